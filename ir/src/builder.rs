@@ -1,0 +1,160 @@
+//! Builds one function, and inserts the conversions that operands need.
+//!
+//! Invariant: blocks end up numbered in the order in which they were filled. That is the order of
+//! evaluation within an expression, and it makes each loop a range of blocks.
+
+use jitawk_runtime::builtins::{Builtin, Type};
+use jitawk_runtime::value::Val;
+
+use crate::{Block, BlockId, Exit, Function, Inst, Loop, Op, Site, Temp, accepts};
+
+pub struct Builder {
+    pub function: Function,
+    /// The line that new instructions get.
+    pub line: u32,
+    /// How many sites the whole program has used.
+    pub sites: usize,
+    /// The blocks in the order in which they were entered. The last is being filled.
+    order: Vec<BlockId>,
+    open_loops: Vec<u32>,
+}
+
+impl Builder {
+    pub fn new(function: Function, sites: usize) -> Builder {
+        let mut builder = Builder { line: function.line, function, sites, order: Vec::new(), open_loops: Vec::new() };
+        let entry = builder.new_block();
+        builder.enter(entry);
+        builder
+    }
+
+    pub fn new_block(&mut self) -> BlockId {
+        self.function.blocks.push(Block::default());
+        BlockId::new(self.function.blocks.len() - 1)
+    }
+
+    fn current(&mut self) -> &mut Block {
+        &mut self.function.blocks[self.order[self.order.len() - 1].index()]
+    }
+
+    fn enter(&mut self, block: BlockId) {
+        self.order.push(block);
+        self.current().depth = self.open_loops.len() as u32;
+    }
+
+    /// Ends the current block with `exit`, and goes on in `next`.
+    pub fn end_block(&mut self, exit: Exit, next: BlockId) {
+        self.current().exit = exit;
+        self.enter(next);
+    }
+
+    pub fn fall_into(&mut self, next: BlockId) {
+        self.end_block(Exit::Jump(next, None), next);
+    }
+
+    /// Ends the current block. What follows is unreachable.
+    pub fn leave(&mut self, exit: Exit) {
+        let next = self.new_block();
+        self.end_block(exit, next);
+    }
+
+    /// Gives the current block a parameter.
+    pub fn parameter(&mut self, of: Type) -> Temp {
+        let temp = self.function.new_temp(of);
+        *self.current().parameter.insert(temp)
+    }
+
+    /// Starts a loop, and returns its header, which becomes the current block.
+    pub fn begin_loop(&mut self) -> BlockId {
+        let position = self.function.loops.len() as u32;
+        self.open_loops.push(position);
+        let header = self.new_block();
+        self.fall_into(header);
+        self.current().starts_loop = Some(position);
+        self.function.loops.push(Loop { header, end: header, outermost: self.open_loops[0], line: self.line });
+        header
+    }
+
+    /// Ends the innermost loop with `exit`, and goes on in `after`.
+    pub fn end_loop(&mut self, exit: Exit, after: BlockId) {
+        if let Some(position) = self.open_loops.pop() {
+            self.function.loops[position as usize].end = after;
+        }
+        self.end_block(exit, after);
+    }
+
+    pub fn push(&mut self, op: Op, of: Type) -> Temp {
+        let (result, line) = (self.function.new_temp(of), self.line);
+        self.current().insts.push(Inst { result, op, line });
+        result
+    }
+
+    pub fn type_of(&self, temp: Temp) -> Type {
+        self.function.types[temp.index()]
+    }
+
+    pub fn value(&mut self, value: impl Into<Val>) -> Temp {
+        let value = value.into();
+        let of = match (value.as_number(), value.as_text()) {
+            (Some(_), _) => Type::Number,
+            (_, Some(_)) => Type::Text,
+            _ => Type::Scalar,
+        };
+        self.push(Op::Value(value), of)
+    }
+
+    pub fn flag(&mut self, truth: bool) -> Temp {
+        self.push(Op::Word(u64::from(truth)), Type::Bool)
+    }
+
+    pub fn count(&mut self, count: usize) -> Temp {
+        self.push(Op::Word(count as u64), Type::Count)
+    }
+
+    pub fn new_site(&mut self) -> Site {
+        self.sites += 1;
+        Site::new(self.sites - 1)
+    }
+
+    pub fn convert(&mut self, temp: Temp, wanted: Type) -> Temp {
+        let given = self.type_of(temp);
+        match wanted {
+            _ if accepts(wanted, given) => temp,
+            _ if given == Type::Bool => {
+                let number = self.push(Op::FromBool(temp), Type::Number);
+                self.convert(number, wanted)
+            }
+            Type::Number => self.push(Op::ToNumber(temp), wanted),
+            Type::Bool => self.push(Op::ToBool(temp), wanted),
+            Type::Text => self.call(Builtin::ToText, &[temp]),
+            Type::Regex => self.call(Builtin::ToRegex, &[temp]),
+            Type::Format => self.call(Builtin::ToFormat, &[temp]),
+            _ => unreachable!("lowering asked for {given:?} as {wanted:?}"),
+        }
+    }
+
+    pub fn call(&mut self, builtin: Builtin, operands: &[Temp]) -> Temp {
+        let parameters = (0..).map_while(|position| builtin.parameter(position));
+        let operands =
+            operands.iter().zip(parameters).map(|(&temp, parameter)| self.convert(temp, parameter.of)).collect();
+        let site = if builtin.needs_scratch() { self.new_site() } else { Site::default() };
+        self.push(Op::Builtin(builtin, site, operands), builtin.signature().result)
+    }
+
+    /// Ends the function with a plain `return`. Also gives the number of sites used.
+    pub fn finish(mut self) -> (Function, usize) {
+        let nothing = self.value(Val::UNSET);
+        self.current().exit = Exit::Return(nothing);
+        let mut numbers = vec![BlockId::default(); self.function.blocks.len()];
+        for (position, block) in self.order.iter().enumerate() {
+            numbers[block.index()] = BlockId::new(position);
+        }
+        let renumber = |block: BlockId| numbers[block.index()];
+        let mut blocks: Vec<Block> =
+            self.order.iter().map(|block| std::mem::take(&mut self.function.blocks[block.index()])).collect();
+        blocks.iter_mut().for_each(|block| block.exit = block.exit.map(renumber, |temp| temp));
+        for found in &mut self.function.loops {
+            (found.header, found.end) = (renumber(found.header), renumber(found.end));
+        }
+        (Function { blocks, ..self.function }, self.sites)
+    }
+}

@@ -1,0 +1,157 @@
+//! Type inference: which kinds of value each variable, element and temporary can hold.
+//!
+//! A [`Summary`] holds what is true throughout the program. It is the fixed point of a
+//! flow-sensitive analysis of each function, which in turn reads the summary for whatever crosses
+//! a call. Nothing is guessed: what cannot be proved keeps every kind.
+
+mod aliases;
+mod flow;
+mod writes;
+
+use jitawk_runtime::builtins::{Builtin, Effects};
+use jitawk_runtime::value::Kinds;
+use jitawk_runtime::variables::Special;
+
+use crate::{Exit, FunctionId, GlobalId, Op, Place, Program, Temp};
+use aliases::{Aliases, Class};
+pub use flow::Typing;
+use writes::Writes;
+
+/// What is known before the program starts.
+pub struct Start {
+    /// What each global holds.
+    pub globals: Vec<Kinds>,
+    /// What `name=value` operands may assign to each.
+    pub operands: Vec<Kinds>,
+}
+
+pub struct Summary {
+    /// What may be assigned to each global.
+    assigned: Vec<Kinds>,
+    pub parameters: Vec<Vec<Kinds>>,
+    pub returns: Vec<Kinds>,
+    /// For each class of arrays, what their elements may hold.
+    elements: Vec<Kinds>,
+    fields: Kinds,
+    aliases: Aliases,
+    writes: Writes,
+    changed: bool,
+}
+
+/// An untyped place may become anything at any time, by way of a parameter that shares it.
+fn with_futures(kinds: Kinds) -> Kinds {
+    if kinds.meets(Kinds::UNTYPED) { kinds | Kinds::UNSET | Kinds::ARRAY } else { kinds }
+}
+
+fn widen(kinds: &mut Kinds, more: Kinds) -> bool {
+    let wider = *kinds | with_futures(more);
+    std::mem::replace(kinds, wider) != wider
+}
+
+impl Summary {
+    pub fn new(program: &Program, start: &Start) -> Summary {
+        let traits = program.traits;
+        let assigned = (0..program.globals.len()).map(|index| match Special::at(index) {
+            Some(special @ (Special::Nr | Special::Fnr)) => special.kind(),
+            _ if traits.reflects => Kinds::ANY,
+            special => start.operands[index] | special.map(Special::kind).unwrap_or_default(),
+        });
+        let from_callers = if traits.calls_by_name { Kinds::ANY } else { Kinds::NONE };
+        let aliases = Aliases::new(program, &start.globals);
+        let mut elements =
+            vec![with_futures(if traits.untyped_elements { Kinds::UNTYPED } else { Kinds::UNSET }); aliases.len()];
+        elements[Class::UNKNOWN.0] = Kinds::ANY;
+        let mut summary = Summary {
+            assigned: assigned.collect(),
+            parameters: program.functions.iter().map(|function| vec![from_callers; function.parameters]).collect(),
+            returns: vec![Kinds::NONE; program.functions.len()],
+            elements,
+            fields: Kinds::STRNUM | Kinds::STRING,
+            aliases,
+            writes: Writes::new(program, &start.operands),
+            changed: true,
+        };
+        while std::mem::take(&mut summary.changed) {
+            // The rules come last and call the rest, so this order carries arguments down quickly.
+            for id in (0..program.functions.len()).rev().map(FunctionId::new) {
+                let typing = summary.analyse(program, id, program.function(id), &start.globals);
+                summary.learn(program, id, &typing);
+            }
+        }
+        summary
+    }
+
+    /// What a global may hold from now on, given what it holds `now`.
+    pub fn global(&self, global: GlobalId, now: &[Kinds]) -> Kinds {
+        with_futures(now[global.index()]) | self.assigned[global.index()]
+    }
+
+    /// What has been put in the elements of a variable.
+    pub fn elements_of(&self, function: FunctionId, variable: Place) -> Kinds {
+        self.elements[self.aliases.class_of(function, variable).0]
+    }
+
+    /// Whether `op` may assign `global` other than by naming it as its place.
+    pub fn may_assign(&self, op: &Op, global: GlobalId) -> bool {
+        self.writes.may_assign(op, global)
+    }
+
+    /// Adds what one function does to the rest of the program.
+    fn learn(&mut self, program: &Program, id: FunctionId, typing: &Typing) {
+        let function = program.function(id);
+        for block in
+            function.blocks.iter().zip(&typing.reachable).filter_map(|(block, &reachable)| reachable.then_some(block))
+        {
+            for inst in &block.insts {
+                match &inst.op {
+                    Op::Store(place, value) => self.learn_store(*place, typing.of(*value), typing),
+                    Op::Append(place, ..) => self.learn_store(*place, Kinds::STRING, typing),
+                    Op::Call(callee, arguments) => {
+                        for (position, kinds) in self.parameters[callee.index()].iter_mut().enumerate() {
+                            let omitted = || program.function(*callee).locals[position].first_value().kind();
+                            self.changed |=
+                                widen(kinds, arguments.get(position).map_or_else(omitted, |&temp| typing.of(temp)));
+                        }
+                    }
+                    Op::Builtin(builtin, _, operands) => self.learn_builtin(*builtin, operands, typing),
+                    _ => {}
+                }
+            }
+            if let Exit::Return(value) = block.exit {
+                self.changed |= widen(&mut self.returns[id.index()], typing.of(value));
+            }
+        }
+    }
+
+    fn learn_store(&mut self, place: Place, kinds: Kinds, typing: &Typing) {
+        self.changed |= match place {
+            Place::Global(global) => widen(&mut self.assigned[global.index()], kinds),
+            Place::Element(slot) => widen(&mut self.elements[typing.class(slot).0], kinds),
+            Place::Local(_) => false,
+        };
+    }
+
+    fn learn_builtin(&mut self, builtin: Builtin, operands: &[Temp], typing: &Typing) {
+        let filling = match builtin {
+            Builtin::SetField => {
+                self.changed |= widen(&mut self.fields, typing.of(operands[1]));
+                return;
+            }
+            Builtin::Split | Builtin::Patsplit => Kinds::STRNUM,
+            Builtin::Match => Kinds::STRNUM | Kinds::NUMBER,
+            Builtin::Asorti => Kinds::STRING,
+            Builtin::Asort => self.elements[typing.class(operands[0]).0],
+            _ if builtin.effects().has(Effects::FILLS) => Kinds::ANY,
+            _ => return,
+        };
+        // `asort` and `asorti` fill their second operand, or else their first.
+        let sorts_elsewhere = matches!(builtin, Builtin::Asort | Builtin::Asorti) && operands.len() > 1;
+        for &operand in operands
+            .iter()
+            .skip(usize::from(sorts_elsewhere))
+            .filter(|&&operand| typing.of(operand).meets(Kinds::ARRAY))
+        {
+            self.changed |= widen(&mut self.elements[typing.class(operand).0], filling);
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! Replaces calls of small functions with their bodies.
+//!
+//! Besides saving the call, this lets inference type each copy for its own arguments. New blocks
+//! are added at the end, so the function's own keep their numbers.
+
+use jitawk_runtime::builtins::Type;
+use jitawk_runtime::value::Val;
+
+use crate::{Block, BlockId, Exit, Function, FunctionId, Inst, LocalId, Op, Place, Program, Temp, Variable};
+
+/// The largest function that is inlined, in instructions.
+const SMALL: usize = 64;
+/// How many instructions inlining may add to one piece of compiled code.
+const BUDGET: usize = 400;
+
+/// Inlines calls in the blocks for which `within` holds, and returns the functions inlined.
+pub fn run(
+    program: &Program,
+    function: &mut Function,
+    within: impl Fn(BlockId) -> bool,
+    wanted: impl Fn(FunctionId) -> bool,
+) -> Vec<FunctionId> {
+    let own = function.blocks.len();
+    let (mut budget, mut inlined, mut next) = (BUDGET, Vec::new(), 0);
+    let suits = |callee: FunctionId, budget: usize| {
+        let body = program.function(callee);
+        let recursive = || body.insts().any(|inst| matches!(inst.op, Op::Call(other, _) if other == callee));
+        body.types.len() <= SMALL && body.size() <= budget && wanted(callee) && !recursive()
+    };
+    while next < function.blocks.len() {
+        let calls =
+            function.blocks[next].insts.iter().enumerate().filter(|_| next >= own || within(BlockId::new(next)));
+        let found =
+            calls.filter_map(|(at, inst)| if let Op::Call(callee, _) = inst.op { Some((at, callee)) } else { None });
+        if let Some((at, callee)) = found.clone().find(|&(_, callee)| suits(callee, budget)) {
+            budget -= program.function(callee).size();
+            expand(function, next, at, program.function(callee));
+            inlined.push(callee);
+        }
+        next += 1;
+    }
+    inlined
+}
+
+fn push(function: &mut Function, insts: &mut Vec<Inst>, op: Op, line: u32) -> Temp {
+    let result = function.new_temp(Type::Any);
+    insts.push(Inst { result, op, line });
+    result
+}
+
+fn expand(function: &mut Function, block: usize, at: usize, callee: &Function) {
+    let mut before = std::mem::take(&mut function.blocks[block].insts);
+    let rest = before.split_off(at + 1);
+    let Some(Inst { result, op: Op::Call(_, arguments), line }) = before.pop() else { unreachable!("`at` is a call") };
+    let (first_temp, first_local, first_block) = (function.types.len(), function.locals.len(), function.blocks.len());
+    function.types.extend(&callee.types);
+    function.locals.extend_from_slice(&callee.locals);
+    let temp = |old: Temp| Temp::new(first_temp + old.index());
+    let local = |old: LocalId| LocalId::new(first_local + old.index());
+    let after = BlockId::new(first_block + callee.blocks.len());
+
+    for (position, variable) in callee.locals.iter().enumerate().take(callee.parameters) {
+        let value = arguments.get(position).copied();
+        let value = value.unwrap_or_else(|| push(function, &mut before, Op::Value(variable.first_value()), line));
+        push(function, &mut before, Op::Bind(local(LocalId::new(position)), value), line);
+    }
+    let depth = function.blocks[block].depth;
+    function.blocks[block].insts = before;
+    let exit = std::mem::replace(&mut function.blocks[block].exit, Exit::Jump(BlockId::new(first_block), None));
+
+    for old in &callee.blocks {
+        let mut insts = old.insts.clone();
+        for inst in &mut insts {
+            inst.result = temp(inst.result);
+            inst.op.each_operand_mut(|operand| *operand = temp(*operand));
+            if let Op::Bind(id, _)
+            | Op::Load(Place::Local(id))
+            | Op::Store(Place::Local(id), _)
+            | Op::Peek(Place::Local(id))
+            | Op::Share(Place::Local(id))
+            | Op::ArrayOf(Place::Local(id))
+            | Op::Append(Place::Local(id), ..) = &mut inst.op
+            {
+                *id = local(*id);
+            }
+        }
+        let exit = match old.exit {
+            Exit::Return(value) => Exit::Jump(after, Some(temp(value))),
+            other => other.map(|target| BlockId::new(first_block + target.index()), temp),
+        };
+        function.blocks.push(Block {
+            parameter: old.parameter.map(temp),
+            insts,
+            exit,
+            depth: depth + old.depth,
+            starts_loop: None,
+        });
+    }
+
+    // The result may borrow from the callee's locals, so it is copied before they are released.
+    let returned = function.new_temp(Type::Scalar);
+    let mut insts = vec![Inst { result, op: Op::Bind(function.new_local(Variable::default()), returned), line }];
+    let unset = push(function, &mut insts, Op::Value(Val::UNSET), line);
+    for position in 0..callee.locals.len() {
+        push(function, &mut insts, Op::Bind(local(LocalId::new(position)), unset), line);
+    }
+    insts.extend(rest);
+    function.blocks.push(Block { parameter: Some(returned), insts, exit, depth, starts_loop: None });
+}

@@ -1,0 +1,177 @@
+//! Copies each borrowed temporary whose source may change before its last use.
+//!
+//! In `$1 (getline)`, the field is a view that reading the next record would overwrite. This pass
+//! binds such a value to a hidden local, which owns it. Everything else stays a view.
+//!
+//! It relies on [`Builder`](crate::Builder)'s order of blocks: a temporary is live at most between
+//! its definition and its last use in that order.
+
+use jitawk_runtime::builtins::{Effects, Type};
+use jitawk_runtime::variables::Special;
+
+use crate::{Exit, Function, Inst, Op, Place, Program, Temp, Traits, Variable};
+
+/// Something that a temporary borrows from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Source {
+    /// A variable, or with [`Place::Element`] any element. `raw` marks a value that may be a pending
+    /// array, which even a read can release.
+    Place {
+        place: Place,
+        raw: bool,
+    },
+    Record,
+    /// An instruction's scratch, or the holder of a function's result. Any call may reuse those.
+    Reused,
+}
+
+struct Context {
+    traits: Traits,
+    /// For each global, whether a function of the program may assign it.
+    assigned_by_functions: Vec<bool>,
+}
+
+impl Context {
+    fn new(program: &Program) -> Context {
+        let mut assigned_by_functions = vec![program.traits.reflects; program.globals.len()];
+        assigned_by_functions[..Special::ALL.len()].fill(true);
+        for inst in program.functions[..program.named_functions].iter().flat_map(Function::insts) {
+            match inst.op {
+                Op::Builtin(builtin, ..) if builtin.effects().has(Effects::OPERANDS) => {
+                    assigned_by_functions.fill(true)
+                }
+                _ if let Some(Place::Global(global)) = inst.op.written_place() => {
+                    assigned_by_functions[global.index()] = true
+                }
+                _ => {}
+            }
+        }
+        Context { traits: program.traits, assigned_by_functions }
+    }
+
+    fn may_alias(&self, first: Place, second: Place) -> bool {
+        match (first, second) {
+            (Place::Element(_), Place::Element(_)) => true,
+            (Place::Element(_), Place::Global(_)) | (Place::Global(_), Place::Element(_)) => self.traits.reflects,
+            _ => first == second,
+        }
+    }
+
+    fn disturbs(&self, op: &Op, source: Source) -> bool {
+        let effects = if let Op::Builtin(builtin, ..) = op { builtin.effects() } else { Effects::NONE };
+        let calls = matches!(op, Op::Call(..)) || (effects.has(Effects::CALLS) && self.traits.calls_by_name);
+        let moves_on = effects.has(Effects::OPERANDS);
+        match source {
+            Source::Reused => calls || moves_on,
+            Source::Record => calls || effects.has(Effects::RECORD),
+            Source::Place { place, raw } => {
+                let touched = if raw && matches!(op, Op::Load(_)) { op.place() } else { op.written_place() };
+                touched.is_some_and(|touched| self.may_alias(touched, place))
+                    || match place {
+                        Place::Local(_) => false,
+                        Place::Global(global) => {
+                            let special = Special::at(global.index()).is_some() && effects.has(Effects::SPECIALS);
+                            special || moves_on || (calls && (raw || self.assigned_by_functions[global.index()]))
+                        }
+                        // `PROCINFO["errno"]` changes along with `ERRNO`, and `SYMTAB` reaches the specials.
+                        Place::Element(_) => calls || effects.has(Effects::ARRAYS) || effects.has(Effects::SPECIALS),
+                    }
+            }
+        }
+    }
+
+    /// The temporaries of `function` that must be copied.
+    fn endangered(&self, function: &Function) -> Vec<Temp> {
+        let mut uses_left = vec![0u32; function.types.len()];
+        for block in &function.blocks {
+            block.insts.iter().for_each(|inst| inst.op.each_operand(|temp| uses_left[temp.index()] += 1));
+            block.exit.operand().into_iter().for_each(|temp| uses_left[temp.index()] += 1);
+        }
+        let mut live: Vec<(Temp, Source)> = Vec::new();
+        let mut endangered = Vec::new();
+        for block in &function.blocks {
+            for inst in &block.insts {
+                let mut sources = own_sources(function, inst);
+                if matches!(inst.op, Op::Builtin(builtin, ..) if builtin.effects().has(Effects::FROM_OPERANDS)) {
+                    inst.op.each_operand(|operand| sources.extend(sources_of(&live, operand)));
+                }
+                let reads_first =
+                    !matches!(inst.op, Op::Builtin(builtin, ..) if !builtin.effects().has(Effects::READS_FIRST));
+                inst.op.each_operand(|temp| uses_left[temp.index()] -= 1);
+                if reads_first {
+                    live.retain(|(temp, _)| uses_left[temp.index()] > 0);
+                }
+                let known = endangered.len();
+                endangered
+                    .extend(live.iter().filter(|(_, source)| self.disturbs(&inst.op, *source)).map(|(temp, _)| *temp));
+                live.retain(|(temp, _)| uses_left[temp.index()] > 0 && !endangered[known..].contains(temp));
+                if uses_left[inst.result.index()] > 0 {
+                    live.extend(sources.into_iter().map(|source| (inst.result, source)));
+                }
+            }
+            if let Exit::Jump(target, Some(argument)) = block.exit
+                && let Some(parameter) =
+                    function.block(target).parameter.filter(|parameter| uses_left[parameter.index()] > 0)
+            {
+                let inherited: Vec<_> = sources_of(&live, argument).map(|source| (parameter, source)).collect();
+                live.extend(inherited);
+            }
+            block.exit.operand().into_iter().for_each(|temp| uses_left[temp.index()] -= 1);
+            live.retain(|(temp, _)| uses_left[temp.index()] > 0);
+        }
+        endangered.sort_unstable();
+        endangered.dedup();
+        endangered
+    }
+}
+
+fn sources_of(live: &[(Temp, Source)], temp: Temp) -> impl Iterator<Item = Source> {
+    live.iter().filter(move |(borrower, _)| *borrower == temp).map(|(_, source)| *source)
+}
+
+fn own_sources(function: &Function, inst: &Inst) -> Vec<Source> {
+    if !matches!(function.types[inst.result.index()], Type::Scalar | Type::Text | Type::Any | Type::Array) {
+        return Vec::new();
+    }
+    match inst.op {
+        Op::Load(place) | Op::ArrayOf(place @ Place::Element(_)) => vec![Source::Place { place, raw: false }],
+        Op::Peek(place) | Op::Share(place) => vec![Source::Place { place, raw: true }],
+        Op::Builtin(builtin, ..) if builtin.effects().has(Effects::FROM_RECORD) => vec![Source::Record],
+        Op::Builtin(..) | Op::Call(..) => vec![Source::Reused],
+        _ => Vec::new(),
+    }
+}
+
+/// The first temporary, in any function, that may be used after its source has changed.
+pub fn first_endangered(program: &Program) -> Option<(&Function, Temp)> {
+    let context = Context::new(program);
+    program.functions.iter().find_map(|function| Some((function, *context.endangered(function).first()?)))
+}
+
+pub fn run(program: &mut Program) {
+    let context = Context::new(program);
+    for function in &mut program.functions {
+        let endangered = context.endangered(function);
+        if endangered.is_empty() {
+            continue;
+        }
+        let mut blocks = std::mem::take(&mut function.blocks);
+        // The copy takes over the old temporary, so that no use has to change.
+        let mut copy = |temp: &mut Temp, line: u32| {
+            endangered.binary_search(temp).ok()?;
+            let result = std::mem::replace(temp, function.new_temp(function.types[temp.index()]));
+            Some(Inst { result, op: Op::Bind(function.new_local(Variable::default()), *temp), line })
+        };
+        for block in &mut blocks {
+            let mut insts: Vec<Inst> =
+                block.parameter.as_mut().and_then(|parameter| copy(parameter, 0)).into_iter().collect();
+            for mut inst in std::mem::take(&mut block.insts) {
+                let kept = copy(&mut inst.result, inst.line);
+                insts.push(inst);
+                insts.extend(kept);
+            }
+            block.insts = insts;
+        }
+        function.blocks = blocks;
+    }
+}

@@ -1,0 +1,90 @@
+//! The IR as text, for `--emit=ir`.
+
+use std::fmt::{self, Write};
+
+use jitawk_runtime::builtins::Type;
+use jitawk_runtime::value::{TextKind, Unpacked, Val};
+
+use crate::infer::Typing;
+use crate::{Exit, Function, Inst, Op, Place, Program, Temp};
+
+fn constant(value: Val) -> String {
+    match value.unpack() {
+        Unpacked::Number(number) => number.to_string(),
+        Unpacked::Text(text) if text.kind() == TextKind::Regex => format!("/{}/", text.escape_ascii()),
+        Unpacked::Text(text) => format!("\"{}\"", text.escape_ascii()),
+        _ => value.kind().to_string(),
+    }
+}
+
+fn place(program: &Program, function: &Function, place: Place) -> String {
+    match (place, program.name_of(function, place)) {
+        (Place::Element(slot), _) => format!("*t{}", slot.0),
+        (Place::Global(global), "") => format!("g{}'", global.0),
+        (Place::Local(local), "") => format!("l{}'", local.0),
+        (_, name) => name.to_owned(),
+    }
+}
+
+/// One instruction, without its result's type.
+pub fn inst(program: &Program, function: &Function, inst: &Inst) -> String {
+    let name = match &inst.op {
+        Op::Value(value) => constant(*value),
+        Op::Word(word) => format!("#{word}"),
+        Op::Load(_) => "load".into(),
+        Op::Store(..) => "store".into(),
+        Op::Bind(..) => "bind".into(),
+        Op::Peek(_) => "peek".into(),
+        Op::Share(_) => "share".into(),
+        Op::ArrayOf(_) => "array".into(),
+        Op::Append(..) => "append".into(),
+        Op::ToNumber(_) => "to_number".into(),
+        Op::ToBool(_) => "to_bool".into(),
+        Op::FromBool(_) => "from_bool".into(),
+        Op::Not(_) => "not".into(),
+        Op::Negate(_) => "negate".into(),
+        Op::Arithmetic(operator, ..) => format!("{operator:?}").to_lowercase(),
+        Op::Compare(relation, ..) => format!("compare {}", relation.symbol()),
+        Op::Builtin(builtin, ..) => builtin.name().into(),
+        Op::Call(callee, _) => format!("call {}", program.function(*callee).name),
+    };
+    let mut operands: Vec<String> = inst.op.place().map(|found| place(program, function, found)).into_iter().collect();
+    inst.op.each_operand(|temp| {
+        operands.extend((inst.op.place() != Some(Place::Element(temp))).then(|| format!("t{}", temp.0)))
+    });
+    let result = if function.types[inst.result.index()] == Type::Nothing {
+        String::new()
+    } else {
+        format!("t{} = ", inst.result.0)
+    };
+    format!("{result}{name} {}", operands.join(", ")).trim_end().to_owned()
+}
+
+/// A function, with what inference found for each temporary. Unreachable blocks are left out.
+pub fn function(out: &mut impl Write, program: &Program, function: &Function, typing: &Typing) -> fmt::Result {
+    let type_of = |temp: Temp| match function.types[temp.index()] {
+        Type::Scalar | Type::Text | Type::Any => typing.of(temp).to_string(),
+        other => format!("{other:?}").to_lowercase(),
+    };
+    let parameters: Vec<&str> =
+        function.locals[..function.parameters].iter().map(|local| local.name.as_str()).collect();
+    writeln!(out, "function {}({})", function.name, parameters.join(", "))?;
+    for (number, block) in function.blocks.iter().enumerate().filter(|(number, _)| typing.reachable[*number]) {
+        let parameter = block.parameter.map(|temp| format!("(t{}: {})", temp.0, type_of(temp))).unwrap_or_default();
+        writeln!(out, "  b{number}{parameter}:{}", if block.starts_loop.is_some() { " loop" } else { "" })?;
+        for each in &block.insts {
+            match (inst(program, function, each), function.types[each.result.index()]) {
+                (text, Type::Nothing) => writeln!(out, "    {text}")?,
+                (text, _) => writeln!(out, "    {text:<40} ; {}", type_of(each.result))?,
+            }
+        }
+        match block.exit {
+            Exit::Jump(target, None) => writeln!(out, "    jump b{}", target.0)?,
+            Exit::Jump(target, Some(argument)) => writeln!(out, "    jump b{}(t{})", target.0, argument.0)?,
+            Exit::Branch(condition, yes, no) => writeln!(out, "    branch t{}, b{}, b{}", condition.0, yes.0, no.0)?,
+            Exit::Return(value) => writeln!(out, "    return t{}", value.0)?,
+            Exit::Never => {}
+        }
+    }
+    Ok(())
+}

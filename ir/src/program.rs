@@ -1,0 +1,339 @@
+//! The data types of the IR.
+
+use jitawk_runtime::builtins::{Builtin, Type};
+use jitawk_runtime::compare::Relation;
+use jitawk_runtime::value::Val;
+
+macro_rules! indices {
+    ($($(#[$doc:meta])* $name:ident;)*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug, Default)]
+        pub struct $name(pub u32);
+
+        impl $name {
+            pub fn new(index: usize) -> $name {
+                $name(u32::try_from(index).expect("a program has fewer than 2^32 parts"))
+            }
+
+            #[inline]
+            pub fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+    )*};
+}
+
+indices! {
+    /// The result of an instruction, or a block's parameter. None lives around a loop.
+    Temp;
+    BlockId;
+    FunctionId;
+    GlobalId;
+    LocalId;
+    /// The storage that one call of a builtin has for its result.
+    Site;
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum Place {
+    Global(GlobalId),
+    Local(LocalId),
+    /// The element that a temporary of type `Slot` points to.
+    Element(Temp),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Arithmetic {
+    Add,
+    Subtract,
+    Multiply,
+}
+
+#[derive(Clone, Debug)]
+pub enum Op {
+    /// A number, a constant text, or one of the special words.
+    Value(Val),
+    /// A raw word: a flag, a code or a standard stream.
+    Word(u64),
+    /// Reads a place as a scalar. Fails on an array.
+    Load(Place),
+    /// Assigns a scalar. Fails on an array.
+    Store(Place, Temp),
+    /// Replaces whatever a local holds, and yields what it then holds.
+    Bind(LocalId, Temp),
+    /// Reads a place, whatever it holds.
+    Peek(Place),
+    /// Like `Peek`, and ties an untyped place to the parameter that receives it.
+    Share(Place),
+    /// Reads a place as an array. Fails on a scalar.
+    ArrayOf(Place),
+    /// Assigns the first operand, a text, followed by the others.
+    Append(Place, Site, Box<[Temp]>),
+    ToNumber(Temp),
+    ToBool(Temp),
+    /// 1 or 0.
+    FromBool(Temp),
+    Not(Temp),
+    Negate(Temp),
+    Arithmetic(Arithmetic, Temp, Temp),
+    Compare(Relation, Temp, Temp),
+    /// Optional operands may be left off the end. The site means nothing unless the builtin needs one.
+    Builtin(Builtin, Site, Box<[Temp]>),
+    /// There are at most as many operands as parameters.
+    Call(FunctionId, Box<[Temp]>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Inst {
+    pub result: Temp,
+    pub op: Op,
+    /// Counted through all the program's files, from 1.
+    pub line: u32,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub enum Exit {
+    Jump(BlockId, Option<Temp>),
+    Branch(Temp, BlockId, BlockId),
+    Return(Temp),
+    /// The last instruction always stops the code, as `exit` does.
+    #[default]
+    Never,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Block {
+    pub parameter: Option<Temp>,
+    pub insts: Vec<Inst>,
+    pub exit: Exit,
+    /// How many loops lie around it.
+    pub depth: u32,
+    /// The position in [`Function::loops`] of the loop that starts here.
+    pub starts_loop: Option<u32>,
+}
+
+/// A loop, which is the blocks `header..end`.
+#[derive(Clone, Copy, Debug)]
+pub struct Loop {
+    pub header: BlockId,
+    pub end: BlockId,
+    /// The position of the outermost loop around it, which may be itself.
+    pub outermost: u32,
+    pub line: u32,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Variable {
+    /// Empty for one that the compiler made.
+    pub name: String,
+    /// Whether it starts untyped. One that is never an array, nor asked for its type, starts unset.
+    pub flexible: bool,
+}
+
+impl Variable {
+    pub fn first_value(&self) -> Val {
+        if self.flexible { Val::UNTYPED } else { Val::UNSET }
+    }
+}
+
+/// A function of the program, or all its rules of one kind. The first block is the entry.
+#[derive(Clone, Debug, Default)]
+pub struct Function {
+    pub name: String,
+    pub line: u32,
+    /// The first so many locals.
+    pub parameters: usize,
+    pub locals: Vec<Variable>,
+    pub blocks: Vec<Block>,
+    pub types: Vec<Type>,
+    pub loops: Vec<Loop>,
+}
+
+/// The functions that hold the rules. The program's own functions come before them.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Rules {
+    pub begin: Option<FunctionId>,
+    pub begin_file: Option<FunctionId>,
+    /// The loop over the records.
+    pub main: Option<FunctionId>,
+    pub end_file: Option<FunctionId>,
+    pub end: Option<FunctionId>,
+}
+
+/// The features that keep analysis from seeing all that a program does.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Traits {
+    /// Any global may be reached by its name, as through `SYMTAB`.
+    pub reflects: bool,
+    /// Any function may be called by its name: indirectly, or to sort.
+    pub calls_by_name: bool,
+    /// `ARGV` may change, so an operand may assign any global.
+    pub changes_operands: bool,
+    /// New elements are untyped, and not just unset.
+    pub untyped_elements: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Program {
+    /// The special variables come first.
+    pub globals: Vec<Variable>,
+    pub functions: Vec<Function>,
+    /// How many of `functions` are the program's own.
+    pub named_functions: usize,
+    pub rules: Rules,
+    pub sites: usize,
+    pub traits: Traits,
+}
+
+impl Program {
+    pub fn function(&self, id: FunctionId) -> &Function {
+        &self.functions[id.index()]
+    }
+
+    pub fn function_ids(&self) -> impl Iterator<Item = FunctionId> + use<> {
+        (0..self.functions.len()).map(FunctionId::new)
+    }
+
+    /// The name of a place in `function`; empty for an element.
+    pub fn name_of<'a>(&'a self, function: &'a Function, place: Place) -> &'a str {
+        match place {
+            Place::Global(global) => &self.globals[global.index()].name,
+            Place::Local(local) => &function.locals[local.index()].name,
+            Place::Element(_) => "",
+        }
+    }
+}
+
+impl Function {
+    pub fn block(&self, id: BlockId) -> &Block {
+        &self.blocks[id.index()]
+    }
+
+    pub fn insts(&self) -> impl Iterator<Item = &Inst> {
+        self.blocks.iter().flat_map(|block| &block.insts)
+    }
+
+    pub fn size(&self) -> usize {
+        self.blocks.iter().map(|block| block.insts.len() + 1).sum()
+    }
+
+    pub fn new_temp(&mut self, of: Type) -> Temp {
+        self.types.push(of);
+        Temp::new(self.types.len() - 1)
+    }
+
+    pub fn new_local(&mut self, variable: Variable) -> LocalId {
+        self.locals.push(variable);
+        LocalId::new(self.locals.len() - 1)
+    }
+
+    /// The blocks that `entry` reaches without leaving `within`, each before those it dominates.
+    pub fn reverse_postorder(&self, entry: BlockId, within: impl Fn(BlockId) -> bool) -> Vec<BlockId> {
+        let mut seen = vec![false; self.blocks.len()];
+        let mut order = Vec::new();
+        let mut path = vec![entry];
+        seen[entry.index()] = true;
+        while let Some(&block) = path.last() {
+            match self.block(block).exit.successors().rev().find(|&next| !seen[next.index()] && within(next)) {
+                Some(next) => {
+                    seen[next.index()] = true;
+                    path.push(next);
+                }
+                None => order.extend(path.pop()),
+            }
+        }
+        order.reverse();
+        order
+    }
+}
+
+/// The one list of each operation's operands, for both kinds of reference.
+macro_rules! visit_operands {
+    ($op:expr, $visit:expr, $iter:ident) => {{
+        if let Op::Load(Place::Element(slot))
+        | Op::Store(Place::Element(slot), _)
+        | Op::Peek(Place::Element(slot))
+        | Op::Share(Place::Element(slot))
+        | Op::ArrayOf(Place::Element(slot))
+        | Op::Append(Place::Element(slot), ..) = $op
+        {
+            $visit(slot);
+        }
+        match $op {
+            Op::Value(_) | Op::Word(_) | Op::Load(_) | Op::Peek(_) | Op::Share(_) | Op::ArrayOf(_) => {}
+            Op::Store(_, only) | Op::Bind(_, only) => $visit(only),
+            Op::ToNumber(only) | Op::ToBool(only) | Op::FromBool(only) | Op::Not(only) | Op::Negate(only) => {
+                $visit(only)
+            }
+            Op::Arithmetic(_, left, right) | Op::Compare(_, left, right) => {
+                $visit(left);
+                $visit(right);
+            }
+            Op::Append(_, _, all) | Op::Builtin(_, _, all) | Op::Call(_, all) => all.$iter().for_each($visit),
+        }
+    }};
+}
+
+impl Op {
+    pub fn each_operand(&self, mut visit: impl FnMut(Temp)) {
+        visit_operands!(self, |temp: &Temp| visit(*temp), iter);
+    }
+
+    pub fn each_operand_mut(&mut self, mut visit: impl FnMut(&mut Temp)) {
+        visit_operands!(self, &mut visit, iter_mut);
+    }
+
+    /// The place that the operation reads or writes.
+    pub fn place(&self) -> Option<Place> {
+        match *self {
+            Op::Load(place) | Op::Peek(place) | Op::Share(place) | Op::ArrayOf(place) => Some(place),
+            _ => self.written_place(),
+        }
+    }
+
+    pub fn written_place(&self) -> Option<Place> {
+        match *self {
+            Op::Store(place, _) | Op::Append(place, ..) => Some(place),
+            Op::Bind(local, _) => Some(Place::Local(local)),
+            _ => None,
+        }
+    }
+}
+
+impl Exit {
+    pub fn successors(self) -> impl DoubleEndedIterator<Item = BlockId> {
+        let blocks = match self {
+            Exit::Jump(target, _) => [Some(target), None],
+            Exit::Branch(_, yes, no) => [Some(yes), Some(no)],
+            Exit::Return(_) | Exit::Never => [None, None],
+        };
+        blocks.into_iter().flatten()
+    }
+
+    pub fn operand(self) -> Option<Temp> {
+        match self {
+            Exit::Jump(_, argument) => argument,
+            Exit::Branch(temp, ..) | Exit::Return(temp) => Some(temp),
+            Exit::Never => None,
+        }
+    }
+
+    pub fn map(self, block: impl Fn(BlockId) -> BlockId, temp: impl Fn(Temp) -> Temp) -> Exit {
+        match self {
+            Exit::Jump(target, argument) => Exit::Jump(block(target), argument.map(temp)),
+            Exit::Branch(condition, yes, no) => Exit::Branch(temp(condition), block(yes), block(no)),
+            Exit::Return(value) => Exit::Return(temp(value)),
+            Exit::Never => Exit::Never,
+        }
+    }
+}
+
+/// Whether a temporary of type `given` may be used where `wanted` is.
+pub fn accepts(wanted: Type, given: Type) -> bool {
+    let scalar = matches!(given, Type::Scalar | Type::Text | Type::Number);
+    match wanted {
+        Type::Scalar | Type::Scalars | Type::Pattern => scalar,
+        Type::Any | Type::Arguments => scalar || matches!(given, Type::Any | Type::Array),
+        _ => wanted == given,
+    }
+}

@@ -1,0 +1,168 @@
+//! Checks the rules that the interpreter and the compiler rely on for memory safety.
+
+use jitawk_runtime::builtins::Type;
+
+use crate::{BlockId, Exit, Function, Op, Place, Program, Temp, accepts, keep};
+
+/// Checks a program as lowering and the `keep` pass leave it.
+pub fn program(program: &Program) -> Result<(), String> {
+    program.functions.iter().try_for_each(|body| function(program, body))?;
+    match keep::first_endangered(program) {
+        Some((body, temp)) => Err(format!("{}: t{} may be used after its source changes", body.name, temp.0)),
+        None => Ok(()),
+    }
+}
+
+/// Checks that each temporary is defined once, on every path to its uses, with the type they need.
+pub fn function(program: &Program, function: &Function) -> Result<(), String> {
+    let order = function.reverse_postorder(BlockId(0), |_| true);
+    let dominators = immediate_dominators(function, &order);
+    let mut homes: Vec<Option<BlockId>> = vec![None; function.types.len()];
+    let problem = |id: BlockId, what: String| format!("{}, b{}: {what}", function.name, id.0);
+    for &id in &order {
+        let block = function.block(id);
+        let check = |homes: &[Option<BlockId>], temp: Temp, wanted: Type| {
+            let mut ancestors = std::iter::successors(Some(id), |block| dominators[block.index()]);
+            if !homes.get(temp.index()).copied().flatten().is_some_and(|home| ancestors.any(|block| block == home)) {
+                return Err(problem(id, format!("t{} is used where it may not be defined", temp.0)));
+            }
+            let given = function.types[temp.index()];
+            if accepts(wanted, given) {
+                Ok(())
+            } else {
+                Err(problem(id, format!("t{} is {given:?}, not {wanted:?}", temp.0)))
+            }
+        };
+        let define = |homes: &mut [Option<BlockId>], temp: Temp| match homes[temp.index()].replace(id) {
+            Some(_) => Err(problem(id, format!("t{} is defined twice", temp.0))),
+            None => Ok(()),
+        };
+        block.parameter.map_or(Ok(()), |parameter| define(&mut homes, parameter))?;
+        for inst in &block.insts {
+            let mut wanted = operand_types(program, function, &inst.op).map_err(|what| problem(id, what))?.into_iter();
+            let mut outcome = Ok(());
+            inst.op.each_operand(|temp| {
+                outcome = outcome.clone().and(check(&homes, temp, wanted.next().unwrap_or(Type::Nothing)))
+            });
+            outcome.and_then(|()| define(&mut homes, inst.result))?;
+        }
+        let parameters =
+            block.exit.successors().filter_map(|target| function.block(target).parameter).collect::<Vec<_>>();
+        match (block.exit, &parameters[..]) {
+            (Exit::Jump(_, Some(argument)), [parameter]) => check(&homes, argument, function.types[parameter.index()])?,
+            (Exit::Branch(condition, ..), []) => check(&homes, condition, Type::Bool)?,
+            (Exit::Return(value), []) => check(&homes, value, Type::Scalar)?,
+            (Exit::Jump(_, None) | Exit::Never, []) => {}
+            _ => return Err(problem(id, "its exit does not fit the next block's parameter".to_owned())),
+        }
+    }
+    Ok(())
+}
+
+/// The types of an operation's operands, in the order of [`Op::each_operand`].
+fn operand_types(program: &Program, function: &Function, op: &Op) -> Result<Vec<Type>, String> {
+    let mut types = match op.place() {
+        Some(Place::Element(_)) => vec![Type::Slot],
+        Some(Place::Global(global)) if global.index() >= program.globals.len() => return Err("no such global".into()),
+        Some(Place::Local(local)) if local.index() >= function.locals.len() => return Err("no such local".into()),
+        _ => Vec::new(),
+    };
+    match op {
+        Op::Value(_) | Op::Word(_) | Op::Load(_) | Op::Peek(_) | Op::Share(_) | Op::ArrayOf(_) => {}
+        Op::Store(..) | Op::ToNumber(_) | Op::ToBool(_) | Op::Compare(..) => types.extend([Type::Scalar; 2]),
+        Op::Bind(..) => types.push(Type::Any),
+        Op::FromBool(_) | Op::Not(_) => types.push(Type::Bool),
+        Op::Negate(_) | Op::Arithmetic(..) => types.extend([Type::Number; 2]),
+        Op::Append(_, _, operands) => {
+            types.extend([Type::Text].into_iter().chain(operands.iter().map(|_| Type::Scalar)))
+        }
+        Op::Builtin(builtin, site, operands) => {
+            if builtin.needs_scratch() && site.index() >= program.sites {
+                return Err("no such site".into());
+            }
+            builtin.arity_error(operands.len()).map_or(Ok(()), Err)?;
+            types.extend(
+                (0..operands.len()).filter_map(|position| builtin.parameter(position)).map(|parameter| parameter.of),
+            );
+        }
+        Op::Call(callee, _) => types.resize(program.function(*callee).parameters, Type::Any),
+    }
+    Ok(types)
+}
+
+/// By Cooper, Harvey and Kennedy's iteration over the reverse postorder.
+fn immediate_dominators(function: &Function, order: &[BlockId]) -> Vec<Option<BlockId>> {
+    let mut rank = vec![0; function.blocks.len()];
+    order.iter().enumerate().for_each(|(position, block)| rank[block.index()] = position);
+    let mut dominators: Vec<Option<BlockId>> = vec![None; function.blocks.len()];
+    let mut changed = true;
+    while std::mem::take(&mut changed) {
+        for &block in order {
+            for next in function.block(block).exit.successors() {
+                let (mut left, mut right) = (block, dominators[next.index()].unwrap_or(block));
+                while left != right {
+                    let later = if rank[left.index()] > rank[right.index()] { &mut left } else { &mut right };
+                    *later = dominators[later.index()].unwrap_or_default();
+                }
+                changed |= dominators[next.index()].replace(left) != Some(left);
+            }
+        }
+    }
+    dominators
+}
+
+#[cfg(test)]
+mod tests {
+    use jitawk_runtime::builtins::Builtin;
+    use jitawk_runtime::variables::Special;
+
+    use super::*;
+    use crate::{Builder, Variable};
+
+    fn built(build: impl FnOnce(&mut Builder)) -> Program {
+        let mut builder = Builder::new(Function::default(), 0);
+        build(&mut builder);
+        let (body, sites) = builder.finish();
+        Program {
+            globals: vec![Variable::default(); Special::ALL.len()],
+            functions: vec![body],
+            sites,
+            ..Program::default()
+        }
+    }
+
+    #[test]
+    fn rejects_an_operand_of_the_wrong_type() {
+        let wrong = built(|builder| {
+            let flag = builder.flag(true);
+            builder.push(Op::Negate(flag), Type::Number);
+        });
+        assert!(program(&wrong).unwrap_err().contains("is Bool, not Number"));
+    }
+
+    #[test]
+    fn rejects_a_use_that_one_path_does_not_define() {
+        let wrong = built(|builder| {
+            let (flag, then, after) = (builder.flag(true), builder.new_block(), builder.new_block());
+            builder.end_block(Exit::Branch(flag, then, after), then);
+            let one = builder.value(1.0);
+            builder.fall_into(after);
+            builder.push(Op::Negate(one), Type::Number);
+        });
+        assert!(program(&wrong).unwrap_err().contains("may not be defined"));
+    }
+
+    #[test]
+    fn a_field_used_after_getline_is_rejected_until_it_is_kept() {
+        let mut risky = built(|builder| {
+            let one = builder.value(1.0);
+            let field = builder.call(Builtin::Field, &[one]);
+            builder.call(Builtin::NextRecord, &[]);
+            builder.call(Builtin::Concat, &[field, one]);
+        });
+        assert!(program(&risky).unwrap_err().contains("after its source changes"));
+        keep::run(&mut risky);
+        assert_eq!(program(&risky), Ok(()));
+        assert_eq!(risky.functions[0].locals.len(), 1);
+    }
+}

@@ -1,0 +1,194 @@
+//! Drives Cranelift: prepares a unit, compiles it with the functions that it needs, and maps the code.
+
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_frontend::FunctionBuilderContext;
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::{FuncId, Module};
+use jitawk_ir::infer::Summary;
+use jitawk_ir::{BlockId, FunctionId, Op, Program, inline, verify};
+use jitawk_runtime::value::Kinds;
+
+use crate::glue::{self, Shape};
+use crate::translate::{self, Job, Target};
+use crate::{Code, Unit};
+
+/// What the compiler knows of the program and of the run so far.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub program: &'a Program,
+    pub summary: &'a Summary,
+    /// What each global holds at this moment.
+    pub now: &'a [Kinds],
+    pub utf8: bool,
+    /// Whether each record must set `RT`.
+    pub keeps_terminator: bool,
+    /// Whether a function has run enough to be compiled along with its caller.
+    pub is_warm: &'a dyn Fn(FunctionId) -> bool,
+}
+
+/// Text kept for `--emit`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Listing {
+    Clif,
+    Assembly,
+}
+
+pub struct Compiler {
+    module: JITModule,
+    context: cranelift_codegen::Context,
+    builder: FunctionBuilderContext,
+    /// How compiled code calls each function of the program.
+    targets: Vec<Target>,
+    /// See [`glue::cold_call`].
+    cold_call: Target,
+    listing: Option<Listing>,
+    pub text: String,
+    /// The functions that have been compiled into their callers.
+    pub inlined: Vec<FunctionId>,
+}
+
+type Result<T> = std::result::Result<T, String>;
+
+impl Compiler {
+    pub fn new(program: &Program, listing: Option<Listing>) -> Result<Compiler> {
+        if target_lexicon::HOST.pointer_width() != Ok(target_lexicon::PointerWidth::U64) {
+            return Err("only 64-bit processors are supported".into());
+        }
+        let mut flags = settings::builder();
+        let verify = if cfg!(debug_assertions) { "true" } else { "false" };
+        for (name, value) in
+            [("opt_level", "speed"), ("enable_verifier", verify), ("is_pic", "false"), ("unwind_info", "false")]
+        {
+            flags.set(name, value).map_err(|error| error.to_string())?;
+        }
+        let isa =
+            cranelift_native::builder()?.finish(settings::Flags::new(flags)).map_err(|error| error.to_string())?;
+        let module = JITModule::new(JITBuilder::with_isa(isa, cranelift_module::default_libcall_names()));
+        Ok(Compiler {
+            context: module.make_context(),
+            module,
+            builder: FunctionBuilderContext::new(),
+            targets: vec![Target::Interpreted; program.functions.len()],
+            cold_call: Target::Interpreted,
+            listing,
+            text: String::new(),
+            inlined: Vec::new(),
+        })
+    }
+
+    /// Compiles `units` and the warm functions that they call, and returns the code of them all.
+    /// After an error, the compiler must not be used again.
+    pub fn compile(&mut self, context: Context<'_>, units: &[Unit]) -> Result<Vec<(Unit, Code)>> {
+        if let Target::Interpreted = self.cold_call {
+            glue::cold_call(&self.module, &mut self.context.func, &mut self.builder);
+            self.cold_call = Target::Declared(self.define(None, None)?);
+        }
+        let mut queue = Vec::new();
+        for &unit in units {
+            self.enqueue(context, unit, &mut queue)?;
+        }
+        let mut entries = Vec::new();
+        while let Some(&unit) = queue.get(entries.len()) {
+            entries.push(self.compile_unit(context, unit, &mut queue)?);
+        }
+        self.module.finalize_definitions().map_err(|error| error.to_string())?;
+        for target in self.targets.iter_mut().chain([&mut self.cold_call]) {
+            if let Target::Declared(id) = *target {
+                *target = Target::Mapped(self.module.get_finalized_function(id).addr());
+            }
+        }
+        // SAFETY: every entry was built with this signature, and its memory is never unmapped.
+        let code = |id| {
+            Code(unsafe {
+                std::mem::transmute::<*const u8, unsafe extern "C" fn(&mut _, _) -> _>(
+                    self.module.get_finalized_function(id),
+                )
+            })
+        };
+        Ok(queue.into_iter().zip(entries.into_iter().map(code)).collect())
+    }
+
+    fn enqueue(&mut self, context: Context<'_>, unit: Unit, queue: &mut Vec<Unit>) -> Result<()> {
+        if let Unit::Function(id) = unit {
+            let Target::Interpreted = self.targets[id.index()] else { return Ok(()) };
+            let signature = Shape::of(context.summary, id).signature(&self.module);
+            let declared = self.module.declare_anonymous_function(&signature).map_err(|error| error.to_string())?;
+            self.targets[id.index()] = Target::Declared(declared);
+        }
+        queue.push(unit);
+        Ok(())
+    }
+
+    /// Returns the entry that the interpreter calls.
+    fn compile_unit(&mut self, context: Context<'_>, unit: Unit, queue: &mut Vec<Unit>) -> Result<FuncId> {
+        let (Unit::Function(id) | Unit::Loop(id, _)) = unit;
+        let mut function = context.program.function(id).clone();
+        let own_blocks = BlockId::new(function.blocks.len());
+        let (entry, region) = match unit {
+            Unit::Function(_) => (BlockId(0), BlockId(0)..own_blocks),
+            Unit::Loop(_, position) => {
+                let entered = function.loops[position as usize];
+                let outermost = function.loops[entered.outermost as usize];
+                (entered.header, outermost.header..outermost.end)
+            }
+        };
+        let within = |block: BlockId| region.contains(&block) || block >= own_blocks;
+        self.inlined.extend(inline::run(context.program, &mut function, within, context.is_warm));
+        debug_assert_eq!(verify::function(context.program, &function), Ok(()));
+        let order = function.reverse_postorder(entry, within);
+        for inst in order.iter().flat_map(|&block| &function.block(block).insts) {
+            if let Op::Call(callee, _) = inst.op
+                && (context.is_warm)(callee)
+            {
+                self.enqueue(context, Unit::Function(callee), queue)?;
+            }
+        }
+        let typing = context.summary.analyse(context.program, id, &function, context.now);
+        let job = Job {
+            context,
+            unit,
+            function: &function,
+            typing: &typing,
+            order: &order,
+            targets: &self.targets,
+            cold_call: self.cold_call,
+        };
+        let shape = match unit {
+            Unit::Function(_) => Shape::of(context.summary, id),
+            Unit::Loop(..) => Shape { parameters: vec![I64], result: I64 },
+        };
+        self.context.func.signature = shape.signature(&self.module);
+        translate::run(job, &mut self.module, &mut self.context.func, &mut self.builder);
+        let (Unit::Function(_), Target::Declared(declared)) = (unit, self.targets[id.index()]) else {
+            return self.define(None, Some(&function.name));
+        };
+        self.define(Some(declared), Some(&function.name))?;
+        glue::entry(&mut self.module, &mut self.context.func, &mut self.builder, declared, &shape);
+        self.define(None, None)
+    }
+
+    /// Compiles the function that has been built. One with a `name` goes in the listing.
+    fn define(&mut self, declared: Option<FuncId>, name: Option<&str>) -> Result<FuncId> {
+        let id = match declared {
+            Some(id) => id,
+            None => self
+                .module
+                .declare_anonymous_function(&self.context.func.signature)
+                .map_err(|error| error.to_string())?,
+        };
+        self.context.set_disasm(self.listing == Some(Listing::Assembly));
+        self.module.define_function(id, &mut self.context).map_err(|error| format!("{error:?}"))?;
+        if let Some((listing, name)) = self.listing.zip(name) {
+            let body = match listing {
+                Listing::Clif => self.context.func.display().to_string(),
+                Listing::Assembly => {
+                    self.context.compiled_code().and_then(|code| code.vcode.clone()).unwrap_or_default()
+                }
+            };
+            self.text += &format!("; {name}\n{body}\n");
+        }
+        self.module.clear_context(&mut self.context);
+        Ok(id)
+    }
+}

@@ -1,0 +1,95 @@
+//! Calling conventions, and the small functions that adapt one to another.
+
+use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::{AbiParam, Function, InstBuilder, MemFlagsData, Signature, Type, Value};
+use cranelift_codegen::isa::CallConv;
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_jit::JITModule;
+use cranelift_module::{FuncId, Module};
+use jitawk_ir::FunctionId;
+use jitawk_ir::infer::Summary;
+use jitawk_runtime::value::Kinds;
+
+pub const TRUSTED: MemFlagsData = MemFlagsData::trusted();
+
+/// The register class for a value. Any word fits either; this one saves moves between them.
+pub fn class_of(kinds: Kinds) -> Type {
+    if kinds.meets(Kinds::NUMBER) && !kinds.meets(Kinds::HEAP) { F64 } else { I64 }
+}
+
+/// The signature of a function whose first parameter is the runtime.
+pub struct Shape {
+    pub parameters: Vec<Type>,
+    pub result: Type,
+}
+
+impl Shape {
+    pub fn of(summary: &Summary, function: FunctionId) -> Shape {
+        let parameters = summary.parameters[function.index()].iter().copied().map(class_of).collect();
+        Shape { parameters, result: class_of(summary.returns[function.index()]) }
+    }
+
+    pub fn signature(&self, module: &JITModule) -> Signature {
+        let mut signature = module.make_signature();
+        signature.params.extend([I64].iter().chain(&self.parameters).map(|&class| AbiParam::new(class)));
+        signature.returns.push(AbiParam::new(self.result));
+        signature
+    }
+}
+
+pub fn cold_signature() -> Signature {
+    Signature { params: vec![AbiParam::new(I64); 3], returns: Vec::new(), call_conv: CallConv::PreserveAll }
+}
+
+/// Starts the entry block, and returns the function's parameters.
+pub fn begin(builder: &mut FunctionBuilder<'_>) -> Vec<Value> {
+    let block = builder.create_block();
+    builder.append_block_params_for_function_params(block);
+    builder.switch_to_block(block);
+    builder.seal_block(block);
+    builder.block_params(block).to_vec()
+}
+
+/// Builds `cold_call(runtime, builtin, words)`, which runs a builtin's interpreter entry and leaves
+/// the result in the first word. It preserves every register, so that a path which is rarely taken
+/// does not make the loop around it keep its numbers on the stack.
+pub fn cold_call(module: &JITModule, function: &mut Function, context: &mut FunctionBuilderContext) {
+    function.signature = cold_signature();
+    let mut builder = FunctionBuilder::new(function, context);
+    let given = begin(&mut builder);
+    let signature = builder.import_signature(Shape { parameters: vec![I64], result: I64 }.signature(module));
+    let call = builder.ins().call_indirect(signature, given[1], &[given[0], given[2]]);
+    let result = builder.inst_results(call)[0];
+    builder.ins().store(TRUSTED, result, given[2], 0);
+    builder.ins().return_(&[]);
+    builder.finalize(module.target_config());
+}
+
+/// Builds the entry through which the interpreter calls `target`, with its arguments in memory.
+pub fn entry(
+    module: &mut JITModule,
+    function: &mut Function,
+    context: &mut FunctionBuilderContext,
+    target: FuncId,
+    shape: &Shape,
+) {
+    function.signature = Shape { parameters: vec![I64], result: I64 }.signature(module);
+    let target = module.declare_func_in_func(target, function);
+    let mut builder = FunctionBuilder::new(function, context);
+    let given = begin(&mut builder);
+    let mut arguments = vec![given[0]];
+    arguments.extend(
+        shape
+            .parameters
+            .iter()
+            .zip(0..)
+            .map(|(&class, at): (_, i32)| builder.ins().load(class, TRUSTED, given[1], 8 * at)),
+    );
+    let call = builder.ins().call(target, &arguments);
+    let mut result = builder.inst_results(call)[0];
+    if shape.result == F64 {
+        result = builder.ins().bitcast(I64, MemFlagsData::new(), result);
+    }
+    builder.ins().return_(&[result]);
+    builder.finalize(module.target_config());
+}

@@ -1,0 +1,61 @@
+//! Compiles jitawk's IR to machine code. This is the only crate that names Cranelift.
+//!
+//! The code is independent of any one runtime instance, and reports a stop through
+//! [`Runtime::raise`]. This Rust API is internal to jitawk.
+
+mod compiler;
+mod glue;
+mod translate;
+
+pub use compiler::{Compiler, Context, Listing};
+use jitawk_ir::{BlockId, FunctionId};
+use jitawk_runtime::value::{Val, Value};
+use jitawk_runtime::{Result, Runtime};
+
+/// A piece of the program that is compiled as one.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Unit {
+    Function(FunctionId),
+    /// The outermost loop around the function's loop at this position, entered at that loop's header.
+    Loop(FunctionId, u32),
+}
+
+/// The result of a compiled loop that ended in `return`.
+const RETURNED: u64 = u64::MAX;
+
+pub enum LoopEnd {
+    /// The interpreter goes on at this block.
+    Resume(BlockId),
+    /// The function returned, and its result is in [`Runtime::returned`].
+    Returned,
+}
+
+/// The entry point of a compiled unit. The code lives as long as the process.
+#[derive(Clone, Copy)]
+pub struct Code(unsafe extern "C" fn(&mut Runtime, *mut u64) -> u64);
+
+impl Code {
+    /// Calls a compiled function.
+    ///
+    /// # Safety
+    /// The unit must be a function, `arguments` must hold a value for each parameter, and `rt` must
+    /// be running the program that the code was compiled from.
+    pub unsafe fn call(self, rt: &mut Runtime, arguments: &[Val]) -> Result<Val> {
+        // SAFETY: as the caller promises. The code only reads the arguments.
+        let result = unsafe { (self.0)(rt, arguments.as_ptr().cast_mut().cast()) };
+        // SAFETY: code that did not stop returns a value.
+        rt.check().map(|()| unsafe { Val::from_word(result) })
+    }
+
+    /// Goes on with a loop that the interpreter has run up to its header.
+    ///
+    /// # Safety
+    /// The unit must be that loop, `locals` must be the interpreter's for its function, and `rt`
+    /// must be running the program that the code was compiled from.
+    pub unsafe fn resume(self, rt: &mut Runtime, locals: &mut [Value]) -> Result<LoopEnd> {
+        // SAFETY: as the caller promises.
+        let result = unsafe { (self.0)(rt, locals.as_mut_ptr().cast()) };
+        rt.check()
+            .map(|()| if result == RETURNED { LoopEnd::Returned } else { LoopEnd::Resume(BlockId(result as u32)) })
+    }
+}

@@ -1,0 +1,169 @@
+//! Calls of builtins and of the program's functions.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F64, I8, I32, I64};
+use cranelift_codegen::ir::{self as clif, InstBuilder, SigRef, Value};
+use cranelift_module::Module;
+use jitawk_ir::{FunctionId, Inst, Op, Site, Temp};
+use jitawk_runtime::builtins::{Builtin, Effects, Type};
+use jitawk_runtime::value::word::ABSENT;
+use jitawk_runtime::{instance, layout};
+
+use super::emit::{Address, Path};
+use super::{Target, Translator};
+use crate::Unit;
+use crate::glue::{self, Shape};
+
+fn class_of(of: Type) -> clif::Type {
+    if of == Type::Number { F64 } else { I64 }
+}
+
+impl Translator<'_> {
+    pub fn scratch(&self, site: Site) -> Address {
+        self.field(instance::site_offset(self.job.context.program.globals.len(), site.index()) as i32)
+    }
+
+    /// Puts a count and then `values` on the stack, and returns their address.
+    fn list(&mut self, values: &[Value]) -> Value {
+        let size = &mut self.builder.func.sized_stack_slots[self.list].size;
+        *size = (*size).max(8 * (values.len() as u32 + 1));
+        let list = Address::Stack(self.list, 0);
+        self.put_constant(list, values.len() as u64, I64);
+        for (&value, position) in values.iter().zip(1..) {
+            self.put(list.plus(8 * position), value);
+        }
+        self.address(list)
+    }
+
+    pub fn call_with(&mut self, builtin: Builtin, site: Site, operands: &[Temp], path: Path) -> Value {
+        let operands: Vec<Value> = operands.iter().map(|&operand| self.value(operand)).collect();
+        self.call(builtin, site, &operands, path)
+    }
+
+    /// Calls a builtin, and leaves the unit if it stops the program.
+    pub fn call(&mut self, builtin: Builtin, site: Site, mut operands: &[Value], path: Path) -> Value {
+        let signature = builtin.signature();
+        let mut arguments = vec![self.rt];
+        for parameter in signature.parameters {
+            let class = class_of(parameter.of);
+            arguments.push(match parameter.of {
+                Type::Scratch => self.address(self.scratch(site)),
+                _ if parameter.is_list() => self.list(operands),
+                _ => match operands.split_off_first() {
+                    Some(&operand) => self.cast(operand, class),
+                    None => self.constant(ABSENT, class),
+                },
+            });
+        }
+        if signature.can_fail || builtin.effects().has(Effects::WARNS) {
+            self.put_constant(self.field(layout::LINE), u64::from(self.line), I32);
+        }
+        let result = match path {
+            Path::Plain => {
+                let (imported, address) = (self.signature_of(builtin), (signature.native)().addr());
+                self.call_address(imported, address, &arguments)[0]
+            }
+            Path::Cold => self.call_cold(builtin, &arguments[1..]),
+        };
+        if signature.can_fail {
+            self.leave_if_stopping();
+        }
+        if signature.result == Type::Bool { self.cast(result, I8) } else { result }
+    }
+
+    fn signature_of(&mut self, builtin: Builtin) -> SigRef {
+        *self.signatures.entry(builtin).or_insert_with(|| {
+            let parameters = builtin.signature().parameters.iter().map(|parameter| class_of(parameter.of)).collect();
+            self.builder.import_signature(
+                Shape { parameters, result: class_of(builtin.signature().result) }.signature(self.module),
+            )
+        })
+    }
+
+    fn call_address(&mut self, signature: SigRef, address: usize, arguments: &[Value]) -> &[Value] {
+        let address = self.constant(address as u64, I64);
+        let call = self.ins().call_indirect(signature, address, arguments);
+        self.builder.inst_results(call)
+    }
+
+    fn call_target(&mut self, target: Target, signature: SigRef, arguments: &[Value]) -> &[Value] {
+        match target {
+            Target::Declared(id) => {
+                let callee = self.module.declare_func_in_func(id, self.builder.func);
+                let call = self.ins().call(callee, arguments);
+                self.builder.inst_results(call)
+            }
+            // Code mapped earlier may be too far away for a relative call.
+            Target::Mapped(address) => self.call_address(signature, address, arguments),
+            Target::Interpreted => unreachable!("the interpreter is called through a builtin"),
+        }
+    }
+
+    fn call_cold(&mut self, builtin: Builtin, arguments: &[Value]) -> Value {
+        let words = Address::Stack(self.words, 0);
+        for (&argument, position) in arguments.iter().zip(0..) {
+            self.put(words.plus(8 * position), argument);
+        }
+        let signature =
+            *self.cold_signature.get_or_insert_with(|| self.builder.import_signature(glue::cold_signature()));
+        let given = [self.rt, self.constant(builtin.signature().interpreted as usize as u64, I64), self.address(words)];
+        self.call_target(self.job.cold_call, signature, &given);
+        self.load(class_of(builtin.signature().result), words)
+    }
+
+    fn leave_if_stopping(&mut self) {
+        let stopping = self.load(I8, self.field(layout::STOPPING));
+        let (stop, next) = (self.stop, self.builder.create_block());
+        self.ins().brif(stopping, stop, &[], next, &[]);
+        self.enter(next);
+    }
+
+    pub fn call_function(&mut self, inst: &Inst, callee: FunctionId, operands: &[Temp]) -> Value {
+        let target = self.job.targets[callee.index()];
+        let result = if let Target::Interpreted = target {
+            let mut arguments = vec![self.constant(u64::from(callee.0), I64)];
+            arguments.extend(operands.iter().map(|&operand| self.value(operand)));
+            self.call(Builtin::CallByNumber, Site::default(), &arguments, Path::Plain)
+        } else {
+            let shape = Shape::of(self.job.context.summary, callee);
+            let mut arguments = vec![self.rt];
+            for (position, &class) in shape.parameters.iter().enumerate() {
+                arguments.push(match operands.get(position) {
+                    Some(&operand) => self.value_as(operand, class),
+                    None => self.constant(
+                        self.job.context.program.function(callee).locals[position].first_value().word(),
+                        class,
+                    ),
+                });
+            }
+            let signature = self.builder.import_signature(shape.signature(self.module));
+            let result = self.call_target(target, signature, &arguments)[0];
+            self.leave_if_stopping();
+            result
+        };
+        self.refresh_after(&inst.op);
+        result
+    }
+
+    /// Only a function that calls compiled code needs this; the interpreter checks for itself.
+    pub fn check_stack(&mut self) {
+        let calls = self.job.function.insts().any(|inst| matches!(inst.op, Op::Call(..)));
+        if calls && matches!(self.job.unit, Unit::Function(_)) {
+            let (pointer, limit) = (self.ins().get_stack_pointer(I64), self.load(I64, self.field(layout::STACK_LIMIT)));
+            let room = self.ins().icmp(IntCC::UnsignedGreaterThan, pointer, limit);
+            self.require_or_fail(room, Builtin::TooDeep, &[]);
+        }
+    }
+
+    /// Goes on if `condition` holds. Otherwise `builtin` is sure to report an error.
+    pub fn require_or_fail(&mut self, condition: Value, builtin: Builtin, operands: &[Value]) {
+        let (failure, next) = (self.builder.create_block(), self.builder.create_block());
+        self.builder.set_cold_block(failure);
+        self.ins().brif(condition, next, &[], failure, &[]);
+        self.enter(failure);
+        self.call(builtin, Site::default(), operands, Path::Cold);
+        let stop = self.stop;
+        self.ins().jump(stop, &[]);
+        self.enter(next);
+    }
+}

@@ -1,0 +1,298 @@
+//! Translates one unit of typed IR into Cranelift's.
+//!
+//! Each operation gets an inline fast path where one pays, and otherwise calls the same builtin
+//! that the interpreter calls. A fast path always falls back to that builtin.
+
+mod arrays;
+mod calls;
+mod emit;
+mod numbers;
+mod records;
+mod text;
+mod variables;
+
+use std::collections::HashMap;
+
+use cranelift_codegen::ir::types::{F64, I8, I64};
+use cranelift_codegen::ir::{self as clif, Block, InstBuilder, SigRef, StackSlot, Value};
+use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContext};
+use cranelift_jit::JITModule;
+use cranelift_module::{FuncId, Module};
+use jitawk_ir::infer::Typing;
+use jitawk_ir::{Arithmetic, BlockId, Exit, Function, Inst, Op, Place, Site, Temp};
+use jitawk_runtime::builtins::{Builtin, Type};
+use jitawk_runtime::layout;
+use jitawk_runtime::value::{Kinds, Val};
+
+use crate::glue::{self, class_of};
+use crate::{Context, RETURNED, Unit};
+use emit::{Address, Path};
+use variables::Variables;
+
+/// Where the code of a function is.
+#[derive(Clone, Copy)]
+pub enum Target {
+    Interpreted,
+    /// It is being compiled along with its caller.
+    Declared(FuncId),
+    Mapped(usize),
+}
+
+#[derive(Clone, Copy)]
+pub struct Job<'a> {
+    pub context: Context<'a>,
+    pub unit: Unit,
+    pub function: &'a Function,
+    pub typing: &'a Typing,
+    /// The blocks to compile, the entry first.
+    pub order: &'a [BlockId],
+    pub targets: &'a [Target],
+    pub cold_call: Target,
+}
+
+/// What is known of a temporary.
+#[derive(Clone, Copy, Default)]
+struct Known {
+    value: Option<Value>,
+    constant: Option<Val>,
+    /// The same number as an `i64`.
+    integer: Option<Value>,
+}
+
+struct Translator<'a> {
+    job: Job<'a>,
+    module: &'a mut JITModule,
+    builder: FunctionBuilder<'a>,
+    rt: Value,
+    temps: Vec<Known>,
+    blocks: Vec<Option<Block>>,
+    variables: Variables,
+    signatures: HashMap<Builtin, SigRef>,
+    cold_signature: Option<SigRef>,
+    /// Stack space for the list of arguments of one call, and for the words of one cold call.
+    list: StackSlot,
+    words: StackSlot,
+    /// Releases the locals and returns its parameter.
+    leave: Block,
+    /// Leaves because the runtime is stopping.
+    stop: Block,
+    line: u32,
+}
+
+pub fn run(job: Job<'_>, module: &mut JITModule, target: &mut clif::Function, context: &mut FunctionBuilderContext) {
+    let mut builder = FunctionBuilder::new(target, context);
+    let given = glue::begin(&mut builder);
+    let mut blocks = vec![None; job.function.blocks.len()];
+    job.order.iter().for_each(|id| blocks[id.index()] = Some(builder.create_block()));
+    let mut translator = Translator {
+        job,
+        module,
+        rt: given[0],
+        temps: vec![Known::default(); job.function.types.len()],
+        blocks,
+        variables: Variables::default(),
+        signatures: HashMap::new(),
+        cold_signature: None,
+        list: emit::stack_words(&mut builder, 0),
+        words: emit::stack_words(&mut builder, jitawk_runtime::builtins::abi::MAX_PARAMETERS),
+        leave: builder.create_block(),
+        stop: builder.create_block(),
+        line: job.function.line,
+        builder,
+    };
+    translator.unit(&given[1..]);
+    translator.builder.seal_all_blocks();
+    translator.builder.finalize(translator.module.target_config());
+}
+
+impl<'a> Translator<'a> {
+    fn ins(&mut self) -> FuncInstBuilder<'_, 'a> {
+        self.builder.ins()
+    }
+
+    fn kinds(&self, temp: Temp) -> Kinds {
+        self.job.typing.of(temp)
+    }
+
+    fn class(&self, temp: Temp) -> clif::Type {
+        match self.job.function.types[temp.index()] {
+            Type::Bool => I8,
+            Type::Number => F64,
+            _ => class_of(self.kinds(temp)),
+        }
+    }
+
+    fn value(&self, temp: Temp) -> Value {
+        self.temps[temp.index()].value.expect("a temporary is defined before it is used")
+    }
+
+    fn value_as(&mut self, temp: Temp, class: clif::Type) -> Value {
+        match self.temps[temp.index()].constant {
+            Some(constant) => self.constant(constant.word(), class),
+            None => self.cast(self.value(temp), class),
+        }
+    }
+
+    fn unit(&mut self, given: &[Value]) {
+        let result_class = self.builder.func.signature.returns[0].value_type;
+        let result = self.builder.append_block_param(self.leave, result_class);
+        for &id in self.job.order {
+            if let Some((parameter, block)) = self.job.function.block(id).parameter.zip(self.blocks[id.index()]) {
+                self.temps[parameter.index()].value =
+                    Some(self.builder.append_block_param(block, self.class(parameter)));
+            }
+        }
+        self.set_up_variables(given);
+        self.check_stack();
+        let entry = self.block(self.job.order[0]);
+        self.ins().jump(entry, &[]);
+        let mut exits = Vec::new();
+        for &id in self.job.order {
+            let (block, translated) = (self.job.function.block(id), self.block(id));
+            self.builder.switch_to_block(translated);
+            for inst in &block.insts {
+                self.line = inst.line;
+                self.temps[inst.result.index()].value = self.inst(inst);
+            }
+            exits.extend(block.exit.successors().filter(|next| self.blocks[next.index()].is_none()));
+            self.exit(block.exit, result_class);
+        }
+        exits.dedup();
+        for id in exits {
+            let block = self.block(id);
+            self.builder.switch_to_block(block);
+            self.hand_back_locals();
+            let resume = self.constant(u64::from(id.0), I64);
+            self.jump(self.leave, resume);
+        }
+        self.builder.switch_to_block(self.stop);
+        self.builder.set_cold_block(self.stop);
+        let nothing = self.constant(0, result_class);
+        self.jump(self.leave, nothing);
+        self.builder.switch_to_block(self.leave);
+        self.release_locals();
+        self.ins().return_(&[result]);
+    }
+
+    /// The block for `id`. For one outside the unit, that is a way back to the interpreter.
+    fn block(&mut self, id: BlockId) -> Block {
+        *self.blocks[id.index()].get_or_insert_with(|| self.builder.create_block())
+    }
+
+    fn exit(&mut self, exit: Exit, result_class: clif::Type) {
+        match exit {
+            Exit::Jump(target, None) => {
+                let target = self.block(target);
+                self.ins().jump(target, &[]);
+            }
+            Exit::Jump(target, Some(argument)) => {
+                let target = self.block(target);
+                self.jump(target, self.value(argument));
+            }
+            Exit::Branch(condition, yes, no) => {
+                let (condition, yes, no) = (self.value(condition), self.block(yes), self.block(no));
+                self.ins().brif(condition, yes, &[], no, &[]);
+            }
+            Exit::Return(value) => {
+                let (mut result, holder) = (self.value(value), self.field(layout::RETURNED));
+                let from_loop = matches!(self.job.unit, Unit::Loop(..));
+                if from_loop {
+                    result = self.cast(result, I64);
+                    let slot = self.address(holder);
+                    self.call(Builtin::Assign, Site::default(), &[slot, result], Path::Plain);
+                    result = self.constant(RETURNED, result_class);
+                } else if self.kinds(value).meets(Kinds::HEAP) {
+                    result = self.hold_if_heap(holder, result, self.kinds(value));
+                }
+                self.jump(self.leave, result);
+            }
+            Exit::Never => {
+                let stop = self.stop;
+                self.ins().jump(stop, &[]);
+            }
+        }
+    }
+
+    fn inst(&mut self, inst: &Inst) -> Option<Value> {
+        let result = inst.result;
+        Some(match inst.op {
+            Op::Value(value) => {
+                self.temps[result.index()].constant = Some(value);
+                self.constant(value.word(), self.class(result))
+            }
+            Op::Word(word) => self.constant(word, self.class(result)),
+            Op::Load(place) => self.load_scalar(inst, place),
+            Op::Store(place, value) => self.store(inst, place, value),
+            Op::Bind(local, value) => self.store(inst, Place::Local(local), value),
+            Op::Peek(place) => self.read(place, self.class(result)),
+            Op::Share(place) => self.share(inst, place),
+            Op::ArrayOf(place) => self.load_array(inst, place),
+            Op::Append(place, site, ref operands) => {
+                let mut arguments = vec![self.slot(place)];
+                arguments.extend(operands.iter().map(|&operand| self.value(operand)));
+                self.call(Builtin::Append, site, &arguments, Path::Plain);
+                self.refresh(place);
+                return None;
+            }
+            Op::ToNumber(operand) => {
+                self.temps[result.index()] = self.temps[operand.index()];
+                self.temps[result.index()].constant =
+                    self.temps[operand.index()].constant.map(|constant| constant.to_number().into());
+                self.to_number(operand)
+            }
+            Op::ToBool(operand) => self.to_bool(operand),
+            Op::FromBool(operand) => {
+                let integer = self.value_as(operand, I64);
+                self.whole_number(result, integer)
+            }
+            Op::Not(operand) => {
+                let truth = self.value(operand);
+                self.ins().icmp_imm_u(clif::condcodes::IntCC::Equal, truth, 0)
+            }
+            Op::Negate(operand) => {
+                let number = self.value_as(operand, F64);
+                self.ins().fneg(number)
+            }
+            Op::Arithmetic(operator, left, right) => {
+                let (left, right) = (self.value_as(left, F64), self.value_as(right, F64));
+                match operator {
+                    Arithmetic::Add => self.ins().fadd(left, right),
+                    Arithmetic::Subtract => self.ins().fsub(left, right),
+                    Arithmetic::Multiply => self.ins().fmul(left, right),
+                }
+            }
+            Op::Compare(relation, left, right) => self.compare(relation, left, right),
+            Op::Builtin(builtin, site, ref operands) => self.builtin(inst, builtin, site, operands),
+            Op::Call(callee, ref arguments) => self.call_function(inst, callee, arguments),
+        })
+    }
+
+    fn builtin(&mut self, inst: &Inst, builtin: Builtin, site: Site, operands: &[Temp]) -> Value {
+        let inline = match (builtin, operands) {
+            (Builtin::NextRecord, []) => self.next_record(inst),
+            (Builtin::Field, &[number]) => Some(self.record_field(site, number)),
+            (Builtin::FieldCount, []) => Some(self.field_count(inst.result)),
+            (Builtin::Element, &[array, subscript]) => self.element(array, subscript),
+            (Builtin::Contains, &[array, subscript]) => self.contains(array, subscript),
+            (Builtin::ToText, &[operand]) => Some(self.to_text(site, operand)),
+            (Builtin::ToRegex | Builtin::ToFormat, &[source]) => self.compiled_constant(builtin, site, source),
+            (Builtin::Length, &[operand]) => self.length(inst.result, operand),
+            (Builtin::Substr, _) => Some(self.substr(site, operands)),
+            (Builtin::Substitutions, []) => {
+                let count = self.load(I64, self.field(layout::SUBSTITUTIONS));
+                Some(self.whole_number(inst.result, count))
+            }
+            _ => self.arithmetic_builtin(inst.result, builtin, operands),
+        };
+        inline.unwrap_or_else(|| {
+            let result = self.call_with(builtin, site, operands, Path::Plain);
+            self.refresh_after(&inst.op);
+            result
+        })
+    }
+
+    /// The address of a field of the runtime.
+    fn field(&self, offset: i32) -> Address {
+        Address::Register(self.rt, offset)
+    }
+}

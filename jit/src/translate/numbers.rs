@@ -1,0 +1,228 @@
+//! Conversions to numbers, comparisons, and the arithmetic that can fail.
+
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::types::{F64, I8, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use jitawk_ir::{Site, Temp};
+use jitawk_runtime::builtins::Builtin;
+use jitawk_runtime::compare::Relation;
+use jitawk_runtime::number;
+use jitawk_runtime::value::Kinds;
+use jitawk_runtime::value::word::FIRST_TAGGED;
+
+use super::Translator;
+use super::emit::Path;
+
+const NUMERIC: Kinds = Kinds::NUMBER.or(Kinds::UNSET).or(Kinds::BOOL);
+
+/// Text is the only slow case that is also common.
+fn path_for(kinds: Kinds) -> Path {
+    if kinds.meets(Kinds::TEXT) { Path::Plain } else { Path::Cold }
+}
+
+impl Translator<'_> {
+    /// Every tagged word is a NaN, so a word that is not one is a number.
+    fn is_ordered(&mut self, left: Value, right: Value) -> Value {
+        self.ins().fcmp(FloatCC::Ordered, left, right)
+    }
+
+    pub fn constant_number(&self, temp: Temp) -> Option<f64> {
+        self.temps[temp.index()].constant?.as_number()
+    }
+
+    /// Defines `result` as an integer, which later operations can use without converting it back.
+    pub fn whole_number(&mut self, result: Temp, integer: Value) -> Value {
+        self.temps[result.index()].integer = Some(integer);
+        self.ins().fcvt_from_sint(F64, integer)
+    }
+
+    fn known_integer(&mut self, temp: Temp) -> Option<Value> {
+        let constant = self.constant_number(temp).and_then(number::as_integer);
+        constant.map(|integer| self.constant(integer as u64, I64)).or(self.temps[temp.index()].integer)
+    }
+
+    /// A number without its fraction. What is too large saturates, and NaN gives 0.
+    pub fn truncated(&mut self, temp: Temp) -> Value {
+        self.known_integer(temp).unwrap_or_else(|| {
+            let number = self.value_as(temp, F64);
+            self.ins().fcvt_to_sint_sat(I64, number)
+        })
+    }
+
+    /// Any value as an integer, going to `otherwise` unless it is exactly that. 2^63 gives `i64::MAX`.
+    pub fn exact_integer(&mut self, temp: Temp, otherwise: Block) -> Value {
+        self.known_integer(temp).unwrap_or_else(|| {
+            let (number, integer) = (self.value_as(temp, F64), self.truncated(temp));
+            let back = self.ins().fcvt_from_sint(F64, integer);
+            let exact = self.ins().fcmp(FloatCC::Equal, number, back);
+            self.require(exact, otherwise);
+            integer
+        })
+    }
+
+    pub fn to_number(&mut self, temp: Temp) -> Value {
+        let kinds = self.kinds(temp);
+        if let Some(constant) = self.temps[temp.index()].constant {
+            return self.constant(constant.to_number().to_bits(), F64);
+        }
+        if kinds.within(Kinds::NUMBER) {
+            return self.value_as(temp, F64);
+        }
+        if !kinds.meets(Kinds::NUMBER) {
+            return self.call_with(Builtin::ToNumber, Site::default(), &[temp], Path::Plain);
+        }
+        let number = self.value_as(temp, F64);
+        let plain = self.is_ordered(number, number);
+        self.either(plain, number, path_for(kinds), |this, path| {
+            if !kinds.within(Kinds::NUMBER | Kinds::UNSET) {
+                return this.call_with(Builtin::ToNumber, Site::default(), &[temp], path);
+            }
+            let (unset, zero) = (this.test_tag(IntCC::Equal, number, FIRST_TAGGED), this.constant(0, F64));
+            this.ins().select(unset, zero, number)
+        })
+    }
+
+    pub fn to_bool(&mut self, temp: Temp) -> Value {
+        let kinds = self.kinds(temp);
+        let by_builtin = |this: &mut Self, path| this.call_with(Builtin::ToBool, Site::default(), &[temp], path);
+        if let Some(integer) = self.known_integer(temp) {
+            return self.test(IntCC::NotEqual, integer, 0);
+        }
+        if !kinds.meets(Kinds::NUMBER) {
+            return by_builtin(self, Path::Plain);
+        }
+        let number = if kinds.within(NUMERIC) { self.to_number(temp) } else { self.value_as(temp, F64) };
+        let zero = self.constant(0, F64);
+        let truth = self.ins().fcmp(FloatCC::NotEqual, number, zero);
+        if kinds.within(NUMERIC) {
+            return truth;
+        }
+        let plain = self.is_ordered(number, number);
+        self.either(plain, truth, Path::Plain, by_builtin)
+    }
+
+    /// The number that a comparison uses, or NaN if the builtin must decide.
+    fn comparable(&mut self, temp: Temp) -> Value {
+        let kinds = self.kinds(temp);
+        let by_builtin = |this: &mut Self, path| this.call_with(Builtin::Comparable, Site::default(), &[temp], path);
+        if kinds.within(NUMERIC) {
+            return self.to_number(temp);
+        }
+        if !kinds.meets(Kinds::NUMBER) {
+            return by_builtin(self, Path::Plain);
+        }
+        let number = self.value_as(temp, F64);
+        if !kinds.meets(Kinds::STRNUM) {
+            return number;
+        }
+        let plain = self.is_ordered(number, number);
+        self.either(plain, number, Path::Plain, by_builtin)
+    }
+
+    pub fn compare(&mut self, relation: Relation, left: Temp, right: Temp) -> Value {
+        let (first, second) = (self.kinds(left), self.kinds(right));
+        let by_builtin = |this: &mut Self, path| {
+            let operands = [this.constant(relation as u64, I64), this.value(left), this.value(right)];
+            this.call(Builtin::Compare, Site::default(), &operands, path)
+        };
+        let always_text = [first, second].iter().any(|kinds| kinds.within(Kinds::STRING | Kinds::REGEX));
+        if always_text || !(first | second).meets(Kinds::NUMBER) {
+            let inline =
+                (always_text && relation.is_equality()).then(|| self.text_equality(relation, left, right, by_builtin));
+            return inline.flatten().unwrap_or_else(|| by_builtin(self, Path::Plain));
+        }
+        let (on_floats, on_integers) = match relation {
+            Relation::Less => (FloatCC::LessThan, IntCC::SignedLessThan),
+            Relation::LessOrEqual => (FloatCC::LessThanOrEqual, IntCC::SignedLessThanOrEqual),
+            Relation::Equal => (FloatCC::Equal, IntCC::Equal),
+            Relation::NotEqual => (FloatCC::NotEqual, IntCC::NotEqual),
+            Relation::GreaterOrEqual => (FloatCC::GreaterThanOrEqual, IntCC::SignedGreaterThanOrEqual),
+            Relation::Greater => (FloatCC::GreaterThan, IntCC::SignedGreaterThan),
+        };
+        if let Some((left, right)) = self.known_integer(left).zip(self.known_integer(right)) {
+            return self.ins().icmp(on_integers, left, right);
+        }
+        let (left, right) = (self.comparable(left), self.comparable(right));
+        if (first | second).within(NUMERIC) {
+            return self.ins().fcmp(on_floats, left, right);
+        }
+        let (fork, ordered) = (self.fork(I8, Path::Plain), self.is_ordered(left, right));
+        self.require(ordered, fork.slow);
+        let truth = self.ins().fcmp(on_floats, left, right);
+        self.join(fork, truth, by_builtin)
+    }
+
+    pub fn arithmetic_builtin(&mut self, result: Temp, builtin: Builtin, operands: &[Temp]) -> Option<Value> {
+        let by_builtin = |this: &mut Self, path| this.call_with(builtin, Site::default(), operands, path);
+        Some(match (builtin, operands) {
+            (Builtin::Int, &[operand]) => {
+                self.temps[result.index()].integer = self.temps[operand.index()].integer;
+                let number = self.value_as(operand, F64);
+                self.ins().trunc(number)
+            }
+            (Builtin::Sqrt, &[operand]) => {
+                let (number, zero) = (self.value_as(operand, F64), self.constant(0, F64));
+                let (fine, root) =
+                    (self.ins().fcmp(FloatCC::GreaterThanOrEqual, number, zero), self.ins().sqrt(number));
+                self.either(fine, root, Path::Cold, by_builtin)
+            }
+            (Builtin::Power, &[base, exponent]) if self.constant_number(exponent) == Some(2.0) => {
+                let base = self.value_as(base, F64);
+                self.ins().fmul(base, base)
+            }
+            (Builtin::Divide, &[dividend, divisor]) => self.divide(dividend, divisor),
+            (Builtin::Remainder, &[dividend, divisor]) => {
+                let fork = self.fork(F64, Path::Cold);
+                let [left, right] = [(dividend, 0), (divisor, 1)]
+                    .map(|(operand, least)| self.integer_from(operand, least, 1 << 62, fork.slow));
+                let (remainder, signed) = (self.ins().urem(left, right), self.value_as(dividend, F64));
+                let remainder = self.ins().fcvt_from_sint(F64, remainder);
+                // The remainder of -0 is -0.
+                let remainder = self.ins().fcopysign(remainder, signed);
+                self.join(fork, remainder, by_builtin)
+            }
+            (Builtin::And | Builtin::Or | Builtin::Xor | Builtin::Rshift, &[left, right]) => {
+                let fork = self.fork(F64, Path::Cold);
+                let left = self.integer_from(left, 0, 1 << 53, fork.slow);
+                let right =
+                    self.integer_from(right, 0, if builtin == Builtin::Rshift { 64 } else { 1 << 53 }, fork.slow);
+                let bits = match builtin {
+                    Builtin::And => self.ins().band(left, right),
+                    Builtin::Or => self.ins().bor(left, right),
+                    Builtin::Xor => self.ins().bxor(left, right),
+                    _ => self.ins().ushr(left, right),
+                };
+                let number = self.ins().fcvt_from_sint(F64, bits);
+                self.join(fork, number, by_builtin)
+            }
+            _ => return None,
+        })
+    }
+
+    /// A number as an integer in `least..limit`, going to `otherwise` if it is not one.
+    fn integer_from(&mut self, temp: Temp, least: i64, limit: i64, otherwise: Block) -> Value {
+        let integer = self.exact_integer(temp, otherwise);
+        let above = self.ins().iadd_imm_s(integer, -least);
+        let within = self.test(IntCC::UnsignedLessThan, above, (limit - least) as u64);
+        self.require(within, otherwise);
+        integer
+    }
+
+    fn divide(&mut self, dividend: Temp, divisor: Temp) -> Value {
+        let (left, right) = (self.value_as(dividend, F64), self.value_as(divisor, F64));
+        match self.constant_number(divisor) {
+            // The reciprocal of a power of two is exact, and multiplying is quicker.
+            Some(constant) if constant.is_normal() && constant.to_bits() << 12 == 0 && constant.recip().is_normal() => {
+                let reciprocal = self.constant(constant.recip().to_bits(), F64);
+                return self.ins().fmul(left, reciprocal);
+            }
+            Some(constant) if constant != 0.0 => {}
+            _ => {
+                let zero = self.constant(0, F64);
+                let fine = self.ins().fcmp(FloatCC::NotEqual, right, zero);
+                self.require_or_fail(fine, Builtin::Divide, &[left, right]);
+            }
+        }
+        self.ins().fdiv(left, right)
+    }
+}

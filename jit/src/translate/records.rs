@@ -1,0 +1,97 @@
+//! Inline paths for the record loop: the next record, fields and `NF`.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F64, I8, I16, I64};
+use cranelift_codegen::ir::{InstBuilder, Value};
+use jitawk_ir::{Inst, Site, Temp};
+use jitawk_runtime::builtins::Builtin;
+use jitawk_runtime::layout;
+use jitawk_runtime::record::Progress;
+use jitawk_runtime::value::TextKind;
+use jitawk_runtime::value::word::ABSENT;
+use jitawk_runtime::variables::Special;
+
+use super::Translator;
+use super::emit::Path;
+use super::text::View;
+
+impl Translator<'_> {
+    fn runtime_word(&mut self, offset: i32) -> Value {
+        self.load(I64, self.field(offset))
+    }
+
+    /// Takes the next record whose end the reader has already found.
+    pub fn next_record(&mut self, inst: &Inst) -> Option<Value> {
+        if self.job.context.keeps_terminator {
+            return None;
+        }
+        let fork = self.fork(I8, Path::Cold);
+        let (next, count) = (self.runtime_word(layout::READER_NEXT), self.runtime_word(layout::READER_END_COUNT));
+        let available = self.ins().icmp(IntCC::UnsignedLessThan, next, count);
+        self.require(available, fork.slow);
+        let ends = self.runtime_word(layout::READER_ENDS);
+        let end = self.word_at(ends, next);
+        let (start, end) = (self.runtime_word(layout::READER_START), self.load(I64, end));
+        for (offset, last) in [(layout::READER_NEXT, next), (layout::READER_START, end)] {
+            let following = self.ins().iadd_imm_s(last, 1);
+            self.put(self.field(offset), following);
+        }
+        let (buffer, ascii) =
+            (self.runtime_word(layout::READER_BUFFER), self.load(I8, self.field(layout::READER_ASCII)));
+        let view = View {
+            start: self.ins().iadd(buffer, start),
+            len: self.ins().isub(end, start),
+            flags: self.cast(ascii, I16),
+        };
+        let record = self.make_view(self.field(layout::RECORD_LINE), view, TextKind::Strnum);
+        self.put(self.field(layout::RECORD_WHOLE), record);
+        self.put_constant(self.field(layout::RECORD_PROGRESS), Progress::Unsplit as u64, I8);
+        self.put_constant(self.field(layout::RECORD_KNOWN), 0, I64);
+        for counter in [Special::Nr, Special::Fnr].map(|special| self.global_home(special as usize)) {
+            let (count, one) = (self.load(F64, counter), self.ins().f64const(1.0));
+            let count = self.ins().fadd(count, one);
+            self.put(counter, count);
+        }
+        let found = self.constant(1, I8);
+        Some(self.join(fork, found, |this, path| {
+            let found = this.call(Builtin::NextRecord, Site::default(), &[], path);
+            this.refresh_after(&inst.op);
+            found
+        }))
+    }
+
+    pub fn record_field(&mut self, site: Site, number: Temp) -> Value {
+        let by_builtin = |this: &mut Self, path| this.call_with(Builtin::Field, site, &[number], path);
+        if self.constant_number(number) == Some(0.0) {
+            let whole = self.runtime_word(layout::RECORD_WHOLE);
+            let current = self.test(IntCC::NotEqual, whole, ABSENT);
+            return self.either(current, whole, Path::Plain, by_builtin);
+        }
+        let fork = self.fork(I64, Path::Plain);
+        let (number, known) = (self.truncated(number), self.runtime_word(layout::RECORD_KNOWN));
+        let index = self.ins().iadd_imm_s(number, -1);
+        let is_known = self.ins().icmp(IntCC::UnsignedLessThan, index, known);
+        self.require(is_known, fork.slow);
+        let [offsets, shift, skip] =
+            [layout::FIELDS_OFFSETS, layout::FIELDS_SHIFT, layout::FIELDS_SKIP].map(|offset| self.runtime_word(offset));
+        let position = self.ins().ishl(index, shift);
+        let bounds = self.word_at(offsets, position);
+        let (before, end) = (self.load(I64, bounds), self.load(I64, bounds.plus(8)));
+        let (start, text) = (self.ins().iadd(before, skip), self.view_of(self.field(layout::FIELDS_TEXT)));
+        let view =
+            View { start: self.ins().iadd(text.start, start), len: self.ins().isub(end, start), flags: text.flags };
+        let field = self.make_view(self.scratch(site).plus(layout::SCRATCH_HEADER), view, TextKind::Strnum);
+        self.join(fork, field, by_builtin)
+    }
+
+    pub fn field_count(&mut self, result: Temp) -> Value {
+        let (progress, count) =
+            (self.load(I8, self.field(layout::RECORD_PROGRESS)), self.runtime_word(layout::RECORD_COUNT));
+        let complete = self.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, progress, Progress::Complete as i64);
+        let count = self.either(complete, count, Path::Plain, |this, path| {
+            this.call(Builtin::FieldCount, Site::default(), &[], path);
+            this.runtime_word(layout::RECORD_COUNT)
+        });
+        self.whole_number(result, count)
+    }
+}

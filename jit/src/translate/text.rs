@@ -1,0 +1,166 @@
+//! Inline paths for text: `length`, `substr`, equality, and compiled constants.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I8, I16, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
+use jitawk_ir::{Site, Temp};
+use jitawk_runtime::builtins::Builtin;
+use jitawk_runtime::compare::Relation;
+use jitawk_runtime::layout;
+use jitawk_runtime::value::text::ASCII;
+use jitawk_runtime::value::word::FIRST_TEXT;
+use jitawk_runtime::value::{Kinds, TextKind};
+
+use super::Translator;
+use super::emit::{Address, Path};
+
+/// The parts of a view.
+#[derive(Clone, Copy)]
+pub struct View {
+    pub start: Value,
+    pub len: Value,
+    /// [`ASCII`] or 0, in 16 bits.
+    pub flags: Value,
+}
+
+impl Translator<'_> {
+    /// Fills `header` and returns the text that it then is.
+    pub fn make_view(&mut self, header: Address, view: View, kind: TextKind) -> Value {
+        self.put(header.plus(layout::TEXT_START), view.start);
+        self.put(header.plus(layout::TEXT_LEN), view.len);
+        self.put(header.plus(layout::TEXT_FLAGS), view.flags);
+        let address = self.address(header);
+        self.ins().bor_imm_u(address, kind as u64 as i64)
+    }
+
+    pub fn view_of(&mut self, header: Address) -> View {
+        let flags = self.load(I16, header.plus(layout::TEXT_FLAGS));
+        View {
+            start: self.load(I64, header.plus(layout::TEXT_START)),
+            len: self.load(I64, header.plus(layout::TEXT_LEN)),
+            flags: self.ins().band_imm_u(flags, i64::from(ASCII)),
+        }
+    }
+
+    /// The parts of a value, going to `otherwise` if it is not text.
+    fn text(&mut self, temp: Temp, otherwise: Block) -> View {
+        if !self.kinds(temp).within(Kinds::TEXT) {
+            let is_text = self.test_tag(IntCC::UnsignedGreaterThanOrEqual, self.value(temp), FIRST_TEXT);
+            self.require(is_text, otherwise);
+        }
+        let header = self.target_of(self.value(temp));
+        self.view_of(header)
+    }
+
+    /// Like [`Self::text`], for text whose characters are known to be bytes.
+    fn narrow_text(&mut self, temp: Temp, otherwise: Block) -> View {
+        let view = self.text(temp, otherwise);
+        if self.job.context.utf8 {
+            self.require(view.flags, otherwise);
+        }
+        view
+    }
+
+    pub fn to_text(&mut self, site: Site, temp: Temp) -> Value {
+        let by_builtin = |this: &mut Self, path| this.call_with(Builtin::ToText, site, &[temp], path);
+        match self.kinds(temp) {
+            kinds if kinds.within(Kinds::TEXT) => self.value(temp),
+            kinds if !kinds.meets(Kinds::TEXT) => by_builtin(self, Path::Plain),
+            kinds => {
+                let is_text = self.test_tag(IntCC::UnsignedGreaterThanOrEqual, self.value(temp), FIRST_TEXT);
+                self.either(
+                    is_text,
+                    self.value(temp),
+                    if kinds.meets(Kinds::NUMBER) { Path::Plain } else { Path::Cold },
+                    by_builtin,
+                )
+            }
+        }
+    }
+
+    /// A constant regex or format is compiled when it is first used, and found in the site after that.
+    pub fn compiled_constant(&mut self, builtin: Builtin, site: Site, source: Temp) -> Option<Value> {
+        self.temps[source.index()].constant?;
+        let compiled = self.load(I64, self.scratch(site).plus(layout::SCRATCH_COMPILED));
+        Some(self.either(compiled, compiled, Path::Cold, |this, path| this.call_with(builtin, site, &[source], path)))
+    }
+
+    pub fn length(&mut self, result: Temp, temp: Temp) -> Option<Value> {
+        if !self.kinds(temp).meets(Kinds::TEXT) {
+            return None;
+        }
+        let fork = self.fork(I64, Path::Plain);
+        let view = self.narrow_text(temp, fork.slow);
+        let len = self.join(fork, view.len, |this, path| {
+            let len = this.call_with(Builtin::Length, Site::default(), &[temp], path);
+            this.ins().fcvt_to_sint_sat(I64, len)
+        });
+        Some(self.whole_number(result, len))
+    }
+
+    pub fn substr(&mut self, site: Site, operands: &[Temp]) -> Value {
+        let fork = self.fork(I64, Path::Plain);
+        let whole = self.narrow_text(operands[0], fork.slow);
+        let position = self.truncated(operands[1]);
+        let skipped = self.ins().iadd_imm_s(position, -1);
+        let inside = self.ins().icmp(IntCC::UnsignedLessThan, skipped, whole.len);
+        self.require(inside, fork.slow);
+        let mut len = self.ins().isub(whole.len, skipped);
+        match operands.get(2) {
+            Some(&wanted) if self.constant_number(wanted) == Some(1.0) => len = self.constant(1, I64),
+            Some(&wanted) => {
+                let (wanted, zero) = (self.truncated(wanted), self.constant(0, I64));
+                let wanted = self.ins().smax(wanted, zero);
+                len = self.ins().umin(len, wanted);
+            }
+            None => {}
+        }
+        let view = View { start: self.ins().iadd(whole.start, skipped), len, flags: whole.flags };
+        let text = self.make_view(self.scratch(site).plus(layout::SCRATCH_HEADER), view, TextKind::String);
+        self.join(fork, text, |this, path| this.call_with(Builtin::Substr, site, operands, path))
+    }
+
+    /// `==` or `!=` as texts of up to eight bytes, which one word holds. Padding makes it safe to read.
+    pub fn text_equality(
+        &mut self,
+        relation: Relation,
+        left: Temp,
+        right: Temp,
+        by_builtin: impl FnOnce(&mut Self, Path) -> Value,
+    ) -> Option<Value> {
+        if ![left, right].iter().all(|&side| self.kinds(side).meets(Kinds::TEXT)) {
+            return None;
+        }
+        let fork = self.fork(I8, Path::Plain);
+        let ignore_case = self.load(I8, self.field(layout::IGNORE_CASE));
+        let exact = self.ins().icmp_imm_u(IntCC::Equal, ignore_case, 0);
+        self.require(exact, fork.slow);
+        let [(left_len, left_word), (right_len, right_word)] =
+            [left, right].map(|side| self.first_word(side, fork.slow));
+        let shorter = self.ins().umin(left_len, right_len);
+        let short = self.test(IntCC::UnsignedLessThanOrEqual, shorter, 8);
+        self.require(short, fork.slow);
+        let differing = self.ins().bxor(left_word, right_word);
+        let (equal_bits, needed_bits) = (self.ins().ctz(differing), self.ins().ishl_imm_u(right_len, 3));
+        let same_bytes = self.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, equal_bits, needed_bits);
+        let same_len = self.ins().icmp(IntCC::Equal, left_len, right_len);
+        let mut truth = self.ins().band(same_bytes, same_len);
+        if relation == Relation::NotEqual {
+            truth = self.ins().bxor_imm_u(truth, 1);
+        }
+        Some(self.join(fork, truth, by_builtin))
+    }
+
+    /// The length of a text and its first eight bytes.
+    fn first_word(&mut self, temp: Temp, otherwise: Block) -> (Value, Value) {
+        if let Some(constant) = self.temps[temp.index()].constant.and_then(|constant| constant.as_text()) {
+            return (
+                self.constant(constant.len() as u64, I64),
+                self.constant(u64::from_le_bytes(constant.padded().head()), I64),
+            );
+        }
+        let view = self.text(temp, otherwise);
+        let little = MemFlagsData::new().with_notrap().with_endianness(cranelift_codegen::ir::Endianness::Little);
+        (view.len, self.ins().load(I64, little, view.start, 0))
+    }
+}

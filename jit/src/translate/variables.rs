@@ -1,0 +1,324 @@
+//! Where variables live, and how they are read and written.
+//!
+//! A local that never points to memory lives in a register alone. A numeric global that a loop uses
+//! lives in a register too, and is *written through* to memory: a store costs almost nothing, and
+//! then no call, error or exit needs a write-back. Only code that may assign the global forces a
+//! reload.
+
+use std::collections::HashMap;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::{InstBuilder, Type, Value};
+use cranelift_frontend::Variable;
+use jitawk_ir::{GlobalId, Inst, LocalId, Op, Place, Site, Temp};
+use jitawk_runtime::builtins::Builtin;
+use jitawk_runtime::value::word::{ARRAY, FIRST_HEAP, FIRST_TEXT, UNSET, UNTYPED};
+use jitawk_runtime::value::{self, Kinds, TextKind};
+use jitawk_runtime::variables::Special;
+use jitawk_runtime::{instance, layout};
+
+use super::Translator;
+use super::emit::{self, Address, Path};
+use crate::Unit;
+use crate::glue::class_of;
+
+/// More than this would only be spilled again.
+const MOST_CACHED_GLOBALS: usize = 12;
+
+#[derive(Clone, Copy, Default)]
+struct Local {
+    register: Option<(Variable, Type)>,
+    /// Its place in memory. If it has a register too, that place is current only outside the unit.
+    home: Option<Address>,
+    /// Whether the interpreter's frame holds it, and so will release it.
+    borrowed: bool,
+}
+
+#[derive(Default)]
+pub struct Variables {
+    locals: Vec<Local>,
+    cached: Vec<(GlobalId, Variable)>,
+    names: HashMap<String, u64>,
+}
+
+impl Translator<'_> {
+    /// `given` holds a function's arguments, or the address of the interpreter's locals.
+    pub fn set_up_variables(&mut self, given: &[Value]) {
+        let (function, typing) = (self.job.function, self.job.typing);
+        let (Unit::Function(id) | Unit::Loop(id, _)) = self.job.unit;
+        let is_loop = matches!(self.job.unit, Unit::Loop(..));
+        let borrowed = if is_loop { self.job.context.program.function(id).locals.len() } else { 0 };
+        let mut used = vec![false; function.locals.len()];
+        let mut weights: HashMap<GlobalId, u64> = HashMap::new();
+        for block in self.job.order.iter().map(|&id| function.block(id)) {
+            for inst in &block.insts {
+                match inst.op.place() {
+                    Some(Place::Local(local)) => used[local.index()] = true,
+                    Some(Place::Global(global)) if block.depth > 0 && class_of(typing.of(inst.result)) == F64 => {
+                        *weights.entry(global).or_default() += 1 << (3 * block.depth).min(40);
+                    }
+                    _ => {}
+                }
+            }
+        }
+        self.variables.locals = vec![Local::default(); used.len()];
+        for position in (0..used.len()).filter(|&position| used[position]) {
+            let argument = given.get(position).copied().filter(|_| !is_loop);
+            let in_frame = (position < borrowed).then(|| Address::Register(given[0], 8 * position as i32));
+            self.set_up_local(position, argument, in_frame);
+        }
+        let context = self.job.context;
+        weights.retain(|&global, _| {
+            let settled = !context.summary.global(global, context.now).meets(Kinds::UNTYPED);
+            settled && !context.program.traits.reflects && Special::at(global.index()).is_none()
+        });
+        let mut chosen: Vec<(GlobalId, u64)> = weights.into_iter().collect();
+        chosen.sort_unstable_by_key(|&(global, weight)| (std::cmp::Reverse(weight), global));
+        for (global, _) in chosen.into_iter().take(MOST_CACHED_GLOBALS) {
+            self.variables.cached.push((global, self.builder.declare_var(F64)));
+            self.refresh(Place::Global(global));
+        }
+    }
+
+    fn set_up_local(&mut self, position: usize, argument: Option<Value>, in_frame: Option<Address>) {
+        let (kinds, first) = (self.job.typing.locals[position], self.job.function.locals[position].first_value());
+        let mut local = Local { register: None, home: in_frame, borrowed: in_frame.is_some() };
+        if !kinds.meets(Kinds::HEAP) {
+            let class = class_of(kinds);
+            let value = match (in_frame, argument) {
+                (Some(home), _) => self.load(class, home),
+                (_, Some(argument)) => self.cast(argument, class),
+                _ => self.constant(first.word(), class),
+            };
+            let register = self.builder.declare_var(class);
+            self.builder.def_var(register, value);
+            local.register = Some((register, class));
+        } else if in_frame.is_none() {
+            let home = *local.home.insert(Address::Stack(emit::stack_words(&mut self.builder, 1), 0));
+            self.put_constant(home, first.word(), I64);
+            if let (Some(argument), Unit::Function(id)) = (argument, self.job.unit) {
+                self.assign(
+                    home,
+                    argument,
+                    Kinds::UNSET,
+                    self.job.context.summary.parameters[id.index()][position],
+                    None,
+                );
+            }
+        }
+        self.variables.locals[position] = local;
+    }
+
+    /// Puts the locals that are in registers back in the interpreter's frame.
+    pub fn hand_back_locals(&mut self) {
+        for local in self.variables.locals.clone() {
+            if let Some(((register, _), home)) = local.register.zip(local.home) {
+                let value = self.builder.use_var(register);
+                self.put(home, value);
+            }
+        }
+    }
+
+    pub fn release_locals(&mut self) {
+        for (position, local) in self.variables.locals.clone().into_iter().enumerate() {
+            if let Some(home) = local.home.filter(|_| !local.borrowed) {
+                let unset = self.constant(UNSET, I64);
+                self.assign(home, unset, self.job.typing.locals[position], Kinds::UNSET, None);
+            }
+        }
+    }
+
+    pub fn global_home(&self, index: usize) -> Address {
+        self.field(instance::global_offset(index) as i32)
+    }
+
+    fn register(&self, place: Place) -> Option<(Variable, Type)> {
+        match place {
+            Place::Global(global) => {
+                self.variables.cached.iter().find(|(known, _)| *known == global).map(|&(_, register)| (register, F64))
+            }
+            Place::Local(local) => self.variables.locals[local.index()].register,
+            Place::Element(_) => None,
+        }
+    }
+
+    /// The memory that holds a place's current value, unless a register alone does.
+    fn home(&self, place: Place) -> Option<Address> {
+        match place {
+            Place::Global(global) => Some(self.global_home(global.index())),
+            Place::Local(LocalId(index)) => {
+                Some(self.variables.locals[index as usize]).filter(|local| local.register.is_none())?.home
+            }
+            Place::Element(slot) => Some(Address::Register(self.value(slot), 0)),
+        }
+    }
+
+    /// The address of a place that may hold text or an array, and so is in memory.
+    pub fn slot(&mut self, place: Place) -> Value {
+        let home = self.home(place).expect("a place that may point to memory has a home");
+        self.address(home)
+    }
+
+    pub fn read(&mut self, place: Place, class: Type) -> Value {
+        match (self.register(place), self.home(place)) {
+            (Some((register, _)), _) => self.builder.use_var(register),
+            (_, Some(home)) => self.load(class, home),
+            (None, None) => unreachable!("every local that is used has been set up"),
+        }
+    }
+
+    /// Reloads the register of a place that a builtin has written.
+    pub fn refresh(&mut self, place: Place) {
+        if let Some(((register, class), home)) = self.register(place).zip(self.home(place)) {
+            let value = self.load(class, home);
+            self.builder.def_var(register, value);
+        }
+    }
+
+    /// Reloads the globals that `op` may have assigned.
+    pub fn refresh_after(&mut self, op: &Op) {
+        for position in 0..self.variables.cached.len() {
+            let global = self.variables.cached[position].0;
+            if self.job.context.summary.may_assign(op, global) {
+                self.refresh(Place::Global(global));
+            }
+        }
+    }
+
+    fn name(&mut self, place: Place) -> Value {
+        let name = self.job.context.program.name_of(self.job.function, place);
+        let text = || value::Value::constant(name.as_bytes(), TextKind::String).word();
+        let word = *self.variables.names.entry(name.to_owned()).or_insert_with(text);
+        self.constant(word, I64)
+    }
+
+    fn call_on_place(&mut self, builtin: Builtin, place: Place, path: Path) -> Value {
+        let operands = [self.slot(place), self.name(place)];
+        self.call(builtin, Site::default(), &operands, path)
+    }
+
+    /// Whether `word` is neither untyped nor an array, pending or not.
+    fn is_scalar(&mut self, word: Value) -> Value {
+        let word = self.cast(word, I64);
+        let (typed, above) = (
+            self.test(IntCC::NotEqual, word, UNTYPED),
+            self.ins().iadd_imm_s(word, (FIRST_HEAP as i64).wrapping_neg()),
+        );
+        let no_array = self.test(IntCC::UnsignedGreaterThanOrEqual, above, FIRST_TEXT - FIRST_HEAP);
+        self.ins().band(typed, no_array)
+    }
+
+    pub fn load_scalar(&mut self, inst: &Inst, place: Place) -> Value {
+        if !self.job.typing.found_by(inst).meets(Kinds::ARRAY) {
+            return self.read(place, self.class(inst.result));
+        }
+        let word = self.read(place, I64);
+        let fine = self.is_scalar(word);
+        self.either(fine, word, Path::Cold, |this, path| this.call_on_place(Builtin::AsScalar, place, path))
+    }
+
+    pub fn load_array(&mut self, inst: &Inst, place: Place) -> Value {
+        let word = self.read(place, I64);
+        if self.job.typing.found_by(inst).within(Kinds::ARRAY) {
+            return word;
+        }
+        let fine = self.test_tag(IntCC::Equal, word, ARRAY);
+        self.either(fine, word, Path::Cold, |this, path| this.call_on_place(Builtin::AsArray, place, path))
+    }
+
+    pub fn share(&mut self, inst: &Inst, place: Place) -> Value {
+        let word = self.read(place, self.class(inst.result));
+        if !self.job.typing.found_by(inst).meets(Kinds::UNTYPED) {
+            return word;
+        }
+        let typed = self.test(IntCC::NotEqual, word, UNTYPED);
+        self.either(typed, word, Path::Cold, |this, path| this.call_on_place(Builtin::Share, place, path))
+    }
+
+    /// Translates a `Store` or a `Bind`, and returns what the place then holds.
+    pub fn store(&mut self, inst: &Inst, place: Place, temp: Temp) -> Value {
+        let (old, new, mut value) = (self.job.typing.found_by(inst), self.kinds(temp), self.value(temp));
+        if let Some(home) = self.home(place) {
+            let checked = (matches!(inst.op, Op::Store(..)) && old.meets(Kinds::ARRAY)).then_some(place);
+            self.assign(home, value, old, new, checked);
+            if new.meets(Kinds::HEAP) {
+                value = self.load(I64, home);
+            }
+        }
+        if let Some((register, class)) = self.register(place) {
+            let held = self.cast(value, class);
+            self.builder.def_var(register, held);
+        }
+        value
+    }
+
+    /// Replaces a value of the kinds `old` with one of the kinds `new`. If `checked` names the place,
+    /// finding an array there is an error.
+    fn assign(&mut self, home: Address, value: Value, old: Kinds, new: Kinds, checked: Option<Place>) {
+        if !(old | new).meets(Kinds::HEAP) {
+            return self.put(home, value);
+        }
+        let by_builtin = |this: &mut Self, path: Path| {
+            let mut operands = vec![this.address(home), value];
+            operands.extend(checked.map(|place| this.name(place)));
+            this.call(
+                if checked.is_some() { Builtin::AssignScalar } else { Builtin::Assign },
+                Site::default(),
+                &operands,
+                path,
+            )
+        };
+        if new == Kinds::ARRAY && !old.meets(Kinds::HEAP) {
+            self.add_references(value, 1);
+            return self.put(home, value);
+        }
+        if old.within(Kinds::TEXT) || new.within(Kinds::TEXT) {
+            by_builtin(self, Path::Plain);
+            return;
+        }
+        let mostly_numbers = new == Kinds::NUMBER || old == Kinds::ARRAY;
+        let fork = self.fork(I64, if mostly_numbers { Path::Cold } else { Path::Plain });
+        let held = self.load(I64, home);
+        if new.meets(Kinds::HEAP) {
+            let plain = self.test_tag(IntCC::UnsignedLessThan, value, FIRST_HEAP);
+            self.require(plain, fork.slow);
+        }
+        if old == Kinds::ARRAY && checked.is_none() {
+            let count = self.target_of(held).plus(layout::ARRAY_REFERENCES);
+            let count = self.load(I64, count);
+            let shared = self.test(IntCC::UnsignedGreaterThan, count, 1);
+            self.require(shared, fork.slow);
+            self.add_references(held, -1);
+        } else if old.meets(Kinds::HEAP) {
+            let plain = self.test_tag(IntCC::UnsignedLessThan, held, FIRST_HEAP);
+            self.require(plain, fork.slow);
+        }
+        self.put(home, value);
+        self.join(fork, self.rt, |this, path| {
+            by_builtin(this, path);
+            this.rt
+        });
+    }
+
+    fn add_references(&mut self, array: Value, change: i64) {
+        let address = self.target_of(array).plus(layout::ARRAY_REFERENCES);
+        let count = self.load(I64, address);
+        let count = self.ins().iadd_imm_s(count, change);
+        self.put(address, count);
+    }
+
+    /// Makes `holder` own `value` if that points to memory, and returns the value to use from then on.
+    pub fn hold_if_heap(&mut self, holder: Address, value: Value, kinds: Kinds) -> Value {
+        let hold = |this: &mut Self, path: Path| {
+            let slot = this.address(holder);
+            this.call(Builtin::Assign, Site::default(), &[slot, value], path);
+            this.load(I64, holder)
+        };
+        if kinds.within(Kinds::HEAP) {
+            return hold(self, Path::Plain);
+        }
+        let plain = self.test_tag(IntCC::UnsignedLessThan, value, FIRST_HEAP);
+        self.either(plain, value, Path::Plain, hold)
+    }
+}

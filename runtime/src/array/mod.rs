@@ -1,0 +1,239 @@
+//! Associative arrays: a vector for small non-negative integer keys, and a hash table for the rest.
+//!
+//! Invariant: a key below `dense.len()` is never in the table.
+//!
+//! The order of a walk does not depend on which part holds a key: non-negative integers come
+//! first, ascending, and then the other keys in the order of their insertion.
+
+mod key;
+mod shared;
+pub mod sort;
+mod table;
+
+pub use key::{DEFAULT_SUBSEP, Key, OwnedKey};
+pub use shared::Arr;
+
+use crate::slab::Slab;
+use crate::value::{Buffer, Padded, Slot, Text, TextKind, Val, Value};
+use table::Table;
+
+#[derive(Default)]
+pub struct Array {
+    pub(crate) references: usize,
+    /// Holes hold [`Value::ABSENT`].
+    pub(crate) dense: Slab<Value>,
+    pub(crate) dense_count: usize,
+    table: Table,
+    /// Declared after the elements, which may borrow from it, so that it is dropped after them.
+    pieces: Option<Box<Pieces>>,
+    pub(crate) fate: Fate,
+}
+
+/// What an array object has turned out to stand for. See [`crate::value::word::PENDING`].
+#[derive(Clone, Copy, PartialEq, Eq, Default)]
+pub(crate) enum Fate {
+    #[default]
+    Array,
+    Open,
+    Scalar,
+}
+
+/// What the elements made by `split` are views of.
+#[derive(Default)]
+struct Pieces {
+    text: Buffer,
+    headers: Vec<Text>,
+}
+
+impl Array {
+    #[inline]
+    pub fn is_pending(&self) -> bool {
+        self.fate != Fate::Array
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.dense_count + self.table.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    #[inline]
+    fn dense_index(&self, key: &Key) -> Option<usize> {
+        key.as_index().filter(|&index| index < self.dense.len())
+    }
+
+    #[inline]
+    pub fn get(&self, key: &Key) -> Option<Val> {
+        match self.dense_index(key) {
+            Some(index) => Some(self.dense[index].get()).filter(|&value| value != Val::ABSENT),
+            None => self.table.get(key).map(Value::get),
+        }
+    }
+
+    /// The place of an element, which is made to hold `fresh` if it is new.
+    #[inline]
+    pub fn slot(&mut self, key: &Key, fresh: Val) -> Slot {
+        if let Some(index) = self.dense_index(key) {
+            return self.dense_slot(index, fresh);
+        }
+        match self.table.find(key) {
+            Some(value) => value.into(),
+            None => self.insert(*key, fresh),
+        }
+    }
+
+    #[inline]
+    fn dense_slot(&mut self, index: usize, fresh: Val) -> Slot {
+        let value = &mut self.dense[index];
+        if value.get() == Val::ABSENT {
+            value.assign(fresh);
+            self.dense_count += 1;
+        }
+        value.into()
+    }
+
+    #[inline(never)]
+    fn insert(&mut self, key: Key, fresh: Val) -> Slot {
+        // A table entry takes about six times the memory of a dense one.
+        match key.as_index().filter(|&index| index < 32 + 6 * (self.dense_count + self.table.indexes())) {
+            Some(index) => {
+                self.grow_dense(index + 1);
+                self.dense_slot(index, fresh)
+            }
+            None => self.table.insert(&key, Value::new(fresh)).into(),
+        }
+    }
+
+    fn grow_dense(&mut self, needed: usize) {
+        let old = self.dense.len();
+        let new = needed.max(old + (old / 2).clamp(8, 2048));
+        self.dense.edit(|dense| dense.resize_with(new, || Value::ABSENT));
+        for index in old..new {
+            if self.table.indexes() == 0 {
+                break;
+            }
+            if let Some(value) = self.table.remove(&Key::index(index)) {
+                self.dense[index] = value;
+                self.dense_count += 1;
+            }
+        }
+    }
+
+    pub fn set(&mut self, key: &Key, value: Value) {
+        *self.slot(key, Val::UNSET) = value;
+    }
+
+    pub fn get_named(&self, name: impl AsRef<[u8]>) -> Option<Val> {
+        self.get(&OwnedKey::from_bytes(name.as_ref()))
+    }
+
+    pub fn set_named(&mut self, name: impl AsRef<[u8]>, value: Value) {
+        self.set(&OwnedKey::from_bytes(name.as_ref()), value);
+    }
+
+    pub fn remove(&mut self, key: &Key) {
+        match self.dense_index(key) {
+            Some(index) => {
+                let old = std::mem::replace(&mut self.dense[index], Value::ABSENT);
+                self.dense_count -= usize::from(old.get() != Val::ABSENT);
+                if self.dense.len() > 1024 + 64 * self.dense_count {
+                    self.dissolve_dense();
+                }
+            }
+            None => drop(self.table.remove(key)),
+        }
+    }
+
+    /// Moves the few elements left in the vector to the table, so that a walk stays cheap.
+    #[cold]
+    fn dissolve_dense(&mut self) {
+        for (index, value) in self.dense.edit(std::mem::take).into_iter().enumerate() {
+            if value.get() != Val::ABSENT {
+                self.table.insert(&Key::index(index), value);
+            }
+        }
+        self.dense_count = 0;
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        self.dense.edit(|dense| {
+            dense.clear();
+            dense.shrink_to(1 << 16);
+        });
+        self.dense_count = 0;
+        self.table.clear();
+    }
+
+    /// Replaces the contents with `count` pieces of `text`, numbered from 1. It makes one copy of
+    /// the text, and no allocation once the array has held as much before.
+    #[inline]
+    pub fn set_pieces(
+        &mut self,
+        text: Padded<'_>,
+        ascii: bool,
+        count: usize,
+        range: impl Fn(usize) -> std::ops::Range<usize>,
+    ) {
+        self.clear();
+        let pieces = self.pieces.get_or_insert_default();
+        pieces.text.clear();
+        pieces.text.push_text(text);
+        if pieces.headers.len() < count {
+            pieces.headers.resize_with(count, Text::default);
+        }
+        let text = pieces.text.padded();
+        let views = pieces.headers[..count].iter().enumerate();
+        self.dense.edit(|dense| {
+            dense.push(Value::ABSENT);
+            dense.extend(
+                views.map(|(at, view)| Value::piece(view.view(text.slice(range(at)), ascii, TextKind::Strnum))),
+            );
+        });
+        self.dense_count = count;
+    }
+
+    /// Every element, in the order of a walk.
+    pub fn iter(&self) -> impl Iterator<Item = (Key, Val)> {
+        let held = self.dense.iter().enumerate().filter(|(_, value)| value.get() != Val::ABSENT);
+        let mut sparse = Vec::with_capacity(self.table.indexes());
+        sparse.extend(self.table.iter().filter(|(key, _)| key.as_index().is_some()).take(self.table.indexes()));
+        sparse.sort_unstable_by_key(|(key, _)| key.as_index());
+        let others = self.table.iter().filter(|(key, _)| key.as_index().is_none());
+        held.map(|(index, value)| (Key::index(index), value))
+            .chain(sparse)
+            .chain(others)
+            .map(|(key, value)| (key, value.get()))
+    }
+
+    pub fn keys(&self) -> Vec<OwnedKey> {
+        let mut keys = Vec::with_capacity(self.len());
+        keys.extend(self.iter().map(|(key, _)| OwnedKey::new(key)));
+        keys
+    }
+}
+
+/// A copy of `value` that shares no array with it.
+pub fn deep_copy(value: Val) -> Value {
+    let shell = |value: Val| match value.array_object() {
+        Some(array) if array.is_pending() => Value::new(Val::UNTYPED),
+        Some(_) => Value::new_array(),
+        None => Value::new(value),
+    };
+    let top = shell(value);
+    let mut unfilled = vec![(value, top.get())];
+    while let Some((source, target)) = unfilled.pop() {
+        let Some((source, mut target)) = source.as_array().zip(target.as_array()) else { continue };
+        for (key, element) in source.iter() {
+            let copy = shell(element);
+            if element.as_array().is_some() {
+                unfilled.push((element, copy.get()));
+            }
+            target.set(&key, copy);
+        }
+    }
+    top
+}

@@ -1,0 +1,136 @@
+//! A hash table that keeps its entries in the order of their insertion.
+//!
+//! The index holds one `u32` per place: an entry's position in its low bits, and more of its hash
+//! in the rest. A look-up therefore touches two cache lines, one fewer than with separate control
+//! bytes.
+//!
+//! Invariant: the index is empty or a power of two long, and at most half of it is in use, counting
+//! deleted entries.
+
+use super::key::{Key, OwnedKey, Seed};
+use crate::value::Value;
+
+const FREE: u32 = 0;
+const VACATED: u32 = u32::MAX;
+
+struct Entry {
+    key: OwnedKey,
+    value: Value,
+}
+
+#[derive(Default)]
+pub struct Table {
+    index: Vec<u32>,
+    entries: Vec<Entry>,
+    live: usize,
+    /// How many keys could be positions in a dense array.
+    indexes: usize,
+    seed: Seed,
+}
+
+impl Table {
+    pub fn len(&self) -> usize {
+        self.live
+    }
+
+    pub fn indexes(&self) -> usize {
+        self.indexes
+    }
+
+    /// The key's place in the index, and the position of its entry.
+    #[inline]
+    fn locate(&self, key: &Key) -> Option<(usize, usize)> {
+        let (hash, step) = key.hash(&self.seed);
+        let mask = self.index.len().wrapping_sub(1);
+        let mut place = hash as usize & mask;
+        loop {
+            let held = *self.index.get(place).filter(|&&held| held != FREE)?;
+            // The hash bits cancel if they are equal, which leaves a position within the entries.
+            let position = ((held ^ ((hash >> 32) as u32 & !(mask as u32))) as usize).wrapping_sub(1);
+            if self.entries.get(position).is_some_and(|entry| entry.key.matches(key)) {
+                return Some((place, position));
+            }
+            place = (place + step) & mask;
+        }
+    }
+
+    #[inline]
+    pub fn find(&mut self, key: &Key) -> Option<&mut Value> {
+        self.locate(key).map(|(_, position)| &mut self.entries[position].value)
+    }
+
+    #[inline]
+    pub fn get(&self, key: &Key) -> Option<&Value> {
+        self.locate(key).map(|(_, position)| &self.entries[position].value)
+    }
+
+    /// Adds a key that is not present.
+    #[inline]
+    pub fn insert(&mut self, key: &Key, value: Value) -> &mut Value {
+        if self.entries.len() >= self.index.len() / 2 {
+            self.rebuild();
+        }
+        let position = self.entries.len();
+        link(&mut self.index, key.hash(&self.seed), position);
+        self.live += 1;
+        self.indexes += usize::from(key.as_index().is_some());
+        self.entries.push(Entry { key: OwnedKey::new(*key), value });
+        &mut self.entries[position].value
+    }
+
+    #[cold]
+    fn rebuild(&mut self) {
+        if self.live < self.entries.len() {
+            self.entries.retain(|entry| *entry.key != Key::DELETED);
+        }
+        // Small tables grow faster: a sparser index costs them little and saves probes.
+        let size = (self.live * if self.live <= 4096 { 6 } else { 3 }).next_power_of_two().max(16);
+        self.index.clear();
+        self.index.shrink_to(0);
+        self.index.resize(size, FREE);
+        for (position, entry) in self.entries.iter().enumerate() {
+            link(&mut self.index, entry.key.hash(&self.seed), position);
+        }
+    }
+
+    pub fn remove(&mut self, key: &Key) -> Option<Value> {
+        let (place, position) = self.locate(key)?;
+        self.index[place] = VACATED;
+        self.live -= 1;
+        self.indexes -= usize::from(key.as_index().is_some());
+        let vacant = Entry { key: OwnedKey::new(Key::DELETED), value: Value::ABSENT };
+        let removed = std::mem::replace(&mut self.entries[position], vacant);
+        // A walk should cost what is left, not what there once was.
+        if self.entries.len() > 64 + 8 * self.live {
+            self.rebuild();
+        }
+        Some(removed.value)
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        if self.entries.is_empty() {
+            return;
+        }
+        if self.index.len() > 1024 {
+            (self.index, self.entries) = (Vec::new(), Vec::new());
+        }
+        self.index.fill(FREE);
+        self.entries.clear();
+        (self.live, self.indexes) = (0, 0);
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (Key, &Value)> {
+        self.entries.iter().filter(|entry| *entry.key != Key::DELETED).map(|entry| (*entry.key, &entry.value))
+    }
+}
+
+#[inline]
+fn link(index: &mut [u32], (hash, step): (u64, usize), position: usize) {
+    let mask = index.len() - 1;
+    let mut place = hash as usize & mask;
+    while index[place] != FREE && index[place] != VACATED {
+        place = (place + step) & mask;
+    }
+    index[place] = (hash >> 32) as u32 & !(mask as u32) | (position as u32 + 1);
+}

@@ -1,0 +1,79 @@
+//! Conversions, comparisons and questions about a value's type.
+
+use std::rc::Rc;
+
+use super::abi::Any;
+use crate::compare::Relation;
+use crate::error::show;
+use crate::format::Format;
+use crate::regex::Regex;
+use crate::value::{Compiled, Scratch, Str, TextKind, Unpacked, Val};
+use crate::{Result, Runtime, fatal};
+
+pub fn type_of(_: &mut Runtime, scratch: &mut Scratch, Any(value): Any) -> Str {
+    scratch.copy(match value.unpack() {
+        Unpacked::Number(_) => "number",
+        Unpacked::Bool(_) => "number|bool",
+        Unpacked::Unset => "unassigned",
+        Unpacked::Untyped => "untyped",
+        Unpacked::Array(_) => "array",
+        Unpacked::Text(text) if text.word() == Str::missing_field().word() => "unassigned",
+        Unpacked::Text(text) if text.kind() == TextKind::Regex => "regexp",
+        Unpacked::Text(_) if value.numeric().is_some() => "strnum",
+        Unpacked::Text(_) => "string",
+    })
+}
+
+pub fn isarray(_: &mut Runtime, Any(value): Any) -> f64 {
+    f64::from(value.as_array().is_some())
+}
+
+pub fn mkbool(_: &mut Runtime, truth: bool) -> Val {
+    Val::boolean(truth)
+}
+
+pub fn to_number(_: &mut Runtime, value: Val) -> f64 {
+    value.to_number()
+}
+
+pub fn to_bool(_: &mut Runtime, value: Val) -> bool {
+    value.is_true()
+}
+
+pub fn to_text(rt: &mut Runtime, scratch: &mut Scratch, value: Val) -> Str {
+    rt.to_text(value, scratch)
+}
+
+#[inline]
+pub(super) fn compiled_regex<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, source: Str) -> Result<&'a Rc<Regex>> {
+    match scratch.compile(source, || rt.regex(&source).map(Compiled::Regex))? {
+        Compiled::Regex(regex) => Ok(regex),
+        Compiled::Format(_) => unreachable!("an instruction compiles only one kind of thing"),
+    }
+}
+
+pub fn to_regex(rt: &mut Runtime, scratch: &mut Scratch, source: Str) -> Result<*const Regex> {
+    let regex = Rc::as_ptr(compiled_regex(rt, scratch, source)?);
+    scratch.address = regex.expose_provenance() as u64;
+    Ok(regex)
+}
+
+pub fn to_format(_: &mut Runtime, scratch: &mut Scratch, source: Str) -> Result<*const Format> {
+    let parse = || Format::parse(&source).map_err(|problem| fatal!("invalid format `{}`: {problem}", show(&source)));
+    let Compiled::Format(format) = scratch.compile(source, || parse().map(Compiled::Format))? else {
+        unreachable!("an instruction compiles only one kind of thing")
+    };
+    let format = std::ptr::from_ref(format);
+    scratch.address = format.expose_provenance() as u64;
+    Ok(format)
+}
+
+/// The number that a comparison would use, or NaN if that takes more thought.
+pub fn comparable(_: &mut Runtime, value: Val) -> f64 {
+    value.numeric().unwrap_or(f64::NAN)
+}
+
+/// `relation` is the number of a [`Relation`].
+pub fn compare(rt: &mut Runtime, relation: usize, left: Val, right: Val) -> bool {
+    rt.relate(Relation::ALL[relation], left, right)
+}

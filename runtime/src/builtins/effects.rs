@@ -1,0 +1,45 @@
+//! What a builtin may change, and what its result may borrow from.
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+pub struct Effects(u16);
+
+impl Effects {
+    pub const NONE: Effects = Effects(0);
+    /// Changes the record, or the line that `getline` read.
+    pub const RECORD: Effects = Effects(1);
+    /// Changes or removes elements of its array operands.
+    pub const ARRAYS: Effects = Effects(1 << 1);
+    /// Gives elements to its array operands, of any kind that input can have.
+    pub const FILLS: Effects = Effects(1 << 2 | Self::ARRAYS.0);
+    /// Sets special variables such as `RT`, `ERRNO` or `RSTART`.
+    pub const SPECIALS: Effects = Effects(1 << 3);
+    /// May call any function of the program by name.
+    pub const CALLS: Effects = Effects(1 << 4);
+    /// May move on to the next operand, and so run `BEGINFILE`, `ENDFILE` and assignments.
+    pub const OPERANDS: Effects = Effects(1 << 5);
+    /// Reaches outside the program, or depends on state that no variable holds.
+    pub const WORLD: Effects = Effects(1 << 6);
+    /// The result may borrow from the record.
+    pub const FROM_RECORD: Effects = Effects(1 << 7);
+    /// The result may borrow from an operand.
+    pub const FROM_OPERANDS: Effects = Effects(1 << 8);
+    /// Is done with its operands before it changes anything that they could borrow from.
+    pub const READS_FIRST: Effects = Effects(1 << 9);
+    /// May write a warning, and so needs to know its line.
+    pub const WARNS: Effects = Effects(1 << 10);
+    /// Writes to the slot that is its first operand.
+    pub const SLOT: Effects = Effects(1 << 11);
+
+    pub const fn and(self, other: Effects) -> Effects {
+        Effects(self.0 | other.0)
+    }
+
+    /// Whether the result depends on the operands alone, and nothing else changes.
+    pub const fn only_computes(self) -> bool {
+        self.0 & !(Self::FROM_OPERANDS.0 | Self::WARNS.0) == 0
+    }
+
+    pub const fn has(self, other: Effects) -> bool {
+        self.0 & other.0 == other.0
+    }
+}

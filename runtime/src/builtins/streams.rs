@@ -1,0 +1,96 @@
+//! `print`, `printf`, and the builtins that manage streams and commands.
+
+use std::io;
+use std::os::unix::process::ExitStatusExt;
+
+use crate::error::show;
+use crate::format::{Format, Style};
+use crate::io::process::status_number;
+use crate::io::{Mode, Sink, StreamId};
+use crate::value::{Str, Val};
+use crate::{Result, Runtime, fatal};
+
+/// `mode` is the number of a [`Mode`].
+pub fn output(rt: &mut Runtime, mode: usize, append: bool, name: Str) -> Result<StreamId> {
+    rt.output_stream(name, Mode::ALL[mode], append)
+}
+
+pub fn print(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
+    let (writer, settings) = (&mut rt.streams[stream].writer, &rt.settings);
+    for (position, &item) in items.iter().enumerate() {
+        if position > 0 {
+            writer.buffer.push_text(settings.ofs.padded());
+        }
+        let start = writer.buffer.len();
+        settings.ofmt.write_value(&mut writer.buffer, item);
+        if writer.reversed {
+            writer.buffer[start..].reverse();
+        }
+    }
+    writer.buffer.push_text(settings.ors.padded());
+    rt.finish_write(stream)
+}
+
+pub fn printf(rt: &mut Runtime, stream: StreamId, format: &Format, arguments: &[Val]) -> Result<()> {
+    let style = Style { utf8: rt.utf8(), convfmt: &rt.settings.convfmt };
+    let writer = &mut rt.streams[stream].writer;
+    let start = writer.buffer.len();
+    format.write(&mut writer.buffer, arguments, style).inspect_err(|_| writer.buffer.truncate(start))?;
+    if writer.reversed {
+        writer.buffer[start..].reverse();
+    }
+    rt.finish_write(stream)
+}
+
+pub fn close(rt: &mut Runtime, name: Str, end: Option<Str>) -> Result<f64> {
+    let (writing, reading) = match end.map(|end| end.to_ascii_lowercase()).as_deref() {
+        None => (true, true),
+        Some(b"to") => (true, false),
+        Some(b"from") => (false, true),
+        Some(other) => {
+            return Err(fatal!("the second argument of close must be \"to\" or \"from\", not `{}`", show(other)));
+        }
+    };
+    let Some(id) = rt.streams.find_any(&name) else {
+        rt.set_errno(&io::Error::other("close of redirection that was never opened"));
+        return Ok(-1.0);
+    };
+    // What the command writes as it ends should follow what was printed before.
+    rt.flush(StreamId::STDOUT)?;
+    let one_way = rt.streams[id].mode != Mode::TwoWay;
+    rt.close_stream(id, writing || one_way, reading || one_way)
+}
+
+pub fn fflush(rt: &mut Runtime, name: Option<Str>) -> Result<f64> {
+    let flushed = match name.as_deref() {
+        None | Some(b"") => rt.flush_all()?,
+        Some(b"/dev/stdout") => rt.flush(StreamId::STDOUT)?,
+        Some(b"/dev/stderr") => true,
+        Some(name) => match rt.streams.find_any(name).map(|id| rt.streams[id].alias.unwrap_or(id)) {
+            Some(id) if !matches!(rt.streams[id].writer.sink, Sink::Closed) => rt.flush(id)?,
+            _ => {
+                rt.warn(format_args!("cannot flush `{}`, which is not open for writing", show(name)));
+                false
+            }
+        },
+    };
+    Ok(if flushed { 0.0 } else { -1.0 })
+}
+
+pub fn system(rt: &mut Runtime, command: Str) -> Result<f64> {
+    if rt.options.sandbox {
+        return Err(fatal!("--sandbox does not allow `system`"));
+    }
+    rt.flush_all()?;
+    if command.is_empty() {
+        return Ok(0.0);
+    }
+    match rt.with_descriptors(|rt| rt.command(&command).status())? {
+        Ok(status) if rt.options.dialect.posix => Ok(f64::from(status.into_raw())),
+        Ok(status) => Ok(status_number(status)),
+        Err(error) => {
+            rt.set_errno(&error);
+            Ok(-1.0)
+        }
+    }
+}

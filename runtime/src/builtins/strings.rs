@@ -1,0 +1,102 @@
+//! Builtins that make and measure strings.
+
+use super::abi::Any;
+use crate::format::Format;
+use crate::value::{Scratch, Slot, Str, TextKind, Unpacked, Val};
+use crate::{Result, Runtime, chars, number};
+
+impl Runtime {
+    /// The length in characters of `text[..end]`.
+    #[inline]
+    pub(super) fn characters_before(&self, text: Str, end: usize) -> usize {
+        if text.known_ascii() || !self.utf8() { end } else { chars::count(&text[..end]) }
+    }
+}
+
+pub fn length(rt: &mut Runtime, Any(value): Any) -> f64 {
+    let len = match value.unpack() {
+        Unpacked::Text(text) if rt.is_narrow(text) => text.len(),
+        Unpacked::Text(text) => chars::length(text),
+        Unpacked::Array(array) => array.len(),
+        _ => {
+            let mut scratch = Scratch::default();
+            let text = rt.to_text(value, &mut scratch);
+            rt.characters_before(text, text.len())
+        }
+    };
+    len as i64 as f64
+}
+
+pub fn substr(rt: &mut Runtime, scratch: &mut Scratch, text: Str, start: f64, len: Option<f64>) -> Str {
+    // The casts cut off fractions, and turn what is negative or NaN into 0.
+    let first = (start as usize).saturating_sub(1);
+    let last = first.saturating_add(len.map_or(usize::MAX, |len| len as usize));
+    let range = if rt.is_narrow(text) {
+        first.min(text.len())..last.min(text.len())
+    } else {
+        chars::offset(text, first)..chars::offset(text, last)
+    };
+    scratch.view(text.padded().slice(range), text.known_ascii(), TextKind::String)
+}
+
+pub fn index(rt: &mut Runtime, text: Str, wanted: Str) -> f64 {
+    if rt.settings.ignore_case {
+        let text = chars::folded(text, rt.utf8());
+        let found = memchr::memmem::find(&text, &chars::folded(wanted, rt.utf8()));
+        return found.map_or(0, |at| 1 + if rt.utf8() { chars::count(&text[..at]) } else { at }) as f64;
+    }
+    let found = match *wanted {
+        [] => Some(0),
+        [byte] => memchr::memchr(byte, &text),
+        // Building a searcher costs more than it saves on a short text.
+        [first, ..] if text.len() <= 256 => {
+            memchr::memchr_iter(first, &text).find(|&at| text[at..].starts_with(&wanted))
+        }
+        _ => memchr::memmem::find(&text, &wanted),
+    };
+    found.map_or(0, |at| 1 + rt.characters_before(text, at) as i64) as f64
+}
+
+pub fn sprintf(rt: &mut Runtime, scratch: &mut Scratch, format: &Format, arguments: &[Val]) -> Result<Str> {
+    format.write(scratch.start(), arguments, rt.style())?;
+    Ok(scratch.finish(false))
+}
+
+#[inline]
+fn in_case<const UPPER: bool>(rt: &Runtime, scratch: &mut Scratch, text: Str) -> Str {
+    chars::push_cased::<UPPER>(scratch.start(), text.padded(), rt.is_narrow(text));
+    scratch.finish(text.known_ascii())
+}
+
+pub fn tolower(rt: &mut Runtime, scratch: &mut Scratch, text: Str) -> Str {
+    in_case::<false>(rt, scratch, text)
+}
+
+pub fn toupper(rt: &mut Runtime, scratch: &mut Scratch, text: Str) -> Str {
+    in_case::<true>(rt, scratch, text)
+}
+
+pub fn strtonum(_: &mut Runtime, value: Val) -> f64 {
+    match value.as_text().as_deref().map(<[u8]>::trim_ascii_start) {
+        Some(text @ [b'0', ..]) => number::parse_any_base(text).0,
+        _ => value.to_number(),
+    }
+}
+
+#[inline]
+pub fn concat(rt: &mut Runtime, scratch: &mut Scratch, parts: &[Val]) -> Str {
+    let out = scratch.start();
+    for &part in parts {
+        rt.push_value(out, part);
+    }
+    scratch.finish(false)
+}
+
+/// `target = head parts...`, which appends in place when `head` is the target's own string.
+pub fn append(rt: &mut Runtime, scratch: &mut Scratch, mut target: Slot, head: Str, parts: &[Val]) {
+    let tail = match parts {
+        [only] if let Some(text) = only.as_text() => text,
+        _ => concat(rt, scratch, parts),
+    };
+    target.append(head, tail.padded(), tail.known_ascii());
+}

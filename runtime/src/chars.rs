@@ -1,0 +1,151 @@
+//! Characters in UTF-8 text. A byte that is not part of a valid sequence counts as one character.
+
+use std::cell::{Cell, RefCell};
+
+use crate::value::{Buffer, Padded, Str};
+
+#[inline]
+pub fn is_ascii(text: Padded<'_>) -> bool {
+    if text.len() > 16 {
+        return text.is_ascii();
+    }
+    let high = u128::from_le_bytes(text.head()) & u128::from_le_bytes([0x80; 16]);
+    high.trailing_zeros() as usize / 8 >= text.len()
+}
+
+/// The character that `text` starts with, or `None` for an invalid byte or no text.
+#[inline]
+pub fn decode(text: &[u8]) -> Option<char> {
+    let len = match *text.first()? {
+        byte @ ..0x80 => return Some(char::from(byte)),
+        0xC2..0xE0 => 2,
+        0xE0..0xF0 => 3,
+        _ => 4,
+    };
+    str::from_utf8(text.get(..len)?).ok()?.chars().next()
+}
+
+/// The length in bytes of the first character; 1 for empty text, so that a scan always advances.
+#[inline]
+pub fn width(text: &[u8]) -> usize {
+    decode(text).map_or(1, char::len_utf8)
+}
+
+pub fn push(out: &mut Buffer, character: char) {
+    out.extend(character.encode_utf8(&mut [0; 4]).as_bytes());
+}
+
+pub fn count(text: &[u8]) -> usize {
+    if text.is_ascii() {
+        return text.len();
+    }
+    text.utf8_chunks().map(|chunk| chunk.valid().chars().count() + chunk.invalid().len()).sum()
+}
+
+/// The offset just past the first `characters`, or the length if there are fewer.
+pub fn advance(text: &[u8], mut characters: usize) -> usize {
+    let mut at = 0;
+    while characters > 0 && at < text.len() {
+        if characters >= 8 && text.get(at..at + 8).is_some_and(<[u8]>::is_ascii) {
+            (at, characters) = (at + 8, characters - 8);
+        } else {
+            (at, characters) = (at + width(&text[at..]), characters - 1);
+        }
+    }
+    at
+}
+
+const STRIDE: usize = 32;
+
+/// Where every [`STRIDE`]th character of one long text starts. It makes `length` and `substr`
+/// cost the same at any position, so that a loop over the characters is linear.
+#[derive(Default)]
+struct Index {
+    text: u64,
+    characters: Option<usize>,
+    offsets: Vec<usize>,
+}
+
+thread_local! {
+    static INDEXES: RefCell<[Index; 4]> = RefCell::default();
+    static OLDEST: Cell<usize> = const { Cell::new(0) };
+}
+
+fn with_index<R>(text: Str, read: impl FnOnce(&mut Index) -> R) -> R {
+    INDEXES.with_borrow_mut(|indexes| {
+        let identity = text.with_kind(crate::value::TextKind::String).word();
+        let unchanged = text.mark_indexed();
+        let known = indexes.iter().position(|index| index.text == identity);
+        let index = &mut indexes[known.unwrap_or_else(|| OLDEST.replace((OLDEST.get() + 1) % 4))];
+        if !unchanged || known.is_none() {
+            (index.text, index.characters) = (identity, None);
+            index.offsets.clear();
+            index.offsets.push(0);
+        }
+        read(index)
+    })
+}
+
+/// [`count`], remembered for long text.
+pub fn length(text: Str) -> usize {
+    if text.len() <= 2 * STRIDE {
+        return count(&text);
+    }
+    with_index(text, |index| *index.characters.get_or_insert_with(|| count(&text)))
+}
+
+/// [`advance`], remembered for long text.
+pub fn offset(text: Str, characters: usize) -> usize {
+    if characters >= text.len() {
+        return text.len();
+    }
+    if characters <= 2 * STRIDE {
+        return advance(&text, characters);
+    }
+    let start = with_index(text, |index| {
+        while index.offsets.len() <= characters / STRIDE {
+            let last = index.offsets[index.offsets.len() - 1];
+            index.offsets.push(last + advance(&text[last..], STRIDE));
+        }
+        index.offsets[characters / STRIDE]
+    });
+    start + advance(&text[start..], characters % STRIDE)
+}
+
+/// Writes `text` in one case. A character whose other case is several characters stays as it is.
+#[inline]
+pub fn push_cased<const UPPER: bool>(out: &mut Buffer, text: Padded<'_>, ascii_only: bool) {
+    let map = |byte: u8| if UPPER { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() };
+    if !ascii_only {
+        return push_cased_unicode(out, &text, UPPER);
+    }
+    let mut rest = text;
+    while rest.len() > 16 {
+        out.push_prefix(rest.head::<16>().map(map), 16);
+        rest = rest.skip(16);
+    }
+    out.push_prefix(rest.head::<16>().map(map), rest.len());
+}
+
+#[inline(never)]
+fn push_cased_unicode(out: &mut Buffer, mut text: &[u8], upper: bool) {
+    while let Some(&byte) = text.first() {
+        let decoded = decode(text).filter(|character| !character.is_ascii());
+        match decoded {
+            Some(character) if upper => {
+                let mut mapped = character.to_uppercase();
+                push(out, if mapped.len() == 1 { mapped.next().unwrap_or(character) } else { character });
+            }
+            Some(character) => push(out, character.to_lowercase().next().unwrap_or(character)),
+            None => out.push(if upper { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() }),
+        }
+        text = &text[decoded.map_or(1, char::len_utf8)..];
+    }
+}
+
+/// `text` in lower case, for comparisons that ignore case.
+pub fn folded(text: Str, utf8: bool) -> Buffer {
+    let mut out = Buffer::default();
+    push_cased::<false>(&mut out, text.padded(), !utf8 || text.is_ascii());
+    out
+}

@@ -1,0 +1,100 @@
+//! AWK's comparisons: by number when both sides are numeric, otherwise by text.
+
+use std::cmp::Ordering;
+
+use crate::value::{Scratch, Str, Val};
+use crate::{Runtime, chars, locale};
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Relation {
+    Less,
+    LessOrEqual,
+    Equal,
+    NotEqual,
+    GreaterOrEqual,
+    Greater,
+}
+
+impl Relation {
+    pub const ALL: [Relation; 6] = [
+        Relation::Less,
+        Relation::LessOrEqual,
+        Relation::Equal,
+        Relation::NotEqual,
+        Relation::GreaterOrEqual,
+        Relation::Greater,
+    ];
+
+    /// Whether the relation holds. `None` is the order of a NaN.
+    #[inline]
+    pub fn holds(self, order: Option<Ordering>) -> bool {
+        match self {
+            Relation::Less => order.is_some_and(Ordering::is_lt),
+            Relation::LessOrEqual => order.is_some_and(Ordering::is_le),
+            Relation::Equal => order.is_some_and(Ordering::is_eq),
+            Relation::NotEqual => !order.is_some_and(Ordering::is_eq),
+            Relation::GreaterOrEqual => order.is_some_and(Ordering::is_ge),
+            Relation::Greater => order.is_some_and(Ordering::is_gt),
+        }
+    }
+
+    pub fn is_equality(self) -> bool {
+        matches!(self, Relation::Equal | Relation::NotEqual)
+    }
+
+    pub fn symbol(self) -> &'static str {
+        ["<", "<=", "==", "!=", ">=", ">"][self as usize]
+    }
+}
+
+#[inline]
+fn as_numbers(left: Val, right: Val) -> Option<(f64, f64)> {
+    Some((left.numeric()?, right.numeric()?))
+}
+
+impl Runtime {
+    #[inline]
+    pub fn order(&self, left: Val, right: Val) -> Option<Ordering> {
+        match as_numbers(left, right) {
+            Some((left, right)) => left.partial_cmp(&right),
+            None => Some(self.order_as_text(left, right, self.options.dialect.posix)),
+        }
+    }
+
+    #[inline]
+    pub fn equal(&self, left: Val, right: Val) -> bool {
+        match (as_numbers(left, right), left.as_text(), right.as_text()) {
+            (Some((left, right)), ..) => left == right,
+            (_, Some(left), Some(right)) if !self.settings.ignore_case => left.padded().same(right.padded()),
+            _ => self.order_as_text(left, right, false).is_eq(),
+        }
+    }
+
+    #[inline]
+    pub fn relate(&self, relation: Relation, left: Val, right: Val) -> bool {
+        match relation {
+            Relation::Equal => self.equal(left, right),
+            Relation::NotEqual => !self.equal(left, right),
+            _ => relation.holds(self.order(left, right)),
+        }
+    }
+
+    pub(crate) fn order_as_text(&self, left: Val, right: Val, collate: bool) -> Ordering {
+        if let (Some(left), Some(right)) = (left.as_text(), right.as_text()) {
+            return self.order_texts(left, right, collate);
+        }
+        let (mut first, mut second) = (Scratch::default(), Scratch::default());
+        self.order_texts(self.to_text(left, &mut first), self.to_text(right, &mut second), collate)
+    }
+
+    #[inline]
+    fn order_texts(&self, left: Str, right: Str, collate: bool) -> Ordering {
+        if self.settings.ignore_case {
+            chars::folded(left, self.utf8()).cmp(&chars::folded(right, self.utf8()))
+        } else if collate {
+            locale::collate(&left, &right)
+        } else {
+            left.cmp(&right)
+        }
+    }
+}

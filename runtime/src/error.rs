@@ -1,0 +1,33 @@
+//! Reasons to leave the running code early. They travel as values; nothing unwinds.
+
+use std::io;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Stop {
+    /// An error that ends the run with status 2.
+    Fatal(String),
+    Exit,
+    Next,
+    NextFile,
+    /// Whoever read standard output has gone, so the run ends without a message.
+    OutputClosed,
+}
+
+pub type Result<T> = std::result::Result<T, Stop>;
+
+/// Builds a [`Stop::Fatal`] from a format string.
+#[macro_export]
+macro_rules! fatal {
+    ($($message:tt)*) => { $crate::Stop::Fatal(format!($($message)*)) };
+}
+
+/// The system's words for an error, without Rust's "(os error N)".
+pub fn describe(error: &io::Error) -> String {
+    let text = error.to_string();
+    text.split(" (os error").next().unwrap_or(&text).to_owned()
+}
+
+/// Bytes from the program or its input, fit for a message.
+pub fn show(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
+    String::from_utf8_lossy(bytes)
+}

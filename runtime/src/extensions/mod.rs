@@ -1,0 +1,125 @@
+//! The extensions that come with gawk, built in. `@load` only makes their names available.
+
+pub mod files;
+pub mod in_place;
+pub mod rwarray;
+pub mod system;
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::io::{self, Read};
+use std::rc::Rc;
+
+use crate::array::Arr;
+use crate::io::reader::Reader;
+use crate::io::streams::Stream;
+use crate::io::{Sink, Source, Writer};
+use crate::value::{Scratch, Str, Val, Value};
+use crate::{Result, Runtime, chars, fatal};
+
+const BUNDLED: [&str; 12] = [
+    "filefuncs",
+    "fnmatch",
+    "fork",
+    "inplace",
+    "intdiv",
+    "ordchr",
+    "readdir",
+    "readfile",
+    "revoutput",
+    "revtwoway",
+    "rwarray",
+    "time",
+];
+
+pub fn is_bundled_extension(name: &str) -> bool {
+    BUNDLED.contains(&name)
+}
+
+#[derive(Default)]
+pub struct State {
+    loaded: Vec<String>,
+    in_place: Option<in_place::Edit>,
+}
+
+impl State {
+    pub fn is_loaded(&self, name: &str) -> bool {
+        self.loaded.iter().any(|loaded| loaded == name)
+    }
+}
+
+fn table<const N: usize>(entries: [(&str, Value); N]) -> Value {
+    let table = Value::new_array();
+    if let Some(mut array) = table.get().as_array() {
+        entries.into_iter().for_each(|(key, value)| array.set_named(key, value));
+    }
+    table
+}
+
+impl Runtime {
+    /// Loads a bundled extension, and sets those of its variables that the program mentions.
+    pub fn load_extension(&mut self, name: &str) {
+        self.extensions.loaded.push(name.to_owned());
+        let variables = match name {
+            "filefuncs" => files::fts_flags(),
+            "fnmatch" => system::fnmatch_variables(),
+            "revoutput" => vec![("REVOUT", Value::new(0.0))],
+            _ => Vec::new(),
+        };
+        for (variable, value) in variables {
+            if let Some(index) = self.symbols.global(variable.as_bytes()) {
+                *self.global(index) = value;
+            }
+        }
+    }
+
+    pub(crate) fn reverses_output(&self) -> bool {
+        self.extensions.is_loaded("revoutput")
+            && self.symbols.global(b"REVOUT").is_some_and(|index| self.global(index).get().is_true())
+    }
+
+    /// The usual result of an extension function: 0, or -1 with `ERRNO` set.
+    fn status_of(&mut self, result: io::Result<()>) -> f64 {
+        result.inspect_err(|error| self.set_errno(error)).map_or(-1.0, |()| 0.0)
+    }
+}
+
+struct Queue(Rc<RefCell<VecDeque<u8>>>);
+
+impl Read for Queue {
+    fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
+        self.0.borrow_mut().read(room)
+    }
+}
+
+/// The coprocess of `revtwoway`.
+pub fn mirror() -> Stream {
+    let queue = Rc::default();
+    let reader = Some(Box::new(Reader::new(Source::memory(Queue(Rc::clone(&queue))))));
+    Stream { reader, writer: Writer::new(Sink::Mirror(queue)), ..Stream::default() }
+}
+
+pub fn ord(rt: &mut Runtime, text: Str) -> f64 {
+    let byte = u32::from(text.first().copied().unwrap_or(0));
+    f64::from(chars::decode(&text).filter(|_| rt.utf8()).map_or(byte, u32::from))
+}
+
+pub fn chr(rt: &mut Runtime, scratch: &mut Scratch, code: f64) -> Str {
+    match char::from_u32(code as u32).filter(|_| rt.utf8()) {
+        Some(character) => chars::push(scratch.start(), character),
+        None => scratch.start().push(code as i64 as u8),
+    }
+    scratch.finish(false)
+}
+
+pub fn intdiv(rt: &mut Runtime, dividend: f64, divisor: f64, mut result: Arr) -> Result<f64> {
+    rt.check_writable(result)?;
+    let (dividend, divisor) = (dividend.trunc(), divisor.trunc());
+    if divisor == 0.0 {
+        return Err(fatal!("division by zero in intdiv"));
+    }
+    result.clear();
+    result.set_named("quotient", Value::new(Val::number((dividend / divisor).trunc())));
+    result.set_named("remainder", Value::new(dividend % divisor));
+    Ok(0.0)
+}

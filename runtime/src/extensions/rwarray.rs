@@ -1,0 +1,173 @@
+//! The `rwarray` extension: arrays in files, in the format of gawk's, version 4.1.
+//!
+//! After the magic line and two version numbers comes an array: a count, then for each element a
+//! counted key, a type code and a value. Integers are 32 bits, big-endian.
+
+use std::io::{self, ErrorKind};
+
+use crate::array::{Arr, Array};
+use crate::io::process::os_text;
+use crate::value::{Buffer, Kinds, Str, TextKind, Unpacked, Val, Value};
+use crate::variables::Special;
+use crate::{Result, Runtime, number};
+
+const HEADER: &[u8] = b"awkrulz\n\0\0\0\x04\0\0\0\x01";
+const MAX_DEPTH: usize = 10_000;
+
+const STRING: usize = 1;
+const NUMBER: usize = 2;
+const ARRAY: usize = 5;
+const REGEX: usize = 6;
+const STRNUM: usize = 7;
+const BOOL: usize = 8;
+const UNSET: usize = 20;
+
+fn invalid() -> io::Error {
+    io::Error::new(ErrorKind::InvalidData, "not an array file, or a damaged one")
+}
+
+fn write_count(out: &mut Buffer, count: usize) -> io::Result<()> {
+    out.extend(&u32::try_from(count).map_err(|_| ErrorKind::FileTooLarge)?.to_be_bytes());
+    Ok(())
+}
+
+fn write_bytes(out: &mut Buffer, bytes: &[u8]) -> io::Result<()> {
+    write_count(out, bytes.len()).map(|()| out.extend(bytes))
+}
+
+fn write_array(out: &mut Buffer, array: &Array, depth: usize) -> io::Result<()> {
+    write_count(out, array.len())?;
+    for (key, value) in array.iter() {
+        let mut text = Buffer::default();
+        key.write(&mut text);
+        write_bytes(out, &text)?;
+        text.clear();
+        let code = match value.unpack() {
+            Unpacked::Array(_) if depth == MAX_DEPTH => return Err(io::Error::other("arrays are nested too deeply")),
+            Unpacked::Array(inner) => {
+                write_count(out, ARRAY)?;
+                write_array(out, &inner, depth + 1)?;
+                continue;
+            }
+            Unpacked::Number(number) => {
+                text.extend(format!("{number:+e}\0").to_lowercase().as_bytes());
+                NUMBER
+            }
+            Unpacked::Bool(truth) => {
+                text.extend(if truth { b"TRUE" } else { b"FALSE" });
+                BOOL
+            }
+            Unpacked::Text(bytes) => {
+                text.extend(&bytes);
+                if bytes.kind() == TextKind::Regex {
+                    REGEX
+                } else if value.numeric().is_some() {
+                    STRNUM
+                } else {
+                    STRING
+                }
+            }
+            Unpacked::Unset | Unpacked::Untyped => UNSET,
+        };
+        write_count(out, code)?;
+        write_bytes(out, &text)?;
+    }
+    Ok(())
+}
+
+fn read_count(input: &mut &[u8]) -> Option<usize> {
+    Some(u32::from_be_bytes(input.split_off(..4)?.try_into().ok()?) as usize)
+}
+
+fn read_bytes<'a>(input: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let len = read_count(input)?;
+    input.split_off(..len)
+}
+
+fn read_array(input: &mut &[u8], mut array: Arr, depth: usize) -> Option<()> {
+    for _ in 0..read_count(input)? {
+        let key = read_bytes(input)?;
+        let value = match read_count(input)? {
+            ARRAY if depth < MAX_DEPTH => {
+                let inner = Value::new_array();
+                read_array(input, inner.get().as_array()?, depth + 1)?;
+                inner
+            }
+            code => match (code, read_bytes(input)?) {
+                (STRING, text) => Value::string(text),
+                (STRNUM, text) => Value::strnum(text),
+                (REGEX, text) => Value::text(text, TextKind::Regex),
+                (NUMBER, text) => {
+                    Value::new(number::parse(Buffer::from(text.strip_suffix(b"\0").unwrap_or(text)).padded()).0)
+                }
+                (BOOL, text) => Value::new(Val::boolean(text == b"TRUE")),
+                (UNSET, _) => Value::UNSET,
+                _ => return None,
+            },
+        };
+        array.set_named(key, value);
+    }
+    Some(())
+}
+
+fn save(rt: &mut Runtime, path: Str, array: &Array) -> f64 {
+    let mut out = Buffer::from(HEADER);
+    1.0 + rt.status_of(write_array(&mut out, array, 0).and_then(|()| std::fs::write(os_text(&path), &*out)))
+}
+
+fn load(rt: &mut Runtime, path: Str, mut array: Arr) -> f64 {
+    1.0 + rt.status_of(std::fs::read(os_text(&path)).and_then(|bytes| {
+        let mut input = bytes.strip_prefix(HEADER).ok_or_else(invalid)?;
+        array.clear();
+        read_array(&mut input, array, 0).ok_or_else(invalid)
+    }))
+}
+
+pub fn writea(rt: &mut Runtime, path: Str, array: Arr) -> f64 {
+    save(rt, path, &array)
+}
+
+pub fn reada(rt: &mut Runtime, path: Str, array: Arr) -> Result<f64> {
+    rt.check_writable(array)?;
+    Ok(load(rt, path, array))
+}
+
+/// The program's own variables, each with its namespace and its name within it.
+fn variables(rt: &Runtime) -> Vec<(usize, String, String)> {
+    let named = rt.symbols.globals.iter().enumerate().skip(Special::ALL.len()).filter(|(_, name)| !name.is_empty());
+    let split = |(index, name): (usize, &String)| {
+        let (space, name) = name.split_once("::").unwrap_or(("awk", name));
+        (index, space.to_owned(), name.to_owned())
+    };
+    named.map(split).collect()
+}
+
+/// Saves an array of namespaces, each an array of variables.
+pub fn writeall(rt: &mut Runtime, path: Str) -> f64 {
+    let mut spaces = Array::default();
+    for (index, space, name) in variables(rt) {
+        if spaces.get_named(&space).is_none() {
+            spaces.set_named(&space, Value::new_array());
+        }
+        if let Some(mut members) = spaces.get_named(&space).and_then(Val::as_array) {
+            members.set_named(name, Value::new(rt.global(index).get()));
+        }
+    }
+    save(rt, path, &spaces)
+}
+
+/// Gives a saved value to each variable that has none yet.
+pub fn readall(rt: &mut Runtime, path: Str) -> f64 {
+    let holder = Value::new_array();
+    let Some(spaces) = holder.get().as_array() else { return 0.0 };
+    let status = load(rt, path, spaces);
+    for (index, space, name) in variables(rt) {
+        let saved = spaces.get_named(space).and_then(Val::as_array).and_then(|members| members.get_named(name));
+        if let Some(saved) =
+            saved.filter(|&saved| saved != Val::UNSET && rt.global(index).get().kind() == Kinds::UNTYPED)
+        {
+            *rt.global(index) = Value::new(saved);
+        }
+    }
+    status
+}

@@ -1,0 +1,62 @@
+//! `printf`, and the conversion of numbers by `CONVFMT` and `OFMT`.
+
+mod render;
+mod spec;
+
+pub use render::Style;
+pub use spec::Format;
+
+use crate::number;
+use crate::value::{Buffer, Unpacked, Val};
+
+/// The parsed value of `CONVFMT` or `OFMT`. `None` stands for the default, `%.6g`.
+#[derive(Default)]
+pub struct NumberFormat(Option<Format>);
+
+impl NumberFormat {
+    pub fn new(text: &[u8]) -> Result<NumberFormat, &'static str> {
+        if text == b"%.6g" {
+            return Ok(NumberFormat(None));
+        }
+        let format = Format::parse(text)?;
+        if format.arguments > 1 || !format.has_bounded_counts() {
+            return Err("a format for numbers takes one argument, and no huge width or precision");
+        }
+        Ok(NumberFormat(Some(format)))
+    }
+
+    /// Writes `value`: as an integer if it is one, or else in this format.
+    #[inline]
+    pub fn write(&self, out: &mut Buffer, value: f64) {
+        match number::as_integer(value) {
+            Some(integer) => number::push_integer(out, integer),
+            None => self.write_other(out, value),
+        }
+    }
+
+    /// Writes any scalar as text.
+    #[inline]
+    pub fn write_value(&self, out: &mut Buffer, value: Val) {
+        match value.unpack() {
+            Unpacked::Text(text) => out.push_text(text.padded()),
+            Unpacked::Number(number) => self.write(out, number),
+            Unpacked::Bool(truth) => out.push(b'0' + u8::from(truth)),
+            Unpacked::Unset | Unpacked::Untyped | Unpacked::Array(_) => {}
+        }
+    }
+
+    fn write_other(&self, out: &mut Buffer, value: f64) {
+        if !value.is_finite() {
+            return number::push_non_finite(out, value);
+        }
+        // Every double this large is whole.
+        let whole = value.abs() >= 1e18;
+        if let Some(format) = self.0.as_ref().filter(|_| !whole) {
+            let style = Style { utf8: false, convfmt: &NumberFormat(None) };
+            // `new` ruled out the only errors: too few arguments, and a count beyond the limit.
+            return format.write(out, &[Val::number(value)], style).unwrap_or_default();
+        }
+        out.push_prefix([b'-'], usize::from(value < 0.0));
+        if whole { number::push_fixed(out, value, 0) } else { number::push_general(out, value, 6) }
+    }
+}

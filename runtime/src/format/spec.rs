@@ -1,0 +1,153 @@
+//! Parses a `printf` format, once, into literal text and conversions.
+
+use crate::value::Buffer;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Count {
+    #[default]
+    None,
+    Fixed(usize),
+    /// `*`: taken from the argument at this position.
+    Argument(usize),
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Flags {
+    pub left: bool,
+    pub plus: bool,
+    pub space: bool,
+    pub alternate: bool,
+    pub zero: bool,
+    pub group: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Spec {
+    pub conversion: u8,
+    pub flags: Flags,
+    pub width: Count,
+    pub precision: Count,
+    pub argument: usize,
+}
+
+#[derive(Default)]
+pub struct Format {
+    /// Each conversion, with the text that comes before it.
+    pub(super) pieces: Vec<(Buffer, Spec)>,
+    pub(super) tail: Buffer,
+    /// How many arguments the format needs.
+    pub(super) arguments: usize,
+}
+
+struct Parser<'a> {
+    rest: &'a [u8],
+    next_argument: usize,
+    /// How many arguments were named with `n$`, at most.
+    highest_named: usize,
+}
+
+impl Parser<'_> {
+    fn eat(&mut self, byte: u8) -> bool {
+        self.rest.strip_prefix(&[byte]).map(|rest| self.rest = rest).is_some()
+    }
+
+    fn number(&mut self) -> Option<usize> {
+        let len = self.rest.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        let digits = self.rest.split_off(..len).filter(|digits| !digits.is_empty())?;
+        Some(digits.iter().fold(0usize, |sum, digit| sum.saturating_mul(10).saturating_add(usize::from(digit - b'0'))))
+    }
+
+    /// An `n$`, as a position from 0.
+    fn position(&mut self) -> Result<Option<usize>, &'static str> {
+        let start = self.rest;
+        match self.number() {
+            Some(position) if self.eat(b'$') => {
+                self.highest_named = self.highest_named.max(position);
+                position.checked_sub(1).map(Some).ok_or("an argument number in a format starts at 1")
+            }
+            _ => {
+                self.rest = start;
+                Ok(None)
+            }
+        }
+    }
+
+    fn argument(&mut self, position: Option<usize>) -> usize {
+        position.unwrap_or_else(|| {
+            self.next_argument += 1;
+            self.next_argument - 1
+        })
+    }
+
+    fn count(&mut self) -> Result<Count, &'static str> {
+        if self.eat(b'*') {
+            let position = self.position()?;
+            return Ok(Count::Argument(self.argument(position)));
+        }
+        Ok(self.number().map_or(Count::None, Count::Fixed))
+    }
+
+    /// What follows a `%`. Returns `None` if that is no conversion.
+    fn spec(&mut self) -> Result<Option<Spec>, &'static str> {
+        let position = self.position()?;
+        let mut spec = Spec::default();
+        let mut modifiers = Vec::new();
+        let mut seen_point = false;
+        while let Some(&byte) = self.rest.first() {
+            if matches!(byte, b'1'..=b'9' | b'*') && spec.width == Count::None && !seen_point {
+                spec.width = self.count()?;
+                continue;
+            }
+            self.rest = &self.rest[1..];
+            match byte {
+                b'-' if !seen_point => spec.flags.left = true,
+                b'+' if !seen_point => spec.flags.plus = true,
+                b' ' if !seen_point => spec.flags.space = true,
+                b'#' if !seen_point => spec.flags.alternate = true,
+                b'0' if !seen_point => spec.flags.zero = true,
+                b'\'' if !seen_point => spec.flags.group = true,
+                b'.' if !seen_point => {
+                    seen_point = true;
+                    let negative = self.eat(b'-');
+                    spec.precision = match self.count()? {
+                        _ if negative => Count::None,
+                        Count::None => Count::Fixed(0),
+                        count => count,
+                    };
+                }
+                b'h' | b'j' | b'l' | b'L' | b't' | b'z' if !modifiers.contains(&byte) => modifiers.push(byte),
+                b'%' => return Ok(Some(Spec { conversion: byte, ..spec })),
+                _ if b"cdiouxXeEfFgGaAs".contains(&byte) => {
+                    return Ok(Some(Spec { conversion: byte, argument: self.argument(position), ..spec }));
+                }
+                _ => break,
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl Format {
+    pub fn parse(text: &[u8]) -> Result<Format, &'static str> {
+        let mut parser = Parser { rest: text, next_argument: 0, highest_named: 0 };
+        let mut format = Format::default();
+        while let Some(percent) = memchr::memchr(b'%', parser.rest) {
+            let start = parser.rest;
+            parser.rest = &start[percent + 1..];
+            match parser.spec()? {
+                None => format.tail.extend(&start[..start.len() - parser.rest.len()]),
+                Some(spec) if spec.conversion == b'%' => format.tail.extend(&start[..=percent]),
+                Some(spec) => {
+                    format.tail.extend(&start[..percent]);
+                    format.pieces.push((std::mem::take(&mut format.tail), spec));
+                }
+            }
+        }
+        format.tail.extend(parser.rest);
+        if parser.next_argument > 0 && parser.highest_named > 0 {
+            return Err("a format must number all of its arguments with `n$`, or none");
+        }
+        format.arguments = parser.next_argument.max(parser.highest_named);
+        Ok(format)
+    }
+}

@@ -1,0 +1,246 @@
+//! Reads records: from the operands in turn, which is the main input, and for `getline`.
+
+use std::io;
+use std::ops::Range;
+use std::time::Duration;
+
+use super::reader::{Reader, Step};
+use super::{Mode, StreamId};
+use crate::array::Key;
+use crate::error::{describe, show};
+use crate::state::FileRule;
+use crate::value::{Scratch, Str, TextKind, Val, Value};
+use crate::variables::Special;
+use crate::{Result, Runtime, Stop, fatal};
+
+#[derive(Default)]
+pub struct MainInput {
+    pub(crate) reader: Reader,
+    open: bool,
+    /// The position in `ARGV` of the operand looked at last.
+    position: usize,
+    had_file: bool,
+}
+
+/// The name and the value of an argument of the form `name=value`.
+pub fn split_assignment(argument: &[u8]) -> Option<(&str, &[u8])> {
+    let equals = argument.iter().position(|&byte| byte == b'=')?;
+    let name = str::from_utf8(&argument[..equals]).ok()?;
+    let is_word = |word: &str| {
+        word.starts_with(|first: char| !first.is_ascii_digit())
+            && word.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+    };
+    name.splitn(2, "::").all(is_word).then_some((name, &argument[equals + 1..]))
+}
+
+impl Runtime {
+    /// The reader of a redirection, or of the main input.
+    #[inline]
+    fn reader_of(&mut self, stream: Option<StreamId>) -> &mut Reader {
+        match stream.and_then(|id| self.streams[id].reader.as_deref_mut()) {
+            Some(reader) => reader,
+            None => &mut self.input.reader,
+        }
+    }
+
+    /// The place in its reader's buffer of the next record. Sets `RT`.
+    fn read(&mut self, stream: Option<StreamId>) -> Result<io::Result<Option<Range<usize>>>> {
+        let (separator, generation) = (self.settings.separator.clone(), self.settings.separator_generation);
+        let (ignore_case, keeps_terminator) = (self.settings.ignore_case, self.options.keeps_terminator);
+        loop {
+            let reader = self.reader_of(stream);
+            if std::mem::replace(&mut reader.generation, generation) != generation {
+                reader.restart_search();
+            }
+            match reader.step(&separator, ignore_case)? {
+                Step::Record { text, after } => {
+                    if keeps_terminator {
+                        let mut scratch = Scratch::default();
+                        let terminator =
+                            scratch.view(reader.buffer.padded().slice(text.end..after), false, TextKind::String);
+                        self.global(Special::Rt as usize).assign(terminator);
+                    }
+                    return Ok(Ok(Some(text)));
+                }
+                Step::End => return Ok(Ok(None)),
+                Step::NeedMore => {
+                    if !reader.source.is_ready(Duration::ZERO) {
+                        self.flush_all()?;
+                        if let Some(id) = stream {
+                            self.reader_of(stream).source.timeout = self.read_timeout(&self.streams[id].name);
+                        }
+                    }
+                    if stream.is_none() {
+                        self.record.detach(&self.input.reader.buffer);
+                        self.record.usual_need = 0;
+                    }
+                    if let Err(error) = self.reader_of(stream).fill() {
+                        return Ok(Err(error));
+                    }
+                }
+            }
+        }
+    }
+
+    /// The next record of the main input, going on to later files. Counts it in `NR` and `FNR`.
+    #[inline]
+    fn read_main(&mut self) -> Result<Option<Range<usize>>> {
+        let indexed = if self.options.keeps_terminator { None } else { self.input.reader.next_indexed() };
+        let text = if indexed.is_some() { indexed } else { self.search_main()? };
+        if text.is_some() {
+            for counter in [Special::Nr, Special::Fnr] {
+                self.set_special(counter, self.special(counter).to_number() + 1.0);
+            }
+        }
+        Ok(text)
+    }
+
+    #[inline(never)]
+    fn search_main(&mut self) -> Result<Option<Range<usize>>> {
+        while self.input.open || self.open_next_file()? {
+            match self.read(None)? {
+                Ok(Some(text)) => return Ok(Some(text)),
+                Ok(None) => self.close_file()?,
+                Err(error) => return Err(fatal!("cannot read `{}`: {}", self.file_name(), describe(&error))),
+            }
+        }
+        Ok(None)
+    }
+
+    /// Makes the next record of the main input `$0`. Returns false at the end.
+    #[inline]
+    pub(crate) fn next_record(&mut self) -> Result<bool> {
+        let Some(text) = self.read_main()? else { return Ok(false) };
+        self.record.borrow(self.input.reader.buffer.padded().slice(text), self.input.reader.ascii);
+        Ok(true)
+    }
+
+    /// Makes the next record of the main input the line read last. Returns false at the end.
+    pub(crate) fn next_line(&mut self) -> Result<bool> {
+        let Some(text) = self.read_main()? else { return Ok(false) };
+        self.last_line.view(self.input.reader.buffer.padded().slice(text), self.input.reader.ascii, TextKind::Strnum);
+        Ok(true)
+    }
+
+    /// Makes the next record of a redirection the line read last. Returns `getline`'s result.
+    #[inline]
+    pub(crate) fn next_redirected_line(&mut self, name: Str, mode: Mode) -> Result<f64> {
+        let id = self.streams.find(name.padded(), mode);
+        if let Some(reader) = id.and_then(|id| self.streams[id].reader.as_mut())
+            && reader.generation == self.settings.separator_generation
+            && !self.options.keeps_terminator
+            && let Some(text) = reader.next_indexed()
+        {
+            self.last_line.view(reader.buffer.padded().slice(text), reader.ascii, TextKind::Strnum);
+            return Ok(1.0);
+        }
+        self.search_redirected(name, mode, id)
+    }
+
+    #[inline(never)]
+    fn search_redirected(&mut self, name: Str, mode: Mode, id: Option<StreamId>) -> Result<f64> {
+        // The name may be the line read last, which reading moves.
+        let kept = Value::new(name);
+        let name = kept.get().as_text().unwrap_or(name);
+        let outcome = match id.map_or_else(|| self.open_stream(name, mode, false), |id| Ok(Ok(id)))? {
+            Ok(id) if self.streams[id].reader.is_none() => {
+                if !self.is_nonfatal(&name) {
+                    return Err(fatal!("cannot read from `{}`: its reading end is closed", show(&name)));
+                }
+                Err(io::Error::from_raw_os_error(libc::EBADF))
+            }
+            Ok(id) => self.read(Some(id))?.map(|text| text.map(|text| (id, text))),
+            Err(error) => Err(error),
+        };
+        match outcome {
+            Ok(Some((id, text))) => {
+                if let Some(reader) = &self.streams[id].reader {
+                    self.last_line.view(reader.buffer.padded().slice(text), reader.ascii, TextKind::Strnum);
+                }
+                Ok(1.0)
+            }
+            Ok(None) => Ok(0.0),
+            Err(error) => {
+                self.set_errno(&error);
+                let retry = error.kind() == io::ErrorKind::TimedOut && self.stream_setting(&name, "RETRY").is_some();
+                Ok(if retry { -2.0 } else { -1.0 })
+            }
+        }
+    }
+
+    /// Leaves the current file, as its end and `nextfile` do.
+    pub fn close_file(&mut self) -> Result<()> {
+        if !std::mem::take(&mut self.input.open) {
+            return Ok(());
+        }
+        self.record.detach(&self.input.reader.buffer);
+        self.input.reader = Reader::default();
+        self.host().run_file_rule(self, FileRule::End)
+    }
+
+    /// The next operand that names a file. Assignments on the way take effect.
+    fn next_file_name(&mut self) -> Result<Option<Vec<u8>>> {
+        while ((self.input.position + 1) as f64) < self.special(Special::Argc).to_number() {
+            self.input.position += 1;
+            let operands = self.special(Special::Argv).as_array();
+            let Some(operand) = operands.and_then(|operands| operands.get(&Key::index(self.input.position))) else {
+                // Skip to the next element, so that a huge `ARGC` costs nothing.
+                let later = operands.iter().flat_map(|operands| operands.iter()).filter_map(|(key, _)| key.as_index());
+                let Some(next) = later.filter(|&next| next > self.input.position).min() else { break };
+                self.input.position = next - 1;
+                continue;
+            };
+            let operand = self.to_text(operand, &mut Scratch::default()).to_vec();
+            if operand.is_empty() {
+                continue;
+            }
+            self.set_special(Special::Argind, self.input.position);
+            match split_assignment(&operand).filter(|_| !self.options.operands_are_files) {
+                Some((name, value)) => self.assign_from_command_line(name, value)?,
+                None if self.options.sandbox && !self.options.operands.contains(&operand) => {
+                    return Err(fatal!(
+                        "--sandbox allows no file to be added to ARGV, so `{}` cannot be read",
+                        show(&operand)
+                    ));
+                }
+                None => return Ok(Some(operand)),
+            }
+        }
+        Ok((!self.input.had_file).then(|| b"-".to_vec()))
+    }
+
+    fn open_next_file(&mut self) -> Result<bool> {
+        while !self.input.open {
+            let Some(name) = self.next_file_name()? else { return Ok(false) };
+            self.input.had_file = true;
+            *self.global(Special::Filename as usize) = Value::string(&name);
+            self.set_special(Special::Fnr, 0.0);
+            let error = match self.open_source(&name)? {
+                Ok(source) => {
+                    (self.input.reader, self.input.open) = (self.reader(source, &name), true);
+                    self.clear_errno();
+                    None
+                }
+                Err(error) => {
+                    self.set_errno(&error);
+                    Some(error)
+                }
+            };
+            if self.options.has_file_rules {
+                self.set_whole_record(Val::from(Str::empty()));
+            }
+            match (self.host().run_file_rule(self, FileRule::Begin), error) {
+                (Err(Stop::NextFile), _) => self.close_file()?,
+                (Err(stop), _) => return Err(stop),
+                (_, Some(error)) if error.raw_os_error() == Some(libc::EISDIR) && !self.options.dialect.traditional => {
+                    self.warn(format_args!("`{}` is a directory, so it is skipped", show(&name)));
+                }
+                (_, Some(error)) => {
+                    return Err(fatal!("cannot open `{}` for reading: {}", show(&name), describe(&error)));
+                }
+                (_, None) => {}
+            }
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,18 @@
+//! Input and output: the main input, redirections, commands and sockets.
+
+mod input;
+mod net;
+mod open;
+mod output;
+pub(crate) mod process;
+pub(crate) mod reader;
+mod source;
+pub(crate) mod streams;
+pub(crate) mod writer;
+
+pub use input::{MainInput, split_assignment};
+pub(crate) use open::duplicate;
+pub use reader::Separator;
+pub(crate) use source::Source;
+pub use streams::{Mode, StreamId, Streams};
+pub(crate) use writer::{Sink, Writer};

@@ -1,0 +1,180 @@
+//! Opens files, commands and sockets for redirections.
+
+use std::fs::File;
+use std::io;
+use std::os::fd::{FromRawFd, RawFd};
+use std::time::Duration;
+
+use super::net::Address;
+use super::process::os_text;
+use super::reader::Reader;
+use super::source::WithoutCarriageReturns;
+use super::streams::Stream;
+use super::{Mode, Sink, Source, StreamId, Writer};
+use crate::error::{describe, show};
+use crate::value::Str;
+use crate::{Result, Runtime, extensions, fatal};
+
+/// The descriptor that a name such as `/dev/stderr` or `/dev/fd/3` stands for.
+fn named_descriptor(name: &[u8]) -> Option<RawFd> {
+    match name {
+        b"/dev/stdin" => Some(0),
+        b"/dev/stdout" => Some(1),
+        b"/dev/stderr" => Some(2),
+        _ => str::from_utf8(name.strip_prefix(b"/dev/fd/")?).ok()?.parse().ok(),
+    }
+}
+
+pub(crate) fn duplicate(descriptor: RawFd) -> io::Result<File> {
+    // SAFETY: the call fails for a descriptor that is not open, and otherwise returns a new one,
+    // which the `File` alone owns.
+    unsafe {
+        match libc::fcntl(descriptor, libc::F_DUPFD_CLOEXEC, 3) {
+            -1 => Err(io::Error::last_os_error()),
+            copy => Ok(File::from_raw_fd(copy)),
+        }
+    }
+}
+
+impl Runtime {
+    /// Runs `open`, closing output files for as long as it fails for want of descriptors.
+    pub(crate) fn with_descriptors<T>(&mut self, open: impl Fn(&Runtime) -> io::Result<T>) -> Result<io::Result<T>> {
+        loop {
+            let outcome = open(self);
+            let exhausted =
+                matches!(outcome.as_ref().map_err(io::Error::raw_os_error), Err(Some(libc::EMFILE | libc::ENFILE)));
+            let Some(victim) = exhausted.then(|| self.streams.least_recently_used()).flatten() else {
+                return Ok(outcome);
+            };
+            let closed = self.streams[victim].writer.close(Sink::Evicted);
+            self.check_write(victim, closed)?;
+        }
+    }
+
+    /// Gives an evicted file its descriptor back.
+    pub(super) fn revive(&mut self, id: StreamId) -> Result<io::Result<()>> {
+        let opened = self.with_descriptors(|rt| File::options().append(true).open(os_text(&rt.streams[id].name)))?;
+        Ok(opened.map(|file| self.streams[id].writer.sink = Sink::File(file)))
+    }
+
+    fn socket_address<'a>(&self, name: &'a [u8]) -> Option<Address<'a>> {
+        Address::parse(name).filter(|_| !self.options.dialect.traditional)
+    }
+
+    /// Opens a file of input, for `getline` or as an operand.
+    pub(super) fn open_source(&mut self, name: &[u8]) -> Result<io::Result<Source>> {
+        self.with_descriptors(|rt| {
+            let file = match (named_descriptor(name), rt.socket_address(name)) {
+                _ if name == b"-" => duplicate(0)?,
+                (Some(descriptor), _) => duplicate(descriptor)?,
+                (_, Some(_)) if rt.options.sandbox => return Err(io::Error::other("--sandbox allows no sockets")),
+                (_, Some(address)) => address.open()?,
+                _ => File::open(os_text(name))?,
+            };
+            Source::file(file).or_else(|error| match error.raw_os_error() {
+                Some(libc::EISDIR) if rt.extensions.is_loaded("readdir") => extensions::files::directory_listing(name),
+                _ => Err(error),
+            })
+        })
+    }
+
+    pub(super) fn reader(&self, mut source: Source, name: &[u8]) -> Reader {
+        if source.can_block() {
+            source.timeout = self.read_timeout(name);
+        }
+        Reader::new(if self.options.csv { source.filtered(WithoutCarriageReturns::new) } else { source })
+    }
+
+    pub(super) fn read_timeout(&self, name: &[u8]) -> Option<Duration> {
+        let setting = self.stream_setting(name, "READ_TIMEOUT").map(|setting| setting.to_number());
+        let milliseconds = setting.or_else(|| std::env::var("GAWK_READ_TIMEOUT").ok()?.parse().ok());
+        milliseconds.filter(|&given| given >= 1.0).map(|given| Duration::from_millis(given as u64))
+    }
+
+    fn open_output_file(&mut self, name: &[u8], append: bool) -> Result<io::Result<Stream>> {
+        let descriptor = named_descriptor(name).or((name == b"-").then_some(1));
+        if let Some(standard @ (1 | 2)) = descriptor {
+            let alias = if standard == 1 { StreamId::STDOUT } else { StreamId::STDERR };
+            return Ok(Ok(Stream { alias: Some(alias), ..Stream::default() }));
+        }
+        self.with_descriptors(|rt| {
+            let (file, by_path) = match (descriptor, rt.socket_address(name)) {
+                (Some(descriptor), _) => (duplicate(descriptor)?, false),
+                (_, Some(address)) => (address.open()?, false),
+                _ => (
+                    File::options().create(true).write(true).append(append).truncate(!append).open(os_text(name))?,
+                    true,
+                ),
+            };
+            let evictable = by_path && file.metadata()?.is_file();
+            Ok(Stream { writer: Writer::new(Sink::File(file)), evictable, ..Stream::default() })
+        })
+    }
+
+    fn open_command(&mut self, name: &[u8], mode: Mode) -> Result<io::Result<Stream>> {
+        self.flush_all()?;
+        self.with_descriptors(|rt| {
+            let (child, input, output) = match rt.socket_address(name).filter(|_| mode == Mode::TwoWay) {
+                Some(address) => {
+                    let socket = address.open()?;
+                    (None, Some(socket.try_clone()?), Some(socket))
+                }
+                None => rt.spawn(name, mode).map(|spawned| (Some(spawned.child), spawned.input, spawned.output))?,
+            };
+            let reader = output.map(Source::file).transpose()?.map(|source| Box::new(rt.reader(source, name)));
+            let mut writer = input.map(|file| Writer::new(Sink::File(file))).unwrap_or_default();
+            if mode == Mode::TwoWay && rt.stream_setting(name, "BUFFERPIPE").is_none() {
+                writer.limit = 0;
+            }
+            Ok(Stream { writer, reader, child, ..Stream::default() })
+        })
+    }
+
+    /// Opens a redirection. The inner error is one that the program may survive.
+    pub(super) fn open_stream(&mut self, name: Str, mode: Mode, append: bool) -> Result<io::Result<StreamId>> {
+        if self.options.sandbox {
+            return Err(fatal!("--sandbox allows no redirection, so `{}` cannot be opened", show(&name)));
+        }
+        if name.is_empty() {
+            return Err(fatal!("the name in a redirection is empty"));
+        }
+        let stream = match mode {
+            Mode::ToFile => self.open_output_file(&name, append)?,
+            Mode::FromFile => {
+                let source = self.open_source(&name)?;
+                source.map(|source| Stream { reader: Some(Box::new(self.reader(source, &name))), ..Stream::default() })
+            }
+            Mode::TwoWay if self.extensions.is_loaded("revtwoway") && *name == *b"/magic/mirror" => {
+                Ok(extensions::mirror())
+            }
+            _ => self.open_command(&name, mode)?,
+        };
+        let reversed = mode == Mode::ToFile && self.reverses_output();
+        Ok(stream.map(|stream| {
+            let id = self.streams.add(Stream { name: (*name).into(), mode, ..stream });
+            let target = self.streams[id].alias.unwrap_or(id);
+            self.streams[target].writer.reversed |= reversed;
+            id
+        }))
+    }
+
+    /// The stream that `print` and `printf` write to.
+    #[inline]
+    pub(crate) fn output_stream(&mut self, name: Str, mode: Mode, append: bool) -> Result<StreamId> {
+        let id = match self.streams.find(name.padded(), mode) {
+            Some(id) if mode == Mode::TwoWay && matches!(self.streams[id].writer.sink, Sink::Closed) => {
+                Err(io::Error::from_raw_os_error(libc::EBADF))
+            }
+            Some(id) => Ok(id),
+            None => self.open_stream(name, mode, append)?,
+        };
+        match id {
+            Ok(id) => Ok(self.streams[id].alias.unwrap_or(id)),
+            Err(error) if self.is_nonfatal(&name) => {
+                self.set_errno(&error);
+                Ok(StreamId::NOWHERE)
+            }
+            Err(error) => Err(fatal!("cannot write to `{}`: {}", show(&name), describe(&error))),
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! Cuts a stream of bytes into records.
+//!
+//! Invariants: `buffer[start..]` is what has not been handed out. `ends[next..]` are the offsets
+//! of the next one-byte separators in it, found in bulk; machine code takes records from there
+//! without a call.
+
+use std::io;
+use std::ops::Range;
+use std::rc::Rc;
+use std::time::Duration;
+
+use super::Source;
+use crate::Result;
+use crate::regex::Regex;
+use crate::scan::{Offsets, Scanner};
+use crate::value::Buffer;
+
+/// Large enough to make the cost of a system call small, and small enough for the L2 cache.
+const LARGEST_READ: usize = 256 * 1024;
+const FIRST_READ: usize = 8 * 1024;
+/// How many separators are found at a time.
+const BATCH: usize = 1024;
+/// How much text must follow a regex match in a file before it is trusted to be the leftmost.
+const LOOKAHEAD: usize = 4096;
+
+#[derive(Clone)]
+pub enum Separator {
+    Byte(u8),
+    /// A newline outside quotes.
+    Csv,
+    Paragraph,
+    Regex(Rc<Regex>),
+}
+
+impl Default for Separator {
+    fn default() -> Separator {
+        Separator::Byte(b'\n')
+    }
+}
+
+pub enum Step {
+    /// The record is `text`, and what ended it is `text.end..after`.
+    Record {
+        text: Range<usize>,
+        after: usize,
+    },
+    NeedMore,
+    End,
+}
+
+#[derive(Default)]
+pub struct Reader {
+    pub(crate) buffer: Buffer,
+    pub(crate) start: usize,
+    pub(crate) ends: Offsets,
+    pub(crate) next: usize,
+    /// Whether the records in `ends` are all ASCII.
+    pub(crate) ascii: bool,
+    /// No separator starts in `start..searched`, other than those in `ends`.
+    searched: usize,
+    /// Whether `searched` is inside CSV quotes.
+    quoted: bool,
+    /// Which value of `RS` the search was for.
+    pub(super) generation: u64,
+    at_end: bool,
+    read_size: usize,
+    pub(super) source: Source,
+    scanner: Scanner,
+}
+
+impl Reader {
+    pub(crate) fn new(source: Source) -> Reader {
+        Reader { source, read_size: FIRST_READ, ..Reader::default() }
+    }
+
+    /// Forgets the separators found so far, because `RS` has changed.
+    pub(crate) fn restart_search(&mut self) {
+        self.ends.clear();
+        (self.next, self.searched, self.quoted) = (0, self.start, false);
+    }
+
+    /// The next record, if its end is already known.
+    #[inline]
+    pub(crate) fn next_indexed(&mut self) -> Option<Range<usize>> {
+        let end = *self.ends.get(self.next)?;
+        self.next += 1;
+        Some(std::mem::replace(&mut self.start, end + 1)..end)
+    }
+
+    pub(super) fn step(&mut self, separator: &Separator, ignore_case: bool) -> Result<Step> {
+        let found = match separator {
+            Separator::Byte(_) | Separator::Csv => {
+                if self.next == self.ends.len() {
+                    self.index(separator);
+                }
+                if let Some(text) = self.next_indexed() {
+                    return Ok(Step::Record { after: text.end + 1, text });
+                }
+                None
+            }
+            Separator::Paragraph => self.find_blank_lines(),
+            Separator::Regex(regex) => self.find_match(regex, ignore_case)?,
+        };
+        let found = match found {
+            Some(found) => found,
+            None if !self.at_end => return Ok(Step::NeedMore),
+            None if self.start == self.buffer.len() => return Ok(Step::End),
+            None => {
+                let newline = matches!(separator, Separator::Paragraph) && self.buffer.ends_with(b"\n");
+                self.buffer.len() - usize::from(newline)..self.buffer.len()
+            }
+        };
+        (self.searched, self.ascii) = (found.end, false);
+        Ok(Step::Record { text: std::mem::replace(&mut self.start, found.end)..found.start, after: found.end })
+    }
+
+    fn index(&mut self, separator: &Separator) {
+        self.ends.clear();
+        self.next = 0;
+        let (from, text) = (self.searched, self.buffer.padded().skip(self.searched));
+        let searched = match separator {
+            Separator::Byte(byte) => self.scanner.lines(text, *byte, from, BATCH, &mut self.ends),
+            _ => self.scanner.rows(text, &mut self.quoted, from, BATCH, &mut self.ends),
+        };
+        self.searched += searched.len.min(text.len());
+        self.ascii = searched.ascii && !self.ends.is_empty() && self.buffer[self.start..from].is_ascii();
+    }
+
+    fn find_blank_lines(&mut self) -> Option<Range<usize>> {
+        let newlines = |text: &[u8]| text.iter().take_while(|&&byte| byte == b'\n').count();
+        self.start += newlines(&self.buffer[self.start..]);
+        self.searched = self.searched.max(self.start);
+        let mut from = self.searched;
+        while let Some(at) = memchr::memchr(b'\n', &self.buffer[from..]).map(|at| from + at) {
+            from = at + newlines(&self.buffer[at..]);
+            if from == self.buffer.len() && !self.at_end {
+                self.searched = at;
+                return None;
+            }
+            if from > at + 1 {
+                return Some(at..from);
+            }
+        }
+        self.searched = self.buffer.len();
+        None
+    }
+
+    fn find_match(&mut self, regex: &Regex, ignore_case: bool) -> Result<Option<Range<usize>>> {
+        let engine = regex.engine(ignore_case, || false)?;
+        let Some(found) = engine.find_nonempty(&self.buffer, self.searched) else {
+            let safe = engine.reach().map_or(0, |reach| self.buffer.len().saturating_sub(reach));
+            self.searched = self.searched.max(safe);
+            return Ok(None);
+        };
+        let near_end = !self.at_end && found.end + LOOKAHEAD > self.buffer.len();
+        let unsure = near_end && (self.source.is_ready(Duration::ZERO) || engine.could_extend(&self.buffer, &found));
+        Ok((!unsure).then_some(found))
+    }
+
+    /// Reads more. The buffer's contents move, so nothing may still borrow from it.
+    pub(super) fn fill(&mut self) -> io::Result<()> {
+        // One byte stays, so that `^` and word boundaries in `RS` see what came before.
+        let done = self.start.saturating_sub(1);
+        self.buffer.consume(done);
+        (self.start, self.searched) = (self.start - done, self.searched - done);
+        // Text that must be searched again is first allowed to double, to keep the cost linear.
+        let again = self.buffer.len() - self.searched;
+        let patience = Duration::from_millis((again >> 20) as u64);
+        let mut added = 0;
+        while !self.at_end && (added == 0 || (added < again && again > LARGEST_READ && self.source.is_ready(patience)))
+        {
+            let read = self.buffer.fill(self.read_size, |room| self.source.read(room))?;
+            if read > self.read_size / 2 {
+                self.read_size = (self.read_size * 2).min(LARGEST_READ);
+            }
+            (added, self.at_end) = (added + read, read == 0);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,158 @@
+//! The table of open redirections.
+//!
+//! Invariant: a stream keeps its [`StreamId`] until it is closed.
+
+use std::hash::BuildHasher;
+use std::ops::{Index, IndexMut};
+use std::process::Child;
+
+use hashbrown::HashTable;
+
+use super::reader::Reader;
+use super::{Sink, Writer};
+use crate::value::{Buffer, Padded};
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+pub enum Mode {
+    /// `>` and `>>`.
+    #[default]
+    ToFile,
+    ToCommand,
+    FromFile,
+    FromCommand,
+    TwoWay,
+}
+
+impl Mode {
+    pub const ALL: [Mode; 5] = [Mode::ToFile, Mode::ToCommand, Mode::FromFile, Mode::FromCommand, Mode::TwoWay];
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+#[repr(transparent)]
+pub struct StreamId(pub usize);
+
+impl StreamId {
+    pub const STDOUT: StreamId = StreamId(0);
+    pub const STDERR: StreamId = StreamId(1);
+    pub const NOWHERE: StreamId = StreamId(2);
+}
+
+#[derive(Default)]
+pub struct Stream {
+    pub name: Buffer,
+    pub mode: Mode,
+    pub writer: Writer,
+    pub reader: Option<Box<Reader>>,
+    pub child: Option<Child>,
+    /// The standard stream that this is another name for.
+    pub alias: Option<StreamId>,
+    /// Whether closing and reopening it for appending would go unnoticed.
+    pub evictable: bool,
+    /// When it was opened, and when last used, by the table's clock. 0 marks a free place.
+    pub opened: u64,
+    pub used: u64,
+}
+
+pub struct Streams {
+    slots: Vec<Stream>,
+    free: Vec<StreamId>,
+    by_name: HashTable<StreamId>,
+    hasher: foldhash::fast::RandomState,
+    /// For each mode, the stream found last.
+    recent: [StreamId; 5],
+    clock: u64,
+}
+
+impl Default for Streams {
+    fn default() -> Streams {
+        let standard =
+            |name: &str, sink| Stream { name: name.as_bytes().into(), writer: Writer::new(sink), ..Stream::default() };
+        Streams {
+            slots: vec![
+                standard("/dev/stdout", Sink::Standard(libc::STDOUT_FILENO)),
+                standard("/dev/stderr", Sink::Standard(libc::STDERR_FILENO)),
+                standard("", Sink::Nowhere),
+            ],
+            free: Vec::new(),
+            by_name: HashTable::new(),
+            hasher: Default::default(),
+            recent: Default::default(),
+            clock: 0,
+        }
+    }
+}
+
+impl Streams {
+    #[inline]
+    pub fn find(&mut self, name: Padded<'_>, mode: Mode) -> Option<StreamId> {
+        let is_it = |id: &StreamId| {
+            let stream = &self.slots[id.0];
+            stream.opened != 0 && stream.mode == mode && stream.name.padded().same(name)
+        };
+        let recent = self.recent[mode as usize];
+        if is_it(&recent) {
+            return Some(recent);
+        }
+        let id = *self.by_name.find(self.hasher.hash_one(name.bytes()), is_it)?;
+        self.clock += 1;
+        (self.recent[mode as usize], self[id].used) = (id, self.clock);
+        Some(id)
+    }
+
+    /// The stream of this name that was opened last, in any mode.
+    pub fn find_any(&self, name: &[u8]) -> Option<StreamId> {
+        let candidates = self.by_name.iter_hash(self.hasher.hash_one(name)).copied();
+        candidates.filter(|&id| *self[id].name == *name).max_by_key(|&id| self[id].opened)
+    }
+
+    pub fn add(&mut self, stream: Stream) -> StreamId {
+        let id = self.free.pop().unwrap_or_else(|| {
+            self.slots.push(Stream::default());
+            StreamId(self.slots.len() - 1)
+        });
+        self.clock += 1;
+        self.recent[stream.mode as usize] = id;
+        self[id] = Stream { opened: self.clock, used: self.clock, ..stream };
+        let hash = |id: &StreamId| self.hasher.hash_one(&*self.slots[id.0].name);
+        self.by_name.insert_unique(hash(&id), id, hash);
+        id
+    }
+
+    pub fn remove(&mut self, id: StreamId) -> Stream {
+        let hash = self.hasher.hash_one(&*self[id].name);
+        if let Ok(entry) = self.by_name.find_entry(hash, |&other| other == id) {
+            entry.remove();
+        }
+        self.free.push(id);
+        std::mem::take(&mut self[id])
+    }
+
+    /// The redirections, the newest first.
+    pub fn open_ids(&self) -> Vec<StreamId> {
+        let mut ids: Vec<StreamId> = self.by_name.iter().copied().collect();
+        ids.sort_unstable_by_key(|&id| std::cmp::Reverse(self[id].opened));
+        ids
+    }
+
+    /// The file whose descriptor is the best to give up.
+    pub fn least_recently_used(&self) -> Option<StreamId> {
+        let holds_file = |&id: &StreamId| self[id].evictable && matches!(self[id].writer.sink, Sink::File(_));
+        self.by_name.iter().copied().filter(holds_file).min_by_key(|&id| self[id].used)
+    }
+}
+
+impl Index<StreamId> for Streams {
+    type Output = Stream;
+
+    #[inline]
+    fn index(&self, id: StreamId) -> &Stream {
+        &self.slots[id.0]
+    }
+}
+
+impl IndexMut<StreamId> for Streams {
+    #[inline]
+    fn index_mut(&mut self, id: StreamId) -> &mut Stream {
+        &mut self.slots[id.0]
+    }
+}

@@ -1,0 +1,104 @@
+//! A buffered output, and where its bytes go.
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io::{self, ErrorKind, IsTerminal};
+use std::os::fd::{AsRawFd, IntoRawFd, RawFd};
+use std::rc::Rc;
+
+use super::source::wait_for;
+use crate::value::Buffer;
+
+pub const BUFFER_SIZE: usize = 64 * 1024;
+
+#[derive(Default)]
+pub enum Sink {
+    #[default]
+    Closed,
+    File(File),
+    /// Standard output or standard error, which are never closed.
+    Standard(RawFd),
+    /// A file that gave up its descriptor, and is reopened for appending when it must be.
+    Evicted,
+    /// Where output goes when opening failed and `NONFATAL` is set.
+    Nowhere,
+    /// The `revtwoway` extension: each line comes back reversed.
+    Mirror(Rc<RefCell<VecDeque<u8>>>),
+}
+
+#[derive(Default)]
+pub struct Writer {
+    pub(crate) buffer: Buffer,
+    /// The buffer is written out after a statement that leaves it longer than this.
+    pub(crate) limit: usize,
+    pub(crate) sink: Sink,
+    /// The `revoutput` extension: each item printed is written backwards.
+    pub(crate) reversed: bool,
+    /// Whether any output was lost, even under `NONFATAL`.
+    pub(crate) has_failed: bool,
+}
+
+fn write_all(descriptor: RawFd, mut bytes: &[u8]) -> io::Result<()> {
+    while !bytes.is_empty() {
+        // SAFETY: the pointer and the length are those of a slice.
+        let written = unsafe { libc::write(descriptor, bytes.as_ptr().cast(), bytes.len()) };
+        match usize::try_from(written).map_err(|_| io::Error::last_os_error()) {
+            Ok(0) => return Err(ErrorKind::WriteZero.into()),
+            Ok(written) => bytes = &bytes[written..],
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) if error.kind() == ErrorKind::WouldBlock => drop(wait_for(descriptor, libc::POLLOUT, None)),
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(())
+}
+
+impl Writer {
+    pub fn new(sink: Sink) -> Writer {
+        let immediate = match &sink {
+            Sink::File(file) => file.is_terminal(),
+            Sink::Standard(libc::STDOUT_FILENO) => io::stdout().is_terminal(),
+            _ => true,
+        };
+        Writer { limit: if immediate { 0 } else { BUFFER_SIZE }, sink, ..Writer::default() }
+    }
+
+    /// Writes `bytes`, bypassing the buffer.
+    pub fn write_through(&self, bytes: &[u8]) -> io::Result<()> {
+        match &self.sink {
+            Sink::File(file) => write_all(file.as_raw_fd(), bytes),
+            Sink::Standard(descriptor) => write_all(*descriptor, bytes),
+            Sink::Mirror(queue) => {
+                for line in bytes.split_inclusive(|&byte| byte == b'\n') {
+                    let text = line.strip_suffix(b"\n").unwrap_or(line);
+                    queue.borrow_mut().extend(text.iter().rev().chain(&line[text.len()..]));
+                }
+                Ok(())
+            }
+            Sink::Nowhere => Ok(()),
+            Sink::Closed | Sink::Evicted if bytes.is_empty() => Ok(()),
+            Sink::Closed | Sink::Evicted => Err(io::Error::from_raw_os_error(libc::EBADF)),
+        }
+    }
+
+    /// Empties the buffer, even if writing fails, so that one failure is reported once.
+    pub fn flush(&mut self) -> io::Result<()> {
+        let result = self.write_through(&self.buffer);
+        self.buffer.clear();
+        self.has_failed |= result.is_err();
+        result
+    }
+
+    /// Flushes and closes, leaving `next` as the sink. Some file systems report errors only now.
+    pub fn close(&mut self, next: Sink) -> io::Result<()> {
+        let flushed = self.flush();
+        if let Sink::File(file) = std::mem::replace(&mut self.sink, next) {
+            // SAFETY: `into_raw_fd` handed the descriptor over, so it is closed exactly once.
+            if unsafe { libc::close(file.into_raw_fd()) } != 0 {
+                return flushed.and(Err(io::Error::last_os_error()));
+            }
+        }
+        flushed
+    }
+}

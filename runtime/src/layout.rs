@@ -1,0 +1,55 @@
+//! The offsets of the fields that machine code reads and writes without a call.
+
+use std::mem::offset_of;
+
+use crate::Runtime;
+use crate::array::Array;
+use crate::value::{Scratch, Text};
+
+macro_rules! offsets {
+    ($container:ty: $($name:ident = $($field:ident).+;)*) => {
+        $(pub const $name: i32 = offset_of!($container, $($field).+) as i32;)*
+    };
+}
+
+offsets! { Runtime:
+    STOPPING = stopping;
+    LINE = line;
+    STACK_LIMIT = stack_limit;
+    RETURNED = returned;
+    SUBSTITUTIONS = substitutions;
+    IGNORE_CASE = settings.ignore_case;
+    RECORD_LINE = record.line;
+    RECORD_WHOLE = record.whole;
+    RECORD_PROGRESS = record.progress;
+    RECORD_KNOWN = record.known;
+    RECORD_COUNT = record.count;
+    FIELDS_TEXT = record.fields.text;
+    FIELDS_OFFSETS = record.fields.offsets.storage.items;
+    FIELDS_SHIFT = record.fields.shift;
+    FIELDS_SKIP = record.fields.skip;
+    READER_BUFFER = input.reader.buffer.storage.items;
+    READER_START = input.reader.start;
+    READER_ENDS = input.reader.ends.storage.items;
+    READER_END_COUNT = input.reader.ends.len;
+    READER_NEXT = input.reader.next;
+    READER_ASCII = input.reader.ascii;
+}
+
+offsets! { Text:
+    TEXT_START = start;
+    TEXT_LEN = len;
+    TEXT_FLAGS = flags;
+}
+
+offsets! { Scratch:
+    SCRATCH_HEADER = header;
+    SCRATCH_COMPILED = address;
+}
+
+offsets! { Array:
+    ARRAY_REFERENCES = references;
+    DENSE_ITEMS = dense.items;
+    DENSE_LEN = dense.len;
+    DENSE_COUNT = dense_count;
+}

@@ -1,0 +1,29 @@
+//! The run-time library of jitawk: values, numbers, arrays, regexes, records, `printf` and streams.
+//!
+//! It knows no syntax and no IR. Both tiers reach it through the table in [`builtins`]; machine
+//! code also reads the few fields that [`layout`] lists. This Rust API is internal to jitawk.
+
+pub mod array;
+pub mod builtins;
+pub mod chars;
+pub mod compare;
+pub mod error;
+pub mod escape;
+mod extensions;
+pub mod format;
+pub mod instance;
+pub mod io;
+pub mod layout;
+pub mod locale;
+pub mod number;
+pub mod record;
+pub mod regex;
+pub mod scan;
+pub mod slab;
+pub mod state;
+pub mod value;
+pub mod variables;
+
+pub use error::{Result, Stop};
+pub use extensions::is_bundled_extension;
+pub use state::Runtime;

@@ -1,0 +1,56 @@
+//! What the C library knows of the user's locale. Each category is loaded only when it is needed.
+
+use std::cmp::Ordering;
+use std::ffi::{CStr, CString};
+use std::sync::{Once, OnceLock};
+
+pub(crate) fn load(category: libc::c_int) {
+    // SAFETY: the name is a C string, and only the main thread changes the locale.
+    unsafe { libc::setlocale(category, c"".as_ptr()) };
+}
+
+/// Whether the locale's characters are UTF-8.
+pub fn is_utf8() -> bool {
+    load(libc::LC_CTYPE);
+    // SAFETY: `nl_langinfo` always returns a C string, which is read at once.
+    unsafe { CStr::from_ptr(libc::nl_langinfo(libc::CODESET)) }.to_bytes().eq_ignore_ascii_case(b"UTF-8")
+}
+
+pub struct Numeric {
+    pub point: u8,
+    pub thousands: Vec<u8>,
+    /// The sizes of the digit groups from the right; the last one repeats.
+    pub grouping: Vec<u8>,
+}
+
+/// How the locale writes numbers. The C library itself stays in the "C" locale for them.
+pub fn numeric() -> &'static Numeric {
+    static NUMERIC: OnceLock<Numeric> = OnceLock::new();
+    NUMERIC.get_or_init(|| {
+        load(libc::LC_NUMERIC);
+        // SAFETY: `localeconv` returns a valid structure of C strings, copied before the locale
+        // changes back.
+        unsafe {
+            let conventions = &*libc::localeconv();
+            let copy = |text: *mut libc::c_char| CStr::from_ptr(text).to_bytes().to_vec();
+            let numeric = Numeric {
+                point: copy(conventions.decimal_point).first().copied().filter(u8::is_ascii).unwrap_or(b'.'),
+                thousands: copy(conventions.thousands_sep),
+                grouping: copy(conventions.grouping),
+            };
+            libc::setlocale(libc::LC_NUMERIC, c"C".as_ptr());
+            numeric
+        }
+    })
+}
+
+/// The locale's order, which `--posix` uses for `<` and `>`.
+pub fn collate(left: &[u8], right: &[u8]) -> Ordering {
+    static LOADED: Once = Once::new();
+    LOADED.call_once(|| load(libc::LC_COLLATE));
+    let parts = |text: &[u8]| text.split(|&byte| byte == 0).filter_map(|part| CString::new(part).ok()).collect();
+    let (left, right): (Vec<CString>, Vec<CString>) = (parts(left), parts(right));
+    // SAFETY: both arguments are C strings.
+    let mut orders = left.iter().zip(&right).map(|(a, b)| unsafe { libc::strcoll(a.as_ptr(), b.as_ptr()) }.cmp(&0));
+    orders.find(|order| order.is_ne()).unwrap_or(left.len().cmp(&right.len()))
+}

@@ -1,0 +1,134 @@
+//! Number to text. The fast paths use exact integer arithmetic, so they agree with libc.
+
+use super::decimal_point;
+use crate::value::Buffer;
+
+const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
+const TENS: [u64; 20] = {
+    let mut powers = [1; 20];
+    let mut at = 1;
+    while at < 20 {
+        powers[at] = powers[at - 1] * 10;
+        at += 1;
+    }
+    powers
+};
+
+/// The eight digits of `value`, one to a byte, the most significant in the lowest.
+#[inline]
+fn eight_digits(value: u64) -> u64 {
+    let quads = (value / 10_000) | ((value % 10_000) << 32);
+    let high = ((quads * 10_486) >> 20) & 0x0000_007F_0000_007F;
+    let pairs = high | (quads - high * 100) << 16;
+    let high = ((pairs * 103) >> 10) & 0x000F_000F_000F_000F;
+    high | (pairs - high * 10) << 8
+}
+
+#[inline]
+pub fn push_unsigned(out: &mut Buffer, value: u64) {
+    if value >= TENS[8] {
+        return out.extend(itoa::Buffer::new().format(value).as_bytes());
+    }
+    let digits = eight_digits(value);
+    let zeros = (digits | 1 << 56).trailing_zeros() as usize / 8;
+    out.push_prefix(((digits | ZEROS) >> (8 * zeros)).to_le_bytes(), 8 - zeros);
+}
+
+#[inline]
+pub fn push_integer(out: &mut Buffer, value: i64) {
+    out.push_prefix([b'-'], usize::from(value < 0));
+    push_unsigned(out, value.unsigned_abs());
+}
+
+/// `|value| * 10^places`, rounded half to even, if 128 bits can compute it and 64 can hold it.
+#[inline]
+fn scaled(value: f64, places: usize) -> Option<u64> {
+    let bits = value.abs().to_bits();
+    let shift = 1075u64.checked_sub(bits >> 52).filter(|&shift| shift > 0)?;
+    let product = u128::from(bits & ((1 << 52) - 1) | 1 << 52) * u128::from(*TENS.get(places)?);
+    if shift > 120 {
+        return Some(0);
+    }
+    let odd = (product >> shift) & 1;
+    u64::try_from((product + (1 << (shift - 1)) - 1 + odd) >> shift).ok()
+}
+
+/// Writes `scaled / 10^places`. `trim` drops the zeros that end the fraction.
+#[inline]
+fn push_scaled(out: &mut Buffer, scaled: u64, places: usize, trim: bool) {
+    if places == 0 {
+        return push_unsigned(out, scaled);
+    }
+    if scaled < TENS[8] && places < 8 {
+        let digits = eight_digits(scaled);
+        let point = 8 - places;
+        let zeros = (digits | 1 << (8 * (point - 1))).trailing_zeros() as usize / 8;
+        out.push_prefix(((digits | ZEROS) >> (8 * zeros)).to_le_bytes(), point - zeros);
+        let fraction = digits >> (8 * point);
+        let shown = if trim { 8 - fraction.leading_zeros() as usize / 8 } else { places };
+        let text = (fraction | ZEROS) << 8 | u64::from(decimal_point());
+        return out.push_prefix(text.to_le_bytes(), shown + usize::from(shown > 0));
+    }
+    push_unsigned(out, scaled / TENS[places]);
+    let fraction = scaled % TENS[places];
+    if trim && fraction == 0 {
+        return;
+    }
+    out.push(decimal_point());
+    let mut digits = itoa::Buffer::new();
+    let digits = digits.format(fraction);
+    out.repeat(b'0', places - digits.len());
+    out.extend(if trim { digits.trim_end_matches('0') } else { digits }.as_bytes());
+}
+
+/// `%.{places}f` of the finite `|value|`.
+#[inline]
+pub fn push_fixed(out: &mut Buffer, value: f64, places: usize) {
+    match scaled(value, places) {
+        Some(scaled) => push_scaled(out, scaled, places, false),
+        None => push_with_libc(out, value, b'f', Some(places), false),
+    }
+}
+
+/// `%.{precision}g` of the finite `|value|`.
+#[inline]
+pub fn push_general(out: &mut Buffer, value: f64, precision: usize) {
+    const DECADES: [f64; 20] =
+        [1e-4, 1e-3, 1e-2, 1e-1, 1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+    let size = value.abs();
+    if (1..=15).contains(&precision) && size >= DECADES[0] && size < DECADES[precision + 4] {
+        // The binary exponent times log10(2) is the decimal exponent, or one less.
+        let guess = (((((size.to_bits() >> 52) as i64 - 1023) * 1233) >> 12) + 5) as usize;
+        let decade = guess + usize::from(size >= DECADES[guess]) - 1;
+        let places = precision + 3 - decade;
+        if let Some(scaled) = scaled(size, places).filter(|&scaled| places > 0 || scaled < TENS[precision]) {
+            return push_scaled(out, scaled, places, true);
+        }
+    }
+    push_with_libc(out, size, b'g', Some(precision), false);
+}
+
+/// One of C's floating-point conversions of `|value|`.
+#[inline(never)]
+pub fn push_with_libc(out: &mut Buffer, value: f64, conversion: u8, precision: Option<usize>, alternate: bool) {
+    assert!(b"aAeEfFgG".contains(&conversion));
+    let format = if alternate { [b'%', b'#', b'.', b'*', conversion, 0] } else { [b'%', b'.', b'*', conversion, 0, 0] };
+    let precision = precision.map_or(-1, |digits| digits.min(1 << 30) as libc::c_int);
+    let start = out.len();
+    let Ok(_) = out.fill::<std::convert::Infallible>(precision.max(0) as usize + 330, |room| {
+        // SAFETY: the format ends in NUL and takes an int and a double, and the length is the room's.
+        let written = unsafe {
+            libc::snprintf(room.as_mut_ptr().cast(), room.len(), format.as_ptr().cast(), precision, value.abs())
+        };
+        Ok(written.max(0) as usize)
+    });
+    if let Some(point) = out[start..].iter_mut().find(|byte| **byte == b'.') {
+        *point = decimal_point();
+    }
+}
+
+/// gawk's spelling of an infinity or a NaN, which always has a sign.
+pub fn push_non_finite(out: &mut Buffer, value: f64) {
+    out.push(if value.is_sign_negative() { b'-' } else { b'+' });
+    out.extend(if value.is_nan() { b"nan" } else { b"inf" });
+}

@@ -1,0 +1,40 @@
+//! Conversions between numbers and text, and the arithmetic that is more than one instruction.
+
+mod digits;
+mod parse;
+
+pub use digits::{push_fixed, push_general, push_integer, push_non_finite, push_unsigned, push_with_libc};
+pub use parse::{Notation, decimal_point, parse, parse_any_base, parse_decimal, set_notation};
+
+/// `number` as an integer, if it is one and lies where every `i64` conversion is exact.
+#[inline]
+pub fn as_integer(number: f64) -> Option<i64> {
+    let integer = number as i64;
+    (integer as f64 == number && integer != i64::MAX).then_some(integer)
+}
+
+/// `base ^ exponent`. As in gawk, a whole exponent is applied by repeated squaring, whose
+/// rounding differs from that of `pow`.
+pub fn power(base: f64, exponent: f64) -> f64 {
+    let Some(whole) = as_integer(exponent) else {
+        return base.powf(exponent);
+    };
+    let (mut product, mut square, mut bits) = (1.0, base, whole.unsigned_abs());
+    while bits > 0 {
+        if bits & 1 == 1 {
+            product *= square;
+        }
+        square *= square;
+        bits >>= 1;
+    }
+    if whole < 0 { 1.0 / product } else { product }
+}
+
+/// `dividend % divisor`, which is C's `fmod`.
+#[inline]
+pub fn remainder(dividend: f64, divisor: f64) -> f64 {
+    match (as_integer(dividend), as_integer(divisor)) {
+        (Some(left), Some(right @ 1..)) => ((left % right) as f64).copysign(dividend),
+        _ => dividend % divisor,
+    }
+}

@@ -1,0 +1,199 @@
+//! Text to number. Every path gives the correctly rounded value.
+
+use std::cell::Cell;
+
+use crate::value::Padded;
+
+/// How numbers are written in the input.
+#[derive(Clone, Copy)]
+pub struct Notation {
+    pub point: u8,
+    /// `--non-decimal-data`: `0x1F` and `010` are hexadecimal and octal.
+    pub any_base: bool,
+    /// `--posix`: whatever C's `strtod` accepts, such as `0x1F` and `nan`, is a number.
+    pub posix: bool,
+}
+
+thread_local! {
+    static NOTATION: Cell<Notation> = const { Cell::new(Notation { point: b'.', any_base: false, posix: false }) };
+}
+
+pub fn set_notation(notation: Notation) {
+    NOTATION.set(notation);
+}
+
+#[inline]
+pub fn decimal_point() -> u8 {
+    NOTATION.get().point
+}
+
+const POWERS: [f64; 20] =
+    [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19];
+const ONES: u64 = u64::from_le_bytes([1; 8]);
+
+/// The number that `text` starts with, and whether the text holds nothing else but blanks.
+#[inline]
+pub fn parse(text: Padded<'_>) -> (f64, bool) {
+    let notation = NOTATION.get();
+    if !notation.any_base
+        && let Some(value) = short_decimal(text, notation.point)
+    {
+        return (value, true);
+    }
+    parse_long(text, notation)
+}
+
+/// Up to eight digits and a point, all at once, so that no branch depends on their count.
+#[inline]
+fn short_decimal(text: Padded<'_>, point: u8) -> Option<f64> {
+    let len = text.len();
+    if !(1..=8).contains(&len) {
+        return None;
+    }
+    let digits = (u64::from_le_bytes(text.head()) ^ (ONES * 0x30)) << (64 - 8 * len);
+    let others = (digits.wrapping_add(ONES * 0x76) | digits) & (ONES * 0x80);
+    if others == 0 {
+        return Some(f64::from(eight_digits(digits)));
+    }
+    let shift = others.trailing_zeros() - 7;
+    if others & (others - 1) != 0 || (digits >> shift) as u8 != point ^ 0x30 || len == 1 {
+        return None;
+    }
+    let before = digits & ((1 << shift) - 1);
+    let after = digits & !(others << 1).wrapping_sub(1);
+    Some(f64::from(eight_digits(after | before << 8)) / POWERS[7 - (shift as usize / 8 & 7)])
+}
+
+/// The value of eight digits, the most significant in the lowest byte.
+#[inline]
+fn eight_digits(digits: u64) -> u32 {
+    let pairs = (digits.wrapping_mul(10 << 8 | 1) >> 8) & 0x00FF_00FF_00FF_00FF;
+    let quads = (pairs.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_FFFF_0000_FFFF;
+    (quads.wrapping_mul(10_000 << 32 | 1) >> 32) as u32
+}
+
+#[inline(never)]
+fn parse_long(text: Padded<'_>, notation: Notation) -> (f64, bool) {
+    match text.first() {
+        None => return (0.0, false),
+        Some(b':'..) if !notation.posix => return (0.0, false),
+        Some(&first) if !notation.any_base => {
+            let negative = first == b'-';
+            let unsigned = text.skip(usize::from(negative));
+            let plain = short_decimal(unsigned, notation.point).or_else(|| exact_decimal(&unsigned, notation.point));
+            if let Some(value) = plain {
+                return (f64::from_bits(value.to_bits() | u64::from(negative) << 63), true);
+            }
+        }
+        Some(_) => {}
+    }
+    parse_general(&text, notation)
+}
+
+/// Digits and a point whose integer is exact in a double, so that one division rounds correctly.
+fn exact_decimal(text: &[u8], point: u8) -> Option<f64> {
+    if !(9..=19).contains(&text.len()) {
+        return None;
+    }
+    let (mut integer, mut places) = (0u64, None);
+    for (at, &byte) in text.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => integer = integer * 10 + u64::from(byte - b'0'),
+            _ if byte == point && places.is_none() => places = Some(text.len() - at - 1),
+            _ => return None,
+        }
+    }
+    (integer <= 1 << 53).then(|| integer as f64 / POWERS[places.unwrap_or(0)])
+}
+
+fn is_space(byte: &u8) -> bool {
+    matches!(byte, b' ' | b'\t'..=b'\r')
+}
+
+fn parse_general(text: &[u8], notation: Notation) -> (f64, bool) {
+    let start = text.iter().take_while(|byte| is_space(byte)).count();
+    let end = text.len() - text[start..].iter().rev().take_while(|byte| is_space(byte)).count();
+    let text = &text[start..end];
+    let signed = matches!(text.first(), Some(b'+' | b'-'));
+    let body = &text[usize::from(signed)..];
+    let starts_with = |word: &[u8]| body.get(..word.len()).is_some_and(|head| head.eq_ignore_ascii_case(word));
+    let words_count = notation.posix || (signed && body.len() == 3);
+    let (value, used) = if words_count && starts_with(b"inf") {
+        (f64::INFINITY, if starts_with(b"infinity") { 8 } else { 3 })
+    } else if words_count && starts_with(b"nan") {
+        (f64::NAN, 3)
+    } else if notation.any_base && !signed {
+        any_base(body, notation.point)
+    } else if notation.posix && starts_with(b"0x") {
+        hexadecimal(body)
+    } else {
+        decimal(body, notation.point)
+    };
+    if used == 0 {
+        return (0.0, false);
+    }
+    (if text[0] == b'-' { -value } else { value }, used == body.len())
+}
+
+/// An unsigned decimal number at the start of `text`, and its length.
+pub fn parse_decimal(text: &[u8]) -> (f64, usize) {
+    decimal(text, b'.')
+}
+
+fn decimal(text: &[u8], point: u8) -> (f64, usize) {
+    if !text.first().is_some_and(|&first| first.is_ascii_digit() || first == point) {
+        return (0.0, 0);
+    }
+    if point == b'.' {
+        return fast_float2::parse_partial(text).unwrap_or((0.0, 0));
+    }
+    let with_dot = text.iter().take_while(|&&byte| byte != b'.').map(|&byte| if byte == point { b'.' } else { byte });
+    decimal(&with_dot.collect::<Vec<u8>>(), b'.')
+}
+
+/// An unsigned number as a program writes it, in base 8, 10 or 16, and its length.
+pub fn parse_any_base(text: &[u8]) -> (f64, usize) {
+    any_base(text, b'.')
+}
+
+fn any_base(text: &[u8], point: u8) -> (f64, usize) {
+    if let [b'0', b'x' | b'X', ..] = text {
+        return hexadecimal(text);
+    }
+    let (value, used) = decimal(text, point);
+    let digits = &text[..used];
+    if digits.starts_with(b"0") && digits.iter().all(|byte| (b'0'..=b'7').contains(byte)) {
+        return (digits.iter().fold(0.0, |sum, digit| sum * 8.0 + f64::from(digit - b'0')), used);
+    }
+    (value, used)
+}
+
+/// `0x`, digits with an optional point, and an optional binary exponent.
+fn hexadecimal(text: &[u8]) -> (f64, usize) {
+    let (mut value, mut exponent, mut at, mut digits, mut fraction) = (0.0, 0i32, 2, 0, false);
+    while let Some(&byte) = text.get(at) {
+        match char::from(byte).to_digit(16) {
+            Some(digit) => {
+                value = value * 16.0 + f64::from(digit);
+                exponent = exponent.saturating_sub(if fraction { 4 } else { 0 });
+                digits += 1;
+            }
+            None if byte == b'.' && !fraction => fraction = true,
+            None => break,
+        }
+        at += 1;
+    }
+    if digits == 0 {
+        return (0.0, 1);
+    }
+    if let Some([b'p' | b'P', rest @ ..]) = text.get(at..) {
+        let sign = usize::from(matches!(rest.first(), Some(b'+' | b'-')));
+        let len = sign + rest[sign..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+        if let Some(power) = str::from_utf8(&rest[..len]).ok().and_then(|power| power.parse().ok()) {
+            exponent = exponent.saturating_add(power);
+            at += 1 + len;
+        }
+    }
+    // Two steps, so that neither factor overflows on the way to a result that does not.
+    (value * 2f64.powi(exponent / 2) * 2f64.powi(exponent - exponent / 2), at)
+}

@@ -1,0 +1,271 @@
+//! The ways to cut text into fields, shared by records, `split` and `patsplit`.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use crate::error::show;
+use crate::regex::{Engine, Regex};
+use crate::scan::{ByteSet, Offsets, Scanner};
+use crate::value::{Buffer, Padded, Str, Text, TextKind};
+use crate::{Result, chars, fatal};
+
+#[derive(Clone, Default)]
+pub enum Splitter {
+    #[default]
+    Blanks,
+    Byte(u8),
+    AnyOf(ByteSet),
+    Characters,
+    /// Fields are what lies between the matches.
+    Regex(Rc<Regex>),
+    /// Fields are the matches.
+    Pattern(Rc<Regex>),
+    Widths(Rc<[Width]>),
+    Csv(u8),
+}
+
+/// One entry of `FIELDWIDTHS`, in characters.
+#[derive(Clone, Copy)]
+pub struct Width {
+    skip: usize,
+    len: usize,
+}
+
+impl Splitter {
+    pub fn widths(text: &[u8]) -> Result<Splitter> {
+        let number =
+            |digits: &[u8]| str::from_utf8(digits).ok()?.parse::<u32>().ok().filter(|&n| n > 0).map(|n| n as usize);
+        let mut widths: Vec<Width> = Vec::new();
+        for word in text.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()) {
+            if widths.last().is_some_and(|last| last.len == usize::MAX) {
+                return Err(fatal!("`*` must be the last entry of FIELDWIDTHS"));
+            }
+            let (skip, len) = match word.iter().position(|&byte| byte == b':') {
+                Some(colon) => (number(&word[..colon]), &word[colon + 1..]),
+                None => (Some(0), word),
+            };
+            let width = skip.zip(if len == b"*" { Some(usize::MAX) } else { number(len) });
+            let invalid =
+                || fatal!("invalid FIELDWIDTHS: `{}`, for field {}, is not a width", show(word), widths.len() + 1);
+            let (skip, len) = width.ok_or_else(invalid)?;
+            widths.push(Width { skip, len });
+        }
+        Ok(Splitter::Widths(widths.into()))
+    }
+}
+
+/// What splitting depends on, besides the splitter.
+#[derive(Clone, Copy, Default)]
+pub struct Rules {
+    pub utf8: bool,
+    pub ignore_case: bool,
+}
+
+/// The fields found in one text.
+///
+/// Invariant: field `i`, from 0, is `text[offsets[i << shift] + skip .. offsets[(i << shift) + 1]]`.
+/// The one formula covers both a list of separators and a list of starts and ends.
+#[derive(Default)]
+pub struct Fields {
+    pub(crate) text: Text,
+    pub(crate) offsets: Offsets,
+    pub(crate) shift: usize,
+    pub(crate) skip: usize,
+    pub(crate) count: usize,
+    /// CSV text with its doubled quotes undone.
+    unquoted: Buffer,
+    scanner: Scanner,
+}
+
+impl Fields {
+    #[inline]
+    pub fn text(&self) -> Str {
+        self.text.as_str(TextKind::Strnum)
+    }
+
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    #[inline]
+    pub fn range(&self, index: usize) -> Range<usize> {
+        let offsets = &self.offsets.storage[index << self.shift..];
+        offsets[0].wrapping_add(self.skip)..offsets[1]
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> Padded<'_> {
+        self.text().padded().slice(self.range(index))
+    }
+
+    /// Finds at least `wanted` fields, if there are so many. Returns whether it found them all.
+    #[inline]
+    pub fn split(&mut self, splitter: &Splitter, source: Str, wanted: usize, rules: Rules) -> Result<bool> {
+        let text = source.padded();
+        self.text.view(text, source.known_ascii(), TextKind::Strnum);
+        self.offsets.clear();
+        match splitter {
+            Splitter::Blanks => {
+                let whole = self.scanner.runs(text, &ByteSet::NOT_BLANK, wanted.saturating_mul(2), &mut self.offsets);
+                self.take_pairs();
+                Ok(whole)
+            }
+            _ if text.is_empty() => {
+                self.take_pairs();
+                Ok(true)
+            }
+            Splitter::Byte(byte) => {
+                Ok(self.between(wanted, |scanner, enough, out| scanner.bytes(text, *byte, enough, out)))
+            }
+            Splitter::Csv(byte) => {
+                let whole =
+                    self.between(wanted, |scanner, enough, out| scanner.bytes_before_quote(text, *byte, enough, out));
+                Ok(whole || (self.count < wanted && self.split_quoted(text, *byte)))
+            }
+            _ => self.split_otherwise(splitter, source, wanted, rules),
+        }
+    }
+
+    /// Calls `visit` for each member of `set` in `text`, or with `repeated` for each run of them.
+    #[inline]
+    pub fn each_member(
+        &mut self,
+        text: Padded<'_>,
+        set: &ByteSet,
+        repeated: bool,
+        mut visit: impl FnMut(Range<usize>),
+    ) {
+        self.offsets.clear();
+        if repeated {
+            self.scanner.runs(text, set, usize::MAX, &mut self.offsets);
+            self.offsets.as_chunks::<2>().0.iter().for_each(|&[start, end]| visit(start..end));
+        } else {
+            self.scanner.members(text, set, usize::MAX, &mut self.offsets);
+            self.offsets.iter().for_each(|&at| visit(at..at + 1));
+        }
+    }
+
+    #[inline]
+    fn take_pairs(&mut self) {
+        (self.shift, self.skip, self.count) = (1, 0, self.offsets.len / 2);
+    }
+
+    #[inline]
+    fn push_pair(&mut self, range: Range<usize>) {
+        self.offsets.push(range.start);
+        self.offsets.push(range.end);
+    }
+
+    /// Fields between the one-byte separators that `search` finds.
+    #[inline]
+    fn between(&mut self, wanted: usize, search: impl FnOnce(&Scanner, usize, &mut Offsets) -> bool) -> bool {
+        self.offsets.push(usize::MAX);
+        let whole = search(&self.scanner, wanted.saturating_add(1), &mut self.offsets);
+        self.offsets.push(self.text().len());
+        (self.shift, self.skip, self.count) = (0, 1, self.offsets.len - 2 + usize::from(whole));
+        whole
+    }
+
+    #[inline(never)]
+    fn split_otherwise(&mut self, splitter: &Splitter, source: Str, wanted: usize, rules: Rules) -> Result<bool> {
+        let text = source.padded();
+        let advance = |at: usize, characters: usize| {
+            let narrow = !rules.utf8 || source.is_ascii();
+            at + if narrow { characters.min(text.len() - at) } else { chars::advance(&text[at..], characters) }
+        };
+        let mut whole = true;
+        let mut at = 0;
+        match splitter {
+            Splitter::AnyOf(set) => {
+                return Ok(self.between(wanted, |scanner, enough, out| scanner.members(text, set, enough, out)));
+            }
+            Splitter::Regex(regex) => match regex.engine(rules.ignore_case, || source.is_ascii())? {
+                Engine::Class { set, repeated: false } => {
+                    return self.split_otherwise(&Splitter::AnyOf(*set), source, wanted, rules);
+                }
+                Engine::Class { set, repeated: true } => {
+                    self.offsets.push(0);
+                    whole = self.scanner.runs(text, set, wanted.saturating_mul(2), &mut self.offsets);
+                    if whole {
+                        self.offsets.push(text.len());
+                    }
+                }
+                engine => {
+                    while whole && let Some(found) = engine.find_nonempty(&text, at) {
+                        self.push_pair(at..found.start);
+                        (at, whole) = (found.end, self.offsets.len / 2 < wanted);
+                    }
+                    if whole {
+                        self.push_pair(at..text.len());
+                    }
+                }
+            },
+            Splitter::Pattern(regex) => {
+                let engine = regex.engine(rules.ignore_case, || source.is_ascii())?;
+                while at < text.len() {
+                    let mut found = engine.find(&text, at);
+                    // An empty field needs a separator between it and the field before.
+                    if self.offsets.len > 0 && found == Some(at..at) {
+                        found = engine.find(&text, advance(at, 1));
+                    }
+                    let Some(found) = found else { break };
+                    at = found.end;
+                    self.push_pair(found);
+                }
+            }
+            Splitter::Widths(widths) => {
+                for width in widths.iter() {
+                    if at == text.len() {
+                        break;
+                    }
+                    let start = advance(at, width.skip);
+                    at = advance(start, width.len);
+                    self.push_pair(start..at);
+                }
+            }
+            _ => {
+                while at < text.len() {
+                    let start = at;
+                    at = advance(start, 1);
+                    self.push_pair(start..at);
+                }
+            }
+        }
+        self.take_pairs();
+        Ok(whole)
+    }
+
+    /// CSV with quotes. A quote closes a field only before a separator or the end; as in gawk, a
+    /// lone one elsewhere is text.
+    #[inline(never)]
+    fn split_quoted(&mut self, mut text: Padded<'_>, separator: u8) -> bool {
+        self.offsets.clear();
+        self.unquoted.clear();
+        loop {
+            let start = self.unquoted.len();
+            let quoted = text.first() == Some(&b'"');
+            text = text.skip(usize::from(quoted));
+            loop {
+                let len = memchr::memchr(if quoted { b'"' } else { separator }, &text).unwrap_or(text.len());
+                self.unquoted.push_text(text.slice(0..len));
+                text = text.skip((len + usize::from(quoted)).min(text.len()));
+                match text.first() {
+                    Some(&next) if next != separator => {
+                        self.unquoted.push(b'"');
+                        text = text.skip(usize::from(next == b'"'));
+                    }
+                    _ => break,
+                }
+            }
+            self.push_pair(start..self.unquoted.len());
+            if text.is_empty() {
+                break;
+            }
+            text = text.skip(1);
+        }
+        self.text.view(self.unquoted.padded(), self.text().known_ascii(), TextKind::Strnum);
+        self.take_pairs();
+        true
+    }
+}

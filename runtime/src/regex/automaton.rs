@@ -1,0 +1,142 @@
+//! Leftmost-longest matching on top of `regex-automata`, whose searches are leftmost-first.
+//!
+//! Both rules agree on where a match starts. So the library finds the start, and an anchored
+//! search that does not stop at the first match finds the end.
+
+use std::cell::{OnceCell, RefCell};
+use std::ops::Range;
+
+use regex_automata::hybrid::dfa::{self, DFA};
+use regex_automata::nfa::thompson::pikevm::{self, PikeVM};
+use regex_automata::nfa::thompson::{self, NFA, WhichCaptures};
+use regex_automata::util::captures::Captures;
+use regex_automata::{Anchored, Input, MatchKind, meta};
+use regex_syntax::hir::Hir;
+
+const SIZE_LIMIT: usize = 256 << 20;
+const CACHE_SIZE: usize = 8 << 20;
+
+pub struct Automaton {
+    hir: Hir,
+    first: meta::Regex,
+    first_cache: RefCell<meta::Cache>,
+    /// Whether the first match may be shorter than the longest.
+    ambiguous: bool,
+    longest: OnceCell<Option<Longest>>,
+}
+
+/// The searches that run on past a match.
+struct Longest {
+    dfa: Option<(DFA, RefCell<dfa::Cache>)>,
+    vm: PikeVM,
+    vm_cache: RefCell<pikevm::Cache>,
+}
+
+impl Longest {
+    fn new(hir: &Hir) -> Option<Longest> {
+        let config = NFA::config().utf8(false).nfa_size_limit(Some(SIZE_LIMIT));
+        let nfa = thompson::Compiler::new().configure(config).build_from_hir(hir).ok()?;
+        let config = DFA::config().match_kind(MatchKind::All).unicode_word_boundary(true).cache_capacity(CACHE_SIZE);
+        let dfa = DFA::builder().configure(config).build_from_nfa(nfa.clone()).ok();
+        let vm = PikeVM::builder().configure(PikeVM::config().match_kind(MatchKind::All)).build_from_nfa(nfa).ok()?;
+        let dfa = dfa.map(|dfa| {
+            let cache = RefCell::new(dfa.create_cache());
+            (dfa, cache)
+        });
+        Some(Longest { dfa, vm_cache: RefCell::new(vm.create_cache()), vm })
+    }
+
+    fn end(&self, input: &Input<'_>) -> Option<usize> {
+        // The lazy DFA gives up at a word boundary next to a character beyond ASCII.
+        match self.dfa.as_ref().map(|(dfa, cache)| dfa.try_search_fwd(&mut cache.borrow_mut(), input)) {
+            Some(Ok(found)) => found.map(|found| found.offset()),
+            _ => self.vm.find(&mut self.vm_cache.borrow_mut(), input.clone()).map(|found| found.end()),
+        }
+    }
+}
+
+impl Automaton {
+    /// Returns `None` if the pattern is too big.
+    pub fn new(hir: Hir, ambiguous: bool) -> Option<Automaton> {
+        let captures = hir.properties().explicit_captures_len() > 0;
+        let config = meta::Regex::config()
+            .utf8_empty(false)
+            .nfa_size_limit(Some(SIZE_LIMIT))
+            .hybrid_cache_capacity(CACHE_SIZE)
+            .onepass(captures)
+            .which_captures(if captures { WhichCaptures::All } else { WhichCaptures::Implicit });
+        let first = meta::Regex::builder().configure(config).build_from_hir(&hir).ok()?;
+        Some(Automaton {
+            hir,
+            first_cache: RefCell::new(first.create_cache()),
+            first,
+            ambiguous,
+            longest: OnceCell::new(),
+        })
+    }
+
+    fn longest(&self) -> Option<&Longest> {
+        self.longest.get_or_init(|| Longest::new(&self.hir)).as_ref()
+    }
+
+    #[inline]
+    pub fn is_match(&self, text: &[u8]) -> bool {
+        self.first.search_half_with(&mut self.first_cache.borrow_mut(), &Input::new(text).earliest(true)).is_some()
+    }
+
+    pub fn find(&self, text: &[u8], from: usize) -> Option<Range<usize>> {
+        let found = self.first.search_with(&mut self.first_cache.borrow_mut(), &Input::new(text).range(from..))?;
+        if !self.ambiguous || found.end() == text.len() {
+            return Some(found.range());
+        }
+        let input = Input::new(text).range(found.start()..).anchored(Anchored::Yes);
+        Some(found.start()..self.longest().and_then(|longest| longest.end(&input)).unwrap_or(found.end()))
+    }
+
+    /// Fills `groups` for the match that covers exactly `span`.
+    pub fn captures(&self, text: &[u8], span: Range<usize>, groups: &mut Vec<Option<Range<usize>>>) {
+        thread_local! {
+            static SLOTS: RefCell<Vec<Option<regex_automata::util::primitives::NonMaxUsize>>> = const { RefCell::new(Vec::new()) };
+        }
+        let input = Input::new(text).range(span.clone()).anchored(Anchored::Yes);
+        let exact = SLOTS.with_borrow_mut(|slots| {
+            slots.clear();
+            slots.resize(self.first.group_info().slot_len(), None);
+            self.first.search_slots_with(&mut self.first_cache.borrow_mut(), &input, slots);
+            groups.clear();
+            groups.extend(slots.as_chunks::<2>().0.iter().map(|&[start, end]| Some(start?.get()..end?.get())));
+            groups[0] == Some(span)
+        });
+        if !exact && let Some(longest) = self.longest() {
+            let mut captures = Captures::all(longest.vm.get_nfa().group_info().clone());
+            longest.vm.search(&mut longest.vm_cache.borrow_mut(), &input, &mut captures);
+            groups.clear();
+            groups.extend(captures.iter().map(|group| group.map(|group| group.range())));
+        }
+    }
+
+    /// Whether more text after `text` could lengthen a match that starts at `start`.
+    pub fn could_extend(&self, text: &[u8], start: usize) -> bool {
+        let Some((dfa, cache)) = self.longest().and_then(|longest| longest.dfa.as_ref()) else { return true };
+        let cache = &mut *cache.borrow_mut();
+        let mut state = dfa.start_state_forward(cache, &Input::new(text).range(start..).anchored(Anchored::Yes)).ok();
+        for &byte in &text[start..] {
+            match state {
+                Some(dead) if dead.is_dead() => return false,
+                Some(live) if !live.is_quit() => state = dfa.next_state(cache, live, byte).ok(),
+                _ => return true,
+            }
+        }
+        // A match shows one byte late, so a state that only reports it dies on the byte after.
+        !state.is_some_and(|state| state.is_dead())
+            && self
+                .hir
+                .properties()
+                .maximum_len()
+                .is_none_or(|most| text.len() - start < most || !self.hir.properties().look_set().is_empty())
+    }
+
+    pub fn maximum_len(&self) -> Option<usize> {
+        self.hir.properties().maximum_len()
+    }
+}

@@ -1,0 +1,139 @@
+//! AWK's regular expressions: POSIX extended, with gawk's operators, matched leftmost-longest.
+//!
+//! A pattern is parsed at once, so that errors show early. Its engines are built on first use.
+
+mod automaton;
+mod engine;
+mod syntax;
+mod translate;
+
+use std::cell::OnceCell;
+use std::ops::Range;
+use std::rc::Rc;
+
+pub use engine::Engine;
+
+use crate::error::show;
+use crate::escape::Dialect;
+use crate::value::Str;
+use crate::{Result, Runtime, fatal};
+use syntax::{Anchor, Node, Parsed, Unit};
+use translate::Translation;
+
+/// The span of each group of a match, with the whole match first.
+pub type Groups = Vec<Option<Range<usize>>>;
+
+pub struct Regex {
+    source: Box<[u8]>,
+    parsed: Parsed,
+    utf8: bool,
+    /// Whether characters beyond ASCII need the wide translation even when case counts.
+    needs_wide: bool,
+    /// One engine for each [`Translation`].
+    engines: [OnceCell<Option<Engine>>; 8],
+}
+
+impl Regex {
+    pub fn new(source: &[u8], dialect: Dialect) -> std::result::Result<Regex, String> {
+        let parsed = syntax::parse(source, dialect)?;
+        let needs_wide = parsed.node.any(&|node| match node {
+            Node::Class(class) => {
+                let beyond_ascii = class.ranges.iter().any(|&(_, last)| last > Unit::Char('\x7F'));
+                let named =
+                    class.named.iter().any(|named| !matches!(named, syntax::Named::Digit | syntax::Named::Xdigit));
+                class.negated || beyond_ascii || named
+            }
+            Node::Anchor(anchor) => !matches!(anchor, Anchor::Start | Anchor::End),
+            _ => false,
+        });
+        Ok(Regex { source: source.into(), parsed, utf8: dialect.utf8, needs_wide, engines: Default::default() })
+    }
+
+    /// What is probably a mistake in the pattern.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        let escapes = self.parsed.needless_escapes.iter();
+        let bare = "a class name such as `[:alpha:]` needs a second pair of brackets: `[[:alpha:]]`";
+        escapes
+            .map(|byte| format!("`\\{0}` is not a regex operator, so it matches `{0}`", char::from(*byte)))
+            .chain(self.parsed.bare_class_name.then(|| bare.to_owned()))
+    }
+
+    pub fn group_count(&self) -> usize {
+        self.parsed.groups as usize
+    }
+
+    #[inline]
+    fn variant(&self, ignore_case: bool, captures: bool, is_ascii: impl FnOnce() -> bool) -> Result<&Engine> {
+        let wide = self.utf8 && (self.needs_wide || ignore_case) && !is_ascii();
+        let cell = &self.engines[usize::from(ignore_case) | usize::from(wide) << 1 | usize::from(captures) << 2];
+        match cell.get() {
+            Some(Some(engine)) => Ok(engine),
+            _ => self.build(cell, Translation { ignore_case, wide, captures }),
+        }
+    }
+
+    #[cold]
+    fn build<'a>(&self, cell: &'a OnceCell<Option<Engine>>, translation: Translation) -> Result<&'a Engine> {
+        let shortest = self.parsed.node.any(&|node| matches!(node, Node::Repeat { greedy: false, .. }));
+        let engine = cell.get_or_init(|| Engine::new(translation.of(&self.parsed.node), shortest));
+        engine
+            .as_ref()
+            .ok_or_else(|| fatal!("the regex /{}/ is too big", show(&self.source[..self.source.len().min(60)])))
+    }
+
+    /// The engine for a text of which `is_ascii` tells, if asked.
+    #[inline]
+    pub fn engine(&self, ignore_case: bool, is_ascii: impl FnOnce() -> bool) -> Result<&Engine> {
+        self.variant(ignore_case, false, is_ascii)
+    }
+
+    #[inline]
+    pub fn engine_for(&self, rt: &Runtime, text: Str) -> Result<&Engine> {
+        self.engine(rt.settings.ignore_case, || text.is_ascii())
+    }
+
+    /// Fills `groups` for the match that was found at `span`.
+    pub fn captures(&self, rt: &Runtime, text: Str, span: Range<usize>, groups: &mut Groups) -> Result<()> {
+        if self.parsed.groups > 0
+            && let Engine::Automaton(automaton) = self.variant(rt.settings.ignore_case, true, || text.is_ascii())?
+        {
+            automaton.captures(&text, span, groups);
+        } else {
+            groups.clear();
+            groups.push(Some(span));
+        }
+        Ok(())
+    }
+}
+
+/// Patterns met at run time, in two generations: what was not used since the newer one began is
+/// dropped when that fills up.
+#[derive(Default)]
+pub(crate) struct Cache {
+    newer: hashbrown::HashMap<Box<[u8]>, Rc<Regex>>,
+    older: hashbrown::HashMap<Box<[u8]>, Rc<Regex>>,
+}
+
+const GENERATION: usize = 2048;
+
+impl Runtime {
+    pub(crate) fn regex(&mut self, source: &[u8]) -> Result<Rc<Regex>> {
+        if let Some(regex) = self.regexes.newer.get(source) {
+            return Ok(Rc::clone(regex));
+        }
+        let regex = match self.regexes.older.remove(source) {
+            Some(regex) => regex,
+            None => {
+                let regex = Regex::new(source, self.options.dialect);
+                let regex = regex.map_err(|problem| fatal!("invalid regex /{}/: {problem}", show(source)))?;
+                regex.warnings().for_each(|warning| self.warn_once(warning));
+                Rc::new(regex)
+            }
+        };
+        if self.regexes.newer.len() == GENERATION {
+            self.regexes.older = std::mem::take(&mut self.regexes.newer);
+        }
+        self.regexes.newer.insert(source.into(), Rc::clone(&regex));
+        Ok(regex)
+    }
+}

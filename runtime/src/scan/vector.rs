@@ -1,0 +1,225 @@
+//! Sixty-four bytes at a time, in each instruction set. A mask has one bit for each byte.
+
+use super::ByteSet;
+
+/// # Safety
+/// Every method needs the instruction set of its type, which the caller must have detected.
+pub trait Block: Copy {
+    /// Reads 64 bytes, which must be readable, at `at`.
+    unsafe fn load(at: *const u8) -> Self;
+    unsafe fn equal(self, byte: u8) -> u64;
+    unsafe fn non_ascii(self) -> u64;
+    unsafe fn members(self, set: &ByteSet) -> u64;
+
+    /// Writes `base` plus the position of each bit of `mask` at `out`, which must have room for
+    /// 64. The first `BURST` are written whether or not they exist, to spare a branch.
+    #[inline(always)]
+    unsafe fn flatten<const BURST: usize>(mut mask: u64, base: usize, mut out: *mut usize) {
+        loop {
+            for _ in 0..BURST {
+                // SAFETY: `BURST` divides 64, so no more than 64 are written.
+                unsafe { out.write(base + mask.trailing_zeros() as usize) };
+                out = out.wrapping_add(1);
+                mask &= mask.wrapping_sub(1);
+            }
+            if mask == 0 {
+                break;
+            }
+        }
+    }
+}
+
+/// Plain Rust, in a shape that the compiler turns into whatever vectors the target has.
+#[derive(Clone, Copy)]
+pub struct Portable([u8; 64]);
+
+impl Portable {
+    #[inline(always)]
+    fn mask(self, test: impl Fn(u8) -> bool) -> u64 {
+        let flags = self.0.map(|byte| u8::from(test(byte)));
+        let gather = |word: &[u8; 8]| u64::from_le_bytes(*word).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+        flags.as_chunks::<8>().0.iter().rev().fold(0, |mask, word| mask << 8 | gather(word))
+    }
+}
+
+impl Block for Portable {
+    #[inline(always)]
+    unsafe fn load(at: *const u8) -> Self {
+        // SAFETY: the caller vouches for 64 bytes.
+        Portable(unsafe { at.cast::<[u8; 64]>().read() })
+    }
+
+    #[inline(always)]
+    unsafe fn equal(self, byte: u8) -> u64 {
+        self.mask(|other| other == byte)
+    }
+
+    #[inline(always)]
+    unsafe fn non_ascii(self) -> u64 {
+        self.mask(|byte| byte >= 0x80)
+    }
+
+    #[inline(always)]
+    unsafe fn members(self, set: &ByteSet) -> u64 {
+        self.mask(|byte| set.contains(byte))
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+pub mod x86 {
+    use std::arch::x86_64::*;
+
+    use super::{Block, ByteSet, Portable};
+
+    /// For each high nibble, its bit in a row of a [`ByteSet`].
+    const NIBBLE_BITS: [u8; 16] = [1, 2, 4, 8, 16, 32, 64, 128, 1, 2, 4, 8, 16, 32, 64, 128];
+
+    #[inline(always)]
+    fn table(bytes: [u8; 16]) -> __m128i {
+        // SAFETY: both types are 16 plain bytes.
+        unsafe { std::mem::transmute(bytes) }
+    }
+
+    #[derive(Clone, Copy)]
+    pub struct Sse2([__m128i; 4]);
+
+    impl Block for Sse2 {
+        #[inline(always)]
+        unsafe fn load(at: *const u8) -> Self {
+            // SAFETY: the caller vouches for 64 bytes.
+            Sse2(unsafe { at.cast::<[__m128i; 4]>().read_unaligned() })
+        }
+
+        #[inline(always)]
+        unsafe fn equal(self, byte: u8) -> u64 {
+            // SAFETY: every x86-64 has SSE2.
+            unsafe { Sse2(self.0.map(|part| _mm_cmpeq_epi8(part, _mm_set1_epi8(byte as i8)))).non_ascii() }
+        }
+
+        #[inline(always)]
+        unsafe fn non_ascii(self) -> u64 {
+            // SAFETY: every x86-64 has SSE2.
+            self.0.iter().rev().fold(0, |mask, &part| mask << 16 | unsafe { _mm_movemask_epi8(part) } as u64)
+        }
+
+        #[inline(always)]
+        unsafe fn members(self, set: &ByteSet) -> u64 {
+            // SAFETY: both types are 64 plain bytes, and `Portable` needs no instruction set.
+            unsafe { std::mem::transmute::<Sse2, Portable>(self).members(set) }
+        }
+    }
+
+    #[derive(Clone, Copy)]
+    pub struct Avx2(__m256i, __m256i);
+
+    impl Avx2 {
+        #[inline(always)]
+        unsafe fn half_members(half: __m256i, set: &ByteSet) -> __m256i {
+            // SAFETY: the caller has detected AVX2.
+            unsafe {
+                let low = _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(table(set.rows[0])), half);
+                let flipped = _mm256_xor_si256(half, _mm256_set1_epi8(i8::MIN));
+                let high = _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(table(set.rows[1])), flipped);
+                let nibbles = _mm256_and_si256(_mm256_srli_epi16::<4>(half), _mm256_set1_epi8(15));
+                let bits = _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(table(NIBBLE_BITS)), nibbles);
+                _mm256_cmpeq_epi8(_mm256_and_si256(_mm256_or_si256(low, high), bits), bits)
+            }
+        }
+    }
+
+    impl Block for Avx2 {
+        #[inline(always)]
+        unsafe fn load(at: *const u8) -> Self {
+            // SAFETY: the caller vouches for 64 bytes and for AVX2.
+            unsafe { Avx2(_mm256_loadu_si256(at.cast()), _mm256_loadu_si256(at.add(32).cast())) }
+        }
+
+        #[inline(always)]
+        unsafe fn equal(self, byte: u8) -> u64 {
+            // SAFETY: the caller has detected AVX2.
+            unsafe {
+                let wanted = _mm256_set1_epi8(byte as i8);
+                Avx2(_mm256_cmpeq_epi8(self.0, wanted), _mm256_cmpeq_epi8(self.1, wanted)).non_ascii()
+            }
+        }
+
+        #[inline(always)]
+        unsafe fn non_ascii(self) -> u64 {
+            // SAFETY: the caller has detected AVX2.
+            unsafe { u64::from(_mm256_movemask_epi8(self.0) as u32) | (_mm256_movemask_epi8(self.1) as u64) << 32 }
+        }
+
+        #[inline(always)]
+        unsafe fn members(self, set: &ByteSet) -> u64 {
+            // SAFETY: the caller has detected AVX2.
+            unsafe { Avx2(Self::half_members(self.0, set), Self::half_members(self.1, set)).non_ascii() }
+        }
+    }
+
+    #[derive(Clone, Copy)]
+    pub struct Avx512(__m512i);
+
+    impl Block for Avx512 {
+        #[inline(always)]
+        unsafe fn load(at: *const u8) -> Self {
+            // SAFETY: the caller vouches for 64 bytes and for AVX-512.
+            Avx512(unsafe { _mm512_loadu_si512(at.cast()) })
+        }
+
+        #[inline(always)]
+        unsafe fn equal(self, byte: u8) -> u64 {
+            // SAFETY: the caller has detected AVX-512.
+            unsafe { _mm512_cmpeq_epi8_mask(self.0, _mm512_set1_epi8(byte as i8)) }
+        }
+
+        #[inline(always)]
+        unsafe fn non_ascii(self) -> u64 {
+            // SAFETY: the caller has detected AVX-512.
+            unsafe { _mm512_movepi8_mask(self.0) }
+        }
+
+        #[inline(always)]
+        unsafe fn members(self, set: &ByteSet) -> u64 {
+            // SAFETY: the caller has detected AVX-512.
+            unsafe {
+                let low = _mm512_shuffle_epi8(_mm512_broadcast_i32x4(table(set.rows[0])), self.0);
+                let flipped = _mm512_xor_si512(self.0, _mm512_set1_epi8(i8::MIN));
+                let high = _mm512_shuffle_epi8(_mm512_broadcast_i32x4(table(set.rows[1])), flipped);
+                let nibbles = _mm512_and_si512(_mm512_srli_epi16::<4>(self.0), _mm512_set1_epi8(15));
+                let bits = _mm512_shuffle_epi8(_mm512_broadcast_i32x4(table(NIBBLE_BITS)), nibbles);
+                _mm512_test_epi8_mask(_mm512_or_si512(low, high), bits)
+            }
+        }
+
+        #[inline(always)]
+        unsafe fn flatten<const BURST: usize>(mask: u64, base: usize, mut out: *mut usize) {
+            const POSITIONS: [u8; 64] = {
+                let (mut positions, mut at) = ([0; 64], 0);
+                while at < 64 {
+                    positions[at] = at as u8;
+                    at += 1;
+                }
+                positions
+            };
+            // SAFETY: the caller has detected AVX-512 with VBMI2. Each round writes 16 positions,
+            // and there are at most four rounds.
+            unsafe {
+                if BURST < 8 {
+                    return Portable::flatten::<BURST>(mask, base, out);
+                }
+                let mut packed = _mm512_maskz_compress_epi8(mask, _mm512_loadu_si512(POSITIONS.as_ptr().cast()));
+                let (base, mut left) = (_mm512_set1_epi64(base as i64), mask.count_ones());
+                loop {
+                    let sixteen = _mm512_castsi512_si128(packed);
+                    _mm512_storeu_si512(out.cast(), _mm512_add_epi64(_mm512_cvtepu8_epi64(sixteen), base));
+                    let upper = _mm512_cvtepu8_epi64(_mm_srli_si128::<8>(sixteen));
+                    _mm512_storeu_si512(out.add(8).cast(), _mm512_add_epi64(upper, base));
+                    if left <= 16 {
+                        break;
+                    }
+                    (packed, out, left) = (_mm512_alignr_epi64::<2>(packed, packed), out.add(16), left - 16);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,312 @@
+//! [`Runtime`]: everything that a running program can change.
+
+use std::collections::HashSet;
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::rc::Rc;
+
+use crate::array::OwnedKey;
+use crate::error::{describe, show};
+use crate::escape::Dialect;
+use crate::format::Style;
+use crate::io::{MainInput, StreamId, Streams};
+use crate::record::{Fields, Record};
+use crate::value::{Buffer, Scratch, Slot, Str, Text, Unpacked, Val, Value};
+use crate::variables::{Settings, Special};
+use crate::{Result, Stop, builtins, extensions, regex};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum FileRule {
+    Begin,
+    End,
+}
+
+/// The program, as the runtime needs it: to run its code, and to name a place in it.
+pub trait Host {
+    /// Calls a function. Arguments left out are unset; the result is good until the next call.
+    fn call(&self, rt: &mut Runtime, function: usize, arguments: &[Val]) -> Result<Val>;
+    fn run_file_rule(&self, rt: &mut Runtime, rule: FileRule) -> Result<()>;
+    /// `file:line` for a value of [`Runtime::line`].
+    fn locate(&self, line: u32) -> Option<String>;
+}
+
+/// What is fixed for a run, by the command line and by what the program mentions.
+#[derive(Clone, Default)]
+pub struct Options {
+    pub dialect: Dialect,
+    pub csv: bool,
+    pub sandbox: bool,
+    /// The operands on the command line.
+    pub operands: Vec<Vec<u8>>,
+    /// Whether an operand is a file even if it looks like an assignment.
+    pub operands_are_files: bool,
+    /// Whether the program can read `RT`. If not, it is never set.
+    pub keeps_terminator: bool,
+    pub has_file_rules: bool,
+    /// Whether the program can tell a new element from an unset one.
+    pub untyped_elements: bool,
+}
+
+/// The names in a program.
+#[derive(Clone, Default)]
+pub struct Symbols {
+    /// By position; the special variables come first. One that the program cannot name is empty.
+    pub globals: Vec<String>,
+    pub functions: Vec<String>,
+}
+
+impl Symbols {
+    fn position(names: &[String], name: &[u8]) -> Option<usize> {
+        let name = name.strip_prefix(b"awk::").unwrap_or(name);
+        names.iter().position(|known| known.as_bytes() == name && !name.is_empty())
+    }
+
+    pub fn global(&self, name: &[u8]) -> Option<usize> {
+        Symbols::position(&self.globals, name)
+    }
+
+    pub fn function(&self, name: &[u8]) -> Option<usize> {
+        Symbols::position(&self.functions, name)
+    }
+}
+
+/// It lives in an [`Instance`](crate::instance::Instance), and never moves.
+pub struct Runtime {
+    /// Whether `stop` holds something. Machine code tests this after a call that can fail.
+    pub(crate) stopping: bool,
+    stop: Option<Stop>,
+    /// The line of the program that is running, counted through all its files; 0 for none.
+    pub line: u32,
+    /// A function may not start with the stack pointer below this.
+    pub stack_limit: usize,
+    pub(crate) record: Record,
+    pub(crate) input: MainInput,
+    pub(crate) streams: Streams,
+    pub(crate) settings: Settings,
+    /// What a new element holds.
+    pub(crate) fresh_element: Val,
+    /// Holds the result of the function that returned last.
+    pub returned: Value,
+    pub exit_status: i32,
+    /// What `getline` read last.
+    pub(crate) last_line: Text,
+    /// How many replacements `sub` or `gsub` made last.
+    pub(crate) substitutions: usize,
+    /// The keys that each running `for (k in a)` has yet to visit.
+    pub(crate) walks: Vec<std::vec::IntoIter<OwnedKey>>,
+    /// The special variable last reached through `SYMTAB`.
+    pub(crate) special_by_name: Option<Special>,
+    /// Working storage for `split` and `gsub`.
+    pub(crate) pieces: Fields,
+    /// Working storage for subscripts and captures.
+    pub(crate) key: Scratch,
+    pub(crate) groups: regex::Groups,
+    pub(crate) regexes: regex::Cache,
+    pub(crate) random: builtins::math::Random,
+    pub(crate) extensions: extensions::State,
+    warned: HashSet<String>,
+    pub options: Options,
+    pub symbols: Rc<Symbols>,
+    host: Rc<dyn Host>,
+    pub(crate) globals: *mut [Value],
+    pub(crate) sites: *mut [Scratch],
+}
+
+impl Runtime {
+    pub(crate) fn new(
+        options: Options,
+        symbols: Rc<Symbols>,
+        host: Rc<dyn Host>,
+        globals: *mut [Value],
+        sites: *mut [Scratch],
+    ) -> Runtime {
+        Runtime {
+            stopping: false,
+            stop: None,
+            line: 0,
+            stack_limit: 0,
+            record: Record::default(),
+            input: MainInput::default(),
+            streams: Streams::default(),
+            settings: Settings::default(),
+            fresh_element: if options.untyped_elements { Val::UNTYPED } else { Val::UNSET },
+            returned: Value::UNSET,
+            exit_status: 0,
+            last_line: Text::default(),
+            substitutions: 0,
+            walks: Vec::new(),
+            special_by_name: None,
+            pieces: Fields::default(),
+            key: Scratch::default(),
+            groups: Vec::new(),
+            regexes: regex::Cache::default(),
+            random: Default::default(),
+            extensions: Default::default(),
+            warned: HashSet::new(),
+            options,
+            symbols,
+            host,
+            globals,
+            sites,
+        }
+    }
+
+    #[inline]
+    pub fn global(&self, index: usize) -> Slot {
+        // SAFETY: the instance that holds this runtime holds its globals too.
+        Slot::from(unsafe { &mut (*self.globals)[index] })
+    }
+
+    /// The address of the [`Scratch`] of an instruction.
+    #[inline]
+    pub fn site(&self, index: usize) -> u64 {
+        assert!(index < self.sites.len());
+        self.sites.cast::<Scratch>().wrapping_add(index).expose_provenance() as u64
+    }
+
+    #[inline]
+    pub fn special(&self, special: Special) -> Val {
+        self.global(special as usize).get()
+    }
+
+    #[inline]
+    pub(crate) fn set_special(&mut self, special: Special, value: impl Into<Val>) {
+        self.global(special as usize).assign(value);
+    }
+
+    #[inline]
+    pub fn utf8(&self) -> bool {
+        self.options.dialect.utf8
+    }
+
+    /// Whether each character of `text` is one byte.
+    #[inline]
+    pub(crate) fn is_narrow(&self, text: Str) -> bool {
+        text.known_ascii() || !self.utf8() || text.is_ascii()
+    }
+
+    pub(crate) fn host(&self) -> Rc<dyn Host> {
+        Rc::clone(&self.host)
+    }
+
+    /// Records why the running code must stop, for a caller that cannot take a `Result`.
+    #[cold]
+    pub fn raise(&mut self, stop: Stop) {
+        (self.stopping, self.stop) = (true, Some(stop));
+    }
+
+    /// Takes back what [`Runtime::raise`] recorded, if anything.
+    #[inline]
+    pub fn check(&mut self) -> Result<()> {
+        if !self.stopping {
+            return Ok(());
+        }
+        self.stopping = false;
+        self.stop.take().map_or(Ok(()), Err)
+    }
+
+    /// Ends the `for (k in a)` loops that an early stop has left.
+    pub fn end_walks(&mut self) {
+        self.walks.clear();
+    }
+
+    /// Makes standard output leave after each statement.
+    pub fn unbuffer_output(&mut self) {
+        self.streams[StreamId::STDOUT].writer.limit = 0;
+    }
+
+    pub(crate) fn style(&self) -> Style<'_> {
+        Style { utf8: self.utf8(), convfmt: &self.settings.convfmt }
+    }
+
+    /// Appends `value` as it reads in a string context.
+    #[inline]
+    pub(crate) fn push_value(&self, out: &mut Buffer, value: Val) {
+        self.settings.convfmt.write_value(out, value);
+    }
+
+    /// `value` in a string context.
+    #[inline]
+    pub fn to_text(&self, value: Val, scratch: &mut Scratch) -> Str {
+        match value.unpack() {
+            Unpacked::Text(text) => text,
+            _ => {
+                self.push_value(scratch.start(), value);
+                scratch.finish(false)
+            }
+        }
+    }
+
+    pub(crate) fn special_bytes(&self, special: Special) -> Vec<u8> {
+        self.to_text(self.special(special), &mut Scratch::default()).to_vec()
+    }
+
+    pub(crate) fn file_name(&self) -> String {
+        show(&self.special_bytes(Special::Filename)).into_owned()
+    }
+
+    pub(crate) fn procinfo(&self, key: impl AsRef<[u8]>) -> Option<Val> {
+        self.special(Special::Procinfo).as_array()?.get_named(key)
+    }
+
+    pub(crate) fn set_procinfo(&self, key: &str, value: Value) {
+        if let Some(mut procinfo) = self.special(Special::Procinfo).as_array() {
+            procinfo.set_named(key, value);
+        }
+    }
+
+    /// `PROCINFO[name, setting]`.
+    pub(crate) fn stream_setting(&self, name: &[u8], setting: &str) -> Option<Val> {
+        self.special(Special::Procinfo)
+            .as_array()?
+            .get_named([name, &self.settings.subsep, setting.as_bytes()].concat())
+    }
+
+    pub(crate) fn set_errno(&mut self, error: &io::Error) {
+        *self.global(Special::Errno as usize) = Value::string(describe(error));
+        self.set_procinfo("errno", Value::new(f64::from(error.raw_os_error().unwrap_or(0))));
+    }
+
+    pub(crate) fn clear_errno(&mut self) {
+        self.set_special(Special::Errno, Str::empty());
+        self.set_procinfo("errno", Value::new(0.0));
+    }
+
+    /// Writes a message on standard error, with the place in the program and in the input.
+    pub fn report(&self, level: &str, message: impl Display) {
+        let mut text = format!("jitawk: {level}: {message}\n");
+        let record = self.special(Special::Fnr).to_number();
+        let input = (record > 0.0).then(|| format!("(FILENAME={} FNR={record})", self.file_name()));
+        let place: Vec<String> = self.host.locate(self.line).into_iter().chain(input).collect();
+        if !place.is_empty() {
+            text += &format!(" --> {}\n", place.join(" "));
+        }
+        // There is nowhere left to report a failure to write this.
+        io::stderr().write_all(text.as_bytes()).unwrap_or_default();
+    }
+
+    /// Writes out standard output, so that a message follows what was printed before it. A
+    /// failure is left for the next write to meet.
+    pub fn flush_before_message(&mut self) {
+        let writer = &mut self.streams[StreamId::STDOUT].writer;
+        if writer.write_through(&writer.buffer).is_ok() {
+            writer.buffer.clear();
+        }
+    }
+
+    pub fn warn(&mut self, message: impl Display) {
+        self.flush_before_message();
+        self.report("warning", message);
+    }
+
+    pub fn warn_once(&mut self, message: String) {
+        if self.mark_warned(message.clone()) {
+            self.warn(message);
+        }
+    }
+
+    /// Notes that the user has seen a warning. Returns whether it is new.
+    pub fn mark_warned(&mut self, message: String) -> bool {
+        self.warned.insert(message)
+    }
+}

@@ -1,0 +1,109 @@
+//! Memory for owned strings, in size classes.
+//!
+//! Invariant: [`PADDING`] readable bytes follow every block. Small blocks are cut from shared
+//! chunks, so that their neighbours serve as the padding and cost nothing. Debug builds give every
+//! block its own allocation, which lets valgrind see each one.
+
+use std::alloc::{Layout, alloc_zeroed, dealloc, handle_alloc_error};
+use std::cell::Cell;
+use std::ptr::null_mut;
+
+use super::PADDING;
+
+const STEP: usize = 16;
+const LAST_SMALL: usize = 16;
+const CHUNK: usize = 32 * 1024;
+const POOLED: bool = !cfg!(debug_assertions);
+
+struct Pool {
+    /// For each small class, a list of free blocks linked through their first word.
+    free: [Cell<*mut u8>; LAST_SMALL + 1],
+    fresh: Cell<*mut u8>,
+    fresh_len: Cell<usize>,
+}
+
+thread_local! {
+    static POOL: Pool = const {
+        Pool { free: [const { Cell::new(null_mut()) }; LAST_SMALL + 1], fresh: Cell::new(null_mut()), fresh_len: Cell::new(0) }
+    };
+}
+
+/// Small classes rise by 16 bytes, and large ones by a quarter of a power of two.
+#[inline]
+pub fn size_of_class(class: u16) -> usize {
+    match usize::from(class) {
+        small @ ..=LAST_SMALL => small * STEP,
+        large => (5 + (large - LAST_SMALL - 1) % 4) << (6 + (large - LAST_SMALL - 1) / 4),
+    }
+}
+
+#[inline]
+pub fn class_for(size: usize) -> u16 {
+    if size <= LAST_SMALL * STEP {
+        return size.div_ceil(STEP) as u16;
+    }
+    let shift = (size - 1).ilog2() as usize - 2;
+    (LAST_SMALL + 1 + (shift - 6) * 4 + ((size - 1) >> shift) - 4) as u16
+}
+
+fn layout(size: usize) -> Layout {
+    Layout::from_size_align(size + PADDING, STEP).unwrap_or_else(|_| handle_alloc_error(Layout::new::<u8>()))
+}
+
+#[inline(never)]
+fn from_system(size: usize) -> *mut u8 {
+    // SAFETY: the layout is never of size zero.
+    let block = unsafe { alloc_zeroed(layout(size)) };
+    if block.is_null() {
+        handle_alloc_error(layout(size));
+    }
+    block
+}
+
+#[inline]
+pub fn allocate(class: u16) -> *mut u8 {
+    let size = size_of_class(class);
+    if !POOLED || usize::from(class) > LAST_SMALL {
+        return from_system(size);
+    }
+    POOL.with(|pool| {
+        let list = &pool.free[usize::from(class)];
+        let block = list.get();
+        if !block.is_null() {
+            // SAFETY: `free` wrote the link into this block, and nothing has used it since.
+            list.set(unsafe { block.cast::<*mut u8>().read() });
+            return block;
+        }
+        if pool.fresh_len.get() < size {
+            pool.fresh.set(from_system(CHUNK));
+            pool.fresh_len.set(CHUNK);
+        }
+        pool.fresh_len.set(pool.fresh_len.get() - size);
+        pool.fresh.replace(pool.fresh.get().wrapping_add(size))
+    })
+}
+
+/// # Safety
+/// `block` must come from `allocate(class)`, and must not be used again.
+#[inline]
+pub unsafe fn free(block: *mut u8, class: u16) {
+    if !POOLED || usize::from(class) > LAST_SMALL {
+        // SAFETY: `from_system` allocated the block with this layout.
+        return unsafe { dealloc(block, layout(size_of_class(class))) };
+    }
+    // SAFETY: the block is ours again, and is aligned and long enough for a pointer.
+    POOL.with(|pool| unsafe { block.cast::<*mut u8>().write(pool.free[usize::from(class)].replace(block)) });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_class_is_the_smallest_that_holds_its_size() {
+        for size in (17..5000).chain([1 << 20, (1 << 20) + 1, 3 << 33]) {
+            let class = class_for(size);
+            assert!(size_of_class(class) >= size && size_of_class(class - 1) < size, "{size}");
+        }
+    }
+}

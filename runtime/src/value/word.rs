@@ -1,0 +1,192 @@
+//! The encoding of a value in one word, and [`Val`], the borrowed form.
+//!
+//! Invariant: arithmetic only ever yields the two default NaNs, which lie below [`FIRST_TAGGED`].
+//! The tags are ordered so that "is a number", "points to memory" and "is text" are each one
+//! comparison.
+
+use super::{Kinds, Str, TextKind};
+use crate::array::{Arr, Fate};
+
+pub const TAG_SHIFT: u32 = 48;
+pub const PAYLOAD: u64 = (1 << TAG_SHIFT) - 1;
+pub const FIRST_TAGGED: u64 = 0xFFF9 << TAG_SHIFT;
+pub const UNSET: u64 = FIRST_TAGGED;
+pub const UNTYPED: u64 = FIRST_TAGGED + 1;
+pub const FALSE: u64 = FIRST_TAGGED + 2;
+pub const TRUE: u64 = FIRST_TAGGED + 3;
+/// No value at all: a hole in a dense array, or an argument left out.
+pub const ABSENT: u64 = FIRST_TAGGED + 4;
+pub const ARRAY: u64 = 0xFFFA << TAG_SHIFT;
+/// An untyped variable that was passed to a function. Both ends share an array object, which
+/// counts as an array only once either of them uses it as one.
+pub const PENDING: u64 = 0xFFFB << TAG_SHIFT;
+pub const STRING: u64 = 0xFFFC << TAG_SHIFT;
+pub const STRNUM: u64 = 0xFFFD << TAG_SHIFT;
+pub const REGEX: u64 = 0xFFFE << TAG_SHIFT;
+pub const FIRST_HEAP: u64 = ARRAY;
+pub const FIRST_TEXT: u64 = STRING;
+
+/// A borrowed value. See the [module above](super) for how long it is good.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[repr(transparent)]
+pub struct Val(u64);
+
+pub enum Unpacked {
+    Number(f64),
+    Bool(bool),
+    Unset,
+    Untyped,
+    Text(Str),
+    Array(Arr),
+}
+
+impl Val {
+    pub const UNSET: Val = Val(UNSET);
+    pub const UNTYPED: Val = Val(UNTYPED);
+    pub const ABSENT: Val = Val(ABSENT);
+
+    /// # Safety
+    /// `word` must come from [`Val::word`], and what it points to must still be alive.
+    #[inline]
+    pub const unsafe fn from_word(word: u64) -> Val {
+        Val(word)
+    }
+
+    #[inline]
+    pub const fn word(self) -> u64 {
+        self.0
+    }
+
+    #[inline]
+    pub const fn number(number: f64) -> Val {
+        debug_assert!(number.to_bits() < FIRST_TAGGED);
+        Val(number.to_bits())
+    }
+
+    pub const fn boolean(truth: bool) -> Val {
+        Val(if truth { TRUE } else { FALSE })
+    }
+
+    #[inline]
+    pub fn as_number(self) -> Option<f64> {
+        (self.0 < FIRST_TAGGED).then(|| f64::from_bits(self.0))
+    }
+
+    #[inline]
+    pub fn as_text(self) -> Option<Str> {
+        // SAFETY: the tag says that the word is text.
+        (self.0 >= FIRST_TEXT).then(|| unsafe { Str::from_word(self.0) })
+    }
+
+    /// The array object of an array, or of a pending one.
+    #[inline]
+    pub(crate) fn array_object(self) -> Option<Arr> {
+        // SAFETY: both tags in this range point to an array object.
+        (FIRST_HEAP..FIRST_TEXT).contains(&self.0).then(|| unsafe { Arr::from_address(self.0 & PAYLOAD) })
+    }
+
+    #[inline]
+    pub fn as_array(self) -> Option<Arr> {
+        self.array_object().filter(|array| !array.is_pending())
+    }
+
+    #[inline]
+    pub fn is_heap(self) -> bool {
+        self.0 >= FIRST_HEAP
+    }
+
+    #[inline]
+    pub fn unpack(self) -> Unpacked {
+        if let Some(number) = self.as_number() {
+            return Unpacked::Number(number);
+        }
+        if let Some(text) = self.as_text() {
+            return Unpacked::Text(text);
+        }
+        match self.0 {
+            UNSET => Unpacked::Unset,
+            FALSE | TRUE => Unpacked::Bool(self.0 == TRUE),
+            _ => match self.array_object() {
+                Some(array) if array.fate == Fate::Array => Unpacked::Array(array),
+                Some(array) if array.fate == Fate::Scalar => Unpacked::Unset,
+                _ => Unpacked::Untyped,
+            },
+        }
+    }
+
+    pub fn kind(self) -> Kinds {
+        if self.0 & !PAYLOAD == PENDING {
+            return Kinds::ARRAY | Kinds::UNTYPED;
+        }
+        match self.unpack() {
+            Unpacked::Number(_) => Kinds::NUMBER,
+            Unpacked::Bool(_) => Kinds::BOOL,
+            Unpacked::Unset => Kinds::UNSET,
+            Unpacked::Untyped => Kinds::UNTYPED,
+            Unpacked::Array(_) => Kinds::ARRAY,
+            Unpacked::Text(text) => match text.kind() {
+                TextKind::String => Kinds::STRING,
+                TextKind::Strnum => Kinds::STRNUM,
+                TextKind::Regex => Kinds::REGEX,
+            },
+        }
+    }
+
+    /// The value in a numeric context.
+    #[inline]
+    pub fn to_number(self) -> f64 {
+        if let Some(number) = self.as_number() {
+            return number;
+        }
+        match self.as_text() {
+            Some(text) if text.kind() != TextKind::Regex => text.number(),
+            _ => f64::from(self.0 == TRUE),
+        }
+    }
+
+    /// The number that comparisons use, or `None` when the value compares as a string.
+    #[inline]
+    pub fn numeric(self) -> Option<f64> {
+        match self.as_text() {
+            Some(text) if text.kind() == TextKind::Strnum => text.whole_number(),
+            Some(_) => None,
+            None => Some(self.to_number()),
+        }
+    }
+
+    #[inline]
+    pub fn is_true(self) -> bool {
+        match self.numeric() {
+            Some(number) => number != 0.0,
+            None => self.as_text().is_some_and(|text| !text.is_empty()),
+        }
+    }
+}
+
+impl From<f64> for Val {
+    #[inline]
+    fn from(number: f64) -> Val {
+        Val::number(number)
+    }
+}
+
+impl From<usize> for Val {
+    #[inline]
+    fn from(count: usize) -> Val {
+        Val::number(count as i64 as f64)
+    }
+}
+
+impl From<Str> for Val {
+    #[inline]
+    fn from(text: Str) -> Val {
+        Val(text.word())
+    }
+}
+
+impl From<Arr> for Val {
+    #[inline]
+    fn from(array: Arr) -> Val {
+        Val(array.address() | if array.is_pending() { PENDING } else { ARRAY })
+    }
+}

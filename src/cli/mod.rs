@@ -1,0 +1,190 @@
+//! The command line: raw words first, then the [`Settings`] that they resolve to.
+
+mod help;
+mod raw;
+mod table;
+
+use jitawk_runtime::error::show;
+use jitawk_runtime::escape::Dialect;
+use jitawk_runtime::io::split_assignment;
+use jitawk_runtime::locale;
+
+use crate::status;
+use crate::syntax::Input;
+use table::{Entry, Flag};
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+pub enum JitMode {
+    #[default]
+    Auto,
+    Always,
+    Never,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Stage {
+    Ast,
+    Ir,
+    Clif,
+    Assembly,
+}
+
+#[derive(Default)]
+pub struct Settings {
+    /// The whole command line, for `ARGV[0]` and `PROCINFO["argv"]`.
+    pub arguments: Vec<Vec<u8>>,
+    pub program: Vec<Input>,
+    /// `-v` and `-F`, in order.
+    pub assignments: Vec<(String, Vec<u8>)>,
+    pub operands: Vec<Vec<u8>>,
+    /// `--exec`: an operand is a file even if it looks like an assignment.
+    pub operands_are_files: bool,
+    pub dialect: Dialect,
+    pub csv: bool,
+    pub sandbox: bool,
+    pub non_decimal_data: bool,
+    pub locale_numbers: bool,
+    pub interactive: bool,
+    pub jit: JitMode,
+    pub jit_threshold: Option<u64>,
+    pub threads: Option<usize>,
+    pub explain: bool,
+    pub emit: Option<Stage>,
+}
+
+pub enum Request {
+    Run(Box<Settings>),
+    Print(String),
+}
+
+pub struct Problem {
+    pub message: String,
+    pub status: i32,
+}
+
+fn fatal(message: impl Into<String>) -> Problem {
+    Problem { message: message.into(), status: status::FATAL }
+}
+
+fn invalid(entry: &Entry, value: &[u8]) -> Problem {
+    Problem {
+        message: format!("invalid value `{}` for {}", show(value), entry.synopsis().trim_start()),
+        status: status::SYNTAX,
+    }
+}
+
+fn choice<T: Copy>(entry: &Entry, value: &[u8], choices: &[(&str, T)]) -> Result<T, Problem> {
+    choices
+        .iter()
+        .find(|(name, _)| name.as_bytes() == value)
+        .map(|(_, chosen)| *chosen)
+        .ok_or_else(|| invalid(entry, value))
+}
+
+fn number<T: std::str::FromStr>(entry: &Entry, value: &[u8]) -> Result<T, Problem> {
+    show(value).parse().map_err(|_| invalid(entry, value))
+}
+
+fn assignment(entry: &Entry, text: &[u8]) -> Result<(String, Vec<u8>), Problem> {
+    match (split_assignment(text), text.iter().position(|&byte| byte == b'=')) {
+        (Some((name, _)), _) if crate::syntax::is_reserved(name) => {
+            Err(fatal(format!("`{name}` is a reserved word, so it cannot be assigned")))
+        }
+        (Some((name, value)), _) => Ok((name.to_owned(), value.to_vec())),
+        (None, Some(equals)) => Err(fatal(format!("`{}` is not a valid variable name", show(&text[..equals])))),
+        (None, None) => Err(invalid(entry, text)),
+    }
+}
+
+impl Settings {
+    /// Returns the text to print, for an option that asks for nothing else.
+    fn apply(&mut self, entry: &Entry, value: Vec<u8>) -> Result<Option<String>, Problem> {
+        match entry.flag {
+            Flag::FieldSeparator => self.assignments.push(("FS".to_owned(), value)),
+            Flag::Assign => self.assignments.push(assignment(entry, &value)?),
+            Flag::File | Flag::Exec => {
+                self.operands_are_files = entry.flag == Flag::Exec;
+                self.program.push(Input::File(value));
+            }
+            Flag::Source => self.program.push(Input::Text(value)),
+            Flag::Include => self.program.push(Input::Include(value)),
+            Flag::Load => self.program.push(Input::Extension(value)),
+            Flag::Csv => self.csv = true,
+            Flag::Bytes => self.dialect.utf8 = false,
+            Flag::Traditional => self.dialect.traditional = true,
+            Flag::Posix => self.dialect.posix = true,
+            Flag::Sandbox => self.sandbox = true,
+            Flag::NonDecimalData => self.non_decimal_data = true,
+            Flag::UseLcNumeric => self.locale_numbers = true,
+            Flag::ReInterval | Flag::Optimize | Flag::NoOptimize => {}
+            Flag::Jit => {
+                self.jit = choice(
+                    entry,
+                    &value,
+                    &[("auto", JitMode::Auto), ("always", JitMode::Always), ("never", JitMode::Never)],
+                )?
+            }
+            Flag::JitThreshold => self.jit_threshold = Some(number(entry, &value)?),
+            Flag::Threads => self.threads = Some(number::<std::num::NonZeroUsize>(entry, &value)?.get()),
+            Flag::Explain => self.explain = true,
+            Flag::Emit => {
+                let stages = [("ast", Stage::Ast), ("ir", Stage::Ir), ("clif", Stage::Clif), ("asm", Stage::Assembly)];
+                self.emit = Some(choice(entry, &value, &stages)?);
+            }
+            Flag::Interactive => self.interactive = true,
+            Flag::Help => return Ok(Some(help::help())),
+            Flag::Version => return Ok(Some(help::version())),
+            Flag::Copyright => return Ok(Some(help::copyright())),
+            Flag::Lint
+            | Flag::LintOld
+            | Flag::PrettyPrint
+            | Flag::Profile
+            | Flag::DumpVariables
+            | Flag::Trace
+            | Flag::Bignum
+            | Flag::GenPot
+            | Flag::Debug
+            | Flag::Persist => return Err(fatal(format!("--{} is not available in jitawk", entry.long))),
+        }
+        Ok(None)
+    }
+}
+
+pub fn parse(arguments: Vec<Vec<u8>>) -> Result<Request, Problem> {
+    let raw = raw::split(arguments.get(1..).unwrap_or_default())?;
+    let dialect =
+        Dialect { utf8: locale::is_utf8(), posix: std::env::var_os("POSIXLY_CORRECT").is_some(), traditional: false };
+    let mut settings = Settings { arguments, operands: raw.operands, dialect, ..Settings::default() };
+    for (entry, value) in raw.options {
+        if let Some(text) = settings.apply(entry, value.unwrap_or_default())? {
+            return Ok(Request::Print(text));
+        }
+    }
+    if std::env::var_os("GAWK_PERSIST_FILE").is_some() {
+        return Err(fatal("GAWK_PERSIST_FILE is set, but persistent memory is not available in jitawk"));
+    }
+    if settings.dialect.traditional && !settings.dialect.posix {
+        // The original awk took `-Ft` to mean a tab.
+        settings
+            .assignments
+            .iter_mut()
+            .filter(|(name, value)| name == "FS" && value == b"t")
+            .for_each(|(_, value)| *value = b"\t".to_vec());
+    }
+    settings.dialect.traditional |= settings.dialect.posix;
+    settings.locale_numbers |= settings.dialect.posix;
+    settings.non_decimal_data &= !settings.dialect.traditional;
+    if settings.csv && settings.dialect.posix {
+        return Err(fatal("--csv cannot be used with --posix"));
+    }
+    if !settings.program.iter().any(|input| matches!(input, Input::File(_) | Input::Text(_))) {
+        if settings.operands.is_empty() {
+            return Err(Problem {
+                message: format!("no program was given\n{}\nTry `jitawk --help`.", help::USAGE),
+                status: status::SYNTAX,
+            });
+        }
+        settings.program.push(Input::Text(settings.operands.remove(0)));
+    }
+    Ok(Request::Run(Box::new(settings)))
+}

@@ -1,0 +1,154 @@
+//! Splits the command line into options and operands, without giving them a meaning.
+
+use super::Problem;
+use super::table::{Entry, Flag, OPTIONS, Origin, Takes};
+use crate::status;
+use jitawk_runtime::error::show;
+
+pub struct Raw {
+    pub options: Vec<(&'static Entry, Option<Vec<u8>>)>,
+    pub operands: Vec<Vec<u8>>,
+}
+
+/// The `-W` options of mawk that gawk lacks, with the option that each stands for, if any.
+const FROM_MAWK: [(&str, Option<&str>); 6] = [
+    ("usage", Some("help")),
+    ("posix_space", None),
+    ("random", None),
+    ("sprintf", None),
+    ("dump", None),
+    ("copyleft", Some("copyright")),
+];
+
+fn usage(message: String) -> Problem {
+    Problem { message: format!("{message}\nTry `jitawk --help`."), status: status::SYNTAX }
+}
+
+/// The option that `name` spells or abbreviates.
+fn by_name(name: &str) -> Result<Option<&'static Entry>, Problem> {
+    if let Some(exact) = OPTIONS.iter().find(|entry| entry.long == name) {
+        return Ok(Some(exact));
+    }
+    for origin in [Origin::Gawk, Origin::Jitawk] {
+        let candidates: Vec<&Entry> =
+            OPTIONS.iter().filter(|entry| entry.origin == origin && entry.long.starts_with(name)).collect();
+        match candidates[..] {
+            [] => {}
+            [only] => return Ok(Some(only)),
+            _ => {
+                let names: Vec<String> = candidates.iter().map(|entry| format!("--{}", entry.long)).collect();
+                return Err(usage(format!("the option `--{name}` is ambiguous: it could be {}", names.join(" or "))));
+            }
+        }
+    }
+    Ok(None)
+}
+
+fn unknown(option: &str) -> Problem {
+    let name = option.trim_start_matches('-');
+    let nearest = crate::syntax::nearest(name, OPTIONS.iter().map(|entry| entry.long));
+    usage(format!(
+        "unknown option `{option}`{}",
+        nearest.map(|near| format!("; did you mean `--{near}`?")).unwrap_or_default()
+    ))
+}
+
+struct Scanner {
+    rest: std::collections::VecDeque<Vec<u8>>,
+    options: Vec<(&'static Entry, Option<Vec<u8>>)>,
+}
+
+impl Scanner {
+    fn has(&self, flags: &[Flag]) -> bool {
+        self.options.iter().any(|(entry, _)| flags.contains(&entry.flag))
+    }
+
+    fn value(&mut self, option: &str, attached: Option<&[u8]>) -> Result<Vec<u8>, Problem> {
+        attached
+            .map(<[u8]>::to_vec)
+            .or_else(|| self.rest.pop_front())
+            .ok_or_else(|| usage(format!("the option `{option}` needs a value")))
+    }
+
+    fn add(&mut self, entry: &'static Entry, attached: Option<&[u8]>) -> Result<(), Problem> {
+        let value = match (entry.takes, attached) {
+            (Takes::Nothing, Some(_)) => return Err(usage(format!("the option `--{}` takes no value", entry.long))),
+            (Takes::Value(_), _) => Some(self.value(&format!("--{}", entry.long), attached)?),
+            _ => attached.map(<[u8]>::to_vec),
+        };
+        self.options.push((entry, value));
+        Ok(())
+    }
+
+    /// `name` or `name=value`, after `--` or `-W`. Returns the option if it is unknown.
+    fn long(&mut self, text: &[u8], after_w: bool) -> Result<Option<String>, Problem> {
+        let mut parts = text.splitn(2, |&byte| byte == b'=');
+        let (mut name, attached) = (show(parts.next().unwrap_or(text)).into_owned(), parts.next());
+        if after_w {
+            match FROM_MAWK.iter().find(|(known, _)| *known == name) {
+                Some((_, None)) => return Ok(None),
+                Some((_, Some(meant))) => name = (*meant).to_owned(),
+                // As in mawk, where gawk finds these ambiguous or gives them no meaning.
+                None if name == "i" => name = "interactive".to_owned(),
+                None => {}
+            }
+        }
+        match by_name(&name)? {
+            Some(entry) => self.add(entry, attached).map(|()| None),
+            None => Ok(Some(format!("--{name}"))),
+        }
+    }
+
+    /// A word that starts with one dash. Returns the option if it is unknown.
+    fn short(&mut self, mut letters: &[u8]) -> Result<Option<String>, Problem> {
+        while let Some(&letter) = letters.split_off_first() {
+            let attached = Some(letters).filter(|rest| !rest.is_empty());
+            match (letter, OPTIONS.iter().find(|entry| entry.short == Some(char::from(letter)))) {
+                (b'W', _) => {
+                    let text = self.value("-W", attached)?;
+                    let several = !text.contains(&b'=');
+                    for name in text.split(|&byte| several && byte == b',') {
+                        if let Some(unknown) = self.long(name, true)? {
+                            return Ok(Some(unknown));
+                        }
+                    }
+                }
+                (b'm', _) if matches!(letters, [b'f' | b'r', ..]) => {
+                    drop(self.value("-m", Some(&letters[1..]).filter(|rest| !rest.is_empty()))?)
+                }
+                (_, Some(entry)) if entry.takes == Takes::Nothing => {
+                    self.add(entry, None)?;
+                    continue;
+                }
+                (_, Some(entry)) => self.add(entry, attached)?,
+                (_, None) => return Ok(Some(format!("-{}", letter.escape_ascii()))),
+            }
+            break;
+        }
+        Ok(None)
+    }
+}
+
+pub fn split(arguments: &[Vec<u8>]) -> Result<Raw, Problem> {
+    let mut scanner = Scanner { rest: arguments.iter().cloned().collect(), options: Vec::new() };
+    while !scanner.has(&[Flag::Exec])
+        && let Some(word) = scanner.rest.pop_front_if(|word| word.len() > 1 && word.starts_with(b"-"))
+    {
+        let known = scanner.options.len();
+        let unknown_option = match word.strip_prefix(b"--") {
+            Some([]) => break,
+            Some(text) => scanner.long(text, false)?,
+            None => scanner.short(&word[1..])?,
+        };
+        if let Some(option) = unknown_option {
+            // Once there is a program, an option that is not ours is taken to be the program's.
+            if !scanner.has(&[Flag::File, Flag::Source]) {
+                return Err(unknown(&option));
+            }
+            scanner.options.truncate(known);
+            scanner.rest.push_front(word);
+            break;
+        }
+    }
+    Ok(Raw { options: scanner.options, operands: scanner.rest.into() })
+}

@@ -1,0 +1,91 @@
+//! The one list of options.
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Takes {
+    Nothing,
+    Value(&'static str),
+    /// A value that must be attached: `--name=VALUE` or `-xVALUE`.
+    Optional(&'static str),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Origin {
+    /// gawk has it too, so an abbreviation prefers it to any of ours.
+    Gawk,
+    Jitawk,
+}
+
+pub struct Entry {
+    pub flag: Flag,
+    pub short: Option<char>,
+    pub long: &'static str,
+    pub takes: Takes,
+    pub origin: Origin,
+    /// Whether `--help` lists it.
+    pub common: bool,
+    pub help: &'static str,
+}
+
+macro_rules! options {
+    ($($flag:ident $short:expr, $long:literal $takes:expr, $origin:ident $common:literal $help:literal;)*) => {
+        #[derive(Clone, Copy, PartialEq, Eq, Debug)]
+        pub enum Flag { $($flag),* }
+
+        pub const OPTIONS: &[Entry] = &[$(
+            Entry { flag: Flag::$flag, short: $short, long: $long, takes: $takes, origin: Origin::$origin, common: $common, help: $help }
+        ),*];
+    };
+}
+
+use Takes::{Nothing, Optional, Value};
+
+options! {
+    FieldSeparator Some('F'), "field-separator" Value("FS"), Gawk true "Split fields at FS";
+    Assign Some('v'), "assign" Value("NAME=VALUE"), Gawk true "Set a variable before BEGIN";
+    File Some('f'), "file" Value("FILE"), Gawk true "Read the program from FILE; may be repeated";
+    Source Some('e'), "source" Value("TEXT"), Gawk true "Add TEXT to the program";
+    Exec Some('E'), "exec" Value("FILE"), Gawk false "Like -f, then end the options and allow no NAME=VALUE operands";
+    Include Some('i'), "include" Value("FILE"), Gawk true "Include a library; -i inplace edits files in place";
+    Load Some('l'), "load" Value("NAME"), Gawk false "Load a bundled extension";
+    Csv Some('k'), "csv" Nothing, Gawk true "Read CSV, with quoted fields";
+    Bytes Some('b'), "characters-as-bytes" Nothing, Gawk false "Treat text as bytes, whatever the locale";
+    Traditional Some('c'), "traditional" Nothing, Gawk false "Turn off gawk's extensions";
+    Posix Some('P'), "posix" Nothing, Gawk false "Follow POSIX strictly";
+    Sandbox Some('S'), "sandbox" Nothing, Gawk true "Allow no commands, redirections or extensions";
+    NonDecimalData Some('n'), "non-decimal-data" Nothing, Gawk false "Read 0x1F and 010 in input as hexadecimal and octal";
+    UseLcNumeric Some('N'), "use-lc-numeric" Nothing, Gawk false "Use the locale's decimal point";
+    ReInterval Some('r'), "re-interval" Nothing, Gawk false "No effect: intervals in regexes are always on";
+    Optimize Some('O'), "optimize" Nothing, Gawk false "No effect: see --jit";
+    NoOptimize Some('s'), "no-optimize" Nothing, Gawk false "No effect: see --jit";
+    Lint Some('L'), "lint" Optional("fatal|invalid|no-ext"), Gawk true "Warn of likely mistakes";
+    LintOld Some('t'), "lint-old" Nothing, Gawk false "Warn of what the original awk lacks";
+    PrettyPrint Some('o'), "pretty-print" Optional("FILE"), Gawk false "Write the program, formatted, to FILE (awkprof.out), and do not run it";
+    Profile Some('p'), "profile" Optional("FILE"), Gawk false "Write the program with execution counts to FILE (awkprof.out)";
+    DumpVariables Some('d'), "dump-variables" Optional("FILE"), Gawk false "Write the globals' last values to FILE (awkvars.out)";
+    Trace Some('I'), "trace" Nothing, Gawk false "Show each IR instruction as it runs";
+    Bignum Some('M'), "bignum" Nothing, Gawk false "Use integers of any size, and floats of PREC bits";
+    GenPot Some('g'), "gen-pot" Nothing, Gawk false "Write a gettext template of the program's marked strings";
+    Debug Some('D'), "debug" Optional("FILE"), Gawk false "Not available: jitawk has no debugger";
+    Persist Some('T'), "persist" Optional("FILE"), Gawk false "Not available: jitawk has no persistent memory";
+    Jit None, "jit" Value("auto|always|never"), Jitawk true "When to compile to machine code (default: auto)";
+    JitThreshold None, "jit-threshold" Value("N"), Jitawk false "Compile code once it has run N instructions, whatever its size";
+    Threads None, "threads" Value("N"), Jitawk true "Use at most N threads";
+    Explain None, "explain" Nothing, Jitawk true "Report inferred types and what was compiled";
+    Emit None, "emit" Value("ast|ir|clif|asm"), Jitawk false "Print a stage of the compiler, and do not run the program";
+    Interactive None, "interactive" Nothing, Jitawk false "Write output after each statement, as mawk -W interactive does";
+    Help Some('h'), "help" Nothing, Gawk true "Show a summary of the options";
+    Version Some('V'), "version" Nothing, Gawk true "Show the version";
+    Copyright Some('C'), "copyright" Nothing, Gawk false "Show the licence";
+}
+
+impl Entry {
+    /// The option as the help shows it, such as `-f, --file FILE`.
+    pub fn synopsis(&self) -> String {
+        let short = self.short.map_or("    ".to_owned(), |short| format!("-{short}, "));
+        match self.takes {
+            Nothing => format!("{short}--{}", self.long),
+            Value(value) => format!("{short}--{}={value}", self.long),
+            Optional(value) => format!("{short}--{}[={value}]", self.long),
+        }
+    }
+}

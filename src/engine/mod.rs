@@ -1,0 +1,200 @@
+//! Runs a program: its rules in order, each in whichever tier has it.
+
+mod explain;
+mod setup;
+pub mod stack;
+mod tiers;
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use jitawk_ir::{FunctionId, Program, print, verify};
+use jitawk_jit::{Code, Listing};
+use jitawk_runtime::state::{FileRule, Host};
+use jitawk_runtime::value::Val;
+use jitawk_runtime::{Result, Runtime, Stop, fatal};
+
+use crate::cli::{JitMode, Settings, Stage};
+use crate::interp::{self, Frame};
+use crate::syntax::{self, Level, Sources, ast};
+use crate::{answer, complain, lower, status};
+use stack::Stack;
+use tiers::Tiers;
+
+pub struct Engine {
+    pub(crate) program: Program,
+    sources: Sources,
+    pub(crate) tiers: Tiers,
+    pub(crate) spare_frames: RefCell<Vec<Frame>>,
+    in_file_rule: Cell<bool>,
+}
+
+/// Parses and runs a program, and returns the exit status.
+pub fn run(settings: &Settings, stack: Stack) -> i32 {
+    let mut context = syntax::Context {
+        dialect: settings.dialect,
+        sandbox: settings.sandbox,
+        max_depth: stack.max_nesting(),
+        ..Default::default()
+    };
+    let parsed = syntax::parse(&settings.program, &mut context)
+        .and_then(|tree| Ok((lower::lower(&tree, &context.sources)?, tree)));
+    context.warnings.iter().for_each(|warning| complain(warning.render(&context.sources)));
+    let (program, tree) = match parsed {
+        Ok(parsed) => parsed,
+        Err(error) => {
+            complain(error.render(&context.sources));
+            return if error.level == Level::Fatal { status::FATAL } else { status::SYNTAX };
+        }
+    };
+    let tiers = Tiers::new(&program, settings);
+    let engine = Rc::new(Engine {
+        program,
+        sources: context.sources,
+        tiers,
+        spare_frames: RefCell::default(),
+        in_file_rule: Cell::new(false),
+    });
+    let mut rt = setup::instance(&engine, &tree, settings);
+    rt.stack_limit = stack.limit;
+    context.warnings.into_iter().for_each(|warning| _ = rt.mark_warned(warning.message));
+    let outcome = setup::start(&engine, &mut rt, &tree, settings).and_then(|()| match settings.emit {
+        Some(stage) => engine.emit(&rt, &tree, stage).map(|text| rt.exit_status = answer(text)),
+        None => engine.execute(&mut rt, settings),
+    });
+    let status = conclude(&mut rt, outcome);
+    if settings.explain && engine.tiers.has_begun() {
+        complain(engine.explain(&tree));
+    }
+    if !cfg!(debug_assertions) {
+        // The process is about to end, and freeing a large array piece by piece takes real time.
+        std::mem::forget((rt, tree));
+    }
+    status
+}
+
+/// Reports how the program ended, closes its output, and returns the exit status.
+fn conclude(rt: &mut Runtime, outcome: Result<()>) -> i32 {
+    let judge = |rt: &mut Runtime, outcome: Result<()>| match outcome {
+        Err(Stop::Fatal(message)) => {
+            rt.flush_before_message();
+            rt.report("error", message);
+            Some(status::FATAL)
+        }
+        Err(Stop::OutputClosed) => Some(status::OUTPUT_CLOSED),
+        _ => None,
+    };
+    let failure = judge(rt, outcome);
+    rt.line = 0;
+    let closed = rt.close_all();
+    let late_failure = judge(rt, closed);
+    failure.or(late_failure).unwrap_or(rt.exit_status)
+}
+
+fn cannot_compile(problem: String) -> Stop {
+    fatal!("cannot compile the program: {problem}")
+}
+
+impl Engine {
+    fn emit(&self, rt: &Runtime, tree: &ast::Program, stage: Stage) -> Result<String> {
+        let program = &self.program;
+        match stage {
+            Stage::Ast => Ok(format!("{tree:#?}\n")),
+            Stage::Ir => {
+                verify::program(program).map_err(cannot_compile)?;
+                let (summary, mut text) = (self.tiers.summary(program), String::new());
+                for (id, function) in program.function_ids().zip(&program.functions) {
+                    let typing = summary.analyse(program, id, function, &self.tiers.start().globals);
+                    print::function(&mut text, program, function, &typing).unwrap_or_default();
+                }
+                Ok(text)
+            }
+            Stage::Clif => self.tiers.compile_all(program, rt, Some(Listing::Clif)).map_err(cannot_compile),
+            Stage::Assembly => self.tiers.compile_all(program, rt, Some(Listing::Assembly)).map_err(cannot_compile),
+        }
+    }
+
+    fn execute(&self, rt: &mut Runtime, settings: &Settings) -> Result<()> {
+        if settings.jit == JitMode::Always {
+            self.tiers.compile_all(&self.program, rt, None).map_err(cannot_compile)?;
+        }
+        let rules = self.program.rules;
+        match self.run_rules(rt, rules.begin).and_then(|()| self.read_input(rt)) {
+            Ok(()) | Err(Stop::Exit) => rt.end_walks(),
+            failure => return failure,
+        }
+        self.run_rules(rt, rules.end)
+    }
+
+    /// Runs rules that have no record to leave.
+    fn run_rules(&self, rt: &mut Runtime, rules: Option<FunctionId>) -> Result<()> {
+        let Some(id) = rules else { return Ok(()) };
+        let misplaced =
+            |word: &str| fatal!("`{word}` cannot be used in a function called from {}", self.program.function(id).name);
+        match self.call_function(rt, id, &[]) {
+            Err(Stop::Next) => Err(misplaced("next")),
+            Err(Stop::NextFile) if rules != self.program.rules.begin_file => Err(misplaced("nextfile")),
+            outcome => outcome.map(drop),
+        }
+    }
+
+    fn read_input(&self, rt: &mut Runtime) -> Result<()> {
+        let Some(main) = self.program.rules.main else { return Ok(()) };
+        loop {
+            match self.call_function(rt, main, &[]) {
+                Err(Stop::Next) => {}
+                Err(Stop::NextFile) => rt.close_file()?,
+                outcome => return outcome.map(drop),
+            }
+            rt.end_walks();
+        }
+    }
+
+    /// Calls a function in whichever tier has it. The result is good until the next call.
+    pub(crate) fn call_function(&self, rt: &mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val> {
+        let Some(code) = self.tiers.function_code(&self.program, rt, id) else {
+            return interp::call(self, rt, id, arguments);
+        };
+        let function = self.program.function(id);
+        let mut all = Vec::new();
+        if arguments.len() < function.parameters {
+            all.extend(
+                arguments.iter().copied().chain(
+                    function.locals[arguments.len()..function.parameters].iter().map(|local| local.first_value()),
+                ),
+            );
+        }
+        // SAFETY: the code is this function's, and there is a value for each of its parameters.
+        unsafe { code.call(rt, if all.is_empty() { arguments } else { &all }) }
+    }
+
+    #[inline]
+    pub(crate) fn loop_code(&self, rt: &Runtime, function: FunctionId, position: u32, work: u64) -> Option<Code> {
+        self.tiers.loop_code(&self.program, rt, function, position, work)
+    }
+}
+
+impl Host for Engine {
+    fn call(&self, rt: &mut Runtime, function: usize, arguments: &[Val]) -> Result<Val> {
+        if stack::pointer() < rt.stack_limit {
+            return Err(jitawk_runtime::builtins::too_deep());
+        }
+        self.call_function(rt, FunctionId::new(function), arguments)
+    }
+
+    fn run_file_rule(&self, rt: &mut Runtime, rule: FileRule) -> Result<()> {
+        if self.in_file_rule.replace(true) {
+            return Err(fatal!("`getline` cannot read the main input in BEGINFILE or ENDFILE"));
+        }
+        let outcome = self.run_rules(
+            rt,
+            if rule == FileRule::Begin { self.program.rules.begin_file } else { self.program.rules.end_file },
+        );
+        self.in_file_rule.set(false);
+        outcome
+    }
+
+    fn locate(&self, line: u32) -> Option<String> {
+        (line > 0).then(|| self.sources.describe(line))
+    }
+}

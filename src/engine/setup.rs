@@ -1,0 +1,93 @@
+//! Prepares a runtime for a program. Only what the program mentions is built.
+
+use std::rc::Rc;
+
+use jitawk_ir::infer::Start;
+use jitawk_runtime::builtins::{Availability, Builtin};
+use jitawk_runtime::instance::Instance;
+use jitawk_runtime::io::split_assignment;
+use jitawk_runtime::number::{self, Notation};
+use jitawk_runtime::state::{Options, Symbols};
+use jitawk_runtime::value::{Kinds, Value};
+use jitawk_runtime::variables::Special;
+use jitawk_runtime::{Result, Runtime, locale};
+
+use super::{Engine, tiers};
+use crate::cli::Settings;
+use crate::syntax::ast;
+
+fn mentions(engine: &Engine, tree: &ast::Program, special: Special) -> bool {
+    engine.program.traits.reflects || tree.globals[special as usize].first_use.is_some()
+}
+
+pub fn instance(engine: &Rc<Engine>, tree: &ast::Program, settings: &Settings) -> Instance {
+    let program = &engine.program;
+    let options = Options {
+        dialect: settings.dialect,
+        csv: settings.csv,
+        sandbox: settings.sandbox,
+        operands: settings.operands.clone(),
+        operands_are_files: settings.operands_are_files,
+        keeps_terminator: mentions(engine, tree, Special::Rt),
+        has_file_rules: program.rules.begin_file.is_some(),
+        untyped_elements: program.traits.untyped_elements,
+    };
+    let symbols = Symbols {
+        globals: program.globals.iter().map(|global| global.name.clone()).collect(),
+        functions: tree.functions.iter().map(|function| function.name.clone()).collect(),
+    };
+    Instance::new(options, Rc::new(symbols), engine.clone(), program.sites)
+}
+
+/// Gives the variables their first values, and tells inference what those are.
+pub fn start(engine: &Engine, rt: &mut Runtime, tree: &ast::Program, settings: &Settings) -> Result<()> {
+    let point = if settings.locale_numbers { locale::numeric().point } else { b'.' };
+    number::set_notation(Notation { point, any_base: settings.non_decimal_data, posix: settings.dialect.posix });
+    for (index, global) in engine.program.globals.iter().enumerate() {
+        *rt.global(index) = Value::new(global.first_value());
+    }
+    let command = settings.arguments.first().and_then(|path| path.rsplit(|&byte| byte == b'/').next());
+    rt.start_variables(command.unwrap_or(b"jitawk"))?;
+    tree.extensions.iter().for_each(|name| rt.load_extension(name));
+    if mentions(engine, tree, Special::Environ) {
+        rt.start_environ();
+    }
+    let builtins: Vec<Builtin> = Builtin::ALL.iter().copied().filter(|&builtin| rt.is_available(builtin)).collect();
+    let functions =
+        tree.functions.iter().map(|function| (function.name.as_str(), "user")).chain(builtins.iter().map(|builtin| {
+            (
+                builtin.name(),
+                if let Availability::Extension(_) = builtin.declaration().availability {
+                    "extension"
+                } else {
+                    "builtin"
+                },
+            )
+        }));
+    if mentions(engine, tree, Special::Symtab) || mentions(engine, tree, Special::Functab) {
+        rt.start_symbol_tables(functions.clone().map(|(name, _)| name));
+    }
+    if mentions(engine, tree, Special::Procinfo) {
+        let variables =
+            tree.globals.iter().enumerate().map(|(index, global)| match Special::at(index).map(Special::kind) {
+                Some(Kinds::ARRAY) => (global.name.as_str(), "array"),
+                Some(_) => (global.name.as_str(), "scalar"),
+                None => (global.name.as_str(), "untyped"),
+            });
+        rt.start_procinfo(&settings.arguments, variables.chain(functions));
+    }
+    if settings.interactive {
+        rt.unbuffer_output();
+    }
+    settings.assignments.iter().try_for_each(|(name, value)| rt.assign_from_command_line(name, value))?;
+
+    let by_anyone = if engine.program.traits.changes_operands { Kinds::STRNUM | Kinds::REGEX } else { Kinds::NONE };
+    let mut operands = vec![by_anyone; engine.program.globals.len()];
+    for (name, value) in settings.operands.iter().filter_map(|operand| split_assignment(operand)) {
+        if let Some(index) = rt.symbols.global(name.as_bytes()) {
+            operands[index] |= if value.starts_with(b"@/") { Kinds::STRNUM | Kinds::REGEX } else { Kinds::STRNUM };
+        }
+    }
+    engine.tiers.begin(Start { globals: tiers::kinds_now(&engine.program, rt), operands });
+    Ok(())
+}

@@ -1,0 +1,50 @@
+//! A stack large enough for deep recursion. Its pages cost nothing until they are touched.
+
+use corosensei::stack::{DefaultStack, Stack as _};
+
+const LARGEST: usize = 2 << 30;
+const SMALLEST: usize = 1 << 20;
+
+#[derive(Clone, Copy)]
+pub struct Stack {
+    pub size: usize,
+    /// No AWK function may start below this address. What lies beneath is left for the runtime and
+    /// the compiler.
+    pub limit: usize,
+}
+
+impl Stack {
+    fn below(top: usize, size: usize) -> Stack {
+        Stack { size, limit: top - size + (size / 4).min(16 << 20) }
+    }
+
+    /// How deeply a program's text may nest, for the parser and the passes after it to fit.
+    pub fn max_nesting(self) -> usize {
+        (self.size / 8192).min(100_000)
+    }
+}
+
+#[inline(always)]
+pub fn pointer() -> usize {
+    let marker = 0u8;
+    std::ptr::from_ref(std::hint::black_box(&marker)).addr()
+}
+
+/// What `ulimit -v` allows, of which the stack takes only a share.
+fn address_space() -> usize {
+    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+    // SAFETY: the pointer is to a live structure.
+    unsafe { libc::getrlimit(libc::RLIMIT_AS, &raw mut limit) };
+    usize::try_from(limit.rlim_cur).unwrap_or(usize::MAX)
+}
+
+pub fn on_large_stack<R>(run: impl FnOnce(Stack) -> R) -> R {
+    let sizes = std::iter::successors(Some(LARGEST.min(address_space() / 8)), |size| Some(size / 2));
+    match sizes.take_while(|&size| size >= SMALLEST).find_map(|size| Some((DefaultStack::new(size).ok()?, size))) {
+        Some((stack, size)) => {
+            let bounds = Stack::below(stack.base().get(), size);
+            corosensei::on_stack(stack, || run(bounds))
+        }
+        None => run(Stack::below(pointer(), SMALLEST)),
+    }
+}

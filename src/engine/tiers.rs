@@ -1,0 +1,207 @@
+//! Decides when code is hot, and keeps what has been compiled.
+//!
+//! Code is compiled once interpreting it has cost a fraction of what compiling it will. Whatever
+//! happens next, the time lost against the better choice is then bounded.
+
+use std::cell::{Cell, OnceCell, RefCell};
+
+use jitawk_ir::infer::{Start, Summary};
+use jitawk_ir::{FunctionId, Program};
+use jitawk_jit::{Code, Compiler, Context, Listing, Unit};
+use jitawk_runtime::Runtime;
+use jitawk_runtime::value::Kinds;
+
+use crate::cli::{JitMode, Settings};
+
+// Costs, in interpreted instructions. `docs/performance.md` says how they were chosen.
+const COST_OF_A_UNIT: u64 = 20_000;
+const COST_PER_COMPILED_INSTRUCTION: u64 = 1_000;
+const COST_PER_INFERRED_INSTRUCTION: u64 = 20;
+
+#[derive(Default)]
+struct Heat {
+    work: Cell<u64>,
+    /// How many instructions would be compiled.
+    size: u64,
+    code: Cell<Option<Code>>,
+}
+
+struct FunctionHeat {
+    whole: Heat,
+    loops: Vec<Heat>,
+}
+
+pub struct Tiers {
+    functions: Vec<FunctionHeat>,
+    enabled: Cell<bool>,
+    fixed_threshold: Option<u64>,
+    /// What must be paid once before anything is compiled, and then 0.
+    setup_cost: Cell<u64>,
+    start: OnceCell<Start>,
+    summary: OnceCell<Summary>,
+    compiler: RefCell<Option<Compiler>>,
+    /// What has been compiled, and why compiling was given up, for `--explain`.
+    pub compiled: RefCell<Vec<Unit>>,
+    pub failure: RefCell<Option<String>>,
+}
+
+pub fn kinds_now(program: &Program, rt: &Runtime) -> Vec<Kinds> {
+    (0..program.globals.len()).map(|index| rt.global(index).get().kind()).collect()
+}
+
+impl Tiers {
+    pub fn new(program: &Program, settings: &Settings) -> Tiers {
+        let functions = program.functions.iter().map(|function| {
+            let size_of = |found: &jitawk_ir::Loop| {
+                function.blocks[found.header.index()..found.end.index()]
+                    .iter()
+                    .map(|block| block.insts.len() as u64)
+                    .sum()
+            };
+            let loops = function.loops.iter().zip(0..).map(|(found, position)| Heat {
+                size: if found.outermost == position { size_of(found) } else { 0 },
+                ..Heat::default()
+            });
+            FunctionHeat {
+                whole: Heat { size: function.types.len() as u64, ..Heat::default() },
+                loops: loops.collect(),
+            }
+        });
+        let functions: Vec<FunctionHeat> = functions.collect();
+        Tiers {
+            setup_cost: Cell::new(
+                COST_PER_INFERRED_INSTRUCTION * functions.iter().map(|heat| heat.whole.size).sum::<u64>(),
+            ),
+            functions,
+            enabled: Cell::new(settings.jit == JitMode::Auto),
+            fixed_threshold: settings.jit_threshold,
+            start: OnceCell::new(),
+            summary: OnceCell::new(),
+            compiler: RefCell::new(None),
+            compiled: RefCell::default(),
+            failure: RefCell::new(None),
+        }
+    }
+
+    /// Notes what holds before `BEGIN`, which inference starts from if it is ever needed.
+    pub fn begin(&self, start: Start) {
+        self.start.get_or_init(|| start);
+    }
+
+    pub fn has_begun(&self) -> bool {
+        self.start.get().is_some()
+    }
+
+    pub fn start(&self) -> &Start {
+        self.start.get().expect("`begin` comes before the program runs")
+    }
+
+    pub fn summary(&self, program: &Program) -> &Summary {
+        self.summary.get_or_init(|| Summary::new(program, self.start()))
+    }
+
+    #[inline]
+    fn is_hot(&self, heat: &Heat, share: u64) -> bool {
+        let cost = || COST_OF_A_UNIT + COST_PER_COMPILED_INSTRUCTION * heat.size + self.setup_cost.get();
+        self.enabled.get() && heat.work.get() >= self.fixed_threshold.unwrap_or_else(|| cost() * share / 8)
+    }
+
+    #[inline]
+    pub fn count_work(&self, function: FunctionId, work: u64) {
+        self.functions[function.index()].whole.work.update(|done| done + work);
+    }
+
+    #[inline]
+    pub fn function_code(&self, program: &Program, rt: &Runtime, function: FunctionId) -> Option<Code> {
+        let heat = &self.functions[function.index()].whole;
+        // The record loop is compiled as a loop, and its function holds nothing else.
+        if heat.code.get().is_none()
+            && heat.work.get() > 0
+            && program.rules.main != Some(function)
+            && self.is_hot(heat, 8)
+        {
+            self.compile_hot(program, rt, Unit::Function(function));
+        }
+        heat.code.get()
+    }
+
+    /// Counts the `work` done since the last loop header, on reaching that of loop `position`.
+    #[inline]
+    pub fn loop_code(
+        &self,
+        program: &Program,
+        rt: &Runtime,
+        function: FunctionId,
+        position: u32,
+        work: u64,
+    ) -> Option<Code> {
+        let (loops, outermost) =
+            (&self.functions[function.index()].loops, program.function(function).loops[position as usize].outermost);
+        let (entry, nest) = (&loops[position as usize], &loops[outermost as usize]);
+        self.count_work(function, work);
+        nest.work.update(|done| done + work);
+        // Code entered at the outer header is better, so an inner one waits a little for it.
+        if entry.code.get().is_none()
+            && nest.code.get().is_none()
+            && self.is_hot(nest, if position == outermost { 8 } else { 10 })
+        {
+            self.compile_hot(program, rt, Unit::Loop(function, position));
+            nest.work.set(0);
+        }
+        entry.code.get()
+    }
+
+    #[cold]
+    fn compile_hot(&self, program: &Program, rt: &Runtime, unit: Unit) {
+        // A callee comes along if it has done a good part of the work that would make it hot.
+        let is_warm = |callee: FunctionId| {
+            let heat = &self.functions[callee.index()].whole;
+            heat.code.get().is_some()
+                || heat.work.get() >= self.fixed_threshold.map_or(heat.size * COST_PER_COMPILED_INSTRUCTION / 16, |_| 1)
+        };
+        if let Err(problem) = self.compile(program, rt, &[unit], &is_warm, None) {
+            self.enabled.set(false);
+            self.failure.replace(Some(problem));
+        }
+    }
+
+    /// Compiles every function. Returns the listing, if one is wanted.
+    pub fn compile_all(&self, program: &Program, rt: &Runtime, listing: Option<Listing>) -> Result<String, String> {
+        let units: Vec<Unit> = program.function_ids().map(Unit::Function).collect();
+        self.compile(program, rt, &units, &|_| true, listing)
+    }
+
+    fn compile(
+        &self,
+        program: &Program,
+        rt: &Runtime,
+        units: &[Unit],
+        is_warm: &dyn Fn(FunctionId) -> bool,
+        listing: Option<Listing>,
+    ) -> Result<String, String> {
+        let mut compiler = self.compiler.take().map_or_else(|| Compiler::new(program, listing), Ok)?;
+        let now = kinds_now(program, rt);
+        let context = Context {
+            program,
+            summary: self.summary(program),
+            now: &now,
+            utf8: rt.utf8(),
+            keeps_terminator: rt.options.keeps_terminator,
+            is_warm,
+        };
+        for (unit, code) in compiler.compile(context, units)? {
+            match unit {
+                Unit::Function(function) => self.functions[function.index()].whole.code.set(Some(code)),
+                Unit::Loop(function, position) => {
+                    self.functions[function.index()].loops[position as usize].code.set(Some(code))
+                }
+            }
+            self.compiled.borrow_mut().push(unit);
+        }
+        self.compiled.borrow_mut().extend(compiler.inlined.drain(..).map(Unit::Function));
+        self.setup_cost.set(0);
+        let text = std::mem::take(&mut compiler.text);
+        self.compiler.replace(Some(compiler));
+        Ok(text)
+    }
+}

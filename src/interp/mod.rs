@@ -1,0 +1,147 @@
+//! The interpreter: runs the IR as it is, and counts the work done so that hot code can be compiled.
+//!
+//! It uses no inferred types, so it needs no analysis before it starts, and it is an independent
+//! check on the compiler.
+
+mod frame;
+
+use jitawk_ir::{Arithmetic, BlockId, Exit, Function, FunctionId, Inst, Op, Place, Temp};
+use jitawk_jit::LoopEnd;
+use jitawk_runtime::builtins::{self, Builtin};
+use jitawk_runtime::value::{Str, Val, Value};
+use jitawk_runtime::{Result, Runtime};
+
+use crate::engine::{Engine, stack};
+pub use frame::Frame;
+
+struct Interpreter<'a> {
+    engine: &'a Engine,
+    function: &'a Function,
+    rt: &'a mut Runtime,
+    frame: &'a mut Frame,
+}
+
+/// Interprets one call. The result is good until the next call.
+pub fn call(engine: &Engine, rt: &mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val> {
+    if stack::pointer() < rt.stack_limit {
+        return Err(builtins::too_deep());
+    }
+    let function = engine.program.function(id);
+    let mut frame = engine.spare_frames.borrow_mut().pop().unwrap_or_default();
+    frame.enter(function, arguments);
+    let result = Interpreter { engine, function, rt, frame: &mut frame }.run(id);
+    frame.locals.clear();
+    engine.spare_frames.borrow_mut().push(frame);
+    result
+}
+
+impl Interpreter<'_> {
+    fn run(&mut self, id: FunctionId) -> Result<Val> {
+        let (mut next, mut work) = (BlockId(0), 0);
+        loop {
+            let block = self.function.block(next);
+            if let Some(position) = block.starts_loop
+                && let Some(code) = self.engine.loop_code(self.rt, id, position, std::mem::take(&mut work))
+            {
+                // SAFETY: the engine gave the code of this loop, and these are its function's locals.
+                match unsafe { code.resume(self.rt, &mut self.frame.locals) }? {
+                    LoopEnd::Resume(block) => next = block,
+                    LoopEnd::Returned => return Ok(self.rt.returned.get()),
+                }
+                continue;
+            }
+            for inst in &block.insts {
+                let word = self.execute(inst)?;
+                self.frame.set(inst.result, word);
+            }
+            work += block.insts.len() as u64 + 1;
+            next = match block.exit {
+                Exit::Jump(target, argument) => {
+                    if let Some((argument, parameter)) = argument.zip(self.function.block(target).parameter) {
+                        self.frame.set(parameter, self.frame.word(argument));
+                    }
+                    target
+                }
+                Exit::Branch(condition, yes, no) => {
+                    if self.frame.word(condition) != 0 {
+                        yes
+                    } else {
+                        no
+                    }
+                }
+                Exit::Return(value) => {
+                    self.engine.tiers.count_work(id, work);
+                    self.rt.returned.assign(self.frame.value(value));
+                    return Ok(self.rt.returned.get());
+                }
+                Exit::Never => unreachable!("the last instruction has stopped the code"),
+            };
+        }
+    }
+
+    #[inline(always)]
+    fn execute(&mut self, inst: &Inst) -> Result<u64> {
+        let frame = &mut *self.frame;
+        Ok(match inst.op {
+            Op::Value(value) => value.word(),
+            Op::Word(word) => word,
+            Op::Load(place) => match frame.slot(self.rt, place).scalar() {
+                Some(value) => value.word(),
+                None => self.misuse(inst, Builtin::AsScalar, place)?,
+            },
+            Op::Store(place, value) => {
+                let mut slot = frame.slot(self.rt, place);
+                match slot.scalar() {
+                    Some(_) => slot.assign(frame.value(value)),
+                    None => drop(self.misuse(inst, Builtin::AsScalar, place)?),
+                }
+                0
+            }
+            Op::Bind(local, value) => {
+                let value = frame.value(value);
+                frame.locals[local.index()].assign(value);
+                frame.locals[local.index()].get().word()
+            }
+            Op::Peek(place) => frame.slot(self.rt, place).get().word(),
+            Op::Share(place) => frame.slot(self.rt, place).share().word(),
+            Op::ArrayOf(place) => match frame.slot(self.rt, place).array() {
+                Some(array) => Val::from(array).word(),
+                None => self.misuse(inst, Builtin::AsArray, place)?,
+            },
+            Op::Append(place, site, ref operands) => {
+                let slot = frame.slot(self.rt, place).address();
+                frame.call_builtin(self.rt, Builtin::Append, site, &[slot], operands)?
+            }
+            Op::ToNumber(value) => frame.value(value).to_number().to_bits(),
+            Op::ToBool(value) => u64::from(frame.value(value).is_true()),
+            Op::FromBool(truth) => f64::from(frame.word(truth) != 0).to_bits(),
+            Op::Not(truth) => u64::from(frame.word(truth) == 0),
+            Op::Negate(number) => (-frame.number(number)).to_bits(),
+            Op::Arithmetic(Arithmetic::Add, left, right) => (frame.number(left) + frame.number(right)).to_bits(),
+            Op::Arithmetic(Arithmetic::Subtract, left, right) => (frame.number(left) - frame.number(right)).to_bits(),
+            Op::Arithmetic(Arithmetic::Multiply, left, right) => (frame.number(left) * frame.number(right)).to_bits(),
+            Op::Compare(relation, left, right) => {
+                u64::from(self.rt.relate(relation, frame.value(left), frame.value(right)))
+            }
+            Op::Builtin(builtin, site, ref operands) => {
+                self.rt.line = inst.line;
+                frame.call_builtin(self.rt, builtin, site, &[], operands)?
+            }
+            Op::Call(callee, ref arguments) => self.call(inst, callee, arguments)?,
+        })
+    }
+
+    fn call(&mut self, inst: &Inst, callee: FunctionId, arguments: &[Temp]) -> Result<u64> {
+        self.rt.line = inst.line;
+        self.engine.call_function(self.rt, callee, self.frame.values(arguments)).map(Val::word)
+    }
+
+    /// Has the builtin that compiled code would call say what is wrong with `place`.
+    #[cold]
+    fn misuse(&mut self, inst: &Inst, builtin: Builtin, place: Place) -> Result<u64> {
+        self.rt.line = inst.line;
+        let name = Value::string(self.engine.program.name_of(self.function, place));
+        let words = [self.frame.slot(self.rt, place).address(), name.get().as_text().unwrap_or(Str::empty()).word()];
+        self.frame.call_builtin(self.rt, builtin, Default::default(), &words, &[])
+    }
+}

@@ -1,0 +1,53 @@
+//! jitawk: an AWK that gives gawk's answers at compiled speed.
+//!
+//! The public interface is the command line and the language. This Rust API is internal, and
+//! exists for the command, its tests and its fuzzers.
+
+pub mod cli;
+pub mod engine;
+mod interp;
+pub mod lower;
+pub mod syntax;
+
+use std::io::Write;
+
+/// Exit statuses, as gawk has them.
+pub mod status {
+    /// A mistake in the program's text or on the command line.
+    pub const SYNTAX: i32 = 1;
+    pub const FATAL: i32 = 2;
+    /// What a shell reports for a command whose reader has gone.
+    pub const OUTPUT_CLOSED: i32 = 128 + libc::SIGPIPE;
+}
+
+/// Writes to standard error. If that fails, there is nowhere left to say so.
+fn complain(text: impl std::fmt::Display) {
+    std::io::stderr().write_all(format!("{text}\n").as_bytes()).unwrap_or_default();
+}
+
+/// Writes to standard output, and returns the exit status.
+fn answer(text: impl AsRef<[u8]>) -> i32 {
+    match std::io::stdout().write_all(text.as_ref()).and_then(|()| std::io::stdout().flush()) {
+        Ok(()) => 0,
+        Err(error) if error.kind() == std::io::ErrorKind::BrokenPipe => status::OUTPUT_CLOSED,
+        Err(error) => {
+            complain(format_args!(
+                "jitawk: error: cannot write to standard output: {}",
+                jitawk_runtime::error::describe(&error)
+            ));
+            status::FATAL
+        }
+    }
+}
+
+/// Runs a command line, whose first word is the command's name, and returns the exit status.
+pub fn run(arguments: Vec<Vec<u8>>) -> i32 {
+    match cli::parse(arguments) {
+        Ok(cli::Request::Run(settings)) => engine::stack::on_large_stack(|stack| engine::run(&settings, stack)),
+        Ok(cli::Request::Print(text)) => answer(text),
+        Err(problem) => {
+            complain(format_args!("jitawk: error: {}", problem.message));
+            problem.status
+        }
+    }
+}

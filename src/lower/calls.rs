@@ -1,0 +1,147 @@
+//! Lowers calls of builtins and functions, and `getline`.
+
+use jitawk_ir::{Exit, Op, Temp};
+use jitawk_runtime::builtins::{Availability, Builtin, Type};
+use jitawk_runtime::compare::Relation;
+use jitawk_runtime::io::Mode;
+use jitawk_runtime::value::{TextKind, Val};
+
+use super::places::{Path, Target};
+use super::{Lowering, Result};
+use crate::syntax::ast::{Expr, ExprKind, Redirection};
+use crate::syntax::{Diagnostic, Span};
+
+pub fn mode(redirection: Redirection) -> Mode {
+    match redirection {
+        Redirection::FromFile => Mode::FromFile,
+        Redirection::FromCommand => Mode::FromCommand,
+        Redirection::Truncate | Redirection::Append => Mode::ToFile,
+        Redirection::ToCommand => Mode::ToCommand,
+        Redirection::Coprocess => Mode::TwoWay,
+    }
+}
+
+impl<'a> Lowering<'a, '_> {
+    /// An argument that may be an array, or not yet anything.
+    fn argument(&mut self, expr: &'a Expr) -> Result<Temp> {
+        if expr.ungrouped().root().is_none() {
+            return self.scalar(expr);
+        }
+        Ok(match self.target(expr.ungrouped(), false)? {
+            Target::Place(place) => self.code.push(Op::Peek(place), Type::Any),
+            other => self.read(other),
+        })
+    }
+
+    pub(super) fn builtin(&mut self, builtin: Builtin, arguments: &'a [Expr], span: Span) -> Result<Temp> {
+        let substitutes = matches!(builtin, Builtin::Sub | Builtin::Gsub);
+        let mut operands = Vec::new();
+        for (position, argument) in arguments.iter().enumerate().take(if substitutes { 2 } else { usize::MAX }) {
+            operands.push(match builtin.parameter(position).map(|parameter| parameter.of) {
+                Some(Type::Array) if argument.ungrouped().root().is_some() => self.array(argument.ungrouped())?,
+                Some(Type::Array) => {
+                    return Err(Diagnostic::fatal(
+                        Some(argument.span),
+                        format!("argument {} of `{}` must be an array", position + 1, builtin.name()),
+                    ));
+                }
+                Some(Type::Any) => self.argument(argument)?,
+                Some(Type::Regex | Type::Pattern) => self.pattern(argument)?,
+                Some(of @ (Type::Number | Type::Bool)) => self.typed(argument, of)?,
+                // Other conversions borrow, so they wait until every argument has been evaluated.
+                _ => self.scalar(argument)?,
+            });
+        }
+        if substitutes {
+            return self.substitute(builtin, operands, arguments.get(2).map(Expr::ungrouped));
+        }
+        if builtin == Builtin::Length && arguments.is_empty() {
+            let record = self.whole_record();
+            operands.push(self.read(record));
+        }
+        self.locate(span);
+        Ok(self.code.call(builtin, &operands))
+    }
+
+    /// `sub` and `gsub` assign their target only if something matched.
+    fn substitute(&mut self, builtin: Builtin, mut operands: Vec<Temp>, target: Option<&'a Expr>) -> Result<Temp> {
+        let target = match target {
+            None => Some(self.whole_record()),
+            Some(target) if target.is_assignable() => Some(self.target(target, true)?),
+            Some(constant) => self.scalar(constant).map(|text| operands.push(text)).map(|()| None)?,
+        };
+        operands.extend(target.map(|target| self.read(target)));
+        let (changed, count) = (self.code.call(builtin, &operands), self.code.call(Builtin::Substitutions, &[]));
+        if let Some(target) = target {
+            self.if_positive(count, |this| this.write(target, changed));
+        }
+        Ok(count)
+    }
+
+    fn if_positive(&mut self, number: Temp, then: impl FnOnce(&mut Self)) {
+        let (zero, yes, after) = (self.code.value(0.0), self.code.new_block(), self.code.new_block());
+        let positive = self.code.push(Op::Compare(Relation::Greater, number, zero), Type::Bool);
+        self.code.end_block(Exit::Branch(positive, yes, after), yes);
+        then(self);
+        self.code.fall_into(after);
+    }
+
+    pub(super) fn call(&mut self, name: &'a str, arguments: &'a [Expr], span: Span) -> Result<Temp> {
+        let callee = self.shared.functions.get(name).copied();
+        let is_loaded = |builtin: &Builtin| matches!(builtin.declaration().availability, Availability::Extension(needed) if self.shared.tree.extensions.iter().any(|loaded| loaded == needed));
+        if callee.is_none()
+            && let Some(builtin) = Builtin::named(name).filter(is_loaded)
+        {
+            if let Some(problem) =
+                builtin.arity_error(arguments.len()).filter(|_| arguments.len() < *builtin.arity().start())
+            {
+                return Err(Diagnostic::fatal(Some(span), problem));
+            }
+            return self.builtin(builtin, &arguments[..arguments.len().min(*builtin.arity().end())], span);
+        }
+        let mut operands = arguments.iter().map(|argument| self.argument(argument)).collect::<Result<Vec<_>>>()?;
+        self.locate(span);
+        let Some(callee) = callee else {
+            let name = self.text(name.as_bytes(), TextKind::String);
+            self.code.call(Builtin::Undefined, &[name]);
+            return Ok(self.code.value(Val::UNSET));
+        };
+        operands.truncate(self.shared.tree.functions[callee.index()].parameters.len());
+        Ok(self.code.push(Op::Call(callee, operands.into()), Type::Scalar))
+    }
+
+    pub(super) fn indirect_call(&mut self, name: &'a Expr, arguments: &'a [Expr]) -> Result<Temp> {
+        let mut operands = vec![self.scalar(name)?];
+        for argument in arguments {
+            operands.push(self.argument(argument)?);
+        }
+        self.locate(name.span);
+        Ok(self.code.call(Builtin::CallByName, &operands))
+    }
+
+    pub(super) fn getline(&mut self, from: Option<(Redirection, &'a Expr)>, target: Option<&'a Expr>) -> Result<Temp> {
+        let name = from.map(|(how, name)| self.scalar(name).map(|name| (mode(how), name))).transpose()?;
+        let path = match target {
+            Some(target) => self.path(target)?,
+            None if from.is_some() => Path::Field(self.code.value(0.0)),
+            None => return Ok(self.code.call(Builtin::NextRecord, &[])),
+        };
+        if target.is_some_and(|target| matches!(target.kind, ExprKind::Element(..))) {
+            // As in gawk, the element exists afterwards even if nothing was read.
+            self.resolve(&path, true);
+        }
+        let status = match name {
+            Some((mode, name)) => {
+                let mode = self.code.count(mode as usize);
+                self.code.call(Builtin::Getline, &[mode, name])
+            }
+            None => self.code.call(Builtin::NextLine, &[]),
+        };
+        let status = self.code.convert(status, Type::Number);
+        self.if_positive(status, |this| {
+            let (target, line) = (this.resolve(&path, true), this.code.call(Builtin::LastLine, &[]));
+            this.write(target, line);
+        });
+        Ok(status)
+    }
+}

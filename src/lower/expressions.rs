@@ -1,0 +1,221 @@
+//! Lowers operators, assignments and conditions.
+
+use jitawk_ir::{Arithmetic, BlockId, Exit, Op, Temp};
+use jitawk_runtime::builtins::{Builtin, Type};
+use jitawk_runtime::value::TextKind;
+use jitawk_runtime::variables::Special;
+
+use super::places::Target;
+use super::{Lowering, Result};
+use crate::syntax::ast::{Binary, Expr, ExprKind, Operator, Unary, Var};
+
+impl<'a> Lowering<'a, '_> {
+    pub(super) fn typed(&mut self, expr: &'a Expr, wanted: Type) -> Result<Temp> {
+        let value = self.expression(expr)?;
+        Ok(self.code.convert(value, wanted))
+    }
+
+    pub(super) fn number(&mut self, expr: &'a Expr) -> Result<Temp> {
+        self.typed(expr, Type::Number)
+    }
+
+    pub(super) fn scalar(&mut self, expr: &'a Expr) -> Result<Temp> {
+        self.typed(expr, Type::Scalar)
+    }
+
+    pub(super) fn scalars(&mut self, exprs: &'a [Expr]) -> Result<Vec<Temp>> {
+        exprs.iter().map(|expr| self.scalar(expr)).collect()
+    }
+
+    /// A scalar in a place where `/re/` is the regex itself.
+    pub(super) fn pattern(&mut self, expr: &'a Expr) -> Result<Temp> {
+        match &expr.ungrouped().kind {
+            ExprKind::Regex(pattern) => Ok(self.text(&pattern.0, TextKind::Regex)),
+            _ => self.scalar(expr),
+        }
+    }
+
+    /// The result has whichever type comes naturally.
+    pub(super) fn expression(&mut self, expr: &'a Expr) -> Result<Temp> {
+        Ok(match &expr.kind {
+            ExprKind::Number(number) => self.code.value(*number),
+            ExprKind::String(text) | ExprKind::Translated(text) => self.text(&text.0, TextKind::String),
+            ExprKind::TypedRegex(pattern) => self.text(&pattern.0, TextKind::Regex),
+            ExprKind::Regex(_) => {
+                let record = self.whole_record();
+                let operands = [self.read(record), self.pattern(expr)?];
+                self.code.call(Builtin::Matches, &operands)
+            }
+            ExprKind::Var(_) | ExprKind::Field(_) | ExprKind::Element(..) => {
+                let target = self.target(expr, false)?;
+                self.read(target)
+            }
+            ExprKind::Group(inner) => self.expression(&inner[0])?,
+            ExprKind::Assign(None, target, value) => {
+                let (value, target) = (self.scalar(value)?, self.target(target, true)?);
+                self.write(target, value);
+                value
+            }
+            ExprKind::Assign(Some(operator), target, value) => {
+                let amount = self.number(value)?;
+                self.update(target, *operator, amount)?.1
+            }
+            ExprKind::Step { operator, prefix, target } => {
+                let one = self.code.value(1.0);
+                let (old, new) = self.update(target, *operator, one)?;
+                if *prefix { new } else { old }
+            }
+            ExprKind::Unary(Unary::Plus, operand) => self.number(operand)?,
+            ExprKind::Unary(Unary::Minus, operand) if let ExprKind::Number(number) = operand.kind => {
+                self.code.value(-number)
+            }
+            ExprKind::Unary(Unary::Minus, operand) => {
+                self.number(operand).map(|number| self.code.push(Op::Negate(number), Type::Number))?
+            }
+            ExprKind::Unary(Unary::Not, operand) => {
+                self.typed(operand, Type::Bool).map(|truth| self.code.push(Op::Not(truth), Type::Bool))?
+            }
+            ExprKind::Binary(Binary::Arithmetic(operator), left, right) => {
+                let (left, divisor) = (self.number(left)?, self.number(right)?);
+                self.locate(right.span);
+                self.arithmetic(*operator, left, divisor)
+            }
+            ExprKind::Binary(Binary::Compare(relation), left, right) => {
+                let (left, right) = (self.scalar(left)?, self.scalar(right)?);
+                self.code.push(Op::Compare(*relation, left, right), Type::Bool)
+            }
+            ExprKind::Binary(operator @ (Binary::Match | Binary::NotMatch), text, pattern) => {
+                let operands = [self.scalar(text)?, self.pattern(pattern)?];
+                let found = self.code.call(Builtin::Matches, &operands);
+                if *operator == Binary::Match { found } else { self.code.push(Op::Not(found), Type::Bool) }
+            }
+            ExprKind::Binary(Binary::And | Binary::Or, ..) => {
+                self.choose(expr, Type::Bool, |this, truth| Ok(this.code.flag(truth)))?
+            }
+            ExprKind::Conditional(parts) => {
+                self.choose(&parts[0], Type::Scalar, |this, truth| this.scalar(&parts[if truth { 1 } else { 2 }]))?
+            }
+            ExprKind::Concat(parts) => self.scalars(parts).map(|parts| self.code.call(Builtin::Concat, &parts))?,
+            ExprKind::In(subscripts, array) => {
+                let mut operands = self.scalars(subscripts)?;
+                operands.insert(0, self.array(array)?);
+                self.code.call(if subscripts.len() == 1 { Builtin::Contains } else { Builtin::ContainsOf }, &operands)
+            }
+            ExprKind::Builtin(builtin, arguments) => self.builtin(*builtin, arguments, expr.span)?,
+            ExprKind::Call(name, arguments) => self.call(name, arguments, expr.span)?,
+            ExprKind::IndirectCall(name, arguments) => self.indirect_call(name, arguments)?,
+            ExprKind::Getline { from, target } => {
+                self.getline(from.as_ref().map(|(how, name)| (*how, &**name)), target.as_deref())?
+            }
+        })
+    }
+
+    fn arithmetic(&mut self, operator: Operator, left: Temp, right: Temp) -> Temp {
+        let plain = match operator {
+            Operator::Add => Arithmetic::Add,
+            Operator::Subtract => Arithmetic::Subtract,
+            Operator::Multiply => Arithmetic::Multiply,
+            Operator::Divide => return self.code.call(Builtin::Divide, &[left, right]),
+            Operator::Remainder => return self.code.call(Builtin::Remainder, &[left, right]),
+            Operator::Power => return self.code.call(Builtin::Power, &[left, right]),
+        };
+        self.code.push(Op::Arithmetic(plain, left, right), Type::Number)
+    }
+
+    /// Reads, changes and writes a target with one look-up. Returns its old and new numbers.
+    fn update(&mut self, target: &'a Expr, operator: Operator, amount: Temp) -> Result<(Temp, Temp)> {
+        let target = self.target(target, true)?;
+        let old = self.read(target);
+        let old = self.code.convert(old, Type::Number);
+        let new = self.arithmetic(operator, old, amount);
+        self.write(target, new);
+        Ok((old, new))
+    }
+
+    /// The value that `arm` gives for whether `condition` holds.
+    fn choose(
+        &mut self,
+        condition: &'a Expr,
+        of: Type,
+        mut arm: impl FnMut(&mut Self, bool) -> Result<Temp>,
+    ) -> Result<Temp> {
+        let (yes, no, join) = (self.code.new_block(), self.code.new_block(), self.code.new_block());
+        self.branch(condition, yes, no, yes)?;
+        for (truth, next) in [(true, no), (false, join)] {
+            let value = arm(self, truth)?;
+            self.code.end_block(Exit::Jump(join, Some(value)), next);
+        }
+        Ok(self.code.parameter(of))
+    }
+
+    /// Goes to `yes` or `no` as `condition` says, and then fills `next`.
+    pub(super) fn branch(&mut self, condition: &'a Expr, yes: BlockId, no: BlockId, next: BlockId) -> Result<()> {
+        match &condition.ungrouped().kind {
+            ExprKind::Unary(Unary::Not, operand) => self.branch(operand, no, yes, next),
+            ExprKind::Binary(operator @ (Binary::And | Binary::Or), left, right) => {
+                let second = self.code.new_block();
+                let (left_yes, left_no) = if *operator == Binary::And { (second, no) } else { (yes, second) };
+                self.branch(left, left_yes, left_no, second)?;
+                self.branch(right, yes, no, next)
+            }
+            _ => {
+                let truth = self.typed(condition, Type::Bool)?;
+                self.code.end_block(Exit::Branch(truth, yes, no), next);
+                Ok(())
+            }
+        }
+    }
+
+    /// An expression whose value is not used. `s = s x` then appends in place.
+    pub(super) fn effect(&mut self, expr: &'a Expr) -> Result<()> {
+        if let ExprKind::Assign(None, target, value) = &expr.kind
+            && let ExprKind::Concat(parts) = &value.ungrouped().kind
+            && self.can_append(target, parts)
+        {
+            let mut operands = self.scalars(&parts[1..])?;
+            let Target::Place(place) = self.target(target, true)? else {
+                unreachable!("`can_append` wants a variable or an element")
+            };
+            let head = self.load(place);
+            operands.insert(0, self.code.convert(head, Type::Text));
+            let site = self.code.new_site();
+            self.code.push(Op::Append(place, site, operands.into()), Type::Nothing);
+            self.after_write(place);
+            return Ok(());
+        }
+        self.expression(expr).map(drop)
+    }
+
+    /// Whether the first part is the target, and reading it after the other parts changes nothing.
+    fn can_append(&self, target: &Expr, parts: &[Expr]) -> bool {
+        let Some(root) =
+            target.root().filter(|root| !matches!(root, Var::Global(index) if Special::at(*index).is_some()))
+        else {
+            return false;
+        };
+        let is_element = matches!(target.kind, ExprKind::Element(..));
+        let acts = |expr: &Expr| match &expr.kind {
+            ExprKind::Assign(..) | ExprKind::Step { .. } | ExprKind::Getline { .. } | ExprKind::IndirectCall(..) => {
+                true
+            }
+            ExprKind::Call(..) => {
+                is_element || matches!(root, Var::Global(index) if self.shared.survey.assigned_by_functions[index])
+            }
+            ExprKind::Builtin(builtin, _) => {
+                matches!(builtin, Builtin::Sub | Builtin::Gsub) || !builtin.effects().only_computes()
+            }
+            _ => false,
+        };
+        // The element would be created earlier, which these can see.
+        let counts = |expr: &Expr| match &expr.kind {
+            ExprKind::In(..) => is_element,
+            ExprKind::Builtin(Builtin::Length | Builtin::Typeof, arguments) => {
+                is_element && arguments.iter().any(|argument| argument.root().is_some())
+            }
+            ExprKind::Element(..) => is_element && expr.root() == Some(root),
+            _ => false,
+        };
+        let same = self.shared.sources.text(target.span) == self.shared.sources.text(parts[0].span);
+        same && !target.any(&acts) && !parts[1..].iter().any(|part| part.any(&acts) || part.any(&counts))
+    }
+}

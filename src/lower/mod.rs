@@ -1,0 +1,181 @@
+//! From the syntax tree to the IR. The order of evaluation is gawk's.
+
+mod calls;
+mod expressions;
+mod places;
+mod statements;
+mod survey;
+
+use std::collections::HashMap;
+
+use jitawk_ir::{
+    BlockId, Builder, Exit, Function, FunctionId, GlobalId, LocalId, Op, Place, Program, Temp, Variable, keep, sharing,
+};
+use jitawk_runtime::builtins::{Builtin, Type};
+use jitawk_runtime::value::{Str, TextKind, Value};
+
+use crate::syntax::ast::{self, When};
+use crate::syntax::{Diagnostic, Sources, Span};
+use survey::Survey;
+
+type Result<T> = std::result::Result<T, Box<Diagnostic>>;
+
+/// What all the functions of a program share while they are lowered.
+struct Shared<'a> {
+    tree: &'a ast::Program,
+    sources: &'a Sources,
+    survey: Survey,
+    functions: HashMap<&'a str, FunctionId>,
+    constants: HashMap<(&'a [u8], TextKind), Str>,
+    program: Program,
+}
+
+struct Lowering<'a, 'b> {
+    shared: &'b mut Shared<'a>,
+    code: Builder,
+    /// Where `break` and `continue` go.
+    breaks: Vec<BlockId>,
+    continues: Vec<BlockId>,
+    /// The local that holds the depth of the outermost `for (k in a)` around the statement.
+    walk: Option<LocalId>,
+    /// The start of the record loop, within the rules.
+    next_record: Option<BlockId>,
+}
+
+pub fn lower(tree: &ast::Program, sources: &Sources) -> Result<Program> {
+    let survey = Survey::of(tree);
+    let globals = tree.globals.iter().map(|global| Variable { name: global.name.clone(), flexible: false }).collect();
+    let mut shared = Shared {
+        tree,
+        sources,
+        functions: tree
+            .functions
+            .iter()
+            .enumerate()
+            .map(|(position, function)| (function.name.as_str(), FunctionId::new(position)))
+            .collect(),
+        constants: HashMap::new(),
+        program: Program {
+            globals,
+            named_functions: tree.functions.len(),
+            traits: survey.traits,
+            ..Program::default()
+        },
+        survey,
+    };
+    for function in &tree.functions {
+        shared
+            .add(&function.name, &function.parameters, function.span, |lowering| lowering.statement(&function.body))?;
+    }
+    let reads_input = tree.rules.iter().find(|rule| rule.when != When::Begin);
+    let mut add_rules = |when: When| {
+        let rules = tree.rules.iter().filter(move |rule| rule.when == when);
+        let first = rules.clone().next().or(reads_input.filter(|_| when == When::Record));
+        first.map(|first| shared.add(when.name(), &[], first.span, |lowering| lowering.rules(when, rules))).transpose()
+    };
+    let rules = jitawk_ir::Rules {
+        begin: add_rules(When::Begin)?,
+        begin_file: add_rules(When::BeginFile)?,
+        main: add_rules(When::Record)?,
+        end_file: add_rules(When::EndFile)?,
+        end: add_rules(When::End)?,
+    };
+    let mut program = Program { rules, ..shared.program };
+    sharing::run(&mut program);
+    keep::run(&mut program);
+    debug_assert_eq!(jitawk_ir::verify::program(&program), Ok(()));
+    Ok(program)
+}
+
+impl<'a> Shared<'a> {
+    fn add(
+        &mut self,
+        name: &str,
+        parameters: &[String],
+        span: Span,
+        body: impl FnOnce(&mut Lowering<'a, '_>) -> Result<()>,
+    ) -> Result<FunctionId> {
+        let locals = parameters.iter().map(|name| Variable { name: name.clone(), flexible: false }).collect();
+        let function = Function {
+            name: name.to_owned(),
+            line: self.sources.line(span),
+            parameters: parameters.len(),
+            locals,
+            ..Function::default()
+        };
+        let code = Builder::new(function, self.program.sites);
+        let mut lowering =
+            Lowering { shared: self, code, breaks: Vec::new(), continues: Vec::new(), walk: None, next_record: None };
+        body(&mut lowering)?;
+        let function;
+        (function, self.program.sites) = lowering.code.finish();
+        self.program.functions.push(function);
+        Ok(FunctionId::new(self.program.functions.len() - 1))
+    }
+}
+
+impl<'a> Lowering<'a, '_> {
+    fn locate(&mut self, span: Span) {
+        self.code.line = self.shared.sources.line(span);
+    }
+
+    fn text(&mut self, bytes: &'a [u8], kind: TextKind) -> Temp {
+        let text = *self.shared.constants.entry((bytes, kind)).or_insert_with(|| Value::constant(bytes, kind));
+        self.code.value(text)
+    }
+
+    fn hidden_local(&mut self, value: Temp) -> LocalId {
+        let local = self.code.function.new_local(Variable::default());
+        self.code.push(Op::Store(Place::Local(local), value), Type::Nothing);
+        local
+    }
+
+    fn load(&mut self, place: Place) -> Temp {
+        self.code.push(Op::Load(place), Type::Scalar)
+    }
+
+    fn rules(&mut self, when: When, mut rules: impl Iterator<Item = &'a ast::Rule>) -> Result<()> {
+        if when != When::Record {
+            return rules.try_for_each(|rule| self.rule(rule));
+        }
+        let (header, body, done) = (self.code.begin_loop(), self.code.new_block(), self.code.new_block());
+        self.next_record = Some(header);
+        let line = std::mem::take(&mut self.code.line);
+        let found = self.code.call(Builtin::NextRecord, &[]);
+        self.code.line = line;
+        self.code.end_block(Exit::Branch(found, body, done), body);
+        rules.try_for_each(|rule| self.rule(rule))?;
+        self.code.end_loop(Exit::Jump(header, None), done);
+        Ok(())
+    }
+
+    fn rule(&mut self, rule: &'a ast::Rule) -> Result<()> {
+        self.locate(rule.span);
+        let (action, after) = (self.code.new_block(), self.code.new_block());
+        match &rule.patterns[..] {
+            [] => self.code.fall_into(action),
+            [pattern] => self.branch(pattern, action, after, action)?,
+            [first, last, ..] => {
+                let inside = Place::Global(GlobalId::new(self.shared.program.globals.len()));
+                self.shared.program.globals.push(Variable::default());
+                let (outside, ends, closes) = (self.code.new_block(), self.code.new_block(), self.code.new_block());
+                let state = self.load(inside);
+                let state = self.code.convert(state, Type::Bool);
+                self.code.end_block(Exit::Branch(state, ends, outside), outside);
+                self.branch(first, ends, after, ends)?;
+                let one = self.code.value(1.0);
+                self.code.push(Op::Store(inside, one), Type::Nothing);
+                self.branch(last, closes, action, closes)?;
+                let zero = self.code.value(0.0);
+                self.code.push(Op::Store(inside, zero), Type::Nothing);
+                self.code.fall_into(action);
+            }
+        }
+        match &rule.action {
+            Some(body) => self.statement(body)?,
+            None => self.print(false, &[], None)?,
+        }
+        self.code.fall_into(after);
+        Ok(())
+    }
+}

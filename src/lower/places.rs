@@ -1,0 +1,125 @@
+//! Lowers what can be assigned: variables, elements, fields and `NF`.
+
+use jitawk_ir::{GlobalId, LocalId, Op, Place, Temp};
+use jitawk_runtime::builtins::{Builtin, Type};
+use jitawk_runtime::variables::Special;
+
+use super::{Lowering, Result};
+use crate::syntax::ast::{Expr, ExprKind, Var};
+
+/// A target whose subscripts have been evaluated. No element is looked up until it is resolved,
+/// because any code that runs in between could move it.
+pub enum Path {
+    Variable(Place, Vec<Vec<Temp>>),
+    Field(Temp),
+    FieldCount,
+}
+
+#[derive(Clone, Copy)]
+pub enum Target {
+    Place(Place),
+    Field(Temp),
+    FieldCount,
+}
+
+impl<'a> Lowering<'a, '_> {
+    pub(super) fn path(&mut self, expr: &'a Expr) -> Result<Path> {
+        Ok(match &expr.kind {
+            ExprKind::Var(Var::Global(index)) if *index == Special::Nf as usize => Path::FieldCount,
+            ExprKind::Field(number) => Path::Field(self.number(number)?),
+            _ => {
+                let (root, subscripts) = self.subscripts(expr)?;
+                Path::Variable(root, subscripts)
+            }
+        })
+    }
+
+    /// The variable at the root of `expr`, and the subscripts of each level below it.
+    pub(super) fn subscripts(&mut self, expr: &'a Expr) -> Result<(Place, Vec<Vec<Temp>>)> {
+        match &expr.kind {
+            ExprKind::Var(Var::Global(index)) => Ok((Place::Global(GlobalId::new(*index)), Vec::new())),
+            ExprKind::Var(Var::Local(index)) => Ok((Place::Local(LocalId::new(*index)), Vec::new())),
+            ExprKind::Element(array, subscripts) => {
+                let (root, mut levels) = self.subscripts(array)?;
+                levels.push(self.scalars(subscripts)?);
+                Ok((root, levels))
+            }
+            _ => unreachable!("the caller has checked for a variable or an element"),
+        }
+    }
+
+    pub(super) fn place(&mut self, root: Place, levels: &[Vec<Temp>], writing: bool) -> Place {
+        levels.iter().enumerate().fold(root, |place, (level, subscripts)| {
+            let mut operands = vec![self.code.push(Op::ArrayOf(place), Type::Array)];
+            let builtin = match subscripts.len() {
+                _ if self.shared.survey.guards_elements => {
+                    operands.push(self.code.flag(writing && level + 1 == levels.len()));
+                    Builtin::GuardedElement
+                }
+                1 => Builtin::Element,
+                _ => Builtin::ElementOf,
+            };
+            operands.extend(subscripts);
+            Place::Element(self.code.call(builtin, &operands))
+        })
+    }
+
+    /// A variable or an element, as an array.
+    pub(super) fn array(&mut self, expr: &'a Expr) -> Result<Temp> {
+        let (root, levels) = self.subscripts(expr)?;
+        let place = self.place(root, &levels, false);
+        Ok(self.code.push(Op::ArrayOf(place), Type::Array))
+    }
+
+    pub(super) fn resolve(&mut self, path: &Path, writing: bool) -> Target {
+        match path {
+            Path::Variable(root, levels) => Target::Place(self.place(*root, levels, writing)),
+            Path::Field(number) => Target::Field(*number),
+            Path::FieldCount => Target::FieldCount,
+        }
+    }
+
+    pub(super) fn target(&mut self, expr: &'a Expr, writing: bool) -> Result<Target> {
+        let path = self.path(expr)?;
+        self.locate(expr.span);
+        Ok(self.resolve(&path, writing))
+    }
+
+    pub(super) fn whole_record(&mut self) -> Target {
+        Target::Field(self.code.value(0.0))
+    }
+
+    pub(super) fn read(&mut self, target: Target) -> Temp {
+        match target {
+            Target::Place(place) => self.load(place),
+            Target::Field(number) => self.code.call(Builtin::Field, &[number]),
+            Target::FieldCount => self.code.call(Builtin::FieldCount, &[]),
+        }
+    }
+
+    pub(super) fn write(&mut self, target: Target, value: Temp) {
+        match target {
+            Target::Place(place) => {
+                let value = self.code.convert(value, Type::Scalar);
+                self.code.push(Op::Store(place, value), Type::Nothing);
+                self.after_write(place);
+            }
+            Target::Field(number) => drop(self.code.call(Builtin::SetField, &[number, value])),
+            Target::FieldCount => drop(self.code.call(Builtin::SetFieldCount, &[value])),
+        }
+    }
+
+    /// Tells the runtime if a special variable has changed.
+    pub(super) fn after_write(&mut self, place: Place) {
+        match place {
+            Place::Global(global) if Special::at(global.index()).is_some_and(Special::has_consequences) => {
+                let special = self.code.count(global.index());
+                self.code.call(Builtin::SpecialChanged, &[special]);
+            }
+            Place::Element(_) if self.shared.survey.guards_elements => {
+                drop(self.code.call(Builtin::SymtabChanged, &[]))
+            }
+            _ => {}
+        }
+    }
+}

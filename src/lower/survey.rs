@@ -1,0 +1,97 @@
+//! What must be known of the whole program before any of it is lowered.
+
+use jitawk_ir::Traits;
+use jitawk_runtime::builtins::Builtin;
+use jitawk_runtime::variables::Special;
+
+use crate::syntax::ast::{Expr, ExprKind, Program, StmtKind, Var};
+
+pub struct Survey {
+    pub traits: Traits,
+    /// Whether an array may turn out to be `SYMTAB` or `FUNCTAB`.
+    pub guards_elements: bool,
+    /// For each global, whether a function of the program may assign it or its elements.
+    pub assigned_by_functions: Vec<bool>,
+}
+
+fn literal(expr: &Expr) -> Option<&[u8]> {
+    if let ExprKind::String(text) = &expr.kind { Some(&text.0) } else { None }
+}
+
+/// Whether `expr` may change an element of a special array, other than by a plain assignment that
+/// `is_harmless` accepts, given the subscripts and the value.
+fn may_change(expr: &Expr, array: Special, is_harmless: impl Fn(&[Expr], &Expr) -> bool) -> bool {
+    let is_it =
+        |expr: &Expr| matches!(expr.ungrouped().kind, ExprKind::Var(Var::Global(index)) if index == array as usize);
+    match &expr.kind {
+        ExprKind::Assign(None, target, value) if let ExprKind::Element(base, subscripts) = &target.kind => {
+            is_it(base) && !is_harmless(subscripts, value)
+        }
+        ExprKind::Builtin(Builtin::Length | Builtin::Isarray | Builtin::Typeof, _) => false,
+        ExprKind::Builtin(_, arguments) | ExprKind::Call(_, arguments) | ExprKind::IndirectCall(_, arguments)
+            if arguments.iter().any(is_it) =>
+        {
+            true
+        }
+        _ => expr.target().is_some_and(|target| target.root() == Some(Var::Global(array as usize))),
+    }
+}
+
+fn names_a_function(how: &Expr) -> bool {
+    !literal(how).is_some_and(|name| name.is_empty() || name.starts_with(b"@"))
+}
+
+impl Survey {
+    pub fn of(program: &Program) -> Survey {
+        let mentions = |special: Special| program.globals[special as usize].first_use.is_some();
+        let mut traits = Traits { reflects: mentions(Special::Symtab), ..Traits::default() };
+        let loads_variables = program.extensions.iter().any(|name| name == "rwarray");
+        program.walk_expressions(&mut |expr| {
+            traits.changes_operands |=
+                may_change(expr, Special::Argv, |_, value| literal(value).is_some_and(|text| !text.contains(&b'=')));
+            traits.calls_by_name |= may_change(expr, Special::Procinfo, |subscripts, value| {
+                subscripts.len() > 1
+                    || literal(&subscripts[0]).is_some_and(|key| key != b"sorted_in")
+                    || !names_a_function(value)
+            });
+            match &expr.kind {
+                ExprKind::IndirectCall(..) => {
+                    traits.calls_by_name = true;
+                    traits.reflects |= loads_variables;
+                }
+                ExprKind::Builtin(Builtin::Asort | Builtin::Asorti, arguments) => {
+                    traits.calls_by_name |= arguments.get(2).is_some_and(names_a_function)
+                }
+                ExprKind::Call(name, _) => traits.reflects |= loads_variables && name == Builtin::Readall.name(),
+                _ => {}
+            }
+        });
+        traits.calls_by_name |= traits.reflects;
+        let mut assigned_by_functions = vec![traits.reflects; program.globals.len()];
+        let mut note = |target: &Expr| {
+            if let Some(Var::Global(index)) = target.root() {
+                assigned_by_functions[index] = true;
+            }
+        };
+        let mut moves_on = false;
+        for function in &program.functions {
+            function.body.walk_expressions(&mut |expr| {
+                moves_on |= matches!(expr.kind, ExprKind::Getline { from: None, .. });
+                expr.target().into_iter().for_each(&mut note);
+            });
+            function.body.walk(&mut |stmt| {
+                if let StmtKind::ForIn { key, .. } = &stmt.kind {
+                    note(key);
+                }
+            });
+        }
+        if moves_on {
+            assigned_by_functions.fill(true);
+        }
+        Survey {
+            traits,
+            guards_elements: mentions(Special::Symtab) || mentions(Special::Functab),
+            assigned_by_functions,
+        }
+    }
+}

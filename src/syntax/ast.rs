@@ -1,0 +1,234 @@
+//! The syntax tree. Variables are already resolved; function names are qualified by namespace.
+
+use jitawk_runtime::builtins::Builtin;
+use jitawk_runtime::compare::Relation;
+
+use super::Span;
+
+/// The bytes of a string or a regex.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Bytes(pub Vec<u8>);
+
+impl std::fmt::Debug for Bytes {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "\"{}\"", self.0.escape_ascii())
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum Var {
+    /// A position in [`Program::globals`].
+    Global(usize),
+    /// A position among the function's parameters.
+    Local(usize),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Operator {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    Power,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Unary {
+    Not,
+    Minus,
+    Plus,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Binary {
+    Arithmetic(Operator),
+    Compare(Relation),
+    Match,
+    NotMatch,
+    And,
+    Or,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Redirection {
+    FromFile,
+    FromCommand,
+    Truncate,
+    Append,
+    ToCommand,
+    Coprocess,
+}
+
+#[derive(Debug)]
+pub struct Expr {
+    pub kind: ExprKind,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub enum ExprKind {
+    Number(f64),
+    String(Bytes),
+    /// `_"text"`.
+    Translated(Bytes),
+    Regex(Bytes),
+    /// `@/re/`.
+    TypedRegex(Bytes),
+    Var(Var),
+    Field(Box<Expr>),
+    /// The array is a variable or another element.
+    Element(Box<Expr>, Vec<Expr>),
+    /// Parentheses. Several expressions are allowed only before `in`, and as `print`'s whole list.
+    Group(Vec<Expr>),
+    Assign(Option<Operator>, Box<Expr>, Box<Expr>),
+    /// `++` or `--`.
+    Step {
+        operator: Operator,
+        prefix: bool,
+        target: Box<Expr>,
+    },
+    Unary(Unary, Box<Expr>),
+    Binary(Binary, Box<Expr>, Box<Expr>),
+    Concat(Vec<Expr>),
+    Conditional(Box<[Expr; 3]>),
+    In(Vec<Expr>, Box<Expr>),
+    Builtin(Builtin, Vec<Expr>),
+    /// A function of the program, or of an extension.
+    Call(String, Vec<Expr>),
+    IndirectCall(Box<Expr>, Vec<Expr>),
+    Getline {
+        from: Option<(Redirection, Box<Expr>)>,
+        target: Option<Box<Expr>>,
+    },
+}
+
+#[derive(Debug)]
+pub struct Stmt {
+    pub kind: StmtKind,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub enum StmtKind {
+    Expr(Expr),
+    Print {
+        formatted: bool,
+        items: Vec<Expr>,
+        to: Option<(Redirection, Expr)>,
+    },
+    /// Braces, or with no statements also a lone `;`.
+    Block(Vec<Stmt>),
+    If(Expr, Box<Stmt>, Option<Box<Stmt>>),
+    While(Expr, Box<Stmt>),
+    Do(Box<Stmt>, Expr),
+    For {
+        start: Option<Box<Stmt>>,
+        condition: Option<Expr>,
+        step: Option<Box<Stmt>>,
+        body: Box<Stmt>,
+    },
+    ForIn {
+        key: Expr,
+        array: Expr,
+        body: Box<Stmt>,
+    },
+    Switch(Expr, Vec<Case>),
+    Break,
+    Continue,
+    Next,
+    NextFile,
+    Exit(Option<Expr>),
+    Return(Option<Expr>),
+    /// An element, or a whole array.
+    Delete(Expr),
+}
+
+#[derive(Debug)]
+pub struct Case {
+    /// `None` for `default`.
+    pub label: Option<Expr>,
+    pub body: Vec<Stmt>,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum When {
+    Begin,
+    BeginFile,
+    Record,
+    EndFile,
+    End,
+}
+
+#[derive(Debug)]
+pub struct Rule {
+    pub when: When,
+    /// None, one, or the two ends of a range.
+    pub patterns: Vec<Expr>,
+    pub action: Option<Stmt>,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Function {
+    pub name: String,
+    pub parameters: Vec<String>,
+    pub body: Stmt,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Global {
+    /// Empty for a special variable that the dialect lacks.
+    pub name: String,
+    pub first_use: Option<Span>,
+}
+
+#[derive(Debug, Default)]
+pub struct Program {
+    pub rules: Vec<Rule>,
+    pub functions: Vec<Function>,
+    /// The special variables come first.
+    pub globals: Vec<Global>,
+    pub extensions: Vec<String>,
+}
+
+impl When {
+    pub fn name(self) -> &'static str {
+        ["BEGIN", "BEGINFILE", "rules", "ENDFILE", "END"][self as usize]
+    }
+}
+
+impl Expr {
+    pub fn is_assignable(&self) -> bool {
+        matches!(self.kind, ExprKind::Var(_) | ExprKind::Field(_) | ExprKind::Element(..))
+    }
+
+    /// The expression within any parentheses.
+    pub fn ungrouped(&self) -> &Expr {
+        match &self.kind {
+            ExprKind::Group(inner) if inner.len() == 1 => inner[0].ungrouped(),
+            _ => self,
+        }
+    }
+
+    /// What the expression itself assigns, if it names a target.
+    pub fn target(&self) -> Option<&Expr> {
+        match &self.kind {
+            ExprKind::Assign(_, target, _) | ExprKind::Step { target, .. } => Some(target),
+            ExprKind::Getline { target, .. } => target.as_deref(),
+            ExprKind::Builtin(Builtin::Sub | Builtin::Gsub, arguments) => arguments.get(2).map(Expr::ungrouped),
+            _ => None,
+        }
+    }
+
+    /// The variable that this is, or is an element of.
+    pub fn root(&self) -> Option<Var> {
+        match &self.kind {
+            ExprKind::Var(var) => Some(*var),
+            ExprKind::Element(array, _) => array.root(),
+            _ => None,
+        }
+    }
+}

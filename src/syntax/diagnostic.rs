@@ -1,0 +1,74 @@
+//! Messages about the program's text, shown with the source and a caret.
+
+use annotate_snippets::{AnnotationKind, Renderer, Snippet};
+use jitawk_runtime::error::show;
+
+use super::{Sources, Span};
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Level {
+    Warning,
+    /// Ends the run with the status of a syntax error.
+    Error,
+    /// Ends the run with the status of a fatal error.
+    Fatal,
+}
+
+#[derive(Debug)]
+pub struct Diagnostic {
+    pub level: Level,
+    pub message: String,
+    pub span: Option<Span>,
+    /// What to do about it, shown beside the caret.
+    pub advice: String,
+}
+
+impl Diagnostic {
+    pub fn error(span: Span, message: impl Into<String>) -> Box<Diagnostic> {
+        Box::new(Diagnostic { level: Level::Error, message: message.into(), span: Some(span), advice: String::new() })
+    }
+
+    pub fn warning(span: Span, message: impl Into<String>) -> Diagnostic {
+        Diagnostic { level: Level::Warning, ..*Diagnostic::error(span, message) }
+    }
+
+    pub fn fatal(span: Option<Span>, message: impl Into<String>) -> Box<Diagnostic> {
+        Box::new(Diagnostic { level: Level::Fatal, message: message.into(), span, advice: String::new() })
+    }
+
+    pub fn advising(mut self: Box<Self>, advice: impl Into<String>) -> Box<Diagnostic> {
+        self.advice = advice.into();
+        self
+    }
+
+    pub fn render(&self, sources: &Sources) -> String {
+        let level = if self.level == Level::Warning {
+            annotate_snippets::Level::WARNING
+        } else {
+            annotate_snippets::Level::ERROR
+        };
+        let title = level.primary_title(&self.message);
+        let Some(span) = self.span else {
+            return format!("jitawk: {}", Renderer::plain().render(&[annotate_snippets::Group::with_title(title)]));
+        };
+        let line = sources.line(span);
+        let ((name, number), whole) = (sources.locate(line), sources.line_span(line));
+        let (start, end) = (span.start.min(whole.end), span.end.min(whole.end));
+        // The parts are decoded apart, so that the caret falls between characters whatever the bytes.
+        let parts = [(whole.start, start), (start, end), (end, whole.end)]
+            .map(|(start, end)| show(sources.text(Span { start, end })));
+        let text = parts.concat();
+        let caret = AnnotationKind::Primary.span(parts[0].len()..parts[0].len() + parts[1].len());
+        let caret = caret.label(Some(&self.advice).filter(|advice| !advice.is_empty()));
+        let snippet = Snippet::source(text + "\n").line_start(number).path(name).annotation(caret);
+        format!("jitawk: {}", Renderer::plain().render(&[title.element(snippet)]))
+    }
+}
+
+/// The candidate that `word` is most likely a misspelling of, if any is close.
+pub fn nearest<'a>(word: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let distances = candidates
+        .filter(|candidate| *candidate != word)
+        .map(|candidate| (strsim::osa_distance(&word.to_lowercase(), &candidate.to_lowercase()), candidate));
+    distances.filter(|(distance, _)| *distance <= word.len() / 3).min().map(|(_, candidate)| candidate)
+}

@@ -1,0 +1,261 @@
+//! Cuts program text into tokens. Only the parser knows whether a `/` starts a regex, so it asks
+//! for one with [`Lexer::regex`].
+
+use jitawk_runtime::builtins::{Availability, Builtin};
+use jitawk_runtime::compare::Relation;
+use jitawk_runtime::escape::Dialect;
+use jitawk_runtime::{chars, number};
+
+use super::ast::{Operator, When};
+use super::{Diagnostic, Sources, Span};
+
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub enum Token {
+    End,
+    Newline,
+    Number(f64),
+    String,
+    Translated,
+    Name,
+    /// A name with `(` right after it.
+    CallName,
+    Keyword(Keyword),
+    When(When),
+    Operator(Operator),
+    Assign(Option<Operator>),
+    Step(Operator),
+    Relation(Relation),
+    /// Any other punctuation.
+    Symbol(&'static str),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Keyword {
+    Break,
+    Case,
+    Continue,
+    Default,
+    Delete,
+    Do,
+    Else,
+    Exit,
+    For,
+    Function,
+    Getline,
+    If,
+    In,
+    Next,
+    NextFile,
+    Print,
+    Printf,
+    Return,
+    Switch,
+    While,
+}
+
+fn keyword(word: &[u8], dialect: Dialect) -> Option<Token> {
+    Some(Token::Keyword(match word {
+        b"BEGIN" => return Some(Token::When(When::Begin)),
+        b"END" => return Some(Token::When(When::End)),
+        b"break" => Keyword::Break,
+        b"continue" => Keyword::Continue,
+        b"delete" => Keyword::Delete,
+        b"do" => Keyword::Do,
+        b"else" => Keyword::Else,
+        b"exit" => Keyword::Exit,
+        b"for" => Keyword::For,
+        b"function" => Keyword::Function,
+        b"func" if !dialect.posix => Keyword::Function,
+        b"getline" => Keyword::Getline,
+        b"if" => Keyword::If,
+        b"in" => Keyword::In,
+        b"next" => Keyword::Next,
+        b"nextfile" => Keyword::NextFile,
+        b"print" => Keyword::Print,
+        b"printf" => Keyword::Printf,
+        b"return" => Keyword::Return,
+        b"while" => Keyword::While,
+        _ if dialect.traditional => return None,
+        b"BEGINFILE" => return Some(Token::When(When::BeginFile)),
+        b"ENDFILE" => return Some(Token::When(When::EndFile)),
+        b"case" => Keyword::Case,
+        b"default" => Keyword::Default,
+        b"switch" => Keyword::Switch,
+        _ => return None,
+    }))
+}
+
+/// Whether `word` is a keyword or the name of a builtin that needs no extension.
+pub fn is_reserved(word: &str) -> bool {
+    let builtin = Builtin::named(word).map(|builtin| builtin.declaration().availability);
+    keyword(word.as_bytes(), Dialect::default()).is_some()
+        || matches!(builtin, Some(Availability::Posix | Availability::Gawk))
+}
+
+/// The length of the plain name that `text` starts with, or 0.
+pub fn name_len(text: &[u8]) -> usize {
+    let len = text.iter().take_while(|byte| byte.is_ascii_alphanumeric() || **byte == b'_').count();
+    if text.first().is_some_and(u8::is_ascii_digit) { 0 } else { len }
+}
+
+fn punctuation(text: &[u8], posix: bool) -> Option<(Token, usize)> {
+    let (operator, len) = match text {
+        [b'+', b'+', ..] => return Some((Token::Step(Operator::Add), 2)),
+        [b'-', b'-', ..] => return Some((Token::Step(Operator::Subtract), 2)),
+        [b'*', b'*', ..] if !posix => (Operator::Power, 2),
+        [b'+', ..] => (Operator::Add, 1),
+        [b'-', ..] => (Operator::Subtract, 1),
+        [b'*', ..] => (Operator::Multiply, 1),
+        [b'/', ..] => (Operator::Divide, 1),
+        [b'%', ..] => (Operator::Remainder, 1),
+        [b'^', ..] => (Operator::Power, 1),
+        _ => {
+            const SYMBOLS: [&str; 20] = [
+                "&&", "||", "!~", ">>", "|&", "{", "}", "(", ")", "[", "]", ";", ",", "$", "!", "~", "?", ":", "|", "@",
+            ];
+            let relations = Relation::ALL.into_iter().map(|relation| (Token::Relation(relation), relation.symbol()));
+            let all = SYMBOLS
+                .into_iter()
+                .map(|symbol| (Token::Symbol(symbol), symbol))
+                .chain(relations)
+                .chain([(Token::Assign(None), "=")]);
+            let matching = all.filter(|(_, spelling)| {
+                text.first() == spelling.as_bytes().first() && text.starts_with(spelling.as_bytes())
+            });
+            return matching.map(|(token, spelling)| (token, spelling.len())).max_by_key(|(_, len)| *len);
+        }
+    };
+    Some(if text.get(len) == Some(&b'=') {
+        (Token::Assign(Some(operator)), len + 1)
+    } else {
+        (Token::Operator(operator), len)
+    })
+}
+
+#[derive(Clone, Copy)]
+pub struct Lexer {
+    /// What is left of the file.
+    pub rest: Span,
+    pub dialect: Dialect,
+}
+
+type Result<T> = std::result::Result<T, Box<Diagnostic>>;
+
+impl Lexer {
+    fn take(&mut self, len: usize) -> Span {
+        self.rest.start += len;
+        Span { start: self.rest.start - len, end: self.rest.start }
+    }
+
+    pub fn next(&mut self, sources: &Sources) -> Result<(Token, Span)> {
+        loop {
+            let text = sources.text(self.rest);
+            let (token, len) = match text {
+                [] => (Some(Token::End), 0),
+                [b' ' | b'\t' | b'\r', ..] => (None, 1),
+                [b'\\', b'\n', ..] => (None, 2),
+                [b'\\', b'\r', b'\n', ..] => (None, 3),
+                [b'#', ..] => (None, text.iter().take_while(|&&byte| byte != b'\n').count()),
+                [b'\n', ..] => (Some(Token::Newline), 1),
+                [b'"', ..] => (Some(Token::String), self.string_len(text)?),
+                [b'_', b'"', ..] if !self.dialect.traditional => {
+                    (Some(Token::Translated), 1 + self.string_len(&text[1..])?)
+                }
+                [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => {
+                    let (value, len) = if self.dialect.traditional {
+                        number::parse_decimal(text)
+                    } else {
+                        number::parse_any_base(text)
+                    };
+                    (Some(Token::Number(value)), len)
+                }
+                _ if name_len(text) > 0 => self.word(text).map(|(token, len)| (Some(token), len))?,
+                _ => punctuation(text, self.dialect.posix)
+                    .map(|(token, len)| (Some(token), len))
+                    .ok_or_else(|| self.stray(text))?,
+            };
+            let span = self.take(len);
+            if let Some(token) = token {
+                return Ok((token, span));
+            }
+        }
+    }
+
+    fn word(&mut self, text: &[u8]) -> Result<(Token, usize)> {
+        let mut len = name_len(text);
+        while !self.dialect.traditional && text[len..].starts_with(b"::") {
+            let (more, qualified) = (name_len(&text[len + 2..]), text[..len].contains(&b':'));
+            len += 2 + more;
+            if more == 0 || qualified {
+                return Err(Diagnostic::error(self.take(len), "a qualified name has the form `namespace::name`"));
+            }
+        }
+        let name = if text.get(len) == Some(&b'(') { Token::CallName } else { Token::Name };
+        Ok((keyword(&text[..len], self.dialect).unwrap_or(name), len))
+    }
+
+    fn string_len(&mut self, text: &[u8]) -> Result<usize> {
+        let mut len = 1;
+        loop {
+            len += match text[len..] {
+                [b'"', ..] => return Ok(len + 1),
+                [b'\\', b'\n', ..] if self.dialect.posix => {
+                    return Err(Diagnostic::fatal(Some(self.take(len)), "POSIX allows no newline in a string"));
+                }
+                [b'\\', b'\r', b'\n', ..] => 3,
+                [b'\\', _, ..] => 2,
+                [] | [b'\n', ..] => return Err(Diagnostic::error(self.take(len), "this string has no closing `\"`")),
+                _ => 1,
+            };
+        }
+    }
+
+    fn stray(&mut self, text: &[u8]) -> Box<Diagnostic> {
+        let span = self.take(chars::width(text));
+        match (text[0], chars::decode(text)) {
+            (b'\\', _) => Diagnostic::error(span, "a backslash outside a string or a regex must end its line"),
+            (b'\'', _) => Diagnostic::error(span, "unexpected `'`").advising("strings in AWK take double quotes"),
+            (_, Some(character)) if !character.is_control() => {
+                Diagnostic::error(span, format!("unexpected character `{character}`"))
+            }
+            (byte, _) => {
+                Diagnostic::fatal(Some(span), format!("unexpected byte `{}` in the program", byte.escape_ascii()))
+            }
+        }
+    }
+
+    /// Reads a regex whose opening `/` is at `start`. Returns its pattern and its span.
+    pub fn regex(&mut self, sources: &Sources, start: usize) -> Result<(Vec<u8>, Span)> {
+        self.rest.start = start;
+        let text = sources.text(self.rest);
+        let (mut pattern, mut len) = (Vec::new(), 1);
+        // Within brackets: the position of the first member, where a `]` does not close them.
+        let mut bracket: Option<usize> = None;
+        loop {
+            let rest = &text[len..];
+            let step = match (rest, bracket) {
+                ([] | [b'\n', ..], _) => {
+                    return Err(Diagnostic::error(self.take(len), "this regex has no closing `/`"));
+                }
+                ([b'/', ..], None) => return Ok((pattern, self.take(len + 1))),
+                ([b'\\', b'\n', ..] | [b'\\', b'\r', b'\n', ..], _) => {
+                    len += if rest[1] == b'\n' { 2 } else { 3 };
+                    continue;
+                }
+                ([b'\\', _, ..], _) => 2,
+                ([b'[', more @ ..], None) => {
+                    bracket = Some(len + 1 + usize::from(more.starts_with(b"^")));
+                    1
+                }
+                ([b'[', b':', more @ ..], Some(_)) if more[name_len(more)..].starts_with(b":]") => name_len(more) + 4,
+                ([b']', ..], Some(first)) if len > first => {
+                    bracket = None;
+                    1
+                }
+                _ => 1,
+            };
+            pattern.extend(&rest[..step]);
+            len += step;
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! From program text to a syntax tree. This layer knows nothing of the IR.
+
+pub mod ast;
+mod diagnostic;
+mod files;
+mod lexer;
+mod parser;
+mod source;
+mod walk;
+
+pub use diagnostic::{Diagnostic, Level, nearest};
+pub use lexer::is_reserved;
+pub use parser::{Context, parse};
+pub use source::{Sources, Span};
+
+/// A part of the program, as the command line names it.
+pub enum Input {
+    Text(Vec<u8>),
+    File(Vec<u8>),
+    Include(Vec<u8>),
+    Extension(Vec<u8>),
+}
