@@ -89,7 +89,10 @@ impl Context {
         }
         let mut live: Vec<(Temp, Source)> = Vec::new();
         let mut endangered = Vec::new();
+        // What parameters of blocks not yet reached will borrow from.
+        let mut awaited: Vec<(Temp, Source)> = Vec::new();
         for block in &function.blocks {
+            live.extend(awaited.extract_if(.., |(temp, _)| block.parameter == Some(*temp)));
             for inst in &block.insts {
                 let mut sources = own_sources(function, inst);
                 if matches!(inst.op, Op::Builtin(builtin, ..) if builtin.effects().has(Effects::FROM_OPERANDS)) {
@@ -113,8 +116,7 @@ impl Context {
                 && let Some(parameter) =
                     function.block(target).parameter.filter(|parameter| uses_left[parameter.index()] > 0)
             {
-                let inherited: Vec<_> = sources_of(&live, argument).map(|source| (parameter, source)).collect();
-                live.extend(inherited);
+                awaited.extend(sources_of(&live, argument).map(|source| (parameter, source)));
             }
             block.exit.operand().into_iter().for_each(|temp| uses_left[temp.index()] -= 1);
             live.retain(|(temp, _)| uses_left[temp.index()] > 0);

@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 
 use jitawk_runtime::builtins::Builtin;
 
-use crate::{FunctionId, LocalId, Op, Place, Program, Temp};
+use crate::{FunctionId, LocalId, Op, Place, Program};
 
 /// A variable anywhere in the program. All elements count as one.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -26,34 +26,25 @@ fn node(function: FunctionId, place: Place) -> Node {
     }
 }
 
-/// Expects each variable argument to be a `Peek`, and turns those that need it into a `Share`.
+/// Sets [`Variable::flexible`](crate::Variable) and [`Traits::untyped_elements`](crate::Traits).
 pub fn run(program: &mut Program) {
     let mut unvisited = Vec::new();
-    // For each parameter, the variables passed to it; and each argument with its parameter.
+    // For each parameter, the variables passed to it.
     let mut passed: HashMap<Node, Vec<Node>> = HashMap::new();
-    let mut receivers: HashMap<(FunctionId, Temp), Option<Node>> = HashMap::new();
-    let mut asks_types = false;
+
     for (id, function) in program.function_ids().zip(&program.functions) {
         let mut peeked = HashMap::new();
         for inst in function.insts() {
             match &inst.op {
-                Op::Peek(place) => drop(peeked.insert(inst.result, node(id, *place))),
+                Op::Peek(place) | Op::Share(place) => _ = peeked.insert(inst.result, node(id, *place)),
                 Op::ArrayOf(place) => unvisited.push(node(id, *place)),
-                Op::Builtin(builtin @ (Builtin::Typeof | Builtin::CallByName), _, operands) => {
-                    asks_types = true;
+                Op::Builtin(Builtin::Typeof | Builtin::CallByName, _, operands) => {
                     unvisited.extend(operands.iter().filter_map(|operand| peeked.get(operand)));
-                    receivers.extend(
-                        operands
-                            .iter()
-                            .filter(|_| *builtin == Builtin::CallByName)
-                            .map(|&operand| ((id, operand), None)),
-                    );
                 }
                 Op::Call(callee, arguments) => {
                     for (position, argument) in arguments.iter().enumerate() {
                         let parameter = Node::Local(*callee, LocalId::new(position));
                         passed.entry(parameter).or_default().extend(peeked.get(argument));
-                        receivers.insert((id, *argument), Some(parameter));
                     }
                 }
                 _ => {}
@@ -76,18 +67,6 @@ pub fn run(program: &mut Program) {
                     program.functions[function.index()].locals[local.index()].flexible = true
                 }
                 Node::Elements => program.traits.untyped_elements = true,
-            }
-        }
-    }
-    for (id, function) in program.function_ids().zip(&mut program.functions) {
-        for inst in function.blocks.iter_mut().flat_map(|block| &mut block.insts) {
-            // `typeof` can also tell that a function has used its argument as a scalar.
-            if let Op::Peek(place) = inst.op
-                && receivers
-                    .get(&(id, inst.result))
-                    .is_some_and(|receiver| receiver.is_none_or(|receiver| asks_types || flexible.contains(&receiver)))
-            {
-                inst.op = Op::Share(place);
             }
         }
     }

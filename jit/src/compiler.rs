@@ -3,14 +3,14 @@
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::FunctionBuilderContext;
-use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module};
 use jitawk_ir::infer::Summary;
 use jitawk_ir::{BlockId, FunctionId, Op, Program, inline, verify};
 use jitawk_runtime::value::Kinds;
 
 use crate::glue::{self, Shape};
-use crate::translate::{self, Job, Target};
+use crate::translate::{self, Job};
 use crate::{Code, Unit};
 
 /// What the compiler knows of the program and of the run so far.
@@ -38,10 +38,10 @@ pub struct Compiler {
     module: JITModule,
     context: cranelift_codegen::Context,
     builder: FunctionBuilderContext,
-    /// How compiled code calls each function of the program.
-    targets: Vec<Target>,
+    /// The code of each function of the program, unless it is interpreted.
+    targets: Vec<Option<FuncId>>,
     /// See [`glue::cold_call`].
-    cold_call: Target,
+    cold_call: FuncId,
     listing: Option<Listing>,
     pub text: String,
     /// The functions that have been compiled into their callers.
@@ -64,26 +64,30 @@ impl Compiler {
         }
         let isa =
             cranelift_native::builder()?.finish(settings::Flags::new(flags)).map_err(|error| error.to_string())?;
-        let module = JITModule::new(JITBuilder::with_isa(isa, cranelift_module::default_libcall_names()));
-        Ok(Compiler {
+        let mut builder = JITBuilder::with_isa(isa, cranelift_module::default_libcall_names());
+        // One reservation keeps all code within reach of a relative call.
+        let size = (4096 * program.functions.iter().map(|function| function.types.len() + 16).sum::<usize>())
+            .clamp(4 << 20, 1 << 30);
+        builder.memory_provider(Box::new(ArenaMemoryProvider::new_with_size(size).map_err(|error| error.to_string())?));
+        let module = JITModule::new(builder);
+        let mut compiler = Compiler {
             context: module.make_context(),
             module,
             builder: FunctionBuilderContext::new(),
-            targets: vec![Target::Interpreted; program.functions.len()],
-            cold_call: Target::Interpreted,
+            targets: vec![None; program.functions.len()],
+            cold_call: FuncId::from_u32(0),
             listing,
             text: String::new(),
             inlined: Vec::new(),
-        })
+        };
+        glue::cold_call(&compiler.module, &mut compiler.context.func, &mut compiler.builder);
+        compiler.cold_call = compiler.define(None, None)?;
+        Ok(compiler)
     }
 
     /// Compiles `units` and the warm functions that they call, and returns the code of them all.
     /// After an error, the compiler must not be used again.
     pub fn compile(&mut self, context: Context<'_>, units: &[Unit]) -> Result<Vec<(Unit, Code)>> {
-        if let Target::Interpreted = self.cold_call {
-            glue::cold_call(&self.module, &mut self.context.func, &mut self.builder);
-            self.cold_call = Target::Declared(self.define(None, None)?);
-        }
         let mut queue = Vec::new();
         for &unit in units {
             self.enqueue(context, unit, &mut queue)?;
@@ -93,12 +97,7 @@ impl Compiler {
             entries.push(self.compile_unit(context, unit, &mut queue)?);
         }
         self.module.finalize_definitions().map_err(|error| error.to_string())?;
-        for target in self.targets.iter_mut().chain([&mut self.cold_call]) {
-            if let Target::Declared(id) = *target {
-                *target = Target::Mapped(self.module.get_finalized_function(id).addr());
-            }
-        }
-        // SAFETY: every entry was built with this signature, and its memory is never unmapped.
+        // SAFETY: every entry was built with this signature.
         let code = |id| {
             Code(unsafe {
                 std::mem::transmute::<*const u8, unsafe extern "C" fn(&mut _, _) -> _>(
@@ -111,10 +110,12 @@ impl Compiler {
 
     fn enqueue(&mut self, context: Context<'_>, unit: Unit, queue: &mut Vec<Unit>) -> Result<()> {
         if let Unit::Function(id) = unit {
-            let Target::Interpreted = self.targets[id.index()] else { return Ok(()) };
+            if self.targets[id.index()].is_some() {
+                return Ok(());
+            }
             let signature = Shape::of(context.summary, id).signature(&self.module);
             let declared = self.module.declare_anonymous_function(&signature).map_err(|error| error.to_string())?;
-            self.targets[id.index()] = Target::Declared(declared);
+            self.targets[id.index()] = Some(declared);
         }
         queue.push(unit);
         Ok(())
@@ -160,7 +161,7 @@ impl Compiler {
         };
         self.context.func.signature = shape.signature(&self.module);
         translate::run(job, &mut self.module, &mut self.context.func, &mut self.builder);
-        let (Unit::Function(_), Target::Declared(declared)) = (unit, self.targets[id.index()]) else {
+        let (Unit::Function(_), Some(declared)) = (unit, self.targets[id.index()]) else {
             return self.define(None, Some(&function.name));
         };
         self.define(Some(declared), Some(&function.name))?;

@@ -37,10 +37,6 @@ impl Shape {
     }
 }
 
-pub fn cold_signature() -> Signature {
-    Signature { params: vec![AbiParam::new(I64); 3], returns: Vec::new(), call_conv: CallConv::PreserveAll }
-}
-
 /// Starts the entry block, and returns the function's parameters.
 pub fn begin(builder: &mut FunctionBuilder<'_>) -> Vec<Value> {
     let block = builder.create_block();
@@ -54,7 +50,8 @@ pub fn begin(builder: &mut FunctionBuilder<'_>) -> Vec<Value> {
 /// the result in the first word. It preserves every register, so that a path which is rarely taken
 /// does not make the loop around it keep its numbers on the stack.
 pub fn cold_call(module: &JITModule, function: &mut Function, context: &mut FunctionBuilderContext) {
-    function.signature = cold_signature();
+    function.signature =
+        Signature { params: vec![AbiParam::new(I64); 3], returns: Vec::new(), call_conv: CallConv::PreserveAll };
     let mut builder = FunctionBuilder::new(function, context);
     let given = begin(&mut builder);
     let signature = builder.import_signature(Shape { parameters: vec![I64], result: I64 }.signature(module));

@@ -39,7 +39,18 @@ pub fn count(text: &[u8]) -> usize {
     if text.is_ascii() {
         return text.len();
     }
-    text.utf8_chunks().map(|chunk| chunk.valid().chars().count() + chunk.invalid().len()).sum()
+    let (valid, invalid) = text.utf8_chunks().fold((0, 0), |(valid, invalid), chunk| {
+        (valid + chunk.valid().chars().count(), invalid + chunk.invalid().len())
+    });
+    if invalid > 0 {
+        MET_INVALID.set(true);
+    }
+    valid + invalid
+}
+
+/// Whether [`count`] has met invalid UTF-8 since this was last asked.
+pub fn met_invalid() -> bool {
+    MET_INVALID.take()
 }
 
 /// The offset just past the first `characters`, or the length if there are fewer.
@@ -68,6 +79,7 @@ struct Index {
 
 thread_local! {
     static INDEXES: RefCell<[Index; 4]> = RefCell::default();
+    static MET_INVALID: Cell<bool> = const { Cell::new(false) };
     static OLDEST: Cell<usize> = const { Cell::new(0) };
 }
 
@@ -112,7 +124,17 @@ pub fn offset(text: Str, characters: usize) -> usize {
     start + advance(&text[start..], characters % STRIDE)
 }
 
-/// Writes `text` in one case. A character whose other case is several characters stays as it is.
+/// A character whose upper case is several characters stays as it is.
+pub fn in_case(character: char, upper: bool) -> char {
+    let mapped = if upper {
+        Some(character.to_uppercase()).filter(|all| all.len() == 1).and_then(|mut all| all.next())
+    } else {
+        character.to_lowercase().next()
+    };
+    mapped.unwrap_or(character)
+}
+
+/// Writes `text` in one case.
 #[inline]
 pub fn push_cased<const UPPER: bool>(out: &mut Buffer, text: Padded<'_>, ascii_only: bool) {
     let map = |byte: u8| if UPPER { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() };
@@ -132,11 +154,7 @@ fn push_cased_unicode(out: &mut Buffer, mut text: &[u8], upper: bool) {
     while let Some(&byte) = text.first() {
         let decoded = decode(text).filter(|character| !character.is_ascii());
         match decoded {
-            Some(character) if upper => {
-                let mut mapped = character.to_uppercase();
-                push(out, if mapped.len() == 1 { mapped.next().unwrap_or(character) } else { character });
-            }
-            Some(character) => push(out, character.to_lowercase().next().unwrap_or(character)),
+            Some(character) => push(out, in_case(character, upper)),
             None => out.push(if upper { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() }),
         }
         text = &text[decoded.map_or(1, char::len_utf8)..];

@@ -2,9 +2,15 @@
 
 use std::cmp::Ordering;
 use std::ffi::{CStr, CString};
-use std::sync::{Once, OnceLock};
+use std::sync::OnceLock;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 
 pub(crate) fn load(category: libc::c_int) {
+    static LOADED: AtomicU32 = AtomicU32::new(0);
+    if LOADED.fetch_or(1 << category, Relaxed) & 1 << category != 0 {
+        return;
+    }
     // SAFETY: the name is a C string, and only the main thread changes the locale.
     unsafe { libc::setlocale(category, c"".as_ptr()) };
 }
@@ -46,8 +52,7 @@ pub fn numeric() -> &'static Numeric {
 
 /// The locale's order, which `--posix` uses for `<` and `>`.
 pub fn collate(left: &[u8], right: &[u8]) -> Ordering {
-    static LOADED: Once = Once::new();
-    LOADED.call_once(|| load(libc::LC_COLLATE));
+    load(libc::LC_COLLATE);
     let parts = |text: &[u8]| text.split(|&byte| byte == 0).filter_map(|part| CString::new(part).ok()).collect();
     let (left, right): (Vec<CString>, Vec<CString>) = (parts(left), parts(right));
     // SAFETY: both arguments are C strings.

@@ -291,7 +291,14 @@ impl Runtime {
                 let text = self.to_text(value, &mut scratch);
                 let format = NumberFormat::new(&text)
                     .map_err(|problem| fatal!("invalid {} `{}`: {problem}", special.name(), show(&text)))?;
+                if format.is_for_text() {
+                    self.warn_once(format!("{} `{}` is not a format for numbers", special.name(), show(&text)));
+                }
                 *(if special == Special::Ofmt { &mut self.settings.ofmt } else { &mut self.settings.convfmt }) = format;
+                if special == Special::Convfmt && self.record.whole.as_number().is_some() {
+                    self.set_whole_record(self.record.whole);
+                    self.record.follows_settings = true;
+                }
             }
             _ => {}
         }

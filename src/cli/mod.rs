@@ -48,6 +48,7 @@ pub struct Settings {
     pub jit: JitMode,
     pub jit_threshold: Option<u64>,
     pub threads: Option<usize>,
+    pub chunk_size: Option<usize>,
     pub explain: bool,
     pub emit: Option<Stage>,
 }
@@ -126,6 +127,7 @@ impl Settings {
             }
             Flag::JitThreshold => self.jit_threshold = Some(number(entry, &value)?),
             Flag::Threads => self.threads = Some(number::<std::num::NonZeroUsize>(entry, &value)?.get()),
+            Flag::ChunkSize => self.chunk_size = Some(number::<std::num::NonZeroUsize>(entry, &value)?.get()),
             Flag::Explain => self.explain = true,
             Flag::Emit => {
                 let stages = [("ast", Stage::Ast), ("ir", Stage::Ir), ("clif", Stage::Clif), ("asm", Stage::Assembly)];

@@ -70,6 +70,7 @@ options! {
     Jit None, "jit" Value("auto|always|never"), Jitawk true "When to compile to machine code (default: auto)";
     JitThreshold None, "jit-threshold" Value("N"), Jitawk false "Compile code once it has run N instructions, whatever its size";
     Threads None, "threads" Value("N"), Jitawk true "Use at most N threads";
+    ChunkSize None, "chunk-size" Value("BYTES"), Jitawk false "Give each thread this much input at a time, however small the input";
     Explain None, "explain" Nothing, Jitawk true "Report inferred types and what was compiled";
     Emit None, "emit" Value("ast|ir|clif|asm"), Jitawk false "Print a stage of the compiler, and do not run the program";
     Interactive None, "interactive" Nothing, Jitawk false "Write output after each statement, as mawk -W interactive does";

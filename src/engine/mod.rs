@@ -31,6 +31,7 @@ pub struct Engine {
 
 /// Parses and runs a program, and returns the exit status.
 pub fn run(settings: &Settings, stack: Stack) -> i32 {
+    setup::choose_notation(settings);
     let mut context = syntax::Context {
         dialect: settings.dialect,
         sandbox: settings.sandbox,
@@ -139,6 +140,7 @@ impl Engine {
     }
 
     fn read_input(&self, rt: &mut Runtime) -> Result<()> {
+        rt.check_operands()?;
         let Some(main) = self.program.rules.main else { return Ok(()) };
         loop {
             match self.call_function(rt, main, &[]) {

@@ -39,10 +39,14 @@ pub fn instance(engine: &Rc<Engine>, tree: &ast::Program, settings: &Settings) -
     Instance::new(options, Rc::new(symbols), engine.clone(), program.sites)
 }
 
-/// Gives the variables their first values, and tells inference what those are.
-pub fn start(engine: &Engine, rt: &mut Runtime, tree: &ast::Program, settings: &Settings) -> Result<()> {
+/// This comes first, because a string constant is read as a number as soon as it is made.
+pub fn choose_notation(settings: &Settings) {
     let point = if settings.locale_numbers { locale::numeric().point } else { b'.' };
     number::set_notation(Notation { point, any_base: settings.non_decimal_data, posix: settings.dialect.posix });
+}
+
+/// Gives the variables their first values, and tells inference what those are.
+pub fn start(engine: &Engine, rt: &mut Runtime, tree: &ast::Program, settings: &Settings) -> Result<()> {
     for (index, global) in engine.program.globals.iter().enumerate() {
         *rt.global(index) = Value::new(global.first_value());
     }

@@ -179,7 +179,11 @@ impl Tiers {
         is_warm: &dyn Fn(FunctionId) -> bool,
         listing: Option<Listing>,
     ) -> Result<String, String> {
-        let mut compiler = self.compiler.take().map_or_else(|| Compiler::new(program, listing), Ok)?;
+        let mut held = self.compiler.borrow_mut();
+        let compiler = match &mut *held {
+            Some(compiler) => compiler,
+            empty => empty.insert(Compiler::new(program, listing)?),
+        };
         let now = kinds_now(program, rt);
         let context = Context {
             program,
@@ -200,8 +204,6 @@ impl Tiers {
         }
         self.compiled.borrow_mut().extend(compiler.inlined.drain(..).map(Unit::Function));
         self.setup_cost.set(0);
-        let text = std::mem::take(&mut compiler.text);
-        self.compiler.replace(Some(compiler));
-        Ok(text)
+        Ok(std::mem::take(&mut compiler.text))
     }
 }

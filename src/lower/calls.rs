@@ -1,6 +1,6 @@
 //! Lowers calls of builtins and functions, and `getline`.
 
-use jitawk_ir::{Exit, Op, Temp};
+use jitawk_ir::{Exit, Op, Place, Temp};
 use jitawk_runtime::builtins::{Availability, Builtin, Type};
 use jitawk_runtime::compare::Relation;
 use jitawk_runtime::io::Mode;
@@ -22,13 +22,13 @@ pub fn mode(redirection: Redirection) -> Mode {
 }
 
 impl<'a> Lowering<'a, '_> {
-    /// An argument that may be an array, or not yet anything.
-    fn argument(&mut self, expr: &'a Expr) -> Result<Temp> {
+    /// An argument that may be an array, or not yet anything. `read` is `Peek` or `Share`.
+    fn argument(&mut self, expr: &'a Expr, read: fn(Place) -> Op) -> Result<Temp> {
         if expr.ungrouped().root().is_none() {
             return self.scalar(expr);
         }
         Ok(match self.target(expr.ungrouped(), false)? {
-            Target::Place(place) => self.code.push(Op::Peek(place), Type::Any),
+            Target::Place(place) => self.code.push(read(place), Type::Any),
             other => self.read(other),
         })
     }
@@ -45,7 +45,7 @@ impl<'a> Lowering<'a, '_> {
                         format!("argument {} of `{}` must be an array", position + 1, builtin.name()),
                     ));
                 }
-                Some(Type::Any) => self.argument(argument)?,
+                Some(Type::Any) => self.argument(argument, Op::Peek)?,
                 Some(Type::Regex | Type::Pattern) => self.pattern(argument)?,
                 Some(of @ (Type::Number | Type::Bool)) => self.typed(argument, of)?,
                 // Other conversions borrow, so they wait until every argument has been evaluated.
@@ -99,7 +99,8 @@ impl<'a> Lowering<'a, '_> {
             }
             return self.builtin(builtin, &arguments[..arguments.len().min(*builtin.arity().end())], span);
         }
-        let mut operands = arguments.iter().map(|argument| self.argument(argument)).collect::<Result<Vec<_>>>()?;
+        let mut operands =
+            arguments.iter().map(|argument| self.argument(argument, Op::Share)).collect::<Result<Vec<_>>>()?;
         self.locate(span);
         let Some(callee) = callee else {
             let name = self.text(name.as_bytes(), TextKind::String);
@@ -113,7 +114,7 @@ impl<'a> Lowering<'a, '_> {
     pub(super) fn indirect_call(&mut self, name: &'a Expr, arguments: &'a [Expr]) -> Result<Temp> {
         let mut operands = vec![self.scalar(name)?];
         for argument in arguments {
-            operands.push(self.argument(argument)?);
+            operands.push(self.argument(argument, Op::Share)?);
         }
         self.locate(name.span);
         Ok(self.code.call(Builtin::CallByName, &operands))

@@ -39,7 +39,11 @@ impl<'a> Lowering<'a, '_> {
     pub(super) fn expression(&mut self, expr: &'a Expr) -> Result<Temp> {
         Ok(match &expr.kind {
             ExprKind::Number(number) => self.code.value(*number),
-            ExprKind::String(text) | ExprKind::Translated(text) => self.text(&text.0, TextKind::String),
+            ExprKind::String(text) => self.text(&text.0, TextKind::String),
+            ExprKind::Translated(text) => {
+                let text = self.text(&text.0, TextKind::String);
+                self.code.call(Builtin::Dcgettext, &[text])
+            }
             ExprKind::TypedRegex(pattern) => self.text(&pattern.0, TextKind::Regex),
             ExprKind::Regex(_) => {
                 let record = self.whole_record();

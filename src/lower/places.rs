@@ -104,8 +104,8 @@ impl<'a> Lowering<'a, '_> {
                 self.code.push(Op::Store(place, value), Type::Nothing);
                 self.after_write(place);
             }
-            Target::Field(number) => drop(self.code.call(Builtin::SetField, &[number, value])),
-            Target::FieldCount => drop(self.code.call(Builtin::SetFieldCount, &[value])),
+            Target::Field(number) => _ = self.code.call(Builtin::SetField, &[number, value]),
+            Target::FieldCount => _ = self.code.call(Builtin::SetFieldCount, &[value]),
         }
     }
 
@@ -116,9 +116,7 @@ impl<'a> Lowering<'a, '_> {
                 let special = self.code.count(global.index());
                 self.code.call(Builtin::SpecialChanged, &[special]);
             }
-            Place::Element(_) if self.shared.survey.guards_elements => {
-                drop(self.code.call(Builtin::SymtabChanged, &[]))
-            }
+            Place::Element(_) if self.shared.survey.guards_elements => _ = self.code.call(Builtin::SymtabChanged, &[]),
             _ => {}
         }
     }

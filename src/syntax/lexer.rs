@@ -158,7 +158,7 @@ impl Lexer {
                 [b'#', ..] => (None, text.iter().take_while(|&&byte| byte != b'\n').count()),
                 [b'\n', ..] => (Some(Token::Newline), 1),
                 [b'"', ..] => (Some(Token::String), self.string_len(text)?),
-                [b'_', b'"', ..] if !self.dialect.traditional => {
+                [b'_', b'"', ..] if !self.dialect.traditional && !self.follows_dollar(sources) => {
                     (Some(Token::Translated), 1 + self.string_len(&text[1..])?)
                 }
                 [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => {
@@ -179,6 +179,11 @@ impl Lexer {
                 return Ok((token, span));
             }
         }
+    }
+
+    /// `$_` is a field, even with a string right after it.
+    fn follows_dollar(&self, sources: &Sources) -> bool {
+        sources.text(Span { start: 0, end: self.rest.start }).ends_with(b"$")
     }
 
     fn word(&mut self, text: &[u8]) -> Result<(Token, usize)> {
@@ -241,6 +246,10 @@ impl Lexer {
                 ([b'\\', b'\n', ..] | [b'\\', b'\r', b'\n', ..], _) => {
                     len += if rest[1] == b'\n' { 2 } else { 3 };
                     continue;
+                }
+                ([b'\\', 0, ..], _) => {
+                    self.take(len + 1);
+                    return Err(self.stray(&rest[1..]));
                 }
                 ([b'\\', _, ..], _) => 2,
                 ([b'[', more @ ..], None) => {

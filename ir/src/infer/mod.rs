@@ -140,6 +140,7 @@ impl Summary {
             Builtin::Split | Builtin::Patsplit => Kinds::STRNUM,
             Builtin::Match => Kinds::STRNUM | Kinds::NUMBER,
             Builtin::Asorti => Kinds::STRING,
+            Builtin::Typeof if operands.len() == 1 => return,
             Builtin::Asort => self.elements[typing.class(operands[0]).0],
             _ if builtin.effects().has(Effects::FILLS) => Kinds::ANY,
             _ => return,

@@ -3,16 +3,16 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I8, I32, I64};
 use cranelift_codegen::ir::{self as clif, InstBuilder, SigRef, Value};
-use cranelift_module::Module;
+use cranelift_module::{FuncId, Module};
 use jitawk_ir::{FunctionId, Inst, Op, Site, Temp};
 use jitawk_runtime::builtins::{Builtin, Effects, Type};
 use jitawk_runtime::value::word::ABSENT;
 use jitawk_runtime::{instance, layout};
 
+use super::Translator;
 use super::emit::{Address, Path};
-use super::{Target, Translator};
 use crate::Unit;
-use crate::glue::{self, Shape};
+use crate::glue::Shape;
 
 fn class_of(of: Type) -> clif::Type {
     if of == Type::Number { F64 } else { I64 }
@@ -60,8 +60,10 @@ impl Translator<'_> {
         }
         let result = match path {
             Path::Plain => {
-                let (imported, address) = (self.signature_of(builtin), (signature.native)().addr());
-                self.call_address(imported, address, &arguments)[0]
+                let (imported, address) =
+                    (self.signature_of(builtin), self.constant((signature.native)().addr() as u64, I64));
+                let call = self.ins().call_indirect(imported, address, &arguments);
+                self.builder.inst_results(call)[0]
             }
             Path::Cold => self.call_cold(builtin, &arguments[1..]),
         };
@@ -80,23 +82,10 @@ impl Translator<'_> {
         })
     }
 
-    fn call_address(&mut self, signature: SigRef, address: usize, arguments: &[Value]) -> &[Value] {
-        let address = self.constant(address as u64, I64);
-        let call = self.ins().call_indirect(signature, address, arguments);
+    fn call_compiled(&mut self, id: FuncId, arguments: &[Value]) -> &[Value] {
+        let callee = *self.callees.entry(id).or_insert_with(|| self.module.declare_func_in_func(id, self.builder.func));
+        let call = self.ins().call(callee, arguments);
         self.builder.inst_results(call)
-    }
-
-    fn call_target(&mut self, target: Target, signature: SigRef, arguments: &[Value]) -> &[Value] {
-        match target {
-            Target::Declared(id) => {
-                let callee = self.module.declare_func_in_func(id, self.builder.func);
-                let call = self.ins().call(callee, arguments);
-                self.builder.inst_results(call)
-            }
-            // Code mapped earlier may be too far away for a relative call.
-            Target::Mapped(address) => self.call_address(signature, address, arguments),
-            Target::Interpreted => unreachable!("the interpreter is called through a builtin"),
-        }
     }
 
     fn call_cold(&mut self, builtin: Builtin, arguments: &[Value]) -> Value {
@@ -104,10 +93,9 @@ impl Translator<'_> {
         for (&argument, position) in arguments.iter().zip(0..) {
             self.put(words.plus(8 * position), argument);
         }
-        let signature =
-            *self.cold_signature.get_or_insert_with(|| self.builder.import_signature(glue::cold_signature()));
+
         let given = [self.rt, self.constant(builtin.signature().interpreted as usize as u64, I64), self.address(words)];
-        self.call_target(self.job.cold_call, signature, &given);
+        self.call_compiled(self.job.cold_call, &given);
         self.load(class_of(builtin.signature().result), words)
     }
 
@@ -119,12 +107,7 @@ impl Translator<'_> {
     }
 
     pub fn call_function(&mut self, inst: &Inst, callee: FunctionId, operands: &[Temp]) -> Value {
-        let target = self.job.targets[callee.index()];
-        let result = if let Target::Interpreted = target {
-            let mut arguments = vec![self.constant(u64::from(callee.0), I64)];
-            arguments.extend(operands.iter().map(|&operand| self.value(operand)));
-            self.call(Builtin::CallByNumber, Site::default(), &arguments, Path::Plain)
-        } else {
+        let result = if let Some(target) = self.job.targets[callee.index()] {
             let shape = Shape::of(self.job.context.summary, callee);
             let mut arguments = vec![self.rt];
             for (position, &class) in shape.parameters.iter().enumerate() {
@@ -136,10 +119,13 @@ impl Translator<'_> {
                     ),
                 });
             }
-            let signature = self.builder.import_signature(shape.signature(self.module));
-            let result = self.call_target(target, signature, &arguments)[0];
+            let result = self.call_compiled(target, &arguments)[0];
             self.leave_if_stopping();
             result
+        } else {
+            let mut arguments = vec![self.constant(u64::from(callee.0), I64)];
+            arguments.extend(operands.iter().map(|&operand| self.value(operand)));
+            self.call(Builtin::CallByNumber, Site::default(), &arguments, Path::Plain)
         };
         self.refresh_after(&inst.op);
         result

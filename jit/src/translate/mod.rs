@@ -14,7 +14,7 @@ mod variables;
 use std::collections::HashMap;
 
 use cranelift_codegen::ir::types::{F64, I8, I64};
-use cranelift_codegen::ir::{self as clif, Block, InstBuilder, SigRef, StackSlot, Value};
+use cranelift_codegen::ir::{self as clif, Block, FuncRef, InstBuilder, SigRef, StackSlot, Value};
 use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
@@ -29,15 +29,6 @@ use crate::{Context, RETURNED, Unit};
 use emit::{Address, Path};
 use variables::Variables;
 
-/// Where the code of a function is.
-#[derive(Clone, Copy)]
-pub enum Target {
-    Interpreted,
-    /// It is being compiled along with its caller.
-    Declared(FuncId),
-    Mapped(usize),
-}
-
 #[derive(Clone, Copy)]
 pub struct Job<'a> {
     pub context: Context<'a>,
@@ -46,8 +37,9 @@ pub struct Job<'a> {
     pub typing: &'a Typing,
     /// The blocks to compile, the entry first.
     pub order: &'a [BlockId],
-    pub targets: &'a [Target],
-    pub cold_call: Target,
+    /// The code of each function of the program, unless it is interpreted.
+    pub targets: &'a [Option<FuncId>],
+    pub cold_call: FuncId,
 }
 
 /// What is known of a temporary.
@@ -68,7 +60,7 @@ struct Translator<'a> {
     blocks: Vec<Option<Block>>,
     variables: Variables,
     signatures: HashMap<Builtin, SigRef>,
-    cold_signature: Option<SigRef>,
+    callees: HashMap<FuncId, FuncRef>,
     /// Stack space for the list of arguments of one call, and for the words of one cold call.
     list: StackSlot,
     words: StackSlot,
@@ -92,7 +84,7 @@ pub fn run(job: Job<'_>, module: &mut JITModule, target: &mut clif::Function, co
         blocks,
         variables: Variables::default(),
         signatures: HashMap::new(),
-        cold_signature: None,
+        callees: HashMap::new(),
         list: emit::stack_words(&mut builder, 0),
         words: emit::stack_words(&mut builder, jitawk_runtime::builtins::abi::MAX_PARAMETERS),
         leave: builder.create_block(),

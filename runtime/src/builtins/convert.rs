@@ -3,15 +3,26 @@
 use std::rc::Rc;
 
 use super::abi::Any;
+use crate::array::Arr;
 use crate::compare::Relation;
 use crate::error::show;
 use crate::format::Format;
 use crate::regex::Regex;
-use crate::value::{Compiled, Scratch, Str, TextKind, Unpacked, Val};
+use crate::value::{Compiled, Scratch, Str, TextKind, Unpacked, Val, Value};
 use crate::{Result, Runtime, fatal};
 
-pub fn type_of(_: &mut Runtime, scratch: &mut Scratch, Any(value): Any) -> Str {
-    scratch.copy(match value.unpack() {
+/// gawk's name for the way it would store `array`, which follows from the keys.
+fn array_type(array: Arr) -> &'static str {
+    match array.iter().next().map(|(key, _)| key.as_integer()) {
+        None => "null",
+        Some(Some(0..)) => "cint",
+        Some(Some(_)) => "int",
+        Some(None) => "str",
+    }
+}
+
+pub fn type_of(rt: &mut Runtime, scratch: &mut Scratch, Any(value): Any, details: Option<Arr>) -> Result<Str> {
+    let name = scratch.copy(match value.unpack() {
         Unpacked::Number(_) => "number",
         Unpacked::Bool(_) => "number|bool",
         Unpacked::Unset => "unassigned",
@@ -21,7 +32,14 @@ pub fn type_of(_: &mut Runtime, scratch: &mut Scratch, Any(value): Any) -> Str {
         Unpacked::Text(text) if text.kind() == TextKind::Regex => "regexp",
         Unpacked::Text(_) if value.numeric().is_some() => "strnum",
         Unpacked::Text(_) => "string",
-    })
+    });
+    if let Some(mut details) = details {
+        rt.check_writable(details)?;
+        let stored_as = value.as_array().map(array_type);
+        details.clear();
+        stored_as.into_iter().for_each(|stored_as| details.set_named("array_type", Value::string(stored_as)));
+    }
+    Ok(name)
 }
 
 pub fn isarray(_: &mut Runtime, Any(value): Any) -> f64 {

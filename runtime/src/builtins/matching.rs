@@ -30,6 +30,7 @@ pub fn match_(rt: &mut Runtime, text: Str, regex: &Regex, groups: Option<Arr>) -
         .as_ref()
         .map(|span| measure(rt, text, span))
         .map_or((0.0, -1.0), |(start, len)| (start as i64 as f64, len as i64 as f64));
+    rt.warn_of_invalid_text();
     rt.set_special(Special::Rstart, start);
     rt.set_special(Special::Rlength, len);
     if let Some(array) = groups {

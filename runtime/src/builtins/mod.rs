@@ -10,6 +10,7 @@ mod effects;
 mod indirect;
 mod matching;
 pub(crate) mod math;
+mod messages;
 pub(crate) mod records;
 mod slots;
 mod streams;

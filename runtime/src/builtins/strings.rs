@@ -6,6 +6,14 @@ use crate::value::{Scratch, Slot, Str, TextKind, Unpacked, Val};
 use crate::{Result, Runtime, chars, number};
 
 impl Runtime {
+    /// Follows a count of characters, which is a guess if the text was not UTF-8.
+    #[inline]
+    pub(super) fn warn_of_invalid_text(&mut self) {
+        if chars::met_invalid() {
+            self.warn_once("some text is not valid UTF-8, so each stray byte counts as one character".to_owned());
+        }
+    }
+
     /// The length in characters of `text[..end]`.
     #[inline]
     pub(super) fn characters_before(&self, text: Str, end: usize) -> usize {
@@ -16,7 +24,11 @@ impl Runtime {
 pub fn length(rt: &mut Runtime, Any(value): Any) -> f64 {
     let len = match value.unpack() {
         Unpacked::Text(text) if rt.is_narrow(text) => text.len(),
-        Unpacked::Text(text) => chars::length(text),
+        Unpacked::Text(text) => {
+            let len = chars::length(text);
+            rt.warn_of_invalid_text();
+            len
+        }
         Unpacked::Array(array) => array.len(),
         _ => {
             let mut scratch = Scratch::default();

@@ -6,7 +6,8 @@
 
 use super::Availability::{Extension, Gawk, Internal, Posix};
 use super::{
-    Declaration, Effects, abi, arrays, convert, indirect, matching, math, records, slots, streams, strings, time,
+    Declaration, Effects, abi, arrays, convert, indirect, matching, math, messages, records, slots, streams, strings,
+    time,
 };
 use crate::extensions::{self, files, in_place, rwarray, system};
 use crate::value::Kinds;
@@ -36,7 +37,7 @@ macro_rules! builtins {
 }
 
 builtins! {
-    Length "length" Posix, strings::length, NUMBER, [];
+    Length "length" Posix, strings::length, NUMBER, [WARNS];
     Substr "substr" Posix, strings::substr, STRING, [FROM_OPERANDS];
     Index "index" Posix, strings::index, NUMBER, [];
     Sprintf "sprintf" Posix, strings::sprintf, STRING, [];
@@ -78,7 +79,11 @@ builtins! {
     Strftime "strftime" Gawk, time::strftime, STRING, [WORLD];
     Mktime "mktime" Gawk, time::mktime, NUMBER, [WORLD];
 
-    Typeof "typeof" Gawk, convert::type_of, STRING, [];
+    Bindtextdomain "bindtextdomain" Gawk, messages::bindtextdomain, STRING, [WORLD];
+    Dcgettext "dcgettext" Gawk, messages::dcgettext, STRING, [WORLD];
+    Dcngettext "dcngettext" Gawk, messages::dcngettext, STRING, [WORLD];
+
+    Typeof "typeof" Gawk, convert::type_of, STRING, [FILLS READS_FIRST];
     Isarray "isarray" Gawk, convert::isarray, NUMBER, [];
     Mkbool "mkbool" Gawk, convert::mkbool, BOOL, [];
     ToNumber "to_number" Internal, convert::to_number, NUMBER, [];

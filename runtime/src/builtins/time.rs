@@ -26,8 +26,7 @@ fn blank_time() -> libc::tm {
 
 /// Loads the locale's names, and makes the time zone follow `ENVIRON["TZ"]`.
 fn prepare(rt: &Runtime) {
-    static LOADED: std::sync::Once = std::sync::Once::new();
-    LOADED.call_once(|| locale::load(libc::LC_TIME));
+    locale::load(libc::LC_TIME);
     let Some(environment) = rt.special(Special::Environ).as_array() else { return };
     let wanted = environment.get_named("TZ").map(|zone| os_text(&rt.to_text(zone, &mut Scratch::default())).to_owned());
     if wanted != std::env::var_os("TZ") {

@@ -25,6 +25,10 @@ impl NumberFormat {
         Ok(NumberFormat(Some(format)))
     }
 
+    pub fn is_for_text(&self) -> bool {
+        self.0.iter().flat_map(|format| &format.pieces).any(|(_, spec)| spec.conversion == b's')
+    }
+
     /// Writes `value`: as an integer if it is one, or else in this format.
     #[inline]
     pub fn write(&self, out: &mut Buffer, value: f64) {

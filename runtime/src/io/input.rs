@@ -178,6 +178,25 @@ impl Runtime {
         self.host().run_file_rule(self, FileRule::End)
     }
 
+    fn check_file_allowed(&self, name: &[u8]) -> Result<()> {
+        if self.options.sandbox && !self.options.operands.iter().any(|given| given == name) {
+            return Err(fatal!("--sandbox allows no file to be added to ARGV, so `{}` cannot be read", show(name)));
+        }
+        Ok(())
+    }
+
+    /// Under `--sandbox`, fails if the program has added a file to `ARGV`.
+    pub fn check_operands(&self) -> Result<()> {
+        let Some(operands) = self.special(Special::Argv).as_array().filter(|_| self.options.sandbox) else {
+            return Ok(());
+        };
+        let operands = operands.iter().filter(|(key, _)| key.as_index() > Some(0));
+        let names = operands.map(|(_, name)| self.to_text(name, &mut Scratch::default()).to_vec());
+        names
+            .filter(|name| !name.is_empty() && split_assignment(name).is_none())
+            .try_for_each(|name| self.check_file_allowed(&name))
+    }
+
     /// The next operand that names a file. Assignments on the way take effect.
     fn next_file_name(&mut self) -> Result<Option<Vec<u8>>> {
         while ((self.input.position + 1) as f64) < self.special(Special::Argc).to_number() {
@@ -197,13 +216,7 @@ impl Runtime {
             self.set_special(Special::Argind, self.input.position);
             match split_assignment(&operand).filter(|_| !self.options.operands_are_files) {
                 Some((name, value)) => self.assign_from_command_line(name, value)?,
-                None if self.options.sandbox && !self.options.operands.contains(&operand) => {
-                    return Err(fatal!(
-                        "--sandbox allows no file to be added to ARGV, so `{}` cannot be read",
-                        show(&operand)
-                    ));
-                }
-                None => return Ok(Some(operand)),
+                None => return self.check_file_allowed(&operand).map(|()| Some(operand)),
             }
         }
         Ok((!self.input.had_file).then(|| b"-".to_vec()))

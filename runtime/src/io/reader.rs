@@ -69,8 +69,13 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub(crate) fn new(source: Source) -> Reader {
+    pub fn new(source: Source) -> Reader {
         Reader { source, read_size: FIRST_READ, ..Reader::default() }
+    }
+
+    /// What has been read, which the ranges of a [`Step`] refer to.
+    pub fn text(&self) -> &[u8] {
+        &self.buffer
     }
 
     /// Forgets the separators found so far, because `RS` has changed.
@@ -87,7 +92,8 @@ impl Reader {
         Some(std::mem::replace(&mut self.start, end + 1)..end)
     }
 
-    pub(super) fn step(&mut self, separator: &Separator, ignore_case: bool) -> Result<Step> {
+    /// Looks for the next record in what has been read.
+    pub fn step(&mut self, separator: &Separator, ignore_case: bool) -> Result<Step> {
         let found = match separator {
             Separator::Byte(_) | Separator::Csv => {
                 if self.next == self.ends.len() {
@@ -158,7 +164,7 @@ impl Reader {
     }
 
     /// Reads more. The buffer's contents move, so nothing may still borrow from it.
-    pub(super) fn fill(&mut self) -> io::Result<()> {
+    pub fn fill(&mut self) -> io::Result<()> {
         // One byte stays, so that `^` and word boundaries in `RS` see what came before.
         let done = self.start.saturating_sub(1);
         self.buffer.consume(done);

@@ -47,6 +47,8 @@ pub struct Record {
     rebuilt: Buffer,
     /// The highest field that recent records were asked for. One pass then finds them all.
     pub(crate) usual_need: usize,
+    /// Whether `$0`, a number, has been written anew because `CONVFMT` changed.
+    pub(crate) follows_settings: bool,
     splitter: Splitter,
     rules: Rules,
 }
@@ -65,6 +67,7 @@ impl Default for Record {
             own: Buffer::default(),
             rebuilt: Buffer::default(),
             usual_need: 0,
+            follows_settings: false,
             splitter: Splitter::default(),
             rules: Rules::default(),
         }
@@ -113,7 +116,10 @@ impl Record {
 
     /// Changes how later records are split. The present one keeps the fields it has.
     pub(crate) fn set_splitter(&mut self, splitter: Splitter, rules: Rules) -> Result<()> {
-        self.complete()?;
+        // A record that is a number has no text of its own yet, and follows the newest settings.
+        if self.progress != Progress::Unsplit || !self.follows_settings || self.whole.as_number().is_none() {
+            self.complete()?;
+        }
         (self.splitter, self.rules) = (splitter, rules);
         Ok(())
     }
@@ -247,7 +253,7 @@ impl Runtime {
             None => {
                 let mut scratch = Scratch::default();
                 self.record.copy(self.to_text(value, &mut scratch));
-                self.record.whole = value;
+                (self.record.whole, self.record.follows_settings) = (value, false);
             }
         }
     }

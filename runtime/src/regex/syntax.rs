@@ -149,8 +149,8 @@ impl Parser<'_> {
         while self.rest.first().is_some_and(|&next| next != b'|' && (next != b')' || depth == 0)) {
             let mut node = self.atom(depth)?;
             let mut nesting = depth;
-            // After `^` there is nothing to repeat, so an operator there is an ordinary character.
-            while !matches!(node, Node::Anchor(Anchor::Start))
+            // `^*` would match anything, and those who write it mean an asterisk.
+            while !(matches!(node, Node::Anchor(Anchor::Start)) && self.rest.starts_with(b"*"))
                 && let Some((min, max)) = self.repetition()?
             {
                 nesting = deeper(nesting)?;

@@ -6,6 +6,7 @@ use regex_syntax::hir::{
 };
 
 use super::syntax::{Anchor, Class, Named, Node, Unit};
+use crate::chars;
 
 #[derive(Clone, Copy)]
 pub struct Translation {
@@ -73,7 +74,7 @@ impl Translation {
         }
         if self.wide {
             if self.ignore_case {
-                characters.case_fold_simple();
+                add_other_cases(&mut characters);
             }
             if class.negated {
                 characters.negate();
@@ -95,6 +96,17 @@ impl Translation {
         }
         Hir::class(HirClass::Bytes(bytes))
     }
+}
+
+/// Adds the upper and the lower case of each member. As in gawk, `ς` thus matches `Σ` but not `σ`.
+fn add_other_cases(class: &mut ClassUnicode) {
+    if class.iter().map(ClassUnicodeRange::len).sum::<usize>() > 4096 {
+        return class.case_fold_simple();
+    }
+    let members = class.iter().flat_map(|range| range.start()..=range.end());
+    let others = members.flat_map(|member| [chars::in_case(member, true), chars::in_case(member, false)]);
+    let others = ClassUnicode::new(others.map(|other| ClassUnicodeRange::new(other, other)));
+    class.union(&others);
 }
 
 fn is_ascii_member(named: Named, byte: u8) -> bool {

@@ -82,10 +82,13 @@ impl Parser<'_> {
     pub(super) fn binary(&mut self, least: Level) -> Result<Expr> {
         let depth = self.depth;
         self.descend()?;
-        let mut left = self.operand()?;
+        let mut left = self.operand(least)?;
         while let Some(level) = self.infix_level().filter(|&level| level >= least) {
             // A chain of operators makes a tree as deep as nested parentheses do.
             self.descend()?;
+            if level == Level::Compare && matches!(left.kind, ExprKind::Binary(Binary::Compare(_), ..)) {
+                return Err(self.unexpected("`&&` between two comparisons"));
+            }
             let start = left.span;
             let kind = self.infix(level, left)?;
             left = self.finish(start, kind);
@@ -132,7 +135,7 @@ impl Parser<'_> {
 
     /// A primary with its unary operators. An assignment is taken as soon as its target is seen, so
     /// that `a && b = c` means what it does in other AWKs.
-    fn operand(&mut self) -> Result<Expr> {
+    fn operand(&mut self, least: Level) -> Result<Expr> {
         let start = self.span;
         let unary = match self.token {
             Token::Symbol("!") => Some(Unary::Not),
@@ -147,6 +150,8 @@ impl Parser<'_> {
         }
         let primary = self.primary()?;
         match self.token {
+            // Within a concatenation, `/=` starts a regex.
+            Token::Assign(Some(Operator::Divide)) if least >= Level::Concat => Ok(primary),
             Token::Assign(operator) if primary.is_assignable() => {
                 self.advance()?;
                 let value = Box::new(self.expression()?);
@@ -178,7 +183,9 @@ impl Parser<'_> {
                 self.advance()?;
                 self.descend()?;
                 let number = match self.token {
-                    Token::Symbol("!") | Token::Operator(Operator::Add | Operator::Subtract) => self.operand()?,
+                    Token::Symbol("!") | Token::Operator(Operator::Add | Operator::Subtract) => {
+                        self.operand(Level::Unary)?
+                    }
                     Token::Symbol("$") => self.primary().and_then(|inner| self.postfix(inner))?,
                     _ => self.primary()?,
                 };
@@ -216,7 +223,14 @@ impl Parser<'_> {
                 }
                 let name = self.qualified_name()?;
                 self.advance()?;
-                ExprKind::Call(name, self.enclosed("(", ")", true)?)
+                let arguments = self.enclosed("(", ")", true)?;
+                for argument in arguments.iter().filter(|argument| matches!(argument.kind, ExprKind::Regex(_))) {
+                    self.warn(
+                        argument.span,
+                        "a regex as an argument passes 0 or 1, for whether it matches `$0`".to_owned(),
+                    );
+                }
+                ExprKind::Call(name, arguments)
             }
             Token::Name => return self.array(),
             _ => return Err(self.unexpected("an expression")),

@@ -279,12 +279,8 @@ impl Parser<'_> {
         self.advance()?;
         self.skip_newlines()?;
         self.when = None;
-        // It is listed before its body is read, so that a call within finds it.
-        let (position, body) = (self.program.functions.len(), statements::empty(start));
-        self.program.functions.push(Function { name, parameters: self.parameters.clone(), body, span: start });
-        self.program.functions[position].body = self.block()?;
-        self.program.functions[position].span = start.to(self.last);
-        self.parameters.clear();
+        let (body, parameters) = (self.block()?, std::mem::take(&mut self.parameters));
+        self.program.functions.push(Function { name, parameters, body, span: start.to(self.last) });
         Ok(())
     }
 }

@@ -47,16 +47,15 @@ impl Parser<'_> {
     }
 
     /// The builtin that the current name stands for. Those that gawk adds give way to a parameter,
-    /// and to a function in the current namespace.
+    /// and belong to the `awk` namespace.
     pub(super) fn builtin(&self) -> Option<Builtin> {
         let word = self.word();
         let builtin = Builtin::named(word.strip_prefix("awk::").unwrap_or(&word))?;
-        let is_defined =
-            || self.program.functions.iter().any(|function| function.name == format!("{}::{word}", self.namespace));
+        let is_visible = self.namespace.is_empty() || word.contains(':');
         match builtin.declaration().availability {
             Availability::Posix => (!word.contains(':')).then_some(builtin),
             Availability::Gawk
-                if !self.context.dialect.traditional && !self.parameters.contains(&word) && !is_defined() =>
+                if !self.context.dialect.traditional && !self.parameters.contains(&word) && is_visible =>
             {
                 Some(builtin)
             }
@@ -89,10 +88,7 @@ impl Parser<'_> {
             return Err(self.unexpected("the function's name"));
         }
         let name = self.qualified_name()?;
-        if self
-            .builtin()
-            .is_some_and(|builtin| builtin.declaration().availability == Availability::Posix || !name.contains(':'))
-        {
+        if self.builtin().is_some() {
             return Err(Diagnostic::error(
                 self.span,
                 format!("`{}` is a built-in function, so it cannot be defined", self.word()),

@@ -8,10 +8,6 @@ use crate::syntax::ast::{Case, Expr, ExprKind, Redirection, Stmt, StmtKind, Unar
 use crate::syntax::lexer::{Keyword, Token};
 use crate::syntax::{Diagnostic, Span};
 
-pub fn empty(span: Span) -> Stmt {
-    Stmt { kind: StmtKind::Block(Vec::new()), span }
-}
-
 impl Parser<'_> {
     pub(super) fn block(&mut self) -> Result<Stmt> {
         let start = self.span;
@@ -38,7 +34,7 @@ impl Parser<'_> {
         self.descend()?;
         let stmt = match self.token {
             Token::Symbol("{") => self.block()?,
-            Token::Symbol(";") => empty(self.advance()?),
+            Token::Symbol(";") => Stmt { kind: StmtKind::Block(Vec::new()), span: self.advance()? },
             Token::Keyword(keyword @ (Keyword::If | Keyword::While | Keyword::Do | Keyword::For | Keyword::Switch)) => {
                 self.advance()?;
                 self.compound(keyword, start)?

@@ -1,0 +1,145 @@
+//! A regex finds the match that trying every start and every end would.
+
+use std::collections::BTreeSet;
+
+use jitawk_runtime::escape::Dialect;
+use jitawk_runtime::regex::Regex;
+
+use crate::Choices;
+
+enum Node {
+    /// Its spelling, and which of the letters it matches.
+    Set(&'static str, &'static str),
+    Anchor(&'static str),
+    Repeat(Box<Node>, usize, Option<usize>),
+    Sequence(Vec<Node>),
+    Choice(Vec<Node>),
+}
+
+const LETTERS: [&str; 8] = ["a", "b", "a", "c", "é", " ", "\n", "."];
+const SETS: [(&str, &str); 14] = [
+    ("a", "a"),
+    ("b", "b"),
+    ("c", "c"),
+    ("a", "a"),
+    ("é", "é"),
+    (".", "abcé \n."),
+    ("\\.", "."),
+    ("[ab]", "ab"),
+    ("[^a]", "bcé \n."),
+    ("[b-é]", "bcé"),
+    ("[[:alpha:]]", "abcé"),
+    ("\\s", " \n"),
+    ("\\W", " \n."),
+    ("[]\\n.]", "\n."),
+];
+
+fn generate(choices: &mut Choices<'_>, depth: usize) -> Node {
+    let several = |choices: &mut Choices<'_>| (0..2 + choices.below(3)).map(|_| generate(choices, depth - 1)).collect();
+    match if depth == 0 { 0 } else { choices.below(10) } {
+        0..=2 if choices.one_in(7) => Node::Anchor(choices.word("^ $ \\y \\< \\> \\B")),
+        0..=2 => {
+            let (spelling, members) = choices.pick(&SETS);
+            Node::Set(spelling, members)
+        }
+        3..=5 => {
+            let (min, max) = choices.pick(&[
+                (0, None),
+                (1, None),
+                (0, Some(1)),
+                (2, Some(2)),
+                (1, Some(3)),
+                (2, None),
+                (0, Some(0)),
+            ]);
+            Node::Repeat(Box::new(generate(choices, depth - 1)), min, max)
+        }
+        6..=8 => Node::Sequence(several(choices)),
+        _ => Node::Choice(several(choices)),
+    }
+}
+
+impl Node {
+    fn spell(&self) -> String {
+        match self {
+            Node::Set(spelling, _) | Node::Anchor(spelling) => (*spelling).to_owned(),
+            Node::Repeat(node, min, max) => {
+                let operator = match (min, max) {
+                    (0, None) => "*".to_owned(),
+                    (1, None) => "+".to_owned(),
+                    (0, Some(1)) => "?".to_owned(),
+                    _ => format!("{{{min},{}}}", max.map(|max| max.to_string()).unwrap_or_default()),
+                };
+                if let Node::Set(..) = **node {
+                    node.spell() + &operator
+                } else {
+                    format!("({}){operator}", node.spell())
+                }
+            }
+            Node::Sequence(nodes) => nodes.iter().map(Node::spell).collect(),
+            Node::Choice(nodes) => format!("({})", nodes.iter().map(Node::spell).collect::<Vec<_>>().join("|")),
+        }
+    }
+
+    /// Every offset at which a match that begins at one of `starts` can end.
+    fn ends(&self, text: &str, starts: &BTreeSet<usize>) -> BTreeSet<usize> {
+        match self {
+            Node::Set(_, members) => {
+                let step = |&at: &usize| {
+                    text[at..].chars().next().filter(|&next| members.contains(next)).map(|next| at + next.len_utf8())
+                };
+                starts.iter().filter_map(step).collect()
+            }
+            Node::Anchor(anchor) => {
+                let holds = |&at: &usize| {
+                    let (before, after) =
+                        (text[..at].ends_with(char::is_alphabetic), text[at..].starts_with(char::is_alphabetic));
+                    match *anchor {
+                        "^" => at == 0,
+                        "$" => at == text.len(),
+                        "\\y" => before != after,
+                        "\\B" => before == after,
+                        "\\<" => !before && after,
+                        _ => before && !after,
+                    }
+                };
+                starts.iter().copied().filter(holds).collect()
+            }
+            Node::Repeat(node, min, max) => {
+                let mut all = (0..*min).fold(starts.clone(), |reached, _| node.ends(text, &reached));
+                let mut newest = all.clone();
+                for _ in (*min..max.unwrap_or(usize::MAX)).take(text.len()) {
+                    newest = &node.ends(text, &newest) - &all;
+                    if newest.is_empty() {
+                        break;
+                    }
+                    all.extend(&newest);
+                }
+                all
+            }
+            Node::Sequence(nodes) => nodes.iter().fold(starts.clone(), |reached, node| node.ends(text, &reached)),
+            Node::Choice(nodes) => nodes.iter().flat_map(|node| node.ends(text, starts)).collect(),
+        }
+    }
+}
+
+pub fn check(bytes: &[u8]) {
+    let dialect = Dialect { utf8: true, ..Dialect::default() };
+    // Any bytes at all are a pattern or an error.
+    drop(Regex::new(bytes, dialect));
+    let mut choices = Choices::new(bytes);
+    let node = generate(&mut choices, 3);
+    let pattern = node.spell();
+    let regex = Regex::new(pattern.as_bytes(), dialect).unwrap_or_else(|problem| panic!("/{pattern}/: {problem}"));
+    for _ in 0..4 {
+        let text = String::from_utf8_lossy(&choices.text(&LETTERS, 12)).repeat(if choices.one_in(8) { 9 } else { 1 });
+        let engine = regex.engine(false, || text.is_ascii()).expect("the pattern is small");
+        let boundaries: Vec<usize> = (0..=text.len()).filter(|&at| text.is_char_boundary(at)).collect();
+        for from in [0, choices.pick(&boundaries)] {
+            let mut starts = boundaries.iter().filter(|&&start| start >= from);
+            let expected = starts.find_map(|&start| node.ends(&text, &[start].into()).last().map(|&end| start..end));
+            assert_eq!(engine.find(text.as_bytes(), from), expected, "/{pattern}/ in {text:?} from {from}");
+            assert!(from > 0 || engine.is_match(text.as_bytes()) == expected.is_some(), "/{pattern}/ in {text:?}");
+        }
+    }
+}

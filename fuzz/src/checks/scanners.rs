@@ -1,0 +1,188 @@
+//! The vector searches, the field splitters and the record reader agree with scalar code, however
+//! the input is cut into reads.
+
+use std::io::{self, Read};
+use std::rc::Rc;
+
+use jitawk_runtime::escape::Dialect;
+use jitawk_runtime::io::reader::{Reader, Step};
+use jitawk_runtime::io::{Separator, Source, WithoutCarriageReturns};
+use jitawk_runtime::record::{Fields, Rules, Splitter};
+use jitawk_runtime::regex::Regex;
+use jitawk_runtime::scan::{ByteSet, Offsets, Scanner};
+use jitawk_runtime::value::{Buffer, Padded, Scratch, TextKind};
+
+use crate::Choices;
+
+const PIECES: [&[u8]; 12] =
+    [b"a", b"bcdefghijk", b",", b" ", b"\t", b"\n", b"\n\n", b"\r\n", b"\"", b"\"\"", b"\xE9", b",,,,,,,,,"];
+
+fn regex(pattern: &str) -> Rc<Regex> {
+    Rc::new(Regex::new(pattern.as_bytes(), Dialect::default()).expect("the pattern is valid"))
+}
+
+fn check_searches(text: Padded<'_>, set: &ByteSet) {
+    let positions = |test: &dyn Fn(usize) -> bool| (0..=text.len()).filter(|&at| test(at)).collect::<Vec<usize>>();
+    let is = |at: usize, byte: u8| text.get(at) == Some(&byte);
+    let member = |at: usize| text.get(at).is_some_and(|&byte| set.contains(byte));
+    let quotes = positions(&|at| is(at, b'"'));
+    let quotes_before = |at: usize| quotes.partition_point(|&quote| quote < at);
+    for scanner in Scanner::available() {
+        let search = |run: &dyn Fn(&mut Offsets) -> bool| {
+            let mut found = Offsets::default();
+            (run(&mut found), found.to_vec())
+        };
+        assert_eq!(
+            search(&|out| scanner.lines(text, b'\n', 0, usize::MAX, out).ascii),
+            (text.is_ascii(), positions(&|at| is(at, b'\n')))
+        );
+        assert_eq!(search(&|out| scanner.bytes(text, b',', usize::MAX, out)), (true, positions(&|at| is(at, b','))));
+        assert_eq!(search(&|out| scanner.members(text, set, usize::MAX, out)), (true, positions(&member)));
+        assert_eq!(
+            search(&|out| scanner.runs(text, set, usize::MAX, out)),
+            (true, positions(&|at| member(at) != member(at.wrapping_sub(1))))
+        );
+        let unquoted = positions(&|at| is(at, b',') && quotes_before(at) == 0);
+        assert_eq!(
+            search(&|out| scanner.bytes_before_quote(text, b',', usize::MAX, out)),
+            (quotes.is_empty(), unquoted)
+        );
+        let rows = search(&|out| {
+            let mut quoted = false;
+            scanner.rows(text, &mut quoted, 0, usize::MAX, out);
+            quoted
+        });
+        assert_eq!(rows, (quotes.len() & 1 == 1, positions(&|at| is(at, b'\n') && quotes_before(at) & 1 == 0)));
+    }
+}
+
+fn naive_csv_fields(text: &[u8]) -> Vec<Vec<u8>> {
+    let (mut fields, mut field, mut at, mut quoted, mut at_start) = (Vec::new(), Vec::new(), 0, false, true);
+    while at < text.len() {
+        match (text[at], text.get(at + 1), std::mem::take(&mut at_start)) {
+            (b'"', _, true) => quoted = true,
+            (b'"', Some(b'"'), _) if quoted => {
+                field.push(b'"');
+                at += 1;
+            }
+            (b'"', None | Some(b','), _) if quoted => quoted = false,
+            (b',', ..) if !quoted => {
+                fields.push(std::mem::take(&mut field));
+                at_start = true;
+            }
+            (byte, ..) => field.push(byte),
+        }
+        at += 1;
+    }
+    fields.extend((!text.is_empty()).then_some(field));
+    fields
+}
+
+fn check_fields(text: Padded<'_>, wanted: usize) {
+    let cut = |at: &[u8], keep_empty: &dyn Fn(usize, usize) -> bool| {
+        let all: Vec<&[u8]> = text.split(|byte| at.contains(byte)).filter(|_| !text.is_empty()).collect();
+        all.iter()
+            .enumerate()
+            .filter(|(position, field)| !field.is_empty() || keep_empty(*position, all.len()))
+            .map(|(_, field)| field.to_vec())
+            .collect()
+    };
+    let cases: [(Splitter, Vec<Vec<u8>>); 5] = [
+        (Splitter::Blanks, cut(b" \t\n", &|_, _| false)),
+        (Splitter::Byte(b','), cut(b",", &|_, _| true)),
+        (Splitter::Regex(regex("[, ]")), cut(b", ", &|_, _| true)),
+        (Splitter::Regex(regex("[, ]+")), cut(b", ", &|position, count| position == 0 || position + 1 == count)),
+        (Splitter::Csv(b','), naive_csv_fields(&text)),
+    ];
+    let (mut fields, mut scratch) = (Fields::default(), Scratch::default());
+    for (splitter, expected) in cases {
+        let whole = fields
+            .split(&splitter, scratch.view(text, false, TextKind::Strnum), wanted, Rules::default())
+            .expect("the patterns are small");
+        let found: Vec<Vec<u8>> = (0..fields.count()).map(|index| fields.get(index).to_vec()).collect();
+        assert!(
+            if whole { found == expected } else { found.len() >= wanted && expected.starts_with(&found) },
+            "{}",
+            text.escape_ascii()
+        );
+    }
+}
+
+/// Gives out its bytes in reads of the listed sizes, over and over.
+struct ShortReads(io::Cursor<Vec<u8>>, std::iter::Cycle<std::vec::IntoIter<usize>>);
+
+impl Read for ShortReads {
+    fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
+        let len = self.1.next().unwrap_or(1).min(room.len());
+        self.0.read(&mut room[..len])
+    }
+}
+
+/// `separator` gives the length of the one at an offset, or 0.
+fn naive_records(text: &[u8], separator: impl Fn(usize) -> usize) -> Vec<Vec<u8>> {
+    let (mut records, mut start, mut at) = (Vec::new(), 0, 0);
+    while at < text.len() {
+        let len = separator(at);
+        if len > 0 {
+            records.push(text[start..at].to_vec());
+            start = at + len;
+        }
+        at += len.max(1);
+    }
+    records.extend((start < text.len()).then(|| text[start..].to_vec()));
+    records
+}
+
+fn check_records(text: &[u8], sizes: Vec<usize>) {
+    let run = |text: &[u8], at: usize, byte: u8| text[at..].iter().take_while(|&&other| other == byte).count();
+    let unix: Vec<u8> = (0..text.len()).filter(|&at| !text[at..].starts_with(b"\r\n")).map(|at| text[at]).collect();
+    let paragraphs = &text[run(text, 0, b'\n')..];
+    let is_outside = |at: usize| unix[..at].iter().filter(|&&byte| byte == b'"').count() & 1 == 0;
+    let cases = [
+        (Separator::Byte(b'\n'), naive_records(text, |at| usize::from(text[at] == b'\n'))),
+        (Separator::Csv, naive_records(&unix, |at| usize::from(unix[at] == b'\n' && is_outside(at)))),
+        (Separator::Regex(regex(",+")), naive_records(text, |at| run(text, at, b','))),
+        (
+            Separator::Regex(regex("a\n*")),
+            naive_records(text, |at| if text[at] == b'a' { 1 + run(text, at + 1, b'\n') } else { 0 }),
+        ),
+        (
+            Separator::Paragraph,
+            naive_records(paragraphs, |at| {
+                Some(run(paragraphs, at, b'\n')).filter(|&len| len > 1 || at + 1 == paragraphs.len()).unwrap_or(0)
+            }),
+        ),
+    ];
+    for (separator, expected) in cases {
+        let source = Source::memory(ShortReads(io::Cursor::new(text.to_vec()), sizes.clone().into_iter().cycle()));
+        let mut reader = Reader::new(if let Separator::Csv = separator {
+            source.filtered(WithoutCarriageReturns::new)
+        } else {
+            source
+        });
+        let mut found = Vec::new();
+        loop {
+            match reader.step(&separator, false).expect("the patterns are small") {
+                Step::Record { text, .. } => found.push(reader.text()[text].to_vec()),
+                Step::NeedMore => reader.fill().expect("memory can be read"),
+                Step::End => break,
+            }
+        }
+        assert_eq!(found, expected, "{}", text.escape_ascii());
+    }
+}
+
+pub fn check(bytes: &[u8]) {
+    let mut choices = Choices::new(bytes);
+    let sizes = (0..4).map(|_| 1 + choices.pick(&[0, 1, 6, 62, 63, 64, 200, 5000])).collect();
+    let (wanted, set) =
+        (1 + choices.below(40), (0..choices.below(5)).map(|_| choices.pick(b", \xE9a\0\xFF\"")).collect());
+    // Some texts lack some pieces, so that long stretches have no quote or no separator.
+    let pieces: Vec<&[u8]> = PIECES.into_iter().filter(|piece| piece.len() == 10 || !choices.one_in(3)).collect();
+    let text = choices.text(&pieces, 250);
+    // What follows the text must not be read as part of it.
+    let buffer = Buffer::from(&[&text[..], b"\"\n, \xE9"].concat()[..]);
+    check_searches(buffer.padded().slice(0..text.len()), &set);
+    check_fields(buffer.padded().slice(0..text.len()), wanted);
+    check_records(&text, sizes);
+}

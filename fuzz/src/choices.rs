@@ -1,0 +1,48 @@
+//! Decisions drawn from a string of bytes, which a fuzzer or a seed supplies.
+
+use arbitrary::Unstructured;
+
+/// Once the bytes run out, every choice is the first one.
+pub struct Choices<'a>(Unstructured<'a>);
+
+pub fn seeded_bytes(seed: u64, len: usize) -> Vec<u8> {
+    let mut bytes = vec![0; len];
+    fastrand::Rng::with_seed(seed).fill(&mut bytes);
+    bytes
+}
+
+impl<'a> Choices<'a> {
+    pub fn new(bytes: &'a [u8]) -> Choices<'a> {
+        Choices(Unstructured::new(bytes))
+    }
+
+    pub fn is_spent(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn below(&mut self, limit: usize) -> usize {
+        self.0.choose_index(limit).unwrap_or(0)
+    }
+
+    pub fn one_in(&mut self, odds: usize) -> bool {
+        self.below(odds) == odds - 1
+    }
+
+    pub fn pick<T: Copy>(&mut self, options: &[T]) -> T {
+        options[self.below(options.len())]
+    }
+
+    /// One of the parts of `options`, which are separated by single spaces.
+    pub fn word<'b>(&mut self, options: &'b str) -> &'b str {
+        self.pick(&options.split(' ').collect::<Vec<_>>())
+    }
+
+    pub fn bits(&mut self) -> u64 {
+        self.0.arbitrary().unwrap_or(0)
+    }
+
+    /// Fewer than `limit` pieces, joined.
+    pub fn text(&mut self, pieces: &[impl AsRef<[u8]>], limit: usize) -> Vec<u8> {
+        (0..self.below(limit)).flat_map(|_| pieces[self.below(pieces.len())].as_ref().to_vec()).collect()
+    }
+}

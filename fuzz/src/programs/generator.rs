@@ -1,0 +1,165 @@
+//! Writes rules, functions and statements.
+//!
+//! Programs end because each loop has a counter that nothing else assigns, a function calls only
+//! earlier ones or itself under a guard, and whatever could double a string is cut short.
+
+use crate::Choices;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scope {
+    BeginOrEnd,
+    Record,
+    /// Function `n` has the scalars `p`, `q` and `u`, and the arrays `r` and `w`; `u` and `w` are local.
+    Function(usize),
+}
+
+pub struct Generator<'a> {
+    pub choices: Choices<'a>,
+    pub portable: bool,
+    pub scope: Scope,
+    pub functions: usize,
+    /// Whether expressions may assign, call and read input.
+    pub effects: bool,
+    /// Whether the program has arrays of arrays and asks for types.
+    pub dynamic: bool,
+    pub loops: usize,
+    pub text: String,
+}
+
+pub fn program(mut choices: Choices<'_>, portable: bool) -> String {
+    let (functions, dynamic) = (choices.below(3), choices.one_in(5));
+    let mut generator = Generator {
+        choices,
+        portable,
+        scope: Scope::BeginOrEnd,
+        functions,
+        effects: true,
+        dynamic,
+        loops: 0,
+        text: String::new(),
+    };
+    if portable {
+        generator.line("BEGIN { PROCINFO[\"sorted_in\"] = \"@ind_str_asc\" }");
+    }
+    if generator.choices.one_in(3) {
+        generator.streaming_program()
+    } else {
+        generator.general_program()
+    }
+    generator.text
+}
+
+impl Generator<'_> {
+    pub fn line(&mut self, text: impl AsRef<str>) {
+        self.text += text.as_ref();
+        self.text.push('\n');
+    }
+
+    fn general_program(&mut self) {
+        for number in 0..self.functions {
+            self.scope = Scope::Function(number);
+            self.block(&format!("function f{number}(d, p, r, q, u, w, i0, i1, i2)"), 1);
+        }
+        for _ in 0..1 + self.choices.below(2) {
+            self.scope = if self.choices.one_in(3) { Scope::BeginOrEnd } else { Scope::Record };
+            let heading = match self.choices.below(6) {
+                _ if self.scope == Scope::BeginOrEnd => self.choices.word("BEGIN BEGIN END").to_owned(),
+                0 => self.expression(2),
+                1 if self.choices.one_in(2) => format!("{}, {}", self.expression(1), self.expression(1)),
+                _ => String::new(),
+            };
+            self.block(&heading, 2);
+        }
+        self.line("END {\nprint NR, NF, $0, x, y, z, (x < y), (z == 0), (z == \"\")\nfor (k in a) print k, a[k]\nfor (k in b) print k, b[k]\n}");
+    }
+
+    fn block(&mut self, heading: &str, depth: usize) {
+        self.line(format!("{heading} {{"));
+        (0..1 + self.choices.below(3)).for_each(|_| self.statement(depth));
+        self.line("}");
+    }
+
+    fn loop_statement(&mut self, depth: usize) {
+        let (counter, limit) = (format!("i{}", self.loops), 1 + self.choices.below(4));
+        self.loops += 1;
+        match self.choices.below(4) {
+            0 => {
+                let (key, array) = (self.variable(), self.array());
+                self.line(format!("{counter} = 0\nfor ({key} in {array}) {{ if ({counter}++ > 4) break"));
+                self.statement(depth);
+                self.line("}");
+            }
+            1 => {
+                self.line(format!("{counter} = 0\ndo {{"));
+                self.statement(depth);
+                self.line(format!("}} while (++{counter} < {limit})"));
+            }
+            _ => self.block(&format!("for ({counter} = 0; {counter} < {limit}; {counter}++)"), depth),
+        }
+        self.loops -= 1;
+    }
+
+    fn statement(&mut self, depth: usize) {
+        let condition = format!("if ({})", self.expression(1));
+        let text = match self.choices.below(if depth == 0 { 17 } else { 23 }) {
+            0..=3 => self.assignment(2),
+            4..=6 => format!("print {}, {}", self.expression(2), self.expression(1)),
+            7 => format!("printf \"{}\\n\", {}, {}", self.format(), self.expression(1), self.expression(1)),
+            8 => {
+                let target = self.choices.word("x y a[1] b[$1]");
+                format!("{target} = {target} substr({}, 1, 3) \"+\"", self.expression(1))
+            }
+            9 => format!("delete {}", if self.choices.one_in(4) { self.array() } else { self.element(1) }),
+            10 => self.effect(1),
+            11 => self.setting(),
+            12 => format!("{condition} {}", self.jump()),
+            13 => format!("${} = {}", self.choices.below(5), self.short_value(1)),
+            14 => self.choices.pick(&["print", "NF = 2", "$1 = $1", "$2++", "NF++", "$3 = $1"]).to_owned(),
+            15 | 16 => self.call(1),
+            17 | 18 => {
+                self.block(&condition, depth - 1);
+                if self.choices.one_in(2) {
+                    self.block("else", depth - 1);
+                }
+                return;
+            }
+            19 => {
+                let subject = self.expression(1);
+                self.line(format!("switch ({subject}) {{"));
+                for label in ["case 1:", "case \"abc\":", "default:", "case /b/:"] {
+                    self.line(label);
+                    if self.choices.one_in(2) {
+                        self.statement(0);
+                        self.line("break");
+                    }
+                }
+                "}".to_owned()
+            }
+            _ => return self.loop_statement(depth - 1),
+        };
+        self.line(text);
+    }
+
+    fn jump(&mut self) -> String {
+        match (self.choices.below(8), self.scope) {
+            (0..=3, _) if self.loops > 0 => self.choices.word("break continue").to_owned(),
+            (7, _) => format!("exit {}", self.choices.word("0 3 NR")),
+            (6, Scope::Function(_)) | (_, Scope::Record) => "next".to_owned(),
+            (_, Scope::Function(_)) => format!("return {}", self.expression(2)),
+            _ => "x = y".to_owned(),
+        }
+    }
+
+    pub fn setting(&mut self) -> String {
+        let (name, values) = self.choices.pick(&[
+            ("FS", "\",\" \"\\40\" \"[:,]+\" \"b\" \"\""),
+            ("OFS", "\"-\" \"\" \"::\""),
+            ("CONVFMT", "\"%.2f\" \"%.3g\" \"%d\""),
+            ("OFMT", "\"%.1f\" \"%e\""),
+            ("SUBSEP", "\":\" \"\\034\""),
+            ("IGNORECASE", "1 0"),
+            ("ORS", "\"|\\n\""),
+        ]);
+        format!("{name} = {}", self.choices.word(values))
+    }
+}

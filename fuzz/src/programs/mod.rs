@@ -1,0 +1,37 @@
+//! Generated programs, and the comparison of what each tier makes of them.
+
+mod expressions;
+mod generator;
+mod runner;
+mod streaming;
+
+pub use runner::Runner;
+
+use crate::{Choices, seeded_bytes};
+
+/// A valid program that ends, with its input. It uses no command, file or socket.
+#[derive(Clone)]
+pub struct Case {
+    /// One simple statement or one brace to a line, so that removing lines makes it smaller.
+    pub program: String,
+    pub input: String,
+    /// When the run that changes tiers does so, and the chunk size of the parallel run.
+    pub threshold: usize,
+    pub chunk: usize,
+    /// Whether gawk defines all that the program does.
+    pub portable: bool,
+}
+
+impl Case {
+    pub fn from_seed(seed: u64) -> Case {
+        let bytes = seeded_bytes(seed, 4096);
+        let mut choices = Choices::new(&bytes);
+        let (threshold, chunk, portable) = (1 + choices.below(250), 1 + choices.below(60), choices.one_in(2));
+        let values = "1 2 3 10 9 0 -0 0.1 2.5 -7 1e3 007 +4 .5 1e 9007199254740993 0x1A abc ab b x,y é Zz a:b 3x";
+        let line = |choices: &mut Choices<'_>| {
+            (0..choices.below(5)).map(|_| choices.word(values)).collect::<Vec<_>>().join(" ") + "\n"
+        };
+        let input = (0..choices.below(14)).map(|_| line(&mut choices)).collect();
+        Case { program: generator::program(choices, portable), input, threshold, chunk, portable }
+    }
+}

@@ -1,0 +1,116 @@
+//! Runs a case in every way, and reduces one that fails.
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+
+use super::Case;
+
+/// A run that takes longer has lost its loop counter to the reducer, or has hung.
+const CPU_SECONDS: libc::rlim_t = 10;
+
+pub struct Runner {
+    pub jitawk: PathBuf,
+    /// Portable cases are compared with it too.
+    pub gawk: Option<PathBuf>,
+}
+
+#[derive(PartialEq, Eq, Debug)]
+struct Outcome {
+    status: Option<i32>,
+    output: String,
+    errors: String,
+}
+
+fn run(awk: &PathBuf, options: &str, case: &Case) -> Outcome {
+    let mut command = Command::new(awk);
+    command.arg("--sandbox").args(options.split_whitespace()).arg("--").arg(&case.program).env("LC_ALL", "C.UTF-8");
+    let mut child = command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .expect("the AWK can be run");
+    #[cfg(target_os = "linux")]
+    {
+        let limit = libc::rlimit { rlim_cur: CPU_SECONDS, rlim_max: CPU_SECONDS };
+        // SAFETY: one pointer is to a live structure, and the other asks for nothing back.
+        unsafe { libc::prlimit(child.id() as libc::pid_t, libc::RLIMIT_CPU, &raw const limit, std::ptr::null_mut()) };
+    }
+    // The input fits a pipe's buffer, and a program need not read it.
+    child.stdin.take().map(|mut input| input.write_all(case.input.as_bytes()));
+    let done = child.wait_with_output().expect("the AWK can be waited for");
+    let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+    Outcome { status: done.status.code(), output: text(&done.stdout), errors: text(&done.stderr) }
+}
+
+impl Runner {
+    /// What is wrong, if any two runs differ or one crashes.
+    pub fn disagreement(&self, case: &Case) -> Option<String> {
+        let expected = run(&self.jitawk, "--jit=never --threads=1", case);
+        if expected.status.is_none() || expected.errors.contains("panicked") {
+            return Some(format!("the interpreter crashed: {expected:#?}"));
+        }
+        let ways = [
+            "--jit=always --threads=1".to_owned(),
+            format!("--jit-threshold={} --threads=1", case.threshold),
+            format!(
+                "--jit={} --threads=3 --chunk-size={}",
+                if case.chunk.is_multiple_of(4) { "always" } else { "never" },
+                case.chunk
+            ),
+        ];
+        for options in ways {
+            let actual = run(&self.jitawk, &options, case);
+            if actual != expected {
+                return Some(format!("{options} gives {actual:#?}\nbut the interpreter gives {expected:#?}"));
+            }
+        }
+        let actual = run(self.gawk.as_ref().filter(|_| case.portable)?, "", case);
+        // gawk itself sometimes stops with an internal error.
+        let is_sound = actual.status.is_some() && !actual.errors.contains("internal error");
+        (is_sound && (actual.status, &actual.output) != (expected.status, &expected.output))
+            .then(|| format!("gawk gives {actual:#?}\nbut jitawk gives {expected:#?}"))
+    }
+
+    /// Removes lines of the program and of the input for as long as the runs still differ.
+    pub fn reduce(&self, mut case: Case) -> Case {
+        let kind = |case: &Case| {
+            self.disagreement(case).and_then(|problem| problem.split([' ', '=']).next().map(str::to_owned))
+        };
+        let wanted = kind(&case);
+        for (in_program, len) in [8, 4, 3, 2, 1, 2, 1].into_iter().flat_map(|len| [(true, len), (false, len)]) {
+            let text = |case: &Case| if in_program { case.program.clone() } else { case.input.clone() };
+            let mut at = 0;
+            while at + len <= text(&case).lines().count() {
+                let kept = text(&case)
+                    .lines()
+                    .enumerate()
+                    .filter(|(line, _)| !(at..at + len).contains(line))
+                    .map(|(_, line)| format!("{line}\n"))
+                    .collect();
+                let smaller = if in_program {
+                    Case { program: kept, ..case.clone() }
+                } else {
+                    Case { input: kept, ..case.clone() }
+                };
+                let keeps_order = smaller.program.contains("sorted_in") == case.program.contains("sorted_in");
+                if keeps_order && kind(&smaller) == wanted { case = smaller } else { at += 1 }
+            }
+        }
+        case
+    }
+
+    /// Checks the case of one seed. An error describes the reduced case.
+    pub fn check_seed(&self, seed: u64) -> Result<(), String> {
+        let case = Case::from_seed(seed);
+        let Some(first) = self.disagreement(&case) else { return Ok(()) };
+        let case = self.reduce(case);
+        Err(format!(
+            "seed {seed}:\n{}--- input\n{}--- {}",
+            case.program,
+            case.input,
+            self.disagreement(&case).unwrap_or(first)
+        ))
+    }
+}

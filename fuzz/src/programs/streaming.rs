@@ -1,0 +1,72 @@
+//! Writes programs of the kind that can run in parallel, and ones that just miss being so.
+
+use super::generator::{Generator, Scope};
+
+impl Generator<'_> {
+    pub fn streaming_program(&mut self) {
+        (self.effects, self.scope) = (false, Scope::Record);
+        let (limit, result) = (self.choices.word("2 0.5 \"b\" $0"), self.expression(1));
+        self.line(format!("function pure(v, spare) {{ spare = v {result}; return length(spare) > 2 ? v : spare }}"));
+        self.line(format!("BEGIN {{\nlimit = {limit}\ntable[1] = \"one\"; table[\"abc\"] = 3; table[10] = 0.1"));
+        if self.choices.one_in(2) {
+            let setting = if self.choices.one_in(2) {
+                self.setting()
+            } else {
+                self.choices.word("sum=0.1 count=2^53 high=\"ab\" low=5 temp=1 n[2]=\"7x\"").to_owned()
+            };
+            self.line(setting);
+        }
+        self.line("}");
+        for _ in 0..1 + self.choices.below(3) {
+            let pattern = match self.choices.below(6) {
+                0 => self.expression(2),
+                1 => self.choices.word("NR>1 FNR==1 NR%2 /a/ NR==3 NR<4 NR==FNR").to_owned(),
+                _ => String::new(),
+            };
+            self.line(format!("{pattern} {{"));
+            (0..1 + self.choices.below(3)).for_each(|_| self.streaming_statement());
+            self.line("}");
+        }
+        self.line("END {\nprint NR, NF, $0, $2, temp, count, high, low, RSTART, length(table), length(parts), parts[1]\nprintf \"%.17g\\n\", sum");
+        self.line("for (k in n) print k, n[k]\nfor (k in total) printf \"%s %.17g\\n\", k, total[k]\nfor (k in last) print k, last[k]\n}");
+    }
+
+    fn streaming_statement(&mut self) {
+        let (value, key, condition) = (self.expression(2), self.expression(1), self.expression(1));
+        let text = match self.choices.below(20) {
+            0 | 1 => format!("print {value}, {key}"),
+            2 => format!("printf \"%s %5.1f\\n\", pure({key}), {value}"),
+            3 => format!("temp = {value}; print temp, temp + 1"),
+            4 => format!("sum {} {value}", self.choices.word("+= += -=")),
+            5 => self.choices.word("count++ count+=NF --count count=count+1").to_owned(),
+            6 => format!("n[{key}]++"),
+            7 => format!("total[{key}{}] += {value}", self.choices.pick(&["", ", $1"])),
+            8 => format!("if ({0} > high) high = {0}", self.choices.word("$1 NF $2+0 length($0)")),
+            9 => format!("if (low == \"\" || {0} < low) low = {0}", self.choices.word("$1 $2+0")),
+            10 => format!("if ({key} in table) print table[{key}]"),
+            11 => format!("print table[{key}]"),
+            12 => format!("${} = {}; print", self.choices.below(4), self.short_value(1)),
+            13 => format!("if ({condition}) {}", self.choices.word("next next exit nextfile")),
+            14 => format!("print split({value}, parts, /[0-9]/), parts[1], parts[3]"),
+            15 => "for (i = 1; i <= NF; i++) n[tolower($i)] += i".to_owned(),
+            16 => format!("last[{key}] = {value}"),
+            17 => format!("if (match({value}, /[a-z]+/)) print RSTART, RLENGTH; gsub(/1/, \"one\")"),
+            18 => format!("if ({condition}) temp = {value}"),
+            _ => self
+                .choices
+                .pick(&[
+                    "print temp",
+                    "print count",
+                    "if (!n[$1]++) print",
+                    "print RSTART",
+                    "table[$1] = NR",
+                    "delete n[$2]",
+                    "print length(table)",
+                    "FS = \",\"",
+                    "print parts[1]",
+                ])
+                .to_owned(),
+        };
+        self.line(text);
+    }
+}
