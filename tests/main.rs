@@ -1,1 +1,12 @@
-fn main() {}
+//! Tests of the real binary. They share one executable, to keep builds quick.
+
+mod generated;
+mod inference;
+mod network;
+mod support;
+mod transcripts;
+
+fn main() {
+    let trials = [transcripts::trials(), inference::trials(), generated::trials(), network::trials()];
+    libtest_mimic::run(&libtest_mimic::Arguments::from_args(), trials.into_iter().flatten().collect()).exit();
+}

@@ -4,7 +4,7 @@ use std::process::ExitCode;
 
 use jitawk_fuzz::programs::{Case, Runner};
 
-const USAGE: &str = "usage: differential JITAWK FIRST-SEED COUNT [GAWK]";
+const USAGE: &str = "usage: differential JITAWK FIRST-SEED COUNT [GAWK]...";
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
@@ -13,12 +13,12 @@ fn main() -> ExitCode {
         eprintln!("{USAGE}");
         return ExitCode::FAILURE;
     };
-    let runner = Runner { jitawk: (&arguments[0]).into(), gawk: arguments.get(3).map(Into::into) };
+    let runner = Runner { jitawk: (&arguments[0]).into(), gawks: arguments[3..].iter().map(Into::into).collect() };
     let failed = (first..first + count)
         .filter(|&seed| runner.check_seed(seed).inspect_err(|report| println!("{report}\n")).is_err())
         .count();
     let with_gawk =
-        (first..first + count).filter(|&seed| runner.gawk.is_some() && Case::from_seed(seed).portable).count();
+        (first..first + count).filter(|&seed| !runner.gawks.is_empty() && Case::from_seed(seed).portable).count();
     println!("{count} programs, {with_gawk} of them also against gawk: {failed} failed");
     ExitCode::from(u8::from(failed > 0))
 }

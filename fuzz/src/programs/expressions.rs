@@ -49,12 +49,17 @@ impl Generator<'_> {
             Scope::Function(own) if self.loops == 0 && self.choices.one_in(2) => (own, "d - 1"),
             Scope::Function(0) => return self.expression(0),
             Scope::Function(own) => (self.choices.below(own), "0"),
-            _ if self.functions == 0 => return self.assignment(depth),
+            _ if self.functions == 0 => return format!("({})", self.assignment(depth)),
             _ => (self.choices.below(self.functions), self.choices.word("0 1 2")),
         };
         let arguments = [guard.to_owned(), self.expression(depth), self.array(), self.expression(0)];
         let call = format!("f{callee}({})", arguments[..1 + self.choices.pick(&[3, 3, 2, 1])].join(", "));
         if guard == "d - 1" { format!("(d > 0 ? {call} : p)") } else { call }
+    }
+
+    /// gawk adds a field past `NF` that is named as a target, even if it is then left alone.
+    fn changeable(&mut self) -> &'static str {
+        self.choices.word(if self.portable { "x y $0 a[1]" } else { "x y $0 a[1] $2" })
     }
 
     /// An expression that changes something.
@@ -74,10 +79,13 @@ impl Generator<'_> {
                 "gsub({}, {}, {})",
                 self.choices.word("/a/ /[0-9]+/ /b|é/"),
                 self.choices.word("\"\" \"7\""),
-                self.choices.word("x y $0 $2 a[1]")
+                self.changeable()
             ),
             8 => format!("(match({}, {}) + RLENGTH)", self.expression(depth), self.choices.word(REGEXES)),
-            9 if self.choices.one_in(2) => format!("(getline {})", self.choices.pick(&["", "x", "a[1]", "$2"])),
+            9 if self.choices.one_in(2) => format!(
+                "(getline {})",
+                if self.choices.one_in(3) { String::new() } else { self.changeable().to_owned() }
+            ),
             _ => self.call(depth),
         }
     }

@@ -154,7 +154,7 @@ impl Generator<'_> {
         let (name, values) = self.choices.pick(&[
             ("FS", "\",\" \"\\40\" \"[:,]+\" \"b\" \"\""),
             ("OFS", "\"-\" \"\" \"::\""),
-            ("CONVFMT", "\"%.2f\" \"%.3g\" \"%d\""),
+            ("CONVFMT", "\"%.2f\" \"%.3g\" \"%.1e\""),
             ("OFMT", "\"%.1f\" \"%e\""),
             ("SUBSEP", "\":\" \"\\034\""),
             ("IGNORECASE", "1 0"),

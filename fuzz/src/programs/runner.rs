@@ -11,8 +11,8 @@ const CPU_SECONDS: libc::rlim_t = 10;
 
 pub struct Runner {
     pub jitawk: PathBuf,
-    /// Portable cases are compared with it too.
-    pub gawk: Option<PathBuf>,
+    /// A portable case must agree with one of these, if there are any. Releases of gawk differ.
+    pub gawks: Vec<PathBuf>,
 }
 
 #[derive(PartialEq, Eq, Debug)]
@@ -49,7 +49,7 @@ impl Runner {
     pub fn disagreement(&self, case: &Case) -> Option<String> {
         let expected = run(&self.jitawk, "--jit=never --threads=1", case);
         if expected.status.is_none() || expected.errors.contains("panicked") {
-            return Some(format!("the interpreter crashed: {expected:#?}"));
+            return Some(format!("the interpreter crashed: {expected:?}"));
         }
         let ways = [
             "--jit=always --threads=1".to_owned(),
@@ -63,14 +63,19 @@ impl Runner {
         for options in ways {
             let actual = run(&self.jitawk, &options, case);
             if actual != expected {
-                return Some(format!("{options} gives {actual:#?}\nbut the interpreter gives {expected:#?}"));
+                return Some(format!("{options} gives {actual:?}\nbut the interpreter gives {expected:?}"));
             }
         }
-        let actual = run(self.gawk.as_ref().filter(|_| case.portable)?, "", case);
         // gawk itself sometimes stops with an internal error.
-        let is_sound = actual.status.is_some() && !actual.errors.contains("internal error");
-        (is_sound && (actual.status, &actual.output) != (expected.status, &expected.output))
-            .then(|| format!("gawk gives {actual:#?}\nbut jitawk gives {expected:#?}"))
+        let is_sound = |actual: &Outcome| actual.status.is_some() && !actual.errors.contains("internal error");
+        let mut problem = None;
+        for actual in self.gawks.iter().filter(|_| case.portable).map(|gawk| run(gawk, "", case)).filter(is_sound) {
+            if (actual.status, &actual.output) == (expected.status, &expected.output) {
+                return None;
+            }
+            problem = Some(format!("gawk gives {actual:?}\nbut jitawk gives {expected:?}"));
+        }
+        problem
     }
 
     /// Removes lines of the program and of the input for as long as the runs still differ.

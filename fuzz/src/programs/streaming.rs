@@ -27,7 +27,7 @@ impl Generator<'_> {
             (0..1 + self.choices.below(3)).for_each(|_| self.streaming_statement());
             self.line("}");
         }
-        self.line("END {\nprint NR, NF, $0, $2, temp, count, high, low, RSTART, length(table), length(parts), parts[1]\nprintf \"%.17g\\n\", sum");
+        self.line("END {\nprint NR, NF, $0, $2, temp, count, high, low, RSTART, (0 in table), length(table), parts[1], length(parts)\nprintf \"%.17g\\n\", sum");
         self.line("for (k in n) print k, n[k]\nfor (k in total) printf \"%s %.17g\\n\", k, total[k]\nfor (k in last) print k, last[k]\n}");
     }
 
@@ -61,7 +61,7 @@ impl Generator<'_> {
                     "print RSTART",
                     "table[$1] = NR",
                     "delete n[$2]",
-                    "print length(table)",
+                    "print (0 in table), length(table)",
                     "FS = \",\"",
                     "print parts[1]",
                 ])

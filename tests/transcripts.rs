@@ -1,0 +1,84 @@
+//! Runs the commands in `tests/cases`, and the examples in the docs, in every mode.
+//!
+//! A case is a line `$ COMMAND`, then its output with `> ` before each line. An example is the same
+//! within a `console` block, with no `> `; those of one block share a folder.
+
+use libtest_mimic::Trial;
+
+use crate::support::{MODES, ROOT, files, shell};
+
+struct Step {
+    command: String,
+    expected: Vec<String>,
+}
+
+/// The scripts in a file, each with its line.
+fn cases(text: &str) -> Vec<(usize, Vec<Step>)> {
+    let mut found: Vec<(usize, Vec<Step>)> = Vec::new();
+    for (line, number) in text.lines().zip(1..) {
+        if let Some(command) = line.strip_prefix("$ ") {
+            found.push((number, vec![Step { command: command.to_owned(), expected: Vec::new() }]));
+        } else if let Some(output) = line.strip_prefix('>') {
+            found.last_mut().unwrap().1[0].expected.push(output.strip_prefix(' ').unwrap_or(output).to_owned());
+        }
+    }
+    found
+}
+
+fn examples(text: &str) -> Vec<(usize, Vec<Step>)> {
+    let (mut found, mut inside) = (Vec::<(usize, Vec<Step>)>::new(), false);
+    for (line, number) in text.lines().zip(1..) {
+        if line.starts_with("```") {
+            inside = line == "```console";
+            found.extend(inside.then(|| (number, Vec::new())));
+        } else if let Some((_, steps)) = found.last_mut().filter(|_| inside) {
+            match line.strip_prefix("$ ") {
+                // The mode's options go to the command that an example names.
+                Some(command) => {
+                    steps.push(Step { command: format!("jitawk() {{ awk \"$@\"; }}; {command}"), expected: Vec::new() })
+                }
+                None => steps.last_mut().unwrap().expected.push(line.to_owned()),
+            }
+        }
+    }
+    found
+}
+
+fn trial(name: String, steps: Vec<Step>, with_samples: bool) -> Trial {
+    Trial::test(name, move || {
+        // A command that does not call `awk` chooses its own mode.
+        let uses_mode = steps.iter().any(|step| step.command.replace("jitawk", "").contains("awk "));
+        for (mode, options) in MODES.into_iter().take(if uses_mode { MODES.len() } else { 1 }) {
+            let folder = tempfile::tempdir()?;
+            if with_samples {
+                std::os::unix::fs::symlink(format!("{ROOT}/examples"), folder.path().join("examples"))?;
+            }
+            for step in &steps {
+                let output = shell(&step.command, options, folder.path());
+                if output.split_terminator('\n').ne(step.expected.iter().map(String::as_str)) {
+                    return Err(format!(
+                        "$ {}\nexpected:\n{}\n{mode}:\n{output}",
+                        step.command,
+                        step.expected.join("\n")
+                    )
+                    .into());
+                }
+            }
+        }
+        Ok(())
+    })
+}
+
+pub fn trials() -> Vec<Trial> {
+    let mut trials = Vec::new();
+    for (name, text) in files("tests/cases", "cases") {
+        trials
+            .extend(cases(&text).into_iter().map(|(line, steps)| trial(format!("cases::{name}:{line}"), steps, false)));
+    }
+    for (name, text) in [files("docs", "md"), files(".", "md")].concat() {
+        trials.extend(
+            examples(&text).into_iter().map(|(line, steps)| trial(format!("docs::{name}:{line}"), steps, true)),
+        );
+    }
+    trials
+}
