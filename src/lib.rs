@@ -7,6 +7,7 @@ pub mod cli;
 pub mod engine;
 mod interp;
 pub mod lower;
+mod parallel;
 pub mod syntax;
 
 use std::io::Write;

@@ -1,5 +1,7 @@
 //! Drives Cranelift: prepares a unit, compiles it with the functions that it needs, and maps the code.
 
+use std::mem::ManuallyDrop;
+
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::FunctionBuilderContext;
@@ -35,7 +37,8 @@ pub enum Listing {
 }
 
 pub struct Compiler {
-    module: JITModule,
+    /// Freed when the compiler is dropped.
+    module: ManuallyDrop<JITModule>,
     context: cranelift_codegen::Context,
     builder: FunctionBuilderContext,
     /// The code of each function of the program, unless it is interpreted.
@@ -49,6 +52,13 @@ pub struct Compiler {
 }
 
 type Result<T> = std::result::Result<T, String>;
+
+impl Drop for Compiler {
+    fn drop(&mut self) {
+        // SAFETY: the module is not used again, and neither is its code, as `Code` requires.
+        unsafe { ManuallyDrop::take(&mut self.module).free_memory() }
+    }
+}
 
 impl Compiler {
     pub fn new(program: &Program, listing: Option<Listing>) -> Result<Compiler> {
@@ -72,7 +82,7 @@ impl Compiler {
         let module = JITModule::new(builder);
         let mut compiler = Compiler {
             context: module.make_context(),
-            module,
+            module: ManuallyDrop::new(module),
             builder: FunctionBuilderContext::new(),
             targets: vec![None; program.functions.len()],
             cold_call: FuncId::from_u32(0),

@@ -30,7 +30,7 @@ pub enum LoopEnd {
     Returned,
 }
 
-/// The entry point of a compiled unit. The code lives as long as its [`Compiler`].
+/// The entry point of a compiled unit. It must not be called once its [`Compiler`] is dropped.
 #[derive(Clone, Copy)]
 pub struct Code(unsafe extern "C" fn(&mut Runtime, *mut u64) -> u64);
 

@@ -16,13 +16,17 @@ pub fn is_ascii(text: Padded<'_>) -> bool {
 /// The character that `text` starts with, or `None` for an invalid byte or no text.
 #[inline]
 pub fn decode(text: &[u8]) -> Option<char> {
-    let len = match *text.first()? {
-        byte @ ..0x80 => return Some(char::from(byte)),
-        0xC2..0xE0 => 2,
-        0xE0..0xF0 => 3,
-        _ => 4,
+    let tail = |at: usize| text.get(at).filter(|&&byte| byte & 0xC0 == 0x80).map(|&byte| u32::from(byte & 0x3F));
+    let first = u32::from(*text.first()?);
+    // The least value of each length rules out a sequence that is longer than it need be.
+    let (code, least) = match first {
+        ..0x80 => (first, 0),
+        0xC0..0xE0 => ((first & 0x1F) << 6 | tail(1)?, 0x80),
+        0xE0..0xF0 => ((first & 0x0F) << 12 | tail(1)? << 6 | tail(2)?, 0x800),
+        0xF0..0xF8 => ((first & 0x07) << 18 | tail(1)? << 12 | tail(2)? << 6 | tail(3)?, 0x1_0000),
+        _ => return None,
     };
-    str::from_utf8(text.get(..len)?).ok()?.chars().next()
+    char::from_u32(code).filter(|_| code >= least)
 }
 
 /// The length in bytes of the first character; 1 for empty text, so that a scan always advances.
@@ -32,20 +36,29 @@ pub fn width(text: &[u8]) -> usize {
 }
 
 pub fn push(out: &mut Buffer, character: char) {
-    out.extend(character.encode_utf8(&mut [0; 4]).as_bytes());
+    let mut bytes = [0; 4];
+    let len = character.encode_utf8(&mut bytes).len();
+    out.push_prefix(bytes, len);
 }
 
 pub fn count(text: &[u8]) -> usize {
-    if text.is_ascii() {
-        return text.len();
+    let (mut at, mut characters) = (0, 0);
+    while at < text.len() {
+        let ascii = match text[at..].first_chunk() {
+            Some(&word) => (u64::from_le_bytes(word) & 0x8080_8080_8080_8080).trailing_zeros() as usize / 8,
+            None => text[at..].iter().take_while(|byte| byte.is_ascii()).count(),
+        };
+        if ascii > 0 {
+            (at, characters) = (at + ascii, characters + ascii);
+            continue;
+        }
+        let len = width(&text[at..]);
+        if len == 1 {
+            MET_INVALID.set(true);
+        }
+        (at, characters) = (at + len, characters + 1);
     }
-    let (valid, invalid) = text.utf8_chunks().fold((0, 0), |(valid, invalid), chunk| {
-        (valid + chunk.valid().chars().count(), invalid + chunk.invalid().len())
-    });
-    if invalid > 0 {
-        MET_INVALID.set(true);
-    }
-    valid + invalid
+    characters
 }
 
 /// Whether [`count`] has met invalid UTF-8 since this was last asked.
@@ -96,6 +109,11 @@ fn with_index<R>(text: Str, read: impl FnOnce(&mut Index) -> R) -> R {
         }
         read(index)
     })
+}
+
+/// Forgets every index, because a text that will not be marked as changed may reuse an address.
+pub(crate) fn forget_indexes() {
+    INDEXES.with_borrow_mut(|indexes| indexes.iter_mut().for_each(|index| index.text = 0));
 }
 
 /// [`count`], remembered for long text.

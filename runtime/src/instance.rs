@@ -3,6 +3,7 @@
 //! Machine code reaches all three from one register, and the same code serves any instance.
 
 use std::alloc::{Layout, alloc, dealloc, handle_alloc_error};
+use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 use std::ptr::slice_from_raw_parts_mut;
 use std::rc::Rc;
@@ -25,6 +26,27 @@ pub const fn site_offset(globals: usize, index: usize) -> usize {
 }
 
 const _: () = assert!(align_of::<Runtime>() >= align_of::<Value>() && align_of::<Value>() >= align_of::<Scratch>());
+
+thread_local! {
+    /// The instance whose output is real, on the thread that runs it.
+    static RUNNING: Cell<*const Runtime> = const { Cell::new(std::ptr::null()) };
+}
+
+/// Writes out what the program has printed, without allocating. It is for a process about to end.
+pub fn rescue_output() {
+    // SAFETY: the pointer is null or that of a live instance. Whatever else refers to the runtime is
+    // suspended for good, and has left each buffer whole: growing one replaces it only on success.
+    if let Some(rt) = unsafe { RUNNING.get().as_ref() } {
+        rt.streams.write_all_through();
+    }
+}
+
+impl Runtime {
+    /// Makes this the runtime that [`rescue_output`] serves.
+    pub fn make_current(&self) {
+        RUNNING.set(self);
+    }
+}
 
 impl Instance {
     /// Every global starts unset.
@@ -69,6 +91,7 @@ impl DerefMut for Instance {
 
 impl Drop for Instance {
     fn drop(&mut self) {
+        RUNNING.set(if RUNNING.get() == self.runtime { std::ptr::null() } else { RUNNING.get() });
         // SAFETY: `new` initialised each part and allocated the block with this layout.
         unsafe {
             self.sites.drop_in_place();

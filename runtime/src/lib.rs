@@ -16,6 +16,7 @@ pub mod io;
 pub mod layout;
 pub mod locale;
 pub mod number;
+pub mod parallel;
 pub mod record;
 pub mod regex;
 pub mod scan;

@@ -15,6 +15,12 @@ pub(crate) fn load(category: libc::c_int) {
     unsafe { libc::setlocale(category, c"".as_ptr()) };
 }
 
+/// Loads what a worker thread may need, since only the main thread may change the locale.
+pub fn load_all() {
+    [libc::LC_TIME, libc::LC_COLLATE].into_iter().for_each(load);
+    numeric();
+}
+
 /// Whether the locale's characters are UTF-8.
 pub fn is_utf8() -> bool {
     load(libc::LC_CTYPE);

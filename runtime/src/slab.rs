@@ -11,15 +11,19 @@ pub struct Slab<T> {
     capacity: usize,
 }
 
+// SAFETY: a slab owns its items, as the `Vec` did.
+unsafe impl<T: Send> Send for Slab<T> {}
+
 impl<T> Slab<T> {
-    /// Changes the contents as a `Vec`.
+    /// Changes the contents as a `Vec`. Until that is done, the slab keeps its old address.
     #[inline]
     pub fn edit<R>(&mut self, change: impl FnOnce(&mut Vec<T>) -> R) -> R {
-        let parts = ManuallyDrop::new(std::mem::take(self));
-        // SAFETY: the parts came from a `Vec`, and `ManuallyDrop` keeps them from a second owner.
-        let mut items = unsafe { Vec::from_raw_parts(parts.items, parts.len, parts.capacity) };
+        // SAFETY: the parts came from a `Vec`. Should `change` panic, `ManuallyDrop` leaks the
+        // items, and a length of 0 keeps them from being dropped here.
+        let mut items = ManuallyDrop::new(unsafe { Vec::from_raw_parts(self.items, self.len, self.capacity) });
+        (self.len, self.capacity) = (0, 0);
         let result = change(&mut items);
-        std::mem::forget(std::mem::replace(self, items.into()));
+        (self.items, self.len, self.capacity) = (items.as_mut_ptr(), items.len(), items.capacity());
         result
     }
 }

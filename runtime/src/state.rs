@@ -13,7 +13,7 @@ use crate::io::{MainInput, StreamId, Streams};
 use crate::record::{Fields, Record};
 use crate::value::{Buffer, Scratch, Slot, Str, Text, Unpacked, Val, Value};
 use crate::variables::{Settings, Special};
-use crate::{Result, Stop, builtins, extensions, regex};
+use crate::{Result, Stop, builtins, extensions, parallel, regex};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum FileRule {
@@ -104,7 +104,8 @@ pub struct Runtime {
     pub(crate) regexes: regex::Cache,
     pub(crate) random: builtins::math::Random,
     pub(crate) extensions: extensions::State,
-    warned: HashSet<String>,
+    pub(crate) parallel: parallel::State,
+    pub(crate) warned: HashSet<String>,
     pub options: Options,
     pub symbols: Rc<Symbols>,
     host: Rc<dyn Host>,
@@ -142,6 +143,7 @@ impl Runtime {
             regexes: regex::Cache::default(),
             random: Default::default(),
             extensions: Default::default(),
+            parallel: parallel::State::default(),
             warned: HashSet::new(),
             options,
             symbols,
@@ -295,6 +297,9 @@ impl Runtime {
     }
 
     pub fn warn(&mut self, message: impl Display) {
+        if self.parallel.is_worker() {
+            return self.parallel.spoil(self.line);
+        }
         self.flush_before_message();
         self.report("warning", message);
     }

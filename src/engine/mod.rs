@@ -1,12 +1,13 @@
 //! Runs a program: its rules in order, each in whichever tier has it.
 
 mod explain;
-mod setup;
+pub(crate) mod setup;
 pub mod stack;
 mod tiers;
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
+use std::sync::Arc;
 
 use jitawk_ir::{FunctionId, Program, print, verify};
 use jitawk_jit::{Code, Listing};
@@ -16,6 +17,7 @@ use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
 use crate::cli::{JitMode, Settings, Stage};
 use crate::interp::{self, Frame};
+use crate::parallel::Driver;
 use crate::syntax::{self, Level, Sources, ast};
 use crate::{answer, complain, lower, status};
 use stack::Stack;
@@ -23,7 +25,7 @@ use tiers::Tiers;
 
 pub struct Engine {
     pub(crate) program: Program,
-    sources: Sources,
+    pub(crate) sources: Arc<Sources>,
     pub(crate) tiers: Tiers,
     pub(crate) spare_frames: RefCell<Vec<Frame>>,
     in_file_rule: Cell<bool>,
@@ -48,24 +50,23 @@ pub fn run(settings: &Settings, stack: Stack) -> i32 {
             return if error.level == Level::Fatal { status::FATAL } else { status::SYNTAX };
         }
     };
-    let tiers = Tiers::new(&program, settings);
-    let engine = Rc::new(Engine {
-        program,
-        sources: context.sources,
-        tiers,
-        spare_frames: RefCell::default(),
-        in_file_rule: Cell::new(false),
-    });
-    let mut rt = setup::instance(&engine, &tree, settings);
+    let engine = Engine::new(program, Arc::new(context.sources), settings);
+    let mut rt = setup::instance(&engine, &tree, setup::options(&engine, &tree, settings));
     rt.stack_limit = stack.limit;
+    rt.make_current();
     context.warnings.into_iter().for_each(|warning| _ = rt.mark_warned(warning.message));
+    let mut driver = Driver::new(&engine, &tree, settings);
     let outcome = setup::start(&engine, &mut rt, &tree, settings).and_then(|()| match settings.emit {
-        Some(stage) => engine.emit(&rt, &tree, stage).map(|text| rt.exit_status = answer(text)),
-        None => engine.execute(&mut rt, settings),
+        Some(stage) => {
+            engine.tiers.begin(setup::premises(&engine, &rt, &settings.operands));
+            engine.emit(&rt, &tree, stage).map(|text| rt.exit_status = answer(text))
+        }
+        None => engine.begin(&rt, settings, &settings.operands).and_then(|()| engine.execute(&mut rt, &mut driver)),
     });
     let status = conclude(&mut rt, outcome);
     if settings.explain && engine.tiers.has_begun() {
         complain(engine.explain(&tree));
+        engine.program.rules.main.into_iter().for_each(|_| complain(driver.explain(&rt)));
     }
     if !cfg!(debug_assertions) {
         // The process is about to end, and freeing a large array piece by piece takes real time.
@@ -97,6 +98,20 @@ fn cannot_compile(problem: String) -> Stop {
 }
 
 impl Engine {
+    pub(crate) fn new(program: Program, sources: Arc<Sources>, settings: &Settings) -> Rc<Engine> {
+        let tiers = Tiers::new(&program, settings);
+        Rc::new(Engine { program, sources, tiers, spare_frames: RefCell::default(), in_file_rule: Cell::new(false) })
+    }
+
+    /// Gets ready to run, once the globals have their first values.
+    pub(crate) fn begin(&self, rt: &Runtime, settings: &Settings, operands: &[Vec<u8>]) -> Result<()> {
+        self.tiers.begin(setup::premises(self, rt, operands));
+        if settings.jit == JitMode::Always {
+            self.tiers.compile_all(&self.program, rt, None).map_err(cannot_compile)?;
+        }
+        Ok(())
+    }
+
     fn emit(&self, rt: &Runtime, tree: &ast::Program, stage: Stage) -> Result<String> {
         let program = &self.program;
         match stage {
@@ -115,16 +130,17 @@ impl Engine {
         }
     }
 
-    fn execute(&self, rt: &mut Runtime, settings: &Settings) -> Result<()> {
-        if settings.jit == JitMode::Always {
-            self.tiers.compile_all(&self.program, rt, None).map_err(cannot_compile)?;
-        }
-        let rules = self.program.rules;
-        match self.run_rules(rt, rules.begin).and_then(|()| self.read_input(rt)) {
+    fn execute(&self, rt: &mut Runtime, driver: &mut Driver<'_>) -> Result<()> {
+        match self.run_begin(rt).and_then(|()| self.read_input(rt, driver)) {
             Ok(()) | Err(Stop::Exit) => rt.end_walks(),
             failure => return failure,
         }
-        self.run_rules(rt, rules.end)
+        rt.set_offers(None);
+        self.run_rules(rt, self.program.rules.end)
+    }
+
+    pub(crate) fn run_begin(&self, rt: &mut Runtime) -> Result<()> {
+        self.run_rules(rt, self.program.rules.begin)
     }
 
     /// Runs rules that have no record to leave.
@@ -139,16 +155,27 @@ impl Engine {
         }
     }
 
-    fn read_input(&self, rt: &mut Runtime) -> Result<()> {
+    fn read_input(&self, rt: &mut Runtime, driver: &mut Driver<'_>) -> Result<()> {
         rt.check_operands()?;
+        rt.set_offers(driver.offers());
+        loop {
+            match self.run_records(rt) {
+                Err(Stop::NextFile) => rt.close_file()?,
+                Err(Stop::Offer) => driver.consider(rt)?,
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// Runs the record loop until the input ends, or something stops it other than `next`.
+    pub(crate) fn run_records(&self, rt: &mut Runtime) -> Result<()> {
         let Some(main) = self.program.rules.main else { return Ok(()) };
         loop {
-            match self.call_function(rt, main, &[]) {
-                Err(Stop::Next) => {}
-                Err(Stop::NextFile) => rt.close_file()?,
-                outcome => return outcome.map(drop),
-            }
+            let outcome = self.call_function(rt, main, &[]).map(drop);
             rt.end_walks();
+            if outcome != Err(Stop::Next) {
+                return outcome;
+            }
         }
     }
 

@@ -20,9 +20,9 @@ fn mentions(engine: &Engine, tree: &ast::Program, special: Special) -> bool {
     engine.program.traits.reflects || tree.globals[special as usize].first_use.is_some()
 }
 
-pub fn instance(engine: &Rc<Engine>, tree: &ast::Program, settings: &Settings) -> Instance {
+pub fn options(engine: &Engine, tree: &ast::Program, settings: &Settings) -> Options {
     let program = &engine.program;
-    let options = Options {
+    Options {
         dialect: settings.dialect,
         csv: settings.csv,
         sandbox: settings.sandbox,
@@ -31,7 +31,11 @@ pub fn instance(engine: &Rc<Engine>, tree: &ast::Program, settings: &Settings) -
         keeps_terminator: mentions(engine, tree, Special::Rt),
         has_file_rules: program.rules.begin_file.is_some(),
         untyped_elements: program.traits.untyped_elements,
-    };
+    }
+}
+
+pub fn instance(engine: &Rc<Engine>, tree: &ast::Program, options: Options) -> Instance {
+    let program = &engine.program;
     let symbols = Symbols {
         globals: program.globals.iter().map(|global| global.name.clone()).collect(),
         functions: tree.functions.iter().map(|function| function.name.clone()).collect(),
@@ -45,7 +49,7 @@ pub fn choose_notation(settings: &Settings) {
     number::set_notation(Notation { point, any_base: settings.non_decimal_data, posix: settings.dialect.posix });
 }
 
-/// Gives the variables their first values, and tells inference what those are.
+/// Gives the variables their first values.
 pub fn start(engine: &Engine, rt: &mut Runtime, tree: &ast::Program, settings: &Settings) -> Result<()> {
     for (index, global) in engine.program.globals.iter().enumerate() {
         *rt.global(index) = Value::new(global.first_value());
@@ -83,15 +87,17 @@ pub fn start(engine: &Engine, rt: &mut Runtime, tree: &ast::Program, settings: &
     if settings.interactive {
         rt.unbuffer_output();
     }
-    settings.assignments.iter().try_for_each(|(name, value)| rt.assign_from_command_line(name, value))?;
+    settings.assignments.iter().try_for_each(|(name, value)| rt.assign_from_command_line(name, value))
+}
 
+/// What inference starts from: the values of the globals, and what `arguments` may assign to them.
+pub fn premises(engine: &Engine, rt: &Runtime, arguments: &[Vec<u8>]) -> Start {
     let by_anyone = if engine.program.traits.changes_operands { Kinds::STRNUM | Kinds::REGEX } else { Kinds::NONE };
     let mut operands = vec![by_anyone; engine.program.globals.len()];
-    for (name, value) in settings.operands.iter().filter_map(|operand| split_assignment(operand)) {
+    for (name, value) in arguments.iter().filter_map(|operand| split_assignment(operand)) {
         if let Some(index) = rt.symbols.global(name.as_bytes()) {
             operands[index] |= if value.starts_with(b"@/") { Kinds::STRNUM | Kinds::REGEX } else { Kinds::STRNUM };
         }
     }
-    engine.tiers.begin(Start { globals: tiers::kinds_now(&engine.program, rt), operands });
-    Ok(())
+    Start { globals: tiers::kinds_now(&engine.program, rt), operands }
 }

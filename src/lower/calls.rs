@@ -45,6 +45,7 @@ impl<'a> Lowering<'a, '_> {
                         format!("argument {} of `{}` must be an array", position + 1, builtin.name()),
                     ));
                 }
+                Some(Type::Count) if let ExprKind::Number(count) = argument.kind => self.code.count(count as usize),
                 Some(Type::Any) => self.argument(argument, Op::Peek)?,
                 Some(Type::Regex | Type::Pattern) => self.pattern(argument)?,
                 Some(of @ (Type::Number | Type::Bool)) => self.typed(argument, of)?,

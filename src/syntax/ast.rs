@@ -60,13 +60,13 @@ pub enum Redirection {
     Coprocess,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Expr {
     pub kind: ExprKind,
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum ExprKind {
     Number(f64),
     String(Bytes),
@@ -103,13 +103,13 @@ pub enum ExprKind {
     },
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Stmt {
     pub kind: StmtKind,
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum StmtKind {
     Expr(Expr),
     Print {
@@ -144,7 +144,7 @@ pub enum StmtKind {
     Delete(Expr),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Case {
     /// `None` for `default`.
     pub label: Option<Expr>,
@@ -161,7 +161,7 @@ pub enum When {
     End,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Rule {
     pub when: When,
     /// None, one, or the two ends of a range.
@@ -170,7 +170,7 @@ pub struct Rule {
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Function {
     pub name: String,
     pub parameters: Vec<String>,
@@ -178,14 +178,14 @@ pub struct Function {
     pub span: Span,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Global {
     /// Empty for a special variable that the dialect lacks.
     pub name: String,
     pub first_use: Option<Span>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Program {
     pub rules: Vec<Rule>,
     pub functions: Vec<Function>,
@@ -197,6 +197,18 @@ pub struct Program {
 impl When {
     pub fn name(self) -> &'static str {
         ["BEGIN", "BEGINFILE", "rules", "ENDFILE", "END"][self as usize]
+    }
+}
+
+impl Stmt {
+    pub fn block(body: Vec<Stmt>, span: Span) -> Stmt {
+        Stmt { kind: StmtKind::Block(body), span }
+    }
+}
+
+impl From<Expr> for Stmt {
+    fn from(expr: Expr) -> Stmt {
+        Stmt { span: expr.span, kind: StmtKind::Expr(expr) }
     }
 }
 
@@ -221,6 +233,11 @@ impl Expr {
             ExprKind::Builtin(Builtin::Sub | Builtin::Gsub, arguments) => arguments.get(2).map(Expr::ungrouped),
             _ => None,
         }
+    }
+
+    /// The position of the global that this is, within any parentheses.
+    pub fn as_global(&self) -> Option<usize> {
+        if let ExprKind::Var(Var::Global(index)) = self.ungrouped().kind { Some(index) } else { None }
     }
 
     /// The variable that this is, or is an element of.

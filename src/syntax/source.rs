@@ -22,7 +22,7 @@ impl fmt::Debug for Span {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Sources {
     text: Vec<u8>,
     line_starts: Vec<usize>,

@@ -2,29 +2,66 @@
 
 use super::ast::{Expr, ExprKind, Program, Stmt, StmtKind};
 
-impl Expr {
-    /// The expressions directly within this one.
-    pub fn children(&self) -> impl Iterator<Item = &Expr> {
-        let (first, list, last): (Option<&Expr>, &[Expr], Option<&Expr>) = match &self.kind {
-            ExprKind::Number(_) | ExprKind::Var(_) => (None, &[], None),
-            ExprKind::String(_) | ExprKind::Translated(_) | ExprKind::Regex(_) | ExprKind::TypedRegex(_) => {
-                (None, &[], None)
+/// The one account of what lies within what, for both kinds of reference.
+macro_rules! parts {
+    ($children:ident, $expressions:ident, $inner:ident, $iter:ident, $($mutable:tt)?) => {
+        impl Expr {
+            /// The expressions directly within this one.
+            pub fn $children(&$($mutable)? self) -> impl Iterator<Item = &$($mutable)? Expr> {
+                type Part<'a> = Option<&'a $($mutable)? Expr>;
+                let (first, list, last): (Part<'_>, &$($mutable)? [Expr], Part<'_>) = match &$($mutable)? self.kind {
+                    ExprKind::Number(_) | ExprKind::Var(_) | ExprKind::String(_) | ExprKind::Translated(_) => Default::default(),
+                    ExprKind::Regex(_) | ExprKind::TypedRegex(_) => Default::default(),
+                    ExprKind::Field(only) | ExprKind::Unary(_, only) => (Some(only), Default::default(), None),
+                    ExprKind::Step { target, .. } => (Some(target), Default::default(), None),
+                    ExprKind::Element(first, list) | ExprKind::IndirectCall(first, list) => (Some(first), list, None),
+                    ExprKind::Group(list) | ExprKind::Concat(list) => (None, list, None),
+                    ExprKind::Builtin(_, list) | ExprKind::Call(_, list) => (None, list, None),
+                    ExprKind::Assign(_, left, right) | ExprKind::Binary(_, left, right) => (Some(left), Default::default(), Some(right)),
+                    ExprKind::Conditional(parts) => (None, &$($mutable)? parts[..], None),
+                    ExprKind::In(list, array) => (None, list, Some(array)),
+                    ExprKind::Getline { from, target } => {
+                        let name = from.$iter().next().map(|(_, name)| &$($mutable)? **name);
+                        (name, Default::default(), target.$iter().next().map(|target| &$($mutable)? **target))
+                    }
+                };
+                first.into_iter().chain(list).chain(last)
             }
-            ExprKind::Field(only) | ExprKind::Step { target: only, .. } | ExprKind::Unary(_, only) => {
-                (Some(only), &[], None)
-            }
-            ExprKind::Element(first, list) | ExprKind::IndirectCall(first, list) => (Some(first), list, None),
-            ExprKind::Group(list) | ExprKind::Concat(list) | ExprKind::Builtin(_, list) | ExprKind::Call(_, list) => {
-                (None, list, None)
-            }
-            ExprKind::Assign(_, left, right) | ExprKind::Binary(_, left, right) => (Some(left), &[], Some(right)),
-            ExprKind::Conditional(parts) => (None, &parts[..], None),
-            ExprKind::In(list, array) => (None, list, Some(array)),
-            ExprKind::Getline { from, target } => (from.as_ref().map(|(_, name)| &**name), &[], target.as_deref()),
-        };
-        first.into_iter().chain(list).chain(last)
-    }
+        }
 
+        impl Stmt {
+            /// The expressions that belong to this statement itself.
+            pub fn $expressions(&$($mutable)? self) -> Vec<&$($mutable)? Expr> {
+                match &$($mutable)? self.kind {
+                    StmtKind::Expr(only) | StmtKind::Delete(only) | StmtKind::If(only, ..) => vec![only],
+                    StmtKind::While(only, _) | StmtKind::Do(_, only) => vec![only],
+                    StmtKind::Print { items, to, .. } => items.$iter().chain(to.$iter().map(|(_, name)| name)).collect(),
+                    StmtKind::For { condition: maybe, .. } | StmtKind::Exit(maybe) | StmtKind::Return(maybe) => maybe.$iter().collect(),
+                    StmtKind::ForIn { key, array, .. } => vec![key, array],
+                    StmtKind::Switch(subject, cases) => [subject].into_iter().chain(cases.$iter().flat_map(|case| case.label.$iter())).collect(),
+                    StmtKind::Block(_) | StmtKind::Break | StmtKind::Continue | StmtKind::Next | StmtKind::NextFile => Vec::new(),
+                }
+            }
+
+            /// The statements directly within this one.
+            pub fn $inner(&$($mutable)? self) -> Vec<&$($mutable)? Stmt> {
+                match &$($mutable)? self.kind {
+                    StmtKind::Block(body) => body.$iter().collect(),
+                    StmtKind::If(_, then, otherwise) => [then].into_iter().chain(otherwise).map(|inner| &$($mutable)? **inner).collect(),
+                    StmtKind::While(_, body) | StmtKind::Do(body, _) | StmtKind::ForIn { body, .. } => vec![body],
+                    StmtKind::For { start, step, body, .. } => start.$iter().chain(step).chain([body]).map(|inner| &$($mutable)? **inner).collect(),
+                    StmtKind::Switch(_, cases) => cases.$iter().flat_map(|case| case.body.$iter()).collect(),
+                    _ => Vec::new(),
+                }
+            }
+        }
+    };
+}
+
+parts!(children, expressions, inner, iter,);
+parts!(children_mut, expressions_mut, inner_mut, iter_mut, mut);
+
+impl Expr {
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
         visit(self);
         self.children().for_each(|child| child.walk(visit));
@@ -36,44 +73,19 @@ impl Expr {
 }
 
 impl Stmt {
-    /// The expressions that belong to this statement itself.
-    pub fn expressions(&self) -> Vec<&Expr> {
-        match &self.kind {
-            StmtKind::Expr(only)
-            | StmtKind::Delete(only)
-            | StmtKind::If(only, ..)
-            | StmtKind::While(only, _)
-            | StmtKind::Do(_, only) => vec![only],
-            StmtKind::Print { items, to, .. } => items.iter().chain(to.iter().map(|(_, name)| name)).collect(),
-            StmtKind::For { condition: maybe, .. } | StmtKind::Exit(maybe) | StmtKind::Return(maybe) => {
-                maybe.iter().collect()
-            }
-            StmtKind::ForIn { key, array, .. } => vec![key, array],
-            StmtKind::Switch(subject, cases) => {
-                [subject].into_iter().chain(cases.iter().filter_map(|case| case.label.as_ref())).collect()
-            }
-            StmtKind::Block(_) | StmtKind::Break | StmtKind::Continue | StmtKind::Next | StmtKind::NextFile => {
-                Vec::new()
-            }
-        }
-    }
-
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Stmt)) {
         visit(self);
-        match &self.kind {
-            StmtKind::Block(body) => body.iter().for_each(|inner| inner.walk(visit)),
-            StmtKind::If(_, then, otherwise) => [then].into_iter().chain(otherwise).for_each(|inner| inner.walk(visit)),
-            StmtKind::While(_, body) | StmtKind::Do(body, _) | StmtKind::ForIn { body, .. } => body.walk(visit),
-            StmtKind::For { start, step, body, .. } => {
-                start.iter().chain(step).chain([body]).for_each(|inner| inner.walk(visit))
-            }
-            StmtKind::Switch(_, cases) => cases.iter().flat_map(|case| &case.body).for_each(|inner| inner.walk(visit)),
-            _ => {}
-        }
+        self.inner().into_iter().for_each(|inner| inner.walk(visit));
     }
 
     pub fn walk_expressions<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
         self.walk(&mut |stmt| stmt.expressions().into_iter().for_each(|expr| expr.walk(visit)));
+    }
+
+    /// Whether `test` holds for an expression anywhere within.
+    pub fn any_expression(&self, test: &impl Fn(&Expr) -> bool) -> bool {
+        self.expressions().into_iter().any(|expr| expr.any(test))
+            || self.inner().into_iter().any(|inner| inner.any_expression(test))
     }
 }
 

@@ -89,7 +89,7 @@ impl Key {
         number::as_integer(number).filter(|integer| integer.unsigned_abs() < INTEGER_LIMIT as u64)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn text(text: Str) -> Key {
         let bytes = text.padded();
         if bytes.head::<1>()[0].wrapping_sub(b'-') <= b'9' - b'-'
@@ -105,7 +105,7 @@ impl Key {
         Key([word(0), word(1), word(2) | (bytes.len() as u64) << 56])
     }
 
-    #[inline]
+    #[inline(never)]
     fn spelled_integers(mut text: &[u8]) -> Option<Key> {
         let mut parts = [0; 3];
         for count in 1..=3 {
@@ -119,7 +119,7 @@ impl Key {
         None
     }
 
-    #[inline]
+    #[inline(never)]
     fn long(text: Str) -> Key {
         let mut hasher = foldhash::fast::FixedState::with_seed(Seed::default().0[3]).build_hasher();
         hasher.write(&text);
@@ -132,7 +132,7 @@ impl Key {
     }
 
     #[inline]
-    pub(super) fn long_text(&self) -> Option<Str> {
+    pub(crate) fn long_text(&self) -> Option<Str> {
         // SAFETY: `Key::long` put the word there, and its text outlives the key.
         (self.tag() == LONG).then(|| unsafe { Str::from_word(self.0[1]) })
     }
@@ -152,10 +152,10 @@ impl Key {
     ///
     /// Eight consecutive integers get eight consecutive places, so that a loop over `a[i, j]`
     /// stays within a cache line. Their step of nine then clears such a run in one probe.
-    #[inline]
+    #[inline(always)]
     pub(super) fn hash(&self, Seed(seed): &Seed) -> (u64, usize) {
         let [first, second, third] = self.0;
-        let mix = |first: u64| fold(fold(first ^ seed[0], second ^ seed[1]) ^ seed[2], third ^ seed[3]);
+        let mix = |first: u64| fold(fold(first ^ seed[0], second ^ seed[1]) ^ third, seed[2] | 1);
         match self.tag() {
             ..INTEGERS => (mix(first), 1),
             LONG => (first, 1),
@@ -163,12 +163,17 @@ impl Key {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn matches(&self, other: &Key) -> bool {
         if (self.0[0] ^ other.0[0]) | (self.0[2] ^ other.0[2]) != 0 {
             return false;
         }
-        self.0[1] == other.0[1] || self.long_text().zip(other.long_text()).is_some_and(|(a, b)| *a == *b)
+        self.0[1] == other.0[1] || (self.tag() == LONG && Key::same_long_text(*self, *other))
+    }
+
+    #[inline(never)]
+    fn same_long_text(first: Key, second: Key) -> bool {
+        first.long_text().zip(second.long_text()).is_some_and(|(first, second)| *first == *second)
     }
 
     #[inline]

@@ -8,13 +8,14 @@
 mod key;
 mod shared;
 pub mod sort;
-mod table;
+pub(crate) mod table;
 
 pub use key::{DEFAULT_SUBSEP, Key, OwnedKey};
 pub use shared::Arr;
 
+use crate::record::Fields;
 use crate::slab::Slab;
-use crate::value::{Buffer, Padded, Slot, Text, TextKind, Val, Value};
+use crate::value::{Buffer, Slot, Str, Text, TextKind, Val, Value};
 use table::Table;
 
 #[derive(Default)]
@@ -65,7 +66,7 @@ impl Array {
         key.as_index().filter(|&index| index < self.dense.len())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, key: &Key) -> Option<Val> {
         match self.dense_index(key) {
             Some(index) => Some(self.dense[index].get()).filter(|&value| value != Val::ABSENT),
@@ -74,7 +75,7 @@ impl Array {
     }
 
     /// The place of an element, which is made to hold `fresh` if it is new.
-    #[inline]
+    #[inline(always)]
     pub fn slot(&mut self, key: &Key, fresh: Val) -> Slot {
         if let Some(index) = self.dense_index(key) {
             return self.dense_slot(index, fresh);
@@ -168,31 +169,43 @@ impl Array {
         self.table.clear();
     }
 
-    /// Replaces the contents with `count` pieces of `text`, numbered from 1. It makes one copy of
+    /// Whether it has little memory in reserve.
+    fn is_small(&mut self) -> bool {
+        self.dense.edit(|dense| dense.capacity()) <= 256
+            && self.pieces.as_ref().is_none_or(|pieces| pieces.text.storage.len() <= 4096)
+    }
+
+    /// Changes whenever an element moves, other than when one is removed or the array is cleared.
+    pub(crate) fn placement(&self) -> [usize; 3] {
+        [self.dense.as_ptr().addr(), self.dense.len() * usize::from(self.table.has_entries()), self.table.address()]
+    }
+
+    /// Replaces the contents with the `fields`, numbered from 1. It makes one copy of
     /// the text, and no allocation once the array has held as much before.
     #[inline]
-    pub fn set_pieces(
-        &mut self,
-        text: Padded<'_>,
-        ascii: bool,
-        count: usize,
-        range: impl Fn(usize) -> std::ops::Range<usize>,
-    ) {
-        self.clear();
+    pub fn set_pieces(&mut self, fields: &Fields) {
+        let count = fields.count();
+        self.table.clear();
+        if self.dense.len() != count + 1 {
+            self.dense.edit(|dense| dense.resize_with(count + 1, || Value::ABSENT));
+        }
         let pieces = self.pieces.get_or_insert_default();
         pieces.text.clear();
-        pieces.text.push_text(text);
+        pieces.text.push_text(fields.text().padded());
         if pieces.headers.len() < count {
+            // The elements point to the headers, which are about to move.
+            self.dense.fill_with(|| Value::ABSENT);
             pieces.headers.resize_with(count, Text::default);
         }
-        let text = pieces.text.padded();
-        let views = pieces.headers[..count].iter().enumerate();
-        self.dense.edit(|dense| {
-            dense.push(Value::ABSENT);
-            dense.extend(
-                views.map(|(at, view)| Value::piece(view.view(text.slice(range(at)), ascii, TextKind::Strnum))),
-            );
-        });
+        let (text, ascii) = (pieces.text.padded(), fields.text().known_ascii());
+        self.dense[0].assign(Val::ABSENT);
+        for ((element, header), range) in self.dense[1..].iter_mut().zip(&pieces.headers).zip(fields.ranges()) {
+            let piece = header.view(text.slice(range), ascii, TextKind::Strnum);
+            // After an earlier `split`, the element is this very view already.
+            if element.get() != piece.into() {
+                *element = Value::piece(piece);
+            }
+        }
         self.dense_count = count;
     }
 
@@ -207,6 +220,20 @@ impl Array {
             .chain(sparse)
             .chain(others)
             .map(|(key, value)| (key, value.get()))
+    }
+
+    /// Every value, in no particular order.
+    pub fn values(&self) -> impl Iterator<Item = Val> {
+        self.dense
+            .iter()
+            .chain(self.table.iter().map(|(_, value)| value))
+            .map(Value::get)
+            .filter(|&value| value != Val::ABSENT)
+    }
+
+    /// The keys that are too long to be held inline.
+    pub(crate) fn long_keys(&self) -> impl Iterator<Item = Str> {
+        self.table.iter().filter_map(|(key, _)| key.long_text())
     }
 
     pub fn keys(&self) -> Vec<OwnedKey> {

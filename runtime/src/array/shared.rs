@@ -13,13 +13,18 @@ pub struct Arr(*mut Array);
 thread_local! {
     /// Arrays waiting to be freed, so that freeing deeply nested ones needs no recursion.
     static DOOMED: RefCell<Vec<Arr>> = const { RefCell::new(Vec::new()) };
+    /// Emptied arrays with their storage, so that a function's local array costs no allocation.
+    #[allow(clippy::vec_box, reason = "an array keeps its address")]
+    static SPARE: RefCell<Vec<Box<Array>>> = const { RefCell::new(Vec::new()) };
     static FREEING: Cell<bool> = const { Cell::new(false) };
 }
 
 impl Arr {
     /// A new array. The caller holds its one reference.
     pub(crate) fn allocate(fate: Fate) -> Arr {
-        Arr(Box::into_raw(Box::new(Array { references: 1, fate, ..Array::default() })))
+        let mut array = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
+        (array.references, array.fate) = (1, fate);
+        Arr(Box::into_raw(array))
     }
 
     /// # Safety
@@ -57,7 +62,11 @@ impl Arr {
         let mut next = Some(self);
         while let Some(array) = next {
             // SAFETY: `allocate` made the box, and its last reference is gone.
-            drop(unsafe { Box::from_raw(array.0) });
+            let mut array = unsafe { Box::from_raw(array.0) };
+            array.clear();
+            if array.is_small() {
+                SPARE.with_borrow_mut(|spare| spare.extend((spare.len() < 8).then_some(array)));
+            }
             next = DOOMED.with_borrow_mut(Vec::pop);
         }
         FREEING.set(false);

@@ -13,6 +13,8 @@ use crate::value::Value;
 const FREE: u32 = 0;
 const VACATED: u32 = u32::MAX;
 
+/// Aligned so that it never straddles two cache lines.
+#[repr(align(32))]
 struct Entry {
     key: OwnedKey,
     value: Value,
@@ -25,6 +27,7 @@ pub struct Table {
     live: usize,
     /// How many keys could be positions in a dense array.
     indexes: usize,
+    rebuilds: usize,
     seed: Seed,
 }
 
@@ -37,8 +40,28 @@ impl Table {
         self.indexes
     }
 
-    /// The key's place in the index, and the position of its entry.
+    pub fn has_entries(&self) -> bool {
+        !self.index.is_empty()
+    }
+
+    /// Changes whenever the entries move.
+    pub fn address(&self) -> usize {
+        self.entries.as_ptr().addr() ^ self.rebuilds << 48
+    }
+
+    /// The position of a key among the entries. It is fixed for as long as none is removed.
+    #[inline(always)]
+    pub fn position(&self, key: &Key) -> Option<usize> {
+        self.locate(key).map(|(_, position)| position)
+    }
+
     #[inline]
+    pub fn value_at(&mut self, position: usize) -> &mut Value {
+        &mut self.entries[position].value
+    }
+
+    /// The key's place in the index, and the position of its entry.
+    #[inline(always)]
     fn locate(&self, key: &Key) -> Option<(usize, usize)> {
         let (hash, step) = key.hash(&self.seed);
         let mask = self.index.len().wrapping_sub(1);
@@ -54,12 +77,12 @@ impl Table {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn find(&mut self, key: &Key) -> Option<&mut Value> {
         self.locate(key).map(|(_, position)| &mut self.entries[position].value)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, key: &Key) -> Option<&Value> {
         self.locate(key).map(|(_, position)| &self.entries[position].value)
     }
@@ -80,6 +103,7 @@ impl Table {
 
     #[cold]
     fn rebuild(&mut self) {
+        self.rebuilds += 1;
         if self.live < self.entries.len() {
             self.entries.retain(|entry| *entry.key != Key::DELETED);
         }

@@ -9,7 +9,7 @@ use crate::{Result, Runtime, fatal};
 
 impl Runtime {
     /// The key for one subscript. It may borrow from the runtime, until the next key is made.
-    #[inline]
+    #[inline(always)]
     fn key(&mut self, subscript: Val) -> Key {
         if let Some(text) = subscript.as_text() {
             return Key::text(text);
@@ -20,11 +20,12 @@ impl Runtime {
         }
     }
 
-    #[inline]
-    fn key_of(&mut self, subscripts: &[Val]) -> Key {
+    #[inline(always)]
+    pub(crate) fn key_of(&mut self, subscripts: &[Val]) -> Key {
         let part = |subscript: Val| subscript.as_number().and_then(Key::integer_part);
         let integers = match *subscripts {
             [only] => return self.key(only),
+
             _ if !self.settings.default_subsep => None,
             [a, b] => part(a).and_then(|a| Some(Key::integers(&[a, part(b)?]))),
             [a, b, c] => part(a).and_then(|a| Some(Key::integers(&[a, part(b)?, part(c)?]))),
@@ -35,13 +36,7 @@ impl Runtime {
 
     #[inline(never)]
     fn joined_key(&mut self, subscripts: &[Val]) -> Key {
-        let out = self.key.start();
-        for (position, &subscript) in subscripts.iter().enumerate() {
-            if position > 0 {
-                out.push_text(self.settings.subsep.padded());
-            }
-            self.settings.convfmt.write_value(out, subscript);
-        }
+        self.settings.convfmt.write_joined(self.key.start(), subscripts, self.settings.subsep.padded());
         Key::text(self.key.finish(false))
     }
 
@@ -59,10 +54,12 @@ impl Runtime {
     }
 }
 
+#[inline(always)]
 pub fn element(rt: &mut Runtime, mut array: Arr, subscript: Val) -> Slot {
     array.slot(&rt.key(subscript), rt.fresh_element)
 }
 
+#[inline(always)]
 pub fn element_of(rt: &mut Runtime, mut array: Arr, subscripts: &[Val]) -> Slot {
     array.slot(&rt.key_of(subscripts), rt.fresh_element)
 }
@@ -155,7 +152,7 @@ pub(crate) fn check_apart(first: Arr, second: Arr) -> Result<()> {
             if array == inner {
                 return Err(fatal!("two array arguments are the same array, or one lies within the other"));
             }
-            unvisited.extend(array.iter().filter_map(|(_, value)| value.as_array()));
+            unvisited.extend(array.values().filter_map(Val::as_array));
         }
     }
     Ok(())

@@ -108,6 +108,25 @@ fn push_replacement(out: &mut Buffer, mut template: &[u8], matched: Padded<'_>, 
     }
 }
 
+/// Replaces the bytes at `offsets`, or with `paired` the spans between them. Returns where the last
+/// one ends, and how many there are.
+#[inline(never)]
+fn replace_spans(
+    out: &mut Buffer,
+    text: Padded<'_>,
+    offsets: &[usize],
+    paired: bool,
+    with: Padded<'_>,
+) -> (usize, usize) {
+    let mut copied = 0;
+    for span in offsets.chunks_exact(1 + usize::from(paired)) {
+        out.push_text(text.slice(copied..span[0]));
+        out.push_text(with);
+        copied = span.get(1).copied().unwrap_or(span[0] + 1);
+    }
+    (copied, offsets.len() >> usize::from(paired))
+}
+
 #[inline]
 fn substitute(
     rt: &mut Runtime,
@@ -121,15 +140,18 @@ fn substitute(
     let plain = !template.iter().any(|byte| matches!(byte, b'&' | b'\\'));
     let (posix, utf8, template) = (rt.options.dialect.posix, rt.utf8(), template.padded());
     let (mut copied, mut count) = (0, 0);
-    let mut replace = |found: Range<usize>| {
-        out.push_text(text.slice(copied..found.start));
-        (copied, count) = (found.end, count + 1);
-        if plain { out.push_text(template) } else { push_replacement(out, &template, text.slice(found), posix) }
-    };
     match engine {
-        Engine::Class { set, repeated } if all => rt.pieces.each_member(text, set, *repeated, replace),
+        Engine::Class { set, repeated } if all && plain => {
+            (copied, count) = replace_spans(out, text, rt.pieces.members(text, set, *repeated), *repeated, template);
+        }
         _ => each_match(engine, &text, utf8, |found| {
-            replace(found);
+            out.push_text(text.slice(copied..found.start));
+            (copied, count) = (found.end, count + 1);
+            if plain {
+                out.push_text(template)
+            } else {
+                push_replacement(out, &template, text.slice(found), posix)
+            }
             Ok(all)
         })?,
     }
@@ -259,7 +281,7 @@ fn split_into(rt: &mut Runtime, splitter: &Splitter, text: Str, mut array: Arr, 
     let pieces = &mut rt.pieces;
     pieces.split(splitter, text, usize::MAX, rules)?;
     let count = pieces.count();
-    array.set_pieces(pieces.text().padded(), text.known_ascii(), count, |index| pieces.range(index));
+    array.set_pieces(pieces);
     if let Some(mut gaps) = gaps {
         gaps.clear();
         for index in 0..=count {

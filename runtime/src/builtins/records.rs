@@ -26,6 +26,7 @@ fn field_number(number: f64) -> Result<usize> {
     if number > -1.0 { Ok(number as i64 as usize) } else { Err(fatal!("there is no field ${number}")) }
 }
 
+#[inline(always)]
 pub fn field(rt: &mut Runtime, scratch: &mut Scratch, number: f64) -> Result<Val> {
     match field_number(number)? {
         0 => Ok(rt.whole_record()),

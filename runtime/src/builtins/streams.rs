@@ -7,7 +7,8 @@ use crate::error::show;
 use crate::format::{Format, Style};
 use crate::io::process::status_number;
 use crate::io::{Mode, Sink, StreamId};
-use crate::value::{Str, Val};
+use crate::value::{Buffer, Str, Val};
+use crate::variables::Settings;
 use crate::{Result, Runtime, fatal};
 
 /// `mode` is the number of a [`Mode`].
@@ -15,17 +16,22 @@ pub fn output(rt: &mut Runtime, mode: usize, append: bool, name: Str) -> Result<
     rt.output_stream(name, Mode::ALL[mode], append)
 }
 
+#[cold]
+fn print_reversed(out: &mut Buffer, settings: &Settings, items: &[Val]) {
+    for (position, &item) in items.iter().enumerate() {
+        out.extend(if position > 0 { &settings.ofs } else { &[] });
+        let start = out.len();
+        settings.ofmt.write_value(out, item);
+        out[start..].reverse();
+    }
+}
+
 pub fn print(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
     let (writer, settings) = (&mut rt.streams[stream].writer, &rt.settings);
-    for (position, &item) in items.iter().enumerate() {
-        if position > 0 {
-            writer.buffer.push_text(settings.ofs.padded());
-        }
-        let start = writer.buffer.len();
-        settings.ofmt.write_value(&mut writer.buffer, item);
-        if writer.reversed {
-            writer.buffer[start..].reverse();
-        }
+    if writer.reversed {
+        print_reversed(&mut writer.buffer, settings, items);
+    } else {
+        settings.ofmt.write_joined(&mut writer.buffer, items, settings.ofs.padded());
     }
     writer.buffer.push_text(settings.ors.padded());
     rt.finish_write(stream)

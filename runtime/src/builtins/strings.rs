@@ -97,11 +97,12 @@ pub fn strtonum(_: &mut Runtime, value: Val) -> f64 {
 
 #[inline]
 pub fn concat(rt: &mut Runtime, scratch: &mut Scratch, parts: &[Val]) -> Str {
-    let out = scratch.start();
+    let (out, mut ascii) = (scratch.start(), true);
     for &part in parts {
+        ascii &= part.as_text().map_or(rt.settings.convfmt.is_default(), Str::known_ascii);
         rt.push_value(out, part);
     }
-    scratch.finish(false)
+    scratch.finish(ascii)
 }
 
 /// `target = head parts...`, which appends in place when `head` is the target's own string.

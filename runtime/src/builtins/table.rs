@@ -10,6 +10,7 @@ use super::{
     time,
 };
 use crate::extensions::{self, files, in_place, rwarray, system};
+use crate::parallel;
 use crate::value::Kinds;
 
 macro_rules! builtins {
@@ -138,6 +139,17 @@ builtins! {
     Close "close" Posix, streams::close, NUMBER, [SPECIALS WORLD];
     Fflush "fflush" Posix, streams::fflush, NUMBER, [SPECIALS WORLD];
     System "system" Posix, streams::system, NUMBER, [SPECIALS WORLD];
+
+    Abandon "abandon" Internal, parallel::abandon, NONE, [];
+    Poll "poll" Internal, parallel::poll, NONE, [];
+    Accumulate "accumulate" Internal, parallel::sums::add, NONE, [];
+    AccumulateAt "accumulate_at" Internal, parallel::sums::add_at, NONE, [];
+    LookUp "look_up" Internal, parallel::sums::look_up, SCALAR, [];
+    IsExtreme "is_extreme" Internal, parallel::log::is_extreme, NONE, [];
+    Defer "defer" Internal, parallel::log::defer, NONE, [];
+    NextDeferred "next_deferred" Internal, parallel::log::next_deferred, NUMBER, [];
+    Logged "logged" Internal, parallel::log::logged, SCALAR, [];
+    CatchUp "catch_up" Internal, parallel::log::catch_up, NONE, [SPECIALS];
 
     Ord "ord" Extension("ordchr"), extensions::ord, NUMBER, [];
     Chr "chr" Extension("ordchr"), extensions::chr, STRING, [];

@@ -5,10 +5,9 @@ pub mod in_place;
 pub mod rwarray;
 pub mod system;
 
-use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::io::{self, Read};
-use std::rc::Rc;
+use std::sync::{Arc, Mutex};
 
 use crate::array::Arr;
 use crate::io::reader::Reader;
@@ -84,18 +83,18 @@ impl Runtime {
     }
 }
 
-struct Queue(Rc<RefCell<VecDeque<u8>>>);
+struct Queue(Arc<Mutex<VecDeque<u8>>>);
 
 impl Read for Queue {
     fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
-        self.0.borrow_mut().read(room)
+        self.0.lock().map_or(Ok(0), |mut queue| queue.read(room))
     }
 }
 
 /// The coprocess of `revtwoway`.
 pub fn mirror() -> Stream {
-    let queue = Rc::default();
-    let reader = Some(Box::new(Reader::new(Source::memory(Queue(Rc::clone(&queue))))));
+    let queue = Arc::default();
+    let reader = Some(Box::new(Reader::new(Source::memory(Queue(Arc::clone(&queue))))));
     Stream { reader, writer: Writer::new(Sink::Mirror(queue)), ..Stream::default() }
 }
 

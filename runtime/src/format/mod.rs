@@ -7,7 +7,7 @@ pub use render::Style;
 pub use spec::Format;
 
 use crate::number;
-use crate::value::{Buffer, Unpacked, Val};
+use crate::value::{Buffer, Padded, Unpacked, Val};
 
 /// The parsed value of `CONVFMT` or `OFMT`. `None` stands for the default, `%.6g`.
 #[derive(Default)]
@@ -25,6 +25,11 @@ impl NumberFormat {
         Ok(NumberFormat(Some(format)))
     }
 
+    #[inline]
+    pub fn is_default(&self) -> bool {
+        self.0.is_none()
+    }
+
     pub fn is_for_text(&self) -> bool {
         self.0.iter().flat_map(|format| &format.pieces).any(|(_, spec)| spec.conversion == b's')
     }
@@ -39,16 +44,35 @@ impl NumberFormat {
     }
 
     /// Writes any scalar as text.
-    #[inline]
+    #[inline(always)]
     pub fn write_value(&self, out: &mut Buffer, value: Val) {
-        match value.unpack() {
-            Unpacked::Text(text) => out.push_text(text.padded()),
-            Unpacked::Number(number) => self.write(out, number),
-            Unpacked::Bool(truth) => out.push(b'0' + u8::from(truth)),
-            Unpacked::Unset | Unpacked::Untyped | Unpacked::Array(_) => {}
+        match value.as_text() {
+            Some(text) => out.push_text(text.padded()),
+            None => self.write_non_text(out, value),
         }
     }
 
+    #[inline(never)]
+    fn write_non_text(&self, out: &mut Buffer, value: Val) {
+        match value.unpack() {
+            Unpacked::Number(number) => self.write(out, number),
+            Unpacked::Bool(truth) => out.push(b'0' + u8::from(truth)),
+            _ => {}
+        }
+    }
+
+    /// Writes `values` with `separator` between them.
+    #[inline(always)]
+    pub fn write_joined(&self, out: &mut Buffer, values: &[Val], separator: Padded<'_>) {
+        let Some((&first, rest)) = values.split_first() else { return };
+        self.write_value(out, first);
+        for &value in rest {
+            out.push_text(separator);
+            self.write_value(out, value);
+        }
+    }
+
+    #[inline(never)]
     fn write_other(&self, out: &mut Buffer, value: f64) {
         if !value.is_finite() {
             return number::push_non_finite(out, value);

@@ -2,6 +2,7 @@
 
 use super::NumberFormat;
 use super::spec::{Count, Flags, Format, Spec};
+use crate::number::Fixed;
 use crate::value::{Buffer, Padded, Val};
 use crate::{Result, chars, fatal, locale, number};
 
@@ -38,16 +39,56 @@ impl Format {
         }
         for (literal, spec) in &self.pieces {
             out.push_text(literal.padded());
-            let (field, value) = (resolve(spec, arguments)?, arguments[spec.argument]);
-            match field.conversion {
-                b's' => field.string(out, value, style),
-                b'c' => field.character(out, value, style.utf8),
-                _ => field.number(out, value.to_number()),
+            if !spec.plain.is_some_and(|counts| write_plain(out, spec, counts, arguments[spec.argument], style.utf8)) {
+                write_any(out, spec, arguments, style)?;
             }
         }
         out.push_text(self.tail.padded());
         Ok(())
     }
+}
+
+/// Pads first and writes each byte once. Returns false, having written nothing, if it cannot.
+#[inline(always)]
+fn write_plain(out: &mut Buffer, spec: &Spec, (width, places): (usize, usize), value: Val, utf8: bool) -> bool {
+    let pad = |out: &mut Buffer, len: usize, left: bool| {
+        if width > 0 && spec.flags.left == left {
+            out.repeat(b' ', width.saturating_sub(len));
+        }
+    };
+    if spec.conversion == b's' {
+        let Some(text) = value.as_text().filter(|text| width == 0 || !utf8 || text.is_ascii()) else { return false };
+        pad(out, text.len(), false);
+        out.push_text(text.padded());
+        pad(out, text.len(), true);
+        return true;
+    }
+    let number = value.to_number();
+    let (digits, negative) = if spec.conversion == b'd' {
+        (Fixed::truncated(number), number <= -1.0)
+    } else {
+        (Fixed::rounded(number, places), number.is_sign_negative())
+    };
+    let Some(digits) = digits else { return false };
+    let len = digits.width() + usize::from(negative);
+    pad(out, len, false);
+    if negative {
+        out.push(b'-');
+    }
+    digits.push(out);
+    pad(out, len, true);
+    true
+}
+
+#[inline(never)]
+fn write_any(out: &mut Buffer, spec: &Spec, arguments: &[Val], style: Style<'_>) -> Result<()> {
+    let (field, value) = (resolve(spec, arguments)?, arguments[spec.argument]);
+    match field.conversion {
+        b's' => field.string(out, value, style),
+        b'c' => field.character(out, value, style.utf8),
+        _ => field.number(out, value.to_number()),
+    }
+    Ok(())
 }
 
 #[inline]
@@ -180,10 +221,9 @@ impl Field {
         let start = out.len();
         self.sign(out, value <= -1.0);
         let digits = out.len();
-        if value.abs() < 1e18 {
-            number::push_unsigned(out, value.abs() as i64 as u64);
-        } else {
-            number::push_fixed(out, value, 0);
+        match Fixed::truncated(value) {
+            Some(fixed) => fixed.push(out),
+            None => number::push_fixed(out, value, 0),
         }
         self.finish_integer(out, start, digits);
     }

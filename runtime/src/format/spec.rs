@@ -28,6 +28,29 @@ pub struct Spec {
     pub width: Count,
     pub precision: Count,
     pub argument: usize,
+    /// The width and the precision, for one of the commonest forms: `%s`, `%d` or `%f`, with no `*`
+    /// and no flag but `-`.
+    pub plain: Option<(usize, usize)>,
+}
+
+impl Spec {
+    fn plain_counts(&self) -> Option<(usize, usize)> {
+        let Flags { left: _, plus: false, space: false, alternate: false, zero: false, group: false } = self.flags
+        else {
+            return None;
+        };
+        let precision = match (self.conversion, self.precision) {
+            (b's' | b'd', Count::None) => 0,
+            (b'f', Count::None) => 6,
+            (b'f', Count::Fixed(places)) => places,
+            _ => return None,
+        };
+        match self.width {
+            Count::None => Some((0, precision)),
+            Count::Fixed(width @ ..1000) => Some((width, precision)),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -139,7 +162,7 @@ impl Format {
                 Some(spec) if spec.conversion == b'%' => format.tail.extend(&start[..=percent]),
                 Some(spec) => {
                     format.tail.extend(&start[..percent]);
-                    format.pieces.push((std::mem::take(&mut format.tail), spec));
+                    format.pieces.push((std::mem::take(&mut format.tail), Spec { plain: spec.plain_counts(), ..spec }));
                 }
             }
         }

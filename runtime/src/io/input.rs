@@ -16,10 +16,22 @@ use crate::{Result, Runtime, Stop, fatal};
 #[derive(Default)]
 pub struct MainInput {
     pub(crate) reader: Reader,
-    open: bool,
+    pub(crate) open: bool,
     /// The position in `ARGV` of the operand looked at last.
     position: usize,
     had_file: bool,
+    /// When to make the record loop stop with [`Stop::Offer`], if ever.
+    pub(crate) offers: Option<Offers>,
+    /// How much of the current file must have been read before the next offer.
+    next_offer: u64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Offers {
+    /// How much of a file is read before the first.
+    pub after: u64,
+    /// The size of every read, which lets tests bring on an offer within a small file.
+    pub read_size: Option<usize>,
 }
 
 /// The name and the value of an argument of the form `name=value`.
@@ -34,6 +46,11 @@ pub fn split_assignment(argument: &[u8]) -> Option<(&str, &[u8])> {
 }
 
 impl Runtime {
+    /// Starts or ends the offers. Nothing but the record loop may read the main input while they last.
+    pub fn set_offers(&mut self, offers: Option<Offers>) {
+        self.input.offers = offers;
+    }
+
     /// The reader of a redirection, or of the main input.
     #[inline]
     fn reader_of(&mut self, stream: Option<StreamId>) -> &mut Reader {
@@ -64,7 +81,15 @@ impl Runtime {
                 }
                 Step::End => return Ok(Ok(None)),
                 Step::NeedMore => {
-                    if !reader.source.is_ready(Duration::ZERO) {
+                    let (is_ready, total) = (reader.source.is_ready(Duration::ZERO), reader.total);
+                    if let Some(offers) =
+                        self.input.offers.filter(|_| stream.is_none() && is_ready && total >= self.input.next_offer)
+                    {
+                        // Each offer comes twice as late, so those that come to nothing cost little.
+                        self.input.next_offer = 2 * total + offers.after.max(1);
+                        return Err(Stop::Offer);
+                    }
+                    if !is_ready {
                         self.flush_all()?;
                         if let Some(id) = stream {
                             self.reader_of(stream).source.timeout = self.read_timeout(&self.streams[id].name);
@@ -100,6 +125,7 @@ impl Runtime {
         while self.input.open || self.open_next_file()? {
             match self.read(None)? {
                 Ok(Some(text)) => return Ok(Some(text)),
+                Ok(None) if self.parallel.is_worker() => break,
                 Ok(None) => self.close_file()?,
                 Err(error) => return Err(fatal!("cannot read `{}`: {}", self.file_name(), describe(&error))),
             }
@@ -231,6 +257,9 @@ impl Runtime {
             let error = match self.open_source(&name)? {
                 Ok(source) => {
                     (self.input.reader, self.input.open) = (self.reader(source, &name), true);
+                    if let Some(offers) = self.input.offers {
+                        (self.input.next_offer, self.input.reader.fixed_read_size) = (offers.after, offers.read_size);
+                    }
                     self.clear_errno();
                     None
                 }

@@ -10,7 +10,7 @@ mod source;
 pub(crate) mod streams;
 pub(crate) mod writer;
 
-pub use input::{MainInput, split_assignment};
+pub use input::{MainInput, Offers, split_assignment};
 pub(crate) use open::duplicate;
 pub use reader::Separator;
 pub use source::{Source, WithoutCarriageReturns};

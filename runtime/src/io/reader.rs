@@ -64,13 +64,33 @@ pub struct Reader {
     pub(super) generation: u64,
     at_end: bool,
     read_size: usize,
-    pub(super) source: Source,
+    /// A size for every read, in place of one that grows.
+    pub(super) fixed_read_size: Option<usize>,
+    /// How many bytes have been read.
+    pub(super) total: u64,
+    pub(crate) source: Source,
     scanner: Scanner,
 }
 
 impl Reader {
     pub fn new(source: Source) -> Reader {
         Reader { source, read_size: FIRST_READ, ..Reader::default() }
+    }
+
+    /// A reader of `buffer[start..]` and nothing more.
+    pub(crate) fn of_chunk(buffer: Buffer, start: usize) -> Reader {
+        Reader { buffer, start, searched: start, at_end: true, ..Reader::default() }
+    }
+
+    /// Hands over the source, and what has been read from it but not yet used.
+    pub(crate) fn lend(&mut self) -> (Source, Buffer) {
+        (std::mem::take(&mut self.source), self.buffer[self.start..].into())
+    }
+
+    /// Takes back the source, and what is to come before the rest of it.
+    pub(crate) fn take_back(&mut self, source: Source, unread: Buffer) {
+        (self.source, self.buffer, self.start) = (source, unread, 0);
+        self.restart_search();
     }
 
     /// What has been read, which the ranges of a [`Step`] refer to.
@@ -175,10 +195,12 @@ impl Reader {
         let mut added = 0;
         while !self.at_end && (added == 0 || (added < again && again > LARGEST_READ && self.source.is_ready(patience)))
         {
-            let read = self.buffer.fill(self.read_size, |room| self.source.read(room))?;
+            let read =
+                self.buffer.fill(self.fixed_read_size.unwrap_or(self.read_size), |room| self.source.read(room))?;
             if read > self.read_size / 2 {
                 self.read_size = (self.read_size * 2).min(LARGEST_READ);
             }
+            self.total += read as u64;
             (added, self.at_end) = (added + read, read == 0);
         }
         Ok(())

@@ -3,10 +3,13 @@
 use std::fs::File;
 use std::io::{self, ErrorKind, Read};
 use std::os::fd::{AsRawFd, RawFd};
+use std::sync::Arc;
 use std::time::Duration;
 
 pub struct Source {
-    bytes: Box<dyn Read>,
+    bytes: Box<dyn Read + Send>,
+    /// The regular file that the bytes come from unchanged, which threads can read side by side.
+    plain: Option<Arc<File>>,
     /// The descriptor, if reading it can block: that of a pipe, a socket or a terminal.
     slow: Option<RawFd>,
     pub timeout: Option<Duration>,
@@ -27,8 +30,8 @@ pub fn wait_for(descriptor: RawFd, events: libc::c_short, limit: Option<Duration
 }
 
 impl Source {
-    pub fn memory(bytes: impl Read + 'static) -> Source {
-        Source { bytes: Box::new(bytes), slow: None, timeout: None }
+    pub fn memory(bytes: impl Read + Send + 'static) -> Source {
+        Source { bytes: Box::new(bytes), plain: None, slow: None, timeout: None }
     }
 
     pub fn file(file: File) -> io::Result<Source> {
@@ -36,12 +39,19 @@ impl Source {
         if kind.is_dir() {
             return Err(io::Error::from_raw_os_error(libc::EISDIR));
         }
-        Ok(Source { slow: (!kind.is_file()).then(|| file.as_raw_fd()), bytes: Box::new(file), timeout: None })
+        let file = Arc::new(file);
+        let (plain, slow) =
+            if kind.is_file() { (Some(Arc::clone(&file)), None) } else { (None, Some(file.as_raw_fd())) };
+        Ok(Source { bytes: Box::new(file), plain, slow, timeout: None })
     }
 
     /// Passes the bytes through `filter`.
-    pub fn filtered<R: Read + 'static>(self, filter: impl FnOnce(Box<dyn Read>) -> R) -> Source {
-        Source { bytes: Box::new(filter(self.bytes)), ..self }
+    pub fn filtered<R: Read + Send + 'static>(self, filter: impl FnOnce(Box<dyn Read + Send>) -> R) -> Source {
+        Source { bytes: Box::new(filter(self.bytes)), plain: None, ..self }
+    }
+
+    pub fn plain_file(&self) -> Option<&Arc<File>> {
+        self.plain.as_ref()
     }
 
     pub fn can_block(&self) -> bool {

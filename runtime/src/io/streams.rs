@@ -134,6 +134,16 @@ impl Streams {
         ids
     }
 
+    /// Writes each buffer to its descriptor, with no allocation and no report of a failure.
+    pub fn write_all_through(&self) {
+        let writers = self
+            .slots
+            .iter()
+            .map(|stream| &stream.writer)
+            .filter(|writer| matches!(writer.sink, Sink::File(_) | Sink::Standard(_)));
+        writers.for_each(|writer| writer.write_through(&writer.buffer).unwrap_or_default());
+    }
+
     /// The file whose descriptor is the best to give up.
     pub fn least_recently_used(&self) -> Option<StreamId> {
         let holds_file = |&id: &StreamId| self[id].evictable && matches!(self[id].writer.sink, Sink::File(_));

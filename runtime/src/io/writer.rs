@@ -1,11 +1,10 @@
 //! A buffered output, and where its bytes go.
 
-use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, ErrorKind, IsTerminal};
 use std::os::fd::{AsRawFd, IntoRawFd, RawFd};
-use std::rc::Rc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use super::source::wait_for;
 use crate::value::Buffer;
@@ -24,7 +23,7 @@ pub enum Sink {
     /// Where output goes when opening failed and `NONFATAL` is set.
     Nowhere,
     /// The `revtwoway` extension: each line comes back reversed.
-    Mirror(Rc<RefCell<VecDeque<u8>>>),
+    Mirror(Arc<Mutex<VecDeque<u8>>>),
 }
 
 #[derive(Default)]
@@ -72,7 +71,10 @@ impl Writer {
             Sink::Mirror(queue) => {
                 for line in bytes.split_inclusive(|&byte| byte == b'\n') {
                     let text = line.strip_suffix(b"\n").unwrap_or(line);
-                    queue.borrow_mut().extend(text.iter().rev().chain(&line[text.len()..]));
+                    queue
+                        .lock()
+                        .unwrap_or_else(PoisonError::into_inner)
+                        .extend(text.iter().rev().chain(&line[text.len()..]));
                 }
                 Ok(())
             }

@@ -24,14 +24,19 @@ fn eight_digits(value: u64) -> u64 {
     high | (pairs - high * 10) << 8
 }
 
-#[inline]
+#[inline(always)]
 pub fn push_unsigned(out: &mut Buffer, value: u64) {
     if value >= TENS[8] {
-        return out.extend(itoa::Buffer::new().format(value).as_bytes());
+        return push_large(out, value);
     }
     let digits = eight_digits(value);
     let zeros = (digits | 1 << 56).trailing_zeros() as usize / 8;
     out.push_prefix(((digits | ZEROS) >> (8 * zeros)).to_le_bytes(), 8 - zeros);
+}
+
+#[inline(never)]
+fn push_large(out: &mut Buffer, value: u64) {
+    out.extend(itoa::Buffer::new().format(value).as_bytes());
 }
 
 #[inline]
@@ -54,7 +59,7 @@ fn scaled(value: f64, places: usize) -> Option<u64> {
 }
 
 /// Writes `scaled / 10^places`. `trim` drops the zeros that end the fraction.
-#[inline]
+#[inline(always)]
 fn push_scaled(out: &mut Buffer, scaled: u64, places: usize, trim: bool) {
     if places == 0 {
         return push_unsigned(out, scaled);
@@ -69,6 +74,11 @@ fn push_scaled(out: &mut Buffer, scaled: u64, places: usize, trim: bool) {
         let text = (fraction | ZEROS) << 8 | u64::from(decimal_point());
         return out.push_prefix(text.to_le_bytes(), shown + usize::from(shown > 0));
     }
+    push_long_scaled(out, scaled, places, trim);
+}
+
+#[inline(never)]
+fn push_long_scaled(out: &mut Buffer, scaled: u64, places: usize, trim: bool) {
     push_unsigned(out, scaled / TENS[places]);
     let fraction = scaled % TENS[places];
     if trim && fraction == 0 {
@@ -81,11 +91,44 @@ fn push_scaled(out: &mut Buffer, scaled: u64, places: usize, trim: bool) {
     out.extend(if trim { digits.trim_end_matches('0') } else { digits }.as_bytes());
 }
 
+/// The digits of `%d` or `%.Nf`, whose length is known before they are written.
+#[derive(Clone, Copy)]
+pub struct Fixed {
+    scaled: u64,
+    places: usize,
+}
+
+impl Fixed {
+    /// `|value|`, rounded, unless that takes the slow path.
+    #[inline]
+    pub fn rounded(value: f64, places: usize) -> Option<Fixed> {
+        scaled(value, places).map(|scaled| Fixed { scaled, places })
+    }
+
+    /// `|value|` without its fraction, unless that takes the slow path.
+    #[inline]
+    pub fn truncated(value: f64) -> Option<Fixed> {
+        (value.abs() < 1e18).then(|| Fixed { scaled: value.abs() as i64 as u64, places: 0 })
+    }
+
+    #[inline]
+    pub fn width(self) -> usize {
+        // The binary length times log10(2) is the decimal length, or one less.
+        let guess = ((self.scaled | 1).ilog2() as usize + 1) * 1233 / 4096;
+        (guess + usize::from(self.scaled >= TENS[guess])).max(self.places + 1) + usize::from(self.places > 0)
+    }
+
+    #[inline(always)]
+    pub fn push(self, out: &mut Buffer) {
+        push_scaled(out, self.scaled, self.places, false);
+    }
+}
+
 /// `%.{places}f` of the finite `|value|`.
 #[inline]
 pub fn push_fixed(out: &mut Buffer, value: f64, places: usize) {
-    match scaled(value, places) {
-        Some(scaled) => push_scaled(out, scaled, places, false),
+    match Fixed::rounded(value, places) {
+        Some(fixed) => fixed.push(out),
         None => push_with_libc(out, value, b'f', Some(places), false),
     }
 }

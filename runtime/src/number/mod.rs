@@ -3,7 +3,7 @@
 mod digits;
 mod parse;
 
-pub use digits::{push_fixed, push_general, push_integer, push_non_finite, push_unsigned, push_with_libc};
+pub use digits::{Fixed, push_fixed, push_general, push_integer, push_non_finite, push_unsigned, push_with_libc};
 pub use parse::{Notation, decimal_point, parse, parse_any_base, parse_decimal, set_notation};
 
 /// `number` as an integer, if it is one and lies where every `i64` conversion is exact.

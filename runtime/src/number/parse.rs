@@ -32,7 +32,7 @@ const POWERS: [f64; 20] =
 const ONES: u64 = u64::from_le_bytes([1; 8]);
 
 /// The number that `text` starts with, and whether the text holds nothing else but blanks.
-#[inline]
+#[inline(always)]
 pub fn parse(text: Padded<'_>) -> (f64, bool) {
     let notation = NOTATION.get();
     if !notation.any_base
@@ -44,7 +44,7 @@ pub fn parse(text: Padded<'_>) -> (f64, bool) {
 }
 
 /// Up to eight digits and a point, all at once, so that no branch depends on their count.
-#[inline]
+#[inline(always)]
 fn short_decimal(text: Padded<'_>, point: u8) -> Option<f64> {
     let len = text.len();
     if !(1..=8).contains(&len) {

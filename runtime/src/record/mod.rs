@@ -9,6 +9,7 @@ mod splitter;
 
 pub use splitter::{Fields, Rules, Splitter};
 
+use crate::format::NumberFormat;
 use crate::value::{Buffer, Padded, Scratch, Str, Text, TextKind, Val, Value};
 use crate::{Result, Runtime, fatal};
 
@@ -125,7 +126,7 @@ impl Record {
     }
 
     /// Splits at least as far as field `wanted`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn split(&mut self, mut wanted: usize) -> Result<()> {
         match self.progress {
             Progress::Unsplit => self.usual_need = self.usual_need.max(wanted),
@@ -201,6 +202,21 @@ impl Record {
         Ok(())
     }
 
+    /// Writes the fields of an edited record.
+    #[inline(never)]
+    fn join(&self, out: &mut Buffer, separator: Padded<'_>, numbers: &NumberFormat) {
+        let (text, mut ranges) = (self.fields.text().padded(), self.fields.ranges());
+        for index in 0..self.count {
+            match (self.assigned(index), ranges.next()) {
+                (Some(value), _) => numbers.write_value(out, value),
+                (None, Some(range)) => out.push_text(text.slice(range)),
+                (None, None) => {}
+            }
+            out.push_text(separator);
+        }
+        out.truncate(out.len().saturating_sub(separator.len()));
+    }
+
     pub(crate) fn set_count(&mut self, count: usize) -> Result<()> {
         check_limit(count)?;
         self.begin_edit()?;
@@ -232,16 +248,7 @@ impl Runtime {
     fn rebuild_record(&mut self) {
         let mut out = std::mem::take(&mut self.record.rebuilt);
         out.clear();
-        let (record, separator) = (&self.record, self.settings.ofs.padded());
-        for index in 0..record.count {
-            match record.assigned(index) {
-                Some(value) => self.push_value(&mut out, value),
-                None if index < record.fields.count() => out.push_text(record.fields.get(index)),
-                None => {}
-            }
-            out.push_text(separator);
-        }
-        out.truncate(out.len().saturating_sub(separator.len()));
+        self.record.join(&mut out, self.settings.ofs.padded(), &self.settings.convfmt);
         self.record.rebuilt = out;
         self.record.whole = self.record.line.view(self.record.rebuilt.padded(), false, TextKind::String).into();
     }

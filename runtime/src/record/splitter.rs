@@ -95,6 +95,12 @@ impl Fields {
     }
 
     #[inline]
+    pub fn ranges(&self) -> impl Iterator<Item = Range<usize>> {
+        let (offsets, shift, skip) = (&*self.offsets, self.shift, self.skip);
+        (0..self.count).map(move |index| offsets[index << shift].wrapping_add(skip)..offsets[(index << shift) + 1])
+    }
+
+    #[inline]
     pub fn get(&self, index: usize) -> Padded<'_> {
         self.text().padded().slice(self.range(index))
     }
@@ -127,23 +133,18 @@ impl Fields {
         }
     }
 
-    /// Calls `visit` for each member of `set` in `text`, or with `repeated` for each run of them.
+    /// The offset of each member of `set` in `text`, or with `repeated` the start and end of each run.
     #[inline]
-    pub fn each_member(
-        &mut self,
-        text: Padded<'_>,
-        set: &ByteSet,
-        repeated: bool,
-        mut visit: impl FnMut(Range<usize>),
-    ) {
+    pub fn members(&mut self, text: Padded<'_>, set: &ByteSet, repeated: bool) -> &[usize] {
         self.offsets.clear();
-        if repeated {
-            self.scanner.runs(text, set, usize::MAX, &mut self.offsets);
-            self.offsets.as_chunks::<2>().0.iter().for_each(|&[start, end]| visit(start..end));
-        } else {
-            self.scanner.members(text, set, usize::MAX, &mut self.offsets);
-            self.offsets.iter().for_each(|&at| visit(at..at + 1));
-        }
+        (if repeated { Scanner::runs } else { Scanner::members })(
+            &self.scanner,
+            text,
+            set,
+            usize::MAX,
+            &mut self.offsets,
+        );
+        &self.offsets
     }
 
     #[inline]

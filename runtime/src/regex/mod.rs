@@ -62,7 +62,7 @@ impl Regex {
         self.parsed.groups as usize
     }
 
-    #[inline]
+    #[inline(always)]
     fn variant(&self, ignore_case: bool, captures: bool, is_ascii: impl FnOnce() -> bool) -> Result<&Engine> {
         let wide = self.utf8 && (self.needs_wide || ignore_case) && !is_ascii();
         let cell = &self.engines[usize::from(ignore_case) | usize::from(wide) << 1 | usize::from(captures) << 2];

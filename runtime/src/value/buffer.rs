@@ -129,7 +129,7 @@ impl Buffer {
     }
 
     /// Appends the first `used` bytes of `block`, with one store of fixed size.
-    #[inline]
+    #[inline(always)]
     pub fn push_prefix<const N: usize>(&mut self, block: [u8; N], used: usize) {
         self.reserve(N);
         // SAFETY: `reserve` left at least `N` bytes after `len`.
@@ -142,8 +142,17 @@ impl Buffer {
         self.push_prefix([byte], 1);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push_text(&mut self, text: Padded<'_>) {
+        if text.len <= 32 {
+            self.push_prefix(text.head::<32>(), text.len);
+        } else {
+            self.push_long(text);
+        }
+    }
+
+    #[inline(never)]
+    fn push_long(&mut self, text: Padded<'_>) {
         if text.len <= 64 {
             self.push_prefix(text.head::<64>(), text.len);
         } else {

@@ -9,6 +9,7 @@ mod buffer;
 mod kind;
 mod owned;
 mod pool;
+mod recent;
 mod scratch;
 pub mod text;
 pub mod word;
@@ -20,3 +21,13 @@ pub(crate) use scratch::Compiled;
 pub use scratch::Scratch;
 pub use text::{Str, Text, TextKind};
 pub use word::{Unpacked, Val};
+
+/// Frees the memory of a thread that is about to end.
+///
+/// # Safety
+/// No text that this thread has made, constants included, may be used again.
+pub unsafe fn release_thread() {
+    recent::clear();
+    // SAFETY: as the caller promises.
+    unsafe { pool::release_all() }
+}

@@ -4,7 +4,7 @@
 //! by `split`, a view of bytes that its own array keeps alive; it never moves out of that array.
 
 use super::word::{ARRAY, PAYLOAD};
-use super::{Padded, Str, TextKind, Val};
+use super::{Padded, Str, TextKind, Val, recent};
 use crate::array::{Arr, Fate};
 
 #[repr(transparent)]
@@ -74,6 +74,7 @@ impl Value {
     fn assign_heap(&mut self, new: Val) {
         match (self.0.as_text(), new.as_text()) {
             (Some(old), Some(text)) if old.overwrite(text) => self.0 = old.with_kind(text.kind()).into(),
+            (None, Some(text)) if text.is_view() && text.len() <= 16 => *self = recent::copy_of(text),
             _ => *self = Value::new(new),
         }
     }

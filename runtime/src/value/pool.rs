@@ -20,11 +20,13 @@ struct Pool {
     free: [Cell<*mut u8>; LAST_SMALL + 1],
     fresh: Cell<*mut u8>,
     fresh_len: Cell<usize>,
+    /// The newest chunk. The first word of each points to the one before.
+    chunks: Cell<*mut u8>,
 }
 
 thread_local! {
     static POOL: Pool = const {
-        Pool { free: [const { Cell::new(null_mut()) }; LAST_SMALL + 1], fresh: Cell::new(null_mut()), fresh_len: Cell::new(0) }
+        Pool { free: [const { Cell::new(null_mut()) }; LAST_SMALL + 1], fresh: Cell::new(null_mut()), fresh_len: Cell::new(0), chunks: Cell::new(null_mut()) }
     };
 }
 
@@ -75,8 +77,11 @@ pub fn allocate(class: u16) -> *mut u8 {
             return block;
         }
         if pool.fresh_len.get() < size {
-            pool.fresh.set(from_system(CHUNK));
-            pool.fresh_len.set(CHUNK);
+            let chunk = from_system(CHUNK);
+            // SAFETY: the chunk is new, and is aligned for a pointer.
+            unsafe { chunk.cast::<*mut u8>().write(pool.chunks.replace(chunk)) };
+            pool.fresh.set(chunk.wrapping_add(STEP));
+            pool.fresh_len.set(CHUNK - STEP);
         }
         pool.fresh_len.set(pool.fresh_len.get() - size);
         pool.fresh.replace(pool.fresh.get().wrapping_add(size))
@@ -93,6 +98,21 @@ pub unsafe fn free(block: *mut u8, class: u16) {
     }
     // SAFETY: the block is ours again, and is aligned and long enough for a pointer.
     POOL.with(|pool| unsafe { block.cast::<*mut u8>().write(pool.free[usize::from(class)].replace(block)) });
+}
+
+/// Gives back all of this thread's chunks.
+///
+/// # Safety
+/// No text that this thread has allocated may be used again.
+pub unsafe fn release_all() {
+    POOL.with(|pool| {
+        pool.free.iter().for_each(|list| list.set(null_mut()));
+        pool.fresh_len.set(0);
+        while !pool.chunks.get().is_null() {
+            // SAFETY: `allocate` made the chunk with this layout and linked it, and its blocks are unused.
+            unsafe { dealloc(pool.chunks.replace(pool.chunks.get().cast::<*mut u8>().read()), layout(CHUNK)) };
+        }
+    });
 }
 
 #[cfg(test)]

@@ -48,7 +48,7 @@ impl Text {
             start: Cell::new(ZEROS.as_ptr()),
             len: Cell::new(0),
             references: Cell::new(references),
-            flags: Cell::new(ASCII | PARSED),
+            flags: Cell::new(ASCII | PARSED | INDEXED),
             class: 0,
             number: Cell::new(0.0),
         }
@@ -83,6 +83,17 @@ pub enum TextKind {
     String = STRING,
     Strnum = STRNUM,
     Regex = REGEX,
+}
+
+impl TextKind {
+    #[inline]
+    pub(crate) fn of_word(word: u64) -> TextKind {
+        match word & !PAYLOAD {
+            STRING => TextKind::String,
+            STRNUM => TextKind::Strnum,
+            _ => TextKind::Regex,
+        }
+    }
 }
 
 /// Borrowed text. See the [module above](super) for how long it is good.
@@ -127,11 +138,7 @@ impl Str {
 
     #[inline]
     pub fn kind(self) -> TextKind {
-        match self.0 & !PAYLOAD {
-            STRING => TextKind::String,
-            STRNUM => TextKind::Strnum,
-            _ => TextKind::Regex,
-        }
+        TextKind::of_word(self.0)
     }
 
     #[inline]
@@ -172,12 +179,14 @@ impl Str {
     /// Returns whether the text was marked before, and has not changed since.
     pub(crate) fn mark_indexed(self) -> bool {
         let marked = self.has(INDEXED);
-        self.note(INDEXED);
+        if !marked {
+            self.note(INDEXED);
+        }
         marked
     }
 
     /// The number that the text starts with, or 0.
-    #[inline]
+    #[inline(always)]
     pub fn number(self) -> f64 {
         if !self.has(PARSED) {
             let (value, whole) = number::parse(self.padded());
@@ -196,8 +205,8 @@ impl Str {
     }
 
     #[inline]
-    pub fn is_constant(self) -> bool {
-        self.header().references.get() == IMMORTAL
+    pub(super) fn is_view(self) -> bool {
+        self.header().references.get() == 0
     }
 
     /// A new owned copy of `bytes` with room for `capacity`. The caller holds its one reference.
@@ -222,8 +231,9 @@ impl Str {
     pub(super) fn retain(self) -> Str {
         match self.header().references.get() {
             0 => self.copied(),
+            IMMORTAL => self,
             count => {
-                self.header().references.set(count.saturating_add(1));
+                self.header().references.set(count + 1);
                 self
             }
         }
@@ -241,11 +251,17 @@ impl Str {
         self.header().number.set(source.header().number.get());
     }
 
-    /// Makes owned text a constant, which lives as long as the process.
-    pub(super) fn immortalise(self) {
+    /// Makes text a constant, with every fact cached so that nothing writes to its header again.
+    /// Owned text then lives as long as its thread's pool; a view stays a view.
+    pub(crate) fn immortalise(self) {
         self.is_ascii();
         self.number();
-        self.header().references.set(IMMORTAL);
+        if !self.mark_indexed() && !self.known_ascii() {
+            crate::chars::forget_indexes();
+        }
+        if !self.is_view() && self.header().references.get() != IMMORTAL {
+            self.header().references.set(IMMORTAL);
+        }
     }
 
     /// # Safety
@@ -271,7 +287,7 @@ impl Str {
     pub(super) fn overwrite(self, source: Str) -> bool {
         let len = source.len();
         let fits = |room: usize| len <= room && room <= 4 * len + 1024;
-        if source.header().references.get() != 0 || !self.room().is_some_and(fits) {
+        if !source.is_view() || !self.room().is_some_and(fits) {
             return false;
         }
         // SAFETY: the block has room, at least 16 bytes of it. Both copies allow for `source`

@@ -1,0 +1,133 @@
+//! Deferred statements. A worker logs the values that such a statement takes from the record, and the
+//! main thread runs the statement on them, in order.
+//!
+//! An entry is a word that holds the statement's number and how many values it has, a word for its
+//! place among the records and in the output, and a word for each value.
+
+use crate::io::StreamId;
+use crate::value::word::{FIRST_TEXT, PAYLOAD};
+use crate::value::{Buffer, Scratch, Str, TextKind, Val};
+use crate::variables::Special;
+use crate::{Result, Runtime, Stop};
+
+use super::MOST_PER_CHUNK;
+
+const HEADING: usize = 2;
+/// The payload of a text is its offset in the log's text, above this many bits of length.
+const LENGTH_BITS: u32 = 24;
+const MISSING_FIELD: u64 = FIRST_TEXT | PAYLOAD;
+const _: () = assert!(MOST_PER_CHUNK <= 1 << LENGTH_BITS);
+
+#[derive(Default)]
+pub(super) struct Log {
+    words: Vec<u64>,
+    text: Buffer,
+}
+
+impl Log {
+    pub fn clear(&mut self) {
+        self.words.clear();
+        self.text.clear();
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Replay {
+    /// Where the current entry starts, and where the next does.
+    entry: usize,
+    next: usize,
+    /// The worker's output, and how much of it has been passed on.
+    output: Buffer,
+    written: usize,
+}
+
+pub fn defer(rt: &mut Runtime, statement: usize, values: &[Val]) -> Result<()> {
+    let record = (rt.special(Special::Fnr).to_number() - rt.parallel.first_record) as i64 as u64;
+    let log = &mut rt.parallel.log;
+    log.words.extend([
+        (statement as u64) << 32 | values.len() as u64,
+        record << 32 | rt.streams[StreamId::STDOUT].writer.buffer.len() as u64,
+    ]);
+    log.words.extend(values.iter().map(|&value| match value.as_text() {
+        Some(_) if value == Str::missing_field().into() => MISSING_FIELD,
+        Some(text) => {
+            let place = (log.text.len() as u64) << LENGTH_BITS | text.len() as u64;
+            log.text.push_text(text.padded());
+            text.kind() as u64 | place & PAYLOAD
+        }
+        None => value.word(),
+    }));
+    if log.text.len() + 8 * log.words.len() >= MOST_PER_CHUNK { Err(Stop::Abandon) } else { Ok(()) }
+}
+
+/// Whether `value` could be a new maximum, or with `sign` -1 a minimum, given the chunk so far.
+/// Comparisons of text are not transitive with those of numbers, so text abandons the chunk.
+pub fn is_extreme(rt: &mut Runtime, extreme: usize, sign: f64, or_equal: bool, value: Val) -> Result<bool> {
+    let number = sign * value.numeric().filter(|number| !number.is_nan()).ok_or(Stop::Abandon)?;
+    let best = &mut rt.parallel.extremes[extreme];
+    let is_new = best.is_none_or(|best| number > best || (or_equal && number == best));
+    if is_new {
+        *best = Some(number);
+    }
+    Ok(is_new)
+}
+
+/// Moves to the next entry. Returns its statement's number, from 1, or 0 at the end.
+pub fn next_deferred(rt: &mut Runtime) -> f64 {
+    let replay = &mut rt.parallel.replay;
+    let Some(&heading) = rt.parallel.log.words.get(replay.next) else { return 0.0 };
+    (replay.entry, replay.next) = (replay.next, replay.next + HEADING + heading as u32 as usize);
+    f64::from((heading >> 32) as u32)
+}
+
+/// A value of the current entry.
+pub fn logged(rt: &mut Runtime, scratch: &mut Scratch, position: usize) -> Val {
+    let log = &rt.parallel.log;
+    match log.words[rt.parallel.replay.entry + HEADING + position] {
+        MISSING_FIELD => Str::missing_field().into(),
+        word @ FIRST_TEXT.. => {
+            let (start, len) = (((word & PAYLOAD) >> LENGTH_BITS) as usize, word as usize & ((1 << LENGTH_BITS) - 1));
+            scratch.view(log.text.padded().slice(start..start + len), false, TextKind::of_word(word)).into()
+        }
+        // SAFETY: `defer` logs scalars, and one that is not text points to nothing.
+        word => unsafe { Val::from_word(word) },
+    }
+}
+
+/// Brings the output and `FNR` up to the current entry, before a statement that may print or fail.
+pub fn catch_up(rt: &mut Runtime) -> Result<()> {
+    let replay = &mut rt.parallel.replay;
+    let place = rt.parallel.log.words[replay.entry + 1];
+    let start = std::mem::replace(&mut replay.written, place as u32 as usize);
+    rt.streams[StreamId::STDOUT].writer.buffer.push_text(replay.output.padded().slice(start..replay.written));
+    rt.set_special(Special::Fnr, rt.parallel.first_record + (place >> 32) as f64);
+    rt.finish_write(StreamId::STDOUT)
+}
+
+impl Runtime {
+    /// Has `run` go through `log`, and writes the worker's `output` around what that prints.
+    pub(super) fn replay(
+        &mut self,
+        log: &mut Log,
+        output: &mut Buffer,
+        run: impl FnOnce(&mut Runtime) -> Result<()>,
+    ) -> Result<()> {
+        let mut written = 0;
+        if !log.words.is_empty() {
+            std::mem::swap(&mut self.parallel.log, log);
+            self.parallel.replay = Replay { output: std::mem::take(output), ..Replay::default() };
+            run(self)?;
+            std::mem::swap(&mut self.parallel.log, log);
+            (*output, written) = (std::mem::take(&mut self.parallel.replay.output), self.parallel.replay.written);
+        }
+        self.line = 0;
+        let (rest, writer) = (&output[written..], &mut self.streams[StreamId::STDOUT].writer);
+        if rest.len() <= writer.limit / 4 {
+            writer.buffer.extend(rest);
+            return self.finish_write(StreamId::STDOUT);
+        }
+        let result = writer.flush().and_then(|()| writer.write_through(rest));
+        writer.has_failed |= result.is_err();
+        self.check_write(StreamId::STDOUT, result).map(drop)
+    }
+}

@@ -1,0 +1,231 @@
+//! What the runtime adds for running records on several threads.
+//!
+//! Each worker has a runtime of its own, and turns a [`Chunk`] of input into output, additions and a
+//! log. The main thread applies those in the order of the chunks. Nothing a worker does is seen
+//! before then, so a chunk that meets any trouble is simply *abandoned*, and read again serially.
+
+pub(crate) mod log;
+pub(crate) mod sums;
+mod transfer;
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+pub use sums::{Merger, Sum};
+pub use transfer::{Frozen, Portable, Shell};
+
+use crate::io::reader::Reader;
+use crate::io::{Separator, Source, StreamId, Writer};
+use crate::value::{Buffer, Val, Value};
+use crate::variables::Special;
+use crate::{Result, Runtime, Stop};
+
+/// A worker gives up a chunk whose output or log outgrows this, which keeps memory bounded.
+const MOST_PER_CHUNK: usize = 16 << 20;
+/// What a private variable holds until the chunk assigns it: a NaN that no arithmetic gives.
+const UNTOUCHED: Val = Val::number(f64::from_bits(0x7FF8_0000_5EED_0001));
+/// The one key of a private array until the chunk clears it.
+const UNTOUCHED_KEY: &str = "\0untouched";
+
+/// A piece of the input, and what a worker made of it. It is reused for its memory.
+#[derive(Default)]
+pub struct Chunk {
+    /// Whole records, from `start` on.
+    pub input: Buffer,
+    pub start: usize,
+    records: f64,
+    output: Buffer,
+    log: log::Log,
+    additions: Vec<sums::Additions>,
+    /// The last value of each private variable that the chunk assigned.
+    privates: Vec<(usize, Portable)>,
+}
+
+#[derive(Default)]
+pub(crate) struct State {
+    /// In a worker: whether its results are no longer wanted.
+    cancelled: Option<Arc<AtomicBool>>,
+    /// The line of a warning that a worker had to keep to itself.
+    spoiled: Option<u32>,
+    accumulators: Vec<sums::Accumulator>,
+    extremes: Vec<Option<f64>>,
+    log: log::Log,
+    replay: log::Replay,
+    /// `FNR` before the chunk.
+    first_record: f64,
+}
+
+impl State {
+    #[inline]
+    pub fn is_worker(&self) -> bool {
+        self.cancelled.is_some()
+    }
+
+    pub fn spoil(&mut self, line: u32) {
+        self.spoiled.get_or_insert(line);
+    }
+}
+
+pub(crate) fn abandon(_: &mut Runtime) -> Result<()> {
+    Err(Stop::Abandon)
+}
+
+/// Ends a loop that runs on a record which a serial run would never have reached.
+pub(crate) fn poll(rt: &mut Runtime) -> Result<()> {
+    if rt.parallel.cancelled.as_ref().is_some_and(|cancelled| cancelled.load(Ordering::Relaxed)) {
+        Err(Stop::Abandon)
+    } else {
+        Ok(())
+    }
+}
+
+/// What another runtime needs in order to behave as the main one does.
+pub struct Likeness {
+    scalars: Vec<(Special, Portable)>,
+    split_by: Special,
+    warned: HashSet<String>,
+}
+
+impl Runtime {
+    /// The byte that ends a record and whether quotes hide it, or else why records cannot be cut apart.
+    pub fn record_boundary(&self) -> std::result::Result<(u8, bool), &'static str> {
+        match self.settings.separator {
+            _ if self.streams[StreamId::STDOUT].writer.reversed => Err("`revoutput` is in use"),
+            Separator::Byte(byte) => Ok((byte, false)),
+            Separator::Csv => Ok((b'\n', true)),
+            Separator::Paragraph | Separator::Regex(_) => Err("RS is not a single byte"),
+        }
+    }
+
+    /// Whether `for (k in a)` is sorted.
+    pub fn sorts_walks(&self) -> bool {
+        self.procinfo("sorted_in").is_some()
+    }
+
+    pub fn likeness(&self) -> Likeness {
+        let scalars = Special::ALL
+            .iter()
+            .filter(|&&special| special != Special::Nf && self.special(special).array_object().is_none());
+        let scalars = scalars.filter_map(|&special| Some((special, Portable::of(self.special(special))?))).collect();
+        Likeness { scalars, split_by: self.settings.split_by, warned: self.warned.clone() }
+    }
+
+    /// Takes on the settings of the main runtime. The special variables must have been started.
+    pub fn resemble(&mut self, likeness: &Likeness) -> Result<()> {
+        self.warned.clone_from(&likeness.warned);
+        likeness.scalars.iter().for_each(|(special, value)| *self.global(*special as usize) = value.to_value());
+        let reads_by = [Special::Rs, likeness.split_by].into_iter().filter(|_| !self.options.csv).collect::<Vec<_>>();
+        let others =
+            [Special::Convfmt, Special::Ofmt, Special::Ofs, Special::Ors, Special::Subsep, Special::Ignorecase];
+        others.into_iter().chain(reads_by).try_for_each(|special| self.special_changed(special))?;
+        Ok(())
+    }
+
+    /// The file that the main input reads, if several threads can read it at once.
+    pub fn plain_input(&self) -> Option<&Arc<std::fs::File>> {
+        self.input.reader.source.plain_file()
+    }
+
+    /// Hands over the main input, and what has been read from it but not yet used.
+    pub fn lend_input(&mut self) -> (Source, Buffer) {
+        self.record.detach(&self.input.reader.buffer);
+        self.input.reader.lend()
+    }
+
+    pub fn take_back_input(&mut self, source: Source, unread: Buffer) {
+        self.input.reader.take_back(source, unread);
+    }
+
+    pub fn become_worker(&mut self, cancelled: Arc<AtomicBool>, sums: &[Sum], extremes: usize) {
+        self.parallel.cancelled = Some(cancelled);
+        self.parallel.accumulators = sums.iter().map(sums::Accumulator::new).collect();
+        self.parallel.extremes = vec![None; extremes];
+        self.streams[StreamId::STDOUT].writer = Writer { limit: MOST_PER_CHUNK, ..Writer::default() };
+        self.input.open = true;
+    }
+
+    /// Has `run` go through the records of `chunk`, which follow those counted in `NR` and `FNR`.
+    /// Returns the line at fault if the chunk must be abandoned.
+    pub fn work_on(
+        &mut self,
+        chunk: &mut Chunk,
+        [nr, fnr]: [f64; 2],
+        privates: &[usize],
+        run: impl FnOnce(&mut Runtime) -> Result<()>,
+    ) -> std::result::Result<(), u32> {
+        self.set_special(Special::Nr, nr);
+        self.set_special(Special::Fnr, fnr);
+        self.parallel.first_record = fnr;
+        self.parallel.extremes.fill(None);
+        for &index in privates {
+            match self.global(index).get().as_array() {
+                Some(mut array) => {
+                    array.clear();
+                    array.set_named(UNTOUCHED_KEY, Value::UNSET);
+                }
+                None => self.global(index).assign(UNTOUCHED),
+            }
+        }
+        self.input.reader = Reader::of_chunk(std::mem::take(&mut chunk.input), chunk.start);
+        chunk.output.clear();
+        chunk.log.clear();
+        self.exchange_results(chunk);
+        let outcome = run(self).map_err(|_| self.line);
+        self.exchange_results(chunk);
+        self.record.detach(&self.input.reader.buffer);
+        chunk.input = std::mem::take(&mut self.input.reader.buffer);
+        outcome.and(self.parallel.spoiled.map_or(Ok(()), Err))?;
+
+        chunk.records = self.special(Special::Fnr).to_number() - fnr;
+        chunk.additions.resize_with(self.parallel.accumulators.len(), Default::default);
+        self.parallel
+            .accumulators
+            .iter_mut()
+            .zip(&mut chunk.additions)
+            .for_each(|(accumulator, additions)| accumulator.hand_over(additions));
+        chunk.privates.clear();
+        for &index in privates {
+            let value = self.global(index).get();
+            if value != UNTOUCHED && value.as_array().is_none_or(|array| array.get_named(UNTOUCHED_KEY).is_none()) {
+                chunk.privates.push((index, Portable::of(value).ok_or(self.line)?));
+            }
+        }
+        Ok(())
+    }
+
+    fn exchange_results(&mut self, chunk: &mut Chunk) {
+        std::mem::swap(&mut chunk.output, &mut self.streams[StreamId::STDOUT].writer.buffer);
+        std::mem::swap(&mut chunk.log, &mut self.parallel.log);
+    }
+
+    /// Exchanges the globals and the streams with another runtime of this
+    /// thread, which can then carry on the program's work.
+    pub fn exchange_state(&mut self, other: &mut Runtime) {
+        for index in 0..self.symbols.globals.len() {
+            std::mem::swap(&mut *self.global(index), &mut *other.global(index));
+        }
+        std::mem::swap(&mut self.streams, &mut other.streams);
+        std::mem::swap(&mut self.warned, &mut other.warned);
+    }
+
+    /// Applies the results of the next chunk. `replay` runs its deferred statements.
+    pub fn commit(
+        &mut self,
+        chunk: &mut Chunk,
+        merger: &mut Merger,
+        worker: usize,
+        replay: impl FnOnce(&mut Runtime) -> Result<()>,
+    ) -> Result<()> {
+        let [nr, fnr] = [Special::Nr, Special::Fnr].map(|counter| self.special(counter).to_number());
+        self.parallel.first_record = fnr;
+        self.replay(&mut chunk.log, &mut chunk.output, replay)?;
+        merger.merge(self, worker, &chunk.additions);
+        for (index, value) in chunk.privates.drain(..) {
+            value.assign_to(self.global(index));
+        }
+        self.set_special(Special::Nr, nr + chunk.records);
+        self.set_special(Special::Fnr, fnr + chunk.records);
+        Ok(())
+    }
+}

@@ -1,0 +1,32 @@
+//! Shares short strings that are stored again and again.
+//!
+//! A column such as a country or a status has few distinct values. One copy of each, in place of one
+//! for each element, saves memory, and saves a cache miss on every look-up in a large table.
+
+use std::cell::RefCell;
+
+use super::{Str, Value};
+
+thread_local! {
+    static RECENT: RefCell<[Value; 256]> = const { RefCell::new([Value::UNSET; 256]) };
+}
+
+pub fn clear() {
+    RECENT.with_borrow_mut(|recent| recent.fill(Value::UNSET));
+}
+
+/// An owned copy of `text`, which is at most 16 bytes long.
+pub fn copy_of(text: Str) -> Value {
+    let bytes = u128::from_le_bytes(text.padded().head()).unbounded_shl(128 - 8 * text.len() as u32);
+    let place = (bytes as u64 ^ (bytes >> 64) as u64).swap_bytes().wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 56;
+    RECENT.with_borrow_mut(|recent| {
+        let known = &mut recent[place as usize];
+        match known.get().as_text().filter(|known| known.padded().same(text.padded())) {
+            Some(same) => Value::new(same.with_kind(text.kind())),
+            None => {
+                *known = Value::new(text);
+                known.clone()
+            }
+        }
+    })
+}

@@ -1,0 +1,277 @@
+//! Runs the record rules on several threads, with every result the same as on one.
+//!
+//! The record loop offers its input once it has read enough. If a [`plan`] exists, workers take chunks
+//! and the main thread commits them in order, and works on chunks itself in between. The run ends at
+//! the first chunk that is not whole and trouble-free, and the record loop goes on from there.
+
+mod feed;
+mod plan;
+mod queue;
+mod worker;
+
+use std::io::Seek;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use jitawk_runtime::error::{describe, show};
+use jitawk_runtime::io::Offers;
+use jitawk_runtime::parallel::{Chunk, Frozen, Merger, Portable};
+use jitawk_runtime::variables::Special;
+use jitawk_runtime::{Result, Runtime, fatal, locale};
+
+use crate::cli::Settings;
+use crate::engine::{Engine, setup, stack};
+use crate::syntax::Span;
+use crate::syntax::ast::{Expr, ExprKind, Program, When};
+use feed::Feed;
+use plan::{Plan, Planner, Role};
+use queue::{Queue, Unfinished};
+use worker::{Job, Worker};
+
+const CHUNK_SIZE: usize = 256 * 1024;
+/// How much of a file is read serially first, and how much must be left, for threads to pay.
+const FIRST_OFFER: u64 = 1 << 20;
+const LEAST_LEFT: u64 = 4 << 20;
+const MOST_THREADS: usize = 256;
+
+pub struct Driver<'a> {
+    engine: &'a Engine,
+    tree: &'a Program,
+    settings: &'a Settings,
+    /// For `--explain`: how many records the workers took, on how many threads, which variables were
+    /// updated in order, and what last kept the rules on one thread.
+    records: f64,
+    threads: usize,
+    ordered: Vec<usize>,
+    hindrance: Option<String>,
+    /// Whether the replay turned out to be nearly all the work.
+    unprofitable: bool,
+}
+
+/// How a parallel run ended.
+#[derive(Default)]
+struct Progress {
+    bytes: u64,
+    /// The first chunk that was not committed.
+    unused: Option<Chunk>,
+}
+
+impl<'a> Driver<'a> {
+    pub fn new(engine: &'a Engine, tree: &'a Program, settings: &'a Settings) -> Driver<'a> {
+        Driver {
+            engine,
+            tree,
+            settings,
+            records: 0.0,
+            threads: 0,
+            ordered: Vec::new(),
+            hindrance: None,
+            unprofitable: false,
+        }
+    }
+
+    /// What rules out threads for the whole run.
+    fn standing_hindrance(&self) -> Option<&'static str> {
+        let reads_on = |expr: &Expr| matches!(expr.kind, ExprKind::Getline { from: None, .. });
+        let rules = || self.tree.rules.iter().filter(|rule| rule.when == When::Record);
+        let mut bodies = rules()
+            .filter_map(|rule| rule.action.as_ref())
+            .chain(self.tree.functions.iter().map(|function| &function.body));
+        match () {
+            () if self.settings.threads == Some(1) => Some("--threads is 1"),
+            () if self.engine.program.traits.reflects => Some("variables can be reached by name, as through SYMTAB"),
+            () if bodies.any(|body| body.any_expression(&reads_on))
+                || rules().flat_map(|rule| &rule.patterns).any(|pattern| pattern.any(&reads_on)) =>
+            {
+                Some("`getline` reads the main input")
+            }
+            () => None,
+        }
+    }
+
+    pub fn offers(&self) -> Option<Offers> {
+        let read_size = self.settings.chunk_size;
+        (!self.unprofitable && self.standing_hindrance().is_none())
+            .then_some(Offers { after: if read_size.is_some() { 0 } else { FIRST_OFFER }, read_size })
+    }
+
+    fn quote(&self, span: Span) -> String {
+        let sources = &self.engine.sources;
+        let text: String = show(sources.text(span)).lines().next().unwrap_or_default().chars().take(48).collect();
+        format!("`{text}` at {}", sources.describe(sources.line(span)))
+    }
+
+    fn plan(&self, rt: &Runtime) -> std::result::Result<(Plan, (u8, bool)), String> {
+        let boundary = rt.record_boundary()?;
+        let planner = Planner {
+            tree: self.tree,
+            sources: &self.engine.sources,
+            rt,
+            untyped_elements: rt.options.untyped_elements,
+        };
+        planner.plan().map(|plan| (plan, boundary)).map_err(|obstacle| match obstacle.variable {
+            Some(index) => format!(
+                "{} depends on earlier records, through `{}`",
+                self.quote(obstacle.span),
+                self.tree.globals[index].name
+            ),
+            None => format!("{} must run in order", self.quote(obstacle.span)),
+        })
+    }
+
+    /// Takes up an offer, if that is possible and worthwhile.
+    pub fn consider(&mut self, rt: &mut Runtime) -> Result<()> {
+        let left =
+            |mut file: &std::fs::File| Some(file.metadata().ok()?.len().saturating_sub(file.stream_position().ok()?));
+        if self.settings.chunk_size.is_none()
+            && rt.plain_input().and_then(|file| left(file)).is_some_and(|left| left < LEAST_LEFT)
+        {
+            return Ok(());
+        }
+        let threads = self
+            .settings
+            .threads
+            .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+            .min(MOST_THREADS);
+        match if threads > 1 { self.plan(rt) } else { Err("only one core is available".to_owned()) } {
+            Ok((plan, boundary)) => self.run(rt, &plan, boundary, threads)?,
+            Err(hindrance) => self.hindrance = Some(hindrance),
+        }
+        rt.set_offers(self.offers());
+        Ok(())
+    }
+
+    fn run(&mut self, rt: &mut Runtime, plan: &Plan, boundary: (u8, bool), threads: usize) -> Result<()> {
+        let with_role = |role: Role| (0..plan.roles.len()).filter(move |&index| plan.roles[index] == role);
+        self.ordered = with_role(Role::Ordered).collect();
+        locale::load_all();
+        let (source, unread) = rt.lend_input();
+        let job = Job {
+            settings: self.settings,
+            sources: &self.engine.sources,
+            options: rt.options.clone(),
+            likeness: rt.likeness(),
+            plan,
+            copies: with_role(Role::Copied)
+                .filter_map(|index| Some((index, Portable::of(rt.global(index).get())?)))
+                .collect(),
+            tables: with_role(Role::Shared)
+                .filter_map(|index| Some((index, Frozen::new(rt.global(index).get().as_array()?))))
+                .collect(),
+            counters: [Special::Nr, Special::Fnr].map(|counter| rt.special(counter).to_number()),
+            feed: Feed::new(source, unread, self.settings.chunk_size.unwrap_or(CHUNK_SIZE), boundary),
+            queue: Queue::new(4 * threads),
+            cancelled: Arc::default(),
+        };
+        let (mut merger, mut progress) = (Merger::new(&plan.sums, threads), Progress::default());
+        let outcome = std::thread::scope(|scope| {
+            let job = &job;
+            // With fewer threads than were wanted, the main one just does more of the work.
+            let started = (1..threads)
+                .map_while(|number| std::thread::Builder::new().spawn_scoped(scope, move || help(job, number)).ok())
+                .count();
+            self.threads = self.threads.max(1 + started);
+            let outcome = self.lead(rt, job, &mut merger, &mut progress);
+            job.cancelled.store(true, Ordering::Relaxed);
+            job.queue.close();
+            outcome
+        });
+        merger.finish(rt);
+        self.records += rt.special(Special::Fnr).to_number() - job.counters[1];
+        outcome?;
+        let unused =
+            progress.unused.into_iter().chain(std::iter::from_fn(|| job.queue.take(true)).map(|done| done.chunk));
+        let (source, unread) = job
+            .feed
+            .finish(progress.bytes, unused)
+            .map_err(|error| fatal!("cannot go on reading the input: {}", describe(&error)))?;
+        rt.take_back_input(source, unread);
+        Ok(())
+    }
+
+    /// The main thread's part. The replay has a runtime of its own, which borrows the program's state.
+    fn lead(&mut self, rt: &mut Runtime, job: &Job<'_>, merger: &mut Merger, progress: &mut Progress) -> Result<()> {
+        let mut worker = Worker::new(job, 0, rt.stack_limit)?;
+        let (replay, mut ordered) = job.start(&job.plan.replay, rt.stack_limit)?;
+        rt.exchange_state(&mut ordered);
+        ordered.make_current();
+        let (mut working, mut committing) = (Duration::ZERO, Duration::ZERO);
+        let outcome = replay.begin(&ordered, self.settings, &[]).and_then(|()| {
+            loop {
+                let done = job.queue.take(false).or_else(|| if worker.step() { None } else { job.queue.take(true) });
+                let Some(mut done) = done else { continue };
+                match done.outcome {
+                    Ok(work) if !self.unprofitable => working += work,
+                    unfinished => {
+                        if let Err(Unfinished::Abandoned(line @ 1..)) = unfinished {
+                            self.hindrance = Some(format!(
+                                "{} had to run in order",
+                                self.quote(self.engine.sources.line_span(line))
+                            ));
+                        }
+                        progress.unused = Some(done.chunk);
+                        break Ok(());
+                    }
+                }
+                let started = Instant::now();
+                ordered.commit(&mut done.chunk, merger, done.worker, |rt| {
+                    let outcome = replay.run_begin(rt);
+                    committing += started.elapsed();
+                    outcome
+                })?;
+                // Logging and replaying cost more than running in place, unless the workers take enough off.
+                self.unprofitable = committing > Duration::from_millis(30) && committing > 3 * working;
+                progress.bytes += (done.chunk.input.len() - done.chunk.start) as u64;
+                job.queue.recycle(done.chunk);
+            }
+        });
+        rt.exchange_state(&mut ordered);
+        rt.line = ordered.line;
+        rt.make_current();
+        outcome
+    }
+
+    /// What `--explain` says of threads.
+    pub fn explain(&self, rt: &Runtime) -> String {
+        let names: Vec<String> =
+            self.ordered.iter().map(|&index| format!("`{}`", self.tree.globals[index].name)).collect();
+        let hindrance = if self.unprofitable {
+            Some(format!("nearly all the work depends on earlier records, through {}", names.join(", ")))
+        } else {
+            self.hindrance.clone()
+        };
+        if self.records == 0.0 {
+            let hindrance = self.standing_hindrance().map(str::to_owned).or(hindrance).or_else(|| self.plan(rt).err());
+            return format!(
+                "The rules ran on one thread: {}.",
+                hindrance.as_deref().unwrap_or("the input was too small or too slow to share")
+            );
+        }
+        let mut text = format!(
+            "The rules ran in parallel on {} threads, for {} of {} records.",
+            self.threads,
+            self.records,
+            rt.special(Special::Nr).to_number()
+        );
+        if !names.is_empty() {
+            text += &format!("\nThe statements that use {} ran in order, on one of them.", names.join(", "));
+        }
+        text + &hindrance.map(|hindrance| format!("\nThe rest ran on one thread: {hindrance}.")).unwrap_or_default()
+    }
+}
+
+/// A helper thread's part.
+fn help(job: &Job<'_>, number: usize) {
+    setup::choose_notation(job.settings);
+    stack::on_large_stack(|stack| {
+        // If this fails, so does the main thread's worker, which reports it.
+        if let Ok(mut worker) = Worker::new(job, number, stack.limit) {
+            while job.queue.wait_for_room() {
+                worker.step();
+            }
+        }
+    });
+    // SAFETY: the worker is gone, and what it handed over holds only copies of its text.
+    unsafe { jitawk_runtime::value::release_thread() };
+}

@@ -1,0 +1,128 @@
+//! Numbers the chunks, and holds the finished ones until their turn.
+//!
+//! Invariant: at most `window` chunks are claimed and not yet taken, which bounds memory however
+//! slowly the output is consumed.
+
+use std::collections::VecDeque;
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use jitawk_runtime::parallel::Chunk;
+
+/// Why a chunk has no results.
+#[derive(Clone, Copy)]
+pub enum Unfinished {
+    /// The input has ended or paused.
+    NoInput,
+    /// The worker abandoned it at this line.
+    Abandoned(u32),
+}
+
+pub struct Done {
+    pub chunk: Chunk,
+    pub worker: usize,
+    /// How long the work took.
+    pub outcome: Result<Duration, Unfinished>,
+}
+
+#[derive(Default)]
+struct State {
+    /// The number of the first chunk in `claimed`.
+    first: usize,
+    claimed: VecDeque<Option<Done>>,
+    closed: bool,
+    /// How many chunks have had their records counted, and the sum.
+    counted: (usize, usize),
+    spare: Vec<Chunk>,
+    /// How many threads are waiting, which spares a system call when none is.
+    waiting: usize,
+}
+
+pub struct Queue {
+    state: Mutex<State>,
+    changed: Condvar,
+    window: usize,
+}
+
+impl Queue {
+    pub fn new(window: usize) -> Queue {
+        Queue { state: Mutex::default(), changed: Condvar::new(), window }
+    }
+
+    fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn wait_until(&self, ready: impl Fn(&State) -> bool) -> MutexGuard<'_, State> {
+        // Most waits are shorter than going to sleep and being woken.
+        for _ in 0..200 {
+            if let Some(state) = Some(self.lock()).filter(|state| ready(state)) {
+                return state;
+            }
+            std::thread::yield_now();
+        }
+        let mut state = self.lock();
+        state.waiting += 1;
+        let mut state = self.changed.wait_while(state, |state| !ready(state)).unwrap_or_else(PoisonError::into_inner);
+        state.waiting -= 1;
+        state
+    }
+
+    fn announce(&self, state: MutexGuard<'_, State>) {
+        if state.waiting > 0 {
+            self.changed.notify_all();
+        }
+    }
+
+    /// Waits for room for another chunk. Returns false if no more are wanted.
+    pub fn wait_for_room(&self) -> bool {
+        !self.wait_until(|state| state.closed || state.claimed.len() < self.window).closed
+    }
+
+    /// The number for a new chunk, if there is room.
+    pub fn claim(&self) -> Option<usize> {
+        let mut state = Some(self.lock()).filter(|state| !state.closed && state.claimed.len() < self.window)?;
+        state.claimed.push_back(None);
+        Some(state.first + state.claimed.len() - 1)
+    }
+
+    /// Adds the records of chunk `number` to the count, and returns how many came before them.
+    pub fn count(&self, number: usize, records: usize) -> usize {
+        let mut state = self.wait_until(|state| state.counted.0 == number);
+        let before = state.counted.1;
+        state.counted = (number + 1, before + records);
+        self.announce(state);
+        before
+    }
+
+    pub fn spare_chunk(&self) -> Chunk {
+        self.lock().spare.pop().unwrap_or_default()
+    }
+
+    pub fn recycle(&self, chunk: Chunk) {
+        self.lock().spare.push(chunk);
+    }
+
+    pub fn finish(&self, number: usize, done: Done) {
+        let mut state = self.lock();
+        state.closed |= done.outcome.is_err();
+        let position = number - state.first;
+        state.claimed[position] = Some(done);
+        self.announce(state);
+    }
+
+    /// The next chunk in order, if it is finished. With `wait`, waits for one that has been claimed.
+    pub fn take(&self, wait: bool) -> Option<Done> {
+        let mut state = self.wait_until(|state| !wait || state.claimed.front().is_none_or(Option::is_some));
+        let done = state.claimed.pop_front_if(|done| done.is_some())?;
+        state.first += 1;
+        self.announce(state);
+        done
+    }
+
+    pub fn close(&self) {
+        let mut state = self.lock();
+        state.closed = true;
+        self.announce(state);
+    }
+}

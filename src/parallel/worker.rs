@@ -1,0 +1,101 @@
+//! One thread's copy of the worker program, with its own runtime and its own compiled code.
+
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Instant;
+
+use jitawk_runtime::instance::Instance;
+use jitawk_runtime::parallel::{Frozen, Likeness, Portable, Shell};
+use jitawk_runtime::state::Options;
+use jitawk_runtime::value::Value;
+use jitawk_runtime::{Result, Runtime, fatal};
+
+use super::feed::Feed;
+use super::plan::{Plan, Role};
+use super::queue::{Done, Queue, Unfinished};
+use crate::cli::Settings;
+use crate::engine::{Engine, setup};
+use crate::lower;
+use crate::syntax::{Sources, ast};
+
+/// All that the threads of one parallel run share.
+pub struct Job<'a> {
+    pub settings: &'a Settings,
+    pub sources: &'a Arc<Sources>,
+    pub options: Options,
+    pub likeness: Likeness,
+    pub plan: &'a Plan,
+    pub copies: Vec<(usize, Portable)>,
+    pub tables: Vec<(usize, Frozen)>,
+    /// `NR` and `FNR` before the first chunk.
+    pub counters: [f64; 2],
+    pub feed: Feed,
+    pub queue: Queue,
+    pub cancelled: Arc<AtomicBool>,
+}
+
+impl Job<'_> {
+    /// An engine for one of the plan's programs, and a runtime with the main one's settings.
+    pub fn start(&self, tree: &ast::Program, stack_limit: usize) -> Result<(Rc<Engine>, Instance)> {
+        let mut program = lower::lower(tree, self.sources).map_err(|error| fatal!("{}", error.message))?;
+        program.traits.untyped_elements = self.options.untyped_elements;
+        let engine = Engine::new(program, Arc::clone(self.sources), self.settings);
+        let mut rt = setup::instance(&engine, tree, self.options.clone());
+        rt.stack_limit = stack_limit;
+        rt.start_variables(b"")?;
+        rt.resemble(&self.likeness)?;
+        Ok((engine, rt))
+    }
+}
+
+pub struct Worker<'a> {
+    job: &'a Job<'a>,
+    number: usize,
+    privates: Vec<usize>,
+    engine: Rc<Engine>,
+    rt: Instance,
+    /// Declared after the runtime, which refers to them, so that they are dropped after it.
+    _shells: Vec<Shell>,
+}
+
+impl<'a> Worker<'a> {
+    pub fn new(job: &'a Job<'a>, number: usize, stack_limit: usize) -> Result<Worker<'a>> {
+        // SAFETY: nothing changes a shared array until the job, which outlives the worker, is over.
+        let mut shells: Vec<Shell> = job.tables.iter().map(|(_, table)| unsafe { table.shell() }).collect();
+        let (engine, mut rt) = job.start(&job.plan.worker, stack_limit)?;
+        rt.become_worker(Arc::clone(&job.cancelled), &job.plan.sums, job.plan.extremes);
+        job.copies.iter().for_each(|(index, value)| *rt.global(*index) = value.to_value());
+        job.tables.iter().zip(&mut shells).for_each(|((index, _), shell)| *rt.global(*index) = shell.value());
+        let mut privates = Vec::new();
+        for (index, role) in job.plan.roles.iter().enumerate() {
+            if let Role::Private { is_array } = *role {
+                *rt.global(index) = if is_array { Value::new_array() } else { Value::new(0.0) };
+                privates.push(index);
+            }
+        }
+        engine.begin(&rt, job.settings, &[])?;
+        Ok(Worker { job, number, privates, engine, rt, _shells: shells })
+    }
+
+    /// Works on one chunk. Returns false if there was no room for another.
+    pub fn step(&mut self) -> bool {
+        let (job, mut chunk) = (self.job, self.job.queue.spare_chunk());
+        let Some((number, usable)) = job.feed.fill(&mut chunk, || job.queue.claim()) else {
+            job.queue.recycle(chunk);
+            return false;
+        };
+        let started = Instant::now();
+        let before = if job.plan.counts_records { job.queue.count(number, job.feed.count_records(&chunk)) } else { 0 };
+        let run = |rt: &mut Runtime| self.engine.run_records(rt);
+        let outcome = match usable {
+            true => self
+                .rt
+                .work_on(&mut chunk, job.counters.map(|counter| counter + before as f64), &self.privates, run)
+                .map_err(Unfinished::Abandoned),
+            false => Err(Unfinished::NoInput),
+        };
+        job.queue.finish(number, Done { chunk, worker: self.number, outcome: outcome.map(|()| started.elapsed()) });
+        true
+    }
+}
