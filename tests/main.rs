@@ -4,9 +4,10 @@ mod generated;
 mod inference;
 mod network;
 mod support;
+mod tables;
 mod transcripts;
 
 fn main() {
-    let trials = [transcripts::trials(), inference::trials(), generated::trials(), network::trials()];
+    let trials = [transcripts::trials(), inference::trials(), generated::trials(), network::trials(), tables::trials()];
     libtest_mimic::run(&libtest_mimic::Arguments::from_args(), trials.into_iter().flatten().collect()).exit();
 }

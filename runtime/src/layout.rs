@@ -18,6 +18,7 @@ offsets! { Runtime:
     STACK_LIMIT = stack_limit;
     RETURNED = returned;
     SUBSTITUTIONS = substitutions;
+    EXTREMES = parallel.extremes.items;
     IGNORE_CASE = settings.ignore_case;
     RECORD_LINE = record.line;
     RECORD_WHOLE = record.whole;
@@ -31,7 +32,7 @@ offsets! { Runtime:
     READER_BUFFER = input.reader.buffer.storage.items;
     READER_START = input.reader.start;
     READER_ENDS = input.reader.ends.storage.items;
-    READER_END_COUNT = input.reader.ends.len;
+    READER_STOP = input.reader.stop;
     READER_NEXT = input.reader.next;
     READER_ASCII = input.reader.ascii;
 }

@@ -22,6 +22,7 @@ pub mod regex;
 pub mod scan;
 pub mod slab;
 pub mod state;
+pub mod table;
 pub mod value;
 pub mod variables;
 

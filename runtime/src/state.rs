@@ -13,7 +13,7 @@ use crate::io::{MainInput, StreamId, Streams};
 use crate::record::{Fields, Record};
 use crate::value::{Buffer, Scratch, Slot, Str, Text, Unpacked, Val, Value};
 use crate::variables::{Settings, Special};
-use crate::{Result, Stop, builtins, extensions, parallel, regex};
+use crate::{Result, Stop, builtins, extensions, number, parallel, regex, table};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum FileRule {
@@ -35,6 +35,7 @@ pub trait Host {
 pub struct Options {
     pub dialect: Dialect,
     pub csv: bool,
+    pub reading: table::Reading,
     pub sandbox: bool,
     /// The operands on the command line.
     pub operands: Vec<Vec<u8>>,
@@ -68,6 +69,11 @@ impl Symbols {
     pub fn function(&self, name: &[u8]) -> Option<usize> {
         Symbols::position(&self.functions, name)
     }
+}
+
+fn write_message(text: &str) {
+    // There is nowhere left to report a failure to write this.
+    io::stderr().write_all(text.as_bytes()).unwrap_or_default();
 }
 
 /// It lives in an [`Instance`](crate::instance::Instance), and never moves.
@@ -104,6 +110,7 @@ pub struct Runtime {
     pub(crate) regexes: regex::Cache,
     pub(crate) random: builtins::math::Random,
     pub(crate) extensions: extensions::State,
+    pub(crate) table: table::State,
     pub(crate) parallel: parallel::State,
     pub(crate) warned: HashSet<String>,
     pub options: Options,
@@ -143,6 +150,7 @@ impl Runtime {
             regexes: regex::Cache::default(),
             random: Default::default(),
             extensions: Default::default(),
+            table: table::State::default(),
             parallel: parallel::State::default(),
             warned: HashSet::new(),
             options,
@@ -283,8 +291,7 @@ impl Runtime {
         if !place.is_empty() {
             text += &format!(" --> {}\n", place.join(" "));
         }
-        // There is nowhere left to report a failure to write this.
-        io::stderr().write_all(text.as_bytes()).unwrap_or_default();
+        write_message(&text);
     }
 
     /// Writes out standard output, so that a message follows what was printed before it. A
@@ -308,6 +315,23 @@ impl Runtime {
         if self.mark_warned(message.clone()) {
             self.warn(message);
         }
+    }
+
+    /// Gives the one warning about numbers that may have been misread, if one is due. Reading a number
+    /// has no runtime at hand, so this comes a little later, and names no place.
+    pub fn report_doubt(&mut self) {
+        if let Some(doubt) = number::take_doubt().filter(|_| self.mark_warned("decimal comma".to_owned())) {
+            self.warn_of_input(doubt);
+        }
+    }
+
+    /// A warning about the input, which no line of the program is to blame for.
+    pub(crate) fn warn_of_input(&mut self, message: impl Display) {
+        if self.parallel.is_worker() {
+            return self.parallel.spoil(0);
+        }
+        self.flush_before_message();
+        write_message(&format!("jitawk: warning: {message}\n"));
     }
 
     /// Notes that the user has seen a warning. Returns whether it is new.

@@ -115,6 +115,8 @@ pub struct Settings {
     pub separator: Separator,
     /// Counts the changes of `separator`.
     pub separator_generation: u64,
+    /// Counts the changes of the record's splitter.
+    pub splitter_generation: u64,
     /// Which of `FS`, `FPAT` and `FIELDWIDTHS` was assigned last.
     pub split_by: Special,
 }
@@ -131,6 +133,7 @@ impl Default for Settings {
             ignore_case: false,
             separator: Separator::default(),
             separator_generation: 0,
+            splitter_generation: 0,
             split_by: Special::Fs,
         }
     }
@@ -159,7 +162,15 @@ impl Runtime {
         self.set_special(Special::Argc, self.options.operands.len() + 1);
         if self.options.csv {
             self.settings.separator = Separator::Csv;
-            *self.global(Special::Fs as usize) = Value::string(",");
+            *self.global(Special::Fs as usize) = Value::string([self.csv_separator()]);
+            self.watch_commas();
+        }
+        if self.options.reading.csv_output {
+            *self.global(Special::Ofs as usize) = Value::string([self.csv_separator()]);
+            self.special_changed(Special::Ofs)?;
+        }
+        if let Some(index) = self.symbols.global(b"FIELDS").filter(|_| self.options.reading.header_line.is_some()) {
+            *self.global(index) = Value::new_array();
         }
         self.update_splitter()
     }
@@ -344,11 +355,12 @@ impl Runtime {
         Rules { utf8: self.utf8(), ignore_case: self.settings.ignore_case }
     }
 
-    fn update_splitter(&mut self) -> Result<()> {
+    pub(crate) fn update_splitter(&mut self) -> Result<()> {
+        self.settings.splitter_generation += 1;
         let value: Val = self.special(self.settings.split_by);
         let text = self.special_bytes(self.settings.split_by);
         let splitter = match self.settings.split_by {
-            _ if self.options.csv => Splitter::Csv(b','),
+            _ if self.options.csv => Splitter::Csv(self.csv_separator()),
             Special::Fpat => Splitter::Pattern(self.regex(&text)?),
             Special::Fieldwidths => Splitter::widths(&text)?,
             _ => match self.splitter_for(&text, value.as_text().map_or(TextKind::String, |text| text.kind()), |rt| {

@@ -4,10 +4,12 @@ mod help;
 mod raw;
 mod table;
 
+use encoding_rs::Encoding;
 use jitawk_runtime::error::show;
-use jitawk_runtime::escape::Dialect;
+use jitawk_runtime::escape::{self, Dialect};
 use jitawk_runtime::io::split_assignment;
 use jitawk_runtime::locale;
+use jitawk_runtime::table::Reading;
 
 use crate::status;
 use crate::syntax::Input;
@@ -41,6 +43,9 @@ pub struct Settings {
     pub operands_are_files: bool,
     pub dialect: Dialect,
     pub csv: bool,
+    pub reading: Reading,
+    pub decimal_comma: bool,
+    pub progress: bool,
     pub sandbox: bool,
     pub non_decimal_data: bool,
     pub locale_numbers: bool,
@@ -111,6 +116,24 @@ impl Settings {
             Flag::Include => self.program.push(Input::Include(value)),
             Flag::Load => self.program.push(Input::Extension(value)),
             Flag::Csv => self.csv = true,
+            Flag::Header => {
+                self.reading.header_line =
+                    Some(if value.is_empty() { 1 } else { number::<std::num::NonZeroUsize>(entry, &value)?.get() })
+            }
+            Flag::Separator => match escape::unescape(&value, self.dialect, |_| {})[..] {
+                [separator] if separator.is_ascii() && !b"\"\r\n".contains(&separator) => {
+                    (self.reading.separator, self.csv) = (Some(separator), true)
+                }
+                _ => return Err(invalid(entry, &value)),
+            },
+            Flag::CsvOutput => self.reading.csv_output = true,
+            Flag::DecimalComma => self.decimal_comma = true,
+            Flag::Encoding => {
+                self.reading.encoding =
+                    Some(Encoding::for_label_no_replacement(&value).ok_or_else(|| invalid(entry, &value))?)
+            }
+            Flag::NoDecompress => self.reading.keeps_compressed = true,
+            Flag::Progress => self.progress = true,
             Flag::Bytes => self.dialect.utf8 = false,
             Flag::Traditional => self.dialect.traditional = true,
             Flag::Posix => self.dialect.posix = true,

@@ -48,6 +48,13 @@ options! {
     Include Some('i'), "include" Value("FILE"), Gawk true "Include a library; -i inplace edits files in place";
     Load Some('l'), "load" Value("NAME"), Gawk false "Load a bundled extension";
     Csv Some('k'), "csv" Nothing, Gawk true "Read CSV, with quoted fields";
+    Header None, "header" Optional("LINE"), Jitawk true "Take column names from each file's first line, for @\"name\"";
+    Separator None, "separator" Value("CHAR"), Jitawk false "Read CSV whose fields are separated by CHAR";
+    CsvOutput None, "csv-output" Nothing, Jitawk true "Make print write CSV, with quotes where they are needed";
+    DecimalComma None, "decimal-comma" Nothing, Jitawk false "Read 2,5 as a number";
+    Encoding None, "encoding" Value("NAME"), Jitawk false "Decode the input from NAME, such as utf-16 or windows-1252";
+    NoDecompress None, "no-decompress" Nothing, Jitawk false "Read .gz and .zst files as they are";
+    Progress None, "progress" Nothing, Jitawk true "Show how far the input has been read";
     Bytes Some('b'), "characters-as-bytes" Nothing, Gawk false "Treat text as bytes, whatever the locale";
     Traditional Some('c'), "traditional" Nothing, Gawk false "Turn off gawk's extensions";
     Posix Some('P'), "posix" Nothing, Gawk false "Follow POSIX strictly";

@@ -1,11 +1,12 @@
 //! Runs a program: its rules in order, each in whichever tier has it.
 
 mod explain;
+mod progress;
 pub(crate) mod setup;
 pub mod stack;
 mod tiers;
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -29,6 +30,7 @@ pub struct Engine {
     pub(crate) tiers: Tiers,
     pub(crate) spare_frames: RefCell<Vec<Frame>>,
     in_file_rule: Cell<bool>,
+    progress: OnceCell<indicatif::ProgressBar>,
 }
 
 /// Parses and runs a program, and returns the exit status.
@@ -37,11 +39,16 @@ pub fn run(settings: &Settings, stack: Stack) -> i32 {
     let mut context = syntax::Context {
         dialect: settings.dialect,
         sandbox: settings.sandbox,
+        has_header: settings.reading.header_line.is_some(),
         max_depth: stack.max_nesting(),
         ..Default::default()
     };
-    let parsed = syntax::parse(&settings.program, &mut context)
-        .and_then(|tree| Ok((lower::lower(&tree, &context.sources)?, tree)));
+    let parsed = syntax::parse(&settings.program, &mut context).and_then(|mut tree| {
+        if settings.reading.csv_output {
+            lower::quote_prints(&mut tree);
+        }
+        Ok((lower::lower(&tree, &context.sources)?, tree))
+    });
     context.warnings.iter().for_each(|warning| complain(warning.render(&context.sources)));
     let (program, tree) = match parsed {
         Ok(parsed) => parsed,
@@ -54,6 +61,10 @@ pub fn run(settings: &Settings, stack: Stack) -> i32 {
     let mut rt = setup::instance(&engine, &tree, setup::options(&engine, &tree, settings));
     rt.stack_limit = stack.limit;
     rt.make_current();
+    if let Some(bar) = progress::bar(settings) {
+        let bar = engine.progress.get_or_init(|| bar).clone();
+        rt.options.reading.meter = Some(Arc::new(move |bytes| bar.inc(bytes as u64)));
+    }
     context.warnings.into_iter().for_each(|warning| _ = rt.mark_warned(warning.message));
     let mut driver = Driver::new(&engine, &tree, settings);
     let outcome = setup::start(&engine, &mut rt, &tree, settings).and_then(|()| match settings.emit {
@@ -63,6 +74,7 @@ pub fn run(settings: &Settings, stack: Stack) -> i32 {
         }
         None => engine.begin(&rt, settings, &settings.operands).and_then(|()| engine.execute(&mut rt, &mut driver)),
     });
+    engine.wipe_progress();
     let status = conclude(&mut rt, outcome);
     if settings.explain && engine.tiers.has_begun() {
         complain(engine.explain(&tree));
@@ -86,6 +98,7 @@ fn conclude(rt: &mut Runtime, outcome: Result<()>) -> i32 {
         Err(Stop::OutputClosed) => Some(status::OUTPUT_CLOSED),
         _ => None,
     };
+    rt.report_doubt();
     let failure = judge(rt, outcome);
     rt.line = 0;
     let closed = rt.close_all();
@@ -100,7 +113,14 @@ fn cannot_compile(problem: String) -> Stop {
 impl Engine {
     pub(crate) fn new(program: Program, sources: Arc<Sources>, settings: &Settings) -> Rc<Engine> {
         let tiers = Tiers::new(&program, settings);
-        Rc::new(Engine { program, sources, tiers, spare_frames: RefCell::default(), in_file_rule: Cell::new(false) })
+        Rc::new(Engine {
+            program,
+            sources,
+            tiers,
+            spare_frames: RefCell::default(),
+            in_file_rule: Cell::new(false),
+            progress: OnceCell::new(),
+        })
     }
 
     /// Gets ready to run, once the globals have their first values.
@@ -136,7 +156,12 @@ impl Engine {
             failure => return failure,
         }
         rt.set_offers(None);
+        self.wipe_progress();
         self.run_rules(rt, self.program.rules.end)
+    }
+
+    fn wipe_progress(&self) {
+        self.progress.get().into_iter().for_each(indicatif::ProgressBar::finish_and_clear);
     }
 
     pub(crate) fn run_begin(&self, rt: &mut Runtime) -> Result<()> {

@@ -6,7 +6,7 @@ use jitawk_ir::infer::Start;
 use jitawk_runtime::builtins::{Availability, Builtin};
 use jitawk_runtime::instance::Instance;
 use jitawk_runtime::io::split_assignment;
-use jitawk_runtime::number::{self, Notation};
+use jitawk_runtime::number::{self, Commas, Notation};
 use jitawk_runtime::state::{Options, Symbols};
 use jitawk_runtime::value::{Kinds, Value};
 use jitawk_runtime::variables::Special;
@@ -25,6 +25,7 @@ pub fn options(engine: &Engine, tree: &ast::Program, settings: &Settings) -> Opt
     Options {
         dialect: settings.dialect,
         csv: settings.csv,
+        reading: settings.reading.clone(),
         sandbox: settings.sandbox,
         operands: settings.operands.clone(),
         operands_are_files: settings.operands_are_files,
@@ -46,7 +47,15 @@ pub fn instance(engine: &Rc<Engine>, tree: &ast::Program, options: Options) -> I
 /// This comes first, because a string constant is read as a number as soon as it is made.
 pub fn choose_notation(settings: &Settings) {
     let point = if settings.locale_numbers { locale::numeric().point } else { b'.' };
-    number::set_notation(Notation { point, any_base: settings.non_decimal_data, posix: settings.dialect.posix });
+    if settings.decimal_comma {
+        number::set_commas(Commas::Decimal);
+    }
+    number::set_notation(Notation {
+        point: if settings.decimal_comma { b',' } else { point },
+        written_point: point,
+        any_base: settings.non_decimal_data,
+        posix: settings.dialect.posix,
+    });
 }
 
 /// Gives the variables their first values.

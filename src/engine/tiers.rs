@@ -37,6 +37,8 @@ pub struct Tiers {
     fixed_threshold: Option<u64>,
     /// What must be paid once before anything is compiled, and then 0.
     setup_cost: Cell<u64>,
+    /// The share of the cost, in eighths, that is spent interpreting first.
+    patience: Cell<u64>,
     start: OnceCell<Start>,
     summary: OnceCell<Summary>,
     compiler: RefCell<Option<Compiler>>,
@@ -75,6 +77,7 @@ impl Tiers {
             functions,
             enabled: Cell::new(settings.jit == JitMode::Auto),
             fixed_threshold: settings.jit_threshold,
+            patience: Cell::new(8),
             start: OnceCell::new(),
             summary: OnceCell::new(),
             compiler: RefCell::new(None),
@@ -86,6 +89,11 @@ impl Tiers {
     /// Notes what holds before `BEGIN`, which inference starts from if it is ever needed.
     pub fn begin(&self, start: Start) {
         self.start.get_or_init(|| start);
+    }
+
+    /// Makes code hot sooner, because megabytes of input are known to be on their way.
+    pub fn expect_much_work(&self) {
+        self.patience.set(1);
     }
 
     pub fn has_begun(&self) -> bool {
@@ -103,7 +111,8 @@ impl Tiers {
     #[inline]
     fn is_hot(&self, heat: &Heat, share: u64) -> bool {
         let cost = || COST_OF_A_UNIT + COST_PER_COMPILED_INSTRUCTION * heat.size + self.setup_cost.get();
-        self.enabled.get() && heat.work.get() >= self.fixed_threshold.unwrap_or_else(|| cost() * share / 8)
+        self.enabled.get()
+            && heat.work.get() >= self.fixed_threshold.unwrap_or_else(|| cost() * share * self.patience.get() / 64)
     }
 
     #[inline]
@@ -157,7 +166,10 @@ impl Tiers {
         let is_warm = |callee: FunctionId| {
             let heat = &self.functions[callee.index()].whole;
             heat.code.get().is_some()
-                || heat.work.get() >= self.fixed_threshold.map_or(heat.size * COST_PER_COMPILED_INSTRUCTION / 16, |_| 1)
+                || heat.work.get()
+                    >= self
+                        .fixed_threshold
+                        .map_or(heat.size * COST_PER_COMPILED_INSTRUCTION * self.patience.get() / 128, |_| 1)
         };
         if let Err(problem) = self.compile(program, rt, &[unit], &is_warm, None) {
             self.enabled.set(false);

@@ -1,6 +1,7 @@
 //! From the syntax tree to the IR. The order of evaluation is gawk's.
 
 mod calls;
+mod csv_output;
 mod expressions;
 mod places;
 mod statements;
@@ -16,6 +17,7 @@ use jitawk_runtime::value::{Str, TextKind, Value};
 
 use crate::syntax::ast::{self, When};
 use crate::syntax::{Diagnostic, Sources, Span};
+pub use csv_output::quote_prints;
 use survey::Survey;
 
 type Result<T> = std::result::Result<T, Box<Diagnostic>>;

@@ -5,6 +5,7 @@
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 use jitawk_runtime::io::Source;
 use jitawk_runtime::parallel::Chunk;
 use jitawk_runtime::scan::{Offsets, Scanner};
+use jitawk_runtime::table::is_blank_row;
 use jitawk_runtime::value::{Buffer, Padded};
 
 /// A pipe that takes longer than this to fill a chunk is slow enough for one thread.
@@ -19,10 +21,20 @@ const PATIENCE: Duration = Duration::from_millis(50);
 /// A record longer than this many chunks is left to the main thread.
 const LONGEST_RECORD: usize = 64;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Filled {
+    Whole,
+    /// It stops short of its share of the file, so no later chunk may follow it.
+    Last,
+    Unusable,
+}
+
 pub struct Feed {
     size: usize,
     separator: u8,
     quotes: bool,
+    /// The separator of CSV rows that are skipped when they hold nothing else.
+    blank_rows: Option<u8>,
     /// The file and where its first chunk starts, if threads can read it side by side.
     file: Option<(Arc<File>, u64)>,
     stream: Mutex<Stream>,
@@ -37,32 +49,45 @@ struct Stream {
 }
 
 impl Feed {
-    pub fn new(source: Source, unread: Buffer, size: usize, (separator, quotes): (u8, bool)) -> Feed {
+    pub fn new(
+        source: Source,
+        unread: Buffer,
+        size: usize,
+        (separator, quotes): (u8, bool),
+        blank_rows: Option<u8>,
+    ) -> Feed {
         let start = |file: &Arc<File>| {
             Some((Arc::clone(file), (&**file).stream_position().ok()?.checked_sub(unread.len() as u64)?))
         };
         let file = source.plain_file().filter(|_| !quotes).and_then(start);
-        Feed { size, separator, quotes, file, stream: Mutex::new(Stream { source, carried: unread, ended: false }) }
+        Feed {
+            size,
+            separator,
+            quotes,
+            blank_rows,
+            file,
+            stream: Mutex::new(Stream { source, carried: unread, ended: false }),
+        }
     }
 
-    /// Fills `chunk`, which gets the number that `claim` gives, and returns that number with whether
-    /// the chunk is usable. Returns `None` if `claim` does.
-    pub fn fill(&self, chunk: &mut Chunk, claim: impl FnOnce() -> Option<usize>) -> Option<(usize, bool)> {
+    /// Fills `chunk`, which gets the number that `claim` gives, and returns that number with how
+    /// far the chunk is filled. Returns `None` if `claim` does.
+    pub fn fill(&self, chunk: &mut Chunk, claim: impl FnOnce() -> Option<usize>) -> Option<(usize, Filled)> {
         chunk.input.clear();
         chunk.start = 0;
         if let Some((file, start)) = &self.file {
             let number = claim()?;
-            return Some((number, self.read_at(file, *start, number, chunk).unwrap_or(false)));
+            return Some((number, self.read_at(file, *start, number, chunk).unwrap_or(Filled::Unusable)));
         }
         let stream = &mut *self.stream.lock().unwrap_or_else(PoisonError::into_inner);
         let number = claim()?;
         std::mem::swap(&mut chunk.input, &mut stream.carried);
         stream.ended = stream.ended || !self.read_on(stream, &mut chunk.input);
-        Some((number, !stream.ended))
+        Some((number, if stream.ended { Filled::Unusable } else { Filled::Whole }))
     }
 
     /// A chunk has the records that start within its share of the file.
-    fn read_at(&self, file: &File, start: u64, number: usize, chunk: &mut Chunk) -> io::Result<bool> {
+    fn read_at(&self, file: &File, start: u64, number: usize, chunk: &mut Chunk) -> io::Result<Filled> {
         // The byte before the share tells whether a record starts at its first byte.
         let before = usize::from(number > 0);
         let (offset, share) = (start + (number * self.size - before) as u64, self.size + before);
@@ -71,25 +96,26 @@ impl Feed {
             input.fill(len, |room| file.read_at(room, at))
         };
         read(&mut chunk.input, share + (self.size / 64).max(2))?;
-        if chunk.input.len() <= share {
-            return Ok(false);
-        }
+        let share_end = share.min(chunk.input.len());
         if number > 0 {
-            let Some(end) = memchr::memchr(self.separator, &chunk.input[..share - 1]) else {
+            let Some(end) = memchr::memchr(self.separator, &chunk.input[..share_end.saturating_sub(1)]) else {
+                let is_within_record = chunk.input.len() > share;
                 chunk.input.clear();
-                return Ok(true);
+                return Ok(if is_within_record { Filled::Whole } else { Filled::Unusable });
             };
             chunk.start = end + 1;
         }
         loop {
-            // One more byte shows that another record follows.
-            if let Some(end) = memchr::memchr(self.separator, &chunk.input[share - 1..chunk.input.len() - 1]) {
+            // The last byte is left out of the search, so that another record is known to follow.
+            let (len, text) = (chunk.input.len(), &chunk.input[..chunk.input.len().saturating_sub(1)]);
+            if let Some(end) = text.get(share - 1..).and_then(|beyond| memchr::memchr(self.separator, beyond)) {
                 chunk.input.truncate(share + end);
-                return Ok(true);
+                return Ok(Filled::Whole);
             }
-            let len = chunk.input.len();
             if len > LONGEST_RECORD * share || read(&mut chunk.input, len)? == 0 {
-                return Ok(false);
+                let end = memchr::memrchr(self.separator, &chunk.input[..len.saturating_sub(1)]);
+                chunk.input.truncate(end.map_or(0, |end| end + 1));
+                return Ok(Filled::Last);
             }
         }
     }
@@ -111,7 +137,7 @@ impl Feed {
             }
             let searched = input.padded().slice(0..input.len() - 1);
             if let Some(end) = if self.quotes {
-                row_ends(searched).last().copied()
+                self.rows(searched).iter().filter(|row| row.start > 0).last().map(|row| row.start - 1)
             } else {
                 memchr::memrchr(self.separator, &searched)
             } {
@@ -123,9 +149,25 @@ impl Feed {
         false
     }
 
+    /// The whole rows of CSV in `text` that are records.
+    fn rows(&self, text: Padded<'_>) -> Vec<Range<usize>> {
+        let mut ends = Offsets::default();
+        Scanner::default().rows(text, &mut false, 0, usize::MAX, &mut ends);
+        let rows = ends.iter().scan(0, |start, &end| Some(std::mem::replace(start, end + 1)..end));
+        rows.filter(|row| !self.blank_rows.is_some_and(|separator| is_blank_row(&text[row.clone()], separator)))
+            .collect()
+    }
+
+    /// Tells `--progress` of a chunk that did not come through the source.
+    pub fn report(&self, bytes: usize) {
+        if self.file.is_some() {
+            self.stream.lock().unwrap_or_else(PoisonError::into_inner).source.count(bytes);
+        }
+    }
+
     pub fn count_records(&self, chunk: &Chunk) -> usize {
         let text = chunk.input.padded().skip(chunk.start);
-        if self.quotes { row_ends(text).len() } else { memchr::memchr_iter(self.separator, &text).count() }
+        if self.quotes { self.rows(text).len() } else { memchr::memchr_iter(self.separator, &text).count() }
     }
 
     /// Gives back the source, positioned after the first `used` bytes of records, and what must be
@@ -139,10 +181,4 @@ impl Feed {
         }
         Ok((stream.source, unread))
     }
-}
-
-fn row_ends(text: Padded<'_>) -> Offsets {
-    let mut ends = Offsets::default();
-    Scanner::default().rows(text, &mut false, 0, usize::MAX, &mut ends);
-    ends
 }

@@ -5,6 +5,7 @@
 //! the first chunk that is not whole and trouble-free, and the record loop goes on from there.
 
 mod feed;
+mod payoff;
 mod plan;
 mod queue;
 mod worker;
@@ -12,11 +13,10 @@ mod worker;
 use std::io::Seek;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::{Duration, Instant};
 
 use jitawk_runtime::error::{describe, show};
 use jitawk_runtime::io::Offers;
-use jitawk_runtime::parallel::{Chunk, Frozen, Merger, Portable};
+use jitawk_runtime::parallel::{Chunk, Frozen, Merger, Portable, Sum};
 use jitawk_runtime::variables::Special;
 use jitawk_runtime::{Result, Runtime, fatal, locale};
 
@@ -25,14 +25,17 @@ use crate::engine::{Engine, setup, stack};
 use crate::syntax::Span;
 use crate::syntax::ast::{Expr, ExprKind, Program, When};
 use feed::Feed;
+use payoff::Payoff;
 use plan::{Plan, Planner, Role};
 use queue::{Queue, Unfinished};
 use worker::{Job, Worker};
 
 const CHUNK_SIZE: usize = 256 * 1024;
-/// How much of a file is read serially first, and how much must be left, for threads to pay.
-const FIRST_OFFER: u64 = 1 << 20;
+/// How much of a file is read serially first, which takes care of any header.
+const FIRST_OFFER: u64 = 8 * 1024;
+/// How much of a file must be left, or must have come through a pipe, for threads to pay.
 const LEAST_LEFT: u64 = 4 << 20;
+const LEAST_STREAMED: u64 = 1 << 20;
 const MOST_THREADS: usize = 256;
 
 pub struct Driver<'a> {
@@ -45,8 +48,7 @@ pub struct Driver<'a> {
     threads: usize,
     ordered: Vec<usize>,
     hindrance: Option<String>,
-    /// Whether the replay turned out to be nearly all the work.
-    unprofitable: bool,
+    payoff: Payoff,
 }
 
 /// How a parallel run ended.
@@ -67,7 +69,7 @@ impl<'a> Driver<'a> {
             threads: 0,
             ordered: Vec::new(),
             hindrance: None,
-            unprofitable: false,
+            payoff: Payoff::default(),
         }
     }
 
@@ -92,8 +94,8 @@ impl<'a> Driver<'a> {
 
     pub fn offers(&self) -> Option<Offers> {
         let read_size = self.settings.chunk_size;
-        (!self.unprofitable && self.standing_hindrance().is_none())
-            .then_some(Offers { after: if read_size.is_some() { 0 } else { FIRST_OFFER }, read_size })
+        (!self.payoff.is_poor() && self.standing_hindrance().is_none())
+            .then_some(Offers { after: if read_size.is_some() { 1 } else { FIRST_OFFER }, read_size })
     }
 
     fn quote(&self, span: Span) -> String {
@@ -122,11 +124,9 @@ impl<'a> Driver<'a> {
 
     /// Takes up an offer, if that is possible and worthwhile.
     pub fn consider(&mut self, rt: &mut Runtime) -> Result<()> {
-        let left =
-            |mut file: &std::fs::File| Some(file.metadata().ok()?.len().saturating_sub(file.stream_position().ok()?));
-        if self.settings.chunk_size.is_none()
-            && rt.plain_input().and_then(|file| left(file)).is_some_and(|left| left < LEAST_LEFT)
-        {
+        let (is_forced, read) = (self.settings.chunk_size.is_some(), rt.bytes_read());
+        let is_large = bytes_left(rt).map_or(read >= LEAST_STREAMED, |left| left >= LEAST_LEFT);
+        if !is_large && !is_forced {
             return Ok(());
         }
         let threads = self
@@ -135,6 +135,7 @@ impl<'a> Driver<'a> {
             .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
             .min(MOST_THREADS);
         match if threads > 1 { self.plan(rt) } else { Err("only one core is available".to_owned()) } {
+            Ok((plan, _)) if plan.defers && !is_forced && !self.payoff.knows_serial_speed(read) => {}
             Ok((plan, boundary)) => self.run(rt, &plan, boundary, threads)?,
             Err(hindrance) => self.hindrance = Some(hindrance),
         }
@@ -144,8 +145,16 @@ impl<'a> Driver<'a> {
 
     fn run(&mut self, rt: &mut Runtime, plan: &Plan, boundary: (u8, bool), threads: usize) -> Result<()> {
         let with_role = |role: Role| (0..plan.roles.len()).filter(move |&index| plan.roles[index] == role);
-        self.ordered = with_role(Role::Ordered).collect();
+        (self.ordered, self.hindrance) = (with_role(Role::Ordered).collect(), None);
         locale::load_all();
+        // Each key that a chunk counts costs a merge, so larger chunks serve counting better.
+        let counts_keys = plan
+            .sums
+            .iter()
+            .any(|sum| matches!(*sum, Sum::Steps(index, _) if rt.global(index).get().as_array().is_some()));
+        let ample = bytes_left(rt).filter(|_| counts_keys).map_or(0, |left| left as usize / (32 * threads));
+        let size = self.settings.chunk_size.unwrap_or(ample.clamp(CHUNK_SIZE, 8 * CHUNK_SIZE));
+        rt.report_doubt();
         let (source, unread) = rt.lend_input();
         let job = Job {
             settings: self.settings,
@@ -160,8 +169,8 @@ impl<'a> Driver<'a> {
                 .filter_map(|index| Some((index, Frozen::new(rt.global(index).get().as_array()?))))
                 .collect(),
             counters: [Special::Nr, Special::Fnr].map(|counter| rt.special(counter).to_number()),
-            feed: Feed::new(source, unread, self.settings.chunk_size.unwrap_or(CHUNK_SIZE), boundary),
-            queue: Queue::new(4 * threads),
+            feed: Feed::new(source, unread, size, boundary, rt.blank_rows()),
+            queue: Queue::new(3 * threads),
             cancelled: Arc::default(),
         };
         let (mut merger, mut progress) = (Merger::new(&plan.sums, threads), Progress::default());
@@ -196,38 +205,36 @@ impl<'a> Driver<'a> {
         let (replay, mut ordered) = job.start(&job.plan.replay, rt.stack_limit)?;
         rt.exchange_state(&mut ordered);
         ordered.make_current();
-        let (mut working, mut committing) = (Duration::ZERO, Duration::ZERO);
+        replay.tiers.expect_much_work();
+        self.payoff.restart();
         let outcome = replay.begin(&ordered, self.settings, &[]).and_then(|()| {
             loop {
                 let done = job.queue.take(false).or_else(|| if worker.step() { None } else { job.queue.take(true) });
                 let Some(mut done) = done else { continue };
-                match done.outcome {
-                    Ok(work) if !self.unprofitable => working += work,
-                    unfinished => {
-                        if let Err(Unfinished::Abandoned(line @ 1..)) = unfinished {
-                            self.hindrance = Some(format!(
-                                "{} had to run in order",
-                                self.quote(self.engine.sources.line_span(line))
-                            ));
-                        }
-                        progress.unused = Some(done.chunk);
-                        break Ok(());
+                if done.outcome.is_err() || self.payoff.is_poor() {
+                    if let Err(Unfinished::Abandoned(line @ 1..)) = done.outcome {
+                        self.hindrance =
+                            Some(format!("{} had to run in order", self.quote(self.engine.sources.line_span(line))));
                     }
+                    progress.unused = Some(done.chunk);
+                    break Ok(());
                 }
-                let started = Instant::now();
-                ordered.commit(&mut done.chunk, merger, done.worker, |rt| {
-                    let outcome = replay.run_begin(rt);
-                    committing += started.elapsed();
-                    outcome
-                })?;
-                // Logging and replaying cost more than running in place, unless the workers take enough off.
-                self.unprofitable = committing > Duration::from_millis(30) && committing > 3 * working;
-                progress.bytes += (done.chunk.input.len() - done.chunk.start) as u64;
+                ordered.commit(&mut done.chunk, merger, done.worker, |rt| replay.run_begin(rt))?;
+                let bytes = (done.chunk.input.len() - done.chunk.start) as u64;
+                progress.bytes += bytes;
+                job.feed.report(bytes as usize);
+                if job.plan.defers {
+                    self.payoff.count(bytes);
+                }
                 job.queue.recycle(done.chunk);
+                if done.is_last {
+                    break Ok(());
+                }
             }
         });
         rt.exchange_state(&mut ordered);
         rt.line = ordered.line;
+        worker.credit(self.engine);
         rt.make_current();
         outcome
     }
@@ -236,8 +243,8 @@ impl<'a> Driver<'a> {
     pub fn explain(&self, rt: &Runtime) -> String {
         let names: Vec<String> =
             self.ordered.iter().map(|&index| format!("`{}`", self.tree.globals[index].name)).collect();
-        let hindrance = if self.unprofitable {
-            Some(format!("nearly all the work depends on earlier records, through {}", names.join(", ")))
+        let hindrance = if self.payoff.is_poor() {
+            Some(format!("that was faster, as so much depends on earlier records, through {}", names.join(", ")))
         } else {
             self.hindrance.clone()
         };
@@ -259,6 +266,12 @@ impl<'a> Driver<'a> {
         }
         text + &hindrance.map(|hindrance| format!("\nThe rest ran on one thread: {hindrance}.")).unwrap_or_default()
     }
+}
+
+/// How much of the current file is unread, if it is a plain one.
+fn bytes_left(rt: &Runtime) -> Option<u64> {
+    let mut file = &**rt.plain_input()?;
+    Some(file.metadata().ok()?.len().saturating_sub(file.stream_position().ok()?))
 }
 
 /// A helper thread's part.

@@ -5,7 +5,6 @@
 
 use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
 
 use jitawk_runtime::parallel::Chunk;
 
@@ -21,8 +20,8 @@ pub enum Unfinished {
 pub struct Done {
     pub chunk: Chunk,
     pub worker: usize,
-    /// How long the work took.
-    pub outcome: Result<Duration, Unfinished>,
+    pub is_last: bool,
+    pub outcome: Result<(), Unfinished>,
 }
 
 #[derive(Default)]
@@ -105,7 +104,7 @@ impl Queue {
 
     pub fn finish(&self, number: usize, done: Done) {
         let mut state = self.lock();
-        state.closed |= done.outcome.is_err();
+        state.closed |= done.is_last || done.outcome.is_err();
         let position = number - state.first;
         state.claimed[position] = Some(done);
         self.announce(state);

@@ -3,15 +3,15 @@
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
-use std::time::Instant;
 
+use jitawk_jit::Unit;
 use jitawk_runtime::instance::Instance;
 use jitawk_runtime::parallel::{Frozen, Likeness, Portable, Shell};
 use jitawk_runtime::state::Options;
 use jitawk_runtime::value::Value;
 use jitawk_runtime::{Result, Runtime, fatal};
 
-use super::feed::Feed;
+use super::feed::{Feed, Filled};
 use super::plan::{Plan, Role};
 use super::queue::{Done, Queue, Unfinished};
 use crate::cli::Settings;
@@ -75,27 +75,41 @@ impl<'a> Worker<'a> {
             }
         }
         engine.begin(&rt, job.settings, &[])?;
+        engine.tiers.expect_much_work();
         Ok(Worker { job, number, privates, engine, rt, _shells: shells })
+    }
+
+    /// Has `--explain` count what this worker compiled as compiled in `main`. The two programs number
+    /// their named functions alike.
+    pub fn credit(&self, main: &Engine) {
+        let (compiled, program) = (self.engine.tiers.compiled.borrow(), &self.engine.program);
+        main.tiers.compiled.borrow_mut().extend(compiled.iter().filter_map(|&unit| match unit {
+            Unit::Function(id) | Unit::Loop(id, _) if program.rules.main == Some(id) => {
+                main.program.rules.main.map(|id| Unit::Loop(id, 0))
+            }
+            Unit::Function(_) => Some(unit),
+            Unit::Loop(..) => None,
+        }));
     }
 
     /// Works on one chunk. Returns false if there was no room for another.
     pub fn step(&mut self) -> bool {
         let (job, mut chunk) = (self.job, self.job.queue.spare_chunk());
-        let Some((number, usable)) = job.feed.fill(&mut chunk, || job.queue.claim()) else {
+        let Some((number, filled)) = job.feed.fill(&mut chunk, || job.queue.claim()) else {
             job.queue.recycle(chunk);
             return false;
         };
-        let started = Instant::now();
+
         let before = if job.plan.counts_records { job.queue.count(number, job.feed.count_records(&chunk)) } else { 0 };
         let run = |rt: &mut Runtime| self.engine.run_records(rt);
-        let outcome = match usable {
-            true => self
+        let outcome = match filled {
+            Filled::Whole | Filled::Last => self
                 .rt
                 .work_on(&mut chunk, job.counters.map(|counter| counter + before as f64), &self.privates, run)
                 .map_err(Unfinished::Abandoned),
-            false => Err(Unfinished::NoInput),
+            Filled::Unusable => Err(Unfinished::NoInput),
         };
-        job.queue.finish(number, Done { chunk, worker: self.number, outcome: outcome.map(|()| started.elapsed()) });
+        job.queue.finish(number, Done { chunk, worker: self.number, is_last: filled == Filled::Last, outcome });
         true
     }
 }

@@ -5,6 +5,8 @@ use std::io::{self, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+use jitawk_runtime::io::filters::{Decoded, looks_like_utf16};
+
 const DEFAULT_PATH: &str = ".:/usr/local/share/awk:/usr/share/awk";
 
 pub struct ProgramFile {
@@ -14,13 +16,24 @@ pub struct ProgramFile {
     pub text: Vec<u8>,
 }
 
+/// A program's text without what an editor on another system may have added: a byte-order mark,
+/// UTF-16, and carriage returns at the ends of lines.
+fn cleaned(bytes: &[u8]) -> io::Result<Vec<u8>> {
+    let unmarked = if bytes.first() == Some(&0) { encoding_rs::UTF_16BE } else { encoding_rs::UTF_16LE };
+    let mut text = Vec::new();
+    Decoded::new(bytes, looks_like_utf16(bytes).then_some(unmarked)).read_to_end(&mut text)?;
+    let has_newlines = text.contains(&b'\n');
+    let kept = text.iter().enumerate().filter(|&(at, &byte)| byte != b'\r' || text.get(at + 1) != Some(&b'\n'));
+    Ok(kept.map(|(_, &byte)| if byte == b'\r' && !has_newlines { b'\n' } else { byte }).collect())
+}
+
 /// Reads a file named by `-f`, `-i` or `@include`. A name with no slash is looked for along
 /// `AWKPATH`, and any name may leave off `.awk`.
 pub fn read(name: &[u8]) -> io::Result<ProgramFile> {
     if name == b"-" {
         let mut text = Vec::new();
         io::stdin().read_to_end(&mut text)?;
-        return Ok(ProgramFile { name: "-".to_owned(), identity: "-".into(), text });
+        return Ok(ProgramFile { name: "-".to_owned(), identity: "-".into(), text: cleaned(&text)? });
     }
     let search = std::env::var_os("AWKPATH").filter(|path| !path.is_empty()).unwrap_or_else(|| DEFAULT_PATH.into());
     let folders: Vec<PathBuf> =
@@ -35,7 +48,7 @@ pub fn read(name: &[u8]) -> io::Result<ProgramFile> {
     let path = found.ok_or_else(|| io::Error::from_raw_os_error(libc::ENOENT))?;
     Ok(ProgramFile {
         name: path.strip_prefix(".").unwrap_or(&path).display().to_string(),
-        text: std::fs::read(&path)?,
+        text: cleaned(&std::fs::read(&path)?)?,
         identity: path.canonicalize().unwrap_or(path),
     })
 }

@@ -209,7 +209,12 @@ impl Lexer {
                 }
                 [b'\\', b'\r', b'\n', ..] => 3,
                 [b'\\', _, ..] => 2,
-                [] | [b'\n', ..] => return Err(Diagnostic::error(self.take(len), "this string has no closing `\"`")),
+                [] | [b'\n', ..] => {
+                    let is_curly = String::from_utf8_lossy(&text[..len]).contains(['“', '”']);
+                    let advice =
+                        if is_curly { "a curly quote, as pasted from a document, does not end a string" } else { "" };
+                    return Err(Diagnostic::error(self.take(len), "this string has no closing `\"`").advising(advice));
+                }
                 _ => 1,
             };
         }
@@ -220,6 +225,16 @@ impl Lexer {
         match (text[0], chars::decode(text)) {
             (b'\\', _) => Diagnostic::error(span, "a backslash outside a string or a regex must end its line"),
             (b'\'', _) => Diagnostic::error(span, "unexpected `'`").advising("strings in AWK take double quotes"),
+            (_, Some(quote @ ('‘' | '’' | '‚' | '“' | '”' | '„' | '«' | '»'))) => {
+                let message = format!("`{quote}` is a curly quote, as pasted from a document");
+                Diagnostic::error(span, message)
+                    .advising("type a straight `\"` around a string, or `'` around the program")
+            }
+            (_, Some(space)) if space.is_whitespace() && !space.is_ascii() => Diagnostic::error(
+                span,
+                format!("U+{:04X} is a special space, as pasted from a document", u32::from(space)),
+            )
+            .advising("type a plain space"),
             (_, Some(character)) if !character.is_control() => {
                 Diagnostic::error(span, format!("unexpected character `{character}`"))
             }

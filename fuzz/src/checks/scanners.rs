@@ -5,8 +5,9 @@ use std::io::{self, Read};
 use std::rc::Rc;
 
 use jitawk_runtime::escape::Dialect;
+use jitawk_runtime::io::filters::UnixLineEnds;
 use jitawk_runtime::io::reader::{Reader, Step};
-use jitawk_runtime::io::{Separator, Source, WithoutCarriageReturns};
+use jitawk_runtime::io::{Separator, Source};
 use jitawk_runtime::record::{Fields, Rules, Splitter};
 use jitawk_runtime::regex::Regex;
 use jitawk_runtime::scan::{ByteSet, Offsets, Scanner};
@@ -156,7 +157,7 @@ fn check_records(text: &[u8], sizes: Vec<usize>) {
     for (separator, expected) in cases {
         let source = Source::memory(ShortReads(io::Cursor::new(text.to_vec()), sizes.clone().into_iter().cycle()));
         let mut reader = Reader::new(if let Separator::Csv = separator {
-            source.filtered(WithoutCarriageReturns::new)
+            source.filtered(|bytes| UnixLineEnds::new(bytes, false))
         } else {
             source
         });

@@ -263,6 +263,8 @@ impl<'a> Translator<'a> {
         let inline = match (builtin, operands) {
             (Builtin::NextRecord, []) => self.next_record(inst),
             (Builtin::Field, &[number]) => Some(self.record_field(site, number)),
+            (Builtin::Column, &[name]) => self.column(inst.result, site, name),
+            (Builtin::IsExtreme, &[extreme, sign, _, value]) => Some(self.is_extreme(extreme, sign, value, operands)),
             (Builtin::FieldCount, []) => Some(self.field_count(inst.result)),
             (Builtin::Element, &[array, subscript]) => self.element(array, subscript),
             (Builtin::Contains, &[array, subscript]) => self.contains(array, subscript),

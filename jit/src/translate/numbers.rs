@@ -6,9 +6,9 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Site, Temp};
 use jitawk_runtime::builtins::Builtin;
 use jitawk_runtime::compare::Relation;
-use jitawk_runtime::number;
 use jitawk_runtime::value::Kinds;
 use jitawk_runtime::value::word::FIRST_TAGGED;
+use jitawk_runtime::{layout, number};
 
 use super::Translator;
 use super::emit::Path;
@@ -150,6 +150,18 @@ impl Translator<'_> {
         self.require(ordered, fork.slow);
         let truth = self.ins().fcmp(on_floats, left, right);
         self.join(fork, truth, by_builtin)
+    }
+
+    /// Most values are plainly short of the best that the chunk has had.
+    pub fn is_extreme(&mut self, extreme: Temp, sign: Temp, value: Temp, operands: &[Temp]) -> Value {
+        let (extremes, number, sign) =
+            (self.load(I64, self.field(layout::EXTREMES)), self.comparable(value), self.value_as(sign, F64));
+        let best = self.word_at(extremes, self.value(extreme));
+        let (best, number) = (self.load(F64, best), self.ins().fmul(number, sign));
+        let (is_short, no) = (self.ins().fcmp(FloatCC::LessThan, number, best), self.constant(0, I8));
+        self.either(is_short, no, Path::Plain, |this, path| {
+            this.call_with(Builtin::IsExtreme, Site::default(), operands, path)
+        })
     }
 
     pub fn arithmetic_builtin(&mut self, result: Temp, builtin: Builtin, operands: &[Temp]) -> Option<Value> {

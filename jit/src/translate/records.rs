@@ -26,7 +26,7 @@ impl Translator<'_> {
             return None;
         }
         let fork = self.fork(I8, Path::Cold);
-        let (next, count) = (self.runtime_word(layout::READER_NEXT), self.runtime_word(layout::READER_END_COUNT));
+        let (next, count) = (self.runtime_word(layout::READER_NEXT), self.runtime_word(layout::READER_STOP));
         let available = self.ins().icmp(IntCC::UnsignedLessThan, next, count);
         self.require(available, fork.slow);
         let ends = self.runtime_word(layout::READER_ENDS);
@@ -82,6 +82,18 @@ impl Translator<'_> {
             View { start: self.ins().iadd(text.start, start), len: self.ins().isub(end, start), flags: text.flags };
         let field = self.make_view(self.scratch(site).plus(layout::SCRATCH_HEADER), view, TextKind::Strnum);
         self.join(fork, field, by_builtin)
+    }
+
+    /// A constant name is looked up once for each header, and found in the site after that.
+    pub fn column(&mut self, result: Temp, site: Site, name: Temp) -> Option<Value> {
+        self.temps[name.index()].constant?;
+        let address = self.scratch(site).plus(layout::SCRATCH_COMPILED);
+        let known = self.load(I64, address);
+        let number = self.either(known, known, Path::Cold, |this, path| {
+            this.call_with(Builtin::Column, site, &[name], path);
+            this.load(I64, address)
+        });
+        Some(self.whole_number(result, number))
     }
 
     pub fn field_count(&mut self, result: Temp) -> Value {

@@ -34,9 +34,9 @@ impl Effects {
         Effects(self.0 | other.0)
     }
 
-    /// Whether the result depends on the operands alone, and nothing else changes.
+    /// Whether the result depends on the operands and the record alone, and nothing else changes.
     pub const fn only_computes(self) -> bool {
-        self.0 & !(Self::FROM_OPERANDS.0 | Self::WARNS.0) == 0
+        self.0 & !(Self::FROM_OPERANDS.0 | Self::FROM_RECORD.0 | Self::WARNS.0) == 0
     }
 
     pub const fn has(self, other: Effects) -> bool {

@@ -10,8 +10,8 @@ use super::{
     time,
 };
 use crate::extensions::{self, files, in_place, rwarray, system};
-use crate::parallel;
 use crate::value::Kinds;
+use crate::{parallel, table};
 
 macro_rules! builtins {
     ($($variant:ident $name:literal $availability:expr, $function:path, $($kind:ident)|+, [$($effect:ident)*];)*) => {
@@ -129,6 +129,9 @@ builtins! {
     SetField "set_field" Internal, records::set_field, NONE, [RECORD READS_FIRST];
     FieldCount "field_count" Internal, records::field_count, NUMBER, [];
     SetFieldCount "set_field_count" Internal, records::set_field_count, NONE, [RECORD];
+    Column "column" Internal, table::column, NUMBER, [];
+    CsvField "csv_field" Internal, table::quoting::field, STRING, [];
+    CsvRecord "csv_record" Internal, table::quoting::record, SCALAR, [FROM_RECORD];
     Next "next" Internal, records::next, NONE, [];
     NextFile "nextfile" Internal, records::next_file, NONE, [];
     Exit "exit" Internal, records::exit, NONE, [];

@@ -3,7 +3,7 @@
 //! Invariant: the original is touched by one `rename` only, after its replacement is whole.
 
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Read};
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::PathBuf;
@@ -55,6 +55,13 @@ pub fn begin(rt: &mut Runtime, name: Str, _suffix: Str) -> Result<f64> {
         rt.warn(format_args!("`{}` is not a regular file, so it is not edited in place", show(&name)));
         return Ok(-1.0);
     };
+    let mut head = Vec::new();
+    if let Some(kind) = rt.compression_of(&name)
+        && File::open(&path).and_then(|file| file.take(4).read_to_end(&mut head)).is_ok()
+        && kind.is_borne_out(&head)
+    {
+        return Err(fatal!("`{}` is compressed, so it cannot be edited in place", show(&name)));
+    }
     let limit = rt.streams[StreamId::STDOUT].writer.limit;
     let edit = rt.with_descriptors(|_| start(path.clone(), &facts, limit))?;
     rt.extensions.in_place =

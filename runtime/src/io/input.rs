@@ -4,6 +4,7 @@ use std::io;
 use std::ops::Range;
 use std::time::Duration;
 
+use super::filters::looks_like_utf16;
 use super::reader::{Reader, Step};
 use super::{Mode, StreamId};
 use crate::array::Key;
@@ -60,8 +61,23 @@ impl Runtime {
         }
     }
 
+    fn name_of(&self, stream: Option<StreamId>) -> String {
+        stream.map_or_else(|| self.file_name(), |id| show(&self.streams[id].name).into_owned())
+    }
+
+    /// Follows the first read of a file.
+    fn check_encoding(&mut self, stream: Option<StreamId>) {
+        if looks_like_utf16(&self.reader_of(stream).buffer) && self.mark_warned("UTF-16".to_owned()) {
+            let order = if matches!(self.reader_of(stream).buffer[0], 0 | 0xFE) { "be" } else { "le" };
+            self.warn_of_input(format!(
+                "`{}` looks like UTF-16; to read it as text, give --encoding=utf-16{order}",
+                self.name_of(stream)
+            ));
+        }
+    }
+
     /// The place in its reader's buffer of the next record. Sets `RT`.
-    fn read(&mut self, stream: Option<StreamId>) -> Result<io::Result<Option<Range<usize>>>> {
+    pub(crate) fn read(&mut self, stream: Option<StreamId>) -> Result<io::Result<Option<Range<usize>>>> {
         let (separator, generation) = (self.settings.separator.clone(), self.settings.separator_generation);
         let (ignore_case, keeps_terminator) = (self.settings.ignore_case, self.options.keeps_terminator);
         loop {
@@ -71,10 +87,19 @@ impl Runtime {
             }
             match reader.step(&separator, ignore_case)? {
                 Step::Record { text, after } => {
+                    if let Some(line) = reader.take_unclosed_quote(&text) {
+                        let name = self.name_of(stream);
+                        self.warn_of_input(format_args!(
+                            "the quote on line {line} of `{name}` is never closed, so the rest is one record"
+                        ));
+                    }
                     if keeps_terminator {
                         let mut scratch = Scratch::default();
-                        let terminator =
-                            scratch.view(reader.buffer.padded().slice(text.end..after), false, TextKind::String);
+                        let terminator = scratch.view(
+                            self.reader_of(stream).buffer.padded().slice(text.end..after),
+                            false,
+                            TextKind::String,
+                        );
                         self.global(Special::Rt as usize).assign(terminator);
                     }
                     return Ok(Ok(Some(text)));
@@ -86,7 +111,7 @@ impl Runtime {
                         self.input.offers.filter(|_| stream.is_none() && is_ready && total >= self.input.next_offer)
                     {
                         // Each offer comes twice as late, so those that come to nothing cost little.
-                        self.input.next_offer = 2 * total + offers.after.max(1);
+                        self.input.next_offer = 2 * total + offers.after;
                         return Err(Stop::Offer);
                     }
                     if !is_ready {
@@ -99,8 +124,15 @@ impl Runtime {
                         self.record.detach(&self.input.reader.buffer);
                         self.record.usual_need = 0;
                     }
-                    if let Err(error) = self.reader_of(stream).fill() {
-                        return Ok(Err(error));
+                    self.report_doubt();
+                    match self.reader_of(stream).fill() {
+                        // Bad data, unlike a failed read, is not for the program to pass over.
+                        Err(error) if error.kind() == io::ErrorKind::InvalidData => {
+                            return Err(fatal!("cannot read `{}`: {error}", self.name_of(stream)));
+                        }
+                        Err(error) => return Ok(Err(error)),
+                        Ok(()) if total == 0 => self.check_encoding(stream),
+                        Ok(()) => {}
                     }
                 }
             }
@@ -254,7 +286,7 @@ impl Runtime {
             self.input.had_file = true;
             *self.global(Special::Filename as usize) = Value::string(&name);
             self.set_special(Special::Fnr, 0.0);
-            let error = match self.open_source(&name)? {
+            let error = match self.open_source(&name, true)? {
                 Ok(source) => {
                     (self.input.reader, self.input.open) = (self.reader(source, &name), true);
                     if let Some(offers) = self.input.offers {
@@ -271,6 +303,10 @@ impl Runtime {
             if self.options.has_file_rules {
                 self.set_whole_record(Val::from(Str::empty()));
             }
+            if error.is_none() {
+                self.read_header()?.map_err(|error| fatal!("cannot read `{}`: {}", show(&name), describe(&error)))?;
+            }
+            let splitters = self.settings.splitter_generation;
             match (self.host().run_file_rule(self, FileRule::Begin), error) {
                 (Err(Stop::NextFile), _) => self.close_file()?,
                 (Err(stop), _) => return Err(stop),
@@ -279,6 +315,11 @@ impl Runtime {
                 }
                 (_, Some(error)) => {
                     return Err(fatal!("cannot open `{}` for reading: {}", show(&name), describe(&error)));
+                }
+                (_, None)
+                    if self.options.reading.header_line.is_some() && self.settings.splitter_generation != splitters =>
+                {
+                    self.split_header()?
                 }
                 (_, None) => {}
             }

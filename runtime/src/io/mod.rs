@@ -1,5 +1,6 @@
 //! Input and output: the main input, redirections, commands and sockets.
 
+pub mod filters;
 mod input;
 mod net;
 mod open;
@@ -12,7 +13,8 @@ pub(crate) mod writer;
 
 pub use input::{MainInput, Offers, split_assignment};
 pub(crate) use open::duplicate;
+pub use process::os_text;
 pub use reader::Separator;
-pub use source::{Source, WithoutCarriageReturns};
+pub use source::Source;
 pub use streams::{Mode, StreamId, Streams};
 pub(crate) use writer::{Sink, Writer};

@@ -5,10 +5,10 @@ use std::io;
 use std::os::fd::{FromRawFd, RawFd};
 use std::time::Duration;
 
+use super::filters::{Compression, Decoded, UnixLineEnds};
 use super::net::Address;
 use super::process::os_text;
 use super::reader::Reader;
-use super::source::WithoutCarriageReturns;
 use super::streams::Stream;
 use super::{Mode, Sink, Source, StreamId, Writer};
 use crate::error::{describe, show};
@@ -62,7 +62,24 @@ impl Runtime {
     }
 
     /// Opens a file of input, for `getline` or as an operand.
-    pub(super) fn open_source(&mut self, name: &[u8]) -> Result<io::Result<Source>> {
+    pub(super) fn open_source(&mut self, name: &[u8], is_operand: bool) -> Result<io::Result<Source>> {
+        let mut opened = self.open_bytes(name)?;
+        if let Some(meter) = self.options.reading.meter.clone().filter(|_| is_operand) {
+            opened = opened.map(|source| source.metered(meter));
+        }
+        Ok(match self.compression_of(name) {
+            // A child of `fork` would have no such thread.
+            Some(kind) => opened.and_then(|source| source.decompressed(kind, !self.extensions.is_loaded("fork"))),
+            None => opened,
+        })
+    }
+
+    /// What the name of a file says that it should be decompressed from.
+    pub(crate) fn compression_of(&self, name: &[u8]) -> Option<Compression> {
+        Compression::of_name(name).filter(|_| !self.options.reading.keeps_compressed)
+    }
+
+    fn open_bytes(&mut self, name: &[u8]) -> Result<io::Result<Source>> {
         self.with_descriptors(|rt| {
             let file = match (named_descriptor(name), rt.socket_address(name)) {
                 _ if name == b"-" => duplicate(0)?,
@@ -82,7 +99,15 @@ impl Runtime {
         if source.can_block() {
             source.timeout = self.read_timeout(name);
         }
-        Reader::new(if self.options.csv { source.filtered(WithoutCarriageReturns::new) } else { source })
+        let reading = &self.options.reading;
+        if self.options.csv || reading.encoding.is_some() {
+            source = source.filtered(|bytes| Decoded::new(bytes, reading.encoding));
+        }
+        if self.options.csv {
+            source = source.filtered(|bytes| UnixLineEnds::new(bytes, reading.csv_output));
+            source.newlines = Some(0);
+        }
+        Reader::new(source)
     }
 
     pub(super) fn read_timeout(&self, name: &[u8]) -> Option<Duration> {
@@ -141,7 +166,7 @@ impl Runtime {
         let stream = match mode {
             Mode::ToFile => self.open_output_file(&name, append)?,
             Mode::FromFile => {
-                let source = self.open_source(&name)?;
+                let source = self.open_source(&name, false)?;
                 source.map(|source| Stream { reader: Some(Box::new(self.reader(source, &name))), ..Stream::default() })
             }
             Mode::TwoWay if self.extensions.is_loaded("revtwoway") && *name == *b"/magic/mirror" => {

@@ -1,8 +1,8 @@
 //! Cuts a stream of bytes into records.
 //!
 //! Invariants: `buffer[start..]` is what has not been handed out. `ends[next..]` are the offsets
-//! of the next one-byte separators in it, found in bulk; machine code takes records from there
-//! without a call.
+//! of the next one-byte separators in it, found in bulk. Machine code takes the records of
+//! `ends[next..stop]` without a call.
 
 use std::io;
 use std::ops::Range;
@@ -13,6 +13,7 @@ use super::Source;
 use crate::Result;
 use crate::regex::Regex;
 use crate::scan::{Offsets, Scanner};
+use crate::table::is_blank_row;
 use crate::value::Buffer;
 
 /// Large enough to make the cost of a system call small, and small enough for the L2 cache.
@@ -54,6 +55,9 @@ pub struct Reader {
     pub(crate) start: usize,
     pub(crate) ends: Offsets,
     pub(crate) next: usize,
+    pub(crate) stop: usize,
+    /// The separator of CSV rows that are skipped when they hold nothing else.
+    pub(crate) skips_blank_rows: Option<u8>,
     /// Whether the records in `ends` are all ASCII.
     pub(crate) ascii: bool,
     /// No separator starts in `start..searched`, other than those in `ends`.
@@ -67,7 +71,7 @@ pub struct Reader {
     /// A size for every read, in place of one that grows.
     pub(super) fixed_read_size: Option<usize>,
     /// How many bytes have been read.
-    pub(super) total: u64,
+    pub(crate) total: u64,
     pub(crate) source: Source,
     scanner: Scanner,
 }
@@ -78,8 +82,8 @@ impl Reader {
     }
 
     /// A reader of `buffer[start..]` and nothing more.
-    pub(crate) fn of_chunk(buffer: Buffer, start: usize) -> Reader {
-        Reader { buffer, start, searched: start, at_end: true, ..Reader::default() }
+    pub(crate) fn of_chunk(buffer: Buffer, start: usize, skips_blank_rows: Option<u8>) -> Reader {
+        Reader { buffer, start, searched: start, skips_blank_rows, at_end: true, ..Reader::default() }
     }
 
     /// Hands over the source, and what has been read from it but not yet used.
@@ -101,13 +105,58 @@ impl Reader {
     /// Forgets the separators found so far, because `RS` has changed.
     pub(crate) fn restart_search(&mut self) {
         self.ends.clear();
-        (self.next, self.searched, self.quoted) = (0, self.start, false);
+        (self.next, self.stop, self.searched, self.quoted) = (0, 0, self.start, false);
+    }
+
+    pub(crate) fn skip_blank_rows(&mut self, separator: Option<u8>) {
+        self.skips_blank_rows = separator;
+        self.restart_search();
+    }
+
+    fn is_blank(&self, row: Range<usize>) -> bool {
+        self.skips_blank_rows.is_some_and(|separator| is_blank_row(&self.buffer[row], separator))
+    }
+
+    /// Finds the next run of records that can be taken one after another.
+    fn find_run(&mut self, separator: &Separator) {
+        loop {
+            while self.ends.get(self.next).is_some_and(|&end| self.is_blank(self.start..end)) {
+                (self.start, self.next) = (self.ends[self.next] + 1, self.next + 1);
+            }
+            if self.next < self.ends.len() || self.searched == self.buffer.len() {
+                break;
+            }
+            self.index(separator);
+        }
+        let later = self.ends[self.next..].windows(2).take_while(|_| self.skips_blank_rows.is_some());
+        self.stop = later
+            .clone()
+            .position(|pair| self.is_blank(pair[0] + 1..pair[1]))
+            .map_or(self.ends.len(), |blank| self.next + blank + 1);
+    }
+
+    /// The line of a quote that `record`, the last of a CSV file, leaves open.
+    pub(super) fn take_unclosed_quote(&mut self, record: &Range<usize>) -> Option<usize> {
+        if !self.at_end || record.end < self.buffer.len() || !std::mem::take(&mut self.quoted) {
+            return None;
+        }
+        // Every later quote pairs up wrongly, so the first stretch that runs past a line's end is at fault.
+        let text = &self.buffer[record.clone()];
+        let quotes: Vec<usize> = memchr::memchr_iter(b'"', text).collect();
+        let is_sound = |pair: &[usize]| {
+            pair.get(1).is_some_and(|&close| {
+                text.get(close + 1).is_none_or(|next| b",;\t|\"\n".contains(next))
+                    || !text[pair[0]..close].contains(&b'\n')
+            })
+        };
+        let opening = quotes.chunks(2).find(|pair| !is_sound(pair))?[0];
+        Some(1 + self.source.newlines?.saturating_sub(memchr::memchr_iter(b'\n', &text[opening..]).count()))
     }
 
     /// The next record, if its end is already known.
     #[inline]
     pub(crate) fn next_indexed(&mut self) -> Option<Range<usize>> {
-        let end = *self.ends.get(self.next)?;
+        let end = *self.ends.storage.get(self.next).filter(|_| self.next < self.stop)?;
         self.next += 1;
         Some(std::mem::replace(&mut self.start, end + 1)..end)
     }
@@ -116,8 +165,8 @@ impl Reader {
     pub fn step(&mut self, separator: &Separator, ignore_case: bool) -> Result<Step> {
         let found = match separator {
             Separator::Byte(_) | Separator::Csv => {
-                if self.next == self.ends.len() {
-                    self.index(separator);
+                if self.next == self.stop {
+                    self.find_run(separator);
                 }
                 if let Some(text) = self.next_indexed() {
                     return Ok(Step::Record { after: text.end + 1, text });
@@ -130,7 +179,9 @@ impl Reader {
         let found = match found {
             Some(found) => found,
             None if !self.at_end => return Ok(Step::NeedMore),
-            None if self.start == self.buffer.len() => return Ok(Step::End),
+            None if self.start == self.buffer.len() || self.is_blank(self.start..self.buffer.len()) => {
+                return Ok(Step::End);
+            }
             None => {
                 let newline = matches!(separator, Separator::Paragraph) && self.buffer.ends_with(b"\n");
                 self.buffer.len() - usize::from(newline)..self.buffer.len()
@@ -195,8 +246,9 @@ impl Reader {
         let mut added = 0;
         while !self.at_end && (added == 0 || (added < again && again > LARGEST_READ && self.source.is_ready(patience)))
         {
-            let read =
-                self.buffer.fill(self.fixed_read_size.unwrap_or(self.read_size), |room| self.source.read(room))?;
+            let read = self
+                .buffer
+                .fill(self.fixed_read_size.unwrap_or(self.read_size).max(2), |room| self.source.read(room))?;
             if read > self.read_size / 2 {
                 self.read_size = (self.read_size * 2).min(LARGEST_READ);
             }

@@ -6,6 +6,18 @@ use std::os::fd::{AsRawFd, RawFd};
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::filters::Compression;
+
+type Meter = Arc<dyn Fn(usize) + Send + Sync>;
+
+struct Metered(Box<dyn Read + Send>, Meter);
+
+impl Read for Metered {
+    fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
+        self.0.read(room).inspect(|&len| self.1(len))
+    }
+}
+
 pub struct Source {
     bytes: Box<dyn Read + Send>,
     /// The regular file that the bytes come from unchanged, which threads can read side by side.
@@ -13,6 +25,9 @@ pub struct Source {
     /// The descriptor, if reading it can block: that of a pipe, a socket or a terminal.
     slow: Option<RawFd>,
     pub timeout: Option<Duration>,
+    /// How many newlines have been read, if they are being counted.
+    pub newlines: Option<usize>,
+    meter: Option<Meter>,
 }
 
 impl Default for Source {
@@ -31,7 +46,7 @@ pub fn wait_for(descriptor: RawFd, events: libc::c_short, limit: Option<Duration
 
 impl Source {
     pub fn memory(bytes: impl Read + Send + 'static) -> Source {
-        Source { bytes: Box::new(bytes), plain: None, slow: None, timeout: None }
+        Source { bytes: Box::new(bytes), plain: None, slow: None, timeout: None, newlines: None, meter: None }
     }
 
     pub fn file(file: File) -> io::Result<Source> {
@@ -42,12 +57,31 @@ impl Source {
         let file = Arc::new(file);
         let (plain, slow) =
             if kind.is_file() { (Some(Arc::clone(&file)), None) } else { (None, Some(file.as_raw_fd())) };
-        Ok(Source { bytes: Box::new(file), plain, slow, timeout: None })
+        Ok(Source { bytes: Box::new(file), plain, slow, ..Source::default() })
     }
 
     /// Passes the bytes through `filter`.
     pub fn filtered<R: Read + Send + 'static>(self, filter: impl FnOnce(Box<dyn Read + Send>) -> R) -> Source {
         Source { bytes: Box::new(filter(self.bytes)), plain: None, ..self }
+    }
+
+    /// Has `meter` told of the bytes that are read, before any filter.
+    pub fn metered(self, meter: Meter) -> Source {
+        Source { bytes: Box::new(Metered(self.bytes, Arc::clone(&meter))), meter: Some(meter), ..self }
+    }
+
+    /// Tells the meter of bytes that were read from the plain file in some other way.
+    pub fn count(&self, bytes: usize) {
+        self.meter.iter().for_each(|meter| meter(bytes));
+    }
+
+    /// Decompresses the bytes, if they start as their kind does.
+    pub fn decompressed(mut self, kind: Compression, may_use_thread: bool) -> io::Result<Source> {
+        let mut head = Vec::new();
+        self.bytes.by_ref().take(4).read_to_end(&mut head)?;
+        let is_compressed = kind.is_borne_out(&head);
+        let whole = self.filtered(|rest| io::Cursor::new(head).chain(rest));
+        Ok(if is_compressed { Source::memory(kind.decompressed(whole.bytes, may_use_thread)?) } else { whole })
     }
 
     pub fn plain_file(&self) -> Option<&Arc<File>> {
@@ -76,49 +110,13 @@ impl Source {
                 }
                 // A pseudo-terminal reports its end as an error.
                 (Err(error), Some(_)) if error.raw_os_error() == Some(libc::EIO) => return Ok(0),
-                (result, _) => return result,
-            }
-        }
-    }
-}
-
-/// Drops each carriage return that comes before a newline.
-pub struct WithoutCarriageReturns<R> {
-    inner: R,
-    /// A byte that was read, and that waits for what follows it or for room.
-    held: Option<u8>,
-}
-
-impl<R> WithoutCarriageReturns<R> {
-    pub fn new(inner: R) -> Self {
-        WithoutCarriageReturns { inner, held: None }
-    }
-}
-
-impl<R: Read> Read for WithoutCarriageReturns<R> {
-    fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
-        loop {
-            let before = usize::from(self.held.is_some());
-            let read = self.inner.read(&mut room[before..])?;
-            if let Some(held) = self.held.take() {
-                room[0] = held;
-            }
-            let mut len = before + read;
-            if read > 0 && room[len - 1] == b'\r' {
-                (self.held, len) = (Some(b'\r'), len - 1);
-            }
-            let (mut kept, mut from) = (0, 0);
-            while let Some(at) = memchr::memchr(b'\r', &room[from..len]).map(|at| from + at) {
-                let end = if room[..len].get(at + 1) == Some(&b'\n') { at } else { at + 1 };
-                room.copy_within(from..end, kept);
-                (kept, from) = (kept + end - from, at + 1);
-            }
-            if kept != from {
-                room.copy_within(from..len, kept);
-            }
-            kept += len - from;
-            if kept > 0 || read == 0 {
-                return Ok(kept);
+                (Ok(len), _) => {
+                    self.newlines
+                        .iter_mut()
+                        .for_each(|count| *count += memchr::memchr_iter(b'\n', &room[..len]).count());
+                    return Ok(len);
+                }
+                (failure, _) => return failure,
             }
         }
     }

@@ -1,8 +1,10 @@
 //! Conversions between numbers and text, and the arithmetic that is more than one instruction.
 
+mod commas;
 mod digits;
 mod parse;
 
+pub use commas::{Commas, set_commas, take_doubt};
 pub use digits::{Fixed, push_fixed, push_general, push_integer, push_non_finite, push_unsigned, push_with_libc};
 pub use parse::{Notation, decimal_point, parse, parse_any_base, parse_decimal, set_notation};
 

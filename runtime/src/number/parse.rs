@@ -7,7 +7,9 @@ use crate::value::Padded;
 /// How numbers are written in the input.
 #[derive(Clone, Copy)]
 pub struct Notation {
+    /// The decimal point that is read, and the one that is written.
     pub point: u8,
+    pub written_point: u8,
     /// `--non-decimal-data`: `0x1F` and `010` are hexadecimal and octal.
     pub any_base: bool,
     /// `--posix`: whatever C's `strtod` accepts, such as `0x1F` and `nan`, is a number.
@@ -15,7 +17,7 @@ pub struct Notation {
 }
 
 thread_local! {
-    static NOTATION: Cell<Notation> = const { Cell::new(Notation { point: b'.', any_base: false, posix: false }) };
+    static NOTATION: Cell<Notation> = const { Cell::new(Notation { point: b'.', written_point: b'.', any_base: false, posix: false }) };
 }
 
 pub fn set_notation(notation: Notation) {
@@ -24,7 +26,7 @@ pub fn set_notation(notation: Notation) {
 
 #[inline]
 pub fn decimal_point() -> u8 {
-    NOTATION.get().point
+    NOTATION.get().written_point
 }
 
 const POWERS: [f64; 20] =
@@ -126,8 +128,11 @@ fn parse_general(text: &[u8], notation: Notation) -> (f64, bool) {
         any_base(body, notation.point)
     } else if notation.posix && starts_with(b"0x") {
         hexadecimal(body)
+    } else if let Some(rewritten) = super::commas::with_point(body) {
+        let (value, used) = decimal(&rewritten, b'.');
+        (value, used + body.len() - rewritten.len())
     } else {
-        decimal(body, notation.point)
+        decimal(body, notation.written_point)
     };
     if used == 0 {
         return (0.0, false);

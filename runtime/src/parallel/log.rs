@@ -65,9 +65,9 @@ pub fn defer(rt: &mut Runtime, statement: usize, values: &[Val]) -> Result<()> {
 pub fn is_extreme(rt: &mut Runtime, extreme: usize, sign: f64, or_equal: bool, value: Val) -> Result<bool> {
     let number = sign * value.numeric().filter(|number| !number.is_nan()).ok_or(Stop::Abandon)?;
     let best = &mut rt.parallel.extremes[extreme];
-    let is_new = best.is_none_or(|best| number > best || (or_equal && number == best));
+    let is_new = best.is_nan() || number > *best || (or_equal && number == *best);
     if is_new {
-        *best = Some(number);
+        *best = number;
     }
     Ok(is_new)
 }

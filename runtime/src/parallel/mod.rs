@@ -17,6 +17,8 @@ pub use transfer::{Frozen, Portable, Shell};
 
 use crate::io::reader::Reader;
 use crate::io::{Separator, Source, StreamId, Writer};
+use crate::slab::Slab;
+use crate::table::Header;
 use crate::value::{Buffer, Val, Value};
 use crate::variables::Special;
 use crate::{Result, Runtime, Stop};
@@ -49,7 +51,8 @@ pub(crate) struct State {
     /// The line of a warning that a worker had to keep to itself.
     spoiled: Option<u32>,
     accumulators: Vec<sums::Accumulator>,
-    extremes: Vec<Option<f64>>,
+    /// The best so far in the chunk of each maximum, and of each minimum negated; NaN for none.
+    pub extremes: Slab<f64>,
     log: log::Log,
     replay: log::Replay,
     /// `FNR` before the chunk.
@@ -84,6 +87,7 @@ pub(crate) fn poll(rt: &mut Runtime) -> Result<()> {
 pub struct Likeness {
     scalars: Vec<(Special, Portable)>,
     split_by: Special,
+    header: Header,
     warned: HashSet<String>,
 }
 
@@ -108,7 +112,12 @@ impl Runtime {
             .iter()
             .filter(|&&special| special != Special::Nf && self.special(special).array_object().is_none());
         let scalars = scalars.filter_map(|&special| Some((special, Portable::of(self.special(special))?))).collect();
-        Likeness { scalars, split_by: self.settings.split_by, warned: self.warned.clone() }
+        Likeness {
+            scalars,
+            split_by: self.settings.split_by,
+            header: self.table.header.clone(),
+            warned: self.warned.clone(),
+        }
     }
 
     /// Takes on the settings of the main runtime. The special variables must have been started.
@@ -119,12 +128,17 @@ impl Runtime {
         let others =
             [Special::Convfmt, Special::Ofmt, Special::Ofs, Special::Ors, Special::Subsep, Special::Ignorecase];
         others.into_iter().chain(reads_by).try_for_each(|special| self.special_changed(special))?;
-        Ok(())
+        self.adopt_header(likeness.header.clone())
     }
 
     /// The file that the main input reads, if several threads can read it at once.
     pub fn plain_input(&self) -> Option<&Arc<std::fs::File>> {
         self.input.reader.source.plain_file()
+    }
+
+    /// How many bytes of the current file the record loop has read.
+    pub fn bytes_read(&self) -> u64 {
+        self.input.reader.total
     }
 
     /// Hands over the main input, and what has been read from it but not yet used.
@@ -140,7 +154,7 @@ impl Runtime {
     pub fn become_worker(&mut self, cancelled: Arc<AtomicBool>, sums: &[Sum], extremes: usize) {
         self.parallel.cancelled = Some(cancelled);
         self.parallel.accumulators = sums.iter().map(sums::Accumulator::new).collect();
-        self.parallel.extremes = vec![None; extremes];
+        self.parallel.extremes = vec![f64::NAN; extremes].into();
         self.streams[StreamId::STDOUT].writer = Writer { limit: MOST_PER_CHUNK, ..Writer::default() };
         self.input.open = true;
     }
@@ -157,7 +171,7 @@ impl Runtime {
         self.set_special(Special::Nr, nr);
         self.set_special(Special::Fnr, fnr);
         self.parallel.first_record = fnr;
-        self.parallel.extremes.fill(None);
+        self.parallel.extremes.fill(f64::NAN);
         for &index in privates {
             match self.global(index).get().as_array() {
                 Some(mut array) => {
@@ -167,7 +181,7 @@ impl Runtime {
                 None => self.global(index).assign(UNTOUCHED),
             }
         }
-        self.input.reader = Reader::of_chunk(std::mem::take(&mut chunk.input), chunk.start);
+        self.input.reader = Reader::of_chunk(std::mem::take(&mut chunk.input), chunk.start, self.blank_rows());
         chunk.output.clear();
         chunk.log.clear();
         self.exchange_results(chunk);
@@ -175,6 +189,7 @@ impl Runtime {
         self.exchange_results(chunk);
         self.record.detach(&self.input.reader.buffer);
         chunk.input = std::mem::take(&mut self.input.reader.buffer);
+        self.report_doubt();
         outcome.and(self.parallel.spoiled.map_or(Ok(()), Err))?;
 
         chunk.records = self.special(Special::Fnr).to_number() - fnr;

@@ -10,6 +10,7 @@ mod splitter;
 pub use splitter::{Fields, Rules, Splitter};
 
 use crate::format::NumberFormat;
+use crate::table::quoting::quote_from;
 use crate::value::{Buffer, Padded, Scratch, Str, Text, TextKind, Val, Value};
 use crate::{Result, Runtime, fatal};
 
@@ -202,15 +203,19 @@ impl Record {
         Ok(())
     }
 
-    /// Writes the fields of an edited record.
+    /// Writes the fields of a record that is complete, with CSV's quotes if `QUOTED`.
     #[inline(never)]
-    fn join(&self, out: &mut Buffer, separator: Padded<'_>, numbers: &NumberFormat) {
+    pub(crate) fn join<const QUOTED: bool>(&self, out: &mut Buffer, separator: Padded<'_>, numbers: &NumberFormat) {
         let (text, mut ranges) = (self.fields.text().padded(), self.fields.ranges());
         for index in 0..self.count {
-            match (self.assigned(index), ranges.next()) {
+            let start = out.len();
+            match (self.assigned(index).filter(|_| self.progress == Progress::Edited), ranges.next()) {
                 (Some(value), _) => numbers.write_value(out, value),
                 (None, Some(range)) => out.push_text(text.slice(range)),
                 (None, None) => {}
+            }
+            if QUOTED {
+                quote_from(out, start, separator, self.count == 1);
             }
             out.push_text(separator);
         }
@@ -248,7 +253,8 @@ impl Runtime {
     fn rebuild_record(&mut self) {
         let mut out = std::mem::take(&mut self.record.rebuilt);
         out.clear();
-        self.record.join(&mut out, self.settings.ofs.padded(), &self.settings.convfmt);
+        let join = if self.options.reading.csv_output { Record::join::<true> } else { Record::join::<false> };
+        join(&self.record, &mut out, self.settings.ofs.padded(), &self.settings.convfmt);
         self.record.rebuilt = out;
         self.record.whole = self.record.line.view(self.record.rebuilt.padded(), false, TextKind::String).into();
     }

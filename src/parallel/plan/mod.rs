@@ -51,6 +51,8 @@ pub struct Plan {
     pub roles: Vec<Role>,
     pub sums: Vec<Sum>,
     pub extremes: usize,
+    /// Whether any statement is logged for every record that reaches it, and not just for new extremes.
+    pub defers: bool,
     /// Whether a worker must know how many records came before its chunk.
     pub counts_records: bool,
 }
@@ -153,6 +155,7 @@ impl Planner<'_> {
             replay: rewritten.replay.into_program(self.tree, When::Begin),
             roles,
             sums,
+            defers: rewritten.deferred > rewritten.extremes,
             extremes: rewritten.extremes,
             counts_records: [Special::Nr, Special::Fnr].iter().any(|&counter| uses[counter as usize].mentions > 0),
         })

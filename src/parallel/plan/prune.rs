@@ -167,10 +167,12 @@ impl Pruner<'_> {
             *stmt = call(Builtin::Abandon, Vec::new(), stmt.span).into();
         }
         stmt.inner_mut().into_iter().for_each(|inner| self.statement(inner));
-        if let StmtKind::Block(body) = &mut stmt.kind
-            && let Some(last) = body.iter().position(|inner| !falls_through(inner))
-        {
-            body.truncate(last + 1);
+        if let StmtKind::Block(body) = &mut stmt.kind {
+            let flattened = body
+                .drain(..)
+                .flat_map(|inner| if let StmtKind::Block(parts) = inner.kind { parts } else { vec![inner] });
+            *body = flattened.collect();
+            body.truncate(body.iter().position(|inner| !falls_through(inner)).map_or(usize::MAX, |last| last + 1));
         }
     }
 }

@@ -7,7 +7,7 @@ use jitawk_runtime::builtins::{Builtin, Type};
 use jitawk_runtime::parallel::Sum;
 use jitawk_runtime::variables::Special;
 
-use super::patterns::{self, Addition};
+use super::patterns::{self, Addition, Extreme};
 use super::usage::Use;
 use super::{Code, Planner, Role, call, callee, is_abandon};
 use crate::syntax::Span;
@@ -16,6 +16,8 @@ use crate::syntax::ast::{Binary, Case, Expr, ExprKind, Operator, Stmt, StmtKind,
 pub struct Rewritten {
     pub worker: Code,
     pub replay: Code,
+    /// How many statements are deferred, and how many of those only for a new extreme.
+    pub deferred: usize,
     pub extremes: usize,
     /// The statements that use an ordered variable but cannot be deferred, each with that variable.
     pub undeferrable: Vec<(Span, usize)>,
@@ -126,6 +128,7 @@ pub fn rewrite(planner: &Planner<'_>, code: &Code, uses: &[Use], roles: &mut [Ro
             continue;
         }
         let span = code.rules.span;
+        let deferred = rewriter.cases.len();
         let leave = Case { label: None, body: vec![Stmt { kind: StmtKind::Return(None), span }], span };
         rewriter.cases.push(leave);
         let dispatch =
@@ -137,6 +140,7 @@ pub fn rewrite(planner: &Planner<'_>, code: &Code, uses: &[Use], roles: &mut [Ro
         return Rewritten {
             worker,
             replay: Code { rules, functions },
+            deferred,
             extremes: rewriter.extremes,
             undeferrable: rewriter.undeferrable,
         };
@@ -184,8 +188,33 @@ impl Rewriter<'_> {
         own.or_else(|| expr.children().find_map(|child| self.ordered_in(child)))
     }
 
+    /// An ordered variable that the statement's own expressions use.
+    fn ordered_by(&self, stmt: &Stmt) -> Option<usize> {
+        stmt.expressions().into_iter().find_map(|expr| self.ordered_in(expr))
+    }
+
+    /// Neighbours that are all deferred make one entry in the log.
+    fn block(&mut self, body: &mut Vec<Stmt>) {
+        let joins = |stmt: &Stmt| self.ordered_by(stmt).is_some() && self.extreme(stmt).is_none();
+        let runs: Vec<Vec<Stmt>> =
+            body.chunk_by(|first, second| joins(first) && joins(second)).map(<[Stmt]>::to_vec).collect();
+        body.clear();
+        for mut run in runs {
+            match (run.len() > 1).then(|| self.defer(&Stmt::block(run.clone(), run[0].span))).flatten() {
+                Some(logging) => body.push(logging),
+                None => {
+                    run.iter_mut().for_each(|stmt| self.statement(stmt));
+                    body.append(&mut run);
+                }
+            }
+        }
+    }
+
     fn statement(&mut self, stmt: &mut Stmt) {
-        if let Some(variable) = stmt.expressions().into_iter().find_map(|expr| self.ordered_in(expr)) {
+        if let StmtKind::Block(body) = &mut stmt.kind {
+            return self.block(body);
+        }
+        if let Some(variable) = self.ordered_by(stmt) {
             *stmt = self.defer(stmt).unwrap_or_else(|| {
                 self.undeferrable.push((stmt.span, variable));
                 call(Builtin::Abandon, Vec::new(), stmt.span).into()
@@ -240,14 +269,7 @@ impl Rewriter<'_> {
         values.insert(0, count(self.cases.len(), span));
         let logging: Stmt = call(Builtin::Defer, values, span).into();
 
-        let extreme = patterns::extreme(stmt, self.planner.sources).filter(|extreme| {
-            let is_alone = self.uses[extreme.global].mentions == extreme.mentions
-                && !extreme.candidate.any(&|expr| matches!(expr.kind, ExprKind::Element(..)));
-            is_alone
-                && self.ordered_in(extreme.candidate).is_none()
-                && self.planner.rt.global(extreme.global).get().numeric().is_some()
-        });
-        let Some(extreme) = extreme else { return Some(logging) };
+        let Some(extreme) = self.extreme(stmt) else { return Some(logging) };
         self.extremes += 1;
         let arguments = vec![
             count(self.extremes - 1, span),
@@ -256,6 +278,16 @@ impl Rewriter<'_> {
             extreme.candidate.clone(),
         ];
         Some(Stmt { kind: StmtKind::If(call(Builtin::IsExtreme, arguments, span), Box::new(logging), None), span })
+    }
+
+    /// The maximum or minimum that `stmt` keeps, if a worker can tell which records may change it.
+    fn extreme<'s>(&self, stmt: &'s Stmt) -> Option<Extreme<'s>> {
+        patterns::extreme(stmt, self.planner.sources).filter(|extreme| {
+            let is_alone = self.uses[extreme.global].mentions == extreme.mentions;
+            let looks_up = extreme.candidate.any(&|expr| matches!(expr.kind, ExprKind::Element(..)));
+            let holds_number = self.planner.rt.global(extreme.global).get().numeric().is_some();
+            is_alone && holds_number && !looks_up && self.ordered_in(extreme.candidate).is_none()
+        })
     }
 
     /// Whether a statement of the replay may print, warn or fail.
@@ -312,9 +344,11 @@ impl Rewriter<'_> {
 
             _ => {}
         }
-        let runs_once = certain && within == [false; 2];
+        let (runs_once, is_block) = (certain && within == [false; 2], matches!(stmt.kind, StmtKind::Block(_)));
         stmt.expressions_mut().into_iter().try_for_each(|expr| self.hoist(expr, values, runs_once, false))?;
-        stmt.inner_mut().into_iter().try_for_each(|inner| self.hoist_statement(inner, values, false, within))
+        stmt.inner_mut()
+            .into_iter()
+            .try_for_each(|inner| self.hoist_statement(inner, values, runs_once && is_block, within))
     }
 
     /// Whether the worker can evaluate `expr` for the replay. If that is not `certain` to be wanted,
@@ -348,10 +382,17 @@ impl Rewriter<'_> {
         if matches!(expr.kind, ExprKind::Number(_) | ExprKind::String(_) | ExprKind::TypedRegex(_)) {
             return Some(());
         }
+        if let ExprKind::Var(var) = expr.kind
+            && let Some(position) =
+                values.iter().position(|value| matches!(value.kind, ExprKind::Var(logged) if logged == var))
+        {
+            *expr = call(Builtin::Logged, vec![count(position, span)], span);
+            return Some(());
+        }
         if self.is_from_record(expr, certain) {
             let mut value = std::mem::replace(expr, call(Builtin::Logged, vec![count(values.len(), span)], span));
             self.share_lookups(&mut value, certain);
-            values.push(if as_number {
+            values.push(if as_number && !matches!(value.kind, ExprKind::Var(_)) {
                 Expr { kind: ExprKind::Unary(Unary::Plus, Box::new(value)), span }
             } else {
                 value

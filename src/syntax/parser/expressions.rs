@@ -271,7 +271,14 @@ impl Parser<'_> {
                     self.enclosed("(", ")", true)?,
                 ))
             }
-            _ => Err(self.unexpected("a regex or a call after `@`")),
+            Token::String | Token::Symbol("(") => {
+                let (start, name) = (self.last, self.primary()?);
+                if !self.context.has_header {
+                    return Err(Diagnostic::error(start.to(self.last), "columns have names only with --header"));
+                }
+                Ok(ExprKind::Field(Box::new(self.finish(start, ExprKind::Builtin(Builtin::Column, vec![name])))))
+            }
+            _ => Err(self.unexpected("a regex, a call or a column's name after `@`")),
         }
     }
 

@@ -23,6 +23,8 @@ type Result<T> = std::result::Result<T, Box<Diagnostic>>;
 pub struct Context {
     pub dialect: Dialect,
     pub sandbox: bool,
+    /// Whether columns have names.
+    pub has_header: bool,
     /// How deeply statements and expressions may nest.
     pub max_depth: usize,
     pub sources: Sources,

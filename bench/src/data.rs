@@ -1,0 +1,164 @@
+//! Writes the inputs. The same size gives the same bytes.
+
+use std::fmt::Write as _;
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::PathBuf;
+use std::process::Command;
+
+use fastrand::Rng;
+
+use crate::{Options, Result};
+
+const SYLLABLES: &str =
+    "a an ar be ca de di el en er fo ga he in is ka la li ma mo ne no or pa ra re sa se ta th to un ve wi";
+const REGIONS: [&str; 8] = ["north", "south", "east", "west", "central", "coastal", "alpine", "island"];
+const AGENTS: [&str; 5] = [
+    "Mozilla/5.0 (X11; Linux x86_64; rv:128.0) Gecko/20100101 Firefox/128.0",
+    "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 Chrome/126.0 Safari/537.36",
+    "Mozilla/5.0 (iPhone; CPU iPhone OS 17_5 like Mac OS X) Mobile/15E148",
+    "curl/8.5.0",
+    "ExampleBot/2.1 (+https://bot.example/about)",
+];
+const CUSTOMERS: usize = 400_000;
+
+/// Appends line number `n`, from 0.
+type Lines = Box<dyn FnMut(&mut String, usize) -> std::fmt::Result>;
+
+fn pick<'a>(rng: &mut Rng, options: &[&'a str]) -> &'a str {
+    options[rng.usize(..options.len())]
+}
+
+/// An item, the one of rank `r` with odds of about `1 / r`.
+fn zipf<'a>(rng: &mut Rng, items: &'a [String]) -> &'a str {
+    &items[((items.len() as f64 + 1.0).powf(rng.f64()) as usize - 1).min(items.len() - 1)]
+}
+
+fn vocabulary(rng: &mut Rng, size: usize) -> Vec<String> {
+    let syllables: Vec<&str> = SYLLABLES.split(' ').collect();
+    (0..size)
+        .map(|rank| (0..rng.usize(1..=if rank < 200 { 2 } else { 4 })).map(|_| pick(rng, &syllables)).collect())
+        .collect()
+}
+
+fn phrase(rng: &mut Rng, words: &[String], limit: usize) -> String {
+    (0..rng.usize(..limit)).map(|_| zipf(rng, words)).collect::<Vec<_>>().join(" ")
+}
+
+fn access_log(mut rng: Rng) -> Lines {
+    let words = vocabulary(&mut rng, 3000);
+    let hosts: Vec<String> = (0..50_000).map(|_| format!("10.{}.{}.{}", rng.u8(..), rng.u8(..), rng.u8(..))).collect();
+    let mut path = || {
+        let folders: String = (0..rng.usize(1..=4)).map(|_| format!("/{}", words[rng.usize(..words.len())])).collect();
+        folders + pick(&mut rng, &[".html", ".png", ".css", ".js", "", "/"])
+    };
+    let paths: Vec<String> = (0..20_000).map(|_| path()).collect();
+    Box::new(move |out, n| {
+        let (rng, time) = (&mut rng, n / 7);
+        let stamp = format!(
+            "{:02}/Mar/2026:{:02}:{:02}:{:02}",
+            1 + time / 86400 % 28,
+            time / 3600 % 24,
+            time / 60 % 60,
+            time % 60
+        );
+        let method = if rng.u8(..10) < 9 { "GET" } else { "POST" };
+        let query = if rng.u8(..5) == 0 { format!("?id={}", rng.u32(..1_000_000)) } else { String::new() };
+        let status = [(85, 200), (92, 304), (97, 404), (98, 301), (99, 500)]
+            .into_iter()
+            .zip([rng.u8(..100); 5])
+            .find(|((limit, _), roll)| roll < limit);
+        let (status, size) = (status.map_or(503, |((_, status), _)| status), (-9000.0 * (1.0 - rng.f64()).ln()) as u64);
+        write!(
+            out,
+            "{} - - [{stamp} +0000] \"{method} {}{query} HTTP/1.1\" {status} {size} ",
+            zipf(rng, &hosts),
+            zipf(rng, &paths)
+        )?;
+        writeln!(out, "\"https://www.example.com{}\" \"{}\"", zipf(rng, &paths), pick(rng, &AGENTS))
+    })
+}
+
+/// The same rows with either separator. In CSV, a note of several words is quoted.
+fn sales(mut rng: Rng, separator: &'static str) -> Lines {
+    let products: Vec<String> =
+        vocabulary(&mut rng, 2000).iter().enumerate().map(|(n, word)| format!("{word}-{n}")).collect();
+    let notes = vocabulary(&mut rng, 5000);
+    Box::new(move |out, n| {
+        let rng = &mut rng;
+        let normal = (-2.0 * (1.0 - rng.f64()).ln()).sqrt() * (std::f64::consts::TAU * rng.f64()).cos();
+        let (mut note, gap) = (phrase(rng, &notes, 5), ["\n", " \"\"x\"\" ", ", "][rng.usize(..20).min(2)]);
+        if separator == "," && note.contains(' ') {
+            note = format!("\"{}\"", note.replacen(' ', gap, 1));
+        }
+        let row = [
+            (n + 1).to_string(),
+            format!("C{:07}", rng.usize(..CUSTOMERS)),
+            zipf(rng, &products).to_owned(),
+            pick(rng, &REGIONS).to_owned(),
+            rng.u8(1..=40).to_string(),
+            format!("{:.2}", (3.0 + normal).exp()),
+            format!("2026-{:02}-{:02}", rng.u8(1..=12), rng.u8(1..=28)),
+            format!("{:.5}", rng.f64() * 180.0 - 90.0),
+            format!("{:.5}", rng.f64() * 360.0 - 180.0),
+            pick(rng, &["card", "cash", "invoice"]).to_owned(),
+            note,
+        ];
+        writeln!(out, "{}", row.join(separator))
+    })
+}
+
+fn prose(mut rng: Rng) -> Lines {
+    let mut words = vocabulary(&mut rng, 60_000);
+    for word in words.iter_mut().skip(20).step_by(7) {
+        match pick(&mut rng, &["", ",", ".", "é"]) {
+            "" => word[..1].make_ascii_uppercase(),
+            ending => *word += ending,
+        }
+    }
+    Box::new(move |out, _| writeln!(out, "{}", phrase(&mut rng, &words, 18)))
+}
+
+/// The path of an input of about `size` bytes, which is written if it is not there yet.
+pub fn input(options: &Options, name: &str, size: u64) -> Result<String> {
+    let folder: PathBuf = options.data.join(size.to_string());
+    let (path, unfinished) = (folder.join(name), folder.join("unfinished"));
+    if path.exists() {
+        return Ok(path.display().to_string());
+    }
+    std::fs::create_dir_all(&folder)?;
+    if let Some(plain) = name.strip_suffix(".gz") {
+        let plain = input(options, plain, size)?;
+        if !Command::new("gzip").args(["-c", &plain]).stdout(File::create(&unfinished)?).status()?.success() {
+            return Err("gzip failed".into());
+        }
+    } else {
+        let mut rng = Rng::with_seed(1);
+        let (mut lines, size, most) = match name {
+            "access.log" => (access_log(rng), size, usize::MAX),
+            "sales.tsv" => (sales(rng, "\t"), size, usize::MAX),
+            "sales.csv" => (sales(rng, ","), size, usize::MAX),
+            "prose.txt" => (prose(rng), size, usize::MAX),
+            "customers.tsv" => {
+                let line = move |out: &mut String, n: usize| {
+                    writeln!(out, "C{:07}\t{}", 2 * n, pick(&mut rng, &["gold", "silver", "basic"]))
+                };
+                (Box::new(line) as Lines, size, CUSTOMERS / 2)
+            }
+            _ => return Err(format!("there is no input named {name}").into()),
+        };
+        let (mut file, mut line, mut written) = (BufWriter::new(File::create(&unfinished)?), String::new(), 0);
+        for n in 0..most {
+            line.clear();
+            lines(&mut line, n)?;
+            file.write_all(line.as_bytes())?;
+            written += line.len() as u64;
+            if written >= size {
+                break;
+            }
+        }
+        file.into_inner()?.sync_all()?;
+    }
+    std::fs::rename(unfinished, &path)?;
+    Ok(path.display().to_string())
+}

@@ -1,0 +1,67 @@
+//! Times commands side by side, and sums up what they print.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::io::{BufRead, BufReader};
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use crate::Result;
+
+pub type Words = Vec<String>;
+
+#[derive(Clone, Copy)]
+pub struct Cost {
+    pub seconds: f64,
+    pub megabytes: f64,
+}
+
+pub fn words(start: &[&str], rest: &[String]) -> Words {
+    start.iter().map(|word| (*word).to_owned()).chain(rest.iter().cloned()).collect()
+}
+
+fn command(words: &Words) -> Command {
+    let mut command = Command::new(&words[0]);
+    command.args(&words[1..]).env("LC_ALL", "C.UTF-8").stdin(Stdio::null()).stderr(Stdio::null());
+    command
+}
+
+/// A digest of the output, or `None` if the command fails.
+pub fn digest(words: &Words, unordered: bool) -> Result<Option<u64>> {
+    let mut child = command(words).stdout(Stdio::piped()).spawn()?;
+    let (mut output, mut line, mut digest) = (BufReader::new(child.stdout.take().ok_or("no pipe")?), Vec::new(), 0u64);
+    while output.read_until(b'\n', &mut line)? > 0 {
+        let mut hasher = DefaultHasher::new();
+        line.hash(&mut hasher);
+        digest = if unordered { digest } else { digest.wrapping_mul(0x100_0000_01B3) }.wrapping_add(hasher.finish());
+        line.clear();
+    }
+    Ok(child.wait()?.success().then_some(digest))
+}
+
+fn cost(words: &Words) -> Result<Cost> {
+    let started = Instant::now();
+    let child = command(words).stdout(Stdio::null()).spawn()?;
+    // SAFETY: the structure holds only integers, and the child is ours to wait for.
+    let usage = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        libc::wait4(child.id() as libc::pid_t, std::ptr::null_mut(), 0, &raw mut usage);
+        usage
+    };
+    let unit = if cfg!(target_os = "macos") { 1.0 } else { 1024.0 };
+    Ok(Cost { seconds: started.elapsed().as_secs_f64(), megabytes: usage.ru_maxrss as f64 * unit / 1e6 })
+}
+
+/// The best run of each command. They take turns, so that a slow spell of the machine hits them all.
+pub fn best(commands: &[Words], runs: usize) -> Result<Vec<Cost>> {
+    let mut best = vec![Cost { seconds: f64::INFINITY, megabytes: 0.0 }; commands.len()];
+    for _ in 0..runs {
+        for (words, best) in commands.iter().zip(&mut best) {
+            *best = Some(cost(words)?).filter(|cost| cost.seconds < best.seconds).unwrap_or(*best);
+        }
+    }
+    Ok(best)
+}
+
+pub fn geometric_mean(ratios: &[f64]) -> f64 {
+    (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp()
+}

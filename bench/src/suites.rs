@@ -1,0 +1,167 @@
+//! The comparisons. Each prints a Markdown table, and returns whether jitawk's outputs were right.
+
+use crate::measure::{self, Words, words};
+use crate::workload::Workload;
+use crate::{Options, Result, chart, data};
+
+pub fn run(name: &str, options: &Options) -> Result<bool> {
+    println!();
+    match name {
+        "core" | "more" => against(name, &options.against, options),
+        "gawk" => against(name, &["gawk".to_owned()], options),
+        "data" => formats(options),
+        "startup" => startup(options).map(|()| true),
+        _ => Err(format!("there is no suite named {name}").into()),
+    }
+}
+
+fn heading(columns: &[impl AsRef<str>]) {
+    println!("| {} |", columns.iter().map(AsRef::as_ref).collect::<Vec<_>>().join(" | "));
+    println!("| --- |{}", " ---: |".repeat(columns.len() - 1));
+}
+
+/// Speed-ups over the first of `others`. Outputs are checked against gawk's, or else against its.
+fn against(folder: &str, others: &[String], options: &Options) -> Result<bool> {
+    let starts: Vec<Vec<&str>> = [vec![&*options.jitawk, "--threads=1"], vec![&options.jitawk]]
+        .into_iter()
+        .chain(others.iter().map(|awk| vec![&**awk]))
+        .collect();
+    let (baseline, judge) = (2, 2 + others.iter().position(|awk| awk == "gawk").unwrap_or(0));
+    let memory = [format!("MB: jitawk, {}", others[0])];
+    heading(&[&["Workload", "jitawk, one thread", "jitawk"].map(str::to_owned)[..], others, &memory].concat());
+    let (mut rows, mut is_right) = (Vec::new(), true);
+    for workload in Workload::all(folder, options)? {
+        let arguments = workload.arguments(options, options.megabytes * 1_000_000)?;
+        let commands: Vec<Words> = starts.iter().map(|start| words(start, &arguments)).collect();
+        let digests = commands
+            .iter()
+            .map(|command| measure::digest(command, workload.is_unordered()))
+            .collect::<Result<Vec<_>>>()?;
+        let costs = measure::best(&commands, options.runs)?;
+        let ratio = |at: usize| {
+            (digests[at].is_some() && digests[at] == digests[judge])
+                .then(|| costs[baseline].seconds / costs[at].seconds)
+        };
+        let ratios: Vec<Option<f64>> = (0..commands.len()).map(ratio).collect();
+        is_right &= ratios[..2].iter().all(Option::is_some);
+        let cell = |(ratio, cost): (&Option<f64>, &measure::Cost)| {
+            format!("{:.3} s, {}", cost.seconds, ratio.map_or("differs".to_owned(), |ratio| format!("{ratio:.1}x")))
+        };
+        let cells: Vec<String> = ratios.iter().zip(&costs).map(cell).collect();
+        println!(
+            "| {} | {} | {:.0}, {:.0} |",
+            workload.name,
+            cells.join(" | "),
+            costs[0].megabytes,
+            costs[baseline].megabytes
+        );
+        rows.push((workload, ratios));
+    }
+    for (kind, reads_records) in [("records", true), ("computation", false)] {
+        let of_kind: Vec<_> = rows.iter().filter(|(workload, _)| workload.reads_records() == reads_records).collect();
+        let mean = |at: usize| {
+            format!(
+                "**{:.2}x**",
+                measure::geometric_mean(&of_kind.iter().filter_map(|(_, ratios)| ratios[at]).collect::<Vec<_>>())
+            )
+        };
+        if !of_kind.is_empty() {
+            println!("| **Mean, {kind}** | {} | |", (0..starts.len()).map(mean).collect::<Vec<_>>().join(" | "));
+        }
+    }
+    if let Some(path) = options.chart.as_ref().filter(|_| folder == "core") {
+        let bars = rows.iter().filter_map(|(workload, ratios)| {
+            Some(chart::Bar {
+                name: &workload.name,
+                is_records: workload.reads_records(),
+                one: ratios[0]?,
+                all: ratios[1]?,
+            })
+        });
+        std::fs::write(path, chart::draw(&bars.collect::<Vec<_>>(), &others[0]))?;
+    }
+    Ok(is_right)
+}
+
+fn formats(options: &Options) -> Result<bool> {
+    let input = |name: &str| data::input(options, name, options.megabytes * 1_000_000);
+    let (tsv, csv, gzip, other) =
+        (input("sales.tsv")?, input("sales.csv")?, input("sales.tsv.gz")?, &options.against[0]);
+    heading(&["Workload", "TSV", "CSV", "CSV / TSV", "gzip", &format!("zcat, {other}"), "Speed-up"]);
+    let mut is_right = true;
+    for workload in
+        Workload::all("core", options)?.iter().filter(|workload| ["sum", "group"].contains(&&*workload.name))
+    {
+        let piped = words(&["sh", "-c", "zcat \"$0\" | \"$1\" -f \"$2\"", &gzip, other, &workload.path], &[]);
+        let ours = |rest: &[&str]| words(&[&[&*options.jitawk, "-f", &workload.path], rest].concat(), &[]);
+        for (threads, label) in [("--threads=1", ", one thread"), ("--jit=auto", "")] {
+            let commands =
+                [ours(&[threads, &tsv]), ours(&[threads, "--csv", &csv]), ours(&[threads, &gzip]), piped.clone()];
+            is_right &= measure::digest(&commands[2], true)? == measure::digest(&piped, true)?;
+            let times: Vec<f64> = measure::best(&commands, options.runs)?.iter().map(|cost| cost.seconds).collect();
+            let [tsv, csv, gzip, piped] = times[..] else { continue };
+            println!(
+                "| {}{label} | {tsv:.3} s | {csv:.3} s | {:.2} | {gzip:.3} s | {piped:.3} s | {:.1}x |",
+                workload.name,
+                csv / tsv,
+                piped / gzip
+            );
+        }
+    }
+    Ok(is_right)
+}
+
+/// Many rules and functions, of which a record reaches few.
+fn long_program() -> String {
+    let part = |n: usize| {
+        let function = format!(
+            "function f{n}(v,    r) {{\n  r = v * {n} % 97\n  if (r > 50)\n    return \"high\" r\n  return r\n}}\n"
+        );
+        function + &format!("$5 == {} && $1 % 13 == {} {{\n  t{n}[f{n}($1)] += $6\n}}\n", n % 40 + 1, n / 40)
+    };
+    (0..500).map(part).collect::<String>() + "END { print length(t7) }\n"
+}
+
+fn startup(options: &Options) -> Result<()> {
+    let one_line = ["/b/{print $2}".to_owned(), data::input(options, "prose.txt", 1)?];
+    let awks: Vec<&String> = [&options.jitawk].into_iter().chain(&options.against).collect();
+    heading(&["One line", "Time"]);
+    let costs =
+        measure::best(&awks.iter().map(|awk| words(&[awk], &one_line)).collect::<Vec<_>>(), 100 * options.runs)?;
+    awks.iter().zip(costs).for_each(|(awk, cost)| {
+        println!("| {} | {:.2} ms |", awk.rsplit('/').next().unwrap_or(awk), 1e3 * cost.seconds)
+    });
+
+    let long = options.data.join("long.awk");
+    std::fs::write(&long, long_program())?;
+    let workloads = Workload::all("core", options)?;
+    println!();
+    heading(&["Input", "auto / the better of never and always: mean", "Worst", "4,500 lines: never", "always", "auto"]);
+    for (label, size) in [("1 KB", 1_000), ("100 KB", 100_000), ("10 MB", 10_000_000)] {
+        let in_modes = |arguments: &[String], runs: usize| {
+            let commands = ["--jit=never", "--jit=always", "--jit=auto"]
+                .map(|mode| words(&[&options.jitawk, "--threads=1", mode], arguments));
+            measure::best(&commands, runs).map(|costs| costs.iter().map(|cost| 1e3 * cost.seconds).collect::<Vec<_>>())
+        };
+        let mut ratios = Vec::new();
+        for workload in workloads.iter().filter(|workload| workload.reads_records()) {
+            let times =
+                in_modes(&workload.arguments(options, size)?, options.runs * if size > 1_000_000 { 2 } else { 10 })?;
+            ratios.push((times[2] / times[0].min(times[1]), &workload.name));
+        }
+        let mean = measure::geometric_mean(&ratios.iter().map(|(ratio, _)| *ratio).collect::<Vec<_>>());
+        let (worst, name) = ratios
+            .into_iter()
+            .max_by(|first, second| first.0.total_cmp(&second.0))
+            .ok_or("no workload reads records")?;
+        let times = in_modes(
+            &words(&["-F\t", "-f", &long.display().to_string(), &data::input(options, "sales.tsv", size)?], &[]),
+            options.runs,
+        )?;
+        println!(
+            "| {label} | {mean:.2} | {worst:.2} ({name}) | {:.0} ms | {:.0} ms | {:.0} ms |",
+            times[0], times[1], times[2]
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,146 @@
+//! Tables as people have them: saved in many ways, compressed, damaged, and written by another library.
+
+use std::io::Write;
+
+use libtest_mimic::Trial;
+
+use crate::support::{MODES, shell};
+
+const TABLE: &str = "Item,Unit Price,Note\nbolt,2.5,\"thin, long\"\nnüt,10,\"two\nlines\"\nbolt,1,\n";
+const PROGRAM: &str =
+    r#"'{ s[@"Item"] += @"Unit Price"; n += length(@"Note") } END { print NR, s["bolt"], s["nüt"], n, NF }'"#;
+const ANSWER: &str = "3 3.5 10 19 3\n";
+
+fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = flate2::write::GzEncoder::new(Vec::new(), Default::default());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+fn zstd(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = zstd::Encoder::new(Vec::new(), 3).unwrap();
+    encoder.include_checksum(true).unwrap();
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(order).collect()
+}
+
+fn separated(by: &str) -> String {
+    TABLE.replace(',', by).replace(&format!("thin{by}"), "thin,")
+}
+
+fn run(name: &str, bytes: &[u8], options: &str, command: &str) -> String {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join(name), bytes).unwrap();
+    shell(command, options, folder.path())
+}
+
+fn every_form_gives_one_answer() {
+    let (marked, (start, rest)) = (format!("\u{FEFF}{}", TABLE.replace('\n', "\r\n")), TABLE.as_bytes().split_at(30));
+    let forms: [(&str, &str, Vec<u8>); 20] = [
+        ("plain.csv", "", TABLE.into()),
+        ("no-last-newline.csv", "", TABLE.trim_end().into()),
+        ("bom-crlf.csv", "", marked.clone().into()),
+        ("cr.csv", "", TABLE.replace('\n', "\r").into()),
+        ("le.csv", "", utf16(&marked, u16::to_le_bytes)),
+        ("be.csv", "", utf16(&marked, u16::to_be_bytes)),
+        ("unmarked.csv", "--encoding=utf-16be", utf16(TABLE, u16::to_be_bytes)),
+        ("latin1.csv", "--encoding=latin1", TABLE.chars().map(|character| character as u8).collect()),
+        ("semicolons.csv", "", separated(";").into()),
+        ("tabs.csv", "", separated("\t").into()),
+        ("announced.csv", "", format!("sep=|\r\n{}", separated("|")).into()),
+        ("named.csv", "--separator=:", separated(":").into()),
+        ("decimal.csv", "--decimal-comma", separated(";").replace("2.5", "2,5").into()),
+        ("case.csv", "", TABLE.replace("Item,Unit Price", " ITEM ,unit price").into()),
+        ("blanks.csv", "", format!("\n{}\n,,\n \n", TABLE.replace("\nbolt", "\n\n,,\nbolt")).into()),
+        ("titled.csv", "--header=3", format!("Sales, by item\n\n{TABLE}").into()),
+        ("members.csv.gz", "", [gzip(start), gzip(rest)].concat()),
+        ("frames.csv.zst", "", [zstd(start), zstd(rest)].concat()),
+        ("everything.csv.gz", "", gzip(&utf16(&format!("\u{FEFF}{}", separated("\t")), u16::to_le_bytes))),
+        ("misnamed.csv.gz", "", TABLE.into()),
+    ];
+    for (name, extra, bytes) in forms {
+        for (mode, options) in MODES {
+            assert_eq!(
+                run(name, &bytes, options, &format!("awk --csv --header {extra} {PROGRAM} {name} 2>&1")),
+                ANSWER,
+                "{name}, {mode}"
+            );
+        }
+    }
+}
+
+fn damage_is_never_a_short_result() {
+    let text: String = (0..3000).map(|number| format!("{number}\n")).collect();
+    for (name, whole) in [("f.gz", gzip(text.as_bytes())), ("f.zst", zstd(text.as_bytes()))] {
+        let mut flipped = whole.clone();
+        flipped[whole.len() / 2] ^= 0x55;
+        for damaged in [&whole[..3], &whole[..whole.len() / 2], &whole[..whole.len() - 1], &flipped] {
+            for program in [
+                format!("'END {{ print NR }}' {name}"),
+                format!("'BEGIN {{ while ((getline < \"{name}\") > 0) n++; print n }}'"),
+            ] {
+                let output = run(name, damaged, MODES[3].1, &format!("awk {program} 2>&1; echo $?"));
+                assert!(
+                    output.starts_with(&format!("jitawk: error: cannot read `{name}`: the compressed data is"))
+                        && output.ends_with("\n2\n"),
+                    "{output}"
+                );
+            }
+        }
+        assert_eq!(
+            run(name, &whole, "", &format!("LC_ALL=C awk --no-decompress -v RS='^$' '{{ print length }}' {name}")),
+            format!("{}\n", whole.len())
+        );
+    }
+}
+
+fn random_tables_survive_a_rebuild() {
+    const PIECES: [&str; 12] =
+        ["a", "é", "12", "2.50", " ", ",", "\"", "\n", "\r\n", "\r", ";", "a longer stretch of plain text, and more"];
+    for seed in 0..60 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let columns = rng.usize(1..6);
+        let field =
+            |rng: &mut fastrand::Rng| (0..rng.usize(0..4)).map(|_| rng.choice(PIECES).unwrap()).collect::<String>();
+        let table: Vec<Vec<String>> =
+            (0..rng.usize(1..40)).map(|_| (0..columns).map(|_| field(&mut rng)).collect()).collect();
+        let ending = rng.choice([csv::Terminator::CRLF, csv::Terminator::Any(b'\n')]).unwrap();
+        let style = rng.choice([csv::QuoteStyle::Necessary, csv::QuoteStyle::Always]).unwrap();
+        let mut writer = csv::WriterBuilder::new().terminator(ending).quote_style(style).from_writer(Vec::new());
+        table.iter().for_each(|row| writer.write_record(row).unwrap());
+        let written = writer.into_inner().unwrap();
+        for options in
+            ["--threads=1".to_owned(), format!("--jit=always --threads=2 --chunk-size={}", rng.usize(1..200))]
+        {
+            let output = run("t.csv", &written, &options, "awk --csv --csv-output '{ $1 = $1 } 1' t.csv 2>&1");
+            let rows = csv::ReaderBuilder::new().has_headers(false).from_reader(output.as_bytes()).into_records();
+            assert_eq!(
+                rows.map(|row| row.unwrap().iter().map(str::to_owned).collect()).collect::<Vec<Vec<String>>>(),
+                table,
+                "seed {seed}, {options}"
+            );
+        }
+    }
+}
+
+fn program_files_run_however_they_are_saved() {
+    let program = "# sum\nBEGIN {\n  print \"é\" \\\n 1,\n 2\n}\n";
+    let windows = format!("\u{FEFF}{}", program.replace('\n', "\r\n"));
+    for bytes in [
+        utf16(&windows, u16::to_le_bytes),
+        utf16(&windows, u16::to_be_bytes),
+        utf16(program, u16::to_le_bytes),
+        windows.into(),
+        program.replace('\n', "\r").into(),
+    ] {
+        assert_eq!(run("p.awk", &bytes, "", "awk -f p.awk 2>&1; awk '@include \"p\"' 2>&1"), "é1 2\né1 2\n");
+    }
+}
+
+pub fn trials() -> Vec<Trial> {
+    crate::support::trials!("tables": every_form_gives_one_answer, damage_is_never_a_short_result, random_tables_survive_a_rebuild, program_files_run_however_they_are_saved)
+}
