@@ -9,6 +9,7 @@ mod interp;
 pub mod lower;
 mod parallel;
 pub mod syntax;
+pub mod tools;
 
 use std::io::Write;
 
@@ -41,10 +42,13 @@ fn answer(text: impl AsRef<[u8]>) -> i32 {
     }
 }
 
-/// Runs a command line, whose first word is the command's name, and returns the exit status.
-pub fn run(arguments: Vec<Vec<u8>>) -> i32 {
+/// Runs a command line, whose first word is the command's name, and returns the exit status. With
+/// `ends_process`, the run's memory is left for the system to take back.
+pub fn run(arguments: Vec<Vec<u8>>, ends_process: bool) -> i32 {
     match cli::parse(arguments) {
-        Ok(cli::Request::Run(settings)) => engine::stack::on_large_stack(|stack| engine::run(&settings, stack)),
+        Ok(cli::Request::Run(settings)) => {
+            engine::stack::on_large_stack(|stack| engine::run(&cli::Settings { ends_process, ..*settings }, stack))
+        }
         Ok(cli::Request::Print(text)) => answer(text),
         Err(problem) => {
             complain(format_args!("jitawk: error: {}", problem.message));

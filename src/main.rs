@@ -1,8 +1,13 @@
 //! The `jitawk` command. Only this file ends the process.
+//!
+//! It has a C `main`, because Rust's own start-up takes a tenth of a one-liner's time, and would let
+//! writes to a closed standard output succeed.
+
+#![no_main]
 
 mod memory;
 
-use std::os::unix::ffi::OsStringExt;
+use std::ffi::{CStr, c_char, c_int};
 
 #[global_allocator]
 static ALLOCATOR: memory::Allocator = memory::Allocator;
@@ -19,12 +24,36 @@ fn out_of_memory() -> ! {
     }
 }
 
-fn main() {
-    // A file that outgrows `ulimit -f` then gives an error, like a full disk. Unlike ignoring the
-    // signal, a handler is not passed on to commands.
-    extern "C" fn carry_on(_: libc::c_int) {}
-    // SAFETY: the handler does nothing.
-    unsafe { libc::signal(libc::SIGXFSZ, carry_on as extern "C" fn(libc::c_int) as libc::sighandler_t) };
-    let arguments = std::env::args_os().map(OsStringExt::into_vec).collect();
-    std::process::exit(jitawk::run(arguments));
+/// Fills each closed standard descriptor with one that fails when it is used, so that no file that
+/// the program opens can take its place.
+fn plug_closed_descriptors() {
+    for (descriptor, mode) in [(0, libc::O_WRONLY), (1, libc::O_RDONLY), (2, libc::O_RDONLY)] {
+        // SAFETY: asking after a descriptor is harmless, and the path is a C string. `open` takes the
+        // lowest free descriptor, which is this one.
+        unsafe {
+            if libc::fcntl(descriptor, libc::F_GETFD) == -1 {
+                libc::open(c"/dev/null".as_ptr(), mode);
+            }
+        }
+    }
+}
+
+/// # Safety
+/// `arguments` must point to `count` C strings.
+// SAFETY: nothing else in the program has this name.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn main(count: c_int, arguments: *const *const c_char) -> c_int {
+    // A closed pipe, and a file that outgrows `ulimit -f`, then give errors. Unlike ignoring a signal,
+    // a handler is not passed on to commands.
+    extern "C" fn carry_on(_: c_int) {}
+    for signal in [libc::SIGPIPE, libc::SIGXFSZ] {
+        // SAFETY: the handler does nothing.
+        unsafe { libc::signal(signal, carry_on as extern "C" fn(c_int) as libc::sighandler_t) };
+    }
+    plug_closed_descriptors();
+    // SAFETY: as the caller promises.
+    jitawk::run(
+        (0..count as usize).map(|at| unsafe { CStr::from_ptr(*arguments.add(at)) }.to_bytes().to_vec()).collect(),
+        true,
+    )
 }

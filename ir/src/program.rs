@@ -173,6 +173,14 @@ pub struct Traits {
     pub untyped_elements: bool,
 }
 
+/// A warning that `--lint` gives if a check fails while the program runs.
+#[derive(Clone, Debug)]
+pub struct Note {
+    /// Offsets in the program's text.
+    pub text: std::ops::Range<usize>,
+    pub message: String,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Program {
     /// The special variables come first.
@@ -183,6 +191,7 @@ pub struct Program {
     pub rules: Rules,
     pub sites: usize,
     pub traits: Traits,
+    pub notes: Vec<Note>,
 }
 
 impl Program {

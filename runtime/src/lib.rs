@@ -4,6 +4,7 @@
 //! code also reads the few fields that [`layout`] lists. This Rust API is internal to jitawk.
 
 pub mod array;
+pub mod bignum;
 pub mod builtins;
 pub mod chars;
 pub mod compare;

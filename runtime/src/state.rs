@@ -1,6 +1,6 @@
 //! [`Runtime`]: everything that a running program can change.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::rc::Rc;
@@ -26,6 +26,8 @@ pub trait Host {
     /// Calls a function. Arguments left out are unset; the result is good until the next call.
     fn call(&self, rt: &mut Runtime, function: usize, arguments: &[Val]) -> Result<Val>;
     fn run_file_rule(&self, rt: &mut Runtime, rule: FileRule) -> Result<()>;
+    /// Shows one of the warnings that `--lint` has prepared.
+    fn show_note(&self, note: usize);
     /// `file:line` for a value of [`Runtime::line`].
     fn locate(&self, line: u32) -> Option<String>;
 }
@@ -94,6 +96,8 @@ pub struct Runtime {
     /// Holds the result of the function that returned last.
     pub returned: Value,
     pub exit_status: i32,
+    /// For `--profile`: how often what starts at each offset of the program has run.
+    pub counts: HashMap<usize, u64>,
     /// What `getline` read last.
     pub(crate) last_line: Text,
     /// How many replacements `sub` or `gsub` made last.
@@ -140,6 +144,7 @@ impl Runtime {
             fresh_element: if options.untyped_elements { Val::UNTYPED } else { Val::UNSET },
             returned: Value::UNSET,
             exit_status: 0,
+            counts: HashMap::new(),
             last_line: Text::default(),
             substitutions: 0,
             walks: Vec::new(),

@@ -11,7 +11,7 @@ use crate::format::NumberFormat;
 use crate::io::Separator;
 use crate::record::{Rules, Splitter};
 use crate::value::{Buffer, Kinds, TextKind, Val, Value};
-use crate::{Result, Runtime, escape, fatal, regex};
+use crate::{Result, Runtime, bignum, escape, fatal, regex};
 
 enum First {
     Number(f64),
@@ -99,7 +99,23 @@ impl Special {
     /// Whether an assignment must be followed by [`Runtime::special_changed`].
     pub fn has_consequences(self) -> bool {
         use Special::*;
-        matches!(self, Nr | Fnr | Nf | Fs | Rs | Ofs | Ors | Subsep | Convfmt | Ofmt | Fieldwidths | Fpat | Ignorecase)
+        matches!(
+            self,
+            Nr | Fnr
+                | Nf
+                | Fs
+                | Rs
+                | Ofs
+                | Ors
+                | Subsep
+                | Convfmt
+                | Ofmt
+                | Fieldwidths
+                | Fpat
+                | Ignorecase
+                | Prec
+                | Roundmode
+        )
     }
 }
 
@@ -244,6 +260,12 @@ impl Runtime {
         *self.global(Special::Functab as usize) = functab;
     }
 
+    /// Brings the global `NF` up to date. Code reads the count from the record, not from there.
+    pub fn update_field_count(&mut self) {
+        let count = self.record.complete().unwrap_or(0);
+        self.set_special(Special::Nf, count);
+    }
+
     /// Carries out `-v name=value`, or such an operand.
     pub fn assign_from_command_line(&mut self, name: &str, text: &[u8]) -> Result<()> {
         if self.symbols.function(name.as_bytes()).is_some() {
@@ -268,6 +290,10 @@ impl Runtime {
         let value = self.special(special);
         let mut scratch = crate::value::Scratch::default();
         match special {
+            Special::Prec | Special::Roundmode => self.update_precision(special),
+            Special::Nr | Special::Fnr if bignum::is_enabled() && bignum::set_counter_base(special, value) => {
+                self.set_special(special, 0.0)
+            }
             Special::Nr | Special::Fnr => self.set_special(special, value.to_number().trunc()),
             Special::Nf => crate::builtins::records::set_field_count(self, value.to_number())?,
             Special::Fs | Special::Fpat | Special::Fieldwidths if self.options.csv => {

@@ -1,5 +1,6 @@
 //! The command line: raw words first, then the [`Settings`] that they resolve to.
 
+mod generate;
 mod help;
 mod raw;
 mod table;
@@ -13,6 +14,7 @@ use jitawk_runtime::table::Reading;
 
 use crate::status;
 use crate::syntax::Input;
+use crate::tools::lint::Lint;
 use table::{Entry, Flag};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
@@ -35,6 +37,8 @@ pub enum Stage {
 pub struct Settings {
     /// The whole command line, for `ARGV[0]` and `PROCINFO["argv"]`.
     pub arguments: Vec<Vec<u8>>,
+    /// Whether the process ends with the run, so that nothing need be freed.
+    pub ends_process: bool,
     pub program: Vec<Input>,
     /// `-v` and `-F`, in order.
     pub assignments: Vec<(String, Vec<u8>)>,
@@ -56,6 +60,15 @@ pub struct Settings {
     pub chunk_size: Option<usize>,
     pub explain: bool,
     pub emit: Option<Stage>,
+    pub lint: Option<Lint>,
+    pub lint_old: bool,
+    /// The files that these tools write.
+    pub pretty_print: Option<Vec<u8>>,
+    pub profile: Option<Vec<u8>>,
+    pub dump_variables: Option<Vec<u8>>,
+    pub gen_pot: bool,
+    pub trace: bool,
+    pub bignum: bool,
 }
 
 pub enum Request {
@@ -89,6 +102,10 @@ fn choice<T: Copy>(entry: &Entry, value: &[u8], choices: &[(&str, T)]) -> Result
 
 fn number<T: std::str::FromStr>(entry: &Entry, value: &[u8]) -> Result<T, Problem> {
     show(value).parse().map_err(|_| invalid(entry, value))
+}
+
+fn or_default(name: Vec<u8>, default: &str) -> Vec<u8> {
+    if name.is_empty() { default.into() } else { name }
 }
 
 fn assignment(entry: &Entry, text: &[u8]) -> Result<(String, Vec<u8>), Problem> {
@@ -160,16 +177,37 @@ impl Settings {
             Flag::Help => return Ok(Some(help::help())),
             Flag::Version => return Ok(Some(help::version())),
             Flag::Copyright => return Ok(Some(help::copyright())),
-            Flag::Lint
-            | Flag::LintOld
-            | Flag::PrettyPrint
-            | Flag::Profile
-            | Flag::DumpVariables
-            | Flag::Trace
-            | Flag::Bignum
-            | Flag::GenPot
-            | Flag::Debug
-            | Flag::Persist => return Err(fatal(format!("--{} is not available in jitawk", entry.long))),
+            Flag::Generate => {
+                let makers: [(_, fn() -> String); 4] = [
+                    ("man", generate::manual),
+                    ("bash", generate::bash),
+                    ("zsh", generate::zsh),
+                    ("fish", generate::fish),
+                ];
+                return Ok(Some(choice(entry, &value, &makers)?()));
+            }
+            Flag::Lint => {
+                let lint = choice(
+                    entry,
+                    &value,
+                    &[
+                        ("", Lint::All),
+                        ("fatal", Lint::Fatal),
+                        ("invalid", Lint::Invalid),
+                        ("no-ext", Lint::NoExtensions),
+                    ],
+                )?;
+                self.lint = Some(lint);
+                self.assignments.push(("LINT".to_owned(), lint.setting().into()));
+            }
+            Flag::LintOld => self.lint_old = true,
+            Flag::PrettyPrint => self.pretty_print = Some(or_default(value, "awkprof.out")),
+            Flag::Profile => self.profile = Some(or_default(value, "awkprof.out")),
+            Flag::DumpVariables => self.dump_variables = Some(or_default(value, "awkvars.out")),
+            Flag::GenPot => self.gen_pot = true,
+            Flag::Trace => self.trace = true,
+            Flag::Bignum => self.bignum = true,
+            Flag::Debug | Flag::Persist => return Err(fatal(format!("--{} is not available in jitawk", entry.long))),
         }
         Ok(None)
     }
@@ -199,6 +237,10 @@ pub fn parse(arguments: Vec<Vec<u8>>) -> Result<Request, Problem> {
     settings.dialect.traditional |= settings.dialect.posix;
     settings.locale_numbers |= settings.dialect.posix;
     settings.non_decimal_data &= !settings.dialect.traditional;
+    if settings.bignum || settings.trace {
+        // Machine code knows no big numbers, and has no instructions to show.
+        settings.jit = JitMode::Never;
+    }
     if settings.csv && settings.dialect.posix {
         return Err(fatal("--csv cannot be used with --posix"));
     }

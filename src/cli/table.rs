@@ -76,11 +76,12 @@ options! {
     Persist Some('T'), "persist" Optional("FILE"), Gawk false "Not available: jitawk has no persistent memory";
     Jit None, "jit" Value("auto|always|never"), Jitawk true "When to compile to machine code (default: auto)";
     JitThreshold None, "jit-threshold" Value("N"), Jitawk false "Compile code once it has run N instructions, whatever its size";
-    Threads None, "threads" Value("N"), Jitawk true "Use at most N threads";
+    Threads None, "threads" Value("N"), Jitawk true "Run the rules on at most N threads (default: all cores)";
     ChunkSize None, "chunk-size" Value("BYTES"), Jitawk false "Give each thread this much input at a time, however small the input";
     Explain None, "explain" Nothing, Jitawk true "Report inferred types and what was compiled";
     Emit None, "emit" Value("ast|ir|clif|asm"), Jitawk false "Print a stage of the compiler, and do not run the program";
     Interactive None, "interactive" Nothing, Jitawk false "Write output after each statement, as mawk -W interactive does";
+    Generate None, "generate" Value("man|bash|zsh|fish"), Jitawk false "Print the man page, or the completions for a shell";
     Help Some('h'), "help" Nothing, Gawk true "Show a summary of the options";
     Version Some('V'), "version" Nothing, Gawk true "Show the version";
     Copyright Some('C'), "copyright" Nothing, Gawk false "Show the licence";

@@ -2,11 +2,12 @@
 
 mod explain;
 mod progress;
+mod session;
 pub(crate) mod setup;
 pub mod stack;
 mod tiers;
 
-use std::cell::{Cell, OnceCell, RefCell};
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -17,11 +18,11 @@ use jitawk_runtime::value::Val;
 use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
 use crate::cli::{JitMode, Settings, Stage};
+use crate::complain;
 use crate::interp::{self, Frame};
 use crate::parallel::Driver;
-use crate::syntax::{self, Level, Sources, ast};
-use crate::{answer, complain, lower, status};
-use stack::Stack;
+use crate::syntax::{Diagnostic, Sources, Span, ast};
+pub use session::run;
 use tiers::Tiers;
 
 pub struct Engine {
@@ -29,81 +30,8 @@ pub struct Engine {
     pub(crate) sources: Arc<Sources>,
     pub(crate) tiers: Tiers,
     pub(crate) spare_frames: RefCell<Vec<Frame>>,
+    pub(crate) traces: bool,
     in_file_rule: Cell<bool>,
-    progress: OnceCell<indicatif::ProgressBar>,
-}
-
-/// Parses and runs a program, and returns the exit status.
-pub fn run(settings: &Settings, stack: Stack) -> i32 {
-    setup::choose_notation(settings);
-    let mut context = syntax::Context {
-        dialect: settings.dialect,
-        sandbox: settings.sandbox,
-        has_header: settings.reading.header_line.is_some(),
-        max_depth: stack.max_nesting(),
-        ..Default::default()
-    };
-    let parsed = syntax::parse(&settings.program, &mut context).and_then(|mut tree| {
-        if settings.reading.csv_output {
-            lower::quote_prints(&mut tree);
-        }
-        Ok((lower::lower(&tree, &context.sources)?, tree))
-    });
-    context.warnings.iter().for_each(|warning| complain(warning.render(&context.sources)));
-    let (program, tree) = match parsed {
-        Ok(parsed) => parsed,
-        Err(error) => {
-            complain(error.render(&context.sources));
-            return if error.level == Level::Fatal { status::FATAL } else { status::SYNTAX };
-        }
-    };
-    let engine = Engine::new(program, Arc::new(context.sources), settings);
-    let mut rt = setup::instance(&engine, &tree, setup::options(&engine, &tree, settings));
-    rt.stack_limit = stack.limit;
-    rt.make_current();
-    if let Some(bar) = progress::bar(settings) {
-        let bar = engine.progress.get_or_init(|| bar).clone();
-        rt.options.reading.meter = Some(Arc::new(move |bytes| bar.inc(bytes as u64)));
-    }
-    context.warnings.into_iter().for_each(|warning| _ = rt.mark_warned(warning.message));
-    let mut driver = Driver::new(&engine, &tree, settings);
-    let outcome = setup::start(&engine, &mut rt, &tree, settings).and_then(|()| match settings.emit {
-        Some(stage) => {
-            engine.tiers.begin(setup::premises(&engine, &rt, &settings.operands));
-            engine.emit(&rt, &tree, stage).map(|text| rt.exit_status = answer(text))
-        }
-        None => engine.begin(&rt, settings, &settings.operands).and_then(|()| engine.execute(&mut rt, &mut driver)),
-    });
-    engine.wipe_progress();
-    let status = conclude(&mut rt, outcome);
-    if settings.explain && engine.tiers.has_begun() {
-        complain(engine.explain(&tree));
-        engine.program.rules.main.into_iter().for_each(|_| complain(driver.explain(&rt)));
-    }
-    if !cfg!(debug_assertions) {
-        // The process is about to end, and freeing a large array piece by piece takes real time.
-        std::mem::forget((rt, tree));
-    }
-    status
-}
-
-/// Reports how the program ended, closes its output, and returns the exit status.
-fn conclude(rt: &mut Runtime, outcome: Result<()>) -> i32 {
-    let judge = |rt: &mut Runtime, outcome: Result<()>| match outcome {
-        Err(Stop::Fatal(message)) => {
-            rt.flush_before_message();
-            rt.report("error", message);
-            Some(status::FATAL)
-        }
-        Err(Stop::OutputClosed) => Some(status::OUTPUT_CLOSED),
-        _ => None,
-    };
-    rt.report_doubt();
-    let failure = judge(rt, outcome);
-    rt.line = 0;
-    let closed = rt.close_all();
-    let late_failure = judge(rt, closed);
-    failure.or(late_failure).unwrap_or(rt.exit_status)
 }
 
 fn cannot_compile(problem: String) -> Stop {
@@ -119,7 +47,7 @@ impl Engine {
             tiers,
             spare_frames: RefCell::default(),
             in_file_rule: Cell::new(false),
-            progress: OnceCell::new(),
+            traces: settings.trace,
         })
     }
 
@@ -150,18 +78,14 @@ impl Engine {
         }
     }
 
-    fn execute(&self, rt: &mut Runtime, driver: &mut Driver<'_>) -> Result<()> {
+    fn execute(&self, rt: &mut Runtime, driver: &mut Driver<'_>, after_input: impl Fn()) -> Result<()> {
         match self.run_begin(rt).and_then(|()| self.read_input(rt, driver)) {
             Ok(()) | Err(Stop::Exit) => rt.end_walks(),
             failure => return failure,
         }
         rt.set_offers(None);
-        self.wipe_progress();
+        after_input();
         self.run_rules(rt, self.program.rules.end)
-    }
-
-    fn wipe_progress(&self) {
-        self.progress.get().into_iter().for_each(indicatif::ProgressBar::finish_and_clear);
     }
 
     pub(crate) fn run_begin(&self, rt: &mut Runtime) -> Result<()> {
@@ -246,6 +170,14 @@ impl Host for Engine {
         );
         self.in_file_rule.set(false);
         outcome
+    }
+
+    fn show_note(&self, note: usize) {
+        let note = &self.program.notes[note];
+        complain(
+            Diagnostic::warning(Span { start: note.text.start, end: note.text.end }, &note.message)
+                .render(&self.sources),
+        );
     }
 
     fn locate(&self, line: u32) -> Option<String> {

@@ -10,14 +10,17 @@ use jitawk_runtime::number::{self, Commas, Notation};
 use jitawk_runtime::state::{Options, Symbols};
 use jitawk_runtime::value::{Kinds, Value};
 use jitawk_runtime::variables::Special;
-use jitawk_runtime::{Result, Runtime, locale};
+use jitawk_runtime::{Result, Runtime, bignum, locale};
 
 use super::{Engine, tiers};
 use crate::cli::Settings;
 use crate::syntax::ast;
 
-fn mentions(engine: &Engine, tree: &ast::Program, special: Special) -> bool {
-    engine.program.traits.reflects || tree.globals[special as usize].first_use.is_some()
+/// Whether anything can look at a special variable.
+fn mentions(engine: &Engine, tree: &ast::Program, settings: &Settings, special: Special) -> bool {
+    engine.program.traits.reflects
+        || settings.dump_variables.is_some()
+        || tree.globals[special as usize].first_use.is_some()
 }
 
 pub fn options(engine: &Engine, tree: &ast::Program, settings: &Settings) -> Options {
@@ -29,7 +32,7 @@ pub fn options(engine: &Engine, tree: &ast::Program, settings: &Settings) -> Opt
         sandbox: settings.sandbox,
         operands: settings.operands.clone(),
         operands_are_files: settings.operands_are_files,
-        keeps_terminator: mentions(engine, tree, Special::Rt),
+        keeps_terminator: mentions(engine, tree, settings, Special::Rt),
         has_file_rules: program.rules.begin_file.is_some(),
         untyped_elements: program.traits.untyped_elements,
     }
@@ -47,6 +50,9 @@ pub fn instance(engine: &Rc<Engine>, tree: &ast::Program, options: Options) -> I
 /// This comes first, because a string constant is read as a number as soon as it is made.
 pub fn choose_notation(settings: &Settings) {
     let point = if settings.locale_numbers { locale::numeric().point } else { b'.' };
+    if settings.bignum {
+        bignum::enable();
+    }
     if settings.decimal_comma {
         number::set_commas(Commas::Decimal);
     }
@@ -66,7 +72,7 @@ pub fn start(engine: &Engine, rt: &mut Runtime, tree: &ast::Program, settings: &
     let command = settings.arguments.first().and_then(|path| path.rsplit(|&byte| byte == b'/').next());
     rt.start_variables(command.unwrap_or(b"jitawk"))?;
     tree.extensions.iter().for_each(|name| rt.load_extension(name));
-    if mentions(engine, tree, Special::Environ) {
+    if mentions(engine, tree, settings, Special::Environ) {
         rt.start_environ();
     }
     let builtins: Vec<Builtin> = Builtin::ALL.iter().copied().filter(|&builtin| rt.is_available(builtin)).collect();
@@ -81,10 +87,10 @@ pub fn start(engine: &Engine, rt: &mut Runtime, tree: &ast::Program, settings: &
                 },
             )
         }));
-    if mentions(engine, tree, Special::Symtab) || mentions(engine, tree, Special::Functab) {
+    if mentions(engine, tree, settings, Special::Symtab) || mentions(engine, tree, settings, Special::Functab) {
         rt.start_symbol_tables(functions.clone().map(|(name, _)| name));
     }
-    if mentions(engine, tree, Special::Procinfo) {
+    if mentions(engine, tree, settings, Special::Procinfo) {
         let variables =
             tree.globals.iter().enumerate().map(|(index, global)| match Special::at(index).map(Special::kind) {
                 Some(Kinds::ARRAY) => (global.name.as_str(), "array"),
@@ -96,7 +102,9 @@ pub fn start(engine: &Engine, rt: &mut Runtime, tree: &ast::Program, settings: &
     if settings.interactive {
         rt.unbuffer_output();
     }
-    settings.assignments.iter().try_for_each(|(name, value)| rt.assign_from_command_line(name, value))
+    settings.assignments.iter().try_for_each(|(name, value)| rt.assign_from_command_line(name, value))?;
+    bignum::fix_precision_of_constants();
+    Ok(())
 }
 
 /// What inference starts from: the values of the globals, and what `arguments` may assign to them.

@@ -5,12 +5,13 @@
 
 mod frame;
 
-use jitawk_ir::{Arithmetic, BlockId, Exit, Function, FunctionId, Inst, Op, Place, Temp};
+use jitawk_ir::{Arithmetic, Block, BlockId, Exit, Function, FunctionId, Inst, Op, Place, Temp, print};
 use jitawk_jit::LoopEnd;
 use jitawk_runtime::builtins::{self, Builtin};
 use jitawk_runtime::value::{Str, Val, Value};
 use jitawk_runtime::{Result, Runtime};
 
+use crate::complain;
 use crate::engine::{Engine, stack};
 pub use frame::Frame;
 
@@ -49,6 +50,9 @@ impl Interpreter<'_> {
                     LoopEnd::Returned => return Ok(self.rt.returned.get()),
                 }
                 continue;
+            }
+            if self.engine.traces {
+                self.trace(block);
             }
             for inst in &block.insts {
                 let word = self.execute(inst)?;
@@ -134,6 +138,19 @@ impl Interpreter<'_> {
     fn call(&mut self, inst: &Inst, callee: FunctionId, arguments: &[Temp]) -> Result<u64> {
         self.rt.line = inst.line;
         self.engine.call_function(self.rt, callee, self.frame.values(arguments)).map(Val::word)
+    }
+
+    /// `--trace`: shows the instructions of a block that is about to run.
+    #[cold]
+    fn trace(&mut self, block: &Block) {
+        self.rt.flush_before_message();
+        block.insts.iter().for_each(|inst| {
+            complain(format_args!(
+                "+ {}: {}",
+                self.function.name,
+                print::inst(&self.engine.program, self.function, inst)
+            ))
+        });
     }
 
     /// Has the builtin that compiled code would call say what is wrong with `place`.

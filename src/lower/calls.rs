@@ -1,6 +1,7 @@
 //! Lowers calls of builtins and functions, and `getline`.
 
 use jitawk_ir::{Exit, Op, Place, Temp};
+use jitawk_runtime::bignum;
 use jitawk_runtime::builtins::{Availability, Builtin, Type};
 use jitawk_runtime::compare::Relation;
 use jitawk_runtime::io::Mode;
@@ -35,9 +36,11 @@ impl<'a> Lowering<'a, '_> {
 
     pub(super) fn builtin(&mut self, builtin: Builtin, arguments: &'a [Expr], span: Span) -> Result<Temp> {
         let substitutes = matches!(builtin, Builtin::Sub | Builtin::Gsub);
+        let is_big = self.shared.options.bignum && bignum::has_big_form(builtin);
         let mut operands = Vec::new();
         for (position, argument) in arguments.iter().enumerate().take(if substitutes { 2 } else { usize::MAX }) {
-            operands.push(match builtin.parameter(position).map(|parameter| parameter.of) {
+            let wanted = builtin.parameter(position).map(|parameter| parameter.of);
+            let value = match wanted {
                 Some(Type::Array) if argument.ungrouped().root().is_some() => self.array(argument.ungrouped())?,
                 Some(Type::Array) => {
                     return Err(Diagnostic::fatal(
@@ -48,9 +51,15 @@ impl<'a> Lowering<'a, '_> {
                 Some(Type::Count) if let ExprKind::Number(count) = argument.kind => self.code.count(count as usize),
                 Some(Type::Any) => self.argument(argument, Op::Peek)?,
                 Some(Type::Regex | Type::Pattern) => self.pattern(argument)?,
-                Some(of @ (Type::Number | Type::Bool)) => self.typed(argument, of)?,
-                // Other conversions borrow, so they wait until every argument has been evaluated.
+                Some(Type::Bool) => self.typed(argument, Type::Bool)?,
                 _ => self.scalar(argument)?,
+            };
+            self.check_argument(builtin, wanted, argument.span, value);
+            // Conversions that borrow wait until every argument has been evaluated.
+            operands.push(if wanted == Some(Type::Number) && !is_big {
+                self.code.convert(value, Type::Number)
+            } else {
+                value
             });
         }
         if substitutes {
@@ -61,7 +70,10 @@ impl<'a> Lowering<'a, '_> {
             operands.push(self.read(record));
         }
         self.locate(span);
-        Ok(self.code.call(builtin, &operands))
+        if is_big {
+            operands.insert(0, self.code.count(builtin as usize));
+        }
+        Ok(self.code.call(if is_big { Builtin::BigFunction } else { builtin }, &operands))
     }
 
     /// `sub` and `gsub` assign their target only if something matched.

@@ -4,11 +4,13 @@ use jitawk_runtime::builtins::Builtin;
 
 use crate::syntax::ast::{Expr, ExprKind, Program, Stmt, StmtKind};
 
-/// Makes each item of each `print` a field of CSV, and `$0` a row of them.
-pub fn quote_prints(program: &mut Program) {
+/// A copy in which each item of each `print` is a field of CSV, and `$0` a row of them.
+pub fn with_quoted_prints(program: &Program) -> Program {
+    let mut program = program.clone();
     let print = |span| Stmt { kind: StmtKind::Print { formatted: false, items: Vec::new(), to: None }, span };
     let actions = program.rules.iter_mut().map(|rule| rule.action.get_or_insert(print(rule.span)));
     actions.chain(program.functions.iter_mut().map(|function| &mut function.body)).for_each(statement);
+    program
 }
 
 fn statement(stmt: &mut Stmt) {

@@ -1,12 +1,14 @@
 //! Lowers operators, assignments and conditions.
 
 use jitawk_ir::{Arithmetic, BlockId, Exit, Op, Temp};
-use jitawk_runtime::builtins::{Builtin, Type};
+use jitawk_runtime::builtins::{Builtin, Suspicion, Type};
+use jitawk_runtime::compare::Relation;
 use jitawk_runtime::value::TextKind;
 use jitawk_runtime::variables::Special;
 
 use super::places::Target;
 use super::{Lowering, Result};
+use crate::syntax::Span;
 use crate::syntax::ast::{Binary, Expr, ExprKind, Operator, Unary, Var};
 
 impl<'a> Lowering<'a, '_> {
@@ -38,6 +40,15 @@ impl<'a> Lowering<'a, '_> {
     /// The result has whichever type comes naturally.
     pub(super) fn expression(&mut self, expr: &'a Expr) -> Result<Temp> {
         Ok(match &expr.kind {
+            ExprKind::Number(number)
+                if self.shared.options.bignum
+                    && (number.abs() >= 1e15
+                        || !self.shared.sources.text(expr.span).iter().all(u8::is_ascii_digit)) =>
+            {
+                let operands =
+                    [self.text(self.shared.sources.text(expr.span), TextKind::String), self.code.value(*number)];
+                self.code.call(Builtin::BigConstant, &operands)
+            }
             ExprKind::Number(number) => self.code.value(*number),
             ExprKind::String(text) => self.text(&text.0, TextKind::String),
             ExprKind::Translated(text) => {
@@ -52,7 +63,7 @@ impl<'a> Lowering<'a, '_> {
             }
             ExprKind::Var(_) | ExprKind::Field(_) | ExprKind::Element(..) => {
                 let target = self.target(expr, false)?;
-                self.read(target)
+                self.checked_read(target, expr.span)
             }
             ExprKind::Group(inner) => self.expression(&inner[0])?,
             ExprKind::Assign(None, target, value) => {
@@ -61,13 +72,17 @@ impl<'a> Lowering<'a, '_> {
                 value
             }
             ExprKind::Assign(Some(operator), target, value) => {
-                let amount = self.number(value)?;
+                let amount = self.scalar(value).map(|amount| self.operand(amount))?;
                 self.update(target, *operator, amount)?.1
             }
             ExprKind::Step { operator, prefix, target } => {
                 let one = self.code.value(1.0);
                 let (old, new) = self.update(target, *operator, one)?;
                 if *prefix { new } else { old }
+            }
+            ExprKind::Unary(sign @ (Unary::Plus | Unary::Minus), operand) if self.shared.options.bignum => {
+                let operands = [self.code.flag(*sign == Unary::Minus), self.scalar(operand)?];
+                self.code.call(Builtin::BigSign, &operands)
             }
             ExprKind::Unary(Unary::Plus, operand) => self.number(operand)?,
             ExprKind::Unary(Unary::Minus, operand) if let ExprKind::Number(number) = operand.kind => {
@@ -80,13 +95,18 @@ impl<'a> Lowering<'a, '_> {
                 self.typed(operand, Type::Bool).map(|truth| self.code.push(Op::Not(truth), Type::Bool))?
             }
             ExprKind::Binary(Binary::Arithmetic(operator), left, right) => {
-                let (left, divisor) = (self.number(left)?, self.number(right)?);
+                let first = self.scalar(left)?;
+                let (left, second) = (self.operand(first), self.scalar(right)?);
+                if *operator == Operator::Add {
+                    self.suspect(Suspicion::BothText, expr.span, &[first, second]);
+                }
                 self.locate(right.span);
-                self.arithmetic(*operator, left, divisor)
+                let right = self.operand(second);
+                self.arithmetic(*operator, left, right)
             }
             ExprKind::Binary(Binary::Compare(relation), left, right) => {
                 let (left, right) = (self.scalar(left)?, self.scalar(right)?);
-                self.code.push(Op::Compare(*relation, left, right), Type::Bool)
+                self.compare(*relation, left, right)
             }
             ExprKind::Binary(operator @ (Binary::Match | Binary::NotMatch), text, pattern) => {
                 let operands = [self.scalar(text)?, self.pattern(pattern)?];
@@ -114,7 +134,30 @@ impl<'a> Lowering<'a, '_> {
         })
     }
 
+    fn checked_read(&mut self, target: Target, span: Span) -> Temp {
+        let value = self.read(target);
+        self.suspect(Suspicion::Unset, span, &[value]);
+        value
+    }
+
+    /// A scalar as arithmetic takes it. Big numbers are not doubles, so they stay scalars.
+    fn operand(&mut self, value: Temp) -> Temp {
+        if self.shared.options.bignum { value } else { self.code.convert(value, Type::Number) }
+    }
+
+    pub(super) fn compare(&mut self, relation: Relation, left: Temp, right: Temp) -> Temp {
+        if !self.shared.options.bignum {
+            return self.code.push(Op::Compare(relation, left, right), Type::Bool);
+        }
+        let relation = self.code.count(relation as usize);
+        self.code.call(Builtin::BigCompare, &[relation, left, right])
+    }
+
     fn arithmetic(&mut self, operator: Operator, left: Temp, right: Temp) -> Temp {
+        if self.shared.options.bignum {
+            let symbol = self.code.count(usize::from(operator.symbol()));
+            return self.code.call(Builtin::BigArithmetic, &[symbol, left, right]);
+        }
         let plain = match operator {
             Operator::Add => Arithmetic::Add,
             Operator::Subtract => Arithmetic::Subtract,
@@ -128,9 +171,14 @@ impl<'a> Lowering<'a, '_> {
 
     /// Reads, changes and writes a target with one look-up. Returns its old and new numbers.
     fn update(&mut self, target: &'a Expr, operator: Operator, amount: Temp) -> Result<(Temp, Temp)> {
-        let target = self.target(target, true)?;
-        let old = self.read(target);
-        let old = self.code.convert(old, Type::Number);
+        let (span, target) = (target.span, self.target(target, true)?);
+        let old = self.checked_read(target, span);
+        let old = if self.shared.options.bignum {
+            let plus = self.code.flag(false);
+            self.code.call(Builtin::BigSign, &[plus, old])
+        } else {
+            self.operand(old)
+        };
         let new = self.arithmetic(operator, old, amount);
         self.write(target, new);
         Ok((old, new))

@@ -1,6 +1,7 @@
 //! From the syntax tree to the IR. The order of evaluation is gawk's.
 
 mod calls;
+mod checks;
 mod csv_output;
 mod expressions;
 mod places;
@@ -17,15 +18,24 @@ use jitawk_runtime::value::{Str, TextKind, Value};
 
 use crate::syntax::ast::{self, When};
 use crate::syntax::{Diagnostic, Sources, Span};
-pub use csv_output::quote_prints;
+pub use csv_output::with_quoted_prints;
 use survey::Survey;
 
 type Result<T> = std::result::Result<T, Box<Diagnostic>>;
+
+/// What a run's options add to the code.
+#[derive(Clone, Copy, Default)]
+pub struct Options {
+    pub lint: bool,
+    pub profile: bool,
+    pub bignum: bool,
+}
 
 /// What all the functions of a program share while they are lowered.
 struct Shared<'a> {
     tree: &'a ast::Program,
     sources: &'a Sources,
+    options: Options,
     survey: Survey,
     functions: HashMap<&'a str, FunctionId>,
     constants: HashMap<(&'a [u8], TextKind), Str>,
@@ -44,7 +54,7 @@ struct Lowering<'a, 'b> {
     next_record: Option<BlockId>,
 }
 
-pub fn lower(tree: &ast::Program, sources: &Sources) -> Result<Program> {
+pub fn lower(tree: &ast::Program, sources: &Sources, options: Options) -> Result<Program> {
     let survey = Survey::of(tree);
     let globals = tree.globals.iter().map(|global| Variable { name: global.name.clone(), flexible: false }).collect();
     let mut shared = Shared {
@@ -64,6 +74,7 @@ pub fn lower(tree: &ast::Program, sources: &Sources) -> Result<Program> {
             ..Program::default()
         },
         survey,
+        options,
     };
     for function in &tree.functions {
         shared
@@ -153,6 +164,7 @@ impl<'a> Lowering<'a, '_> {
 
     fn rule(&mut self, rule: &'a ast::Rule) -> Result<()> {
         self.locate(rule.span);
+        rule.patterns.first().into_iter().for_each(|_| self.count(rule.span));
         let (action, after) = (self.code.new_block(), self.code.new_block());
         match &rule.patterns[..] {
             [] => self.code.fall_into(action),

@@ -91,6 +91,12 @@ impl<'a> Lowering<'a, '_> {
 
     pub(super) fn read(&mut self, target: Target) -> Temp {
         match target {
+            Target::Place(Place::Global(counter))
+                if self.shared.options.bignum && counter.index() <= Special::Fnr as usize =>
+            {
+                let counter = self.code.count(counter.index());
+                self.code.call(Builtin::BigCounter, &[counter])
+            }
             Target::Place(place) => self.load(place),
             Target::Field(number) => self.code.call(Builtin::Field, &[number]),
             Target::FieldCount => self.code.call(Builtin::FieldCount, &[]),

@@ -12,6 +12,7 @@ use crate::syntax::ast::{Case, Expr, ExprKind, Redirection, Stmt, StmtKind};
 impl<'a> Lowering<'a, '_> {
     pub(super) fn statement(&mut self, stmt: &'a Stmt) -> Result<()> {
         self.locate(stmt.span);
+        self.count(stmt.span);
         match &stmt.kind {
             StmtKind::Expr(expr) => self.effect(expr)?,
             StmtKind::Print { formatted, items, to } => self.print(*formatted, items, to.as_ref())?,
@@ -65,6 +66,7 @@ impl<'a> Lowering<'a, '_> {
                 let place = self.place(root, &levels, false);
                 let mut operands = vec![self.code.push(Op::ArrayOf(place), Type::Array)];
                 operands.extend(subscripts.iter().flatten());
+                subscripts.iter().for_each(|_| self.check_delete(target.span, &operands));
                 self.code.call(if subscripts.is_some() { Builtin::Delete } else { Builtin::Clear }, &operands);
             }
         }
@@ -138,7 +140,7 @@ impl<'a> Lowering<'a, '_> {
             let value = self.pattern(label)?;
             let found = match label.kind {
                 ExprKind::Regex(_) | ExprKind::TypedRegex(_) => self.code.call(Builtin::Matches, &[subject, value]),
-                _ => self.code.push(Op::Compare(Relation::Equal, subject, value), Type::Bool),
+                _ => self.compare(Relation::Equal, subject, value),
             };
             let next = self.code.new_block();
             self.code.end_block(Exit::Branch(found, body, next), next);
@@ -147,6 +149,7 @@ impl<'a> Lowering<'a, '_> {
         self.code.end_block(Exit::Jump(bodies[default], None), bodies[0]);
         self.breaks.push(bodies[cases.len()]);
         for (case, &next) in cases.iter().zip(&bodies[1..]) {
+            self.count(case.span);
             case.body.iter().try_for_each(|inner| self.statement(inner))?;
             self.code.fall_into(next);
         }

@@ -82,6 +82,13 @@ impl<'a> Driver<'a> {
             .chain(self.tree.functions.iter().map(|function| &function.body));
         match () {
             () if self.settings.threads == Some(1) => Some("--threads is 1"),
+            () if self.settings.bignum
+                || self.settings.trace
+                || self.settings.profile.is_some()
+                || !self.engine.program.notes.is_empty() =>
+            {
+                Some("--bignum, --lint, --profile and --trace need one")
+            }
             () if self.engine.program.traits.reflects => Some("variables can be reached by name, as through SYMTAB"),
             () if bodies.any(|body| body.any_expression(&reads_on))
                 || rules().flat_map(|rule| &rule.patterns).any(|pattern| pattern.any(&reads_on)) =>

@@ -38,7 +38,8 @@ pub struct Job<'a> {
 impl Job<'_> {
     /// An engine for one of the plan's programs, and a runtime with the main one's settings.
     pub fn start(&self, tree: &ast::Program, stack_limit: usize) -> Result<(Rc<Engine>, Instance)> {
-        let mut program = lower::lower(tree, self.sources).map_err(|error| fatal!("{}", error.message))?;
+        let mut program =
+            lower::lower(tree, self.sources, lower::Options::default()).map_err(|error| fatal!("{}", error.message))?;
         program.traits.untyped_elements = self.options.untyped_elements;
         let engine = Engine::new(program, Arc::clone(self.sources), self.settings);
         let mut rt = setup::instance(&engine, tree, self.options.clone());

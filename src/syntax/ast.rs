@@ -167,6 +167,8 @@ pub struct Rule {
     /// None, one, or the two ends of a range.
     pub patterns: Vec<Expr>,
     pub action: Option<Stmt>,
+    /// The one that it was written in; empty for `awk`.
+    pub namespace: String,
     pub span: Span,
 }
 
@@ -175,6 +177,9 @@ pub struct Function {
     pub name: String,
     pub parameters: Vec<String>,
     pub body: Stmt,
+    /// The one that it was written in; empty for `awk`.
+    pub namespace: String,
+    pub name_span: Span,
     pub span: Span,
 }
 
@@ -192,6 +197,17 @@ pub struct Program {
     /// The special variables come first.
     pub globals: Vec<Global>,
     pub extensions: Vec<String>,
+    /// For the tools, in the order of the text: comments, `@namespace` lines, and the ends of files
+    /// that lack a last newline.
+    pub comments: Vec<Span>,
+    pub namespaces: Vec<(String, Span)>,
+    pub unended_files: Vec<Span>,
+}
+
+impl Operator {
+    pub fn symbol(self) -> u8 {
+        b"+-*/%^"[self as usize]
+    }
 }
 
 impl When {

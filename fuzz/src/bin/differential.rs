@@ -4,21 +4,28 @@ use std::process::ExitCode;
 
 use jitawk_fuzz::programs::{Case, Runner};
 
-const USAGE: &str = "usage: differential JITAWK FIRST-SEED COUNT [GAWK]...";
+const USAGE: &str = "\
+usage: differential FIRST-SEED COUNT [--binary JITAWK] [GAWK]...
+Without --binary, jitawk runs within this process, so a crash ends the whole run.";
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let number = |position: usize| arguments.get(position).and_then(|text| text.parse::<u64>().ok());
-    let (Some(first), Some(count)) = (number(1), number(2)) else {
+    let (Some(first), Some(count)) = (number(0), number(1)) else {
         eprintln!("{USAGE}");
         return ExitCode::FAILURE;
     };
-    let runner = Runner { jitawk: (&arguments[0]).into(), gawks: arguments[3..].iter().map(Into::into).collect() };
+    // SAFETY: no other thread is running yet.
+    unsafe { std::env::set_var("LC_ALL", "C.UTF-8") };
+    let (jitawk, gawks) = match &arguments[2..] {
+        [option, path, rest @ ..] if option == "--binary" => (Some(path.into()), rest),
+        rest => (None, rest),
+    };
+    let runner = Runner { jitawk, gawks: gawks.iter().map(Into::into).collect() };
     let failed = (first..first + count)
         .filter(|&seed| runner.check_seed(seed).inspect_err(|report| println!("{report}\n")).is_err())
         .count();
-    let with_gawk =
-        (first..first + count).filter(|&seed| !runner.gawks.is_empty() && Case::from_seed(seed).portable).count();
+    let with_gawk = (first..first + count).filter(|&seed| !gawks.is_empty() && Case::from_seed(seed).portable).count();
     println!("{count} programs, {with_gawk} of them also against gawk: {failed} failed");
     ExitCode::from(u8::from(failed > 0))
 }

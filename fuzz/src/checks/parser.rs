@@ -1,7 +1,10 @@
-//! Any text is either rejected with a message, or becomes valid IR that inference accepts.
+//! Any text is either rejected with a message, or becomes valid IR that inference accepts, and
+//! pretty-prints to a text that a second printing leaves alone.
 
 use jitawk::syntax::{self, Context, Input};
+use jitawk::tools::{lint, pretty};
 use jitawk_ir::infer::{Start, Summary};
+use jitawk_runtime::error::show;
 use jitawk_runtime::escape::Dialect;
 use jitawk_runtime::value::Kinds;
 
@@ -16,7 +19,25 @@ pub fn check(text: &[u8]) {
     for warning in &context.warnings {
         assert!(warning.render(&context.sources).starts_with("jitawk: warning: "));
     }
-    match parsed.and_then(|tree| jitawk::lower::lower(&tree, &context.sources)) {
+    let options =
+        jitawk::lower::Options { lint: text.len() & 2 == 0, profile: text.len() & 4 == 0, bignum: text.len() % 5 == 1 };
+    let lowered = parsed.and_then(|tree| {
+        lint::check(&tree, &context.sources, None, Some(lint::Lint::All), true)
+            .iter()
+            .for_each(|warning| _ = warning.render(&context.sources));
+        let printed = pretty::print(&tree, &context.sources, None);
+        let mut again = Context { dialect, max_depth: 300, ..Context::default() };
+        let reread = syntax::parse(&[Input::Text(printed.clone())], &mut again)
+            .unwrap_or_else(|error| panic!("{}", error.render(&again.sources)));
+        assert_eq!(
+            show(&pretty::print(&reread, &again.sources, None)),
+            show(&printed),
+            "printing twice changes {}",
+            show(text)
+        );
+        jitawk::lower::lower(&tree, &context.sources, options)
+    });
+    match lowered {
         Ok(program) => {
             assert_eq!(jitawk_ir::verify::program(&program), Ok(()));
             let globals: Vec<Kinds> = program.globals.iter().map(|global| global.first_value().kind()).collect();

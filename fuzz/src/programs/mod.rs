@@ -24,8 +24,11 @@ pub struct Case {
 
 impl Case {
     pub fn from_seed(seed: u64) -> Case {
-        let bytes = seeded_bytes(seed, 4096);
-        let mut choices = Choices::new(&bytes);
+        Case::from_bytes(&seeded_bytes(seed, 4096))
+    }
+
+    pub fn from_bytes(bytes: &[u8]) -> Case {
+        let mut choices = Choices::new(bytes);
         let (threshold, chunk, portable) = (1 + choices.below(250), 1 + choices.below(60), choices.one_in(2));
         let values = "1 2 3 10 9 0 -0 0.1 2.5 -7 1e3 007 +4 .5 1e 9007199254740993 0x1A abc ab b x,y é Zz a:b 3x";
         let line = |choices: &mut Choices<'_>| {

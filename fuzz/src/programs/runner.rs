@@ -1,6 +1,9 @@
 //! Runs a case in every way, and reduces one that fails.
 
-use std::io::Write;
+use std::fs::File;
+use std::io::{self, Read, Seek, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
@@ -10,7 +13,9 @@ use super::Case;
 const CPU_SECONDS: libc::rlim_t = 10;
 
 pub struct Runner {
-    pub jitawk: PathBuf,
+    /// With none, jitawk runs within this process, which is several times as fast. That takes over
+    /// the standard descriptors while it lasts.
+    pub jitawk: Option<PathBuf>,
     /// A portable case must agree with one of these, if there are any. Releases of gawk differ.
     pub gawks: Vec<PathBuf>,
 }
@@ -44,10 +49,48 @@ fn run(awk: &PathBuf, options: &str, case: &Case) -> Outcome {
     Outcome { status: done.status.code(), output: text(&done.stdout), errors: text(&done.stderr) }
 }
 
+/// Runs `run` with standard input, output and error in `files`.
+fn redirected(files: &[File; 3], run: impl FnOnce() -> i32) -> i32 {
+    // SAFETY: the descriptors are open, and the copies are ours to close.
+    unsafe {
+        let saved = [0, 1, 2].map(|descriptor| libc::dup(descriptor));
+        files.iter().zip(0..).for_each(|(file, descriptor)| _ = libc::dup2(file.as_raw_fd(), descriptor));
+        let status = run();
+        saved.into_iter().zip(0..).for_each(|(copy, descriptor)| _ = (libc::dup2(copy, descriptor), libc::close(copy)));
+        status
+    }
+}
+
+fn run_within(options: &str, case: &Case) -> io::Result<Outcome> {
+    thread_local! {
+        static FILES: [File; 3] = [(); 3].map(|()| tempfile::tempfile().expect("a temporary file can be made"));
+    }
+    FILES.with(|files| {
+        files.iter().try_for_each(|mut file| file.set_len(0).and_then(|()| file.rewind()))?;
+        files[0].write_all_at(case.input.as_bytes(), 0)?;
+        let words = ["jitawk", "--sandbox"].into_iter().chain(options.split_whitespace()).chain(["--", &case.program]);
+        let status = redirected(files, || jitawk::run(words.map(Into::into).collect(), false));
+        let text = |mut file: &File| {
+            let mut bytes = Vec::new();
+            file.rewind()
+                .and_then(|()| file.read_to_end(&mut bytes))
+                .map(|_| String::from_utf8_lossy(&bytes).into_owned())
+        };
+        Ok(Outcome { status: Some(status), output: text(&files[1])?, errors: text(&files[2])? })
+    })
+}
+
 impl Runner {
+    fn run(&self, options: &str, case: &Case) -> Outcome {
+        self.jitawk.as_ref().map_or_else(
+            || run_within(options, case).expect("temporary files can be used"),
+            |path| run(path, options, case),
+        )
+    }
+
     /// What is wrong, if any two runs differ or one crashes.
     pub fn disagreement(&self, case: &Case) -> Option<String> {
-        let expected = run(&self.jitawk, "--jit=never --threads=1", case);
+        let expected = self.run("--jit=never --threads=1", case);
         if expected.status.is_none() || expected.errors.contains("panicked") {
             return Some(format!("the interpreter crashed: {expected:?}"));
         }
@@ -55,13 +98,13 @@ impl Runner {
             "--jit=always --threads=1".to_owned(),
             format!("--jit-threshold={} --threads=1", case.threshold),
             format!(
-                "--jit={} --threads=3 --chunk-size={}",
-                if case.chunk.is_multiple_of(4) { "always" } else { "never" },
+                "--jit={} --threads=2 --chunk-size={}",
+                if case.chunk.is_multiple_of(8) { "always" } else { "never" },
                 case.chunk
             ),
         ];
         for options in ways {
-            let actual = run(&self.jitawk, &options, case);
+            let actual = self.run(&options, case);
             if actual != expected {
                 return Some(format!("{options} gives {actual:?}\nbut the interpreter gives {expected:?}"));
             }

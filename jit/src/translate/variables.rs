@@ -201,11 +201,9 @@ impl Translator<'_> {
     /// Whether `word` is neither untyped nor an array, pending or not.
     fn is_scalar(&mut self, word: Value) -> Value {
         let word = self.cast(word, I64);
-        let (typed, above) = (
-            self.test(IntCC::NotEqual, word, UNTYPED),
-            self.ins().iadd_imm_s(word, (FIRST_HEAP as i64).wrapping_neg()),
-        );
-        let no_array = self.test(IntCC::UnsignedGreaterThanOrEqual, above, FIRST_TEXT - FIRST_HEAP);
+        let (typed, above) =
+            (self.test(IntCC::NotEqual, word, UNTYPED), self.ins().iadd_imm_s(word, (ARRAY as i64).wrapping_neg()));
+        let no_array = self.test(IntCC::UnsignedGreaterThanOrEqual, above, FIRST_TEXT - ARRAY);
         self.ins().band(typed, no_array)
     }
 

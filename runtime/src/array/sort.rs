@@ -6,7 +6,7 @@ use super::{Arr, OwnedKey};
 use crate::error::show;
 use crate::value::{Kinds, Scratch, Str, Val, Value};
 use crate::variables::Special;
-use crate::{Result, Runtime, chars, fatal};
+use crate::{Result, Runtime, bignum, chars, fatal};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum By {
@@ -113,6 +113,18 @@ impl Sorter<'_> {
     #[inline(never)]
     fn break_tie(&mut self, left: &Item, right: &Item) -> Ordering {
         let value = |item: &Item| self.elements[item.position].1.get();
+        if bignum::is_enabled() && self.by != By::IndexText && self.by != By::ValueText && left.class < 2 {
+            let [left, right] = [left, right].map(|item| {
+                if self.by == By::IndexNumber {
+                    self.elements[item.position].0.to_value()
+                } else {
+                    Value::new(value(item))
+                }
+            });
+            if let Some(order) = bignum::order(left.get(), right.get()).filter(|order| order.is_ne()) {
+                return order;
+            }
+        }
         let plain_numbers = value(left).as_number().is_some() && value(right).as_number().is_some();
         let values_may_differ = match self.by {
             By::IndexText | By::IndexNumber => false,

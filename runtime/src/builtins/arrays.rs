@@ -88,8 +88,7 @@ pub fn guarded_element(rt: &mut Runtime, mut array: Arr, writing: bool, subscrip
     let index = found.to_number() as usize;
     rt.special_by_name = Special::at(index);
     if rt.special_by_name == Some(Special::Nf) {
-        let count = rt.record.complete()?;
-        rt.set_special(Special::Nf, count);
+        rt.update_field_count();
     }
     Ok(rt.global(index))
 }

@@ -23,7 +23,7 @@ fn array_type(array: Arr) -> &'static str {
 
 pub fn type_of(rt: &mut Runtime, scratch: &mut Scratch, Any(value): Any, details: Option<Arr>) -> Result<Str> {
     let name = scratch.copy(match value.unpack() {
-        Unpacked::Number(_) => "number",
+        Unpacked::Number(_) | Unpacked::Big => "number",
         Unpacked::Bool(_) => "number|bool",
         Unpacked::Unset => "unassigned",
         Unpacked::Untyped => "untyped",

@@ -5,7 +5,7 @@ use super::{Availability, Builtin, Type, convert, matching};
 use crate::error::show;
 use crate::value::word::ABSENT;
 use crate::value::{Scratch, Str, Val, Value};
-use crate::{Result, Runtime, fatal};
+use crate::{Result, Runtime, bignum, fatal};
 
 /// Calls a function of the program from machine code, in whichever tier it is.
 pub fn call_by_number(rt: &mut Runtime, function: usize, Arguments(arguments): Arguments<'_>) -> Result<Val> {
@@ -50,6 +50,9 @@ pub fn call_by_name(rt: &mut Runtime, name: Str, Arguments(arguments): Arguments
         (Builtin::Sub | Builtin::Gsub, _) => {
             return Err(fatal!("`{name}` can be called indirectly only with two arguments"));
         }
+        _ if bignum::is_enabled() && bignum::has_big_form(builtin) => {
+            Value::new(bignum::operations::function(rt, &mut Scratch::default(), builtin as usize, arguments)?)
+        }
         _ => call_builtin(rt, builtin, arguments)?,
     };
     rt.returned = result;
@@ -57,7 +60,7 @@ pub fn call_by_name(rt: &mut Runtime, name: Str, Arguments(arguments): Arguments
 }
 
 /// Does at run time the conversions that the compiler puts before a direct call.
-fn call_builtin(rt: &mut Runtime, builtin: Builtin, arguments: &[Val]) -> Result<Value> {
+pub(crate) fn call_builtin(rt: &mut Runtime, builtin: Builtin, arguments: &[Val]) -> Result<Value> {
     let signature = builtin.signature();
     let mut scratches: [[Scratch; 2]; MAX_PARAMETERS] = Default::default();
     let (mut words, mut list) = ([ABSENT; MAX_PARAMETERS], Vec::new());

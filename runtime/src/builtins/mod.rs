@@ -17,11 +17,14 @@ mod streams;
 mod strings;
 mod table;
 pub(crate) mod time;
+mod tools;
 
 pub use abi::{Parameter, Signature, Type};
 pub use effects::Effects;
+pub(crate) use indirect::call_builtin;
 pub use slots::too_deep;
 pub use table::Builtin;
+pub use tools::Suspicion;
 
 use crate::value::Kinds;
 

@@ -7,8 +7,9 @@
 use super::Availability::{Extension, Gawk, Internal, Posix};
 use super::{
     Declaration, Effects, abi, arrays, convert, indirect, matching, math, messages, records, slots, streams, strings,
-    time,
+    time, tools,
 };
+use crate::bignum::operations as big;
 use crate::extensions::{self, files, in_place, rwarray, system};
 use crate::value::Kinds;
 use crate::{parallel, table};
@@ -153,6 +154,16 @@ builtins! {
     NextDeferred "next_deferred" Internal, parallel::log::next_deferred, NUMBER, [];
     Logged "logged" Internal, parallel::log::logged, SCALAR, [];
     CatchUp "catch_up" Internal, parallel::log::catch_up, NONE, [SPECIALS];
+
+    Lint "lint" Internal, tools::lint, NONE, [];
+    LintDelete "lint_delete" Internal, tools::lint_delete, NONE, [];
+    Count "count" Internal, tools::count, NONE, [];
+    BigArithmetic "big_arithmetic" Internal, big::arithmetic, NUMBER, [];
+    BigSign "big_sign" Internal, big::sign, NUMBER, [];
+    BigConstant "big_constant" Internal, big::constant, NUMBER, [];
+    BigCounter "big_counter" Internal, big::counter, NUMBER, [];
+    BigCompare "big_compare" Internal, big::compare, NONE, [];
+    BigFunction "big_function" Internal, big::function, NUMBER, [];
 
     Ord "ord" Extension("ordchr"), extensions::ord, NUMBER, [];
     Chr "chr" Extension("ordchr"), extensions::chr, STRING, [];

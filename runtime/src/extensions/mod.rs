@@ -14,7 +14,7 @@ use crate::io::reader::Reader;
 use crate::io::streams::Stream;
 use crate::io::{Sink, Source, Writer};
 use crate::value::{Scratch, Str, Val, Value};
-use crate::{Result, Runtime, chars, fatal};
+use crate::{Result, Runtime, bignum, chars, fatal};
 
 const BUNDLED: [&str; 12] = [
     "filefuncs",
@@ -111,14 +111,16 @@ pub fn chr(rt: &mut Runtime, scratch: &mut Scratch, code: f64) -> Str {
     scratch.finish(false)
 }
 
-pub fn intdiv(rt: &mut Runtime, dividend: f64, divisor: f64, mut result: Arr) -> Result<f64> {
+pub fn intdiv(rt: &mut Runtime, dividend: Val, divisor: Val, mut result: Arr) -> Result<f64> {
     rt.check_writable(result)?;
-    let (dividend, divisor) = (dividend.trunc(), divisor.trunc());
+    let big = bignum::is_enabled().then(|| bignum::operations::divide_whole(dividend, divisor)).flatten();
+    let (dividend, divisor) = (dividend.to_number().trunc(), divisor.to_number().trunc());
     if divisor == 0.0 {
         return Err(fatal!("division by zero in intdiv"));
     }
     result.clear();
-    result.set_named("quotient", Value::new(Val::number((dividend / divisor).trunc())));
-    result.set_named("remainder", Value::new(dividend % divisor));
+    let [quotient, remainder] = big.unwrap_or([(dividend / divisor).trunc(), dividend % divisor].map(Value::new));
+    result.set_named("quotient", quotient);
+    result.set_named("remainder", remainder);
     Ok(0.0)
 }

@@ -53,6 +53,7 @@ fn write_array(out: &mut Buffer, array: &Array, depth: usize) -> io::Result<()> 
                 text.extend(format!("{number:+e}\0").to_lowercase().as_bytes());
                 NUMBER
             }
+            Unpacked::Big => return Err(io::Error::other("big numbers cannot be saved")),
             Unpacked::Bool(truth) => {
                 text.extend(if truth { b"TRUE" } else { b"FALSE" });
                 BOOL

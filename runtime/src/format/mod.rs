@@ -6,6 +6,7 @@ mod spec;
 pub use render::Style;
 pub use spec::Format;
 
+use crate::bignum::Exact;
 use crate::number;
 use crate::value::{Buffer, Padded, Unpacked, Val};
 
@@ -56,9 +57,25 @@ impl NumberFormat {
     fn write_non_text(&self, out: &mut Buffer, value: Val) {
         match value.unpack() {
             Unpacked::Number(number) => self.write(out, number),
+            Unpacked::Big => self.write_big(out, value),
             Unpacked::Bool(truth) => out.push(b'0' + u8::from(truth)),
             _ => {}
         }
+    }
+
+    #[cold]
+    fn write_big(&self, out: &mut Buffer, value: Val) {
+        let Some(exact) = Exact::from_value(value) else { return };
+        if let Some(format) = self.0.as_ref().filter(|_| !exact.is_whole()) {
+            return NumberFormat::write_in(format, out, value);
+        }
+        out.push_prefix([b'-'], usize::from(exact.is_negative()));
+        out.extend(exact.digits(if exact.is_whole() { b'd' } else { b'g' }, None, false).as_bytes());
+    }
+
+    fn write_in(format: &Format, out: &mut Buffer, value: Val) {
+        // `new` ruled out the only errors: too few arguments, and a count beyond the limit.
+        format.write(out, &[value], Style { utf8: false, convfmt: &NumberFormat(None) }).unwrap_or_default();
     }
 
     /// Writes `values` with `separator` between them.
@@ -80,9 +97,7 @@ impl NumberFormat {
         // Every double this large is whole.
         let whole = value.abs() >= 1e18;
         if let Some(format) = self.0.as_ref().filter(|_| !whole) {
-            let style = Style { utf8: false, convfmt: &NumberFormat(None) };
-            // `new` ruled out the only errors: too few arguments, and a count beyond the limit.
-            return format.write(out, &[Val::number(value)], style).unwrap_or_default();
+            return NumberFormat::write_in(format, out, value.into());
         }
         out.push_prefix([b'-'], usize::from(value < 0.0));
         if whole { number::push_fixed(out, value, 0) } else { number::push_general(out, value, 6) }

@@ -2,6 +2,7 @@
 
 use super::NumberFormat;
 use super::spec::{Count, Flags, Format, Spec};
+use crate::bignum::{self, Exact};
 use crate::number::Fixed;
 use crate::value::{Buffer, Padded, Val};
 use crate::{Result, chars, fatal, locale, number};
@@ -86,6 +87,7 @@ fn write_any(out: &mut Buffer, spec: &Spec, arguments: &[Val], style: Style<'_>)
     match field.conversion {
         b's' => field.string(out, value, style),
         b'c' => field.character(out, value, style.utf8),
+        _ if bignum::is_enabled() && field.big(out, value) => {}
         _ => field.number(out, value.to_number()),
     }
     Ok(())
@@ -214,6 +216,28 @@ impl Field {
             b'o' | b'u' | b'x' | b'X' => self.unsigned(out, value),
             _ => self.floating(out, value),
         }
+    }
+
+    /// Returns false for what is written as a double is: zeros, what is not finite, `%a`, and a
+    /// negative number without a sign.
+    #[cold]
+    fn big(&self, out: &mut Buffer, value: Val) -> bool {
+        let (is_integer, is_unsigned) = (b"diouxX".contains(&self.conversion), b"ouxX".contains(&self.conversion));
+        let suits = |exact: &Exact| {
+            !(exact.is_zero() || (is_unsigned && exact.is_negative()) || self.conversion.eq_ignore_ascii_case(&b'a'))
+        };
+        let Some(exact) = Exact::from_value(value).filter(suits) else { return false };
+        let (start, text) = (out.len(), exact.digits(self.conversion, self.precision, self.flags.alternate));
+        match self.conversion {
+            b'x' | b'X' if self.flags.alternate => out.extend(&[b'0', self.conversion]),
+            b'o' if self.flags.alternate => out.push(b'0'),
+            _ if !is_unsigned => self.sign(out, exact.is_negative() && !(is_integer && text == "0")),
+            _ => {}
+        }
+        let digits = out.len();
+        out.extend(text.as_bytes());
+        Field { precision: self.precision.filter(|_| is_integer), ..*self }.finish_integer(out, start, digits);
+        true
     }
 
     #[inline]

@@ -40,6 +40,7 @@ impl Spec {
             return None;
         };
         let precision = match (self.conversion, self.precision) {
+            _ if crate::bignum::is_enabled() => return None,
             (b's' | b'd', Count::None) => 0,
             (b'f', Count::None) => 6,
             (b'f', Count::Fixed(places)) => places,
@@ -60,6 +61,7 @@ pub struct Format {
     pub(super) tail: Buffer,
     /// How many arguments the format needs.
     pub(super) arguments: usize,
+    has_stray_percent: bool,
 }
 
 struct Parser<'a> {
@@ -151,6 +153,15 @@ impl Parser<'_> {
 }
 
 impl Format {
+    pub fn arguments(&self) -> usize {
+        self.arguments
+    }
+
+    /// Whether some `%` starts no conversion, and so is written as it is.
+    pub fn has_stray_percent(&self) -> bool {
+        self.has_stray_percent
+    }
+
     pub fn parse(text: &[u8]) -> Result<Format, &'static str> {
         let mut parser = Parser { rest: text, next_argument: 0, highest_named: 0 };
         let mut format = Format::default();
@@ -158,7 +169,10 @@ impl Format {
             let start = parser.rest;
             parser.rest = &start[percent + 1..];
             match parser.spec()? {
-                None => format.tail.extend(&start[..start.len() - parser.rest.len()]),
+                None => {
+                    format.tail.extend(&start[..start.len() - parser.rest.len()]);
+                    format.has_stray_percent = true;
+                }
                 Some(spec) if spec.conversion == b'%' => format.tail.extend(&start[..=percent]),
                 Some(spec) => {
                     format.tail.extend(&start[..percent]);

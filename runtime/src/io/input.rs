@@ -286,6 +286,7 @@ impl Runtime {
             self.input.had_file = true;
             *self.global(Special::Filename as usize) = Value::string(&name);
             self.set_special(Special::Fnr, 0.0);
+            self.special_changed(Special::Fnr)?;
             let error = match self.open_source(&name, true)? {
                 Ok(source) => {
                     (self.input.reader, self.input.open) = (self.reader(source, &name), true);

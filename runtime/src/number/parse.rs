@@ -24,6 +24,10 @@ pub fn set_notation(notation: Notation) {
     NOTATION.set(notation);
 }
 
+pub fn reads_any_base() -> bool {
+    NOTATION.get().any_base
+}
+
 #[inline]
 pub fn decimal_point() -> u8 {
     NOTATION.get().written_point

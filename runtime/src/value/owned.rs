@@ -23,7 +23,7 @@ impl Value {
         if let Some(array) = value.array_object() {
             array.retain();
         }
-        Value(value)
+        Value(value.as_big().map_or(value, |big| Val::big(big.retain())))
     }
 
     pub fn text(bytes: &[u8], kind: TextKind) -> Value {
@@ -146,7 +146,10 @@ impl Clone for Value {
 impl Drop for Value {
     #[inline]
     fn drop(&mut self) {
-        if let Some(text) = self.0.as_text() {
+        if !self.0.is_heap() {
+            return;
+        }
+        if let Some(text) = self.0.as_text().or(self.0.as_big()) {
             // SAFETY: this value holds a reference, or is a view, for which a release does nothing.
             unsafe { text.release() }
         } else if let Some(array) = self.0.array_object() {

@@ -16,14 +16,16 @@ pub const FALSE: u64 = FIRST_TAGGED + 2;
 pub const TRUE: u64 = FIRST_TAGGED + 3;
 /// No value at all: a hole in a dense array, or an argument left out.
 pub const ABSENT: u64 = FIRST_TAGGED + 4;
-pub const ARRAY: u64 = 0xFFFA << TAG_SHIFT;
+/// A number of `--bignum`. It points to a text header, whose bytes encode it.
+pub const BIG: u64 = 0xFFFA << TAG_SHIFT;
+pub const ARRAY: u64 = 0xFFFB << TAG_SHIFT;
 /// An untyped variable that was passed to a function. Both ends share an array object, which
 /// counts as an array only once either of them uses it as one.
-pub const PENDING: u64 = 0xFFFB << TAG_SHIFT;
-pub const STRING: u64 = 0xFFFC << TAG_SHIFT;
-pub const STRNUM: u64 = 0xFFFD << TAG_SHIFT;
-pub const REGEX: u64 = 0xFFFE << TAG_SHIFT;
-pub const FIRST_HEAP: u64 = ARRAY;
+pub const PENDING: u64 = 0xFFFC << TAG_SHIFT;
+pub const STRING: u64 = 0xFFFD << TAG_SHIFT;
+pub const STRNUM: u64 = 0xFFFE << TAG_SHIFT;
+pub const REGEX: u64 = 0xFFFF << TAG_SHIFT;
+pub const FIRST_HEAP: u64 = BIG;
 pub const FIRST_TEXT: u64 = STRING;
 
 /// A borrowed value. See the [module above](super) for how long it is good.
@@ -33,6 +35,7 @@ pub struct Val(u64);
 
 pub enum Unpacked {
     Number(f64),
+    Big,
     Bool(bool),
     Unset,
     Untyped,
@@ -78,11 +81,22 @@ impl Val {
         (self.0 >= FIRST_TEXT).then(|| unsafe { Str::from_word(self.0) })
     }
 
+    pub(crate) fn big(encoding: Str) -> Val {
+        Val(encoding.word() & PAYLOAD | BIG)
+    }
+
+    /// The encoding of a big number.
+    #[inline]
+    pub(crate) fn as_big(self) -> Option<Str> {
+        // SAFETY: the tag says that the word points to a text header.
+        (self.0 & !PAYLOAD == BIG).then(|| unsafe { Str::from_word(self.0 & PAYLOAD | STRING) })
+    }
+
     /// The array object of an array, or of a pending one.
     #[inline]
     pub(crate) fn array_object(self) -> Option<Arr> {
         // SAFETY: both tags in this range point to an array object.
-        (FIRST_HEAP..FIRST_TEXT).contains(&self.0).then(|| unsafe { Arr::from_address(self.0 & PAYLOAD) })
+        (ARRAY..FIRST_TEXT).contains(&self.0).then(|| unsafe { Arr::from_address(self.0 & PAYLOAD) })
     }
 
     #[inline]
@@ -105,6 +119,7 @@ impl Val {
         }
         match self.0 {
             UNSET => Unpacked::Unset,
+            BIG..ARRAY => Unpacked::Big,
             FALSE | TRUE => Unpacked::Bool(self.0 == TRUE),
             _ => match self.array_object() {
                 Some(array) if array.fate == Fate::Array => Unpacked::Array(array),
@@ -119,7 +134,7 @@ impl Val {
             return Kinds::ARRAY | Kinds::UNTYPED;
         }
         match self.unpack() {
-            Unpacked::Number(_) => Kinds::NUMBER,
+            Unpacked::Number(_) | Unpacked::Big => Kinds::NUMBER,
             Unpacked::Bool(_) => Kinds::BOOL,
             Unpacked::Unset => Kinds::UNSET,
             Unpacked::Untyped => Kinds::UNTYPED,
@@ -140,8 +155,16 @@ impl Val {
         }
         match self.as_text() {
             Some(text) if text.kind() != TextKind::Regex => text.number(),
+            None if self.is_heap() => self.big_as_double(),
             _ => f64::from(self.0 == TRUE),
         }
+    }
+
+    /// One too small for a double still counts as not zero.
+    #[cold]
+    fn big_as_double(self) -> f64 {
+        let double = self.as_big().and_then(|_| crate::bignum::Exact::from_value(self)).map(|exact| exact.to_f64());
+        double.map_or(0.0, |double| if double == 0.0 { f64::from_bits(1).copysign(double) } else { double })
     }
 
     /// The number that comparisons use, or `None` when the value compares as a string.

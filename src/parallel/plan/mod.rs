@@ -96,14 +96,22 @@ impl Code {
             name: function.name.clone(),
             parameters: function.parameters.clone(),
             body: body.unwrap_or(Stmt::block(Vec::new(), function.span)),
+            namespace: String::new(),
+            name_span: function.name_span,
             span: function.span,
         });
-        let rule = Rule { when, patterns: Vec::new(), span: self.rules.span, action: Some(self.rules) };
+        let rule = Rule {
+            when,
+            patterns: Vec::new(),
+            namespace: String::new(),
+            span: self.rules.span,
+            action: Some(self.rules),
+        };
         Program {
             rules: vec![rule],
             functions: functions.collect(),
             globals: tree.globals.clone(),
-            extensions: Vec::new(),
+            ..Program::default()
         }
     }
 }

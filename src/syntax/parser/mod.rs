@@ -78,13 +78,14 @@ pub fn parse(inputs: &[Input], context: &mut Context) -> Result<Program> {
     parser.declare_specials();
     for input in inputs {
         match input {
-            Input::Text(text) => parser.source("command line".to_owned(), text, "")?,
+            Input::Text(text) => _ = parser.source("command line".to_owned(), text, "")?,
             Input::File(name) => parser.file(name, false, None, "")?,
             Input::Include(name) => parser.file(name, true, None, "")?,
             Input::Extension(name) => parser.load(name, None)?,
         }
     }
     parser.check_function_names()?;
+    parser.program.comments.sort_unstable();
     Ok(parser.program)
 }
 
@@ -105,6 +106,11 @@ impl Parser<'_> {
     fn advance(&mut self) -> Result<Span> {
         self.last = self.span;
         (self.token, self.span) = self.lexer.next(&self.context.sources)?;
+        let gap = Span { start: self.last.end, end: self.span.start };
+        if let Some(at) = self.text(gap).iter().position(|&byte| byte == b'#') {
+            let len = self.text(gap)[at..].trim_ascii_end().len();
+            self.program.comments.push(Span { start: gap.start + at, end: gap.start + at + len });
+        }
         Ok(self.last)
     }
 
@@ -174,7 +180,11 @@ impl Parser<'_> {
             Some(before) if before != included => {
                 Err(Diagnostic::fatal(span, format!("`{name}` cannot be both included and a program file")))
             }
-            _ => self.source(name, &text, namespace),
+            _ => {
+                let end = self.source(name, &text, namespace)?;
+                self.program.unended_files.extend(text.last().is_some_and(|&last| last != b'\n').then_some(end));
+                Ok(())
+            }
         }
     }
 
@@ -200,8 +210,8 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// Parses a whole file, and then goes back to where the parser was.
-    fn source(&mut self, name: String, text: &[u8], namespace: &str) -> Result<()> {
+    /// Parses a whole file, and then goes back to where the parser was. Returns the place of its end.
+    fn source(&mut self, name: String, text: &[u8], namespace: &str) -> Result<Span> {
         let outer = (self.lexer, self.token, self.span, std::mem::replace(&mut self.namespace, namespace.to_owned()));
         self.lexer.rest = self.context.sources.add(name, text);
         self.span = Span { end: self.lexer.rest.start, ..self.lexer.rest };
@@ -217,8 +227,9 @@ impl Parser<'_> {
                 _ => self.rule()?,
             }
         }
+        let end = self.span;
         (self.lexer, self.token, self.span, self.namespace) = outer;
-        Ok(())
+        Ok(end)
     }
 
     fn directive(&mut self) -> Result<()> {
@@ -263,13 +274,19 @@ impl Parser<'_> {
             Token::Newline | Token::End | Token::Symbol(";") => None,
             _ => return Err(self.unexpected("`{` or the end of the line")),
         };
-        self.program.rules.push(Rule { when, patterns, action, span: start.to(self.last) });
+        self.program.rules.push(Rule {
+            when,
+            patterns,
+            action,
+            namespace: self.namespace.clone(),
+            span: start.to(self.last),
+        });
         Ok(())
     }
 
     fn function(&mut self) -> Result<()> {
         let start = self.advance()?;
-        let name = self.new_function_name()?;
+        let (name, name_span) = (self.new_function_name()?, self.last);
         self.expect("(")?;
         while !self.at(")") {
             if !self.parameters.is_empty() {
@@ -282,7 +299,14 @@ impl Parser<'_> {
         self.skip_newlines()?;
         self.when = None;
         let (body, parameters) = (self.block()?, std::mem::take(&mut self.parameters));
-        self.program.functions.push(Function { name, parameters, body, span: start.to(self.last) });
+        self.program.functions.push(Function {
+            name,
+            parameters,
+            body,
+            namespace: self.namespace.clone(),
+            name_span,
+            span: start.to(self.last),
+        });
         Ok(())
     }
 }

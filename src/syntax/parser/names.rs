@@ -25,6 +25,7 @@ impl Parser<'_> {
                 .advising("use a name that is not reserved"));
         }
         self.namespace = if name == "awk" { String::new() } else { name.to_owned() };
+        self.program.namespaces.push((self.namespace.clone(), span));
         Ok(())
     }
 

@@ -221,7 +221,9 @@ impl Parser<'_> {
         self.in_print = true;
         self.print_start = self.span.start;
         let mut items = if self.at_print_end() { Vec::new() } else { self.expression_list()? };
-        if let [Expr { kind: ExprKind::Group(inner), .. }] = &mut items[..] {
+        if let [Expr { kind: ExprKind::Group(inner), .. }] = &mut items[..]
+            && inner.len() > 1
+        {
             items = std::mem::take(inner);
         }
         let to = match self.print_redirection() {

@@ -1,0 +1,200 @@
+//! Numbers of any size as an integer times a power of two, and their correctly rounded arithmetic.
+
+use std::cmp::Ordering;
+
+use dashu_int::ops::{BitTest, DivRem, SquareRoot, UnsignedAbs};
+use dashu_int::{IBig, UBig};
+
+/// The most bits that an integer may have, and the largest exponent of a float.
+pub const MAX_BITS: usize = 1 << 30;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Rounding {
+    Nearest,
+    TowardZero,
+    Up,
+    Down,
+    Away,
+}
+
+/// `PREC` and `ROUNDMODE`.
+#[derive(Clone, Copy)]
+pub struct Precision {
+    pub bits: usize,
+    pub rounding: Rounding,
+}
+
+/// `mantissa * 2^exponent`. An integer has the exponent 0.
+#[derive(Clone)]
+pub struct Exact {
+    pub mantissa: IBig,
+    pub exponent: isize,
+    pub is_integer: bool,
+}
+
+impl Rounding {
+    /// `dividend / divisor` as a whole number.
+    pub fn quotient(self, dividend: &IBig, divisor: &UBig) -> IBig {
+        let (quotient, remainder) = dividend.unsigned_abs().div_rem(divisor);
+        let negative = *dividend < IBig::ZERO;
+        let grows = !remainder.is_zero()
+            && match self {
+                Rounding::Nearest => (remainder << 1)
+                    .cmp(divisor)
+                    .then(if quotient.bit(0) { Ordering::Greater } else { Ordering::Less })
+                    .is_gt(),
+                Rounding::TowardZero => false,
+                Rounding::Up => !negative,
+                Rounding::Down => negative,
+                Rounding::Away => true,
+            };
+        IBig::from(quotient + u8::from(grows)) * dividend.signum()
+    }
+}
+
+impl Exact {
+    pub fn integer(value: impl Into<IBig>) -> Exact {
+        Exact { mantissa: value.into(), exponent: 0, is_integer: true }
+    }
+
+    pub fn float(mantissa: IBig, exponent: isize) -> Exact {
+        let zeros = mantissa.trailing_zeros();
+        Exact {
+            exponent: zeros.map_or(0, |zeros| exponent + zeros as isize),
+            mantissa: mantissa >> zeros.unwrap_or(0),
+            is_integer: false,
+        }
+    }
+
+    /// A finite double. One that is whole counts as an integer.
+    pub fn of(value: f64) -> Exact {
+        let (bits, stored) = (value.to_bits() & ((1 << 52) - 1), (value.to_bits() >> 52 & 0x7FF) as isize);
+        let mantissa = IBig::from(if stored == 0 { bits } else { bits | 1 << 52 });
+        let float = Exact::float(if value < 0.0 { -mantissa } else { mantissa }, stored.max(1) - 1075);
+        if float.exponent >= 0 { float.truncated() } else { float }
+    }
+
+    pub fn to_f64(&self) -> f64 {
+        let near = self.rounded(Precision { bits: 53, rounding: Rounding::Nearest });
+        let exponent = near.exponent.clamp(-2000, 2000) as i32;
+        near.mantissa.to_f64().value() * 2f64.powi(exponent / 2) * 2f64.powi(exponent - exponent / 2)
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.mantissa.is_zero()
+    }
+
+    pub fn is_negative(&self) -> bool {
+        self.mantissa < IBig::ZERO
+    }
+
+    pub fn bits(&self) -> usize {
+        (&self.mantissa).unsigned_abs().bit_len()
+    }
+
+    /// The `n` for which the size is at least `2^(n - 1)` and below `2^n`.
+    pub fn magnitude(&self) -> isize {
+        self.bits() as isize + self.exponent
+    }
+
+    pub fn negated(&self) -> Exact {
+        Exact { mantissa: -&self.mantissa, ..*self }
+    }
+
+    pub fn rounded(&self, precision: Precision) -> Exact {
+        let excess = self.bits().saturating_sub(precision.bits);
+        Exact::float(
+            precision.rounding.quotient(&self.mantissa, &(UBig::ONE << excess)),
+            self.exponent + excess as isize,
+        )
+    }
+
+    /// `self * 10^places` as a whole number.
+    pub fn scaled(&self, places: isize, rounding: Rounding) -> IBig {
+        let (up, down) = (|power: isize| power.max(0).unsigned_abs(), |power: isize| power.min(0).unsigned_abs());
+        let dividend = (&self.mantissa << up(self.exponent)) * IBig::from(10).pow(up(places));
+        rounding.quotient(&dividend, &(UBig::from(10u8).pow(down(places)) << down(self.exponent)))
+    }
+
+    pub fn truncated(&self) -> Exact {
+        Exact::integer(self.scaled(0, Rounding::TowardZero))
+    }
+
+    /// The two mantissas over one exponent.
+    fn aligned(&self, other: &Exact) -> (IBig, IBig, isize) {
+        let least = self.exponent.min(other.exponent);
+        (
+            &self.mantissa << (self.exponent - least) as usize,
+            &other.mantissa << (other.exponent - least) as usize,
+            least,
+        )
+    }
+
+    pub fn compare(&self, other: &Exact) -> Ordering {
+        let by_size = self.magnitude().cmp(&other.magnitude());
+        let by_size = if self.is_zero() {
+            Ordering::Equal
+        } else if self.is_negative() {
+            by_size.reverse()
+        } else {
+            by_size
+        };
+        self.mantissa.signum().cmp(&other.mantissa.signum()).then(by_size).then_with(|| {
+            let (left, right, _) = self.aligned(other);
+            left.cmp(&right)
+        })
+    }
+
+    /// An exact result of two operands: an integer if both are, and otherwise rounded.
+    fn result(&self, other: &Exact, mantissa: IBig, exponent: isize, precision: Precision) -> Exact {
+        if self.is_integer && other.is_integer {
+            Exact::integer(mantissa)
+        } else {
+            Exact::float(mantissa, exponent).rounded(precision)
+        }
+    }
+
+    pub fn plus(&self, other: &Exact, precision: Precision) -> Exact {
+        let (large, small) = if self.magnitude() >= other.magnitude() { (self, other) } else { (other, self) };
+        // An addend far below the last bit only decides the rounding, so a nearer one does as well.
+        let floor = large.exponent.min(large.magnitude() - precision.bits as isize) - 4;
+        let is_negligible = !large.is_zero() && small.magnitude() < floor && !(self.is_integer && other.is_integer);
+        let (left, right, exponent) =
+            large.aligned(&if is_negligible { Exact::float(small.mantissa.signum(), floor) } else { small.clone() });
+        self.result(other, left + right, exponent, precision)
+    }
+
+    pub fn times(&self, other: &Exact, precision: Precision) -> Exact {
+        self.result(other, &self.mantissa * &other.mantissa, self.exponent + other.exponent, precision)
+    }
+
+    /// `whole`, or a little more if it is not exact, rounded. It must have bits to spare.
+    fn inexact(whole: IBig, is_exact: bool, exponent: isize, precision: Precision) -> Exact {
+        Exact::float((&whole << 1) + whole.signum() * u8::from(!is_exact), exponent - 1).rounded(precision)
+    }
+
+    /// `other` must not be zero.
+    pub fn divided(&self, other: &Exact, precision: Precision) -> Exact {
+        if self.is_integer && other.is_integer && (&self.mantissa % &other.mantissa).is_zero() {
+            return Exact::integer(&self.mantissa / &other.mantissa);
+        }
+        let shift = (precision.bits + 2 + other.bits()).saturating_sub(self.bits());
+        let (quotient, remainder) = (&self.mantissa << shift).div_rem(&other.mantissa);
+        Exact::inexact(quotient, remainder.is_zero(), self.exponent - other.exponent - shift as isize, precision)
+    }
+
+    /// `other` must not be zero.
+    pub fn remainder(&self, other: &Exact, precision: Precision) -> Exact {
+        let (left, right, exponent) = self.aligned(other);
+        self.result(other, left % right, exponent, precision)
+    }
+
+    /// `self` must not be negative.
+    pub fn square_root(&self, precision: Precision) -> Exact {
+        let shift = 2 * (precision.bits + 2) + (self.exponent & 1) as usize;
+        let square = (&self.mantissa << shift).unsigned_abs();
+        let root = square.sqrt();
+        let is_exact = &root * &root == square;
+        Exact::inexact(root.into(), is_exact, (self.exponent - shift as isize) / 2, precision)
+    }
+}

@@ -1,0 +1,132 @@
+//! `--bignum`: integers of any size, and floats of `PREC` bits rounded by `ROUNDMODE`.
+//!
+//! A program run this way is lowered to call the builtins here in place of its arithmetic, so other
+//! programs pay nothing. A big number is a value of its own kind, held as bytes as text is. A plain
+//! double still stands for a small integer, a zero, an infinity or a NaN.
+
+mod exact;
+pub(crate) mod operations;
+mod text;
+
+use std::cell::{Cell, RefCell};
+use std::cmp::Ordering;
+
+use dashu_int::IBig;
+pub(crate) use exact::Exact;
+use exact::{MAX_BITS, Precision, Rounding};
+pub use operations::has_big_form;
+
+use crate::error::show;
+use crate::value::{Scratch, TextKind, Val};
+use crate::variables::Special;
+use crate::{Runtime, number};
+
+thread_local! {
+    static PRECISION: Cell<Option<Precision>> = const { Cell::new(None) };
+    /// The precision of the program's constants, which is fixed before it starts.
+    static OF_CONSTANTS: Cell<Option<Precision>> = const { Cell::new(None) };
+    /// What `NR` and `FNR` count on from, when that is too large for a double.
+    static COUNTER_BASES: RefCell<[IBig; 2]> = const { RefCell::new([IBig::ZERO; 2]) };
+}
+
+const DOUBLE: Precision = Precision { bits: 53, rounding: Rounding::Nearest };
+
+pub fn enable() {
+    PRECISION.set(Some(DOUBLE));
+}
+
+pub fn fix_precision_of_constants() {
+    OF_CONSTANTS.set(PRECISION.get());
+}
+
+#[inline]
+pub(crate) fn is_enabled() -> bool {
+    PRECISION.get().is_some()
+}
+
+fn precision() -> Precision {
+    PRECISION.get().unwrap_or(DOUBLE)
+}
+
+impl Exact {
+    /// Any scalar as a number, unless it is an infinity or a NaN.
+    pub(crate) fn from_value(value: Val) -> Option<Exact> {
+        if let Some(([kind], rest)) = value.as_big().as_deref().and_then(|bytes| bytes.split_first_chunk()) {
+            let (exponent, mantissa) = rest.split_first_chunk()?;
+            return Some(Exact {
+                mantissa: IBig::from_le_bytes(mantissa),
+                exponent: isize::from_le_bytes(*exponent),
+                is_integer: *kind == 1,
+            });
+        }
+        let written = value.as_text().filter(|text| text.kind() != TextKind::Regex);
+        let parsed = written.and_then(|written| text::parse(&written, number::reads_any_base(), precision()));
+        parsed.or_else(|| Some(value.to_number()).filter(|number| number.is_finite()).map(Exact::of))
+    }
+
+    fn to_value(&self, scratch: &mut Scratch) -> Val {
+        if self.is_zero() || (self.is_integer && self.bits() <= 53) || self.magnitude().unsigned_abs() > MAX_BITS {
+            return self.to_f64().into();
+        }
+        let out = scratch.start();
+        out.push(u8::from(self.is_integer));
+        out.extend(&self.exponent.to_le_bytes());
+        out.extend(&self.mantissa.to_le_bytes());
+        Val::big(scratch.finish(false))
+    }
+
+    pub(crate) fn is_whole(&self) -> bool {
+        self.exponent >= 0
+    }
+
+    /// The digits of a `printf` conversion, without a sign.
+    pub(crate) fn digits(&self, conversion: u8, places: Option<usize>, alternate: bool) -> String {
+        let whole = || self.truncated().mantissa.into_parts().1;
+        match conversion {
+            b'd' | b'i' | b'u' => whole().to_string(),
+            b'o' => format!("{:o}", whole()),
+            b'x' => format!("{:x}", whole()),
+            b'X' => format!("{:X}", whole()),
+            _ => text::floating(self, conversion, places.unwrap_or(6), alternate, precision().rounding),
+        }
+    }
+}
+
+/// The order of two numeric values.
+pub(crate) fn order(left: Val, right: Val) -> Option<Ordering> {
+    let infinite = |value: Val, exact: &Option<Exact>| if exact.is_some() { 0.0 } else { value.to_number() };
+    match (Exact::from_value(left), Exact::from_value(right)) {
+        (Some(left), Some(right)) => Some(left.compare(&right)),
+        (first, second) => infinite(left, &first).partial_cmp(&infinite(right, &second)),
+    }
+}
+
+/// Takes over the value of `NR` or `FNR` if a double cannot count on from it. Returns whether it did.
+pub(crate) fn set_counter_base(counter: Special, value: Val) -> bool {
+    let base = value.as_big().and_then(|_| Exact::from_value(value)).map(|exact| exact.truncated().mantissa);
+    COUNTER_BASES.with_borrow_mut(|bases| bases[counter as usize] = base.clone().unwrap_or_default());
+    base.is_some()
+}
+
+impl Runtime {
+    pub(crate) fn update_precision(&mut self, changed: Special) {
+        let Some(mut precision) = PRECISION.get() else { return };
+        let text = self.special_bytes(changed).to_ascii_lowercase();
+        let asked = self.special(changed).to_number();
+        match (changed, &text[..]) {
+            (Special::Roundmode, b"n") => precision.rounding = Rounding::Nearest,
+            (Special::Roundmode, b"z") => precision.rounding = Rounding::TowardZero,
+            (Special::Roundmode, b"u") => precision.rounding = Rounding::Up,
+            (Special::Roundmode, b"d") => precision.rounding = Rounding::Down,
+            (Special::Roundmode, b"a") => precision.rounding = Rounding::Away,
+            (Special::Prec, b"half") => precision.bits = 11,
+            (Special::Prec, b"single") => precision.bits = 24,
+            (Special::Prec, b"double") => precision.bits = 53,
+            (Special::Prec, b"quad") => precision.bits = 113,
+            (Special::Prec, b"oct") => precision.bits = 237,
+            (Special::Prec, _) if (1.0..(MAX_BITS / 4) as f64).contains(&asked) => precision.bits = asked as usize,
+            _ => self.warn(format_args!("`{}` is not a value for {}, and is ignored", show(&text), changed.name())),
+        }
+        PRECISION.set(Some(precision));
+    }
+}

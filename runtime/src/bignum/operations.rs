@@ -1,0 +1,198 @@
+//! The builtins that stand in for arithmetic under `--bignum`.
+
+use dashu_float::round::mode::Zero;
+use dashu_float::{Context, Repr};
+use dashu_int::IBig;
+
+use super::exact::{Exact, MAX_BITS, Precision};
+use super::{COUNTER_BASES, OF_CONSTANTS, precision, text};
+use crate::builtins::Builtin;
+use crate::compare::Relation;
+use crate::value::{Scratch, Str, Val};
+use crate::{Result, Runtime, fatal, number};
+
+/// Bits beyond `PREC` that the library computes, so that its result can be rounded once more.
+const GUARD: usize = 64;
+
+fn too_large() -> crate::Stop {
+    fatal!("an integer may have {MAX_BITS} bits at most")
+}
+
+/// What the library's `function` gives at the present precision, or `None` if that is not finite.
+fn by_library(
+    operands: &[Exact],
+    function: impl FnOnce(Context<Zero>, &[Repr<2>]) -> dashu_float::FpResult<dashu_float::FBig<Zero, 2>>,
+) -> Option<Exact> {
+    let operands: Vec<Repr<2>> =
+        operands.iter().map(|operand| Repr::new(operand.mantissa.clone(), operand.exponent)).collect();
+    let result = function(Context::new(precision().bits + GUARD), &operands).ok()?.value().into_repr();
+    let (mantissa, exponent) = result.is_finite().then(|| result.into_parts())?;
+    Some(Exact::float(mantissa, exponent).rounded(precision()))
+}
+
+fn power(base: &Exact, exponent: &Exact, precision: Precision) -> Result<Option<Exact>> {
+    let count = (exponent.is_whole() && exponent.magnitude() < 62)
+        .then(|| i64::try_from(exponent.truncated().mantissa).ok())
+        .flatten();
+    let is_integer = base.is_integer && exponent.is_integer && !exponent.is_negative();
+    let bits = count.map(|count| (count.unsigned_abs() as usize).saturating_mul(base.bits().saturating_sub(1)));
+    Ok(match count {
+        _ if base.is_zero() && !exponent.is_zero() => (!exponent.is_negative()).then(|| base.clone()),
+        _ if is_integer && base.bits() > 1 && bits.is_none_or(|bits| bits > MAX_BITS) => return Err(too_large()),
+        Some(count) if is_integer => Some(Exact::integer(base.mantissa.pow(count as usize))),
+        Some(count) if bits < Some(MAX_BITS / 256) && count.unsigned_abs() < 1 << 31 => {
+            let exact = Exact::float(
+                base.mantissa.pow(count.unsigned_abs() as usize),
+                base.exponent * count.unsigned_abs() as isize,
+            );
+            Some(if count < 0 {
+                Exact::float(IBig::ONE, 0).divided(&exact, precision)
+            } else {
+                exact.rounded(precision)
+            })
+        }
+        _ if base.is_negative() && !exponent.is_whole() => None,
+        _ => {
+            let size = by_library(
+                &[if base.is_negative() { base.negated() } else { base.clone() }, exponent.clone()],
+                |context, x| context.powf(&x[0], &x[1], None),
+            );
+            size.map(|size| {
+                if base.is_negative() && exponent.mantissa.trailing_zeros() == Some(0) && exponent.exponent == 0 {
+                    size.negated()
+                } else {
+                    size
+                }
+            })
+        }
+    })
+}
+
+/// `operator` is the byte that spells it.
+pub fn arithmetic(rt: &mut Runtime, scratch: &mut Scratch, operator: usize, left: Val, right: Val) -> Result<Val> {
+    let (operator, precision, operands) =
+        (operator as u8, precision(), Exact::from_value(left).zip(Exact::from_value(right)));
+    let exact = match (operator, &operands) {
+        (_, None) => None,
+        (b'/' | b'%', Some((_, right))) if right.is_zero() => None,
+        (b'*', Some((left, right))) if left.bits() + right.bits() > MAX_BITS => return Err(too_large()),
+        (b'+', Some((left, right))) => Some(left.plus(right, precision)),
+        (b'-', Some((left, right))) => Some(left.plus(&right.negated(), precision)),
+        (b'*', Some((left, right))) => Some(left.times(right, precision)),
+        (b'/', Some((left, right))) => Some(left.divided(right, precision)),
+        (b'%', Some((left, right))) => Some(left.remainder(right, precision)),
+        (_, Some((left, right))) => power(left, right, precision)?,
+    };
+    if let Some(exact) = exact {
+        return Ok(exact.to_value(scratch));
+    }
+    // What is not finite, and division by zero, are as they are with doubles.
+    let (left, right) = (left.to_number(), right.to_number());
+    Ok(Val::number(match operator {
+        b'+' => left + right,
+        b'-' => left - right,
+        b'*' => left * right,
+        b'/' => crate::builtins::math::divide(rt, left, right)?,
+        b'%' => crate::builtins::math::remainder(rt, left, right)?,
+        _ => number::power(left, right),
+    }))
+}
+
+/// Unary plus, or minus.
+pub fn sign(_: &mut Runtime, scratch: &mut Scratch, negate: bool, value: Val) -> Val {
+    match Exact::from_value(value).filter(|exact| !exact.is_zero()) {
+        Some(exact) => if negate { exact.negated() } else { exact }.to_value(scratch),
+        None => Val::number(if negate { -value.to_number() } else { value.to_number() }),
+    }
+}
+
+/// A number in the program, which the lexer read as `double`.
+pub fn constant(_: &mut Runtime, scratch: &mut Scratch, written: Str, double: f64) -> Val {
+    text::parse(&written, true, OF_CONSTANTS.get().unwrap_or(precision()))
+        .map_or(double.into(), |exact| exact.to_value(scratch))
+}
+
+/// `NR` or `FNR`, by its position among the globals.
+pub fn counter(rt: &mut Runtime, scratch: &mut Scratch, special: usize) -> Val {
+    let count = IBig::from(rt.global(special).get().to_number() as i64);
+    COUNTER_BASES.with_borrow(|bases| Exact::integer(&bases[special] + count)).to_value(scratch)
+}
+
+/// `relation` is the number of a [`Relation`].
+pub fn compare(rt: &mut Runtime, relation: usize, left: Val, right: Val) -> bool {
+    match left.numeric().and(right.numeric()) {
+        Some(_) => Relation::ALL[relation].holds(super::order(left, right)),
+        None => rt.relate(Relation::ALL[relation], left, right),
+    }
+}
+
+/// Whether [`function`] stands in for `builtin`.
+pub fn has_big_form(builtin: Builtin) -> bool {
+    use Builtin::{And, Atan2, Compl, Cos, Exp, Int, Log, Lshift, Or, Rshift, Sin, Sqrt, Strtonum, Xor};
+    matches!(builtin, Int | Sqrt | Exp | Log | Sin | Cos | Atan2 | And | Or | Xor | Compl | Lshift | Rshift | Strtonum)
+}
+
+fn bitwise(builtin: Builtin, operands: &[Exact]) -> Result<Option<Exact>> {
+    if operands.iter().any(Exact::is_negative) {
+        return Ok(None);
+    }
+    let mut integers = operands.iter().map(|operand| operand.truncated().mantissa);
+    let first = integers.next().unwrap_or_default();
+    let count = |count: IBig| usize::try_from(count).unwrap_or(usize::MAX);
+    let all = integers.try_fold(first, |all, next| match builtin {
+        Builtin::And => Ok(all & next),
+        Builtin::Or => Ok(all | next),
+        Builtin::Xor => Ok(all ^ next),
+        Builtin::Rshift => Ok(all >> count(next)),
+        _ => Some(count(next)).filter(|&count| count <= MAX_BITS).map(|count| all << count).ok_or_else(too_large),
+    })?;
+    Ok(Some(Exact::integer(if builtin == Builtin::Compl { !all } else { all })))
+}
+
+/// `builtin` is its position in [`Builtin::ALL`].
+pub fn function(rt: &mut Runtime, scratch: &mut Scratch, builtin: usize, arguments: &[Val]) -> Result<Val> {
+    let builtin = Builtin::ALL[builtin];
+    let operands: Option<Vec<Exact>> = arguments.iter().map(|&argument| Exact::from_value(argument)).collect();
+    let exact = match (builtin, operands.as_deref()) {
+        (Builtin::Strtonum, _) if let Some(written) = arguments[0].as_text() => {
+            text::parse(&written, true, precision())
+        }
+        (_, None) => None,
+        (Builtin::Strtonum, Some([x])) => Some(x.clone()),
+        (Builtin::Int, Some([x])) => Some(x.truncated()),
+        (Builtin::Sqrt | Builtin::Log, Some([x])) if x.is_negative() || x.is_zero() => None,
+        (Builtin::Sqrt, Some([x])) => Some(x.square_root(precision())),
+        (Builtin::Exp, Some([x])) if x.magnitude() > 30 => None,
+        (Builtin::Exp, Some(all)) => by_library(all, |context, x| context.exp(&x[0], None)),
+        (Builtin::Log, Some(all)) => by_library(all, |context, x| context.ln(&x[0], None)),
+        (Builtin::Sin, Some(all)) => by_library(all, |context, x| context.sin(&x[0], None)),
+        (Builtin::Cos, Some(all)) => by_library(all, |context, x| context.cos(&x[0], None)),
+        // On the axis, the signs of zeros choose among 0, pi and -pi.
+        (Builtin::Atan2, Some([y, _])) if y.is_zero() => {
+            let angle = arguments[0].to_number().atan2(arguments[1].to_number());
+            let pi = (angle != 0.0)
+                .then(|| {
+                    by_library(&[Exact::integer(0), Exact::integer(-1)], |context, x| context.atan2(&x[0], &x[1], None))
+                })
+                .flatten();
+            pi.map(|pi| if angle < 0.0 { pi.negated() } else { pi })
+        }
+        (Builtin::Atan2, Some(all)) => by_library(all, |context, x| context.atan2(&x[0], &x[1], None)),
+        (_, Some(all)) => bitwise(builtin, all)?,
+    };
+    match exact {
+        Some(exact) => Ok(exact.to_value(scratch)),
+        // The ordinary builtin has the special values, the warnings and the errors.
+        None => crate::builtins::call_builtin(rt, builtin, arguments).map(|result| result.get().to_number().into()),
+    }
+}
+
+/// The whole quotient and the remainder, unless the divisor is zero or either is not finite.
+pub fn divide_whole(dividend: Val, divisor: Val) -> Option<[crate::value::Value; 2]> {
+    let [dividend, divisor] = [dividend, divisor].map(|value| Some(Exact::from_value(value)?.truncated().mantissa));
+    let (dividend, divisor) = (dividend?, divisor.filter(|divisor| !divisor.is_zero())?);
+    Some(
+        [&dividend / &divisor, dividend % divisor]
+            .map(|part| crate::value::Value::new(Exact::integer(part).to_value(&mut Scratch::default()))),
+    )
+}

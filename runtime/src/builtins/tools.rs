@@ -1,0 +1,56 @@
+//! What `--lint` and `--profile` add to a program. Without them, none of this is called.
+
+use super::abi::Any;
+use crate::array::Arr;
+use crate::value::{Str, Unpacked, Val};
+use crate::variables::Special;
+use crate::{Result, Runtime, Stop};
+
+/// What is wrong with a value, for [`lint`].
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Suspicion {
+    Unset,
+    NotNumber,
+    NotText,
+    /// It is text that is no number, and so is the other operand.
+    BothText,
+}
+
+impl Suspicion {
+    const ALL: [Suspicion; 4] = [Suspicion::Unset, Suspicion::NotNumber, Suspicion::NotText, Suspicion::BothText];
+}
+
+/// Shows the program's note at this position, if `LINT` asks for warnings and it has not been shown.
+fn show_note(rt: &mut Runtime, note: usize) -> Result<()> {
+    let setting = rt.special_bytes(Special::Lint);
+    if !rt.special(Special::Lint).is_true() || setting == b"invalid" || !rt.mark_warned(format!("note {note}")) {
+        return Ok(());
+    }
+    rt.flush_before_message();
+    rt.host().show_note(note);
+    if setting == b"fatal" { Err(Stop::Fatal("lint warnings are fatal".to_owned())) } else { Ok(()) }
+}
+
+/// `suspicion` is the number of a [`Suspicion`].
+pub fn lint(rt: &mut Runtime, note: usize, suspicion: usize, Any(value): Any, other: Option<Val>) -> Result<()> {
+    let is_word = |value: Val| value.as_text().is_some() && value.numeric().is_none();
+    let is_borne_out = match Suspicion::ALL[suspicion] {
+        Suspicion::Unset => {
+            matches!(value.unpack(), Unpacked::Unset | Unpacked::Untyped) || value == Str::missing_field().into()
+        }
+        Suspicion::NotNumber => is_word(value),
+        Suspicion::NotText => matches!(value.unpack(), Unpacked::Number(_) | Unpacked::Big),
+        Suspicion::BothText => is_word(value) && other.is_some_and(is_word),
+    };
+    if is_borne_out { show_note(rt, note) } else { Ok(()) }
+}
+
+/// Comes before a `delete` of an element.
+pub fn lint_delete(rt: &mut Runtime, note: usize, array: Arr, subscripts: &[Val]) -> Result<()> {
+    if array.get(&rt.key_of(subscripts)).is_none() { show_note(rt, note) } else { Ok(()) }
+}
+
+/// Counts a run of what starts at this offset in the program's text.
+pub fn count(rt: &mut Runtime, offset: usize) {
+    *rt.counts.entry(offset).or_default() += 1;
+}

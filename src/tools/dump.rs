@@ -1,0 +1,25 @@
+//! `--dump-variables`: the last value of each global, by name.
+
+use jitawk_runtime::Runtime;
+use jitawk_runtime::value::{Scratch, TextKind, Unpacked};
+
+pub fn variables(rt: &mut Runtime) -> Vec<u8> {
+    rt.update_field_count();
+    let mut named: Vec<(&String, usize)> =
+        rt.symbols.globals.iter().zip(0..).filter(|(name, _)| !name.is_empty()).collect();
+    named.sort();
+    let line = |(name, index): (&String, usize)| {
+        let value = rt.global(index).get();
+        let shown = match value.unpack() {
+            Unpacked::Array(array) => format!("array, {} elements", array.len()).into(),
+            Unpacked::Untyped => "untyped variable".into(),
+            Unpacked::Unset => "uninitialized scalar".into(),
+            Unpacked::Text(text) if text.kind() == TextKind::Regex => [b"@/", &*text, b"/"].concat(),
+            Unpacked::Text(text) => super::quoted(&text),
+            Unpacked::Number(number) if number.is_finite() && number.fract() != 0.0 => number.to_string().into(),
+            _ => rt.to_text(value, &mut Scratch::default()).to_vec(),
+        };
+        [name.as_bytes(), b": ", &shown, b"\n"].concat()
+    };
+    named.into_iter().flat_map(line).collect()
+}

@@ -1,0 +1,80 @@
+//! Puts out lines: the margin for counts, the indentation, and the comments that belong there.
+//!
+//! Comments are not in the tree. They are taken from a list in the order of the text, each as soon
+//! as the printing passes its place.
+
+use std::collections::HashMap;
+
+use crate::syntax::{Sources, Span};
+
+pub struct Lines<'a> {
+    pub sources: &'a Sources,
+    pub out: Vec<u8>,
+    pub depth: usize,
+    /// The comments of the current rule or function that are still to come.
+    pub comments: &'a [Span],
+    /// For a profile: how often what starts at each offset ran.
+    pub counts: Option<&'a HashMap<usize, u64>>,
+}
+
+impl Lines<'_> {
+    pub fn count(&self, offset: usize) -> Option<u64> {
+        self.counts?.get(&offset).copied()
+    }
+
+    /// Starts a line, with the count of what starts at `counted`.
+    pub fn begin(&mut self, counted: Option<usize>) {
+        let count = counted.and_then(|offset| self.count(offset));
+        match count {
+            Some(count) => self.out.extend(format!("{count:6}  ").bytes()),
+            None => self.out.extend(self.counts.map(|_| b'\t')),
+        }
+        self.out.extend(std::iter::repeat_n(b'\t', self.depth));
+    }
+
+    pub fn put(&mut self, text: impl AsRef<[u8]>) {
+        self.out.extend(text.as_ref());
+    }
+
+    pub fn whole(&mut self, text: impl AsRef<[u8]>) {
+        self.begin(None);
+        self.put(text);
+        self.put("\n");
+    }
+
+    fn follows_code(&self, comment: Span) -> bool {
+        let line = self.sources.line_span(self.sources.line(comment));
+        !self.sources.text(Span { start: line.start, end: comment.start }).trim_ascii().is_empty()
+    }
+
+    /// Ends a line, with the next comment if that comes before `next` and followed code on its line.
+    pub fn end(&mut self, next: usize) {
+        if let Some(&comment) =
+            self.comments.first().filter(|comment| comment.start < next && self.follows_code(**comment))
+        {
+            self.comments = &self.comments[1..];
+            self.put("\t");
+            self.put(self.sources.text(comment));
+        }
+        self.put("\n");
+    }
+
+    /// Whether nothing but blank lines lies between two comments.
+    pub fn is_gap(&self, first: Span, second: Span) -> bool {
+        self.sources.line(second) > self.sources.line(first) + 1
+            && self.sources.text(Span { start: first.end, end: second.start }).trim_ascii().is_empty()
+    }
+
+    /// Puts each comment that comes before `next` on a line of its own. Returns whether there was one.
+    pub fn comments_before(&mut self, next: usize) -> bool {
+        let (due, rest) = self.comments.split_at(self.comments.partition_point(|comment| comment.start < next));
+        self.comments = rest;
+        for (position, &comment) in due.iter().enumerate() {
+            if position > 0 && self.is_gap(due[position - 1], comment) {
+                self.put("\n");
+            }
+            self.whole(self.sources.text(comment));
+        }
+        !due.is_empty()
+    }
+}

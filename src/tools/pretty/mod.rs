@@ -1,0 +1,182 @@
+//! `--pretty-print` and `--profile`: the program in gawk's layout, with its comments.
+//!
+//! Rules come by kind, then functions by name. Included files are written out in place.
+
+mod expressions;
+mod lines;
+mod statements;
+
+use std::collections::HashMap;
+
+use crate::syntax::ast::{Function, Program, Rule, When};
+use crate::syntax::{Sources, Span};
+use lines::Lines;
+
+struct Printer<'a> {
+    program: &'a Program,
+    lines: Lines<'a>,
+    /// Where each rule and function ends, in order.
+    ends: Vec<usize>,
+    /// Where the comments at the top of the program end.
+    header_end: usize,
+    namespace: &'a str,
+}
+
+/// With `counts`, this is a profile.
+pub fn print(program: &Program, sources: &Sources, counts: Option<&HashMap<usize, u64>>) -> Vec<u8> {
+    let spans =
+        || program.rules.iter().map(|rule| rule.span).chain(program.functions.iter().map(|function| function.span));
+    let mut ends: Vec<usize> = spans().map(|span| span.end).collect();
+    ends.sort_unstable();
+    let lines = Lines { sources, out: Vec::new(), depth: 0, comments: &[], counts };
+    let mut printer = Printer { program, lines, ends, header_end: 0, namespace: "" };
+    printer.header(spans().min().unwrap_or(Span { start: usize::MAX, end: usize::MAX }));
+    for when in [When::Begin, When::BeginFile, When::Record, When::EndFile, When::End] {
+        for (position, rule) in program.rules.iter().filter(|rule| rule.when == when).enumerate() {
+            let title = if when == When::Record { "Rule(s)".to_owned() } else { format!("{} rule(s)", when.name()) };
+            printer.section(&title, position);
+            printer.rule(rule);
+        }
+    }
+    let mut functions: Vec<&Function> = program.functions.iter().collect();
+    functions.sort_by_key(|function| (function.name.contains("::"), &function.name));
+    for (position, function) in functions.into_iter().enumerate() {
+        printer.section("Functions, listed alphabetically", position);
+        printer.function(function);
+    }
+    printer.take_comments(Span { start: usize::MAX, end: usize::MAX });
+    if !printer.lines.comments.is_empty() {
+        printer.separate();
+        printer.lines.comments_before(usize::MAX);
+    }
+    printer.lines.out
+}
+
+impl<'a> Printer<'a> {
+    fn separate(&mut self) {
+        if !self.lines.out.is_empty() && !self.lines.out.ends_with(b"\n\n") {
+            self.lines.put("\n");
+        }
+    }
+
+    fn section(&mut self, title: &str, position: usize) {
+        if position == 0 && self.lines.counts.is_some() {
+            self.separate();
+            self.lines.whole(format!("# {title}"));
+        }
+    }
+
+    /// Comments that open the file stay at its top. Before a function, those after the last blank
+    /// line are the function's own.
+    fn header(&mut self, first: Span) {
+        let limit = self.program.namespaces.first().map_or(first.start, |(_, span)| span.start.min(first.start));
+        let mut leading =
+            &self.program.comments[..self.program.comments.partition_point(|comment| comment.start < limit)];
+        let touches = |comment: &Span| self.lines.sources.line(*comment) + 1 == self.lines.sources.line(first);
+        if self.program.functions.iter().any(|function| function.span == first) && leading.last().is_some_and(touches) {
+            leading = &leading[..leading
+                .windows(2)
+                .rposition(|pair| self.lines.is_gap(pair[0], pair[1]))
+                .map_or(leading.len(), |gap| gap + 1)];
+        }
+        if let Some(last) = leading.last().filter(|_| leading[0].start == 0) {
+            (self.lines.comments, self.header_end) = (leading, last.end);
+            self.lines.comments_before(usize::MAX);
+        }
+        for name in &self.program.extensions {
+            self.separate();
+            self.lines.whole(format!("@load \"{name}\""));
+        }
+    }
+
+    /// Makes the comments from the end of the item before, through `item`, the ones to come.
+    fn take_comments(&mut self, item: Span) -> usize {
+        let before = self.ends[..self.ends.partition_point(|&end| end <= item.start)].last();
+        let (start, all) = (before.copied().unwrap_or(0).max(self.header_end), &self.program.comments);
+        self.lines.comments = &all[all.partition_point(|comment| comment.start < start)
+            ..all.partition_point(|comment| comment.start < item.end)];
+        start
+    }
+
+    /// Writes the `@namespace` lines that come before `item`, and leaves its own comments to come.
+    fn enter(&mut self, item: Span, namespace: &'a str) {
+        let start = self.take_comments(item);
+        let directives = self.program.namespaces.iter().filter(|(_, span)| (start..item.start).contains(&span.start));
+        let has_comment = |span: &Span| {
+            self.lines
+                .comments
+                .iter()
+                .any(|comment| self.lines.sources.line(*comment) == self.lines.sources.line(*span))
+        };
+        let directives: Vec<_> = directives.filter(|(_, span)| has_comment(span)).collect();
+        for (name, span) in directives {
+            self.separate();
+            if self.lines.comments_before(span.start) {
+                self.separate();
+            }
+            self.directive(name, item.start);
+        }
+        if self.namespace != namespace {
+            self.directive(namespace, 0);
+        }
+    }
+
+    fn directive(&mut self, namespace: &'a str, next: usize) {
+        self.separate();
+        self.lines.begin(None);
+        self.lines.put(format!("@namespace \"{}\"", if namespace.is_empty() { "awk" } else { namespace }));
+        self.lines.end(next);
+        self.namespace = namespace;
+    }
+
+    fn rule(&mut self, rule: &'a Rule) {
+        self.enter(rule.span, &rule.namespace);
+        self.separate();
+        if self.lines.comments_before(rule.span.start) {
+            self.separate();
+        }
+        let (lines, has_pattern) = (&mut self.lines, !rule.patterns.is_empty());
+        lines.begin((rule.when == When::Record).then_some(rule.span.start));
+        lines.put(if rule.when == When::Record {
+            expressions::list(lines.sources, &rule.patterns, ", ")
+        } else {
+            rule.when.name().into()
+        });
+        lines.put(if has_pattern || rule.when != When::Record { " " } else { "" });
+        match &rule.action {
+            Some(action) => lines.braced(action, has_pattern, rule.span.end),
+            None => {
+                lines.put("{");
+                lines.end(rule.span.end);
+                lines.depth = 1;
+                lines.comments_before(rule.span.end);
+                lines.whole("print");
+                lines.depth = 0;
+                lines.begin(None);
+                lines.put("}");
+            }
+        }
+        lines.put("\n");
+    }
+
+    fn function(&mut self, function: &'a Function) {
+        self.enter(function.span, &function.namespace);
+        let lines = &mut self.lines;
+        lines.put("\n");
+        lines.comments_before(function.span.start);
+        lines.begin(Some(function.body.span.start));
+        lines.put(
+            [
+                b"function ",
+                lines.sources.text(function.name_span),
+                b"(",
+                function.parameters.join(", ").as_bytes(),
+                b")\n",
+            ]
+            .concat(),
+        );
+        lines.begin(None);
+        lines.braced(&function.body, false, function.span.end);
+        lines.put("\n");
+    }
+}

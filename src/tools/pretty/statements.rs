@@ -1,0 +1,155 @@
+//! Writes statements. Every body gets braces.
+
+use super::expressions::{self, list};
+use super::lines::Lines;
+use crate::syntax::ast::{Expr, ExprKind, Stmt, StmtKind};
+
+/// The statements of a body, without the braces of any block among them.
+fn flattened(body: &[Stmt]) -> Vec<&Stmt> {
+    body.iter()
+        .flat_map(|stmt| if let StmtKind::Block(inner) = &stmt.kind { flattened(inner) } else { vec![stmt] })
+        .collect()
+}
+
+impl Lines<'_> {
+    fn text(&self, expr: &Expr) -> Vec<u8> {
+        expressions::text(self.sources, expr)
+    }
+
+    /// Ends the current line, and writes `body` indented. It runs up to the offset `end`.
+    pub fn indented(&mut self, body: &[Stmt], end: usize) {
+        let body = flattened(body);
+        let start = |position: usize| body.get(position).map_or(end, |stmt| stmt.span.start);
+        self.end(start(0));
+        self.depth += 1;
+        for (position, stmt) in body.iter().enumerate() {
+            self.comments_before(stmt.span.start);
+            self.statement(stmt, start(position + 1));
+        }
+        self.comments_before(end);
+        self.depth -= 1;
+    }
+
+    /// Opens a brace on the current line, and leaves the line of the closing one open. With `counted`,
+    /// a profile shows after the brace how often the body ran.
+    pub fn braced(&mut self, body: &Stmt, counted: bool, next: usize) {
+        self.put("{");
+        if let Some(count) = self.count(body.span.start).filter(|_| counted) {
+            self.put(format!(" # {count}"));
+        }
+        // A comment after a body without braces stays with that body, if it is on the same line.
+        let line_end = self
+            .sources
+            .line_span(self.sources.line(crate::syntax::Span { start: body.span.end, end: body.span.end }))
+            .end;
+        self.indented(
+            std::slice::from_ref(body),
+            if let StmtKind::Block(_) = body.kind { body.span.end } else { line_end.min(next) },
+        );
+        self.begin(None);
+        self.put("}");
+    }
+
+    fn heading(&mut self, keyword: &str, inside: &[u8]) {
+        self.put([keyword.as_bytes(), b" (", inside, b") "].concat());
+    }
+
+    /// `next` is where whatever follows the statement starts.
+    fn statement(&mut self, stmt: &Stmt, next: usize) {
+        // A loop is counted by its passes.
+        let counted = match &stmt.kind {
+            StmtKind::While(_, body)
+            | StmtKind::Do(body, _)
+            | StmtKind::For { body, .. }
+            | StmtKind::ForIn { body, .. } => body,
+            _ => stmt,
+        };
+        self.begin(Some(counted.span.start));
+        match &stmt.kind {
+            StmtKind::If(..) => self.conditional(stmt, next),
+            StmtKind::While(condition, body) => {
+                self.heading("while", &self.text(condition));
+                self.braced(body, false, next);
+            }
+            StmtKind::Do(body, condition) => {
+                self.put("do ");
+                self.braced(body, false, condition.span.start);
+                self.put([b" while (", &self.text(condition)[..], b")"].concat());
+            }
+            StmtKind::For { start, condition, step, body } => {
+                let [start, step] = [start, step].map(|part| part.as_ref().map(|part| self.simple(part)));
+                let parts = [start, condition.as_ref().map(|condition| self.text(condition)), step];
+                self.heading(
+                    "for",
+                    &if parts.iter().all(Option::is_none) {
+                        b";;".to_vec()
+                    } else {
+                        parts.map(Option::unwrap_or_default).join(&b"; "[..])
+                    },
+                );
+                self.braced(body, false, next);
+            }
+            StmtKind::ForIn { key, array, body } => {
+                self.heading("for", &[self.text(key), self.text(array)].join(&b" in "[..]));
+                self.braced(body, false, next);
+            }
+            StmtKind::Switch(subject, cases) => {
+                let start = |position: usize| cases.get(position).map_or(stmt.span.end, |case| case.span.start);
+                self.heading("switch", &self.text(subject));
+                self.put("{");
+                self.end(start(0));
+                self.comments_before(start(0));
+                for (position, case) in cases.iter().enumerate() {
+                    self.begin(Some(case.span.start));
+                    self.put(
+                        case.label
+                            .as_ref()
+                            .map_or(b"default:".to_vec(), |label| [b"case ", &self.text(label)[..], b":"].concat()),
+                    );
+                    self.indented(&case.body, start(position + 1));
+                }
+                return self.whole("}");
+            }
+            _ => self.put(self.simple(stmt)),
+        }
+        self.end(next);
+    }
+
+    fn conditional(&mut self, stmt: &Stmt, next: usize) {
+        let StmtKind::If(condition, then, otherwise) = &stmt.kind else { return self.braced(stmt, true, next) };
+        self.heading("if", &self.text(condition));
+        self.braced(then, true, otherwise.as_ref().map_or(next, |otherwise| otherwise.span.start));
+        if let Some(otherwise) = otherwise {
+            self.put(" else ");
+            self.conditional(otherwise, next);
+        }
+    }
+
+    fn simple(&self, stmt: &Stmt) -> Vec<u8> {
+        let with = |keyword: &str, operand: Option<&Expr>| {
+            operand.map_or(keyword.into(), |operand| [keyword.as_bytes(), &self.text(operand)].join(&b' '))
+        };
+        match &stmt.kind {
+            StmtKind::Print { formatted, items, to } => {
+                let (keyword, all) =
+                    (if *formatted { &b"printf"[..] } else { b"print" }, list(self.sources, items, ", "));
+                let mut text = match &items[..] {
+                    [] => keyword.to_vec(),
+                    [Expr { kind: ExprKind::Group(_), .. }] if to.is_some() => [keyword, &all].concat(),
+                    _ if to.is_some() || items.iter().any(expressions::looks_redirected) => {
+                        [keyword, b"(", &all, b")"].concat()
+                    }
+                    _ => [keyword, &all].join(&b' '),
+                };
+                to.iter()
+                    .for_each(|(how, name)| text.extend([expressions::redirection(*how), &self.text(name)].concat()));
+                text
+            }
+            StmtKind::Expr(expr) => self.text(expr),
+            StmtKind::Delete(target) => with("delete", Some(target)),
+            StmtKind::Exit(status) => with("exit", status.as_ref()),
+            StmtKind::Return(value) => with("return", value.as_ref()),
+            _ => self.sources.text(stmt.span).to_vec(),
+        }
+    }
+}
