@@ -46,9 +46,9 @@ fn answer(text: impl AsRef<[u8]>) -> i32 {
 /// `ends_process`, the run's memory is left for the system to take back.
 pub fn run(arguments: Vec<Vec<u8>>, ends_process: bool) -> i32 {
     match cli::parse(arguments) {
-        Ok(cli::Request::Run(settings)) => {
-            engine::stack::on_large_stack(|stack| engine::run(&cli::Settings { ends_process, ..*settings }, stack))
-        }
+        Ok(cli::Request::Run(settings)) => engine::stack::on_large_stack(engine::stack::FOR_THE_PROGRAM, |stack| {
+            engine::run(&cli::Settings { ends_process, ..*settings }, stack)
+        }),
         Ok(cli::Request::Print(text)) => answer(text),
         Err(problem) => {
             complain(format_args!("jitawk: error: {}", problem.message));

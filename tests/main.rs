@@ -1,5 +1,7 @@
 //! Tests of the real binary. They share one executable, to keep builds quick.
 
+#[cfg(target_os = "linux")]
+mod faults;
 mod generated;
 mod inference;
 mod network;
@@ -8,6 +10,14 @@ mod tables;
 mod transcripts;
 
 fn main() {
-    let trials = [transcripts::trials(), inference::trials(), generated::trials(), network::trials(), tables::trials()];
+    let trials = [
+        #[cfg(target_os = "linux")]
+        faults::trials(),
+        transcripts::trials(),
+        inference::trials(),
+        generated::trials(),
+        network::trials(),
+        tables::trials(),
+    ];
     libtest_mimic::run(&libtest_mimic::Arguments::from_args(), trials.into_iter().flatten().collect()).exit();
 }

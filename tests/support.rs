@@ -62,7 +62,7 @@ pub fn files(folder: &str, extension: &str) -> Vec<(String, String)> {
 /// A trial for each of the named functions, which fail by panicking.
 macro_rules! trials {
     ($module:literal: $($test:ident),*) => {
-        vec![$(libtest_mimic::Trial::test(concat!($module, "::", stringify!($test)), || Ok::<(), _>($test()))),*]
+        vec![$(libtest_mimic::Trial::test(concat!($module, "::", stringify!($test)), || { $test(); Ok(()) })),*]
     };
 }
 

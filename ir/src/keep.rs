@@ -87,48 +87,58 @@ impl Context {
             block.insts.iter().for_each(|inst| inst.op.each_operand(|temp| uses_left[temp.index()] += 1));
             block.exit.operand().into_iter().for_each(|temp| uses_left[temp.index()] += 1);
         }
-        let mut live: Vec<(Temp, Source)> = Vec::new();
-        let mut endangered = Vec::new();
-        // What parameters of blocks not yet reached will borrow from.
-        let mut awaited: Vec<(Temp, Source)> = Vec::new();
+        // What each temporary borrows from, and those that may still be used. Raw ones are listed
+        // apart, so that a long row of plain reads costs nothing.
+        let mut sources: Vec<Vec<Source>> = vec![Vec::new(); function.types.len()];
+        let (mut live, mut live_raw, mut endangered) = (Vec::new(), Vec::new(), Vec::new());
         for block in &function.blocks {
-            live.extend(awaited.extract_if(.., |(temp, _)| block.parameter == Some(*temp)));
+            live.extend(block.parameter);
             for inst in &block.insts {
-                let mut sources = own_sources(function, inst);
-                if matches!(inst.op, Op::Builtin(builtin, ..) if builtin.effects().has(Effects::FROM_OPERANDS)) {
-                    inst.op.each_operand(|operand| sources.extend(sources_of(&live, operand)));
+                let effects =
+                    if let Op::Builtin(builtin, ..) = inst.op { builtin.effects() } else { Effects::READS_FIRST };
+                let mut own = own_sources(function, inst);
+                if effects.has(Effects::FROM_OPERANDS) {
+                    inst.op.each_operand(|operand| own.extend(&sources[operand.index()]));
                 }
-                let reads_first =
-                    !matches!(inst.op, Op::Builtin(builtin, ..) if !builtin.effects().has(Effects::READS_FIRST));
-                inst.op.each_operand(|temp| uses_left[temp.index()] -= 1);
-                if reads_first {
-                    live.retain(|(temp, _)| uses_left[temp.index()] > 0);
+                let use_up = |uses_left: &mut [u32]| inst.op.each_operand(|temp| uses_left[temp.index()] -= 1);
+                if effects.has(Effects::READS_FIRST) {
+                    use_up(&mut uses_left);
                 }
-                let known = endangered.len();
-                endangered
-                    .extend(live.iter().filter(|(_, source)| self.disturbs(&inst.op, *source)).map(|(temp, _)| *temp));
-                live.retain(|(temp, _)| uses_left[temp.index()] > 0 && !endangered[known..].contains(temp));
-                if uses_left[inst.result.index()] > 0 {
-                    live.extend(sources.into_iter().map(|source| (inst.result, source)));
+                let writes = match inst.op {
+                    Op::Builtin(..) => !effects.only_computes(),
+                    _ => matches!(inst.op, Op::Call(..)) || inst.op.written_place().is_some(),
+                };
+                let mut is_safe = |temp: &Temp| {
+                    let is_used = uses_left[temp.index()] > 0;
+                    let is_disturbed =
+                        is_used && sources[temp.index()].iter().any(|&source| self.disturbs(&inst.op, source));
+                    endangered.extend(is_disturbed.then_some(*temp));
+                    is_used && !is_disturbed
+                };
+                live_raw.retain(&mut is_safe);
+                if writes {
+                    live.retain(&mut is_safe);
                 }
+                if !effects.has(Effects::READS_FIRST) {
+                    use_up(&mut uses_left);
+                }
+                if !own.is_empty() {
+                    if matches!(own[0], Source::Place { raw: true, .. }) { &mut live_raw } else { &mut live }
+                        .push(inst.result);
+                }
+                sources[inst.result.index()] = own;
             }
             if let Exit::Jump(target, Some(argument)) = block.exit
-                && let Some(parameter) =
-                    function.block(target).parameter.filter(|parameter| uses_left[parameter.index()] > 0)
+                && let Some(parameter) = function.block(target).parameter
             {
-                awaited.extend(sources_of(&live, argument).map(|source| (parameter, source)));
+                let passed = sources[argument.index()].clone();
+                sources[parameter.index()].extend(passed);
             }
             block.exit.operand().into_iter().for_each(|temp| uses_left[temp.index()] -= 1);
-            live.retain(|(temp, _)| uses_left[temp.index()] > 0);
         }
         endangered.sort_unstable();
-        endangered.dedup();
         endangered
     }
-}
-
-fn sources_of(live: &[(Temp, Source)], temp: Temp) -> impl Iterator<Item = Source> {
-    live.iter().filter(move |(borrower, _)| *borrower == temp).map(|(_, source)| *source)
 }
 
 fn own_sources(function: &Function, inst: &Inst) -> Vec<Source> {

@@ -234,6 +234,10 @@ impl Runtime {
         if self.options.csv {
             self.set_procinfo("CSV", Value::new(1.0));
         }
+        if bignum::is_enabled() {
+            self.set_procinfo("prec_min", Value::new(*bignum::PRECISIONS.start()));
+            self.set_procinfo("prec_max", Value::new(*bignum::PRECISIONS.end()));
+        }
         self.set_procinfo("errno", Value::new(0.0));
         self.set_procinfo("argv", numbered(arguments.iter().map(Vec::as_slice)));
         let table = Value::new_array();

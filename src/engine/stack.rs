@@ -2,7 +2,8 @@
 
 use corosensei::stack::{DefaultStack, Stack as _};
 
-const LARGEST: usize = 2 << 30;
+/// Enough for a million calls in either tier. More would only make endless recursion end later.
+pub const FOR_THE_PROGRAM: usize = 1 << 30;
 const SMALLEST: usize = 1 << 20;
 
 #[derive(Clone, Copy)]
@@ -31,15 +32,16 @@ pub fn pointer() -> usize {
 }
 
 /// What `ulimit -v` allows, of which the stack takes only a share.
-fn address_space() -> usize {
+pub fn address_space() -> usize {
     let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
     // SAFETY: the pointer is to a live structure.
     unsafe { libc::getrlimit(libc::RLIMIT_AS, &raw mut limit) };
     usize::try_from(limit.rlim_cur).unwrap_or(usize::MAX)
 }
 
-pub fn on_large_stack<R>(run: impl FnOnce(Stack) -> R) -> R {
-    let sizes = std::iter::successors(Some(LARGEST.min(address_space() / 8)), |size| Some(size / 2));
+/// Runs `run` on a stack of `wanted` bytes, or as near to that as can be had.
+pub fn on_large_stack<R>(wanted: usize, run: impl FnOnce(Stack) -> R) -> R {
+    let sizes = std::iter::successors(Some(wanted.min(address_space() / 8)), |size| Some(size / 2));
     match sizes.take_while(|&size| size >= SMALLEST).find_map(|size| Some((DefaultStack::new(size).ok()?, size))) {
         Some((stack, size)) => {
             let bounds = Stack::below(stack.base().get(), size);

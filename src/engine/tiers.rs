@@ -18,6 +18,9 @@ const COST_OF_A_UNIT: u64 = 20_000;
 const COST_PER_COMPILED_INSTRUCTION: u64 = 1_000;
 const COST_PER_INFERRED_INSTRUCTION: u64 = 20;
 
+/// Compile time grows faster than the code does, so anything larger stays interpreted.
+const LARGEST_UNIT: u64 = 60_000;
+
 #[derive(Default)]
 struct Heat {
     work: Cell<u64>,
@@ -112,6 +115,7 @@ impl Tiers {
     fn is_hot(&self, heat: &Heat, share: u64) -> bool {
         let cost = || COST_OF_A_UNIT + COST_PER_COMPILED_INSTRUCTION * heat.size + self.setup_cost.get();
         self.enabled.get()
+            && heat.size <= LARGEST_UNIT
             && heat.work.get() >= self.fixed_threshold.unwrap_or_else(|| cost() * share * self.patience.get() / 64)
     }
 
@@ -166,10 +170,11 @@ impl Tiers {
         let is_warm = |callee: FunctionId| {
             let heat = &self.functions[callee.index()].whole;
             heat.code.get().is_some()
-                || heat.work.get()
-                    >= self
-                        .fixed_threshold
-                        .map_or(heat.size * COST_PER_COMPILED_INSTRUCTION * self.patience.get() / 128, |_| 1)
+                || heat.size <= LARGEST_UNIT
+                    && heat.work.get()
+                        >= self
+                            .fixed_threshold
+                            .map_or(heat.size * COST_PER_COMPILED_INSTRUCTION * self.patience.get() / 128, |_| 1)
         };
         if let Err(problem) = self.compile(program, rt, &[unit], &is_warm, None) {
             self.enabled.set(false);

@@ -37,6 +37,11 @@ const FIRST_OFFER: u64 = 8 * 1024;
 const LEAST_LEFT: u64 = 4 << 20;
 const LEAST_STREAMED: u64 = 1 << 20;
 const MOST_THREADS: usize = 256;
+/// A helper that recurses deeper than this allows abandons its chunk.
+const HELPER_STACK: usize = 64 << 20;
+const DEEPEST_NESTING: usize = 1000;
+/// What a thread may take of `ulimit -v`: its stack, and the C library's heap for it.
+const ADDRESS_SPACE_PER_THREAD: usize = 512 << 20;
 
 pub struct Driver<'a> {
     engine: &'a Engine,
@@ -89,6 +94,7 @@ impl<'a> Driver<'a> {
             {
                 Some("--bignum, --lint, --profile and --trace need one")
             }
+            () if self.tree.nesting > DEEPEST_NESTING => Some("the program is nested too deeply"),
             () if self.engine.program.traits.reflects => Some("variables can be reached by name, as through SYMTAB"),
             () if bodies.any(|body| body.any_expression(&reads_on))
                 || rules().flat_map(|rule| &rule.patterns).any(|pattern| pattern.any(&reads_on)) =>
@@ -140,8 +146,13 @@ impl<'a> Driver<'a> {
             .settings
             .threads
             .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
-            .min(MOST_THREADS);
-        match if threads > 1 { self.plan(rt) } else { Err("only one core is available".to_owned()) } {
+            .min(MOST_THREADS)
+            .min(stack::address_space() / ADDRESS_SPACE_PER_THREAD);
+        match if threads > 1 {
+            self.plan(rt)
+        } else {
+            Err("only one core is available, or too little address space".to_owned())
+        } {
             Ok((plan, _)) if plan.defers && !is_forced && !self.payoff.knows_serial_speed(read) => {}
             Ok((plan, boundary)) => self.run(rt, &plan, boundary, threads)?,
             Err(hindrance) => self.hindrance = Some(hindrance),
@@ -284,7 +295,7 @@ fn bytes_left(rt: &Runtime) -> Option<u64> {
 /// A helper thread's part.
 fn help(job: &Job<'_>, number: usize) {
     setup::choose_notation(job.settings);
-    stack::on_large_stack(|stack| {
+    stack::on_large_stack(HELPER_STACK, |stack| {
         // If this fails, so does the main thread's worker, which reports it.
         if let Ok(mut worker) = Worker::new(job, number, stack.limit) {
             while job.queue.wait_for_room() {

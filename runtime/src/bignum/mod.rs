@@ -2,7 +2,7 @@
 //!
 //! A program run this way is lowered to call the builtins here in place of its arithmetic, so other
 //! programs pay nothing. A big number is a value of its own kind, held as bytes as text is. A plain
-//! double still stands for a small integer, a zero, an infinity or a NaN.
+//! double still stands for a small integer, -0, an infinity or a NaN.
 
 mod exact;
 pub(crate) mod operations;
@@ -65,7 +65,7 @@ impl Exact {
     }
 
     fn to_value(&self, scratch: &mut Scratch) -> Val {
-        if self.is_zero() || (self.is_integer && self.bits() <= 53) || self.magnitude().unsigned_abs() > MAX_BITS {
+        if (self.is_integer && self.bits() <= 53) || self.magnitude().unsigned_abs() > MAX_BITS {
             return self.to_f64().into();
         }
         let out = scratch.start();
@@ -108,6 +108,9 @@ pub(crate) fn set_counter_base(counter: Special, value: Val) -> bool {
     base.is_some()
 }
 
+/// The least and the greatest `PREC`.
+pub(crate) const PRECISIONS: std::ops::RangeInclusive<f64> = 1.0..=(MAX_BITS / 4) as f64;
+
 impl Runtime {
     pub(crate) fn update_precision(&mut self, changed: Special) {
         let Some(mut precision) = PRECISION.get() else { return };
@@ -124,7 +127,7 @@ impl Runtime {
             (Special::Prec, b"double") => precision.bits = 53,
             (Special::Prec, b"quad") => precision.bits = 113,
             (Special::Prec, b"oct") => precision.bits = 237,
-            (Special::Prec, _) if (1.0..(MAX_BITS / 4) as f64).contains(&asked) => precision.bits = asked as usize,
+            (Special::Prec, _) if PRECISIONS.contains(&asked) => precision.bits = asked as usize,
             _ => self.warn(format_args!("`{}` is not a value for {}, and is ignored", show(&text), changed.name())),
         }
         PRECISION.set(Some(precision));

@@ -100,7 +100,7 @@ pub fn arithmetic(rt: &mut Runtime, scratch: &mut Scratch, operator: usize, left
 
 /// Unary plus, or minus.
 pub fn sign(_: &mut Runtime, scratch: &mut Scratch, negate: bool, value: Val) -> Val {
-    match Exact::from_value(value).filter(|exact| !exact.is_zero()) {
+    match Exact::from_value(value).filter(|exact| !exact.is_zero() || (!negate && !exact.is_integer)) {
         Some(exact) => if negate { exact.negated() } else { exact }.to_value(scratch),
         None => Val::number(if negate { -value.to_number() } else { value.to_number() }),
     }

@@ -89,7 +89,7 @@ pub fn toupper(rt: &mut Runtime, scratch: &mut Scratch, text: Str) -> Str {
 }
 
 pub fn strtonum(_: &mut Runtime, value: Val) -> f64 {
-    match value.as_text().as_deref().map(<[u8]>::trim_ascii_start) {
+    match value.as_text().as_deref() {
         Some(text @ [b'0', ..]) => number::parse_any_base(text).0,
         _ => value.to_number(),
     }

@@ -128,7 +128,7 @@ fn parse_general(text: &[u8], notation: Notation) -> (f64, bool) {
         (f64::INFINITY, if starts_with(b"infinity") { 8 } else { 3 })
     } else if words_count && starts_with(b"nan") {
         (f64::NAN, 3)
-    } else if notation.any_base && !signed {
+    } else if notation.any_base && (!signed || starts_with(b"0x")) {
         any_base(body, notation.point)
     } else if notation.posix && starts_with(b"0x") {
         hexadecimal(body)

@@ -33,6 +33,10 @@ pub struct Regex {
     engines: [OnceCell<Option<Engine>>; 8],
 }
 
+fn excerpt(source: &[u8]) -> String {
+    if source.len() > 200 { format!("{}...", show(&source[..60])) } else { show(source).into_owned() }
+}
+
 impl Regex {
     pub fn new(source: &[u8], dialect: Dialect) -> std::result::Result<Regex, String> {
         let parsed = syntax::parse(source, dialect)?;
@@ -76,9 +80,7 @@ impl Regex {
     fn build<'a>(&self, cell: &'a OnceCell<Option<Engine>>, translation: Translation) -> Result<&'a Engine> {
         let shortest = self.parsed.node.any(&|node| matches!(node, Node::Repeat { greedy: false, .. }));
         let engine = cell.get_or_init(|| Engine::new(translation.of(&self.parsed.node), shortest));
-        engine
-            .as_ref()
-            .ok_or_else(|| fatal!("the regex /{}/ is too big", show(&self.source[..self.source.len().min(60)])))
+        engine.as_ref().ok_or_else(|| fatal!("the regex /{}/ is too big", excerpt(&self.source)))
     }
 
     /// The engine for a text of which `is_ascii` tells, if asked.
@@ -125,7 +127,7 @@ impl Runtime {
             Some(regex) => regex,
             None => {
                 let regex = Regex::new(source, self.options.dialect);
-                let regex = regex.map_err(|problem| fatal!("invalid regex /{}/: {problem}", show(source)))?;
+                let regex = regex.map_err(|problem| fatal!("invalid regex /{}/: {problem}", excerpt(source)))?;
                 regex.warnings().for_each(|warning| self.warn_once(warning));
                 Rc::new(regex)
             }

@@ -163,7 +163,11 @@ impl Val {
     /// One too small for a double still counts as not zero.
     #[cold]
     fn big_as_double(self) -> f64 {
-        let double = self.as_big().and_then(|_| crate::bignum::Exact::from_value(self)).map(|exact| exact.to_f64());
+        let double = self
+            .as_big()
+            .and_then(|_| crate::bignum::Exact::from_value(self))
+            .filter(|exact| !exact.is_zero())
+            .map(|exact| exact.to_f64());
         double.map_or(0.0, |double| if double == 0.0 { f64::from_bits(1).copysign(double) } else { double })
     }
 

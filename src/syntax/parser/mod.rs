@@ -161,6 +161,7 @@ impl Parser<'_> {
     /// Counts one more level of nesting. The caller restores `depth`.
     fn descend(&mut self) -> Result<()> {
         self.depth += 1;
+        self.program.nesting = self.program.nesting.max(self.depth);
         if self.depth > self.context.max_depth {
             return Err(Diagnostic::error(
                 self.span,
