@@ -60,11 +60,28 @@ impl Drop for Compiler {
     }
 }
 
+/// Cranelift panics if the system refuses this, so it is tried on one page first.
+fn check_executable_memory() -> std::io::Result<()> {
+    let (protection, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
+    // SAFETY: the page is new, nothing else knows of it, and it is never read or run.
+    unsafe {
+        let page = libc::mmap(std::ptr::null_mut(), 1, protection, flags, -1, 0);
+        if page == libc::MAP_FAILED {
+            return Err(std::io::Error::last_os_error());
+        }
+        let refusal =
+            (libc::mprotect(page, 1, libc::PROT_READ | libc::PROT_EXEC) != 0).then(std::io::Error::last_os_error);
+        libc::munmap(page, 1);
+        refusal.map_or(Ok(()), Err)
+    }
+}
+
 impl Compiler {
     pub fn new(program: &Program, listing: Option<Listing>) -> Result<Compiler> {
         if target_lexicon::HOST.pointer_width() != Ok(target_lexicon::PointerWidth::U64) {
             return Err("only 64-bit processors are supported".into());
         }
+        check_executable_memory().map_err(|error| format!("memory cannot be made executable: {error}"))?;
         let mut flags = settings::builder();
         let verify = if cfg!(debug_assertions) { "true" } else { "false" };
         for (name, value) in
@@ -107,8 +124,8 @@ impl Compiler {
             entries.push(self.compile_unit(context, unit, &mut queue)?);
         }
         self.module.finalize_definitions().map_err(|error| error.to_string())?;
-        // SAFETY: every entry was built with this signature.
         let code = |id| {
+            // SAFETY: every entry was built with this signature.
             Code(unsafe {
                 std::mem::transmute::<*const u8, unsafe extern "C" fn(&mut _, _) -> _>(
                     self.module.get_finalized_function(id),

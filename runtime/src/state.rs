@@ -46,6 +46,8 @@ pub struct Options {
     /// Whether the program can read `RT`. If not, it is never set.
     pub keeps_terminator: bool,
     pub has_file_rules: bool,
+    /// Whether the program uses `FIELDS`, or has a `BEGINFILE` rule besides that of `-i inplace`.
+    pub may_print_header: bool,
     /// Whether the program can tell a new element from an unset one.
     pub untyped_elements: bool,
 }

@@ -182,8 +182,7 @@ impl Runtime {
             self.watch_commas();
         }
         if self.options.reading.csv_output {
-            *self.global(Special::Ofs as usize) = Value::string([self.csv_separator()]);
-            self.special_changed(Special::Ofs)?;
+            self.separate_output_like_input()?;
         }
         if let Some(index) = self.symbols.global(b"FIELDS").filter(|_| self.options.reading.header_line.is_some()) {
             *self.global(index) = Value::new_array();
@@ -317,6 +316,7 @@ impl Runtime {
             Special::Ofs => {
                 // A record that waits to be rebuilt gets the separator that it was edited under.
                 self.whole_record();
+                self.table.output_follows = false;
                 self.settings.ofs = (*self.to_text(value, &mut scratch)).into();
             }
             Special::Ors => {

@@ -34,6 +34,8 @@ pub fn options(engine: &Engine, tree: &ast::Program, settings: &Settings) -> Opt
         operands_are_files: settings.operands_are_files,
         keeps_terminator: mentions(engine, tree, settings, Special::Rt),
         has_file_rules: program.rules.begin_file.is_some(),
+        may_print_header: tree.rules.iter().filter(|rule| rule.when == ast::When::BeginFile).count() > 1
+            || tree.globals.iter().any(|global| &*global.name == "FIELDS" && global.first_use.is_some()),
         untyped_elements: program.traits.untyped_elements,
     }
 }

@@ -137,7 +137,7 @@ impl Feed {
             }
             let searched = input.padded().slice(0..input.len() - 1);
             if let Some(end) = if self.quotes {
-                self.rows(searched).iter().filter(|row| row.start > 0).last().map(|row| row.start - 1)
+                self.rows(searched).iter().rfind(|row| row.start > 0).map(|row| row.start - 1)
             } else {
                 memchr::memrchr(self.separator, &searched)
             } {

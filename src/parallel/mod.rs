@@ -12,7 +12,7 @@ mod worker;
 
 use std::io::Seek;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::time::Duration;
 
 use jitawk_runtime::error::{describe, show};
 use jitawk_runtime::io::Offers;
@@ -54,6 +54,8 @@ pub struct Driver<'a> {
     ordered: Vec<usize>,
     hindrance: Option<String>,
     payoff: Payoff,
+    /// How long finished chunks may wait while the main thread works on a later one.
+    patience: Duration,
 }
 
 /// How a parallel run ended.
@@ -75,6 +77,7 @@ impl<'a> Driver<'a> {
             ordered: Vec::new(),
             hindrance: None,
             payoff: Payoff::default(),
+            patience: Duration::from_secs(1),
         }
     }
 
@@ -188,8 +191,7 @@ impl<'a> Driver<'a> {
                 .collect(),
             counters: [Special::Nr, Special::Fnr].map(|counter| rt.special(counter).to_number()),
             feed: Feed::new(source, unread, size, boundary, rt.blank_rows()),
-            queue: Queue::new(3 * threads),
-            cancelled: Arc::default(),
+            queue: Arc::new(Queue::new(3 * threads, self.patience)),
         };
         let (mut merger, mut progress) = (Merger::new(&plan.sums, threads), Progress::default());
         let outcome = std::thread::scope(|scope| {
@@ -200,8 +202,8 @@ impl<'a> Driver<'a> {
                 .count();
             self.threads = self.threads.max(1 + started);
             let outcome = self.lead(rt, job, &mut merger, &mut progress);
-            job.cancelled.store(true, Ordering::Relaxed);
-            job.queue.close();
+            job.queue.cancel();
+            self.patience = job.queue.patience();
             outcome
         });
         merger.finish(rt);

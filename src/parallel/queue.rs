@@ -5,6 +5,7 @@
 
 use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use jitawk_runtime::parallel::Chunk;
 
@@ -30,6 +31,10 @@ struct State {
     first: usize,
     claimed: VecDeque<Option<Done>>,
     closed: bool,
+    cancelled: bool,
+    /// Since when the first chunk has been seen to wait for the main thread, and how long it may.
+    held_since: Option<Instant>,
+    patience: Duration,
     /// How many chunks have had their records counted, and the sum.
     counted: (usize, usize),
     spare: Vec<Chunk>,
@@ -44,8 +49,8 @@ pub struct Queue {
 }
 
 impl Queue {
-    pub fn new(window: usize) -> Queue {
-        Queue { state: Mutex::default(), changed: Condvar::new(), window }
+    pub fn new(window: usize, patience: Duration) -> Queue {
+        Queue { state: Mutex::new(State { patience, ..State::default() }), changed: Condvar::new(), window }
     }
 
     fn lock(&self) -> MutexGuard<'_, State> {
@@ -114,14 +119,35 @@ impl Queue {
     pub fn take(&self, wait: bool) -> Option<Done> {
         let mut state = self.wait_until(|state| !wait || state.claimed.front().is_none_or(Option::is_some));
         let done = state.claimed.pop_front_if(|done| done.is_some())?;
-        state.first += 1;
+        (state.first, state.held_since) = (state.first + 1, None);
         self.announce(state);
         done
     }
 
-    pub fn close(&self) {
+    /// Whether the main thread should give up its own chunk. An earlier one may end the run, and then
+    /// a loop in this one need never end. Patience grows, so that honest long work still gets done.
+    pub fn is_held_up(&self) -> bool {
         let mut state = self.lock();
-        state.closed = true;
+        let Some(Some(first)) = state.claimed.front() else { return false };
+        if first.outcome.is_err() {
+            return true;
+        }
+        let is_late = state.held_since.get_or_insert_with(Instant::now).elapsed() > state.patience;
+        state.patience *= if is_late { 4 } else { 1 };
+        is_late
+    }
+
+    pub fn patience(&self) -> Duration {
+        self.lock().patience
+    }
+
+    pub fn is_cancelled(&self) -> bool {
+        self.lock().cancelled
+    }
+
+    pub fn cancel(&self) {
+        let mut state = self.lock();
+        (state.closed, state.cancelled) = (true, true);
         self.announce(state);
     }
 }

@@ -2,7 +2,6 @@
 
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 
 use jitawk_jit::Unit;
 use jitawk_runtime::instance::Instance;
@@ -31,8 +30,7 @@ pub struct Job<'a> {
     /// `NR` and `FNR` before the first chunk.
     pub counters: [f64; 2],
     pub feed: Feed,
-    pub queue: Queue,
-    pub cancelled: Arc<AtomicBool>,
+    pub queue: Arc<Queue>,
 }
 
 impl Job<'_> {
@@ -65,7 +63,9 @@ impl<'a> Worker<'a> {
         // SAFETY: nothing changes a shared array until the job, which outlives the worker, is over.
         let mut shells: Vec<Shell> = job.tables.iter().map(|(_, table)| unsafe { table.shell() }).collect();
         let (engine, mut rt) = job.start(&job.plan.worker, stack_limit)?;
-        rt.become_worker(Arc::clone(&job.cancelled), &job.plan.sums, job.plan.extremes);
+        let queue = Arc::clone(&job.queue);
+        let must_stop = move || if number == 0 { queue.is_held_up() } else { queue.is_cancelled() };
+        rt.become_worker(Box::new(must_stop), &job.plan.sums, job.plan.extremes);
         job.copies.iter().for_each(|(index, value)| *rt.global(*index) = value.to_value());
         job.tables.iter().zip(&mut shells).for_each(|((index, _), shell)| *rt.global(*index) = shell.value());
         let mut privates = Vec::new();

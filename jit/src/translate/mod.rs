@@ -230,9 +230,9 @@ impl<'a> Translator<'a> {
                 self.temps[result.index()] = self.temps[operand.index()];
                 self.temps[result.index()].constant =
                     self.temps[operand.index()].constant.map(|constant| constant.to_number().into());
-                self.to_number(operand)
+                self.number_of(operand)
             }
-            Op::ToBool(operand) => self.to_bool(operand),
+            Op::ToBool(operand) => self.truth_of(operand),
             Op::FromBool(operand) => {
                 let integer = self.value_as(operand, I64);
                 self.whole_number(result, integer)
@@ -268,7 +268,7 @@ impl<'a> Translator<'a> {
             (Builtin::FieldCount, []) => Some(self.field_count(inst.result)),
             (Builtin::Element, &[array, subscript]) => self.element(array, subscript),
             (Builtin::Contains, &[array, subscript]) => self.contains(array, subscript),
-            (Builtin::ToText, &[operand]) => Some(self.to_text(site, operand)),
+            (Builtin::ToText, &[operand]) => Some(self.text_of(site, operand)),
             (Builtin::ToRegex | Builtin::ToFormat, &[source]) => self.compiled_constant(builtin, site, source),
             (Builtin::Length, &[operand]) => self.length(inst.result, operand),
             (Builtin::Substr, _) => Some(self.substr(site, operands)),

@@ -60,7 +60,7 @@ impl Translator<'_> {
         })
     }
 
-    pub fn to_number(&mut self, temp: Temp) -> Value {
+    pub fn number_of(&mut self, temp: Temp) -> Value {
         let kinds = self.kinds(temp);
         if let Some(constant) = self.temps[temp.index()].constant {
             return self.constant(constant.to_number().to_bits(), F64);
@@ -82,7 +82,7 @@ impl Translator<'_> {
         })
     }
 
-    pub fn to_bool(&mut self, temp: Temp) -> Value {
+    pub fn truth_of(&mut self, temp: Temp) -> Value {
         let kinds = self.kinds(temp);
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::ToBool, Site::default(), &[temp], path);
         if let Some(integer) = self.known_integer(temp) {
@@ -91,7 +91,7 @@ impl Translator<'_> {
         if !kinds.meets(Kinds::NUMBER) {
             return by_builtin(self, Path::Plain);
         }
-        let number = if kinds.within(NUMERIC) { self.to_number(temp) } else { self.value_as(temp, F64) };
+        let number = if kinds.within(NUMERIC) { self.number_of(temp) } else { self.value_as(temp, F64) };
         let zero = self.constant(0, F64);
         let truth = self.ins().fcmp(FloatCC::NotEqual, number, zero);
         if kinds.within(NUMERIC) {
@@ -106,7 +106,7 @@ impl Translator<'_> {
         let kinds = self.kinds(temp);
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::Comparable, Site::default(), &[temp], path);
         if kinds.within(NUMERIC) {
-            return self.to_number(temp);
+            return self.number_of(temp);
         }
         if !kinds.meets(Kinds::NUMBER) {
             return by_builtin(self, Path::Plain);

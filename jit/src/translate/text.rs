@@ -61,7 +61,7 @@ impl Translator<'_> {
         view
     }
 
-    pub fn to_text(&mut self, site: Site, temp: Temp) -> Value {
+    pub fn text_of(&mut self, site: Site, temp: Temp) -> Value {
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::ToText, site, &[temp], path);
         match self.kinds(temp) {
             kinds if kinds.within(Kinds::TEXT) => self.value(temp),

@@ -62,11 +62,15 @@ pub fn begin(rt: &mut Runtime, name: Str, _suffix: Str) -> Result<f64> {
     {
         return Err(fatal!("`{}` is compressed, so it cannot be edited in place", show(&name)));
     }
+    if rt.options.reading.header_line.is_some() && !rt.options.may_print_header {
+        return Err(fatal!("editing `{}` in place would lose its header; add BEGINFILE {{ print }}", show(&name)));
+    }
     let limit = rt.streams[StreamId::STDOUT].writer.limit;
     let edit = rt.with_descriptors(|_| start(path.clone(), &facts, limit))?;
     rt.extensions.in_place =
         Some(edit.map_err(|error| fatal!("cannot edit `{}` in place: {}", show(&name), describe(&error)))?);
     rt.streams[StreamId::STDOUT].writer.limit = writer::BUFFER_SIZE;
+    rt.streams[StreamId::STDOUT].writer.buffer.extend(&rt.table.titles);
     Ok(0.0)
 }
 

@@ -67,7 +67,7 @@ fn short_decimal(text: Padded<'_>, point: u8) -> Option<f64> {
     }
     let before = digits & ((1 << shift) - 1);
     let after = digits & !(others << 1).wrapping_sub(1);
-    Some(f64::from(eight_digits(after | before << 8)) / POWERS[7 - (shift as usize / 8 & 7)])
+    Some(f64::from(eight_digits(after | before << 8)) / POWERS[7 - ((shift as usize / 8) & 7)])
 }
 
 /// The value of eight digits, the most significant in the lowest byte.

@@ -63,6 +63,11 @@ pub fn defer(rt: &mut Runtime, statement: usize, values: &[Val]) -> Result<()> {
 /// Whether `value` could be a new maximum, or with `sign` -1 a minimum, given the chunk so far.
 /// Comparisons of text are not transitive with those of numbers, so text abandons the chunk.
 pub fn is_extreme(rt: &mut Runtime, extreme: usize, sign: f64, or_equal: bool, value: Val) -> Result<bool> {
+    if value == Val::UNSET || value == Val::UNTYPED {
+        // Once this is assigned, a guard like `min == ""` lets in whatever comes next.
+        rt.parallel.extremes[extreme] = f64::NAN;
+        return Ok(true);
+    }
     let number = sign * value.numeric().filter(|number| !number.is_nan()).ok_or(Stop::Abandon)?;
     let best = &mut rt.parallel.extremes[extreme];
     let is_new = best.is_nan() || number > *best || (or_equal && number == *best);

@@ -10,7 +10,6 @@ mod transfer;
 
 use std::collections::HashSet;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 pub use sums::{Merger, Sum};
 pub use transfer::{Frozen, Portable, Shell};
@@ -46,8 +45,9 @@ pub struct Chunk {
 
 #[derive(Default)]
 pub(crate) struct State {
-    /// In a worker: whether its results are no longer wanted.
-    cancelled: Option<Arc<AtomicBool>>,
+    /// In a worker: whether to give up the chunk.
+    must_stop: Option<Box<dyn Fn() -> bool>>,
+    polls: u16,
     /// The line of a warning that a worker had to keep to itself.
     spoiled: Option<u32>,
     accumulators: Vec<sums::Accumulator>,
@@ -62,7 +62,7 @@ pub(crate) struct State {
 impl State {
     #[inline]
     pub fn is_worker(&self) -> bool {
-        self.cancelled.is_some()
+        self.must_stop.is_some()
     }
 
     pub fn spoil(&mut self, line: u32) {
@@ -76,7 +76,8 @@ pub(crate) fn abandon(_: &mut Runtime) -> Result<()> {
 
 /// Ends a loop that runs on a record which a serial run would never have reached.
 pub(crate) fn poll(rt: &mut Runtime) -> Result<()> {
-    if rt.parallel.cancelled.as_ref().is_some_and(|cancelled| cancelled.load(Ordering::Relaxed)) {
+    rt.parallel.polls = rt.parallel.polls.wrapping_add(1);
+    if rt.parallel.polls == 0 && rt.parallel.must_stop.as_ref().is_some_and(|must_stop| must_stop()) {
         Err(Stop::Abandon)
     } else {
         Ok(())
@@ -151,8 +152,8 @@ impl Runtime {
         self.input.reader.take_back(source, unread);
     }
 
-    pub fn become_worker(&mut self, cancelled: Arc<AtomicBool>, sums: &[Sum], extremes: usize) {
-        self.parallel.cancelled = Some(cancelled);
+    pub fn become_worker(&mut self, must_stop: Box<dyn Fn() -> bool>, sums: &[Sum], extremes: usize) {
+        self.parallel.must_stop = Some(must_stop);
         self.parallel.accumulators = sums.iter().map(sums::Accumulator::new).collect();
         self.parallel.extremes = vec![f64::NAN; extremes].into();
         self.streams[StreamId::STDOUT].writer = Writer { limit: MOST_PER_CHUNK, ..Writer::default() };

@@ -9,6 +9,7 @@ use crate::error::show;
 use crate::io::Separator;
 use crate::number::{self, Commas};
 use crate::value::{Scratch, Str, Value};
+use crate::variables::Special;
 use crate::{Result, Runtime, fatal};
 
 /// How input is read, beyond what AWK's own variables say.
@@ -38,6 +39,10 @@ pub(crate) struct State {
     pub header: Header,
     /// The header's text, while `BEGINFILE` may yet change how it is split.
     text: Option<Value>,
+    /// The lines that came before the header.
+    pub titles: Vec<u8>,
+    /// Whether `OFS` is still to be taken from a header, since the program has not chosen one.
+    pub output_follows: bool,
     resolved: hashbrown::HashMap<Vec<u8>, usize>,
     /// The instructions that remember the number of a column, by the address of their scratch.
     remembering: Vec<*mut Scratch>,
@@ -92,9 +97,13 @@ impl Runtime {
         let Some(line) = self.options.reading.header_line else { return Ok(Ok(())) };
         let (offers, mut header) = (self.input.offers.take(), Header { names: Some(Vec::new()), separator: None });
         (self.table.text, self.input.reader.skips_blank_rows) = (None, None);
+        self.table.titles.clear();
         for number in 1.. {
             let row = match self.read(None)? {
                 Ok(Some(range)) => &self.input.reader.buffer[range],
+                Ok(None) if (2..=line).contains(&number) && line > 1 => {
+                    return Err(fatal!("`{}` ends before line {line}, where its header should be", self.file_name()));
+                }
                 Ok(None) => break,
                 Err(error) => return Ok(Err(error)),
             };
@@ -106,11 +115,24 @@ impl Runtime {
                 self.table.text = Some(Value::strnum(row));
                 break;
             }
+            self.table.titles.extend(row.iter().chain(b"\n"));
         }
         self.input.offers = offers;
         self.adopt_header(header)?;
+        if self.table.output_follows && self.table.text.is_some() {
+            self.separate_output_like_input()?;
+            // Files that share one output must share its separator too.
+            self.table.output_follows = self.symbols.global(b"inplace::enable").is_some();
+        }
         self.input.reader.skip_blank_rows(self.blank_rows());
         self.split_header().map(Ok)
+    }
+
+    pub(crate) fn separate_output_like_input(&mut self) -> Result<()> {
+        *self.global(Special::Ofs as usize) = Value::string([self.csv_separator()]);
+        self.special_changed(Special::Ofs)?;
+        self.table.output_follows = true;
+        Ok(())
     }
 
     /// The separator that a row may consist of and be skipped, if any row is.

@@ -304,13 +304,12 @@ impl Parser<'_> {
                     format!("this argument of `{}` is a gawk extension", builtin.name()),
                 ));
             }
-            (Builtin::Sub | Builtin::Gsub, [_, _, target]) => {
+            (Builtin::Sub | Builtin::Gsub, [_, _, target])
                 if !target.ungrouped().is_assignable()
-                    && !matches!(target.kind, ExprKind::String(_) | ExprKind::Number(_))
-                {
-                    return Err(Diagnostic::error(target.span, format!("`{}` cannot change this", builtin.name()))
-                        .advising("give a variable, a field or an element"));
-                }
+                    && !matches!(target.kind, ExprKind::String(_) | ExprKind::Number(_)) =>
+            {
+                return Err(Diagnostic::error(target.span, format!("`{}` cannot change this", builtin.name()))
+                    .advising("give a variable, a field or an element"));
             }
             (Builtin::Index, [_, wanted @ Expr { kind: ExprKind::Regex(_), .. }]) => {
                 return Err(Diagnostic::fatal(Some(wanted.span), "`index` looks for a string, not a regex")

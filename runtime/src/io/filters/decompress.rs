@@ -1,7 +1,9 @@
 //! Decompresses gzip and zstd, on a thread of its own when one can be had.
 
-use std::io::{self, BufReader, Cursor, ErrorKind, Read};
+use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
 use std::sync::mpsc::{self, SendError};
+
+use flate2::bufread::GzDecoder;
 
 type Bytes = Box<dyn Read + Send>;
 
@@ -19,7 +21,7 @@ impl Compression {
     pub fn of_name(name: &[u8]) -> Option<Compression> {
         [(&b".gz"[..], Compression::Gzip), (b".zst", Compression::Zstd)]
             .into_iter()
-            .find(|(ending, _)| name.ends_with(ending))
+            .find(|(ending, _)| name.to_ascii_lowercase().ends_with(ending))
             .map(|(_, kind)| kind)
     }
 
@@ -37,7 +39,7 @@ impl Compression {
     pub fn decompressed(self, compressed: Bytes, may_use_thread: bool) -> io::Result<Bytes> {
         let compressed = BufReader::with_capacity(64 * 1024, compressed);
         let decoder: Bytes = match self {
-            Compression::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(compressed)),
+            Compression::Gzip => Box::new(Members(Some(GzDecoder::new(compressed)))),
             Compression::Zstd => {
                 let mut decoder = zstd::Decoder::with_buffer(compressed)?;
                 decoder.window_log_max(31)?;
@@ -55,6 +57,25 @@ impl Compression {
                 Err(SendError(blocks)) => Box::new(blocks),
             };
         Ok(Box::new(Joined { blocks, current: Cursor::default() }))
+    }
+}
+
+/// The members of a gzip file, one after another. Zeros may pad them, as they do on tape.
+struct Members(Option<GzDecoder<BufReader<Bytes>>>);
+
+impl Read for Members {
+    fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = &mut self.0 {
+            if let read @ 1.. = member.read(room)? {
+                return Ok(read);
+            }
+            while member.get_mut().fill_buf()?.first() == Some(&0) {
+                member.get_mut().consume(1);
+            }
+            let has_more = !member.get_ref().buffer().is_empty();
+            self.0 = self.0.take().filter(|_| has_more).map(|member| GzDecoder::new(member.into_inner()));
+        }
+        Ok(0)
     }
 }
 
