@@ -1,7 +1,8 @@
 //! Decides when code is hot, and keeps what has been compiled.
 //!
 //! Code is compiled once interpreting it has cost a fraction of what compiling it will. Whatever
-//! happens next, the time lost against the better choice is then bounded.
+//! happens next, the time lost against the better choice is then bounded. For the rules, the size of
+//! the file tells what will happen next.
 
 use std::cell::{Cell, OnceCell, RefCell};
 
@@ -42,6 +43,7 @@ pub struct Tiers {
     setup_cost: Cell<u64>,
     /// The share of the cost, in eighths, that is spent interpreting first.
     patience: Cell<u64>,
+    has_forecast: Cell<bool>,
     start: OnceCell<Start>,
     summary: OnceCell<Summary>,
     compiler: RefCell<Option<Compiler>>,
@@ -81,6 +83,7 @@ impl Tiers {
             enabled: Cell::new(settings.jit == JitMode::Auto),
             fixed_threshold: settings.jit_threshold,
             patience: Cell::new(8),
+            has_forecast: Cell::new(false),
             start: OnceCell::new(),
             summary: OnceCell::new(),
             compiler: RefCell::new(None),
@@ -97,6 +100,7 @@ impl Tiers {
     /// Makes code hot sooner, because megabytes of input are known to be on their way.
     pub fn expect_much_work(&self) {
         self.patience.set(1);
+        self.has_forecast.set(true);
     }
 
     pub fn has_begun(&self) -> bool {
@@ -153,6 +157,9 @@ impl Tiers {
         let (entry, nest) = (&loops[position as usize], &loops[outermost as usize]);
         self.count_work(function, work);
         nest.work.update(|done| done + work);
+        if !self.has_forecast.get() && program.rules.main == Some(function) && self.is_hot(nest, 2) {
+            self.forecast(rt);
+        }
         // Code entered at the outer header is better, so an inner one waits a little for it.
         if entry.code.get().is_none()
             && nest.code.get().is_none()
@@ -162,6 +169,17 @@ impl Tiers {
             nest.work.set(0);
         }
         entry.code.get()
+    }
+
+    /// Once a quarter of the cost has been spent, judges whether the rest of the input will repay it.
+    #[cold]
+    fn forecast(&self, rt: &Runtime) {
+        self.has_forecast.set(true);
+        match rt.input_ahead() {
+            Some((times_as_much, _)) if times_as_much >= 4.0 => self.patience.set(2),
+            Some((_, true)) => self.patience.set(16),
+            _ => {}
+        }
     }
 
     #[cold]

@@ -5,7 +5,7 @@
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
-use std::ops::Range;
+
 use std::os::unix::fs::FileExt;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -79,7 +79,9 @@ impl Feed {
             let number = claim()?;
             return Some((number, self.read_at(file, *start, number, chunk).unwrap_or(Filled::Unusable)));
         }
-        let stream = &mut *self.stream.lock().unwrap_or_else(PoisonError::into_inner);
+        // Another thread's read is usually over sooner than this one could sleep and be woken.
+        let soon = (0..500).find_map(|_| self.stream.try_lock().inspect_err(|_| std::thread::yield_now()).ok());
+        let stream = &mut *soon.unwrap_or_else(|| self.stream.lock().unwrap_or_else(PoisonError::into_inner));
         let number = claim()?;
         std::mem::swap(&mut chunk.input, &mut stream.carried);
         stream.ended = stream.ended || !self.read_on(stream, &mut chunk.input);
@@ -135,12 +137,10 @@ impl Feed {
                     return false;
                 }
             }
-            let searched = input.padded().slice(0..input.len() - 1);
-            if let Some(end) = if self.quotes {
-                self.rows(searched).iter().rfind(|row| row.start > 0).map(|row| row.start - 1)
-            } else {
-                memchr::memrchr(self.separator, &searched)
-            } {
+            let searched = &input[..input.len() - 1];
+            if let Some(end) =
+                if self.quotes { self.before_last_row(searched) } else { memchr::memrchr(self.separator, searched) }
+            {
                 stream.carried.extend(&input[end + 1..]);
                 input.truncate(end + 1);
                 return true;
@@ -149,13 +149,27 @@ impl Feed {
         false
     }
 
-    /// The whole rows of CSV in `text` that are records.
-    fn rows(&self, text: Padded<'_>) -> Vec<Range<usize>> {
+    fn is_record(&self, row: &[u8]) -> bool {
+        !self.blank_rows.is_some_and(|separator| is_blank_row(row, separator))
+    }
+
+    /// The line end before the last whole record of CSV. Other threads wait for this, so it only counts
+    /// the quotes, and then works back from the end.
+    fn before_last_row(&self, text: &[u8]) -> Option<usize> {
+        let mut quoted = memchr::memchr_iter(b'"', text).count() % 2 == 1;
+        let mut ends = memchr::memrchr2_iter(b'"', b'\n', text).filter(|&at| {
+            quoted ^= text[at] == b'"';
+            text[at] == b'\n' && !quoted
+        });
+        let mut later = ends.next()?;
+        ends.find(|&end| self.is_record(&text[end + 1..std::mem::replace(&mut later, end)]))
+    }
+
+    fn count_rows(&self, text: Padded<'_>) -> usize {
         let mut ends = Offsets::default();
         Scanner::default().rows(text, &mut false, 0, usize::MAX, &mut ends);
-        let rows = ends.iter().scan(0, |start, &end| Some(std::mem::replace(start, end + 1)..end));
-        rows.filter(|row| !self.blank_rows.is_some_and(|separator| is_blank_row(&text[row.clone()], separator)))
-            .collect()
+        let rows = ends.iter().scan(0, |start, &end| Some(&text[std::mem::replace(start, end + 1)..end]));
+        rows.filter(|row| self.is_record(row)).count()
     }
 
     /// Tells `--progress` of a chunk that did not come through the source.
@@ -167,7 +181,7 @@ impl Feed {
 
     pub fn count_records(&self, chunk: &Chunk) -> usize {
         let text = chunk.input.padded().skip(chunk.start);
-        if self.quotes { self.rows(text).len() } else { memchr::memchr_iter(self.separator, &text).count() }
+        if self.quotes { self.count_rows(text) } else { memchr::memchr_iter(self.separator, &text).count() }
     }
 
     /// Gives back the source, positioned after the first `used` bytes of records, and what must be

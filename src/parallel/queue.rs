@@ -1,13 +1,17 @@
 //! Numbers the chunks, and holds the finished ones until their turn.
 //!
-//! Invariant: at most `window` chunks are claimed and not yet taken, which bounds memory however
-//! slowly the output is consumed.
+//! Invariant: beyond `window` chunks, another is claimed only while the finished ones hold less than
+//! [`SLACK`]. That bounds memory however slowly the output is consumed.
 
 use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use jitawk_runtime::parallel::Chunk;
+
+/// Lets the other threads work on for some milliseconds when the system pauses one of them.
+const SLACK: usize = 16 << 20;
+const MOST_WINDOWS: usize = 12;
 
 /// Why a chunk has no results.
 #[derive(Clone, Copy)]
@@ -30,6 +34,8 @@ struct State {
     /// The number of the first chunk in `claimed`.
     first: usize,
     claimed: VecDeque<Option<Done>>,
+    /// The bytes in the finished chunks of `claimed`.
+    held: usize,
     closed: bool,
     cancelled: bool,
     /// Since when the first chunk has been seen to wait for the main thread, and how long it may.
@@ -78,14 +84,18 @@ impl Queue {
         }
     }
 
+    fn has_room(&self, state: &State) -> bool {
+        state.claimed.len() < self.window * if state.held < SLACK { MOST_WINDOWS } else { 1 }
+    }
+
     /// Waits for room for another chunk. Returns false if no more are wanted.
     pub fn wait_for_room(&self) -> bool {
-        !self.wait_until(|state| state.closed || state.claimed.len() < self.window).closed
+        !self.wait_until(|state| state.closed || self.has_room(state)).closed
     }
 
     /// The number for a new chunk, if there is room.
     pub fn claim(&self) -> Option<usize> {
-        let mut state = Some(self.lock()).filter(|state| !state.closed && state.claimed.len() < self.window)?;
+        let mut state = Some(self.lock()).filter(|state| !state.closed && self.has_room(state))?;
         state.claimed.push_back(None);
         Some(state.first + state.claimed.len() - 1)
     }
@@ -110,6 +120,7 @@ impl Queue {
     pub fn finish(&self, number: usize, done: Done) {
         let mut state = self.lock();
         state.closed |= done.is_last || done.outcome.is_err();
+        state.held += done.chunk.size();
         let position = number - state.first;
         state.claimed[position] = Some(done);
         self.announce(state);
@@ -118,10 +129,11 @@ impl Queue {
     /// The next chunk in order, if it is finished. With `wait`, waits for one that has been claimed.
     pub fn take(&self, wait: bool) -> Option<Done> {
         let mut state = self.wait_until(|state| !wait || state.claimed.front().is_none_or(Option::is_some));
-        let done = state.claimed.pop_front_if(|done| done.is_some())?;
+        let done = state.claimed.pop_front_if(|done| done.is_some())??;
+        state.held -= done.chunk.size();
         (state.first, state.held_since) = (state.first + 1, None);
         self.announce(state);
-        done
+        Some(done)
     }
 
     /// Whether the main thread should give up its own chunk. An earlier one may end the run, and then

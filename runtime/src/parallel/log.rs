@@ -25,6 +25,10 @@ pub(super) struct Log {
 }
 
 impl Log {
+    pub fn size(&self) -> usize {
+        self.text.len() + 8 * self.words.len()
+    }
+
     pub fn clear(&mut self) {
         self.words.clear();
         self.text.clear();
@@ -57,7 +61,7 @@ pub fn defer(rt: &mut Runtime, statement: usize, values: &[Val]) -> Result<()> {
         }
         None => value.word(),
     }));
-    if log.text.len() + 8 * log.words.len() >= MOST_PER_CHUNK { Err(Stop::Abandon) } else { Ok(()) }
+    if log.size() >= MOST_PER_CHUNK { Err(Stop::Abandon) } else { Ok(()) }
 }
 
 /// Whether `value` could be a new maximum, or with `sign` -1 a minimum, given the chunk so far.

@@ -43,6 +43,16 @@ pub struct Chunk {
     privates: Vec<(usize, Portable)>,
 }
 
+impl Chunk {
+    /// About how many bytes it holds.
+    pub fn size(&self) -> usize {
+        self.input.len()
+            + self.output.len()
+            + self.log.size()
+            + self.additions.iter().map(sums::Additions::size).sum::<usize>()
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct State {
     /// In a worker: whether to give up the chunk.
@@ -173,6 +183,7 @@ impl Runtime {
         self.set_special(Special::Fnr, fnr);
         self.parallel.first_record = fnr;
         self.parallel.extremes.fill(f64::NAN);
+        self.record.usual_need = 0;
         for &index in privates {
             match self.global(index).get().as_array() {
                 Some(mut array) => {

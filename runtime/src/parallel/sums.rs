@@ -154,6 +154,10 @@ fn apply(sum: Sum, total: f64, amount: f64) -> f64 {
 }
 
 impl Additions {
+    pub fn size(&self) -> usize {
+        self.keys.len() + size_of_val(&*self.key_ends) + size_of_val(&*self.entries)
+    }
+
     fn each_key(&self, mut visit: impl FnMut(Key)) {
         let (mut scratch, mut start) = (Scratch::default(), 0);
         for &end in &self.key_ends {

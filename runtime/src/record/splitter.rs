@@ -127,7 +127,12 @@ impl Fields {
             Splitter::Csv(byte) => {
                 let whole =
                     self.between(wanted, |scanner, enough, out| scanner.bytes_before_quote(text, *byte, enough, out));
-                Ok(whole || (self.count < wanted && self.split_quoted(text, *byte)))
+                // The count is tested first, as it is the easier to predict.
+                Ok(if self.count < wanted {
+                    std::hint::black_box(whole) || self.split_quoted(text, *byte)
+                } else {
+                    whole
+                })
             }
             _ => self.split_otherwise(splitter, source, wanted, rules),
         }
