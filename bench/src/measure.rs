@@ -7,6 +7,8 @@ use std::time::Instant;
 
 use crate::Result;
 
+pub const UTF8: &str = "C.UTF-8";
+
 pub type Words = Vec<String>;
 
 #[derive(Clone, Copy)]
@@ -21,13 +23,13 @@ pub fn words(start: &[&str], rest: &[String]) -> Words {
 
 fn command(words: &Words) -> Command {
     let mut command = Command::new(&words[0]);
-    command.args(&words[1..]).env("LC_ALL", "C.UTF-8").stdin(Stdio::null()).stderr(Stdio::null());
+    command.args(&words[1..]).env("LC_ALL", UTF8).stdin(Stdio::null()).stderr(Stdio::null());
     command
 }
 
 /// A digest of the output, or `None` if the command fails.
-pub fn digest(words: &Words, unordered: bool) -> Result<Option<u64>> {
-    let mut child = command(words).stdout(Stdio::piped()).spawn()?;
+pub fn digest(words: &Words, unordered: bool, locale: &str) -> Result<Option<u64>> {
+    let mut child = command(words).env("LC_ALL", locale).stdout(Stdio::piped()).spawn()?;
     let (mut output, mut line, mut digest) = (BufReader::new(child.stdout.take().ok_or("no pipe")?), Vec::new(), 0u64);
     while output.read_until(b'\n', &mut line)? > 0 {
         let mut hasher = DefaultHasher::new();

@@ -27,6 +27,8 @@ fn against(folder: &str, others: &[String], options: &Options) -> Result<bool> {
         .chain(others.iter().map(|awk| vec![&**awk]))
         .collect();
     let (baseline, judge) = (2, 2 + others.iter().position(|awk| awk == "gawk").unwrap_or(0));
+    // Not every AWK knows characters from bytes, so only gawk can judge in UTF-8.
+    let locale = if others[judge - 2] == "gawk" { measure::UTF8 } else { "C" };
     let memory = [format!("MB: jitawk, {}", others[0])];
     heading(&[&["Workload", "jitawk, one thread", "jitawk"].map(str::to_owned)[..], others, &memory].concat());
     let (mut rows, mut is_right) = (Vec::new(), true);
@@ -35,7 +37,7 @@ fn against(folder: &str, others: &[String], options: &Options) -> Result<bool> {
         let commands: Vec<Words> = starts.iter().map(|start| words(start, &arguments)).collect();
         let digests = commands
             .iter()
-            .map(|command| measure::digest(command, workload.is_unordered()))
+            .map(|command| measure::digest(command, workload.is_unordered(), locale))
             .collect::<Result<Vec<_>>>()?;
         let costs = measure::best(&commands, options.runs)?;
         let ratio = |at: usize| {
@@ -97,7 +99,7 @@ fn formats(options: &Options) -> Result<bool> {
         for (threads, label) in [("--threads=1", ", one thread"), ("--jit=auto", "")] {
             let commands =
                 [ours(&[threads, &tsv]), ours(&[threads, "--csv", &csv]), ours(&[threads, &gzip]), piped.clone()];
-            is_right &= measure::digest(&commands[2], true)? == measure::digest(&piped, true)?;
+            is_right &= measure::digest(&commands[2], true, "C")? == measure::digest(&piped, true, "C")?;
             let times: Vec<f64> = measure::best(&commands, options.runs)?.iter().map(|cost| cost.seconds).collect();
             let [tsv, csv, gzip, piped] = times[..] else { continue };
             println!(
