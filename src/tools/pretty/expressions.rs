@@ -26,7 +26,11 @@ pub fn text(sources: &Sources, expr: &Expr) -> Vec<u8> {
         ExprKind::Field(column) if let ExprKind::Builtin(Builtin::Column, name) = &column.kind => {
             [&b"@"[..], &all(name)].concat()
         }
-        ExprKind::Field(number) => [&b"$"[..], &of(number)].concat(),
+        ExprKind::Field(number) => {
+            // Right after `$`, an underscore is a name and marks no translation.
+            let number = of(number);
+            [if number.starts_with(b"_\"") { &b"$ "[..] } else { b"$" }, &number].concat()
+        }
         ExprKind::Element(array, subscripts) => [&of(array)[..], b"[", &all(subscripts), b"]"].concat(),
         ExprKind::Group(inner) => [&b"("[..], &all(inner), b")"].concat(),
         ExprKind::Assign(operator, target, value) => {
