@@ -14,6 +14,7 @@ use std::io::Seek;
 use std::sync::Arc;
 use std::time::Duration;
 
+use jitawk_runtime::builtins::Builtin;
 use jitawk_runtime::error::{describe, show};
 use jitawk_runtime::io::Offers;
 use jitawk_runtime::parallel::{Chunk, Frozen, Merger, Portable, Sum};
@@ -81,13 +82,19 @@ impl<'a> Driver<'a> {
         }
     }
 
-    /// What rules out threads for the whole run.
-    fn standing_hindrance(&self) -> Option<&'static str> {
-        let reads_on = |expr: &Expr| matches!(expr.kind, ExprKind::Getline { from: None, .. });
+    /// Whether a record rule or a function has such an expression.
+    fn has(&self, test: &impl Fn(&Expr) -> bool) -> bool {
         let rules = || self.tree.rules.iter().filter(|rule| rule.when == When::Record);
         let mut bodies = rules()
             .filter_map(|rule| rule.action.as_ref())
             .chain(self.tree.functions.iter().map(|function| &function.body));
+        bodies.any(|body| body.any_expression(test))
+            || rules().flat_map(|rule| &rule.patterns).any(|pattern| pattern.any(test))
+    }
+
+    /// What rules out threads for the whole run.
+    fn standing_hindrance(&self) -> Option<&'static str> {
+        let reads_on = |expr: &Expr| matches!(expr.kind, ExprKind::Getline { from: None, .. });
         match () {
             () if self.settings.threads == Some(1) => Some("--threads is 1"),
             () if self.settings.bignum
@@ -99,11 +106,7 @@ impl<'a> Driver<'a> {
             }
             () if self.tree.nesting > DEEPEST_NESTING => Some("the program is nested too deeply"),
             () if self.engine.program.traits.reflects => Some("variables can be reached by name, as through SYMTAB"),
-            () if bodies.any(|body| body.any_expression(&reads_on))
-                || rules().flat_map(|rule| &rule.patterns).any(|pattern| pattern.any(&reads_on)) =>
-            {
-                Some("`getline` reads the main input")
-            }
+            () if self.has(&reads_on) => Some("`getline` reads the main input"),
             () => None,
         }
     }
@@ -128,14 +131,19 @@ impl<'a> Driver<'a> {
             rt,
             untyped_elements: rt.options.untyped_elements,
         };
-        planner.plan().map(|plan| (plan, boundary)).map_err(|obstacle| match obstacle.variable {
+        let plan = planner.plan().map_err(|obstacle| match obstacle.variable {
             Some(index) => format!(
                 "{} depends on earlier records, through `{}`",
                 self.quote(obstacle.span),
                 self.tree.globals[index].name
             ),
             None => format!("{} must run in order", self.quote(obstacle.span)),
-        })
+        })?;
+        // Logging a variable for the replay reads it, which makes an untyped one a scalar.
+        if plan.defers && self.has(&|expr| matches!(expr.kind, ExprKind::Builtin(Builtin::Typeof, _))) {
+            return Err("`typeof` is used, and some statements depend on earlier records".to_owned());
+        }
+        Ok((plan, boundary))
     }
 
     /// Takes up an offer, if that is possible and worthwhile.
