@@ -136,6 +136,10 @@ impl Lines<'_> {
                 let mut text = match &items[..] {
                     [] => keyword.to_vec(),
                     [Expr { kind: ExprKind::Group(_), .. }] if to.is_some() => [keyword, &all].concat(),
+                    // This is read back as a group, so it is spaced as one.
+                    [item] if to.is_none() && expressions::looks_redirected(item) => {
+                        [keyword, b" (", &all, b")"].concat()
+                    }
                     _ if to.is_some() || items.iter().any(expressions::looks_redirected) => {
                         [keyword, b"(", &all, b")"].concat()
                     }
