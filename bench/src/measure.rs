@@ -53,12 +53,15 @@ fn cost(words: &Words) -> Result<Cost> {
     Ok(Cost { seconds: started.elapsed().as_secs_f64(), megabytes: usage.ru_maxrss as f64 * unit / 1e6 })
 }
 
-/// The best run of each command. They take turns, so that a slow spell of the machine hits them all.
+/// The best run of each command. They take turns, so that a slow spell of the machine hits them all,
+/// and in a changing order, because each leaves the caches warmer for some than for others.
 pub fn best(commands: &[Words], runs: usize) -> Result<Vec<Cost>> {
     let mut best = vec![Cost { seconds: f64::INFINITY, megabytes: 0.0 }; commands.len()];
+    let mut order: Vec<usize> = (0..commands.len()).collect();
     for _ in 0..runs {
-        for (words, best) in commands.iter().zip(&mut best) {
-            *best = Some(cost(words)?).filter(|cost| cost.seconds < best.seconds).unwrap_or(*best);
+        fastrand::shuffle(&mut order);
+        for &at in &order {
+            best[at] = Some(cost(&commands[at])?).filter(|cost| cost.seconds < best[at].seconds).unwrap_or(best[at]);
         }
     }
     Ok(best)

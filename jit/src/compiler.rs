@@ -23,6 +23,7 @@ pub struct Context<'a> {
     /// What each global holds at this moment.
     pub now: &'a [Kinds],
     pub utf8: bool,
+    pub posix: bool,
     /// Whether each record must set `RT`.
     pub keeps_terminator: bool,
     /// Whether a function has run enough to be compiled along with its caller.

@@ -19,7 +19,13 @@ offsets! { Runtime:
     RETURNED = returned;
     SUBSTITUTIONS = substitutions;
     EXTREMES = parallel.extremes.items;
+    LOG_WORDS = parallel.log.words.storage.items;
+    LOG_TEXT = parallel.log.text.storage.items;
+    LOG_LEN = parallel.log.words.len;
+    REPLAY_ENTRY = parallel.replay.entry;
+    REPLAY_NEXT = parallel.replay.next;
     IGNORE_CASE = settings.ignore_case;
+    RECORD = record;
     RECORD_LINE = record.line;
     RECORD_WHOLE = record.whole;
     RECORD_PROGRESS = record.progress;

@@ -304,6 +304,7 @@ impl Runtime {
     /// Writes out standard output, so that a message follows what was printed before it. A
     /// failure is left for the next write to meet.
     pub fn flush_before_message(&mut self) {
+        self.reach_entry();
         let writer = &mut self.streams[StreamId::STDOUT].writer;
         if writer.write_through(&writer.buffer).is_ok() {
             writer.buffer.clear();

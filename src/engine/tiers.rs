@@ -2,7 +2,7 @@
 //!
 //! Code is compiled once interpreting it has cost a fraction of what compiling it will. Whatever
 //! happens next, the time lost against the better choice is then bounded. For the rules, the size of
-//! the file tells what will happen next.
+//! the files tells what will happen next.
 
 use std::cell::{Cell, OnceCell, RefCell};
 
@@ -15,6 +15,8 @@ use jitawk_runtime::value::Kinds;
 use crate::cli::{JitMode, Settings};
 
 // Costs, in interpreted instructions. `docs/performance.md` says how they were chosen.
+/// The first use of the compiler, which is mostly page faults.
+const COST_OF_STARTING: u64 = 150_000;
 const COST_OF_A_UNIT: u64 = 20_000;
 const COST_PER_COMPILED_INSTRUCTION: u64 = 1_000;
 const COST_PER_INFERRED_INSTRUCTION: u64 = 20;
@@ -77,7 +79,8 @@ impl Tiers {
         let functions: Vec<FunctionHeat> = functions.collect();
         Tiers {
             setup_cost: Cell::new(
-                COST_PER_INFERRED_INSTRUCTION * functions.iter().map(|heat| heat.whole.size).sum::<u64>(),
+                COST_OF_STARTING
+                    + COST_PER_INFERRED_INSTRUCTION * functions.iter().map(|heat| heat.whole.size).sum::<u64>(),
             ),
             functions,
             enabled: Cell::new(settings.jit == JitMode::Auto),
@@ -157,7 +160,7 @@ impl Tiers {
         let (entry, nest) = (&loops[position as usize], &loops[outermost as usize]);
         self.count_work(function, work);
         nest.work.update(|done| done + work);
-        if !self.has_forecast.get() && program.rules.main == Some(function) && self.is_hot(nest, 2) {
+        if !self.has_forecast.get() && program.rules.main == Some(function) && self.is_hot(nest, 1) {
             self.forecast(rt);
         }
         // Code entered at the outer header is better, so an inner one waits a little for it.
@@ -171,14 +174,12 @@ impl Tiers {
         entry.code.get()
     }
 
-    /// Once a quarter of the cost has been spent, judges whether the rest of the input will repay it.
+    /// Once an eighth of the cost has been spent, judges whether the rest of the input will repay it.
     #[cold]
     fn forecast(&self, rt: &Runtime) {
         self.has_forecast.set(true);
-        match rt.input_ahead() {
-            Some((times_as_much, _)) if times_as_much >= 4.0 => self.patience.set(2),
-            Some((_, true)) => self.patience.set(16),
-            _ => {}
+        if let Some(times_as_much) = rt.input_ahead() {
+            self.patience.set(if times_as_much >= 10.0 { 1 } else { 16 });
         }
     }
 
@@ -225,6 +226,7 @@ impl Tiers {
             summary: self.summary(program),
             now: &now,
             utf8: rt.utf8(),
+            posix: rt.options.dialect.posix,
             keeps_terminator: rt.options.keeps_terminator,
             is_warm,
         };

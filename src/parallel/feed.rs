@@ -167,9 +167,14 @@ impl Feed {
 
     fn count_rows(&self, text: Padded<'_>) -> usize {
         let mut ends = Offsets::default();
-        Scanner::default().rows(text, &mut false, 0, usize::MAX, &mut ends);
+        <&Scanner>::default().rows(text, &mut false, 0, usize::MAX, &mut ends);
         let rows = ends.iter().scan(0, |start, &end| Some(&text[std::mem::replace(start, end + 1)..end]));
         rows.filter(|row| self.is_record(row)).count()
+    }
+
+    /// Whether the input of a chunk that is not committed can be read a second time.
+    pub fn can_reread(&self) -> bool {
+        self.file.is_some()
     }
 
     /// Tells `--progress` of a chunk that did not come through the source.

@@ -10,7 +10,6 @@ mod plan;
 mod queue;
 mod worker;
 
-use std::io::Seek;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -149,7 +148,7 @@ impl<'a> Driver<'a> {
     /// Takes up an offer, if that is possible and worthwhile.
     pub fn consider(&mut self, rt: &mut Runtime) -> Result<()> {
         let (is_forced, read) = (self.settings.chunk_size.is_some(), rt.bytes_read());
-        let is_large = bytes_left(rt).map_or(read >= LEAST_STREAMED, |left| left >= LEAST_LEFT);
+        let is_large = rt.bytes_left().map_or(read >= LEAST_STREAMED, |left| left >= LEAST_LEFT);
         if !is_large && !is_forced {
             return Ok(());
         }
@@ -181,7 +180,7 @@ impl<'a> Driver<'a> {
             .sums
             .iter()
             .any(|sum| matches!(*sum, Sum::Steps(index, _) if rt.global(index).get().as_array().is_some()));
-        let ample = bytes_left(rt).filter(|_| counts_keys).map_or(0, |left| left as usize / (32 * threads));
+        let ample = rt.bytes_left().filter(|_| counts_keys).map_or(0, |left| left as usize / (32 * threads));
         let size = self.settings.chunk_size.unwrap_or(ample.clamp(CHUNK_SIZE, 8 * CHUNK_SIZE));
         rt.report_doubt();
         let (source, unread) = rt.lend_input();
@@ -248,11 +247,10 @@ impl<'a> Driver<'a> {
                     break Ok(());
                 }
                 ordered.commit(&mut done.chunk, merger, done.worker, |rt| replay.run_begin(rt))?;
-                let bytes = (done.chunk.input.len() - done.chunk.start) as u64;
-                progress.bytes += bytes;
-                job.feed.report(bytes as usize);
+                progress.bytes += done.bytes as u64;
+                job.feed.report(done.bytes);
                 if job.plan.defers {
-                    self.payoff.count(bytes);
+                    self.payoff.count(done.bytes as u64);
                 }
                 job.queue.recycle(done.chunk);
                 if done.is_last {
@@ -294,12 +292,6 @@ impl<'a> Driver<'a> {
         }
         text + &hindrance.map(|hindrance| format!("\nThe rest ran on one thread: {hindrance}.")).unwrap_or_default()
     }
-}
-
-/// How much of the current file is unread, if it is a plain one.
-fn bytes_left(rt: &Runtime) -> Option<u64> {
-    let mut file = &**rt.plain_input()?;
-    Some(file.metadata().ok()?.len().saturating_sub(file.stream_position().ok()?))
 }
 
 /// A helper thread's part.

@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 
 /// The serial sample starts here, by when the rules have been compiled.
 const WARM: u64 = 400 * 1024;
-/// Parallel speed is taken over periods this long. The first includes compiling, and is not counted.
-const PERIOD: Duration = Duration::from_millis(8);
-/// So many slow periods in a row settle it. One may be the machine's fault.
-const SLOW_PERIODS: usize = 2;
+/// The start of a parallel run includes compiling, and is not counted.
+const START: Duration = Duration::from_millis(8);
+/// Parallel speed is judged over no less than this, because the system may pause a thread for a while.
+const TRIAL: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
 pub struct Payoff {
@@ -18,10 +18,9 @@ pub struct Payoff {
     sample: Option<(Instant, u64)>,
     /// In bytes a second.
     serial_speed: Option<f64>,
-    /// When the current period began, and the bytes since.
-    period: Option<(Instant, u64)>,
-    is_warm: bool,
-    slow_periods: usize,
+    /// When the trial begins, and the bytes since.
+    trial: Option<(Instant, u64)>,
+    is_poor: bool,
 }
 
 impl Payoff {
@@ -39,22 +38,18 @@ impl Payoff {
 
     /// Begins a parallel run.
     pub fn restart(&mut self) {
-        (self.period, self.is_warm) = (None, false);
+        self.trial = Some((Instant::now() + START, 0));
     }
 
     /// Counts a chunk that has been committed.
     pub fn count(&mut self, bytes: u64) {
-        let (began, total) = self.period.get_or_insert_with(|| (Instant::now(), 0));
+        let Some(((began, total), serial)) = self.trial.as_mut().zip(self.serial_speed) else { return };
+        let Some(spent) = Instant::now().checked_duration_since(*began) else { return };
         *total += bytes;
-        if began.elapsed() >= PERIOD {
-            let is_slow =
-                self.serial_speed.is_some_and(|serial| (*total as f64) < serial * began.elapsed().as_secs_f64());
-            self.slow_periods = if is_slow && self.is_warm { self.slow_periods + 1 } else { 0 };
-            (self.period, self.is_warm) = (Some((Instant::now(), 0)), true);
-        }
+        self.is_poor = spent >= TRIAL && (*total as f64) < serial * spent.as_secs_f64();
     }
 
     pub fn is_poor(&self) -> bool {
-        self.slow_periods >= SLOW_PERIODS
+        self.is_poor
     }
 }

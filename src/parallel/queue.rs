@@ -24,6 +24,8 @@ pub enum Unfinished {
 
 pub struct Done {
     pub chunk: Chunk,
+    /// How much of the input it covers.
+    pub bytes: usize,
     pub worker: usize,
     pub is_last: bool,
     pub outcome: Result<(), Unfinished>,

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use jitawk_jit::Unit;
 use jitawk_runtime::instance::Instance;
-use jitawk_runtime::parallel::{Frozen, Likeness, Portable, Shell};
+use jitawk_runtime::parallel::{Chunk, Frozen, Likeness, Portable, Shell};
 use jitawk_runtime::state::Options;
-use jitawk_runtime::value::Value;
+use jitawk_runtime::value::{Buffer, Value};
 use jitawk_runtime::{Result, Runtime, fatal};
 
 use super::feed::{Feed, Filled};
@@ -52,6 +52,8 @@ pub struct Worker<'a> {
     job: &'a Job<'a>,
     number: usize,
     privates: Vec<usize>,
+    /// Where a file is read to. Using the same memory each time keeps it in this core's cache.
+    input: Buffer,
     engine: Rc<Engine>,
     rt: Instance,
     /// Declared after the runtime, which refers to them, so that they are dropped after it.
@@ -77,7 +79,7 @@ impl<'a> Worker<'a> {
         }
         engine.begin(&rt, job.settings, &[])?;
         engine.tiers.expect_much_work();
-        Ok(Worker { job, number, privates, engine, rt, _shells: shells })
+        Ok(Worker { job, number, privates, input: Buffer::default(), engine, rt, _shells: shells })
     }
 
     /// Has `--explain` count what this worker compiled as compiled in `main`. The two programs number
@@ -96,11 +98,12 @@ impl<'a> Worker<'a> {
     /// Works on one chunk. Returns false if there was no room for another.
     pub fn step(&mut self) -> bool {
         let (job, mut chunk) = (self.job, self.job.queue.spare_chunk());
+        self.exchange_input(&mut chunk);
         let Some((number, filled)) = job.feed.fill(&mut chunk, || job.queue.claim()) else {
+            self.exchange_input(&mut chunk);
             job.queue.recycle(chunk);
             return false;
         };
-
         let before = if job.plan.counts_records { job.queue.count(number, job.feed.count_records(&chunk)) } else { 0 };
         let run = |rt: &mut Runtime| self.engine.run_records(rt);
         let outcome = match filled {
@@ -110,7 +113,15 @@ impl<'a> Worker<'a> {
                 .map_err(Unfinished::Abandoned),
             Filled::Unusable => Err(Unfinished::NoInput),
         };
-        job.queue.finish(number, Done { chunk, worker: self.number, is_last: filled == Filled::Last, outcome });
+        let bytes = chunk.input.len().saturating_sub(chunk.start);
+        self.exchange_input(&mut chunk);
+        job.queue.finish(number, Done { chunk, bytes, worker: self.number, is_last: filled == Filled::Last, outcome });
         true
+    }
+
+    fn exchange_input(&mut self, chunk: &mut Chunk) {
+        if self.job.feed.can_reread() {
+            std::mem::swap(&mut self.input, &mut chunk.input);
+        }
     }
 }

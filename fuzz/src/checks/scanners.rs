@@ -10,7 +10,7 @@ use jitawk_runtime::io::reader::{Reader, Step};
 use jitawk_runtime::io::{Separator, Source};
 use jitawk_runtime::record::{Fields, Rules, Splitter};
 use jitawk_runtime::regex::Regex;
-use jitawk_runtime::scan::{ByteSet, Offsets, Scanner};
+use jitawk_runtime::scan::{ByteSet, FieldSearch, Offsets, Scanner};
 use jitawk_runtime::value::{Buffer, Padded, Scratch, TextKind};
 
 use crate::Choices;

@@ -6,6 +6,7 @@ use cranelift_codegen::ir::{self as clif, InstBuilder, SigRef, Value};
 use cranelift_module::{FuncId, Module};
 use jitawk_ir::{FunctionId, Inst, Op, Site, Temp};
 use jitawk_runtime::builtins::{Builtin, Effects, Type};
+use jitawk_runtime::scan::KernelEntry;
 use jitawk_runtime::value::word::ABSENT;
 use jitawk_runtime::{instance, layout};
 
@@ -71,6 +72,14 @@ impl Translator<'_> {
             self.leave_if_stopping();
         }
         if signature.result == Type::Bool { self.cast(result, I8) } else { result }
+    }
+
+    pub fn call_kernel<K>(&mut self, kernel: KernelEntry<K>, state: Value, argument: Value) {
+        let mut signature = self.module.make_signature();
+        signature.params.extend([clif::AbiParam::new(I64); 2]);
+        let (imported, address) =
+            (self.builder.import_signature(signature), self.constant(kernel as usize as u64, I64));
+        self.ins().call_indirect(imported, address, &[state, argument]);
     }
 
     fn signature_of(&mut self, builtin: Builtin) -> SigRef {

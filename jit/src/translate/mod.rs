@@ -7,6 +7,7 @@ mod arrays;
 mod calls;
 mod emit;
 mod numbers;
+mod parallel;
 mod records;
 mod text;
 mod variables;
@@ -265,6 +266,8 @@ impl<'a> Translator<'a> {
             (Builtin::Field, &[number]) => Some(self.record_field(site, number)),
             (Builtin::Column, &[name]) => self.column(inst.result, site, name),
             (Builtin::IsExtreme, &[extreme, sign, _, value]) => Some(self.is_extreme(extreme, sign, value, operands)),
+            (Builtin::NextDeferred, []) => Some(self.next_deferred(inst.result)),
+            (Builtin::Logged, &[position]) => Some(self.logged(site, position)),
             (Builtin::FieldCount, []) => Some(self.field_count(inst.result)),
             (Builtin::Element, &[array, subscript]) => self.element(array, subscript),
             (Builtin::Contains, &[array, subscript]) => self.contains(array, subscript),
@@ -273,7 +276,7 @@ impl<'a> Translator<'a> {
             (Builtin::Length, &[operand]) => self.length(inst.result, operand),
             (Builtin::Substr, _) => Some(self.substr(site, operands)),
             (Builtin::Substitutions, []) => {
-                let count = self.load(I64, self.field(layout::SUBSTITUTIONS));
+                let count = self.runtime_word(layout::SUBSTITUTIONS);
                 Some(self.whole_number(inst.result, count))
             }
             _ => self.arithmetic_builtin(inst.result, builtin, operands),
@@ -288,5 +291,9 @@ impl<'a> Translator<'a> {
     /// The address of a field of the runtime.
     fn field(&self, offset: i32) -> Address {
         Address::Register(self.rt, offset)
+    }
+
+    fn runtime_word(&mut self, offset: i32) -> Value {
+        self.load(I64, self.field(offset))
     }
 }

@@ -6,9 +6,9 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Site, Temp};
 use jitawk_runtime::builtins::Builtin;
 use jitawk_runtime::compare::Relation;
+use jitawk_runtime::number;
 use jitawk_runtime::value::Kinds;
 use jitawk_runtime::value::word::FIRST_TAGGED;
-use jitawk_runtime::{layout, number};
 
 use super::Translator;
 use super::emit::Path;
@@ -68,6 +68,9 @@ impl Translator<'_> {
         if kinds.within(Kinds::NUMBER) {
             return self.value_as(temp, F64);
         }
+        if kinds.within(Kinds::STRING | Kinds::STRNUM) {
+            return self.call_with(Builtin::ParseNumber, Site::default(), &[temp], Path::Plain);
+        }
         if !kinds.meets(Kinds::NUMBER) {
             return self.call_with(Builtin::ToNumber, Site::default(), &[temp], Path::Plain);
         }
@@ -102,7 +105,7 @@ impl Translator<'_> {
     }
 
     /// The number that a comparison uses, or NaN if the builtin must decide.
-    fn comparable(&mut self, temp: Temp) -> Value {
+    pub fn comparable(&mut self, temp: Temp) -> Value {
         let kinds = self.kinds(temp);
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::Comparable, Site::default(), &[temp], path);
         if kinds.within(NUMERIC) {
@@ -120,16 +123,21 @@ impl Translator<'_> {
     }
 
     pub fn compare(&mut self, relation: Relation, left: Temp, right: Temp) -> Value {
+        let always_text = [left, right].iter().any(|&side| self.kinds(side).within(Kinds::STRING | Kinds::REGEX));
+        let in_general = |this: &mut Self, _| this.compare_in_general(relation, left, right, always_text);
+        let inline =
+            relation.is_equality().then(|| self.text_equality(relation, [left, right], always_text, in_general));
+        inline.flatten().unwrap_or_else(|| in_general(self, Path::Plain))
+    }
+
+    fn compare_in_general(&mut self, relation: Relation, left: Temp, right: Temp, always_text: bool) -> Value {
         let (first, second) = (self.kinds(left), self.kinds(right));
         let by_builtin = |this: &mut Self, path| {
             let operands = [this.constant(relation as u64, I64), this.value(left), this.value(right)];
             this.call(Builtin::Compare, Site::default(), &operands, path)
         };
-        let always_text = [first, second].iter().any(|kinds| kinds.within(Kinds::STRING | Kinds::REGEX));
         if always_text || !(first | second).meets(Kinds::NUMBER) {
-            let inline =
-                (always_text && relation.is_equality()).then(|| self.text_equality(relation, left, right, by_builtin));
-            return inline.flatten().unwrap_or_else(|| by_builtin(self, Path::Plain));
+            return by_builtin(self, Path::Plain);
         }
         let (on_floats, on_integers) = match relation {
             Relation::Less => (FloatCC::LessThan, IntCC::SignedLessThan),
@@ -150,18 +158,6 @@ impl Translator<'_> {
         self.require(ordered, fork.slow);
         let truth = self.ins().fcmp(on_floats, left, right);
         self.join(fork, truth, by_builtin)
-    }
-
-    /// Most values are plainly short of the best that the chunk has had.
-    pub fn is_extreme(&mut self, extreme: Temp, sign: Temp, value: Temp, operands: &[Temp]) -> Value {
-        let (extremes, number, sign) =
-            (self.load(I64, self.field(layout::EXTREMES)), self.comparable(value), self.value_as(sign, F64));
-        let best = self.word_at(extremes, self.value(extreme));
-        let (best, number) = (self.load(F64, best), self.ins().fmul(number, sign));
-        let (is_short, no) = (self.ins().fcmp(FloatCC::LessThan, number, best), self.constant(0, I8));
-        self.either(is_short, no, Path::Plain, |this, path| {
-            this.call_with(Builtin::IsExtreme, Site::default(), operands, path)
-        })
     }
 
     pub fn arithmetic_builtin(&mut self, result: Temp, builtin: Builtin, operands: &[Temp]) -> Option<Value> {

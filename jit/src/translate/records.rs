@@ -2,24 +2,20 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I8, I16, I64};
-use cranelift_codegen::ir::{InstBuilder, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Inst, Site, Temp};
 use jitawk_runtime::builtins::Builtin;
-use jitawk_runtime::layout;
-use jitawk_runtime::record::Progress;
+use jitawk_runtime::record::{Progress, Record};
 use jitawk_runtime::value::TextKind;
 use jitawk_runtime::value::word::ABSENT;
 use jitawk_runtime::variables::Special;
+use jitawk_runtime::{layout, scan};
 
 use super::Translator;
 use super::emit::Path;
 use super::text::View;
 
 impl Translator<'_> {
-    fn runtime_word(&mut self, offset: i32) -> Value {
-        self.load(I64, self.field(offset))
-    }
-
     /// Takes the next record whose end the reader has already found.
     pub fn next_record(&mut self, inst: &Inst) -> Option<Value> {
         if self.job.context.keeps_terminator {
@@ -60,6 +56,22 @@ impl Translator<'_> {
         }))
     }
 
+    /// Goes on once `is_enough` holds, after the record's first split if need be, or else to `otherwise`.
+    fn split_until(&mut self, wanted: Value, otherwise: Block, is_enough: impl Fn(&mut Self) -> Value) {
+        let (short, enough) = (self.builder.create_block(), self.builder.create_block());
+        let at_once = is_enough(self);
+        self.ins().brif(at_once, enough, &[], short, &[]);
+        self.enter(short);
+        let progress = self.load(I8, self.field(layout::RECORD_PROGRESS));
+        let is_unsplit = self.ins().icmp_imm_u(IntCC::Equal, progress, Progress::Unsplit as i64);
+        self.require(is_unsplit, otherwise);
+        let record = self.address(self.field(layout::RECORD));
+        self.call_kernel(scan::kernel::<Record>(), record, wanted);
+        let by_now = is_enough(self);
+        self.ins().brif(by_now, enough, &[], otherwise, &[]);
+        self.enter(enough);
+    }
+
     pub fn record_field(&mut self, site: Site, number: Temp) -> Value {
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::Field, site, &[number], path);
         if self.constant_number(number) == Some(0.0) {
@@ -68,10 +80,12 @@ impl Translator<'_> {
             return self.either(current, whole, Path::Plain, by_builtin);
         }
         let fork = self.fork(I64, Path::Plain);
-        let (number, known) = (self.truncated(number), self.runtime_word(layout::RECORD_KNOWN));
+        let number = self.truncated(number);
         let index = self.ins().iadd_imm_s(number, -1);
-        let is_known = self.ins().icmp(IntCC::UnsignedLessThan, index, known);
-        self.require(is_known, fork.slow);
+        self.split_until(number, fork.slow, |this| {
+            let known = this.runtime_word(layout::RECORD_KNOWN);
+            this.ins().icmp(IntCC::UnsignedLessThan, index, known)
+        });
         let [offsets, shift, skip] =
             [layout::FIELDS_OFFSETS, layout::FIELDS_SHIFT, layout::FIELDS_SKIP].map(|offset| self.runtime_word(offset));
         let position = self.ins().ishl(index, shift);
@@ -97,10 +111,13 @@ impl Translator<'_> {
     }
 
     pub fn field_count(&mut self, result: Temp) -> Value {
-        let (progress, count) =
-            (self.load(I8, self.field(layout::RECORD_PROGRESS)), self.runtime_word(layout::RECORD_COUNT));
-        let complete = self.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, progress, Progress::Complete as i64);
-        let count = self.either(complete, count, Path::Plain, |this, path| {
+        let (fork, all) = (self.fork(I64, Path::Plain), self.constant(u64::MAX, I64));
+        self.split_until(all, fork.slow, |this| {
+            let progress = this.load(I8, this.field(layout::RECORD_PROGRESS));
+            this.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, progress, Progress::Complete as i64)
+        });
+        let count = self.runtime_word(layout::RECORD_COUNT);
+        let count = self.join(fork, count, |this, path| {
             this.call(Builtin::FieldCount, Site::default(), &[], path);
             this.runtime_word(layout::RECORD_COUNT)
         });

@@ -24,12 +24,17 @@ pub struct View {
 }
 
 impl Translator<'_> {
-    /// Fills `header` and returns the text that it then is.
-    pub fn make_view(&mut self, header: Address, view: View, kind: TextKind) -> Value {
+    /// Returns the header's address.
+    pub fn fill_header(&mut self, header: Address, view: View) -> Value {
         self.put(header.plus(layout::TEXT_START), view.start);
         self.put(header.plus(layout::TEXT_LEN), view.len);
         self.put(header.plus(layout::TEXT_FLAGS), view.flags);
-        let address = self.address(header);
+        self.address(header)
+    }
+
+    /// Fills `header` and returns the text that it then is.
+    pub fn make_view(&mut self, header: Address, view: View, kind: TextKind) -> Value {
+        let address = self.fill_header(header, view);
         self.ins().bor_imm_u(address, kind as u64 as i64)
     }
 
@@ -120,35 +125,45 @@ impl Translator<'_> {
         self.join(fork, text, |this, path| this.call_with(Builtin::Substr, site, operands, path))
     }
 
-    /// `==` or `!=` as texts of up to eight bytes, which one word holds. Padding makes it safe to read.
+    /// `==` or `!=` of two texts, where their lengths and first eight bytes settle it. Padding makes
+    /// those safe to read. Unless `always_text`, both may turn out to be numbers.
     pub fn text_equality(
         &mut self,
         relation: Relation,
-        left: Temp,
-        right: Temp,
-        by_builtin: impl FnOnce(&mut Self, Path) -> Value,
+        sides: [Temp; 2],
+        always_text: bool,
+        otherwise: impl FnOnce(&mut Self, Path) -> Value,
     ) -> Option<Value> {
-        if ![left, right].iter().all(|&side| self.kinds(side).meets(Kinds::TEXT)) {
+        if !sides.iter().all(|&side| self.kinds(side).meets(Kinds::TEXT)) || (!always_text && self.job.context.posix) {
             return None;
         }
         let fork = self.fork(I8, Path::Plain);
+        let [(left_len, left_word), (right_len, right_word)] = sides.map(|side| self.first_word(side, fork.slow));
         let ignore_case = self.load(I8, self.field(layout::IGNORE_CASE));
         let exact = self.ins().icmp_imm_u(IntCC::Equal, ignore_case, 0);
         self.require(exact, fork.slow);
-        let [(left_len, left_word), (right_len, right_word)] =
-            [left, right].map(|side| self.first_word(side, fork.slow));
-        let shorter = self.ins().umin(left_len, right_len);
-        let short = self.test(IntCC::UnsignedLessThanOrEqual, shorter, 8);
-        self.require(short, fork.slow);
-        let differing = self.ins().bxor(left_word, right_word);
-        let (equal_bits, needed_bits) = (self.ins().ctz(differing), self.ins().ishl_imm_u(right_len, 3));
+        if !always_text {
+            // Only under `--posix` can a number start with a letter.
+            let first = self.ins().band_imm_u(left_word, 0xFF);
+            let is_word = self.test(IntCC::UnsignedGreaterThan, first, u64::from(b'9'));
+            self.require(is_word, fork.slow);
+        }
+        // If the two differ, either will do, and a constant saves work.
+        let len = if self.temps[sides[0].index()].constant.is_some() { left_len } else { right_len };
+        let (differing, word_size) = (self.ins().bxor(left_word, right_word), self.constant(8, I64));
+        let compared = self.ins().umin(len, word_size);
+        let (equal_bits, needed_bits) = (self.ins().ctz(differing), self.ins().ishl_imm_u(compared, 3));
         let same_bytes = self.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, equal_bits, needed_bits);
         let same_len = self.ins().icmp(IntCC::Equal, left_len, right_len);
         let mut truth = self.ins().band(same_bytes, same_len);
+        let is_long = self.test(IntCC::UnsignedGreaterThan, len, 8);
+        let is_open = self.ins().band(truth, is_long);
+        let is_settled = self.ins().icmp_imm_u(IntCC::Equal, is_open, 0);
+        self.require(is_settled, fork.slow);
         if relation == Relation::NotEqual {
             truth = self.ins().bxor_imm_u(truth, 1);
         }
-        Some(self.join(fork, truth, by_builtin))
+        Some(self.join(fork, truth, otherwise))
     }
 
     /// The length of a text and its first eight bytes.

@@ -54,6 +54,11 @@ pub fn to_number(_: &mut Runtime, value: Val) -> f64 {
     value.to_number()
 }
 
+/// [`to_number`] of text that is known to be no regex.
+pub fn parse_number(_: &mut Runtime, text: Str) -> f64 {
+    text.number()
+}
+
 pub fn to_bool(_: &mut Runtime, value: Val) -> bool {
     value.is_true()
 }

@@ -89,6 +89,7 @@ builtins! {
     Isarray "isarray" Gawk, convert::isarray, NUMBER, [];
     Mkbool "mkbool" Gawk, convert::mkbool, BOOL, [];
     ToNumber "to_number" Internal, convert::to_number, NUMBER, [];
+    ParseNumber "parse_number" Internal, convert::parse_number, NUMBER, [];
     ToBool "to_bool" Internal, convert::to_bool, NONE, [];
     ToText "to_text" Internal, convert::to_text, TEXT, [FROM_OPERANDS];
     ToRegex "to_regex" Internal, convert::to_regex, NONE, [];

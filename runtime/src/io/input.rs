@@ -19,7 +19,9 @@ pub struct MainInput {
     pub(crate) reader: Reader,
     pub(crate) open: bool,
     /// The position in `ARGV` of the operand looked at last.
-    position: usize,
+    pub(super) position: usize,
+    /// The size of the files that have been left.
+    pub(super) earlier_bytes: u64,
     had_file: bool,
     /// When to make the record loop stop with [`Stop::Offer`], if ever.
     pub(crate) offers: Option<Offers>,
@@ -47,15 +49,6 @@ pub fn split_assignment(argument: &[u8]) -> Option<(&str, &[u8])> {
 }
 
 impl Runtime {
-    /// For a plain file: how many times as much of it is ahead as is behind, and whether it is the last.
-    pub fn input_ahead(&self) -> Option<(f64, bool)> {
-        let reader = &self.input.reader;
-        let size = reader.source.plain_file()?.metadata().ok()?.len();
-        let behind = reader.total.saturating_sub(reader.buffer.len().saturating_sub(reader.start) as u64);
-        let is_last = self.special(Special::Argind).to_number() + 1.0 >= self.special(Special::Argc).to_number();
-        Some((size.saturating_sub(behind) as f64 / (behind + 1) as f64, is_last))
-    }
-
     /// Starts or ends the offers. Nothing but the record loop may read the main input while they last.
     pub fn set_offers(&mut self, offers: Option<Offers>) {
         self.input.offers = offers;
@@ -241,7 +234,7 @@ impl Runtime {
             return Ok(());
         }
         self.record.detach(&self.input.reader.buffer);
-        self.input.reader = Reader::default();
+        self.input.earlier_bytes += std::mem::take(&mut self.input.reader).total;
         self.host().run_file_rule(self, FileRule::End)
     }
 

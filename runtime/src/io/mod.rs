@@ -1,5 +1,6 @@
 //! Input and output: the main input, redirections, commands and sockets.
 
+mod extent;
 pub mod filters;
 mod input;
 mod net;

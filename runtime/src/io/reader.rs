@@ -73,7 +73,7 @@ pub struct Reader {
     /// How many bytes have been read.
     pub(crate) total: u64,
     pub(crate) source: Source,
-    scanner: Scanner,
+    scanner: &'static Scanner,
 }
 
 impl Reader {

@@ -9,8 +9,8 @@ pub(crate) mod sums;
 mod transfer;
 
 use std::collections::HashSet;
-use std::sync::Arc;
 
+pub use log::{HEADING, LENGTH_BITS, MISSING_FIELD};
 pub use sums::{Merger, Sum};
 pub use transfer::{Frozen, Portable, Shell};
 
@@ -63,8 +63,8 @@ pub(crate) struct State {
     accumulators: Vec<sums::Accumulator>,
     /// The best so far in the chunk of each maximum, and of each minimum negated; NaN for none.
     pub extremes: Slab<f64>,
-    log: log::Log,
-    replay: log::Replay,
+    pub log: log::Log,
+    pub replay: log::Replay,
     /// `FNR` before the chunk.
     first_record: f64,
 }
@@ -140,16 +140,6 @@ impl Runtime {
             [Special::Convfmt, Special::Ofmt, Special::Ofs, Special::Ors, Special::Subsep, Special::Ignorecase];
         others.into_iter().chain(reads_by).try_for_each(|special| self.special_changed(special))?;
         self.adopt_header(likeness.header.clone())
-    }
-
-    /// The file that the main input reads, if several threads can read it at once.
-    pub fn plain_input(&self) -> Option<&Arc<std::fs::File>> {
-        self.input.reader.source.plain_file()
-    }
-
-    /// How many bytes of the current file the record loop has read.
-    pub fn bytes_read(&self) -> u64 {
-        self.input.reader.total
     }
 
     /// Hands over the main input, and what has been read from it but not yet used.

@@ -10,6 +10,7 @@ mod splitter;
 pub use splitter::{Fields, Rules, Splitter};
 
 use crate::format::NumberFormat;
+use crate::scan::{FieldSearch, Kernel};
 use crate::table::quoting::quote_from;
 use crate::value::{Buffer, Padded, Scratch, Str, Text, TextKind, Val, Value};
 use crate::{Result, Runtime, fatal};
@@ -136,9 +137,14 @@ impl Record {
         }
         let line = self.line.as_str(TextKind::Strnum);
         let whole = self.fields.split(&self.splitter, line, wanted.max(self.usual_need), self.rules)?;
+        self.note_fields(whole);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn note_fields(&mut self, whole: bool) {
         self.progress = if whole { Progress::Complete } else { Progress::Partial };
         (self.known, self.count) = (self.fields.count(), self.fields.count());
-        Ok(())
     }
 
     /// `NF`.
@@ -228,6 +234,22 @@ impl Record {
         self.forget_edits(count);
         (self.count, self.fields.count) = (count, self.fields.count.min(count));
         Ok(())
+    }
+}
+
+/// The first split of a record, which machine code calls directly. It may fall short of field
+/// `wanted`, and then the builtin takes over.
+impl Kernel for Record {
+    #[inline(always)]
+    fn run(&mut self, search: impl FieldSearch, wanted: usize) {
+        if wanted == 0 {
+            return;
+        }
+        self.usual_need = self.usual_need.max(wanted);
+        let line = self.line.as_str(TextKind::Strnum);
+        if let Some(whole) = self.fields.split_simply(search, &self.splitter, line, self.usual_need) {
+            self.note_fields(whole);
+        }
     }
 }
 

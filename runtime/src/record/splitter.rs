@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use crate::error::show;
 use crate::regex::{Engine, Regex};
-use crate::scan::{ByteSet, Offsets, Scanner};
+use crate::scan::{ByteSet, FieldSearch, Offsets, Scanner};
 use crate::value::{Buffer, Padded, Str, Text, TextKind};
 use crate::{Result, chars, fatal};
 
@@ -74,7 +74,7 @@ pub struct Fields {
     pub(crate) count: usize,
     /// CSV text with its doubled quotes undone.
     unquoted: Buffer,
-    scanner: Scanner,
+    scanner: &'static Scanner,
 }
 
 impl Fields {
@@ -108,47 +108,52 @@ impl Fields {
     /// Finds at least `wanted` fields, if there are so many. Returns whether it found them all.
     #[inline]
     pub fn split(&mut self, splitter: &Splitter, source: Str, wanted: usize, rules: Rules) -> Result<bool> {
+        match (self.split_simply(self.scanner, splitter, source, wanted), splitter) {
+            (Some(whole), Splitter::Csv(byte)) if self.count < wanted && !whole => {
+                Ok(self.split_quoted(source.padded(), *byte))
+            }
+            (Some(whole), _) => Ok(whole),
+            (None, _) => self.split_otherwise(splitter, source, wanted, rules),
+        }
+    }
+
+    /// Like [`Fields::split`] where one search does it, and `None` elsewhere. CSV is split only up to
+    /// its first quote.
+    #[inline(always)]
+    pub(super) fn split_simply(
+        &mut self,
+        search: impl FieldSearch,
+        splitter: &Splitter,
+        source: Str,
+        wanted: usize,
+    ) -> Option<bool> {
         let text = source.padded();
         self.text.view(text, source.known_ascii(), TextKind::Strnum);
         self.offsets.clear();
-        match splitter {
+        Some(match *splitter {
             Splitter::Blanks => {
-                let whole = self.scanner.runs(text, &ByteSet::NOT_BLANK, wanted.saturating_mul(2), &mut self.offsets);
+                let whole = search.runs(text, &ByteSet::NOT_BLANK, wanted.saturating_mul(2), &mut self.offsets);
                 self.take_pairs();
-                Ok(whole)
+                whole
             }
             _ if text.is_empty() => {
                 self.take_pairs();
-                Ok(true)
+                true
             }
-            Splitter::Byte(byte) => {
-                Ok(self.between(wanted, |scanner, enough, out| scanner.bytes(text, *byte, enough, out)))
-            }
+            Splitter::Byte(byte) => self.between(text, wanted, |enough, out| search.bytes(text, byte, enough, out)),
             Splitter::Csv(byte) => {
-                let whole =
-                    self.between(wanted, |scanner, enough, out| scanner.bytes_before_quote(text, *byte, enough, out));
-                // The count is tested first, as it is the easier to predict.
-                Ok(if self.count < wanted {
-                    std::hint::black_box(whole) || self.split_quoted(text, *byte)
-                } else {
-                    whole
-                })
+                self.between(text, wanted, |enough, out| search.bytes_before_quote(text, byte, enough, out))
             }
-            _ => self.split_otherwise(splitter, source, wanted, rules),
-        }
+            _ => return None,
+        })
     }
 
     /// The offset of each member of `set` in `text`, or with `repeated` the start and end of each run.
     #[inline]
     pub fn members(&mut self, text: Padded<'_>, set: &ByteSet, repeated: bool) -> &[usize] {
         self.offsets.clear();
-        (if repeated { Scanner::runs } else { Scanner::members })(
-            &self.scanner,
-            text,
-            set,
-            usize::MAX,
-            &mut self.offsets,
-        );
+        let search = if repeated { FieldSearch::runs } else { Scanner::members };
+        search(self.scanner, text, set, usize::MAX, &mut self.offsets);
         &self.offsets
     }
 
@@ -164,11 +169,11 @@ impl Fields {
     }
 
     /// Fields between the one-byte separators that `search` finds.
-    #[inline]
-    fn between(&mut self, wanted: usize, search: impl FnOnce(&Scanner, usize, &mut Offsets) -> bool) -> bool {
+    #[inline(always)]
+    fn between(&mut self, text: Padded<'_>, wanted: usize, search: impl FnOnce(usize, &mut Offsets) -> bool) -> bool {
         self.offsets.push(usize::MAX);
-        let whole = search(&self.scanner, wanted.saturating_add(1), &mut self.offsets);
-        self.offsets.push(self.text().len());
+        let whole = search(wanted.saturating_add(1), &mut self.offsets);
+        self.offsets.push(text.len());
         (self.shift, self.skip, self.count) = (0, 1, self.offsets.len - 2 + usize::from(whole));
         whole
     }
@@ -184,7 +189,8 @@ impl Fields {
         let mut at = 0;
         match splitter {
             Splitter::AnyOf(set) => {
-                return Ok(self.between(wanted, |scanner, enough, out| scanner.members(text, set, enough, out)));
+                let scanner = self.scanner;
+                return Ok(self.between(text, wanted, |enough, out| scanner.members(text, set, enough, out)));
             }
             Splitter::Regex(regex) => match regex.engine(rules.ignore_case, || source.is_ascii())? {
                 Engine::Class { set, repeated: false } => {

@@ -1,13 +1,14 @@
 //! Finds separators, 64 bytes at a time.
 //!
-//! Each search is written once over [`Block`] and compiled for every instruction set; a
-//! [`Scanner`] holds the versions that this processor can run.
+//! Each search is compiled for every instruction set, and a [`Scanner`] holds the versions that this
+//! processor can run.
 
+mod searches;
 mod vector;
 
 use crate::slab::Slab;
 use crate::value::Padded;
-use vector::Block;
+use searches::Inline;
 
 /// A set of bytes, laid out for a look-up by nibbles.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
@@ -77,42 +78,6 @@ impl std::ops::Deref for Offsets {
     }
 }
 
-/// Appends the offsets that `marks` picks from each block, until `out` holds `enough` or the text
-/// ends. `marks` also gets the mask of the block's bytes that are within the text. Returns the
-/// length searched.
-///
-/// # Safety
-/// The processor must have the instruction set of `B`.
-#[inline(always)]
-unsafe fn collect<B: Block, const BURST: usize>(
-    text: Padded<'_>,
-    base: usize,
-    enough: usize,
-    out: &mut Offsets,
-    mut marks: impl FnMut(B, u64) -> u64,
-) -> usize {
-    let (mut at, mut count) = (0, out.len);
-    loop {
-        if count + 64 > out.storage.len() {
-            out.grow();
-        }
-        let left = text.len() - at;
-        let within = if left >= 64 { u64::MAX } else { (1 << left) - 1 };
-        // SAFETY: `at` is at most the length, and 64 bytes of padding follow. `out` has room for 64.
-        let mask = unsafe {
-            let mask = marks(B::load(text.start().add(at)), within);
-            B::flatten::<BURST>(mask, base + at, out.storage.items.add(count));
-            mask
-        };
-        count += mask.count_ones() as usize;
-        at += 64;
-        if left < 64 || count >= enough {
-            out.len = count;
-            return at;
-        }
-    }
-}
-
 /// What a search found out besides the offsets.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub struct Searched {
@@ -121,16 +86,26 @@ pub struct Searched {
     pub ascii: bool,
 }
 
-/// Sets each bit that has an odd number of bits at or below it.
-#[inline(always)]
-fn prefix_parity(mask: u64) -> u64 {
-    [1, 2, 4, 8, 16, 32].iter().fold(mask, |mask, shift| mask ^ mask << shift)
+/// The searches that split most records. Each appends to `out`, may stop once that holds `enough`,
+/// and returns whether it reached the end of the text.
+pub trait FieldSearch: Copy {
+    /// Each offset of `byte`.
+    fn bytes(self, text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> bool;
+    /// Each offset of `byte` before the first double quote. With a quote, the end is never reached.
+    fn bytes_before_quote(self, text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> bool;
+    /// The start and the end of each run of members of `set`.
+    fn runs(self, text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
 }
 
-type ByByte = unsafe fn(Padded<'_>, u8, usize, &mut Offsets) -> usize;
-type BySet = unsafe fn(Padded<'_>, &ByteSet, usize, &mut Offsets) -> usize;
+/// Work that is so short and so frequent that it is compiled, searches and all, for each instruction set.
+pub trait Kernel {
+    fn run(&mut self, search: impl FieldSearch, argument: usize);
+}
 
-#[derive(Clone, Copy)]
+pub type KernelEntry<K> = unsafe extern "C" fn(&mut K, usize);
+type ByByte = unsafe fn(Padded<'_>, u8, usize, &mut Offsets) -> bool;
+type BySet = unsafe fn(Padded<'_>, &ByteSet, usize, &mut Offsets) -> bool;
+
 pub struct Scanner {
     lines: unsafe fn(Padded<'_>, u8, usize, usize, &mut Offsets) -> Searched,
     rows: unsafe fn(Padded<'_>, &mut bool, usize, usize, &mut Offsets) -> Searched,
@@ -140,105 +115,89 @@ pub struct Scanner {
     runs: BySet,
 }
 
-macro_rules! scanner {
-    ($block:ty $(, $features:literal)?) => {{
-        $(#[target_feature(enable = $features)])?
-        unsafe fn lines(text: Padded<'_>, byte: u8, base: usize, enough: usize, out: &mut Offsets) -> Searched {
-            let mut high = 0;
-            // SAFETY: a `Scanner` is only made for an instruction set that was detected.
-            let len = unsafe {
-                collect::<$block, 2>(text, base, enough, out, |block, within| {
-                    high |= block.non_ascii() & within;
-                    block.equal(byte) & within
-                })
-            };
-            Searched { len, ascii: high == 0 }
-        }
+/// Makes a module with the scanner and the kernel entry of one instruction set.
+macro_rules! compile_for {
+    ($module:ident, $block:ty, $(#[$features:meta])?) => {
+        mod $module {
+            use super::*;
 
-        $(#[target_feature(enable = $features)])?
-        unsafe fn bytes(text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> usize {
-            // SAFETY: as in `lines`.
-            unsafe { collect::<$block, 8>(text, 0, enough, out, |block, within| block.equal(byte) & within) }
-        }
+            compile_for! { @searches $block, [$(#[$features])?],
+                lines(byte: u8, base: usize) -> Searched;
+                rows(quoted: &mut bool, base: usize) -> Searched;
+                bytes(byte: u8) -> bool;
+                bytes_before_quote(byte: u8) -> bool;
+                members(set: &ByteSet) -> bool;
+                runs(set: &ByteSet) -> bool;
+            }
 
-        $(#[target_feature(enable = $features)])?
-        unsafe fn members(text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> usize {
-            // SAFETY: as in `lines`.
-            unsafe { collect::<$block, 8>(text, 0, enough, out, |block, within| block.members(set) & within) }
-        }
+            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, members, runs };
 
-        $(#[target_feature(enable = $features)])?
-        unsafe fn runs(text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> usize {
-            let mut carry = 0;
-            // SAFETY: as in `lines`.
-            unsafe {
-                collect::<$block, 8>(text, 0, enough, out, |block, within| {
-                    let inside = block.members(set) & within;
-                    inside ^ (inside << 1 | std::mem::replace(&mut carry, inside >> 63))
-                })
+            $(#[$features])?
+            pub unsafe extern "C" fn kernel<K: Kernel>(state: &mut K, argument: usize) {
+                // SAFETY: `available` gives this out only if it has detected the instruction set.
+                state.run(unsafe { Inline::<$block>::new() }, argument);
             }
         }
-
-        $(#[target_feature(enable = $features)])?
-        unsafe fn rows(text: Padded<'_>, quoted: &mut bool, base: usize, enough: usize, out: &mut Offsets) -> Searched {
-            let (mut high, mut carry) = (0, if *quoted { u64::MAX } else { 0 });
-            // SAFETY: as in `lines`.
-            let len = unsafe {
-                collect::<$block, 2>(text, base, enough, out, |block, within| {
-                    high |= block.non_ascii() & within;
-                    let inside = prefix_parity(block.equal(b'"') & within) ^ carry;
-                    carry = (inside as i64 >> 63) as u64;
-                    block.equal(b'\n') & within & !inside
-                })
-            };
-            *quoted = carry != 0;
-            Searched { len, ascii: high == 0 }
+    };
+    (@searches $block:ty, $features:tt, $($name:ident($($parameter:ident: $of:ty),*) -> $result:ty;)*) => {
+        $(compile_for! { @search $block, $features, $name($($parameter: $of),*) -> $result })*
+    };
+    (@search $block:ty, [$(#[$features:meta])?], $name:ident($($parameter:ident: $of:ty),*) -> $result:ty) => {
+        $(#[$features])?
+        unsafe fn $name(text: Padded<'_>, $($parameter: $of,)* enough: usize, out: &mut Offsets) -> $result {
+            // SAFETY: `available` gives this out only if it has detected the instruction set.
+            unsafe { Inline::<$block>::new() }.$name(text, $($parameter,)* enough, out)
         }
-
-        $(#[target_feature(enable = $features)])?
-        unsafe fn bytes_before_quote(text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> usize {
-            let mut open = u64::MAX;
-            // SAFETY: as in `lines`.
-            let len = unsafe {
-                collect::<$block, 8>(text, 0, enough, out, |block, within| {
-                    let quotes = block.equal(b'"') & within;
-                    let before = open & quotes.wrapping_sub(1) & !quotes;
-                    open = (before as i64 >> 63) as u64;
-                    block.equal(byte) & within & before
-                })
-            };
-            len & open as usize
-        }
-
-        Scanner { lines, rows, bytes, bytes_before_quote, members, runs }
-    }};
+    };
 }
 
-impl Default for Scanner {
+#[cfg(target_arch = "x86_64")]
+compile_for!(avx512, vector::x86::Avx512, #[target_feature(enable = "avx512f,avx512bw,avx512vbmi2,bmi1,bmi2,popcnt,pclmulqdq")]);
+#[cfg(target_arch = "x86_64")]
+compile_for!(avx2, vector::x86::Avx2, #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,pclmulqdq")]);
+#[cfg(target_arch = "x86_64")]
+compile_for!(sse2, vector::x86::Sse2,);
+compile_for!(portable, vector::Portable,);
+
+/// What this processor can run, the fastest first.
+fn available<K: Kernel>() -> Vec<(&'static Scanner, KernelEntry<K>)> {
+    let mut found: Vec<(_, KernelEntry<K>)> = Vec::new();
+    #[cfg(target_arch = "x86_64")]
+    {
+        use std::arch::is_x86_feature_detected as has;
+        if has!("avx2") && has!("bmi1") && has!("bmi2") && has!("popcnt") && has!("pclmulqdq") {
+            if has!("avx512f") && has!("avx512bw") && has!("avx512vbmi2") {
+                found.push((&avx512::SCANNER, avx512::kernel));
+            }
+            found.push((&avx2::SCANNER, avx2::kernel));
+        }
+        found.push((&sse2::SCANNER, sse2::kernel));
+    }
+    found.push((&portable::SCANNER, portable::kernel));
+    found
+}
+
+/// The fastest form of a kernel. It is safe to call with a `K`.
+pub fn kernel<K: Kernel>() -> KernelEntry<K> {
+    available()[0].1
+}
+
+impl Kernel for () {
+    fn run(&mut self, _: impl FieldSearch, _: usize) {}
+}
+
+impl Default for &'static Scanner {
     /// The fastest scanner for this processor.
-    fn default() -> Scanner {
-        static BEST: std::sync::OnceLock<Scanner> = std::sync::OnceLock::new();
-        *BEST.get_or_init(|| Scanner::available()[0])
+    fn default() -> Self {
+        static BEST: std::sync::OnceLock<&Scanner> = std::sync::OnceLock::new();
+        BEST.get_or_init(|| Scanner::available()[0])
     }
 }
 
 impl Scanner {
     /// Every scanner that this processor can run, the fastest first.
-    pub fn available() -> Vec<Scanner> {
-        let mut scanners = Vec::new();
-        #[cfg(target_arch = "x86_64")]
-        {
-            use std::arch::is_x86_feature_detected as has;
-            if has!("avx2") && has!("bmi1") && has!("bmi2") && has!("popcnt") {
-                if has!("avx512f") && has!("avx512bw") && has!("avx512vbmi2") {
-                    scanners.push(scanner!(vector::x86::Avx512, "avx512f,avx512bw,avx512vbmi2,bmi1,bmi2,popcnt"));
-                }
-                scanners.push(scanner!(vector::x86::Avx2, "avx2,bmi1,bmi2,popcnt"));
-            }
-            scanners.push(scanner!(vector::x86::Sse2));
-        }
-        scanners.push(scanner!(vector::Portable));
-        scanners
+    pub fn available() -> Vec<&'static Scanner> {
+        available::<()>().into_iter().map(|(scanner, _)| scanner).collect()
     }
 
     /// Appends `base` plus each offset of `byte`, which is expected to be rare.
@@ -258,33 +217,30 @@ impl Scanner {
         unsafe { (self.rows)(text, quoted, base, enough, out) }
     }
 
-    /// Appends each offset of `byte` before the first double quote. Returns whether the search
-    /// reached the end without meeting one.
-    #[inline]
-    pub fn bytes_before_quote(&self, text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> bool {
-        // SAFETY: `available` detected the instruction set.
-        unsafe { (self.bytes_before_quote)(text, byte, enough, out) > text.len() }
-    }
-
-    /// Appends each offset of `byte`. Returns whether the search reached the end.
-    #[inline]
-    pub fn bytes(&self, text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> bool {
-        // SAFETY: `available` detected the instruction set.
-        unsafe { (self.bytes)(text, byte, enough, out) > text.len() }
-    }
-
     /// Appends the offset of each member of `set`. Returns whether the search reached the end.
     #[inline]
     pub fn members(&self, text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> bool {
         // SAFETY: `available` detected the instruction set.
-        unsafe { (self.members)(text, set, enough, out) > text.len() }
+        unsafe { (self.members)(text, set, enough, out) }
+    }
+}
+
+impl FieldSearch for &Scanner {
+    #[inline]
+    fn bytes(self, text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> bool {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.bytes)(text, byte, enough, out) }
     }
 
-    /// Appends the start and the end of each run of members of `set`. Returns whether the search
-    /// reached the end.
     #[inline]
-    pub fn runs(&self, text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> bool {
+    fn bytes_before_quote(self, text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> bool {
         // SAFETY: `available` detected the instruction set.
-        unsafe { (self.runs)(text, set, enough, out) > text.len() }
+        unsafe { (self.bytes_before_quote)(text, byte, enough, out) }
+    }
+
+    #[inline]
+    fn runs(self, text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> bool {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.runs)(text, set, enough, out) }
     }
 }

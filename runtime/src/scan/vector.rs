@@ -2,17 +2,26 @@
 
 use super::ByteSet;
 
-/// # Safety
-/// Every method needs the instruction set of its type, which the caller must have detected.
+/// Only `load` makes one, so having a block is proof that the processor has its instruction set.
 pub trait Block: Copy {
-    /// Reads 64 bytes, which must be readable, at `at`.
+    /// # Safety
+    /// The processor must have the instruction set, and 64 bytes must be readable at `at`.
     unsafe fn load(at: *const u8) -> Self;
-    unsafe fn equal(self, byte: u8) -> u64;
-    unsafe fn non_ascii(self) -> u64;
-    unsafe fn members(self, set: &ByteSet) -> u64;
+    fn equal(self, byte: u8) -> u64;
+    fn non_ascii(self) -> u64;
+    fn members(self, set: &ByteSet) -> u64;
 
-    /// Writes `base` plus the position of each bit of `mask` at `out`, which must have room for
-    /// 64. The first `BURST` are written whether or not they exist, to spare a branch.
+    /// Sets each bit that has an odd number of bits at or below it.
+    #[inline(always)]
+    fn prefix_parity(self, mask: u64) -> u64 {
+        [1, 2, 4, 8, 16, 32].iter().fold(mask, |mask, shift| mask ^ mask << shift)
+    }
+
+    /// Writes `base` plus the position of each bit of `mask` at `out`. The first `BURST` are written
+    /// whether or not they exist, to spare a branch.
+    ///
+    /// # Safety
+    /// The processor must have the instruction set, and `out` must have room for 64.
     #[inline(always)]
     unsafe fn flatten<const BURST: usize>(mut mask: u64, base: usize, mut out: *mut usize) {
         loop {
@@ -50,17 +59,17 @@ impl Block for Portable {
     }
 
     #[inline(always)]
-    unsafe fn equal(self, byte: u8) -> u64 {
+    fn equal(self, byte: u8) -> u64 {
         self.mask(|other| other == byte)
     }
 
     #[inline(always)]
-    unsafe fn non_ascii(self) -> u64 {
+    fn non_ascii(self) -> u64 {
         self.mask(|byte| byte >= 0x80)
     }
 
     #[inline(always)]
-    unsafe fn members(self, set: &ByteSet) -> u64 {
+    fn members(self, set: &ByteSet) -> u64 {
         self.mask(|byte| set.contains(byte))
     }
 }
@@ -80,6 +89,12 @@ pub mod x86 {
         unsafe { std::mem::transmute(bytes) }
     }
 
+    #[inline]
+    #[target_feature(enable = "pclmulqdq")]
+    fn parity_by_multiplying(mask: u64) -> u64 {
+        _mm_cvtsi128_si64(_mm_clmulepi64_si128::<0>(_mm_cvtsi64_si128(mask as i64), _mm_set1_epi8(-1))) as u64
+    }
+
     #[derive(Clone, Copy)]
     pub struct Sse2([__m128i; 4]);
 
@@ -91,20 +106,20 @@ pub mod x86 {
         }
 
         #[inline(always)]
-        unsafe fn equal(self, byte: u8) -> u64 {
+        fn equal(self, byte: u8) -> u64 {
             // SAFETY: every x86-64 has SSE2.
             unsafe { Sse2(self.0.map(|part| _mm_cmpeq_epi8(part, _mm_set1_epi8(byte as i8)))).non_ascii() }
         }
 
         #[inline(always)]
-        unsafe fn non_ascii(self) -> u64 {
+        fn non_ascii(self) -> u64 {
             // SAFETY: every x86-64 has SSE2.
             self.0.iter().rev().fold(0, |mask, &part| mask << 16 | unsafe { _mm_movemask_epi8(part) } as u64)
         }
 
         #[inline(always)]
-        unsafe fn members(self, set: &ByteSet) -> u64 {
-            // SAFETY: both types are 64 plain bytes, and `Portable` needs no instruction set.
+        fn members(self, set: &ByteSet) -> u64 {
+            // SAFETY: both types are 64 plain bytes.
             unsafe { std::mem::transmute::<Sse2, Portable>(self).members(set) }
         }
     }
@@ -135,8 +150,8 @@ pub mod x86 {
         }
 
         #[inline(always)]
-        unsafe fn equal(self, byte: u8) -> u64 {
-            // SAFETY: the caller has detected AVX2.
+        fn equal(self, byte: u8) -> u64 {
+            // SAFETY: having the block is proof of AVX2.
             unsafe {
                 let wanted = _mm256_set1_epi8(byte as i8);
                 Avx2(_mm256_cmpeq_epi8(self.0, wanted), _mm256_cmpeq_epi8(self.1, wanted)).non_ascii()
@@ -144,15 +159,21 @@ pub mod x86 {
         }
 
         #[inline(always)]
-        unsafe fn non_ascii(self) -> u64 {
-            // SAFETY: the caller has detected AVX2.
+        fn non_ascii(self) -> u64 {
+            // SAFETY: having the block is proof of AVX2.
             unsafe { u64::from(_mm256_movemask_epi8(self.0) as u32) | (_mm256_movemask_epi8(self.1) as u64) << 32 }
         }
 
         #[inline(always)]
-        unsafe fn members(self, set: &ByteSet) -> u64 {
-            // SAFETY: the caller has detected AVX2.
+        fn members(self, set: &ByteSet) -> u64 {
+            // SAFETY: having the block is proof of AVX2.
             unsafe { Avx2(Self::half_members(self.0, set), Self::half_members(self.1, set)).non_ascii() }
+        }
+
+        #[inline(always)]
+        fn prefix_parity(self, mask: u64) -> u64 {
+            // SAFETY: carry-less multiplication is detected along with AVX2.
+            unsafe { parity_by_multiplying(mask) }
         }
     }
 
@@ -167,20 +188,20 @@ pub mod x86 {
         }
 
         #[inline(always)]
-        unsafe fn equal(self, byte: u8) -> u64 {
-            // SAFETY: the caller has detected AVX-512.
+        fn equal(self, byte: u8) -> u64 {
+            // SAFETY: having the block is proof of AVX-512.
             unsafe { _mm512_cmpeq_epi8_mask(self.0, _mm512_set1_epi8(byte as i8)) }
         }
 
         #[inline(always)]
-        unsafe fn non_ascii(self) -> u64 {
-            // SAFETY: the caller has detected AVX-512.
+        fn non_ascii(self) -> u64 {
+            // SAFETY: having the block is proof of AVX-512.
             unsafe { _mm512_movepi8_mask(self.0) }
         }
 
         #[inline(always)]
-        unsafe fn members(self, set: &ByteSet) -> u64 {
-            // SAFETY: the caller has detected AVX-512.
+        fn members(self, set: &ByteSet) -> u64 {
+            // SAFETY: having the block is proof of AVX-512.
             unsafe {
                 let low = _mm512_shuffle_epi8(_mm512_broadcast_i32x4(table(set.rows[0])), self.0);
                 let flipped = _mm512_xor_si512(self.0, _mm512_set1_epi8(i8::MIN));
@@ -189,6 +210,12 @@ pub mod x86 {
                 let bits = _mm512_shuffle_epi8(_mm512_broadcast_i32x4(table(NIBBLE_BITS)), nibbles);
                 _mm512_test_epi8_mask(_mm512_or_si512(low, high), bits)
             }
+        }
+
+        #[inline(always)]
+        fn prefix_parity(self, mask: u64) -> u64 {
+            // SAFETY: carry-less multiplication is detected along with AVX-512.
+            unsafe { parity_by_multiplying(mask) }
         }
 
         #[inline(always)]

@@ -104,10 +104,15 @@ impl Buffer {
         self.len = self.len.min(len);
     }
 
+    #[inline]
+    fn has_room(&self, extra: usize) -> bool {
+        self.storage.len() - self.len >= extra.saturating_add(PADDING)
+    }
+
     /// Makes room for `extra` bytes and their padding.
     #[inline]
     pub fn reserve(&mut self, extra: usize) {
-        if self.storage.len() - self.len < extra.saturating_add(PADDING) {
+        if !self.has_room(extra) {
             self.grow(extra);
         }
     }
@@ -144,7 +149,8 @@ impl Buffer {
 
     #[inline(always)]
     pub fn push_text(&mut self, text: Padded<'_>) {
-        if text.len <= 32 {
+        // With the call to grow out of the way, the bytes go straight from a load to a store.
+        if text.len <= 32 && self.has_room(32) {
             self.push_prefix(text.head::<32>(), text.len);
         } else {
             self.push_long(text);

@@ -121,7 +121,7 @@ pub fn rewrite(planner: &Planner<'_>, code: &Code, uses: &[Use], roles: &mut [Ro
         for body in worker.functions.iter_mut().flatten() {
             rewriter.statement(body);
             if body.any_expression(&|expr| matches!(expr.kind, ExprKind::Call(..))) {
-                add_poll(body);
+                precede(body, Builtin::Poll);
             }
         }
         if rewriter.changed {
@@ -147,9 +147,17 @@ pub fn rewrite(planner: &Planner<'_>, code: &Code, uses: &[Use], roles: &mut [Ro
     }
 }
 
-fn add_poll(body: &mut Stmt) {
-    let (span, old) = (body.span, std::mem::replace(body, Stmt::block(Vec::new(), body.span)));
-    *body = Stmt::block(vec![call(Builtin::Poll, Vec::new(), span).into(), old], span);
+/// Makes `stmt` start with a call of `builtin`.
+fn precede(stmt: &mut Stmt, builtin: Builtin) {
+    let (span, old) = (stmt.span, std::mem::replace(stmt, Stmt::block(Vec::new(), stmt.span)));
+    *stmt = Stmt::block(vec![call(builtin, Vec::new(), span).into(), old], span);
+}
+
+fn catch_up_before_prints(stmt: &mut Stmt) {
+    match stmt.kind {
+        StmtKind::Print { .. } => precede(stmt, Builtin::CatchUp),
+        _ => stmt.inner_mut().into_iter().for_each(catch_up_before_prints),
+    }
 }
 
 /// Whether `stmt` is `for (...; i <= NF; i++)`, with nothing inside that could keep it going.
@@ -231,7 +239,7 @@ impl Rewriter<'_> {
         stmt.expressions_mut().into_iter().for_each(|expr| self.share_lookups(expr, true));
         stmt.inner_mut().into_iter().for_each(|inner| self.statement(inner));
         if let Some(body) = stmt.inner_mut().pop().filter(|_| may_not_end) {
-            add_poll(body);
+            precede(body, Builtin::Poll);
         }
     }
 
@@ -261,10 +269,8 @@ impl Rewriter<'_> {
             self.changed = before.1;
             return None;
         }
-        let mut body = vec![replayed, Stmt { kind: StmtKind::Break, span }];
-        if self.is_observable(&body[0]) {
-            body.insert(0, call(Builtin::CatchUp, Vec::new(), span).into());
-        }
+        catch_up_before_prints(&mut replayed);
+        let body = vec![replayed, Stmt { kind: StmtKind::Break, span }];
         self.cases.push(Case { label: Some(count(self.cases.len() + 1, span)), body, span });
         values.insert(0, count(self.cases.len(), span));
         let logging: Stmt = call(Builtin::Defer, values, span).into();
@@ -288,23 +294,6 @@ impl Rewriter<'_> {
             let holds_number = self.planner.rt.global(extreme.global).get().numeric().is_some();
             is_alone && holds_number && !looks_up && self.ordered_in(extreme.candidate).is_none()
         })
-    }
-
-    /// Whether a statement of the replay may print, warn or fail.
-    fn is_observable(&self, stmt: &Stmt) -> bool {
-        let mut prints = false;
-        stmt.walk(&mut |inner| prints |= matches!(inner.kind, StmtKind::Print { .. }));
-        prints
-            || stmt.any_expression(&|expr| match expr.kind {
-                ExprKind::Builtin(builtin, _) => builtin != Builtin::Logged,
-                ExprKind::Binary(Binary::Arithmetic(operator), ..) | ExprKind::Assign(Some(operator), ..) => {
-                    matches!(operator, Operator::Divide | Operator::Remainder)
-                }
-                ExprKind::Call(..) | ExprKind::Binary(Binary::Match | Binary::NotMatch, ..) => true,
-                ExprKind::Element(..) => self.planner.untyped_elements,
-                ExprKind::Var(Var::Global(index)) => self.planner.is_misused(index, &self.uses[index]),
-                _ => false,
-            })
     }
 
     /// Replaces what `stmt` takes from the record with reads of the log, and lists that in `values`.

@@ -1,0 +1,75 @@
+//! Inline paths for the programs of a parallel run. `runtime/src/parallel/log.rs` describes the log.
+
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::types::{F64, I8, I16, I64};
+use cranelift_codegen::ir::{InstBuilder, Value};
+use jitawk_ir::{Site, Temp};
+use jitawk_runtime::builtins::Builtin;
+use jitawk_runtime::layout;
+use jitawk_runtime::parallel::{HEADING, LENGTH_BITS, MISSING_FIELD};
+use jitawk_runtime::value::word::{FIRST_TEXT, PAYLOAD};
+
+use super::Translator;
+use super::emit::{Address, Path};
+use super::text::View;
+
+impl Translator<'_> {
+    /// Most values are plainly short of the best that the chunk has had.
+    pub fn is_extreme(&mut self, extreme: Temp, sign: Temp, value: Temp, operands: &[Temp]) -> Value {
+        let (extremes, number, sign) =
+            (self.runtime_word(layout::EXTREMES), self.comparable(value), self.value_as(sign, F64));
+        let best = self.word_at(extremes, self.value(extreme));
+        let (best, number) = (self.load(F64, best), self.ins().fmul(number, sign));
+        let (is_short, no) = (self.ins().fcmp(FloatCC::LessThan, number, best), self.constant(0, I8));
+        self.either(is_short, no, Path::Plain, |this, path| {
+            this.call_with(Builtin::IsExtreme, Site::default(), operands, path)
+        })
+    }
+
+    fn log_at(&mut self, offset: Value) -> Address {
+        let words = self.runtime_word(layout::LOG_WORDS);
+        Address::Register(self.ins().iadd(words, offset), 0)
+    }
+
+    pub fn next_deferred(&mut self, result: Temp) -> Value {
+        let fork = self.fork(I64, Path::Cold);
+        let (entry, end) = (self.runtime_word(layout::REPLAY_NEXT), self.runtime_word(layout::LOG_LEN));
+        let is_inside = self.ins().icmp(IntCC::UnsignedLessThan, entry, end);
+        self.require(is_inside, fork.slow);
+        let heading = self.log_at(entry);
+        let heading = self.load(I64, heading);
+        let size = self.ins().band_imm_u(heading, i64::from(u32::MAX));
+        let next = self.ins().iadd(entry, size);
+        self.put(self.field(layout::REPLAY_ENTRY), entry);
+        self.put(self.field(layout::REPLAY_NEXT), next);
+        let statement = self.ins().ushr_imm_u(heading, 32);
+        let statement = self.join(fork, statement, |this, _| this.constant(0, I64));
+        self.whole_number(result, statement)
+    }
+
+    pub fn logged(&mut self, site: Site, position: Temp) -> Value {
+        let (entry, offset) = (self.runtime_word(layout::REPLAY_ENTRY), self.value(position));
+        let offset = self.ins().ishl_imm_u(offset, 3);
+        let offset = self.ins().iadd(entry, offset);
+        let place = self.log_at(offset);
+        let word = self.load(I64, place.plus(HEADING as i32));
+        let (fork, is_text) =
+            (self.fork(I64, Path::Cold), self.test_tag(IntCC::UnsignedGreaterThanOrEqual, word, FIRST_TEXT));
+        let text = self.builder.create_block();
+        self.ins().brif(is_text, text, &[], fork.join, &[word.into()]);
+        self.enter(text);
+        let is_present = self.test(IntCC::NotEqual, word, MISSING_FIELD);
+        self.require(is_present, fork.slow);
+        let (payload, all) = (self.ins().band_imm_u(word, PAYLOAD as i64), self.runtime_word(layout::LOG_TEXT));
+        let skipped = self.ins().ushr_imm_u(payload, i64::from(LENGTH_BITS));
+        let view = View {
+            start: self.ins().iadd(all, skipped),
+            len: self.ins().band_imm_u(word, (1 << LENGTH_BITS) - 1),
+            flags: self.constant(0, I16),
+        };
+        let header = self.fill_header(self.scratch(site).plus(layout::SCRATCH_HEADER), view);
+        let tag = self.ins().bxor(word, payload);
+        let text = self.ins().bor(header, tag);
+        self.join(fork, text, |this, path| this.call_with(Builtin::Logged, site, &[position], path))
+    }
+}
