@@ -101,15 +101,15 @@ impl<'a> Printer<'a> {
     /// Writes the `@namespace` lines that come before `item`, and leaves its own comments to come.
     fn enter(&mut self, item: Span, namespace: &'a str) {
         let start = self.take_comments(item);
-        let directives = self.program.namespaces.iter().filter(|(_, span)| (start..item.start).contains(&span.start));
-        let has_comment = |span: &Span| {
-            self.lines
-                .comments
-                .iter()
-                .any(|comment| self.lines.sources.line(*comment) == self.lines.sources.line(*span))
-        };
-        let directives: Vec<_> = directives.filter(|(_, span)| has_comment(span)).collect();
-        for (name, span) in directives {
+        let directives: Vec<_> =
+            self.program.namespaces.iter().filter(|(_, span)| (start..item.start).contains(&span.start)).collect();
+        let (comments, sources) = (self.lines.comments, self.lines.sources);
+        for (position, (name, span)) in directives.iter().enumerate() {
+            // A directive is repeated only to carry a comment of its own.
+            let next = directives.get(position + 1).map_or(item.start, |(_, next)| next.start);
+            if !comments.iter().any(|&comment| comment.start < next && sources.line(comment) == sources.line(*span)) {
+                continue;
+            }
             self.separate();
             if self.lines.comments_before(span.start) {
                 self.separate();
