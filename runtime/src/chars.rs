@@ -2,12 +2,13 @@
 
 use std::cell::{Cell, RefCell};
 
+use crate::scan::ascii_prefix;
 use crate::value::{Buffer, Padded, Str};
 
 #[inline]
 pub fn is_ascii(text: Padded<'_>) -> bool {
     if text.len() > 16 {
-        return text.is_ascii();
+        return ascii_prefix(text) == text.len();
     }
     let high = u128::from_le_bytes(text.head()) & u128::from_le_bytes([0x80; 16]);
     high.trailing_zeros() as usize / 8 >= text.len()
@@ -41,24 +42,25 @@ pub fn push(out: &mut Buffer, character: char) {
     out.push_prefix(bytes, len);
 }
 
-pub fn count(text: &[u8]) -> usize {
-    let (mut at, mut characters) = (0, 0);
-    while at < text.len() {
-        let ascii = match text[at..].first_chunk() {
-            Some(&word) => (u64::from_le_bytes(word) & 0x8080_8080_8080_8080).trailing_zeros() as usize / 8,
-            None => text[at..].iter().take_while(|byte| byte.is_ascii()).count(),
-        };
-        if ascii > 0 {
-            (at, characters) = (at + ascii, characters + ascii);
-            continue;
+/// [`ascii_prefix`], without the search where it would find none, as in most of a Russian text.
+#[inline]
+fn ascii_run(text: Padded<'_>) -> usize {
+    if text.head::<1>()[0].is_ascii() { ascii_prefix(text) } else { 0 }
+}
+
+pub fn count(mut text: Padded<'_>) -> usize {
+    let mut characters = 0;
+    loop {
+        let ascii = ascii_run(text);
+        if ascii == text.len() {
+            return characters + ascii;
         }
-        let len = width(&text[at..]);
+        let len = width(&text[ascii..]);
         if len == 1 {
             MET_INVALID.set(true);
         }
-        (at, characters) = (at + len, characters + 1);
+        (text, characters) = (text.skip(ascii + len), characters + ascii + 1);
     }
-    characters
 }
 
 /// Whether [`count`] has met invalid UTF-8 since this was last asked.
@@ -67,27 +69,30 @@ pub fn met_invalid() -> bool {
 }
 
 /// The offset just past the first `characters`, or the length if there are fewer.
-pub fn advance(text: &[u8], mut characters: usize) -> usize {
+pub fn advance(text: Padded<'_>, mut characters: usize) -> usize {
     let mut at = 0;
-    while characters > 0 && at < text.len() {
-        if characters >= 8 && text.get(at..at + 8).is_some_and(<[u8]>::is_ascii) {
-            (at, characters) = (at + 8, characters - 8);
-        } else {
-            (at, characters) = (at + width(&text[at..]), characters - 1);
+    loop {
+        let most = characters.min(text.len() - at);
+        let ascii = ascii_run(text.slice(at..at + most));
+        at += ascii;
+        if ascii == most {
+            return at;
         }
+        (at, characters) = (at + width(&text[at..]), characters - ascii - 1);
     }
-    at
 }
 
 const STRIDE: usize = 32;
 
-/// Where every [`STRIDE`]th character of one long text starts. It makes `length` and `substr`
+/// Where every [`STRIDE`]th character of one text starts. It makes `length` and `substr`
 /// cost the same at any position, so that a loop over the characters is linear.
 #[derive(Default)]
 struct Index {
     text: u64,
     characters: Option<usize>,
     offsets: Vec<usize>,
+    /// The character that was asked for last, and its offset.
+    cursor: (usize, usize),
 }
 
 thread_local! {
@@ -103,7 +108,7 @@ fn with_index<R>(text: Str, read: impl FnOnce(&mut Index) -> R) -> R {
         let known = indexes.iter().position(|index| index.text == identity);
         let index = &mut indexes[known.unwrap_or_else(|| OLDEST.replace((OLDEST.get() + 1) % 4))];
         if !unchanged || known.is_none() {
-            (index.text, index.characters) = (identity, None);
+            (index.text, index.characters, index.cursor) = (identity, None, (0, 0));
             index.offsets.clear();
             index.offsets.push(0);
         }
@@ -119,27 +124,32 @@ pub(crate) fn forget_indexes() {
 /// [`count`], remembered for long text.
 pub fn length(text: Str) -> usize {
     if text.len() <= 2 * STRIDE {
-        return count(&text);
+        return count(text.padded());
     }
-    with_index(text, |index| *index.characters.get_or_insert_with(|| count(&text)))
+    with_index(text, |index| *index.characters.get_or_insert_with(|| count(text.padded())))
 }
 
-/// [`advance`], remembered for long text.
+/// [`advance`], remembered far into a text.
 pub fn offset(text: Str, characters: usize) -> usize {
     if characters >= text.len() {
         return text.len();
     }
-    if characters <= 2 * STRIDE {
-        return advance(&text, characters);
+    let bytes = text.padded();
+    if characters <= STRIDE / 4 {
+        return advance(bytes, characters);
     }
-    let start = with_index(text, |index| {
-        while index.offsets.len() <= characters / STRIDE {
-            let last = index.offsets[index.offsets.len() - 1];
-            index.offsets.push(last + advance(&text[last..], STRIDE));
+    with_index(text, |index| {
+        if characters.wrapping_sub(index.cursor.0) > STRIDE {
+            while index.offsets.len() <= characters / STRIDE {
+                let last = index.offsets[index.offsets.len() - 1];
+                index.offsets.push(last + advance(bytes.skip(last), STRIDE));
+            }
+            index.cursor = (characters - characters % STRIDE, index.offsets[characters / STRIDE]);
         }
-        index.offsets[characters / STRIDE]
-    });
-    start + advance(&text[start..], characters % STRIDE)
+        let (before, start) = index.cursor;
+        index.cursor = (characters, start + advance(bytes.skip(start), characters - before));
+        index.cursor.1
+    })
 }
 
 /// A character whose upper case is several characters stays as it is.
@@ -157,7 +167,7 @@ pub fn in_case(character: char, upper: bool) -> char {
 pub fn push_cased<const UPPER: bool>(out: &mut Buffer, text: Padded<'_>, ascii_only: bool) {
     let map = |byte: u8| if UPPER { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() };
     if !ascii_only {
-        return push_cased_unicode(out, &text, UPPER);
+        return push_cased_unicode::<UPPER>(out, text);
     }
     let mut rest = text;
     while rest.len() > 16 {
@@ -168,14 +178,18 @@ pub fn push_cased<const UPPER: bool>(out: &mut Buffer, text: Padded<'_>, ascii_o
 }
 
 #[inline(never)]
-fn push_cased_unicode(out: &mut Buffer, mut text: &[u8], upper: bool) {
-    while let Some(&byte) = text.first() {
-        let decoded = decode(text).filter(|character| !character.is_ascii());
+fn push_cased_unicode<const UPPER: bool>(out: &mut Buffer, mut text: Padded<'_>) {
+    loop {
+        let ascii = ascii_run(text);
+        push_cased::<UPPER>(out, text.slice(0..ascii), true);
+        text = text.skip(ascii);
+        let Some(&byte) = text.first() else { return };
+        let decoded = decode(&text);
         match decoded {
-            Some(character) => push(out, in_case(character, upper)),
-            None => out.push(if upper { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() }),
+            Some(character) => push(out, in_case(character, UPPER)),
+            None => out.push(byte),
         }
-        text = &text[decoded.map_or(1, char::len_utf8)..];
+        text = text.skip(decoded.map_or(1, char::len_utf8));
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use crate::value::{Scratch, Str, Val};
+use crate::value::{Scratch, TextKind, Val};
 use crate::{Runtime, chars, locale};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -49,6 +49,10 @@ impl Relation {
 
 #[inline]
 fn as_numbers(left: Val, right: Val) -> Option<(f64, f64)> {
+    // A string on the right spares reading the left as a number.
+    if right.as_text().is_some_and(|text| text.kind() == TextKind::String) {
+        return None;
+    }
     Some((left.numeric()?, right.numeric()?))
 }
 
@@ -79,22 +83,24 @@ impl Runtime {
         }
     }
 
+    #[inline]
     pub(crate) fn order_as_text(&self, left: Val, right: Val, collate: bool) -> Ordering {
-        if let (Some(left), Some(right)) = (left.as_text(), right.as_text()) {
-            return self.order_texts(left, right, collate);
+        match (left.as_text(), right.as_text()) {
+            (Some(left), Some(right)) if !self.settings.ignore_case && !collate => left.padded().order(right.padded()),
+            _ => self.order_converted(left, right, collate),
         }
-        let (mut first, mut second) = (Scratch::default(), Scratch::default());
-        self.order_texts(self.to_text(left, &mut first), self.to_text(right, &mut second), collate)
     }
 
-    #[inline]
-    fn order_texts(&self, left: Str, right: Str, collate: bool) -> Ordering {
+    #[inline(never)]
+    fn order_converted(&self, left: Val, right: Val, collate: bool) -> Ordering {
+        let (mut first, mut second) = (Scratch::default(), Scratch::default());
+        let (left, right) = (self.to_text(left, &mut first), self.to_text(right, &mut second));
         if self.settings.ignore_case {
             chars::folded(left, self.utf8()).cmp(&chars::folded(right, self.utf8()))
         } else if collate {
             locale::collate(&left, &right)
         } else {
-            left.cmp(&right)
+            left.padded().order(right.padded())
         }
     }
 }

@@ -4,12 +4,11 @@ use jitawk_ir::{Arithmetic, BlockId, Exit, Op, Temp};
 use jitawk_runtime::builtins::{Builtin, Suspicion, Type};
 use jitawk_runtime::compare::Relation;
 use jitawk_runtime::value::TextKind;
-use jitawk_runtime::variables::Special;
 
 use super::places::Target;
 use super::{Lowering, Result};
 use crate::syntax::Span;
-use crate::syntax::ast::{Binary, Expr, ExprKind, Operator, Unary, Var};
+use crate::syntax::ast::{Binary, Expr, ExprKind, Operator, Unary};
 
 impl<'a> Lowering<'a, '_> {
     pub(super) fn typed(&mut self, expr: &'a Expr, wanted: Type) -> Result<Temp> {
@@ -216,58 +215,5 @@ impl<'a> Lowering<'a, '_> {
                 Ok(())
             }
         }
-    }
-
-    /// An expression whose value is not used. `s = s x` then appends in place.
-    pub(super) fn effect(&mut self, expr: &'a Expr) -> Result<()> {
-        if let ExprKind::Assign(None, target, value) = &expr.kind
-            && let ExprKind::Concat(parts) = &value.ungrouped().kind
-            && self.can_append(target, parts)
-        {
-            let mut operands = self.scalars(&parts[1..])?;
-            let Target::Place(place) = self.target(target, true)? else {
-                unreachable!("`can_append` wants a variable or an element")
-            };
-            let head = self.load(place);
-            operands.insert(0, self.code.convert(head, Type::Text));
-            let site = self.code.new_site();
-            self.code.push(Op::Append(place, site, operands.into()), Type::Nothing);
-            self.after_write(place);
-            return Ok(());
-        }
-        self.expression(expr).map(drop)
-    }
-
-    /// Whether the first part is the target, and reading it after the other parts changes nothing.
-    fn can_append(&self, target: &Expr, parts: &[Expr]) -> bool {
-        let Some(root) =
-            target.root().filter(|root| !matches!(root, Var::Global(index) if Special::at(*index).is_some()))
-        else {
-            return false;
-        };
-        let is_element = matches!(target.kind, ExprKind::Element(..));
-        let acts = |expr: &Expr| match &expr.kind {
-            ExprKind::Assign(..) | ExprKind::Step { .. } | ExprKind::Getline { .. } | ExprKind::IndirectCall(..) => {
-                true
-            }
-            ExprKind::Call(..) => {
-                is_element || matches!(root, Var::Global(index) if self.shared.survey.assigned_by_functions[index])
-            }
-            ExprKind::Builtin(builtin, _) => {
-                matches!(builtin, Builtin::Sub | Builtin::Gsub) || !builtin.effects().only_computes()
-            }
-            _ => false,
-        };
-        // The element would be created earlier, which these can see.
-        let counts = |expr: &Expr| match &expr.kind {
-            ExprKind::In(..) => is_element,
-            ExprKind::Builtin(Builtin::Length | Builtin::Typeof, arguments) => {
-                is_element && arguments.iter().any(|argument| argument.root().is_some())
-            }
-            ExprKind::Element(..) => is_element && expr.root() == Some(root),
-            _ => false,
-        };
-        let same = self.shared.sources.text(target.span) == self.shared.sources.text(parts[0].span);
-        same && !target.any(&acts) && !parts[1..].iter().any(|part| part.any(&acts) || part.any(&counts))
     }
 }

@@ -1,5 +1,6 @@
 //! From the syntax tree to the IR. The order of evaluation is gawk's.
 
+mod append;
 mod calls;
 mod checks;
 mod csv_output;

@@ -4,14 +4,12 @@ use jitawk_ir::Traits;
 use jitawk_runtime::builtins::Builtin;
 use jitawk_runtime::variables::Special;
 
-use crate::syntax::ast::{Expr, ExprKind, Program, StmtKind, Var};
+use crate::syntax::ast::{Expr, ExprKind, Program, Var};
 
 pub struct Survey {
     pub traits: Traits,
     /// Whether an array may turn out to be `SYMTAB` or `FUNCTAB`.
     pub guards_elements: bool,
-    /// For each global, whether a function of the program may assign it or its elements.
-    pub assigned_by_functions: Vec<bool>,
 }
 
 fn literal(expr: &Expr) -> Option<&[u8]> {
@@ -67,31 +65,6 @@ impl Survey {
             }
         });
         traits.calls_by_name |= traits.reflects;
-        let mut assigned_by_functions = vec![traits.reflects; program.globals.len()];
-        let mut note = |target: &Expr| {
-            if let Some(Var::Global(index)) = target.root() {
-                assigned_by_functions[index] = true;
-            }
-        };
-        let mut moves_on = false;
-        for function in &program.functions {
-            function.body.walk_expressions(&mut |expr| {
-                moves_on |= matches!(expr.kind, ExprKind::Getline { from: None, .. });
-                expr.target().into_iter().for_each(&mut note);
-            });
-            function.body.walk(&mut |stmt| {
-                if let StmtKind::ForIn { key, .. } = &stmt.kind {
-                    note(key);
-                }
-            });
-        }
-        if moves_on {
-            assigned_by_functions.fill(true);
-        }
-        Survey {
-            traits,
-            guards_elements: mentions(Special::Symtab) || mentions(Special::Functab),
-            assigned_by_functions,
-        }
+        Survey { traits, guards_elements: mentions(Special::Symtab) || mentions(Special::Functab) }
     }
 }

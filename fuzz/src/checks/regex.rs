@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use jitawk_runtime::escape::Dialect;
 use jitawk_runtime::regex::Regex;
+use jitawk_runtime::value::Buffer;
 
 use crate::Choices;
 
@@ -134,12 +135,13 @@ pub fn check(bytes: &[u8]) {
     for _ in 0..4 {
         let text = String::from_utf8_lossy(&choices.text(&LETTERS, 12)).repeat(if choices.one_in(8) { 9 } else { 1 });
         let engine = regex.engine(false, || text.is_ascii()).expect("the pattern is small");
+        let padded = Buffer::from(text.as_bytes());
         let boundaries: Vec<usize> = (0..=text.len()).filter(|&at| text.is_char_boundary(at)).collect();
         for from in [0, choices.pick(&boundaries)] {
             let mut starts = boundaries.iter().filter(|&&start| start >= from);
             let expected = starts.find_map(|&start| node.ends(&text, &[start].into()).last().map(|&end| start..end));
-            assert_eq!(engine.find(text.as_bytes(), from), expected, "/{pattern}/ in {text:?} from {from}");
-            assert!(from > 0 || engine.is_match(text.as_bytes()) == expected.is_some(), "/{pattern}/ in {text:?}");
+            assert_eq!(engine.find(padded.padded(), from), expected, "/{pattern}/ in {text:?} from {from}");
+            assert!(from > 0 || engine.is_match(padded.padded()) == expected.is_some(), "/{pattern}/ in {text:?}");
         }
     }
 }

@@ -10,7 +10,7 @@ use jitawk_runtime::io::reader::{Reader, Step};
 use jitawk_runtime::io::{Separator, Source};
 use jitawk_runtime::record::{Fields, Rules, Splitter};
 use jitawk_runtime::regex::Regex;
-use jitawk_runtime::scan::{ByteSet, FieldSearch, Offsets, Scanner};
+use jitawk_runtime::scan::{self, ByteSet, FieldSearch, Offsets, Scanner};
 use jitawk_runtime::value::{Buffer, Padded, Scratch, TextKind};
 
 use crate::Choices;
@@ -28,6 +28,8 @@ fn check_searches(text: Padded<'_>, set: &ByteSet) {
     let member = |at: usize| text.get(at).is_some_and(|&byte| set.contains(byte));
     let quotes = positions(&|at| is(at, b'"'));
     let quotes_before = |at: usize| quotes.partition_point(|&quote| quote < at);
+    assert_eq!(scan::ascii_prefix(text), text.iter().take_while(|byte| byte.is_ascii()).count());
+    assert_eq!(scan::find_byte(text, b','), text.iter().position(|&byte| byte == b','));
     for scanner in Scanner::available() {
         let search = |run: &dyn Fn(&mut Offsets) -> bool| {
             let mut found = Offsets::default();
@@ -43,6 +45,8 @@ fn check_searches(text: Padded<'_>, set: &ByteSet) {
             search(&|out| scanner.runs(text, set, usize::MAX, out)),
             (true, positions(&|at| member(at) != member(at.wrapping_sub(1))))
         );
+        assert_eq!(scanner.first_member(text, set), positions(&member).first().copied());
+        assert_eq!(scanner.first_member(text, &!*set), text.iter().position(|&byte| !set.contains(byte)));
         let unquoted = positions(&|at| is(at, b',') && quotes_before(at) == 0);
         assert_eq!(
             search(&|out| scanner.bytes_before_quote(text, b',', usize::MAX, out)),

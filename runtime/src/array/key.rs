@@ -37,6 +37,14 @@ impl Default for Seed {
     }
 }
 
+impl Seed {
+    /// The hash of `key`, with `first` for its first word.
+    #[inline(always)]
+    fn mix(&self, first: u64, key: &Key) -> u64 {
+        fold(fold(first ^ self.0[0], key.0[1] ^ self.0[1]) ^ key.0[2], self.0[2] | 1)
+    }
+}
+
 #[inline]
 fn fold(left: u64, right: u64) -> u64 {
     let product = u128::from(left) * u128::from(right);
@@ -90,19 +98,26 @@ impl Key {
     }
 
     #[inline(always)]
+    fn may_be_integers(bytes: Padded<'_>) -> bool {
+        bytes.head::<1>()[0].wrapping_sub(b'-') <= b'9' - b'-'
+    }
+
+    #[inline(always)]
+    fn inline(bytes: Padded<'_>) -> Key {
+        let (head, masks) = (bytes.head::<24>(), &MASKS[bytes.len()]);
+        let word = |at: usize| u64::from_le_bytes(head.as_chunks::<8>().0[at]) & masks[at];
+        Key([word(0), word(1), word(2) | (bytes.len() as u64) << 56])
+    }
+
+    #[inline(always)]
     pub fn text(text: Str) -> Key {
         let bytes = text.padded();
-        if bytes.head::<1>()[0].wrapping_sub(b'-') <= b'9' - b'-'
+        if Key::may_be_integers(bytes)
             && let Some(key) = Key::spelled_integers(&bytes)
         {
             return key;
         }
-        if bytes.len() > INLINE {
-            return Key::long(text);
-        }
-        let (head, masks) = (bytes.head::<24>(), &MASKS[bytes.len()]);
-        let word = |at: usize| u64::from_le_bytes(head.as_chunks::<8>().0[at]) & masks[at];
-        Key([word(0), word(1), word(2) | (bytes.len() as u64) << 56])
+        if bytes.len() > INLINE { Key::long(text) } else { Key::inline(bytes) }
     }
 
     #[inline(never)]
@@ -153,9 +168,8 @@ impl Key {
     /// Eight consecutive integers get eight consecutive places, so that a loop over `a[i, j]`
     /// stays within a cache line. Their step of nine then clears such a run in one probe.
     #[inline(always)]
-    pub(super) fn hash(&self, Seed(seed): &Seed) -> (u64, usize) {
-        let [first, second, third] = self.0;
-        let mix = |first: u64| fold(fold(first ^ seed[0], second ^ seed[1]) ^ third, seed[2] | 1);
+    pub(super) fn hash(&self, seed: &Seed) -> (u64, usize) {
+        let (first, mix) = (self.0[0], |first: u64| seed.mix(first, self));
         match self.tag() {
             ..INTEGERS => (mix(first), 1),
             LONG => (first, 1),
@@ -194,6 +208,30 @@ impl Key {
                 number::push_integer(out, parts[2]);
             }
         }
+    }
+}
+
+/// Text that is a key as it stands, being short and unlike any integer. Most text is, and looking it
+/// up takes no call and no stack.
+#[derive(Clone, Copy)]
+pub struct Word(Key);
+
+impl Word {
+    #[inline(always)]
+    pub fn of(subscript: Val) -> Option<Word> {
+        let bytes = subscript.as_text()?.padded();
+        (bytes.len() <= INLINE && !Key::may_be_integers(bytes)).then(|| Word(Key::inline(bytes)))
+    }
+
+    #[inline(always)]
+    pub(super) fn hash(self, seed: &Seed) -> (u64, usize) {
+        (seed.mix(self.0.0[0], &self.0), 1)
+    }
+
+    #[inline(always)]
+    pub(super) fn matches(self, key: &Key) -> bool {
+        let (Key(mine), Key(its)) = (self.0, key);
+        (mine[0] ^ its[0]) | (mine[1] ^ its[1]) | (mine[2] ^ its[2]) == 0
     }
 }
 

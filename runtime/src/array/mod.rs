@@ -10,7 +10,7 @@ mod shared;
 pub mod sort;
 pub(crate) mod table;
 
-pub use key::{DEFAULT_SUBSEP, Key, OwnedKey};
+pub use key::{DEFAULT_SUBSEP, Key, OwnedKey, Word};
 pub use shared::Arr;
 
 use crate::record::Fields;
@@ -72,6 +72,16 @@ impl Array {
             Some(index) => Some(self.dense[index].get()).filter(|&value| value != Val::ABSENT),
             None => self.table.get(key).map(Value::get),
         }
+    }
+
+    #[inline(always)]
+    pub fn has_word(&self, word: Word) -> bool {
+        self.table.position_of_word(word).is_some()
+    }
+
+    #[inline(always)]
+    pub fn find_word(&mut self, word: Word) -> Option<Slot> {
+        self.table.position_of_word(word).map(|position| self.table.value_at(position).into())
     }
 
     /// The place of an element, which is made to hold `fresh` if it is new.

@@ -7,7 +7,7 @@
 //! Invariant: the index is empty or a power of two long, and at most half of it is in use, counting
 //! deleted entries.
 
-use super::key::{Key, OwnedKey, Seed};
+use super::key::{Key, OwnedKey, Seed, Word};
 use crate::value::Value;
 
 const FREE: u32 = 0;
@@ -63,14 +63,23 @@ impl Table {
     /// The key's place in the index, and the position of its entry.
     #[inline(always)]
     fn locate(&self, key: &Key) -> Option<(usize, usize)> {
-        let (hash, step) = key.hash(&self.seed);
+        self.probe(key.hash(&self.seed), |held| held.matches(key))
+    }
+
+    #[inline(always)]
+    pub fn position_of_word(&self, word: Word) -> Option<usize> {
+        self.probe(word.hash(&self.seed), |held| word.matches(held)).map(|(_, position)| position)
+    }
+
+    #[inline(always)]
+    fn probe(&self, (hash, step): (u64, usize), is_wanted: impl Fn(&Key) -> bool) -> Option<(usize, usize)> {
         let mask = self.index.len().wrapping_sub(1);
         let mut place = hash as usize & mask;
         loop {
             let held = *self.index.get(place).filter(|&&held| held != FREE)?;
             // The hash bits cancel if they are equal, which leaves a position within the entries.
             let position = ((held ^ ((hash >> 32) as u32 & !(mask as u32))) as usize).wrapping_sub(1);
-            if self.entries.get(position).is_some_and(|entry| entry.key.matches(key)) {
+            if self.entries.get(position).is_some_and(|entry| is_wanted(&entry.key)) {
                 return Some((place, position));
             }
             place = (place + step) & mask;

@@ -1,7 +1,7 @@
 //! Subscripts, deletion, `for (k in a)` and sorting.
 
 use crate::array::sort::{self, By, Order};
-use crate::array::{Arr, Key, deep_copy};
+use crate::array::{Arr, Key, Word, deep_copy};
 use crate::error::show;
 use crate::value::{Scratch, Slot, Str, Val, Value};
 use crate::variables::Special;
@@ -56,6 +56,11 @@ impl Runtime {
 
 #[inline(always)]
 pub fn element(rt: &mut Runtime, mut array: Arr, subscript: Val) -> Slot {
+    Word::of(subscript).and_then(|word| array.find_word(word)).unwrap_or_else(|| any_element(rt, array, subscript))
+}
+
+#[inline(never)]
+fn any_element(rt: &mut Runtime, mut array: Arr, subscript: Val) -> Slot {
     array.slot(&rt.key(subscript), rt.fresh_element)
 }
 
@@ -93,7 +98,13 @@ pub fn guarded_element(rt: &mut Runtime, mut array: Arr, writing: bool, subscrip
     Ok(rt.global(index))
 }
 
+#[inline(always)]
 pub fn contains(rt: &mut Runtime, array: Arr, subscript: Val) -> bool {
+    Word::of(subscript).map_or_else(|| contains_any(rt, array, subscript), |word| array.has_word(word))
+}
+
+#[inline(never)]
+fn contains_any(rt: &mut Runtime, array: Arr, subscript: Val) -> bool {
     array.get(&rt.key(subscript)).is_some()
 }
 

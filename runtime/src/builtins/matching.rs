@@ -15,17 +15,20 @@ use crate::{Result, Runtime, chars, fatal};
 
 #[inline]
 pub fn matches(rt: &mut Runtime, text: Str, regex: &Regex) -> Result<bool> {
-    Ok(regex.engine_for(rt, text)?.is_match(&text))
+    Ok(regex.engine_for(rt, text)?.is_match(text.padded()))
 }
 
 /// The position, from 1, and the length of `span`, in characters.
 fn measure(rt: &Runtime, text: Str, span: &Range<usize>) -> (usize, usize) {
     let narrow = text.known_ascii() || !rt.utf8();
-    (1 + rt.characters_before(text, span.start), if narrow { span.len() } else { chars::count(&text[span.clone()]) })
+    (
+        1 + rt.characters_before(text, span.start),
+        if narrow { span.len() } else { chars::count(text.padded().slice(span.clone())) },
+    )
 }
 
 pub fn match_(rt: &mut Runtime, text: Str, regex: &Regex, groups: Option<Arr>) -> Result<f64> {
-    let found = regex.engine_for(rt, text)?.find(&text, 0);
+    let found = regex.engine_for(rt, text)?.find(text.padded(), 0);
     let (start, len) = found
         .as_ref()
         .map(|span| measure(rt, text, span))
@@ -66,7 +69,7 @@ fn fill_groups(rt: &mut Runtime, text: Str, regex: &Regex, found: Option<Range<u
 #[inline]
 fn each_match(
     engine: &Engine,
-    text: &[u8],
+    text: Padded<'_>,
     utf8: bool,
     mut visit: impl FnMut(Range<usize>) -> Result<bool>,
 ) -> Result<()> {
@@ -144,7 +147,7 @@ fn substitute(
         Engine::Class { set, repeated } if all && plain => {
             (copied, count) = replace_spans(out, text, rt.pieces.members(text, set, *repeated), *repeated, template);
         }
-        _ => each_match(engine, &text, utf8, |found| {
+        _ => each_match(engine, text, utf8, |found| {
             out.push_text(text.slice(copied..found.start));
             (copied, count) = (found.end, count + 1);
             if plain {
@@ -207,7 +210,7 @@ pub fn gensub(
     let uses_groups = template.windows(2).any(|pair| matches!(pair, [b'\\', b'1'..=b'9']));
     let (text, out, mut groups) = (target.padded(), scratch.start(), std::mem::take(&mut rt.groups));
     let (mut copied, mut count) = (0, 0);
-    each_match(regex.engine_for(rt, target)?, &text, rt.utf8(), |found| {
+    each_match(regex.engine_for(rt, target)?, text, rt.utf8(), |found| {
         count += 1;
         if wanted.is_some_and(|wanted| count < wanted) {
             return Ok(true);

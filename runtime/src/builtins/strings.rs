@@ -3,7 +3,7 @@
 use super::abi::Any;
 use crate::format::Format;
 use crate::value::{Scratch, Slot, Str, TextKind, Unpacked, Val};
-use crate::{Result, Runtime, chars, number};
+use crate::{Result, Runtime, chars, number, scan};
 
 impl Runtime {
     /// Follows a count of characters, which is a guess if the text was not UTF-8.
@@ -17,7 +17,7 @@ impl Runtime {
     /// The length in characters of `text[..end]`.
     #[inline]
     pub(super) fn characters_before(&self, text: Str, end: usize) -> usize {
-        if text.known_ascii() || !self.utf8() { end } else { chars::count(&text[..end]) }
+        if text.known_ascii() || !self.utf8() { end } else { chars::count(text.padded().slice(0..end)) }
     }
 }
 
@@ -46,7 +46,13 @@ pub fn substr(rt: &mut Runtime, scratch: &mut Scratch, text: Str, start: f64, le
     let range = if rt.is_narrow(text) {
         first.min(text.len())..last.min(text.len())
     } else {
-        chars::offset(text, first)..chars::offset(text, last)
+        let start = chars::offset(text, first);
+        // Leaving the cursor at the start serves a loop that looks at each place more than once.
+        start..if last - first <= 8 {
+            start + chars::advance(text.padded().skip(start), last - first)
+        } else {
+            chars::offset(text, last)
+        }
     };
     scratch.view(text.padded().slice(range), text.known_ascii(), TextKind::String)
 }
@@ -55,10 +61,11 @@ pub fn index(rt: &mut Runtime, text: Str, wanted: Str) -> f64 {
     if rt.settings.ignore_case {
         let text = chars::folded(text, rt.utf8());
         let found = memchr::memmem::find(&text, &chars::folded(wanted, rt.utf8()));
-        return found.map_or(0, |at| 1 + if rt.utf8() { chars::count(&text[..at]) } else { at }) as f64;
+        return found.map_or(0, |at| 1 + if rt.utf8() { chars::count(text.padded().slice(0..at)) } else { at }) as f64;
     }
     let found = match *wanted {
         [] => Some(0),
+        [byte] if text.len() <= 256 => scan::find_byte(text.padded(), byte),
         [byte] => memchr::memchr(byte, &text),
         // Building a searcher costs more than it saves on a short text.
         [first, ..] if text.len() <= 256 => {

@@ -224,7 +224,7 @@ impl Reader {
 
     fn find_match(&mut self, regex: &Regex, ignore_case: bool) -> Result<Option<Range<usize>>> {
         let engine = regex.engine(ignore_case, || false)?;
-        let Some(found) = engine.find_nonempty(&self.buffer, self.searched) else {
+        let Some(found) = engine.find_nonempty(self.buffer.padded(), self.searched) else {
             let safe = engine.reach().map_or(0, |reach| self.buffer.len().saturating_sub(reach));
             self.searched = self.searched.max(safe);
             return Ok(None);

@@ -5,7 +5,7 @@
 //! sends each once, so the main thread does no hashing for a record.
 
 use crate::array::table::Table;
-use crate::array::{Arr, Array, Key, OwnedKey};
+use crate::array::{Arr, Array, Key, OwnedKey, Word};
 use crate::value::{Buffer, Scratch, Slot, TextKind, Val, Value};
 use crate::{Result, Runtime, Stop};
 
@@ -88,6 +88,7 @@ impl Accumulator {
     }
 }
 
+#[inline(always)]
 pub fn add(rt: &mut Runtime, sum: usize, amount: f64) -> Result<()> {
     let accumulator = &mut rt.parallel.accumulators[sum];
     match accumulator.pending.entries.first_mut() {
@@ -97,10 +98,18 @@ pub fn add(rt: &mut Runtime, sum: usize, amount: f64) -> Result<()> {
     Ok(())
 }
 
-pub fn add_at(rt: &mut Runtime, sum: usize, amount: f64, subscripts: &[Val]) -> Result<()> {
+#[inline(never)]
+fn number_of_any(rt: &mut Runtime, sum: usize, subscripts: &[Val]) -> usize {
     let key = rt.key_of(subscripts);
+    rt.parallel.accumulators[sum].number_of(&key)
+}
+
+#[inline(always)]
+pub fn add_at(rt: &mut Runtime, sum: usize, amount: f64, subscripts: &[Val]) -> Result<()> {
+    let word = if let &[only] = subscripts { Word::of(only) } else { None };
+    let known = word.and_then(|word| rt.parallel.accumulators[sum].keys.position_of_word(word));
+    let number = known.unwrap_or_else(|| number_of_any(rt, sum, subscripts));
     let accumulator = &mut rt.parallel.accumulators[sum];
-    let number = accumulator.number_of(&key);
     if accumulator.counts_steps {
         let count = accumulator.keys.value_at(number);
         let before = f64::from_bits(count.get().word());

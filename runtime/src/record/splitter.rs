@@ -183,7 +183,7 @@ impl Fields {
         let text = source.padded();
         let advance = |at: usize, characters: usize| {
             let narrow = !rules.utf8 || source.is_ascii();
-            at + if narrow { characters.min(text.len() - at) } else { chars::advance(&text[at..], characters) }
+            at + if narrow { characters.min(text.len() - at) } else { chars::advance(text.skip(at), characters) }
         };
         let mut whole = true;
         let mut at = 0;
@@ -204,7 +204,7 @@ impl Fields {
                     }
                 }
                 engine => {
-                    while whole && let Some(found) = engine.find_nonempty(&text, at) {
+                    while whole && let Some(found) = engine.find_nonempty(text, at) {
                         self.push_pair(at..found.start);
                         (at, whole) = (found.end, self.offsets.len / 2 < wanted);
                     }
@@ -216,10 +216,10 @@ impl Fields {
             Splitter::Pattern(regex) => {
                 let engine = regex.engine(rules.ignore_case, || source.is_ascii())?;
                 while at < text.len() {
-                    let mut found = engine.find(&text, at);
+                    let mut found = engine.find(text, at);
                     // An empty field needs a separator between it and the field before.
                     if self.offsets.len > 0 && found == Some(at..at) {
-                        found = engine.find(&text, advance(at, 1));
+                        found = engine.find(text, advance(at, 1));
                     }
                     let Some(found) = found else { break };
                     at = found.end;

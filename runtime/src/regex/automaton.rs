@@ -13,11 +13,15 @@ use regex_automata::util::captures::Captures;
 use regex_automata::{Anchored, Input, MatchKind, meta};
 use regex_syntax::hir::Hir;
 
+use super::openers::Openers;
+use crate::value::Padded;
+
 const SIZE_LIMIT: usize = 256 << 20;
 const CACHE_SIZE: usize = 8 << 20;
 
 pub struct Automaton {
     hir: Hir,
+    openers: Option<Openers>,
     first: meta::Regex,
     first_cache: RefCell<meta::Cache>,
     /// Whether the first match may be shorter than the longest.
@@ -67,6 +71,7 @@ impl Automaton {
             .which_captures(if captures { WhichCaptures::All } else { WhichCaptures::Implicit });
         let first = meta::Regex::builder().configure(config).build_from_hir(&hir).ok()?;
         Some(Automaton {
+            openers: Openers::of(&hir),
             hir,
             first_cache: RefCell::new(first.create_cache()),
             first,
@@ -80,11 +85,24 @@ impl Automaton {
     }
 
     #[inline]
-    pub fn is_match(&self, text: &[u8]) -> bool {
-        self.first.search_half_with(&mut self.first_cache.borrow_mut(), &Input::new(text).earliest(true)).is_some()
+    fn skip(&self, text: Padded<'_>, from: usize) -> Option<usize> {
+        self.openers.as_ref().map_or(Some(from), |openers| openers.skip(text, from))
     }
 
-    pub fn find(&self, text: &[u8], from: usize) -> Option<Range<usize>> {
+    #[inline]
+    pub fn is_match(&self, text: Padded<'_>) -> bool {
+        self.skip(text, 0).is_some_and(|from| {
+            let input = Input::new(&*text).range(from..).earliest(true);
+            self.first.search_half_with(&mut self.first_cache.borrow_mut(), &input).is_some()
+        })
+    }
+
+    #[inline]
+    pub fn find(&self, text: Padded<'_>, from: usize) -> Option<Range<usize>> {
+        self.search(&text, self.skip(text, from)?)
+    }
+
+    fn search(&self, text: &[u8], from: usize) -> Option<Range<usize>> {
         let found = self.first.search_with(&mut self.first_cache.borrow_mut(), &Input::new(text).range(from..))?;
         if !self.ambiguous || found.end() == text.len() {
             return Some(found.range());

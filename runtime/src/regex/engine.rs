@@ -6,7 +6,8 @@ use memchr::memmem::Finder;
 use regex_syntax::hir::{Class, Hir, HirKind};
 
 use super::automaton::Automaton;
-use crate::scan::ByteSet;
+use crate::scan::{ByteSet, Scanner};
+use crate::value::Padded;
 
 pub enum Engine {
     /// Text that is not empty.
@@ -73,32 +74,32 @@ impl Engine {
     }
 
     #[inline]
-    pub fn is_match(&self, text: &[u8]) -> bool {
+    pub fn is_match(&self, text: Padded<'_>) -> bool {
         match self {
-            Engine::Literal(finder) => finder.find(text).is_some(),
-            Engine::Class { set, .. } => text.iter().any(|&byte| set.contains(byte)),
+            Engine::Literal(finder) => finder.find(&text).is_some(),
+            Engine::Class { set, .. } => <&Scanner>::default().first_member(text, set).is_some(),
             Engine::Automaton(automaton) => automaton.is_match(text),
         }
     }
 
     /// The leftmost-longest match that starts at or after `from`. Anchors see all of `text`.
     #[inline]
-    pub fn find(&self, text: &[u8], from: usize) -> Option<Range<usize>> {
-        let rest = text.get(from..)?;
+    pub fn find(&self, text: Padded<'_>, from: usize) -> Option<Range<usize>> {
+        let rest = (from <= text.len()).then(|| text.skip(from))?;
         match self {
-            Engine::Literal(finder) => finder.find(rest).map(|at| from + at..from + at + finder.needle().len()),
+            Engine::Literal(finder) => finder.find(&rest).map(|at| from + at..from + at + finder.needle().len()),
             Engine::Class { set, repeated } => {
-                let start = from + rest.iter().position(|&byte| set.contains(byte))?;
-                let len =
-                    if *repeated { text[start..].iter().take_while(|&&byte| set.contains(byte)).count() } else { 1 };
-                Some(start..start + len)
+                let scanner = <&Scanner>::default();
+                let start = from + scanner.first_member(rest, set)?;
+                let len = if *repeated { scanner.first_member(text.skip(start), &!*set) } else { Some(1) };
+                Some(start..len.map_or(text.len(), |len| start + len))
             }
             Engine::Automaton(automaton) => automaton.find(text, from),
         }
     }
 
     /// Like [`Engine::find`], passing over empty matches.
-    pub fn find_nonempty(&self, text: &[u8], mut from: usize) -> Option<Range<usize>> {
+    pub fn find_nonempty(&self, text: Padded<'_>, mut from: usize) -> Option<Range<usize>> {
         loop {
             let found = self.find(text, from)?;
             if !found.is_empty() {

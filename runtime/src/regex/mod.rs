@@ -4,6 +4,7 @@
 
 mod automaton;
 mod engine;
+mod openers;
 mod syntax;
 mod translate;
 

@@ -9,6 +9,7 @@ mod vector;
 use crate::slab::Slab;
 use crate::value::Padded;
 use searches::Inline;
+use vector::Block;
 
 /// A set of bytes, laid out for a look-up by nibbles.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
@@ -29,6 +30,15 @@ impl ByteSet {
         (rows[0][0], rows[0][9], rows[0][10]) = (!4, !1, !1);
         ByteSet { rows }
     };
+}
+
+impl std::ops::Not for ByteSet {
+    type Output = ByteSet;
+
+    #[inline]
+    fn not(self) -> ByteSet {
+        ByteSet { rows: self.rows.map(|row| row.map(|bits| !bits)) }
+    }
 }
 
 impl FromIterator<u8> for ByteSet {
@@ -113,6 +123,7 @@ pub struct Scanner {
     bytes_before_quote: ByByte,
     members: BySet,
     runs: BySet,
+    first_member: unsafe fn(Padded<'_>, &ByteSet) -> Option<usize>,
 }
 
 /// Makes a module with the scanner and the kernel entry of one instruction set.
@@ -122,15 +133,16 @@ macro_rules! compile_for {
             use super::*;
 
             compile_for! { @searches $block, [$(#[$features])?],
-                lines(byte: u8, base: usize) -> Searched;
-                rows(quoted: &mut bool, base: usize) -> Searched;
-                bytes(byte: u8) -> bool;
-                bytes_before_quote(byte: u8) -> bool;
-                members(set: &ByteSet) -> bool;
-                runs(set: &ByteSet) -> bool;
+                lines(byte: u8, base: usize, enough: usize, out: &mut Offsets) -> Searched;
+                rows(quoted: &mut bool, base: usize, enough: usize, out: &mut Offsets) -> Searched;
+                bytes(byte: u8, enough: usize, out: &mut Offsets) -> bool;
+                bytes_before_quote(byte: u8, enough: usize, out: &mut Offsets) -> bool;
+                members(set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
+                runs(set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
+                first_member(set: &ByteSet) -> Option<usize>;
             }
 
-            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, members, runs };
+            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, members, runs, first_member };
 
             $(#[$features])?
             pub unsafe extern "C" fn kernel<K: Kernel>(state: &mut K, argument: usize) {
@@ -144,9 +156,9 @@ macro_rules! compile_for {
     };
     (@search $block:ty, [$(#[$features:meta])?], $name:ident($($parameter:ident: $of:ty),*) -> $result:ty) => {
         $(#[$features])?
-        unsafe fn $name(text: Padded<'_>, $($parameter: $of,)* enough: usize, out: &mut Offsets) -> $result {
+        unsafe fn $name(text: Padded<'_>, $($parameter: $of),*) -> $result {
             // SAFETY: `available` gives this out only if it has detected the instruction set.
-            unsafe { Inline::<$block>::new() }.$name(text, $($parameter,)* enough, out)
+            unsafe { Inline::<$block>::new() }.$name(text, $($parameter),*)
         }
     };
 }
@@ -158,6 +170,25 @@ compile_for!(avx2, vector::x86::Avx2, #[target_feature(enable = "avx2,bmi1,bmi2,
 #[cfg(target_arch = "x86_64")]
 compile_for!(sse2, vector::x86::Sse2,);
 compile_for!(portable, vector::Portable,);
+
+/// The searches that need no detection, and so can be inlined anywhere.
+#[inline(always)]
+fn baseline() -> Inline<vector::Baseline> {
+    // SAFETY: every processor of the target has these instructions.
+    unsafe { Inline::new() }
+}
+
+/// How many bytes at the start of `text` are ASCII.
+#[inline]
+pub fn ascii_prefix(text: Padded<'_>) -> usize {
+    baseline().first(text, Block::non_ascii).unwrap_or(text.len())
+}
+
+/// The first offset of `byte`. Unlike `memchr`, it has nothing to set up, which suits a short text.
+#[inline]
+pub fn find_byte(text: Padded<'_>, byte: u8) -> Option<usize> {
+    baseline().first(text, |block| block.equal(byte))
+}
 
 /// What this processor can run, the fastest first.
 fn available<K: Kernel>() -> Vec<(&'static Scanner, KernelEntry<K>)> {
@@ -188,6 +219,7 @@ impl Kernel for () {
 
 impl Default for &'static Scanner {
     /// The fastest scanner for this processor.
+    #[inline]
     fn default() -> Self {
         static BEST: std::sync::OnceLock<&Scanner> = std::sync::OnceLock::new();
         BEST.get_or_init(|| Scanner::available()[0])
@@ -222,6 +254,12 @@ impl Scanner {
     pub fn members(&self, text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> bool {
         // SAFETY: `available` detected the instruction set.
         unsafe { (self.members)(text, set, enough, out) }
+    }
+
+    #[inline]
+    pub fn first_member(&self, text: Padded<'_>, set: &ByteSet) -> Option<usize> {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.first_member)(text, set) }
     }
 }
 

@@ -55,6 +55,26 @@ impl<B: Block> Inline<B> {
         }
     }
 
+    /// The first offset that `marks` picks.
+    #[inline(always)]
+    pub fn first(self, text: Padded<'_>, marks: impl Fn(B) -> u64) -> Option<usize> {
+        let mut at = 0;
+        loop {
+            // SAFETY: `at` is at most the length, and 64 bytes of padding follow. `self` vouches for
+            // the instruction set.
+            let skipped = marks(unsafe { B::load(text.start().add(at)) }).trailing_zeros() as usize;
+            at += skipped;
+            if skipped < 64 || at >= text.len() {
+                return (at < text.len()).then_some(at);
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn first_member(self, text: Padded<'_>, set: &ByteSet) -> Option<usize> {
+        self.first(text, |block| block.members(set))
+    }
+
     #[inline(always)]
     pub fn lines(self, text: Padded<'_>, byte: u8, base: usize, enough: usize, out: &mut Offsets) -> Searched {
         let mut high = 0;

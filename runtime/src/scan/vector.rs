@@ -38,6 +38,11 @@ pub trait Block: Copy {
     }
 }
 
+#[cfg(target_arch = "x86_64")]
+pub type Baseline = x86::Sse2;
+#[cfg(not(target_arch = "x86_64"))]
+pub type Baseline = Portable;
+
 /// Plain Rust, in a shape that the compiler turns into whatever vectors the target has.
 #[derive(Clone, Copy)]
 pub struct Portable([u8; 64]);

@@ -2,6 +2,7 @@
 //!
 //! Invariant: [`PADDING`] readable bytes, of any content, follow every [`Padded`] slice.
 
+use std::cmp::Ordering;
 use std::ops::{Deref, DerefMut, Range};
 
 use crate::slab::Slab;
@@ -55,6 +56,18 @@ impl<'a> Padded<'a> {
         const { assert!(N <= PADDING) };
         // SAFETY: even an empty slice is followed by `PADDING` readable bytes.
         unsafe { self.start.cast::<[u8; N]>().read() }
+    }
+
+    /// The order by bytes, with no call if the texts differ or end within 16.
+    #[inline]
+    pub fn order(self, other: Padded<'_>) -> Ordering {
+        let (first, second) = (u128::from_be_bytes(self.head()), u128::from_be_bytes(other.head()));
+        let (alike, shorter) = ((first ^ second).leading_zeros() as usize / 8, self.len.min(other.len));
+        match () {
+            () if alike >= shorter => self.len.cmp(&other.len),
+            () if alike < 16 => first.cmp(&second),
+            () => self.bytes().cmp(other.bytes()),
+        }
     }
 
     /// Equality that makes no call for short text.
