@@ -167,13 +167,12 @@ macro_rules! compile_for {
 compile_for!(avx512, vector::x86::Avx512, #[target_feature(enable = "avx512f,avx512bw,avx512vbmi2,bmi1,bmi2,popcnt,pclmulqdq")]);
 #[cfg(target_arch = "x86_64")]
 compile_for!(avx2, vector::x86::Avx2, #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,pclmulqdq")]);
-#[cfg(target_arch = "x86_64")]
-compile_for!(sse2, vector::x86::Sse2,);
+compile_for!(baseline, vector::Baseline,);
 compile_for!(portable, vector::Portable,);
 
 /// The searches that need no detection, and so can be inlined anywhere.
 #[inline(always)]
-fn baseline() -> Inline<vector::Baseline> {
+fn inlined() -> Inline<vector::Baseline> {
     // SAFETY: every processor of the target has these instructions.
     unsafe { Inline::new() }
 }
@@ -181,13 +180,13 @@ fn baseline() -> Inline<vector::Baseline> {
 /// How many bytes at the start of `text` are ASCII.
 #[inline]
 pub fn ascii_prefix(text: Padded<'_>) -> usize {
-    baseline().first(text, Block::non_ascii).unwrap_or(text.len())
+    inlined().first(text, Block::non_ascii).unwrap_or(text.len())
 }
 
 /// The first offset of `byte`. Unlike `memchr`, it has nothing to set up, which suits a short text.
 #[inline]
 pub fn find_byte(text: Padded<'_>, byte: u8) -> Option<usize> {
-    baseline().first(text, |block| block.equal(byte))
+    inlined().first(text, |block| block.equal(byte))
 }
 
 /// What this processor can run, the fastest first.
@@ -202,8 +201,8 @@ fn available<K: Kernel>() -> Vec<(&'static Scanner, KernelEntry<K>)> {
             }
             found.push((&avx2::SCANNER, avx2::kernel));
         }
-        found.push((&sse2::SCANNER, sse2::kernel));
     }
+    found.push((&baseline::SCANNER, baseline::kernel));
     found.push((&portable::SCANNER, portable::kernel));
     found
 }

@@ -1,0 +1,92 @@
+//! Sixty-four bytes at a time, in each instruction set. A mask has one bit for each byte.
+
+#[cfg(target_arch = "aarch64")]
+mod neon;
+#[cfg(target_arch = "x86_64")]
+pub mod x86;
+
+use super::ByteSet;
+
+/// For each high nibble, its bit in a row of a [`ByteSet`].
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+const NIBBLE_BITS: [u8; 16] = [1, 2, 4, 8, 16, 32, 64, 128, 1, 2, 4, 8, 16, 32, 64, 128];
+
+/// Only `load` makes one, so having a block is proof that the processor has its instruction set.
+pub trait Block: Copy {
+    /// # Safety
+    /// The processor must have the instruction set, and 64 bytes must be readable at `at`.
+    unsafe fn load(at: *const u8) -> Self;
+    fn equal(self, byte: u8) -> u64;
+    fn non_ascii(self) -> u64;
+    fn members(self, set: &ByteSet) -> u64;
+
+    /// Sets each bit that has an odd number of bits at or below it.
+    #[inline(always)]
+    fn prefix_parity(self, mask: u64) -> u64 {
+        [1, 2, 4, 8, 16, 32].iter().fold(mask, |mask, shift| mask ^ mask << shift)
+    }
+
+    /// Writes `base` plus the position of each bit of `mask` at `out`. The first `BURST` are written
+    /// whether or not they exist, to spare a branch.
+    ///
+    /// # Safety
+    /// The processor must have the instruction set, and `out` must have room for 64.
+    #[inline(always)]
+    unsafe fn flatten<const BURST: usize>(mut mask: u64, base: usize, mut out: *mut usize) {
+        loop {
+            for _ in 0..BURST {
+                // SAFETY: `BURST` divides 64, so no more than 64 are written.
+                unsafe { out.write(base + mask.trailing_zeros() as usize) };
+                out = out.wrapping_add(1);
+                mask &= mask.wrapping_sub(1);
+            }
+            if mask == 0 {
+                break;
+            }
+        }
+    }
+}
+
+/// What every processor of the target has.
+#[cfg(target_arch = "x86_64")]
+pub type Baseline = x86::Sse2;
+#[cfg(target_arch = "aarch64")]
+pub type Baseline = neon::Neon;
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+pub type Baseline = Portable;
+
+/// Plain Rust, in a shape that the compiler turns into whatever vectors the target has.
+#[derive(Clone, Copy)]
+pub struct Portable([u8; 64]);
+
+impl Portable {
+    #[inline(always)]
+    fn mask(self, test: impl Fn(u8) -> bool) -> u64 {
+        let flags = self.0.map(|byte| u8::from(test(byte)));
+        let gather = |word: &[u8; 8]| u64::from_le_bytes(*word).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+        flags.as_chunks::<8>().0.iter().rev().fold(0, |mask, word| mask << 8 | gather(word))
+    }
+}
+
+impl Block for Portable {
+    #[inline(always)]
+    unsafe fn load(at: *const u8) -> Self {
+        // SAFETY: the caller vouches for 64 bytes.
+        Portable(unsafe { at.cast::<[u8; 64]>().read() })
+    }
+
+    #[inline(always)]
+    fn equal(self, byte: u8) -> u64 {
+        self.mask(|other| other == byte)
+    }
+
+    #[inline(always)]
+    fn non_ascii(self) -> u64 {
+        self.mask(|byte| byte >= 0x80)
+    }
+
+    #[inline(always)]
+    fn members(self, set: &ByteSet) -> u64 {
+        self.mask(|byte| set.contains(byte))
+    }
+}
