@@ -99,7 +99,14 @@ fn formats(options: &Options) -> Result<bool> {
         for (threads, label) in [("--threads=1", ", one thread"), ("--jit=auto", "")] {
             let commands =
                 [ours(&[threads, &tsv]), ours(&[threads, "--csv", &csv]), ours(&[threads, &gzip]), piped.clone()];
-            is_right &= measure::digest(&commands[2], true, "C")? == measure::digest(&piped, true, "C")?;
+            let digest = |command: &Words| measure::digest(command, true, "C");
+            let from_tsv = digest(&piped)?;
+            // Few AWKs read CSV, so the interpreter is the judge of that.
+            let from_csv = digest(&ours(&["--jit=never", "--threads=1", "--csv", &csv]))?;
+            is_right &= from_csv.is_some()
+                && from_tsv.is_some()
+                && [digest(&commands[0])?, digest(&commands[1])?, digest(&commands[2])?]
+                    == [from_tsv, from_csv, from_tsv];
             let times: Vec<f64> = measure::best(&commands, options.runs)?.iter().map(|cost| cost.seconds).collect();
             let [tsv, csv, gzip, piped] = times[..] else { continue };
             println!(

@@ -16,10 +16,6 @@ impl<'a> Choices<'a> {
         Choices(Unstructured::new(bytes))
     }
 
-    pub fn is_spent(&self) -> bool {
-        self.0.is_empty()
-    }
-
     pub fn below(&mut self, limit: usize) -> usize {
         self.0.choose_index(limit).unwrap_or(0)
     }

@@ -48,24 +48,23 @@ fn ascii_run(text: Padded<'_>) -> usize {
     if text.head::<1>()[0].is_ascii() { ascii_prefix(text) } else { 0 }
 }
 
-pub fn count(mut text: Padded<'_>) -> usize {
-    let mut characters = 0;
+#[derive(Clone, Copy)]
+pub struct Count {
+    pub characters: usize,
+    pub is_valid: bool,
+}
+
+pub fn count(mut text: Padded<'_>) -> Count {
+    let (mut characters, mut is_valid) = (0, true);
     loop {
         let ascii = ascii_run(text);
         if ascii == text.len() {
-            return characters + ascii;
+            return Count { characters: characters + ascii, is_valid };
         }
         let len = width(&text[ascii..]);
-        if len == 1 {
-            MET_INVALID.set(true);
-        }
+        is_valid &= len > 1;
         (text, characters) = (text.skip(ascii + len), characters + ascii + 1);
     }
-}
-
-/// Whether [`count`] has met invalid UTF-8 since this was last asked.
-pub fn met_invalid() -> bool {
-    MET_INVALID.take()
 }
 
 /// The offset just past the first `characters`, or the length if there are fewer.
@@ -82,6 +81,14 @@ pub fn advance(text: Padded<'_>, mut characters: usize) -> usize {
     }
 }
 
+/// The offset of `wanted`, which may hold parts of characters, where it starts and ends on a boundary.
+pub fn find_whole(text: &[u8], wanted: &[u8]) -> Option<usize> {
+    let boundaries =
+        |from: usize| std::iter::successors(Some(from), |&at| (at < text.len()).then(|| at + width(&text[at..])));
+    let ends_well = |at: usize| boundaries(at).find(|&end| end >= at + wanted.len()) == Some(at + wanted.len());
+    boundaries(0).find(|&at| text[at..].starts_with(wanted) && ends_well(at))
+}
+
 const STRIDE: usize = 32;
 
 /// Where every [`STRIDE`]th character of one text starts. It makes `length` and `substr`
@@ -89,7 +96,7 @@ const STRIDE: usize = 32;
 #[derive(Default)]
 struct Index {
     text: u64,
-    characters: Option<usize>,
+    count: Option<Count>,
     offsets: Vec<usize>,
     /// The character that was asked for last, and its offset.
     cursor: (usize, usize),
@@ -97,7 +104,6 @@ struct Index {
 
 thread_local! {
     static INDEXES: RefCell<[Index; 4]> = RefCell::default();
-    static MET_INVALID: Cell<bool> = const { Cell::new(false) };
     static OLDEST: Cell<usize> = const { Cell::new(0) };
 }
 
@@ -108,7 +114,7 @@ fn with_index<R>(text: Str, read: impl FnOnce(&mut Index) -> R) -> R {
         let known = indexes.iter().position(|index| index.text == identity);
         let index = &mut indexes[known.unwrap_or_else(|| OLDEST.replace((OLDEST.get() + 1) % 4))];
         if !unchanged || known.is_none() {
-            (index.text, index.characters, index.cursor) = (identity, None, (0, 0));
+            (index.text, index.count, index.cursor) = (identity, None, (0, 0));
             index.offsets.clear();
             index.offsets.push(0);
         }
@@ -122,11 +128,11 @@ pub(crate) fn forget_indexes() {
 }
 
 /// [`count`], remembered for long text.
-pub fn length(text: Str) -> usize {
+pub fn length(text: Str) -> Count {
     if text.len() <= 2 * STRIDE {
         return count(text.padded());
     }
-    with_index(text, |index| *index.characters.get_or_insert_with(|| count(text.padded())))
+    with_index(text, |index| *index.count.get_or_insert_with(|| count(text.padded())))
 }
 
 /// [`advance`], remembered far into a text.

@@ -51,7 +51,7 @@ offsets! { Text:
 
 offsets! { Scratch:
     SCRATCH_HEADER = header;
-    SCRATCH_COMPILED = address;
+    SCRATCH_CACHED = cached;
 }
 
 offsets! { Array:

@@ -1,7 +1,8 @@
 //! The run-time library of jitawk: values, numbers, arrays, regexes, records, `printf` and streams.
 //!
 //! It knows no syntax and no IR. Both tiers reach it through the table in [`builtins`]; machine
-//! code also reads the few fields that [`layout`] lists. This Rust API is internal to jitawk.
+//! code also reads and writes the fields that [`layout`] lists, and calls [`scan::kernel`] to split a
+//! record. This Rust API is internal to jitawk.
 
 pub mod array;
 pub mod bignum;
@@ -17,6 +18,7 @@ pub mod io;
 pub mod layout;
 pub mod locale;
 pub mod number;
+pub mod os;
 pub mod parallel;
 pub mod record;
 pub mod regex;
@@ -26,6 +28,7 @@ pub mod state;
 pub mod table;
 pub mod value;
 pub mod variables;
+mod warnings;
 
 pub use error::{Result, Stop};
 pub use extensions::is_bundled_extension;

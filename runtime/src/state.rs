@@ -1,8 +1,7 @@
 //! [`Runtime`]: everything that a running program can change.
 
 use std::collections::{HashMap, HashSet};
-use std::fmt::Display;
-use std::io::{self, Write};
+use std::io;
 use std::rc::Rc;
 
 use crate::array::OwnedKey;
@@ -13,7 +12,7 @@ use crate::io::{MainInput, StreamId, Streams};
 use crate::record::{Fields, Record};
 use crate::value::{Buffer, Scratch, Slot, Str, Text, Unpacked, Val, Value};
 use crate::variables::{Settings, Special};
-use crate::{Result, Stop, builtins, extensions, number, parallel, regex, table};
+use crate::{Result, Stop, builtins, extensions, parallel, regex, table};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum FileRule {
@@ -73,11 +72,6 @@ impl Symbols {
     pub fn function(&self, name: &[u8]) -> Option<usize> {
         Symbols::position(&self.functions, name)
     }
-}
-
-fn write_message(text: &str) {
-    // There is nowhere left to report a failure to write this.
-    io::stderr().write_all(text.as_bytes()).unwrap_or_default();
 }
 
 /// It lives in an [`Instance`](crate::instance::Instance), and never moves.
@@ -287,63 +281,5 @@ impl Runtime {
     pub(crate) fn clear_errno(&mut self) {
         self.set_special(Special::Errno, Str::empty());
         self.set_procinfo("errno", Value::new(0.0));
-    }
-
-    /// Writes a message on standard error, with the place in the program and in the input.
-    pub fn report(&self, level: &str, message: impl Display) {
-        let mut text = format!("jitawk: {level}: {message}\n");
-        let record = self.special(Special::Fnr).to_number();
-        let input = (record > 0.0).then(|| format!("(FILENAME={} FNR={record})", self.file_name()));
-        let place: Vec<String> = self.host.locate(self.line).into_iter().chain(input).collect();
-        if !place.is_empty() {
-            text += &format!(" --> {}\n", place.join(" "));
-        }
-        write_message(&text);
-    }
-
-    /// Writes out standard output, so that a message follows what was printed before it. A
-    /// failure is left for the next write to meet.
-    pub fn flush_before_message(&mut self) {
-        self.reach_entry();
-        let writer = &mut self.streams[StreamId::STDOUT].writer;
-        if writer.write_through(&writer.buffer).is_ok() {
-            writer.buffer.clear();
-        }
-    }
-
-    pub fn warn(&mut self, message: impl Display) {
-        if self.parallel.is_worker() {
-            return self.parallel.spoil(self.line);
-        }
-        self.flush_before_message();
-        self.report("warning", message);
-    }
-
-    pub fn warn_once(&mut self, message: String) {
-        if self.mark_warned(message.clone()) {
-            self.warn(message);
-        }
-    }
-
-    /// Gives the one warning about numbers that may have been misread, if one is due. Reading a number
-    /// has no runtime at hand, so this comes a little later, and names no place.
-    pub fn report_doubt(&mut self) {
-        if let Some(doubt) = number::take_doubt().filter(|_| self.mark_warned("decimal comma".to_owned())) {
-            self.warn_of_input(doubt);
-        }
-    }
-
-    /// A warning about the input, which no line of the program is to blame for.
-    pub(crate) fn warn_of_input(&mut self, message: impl Display) {
-        if self.parallel.is_worker() {
-            return self.parallel.spoil(0);
-        }
-        self.flush_before_message();
-        write_message(&format!("jitawk: warning: {message}\n"));
-    }
-
-    /// Notes that the user has seen a warning. Returns whether it is new.
-    pub fn mark_warned(&mut self, message: String) -> bool {
-        self.warned.insert(message)
     }
 }

@@ -11,7 +11,8 @@ pub struct Raw {
 }
 
 /// The `-W` options of mawk that gawk lacks, with the option that each stands for, if any.
-const FROM_MAWK: [(&str, Option<&str>); 6] = [
+const FROM_MAWK: [(&str, Option<&str>); 7] = [
+    ("interactive", Some("interactive")),
     ("usage", Some("help")),
     ("posix_space", None),
     ("random", None),
@@ -53,6 +54,11 @@ fn unknown(option: &str) -> Problem {
     ))
 }
 
+fn name_and_value(text: &[u8]) -> (String, Option<&[u8]>) {
+    let mut parts = text.splitn(2, |&byte| byte == b'=');
+    (show(parts.next().unwrap_or(text)).into_owned(), parts.next())
+}
+
 struct Scanner {
     rest: std::collections::VecDeque<Vec<u8>>,
     options: Vec<(&'static Entry, Option<Vec<u8>>)>,
@@ -80,22 +86,37 @@ impl Scanner {
         Ok(())
     }
 
-    /// `name` or `name=value`, after `--` or `-W`. Returns the option if it is unknown.
-    fn long(&mut self, text: &[u8], after_w: bool) -> Result<Option<String>, Problem> {
-        let mut parts = text.splitn(2, |&byte| byte == b'=');
-        let (mut name, attached) = (show(parts.next().unwrap_or(text)).into_owned(), parts.next());
-        if after_w {
-            match FROM_MAWK.iter().find(|(known, _)| *known == name) {
-                Some((_, None)) => return Ok(None),
-                Some((_, Some(meant))) => name = (*meant).to_owned(),
-                // As in mawk, where gawk finds these ambiguous or gives them no meaning.
-                None if name == "i" => name = "interactive".to_owned(),
-                None => {}
-            }
-        }
+    /// `name` or `name=value`, after `--`. Returns the option if it is unknown.
+    fn long(&mut self, text: &[u8]) -> Result<Option<String>, Problem> {
+        let (name, attached) = name_and_value(text);
         match by_name(&name)? {
             Some(entry) => self.add(entry, attached).map(|()| None),
             None => Ok(Some(format!("--{name}"))),
+        }
+    }
+
+    /// What follows `-W`: one of gawk's options, or as in mawk several, with commas between them.
+    /// Returns the first that is unknown.
+    fn after_w(&mut self, mut text: &[u8]) -> Result<Option<String>, Problem> {
+        loop {
+            let end = text.iter().position(|&byte| byte == b',').unwrap_or(text.len());
+            let (name, attached) = name_and_value(&text[..end]);
+            // gawk would take these two for "include" and "dump-variables".
+            let ours = by_name(&name)
+                .ok()
+                .flatten()
+                .filter(|entry| name != "i" && name != "dump" && (attached.is_none() || entry.takes != Takes::Nothing));
+            let from_mawk = FROM_MAWK.iter().find(|(known, _)| !name.is_empty() && known.starts_with(&name));
+            let unknown = match (ours, from_mawk) {
+                (Some(_), _) if attached.is_some() => return self.long(text),
+                (None, Some((_, Some(meant)))) => self.long(meant.as_bytes())?,
+                (None, Some((_, None))) => None,
+                _ => self.long(&text[..end])?,
+            };
+            match text.get(end + 1..) {
+                Some(rest) if unknown.is_none() => text = rest,
+                _ => return Ok(unknown),
+            }
         }
     }
 
@@ -106,12 +127,7 @@ impl Scanner {
             match (letter, OPTIONS.iter().find(|entry| entry.short == Some(char::from(letter)))) {
                 (b'W', _) => {
                     let text = self.value("-W", attached)?;
-                    let several = !text.contains(&b'=');
-                    for name in text.split(|&byte| several && byte == b',') {
-                        if let Some(unknown) = self.long(name, true)? {
-                            return Ok(Some(unknown));
-                        }
-                    }
+                    return self.after_w(&text);
                 }
                 (b'm', _) if matches!(letters, [b'f' | b'r', ..]) => {
                     drop(self.value("-m", Some(&letters[1..]).filter(|rest| !rest.is_empty()))?)
@@ -137,7 +153,7 @@ pub fn split(arguments: &[Vec<u8>]) -> Result<Raw, Problem> {
         let known = scanner.options.len();
         let unknown_option = match word.strip_prefix(b"--") {
             Some([]) => break,
-            Some(text) => scanner.long(text, false)?,
+            Some(text) => scanner.long(text)?,
             None => scanner.short(&word[1..])?,
         };
         if let Some(option) = unknown_option {

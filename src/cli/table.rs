@@ -21,7 +21,7 @@ pub struct Entry {
     pub long: &'static str,
     pub takes: Takes,
     pub origin: Origin,
-    /// Whether `--help` lists it.
+    /// Whether `--help` describes it, besides naming it.
     pub common: bool,
     pub help: &'static str,
 }
@@ -78,7 +78,7 @@ options! {
     JitThreshold None, "jit-threshold" Value("N"), Jitawk false "Compile code once it has run N instructions, whatever its size";
     Threads None, "threads" Value("N"), Jitawk true "Run the rules on at most N threads (default: all cores)";
     ChunkSize None, "chunk-size" Value("BYTES"), Jitawk false "Give each thread this much input at a time, however small the input";
-    Explain None, "explain" Nothing, Jitawk true "Report inferred types and what was compiled";
+    Explain None, "explain" Nothing, Jitawk true "Report inferred types, what was compiled, and the use of threads";
     Emit None, "emit" Value("ast|ir|clif|asm"), Jitawk false "Print a stage of the compiler, and do not run the program";
     Interactive None, "interactive" Nothing, Jitawk false "Write output after each statement, as mawk -W interactive does";
     Generate None, "generate" Value("man|bash|zsh|fish"), Jitawk false "Print the man page, or the completions for a shell";
@@ -88,7 +88,7 @@ options! {
 }
 
 impl Entry {
-    /// The option as the help shows it, such as `-f, --file FILE`.
+    /// The option as the help shows it, such as `-f, --file=FILE`.
     pub fn synopsis(&self) -> String {
         let short = self.short.map_or("    ".to_owned(), |short| format!("-{short}, "));
         match self.takes {

@@ -4,7 +4,6 @@ use std::fmt::Write;
 
 use jitawk_ir::{FunctionId, GlobalId, LocalId, Op, Place};
 use jitawk_jit::Unit;
-use jitawk_runtime::error::show;
 use jitawk_runtime::value::Kinds;
 use jitawk_runtime::variables::Special;
 
@@ -87,7 +86,7 @@ impl Engine {
                 rule.span.start,
                 self.sources.line(rule.span),
                 "rule",
-                show(self.sources.text(rule.span)),
+                self.sources.excerpt(rule.span),
                 is_compiled,
             ));
         }
@@ -96,7 +95,7 @@ impl Engine {
                 function.span.start,
                 self.sources.line(function.span),
                 "function",
-                function.name.as_str().into(),
+                function.name.clone(),
                 is_whole(id),
             ));
         }
@@ -106,14 +105,13 @@ impl Engine {
                     self.sources.line_span(found.line).end,
                     found.line,
                     "loop",
-                    "".into(),
+                    String::new(),
                     in_nest(id, found.outermost),
                 ));
             }
         }
         rows.sort_by_key(|row| row.0);
-        let describe = |(_, line, what, text, is_compiled): (usize, u32, &str, std::borrow::Cow<'_, str>, bool)| {
-            let text: String = text.lines().next().unwrap_or_default().chars().take(48).collect();
+        let describe = |(_, line, what, text, is_compiled): (usize, u32, &str, String, bool)| {
             (
                 format!("{}: {what} {text}", self.sources.describe(line)),
                 if is_compiled { "compiled" } else { "interpreted" }.to_owned(),

@@ -5,7 +5,8 @@ use std::io::IsTerminal;
 use std::os::fd::AsFd;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use jitawk_runtime::io::{os_text, split_assignment};
+use jitawk_runtime::io::split_assignment;
+use jitawk_runtime::os::os_text;
 
 use crate::cli::Settings;
 

@@ -4,7 +4,8 @@ use std::io::Write;
 use std::sync::Arc;
 
 use jitawk_runtime::error::{describe, show};
-use jitawk_runtime::io::os_text;
+use jitawk_runtime::io::split_assignment;
+use jitawk_runtime::os::os_text;
 use jitawk_runtime::variables::Special;
 use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
@@ -77,7 +78,14 @@ fn run_tree(
 ) -> std::result::Result<i32, Box<Diagnostic>> {
     let quoting = settings.reading.csv_output.then(|| lower::with_quoted_prints(&written));
     let tree = quoting.as_ref().unwrap_or(&written);
-    let lint = settings.lint.is_some() || tree.globals[Special::Lint as usize].first_use.is_some();
+    let mut assigned = settings
+        .assignments
+        .iter()
+        .map(|(name, _)| name.as_str())
+        .chain(settings.operands.iter().filter_map(|operand| Some(split_assignment(operand)?.0)));
+    let lint = settings.lint.is_some()
+        || assigned.any(|name| name == Special::Lint.name())
+        || tree.globals[Special::Lint as usize].first_use.is_some();
     let program = lower::lower(
         tree,
         sources,

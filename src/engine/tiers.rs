@@ -21,6 +21,11 @@ const COST_OF_A_UNIT: u64 = 20_000;
 const COST_PER_COMPILED_INSTRUCTION: u64 = 1_000;
 const COST_PER_INFERRED_INSTRUCTION: u64 = 20;
 
+/// Shares of a cost are counted in eighths.
+const WHOLE: u64 = 8;
+/// With so many times as much input ahead as has cost an eighth, compiling pays.
+const AMPLE_INPUT: f64 = 10.0;
+
 /// Compile time grows faster than the code does, so anything larger stays interpreted.
 const LARGEST_UNIT: u64 = 60_000;
 
@@ -85,7 +90,7 @@ impl Tiers {
             functions,
             enabled: Cell::new(settings.jit == JitMode::Auto),
             fixed_threshold: settings.jit_threshold,
-            patience: Cell::new(8),
+            patience: Cell::new(WHOLE),
             has_forecast: Cell::new(false),
             start: OnceCell::new(),
             summary: OnceCell::new(),
@@ -118,12 +123,14 @@ impl Tiers {
         self.summary.get_or_init(|| Summary::new(program, self.start()))
     }
 
+    /// Whether the work done has reached `share` eighths of what compiling waits for.
     #[inline]
     fn is_hot(&self, heat: &Heat, share: u64) -> bool {
         let cost = || COST_OF_A_UNIT + COST_PER_COMPILED_INSTRUCTION * heat.size + self.setup_cost.get();
         self.enabled.get()
             && heat.size <= LARGEST_UNIT
-            && heat.work.get() >= self.fixed_threshold.unwrap_or_else(|| cost() * share * self.patience.get() / 64)
+            && heat.work.get()
+                >= self.fixed_threshold.unwrap_or_else(|| cost() * share * self.patience.get() / (WHOLE * WHOLE))
     }
 
     #[inline]
@@ -138,7 +145,7 @@ impl Tiers {
         if heat.code.get().is_none()
             && heat.work.get() > 0
             && program.rules.main != Some(function)
-            && self.is_hot(heat, 8)
+            && self.is_hot(heat, WHOLE)
         {
             self.compile_hot(program, rt, Unit::Function(function));
         }
@@ -166,7 +173,7 @@ impl Tiers {
         // Code entered at the outer header is better, so an inner one waits a little for it.
         if entry.code.get().is_none()
             && nest.code.get().is_none()
-            && self.is_hot(nest, if position == outermost { 8 } else { 10 })
+            && self.is_hot(nest, if position == outermost { WHOLE } else { WHOLE + 2 })
         {
             self.compile_hot(program, rt, Unit::Loop(function, position));
             nest.work.set(0);
@@ -179,21 +186,22 @@ impl Tiers {
     fn forecast(&self, rt: &Runtime) {
         self.has_forecast.set(true);
         if let Some(times_as_much) = rt.input_ahead() {
-            self.patience.set(if times_as_much >= 10.0 { 1 } else { 16 });
+            self.patience.set(if times_as_much >= AMPLE_INPUT { 1 } else { 2 * WHOLE });
         }
     }
 
     #[cold]
     fn compile_hot(&self, program: &Program, rt: &Runtime, unit: Unit) {
-        // A callee comes along if it has done a good part of the work that would make it hot.
+        // A callee comes along if it has done a sixteenth of the work that would make it hot.
         let is_warm = |callee: FunctionId| {
             let heat = &self.functions[callee.index()].whole;
             heat.code.get().is_some()
                 || heat.size <= LARGEST_UNIT
                     && heat.work.get()
-                        >= self
-                            .fixed_threshold
-                            .map_or(heat.size * COST_PER_COMPILED_INSTRUCTION * self.patience.get() / 128, |_| 1)
+                        >= self.fixed_threshold.map_or(
+                            heat.size * COST_PER_COMPILED_INSTRUCTION * self.patience.get() / (16 * WHOLE),
+                            |_| 1,
+                        )
         };
         if let Err(problem) = self.compile(program, rt, &[unit], &is_warm, None) {
             self.enabled.set(false);

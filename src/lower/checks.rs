@@ -51,7 +51,7 @@ impl Lowering<'_, '_> {
     }
 
     /// Counts each run of what starts at `span`. The count of a rule with no pattern is its action's.
-    pub(super) fn count(&mut self, span: Span) {
+    pub(super) fn profile(&mut self, span: Span) {
         if self.shared.options.profile {
             let offset = self.code.count(span.start);
             self.code.call(Builtin::Count, &[offset]);

@@ -165,7 +165,7 @@ impl<'a> Lowering<'a, '_> {
 
     fn rule(&mut self, rule: &'a ast::Rule) -> Result<()> {
         self.locate(rule.span);
-        rule.patterns.first().into_iter().for_each(|_| self.count(rule.span));
+        rule.patterns.first().into_iter().for_each(|_| self.profile(rule.span));
         let (action, after) = (self.code.new_block(), self.code.new_block());
         match &rule.patterns[..] {
             [] => self.code.fall_into(action),

@@ -12,7 +12,7 @@ use crate::syntax::ast::{Case, Expr, ExprKind, Redirection, Stmt, StmtKind};
 impl<'a> Lowering<'a, '_> {
     pub(super) fn statement(&mut self, stmt: &'a Stmt) -> Result<()> {
         self.locate(stmt.span);
-        self.count(stmt.span);
+        self.profile(stmt.span);
         match &stmt.kind {
             StmtKind::Expr(expr) => self.effect(expr)?,
             StmtKind::Print { formatted, items, to } => self.print(*formatted, items, to.as_ref())?,
@@ -71,6 +71,14 @@ impl<'a> Lowering<'a, '_> {
             }
         }
         Ok(())
+    }
+
+    /// An expression whose value is not used.
+    fn effect(&mut self, expr: &'a Expr) -> Result<()> {
+        match &expr.kind {
+            ExprKind::Assign(None, target, value) if self.extends(target, value) => self.extend(target, value, &[]),
+            _ => self.expression(expr).map(drop),
+        }
     }
 
     fn stop(&mut self, builtin: Builtin, operand: Option<Temp>) {
@@ -149,7 +157,7 @@ impl<'a> Lowering<'a, '_> {
         self.code.end_block(Exit::Jump(bodies[default], None), bodies[0]);
         self.breaks.push(bodies[cases.len()]);
         for (case, &next) in cases.iter().zip(&bodies[1..]) {
-            self.count(case.span);
+            self.profile(case.span);
             case.body.iter().try_for_each(|inner| self.statement(inner))?;
             self.code.fall_into(next);
         }

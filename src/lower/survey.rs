@@ -12,10 +12,6 @@ pub struct Survey {
     pub guards_elements: bool,
 }
 
-fn literal(expr: &Expr) -> Option<&[u8]> {
-    if let ExprKind::String(text) = &expr.kind { Some(&text.0) } else { None }
-}
-
 /// Whether `expr` may change an element of a special array, other than by a plain assignment that
 /// `is_harmless` accepts, given the subscripts and the value.
 fn may_change(expr: &Expr, array: Special, is_harmless: impl Fn(&[Expr], &Expr) -> bool) -> bool {
@@ -36,7 +32,7 @@ fn may_change(expr: &Expr, array: Special, is_harmless: impl Fn(&[Expr], &Expr) 
 }
 
 fn names_a_function(how: &Expr) -> bool {
-    !literal(how).is_some_and(|name| name.is_empty() || name.starts_with(b"@"))
+    !how.literal().is_some_and(|name| name.is_empty() || name.starts_with(b"@"))
 }
 
 impl Survey {
@@ -46,10 +42,10 @@ impl Survey {
         let loads_variables = program.extensions.iter().any(|name| name == "rwarray");
         program.walk_expressions(&mut |expr| {
             traits.changes_operands |=
-                may_change(expr, Special::Argv, |_, value| literal(value).is_some_and(|text| !text.contains(&b'=')));
+                may_change(expr, Special::Argv, |_, value| value.literal().is_some_and(|text| !text.contains(&b'=')));
             traits.calls_by_name |= may_change(expr, Special::Procinfo, |subscripts, value| {
                 subscripts.len() > 1
-                    || literal(&subscripts[0]).is_some_and(|key| key != b"sorted_in")
+                    || subscripts[0].literal().is_some_and(|key| key != b"sorted_in")
                     || !names_a_function(value)
             });
             match &expr.kind {

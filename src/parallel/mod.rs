@@ -4,6 +4,7 @@
 //! and the main thread commits them in order, and works on chunks itself in between. The run ends at
 //! the first chunk that is not whole and trouble-free, and the record loop goes on from there.
 
+mod explain;
 mod feed;
 mod payoff;
 mod plan;
@@ -14,7 +15,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use jitawk_runtime::builtins::Builtin;
-use jitawk_runtime::error::{describe, show};
+use jitawk_runtime::error::describe;
 use jitawk_runtime::io::Offers;
 use jitawk_runtime::parallel::{Chunk, Frozen, Merger, Portable, Sum};
 use jitawk_runtime::variables::Special;
@@ -22,7 +23,6 @@ use jitawk_runtime::{Result, Runtime, fatal, locale};
 
 use crate::cli::Settings;
 use crate::engine::{Engine, setup, stack};
-use crate::syntax::Span;
 use crate::syntax::ast::{Expr, ExprKind, Program, When};
 use feed::Feed;
 use payoff::Payoff;
@@ -60,7 +60,7 @@ pub struct Driver<'a> {
 
 /// How a parallel run ended.
 #[derive(Default)]
-struct Progress {
+struct Ending {
     bytes: u64,
     /// The first chunk that was not committed.
     unused: Option<Chunk>,
@@ -96,13 +96,10 @@ impl<'a> Driver<'a> {
         let reads_on = |expr: &Expr| matches!(expr.kind, ExprKind::Getline { from: None, .. });
         match () {
             () if self.settings.threads == Some(1) => Some("--threads is 1"),
-            () if self.settings.bignum
-                || self.settings.trace
-                || self.settings.profile.is_some()
-                || !self.engine.program.notes.is_empty() =>
-            {
-                Some("--bignum, --lint, --profile and --trace need one")
+            () if self.settings.bignum || self.settings.trace || self.settings.profile.is_some() => {
+                Some("--bignum, --profile and --trace need one")
             }
+            () if !self.engine.program.notes.is_empty() => Some("--lint and `LINT` need one"),
             () if self.tree.nesting > DEEPEST_NESTING => Some("the program is nested too deeply"),
             () if self.engine.program.traits.reflects => Some("variables can be reached by name, as through SYMTAB"),
             () if self.has(&reads_on) => Some("`getline` reads the main input"),
@@ -116,28 +113,10 @@ impl<'a> Driver<'a> {
             .then_some(Offers { after: if read_size.is_some() { 1 } else { FIRST_OFFER }, read_size })
     }
 
-    fn quote(&self, span: Span) -> String {
-        let sources = &self.engine.sources;
-        let text: String = show(sources.text(span)).lines().next().unwrap_or_default().chars().take(48).collect();
-        format!("`{text}` at {}", sources.describe(sources.line(span)))
-    }
-
     fn plan(&self, rt: &Runtime) -> std::result::Result<(Plan, (u8, bool)), String> {
         let boundary = rt.record_boundary()?;
-        let planner = Planner {
-            tree: self.tree,
-            sources: &self.engine.sources,
-            rt,
-            untyped_elements: rt.options.untyped_elements,
-        };
-        let plan = planner.plan().map_err(|obstacle| match obstacle.variable {
-            Some(index) => format!(
-                "{} depends on earlier records, through `{}`",
-                self.quote(obstacle.span),
-                self.tree.globals[index].name
-            ),
-            None => format!("{} must run in order", self.quote(obstacle.span)),
-        })?;
+        let planner = Planner { tree: self.tree, sources: &self.engine.sources, rt };
+        let plan = planner.plan().map_err(|obstacle| self.describe(obstacle))?;
         // Logging a variable for the replay reads it, which makes an untyped one a scalar.
         if plan.defers && self.has(&|expr| matches!(expr.kind, ExprKind::Builtin(Builtin::Typeof, _))) {
             return Err("`typeof` is used, and some statements depend on earlier records".to_owned());
@@ -200,7 +179,7 @@ impl<'a> Driver<'a> {
             feed: Feed::new(source, unread, size, boundary, rt.blank_rows()),
             queue: Arc::new(Queue::new(3 * threads, self.patience)),
         };
-        let (mut merger, mut progress) = (Merger::new(&plan.sums, threads), Progress::default());
+        let (mut merger, mut ending) = (Merger::new(&plan.sums, threads), Ending::default());
         let outcome = std::thread::scope(|scope| {
             let job = &job;
             // With fewer threads than were wanted, the main one just does more of the work.
@@ -208,7 +187,7 @@ impl<'a> Driver<'a> {
                 .map_while(|number| std::thread::Builder::new().spawn_scoped(scope, move || help(job, number)).ok())
                 .count();
             self.threads = self.threads.max(1 + started);
-            let outcome = self.lead(rt, job, &mut merger, &mut progress);
+            let outcome = self.lead(rt, job, &mut merger, &mut ending);
             job.queue.cancel();
             self.patience = job.queue.patience();
             outcome
@@ -217,17 +196,17 @@ impl<'a> Driver<'a> {
         self.records += rt.special(Special::Fnr).to_number() - job.counters[1];
         outcome?;
         let unused =
-            progress.unused.into_iter().chain(std::iter::from_fn(|| job.queue.take(true)).map(|done| done.chunk));
+            ending.unused.into_iter().chain(std::iter::from_fn(|| job.queue.take(true)).map(|done| done.chunk));
         let (source, unread) = job
             .feed
-            .finish(progress.bytes, unused)
+            .finish(ending.bytes, unused)
             .map_err(|error| fatal!("cannot go on reading the input: {}", describe(&error)))?;
         rt.take_back_input(source, unread);
         Ok(())
     }
 
     /// The main thread's part. The replay has a runtime of its own, which borrows the program's state.
-    fn lead(&mut self, rt: &mut Runtime, job: &Job<'_>, merger: &mut Merger, progress: &mut Progress) -> Result<()> {
+    fn lead(&mut self, rt: &mut Runtime, job: &Job<'_>, merger: &mut Merger, ending: &mut Ending) -> Result<()> {
         let mut worker = Worker::new(job, 0, rt.stack_limit)?;
         let (replay, mut ordered) = job.start(&job.plan.replay, rt.stack_limit)?;
         rt.exchange_state(&mut ordered);
@@ -243,11 +222,11 @@ impl<'a> Driver<'a> {
                         self.hindrance =
                             Some(format!("{} had to run in order", self.quote(self.engine.sources.line_span(line))));
                     }
-                    progress.unused = Some(done.chunk);
+                    ending.unused = Some(done.chunk);
                     break Ok(());
                 }
                 ordered.commit(&mut done.chunk, merger, done.worker, |rt| replay.run_begin(rt))?;
-                progress.bytes += done.bytes as u64;
+                ending.bytes += done.bytes as u64;
                 job.feed.report(done.bytes);
                 if job.plan.defers {
                     self.payoff.count(done.bytes as u64);
@@ -263,34 +242,6 @@ impl<'a> Driver<'a> {
         worker.credit(self.engine);
         rt.make_current();
         outcome
-    }
-
-    /// What `--explain` says of threads.
-    pub fn explain(&self, rt: &Runtime) -> String {
-        let names: Vec<String> =
-            self.ordered.iter().map(|&index| format!("`{}`", self.tree.globals[index].name)).collect();
-        let hindrance = if self.payoff.is_poor() {
-            Some(format!("that was faster, as so much depends on earlier records, through {}", names.join(", ")))
-        } else {
-            self.hindrance.clone()
-        };
-        if self.records == 0.0 {
-            let hindrance = self.standing_hindrance().map(str::to_owned).or(hindrance).or_else(|| self.plan(rt).err());
-            return format!(
-                "The rules ran on one thread: {}.",
-                hindrance.as_deref().unwrap_or("the input was too small or too slow to share")
-            );
-        }
-        let mut text = format!(
-            "The rules ran in parallel on {} threads, for {} of {} records.",
-            self.threads,
-            self.records,
-            rt.special(Special::Nr).to_number()
-        );
-        if !names.is_empty() {
-            text += &format!("\nThe statements that use {} ran in order, on one of them.", names.join(", "));
-        }
-        text + &hindrance.map(|hindrance| format!("\nThe rest ran on one thread: {hindrance}.")).unwrap_or_default()
     }
 }
 

@@ -7,8 +7,6 @@ use std::time::{Duration, Instant};
 
 /// The serial sample starts here, by when the rules have been compiled.
 const WARM: u64 = 400 * 1024;
-/// The start of a parallel run includes compiling, and is not counted.
-const START: Duration = Duration::from_millis(8);
 /// Parallel speed is judged over no less than this, because the system may pause a thread for a while.
 const TRIAL: Duration = Duration::from_millis(100);
 
@@ -18,9 +16,10 @@ pub struct Payoff {
     sample: Option<(Instant, u64)>,
     /// In bytes a second.
     serial_speed: Option<f64>,
-    /// When the trial begins, and the bytes since.
-    trial: Option<(Instant, u64)>,
-    is_poor: bool,
+    /// The time and the bytes of the parallel runs so far, and up to when they are counted.
+    spent: Duration,
+    bytes: u64,
+    counted_until: Option<Instant>,
 }
 
 impl Payoff {
@@ -38,18 +37,18 @@ impl Payoff {
 
     /// Begins a parallel run.
     pub fn restart(&mut self) {
-        self.trial = Some((Instant::now() + START, 0));
+        self.counted_until = Some(Instant::now());
     }
 
     /// Counts a chunk that has been committed.
     pub fn count(&mut self, bytes: u64) {
-        let Some(((began, total), serial)) = self.trial.as_mut().zip(self.serial_speed) else { return };
-        let Some(spent) = Instant::now().checked_duration_since(*began) else { return };
-        *total += bytes;
-        self.is_poor = spent >= TRIAL && (*total as f64) < serial * spent.as_secs_f64();
+        let now = Instant::now();
+        self.spent += now - self.counted_until.replace(now).unwrap_or(now);
+        self.bytes += bytes;
     }
 
     pub fn is_poor(&self) -> bool {
-        self.is_poor
+        self.spent >= TRIAL
+            && self.serial_speed.is_some_and(|serial| (self.bytes as f64) < serial * self.spent.as_secs_f64())
     }
 }

@@ -11,6 +11,7 @@ use jitawk_runtime::parallel::Chunk;
 
 /// Lets the other threads work on for some milliseconds when the system pauses one of them.
 const SLACK: usize = 16 << 20;
+/// However little they hold, no more than so many windows of chunks are claimed.
 const MOST_WINDOWS: usize = 12;
 
 /// Why a chunk has no results.

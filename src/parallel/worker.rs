@@ -119,6 +119,7 @@ impl<'a> Worker<'a> {
         true
     }
 
+    /// Lends this worker's buffer to `chunk`, and the second time takes it back.
     fn exchange_input(&mut self, chunk: &mut Chunk) {
         if self.job.feed.can_reread() {
             std::mem::swap(&mut self.input, &mut chunk.input);

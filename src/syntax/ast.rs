@@ -253,6 +253,11 @@ impl Expr {
         }
     }
 
+    /// The text, if this is a string constant.
+    pub fn literal(&self) -> Option<&[u8]> {
+        if let ExprKind::String(text) = &self.kind { Some(&text.0) } else { None }
+    }
+
     /// The position of the global that this is, within any parentheses.
     pub fn as_global(&self) -> Option<usize> {
         if let ExprKind::Var(Var::Global(index)) = self.ungrouped().kind { Some(index) } else { None }

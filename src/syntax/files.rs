@@ -6,8 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use jitawk_runtime::io::filters::{Decoded, looks_like_utf16};
-
-const DEFAULT_PATH: &str = ".:/usr/local/share/awk:/usr/share/awk";
+use jitawk_runtime::variables::DEFAULT_AWKPATH;
 
 pub struct ProgramFile {
     pub name: String,
@@ -35,7 +34,7 @@ pub fn read(name: &[u8]) -> io::Result<ProgramFile> {
         io::stdin().read_to_end(&mut text)?;
         return Ok(ProgramFile { name: "-".to_owned(), identity: "-".into(), text: cleaned(&text)? });
     }
-    let search = std::env::var_os("AWKPATH").filter(|path| !path.is_empty()).unwrap_or_else(|| DEFAULT_PATH.into());
+    let search = std::env::var_os("AWKPATH").filter(|path| !path.is_empty()).unwrap_or_else(|| DEFAULT_AWKPATH.into());
     let folders: Vec<PathBuf> =
         if name.contains(&b'/') { vec![PathBuf::new()] } else { std::env::split_paths(&search).collect() };
     let names = [name.to_vec(), [name, b".awk"].concat()];

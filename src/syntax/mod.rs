@@ -5,6 +5,7 @@ mod diagnostic;
 mod files;
 mod lexer;
 mod parser;
+mod purity;
 mod source;
 mod walk;
 

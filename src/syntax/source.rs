@@ -4,6 +4,8 @@
 
 use std::fmt;
 
+use jitawk_runtime::error::show;
+
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default)]
 pub struct Span {
     pub start: usize,
@@ -45,6 +47,11 @@ impl Sources {
 
     pub fn text(&self, span: Span) -> &[u8] {
         &self.text[span.start..span.end]
+    }
+
+    /// The start of a span's text, to name it by.
+    pub fn excerpt(&self, span: Span) -> String {
+        show(self.text(span)).lines().next().unwrap_or_default().chars().take(48).collect()
     }
 
     /// The line, from 1, that a span starts on.

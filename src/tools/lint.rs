@@ -69,14 +69,8 @@ pub fn check(
 }
 
 fn has_effect(expr: &Expr) -> bool {
-    expr.any(&|expr| match &expr.kind {
-        ExprKind::Builtin(builtin, _) => {
-            matches!(builtin, Builtin::Sub | Builtin::Gsub) || !builtin.effects().only_computes()
-        }
-        // Naming an element creates it.
-        ExprKind::Element(..) | ExprKind::Call(..) | ExprKind::IndirectCall(..) | ExprKind::Getline { .. } => true,
-        _ => expr.target().is_some(),
-    })
+    // Naming an element creates it.
+    !expr.is_inert() || expr.any(&|expr| matches!(expr.kind, ExprKind::Element(..)))
 }
 
 impl Linter<'_> {

@@ -106,8 +106,13 @@ impl Generator<'_> {
             4..=6 => format!("print {}, {}", self.expression(2), self.expression(1)),
             7 => format!("printf \"{}\\n\", {}, {}", self.format(), self.expression(1), self.expression(1)),
             8 => {
-                let target = self.choices.word("x y a[1] b[$1]");
-                format!("{target} = {target} substr({}, 1, 3) \"+\"", self.expression(1))
+                let target = self.choices.word("x y a[1] b[$1] a[length(b)]");
+                let tail = format!("substr({}, 1, 3) \"+\"", self.expression(1));
+                match self.choices.below(4) {
+                    0 => format!("{target} = ({}) ? {target} {tail} : \"new\"", self.expression(1)),
+                    1 => format!("{target} = (({}) ? {target} \",\" : \"\") {tail}", self.expression(1)),
+                    _ => format!("{target} = {target} {tail}"),
+                }
             }
             9 => format!("delete {}", if self.choices.one_in(4) { self.array() } else { self.element(1) }),
             10 => self.effect(1),

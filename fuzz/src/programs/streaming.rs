@@ -64,6 +64,8 @@ impl Generator<'_> {
                     "print (0 in table), length(table)",
                     "FS = \",\"",
                     "print parts[1]",
+                    "if ($1 != temp) print temp; temp = $1",
+                    "split($1, parts); n[2 in parts] = n[2 in parts] + parts[2] + 1",
                 ])
                 .to_owned(),
         };

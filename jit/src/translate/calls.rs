@@ -21,7 +21,7 @@ fn class_of(of: Type) -> clif::Type {
 
 impl Translator<'_> {
     pub fn scratch(&self, site: Site) -> Address {
-        self.field(instance::site_offset(self.job.context.program.globals.len(), site.index()) as i32)
+        self.runtime_field(instance::site_offset(self.job.context.program.globals.len(), site.index()) as i32)
     }
 
     /// Puts a count and then `values` on the stack, and returns their address.
@@ -57,7 +57,7 @@ impl Translator<'_> {
             });
         }
         if signature.can_fail || builtin.effects().has(Effects::WARNS) {
-            self.put_constant(self.field(layout::LINE), u64::from(self.line), I32);
+            self.put_constant(self.runtime_field(layout::LINE), u64::from(self.line), I32);
         }
         let result = match path {
             Path::Plain => {
@@ -109,7 +109,7 @@ impl Translator<'_> {
     }
 
     fn leave_if_stopping(&mut self) {
-        let stopping = self.load(I8, self.field(layout::STOPPING));
+        let stopping = self.load(I8, self.runtime_field(layout::STOPPING));
         let (stop, next) = (self.stop, self.builder.create_block());
         self.ins().brif(stopping, stop, &[], next, &[]);
         self.enter(next);
@@ -144,7 +144,8 @@ impl Translator<'_> {
     pub fn check_stack(&mut self) {
         let calls = self.job.function.insts().any(|inst| matches!(inst.op, Op::Call(..)));
         if calls && matches!(self.job.unit, Unit::Function(_)) {
-            let (pointer, limit) = (self.ins().get_stack_pointer(I64), self.load(I64, self.field(layout::STACK_LIMIT)));
+            let (pointer, limit) =
+                (self.ins().get_stack_pointer(I64), self.load(I64, self.runtime_field(layout::STACK_LIMIT)));
             let room = self.ins().icmp(IntCC::UnsignedGreaterThan, pointer, limit);
             self.require_or_fail(room, Builtin::TooDeep, &[]);
         }

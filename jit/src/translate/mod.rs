@@ -1,7 +1,7 @@
 //! Translates one unit of typed IR into Cranelift's.
 //!
 //! Each operation gets an inline fast path where one pays, and otherwise calls the same builtin
-//! that the interpreter calls. A fast path always falls back to that builtin.
+//! that the interpreter calls. A fast path falls back to that builtin for what it cannot do.
 
 mod arrays;
 mod calls;
@@ -187,7 +187,7 @@ impl<'a> Translator<'a> {
                 self.ins().brif(condition, yes, &[], no, &[]);
             }
             Exit::Return(value) => {
-                let (mut result, holder) = (self.value(value), self.field(layout::RETURNED));
+                let (mut result, holder) = (self.value(value), self.runtime_field(layout::RETURNED));
                 let from_loop = matches!(self.job.unit, Unit::Loop(..));
                 if from_loop {
                     result = self.cast(result, I64);
@@ -243,8 +243,9 @@ impl<'a> Translator<'a> {
                 self.ins().icmp_imm_u(clif::condcodes::IntCC::Equal, truth, 0)
             }
             Op::Negate(operand) => {
-                let number = self.value_as(operand, F64);
-                self.ins().fneg(number)
+                // Cranelift folds pairs of `fneg`, which would change the sign of a NaN.
+                let (number, sign) = (self.value_as(operand, F64), self.ins().f64const(-0.0));
+                self.ins().bxor(number, sign)
             }
             Op::Arithmetic(operator, left, right) => {
                 let (left, right) = (self.value_as(left, F64), self.value_as(right, F64));
@@ -289,11 +290,11 @@ impl<'a> Translator<'a> {
     }
 
     /// The address of a field of the runtime.
-    fn field(&self, offset: i32) -> Address {
+    fn runtime_field(&self, offset: i32) -> Address {
         Address::Register(self.rt, offset)
     }
 
     fn runtime_word(&mut self, offset: i32) -> Value {
-        self.load(I64, self.field(offset))
+        self.load(I64, self.runtime_field(offset))
     }
 }

@@ -40,8 +40,8 @@ impl Translator<'_> {
         let heading = self.load(I64, heading);
         let size = self.ins().band_imm_u(heading, i64::from(u32::MAX));
         let next = self.ins().iadd(entry, size);
-        self.put(self.field(layout::REPLAY_ENTRY), entry);
-        self.put(self.field(layout::REPLAY_NEXT), next);
+        self.put(self.runtime_field(layout::REPLAY_ENTRY), entry);
+        self.put(self.runtime_field(layout::REPLAY_NEXT), next);
         let statement = self.ins().ushr_imm_u(heading, 32);
         let statement = self.join(fork, statement, |this, _| this.constant(0, I64));
         self.whole_number(result, statement)

@@ -30,19 +30,19 @@ impl Translator<'_> {
         let (start, end) = (self.runtime_word(layout::READER_START), self.load(I64, end));
         for (offset, last) in [(layout::READER_NEXT, next), (layout::READER_START, end)] {
             let following = self.ins().iadd_imm_s(last, 1);
-            self.put(self.field(offset), following);
+            self.put(self.runtime_field(offset), following);
         }
         let (buffer, ascii) =
-            (self.runtime_word(layout::READER_BUFFER), self.load(I8, self.field(layout::READER_ASCII)));
+            (self.runtime_word(layout::READER_BUFFER), self.load(I8, self.runtime_field(layout::READER_ASCII)));
         let view = View {
             start: self.ins().iadd(buffer, start),
             len: self.ins().isub(end, start),
             flags: self.cast(ascii, I16),
         };
-        let record = self.make_view(self.field(layout::RECORD_LINE), view, TextKind::Strnum);
-        self.put(self.field(layout::RECORD_WHOLE), record);
-        self.put_constant(self.field(layout::RECORD_PROGRESS), Progress::Unsplit as u64, I8);
-        self.put_constant(self.field(layout::RECORD_KNOWN), 0, I64);
+        let record = self.make_view(self.runtime_field(layout::RECORD_LINE), view, TextKind::Strnum);
+        self.put(self.runtime_field(layout::RECORD_WHOLE), record);
+        self.put_constant(self.runtime_field(layout::RECORD_PROGRESS), Progress::Unsplit as u64, I8);
+        self.put_constant(self.runtime_field(layout::RECORD_KNOWN), 0, I64);
         for counter in [Special::Nr, Special::Fnr].map(|special| self.global_home(special as usize)) {
             let (count, one) = (self.load(F64, counter), self.ins().f64const(1.0));
             let count = self.ins().fadd(count, one);
@@ -62,10 +62,10 @@ impl Translator<'_> {
         let at_once = is_enough(self);
         self.ins().brif(at_once, enough, &[], short, &[]);
         self.enter(short);
-        let progress = self.load(I8, self.field(layout::RECORD_PROGRESS));
+        let progress = self.load(I8, self.runtime_field(layout::RECORD_PROGRESS));
         let is_unsplit = self.ins().icmp_imm_u(IntCC::Equal, progress, Progress::Unsplit as i64);
         self.require(is_unsplit, otherwise);
-        let record = self.address(self.field(layout::RECORD));
+        let record = self.address(self.runtime_field(layout::RECORD));
         self.call_kernel(scan::kernel::<Record>(), record, wanted);
         let by_now = is_enough(self);
         self.ins().brif(by_now, enough, &[], otherwise, &[]);
@@ -91,7 +91,7 @@ impl Translator<'_> {
         let position = self.ins().ishl(index, shift);
         let bounds = self.word_at(offsets, position);
         let (before, end) = (self.load(I64, bounds), self.load(I64, bounds.plus(8)));
-        let (start, text) = (self.ins().iadd(before, skip), self.view_of(self.field(layout::FIELDS_TEXT)));
+        let (start, text) = (self.ins().iadd(before, skip), self.view_of(self.runtime_field(layout::FIELDS_TEXT)));
         let view =
             View { start: self.ins().iadd(text.start, start), len: self.ins().isub(end, start), flags: text.flags };
         let field = self.make_view(self.scratch(site).plus(layout::SCRATCH_HEADER), view, TextKind::Strnum);
@@ -101,7 +101,7 @@ impl Translator<'_> {
     /// A constant name is looked up once for each header, and found in the site after that.
     pub fn column(&mut self, result: Temp, site: Site, name: Temp) -> Option<Value> {
         self.temps[name.index()].constant?;
-        let address = self.scratch(site).plus(layout::SCRATCH_COMPILED);
+        let address = self.scratch(site).plus(layout::SCRATCH_CACHED);
         let known = self.load(I64, address);
         let number = self.either(known, known, Path::Cold, |this, path| {
             this.call_with(Builtin::Column, site, &[name], path);
@@ -113,7 +113,7 @@ impl Translator<'_> {
     pub fn field_count(&mut self, result: Temp) -> Value {
         let (fork, all) = (self.fork(I64, Path::Plain), self.constant(u64::MAX, I64));
         self.split_until(all, fork.slow, |this| {
-            let progress = this.load(I8, this.field(layout::RECORD_PROGRESS));
+            let progress = this.load(I8, this.runtime_field(layout::RECORD_PROGRESS));
             this.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, progress, Progress::Complete as i64)
         });
         let count = self.runtime_word(layout::RECORD_COUNT);

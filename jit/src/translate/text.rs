@@ -86,7 +86,7 @@ impl Translator<'_> {
     /// A constant regex or format is compiled when it is first used, and found in the site after that.
     pub fn compiled_constant(&mut self, builtin: Builtin, site: Site, source: Temp) -> Option<Value> {
         self.temps[source.index()].constant?;
-        let compiled = self.load(I64, self.scratch(site).plus(layout::SCRATCH_COMPILED));
+        let compiled = self.load(I64, self.scratch(site).plus(layout::SCRATCH_CACHED));
         Some(self.either(compiled, compiled, Path::Cold, |this, path| this.call_with(builtin, site, &[source], path)))
     }
 
@@ -139,7 +139,7 @@ impl Translator<'_> {
         }
         let fork = self.fork(I8, Path::Plain);
         let [(left_len, left_word), (right_len, right_word)] = sides.map(|side| self.first_word(side, fork.slow));
-        let ignore_case = self.load(I8, self.field(layout::IGNORE_CASE));
+        let ignore_case = self.load(I8, self.runtime_field(layout::IGNORE_CASE));
         let exact = self.ins().icmp_imm_u(IntCC::Equal, ignore_case, 0);
         self.require(exact, fork.slow);
         if !always_text {

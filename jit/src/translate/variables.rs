@@ -130,7 +130,7 @@ impl Translator<'_> {
     }
 
     pub fn global_home(&self, index: usize) -> Address {
-        self.field(instance::global_offset(index) as i32)
+        self.runtime_field(instance::global_offset(index) as i32)
     }
 
     fn register(&self, place: Place) -> Option<(Variable, Type)> {

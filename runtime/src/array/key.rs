@@ -11,7 +11,7 @@ use crate::value::{Buffer, Padded, Str, TextKind, Val, Value};
 
 pub const DEFAULT_SUBSEP: u8 = 0o34;
 /// Integers of this size and above are held as text.
-pub const INTEGER_LIMIT: i64 = 10i64.pow(15);
+const INTEGER_LIMIT: i64 = 10i64.pow(15);
 const INLINE: usize = 23;
 
 // The top byte of the last word is the length of inline text, or one of these.
@@ -214,13 +214,13 @@ impl Key {
 /// Text that is a key as it stands, being short and unlike any integer. Most text is, and looking it
 /// up takes no call and no stack.
 #[derive(Clone, Copy)]
-pub struct Word(Key);
+pub struct ShortKey(Key);
 
-impl Word {
+impl ShortKey {
     #[inline(always)]
-    pub fn of(subscript: Val) -> Option<Word> {
+    pub fn of(subscript: Val) -> Option<ShortKey> {
         let bytes = subscript.as_text()?.padded();
-        (bytes.len() <= INLINE && !Key::may_be_integers(bytes)).then(|| Word(Key::inline(bytes)))
+        (bytes.len() <= INLINE && !Key::may_be_integers(bytes)).then(|| ShortKey(Key::inline(bytes)))
     }
 
     #[inline(always)]

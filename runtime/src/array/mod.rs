@@ -10,7 +10,7 @@ mod shared;
 pub mod sort;
 pub(crate) mod table;
 
-pub use key::{DEFAULT_SUBSEP, Key, OwnedKey, Word};
+pub use key::{DEFAULT_SUBSEP, Key, OwnedKey, ShortKey};
 pub use shared::Arr;
 
 use crate::record::Fields;
@@ -75,13 +75,13 @@ impl Array {
     }
 
     #[inline(always)]
-    pub fn has_word(&self, word: Word) -> bool {
-        self.table.position_of_word(word).is_some()
+    pub fn has_short(&self, key: ShortKey) -> bool {
+        self.table.position_of_short(key).is_some()
     }
 
     #[inline(always)]
-    pub fn find_word(&mut self, word: Word) -> Option<Slot> {
-        self.table.position_of_word(word).map(|position| self.table.value_at(position).into())
+    pub fn find_short(&mut self, key: ShortKey) -> Option<Slot> {
+        self.table.position_of_short(key).map(|position| self.table.value_at(position).into())
     }
 
     /// The place of an element, which is made to hold `fresh` if it is new.
@@ -187,7 +187,7 @@ impl Array {
 
     /// Changes whenever an element moves, other than when one is removed or the array is cleared.
     pub(crate) fn placement(&self) -> [usize; 3] {
-        [self.dense.as_ptr().addr(), self.dense.len() * usize::from(self.table.has_entries()), self.table.address()]
+        [self.dense.as_ptr().addr(), self.dense.len() * usize::from(self.table.is_allocated()), self.table.address()]
     }
 
     /// Replaces the contents with the `fields`, numbered from 1. It makes one copy of

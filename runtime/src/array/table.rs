@@ -7,7 +7,7 @@
 //! Invariant: the index is empty or a power of two long, and at most half of it is in use, counting
 //! deleted entries.
 
-use super::key::{Key, OwnedKey, Seed, Word};
+use super::key::{Key, OwnedKey, Seed, ShortKey};
 use crate::value::Value;
 
 const FREE: u32 = 0;
@@ -40,7 +40,7 @@ impl Table {
         self.indexes
     }
 
-    pub fn has_entries(&self) -> bool {
+    pub fn is_allocated(&self) -> bool {
         !self.index.is_empty()
     }
 
@@ -67,8 +67,8 @@ impl Table {
     }
 
     #[inline(always)]
-    pub fn position_of_word(&self, word: Word) -> Option<usize> {
-        self.probe(word.hash(&self.seed), |held| word.matches(held)).map(|(_, position)| position)
+    pub fn position_of_short(&self, key: ShortKey) -> Option<usize> {
+        self.probe(key.hash(&self.seed), |held| key.matches(held)).map(|(_, position)| position)
     }
 
     #[inline(always)]

@@ -1,7 +1,7 @@
 //! Subscripts, deletion, `for (k in a)` and sorting.
 
 use crate::array::sort::{self, By, Order};
-use crate::array::{Arr, Key, Word, deep_copy};
+use crate::array::{Arr, Key, ShortKey, deep_copy};
 use crate::error::show;
 use crate::value::{Scratch, Slot, Str, Val, Value};
 use crate::variables::Special;
@@ -56,7 +56,7 @@ impl Runtime {
 
 #[inline(always)]
 pub fn element(rt: &mut Runtime, mut array: Arr, subscript: Val) -> Slot {
-    Word::of(subscript).and_then(|word| array.find_word(word)).unwrap_or_else(|| any_element(rt, array, subscript))
+    ShortKey::of(subscript).and_then(|key| array.find_short(key)).unwrap_or_else(|| any_element(rt, array, subscript))
 }
 
 #[inline(never)]
@@ -100,7 +100,7 @@ pub fn guarded_element(rt: &mut Runtime, mut array: Arr, writing: bool, subscrip
 
 #[inline(always)]
 pub fn contains(rt: &mut Runtime, array: Arr, subscript: Val) -> bool {
-    Word::of(subscript).map_or_else(|| contains_any(rt, array, subscript), |word| array.has_word(word))
+    ShortKey::of(subscript).map_or_else(|| contains_any(rt, array, subscript), |key| array.has_short(key))
 }
 
 #[inline(never)]

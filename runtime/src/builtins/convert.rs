@@ -77,7 +77,7 @@ pub(super) fn compiled_regex<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, sou
 
 pub fn to_regex(rt: &mut Runtime, scratch: &mut Scratch, source: Str) -> Result<*const Regex> {
     let regex = Rc::as_ptr(compiled_regex(rt, scratch, source)?);
-    scratch.address = regex.expose_provenance() as u64;
+    scratch.cached = regex.expose_provenance() as u64;
     Ok(regex)
 }
 
@@ -87,7 +87,7 @@ pub fn to_format(_: &mut Runtime, scratch: &mut Scratch, source: Str) -> Result<
         unreachable!("an instruction compiles only one kind of thing")
     };
     let format = std::ptr::from_ref(format);
-    scratch.address = format.expose_provenance() as u64;
+    scratch.cached = format.expose_provenance() as u64;
     Ok(format)
 }
 

@@ -27,14 +27,12 @@ impl Effects {
     pub const READS_FIRST: Effects = Effects(1 << 9);
     /// May write a warning, and so needs to know its line.
     pub const WARNS: Effects = Effects(1 << 10);
-    /// Writes to the slot that is its first operand.
-    pub const SLOT: Effects = Effects(1 << 11);
 
     pub const fn and(self, other: Effects) -> Effects {
         Effects(self.0 | other.0)
     }
 
-    /// Whether the result depends on the operands and the record alone, and nothing else changes.
+    /// Whether it reaches nothing outside the program, and changes no variable, element or field.
     pub const fn only_computes(self) -> bool {
         self.0 & !(Self::FROM_OPERANDS.0 | Self::FROM_RECORD.0 | Self::WARNS.0) == 0
     }

@@ -19,12 +19,10 @@ pub fn matches(rt: &mut Runtime, text: Str, regex: &Regex) -> Result<bool> {
 }
 
 /// The position, from 1, and the length of `span`, in characters.
-fn measure(rt: &Runtime, text: Str, span: &Range<usize>) -> (usize, usize) {
-    let narrow = text.known_ascii() || !rt.utf8();
-    (
-        1 + rt.characters_before(text, span.start),
-        if narrow { span.len() } else { chars::count(text.padded().slice(span.clone())) },
-    )
+#[inline]
+fn measure(rt: &mut Runtime, text: Str, span: &Range<usize>) -> (usize, usize) {
+    let [before, len] = [0..span.start, span.clone()].map(|part| rt.warn_unless_valid(rt.characters(text, part)));
+    (1 + before, len)
 }
 
 pub fn match_(rt: &mut Runtime, text: Str, regex: &Regex, groups: Option<Arr>) -> Result<f64> {
@@ -33,7 +31,6 @@ pub fn match_(rt: &mut Runtime, text: Str, regex: &Regex, groups: Option<Arr>) -
         .as_ref()
         .map(|span| measure(rt, text, span))
         .map_or((0.0, -1.0), |(start, len)| (start as i64 as f64, len as i64 as f64));
-    rt.warn_of_invalid_text();
     rt.set_special(Special::Rstart, start);
     rt.set_special(Special::Rlength, len);
     if let Some(array) = groups {

@@ -2,8 +2,8 @@
 
 use std::ffi::{CStr, CString, c_char, c_int, c_ulong};
 
-use super::time::c_text;
 use crate::error::show;
+use crate::os::c_text;
 use crate::value::{Scratch, Str};
 use crate::variables::Special;
 use crate::{Result, Runtime, fatal, locale};

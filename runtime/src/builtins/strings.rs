@@ -1,39 +1,43 @@
 //! Builtins that make and measure strings.
 
+use std::ops::Range;
+
 use super::abi::Any;
+use crate::chars::Count;
 use crate::format::Format;
 use crate::value::{Scratch, Slot, Str, TextKind, Unpacked, Val};
 use crate::{Result, Runtime, chars, number, scan};
 
 impl Runtime {
-    /// Follows a count of characters, which is a guess if the text was not UTF-8.
+    /// A count is a guess if the text was not UTF-8.
     #[inline]
-    pub(super) fn warn_of_invalid_text(&mut self) {
-        if chars::met_invalid() {
+    pub(super) fn warn_unless_valid(&mut self, count: Count) -> usize {
+        if !count.is_valid {
             self.warn_once("some text is not valid UTF-8, so each stray byte counts as one character".to_owned());
         }
+        count.characters
     }
 
-    /// The length in characters of `text[..end]`.
+    /// The characters of `text[span]`.
     #[inline]
-    pub(super) fn characters_before(&self, text: Str, end: usize) -> usize {
-        if text.known_ascii() || !self.utf8() { end } else { chars::count(text.padded().slice(0..end)) }
+    pub(super) fn characters(&self, text: Str, span: Range<usize>) -> Count {
+        if text.known_ascii() || !self.utf8() {
+            Count { characters: span.len(), is_valid: true }
+        } else {
+            chars::count(text.padded().slice(span))
+        }
     }
 }
 
 pub fn length(rt: &mut Runtime, Any(value): Any) -> f64 {
     let len = match value.unpack() {
         Unpacked::Text(text) if rt.is_narrow(text) => text.len(),
-        Unpacked::Text(text) => {
-            let len = chars::length(text);
-            rt.warn_of_invalid_text();
-            len
-        }
+        Unpacked::Text(text) => rt.warn_unless_valid(chars::length(text)),
         Unpacked::Array(array) => array.len(),
         _ => {
             let mut scratch = Scratch::default();
             let text = rt.to_text(value, &mut scratch);
-            rt.characters_before(text, text.len())
+            rt.characters(text, 0..text.len()).characters
         }
     };
     len as i64 as f64
@@ -61,10 +65,13 @@ pub fn index(rt: &mut Runtime, text: Str, wanted: Str) -> f64 {
     if rt.settings.ignore_case {
         let text = chars::folded(text, rt.utf8());
         let found = memchr::memmem::find(&text, &chars::folded(wanted, rt.utf8()));
-        return found.map_or(0, |at| 1 + if rt.utf8() { chars::count(text.padded().slice(0..at)) } else { at }) as f64;
+        return found
+            .map_or(0, |at| 1 + if rt.utf8() { chars::count(text.padded().slice(0..at)).characters } else { at })
+            as f64;
     }
     let found = match *wanted {
         [] => Some(0),
+        _ if !rt.is_narrow(wanted) && str::from_utf8(&wanted).is_err() => chars::find_whole(&text, &wanted),
         [byte] if text.len() <= 256 => scan::find_byte(text.padded(), byte),
         [byte] => memchr::memchr(byte, &text),
         // Building a searcher costs more than it saves on a short text.
@@ -73,7 +80,7 @@ pub fn index(rt: &mut Runtime, text: Str, wanted: Str) -> f64 {
         }
         _ => memchr::memmem::find(&text, &wanted),
     };
-    found.map_or(0, |at| 1 + rt.characters_before(text, at) as i64) as f64
+    found.map_or(0, |at| 1 + rt.characters(text, 0..at).characters as i64) as f64
 }
 
 pub fn sprintf(rt: &mut Runtime, scratch: &mut Scratch, format: &Format, arguments: &[Val]) -> Result<Str> {

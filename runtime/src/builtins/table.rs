@@ -47,7 +47,7 @@ builtins! {
     Toupper "toupper" Posix, strings::toupper, STRING, [];
     Strtonum "strtonum" Gawk, strings::strtonum, NUMBER, [];
     Concat "concat" Internal, strings::concat, STRING, [];
-    Append "append" Internal, strings::append, NONE, [SLOT READS_FIRST];
+    Append "append" Internal, strings::append, NONE, [READS_FIRST];
 
     Sub "sub" Posix, matching::sub, STRING | REGEX, [];
     Gsub "gsub" Posix, matching::gsub, STRING | REGEX, [];
@@ -111,8 +111,8 @@ builtins! {
     WalkKey "walk_key" Internal, arrays::walk_key, STRING, [];
     EndWalk "end_walk" Internal, arrays::end_walk, NONE, [];
 
-    Assign "assign" Internal, slots::assign, NONE, [SLOT READS_FIRST];
-    AssignScalar "assign_scalar" Internal, slots::assign_scalar, NONE, [SLOT READS_FIRST];
+    Assign "assign" Internal, slots::assign, NONE, [READS_FIRST];
+    AssignScalar "assign_scalar" Internal, slots::assign_scalar, NONE, [READS_FIRST];
     AsScalar "as_scalar" Internal, slots::as_scalar, SCALAR, [];
     AsArray "as_array" Internal, slots::as_array, NONE, [];
     Share "share" Internal, slots::share, ANY, [];

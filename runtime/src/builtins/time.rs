@@ -1,10 +1,8 @@
 //! Clocks and calendars, by way of the C library and its time zones.
 
-use std::ffi::CString;
-use std::os::unix::ffi::OsStrExt;
 use std::time::{Duration, SystemTime};
 
-use crate::io::process::os_text;
+use crate::os::{c_text, os_text};
 use crate::value::{Scratch, Str, Val};
 use crate::variables::Special;
 use crate::{Result, Runtime, locale};
@@ -13,10 +11,6 @@ pub const DEFAULT_FORMAT: &str = "%a %b %e %H:%M:%S %Z %Y";
 
 unsafe extern "C" {
     fn tzset();
-}
-
-pub(crate) fn c_text(bytes: &[u8]) -> CString {
-    CString::new(os_text(bytes).as_bytes()).unwrap_or_default()
 }
 
 fn blank_time() -> libc::tm {

@@ -21,9 +21,13 @@ impl Suspicion {
 }
 
 /// Shows the program's note at this position, if `LINT` asks for warnings and it has not been shown.
-fn show_note(rt: &mut Runtime, note: usize) -> Result<()> {
+/// `LINT = "invalid"` asks only for those about what `is_invalid`.
+fn show_note(rt: &mut Runtime, note: usize, is_invalid: bool) -> Result<()> {
     let setting = rt.special_bytes(Special::Lint);
-    if !rt.special(Special::Lint).is_true() || setting == b"invalid" || !rt.mark_warned(format!("note {note}")) {
+    if !rt.special(Special::Lint).is_true()
+        || (setting == b"invalid" && !is_invalid)
+        || !rt.mark_warned(format!("note {note}"))
+    {
         return Ok(());
     }
     rt.flush_before_message();
@@ -42,12 +46,12 @@ pub fn lint(rt: &mut Runtime, note: usize, suspicion: usize, Any(value): Any, ot
         Suspicion::NotText => matches!(value.unpack(), Unpacked::Number(_) | Unpacked::Big),
         Suspicion::BothText => is_word(value) && other.is_some_and(is_word),
     };
-    if is_borne_out { show_note(rt, note) } else { Ok(()) }
+    if is_borne_out { show_note(rt, note, Suspicion::ALL[suspicion] == Suspicion::Unset) } else { Ok(()) }
 }
 
 /// Comes before a `delete` of an element.
 pub fn lint_delete(rt: &mut Runtime, note: usize, array: Arr, subscripts: &[Val]) -> Result<()> {
-    if array.get(&rt.key_of(subscripts)).is_none() { show_note(rt, note) } else { Ok(()) }
+    if array.get(&rt.key_of(subscripts)).is_none() { show_note(rt, note, false) } else { Ok(()) }
 }
 
 /// Counts a run of what starts at this offset in the program's text.

@@ -10,7 +10,7 @@ use super::table;
 use crate::array::Arr;
 use crate::error::describe;
 use crate::io::Source;
-use crate::io::process::os_text;
+use crate::os::os_text;
 use crate::value::{Scratch, Str, Val, Value};
 use crate::{Result, Runtime};
 

@@ -4,13 +4,12 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read};
-use std::os::fd::AsRawFd;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::PathBuf;
 
 use crate::error::{describe, show};
-use crate::io::process::os_text;
-use crate::io::{StreamId, duplicate, writer};
+use crate::io::{StreamId, writer};
+use crate::os::{duplicate, make_standard_output, os_text};
 use crate::value::Str;
 use crate::{Result, Runtime, fatal};
 
@@ -20,16 +19,6 @@ pub struct Edit {
     file: File,
     real_output: File,
     real_limit: usize,
-}
-
-/// Commands inherit standard output too, so the descriptor itself is changed.
-fn make_standard_output(file: &File) -> io::Result<()> {
-    // SAFETY: both descriptors are open, and nothing owns descriptor 1.
-    if unsafe { libc::dup2(file.as_raw_fd(), libc::STDOUT_FILENO) } < 0 {
-        Err(io::Error::last_os_error())
-    } else {
-        Ok(())
-    }
 }
 
 fn start(original: PathBuf, facts: &fs::Metadata, real_limit: usize) -> io::Result<Edit> {

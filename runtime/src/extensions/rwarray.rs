@@ -6,7 +6,7 @@
 use std::io::{self, ErrorKind};
 
 use crate::array::{Arr, Array};
-use crate::io::process::os_text;
+use crate::os::os_text;
 use crate::value::{Buffer, Kinds, Str, TextKind, Unpacked, Val, Value};
 use crate::variables::Special;
 use crate::{Result, Runtime, number};

@@ -4,7 +4,7 @@ use std::io;
 
 use super::table;
 use crate::array::Arr;
-use crate::builtins::time::c_text;
+use crate::os::c_text;
 use crate::value::{Str, Value};
 use crate::{Result, Runtime};
 

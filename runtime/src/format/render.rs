@@ -147,7 +147,7 @@ impl Field {
         if self.width == 0 {
             return;
         }
-        let len = if self.flags.group { chars::count(out.padded().skip(start)) } else { out.len() - start };
+        let len = if self.flags.group { chars::count(out.padded().skip(start)).characters } else { out.len() - start };
         let gap = self.width.saturating_sub(len);
         match digits {
             _ if self.flags.left => out.repeat(b' ', gap),
@@ -171,7 +171,7 @@ impl Field {
         let narrow = !style.utf8 || text.is_ascii();
         let shown =
             text.padded().slice(0..if narrow { text.len().min(limit) } else { chars::advance(text.padded(), limit) });
-        self.padded_text(out, shown, if narrow { shown.len() } else { chars::count(shown) });
+        self.padded_text(out, shown, if narrow { shown.len() } else { chars::count(shown).characters });
     }
 
     fn character(&self, out: &mut Buffer, value: Val, utf8: bool) {

@@ -2,9 +2,10 @@
 
 use std::io::Seek;
 
-use super::{os_text, split_assignment};
+use super::split_assignment;
 use crate::Runtime;
 use crate::array::Key;
+use crate::os::os_text;
 use crate::value::Scratch;
 use crate::variables::Special;
 

@@ -1,4 +1,4 @@
-//! Reads records: from the operands in turn, which is the main input, and for `getline`.
+//! Reads records, from the main input and for `getline`.
 
 use std::io;
 use std::ops::Range;
@@ -7,10 +7,8 @@ use std::time::Duration;
 use super::filters::looks_like_utf16;
 use super::reader::{Reader, Step};
 use super::{Mode, StreamId};
-use crate::array::Key;
 use crate::error::{describe, show};
-use crate::state::FileRule;
-use crate::value::{Scratch, Str, TextKind, Val, Value};
+use crate::value::{Scratch, Str, TextKind, Value};
 use crate::variables::Special;
 use crate::{Result, Runtime, Stop, fatal};
 
@@ -22,11 +20,11 @@ pub struct MainInput {
     pub(super) position: usize,
     /// The size of the files that have been left.
     pub(super) earlier_bytes: u64,
-    had_file: bool,
+    pub(super) had_file: bool,
     /// When to make the record loop stop with [`Stop::Offer`], if ever.
     pub(crate) offers: Option<Offers>,
     /// How much of the current file must have been read before the next offer.
-    next_offer: u64,
+    pub(super) next_offer: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -35,17 +33,6 @@ pub struct Offers {
     pub after: u64,
     /// The size of every read, which lets tests bring on an offer within a small file.
     pub read_size: Option<usize>,
-}
-
-/// The name and the value of an argument of the form `name=value`.
-pub fn split_assignment(argument: &[u8]) -> Option<(&str, &[u8])> {
-    let equals = argument.iter().position(|&byte| byte == b'=')?;
-    let name = str::from_utf8(&argument[..equals]).ok()?;
-    let is_word = |word: &str| {
-        word.starts_with(|first: char| !first.is_ascii_digit())
-            && word.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
-    };
-    name.splitn(2, "::").all(is_word).then_some((name, &argument[equals + 1..]))
 }
 
 impl Runtime {
@@ -226,107 +213,5 @@ impl Runtime {
                 Ok(if retry { -2.0 } else { -1.0 })
             }
         }
-    }
-
-    /// Leaves the current file, as its end and `nextfile` do.
-    pub fn close_file(&mut self) -> Result<()> {
-        if !std::mem::take(&mut self.input.open) {
-            return Ok(());
-        }
-        self.record.detach(&self.input.reader.buffer);
-        self.input.earlier_bytes += std::mem::take(&mut self.input.reader).total;
-        self.host().run_file_rule(self, FileRule::End)
-    }
-
-    fn check_file_allowed(&self, name: &[u8]) -> Result<()> {
-        if self.options.sandbox && !self.options.operands.iter().any(|given| given == name) {
-            return Err(fatal!("--sandbox allows no file to be added to ARGV, so `{}` cannot be read", show(name)));
-        }
-        Ok(())
-    }
-
-    /// Under `--sandbox`, fails if the program has added a file to `ARGV`.
-    pub fn check_operands(&self) -> Result<()> {
-        let Some(operands) = self.special(Special::Argv).as_array().filter(|_| self.options.sandbox) else {
-            return Ok(());
-        };
-        let operands = operands.iter().filter(|(key, _)| key.as_index() > Some(0));
-        let names = operands.map(|(_, name)| self.to_text(name, &mut Scratch::default()).to_vec());
-        names
-            .filter(|name| !name.is_empty() && split_assignment(name).is_none())
-            .try_for_each(|name| self.check_file_allowed(&name))
-    }
-
-    /// The next operand that names a file. Assignments on the way take effect.
-    fn next_file_name(&mut self) -> Result<Option<Vec<u8>>> {
-        while ((self.input.position + 1) as f64) < self.special(Special::Argc).to_number() {
-            self.input.position += 1;
-            let operands = self.special(Special::Argv).as_array();
-            let Some(operand) = operands.and_then(|operands| operands.get(&Key::index(self.input.position))) else {
-                // Skip to the next element, so that a huge `ARGC` costs nothing.
-                let later = operands.iter().flat_map(|operands| operands.iter()).filter_map(|(key, _)| key.as_index());
-                let Some(next) = later.filter(|&next| next > self.input.position).min() else { break };
-                self.input.position = next - 1;
-                continue;
-            };
-            let operand = self.to_text(operand, &mut Scratch::default()).to_vec();
-            if operand.is_empty() {
-                continue;
-            }
-            self.set_special(Special::Argind, self.input.position);
-            match split_assignment(&operand).filter(|_| !self.options.operands_are_files) {
-                Some((name, value)) => self.assign_from_command_line(name, value)?,
-                None => return self.check_file_allowed(&operand).map(|()| Some(operand)),
-            }
-        }
-        Ok((!self.input.had_file).then(|| b"-".to_vec()))
-    }
-
-    fn open_next_file(&mut self) -> Result<bool> {
-        while !self.input.open {
-            let Some(name) = self.next_file_name()? else { return Ok(false) };
-            self.input.had_file = true;
-            *self.global(Special::Filename as usize) = Value::string(&name);
-            self.set_special(Special::Fnr, 0.0);
-            self.special_changed(Special::Fnr)?;
-            let error = match self.open_source(&name, true)? {
-                Ok(source) => {
-                    (self.input.reader, self.input.open) = (self.reader(source, &name), true);
-                    if let Some(offers) = self.input.offers {
-                        (self.input.next_offer, self.input.reader.fixed_read_size) = (offers.after, offers.read_size);
-                    }
-                    self.clear_errno();
-                    None
-                }
-                Err(error) => {
-                    self.set_errno(&error);
-                    Some(error)
-                }
-            };
-            if self.options.has_file_rules {
-                self.set_whole_record(Val::from(Str::empty()));
-            }
-            if error.is_none() {
-                self.read_header()?.map_err(|error| fatal!("cannot read `{}`: {}", show(&name), describe(&error)))?;
-            }
-            let splitters = self.settings.splitter_generation;
-            match (self.host().run_file_rule(self, FileRule::Begin), error) {
-                (Err(Stop::NextFile), _) => self.close_file()?,
-                (Err(stop), _) => return Err(stop),
-                (_, Some(error)) if error.raw_os_error() == Some(libc::EISDIR) && !self.options.dialect.traditional => {
-                    self.warn(format_args!("`{}` is a directory, so it is skipped", show(&name)));
-                }
-                (_, Some(error)) => {
-                    return Err(fatal!("cannot open `{}` for reading: {}", show(&name), describe(&error)));
-                }
-                (_, None)
-                    if self.options.reading.header_line.is_some() && self.settings.splitter_generation != splitters =>
-                {
-                    self.split_header()?
-                }
-                (_, None) => {}
-            }
-        }
-        Ok(true)
     }
 }

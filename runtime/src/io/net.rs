@@ -1,6 +1,5 @@
 //! Sockets named `/inet/PROTOCOL/LOCAL-PORT/HOST/REMOTE-PORT`, and likewise `/inet4` and `/inet6`.
 
-use std::ffi::CString;
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::mem::MaybeUninit;
@@ -36,11 +35,8 @@ impl<'a> Address<'a> {
         if let Ok(number) = name.parse() {
             return Ok(number);
         }
-        let (service, protocol) = (CString::new(name)?, CString::new(self.protocol)?);
-        // SAFETY: both are C strings, and the result, null or a valid entry, is read at once.
-        let entry = unsafe { libc::getservbyname(service.as_ptr(), protocol.as_ptr()).as_ref() };
         let unknown = || io::Error::new(ErrorKind::InvalidInput, format!("unknown port `{name}`"));
-        entry.map(|entry| u16::from_be(entry.s_port as u16)).ok_or_else(unknown)
+        crate::os::port_of(name, self.protocol).ok_or_else(unknown)
     }
 
     fn bound(&self, ipv6: bool) -> io::Result<Socket> {

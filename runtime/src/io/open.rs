@@ -2,16 +2,16 @@
 
 use std::fs::File;
 use std::io;
-use std::os::fd::{FromRawFd, RawFd};
+use std::os::fd::RawFd;
 use std::time::Duration;
 
 use super::filters::{Compression, Decoded, UnixLineEnds};
 use super::net::Address;
-use super::process::os_text;
 use super::reader::Reader;
 use super::streams::Stream;
 use super::{Mode, Sink, Source, StreamId, Writer};
 use crate::error::{describe, show};
+use crate::os::{duplicate, os_text};
 use crate::value::Str;
 use crate::{Result, Runtime, extensions, fatal};
 
@@ -22,17 +22,6 @@ fn named_descriptor(name: &[u8]) -> Option<RawFd> {
         b"/dev/stdout" => Some(1),
         b"/dev/stderr" => Some(2),
         _ => str::from_utf8(name.strip_prefix(b"/dev/fd/")?).ok()?.parse().ok(),
-    }
-}
-
-pub(crate) fn duplicate(descriptor: RawFd) -> io::Result<File> {
-    // SAFETY: the call fails for a descriptor that is not open, and otherwise returns a new one,
-    // which the `File` alone owns.
-    unsafe {
-        match libc::fcntl(descriptor, libc::F_DUPFD_CLOEXEC, 3) {
-            -1 => Err(io::Error::last_os_error()),
-            copy => Ok(File::from_raw_fd(copy)),
-        }
     }
 }
 

@@ -1,7 +1,6 @@
 //! Flushes and closes streams, and decides what a failed write means.
 
 use std::io::{self, ErrorKind, IsTerminal};
-use std::os::fd::AsRawFd;
 
 use super::process::status_number;
 use super::{Mode, Sink, StreamId};
@@ -76,8 +75,7 @@ impl Runtime {
                 // If the end-of-file character cannot be sent, the command has gone already.
                 stream.writer.write_through(b"\x04\n").unwrap_or_default();
             }
-            // SAFETY: the descriptor is open. The call just fails if it is not a socket.
-            unsafe { libc::shutdown(file.as_raw_fd(), libc::SHUT_WR) };
+            crate::os::end_writing(file);
         }
         let closed = stream.writer.close(Sink::Closed);
         Ok(ignoring_closed_pipe(stream.alias.unwrap_or(id), flushed.and(closed)))

@@ -1,29 +1,22 @@
 //! Runs shell commands.
 
-use std::ffi::{CStr, OsStr};
 use std::fs::File;
 use std::io;
-use std::os::fd::{FromRawFd, OwnedFd};
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::fd::OwnedFd;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitStatus, Stdio};
 
 use super::Mode;
 use crate::Runtime;
+use crate::os::{open_terminal, os_text};
 use crate::value::{Buffer, Scratch};
-use crate::variables::Special;
+use crate::variables::{DEFAULT_AWKPATH, Special};
 
 /// A running command, and our ends of its input and output.
 pub struct Spawned {
     pub child: Child,
     pub input: Option<File>,
     pub output: Option<File>,
-}
-
-/// Bytes as the system sees them, which is up to the first NUL.
-pub fn os_text(bytes: &[u8]) -> &OsStr {
-    OsStr::from_bytes(bytes.split(|&byte| byte == 0).next().unwrap_or(bytes))
 }
 
 /// What `system` and `close` return: the exit code, or 256 plus the signal, or 512 plus it after
@@ -43,7 +36,11 @@ impl Runtime {
             for (key, value) in environment.iter() {
                 let (mut name, mut scratch) = (Buffer::default(), Scratch::default());
                 key.write(&mut name);
-                command.env(os_text(&name), os_text(&self.to_text(value, &mut scratch)));
+                let text = self.to_text(value, &mut scratch);
+                // A command is left to its own default.
+                if (&*name, &*text) != (b"AWKPATH", DEFAULT_AWKPATH.as_bytes()) {
+                    command.env(os_text(&name), os_text(&text));
+                }
             }
         }
         command
@@ -66,32 +63,5 @@ impl Runtime {
         let input = child.stdin.take().map(|pipe| OwnedFd::from(pipe).into());
         let output = child.stdout.take().map(|pipe| OwnedFd::from(pipe).into());
         Ok(Spawned { child, input, output })
-    }
-}
-
-/// The two ends of a pseudo-terminal that neither echoes nor rewrites line ends.
-fn open_terminal() -> io::Result<(File, File)> {
-    use std::os::fd::AsRawFd;
-    let check = |result: libc::c_int| if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result) };
-    // SAFETY: the descriptor is new, so the `File` is its only owner. `ptsname` returns null or a C
-    // string, used at once. `tcgetattr` fills the structure, for which zeros are a valid start.
-    unsafe {
-        let descriptor = check(libc::posix_openpt(libc::O_RDWR | libc::O_NOCTTY))?;
-        let ours = File::from_raw_fd(descriptor);
-        check(libc::fcntl(descriptor, libc::F_SETFD, libc::FD_CLOEXEC))?;
-        check(libc::grantpt(descriptor))?;
-        check(libc::unlockpt(descriptor))?;
-        let name = libc::ptsname(descriptor);
-        if name.is_null() {
-            return Err(io::Error::last_os_error());
-        }
-        let path = os_text(CStr::from_ptr(name).to_bytes());
-        let theirs = File::options().read(true).write(true).custom_flags(libc::O_NOCTTY).open(path)?;
-        let mut settings: libc::termios = std::mem::zeroed();
-        check(libc::tcgetattr(theirs.as_raw_fd(), &raw mut settings))?;
-        settings.c_lflag &= !(libc::ECHO | libc::ECHOE | libc::ECHOK);
-        settings.c_oflag &= !libc::OPOST;
-        check(libc::tcsetattr(theirs.as_raw_fd(), libc::TCSANOW, &raw const settings))?;
-        Ok((ours, theirs))
     }
 }

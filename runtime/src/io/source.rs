@@ -7,8 +7,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::filters::Compression;
+use crate::os::wait_for;
 
-type Meter = Arc<dyn Fn(usize) + Send + Sync>;
+pub type Meter = Arc<dyn Fn(usize) + Send + Sync>;
 
 struct Metered(Box<dyn Read + Send>, Meter);
 
@@ -34,14 +35,6 @@ impl Default for Source {
     fn default() -> Source {
         Source::memory(io::empty())
     }
-}
-
-/// Waits for `events` on a descriptor; for ever if there is no `limit`. Returns whether they came.
-pub fn wait_for(descriptor: RawFd, events: libc::c_short, limit: Option<Duration>) -> bool {
-    let mut request = libc::pollfd { fd: descriptor, events, revents: 0 };
-    let milliseconds = limit.map_or(-1, |limit| limit.as_millis().min(i32::MAX as u128) as i32);
-    // SAFETY: the pointer is to one valid request.
-    unsafe { libc::poll(&raw mut request, 1, milliseconds) != 0 }
 }
 
 impl Source {

@@ -3,10 +3,10 @@
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, ErrorKind, IsTerminal};
-use std::os::fd::{AsRawFd, IntoRawFd, RawFd};
+use std::os::fd::{AsRawFd, RawFd};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::source::wait_for;
+use crate::os::{self, wait_for};
 use crate::value::Buffer;
 
 pub const BUFFER_SIZE: usize = 64 * 1024;
@@ -40,9 +40,7 @@ pub struct Writer {
 
 fn write_all(descriptor: RawFd, mut bytes: &[u8]) -> io::Result<()> {
     while !bytes.is_empty() {
-        // SAFETY: the pointer and the length are those of a slice.
-        let written = unsafe { libc::write(descriptor, bytes.as_ptr().cast(), bytes.len()) };
-        match usize::try_from(written).map_err(|_| io::Error::last_os_error()) {
+        match os::write(descriptor, bytes) {
             Ok(0) => return Err(ErrorKind::WriteZero.into()),
             Ok(written) => bytes = &bytes[written..],
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
@@ -95,12 +93,9 @@ impl Writer {
     /// Flushes and closes, leaving `next` as the sink. Some file systems report errors only now.
     pub fn close(&mut self, next: Sink) -> io::Result<()> {
         let flushed = self.flush();
-        if let Sink::File(file) = std::mem::replace(&mut self.sink, next) {
-            // SAFETY: `into_raw_fd` handed the descriptor over, so it is closed exactly once.
-            if unsafe { libc::close(file.into_raw_fd()) } != 0 {
-                return flushed.and(Err(io::Error::last_os_error()));
-            }
+        match std::mem::replace(&mut self.sink, next) {
+            Sink::File(file) => flushed.and(os::close(file)),
+            _ => flushed,
         }
-        flushed
     }
 }

@@ -18,7 +18,7 @@ use crate::io::reader::Reader;
 use crate::io::{Separator, Source, StreamId, Writer};
 use crate::slab::Slab;
 use crate::table::Header;
-use crate::value::{Buffer, Val, Value};
+use crate::value::{Buffer, Val, Value, oversize};
 use crate::variables::Special;
 use crate::{Result, Runtime, Stop};
 
@@ -85,9 +85,12 @@ pub(crate) fn abandon(_: &mut Runtime) -> Result<()> {
 }
 
 /// Ends a loop that runs on a record which a serial run would never have reached.
+#[inline]
 pub(crate) fn poll(rt: &mut Runtime) -> Result<()> {
     rt.parallel.polls = rt.parallel.polls.wrapping_add(1);
-    if rt.parallel.polls == 0 && rt.parallel.must_stop.as_ref().is_some_and(|must_stop| must_stop()) {
+    if oversize::take()
+        || (rt.parallel.polls == 0 && rt.parallel.must_stop.as_ref().is_some_and(|must_stop| must_stop()))
+    {
         Err(Stop::Abandon)
     } else {
         Ok(())
@@ -174,6 +177,7 @@ impl Runtime {
         self.parallel.first_record = fnr;
         self.parallel.extremes.fill(f64::NAN);
         self.record.usual_need = 0;
+        oversize::take();
         for &index in privates {
             match self.global(index).get().as_array() {
                 Some(mut array) => {

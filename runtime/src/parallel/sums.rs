@@ -5,7 +5,7 @@
 //! sends each once, so the main thread does no hashing for a record.
 
 use crate::array::table::Table;
-use crate::array::{Arr, Array, Key, OwnedKey, Word};
+use crate::array::{Arr, Array, Key, OwnedKey, ShortKey};
 use crate::value::{Buffer, Scratch, Slot, TextKind, Val, Value};
 use crate::{Result, Runtime, Stop};
 
@@ -106,8 +106,8 @@ fn number_of_any(rt: &mut Runtime, sum: usize, subscripts: &[Val]) -> usize {
 
 #[inline(always)]
 pub fn add_at(rt: &mut Runtime, sum: usize, amount: f64, subscripts: &[Val]) -> Result<()> {
-    let word = if let &[only] = subscripts { Word::of(only) } else { None };
-    let known = word.and_then(|word| rt.parallel.accumulators[sum].keys.position_of_word(word));
+    let short = if let &[only] = subscripts { ShortKey::of(only) } else { None };
+    let known = short.and_then(|key| rt.parallel.accumulators[sum].keys.position_of_short(key));
     let number = known.unwrap_or_else(|| number_of_any(rt, sum, subscripts));
     let accumulator = &mut rt.parallel.accumulators[sum];
     if accumulator.counts_steps {

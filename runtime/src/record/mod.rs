@@ -5,9 +5,11 @@
 //!
 //! Invariant: fields `1..=known` can be read straight from `fields`, which machine code does.
 
+mod fields;
 mod splitter;
 
-pub use splitter::{Fields, Rules, Splitter};
+pub use fields::Fields;
+pub use splitter::{Rules, Splitter};
 
 use crate::format::NumberFormat;
 use crate::scan::{FieldSearch, Kernel};
@@ -16,7 +18,7 @@ use crate::value::{Buffer, Padded, Scratch, Str, Text, TextKind, Val, Value};
 use crate::{Result, Runtime, fatal};
 
 /// The highest field that may be assigned, and the largest `NF`.
-pub const MAX_FIELD: usize = 1 << 28;
+const MAX_FIELD: usize = 1 << 28;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[repr(u8)]
@@ -37,6 +39,8 @@ pub struct Record {
     pub(crate) line: Text,
     /// `$0`, or [`Val::ABSENT`] while it waits to be rebuilt.
     pub(crate) whole: Val,
+    /// Keeps `whole` alive when that is a big number.
+    number: Value,
     pub(crate) progress: Progress,
     pub(crate) known: usize,
     pub(crate) fields: Fields,
@@ -61,6 +65,7 @@ impl Default for Record {
         Record {
             line: Text::default(),
             whole: Str::missing_field().into(),
+            number: Value::UNSET,
             progress: Progress::Unsplit,
             known: 0,
             fields: Fields::default(),
@@ -288,7 +293,8 @@ impl Runtime {
             None => {
                 let mut scratch = Scratch::default();
                 self.record.copy(self.to_text(value, &mut scratch));
-                (self.record.whole, self.record.follows_settings) = (value, false);
+                self.record.number.assign(value);
+                (self.record.whole, self.record.follows_settings) = (self.record.number.get(), false);
             }
         }
     }

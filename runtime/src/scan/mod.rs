@@ -146,7 +146,7 @@ macro_rules! compile_for {
 
             $(#[$features])?
             pub unsafe extern "C" fn kernel<K: Kernel>(state: &mut K, argument: usize) {
-                // SAFETY: `available` gives this out only if it has detected the instruction set.
+                // SAFETY: this is given out only if `available` has detected the instruction set.
                 state.run(unsafe { Inline::<$block>::new() }, argument);
             }
         }
@@ -157,7 +157,7 @@ macro_rules! compile_for {
     (@search $block:ty, [$(#[$features:meta])?], $name:ident($($parameter:ident: $of:ty),*) -> $result:ty) => {
         $(#[$features])?
         unsafe fn $name(text: Padded<'_>, $($parameter: $of),*) -> $result {
-            // SAFETY: `available` gives this out only if it has detected the instruction set.
+            // SAFETY: this is given out only if `available` has detected the instruction set.
             unsafe { Inline::<$block>::new() }.$name(text, $($parameter),*)
         }
     };
@@ -189,31 +189,54 @@ pub fn find_byte(text: Padded<'_>, byte: u8) -> Option<usize> {
     inlined().first(text, |block| block.equal(byte))
 }
 
-/// What this processor can run, the fastest first.
-fn available<K: Kernel>() -> Vec<(&'static Scanner, KernelEntry<K>)> {
-    let mut found: Vec<(_, KernelEntry<K>)> = Vec::new();
+#[derive(Clone, Copy)]
+enum InstructionSet {
     #[cfg(target_arch = "x86_64")]
-    {
-        use std::arch::is_x86_feature_detected as has;
-        if has!("avx2") && has!("bmi1") && has!("bmi2") && has!("popcnt") && has!("pclmulqdq") {
-            if has!("avx512f") && has!("avx512bw") && has!("avx512vbmi2") {
-                found.push((&avx512::SCANNER, avx512::kernel));
+    Avx512,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    Baseline,
+    Portable,
+}
+
+impl InstructionSet {
+    /// What this processor can run, the fastest first.
+    fn available() -> Vec<InstructionSet> {
+        let mut found = Vec::new();
+        #[cfg(target_arch = "x86_64")]
+        {
+            use std::arch::is_x86_feature_detected as has;
+            if has!("avx2") && has!("bmi1") && has!("bmi2") && has!("popcnt") && has!("pclmulqdq") {
+                found.extend((has!("avx512f") && has!("avx512bw") && has!("avx512vbmi2")).then_some(Self::Avx512));
+                found.push(Self::Avx2);
             }
-            found.push((&avx2::SCANNER, avx2::kernel));
+        }
+        found.extend([Self::Baseline, Self::Portable]);
+        found
+    }
+
+    fn scanner(self) -> &'static Scanner {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512 => &avx512::SCANNER,
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2 => &avx2::SCANNER,
+            Self::Baseline => &baseline::SCANNER,
+            Self::Portable => &portable::SCANNER,
         }
     }
-    found.push((&baseline::SCANNER, baseline::kernel));
-    found.push((&portable::SCANNER, portable::kernel));
-    found
 }
 
-/// The fastest form of a kernel. It is safe to call with a `K`.
+/// The fastest form of a kernel that this processor can run.
 pub fn kernel<K: Kernel>() -> KernelEntry<K> {
-    available()[0].1
-}
-
-impl Kernel for () {
-    fn run(&mut self, _: impl FieldSearch, _: usize) {}
+    match InstructionSet::available()[0] {
+        #[cfg(target_arch = "x86_64")]
+        InstructionSet::Avx512 => avx512::kernel,
+        #[cfg(target_arch = "x86_64")]
+        InstructionSet::Avx2 => avx2::kernel,
+        InstructionSet::Baseline => baseline::kernel,
+        InstructionSet::Portable => portable::kernel,
+    }
 }
 
 impl Default for &'static Scanner {
@@ -228,7 +251,7 @@ impl Default for &'static Scanner {
 impl Scanner {
     /// Every scanner that this processor can run, the fastest first.
     pub fn available() -> Vec<&'static Scanner> {
-        available::<()>().into_iter().map(|(scanner, _)| scanner).collect()
+        InstructionSet::available().into_iter().map(InstructionSet::scanner).collect()
     }
 
     /// Appends `base` plus each offset of `byte`, which is expected to be rare.

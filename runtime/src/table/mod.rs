@@ -23,7 +23,7 @@ pub struct Reading {
     pub encoding: Option<&'static encoding_rs::Encoding>,
     pub keeps_compressed: bool,
     /// Is told of each run of bytes read from an operand.
-    pub meter: Option<std::sync::Arc<dyn Fn(usize) + Send + Sync>>,
+    pub meter: Option<crate::io::Meter>,
 }
 
 /// What the header of the current file has told.
@@ -169,7 +169,7 @@ impl Runtime {
         self.table.header.names = Some(names);
         self.table.resolved.clear();
         // SAFETY: each scratch lives as long as this runtime, and none is in use between records.
-        self.table.remembering.drain(..).for_each(|scratch| unsafe { (*scratch).address = 0 });
+        self.table.remembering.drain(..).for_each(|scratch| unsafe { (*scratch).cached = 0 });
         Ok(())
     }
 
@@ -214,7 +214,7 @@ pub(crate) fn column(rt: &mut Runtime, scratch: &mut Scratch, name: Str) -> Resu
             *rt.table.resolved.entry_ref(&*name).or_insert(number)
         }
     };
-    if std::mem::replace(&mut scratch.address, number as u64) == 0 {
+    if std::mem::replace(&mut scratch.cached, number as u64) == 0 {
         rt.table.remembering.push(scratch);
     }
     Ok(number as f64)

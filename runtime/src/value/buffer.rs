@@ -124,7 +124,7 @@ impl Buffer {
 
     /// Makes room for `extra` bytes and their padding.
     #[inline]
-    pub fn reserve(&mut self, extra: usize) {
+    fn reserve(&mut self, extra: usize) {
         if !self.has_room(extra) {
             self.grow(extra);
         }
@@ -134,6 +134,7 @@ impl Buffer {
     fn grow(&mut self, extra: usize) {
         // The vector doubles its capacity; only what will soon be used is touched.
         let size = (self.len + PADDING + (self.len / 2).clamp(32, 1 << 16)).saturating_add(extra);
+        super::oversize::note(size);
         self.storage.edit(|bytes| bytes.resize(size, 0));
     }
 

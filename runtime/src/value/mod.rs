@@ -7,6 +7,7 @@
 
 mod buffer;
 mod kind;
+pub(crate) mod oversize;
 mod owned;
 mod pool;
 mod recent;

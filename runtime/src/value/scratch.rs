@@ -14,8 +14,9 @@ pub struct Scratch {
     pub(crate) buffer: Buffer,
     /// What the instruction last compiled, and from which text.
     pub(crate) compiled: Option<Box<(Value, Compiled)>>,
-    /// The address of the compiled form, or 0. Machine code reads it when the text is a constant.
-    pub(crate) address: u64,
+    /// The address of the compiled form, or a column's number, or 0. Machine code reads it when the text
+    /// is a constant.
+    pub(crate) cached: u64,
 }
 
 pub(crate) enum Compiled {
@@ -58,7 +59,7 @@ impl Scratch {
         let entry = match self.compiled.take() {
             Some(entry) if same(&entry.0) => entry,
             _ => {
-                self.address = 0;
+                self.cached = 0;
                 Box::new((Value::new(source), compile()?))
             }
         };

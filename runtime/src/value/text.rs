@@ -23,7 +23,7 @@ const NUMERIC: u16 = 8;
 /// The character cursor in [`crate::chars`] that names this header describes its present bytes.
 const INDEXED: u16 = 16;
 /// The count of a constant, which is shared freely and never freed by a release.
-pub const IMMORTAL: u32 = u32::MAX;
+const IMMORTAL: u32 = u32::MAX;
 
 pub struct Text {
     pub(crate) start: Cell<*const u8>,

@@ -120,8 +120,6 @@ pub struct Planner<'a> {
     pub tree: &'a Program,
     pub sources: &'a Sources,
     pub rt: &'a Runtime,
-    /// Whether an element may be a subarray or untyped.
-    pub untyped_elements: bool,
 }
 
 impl Planner<'_> {
@@ -191,7 +189,7 @@ impl Planner<'_> {
             () if found.written && !found.inherited => Role::Private { is_array },
             // Reading an untyped variable settles its type, which is a change like any other.
             () if (kind == Kinds::UNTYPED && !found.written)
-                || (is_array && (found.escapes || self.untyped_elements)) =>
+                || (is_array && (found.escapes || self.rt.options.untyped_elements)) =>
             {
                 Role::Ordered
             }

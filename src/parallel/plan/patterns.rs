@@ -1,7 +1,8 @@
-//! The shapes of statement that a worker can do more of than just log.
+//! The shapes of statement that a worker treats specially.
 
 use jitawk_runtime::builtins::Builtin;
 use jitawk_runtime::compare::Relation;
+use jitawk_runtime::variables::Special;
 
 use crate::syntax::Sources;
 use crate::syntax::ast::{Binary, Expr, ExprKind, Operator, Stmt, StmtKind, Var};
@@ -17,17 +18,8 @@ pub struct Addition<'a> {
     pub mentions: usize,
 }
 
-/// Whether evaluating `expr` assigns nothing and calls no function of the program.
-pub fn is_inert(expr: &Expr) -> bool {
-    !expr.any(&|expr| match &expr.kind {
-        ExprKind::Builtin(Builtin::Sub | Builtin::Gsub, _) => true,
-        ExprKind::Builtin(builtin, _) => !builtin.effects().only_computes(),
-        _ => expr.target().is_some() || matches!(expr.kind, ExprKind::Call(..)),
-    })
-}
-
 fn same(sources: &Sources, first: &Expr, second: &Expr) -> bool {
-    sources.text(first.ungrouped().span) == sources.text(second.ungrouped().span) && is_inert(first)
+    sources.text(first.ungrouped().span) == sources.text(second.ungrouped().span) && first.is_inert()
 }
 
 pub fn addition<'a>(stmt: &'a Stmt, sources: &Sources) -> Option<Addition<'a>> {
@@ -37,7 +29,7 @@ pub fn addition<'a>(stmt: &'a Stmt, sources: &Sources) -> Option<Addition<'a>> {
         ExprKind::Assign(Some(operator), target, amount) => (target, *operator, Some(&**amount), 1),
         ExprKind::Assign(None, target, value) => match &value.kind {
             ExprKind::Binary(Binary::Arithmetic(operator), old, amount)
-                if same(sources, target, old) && is_inert(amount) =>
+                if same(sources, target, old) && target.is_repeatable() && amount.is_inert() =>
             {
                 (target, *operator, Some(&**amount), 2)
             }
@@ -101,4 +93,40 @@ pub fn extreme<'a>(stmt: &'a Stmt, sources: &Sources) -> Option<Extreme<'a>> {
         let found = Extreme { global, candidate, sign, or_equal, mentions: 2 + usize::from(guard.is_some()) };
         (body.iter().any(assigns) && guard.is_none_or(asks_if_unset)).then_some(found)
     })
+}
+
+/// Whether `stmt` is `for (i = 1; i <= NF; i++)`, with nothing inside that could keep it going or
+/// make a string grow.
+pub fn counts_fields(stmt: &Stmt) -> bool {
+    let StmtKind::For { start: Some(start), condition: Some(condition), step: Some(step), body } = &stmt.kind else {
+        return false;
+    };
+    let (StmtKind::Expr(start), ExprKind::Binary(Binary::Compare(relation), counter, limit), StmtKind::Expr(step)) =
+        (&start.kind, &condition.kind, &step.kind)
+    else {
+        return false;
+    };
+    let is_counter = |expr: &Expr| matches!(expr.kind, ExprKind::Var(_)) && expr.root() == counter.root();
+    let starts_low = matches!(&start.kind, ExprKind::Assign(None, target, value) if is_counter(target) && matches!(value.kind, ExprKind::Number(0.0..)));
+    let steps_up = matches!(&step.kind, ExprKind::Step { operator: Operator::Add, target, .. } if is_counter(target));
+    let is_limit = |expr: &Expr| expr.as_global() == Some(Special::Nf as usize);
+    let disturbs = |expr: &Expr| match &expr.kind {
+        ExprKind::Step { target, .. } | ExprKind::Assign(Some(_), target, _) => {
+            target.root().is_none() || is_counter(target) || is_limit(target)
+        }
+        ExprKind::Assign(..)
+        | ExprKind::Call(..)
+        | ExprKind::Builtin(Builtin::Sub | Builtin::Gsub | Builtin::Split | Builtin::Patsplit | Builtin::Match, _) => {
+            true
+        }
+        _ => false,
+    };
+    let mut walks = false;
+    body.walk(&mut |inner| walks |= matches!(inner.kind, StmtKind::ForIn { .. }));
+    starts_low
+        && steps_up
+        && relation.symbol().starts_with('<')
+        && is_limit(limit)
+        && !walks
+        && !body.any_expression(&disturbs)
 }

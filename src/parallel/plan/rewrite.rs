@@ -153,29 +153,18 @@ fn precede(stmt: &mut Stmt, builtin: Builtin) {
     *stmt = Stmt::block(vec![call(builtin, Vec::new(), span).into(), old], span);
 }
 
+/// Values are logged in the order of the text, which is not always that of evaluation. That shows if
+/// one creates an element and another can tell.
+fn depend_on_order(values: &[Expr]) -> bool {
+    let has = |test: fn(&Expr) -> bool| values.iter().any(|value| value.any(&test));
+    has(Expr::inspects) && has(|expr| matches!(expr.kind, ExprKind::Element(..)))
+}
+
 fn catch_up_before_prints(stmt: &mut Stmt) {
     match stmt.kind {
         StmtKind::Print { .. } => precede(stmt, Builtin::CatchUp),
         _ => stmt.inner_mut().into_iter().for_each(catch_up_before_prints),
     }
-}
-
-/// Whether `stmt` is `for (...; i <= NF; i++)`, with nothing inside that could keep it going.
-fn counts_fields(stmt: &Stmt) -> bool {
-    let StmtKind::For { condition: Some(condition), step: Some(step), body, .. } = &stmt.kind else { return false };
-    let (ExprKind::Binary(Binary::Compare(relation), counter, limit), StmtKind::Expr(step)) =
-        (&condition.kind, &step.kind)
-    else {
-        return false;
-    };
-    let steps_up = matches!(&step.kind, ExprKind::Step { operator: Operator::Add, target, .. } if matches!(target.kind, ExprKind::Var(_)) && target.root() == counter.root());
-    let disturbs = |expr: &Expr| {
-        matches!(expr.kind, ExprKind::Call(..)) || expr.target().is_some_and(|target| target.root() == counter.root())
-    };
-    steps_up
-        && relation.symbol().starts_with('<')
-        && limit.as_global() == Some(Special::Nf as usize)
-        && !body.any_expression(&disturbs)
 }
 
 impl Rewriter<'_> {
@@ -235,7 +224,8 @@ impl Rewriter<'_> {
             *stmt = accumulation(sum, &addition, stmt.span).into();
         }
         let may_not_end =
-            matches!(stmt.kind, StmtKind::While(..) | StmtKind::Do(..) | StmtKind::For { .. }) && !counts_fields(stmt);
+            matches!(stmt.kind, StmtKind::While(..) | StmtKind::Do(..) | StmtKind::For { .. } | StmtKind::ForIn { .. })
+                && !patterns::counts_fields(stmt);
         stmt.expressions_mut().into_iter().for_each(|expr| self.share_lookups(expr, true));
         stmt.inner_mut().into_iter().for_each(|inner| self.statement(inner));
         if let Some(body) = stmt.inner_mut().pop().filter(|_| may_not_end) {
@@ -263,7 +253,7 @@ impl Rewriter<'_> {
     fn defer(&mut self, stmt: &Stmt) -> Option<Stmt> {
         let (span, mut replayed, mut values) = (stmt.span, stmt.clone(), Vec::new());
         let before = (self.roles.to_vec(), self.changed);
-        if self.hoist_statement(&mut replayed, &mut values, true, [false; 2]).is_none() {
+        if self.hoist_statement(&mut replayed, &mut values, true, [false; 2]).is_none() || depend_on_order(&values) {
             // It will be abandoned, so what it assigns does not count.
             self.roles.copy_from_slice(&before.0);
             self.changed = before.1;
@@ -346,7 +336,7 @@ impl Rewriter<'_> {
         let is_array = |expr: &Expr| matches!(self.role(expr), Some(Role::Shared | Role::Private { is_array: true }));
         let creates =
             |expr: &Expr| matches!(&expr.kind, ExprKind::Element(array, _) if self.role(array) != Some(Role::Shared));
-        patterns::is_inert(expr)
+        expr.is_inert()
             && self.ordered_in(expr).is_none()
             && !is_array(expr.ungrouped())
             && (certain || !expr.any(&creates))
@@ -398,13 +388,13 @@ impl Rewriter<'_> {
             }
             _ => {}
         }
-        let roles: Vec<Operand> =
+        let operands: Vec<Operand> =
             expr.children().enumerate().map(|(position, child)| operand(expr, position, child)).collect();
-        expr.children_mut().zip(roles).try_for_each(|(child, role)| match role {
+        expr.children_mut().zip(operands).try_for_each(|(child, used)| match used {
             Operand::Regex => Some(()),
             Operand::Place => self.hoist_place(child, values, certain),
             Operand::Optional => self.hoist(child, values, false, false),
-            Operand::Number | Operand::Value => self.hoist(child, values, certain, role == Operand::Number),
+            Operand::Number | Operand::Value => self.hoist(child, values, certain, used == Operand::Number),
         })
     }
 }

@@ -1,0 +1,230 @@
+//! Finds the fields of a text, as a [`Splitter`] says.
+
+use std::ops::Range;
+
+use super::splitter::{Rules, Splitter};
+use crate::regex::Engine;
+use crate::scan::{ByteSet, FieldSearch, Offsets, Scanner};
+use crate::value::{Buffer, Padded, Str, Text, TextKind};
+use crate::{Result, chars};
+
+/// The fields found in one text.
+///
+/// Invariant: field `i`, from 0, is `text[offsets[i << shift] + skip .. offsets[(i << shift) + 1]]`.
+/// The one formula covers both a list of separators and a list of starts and ends.
+#[derive(Default)]
+pub struct Fields {
+    pub(crate) text: Text,
+    pub(crate) offsets: Offsets,
+    pub(crate) shift: usize,
+    pub(crate) skip: usize,
+    pub(crate) count: usize,
+    /// CSV text with its doubled quotes undone.
+    unquoted: Buffer,
+    scanner: &'static Scanner,
+}
+
+impl Fields {
+    #[inline]
+    pub fn text(&self) -> Str {
+        self.text.as_str(TextKind::Strnum)
+    }
+
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    #[inline]
+    pub fn range(&self, index: usize) -> Range<usize> {
+        let offsets = &self.offsets.storage[index << self.shift..];
+        offsets[0].wrapping_add(self.skip)..offsets[1]
+    }
+
+    #[inline]
+    pub fn ranges(&self) -> impl Iterator<Item = Range<usize>> {
+        let (offsets, shift, skip) = (&*self.offsets, self.shift, self.skip);
+        (0..self.count).map(move |index| offsets[index << shift].wrapping_add(skip)..offsets[(index << shift) + 1])
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> Padded<'_> {
+        self.text().padded().slice(self.range(index))
+    }
+
+    /// Finds at least `wanted` fields, if there are so many. Returns whether it found them all.
+    #[inline]
+    pub fn split(&mut self, splitter: &Splitter, source: Str, wanted: usize, rules: Rules) -> Result<bool> {
+        match (self.split_simply(self.scanner, splitter, source, wanted), splitter) {
+            (Some(whole), Splitter::Csv(byte)) if self.count < wanted && !whole => {
+                Ok(self.split_quoted(source.padded(), *byte))
+            }
+            (Some(whole), _) => Ok(whole),
+            (None, _) => self.split_otherwise(splitter, source, wanted, rules),
+        }
+    }
+
+    /// Like [`Fields::split`] where one search does it, and `None` elsewhere. CSV is split only up to
+    /// its first quote.
+    #[inline(always)]
+    pub(super) fn split_simply(
+        &mut self,
+        search: impl FieldSearch,
+        splitter: &Splitter,
+        source: Str,
+        wanted: usize,
+    ) -> Option<bool> {
+        let text = source.padded();
+        self.text.view(text, source.known_ascii(), TextKind::Strnum);
+        self.offsets.clear();
+        Some(match *splitter {
+            Splitter::Blanks => {
+                let whole = search.runs(text, &ByteSet::NOT_BLANK, wanted.saturating_mul(2), &mut self.offsets);
+                self.take_pairs();
+                whole
+            }
+            _ if text.is_empty() => {
+                self.take_pairs();
+                true
+            }
+            Splitter::Byte(byte) => self.between(text, wanted, |enough, out| search.bytes(text, byte, enough, out)),
+            Splitter::Csv(byte) => {
+                self.between(text, wanted, |enough, out| search.bytes_before_quote(text, byte, enough, out))
+            }
+            _ => return None,
+        })
+    }
+
+    /// The offset of each member of `set` in `text`, or with `repeated` the start and end of each run.
+    #[inline]
+    pub fn members(&mut self, text: Padded<'_>, set: &ByteSet, repeated: bool) -> &[usize] {
+        self.offsets.clear();
+        let search = if repeated { FieldSearch::runs } else { Scanner::members };
+        search(self.scanner, text, set, usize::MAX, &mut self.offsets);
+        &self.offsets
+    }
+
+    #[inline]
+    fn take_pairs(&mut self) {
+        (self.shift, self.skip, self.count) = (1, 0, self.offsets.len / 2);
+    }
+
+    #[inline]
+    fn push_pair(&mut self, range: Range<usize>) {
+        self.offsets.push(range.start);
+        self.offsets.push(range.end);
+    }
+
+    /// Fields between the one-byte separators that `search` finds.
+    #[inline(always)]
+    fn between(&mut self, text: Padded<'_>, wanted: usize, search: impl FnOnce(usize, &mut Offsets) -> bool) -> bool {
+        self.offsets.push(usize::MAX);
+        let whole = search(wanted.saturating_add(1), &mut self.offsets);
+        self.offsets.push(text.len());
+        (self.shift, self.skip, self.count) = (0, 1, self.offsets.len - 2 + usize::from(whole));
+        whole
+    }
+
+    #[inline(never)]
+    fn split_otherwise(&mut self, splitter: &Splitter, source: Str, wanted: usize, rules: Rules) -> Result<bool> {
+        let text = source.padded();
+        let advance = |at: usize, characters: usize| {
+            let narrow = !rules.utf8 || source.is_ascii();
+            at + if narrow { characters.min(text.len() - at) } else { chars::advance(text.skip(at), characters) }
+        };
+        let mut whole = true;
+        let mut at = 0;
+        match splitter {
+            Splitter::AnyOf(set) => {
+                let scanner = self.scanner;
+                return Ok(self.between(text, wanted, |enough, out| scanner.members(text, set, enough, out)));
+            }
+            Splitter::Regex(regex) => match regex.engine(rules.ignore_case, || source.is_ascii())? {
+                Engine::Class { set, repeated: false } => {
+                    return self.split_otherwise(&Splitter::AnyOf(*set), source, wanted, rules);
+                }
+                Engine::Class { set, repeated: true } => {
+                    self.offsets.push(0);
+                    whole = self.scanner.runs(text, set, wanted.saturating_mul(2), &mut self.offsets);
+                    if whole {
+                        self.offsets.push(text.len());
+                    }
+                }
+                engine => {
+                    while whole && let Some(found) = engine.find_nonempty(text, at) {
+                        self.push_pair(at..found.start);
+                        (at, whole) = (found.end, self.offsets.len / 2 < wanted);
+                    }
+                    if whole {
+                        self.push_pair(at..text.len());
+                    }
+                }
+            },
+            Splitter::Pattern(regex) => {
+                let engine = regex.engine(rules.ignore_case, || source.is_ascii())?;
+                while at < text.len() {
+                    let mut found = engine.find(text, at);
+                    // An empty field needs a separator between it and the field before.
+                    if self.offsets.len > 0 && found == Some(at..at) {
+                        found = engine.find(text, advance(at, 1));
+                    }
+                    let Some(found) = found else { break };
+                    at = found.end;
+                    self.push_pair(found);
+                }
+            }
+            Splitter::Widths(widths) => {
+                for width in widths.iter() {
+                    if at == text.len() {
+                        break;
+                    }
+                    let start = advance(at, width.skip);
+                    at = advance(start, width.len);
+                    self.push_pair(start..at);
+                }
+            }
+            _ => {
+                while at < text.len() {
+                    let start = at;
+                    at = advance(start, 1);
+                    self.push_pair(start..at);
+                }
+            }
+        }
+        self.take_pairs();
+        Ok(whole)
+    }
+
+    /// CSV with quotes. A quote closes a field only before a separator or the end; as in gawk, a
+    /// lone one elsewhere is text.
+    #[inline(never)]
+    fn split_quoted(&mut self, mut text: Padded<'_>, separator: u8) -> bool {
+        self.offsets.clear();
+        self.unquoted.clear();
+        loop {
+            let start = self.unquoted.len();
+            let quoted = text.first() == Some(&b'"');
+            text = text.skip(usize::from(quoted));
+            loop {
+                let len = memchr::memchr(if quoted { b'"' } else { separator }, &text).unwrap_or(text.len());
+                self.unquoted.push_text(text.slice(0..len));
+                text = text.skip((len + usize::from(quoted)).min(text.len()));
+                match text.first() {
+                    Some(&next) if next != separator => {
+                        self.unquoted.push(b'"');
+                        text = text.skip(usize::from(next == b'"'));
+                    }
+                    _ => break,
+                }
+            }
+            self.push_pair(start..self.unquoted.len());
+            if text.is_empty() {
+                break;
+            }
+            text = text.skip(1);
+        }
+        self.text.view(self.unquoted.padded(), self.text().known_ascii(), TextKind::Strnum);
+        self.take_pairs();
+        true
+    }
+}
