@@ -9,7 +9,7 @@ pub fn trials() -> Vec<Trial> {
     let batch = |first: u64| {
         Trial::test(format!("generated::seeds_from_{first}"), move || {
             let runner = Runner { jitawk: Some(JITAWK.into()), gawks: Vec::new() };
-            Ok((first..first + 100).try_for_each(|seed| runner.check_seed(seed))?)
+            Ok((first..first + 100).try_for_each(|seed| runner.check_seed(seed, &runner))?)
         })
     };
     (0..8).map(|number| batch(100 * number)).collect()

@@ -10,6 +10,10 @@ Without --binary, jitawk runs within this process, so a crash ends the whole run
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
+    // This is how the runner starts an AWK, so this binary can stand in for jitawk.
+    if arguments.first().is_some_and(|first| first == "--sandbox") {
+        return ExitCode::from(jitawk::run(std::env::args().map(Into::into).collect(), true) as u8);
+    }
     let number = |position: usize| arguments.get(position).and_then(|text| text.parse::<u64>().ok());
     let (Some(first), Some(count)) = (number(0), number(1)) else {
         eprintln!("{USAGE}");
@@ -22,8 +26,10 @@ fn main() -> ExitCode {
         rest => (None, rest),
     };
     let runner = Runner { jitawk, gawks: gawks.iter().map(Into::into).collect() };
+    let reducer =
+        Runner { jitawk: runner.jitawk.clone().or(std::env::current_exe().ok()), gawks: runner.gawks.clone() };
     let failed = (first..first + count)
-        .filter(|&seed| runner.check_seed(seed).inspect_err(|report| println!("{report}\n")).is_err())
+        .filter(|&seed| runner.check_seed(seed, &reducer).inspect_err(|report| println!("{report}\n")).is_err())
         .count();
     let with_gawk = (first..first + count).filter(|&seed| !gawks.is_empty() && Case::from_seed(seed).portable).count();
     println!("{count} programs, {with_gawk} of them also against gawk: {failed} failed");

@@ -131,7 +131,7 @@ impl Generator<'_> {
                     self.choices.word("and or xor rshift lshift"),
                     self.choices.word("1 6 NR")
                 ),
-                _ => format!("substr(gensub(/(.)(b|[0-9])/, \"\\\\2\\\\1\", \"g\", {left}), 1, 20)"),
+                _ => format!("substr(gensub(/(.)(b|[0-9])/, \"\\\\2\\\\1\", \"g\", {left} \"\"), 1, 20)"),
             },
             16..=18 => self.element(depth),
             19 if self.dynamic && !self.portable => format!("typeof({})", self.target(depth)),

@@ -106,7 +106,7 @@ impl Generator<'_> {
             4..=6 => format!("print {}, {}", self.expression(2), self.expression(1)),
             7 => format!("printf \"{}\\n\", {}, {}", self.format(), self.expression(1), self.expression(1)),
             8 => {
-                let target = self.choices.word("x y a[1] b[$1] a[length(b)]");
+                let target = self.choices.pick(&["x", "y", "a[1]", "b[$1]", "a[1 in b]"]);
                 let tail = format!("substr({}, 1, 3) \"+\"", self.expression(1));
                 match self.choices.below(4) {
                     0 => format!("{target} = ({}) ? {target} {tail} : \"new\"", self.expression(1)),

@@ -12,6 +12,8 @@ use super::Case;
 /// A run that takes longer has lost its loop counter to the reducer, or has hung.
 const CPU_SECONDS: libc::rlim_t = 10;
 
+const ADDRESS_SPACE: libc::rlim_t = 8 << 30;
+
 pub struct Runner {
     /// With none, jitawk runs within this process, which is several times as fast. That takes over
     /// the standard descriptors while it lasts.
@@ -38,9 +40,11 @@ fn run(awk: &PathBuf, options: &str, case: &Case) -> Outcome {
         .expect("the AWK can be run");
     #[cfg(target_os = "linux")]
     {
-        let limit = libc::rlimit { rlim_cur: CPU_SECONDS, rlim_max: CPU_SECONDS };
-        // SAFETY: one pointer is to a live structure, and the other asks for nothing back.
-        unsafe { libc::prlimit(child.id() as libc::pid_t, libc::RLIMIT_CPU, &raw const limit, std::ptr::null_mut()) };
+        for (resource, most) in [(libc::RLIMIT_CPU, CPU_SECONDS), (libc::RLIMIT_AS, ADDRESS_SPACE)] {
+            let limit = libc::rlimit { rlim_cur: most, rlim_max: most };
+            // SAFETY: one pointer is to a live structure, and the other asks for nothing back.
+            unsafe { libc::prlimit(child.id() as libc::pid_t, resource, &raw const limit, std::ptr::null_mut()) };
+        }
     }
     // The input fits a pipe's buffer, and a program need not read it.
     child.stdin.take().map(|mut input| input.write_all(case.input.as_bytes()));
@@ -149,16 +153,17 @@ impl Runner {
         case
     }
 
-    /// Checks the case of one seed. An error describes the reduced case.
-    pub fn check_seed(&self, seed: u64) -> Result<(), String> {
+    /// Checks the case of one seed. An error describes the reduced case. `reducer` should have a binary,
+    /// because a program with lines missing may never end.
+    pub fn check_seed(&self, seed: u64, reducer: &Runner) -> Result<(), String> {
         let case = Case::from_seed(seed);
         let Some(first) = self.disagreement(&case) else { return Ok(()) };
-        let case = self.reduce(case);
+        let case = reducer.reduce(case);
         Err(format!(
             "seed {seed}:\n{}--- input\n{}--- {}",
             case.program,
             case.input,
-            self.disagreement(&case).unwrap_or(first)
+            reducer.disagreement(&case).unwrap_or(first)
         ))
     }
 }

@@ -142,7 +142,9 @@ impl Parser<'_> {
                 Diagnostic::error(start.to(self.last), "a case takes a number, a string or a regex")
             });
             let identity = label.as_ref().map(|label| case_identity(label).ok_or_else(not_constant)).transpose()?;
-            if !seen.insert(identity) {
+            let is_regex =
+                label.as_ref().is_some_and(|label| matches!(label.kind, ExprKind::Regex(_) | ExprKind::TypedRegex(_)));
+            if !is_regex && !seen.insert(identity) {
                 return Err(Diagnostic::error(span, "this case is already in the switch"));
             }
             self.expect(":")?;
@@ -238,17 +240,16 @@ impl Parser<'_> {
     }
 }
 
-/// What two labels of one switch must differ in, or `None` if the label is no constant.
-fn case_identity(label: &Expr) -> Option<(bool, Vec<u8>)> {
+/// The text of a label, or `None` if it is no constant. Only regexes may be repeated in a switch.
+fn case_identity(label: &Expr) -> Option<Vec<u8>> {
     match &label.kind {
-        ExprKind::Number(number) => Some((false, number.to_string().into())),
+        ExprKind::Number(number) => Some(number.to_string().into()),
         ExprKind::Unary(sign @ (Unary::Minus | Unary::Plus), operand)
             if let ExprKind::Number(number) = operand.kind =>
         {
-            Some((false, if *sign == Unary::Minus { -number } else { number }.to_string().into()))
+            Some(if *sign == Unary::Minus { -number } else { number }.to_string().into())
         }
-        ExprKind::String(text) => Some((false, text.0.clone())),
-        ExprKind::Regex(pattern) | ExprKind::TypedRegex(pattern) => Some((true, pattern.0.clone())),
+        ExprKind::String(text) | ExprKind::Regex(text) | ExprKind::TypedRegex(text) => Some(text.0.clone()),
         _ => None,
     }
 }
