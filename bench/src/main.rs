@@ -20,6 +20,7 @@ Suites (default: core)
   more      10 workloads of other kinds, likewise
   gawk      gawk's extensions, against gawk
   data      CSV against TSV, and gzip against `zcat | mawk`
+  growth    how time and memory grow with ten times the input
   startup   start-up time, and --jit=auto against never and always on small inputs
 
 Options

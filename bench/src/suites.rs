@@ -10,6 +10,7 @@ pub fn run(name: &str, options: &Options) -> Result<bool> {
         "core" | "more" => against(name, &options.against, options),
         "gawk" => against(name, &["gawk".to_owned()], options),
         "data" => formats(options),
+        "growth" => growth(options).map(|()| true),
         "startup" => startup(options).map(|()| true),
         _ => Err(format!("there is no suite named {name}").into()),
     }
@@ -118,6 +119,26 @@ fn formats(options: &Options) -> Result<bool> {
         }
     }
     Ok(is_right)
+}
+
+/// Time and memory on one thread, at a tenth of the size and at the full size.
+fn growth(options: &Options) -> Result<()> {
+    heading(&["Workload", "Time grows by", "MB at a tenth", "MB at full size"]);
+    for workload in Workload::all("core", options)?.iter().filter(|workload| workload.reads_records()) {
+        let at =
+            |bytes: u64| workload.arguments(options, bytes).map(|rest| words(&[&options.jitawk, "--threads=1"], &rest));
+        let costs =
+            measure::best(&[at(options.megabytes * 100_000)?, at(options.megabytes * 1_000_000)?], options.runs)?;
+        let [small, large] = costs[..] else { continue };
+        println!(
+            "| {} | {:.1}x | {:.0} | {:.0} |",
+            workload.name,
+            large.seconds / small.seconds,
+            small.megabytes,
+            large.megabytes
+        );
+    }
+    Ok(())
 }
 
 /// Many rules and functions, of which a record reaches few.
