@@ -153,13 +153,6 @@ fn precede(stmt: &mut Stmt, builtin: Builtin) {
     *stmt = Stmt::block(vec![call(builtin, Vec::new(), span).into(), old], span);
 }
 
-/// Values are logged in the order of the text, which is not always that of evaluation. That shows if
-/// one creates an element and another can tell.
-fn depend_on_order(values: &[Expr]) -> bool {
-    let has = |test: fn(&Expr) -> bool| values.iter().any(|value| value.any(&test));
-    has(Expr::inspects) && has(|expr| matches!(expr.kind, ExprKind::Element(..)))
-}
-
 fn catch_up_before_prints(stmt: &mut Stmt) {
     match stmt.kind {
         StmtKind::Print { .. } => precede(stmt, Builtin::CatchUp),
@@ -253,7 +246,7 @@ impl Rewriter<'_> {
     fn defer(&mut self, stmt: &Stmt) -> Option<Stmt> {
         let (span, mut replayed, mut values) = (stmt.span, stmt.clone(), Vec::new());
         let before = (self.roles.to_vec(), self.changed);
-        if self.hoist_statement(&mut replayed, &mut values, true, [false; 2]).is_none() || depend_on_order(&values) {
+        if self.hoist_statement(&mut replayed, &mut values, true, [false; 2]).is_none() {
             // It will be abandoned, so what it assigns does not count.
             self.roles.copy_from_slice(&before.0);
             self.changed = before.1;
@@ -390,7 +383,13 @@ impl Rewriter<'_> {
         }
         let operands: Vec<Operand> =
             expr.children().enumerate().map(|(position, child)| operand(expr, position, child)).collect();
-        expr.children_mut().zip(operands).try_for_each(|(child, used)| match used {
+        // Values are logged in the order of evaluation, which shows where one creates an element.
+        let is_assignment = matches!(expr.kind, ExprKind::Assign(..));
+        let mut children: Vec<(&mut Expr, Operand)> = expr.children_mut().zip(operands).collect();
+        if is_assignment {
+            children.reverse();
+        }
+        children.into_iter().try_for_each(|(child, used)| match used {
             Operand::Regex => Some(()),
             Operand::Place => self.hoist_place(child, values, certain),
             Operand::Optional => self.hoist(child, values, false, false),
