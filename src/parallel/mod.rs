@@ -142,7 +142,7 @@ impl<'a> Driver<'a> {
         } else {
             Err("only one core is available, or too little address space".to_owned())
         } {
-            Ok((plan, _)) if plan.defers && !is_forced && !self.payoff.knows_serial_speed(read) => {}
+            Ok((plan, _)) if plan.defers && !is_forced && !self.payoff.favours_threads(read) => {}
             Ok((plan, boundary)) => self.run(rt, &plan, boundary, threads)?,
             Err(hindrance) => self.hindrance = Some(hindrance),
         }
@@ -217,7 +217,7 @@ impl<'a> Driver<'a> {
             loop {
                 let done = job.queue.take(false).or_else(|| if worker.step() { None } else { job.queue.take(true) });
                 let Some(mut done) = done else { continue };
-                if done.outcome.is_err() || self.payoff.is_poor() {
+                if done.outcome.is_err() || (job.plan.defers && self.payoff.wants_sample()) {
                     if let Err(Unfinished::Abandoned(line @ 1..)) = done.outcome {
                         self.hindrance =
                             Some(format!("{} had to run in order", self.quote(self.engine.sources.line_span(line))));

@@ -20,19 +20,23 @@ pub struct Payoff {
     spent: Duration,
     bytes: u64,
     counted_until: Option<Instant>,
+    is_poor: bool,
 }
 
 impl Payoff {
-    /// Is told of each offer, after `read` bytes of the file. The time between two is the sample.
-    pub fn knows_serial_speed(&mut self, read: u64) -> bool {
+    /// Is told of each offer, after `read` bytes of the file, and returns whether to take it. The time
+    /// between two is a sample of the serial speed.
+    pub fn favours_threads(&mut self, read: u64) -> bool {
         match self.sample {
             _ if self.serial_speed.is_some() || read < WARM => {}
             Some((began, before)) if before < read => {
-                self.serial_speed = Some((read - before) as f64 / began.elapsed().as_secs_f64())
+                self.serial_speed = Some((read - before) as f64 / began.elapsed().as_secs_f64());
+                self.is_poor = self.is_behind();
+                (self.sample, self.spent, self.bytes) = (None, Duration::ZERO, 0);
             }
             _ => self.sample = Some((Instant::now(), read)),
         }
-        self.serial_speed.is_some()
+        self.serial_speed.is_some() && !self.is_poor
     }
 
     /// Begins a parallel run.
@@ -47,8 +51,20 @@ impl Payoff {
         self.bytes += bytes;
     }
 
-    pub fn is_poor(&self) -> bool {
+    fn is_behind(&self) -> bool {
         self.spent >= TRIAL
             && self.serial_speed.is_some_and(|serial| (self.bytes as f64) < serial * self.spent.as_secs_f64())
+    }
+
+    /// Whether the run should end so that the serial speed is taken again. That speed may have fallen
+    /// too, as it does when an array outgrows the cache.
+    pub fn wants_sample(&mut self) -> bool {
+        let is_behind = self.is_behind();
+        self.serial_speed.take_if(|_| is_behind).is_some()
+    }
+
+    /// Whether threads have lost to a fresh sample, which settles it.
+    pub fn is_poor(&self) -> bool {
+        self.is_poor
     }
 }
