@@ -173,7 +173,10 @@ impl Compiler {
                 self.enqueue(context, Unit::Function(callee), queue)?;
             }
         }
-        let typing = context.summary.analyse(context.program, id, &function, context.now);
+        let typing = match unit {
+            Unit::Function(_) => context.summary.analyse(context.program, id, &function, context.now),
+            Unit::Loop(..) => context.summary.analyse_from(context.program, id, &function, context.now, entry),
+        };
         let job = Job {
             context,
             unit,

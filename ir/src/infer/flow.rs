@@ -57,6 +57,37 @@ impl Summary {
     /// Types `function`, which is `id` or a copy with calls inlined, for when the globals hold what
     /// they hold `now` or have been assigned since.
     pub fn analyse(&self, program: &Program, id: FunctionId, function: &Function, now: &[Kinds]) -> Typing {
+        let mut analysis = self.prepare(id, function, now);
+        let entry = analysis.choose_variables(program);
+        analysis.solve(entry, None);
+        analysis.typing
+    }
+
+    /// Like [`Summary::analyse`], for code that takes over at `header` in a call that is under way.
+    /// Variables may then hold copies of what the globals held at any time since the start.
+    pub fn analyse_from(
+        &self,
+        program: &Program,
+        id: FunctionId,
+        function: &Function,
+        now: &[Kinds],
+        header: BlockId,
+    ) -> Typing {
+        let mut past = self.prepare(id, function, &self.start);
+        let entry = past.choose_variables(program);
+        let width = entry.len();
+        let mut state = past.solve(entry, None)[header.index() * width..][..width].to_vec();
+        for &(global, position) in &past.globals {
+            state[position] = state[position] & self.global(global, now);
+        }
+        let mut analysis = self.prepare(id, function, now);
+        let entry = analysis.choose_variables(program);
+        analysis.typing.locals = past.typing.locals;
+        analysis.solve(entry, Some((header, state)));
+        analysis.typing
+    }
+
+    fn prepare<'a>(&'a self, id: FunctionId, function: &'a Function, now: &'a [Kinds]) -> Analysis<'a> {
         let at_entry = function.locals.iter().enumerate().map(|(position, local)| {
             match self.parameters[id.index()].get(position) {
                 Some(&passed) => passed,
@@ -71,20 +102,7 @@ impl Summary {
             reachable: vec![false; function.blocks.len()],
         };
         let (followed, inlined) = Default::default();
-        let mut analysis = Analysis {
-            summary: self,
-            id,
-            function,
-            now,
-            followed,
-            globals: Vec::new(),
-            inlined,
-            typing,
-            changed: true,
-        };
-        let entry = analysis.choose_variables(program);
-        analysis.solve(entry);
-        analysis.typing
+        Analysis { summary: self, id, function, now, followed, globals: Vec::new(), inlined, typing, changed: true }
     }
 }
 
@@ -114,11 +132,15 @@ impl Analysis<'_> {
         entry
     }
 
-    fn solve(&mut self, entry: Vec<Kinds>) {
+    /// `also` is the state of another way in. Returns the state at each block, one after another.
+    fn solve(&mut self, entry: Vec<Kinds>, also: Option<(BlockId, Vec<Kinds>)>) -> Vec<Kinds> {
         let order = self.function.reverse_postorder(BlockId(0), |_| true);
         let width = entry.len();
         let mut states = vec![Kinds::NONE; width * self.function.blocks.len()];
-        states[..width].copy_from_slice(&entry);
+        if let Some((block, state)) = also {
+            states[block.index() * width..][..width].copy_from_slice(&state);
+        }
+        states.iter_mut().zip(&entry).for_each(|(kinds, &more)| *kinds |= more);
         let mut state = entry;
         while std::mem::take(&mut self.changed) {
             for &id in &order {
@@ -143,6 +165,7 @@ impl Analysis<'_> {
                 }
             }
         }
+        states
     }
 
     /// What `place` may hold at any point.

@@ -26,6 +26,8 @@ pub struct Start {
 }
 
 pub struct Summary {
+    /// What each global held before the program started.
+    start: Vec<Kinds>,
     /// What may be assigned to each global.
     assigned: Vec<Kinds>,
     pub parameters: Vec<Vec<Kinds>>,
@@ -62,6 +64,7 @@ impl Summary {
             vec![with_futures(if traits.untyped_elements { Kinds::UNTYPED } else { Kinds::UNSET }); aliases.len()];
         elements[Class::UNKNOWN.0] = Kinds::ANY;
         let mut summary = Summary {
+            start: start.globals.clone(),
             assigned: assigned.collect(),
             parameters: program.functions.iter().map(|function| vec![from_callers; function.parameters]).collect(),
             returns: vec![Kinds::NONE; program.functions.len()],
