@@ -22,6 +22,8 @@ pub struct Generator<'a> {
     pub effects: bool,
     /// Whether the program has arrays of arrays and asks for types.
     pub dynamic: bool,
+    /// Where values come from, in a program that mostly copies them.
+    pub sources: Option<[&'static str; 2]>,
     pub loops: usize,
     pub text: String,
 }
@@ -35,16 +37,20 @@ pub fn program(mut choices: Choices<'_>, portable: bool) -> String {
         functions,
         effects: true,
         dynamic,
+        sources: None,
         loops: 0,
         text: String::new(),
     };
     if portable {
         generator.line("BEGIN { PROCINFO[\"sorted_in\"] = \"@ind_str_asc\" }");
     }
-    if generator.choices.one_in(3) {
-        generator.streaming_program()
-    } else {
-        generator.general_program()
+    match generator.choices.below(4) {
+        0 | 1 => generator.general_program(),
+        2 => generator.streaming_program(),
+        _ => {
+            generator.choose_sources();
+            generator.general_program()
+        }
     }
     generator.text
 }
@@ -64,6 +70,7 @@ impl Generator<'_> {
             self.scope = if self.choices.one_in(3) { Scope::BeginOrEnd } else { Scope::Record };
             let heading = match self.choices.below(6) {
                 _ if self.scope == Scope::BeginOrEnd => self.choices.word("BEGIN BEGIN END").to_owned(),
+                _ if self.sources.is_some() => String::new(),
                 0 => self.expression(2),
                 1 if self.choices.one_in(2) => format!("{}, {}", self.expression(1), self.expression(1)),
                 _ => String::new(),
@@ -73,13 +80,14 @@ impl Generator<'_> {
         self.line("END {\nprint NR, NF, $0, x, y, z, (x < y), (z == 0), (z == \"\")\nfor (k in a) print k, a[k]\nfor (k in b) print k, b[k]\n}");
     }
 
-    fn block(&mut self, heading: &str, depth: usize) {
+    pub fn block(&mut self, heading: &str, depth: usize) {
         self.line(format!("{heading} {{"));
-        (0..1 + self.choices.below(3)).for_each(|_| self.statement(depth));
+        let least = if self.sources.is_some() { 1 + depth } else { 1 };
+        (0..least + self.choices.below(3)).for_each(|_| self.statement(depth));
         self.line("}");
     }
 
-    fn loop_statement(&mut self, depth: usize) {
+    pub fn loop_statement(&mut self, depth: usize) {
         let (counter, limit) = (format!("i{}", self.loops), 1 + self.choices.below(4));
         self.loops += 1;
         match self.choices.below(4) {
@@ -100,6 +108,9 @@ impl Generator<'_> {
     }
 
     fn statement(&mut self, depth: usize) {
+        if let Some(sources) = self.sources {
+            return self.drifting_statement(sources, depth);
+        }
         let condition = format!("if ({})", self.expression(1));
         let text = match self.choices.below(if depth == 0 { 17 } else { 23 }) {
             0..=3 => self.assignment(2),

@@ -1,5 +1,6 @@
 //! Generated programs, and the comparison of what each tier makes of them.
 
+mod drifting;
 mod expressions;
 mod generator;
 mod runner;
