@@ -17,6 +17,7 @@ pub mod instance;
 pub mod io;
 pub mod layout;
 pub mod locale;
+pub mod lookahead;
 pub mod number;
 pub mod os;
 pub mod parallel;

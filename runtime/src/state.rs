@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::io;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use crate::array::OwnedKey;
 use crate::error::{describe, show};
@@ -12,7 +13,7 @@ use crate::io::{MainInput, StreamId, Streams};
 use crate::record::{Fields, Record};
 use crate::value::{Buffer, Scratch, Slot, Str, Text, Unpacked, Val, Value};
 use crate::variables::{Settings, Special};
-use crate::{Result, Stop, builtins, extensions, parallel, regex, table};
+use crate::{Result, Stop, builtins, extensions, lookahead, parallel, regex, table};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum FileRule {
@@ -49,6 +50,7 @@ pub struct Options {
     pub may_print_header: bool,
     /// Whether the program can tell a new element from an unset one.
     pub untyped_elements: bool,
+    pub lookups: Arc<[lookahead::Lookup]>,
 }
 
 /// The names in a program.
@@ -112,6 +114,7 @@ pub struct Runtime {
     pub(crate) extensions: extensions::State,
     pub(crate) table: table::State,
     pub(crate) parallel: parallel::State,
+    pub(crate) lookahead: lookahead::State,
     pub(crate) warned: HashSet<String>,
     pub options: Options,
     pub symbols: Rc<Symbols>,
@@ -153,6 +156,7 @@ impl Runtime {
             extensions: Default::default(),
             table: table::State::default(),
             parallel: parallel::State::default(),
+            lookahead: lookahead::State::default(),
             warned: HashSet::new(),
             options,
             symbols,

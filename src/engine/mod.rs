@@ -1,6 +1,7 @@
 //! Runs a program: its rules in order, each in whichever tier has it.
 
 mod explain;
+mod lookups;
 mod progress;
 mod session;
 pub(crate) mod setup;

@@ -12,7 +12,7 @@ use jitawk_runtime::value::{Kinds, Value};
 use jitawk_runtime::variables::Special;
 use jitawk_runtime::{Result, Runtime, bignum, locale};
 
-use super::{Engine, tiers};
+use super::{Engine, lookups, tiers};
 use crate::cli::Settings;
 use crate::syntax::ast;
 
@@ -37,6 +37,7 @@ pub fn options(engine: &Engine, tree: &ast::Program, settings: &Settings) -> Opt
         may_print_header: tree.rules.iter().filter(|rule| rule.when == ast::When::BeginFile).count() > 1
             || tree.globals.iter().any(|global| &*global.name == "FIELDS" && global.first_use.is_some()),
         untyped_elements: program.traits.untyped_elements,
+        lookups: lookups::find(tree).into(),
     }
 }
 

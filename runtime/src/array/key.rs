@@ -7,7 +7,7 @@
 use std::hash::{BuildHasher, Hasher};
 
 use crate::number;
-use crate::value::{Buffer, Padded, Str, TextKind, Val, Value};
+use crate::value::{Buffer, Padded, Str, Text, TextKind, Val, Value};
 
 pub const DEFAULT_SUBSEP: u8 = 0o34;
 /// Integers of this size and above are held as text.
@@ -118,6 +118,32 @@ impl Key {
             return key;
         }
         if bytes.len() > INLINE { Key::long(text) } else { Key::inline(bytes) }
+    }
+
+    /// Two short texts joined by the default `SUBSEP`. Joining them in memory would stall the processor,
+    /// which cannot read at once what was written in pieces.
+    #[inline(always)]
+    pub fn short_pair(first: Padded<'_>, second: Padded<'_>) -> Option<Key> {
+        let len = first.len() + 1 + second.len();
+        if first.len() > 15 || second.len() > 16 || len > INLINE || Key::may_be_integers(first) {
+            return None;
+        }
+        let wide = |text: Padded<'_>| {
+            let masks = &MASKS[text.len()];
+            u128::from_le_bytes(text.head()) & (u128::from(masks[1]) << 64 | u128::from(masks[0]))
+        };
+        let (bits, tail) = (8 * first.len(), wide(second));
+        let low = wide(first) | (tail << 8 | u128::from(DEFAULT_SUBSEP)) << bits;
+        Some(Key([low as u64, (low >> 64) as u64, (tail >> (120 - bits)) as u64 | (len as u64) << 56]))
+    }
+
+    /// The keys that lie one after another in `text`, from `start` up to each of the `ends`. Each borrows
+    /// `header`, and so is good only until the next.
+    #[inline]
+    pub(crate) fn each(text: Padded<'_>, mut start: usize, ends: &[usize], header: &Text) -> impl Iterator<Item = Key> {
+        ends.iter().map(move |&end| {
+            Key::text(header.view(text.slice(std::mem::replace(&mut start, end)..end), false, TextKind::String))
+        })
     }
 
     #[inline(never)]

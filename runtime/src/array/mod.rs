@@ -61,6 +61,11 @@ impl Array {
         self.len() == 0
     }
 
+    /// The elements outside the dense part.
+    pub(crate) fn table(&self) -> &Table {
+        &self.table
+    }
+
     #[inline]
     fn dense_index(&self, key: &Key) -> Option<usize> {
         key.as_index().filter(|&index| index < self.dense.len())

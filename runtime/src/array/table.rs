@@ -7,11 +7,17 @@
 //! Invariant: the index is empty or a power of two long, and at most half of it is in use, counting
 //! deleted entries.
 
+use std::hint::black_box;
+
 use super::key::{Key, OwnedKey, Seed, ShortKey};
 use crate::value::Value;
 
 const FREE: u32 = 0;
 const VACATED: u32 = u32::MAX;
+/// A table with fewer keys stays in the cache by itself.
+const LARGE: usize = 1 << 16;
+/// So many look-ups can be fetched ahead without pushing each other out of the cache.
+pub const GROUP: usize = 512;
 
 /// Aligned so that it never straddles two cache lines.
 #[repr(align(32))]
@@ -34,6 +40,10 @@ pub struct Table {
 impl Table {
     pub fn len(&self) -> usize {
         self.live
+    }
+
+    pub fn is_large(&self) -> bool {
+        self.live >= LARGE
     }
 
     pub fn indexes(&self) -> usize {
@@ -77,8 +87,7 @@ impl Table {
         let mut place = hash as usize & mask;
         loop {
             let held = *self.index.get(place).filter(|&&held| held != FREE)?;
-            // The hash bits cancel if they are equal, which leaves a position within the entries.
-            let position = ((held ^ ((hash >> 32) as u32 & !(mask as u32))) as usize).wrapping_sub(1);
+            let position = position_in(held, hash, mask);
             if self.entries.get(position).is_some_and(|entry| is_wanted(&entry.key)) {
                 return Some((place, position));
             }
@@ -94,6 +103,28 @@ impl Table {
     #[inline(always)]
     pub fn get(&self, key: &Key) -> Option<&Value> {
         self.locate(key).map(|(_, position)| &self.entries[position].value)
+    }
+
+    /// Reads what looking up these keys will read. No branch depends on what is read, so the processor
+    /// waits for many cache lines at once.
+    #[inline]
+    pub fn fetch(&self, keys: impl Iterator<Item = Key>) {
+        let Some(last) = self.entries.len().checked_sub(1) else { return };
+        let (mask, hashes) = (self.index.len() - 1, keys.map(|key| key.hash(&self.seed)).collect::<Vec<_>>());
+        let held = |place: usize| self.index[place & mask];
+        self.fetch_places(&hashes);
+        let likeliest = |&(hash, step): &(u64, usize)| {
+            let at = |probe: usize| position_in(held((hash as usize).wrapping_add(probe * step)), hash, mask);
+            at(0).min(at(1)).min(at(2)).min(last)
+        };
+        let positions: Vec<usize> = hashes.iter().map(likeliest).collect();
+        black_box(positions.iter().fold(0, |all, &position| all ^ self.entries[position].value.get().word()));
+    }
+
+    #[inline]
+    fn fetch_places(&self, hashes: &[(u64, usize)]) {
+        let mask = self.index.len() - 1;
+        black_box(hashes.iter().fold(0, |all, &(hash, _)| all ^ self.index[hash as usize & mask]));
     }
 
     /// Adds a key that is not present.
@@ -121,8 +152,12 @@ impl Table {
         self.index.clear();
         self.index.shrink_to(0);
         self.index.resize(size, FREE);
-        for (position, entry) in self.entries.iter().enumerate() {
-            link(&mut self.index, entry.key.hash(&self.seed), position);
+        let mut hashes = Vec::new();
+        for (group, first) in self.entries.chunks(GROUP).zip((0..).step_by(GROUP)) {
+            hashes.clear();
+            hashes.extend(group.iter().map(|entry| entry.key.hash(&self.seed)));
+            self.fetch_places(&hashes);
+            hashes.iter().zip(first..).for_each(|(&hash, position)| link(&mut self.index, hash, position));
         }
     }
 
@@ -156,6 +191,12 @@ impl Table {
     pub fn iter(&self) -> impl Iterator<Item = (Key, &Value)> {
         self.entries.iter().filter(|entry| *entry.key != Key::DELETED).map(|entry| (*entry.key, &entry.value))
     }
+}
+
+/// The hash bits cancel if they are equal, which leaves a position within the entries.
+#[inline(always)]
+fn position_in(held: u32, hash: u64, mask: usize) -> usize {
+    ((held ^ ((hash >> 32) as u32 & !(mask as u32))) as usize).wrapping_sub(1)
 }
 
 #[inline]

@@ -23,15 +23,17 @@ impl Runtime {
     #[inline(always)]
     pub(crate) fn key_of(&mut self, subscripts: &[Val]) -> Key {
         let part = |subscript: Val| subscript.as_number().and_then(Key::integer_part);
-        let integers = match *subscripts {
+        let quick = match *subscripts {
             [only] => return self.key(only),
-
             _ if !self.settings.default_subsep => None,
-            [a, b] => part(a).and_then(|a| Some(Key::integers(&[a, part(b)?]))),
+            [a, b] => match part(a) {
+                Some(a) => part(b).map(|b| Key::integers(&[a, b])),
+                None => a.as_text().zip(b.as_text()).and_then(|(a, b)| Key::short_pair(a.padded(), b.padded())),
+            },
             [a, b, c] => part(a).and_then(|a| Some(Key::integers(&[a, part(b)?, part(c)?]))),
             _ => None,
         };
-        integers.unwrap_or_else(|| self.joined_key(subscripts))
+        quick.unwrap_or_else(|| self.joined_key(subscripts))
     }
 
     #[inline(never)]

@@ -143,9 +143,18 @@ impl Runtime {
 
     #[inline(never)]
     fn search_main(&mut self) -> Result<Option<Range<usize>>> {
+        let is_between_batches = self.input.reader.next == self.input.reader.stop;
+        if is_between_batches {
+            self.end_batch();
+        }
         while self.input.open || self.open_next_file()? {
             match self.read(None)? {
-                Ok(Some(text)) => return Ok(Some(text)),
+                Ok(Some(text)) => {
+                    if is_between_batches {
+                        self.begin_batch();
+                    }
+                    return Ok(Some(text));
+                }
                 Ok(None) if self.parallel.is_worker() => break,
                 Ok(None) => self.close_file()?,
                 Err(error) => return Err(fatal!("cannot read `{}`: {}", self.file_name(), describe(&error))),

@@ -14,6 +14,7 @@ pub use log::{HEADING, LENGTH_BITS, MISSING_FIELD};
 pub use sums::{Merger, Sum};
 pub use transfer::{Frozen, Portable, Shell};
 
+use crate::array::table::Table;
 use crate::io::reader::Reader;
 use crate::io::{Separator, Source, StreamId, Writer};
 use crate::slab::Slab;
@@ -73,6 +74,11 @@ impl State {
     #[inline]
     pub fn is_worker(&self) -> bool {
         self.must_stop.is_some()
+    }
+
+    /// In a worker: the keys that it has met of an array that it only adds to.
+    pub fn keys_added_to(&self, global: usize) -> Option<&Table> {
+        self.accumulators.iter().find_map(|accumulator| accumulator.keys_of(global))
     }
 
     pub fn spoil(&mut self, line: u32) {

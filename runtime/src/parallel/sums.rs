@@ -4,9 +4,11 @@
 //! adds the list in order. Equal steps are only counted. A worker numbers the keys that it meets and
 //! sends each once, so the main thread does no hashing for a record.
 
-use crate::array::table::Table;
+use std::hint::black_box;
+
+use crate::array::table::{GROUP, Table};
 use crate::array::{Arr, Array, Key, OwnedKey, ShortKey};
-use crate::value::{Buffer, Scratch, Slot, TextKind, Val, Value};
+use crate::value::{Buffer, Slot, Text, Val, Value};
 use crate::{Result, Runtime, Stop};
 
 use super::MOST_PER_CHUNK;
@@ -37,6 +39,7 @@ pub(super) struct Additions {
 }
 
 pub(super) struct Accumulator {
+    sum: Sum,
     counts_steps: bool,
     /// For steps, each value is the count in this chunk.
     keys: Table,
@@ -46,10 +49,15 @@ pub(super) struct Accumulator {
 impl Accumulator {
     pub fn new(sum: &Sum) -> Accumulator {
         Accumulator {
+            sum: *sum,
             counts_steps: matches!(sum, Sum::Steps(..)),
             keys: Table::default(),
             pending: Additions::default(),
         }
+    }
+
+    pub fn keys_of(&self, global: usize) -> Option<&Table> {
+        matches!(self.sum, Sum::Amounts(own) | Sum::Steps(own, _) if own == global).then_some(&self.keys)
     }
 
     #[inline(always)]
@@ -167,11 +175,16 @@ impl Additions {
         self.keys.len() + size_of_val(&*self.key_ends) + size_of_val(&*self.entries)
     }
 
-    fn each_key(&self, mut visit: impl FnMut(Key)) {
-        let (mut scratch, mut start) = (Scratch::default(), 0);
-        for &end in &self.key_ends {
-            visit(Key::text(scratch.view(self.keys.padded().slice(start..end), false, TextKind::String)));
-            start = end;
+    /// Has `visit` look up each new key in `array`.
+    fn each_key(&self, array: &mut Array, mut visit: impl FnMut(&mut Array, Key)) {
+        let (header, mut start) = (Text::default(), 0);
+        for ends in self.key_ends.chunks(GROUP) {
+            let keys = || Key::each(self.keys.padded(), start, ends, &header);
+            if array.table().is_large() {
+                array.table().fetch(keys());
+            }
+            keys().for_each(|key| visit(array, key));
+            start = ends[ends.len() - 1];
         }
     }
 }
@@ -182,21 +195,36 @@ impl Target {
         if additions.renumbered {
             links.clear();
         }
-        additions.each_key(|key| {
+        additions.each_key(&mut array, |array, key| {
             let slot = array.slot(&key, Val::UNSET);
             let placement = array.placement();
             self.epoch += u32::from(std::mem::replace(&mut self.placement, placement) != placement);
             links.push(Link { key: OwnedKey::new(key), slot, epoch: self.epoch });
         });
-        for &(number, amount) in &additions.entries {
-            let link = &mut links[number as usize];
-            if link.epoch != self.epoch {
-                (link.slot, link.epoch) = (array.slot(&link.key, Val::UNSET), self.epoch);
+        for group in additions.entries.chunks(GROUP) {
+            if array.table().is_large() {
+                fetch(group.iter().map(|&(number, _)| &links[number as usize]), self.epoch, &array);
             }
-            let total = apply(self.sum, link.slot.get().to_number(), amount);
-            link.slot.assign(total);
+            for &(number, amount) in group {
+                let link = &mut links[number as usize];
+                if link.epoch != self.epoch {
+                    (link.slot, link.epoch) = (array.slot(&link.key, Val::UNSET), self.epoch);
+                }
+                let total = apply(self.sum, link.slot.get().to_number(), amount);
+                link.slot.assign(total);
+            }
         }
     }
+}
+
+/// Brings links and their elements into the cache, in loops short enough for many misses to overlap.
+#[inline(never)]
+fn fetch<'a>(links: impl Iterator<Item = &'a Link> + Clone, epoch: u32, array: &Array) {
+    let stale = black_box(links.clone().filter(|link| link.epoch != epoch).count());
+    if stale > 0 {
+        array.table().fetch(links.clone().filter(|link| link.epoch != epoch).map(|link| *link.key));
+    }
+    black_box(links.filter(|link| link.epoch == epoch).fold(0, |all, link| all ^ link.slot.get().word()));
 }
 
 impl Merger {
@@ -212,7 +240,9 @@ impl Merger {
     pub(super) fn merge(&mut self, rt: &Runtime, worker: usize, all: &[Additions]) {
         for (target, additions) in self.0.iter_mut().zip(all) {
             match target.sum {
-                Sum::Reads(_) => additions.each_key(|key| _ = target.missing.slot(&key, Val::UNSET)),
+                Sum::Reads(_) => {
+                    additions.each_key(&mut target.missing, |missing, key| _ = missing.slot(&key, Val::UNSET))
+                }
                 _ if additions.entries.is_empty() => {
                     target.links[worker].truncate(if additions.renumbered { 0 } else { usize::MAX })
                 }

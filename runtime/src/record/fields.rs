@@ -55,13 +55,19 @@ impl Fields {
     /// Finds at least `wanted` fields, if there are so many. Returns whether it found them all.
     #[inline]
     pub fn split(&mut self, splitter: &Splitter, source: Str, wanted: usize, rules: Rules) -> Result<bool> {
-        match (self.split_simply(self.scanner, splitter, source, wanted), splitter) {
+        match (self.split_quickly(splitter, source, wanted), splitter) {
             (Some(whole), Splitter::Csv(byte)) if self.count < wanted && !whole => {
                 Ok(self.split_quoted(source.padded(), *byte))
             }
             (Some(whole), _) => Ok(whole),
             (None, _) => self.split_otherwise(splitter, source, wanted, rules),
         }
+    }
+
+    /// [`Fields::split_simply`] with this processor's scanner.
+    #[inline]
+    pub(crate) fn split_quickly(&mut self, splitter: &Splitter, source: Str, wanted: usize) -> Option<bool> {
+        self.split_simply(self.scanner, splitter, source, wanted)
     }
 
     /// Like [`Fields::split`] where one search does it, and `None` elsewhere. CSV is split only up to

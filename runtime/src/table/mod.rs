@@ -48,6 +48,13 @@ pub(crate) struct State {
     remembering: Vec<*mut Scratch>,
 }
 
+impl State {
+    /// The number of a column that the program has already asked for.
+    pub fn known_column(&self, name: &[u8]) -> Option<usize> {
+        self.resolved.get(name).copied()
+    }
+}
+
 /// Whether a row of CSV holds nothing, as a spreadsheet's empty row does.
 #[inline]
 pub fn is_blank_row(row: &[u8], separator: u8) -> bool {

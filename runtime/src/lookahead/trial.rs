@@ -1,0 +1,75 @@
+//! Measures whether looking ahead is faster than not.
+//!
+//! That depends on the cache, on how often keys repeat, and on how many records reach the look-up.
+//! So now and then, batches are timed in pairs, one each way, and most wins decide.
+
+use std::time::Instant;
+
+const PAIRS: usize = 7;
+/// How many batches pass from the start of one trial to that of the next.
+const PERIOD: usize = 256;
+
+#[derive(Default)]
+pub struct Trial {
+    /// The place in the period of the batch that is under way, from 1.
+    batch: usize,
+    /// When a batch that is being timed began, and how many records it has.
+    timing: Option<(Instant, usize)>,
+    /// Seconds a record, in the first of the pair.
+    with_lookahead: f64,
+    wins: usize,
+}
+
+impl Trial {
+    /// Begins a batch, and returns whether to look ahead in it.
+    pub fn start(&mut self, records: usize) -> bool {
+        self.batch = self.batch % PERIOD + 1;
+        if self.batch > 2 * PAIRS {
+            return 2 * self.wins > PAIRS;
+        }
+        if self.batch == 1 {
+            self.wins = 0;
+        }
+        self.timing = Some((Instant::now(), records));
+        self.batch % 2 == 1
+    }
+
+    #[inline]
+    pub fn stop(&mut self) {
+        if let Some((began, records)) = self.timing.take() {
+            self.score(began.elapsed().as_secs_f64() / records as f64);
+        }
+    }
+
+    fn score(&mut self, seconds: f64) {
+        if self.batch % 2 == 1 {
+            self.with_lookahead = seconds;
+        } else {
+            self.wins += usize::from(self.with_lookahead < seconds);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// In how many batches of a period it looks ahead, when that takes `cost` times as long.
+    fn batches_with_lookahead(trial: &mut Trial, cost: f64) -> usize {
+        let batch = |_: &usize| {
+            let looks_ahead = trial.start(1);
+            if trial.timing.take().is_some() {
+                trial.score(if looks_ahead { cost } else { 1.0 });
+            }
+            looks_ahead
+        };
+        (0..PERIOD).filter(batch).count()
+    }
+
+    #[test]
+    fn follows_whichever_way_is_faster_now() {
+        let mut trial = Trial::default();
+        let counts = [0.5, 2.0, 0.5].map(|cost| batches_with_lookahead(&mut trial, cost));
+        assert_eq!(counts, [PERIOD - PAIRS, PAIRS, PERIOD - PAIRS]);
+    }
+}
