@@ -225,7 +225,7 @@ impl<'a> Driver<'a> {
                     ending.unused = Some(done.chunk);
                     break Ok(());
                 }
-                ordered.commit(&mut done.chunk, merger, done.worker, |rt| replay.run_begin(rt))?;
+                ordered.commit(&mut done.chunk, merger, done.worker, &self.ordered, |rt| replay.run_begin(rt))?;
                 ending.bytes += done.bytes as u64;
                 job.feed.report(done.bytes);
                 if job.plan.defers {

@@ -43,18 +43,49 @@ enum Piece {
     Field(usize),
 }
 
+/// Keys, one after another, and where each ends.
+#[derive(Default)]
+struct Keys {
+    text: Buffer,
+    ends: Vec<usize>,
+}
+
+impl Keys {
+    fn clear(&mut self) {
+        self.text.clear();
+        self.ends.clear();
+    }
+
+    fn fetch(&self, table: &Table) {
+        table.fetch(Key::each(self.text.padded(), 0, &self.ends, &Text::default()));
+    }
+}
+
+/// The keys that a worker writes for the main thread's replay, with the position of each one's [`Lookup`].
+#[derive(Default)]
+pub(crate) struct Forecast(Vec<(usize, Keys)>);
+
+impl Forecast {
+    pub fn size(&self) -> usize {
+        self.0.iter().map(|(_, keys)| keys.text.len() + size_of_val(&*keys.ends)).sum()
+    }
+
+    pub fn clear(&mut self) {
+        self.0.iter_mut().for_each(|(_, keys)| keys.clear());
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct State {
     trial: Trial,
     line: Text,
     fields: Fields,
-    /// The keys of a batch, one after another, and where each ends.
-    keys: Buffer,
-    key_ends: Vec<usize>,
+    keys: Keys,
+    pub forecast: Forecast,
 }
 
 impl Runtime {
-    /// The main input has handed out its last batch of records.
+    /// The last batch of records, or the replay of a chunk, is over.
     #[inline]
     pub(crate) fn end_batch(&mut self) {
         self.lookahead.trial.stop();
@@ -63,24 +94,50 @@ impl Runtime {
     /// The main input has found the ends of a batch of records.
     pub(crate) fn begin_batch(&mut self) {
         let records = self.input.reader.stop - self.input.reader.next;
-        let is_large = |lookup: &Lookup| self.with_table(lookup.array, Table::is_large) == Some(true);
-        if records < LEAST_RECORDS || !self.options.lookups.iter().any(is_large) || !self.lookahead.trial.start(records)
-        {
+        if records < LEAST_RECORDS {
             return;
         }
-        let mut written = None;
-        for lookup in self.options.lookups.clone().iter() {
-            if self.with_table(lookup.array, Table::is_large) != Some(true) {
+        let mut forecast = std::mem::take(&mut self.lookahead.forecast);
+        for (lookup, keys) in &mut forecast.0 {
+            self.write_keys(*lookup, keys);
+        }
+        self.lookahead.forecast = forecast;
+        if self.options.lookups.iter().any(|lookup| self.is_large(lookup)) && self.lookahead.trial.start(records) {
+            self.fetch_batch();
+        }
+    }
+
+    fn fetch_batch(&mut self) {
+        let (mut keys, mut written) = (std::mem::take(&mut self.lookahead.keys), None);
+        for (position, lookup) in self.options.lookups.clone().iter().enumerate() {
+            if !self.is_large(lookup) {
                 continue;
             }
             if written.replace(&lookup.parts) != Some(&lookup.parts) {
-                let pieces: Option<Vec<Piece>> = lookup.parts.iter().map(|part| self.piece(part)).collect();
-                self.lookahead.key_ends.clear();
-                pieces.and_then(|pieces| self.write_keys(&pieces));
+                keys.clear();
+                self.write_keys(position, &mut keys);
             }
-            let State { keys, key_ends, line, .. } = &self.lookahead;
-            self.with_table(lookup.array, |table| table.fetch(Key::each(keys.padded(), 0, key_ends, line)));
+            self.with_table(lookup.array, |table| keys.fetch(table));
         }
+        self.lookahead.keys = keys;
+    }
+
+    /// Comes before the replay of a chunk. Leaves in `forecast` a request for those keys of the `arrays`
+    /// that are worth having when the chunk's memory is next used.
+    pub(crate) fn begin_replay(&mut self, forecast: &mut Forecast, records: usize, arrays: &[usize]) {
+        if records >= LEAST_RECORDS && !forecast.0.is_empty() && self.lookahead.trial.start(records) {
+            for (lookup, keys) in &forecast.0 {
+                self.with_table(self.options.lookups[*lookup].array, |table| keys.fetch(table));
+            }
+        }
+        let lookups = self.options.lookups.iter().enumerate();
+        let wanted = lookups.filter(|(_, lookup)| arrays.contains(&lookup.array) && self.is_large(lookup));
+        let mut spare = std::mem::take(&mut forecast.0);
+        forecast.0.extend(wanted.map(|(position, _)| (position, spare.pop().unwrap_or_default().1)));
+    }
+
+    fn is_large(&self, lookup: &Lookup) -> bool {
+        self.with_table(lookup.array, Table::is_large) == Some(true)
     }
 
     /// Visits the table that this thread searches for the elements of a global.
@@ -107,27 +164,28 @@ impl Runtime {
         }
     }
 
-    /// Stops short if the records are not simple to split.
-    fn write_keys(&mut self, pieces: &[Piece]) -> Option<()> {
+    /// Appends the batch's keys. Stops short if the records are not simple to split.
+    fn write_keys(&mut self, lookup: usize, keys: &mut Keys) -> Option<()> {
+        let pieces: Vec<Piece> =
+            self.options.lookups[lookup].parts.iter().map(|part| self.piece(part)).collect::<Option<_>>()?;
         let (reader, state) = (&self.input.reader, &mut self.lookahead);
         let wanted = pieces.iter().map(|piece| if let Piece::Field(number) = piece { *number } else { 0 }).max()?;
         let mut start = reader.start;
-        state.keys.clear();
         for &end in &reader.ends[reader.next..reader.stop] {
             let line = reader.buffer.padded().slice(std::mem::replace(&mut start, end + 1)..end);
             if wanted > 0 {
                 let line = state.line.view(line, false, TextKind::Strnum);
                 state.fields.split_quickly(self.record.splitter(), line, wanted)?;
             }
-            for piece in pieces {
+            for piece in &pieces {
                 match *piece {
-                    Piece::Text(ref text) => state.keys.push_text(text.padded()),
-                    Piece::Field(0) => state.keys.push_text(line),
+                    Piece::Text(ref text) => keys.text.push_text(text.padded()),
+                    Piece::Field(0) => keys.text.push_text(line),
                     Piece::Field(number) if number > state.fields.count() => {}
-                    Piece::Field(number) => state.keys.push_text(state.fields.get(number - 1)),
+                    Piece::Field(number) => keys.text.push_text(state.fields.get(number - 1)),
                 }
             }
-            state.key_ends.push(state.keys.len());
+            keys.ends.push(keys.text.len());
         }
         Some(())
     }

@@ -6,13 +6,16 @@
 use std::time::Instant;
 
 const PAIRS: usize = 7;
-/// How many batches pass from the start of one trial to that of the next.
+/// How many batches pass from the start of one trial to that of the next. It starts short and doubles,
+/// because a table that has only just become large will soon be much larger.
+const FIRST_PERIOD: usize = 32;
 const PERIOD: usize = 256;
 
 #[derive(Default)]
 pub struct Trial {
     /// The place in the period of the batch that is under way, from 1.
     batch: usize,
+    period: usize,
     /// When a batch that is being timed began, and how many records it has.
     timing: Option<(Instant, usize)>,
     /// Seconds a record, in the first of the pair.
@@ -23,12 +26,12 @@ pub struct Trial {
 impl Trial {
     /// Begins a batch, and returns whether to look ahead in it.
     pub fn start(&mut self, records: usize) -> bool {
-        self.batch = self.batch % PERIOD + 1;
+        if self.batch == self.period {
+            (self.batch, self.wins, self.period) = (0, 0, (2 * self.period).clamp(FIRST_PERIOD, PERIOD));
+        }
+        self.batch += 1;
         if self.batch > 2 * PAIRS {
             return 2 * self.wins > PAIRS;
-        }
-        if self.batch == 1 {
-            self.wins = 0;
         }
         self.timing = Some((Instant::now(), records));
         self.batch % 2 == 1
@@ -54,8 +57,8 @@ impl Trial {
 mod tests {
     use super::*;
 
-    /// In how many batches of a period it looks ahead, when that takes `cost` times as long.
-    fn batches_with_lookahead(trial: &mut Trial, cost: f64) -> usize {
+    /// In how many batches it looks ahead, when that takes `cost` times as long.
+    fn batches_with_lookahead(trial: &mut Trial, cost: f64, batches: usize) -> usize {
         let batch = |_: &usize| {
             let looks_ahead = trial.start(1);
             if trial.timing.take().is_some() {
@@ -63,13 +66,14 @@ mod tests {
             }
             looks_ahead
         };
-        (0..PERIOD).filter(batch).count()
+        (0..batches).filter(batch).count()
     }
 
     #[test]
     fn follows_whichever_way_is_faster_now() {
         let mut trial = Trial::default();
-        let counts = [0.5, 2.0, 0.5].map(|cost| batches_with_lookahead(&mut trial, cost));
-        assert_eq!(counts, [PERIOD - PAIRS, PAIRS, PERIOD - PAIRS]);
+        let counts = [(2.0, 32), (0.5, 64), (2.0, 128), (0.5, 256), (2.0, 256)]
+            .map(|(cost, batches)| batches_with_lookahead(&mut trial, cost, batches));
+        assert_eq!(counts, [PAIRS, 64 - PAIRS, PAIRS, 256 - PAIRS, PAIRS]);
     }
 }

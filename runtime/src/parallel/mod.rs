@@ -17,6 +17,7 @@ pub use transfer::{Frozen, Portable, Shell};
 use crate::array::table::Table;
 use crate::io::reader::Reader;
 use crate::io::{Separator, Source, StreamId, Writer};
+use crate::lookahead::Forecast;
 use crate::slab::Slab;
 use crate::table::Header;
 use crate::value::{Buffer, Val, Value, oversize};
@@ -39,6 +40,7 @@ pub struct Chunk {
     records: f64,
     output: Buffer,
     log: log::Log,
+    forecast: Forecast,
     additions: Vec<sums::Additions>,
     /// The last value of each private variable that the chunk assigned.
     privates: Vec<(usize, Portable)>,
@@ -50,6 +52,7 @@ impl Chunk {
         self.input.len()
             + self.output.len()
             + self.log.size()
+            + self.forecast.size()
             + self.additions.iter().map(sums::Additions::size).sum::<usize>()
     }
 }
@@ -196,6 +199,7 @@ impl Runtime {
         self.input.reader = Reader::of_chunk(std::mem::take(&mut chunk.input), chunk.start, self.blank_rows());
         chunk.output.clear();
         chunk.log.clear();
+        chunk.forecast.clear();
         self.exchange_results(chunk);
         let outcome = run(self).map_err(|_| self.line);
         self.exchange_results(chunk);
@@ -224,6 +228,7 @@ impl Runtime {
     fn exchange_results(&mut self, chunk: &mut Chunk) {
         std::mem::swap(&mut chunk.output, &mut self.streams[StreamId::STDOUT].writer.buffer);
         std::mem::swap(&mut chunk.log, &mut self.parallel.log);
+        std::mem::swap(&mut chunk.forecast, &mut self.lookahead.forecast);
     }
 
     /// Exchanges the globals and the streams with another runtime of this
@@ -236,17 +241,22 @@ impl Runtime {
         std::mem::swap(&mut self.warned, &mut other.warned);
     }
 
-    /// Applies the results of the next chunk. `replay` runs its deferred statements.
+    /// Applies the results of the next chunk. `replay` runs its deferred statements, which update the `ordered` globals.
     pub fn commit(
         &mut self,
         chunk: &mut Chunk,
         merger: &mut Merger,
         worker: usize,
+        ordered: &[usize],
         replay: impl FnOnce(&mut Runtime) -> Result<()>,
     ) -> Result<()> {
         let [nr, fnr] = [Special::Nr, Special::Fnr].map(|counter| self.special(counter).to_number());
         self.parallel.first_record = fnr;
+        // A key is written for every record, which pays only if most of them are logged.
+        let is_busy = chunk.log.words.len() >= HEADING * chunk.records as usize;
+        self.begin_replay(&mut chunk.forecast, chunk.records as usize, if is_busy { ordered } else { &[] });
         self.replay(&mut chunk.log, &mut chunk.output, replay)?;
+        self.end_batch();
         merger.merge(self, worker, &chunk.additions);
         for (index, value) in chunk.privates.drain(..) {
             value.assign_to(self.global(index));
