@@ -18,7 +18,8 @@ impl Generator<'_> {
     }
 
     fn holder(&mut self) -> String {
-        if self.choices.one_in(4) {
+        // gawk often gets an unset element wrong once it has been copied or printed.
+        if !self.portable && self.choices.one_in(3) {
             format!("{}[{}]", self.array(), self.choices.word("1 1 2 \"k\""))
         } else {
             self.variable()

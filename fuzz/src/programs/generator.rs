@@ -46,7 +46,16 @@ pub fn program(mut choices: Choices<'_>, portable: bool) -> String {
     }
     match generator.choices.below(4) {
         0 | 1 => generator.general_program(),
-        2 => generator.streaming_program(),
+        2 => {
+            generator.streaming_program();
+            // Rules that only the first records reach, or none, are missing from the workers' program.
+            if generator.choices.one_in(2) {
+                let later = generator.choices.word("NR==FNR NR>1 FNR>3");
+                generator.line(format!("{later} {{ next }}"));
+                generator.effects = true;
+                generator.general_program();
+            }
+        }
         _ => {
             generator.choose_sources();
             generator.general_program()

@@ -231,10 +231,10 @@ impl Runtime {
         std::mem::swap(&mut chunk.forecast, &mut self.lookahead.forecast);
     }
 
-    /// Exchanges the globals and the streams with another runtime of this
-    /// thread, which can then carry on the program's work.
+    /// Exchanges the named globals and the streams with another runtime of this thread, which can then
+    /// carry on the program's work. The unnamed ones hold the state of one program's range patterns.
     pub fn exchange_state(&mut self, other: &mut Runtime) {
-        for index in 0..self.symbols.globals.len() {
+        for index in 0..self.symbols.globals.iter().take_while(|name| !name.is_empty()).count() {
             std::mem::swap(&mut *self.global(index), &mut *other.global(index));
         }
         std::mem::swap(&mut self.streams, &mut other.streams);
