@@ -156,7 +156,7 @@ impl Reader {
     /// The next record, if its end is already known.
     #[inline]
     pub(crate) fn next_indexed(&mut self) -> Option<Range<usize>> {
-        let end = *self.ends.storage.get(self.next).filter(|_| self.next < self.stop)?;
+        let end = *self.ends.room().get(self.next).filter(|_| self.next < self.stop)?;
         self.next += 1;
         Some(std::mem::replace(&mut self.start, end + 1)..end)
     }

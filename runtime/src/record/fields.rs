@@ -37,7 +37,7 @@ impl Fields {
 
     #[inline]
     pub fn range(&self, index: usize) -> Range<usize> {
-        let offsets = &self.offsets.storage[index << self.shift..];
+        let offsets = &self.offsets.room()[index << self.shift..];
         offsets[0].wrapping_add(self.skip)..offsets[1]
     }
 

@@ -51,10 +51,19 @@ impl FromIterator<u8> for ByteSet {
     }
 }
 
+/// The first offsets of a list are stored for every record, a vector at a time. Their alignment keeps those
+/// stores within one page: across two, they make splitting three times as slow.
+#[derive(Clone)]
+#[repr(C, align(1024))]
+pub(crate) struct Stretch([usize; STRETCH]);
+
+const STRETCH: usize = 128;
+const _: () = assert!(size_of::<Stretch>() == size_of::<[usize; STRETCH]>());
+
 /// A list of offsets, with room after them for a search to overshoot.
 #[derive(Default)]
 pub struct Offsets {
-    pub(crate) storage: Slab<usize>,
+    pub(crate) storage: Slab<Stretch>,
     pub(crate) len: usize,
 }
 
@@ -66,16 +75,29 @@ impl Offsets {
 
     #[inline]
     pub fn push(&mut self, offset: usize) {
-        if self.len == self.storage.len() {
+        if self.len >= self.room().len() {
             self.grow();
         }
-        self.storage[self.len] = offset;
+        // SAFETY: the length never exceeds the room, so the room now exceeds the length.
+        unsafe { self.start().add(self.len).write(offset) };
         self.len += 1;
+    }
+
+    #[inline(always)]
+    fn start(&self) -> *mut usize {
+        self.storage.items.cast()
+    }
+
+    /// The offsets, and what follows them.
+    #[inline(always)]
+    pub(crate) fn room(&self) -> &[usize] {
+        // SAFETY: a stretch is its offsets and nothing more, as asserted above.
+        unsafe { std::slice::from_raw_parts(self.start(), self.storage.len() * STRETCH) }
     }
 
     #[cold]
     fn grow(&mut self) {
-        self.storage.edit(|offsets| offsets.resize(offsets.len() + (offsets.len() / 2).clamp(128, 1 << 16), 0));
+        self.storage.edit(|all| all.resize(all.len() + (all.len() / 2).clamp(1, 512), Stretch([0; STRETCH])));
     }
 }
 
@@ -84,7 +106,7 @@ impl std::ops::Deref for Offsets {
 
     #[inline]
     fn deref(&self) -> &[usize] {
-        &self.storage[..self.len]
+        &self.room()[..self.len]
     }
 }
 

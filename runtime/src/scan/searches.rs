@@ -34,7 +34,7 @@ impl<B: Block> Inline<B> {
     ) -> usize {
         let (mut at, mut count) = (0, out.len);
         loop {
-            if count + 64 > out.storage.len() {
+            if count + 64 > out.room().len() {
                 out.grow();
             }
             let left = text.len() - at;
@@ -43,7 +43,7 @@ impl<B: Block> Inline<B> {
             // 64. `self` vouches for the instruction set.
             let mask = unsafe {
                 let mask = marks(B::load(text.start().add(at)), within);
-                B::flatten::<BURST>(mask, base + at, out.storage.items.add(count));
+                B::flatten::<BURST>(mask, base + at, out.start().add(count));
                 mask
             };
             count += mask.count_ones() as usize;
