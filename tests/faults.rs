@@ -17,18 +17,18 @@ type Call = (libc::c_long, Option<(u8, u64, u64)>);
 
 /// The status, and both outputs, of a run in which `calls` fail with `error`.
 fn with_failing(calls: &[Call], error: i32, arguments: &[&str]) -> (Option<i32>, String) {
+    with_filter(calls, SeccompAction::Errno(error as u32), arguments)
+}
+
+fn with_filter(calls: &[Call], action: SeccompAction, arguments: &[&str]) -> (Option<i32>, String) {
     let condition = |(argument, mask, bits)| {
         SeccompCondition::new(argument, SeccompCmpArgLen::Dword, SeccompCmpOp::MaskedEq(mask), bits).unwrap()
     };
     let rules = calls.iter().map(|&(call, only)| {
         (call, only.map(|only| SeccompRule::new(vec![condition(only)]).unwrap()).into_iter().collect())
     });
-    let filter = SeccompFilter::new(
-        rules.collect(),
-        SeccompAction::Allow,
-        SeccompAction::Errno(error as u32),
-        std::env::consts::ARCH.try_into().unwrap(),
-    );
+    let filter =
+        SeccompFilter::new(rules.collect(), SeccompAction::Allow, action, std::env::consts::ARCH.try_into().unwrap());
     let filter: BpfProgram = filter.unwrap().try_into().unwrap();
     let folder = tempfile::tempdir().unwrap();
     let numbers: String = (1..=50_000).map(|number| format!("{number}\n")).collect();
@@ -70,6 +70,12 @@ fn without_threads_one_does_all() {
         with_failing(&calls, libc::EAGAIN, &["BEGIN { print system(\"true\"), (\"true\" | getline) }"]),
         (Some(0), "-1 -1\n".to_owned())
     );
+}
+
+fn a_sandbox_may_forbid_choosing_cores() {
+    let arguments = ["--threads=4", "--chunk-size=5000", SUM, "n", "n.zst"];
+    let outcome = with_filter(&[(libc::SYS_sched_setaffinity, None)], SeccompAction::KillProcess, &arguments);
+    assert_eq!(outcome, (Some(0), "2500050000\n".to_owned()));
 }
 
 fn a_failing_close_is_an_error() {
@@ -126,6 +132,7 @@ fn short_and_interrupted_transfers_lose_nothing() {
 pub fn trials() -> Vec<Trial> {
     crate::support::trials!("faults":
         without_executable_memory_code_is_interpreted, no_page_is_ever_writable_and_executable, without_threads_one_does_all,
-        a_failing_close_is_an_error, a_failing_read_is_an_error, short_and_interrupted_transfers_lose_nothing
+        a_sandbox_may_forbid_choosing_cores, a_failing_close_is_an_error,
+        a_failing_read_is_an_error, short_and_interrupted_transfers_lose_nothing
     )
 }

@@ -4,6 +4,7 @@ use std::mem::offset_of;
 
 use crate::Runtime;
 use crate::array::Array;
+use crate::parallel::sums::Accumulator;
 use crate::value::{Scratch, Text};
 
 macro_rules! offsets {
@@ -18,6 +19,7 @@ offsets! { Runtime:
     STACK_LIMIT = stack_limit;
     RETURNED = returned;
     SUBSTITUTIONS = substitutions;
+    ACCUMULATORS = parallel.accumulators.items;
     EXTREMES = parallel.extremes.items;
     LOG_WORDS = parallel.log.words.storage.items;
     LOG_TEXT = parallel.log.text.storage.items;
@@ -41,6 +43,15 @@ offsets! { Runtime:
     READER_STOP = input.reader.stop;
     READER_NEXT = input.reader.next;
     READER_ASCII = input.reader.ascii;
+}
+
+pub const ACCUMULATOR_SIZE: usize = size_of::<Accumulator>();
+
+offsets! { Accumulator:
+    STEPS = pending.steps;
+    AMOUNTS = pending.amounts.storage.items;
+    AMOUNTS_LEN = pending.amounts.len;
+    AMOUNTS_STORAGE_LEN = pending.amounts.storage.len;
 }
 
 offsets! { Text:

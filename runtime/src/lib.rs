@@ -27,6 +27,7 @@ pub mod scan;
 pub mod slab;
 pub mod state;
 pub mod table;
+pub mod threads;
 pub mod value;
 pub mod variables;
 mod warnings;

@@ -17,9 +17,9 @@ use std::time::Duration;
 use jitawk_runtime::builtins::Builtin;
 use jitawk_runtime::error::describe;
 use jitawk_runtime::io::Offers;
-use jitawk_runtime::parallel::{Chunk, Frozen, Merger, Portable, Sum};
+use jitawk_runtime::parallel::{Chunk, Frozen, Merger, Portable};
 use jitawk_runtime::variables::Special;
-use jitawk_runtime::{Result, Runtime, fatal, locale};
+use jitawk_runtime::{Result, Runtime, fatal, locale, threads};
 
 use crate::cli::Settings;
 use crate::engine::{Engine, setup, stack};
@@ -154,13 +154,7 @@ impl<'a> Driver<'a> {
         let with_role = |role: Role| (0..plan.roles.len()).filter(move |&index| plan.roles[index] == role);
         (self.ordered, self.hindrance) = (with_role(Role::Ordered).collect(), None);
         locale::load_all();
-        // Each key that a chunk counts costs a merge, so larger chunks serve counting better.
-        let counts_keys = plan
-            .sums
-            .iter()
-            .any(|sum| matches!(*sum, Sum::Steps(index, _) if rt.global(index).get().as_array().is_some()));
-        let ample = rt.bytes_left().filter(|_| counts_keys).map_or(0, |left| left as usize / (32 * threads));
-        let size = self.settings.chunk_size.unwrap_or(ample.clamp(CHUNK_SIZE, 8 * CHUNK_SIZE));
+        let size = self.settings.chunk_size.unwrap_or(CHUNK_SIZE);
         rt.report_doubt();
         let (source, unread) = rt.lend_input();
         let job = Job {
@@ -177,15 +171,19 @@ impl<'a> Driver<'a> {
                 .collect(),
             counters: [Special::Nr, Special::Fnr].map(|counter| rt.special(counter).to_number()),
             feed: Feed::new(source, unread, size, boundary, rt.blank_rows()),
-            queue: Arc::new(Queue::new(3 * threads, self.patience)),
+            queue: Arc::new(Queue::new(threads, self.patience)),
         };
         let (mut merger, mut ending) = (Merger::new(&plan.sums, threads), Ending::default());
         let outcome = std::thread::scope(|scope| {
             let job = &job;
             // With fewer threads than were wanted, the main one just does more of the work.
-            let started = (1..threads)
-                .map_while(|number| std::thread::Builder::new().spawn_scoped(scope, move || help(job, number)).ok())
-                .count();
+            let started = threads::start_elsewhere(|arrival| {
+                let spawn = |number| {
+                    let arrival = arrival.clone();
+                    std::thread::Builder::new().spawn_scoped(scope, move || arrival.then(|| help(job, number))).ok()
+                };
+                (1..threads).map_while(spawn).count()
+            });
             self.threads = self.threads.max(1 + started);
             let outcome = self.lead(rt, job, &mut merger, &mut ending);
             job.queue.cancel();
@@ -231,7 +229,7 @@ impl<'a> Driver<'a> {
                 if job.plan.defers {
                     self.payoff.count(done.bytes as u64);
                 }
-                job.queue.recycle(done.chunk);
+                job.queue.recycle(done.worker, done.chunk);
                 if done.is_last {
                     break Ok(());
                 }

@@ -9,6 +9,8 @@ use std::time::{Duration, Instant};
 
 use jitawk_runtime::parallel::Chunk;
 
+/// How many may always be in flight, and how many spare ones a worker keeps to itself.
+const CHUNKS_PER_WORKER: usize = 3;
 /// Lets the other threads work on for some milliseconds when the system pauses one of them.
 const SLACK: usize = 16 << 20;
 /// However little they hold, no more than so many windows of chunks are claimed.
@@ -46,7 +48,8 @@ struct State {
     patience: Duration,
     /// How many chunks have had their records counted, and the sum.
     counted: (usize, usize),
-    spare: Vec<Chunk>,
+    /// For each worker. Writing to memory that another core wrote last is slow.
+    spare: Vec<Vec<Chunk>>,
     /// How many threads are waiting, which spares a system call when none is.
     waiting: usize,
 }
@@ -58,8 +61,9 @@ pub struct Queue {
 }
 
 impl Queue {
-    pub fn new(window: usize, patience: Duration) -> Queue {
-        Queue { state: Mutex::new(State { patience, ..State::default() }), changed: Condvar::new(), window }
+    pub fn new(workers: usize, patience: Duration) -> Queue {
+        let state = State { patience, spare: (0..workers).map(|_| Vec::new()).collect(), ..State::default() };
+        Queue { state: Mutex::new(state), changed: Condvar::new(), window: CHUNKS_PER_WORKER * workers }
     }
 
     fn lock(&self) -> MutexGuard<'_, State> {
@@ -112,12 +116,16 @@ impl Queue {
         before
     }
 
-    pub fn spare_chunk(&self) -> Chunk {
-        self.lock().spare.pop().unwrap_or_default()
+    pub fn spare_chunk(&self, worker: usize) -> Chunk {
+        let spare = &mut self.lock().spare;
+        spare[worker]
+            .pop()
+            .or_else(|| spare.iter_mut().find(|others| others.len() > CHUNKS_PER_WORKER)?.pop())
+            .unwrap_or_default()
     }
 
-    pub fn recycle(&self, chunk: Chunk) {
-        self.lock().spare.push(chunk);
+    pub fn recycle(&self, worker: usize, chunk: Chunk) {
+        self.lock().spare[worker].push(chunk);
     }
 
     pub fn finish(&self, number: usize, done: Done) {

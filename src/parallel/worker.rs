@@ -97,11 +97,11 @@ impl<'a> Worker<'a> {
 
     /// Works on one chunk. Returns false if there was no room for another.
     pub fn step(&mut self) -> bool {
-        let (job, mut chunk) = (self.job, self.job.queue.spare_chunk());
+        let (job, mut chunk) = (self.job, self.job.queue.spare_chunk(self.number));
         self.exchange_input(&mut chunk);
         let Some((number, filled)) = job.feed.fill(&mut chunk, || job.queue.claim()) else {
             self.exchange_input(&mut chunk);
-            job.queue.recycle(chunk);
+            job.queue.recycle(self.number, chunk);
             return false;
         };
         let before = if job.plan.counts_records { job.queue.count(number, job.feed.count_records(&chunk)) } else { 0 };

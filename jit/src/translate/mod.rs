@@ -267,6 +267,8 @@ impl<'a> Translator<'a> {
             (Builtin::Field, &[number]) => Some(self.record_field(site, number)),
             (Builtin::Column, &[name]) => self.column(inst.result, site, name),
             (Builtin::IsExtreme, &[extreme, sign, _, value]) => Some(self.is_extreme(extreme, sign, value, operands)),
+            (Builtin::Accumulate, &[sum, amount]) => Some(self.accumulate(sum, amount)),
+            (Builtin::Step, &[sum]) => Some(self.step(sum)),
             (Builtin::NextDeferred, []) => Some(self.next_deferred(inst.result)),
             (Builtin::Logged, &[position]) => Some(self.logged(site, position)),
             (Builtin::FieldCount, []) => Some(self.field_count(inst.result)),

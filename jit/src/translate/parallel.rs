@@ -7,6 +7,7 @@ use jitawk_ir::{Site, Temp};
 use jitawk_runtime::builtins::Builtin;
 use jitawk_runtime::layout;
 use jitawk_runtime::parallel::{HEADING, LENGTH_BITS, MISSING_FIELD};
+use jitawk_runtime::value::PADDING;
 use jitawk_runtime::value::word::{FIRST_TEXT, PAYLOAD};
 
 use super::Translator;
@@ -14,6 +15,34 @@ use super::emit::{Address, Path};
 use super::text::View;
 
 impl Translator<'_> {
+    fn accumulator(&mut self, sum: Temp) -> Address {
+        let (all, sum) = (self.runtime_word(layout::ACCUMULATORS), self.value(sum));
+        let offset = self.ins().imul_imm_u(sum, layout::ACCUMULATOR_SIZE as i64);
+        Address::Register(self.ins().iadd(all, offset), 0)
+    }
+
+    pub fn step(&mut self, sum: Temp) -> Value {
+        let place = self.accumulator(sum).plus(layout::STEPS);
+        let steps = self.load(I64, place);
+        let steps = self.ins().iadd_imm_u(steps, 1);
+        self.put(place, steps);
+        steps
+    }
+
+    /// Lists the amount if its buffer need not grow.
+    pub fn accumulate(&mut self, sum: Temp, amount: Temp) -> Value {
+        let (fork, accumulator) = (self.fork(I64, Path::Cold), self.accumulator(sum));
+        let [start, len, storage_len] = [layout::AMOUNTS, layout::AMOUNTS_LEN, layout::AMOUNTS_STORAGE_LEN]
+            .map(|offset| self.load(I64, accumulator.plus(offset)));
+        let (longer, needed) = (self.ins().iadd_imm_u(len, 8), self.ins().iadd_imm_u(len, 8 + PADDING as i64));
+        let has_room = self.ins().icmp(IntCC::UnsignedLessThanOrEqual, needed, storage_len);
+        self.require(has_room, fork.slow);
+        let (end, number) = (self.ins().iadd(start, len), self.value_as(amount, F64));
+        self.put(Address::Register(end, 0), number);
+        self.put(accumulator.plus(layout::AMOUNTS_LEN), longer);
+        self.join(fork, longer, |this, path| this.call_with(Builtin::Accumulate, Site::default(), &[sum, amount], path))
+    }
+
     /// Most values are plainly short of the best that the chunk has had.
     pub fn is_extreme(&mut self, extreme: Temp, sign: Temp, value: Temp, operands: &[Temp]) -> Value {
         let (extremes, number, sign) =

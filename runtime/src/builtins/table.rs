@@ -149,6 +149,8 @@ builtins! {
     Poll "poll" Internal, parallel::poll, NONE, [];
     Accumulate "accumulate" Internal, parallel::sums::add, NONE, [];
     AccumulateAt "accumulate_at" Internal, parallel::sums::add_at, NONE, [];
+    Step "step" Internal, parallel::sums::step, NONE, [];
+    StepAt "step_at" Internal, parallel::sums::step_at, NONE, [];
     LookUp "look_up" Internal, parallel::sums::look_up, SCALAR, [];
     IsExtreme "is_extreme" Internal, parallel::log::is_extreme, NONE, [];
     Defer "defer" Internal, parallel::log::defer, NONE, [];

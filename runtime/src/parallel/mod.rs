@@ -5,13 +5,15 @@
 //! before then, so a chunk that meets any trouble is simply *abandoned*, and read again serially.
 
 pub(crate) mod log;
+mod merge;
 pub(crate) mod sums;
 mod transfer;
 
 use std::collections::HashSet;
 
 pub use log::{HEADING, LENGTH_BITS, MISSING_FIELD};
-pub use sums::{Merger, Sum};
+pub use merge::Merger;
+pub use sums::Sum;
 pub use transfer::{Frozen, Portable, Shell};
 
 use crate::array::table::Table;
@@ -64,7 +66,7 @@ pub(crate) struct State {
     polls: u16,
     /// The line of a warning that a worker had to keep to itself.
     spoiled: Option<u32>,
-    accumulators: Vec<sums::Accumulator>,
+    pub accumulators: Slab<sums::Accumulator>,
     /// The best so far in the chunk of each maximum, and of each minimum negated; NaN for none.
     pub extremes: Slab<f64>,
     pub log: log::Log,
@@ -166,7 +168,7 @@ impl Runtime {
 
     pub fn become_worker(&mut self, must_stop: Box<dyn Fn() -> bool>, sums: &[Sum], extremes: usize) {
         self.parallel.must_stop = Some(must_stop);
-        self.parallel.accumulators = sums.iter().map(sums::Accumulator::new).collect();
+        self.parallel.accumulators = sums.iter().map(sums::Accumulator::new).collect::<Vec<_>>().into();
         self.parallel.extremes = vec![f64::NAN; extremes].into();
         self.streams[StreamId::STDOUT].writer = Writer { limit: MOST_PER_CHUNK, ..Writer::default() };
         self.input.open = true;

@@ -214,7 +214,10 @@ impl Rewriter<'_> {
         if let Some(addition) = patterns::addition(stmt, self.planner.sources)
             && let Role::Summed(sum) = self.roles[addition.global]
         {
-            *stmt = accumulation(sum, &addition, stmt.span).into();
+            *stmt = match self.sums[sum] {
+                Sum::Steps(..) => step(sum, &addition, stmt.span).into(),
+                _ => accumulation(sum, &addition, stmt.span).into(),
+            };
         }
         let may_not_end =
             matches!(stmt.kind, StmtKind::While(..) | StmtKind::Do(..) | StmtKind::For { .. } | StmtKind::ForIn { .. })
@@ -424,6 +427,11 @@ fn operand(parent: &Expr, position: usize, child: &Expr) -> Operand {
         ExprKind::Binary(Binary::Arithmetic(_), ..) | ExprKind::Assign(Some(_), ..) => Operand::Number,
         _ => Operand::Value,
     }
+}
+
+fn step(sum: usize, addition: &Addition<'_>, span: Span) -> Expr {
+    let builtin = if addition.subscripts.is_empty() { Builtin::Step } else { Builtin::StepAt };
+    call(builtin, [count(sum, span)].into_iter().chain(addition.subscripts.iter().cloned()).collect(), span)
 }
 
 fn accumulation(sum: usize, addition: &Addition<'_>, span: Span) -> Expr {

@@ -1,0 +1,86 @@
+//! Starts threads on other cores.
+//!
+//! Linux often queues a new thread behind the one that made it, though a core is idle, and can leave both
+//! there for 30 ms. So the new thread moves itself, once, and is then the scheduler's again.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+/// On a machine so busy that a thread takes longer to start, there is no idle core to find.
+const PATIENCE: Duration = Duration::from_millis(2);
+
+/// What each new thread must do first. Its parent waits while a copy is left.
+#[derive(Clone)]
+pub struct Arrival {
+    parent_core: Arc<Option<usize>>,
+}
+
+impl Arrival {
+    pub fn then<R>(self, work: impl FnOnce() -> R) -> R {
+        if let Some(core) = *self.parent_core {
+            cores::leave(core);
+        }
+        drop(self);
+        work()
+    }
+}
+
+/// Has `spawn` make threads, and gives way to them until they have arrived.
+pub fn start_elsewhere<T>(spawn: impl FnOnce(Arrival) -> T) -> T {
+    let parent_core = Arc::new(cores::one_to_leave());
+    let spawned = spawn(Arrival { parent_core: Arc::clone(&parent_core) });
+    let deadline = Instant::now() + PATIENCE;
+    // A thread that slept here could be woken on the very core that another has moved to.
+    while parent_core.is_some() && Arc::strong_count(&parent_core) > 1 && Instant::now() < deadline {
+        std::thread::yield_now();
+    }
+    spawned
+}
+
+#[cfg(target_os = "linux")]
+mod cores {
+    use libc::cpu_set_t;
+
+    /// This thread's core, unless system calls are filtered: a sandbox may kill a process that sets its affinity.
+    pub fn one_to_leave() -> Option<usize> {
+        // SAFETY: both calls only report on this thread.
+        let (filtering, core) = unsafe { (libc::prctl(libc::PR_GET_SECCOMP), libc::sched_getcpu()) };
+        usize::try_from(core).ok().filter(|_| filtering == 0)
+    }
+
+    /// Moves this thread off `core`, if it is there and may run on another.
+    pub fn leave(core: usize) {
+        const SIZE: usize = size_of::<cpu_set_t>();
+        // SAFETY: zeros are a valid set, each set is as large as is said, and `core` is checked to be
+        // within one. A call that fails changes nothing.
+        unsafe {
+            let mut allowed: cpu_set_t = std::mem::zeroed();
+            if core < 8 * SIZE && libc::sched_getaffinity(0, SIZE, &raw mut allowed) == 0 {
+                let mut others = allowed;
+                libc::CPU_CLR(core, &mut others);
+                libc::sched_setaffinity(0, SIZE, &raw const others);
+                libc::sched_setaffinity(0, SIZE, &raw const allowed);
+            }
+        }
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod cores {
+    pub fn one_to_leave() -> Option<usize> {
+        None
+    }
+
+    pub fn leave(_: usize) {}
+}
+
+#[cfg(test)]
+mod tests {
+    use std::thread::{available_parallelism, spawn};
+
+    #[test]
+    fn a_thread_may_still_use_every_core() {
+        let thread = super::start_elsewhere(|arrival| spawn(|| arrival.then(available_parallelism)));
+        assert_eq!(thread.join().unwrap().unwrap(), available_parallelism().unwrap());
+    }
+}
