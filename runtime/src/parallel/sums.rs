@@ -7,12 +7,14 @@
 use crate::array::table::Table;
 use crate::array::{Arr, Key, ShortKey};
 use crate::value::{Buffer, Val, Value};
-use crate::{Result, Runtime, Stop};
+use crate::{Result, Runtime, Stop, number};
 
 use super::MOST_PER_CHUNK;
 
 /// A worker starts numbering anew once it knows this many keys, which bounds its memory.
 const MOST_KEYS: usize = 1 << 19;
+/// Whole keys below this are numbered without hashing, as one thread finds them in the dense part of an array.
+const SMALL_KEYS: usize = 1 << 16;
 /// Merging so many places of a tally costs about as much as merging one listed step.
 const PLACES_PER_STEP: usize = 2;
 
@@ -64,12 +66,14 @@ pub(crate) struct Accumulator {
     sum: Sum,
     /// A key's number is its position here.
     keys: Table,
+    /// For each small key, one more than its number, or 0.
+    small: Vec<u32>,
     pub pending: Additions,
 }
 
 impl Accumulator {
     pub fn new(sum: &Sum) -> Accumulator {
-        Accumulator { sum: *sum, keys: Table::default(), pending: Additions::default() }
+        Accumulator { sum: *sum, keys: Table::default(), small: Vec::new(), pending: Additions::default() }
     }
 
     pub fn keys_of(&self, global: usize) -> Option<&Table> {
@@ -78,7 +82,16 @@ impl Accumulator {
 
     #[inline(always)]
     fn number_of(&mut self, key: &Key) -> usize {
-        self.keys.position(key).unwrap_or_else(|| self.add_key(*key))
+        let known = match key.as_index() {
+            Some(index @ ..SMALL_KEYS) => self.number_of_small(index),
+            _ => self.keys.position(key),
+        };
+        known.unwrap_or_else(|| self.add_key(*key))
+    }
+
+    #[inline(always)]
+    fn number_of_small(&self, index: usize) -> Option<usize> {
+        (*self.small.get(index)? as usize).checked_sub(1)
     }
 
     #[inline(never)]
@@ -86,6 +99,10 @@ impl Accumulator {
         key.write(&mut self.pending.keys);
         self.pending.key_ends.push(self.pending.keys.len());
         self.keys.insert(&key, Value::UNSET);
+        if let Some(index @ ..SMALL_KEYS) = key.as_index() {
+            self.small.resize(self.small.len().max(index + 1), 0);
+            self.small[index] = self.keys.len() as u32;
+        }
         self.keys.len() - 1
     }
 
@@ -100,6 +117,7 @@ impl Accumulator {
         (next.steps, next.renumbered) = (0, self.keys.len() > MOST_KEYS);
         if next.renumbered {
             self.keys.clear();
+            self.small.clear();
         }
         if let Sum::Steps(..) = self.sum {
             let steps = additions.numbers.len() + additions.tally.iter().map(|&steps| steps as usize).sum::<usize>();
@@ -116,8 +134,14 @@ fn number_of_any(rt: &mut Runtime, sum: usize, subscripts: &[Val]) -> usize {
 
 #[inline(always)]
 fn number_of(rt: &mut Runtime, sum: usize, subscripts: &[Val]) -> usize {
-    let short = if let &[only] = subscripts { ShortKey::of(only) } else { None };
-    let known = short.and_then(|key| rt.parallel.accumulators[sum].keys.position_of_short(key));
+    let accumulator = &rt.parallel.accumulators[sum];
+    let known = match *subscripts {
+        [only] if let Some(key) = ShortKey::of(only) => accumulator.keys.position_of_short(key),
+        [only] if let Some(index) = only.as_number().and_then(number::as_integer) => {
+            accumulator.number_of_small(index as usize)
+        }
+        _ => None,
+    };
     known.unwrap_or_else(|| number_of_any(rt, sum, subscripts))
 }
 
