@@ -5,19 +5,14 @@ use std::io::IsTerminal;
 use std::os::fd::AsFd;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use jitawk_runtime::io::split_assignment;
+use jitawk_runtime::io::names_file;
 use jitawk_runtime::os::os_text;
 
 use crate::cli::Settings;
 
 /// The size of all the input, if every part of it is a regular file.
 fn total_size(settings: &Settings) -> Option<u64> {
-    let mut names: Vec<&[u8]> = settings
-        .operands
-        .iter()
-        .map(Vec::as_slice)
-        .filter(|name| !name.is_empty() && split_assignment(name).is_none())
-        .collect();
+    let mut names: Vec<&[u8]> = settings.operands.iter().map(Vec::as_slice).filter(|name| names_file(name)).collect();
     names.extend(names.is_empty().then_some(&b"-"[..]));
     let facts = |name: &[u8]| match name {
         b"-" => File::from(std::io::stdin().as_fd().try_clone_to_owned()?).metadata(),

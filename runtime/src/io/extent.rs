@@ -2,7 +2,7 @@
 
 use std::io::Seek;
 
-use super::split_assignment;
+use super::names_file;
 use crate::Runtime;
 use crate::array::Key;
 use crate::os::os_text;
@@ -38,7 +38,7 @@ impl Runtime {
         let size = |position: usize| {
             let Some(operand) = operands.get(&Key::index(position)) else { return Some(0) };
             let name = self.to_text(operand, &mut Scratch::default()).to_vec();
-            if name.is_empty() || split_assignment(&name).is_some() {
+            if !names_file(&name) {
                 return Some(0);
             }
             std::fs::metadata(os_text(&name)).ok().filter(|facts| facts.is_file()).map(|facts| facts.len())

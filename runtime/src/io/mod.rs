@@ -14,7 +14,7 @@ pub(crate) mod streams;
 pub(crate) mod writer;
 
 pub use input::{MainInput, Offers};
-pub use operands::split_assignment;
+pub use operands::{names_file, split_assignment};
 pub use reader::Separator;
 pub use source::{Meter, Source};
 pub use streams::{Mode, StreamId, Streams};

@@ -18,6 +18,11 @@ pub fn split_assignment(argument: &[u8]) -> Option<(&str, &[u8])> {
     name.splitn(2, "::").all(is_word).then_some((name, &argument[equals + 1..]))
 }
 
+/// Whether an operand is neither empty nor an assignment.
+pub fn names_file(operand: &[u8]) -> bool {
+    !operand.is_empty() && split_assignment(operand).is_none()
+}
+
 impl Runtime {
     /// Leaves the current file, as its end and `nextfile` do.
     pub fn close_file(&mut self) -> Result<()> {
@@ -43,9 +48,7 @@ impl Runtime {
         };
         let operands = operands.iter().filter(|(key, _)| key.as_index() > Some(0));
         let names = operands.map(|(_, name)| self.to_text(name, &mut Scratch::default()).to_vec());
-        names
-            .filter(|name| !name.is_empty() && split_assignment(name).is_none())
-            .try_for_each(|name| self.check_file_allowed(&name))
+        names.filter(|name| names_file(name)).try_for_each(|name| self.check_file_allowed(&name))
     }
 
     /// The next operand that names a file. Assignments on the way take effect.
