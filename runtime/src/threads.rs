@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 /// On a machine so busy that a thread takes longer to start, there is no idle core to find.
 const PATIENCE: Duration = Duration::from_millis(2);
 
-/// What each new thread must do first. Its parent waits while a copy is left.
+/// What each new thread must do first. Its parent waits, within [`PATIENCE`], while a copy is left.
 #[derive(Clone)]
 pub struct Arrival {
     parent_core: Arc<Option<usize>>,

@@ -15,7 +15,9 @@ use super::MOST_PER_CHUNK;
 const MOST_KEYS: usize = 1 << 19;
 /// Whole keys below this are numbered without hashing, as one thread finds them in the dense part of an array.
 const SMALL_KEYS: usize = 1 << 16;
-/// Merging so many places of a tally costs about as much as merging one listed step.
+/// A chunk that lists more for the elements of one array is abandoned, which bounds its memory.
+const MOST_LISTED: usize = MOST_PER_CHUNK / 16;
+/// A tally has at most so many places for each step, beyond which a list is cheaper to merge.
 const PLACES_PER_STEP: usize = 2;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
@@ -38,7 +40,8 @@ pub(crate) struct Additions {
     pub key_ends: Vec<usize>,
     /// The steps of a scalar.
     pub steps: u64,
-    /// The steps of each of the keys that were met first, which tend to be the common ones.
+    /// The steps of each of the keys that were met first, which tend to be the common ones. It starts as
+    /// long as the last chunk's steps warrant, and grows when this one's do.
     pub tally: Vec<u32>,
     /// The number of the key for each amount, or for each step that is not in the tally.
     pub numbers: Vec<u32>,
@@ -58,7 +61,7 @@ impl Additions {
     #[inline(always)]
     fn list_number(&mut self, number: usize) -> Result<()> {
         self.numbers.push(number as u32);
-        if size_of_val(&*self.numbers) > MOST_PER_CHUNK / 2 { Err(Stop::Abandon) } else { Ok(()) }
+        if self.numbers.len() > MOST_LISTED { Err(Stop::Abandon) } else { Ok(()) }
     }
 }
 
@@ -104,6 +107,16 @@ impl Accumulator {
             self.small[index] = self.keys.len() as u32;
         }
         self.keys.len() - 1
+    }
+
+    /// Takes a step that the tally had no room for.
+    #[inline(never)]
+    fn step_beyond_tally(&mut self, number: usize) -> Result<()> {
+        let pending = &mut self.pending;
+        if self.keys.len() <= MOST_LISTED.min(PLACES_PER_STEP * pending.numbers.len()) {
+            pending.tally.resize(self.keys.len(), 0);
+        }
+        pending.list_number(number)
     }
 
     pub fn hand_over(&mut self, additions: &mut Additions) {
@@ -166,10 +179,10 @@ pub fn step(rt: &mut Runtime, sum: usize) {
 #[inline(always)]
 pub fn step_at(rt: &mut Runtime, sum: usize, subscripts: &[Val]) -> Result<()> {
     let number = number_of(rt, sum, subscripts);
-    let pending = &mut rt.parallel.accumulators[sum].pending;
-    match pending.tally.get_mut(number) {
+    let accumulator = &mut rt.parallel.accumulators[sum];
+    match accumulator.pending.tally.get_mut(number) {
         Some(steps) if *steps < u32::MAX => *steps += 1,
-        _ => pending.list_number(number)?,
+        _ => accumulator.step_beyond_tally(number)?,
     }
     Ok(())
 }
