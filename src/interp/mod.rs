@@ -9,7 +9,7 @@ use jitawk_ir::{Arithmetic, Block, BlockId, Exit, Function, FunctionId, Inst, Op
 use jitawk_jit::LoopEnd;
 use jitawk_runtime::builtins::{self, Builtin};
 use jitawk_runtime::value::{Str, Val, Value};
-use jitawk_runtime::{Result, Runtime};
+use jitawk_runtime::{Result, Runtime, number};
 
 use crate::complain;
 use crate::engine::{Engine, stack};
@@ -121,9 +121,13 @@ impl Interpreter<'_> {
             Op::FromBool(truth) => f64::from(frame.word(truth) != 0).to_bits(),
             Op::Not(truth) => u64::from(frame.word(truth) == 0),
             Op::Negate(number) => (-frame.number(number)).to_bits(),
-            Op::Arithmetic(Arithmetic::Add, left, right) => (frame.number(left) + frame.number(right)).to_bits(),
+            Op::Arithmetic(Arithmetic::Add, left, right) => {
+                number::add(frame.number(left), frame.number(right)).to_bits()
+            }
             Op::Arithmetic(Arithmetic::Subtract, left, right) => (frame.number(left) - frame.number(right)).to_bits(),
-            Op::Arithmetic(Arithmetic::Multiply, left, right) => (frame.number(left) * frame.number(right)).to_bits(),
+            Op::Arithmetic(Arithmetic::Multiply, left, right) => {
+                number::multiply(frame.number(left), frame.number(right)).to_bits()
+            }
             Op::Compare(relation, left, right) => {
                 u64::from(self.rt.relate(relation, frame.value(left), frame.value(right)))
             }

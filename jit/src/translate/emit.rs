@@ -80,7 +80,13 @@ impl Translator<'_> {
 
     pub fn load(&mut self, class: Type, address: Address) -> Value {
         let (base, offset) = self.base_and_offset(address);
-        self.ins().load(class, TRUSTED, base, offset)
+        let loaded = self.ins().load(class, TRUSTED, base, offset);
+        if class != F64 {
+            return loaded;
+        }
+        // To fold a bare load into `+` or `*`, Cranelift swaps the operands, and so which of two NaNs is kept.
+        let zero = self.ins().f64const(0.0);
+        self.ins().bxor(loaded, zero)
     }
 
     pub fn put(&mut self, address: Address, value: Value) {

@@ -15,6 +15,26 @@ pub fn as_integer(number: f64) -> Option<i64> {
     (integer as f64 == number && integer != i64::MAX).then_some(integer)
 }
 
+/// Of two NaNs, machine code keeps the left one. Rust's `+` and `*` may keep either.
+#[inline(always)]
+fn keeping_left_nan(left: f64, right: f64, operation: impl Fn(f64, f64) -> f64) -> f64 {
+    if left.is_nan() {
+        std::hint::cold_path();
+        return left;
+    }
+    operation(left, right)
+}
+
+#[inline]
+pub fn add(left: f64, right: f64) -> f64 {
+    keeping_left_nan(left, right, std::ops::Add::add)
+}
+
+#[inline]
+pub fn multiply(left: f64, right: f64) -> f64 {
+    keeping_left_nan(left, right, std::ops::Mul::mul)
+}
+
 /// `base ^ exponent`. As in gawk, a whole exponent is applied by repeated squaring, whose
 /// rounding differs from that of `pow`.
 pub fn power(base: f64, exponent: f64) -> f64 {

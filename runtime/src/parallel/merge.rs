@@ -3,13 +3,13 @@
 //! Keys are created and amounts are added chunk by chunk, because their order shows. That of equal steps
 //! does not, so they are counted and taken at the end. Nothing reads a sum before then.
 
-use std::hint::black_box;
+use std::hint::{black_box, cold_path};
 
 use super::sums::{Additions, Sum};
-use crate::Runtime;
 use crate::array::table::GROUP;
 use crate::array::{Array, Key, OwnedKey};
 use crate::value::{Slot, Text, Val};
+use crate::{Runtime, number};
 
 /// Where an element was when its array had this placement.
 #[derive(Clone, Copy)]
@@ -87,7 +87,7 @@ impl Numbering {
             for (&number, operand) in group.iter().zip(&mut operands) {
                 let link = &mut self.links[number as usize];
                 if link.epoch != epoch {
-                    std::hint::cold_path();
+                    cold_path();
                     *link = Link { slot: array.slot(&self.keys[number as usize], Val::UNSET), epoch };
                 }
                 let old = link.slot.get();
@@ -124,13 +124,14 @@ impl Target {
             self.forget_numbering(rt, worker);
         }
         self.steps += additions.steps;
+        // Only an array has keys.
         if !additions.key_ends.is_empty() || !self.numberings[worker].keys.is_empty() {
             if let Some(mut array) = rt.global(global).array() {
                 self.merge_elements(&mut array, worker, additions);
             }
         } else if !additions.amounts.is_empty() {
             let total = rt.global(global).get().to_number();
-            rt.global(global).assign(additions.each_amount().fold(total, |total, amount| total + amount));
+            rt.global(global).assign(additions.each_amount().fold(total, number::add));
         }
     }
 
@@ -146,11 +147,10 @@ impl Target {
         if let Sum::Steps(..) = self.sum {
             return numbering.count_steps(additions);
         }
-        numbering
-            .update(array, self.epoch, &additions.numbers, additions.each_amount(), |total, amount| total + amount);
+        numbering.update(array, self.epoch, &additions.numbers, additions.each_amount(), number::add);
     }
 
-    /// First takes the steps that were counted under it.
+    /// Takes the steps counted under a worker's numbering, and then forgets the numbering.
     fn forget_numbering(&mut self, rt: &Runtime, worker: usize) {
         let numbering = &mut self.numberings[worker];
         if let Sum::Steps(global, step) = self.sum
