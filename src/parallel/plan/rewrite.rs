@@ -44,6 +44,17 @@ fn count(value: usize, span: Span) -> Expr {
     number(value as f64, span)
 }
 
+/// Whether both are the same variable, or the same field by its number.
+fn is_same_place(first: &Expr, second: &Expr) -> bool {
+    match (&first.kind, &second.kind) {
+        (ExprKind::Var(first), ExprKind::Var(second)) => first == second,
+        (ExprKind::Field(first), ExprKind::Field(second)) => {
+            matches!((&first.kind, &second.kind), (ExprKind::Number(first), ExprKind::Number(second)) if first == second)
+        }
+        _ => false,
+    }
+}
+
 /// Whether `expr` itself uses the record without naming a field.
 fn implies_record(expr: &Expr) -> bool {
     match &expr.kind {
@@ -357,10 +368,9 @@ impl Rewriter<'_> {
         if matches!(expr.kind, ExprKind::Number(_) | ExprKind::String(_) | ExprKind::TypedRegex(_)) {
             return Some(());
         }
-        if let ExprKind::Var(var) = expr.kind
-            && let Some(position) =
-                values.iter().position(|value| matches!(value.kind, ExprKind::Var(logged) if logged == var))
-        {
+        // A field that is wanted as a number is logged as one, so that the worker does the converting.
+        let may_share = !as_number || matches!(expr.kind, ExprKind::Var(_));
+        if may_share && let Some(position) = values.iter().position(|value| is_same_place(value, expr)) {
             *expr = call(Builtin::Logged, vec![count(position, span)], span);
             return Some(());
         }
