@@ -2,6 +2,7 @@
 //!
 //! Linux often queues a new thread behind the one that made it, though a core is idle, and can leave both
 //! there for 30 ms. So the new thread moves itself, once, and is then the scheduler's again.
+//! That can cost the parent a millisecond, so it suits only threads that have much work ahead.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};

@@ -5,8 +5,6 @@ use std::sync::mpsc::{self, SendError};
 
 use flate2::bufread::GzDecoder;
 
-use crate::threads;
-
 type Bytes = Box<dyn Read + Send>;
 
 const BLOCK: usize = 256 * 1024;
@@ -52,8 +50,7 @@ impl Compression {
         let ((handover, handed), (sender, receiver)) = (mpsc::channel::<Blocks>(), mpsc::sync_channel(BLOCKS_AHEAD));
         let work = move || handed.recv().into_iter().flatten().try_for_each(|block| sender.send(block));
         // The decoder is handed over afterwards, so that it is not lost if no thread can be started.
-        let has_thread = may_use_thread
-            && threads::start_elsewhere(|arrival| std::thread::Builder::new().spawn(|| arrival.then(work))).is_ok();
+        let has_thread = may_use_thread && std::thread::Builder::new().spawn(work).is_ok();
         let blocks: Box<dyn Iterator<Item = _> + Send> =
             match if has_thread { handover.send(blocks) } else { Err(SendError(blocks)) } {
                 Ok(()) => Box::new(receiver.into_iter()),
