@@ -18,8 +18,9 @@ pub mod status {
     /// A mistake in the program's text or on the command line.
     pub const SYNTAX: i32 = 1;
     pub const FATAL: i32 = 2;
-    /// What a shell reports for a command whose reader has gone.
-    pub const OUTPUT_CLOSED: i32 = 128 + libc::SIGPIPE;
+    /// The reader of the output has gone. It is no status that a program can give, and the process is to
+    /// end by the signal.
+    pub const OUTPUT_CLOSED: i32 = -libc::SIGPIPE;
 }
 
 /// Writes to standard error. If that fails, there is nowhere left to say so.

@@ -38,6 +38,17 @@ fn plug_closed_descriptors() {
     }
 }
 
+/// A parent such as `xargs` tells this from any exit status, and stops. If the signal is blocked, this
+/// returns what a shell would report for it.
+fn end_by_broken_pipe() -> c_int {
+    // SAFETY: neither call touches memory.
+    unsafe {
+        libc::signal(libc::SIGPIPE, libc::SIG_DFL);
+        libc::raise(libc::SIGPIPE);
+    }
+    128 + libc::SIGPIPE
+}
+
 /// # Safety
 /// `arguments` must point to `count` C strings.
 // SAFETY: nothing else in the program has this name.
@@ -52,8 +63,9 @@ unsafe extern "C" fn main(count: c_int, arguments: *const *const c_char) -> c_in
     }
     plug_closed_descriptors();
     // SAFETY: as the caller promises.
-    jitawk::run(
-        (0..count as usize).map(|at| unsafe { CStr::from_ptr(*arguments.add(at)) }.to_bytes().to_vec()).collect(),
-        true,
-    )
+    let arguments = (0..count as usize).map(|at| unsafe { CStr::from_ptr(*arguments.add(at)) }.to_bytes().to_vec());
+    match jitawk::run(arguments.collect(), true) {
+        jitawk::status::OUTPUT_CLOSED => end_by_broken_pipe(),
+        status => status,
+    }
 }

@@ -24,8 +24,10 @@ pub struct Context<'a> {
     pub now: &'a [Kinds],
     pub utf8: bool,
     pub posix: bool,
-    /// Whether each record must set `RT`.
-    pub keeps_terminator: bool,
+    /// Whether the runtime must hear of each record, as it must to set `RT`.
+    pub calls_for_records: bool,
+    /// Whether a carriage return may have to be left off a record.
+    pub trims_returns: bool,
     /// Whether a function has run enough to be compiled along with its caller.
     pub is_warm: &'a dyn Fn(FunctionId) -> bool,
 }

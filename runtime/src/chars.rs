@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 
+use crate::escape::Dialect;
 use crate::scan::ascii_prefix;
 use crate::value::{Buffer, Padded, Str};
 
@@ -170,7 +171,7 @@ pub fn in_case(character: char, upper: bool) -> char {
 
 /// Writes `text` in one case.
 #[inline]
-pub fn push_cased<const UPPER: bool>(out: &mut Buffer, text: Padded<'_>, ascii_only: bool) {
+fn push_cased<const UPPER: bool>(out: &mut Buffer, text: Padded<'_>, ascii_only: bool) {
     let map = |byte: u8| if UPPER { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() };
     if !ascii_only {
         return push_cased_unicode::<UPPER>(out, text);
@@ -199,9 +200,18 @@ fn push_cased_unicode<const UPPER: bool>(out: &mut Buffer, mut text: Padded<'_>)
     }
 }
 
+/// Writes `text` in one case, by the rules of the dialect's locale.
+#[inline]
+pub fn push_in_case<const UPPER: bool>(out: &mut Buffer, text: Str, dialect: Dialect) {
+    match dialect.single_bytes {
+        Some(locale) => text.iter().for_each(|&byte| out.push(locale.in_case(byte, UPPER))),
+        None => push_cased::<UPPER>(out, text.padded(), text.known_ascii() || !dialect.utf8 || text.is_ascii()),
+    }
+}
+
 /// `text` in lower case, for comparisons that ignore case.
-pub fn folded(text: Str, utf8: bool) -> Buffer {
+pub fn folded(text: Str, dialect: Dialect) -> Buffer {
     let mut out = Buffer::default();
-    push_cased::<false>(&mut out, text.padded(), !utf8 || text.is_ascii());
+    push_in_case::<false>(&mut out, text, dialect);
     out
 }

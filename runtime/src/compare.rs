@@ -96,7 +96,7 @@ impl Runtime {
         let (mut first, mut second) = (Scratch::default(), Scratch::default());
         let (left, right) = (self.to_text(left, &mut first), self.to_text(right, &mut second));
         if self.settings.ignore_case {
-            chars::folded(left, self.utf8()).cmp(&chars::folded(right, self.utf8()))
+            chars::folded(left, self.options.dialect).cmp(&chars::folded(right, self.options.dialect))
         } else if collate {
             locale::collate(&left, &right)
         } else {

@@ -4,6 +4,8 @@
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub struct Dialect {
     pub utf8: bool,
+    /// The letters of a locale such as ISO-8859-1.
+    pub single_bytes: Option<&'static crate::locale::SingleBytes>,
     pub posix: bool,
     /// `--traditional`, which `--posix` implies.
     pub traditional: bool,

@@ -33,6 +33,7 @@ offsets! { Runtime:
     RECORD_PROGRESS = record.progress;
     RECORD_KNOWN = record.known;
     RECORD_COUNT = record.count;
+    RECORD_HAS_GIVEN_COUNT = record.has_given_count;
     FIELDS_TEXT = record.fields.text;
     FIELDS_OFFSETS = record.fields.offsets.storage.items;
     FIELDS_SHIFT = record.fields.shift;
@@ -42,6 +43,7 @@ offsets! { Runtime:
     READER_ENDS = input.reader.ends.storage.items;
     READER_STOP = input.reader.stop;
     READER_NEXT = input.reader.next;
+    READER_TRIM = input.reader.trim;
     READER_ASCII = input.reader.ascii;
 }
 

@@ -6,6 +6,8 @@ use std::io;
 use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, RawFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::process::CommandExt;
+use std::process::Command;
 use std::time::Duration;
 
 use libc::c_int;
@@ -55,6 +57,21 @@ pub(crate) fn close(file: File) -> io::Result<()> {
     checked(unsafe { libc::close(file.into_raw_fd()) }).map(drop)
 }
 
+/// Closes a descriptor that the process was started with. One of its own is left alone.
+pub(crate) fn close_inherited(descriptor: RawFd) {
+    // SAFETY: every descriptor that a `File` owns is marked to close on exec, so nothing owns one that is not.
+    unsafe {
+        if libc::fcntl(descriptor, libc::F_GETFD) == 0 {
+            libc::close(descriptor);
+        }
+    }
+}
+
+/// Whether a descriptor is of a regular file that has something in it.
+pub(crate) fn has_contents(descriptor: RawFd) -> bool {
+    duplicate(descriptor).and_then(|file| file.metadata()).is_ok_and(|facts| facts.is_file() && facts.len() > 0)
+}
+
 /// Tells the other end of a socket that no more is coming. Any other file is left alone.
 pub(crate) fn end_writing(file: &File) {
     // SAFETY: the descriptor is open. The call just fails if it is not a socket.
@@ -91,6 +108,39 @@ pub(crate) fn open_terminal() -> io::Result<(File, File)> {
         checked(libc::tcsetattr(theirs.as_raw_fd(), libc::TCSANOW, &raw const settings))?;
         Ok((ours, theirs))
     }
+}
+
+/// Makes the terminal that `command` gets as standard input its own, so that `/dev/tty` names it.
+pub(crate) fn give_terminal(command: &mut Command) {
+    let take_over = || {
+        // SAFETY: both calls only change the new process, and are safe between `fork` and `exec`.
+        unsafe { checked(libc::setsid()).and_then(|_| checked(libc::ioctl(0, libc::TIOCSCTTY as _, 0))).map(drop) }
+    };
+    // SAFETY: the closure neither allocates nor takes a lock.
+    unsafe { command.pre_exec(take_over) };
+}
+
+/// Runs `wait` while the keyboard's signals do nothing to this process, as C's `system` does. They are
+/// caught and not ignored, so that a command which starts meanwhile still gets them.
+pub(crate) fn without_interrupts<T>(wait: impl FnOnce() -> T) -> T {
+    extern "C" fn carry_on(_: c_int) {}
+    // SAFETY: zeros are a valid action, each pointer is to a live one or null, and the handler does nothing.
+    let before = [libc::SIGINT, libc::SIGQUIT].map(|signal| unsafe {
+        let (mut old, mut new): (libc::sigaction, libc::sigaction) = (std::mem::zeroed(), std::mem::zeroed());
+        libc::sigaction(signal, std::ptr::null(), &raw mut old);
+        if old.sa_sigaction != libc::SIG_IGN {
+            new.sa_sigaction = carry_on as extern "C" fn(c_int) as libc::sighandler_t;
+            new.sa_flags = libc::SA_RESTART;
+            libc::sigaction(signal, &raw const new, std::ptr::null_mut());
+        }
+        (signal, old)
+    });
+    let result = wait();
+    for (signal, old) in before {
+        // SAFETY: the action is the one that the signal had.
+        unsafe { libc::sigaction(signal, &raw const old, std::ptr::null_mut()) };
+    }
+    result
 }
 
 /// The ids of the process, by the names that `PROCINFO` gives them.

@@ -1,6 +1,6 @@
 //! [`Runtime`]: everything that a running program can change.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -13,6 +13,7 @@ use crate::io::{MainInput, StreamId, Streams};
 use crate::record::{Fields, Record};
 use crate::value::{Buffer, Scratch, Slot, Str, Text, Unpacked, Val, Value};
 use crate::variables::{Settings, Special};
+use crate::warnings::Warnings;
 use crate::{Result, Stop, builtins, extensions, lookahead, parallel, regex, table};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,8 +47,12 @@ pub struct Options {
     /// Whether the program can read `RT`. If not, it is never set.
     pub keeps_terminator: bool,
     pub has_file_rules: bool,
-    /// Whether the program uses `FIELDS`, or has a `BEGINFILE` rule besides that of `-i inplace`.
-    pub may_print_header: bool,
+    /// Whether the `inplace` extension is loaded.
+    pub edits_in_place: bool,
+    /// Whether columns have names, and `getline` may read `$0` from a file other than the main input.
+    pub mixes_headers: bool,
+    /// Whether a `BEGIN` rule may read `OFS`, which a header then does not change.
+    pub begin_uses_ofs: bool,
     /// Whether the program can tell a new element from an unset one.
     pub untyped_elements: bool,
     pub lookups: Arc<[lookahead::Lookup]>,
@@ -110,12 +115,14 @@ pub struct Runtime {
     pub(crate) key: Scratch,
     pub(crate) groups: regex::Groups,
     pub(crate) regexes: regex::Cache,
+    /// What `systime` returned last.
+    pub(crate) last_second: f64,
     pub(crate) random: builtins::math::Random,
     pub(crate) extensions: extensions::State,
     pub(crate) table: table::State,
     pub(crate) parallel: parallel::State,
     pub(crate) lookahead: lookahead::State,
-    pub(crate) warned: HashSet<String>,
+    pub(crate) warnings: Warnings,
     pub options: Options,
     pub symbols: Rc<Symbols>,
     host: Rc<dyn Host>,
@@ -152,12 +159,13 @@ impl Runtime {
             key: Scratch::default(),
             groups: Vec::new(),
             regexes: regex::Cache::default(),
+            last_second: 0.0,
             random: Default::default(),
             extensions: Default::default(),
             table: table::State::default(),
             parallel: parallel::State::default(),
             lookahead: lookahead::State::default(),
-            warned: HashSet::new(),
+            warnings: Warnings::default(),
             options,
             symbols,
             host,

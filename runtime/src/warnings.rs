@@ -1,11 +1,37 @@
 //! Messages on standard error. A worker shows none, and spoils its chunk so that the main thread does.
 
+use std::collections::HashSet;
 use std::fmt::Display;
 use std::io::{self, Write};
 
+use crate::Runtime;
 use crate::io::StreamId;
 use crate::variables::Special;
-use crate::{Runtime, number};
+
+/// What a warning is about. Each gets one in a run.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Topic {
+    Encoding,
+    Packed,
+    Quotes,
+    Header,
+    Other(String),
+}
+
+/// What the user has been told.
+#[derive(Clone, Default)]
+pub(crate) struct Warnings {
+    closed: HashSet<Topic>,
+    /// How many more cells may be reported as misread numbers. It is 0 unless someone is watching for them.
+    pub numbers_left: u8,
+}
+
+impl Warnings {
+    /// Returns whether the topic was open.
+    pub fn close(&mut self, topic: Topic) -> bool {
+        self.closed.insert(topic)
+    }
+}
 
 fn write_message(text: &str) {
     // There is nowhere left to report a failure to write this.
@@ -49,16 +75,15 @@ impl Runtime {
         }
     }
 
-    /// Gives the one warning about numbers that may have been misread, if one is due. Reading a number
-    /// has no runtime at hand, so this comes a little later, and names no place.
-    pub fn report_doubt(&mut self) {
-        if let Some(doubt) = number::take_doubt().filter(|_| self.mark_warned("decimal comma".to_owned())) {
-            self.warn_of_input(doubt);
-        }
+    pub(crate) fn may_warn_of(&self, topic: Topic) -> bool {
+        !self.options.reading.is_quiet && !self.warnings.closed.contains(&topic)
     }
 
-    /// A warning about the input, which no line of the program is to blame for.
-    pub(crate) fn warn_of_input(&mut self, message: impl Display) {
+    /// The one warning on a topic of the input, which no line of the program is to blame for.
+    pub(crate) fn warn_of_data(&mut self, topic: Topic, message: impl Display) {
+        if self.options.reading.is_quiet || !self.warnings.close(topic) {
+            return;
+        }
         if self.parallel.is_worker() {
             return self.parallel.spoil(0);
         }
@@ -68,6 +93,6 @@ impl Runtime {
 
     /// Notes that the user has seen a warning. Returns whether it is new.
     pub fn mark_warned(&mut self, message: String) -> bool {
-        self.warned.insert(message)
+        self.warnings.close(Topic::Other(message))
     }
 }

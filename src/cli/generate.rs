@@ -14,7 +14,7 @@ jitawk \- an AWK that compiles its hot rules to machine code
 .SH DESCRIPTION
 jitawk runs programs in the language of POSIX awk and gawk 5.4.1.
 It starts in an interpreter, compiles what turns hot, and shares large input among the cores when that cannot change the result.
-Files named *.gz or *.zst are decompressed.
+Files named *.gz, *.bgz, *.zst, *.zstd, *.xz or *.bz2 are decompressed.
 .SH OPTIONS
 A long option may be abbreviated, or given as \fB\-W\fR \fIname\fR.
 ";

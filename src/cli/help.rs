@@ -14,7 +14,7 @@ pub const EXAMPLES: [(&str, &str); 3] = [
 ];
 
 pub fn version() -> String {
-    format!("jitawk {} (the language of gawk 5.4.1)\n", env!("CARGO_PKG_VERSION"))
+    format!("jitawk {} (compatible with GNU Awk 5.4.1)\n", env!("CARGO_PKG_VERSION"))
 }
 
 pub fn copyright() -> String {

@@ -5,12 +5,13 @@ mod help;
 mod raw;
 mod table;
 
-use encoding_rs::Encoding;
 use jitawk_runtime::error::show;
 use jitawk_runtime::escape::{self, Dialect};
+use jitawk_runtime::io::filters::encoding_named;
 use jitawk_runtime::io::split_assignment;
 use jitawk_runtime::locale;
-use jitawk_runtime::table::Reading;
+use jitawk_runtime::regex::Regex;
+use jitawk_runtime::table::{HeaderLine, Reading};
 
 use crate::status;
 use crate::syntax::Input;
@@ -49,6 +50,7 @@ pub struct Settings {
     pub csv: bool,
     pub reading: Reading,
     pub decimal_comma: bool,
+    pub thousands: bool,
     pub progress: bool,
     pub sandbox: bool,
     pub non_decimal_data: bool,
@@ -114,12 +116,43 @@ fn assignment(entry: &Entry, text: &[u8]) -> Result<(String, Vec<u8>), Problem> 
             Err(fatal(format!("`{name}` is a reserved word, so it cannot be assigned")))
         }
         (Some((name, value)), _) => Ok((name.to_owned(), value.to_vec())),
+        (None, Some(equals)) if text[..equals].contains(&b':') => Err(Problem {
+            message: format!("`{}` is not a qualified name of the form `namespace::name`", show(&text[..equals])),
+            status: status::SYNTAX,
+        }),
         (None, Some(equals)) => Err(fatal(format!("`{}` is not a valid variable name", show(&text[..equals])))),
         (None, None) => Err(invalid(entry, text)),
     }
 }
 
 impl Settings {
+    fn header_line(&self, entry: &Entry, value: &[u8]) -> Result<HeaderLine, Problem> {
+        match value {
+            [] => Ok(HeaderLine::Number(1)),
+            [b'/', pattern @ .., b'/'] => match Regex::new(pattern, self.dialect) {
+                Ok(_) => Ok(HeaderLine::Matching(pattern.to_vec())),
+                Err(problem) => {
+                    let Problem { message, status } = invalid(entry, value);
+                    Err(Problem { message: format!("{message}: {problem}"), status })
+                }
+            },
+            _ => Ok(HeaderLine::Number(number::<std::num::NonZeroUsize>(entry, value)?.get())),
+        }
+    }
+
+    /// A space after the character stands for any number of them. Returns `None` if `value` will not do.
+    fn set_separator(&mut self, value: &[u8]) -> Option<()> {
+        let value = escape::unescape(value, self.dialect, |_| {});
+        let ([separator] | [separator, b' ']) = value[..] else { return None };
+        if !separator.is_ascii() || b"\"\r\n".contains(&separator) || value == b"  " {
+            return None;
+        }
+        self.csv = true;
+        self.reading.separator = Some(separator);
+        self.reading.skips_spaces = value.len() == 2;
+        Some(())
+    }
+
     /// Returns the text to print, for an option that asks for nothing else.
     fn apply(&mut self, entry: &Entry, value: Vec<u8>) -> Result<Option<String>, Problem> {
         match entry.flag {
@@ -133,25 +166,26 @@ impl Settings {
             Flag::Include => self.program.push(Input::Include(value)),
             Flag::Load => self.program.push(Input::Extension(value)),
             Flag::Csv => self.csv = true,
-            Flag::Header => {
-                self.reading.header_line =
-                    Some(if value.is_empty() { 1 } else { number::<std::num::NonZeroUsize>(entry, &value)?.get() })
+            Flag::Tsv => self.set_separator(b"\t").ok_or_else(|| invalid(entry, &value))?,
+            Flag::Header => self.reading.header = Some(self.header_line(entry, &value)?),
+            Flag::Separator => self.set_separator(&value).ok_or_else(|| invalid(entry, &value))?,
+            Flag::Comment if value.is_empty() || value.iter().any(|byte| b"\"\r\n".contains(byte)) => {
+                return Err(invalid(entry, &value));
             }
-            Flag::Separator => match escape::unescape(&value, self.dialect, |_| {})[..] {
-                [separator] if separator.is_ascii() && !b"\"\r\n".contains(&separator) => {
-                    (self.reading.separator, self.csv) = (Some(separator), true)
-                }
-                _ => return Err(invalid(entry, &value)),
-            },
-            Flag::CsvOutput => self.reading.csv_output = true,
+            Flag::Comment => self.reading.comment = Some(value.into()),
+            Flag::CsvOutput => {
+                self.reading.is_for_spreadsheet = choice(entry, &value, &[("", false), ("spreadsheet", true)])?;
+                self.reading.csv_output = true;
+            }
             Flag::DecimalComma => self.decimal_comma = true,
+            Flag::Thousands => self.thousands = true,
             Flag::Encoding => {
-                self.reading.encoding =
-                    Some(Encoding::for_label_no_replacement(&value).ok_or_else(|| invalid(entry, &value))?)
+                self.reading.encoding = Some(encoding_named(&value).ok_or_else(|| invalid(entry, &value))?)
             }
+            Flag::Quiet => self.reading.is_quiet = true,
             Flag::NoDecompress => self.reading.keeps_compressed = true,
             Flag::Progress => self.progress = true,
-            Flag::Bytes => self.dialect.utf8 = false,
+            Flag::Bytes => self.dialect = Dialect { utf8: false, single_bytes: None, ..self.dialect },
             Flag::Traditional => self.dialect.traditional = true,
             Flag::Posix => self.dialect.posix = true,
             Flag::Sandbox => self.sandbox = true,
@@ -215,8 +249,12 @@ impl Settings {
 
 pub fn parse(arguments: Vec<Vec<u8>>) -> Result<Request, Problem> {
     let raw = raw::split(arguments.get(1..).unwrap_or_default())?;
-    let dialect =
-        Dialect { utf8: locale::is_utf8(), posix: std::env::var_os("POSIXLY_CORRECT").is_some(), traditional: false };
+    let dialect = Dialect {
+        utf8: locale::is_utf8(),
+        single_bytes: locale::single_bytes(),
+        posix: std::env::var_os("POSIXLY_CORRECT").is_some(),
+        traditional: false,
+    };
     let mut settings = Settings { arguments, operands: raw.operands, dialect, ..Settings::default() };
     for (entry, value) in raw.options {
         if let Some(text) = settings.apply(entry, value.unwrap_or_default())? {

@@ -26,13 +26,14 @@ fn usage(message: String) -> Problem {
 }
 
 /// The option that `name` spells or abbreviates.
-fn by_name(name: &str) -> Result<Option<&'static Entry>, Problem> {
-    if let Some(exact) = OPTIONS.iter().find(|entry| entry.long == name) {
+fn by_name(name: &str, has_program: bool) -> Result<Option<&'static Entry>, Problem> {
+    let known = || OPTIONS.iter().filter(|entry| !has_program || entry.origin != Origin::Later);
+    if let Some(exact) = known().find(|entry| entry.long == name) {
         return Ok(Some(exact));
     }
-    for origin in [Origin::Gawk, Origin::Jitawk] {
+    for origin in [Origin::Gawk, Origin::Jitawk, Origin::Later] {
         let candidates: Vec<&Entry> =
-            OPTIONS.iter().filter(|entry| entry.origin == origin && entry.long.starts_with(name)).collect();
+            known().filter(|entry| entry.origin == origin && entry.long.starts_with(name)).collect();
         match candidates[..] {
             [] => {}
             [only] => return Ok(Some(only)),
@@ -69,6 +70,10 @@ impl Scanner {
         self.options.iter().any(|(entry, _)| flags.contains(&entry.flag))
     }
 
+    fn has_program(&self) -> bool {
+        self.has(&[Flag::File, Flag::Source])
+    }
+
     fn value(&mut self, option: &str, attached: Option<&[u8]>) -> Result<Vec<u8>, Problem> {
         attached
             .map(<[u8]>::to_vec)
@@ -89,7 +94,7 @@ impl Scanner {
     /// `name` or `name=value`, after `--`. Returns the option if it is unknown.
     fn long(&mut self, text: &[u8]) -> Result<Option<String>, Problem> {
         let (name, attached) = name_and_value(text);
-        match by_name(&name)? {
+        match by_name(&name, self.has_program())? {
             Some(entry) => self.add(entry, attached).map(|()| None),
             None => Ok(Some(format!("--{name}"))),
         }
@@ -102,7 +107,7 @@ impl Scanner {
             let end = text.iter().position(|&byte| byte == b',').unwrap_or(text.len());
             let (name, attached) = name_and_value(&text[..end]);
             // gawk would take these two for "include" and "dump-variables".
-            let ours = by_name(&name)
+            let ours = by_name(&name, self.has_program())
                 .ok()
                 .flatten()
                 .filter(|entry| name != "i" && name != "dump" && (attached.is_none() || entry.takes != Takes::Nothing));
@@ -158,7 +163,7 @@ pub fn split(arguments: &[Vec<u8>]) -> Result<Raw, Problem> {
         };
         if let Some(option) = unknown_option {
             // Once there is a program, an option that is not ours is taken to be the program's.
-            if !scanner.has(&[Flag::File, Flag::Source]) {
+            if !scanner.has_program() {
                 return Err(unknown(&option));
             }
             scanner.options.truncate(known);

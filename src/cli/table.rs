@@ -13,6 +13,9 @@ pub enum Origin {
     /// gawk has it too, so an abbreviation prefers it to any of ours.
     Gawk,
     Jitawk,
+    /// It came after the first release, so an abbreviation prefers any other, and after `-f` or `-e` it is left
+    /// for the program.
+    Later,
 }
 
 pub struct Entry {
@@ -48,12 +51,16 @@ options! {
     Include Some('i'), "include" Value("FILE"), Gawk true "Include a library; -i inplace edits files in place";
     Load Some('l'), "load" Value("NAME"), Gawk false "Load a bundled extension";
     Csv Some('k'), "csv" Nothing, Gawk true "Read CSV, with quoted fields";
-    Header None, "header" Optional("LINE"), Jitawk true "Take column names from each file's first line, for @\"name\"";
+    Tsv None, "tsv" Nothing, Later true "Read CSV whose fields are separated by tabs";
+    Header None, "header" Optional("LINE or /REGEX/"), Jitawk true "Take column names from each file's first line, for @\"name\"";
     Separator None, "separator" Value("CHAR"), Jitawk false "Read CSV whose fields are separated by CHAR";
-    CsvOutput None, "csv-output" Nothing, Jitawk true "Make print write CSV, with quotes where they are needed";
+    Comment None, "comment" Value("PREFIX"), Later false "Skip the lines that start with PREFIX";
+    CsvOutput None, "csv-output" Optional("spreadsheet"), Jitawk true "Make print write CSV, with quotes where they are needed";
     DecimalComma None, "decimal-comma" Nothing, Jitawk false "Read 2,5 as a number";
+    Thousands None, "thousands" Nothing, Later false "Read 1,200.50 and 1 000 as numbers";
     Encoding None, "encoding" Value("NAME"), Jitawk false "Decode the input from NAME, such as utf-16 or windows-1252";
-    NoDecompress None, "no-decompress" Nothing, Jitawk false "Read .gz and .zst files as they are";
+    NoDecompress None, "no-decompress" Nothing, Jitawk false "Read compressed files as they are";
+    Quiet None, "quiet" Nothing, Later false "Give no warnings about the data";
     Progress None, "progress" Nothing, Jitawk true "Show how far the input has been read";
     Bytes Some('b'), "characters-as-bytes" Nothing, Gawk false "Treat text as bytes, whatever the locale";
     Traditional Some('c'), "traditional" Nothing, Gawk false "Turn off gawk's extensions";

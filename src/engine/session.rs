@@ -21,7 +21,7 @@ use crate::{answer, complain, lower, status};
 /// Parses and runs a program, and returns the exit status.
 pub fn run(settings: &Settings, stack: Stack) -> i32 {
     setup::choose_notation(settings);
-    let (dialect, has_header) = (settings.dialect, settings.reading.header_line.is_some());
+    let (dialect, has_header) = (settings.dialect, settings.reading.header.is_some());
     let mut context = syntax::Context {
         dialect,
         sandbox: settings.sandbox,
@@ -76,7 +76,7 @@ fn run_tree(
     stack: Stack,
     warnings: Vec<Diagnostic>,
 ) -> std::result::Result<i32, Box<Diagnostic>> {
-    let quoting = settings.reading.csv_output.then(|| lower::with_quoted_prints(&written));
+    let quoting = setup::quoted_prints(&written, settings).map(|quoted| lower::with_quoted_prints(&written, quoted));
     let tree = quoting.as_ref().unwrap_or(&written);
     let mut assigned = settings
         .assignments
@@ -147,7 +147,6 @@ fn conclude(rt: &mut Runtime, outcome: Result<()>, tools: impl FnOnce(&mut Runti
         Err(Stop::OutputClosed) => Some(status::OUTPUT_CLOSED),
         _ => None,
     };
-    rt.report_doubt();
     let failure = judge(rt, outcome);
     rt.line = 0;
     let closed = rt.close_all().and(tools(rt));

@@ -6,7 +6,7 @@ use jitawk_ir::infer::Start;
 use jitawk_runtime::builtins::{Availability, Builtin};
 use jitawk_runtime::instance::Instance;
 use jitawk_runtime::io::split_assignment;
-use jitawk_runtime::number::{self, Commas, Notation};
+use jitawk_runtime::number::{self, Notation};
 use jitawk_runtime::state::{Options, Symbols};
 use jitawk_runtime::value::{Kinds, Value};
 use jitawk_runtime::variables::Special;
@@ -14,13 +14,38 @@ use jitawk_runtime::{Result, Runtime, bignum, locale};
 
 use super::{Engine, lookups, tiers};
 use crate::cli::Settings;
-use crate::syntax::ast;
+use crate::lower::Quoted;
+use crate::syntax::ast::{self, ExprKind};
 
 /// Whether anything can look at a special variable.
 fn mentions(engine: &Engine, tree: &ast::Program, settings: &Settings, special: Special) -> bool {
     engine.program.traits.reflects
         || settings.dump_variables.is_some()
         || tree.globals[special as usize].first_use.is_some()
+}
+
+fn edits_in_place(tree: &ast::Program) -> bool {
+    tree.extensions.iter().any(|name| name == "inplace")
+}
+
+/// Which `print` statements write CSV, if any do.
+pub fn quoted_prints(tree: &ast::Program, settings: &Settings) -> Option<Quoted> {
+    if settings.reading.csv_output {
+        return Some(Quoted::All);
+    }
+    (settings.csv && edits_in_place(tree)).then_some(Quoted::Lists)
+}
+
+fn reads_record_elsewhere(tree: &ast::Program) -> bool {
+    let mut found = false;
+    tree.walk_expressions(&mut |expr| found |= matches!(expr.kind, ExprKind::Getline { from: Some(_), target: None }));
+    found
+}
+
+fn begin_uses_ofs(tree: &ast::Program) -> bool {
+    let begins = tree.rules.iter().filter(|rule| rule.when == ast::When::Begin);
+    let mut actions = begins.filter_map(|rule| rule.action.as_ref());
+    actions.any(|action| action.any_expression(&|expr| expr.as_global() == Some(Special::Ofs as usize)))
 }
 
 pub fn options(engine: &Engine, tree: &ast::Program, settings: &Settings) -> Options {
@@ -34,8 +59,9 @@ pub fn options(engine: &Engine, tree: &ast::Program, settings: &Settings) -> Opt
         operands_are_files: settings.operands_are_files,
         keeps_terminator: mentions(engine, tree, settings, Special::Rt),
         has_file_rules: program.rules.begin_file.is_some(),
-        may_print_header: tree.rules.iter().filter(|rule| rule.when == ast::When::BeginFile).count() > 1
-            || tree.globals.iter().any(|global| &*global.name == "FIELDS" && global.first_use.is_some()),
+        edits_in_place: edits_in_place(tree),
+        mixes_headers: settings.reading.header.is_some() && reads_record_elsewhere(tree),
+        begin_uses_ofs: settings.reading.csv_output && begin_uses_ofs(tree),
         untyped_elements: program.traits.untyped_elements,
         lookups: lookups::find(tree).into(),
     }
@@ -56,14 +82,13 @@ pub fn choose_notation(settings: &Settings) {
     if settings.bignum {
         bignum::enable();
     }
-    if settings.decimal_comma {
-        number::set_commas(Commas::Decimal);
-    }
     number::set_notation(Notation {
         point: if settings.decimal_comma { b',' } else { point },
         written_point: point,
         any_base: settings.non_decimal_data,
         posix: settings.dialect.posix,
+        decimal_comma: settings.decimal_comma,
+        thousands: settings.thousands,
     });
 }
 

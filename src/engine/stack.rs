@@ -31,12 +31,15 @@ pub fn pointer() -> usize {
     std::ptr::from_ref(std::hint::black_box(&marker)).addr()
 }
 
-/// What `ulimit -v` allows, of which the stack takes only a share.
+/// What `ulimit -v` and `ulimit -d` allow. A stack counts against both, so it takes only a share.
 pub fn address_space() -> usize {
-    let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
-    // SAFETY: the pointer is to a live structure.
-    unsafe { libc::getrlimit(libc::RLIMIT_AS, &raw mut limit) };
-    usize::try_from(limit.rlim_cur).unwrap_or(usize::MAX)
+    let allowed = |resource| {
+        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+        // SAFETY: the pointer is to a live structure.
+        unsafe { libc::getrlimit(resource, &raw mut limit) };
+        usize::try_from(limit.rlim_cur).unwrap_or(usize::MAX)
+    };
+    allowed(libc::RLIMIT_AS).min(allowed(libc::RLIMIT_DATA))
 }
 
 /// Runs `run` on a stack of `wanted` bytes, or as near to that as can be had.

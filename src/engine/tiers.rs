@@ -235,7 +235,8 @@ impl Tiers {
             now: &now,
             utf8: rt.utf8(),
             posix: rt.options.dialect.posix,
-            keeps_terminator: rt.options.keeps_terminator,
+            calls_for_records: rt.options.keeps_terminator || rt.options.mixes_headers,
+            trims_returns: rt.options.trims_returns(),
             is_warm,
         };
         for (unit, code) in compiler.compile(context, units)? {

@@ -116,7 +116,7 @@ impl Interpreter<'_> {
                 let slot = frame.slot(self.rt, place).address();
                 frame.call_builtin(self.rt, Builtin::Append, site, &[slot], operands)?
             }
-            Op::ToNumber(value) => frame.value(value).to_number().to_bits(),
+            Op::ToNumber(value) => self.rt.number(frame.value(value)).to_bits(),
             Op::ToBool(value) => u64::from(frame.value(value).is_true()),
             Op::FromBool(truth) => f64::from(frame.word(truth) != 0).to_bits(),
             Op::Not(truth) => u64::from(frame.word(truth) == 0),
@@ -129,6 +129,7 @@ impl Interpreter<'_> {
                 number::multiply(frame.number(left), frame.number(right)).to_bits()
             }
             Op::Compare(relation, left, right) => {
+                self.rt.check_comparison(relation, frame.value(left), frame.value(right));
                 u64::from(self.rt.relate(relation, frame.value(left), frame.value(right)))
             }
             Op::Builtin(builtin, site, ref operands) => {

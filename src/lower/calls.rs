@@ -7,7 +7,7 @@ use jitawk_runtime::compare::Relation;
 use jitawk_runtime::io::Mode;
 use jitawk_runtime::value::{TextKind, Val};
 
-use super::places::{Path, Target};
+use super::places::Target;
 use super::{Lowering, Result};
 use crate::syntax::ast::{Expr, ExprKind, Redirection};
 use crate::syntax::{Diagnostic, Span};
@@ -70,6 +70,9 @@ impl<'a> Lowering<'a, '_> {
             operands.push(self.read(record));
         }
         self.locate(span);
+        if builtin.may_await_commands() {
+            self.code.call(Builtin::FlushCommands, &[]);
+        }
         if is_big {
             operands.insert(0, self.code.count(builtin as usize));
         }
@@ -133,14 +136,20 @@ impl<'a> Lowering<'a, '_> {
         Ok(self.code.call(Builtin::CallByName, &operands))
     }
 
+    /// A `getline` into `$0`.
+    fn getline_record(&mut self, from: Option<(Mode, Temp)>) -> Temp {
+        let Some((mode, name)) = from else { return self.code.call(Builtin::NextRecord, &[]) };
+        let mode = self.code.count(mode as usize);
+        let status = self.code.call(Builtin::Getline, &[mode, name]);
+        self.if_positive(status, |this| _ = this.code.call(Builtin::TakeLine, &[mode]));
+        status
+    }
+
     pub(super) fn getline(&mut self, from: Option<(Redirection, &'a Expr)>, target: Option<&'a Expr>) -> Result<Temp> {
         let name = from.map(|(how, name)| self.scalar(name).map(|name| (mode(how), name))).transpose()?;
-        let path = match target {
-            Some(target) => self.path(target)?,
-            None if from.is_some() => Path::Field(self.code.value(0.0)),
-            None => return Ok(self.code.call(Builtin::NextRecord, &[])),
-        };
-        if target.is_some_and(|target| matches!(target.kind, ExprKind::Element(..))) {
+        let Some(target) = target else { return Ok(self.getline_record(name)) };
+        let path = self.path(target)?;
+        if matches!(target.kind, ExprKind::Element(..)) {
             // As in gawk, the element exists afterwards even if nothing was read.
             self.resolve(&path, true);
         }

@@ -22,6 +22,7 @@ impl Lowering<'_, '_> {
             Suspicion::Unset => format!("`{text}` is read before it has been set"),
             Suspicion::NotNumber => format!("`{text}` is text, where a number is wanted"),
             Suspicion::NotText => format!("`{text}` is a number, where text is wanted"),
+            Suspicion::EmptySubscript => format!("the subscript `{text}` is empty"),
             Suspicion::BothText => "`+` adds two texts as numbers; to join them, write one after the other".to_owned(),
         };
         if let Some(note) = self.note(span, message) {

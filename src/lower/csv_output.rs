@@ -1,37 +1,54 @@
-//! `--csv-output`, as a rewriting of `print`, so that other programs pay nothing for it.
+//! Writing CSV, as a rewriting of `print`, so that other programs pay nothing for it.
 
 use jitawk_runtime::builtins::Builtin;
+use jitawk_runtime::table::Item;
 
 use crate::syntax::ast::{Expr, ExprKind, Program, Stmt, StmtKind};
 
-/// A copy in which each item of each `print` is a field of CSV, and `$0` a row of them.
-pub fn with_quoted_prints(program: &Program) -> Program {
+/// Which `print` statements write CSV.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Quoted {
+    /// `--csv-output`.
+    All,
+    /// Those that could write several fields to a file that is edited in place. A lone item is a whole row.
+    Lists,
+}
+
+/// A copy in which each item of those statements is a field of CSV, and `$0` a row of them.
+pub fn with_quoted_prints(program: &Program, quoted: Quoted) -> Program {
     let mut program = program.clone();
     let print = |span| Stmt { kind: StmtKind::Print { formatted: false, items: Vec::new(), to: None }, span };
     let actions = program.rules.iter_mut().map(|rule| rule.action.get_or_insert(print(rule.span)));
-    actions.chain(program.functions.iter_mut().map(|function| &mut function.body)).for_each(statement);
+    for body in actions.chain(program.functions.iter_mut().map(|function| &mut function.body)) {
+        statement(body, quoted);
+    }
     program
 }
 
-fn statement(stmt: &mut Stmt) {
-    stmt.inner_mut().into_iter().for_each(statement);
+fn statement(stmt: &mut Stmt, quoted: Quoted) {
+    for inner in stmt.inner_mut() {
+        statement(inner, quoted);
+    }
     let StmtKind::Print { formatted: false, items, to } = &mut stmt.kind else { return };
-    if matches!(to, Some((_, Expr { kind: ExprKind::String(name), .. })) if name.0 == b"/dev/stderr") {
+    let is_only = items.len() <= 1;
+    let is_message = to.as_ref().is_some_and(|(_, name)| name.literal() == Some(b"/dev/stderr"));
+    if is_message || (quoted == Quoted::Lists && (is_only || to.is_some())) {
         return;
     }
     let record = |span| Expr { kind: ExprKind::Builtin(Builtin::CsvRecord, Vec::new()), span };
-    let is_only = items.len() == 1;
     for item in items.iter_mut() {
         let span = item.span;
-        *item = match &item.ungrouped().kind {
-            ExprKind::Field(number) if matches!(number.ungrouped().kind, ExprKind::Number(0.0)) => record(span),
-            // `print ""` is meant as a blank line.
-            kind => {
-                let alone =
-                    Expr { kind: ExprKind::Number(f64::from(is_only && !matches!(kind, ExprKind::String(_)))), span };
-                Expr { kind: ExprKind::Builtin(Builtin::CsvField, vec![item.clone(), alone]), span }
+        let place = match &item.ungrouped().kind {
+            ExprKind::Field(number) if matches!(number.ungrouped().kind, ExprKind::Number(0.0)) => {
+                *item = record(span);
+                continue;
             }
+            _ if !is_only => Item::OneOfSeveral,
+            ExprKind::String(_) => Item::LoneConstant,
+            _ => Item::Alone,
         };
+        let place = Expr { kind: ExprKind::Number(f64::from(place as u8)), span };
+        *item = Expr { kind: ExprKind::Builtin(Builtin::CsvField, vec![item.clone(), place]), span };
     }
     items.extend(items.is_empty().then(|| record(stmt.span)));
 }

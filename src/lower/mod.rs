@@ -19,7 +19,7 @@ use jitawk_runtime::value::{Str, TextKind, Value};
 
 use crate::syntax::ast::{self, When};
 use crate::syntax::{Diagnostic, Sources, Span};
-pub use csv_output::with_quoted_prints;
+pub use csv_output::{Quoted, with_quoted_prints};
 use survey::Survey;
 
 type Result<T> = std::result::Result<T, Box<Diagnostic>>;

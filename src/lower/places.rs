@@ -1,7 +1,7 @@
 //! Lowers what can be assigned: variables, elements, fields and `NF`.
 
 use jitawk_ir::{GlobalId, LocalId, Op, Place, Temp};
-use jitawk_runtime::builtins::{Builtin, Type};
+use jitawk_runtime::builtins::{Builtin, Suspicion, Type};
 use jitawk_runtime::variables::Special;
 
 use super::{Lowering, Result};
@@ -41,7 +41,11 @@ impl<'a> Lowering<'a, '_> {
             ExprKind::Var(Var::Local(index)) => Ok((Place::Local(LocalId::new(*index)), Vec::new())),
             ExprKind::Element(array, subscripts) => {
                 let (root, mut levels) = self.subscripts(array)?;
-                levels.push(self.scalars(subscripts)?);
+                let values = self.scalars(subscripts)?;
+                if let [only] = &subscripts[..] {
+                    self.suspect(Suspicion::EmptySubscript, only.span, &values);
+                }
+                levels.push(values);
                 Ok((root, levels))
             }
             _ => unreachable!("the caller has checked for a variable or an element"),
@@ -99,6 +103,9 @@ impl<'a> Lowering<'a, '_> {
             }
             Target::Place(place) => self.load(place),
             Target::Field(number) => self.code.call(Builtin::Field, &[number]),
+            Target::FieldCount if self.shared.survey.assigns_field_count => {
+                self.code.call(Builtin::GivenFieldCount, &[])
+            }
             Target::FieldCount => self.code.call(Builtin::FieldCount, &[]),
         }
     }

@@ -176,6 +176,7 @@ impl<'a> Lowering<'a, '_> {
         let mut operands = self.scalars(items)?;
         if items.is_empty() {
             if formatted {
+                self.code.call(Builtin::BarePrintf, &[]);
                 return Ok(());
             }
             let record = self.whole_record();
@@ -190,6 +191,12 @@ impl<'a> Lowering<'a, '_> {
             }
             None => self.code.push(Op::Word(StreamId::STDOUT.0 as u64), Type::Stream),
         };
+        let is = |item: &Expr, wanted: Builtin| matches!(item.kind, ExprKind::Builtin(builtin, _) if builtin == wanted);
+        let copies_row = items.iter().any(|item| is(item, Builtin::CsvRecord));
+        if copies_row || (to.is_some() && items.iter().any(|item| is(item, Builtin::CsvField))) {
+            let copies_row = self.code.flag(copies_row);
+            self.code.call(Builtin::StartRow, &[stream, copies_row]);
+        }
         operands.insert(0, stream);
         self.code.call(if formatted { Builtin::Printf } else { Builtin::Print }, &operands);
         Ok(())

@@ -10,6 +10,8 @@ pub struct Survey {
     pub traits: Traits,
     /// Whether an array may turn out to be `SYMTAB` or `FUNCTAB`.
     pub guards_elements: bool,
+    /// Whether `NF` may hold something other than the count.
+    pub assigns_field_count: bool,
 }
 
 /// Whether `expr` may change an element of a special array, other than by a plain assignment that
@@ -40,7 +42,9 @@ impl Survey {
         let mentions = |special: Special| program.globals[special as usize].first_use.is_some();
         let mut traits = Traits { reflects: mentions(Special::Symtab), ..Traits::default() };
         let loads_variables = program.extensions.iter().any(|name| name == "rwarray");
+        let mut assigns_field_count = false;
         program.walk_expressions(&mut |expr| {
+            assigns_field_count |= expr.target().and_then(Expr::as_global) == Some(Special::Nf as usize);
             traits.changes_operands |=
                 may_change(expr, Special::Argv, |_, value| value.literal().is_some_and(|text| !text.contains(&b'=')));
             traits.calls_by_name |= may_change(expr, Special::Procinfo, |subscripts, value| {
@@ -61,6 +65,6 @@ impl Survey {
             }
         });
         traits.calls_by_name |= traits.reflects;
-        Survey { traits, guards_elements: mentions(Special::Symtab) || mentions(Special::Functab) }
+        Survey { traits, assigns_field_count, guards_elements: mentions(Special::Symtab) || mentions(Special::Functab) }
     }
 }

@@ -10,10 +10,9 @@ use std::os::unix::fs::FileExt;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use jitawk_runtime::io::Source;
+use jitawk_runtime::io::{RowRules, Source};
 use jitawk_runtime::parallel::Chunk;
-use jitawk_runtime::scan::{Offsets, Scanner};
-use jitawk_runtime::table::is_blank_row;
+use jitawk_runtime::scan::{Offsets, RowState, Scanner};
 use jitawk_runtime::value::{Buffer, Padded};
 
 /// A pipe that takes longer than this to fill a chunk is slow enough for one thread.
@@ -33,8 +32,7 @@ pub struct Feed {
     size: usize,
     separator: u8,
     quotes: bool,
-    /// The separator of CSV rows that are skipped when they hold nothing else.
-    blank_rows: Option<u8>,
+    rules: RowRules,
     /// The file and where its first chunk starts, if threads can read it side by side.
     file: Option<(Arc<File>, u64)>,
     stream: Mutex<Stream>,
@@ -46,16 +44,11 @@ struct Stream {
     /// What has been read beyond the last chunk.
     carried: Buffer,
     ended: bool,
+    ends: Offsets,
 }
 
 impl Feed {
-    pub fn new(
-        source: Source,
-        unread: Buffer,
-        size: usize,
-        (separator, quotes): (u8, bool),
-        blank_rows: Option<u8>,
-    ) -> Feed {
+    pub fn new(source: Source, unread: Buffer, size: usize, (separator, quotes): (u8, bool), rules: RowRules) -> Feed {
         let start = |file: &Arc<File>| {
             Some((Arc::clone(file), (&**file).stream_position().ok()?.checked_sub(unread.len() as u64)?))
         };
@@ -64,9 +57,9 @@ impl Feed {
             size,
             separator,
             quotes,
-            blank_rows,
+            rules,
             file,
-            stream: Mutex::new(Stream { source, carried: unread, ended: false }),
+            stream: Mutex::new(Stream { source, carried: unread, ended: false, ends: Offsets::default() }),
         }
     }
 
@@ -108,18 +101,28 @@ impl Feed {
             chunk.start = end + 1;
         }
         loop {
-            // The last byte is left out of the search, so that another record is known to follow.
-            let (len, text) = (chunk.input.len(), &chunk.input[..chunk.input.len().saturating_sub(1)]);
-            if let Some(end) = text.get(share - 1..).and_then(|beyond| memchr::memchr(self.separator, beyond)) {
+            let (len, text) = (chunk.input.len(), &chunk.input);
+            if let Some(end) = text.get(share - 1..).and_then(|beyond| memchr::memchr(self.separator, beyond))
+                && self.starts_record(&text[share + end..])
+            {
                 chunk.input.truncate(share + end);
                 return Ok(Filled::Whole);
             }
             if len > LONGEST_RECORD * share || read(&mut chunk.input, len)? == 0 {
-                let end = memchr::memrchr(self.separator, &chunk.input[..len.saturating_sub(1)]);
-                chunk.input.truncate(end.map_or(0, |end| end + 1));
+                let end = self.before_last_record(chunk.input.padded().skip(chunk.start), &mut Offsets::default());
+                chunk.input.truncate(chunk.start + end.map_or(0, |end| end + 1));
                 return Ok(Filled::Last);
             }
         }
+    }
+
+    /// Whether a record is sure to start in `text`, which may stop in the middle of a row.
+    fn starts_record(&self, text: &[u8]) -> bool {
+        if !self.rules.skips_rows() {
+            return !text.is_empty();
+        }
+        let mut rows = text.split_inclusive(|&byte| byte == self.separator);
+        rows.any(|row| row.strip_suffix(&[self.separator]).is_some_and(|row| !self.rules.skips(row)))
     }
 
     /// Reads until `input` has a chunk's worth, and carries over what follows its last whole record.
@@ -137,10 +140,7 @@ impl Feed {
                     return false;
                 }
             }
-            let searched = &input[..input.len() - 1];
-            if let Some(end) =
-                if self.quotes { self.before_last_row(searched) } else { memchr::memrchr(self.separator, searched) }
-            {
+            if let Some(end) = self.before_last_record(input.padded(), &mut stream.ends) {
                 stream.carried.extend(&input[end + 1..]);
                 input.truncate(end + 1);
                 return true;
@@ -149,27 +149,24 @@ impl Feed {
         false
     }
 
-    fn is_record(&self, row: &[u8]) -> bool {
-        !self.blank_rows.is_some_and(|separator| is_blank_row(row, separator))
+    /// Fills `ends` with the end of each row of `text`.
+    fn find_ends(&self, text: Padded<'_>, ends: &mut Offsets) {
+        let scanner = <&Scanner>::default();
+        ends.clear();
+        if self.quotes {
+            scanner.rows(text, &self.rules.syntax, &mut RowState::default(), 0, usize::MAX, ends);
+        } else {
+            scanner.lines(text, self.separator, 0, usize::MAX, ends);
+        }
     }
 
-    /// The line end before the last whole record of CSV. Other threads wait for this, so it only counts
-    /// the quotes, and then works back from the end.
-    fn before_last_row(&self, text: &[u8]) -> Option<usize> {
-        let mut quoted = memchr::memchr_iter(b'"', text).count() % 2 == 1;
-        let mut ends = memchr::memrchr2_iter(b'"', b'\n', text).filter(|&at| {
-            quoted ^= text[at] == b'"';
-            text[at] == b'\n' && !quoted
-        });
-        let mut later = ends.next()?;
-        ends.find(|&end| self.is_record(&text[end + 1..std::mem::replace(&mut later, end)]))
-    }
-
-    fn count_rows(&self, text: Padded<'_>) -> usize {
-        let mut ends = Offsets::default();
-        <&Scanner>::default().rows(text, &mut false, 0, usize::MAX, &mut ends);
-        let rows = ends.iter().scan(0, |start, &end| Some(&text[std::mem::replace(start, end + 1)..end]));
-        rows.filter(|row| self.is_record(row)).count()
+    /// The end of the row before the last one in `text` that is sure to be a record.
+    fn before_last_record(&self, text: Padded<'_>, ends: &mut Offsets) -> Option<usize> {
+        if !self.quotes && !self.rules.skips_rows() {
+            return memchr::memrchr(self.separator, &text[..text.len().checked_sub(1)?]);
+        }
+        self.find_ends(text, ends);
+        ends.windows(2).rfind(|pair| !self.rules.skips(&text[pair[0] + 1..pair[1]])).map(|pair| pair[0])
     }
 
     /// Whether the input of a chunk that is not committed can be read a second time.
@@ -186,7 +183,13 @@ impl Feed {
 
     pub fn count_records(&self, chunk: &Chunk) -> usize {
         let text = chunk.input.padded().skip(chunk.start);
-        if self.quotes { self.count_rows(text) } else { memchr::memchr_iter(self.separator, &text).count() }
+        if !self.quotes && !self.rules.skips_rows() {
+            return memchr::memchr_iter(self.separator, &text).count();
+        }
+        let mut ends = Offsets::default();
+        self.find_ends(text, &mut ends);
+        let rows = ends.iter().scan(0, |start, &end| Some(&text[std::mem::replace(start, end + 1)..end]));
+        rows.filter(|row| !self.rules.skips(row)).count()
     }
 
     /// Gives back the source, positioned after the first `used` bytes of records, and what must be

@@ -40,7 +40,7 @@ const MOST_THREADS: usize = 256;
 /// A helper that recurses deeper than this allows abandons its chunk.
 const HELPER_STACK: usize = 64 << 20;
 const DEEPEST_NESTING: usize = 1000;
-/// What a thread may take of `ulimit -v`: its stack, and the C library's heap for it.
+/// What a thread may take of `ulimit -v` or `-d`: its stack, and the C library's heap for it.
 const ADDRESS_SPACE_PER_THREAD: usize = 512 << 20;
 
 pub struct Driver<'a> {
@@ -155,7 +155,6 @@ impl<'a> Driver<'a> {
         (self.ordered, self.hindrance) = (with_role(Role::Ordered).collect(), None);
         locale::load_all();
         let size = self.settings.chunk_size.unwrap_or(CHUNK_SIZE);
-        rt.report_doubt();
         let (source, unread) = rt.lend_input();
         let job = Job {
             settings: self.settings,
@@ -170,7 +169,7 @@ impl<'a> Driver<'a> {
                 .filter_map(|index| Some((index, Frozen::new(rt.global(index).get().as_array()?))))
                 .collect(),
             counters: [Special::Nr, Special::Fnr].map(|counter| rt.special(counter).to_number()),
-            feed: Feed::new(source, unread, size, boundary, rt.blank_rows()),
+            feed: Feed::new(source, unread, size, boundary, rt.main_row_rules()),
             queue: Arc::new(Queue::new(threads, self.patience)),
         };
         let (mut merger, mut ending) = (Merger::new(&plan.sums, threads), Ending::default());

@@ -204,6 +204,8 @@ pub struct Program {
     pub comments: Vec<Span>,
     pub namespaces: Vec<(String, Span)>,
     pub unended_files: Vec<Span>,
+    /// The files that were included once more, to no effect, each with the directive if there was one.
+    pub repeated_includes: Vec<(String, Option<Span>)>,
 }
 
 impl Operator {

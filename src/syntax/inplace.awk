@@ -6,10 +6,15 @@
 @load "inplace"
 @namespace "inplace"
 
+function wanted_suffix() {
+    return suffix != "" ? suffix : awk::INPLACE_SUFFIX
+}
+
+# A backup is made if one was asked for at either end of the file.
 function finish() {
-    if (editing != "")
-        end(editing, backup)
-    editing = ""
+    if (filename != "")
+        end(filename, backup != "" ? backup : wanted_suffix())
+    filename = ""
 }
 
 BEGIN { enable = 1 }
@@ -18,9 +23,9 @@ BEGIN { enable = 1 }
 BEGINFILE {
     finish()
     if (enable) {
-        editing = FILENAME
-        backup = suffix != "" ? suffix : INPLACE_SUFFIX
-        begin(editing, backup)
+        filename = FILENAME
+        backup = wanted_suffix()
+        begin(filename, backup)
     }
 }
 

@@ -125,6 +125,10 @@ impl Linter<'_> {
                 self.extension(span, &format!("`{}`", global.name));
             }
         }
+        for (name, span) in &self.program.repeated_includes {
+            let warning = Diagnostic::warning(Span::default(), format!("`{name}` has been included already"));
+            self.found.push((Sort::Doubtful, Diagnostic { span: *span, ..warning }));
+        }
         self.program
             .unended_files
             .iter()

@@ -105,7 +105,8 @@ fn check_parsing(choices: &mut Choices<'_>) {
         unsafe { (libc::strtod(c_text.as_ptr(), &raw mut end), end.offset_from(c_text.as_ptr()) as usize) };
     // What follows the text must not be read as part of it.
     let buffer = Buffer::from(&[&text[..], b"77.7"].concat()[..]);
-    let (value, whole) = number::parse(buffer.padded().slice(0..text.len()));
+    let (value, fit) = number::parse(buffer.padded().slice(0..text.len()));
+    let whole = fit.is_whole();
     assert_eq!(
         (value.to_bits(), whole),
         (expected.to_bits(), used > 0 && text[used..].trim_ascii().is_empty()),

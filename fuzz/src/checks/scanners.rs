@@ -5,18 +5,32 @@ use std::io::{self, Read};
 use std::rc::Rc;
 
 use jitawk_runtime::escape::Dialect;
-use jitawk_runtime::io::filters::UnixLineEnds;
+use jitawk_runtime::io::filters::{Returns, UnixLineEnds};
 use jitawk_runtime::io::reader::{Reader, Step};
-use jitawk_runtime::io::{Separator, Source};
-use jitawk_runtime::record::{Fields, Rules, Splitter};
+use jitawk_runtime::io::{RowRules, Separator, Source};
+use jitawk_runtime::record::{CsvFormat, Fields, Rules, Splitter};
 use jitawk_runtime::regex::Regex;
-use jitawk_runtime::scan::{self, ByteSet, FieldSearch, Offsets, Scanner};
+use jitawk_runtime::scan::{self, ByteSet, FieldSearch, Offsets, RowState, RowSyntax, Scanner};
 use jitawk_runtime::value::{Buffer, Padded, Scratch, TextKind};
 
 use crate::Choices;
 
-const PIECES: [&[u8]; 12] =
-    [b"a", b"bcdefghijk", b",", b" ", b"\t", b"\n", b"\n\n", b"\r\n", b"\"", b"\"\"", b"\xE9", b",,,,,,,,,"];
+const PIECES: [&[u8]; 14] = [
+    b",\"a\n,\",",
+    b", \"\"\" \"\n",
+    b"a",
+    b"bcdefghijk",
+    b",",
+    b" ",
+    b"\t",
+    b"\n",
+    b"\n\n",
+    b"\r\n",
+    b"\"",
+    b"\"\"",
+    b"\xE9",
+    b",,,,,,,,,",
+];
 
 fn regex(pattern: &str) -> Rc<Regex> {
     Rc::new(Regex::new(pattern.as_bytes(), Dialect::default()).expect("the pattern is valid"))
@@ -52,12 +66,40 @@ fn check_searches(text: Padded<'_>, set: &ByteSet) {
             search(&|out| scanner.bytes_before_quote(text, b',', usize::MAX, out)),
             (quotes.is_empty(), unquoted)
         );
-        let rows = search(&|out| {
-            let mut quoted = false;
-            scanner.rows(text, &mut quoted, 0, usize::MAX, out);
-            quoted
-        });
-        assert_eq!(rows, (quotes.len() & 1 == 1, positions(&|at| is(at, b'\n') && quotes_before(at) & 1 == 0)));
+        let rows = |syntax: &RowSyntax| {
+            search(&|out| {
+                let mut state = RowState::default();
+                scanner.rows(text, syntax, &mut state, 0, usize::MAX, out);
+                state.is_quoted
+            })
+        };
+        let strict = RowSyntax { separator: Some(b','), ..RowSyntax::default() };
+        assert_eq!(
+            rows(&strict),
+            (quotes.len() & 1 == 1, positions(&|at| is(at, b'\n') && quotes_before(at) & 1 == 0))
+        );
+        for comment in [None, Some(&b"a"[..]), Some(b"ab"), Some(b"a ")] {
+            let lenient = RowSyntax { is_lenient: true, comment: comment.map(Into::into), ..strict.clone() };
+            assert_eq!(rows(&lenient), naive_lenient_rows(&text, comment), "{}", text.escape_ascii());
+        }
+    }
+}
+
+/// Whether `text` ends within quotes, and where its rows end, if only a quote that starts a field opens it.
+fn naive_lenient_rows(text: &[u8], comment: Option<&[u8]>) -> (bool, Vec<usize>) {
+    let find = |from: usize, wanted: &[u8]| (from..text.len()).find(|&at| wanted.contains(&text[at]));
+    let (mut ends, mut at) = (Vec::new(), 0);
+    loop {
+        let starts_row = ends.last().map_or(0, |end| end + 1) == at;
+        let is_comment = starts_row && comment.is_some_and(|prefix| text[at..].starts_with(prefix));
+        at += text[at..].iter().take_while(|&&byte| byte == b' ').count();
+        while !is_comment && text.get(at) == Some(&b'"') {
+            let Some(close) = find(at + 1, b"\"") else { return (true, ends) };
+            at = close + 1;
+        }
+        let Some(end) = find(at, if is_comment { b"\n" } else { b",\n" }) else { return (false, ends) };
+        ends.extend((text[end] == b'\n').then_some(end));
+        at = end + 1;
     }
 }
 
@@ -97,7 +139,7 @@ fn check_fields(text: Padded<'_>, wanted: usize) {
         (Splitter::Byte(b','), cut(b",", &|_, _| true)),
         (Splitter::Regex(regex("[, ]")), cut(b", ", &|_, _| true)),
         (Splitter::Regex(regex("[, ]+")), cut(b", ", &|position, count| position == 0 || position + 1 == count)),
-        (Splitter::Csv(b','), naive_csv_fields(&text)),
+        (Splitter::Csv(CsvFormat::strict(b',')), naive_csv_fields(&text)),
     ];
     let (mut fields, mut scratch) = (Fields::default(), Scratch::default());
     for (splitter, expected) in cases {
@@ -160,11 +202,11 @@ fn check_records(text: &[u8], sizes: Vec<usize>) {
     ];
     for (separator, expected) in cases {
         let source = Source::memory(ShortReads(io::Cursor::new(text.to_vec()), sizes.clone().into_iter().cycle()));
-        let mut reader = Reader::new(if let Separator::Csv = separator {
-            source.filtered(|bytes| UnixLineEnds::new(bytes, false))
-        } else {
-            source
-        });
+        let syntax = RowSyntax { separator: Some(b','), ..RowSyntax::default() };
+        let returns = Returns { are_dropped: true, quoting: Some(syntax.clone()) };
+        let is_csv = matches!(separator, Separator::Csv);
+        let source = if is_csv { source.filtered(|bytes| UnixLineEnds::new(bytes, returns)) } else { source };
+        let mut reader = Reader::new(source, RowRules { syntax, ..RowRules::default() });
         let mut found = Vec::new();
         loop {
             match reader.step(&separator, false).expect("the patterns are small") {

@@ -231,6 +231,7 @@ impl Analysis<'_> {
             (_, Type::Number) => Kinds::NUMBER,
             (Op::Call(callee, _), _) => self.summary.returns[callee.index()],
             (Op::Builtin(Builtin::Field, ..), _) => self.summary.fields,
+            (Op::Builtin(Builtin::GivenFieldCount, ..), _) => self.summary.field_counts,
             (Op::Builtin(Builtin::ToText, _, operands), _) => {
                 let given = self.typing.of(operands[0]);
                 given & Kinds::TEXT | if given.within(Kinds::TEXT) { Kinds::NONE } else { Kinds::STRING }

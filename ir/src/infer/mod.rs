@@ -35,6 +35,8 @@ pub struct Summary {
     /// For each class of arrays, what their elements may hold.
     elements: Vec<Kinds>,
     fields: Kinds,
+    /// What `NF` may hold.
+    field_counts: Kinds,
     aliases: Aliases,
     writes: Writes,
     changed: bool,
@@ -70,6 +72,7 @@ impl Summary {
             returns: vec![Kinds::NONE; program.functions.len()],
             elements,
             fields: Kinds::STRNUM | Kinds::STRING,
+            field_counts: Kinds::NUMBER,
             aliases,
             writes: Writes::new(program, &start.operands),
             changed: true,
@@ -138,6 +141,10 @@ impl Summary {
         let filling = match builtin {
             Builtin::SetField => {
                 self.changed |= widen(&mut self.fields, typing.of(operands[1]));
+                return;
+            }
+            Builtin::SetFieldCount => {
+                self.changed |= widen(&mut self.field_counts, typing.of(operands[0]));
                 return;
             }
             Builtin::Split | Builtin::Patsplit => Kinds::STRNUM,

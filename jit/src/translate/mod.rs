@@ -272,6 +272,7 @@ impl<'a> Translator<'a> {
             (Builtin::NextDeferred, []) => Some(self.next_deferred(inst.result)),
             (Builtin::Logged, &[position]) => Some(self.logged(site, position)),
             (Builtin::FieldCount, []) => Some(self.field_count(inst.result)),
+            (Builtin::GivenFieldCount, []) => Some(self.given_field_count(inst.result)),
             (Builtin::Element, &[array, subscript]) => self.element(array, subscript),
             (Builtin::Contains, &[array, subscript]) => self.contains(array, subscript),
             (Builtin::ToText, &[operand]) => Some(self.text_of(site, operand)),

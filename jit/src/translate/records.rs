@@ -18,7 +18,7 @@ use super::text::View;
 impl Translator<'_> {
     /// Takes the next record whose end the reader has already found.
     pub fn next_record(&mut self, inst: &Inst) -> Option<Value> {
-        if self.job.context.keeps_terminator {
+        if self.job.context.calls_for_records {
             return None;
         }
         let fork = self.fork(I8, Path::Cold);
@@ -32,6 +32,12 @@ impl Translator<'_> {
             let following = self.ins().iadd_imm_s(last, 1);
             self.put(self.runtime_field(offset), following);
         }
+        let end = if self.job.context.trims_returns {
+            let trim = self.runtime_word(layout::READER_TRIM);
+            self.ins().isub(end, trim)
+        } else {
+            end
+        };
         let (buffer, ascii) =
             (self.runtime_word(layout::READER_BUFFER), self.load(I8, self.runtime_field(layout::READER_ASCII)));
         let view = View {
@@ -104,23 +110,39 @@ impl Translator<'_> {
         let address = self.scratch(site).plus(layout::SCRATCH_CACHED);
         let known = self.load(I64, address);
         let number = self.either(known, known, Path::Cold, |this, path| {
-            this.call_with(Builtin::Column, site, &[name], path);
-            this.load(I64, address)
+            let number = this.call_with(Builtin::Column, site, &[name], path);
+            this.ins().fcvt_to_sint_sat(I64, number)
         });
         Some(self.whole_number(result, number))
     }
 
     pub fn field_count(&mut self, result: Temp) -> Value {
+        let count = self.count_of_fields();
+        self.whole_number(result, count)
+    }
+
+    pub fn given_field_count(&mut self, result: Temp) -> Value {
+        let count = self.count_of_fields();
+        let count = self.ins().fcvt_from_sint(F64, count);
+        let count = self.cast(count, self.class(result));
+        let has_other = self.load(I8, self.runtime_field(layout::RECORD_HAS_GIVEN_COUNT));
+        let is_plain = self.ins().icmp_imm_u(IntCC::Equal, has_other, 0);
+        self.either(is_plain, count, Path::Cold, |this, path| {
+            let given = this.call(Builtin::GivenFieldCount, Site::default(), &[], path);
+            this.cast(given, this.class(result))
+        })
+    }
+
+    fn count_of_fields(&mut self) -> Value {
         let (fork, all) = (self.fork(I64, Path::Plain), self.constant(u64::MAX, I64));
         self.split_until(all, fork.slow, |this| {
             let progress = this.load(I8, this.runtime_field(layout::RECORD_PROGRESS));
             this.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, progress, Progress::Complete as i64)
         });
         let count = self.runtime_word(layout::RECORD_COUNT);
-        let count = self.join(fork, count, |this, path| {
+        self.join(fork, count, |this, path| {
             this.call(Builtin::FieldCount, Site::default(), &[], path);
             this.runtime_word(layout::RECORD_COUNT)
-        });
-        self.whole_number(result, count)
+        })
     }
 }

@@ -28,6 +28,8 @@ pub struct Array {
     /// Declared after the elements, which may borrow from it, so that it is dropped after them.
     pieces: Option<Box<Pieces>>,
     pub(crate) fate: Fate,
+    /// Set whenever all the elements are replaced, which tells a worker that a chunk has used the array.
+    pub(crate) is_replaced: bool,
 }
 
 /// What an array object has turned out to stand for. See [`crate::value::word::PENDING`].
@@ -182,6 +184,7 @@ impl Array {
         });
         self.dense_count = 0;
         self.table.clear();
+        self.is_replaced = true;
     }
 
     /// Whether it has little memory in reserve.
@@ -201,6 +204,7 @@ impl Array {
     pub fn set_pieces(&mut self, fields: &Fields) {
         let count = fields.count();
         self.table.clear();
+        self.is_replaced = true;
         if self.dense.len() != count + 1 {
             self.dense.edit(|dense| dense.resize_with(count + 1, || Value::ABSENT));
         }

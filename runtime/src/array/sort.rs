@@ -83,7 +83,7 @@ impl Sorter<'_> {
     fn text(&mut self, position: usize, of_key: bool, side: usize) -> Str {
         let ((key, value), scratch) = (&self.elements[position], &mut self.scratch[side]);
         let text = if of_key { key_text(key, scratch) } else { self.rt.to_text(value.get(), scratch) };
-        if self.rt.settings.ignore_case { scratch.copy(&*chars::folded(text, self.rt.utf8())) } else { text }
+        if self.rt.settings.ignore_case { scratch.copy(&*chars::folded(text, self.rt.options.dialect)) } else { text }
     }
 
     fn item(&mut self, position: usize) -> Item {

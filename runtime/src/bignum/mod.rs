@@ -6,6 +6,7 @@
 
 mod exact;
 pub(crate) mod operations;
+pub(crate) mod stored;
 mod text;
 
 use std::cell::{Cell, RefCell};
@@ -60,7 +61,7 @@ impl Exact {
             });
         }
         let written = value.as_text().filter(|text| text.kind() != TextKind::Regex);
-        let parsed = written.and_then(|written| text::parse(&written, number::reads_any_base(), precision()));
+        let parsed = written.and_then(|written| text::parse(&written, number::notation().any_base, precision()));
         parsed.or_else(|| Some(value.to_number()).filter(|number| number.is_finite()).map(Exact::of))
     }
 

@@ -70,6 +70,7 @@ fn power(base: &Exact, exponent: &Exact, precision: Precision) -> Result<Option<
 
 /// `operator` is the byte that spells it.
 pub fn arithmetic(rt: &mut Runtime, scratch: &mut Scratch, operator: usize, left: Val, right: Val) -> Result<Val> {
+    rt.check_numbers(&[left, right]);
     let (operator, precision, operands) =
         (operator as u8, precision(), Exact::from_value(left).zip(Exact::from_value(right)));
     let exact = match (operator, &operands) {
@@ -99,7 +100,8 @@ pub fn arithmetic(rt: &mut Runtime, scratch: &mut Scratch, operator: usize, left
 }
 
 /// Unary plus, or minus.
-pub fn sign(_: &mut Runtime, scratch: &mut Scratch, negate: bool, value: Val) -> Val {
+pub fn sign(rt: &mut Runtime, scratch: &mut Scratch, negate: bool, value: Val) -> Val {
+    rt.check_numbers(&[value]);
     match Exact::from_value(value).filter(|exact| !exact.is_zero() || (!negate && !exact.is_integer)) {
         Some(exact) => if negate { exact.negated() } else { exact }.to_value(scratch),
         None => Val::number(if negate { -value.to_number() } else { value.to_number() }),
@@ -120,6 +122,7 @@ pub fn counter(rt: &mut Runtime, scratch: &mut Scratch, special: usize) -> Val {
 
 /// `relation` is the number of a [`Relation`].
 pub fn compare(rt: &mut Runtime, relation: usize, left: Val, right: Val) -> bool {
+    rt.check_comparison(Relation::ALL[relation], left, right);
     match left.numeric().and(right.numeric()) {
         Some(_) => Relation::ALL[relation].holds(super::order(left, right)),
         None => rt.relate(Relation::ALL[relation], left, right),
@@ -152,9 +155,14 @@ fn bitwise(builtin: Builtin, operands: &[Exact]) -> Result<Option<Exact>> {
 /// `builtin` is its position in [`Builtin::ALL`].
 pub fn function(rt: &mut Runtime, scratch: &mut Scratch, builtin: usize, arguments: &[Val]) -> Result<Val> {
     let builtin = Builtin::ALL[builtin];
+    if builtin != Builtin::Strtonum {
+        rt.check_numbers(arguments);
+    }
     let operands: Option<Vec<Exact>> = arguments.iter().map(|&argument| Exact::from_value(argument)).collect();
     let exact = match (builtin, operands.as_deref()) {
-        (Builtin::Strtonum, _) if let Some(written) = arguments[0].as_text() => {
+        (Builtin::Strtonum, _)
+            if let Some(written) = arguments[0].as_text().filter(|_| arguments[0].numeric().is_none()) =>
+        {
             text::parse(&written, true, precision())
         }
         (_, None) => None,

@@ -4,7 +4,7 @@ use dashu_int::IBig;
 use dashu_int::ops::UnsignedAbs;
 
 use super::exact::{Exact, MAX_BITS, Precision, Rounding};
-use crate::number::decimal_point;
+use crate::number::{decimal_point, notation, plain_form};
 
 /// The number that `text` starts with. With `any_base`, `0x1F` and `017` are not decimal. Returns
 /// `None` for what is left to the reader of doubles: no number, an infinity or a NaN.
@@ -19,6 +19,8 @@ pub fn parse(text: &[u8], any_base: bool, precision: Precision) -> Option<Exact>
         }
         text => (false, text),
     };
+    let plain = plain_form(text, notation()).filter(|_| !any_base);
+    let text = plain.as_deref().unwrap_or(text);
     let (whole, mut rest) = text.split_at(digits(text, 10));
     let fraction = rest.strip_prefix(&[decimal_point()]).map(|after| {
         rest = &after[digits(after, 10)..];

@@ -7,6 +7,7 @@ use crate::array::Arr;
 use crate::compare::Relation;
 use crate::error::show;
 use crate::format::Format;
+use crate::number::Fit;
 use crate::regex::Regex;
 use crate::value::{Compiled, Scratch, Str, TextKind, Unpacked, Val, Value};
 use crate::{Result, Runtime, fatal};
@@ -50,13 +51,13 @@ pub fn mkbool(_: &mut Runtime, truth: bool) -> Val {
     Val::boolean(truth)
 }
 
-pub fn to_number(_: &mut Runtime, value: Val) -> f64 {
-    value.to_number()
+pub fn to_number(rt: &mut Runtime, value: Val) -> f64 {
+    rt.number(value)
 }
 
 /// [`to_number`] of text that is known to be no regex.
-pub fn parse_number(_: &mut Runtime, text: Str) -> f64 {
-    text.number()
+pub fn parse_number(rt: &mut Runtime, text: Str) -> f64 {
+    rt.number_in(text)
 }
 
 pub fn to_bool(_: &mut Runtime, value: Val) -> bool {
@@ -81,9 +82,17 @@ pub fn to_regex(rt: &mut Runtime, scratch: &mut Scratch, source: Str) -> Result<
     Ok(regex)
 }
 
-pub fn to_format(_: &mut Runtime, scratch: &mut Scratch, source: Str) -> Result<*const Format> {
-    let parse = || Format::parse(&source).map_err(|problem| fatal!("invalid format `{}`: {problem}", show(&source)));
-    let Compiled::Format(format) = scratch.compile(source, || parse().map(Compiled::Format))? else {
+pub fn to_format(rt: &mut Runtime, scratch: &mut Scratch, source: Str) -> Result<*const Format> {
+    let parse = || {
+        let format =
+            Format::parse(&source).map_err(|problem| fatal!("invalid format `{}`: {problem}", show(&source)))?;
+        // A constant has been checked before the run.
+        if format.has_stray_percent() && !source.is_constant() {
+            rt.lint(|| format!("a `%` in the format `{}` starts no conversion", source.escape_ascii()))?;
+        }
+        Ok(Compiled::Format(format))
+    };
+    let Compiled::Format(format) = scratch.compile(source, parse)? else {
         unreachable!("an instruction compiles only one kind of thing")
     };
     let format = std::ptr::from_ref(format);
@@ -93,10 +102,16 @@ pub fn to_format(_: &mut Runtime, scratch: &mut Scratch, source: Str) -> Result<
 
 /// The number that a comparison would use, or NaN if that takes more thought.
 pub fn comparable(_: &mut Runtime, value: Val) -> f64 {
-    value.numeric().unwrap_or(f64::NAN)
+    match value.as_text() {
+        Some(text) if text.kind() != TextKind::Strnum => f64::NAN,
+        Some(text) if let (number, Fit::Whole) = text.read() => number,
+        Some(_) => f64::NAN,
+        None => value.to_number(),
+    }
 }
 
 /// `relation` is the number of a [`Relation`].
 pub fn compare(rt: &mut Runtime, relation: usize, left: Val, right: Val) -> bool {
+    rt.check_comparison(Relation::ALL[relation], left, right);
     rt.relate(Relation::ALL[relation], left, right)
 }

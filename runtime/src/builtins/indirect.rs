@@ -38,6 +38,9 @@ pub fn call_by_name(rt: &mut Runtime, name: Str, Arguments(arguments): Arguments
     if let Some(problem) = builtin.arity_error(arguments.len()) {
         return Err(fatal!("{problem}"));
     }
+    if builtin.may_await_commands() {
+        rt.flush_commands()?;
+    }
     let result = match (builtin, arguments) {
         (Builtin::Sub | Builtin::Gsub, &[pattern, template]) => {
             let record = rt.whole_record();
@@ -87,7 +90,7 @@ pub(crate) fn call_builtin(rt: &mut Runtime, builtin: Builtin, arguments: &[Val]
                     Val::from(array.ok_or_else(|| fatal!("`{}` got a scalar where it takes an array", builtin.name()))?)
                         .word()
                 }
-                Type::Number => scalar(value)?.to_number().to_bits(),
+                Type::Number => rt.number(scalar(value)?).to_bits(),
                 Type::Bool => u64::from(scalar(value)?.is_true()),
                 Type::Text => rt.to_text(scalar(value)?, first).word(),
                 Type::Regex => {

@@ -44,7 +44,7 @@ fn fill_groups(rt: &mut Runtime, text: Str, regex: &Regex, found: Option<Range<u
     array.clear();
     let Some(span) = found else { return Ok(()) };
     let mut groups = std::mem::take(&mut rt.groups);
-    regex.captures(rt, text, span, &mut groups)?;
+    regex.captures(rt.settings.ignore_case, text, span, &mut groups)?;
     let mut scratch = std::mem::take(&mut rt.key);
     for (number, span) in groups.iter().enumerate().filter_map(|(number, span)| Some((number, span.as_ref()?))) {
         array.set(&Key::index(number), Value::strnum(&text[span.clone()]));
@@ -213,7 +213,7 @@ pub fn gensub(
             return Ok(true);
         }
         if uses_groups {
-            regex.captures(rt, target, found.clone(), &mut groups)?;
+            regex.captures(rt.settings.ignore_case, target, found.clone(), &mut groups)?;
         }
         out.push_text(text.slice(copied..found.start));
         copied = found.end;
@@ -293,7 +293,7 @@ fn split_into(rt: &mut Runtime, splitter: &Splitter, text: Str, mut array: Arr, 
                 _ => 0 < index && index < count,
             };
             if listed {
-                let gap = if let Splitter::Csv(byte) = splitter { &[*byte] } else { &text[start..end] };
+                let gap = if let Splitter::Csv(format) = splitter { &[format.separator] } else { &text[start..end] };
                 gaps.set(&Key::index(index), Value::strnum(gap));
             }
         }

@@ -72,7 +72,7 @@ pub fn rand(rt: &mut Runtime) -> f64 {
 }
 
 pub fn srand(rt: &mut Runtime, seed: Option<f64>) -> f64 {
-    let seed = seed.unwrap_or_else(|| super::time::systime(rt)) as i64 as f64;
+    let seed = seed.unwrap_or_else(|| super::time::whole_seconds(rt)) as i64 as f64;
     std::mem::replace(&mut rt.random, Random::new(seed)).seed
 }
 

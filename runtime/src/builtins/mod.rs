@@ -81,6 +81,11 @@ impl Builtin {
         self.parameters().nth(position).or_else(|| self.parameters().last().filter(|last| last.is_list()))
     }
 
+    /// Whether commands must have their input before it is called. The standard builtins see to that themselves.
+    pub fn may_await_commands(self) -> bool {
+        matches!(self.declaration().availability, Availability::Extension(_)) && self.effects().has(Effects::WORLD)
+    }
+
     pub fn needs_scratch(self) -> bool {
         self.signature().parameters.iter().any(|parameter| parameter.of == Type::Scratch)
     }

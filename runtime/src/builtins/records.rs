@@ -36,7 +36,12 @@ pub fn field(rt: &mut Runtime, scratch: &mut Scratch, number: f64) -> Result<Val
 
 pub fn set_field(rt: &mut Runtime, number: f64, value: Val) -> Result<()> {
     match field_number(number)? {
-        0 => rt.set_whole_record(value),
+        0 => {
+            if rt.table.lookup.is_foreign() {
+                rt.table.lookup.reassign(value);
+            }
+            rt.set_whole_record(value);
+        }
         number => rt.record.set_field(number, value)?,
     }
     Ok(())
@@ -46,8 +51,16 @@ pub fn field_count(rt: &mut Runtime) -> Result<f64> {
     Ok(rt.record.complete()? as i64 as f64)
 }
 
-pub fn set_field_count(rt: &mut Runtime, count: f64) -> Result<()> {
-    if count > -1.0 { rt.record.set_count(count as usize) } else { Err(fatal!("NF cannot be set to {count}")) }
+/// `NF` in a program that assigns it.
+pub fn given_field_count(rt: &mut Runtime) -> Result<Val> {
+    rt.record.given_count().map_or_else(|| field_count(rt).map(Val::from), Ok)
+}
+
+pub fn set_field_count(rt: &mut Runtime, value: Val) -> Result<()> {
+    match rt.number(value) {
+        count if count > -1.0 => rt.record.set_count(count as usize, value),
+        count => Err(fatal!("NF cannot be set to {count}")),
+    }
 }
 
 pub fn next(_: &mut Runtime) -> Result<()> {

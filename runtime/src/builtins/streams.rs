@@ -9,7 +9,7 @@ use crate::io::process::status_number;
 use crate::io::{Mode, Sink, StreamId};
 use crate::value::{Buffer, Str, Val};
 use crate::variables::Settings;
-use crate::{Result, Runtime, fatal};
+use crate::{Result, Runtime, fatal, os};
 
 /// `mode` is the number of a [`Mode`].
 pub fn output(rt: &mut Runtime, mode: usize, append: bool, name: Str) -> Result<StreamId> {
@@ -38,6 +38,7 @@ pub fn print(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
 }
 
 pub fn printf(rt: &mut Runtime, stream: StreamId, format: &Format, arguments: &[Val]) -> Result<()> {
+    rt.check_formatted(format, arguments);
     let style = Style { utf8: rt.utf8(), convfmt: &rt.settings.convfmt };
     let writer = &mut rt.streams[stream].writer;
     let start = writer.buffer.len();
@@ -46,6 +47,16 @@ pub fn printf(rt: &mut Runtime, stream: StreamId, format: &Format, arguments: &[
         writer.buffer[start..].reverse();
     }
     rt.finish_write(stream)
+}
+
+/// `printf` with no format, which the original awk passes over.
+pub fn bare_printf(rt: &mut Runtime) -> Result<()> {
+    if rt.options.dialect.traditional { Ok(()) } else { Err(fatal!("`printf` needs a format")) }
+}
+
+/// Comes before a function of an extension that looks at the world.
+pub fn flush_commands(rt: &mut Runtime) -> Result<()> {
+    rt.flush_commands()
 }
 
 pub fn close(rt: &mut Runtime, name: Str, end: Option<Str>) -> Result<f64> {
@@ -58,13 +69,12 @@ pub fn close(rt: &mut Runtime, name: Str, end: Option<Str>) -> Result<f64> {
         }
     };
     let Some(id) = rt.streams.find_any(&name) else {
+        rt.lint(|| format!("`{}` is closed, but is not open", show(&name)))?;
         rt.set_errno(&io::Error::other("close of redirection that was never opened"));
         return Ok(-1.0);
     };
-    // What the command writes as it ends should follow what was printed before.
-    rt.flush(StreamId::STDOUT)?;
     let one_way = rt.streams[id].mode != Mode::TwoWay;
-    rt.close_stream(id, writing || one_way, reading || one_way)
+    rt.close_named(id, writing || one_way, reading || one_way)
 }
 
 pub fn fflush(rt: &mut Runtime, name: Option<Str>) -> Result<f64> {
@@ -91,7 +101,7 @@ pub fn system(rt: &mut Runtime, command: Str) -> Result<f64> {
     if command.is_empty() {
         return Ok(0.0);
     }
-    match rt.with_descriptors(|rt| rt.command(&command).status())? {
+    match rt.with_descriptors(|rt| os::without_interrupts(|| rt.command(&command).status()))? {
         Ok(status) if rt.options.dialect.posix => Ok(f64::from(status.into_raw())),
         Ok(status) => Ok(status_number(status)),
         Err(error) => {

@@ -63,8 +63,8 @@ pub fn substr(rt: &mut Runtime, scratch: &mut Scratch, text: Str, start: f64, le
 
 pub fn index(rt: &mut Runtime, text: Str, wanted: Str) -> f64 {
     if rt.settings.ignore_case {
-        let text = chars::folded(text, rt.utf8());
-        let found = memchr::memmem::find(&text, &chars::folded(wanted, rt.utf8()));
+        let text = chars::folded(text, rt.options.dialect);
+        let found = memchr::memmem::find(&text, &chars::folded(wanted, rt.options.dialect));
         return found
             .map_or(0, |at| 1 + if rt.utf8() { chars::count(text.padded().slice(0..at)).characters } else { at })
             as f64;
@@ -84,13 +84,14 @@ pub fn index(rt: &mut Runtime, text: Str, wanted: Str) -> f64 {
 }
 
 pub fn sprintf(rt: &mut Runtime, scratch: &mut Scratch, format: &Format, arguments: &[Val]) -> Result<Str> {
+    rt.check_formatted(format, arguments);
     format.write(scratch.start(), arguments, rt.style())?;
     Ok(scratch.finish(false))
 }
 
 #[inline]
 fn in_case<const UPPER: bool>(rt: &Runtime, scratch: &mut Scratch, text: Str) -> Str {
-    chars::push_cased::<UPPER>(scratch.start(), text.padded(), rt.is_narrow(text));
+    chars::push_in_case::<UPPER>(scratch.start(), text, rt.options.dialect);
     scratch.finish(text.known_ascii())
 }
 
@@ -102,10 +103,11 @@ pub fn toupper(rt: &mut Runtime, scratch: &mut Scratch, text: Str) -> Str {
     in_case::<true>(rt, scratch, text)
 }
 
-pub fn strtonum(_: &mut Runtime, value: Val) -> f64 {
+/// Input that looks like a decimal number is one already, even if it starts with a zero.
+pub fn strtonum(rt: &mut Runtime, value: Val) -> f64 {
     match value.as_text().as_deref() {
-        Some(text @ [b'0', ..]) => number::parse_any_base(text).0,
-        _ => value.to_number(),
+        Some(text @ [b'0', ..]) if value.numeric().is_none() => number::parse_any_base(text).0,
+        _ => rt.number(value),
     }
 }
 

@@ -77,7 +77,7 @@ builtins! {
     Remainder "remainder" Internal, math::remainder, NUMBER, [];
     Power "power" Internal, math::power, NUMBER, [];
 
-    Systime "systime" Gawk, time::systime, NUMBER, [WORLD];
+    Systime "systime" Gawk, time::systime, NUMBER, [SPECIALS WORLD];
     Strftime "strftime" Gawk, time::strftime, STRING, [WORLD];
     Mktime "mktime" Gawk, time::mktime, NUMBER, [WORLD];
 
@@ -127,13 +127,16 @@ builtins! {
     NextLine "next_line" Internal, records::next_line, NONE, [RECORD SPECIALS OPERANDS WORLD];
     Getline "getline" Internal, records::getline, NUMBER, [RECORD SPECIALS WORLD READS_FIRST];
     LastLine "last_line" Internal, records::last_line, STRNUM, [FROM_RECORD];
+    TakeLine "take_line" Internal, table::columns::take_line, NONE, [RECORD];
     Field "field" Internal, records::field, STRNUM, [FROM_RECORD];
     SetField "set_field" Internal, records::set_field, NONE, [RECORD READS_FIRST];
     FieldCount "field_count" Internal, records::field_count, NUMBER, [];
-    SetFieldCount "set_field_count" Internal, records::set_field_count, NONE, [RECORD];
-    Column "column" Internal, table::column, NUMBER, [];
-    CsvField "csv_field" Internal, table::quoting::field, STRING, [];
-    CsvRecord "csv_record" Internal, table::quoting::record, SCALAR, [FROM_RECORD];
+    GivenFieldCount "given_field_count" Internal, records::given_field_count, NUMBER, [FROM_RECORD];
+    SetFieldCount "set_field_count" Internal, records::set_field_count, NONE, [RECORD READS_FIRST];
+    Column "column" Internal, table::columns::column, NUMBER, [];
+    CsvField "csv_field" Internal, table::output::field, STRING, [];
+    CsvRecord "csv_record" Internal, table::output::record, SCALAR, [FROM_RECORD];
+    StartRow "start_row" Internal, table::output::start_row, NONE, [];
     Next "next" Internal, records::next, NONE, [];
     NextFile "nextfile" Internal, records::next_file, NONE, [];
     Exit "exit" Internal, records::exit, NONE, [];
@@ -141,6 +144,8 @@ builtins! {
     Output "output" Internal, streams::output, NONE, [SPECIALS WORLD];
     Print "print" Internal, streams::print, NONE, [SPECIALS READS_FIRST];
     Printf "printf" Internal, streams::printf, NONE, [SPECIALS READS_FIRST];
+    BarePrintf "bare_printf" Internal, streams::bare_printf, NONE, [];
+    FlushCommands "flush_commands" Internal, streams::flush_commands, NONE, [SPECIALS WORLD];
     Close "close" Posix, streams::close, NUMBER, [SPECIALS WORLD];
     Fflush "fflush" Posix, streams::fflush, NUMBER, [SPECIALS WORLD];
     System "system" Posix, streams::system, NUMBER, [SPECIALS WORLD];

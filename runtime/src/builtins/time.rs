@@ -40,8 +40,17 @@ pub fn gettimeofday(_: &mut Runtime) -> f64 {
     SystemTime::UNIX_EPOCH.elapsed().map_or(0.0, |elapsed| elapsed.as_secs_f64())
 }
 
-pub fn systime(rt: &mut Runtime) -> f64 {
+pub(super) fn whole_seconds(rt: &mut Runtime) -> f64 {
     gettimeofday(rt).floor()
+}
+
+/// A program that watches the clock may be giving a command time to act.
+pub fn systime(rt: &mut Runtime) -> Result<f64> {
+    let now = whole_seconds(rt);
+    if std::mem::replace(&mut rt.last_second, now) != now {
+        rt.flush_commands()?;
+    }
+    Ok(now)
 }
 
 pub fn strftime(
@@ -56,7 +65,7 @@ pub fn strftime(
         Some(format) => c_text(&rt.to_text(format, scratch)),
         None => c_text(DEFAULT_FORMAT.as_bytes()),
     };
-    let time = time.unwrap_or_else(|| systime(rt));
+    let time = time.unwrap_or_else(|| whole_seconds(rt));
     let (seconds, mut parts) = (time as libc::time_t, blank_time());
     let convert = if utc.is_some_and(Val::is_true) { libc::gmtime_r } else { libc::localtime_r };
     // SAFETY: both pointers are to live values of the right types.

@@ -14,10 +14,12 @@ pub enum Suspicion {
     NotText,
     /// It is text that is no number, and so is the other operand.
     BothText,
+    EmptySubscript,
 }
 
 impl Suspicion {
-    const ALL: [Suspicion; 4] = [Suspicion::Unset, Suspicion::NotNumber, Suspicion::NotText, Suspicion::BothText];
+    const ALL: [Suspicion; 5] =
+        [Suspicion::Unset, Suspicion::NotNumber, Suspicion::NotText, Suspicion::BothText, Suspicion::EmptySubscript];
 }
 
 /// Shows the program's note at this position, if `LINT` asks for warnings and it has not been shown.
@@ -35,6 +37,16 @@ fn show_note(rt: &mut Runtime, note: usize, is_invalid: bool) -> Result<()> {
     if setting == b"fatal" { Err(Stop::Fatal("lint warnings are fatal".to_owned())) } else { Ok(()) }
 }
 
+impl Runtime {
+    /// Gives a warning, once, if `LINT` asks for those about what is only doubtful.
+    pub(crate) fn lint(&mut self, message: impl FnOnce() -> String) -> Result<()> {
+        let setting = self.special(Special::Lint).is_true().then(|| self.special_bytes(Special::Lint));
+        let Some(setting) = setting.filter(|setting| setting != b"invalid") else { return Ok(()) };
+        self.warn_once(message());
+        if setting == b"fatal" { Err(Stop::Fatal("lint warnings are fatal".to_owned())) } else { Ok(()) }
+    }
+}
+
 /// `suspicion` is the number of a [`Suspicion`].
 pub fn lint(rt: &mut Runtime, note: usize, suspicion: usize, Any(value): Any, other: Option<Val>) -> Result<()> {
     let is_word = |value: Val| value.as_text().is_some() && value.numeric().is_none();
@@ -44,6 +56,7 @@ pub fn lint(rt: &mut Runtime, note: usize, suspicion: usize, Any(value): Any, ot
         }
         Suspicion::NotNumber => is_word(value),
         Suspicion::NotText => matches!(value.unpack(), Unpacked::Number(_) | Unpacked::Big),
+        Suspicion::EmptySubscript => value.as_text().is_some_and(|text| text.is_empty()),
         Suspicion::BothText => is_word(value) && other.is_some_and(is_word),
     };
     if is_borne_out { show_note(rt, note, Suspicion::ALL[suspicion] == Suspicion::Unset) } else { Ok(()) }

@@ -108,9 +108,14 @@ pub fn fts_flags() -> Vec<(&'static str, Value)> {
         ("FTS_NOCHDIR", 4),
         ("FTS_PHYSICAL", PHYSICAL),
         ("FTS_SEEDOT", SEEDOT),
+        ("FTS_SKIP", 512),
         ("FTS_XDEV", XDEV),
     ];
     flags.map(|(name, flag)| (name, Value::new(f64::from(flag)))).into()
+}
+
+fn last_part(path: &[u8]) -> &[u8] {
+    path.rsplit(|&byte| byte == b'/').next().unwrap_or(path)
 }
 
 /// What `fts` says of one file. `above` identifies the directories that lead to it.
@@ -125,8 +130,9 @@ fn tree(path: &Path, flags: u32, descend: bool, above: &mut Vec<(u64, u64)>) -> 
             return entry;
         }
     };
-    if let Some(array) = fields.get_named("stat").and_then(Val::as_array) {
+    if let Some(mut array) = fields.get_named("stat").and_then(Val::as_array) {
         describe_file(path, &facts, array);
+        array.set_named("name", Value::string(last_part(path.as_os_str().as_bytes())));
     }
     if !facts.is_dir() || !descend {
         return entry;
@@ -160,7 +166,8 @@ pub fn fts(rt: &mut Runtime, paths: Arr, flags: f64, mut result: Arr) -> Result<
         paths.iter().map(|(_, path)| rt.to_text(path, &mut Scratch::default()).to_vec()).collect();
     result.clear();
     for path in paths {
-        let name = path.rsplit(|&byte| byte == b'/').next().filter(|name| !name.is_empty()).unwrap_or(&path);
+        // gawk files `dir/` under the empty name, where a second such path replaces the first.
+        let name = Some(last_part(&path)).filter(|name| !name.is_empty()).unwrap_or(&path);
         result.set_named(name, tree(Path::new(os_text(&path)), flags, true, &mut Vec::new()));
     }
     Ok(0.0)

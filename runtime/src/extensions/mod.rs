@@ -72,6 +72,11 @@ impl Runtime {
         }
     }
 
+    /// Whether the `readfile` extension is to give a file that is opened now as one record.
+    pub(crate) fn reads_whole_files(&self) -> bool {
+        self.extensions.is_loaded("readfile") && self.procinfo("readfile").is_some()
+    }
+
     pub(crate) fn reverses_output(&self) -> bool {
         self.extensions.is_loaded("revoutput")
             && self.symbols.global(b"REVOUT").is_some_and(|index| self.global(index).get().is_true())
@@ -94,7 +99,7 @@ impl Read for Queue {
 /// The coprocess of `revtwoway`.
 pub fn mirror() -> Stream {
     let queue = Arc::default();
-    let reader = Some(Box::new(Reader::new(Source::memory(Queue(Arc::clone(&queue))))));
+    let reader = Some(Box::new(Reader::new(Source::memory(Queue(Arc::clone(&queue))), Default::default())));
     Stream { reader, writer: Writer::new(Sink::Mirror(queue)), ..Stream::default() }
 }
 

@@ -2,20 +2,26 @@
 //!
 //! After the magic line and two version numbers comes an array: a count, then for each element a
 //! counted key, a type code and a value. Integers are 32 bits, big-endian.
+//!
+//! `writeall` stores the array of all variables by name. In jitawk 0.1 it stored an array of namespaces,
+//! each an array of variables, and `readall` reads both.
 
 use std::io::{self, ErrorKind};
 
 use crate::array::{Arr, Array};
+use crate::bignum::{Exact, stored};
 use crate::os::os_text;
 use crate::value::{Buffer, Kinds, Str, TextKind, Unpacked, Val, Value};
 use crate::variables::Special;
-use crate::{Result, Runtime, number};
+use crate::{Result, Runtime};
 
 const HEADER: &[u8] = b"awkrulz\n\0\0\0\x04\0\0\0\x01";
 const MAX_DEPTH: usize = 10_000;
 
 const STRING: usize = 1;
 const NUMBER: usize = 2;
+const BIG_INTEGER: usize = 3;
+const BIG_FLOAT: usize = 4;
 const ARRAY: usize = 5;
 const REGEX: usize = 6;
 const STRNUM: usize = 7;
@@ -35,6 +41,23 @@ fn write_bytes(out: &mut Buffer, bytes: &[u8]) -> io::Result<()> {
     write_count(out, bytes.len()).map(|()| out.extend(bytes))
 }
 
+/// It has no decimal point, since gawk would look for that of its locale.
+fn number_text(number: f64) -> String {
+    let sign = if number.is_sign_negative() { '-' } else { '+' };
+    let text = format!("{:e}", number.abs()).to_lowercase();
+    let Some((digits, power)) = text.split_once('e') else { return format!("{sign}{text}") };
+    let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
+    format!("{sign}{whole}{fraction}e{}", power.parse::<i32>().unwrap_or(0) - fraction.len() as i32)
+}
+
+/// gawk writes the decimal point of its locale.
+fn read_number(text: &[u8]) -> Option<f64> {
+    let text = String::from_utf8_lossy(text.strip_suffix(b"\0").unwrap_or(text));
+    let is_point = |character: char| !character.is_ascii_alphanumeric() && !"+-".contains(character);
+    let number: f64 = text.replace(is_point, ".").parse().ok()?;
+    Some(number.copysign(if text.starts_with('-') { -1.0 } else { 1.0 }))
+}
+
 fn write_array(out: &mut Buffer, array: &Array, depth: usize) -> io::Result<()> {
     write_count(out, array.len())?;
     for (key, value) in array.iter() {
@@ -50,10 +73,16 @@ fn write_array(out: &mut Buffer, array: &Array, depth: usize) -> io::Result<()> 
                 continue;
             }
             Unpacked::Number(number) => {
-                text.extend(format!("{number:+e}\0").to_lowercase().as_bytes());
+                text.extend(number_text(number).as_bytes());
+                text.push(0);
                 NUMBER
             }
-            Unpacked::Big => return Err(io::Error::other("big numbers cannot be saved")),
+            Unpacked::Big => {
+                let exact = Exact::from_value(value).ok_or_else(invalid)?;
+                write_count(out, if exact.is_integer { BIG_INTEGER } else { BIG_FLOAT })?;
+                out.extend(&exact.stored());
+                continue;
+            }
             Unpacked::Bool(truth) => {
                 text.extend(if truth { b"TRUE" } else { b"FALSE" });
                 BOOL
@@ -94,13 +123,13 @@ fn read_array(input: &mut &[u8], mut array: Arr, depth: usize) -> Option<()> {
                 read_array(input, inner.get().as_array()?, depth + 1)?;
                 inner
             }
+            BIG_INTEGER => stored::read_integer(input)?,
+            BIG_FLOAT => stored::read_float(input)?,
             code => match (code, read_bytes(input)?) {
                 (STRING, text) => Value::string(text),
                 (STRNUM, text) => Value::strnum(text),
                 (REGEX, text) => Value::text(text, TextKind::Regex),
-                (NUMBER, text) => {
-                    Value::new(number::parse(Buffer::from(text.strip_suffix(b"\0").unwrap_or(text)).padded()).0)
-                }
+                (NUMBER, text) => Value::new(read_number(text)?),
                 (BOOL, text) => Value::new(Val::boolean(text == b"TRUE")),
                 (UNSET, _) => Value::UNSET,
                 _ => return None,
@@ -133,41 +162,35 @@ pub fn reada(rt: &mut Runtime, path: Str, array: Arr) -> Result<f64> {
     Ok(load(rt, path, array))
 }
 
-/// The program's own variables, each with its namespace and its name within it.
-fn variables(rt: &Runtime) -> Vec<(usize, String, String)> {
-    let named = rt.symbols.globals.iter().enumerate().skip(Special::ALL.len()).filter(|(_, name)| !name.is_empty());
-    let split = |(index, name): (usize, &String)| {
-        let (space, name) = name.split_once("::").unwrap_or(("awk", name));
-        (index, space.to_owned(), name.to_owned())
-    };
-    named.map(split).collect()
-}
-
-/// Saves an array of namespaces, each an array of variables.
+/// Of the special variables only the scalars are saved, which keeps the environment out of the file.
 pub fn writeall(rt: &mut Runtime, path: Str) -> f64 {
-    let mut spaces = Array::default();
-    for (index, space, name) in variables(rt) {
-        if spaces.get_named(&space).is_none() {
-            spaces.set_named(&space, Value::new_array());
-        }
-        if let Some(mut members) = spaces.get_named(&space).and_then(Val::as_array) {
-            members.set_named(name, Value::new(rt.global(index).get()));
+    rt.update_field_count();
+    let mut variables = Array::default();
+    for (index, name) in rt.symbols.globals.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
+        if Special::at(index).is_none_or(|special| special.kind() != Kinds::ARRAY) {
+            variables.set_named(name, Value::new(rt.global(index).get()));
         }
     }
-    save(rt, path, &spaces)
+    save(rt, path, &variables)
 }
 
 /// Gives a saved value to each variable that has none yet.
 pub fn readall(rt: &mut Runtime, path: Str) -> f64 {
     let holder = Value::new_array();
-    let Some(spaces) = holder.get().as_array() else { return 0.0 };
-    let status = load(rt, path, spaces);
-    for (index, space, name) in variables(rt) {
-        let saved = spaces.get_named(space).and_then(Val::as_array).and_then(|members| members.get_named(name));
-        if let Some(saved) =
-            saved.filter(|&saved| saved != Val::UNSET && rt.global(index).get().kind() == Kinds::UNTYPED)
+    let Some(saved) = holder.get().as_array() else { return 0.0 };
+    let status = load(rt, path, saved);
+    // A file of all variables has `NR`, so one with nothing but arrays may be of namespaces.
+    let may_have_namespaces = saved.values().all(|value| value.as_array().is_some());
+    let has_namespaces = may_have_namespaces && saved.get_named("awk").is_some();
+    for (index, name) in rt.symbols.globals.iter().enumerate().skip(Special::ALL.len()) {
+        let (space, member) = name.split_once("::").unwrap_or(("awk", name));
+        let members = saved.get_named(space).and_then(Val::as_array).filter(|_| may_have_namespaces);
+        let value = saved.get_named(name).filter(|_| !has_namespaces).or_else(|| members?.get_named(member));
+        if let Some(value) = value.filter(|&value| value != Val::UNSET)
+            && !name.is_empty()
+            && rt.global(index).get().kind() == Kinds::UNTYPED
         {
-            *rt.global(index) = Value::new(saved);
+            *rt.global(index) = Value::new(value);
         }
     }
     status

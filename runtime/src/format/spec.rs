@@ -157,6 +157,11 @@ impl Format {
         self.arguments
     }
 
+    /// The positions of the arguments that are written as numbers.
+    pub fn numeric_arguments(&self) -> impl Iterator<Item = usize> {
+        self.pieces.iter().filter(|(_, spec)| !matches!(spec.conversion, b's' | b'c')).map(|(_, spec)| spec.argument)
+    }
+
     /// Whether some `%` starts no conversion, and so is written as it is.
     pub fn has_stray_percent(&self) -> bool {
         self.has_stray_percent

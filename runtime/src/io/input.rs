@@ -4,9 +4,8 @@ use std::io;
 use std::ops::Range;
 use std::time::Duration;
 
-use super::filters::looks_like_utf16;
 use super::reader::{Reader, Step};
-use super::{Mode, StreamId};
+use super::{Mode, Origin, StreamId};
 use crate::error::{describe, show};
 use crate::value::{Scratch, Str, TextKind, Value};
 use crate::variables::Special;
@@ -21,6 +20,8 @@ pub struct MainInput {
     /// The size of the files that have been left.
     pub(super) earlier_bytes: u64,
     pub(super) had_file: bool,
+    /// The length of what ended the last record that had to be searched for.
+    pub(crate) end_len: usize,
     /// When to make the record loop stop with [`Stop::Offer`], if ever.
     pub(crate) offers: Option<Offers>,
     /// How much of the current file must have been read before the next offer.
@@ -43,88 +44,114 @@ impl Runtime {
 
     /// The reader of a redirection, or of the main input.
     #[inline]
-    fn reader_of(&mut self, stream: Option<StreamId>) -> &mut Reader {
+    pub(super) fn reader_of(&mut self, stream: Option<StreamId>) -> &mut Reader {
         match stream.and_then(|id| self.streams[id].reader.as_deref_mut()) {
             Some(reader) => reader,
             None => &mut self.input.reader,
         }
     }
 
-    fn name_of(&self, stream: Option<StreamId>) -> String {
+    pub(super) fn name_of(&self, stream: Option<StreamId>) -> String {
         stream.map_or_else(|| self.file_name(), |id| show(&self.streams[id].name).into_owned())
     }
 
-    /// Follows the first read of a file.
-    fn check_encoding(&mut self, stream: Option<StreamId>) {
-        if looks_like_utf16(&self.reader_of(stream).buffer) && self.mark_warned("UTF-16".to_owned()) {
-            let order = if matches!(self.reader_of(stream).buffer[0], 0 | 0xFE) { "be" } else { "le" };
-            self.warn_of_input(format!(
-                "`{}` looks like UTF-16; to read it as text, give --encoding=utf-16{order}",
-                self.name_of(stream)
-            ));
+    fn origin_of(&self, stream: Option<StreamId>) -> Origin {
+        match stream.map(|id| self.streams[id].mode) {
+            None => Origin::Operand,
+            Some(Mode::FromFile) => Origin::File,
+            Some(_) => Origin::Command,
         }
     }
 
     /// The place in its reader's buffer of the next record. Sets `RT`.
     pub(crate) fn read(&mut self, stream: Option<StreamId>) -> Result<io::Result<Option<Range<usize>>>> {
         let (separator, generation) = (self.settings.separator.clone(), self.settings.separator_generation);
-        let (ignore_case, keeps_terminator) = (self.settings.ignore_case, self.options.keeps_terminator);
+        if std::mem::replace(&mut self.reader_of(stream).generation, generation) != generation {
+            let rules = self.row_rules(self.origin_of(stream));
+            self.reader_of(stream).set_rules(rules);
+            self.reader_of(stream).restart_search();
+        }
+        let ignore_case = self.settings.ignore_case;
         loop {
-            let reader = self.reader_of(stream);
-            if std::mem::replace(&mut reader.generation, generation) != generation {
-                reader.restart_search();
+            let step = self.reader_of(stream).step(&separator, ignore_case)?;
+            if stream.is_none() && self.edit_follows_input() {
+                self.follow_edited_input(if let Step::Record { text, after } = &step {
+                    Some(after - text.end)
+                } else {
+                    None
+                });
             }
-            match reader.step(&separator, ignore_case)? {
+            match step {
                 Step::Record { text, after } => {
-                    if let Some(line) = reader.take_unclosed_quote(&text) {
-                        let name = self.name_of(stream);
-                        self.warn_of_input(format_args!(
-                            "the quote on line {line} of `{name}` is never closed, so the rest is one record"
-                        ));
-                    }
-                    if keeps_terminator {
-                        let mut scratch = Scratch::default();
-                        let terminator = scratch.view(
-                            self.reader_of(stream).buffer.padded().slice(text.end..after),
-                            false,
-                            TextKind::String,
-                        );
-                        self.global(Special::Rt as usize).assign(terminator);
-                    }
+                    self.check_record(stream, &text);
+                    self.note_terminator(stream, text.end..after);
                     return Ok(Ok(Some(text)));
                 }
-                Step::End => return Ok(Ok(None)),
+                Step::End => {
+                    self.check_end(stream);
+                    return Ok(Ok(None));
+                }
                 Step::NeedMore => {
-                    let (is_ready, total) = (reader.source.is_ready(Duration::ZERO), reader.total);
-                    if let Some(offers) =
-                        self.input.offers.filter(|_| stream.is_none() && is_ready && total >= self.input.next_offer)
-                    {
-                        // Each offer comes twice as late, so those that come to nothing cost little.
-                        self.input.next_offer = 2 * total + offers.after;
-                        return Err(Stop::Offer);
-                    }
-                    if !is_ready {
-                        self.flush_all()?;
-                        if let Some(id) = stream {
-                            self.reader_of(stream).source.timeout = self.read_timeout(&self.streams[id].name);
-                        }
-                    }
-                    if stream.is_none() {
-                        self.record.detach(&self.input.reader.buffer);
-                        self.record.usual_need = 0;
-                    }
-                    self.report_doubt();
-                    match self.reader_of(stream).fill() {
-                        // Bad data, unlike a failed read, is not for the program to pass over.
-                        Err(error) if error.kind() == io::ErrorKind::InvalidData => {
-                            return Err(fatal!("cannot read `{}`: {error}", self.name_of(stream)));
-                        }
-                        Err(error) => return Ok(Err(error)),
-                        Ok(()) if total == 0 => self.check_encoding(stream),
-                        Ok(()) => {}
+                    if let Err(error) = self.read_more(stream)? {
+                        return Ok(Err(error));
                     }
                 }
             }
+        }
+    }
+
+    #[inline]
+    fn note_terminator(&mut self, stream: Option<StreamId>, mut place: Range<usize>) {
+        if stream.is_none() {
+            self.input.end_len = place.len();
+        }
+        if self.options.keeps_terminator {
+            let reader = self.reader_of(stream);
+            // A carriage return that is trimmed is no more seen than one that a filter has dropped.
+            if reader.rules().trims_return && place.len() == 2 {
+                place.start += 1;
+            }
+            let mut scratch = Scratch::default();
+            let terminator = scratch.view(reader.buffer.padded().slice(place), false, TextKind::String);
+            self.global(Special::Rt as usize).assign(terminator);
+        }
+    }
+
+    fn read_more(&mut self, stream: Option<StreamId>) -> Result<io::Result<()>> {
+        let reader = self.reader_of(stream);
+        let (is_ready, total) = (reader.source.is_ready(Duration::ZERO), reader.total);
+        if let Some(offers) = self.input.offers
+            && stream.is_none()
+            && is_ready
+            && total >= self.input.next_offer
+        {
+            // Each offer comes twice as late, so those that come to nothing cost little.
+            self.input.next_offer = 2 * total + offers.after;
+            return Err(Stop::Offer);
+        }
+        if is_ready {
+            self.flush_commands()?;
+        } else {
+            self.flush_all()?;
+            if let Some(id) = stream {
+                let timeout = self.read_timeout(&self.streams[id].name);
+                self.reader_of(stream).source.set_timeout(timeout);
+            }
+        }
+        if stream.is_none() {
+            self.record.detach(&self.input.reader.buffer);
+            self.record.usual_need = 0;
+        }
+        match self.reader_of(stream).fill() {
+            // Bad data, unlike a failed read, is not for the program to pass over.
+            Err(error) if error.kind() == io::ErrorKind::InvalidData => {
+                Err(fatal!("cannot read `{}`: {error}", self.name_of(stream)))
+            }
+            Ok(()) if total == 0 => {
+                self.check_start(stream);
+                Ok(Ok(()))
+            }
+            outcome => Ok(outcome),
         }
     }
 
@@ -168,6 +195,7 @@ impl Runtime {
     pub(crate) fn next_record(&mut self) -> Result<bool> {
         let Some(text) = self.read_main()? else { return Ok(false) };
         self.record.borrow(self.input.reader.buffer.padded().slice(text), self.input.reader.ascii);
+        self.table.lookup.return_to_main();
         Ok(true)
     }
 
@@ -182,7 +210,9 @@ impl Runtime {
     #[inline]
     pub(crate) fn next_redirected_line(&mut self, name: Str, mode: Mode) -> Result<f64> {
         let id = self.streams.find(name.padded(), mode);
-        if let Some(reader) = id.and_then(|id| self.streams[id].reader.as_mut())
+        if let Some(stream) = id.map(|id| &mut self.streams[id])
+            && let Some(reader) = &mut stream.reader
+            && (!self.options.mixes_headers || stream.header.found.is_some())
             && reader.generation == self.settings.separator_generation
             && !self.options.keeps_terminator
             && let Some(text) = reader.next_indexed()
@@ -213,9 +243,15 @@ impl Runtime {
                 if let Some(reader) = &self.streams[id].reader {
                     self.last_line.view(reader.buffer.padded().slice(text), reader.ascii, TextKind::Strnum);
                 }
+                if self.options.mixes_headers && self.streams[id].header.found.is_none() {
+                    let mut search = std::mem::take(&mut self.streams[id].header);
+                    search.consider(self, &self.last_line.as_str(TextKind::Strnum))?;
+                    self.streams[id].header = search;
+                }
                 Ok(1.0)
             }
-            Ok(None) => Ok(0.0),
+            // The program may be waiting for the file to grow.
+            Ok(None) => self.flush_commands().map(|()| 0.0),
             Err(error) => {
                 self.set_errno(&error);
                 let retry = error.kind() == io::ErrorKind::TimedOut && self.stream_setting(&name, "RETRY").is_some();

@@ -3,20 +3,20 @@
 use std::fs::File;
 use std::io;
 use std::os::fd::RawFd;
+use std::path::PathBuf;
 use std::time::Duration;
 
-use super::filters::{Compression, Decoded, UnixLineEnds};
+use super::filters::Compression;
 use super::net::Address;
-use super::reader::Reader;
 use super::streams::Stream;
-use super::{Mode, Sink, Source, StreamId, Writer};
+use super::{Mode, Origin, Sink, Source, StreamId, Writer};
 use crate::error::{describe, show};
 use crate::os::{duplicate, os_text};
 use crate::value::Str;
 use crate::{Result, Runtime, extensions, fatal};
 
 /// The descriptor that a name such as `/dev/stderr` or `/dev/fd/3` stands for.
-fn named_descriptor(name: &[u8]) -> Option<RawFd> {
+pub(super) fn named_descriptor(name: &[u8]) -> Option<RawFd> {
     match name {
         b"/dev/stdin" => Some(0),
         b"/dev/stdout" => Some(1),
@@ -42,8 +42,16 @@ impl Runtime {
 
     /// Gives an evicted file its descriptor back.
     pub(super) fn revive(&mut self, id: StreamId) -> Result<io::Result<()>> {
-        let opened = self.with_descriptors(|rt| File::options().append(true).open(os_text(&rt.streams[id].name)))?;
+        // The file may have been moved meanwhile, as a log is when it is rotated.
+        let path = self.streams[id].path.clone().unwrap_or_default();
+        let opened = self.with_descriptors(|_| File::options().append(true).create(true).open(&path))?;
         Ok(opened.map(|file| self.streams[id].writer.sink = Sink::File(file)))
+    }
+
+    /// A path that will name the same file if the program changes its directory.
+    fn lasting_path(&self, name: &[u8]) -> PathBuf {
+        let absolute = self.extensions.is_loaded("filefuncs").then(|| std::path::absolute(os_text(name)).ok());
+        absolute.flatten().unwrap_or_else(|| os_text(name).into())
     }
 
     fn socket_address<'a>(&self, name: &'a [u8]) -> Option<Address<'a>> {
@@ -52,6 +60,7 @@ impl Runtime {
 
     /// Opens a file of input, for `getline` or as an operand.
     pub(super) fn open_source(&mut self, name: &[u8], is_operand: bool) -> Result<io::Result<Source>> {
+        self.flush_commands()?;
         let mut opened = self.open_bytes(name)?;
         if let Some(meter) = self.options.reading.meter.clone().filter(|_| is_operand) {
             opened = opened.map(|source| source.metered(meter));
@@ -84,21 +93,6 @@ impl Runtime {
         })
     }
 
-    pub(super) fn reader(&self, mut source: Source, name: &[u8]) -> Reader {
-        if source.can_block() {
-            source.timeout = self.read_timeout(name);
-        }
-        let reading = &self.options.reading;
-        if self.options.csv || reading.encoding.is_some() {
-            source = source.filtered(|bytes| Decoded::new(bytes, reading.encoding));
-        }
-        if self.options.csv {
-            source = source.filtered(|bytes| UnixLineEnds::new(bytes, reading.csv_output));
-            source.newlines = Some(0);
-        }
-        Reader::new(source)
-    }
-
     pub(super) fn read_timeout(&self, name: &[u8]) -> Option<Duration> {
         let setting = self.stream_setting(name, "READ_TIMEOUT").map(|setting| setting.to_number());
         let milliseconds = setting.or_else(|| std::env::var("GAWK_READ_TIMEOUT").ok()?.parse().ok());
@@ -111,6 +105,7 @@ impl Runtime {
             let alias = if standard == 1 { StreamId::STDOUT } else { StreamId::STDERR };
             return Ok(Ok(Stream { alias: Some(alias), ..Stream::default() }));
         }
+        self.flush_commands()?;
         self.with_descriptors(|rt| {
             let (file, by_path) = match (descriptor, rt.socket_address(name)) {
                 (Some(descriptor), _) => (duplicate(descriptor)?, false),
@@ -120,8 +115,9 @@ impl Runtime {
                     true,
                 ),
             };
-            let evictable = by_path && file.metadata()?.is_file();
-            Ok(Stream { writer: Writer::new(Sink::File(file)), evictable, ..Stream::default() })
+            let is_regular = file.metadata()?.is_file();
+            let path = (by_path && is_regular).then(|| rt.lasting_path(name));
+            Ok(Stream { writer: Writer::new(Sink::File(file)), path, can_block: !is_regular, ..Stream::default() })
         })
     }
 
@@ -135,12 +131,13 @@ impl Runtime {
                 }
                 None => rt.spawn(name, mode).map(|spawned| (Some(spawned.child), spawned.input, spawned.output))?,
             };
-            let reader = output.map(Source::file).transpose()?.map(|source| Box::new(rt.reader(source, name)));
+            let reader =
+                output.map(Source::file).transpose()?.map(|source| Box::new(rt.reader(source, name, Origin::Command)));
             let mut writer = input.map(|file| Writer::new(Sink::File(file))).unwrap_or_default();
             if mode == Mode::TwoWay && rt.stream_setting(name, "BUFFERPIPE").is_none() {
                 writer.limit = 0;
             }
-            Ok(Stream { writer, reader, child, ..Stream::default() })
+            Ok(Stream { writer, reader, child, can_block: true, ..Stream::default() })
         })
     }
 
@@ -152,11 +149,17 @@ impl Runtime {
         if name.is_empty() {
             return Err(fatal!("the name in a redirection is empty"));
         }
+        if self.streams.find_any(&name).is_some() {
+            self.lint(|| format!("`{}` is open in more than one way", show(&name)))?;
+        }
         let stream = match mode {
             Mode::ToFile => self.open_output_file(&name, append)?,
             Mode::FromFile => {
                 let source = self.open_source(&name, false)?;
-                source.map(|source| Stream { reader: Some(Box::new(self.reader(source, &name))), ..Stream::default() })
+                source.map(|source| Stream {
+                    reader: Some(Box::new(self.reader(source, &name, Origin::File))),
+                    ..Stream::default()
+                })
             }
             Mode::TwoWay if self.extensions.is_loaded("revtwoway") && *name == *b"/magic/mirror" => {
                 Ok(extensions::mirror())

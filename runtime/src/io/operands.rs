@@ -1,9 +1,10 @@
 //! Moves the main input from one operand to the next, as `ARGV` lists them.
 
+use super::Origin;
 use crate::array::Key;
 use crate::error::{describe, show};
 use crate::state::FileRule;
-use crate::value::{Scratch, Str, Val, Value};
+use crate::value::{Kinds, Scratch, Str, Val, Value};
 use crate::variables::Special;
 use crate::{Result, Runtime, Stop, fatal};
 
@@ -31,6 +32,7 @@ impl Runtime {
         }
         self.record.detach(&self.input.reader.buffer);
         self.input.earlier_bytes += std::mem::take(&mut self.input.reader).total;
+        self.leave_edited_input();
         self.host().run_file_rule(self, FileRule::End)
     }
 
@@ -80,12 +82,17 @@ impl Runtime {
         while !self.input.open {
             let Some(name) = self.next_file_name()? else { return Ok(false) };
             self.input.had_file = true;
-            *self.global(Special::Filename as usize) = Value::string(&name);
+            let operand =
+                self.special(Special::Argv).as_array().and_then(|all| all.get(&Key::index(self.input.position)));
+            let is_input = operand.is_some_and(|operand| operand.kind() == Kinds::STRNUM);
+            *self.global(Special::Filename as usize) =
+                if is_input { Value::strnum(&name) } else { Value::string(&name) };
             self.set_special(Special::Fnr, 0.0);
             self.special_changed(Special::Fnr)?;
             let error = match self.open_source(&name, true)? {
                 Ok(source) => {
-                    (self.input.reader, self.input.open) = (self.reader(source, &name), true);
+                    self.input.reader = self.reader(source, &name, Origin::Operand);
+                    self.input.open = true;
                     if let Some(offers) = self.input.offers {
                         (self.input.next_offer, self.input.reader.fixed_read_size) = (offers.after, offers.read_size);
                     }
@@ -100,7 +107,8 @@ impl Runtime {
             if self.options.has_file_rules {
                 self.set_whole_record(Val::from(Str::empty()));
             }
-            if error.is_none() {
+            let has_header = self.options.reading.header.is_some();
+            if error.is_none() && has_header {
                 self.read_header()?.map_err(|error| fatal!("cannot read `{}`: {}", show(&name), describe(&error)))?;
             }
             let splitters = self.settings.splitter_generation;
@@ -113,10 +121,12 @@ impl Runtime {
                 (_, Some(error)) => {
                     return Err(fatal!("cannot open `{}` for reading: {}", show(&name), describe(&error)));
                 }
-                (_, None)
-                    if self.options.reading.header_line.is_some() && self.settings.splitter_generation != splitters =>
-                {
-                    self.split_header()?
+                (_, None) if has_header => {
+                    if self.settings.splitter_generation != splitters {
+                        self.split_header()?;
+                    }
+                    self.check_header();
+                    self.mark_first_record();
                 }
                 (_, None) => {}
             }

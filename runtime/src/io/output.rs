@@ -2,6 +2,7 @@
 
 use std::io::{self, ErrorKind, IsTerminal};
 
+use super::open::named_descriptor;
 use super::process::status_number;
 use super::{Mode, Sink, StreamId};
 use crate::error::{describe, show};
@@ -42,6 +43,9 @@ impl Runtime {
 
     #[inline(never)]
     pub(crate) fn flush(&mut self, id: StreamId) -> Result<bool> {
+        if self.streams[id].can_block {
+            self.flush_commands_but(Some(id))?;
+        }
         let result = self.write_buffer(id)?;
         self.check_write(id, result)
     }
@@ -58,8 +62,25 @@ impl Runtime {
 
     /// Writes out every buffer, as is due before a command runs or a read blocks.
     pub fn flush_all(&mut self) -> Result<bool> {
+        self.flush_each(self.streams.open_ids())
+    }
+
+    /// Gives commands what has been printed to them. gawk does that after each statement. Here it is put
+    /// off until the program looks at the world, and so could be waiting for what a command does.
+    pub(crate) fn flush_commands(&mut self) -> Result<()> {
+        self.flush_commands_but(None)
+    }
+
+    fn flush_commands_but(&mut self, excepted: Option<StreamId>) -> Result<()> {
+        let mut waiting = self.streams.waiting_commands();
+        waiting.retain(|&id| Some(id) != excepted);
+        if waiting.is_empty() { Ok(()) } else { self.flush_each(waiting).map(drop) }
+    }
+
+    /// Standard output goes first, so that what a command writes follows what was printed before.
+    fn flush_each(&mut self, streams: Vec<StreamId>) -> Result<bool> {
         let mut fine = true;
-        for id in [StreamId::STDOUT].into_iter().chain(self.streams.open_ids()) {
+        for id in [StreamId::STDOUT].into_iter().chain(streams) {
             let result = self.write_buffer(id)?;
             fine &= self.check_write(id, ignoring_closed_pipe(id, result))?;
         }
@@ -81,8 +102,24 @@ impl Runtime {
         Ok(ignoring_closed_pipe(stream.alias.unwrap_or(id), flushed.and(closed)))
     }
 
+    /// What `close` does, beyond [`Runtime::close_stream`].
+    pub(crate) fn close_named(&mut self, id: StreamId, writing: bool, reading: bool) -> Result<f64> {
+        // What the command writes as it ends should follow what was printed before.
+        self.flush(StreamId::STDOUT)?;
+        if self.streams[id].can_block {
+            self.flush_commands_but(Some(id))?;
+        }
+        let stream = &self.streams[id];
+        let is_file = matches!(stream.mode, Mode::ToFile | Mode::FromFile);
+        let descriptor = named_descriptor(&stream.name).filter(|&descriptor| is_file && descriptor > 2);
+        let status = self.close_stream(id, writing, reading)?;
+        // The stream had a copy, and the other end of a pipe waits for the original too.
+        descriptor.into_iter().for_each(crate::os::close_inherited);
+        Ok(status)
+    }
+
     /// Closes the chosen ends of a stream. Returns the status of its command, once both are closed.
-    pub(crate) fn close_stream(&mut self, id: StreamId, writing: bool, reading: bool) -> Result<f64> {
+    fn close_stream(&mut self, id: StreamId, writing: bool, reading: bool) -> Result<f64> {
         let closed = if writing { self.close_writer(id)? } else { Ok(()) };
         let checked = self.check_write(self.streams[id].alias.unwrap_or(id), closed);
         let stream = &mut self.streams[id];

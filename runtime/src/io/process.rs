@@ -8,7 +8,7 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 
 use super::Mode;
 use crate::Runtime;
-use crate::os::{open_terminal, os_text};
+use crate::os::{give_terminal, open_terminal, os_text};
 use crate::value::{Buffer, Scratch};
 use crate::variables::{DEFAULT_AWKPATH, Special};
 
@@ -50,6 +50,7 @@ impl Runtime {
         let mut command = self.command(text);
         if mode == Mode::TwoWay && self.stream_setting(text, "pty").is_some_and(|wanted| wanted.is_true()) {
             let (ours, theirs) = open_terminal()?;
+            give_terminal(&mut command);
             let child = command.stdin(theirs.try_clone()?).stdout(theirs).spawn()?;
             return Ok(Spawned { child, input: Some(ours.try_clone()?), output: Some(ours) });
         }

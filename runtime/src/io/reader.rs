@@ -2,18 +2,17 @@
 //!
 //! Invariants: `buffer[start..]` is what has not been handed out. `ends[next..]` are the offsets
 //! of the next one-byte separators in it, found in bulk. Machine code takes the records of
-//! `ends[next..stop]` without a call.
+//! `ends[next..stop]` without a call: none of them is skipped or has a flaw, and all end alike.
 
 use std::io;
 use std::ops::Range;
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::Source;
+use super::{Flaw, RowRules, Source};
 use crate::Result;
 use crate::regex::Regex;
-use crate::scan::{Offsets, Scanner};
-use crate::table::is_blank_row;
+use crate::scan::{Offsets, RowState, Scanner};
 use crate::value::Buffer;
 
 /// Large enough to make the cost of a system call small, and small enough for the L2 cache.
@@ -56,17 +55,26 @@ pub struct Reader {
     pub(crate) ends: Offsets,
     pub(crate) next: usize,
     pub(crate) stop: usize,
-    /// The separator of CSV rows that are skipped when they hold nothing else.
-    pub(crate) skips_blank_rows: Option<u8>,
+    /// 1 if the records of `ends[next..stop]` have a carriage return before their newline, and else 0.
+    pub(crate) trim: usize,
+    rules: RowRules,
+    /// Whether a row in `ends` may have a flaw.
+    is_suspect: bool,
+    /// The rows that have been skipped, with their line ends, if someone wants them.
+    pub(crate) skipped: Option<Vec<u8>>,
     /// Whether the records in `ends` are all ASCII.
     pub(crate) ascii: bool,
     /// No separator starts in `start..searched`, other than those in `ends`.
     searched: usize,
-    /// Whether `searched` is inside CSV quotes.
-    quoted: bool,
+    /// Where `searched` is in a row of CSV.
+    row_state: RowState,
     /// Which value of `RS` the search was for.
     pub(super) generation: u64,
     at_end: bool,
+    /// Whether what follows the buffer is damaged, so that no more will come.
+    is_damaged: bool,
+    /// Whether the file is read as one record, whatever `RS` is.
+    pub(crate) is_one_record: bool,
     read_size: usize,
     /// A size for every read, in place of one that grows.
     pub(super) fixed_read_size: Option<usize>,
@@ -77,13 +85,13 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub fn new(source: Source) -> Reader {
-        Reader { source, read_size: FIRST_READ, ..Reader::default() }
+    pub fn new(source: Source, rules: RowRules) -> Reader {
+        Reader { source, rules, read_size: FIRST_READ, ..Reader::default() }
     }
 
     /// A reader of `buffer[start..]` and nothing more.
-    pub(crate) fn of_chunk(buffer: Buffer, start: usize, skips_blank_rows: Option<u8>) -> Reader {
-        Reader { buffer, start, searched: start, skips_blank_rows, at_end: true, ..Reader::default() }
+    pub(crate) fn of_chunk(buffer: Buffer, start: usize, rules: RowRules) -> Reader {
+        Reader { buffer, start, searched: start, rules, at_end: true, ..Reader::default() }
     }
 
     /// Hands over the source, and what has been read from it but not yet used.
@@ -105,52 +113,86 @@ impl Reader {
     /// Forgets the separators found so far, because `RS` has changed.
     pub(crate) fn restart_search(&mut self) {
         self.ends.clear();
-        (self.next, self.stop, self.searched, self.quoted) = (0, 0, self.start, false);
+        self.next = 0;
+        self.stop = 0;
+        self.searched = self.start;
+        self.row_state = RowState::default();
     }
 
-    pub(crate) fn skip_blank_rows(&mut self, separator: Option<u8>) {
-        self.skips_blank_rows = separator;
-        self.restart_search();
+    pub(crate) fn rules(&self) -> &RowRules {
+        &self.rules
     }
 
-    fn is_blank(&self, row: Range<usize>) -> bool {
-        self.skips_blank_rows.is_some_and(|separator| is_blank_row(&self.buffer[row], separator))
+    pub(crate) fn set_rules(&mut self, rules: RowRules) {
+        if self.rules != rules {
+            self.rules = rules;
+            self.restart_search();
+        }
+    }
+
+    /// Has the reader stop looking for flaws of this kind.
+    pub(super) fn overlook(&mut self, flaw: Flaw) {
+        match flaw {
+            Flaw::NotUtf8 => self.rules.checks_utf8 = false,
+            _ => self.rules.checks_quotes = false,
+        }
+    }
+
+    fn trim_of(&self, row: &[u8]) -> usize {
+        usize::from(self.rules.trims_return && row.last() == Some(&b'\r'))
+    }
+
+    /// Passes over the row that ends at `end`, if it is no record. The next one starts at `after`.
+    fn skip(&mut self, end: usize, after: usize) -> bool {
+        if !self.rules.skips(&self.buffer[self.start..end]) {
+            return false;
+        }
+        if let Some(skipped) = &mut self.skipped {
+            skipped.extend(&self.buffer[self.start..after]);
+        }
+        self.start = after;
+        true
     }
 
     /// Finds the next run of records that can be taken one after another.
     fn find_run(&mut self, separator: &Separator) {
         loop {
-            while self.ends.get(self.next).is_some_and(|&end| self.is_blank(self.start..end)) {
-                (self.start, self.next) = (self.ends[self.next] + 1, self.next + 1);
+            while let Some(&end) = self.ends.get(self.next)
+                && self.skip(end, end + 1)
+            {
+                self.next += 1;
             }
             if self.next < self.ends.len() || self.searched == self.buffer.len() {
                 break;
             }
             self.index(separator);
         }
-        let later = self.ends[self.next..].windows(2).take_while(|_| self.skips_blank_rows.is_some());
-        self.stop = later
-            .clone()
-            .position(|pair| self.is_blank(pair[0] + 1..pair[1]))
-            .map_or(self.ends.len(), |blank| self.next + blank + 1);
+        self.stop = self.ends.len();
+        if self.next == self.stop || !(self.rules.skips_rows() || self.rules.trims_return || self.is_suspect) {
+            self.trim = 0;
+            return;
+        }
+        self.trim = self.trim_of(&self.buffer[self.start..self.ends[self.next]]);
+        let mut later = self.ends[self.next..].windows(2).map(|pair| &self.buffer[pair[0] + 1..pair[1]]);
+        let ends_run = |row: &[u8]| {
+            self.rules.skips(row)
+                || self.trim_of(row) != self.trim
+                || (self.is_suspect && self.rules.flaw(row).is_some())
+        };
+        if let Some(position) = later.position(ends_run) {
+            self.stop = self.next + position + 1;
+        }
     }
 
-    /// The line of a quote that `record`, the last of a CSV file, leaves open.
-    pub(super) fn take_unclosed_quote(&mut self, record: &Range<usize>) -> Option<usize> {
-        if !self.at_end || record.end < self.buffer.len() || !std::mem::take(&mut self.quoted) {
-            return None;
-        }
-        // Every later quote pairs up wrongly, so the first stretch that runs past a line's end is at fault.
-        let text = &self.buffer[record.clone()];
-        let quotes: Vec<usize> = memchr::memchr_iter(b'"', text).collect();
-        let is_sound = |pair: &[usize]| {
-            pair.get(1).is_some_and(|&close| {
-                text.get(close + 1).is_none_or(|next| b",;\t|\"\n".contains(next))
-                    || !text[pair[0]..close].contains(&b'\n')
-            })
-        };
-        let opening = quotes.chunks(2).find(|pair| !is_sound(pair))?[0];
-        Some(1 + self.source.newlines?.saturating_sub(memchr::memchr_iter(b'\n', &text[opening..]).count()))
+    /// The flaw of a record that [`Reader::step`] has just given, with its offset in the buffer.
+    pub(super) fn flaw(&self, record: &Range<usize>) -> Option<(Flaw, usize)> {
+        let (flaw, offset) = self.is_suspect.then(|| self.rules.flaw(&self.buffer[record.clone()]))??;
+        Some((flaw, record.start + offset))
+    }
+
+    /// The line, from 1, that an offset in the buffer is on, if lines are being counted.
+    pub(super) fn line_of(&self, offset: usize) -> Option<usize> {
+        Some(1 + self.source.newlines?.saturating_sub(memchr::memchr_iter(b'\n', &self.buffer[offset..]).count()))
     }
 
     /// The next record, if its end is already known.
@@ -158,37 +200,51 @@ impl Reader {
     pub(crate) fn next_indexed(&mut self) -> Option<Range<usize>> {
         let end = *self.ends.room().get(self.next).filter(|_| self.next < self.stop)?;
         self.next += 1;
-        Some(std::mem::replace(&mut self.start, end + 1)..end)
+        Some(std::mem::replace(&mut self.start, end + 1)..end - self.trim)
     }
 
     /// Looks for the next record in what has been read.
     pub fn step(&mut self, separator: &Separator, ignore_case: bool) -> Result<Step> {
-        let found = match separator {
-            Separator::Byte(_) | Separator::Csv => {
-                if self.next == self.stop {
-                    self.find_run(separator);
+        loop {
+            let found = match separator {
+                _ if self.is_one_record => {
+                    self.searched = self.buffer.len();
+                    None
                 }
-                if let Some(text) = self.next_indexed() {
-                    return Ok(Step::Record { after: text.end + 1, text });
+                Separator::Byte(_) | Separator::Csv => {
+                    if self.next == self.stop {
+                        self.find_run(separator);
+                    }
+                    if let Some(text) = self.next_indexed() {
+                        return Ok(Step::Record { after: self.start, text });
+                    }
+                    None
                 }
-                None
+                Separator::Paragraph => self.find_blank_lines(),
+                Separator::Regex(regex) => self.find_match(regex, ignore_case)?,
+            };
+            let found = match found {
+                Some(found) => found,
+                None if !self.at_end => return Ok(Step::NeedMore),
+                // Read whole, even an empty file is a record.
+                None if self.start == self.buffer.len() && !std::mem::take(&mut self.is_one_record) => {
+                    return Ok(Step::End);
+                }
+                None => {
+                    let is_paragraph = matches!(separator, Separator::Paragraph) && !self.is_one_record;
+                    self.is_one_record = false;
+                    self.buffer.len() - usize::from(is_paragraph && self.buffer.ends_with(b"\n"))..self.buffer.len()
+                }
+            };
+            self.searched = found.end;
+            self.ascii = false;
+            self.is_suspect = true;
+            let start = self.start;
+            if !self.skip(found.start, found.end) {
+                self.start = found.end;
+                return Ok(Step::Record { text: start..found.start, after: found.end });
             }
-            Separator::Paragraph => self.find_blank_lines(),
-            Separator::Regex(regex) => self.find_match(regex, ignore_case)?,
-        };
-        let found = match found {
-            Some(found) => found,
-            None if !self.at_end => return Ok(Step::NeedMore),
-            None if self.start == self.buffer.len() || self.is_blank(self.start..self.buffer.len()) => {
-                return Ok(Step::End);
-            }
-            None => {
-                let newline = matches!(separator, Separator::Paragraph) && self.buffer.ends_with(b"\n");
-                self.buffer.len() - usize::from(newline)..self.buffer.len()
-            }
-        };
-        (self.searched, self.ascii) = (found.end, false);
-        Ok(Step::Record { text: std::mem::replace(&mut self.start, found.end)..found.start, after: found.end })
+        }
     }
 
     fn index(&mut self, separator: &Separator) {
@@ -197,10 +253,16 @@ impl Reader {
         let (from, text) = (self.searched, self.buffer.padded().skip(self.searched));
         let searched = match separator {
             Separator::Byte(byte) => self.scanner.lines(text, *byte, from, BATCH, &mut self.ends),
-            _ => self.scanner.rows(text, &mut self.quoted, from, BATCH, &mut self.ends),
+            _ => self.scanner.rows(text, &self.rules.syntax, &mut self.row_state, from, BATCH, &mut self.ends),
         };
         self.searched += searched.len.min(text.len());
-        self.ascii = searched.ascii && !self.ends.is_empty() && self.buffer[self.start..from].is_ascii();
+        let Some(&last) = self.ends.last() else { return };
+        self.ascii = searched.ascii && self.buffer[self.start..from].is_ascii();
+        let is_utf8 = |text: &[u8]| encoding_rs::Encoding::utf8_valid_up_to(text) == text.len();
+        self.is_suspect = (self.rules.checks_quotes && self.row_state.is_irregular)
+            || (self.rules.checks_utf8 && !self.ascii && !is_utf8(&self.buffer[self.start..last]));
+        // What was irregular may be in the row that has not ended yet.
+        self.row_state.is_irregular &= self.buffer[last..self.searched].contains(&b'"');
     }
 
     fn find_blank_lines(&mut self) -> Option<Range<usize>> {
@@ -210,7 +272,7 @@ impl Reader {
         let mut from = self.searched;
         while let Some(at) = memchr::memchr(b'\n', &self.buffer[from..]).map(|at| from + at) {
             from = at + newlines(&self.buffer[at..]);
-            if from == self.buffer.len() && !self.at_end {
+            if from == self.buffer.len() && !self.at_end && !self.is_damaged {
                 self.searched = at;
                 return None;
             }
@@ -229,9 +291,26 @@ impl Reader {
             self.searched = self.searched.max(safe);
             return Ok(None);
         };
-        let near_end = !self.at_end && found.end + LOOKAHEAD > self.buffer.len();
+        let near_end = !self.at_end && !self.is_damaged && found.end + LOOKAHEAD > self.buffer.len();
         let unsure = near_end && (self.source.is_ready(Duration::ZERO) || engine.could_extend(&self.buffer, &found));
         Ok((!unsure).then_some(found))
+    }
+
+    /// The next `count` lines, or those that have come if it may not `wait`. It may call [`Reader::fill`].
+    /// A read that fails is left to fail again.
+    pub(crate) fn peek(&mut self, count: usize, wait: bool) -> &[u8] {
+        self.restart_search();
+        loop {
+            let ahead = &self.buffer[self.start..];
+            if let Some(end) = memchr::memchr_iter(b'\n', ahead).nth(count - 1) {
+                return &self.buffer[self.start..self.start + end];
+            }
+            let may_read = !self.at_end && ahead.len() < LARGEST_READ && (wait || self.source.is_ready(Duration::ZERO));
+            if !may_read || self.fill().is_err() {
+                let ahead = &self.buffer[self.start..];
+                return if self.at_end { ahead } else { &ahead[..memchr::memrchr(b'\n', ahead).unwrap_or(0)] };
+            }
+        }
     }
 
     /// Reads more. The buffer's contents move, so nothing may still borrow from it.
@@ -246,9 +325,15 @@ impl Reader {
         let mut added = 0;
         while !self.at_end && (added == 0 || (added < again && again > LARGEST_READ && self.source.is_ready(patience)))
         {
-            let read = self
-                .buffer
-                .fill(self.fixed_read_size.unwrap_or(self.read_size).max(2), |room| self.source.read(room))?;
+            let size = self.fixed_read_size.unwrap_or(self.read_size).max(2);
+            let read = match self.buffer.fill(size, |room| self.source.read(room)) {
+                // The records that were waiting to see more come first. The next read fails again.
+                Err(error) if error.kind() == io::ErrorKind::InvalidData && !self.is_damaged => {
+                    self.is_damaged = true;
+                    return Ok(());
+                }
+                outcome => outcome?,
+            };
             if read > self.read_size / 2 {
                 self.read_size = (self.read_size * 2).min(LARGEST_READ);
             }

@@ -1,12 +1,13 @@
 //! Where a reader's bytes come from.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, Read};
-use std::os::fd::{AsRawFd, RawFd};
+use std::io::{self, ErrorKind, IsTerminal, Read};
+use std::os::fd::AsRawFd;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
-use super::filters::Compression;
+use super::filters::{Compression, HEAD_LEN, decompress};
 use crate::os::wait_for;
 
 pub type Meter = Arc<dyn Fn(usize) + Send + Sync>;
@@ -19,16 +20,46 @@ impl Read for Metered {
     }
 }
 
+/// A pipe, a socket or a terminal, whose reads can block.
+struct Device {
+    file: File,
+    is_terminal: bool,
+    /// In milliseconds; 0 for none.
+    timeout: AtomicU64,
+}
+
+/// The time limit applies here, beneath the filters, so that it never holds back what they have ready.
+struct DeviceReader(Arc<Device>);
+
+impl Read for DeviceReader {
+    fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
+        let device = &*self.0;
+        let timeout = Some(Duration::from_millis(device.timeout.load(Ordering::Relaxed))).filter(|it| !it.is_zero());
+        let mut must_wait = timeout.is_some();
+        loop {
+            if must_wait && !wait_for(device.file.as_raw_fd(), libc::POLLIN, timeout) {
+                return Err(io::Error::from_raw_os_error(libc::ETIMEDOUT));
+            }
+            match (&device.file).read(room) {
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) if error.kind() == ErrorKind::WouldBlock => must_wait = true,
+                // A pseudo-terminal reports its end as an error.
+                Err(error) if device.is_terminal && error.raw_os_error() == Some(libc::EIO) => return Ok(0),
+                outcome => return outcome,
+            }
+        }
+    }
+}
+
 pub struct Source {
     bytes: Box<dyn Read + Send>,
     /// The regular file that the bytes come from unchanged, which threads can read side by side.
     plain: Option<Arc<File>>,
-    /// The descriptor, if reading it can block: that of a pipe, a socket or a terminal.
-    slow: Option<RawFd>,
-    pub timeout: Option<Duration>,
+    device: Option<Arc<Device>>,
     /// How many newlines have been read, if they are being counted.
     pub newlines: Option<usize>,
     meter: Option<Meter>,
+    lacks_end_block: Option<Arc<AtomicBool>>,
 }
 
 impl Default for Source {
@@ -39,7 +70,7 @@ impl Default for Source {
 
 impl Source {
     pub fn memory(bytes: impl Read + Send + 'static) -> Source {
-        Source { bytes: Box::new(bytes), plain: None, slow: None, timeout: None, newlines: None, meter: None }
+        Source { bytes: Box::new(bytes), plain: None, device: None, newlines: None, meter: None, lacks_end_block: None }
     }
 
     pub fn file(file: File) -> io::Result<Source> {
@@ -47,10 +78,12 @@ impl Source {
         if kind.is_dir() {
             return Err(io::Error::from_raw_os_error(libc::EISDIR));
         }
-        let file = Arc::new(file);
-        let (plain, slow) =
-            if kind.is_file() { (Some(Arc::clone(&file)), None) } else { (None, Some(file.as_raw_fd())) };
-        Ok(Source { bytes: Box::new(file), plain, slow, ..Source::default() })
+        if kind.is_file() {
+            let file = Arc::new(file);
+            return Ok(Source { plain: Some(Arc::clone(&file)), ..Source::memory(file) });
+        }
+        let device = Arc::new(Device { is_terminal: file.is_terminal(), file, timeout: AtomicU64::new(0) });
+        Ok(Source { device: Some(Arc::clone(&device)), ..Source::memory(DeviceReader(device)) })
     }
 
     /// Passes the bytes through `filter`.
@@ -71,10 +104,21 @@ impl Source {
     /// Decompresses the bytes, if they start as their kind does.
     pub fn decompressed(mut self, kind: Compression, may_use_thread: bool) -> io::Result<Source> {
         let mut head = Vec::new();
-        self.bytes.by_ref().take(4).read_to_end(&mut head)?;
-        let is_compressed = kind.is_borne_out(&head);
-        let whole = self.filtered(|rest| io::Cursor::new(head).chain(rest));
-        Ok(if is_compressed { Source::memory(kind.decompressed(whole.bytes, may_use_thread)?) } else { whole })
+        self.bytes.by_ref().take(HEAD_LEN as u64).read_to_end(&mut head)?;
+        let mut whole = self.filtered(|rest| io::Cursor::new(head.clone()).chain(rest));
+        if kind.is_borne_out(&head) {
+            let lacks_end_block = Arc::clone(whole.lacks_end_block.insert(Arc::default()));
+            whole.bytes = decompress::decompressed(kind, &head, whole.bytes, lacks_end_block)?;
+            if may_use_thread && whole.device.is_none() {
+                whole.bytes = decompress::read_ahead(whole.bytes);
+            }
+        }
+        Ok(whole)
+    }
+
+    /// Whether this was a file of bgzip that has ended without its last block.
+    pub fn lacks_end_block(&self) -> bool {
+        self.lacks_end_block.as_ref().is_some_and(|lacks| lacks.load(Ordering::Relaxed))
     }
 
     pub fn plain_file(&self) -> Option<&Arc<File>> {
@@ -82,35 +126,32 @@ impl Source {
     }
 
     pub fn can_block(&self) -> bool {
-        self.slow.is_some()
+        self.device.is_some()
     }
 
-    /// Whether a read would return within `patience`.
+    /// Limits how long a read may wait.
+    pub fn set_timeout(&self, timeout: Option<Duration>) {
+        if let Some(device) = &self.device {
+            device.timeout.store(timeout.map_or(0, |timeout| timeout.as_millis() as u64), Ordering::Relaxed);
+        }
+    }
+
+    /// Whether more bytes come within `patience`. A filter may have some ready even if not.
     pub fn is_ready(&self, patience: Duration) -> bool {
-        self.slow.is_none_or(|descriptor| wait_for(descriptor, libc::POLLIN, Some(patience)))
+        self.device.as_ref().is_none_or(|device| wait_for(device.file.as_raw_fd(), libc::POLLIN, Some(patience)))
     }
 
     /// Reads what is there, and waits only if nothing is.
     pub fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
-        loop {
-            if self.timeout.is_some_and(|timeout| !self.is_ready(timeout)) {
-                return Err(io::Error::from_raw_os_error(libc::ETIMEDOUT));
+        let len = loop {
+            match self.bytes.read(room) {
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                outcome => break outcome?,
             }
-            match (self.bytes.read(room), self.slow) {
-                (Err(error), _) if error.kind() == ErrorKind::Interrupted => {}
-                (Err(error), Some(descriptor)) if error.kind() == ErrorKind::WouldBlock => {
-                    wait_for(descriptor, libc::POLLIN, self.timeout);
-                }
-                // A pseudo-terminal reports its end as an error.
-                (Err(error), Some(_)) if error.raw_os_error() == Some(libc::EIO) => return Ok(0),
-                (Ok(len), _) => {
-                    self.newlines
-                        .iter_mut()
-                        .for_each(|count| *count += memchr::memchr_iter(b'\n', &room[..len]).count());
-                    return Ok(len);
-                }
-                (failure, _) => return failure,
-            }
+        };
+        if let Some(count) = &mut self.newlines {
+            *count += memchr::memchr_iter(b'\n', &room[..len]).count();
         }
+        Ok(len)
     }
 }

@@ -4,12 +4,15 @@
 
 use std::hash::BuildHasher;
 use std::ops::{Index, IndexMut};
+use std::path::PathBuf;
 use std::process::Child;
+use std::sync::Arc;
 
 use hashbrown::HashTable;
 
 use super::reader::Reader;
 use super::{Sink, Writer};
+use crate::table::{Columns, HeaderSearch};
 use crate::value::{Buffer, Padded};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
@@ -46,8 +49,13 @@ pub struct Stream {
     pub child: Option<Child>,
     /// The standard stream that this is another name for.
     pub alias: Option<StreamId>,
-    /// Whether closing and reopening it for appending would go unnoticed.
-    pub evictable: bool,
+    /// The file, if closing and reopening it for appending would go unnoticed.
+    pub path: Option<PathBuf>,
+    /// Whether writing to it may have to wait for another process.
+    pub can_block: bool,
+    /// Under `--header`: the header of what is read, and that of the rows which were last copied to it.
+    pub(crate) header: HeaderSearch,
+    pub(crate) copied_columns: Option<Arc<Columns>>,
     /// When it was opened, and when last used, by the table's clock. 0 marks a free place.
     pub opened: u64,
     pub used: u64,
@@ -58,6 +66,8 @@ pub struct Streams {
     free: Vec<StreamId>,
     by_name: HashTable<StreamId>,
     hasher: foldhash::fast::RandomState,
+    /// Those that write to a command.
+    commands: Vec<StreamId>,
     /// For each mode, the stream found last.
     recent: [StreamId; 5],
     clock: u64,
@@ -74,6 +84,7 @@ impl Default for Streams {
                 standard("", Sink::Nowhere),
             ],
             free: Vec::new(),
+            commands: Vec::new(),
             by_name: HashTable::new(),
             hasher: Default::default(),
             recent: Default::default(),
@@ -99,6 +110,16 @@ impl Streams {
         Some(id)
     }
 
+    /// The stream of this mode that was found or added last.
+    pub fn found_last(&self, mode: Mode) -> StreamId {
+        self.recent[mode as usize]
+    }
+
+    /// The commands for which output is waiting, the oldest first.
+    pub fn waiting_commands(&self) -> Vec<StreamId> {
+        self.commands.iter().copied().filter(|&id| !self[id].writer.buffer.is_empty()).collect()
+    }
+
     /// The stream of this name that was opened last, in any mode.
     pub fn find_any(&self, name: &[u8]) -> Option<StreamId> {
         let candidates = self.by_name.iter_hash(self.hasher.hash_one(name)).copied();
@@ -112,6 +133,9 @@ impl Streams {
         });
         self.clock += 1;
         self.recent[stream.mode as usize] = id;
+        if matches!(stream.mode, Mode::ToCommand | Mode::TwoWay) {
+            self.commands.push(id);
+        }
         self[id] = Stream { opened: self.clock, used: self.clock, ..stream };
         let hash = |id: &StreamId| self.hasher.hash_one(&*self.slots[id.0].name);
         self.by_name.insert_unique(hash(&id), id, hash);
@@ -124,6 +148,7 @@ impl Streams {
             entry.remove();
         }
         self.free.push(id);
+        self.commands.retain(|&other| other != id);
         std::mem::take(&mut self[id])
     }
 
@@ -146,7 +171,7 @@ impl Streams {
 
     /// The file whose descriptor is the best to give up.
     pub fn least_recently_used(&self) -> Option<StreamId> {
-        let holds_file = |&id: &StreamId| self[id].evictable && matches!(self[id].writer.sink, Sink::File(_));
+        let holds_file = |&id: &StreamId| self[id].path.is_some() && matches!(self[id].writer.sink, Sink::File(_));
         self.by_name.iter().copied().filter(holds_file).min_by_key(|&id| self[id].used)
     }
 }

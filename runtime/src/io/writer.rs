@@ -1,5 +1,6 @@
 //! A buffered output, and where its bytes go.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, ErrorKind, IsTerminal};
@@ -26,6 +27,16 @@ pub enum Sink {
     Mirror(Arc<Mutex<VecDeque<u8>>>),
 }
 
+/// Whether the output starts with a byte-order mark.
+#[derive(Clone, Copy, PartialEq, Default)]
+pub enum Mark {
+    #[default]
+    NotAskedFor,
+    Wanted,
+    /// Something has been written.
+    TooLate,
+}
+
 #[derive(Default)]
 pub struct Writer {
     pub(crate) buffer: Buffer,
@@ -36,6 +47,7 @@ pub struct Writer {
     pub(crate) reversed: bool,
     /// Whether any output was lost, even under `NONFATAL`.
     pub(crate) has_failed: bool,
+    pub(crate) mark: Cell<Mark>,
 }
 
 fn write_all(descriptor: RawFd, mut bytes: &[u8]) -> io::Result<()> {
@@ -61,11 +73,27 @@ impl Writer {
         Writer { limit: if immediate { 0 } else { BUFFER_SIZE }, sink, ..Writer::default() }
     }
 
+    /// Has the first write start with a byte-order mark, unless it adds to a file.
+    pub fn start_with_mark(&mut self) {
+        if self.mark.get() == Mark::NotAskedFor {
+            self.mark.set(Mark::Wanted);
+        }
+    }
+
+    fn write_marked(&self, descriptor: RawFd, bytes: &[u8]) -> io::Result<()> {
+        const MARK: &[u8] = "\u{FEFF}".as_bytes();
+        let is_wanted = !bytes.is_empty() && self.mark.replace(Mark::TooLate) == Mark::Wanted;
+        if is_wanted && !bytes.starts_with(MARK) && !os::has_contents(descriptor) {
+            write_all(descriptor, MARK)?;
+        }
+        write_all(descriptor, bytes)
+    }
+
     /// Writes `bytes`, bypassing the buffer.
     pub fn write_through(&self, bytes: &[u8]) -> io::Result<()> {
         match &self.sink {
-            Sink::File(file) => write_all(file.as_raw_fd(), bytes),
-            Sink::Standard(descriptor) => write_all(*descriptor, bytes),
+            Sink::File(file) => self.write_marked(file.as_raw_fd(), bytes),
+            Sink::Standard(descriptor) => self.write_marked(*descriptor, bytes),
             Sink::Mirror(queue) => {
                 for line in bytes.split_inclusive(|&byte| byte == b'\n') {
                     let text = line.strip_suffix(b"\n").unwrap_or(line);

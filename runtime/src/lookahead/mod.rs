@@ -160,7 +160,7 @@ impl Runtime {
                 let written = || str::from_utf8(&value.as_text()?).ok()?.parse().ok();
                 value.as_number().map(|number| number as usize).or_else(written).map(Piece::Field)
             }
-            Part::Column(name) => self.table.known_column(name).map(Piece::Field),
+            Part::Column(name) => self.table.lookup.known_column(name).map(Piece::Field),
         }
     }
 
@@ -172,7 +172,7 @@ impl Runtime {
         let wanted = pieces.iter().map(|piece| if let Piece::Field(number) = piece { *number } else { 0 }).max()?;
         let mut start = reader.start;
         for &end in &reader.ends[reader.next..reader.stop] {
-            let line = reader.buffer.padded().slice(std::mem::replace(&mut start, end + 1)..end);
+            let line = reader.buffer.padded().slice(std::mem::replace(&mut start, end + 1)..end - reader.trim);
             if wanted > 0 {
                 let line = state.line.view(line, false, TextKind::Strnum);
                 state.fields.split_quickly(self.record.splitter(), line, wanted)?;

@@ -1,12 +1,13 @@
 //! Conversions between numbers and text, and the arithmetic that is more than one instruction.
 
-mod commas;
 mod digits;
+mod grouped;
 mod parse;
 
-pub use commas::{Commas, set_commas, take_doubt};
 pub use digits::{Fixed, push_fixed, push_general, push_integer, push_non_finite, push_unsigned, push_with_libc};
-pub use parse::{Notation, decimal_point, parse, parse_any_base, parse_decimal, reads_any_base, set_notation};
+pub(crate) use grouped::plain_form;
+pub(crate) use parse::parse_general;
+pub use parse::{Fit, Notation, decimal_point, notation, parse, parse_any_base, parse_decimal, set_notation};
 
 /// `number` as an integer, if it is one and lies where every `i64` conversion is exact.
 #[inline]

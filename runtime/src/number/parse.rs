@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 
+use super::grouped;
 use crate::value::Padded;
 
 /// How numbers are written in the input.
@@ -14,18 +15,52 @@ pub struct Notation {
     pub any_base: bool,
     /// `--posix`: whatever C's `strtod` accepts, such as `0x1F` and `nan`, is a number.
     pub posix: bool,
+    /// `--decimal-comma`: `2,5` and `1.234,5` are numbers. So is `2.5`, as the program writes it.
+    pub decimal_comma: bool,
+    /// `--thousands`: `1,234` is a number, or with decimal commas `1.234` is a whole one.
+    pub thousands: bool,
+}
+
+impl Notation {
+    /// That of AWK with no options.
+    pub const PLAIN: Notation = Notation {
+        point: b'.',
+        written_point: b'.',
+        any_base: false,
+        posix: false,
+        decimal_comma: false,
+        thousands: false,
+    };
+}
+
+/// How much of a text, blanks aside, was a number.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Fit {
+    Whole,
+    /// All of it, but it may have been meant as another.
+    Ambiguous,
+    /// Its start, or nothing.
+    Partial,
+}
+
+impl Fit {
+    /// Whether the text counts as a number in a comparison.
+    #[inline]
+    pub fn is_whole(self) -> bool {
+        self != Fit::Partial
+    }
 }
 
 thread_local! {
-    static NOTATION: Cell<Notation> = const { Cell::new(Notation { point: b'.', written_point: b'.', any_base: false, posix: false }) };
+    static NOTATION: Cell<Notation> = const { Cell::new(Notation::PLAIN) };
 }
 
 pub fn set_notation(notation: Notation) {
     NOTATION.set(notation);
 }
 
-pub fn reads_any_base() -> bool {
-    NOTATION.get().any_base
+pub fn notation() -> Notation {
+    NOTATION.get()
 }
 
 #[inline]
@@ -37,16 +72,16 @@ const POWERS: [f64; 20] =
     [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19];
 const ONES: u64 = u64::from_le_bytes([1; 8]);
 
-/// The number that `text` starts with, and whether the text holds nothing else but blanks.
+/// The number that `text` starts with, and how much of the text that is.
 #[inline(always)]
-pub fn parse(text: Padded<'_>) -> (f64, bool) {
+pub fn parse(text: Padded<'_>) -> (f64, Fit) {
     let notation = NOTATION.get();
     if !notation.any_base
         && let Some(value) = short_decimal(text, notation.point)
     {
-        return (value, true);
+        return (value, Fit::Whole);
     }
-    parse_long(text, notation)
+    parse_long(text)
 }
 
 /// Up to eight digits and a point, all at once, so that no branch depends on their count.
@@ -79,16 +114,17 @@ fn eight_digits(digits: u64) -> u32 {
 }
 
 #[inline(never)]
-fn parse_long(text: Padded<'_>, notation: Notation) -> (f64, bool) {
+fn parse_long(text: Padded<'_>) -> (f64, Fit) {
+    let notation = NOTATION.get();
     match text.first() {
-        None => return (0.0, false),
-        Some(b':'..) if !notation.posix => return (0.0, false),
+        None => return (0.0, Fit::Partial),
+        Some(b':'..) if !notation.posix => return (0.0, Fit::Partial),
         Some(&first) if !notation.any_base => {
             let negative = first == b'-';
             let unsigned = text.skip(usize::from(negative));
             let plain = short_decimal(unsigned, notation.point).or_else(|| exact_decimal(&unsigned, notation.point));
             if let Some(value) = plain {
-                return (f64::from_bits(value.to_bits() | u64::from(negative) << 63), true);
+                return (f64::from_bits(value.to_bits() | u64::from(negative) << 63), Fit::Whole);
             }
         }
         Some(_) => {}
@@ -116,7 +152,7 @@ fn is_space(byte: &u8) -> bool {
     matches!(byte, b' ' | b'\t'..=b'\r')
 }
 
-fn parse_general(text: &[u8], notation: Notation) -> (f64, bool) {
+pub fn parse_general(text: &[u8], notation: Notation) -> (f64, Fit) {
     let start = text.iter().take_while(|byte| is_space(byte)).count();
     let end = text.len() - text[start..].iter().rev().take_while(|byte| is_space(byte)).count();
     let text = &text[start..end];
@@ -132,16 +168,21 @@ fn parse_general(text: &[u8], notation: Notation) -> (f64, bool) {
         any_base(body, notation.point)
     } else if notation.posix && starts_with(b"0x") {
         hexadecimal(body)
-    } else if let Some(rewritten) = super::commas::with_point(body) {
+    } else if let Some(rewritten) = grouped::plain_form(body, notation) {
         let (value, used) = decimal(&rewritten, b'.');
         (value, used + body.len() - rewritten.len())
     } else {
         decimal(body, notation.written_point)
     };
     if used == 0 {
-        return (0.0, false);
+        return (0.0, Fit::Partial);
     }
-    (if text[0] == b'-' { -value } else { value }, used == body.len())
+    let fit = match used == body.len() {
+        true if grouped::is_ambiguous(body, notation) => Fit::Ambiguous,
+        true => Fit::Whole,
+        false => Fit::Partial,
+    };
+    (if text[0] == b'-' { -value } else { value }, fit)
 }
 
 /// An unsigned decimal number at the start of `text`, and its length.

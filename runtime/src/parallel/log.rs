@@ -84,6 +84,9 @@ pub fn is_extreme(rt: &mut Runtime, extreme: usize, sign: f64, or_equal: bool, v
         rt.parallel.extremes[extreme] = f64::NAN;
         return Ok(true);
     }
+    if rt.may_misread(value) {
+        return Err(Stop::Abandon);
+    }
     let number = sign * value.numeric().filter(|number| !number.is_nan()).ok_or(Stop::Abandon)?;
     let best = &mut rt.parallel.extremes[extreme];
     let is_new = best.is_nan() || number > *best || (or_equal && number == *best);
@@ -126,6 +129,10 @@ pub fn catch_up(rt: &mut Runtime) -> Result<()> {
 }
 
 impl Runtime {
+    pub(crate) fn is_replaying(&self) -> bool {
+        self.parallel.replay.next != 0
+    }
+
     /// In a replay, brings the output and `FNR` up to the current entry. That is put off until
     /// something is printed or reported.
     pub(crate) fn reach_entry(&mut self) {

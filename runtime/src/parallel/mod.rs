@@ -9,7 +9,7 @@ mod merge;
 pub(crate) mod sums;
 mod transfer;
 
-use std::collections::HashSet;
+use std::sync::Arc;
 
 pub use log::{HEADING, LENGTH_BITS, MISSING_FIELD};
 pub use merge::Merger;
@@ -18,20 +18,19 @@ pub use transfer::{Frozen, Portable, Shell};
 
 use crate::array::table::Table;
 use crate::io::reader::Reader;
-use crate::io::{Separator, Source, StreamId, Writer};
+use crate::io::{Origin, RowRules, Separator, Source, StreamId, Writer};
 use crate::lookahead::Forecast;
 use crate::slab::Slab;
-use crate::table::Header;
-use crate::value::{Buffer, Val, Value, oversize};
+use crate::table::{Columns, Header};
+use crate::value::{Buffer, Val, oversize};
 use crate::variables::Special;
+use crate::warnings::Warnings;
 use crate::{Result, Runtime, Stop};
 
 /// A worker gives up a chunk whose output or log outgrows this, which keeps memory bounded.
 const MOST_PER_CHUNK: usize = 16 << 20;
 /// What a private variable holds until the chunk assigns it: a NaN that no arithmetic gives.
 const UNTOUCHED: Val = Val::number(f64::from_bits(0x7FF8_0000_5EED_0001));
-/// The one key of a private array until the chunk clears it.
-const UNTOUCHED_KEY: &str = "\0untouched";
 
 /// A piece of the input, and what a worker made of it. It is reused for its memory.
 #[derive(Default)]
@@ -113,7 +112,8 @@ pub struct Likeness {
     scalars: Vec<(Special, Portable)>,
     split_by: Special,
     header: Header,
-    warned: HashSet<String>,
+    copied_columns: Option<Arc<Columns>>,
+    warnings: Warnings,
 }
 
 impl Runtime {
@@ -121,10 +121,17 @@ impl Runtime {
     pub fn record_boundary(&self) -> std::result::Result<(u8, bool), &'static str> {
         match self.settings.separator {
             _ if self.streams[StreamId::STDOUT].writer.reversed => Err("`revoutput` is in use"),
+            _ if self.edit_follows_input() => Err("a table that is edited in place keeps the form of each line"),
+            _ if self.input.reader.is_one_record => Err("each file is one record"),
             Separator::Byte(byte) => Ok((byte, false)),
             Separator::Csv => Ok((b'\n', true)),
             Separator::Paragraph | Separator::Regex(_) => Err("RS is not a single byte"),
         }
+    }
+
+    /// Which rows of the main input are records.
+    pub fn main_row_rules(&self) -> RowRules {
+        self.row_rules(Origin::Operand)
     }
 
     /// Whether `for (k in a)` is sorted.
@@ -141,13 +148,15 @@ impl Runtime {
             scalars,
             split_by: self.settings.split_by,
             header: self.table.header.clone(),
-            warned: self.warned.clone(),
+            copied_columns: self.streams[StreamId::STDOUT].copied_columns.clone(),
+            warnings: self.warnings.clone(),
         }
     }
 
     /// Takes on the settings of the main runtime. The special variables must have been started.
     pub fn resemble(&mut self, likeness: &Likeness) -> Result<()> {
-        self.warned.clone_from(&likeness.warned);
+        self.warnings.clone_from(&likeness.warnings);
+        self.streams[StreamId::STDOUT].copied_columns.clone_from(&likeness.copied_columns);
         likeness.scalars.iter().for_each(|(special, value)| *self.global(*special as usize) = value.to_value());
         let reads_by = [Special::Rs, likeness.split_by].into_iter().filter(|_| !self.options.csv).collect::<Vec<_>>();
         let others =
@@ -193,12 +202,12 @@ impl Runtime {
             match self.global(index).get().as_array() {
                 Some(mut array) => {
                     array.clear();
-                    array.set_named(UNTOUCHED_KEY, Value::UNSET);
+                    array.is_replaced = false;
                 }
                 None => self.global(index).assign(UNTOUCHED),
             }
         }
-        self.input.reader = Reader::of_chunk(std::mem::take(&mut chunk.input), chunk.start, self.blank_rows());
+        self.input.reader = Reader::of_chunk(std::mem::take(&mut chunk.input), chunk.start, self.main_row_rules());
         chunk.output.clear();
         chunk.log.clear();
         chunk.forecast.clear();
@@ -207,7 +216,6 @@ impl Runtime {
         self.exchange_results(chunk);
         self.record.detach(&self.input.reader.buffer);
         chunk.input = std::mem::take(&mut self.input.reader.buffer);
-        self.report_doubt();
         outcome.and(self.parallel.spoiled.map_or(Ok(()), Err))?;
 
         chunk.records = self.special(Special::Fnr).to_number() - fnr;
@@ -220,7 +228,7 @@ impl Runtime {
         chunk.privates.clear();
         for &index in privates {
             let value = self.global(index).get();
-            if value != UNTOUCHED && value.as_array().is_none_or(|array| array.get_named(UNTOUCHED_KEY).is_none()) {
+            if value != UNTOUCHED && value.as_array().is_none_or(|array| array.is_replaced) {
                 chunk.privates.push((index, Portable::of(value).ok_or(self.line)?));
             }
         }
@@ -240,7 +248,7 @@ impl Runtime {
             std::mem::swap(&mut *self.global(index), &mut *other.global(index));
         }
         std::mem::swap(&mut self.streams, &mut other.streams);
-        std::mem::swap(&mut self.warned, &mut other.warned);
+        std::mem::swap(&mut self.warnings, &mut other.warnings);
     }
 
     /// Applies the results of the next chunk. `replay` runs its deferred statements, which update the `ordered` globals.

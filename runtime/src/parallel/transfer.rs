@@ -71,8 +71,6 @@ impl Frozen {
     /// The array's texts are never freed after this.
     pub fn new(array: Arr) -> Frozen {
         array.long_keys().chain(array.values().filter_map(Val::as_text)).for_each(Str::immortalise);
-        // Each text has just been read as a number, but not by the program.
-        crate::number::take_doubt();
         Frozen(array)
     }
 

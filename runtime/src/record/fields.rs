@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::CsvFormat;
 use super::splitter::{Rules, Splitter};
 use crate::regex::Engine;
 use crate::scan::{ByteSet, FieldSearch, Offsets, Scanner};
@@ -56,8 +57,8 @@ impl Fields {
     #[inline]
     pub fn split(&mut self, splitter: &Splitter, source: Str, wanted: usize, rules: Rules) -> Result<bool> {
         match (self.split_quickly(splitter, source, wanted), splitter) {
-            (Some(whole), Splitter::Csv(byte)) if self.count < wanted && !whole => {
-                Ok(self.split_quoted(source.padded(), *byte))
+            (Some(whole), Splitter::Csv(format)) if self.count < wanted && !whole => {
+                Ok(self.split_quoted(source.padded(), *format))
             }
             (Some(whole), _) => Ok(whole),
             (None, _) => self.split_otherwise(splitter, source, wanted, rules),
@@ -94,8 +95,8 @@ impl Fields {
                 true
             }
             Splitter::Byte(byte) => self.between(text, wanted, |enough, out| search.bytes(text, byte, enough, out)),
-            Splitter::Csv(byte) => {
-                self.between(text, wanted, |enough, out| search.bytes_before_quote(text, byte, enough, out))
+            Splitter::Csv(CsvFormat { separator, skips_spaces: false, .. }) => {
+                self.between(text, wanted, |enough, out| search.bytes_before_quote(text, separator, enough, out))
             }
             _ => return None,
         })
@@ -141,6 +142,7 @@ impl Fields {
         let mut whole = true;
         let mut at = 0;
         match splitter {
+            Splitter::Csv(format) => return Ok(self.split_quoted(text, *format)),
             Splitter::AnyOf(set) => {
                 let scanner = self.scanner;
                 return Ok(self.between(text, wanted, |enough, out| scanner.members(text, set, enough, out)));
@@ -201,33 +203,15 @@ impl Fields {
         Ok(whole)
     }
 
-    /// CSV with quotes. A quote closes a field only before a separator or the end; as in gawk, a
-    /// lone one elsewhere is text.
+    /// CSV with quotes, or with spaces to drop.
     #[inline(never)]
-    fn split_quoted(&mut self, mut text: Padded<'_>, separator: u8) -> bool {
+    fn split_quoted(&mut self, text: Padded<'_>, format: CsvFormat) -> bool {
         self.offsets.clear();
         self.unquoted.clear();
-        loop {
+        for cell in format.cells(text) {
             let start = self.unquoted.len();
-            let quoted = text.first() == Some(&b'"');
-            text = text.skip(usize::from(quoted));
-            loop {
-                let len = memchr::memchr(if quoted { b'"' } else { separator }, &text).unwrap_or(text.len());
-                self.unquoted.push_text(text.slice(0..len));
-                text = text.skip((len + usize::from(quoted)).min(text.len()));
-                match text.first() {
-                    Some(&next) if next != separator => {
-                        self.unquoted.push(b'"');
-                        text = text.skip(usize::from(next == b'"'));
-                    }
-                    _ => break,
-                }
-            }
+            cell.write(text, &mut self.unquoted);
             self.push_pair(start..self.unquoted.len());
-            if text.is_empty() {
-                break;
-            }
-            text = text.skip(1);
         }
         self.text.view(self.unquoted.padded(), self.text().known_ascii(), TextKind::Strnum);
         self.take_pairs();

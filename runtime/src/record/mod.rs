@@ -5,15 +5,16 @@
 //!
 //! Invariant: fields `1..=known` can be read straight from `fields`, which machine code does.
 
+mod csv;
 mod fields;
+mod rebuild;
 mod splitter;
 
+pub use csv::{Cell, CsvFormat};
 pub use fields::Fields;
 pub use splitter::{Rules, Splitter};
 
-use crate::format::NumberFormat;
 use crate::scan::{FieldSearch, Kernel};
-use crate::table::quoting::quote_from;
 use crate::value::{Buffer, Padded, Scratch, Str, Text, TextKind, Val, Value};
 use crate::{Result, Runtime, fatal};
 
@@ -46,12 +47,17 @@ pub struct Record {
     pub(crate) fields: Fields,
     /// `NF`, once the record is complete.
     pub(crate) count: usize,
+    /// What `NF` was assigned, such as 2.5, if that is not just the count. It lasts until the count changes.
+    given_count: Value,
+    pub(crate) has_given_count: bool,
     edits: Vec<Edit>,
     /// How many of `edits` may be assigned.
     edited: usize,
     /// The text, when no reader holds it.
     own: Buffer,
     rebuilt: Buffer,
+    /// The text before it was first rebuilt, if its layout is being kept.
+    original: Buffer,
     /// The highest field that recent records were asked for. One pass then finds them all.
     pub(crate) usual_need: usize,
     /// Whether `$0`, a number, has been written anew because `CONVFMT` changed.
@@ -70,10 +76,13 @@ impl Default for Record {
             known: 0,
             fields: Fields::default(),
             count: 0,
+            given_count: Value::UNSET,
+            has_given_count: false,
             edits: Vec::new(),
             edited: 0,
             own: Buffer::default(),
             rebuilt: Buffer::default(),
+            original: Buffer::default(),
             usual_need: 0,
             follows_settings: false,
             splitter: Splitter::default(),
@@ -186,6 +195,8 @@ impl Record {
         if self.progress != Progress::Edited {
             self.complete()?;
             self.forget_edits(0);
+            self.original.clear();
+            self.has_given_count = false;
             (self.progress, self.known) = (Progress::Edited, 0);
         }
         self.whole = Val::ABSENT;
@@ -210,32 +221,21 @@ impl Record {
         let edit = &mut self.edits[number - 1];
         edit.value.assign(value);
         edit.assigned = true;
+        self.has_given_count &= number <= self.count;
         (self.count, self.edited) = (self.count.max(number), self.edited.max(number));
         Ok(())
     }
 
-    /// Writes the fields of a record that is complete, with CSV's quotes if `QUOTED`.
-    #[inline(never)]
-    pub(crate) fn join<const QUOTED: bool>(&self, out: &mut Buffer, separator: Padded<'_>, numbers: &NumberFormat) {
-        let (text, mut ranges) = (self.fields.text().padded(), self.fields.ranges());
-        for index in 0..self.count {
-            let start = out.len();
-            match (self.assigned(index).filter(|_| self.progress == Progress::Edited), ranges.next()) {
-                (Some(value), _) => numbers.write_value(out, value),
-                (None, Some(range)) => out.push_text(text.slice(range)),
-                (None, None) => {}
-            }
-            if QUOTED {
-                quote_from(out, start, separator, self.count == 1);
-            }
-            out.push_text(separator);
-        }
-        out.truncate(out.len().saturating_sub(separator.len()));
+    pub(crate) fn given_count(&mut self) -> Option<Val> {
+        self.has_given_count &= self.progress == Progress::Edited;
+        self.has_given_count.then(|| self.given_count.get())
     }
 
-    pub(crate) fn set_count(&mut self, count: usize) -> Result<()> {
+    pub(crate) fn set_count(&mut self, count: usize, given: Val) -> Result<()> {
         check_limit(count)?;
+        self.given_count.assign(given);
         self.begin_edit()?;
+        self.has_given_count = given != Val::from(count);
         self.forget_edits(count);
         (self.count, self.fields.count) = (count, self.fields.count.min(count));
         Ok(())
@@ -274,16 +274,6 @@ impl Runtime {
             self.rebuild_record();
         }
         self.record.whole
-    }
-
-    #[inline(never)]
-    fn rebuild_record(&mut self) {
-        let mut out = std::mem::take(&mut self.record.rebuilt);
-        out.clear();
-        let join = if self.options.reading.csv_output { Record::join::<true> } else { Record::join::<false> };
-        join(&self.record, &mut out, self.settings.ofs.padded(), &self.settings.convfmt);
-        self.record.rebuilt = out;
-        self.record.whole = self.record.line.view(self.record.rebuilt.padded(), false, TextKind::String).into();
     }
 
     /// `$0 = value`.

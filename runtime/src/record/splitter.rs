@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::CsvFormat;
 use crate::error::show;
 use crate::regex::Regex;
 use crate::scan::ByteSet;
@@ -19,7 +20,7 @@ pub enum Splitter {
     /// Fields are the matches.
     Pattern(Rc<Regex>),
     Widths(Rc<[Width]>),
-    Csv(u8),
+    Csv(CsvFormat),
 }
 
 /// One entry of `FIELDWIDTHS`, in characters.

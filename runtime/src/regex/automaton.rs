@@ -40,7 +40,7 @@ impl Longest {
     fn new(hir: &Hir) -> Option<Longest> {
         let config = NFA::config().utf8(false).nfa_size_limit(Some(SIZE_LIMIT));
         let nfa = thompson::Compiler::new().configure(config).build_from_hir(hir).ok()?;
-        let config = DFA::config().match_kind(MatchKind::All).unicode_word_boundary(true).cache_capacity(CACHE_SIZE);
+        let config = DFA::config().match_kind(MatchKind::All).cache_capacity(CACHE_SIZE);
         let dfa = DFA::builder().configure(config).build_from_nfa(nfa.clone()).ok();
         let vm = PikeVM::builder().configure(PikeVM::config().match_kind(MatchKind::All)).build_from_nfa(nfa).ok()?;
         let dfa = dfa.map(|dfa| {
@@ -51,7 +51,7 @@ impl Longest {
     }
 
     fn end(&self, input: &Input<'_>) -> Option<usize> {
-        // The lazy DFA gives up at a word boundary next to a character beyond ASCII.
+        // A pattern can be too big for the lazy DFA.
         match self.dfa.as_ref().map(|(dfa, cache)| dfa.try_search_fwd(&mut cache.borrow_mut(), input)) {
             Some(Ok(found)) => found.map(|found| found.offset()),
             _ => self.vm.find(&mut self.vm_cache.borrow_mut(), input.clone()).map(|found| found.end()),

@@ -5,7 +5,11 @@ use std::ops::Range;
 use memchr::memmem::Finder;
 use regex_syntax::hir::{Class, Hir, HirKind};
 
+use super::ambiguity::{self, Wanted};
 use super::automaton::Automaton;
+use super::posix::Matcher;
+use super::syntax::Node;
+use super::translate::Translation;
 use crate::scan::{ByteSet, Scanner};
 use crate::value::Padded;
 
@@ -18,6 +22,7 @@ pub enum Engine {
         repeated: bool,
     },
     Automaton(Box<Automaton>),
+    Posix(Box<Matcher>),
 }
 
 /// The bytes that `hir` matches, if it always matches exactly one.
@@ -57,9 +62,13 @@ fn is_deterministic(hir: &Hir) -> bool {
 }
 
 impl Engine {
-    /// `shortest` marks a pattern with a `*?`-like operator, for which the first match is wanted.
     /// Returns `None` if the pattern is too big.
-    pub(super) fn new(hir: Hir, shortest: bool) -> Option<Engine> {
+    pub(super) fn new(node: &Node, translation: Translation) -> Option<Engine> {
+        let wanted = ambiguity::wanted(node, translation.captures);
+        if wanted == Wanted::Other || !translation.is_exact_for(node) {
+            return Matcher::new(node, translation).map(|matcher| Engine::Posix(Box::new(matcher)));
+        }
+        let hir = translation.of(node);
         let class = match hir.kind() {
             HirKind::Literal(literal) => return Some(Engine::Literal(Box::new(Finder::new(&literal.0).into_owned()))),
             HirKind::Repetition(repeat) if repeat.min == 1 && repeat.max.is_none() && repeat.greedy => {
@@ -68,7 +77,7 @@ impl Engine {
             _ => single_byte(&hir).map(|set| Engine::Class { set, repeated: false }),
         };
         class.or_else(|| {
-            let ambiguous = !shortest && !is_deterministic(&hir);
+            let ambiguous = wanted == Wanted::Longest && !is_deterministic(&hir);
             Automaton::new(hir, ambiguous).map(|automaton| Engine::Automaton(Box::new(automaton)))
         })
     }
@@ -79,6 +88,7 @@ impl Engine {
             Engine::Literal(finder) => finder.find(&text).is_some(),
             Engine::Class { set, .. } => <&Scanner>::default().first_member(text, set).is_some(),
             Engine::Automaton(automaton) => automaton.is_match(text),
+            Engine::Posix(matcher) => matcher.is_match(text),
         }
     }
 
@@ -95,6 +105,7 @@ impl Engine {
                 Some(start..len.map_or(text.len(), |len| start + len))
             }
             Engine::Automaton(automaton) => automaton.find(text, from),
+            Engine::Posix(matcher) => matcher.find(text, from),
         }
     }
 
@@ -115,6 +126,8 @@ impl Engine {
             Engine::Literal(_) => false,
             Engine::Class { repeated, .. } => *repeated && found.end == text.len(),
             Engine::Automaton(automaton) => automaton.could_extend(text, found.start),
+            // The edge of a word depends on the character after it.
+            Engine::Posix(matcher) => found.end == text.len() || matcher.outline.could_extend(text, found.start),
         }
     }
 
@@ -124,6 +137,7 @@ impl Engine {
             Engine::Literal(finder) => Some(finder.needle().len()),
             Engine::Class { .. } => Some(0),
             Engine::Automaton(automaton) => automaton.maximum_len(),
+            Engine::Posix(matcher) => matcher.outline.maximum_len().map(|len| len + char::MAX_LEN_UTF8),
         }
     }
 }

@@ -2,9 +2,11 @@
 //!
 //! A pattern is parsed at once, so that errors show early. Its engines are built on first use.
 
+mod ambiguity;
 mod automaton;
 mod engine;
 mod openers;
+mod posix;
 mod syntax;
 mod translate;
 
@@ -27,7 +29,7 @@ pub type Groups = Vec<Option<Range<usize>>>;
 pub struct Regex {
     source: Box<[u8]>,
     parsed: Parsed,
-    utf8: bool,
+    dialect: Dialect,
     /// Whether characters beyond ASCII need the wide translation even when case counts.
     needs_wide: bool,
     /// One engine for each [`Translation`].
@@ -51,7 +53,7 @@ impl Regex {
             Node::Anchor(anchor) => !matches!(anchor, Anchor::Start | Anchor::End),
             _ => false,
         });
-        Ok(Regex { source: source.into(), parsed, utf8: dialect.utf8, needs_wide, engines: Default::default() })
+        Ok(Regex { source: source.into(), parsed, dialect, needs_wide, engines: Default::default() })
     }
 
     /// What is probably a mistake in the pattern.
@@ -69,18 +71,17 @@ impl Regex {
 
     #[inline(always)]
     fn variant(&self, ignore_case: bool, captures: bool, is_ascii: impl FnOnce() -> bool) -> Result<&Engine> {
-        let wide = self.utf8 && (self.needs_wide || ignore_case) && !is_ascii();
+        let wide = self.dialect.utf8 && (self.needs_wide || ignore_case) && !is_ascii();
         let cell = &self.engines[usize::from(ignore_case) | usize::from(wide) << 1 | usize::from(captures) << 2];
         match cell.get() {
             Some(Some(engine)) => Ok(engine),
-            _ => self.build(cell, Translation { ignore_case, wide, captures }),
+            _ => self.build(cell, Translation { ignore_case, wide, captures, single_bytes: self.dialect.single_bytes }),
         }
     }
 
     #[cold]
     fn build<'a>(&self, cell: &'a OnceCell<Option<Engine>>, translation: Translation) -> Result<&'a Engine> {
-        let shortest = self.parsed.node.any(&|node| matches!(node, Node::Repeat { greedy: false, .. }));
-        let engine = cell.get_or_init(|| Engine::new(translation.of(&self.parsed.node), shortest));
+        let engine = cell.get_or_init(|| Engine::new(&self.parsed.node, translation));
         engine.as_ref().ok_or_else(|| fatal!("the regex /{}/ is too big", excerpt(&self.source)))
     }
 
@@ -96,14 +97,15 @@ impl Regex {
     }
 
     /// Fills `groups` for the match that was found at `span`.
-    pub fn captures(&self, rt: &Runtime, text: Str, span: Range<usize>, groups: &mut Groups) -> Result<()> {
-        if self.parsed.groups > 0
-            && let Engine::Automaton(automaton) = self.variant(rt.settings.ignore_case, true, || text.is_ascii())?
-        {
-            automaton.captures(&text, span, groups);
-        } else {
-            groups.clear();
-            groups.push(Some(span));
+    pub fn captures(&self, ignore_case: bool, text: Str, span: Range<usize>, groups: &mut Groups) -> Result<()> {
+        let engine = (self.parsed.groups > 0).then(|| self.variant(ignore_case, true, || text.is_ascii()));
+        match engine.transpose()? {
+            Some(Engine::Automaton(automaton)) => automaton.captures(&text, span, groups),
+            Some(Engine::Posix(matcher)) => matcher.captures(&text, span, groups),
+            _ => {
+                groups.clear();
+                groups.push(Some(span));
+            }
         }
         Ok(())
     }

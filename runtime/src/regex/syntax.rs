@@ -60,6 +60,11 @@ pub enum Node {
 }
 
 impl Node {
+    /// Whether it has `\y`, `\B`, `\<` or `\>`.
+    pub fn has_word_edges(&self) -> bool {
+        self.any(&|node| matches!(node, Node::Anchor(anchor) if !matches!(anchor, Anchor::Start | Anchor::End)))
+    }
+
     /// Whether `test` holds for this node or one within it.
     pub fn any(&self, test: &impl Fn(&Node) -> bool) -> bool {
         test(self)
@@ -280,20 +285,29 @@ fn deeper(depth: usize) -> Result<usize> {
     if depth < MAX_DEPTH { Ok(depth + 1) } else { Err(format!("nested more than {MAX_DEPTH} deep")) }
 }
 
+const CLASS_NAMES: [(&str, Named); 12] = [
+    ("alnum", Named::Alnum),
+    ("alpha", Named::Alpha),
+    ("blank", Named::Blank),
+    ("cntrl", Named::Cntrl),
+    ("digit", Named::Digit),
+    ("graph", Named::Graph),
+    ("lower", Named::Lower),
+    ("print", Named::Print),
+    ("punct", Named::Punct),
+    ("space", Named::Space),
+    ("upper", Named::Upper),
+    ("xdigit", Named::Xdigit),
+];
+
+impl Named {
+    /// What stands between `[:` and `:]`. It is empty for `\w`.
+    pub fn name(self) -> &'static str {
+        CLASS_NAMES.iter().find(|(_, named)| *named == self).map_or("", |(name, _)| name)
+    }
+}
+
 fn class_named(name: &[u8]) -> Result<Named> {
-    Ok(match name {
-        b"alnum" => Named::Alnum,
-        b"alpha" => Named::Alpha,
-        b"blank" => Named::Blank,
-        b"cntrl" => Named::Cntrl,
-        b"digit" => Named::Digit,
-        b"graph" => Named::Graph,
-        b"lower" => Named::Lower,
-        b"print" => Named::Print,
-        b"punct" => Named::Punct,
-        b"space" => Named::Space,
-        b"upper" => Named::Upper,
-        b"xdigit" => Named::Xdigit,
-        _ => return Err(format!("unknown character class `{}`", crate::error::show(name))),
-    })
+    let found = CLASS_NAMES.iter().find(|(known, _)| known.as_bytes() == name);
+    found.map(|&(_, named)| named).ok_or_else(|| format!("unknown character class `{}`", crate::error::show(name)))
 }

@@ -7,6 +7,7 @@ use regex_syntax::hir::{
 
 use super::syntax::{Anchor, Class, Named, Node, Unit};
 use crate::chars;
+use crate::locale::SingleBytes;
 
 #[derive(Clone, Copy)]
 pub struct Translation {
@@ -15,11 +16,25 @@ pub struct Translation {
     /// far quicker to build and to run, for UTF-8 text that is all ASCII.
     pub wide: bool,
     pub captures: bool,
+    pub single_bytes: Option<&'static SingleBytes>,
 }
 
 impl Translation {
+    /// The library's words are ours only in ASCII.
+    fn knows_words(self) -> bool {
+        !self.wide && self.single_bytes.is_none()
+    }
+
+    /// Whether [`Translation::of`] matches nothing that `node` does not.
+    pub fn is_exact_for(self, node: &Node) -> bool {
+        self.knows_words() || !node.has_word_edges()
+    }
+
     pub fn of(self, node: &Node) -> Hir {
         match node {
+            Node::Literal(unit) if self.ignore_case && self.single_bytes.is_some() => {
+                self.class(&Class { ranges: vec![(*unit, *unit)], ..Class::default() })
+            }
             Node::Literal(Unit::Byte(byte)) => Hir::literal([*byte]),
             Node::Literal(unit @ Unit::Char(character)) => {
                 if self.ignore_case && (self.wide || character.is_ascii()) {
@@ -29,7 +44,7 @@ impl Translation {
                 }
             }
             Node::Class(class) => self.class(class),
-            Node::Anchor(anchor) => Hir::look(self.look(*anchor)),
+            Node::Anchor(anchor) => self.look(*anchor).map_or(Hir::empty(), Hir::look),
             Node::Group(index, node) if self.captures => {
                 Hir::capture(Capture { index: *index, name: None, sub: Box::new(self.of(node)) })
             }
@@ -42,16 +57,16 @@ impl Translation {
         }
     }
 
-    fn look(self, anchor: Anchor) -> Look {
-        let (narrow, wide) = match anchor {
-            Anchor::Start => (Look::Start, Look::Start),
-            Anchor::End => (Look::End, Look::End),
-            Anchor::WordEdge => (Look::WordAscii, Look::WordUnicode),
-            Anchor::NotWordEdge => (Look::WordAsciiNegate, Look::WordUnicodeNegate),
-            Anchor::WordStart => (Look::WordStartAscii, Look::WordStartUnicode),
-            Anchor::WordEnd => (Look::WordEndAscii, Look::WordEndUnicode),
-        };
-        if self.wide { wide } else { narrow }
+    fn look(self, anchor: Anchor) -> Option<Look> {
+        Some(match anchor {
+            Anchor::Start => Look::Start,
+            Anchor::End => Look::End,
+            _ if !self.knows_words() => return None,
+            Anchor::WordEdge => Look::WordAscii,
+            Anchor::NotWordEdge => Look::WordAsciiNegate,
+            Anchor::WordStart => Look::WordStartAscii,
+            Anchor::WordEnd => Look::WordEndAscii,
+        })
     }
 
     fn class(self, class: &Class) -> Hir {
@@ -88,8 +103,10 @@ impl Translation {
         for range in characters.ranges().iter().filter(|range| range.start().is_ascii()) {
             bytes.push(ClassBytesRange::new(range.start() as u8, range.end().min('\x7F') as u8));
         }
-        if self.ignore_case {
-            bytes.case_fold_simple();
+        match self.single_bytes {
+            Some(locale) => add_locale_members(&mut bytes, &class.named, self.ignore_case, locale),
+            None if self.ignore_case => bytes.case_fold_simple(),
+            None => {}
         }
         if class.negated {
             bytes.negate();
@@ -109,7 +126,21 @@ fn add_other_cases(class: &mut ClassUnicode) {
     class.union(&others);
 }
 
-fn is_ascii_member(named: Named, byte: u8) -> bool {
+/// Adds the bytes beyond ASCII of the `named` classes, and with `ignore_case` both cases of each member.
+fn add_locale_members(class: &mut ClassBytes, named: &[Named], ignore_case: bool, locale: &SingleBytes) {
+    let one = |byte: u8| ClassBytesRange::new(byte, byte);
+    for &named in named {
+        let members = locale.members(if named == Named::Word { "alnum" } else { named.name() });
+        class.union(&ClassBytes::new((0x80..=0xFF).filter(|&byte| members.contains(byte)).map(one)));
+    }
+    if ignore_case {
+        let members = class.iter().flat_map(|range| range.start()..=range.end());
+        let others = members.flat_map(|member| [locale.in_case(member, true), locale.in_case(member, false)]);
+        class.union(&ClassBytes::new(others.map(one)));
+    }
+}
+
+pub(super) fn is_ascii_member(named: Named, byte: u8) -> bool {
     match named {
         Named::Alnum => byte.is_ascii_alphanumeric(),
         Named::Alpha => byte.is_ascii_alphabetic(),

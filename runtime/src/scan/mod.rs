@@ -3,8 +3,11 @@
 //! Each search is compiled for every instruction set, and a [`Scanner`] holds the versions that this
 //! processor can run.
 
+mod rows;
 mod searches;
 mod vector;
+
+pub use rows::{RowState, RowSyntax, USUAL_SEPARATORS};
 
 use crate::slab::Slab;
 use crate::value::Padded;
@@ -140,7 +143,7 @@ type BySet = unsafe fn(Padded<'_>, &ByteSet, usize, &mut Offsets) -> bool;
 
 pub struct Scanner {
     lines: unsafe fn(Padded<'_>, u8, usize, usize, &mut Offsets) -> Searched,
-    rows: unsafe fn(Padded<'_>, &mut bool, usize, usize, &mut Offsets) -> Searched,
+    rows: unsafe fn(Padded<'_>, &RowSyntax, &mut RowState, usize, usize, &mut Offsets) -> Searched,
     bytes: ByByte,
     bytes_before_quote: ByByte,
     members: BySet,
@@ -156,7 +159,7 @@ macro_rules! compile_for {
 
             compile_for! { @searches $block, [$(#[$features])?],
                 lines(byte: u8, base: usize, enough: usize, out: &mut Offsets) -> Searched;
-                rows(quoted: &mut bool, base: usize, enough: usize, out: &mut Offsets) -> Searched;
+                rows(syntax: &RowSyntax, state: &mut RowState, base: usize, enough: usize, out: &mut Offsets) -> Searched;
                 bytes(byte: u8, enough: usize, out: &mut Offsets) -> bool;
                 bytes_before_quote(byte: u8, enough: usize, out: &mut Offsets) -> bool;
                 members(set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
@@ -285,12 +288,20 @@ impl Scanner {
         unsafe { (self.lines)(text, byte, base, enough, out) }
     }
 
-    /// Like [`Scanner::lines`] for the newlines outside double quotes. `quoted` carries the state
-    /// from one search to the next.
+    /// Like [`Scanner::lines`] for the newlines that end rows of CSV. `state` is carried from one search
+    /// to the next.
     #[inline]
-    pub fn rows(&self, text: Padded<'_>, quoted: &mut bool, base: usize, enough: usize, out: &mut Offsets) -> Searched {
+    pub fn rows(
+        &self,
+        text: Padded<'_>,
+        syntax: &RowSyntax,
+        state: &mut RowState,
+        base: usize,
+        enough: usize,
+        out: &mut Offsets,
+    ) -> Searched {
         // SAFETY: `available` detected the instruction set.
-        unsafe { (self.rows)(text, quoted, base, enough, out) }
+        unsafe { (self.rows)(text, syntax, state, base, enough, out) }
     }
 
     /// Appends the offset of each member of `set`. Returns whether the search reached the end.

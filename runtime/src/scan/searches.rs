@@ -4,7 +4,7 @@
 use std::marker::PhantomData;
 
 use super::vector::Block;
-use super::{ByteSet, FieldSearch, Offsets, Searched};
+use super::{ByteSet, FieldSearch, Offsets, RowState, RowSyntax, Searched};
 use crate::value::Padded;
 
 /// The searches in the instructions of `B`, inlined wherever they are used. Having one is proof that
@@ -86,15 +86,39 @@ impl<B: Block> Inline<B> {
     }
 
     #[inline(always)]
-    pub fn rows(self, text: Padded<'_>, quoted: &mut bool, base: usize, enough: usize, out: &mut Offsets) -> Searched {
-        let (mut high, mut carry) = (0, if *quoted { u64::MAX } else { 0 });
-        let len = self.collect::<2>(text, base, enough, out, |block, within| {
-            high |= block.non_ascii() & within;
-            let inside = block.prefix_parity(block.equal(b'"') & within) ^ carry;
-            carry = (inside as i64 >> 63) as u64;
-            block.equal(b'\n') & within & !inside
-        });
-        *quoted = carry != 0;
+    pub fn rows(
+        self,
+        text: Padded<'_>,
+        syntax: &RowSyntax,
+        state: &mut RowState,
+        base: usize,
+        enough: usize,
+        out: &mut Offsets,
+    ) -> Searched {
+        let (mut high, mut at, mut current) = (0, 0, *state);
+        let len = self.collect::<2>(
+            text,
+            base,
+            enough,
+            out,
+            #[inline(always)]
+            |block, within| {
+                high |= block.non_ascii() & within;
+                let start = at;
+                at += 64;
+                if within == u64::MAX
+                    && let Some(ends) = regular_row_ends(block, syntax, &mut current)
+                {
+                    return ends;
+                }
+                // A copy goes to the call, so that the loop can keep its own in registers.
+                let mut copy = current;
+                let ends = syntax.ends_among(&mut copy, &text[start..text.len().min(at)]);
+                current = copy;
+                ends
+            },
+        );
+        *state = current;
         Searched { len, ascii: high == 0 }
     }
 
@@ -102,6 +126,42 @@ impl<B: Block> Inline<B> {
     pub fn members(self, text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> bool {
         self.collect::<8>(text, 0, enough, out, |block, within| block.members(set) & within) > text.len()
     }
+}
+
+/// The row ends in a whole block, if every quote is where RFC 4180 puts it and no row may be a comment.
+/// Then a newline is within quotes just when an odd number of them come before it.
+#[inline(always)]
+fn regular_row_ends(block: impl Block, syntax: &RowSyntax, state: &mut RowState) -> Option<u64> {
+    let separator = syntax.separator?;
+    let (quotes, newlines) = (block.equal(b'"'), block.equal(b'\n'));
+    let delimiters = block.equal(separator) | newlines;
+    let inside = block.prefix_parity(quotes) ^ u64::from(state.is_quoted).wrapping_neg();
+    let (ends, closing) = (newlines & !inside, quotes & !inside);
+    if let Some(prefix) = &syntax.comment {
+        let row_starts = ends << 1 | u64::from(state.prefix_len.is_some());
+        if state.prefix_len > Some(0) || row_starts & block.equal(prefix[0]) != 0 {
+            return None;
+        }
+    }
+    let after_closing = closing << 1 | u64::from(state.follows_quote);
+    let mut field_starts = (delimiters & !inside) << 1 | u64::from(state.starts_field);
+    let mut next_starts_field = (delimiters & !inside) >> 63 == 1;
+    if syntax.is_lenient {
+        // Adding a bit at the start of a run of spaces carries it to the byte after them.
+        let spaces = block.equal(b' ') & !delimiters;
+        let (carried, overflows) = spaces.overflowing_add(field_starts & spaces);
+        field_starts |= carried & !spaces;
+        next_starts_field |= overflows;
+    }
+    let stray = quotes & inside & !(field_starts | after_closing);
+    if stray | after_closing & !(delimiters | quotes | block.equal(b'\r')) != 0 {
+        return None;
+    }
+    state.is_quoted = inside >> 63 == 1;
+    state.follows_quote = closing >> 63 == 1;
+    state.starts_field = next_starts_field;
+    state.prefix_len = (ends >> 63 == 1).then_some(0);
+    Some(ends)
 }
 
 impl<B: Block> FieldSearch for Inline<B> {

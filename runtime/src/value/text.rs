@@ -12,7 +12,7 @@ use std::ops::Deref;
 use super::buffer::ZEROS;
 use super::word::{PAYLOAD, REGEX, STRING, STRNUM};
 use super::{Padded, pool};
-use crate::number;
+use crate::number::{self, Fit};
 
 /// Every byte is known to be below 128.
 pub const ASCII: u16 = 1;
@@ -20,6 +20,8 @@ const NOT_ASCII: u16 = 2;
 const PARSED: u16 = 4;
 /// The whole text, blanks aside, is a number.
 const NUMERIC: u16 = 8;
+/// It is, and could be no other.
+const SURE: u16 = 32;
 /// The character cursor in [`crate::chars`] that names this header describes its present bytes.
 const INDEXED: u16 = 16;
 /// The count of a constant, which is shared freely and never freed by a release.
@@ -185,16 +187,27 @@ impl Str {
         marked
     }
 
+    /// The number that the text starts with, or 0, and how much of the text that is.
+    #[inline(always)]
+    pub fn read(self) -> (f64, Fit) {
+        if !self.has(PARSED) {
+            let (value, fit) = number::parse(self.padded());
+            self.header().number.set(value);
+            self.note(match fit {
+                Fit::Whole => PARSED | NUMERIC | SURE,
+                Fit::Ambiguous => PARSED | NUMERIC,
+                Fit::Partial => PARSED,
+            });
+            return (value, fit);
+        }
+        let unsure = if self.has(NUMERIC) { Fit::Ambiguous } else { Fit::Partial };
+        (self.header().number.get(), if self.has(SURE) { Fit::Whole } else { unsure })
+    }
+
     /// The number that the text starts with, or 0.
     #[inline(always)]
     pub fn number(self) -> f64 {
-        if !self.has(PARSED) {
-            let (value, whole) = number::parse(self.padded());
-            self.header().number.set(value);
-            self.note(if whole { PARSED | NUMERIC } else { PARSED });
-            return value;
-        }
-        self.header().number.get()
+        self.read().0
     }
 
     /// The number, if the text holds nothing else.
@@ -207,6 +220,10 @@ impl Str {
     #[inline]
     pub(super) fn is_view(self) -> bool {
         self.header().references.get() == 0
+    }
+
+    pub(crate) fn is_constant(self) -> bool {
+        self.header().references.get() == IMMORTAL
     }
 
     /// A new owned copy of `bytes` with room for `capacity`. The caller holds its one reference.

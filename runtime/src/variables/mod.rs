@@ -92,6 +92,7 @@ impl Special {
     /// The kind of value that the runtime itself gives the variable.
     pub fn kind(self) -> Kinds {
         match self.first() {
+            _ if self == Special::Filename => Kinds::STRING | Kinds::STRNUM,
             First::Number(_) => Kinds::NUMBER,
             First::Text(_) => Kinds::STRING,
             First::Array => Kinds::ARRAY,
@@ -193,7 +194,7 @@ impl Runtime {
                 self.set_special(special, 0.0)
             }
             Special::Nr | Special::Fnr => self.set_special(special, value.to_number().trunc()),
-            Special::Nf => crate::builtins::records::set_field_count(self, value.to_number())?,
+            Special::Nf => crate::builtins::records::set_field_count(self, value.to_number().trunc().into())?,
             Special::Fs | Special::Fpat | Special::Fieldwidths if self.options.csv => {
                 self.warn_once(format!("assigning {} has no effect with --csv", special.name()));
             }
@@ -211,7 +212,7 @@ impl Runtime {
             Special::Ofs => {
                 // A record that waits to be rebuilt gets the separator that it was edited under.
                 self.whole_record();
-                self.table.output_follows = false;
+                self.table.output.is_chosen = true;
                 self.settings.ofs = (*self.to_text(value, &mut scratch)).into();
             }
             Special::Ors => {
@@ -256,6 +257,7 @@ impl Runtime {
             _ => {}
         }
         self.settings.separator_generation += 1;
+        self.update_row_rules();
         self.input.reader.restart_search();
         Ok(())
     }
@@ -285,7 +287,7 @@ impl Runtime {
         let value: Val = self.special(self.settings.split_by);
         let text = self.special_bytes(self.settings.split_by);
         let splitter = match self.settings.split_by {
-            _ if self.options.csv => Splitter::Csv(self.csv_separator()),
+            _ if self.options.csv => Splitter::Csv(self.csv_format()),
             Special::Fpat => Splitter::Pattern(self.regex(&text)?),
             Special::Fieldwidths => Splitter::widths(&text)?,
             _ => match self.splitter_for(&text, value.as_text().map_or(TextKind::String, |text| text.kind()), |rt| {
@@ -297,6 +299,8 @@ impl Runtime {
                 splitter => splitter,
             },
         };
-        self.record.set_splitter(splitter, self.split_rules())
+        self.record.set_splitter(splitter, self.split_rules())?;
+        self.update_row_rules();
+        Ok(())
     }
 }

@@ -32,12 +32,12 @@ impl Runtime {
         if self.options.csv {
             self.settings.separator = Separator::Csv;
             *self.global(Special::Fs as usize) = Value::string([self.csv_separator()]);
-            self.watch_commas();
         }
+        self.watch_numbers();
         if self.options.reading.csv_output {
-            self.separate_output_like_input()?;
+            self.start_csv_output()?;
         }
-        if let Some(index) = self.symbols.global(b"FIELDS").filter(|_| self.options.reading.header_line.is_some()) {
+        if let Some(index) = self.symbols.global(b"FIELDS").filter(|_| self.options.reading.header.is_some()) {
             *self.global(index) = Value::new_array();
         }
         self.update_splitter()

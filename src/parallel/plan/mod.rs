@@ -137,7 +137,9 @@ impl Planner<'_> {
         }
         for (index, (found, additions)) in uses.iter().zip(additions).enumerate() {
             let only_added_to = additions.iter().map(|(mentions, _)| mentions).sum::<usize>() == found.mentions;
-            let role = self.role(index, found, only_added_to.then_some(sums.len()));
+            // The first addition to a cell such as `$5` gets a warning, which must come in its place.
+            let may_sum = only_added_to && found.written && !self.rt.may_misread(self.rt.global(index).get());
+            let role = self.role(index, found, may_sum.then_some(sums.len()));
             sums.extend(match role {
                 Role::Summed(_)
                     if let Some(step) =

@@ -107,7 +107,8 @@ impl Parser<'_> {
             return Ok(ExprKind::Concat(parts));
         }
         self.advance()?;
-        if level <= Level::And {
+        let may_break_conditional = !self.context.dialect.posix;
+        if level <= Level::And && (level != Level::Conditional || may_break_conditional) {
             self.skip_newlines()?;
         }
         let (operator, right) = match token {
@@ -115,7 +116,9 @@ impl Parser<'_> {
                 let then = self.expression()?;
                 self.skip_newlines()?;
                 self.expect(":")?;
-                self.skip_newlines()?;
+                if may_break_conditional {
+                    self.skip_newlines()?;
+                }
                 return Ok(ExprKind::Conditional(Box::new([left, then, self.expression()?])));
             }
             Token::Keyword(_) => return Ok(ExprKind::In(vec![left], Box::new(self.array()?))),

@@ -177,7 +177,10 @@ impl Parser<'_> {
             failure(span, format!("cannot read the program file `{}`: {}", show(name), describe(&error)))
         })?;
         match self.files.insert(identity, included) {
-            Some(true) if included => Ok(()),
+            Some(true) if included => {
+                self.program.repeated_includes.push((name, span));
+                Ok(())
+            }
             Some(before) if before != included => {
                 Err(Diagnostic::fatal(span, format!("`{name}` cannot be both included and a program file")))
             }

@@ -2,7 +2,9 @@
 
 use std::io::{self, ErrorKind, Read};
 
-use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8};
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+use super::describe_packed;
 
 const MARKS: [&[u8]; 3] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
 
@@ -11,6 +13,7 @@ pub struct Decoded<R> {
     /// What to assume if there is no mark. With neither, bytes pass through unchanged.
     named: Option<&'static Encoding>,
     has_started: bool,
+    has_mark: bool,
     decoder: Option<Decoder>,
     /// Bytes read and not yet decoded, and text decoded and not yet handed out.
     input: Vec<u8>,
@@ -29,12 +32,48 @@ pub fn looks_like_utf16(head: &[u8]) -> bool {
     MARKS[1..].iter().any(|mark| head.starts_with(mark)) || has_nul_at(0) || has_nul_at(1)
 }
 
+/// The encoding with this WHATWG label, or with a name that `iconv`, Python or Windows gives it.
+pub fn encoding_named(name: &[u8]) -> Option<&'static Encoding> {
+    if let Some(encoding) = Encoding::for_label_no_replacement(name) {
+        return Some(encoding);
+    }
+    let bare: String = name.iter().filter(|byte| byte.is_ascii_alphanumeric()).map(|&byte| char::from(byte)).collect();
+    let bare = bare.to_ascii_lowercase();
+    let page = ["cp", "windows", "win", "ms"].iter().find_map(|prefix| bare.strip_prefix(prefix)).unwrap_or(&bare);
+    let label = match page {
+        "utf8sig" | "utf8bom" | "65001" => "utf-8",
+        "utf16" | "utf16le" | "ucs2" | "ucs2le" | "1200" => "utf-16le",
+        "utf16be" | "ucs2be" | "1201" => "utf-16be",
+        "932" | "31j" | "shiftjis" => "shift_jis",
+        "936" | "euccn" => "gbk",
+        "949" | "uhc" | "euckr" => "euc-kr",
+        "950" | "big5hkscs" => "big5",
+        "eucjp" | "ujis" => "euc-jp",
+        "iso2022jp" => "iso-2022-jp",
+        "koi8r" => "koi8-r",
+        "koi8u" => "koi8-u",
+        "macroman" => "macintosh",
+        "maccyrillic" => "x-mac-cyrillic",
+        "latin7" => "iso-8859-13",
+        "latin8" => "iso-8859-14",
+        "latin9" => "iso-8859-15",
+        "latin10" | "iso885916" => "iso-8859-16",
+        "tis620" => "tis-620",
+        "usascii" => "ascii",
+        "866" => "ibm866",
+        _ if page.starts_with(|first: char| first.is_ascii_digit()) => &format!("windows-{page}"),
+        _ => &bare,
+    };
+    Encoding::for_label_no_replacement(label.as_bytes())
+}
+
 impl<R: Read> Decoded<R> {
     pub fn new(inner: R, named: Option<&'static Encoding>) -> Self {
         Decoded {
             inner,
             named,
             has_started: false,
+            has_mark: false,
             decoder: None,
             input: Vec::new(),
             output: Default::default(),
@@ -51,21 +90,45 @@ impl<R: Read> Decoded<R> {
         Ok(())
     }
 
-    /// Reads on only while what has come could still be a mark, so that a short first line is not held up.
-    fn start(&mut self) -> io::Result<()> {
+    /// Chooses the encoding. It reads on only while what has come could still be a mark, so that a short
+    /// first line is not held up.
+    pub(super) fn start(&mut self) -> io::Result<()> {
         while !self.has_ended && MARKS.iter().any(|mark| mark.len() > self.input.len() && mark.starts_with(&self.input))
         {
             self.read_input(4096)?;
         }
-        let (marked, len) = Encoding::for_bom(&self.input).unzip();
-        self.input.drain(..len.unwrap_or(0));
-        self.decoder =
-            marked.or(self.named).filter(|&encoding| encoding != UTF_8).map(Encoding::new_decoder_without_bom_handling);
+        if self.input.starts_with(b"\xFF\xFE\0\0") || self.input.starts_with(b"\0\0\xFE\xFF") {
+            return Err(io::Error::new(ErrorKind::InvalidData, "it is UTF-32; convert it with `iconv -f UTF-32`"));
+        }
+        let encoding = match Encoding::for_bom(&self.input) {
+            Some((marked, len)) => {
+                self.input.drain(..len);
+                self.has_mark = true;
+                Some(marked)
+            }
+            // Left as they are, these bytes get the warning that names their format.
+            None if describe_packed(&self.input).is_some() => None,
+            // The name `utf-16` gives no byte order.
+            None if self.named == Some(UTF_16LE) && looks_like_utf16(&self.input) && self.input[0] == 0 => {
+                Some(UTF_16BE)
+            }
+            None => self.named,
+        };
+        self.decoder = encoding.filter(|&encoding| encoding != UTF_8).map(Encoding::new_decoder_without_bom_handling);
         if self.decoder.is_none() {
             self.output = io::Cursor::new(std::mem::take(&mut self.input));
         }
         self.has_started = true;
         Ok(())
+    }
+
+    /// What is being decoded, once that has been chosen.
+    pub(super) fn encoding(&self) -> Option<&'static Encoding> {
+        self.decoder.as_ref().map(Decoder::encoding)
+    }
+
+    pub(super) fn has_mark(&self) -> bool {
+        self.has_mark
     }
 }
 

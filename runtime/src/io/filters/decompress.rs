@@ -1,125 +1,225 @@
-//! Decompresses gzip and zstd, on a thread of its own when one can be had.
+//! Decompresses a stream, on a thread of its own when one can be had.
+//!
+//! Invariant: every byte that a decoder has made is handed out before its failure is. The libraries'
+//! own readers drop the bytes of the call that fails, so this drives their decoders directly.
 
 use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
-use std::sync::mpsc::{self, SendError};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
 
-use flate2::bufread::GzDecoder;
+use zstd::stream::raw::Operation;
+
+use super::compression::{Compression, is_bgzip};
 
 type Bytes = Box<dyn Read + Send>;
 
 const BLOCK: usize = 256 * 1024;
 const BLOCKS_AHEAD: usize = 4;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Compression {
-    Gzip,
-    Zstd,
+/// The decoder of one member, of which a file may have several.
+enum Member {
+    Gzip(flate2::Decompress),
+    /// With how much input it asks for. Given more, it would lose good blocks along with a bad one.
+    Zstd(zstd::stream::raw::Decoder<'static>, usize),
+    Xz(liblzma::stream::Stream),
+    Bzip2(bzip2::Decompress),
 }
 
-impl Compression {
-    /// What a file's name says that it is.
-    pub fn of_name(name: &[u8]) -> Option<Compression> {
-        [(&b".gz"[..], Compression::Gzip), (b".zst", Compression::Zstd)]
-            .into_iter()
-            .find(|(ending, _)| name.to_ascii_lowercase().ends_with(ending))
-            .map(|(_, kind)| kind)
+/// What one call of a decoder did.
+struct Progress {
+    read: usize,
+    written: usize,
+    /// Whether the member has ended, or what is wrong with it.
+    outcome: Result<bool, String>,
+}
+
+impl Member {
+    fn new(kind: Compression) -> io::Result<Member> {
+        Ok(match kind {
+            Compression::Gzip => Member::Gzip(flate2::Decompress::new_gzip(15)),
+            Compression::Zstd => {
+                let mut decoder = zstd::stream::raw::Decoder::new()?;
+                decoder.set_parameter(zstd::stream::raw::DParameter::WindowLogMax(31))?;
+                Member::Zstd(decoder, 1)
+            }
+            Compression::Xz => Member::Xz(liblzma::stream::Stream::new_stream_decoder(u64::MAX, 0)?),
+            Compression::Bzip2 => Member::Bzip2(bzip2::Decompress::new(false)),
+        })
     }
 
-    /// Whether a file's first four bytes agree. A file cut off within them does too.
-    pub fn is_borne_out(self, head: &[u8]) -> bool {
-        let starts = |magic: &[u8]| head.iter().zip(magic).all(|(byte, wanted)| byte == wanted);
+    /// How much has gone in and come out, for the decoders that keep count.
+    fn totals(&self) -> (u64, u64) {
         match self {
-            _ if head.is_empty() => false,
-            Compression::Gzip => starts(b"\x1F\x8B"),
-            // A zstd file may also start with a frame that is to be skipped.
-            Compression::Zstd => starts(b"\x28\xB5\x2F\xFD") || matches!(head, [0x50..=0x5F, 0x2A, 0x4D, 0x18]),
+            Member::Gzip(decoder) => (decoder.total_in(), decoder.total_out()),
+            Member::Xz(decoder) => (decoder.total_in(), decoder.total_out()),
+            Member::Bzip2(decoder) => (decoder.total_in(), decoder.total_out()),
+            Member::Zstd(..) => (0, 0),
         }
     }
 
-    pub fn decompressed(self, compressed: Bytes, may_use_thread: bool) -> io::Result<Bytes> {
-        let compressed = BufReader::with_capacity(64 * 1024, compressed);
-        let decoder: Bytes = match self {
-            Compression::Gzip => Box::new(Members(Some(GzDecoder::new(compressed)))),
-            Compression::Zstd => {
-                let mut decoder = zstd::Decoder::with_buffer(compressed)?;
-                decoder.window_log_max(31)?;
-                Box::new(decoder)
+    fn decode(&mut self, input: &[u8], room: &mut [u8]) -> Progress {
+        let before = self.totals();
+        let outcome = match self {
+            Member::Gzip(decoder) => decoder
+                .decompress(input, room, flate2::FlushDecompress::None)
+                .map(|status| status == flate2::Status::StreamEnd)
+                .map_err(|error| error.to_string()),
+            Member::Xz(decoder) => decoder
+                .process(input, room, liblzma::stream::Action::Run)
+                .map(|status| status == liblzma::stream::Status::StreamEnd)
+                .map_err(|error| error.to_string()),
+            Member::Bzip2(decoder) => decoder
+                .decompress(input, room)
+                .map(|status| status == bzip2::Status::StreamEnd)
+                .map_err(|error| error.to_string()),
+            Member::Zstd(decoder, wanted) => {
+                // The count includes the three bytes that head the next block.
+                let len = wanted.saturating_sub(3).max(1).min(input.len());
+                return match decoder.run_on_buffers(&input[..len], room) {
+                    Ok(status) => {
+                        *wanted = status.remaining;
+                        let outcome = Ok(status.remaining == 0);
+                        Progress { read: status.bytes_read, written: status.bytes_written, outcome }
+                    }
+                    Err(error) => Progress { read: 0, written: 0, outcome: Err(error.to_string()) },
+                };
             }
         };
-        let blocks = Blocks { decoder, failure: None };
-        let ((handover, handed), (sender, receiver)) = (mpsc::channel::<Blocks>(), mpsc::sync_channel(BLOCKS_AHEAD));
-        let work = move || handed.recv().into_iter().flatten().try_for_each(|block| sender.send(block));
-        // The decoder is handed over afterwards, so that it is not lost if no thread can be started.
-        let has_thread = may_use_thread && std::thread::Builder::new().spawn(work).is_ok();
-        let blocks: Box<dyn Iterator<Item = _> + Send> =
-            match if has_thread { handover.send(blocks) } else { Err(SendError(blocks)) } {
-                Ok(()) => Box::new(receiver.into_iter()),
-                Err(SendError(blocks)) => Box::new(blocks),
-            };
-        Ok(Box::new(Joined { blocks, current: Cursor::default() }))
+        let after = self.totals();
+        Progress { read: (after.0 - before.0) as usize, written: (after.1 - before.1) as usize, outcome }
     }
 }
 
-/// The members of a gzip file, one after another. Zeros may pad them, as they do on tape.
-struct Members(Option<GzDecoder<BufReader<Bytes>>>);
-
-impl Read for Members {
-    fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
-        while let Some(member) = &mut self.0 {
-            if let read @ 1.. = member.read(room)? {
-                return Ok(read);
-            }
-            while member.get_mut().fill_buf()?.first() == Some(&0) {
-                member.get_mut().consume(1);
-            }
-            let has_more = !member.get_ref().buffer().is_empty();
-            self.0 = self.0.take().filter(|_| has_more).map(|member| GzDecoder::new(member.into_inner()));
-        }
-        Ok(0)
-    }
-}
-
-/// The data in blocks. What came before a failure is given first, and then the failure for ever.
-struct Blocks {
-    decoder: Bytes,
+/// The data of all the members of a file.
+struct Decompressed {
+    kind: Compression,
+    input: BufReader<Bytes>,
+    member: Member,
+    is_between_members: bool,
+    /// Whether the decoder filled the last room, and so may hold more.
+    may_hold_more: bool,
+    has_member_data: bool,
+    /// For bgzip: set if the file ends without its empty member.
+    lacks_end_block: Option<Arc<AtomicBool>>,
     failure: Option<String>,
 }
 
-impl Iterator for Blocks {
-    type Item = io::Result<Vec<u8>>;
-
-    fn next(&mut self) -> Option<io::Result<Vec<u8>>> {
-        if let Some(failure) = &self.failure {
-            return Some(Err(io::Error::new(ErrorKind::InvalidData, failure.clone())));
+impl Decompressed {
+    /// Returns false at the end of the file. Zeros may pad the members, as they do on tape.
+    fn start_member(&mut self) -> io::Result<bool> {
+        while self.input.fill_buf()?.first() == Some(&0) {
+            self.input.consume(1);
         }
-        let (mut block, mut len) = (vec![0; BLOCK], 0);
-        while len < BLOCK && self.failure.is_none() {
-            match self.decoder.read(&mut block[len..]) {
-                Ok(0) => break,
-                Ok(read) => len += read,
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
-                    self.failure = Some("the compressed data is cut short".to_owned())
-                }
-                Err(error) => {
-                    self.failure = Some(format!("the compressed data is corrupt ({})", crate::error::describe(&error)))
-                }
+        if self.input.buffer().is_empty() {
+            if let Some(lacks_end_block) = &self.lacks_end_block {
+                lacks_end_block.store(self.has_member_data, Ordering::Relaxed);
             }
+            return Ok(false);
         }
-        block.truncate(len);
-        (len > 0 || self.failure.is_some()).then_some(Ok(block))
+        // That of zstd goes on by itself, and is costly to make.
+        if self.kind != Compression::Zstd {
+            self.member = Member::new(self.kind)?;
+        }
+        self.is_between_members = false;
+        self.has_member_data = false;
+        Ok(true)
     }
 }
 
-struct Joined {
-    blocks: Box<dyn Iterator<Item = io::Result<Vec<u8>>> + Send>,
+impl Read for Decompressed {
+    fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
+        loop {
+            if let Some(failure) = &self.failure {
+                return Err(io::Error::new(ErrorKind::InvalidData, format!("the compressed data is {failure}")));
+            }
+            if self.is_between_members && !self.start_member()? {
+                return Ok(0);
+            }
+            let input = if self.may_hold_more { &[] } else { self.input.fill_buf()? };
+            let has_ended = input.is_empty() && !self.may_hold_more;
+            let progress = self.member.decode(input, room);
+            self.input.consume(progress.read);
+            self.has_member_data |= progress.written > 0;
+            match progress.outcome {
+                Ok(true) => self.is_between_members = true,
+                Ok(false) if has_ended && progress.written == 0 => self.failure = Some("cut short".to_owned()),
+                Ok(false) => {}
+                Err(problem) => self.failure = Some(format!("corrupt ({problem})")),
+            }
+            self.may_hold_more = progress.written == room.len() && !self.is_between_members;
+            if progress.written > 0 {
+                return Ok(progress.written);
+            }
+        }
+    }
+}
+
+/// The data in `compressed`, which starts with `head`. `lacks_end_block` is set at the end of a file of
+/// bgzip that has been cut between two of its blocks.
+pub fn decompressed(
+    kind: Compression,
+    head: &[u8],
+    compressed: Bytes,
+    lacks_end_block: Arc<AtomicBool>,
+) -> io::Result<Bytes> {
+    Ok(Box::new(Decompressed {
+        kind,
+        input: BufReader::with_capacity(64 * 1024, compressed),
+        member: Member::new(kind)?,
+        is_between_members: false,
+        may_hold_more: false,
+        has_member_data: false,
+        lacks_end_block: is_bgzip(head).then_some(lacks_end_block),
+        failure: None,
+    }))
+}
+
+/// The same bytes, read ahead by another thread if one can be started. Reading them must never block.
+pub fn read_ahead(bytes: Bytes) -> Bytes {
+    let (handover, handed) = mpsc::channel::<Bytes>();
+    let (sender, blocks) = mpsc::sync_channel(BLOCKS_AHEAD);
+    let work = move || handed.recv().map(|bytes| send_blocks(bytes, &sender));
+    // The bytes are handed over afterwards, so that they are not lost with a thread that fails to start.
+    if std::thread::Builder::new().spawn(work).is_err() {
+        return bytes;
+    }
+    match handover.send(bytes) {
+        Ok(()) => Box::new(Received { blocks, current: Cursor::default() }),
+        Err(mpsc::SendError(bytes)) => bytes,
+    }
+}
+
+/// Sends the data, and then any failure for as long as it is asked for.
+fn send_blocks(mut bytes: Bytes, sender: &mpsc::SyncSender<io::Result<Vec<u8>>>) {
+    loop {
+        let mut block = vec![0; BLOCK];
+        let mut len = 0;
+        let mut failure = None;
+        while len < BLOCK && failure.is_none() {
+            match bytes.read(&mut block[len..]) {
+                Ok(0) => break,
+                Ok(read) => len += read,
+                Err(error) => failure = Some(error),
+            }
+        }
+        block.truncate(len);
+        let has_ended = len < BLOCK && failure.is_none();
+        let mut results = [Ok(block)].into_iter().chain(failure.map(Err));
+        if results.any(|result| sender.send(result).is_err()) || has_ended {
+            return;
+        }
+    }
+}
+
+struct Received {
+    blocks: mpsc::Receiver<io::Result<Vec<u8>>>,
     current: Cursor<Vec<u8>>,
 }
 
-impl Read for Joined {
+impl Read for Received {
     fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
         while self.current.position() == self.current.get_ref().len() as u64 {
-            let Some(block) = self.blocks.next() else { break };
+            let Ok(block) = self.blocks.recv() else { break };
             self.current = Cursor::new(block?);
         }
         self.current.read(room)

@@ -1,38 +1,70 @@
-//! Gives CSV the line ends of Unix.
+//! Gives a table the line ends of Unix.
 //!
-//! A carriage return before a newline is dropped. A lone one is data, as it is to gawk, unless it is
-//! what ends the file's first line; then every one is a line end.
+//! A lone carriage return is data, as it is to gawk, unless it is what ends the file's first line; then
+//! every one is a line end.
 
 use std::io::{self, Read};
 
+use crate::scan::{RowState, RowSyntax};
+
+/// What is done with carriage returns.
+#[derive(Clone, Default)]
+pub struct Returns {
+    /// Whether one before a newline is dropped, even within quotes, as gawk's `--csv` does. If not, it is
+    /// left for the reader, and those within quotes are data, so that the text can be written out again.
+    pub are_dropped: bool,
+    /// How quotes are told, in CSV.
+    pub quoting: Option<RowSyntax>,
+}
+
 pub struct UnixLineEnds<R> {
     inner: R,
-    /// Whether carriage returns within quotes are data, so that the text can be written out again.
-    keeps_quoted: bool,
+    returns: Returns,
     /// Whether lone carriage returns end lines, once the first line has ended.
     lone_returns: Option<bool>,
-    /// Whether the text so far ends within quotes. It is followed only while it matters.
-    quoted: bool,
+    /// It is followed only while it matters.
+    state: RowState,
     /// Whether a carriage return has been read, and waits for what follows it.
     holds_return: bool,
 }
 
 impl<R> UnixLineEnds<R> {
-    pub fn new(inner: R, keeps_quoted: bool) -> Self {
-        UnixLineEnds { inner, keeps_quoted, lone_returns: None, quoted: false, holds_return: false }
+    pub fn new(inner: R, returns: Returns) -> Self {
+        UnixLineEnds { inner, returns, lone_returns: None, state: RowState::default(), holds_return: false }
     }
 
-    /// Follows the quotes through `text`, which has no carriage return.
-    fn pass(&mut self, mut text: &[u8]) {
-        while self.lone_returns.is_none()
-            && let Some(at) = memchr::memchr2(b'"', b'\n', text)
-        {
-            self.quoted ^= text[at] == b'"';
-            self.lone_returns = (text[at] == b'\n' && !self.quoted).then_some(false);
-            text = &text[at + 1..];
+    /// `None` until the first line has ended.
+    pub fn has_lone_returns(&self) -> Option<bool> {
+        self.lone_returns
+    }
+
+    fn changes_nothing(&self) -> bool {
+        self.lone_returns == Some(false) && !self.returns.are_dropped
+    }
+
+    /// Follows the quotes through `text`, in which no carriage return ends a line.
+    fn pass(&mut self, text: &[u8]) {
+        for &byte in text {
+            if self.lone_returns.is_some_and(|lone| !lone || self.returns.are_dropped) {
+                return;
+            }
+            let quoting = self.returns.quoting.as_ref();
+            if quoting.map_or(byte == b'\n', |syntax| syntax.step(&mut self.state, byte)) {
+                self.lone_returns.get_or_insert(false);
+            }
         }
-        if self.keeps_quoted {
-            self.quoted ^= memchr::memchr_iter(b'"', text).count() & 1 == 1;
+    }
+
+    /// What a carriage return becomes, if anything.
+    fn replacement(&mut self, is_before_newline: bool) -> Option<u8> {
+        if !self.state.is_quoted && !is_before_newline {
+            self.lone_returns.get_or_insert(true);
+        }
+        let is_lone_file = self.lone_returns == Some(true);
+        match (self.returns.are_dropped, is_before_newline) {
+            (false, _) if self.state.is_quoted || !is_lone_file => Some(b'\r'),
+            (_, true) => None,
+            (_, false) => Some(if is_lone_file { b'\n' } else { b'\r' }),
         }
     }
 
@@ -45,17 +77,14 @@ impl<R> UnixLineEnds<R> {
             if kept != from {
                 text.copy_within(from..end, kept);
             }
-            (kept, from) = (kept + end - from, end + 1);
+            kept += end - from;
+            from = end + 1;
             if end == text.len() {
                 return kept;
             }
-            let before_newline = text.get(from) == Some(&b'\n');
-            if !self.quoted && !before_newline {
-                self.lone_returns.get_or_insert(true);
-            }
-            let is_data = self.quoted && self.keeps_quoted;
-            if is_data || !before_newline {
-                text[kept] = if is_data || self.lone_returns != Some(true) { b'\r' } else { b'\n' };
+            if let Some(byte) = self.replacement(text.get(from) == Some(&b'\n')) {
+                self.pass(&[byte]);
+                text[kept] = byte;
                 kept += 1;
             }
         }
@@ -66,6 +95,9 @@ impl<R: Read> Read for UnixLineEnds<R> {
     /// `room` must be at least two bytes long.
     fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
         loop {
+            if self.changes_nothing() && !self.holds_return {
+                return self.inner.read(room);
+            }
             let held = usize::from(self.holds_return);
             let read = self.inner.read(&mut room[held..])?;
             room[..held].fill(b'\r');

@@ -1,0 +1,91 @@
+//! Tells a compressed file by its name and by its first bytes.
+
+/// A format that can be decompressed.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Compression {
+    Gzip,
+    Zstd,
+    Xz,
+    Bzip2,
+}
+
+/// How many bytes tell any format.
+pub const HEAD_LEN: usize = 16;
+
+const ENDINGS: [(&str, Compression); 6] = [
+    (".gz", Compression::Gzip),
+    (".bgz", Compression::Gzip),
+    (".zst", Compression::Zstd),
+    (".zstd", Compression::Zstd),
+    (".xz", Compression::Xz),
+    (".bz2", Compression::Bzip2),
+];
+
+/// Formats that can be named, but not read.
+const OTHERS: [(&[u8], &str); 5] = [
+    (b"PK\x03\x04", "a zip archive, such as an .xlsx or .ods workbook"),
+    (b"\xD0\xCF\x11\xE0\xA1\xB1\x1A\xE1", "an Office document, such as an .xls workbook"),
+    (b"\x04\x22\x4D\x18", "compressed with lz4"),
+    (b"7z\xBC\xAF\x27\x1C", "a 7z archive"),
+    (b"\x1F\x9D\x90", "compressed with compress"),
+];
+
+impl Compression {
+    /// What a file's name says that it is.
+    pub fn of_name(name: &[u8]) -> Option<Compression> {
+        let name = name.to_ascii_lowercase();
+        ENDINGS.into_iter().find(|(ending, _)| name.ends_with(ending.as_bytes())).map(|(_, kind)| kind)
+    }
+
+    /// What a file's first bytes say that it is. No text starts so.
+    fn of_head(head: &[u8]) -> Option<Compression> {
+        match head {
+            [0x1F, 0x8B, 0x08, ..] => Some(Compression::Gzip),
+            [0x28, 0xB5, 0x2F, 0xFD, ..] => Some(Compression::Zstd),
+            // This is a frame to be skipped, with which pzstd starts.
+            [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => Some(Compression::Zstd),
+            [0xFD, b'7', b'z', b'X', b'Z', 0, ..] => Some(Compression::Xz),
+            [b'B', b'Z', b'h', b'1'..=b'9', rest @ ..] => {
+                (rest.starts_with(b"1AY&SY") || rest.starts_with(b"\x17rE8P\x90")).then_some(Compression::Bzip2)
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether a file's first bytes agree. A file that is cut off within them does too.
+    pub fn is_borne_out(self, head: &[u8]) -> bool {
+        let magic: &[u8] = match self {
+            Compression::Gzip => b"\x1F\x8B",
+            Compression::Zstd => b"\x28\xB5\x2F\xFD",
+            Compression::Xz => b"\xFD7zXZ\0",
+            Compression::Bzip2 => b"BZh",
+        };
+        let starts_so = !head.is_empty() && head.iter().zip(magic).all(|(byte, wanted)| byte == wanted);
+        starts_so || Compression::of_head(head) == Some(self)
+    }
+
+    /// The command that makes it, and the usual ending of its files.
+    fn names(self) -> (&'static str, &'static str) {
+        match self {
+            Compression::Gzip => ("gzip", ".gz"),
+            Compression::Zstd => ("zstd", ".zst"),
+            Compression::Xz => ("xz", ".xz"),
+            Compression::Bzip2 => ("bzip2", ".bz2"),
+        }
+    }
+}
+
+/// If `head` starts packed data and not text: what it is, and what to do about it.
+pub fn describe_packed(head: &[u8]) -> Option<String> {
+    if let Some((command, ending)) = Compression::of_head(head).map(Compression::names) {
+        return Some(format!(
+            "compressed with {command}, but is read as it is; pipe it through `{command} -dc`, or give a file named *{ending}"
+        ));
+    }
+    OTHERS.iter().find(|(magic, _)| head.starts_with(magic)).map(|(_, what)| format!("{what}, but is read as text"))
+}
+
+/// Whether `head` starts a file of bgzip, whose last member is always empty.
+pub(super) fn is_bgzip(head: &[u8]) -> bool {
+    head.starts_with(b"\x1F\x8B\x08\x04") && head.get(12..14) == Some(b"BC")
+}

@@ -1,0 +1,46 @@
+//! How a file has been saved, as far as the filters would undo it.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::unix::fs::FileExt;
+
+use encoding_rs::Encoding;
+
+use super::{Decoded, Returns, UnixLineEnds};
+
+/// The default is UTF-8, or bytes that are left alone, in lines that end in newlines.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Form {
+    pub encoding: Option<&'static Encoding>,
+    pub has_mark: bool,
+    pub has_lone_returns: bool,
+}
+
+/// Reads a file without moving its position.
+struct Ahead<'a>(&'a File, u64);
+
+impl Read for Ahead<'_> {
+    fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
+        self.0.read_at(room, self.1).inspect(|&len| self.1 += len as u64)
+    }
+}
+
+impl Form {
+    /// Runs the filters over the first line of `file` from `offset`, and asks them what they found.
+    pub fn of(
+        file: &File,
+        offset: u64,
+        named: Option<&'static Encoding>,
+        returns: Option<Returns>,
+    ) -> io::Result<Form> {
+        let mut decoded = Decoded::new(Ahead(file, offset), named);
+        decoded.start()?;
+        let mut form = Form { encoding: decoded.encoding(), has_mark: decoded.has_mark(), has_lone_returns: false };
+        if let Some(returns) = returns {
+            let mut lines = UnixLineEnds::new(decoded, returns);
+            while lines.has_lone_returns().is_none() && lines.read(&mut [0; 4096])? > 0 {}
+            form.has_lone_returns = lines.has_lone_returns() == Some(true);
+        }
+        Ok(form)
+    }
+}

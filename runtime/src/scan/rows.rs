@@ -1,0 +1,105 @@
+//! The rules for where a row of CSV ends, one byte at a time.
+//!
+//! This is the definition. The vector search handles the blocks in which counting quotes gives the
+//! same answer, and comes here for the others.
+
+use std::sync::Arc;
+
+/// The separators that a file may turn out to have, the likeliest first.
+pub const USUAL_SEPARATORS: [u8; 4] = *b",;\t|";
+
+/// What decides whether a newline ends a row.
+#[derive(Clone, Default, PartialEq)]
+pub struct RowSyntax {
+    /// `None` stands for any of [`USUAL_SEPARATORS`], until the file's own is known.
+    pub separator: Option<u8>,
+    /// Whether a quote opens a field only at its start, or after spaces there. If not, any quote does.
+    pub is_lenient: bool,
+    /// What starts a line in which quotes mean nothing. It is not empty.
+    pub comment: Option<Arc<[u8]>>,
+}
+
+/// Where a search stands in a row. The default is at its start.
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub struct RowState {
+    pub is_quoted: bool,
+    /// Whether the last byte closed a pair of quotes, which a second quote would open again.
+    pub follows_quote: bool,
+    pub starts_field: bool,
+    /// How many bytes the row has had, as long as all agree with the comment's prefix.
+    pub prefix_len: Option<usize>,
+    /// Whether there has been a quote in mid-field, or text after a closing one. Only the caller clears it.
+    pub is_irregular: bool,
+}
+
+impl Default for RowState {
+    fn default() -> RowState {
+        RowState {
+            is_quoted: false,
+            follows_quote: false,
+            starts_field: true,
+            prefix_len: Some(0),
+            is_irregular: false,
+        }
+    }
+}
+
+impl RowSyntax {
+    /// Whether `byte` parts two fields.
+    #[inline]
+    pub fn is_separator(&self, byte: u8) -> bool {
+        self.separator.map_or_else(|| USUAL_SEPARATORS.contains(&byte), |separator| byte == separator)
+    }
+
+    /// Moves `state` past `byte`. Returns whether that ends a row.
+    #[inline]
+    pub fn step(&self, state: &mut RowState, byte: u8) -> bool {
+        if state.is_quoted {
+            state.is_quoted = byte != b'"';
+            state.follows_quote = byte == b'"';
+            return false;
+        }
+        if byte == b'\n' {
+            *state = RowState { is_irregular: state.is_irregular, ..RowState::default() };
+            return true;
+        }
+        if let Some(len) = state.prefix_len.take()
+            && let Some(prefix) = &self.comment
+        {
+            match prefix.get(len) {
+                None => {
+                    state.prefix_len = Some(len);
+                    return false;
+                }
+                Some(&wanted) => state.prefix_len = (wanted == byte).then_some(len + 1),
+            }
+        }
+        let is_separator = self.is_separator(byte);
+        if byte == b'"' {
+            let is_in_place = state.starts_field || state.follows_quote;
+            state.is_quoted = is_in_place || !self.is_lenient;
+            state.is_irregular |= state.is_quoted && !is_in_place;
+        } else {
+            state.is_irregular |= state.follows_quote && !is_separator && byte != b'\r';
+        }
+        state.starts_field = is_separator || (state.starts_field && self.is_lenient && byte == b' ');
+        state.follows_quote = false;
+        false
+    }
+
+    /// A bit for each of at most 64 `bytes` that ends a row.
+    #[inline(never)]
+    pub(super) fn ends_among(&self, state: &mut RowState, bytes: &[u8]) -> u64 {
+        let mut ends = 0;
+        for (at, &byte) in bytes.iter().enumerate() {
+            ends |= u64::from(self.step(state, byte)) << at;
+        }
+        ends
+    }
+
+    /// The rows of `text`, without their newlines.
+    pub fn rows<'a>(&'a self, text: &'a [u8]) -> impl Iterator<Item = &'a [u8]> {
+        let mut state = RowState::default();
+        text.split(move |&byte| self.step(&mut state, byte))
+    }
+}
