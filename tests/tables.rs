@@ -24,6 +24,31 @@ fn zstd(bytes: &[u8]) -> Vec<u8> {
     encoder.finish().unwrap()
 }
 
+fn xz(bytes: &[u8]) -> Vec<u8> {
+    liblzma::encode_all(bytes, 1).unwrap()
+}
+
+fn bzip2(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = bzip2::write::BzEncoder::new(Vec::new(), bzip2::Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+/// One block of a bgzip file: a gzip member whose header gives its length.
+fn bgzip_block(bytes: &[u8]) -> Vec<u8> {
+    let builder = flate2::GzBuilder::new().extra(*b"BC\x02\0\0\0");
+    let mut encoder = builder.write(Vec::new(), Default::default());
+    encoder.write_all(bytes).unwrap();
+    let mut block = encoder.finish().unwrap();
+    let last = u16::try_from(block.len() - 1).unwrap();
+    block[16..18].copy_from_slice(&last.to_le_bytes());
+    block
+}
+
+type Compress = fn(&[u8]) -> Vec<u8>;
+
+const FORMATS: [(&str, Compress); 4] = [("f.gz", gzip), ("f.zst", zstd), ("f.xz", xz), ("f.bz2", bzip2)];
+
 fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
     text.encode_utf16().flat_map(order).collect()
 }
@@ -40,7 +65,7 @@ fn run(name: &str, bytes: &[u8], options: &str, command: &str) -> String {
 
 fn every_form_gives_one_answer() {
     let (marked, (start, rest)) = (format!("\u{FEFF}{}", TABLE.replace('\n', "\r\n")), TABLE.as_bytes().split_at(30));
-    let forms: [(&str, &str, Vec<u8>); 20] = [
+    let forms: [(&str, &str, Vec<u8>); 27] = [
         ("plain.csv", "", TABLE.into()),
         ("no-last-newline.csv", "", TABLE.trim_end().into()),
         ("bom-crlf.csv", "", marked.clone().into()),
@@ -59,6 +84,13 @@ fn every_form_gives_one_answer() {
         ("titled.csv", "--header=3", format!("Sales, by item\n\n{TABLE}").into()),
         ("members.csv.gz", "", [gzip(start), gzip(rest)].concat()),
         ("frames.csv.zst", "", [zstd(start), zstd(rest)].concat()),
+        ("frames.csv.zstd", "", zstd(TABLE.as_bytes())),
+        ("streams.csv.xz", "", [xz(start), xz(rest)].concat()),
+        ("streams.csv.bz2", "", [bzip2(start), bzip2(rest)].concat()),
+        ("blocks.csv.bgz", "", [bgzip_block(start), bgzip_block(rest), bgzip_block(b"")].concat()),
+        ("found.csv", "--header=/^Item/", format!("Sales, by item\n\n{TABLE}").into()),
+        ("comments.csv", "--comment=#", format!("# made, today\n{TABLE}# \"end\n").into()),
+        ("spaced.csv", "--separator=', '", separated(", ").into()),
         ("everything.csv.gz", "", gzip(&utf16(&format!("\u{FEFF}{}", separated("\t")), u16::to_le_bytes))),
         ("misnamed.csv.gz", "", TABLE.into()),
     ];
@@ -73,9 +105,51 @@ fn every_form_gives_one_answer() {
     }
 }
 
+fn every_form_of_a_tsv_gives_one_answer() {
+    let table = "Item\tUnit Price\tNote\nbolt\t2.5\tthin, long\nnüt\t10\t36\" of line\nbolt\t1\t\n";
+    let marked = format!("\u{FEFF}{}", table.replace('\n', "\r\n"));
+    let forms: [(&str, Vec<u8>); 7] = [
+        ("plain", table.into()),
+        ("no last newline", table.strip_suffix('\n').unwrap().into()),
+        ("BOM and CRLF", marked.clone().into()),
+        ("lone CR", table.replace('\n', "\r").into()),
+        ("UTF-16LE", utf16(&marked, u16::to_le_bytes)),
+        ("UTF-16BE", utf16(&marked, u16::to_be_bytes)),
+        ("empty rows", format!("\n{}\t\t\n\n", table.replace("\nnüt", "\n\t\t\nnüt")).into()),
+    ];
+    for (form, bytes) in forms {
+        for reader in ["--tsv", "--csv", "-F'\\t'"] {
+            for (mode, options) in MODES {
+                let output = run("t.tsv", &bytes, options, &format!("awk {reader} --header {PROGRAM} t.tsv 2>&1"));
+                assert_eq!(output, "3 3.5 10 21 3\n", "{form}, {reader}, {mode}");
+            }
+        }
+    }
+}
+
+fn records_before_damage_are_processed() {
+    let text: String = (1..=60_000).map(|number| format!("{number}\n")).collect();
+    for (name, compress) in FORMATS {
+        let second = compress(b"lost\n");
+        let damaged = [&compress(text.as_bytes()), &second[..second.len() / 2]].concat();
+        for (mode, options) in [MODES[1], ("parallel", "--threads=2 --chunk-size=5000")] {
+            let output = run(name, &damaged, options, &format!("awk '/^[0-9]/' {name} 2> /dev/null; echo $?"));
+            assert!(output == format!("{text}2\n"), "{name}, {mode}: {} lines", output.lines().count());
+        }
+    }
+}
+
+fn bgzip_without_its_end_block_gets_a_warning() {
+    let output = run("f.vcf.gz", &bgzip_block(b"a\nb\n"), "", "awk 'END { print NR }' f.vcf.gz 2>&1; echo $?");
+    let (warning, rest) = output.split_once('\n').unwrap();
+    assert!(warning.starts_with("jitawk: warning: `f.vcf.gz`") && warning.contains("bgzip"), "{warning}");
+    assert_eq!(rest, "2\n0\n");
+}
+
 fn damage_is_never_a_short_result() {
     let text: String = (0..3000).map(|number| format!("{number}\n")).collect();
-    for (name, whole) in [("f.gz", gzip(text.as_bytes())), ("f.zst", zstd(text.as_bytes()))] {
+    for (name, compress) in FORMATS {
+        let whole = compress(text.as_bytes());
         let mut flipped = whole.clone();
         flipped[whole.len() / 2] ^= 0x55;
         for damaged in [&whole[..3], &whole[..whole.len() / 2], &whole[..whole.len() - 1], &flipped] {
@@ -142,5 +216,13 @@ fn program_files_run_however_they_are_saved() {
 }
 
 pub fn trials() -> Vec<Trial> {
-    crate::support::trials!("tables": every_form_gives_one_answer, damage_is_never_a_short_result, random_tables_survive_a_rebuild, program_files_run_however_they_are_saved)
+    crate::support::trials!("tables":
+        every_form_gives_one_answer,
+        every_form_of_a_tsv_gives_one_answer,
+        records_before_damage_are_processed,
+        bgzip_without_its_end_block_gets_a_warning,
+        damage_is_never_a_short_result,
+        random_tables_survive_a_rebuild,
+        program_files_run_however_they_are_saved
+    )
 }

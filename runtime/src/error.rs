@@ -15,6 +15,8 @@ pub enum Stop {
     Abandon,
     /// Whoever read standard output has gone, so the run ends without a message.
     OutputClosed,
+    /// SIGHUP has come under `--profile`.
+    HungUp,
 }
 
 pub type Result<T> = std::result::Result<T, Stop>;

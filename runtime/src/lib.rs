@@ -21,6 +21,7 @@ pub mod lookahead;
 pub mod number;
 pub mod os;
 pub mod parallel;
+pub mod profile;
 pub mod record;
 pub mod regex;
 pub mod scan;

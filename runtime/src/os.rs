@@ -143,6 +143,14 @@ pub(crate) fn without_interrupts<T>(wait: impl FnOnce() -> T) -> T {
     result
 }
 
+/// The local time as C's `ctime` writes it, without the newline.
+pub fn local_time() -> String {
+    let mut text = [0u8; 64];
+    // SAFETY: `time` takes a null pointer, and `ctime_r` writes at most 26 bytes.
+    unsafe { libc::ctime_r(&libc::time(std::ptr::null_mut()), text.as_mut_ptr().cast()) };
+    String::from_utf8_lossy(os_text(&text).as_bytes()).trim_end().to_owned()
+}
+
 /// The ids of the process, by the names that `PROCINFO` gives them.
 pub(crate) fn ids() -> Vec<(String, u32)> {
     let mut groups = vec![0; 256];

@@ -1,6 +1,5 @@
 //! [`Runtime`]: everything that a running program can change.
 
-use std::collections::HashMap;
 use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -10,6 +9,7 @@ use crate::error::{describe, show};
 use crate::escape::Dialect;
 use crate::format::Style;
 use crate::io::{MainInput, StreamId, Streams};
+use crate::profile::Profile;
 use crate::record::{Fields, Record};
 use crate::value::{Buffer, Scratch, Slot, Str, Text, Unpacked, Val, Value};
 use crate::variables::{Settings, Special};
@@ -29,6 +29,8 @@ pub trait Host {
     fn run_file_rule(&self, rt: &mut Runtime, rule: FileRule) -> Result<()>;
     /// Shows one of the warnings that `--lint` has prepared.
     fn show_note(&self, note: usize);
+    /// Writes the profile that a signal has asked for.
+    fn answer_signal(&self) -> Result<()>;
     /// `file:line` for a value of [`Runtime::line`].
     fn locate(&self, line: u32) -> Option<String>;
 }
@@ -99,8 +101,7 @@ pub struct Runtime {
     /// Holds the result of the function that returned last.
     pub returned: Value,
     pub exit_status: i32,
-    /// For `--profile`: how often what starts at each offset of the program has run.
-    pub counts: HashMap<usize, u64>,
+    pub profile: Option<Arc<Profile>>,
     /// What `getline` read last.
     pub(crate) last_line: Text,
     /// How many replacements `sub` or `gsub` made last.
@@ -150,7 +151,7 @@ impl Runtime {
             fresh_element: if options.untyped_elements { Val::UNTYPED } else { Val::UNSET },
             returned: Value::UNSET,
             exit_status: 0,
-            counts: HashMap::new(),
+            profile: None,
             last_line: Text::default(),
             substitutions: 0,
             walks: Vec::new(),
@@ -228,9 +229,12 @@ impl Runtime {
         self.stop.take().map_or(Ok(()), Err)
     }
 
-    /// Ends the `for (k in a)` loops that an early stop has left.
-    pub fn end_walks(&mut self) {
+    /// Ends the `for (k in a)` loops and the calls that an early stop has left.
+    pub fn unwind(&mut self) {
         self.walks.clear();
+        if let Some(profile) = &self.profile {
+            profile.calls().clear();
+        }
     }
 
     /// Makes standard output leave after each statement.

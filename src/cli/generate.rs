@@ -30,7 +30,8 @@ Turns on \-\-posix.
 .BR GAWK_READ_TIMEOUT , \ GAWK_SOCK_RETRIES , \ GAWK_MSEC_SLEEP
 How long a read may wait, how often a connection is tried, and the pause between tries, in milliseconds.
 .SH EXIT STATUS
-0, or the value given to \fBexit\fR; 1 after a syntax error; 2 after a fatal error; 141 if the reader of standard output has gone.
+0, or the value given to \fBexit\fR; 1 after a syntax error; 2 after a fatal error.
+If the reader of standard output has gone, SIGPIPE ends the run, which a shell reports as 141.
 .SH SEE ALSO
 .BR awk (1p),
 .BR gawk (1).

@@ -2,13 +2,14 @@
 
 mod explain;
 mod lookups;
+mod profiler;
 mod progress;
 mod session;
 pub(crate) mod setup;
 pub mod stack;
 mod tiers;
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -33,6 +34,7 @@ pub struct Engine {
     pub(crate) spare_frames: RefCell<Vec<Frame>>,
     pub(crate) traces: bool,
     in_file_rule: Cell<bool>,
+    profiler: OnceCell<Arc<profiler::Profiler>>,
 }
 
 fn cannot_compile(problem: String) -> Stop {
@@ -48,6 +50,7 @@ impl Engine {
             tiers,
             spare_frames: RefCell::default(),
             in_file_rule: Cell::new(false),
+            profiler: OnceCell::new(),
             traces: settings.trace,
         })
     }
@@ -81,7 +84,7 @@ impl Engine {
 
     fn execute(&self, rt: &mut Runtime, driver: &mut Driver<'_>, after_input: impl Fn()) -> Result<()> {
         match self.run_begin(rt).and_then(|()| self.read_input(rt, driver)) {
-            Ok(()) | Err(Stop::Exit) => rt.end_walks(),
+            Ok(()) | Err(Stop::Exit) => rt.unwind(),
             failure => return failure,
         }
         rt.set_offers(None);
@@ -122,7 +125,7 @@ impl Engine {
         let Some(main) = self.program.rules.main else { return Ok(()) };
         loop {
             let outcome = self.call_function(rt, main, &[]).map(drop);
-            rt.end_walks();
+            rt.unwind();
             if outcome != Err(Stop::Next) {
                 return outcome;
             }
@@ -179,6 +182,10 @@ impl Host for Engine {
             Diagnostic::warning(Span { start: note.text.start, end: note.text.end }, &note.message)
                 .render(&self.sources),
         );
+    }
+
+    fn answer_signal(&self) -> Result<()> {
+        self.profiler.get().map_or(Ok(()), |profiler| profiler.answer())
     }
 
     fn locate(&self, line: u32) -> Option<String> {

@@ -1,5 +1,6 @@
 //! One run of the command, from the program's text to the exit status.
 
+use std::fs::File;
 use std::io::Write;
 use std::sync::Arc;
 
@@ -9,6 +10,7 @@ use jitawk_runtime::os::os_text;
 use jitawk_runtime::variables::Special;
 use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
+use super::profiler::Profiler;
 use super::stack::Stack;
 use super::{Engine, progress, setup};
 use crate::cli::Settings;
@@ -35,9 +37,10 @@ pub fn run(settings: &Settings, stack: Stack) -> i32 {
     let outcome = parsed.and_then(|tree| match (&settings.pretty_print, &settings.profile) {
         _ if settings.gen_pot => Ok(answer(tools::template(&tree, &sources))),
         (Some(name), None) => {
+            let style = pretty::Style { profile: None, keeps_utf8: dialect.utf8, is_csv: settings.csv };
             let checked =
                 report(&lint::check(&tree, &sources, None, settings.lint, settings.lint_old), &sources, settings);
-            match checked.and_then(|()| write_file(name, &pretty::print(&tree, &sources, None))) {
+            match checked.and_then(|()| write_file(name, &pretty::print(&tree, &sources, style), false)) {
                 Err(Stop::Fatal(message)) => Err(Diagnostic::fatal(None, message)),
                 _ => Ok(0),
             }
@@ -60,11 +63,14 @@ fn report(warnings: &[Diagnostic], sources: &Sources, settings: &Settings) -> Re
 }
 
 /// Writes what a tool has made. The name `-` is standard output.
-fn write_file(name: &[u8], text: &[u8]) -> Result<()> {
+pub(super) fn write_file(name: &[u8], text: &[u8], append: bool) -> Result<()> {
     let written = match name {
         b"-" | b"/dev/stdout" => std::io::stdout().write_all(text).and_then(|()| std::io::stdout().flush()),
         b"/dev/stderr" => std::io::stderr().write_all(text),
-        _ => std::fs::write(os_text(name), text),
+        _ => {
+            let file = File::options().create(true).write(true).append(append).truncate(!append).open(os_text(name));
+            file.and_then(|mut file| file.write_all(text))
+        }
     };
     written.map_err(|error| fatal!("cannot write to `{}`: {}", show(name), describe(&error)))
 }
@@ -106,6 +112,13 @@ fn run_tree(
             engine.tiers.begin(setup::premises(&engine, &rt, &settings.operands));
             return engine.emit(&rt, tree, stage).map(|text| rt.exit_status = answer(text));
         }
+        if let Some(file) = &settings.profile {
+            let profiler = engine.profiler.get_or_init(|| Profiler::new(file, &written, sources, settings.csv));
+            rt.profile = Some(Arc::clone(&profiler.profile));
+            if settings.ends_process {
+                profiler.listen()?;
+            }
+        }
         engine.begin(&rt, settings, &settings.operands)?;
         if settings.lint.is_some() || settings.lint_old {
             let inferred = (engine.tiers.summary(&engine.program), engine.tiers.start());
@@ -119,11 +132,8 @@ fn run_tree(
     });
     wipe_bar();
     let status = conclude(&mut rt, outcome, |rt| {
-        settings
-            .profile
-            .iter()
-            .try_for_each(|name| write_file(name, &pretty::print(&written, sources, Some(&rt.counts))))?;
-        settings.dump_variables.iter().try_for_each(|name| write_file(name, &tools::variables(rt)))
+        engine.profiler.get().map_or(Ok(()), |profiler| profiler.finish())?;
+        settings.dump_variables.iter().try_for_each(|name| write_file(name, &tools::variables(rt), false))
     });
     if settings.explain && engine.tiers.has_begun() {
         complain(engine.explain(tree));
@@ -144,6 +154,7 @@ fn conclude(rt: &mut Runtime, outcome: Result<()>, tools: impl FnOnce(&mut Runti
             rt.report("error", message);
             Some(status::FATAL)
         }
+        Err(Stop::HungUp) => Some(status::HUNG_UP),
         Err(Stop::OutputClosed) => Some(status::OUTPUT_CLOSED),
         _ => None,
     };

@@ -51,6 +51,20 @@ impl Lowering<'_, '_> {
         }
     }
 
+    /// Starts the function at this position.
+    pub(super) fn profile_call(&mut self, function: usize) {
+        if self.shared.options.profile {
+            let function = self.code.count(function);
+            self.code.call(Builtin::Enter, &[function]);
+        }
+    }
+
+    pub(super) fn profile_return(&mut self) {
+        if self.shared.options.profile {
+            self.code.call(Builtin::Leave, &[]);
+        }
+    }
+
     /// Counts each run of what starts at `span`. The count of a rule with no pattern is its action's.
     pub(super) fn profile(&mut self, span: Span) {
         if self.shared.options.profile {

@@ -18,7 +18,7 @@ pub enum Quoted {
 pub fn with_quoted_prints(program: &Program, quoted: Quoted) -> Program {
     let mut program = program.clone();
     let print = |span| Stmt { kind: StmtKind::Print { formatted: false, items: Vec::new(), to: None }, span };
-    let actions = program.rules.iter_mut().map(|rule| rule.action.get_or_insert(print(rule.span)));
+    let actions = program.rules.iter_mut().map(|rule| rule.action.get_or_insert(print(rule.span.after())));
     for body in actions.chain(program.functions.iter_mut().map(|function| &mut function.body)) {
         statement(body, quoted);
     }

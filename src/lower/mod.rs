@@ -77,9 +77,13 @@ pub fn lower(tree: &ast::Program, sources: &Sources, options: Options) -> Result
         survey,
         options,
     };
-    for function in &tree.functions {
-        shared
-            .add(&function.name, &function.parameters, function.span, |lowering| lowering.statement(&function.body))?;
+    for (position, function) in tree.functions.iter().enumerate() {
+        shared.add(&function.name, &function.parameters, function.span, |lowering| {
+            lowering.profile_call(position);
+            lowering.statement(&function.body)?;
+            lowering.profile_return();
+            Ok(())
+        })?;
     }
     let reads_input = tree.rules.iter().find(|rule| rule.when != When::Begin);
     let mut add_rules = |when: When| {
@@ -188,7 +192,10 @@ impl<'a> Lowering<'a, '_> {
         }
         match &rule.action {
             Some(body) => self.statement(body)?,
-            None => self.print(false, &[], None)?,
+            None => {
+                self.profile(rule.span.after());
+                self.print(false, &[], None)?;
+            }
         }
         self.code.fall_into(after);
         Ok(())

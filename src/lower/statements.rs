@@ -58,6 +58,7 @@ impl<'a> Lowering<'a, '_> {
                     Some(value) => self.scalar(value)?,
                     None => self.code.value(Val::UNSET),
                 };
+                self.profile_return();
                 self.leave_walks(Exit::Return(value));
             }
             StmtKind::Delete(target) => {

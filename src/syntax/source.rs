@@ -13,6 +13,11 @@ pub struct Span {
 }
 
 impl Span {
+    /// The empty span right after this one.
+    pub fn after(self) -> Span {
+        Span { start: self.end, end: self.end }
+    }
+
     pub fn to(self, last: Span) -> Span {
         Span { start: self.start, end: last.end }
     }
@@ -43,6 +48,11 @@ impl Sources {
         self.text.extend(text);
         self.text.push(b'\n');
         Span { start, end: start + text.len() }
+    }
+
+    /// The offset after all the text.
+    pub fn end(&self) -> usize {
+        self.text.len()
     }
 
     pub fn text(&self, span: Span) -> &[u8] {

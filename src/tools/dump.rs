@@ -15,7 +15,7 @@ pub fn variables(rt: &mut Runtime) -> Vec<u8> {
             Unpacked::Untyped => "untyped variable".into(),
             Unpacked::Unset => "uninitialized scalar".into(),
             Unpacked::Text(text) if text.kind() == TextKind::Regex => [b"@/", &*text, b"/"].concat(),
-            Unpacked::Text(text) => super::quoted(&text),
+            Unpacked::Text(text) => super::quoted(&text, true),
             Unpacked::Number(number) if number.is_finite() && number.fract() != 0.0 => number.to_string().into(),
             _ => rt.to_text(value, &mut Scratch::default()).to_vec(),
         };

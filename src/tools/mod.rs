@@ -8,16 +8,26 @@ pub mod pretty;
 pub use dump::variables;
 pub use pot::template;
 
-/// `text` as a string constant.
-fn quoted(text: &[u8]) -> Vec<u8> {
-    let mut out = vec![b'"'];
-    for &byte in text {
-        match b"\"\\\x07\x08\x0C\n\r\t\x0B".iter().position(|&special| special == byte) {
-            Some(at) => out.extend([b'\\', b"\"\\abfnrtv"[at]]),
-            None if byte.is_ascii_control() => out.extend(format!("\\{byte:03o}").bytes()),
-            None => out.push(byte),
+/// `text` with an escape for each of the `special` bytes, and for each that is not printable.
+fn escaped(text: &[u8], special: &[u8], keeps_utf8: bool) -> Vec<u8> {
+    let mut out = Vec::new();
+    for chunk in text.utf8_chunks() {
+        let valid = chunk.valid().bytes().map(|byte| (byte, keeps_utf8));
+        for (byte, is_kept) in valid.chain(chunk.invalid().iter().map(|&byte| (byte, false))) {
+            match b"\x07\x08\x0C\n\r\t\x0B".iter().position(|&control| control == byte) {
+                Some(at) => out.extend([b'\\', b"abfnrtv"[at]]),
+                None if special.contains(&byte) => out.extend([b'\\', byte]),
+                None if byte.is_ascii_control() || !(byte.is_ascii() || is_kept) => {
+                    out.extend(format!("\\{byte:03o}").bytes())
+                }
+                None => out.push(byte),
+            }
         }
     }
-    out.push(b'"');
     out
+}
+
+/// `text` as a string constant.
+fn quoted(text: &[u8], keeps_utf8: bool) -> Vec<u8> {
+    [b"\"", &escaped(text, b"\"\\", keeps_utf8)[..], b"\""].concat()
 }

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use jitawk_runtime::builtins::Builtin;
+use jitawk_runtime::chars;
 
 use super::quoted;
 use crate::syntax::ast::{ExprKind, Program};
@@ -10,6 +11,29 @@ use crate::syntax::{Sources, Span};
 
 /// Where a message stands, and its plural.
 type Uses<'a> = (BTreeSet<Span>, Option<&'a [u8]>);
+
+/// How many bytes of a message a line holds, the first quote included.
+const WIDTH: usize = 70;
+
+/// A message as a string on several lines, if it is long. No escape and no character is cut in two.
+fn wrapped(message: &[u8]) -> Vec<u8> {
+    let text = quoted(message, true);
+    let (mut out, mut at, mut line_start) = (Vec::new(), 0, 0);
+    while at < text.len() {
+        let len = match text[at..] {
+            [b'\\', b'0'..=b'7', ..] => 4,
+            [b'\\', ..] => 2,
+            _ => chars::width(&text[at..]),
+        };
+        if at + len > line_start + WIDTH && at + 1 < text.len() {
+            out.extend(b"\"\n\"");
+            line_start = at;
+        }
+        out.extend(&text[at..at + len]);
+        at += len;
+    }
+    out
+}
 
 /// A message that stands in several places is listed once, as `msgfmt` requires.
 pub fn template(program: &Program, sources: &Sources) -> Vec<u8> {
@@ -36,9 +60,11 @@ pub fn template(program: &Program, sources: &Sources) -> Vec<u8> {
     for (message, (lines, plural)) in messages {
         let lines: BTreeSet<u32> = lines.into_iter().map(|span| sources.line(span)).collect();
         lines.iter().for_each(|&line| out.extend(format!("#: {}\n", sources.describe(line)).bytes()));
-        out.extend([b"msgid ", &quoted(message)[..]].concat());
+        out.extend([b"msgid ", &wrapped(message)[..]].concat());
         out.extend(match plural {
-            Some(plural) => [b"\nmsgid_plural ", &quoted(plural)[..], b"\nmsgstr[0] \"\"\nmsgstr[1] \"\"\n\n"].concat(),
+            Some(plural) => {
+                [b"\nmsgid_plural ", &wrapped(plural)[..], b"\nmsgstr[0] \"\"\nmsgstr[1] \"\"\n\n"].concat()
+            }
             None => b"\nmsgstr \"\"\n\n".to_vec(),
         });
     }

@@ -13,7 +13,12 @@ pub fn check(text: &[u8]) {
     if text.windows(7).any(|word| word == b"include") {
         return;
     }
-    let dialect = Dialect { utf8: text.len() & 1 == 0, posix: text.len() % 16 == 3, traditional: text.len() % 8 == 3 };
+    let dialect = Dialect {
+        utf8: text.len() & 1 == 0,
+        posix: text.len() % 16 == 3,
+        traditional: text.len() % 8 == 3,
+        single_bytes: None,
+    };
     let mut context = Context { dialect, max_depth: 100, ..Context::default() };
     let parsed = syntax::parse(&[Input::Text(text.to_vec())], &mut context);
     for warning in &context.warnings {
@@ -25,12 +30,12 @@ pub fn check(text: &[u8]) {
         lint::check(&tree, &context.sources, None, Some(lint::Lint::All), true)
             .iter()
             .for_each(|warning| _ = warning.render(&context.sources));
-        let printed = pretty::print(&tree, &context.sources, None);
+        let printed = pretty::print(&tree, &context.sources, Default::default());
         let mut again = Context { dialect, max_depth: 300, ..Context::default() };
         let reread = syntax::parse(&[Input::Text(printed.clone())], &mut again)
             .unwrap_or_else(|error| panic!("{}", error.render(&again.sources)));
         assert_eq!(
-            show(&pretty::print(&reread, &again.sources, None)),
+            show(&pretty::print(&reread, &again.sources, Default::default())),
             show(&printed),
             "printing twice changes {}",
             show(text)

@@ -22,6 +22,13 @@ pub enum Rounding {
 pub struct Precision {
     pub bits: usize,
     pub rounding: Rounding,
+    /// For an IEEE format that `PREC` names: the greatest [`Exact::magnitude`], which also fixes the least.
+    pub range: Option<isize>,
+}
+
+impl Precision {
+    /// That of a double, with no limit on the exponent.
+    pub const DEFAULT: Precision = Precision { bits: 53, rounding: Rounding::Nearest, range: None };
 }
 
 /// `mantissa * 2^exponent`. An integer has the exponent 0.
@@ -75,7 +82,7 @@ impl Exact {
     }
 
     pub fn to_f64(&self) -> f64 {
-        let near = self.rounded(Precision { bits: 53, rounding: Rounding::Nearest });
+        let near = self.rounded(Precision { range: Some(1024), ..Precision::DEFAULT });
         let exponent = near.exponent.clamp(-2000, 2000) as i32;
         near.mantissa.to_f64().value() * 2f64.powi(exponent / 2) * 2f64.powi(exponent - exponent / 2)
     }
@@ -101,12 +108,21 @@ impl Exact {
         Exact { mantissa: -&self.mantissa, ..*self }
     }
 
+    /// What overflows gets an exponent beyond [`MAX_BITS`], and so becomes an infinity.
     pub fn rounded(&self, precision: Precision) -> Exact {
-        let excess = self.bits().saturating_sub(precision.bits);
-        Exact::float(
-            precision.rounding.quotient(&self.mantissa, &(UBig::ONE << excess)),
-            self.exponent + excess as isize,
-        )
+        let bits = precision.bits as isize;
+        let least_exponent = precision.range.map_or(isize::MIN, |greatest| 3 - greatest - bits);
+        let exponent = self.exponent.max(self.magnitude() - bits).max(least_exponent);
+        // Beyond all the bits, a longer shift rounds the same way.
+        let excess = ((exponent - self.exponent) as usize).min(self.bits() + 1);
+        let near = Exact::float(precision.rounding.quotient(&self.mantissa, &(UBig::ONE << excess)), exponent);
+        let Some(greatest) = precision.range.filter(|&greatest| near.magnitude() > greatest) else { return near };
+        let sign = self.mantissa.signum();
+        let rounds_outward = !precision.rounding.quotient(&(&sign * 3), &UBig::from(4u8)).is_zero();
+        match rounds_outward {
+            true => Exact::float(sign, MAX_BITS as isize),
+            false => Exact::float(((IBig::ONE << precision.bits) - 1) * sign, greatest - bits),
+        }
     }
 
     /// `self * 10^places` as a whole number.
@@ -169,7 +185,7 @@ impl Exact {
     }
 
     /// `whole`, or a little more if it is not exact, rounded. It must have bits to spare.
-    fn inexact(whole: IBig, is_exact: bool, exponent: isize, precision: Precision) -> Exact {
+    pub fn inexact(whole: IBig, is_exact: bool, exponent: isize, precision: Precision) -> Exact {
         Exact::float((&whole << 1) + whole.signum() * u8::from(!is_exact), exponent - 1).rounded(precision)
     }
 
@@ -187,6 +203,13 @@ impl Exact {
     pub fn remainder(&self, other: &Exact, precision: Precision) -> Exact {
         let (left, right, exponent) = self.aligned(other);
         self.result(other, left % right, exponent, precision)
+    }
+
+    /// The square root of a positive number, if it has finitely many bits.
+    pub fn exact_square_root(&self) -> Option<Exact> {
+        let odd = Exact::float(self.mantissa.clone(), self.exponent);
+        let root = IBig::from((&odd.mantissa).unsigned_abs().sqrt());
+        (odd.exponent % 2 == 0 && &root * &root == odd.mantissa).then(|| Exact::float(root, odd.exponent / 2))
     }
 
     /// `self` must not be negative.

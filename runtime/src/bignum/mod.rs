@@ -30,10 +30,12 @@ thread_local! {
     static COUNTER_BASES: RefCell<[IBig; 2]> = const { RefCell::new([IBig::ZERO; 2]) };
 }
 
-const DOUBLE: Precision = Precision { bits: 53, rounding: Rounding::Nearest };
+/// The IEEE formats, each with its bits and its greatest exponent.
+const FORMATS: [(&str, usize, isize); 5] =
+    [("half", 11, 16), ("single", 24, 128), ("double", 53, 1024), ("quad", 113, 16_384), ("oct", 237, 262_144)];
 
 pub fn enable() {
-    PRECISION.set(Some(DOUBLE));
+    PRECISION.set(Some(Precision::DEFAULT));
 }
 
 pub fn fix_precision_of_constants() {
@@ -46,7 +48,7 @@ pub(crate) fn is_enabled() -> bool {
 }
 
 fn precision() -> Precision {
-    PRECISION.get().unwrap_or(DOUBLE)
+    PRECISION.get().unwrap_or(Precision::DEFAULT)
 }
 
 impl Exact {
@@ -66,7 +68,7 @@ impl Exact {
     }
 
     fn to_value(&self, scratch: &mut Scratch) -> Val {
-        if (self.is_integer && self.bits() <= 53) || self.magnitude().unsigned_abs() > MAX_BITS {
+        if (self.is_integer && self.bits() <= 53) || (!self.is_integer && self.magnitude().unsigned_abs() > MAX_BITS) {
             return self.to_f64().into();
         }
         let out = scratch.start();
@@ -123,12 +125,14 @@ impl Runtime {
             (Special::Roundmode, b"u") => precision.rounding = Rounding::Up,
             (Special::Roundmode, b"d") => precision.rounding = Rounding::Down,
             (Special::Roundmode, b"a") => precision.rounding = Rounding::Away,
-            (Special::Prec, b"half") => precision.bits = 11,
-            (Special::Prec, b"single") => precision.bits = 24,
-            (Special::Prec, b"double") => precision.bits = 53,
-            (Special::Prec, b"quad") => precision.bits = 113,
-            (Special::Prec, b"oct") => precision.bits = 237,
-            (Special::Prec, _) if PRECISIONS.contains(&asked) => precision.bits = asked as usize,
+            (Special::Prec, _)
+                if let Some(&(_, bits, greatest)) = FORMATS.iter().find(|it| it.0.as_bytes() == text) =>
+            {
+                precision = Precision { bits, range: Some(greatest), ..precision };
+            }
+            (Special::Prec, _) if PRECISIONS.contains(&asked) => {
+                precision = Precision { bits: asked as usize, range: None, ..precision };
+            }
             _ => self.warn(format_args!("`{}` is not a value for {}, and is ignored", show(&text), changed.name())),
         }
         PRECISION.set(Some(precision));

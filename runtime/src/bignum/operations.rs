@@ -1,8 +1,10 @@
 //! The builtins that stand in for arithmetic under `--bignum`.
 
+use dashu_float::round::Rounded;
 use dashu_float::round::mode::Zero;
 use dashu_float::{Context, Repr};
 use dashu_int::IBig;
+use dashu_int::ops::Abs;
 
 use super::exact::{Exact, MAX_BITS, Precision};
 use super::{COUNTER_BASES, OF_CONSTANTS, precision, text};
@@ -18,16 +20,33 @@ fn too_large() -> crate::Stop {
     fatal!("an integer may have {MAX_BITS} bits at most")
 }
 
-/// What the library's `function` gives at the present precision, or `None` if that is not finite.
+/// What the library's `function` gives at this precision, or `None` if that is not finite.
+///
+/// The library computes more and more bits until it knows which way to round. For a result that is exact
+/// it would never know, unless the result is 0 or 1, so such a case must not get here.
 fn by_library(
     operands: &[Exact],
+    precision: Precision,
     function: impl FnOnce(Context<Zero>, &[Repr<2>]) -> dashu_float::FpResult<dashu_float::FBig<Zero, 2>>,
 ) -> Option<Exact> {
     let operands: Vec<Repr<2>> =
         operands.iter().map(|operand| Repr::new(operand.mantissa.clone(), operand.exponent)).collect();
-    let result = function(Context::new(precision().bits + GUARD), &operands).ok()?.value().into_repr();
-    let (mantissa, exponent) = result.is_finite().then(|| result.into_parts())?;
-    Some(Exact::float(mantissa, exponent).rounded(precision()))
+    let bits = precision.bits + GUARD;
+    let result = function(Context::new(bits), &operands).ok()?;
+    let is_exact = matches!(result, Rounded::Exact(_));
+    let (mantissa, exponent) = Some(result.value().into_repr()).filter(Repr::is_finite)?.into_parts();
+    let cut = Exact::float(mantissa, exponent);
+    let spare = bits.saturating_sub(cut.bits());
+    Some(Exact::inexact(cut.mantissa << spare, is_exact, cut.exponent - spare as isize, precision))
+}
+
+/// The same power with a whole exponent, if the root that the exponent asks for is exact.
+fn without_root(base: &Exact, exponent: &Exact) -> Option<(Exact, Exact)> {
+    let mut root = base.clone();
+    for _ in exponent.exponent..0 {
+        root = root.exact_square_root()?;
+    }
+    Some((root, Exact::float(exponent.mantissa.clone(), 0)))
 }
 
 fn power(base: &Exact, exponent: &Exact, precision: Precision) -> Result<Option<Exact>> {
@@ -35,37 +54,51 @@ fn power(base: &Exact, exponent: &Exact, precision: Precision) -> Result<Option<
         .then(|| i64::try_from(exponent.truncated().mantissa).ok())
         .flatten();
     let is_integer = base.is_integer && exponent.is_integer && !exponent.is_negative();
-    let bits = count.map(|count| (count.unsigned_abs() as usize).saturating_mul(base.bits().saturating_sub(1)));
+    let is_odd = exponent.exponent == 0 && exponent.mantissa.trailing_zeros() == Some(0);
+    let with_sign = |size: Exact| if base.is_negative() && is_odd { size.negated() } else { size };
+    let size = Exact::float((&base.mantissa).abs(), base.exponent);
+    let bits = |base: &Exact| count.map(|count| (count.unsigned_abs() as usize).saturating_mul(base.bits() - 1));
     Ok(match count {
-        _ if base.is_zero() && !exponent.is_zero() => (!exponent.is_negative()).then(|| base.clone()),
-        _ if is_integer && base.bits() > 1 && bits.is_none_or(|bits| bits > MAX_BITS) => return Err(too_large()),
+        _ if exponent.is_zero() => Some(Exact { is_integer, ..Exact::integer(1) }),
+        _ if base.is_zero() => (!exponent.is_negative()).then(|| base.clone()),
+        _ if base.is_negative() && !exponent.is_whole() => None,
+        _ if size.bits() == 1 && size.exponent == 0 => Some(with_sign(Exact { is_integer, ..size })),
+        _ if is_integer && bits(base).is_none_or(|bits| bits > MAX_BITS) => return Err(too_large()),
         Some(count) if is_integer => Some(Exact::integer(base.mantissa.pow(count as usize))),
-        Some(count) if bits < Some(MAX_BITS / 256) && count.unsigned_abs() < 1 << 31 => {
-            let exact = Exact::float(
-                base.mantissa.pow(count.unsigned_abs() as usize),
-                base.exponent * count.unsigned_abs() as isize,
-            );
+        // A power that is exact has no more bits than the library would compute.
+        Some(count) if bits(&size) < Some(MAX_BITS / 256 + 2 * precision.bits) && count.unsigned_abs() < 1 << 31 => {
+            let times = count.unsigned_abs() as usize;
+            let exact = with_sign(Exact::float(size.mantissa.pow(times), size.exponent * times as isize));
             Some(if count < 0 {
                 Exact::float(IBig::ONE, 0).divided(&exact, precision)
             } else {
                 exact.rounded(precision)
             })
         }
-        _ if base.is_negative() && !exponent.is_whole() => None,
+        // So large a power of two is out of range.
+        _ if exponent.is_whole() && size.bits() == 1 => {
+            let grows = (size.exponent > 0) != exponent.is_negative();
+            Some(with_sign(Exact::float(IBig::ONE, if grows { 2 } else { -2 } * MAX_BITS as isize)))
+        }
+        _ if !exponent.is_whole()
+            && let Some((root, whole)) = without_root(&size, exponent) =>
+        {
+            power(&root, &whole, precision)?
+        }
         _ => {
-            let size = by_library(
-                &[if base.is_negative() { base.negated() } else { base.clone() }, exponent.clone()],
-                |context, x| context.powf(&x[0], &x[1], None),
-            );
-            size.map(|size| {
-                if base.is_negative() && exponent.mantissa.trailing_zeros() == Some(0) && exponent.exponent == 0 {
-                    size.negated()
-                } else {
-                    size
-                }
-            })
+            let signed = |context: Context<Zero>, x: &[Repr<2>]| {
+                context
+                    .powf(&x[0], &x[1], None)
+                    .map(|size| size.map(|size| if base.is_negative() && is_odd { -size } else { size }))
+            };
+            by_library(&[size, exponent.clone()], precision, signed)
         }
     })
+}
+
+/// MPFR's NaN has no sign until it is negated.
+fn unsigned_nan(number: f64) -> Val {
+    Val::number(if number.is_nan() { f64::NAN } else { number })
 }
 
 /// `operator` is the byte that spells it.
@@ -89,7 +122,7 @@ pub fn arithmetic(rt: &mut Runtime, scratch: &mut Scratch, operator: usize, left
     }
     // What is not finite, and division by zero, are as they are with doubles.
     let (left, right) = (left.to_number(), right.to_number());
-    Ok(Val::number(match operator {
+    Ok(unsigned_nan(match operator {
         b'+' => left + right,
         b'-' => left - right,
         b'*' => left * right,
@@ -159,6 +192,11 @@ pub fn function(rt: &mut Runtime, scratch: &mut Scratch, builtin: usize, argumen
         rt.check_numbers(arguments);
     }
     let operands: Option<Vec<Exact>> = arguments.iter().map(|&argument| Exact::from_value(argument)).collect();
+    // As in gawk, a function of an integer has the bits of that, and at least 64.
+    let mut own = precision();
+    if let Some([only]) = operands.as_deref().filter(|all| all[0].is_integer) {
+        own.bits = own.bits.max(64).max(Exact::float(only.mantissa.clone(), 0).bits());
+    }
     let exact = match (builtin, operands.as_deref()) {
         (Builtin::Strtonum, _)
             if let Some(written) = arguments[0].as_text().filter(|_| arguments[0].numeric().is_none()) =>
@@ -169,29 +207,34 @@ pub fn function(rt: &mut Runtime, scratch: &mut Scratch, builtin: usize, argumen
         (Builtin::Strtonum, Some([x])) => Some(x.clone()),
         (Builtin::Int, Some([x])) => Some(x.truncated()),
         (Builtin::Sqrt | Builtin::Log, Some([x])) if x.is_negative() || x.is_zero() => None,
-        (Builtin::Sqrt, Some([x])) => Some(x.square_root(precision())),
+        (Builtin::Sqrt, Some([x])) => Some(x.square_root(own)),
         (Builtin::Exp, Some([x])) if x.magnitude() > 30 => None,
-        (Builtin::Exp, Some(all)) => by_library(all, |context, x| context.exp(&x[0], None)),
-        (Builtin::Log, Some(all)) => by_library(all, |context, x| context.ln(&x[0], None)),
-        (Builtin::Sin, Some(all)) => by_library(all, |context, x| context.sin(&x[0], None)),
-        (Builtin::Cos, Some(all)) => by_library(all, |context, x| context.cos(&x[0], None)),
+        (Builtin::Sin, Some([x])) if x.is_zero() => None,
+        (Builtin::Exp, Some(all)) => by_library(all, own, |context, x| context.exp(&x[0], None)),
+        (Builtin::Log, Some(all)) => by_library(all, own, |context, x| context.ln(&x[0], None)),
+        (Builtin::Sin, Some(all)) => by_library(all, own, |context, x| context.sin(&x[0], None)),
+        (Builtin::Cos, Some(all)) => by_library(all, own, |context, x| context.cos(&x[0], None)),
         // On the axis, the signs of zeros choose among 0, pi and -pi.
         (Builtin::Atan2, Some([y, _])) if y.is_zero() => {
             let angle = arguments[0].to_number().atan2(arguments[1].to_number());
             let pi = (angle != 0.0)
                 .then(|| {
-                    by_library(&[Exact::integer(0), Exact::integer(-1)], |context, x| context.atan2(&x[0], &x[1], None))
+                    by_library(&[Exact::integer(0), Exact::integer(-1)], precision(), |context, x| {
+                        context.atan2(&x[0], &x[1], None)
+                    })
                 })
                 .flatten();
             pi.map(|pi| if angle < 0.0 { pi.negated() } else { pi })
         }
-        (Builtin::Atan2, Some(all)) => by_library(all, |context, x| context.atan2(&x[0], &x[1], None)),
+        (Builtin::Atan2, Some(all)) => by_library(all, precision(), |context, x| context.atan2(&x[0], &x[1], None)),
         (_, Some(all)) => bitwise(builtin, all)?,
     };
     match exact {
         Some(exact) => Ok(exact.to_value(scratch)),
         // The ordinary builtin has the special values, the warnings and the errors.
-        None => crate::builtins::call_builtin(rt, builtin, arguments).map(|result| result.get().to_number().into()),
+        None => {
+            crate::builtins::call_builtin(rt, builtin, arguments).map(|result| unsigned_nan(result.get().to_number()))
+        }
     }
 }
 

@@ -56,6 +56,20 @@ fn with_point(digits: String, places: usize, keeps_point: bool) -> String {
     text
 }
 
+/// Beyond this, exact arithmetic would take minutes, and the digits shown cannot be near enough to a tie to need it.
+const LARGEST_EXACT_EXPONENT: usize = 1 << 16;
+
+fn power_of_ten(power: usize, precision: Precision) -> Exact {
+    let mut product = Exact::float(IBig::ONE, 0);
+    for bit in (0..usize::BITS - power.leading_zeros()).rev() {
+        product = product.times(&product, precision);
+        if power >> bit & 1 == 1 {
+            product = product.times(&Exact::integer(10), precision);
+        }
+    }
+    product
+}
+
 /// The first `places + 1` digits, and the power of ten of the first.
 fn significant(value: &Exact, places: usize, rounding: Rounding) -> (String, isize) {
     // This is the power, or a little less.
@@ -64,6 +78,13 @@ fn significant(value: &Exact, places: usize, rounding: Rounding) -> (String, isi
     } else {
         ((value.magnitude() - 1) as f64 * std::f64::consts::LOG10_2).floor() as isize - 1
     };
+    if value.exponent.unsigned_abs() > LARGEST_EXACT_EXPONENT + 4 * (places + value.bits()) {
+        let working = Precision { bits: value.bits() + 4 * places + 256, ..Precision::DEFAULT };
+        let scale = power_of_ten(power.unsigned_abs(), working);
+        let near_one = if power < 0 { value.times(&scale, working) } else { value.divided(&scale, working) };
+        let (digits, more) = significant(&near_one, places, rounding);
+        return (digits, power + more);
+    }
     loop {
         let digits = value.scaled(places as isize - power, rounding).unsigned_abs().to_string();
         if digits.len() <= places + 1 {

@@ -166,6 +166,8 @@ builtins! {
     Lint "lint" Internal, tools::lint, NONE, [];
     LintDelete "lint_delete" Internal, tools::lint_delete, NONE, [];
     Count "count" Internal, tools::count, NONE, [];
+    Enter "enter" Internal, tools::enter, NONE, [];
+    Leave "leave" Internal, tools::leave, NONE, [];
     BigArithmetic "big_arithmetic" Internal, big::arithmetic, NUMBER, [];
     BigSign "big_sign" Internal, big::sign, NUMBER, [];
     BigConstant "big_constant" Internal, big::constant, NUMBER, [];

@@ -1,5 +1,7 @@
 //! What `--lint` and `--profile` add to a program. Without them, none of this is called.
 
+use std::sync::atomic::Ordering;
+
 use super::abi::Any;
 use crate::array::Arr;
 use crate::value::{Str, Unpacked, Val};
@@ -68,6 +70,25 @@ pub fn lint_delete(rt: &mut Runtime, note: usize, array: Arr, subscripts: &[Val]
 }
 
 /// Counts a run of what starts at this offset in the program's text.
-pub fn count(rt: &mut Runtime, offset: usize) {
-    *rt.counts.entry(offset).or_default() += 1;
+pub fn count(rt: &mut Runtime, offset: usize) -> Result<()> {
+    let Some(profile) = &rt.profile else { return Ok(()) };
+    if profile.is_wanted.load(Ordering::SeqCst) {
+        rt.host().answer_signal()?;
+    }
+    profile.count(offset);
+    Ok(())
+}
+
+/// Notes for the profile that the function at this position has been called.
+pub fn enter(rt: &mut Runtime, function: usize) {
+    if let Some(profile) = &rt.profile {
+        profile.calls().push(function);
+    }
+}
+
+/// Comes before each `return`.
+pub fn leave(rt: &mut Runtime) {
+    if let Some(profile) = &rt.profile {
+        profile.calls().pop();
+    }
 }

@@ -1,7 +1,7 @@
-//! Proves that the library's answer for a pattern is POSIX's.
+//! Proves that the library's answer for a pattern is gawk's.
 //!
 //! The library tries each way in a fixed order, left before right and more before less, and takes the
-//! first that succeeds. POSIX wants each part as long as it can be. Every test here may say no when unsure.
+//! first that succeeds. [`super::posix`] says what gawk takes. Every test here may say no when unsure.
 
 use super::syntax::{Named, Node, Unit};
 
@@ -113,20 +113,30 @@ fn are_deterministic<'a>(nodes: impl DoubleEndedIterator<Item = &'a Node>, mut f
     })
 }
 
-/// Whether `node` is a choice of words such as `GET|POST|PUT`, none of which starts a later one.
-fn is_word_list(node: &Node) -> bool {
-    let Node::Choice(nodes) = node else { return false };
+/// The words, if `node` is a choice of some such as `GET|POST|PUT`.
+fn words(node: &Node) -> Option<Vec<Vec<Letters>>> {
     let spelling = |node: &Node| {
         let mut all = Vec::new();
         items(node, &mut all);
         all.iter().map(|it| matches!(it, Node::Literal(_) | Node::Class(_)).then(|| first(it).0)).collect()
     };
-    let Some(words) = nodes.iter().map(spelling).collect::<Option<Vec<Vec<Letters>>>>() else { return false };
-    let starts = |short: &[Letters], long: &[Letters]| {
-        short.len() < long.len() && short.iter().zip(long).all(|(first, second)| first & second != 0)
+    match node {
+        Node::Choice(nodes) if nodes.len() <= 1000 => nodes.iter().map(spelling).collect(),
+        _ => None,
+    }
+}
+
+/// Whether `short` may match the start of `long`, and leave some of it.
+fn may_start(short: &[Letters], long: &[Letters]) -> bool {
+    short.len() < long.len() && short.iter().zip(long).all(|(first, second)| first & second != 0)
+}
+
+/// Whether `node` is a choice of words, none of which starts a later one.
+fn is_word_list(node: &Node) -> bool {
+    let is_in_order = |words: Vec<Vec<Letters>>| {
+        words.iter().enumerate().all(|(at, word)| !words[at..].iter().any(|later| may_start(word, later)))
     };
-    words.len() <= 1000
-        && words.iter().enumerate().all(|(at, word)| !words[at..].iter().any(|later| starts(word, later)))
+    words(node).is_some_and(is_in_order)
 }
 
 /// Whether the library tries the longer matches of these parts, one after another, before the shorter.
@@ -145,21 +155,46 @@ fn is_longest_first(node: &Node) -> bool {
     are_longest_first(&parts)
 }
 
-fn has_groups(node: &Node) -> bool {
-    node.any(&|node| matches!(node, Node::Group(..)))
+/// Whether, if one match of `node` lies strictly within another, there is one from the inner's start to the
+/// outer's end. `before` is what comes before each.
+fn can_stretch(node: &Node, before: &Node) -> bool {
+    let mut parts = Vec::new();
+    items(node, &mut parts);
+    let has_inner_word = |words: Vec<Vec<Letters>>| {
+        words.iter().any(|short| words.iter().any(|long| (1..long.len()).any(|at| may_start(short, &long[at..]))))
+    };
+    let is_character = |node: &Node| matches!(node, Node::Literal(_) | Node::Class(_));
+    parts.iter().all(|part| width(part).is_some() || is_run(part, true))
+        || matches!(parts[..], [only] if words(only).is_some_and(|words| !has_inner_word(words)))
+        || (is_character(before) && !node.any(&|inner| is_character(inner) && first(inner).0 & first(before).0 != 0))
 }
 
-/// Whether the library divides a given match of `node`, which has no shortest-match operator, as POSIX does.
+/// Whether one way through `nodes` has the latest end for each of them at once, and the library finds it.
+fn has_latest_way(nodes: &[Node]) -> bool {
+    let mut follows = vec![0; nodes.len()];
+    for at in (1..nodes.len()).rev() {
+        let (letters, may_be_empty) = first(&nodes[at]);
+        follows[at - 1] = if may_be_empty { letters | follows[at] } else { letters };
+    }
+    let is_settled = |&at: &usize| width(&nodes[at]).is_some() || is_deterministic(&nodes[at], follows[at]);
+    // The first part that has a choice of ends has none of starts, and the last part has none of ends.
+    let open = (0..nodes.len()).take_while(is_settled).count();
+    (open..nodes.len().saturating_sub(1))
+        .all(|at| is_longest_first(&nodes[at]) && (at == open || can_stretch(&nodes[at], &nodes[at - 1])))
+}
+
+/// Whether the library divides a given match of `node`, which has no shortest-match operator, as gawk does.
 fn divides_alike(node: &Node) -> bool {
     match node {
-        _ if !has_groups(node) => true,
+        _ if !node.has_groups() => true,
         Node::Group(_, inner) => divides_alike(inner),
         Node::Choice(nodes) => nodes.iter().all(divides_alike),
-        Node::Sequence(nodes) => nodes.iter().all(divides_alike) && nodes.iter().rev().skip(1).all(is_longest_first),
+        Node::Sequence(nodes) => nodes.iter().all(divides_alike) && has_latest_way(nodes),
         Node::Repeat { node, max: Some(1), .. } => !first(node).1 && divides_alike(node),
         // The library lets an inner group keep its value from an earlier round.
-        Node::Repeat { node, .. } => {
-            matches!(&**node, Node::Group(_, inner) if !has_groups(inner)) && !first(node).1 && is_longest_first(node)
+        Node::Repeat { node: body, .. } => {
+            let is_one_group = matches!(&**body, Node::Group(_, inner) if !inner.has_groups());
+            is_one_group && (width(body) > Some(0) || is_deterministic(node, 0))
         }
         _ => true,
     }
@@ -169,7 +204,7 @@ fn is_lazy(node: &Node) -> bool {
     node.any(&|node| matches!(node, Node::Repeat { greedy: false, .. }))
 }
 
-/// Which match of a pattern is POSIX's, of those that start leftmost.
+/// Which match of a pattern is gawk's, of those that start leftmost.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Wanted {
     Longest,
@@ -192,16 +227,18 @@ pub fn wanted(node: &Node, captures: bool) -> Wanted {
     let is_simple = head.iter().all(|part| is_fixed(part) || is_lazy_run(part))
         && tail.iter().all(|part| is_fixed(part) || is_run(part, true));
     let has_one_run = head.iter().filter(|part| is_lazy(part)).count() == 1;
-    let are_groups_right = has_one_run && !parts.iter().any(|part| has_groups(part));
+    let are_groups_right = has_one_run && !parts.iter().any(|part| part.has_groups());
     if is_simple && (!captures || are_groups_right) { Wanted::First } else { Wanted::Other }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::regex::{Engine, Translation, posix::Matcher, syntax};
+    use crate::value::Buffer;
 
     fn wanted_of(pattern: &str) -> Wanted {
-        wanted(&crate::regex::syntax::parse(pattern.as_bytes(), Default::default()).unwrap().node, true)
+        wanted(&syntax::parse(pattern.as_bytes(), Default::default()).unwrap().node, true)
     }
 
     #[test]
@@ -217,6 +254,47 @@ mod tests {
             assert_eq!(wanted_of(pattern), Wanted::Longest, "{pattern}");
         }
         assert_eq!(wanted_of("<b>(.*?)</b>"), Wanted::First);
+    }
+
+    fn random_pattern(rng: &mut fastrand::Rng, depth: usize) -> String {
+        let several =
+            |rng: &mut fastrand::Rng| (0..rng.usize(2..4)).map(|_| random_pattern(rng, depth - 1)).collect::<Vec<_>>();
+        let operator = rng.choice(["*", "+", "?", "*", "+", "{2}", "{1,2}", "*?", "+?"]).unwrap();
+        let atom = rng.choice(["a", "b", "c", ".", "[ab]", "[^a]", "(aba|b)", "(ab|a)", "(a|bca|c)"]).unwrap();
+        match rng.usize(..if depth == 0 { 2 } else { 7 }) {
+            0 => atom.to_owned(),
+            1 => format!("{atom}{operator}"),
+            2 => format!("({}){operator}", random_pattern(rng, depth - 1)),
+            3 => format!("({})", several(rng).join("|")),
+            4 => format!("({})", several(rng).concat()),
+            _ => several(rng).concat(),
+        }
+    }
+
+    #[test]
+    fn what_stays_with_the_library_gets_the_answer_of_our_own_matcher() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let translation = Translation { ignore_case: false, wide: false, captures: true, single_bytes: None };
+        let mut compared = 0;
+        for _ in 0..10_000 {
+            let pattern = format!("({})", random_pattern(&mut rng, 2));
+            let node = syntax::parse(pattern.as_bytes(), Default::default()).unwrap().node;
+            let Some(Engine::Automaton(library)) = Engine::new(&node, translation) else { continue };
+            let own = Matcher::new(&node, translation).unwrap();
+            for _ in 0..20 {
+                let text: String = (0..rng.usize(..9)).map(|_| rng.choice(['a', 'b', 'a', 'c']).unwrap()).collect();
+                let padded = Buffer::from(text.as_bytes());
+                let found = own.find(padded.padded(), 0);
+                assert_eq!(library.find(padded.padded(), 0), found, "/{pattern}/ in {text}");
+                let Some(span) = found else { continue };
+                let (mut groups, mut expected) = (Vec::new(), Vec::new());
+                library.captures(&padded, span.clone(), &mut groups);
+                own.captures(&padded, span, &mut expected);
+                assert_eq!(groups, expected, "/{pattern}/ in {text}");
+                compared += 1;
+            }
+        }
+        assert!(compared > 20_000, "{compared}");
     }
 
     #[test]

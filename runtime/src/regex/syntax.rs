@@ -60,6 +60,20 @@ pub enum Node {
 }
 
 impl Node {
+    /// The highest number of a group in it, or 0.
+    pub fn last_group(&self) -> u32 {
+        match self {
+            Node::Group(number, inner) => inner.last_group().max(*number),
+            Node::Repeat { node, .. } => node.last_group(),
+            Node::Sequence(nodes) | Node::Choice(nodes) => nodes.iter().map(Node::last_group).max().unwrap_or(0),
+            _ => 0,
+        }
+    }
+
+    pub fn has_groups(&self) -> bool {
+        self.any(&|node| matches!(node, Node::Group(..)))
+    }
+
     /// Whether it has `\y`, `\B`, `\<` or `\>`.
     pub fn has_word_edges(&self) -> bool {
         self.any(&|node| matches!(node, Node::Anchor(anchor) if !matches!(anchor, Anchor::Start | Anchor::End)))

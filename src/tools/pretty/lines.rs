@@ -3,8 +3,7 @@
 //! Comments are not in the tree. They are taken from a list in the order of the text, each as soon
 //! as the printing passes its place.
 
-use std::collections::HashMap;
-
+use super::Style;
 use crate::syntax::{Sources, Span};
 
 pub struct Lines<'a> {
@@ -13,13 +12,12 @@ pub struct Lines<'a> {
     pub depth: usize,
     /// The comments of the current rule or function that are still to come.
     pub comments: &'a [Span],
-    /// For a profile: how often what starts at each offset ran.
-    pub counts: Option<&'a HashMap<usize, u64>>,
+    pub style: Style<'a>,
 }
 
 impl Lines<'_> {
     pub fn count(&self, offset: usize) -> Option<u64> {
-        self.counts?.get(&offset).copied()
+        Some(self.style.profile?.count_at(offset)).filter(|&count| count > 0)
     }
 
     /// Starts a line, with the count of what starts at `counted`.
@@ -27,7 +25,7 @@ impl Lines<'_> {
         let count = counted.and_then(|offset| self.count(offset));
         match count {
             Some(count) => self.out.extend(format!("{count:6}  ").bytes()),
-            None => self.out.extend(self.counts.map(|_| b'\t')),
+            None => self.out.extend(self.style.profile.map(|_| b'\t')),
         }
         self.out.extend(std::iter::repeat_n(b'\t', self.depth));
     }

@@ -1,4 +1,4 @@
-//! `--pretty-print` and `--profile`: the program in gawk's layout, with its comments.
+//! `--pretty-print` and `--profile`: the program in gawk's layout, with its comments or with counts.
 //!
 //! Rules come by kind, then functions by name. Included files are written out in place.
 
@@ -6,14 +6,27 @@ mod expressions;
 mod lines;
 mod statements;
 
-use std::collections::HashMap;
+use jitawk_runtime::os::local_time;
+use jitawk_runtime::profile::Profile;
 
 use crate::syntax::ast::{Function, Program, Rule, When};
 use crate::syntax::{Sources, Span};
 use lines::Lines;
 
+/// What the text depends on, besides the program.
+#[derive(Clone, Copy, Default)]
+pub struct Style<'a> {
+    /// With these counts it is a profile, which has no comments.
+    pub profile: Option<&'a Profile>,
+    /// Whether characters beyond ASCII are written as they are, and not in octal.
+    pub keeps_utf8: bool,
+    /// Under `--csv`, `split` with no separator differs from `split` with `FS`.
+    pub is_csv: bool,
+}
+
 struct Printer<'a> {
     program: &'a Program,
+    comments: &'a [Span],
     lines: Lines<'a>,
     /// Where each rule and function ends, in order.
     ends: Vec<usize>,
@@ -22,26 +35,31 @@ struct Printer<'a> {
     namespace: &'a str,
 }
 
-/// With `counts`, this is a profile.
-pub fn print(program: &Program, sources: &Sources, counts: Option<&HashMap<usize, u64>>) -> Vec<u8> {
+pub fn print(program: &Program, sources: &Sources, style: Style<'_>) -> Vec<u8> {
     let spans =
         || program.rules.iter().map(|rule| rule.span).chain(program.functions.iter().map(|function| function.span));
     let mut ends: Vec<usize> = spans().map(|span| span.end).collect();
     ends.sort_unstable();
-    let lines = Lines { sources, out: Vec::new(), depth: 0, comments: &[], counts };
-    let mut printer = Printer { program, lines, ends, header_end: 0, namespace: "" };
+    let lines = Lines { sources, out: Vec::new(), depth: 0, comments: &[], style };
+    let comments = if style.profile.is_some() { &[][..] } else { &program.comments };
+    let mut printer = Printer { program, comments, lines, ends, header_end: 0, namespace: "" };
+    if style.profile.is_some() {
+        printer.lines.whole(format!("# gawk profile, created {}\n", local_time()));
+    }
     printer.header(spans().min().unwrap_or(Span { start: usize::MAX, end: usize::MAX }));
     for when in [When::Begin, When::BeginFile, When::Record, When::EndFile, When::End] {
         for (position, rule) in program.rules.iter().filter(|rule| rule.when == when).enumerate() {
             let title = if when == When::Record { "Rule(s)".to_owned() } else { format!("{} rule(s)", when.name()) };
-            printer.section(&title, position);
-            printer.rule(rule);
+            printer.rule(rule, (position == 0).then_some(&title));
         }
     }
     let mut functions: Vec<&Function> = program.functions.iter().collect();
     functions.sort_by_key(|function| (function.name.contains("::"), &function.name));
     for (position, function) in functions.into_iter().enumerate() {
-        printer.section("Functions, listed alphabetically", position);
+        if position == 0 && style.profile.is_some() {
+            printer.lines.put("\n");
+            printer.lines.whole("# Functions, listed alphabetically");
+        }
         printer.function(function);
     }
     printer.take_comments(Span { start: usize::MAX, end: usize::MAX });
@@ -59,19 +77,11 @@ impl<'a> Printer<'a> {
         }
     }
 
-    fn section(&mut self, title: &str, position: usize) {
-        if position == 0 && self.lines.counts.is_some() {
-            self.separate();
-            self.lines.whole(format!("# {title}"));
-        }
-    }
-
     /// Comments that open the file stay at its top. Before a function, those after the last blank
     /// line are the function's own.
     fn header(&mut self, first: Span) {
         let limit = self.program.namespaces.first().map_or(first.start, |(_, span)| span.start.min(first.start));
-        let mut leading =
-            &self.program.comments[..self.program.comments.partition_point(|comment| comment.start < limit)];
+        let mut leading = &self.comments[..self.comments.partition_point(|comment| comment.start < limit)];
         let touches = |comment: &Span| self.lines.sources.line(*comment) + 1 == self.lines.sources.line(first);
         if self.program.functions.iter().any(|function| function.span == first) && leading.last().is_some_and(touches) {
             leading = &leading[..leading
@@ -83,8 +93,13 @@ impl<'a> Printer<'a> {
             (self.lines.comments, self.header_end) = (leading, last.end);
             self.lines.comments_before(usize::MAX);
         }
-        for name in &self.program.extensions {
-            self.separate();
+        for (position, name) in self.program.extensions.iter().enumerate() {
+            if position == 0 {
+                self.separate();
+                if self.lines.style.profile.is_some() {
+                    self.lines.whole("# Loaded extensions (-l and/or @load)\n");
+                }
+            }
             self.lines.whole(format!("@load \"{name}\""));
         }
     }
@@ -92,7 +107,7 @@ impl<'a> Printer<'a> {
     /// Makes the comments from the end of the item before, through `item`, the ones to come.
     fn take_comments(&mut self, item: Span) -> usize {
         let before = self.ends[..self.ends.partition_point(|&end| end <= item.start)].last();
-        let (start, all) = (before.copied().unwrap_or(0).max(self.header_end), &self.program.comments);
+        let (start, all) = (before.copied().unwrap_or(0).max(self.header_end), self.comments);
         self.lines.comments = &all[all.partition_point(|comment| comment.start < start)
             ..all.partition_point(|comment| comment.start < item.end)];
         start
@@ -129,28 +144,32 @@ impl<'a> Printer<'a> {
         self.namespace = namespace;
     }
 
-    fn rule(&mut self, rule: &'a Rule) {
+    /// The first of its kind has a `title`.
+    fn rule(&mut self, rule: &'a Rule, title: Option<&String>) {
         self.enter(rule.span, &rule.namespace);
-        self.separate();
+        if self.lines.style.profile.is_none() {
+            self.separate();
+        } else if let Some(title) = title {
+            self.lines.whole(format!("# {title}\n"));
+        } else if rule.when == When::Record {
+            self.lines.put("\n");
+        }
         if self.lines.comments_before(rule.span.start) {
             self.separate();
         }
         let (lines, has_pattern) = (&mut self.lines, !rule.patterns.is_empty());
         lines.begin((rule.when == When::Record).then_some(rule.span.start));
-        lines.put(if rule.when == When::Record {
-            expressions::list(lines.sources, &rule.patterns, ", ")
-        } else {
-            rule.when.name().into()
-        });
+        lines.put(if rule.when == When::Record { lines.list(&rule.patterns) } else { rule.when.name().into() });
         lines.put(if has_pattern || rule.when != When::Record { " " } else { "" });
         match &rule.action {
             Some(action) => lines.braced(action, has_pattern, rule.span.end),
             None => {
-                lines.put("{");
+                lines.open_brace(Some(rule.span.end));
                 lines.end(rule.span.end);
                 lines.depth = 1;
                 lines.comments_before(rule.span.end);
-                lines.whole("print");
+                lines.begin(Some(rule.span.end));
+                lines.put("print\n");
                 lines.depth = 0;
                 lines.begin(None);
                 lines.put("}");
@@ -175,8 +194,8 @@ impl<'a> Printer<'a> {
             ]
             .concat(),
         );
-        lines.begin(None);
-        lines.braced(&function.body, false, function.span.end);
-        lines.put("\n");
+        lines.whole("{");
+        lines.statements(std::slice::from_ref(&function.body), function.span.end);
+        lines.whole("}");
     }
 }

@@ -1,6 +1,6 @@
 //! Writes statements. Every body gets braces.
 
-use super::expressions::{self, list};
+use super::expressions;
 use super::lines::Lines;
 use crate::syntax::ast::{Expr, ExprKind, Stmt, StmtKind};
 
@@ -12,15 +12,24 @@ fn flattened(body: &[Stmt]) -> Vec<&Stmt> {
 }
 
 impl Lines<'_> {
-    fn text(&self, expr: &Expr) -> Vec<u8> {
-        expressions::text(self.sources, expr)
+    /// In a profile, the count of what starts at `counted` follows the brace.
+    pub fn open_brace(&mut self, counted: Option<usize>) {
+        self.put("{");
+        if let Some(count) = counted.and_then(|offset| self.count(offset)) {
+            self.put(format!(" # {count}"));
+        }
     }
 
     /// Ends the current line, and writes `body` indented. It runs up to the offset `end`.
     pub fn indented(&mut self, body: &[Stmt], end: usize) {
+        self.end(flattened(body).first().map_or(end, |stmt| stmt.span.start));
+        self.statements(body, end);
+    }
+
+    /// Writes `body` indented, on lines of its own.
+    pub fn statements(&mut self, body: &[Stmt], end: usize) {
         let body = flattened(body);
         let start = |position: usize| body.get(position).map_or(end, |stmt| stmt.span.start);
-        self.end(start(0));
         self.depth += 1;
         for (position, stmt) in body.iter().enumerate() {
             self.comments_before(stmt.span.start);
@@ -33,21 +42,19 @@ impl Lines<'_> {
     /// Opens a brace on the current line, and leaves the line of the closing one open. With `counted`,
     /// a profile shows after the brace how often the body ran.
     pub fn braced(&mut self, body: &Stmt, counted: bool, next: usize) {
-        self.put("{");
-        if let Some(count) = self.count(body.span.start).filter(|_| counted) {
-            self.put(format!(" # {count}"));
-        }
+        self.open_body(body, counted, next);
+        self.begin(None);
+        self.put("}");
+    }
+
+    fn open_body(&mut self, body: &Stmt, counted: bool, next: usize) {
+        self.open_brace(counted.then_some(body.span.start));
         // A comment after a body without braces stays with that body, if it is on the same line.
-        let line_end = self
-            .sources
-            .line_span(self.sources.line(crate::syntax::Span { start: body.span.end, end: body.span.end }))
-            .end;
+        let line_end = self.sources.line_span(self.sources.line(body.span.after())).end;
         self.indented(
             std::slice::from_ref(body),
             if let StmtKind::Block(_) = body.kind { body.span.end } else { line_end.min(next) },
         );
-        self.begin(None);
-        self.put("}");
     }
 
     fn heading(&mut self, keyword: &str, inside: &[u8]) {
@@ -116,23 +123,37 @@ impl Lines<'_> {
     }
 
     fn conditional(&mut self, stmt: &Stmt, next: usize) {
-        let StmtKind::If(condition, then, otherwise) = &stmt.kind else { return self.braced(stmt, true, next) };
+        let StmtKind::If(condition, then, otherwise) = &stmt.kind else { return self.braced(stmt, false, next) };
         self.heading("if", &self.text(condition));
-        self.braced(then, true, otherwise.as_ref().map_or(next, |otherwise| otherwise.span.start));
+        self.open_body(then, true, otherwise.as_ref().map_or(next, |otherwise| otherwise.span.start));
+        self.begin(otherwise.as_ref().map(|otherwise| otherwise.span.start));
+        self.put("}");
         if let Some(otherwise) = otherwise {
             self.put(" else ");
-            self.conditional(otherwise, next);
+            match flattened(std::slice::from_ref(otherwise))[..] {
+                [only @ Stmt { kind: StmtKind::If(..), .. }] => self.conditional(only, next),
+                _ => self.conditional(otherwise, next),
+            }
+        }
+    }
+
+    /// The operand of `return` or `exit`.
+    fn result(&self, operand: &Expr) -> Vec<u8> {
+        let text = self.text(operand);
+        if expressions::is_compound(operand) && !text.starts_with(b"(") {
+            [b"(", &text[..], b")"].concat()
+        } else {
+            text
         }
     }
 
     fn simple(&self, stmt: &Stmt) -> Vec<u8> {
         let with = |keyword: &str, operand: Option<&Expr>| {
-            operand.map_or(keyword.into(), |operand| [keyword.as_bytes(), &self.text(operand)].join(&b' '))
+            operand.map_or(keyword.into(), |operand| [keyword.as_bytes(), &self.result(operand)].join(&b' '))
         };
         match &stmt.kind {
             StmtKind::Print { formatted, items, to } => {
-                let (keyword, all) =
-                    (if *formatted { &b"printf"[..] } else { b"print" }, list(self.sources, items, ", "));
+                let (keyword, all) = (if *formatted { &b"printf"[..] } else { b"print" }, self.list(items));
                 let mut text = match &items[..] {
                     [] => keyword.to_vec(),
                     [Expr { kind: ExprKind::Group(_), .. }] if to.is_some() => [keyword, &all].concat(),
@@ -145,8 +166,10 @@ impl Lines<'_> {
                     }
                     _ => [keyword, &all].join(&b' '),
                 };
-                to.iter()
-                    .for_each(|(how, name)| text.extend([expressions::redirection(*how), &self.text(name)].concat()));
+                if let Some((how, name)) = to {
+                    text.extend(expressions::redirection(*how));
+                    text.extend(self.enclosed_if(name, expressions::is_compound));
+                }
                 text
             }
             StmtKind::Expr(expr) => self.text(expr),

@@ -1,187 +1,137 @@
 //! Divides a match among the groups, from the outside in.
 //!
-//! For a part whose span is known, a pass from its end to its start finds which ways of each fork still
-//! lead to that end at the least cost. Each inner part in turn then goes as far as those ways allow. That
-//! takes time in proportion to the text, the pattern and its depth.
+//! For a part whose span is known, one pass follows every path through it, and notes where each enters
+//! the parts directly within. Where two paths meet, the better goes on. That takes time in proportion to
+//! the text, the pattern and its depth.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::Visited;
 use super::program::{Cost, Part, Program, Shape, State};
 use crate::regex::Groups;
 
+/// A way to reach a state. Of two, the lesser is the better.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Path {
+    cost: Cost,
+    /// How many inner parts it has entered. In a choice, it is the number of the one taken.
+    rounds: usize,
+    /// Where it entered the last.
+    entry: Reverse<usize>,
+    /// In a sequence: the position in `entries` of that.
+    history: usize,
+}
+
 /// Memory that is kept from one match to the next.
 #[derive(Default)]
 pub struct Divider {
-    /// Two bits for each offset of the span and each fork of the part: whether its ways are open.
-    ways: Vec<u64>,
-    first_offset: usize,
-    forks: Range<usize>,
-    /// The least cost from each visited state to the end.
-    costs: Vec<Cost>,
-    reached: Vec<usize>,
-    seeds: Vec<(Cost, usize)>,
+    /// The states that are still to be spread from, the best last, and those that wait for a character.
+    arrived: Vec<(Path, usize)>,
+    waiting: Vec<(Path, usize)>,
+    /// Each offset at which a path entered a part of a sequence, with the position here of the one before.
+    entries: Vec<(usize, usize)>,
     unvisited: Vec<usize>,
     visited: Visited,
 }
 
 impl Divider {
     pub fn assign(&mut self, program: &Program, text: &[u8], part: &Part, span: Range<usize>, groups: &mut Groups) {
-        let inner: Vec<(&Part, Range<usize>)> = match &part.shape {
+        let parts = match &part.shape {
             Shape::Plain => return,
-            Shape::Group(number, inner) => {
-                groups[*number] = Some(span.clone());
+            Shape::Group(numbers, inner) => {
+                groups[numbers.clone()].fill(None);
+                groups[numbers.start] = Some(span.clone());
                 return self.assign(program, text, inner, span, groups);
             }
-            // A byte of the pattern may have matched within a character, where these states do not look.
-            _ if !self.find_ways(program, text, part, &span) => return,
-            Shape::Sequence(parts) => {
-                let mut at = span.start;
-                let next = |part| (part, at..*self.advance(program, text, part, &mut at));
-                parts.iter().map(next).collect()
-            }
-            Shape::Choice(parts) => {
-                let is_taken = |it: &&Part| {
-                    it.states.end == part.states.end || self.is_open(program, span.start, it.states.start - 1, 0)
-                };
-                parts.iter().find(is_taken).map(|part| (part, span)).into_iter().collect()
-            }
-            Shape::Repeat { copies, required, loops } => {
-                let again = copies.last().filter(|_| *loops).into_iter().cycle();
-                let fresh = if *loops && *required > 1 { *required } else { 0 };
-                self.last_round(program, text, copies.iter().chain(again), [*required, fresh], span).into_iter().collect()
-            }
+            Shape::Sequence(parts) | Shape::Choice(parts) | Shape::Repeat(parts) => parts,
         };
-        for (part, span) in inner {
-            self.assign(program, text, part, span, groups);
+        // A byte of the pattern may have matched within a character, where these states do not look.
+        let Some(path) = self.best_path(program, text, part, parts, &span) else { return };
+        if let Shape::Sequence(_) = part.shape {
+            let mut starts = vec![span.end; parts.len() + 1];
+            let mut link = path.history;
+            for start in starts[..parts.len()].iter_mut().rev() {
+                (*start, link) = self.entries[link];
+            }
+            for (part, bounds) in parts.iter().zip(starts.windows(2)) {
+                self.assign(program, text, part, bounds[0]..bounds[1], groups);
+            }
+        } else if path.rounds > 0 {
+            // Only the last round of a repetition gives its groups their values.
+            self.assign(program, text, &parts[path.rounds.min(parts.len()) - 1], path.entry.0..span.end, groups);
+        } else if let Some(first) = parts.first()
+            && self.best_path(program, text, first, &[], &span).is_some()
+        {
+            // An empty round is better than none.
+            self.assign(program, text, first, span, groups);
         }
     }
 
-    /// Only the last round of a repetition gives its groups their values. Beyond those that are `required`,
-    /// only the round numbered `fresh` may be empty: the first, or as in gawk the third of `x{2,}`.
-    fn last_round<'a>(
+    fn best_path(
         &mut self,
         program: &Program,
         text: &[u8],
-        rounds: impl Iterator<Item = &'a Part>,
-        [required, fresh]: [usize; 2],
-        span: Range<usize>,
-    ) -> Option<(&'a Part, Range<usize>)> {
-        let (mut at, mut last) = (span.start, None);
-        for (number, round) in rounds.enumerate() {
-            let is_wanted = at < span.end || number == fresh;
-            if number >= required && !(is_wanted && self.is_open(program, at, round.states.start - 1, 0)) {
-                break;
-            }
-            last = Some((round, at..*self.advance(program, text, round, &mut at)));
-        }
-        last
-    }
-
-    /// The position in `ways` of the first way, 0, or the second way of a fork.
-    #[inline]
-    fn bit(&self, program: &Program, at: usize, fork: usize, way: usize) -> usize {
-        2 * ((at - self.first_offset) * self.forks.len() + program.forks_before[fork] - self.forks.start) + way
-    }
-
-    #[inline]
-    fn is_open(&self, program: &Program, at: usize, fork: usize, way: usize) -> bool {
-        let bit = self.bit(program, at, fork, way);
-        self.ways[bit / 64] >> (bit % 64) & 1 == 1
-    }
-
-    /// Returns whether `part` matches `span` at all.
-    fn find_ways(&mut self, program: &Program, text: &[u8], part: &Part, span: &Range<usize>) -> bool {
-        self.first_offset = span.start;
-        self.forks = program.forks_before[part.states.start]..program.forks_before[part.states.end];
-        self.ways.clear();
-        self.ways.resize((2 * (span.len() + 1) * self.forks.len()).div_ceil(64), 0);
-        self.costs.resize(program.states.len() + 1, 0);
-        self.seeds.clear();
-        self.seeds.push((0, part.states.end));
-        let mut at = span.end;
+        part: &Part,
+        inner: &[Part],
+        span: &Range<usize>,
+    ) -> Option<Path> {
+        self.entries.clear();
+        self.arrived.clear();
+        self.arrived.push((Path { cost: 0, rounds: 0, entry: Reverse(span.start), history: 0 }, part.states.start));
+        let mut at = span.start;
         loop {
-            self.spread_back(program, text, &part.states, at);
-            self.open_ways(program, &part.states, at);
-            let Some((unit, len)) = program.unit_before(text, at).filter(|&(_, len)| at - len >= span.start) else {
-                return at == span.start && self.visited.contains(part.states.start);
+            let finished = self.spread(program, text, part, inner, at);
+            let Some((unit, len)) = program.unit_at(text, at).filter(|_| at < span.end) else {
+                return finished.filter(|_| at == span.end);
             };
-            for &state in self.reached.iter().filter(|&&state| state > part.states.start) {
-                if let State::Take(set, cost) = program.states[state - 1]
+            for &(path, state) in self.waiting.iter().rev() {
+                if let State::Take(set, cost) = program.states[state]
                     && program.takes(set, unit)
                 {
-                    self.seeds.push((self.costs[state].saturating_add(cost), state - 1));
+                    self.arrived.push((Path { cost: path.cost.saturating_add(cost), ..path }, state + 1));
                 }
             }
-            at -= len;
+            self.arrived.sort_by_key(|&(path, _)| Reverse(path));
+            at += len;
         }
     }
 
-    /// Visits the states from which a seed is reached without a character, the cheapest first.
-    fn spread_back(&mut self, program: &Program, text: &[u8], states: &Range<usize>, at: usize) {
+    /// Follows each path that has arrived as far as it goes without a character, the best first. Returns the
+    /// best that leaves `part`.
+    fn spread(&mut self, program: &Program, text: &[u8], part: &Part, inner: &[Part], at: usize) -> Option<Path> {
+        let mut finished = None;
         self.visited.clear(program.states.len() + 1);
-        self.reached.clear();
-        self.seeds.sort_unstable_by_key(|&(cost, _)| cost);
-        for (cost, seed) in self.seeds.drain(..) {
-            self.unvisited.push(seed);
-            while let Some(state) = self.unvisited.pop() {
-                if !self.visited.insert(state) {
-                    continue;
-                }
-                self.costs[state] = cost;
-                self.reached.push(state);
-                self.unvisited.extend(program.sources[state].iter().filter(|source| states.contains(source)));
-                let falls_through = state > states.start
-                    && match program.states[state - 1] {
-                        State::Fork(_) | State::Shorten => true,
-                        State::Test(anchor) => program.holds(anchor, text, at),
-                        State::Take(..) | State::Jump(_) => false,
-                    };
-                if falls_through {
-                    self.unvisited.push(state - 1);
-                }
-            }
-        }
-    }
-
-    fn open_ways(&mut self, program: &Program, states: &Range<usize>, at: usize) {
-        for &state in self.reached.iter().filter(|state| states.contains(state)) {
-            let State::Fork(other) = program.states[state] else { continue };
-            for (way, target) in [state + 1, other].into_iter().enumerate() {
-                let bit = self.bit(program, at, state, way);
-                let is_open = self.visited.contains(target) && self.costs[target] == self.costs[state];
-                self.ways[bit / 64] |= u64::from(is_open) << (bit % 64);
-            }
-        }
-    }
-
-    /// Moves `from` to the last offset at which open ways leave `part`. Whatever they reach is sure to
-    /// match, so nothing is tested.
-    fn advance<'a>(&mut self, program: &Program, text: &[u8], part: &Part, from: &'a mut usize) -> &'a usize {
-        self.unvisited.push(part.states.start);
-        let mut at = *from;
-        while !self.unvisited.is_empty() {
-            self.visited.clear(program.states.len() + 1);
-            self.reached.clear();
+        self.waiting.clear();
+        while let Some((path, first)) = self.arrived.pop() {
+            self.unvisited.push(first);
             while let Some(state) = self.unvisited.pop() {
                 match program.states.get(state).filter(|_| state != part.states.end) {
                     _ if !self.visited.insert(state) => {}
-                    None => *from = at,
-                    Some(State::Take(..)) => self.reached.push(state + 1),
-                    Some(State::Test(_) | State::Shorten) => self.unvisited.push(state + 1),
-                    Some(&State::Jump(target)) => self.unvisited.push(target),
-                    Some(&State::Fork(other)) => {
-                        for (way, target) in [state + 1, other].into_iter().enumerate() {
-                            if self.is_open(program, at, state, way) {
-                                self.unvisited.push(target);
-                            }
-                        }
+                    None => finished = Some(path),
+                    Some(State::Take(..)) => self.waiting.push((path, state)),
+                    Some(&State::Test(anchor)) if !program.holds(anchor, text, at) => {}
+                    Some(State::Enter)
+                        if let Ok(position) = inner.binary_search_by_key(&(state + 1), |it| it.states.start) =>
+                    {
+                        self.enter(part, position, Path { entry: Reverse(at), ..path }, state + 1);
                     }
+                    Some(State::Test(_) | State::Enter | State::Shorten) => self.unvisited.push(state + 1),
+                    Some(&State::Fork(other)) => self.unvisited.extend([other, state + 1]),
+                    Some(&State::Jump(target)) => self.unvisited.push(target),
                 }
             }
-            std::mem::swap(&mut self.unvisited, &mut self.reached);
-            at += program.unit_at(text, at).map_or(0, |(_, len)| len);
         }
-        from
+        finished
+    }
+
+    /// Has `path` enter the part at `position` within `part`, once the paths that are then better have had their turn.
+    fn enter(&mut self, part: &Part, position: usize, mut path: Path, state: usize) {
+        path.rounds = if let Shape::Choice(_) = part.shape { position } else { path.rounds } + 1;
+        if let Shape::Sequence(_) = part.shape {
+            self.entries.push((path.entry.0, path.history));
+            path.history = self.entries.len() - 1;
+        }
+        self.arrived.insert(self.arrived.partition_point(|&(other, _)| other > path), (path, state));
     }
 }

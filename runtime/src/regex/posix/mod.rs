@@ -2,7 +2,10 @@
 //! the shortest-match operators, and the edges of words beyond ASCII.
 //!
 //! Of the matches that start leftmost, those count in which the shortest-match operators take the fewest
-//! characters, and of those the longest. Within it, each part from left to right is as long as it can be.
+//! characters, and of those the longest. Within it, as gawk reads POSIX, a sequence gives as much as it can
+//! to all but its last part, and so on leftward. A repetition takes as few rounds as it can, and a choice its
+//! first alternative.
+//!
 //! It is several times slower than the library, so [`super::ambiguity`] keeps it from most patterns.
 
 mod groups;
@@ -36,11 +39,6 @@ impl Visited {
     #[inline]
     fn insert(&mut self, state: usize) -> bool {
         std::mem::replace(&mut self.rounds[state], self.round) != self.round
-    }
-
-    #[inline]
-    fn contains(&self, state: usize) -> bool {
-        self.rounds[state] == self.round
     }
 }
 

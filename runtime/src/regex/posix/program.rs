@@ -24,6 +24,8 @@ pub enum State {
     Take(usize, Cost),
     /// Goes on to the next state if the anchor holds.
     Test(Anchor),
+    /// Comes before each part of a sequence, a choice or a repetition, if there are groups in that.
+    Enter,
     /// Starts a repetition with a shortest-match operator.
     Shorten,
     /// Goes on to the next state, or to this one.
@@ -39,16 +41,12 @@ pub struct Part {
 pub enum Shape {
     /// There is no group within it.
     Plain,
-    Group(usize, Box<Part>),
+    /// With its own number and those of the groups within it.
+    Group(Range<usize>, Box<Part>),
     Sequence(Vec<Part>),
-    /// Each but the last comes after a fork.
     Choice(Vec<Part>),
-    /// Copies of the body, of which all but `required` come after a fork. With `loops`, the last repeats.
-    Repeat {
-        copies: Vec<Part>,
-        required: usize,
-        loops: bool,
-    },
+    /// A copy of the body for each round. If there is no limit, the last repeats.
+    Repeat(Vec<Part>),
 }
 
 #[derive(Default)]
@@ -96,10 +94,6 @@ pub struct Program {
     pub states: Vec<State>,
     pub whole: Part,
     pub groups: usize,
-    /// For each state and the one after the last: the forks and jumps that lead to it from elsewhere than
-    /// the state before, and how many forks come before it.
-    pub sources: Vec<Vec<usize>>,
-    pub forks_before: Vec<usize>,
     sets: Vec<Set>,
     word: Set,
     translation: Translation,
@@ -114,9 +108,7 @@ impl Program {
         let mut program = Program {
             states: Vec::new(),
             whole: Part { states: 0..0, shape: Shape::Plain },
-            groups: 0,
-            sources: Vec::new(),
-            forks_before: vec![0],
+            groups: node.last_group() as usize,
             sets: Vec::new(),
             word: Set::default(),
             translation,
@@ -126,13 +118,6 @@ impl Program {
             program.word = Set::of(&Translation { ignore_case: false, ..translation }.of(&word), translation.wide);
         }
         program.whole = program.add(node, 0)?;
-        program.sources.resize(program.states.len() + 1, Vec::new());
-        for (position, state) in program.states.iter().enumerate() {
-            if let State::Fork(target) | State::Jump(target) = *state {
-                program.sources[target].push(position);
-            }
-            program.forks_before.push(program.forks_before[position] + usize::from(matches!(state, State::Fork(_))));
-        }
         Some(program)
     }
 
@@ -171,55 +156,61 @@ impl Program {
                 self.states.push(State::Test(*anchor));
                 Shape::Plain
             }
-            Node::Group(number, inner) => {
-                self.groups = self.groups.max(*number as usize);
-                Shape::Group(*number as usize, Box::new(self.add(inner, cost)?))
+            &Node::Group(number, ref inner) => {
+                Shape::Group(number as usize..node.last_group() as usize + 1, Box::new(self.add(inner, cost)?))
             }
-            Node::Sequence(nodes) => Shape::Sequence(nodes.iter().map(|it| self.add(it, cost)).collect::<Option<_>>()?),
-            Node::Choice(nodes) => self.add_choice(nodes, cost)?,
+            Node::Sequence(nodes) => {
+                let is_marked = node.has_groups();
+                Shape::Sequence(nodes.iter().map(|it| self.add_inner(it, cost, is_marked)).collect::<Option<_>>()?)
+            }
+            Node::Choice(nodes) => self.add_choice(nodes, cost, node.has_groups())?,
             &Node::Repeat { ref node, min, max, greedy } => {
                 self.states.extend((!greedy).then_some(State::Shorten));
                 let weight = if cost == 0 { 1 << 32 } else { 1 };
-                self.add_repeat(
-                    node,
-                    min as usize,
-                    max.map(|max| max as usize),
-                    if greedy { cost } else { cost + weight },
-                )?
+                self.add_repeat(node, min, max, if greedy { cost } else { cost + weight })?
             }
         };
-        let has_groups = match &shape {
-            Shape::Sequence(parts) | Shape::Choice(parts) | Shape::Repeat { copies: parts, .. } => {
-                parts.iter().any(|part| !matches!(part.shape, Shape::Plain))
-            }
-            _ => true,
-        };
-        Some(Part { states: start..self.states.len(), shape: if has_groups { shape } else { Shape::Plain } })
+        Some(Part { states: start..self.states.len(), shape: if node.has_groups() { shape } else { Shape::Plain } })
     }
 
-    fn add_choice(&mut self, nodes: &[Node], cost: Cost) -> Option<Shape> {
+    fn add_inner(&mut self, node: &Node, cost: Cost, is_marked: bool) -> Option<Part> {
+        self.states.extend(is_marked.then_some(State::Enter));
+        self.add(node, cost)
+    }
+
+    fn add_choice(&mut self, nodes: &[Node], cost: Cost, is_marked: bool) -> Option<Shape> {
         let (last, others) = nodes.split_last()?;
         let (mut parts, mut jumps) = (Vec::new(), Vec::new());
         for node in others {
             let fork = self.reserve();
-            parts.push(self.add(node, cost)?);
+            parts.push(self.add_inner(node, cost, is_marked)?);
             jumps.push(self.reserve());
             self.states[fork] = State::Fork(self.states.len());
         }
-        parts.push(self.add(last, cost)?);
+        parts.push(self.add_inner(last, cost, is_marked)?);
         for jump in jumps {
             self.states[jump] = State::Jump(self.states.len());
         }
         Some(Shape::Choice(parts))
     }
 
-    fn add_repeat(&mut self, body: &Node, min: usize, max: Option<usize>, cost: Cost) -> Option<Shape> {
+    fn add_repeat(&mut self, body: &Node, min: u32, max: Option<u32>, cost: Cost) -> Option<Shape> {
+        // gawk divides `x{2,}` as it does `x{2}x*`.
+        if min > 1 && max.is_none() {
+            let half = |(min, max)| {
+                let start = self.states.len() + 1;
+                self.states.push(State::Enter);
+                let shape = self.add_repeat(body, min, max, cost)?;
+                Some(Part { states: start..self.states.len(), shape })
+            };
+            return [(min, Some(min)), (0, None)].into_iter().map(half).collect::<Option<_>>().map(Shape::Sequence);
+        }
         let (mut copies, mut forks) = (Vec::new(), Vec::new());
         for number in 0..max.unwrap_or(min + 1) {
             if number >= min {
                 forks.push(self.reserve());
             }
-            copies.push(self.add(body, cost)?);
+            copies.push(self.add_inner(body, cost, body.has_groups())?);
         }
         if max.is_none() {
             self.states.push(State::Jump(forks[0]));
@@ -227,7 +218,7 @@ impl Program {
         for fork in forks {
             self.states[fork] = State::Fork(self.states.len());
         }
-        Some(Shape::Repeat { copies, required: min, loops: max.is_none() })
+        Some(Shape::Repeat(copies))
     }
 
     /// The character at `at`, and its length. ASCII is given as a byte.
@@ -240,7 +231,7 @@ impl Program {
 
     /// The character that ends at `at`, and its length.
     #[inline]
-    pub fn unit_before(&self, text: &[u8], at: usize) -> Option<(Unit, usize)> {
+    fn unit_before(&self, text: &[u8], at: usize) -> Option<(Unit, usize)> {
         let byte = *text.get(at.checked_sub(1)?)?;
         let ends_here = |len: usize| self.unit_at(text, at - len).filter(|&(_, found)| found == len);
         let wide = (self.translation.wide && !byte.is_ascii()).then(|| (2..=at.min(4)).find_map(ends_here)).flatten();

@@ -52,7 +52,9 @@ impl Searcher {
             if best.is_none() {
                 self.arrived.push((Path { start: at, cost: 0, is_short: false }, 0));
             }
-            if let Some(path) = self.spread(program, text, at).filter(|&path| best.is_none_or(|(old, _)| path.beats(old))) {
+            if let Some(path) =
+                self.spread(program, text, at).filter(|&path| best.is_none_or(|(old, _)| path.beats(old)))
+            {
                 best = Some((path, at));
             }
             let Some((unit, len)) = program.unit_at(text, at) else { break };
@@ -85,7 +87,7 @@ impl Searcher {
                 None => matched = Some(path),
                 Some(State::Take(..)) => self.waiting.push((path, state)),
                 Some(&State::Test(anchor)) if !program.holds(anchor, text, at) => {}
-                Some(State::Test(_)) => self.unvisited.push((path, state + 1)),
+                Some(State::Test(_) | State::Enter) => self.unvisited.push((path, state + 1)),
                 Some(State::Shorten) => self.unvisited.push((Path { is_short: true, ..path }, state + 1)),
                 Some(&State::Fork(other)) => self.unvisited.extend([(path, other), (path, state + 1)]),
                 // After an empty round the loop's fork has been visited, so the way out is taken from here.

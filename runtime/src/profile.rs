@@ -1,0 +1,34 @@
+//! What `--profile` records. Another thread may read it while the program runs.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+pub struct Profile {
+    /// How often what starts at each offset of the program's text has run.
+    counts: Box<[AtomicU64]>,
+    /// The functions that are running, the outermost first.
+    calls: Mutex<Vec<usize>>,
+    /// Whether the host has something to do before the next statement.
+    pub is_wanted: Arc<AtomicBool>,
+}
+
+impl Profile {
+    /// `len` is that of the program's text.
+    pub fn new(len: usize) -> Profile {
+        let counts = (0..=len).map(|_| AtomicU64::new(0)).collect();
+        Profile { counts, calls: Mutex::default(), is_wanted: Arc::default() }
+    }
+
+    pub fn count_at(&self, offset: usize) -> u64 {
+        self.counts[offset].load(Ordering::Relaxed)
+    }
+
+    /// Only the program's own thread counts.
+    pub(crate) fn count(&self, offset: usize) {
+        self.counts[offset].store(self.count_at(offset) + 1, Ordering::Relaxed);
+    }
+
+    pub fn calls(&self) -> MutexGuard<'_, Vec<usize>> {
+        self.calls.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

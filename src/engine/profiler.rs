@@ -1,0 +1,122 @@
+//! `--profile`: writes the profile at the end, and on SIGUSR1 and SIGHUP.
+//!
+//! The program answers a signal before its next statement. A thread answers too, in case it is waiting.
+
+use std::io;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use jitawk_runtime::error::describe;
+use jitawk_runtime::profile::Profile;
+use jitawk_runtime::{Result, Stop, fatal};
+use signal_hook::consts::{SIGHUP, SIGUSR1};
+
+use super::session::write_file;
+use super::stack;
+use crate::status;
+use crate::syntax::{Sources, ast};
+use crate::tools::pretty::{self, Style};
+
+/// How long after SIGHUP the program has to stop by itself, and write out what it has printed. One that
+/// is waiting has written that already.
+const GRACE: Duration = Duration::from_millis(500);
+
+pub struct Profiler {
+    pub profile: Arc<Profile>,
+    tree: ast::Program,
+    sources: Arc<Sources>,
+    file: Vec<u8>,
+    is_csv: bool,
+    is_hung_up: Arc<AtomicBool>,
+    /// Locked while a profile is written.
+    written: Mutex<Written>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Written {
+    Nothing,
+    /// The next is appended.
+    Some,
+    Last,
+}
+
+impl Profiler {
+    pub fn new(file: &[u8], tree: &ast::Program, sources: &Arc<Sources>, is_csv: bool) -> Arc<Profiler> {
+        Arc::new(Profiler {
+            profile: Arc::new(Profile::new(sources.end())),
+            tree: tree.clone(),
+            sources: Arc::clone(sources),
+            file: file.to_vec(),
+            is_csv,
+            is_hung_up: Arc::default(),
+            written: Mutex::new(Written::Nothing),
+        })
+    }
+
+    /// Takes over the two signals for the rest of the process.
+    pub fn listen(self: &Arc<Self>) -> Result<()> {
+        let register = || -> io::Result<_> {
+            signal_hook::flag::register(SIGHUP, Arc::clone(&self.is_hung_up))?;
+            for signal in [SIGUSR1, SIGHUP] {
+                signal_hook::flag::register(signal, Arc::clone(&self.profile.is_wanted))?;
+            }
+            signal_hook::iterator::Signals::new([SIGUSR1, SIGHUP])
+        };
+        let mut signals = register().map_err(|error| fatal!("cannot watch for signals: {}", describe(&error)))?;
+        let profiler = Arc::clone(self);
+        let watch = move || {
+            for signal in signals.forever() {
+                // If this fails it is still wanted, so the program will fail too, and report it.
+                drop(stack::on_large_stack(stack::FOR_THE_PROGRAM, |_| profiler.answer()));
+                if signal == SIGHUP {
+                    std::thread::sleep(GRACE);
+                    std::process::exit(status::HUNG_UP);
+                }
+            }
+        };
+        // Without the thread, a signal is still answered at the next statement.
+        drop(std::thread::Builder::new().spawn(watch));
+        Ok(())
+    }
+
+    fn text(&self) -> Vec<u8> {
+        let style = Style { profile: Some(&self.profile), keeps_utf8: false, is_csv: self.is_csv };
+        pretty::print(&self.tree, &self.sources, style)
+    }
+
+    fn write(&self, written: &mut Written, text: &[u8], is_last: bool) -> Result<()> {
+        if *written != Written::Last {
+            write_file(&self.file, text, *written == Written::Some)?;
+            *written = if is_last { Written::Last } else { Written::Some };
+        }
+        Ok(())
+    }
+
+    /// Writes the profile and the running functions, if a signal is still waiting for that. After SIGHUP,
+    /// it stops the program.
+    pub fn answer(&self) -> Result<()> {
+        let mut written = self.written.lock().unwrap_or_else(PoisonError::into_inner);
+        if !self.profile.is_wanted.load(Ordering::SeqCst) {
+            return Ok(());
+        }
+        let is_hung_up = self.is_hung_up.load(Ordering::SeqCst);
+        let calls = self.profile.calls().clone();
+        let names = calls.iter().rev().map(|&function| self.tree.functions[function].name.as_str());
+        let lines = names.chain(["-- main --"]).zip(0..).map(|(name, depth)| format!("\t# {depth:3}. {name}\n"));
+        let stack = format!("\n\t# Function Call Stack:\n\n{}", lines.collect::<String>());
+        self.write(&mut written, &[self.text(), stack.into()].concat(), is_hung_up)?;
+        if is_hung_up {
+            return Err(Stop::HungUp);
+        }
+        self.profile.is_wanted.store(false, Ordering::SeqCst);
+        // SIGHUP may have come meanwhile.
+        self.profile.is_wanted.fetch_or(self.is_hung_up.load(Ordering::SeqCst), Ordering::SeqCst);
+        Ok(())
+    }
+
+    /// Writes the profile of the whole run.
+    pub fn finish(&self) -> Result<()> {
+        self.write(&mut self.written.lock().unwrap_or_else(PoisonError::into_inner), &self.text(), true)
+    }
+}
