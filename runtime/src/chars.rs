@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 
 use crate::escape::Dialect;
+use crate::locale::SingleBytes;
 use crate::scan::ascii_prefix;
 use crate::value::{Buffer, Padded, Str};
 
@@ -170,7 +171,7 @@ pub fn in_case(character: char, upper: bool) -> char {
 }
 
 /// Writes `text` in one case.
-#[inline]
+#[inline(always)]
 fn push_cased<const UPPER: bool>(out: &mut Buffer, text: Padded<'_>, ascii_only: bool) {
     let map = |byte: u8| if UPPER { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() };
     if !ascii_only {
@@ -200,11 +201,18 @@ fn push_cased_unicode<const UPPER: bool>(out: &mut Buffer, mut text: Padded<'_>)
     }
 }
 
+#[inline(never)]
+fn push_cased_bytes(out: &mut Buffer, text: &[u8], locale: &SingleBytes, upper: bool) {
+    for &byte in text {
+        out.push(locale.in_case(byte, upper));
+    }
+}
+
 /// Writes `text` in one case, by the rules of the dialect's locale.
-#[inline]
+#[inline(always)]
 pub fn push_in_case<const UPPER: bool>(out: &mut Buffer, text: Str, dialect: Dialect) {
     match dialect.single_bytes {
-        Some(locale) => text.iter().for_each(|&byte| out.push(locale.in_case(byte, UPPER))),
+        Some(locale) => push_cased_bytes(out, &text, locale, UPPER),
         None => push_cased::<UPPER>(out, text.padded(), text.known_ascii() || !dialect.utf8 || text.is_ascii()),
     }
 }

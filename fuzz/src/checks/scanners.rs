@@ -155,6 +155,29 @@ fn check_fields(text: Padded<'_>, wanted: usize) {
     }
 }
 
+/// A row made of the words of `text`, with quotes around some, is simple; one quote more makes it not so.
+fn check_simple_cells(text: &[u8], stray: usize) {
+    let (mut row, mut separators) = (Vec::new(), Vec::new());
+    for word in text.split(|byte| b" \"".contains(byte)) {
+        let quote: &[u8] = if word.contains(&b',') || word.len() % 3 == 0 { b"\"" } else { b"" };
+        row.extend([quote, word, quote].concat());
+        separators.push(row.len());
+        row.push(b',');
+    }
+    row.pop();
+    separators.pop();
+    let mut spoiled = row.clone();
+    spoiled.insert(stray * row.len() / 40, b'"');
+    let (row, spoiled) = (Buffer::from(&row[..]), Buffer::from(&spoiled[..]));
+    for scanner in Scanner::available() {
+        let mut found = Offsets::default();
+        assert!(scanner.cells(row.padded(), b',', &mut found), "{}", row.escape_ascii());
+        assert_eq!(found.to_vec(), separators);
+        assert!(!scanner.cells(spoiled.padded(), b',', &mut found), "{}", spoiled.escape_ascii());
+    }
+    check_fields(row.padded(), usize::MAX);
+}
+
 /// Gives out its bytes in reads of the listed sizes, over and over.
 struct ShortReads(io::Cursor<Vec<u8>>, std::iter::Cycle<std::vec::IntoIter<usize>>);
 
@@ -231,5 +254,6 @@ pub fn check(bytes: &[u8]) {
     let buffer = Buffer::from(&[&text[..], b"\"\n, \xE9"].concat()[..]);
     check_searches(buffer.padded().slice(0..text.len()), &set);
     check_fields(buffer.padded().slice(0..text.len()), wanted);
+    check_simple_cells(&text, wanted);
     check_records(&text, sizes);
 }

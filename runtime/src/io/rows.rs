@@ -44,13 +44,17 @@ impl RowRules {
     }
 
     /// Whether `row`, without its newline, is no record.
-    #[inline]
+    #[inline(always)]
     pub fn skips(&self, row: &[u8]) -> bool {
-        self.blank.is_some_and(|blank| self.is_blank(row, &blank)) || (self.skips_comments && self.is_comment(row))
+        // The first byte settles it for most rows, and the first two for most that start with a quote.
+        let may_be_blank =
+            |blank: &ByteSet| row.first().is_none_or(|&it| blank.contains(it)) || row.starts_with(b"\"\"");
+        self.blank.as_ref().is_some_and(|blank| may_be_blank(blank) && self.is_blank(row, blank))
+            || (self.skips_comments && self.is_comment(row))
     }
 
     /// Whether `row` holds nothing, as a spreadsheet's empty row does.
-    #[inline]
+    #[inline(never)]
     pub fn is_blank(&self, row: &[u8], blank: &ByteSet) -> bool {
         match row {
             [b'"', b'"', next, ..] if self.syntax.is_lenient && self.syntax.is_separator(*next) => {

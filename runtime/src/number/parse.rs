@@ -75,13 +75,14 @@ const ONES: u64 = u64::from_le_bytes([1; 8]);
 /// The number that `text` starts with, and how much of the text that is.
 #[inline(always)]
 pub fn parse(text: Padded<'_>) -> (f64, Fit) {
+    parse_short(text).map_or_else(|| parse_long(text), |value| (value, Fit::Whole))
+}
+
+/// The first step of [`parse`]: the number, if `text` is nothing but a short one.
+#[inline(always)]
+pub(crate) fn parse_short(text: Padded<'_>) -> Option<f64> {
     let notation = NOTATION.get();
-    if !notation.any_base
-        && let Some(value) = short_decimal(text, notation.point)
-    {
-        return (value, Fit::Whole);
-    }
-    parse_long(text)
+    if notation.any_base { None } else { short_decimal(text, notation.point) }
 }
 
 /// Up to eight digits and a point, all at once, so that no branch depends on their count.
@@ -113,8 +114,9 @@ fn eight_digits(digits: u64) -> u32 {
     (quads.wrapping_mul(10_000 << 32 | 1) >> 32) as u32
 }
 
+/// The second step of [`parse`].
 #[inline(never)]
-fn parse_long(text: Padded<'_>) -> (f64, Fit) {
+pub(crate) fn parse_long(text: Padded<'_>) -> (f64, Fit) {
     let notation = NOTATION.get();
     match text.first() {
         None => return (0.0, Fit::Partial),

@@ -22,6 +22,8 @@ pub struct Fields {
     pub(crate) count: usize,
     /// CSV text with its doubled quotes undone.
     unquoted: Buffer,
+    /// Where each cell of a CSV row ends, with its quote.
+    cell_ends: Offsets,
     scanner: &'static Scanner,
 }
 
@@ -203,9 +205,32 @@ impl Fields {
         Ok(whole)
     }
 
+    /// Finds the cells where they lie, if each quote is around a whole cell. Returns whether it did.
+    #[inline]
+    fn split_simply_quoted(&mut self, text: Padded<'_>, separator: u8) -> bool {
+        self.cell_ends.clear();
+        if !self.scanner.cells(text, separator, &mut self.cell_ends) {
+            return false;
+        }
+        self.cell_ends.push(text.len());
+        self.offsets.clear();
+        let mut start = 0;
+        for &end in self.cell_ends.iter() {
+            let quote = usize::from(text.get(start) == Some(&b'"'));
+            self.offsets.push(start + quote);
+            self.offsets.push(end - quote);
+            start = end + 1;
+        }
+        self.take_pairs();
+        true
+    }
+
     /// CSV with quotes, or with spaces to drop.
     #[inline(never)]
     fn split_quoted(&mut self, text: Padded<'_>, format: CsvFormat) -> bool {
+        if !format.skips_spaces && self.split_simply_quoted(text, format.separator) {
+            return true;
+        }
         self.offsets.clear();
         self.unquoted.clear();
         for cell in format.cells(text) {

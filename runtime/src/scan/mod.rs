@@ -146,6 +146,7 @@ pub struct Scanner {
     rows: unsafe fn(Padded<'_>, &RowSyntax, &mut RowState, usize, usize, &mut Offsets) -> Searched,
     bytes: ByByte,
     bytes_before_quote: ByByte,
+    cells: unsafe fn(Padded<'_>, u8, &mut Offsets) -> bool,
     members: BySet,
     runs: BySet,
     first_member: unsafe fn(Padded<'_>, &ByteSet) -> Option<usize>,
@@ -162,12 +163,13 @@ macro_rules! compile_for {
                 rows(syntax: &RowSyntax, state: &mut RowState, base: usize, enough: usize, out: &mut Offsets) -> Searched;
                 bytes(byte: u8, enough: usize, out: &mut Offsets) -> bool;
                 bytes_before_quote(byte: u8, enough: usize, out: &mut Offsets) -> bool;
+                cells(separator: u8, out: &mut Offsets) -> bool;
                 members(set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
                 runs(set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
                 first_member(set: &ByteSet) -> Option<usize>;
             }
 
-            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, members, runs, first_member };
+            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, members, runs, first_member };
 
             $(#[$features])?
             pub unsafe extern "C" fn kernel<K: Kernel>(state: &mut K, argument: usize) {
@@ -302,6 +304,14 @@ impl Scanner {
     ) -> Searched {
         // SAFETY: `available` detected the instruction set.
         unsafe { (self.rows)(text, syntax, state, base, enough, out) }
+    }
+
+    /// Appends the offset of each separator outside quotes in a row of CSV. Returns whether the row is simple:
+    /// each quote is the first or the last byte of a cell that has just those two. If not, the offsets mean nothing.
+    #[inline]
+    pub fn cells(&self, row: Padded<'_>, separator: u8, out: &mut Offsets) -> bool {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.cells)(row, separator, out) }
     }
 
     /// Appends the offset of each member of `set`. Returns whether the search reached the end.

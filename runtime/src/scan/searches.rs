@@ -95,7 +95,8 @@ impl<B: Block> Inline<B> {
         enough: usize,
         out: &mut Offsets,
     ) -> Searched {
-        let (mut high, mut at, mut current) = (0, 0, *state);
+        let (mut high, mut at) = (0, 0);
+        let mut carry = Carry::of(state);
         let len = self.collect::<2>(
             text,
             base,
@@ -107,19 +108,38 @@ impl<B: Block> Inline<B> {
                 let start = at;
                 at += 64;
                 if within == u64::MAX
-                    && let Some(ends) = regular_row_ends(block, syntax, &mut current)
+                    && let Some(ends) = regular_row_ends(block, syntax, &mut carry)
                 {
                     return ends;
                 }
-                // A copy goes to the call, so that the loop can keep its own in registers.
-                let mut copy = current;
-                let ends = syntax.ends_among(&mut copy, &text[start..text.len().min(at)]);
-                current = copy;
+                carry.store(state);
+                let ends = syntax.ends_among(state, &text[start..text.len().min(at)]);
+                carry = Carry::of(state);
                 ends
             },
         );
-        *state = current;
+        carry.store(state);
         Searched { len, ascii: high == 0 }
+    }
+
+    #[inline(always)]
+    pub fn cells(self, row: Padded<'_>, separator: u8, out: &mut Offsets) -> bool {
+        // Each is what the last byte of the block before passes on.
+        let (mut is_quoted, mut follows_closing, mut starts_cell) = (0, 0, 1);
+        let mut misplaced = 0;
+        self.collect::<8>(row, 0, usize::MAX, out, |block, within| {
+            let quotes = block.equal(b'"') & within;
+            let inside = block.prefix_parity(quotes) ^ is_quoted;
+            let separators = block.equal(separator) & within & !inside;
+            let closing = quotes & !inside;
+            misplaced |= quotes & inside & !(separators << 1 | starts_cell);
+            misplaced |= (closing << 1 | follows_closing) & within & !separators;
+            is_quoted = (inside as i64 >> 63) as u64;
+            follows_closing = closing >> 63;
+            starts_cell = separators >> 63;
+            separators
+        });
+        misplaced | is_quoted == 0
     }
 
     #[inline(always)]
@@ -128,39 +148,72 @@ impl<B: Block> Inline<B> {
     }
 }
 
+/// A [`RowState`] as the masks that one block passes to the next, which stay in registers.
+#[derive(Clone, Copy)]
+struct Carry {
+    /// All bits, or none.
+    is_quoted: u64,
+    follows_quote: u64,
+    starts_field: u64,
+    /// One more than [`RowState::prefix_len`], or 0.
+    prefix: u64,
+}
+
+impl Carry {
+    #[inline(always)]
+    fn of(state: &RowState) -> Carry {
+        Carry {
+            is_quoted: u64::from(state.is_quoted).wrapping_neg(),
+            follows_quote: u64::from(state.follows_quote),
+            starts_field: u64::from(state.starts_field),
+            prefix: state.prefix_len.map_or(0, |len| len as u64 + 1),
+        }
+    }
+
+    #[inline(always)]
+    fn store(self, state: &mut RowState) {
+        state.is_quoted = self.is_quoted != 0;
+        state.follows_quote = self.follows_quote != 0;
+        state.starts_field = self.starts_field != 0;
+        state.prefix_len = (self.prefix as usize).checked_sub(1);
+    }
+}
+
 /// The row ends in a whole block, if every quote is where RFC 4180 puts it and no row may be a comment.
 /// Then a newline is within quotes just when an odd number of them come before it.
 #[inline(always)]
-fn regular_row_ends(block: impl Block, syntax: &RowSyntax, state: &mut RowState) -> Option<u64> {
+fn regular_row_ends(block: impl Block, syntax: &RowSyntax, carry: &mut Carry) -> Option<u64> {
     let separator = syntax.separator?;
     let (quotes, newlines) = (block.equal(b'"'), block.equal(b'\n'));
     let delimiters = block.equal(separator) | newlines;
-    let inside = block.prefix_parity(quotes) ^ u64::from(state.is_quoted).wrapping_neg();
+    let inside = block.prefix_parity(quotes) ^ carry.is_quoted;
     let (ends, closing) = (newlines & !inside, quotes & !inside);
-    if let Some(prefix) = &syntax.comment {
-        let row_starts = ends << 1 | u64::from(state.prefix_len.is_some());
-        if state.prefix_len > Some(0) || row_starts & block.equal(prefix[0]) != 0 {
-            return None;
-        }
+    if let Some(prefix) = &syntax.comment
+        && (carry.prefix > 1 || (ends << 1 | carry.prefix) & block.equal(prefix[0]) != 0)
+    {
+        return None;
     }
-    let after_closing = closing << 1 | u64::from(state.follows_quote);
-    let mut field_starts = (delimiters & !inside) << 1 | u64::from(state.starts_field);
-    let mut next_starts_field = (delimiters & !inside) >> 63 == 1;
+    let after_closing = closing << 1 | carry.follows_quote;
+    let mut field_starts = (delimiters & !inside) << 1 | carry.starts_field;
+    let mut next_starts_field = (delimiters & !inside) >> 63;
     if syntax.is_lenient {
         // Adding a bit at the start of a run of spaces carries it to the byte after them.
         let spaces = block.equal(b' ') & !delimiters;
         let (carried, overflows) = spaces.overflowing_add(field_starts & spaces);
         field_starts |= carried & !spaces;
-        next_starts_field |= overflows;
+        next_starts_field |= u64::from(overflows);
     }
     let stray = quotes & inside & !(field_starts | after_closing);
-    if stray | after_closing & !(delimiters | quotes | block.equal(b'\r')) != 0 {
+    let after_cell = after_closing & !(delimiters | quotes);
+    if stray | after_cell != 0 && stray | after_cell & !block.equal(b'\r') != 0 {
         return None;
     }
-    state.is_quoted = inside >> 63 == 1;
-    state.follows_quote = closing >> 63 == 1;
-    state.starts_field = next_starts_field;
-    state.prefix_len = (ends >> 63 == 1).then_some(0);
+    *carry = Carry {
+        is_quoted: (inside as i64 >> 63) as u64,
+        follows_quote: closing >> 63,
+        starts_field: next_starts_field,
+        prefix: ends >> 63,
+    };
     Some(ends)
 }
 

@@ -45,7 +45,12 @@ impl Runtime {
     /// [`Runtime::number`] of text that is no regex.
     #[inline(always)]
     pub(crate) fn number_in(&mut self, text: Str) -> f64 {
-        let (number, fit) = text.read();
+        text.read_quickly().unwrap_or_else(|| self.unusual_number_in(text))
+    }
+
+    #[inline(never)]
+    fn unusual_number_in(&mut self, text: Str) -> f64 {
+        let (number, fit) = text.read_slowly();
         if fit != Fit::Whole && self.watches_numbers() {
             self.report_number(text, false);
         }

@@ -190,8 +190,26 @@ impl Str {
     /// The number that the text starts with, or 0, and how much of the text that is.
     #[inline(always)]
     pub fn read(self) -> (f64, Fit) {
+        self.read_quickly().map_or_else(|| self.read_slowly(), |value| (value, Fit::Whole))
+    }
+
+    /// The first step of [`Str::read`], which calls nothing: the number, if it is plainly all of the text.
+    #[inline(always)]
+    pub(crate) fn read_quickly(self) -> Option<f64> {
+        if self.has(PARSED) {
+            return self.has(SURE).then(|| self.header().number.get());
+        }
+        let value = number::parse_short(self.padded())?;
+        self.header().number.set(value);
+        self.note(PARSED | NUMERIC | SURE);
+        Some(value)
+    }
+
+    /// The second step of [`Str::read`].
+    #[inline(always)]
+    pub(crate) fn read_slowly(self) -> (f64, Fit) {
         if !self.has(PARSED) {
-            let (value, fit) = number::parse(self.padded());
+            let (value, fit) = number::parse_long(self.padded());
             self.header().number.set(value);
             self.note(match fit {
                 Fit::Whole => PARSED | NUMERIC | SURE,
