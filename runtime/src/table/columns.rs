@@ -203,6 +203,9 @@ impl Runtime {
             return Err(fatal!("the column `{}` is used before a header has been read", show(name)));
         };
         columns.number_of(name).map_err(|count| {
+            if !self.options.csv && columns.number_of(&[b"\"", name, b"\""].concat()).is_ok() {
+                return columns.error(name, count, "\nTo read fields in quotes, give --csv or --tsv in place of -F.");
+            }
             let mut advice = String::new();
             if let Some(line) = self.later_line_with(name).filter(|_| count == 0) {
                 advice += &format!("\nLine {line} has that name. If it is the header, give --header={line}.");
