@@ -4,9 +4,8 @@
 //! evaluation within an expression, and it makes each loop a range of blocks.
 
 use jitawk_runtime::builtins::{Builtin, Type};
-use jitawk_runtime::value::Val;
 
-use crate::{Block, BlockId, Exit, Function, Inst, Loop, Op, Site, Temp, accepts};
+use crate::{Block, BlockId, Exit, Function, Immediate, Inst, Loop, Op, Site, Temp, accepts};
 
 pub struct Builder {
     pub function: Function,
@@ -92,14 +91,10 @@ impl Builder {
         self.function.types[temp.index()]
     }
 
-    pub fn value(&mut self, value: impl Into<Val>) -> Temp {
+    pub fn immediate(&mut self, value: impl Into<Immediate>) -> Temp {
         let value = value.into();
-        let of = match (value.as_number(), value.as_text()) {
-            (Some(_), _) => Type::Number,
-            (_, Some(_)) => Type::Text,
-            _ => Type::Scalar,
-        };
-        self.push(Op::Value(value), of)
+        let of = if let Immediate::Number(_) = value { Type::Number } else { Type::Scalar };
+        self.push(Op::Immediate(value), of)
     }
 
     pub fn flag(&mut self, truth: bool) -> Temp {
@@ -142,7 +137,7 @@ impl Builder {
 
     /// Ends the function with a plain `return`. Also gives the number of sites used.
     pub fn finish(mut self) -> (Function, usize) {
-        let nothing = self.value(Val::UNSET);
+        let nothing = self.immediate(Immediate::Unset);
         self.current().exit = Exit::Return(nothing);
         let mut numbers = vec![BlockId::default(); self.function.blocks.len()];
         for (position, block) in self.order.iter().enumerate() {

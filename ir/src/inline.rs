@@ -4,9 +4,8 @@
 //! are added at the end, so the function's own keep their numbers.
 
 use jitawk_runtime::builtins::Type;
-use jitawk_runtime::value::Val;
 
-use crate::{Block, BlockId, Exit, Function, FunctionId, Inst, LocalId, Op, Place, Program, Temp, Variable};
+use crate::{Block, BlockId, Exit, Function, FunctionId, Immediate, Inst, LocalId, Op, Place, Program, Temp, Variable};
 
 /// The largest function that is inlined, in instructions.
 const SMALL: usize = 64;
@@ -61,7 +60,7 @@ fn expand(function: &mut Function, block: usize, at: usize, callee: &Function) {
 
     for (position, variable) in callee.locals.iter().enumerate().take(callee.parameters) {
         let value = arguments.get(position).copied();
-        let value = value.unwrap_or_else(|| push(function, &mut before, Op::Value(variable.first_value()), line));
+        let value = value.unwrap_or_else(|| push(function, &mut before, Op::Immediate(variable.first_value()), line));
         push(function, &mut before, Op::Bind(local(LocalId::new(position)), value), line);
     }
     let depth = function.blocks[block].depth;
@@ -100,7 +99,7 @@ fn expand(function: &mut Function, block: usize, at: usize, callee: &Function) {
     // The result may borrow from the callee's locals, so it is copied before they are released.
     let returned = function.new_temp(Type::Scalar);
     let mut insts = vec![Inst { result, op: Op::Bind(function.new_local(Variable::default()), returned), line }];
-    let unset = push(function, &mut insts, Op::Value(Val::UNSET), line);
+    let unset = push(function, &mut insts, Op::Immediate(Immediate::Unset), line);
     for position in 0..callee.locals.len() {
         push(function, &mut insts, Op::Bind(local(LocalId::new(position)), unset), line);
     }

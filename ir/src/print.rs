@@ -3,22 +3,25 @@
 use std::fmt::{self, Write};
 
 use jitawk_runtime::builtins::Type;
-use jitawk_runtime::value::{TextKind, Unpacked, Val};
+use jitawk_runtime::value::TextKind;
 
 use crate::infer::Typing;
-use crate::{Exit, Function, Inst, Op, Place, Program, Temp};
+use crate::{ConstantText, Exit, Function, Immediate, Inst, Op, Place, Program, Temp};
 
-fn constant(value: Val) -> String {
-    match value.unpack() {
-        Unpacked::Number(number) => number.to_string(),
-        Unpacked::Text(text) if text.kind() == TextKind::Regex => format!("/{}/", text.escape_ascii()),
-        Unpacked::Text(text) => format!("\"{}\"", text.escape_ascii()),
-        _ => value.kind().to_string(),
+fn immediate(value: Immediate) -> String {
+    match value {
+        Immediate::Number(bits) => f64::from_bits(bits).to_string(),
+        _ => value.value().kind().to_string(),
     }
 }
 
+fn text(text: &ConstantText) -> String {
+    let quote = if text.kind == TextKind::Regex { '/' } else { '"' };
+    format!("{quote}{}{quote}", text.bytes.escape_ascii())
+}
+
 fn place(program: &Program, function: &Function, place: Place) -> String {
-    match (place, program.name_of(function, place)) {
+    match (place, program.variable(function, place).map_or("", |variable| &variable.name)) {
         (Place::Element(slot), _) => format!("*t{}", slot.0),
         (Place::Global(global), "") => format!("g{}'", global.0),
         (Place::Local(local), "") => format!("l{}'", local.0),
@@ -29,7 +32,8 @@ fn place(program: &Program, function: &Function, place: Place) -> String {
 /// One instruction, without its result's type.
 pub fn inst(program: &Program, function: &Function, inst: &Inst) -> String {
     let name = match &inst.op {
-        Op::Value(value) => constant(*value),
+        Op::Immediate(value) => immediate(*value),
+        Op::Text(id) => text(program.text(*id)),
         Op::Word(word) => format!("#{word}"),
         Op::Load(_) => "load".into(),
         Op::Store(..) => "store".into(),

@@ -1,8 +1,11 @@
 //! The data types of the IR.
+//!
+//! Invariant: a [`Program`] is plain data. It holds no address and nothing of a thread or a run.
 
 use jitawk_runtime::builtins::{Builtin, Type};
 use jitawk_runtime::compare::Relation;
-use jitawk_runtime::value::Val;
+use jitawk_runtime::instance::Sizes;
+use jitawk_runtime::value::{Kinds, TextKind, Val};
 
 macro_rules! indices {
     ($($(#[$doc:meta])* $name:ident;)*) => {$(
@@ -32,6 +35,8 @@ indices! {
     LocalId;
     /// The storage that one call of a builtin has for its result.
     Site;
+    /// A position in [`Program::texts`].
+    TextId;
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -49,10 +54,46 @@ pub enum Arithmetic {
     Multiply,
 }
 
-#[derive(Clone, Debug)]
+/// A value that points to no memory.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Immediate {
+    /// The bits of a double, so that a NaN equals itself.
+    Number(u64),
+    Unset,
+    Untyped,
+}
+
+impl Immediate {
+    /// The value, which is good for ever.
+    #[inline]
+    pub fn value(self) -> Val {
+        match self {
+            Immediate::Number(bits) => Val::number(f64::from_bits(bits)),
+            Immediate::Unset => Val::UNSET,
+            Immediate::Untyped => Val::UNTYPED,
+        }
+    }
+}
+
+impl From<f64> for Immediate {
+    fn from(number: f64) -> Immediate {
+        Immediate::Number(number.to_bits())
+    }
+}
+
+/// A string or a regex in the program's text, or the name of a variable. Each instance makes its own value of it.
+#[derive(Clone, PartialEq, Eq, Hash, Debug)]
+pub struct ConstantText {
+    pub bytes: Box<[u8]>,
+    pub kind: TextKind,
+}
+
+/// What an instruction does.
+#[derive(Clone, PartialEq, Debug)]
 pub enum Op {
-    /// A number, a constant text, or one of the special words.
-    Value(Val),
+    Immediate(Immediate),
+    /// The instance's value of a constant text.
+    Text(TextId),
     /// A raw word: a flag, a code or a standard stream.
     Word(u64),
     /// Reads a place as a scalar. Fails on an array.
@@ -83,7 +124,7 @@ pub enum Op {
     Call(FunctionId, Box<[Temp]>),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, PartialEq, Debug)]
 pub struct Inst {
     pub result: Temp,
     pub op: Op,
@@ -91,7 +132,7 @@ pub struct Inst {
     pub line: u32,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, PartialEq, Debug, Default)]
 pub enum Exit {
     Jump(BlockId, Option<Temp>),
     Branch(Temp, BlockId, BlockId),
@@ -101,7 +142,7 @@ pub enum Exit {
     Never,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, PartialEq, Debug, Default)]
 pub struct Block {
     pub parameter: Option<Temp>,
     pub insts: Vec<Inst>,
@@ -113,7 +154,7 @@ pub struct Block {
 }
 
 /// A loop, which is the blocks `header..end`.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, PartialEq, Debug)]
 pub struct Loop {
     pub header: BlockId,
     pub end: BlockId,
@@ -122,22 +163,38 @@ pub struct Loop {
     pub line: u32,
 }
 
-#[derive(Clone, Debug, Default)]
+/// How compiled code that took over in a loop has ended.
+pub enum LoopEnd {
+    /// The interpreter goes on at this block.
+    Resume(BlockId),
+    /// The function returned, and the runtime holds its result.
+    Returned,
+}
+
+#[derive(Clone, PartialEq, Debug, Default)]
 pub struct Variable {
     /// Empty for one that the compiler made.
     pub name: String,
+    /// The same name as a constant, for messages.
+    pub label: TextId,
     /// Whether it starts untyped. One that is never an array, nor asked for its type, starts unset.
     pub flexible: bool,
 }
 
 impl Variable {
-    pub fn first_value(&self) -> Val {
-        if self.flexible { Val::UNTYPED } else { Val::UNSET }
+    /// What it holds before it is assigned.
+    pub fn first_value(&self) -> Immediate {
+        if self.flexible { Immediate::Untyped } else { Immediate::Unset }
+    }
+
+    /// The kind of [`Variable::first_value`].
+    pub fn first_kind(&self) -> Kinds {
+        self.first_value().value().kind()
     }
 }
 
 /// A function of the program, or all its rules of one kind. The first block is the entry.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, PartialEq, Debug, Default)]
 pub struct Function {
     pub name: String,
     pub line: u32,
@@ -150,7 +207,7 @@ pub struct Function {
 }
 
 /// The functions that hold the rules. The program's own functions come before them.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, PartialEq, Debug, Default)]
 pub struct Rules {
     pub begin: Option<FunctionId>,
     pub begin_file: Option<FunctionId>,
@@ -161,7 +218,7 @@ pub struct Rules {
 }
 
 /// The features that keep analysis from seeing all that a program does.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, PartialEq, Debug, Default)]
 pub struct Traits {
     /// Any global may be reached by its name, as through `SYMTAB`.
     pub reflects: bool,
@@ -174,14 +231,14 @@ pub struct Traits {
 }
 
 /// A warning that `--lint` gives if a check fails while the program runs.
-#[derive(Clone, Debug)]
+#[derive(Clone, PartialEq, Debug)]
 pub struct Note {
     /// Offsets in the program's text.
     pub text: std::ops::Range<usize>,
     pub message: String,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, PartialEq, Debug, Default)]
 pub struct Program {
     /// The special variables come first.
     pub globals: Vec<Variable>,
@@ -192,6 +249,8 @@ pub struct Program {
     pub sites: usize,
     pub traits: Traits,
     pub notes: Vec<Note>,
+    /// No two are equal. The first is the empty string.
+    pub texts: Vec<ConstantText>,
 }
 
 impl Program {
@@ -203,15 +262,34 @@ impl Program {
         (0..self.functions.len()).map(FunctionId::new)
     }
 
-    /// The name of a place in `function`; empty for an element.
-    pub fn name_of<'a>(&'a self, function: &'a Function, place: Place) -> &'a str {
+    /// How many of each part its instances have.
+    pub fn sizes(&self) -> Sizes {
+        Sizes { globals: self.globals.len(), texts: self.texts.len(), sites: self.sites }
+    }
+
+    pub fn text(&self, id: TextId) -> &ConstantText {
+        &self.texts[id.index()]
+    }
+
+    /// The variable at a place in `function`, unless the place is an element.
+    pub fn variable<'a>(&'a self, function: &'a Function, place: Place) -> Option<&'a Variable> {
         match place {
-            Place::Global(global) => &self.globals[global.index()].name,
-            Place::Local(local) => &function.locals[local.index()].name,
-            Place::Element(_) => "",
+            Place::Global(global) => Some(&self.globals[global.index()]),
+            Place::Local(local) => Some(&function.locals[local.index()]),
+            Place::Element(_) => None,
         }
     }
+
+    /// The name of a place in `function`; empty for an element.
+    pub fn label_of(&self, function: &Function, place: Place) -> TextId {
+        self.variable(function, place).map_or(TextId::default(), |variable| variable.label)
+    }
 }
+
+const _: () = {
+    const fn is_shareable<T: Send + Sync>() {}
+    is_shareable::<Program>();
+};
 
 impl Function {
     pub fn block(&self, id: BlockId) -> &Block {
@@ -269,7 +347,13 @@ macro_rules! visit_operands {
             $visit(slot);
         }
         match $op {
-            Op::Value(_) | Op::Word(_) | Op::Load(_) | Op::Peek(_) | Op::Share(_) | Op::ArrayOf(_) => {}
+            Op::Immediate(_)
+            | Op::Text(_)
+            | Op::Word(_)
+            | Op::Load(_)
+            | Op::Peek(_)
+            | Op::Share(_)
+            | Op::ArrayOf(_) => {}
             Op::Store(_, only) | Op::Bind(_, only) => $visit(only),
             Op::ToNumber(only) | Op::ToBool(only) | Op::FromBool(only) | Op::Not(only) | Op::Negate(only) => {
                 $visit(only)

@@ -68,7 +68,7 @@ fn operand_types(program: &Program, function: &Function, op: &Op) -> Result<Vec<
         _ => Vec::new(),
     };
     match op {
-        Op::Value(_) | Op::Word(_) | Op::Load(_) | Op::Peek(_) | Op::Share(_) | Op::ArrayOf(_) => {}
+        Op::Immediate(_) | Op::Text(_) | Op::Word(_) | Op::Load(_) | Op::Peek(_) | Op::Share(_) | Op::ArrayOf(_) => {}
         Op::Store(..) | Op::ToNumber(_) | Op::ToBool(_) | Op::Compare(..) => types.extend([Type::Scalar; 2]),
         Op::Bind(..) => types.push(Type::Any),
         Op::FromBool(_) | Op::Not(_) => types.push(Type::Bool),
@@ -145,7 +145,7 @@ mod tests {
         let wrong = built(|builder| {
             let (flag, then, after) = (builder.flag(true), builder.new_block(), builder.new_block());
             builder.end_block(Exit::Branch(flag, then, after), then);
-            let one = builder.value(1.0);
+            let one = builder.immediate(1.0);
             builder.fall_into(after);
             builder.push(Op::Negate(one), Type::Number);
         });
@@ -155,7 +155,7 @@ mod tests {
     #[test]
     fn a_field_used_after_getline_is_rejected_until_it_is_kept() {
         let mut risky = built(|builder| {
-            let one = builder.value(1.0);
+            let one = builder.immediate(1.0);
             let field = builder.call(Builtin::Field, &[one]);
             builder.call(Builtin::NextRecord, &[]);
             builder.call(Builtin::Concat, &[field, one]);

@@ -9,11 +9,35 @@ use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module};
 use jitawk_ir::infer::Summary;
 use jitawk_ir::{BlockId, FunctionId, Op, Program, inline, verify};
+use jitawk_runtime::state::Options;
 use jitawk_runtime::value::Kinds;
 
 use crate::glue::{self, Shape};
 use crate::translate::{self, Job};
 use crate::{Code, Unit};
+
+/// The settings of a run that its machine code takes for granted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Modes {
+    pub utf8: bool,
+    pub posix: bool,
+    /// Whether the runtime must hear of each record, as it must to set `RT`.
+    pub calls_for_records: bool,
+    /// Whether a carriage return may have to be left off a record.
+    pub trims_returns: bool,
+}
+
+impl Modes {
+    /// Those of a run with these options.
+    pub fn of(options: &Options) -> Modes {
+        Modes {
+            utf8: options.dialect.utf8,
+            posix: options.dialect.posix,
+            calls_for_records: options.keeps_terminator || options.mixes_headers,
+            trims_returns: options.trims_returns(),
+        }
+    }
+}
 
 /// What the compiler knows of the program and of the run so far.
 #[derive(Clone, Copy)]
@@ -22,12 +46,7 @@ pub struct Context<'a> {
     pub summary: &'a Summary,
     /// What each global holds at this moment.
     pub now: &'a [Kinds],
-    pub utf8: bool,
-    pub posix: bool,
-    /// Whether the runtime must hear of each record, as it must to set `RT`.
-    pub calls_for_records: bool,
-    /// Whether a carriage return may have to be left off a record.
-    pub trims_returns: bool,
+    pub modes: Modes,
     /// Whether a function has run enough to be compiled along with its caller.
     pub is_warm: &'a dyn Fn(FunctionId) -> bool,
 }

@@ -7,13 +7,13 @@ mod compiler;
 mod glue;
 mod translate;
 
-pub use compiler::{Compiler, Context, Listing};
-use jitawk_ir::{BlockId, FunctionId};
+pub use compiler::{Compiler, Context, Listing, Modes};
+use jitawk_ir::{BlockId, FunctionId, LoopEnd};
 use jitawk_runtime::value::{Val, Value};
 use jitawk_runtime::{Result, Runtime};
 
 /// A piece of the program that is compiled as one.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Unit {
     Function(FunctionId),
     /// The outermost loop around the function's loop at this position, entered at that loop's header.
@@ -22,13 +22,6 @@ pub enum Unit {
 
 /// The result of a compiled loop that ended in `return`.
 const RETURNED: u64 = u64::MAX;
-
-pub enum LoopEnd {
-    /// The interpreter goes on at this block.
-    Resume(BlockId),
-    /// The function returned, and its result is in [`Runtime::returned`].
-    Returned,
-}
 
 /// The entry point of a compiled unit. It must not be called once its [`Compiler`] is dropped.
 #[derive(Clone, Copy)]

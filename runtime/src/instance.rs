@@ -1,12 +1,13 @@
-//! One block of memory that holds a [`Runtime`], then its globals, then each instruction's scratch.
+//! One block of memory that holds a [`Runtime`], then its globals and its constants, then each instruction's scratch.
 //!
-//! Machine code reaches all three from one register, and the same code serves any instance.
+//! Machine code reaches all of them from one register, and the same code serves any instance.
 
 use std::alloc::{Layout, alloc, dealloc, handle_alloc_error};
 use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 use std::ptr::slice_from_raw_parts_mut;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use crate::Runtime;
 use crate::state::{Host, Options, Symbols};
@@ -17,12 +18,29 @@ pub struct Instance {
     layout: Layout,
 }
 
+/// Where a global is.
 pub const fn global_offset(index: usize) -> usize {
     size_of::<Runtime>() + index * size_of::<Value>()
 }
 
-pub const fn site_offset(globals: usize, index: usize) -> usize {
-    global_offset(globals) + index * size_of::<Scratch>()
+/// How many of each part an instance has. It is the same for all instances of a program.
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    pub globals: usize,
+    pub texts: usize,
+    pub sites: usize,
+}
+
+impl Sizes {
+    /// Where the value of a constant text is.
+    pub const fn text_offset(self, index: usize) -> usize {
+        global_offset(self.globals + index)
+    }
+
+    /// Where the scratch of an instruction is.
+    pub const fn site_offset(self, index: usize) -> usize {
+        self.text_offset(self.texts) + index * size_of::<Scratch>()
+    }
 }
 
 const _: () = assert!(align_of::<Runtime>() >= align_of::<Value>() && align_of::<Value>() >= align_of::<Scratch>());
@@ -48,12 +66,32 @@ impl Runtime {
     }
 }
 
+/// Writes `items` one after another from `start`.
+///
+/// # Safety
+/// There must be room for them, aligned for their type.
+unsafe fn fill<T>(start: *mut u8, items: impl IntoIterator<Item = T>) -> *mut [T] {
+    let mut len = 0;
+    for item in items {
+        // SAFETY: as the caller promises.
+        unsafe { start.cast::<T>().add(len).write(item) };
+        len += 1;
+    }
+    slice_from_raw_parts_mut(start.cast(), len)
+}
+
 impl Instance {
     /// Every global starts unset.
-    pub fn new(options: Options, symbols: Rc<Symbols>, host: Rc<dyn Host>, sites: usize) -> Instance {
-        let globals = symbols.globals.len();
-        let layout = Layout::from_size_align(site_offset(globals, sites), 64).expect("a program fits in memory");
-        // SAFETY: the block is as long as its three parts, each of which is aligned, as asserted
+    pub fn new(
+        options: Options,
+        symbols: Arc<Symbols>,
+        host: Rc<dyn Host>,
+        texts: Vec<Value>,
+        sites: usize,
+    ) -> Instance {
+        let sizes = Sizes { globals: symbols.globals.len(), texts: texts.len(), sites };
+        let layout = Layout::from_size_align(sizes.site_offset(sites), 64).expect("a program fits in memory");
+        // SAFETY: the block is as long as its parts, each of which is aligned, as asserted
         // above, and is written before anything reads it.
         unsafe {
             let block = alloc(layout);
@@ -61,13 +99,10 @@ impl Instance {
                 handle_alloc_error(layout);
             }
             block.expose_provenance();
-            let first_global = block.add(global_offset(0)).cast::<Value>();
-            (0..globals).for_each(|index| first_global.add(index).write(Value::UNSET));
-            let first_site = block.add(site_offset(globals, 0)).cast::<Scratch>();
-            (0..sites).for_each(|index| first_site.add(index).write(Scratch::default()));
-            let (globals, sites) =
-                (slice_from_raw_parts_mut(first_global, globals), slice_from_raw_parts_mut(first_site, sites));
-            block.cast::<Runtime>().write(Runtime::new(options, symbols, host, globals, sites));
+            let globals = fill(block.add(global_offset(0)), std::iter::repeat_n(Value::UNSET, sizes.globals));
+            let texts = fill(block.add(sizes.text_offset(0)), texts);
+            let sites = fill(block.add(sizes.site_offset(0)), (0..sites).map(|_| Scratch::default()));
+            block.cast::<Runtime>().write(Runtime::new(options, symbols, host, globals, texts, sites));
             Instance { runtime: block.cast(), layout }
         }
     }
@@ -95,6 +130,7 @@ impl Drop for Instance {
         // SAFETY: `new` initialised each part and allocated the block with this layout.
         unsafe {
             self.sites.drop_in_place();
+            self.texts.drop_in_place();
             self.globals.drop_in_place();
             self.runtime.drop_in_place();
             dealloc(self.runtime.cast(), self.layout);

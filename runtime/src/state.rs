@@ -125,18 +125,20 @@ pub struct Runtime {
     pub(crate) lookahead: lookahead::State,
     pub(crate) warnings: Warnings,
     pub options: Options,
-    pub symbols: Rc<Symbols>,
+    pub symbols: Arc<Symbols>,
     host: Rc<dyn Host>,
     pub(crate) globals: *mut [Value],
+    pub(crate) texts: *mut [Value],
     pub(crate) sites: *mut [Scratch],
 }
 
 impl Runtime {
     pub(crate) fn new(
         options: Options,
-        symbols: Rc<Symbols>,
+        symbols: Arc<Symbols>,
         host: Rc<dyn Host>,
         globals: *mut [Value],
+        texts: *mut [Value],
         sites: *mut [Scratch],
     ) -> Runtime {
         Runtime {
@@ -171,6 +173,7 @@ impl Runtime {
             symbols,
             host,
             globals,
+            texts,
             sites,
         }
     }
@@ -179,6 +182,13 @@ impl Runtime {
     pub fn global(&self, index: usize) -> Slot {
         // SAFETY: the instance that holds this runtime holds its globals too.
         Slot::from(unsafe { &mut (*self.globals)[index] })
+    }
+
+    /// The value of a constant text of the program.
+    #[inline]
+    pub fn text(&self, index: usize) -> Val {
+        // SAFETY: the instance that holds this runtime holds its texts too, and never changes them.
+        unsafe { (*self.texts)[index].get() }
     }
 
     /// The address of the [`Scratch`] of an instruction.

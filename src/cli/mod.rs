@@ -11,67 +11,13 @@ use jitawk_runtime::io::filters::encoding_named;
 use jitawk_runtime::io::split_assignment;
 use jitawk_runtime::locale;
 use jitawk_runtime::regex::Regex;
-use jitawk_runtime::table::{HeaderLine, Reading};
+use jitawk_runtime::table::HeaderLine;
 
+use crate::settings::{JitMode, Settings, Stage};
 use crate::status;
 use crate::syntax::Input;
 use crate::tools::lint::Lint;
 use table::{Entry, Flag};
-
-#[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
-pub enum JitMode {
-    #[default]
-    Auto,
-    Always,
-    Never,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Stage {
-    Ast,
-    Ir,
-    Clif,
-    Assembly,
-}
-
-#[derive(Default)]
-pub struct Settings {
-    /// The whole command line, for `ARGV[0]` and `PROCINFO["argv"]`.
-    pub arguments: Vec<Vec<u8>>,
-    /// Whether the process ends with the run, so that nothing need be freed.
-    pub ends_process: bool,
-    pub program: Vec<Input>,
-    /// `-v` and `-F`, in order.
-    pub assignments: Vec<(String, Vec<u8>)>,
-    pub operands: Vec<Vec<u8>>,
-    /// `--exec`: an operand is a file even if it looks like an assignment.
-    pub operands_are_files: bool,
-    pub dialect: Dialect,
-    pub csv: bool,
-    pub reading: Reading,
-    pub decimal_comma: bool,
-    pub thousands: bool,
-    pub progress: bool,
-    pub sandbox: bool,
-    pub non_decimal_data: bool,
-    pub locale_numbers: bool,
-    pub interactive: bool,
-    pub jit: JitMode,
-    pub jit_threshold: Option<u64>,
-    pub threads: Option<usize>,
-    pub chunk_size: Option<usize>,
-    pub explain: bool,
-    pub emit: Option<Stage>,
-    pub lint: Option<Lint>,
-    pub lint_old: bool,
-    /// The files that these tools write.
-    pub pretty_print: Option<Vec<u8>>,
-    pub profile: Option<Vec<u8>>,
-    pub dump_variables: Option<Vec<u8>>,
-    pub gen_pot: bool,
-    pub trace: bool,
-    pub bignum: bool,
-}
 
 pub enum Request {
     Run(Box<Settings>),

@@ -120,7 +120,8 @@ impl Engine {
         rows.into_iter().map(describe).collect()
     }
 
-    pub(super) fn explain(&self, tree: &ast::Program) -> String {
+    /// The report on the run so far.
+    pub fn explain(&self, tree: &ast::Program) -> String {
         let mut text = String::new();
         for (heading, rows) in
             [("Types", self.types()), ("Code", self.code(tree))].into_iter().filter(|(_, rows)| !rows.is_empty())

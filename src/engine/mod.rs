@@ -1,40 +1,50 @@
 //! Runs a program: its rules in order, each in whichever tier has it.
 
+mod code_cache;
+mod executable;
 mod explain;
 mod lookups;
-mod profiler;
-mod progress;
-mod session;
-pub(crate) mod setup;
-pub mod stack;
+pub mod profiler;
+pub mod setup;
 mod tiers;
 
-use std::cell::{Cell, OnceCell, RefCell};
+use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use jitawk_ir::{FunctionId, Program, print, verify};
-use jitawk_jit::{Code, Listing};
+use jitawk_ir::{FunctionId, LoopEnd, Program, print, verify};
+use jitawk_jit::{Listing, Modes};
+use jitawk_runtime::io::Offers;
 use jitawk_runtime::state::{FileRule, Host};
-use jitawk_runtime::value::Val;
+use jitawk_runtime::value::{Val, Value};
 use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
-use crate::cli::{JitMode, Settings, Stage};
-use crate::complain;
-use crate::interp::{self, Frame};
-use crate::parallel::Driver;
+use crate::console::complain;
+use crate::interp::{Dispatch, Interpreter};
+use crate::settings::{JitMode, Settings, Stage};
+use crate::stack;
 use crate::syntax::{Diagnostic, Sources, Span, ast};
-pub use session::run;
+use code_cache::Premises;
+pub use executable::Executable;
 use tiers::Tiers;
 
+/// Runs the code of one instance, on one thread.
 pub struct Engine {
-    pub(crate) program: Program,
-    pub(crate) sources: Arc<Sources>,
-    pub(crate) tiers: Tiers,
-    pub(crate) spare_frames: RefCell<Vec<Frame>>,
-    pub(crate) traces: bool,
+    pub program: Arc<Program>,
+    pub sources: Arc<Sources>,
+    pub tiers: Tiers,
+    pub profiler: OnceCell<Arc<profiler::Profiler>>,
+    interpreter: Interpreter,
     in_file_rule: Cell<bool>,
-    profiler: OnceCell<Arc<profiler::Profiler>>,
+}
+
+/// Something that may take records away from the record loop, as threads do.
+pub trait InputTaker {
+    /// When the record loop is to offer its input, if ever.
+    fn offers(&self) -> Option<Offers>;
+
+    /// Runs the rules on as many of the next records as it likes.
+    fn consider(&mut self, rt: &mut Runtime) -> Result<()>;
 }
 
 fn cannot_compile(problem: String) -> Stop {
@@ -42,29 +52,33 @@ fn cannot_compile(problem: String) -> Stop {
 }
 
 impl Engine {
-    pub(crate) fn new(program: Program, sources: Arc<Sources>, settings: &Settings) -> Rc<Engine> {
-        let tiers = Tiers::new(&program, settings);
+    fn new(executable: &Executable, settings: &Settings) -> Rc<Engine> {
         Rc::new(Engine {
-            program,
-            sources,
-            tiers,
-            spare_frames: RefCell::default(),
-            in_file_rule: Cell::new(false),
+            program: Arc::clone(&executable.program),
+            sources: Arc::clone(&executable.sources),
+            tiers: Tiers::new(executable, settings),
             profiler: OnceCell::new(),
-            traces: settings.trace,
+            interpreter: Interpreter::new(settings.trace),
+            in_file_rule: Cell::new(false),
         })
     }
 
+    /// Notes what holds now, before any rule has run, which inference starts from if it is ever needed.
+    pub fn fix_premises(&self, rt: &Runtime, operands: &[Vec<u8>]) {
+        self.tiers.begin(Premises { start: setup::known_kinds(self, rt, operands), modes: Modes::of(&rt.options) });
+    }
+
     /// Gets ready to run, once the globals have their first values.
-    pub(crate) fn begin(&self, rt: &Runtime, settings: &Settings, operands: &[Vec<u8>]) -> Result<()> {
-        self.tiers.begin(setup::premises(self, rt, operands));
+    pub fn begin(&self, rt: &Runtime, settings: &Settings, operands: &[Vec<u8>]) -> Result<()> {
+        self.fix_premises(rt, operands);
         if settings.jit == JitMode::Always {
             self.tiers.compile_all(&self.program, rt, None).map_err(cannot_compile)?;
         }
         Ok(())
     }
 
-    fn emit(&self, rt: &Runtime, tree: &ast::Program, stage: Stage) -> Result<String> {
+    /// The program in the form of `stage`.
+    pub fn emit(&self, rt: &Runtime, tree: &ast::Program, stage: Stage) -> Result<String> {
         let program = &self.program;
         match stage {
             Stage::Ast => Ok(format!("{tree:#?}\n")),
@@ -82,8 +96,9 @@ impl Engine {
         }
     }
 
-    fn execute(&self, rt: &mut Runtime, driver: &mut Driver<'_>, after_input: impl Fn()) -> Result<()> {
-        match self.run_begin(rt).and_then(|()| self.read_input(rt, driver)) {
+    /// Runs all the rules. `after_input` is called before those of `END`.
+    pub fn execute(&self, rt: &mut Runtime, taker: &mut dyn InputTaker, after_input: impl Fn()) -> Result<()> {
+        match self.run_begin(rt).and_then(|()| self.read_input(rt, taker)) {
             Ok(()) | Err(Stop::Exit) => rt.unwind(),
             failure => return failure,
         }
@@ -92,7 +107,8 @@ impl Engine {
         self.run_rules(rt, self.program.rules.end)
     }
 
-    pub(crate) fn run_begin(&self, rt: &mut Runtime) -> Result<()> {
+    /// Runs the `BEGIN` rules.
+    pub fn run_begin(&self, rt: &mut Runtime) -> Result<()> {
         self.run_rules(rt, self.program.rules.begin)
     }
 
@@ -108,20 +124,20 @@ impl Engine {
         }
     }
 
-    fn read_input(&self, rt: &mut Runtime, driver: &mut Driver<'_>) -> Result<()> {
+    fn read_input(&self, rt: &mut Runtime, taker: &mut dyn InputTaker) -> Result<()> {
         rt.check_operands()?;
-        rt.set_offers(driver.offers());
+        rt.set_offers(taker.offers());
         loop {
             match self.run_records(rt) {
                 Err(Stop::NextFile) => rt.close_file()?,
-                Err(Stop::Offer) => driver.consider(rt)?,
+                Err(Stop::Offer) => taker.consider(rt)?,
                 outcome => return outcome,
             }
         }
     }
 
     /// Runs the record loop until the input ends, or something stops it other than `next`.
-    pub(crate) fn run_records(&self, rt: &mut Runtime) -> Result<()> {
+    pub fn run_records(&self, rt: &mut Runtime) -> Result<()> {
         let Some(main) = self.program.rules.main else { return Ok(()) };
         loop {
             let outcome = self.call_function(rt, main, &[]).map(drop);
@@ -131,28 +147,46 @@ impl Engine {
             }
         }
     }
+}
 
-    /// Calls a function in whichever tier has it. The result is good until the next call.
-    pub(crate) fn call_function(&self, rt: &mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val> {
+impl Dispatch for Engine {
+    #[inline]
+    fn program(&self) -> &Program {
+        &self.program
+    }
+
+    fn call_function(&self, rt: &mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val> {
         let Some(code) = self.tiers.function_code(&self.program, rt, id) else {
-            return interp::call(self, rt, id, arguments);
+            return self.interpreter.call(self, rt, id, arguments);
         };
         let function = self.program.function(id);
         let mut all = Vec::new();
         if arguments.len() < function.parameters {
-            all.extend(
-                arguments.iter().copied().chain(
-                    function.locals[arguments.len()..function.parameters].iter().map(|local| local.first_value()),
-                ),
-            );
+            all.extend(arguments.iter().copied().chain(
+                function.locals[arguments.len()..function.parameters].iter().map(|local| local.first_value().value()),
+            ));
         }
         // SAFETY: the code is this function's, and there is a value for each of its parameters.
         unsafe { code.call(rt, if all.is_empty() { arguments } else { &all }) }
     }
 
     #[inline]
-    pub(crate) fn loop_code(&self, rt: &Runtime, function: FunctionId, position: u32, work: u64) -> Option<Code> {
-        self.tiers.loop_code(&self.program, rt, function, position, work)
+    fn reach_loop(
+        &self,
+        rt: &mut Runtime,
+        id: FunctionId,
+        position: u32,
+        work: u64,
+        locals: &mut [Value],
+    ) -> Result<Option<LoopEnd>> {
+        let Some(code) = self.tiers.loop_code(&self.program, rt, id, position, work) else { return Ok(None) };
+        // SAFETY: the code is this loop's, and the interpreter, the only caller, gives its function's locals.
+        unsafe { code.resume(rt, locals) }.map(Some)
+    }
+
+    #[inline]
+    fn count_work(&self, id: FunctionId, work: u64) {
+        self.tiers.count_work(id, work);
     }
 }
 

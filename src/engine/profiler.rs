@@ -12,11 +12,10 @@ use jitawk_runtime::profile::Profile;
 use jitawk_runtime::{Result, Stop, fatal};
 use signal_hook::consts::{SIGHUP, SIGUSR1};
 
-use super::session::write_file;
-use super::stack;
-use crate::status;
+use crate::console::write_file;
 use crate::syntax::{Sources, ast};
 use crate::tools::pretty::{self, Style};
+use crate::{stack, status};
 
 /// How long after SIGHUP the program has to stop by itself, and write out what it has printed. One that
 /// is waiting has written that already.

@@ -1,27 +1,23 @@
 //! Prepares a runtime for a program. Only what the program mentions is built.
 
-use std::rc::Rc;
-
+use jitawk_ir::Program;
 use jitawk_ir::infer::Start;
 use jitawk_runtime::builtins::{Availability, Builtin};
-use jitawk_runtime::instance::Instance;
 use jitawk_runtime::io::split_assignment;
 use jitawk_runtime::number::{self, Notation};
-use jitawk_runtime::state::{Options, Symbols};
+use jitawk_runtime::state::Options;
 use jitawk_runtime::value::{Kinds, Value};
 use jitawk_runtime::variables::Special;
 use jitawk_runtime::{Result, Runtime, bignum, locale};
 
 use super::{Engine, lookups, tiers};
-use crate::cli::Settings;
 use crate::lower::Quoted;
+use crate::settings::Settings;
 use crate::syntax::ast::{self, ExprKind};
 
 /// Whether anything can look at a special variable.
-fn mentions(engine: &Engine, tree: &ast::Program, settings: &Settings, special: Special) -> bool {
-    engine.program.traits.reflects
-        || settings.dump_variables.is_some()
-        || tree.globals[special as usize].first_use.is_some()
+fn mentions(program: &Program, tree: &ast::Program, settings: &Settings, special: Special) -> bool {
+    program.traits.reflects || settings.dump_variables.is_some() || tree.globals[special as usize].first_use.is_some()
 }
 
 fn edits_in_place(tree: &ast::Program) -> bool {
@@ -48,8 +44,8 @@ fn begin_uses_ofs(tree: &ast::Program) -> bool {
     actions.any(|action| action.any_expression(&|expr| expr.as_global() == Some(Special::Ofs as usize)))
 }
 
-pub fn options(engine: &Engine, tree: &ast::Program, settings: &Settings) -> Options {
-    let program = &engine.program;
+/// What the runtime must know of the settings and of the program.
+pub fn options(program: &Program, tree: &ast::Program, settings: &Settings) -> Options {
     Options {
         dialect: settings.dialect,
         csv: settings.csv,
@@ -57,7 +53,7 @@ pub fn options(engine: &Engine, tree: &ast::Program, settings: &Settings) -> Opt
         sandbox: settings.sandbox,
         operands: settings.operands.clone(),
         operands_are_files: settings.operands_are_files,
-        keeps_terminator: mentions(engine, tree, settings, Special::Rt),
+        keeps_terminator: mentions(program, tree, settings, Special::Rt),
         has_file_rules: program.rules.begin_file.is_some(),
         edits_in_place: edits_in_place(tree),
         mixes_headers: settings.reading.header.is_some() && reads_record_elsewhere(tree),
@@ -67,16 +63,7 @@ pub fn options(engine: &Engine, tree: &ast::Program, settings: &Settings) -> Opt
     }
 }
 
-pub fn instance(engine: &Rc<Engine>, tree: &ast::Program, options: Options) -> Instance {
-    let program = &engine.program;
-    let symbols = Symbols {
-        globals: program.globals.iter().map(|global| global.name.clone()).collect(),
-        functions: tree.functions.iter().map(|function| function.name.clone()).collect(),
-    };
-    Instance::new(options, Rc::new(symbols), engine.clone(), program.sites)
-}
-
-/// This comes first, because a string constant is read as a number as soon as it is made.
+/// Sets how this thread reads numbers.
 pub fn choose_notation(settings: &Settings) {
     let point = if settings.locale_numbers { locale::numeric().point } else { b'.' };
     if settings.bignum {
@@ -95,12 +82,12 @@ pub fn choose_notation(settings: &Settings) {
 /// Gives the variables their first values.
 pub fn start(engine: &Engine, rt: &mut Runtime, tree: &ast::Program, settings: &Settings) -> Result<()> {
     for (index, global) in engine.program.globals.iter().enumerate() {
-        *rt.global(index) = Value::new(global.first_value());
+        *rt.global(index) = Value::new(global.first_value().value());
     }
     let command = settings.arguments.first().and_then(|path| path.rsplit(|&byte| byte == b'/').next());
     rt.start_variables(command.unwrap_or(b"jitawk"))?;
     tree.extensions.iter().for_each(|name| rt.load_extension(name));
-    if mentions(engine, tree, settings, Special::Environ) {
+    if mentions(&engine.program, tree, settings, Special::Environ) {
         rt.start_environ();
     }
     let builtins: Vec<Builtin> = Builtin::ALL.iter().copied().filter(|&builtin| rt.is_available(builtin)).collect();
@@ -115,10 +102,12 @@ pub fn start(engine: &Engine, rt: &mut Runtime, tree: &ast::Program, settings: &
                 },
             )
         }));
-    if mentions(engine, tree, settings, Special::Symtab) || mentions(engine, tree, settings, Special::Functab) {
+    if mentions(&engine.program, tree, settings, Special::Symtab)
+        || mentions(&engine.program, tree, settings, Special::Functab)
+    {
         rt.start_symbol_tables(functions.clone().map(|(name, _)| name));
     }
-    if mentions(engine, tree, settings, Special::Procinfo) {
+    if mentions(&engine.program, tree, settings, Special::Procinfo) {
         let variables =
             tree.globals.iter().enumerate().map(|(index, global)| match Special::at(index).map(Special::kind) {
                 Some(Kinds::ARRAY) => (global.name.as_str(), "array"),
@@ -136,7 +125,7 @@ pub fn start(engine: &Engine, rt: &mut Runtime, tree: &ast::Program, settings: &
 }
 
 /// What inference starts from: the values of the globals, and what `arguments` may assign to them.
-pub fn premises(engine: &Engine, rt: &Runtime, arguments: &[Vec<u8>]) -> Start {
+pub(super) fn known_kinds(engine: &Engine, rt: &Runtime, arguments: &[Vec<u8>]) -> Start {
     let by_anyone = if engine.program.traits.changes_operands { Kinds::STRNUM | Kinds::REGEX } else { Kinds::NONE };
     let mut operands = vec![by_anyone; engine.program.globals.len()];
     for (name, value) in arguments.iter().filter_map(|operand| split_assignment(operand)) {

@@ -1,18 +1,22 @@
-//! Decides when code is hot, and keeps what has been compiled.
+//! Decides when code is hot, and keeps track of the compiled code that one instance uses.
 //!
 //! Code is compiled once interpreting it has cost a fraction of what compiling it will. Whatever
 //! happens next, the time lost against the better choice is then bounded. For the rules, the size of
 //! the files tells what will happen next.
 
 use std::cell::{Cell, OnceCell, RefCell};
+use std::collections::HashSet;
+use std::sync::Arc;
 
 use jitawk_ir::infer::{Start, Summary};
 use jitawk_ir::{FunctionId, Program};
-use jitawk_jit::{Code, Compiler, Context, Listing, Unit};
+use jitawk_jit::{Code, Listing, Unit};
 use jitawk_runtime::Runtime;
 use jitawk_runtime::value::Kinds;
 
-use crate::cli::{JitMode, Settings};
+use super::Executable;
+use super::code_cache::{CodeCache, Premises, Request, Version};
+use crate::settings::{JitMode, Settings};
 
 // Costs, in interpreted instructions. `docs/performance.md` says how they were chosen.
 /// The first use of the compiler, which is mostly page faults.
@@ -51,11 +55,11 @@ pub struct Tiers {
     /// The share of the cost, in eighths, that is spent interpreting first.
     patience: Cell<u64>,
     has_forecast: Cell<bool>,
-    start: OnceCell<Start>,
-    summary: OnceCell<Summary>,
-    compiler: RefCell<Option<Compiler>>,
+    cache: Arc<CodeCache>,
+    /// It keeps the code in `functions` alive.
+    version: OnceCell<Arc<Version>>,
     /// What has been compiled, and why compiling was given up, for `--explain`.
-    pub compiled: RefCell<Vec<Unit>>,
+    pub compiled: RefCell<HashSet<Unit>>,
     pub failure: RefCell<Option<String>>,
 }
 
@@ -64,8 +68,8 @@ pub fn kinds_now(program: &Program, rt: &Runtime) -> Vec<Kinds> {
 }
 
 impl Tiers {
-    pub fn new(program: &Program, settings: &Settings) -> Tiers {
-        let functions = program.functions.iter().map(|function| {
+    pub fn new(executable: &Executable, settings: &Settings) -> Tiers {
+        let functions = executable.program.functions.iter().map(|function| {
             let size_of = |found: &jitawk_ir::Loop| {
                 function.blocks[found.header.index()..found.end.index()]
                     .iter()
@@ -92,17 +96,18 @@ impl Tiers {
             fixed_threshold: settings.jit_threshold,
             patience: Cell::new(WHOLE),
             has_forecast: Cell::new(false),
-            start: OnceCell::new(),
-            summary: OnceCell::new(),
-            compiler: RefCell::new(None),
+            cache: Arc::clone(&executable.code),
+            version: OnceCell::new(),
             compiled: RefCell::default(),
             failure: RefCell::new(None),
         }
     }
 
-    /// Notes what holds before `BEGIN`, which inference starts from if it is ever needed.
-    pub fn begin(&self, start: Start) {
-        self.start.get_or_init(|| start);
+    /// Chooses the code that this instance may use.
+    pub fn begin(&self, premises: Premises) {
+        if self.version.get_or_init(|| self.cache.version(premises)).is_inferred() {
+            self.setup_cost.set(0);
+        }
     }
 
     /// Makes code hot sooner, because megabytes of input are known to be on their way.
@@ -112,15 +117,19 @@ impl Tiers {
     }
 
     pub fn has_begun(&self) -> bool {
-        self.start.get().is_some()
+        self.version.get().is_some()
+    }
+
+    fn version(&self) -> &Version {
+        self.version.get().expect("`begin` comes before the program runs")
     }
 
     pub fn start(&self) -> &Start {
-        self.start.get().expect("`begin` comes before the program runs")
+        &self.version().premises.start
     }
 
     pub fn summary(&self, program: &Program) -> &Summary {
-        self.summary.get_or_init(|| Summary::new(program, self.start()))
+        self.version().summary(program)
     }
 
     /// Whether the work done has reached `share` eighths of what compiling waits for.
@@ -223,33 +232,19 @@ impl Tiers {
         is_warm: &dyn Fn(FunctionId) -> bool,
         listing: Option<Listing>,
     ) -> Result<String, String> {
-        let mut held = self.compiler.borrow_mut();
-        let compiler = match &mut *held {
-            Some(compiler) => compiler,
-            empty => empty.insert(Compiler::new(program, listing)?),
-        };
-        let now = kinds_now(program, rt);
-        let context = Context {
-            program,
-            summary: self.summary(program),
-            now: &now,
-            utf8: rt.utf8(),
-            posix: rt.options.dialect.posix,
-            calls_for_records: rt.options.keeps_terminator || rt.options.mixes_headers,
-            trims_returns: rt.options.trims_returns(),
-            is_warm,
-        };
-        for (unit, code) in compiler.compile(context, units)? {
-            match unit {
-                Unit::Function(function) => self.functions[function.index()].whole.code.set(Some(code)),
-                Unit::Loop(function, position) => {
-                    self.functions[function.index()].loops[position as usize].code.set(Some(code))
-                }
-            }
-            self.compiled.borrow_mut().push(unit);
+        let request = Request { units, now: &kinds_now(program, rt), is_warm, listing };
+        let grant = self.version().obtain(program, &request)?;
+        let mut compiled = self.compiled.borrow_mut();
+        for (unit, code) in grant.units {
+            let heat = match unit {
+                Unit::Function(function) => &self.functions[function.index()].whole,
+                Unit::Loop(function, position) => &self.functions[function.index()].loops[position as usize],
+            };
+            heat.code.set(Some(code));
+            compiled.insert(unit);
         }
-        self.compiled.borrow_mut().extend(compiler.inlined.drain(..).map(Unit::Function));
+        compiled.extend(grant.inlined.into_iter().map(Unit::Function));
         self.setup_cost.set(0);
-        Ok(std::mem::take(&mut compiler.text))
+        Ok(grant.listing)
     }
 }

@@ -22,7 +22,7 @@ impl Frame {
     pub(super) fn enter(&mut self, function: &Function, arguments: &[Val]) {
         let given = &arguments[..arguments.len().min(function.parameters)];
         self.locals.extend(given.iter().copied().map(Value::new));
-        self.locals.extend(function.locals[given.len()..].iter().map(|local| Value::new(local.first_value())));
+        self.locals.extend(function.locals[given.len()..].iter().map(|local| Value::new(local.first_value().value())));
         if self.temps.len() < function.types.len() {
             self.temps.resize(function.types.len(), 0);
         }

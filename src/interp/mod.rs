@@ -5,53 +5,99 @@
 
 mod frame;
 
-use jitawk_ir::{Arithmetic, Block, BlockId, Exit, Function, FunctionId, Inst, Op, Place, Temp, print};
-use jitawk_jit::LoopEnd;
+use std::cell::RefCell;
+
+use jitawk_ir::{
+    Arithmetic, Block, BlockId, Exit, Function, FunctionId, Inst, LoopEnd, Op, Place, Program, Temp, print,
+};
 use jitawk_runtime::builtins::{self, Builtin};
-use jitawk_runtime::value::{Str, Val, Value};
+use jitawk_runtime::value::{Val, Value};
 use jitawk_runtime::{Result, Runtime, number};
 
-use crate::complain;
-use crate::engine::{Engine, stack};
-pub use frame::Frame;
+use crate::console::complain;
+use crate::stack;
+use frame::Frame;
 
-struct Interpreter<'a> {
-    engine: &'a Engine,
+/// What the interpreter asks of whoever knows which code has been compiled.
+pub trait Dispatch {
+    /// The program that is being run.
+    fn program(&self) -> &Program;
+
+    /// Calls a function in whichever tier has it. The result is good until the next call.
+    fn call_function(&self, rt: &mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val>;
+
+    /// Counts the `work` done since the last loop header, on reaching that of loop `position`. If the loop has
+    /// been compiled, runs it on the call's `locals`.
+    fn reach_loop(
+        &self,
+        rt: &mut Runtime,
+        id: FunctionId,
+        position: u32,
+        work: u64,
+        locals: &mut [Value],
+    ) -> Result<Option<LoopEnd>>;
+
+    /// Counts the `work` done since the last loop header, on leaving a function.
+    fn count_work(&self, id: FunctionId, work: u64);
+}
+
+/// What the interpreter keeps from one call to the next.
+pub struct Interpreter {
+    spare_frames: RefCell<Vec<Frame>>,
+    traces: bool,
+}
+
+/// One call that is being interpreted.
+struct Call<'a, D> {
+    dispatch: &'a D,
     function: &'a Function,
     rt: &'a mut Runtime,
     frame: &'a mut Frame,
+    traces: bool,
 }
 
-/// Interprets one call. The result is good until the next call.
-pub fn call(engine: &Engine, rt: &mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val> {
-    if stack::pointer() < rt.stack_limit {
-        return Err(builtins::too_deep());
+impl Interpreter {
+    /// If it `traces`, it shows each instruction before running it.
+    pub fn new(traces: bool) -> Interpreter {
+        Interpreter { spare_frames: RefCell::default(), traces }
     }
-    let function = engine.program.function(id);
-    let mut frame = engine.spare_frames.borrow_mut().pop().unwrap_or_default();
-    frame.enter(function, arguments);
-    let result = Interpreter { engine, function, rt, frame: &mut frame }.run(id);
-    frame.locals.clear();
-    engine.spare_frames.borrow_mut().push(frame);
-    result
+
+    /// Interprets one call. The result is good until the next call.
+    pub fn call(&self, dispatch: &impl Dispatch, rt: &mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val> {
+        if stack::pointer() < rt.stack_limit {
+            return Err(builtins::too_deep());
+        }
+        let function = dispatch.program().function(id);
+        let mut frame = self.spare_frames.borrow_mut().pop().unwrap_or_default();
+        frame.enter(function, arguments);
+        let result = Call { dispatch, function, rt, frame: &mut frame, traces: self.traces }.run(id);
+        frame.locals.clear();
+        self.spare_frames.borrow_mut().push(frame);
+        result
+    }
 }
 
-impl Interpreter<'_> {
+impl<D: Dispatch> Call<'_, D> {
     fn run(&mut self, id: FunctionId) -> Result<Val> {
         let (mut next, mut work) = (BlockId(0), 0);
         loop {
             let block = self.function.block(next);
             if let Some(position) = block.starts_loop
-                && let Some(code) = self.engine.loop_code(self.rt, id, position, std::mem::take(&mut work))
+                && let Some(end) = self.dispatch.reach_loop(
+                    self.rt,
+                    id,
+                    position,
+                    std::mem::take(&mut work),
+                    &mut self.frame.locals,
+                )?
             {
-                // SAFETY: the engine gave the code of this loop, and these are its function's locals.
-                match unsafe { code.resume(self.rt, &mut self.frame.locals) }? {
+                match end {
                     LoopEnd::Resume(block) => next = block,
                     LoopEnd::Returned => return Ok(self.rt.returned.get()),
                 }
                 continue;
             }
-            if self.engine.traces {
+            if self.traces {
                 self.trace(block);
             }
             for inst in &block.insts {
@@ -74,7 +120,7 @@ impl Interpreter<'_> {
                     }
                 }
                 Exit::Return(value) => {
-                    self.engine.tiers.count_work(id, work);
+                    self.dispatch.count_work(id, work);
                     self.rt.returned.assign(self.frame.value(value));
                     return Ok(self.rt.returned.get());
                 }
@@ -87,7 +133,8 @@ impl Interpreter<'_> {
     fn execute(&mut self, inst: &Inst) -> Result<u64> {
         let frame = &mut *self.frame;
         Ok(match inst.op {
-            Op::Value(value) => value.word(),
+            Op::Immediate(immediate) => immediate.value().word(),
+            Op::Text(id) => self.rt.text(id.index()).word(),
             Op::Word(word) => word,
             Op::Load(place) => match frame.slot(self.rt, place).scalar() {
                 Some(value) => value.word(),
@@ -142,7 +189,7 @@ impl Interpreter<'_> {
 
     fn call(&mut self, inst: &Inst, callee: FunctionId, arguments: &[Temp]) -> Result<u64> {
         self.rt.line = inst.line;
-        self.engine.call_function(self.rt, callee, self.frame.values(arguments)).map(Val::word)
+        self.dispatch.call_function(self.rt, callee, self.frame.values(arguments)).map(Val::word)
     }
 
     /// `--trace`: shows the instructions of a block that is about to run.
@@ -153,7 +200,7 @@ impl Interpreter<'_> {
             complain(format_args!(
                 "+ {}: {}",
                 self.function.name,
-                print::inst(&self.engine.program, self.function, inst)
+                print::inst(self.dispatch.program(), self.function, inst)
             ))
         });
     }
@@ -162,8 +209,8 @@ impl Interpreter<'_> {
     #[cold]
     fn misuse(&mut self, inst: &Inst, builtin: Builtin, place: Place) -> Result<u64> {
         self.rt.line = inst.line;
-        let name = Value::string(self.engine.program.name_of(self.function, place));
-        let words = [self.frame.slot(self.rt, place).address(), name.get().as_text().unwrap_or(Str::empty()).word()];
+        let name = self.rt.text(self.dispatch.program().label_of(self.function, place).index());
+        let words = [self.frame.slot(self.rt, place).address(), name.word()];
         self.frame.call_builtin(self.rt, builtin, Default::default(), &words, &[])
     }
 }

@@ -2,9 +2,8 @@
 //!
 //! The runtime can append in place only while the target holds the one reference to its string.
 
-use jitawk_ir::{Exit, Op, Place, Temp};
+use jitawk_ir::{Exit, Immediate, Op, Place, Temp};
 use jitawk_runtime::builtins::{Builtin, Type};
-use jitawk_runtime::value::Val;
 use jitawk_runtime::variables::Special;
 
 use super::places::Target;
@@ -79,7 +78,7 @@ impl<'a> Lowering<'a, '_> {
         };
         if let Some(holder) = holder {
             // The head moves back to the target, whatever the tail has done to that.
-            let (held, unset) = (self.load(holder), self.code.value(Val::UNSET));
+            let (held, unset) = (self.load(holder), self.code.immediate(Immediate::Unset));
             self.code.push(Op::Store(place, held), Type::Nothing);
             self.code.push(Op::Store(holder, unset), Type::Nothing);
         }

@@ -1,11 +1,11 @@
 //! Lowers calls of builtins and functions, and `getline`.
 
-use jitawk_ir::{Exit, Op, Place, Temp};
+use jitawk_ir::{Exit, Immediate, Op, Place, Temp};
 use jitawk_runtime::bignum;
 use jitawk_runtime::builtins::{Availability, Builtin, Type};
 use jitawk_runtime::compare::Relation;
 use jitawk_runtime::io::Mode;
-use jitawk_runtime::value::{TextKind, Val};
+use jitawk_runtime::value::TextKind;
 
 use super::places::Target;
 use super::{Lowering, Result};
@@ -95,7 +95,7 @@ impl<'a> Lowering<'a, '_> {
     }
 
     fn if_positive(&mut self, number: Temp, then: impl FnOnce(&mut Self)) {
-        let (zero, yes, after) = (self.code.value(0.0), self.code.new_block(), self.code.new_block());
+        let (zero, yes, after) = (self.code.immediate(0.0), self.code.new_block(), self.code.new_block());
         let positive = self.code.push(Op::Compare(Relation::Greater, number, zero), Type::Bool);
         self.code.end_block(Exit::Branch(positive, yes, after), yes);
         then(self);
@@ -121,7 +121,7 @@ impl<'a> Lowering<'a, '_> {
         let Some(callee) = callee else {
             let name = self.text(name.as_bytes(), TextKind::String);
             self.code.call(Builtin::Undefined, &[name]);
-            return Ok(self.code.value(Val::UNSET));
+            return Ok(self.code.immediate(Immediate::Unset));
         };
         operands.truncate(self.shared.tree.functions[callee.index()].parameters.len());
         Ok(self.code.push(Op::Call(callee, operands.into()), Type::Scalar))

@@ -45,10 +45,10 @@ impl<'a> Lowering<'a, '_> {
                         || !self.shared.sources.text(expr.span).iter().all(u8::is_ascii_digit)) =>
             {
                 let operands =
-                    [self.text(self.shared.sources.text(expr.span), TextKind::String), self.code.value(*number)];
+                    [self.text(self.shared.sources.text(expr.span), TextKind::String), self.code.immediate(*number)];
                 self.code.call(Builtin::BigConstant, &operands)
             }
-            ExprKind::Number(number) => self.code.value(*number),
+            ExprKind::Number(number) => self.code.immediate(*number),
             ExprKind::String(text) => self.text(&text.0, TextKind::String),
             ExprKind::Translated(text) => {
                 let text = self.text(&text.0, TextKind::String);
@@ -75,7 +75,7 @@ impl<'a> Lowering<'a, '_> {
                 self.update(target, *operator, amount)?.1
             }
             ExprKind::Step { operator, prefix, target } => {
-                let one = self.code.value(1.0);
+                let one = self.code.immediate(1.0);
                 let (old, new) = self.update(target, *operator, one)?;
                 if *prefix { new } else { old }
             }
@@ -85,7 +85,7 @@ impl<'a> Lowering<'a, '_> {
             }
             ExprKind::Unary(Unary::Plus, operand) => self.number(operand)?,
             ExprKind::Unary(Unary::Minus, operand) if let ExprKind::Number(number) = operand.kind => {
-                self.code.value(-number)
+                self.code.immediate(-number)
             }
             ExprKind::Unary(Unary::Minus, operand) => {
                 self.number(operand).map(|number| self.code.push(Op::Negate(number), Type::Number))?

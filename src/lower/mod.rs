@@ -12,10 +12,11 @@ mod survey;
 use std::collections::HashMap;
 
 use jitawk_ir::{
-    BlockId, Builder, Exit, Function, FunctionId, GlobalId, LocalId, Op, Place, Program, Temp, Variable, keep, sharing,
+    BlockId, Builder, ConstantText, Exit, Function, FunctionId, GlobalId, LocalId, Op, Place, Program, Temp, TextId,
+    Variable, keep, sharing,
 };
 use jitawk_runtime::builtins::{Builtin, Type};
-use jitawk_runtime::value::{Str, TextKind, Value};
+use jitawk_runtime::value::TextKind;
 
 use crate::syntax::ast::{self, When};
 use crate::syntax::{Diagnostic, Sources, Span};
@@ -39,7 +40,7 @@ struct Shared<'a> {
     options: Options,
     survey: Survey,
     functions: HashMap<&'a str, FunctionId>,
-    constants: HashMap<(&'a [u8], TextKind), Str>,
+    texts: HashMap<(&'a [u8], TextKind), TextId>,
     program: Program,
 }
 
@@ -57,7 +58,6 @@ struct Lowering<'a, 'b> {
 
 pub fn lower(tree: &ast::Program, sources: &Sources, options: Options) -> Result<Program> {
     let survey = Survey::of(tree);
-    let globals = tree.globals.iter().map(|global| Variable { name: global.name.clone(), flexible: false }).collect();
     let mut shared = Shared {
         tree,
         sources,
@@ -67,16 +67,13 @@ pub fn lower(tree: &ast::Program, sources: &Sources, options: Options) -> Result
             .enumerate()
             .map(|(position, function)| (function.name.as_str(), FunctionId::new(position)))
             .collect(),
-        constants: HashMap::new(),
-        program: Program {
-            globals,
-            named_functions: tree.functions.len(),
-            traits: survey.traits,
-            ..Program::default()
-        },
+        texts: HashMap::new(),
+        program: Program { named_functions: tree.functions.len(), traits: survey.traits, ..Program::default() },
         survey,
         options,
     };
+    shared.text(b"", TextKind::String);
+    shared.program.globals = tree.globals.iter().map(|global| shared.variable(&global.name)).collect();
     for (position, function) in tree.functions.iter().enumerate() {
         shared.add(&function.name, &function.parameters, function.span, |lowering| {
             lowering.profile_call(position);
@@ -106,14 +103,26 @@ pub fn lower(tree: &ast::Program, sources: &Sources, options: Options) -> Result
 }
 
 impl<'a> Shared<'a> {
+    fn text(&mut self, bytes: &'a [u8], kind: TextKind) -> TextId {
+        let texts = &mut self.program.texts;
+        *self.texts.entry((bytes, kind)).or_insert_with(|| {
+            texts.push(ConstantText { bytes: bytes.into(), kind });
+            TextId::new(texts.len() - 1)
+        })
+    }
+
+    fn variable(&mut self, name: &'a str) -> Variable {
+        Variable { name: name.to_owned(), label: self.text(name.as_bytes(), TextKind::String), flexible: false }
+    }
+
     fn add(
         &mut self,
         name: &str,
-        parameters: &[String],
+        parameters: &'a [String],
         span: Span,
         body: impl FnOnce(&mut Lowering<'a, '_>) -> Result<()>,
     ) -> Result<FunctionId> {
-        let locals = parameters.iter().map(|name| Variable { name: name.clone(), flexible: false }).collect();
+        let locals = parameters.iter().map(|name| self.variable(name)).collect();
         let function = Function {
             name: name.to_owned(),
             line: self.sources.line(span),
@@ -138,8 +147,8 @@ impl<'a> Lowering<'a, '_> {
     }
 
     fn text(&mut self, bytes: &'a [u8], kind: TextKind) -> Temp {
-        let text = *self.shared.constants.entry((bytes, kind)).or_insert_with(|| Value::constant(bytes, kind));
-        self.code.value(text)
+        let id = self.shared.text(bytes, kind);
+        self.code.push(Op::Text(id), Type::Text)
     }
 
     fn hidden_local(&mut self, value: Temp) -> LocalId {
@@ -182,10 +191,10 @@ impl<'a> Lowering<'a, '_> {
                 let state = self.code.convert(state, Type::Bool);
                 self.code.end_block(Exit::Branch(state, ends, outside), outside);
                 self.branch(first, ends, after, ends)?;
-                let one = self.code.value(1.0);
+                let one = self.code.immediate(1.0);
                 self.code.push(Op::Store(inside, one), Type::Nothing);
                 self.branch(last, closes, action, closes)?;
-                let zero = self.code.value(0.0);
+                let zero = self.code.immediate(0.0);
                 self.code.push(Op::Store(inside, zero), Type::Nothing);
                 self.code.fall_into(action);
             }

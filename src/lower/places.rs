@@ -90,7 +90,7 @@ impl<'a> Lowering<'a, '_> {
     }
 
     pub(super) fn whole_record(&mut self) -> Target {
-        Target::Field(self.code.value(0.0))
+        Target::Field(self.code.immediate(0.0))
     }
 
     pub(super) fn read(&mut self, target: Target) -> Temp {

@@ -1,10 +1,9 @@
 //! Lowers statements.
 
-use jitawk_ir::{BlockId, Exit, LocalId, Op, Place, Temp};
+use jitawk_ir::{BlockId, Exit, Immediate, LocalId, Op, Place, Temp};
 use jitawk_runtime::builtins::{Builtin, Type};
 use jitawk_runtime::compare::Relation;
 use jitawk_runtime::io::StreamId;
-use jitawk_runtime::value::Val;
 
 use super::{Lowering, Result, calls};
 use crate::syntax::ast::{Case, Expr, ExprKind, Redirection, Stmt, StmtKind};
@@ -56,7 +55,7 @@ impl<'a> Lowering<'a, '_> {
             StmtKind::Return(value) => {
                 let value = match value {
                     Some(value) => self.scalar(value)?,
-                    None => self.code.value(Val::UNSET),
+                    None => self.code.immediate(Immediate::Unset),
                 };
                 self.profile_return();
                 self.leave_walks(Exit::Return(value));

@@ -21,9 +21,10 @@ use jitawk_runtime::parallel::{Chunk, Frozen, Merger, Portable};
 use jitawk_runtime::variables::Special;
 use jitawk_runtime::{Result, Runtime, fatal, locale, threads};
 
-use crate::cli::Settings;
-use crate::engine::{Engine, setup, stack};
+use crate::engine::{Engine, Executable, InputTaker, setup};
+use crate::settings::Settings;
 use crate::syntax::ast::{Expr, ExprKind, Program, When};
+use crate::{lower, stack};
 use feed::Feed;
 use payoff::Payoff;
 use plan::{Plan, Planner, Role};
@@ -36,6 +37,7 @@ const FIRST_OFFER: u64 = 8 * 1024;
 /// How much of a file must be left, or must have come through a pipe, for threads to pay.
 const LEAST_LEFT: u64 = 4 << 20;
 const LEAST_STREAMED: u64 = 1 << 20;
+const MOST_EXECUTABLES: usize = 8;
 const MOST_THREADS: usize = 256;
 /// A helper that recurses deeper than this allows abandons its chunk.
 const HELPER_STACK: usize = 64 << 20;
@@ -56,6 +58,8 @@ pub struct Driver<'a> {
     payoff: Payoff,
     /// How long finished chunks may wait while the main thread works on a later one.
     patience: Duration,
+    /// The programs of recent plans. The plan for the next file is mostly the same, and then so is its code.
+    executables: Vec<Executable>,
 }
 
 /// How a parallel run ended.
@@ -78,6 +82,7 @@ impl<'a> Driver<'a> {
             hindrance: None,
             payoff: Payoff::default(),
             patience: Duration::from_secs(1),
+            executables: Vec::new(),
         }
     }
 
@@ -107,12 +112,6 @@ impl<'a> Driver<'a> {
         }
     }
 
-    pub fn offers(&self) -> Option<Offers> {
-        let read_size = self.settings.chunk_size;
-        (!self.payoff.is_poor() && self.standing_hindrance().is_none())
-            .then_some(Offers { after: if read_size.is_some() { 1 } else { FIRST_OFFER }, read_size })
-    }
-
     fn plan(&self, rt: &Runtime) -> std::result::Result<(Plan, (u8, bool)), String> {
         let boundary = rt.record_boundary()?;
         let planner = Planner { tree: self.tree, sources: &self.engine.sources, rt };
@@ -124,30 +123,21 @@ impl<'a> Driver<'a> {
         Ok((plan, boundary))
     }
 
-    /// Takes up an offer, if that is possible and worthwhile.
-    pub fn consider(&mut self, rt: &mut Runtime) -> Result<()> {
-        let (is_forced, read) = (self.settings.chunk_size.is_some(), rt.bytes_read());
-        let is_large = rt.bytes_left().map_or(read >= LEAST_STREAMED, |left| left >= LEAST_LEFT);
-        if !is_large && !is_forced {
-            return Ok(());
+    /// One of a plan's programs, ready to run.
+    fn executable(&mut self, rt: &Runtime, tree: &Program) -> Result<Executable> {
+        let sources = &self.engine.sources;
+        let mut program =
+            lower::lower(tree, sources, lower::Options::default()).map_err(|error| fatal!("{}", error.message))?;
+        program.traits.untyped_elements = rt.options.untyped_elements;
+        if let Some(known) = self.executables.iter().find(|known| *known.program == program) {
+            return Ok(known.clone());
         }
-        let threads = self
-            .settings
-            .threads
-            .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
-            .min(MOST_THREADS)
-            .min(stack::address_space() / ADDRESS_SPACE_PER_THREAD);
-        match if threads > 1 {
-            self.plan(rt)
-        } else {
-            Err("only one core is available, or too little address space".to_owned())
-        } {
-            Ok((plan, _)) if plan.defers && !is_forced && !self.payoff.favours_threads(read) => {}
-            Ok((plan, boundary)) => self.run(rt, &plan, boundary, threads)?,
-            Err(hindrance) => self.hindrance = Some(hindrance),
+        if self.executables.len() == MOST_EXECUTABLES {
+            self.executables.remove(0);
         }
-        rt.set_offers(self.offers());
-        Ok(())
+        let executable = Executable::new(program, sources);
+        self.executables.push(executable.clone());
+        Ok(executable)
     }
 
     fn run(&mut self, rt: &mut Runtime, plan: &Plan, boundary: (u8, bool), threads: usize) -> Result<()> {
@@ -158,7 +148,8 @@ impl<'a> Driver<'a> {
         let (source, unread) = rt.lend_input();
         let job = Job {
             settings: self.settings,
-            sources: &self.engine.sources,
+            worker: self.executable(rt, &plan.worker)?,
+            replay: self.executable(rt, &plan.replay)?,
             options: rt.options.clone(),
             likeness: rt.likeness(),
             plan,
@@ -205,7 +196,7 @@ impl<'a> Driver<'a> {
     /// The main thread's part. The replay has a runtime of its own, which borrows the program's state.
     fn lead(&mut self, rt: &mut Runtime, job: &Job<'_>, merger: &mut Merger, ending: &mut Ending) -> Result<()> {
         let mut worker = Worker::new(job, 0, rt.stack_limit)?;
-        let (replay, mut ordered) = job.start(&job.plan.replay, rt.stack_limit)?;
+        let (replay, mut ordered) = job.start(&job.replay, rt.stack_limit)?;
         rt.exchange_state(&mut ordered);
         ordered.make_current();
         replay.tiers.expect_much_work();
@@ -239,6 +230,40 @@ impl<'a> Driver<'a> {
         worker.credit(self.engine);
         rt.make_current();
         outcome
+    }
+}
+
+impl InputTaker for Driver<'_> {
+    fn offers(&self) -> Option<Offers> {
+        let read_size = self.settings.chunk_size;
+        (!self.payoff.is_poor() && self.standing_hindrance().is_none())
+            .then_some(Offers { after: if read_size.is_some() { 1 } else { FIRST_OFFER }, read_size })
+    }
+
+    /// Takes up an offer, if that is possible and worthwhile.
+    fn consider(&mut self, rt: &mut Runtime) -> Result<()> {
+        let (is_forced, read) = (self.settings.chunk_size.is_some(), rt.bytes_read());
+        let is_large = rt.bytes_left().map_or(read >= LEAST_STREAMED, |left| left >= LEAST_LEFT);
+        if !is_large && !is_forced {
+            return Ok(());
+        }
+        let threads = self
+            .settings
+            .threads
+            .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+            .min(MOST_THREADS)
+            .min(stack::address_space() / ADDRESS_SPACE_PER_THREAD);
+        match if threads > 1 {
+            self.plan(rt)
+        } else {
+            Err("only one core is available, or too little address space".to_owned())
+        } {
+            Ok((plan, _)) if plan.defers && !is_forced && !self.payoff.favours_threads(read) => {}
+            Ok((plan, boundary)) => self.run(rt, &plan, boundary, threads)?,
+            Err(hindrance) => self.hindrance = Some(hindrance),
+        }
+        rt.set_offers(self.offers());
+        Ok(())
     }
 }
 

@@ -1,4 +1,4 @@
-//! One thread's copy of the worker program, with its own runtime and its own compiled code.
+//! One thread's instance of the worker program.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -8,20 +8,20 @@ use jitawk_runtime::instance::Instance;
 use jitawk_runtime::parallel::{Chunk, Frozen, Likeness, Portable, Shell};
 use jitawk_runtime::state::Options;
 use jitawk_runtime::value::{Buffer, Value};
-use jitawk_runtime::{Result, Runtime, fatal};
+use jitawk_runtime::{Result, Runtime};
 
 use super::feed::{Feed, Filled};
 use super::plan::{Plan, Role};
 use super::queue::{Done, Queue, Unfinished};
-use crate::cli::Settings;
-use crate::engine::{Engine, setup};
-use crate::lower;
-use crate::syntax::{Sources, ast};
+use crate::engine::{Engine, Executable};
+use crate::settings::Settings;
 
 /// All that the threads of one parallel run share.
 pub struct Job<'a> {
     pub settings: &'a Settings,
-    pub sources: &'a Arc<Sources>,
+    /// The two programs of the plan.
+    pub worker: Executable,
+    pub replay: Executable,
     pub options: Options,
     pub likeness: Likeness,
     pub plan: &'a Plan,
@@ -35,12 +35,8 @@ pub struct Job<'a> {
 
 impl Job<'_> {
     /// An engine for one of the plan's programs, and a runtime with the main one's settings.
-    pub fn start(&self, tree: &ast::Program, stack_limit: usize) -> Result<(Rc<Engine>, Instance)> {
-        let mut program =
-            lower::lower(tree, self.sources, lower::Options::default()).map_err(|error| fatal!("{}", error.message))?;
-        program.traits.untyped_elements = self.options.untyped_elements;
-        let engine = Engine::new(program, Arc::clone(self.sources), self.settings);
-        let mut rt = setup::instance(&engine, tree, self.options.clone());
+    pub fn start(&self, executable: &Executable, stack_limit: usize) -> Result<(Rc<Engine>, Instance)> {
+        let (engine, mut rt) = executable.instantiate(self.settings, self.options.clone());
         rt.stack_limit = stack_limit;
         rt.start_variables(b"")?;
         rt.resemble(&self.likeness)?;
@@ -64,7 +60,7 @@ impl<'a> Worker<'a> {
     pub fn new(job: &'a Job<'a>, number: usize, stack_limit: usize) -> Result<Worker<'a>> {
         // SAFETY: nothing changes a shared array until the job, which outlives the worker, is over.
         let mut shells: Vec<Shell> = job.tables.iter().map(|(_, table)| unsafe { table.shell() }).collect();
-        let (engine, mut rt) = job.start(&job.plan.worker, stack_limit)?;
+        let (engine, mut rt) = job.start(&job.worker, stack_limit)?;
         let queue = Arc::clone(&job.queue);
         let must_stop = move || if number == 0 { queue.is_held_up() } else { queue.is_cancelled() };
         rt.become_worker(Box::new(must_stop), &job.plan.sums, job.plan.extremes);

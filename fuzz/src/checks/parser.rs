@@ -45,7 +45,7 @@ pub fn check(text: &[u8]) {
     match lowered {
         Ok(program) => {
             assert_eq!(jitawk_ir::verify::program(&program), Ok(()));
-            let globals: Vec<Kinds> = program.globals.iter().map(|global| global.first_value().kind()).collect();
+            let globals: Vec<Kinds> = program.globals.iter().map(|global| global.first_kind()).collect();
             Summary::new(&program, &Start { operands: vec![Kinds::NONE; globals.len()], globals });
         }
         Err(error) => assert!(error.render(&context.sources).starts_with("jitawk: error: ")),

@@ -41,6 +41,7 @@ impl Typing {
 
 struct Analysis<'a> {
     summary: &'a Summary,
+    program: &'a Program,
     id: FunctionId,
     function: &'a Function,
     now: &'a [Kinds],
@@ -57,8 +58,8 @@ impl Summary {
     /// Types `function`, which is `id` or a copy with calls inlined, for when the globals hold what
     /// they hold `now` or have been assigned since.
     pub fn analyse(&self, program: &Program, id: FunctionId, function: &Function, now: &[Kinds]) -> Typing {
-        let mut analysis = self.prepare(id, function, now);
-        let entry = analysis.choose_variables(program);
+        let mut analysis = self.prepare(program, id, function, now);
+        let entry = analysis.choose_variables();
         analysis.solve(entry, None);
         analysis.typing
     }
@@ -73,25 +74,31 @@ impl Summary {
         now: &[Kinds],
         header: BlockId,
     ) -> Typing {
-        let mut past = self.prepare(id, function, &self.start);
-        let entry = past.choose_variables(program);
+        let mut past = self.prepare(program, id, function, &self.start);
+        let entry = past.choose_variables();
         let width = entry.len();
         let mut state = past.solve(entry, None)[header.index() * width..][..width].to_vec();
         for &(global, position) in &past.globals {
             state[position] = state[position] & self.global(global, now);
         }
-        let mut analysis = self.prepare(id, function, now);
-        let entry = analysis.choose_variables(program);
+        let mut analysis = self.prepare(program, id, function, now);
+        let entry = analysis.choose_variables();
         analysis.typing.locals = past.typing.locals;
         analysis.solve(entry, Some((header, state)));
         analysis.typing
     }
 
-    fn prepare<'a>(&'a self, id: FunctionId, function: &'a Function, now: &'a [Kinds]) -> Analysis<'a> {
+    fn prepare<'a>(
+        &'a self,
+        program: &'a Program,
+        id: FunctionId,
+        function: &'a Function,
+        now: &'a [Kinds],
+    ) -> Analysis<'a> {
         let at_entry = function.locals.iter().enumerate().map(|(position, local)| {
             match self.parameters[id.index()].get(position) {
                 Some(&passed) => passed,
-                None => with_futures(local.first_value().kind()),
+                None => with_futures(local.first_kind()),
             }
         });
         let typing = Typing {
@@ -102,19 +109,30 @@ impl Summary {
             reachable: vec![false; function.blocks.len()],
         };
         let (followed, inlined) = Default::default();
-        Analysis { summary: self, id, function, now, followed, globals: Vec::new(), inlined, typing, changed: true }
+        Analysis {
+            summary: self,
+            program,
+            id,
+            function,
+            now,
+            followed,
+            globals: Vec::new(),
+            inlined,
+            typing,
+            changed: true,
+        }
     }
 }
 
 impl Analysis<'_> {
     /// Picks the variables to follow, those in the deepest loops first. Returns the state at entry.
-    fn choose_variables(&mut self, program: &Program) -> Vec<Kinds> {
+    fn choose_variables(&mut self) -> Vec<Kinds> {
         let mut blocks: Vec<_> = self.function.blocks.iter().collect();
         blocks.sort_by_key(|block| std::cmp::Reverse(block.depth));
         let mut entry = Vec::new();
         for place in blocks.iter().flat_map(|block| &block.insts).filter_map(|inst| inst.op.place()) {
             let eligible = match place {
-                Place::Global(global) => !program.traits.reflects && Special::at(global.index()).is_none(),
+                Place::Global(global) => !self.program.traits.reflects && Special::at(global.index()).is_none(),
                 Place::Local(_) => true,
                 Place::Element(_) => false,
             };
@@ -227,7 +245,8 @@ impl Analysis<'_> {
             }
         }
         match (&inst.op, self.function.types[inst.result.index()]) {
-            (Op::Value(value), _) => value.kind(),
+            (Op::Immediate(value), _) => value.value().kind(),
+            (Op::Text(id), _) => self.program.text(*id).kind.into(),
             (_, Type::Number) => Kinds::NUMBER,
             (Op::Call(callee, _), _) => self.summary.returns[callee.index()],
             (Op::Builtin(Builtin::Field, ..), _) => self.summary.fields,

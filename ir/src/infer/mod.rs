@@ -18,6 +18,7 @@ pub use flow::Typing;
 use writes::Writes;
 
 /// What is known before the program starts.
+#[derive(PartialEq)]
 pub struct Start {
     /// What each global holds.
     pub globals: Vec<Kinds>,
@@ -114,7 +115,7 @@ impl Summary {
                     Op::Append(place, ..) => self.learn_store(*place, Kinds::STRING, typing),
                     Op::Call(callee, arguments) => {
                         for (position, kinds) in self.parameters[callee.index()].iter_mut().enumerate() {
-                            let omitted = || program.function(*callee).locals[position].first_value().kind();
+                            let omitted = || program.function(*callee).locals[position].first_kind();
                             self.changed |=
                                 widen(kinds, arguments.get(position).map_or_else(omitted, |&temp| typing.of(temp)));
                         }

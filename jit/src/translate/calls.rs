@@ -6,9 +6,9 @@ use cranelift_codegen::ir::{self as clif, InstBuilder, SigRef, Value};
 use cranelift_module::{FuncId, Module};
 use jitawk_ir::{FunctionId, Inst, Op, Site, Temp};
 use jitawk_runtime::builtins::{Builtin, Effects, Type};
+use jitawk_runtime::layout;
 use jitawk_runtime::scan::KernelEntry;
 use jitawk_runtime::value::word::ABSENT;
-use jitawk_runtime::{instance, layout};
 
 use super::Translator;
 use super::emit::{Address, Path};
@@ -21,7 +21,7 @@ fn class_of(of: Type) -> clif::Type {
 
 impl Translator<'_> {
     pub fn scratch(&self, site: Site) -> Address {
-        self.runtime_field(instance::site_offset(self.job.context.program.globals.len(), site.index()) as i32)
+        self.runtime_field(self.job.context.program.sizes().site_offset(site.index()) as i32)
     }
 
     /// Puts a count and then `values` on the stack, and returns their address.
@@ -123,7 +123,7 @@ impl Translator<'_> {
                 arguments.push(match operands.get(position) {
                     Some(&operand) => self.value_as(operand, class),
                     None => self.constant(
-                        self.job.context.program.function(callee).locals[position].first_value().word(),
+                        self.job.context.program.function(callee).locals[position].first_value().value().word(),
                         class,
                     ),
                 });

@@ -20,10 +20,10 @@ use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContex
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
 use jitawk_ir::infer::Typing;
-use jitawk_ir::{Arithmetic, BlockId, Exit, Function, Inst, Op, Place, Site, Temp};
+use jitawk_ir::{Arithmetic, BlockId, Exit, Function, Immediate, Inst, Op, Place, Site, Temp, TextId};
 use jitawk_runtime::builtins::{Builtin, Type};
 use jitawk_runtime::layout;
-use jitawk_runtime::value::{Kinds, Val};
+use jitawk_runtime::value::Kinds;
 
 use crate::glue::{self, class_of};
 use crate::{Context, RETURNED, Unit};
@@ -47,7 +47,8 @@ pub struct Job<'a> {
 #[derive(Clone, Copy, Default)]
 struct Known {
     value: Option<Value>,
-    constant: Option<Val>,
+    immediate: Option<Immediate>,
+    text: Option<TextId>,
     /// The same number as an `i64`.
     integer: Option<Value>,
 }
@@ -120,8 +121,8 @@ impl<'a> Translator<'a> {
     }
 
     fn value_as(&mut self, temp: Temp, class: clif::Type) -> Value {
-        match self.temps[temp.index()].constant {
-            Some(constant) => self.constant(constant.word(), class),
+        match self.temps[temp.index()].immediate {
+            Some(immediate) => self.constant(immediate.value().word(), class),
             None => self.cast(self.value(temp), class),
         }
     }
@@ -209,9 +210,13 @@ impl<'a> Translator<'a> {
     fn inst(&mut self, inst: &Inst) -> Option<Value> {
         let result = inst.result;
         Some(match inst.op {
-            Op::Value(value) => {
-                self.temps[result.index()].constant = Some(value);
-                self.constant(value.word(), self.class(result))
+            Op::Immediate(immediate) => {
+                self.temps[result.index()].immediate = Some(immediate);
+                self.constant(immediate.value().word(), self.class(result))
+            }
+            Op::Text(id) => {
+                self.temps[result.index()].text = Some(id);
+                self.constant_text(id)
             }
             Op::Word(word) => self.constant(word, self.class(result)),
             Op::Load(place) => self.load_scalar(inst, place),
@@ -228,9 +233,9 @@ impl<'a> Translator<'a> {
                 return None;
             }
             Op::ToNumber(operand) => {
-                self.temps[result.index()] = self.temps[operand.index()];
-                self.temps[result.index()].constant =
-                    self.temps[operand.index()].constant.map(|constant| constant.to_number().into());
+                let Known { immediate, integer, .. } = self.temps[operand.index()];
+                let immediate = immediate.map(|immediate| immediate.value().to_number().into());
+                self.temps[result.index()] = Known { immediate, integer, ..Known::default() };
                 self.number_of(operand)
             }
             Op::ToBool(operand) => self.truth_of(operand),

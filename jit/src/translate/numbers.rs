@@ -27,7 +27,7 @@ impl Translator<'_> {
     }
 
     pub fn constant_number(&self, temp: Temp) -> Option<f64> {
-        self.temps[temp.index()].constant?.as_number()
+        self.temps[temp.index()].immediate?.value().as_number()
     }
 
     /// Defines `result` as an integer, which later operations can use without converting it back.
@@ -62,8 +62,8 @@ impl Translator<'_> {
 
     pub fn number_of(&mut self, temp: Temp) -> Value {
         let kinds = self.kinds(temp);
-        if let Some(constant) = self.temps[temp.index()].constant {
-            return self.constant(constant.to_number().to_bits(), F64);
+        if let Some(immediate) = self.temps[temp.index()].immediate {
+            return self.constant(immediate.value().to_number().to_bits(), F64);
         }
         if kinds.within(Kinds::NUMBER) {
             return self.value_as(temp, F64);

@@ -18,7 +18,7 @@ use super::text::View;
 impl Translator<'_> {
     /// Takes the next record whose end the reader has already found.
     pub fn next_record(&mut self, inst: &Inst) -> Option<Value> {
-        if self.job.context.calls_for_records {
+        if self.job.context.modes.calls_for_records {
             return None;
         }
         let fork = self.fork(I8, Path::Cold);
@@ -32,7 +32,7 @@ impl Translator<'_> {
             let following = self.ins().iadd_imm_s(last, 1);
             self.put(self.runtime_field(offset), following);
         }
-        let end = if self.job.context.trims_returns {
+        let end = if self.job.context.modes.trims_returns {
             let trim = self.runtime_word(layout::READER_TRIM);
             self.ins().isub(end, trim)
         } else {
@@ -106,7 +106,7 @@ impl Translator<'_> {
 
     /// A constant name is looked up once for each header, and found in the site after that.
     pub fn column(&mut self, result: Temp, site: Site, name: Temp) -> Option<Value> {
-        self.temps[name.index()].constant?;
+        self.temps[name.index()].text?;
         let address = self.scratch(site).plus(layout::SCRATCH_CACHED);
         let known = self.load(I64, address);
         let number = self.either(known, known, Path::Cold, |this, path| {

@@ -3,7 +3,7 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I16, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
-use jitawk_ir::{Site, Temp};
+use jitawk_ir::{Site, Temp, TextId};
 use jitawk_runtime::builtins::Builtin;
 use jitawk_runtime::compare::Relation;
 use jitawk_runtime::layout;
@@ -13,6 +13,7 @@ use jitawk_runtime::value::{Kinds, TextKind};
 
 use super::Translator;
 use super::emit::{Address, Path};
+use crate::glue::TRUSTED;
 
 /// The parts of a view.
 #[derive(Clone, Copy)]
@@ -24,6 +25,13 @@ pub struct View {
 }
 
 impl Translator<'_> {
+    /// The instance's value of a constant text.
+    pub fn constant_text(&mut self, id: TextId) -> Value {
+        let (rt, offset) = (self.rt, self.job.context.program.sizes().text_offset(id.index()));
+        // It never changes, so a load that only a slow path uses may move there.
+        self.ins().load(I64, TRUSTED.with_readonly().with_can_move(), rt, offset as i32)
+    }
+
     /// Returns the header's address.
     pub fn fill_header(&mut self, header: Address, view: View) -> Value {
         self.put(header.plus(layout::TEXT_START), view.start);
@@ -60,7 +68,7 @@ impl Translator<'_> {
     /// Like [`Self::text`], for text whose characters are known to be bytes.
     fn narrow_text(&mut self, temp: Temp, otherwise: Block) -> View {
         let view = self.text(temp, otherwise);
-        if self.job.context.utf8 {
+        if self.job.context.modes.utf8 {
             self.require(view.flags, otherwise);
         }
         view
@@ -85,7 +93,7 @@ impl Translator<'_> {
 
     /// A constant regex or format is compiled when it is first used, and found in the site after that.
     pub fn compiled_constant(&mut self, builtin: Builtin, site: Site, source: Temp) -> Option<Value> {
-        self.temps[source.index()].constant?;
+        self.temps[source.index()].text?;
         let compiled = self.load(I64, self.scratch(site).plus(layout::SCRATCH_CACHED));
         Some(self.either(compiled, compiled, Path::Cold, |this, path| this.call_with(builtin, site, &[source], path)))
     }
@@ -134,7 +142,9 @@ impl Translator<'_> {
         always_text: bool,
         otherwise: impl FnOnce(&mut Self, Path) -> Value,
     ) -> Option<Value> {
-        if !sides.iter().all(|&side| self.kinds(side).meets(Kinds::TEXT)) || (!always_text && self.job.context.posix) {
+        if !sides.iter().all(|&side| self.kinds(side).meets(Kinds::TEXT))
+            || (!always_text && self.job.context.modes.posix)
+        {
             return None;
         }
         let fork = self.fork(I8, Path::Plain);
@@ -149,7 +159,7 @@ impl Translator<'_> {
             self.require(is_word, fork.slow);
         }
         // If the two differ, either will do, and a constant saves work.
-        let len = if self.temps[sides[0].index()].constant.is_some() { left_len } else { right_len };
+        let len = if self.temps[sides[0].index()].text.is_some() { left_len } else { right_len };
         let (differing, word_size) = (self.ins().bxor(left_word, right_word), self.constant(8, I64));
         let compared = self.ins().umin(len, word_size);
         let (equal_bits, needed_bits) = (self.ins().ctz(differing), self.ins().ishl_imm_u(compared, 3));
@@ -168,11 +178,10 @@ impl Translator<'_> {
 
     /// The length of a text and its first eight bytes.
     fn first_word(&mut self, temp: Temp, otherwise: Block) -> (Value, Value) {
-        if let Some(constant) = self.temps[temp.index()].constant.and_then(|constant| constant.as_text()) {
-            return (
-                self.constant(constant.len() as u64, I64),
-                self.constant(u64::from_le_bytes(constant.padded().head()), I64),
-            );
+        if let Some(id) = self.temps[temp.index()].text {
+            let bytes = &self.job.context.program.text(id).bytes;
+            let head = std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(0));
+            return (self.constant(bytes.len() as u64, I64), self.constant(u64::from_le_bytes(head), I64));
         }
         let view = self.text(temp, otherwise);
         let little = MemFlagsData::new().with_notrap().with_endianness(cranelift_codegen::ir::Endianness::Little);

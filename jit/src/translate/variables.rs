@@ -13,8 +13,8 @@ use cranelift_codegen::ir::{InstBuilder, Type, Value};
 use cranelift_frontend::Variable;
 use jitawk_ir::{GlobalId, Inst, LocalId, Op, Place, Site, Temp};
 use jitawk_runtime::builtins::Builtin;
+use jitawk_runtime::value::Kinds;
 use jitawk_runtime::value::word::{ARRAY, FIRST_HEAP, FIRST_TEXT, UNSET, UNTYPED};
-use jitawk_runtime::value::{self, Kinds, TextKind};
 use jitawk_runtime::variables::Special;
 use jitawk_runtime::{instance, layout};
 
@@ -39,7 +39,6 @@ struct Local {
 pub struct Variables {
     locals: Vec<Local>,
     cached: Vec<(GlobalId, Variable)>,
-    names: HashMap<String, u64>,
 }
 
 impl Translator<'_> {
@@ -82,7 +81,8 @@ impl Translator<'_> {
     }
 
     fn set_up_local(&mut self, position: usize, argument: Option<Value>, in_frame: Option<Address>) {
-        let (kinds, first) = (self.job.typing.locals[position], self.job.function.locals[position].first_value());
+        let (kinds, first) =
+            (self.job.typing.locals[position], self.job.function.locals[position].first_value().value());
         let mut local = Local { register: None, home: in_frame, borrowed: in_frame.is_some() };
         if !kinds.meets(Kinds::HEAP) {
             let class = class_of(kinds);
@@ -187,10 +187,7 @@ impl Translator<'_> {
     }
 
     fn name(&mut self, place: Place) -> Value {
-        let name = self.job.context.program.name_of(self.job.function, place);
-        let text = || value::Value::constant(name.as_bytes(), TextKind::String).word();
-        let word = *self.variables.names.entry(name.to_owned()).or_insert_with(text);
-        self.constant(word, I64)
+        self.constant_text(self.job.context.program.label_of(self.job.function, place))
     }
 
     fn call_on_place(&mut self, builtin: Builtin, place: Place, path: Path) -> Value {

@@ -26,7 +26,7 @@ pub use word::{Unpacked, Val};
 /// Frees the memory of a thread that is about to end.
 ///
 /// # Safety
-/// No text that this thread has made, constants included, may be used again.
+/// No text that this thread has made may be used again.
 pub unsafe fn release_thread() {
     recent::clear();
     // SAFETY: as the caller promises.

@@ -38,11 +38,11 @@ impl Value {
         Value::text(bytes.as_ref(), TextKind::Strnum)
     }
 
-    /// Text that lives as long as the process, and is shared with no counting.
-    pub fn constant(bytes: &[u8], kind: TextKind) -> Str {
+    /// Text that stands in the program, which is therefore checked before the run.
+    pub fn constant(bytes: &[u8], kind: TextKind) -> Value {
         let text = Str::allocate(bytes, 0, kind);
-        text.immortalise();
-        text
+        text.mark_constant();
+        Value(text.into())
     }
 
     pub fn new_array() -> Value {

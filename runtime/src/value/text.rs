@@ -24,7 +24,9 @@ const NUMERIC: u16 = 8;
 const SURE: u16 = 32;
 /// The character cursor in [`crate::chars`] that names this header describes its present bytes.
 const INDEXED: u16 = 16;
-/// The count of a constant, which is shared freely and never freed by a release.
+/// The text stands in the program.
+const CONSTANT: u16 = 64;
+/// The count of text that threads share, which is never freed by a release.
 const IMMORTAL: u32 = u32::MAX;
 
 pub struct Text {
@@ -241,7 +243,12 @@ impl Str {
     }
 
     pub(crate) fn is_constant(self) -> bool {
-        self.header().references.get() == IMMORTAL
+        self.has(CONSTANT)
+    }
+
+    pub(super) fn mark_constant(self) {
+        self.is_ascii();
+        self.note(CONSTANT);
     }
 
     /// A new owned copy of `bytes` with room for `capacity`. The caller holds its one reference.
@@ -286,7 +293,7 @@ impl Str {
         self.header().number.set(source.header().number.get());
     }
 
-    /// Makes text a constant, with every fact cached so that nothing writes to its header again.
+    /// Lets threads share text, with every fact cached so that nothing writes to its header again.
     /// Owned text then lives as long as its thread's pool; a view stays a view.
     pub(crate) fn immortalise(self) {
         self.is_ascii();

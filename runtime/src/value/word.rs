@@ -139,11 +139,7 @@ impl Val {
             Unpacked::Unset => Kinds::UNSET,
             Unpacked::Untyped => Kinds::UNTYPED,
             Unpacked::Array(_) => Kinds::ARRAY,
-            Unpacked::Text(text) => match text.kind() {
-                TextKind::String => Kinds::STRING,
-                TextKind::Strnum => Kinds::STRNUM,
-                TextKind::Regex => Kinds::REGEX,
-            },
+            Unpacked::Text(text) => text.kind().into(),
         }
     }
 
@@ -186,6 +182,16 @@ impl Val {
         match self.numeric() {
             Some(number) => number != 0.0,
             None => self.as_text().is_some_and(|text| !text.is_empty()),
+        }
+    }
+}
+
+impl From<TextKind> for Kinds {
+    fn from(kind: TextKind) -> Kinds {
+        match kind {
+            TextKind::String => Kinds::STRING,
+            TextKind::Strnum => Kinds::STRNUM,
+            TextKind::Regex => Kinds::REGEX,
         }
     }
 }

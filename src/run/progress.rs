@@ -8,7 +8,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use jitawk_runtime::io::names_file;
 use jitawk_runtime::os::os_text;
 
-use crate::cli::Settings;
+use crate::settings::Settings;
 
 /// The size of all the input, if every part of it is a regular file.
 fn total_size(settings: &Settings) -> Option<u64> {

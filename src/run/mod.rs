@@ -1,24 +1,23 @@
 //! One run of the command, from the program's text to the exit status.
 
-use std::fs::File;
-use std::io::Write;
+mod progress;
+
 use std::sync::Arc;
 
-use jitawk_runtime::error::{describe, show};
 use jitawk_runtime::io::split_assignment;
-use jitawk_runtime::os::os_text;
 use jitawk_runtime::variables::Special;
 use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
-use super::profiler::Profiler;
-use super::stack::Stack;
-use super::{Engine, progress, setup};
-use crate::cli::Settings;
+use crate::console::{answer, complain, write_file};
+use crate::engine::profiler::Profiler;
+use crate::engine::{Executable, setup};
 use crate::parallel::Driver;
+use crate::settings::Settings;
+use crate::stack::Stack;
 use crate::syntax::{self, Diagnostic, Level, Sources, ast};
 use crate::tools::lint::{self, Lint};
 use crate::tools::{self, pretty};
-use crate::{answer, complain, lower, status};
+use crate::{lower, status};
 
 /// Parses and runs a program, and returns the exit status.
 pub fn run(settings: &Settings, stack: Stack) -> i32 {
@@ -62,19 +61,6 @@ fn report(warnings: &[Diagnostic], sources: &Sources, settings: &Settings) -> Re
     }
 }
 
-/// Writes what a tool has made. The name `-` is standard output.
-pub(super) fn write_file(name: &[u8], text: &[u8], append: bool) -> Result<()> {
-    let written = match name {
-        b"-" | b"/dev/stdout" => std::io::stdout().write_all(text).and_then(|()| std::io::stdout().flush()),
-        b"/dev/stderr" => std::io::stderr().write_all(text),
-        _ => {
-            let file = File::options().create(true).write(true).append(append).truncate(!append).open(os_text(name));
-            file.and_then(|mut file| file.write_all(text))
-        }
-    };
-    written.map_err(|error| fatal!("cannot write to `{}`: {}", show(name), describe(&error)))
-}
-
 fn run_tree(
     written: ast::Program,
     sources: &Arc<Sources>,
@@ -97,8 +83,8 @@ fn run_tree(
         sources,
         lower::Options { lint, profile: settings.profile.is_some(), bignum: settings.bignum },
     )?;
-    let engine = Engine::new(program, Arc::clone(sources), settings);
-    let mut rt = setup::instance(&engine, tree, setup::options(&engine, tree, settings));
+    let options = setup::options(&program, tree, settings);
+    let (engine, mut rt) = Executable::new(program, sources).instantiate(settings, options);
     rt.stack_limit = stack.limit;
     rt.make_current();
     warnings.into_iter().for_each(|warning| _ = rt.mark_warned(warning.message));
@@ -109,7 +95,7 @@ fn run_tree(
     let mut driver = Driver::new(&engine, tree, settings);
     let outcome = setup::start(&engine, &mut rt, tree, settings).and_then(|()| {
         if let Some(stage) = settings.emit {
-            engine.tiers.begin(setup::premises(&engine, &rt, &settings.operands));
+            engine.fix_premises(&rt, &settings.operands);
             return engine.emit(&rt, tree, stage).map(|text| rt.exit_status = answer(text));
         }
         if let Some(file) = &settings.profile {

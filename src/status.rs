@@ -1,0 +1,10 @@
+//! Exit statuses, as gawk has them.
+
+/// A mistake in the program's text or on the command line.
+pub const SYNTAX: i32 = 1;
+pub const FATAL: i32 = 2;
+/// SIGHUP has ended a run under `--profile`.
+pub const HUNG_UP: i32 = 1;
+/// The reader of the output has gone. It is no status that a program can give, and the process is to
+/// end by the signal.
+pub const OUTPUT_CLOSED: i32 = -libc::SIGPIPE;
