@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Write;
 
 use jitawk_runtime::error::{describe, show};
-use jitawk_runtime::os::os_text;
+use jitawk_runtime::system::os_text;
 use jitawk_runtime::{Result, fatal};
 
 use crate::status;

@@ -1,35 +1,54 @@
-//! jitawk: an AWK that gives gawk's answers at compiled speed.
+//! An AWK that gives gawk's answers at compiled speed, as a library.
 //!
-//! The public interface is the command line and the language. This Rust API is internal, and
-//! exists for the command, its tests and its fuzzers.
+//! Compile a [`Program`] once, and run it as often as you like, from as many threads as you like. Its hot
+//! rules become machine code, which all the runs share.
+//!
+//! ```
+//! let program = jitawk::Program::compile("$2 > least { print $1; total += $2 }")?;
+//! let mut output = Vec::new();
+//! let outcome = program.run().variable("least", 5.0).input(&b"a 9\nb 2\nc 6\n"[..]).output(&mut output).finish()?;
+//! assert_eq!(output, b"a\nc\n");
+//! assert_eq!(outcome.global("total").unwrap().number(), 15.0);
+//! # Ok::<(), jitawk::Error>(())
+//! ```
+//!
+//! [`Options`] chooses the dialect, reads CSV, sandboxes a program, and lets it call Rust functions. [`Run`]
+//! gives one run its streams, variables, files and environment, and a way to cancel it.
+//!
+//! # What a run leaves alone
+//!
+//! A run never ends the process. It does not change the directory, the locale, the time zone, a signal or a
+//! descriptor, unless [`Run::own_process`] allows that, and it frees its memory with its [`Outcome`].
+//!
+//! It has no limit on its memory, and if there is none left the process aborts, as it does for any Rust code.
+//! Writing to a closed pipe raises SIGPIPE, which Rust programs ignore unless they ask otherwise.
 
 mod cli;
 mod console;
 mod engine;
 mod interp;
-pub mod lower;
+mod library;
+mod lower;
 mod parallel;
-mod run;
+mod session;
 mod settings;
 mod stack;
-pub mod status;
-pub mod syntax;
-pub mod tools;
+mod status;
+mod syntax;
+mod tools;
 
-use console::{answer, complain};
-use settings::Settings;
+pub use library::{Cancellation, Error, ErrorKind, Options, Outcome, Program, Run, Value};
+pub use settings::JitMode;
 
-/// Runs a command line, whose first word is the command's name, and returns the exit status. With
-/// `ends_process`, the run's memory is left for the system to take back.
-pub fn run(arguments: Vec<Vec<u8>>, ends_process: bool) -> i32 {
-    match cli::parse(arguments) {
-        Ok(cli::Request::Run(settings)) => stack::on_large_stack(stack::FOR_THE_PROGRAM, |stack| {
-            run::run(&Settings { ends_process, ..*settings }, stack)
-        }),
-        Ok(cli::Request::Print(text)) => answer(text),
-        Err(problem) => {
-            complain(format_args!("jitawk: error: {}", problem.message));
-            problem.status
-        }
-    }
+/// No part of the interface: it is for the command's own `main`, and for the fuzzers. It may change at any time.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::cli::main;
+    pub use crate::status::{FATAL, OUTPUT_CLOSED};
+    #[cfg(feature = "front-end")]
+    pub use crate::{
+        lower::{Options as LoweringOptions, lower},
+        syntax::{Context, Input, parse},
+        tools::{lint, pretty},
+    };
 }

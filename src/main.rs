@@ -20,7 +20,7 @@ fn out_of_memory() -> ! {
     // SAFETY: the pointer and the length are those of a slice, and `_exit` is always safe.
     unsafe {
         libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());
-        libc::_exit(jitawk::status::FATAL)
+        libc::_exit(jitawk::internal::FATAL)
     }
 }
 
@@ -64,8 +64,8 @@ unsafe extern "C" fn main(count: c_int, arguments: *const *const c_char) -> c_in
     plug_closed_descriptors();
     // SAFETY: as the caller promises.
     let arguments = (0..count as usize).map(|at| unsafe { CStr::from_ptr(*arguments.add(at)) }.to_bytes().to_vec());
-    match jitawk::run(arguments.collect(), true) {
-        jitawk::status::OUTPUT_CLOSED => end_by_broken_pipe(),
+    match jitawk::internal::main(arguments.collect(), true) {
+        jitawk::internal::OUTPUT_CLOSED => end_by_broken_pipe(),
         status => status,
     }
 }

@@ -1,17 +1,25 @@
 //! The choices that make up a run, whoever made them. The command line is one source.
 
+use std::sync::Arc;
+
 use jitawk_runtime::escape::Dialect;
+use jitawk_runtime::state::Registered;
+use jitawk_runtime::system::{Locale, Surroundings};
 use jitawk_runtime::table::Reading;
 
 use crate::syntax::Input;
 use crate::tools::lint::Lint;
 
-/// When code is compiled.
+/// When a program is turned into machine code. Its results are the same in every mode.
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
+#[non_exhaustive]
 pub enum JitMode {
+    /// Each part, once it has run for long enough to repay that.
     #[default]
     Auto,
+    /// All of it, before it starts. The run fails where memory cannot be made executable.
     Always,
+    /// Never: it is interpreted.
     Never,
 }
 
@@ -25,12 +33,13 @@ pub enum Stage {
 }
 
 /// What to run, on which input, and how. The defaults are those of a command with no options.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Settings {
     /// The whole command line, for `ARGV[0]` and `PROCINFO["argv"]`.
     pub arguments: Vec<Vec<u8>>,
-    /// Whether the process ends with the run, so that nothing need be freed.
-    pub ends_process: bool,
+    pub surroundings: Surroundings,
+    pub locale: Arc<Locale>,
+    pub registered: Vec<Registered>,
     pub program: Vec<Input>,
     /// `-v` and `-F`, in order.
     pub assignments: Vec<(String, Vec<u8>)>,
@@ -62,4 +71,31 @@ pub struct Settings {
     pub gen_pot: bool,
     pub trace: bool,
     pub bignum: bool,
+}
+
+impl Settings {
+    /// Takes the characters from `locale`, and whatever else is later asked of a locale.
+    pub fn use_locale(&mut self, locale: Locale) {
+        self.dialect.utf8 = locale.is_utf8();
+        self.dialect.single_bytes = locale.single_bytes();
+        self.locale = Arc::new(locale);
+    }
+
+    /// Makes each byte a character, whatever the locale.
+    pub fn use_bytes(&mut self) {
+        self.dialect.utf8 = false;
+        self.dialect.single_bytes = None;
+    }
+
+    /// Makes the choices that follow from others. Fails if some cannot go together.
+    pub fn settle(&mut self) -> Result<(), &'static str> {
+        self.dialect.traditional |= self.dialect.posix;
+        self.locale_numbers |= self.dialect.posix;
+        self.non_decimal_data &= !self.dialect.traditional;
+        if self.bignum || self.trace {
+            // Machine code knows no big numbers, and has no instructions to show.
+            self.jit = JitMode::Never;
+        }
+        if self.csv && self.dialect.posix { Err("--csv cannot be used with --posix") } else { Ok(()) }
+    }
 }

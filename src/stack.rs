@@ -1,6 +1,7 @@
 //! A stack large enough for deep recursion. Its pages cost nothing until they are touched.
 
 use corosensei::stack::{DefaultStack, Stack as _};
+use jitawk_runtime::system::process::address_space;
 
 /// Enough for a million calls in either tier. More would only make endless recursion end later.
 pub const FOR_THE_PROGRAM: usize = 1 << 30;
@@ -29,17 +30,6 @@ impl Stack {
 pub fn pointer() -> usize {
     let marker = 0u8;
     std::ptr::from_ref(std::hint::black_box(&marker)).addr()
-}
-
-/// What `ulimit -v` and `ulimit -d` allow. A stack counts against both, so it takes only a share.
-pub fn address_space() -> usize {
-    let allowed = |resource| {
-        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
-        // SAFETY: the pointer is to a live structure.
-        unsafe { libc::getrlimit(resource, &raw mut limit) };
-        usize::try_from(limit.rlim_cur).unwrap_or(usize::MAX)
-    };
-    allowed(libc::RLIMIT_AS).min(allowed(libc::RLIMIT_DATA))
 }
 
 /// Runs `run` on a stack of `wanted` bytes, or as near to that as can be had.

@@ -1,21 +1,26 @@
-//! Tests of the real binary. They share one executable, to keep builds quick.
+//! Tests of the real binary and of the library. They share one executable, to keep builds quick.
 
 #[cfg(target_os = "linux")]
 mod faults;
 mod generated;
 mod inference;
+mod library;
 mod network;
 mod support;
 mod tables;
 mod transcripts;
 
 fn main() {
+    if std::env::var_os(library::ROUNDS_VARIABLE).is_some() {
+        return library::rounds();
+    }
     let trials = [
         #[cfg(target_os = "linux")]
         faults::trials(),
         transcripts::trials(),
         inference::trials(),
         generated::trials(),
+        library::trials(),
         network::trials(),
         tables::trials(),
     ];

@@ -73,6 +73,11 @@ impl Immediate {
             Immediate::Untyped => Val::UNTYPED,
         }
     }
+
+    /// The value in a numeric context.
+    pub fn to_number(self) -> f64 {
+        self.value().as_number().unwrap_or(0.0)
+    }
 }
 
 impl From<f64> for Immediate {

@@ -10,6 +10,7 @@ use cranelift_module::{FuncId, Module};
 use jitawk_ir::infer::Summary;
 use jitawk_ir::{BlockId, FunctionId, Op, Program, inline, verify};
 use jitawk_runtime::state::Options;
+use jitawk_runtime::system::process;
 use jitawk_runtime::value::Kinds;
 
 use crate::glue::{self, Shape};
@@ -25,6 +26,8 @@ pub struct Modes {
     pub calls_for_records: bool,
     /// Whether a carriage return may have to be left off a record.
     pub trims_returns: bool,
+    /// Whether each loop and each call must look to see if the run has been cancelled.
+    pub is_cancellable: bool,
 }
 
 impl Modes {
@@ -35,6 +38,7 @@ impl Modes {
             posix: options.dialect.posix,
             calls_for_records: options.keeps_terminator || options.mixes_headers,
             trims_returns: options.trims_returns(),
+            is_cancellable: options.surroundings.cancellation.is_some(),
         }
     }
 }
@@ -82,28 +86,13 @@ impl Drop for Compiler {
     }
 }
 
-/// Cranelift panics if the system refuses this, so it is tried on one page first.
-fn check_executable_memory() -> std::io::Result<()> {
-    let (protection, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
-    // SAFETY: the page is new, nothing else knows of it, and it is never read or run.
-    unsafe {
-        let page = libc::mmap(std::ptr::null_mut(), 1, protection, flags, -1, 0);
-        if page == libc::MAP_FAILED {
-            return Err(std::io::Error::last_os_error());
-        }
-        let refusal =
-            (libc::mprotect(page, 1, libc::PROT_READ | libc::PROT_EXEC) != 0).then(std::io::Error::last_os_error);
-        libc::munmap(page, 1);
-        refusal.map_or(Ok(()), Err)
-    }
-}
-
 impl Compiler {
     pub fn new(program: &Program, listing: Option<Listing>) -> Result<Compiler> {
         if target_lexicon::HOST.pointer_width() != Ok(target_lexicon::PointerWidth::U64) {
             return Err("only 64-bit processors are supported".into());
         }
-        check_executable_memory().map_err(|error| format!("memory cannot be made executable: {error}"))?;
+        // Cranelift would panic.
+        process::check_executable_memory().map_err(|error| format!("memory cannot be made executable: {error}"))?;
         let mut flags = settings::builder();
         let verify = if cfg!(debug_assertions) { "true" } else { "false" };
         for (name, value) in

@@ -3,8 +3,8 @@
 use std::cell::{Cell, RefCell};
 
 use crate::escape::Dialect;
-use crate::locale::SingleBytes;
 use crate::scan::ascii_prefix;
+use crate::system::locale::SingleBytes;
 use crate::value::{Buffer, Padded, Str};
 
 #[inline]

@@ -2,8 +2,9 @@
 
 use std::cmp::Ordering;
 
+use crate::number::Notation;
 use crate::value::{Scratch, TextKind, Val};
-use crate::{Runtime, chars, locale};
+use crate::{Runtime, chars};
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Relation {
@@ -48,18 +49,18 @@ impl Relation {
 }
 
 #[inline]
-fn as_numbers(left: Val, right: Val) -> Option<(f64, f64)> {
+fn as_numbers(left: Val, right: Val, notation: &Notation) -> Option<(f64, f64)> {
     // A string on the right spares reading the left as a number.
     if right.as_text().is_some_and(|text| text.kind() == TextKind::String) {
         return None;
     }
-    Some((left.numeric()?, right.numeric()?))
+    Some((left.numeric(notation)?, right.numeric(notation)?))
 }
 
 impl Runtime {
     #[inline]
     pub fn order(&self, left: Val, right: Val) -> Option<Ordering> {
-        match as_numbers(left, right) {
+        match as_numbers(left, right, &self.notation) {
             Some((left, right)) => left.partial_cmp(&right),
             None => Some(self.order_as_text(left, right, self.options.dialect.posix)),
         }
@@ -67,7 +68,7 @@ impl Runtime {
 
     #[inline]
     pub fn equal(&self, left: Val, right: Val) -> bool {
-        match (as_numbers(left, right), left.as_text(), right.as_text()) {
+        match (as_numbers(left, right, &self.notation), left.as_text(), right.as_text()) {
             (Some((left, right)), ..) => left == right,
             (_, Some(left), Some(right)) if !self.settings.ignore_case => left.padded().same(right.padded()),
             _ => self.order_as_text(left, right, false).is_eq(),
@@ -98,7 +99,7 @@ impl Runtime {
         if self.settings.ignore_case {
             chars::folded(left, self.options.dialect).cmp(&chars::folded(right, self.options.dialect))
         } else if collate {
-            locale::collate(&left, &right)
+            self.locale().collate(&left, &right)
         } else {
             left.padded().order(right.padded())
         }

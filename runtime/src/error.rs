@@ -17,6 +17,8 @@ pub enum Stop {
     OutputClosed,
     /// SIGHUP has come under `--profile`.
     HungUp,
+    /// Whoever started the run has asked it to stop.
+    Cancelled,
 }
 
 pub type Result<T> = std::result::Result<T, Stop>;

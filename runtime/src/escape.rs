@@ -5,7 +5,7 @@
 pub struct Dialect {
     pub utf8: bool,
     /// The letters of a locale such as ISO-8859-1.
-    pub single_bytes: Option<&'static crate::locale::SingleBytes>,
+    pub single_bytes: Option<&'static crate::system::locale::SingleBytes>,
     pub posix: bool,
     /// `--traditional`, which `--posix` implies.
     pub traditional: bool,

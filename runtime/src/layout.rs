@@ -17,6 +17,7 @@ offsets! { Runtime:
     STOPPING = stopping;
     LINE = line;
     STACK_LIMIT = stack_limit;
+    CANCELLATION = cancellation;
     RETURNED = returned;
     SUBSTITUTIONS = substitutions;
     ACCUMULATORS = parallel.accumulators.items;

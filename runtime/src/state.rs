@@ -3,14 +3,18 @@
 use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use crate::array::OwnedKey;
+use crate::bignum::BigNumbers;
 use crate::error::{describe, show};
 use crate::escape::Dialect;
 use crate::format::Style;
 use crate::io::{MainInput, StreamId, Streams};
+use crate::number::Notation;
 use crate::profile::Profile;
 use crate::record::{Fields, Record};
+use crate::system::{Locale, Surroundings};
 use crate::value::{Buffer, Scratch, Slot, Str, Text, Unpacked, Val, Value};
 use crate::variables::{Settings, Special};
 use crate::warnings::Warnings;
@@ -27,8 +31,8 @@ pub trait Host {
     /// Calls a function. Arguments left out are unset; the result is good until the next call.
     fn call(&self, rt: &mut Runtime, function: usize, arguments: &[Val]) -> Result<Val>;
     fn run_file_rule(&self, rt: &mut Runtime, rule: FileRule) -> Result<()>;
-    /// Shows one of the warnings that `--lint` has prepared.
-    fn show_note(&self, note: usize);
+    /// One of the warnings that `--lint` has prepared.
+    fn describe_note(&self, note: usize) -> String;
     /// Writes the profile that a signal has asked for.
     fn answer_signal(&self) -> Result<()>;
     /// `file:line` for a value of [`Runtime::line`].
@@ -39,6 +43,8 @@ pub trait Host {
 #[derive(Clone, Default)]
 pub struct Options {
     pub dialect: Dialect,
+    pub notation: Notation,
+    pub surroundings: Surroundings,
     pub csv: bool,
     pub reading: table::Reading,
     pub sandbox: bool,
@@ -58,6 +64,17 @@ pub struct Options {
     /// Whether the program can tell a new element from an unset one.
     pub untyped_elements: bool,
     pub lookups: Arc<[lookahead::Lookup]>,
+    pub registered: Vec<Registered>,
+}
+
+/// The code of a [`Registered`] function. It takes scalars and gives one, and must not unwind.
+pub type RegisteredCode = dyn Fn(&Runtime, &[Val]) -> Result<Value> + Send + Sync;
+
+/// A Rust function that the program can call.
+#[derive(Clone)]
+pub struct Registered {
+    pub name: String,
+    pub code: Arc<RegisteredCode>,
 }
 
 /// The names in a program.
@@ -92,10 +109,15 @@ pub struct Runtime {
     pub line: u32,
     /// A function may not start with the stack pointer below this.
     pub stack_limit: usize,
+    /// The address of [`Surroundings::cancellation`], or 0, for machine code.
+    pub(crate) cancellation: usize,
     pub(crate) record: Record,
     pub(crate) input: MainInput,
     pub(crate) streams: Streams,
     pub(crate) settings: Settings,
+    /// It starts as [`Options::notation`], and follows `PREC` and `ROUNDMODE`.
+    pub notation: Notation,
+    pub(crate) big_numbers: BigNumbers,
     /// What a new element holds.
     pub(crate) fresh_element: Val,
     /// Holds the result of the function that returned last.
@@ -146,10 +168,17 @@ impl Runtime {
             stop: None,
             line: 0,
             stack_limit: 0,
+            cancellation: options
+                .surroundings
+                .cancellation
+                .as_ref()
+                .map_or(0, |flag| flag.as_ptr().expose_provenance()),
             record: Record::default(),
             input: MainInput::default(),
-            streams: Streams::default(),
+            streams: Streams::new(&options.surroundings),
             settings: Settings::default(),
+            notation: options.notation.clone(),
+            big_numbers: BigNumbers::default(),
             fresh_element: if options.untyped_elements { Val::UNTYPED } else { Val::UNSET },
             returned: Value::UNSET,
             exit_status: 0,
@@ -213,6 +242,33 @@ impl Runtime {
         self.options.dialect.utf8
     }
 
+    pub(crate) fn locale(&self) -> &Locale {
+        &self.notation.locale
+    }
+
+    /// Fails unless the run may do something that affects the whole process.
+    pub(crate) fn check_owns_process(&self, what: &str) -> Result<()> {
+        if self.options.surroundings.owns_process {
+            return Ok(());
+        }
+        Err(crate::fatal!("`{what}` would affect the whole process, which this run is not allowed to do"))
+    }
+
+    /// Stops the run if it has been cancelled.
+    #[inline]
+    pub fn check_cancellation(&self) -> Result<()> {
+        match &self.options.surroundings.cancellation {
+            Some(flag) if flag.load(Ordering::Relaxed) => Err(Stop::Cancelled),
+            _ => Ok(()),
+        }
+    }
+
+    /// `value` in a condition.
+    #[inline]
+    pub fn is_true(&self, value: Val) -> bool {
+        value.is_true(&self.notation)
+    }
+
     /// Whether each character of `text` is one byte.
     #[inline]
     pub(crate) fn is_narrow(&self, text: Str) -> bool {
@@ -253,13 +309,13 @@ impl Runtime {
     }
 
     pub(crate) fn style(&self) -> Style<'_> {
-        Style { utf8: self.utf8(), convfmt: &self.settings.convfmt }
+        Style { utf8: self.utf8(), convfmt: &self.settings.convfmt, notation: &self.notation }
     }
 
     /// Appends `value` as it reads in a string context.
     #[inline]
     pub(crate) fn push_value(&self, out: &mut Buffer, value: Val) {
-        self.settings.convfmt.write_value(out, value);
+        self.settings.convfmt.write_value(out, value, &self.notation);
     }
 
     /// `value` in a string context.

@@ -2,7 +2,6 @@
 
 use std::collections::HashSet;
 use std::fmt::Display;
-use std::io::{self, Write};
 
 use crate::Runtime;
 use crate::io::StreamId;
@@ -33,22 +32,22 @@ impl Warnings {
     }
 }
 
-fn write_message(text: &str) {
-    // There is nowhere left to report a failure to write this.
-    io::stderr().write_all(text.as_bytes()).unwrap_or_default();
-}
-
 impl Runtime {
-    /// Writes a message on standard error, with the place in the program and in the input.
-    pub fn report(&self, level: &str, message: impl Display) {
-        let mut text = format!("jitawk: {level}: {message}\n");
-        let record = self.special(Special::Fnr).to_number();
+    /// `message`, and on a line after it the place in the program and in the input.
+    pub fn with_place(&self, message: impl Display) -> String {
+        let mut text = message.to_string();
+        let record = self.special(Special::Fnr).to_number(&self.notation);
         let input = (record > 0.0).then(|| format!("(FILENAME={} FNR={record})", self.file_name()));
         let place: Vec<String> = self.host().locate(self.line).into_iter().chain(input).collect();
         if !place.is_empty() {
-            text += &format!(" --> {}\n", place.join(" "));
+            text += &format!("\n --> {}", place.join(" "));
         }
-        write_message(&text);
+        text
+    }
+
+    /// Writes a line on the run's standard error.
+    pub fn complain(&self, text: impl Display) {
+        self.options.surroundings.complain(text);
     }
 
     /// Writes out standard output, so that a message follows what was printed before it. A
@@ -66,7 +65,7 @@ impl Runtime {
             return self.parallel.spoil(self.line);
         }
         self.flush_before_message();
-        self.report("warning", message);
+        self.complain(format_args!("jitawk: warning: {}", self.with_place(message)));
     }
 
     pub fn warn_once(&mut self, message: String) {
@@ -88,7 +87,7 @@ impl Runtime {
             return self.parallel.spoil(0);
         }
         self.flush_before_message();
-        write_message(&format!("jitawk: warning: {message}\n"));
+        self.complain(format_args!("jitawk: warning: {message}"));
     }
 
     /// Notes that the user has seen a warning. Returns whether it is new.

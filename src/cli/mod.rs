@@ -2,31 +2,34 @@
 
 mod generate;
 mod help;
+mod progress;
 mod raw;
+mod run;
 mod table;
 
 use jitawk_runtime::error::show;
-use jitawk_runtime::escape::{self, Dialect};
+use jitawk_runtime::escape;
 use jitawk_runtime::io::filters::encoding_named;
 use jitawk_runtime::io::split_assignment;
-use jitawk_runtime::locale;
 use jitawk_runtime::regex::Regex;
+use jitawk_runtime::system::Locale;
 use jitawk_runtime::table::HeaderLine;
 
 use crate::settings::{JitMode, Settings, Stage};
 use crate::status;
 use crate::syntax::Input;
 use crate::tools::lint::Lint;
+pub use run::main;
 use table::{Entry, Flag};
 
-pub enum Request {
+enum Request {
     Run(Box<Settings>),
     Print(String),
 }
 
-pub struct Problem {
-    pub message: String,
-    pub status: i32,
+struct Problem {
+    message: String,
+    status: i32,
 }
 
 fn fatal(message: impl Into<String>) -> Problem {
@@ -50,6 +53,10 @@ fn choice<T: Copy>(entry: &Entry, value: &[u8], choices: &[(&str, T)]) -> Result
 
 fn number<T: std::str::FromStr>(entry: &Entry, value: &[u8]) -> Result<T, Problem> {
     show(value).parse().map_err(|_| invalid(entry, value))
+}
+
+fn program_text(text: Vec<u8>) -> Input {
+    Input::Text { name: "command line", text }
 }
 
 fn or_default(name: Vec<u8>, default: &str) -> Vec<u8> {
@@ -108,7 +115,7 @@ impl Settings {
                 self.operands_are_files = entry.flag == Flag::Exec;
                 self.program.push(Input::File(value));
             }
-            Flag::Source => self.program.push(Input::Text(value)),
+            Flag::Source => self.program.push(program_text(value)),
             Flag::Include => self.program.push(Input::Include(value)),
             Flag::Load => self.program.push(Input::Extension(value)),
             Flag::Csv => self.csv = true,
@@ -131,7 +138,7 @@ impl Settings {
             Flag::Quiet => self.reading.is_quiet = true,
             Flag::NoDecompress => self.reading.keeps_compressed = true,
             Flag::Progress => self.progress = true,
-            Flag::Bytes => self.dialect = Dialect { utf8: false, single_bytes: None, ..self.dialect },
+            Flag::Bytes => self.use_bytes(),
             Flag::Traditional => self.dialect.traditional = true,
             Flag::Posix => self.dialect.posix = true,
             Flag::Sandbox => self.sandbox = true,
@@ -193,15 +200,11 @@ impl Settings {
     }
 }
 
-pub fn parse(arguments: Vec<Vec<u8>>) -> Result<Request, Problem> {
+fn parse(arguments: Vec<Vec<u8>>) -> Result<Request, Problem> {
     let raw = raw::split(arguments.get(1..).unwrap_or_default())?;
-    let dialect = Dialect {
-        utf8: locale::is_utf8(),
-        single_bytes: locale::single_bytes(),
-        posix: std::env::var_os("POSIXLY_CORRECT").is_some(),
-        traditional: false,
-    };
-    let mut settings = Settings { arguments, operands: raw.operands, dialect, ..Settings::default() };
+    let mut settings = Settings { arguments, operands: raw.operands, ..Settings::default() };
+    settings.use_locale(Locale::default());
+    settings.dialect.posix = std::env::var_os("POSIXLY_CORRECT").is_some();
     for (entry, value) in raw.options {
         if let Some(text) = settings.apply(entry, value.unwrap_or_default())? {
             return Ok(Request::Print(text));
@@ -218,24 +221,15 @@ pub fn parse(arguments: Vec<Vec<u8>>) -> Result<Request, Problem> {
             .filter(|(name, value)| name == "FS" && value == b"t")
             .for_each(|(_, value)| *value = b"\t".to_vec());
     }
-    settings.dialect.traditional |= settings.dialect.posix;
-    settings.locale_numbers |= settings.dialect.posix;
-    settings.non_decimal_data &= !settings.dialect.traditional;
-    if settings.bignum || settings.trace {
-        // Machine code knows no big numbers, and has no instructions to show.
-        settings.jit = JitMode::Never;
-    }
-    if settings.csv && settings.dialect.posix {
-        return Err(fatal("--csv cannot be used with --posix"));
-    }
-    if !settings.program.iter().any(|input| matches!(input, Input::File(_) | Input::Text(_))) {
+    settings.settle().map_err(fatal)?;
+    if !settings.program.iter().any(|input| matches!(input, Input::File(_) | Input::Text { .. })) {
         if settings.operands.is_empty() {
             return Err(Problem {
                 message: format!("no program was given\n{}\nTry `jitawk --help`.", help::USAGE),
                 status: status::SYNTAX,
             });
         }
-        settings.program.push(Input::Text(settings.operands.remove(0)));
+        settings.program.push(program_text(settings.operands.remove(0)));
     }
     Ok(Request::Run(Box::new(settings)))
 }

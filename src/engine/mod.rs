@@ -19,7 +19,6 @@ use jitawk_runtime::state::{FileRule, Host};
 use jitawk_runtime::value::{Val, Value};
 use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
-use crate::console::complain;
 use crate::interp::{Dispatch, Interpreter};
 use crate::settings::{JitMode, Settings, Stage};
 use crate::stack;
@@ -156,6 +155,7 @@ impl Dispatch for Engine {
     }
 
     fn call_function(&self, rt: &mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val> {
+        rt.check_cancellation()?;
         let Some(code) = self.tiers.function_code(&self.program, rt, id) else {
             return self.interpreter.call(self, rt, id, arguments);
         };
@@ -179,6 +179,7 @@ impl Dispatch for Engine {
         work: u64,
         locals: &mut [Value],
     ) -> Result<Option<LoopEnd>> {
+        rt.check_cancellation()?;
         let Some(code) = self.tiers.loop_code(&self.program, rt, id, position, work) else { return Ok(None) };
         // SAFETY: the code is this loop's, and the interpreter, the only caller, gives its function's locals.
         unsafe { code.resume(rt, locals) }.map(Some)
@@ -210,12 +211,9 @@ impl Host for Engine {
         outcome
     }
 
-    fn show_note(&self, note: usize) {
+    fn describe_note(&self, note: usize) -> String {
         let note = &self.program.notes[note];
-        complain(
-            Diagnostic::warning(Span { start: note.text.start, end: note.text.end }, &note.message)
-                .render(&self.sources),
-        );
+        Diagnostic::warning(Span { start: note.text.start, end: note.text.end }, &note.message).render(&self.sources)
     }
 
     fn answer_signal(&self) -> Result<()> {

@@ -1,14 +1,17 @@
 //! Prepares a runtime for a program. Only what the program mentions is built.
 
+use std::sync::Arc;
+
 use jitawk_ir::Program;
 use jitawk_ir::infer::Start;
+use jitawk_runtime::bignum::Precision;
 use jitawk_runtime::builtins::{Availability, Builtin};
 use jitawk_runtime::io::split_assignment;
-use jitawk_runtime::number::{self, Notation};
+use jitawk_runtime::number::Notation;
 use jitawk_runtime::state::Options;
 use jitawk_runtime::value::{Kinds, Value};
 use jitawk_runtime::variables::Special;
-use jitawk_runtime::{Result, Runtime, bignum, locale};
+use jitawk_runtime::{Result, Runtime};
 
 use super::{Engine, lookups, tiers};
 use crate::lower::Quoted;
@@ -48,6 +51,9 @@ fn begin_uses_ofs(tree: &ast::Program) -> bool {
 pub fn options(program: &Program, tree: &ast::Program, settings: &Settings) -> Options {
     Options {
         dialect: settings.dialect,
+        notation: notation(settings),
+        surroundings: settings.surroundings.clone(),
+        registered: settings.registered.clone(),
         csv: settings.csv,
         reading: settings.reading.clone(),
         sandbox: settings.sandbox,
@@ -63,20 +69,18 @@ pub fn options(program: &Program, tree: &ast::Program, settings: &Settings) -> O
     }
 }
 
-/// Sets how this thread reads numbers.
-pub fn choose_notation(settings: &Settings) {
-    let point = if settings.locale_numbers { locale::numeric().point } else { b'.' };
-    if settings.bignum {
-        bignum::enable();
-    }
-    number::set_notation(Notation {
+fn notation(settings: &Settings) -> Notation {
+    let point = if settings.locale_numbers { settings.locale.numeric().point } else { b'.' };
+    Notation {
         point: if settings.decimal_comma { b',' } else { point },
         written_point: point,
         any_base: settings.non_decimal_data,
         posix: settings.dialect.posix,
         decimal_comma: settings.decimal_comma,
         thousands: settings.thousands,
-    });
+        precision: settings.bignum.then_some(Precision::DEFAULT),
+        locale: Arc::clone(&settings.locale),
+    }
 }
 
 /// Gives the variables their first values.
@@ -119,9 +123,7 @@ pub fn start(engine: &Engine, rt: &mut Runtime, tree: &ast::Program, settings: &
     if settings.interactive {
         rt.unbuffer_output();
     }
-    settings.assignments.iter().try_for_each(|(name, value)| rt.assign_from_command_line(name, value))?;
-    bignum::fix_precision_of_constants();
-    Ok(())
+    settings.assignments.iter().try_for_each(|(name, value)| rt.assign_from_command_line(name, value))
 }
 
 /// What inference starts from: the values of the globals, and what `arguments` may assign to them.

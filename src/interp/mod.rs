@@ -14,7 +14,6 @@ use jitawk_runtime::builtins::{self, Builtin};
 use jitawk_runtime::value::{Val, Value};
 use jitawk_runtime::{Result, Runtime, number};
 
-use crate::console::complain;
 use crate::stack;
 use frame::Frame;
 
@@ -164,7 +163,7 @@ impl<D: Dispatch> Call<'_, D> {
                 frame.call_builtin(self.rt, Builtin::Append, site, &[slot], operands)?
             }
             Op::ToNumber(value) => self.rt.number(frame.value(value)).to_bits(),
-            Op::ToBool(value) => u64::from(frame.value(value).is_true()),
+            Op::ToBool(value) => u64::from(frame.value(value).is_true(&self.rt.notation)),
             Op::FromBool(truth) => f64::from(frame.word(truth) != 0).to_bits(),
             Op::Not(truth) => u64::from(frame.word(truth) == 0),
             Op::Negate(number) => (-frame.number(number)).to_bits(),
@@ -196,13 +195,10 @@ impl<D: Dispatch> Call<'_, D> {
     #[cold]
     fn trace(&mut self, block: &Block) {
         self.rt.flush_before_message();
-        block.insts.iter().for_each(|inst| {
-            complain(format_args!(
-                "+ {}: {}",
-                self.function.name,
-                print::inst(self.dispatch.program(), self.function, inst)
-            ))
-        });
+        for inst in &block.insts {
+            let text = print::inst(self.dispatch.program(), self.function, inst);
+            self.rt.complain(format_args!("+ {}: {text}", self.function.name));
+        }
     }
 
     /// Has the builtin that compiled code would call say what is wrong with `place`.

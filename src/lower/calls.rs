@@ -115,6 +115,15 @@ impl<'a> Lowering<'a, '_> {
             }
             return self.builtin(builtin, &arguments[..arguments.len().min(*builtin.arity().end())], span);
         }
+        let registered = self.shared.tree.registered.iter().position(|known| known == name);
+        if let Some(position) = registered.filter(|_| callee.is_none()) {
+            let mut operands = vec![self.code.count(position)];
+            for argument in arguments {
+                operands.push(self.scalar(argument)?);
+            }
+            self.locate(span);
+            return Ok(self.code.call(Builtin::CallRegistered, &operands));
+        }
         let mut operands =
             arguments.iter().map(|argument| self.argument(argument, Op::Share)).collect::<Result<Vec<_>>>()?;
         self.locate(span);

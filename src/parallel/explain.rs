@@ -42,7 +42,7 @@ impl Driver<'_> {
             "The rules ran in parallel on {} threads, for {} of {} records.",
             self.threads,
             self.records,
-            rt.special(Special::Nr).to_number()
+            rt.special(Special::Nr).to_number(&rt.notation)
         );
         if !names.is_empty() {
             text += &format!("\nThe statements that use {} ran in order, on one of them.", names.join(", "));

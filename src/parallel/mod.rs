@@ -18,10 +18,12 @@ use jitawk_runtime::builtins::Builtin;
 use jitawk_runtime::error::describe;
 use jitawk_runtime::io::Offers;
 use jitawk_runtime::parallel::{Chunk, Frozen, Merger, Portable};
+use jitawk_runtime::system::{cores, process};
+use jitawk_runtime::value::Lease;
 use jitawk_runtime::variables::Special;
-use jitawk_runtime::{Result, Runtime, fatal, locale, threads};
+use jitawk_runtime::{Result, Runtime, fatal};
 
-use crate::engine::{Engine, Executable, InputTaker, setup};
+use crate::engine::{Engine, Executable, InputTaker};
 use crate::settings::Settings;
 use crate::syntax::ast::{Expr, ExprKind, Program, When};
 use crate::{lower, stack};
@@ -143,7 +145,6 @@ impl<'a> Driver<'a> {
     fn run(&mut self, rt: &mut Runtime, plan: &Plan, boundary: (u8, bool), threads: usize) -> Result<()> {
         let with_role = |role: Role| (0..plan.roles.len()).filter(move |&index| plan.roles[index] == role);
         (self.ordered, self.hindrance) = (with_role(Role::Ordered).collect(), None);
-        locale::load_all();
         let size = self.settings.chunk_size.unwrap_or(CHUNK_SIZE);
         let (source, unread) = rt.lend_input();
         let job = Job {
@@ -157,9 +158,9 @@ impl<'a> Driver<'a> {
                 .filter_map(|index| Some((index, Portable::of(rt.global(index).get())?)))
                 .collect(),
             tables: with_role(Role::Shared)
-                .filter_map(|index| Some((index, Frozen::new(rt.global(index).get().as_array()?))))
+                .filter_map(|index| Some((index, Frozen::new(rt.global(index).get().as_array()?, &rt.notation))))
                 .collect(),
-            counters: [Special::Nr, Special::Fnr].map(|counter| rt.special(counter).to_number()),
+            counters: [Special::Nr, Special::Fnr].map(|counter| rt.special(counter).to_number(&rt.notation)),
             feed: Feed::new(source, unread, size, boundary, rt.main_row_rules()),
             queue: Arc::new(Queue::new(threads, self.patience)),
         };
@@ -167,7 +168,7 @@ impl<'a> Driver<'a> {
         let outcome = std::thread::scope(|scope| {
             let job = &job;
             // With fewer threads than were wanted, the main one just does more of the work.
-            let started = threads::start_elsewhere(|arrival| {
+            let started = cores::start_elsewhere(|arrival| {
                 let spawn = |number| {
                     let arrival = arrival.clone();
                     std::thread::Builder::new().spawn_scoped(scope, move || arrival.then(|| help(job, number))).ok()
@@ -181,7 +182,7 @@ impl<'a> Driver<'a> {
             outcome
         });
         merger.finish(rt);
-        self.records += rt.special(Special::Fnr).to_number() - job.counters[1];
+        self.records += rt.special(Special::Fnr).to_number(&rt.notation) - job.counters[1];
         outcome?;
         let unused =
             ending.unused.into_iter().chain(std::iter::from_fn(|| job.queue.take(true)).map(|done| done.chunk));
@@ -252,7 +253,7 @@ impl InputTaker for Driver<'_> {
             .threads
             .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
             .min(MOST_THREADS)
-            .min(stack::address_space() / ADDRESS_SPACE_PER_THREAD);
+            .min(process::address_space() / ADDRESS_SPACE_PER_THREAD);
         match if threads > 1 {
             self.plan(rt)
         } else {
@@ -269,7 +270,8 @@ impl InputTaker for Driver<'_> {
 
 /// A helper thread's part.
 fn help(job: &Job<'_>, number: usize) {
-    setup::choose_notation(job.settings);
+    // SAFETY: the worker is gone before the lease is, and what it hands over holds only copies of its text.
+    let _lease = unsafe { Lease::take() };
     stack::on_large_stack(HELPER_STACK, |stack| {
         // If this fails, so does the main thread's worker, which reports it.
         if let Ok(mut worker) = Worker::new(job, number, stack.limit) {
@@ -278,6 +280,4 @@ fn help(job: &Job<'_>, number: usize) {
             }
         }
     });
-    // SAFETY: the worker is gone, and what it handed over holds only copies of its text.
-    unsafe { jitawk_runtime::value::release_thread() };
 }

@@ -197,6 +197,8 @@ pub struct Program {
     /// The special variables come first.
     pub globals: Vec<Global>,
     pub extensions: Vec<String>,
+    /// The names of the Rust functions that it may call. One of its own hides one of these.
+    pub registered: Vec<String>,
     /// The depth of the tree, or a little more.
     pub nesting: usize,
     /// For the tools, in the order of the text: comments, `@namespace` lines, and the ends of files

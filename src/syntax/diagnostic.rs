@@ -41,7 +41,13 @@ impl Diagnostic {
         self
     }
 
+    /// As the command shows it.
     pub fn render(&self, sources: &Sources) -> String {
+        format!("jitawk: {}", self.describe(sources))
+    }
+
+    /// The level and the message, and then the line of the program with a caret.
+    pub fn describe(&self, sources: &Sources) -> String {
         let level = if self.level == Level::Warning {
             annotate_snippets::Level::WARNING
         } else {
@@ -49,7 +55,7 @@ impl Diagnostic {
         };
         let title = level.primary_title(&self.message);
         let Some(span) = self.span else {
-            return format!("jitawk: {}", Renderer::plain().render(&[annotate_snippets::Group::with_title(title)]));
+            return Renderer::plain().render(&[annotate_snippets::Group::with_title(title)]);
         };
         let line = sources.line(span);
         let ((name, number), whole) = (sources.locate(line), sources.line_span(line));
@@ -61,7 +67,7 @@ impl Diagnostic {
         let caret = AnnotationKind::Primary.span(parts[0].len()..parts[0].len() + parts[1].len());
         let caret = caret.label(Some(&self.advice).filter(|advice| !advice.is_empty()));
         let snippet = Snippet::source(text + "\n").line_start(number).path(name).annotation(caret);
-        format!("jitawk: {}", Renderer::plain().render(&[title.element(snippet)]))
+        Renderer::plain().render(&[title.element(snippet)])
     }
 }
 

@@ -15,8 +15,13 @@ pub use parser::{Context, parse};
 pub use source::{Sources, Span};
 
 /// A part of the program, as the command line names it.
+#[derive(Clone)]
 pub enum Input {
-    Text(Vec<u8>),
+    /// Messages call it by `name`.
+    Text {
+        name: &'static str,
+        text: Vec<u8>,
+    },
     File(Vec<u8>),
     Include(Vec<u8>),
     Extension(Vec<u8>),

@@ -12,7 +12,7 @@ fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     // This is how the runner starts an AWK, so this binary can stand in for jitawk.
     if arguments.first().is_some_and(|first| first == "--sandbox") {
-        return ExitCode::from(jitawk::run(std::env::args().map(Into::into).collect(), true) as u8);
+        return ExitCode::from(jitawk::internal::main(std::env::args().map(Into::into).collect(), true) as u8);
     }
     let number = |position: usize| arguments.get(position).and_then(|text| text.parse::<u64>().ok());
     let (Some(first), Some(count)) = (number(0), number(1)) else {

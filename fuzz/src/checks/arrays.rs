@@ -1,6 +1,7 @@
 //! An array behaves as a list of distinct text keys does, in its contents and in its order.
 
 use jitawk_runtime::array::{Array, Key, OwnedKey};
+use jitawk_runtime::number::Notation;
 use jitawk_runtime::value::{Buffer, Value};
 
 use crate::Choices;
@@ -33,7 +34,11 @@ pub fn check(bytes: &[u8]) {
         let text = key(&mut choices, &mut counter);
         let (key, position) =
             (OwnedKey::from_bytes(text.as_bytes()), model.iter().position(|(known, _)| *known == text));
-        assert_eq!(array.get(&key).map(|value| value.to_number() as usize), position.map(|at| model[at].1), "{text:?}");
+        assert_eq!(
+            array.get(&key).map(|value| value.to_number(&Notation::default()) as usize),
+            position.map(|at| model[at].1),
+            "{text:?}"
+        );
         if let Some(index) = Some(rank(&text)).filter(|&rank| rank != u64::MAX) {
             assert!(*key == Key::index(index as usize));
         }
@@ -65,7 +70,7 @@ pub fn check(bytes: &[u8]) {
     let walked = array.iter().map(|(key, value)| {
         let mut text = Buffer::default();
         key.write(&mut text);
-        (String::from_utf8_lossy(&text).into_owned(), value.to_number() as usize)
+        (String::from_utf8_lossy(&text).into_owned(), value.to_number(&Notation::default()) as usize)
     });
     assert_eq!(walked.collect::<Vec<_>>(), model);
 }

@@ -3,7 +3,7 @@
 use std::ffi::CString;
 
 use jitawk_runtime::format::{Format, NumberFormat, Style};
-use jitawk_runtime::number;
+use jitawk_runtime::number::{self, Notation};
 use jitawk_runtime::value::{Buffer, Val};
 
 use crate::Choices;
@@ -56,7 +56,11 @@ fn check_printf(choices: &mut Choices<'_>) {
     let (start, mut out) = (format!("%{flags}{width}{precision}"), Buffer::default());
     let format = Format::parse(format!("{start}{conversion}").as_bytes()).expect("the format is valid");
     assert_eq!(
-        format.write(&mut out, &[Val::number(value)], Style { utf8: true, convfmt: &NumberFormat::default() }),
+        format.write(
+            &mut out,
+            &[Val::number(value)],
+            Style { utf8: true, convfmt: &NumberFormat::default(), notation: &Notation::default() }
+        ),
         Ok(())
     );
     let expected = with_libc(
@@ -67,7 +71,7 @@ fn check_printf(choices: &mut Choices<'_>) {
     assert_eq!(String::from_utf8_lossy(&out), expected, "{start}{conversion} of {value:e}");
 
     out.clear();
-    NumberFormat::default().write(&mut out, value);
+    NumberFormat::default().write(&mut out, value, &Notation::default());
     assert_eq!(
         String::from_utf8_lossy(&out),
         with_libc(if value.fract() == 0.0 { "%.0f" } else { "%.6g" }, value + 0.0, None)
@@ -105,7 +109,7 @@ fn check_parsing(choices: &mut Choices<'_>) {
         unsafe { (libc::strtod(c_text.as_ptr(), &raw mut end), end.offset_from(c_text.as_ptr()) as usize) };
     // What follows the text must not be read as part of it.
     let buffer = Buffer::from(&[&text[..], b"77.7"].concat()[..]);
-    let (value, fit) = number::parse(buffer.padded().slice(0..text.len()));
+    let (value, fit) = number::parse(buffer.padded().slice(0..text.len()), &Notation::default());
     let whole = fit.is_whole();
     assert_eq!(
         (value.to_bits(), whole),
@@ -127,7 +131,7 @@ pub fn check(bytes: &[u8]) {
             .write(
                 &mut Buffer::default(),
                 &[Val::number(7.5); 3],
-                Style { utf8: true, convfmt: &NumberFormat::default() },
+                Style { utf8: true, convfmt: &NumberFormat::default(), notation: &Notation::default() },
             )
             .unwrap_or_default();
     }

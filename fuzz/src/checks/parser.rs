@@ -1,8 +1,7 @@
 //! Any text is either rejected with a message, or becomes valid IR that inference accepts, and
 //! pretty-prints to a text that a second printing leaves alone.
 
-use jitawk::syntax::{self, Context, Input};
-use jitawk::tools::{lint, pretty};
+use jitawk::internal::{self, Context, Input, LoweringOptions, lint, pretty};
 use jitawk_ir::infer::{Start, Summary};
 use jitawk_runtime::error::show;
 use jitawk_runtime::escape::Dialect;
@@ -20,19 +19,19 @@ pub fn check(text: &[u8]) {
         single_bytes: None,
     };
     let mut context = Context { dialect, max_depth: 100, ..Context::default() };
-    let parsed = syntax::parse(&[Input::Text(text.to_vec())], &mut context);
+    let parsed = internal::parse(&[Input::Text { name: "program", text: text.to_vec() }], &mut context);
     for warning in &context.warnings {
         assert!(warning.render(&context.sources).starts_with("jitawk: warning: "));
     }
     let options =
-        jitawk::lower::Options { lint: text.len() & 2 == 0, profile: text.len() & 4 == 0, bignum: text.len() % 5 == 1 };
+        LoweringOptions { lint: text.len() & 2 == 0, profile: text.len() & 4 == 0, bignum: text.len() % 5 == 1 };
     let lowered = parsed.and_then(|tree| {
         lint::check(&tree, &context.sources, None, Some(lint::Lint::All), true)
             .iter()
             .for_each(|warning| _ = warning.render(&context.sources));
         let printed = pretty::print(&tree, &context.sources, Default::default());
         let mut again = Context { dialect, max_depth: 300, ..Context::default() };
-        let reread = syntax::parse(&[Input::Text(printed.clone())], &mut again)
+        let reread = internal::parse(&[Input::Text { name: "program", text: printed.clone() }], &mut again)
             .unwrap_or_else(|error| panic!("{}", error.render(&again.sources)));
         assert_eq!(
             show(&pretty::print(&reread, &again.sources, Default::default())),
@@ -40,7 +39,7 @@ pub fn check(text: &[u8]) {
             "printing twice changes {}",
             show(text)
         );
-        jitawk::lower::lower(&tree, &context.sources, options)
+        internal::lower(&tree, &context.sources, options)
     });
     match lowered {
         Ok(program) => {

@@ -73,7 +73,7 @@ fn run_within(options: &str, case: &Case) -> io::Result<Outcome> {
         files.iter().try_for_each(|mut file| file.set_len(0).and_then(|()| file.rewind()))?;
         files[0].write_all_at(case.input.as_bytes(), 0)?;
         let words = ["jitawk", "--sandbox"].into_iter().chain(options.split_whitespace()).chain(["--", &case.program]);
-        let status = redirected(files, || jitawk::run(words.map(Into::into).collect(), false));
+        let status = redirected(files, || jitawk::internal::main(words.map(Into::into).collect(), false));
         let text = |mut file: &File| {
             let mut bytes = Vec::new();
             file.rewind()

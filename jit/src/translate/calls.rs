@@ -13,7 +13,7 @@ use jitawk_runtime::value::word::ABSENT;
 use super::Translator;
 use super::emit::{Address, Path};
 use crate::Unit;
-use crate::glue::Shape;
+use crate::glue::{Shape, TRUSTED};
 
 fn class_of(of: Type) -> clif::Type {
     if of == Type::Number { F64 } else { I64 }
@@ -148,6 +148,17 @@ impl Translator<'_> {
                 (self.ins().get_stack_pointer(I64), self.load(I64, self.runtime_field(layout::STACK_LIMIT)));
             let room = self.ins().icmp(IntCC::UnsignedGreaterThan, pointer, limit);
             self.require_or_fail(room, Builtin::TooDeep, &[]);
+        }
+    }
+
+    /// Leaves the unit if the run has been cancelled. A run that cannot be gets no code for this.
+    pub fn check_cancellation(&mut self) {
+        if self.job.context.modes.is_cancellable {
+            let address = self.runtime_word(layout::CANCELLATION);
+            // A plain load could be moved out of the loop.
+            let flag = self.ins().atomic_load(I8, TRUSTED, address);
+            let goes_on = self.ins().icmp_imm_u(IntCC::Equal, flag, 0);
+            self.require_or_fail(goes_on, Builtin::Cancelled, &[]);
         }
     }
 

@@ -144,6 +144,9 @@ impl<'a> Translator<'a> {
         for &id in self.job.order {
             let (block, translated) = (self.job.function.block(id), self.block(id));
             self.builder.switch_to_block(translated);
+            if block.starts_loop.is_some() || id == BlockId(0) {
+                self.check_cancellation();
+            }
             for inst in &block.insts {
                 self.line = inst.line;
                 self.temps[inst.result.index()].value = self.inst(inst);
@@ -234,7 +237,7 @@ impl<'a> Translator<'a> {
             }
             Op::ToNumber(operand) => {
                 let Known { immediate, integer, .. } = self.temps[operand.index()];
-                let immediate = immediate.map(|immediate| immediate.value().to_number().into());
+                let immediate = immediate.map(|immediate| immediate.to_number().into());
                 self.temps[result.index()] = Known { immediate, integer, ..Known::default() };
                 self.number_of(operand)
             }

@@ -63,7 +63,7 @@ impl Translator<'_> {
     pub fn number_of(&mut self, temp: Temp) -> Value {
         let kinds = self.kinds(temp);
         if let Some(immediate) = self.temps[temp.index()].immediate {
-            return self.constant(immediate.value().to_number().to_bits(), F64);
+            return self.constant(immediate.to_number().to_bits(), F64);
         }
         if kinds.within(Kinds::NUMBER) {
             return self.value_as(temp, F64);

@@ -92,12 +92,12 @@ impl Sorter<'_> {
             By::IndexText => (0, text_lead(self.text(position, true, 0))),
             By::IndexNumber => match key.as_integer() {
                 Some(integer) => (0, number_lead(integer as f64)),
-                None => (0, number_lead(self.text(position, true, 0).number())),
+                None => (0, number_lead(self.text(position, true, 0).number(&self.rt.notation))),
             },
             _ if value.as_array().is_some() => (4, 0),
             By::ValueText => (0, text_lead(self.text(position, false, 0))),
-            By::ValueNumber => (0, number_lead(value.to_number())),
-            By::ValueType => match value.numeric() {
+            By::ValueNumber => (0, number_lead(value.to_number(&self.rt.notation))),
+            By::ValueType => match value.numeric(&self.rt.notation) {
                 Some(_) if value.kind().meets(Kinds::UNSET | Kinds::UNTYPED) => (0, 0),
                 Some(number) => (1, number_lead(number)),
                 None => (2, text_lead(self.text(position, false, 0))),
@@ -113,7 +113,7 @@ impl Sorter<'_> {
     #[inline(never)]
     fn break_tie(&mut self, left: &Item, right: &Item) -> Ordering {
         let value = |item: &Item| self.elements[item.position].1.get();
-        if bignum::is_enabled() && self.by != By::IndexText && self.by != By::ValueText && left.class < 2 {
+        if self.rt.notation.is_big() && self.by != By::IndexText && self.by != By::ValueText && left.class < 2 {
             let [left, right] = [left, right].map(|item| {
                 if self.by == By::IndexNumber {
                     self.elements[item.position].0.to_value()
@@ -121,7 +121,8 @@ impl Sorter<'_> {
                     Value::new(value(item))
                 }
             });
-            if let Some(order) = bignum::order(left.get(), right.get()).filter(|order| order.is_ne()) {
+            if let Some(order) = bignum::order(left.get(), right.get(), &self.rt.notation).filter(|order| order.is_ne())
+            {
                 return order;
             }
         }
@@ -162,7 +163,7 @@ fn merge_sort(mut items: Vec<usize>, mut after: impl FnMut(usize, usize) -> Resu
 pub fn sorted(rt: &mut Runtime, array: Arr, order: Order, ties_show: bool) -> Result<Vec<(OwnedKey, Value)>> {
     let mut elements = Vec::with_capacity(array.len());
     let is_symtab = rt.special(Special::Symtab) == array.into();
-    let resolve = |value: Val| if is_symtab { rt.global(value.to_number() as usize).get() } else { value };
+    let resolve = |value: Val| if is_symtab { rt.global(value.to_number(&rt.notation) as usize).get() } else { value };
     elements.extend(array.iter().map(|(key, value)| (OwnedKey::new(key), Value::new(resolve(value)))));
     let positions: Vec<usize> = match order {
         Order::Unsorted => return Ok(elements),
@@ -187,7 +188,7 @@ pub fn sorted(rt: &mut Runtime, array: Arr, order: Order, ties_show: bool) -> Re
             let host = rt.host();
             merge_sort((0..elements.len()).collect(), |left, right| {
                 let arguments = [&keys[left], &elements[left].1, &keys[right], &elements[right].1].map(Value::get);
-                Ok(host.call(rt, function, &arguments)?.to_number() > 0.0)
+                Ok(host.call(rt, function, &arguments)?.to_number(&rt.notation) > 0.0)
             })?
         }
     };

@@ -7,9 +7,10 @@ use dashu_int::IBig;
 use dashu_int::ops::Abs;
 
 use super::exact::{Exact, MAX_BITS, Precision};
-use super::{COUNTER_BASES, OF_CONSTANTS, precision, text};
+use super::text;
 use crate::builtins::Builtin;
 use crate::compare::Relation;
+use crate::number::Notation;
 use crate::value::{Scratch, Str, Val};
 use crate::{Result, Runtime, fatal, number};
 
@@ -104,8 +105,11 @@ fn unsigned_nan(number: f64) -> Val {
 /// `operator` is the byte that spells it.
 pub fn arithmetic(rt: &mut Runtime, scratch: &mut Scratch, operator: usize, left: Val, right: Val) -> Result<Val> {
     rt.check_numbers(&[left, right]);
-    let (operator, precision, operands) =
-        (operator as u8, precision(), Exact::from_value(left).zip(Exact::from_value(right)));
+    let (operator, precision, operands) = (
+        operator as u8,
+        rt.notation.precision_or_default(),
+        Exact::from_value(left, &rt.notation).zip(Exact::from_value(right, &rt.notation)),
+    );
     let exact = match (operator, &operands) {
         (_, None) => None,
         (b'/' | b'%', Some((_, right))) if right.is_zero() => None,
@@ -121,7 +125,7 @@ pub fn arithmetic(rt: &mut Runtime, scratch: &mut Scratch, operator: usize, left
         return Ok(exact.to_value(scratch));
     }
     // What is not finite, and division by zero, are as they are with doubles.
-    let (left, right) = (left.to_number(), right.to_number());
+    let (left, right) = (left.to_number(&rt.notation), right.to_number(&rt.notation));
     Ok(unsigned_nan(match operator {
         b'+' => left + right,
         b'-' => left - right,
@@ -135,29 +139,29 @@ pub fn arithmetic(rt: &mut Runtime, scratch: &mut Scratch, operator: usize, left
 /// Unary plus, or minus.
 pub fn sign(rt: &mut Runtime, scratch: &mut Scratch, negate: bool, value: Val) -> Val {
     rt.check_numbers(&[value]);
-    match Exact::from_value(value).filter(|exact| !exact.is_zero() || (!negate && !exact.is_integer)) {
+    match Exact::from_value(value, &rt.notation).filter(|exact| !exact.is_zero() || (!negate && !exact.is_integer)) {
         Some(exact) => if negate { exact.negated() } else { exact }.to_value(scratch),
-        None => Val::number(if negate { -value.to_number() } else { value.to_number() }),
+        None => Val::number(if negate { -value.to_number(&rt.notation) } else { value.to_number(&rt.notation) }),
     }
 }
 
 /// A number in the program, which the lexer read as `double`.
-pub fn constant(_: &mut Runtime, scratch: &mut Scratch, written: Str, double: f64) -> Val {
-    text::parse(&written, true, OF_CONSTANTS.get().unwrap_or(precision()))
-        .map_or(double.into(), |exact| exact.to_value(scratch))
+pub fn constant(rt: &mut Runtime, scratch: &mut Scratch, written: Str, double: f64) -> Val {
+    let precision = rt.big_numbers.of_constants.unwrap_or(rt.notation.precision_or_default());
+    text::parse(&written, true, precision, &rt.notation).map_or(double.into(), |exact| exact.to_value(scratch))
 }
 
 /// `NR` or `FNR`, by its position among the globals.
 pub fn counter(rt: &mut Runtime, scratch: &mut Scratch, special: usize) -> Val {
-    let count = IBig::from(rt.global(special).get().to_number() as i64);
-    COUNTER_BASES.with_borrow(|bases| Exact::integer(&bases[special] + count)).to_value(scratch)
+    let count = IBig::from(rt.global(special).get().to_number(&rt.notation) as i64);
+    Exact::integer(&rt.big_numbers.counter_bases[special] + count).to_value(scratch)
 }
 
 /// `relation` is the number of a [`Relation`].
 pub fn compare(rt: &mut Runtime, relation: usize, left: Val, right: Val) -> bool {
     rt.check_comparison(Relation::ALL[relation], left, right);
-    match left.numeric().and(right.numeric()) {
-        Some(_) => Relation::ALL[relation].holds(super::order(left, right)),
+    match left.numeric(&rt.notation).and(right.numeric(&rt.notation)) {
+        Some(_) => Relation::ALL[relation].holds(super::order(left, right, &rt.notation)),
         None => rt.relate(Relation::ALL[relation], left, right),
     }
 }
@@ -191,17 +195,18 @@ pub fn function(rt: &mut Runtime, scratch: &mut Scratch, builtin: usize, argumen
     if builtin != Builtin::Strtonum {
         rt.check_numbers(arguments);
     }
-    let operands: Option<Vec<Exact>> = arguments.iter().map(|&argument| Exact::from_value(argument)).collect();
+    let operands: Option<Vec<Exact>> =
+        arguments.iter().map(|&argument| Exact::from_value(argument, &rt.notation)).collect();
     // As in gawk, a function of an integer has the bits of that, and at least 64.
-    let mut own = precision();
+    let mut own = rt.notation.precision_or_default();
     if let Some([only]) = operands.as_deref().filter(|all| all[0].is_integer) {
         own.bits = own.bits.max(64).max(Exact::float(only.mantissa.clone(), 0).bits());
     }
     let exact = match (builtin, operands.as_deref()) {
         (Builtin::Strtonum, _)
-            if let Some(written) = arguments[0].as_text().filter(|_| arguments[0].numeric().is_none()) =>
+            if let Some(written) = arguments[0].as_text().filter(|_| arguments[0].numeric(&rt.notation).is_none()) =>
         {
-            text::parse(&written, true, precision())
+            text::parse(&written, true, rt.notation.precision_or_default(), &rt.notation)
         }
         (_, None) => None,
         (Builtin::Strtonum, Some([x])) => Some(x.clone()),
@@ -216,31 +221,35 @@ pub fn function(rt: &mut Runtime, scratch: &mut Scratch, builtin: usize, argumen
         (Builtin::Cos, Some(all)) => by_library(all, own, |context, x| context.cos(&x[0], None)),
         // On the axis, the signs of zeros choose among 0, pi and -pi.
         (Builtin::Atan2, Some([y, _])) if y.is_zero() => {
-            let angle = arguments[0].to_number().atan2(arguments[1].to_number());
+            let angle = arguments[0].to_number(&rt.notation).atan2(arguments[1].to_number(&rt.notation));
             let pi = (angle != 0.0)
                 .then(|| {
-                    by_library(&[Exact::integer(0), Exact::integer(-1)], precision(), |context, x| {
-                        context.atan2(&x[0], &x[1], None)
-                    })
+                    by_library(
+                        &[Exact::integer(0), Exact::integer(-1)],
+                        rt.notation.precision_or_default(),
+                        |context, x| context.atan2(&x[0], &x[1], None),
+                    )
                 })
                 .flatten();
             pi.map(|pi| if angle < 0.0 { pi.negated() } else { pi })
         }
-        (Builtin::Atan2, Some(all)) => by_library(all, precision(), |context, x| context.atan2(&x[0], &x[1], None)),
+        (Builtin::Atan2, Some(all)) => {
+            by_library(all, rt.notation.precision_or_default(), |context, x| context.atan2(&x[0], &x[1], None))
+        }
         (_, Some(all)) => bitwise(builtin, all)?,
     };
     match exact {
         Some(exact) => Ok(exact.to_value(scratch)),
         // The ordinary builtin has the special values, the warnings and the errors.
-        None => {
-            crate::builtins::call_builtin(rt, builtin, arguments).map(|result| unsigned_nan(result.get().to_number()))
-        }
+        None => crate::builtins::call_builtin(rt, builtin, arguments)
+            .map(|result| unsigned_nan(result.get().to_number(&rt.notation))),
     }
 }
 
 /// The whole quotient and the remainder, unless the divisor is zero or either is not finite.
-pub fn divide_whole(dividend: Val, divisor: Val) -> Option<[crate::value::Value; 2]> {
-    let [dividend, divisor] = [dividend, divisor].map(|value| Some(Exact::from_value(value)?.truncated().mantissa));
+pub fn divide_whole(dividend: Val, divisor: Val, notation: &Notation) -> Option<[crate::value::Value; 2]> {
+    let [dividend, divisor] =
+        [dividend, divisor].map(|value| Some(Exact::from_value(value, notation)?.truncated().mantissa));
     let (dividend, divisor) = (dividend?, divisor.filter(|divisor| !divisor.is_zero())?);
     Some(
         [&dividend / &divisor, dividend % divisor]

@@ -7,18 +7,18 @@ use dashu_int::ops::{DivRem, UnsignedAbs};
 use dashu_int::{IBig, UBig};
 
 use super::exact::{Exact, MAX_BITS, Rounding};
-use super::{is_enabled, precision};
+use crate::number::Notation;
 use crate::value::{Scratch, Value};
 
 const DIGITS: &[u8; 62] = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
 
 impl Exact {
     /// Without `--bignum`, this is the nearest double.
-    fn to_owned_value(&self) -> Value {
-        if is_enabled() { Value::new(self.to_value(&mut Scratch::default())) } else { Value::new(self.to_f64()) }
+    fn to_owned_value(&self, notation: &Notation) -> Value {
+        if notation.is_big() { Value::new(self.to_value(&mut Scratch::default())) } else { Value::new(self.to_f64()) }
     }
 
-    pub(crate) fn stored(&self) -> Vec<u8> {
+    pub(crate) fn stored(&self, notation: &Notation) -> Vec<u8> {
         let size = (&self.mantissa).unsigned_abs();
         if self.is_integer {
             let bytes = size.to_be_bytes();
@@ -26,7 +26,7 @@ impl Exact {
             return [&count.to_be_bytes()[..], &bytes].concat();
         }
         // Each digit holds between five bits and six, so these are enough to tell it from its neighbours.
-        let wanted = (self.bits().max(precision().bits) / 5 + 3) as isize;
+        let wanted = (self.bits().max(notation.precision_or_default().bits) / 5 + 3) as isize;
         let places = wanted - (self.magnitude() as f64 / 62f64.log2()) as isize;
         let (up, down) = (|power: isize| power.max(0).unsigned_abs(), |power: isize| power.min(0).unsigned_abs());
         let dividend = IBig::from((size << up(self.exponent)) * UBig::from(62u8).pow(up(places)));
@@ -46,14 +46,14 @@ impl Exact {
 }
 
 /// Takes an integer from the start of `input`.
-pub(crate) fn read_integer(input: &mut &[u8]) -> Option<Value> {
+pub(crate) fn read_integer(input: &mut &[u8], notation: &Notation) -> Option<Value> {
     let count = i32::from_be_bytes(input.split_off(..4)?.try_into().ok()?);
     let size = IBig::from(UBig::from_be_bytes(input.split_off(..count.unsigned_abs() as usize)?));
-    Some(Exact::integer(if count < 0 { -size } else { size }).to_owned_value())
+    Some(Exact::integer(if count < 0 { -size } else { size }).to_owned_value(notation))
 }
 
 /// Takes a float from the start of `input`.
-pub(crate) fn read_float(input: &mut &[u8]) -> Option<Value> {
+pub(crate) fn read_float(input: &mut &[u8], notation: &Notation) -> Option<Value> {
     let text = input.split_off(..=input.iter().position(|&byte| byte == b' ')?)?.trim_ascii_end();
     let (sign, text) = text.strip_prefix(b"-").map_or((1.0, text), |rest| (-1.0, rest));
     match text {
@@ -78,5 +78,9 @@ pub(crate) fn read_float(input: &mut &[u8]) -> Option<Value> {
     }
     let scale = (power.unsigned_abs() < MAX_BITS / 1024).then(|| IBig::from(62).pow(power.unsigned_abs()))?;
     let (size, scale) = (Exact::float(if sign < 0.0 { -size } else { size }, 0), Exact::integer(scale));
-    Some(if power < 0 { size.divided(&scale, precision()) } else { size.times(&scale, precision()) }.to_owned_value())
+    let precision = notation.precision_or_default();
+    Some(
+        if power < 0 { size.divided(&scale, precision) } else { size.times(&scale, precision) }
+            .to_owned_value(notation),
+    )
 }

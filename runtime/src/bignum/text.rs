@@ -4,11 +4,11 @@ use dashu_int::IBig;
 use dashu_int::ops::UnsignedAbs;
 
 use super::exact::{Exact, MAX_BITS, Precision, Rounding};
-use crate::number::{decimal_point, notation, plain_form};
+use crate::number::{Notation, plain_form};
 
 /// The number that `text` starts with. With `any_base`, `0x1F` and `017` are not decimal. Returns
 /// `None` for what is left to the reader of doubles: no number, an infinity or a NaN.
-pub fn parse(text: &[u8], any_base: bool, precision: Precision) -> Option<Exact> {
+pub fn parse(text: &[u8], any_base: bool, precision: Precision, notation: &Notation) -> Option<Exact> {
     let digits = |text: &[u8], radix: u32| text.iter().take_while(|&&byte| char::from(byte).is_digit(radix)).count();
     let integer = |digits: &[u8], radix: u32| IBig::from_str_radix(str::from_utf8(digits).ok()?, radix).ok();
     let (negative, text) = match text.trim_ascii_start() {
@@ -19,10 +19,10 @@ pub fn parse(text: &[u8], any_base: bool, precision: Precision) -> Option<Exact>
         }
         text => (false, text),
     };
-    let plain = plain_form(text, notation()).filter(|_| !any_base);
+    let plain = plain_form(text, notation).filter(|_| !any_base);
     let text = plain.as_deref().unwrap_or(text);
     let (whole, mut rest) = text.split_at(digits(text, 10));
-    let fraction = rest.strip_prefix(&[decimal_point()]).map(|after| {
+    let fraction = rest.strip_prefix(&[notation.written_point]).map(|after| {
         rest = &after[digits(after, 10)..];
         &after[..digits(after, 10)]
     });
@@ -48,10 +48,10 @@ pub fn parse(text: &[u8], any_base: bool, precision: Precision) -> Option<Exact>
     })
 }
 
-fn with_point(digits: String, places: usize, keeps_point: bool) -> String {
+fn with_point(digits: String, places: usize, keeps_point: bool, point: char) -> String {
     let mut text = "0".repeat((places + 1).saturating_sub(digits.len())) + &digits;
     if places > 0 || keeps_point {
-        text.insert(text.len() - places, char::from(decimal_point()));
+        text.insert(text.len() - places, point);
     }
     text
 }
@@ -95,9 +95,10 @@ fn significant(value: &Exact, places: usize, rounding: Rounding) -> (String, isi
 }
 
 /// `%f`, `%e` or `%g` of `value`, without its sign.
-pub fn floating(value: &Exact, conversion: u8, places: usize, alternate: bool, rounding: Rounding) -> String {
+pub fn floating(value: &Exact, conversion: u8, places: usize, alternate: bool, notation: &Notation) -> String {
+    let (rounding, point) = (notation.precision_or_default().rounding, char::from(notation.written_point));
     let fixed = |places: usize| {
-        with_point(value.scaled(places as isize, rounding).unsigned_abs().to_string(), places, alternate)
+        with_point(value.scaled(places as isize, rounding).unsigned_abs().to_string(), places, alternate, point)
     };
     if conversion.eq_ignore_ascii_case(&b'f') {
         return fixed(places);
@@ -108,11 +109,10 @@ pub fn floating(value: &Exact, conversion: u8, places: usize, alternate: bool, r
     let (mut text, exponent) = match power {
         -4.. if is_general && power <= places as isize => (fixed((places as isize - power) as usize), String::new()),
         _ => (
-            with_point(digits, places, alternate),
+            with_point(digits, places, alternate, point),
             format!("{}{power:+03}", if conversion.is_ascii_uppercase() { 'E' } else { 'e' }),
         ),
     };
-    let point = char::from(decimal_point());
     if is_general && !alternate && text.contains(point) {
         text.truncate(text.trim_end_matches('0').trim_end_matches(point).len());
     }

@@ -38,7 +38,7 @@ impl Runtime {
 
     #[inline(never)]
     fn joined_key(&mut self, subscripts: &[Val]) -> Key {
-        self.settings.convfmt.write_joined(self.key.start(), subscripts, self.settings.subsep.padded());
+        self.settings.convfmt.write_joined(self.key.start(), subscripts, self.settings.subsep.padded(), &self.notation);
         Key::text(self.key.finish(false))
     }
 
@@ -92,7 +92,7 @@ pub fn guarded_element(rt: &mut Runtime, mut array: Arr, writing: bool, subscrip
             Ok(array.slot(&key, Val::UNSET))
         };
     }
-    let index = found.to_number() as usize;
+    let index = found.to_number(&rt.notation) as usize;
     rt.special_by_name = Special::at(index);
     if rt.special_by_name == Some(Special::Nf) {
         rt.update_field_count();

@@ -31,7 +31,7 @@ pub fn type_of(rt: &mut Runtime, scratch: &mut Scratch, Any(value): Any, details
         Unpacked::Array(_) => "array",
         Unpacked::Text(text) if text.word() == Str::missing_field().word() => "unassigned",
         Unpacked::Text(text) if text.kind() == TextKind::Regex => "regexp",
-        Unpacked::Text(_) if value.numeric().is_some() => "strnum",
+        Unpacked::Text(_) if value.numeric(&rt.notation).is_some() => "strnum",
         Unpacked::Text(_) => "string",
     });
     if let Some(mut details) = details {
@@ -60,8 +60,8 @@ pub fn parse_number(rt: &mut Runtime, text: Str) -> f64 {
     rt.number_in(text)
 }
 
-pub fn to_bool(_: &mut Runtime, value: Val) -> bool {
-    value.is_true()
+pub fn to_bool(rt: &mut Runtime, value: Val) -> bool {
+    value.is_true(&rt.notation)
 }
 
 pub fn to_text(rt: &mut Runtime, scratch: &mut Scratch, value: Val) -> Str {
@@ -101,12 +101,12 @@ pub fn to_format(rt: &mut Runtime, scratch: &mut Scratch, source: Str) -> Result
 }
 
 /// The number that a comparison would use, or NaN if that takes more thought.
-pub fn comparable(_: &mut Runtime, value: Val) -> f64 {
+pub fn comparable(rt: &mut Runtime, value: Val) -> f64 {
     match value.as_text() {
         Some(text) if text.kind() != TextKind::Strnum => f64::NAN,
-        Some(text) if let (number, Fit::Whole) = text.read() => number,
+        Some(text) if let (number, Fit::Whole) = text.read(&rt.notation) => number,
         Some(_) => f64::NAN,
-        None => value.to_number(),
+        None => value.to_number(&rt.notation),
     }
 }
 

@@ -5,11 +5,22 @@ use super::{Availability, Builtin, Type, convert, matching};
 use crate::error::show;
 use crate::value::word::ABSENT;
 use crate::value::{Scratch, Str, Val, Value};
-use crate::{Result, Runtime, bignum, fatal};
+use crate::{Result, Runtime, Stop, bignum, fatal};
 
 /// Calls a function of the program from machine code, in whichever tier it is.
 pub fn call_by_number(rt: &mut Runtime, function: usize, Arguments(arguments): Arguments<'_>) -> Result<Val> {
     rt.host().call(rt, function, arguments)
+}
+
+/// Calls the function at `position` among those that have been registered.
+pub fn call_registered(rt: &mut Runtime, scratch: &mut Scratch, position: usize, arguments: &[Val]) -> Result<Val> {
+    let result = (rt.options.registered[position].code)(rt, arguments)?;
+    Ok(result.get().as_text().map_or(result.get(), |text| scratch.copy(&*text).into()))
+}
+
+/// Machine code has seen that the run is cancelled.
+pub fn cancelled(_: &mut Runtime) -> Result<()> {
+    Err(Stop::Cancelled)
 }
 
 pub fn undefined(_: &mut Runtime, name: Str) -> Result<()> {
@@ -33,6 +44,11 @@ pub fn call_by_name(rt: &mut Runtime, name: Str, Arguments(arguments): Arguments
         return rt.host().call(rt, function, arguments);
     }
     let name = show(name.strip_prefix(b"awk::").unwrap_or(&name));
+    if let Some(function) = rt.options.registered.iter().find(|function| function.name == name) {
+        let scalars: Vec<Val> = arguments.iter().map(|&value| as_scalar(&name, value)).collect::<Result<_>>()?;
+        rt.returned = (function.code)(rt, &scalars)?;
+        return Ok(rt.returned.get());
+    }
     let builtin = Builtin::named(&name).filter(|&builtin| rt.is_available(builtin));
     let builtin = builtin.ok_or_else(|| fatal!("`{name}` is not a function, so it cannot be called indirectly"))?;
     if let Some(problem) = builtin.arity_error(arguments.len()) {
@@ -53,7 +69,7 @@ pub fn call_by_name(rt: &mut Runtime, name: Str, Arguments(arguments): Arguments
         (Builtin::Sub | Builtin::Gsub, _) => {
             return Err(fatal!("`{name}` can be called indirectly only with two arguments"));
         }
-        _ if bignum::is_enabled() && bignum::has_big_form(builtin) => {
+        _ if rt.notation.is_big() && bignum::has_big_form(builtin) => {
             Value::new(bignum::operations::function(rt, &mut Scratch::default(), builtin as usize, arguments)?)
         }
         _ => call_builtin(rt, builtin, arguments)?,
@@ -62,17 +78,22 @@ pub fn call_by_name(rt: &mut Runtime, name: Str, Arguments(arguments): Arguments
     Ok(rt.returned.get())
 }
 
+/// An argument for a parameter of `function` that takes a scalar.
+fn as_scalar(function: &str, value: Val) -> Result<Val> {
+    match Value::new(value).scalar() {
+        Some(_) if value.array_object().is_some() || value == Val::UNTYPED => Ok(Val::UNSET),
+        Some(_) => Ok(value),
+        None => Err(fatal!("`{function}` got an array where it takes a scalar")),
+    }
+}
+
 /// Does at run time the conversions that the compiler puts before a direct call.
 pub(crate) fn call_builtin(rt: &mut Runtime, builtin: Builtin, arguments: &[Val]) -> Result<Value> {
     let signature = builtin.signature();
     let mut scratches: [[Scratch; 2]; MAX_PARAMETERS] = Default::default();
     let (mut words, mut list) = ([ABSENT; MAX_PARAMETERS], Vec::new());
     let mut remaining = arguments.iter().copied();
-    let scalar = |value: Val| match Value::new(value).scalar() {
-        Some(_) if value.array_object().is_some() || value == Val::UNTYPED => Ok(Val::UNSET),
-        Some(_) => Ok(value),
-        None => Err(fatal!("`{}` got an array where it takes a scalar", builtin.name())),
-    };
+    let scalar = |value: Val| as_scalar(builtin.name(), value);
     for ((word, parameter), [first, second]) in words.iter_mut().zip(signature.parameters).zip(&mut scratches) {
         if parameter.of == Type::Scratch {
             *word = std::ptr::from_mut(first).expose_provenance() as u64;
@@ -91,7 +112,7 @@ pub(crate) fn call_builtin(rt: &mut Runtime, builtin: Builtin, arguments: &[Val]
                         .word()
                 }
                 Type::Number => rt.number(scalar(value)?).to_bits(),
-                Type::Bool => u64::from(scalar(value)?.is_true()),
+                Type::Bool => u64::from(scalar(value)?.is_true(&rt.notation)),
                 Type::Text => rt.to_text(scalar(value)?, first).word(),
                 Type::Regex => {
                     convert::to_regex(rt, second, rt.to_text(scalar(value)?, first))?.expose_provenance() as u64

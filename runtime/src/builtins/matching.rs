@@ -183,11 +183,11 @@ fn occurrence(rt: &mut Runtime, how: Val) -> Option<usize> {
     if how.as_text().is_some_and(|text| matches!(text.first(), Some(b'g' | b'G'))) {
         return None;
     }
-    if how.to_number() < 1.0 {
+    if how.to_number(&rt.notation) < 1.0 {
         let text = rt.to_text(how, &mut Scratch::default()).to_vec();
         rt.warn(format_args!("the third argument of gensub, `{}`, is treated as 1", show(&text)));
     }
-    Some((how.to_number() as usize).max(1))
+    Some((how.to_number(&rt.notation) as usize).max(1))
 }
 
 pub fn gensub(

@@ -89,31 +89,38 @@ fn from_bits(bits: u64) -> f64 {
 }
 
 #[inline]
-fn combine(name: &str, first: f64, second: f64, rest: &[Val], operator: impl Fn(u64, u64) -> u64) -> Result<f64> {
+fn combine(
+    rt: &Runtime,
+    name: &str,
+    first: f64,
+    second: f64,
+    rest: &[Val],
+    operator: impl Fn(u64, u64) -> u64,
+) -> Result<f64> {
     let pair = operator(bits(name, first)?, bits(name, second)?);
-    rest.iter().try_fold(pair, |all, next| Ok(operator(all, bits(name, next.to_number())?))).map(from_bits)
+    rest.iter().try_fold(pair, |all, next| Ok(operator(all, bits(name, next.to_number(&rt.notation))?))).map(from_bits)
 }
 
-pub fn and(_: &mut Runtime, first: f64, second: f64, rest: &[Val]) -> Result<f64> {
-    combine("and", first, second, rest, |left, right| left & right)
+pub fn and(rt: &mut Runtime, first: f64, second: f64, rest: &[Val]) -> Result<f64> {
+    combine(rt, "and", first, second, rest, |left, right| left & right)
 }
 
-pub fn or(_: &mut Runtime, first: f64, second: f64, rest: &[Val]) -> Result<f64> {
-    combine("or", first, second, rest, |left, right| left | right)
+pub fn or(rt: &mut Runtime, first: f64, second: f64, rest: &[Val]) -> Result<f64> {
+    combine(rt, "or", first, second, rest, |left, right| left | right)
 }
 
-pub fn xor(_: &mut Runtime, first: f64, second: f64, rest: &[Val]) -> Result<f64> {
-    combine("xor", first, second, rest, |left, right| left ^ right)
+pub fn xor(rt: &mut Runtime, first: f64, second: f64, rest: &[Val]) -> Result<f64> {
+    combine(rt, "xor", first, second, rest, |left, right| left ^ right)
 }
 
 pub fn compl(_: &mut Runtime, value: f64) -> Result<f64> {
     Ok(from_bits(!bits("compl", value)?))
 }
 
-pub fn lshift(_: &mut Runtime, value: f64, count: f64) -> Result<f64> {
-    combine("lshift", value, count, &[], |value, count| if count < 64 { value << count } else { 0 })
+pub fn lshift(rt: &mut Runtime, value: f64, count: f64) -> Result<f64> {
+    combine(rt, "lshift", value, count, &[], |value, count| if count < 64 { value << count } else { 0 })
 }
 
-pub fn rshift(_: &mut Runtime, value: f64, count: f64) -> Result<f64> {
-    combine("rshift", value, count, &[], |value, count| if count < 64 { value >> count } else { 0 })
+pub fn rshift(rt: &mut Runtime, value: f64, count: f64) -> Result<f64> {
+    combine(rt, "rshift", value, count, &[], |value, count| if count < 64 { value >> count } else { 0 })
 }

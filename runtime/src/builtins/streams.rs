@@ -7,9 +7,10 @@ use crate::error::show;
 use crate::format::{Format, Style};
 use crate::io::process::status_number;
 use crate::io::{Mode, Sink, StreamId};
+use crate::number::Notation;
 use crate::value::{Buffer, Str, Val};
 use crate::variables::Settings;
-use crate::{Result, Runtime, fatal, os};
+use crate::{Result, Runtime, fatal};
 
 /// `mode` is the number of a [`Mode`].
 pub fn output(rt: &mut Runtime, mode: usize, append: bool, name: Str) -> Result<StreamId> {
@@ -17,11 +18,11 @@ pub fn output(rt: &mut Runtime, mode: usize, append: bool, name: Str) -> Result<
 }
 
 #[cold]
-fn print_reversed(out: &mut Buffer, settings: &Settings, items: &[Val]) {
+fn print_reversed(out: &mut Buffer, settings: &Settings, items: &[Val], notation: &Notation) {
     for (position, &item) in items.iter().enumerate() {
         out.extend(if position > 0 { &settings.ofs } else { &[] });
         let start = out.len();
-        settings.ofmt.write_value(out, item);
+        settings.ofmt.write_value(out, item, notation);
         out[start..].reverse();
     }
 }
@@ -29,9 +30,9 @@ fn print_reversed(out: &mut Buffer, settings: &Settings, items: &[Val]) {
 pub fn print(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
     let (writer, settings) = (&mut rt.streams[stream].writer, &rt.settings);
     if writer.reversed {
-        print_reversed(&mut writer.buffer, settings, items);
+        print_reversed(&mut writer.buffer, settings, items, &rt.notation);
     } else {
-        settings.ofmt.write_joined(&mut writer.buffer, items, settings.ofs.padded());
+        settings.ofmt.write_joined(&mut writer.buffer, items, settings.ofs.padded(), &rt.notation);
     }
     writer.buffer.push_text(settings.ors.padded());
     rt.finish_write(stream)
@@ -39,7 +40,7 @@ pub fn print(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
 
 pub fn printf(rt: &mut Runtime, stream: StreamId, format: &Format, arguments: &[Val]) -> Result<()> {
     rt.check_formatted(format, arguments);
-    let style = Style { utf8: rt.utf8(), convfmt: &rt.settings.convfmt };
+    let style = Style { utf8: rt.utf8(), convfmt: &rt.settings.convfmt, notation: &rt.notation };
     let writer = &mut rt.streams[stream].writer;
     let start = writer.buffer.len();
     format.write(&mut writer.buffer, arguments, style).inspect_err(|_| writer.buffer.truncate(start))?;
@@ -101,7 +102,7 @@ pub fn system(rt: &mut Runtime, command: Str) -> Result<f64> {
     if command.is_empty() {
         return Ok(0.0);
     }
-    match rt.with_descriptors(|rt| os::without_interrupts(|| rt.command(&command).status()))? {
+    match rt.with_descriptors(|rt| rt.run_command(&command))? {
         Ok(status) if rt.options.dialect.posix => Ok(f64::from(status.into_raw())),
         Ok(status) => Ok(status_number(status)),
         Err(error) => {

@@ -106,7 +106,7 @@ pub fn toupper(rt: &mut Runtime, scratch: &mut Scratch, text: Str) -> Str {
 /// Input that looks like a decimal number is one already, even if it starts with a zero.
 pub fn strtonum(rt: &mut Runtime, value: Val) -> f64 {
     match value.as_text().as_deref() {
-        Some(text @ [b'0', ..]) if value.numeric().is_none() => number::parse_any_base(text).0,
+        Some(text @ [b'0', ..]) if value.numeric(&rt.notation).is_none() => number::parse_any_base(text).0,
         _ => rt.number(value),
     }
 }

@@ -1,38 +1,22 @@
-//! Clocks and calendars, by way of the C library and its time zones.
+//! The builtins for clocks and calendars.
 
 use std::time::{Duration, SystemTime};
 
-use crate::os::{c_text, os_text};
+use crate::system::clock::{self, Date};
+use crate::system::{c_text, os_text};
 use crate::value::{Scratch, Str, Val};
 use crate::variables::Special;
-use crate::{Result, Runtime, locale};
+use crate::{Result, Runtime};
 
 pub const DEFAULT_FORMAT: &str = "%a %b %e %H:%M:%S %Z %Y";
 
-unsafe extern "C" {
-    fn tzset();
-}
-
-fn blank_time() -> libc::tm {
-    // SAFETY: the structure holds integers and one pointer, for all of which zero is valid.
-    unsafe { std::mem::zeroed() }
-}
-
-/// Loads the locale's names, and makes the time zone follow `ENVIRON["TZ"]`.
-fn prepare(rt: &Runtime) {
-    locale::load(libc::LC_TIME);
-    let Some(environment) = rt.special(Special::Environ).as_array() else { return };
-    let wanted = environment.get_named("TZ").map(|zone| os_text(&rt.to_text(zone, &mut Scratch::default())).to_owned());
-    if wanted != std::env::var_os("TZ") {
-        // SAFETY: only the main thread runs builtins that reach outside the program, and no other
-        // thread reads the environment.
-        unsafe {
-            match wanted {
-                Some(zone) => std::env::set_var("TZ", zone),
-                None => std::env::remove_var("TZ"),
-            }
-            tzset();
-        }
+/// Makes the time zone follow `ENVIRON["TZ"]`. The C library has one for the whole process.
+fn follow_zone(rt: &Runtime) {
+    if let Some(environment) = rt.special(Special::Environ).as_array().filter(|_| rt.options.surroundings.owns_process)
+    {
+        let mut scratch = Scratch::default();
+        let zone = environment.get_named("TZ").map(|zone| rt.to_text(zone, &mut scratch));
+        clock::set_zone(zone.as_deref().map(os_text));
     }
 }
 
@@ -60,24 +44,18 @@ pub fn strftime(
     time: Option<f64>,
     utc: Option<Val>,
 ) -> Str {
-    prepare(rt);
+    follow_zone(rt);
     let format = match format.map(Val::from).or_else(|| rt.procinfo("strftime")) {
         Some(format) => c_text(&rt.to_text(format, scratch)),
         None => c_text(DEFAULT_FORMAT.as_bytes()),
     };
     let time = time.unwrap_or_else(|| whole_seconds(rt));
-    let (seconds, mut parts) = (time as libc::time_t, blank_time());
-    let convert = if utc.is_some_and(Val::is_true) { libc::gmtime_r } else { libc::localtime_r };
-    // SAFETY: both pointers are to live values of the right types.
-    if time.is_nan() || unsafe { convert(&raw const seconds, &raw mut parts) }.is_null() {
-        return Str::empty();
-    }
+    let is_utc = utc.is_some_and(|utc| rt.is_true(utc));
+    let Some(date) = Date::at(time as i64, is_utc).filter(|_| !time.is_nan()) else { return Str::empty() };
     // A result of 0 means either no room or no text, so the room grows only so far.
     for growth in [8, 1024] {
-        let written = scratch.start().fill::<()>(64 + growth * format.count_bytes(), |room| {
-            // SAFETY: the length is the room's, the format is a C string, and `parts` is filled.
-            Ok(unsafe { libc::strftime(room.as_mut_ptr().cast(), room.len(), format.as_ptr(), &raw const parts) })
-        });
+        let room = 64 + growth * format.count_bytes();
+        let written = scratch.start().fill::<()>(room, |room| Ok(date.format(room, &format, rt.locale())));
         if written != Ok(0) {
             break;
         }
@@ -86,7 +64,7 @@ pub fn strftime(
 }
 
 pub fn mktime(rt: &mut Runtime, text: Str, utc: Option<Val>) -> f64 {
-    prepare(rt);
+    follow_zone(rt);
     let mut rest = &*text;
     let mut integers = std::iter::from_fn(|| {
         rest = rest.trim_ascii_start();
@@ -99,33 +77,14 @@ pub fn mktime(rt: &mut Runtime, text: Str, utc: Option<Val>) -> f64 {
     else {
         return -1.0;
     };
-    let mut parts = libc::tm {
-        tm_year: year.saturating_sub(1900),
-        tm_mon: month.saturating_sub(1),
-        tm_mday: day,
-        tm_hour: hour,
-        tm_min: minute,
-        tm_sec: second,
-        tm_isdst: integers.next().unwrap_or(-1),
-        ..blank_time()
-    };
-    let convert = if utc.is_some_and(Val::is_true) { libc::timegm } else { libc::mktime };
-    // SAFETY: the pointer is to a live structure.
-    unsafe { convert(&raw mut parts) as f64 }
+    let date = Date::of([year, month, day, hour, minute, second], integers.next().unwrap_or(-1));
+    date.seconds(utc.is_some_and(|utc| rt.is_true(utc)))
 }
 
 pub fn strptime(rt: &mut Runtime, text: Str, format: Str) -> f64 {
-    prepare(rt);
-    let mut parts = libc::tm { tm_isdst: -1, ..blank_time() };
-    // SAFETY: both texts are C strings that outlive the calls, and `parts` is a live structure.
-    unsafe {
-        let parsed = libc::strptime(c_text(&text).as_ptr(), c_text(&format).as_ptr(), &raw mut parts);
-        if parsed.is_null() || text.is_empty() || format.is_empty() {
-            -1.0
-        } else {
-            libc::mktime(&raw mut parts) as f64
-        }
-    }
+    follow_zone(rt);
+    let date = Date::parse(&text, &format, rt.locale()).filter(|_| !text.is_empty() && !format.is_empty());
+    date.map_or(-1.0, |date| date.seconds(false))
 }
 
 pub fn sleep(rt: &mut Runtime, seconds: f64) -> Result<f64> {

@@ -28,21 +28,21 @@ impl Suspicion {
 /// `LINT = "invalid"` asks only for those about what `is_invalid`.
 fn show_note(rt: &mut Runtime, note: usize, is_invalid: bool) -> Result<()> {
     let setting = rt.special_bytes(Special::Lint);
-    if !rt.special(Special::Lint).is_true()
+    if !rt.special(Special::Lint).is_true(&rt.notation)
         || (setting == b"invalid" && !is_invalid)
         || !rt.mark_warned(format!("note {note}"))
     {
         return Ok(());
     }
     rt.flush_before_message();
-    rt.host().show_note(note);
+    rt.complain(rt.host().describe_note(note));
     if setting == b"fatal" { Err(Stop::Fatal("lint warnings are fatal".to_owned())) } else { Ok(()) }
 }
 
 impl Runtime {
     /// Gives a warning, once, if `LINT` asks for those about what is only doubtful.
     pub(crate) fn lint(&mut self, message: impl FnOnce() -> String) -> Result<()> {
-        let setting = self.special(Special::Lint).is_true().then(|| self.special_bytes(Special::Lint));
+        let setting = self.special(Special::Lint).is_true(&self.notation).then(|| self.special_bytes(Special::Lint));
         let Some(setting) = setting.filter(|setting| setting != b"invalid") else { return Ok(()) };
         self.warn_once(message());
         if setting == b"fatal" { Err(Stop::Fatal("lint warnings are fatal".to_owned())) } else { Ok(()) }
@@ -51,7 +51,7 @@ impl Runtime {
 
 /// `suspicion` is the number of a [`Suspicion`].
 pub fn lint(rt: &mut Runtime, note: usize, suspicion: usize, Any(value): Any, other: Option<Val>) -> Result<()> {
-    let is_word = |value: Val| value.as_text().is_some() && value.numeric().is_none();
+    let is_word = |value: Val| value.as_text().is_some() && value.numeric(&rt.notation).is_none();
     let is_borne_out = match Suspicion::ALL[suspicion] {
         Suspicion::Unset => {
             matches!(value.unpack(), Unpacked::Unset | Unpacked::Untyped) || value == Str::missing_field().into()

@@ -10,12 +10,13 @@ use super::table;
 use crate::array::Arr;
 use crate::error::describe;
 use crate::io::Source;
-use crate::os::os_text;
+use crate::system::{descriptors, os_text};
 use crate::value::{Scratch, Str, Val, Value};
 use crate::{Result, Runtime};
 
-pub fn chdir(rt: &mut Runtime, path: Str) -> f64 {
-    rt.status_of(std::env::set_current_dir(os_text(&path)))
+pub fn chdir(rt: &mut Runtime, path: Str) -> Result<f64> {
+    rt.check_owns_process("chdir")?;
+    Ok(rt.status_of(std::env::set_current_dir(os_text(&path))))
 }
 
 pub fn readfile(rt: &mut Runtime, scratch: &mut Scratch, path: Str) -> Str {
@@ -67,12 +68,8 @@ fn describe_file(path: &Path, facts: &Metadata, mut array: Arr) {
         ("devbsize", 512.0),
     ];
     if matches!(letter, 'b' | 'c') {
-        let device = facts.rdev() as libc::dev_t;
-        numbers.extend([
-            ("rdev", device as f64),
-            ("major", f64::from(libc::major(device))),
-            ("minor", f64::from(libc::minor(device))),
-        ]);
+        let (major, minor) = descriptors::device_numbers(facts.rdev());
+        numbers.extend([("rdev", facts.rdev() as f64), ("major", major), ("minor", minor)]);
     }
     array.set_named("name", Value::string(path.as_os_str().as_bytes()));
     numbers.into_iter().for_each(|(key, number)| array.set_named(key, Value::new(number)));

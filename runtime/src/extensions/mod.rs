@@ -79,7 +79,7 @@ impl Runtime {
 
     pub(crate) fn reverses_output(&self) -> bool {
         self.extensions.is_loaded("revoutput")
-            && self.symbols.global(b"REVOUT").is_some_and(|index| self.global(index).get().is_true())
+            && self.symbols.global(b"REVOUT").is_some_and(|index| self.global(index).get().is_true(&self.notation))
     }
 
     /// The usual result of an extension function: 0, or -1 with `ERRNO` set.
@@ -118,8 +118,8 @@ pub fn chr(rt: &mut Runtime, scratch: &mut Scratch, code: f64) -> Str {
 
 pub fn intdiv(rt: &mut Runtime, dividend: Val, divisor: Val, mut result: Arr) -> Result<f64> {
     rt.check_writable(result)?;
-    let big = bignum::is_enabled().then(|| bignum::operations::divide_whole(dividend, divisor)).flatten();
-    let (dividend, divisor) = (dividend.to_number().trunc(), divisor.to_number().trunc());
+    let big = rt.notation.is_big().then(|| bignum::operations::divide_whole(dividend, divisor, &rt.notation)).flatten();
+    let (dividend, divisor) = (dividend.to_number(&rt.notation).trunc(), divisor.to_number(&rt.notation).trunc());
     if divisor == 0.0 {
         return Err(fatal!("division by zero in intdiv"));
     }

@@ -10,7 +10,8 @@ use std::io::{self, ErrorKind};
 
 use crate::array::{Arr, Array};
 use crate::bignum::{Exact, stored};
-use crate::os::os_text;
+use crate::number::Notation;
+use crate::system::os_text;
 use crate::value::{Buffer, Kinds, Str, TextKind, Unpacked, Val, Value};
 use crate::variables::Special;
 use crate::{Result, Runtime};
@@ -58,7 +59,7 @@ fn read_number(text: &[u8]) -> Option<f64> {
     Some(number.copysign(if text.starts_with('-') { -1.0 } else { 1.0 }))
 }
 
-fn write_array(out: &mut Buffer, array: &Array, depth: usize) -> io::Result<()> {
+fn write_array(out: &mut Buffer, array: &Array, depth: usize, notation: &Notation) -> io::Result<()> {
     write_count(out, array.len())?;
     for (key, value) in array.iter() {
         let mut text = Buffer::default();
@@ -69,7 +70,7 @@ fn write_array(out: &mut Buffer, array: &Array, depth: usize) -> io::Result<()> 
             Unpacked::Array(_) if depth == MAX_DEPTH => return Err(io::Error::other("arrays are nested too deeply")),
             Unpacked::Array(inner) => {
                 write_count(out, ARRAY)?;
-                write_array(out, &inner, depth + 1)?;
+                write_array(out, &inner, depth + 1, notation)?;
                 continue;
             }
             Unpacked::Number(number) => {
@@ -78,9 +79,9 @@ fn write_array(out: &mut Buffer, array: &Array, depth: usize) -> io::Result<()> 
                 NUMBER
             }
             Unpacked::Big => {
-                let exact = Exact::from_value(value).ok_or_else(invalid)?;
+                let exact = Exact::from_value(value, notation).ok_or_else(invalid)?;
                 write_count(out, if exact.is_integer { BIG_INTEGER } else { BIG_FLOAT })?;
-                out.extend(&exact.stored());
+                out.extend(&exact.stored(notation));
                 continue;
             }
             Unpacked::Bool(truth) => {
@@ -91,7 +92,7 @@ fn write_array(out: &mut Buffer, array: &Array, depth: usize) -> io::Result<()> 
                 text.extend(&bytes);
                 if bytes.kind() == TextKind::Regex {
                     REGEX
-                } else if value.numeric().is_some() {
+                } else if value.numeric(notation).is_some() {
                     STRNUM
                 } else {
                     STRING
@@ -114,17 +115,17 @@ fn read_bytes<'a>(input: &mut &'a [u8]) -> Option<&'a [u8]> {
     input.split_off(..len)
 }
 
-fn read_array(input: &mut &[u8], mut array: Arr, depth: usize) -> Option<()> {
+fn read_array(input: &mut &[u8], mut array: Arr, depth: usize, notation: &Notation) -> Option<()> {
     for _ in 0..read_count(input)? {
         let key = read_bytes(input)?;
         let value = match read_count(input)? {
             ARRAY if depth < MAX_DEPTH => {
                 let inner = Value::new_array();
-                read_array(input, inner.get().as_array()?, depth + 1)?;
+                read_array(input, inner.get().as_array()?, depth + 1, notation)?;
                 inner
             }
-            BIG_INTEGER => stored::read_integer(input)?,
-            BIG_FLOAT => stored::read_float(input)?,
+            BIG_INTEGER => stored::read_integer(input, notation)?,
+            BIG_FLOAT => stored::read_float(input, notation)?,
             code => match (code, read_bytes(input)?) {
                 (STRING, text) => Value::string(text),
                 (STRNUM, text) => Value::strnum(text),
@@ -142,14 +143,15 @@ fn read_array(input: &mut &[u8], mut array: Arr, depth: usize) -> Option<()> {
 
 fn save(rt: &mut Runtime, path: Str, array: &Array) -> f64 {
     let mut out = Buffer::from(HEADER);
-    1.0 + rt.status_of(write_array(&mut out, array, 0).and_then(|()| std::fs::write(os_text(&path), &*out)))
+    1.0 + rt
+        .status_of(write_array(&mut out, array, 0, &rt.notation).and_then(|()| std::fs::write(os_text(&path), &*out)))
 }
 
 fn load(rt: &mut Runtime, path: Str, mut array: Arr) -> f64 {
     1.0 + rt.status_of(std::fs::read(os_text(&path)).and_then(|bytes| {
         let mut input = bytes.strip_prefix(HEADER).ok_or_else(invalid)?;
         array.clear();
-        read_array(&mut input, array, 0).ok_or_else(invalid)
+        read_array(&mut input, array, 0, &rt.notation).ok_or_else(invalid)
     }))
 }
 

@@ -2,10 +2,10 @@
 
 use super::NumberFormat;
 use super::spec::{Count, Flags, Format, Spec};
-use crate::bignum::{self, Exact};
-use crate::number::Fixed;
+use crate::bignum::Exact;
+use crate::number::{Fixed, Notation};
 use crate::value::{Buffer, Padded, Val};
-use crate::{Result, chars, fatal, locale, number};
+use crate::{Result, chars, fatal, number};
 
 /// The largest width or precision.
 const MAX_COUNT: usize = 1 << 30;
@@ -15,11 +15,13 @@ const MAX_COUNT: usize = 1 << 30;
 pub struct Style<'a> {
     pub utf8: bool,
     pub convfmt: &'a NumberFormat,
+    pub notation: &'a Notation,
 }
 
 /// A conversion whose width and precision are known.
 #[derive(Clone, Copy)]
-struct Field {
+struct Field<'a> {
+    notation: &'a Notation,
     conversion: u8,
     flags: Flags,
     width: usize,
@@ -40,7 +42,8 @@ impl Format {
         }
         for (literal, spec) in &self.pieces {
             out.push_text(literal.padded());
-            if !spec.plain.is_some_and(|counts| write_plain(out, spec, counts, arguments[spec.argument], style.utf8)) {
+            let plain = spec.plain.filter(|_| !style.notation.is_big());
+            if !plain.is_some_and(|counts| write_plain(out, spec, counts, arguments[spec.argument], style)) {
                 write_any(out, spec, arguments, style)?;
             }
         }
@@ -51,20 +54,22 @@ impl Format {
 
 /// Pads first and writes each byte once. Returns false, having written nothing, if it cannot.
 #[inline(always)]
-fn write_plain(out: &mut Buffer, spec: &Spec, (width, places): (usize, usize), value: Val, utf8: bool) -> bool {
+fn write_plain(out: &mut Buffer, spec: &Spec, (width, places): (usize, usize), value: Val, style: Style<'_>) -> bool {
     let pad = |out: &mut Buffer, len: usize, left: bool| {
         if width > 0 && spec.flags.left == left {
             out.repeat(b' ', width.saturating_sub(len));
         }
     };
     if spec.conversion == b's' {
-        let Some(text) = value.as_text().filter(|text| width == 0 || !utf8 || text.is_ascii()) else { return false };
+        let Some(text) = value.as_text().filter(|text| width == 0 || !style.utf8 || text.is_ascii()) else {
+            return false;
+        };
         pad(out, text.len(), false);
         out.push_text(text.padded());
         pad(out, text.len(), true);
         return true;
     }
-    let number = value.to_number();
+    let number = value.to_number(style.notation);
     let (digits, negative) = if spec.conversion == b'd' {
         (Fixed::truncated(number), number <= -1.0)
     } else {
@@ -76,31 +81,31 @@ fn write_plain(out: &mut Buffer, spec: &Spec, (width, places): (usize, usize), v
     if negative {
         out.push(b'-');
     }
-    digits.push(out);
+    digits.push(out, style.notation.written_point);
     pad(out, len, true);
     true
 }
 
 #[inline(never)]
 fn write_any(out: &mut Buffer, spec: &Spec, arguments: &[Val], style: Style<'_>) -> Result<()> {
-    let (field, value) = (resolve(spec, arguments)?, arguments[spec.argument]);
+    let (field, value) = (resolve(spec, arguments, style.notation)?, arguments[spec.argument]);
     match field.conversion {
         b's' => field.string(out, value, style),
         b'c' => field.character(out, value, style.utf8),
-        _ if bignum::is_enabled() && field.big(out, value) => {}
-        _ => field.number(out, value.to_number()),
+        _ if style.notation.is_big() && field.big(out, value) => {}
+        _ => field.number(out, value.to_number(style.notation)),
     }
     Ok(())
 }
 
 #[inline]
-fn resolve(spec: &Spec, arguments: &[Val]) -> Result<Field> {
+fn resolve<'a>(spec: &Spec, arguments: &[Val], notation: &'a Notation) -> Result<Field<'a>> {
     let mut flags = spec.flags;
     let width = match spec.width {
         Count::None => 0,
         Count::Fixed(width) => width,
         Count::Argument(position) => {
-            let width = arguments[position].to_number();
+            let width = arguments[position].to_number(notation);
             flags.left |= width < 0.0;
             width.abs() as usize
         }
@@ -109,13 +114,13 @@ fn resolve(spec: &Spec, arguments: &[Val]) -> Result<Field> {
         Count::None => None,
         Count::Fixed(precision) => Some(precision),
         Count::Argument(position) => {
-            Some(arguments[position].to_number()).filter(|&given| given > -1.0).map(|given| given as usize)
+            Some(arguments[position].to_number(notation)).filter(|&given| given > -1.0).map(|given| given as usize)
         }
     };
     if width > MAX_COUNT || (precision > Some(MAX_COUNT) && spec.conversion != b's') {
         return Err(fatal!("a width or precision in a format may be {MAX_COUNT} at most"));
     }
-    Ok(Field { conversion: spec.conversion, flags, width, precision })
+    Ok(Field { notation, conversion: spec.conversion, flags, width, precision })
 }
 
 /// Puts `count` copies of `byte` before `out[at..]`.
@@ -132,7 +137,7 @@ fn insert(out: &mut Buffer, at: usize, byte: u8, count: usize) {
     out[at..].rotate_right(count);
 }
 
-impl Field {
+impl Field<'_> {
     #[inline]
     fn padded_text(&self, out: &mut Buffer, text: Padded<'_>, characters: usize) {
         let gap = self.width.saturating_sub(characters);
@@ -161,7 +166,7 @@ impl Field {
         let limit = self.precision.unwrap_or(usize::MAX);
         let Some(text) = value.as_text() else {
             let start = out.len();
-            style.convfmt.write_value(out, value);
+            style.convfmt.write_value(out, value, style.notation);
             out.truncate(start.saturating_add(limit));
             return self.pad(out, start, None);
         };
@@ -177,7 +182,7 @@ impl Field {
     fn character(&self, out: &mut Buffer, value: Val, utf8: bool) {
         let gap = self.width.saturating_sub(1);
         out.repeat(b' ', if self.flags.left { 0 } else { gap });
-        match (value.numeric(), value.as_text()) {
+        match (value.numeric(self.notation), value.as_text()) {
             (None, Some(text)) if !text.is_empty() => out.extend(&text[..if utf8 { chars::width(&text) } else { 1 }]),
             (code, _) => {
                 let code = code.unwrap_or(0.0) as i64;
@@ -227,8 +232,9 @@ impl Field {
         let suits = |exact: &Exact| {
             !(exact.is_zero() || (is_unsigned && exact.is_negative()) || self.conversion.eq_ignore_ascii_case(&b'a'))
         };
-        let Some(exact) = Exact::from_value(value).filter(suits) else { return false };
-        let (start, text) = (out.len(), exact.digits(self.conversion, self.precision, self.flags.alternate));
+        let Some(exact) = Exact::from_value(value, self.notation).filter(suits) else { return false };
+        let (start, text) =
+            (out.len(), exact.digits(self.conversion, self.precision, self.flags.alternate, self.notation));
         match self.conversion {
             b'x' | b'X' if self.flags.alternate => out.extend(&[b'0', self.conversion]),
             b'o' if self.flags.alternate => out.push(b'0'),
@@ -247,8 +253,8 @@ impl Field {
         self.sign(out, value <= -1.0);
         let digits = out.len();
         match Fixed::truncated(value) {
-            Some(fixed) => fixed.push(out),
-            None => number::push_fixed(out, value, 0),
+            Some(fixed) => fixed.push(out, self.notation.written_point),
+            None => number::push_fixed(out, value, 0, self.notation.written_point),
         }
         self.finish_integer(out, start, digits);
     }
@@ -286,7 +292,7 @@ impl Field {
     #[inline]
     fn finish_integer(&self, out: &mut Buffer, start: usize, digits: usize) {
         if self.flags.group {
-            group(out, digits);
+            group(out, digits, self.notation);
         }
         match self.precision {
             Some(0) if out[digits..] == *b"0" => out.truncate(digits),
@@ -300,14 +306,14 @@ impl Field {
     fn floating(&self, out: &mut Buffer, value: f64) {
         let start = out.len();
         self.sign(out, value.is_sign_negative());
-        let digits = out.len();
+        let (digits, point) = (out.len(), self.notation.written_point);
         match self.conversion {
-            b'f' | b'F' if !self.flags.alternate => number::push_fixed(out, value, self.precision.unwrap_or(6)),
-            b'g' if !self.flags.alternate => number::push_general(out, value, self.precision.unwrap_or(6)),
-            other => number::push_with_libc(out, value, other, self.precision, self.flags.alternate),
+            b'f' | b'F' if !self.flags.alternate => number::push_fixed(out, value, self.precision.unwrap_or(6), point),
+            b'g' if !self.flags.alternate => number::push_general(out, value, self.precision.unwrap_or(6), point),
+            other => number::push_with_libc(out, value, other, self.precision, self.flags.alternate, point),
         }
         if self.flags.group {
-            group(out, digits);
+            group(out, digits, self.notation);
         }
         self.pad(out, start, Some(digits + if matches!(self.conversion, b'a' | b'A') { 2 } else { 0 }));
     }
@@ -315,8 +321,8 @@ impl Field {
 
 /// The `'` flag: writes the number at `out[digits..]` with the locale's separators.
 #[cold]
-fn group(out: &mut Buffer, digits: usize) {
-    let conventions = locale::numeric();
+fn group(out: &mut Buffer, digits: usize, notation: &Notation) {
+    let conventions = notation.locale.numeric();
     let mut text = out[digits..].to_vec();
     let mut end = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
     if text.get(end) == Some(&b'.') {

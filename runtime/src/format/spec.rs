@@ -40,7 +40,6 @@ impl Spec {
             return None;
         };
         let precision = match (self.conversion, self.precision) {
-            _ if crate::bignum::is_enabled() => return None,
             (b's' | b'd', Count::None) => 0,
             (b'f', Count::None) => 6,
             (b'f', Count::Fixed(places)) => places,

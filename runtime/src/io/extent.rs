@@ -5,7 +5,7 @@ use std::io::Seek;
 use super::names_file;
 use crate::Runtime;
 use crate::array::Key;
-use crate::os::os_text;
+use crate::system::os_text;
 use crate::value::Scratch;
 use crate::variables::Special;
 
@@ -34,7 +34,7 @@ impl Runtime {
 
     fn later_bytes(&self) -> Option<f64> {
         let (operands, first) = (self.special(Special::Argv).as_array()?, self.input.position + 1);
-        let count = (self.special(Special::Argc).to_number() as usize).saturating_sub(first);
+        let count = (self.special(Special::Argc).to_number(&self.notation) as usize).saturating_sub(first);
         let size = |position: usize| {
             let Some(operand) = operands.get(&Key::index(position)) else { return Some(0) };
             let name = self.to_text(operand, &mut Scratch::default()).to_vec();

@@ -162,7 +162,7 @@ impl Runtime {
         let text = if indexed.is_some() { indexed } else { self.search_main()? };
         if text.is_some() {
             for counter in [Special::Nr, Special::Fnr] {
-                self.set_special(counter, self.special(counter).to_number() + 1.0);
+                self.set_special(counter, self.special(counter).to_number(&self.notation) + 1.0);
             }
         }
         Ok(text)

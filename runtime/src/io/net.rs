@@ -9,16 +9,15 @@ use std::time::Duration;
 
 use socket2::{Domain, Socket, Type};
 
+use crate::system::Environment;
+use crate::system::descriptors::port_of;
+
 pub struct Address<'a> {
     ipv6: Option<bool>,
     protocol: &'a str,
     local_port: &'a str,
     host: &'a str,
     remote_port: &'a str,
-}
-
-fn setting(name: &str) -> Option<u64> {
-    std::env::var(name).ok()?.parse().ok()
 }
 
 impl<'a> Address<'a> {
@@ -36,7 +35,7 @@ impl<'a> Address<'a> {
             return Ok(number);
         }
         let unknown = || io::Error::new(ErrorKind::InvalidInput, format!("unknown port `{name}`"));
-        crate::os::port_of(name, self.protocol).ok_or_else(unknown)
+        port_of(name, self.protocol).ok_or_else(unknown)
     }
 
     fn bound(&self, ipv6: bool) -> io::Result<Socket> {
@@ -76,15 +75,15 @@ impl<'a> Address<'a> {
 
     /// Opens the socket. A refused connection is tried `GAWK_SOCK_RETRIES` times in all,
     /// `GAWK_MSEC_SLEEP` milliseconds apart.
-    pub fn open(&self) -> io::Result<File> {
-        let mut tries = setting("GAWK_SOCK_RETRIES").unwrap_or(20);
+    pub fn open(&self, environment: &Environment) -> io::Result<File> {
+        let mut tries: u64 = environment.parsed("GAWK_SOCK_RETRIES").unwrap_or(20);
         loop {
             match if self.host == "0" { self.serve() } else { self.connect() } {
                 Err(error)
                     if tries > 1 && matches!(error.kind(), ErrorKind::ConnectionRefused | ErrorKind::AddrInUse) =>
                 {
                     tries -= 1;
-                    std::thread::sleep(Duration::from_millis(setting("GAWK_MSEC_SLEEP").unwrap_or(1)));
+                    std::thread::sleep(Duration::from_millis(environment.parsed("GAWK_MSEC_SLEEP").unwrap_or(1)));
                 }
                 outcome => return outcome.map(|socket| OwnedFd::from(socket).into()),
             }

@@ -11,7 +11,8 @@ use super::net::Address;
 use super::streams::Stream;
 use super::{Mode, Origin, Sink, Source, StreamId, Writer};
 use crate::error::{describe, show};
-use crate::os::{duplicate, os_text};
+use crate::system::descriptors::duplicate;
+use crate::system::os_text;
 use crate::value::Str;
 use crate::{Result, Runtime, extensions, fatal};
 
@@ -78,12 +79,17 @@ impl Runtime {
     }
 
     fn open_bytes(&mut self, name: &[u8]) -> Result<io::Result<Source>> {
+        if let Some(input) = &self.options.surroundings.input
+            && (name == b"-" || named_descriptor(name) == Some(0))
+        {
+            return Ok(Ok(Source::lent(input.clone())));
+        }
         self.with_descriptors(|rt| {
             let file = match (named_descriptor(name), rt.socket_address(name)) {
                 _ if name == b"-" => duplicate(0)?,
                 (Some(descriptor), _) => duplicate(descriptor)?,
                 (_, Some(_)) if rt.options.sandbox => return Err(io::Error::other("--sandbox allows no sockets")),
-                (_, Some(address)) => address.open()?,
+                (_, Some(address)) => address.open(&rt.options.surroundings.environment)?,
                 _ => File::open(os_text(name))?,
             };
             Source::file(file).or_else(|error| match error.raw_os_error() {
@@ -94,8 +100,8 @@ impl Runtime {
     }
 
     pub(super) fn read_timeout(&self, name: &[u8]) -> Option<Duration> {
-        let setting = self.stream_setting(name, "READ_TIMEOUT").map(|setting| setting.to_number());
-        let milliseconds = setting.or_else(|| std::env::var("GAWK_READ_TIMEOUT").ok()?.parse().ok());
+        let setting = self.stream_setting(name, "READ_TIMEOUT").map(|setting| setting.to_number(&self.notation));
+        let milliseconds = setting.or_else(|| self.options.surroundings.environment.parsed("GAWK_READ_TIMEOUT"));
         milliseconds.filter(|&given| given >= 1.0).map(|given| Duration::from_millis(given as u64))
     }
 
@@ -109,7 +115,7 @@ impl Runtime {
         self.with_descriptors(|rt| {
             let (file, by_path) = match (descriptor, rt.socket_address(name)) {
                 (Some(descriptor), _) => (duplicate(descriptor)?, false),
-                (_, Some(address)) => (address.open()?, false),
+                (_, Some(address)) => (address.open(&rt.options.surroundings.environment)?, false),
                 _ => (
                     File::options().create(true).write(true).append(append).truncate(!append).open(os_text(name))?,
                     true,
@@ -126,7 +132,7 @@ impl Runtime {
         self.with_descriptors(|rt| {
             let (child, input, output) = match rt.socket_address(name).filter(|_| mode == Mode::TwoWay) {
                 Some(address) => {
-                    let socket = address.open()?;
+                    let socket = address.open(&rt.options.surroundings.environment)?;
                     (None, Some(socket.try_clone()?), Some(socket))
                 }
                 None => rt.spawn(name, mode).map(|spawned| (Some(spawned.child), spawned.input, spawned.output))?,

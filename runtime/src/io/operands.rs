@@ -55,7 +55,7 @@ impl Runtime {
 
     /// The next operand that names a file. Assignments on the way take effect.
     fn next_file_name(&mut self) -> Result<Option<Vec<u8>>> {
-        while ((self.input.position + 1) as f64) < self.special(Special::Argc).to_number() {
+        while ((self.input.position + 1) as f64) < self.special(Special::Argc).to_number(&self.notation) {
             self.input.position += 1;
             let operands = self.special(Special::Argv).as_array();
             let Some(operand) = operands.and_then(|operands| operands.get(&Key::index(self.input.position))) else {

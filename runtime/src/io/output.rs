@@ -6,6 +6,7 @@ use super::open::named_descriptor;
 use super::process::status_number;
 use super::{Mode, Sink, StreamId};
 use crate::error::{describe, show};
+use crate::system::{Running, descriptors};
 use crate::{Result, Runtime, Stop, fatal};
 
 /// A command may stop reading. That is an error only for a statement that is writing to it.
@@ -96,7 +97,7 @@ impl Runtime {
                 // If the end-of-file character cannot be sent, the command has gone already.
                 stream.writer.write_through(b"\x04\n").unwrap_or_default();
             }
-            crate::os::end_writing(file);
+            descriptors::end_writing(file);
         }
         let closed = stream.writer.close(Sink::Closed);
         Ok(ignoring_closed_pipe(stream.alias.unwrap_or(id), flushed.and(closed)))
@@ -114,7 +115,9 @@ impl Runtime {
         let descriptor = named_descriptor(&stream.name).filter(|&descriptor| is_file && descriptor > 2);
         let status = self.close_stream(id, writing, reading)?;
         // The stream had a copy, and the other end of a pipe waits for the original too.
-        descriptor.into_iter().for_each(crate::os::close_inherited);
+        if let Some(descriptor) = descriptor.filter(|_| self.options.surroundings.owns_process) {
+            descriptors::close_inherited(descriptor);
+        }
         Ok(status)
     }
 
@@ -129,7 +132,7 @@ impl Runtime {
         if stream.reader.is_some() || !matches!(stream.writer.sink, Sink::Closed) {
             return checked.map(|fine| if fine { 0.0 } else { -1.0 });
         }
-        let status = self.streams.remove(id).child.map(|mut child| child.wait());
+        let status = self.streams.remove(id).child.map(Running::wait);
         match (checked?, status) {
             (false, _) | (_, Some(Err(_))) => Ok(-1.0),
             (_, Some(Ok(status))) if !self.options.dialect.posix => Ok(status_number(status)),

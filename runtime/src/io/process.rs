@@ -4,17 +4,19 @@ use std::fs::File;
 use std::io;
 use std::os::fd::OwnedFd;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 
 use super::Mode;
 use crate::Runtime;
-use crate::os::{give_terminal, open_terminal, os_text};
+use crate::system::descriptors::open_terminal;
+use crate::system::process::{give_terminal, without_interrupts};
+use crate::system::{Environment, Running, os_text};
 use crate::value::{Buffer, Scratch};
 use crate::variables::{DEFAULT_AWKPATH, Special};
 
 /// A running command, and our ends of its input and output.
 pub struct Spawned {
-    pub child: Child,
+    pub child: Running,
     pub input: Option<File>,
     pub output: Option<File>,
 }
@@ -28,7 +30,7 @@ pub fn status_number(status: ExitStatus) -> f64 {
 
 impl Runtime {
     /// A shell that will run `text`, in the environment that `ENVIRON` describes.
-    pub(crate) fn command(&self, text: &[u8]) -> Command {
+    fn command(&self, text: &[u8]) -> Command {
         let mut command = Command::new("/bin/sh");
         command.arg0("sh").arg("-c").arg(os_text(text));
         if let Some(environment) = self.special(Special::Environ).as_array().filter(|_| !self.options.dialect.posix) {
@@ -42,27 +44,32 @@ impl Runtime {
                     command.env(os_text(&name), os_text(&text));
                 }
             }
+        } else if let Environment::Given(variables) = &self.options.surroundings.environment {
+            command.env_clear().envs(variables.iter().cloned());
         }
         command
     }
 
+    /// Runs a command to its end, as `system` does.
+    pub(crate) fn run_command(&self, text: &[u8]) -> io::Result<ExitStatus> {
+        let run = || self.options.surroundings.start(self.command(text), None, None)?.wait();
+        if self.options.surroundings.owns_process { without_interrupts(run) } else { run() }
+    }
+
     pub(super) fn spawn(&self, text: &[u8], mode: Mode) -> io::Result<Spawned> {
-        let mut command = self.command(text);
-        if mode == Mode::TwoWay && self.stream_setting(text, "pty").is_some_and(|wanted| wanted.is_true()) {
+        let (mut command, surroundings) = (self.command(text), &self.options.surroundings);
+        if mode == Mode::TwoWay && self.stream_setting(text, "pty").is_some_and(|wanted| wanted.is_true(&self.notation))
+        {
             let (ours, theirs) = open_terminal()?;
             give_terminal(&mut command);
-            let child = command.stdin(theirs.try_clone()?).stdout(theirs).spawn()?;
+            let child = surroundings.start(command, Some(theirs.try_clone()?.into()), Some(theirs.into()))?;
             return Ok(Spawned { child, input: Some(ours.try_clone()?), output: Some(ours) });
         }
-        if mode != Mode::FromCommand {
-            command.stdin(Stdio::piped());
-        }
-        if mode != Mode::ToCommand {
-            command.stdout(Stdio::piped());
-        }
-        let mut child = command.spawn()?;
-        let input = child.stdin.take().map(|pipe| OwnedFd::from(pipe).into());
-        let output = child.stdout.take().map(|pipe| OwnedFd::from(pipe).into());
+        let input = (mode != Mode::FromCommand).then(Stdio::piped);
+        let output = (mode != Mode::ToCommand).then(Stdio::piped);
+        let mut child = surroundings.start(command, input, output)?;
+        let input = child.child.stdin.take().map(|pipe| OwnedFd::from(pipe).into());
+        let output = child.child.stdout.take().map(|pipe| OwnedFd::from(pipe).into());
         Ok(Spawned { child, input, output })
     }
 }

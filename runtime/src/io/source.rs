@@ -8,7 +8,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
 use super::filters::{Compression, HEAD_LEN, decompress};
-use crate::os::wait_for;
+use crate::system::Lent;
+use crate::system::descriptors::wait_for;
 
 pub type Meter = Arc<dyn Fn(usize) + Send + Sync>;
 
@@ -56,6 +57,8 @@ pub struct Source {
     /// The regular file that the bytes come from unchanged, which threads can read side by side.
     plain: Option<Arc<File>>,
     device: Option<Arc<Device>>,
+    /// Whether there is no telling if a read will block.
+    is_opaque: bool,
     /// How many newlines have been read, if they are being counted.
     pub newlines: Option<usize>,
     meter: Option<Meter>,
@@ -70,7 +73,20 @@ impl Default for Source {
 
 impl Source {
     pub fn memory(bytes: impl Read + Send + 'static) -> Source {
-        Source { bytes: Box::new(bytes), plain: None, device: None, newlines: None, meter: None, lacks_end_block: None }
+        Source {
+            bytes: Box::new(bytes),
+            plain: None,
+            device: None,
+            is_opaque: false,
+            newlines: None,
+            meter: None,
+            lacks_end_block: None,
+        }
+    }
+
+    /// The reader that a run has been given. It is taken to block, so output is flushed before each read.
+    pub fn lent(reader: Lent) -> Source {
+        Source { is_opaque: true, ..Source::memory(reader) }
     }
 
     pub fn file(file: File) -> io::Result<Source> {
@@ -138,7 +154,8 @@ impl Source {
 
     /// Whether more bytes come within `patience`. A filter may have some ready even if not.
     pub fn is_ready(&self, patience: Duration) -> bool {
-        self.device.as_ref().is_none_or(|device| wait_for(device.file.as_raw_fd(), libc::POLLIN, Some(patience)))
+        !self.is_opaque
+            && self.device.as_ref().is_none_or(|device| wait_for(device.file.as_raw_fd(), libc::POLLIN, Some(patience)))
     }
 
     /// Reads what is there, and waits only if nothing is.

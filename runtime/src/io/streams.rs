@@ -5,13 +5,13 @@
 use std::hash::BuildHasher;
 use std::ops::{Index, IndexMut};
 use std::path::PathBuf;
-use std::process::Child;
 use std::sync::Arc;
 
 use hashbrown::HashTable;
 
 use super::reader::Reader;
 use super::{Sink, Writer};
+use crate::system::{Lent, Running, Surroundings};
 use crate::table::{Columns, HeaderSearch};
 use crate::value::{Buffer, Padded};
 
@@ -46,7 +46,7 @@ pub struct Stream {
     pub mode: Mode,
     pub writer: Writer,
     pub reader: Option<Box<Reader>>,
-    pub child: Option<Child>,
+    pub child: Option<Running>,
     /// The standard stream that this is another name for.
     pub alias: Option<StreamId>,
     /// The file, if closing and reopening it for appending would go unnoticed.
@@ -73,15 +73,17 @@ pub struct Streams {
     clock: u64,
 }
 
-impl Default for Streams {
-    fn default() -> Streams {
-        let standard =
-            |name: &str, sink| Stream { name: name.as_bytes().into(), writer: Writer::new(sink), ..Stream::default() };
+impl Streams {
+    /// Only the standard streams are open.
+    pub fn new(surroundings: &Surroundings) -> Streams {
+        let standard = |name: &str, writer| Stream { name: name.as_bytes().into(), writer, ..Stream::default() };
+        let writer =
+            |lent: &Option<Lent>, descriptor| Writer::new(lent.clone().map_or(Sink::Standard(descriptor), Sink::Lent));
         Streams {
             slots: vec![
-                standard("/dev/stdout", Sink::Standard(libc::STDOUT_FILENO)),
-                standard("/dev/stderr", Sink::Standard(libc::STDERR_FILENO)),
-                standard("", Sink::Nowhere),
+                standard("/dev/stdout", writer(&surroundings.output, libc::STDOUT_FILENO)),
+                standard("/dev/stderr", Writer { limit: 0, ..writer(&surroundings.errors, libc::STDERR_FILENO) }),
+                standard("", Writer::new(Sink::Nowhere)),
             ],
             free: Vec::new(),
             commands: Vec::new(),
@@ -91,9 +93,7 @@ impl Default for Streams {
             clock: 0,
         }
     }
-}
 
-impl Streams {
     #[inline]
     pub fn find(&mut self, name: Padded<'_>, mode: Mode) -> Option<StreamId> {
         let is_it = |id: &StreamId| {

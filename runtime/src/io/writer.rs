@@ -7,10 +7,12 @@ use std::io::{self, ErrorKind, IsTerminal};
 use std::os::fd::{AsRawFd, RawFd};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::os::{self, wait_for};
+use crate::system::Lent;
+use crate::system::descriptors::{self, wait_for};
 use crate::value::Buffer;
 
 pub const BUFFER_SIZE: usize = 64 * 1024;
+const MARK: &[u8] = "\u{FEFF}".as_bytes();
 
 #[derive(Default)]
 pub enum Sink {
@@ -19,6 +21,8 @@ pub enum Sink {
     File(File),
     /// Standard output or standard error, which are never closed.
     Standard(RawFd),
+    /// What the run has been given in place of one of those.
+    Lent(Lent),
     /// A file that gave up its descriptor, and is reopened for appending when it must be.
     Evicted,
     /// Where output goes when opening failed and `NONFATAL` is set.
@@ -52,7 +56,7 @@ pub struct Writer {
 
 fn write_all(descriptor: RawFd, mut bytes: &[u8]) -> io::Result<()> {
     while !bytes.is_empty() {
-        match os::write(descriptor, bytes) {
+        match descriptors::write(descriptor, bytes) {
             Ok(0) => return Err(ErrorKind::WriteZero.into()),
             Ok(written) => bytes = &bytes[written..],
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
@@ -68,6 +72,7 @@ impl Writer {
         let immediate = match &sink {
             Sink::File(file) => file.is_terminal(),
             Sink::Standard(libc::STDOUT_FILENO) => io::stdout().is_terminal(),
+            Sink::Lent(_) => false,
             _ => true,
         };
         Writer { limit: if immediate { 0 } else { BUFFER_SIZE }, sink, ..Writer::default() }
@@ -80,10 +85,13 @@ impl Writer {
         }
     }
 
+    /// Whether the byte-order mark is due before `bytes`, which are about to be written.
+    fn takes_mark(&self, bytes: &[u8]) -> bool {
+        !bytes.is_empty() && self.mark.replace(Mark::TooLate) == Mark::Wanted && !bytes.starts_with(MARK)
+    }
+
     fn write_marked(&self, descriptor: RawFd, bytes: &[u8]) -> io::Result<()> {
-        const MARK: &[u8] = "\u{FEFF}".as_bytes();
-        let is_wanted = !bytes.is_empty() && self.mark.replace(Mark::TooLate) == Mark::Wanted;
-        if is_wanted && !bytes.starts_with(MARK) && !os::has_contents(descriptor) {
+        if self.takes_mark(bytes) && !descriptors::has_contents(descriptor) {
             write_all(descriptor, MARK)?;
         }
         write_all(descriptor, bytes)
@@ -94,6 +102,9 @@ impl Writer {
         match &self.sink {
             Sink::File(file) => self.write_marked(file.as_raw_fd(), bytes),
             Sink::Standard(descriptor) => self.write_marked(*descriptor, bytes),
+            Sink::Lent(_) if bytes.is_empty() => Ok(()),
+            Sink::Lent(lent) if self.takes_mark(bytes) => lent.send(&[MARK, bytes].concat()),
+            Sink::Lent(lent) => lent.send(bytes),
             Sink::Mirror(queue) => {
                 for line in bytes.split_inclusive(|&byte| byte == b'\n') {
                     let text = line.strip_suffix(b"\n").unwrap_or(line);
@@ -122,7 +133,7 @@ impl Writer {
     pub fn close(&mut self, next: Sink) -> io::Result<()> {
         let flushed = self.flush();
         match std::mem::replace(&mut self.sink, next) {
-            Sink::File(file) => flushed.and(os::close(file)),
+            Sink::File(file) => flushed.and(descriptors::close(file)),
             _ => flushed,
         }
     }

@@ -1,6 +1,6 @@
 //! Number to text. The fast paths use exact integer arithmetic, so they agree with libc.
 
-use super::decimal_point;
+use crate::system::locale::format_float;
 use crate::value::Buffer;
 
 const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
@@ -60,31 +60,31 @@ fn scaled(value: f64, places: usize) -> Option<u64> {
 
 /// Writes `scaled / 10^places`. `trim` drops the zeros that end the fraction.
 #[inline(always)]
-fn push_scaled(out: &mut Buffer, scaled: u64, places: usize, trim: bool) {
+fn push_scaled(out: &mut Buffer, scaled: u64, places: usize, trim: bool, point: u8) {
     if places == 0 {
         return push_unsigned(out, scaled);
     }
     if scaled < TENS[8] && places < 8 {
         let digits = eight_digits(scaled);
-        let point = 8 - places;
-        let zeros = (digits | 1 << (8 * (point - 1))).trailing_zeros() as usize / 8;
-        out.push_prefix(((digits | ZEROS) >> (8 * zeros)).to_le_bytes(), point - zeros);
-        let fraction = digits >> (8 * point);
+        let whole = 8 - places;
+        let zeros = (digits | 1 << (8 * (whole - 1))).trailing_zeros() as usize / 8;
+        out.push_prefix(((digits | ZEROS) >> (8 * zeros)).to_le_bytes(), whole - zeros);
+        let fraction = digits >> (8 * whole);
         let shown = if trim { 8 - fraction.leading_zeros() as usize / 8 } else { places };
-        let text = (fraction | ZEROS) << 8 | u64::from(decimal_point());
+        let text = (fraction | ZEROS) << 8 | u64::from(point);
         return out.push_prefix(text.to_le_bytes(), shown + usize::from(shown > 0));
     }
-    push_long_scaled(out, scaled, places, trim);
+    push_long_scaled(out, scaled, places, trim, point);
 }
 
 #[inline(never)]
-fn push_long_scaled(out: &mut Buffer, scaled: u64, places: usize, trim: bool) {
+fn push_long_scaled(out: &mut Buffer, scaled: u64, places: usize, trim: bool, point: u8) {
     push_unsigned(out, scaled / TENS[places]);
     let fraction = scaled % TENS[places];
     if trim && fraction == 0 {
         return;
     }
-    out.push(decimal_point());
+    out.push(point);
     let mut digits = itoa::Buffer::new();
     let digits = digits.format(fraction);
     out.repeat(b'0', places - digits.len());
@@ -119,23 +119,23 @@ impl Fixed {
     }
 
     #[inline(always)]
-    pub fn push(self, out: &mut Buffer) {
-        push_scaled(out, self.scaled, self.places, false);
+    pub fn push(self, out: &mut Buffer, point: u8) {
+        push_scaled(out, self.scaled, self.places, false, point);
     }
 }
 
 /// `%.{places}f` of the finite `|value|`.
 #[inline]
-pub fn push_fixed(out: &mut Buffer, value: f64, places: usize) {
+pub fn push_fixed(out: &mut Buffer, value: f64, places: usize, point: u8) {
     match Fixed::rounded(value, places) {
-        Some(fixed) => fixed.push(out),
-        None => push_with_libc(out, value, b'f', Some(places), false),
+        Some(fixed) => fixed.push(out, point),
+        None => push_with_libc(out, value, b'f', Some(places), false, point),
     }
 }
 
 /// `%.{precision}g` of the finite `|value|`.
 #[inline]
-pub fn push_general(out: &mut Buffer, value: f64, precision: usize) {
+pub fn push_general(out: &mut Buffer, value: f64, precision: usize, point: u8) {
     const DECADES: [f64; 20] =
         [1e-4, 1e-3, 1e-2, 1e-1, 1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
     let size = value.abs();
@@ -145,28 +145,28 @@ pub fn push_general(out: &mut Buffer, value: f64, precision: usize) {
         let decade = guess + usize::from(size >= DECADES[guess]) - 1;
         let places = precision + 3 - decade;
         if let Some(scaled) = scaled(size, places).filter(|&scaled| places > 0 || scaled < TENS[precision]) {
-            return push_scaled(out, scaled, places, true);
+            return push_scaled(out, scaled, places, true, point);
         }
     }
-    push_with_libc(out, size, b'g', Some(precision), false);
+    push_with_libc(out, size, b'g', Some(precision), false, point);
 }
 
 /// One of C's floating-point conversions of `|value|`.
 #[inline(never)]
-pub fn push_with_libc(out: &mut Buffer, value: f64, conversion: u8, precision: Option<usize>, alternate: bool) {
-    assert!(b"aAeEfFgG".contains(&conversion));
-    let format = if alternate { [b'%', b'#', b'.', b'*', conversion, 0] } else { [b'%', b'.', b'*', conversion, 0, 0] };
-    let precision = precision.map_or(-1, |digits| digits.min(1 << 30) as libc::c_int);
+pub fn push_with_libc(
+    out: &mut Buffer,
+    value: f64,
+    conversion: u8,
+    precision: Option<usize>,
+    alternate: bool,
+    point: u8,
+) {
     let start = out.len();
-    let Ok(_) = out.fill::<std::convert::Infallible>(precision.max(0) as usize + 330, |room| {
-        // SAFETY: the format ends in NUL and takes an int and a double, and the length is the room's.
-        let written = unsafe {
-            libc::snprintf(room.as_mut_ptr().cast(), room.len(), format.as_ptr().cast(), precision, value.abs())
-        };
-        Ok(written.max(0) as usize)
+    let Ok(_) = out.fill::<std::convert::Infallible>(precision.unwrap_or(0).min(1 << 30) + 330, |room| {
+        Ok(format_float(room, value.abs(), conversion, precision, alternate))
     });
-    if let Some(point) = out[start..].iter_mut().find(|byte| **byte == b'.') {
-        *point = decimal_point();
+    if let Some(written) = out[start..].iter_mut().find(|byte| **byte == b'.') {
+        *written = point;
     }
 }
 

@@ -26,12 +26,12 @@ fn grouped_len(text: &[u8], mark: &[u8]) -> Option<usize> {
 
 /// Whether `text`, which is unsigned, is like `1.234`: a fraction to the program, but perhaps a whole
 /// number to someone who writes decimal commas.
-pub(super) fn is_ambiguous(text: &[u8], notation: Notation) -> bool {
+pub(super) fn is_ambiguous(text: &[u8], notation: &Notation) -> bool {
     notation.decimal_comma && !notation.thousands && text.len() <= 7 && grouped_len(text, b".") == Some(text.len())
 }
 
 /// `text`, which is unsigned, without its groups' marks and with a decimal point, if it has either to change.
-pub fn plain_form(text: &[u8], notation: Notation) -> Option<Vec<u8>> {
+pub fn plain_form(text: &[u8], notation: &Notation) -> Option<Vec<u8>> {
     if !notation.decimal_comma && !notation.thousands {
         return None;
     }

@@ -2,11 +2,13 @@
 
 mod digits;
 mod grouped;
+mod notation;
 mod parse;
 
 pub use digits::{Fixed, push_fixed, push_general, push_integer, push_non_finite, push_unsigned, push_with_libc};
 pub(crate) use grouped::plain_form;
-pub use parse::{Fit, Notation, decimal_point, notation, parse, parse_any_base, parse_decimal, set_notation};
+pub use notation::Notation;
+pub use parse::{Fit, parse, parse_any_base, parse_decimal};
 pub(crate) use parse::{parse_general, parse_long, parse_short};
 
 /// `number` as an integer, if it is one and lies where every `i64` conversion is exact.

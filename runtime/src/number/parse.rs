@@ -1,37 +1,7 @@
 //! Text to number. Every path gives the correctly rounded value.
 
-use std::cell::Cell;
-
-use super::grouped;
+use super::{Notation, grouped};
 use crate::value::Padded;
-
-/// How numbers are written in the input.
-#[derive(Clone, Copy)]
-pub struct Notation {
-    /// The decimal point that is read, and the one that is written.
-    pub point: u8,
-    pub written_point: u8,
-    /// `--non-decimal-data`: `0x1F` and `010` are hexadecimal and octal.
-    pub any_base: bool,
-    /// `--posix`: whatever C's `strtod` accepts, such as `0x1F` and `nan`, is a number.
-    pub posix: bool,
-    /// `--decimal-comma`: `2,5` and `1.234,5` are numbers. So is `2.5`, as the program writes it.
-    pub decimal_comma: bool,
-    /// `--thousands`: `1,234` is a number, or with decimal commas `1.234` is a whole one.
-    pub thousands: bool,
-}
-
-impl Notation {
-    /// That of AWK with no options.
-    pub const PLAIN: Notation = Notation {
-        point: b'.',
-        written_point: b'.',
-        any_base: false,
-        posix: false,
-        decimal_comma: false,
-        thousands: false,
-    };
-}
 
 /// How much of a text, blanks aside, was a number.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -51,37 +21,19 @@ impl Fit {
     }
 }
 
-thread_local! {
-    static NOTATION: Cell<Notation> = const { Cell::new(Notation::PLAIN) };
-}
-
-pub fn set_notation(notation: Notation) {
-    NOTATION.set(notation);
-}
-
-pub fn notation() -> Notation {
-    NOTATION.get()
-}
-
-#[inline]
-pub fn decimal_point() -> u8 {
-    NOTATION.get().written_point
-}
-
 const POWERS: [f64; 20] =
     [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19];
 const ONES: u64 = u64::from_le_bytes([1; 8]);
 
 /// The number that `text` starts with, and how much of the text that is.
 #[inline(always)]
-pub fn parse(text: Padded<'_>) -> (f64, Fit) {
-    parse_short(text).map_or_else(|| parse_long(text), |value| (value, Fit::Whole))
+pub fn parse(text: Padded<'_>, notation: &Notation) -> (f64, Fit) {
+    parse_short(text, notation).map_or_else(|| parse_long(text, notation), |value| (value, Fit::Whole))
 }
 
 /// The first step of [`parse`]: the number, if `text` is nothing but a short one.
 #[inline(always)]
-pub(crate) fn parse_short(text: Padded<'_>) -> Option<f64> {
-    let notation = NOTATION.get();
+pub(crate) fn parse_short(text: Padded<'_>, notation: &Notation) -> Option<f64> {
     if notation.any_base { None } else { short_decimal(text, notation.point) }
 }
 
@@ -116,8 +68,7 @@ fn eight_digits(digits: u64) -> u32 {
 
 /// The second step of [`parse`].
 #[inline(never)]
-pub(crate) fn parse_long(text: Padded<'_>) -> (f64, Fit) {
-    let notation = NOTATION.get();
+pub(crate) fn parse_long(text: Padded<'_>, notation: &Notation) -> (f64, Fit) {
     match text.first() {
         None => return (0.0, Fit::Partial),
         Some(b':'..) if !notation.posix => return (0.0, Fit::Partial),
@@ -154,7 +105,7 @@ fn is_space(byte: &u8) -> bool {
     matches!(byte, b' ' | b'\t'..=b'\r')
 }
 
-pub fn parse_general(text: &[u8], notation: Notation) -> (f64, Fit) {
+pub fn parse_general(text: &[u8], notation: &Notation) -> (f64, Fit) {
     let start = text.iter().take_while(|byte| is_space(byte)).count();
     let end = text.len() - text[start..].iter().rev().take_while(|byte| is_space(byte)).count();
     let text = &text[start..end];

@@ -87,7 +87,7 @@ pub fn is_extreme(rt: &mut Runtime, extreme: usize, sign: f64, or_equal: bool, v
     if rt.may_misread(value) {
         return Err(Stop::Abandon);
     }
-    let number = sign * value.numeric().filter(|number| !number.is_nan()).ok_or(Stop::Abandon)?;
+    let number = sign * value.numeric(&rt.notation).filter(|number| !number.is_nan()).ok_or(Stop::Abandon)?;
     let best = &mut rt.parallel.extremes[extreme];
     let is_new = best.is_nan() || number > *best || (or_equal && number == *best);
     if is_new {

@@ -8,6 +8,7 @@ use std::hint::{black_box, cold_path};
 use super::sums::{Additions, Sum};
 use crate::array::table::GROUP;
 use crate::array::{Array, Key, OwnedKey};
+use crate::number::Notation;
 use crate::value::{Slot, Text, Val};
 use crate::{Runtime, number};
 
@@ -79,6 +80,7 @@ impl Numbering {
         numbers: &[u32],
         mut operands: impl Iterator<Item = T>,
         change: impl Fn(f64, T) -> f64,
+        notation: &Notation,
     ) {
         for group in numbers.chunks(GROUP) {
             if array.table().is_large() {
@@ -91,7 +93,7 @@ impl Numbering {
                     *link = Link { slot: array.slot(&self.keys[number as usize], Val::UNSET), epoch };
                 }
                 let old = link.slot.get();
-                link.slot.assign(change(old.as_number().unwrap_or_else(|| old.to_number()), operand));
+                link.slot.assign(change(old.as_number().unwrap_or_else(|| old.to_number(notation)), operand));
             }
         }
     }
@@ -127,15 +129,15 @@ impl Target {
         // Only an array has keys.
         if !additions.key_ends.is_empty() || !self.numberings[worker].keys.is_empty() {
             if let Some(mut array) = rt.global(global).array() {
-                self.merge_elements(&mut array, worker, additions);
+                self.merge_elements(&mut array, worker, additions, &rt.notation);
             }
         } else if !additions.amounts.is_empty() {
-            let total = rt.global(global).get().to_number();
+            let total = rt.global(global).get().to_number(&rt.notation);
             rt.global(global).assign(additions.each_amount().fold(total, number::add));
         }
     }
 
-    fn merge_elements(&mut self, array: &mut Array, worker: usize, additions: &Additions) {
+    fn merge_elements(&mut self, array: &mut Array, worker: usize, additions: &Additions, notation: &Notation) {
         let numbering = &mut self.numberings[worker];
         additions.each_key(array, |array, key| {
             let slot = array.slot(&key, Val::UNSET);
@@ -147,7 +149,7 @@ impl Target {
         if let Sum::Steps(..) = self.sum {
             return numbering.count_steps(additions);
         }
-        numbering.update(array, self.epoch, &additions.numbers, additions.each_amount(), number::add);
+        numbering.update(array, self.epoch, &additions.numbers, additions.each_amount(), number::add, notation);
     }
 
     /// Takes the steps counted under a worker's numbering, and then forgets the numbering.
@@ -160,7 +162,7 @@ impl Target {
             let counts = std::mem::take(&mut numbering.steps);
             let numbers: Vec<u32> = (0..counts.len() as u32).collect();
             let change = |total, count| after_steps(total, step, count);
-            numbering.update(&mut array, self.epoch, &numbers, counts.into_iter(), change);
+            numbering.update(&mut array, self.epoch, &numbers, counts.into_iter(), change, &rt.notation);
         }
         numbering.keys.clear();
         numbering.links.clear();
@@ -170,7 +172,7 @@ impl Target {
         (0..self.numberings.len()).for_each(|worker| self.forget_numbering(rt, worker));
         match self.sum {
             Sum::Steps(global, step) if self.steps > 0 => {
-                let total = rt.global(global).get().to_number();
+                let total = rt.global(global).get().to_number(&rt.notation);
                 rt.global(global).assign(after_steps(total, step, self.steps));
             }
             Sum::Reads(global) if let Some(mut array) = rt.global(global).array() => {

@@ -218,7 +218,7 @@ impl Runtime {
         chunk.input = std::mem::take(&mut self.input.reader.buffer);
         outcome.and(self.parallel.spoiled.map_or(Ok(()), Err))?;
 
-        chunk.records = self.special(Special::Fnr).to_number() - fnr;
+        chunk.records = self.special(Special::Fnr).to_number(&self.notation) - fnr;
         chunk.additions.resize_with(self.parallel.accumulators.len(), Default::default);
         self.parallel
             .accumulators
@@ -260,7 +260,7 @@ impl Runtime {
         ordered: &[usize],
         replay: impl FnOnce(&mut Runtime) -> Result<()>,
     ) -> Result<()> {
-        let [nr, fnr] = [Special::Nr, Special::Fnr].map(|counter| self.special(counter).to_number());
+        let [nr, fnr] = [Special::Nr, Special::Fnr].map(|counter| self.special(counter).to_number(&self.notation));
         self.parallel.first_record = fnr;
         // A key is written for every record, which pays only if most of them are logged.
         let is_busy = chunk.log.words.len() >= HEADING * chunk.records as usize;

@@ -3,6 +3,7 @@
 use std::mem::ManuallyDrop;
 
 use crate::array::{Arr, Array};
+use crate::number::Notation;
 use crate::value::{Buffer, Slot, Str, TextKind, Val, Value};
 
 /// A copy of a value that refers to nothing.
@@ -68,9 +69,9 @@ impl Frozen {
         array.values().all(|value| value.array_object().is_none() && value != Val::UNTYPED)
     }
 
-    /// The array's texts are never freed after this.
-    pub fn new(array: Arr) -> Frozen {
-        array.long_keys().chain(array.values().filter_map(Val::as_text)).for_each(Str::immortalise);
+    /// The array's texts are then freed only with the thread's [`Lease`](crate::value::Lease).
+    pub fn new(array: Arr, notation: &Notation) -> Frozen {
+        array.long_keys().chain(array.values().filter_map(Val::as_text)).for_each(|text| text.immortalise(notation));
         Frozen(array)
     }
 

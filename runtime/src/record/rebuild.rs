@@ -2,7 +2,7 @@
 
 use super::{CsvFormat, Progress, Record, Splitter};
 use crate::Runtime;
-use crate::format::NumberFormat;
+use crate::format::Style;
 use crate::table::output::{add_quotes, quote_from};
 use crate::value::{Buffer, Padded, TextKind};
 
@@ -13,14 +13,14 @@ impl Record {
         &self,
         out: &mut Buffer,
         separator: Padded<'_>,
-        numbers: &NumberFormat,
+        style: Style<'_>,
         mut finish: impl FnMut(&mut Buffer, usize),
     ) {
         let (text, mut ranges) = (self.fields.text().padded(), self.fields.ranges());
         for index in 0..self.count {
             let start = out.len();
             match (self.assigned(index).filter(|_| self.progress == Progress::Edited), ranges.next()) {
-                (Some(value), _) => numbers.write_value(out, value),
+                (Some(value), _) => style.convfmt.write_value(out, value, style.notation),
                 (None, Some(range)) => out.push_text(text.slice(range)),
                 (None, None) => {}
             }
@@ -32,14 +32,14 @@ impl Record {
 
     /// Writes a row of CSV in which each cell that has its old value has its old bytes. Another keeps its
     /// quotes and the spaces around them, and a new one has quotes if all the old ones do.
-    fn join_like_original(&mut self, out: &mut Buffer, format: CsvFormat, numbers: &NumberFormat) {
+    fn join_like_original(&mut self, out: &mut Buffer, format: CsvFormat, style: Style<'_>) {
         if self.original.is_empty() {
             self.original.extend(&self.line.as_str(TextKind::String));
         }
         let (row, separator) = (self.original.padded(), Buffer::from(&[format.separator][..]));
         let is_all_quoted = format.cells(row).all(|cell| cell.is_quoted);
         let mut cells = format.cells(row).take(self.fields.count()).enumerate();
-        self.join(out, separator.padded(), numbers, |out, start| match cells.next() {
+        self.join(out, separator.padded(), style, |out, start| match cells.next() {
             Some((index, cell)) if out[start..] == *self.fields.get(index) => {
                 out.truncate(start);
                 out.extend(&row[cell.whole]);
@@ -65,14 +65,17 @@ impl Runtime {
     pub(super) fn rebuild_record(&mut self) {
         let mut out = std::mem::take(&mut self.record.rebuilt);
         out.clear();
-        let (separator, numbers) = (self.settings.ofs.padded(), &self.settings.convfmt);
+        let (separator, style) = (
+            self.settings.ofs.padded(),
+            Style { utf8: self.utf8(), convfmt: &self.settings.convfmt, notation: &self.notation },
+        );
         match self.record.splitter {
-            Splitter::Csv(format) if self.keeps_layout() => self.record.join_like_original(&mut out, format, numbers),
+            Splitter::Csv(format) if self.keeps_layout() => self.record.join_like_original(&mut out, format, style),
             _ if self.options.reading.csv_output => {
                 let alone = self.record.count == 1;
-                self.record.join(&mut out, separator, numbers, |out, start| quote_from(out, start, separator, alone));
+                self.record.join(&mut out, separator, style, |out, start| quote_from(out, start, separator, alone));
             }
-            _ => self.record.join(&mut out, separator, numbers, |_, _| {}),
+            _ => self.record.join(&mut out, separator, style, |_, _| {}),
         }
         self.record.rebuilt = out;
         self.record.whole = self.record.line.view(self.record.rebuilt.padded(), false, TextKind::String).into();

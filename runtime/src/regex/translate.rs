@@ -7,7 +7,7 @@ use regex_syntax::hir::{
 
 use super::syntax::{Anchor, Class, Named, Node, Unit};
 use crate::chars;
-use crate::locale::SingleBytes;
+use crate::system::locale::SingleBytes;
 
 #[derive(Clone, Copy)]
 pub struct Translation {

@@ -130,7 +130,7 @@ impl Runtime {
         let syntax = self.row_syntax();
         match separator::candidates(header)[..] {
             // With one column, a comma can only be part of a number.
-            [] => crate::number::notation().decimal_comma.then_some(b';'),
+            [] => self.notation.decimal_comma.then_some(b';'),
             [only] if only != b'|' => Some(only),
             ref several => separator::choose(header, several, self.input.reader.peek(DECIDING_LINES, true), &syntax),
         }
@@ -208,7 +208,9 @@ impl Runtime {
             self.table.header.text.as_ref().filter(|_| self.options.csv && !self.options.reading.skips_spaces)?;
         let is_spaced = text.split(|&byte| byte == separator).skip(1).all(|name| name.starts_with(b" "));
         let is_spaced_text = |cell: &Buffer| {
-            cell.starts_with(b" ") && !cell.trim_ascii().is_empty() && !crate::number::parse(cell.padded()).1.is_whole()
+            cell.starts_with(b" ")
+                && !cell.trim_ascii().is_empty()
+                && !crate::number::parse(cell.padded(), &self.notation).1.is_whole()
         };
         let has_one = |row: &Vec<u8>| separator::cells(row, separator).iter().skip(1).any(is_spaced_text);
         (is_spaced && self.sample_rows(separator).iter().any(has_one)).then(|| {

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::format::NumberFormat;
 use crate::io::{Mode, StreamId};
+use crate::number::Notation;
 use crate::record::{Progress, Splitter};
 use crate::value::{Buffer, Padded, Scratch, Str, Val, Value};
 use crate::variables::Special;
@@ -54,10 +54,10 @@ pub fn quote_from(out: &mut Buffer, start: usize, separator: Padded<'_>, alone: 
 }
 
 /// Puts an apostrophe before the text `out[start..]` if a spreadsheet would take it for a formula.
-fn disarm(out: &mut Buffer, start: usize) {
+fn disarm(out: &mut Buffer, start: usize, notation: &Notation) {
     let cell = out.padded().skip(start);
     let is_number = || {
-        let (number, fit) = number::parse(cell);
+        let (number, fit) = number::parse(cell, notation);
         let is_figures = cell.len() > 1 && cell[1..].iter().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b','));
         (fit.is_whole() && number.is_finite()) || is_figures
     };
@@ -136,10 +136,10 @@ impl Runtime {
 
 /// An item of `print`. `item` is the number of an [`Item`].
 pub fn field(rt: &mut Runtime, scratch: &mut Scratch, value: Val, item: usize) -> Str {
-    rt.settings.ofmt.write_value(scratch.start(), value);
+    rt.settings.ofmt.write_value(scratch.start(), value, &rt.notation);
     rt.table.output.is_fixed |= item == Item::OneOfSeveral as usize;
     if rt.options.reading.is_for_spreadsheet {
-        disarm(&mut scratch.buffer, 0);
+        disarm(&mut scratch.buffer, 0, &rt.notation);
     }
     if rt.quotes_output() {
         quote_from(&mut scratch.buffer, 0, rt.settings.ofs.padded(), item == Item::Alone as usize);
@@ -160,10 +160,10 @@ pub fn record(rt: &mut Runtime, scratch: &mut Scratch) -> Result<Val> {
         return Ok(rt.whole_record());
     }
     let alone = rt.record.complete()? == 1;
-    let (separator, numbers): (_, &NumberFormat) = (rt.settings.ofs.padded(), &rt.settings.convfmt);
-    rt.record.join(scratch.start(), separator, numbers, |out, start| {
+    let separator = rt.settings.ofs.padded();
+    rt.record.join(scratch.start(), separator, rt.style(), |out, start| {
         if rt.options.reading.is_for_spreadsheet {
-            disarm(out, start);
+            disarm(out, start, &rt.notation);
         }
         quote_from(out, start, separator, alone);
     });

@@ -18,17 +18,8 @@ pub mod word;
 pub use buffer::{Buffer, PADDING, Padded};
 pub use kind::Kinds;
 pub use owned::{Slot, Value};
+pub use pool::Lease;
 pub(crate) use scratch::Compiled;
 pub use scratch::Scratch;
 pub use text::{Str, Text, TextKind};
 pub use word::{Unpacked, Val};
-
-/// Frees the memory of a thread that is about to end.
-///
-/// # Safety
-/// No text that this thread has made may be used again.
-pub unsafe fn release_thread() {
-    recent::clear();
-    // SAFETY: as the caller promises.
-    unsafe { pool::release_all() }
-}

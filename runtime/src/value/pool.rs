@@ -5,7 +5,8 @@
 //! block its own allocation, which lets valgrind see each one.
 
 use std::alloc::{Layout, alloc_zeroed, dealloc, handle_alloc_error};
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::marker::PhantomData;
 use std::ptr::null_mut;
 
 use super::PADDING;
@@ -25,6 +26,9 @@ struct Pool {
 }
 
 thread_local! {
+    /// The blocks with an allocation of their own that nothing will free one by one.
+    static ADOPTED: RefCell<Vec<(*mut u8, u16)>> = const { RefCell::new(Vec::new()) };
+    static LEASES: Cell<usize> = const { Cell::new(0) };
     static POOL: Pool = const {
         Pool { free: [const { Cell::new(null_mut()) }; LAST_SMALL + 1], fresh: Cell::new(null_mut()), fresh_len: Cell::new(0), chunks: Cell::new(null_mut()) }
     };
@@ -101,11 +105,25 @@ pub unsafe fn free(block: *mut u8, class: u16) {
     POOL.with(|pool| unsafe { block.cast::<*mut u8>().write(pool.free[usize::from(class)].replace(block)) });
 }
 
-/// Gives back all of this thread's chunks.
+/// Leaves a block for [`release_all`] to free.
+///
+/// # Safety
+/// `block` must come from `allocate(class)` on this thread, and must not be freed in any other way.
+pub unsafe fn adopt(block: *mut u8, class: u16) {
+    if !POOLED || usize::from(class) > LAST_SMALL {
+        ADOPTED.with_borrow_mut(|adopted| adopted.push((block, class)));
+    }
+}
+
+/// Gives back all of this thread's chunks, and the blocks that it has adopted.
 ///
 /// # Safety
 /// No text that this thread has allocated may be used again.
-pub unsafe fn release_all() {
+unsafe fn release_all() {
+    for (block, class) in ADOPTED.take() {
+        // SAFETY: as the callers of `adopt` and of this function promise.
+        unsafe { free(block, class) };
+    }
     POOL.with(|pool| {
         pool.free.iter().for_each(|list| list.set(null_mut()));
         pool.fresh_len.set(0);
@@ -114,6 +132,29 @@ pub unsafe fn release_all() {
             unsafe { dealloc(pool.chunks.replace(pool.chunks.get().cast::<*mut u8>().read()), layout(CHUNK)) };
         }
     });
+}
+
+/// Keeps the memory of this thread's texts. When the thread's last lease ends, all of it is given back.
+pub struct Lease(PhantomData<*const ()>);
+
+impl Lease {
+    /// # Safety
+    /// No text that this thread makes, or has made, may be used or dropped once its last lease has ended.
+    pub unsafe fn take() -> Lease {
+        LEASES.set(LEASES.get() + 1);
+        Lease(PhantomData)
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        LEASES.set(LEASES.get() - 1);
+        if LEASES.get() == 0 {
+            super::recent::clear();
+            // SAFETY: as whoever took the leases has promised.
+            unsafe { release_all() }
+        }
+    }
 }
 
 #[cfg(test)]

@@ -12,7 +12,7 @@ use std::ops::Deref;
 use super::buffer::ZEROS;
 use super::word::{PAYLOAD, REGEX, STRING, STRNUM};
 use super::{Padded, pool};
-use crate::number::{self, Fit};
+use crate::number::{self, Fit, Notation};
 
 /// Every byte is known to be below 128.
 pub const ASCII: u16 = 1;
@@ -191,17 +191,17 @@ impl Str {
 
     /// The number that the text starts with, or 0, and how much of the text that is.
     #[inline(always)]
-    pub fn read(self) -> (f64, Fit) {
-        self.read_quickly().map_or_else(|| self.read_slowly(), |value| (value, Fit::Whole))
+    pub fn read(self, notation: &Notation) -> (f64, Fit) {
+        self.read_quickly(notation).map_or_else(|| self.read_slowly(notation), |value| (value, Fit::Whole))
     }
 
     /// The first step of [`Str::read`], which calls nothing: the number, if it is plainly all of the text.
     #[inline(always)]
-    pub(crate) fn read_quickly(self) -> Option<f64> {
+    pub(crate) fn read_quickly(self, notation: &Notation) -> Option<f64> {
         if self.has(PARSED) {
             return self.has(SURE).then(|| self.header().number.get());
         }
-        let value = number::parse_short(self.padded())?;
+        let value = number::parse_short(self.padded(), notation)?;
         self.header().number.set(value);
         self.note(PARSED | NUMERIC | SURE);
         Some(value)
@@ -209,9 +209,9 @@ impl Str {
 
     /// The second step of [`Str::read`].
     #[inline(always)]
-    pub(crate) fn read_slowly(self) -> (f64, Fit) {
+    pub(crate) fn read_slowly(self, notation: &Notation) -> (f64, Fit) {
         if !self.has(PARSED) {
-            let (value, fit) = number::parse_long(self.padded());
+            let (value, fit) = number::parse_long(self.padded(), notation);
             self.header().number.set(value);
             self.note(match fit {
                 Fit::Whole => PARSED | NUMERIC | SURE,
@@ -226,14 +226,14 @@ impl Str {
 
     /// The number that the text starts with, or 0.
     #[inline(always)]
-    pub fn number(self) -> f64 {
-        self.read().0
+    pub fn number(self, notation: &Notation) -> f64 {
+        self.read(notation).0
     }
 
     /// The number, if the text holds nothing else.
     #[inline]
-    pub fn whole_number(self) -> Option<f64> {
-        let value = self.number();
+    pub fn whole_number(self, notation: &Notation) -> Option<f64> {
+        let value = self.number(notation);
         self.has(NUMERIC).then_some(value)
     }
 
@@ -295,14 +295,16 @@ impl Str {
 
     /// Lets threads share text, with every fact cached so that nothing writes to its header again.
     /// Owned text then lives as long as its thread's pool; a view stays a view.
-    pub(crate) fn immortalise(self) {
+    pub(crate) fn immortalise(self, notation: &Notation) {
         self.is_ascii();
-        self.number();
+        self.number(notation);
         if !self.mark_indexed() && !self.known_ascii() {
             crate::chars::forget_indexes();
         }
         if !self.is_view() && self.header().references.get() != IMMORTAL {
             self.header().references.set(IMMORTAL);
+            // SAFETY: `allocate` made the block, and no release frees it from now on.
+            unsafe { pool::adopt(self.block(), self.header().class) };
         }
     }
 

@@ -6,6 +6,8 @@
 
 use super::{Kinds, Str, TextKind};
 use crate::array::{Arr, Fate};
+use crate::bignum::Exact;
+use crate::number::Notation;
 
 pub const TAG_SHIFT: u32 = 48;
 pub const PAYLOAD: u64 = (1 << TAG_SHIFT) - 1;
@@ -145,12 +147,12 @@ impl Val {
 
     /// The value in a numeric context.
     #[inline]
-    pub fn to_number(self) -> f64 {
+    pub fn to_number(self, notation: &Notation) -> f64 {
         if let Some(number) = self.as_number() {
             return number;
         }
         match self.as_text() {
-            Some(text) if text.kind() != TextKind::Regex => text.number(),
+            Some(text) if text.kind() != TextKind::Regex => text.number(notation),
             None if self.is_heap() => self.big_as_double(),
             _ => f64::from(self.0 == TRUE),
         }
@@ -159,27 +161,23 @@ impl Val {
     /// One too small for a double still counts as not zero.
     #[cold]
     fn big_as_double(self) -> f64 {
-        let double = self
-            .as_big()
-            .and_then(|_| crate::bignum::Exact::from_value(self))
-            .filter(|exact| !exact.is_zero())
-            .map(|exact| exact.to_f64());
+        let double = self.as_big().and_then(Exact::decode).filter(|exact| !exact.is_zero()).map(|exact| exact.to_f64());
         double.map_or(0.0, |double| if double == 0.0 { f64::from_bits(1).copysign(double) } else { double })
     }
 
     /// The number that comparisons use, or `None` when the value compares as a string.
     #[inline]
-    pub fn numeric(self) -> Option<f64> {
+    pub fn numeric(self, notation: &Notation) -> Option<f64> {
         match self.as_text() {
-            Some(text) if text.kind() == TextKind::Strnum => text.whole_number(),
+            Some(text) if text.kind() == TextKind::Strnum => text.whole_number(notation),
             Some(_) => None,
-            None => Some(self.to_number()),
+            None => Some(self.to_number(notation)),
         }
     }
 
     #[inline]
-    pub fn is_true(self) -> bool {
-        match self.numeric() {
+    pub fn is_true(self, notation: &Notation) -> bool {
+        match self.numeric(notation) {
             Some(number) => number != 0.0,
             None => self.as_text().is_some_and(|text| !text.is_empty()),
         }

@@ -11,7 +11,7 @@ use crate::format::NumberFormat;
 use crate::io::Separator;
 use crate::record::{Rules, Splitter};
 use crate::value::{Buffer, Kinds, TextKind, Val, Value};
-use crate::{Result, Runtime, bignum, escape, fatal, regex};
+use crate::{Result, Runtime, escape, fatal, regex};
 
 pub const DEFAULT_AWKPATH: &str = ".:/usr/local/share/awk:/usr/share/awk";
 
@@ -99,6 +99,10 @@ impl Special {
         }
     }
 
+    pub fn is_array(self) -> bool {
+        matches!(self.first(), First::Array)
+    }
+
     /// Whether an assignment must be followed by [`Runtime::special_changed`].
     pub fn has_consequences(self) -> bool {
         use Special::*;
@@ -167,10 +171,7 @@ impl Runtime {
 
     /// Carries out `-v name=value`, or such an operand.
     pub fn assign_from_command_line(&mut self, name: &str, text: &[u8]) -> Result<()> {
-        if self.symbols.function(name.as_bytes()).is_some() {
-            return Err(fatal!("cannot assign to `{name}`, which is a function"));
-        }
-        let Some(index) = self.symbols.global(name.as_bytes()) else { return Ok(()) };
+        let Some(index) = self.assignable(name)? else { return Ok(()) };
         let dialect = self.options.dialect;
         let value = match text.strip_prefix(b"@/").and_then(|rest| rest.strip_suffix(b"/")) {
             Some(pattern) if !dialect.traditional => Value::text(pattern, TextKind::Regex),
@@ -178,9 +179,24 @@ impl Runtime {
                 self.warn_once(escape::unknown_escape_warning(byte))
             })),
         };
-        if self.global(index).get().as_array().is_some() {
-            return Err(fatal!("cannot assign to `{name}`, which is an array"));
+        self.assign_global(index, value)
+    }
+
+    /// The position of the scalar of this name, unless the program never mentions it.
+    pub fn assignable(&self, name: &str) -> Result<Option<usize>> {
+        if self.symbols.function(name.as_bytes()).is_some() {
+            return Err(fatal!("cannot assign to `{name}`, which is a function"));
         }
+        match self.symbols.global(name.as_bytes()) {
+            Some(index) if self.global(index).get().as_array().is_some() => {
+                Err(fatal!("cannot assign to `{name}`, which is an array"))
+            }
+            found => Ok(found),
+        }
+    }
+
+    /// Assigns a scalar from outside the program.
+    pub fn assign_global(&mut self, index: usize, value: Value) -> Result<()> {
         *self.global(index) = value;
         Special::at(index).map_or(Ok(()), |special| self.special_changed(special))
     }
@@ -190,11 +206,13 @@ impl Runtime {
         let mut scratch = crate::value::Scratch::default();
         match special {
             Special::Prec | Special::Roundmode => self.update_precision(special),
-            Special::Nr | Special::Fnr if bignum::is_enabled() && bignum::set_counter_base(special, value) => {
+            Special::Nr | Special::Fnr if self.notation.is_big() && self.set_counter_base(special, value) => {
                 self.set_special(special, 0.0)
             }
-            Special::Nr | Special::Fnr => self.set_special(special, value.to_number().trunc()),
-            Special::Nf => crate::builtins::records::set_field_count(self, value.to_number().trunc().into())?,
+            Special::Nr | Special::Fnr => self.set_special(special, value.to_number(&self.notation).trunc()),
+            Special::Nf => {
+                crate::builtins::records::set_field_count(self, value.to_number(&self.notation).trunc().into())?
+            }
             Special::Fs | Special::Fpat | Special::Fieldwidths if self.options.csv => {
                 self.warn_once(format!("assigning {} has no effect with --csv", special.name()));
             }
@@ -206,7 +224,7 @@ impl Runtime {
             Special::Rs if self.options.csv => self.warn_once("assigning RS has no effect with --csv".to_owned()),
             Special::Rs => self.update_separator()?,
             Special::Ignorecase => {
-                self.settings.ignore_case = value.is_true();
+                self.settings.ignore_case = value.is_true(&self.notation);
                 self.update_splitter()?;
             }
             Special::Ofs => {

@@ -47,8 +47,9 @@ impl Runtime {
         let environ = Value::new_array();
         if let Some(mut array) = environ.get().as_array() {
             array.set_named("AWKPATH", Value::string(DEFAULT_AWKPATH));
-            std::env::vars_os()
-                .for_each(|(name, value)| array.set_named(name.as_bytes(), Value::strnum(value.as_bytes())));
+            for (name, value) in self.options.surroundings.environment.all() {
+                array.set_named(name.as_bytes(), Value::strnum(value.as_bytes()));
+            }
         }
         *self.global(Special::Environ as usize) = environ;
     }
@@ -56,7 +57,9 @@ impl Runtime {
     /// `identifiers` gives each name in the program with what it is.
     pub fn start_procinfo<'a>(&mut self, arguments: &[Vec<u8>], identifiers: impl Iterator<Item = (&'a str, &'a str)>) {
         *self.global(Special::Procinfo as usize) = Value::new_array();
-        crate::os::ids().into_iter().for_each(|(key, id)| self.set_procinfo(&key, Value::new(f64::from(id))));
+        crate::system::process::ids()
+            .into_iter()
+            .for_each(|(key, id)| self.set_procinfo(&key, Value::new(f64::from(id))));
         let time_format = crate::builtins::time::DEFAULT_FORMAT;
         for (key, text) in [
             ("version", "5.4.1"),
@@ -70,7 +73,7 @@ impl Runtime {
         if self.options.csv {
             self.set_procinfo("CSV", Value::new(1.0));
         }
-        if bignum::is_enabled() {
+        if self.notation.is_big() {
             self.set_procinfo("prec_min", Value::new(*bignum::PRECISIONS.start()));
             self.set_procinfo("prec_max", Value::new(*bignum::PRECISIONS.end()));
         }

@@ -85,7 +85,7 @@ impl Pruner<'_> {
         let counter = |expr: &Expr| {
             special(expr)
                 .filter(|special| matches!(special, Special::Nr | Special::Fnr))
-                .map(|special| self.rt.special(special).to_number() + 1.0)
+                .map(|special| self.rt.special(special).to_number(&self.rt.notation) + 1.0)
         };
         let passed = |next: f64, limit: &Expr| self.fixed(limit)?.get().as_number().filter(|&limit| next > limit);
         match &condition.ungrouped().kind {

@@ -288,7 +288,8 @@ impl Rewriter<'_> {
         patterns::extreme(stmt, self.planner.sources).filter(|extreme| {
             let is_alone = self.uses[extreme.global].mentions == extreme.mentions;
             let looks_up = extreme.candidate.any(&|expr| matches!(expr.kind, ExprKind::Element(..)));
-            let holds_number = self.planner.rt.global(extreme.global).get().numeric().is_some();
+            let holds_number =
+                self.planner.rt.global(extreme.global).get().numeric(&self.planner.rt.notation).is_some();
             is_alone && holds_number && !looks_up && self.ordered_in(extreme.candidate).is_none()
         })
     }

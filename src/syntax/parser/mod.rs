@@ -78,7 +78,7 @@ pub fn parse(inputs: &[Input], context: &mut Context) -> Result<Program> {
     parser.declare_specials();
     for input in inputs {
         match input {
-            Input::Text(text) => _ = parser.source("command line".to_owned(), text, "")?,
+            Input::Text { name, text } => _ = parser.source((*name).to_owned(), text, "")?,
             Input::File(name) => parser.file(name, false, None, "")?,
             Input::Include(name) => parser.file(name, true, None, "")?,
             Input::Extension(name) => parser.load(name, None)?,

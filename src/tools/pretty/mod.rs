@@ -6,8 +6,8 @@ mod expressions;
 mod lines;
 mod statements;
 
-use jitawk_runtime::os::local_time;
 use jitawk_runtime::profile::Profile;
+use jitawk_runtime::system::clock::local_time;
 
 use crate::syntax::ast::{Function, Program, Rule, When};
 use crate::syntax::{Sources, Span};

@@ -14,7 +14,8 @@ use crate::error::{describe, show};
 use crate::io::StreamId;
 use crate::io::filters::{Form, HEAD_LEN};
 use crate::io::writer::{self, Mark};
-use crate::os::{duplicate, make_standard_output, os_text};
+use crate::system::descriptors::{duplicate, make_standard_output};
+use crate::system::os_text;
 use crate::value::Str;
 use crate::{Result, Runtime, fatal};
 use header::HeaderGuard;
@@ -202,6 +203,10 @@ impl Runtime {
 }
 
 pub fn begin(rt: &mut Runtime, name: Str, _suffix: Str) -> Result<f64> {
+    rt.check_owns_process("inplace::begin")?;
+    if rt.options.surroundings.output.is_some() {
+        return Err(fatal!("files cannot be edited in place by a run that has been given its own output"));
+    }
     if rt.extensions.in_place.is_some() {
         return Err(fatal!("inplace::begin: another file is still being edited"));
     }

@@ -1,29 +1,13 @@
-//! The system calls that the standard library lacks, each behind a safe function.
+//! Files, pipes, sockets and terminals, where the standard library falls short.
 
-use std::ffi::{CStr, CString, OsStr};
+use std::ffi::{CStr, CString};
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, RawFd};
-use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::OpenOptionsExt;
-use std::os::unix::process::CommandExt;
-use std::process::Command;
 use std::time::Duration;
 
-use libc::c_int;
-
-fn checked(result: c_int) -> io::Result<c_int> {
-    if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result) }
-}
-
-/// Bytes as the system sees them, which is up to the first NUL.
-pub fn os_text(bytes: &[u8]) -> &OsStr {
-    OsStr::from_bytes(bytes.split(|&byte| byte == 0).next().unwrap_or(bytes))
-}
-
-pub(crate) fn c_text(bytes: &[u8]) -> CString {
-    CString::new(os_text(bytes).as_bytes()).unwrap_or_default()
-}
+use super::{c_text, checked, os_text};
 
 pub(crate) fn duplicate(descriptor: RawFd) -> io::Result<File> {
     // SAFETY: the call fails for a descriptor that is not open, and otherwise returns a new one,
@@ -110,63 +94,31 @@ pub(crate) fn open_terminal() -> io::Result<(File, File)> {
     }
 }
 
-/// Makes the terminal that `command` gets as standard input its own, so that `/dev/tty` names it.
-pub(crate) fn give_terminal(command: &mut Command) {
-    let take_over = || {
-        // SAFETY: both calls only change the new process, and are safe between `fork` and `exec`.
-        unsafe { checked(libc::setsid()).and_then(|_| checked(libc::ioctl(0, libc::TIOCSCTTY as _, 0))).map(drop) }
+/// The facts about the file system that holds `path`, by the names that gawk gives them.
+pub(crate) fn file_system_facts(path: &[u8]) -> io::Result<[(&'static str, f64); 11]> {
+    // SAFETY: the structure holds only integers, so zeros are valid. The path is a C string.
+    let facts = unsafe {
+        let mut facts: libc::statvfs = std::mem::zeroed();
+        checked(libc::statvfs(c_text(path).as_ptr(), &raw mut facts))?;
+        facts
     };
-    // SAFETY: the closure neither allocates nor takes a lock.
-    unsafe { command.pre_exec(take_over) };
+    Ok([
+        ("bsize", facts.f_bsize as f64),
+        ("frsize", facts.f_frsize as f64),
+        ("blocks", facts.f_blocks as f64),
+        ("bfree", facts.f_bfree as f64),
+        ("bavail", facts.f_bavail as f64),
+        ("files", facts.f_files as f64),
+        ("ffree", facts.f_ffree as f64),
+        ("favail", facts.f_favail as f64),
+        ("fsid", facts.f_fsid as f64),
+        ("flag", facts.f_flag as f64),
+        ("namemax", facts.f_namemax as f64),
+    ])
 }
 
-/// Runs `wait` while the keyboard's signals do nothing to this process, as C's `system` does. They are
-/// caught and not ignored, so that a command which starts meanwhile still gets them.
-pub(crate) fn without_interrupts<T>(wait: impl FnOnce() -> T) -> T {
-    extern "C" fn carry_on(_: c_int) {}
-    // SAFETY: zeros are a valid action, each pointer is to a live one or null, and the handler does nothing.
-    let before = [libc::SIGINT, libc::SIGQUIT].map(|signal| unsafe {
-        let (mut old, mut new): (libc::sigaction, libc::sigaction) = (std::mem::zeroed(), std::mem::zeroed());
-        libc::sigaction(signal, std::ptr::null(), &raw mut old);
-        if old.sa_sigaction != libc::SIG_IGN {
-            new.sa_sigaction = carry_on as extern "C" fn(c_int) as libc::sighandler_t;
-            new.sa_flags = libc::SA_RESTART;
-            libc::sigaction(signal, &raw const new, std::ptr::null_mut());
-        }
-        (signal, old)
-    });
-    let result = wait();
-    for (signal, old) in before {
-        // SAFETY: the action is the one that the signal had.
-        unsafe { libc::sigaction(signal, &raw const old, std::ptr::null_mut()) };
-    }
-    result
-}
-
-/// The local time as C's `ctime` writes it, without the newline.
-pub fn local_time() -> String {
-    let mut text = [0u8; 64];
-    // SAFETY: `time` takes a null pointer, and `ctime_r` writes at most 26 bytes.
-    unsafe { libc::ctime_r(&libc::time(std::ptr::null_mut()), text.as_mut_ptr().cast()) };
-    String::from_utf8_lossy(os_text(&text).as_bytes()).trim_end().to_owned()
-}
-
-/// The ids of the process, by the names that `PROCINFO` gives them.
-pub(crate) fn ids() -> Vec<(String, u32)> {
-    let mut groups = vec![0; 256];
-    // SAFETY: these calls only read the process's ids, and `groups` is as long as is said.
-    let (ids, group_count) = unsafe {
-        let ids = [
-            ("pid", libc::getpid() as u32),
-            ("ppid", libc::getppid() as u32),
-            ("pgrpid", libc::getpgrp() as u32),
-            ("uid", libc::getuid()),
-            ("euid", libc::geteuid()),
-            ("gid", libc::getgid()),
-            ("egid", libc::getegid()),
-        ];
-        (ids, libc::getgroups(groups.len() as c_int, groups.as_mut_ptr()))
-    };
-    let groups = (1..=group_count).map(|number| format!("group{number}")).zip(groups);
-    ids.into_iter().map(|(name, id)| (name.to_owned(), id)).chain(groups).collect()
+/// The major and the minor number of a device.
+pub(crate) fn device_numbers(device: u64) -> (f64, f64) {
+    let device = device as libc::dev_t;
+    (f64::from(libc::major(device)), f64::from(libc::minor(device)))
 }

@@ -6,7 +6,7 @@ use std::os::fd::AsFd;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use jitawk_runtime::io::names_file;
-use jitawk_runtime::os::os_text;
+use jitawk_runtime::system::os_text;
 
 use crate::settings::Settings;
 

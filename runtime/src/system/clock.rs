@@ -1,0 +1,94 @@
+//! Calendars and time zones.
+
+use std::ffi::{CStr, OsStr};
+
+use super::locale::Category;
+use super::{Locale, c_text};
+
+unsafe extern "C" {
+    fn tzset();
+}
+
+/// A moment, as the parts of a date.
+#[derive(Clone, Copy)]
+pub(crate) struct Date(libc::tm);
+
+impl Date {
+    fn blank() -> Date {
+        // SAFETY: the structure holds integers and one pointer, for all of which zero is valid.
+        Date(unsafe { std::mem::zeroed() })
+    }
+
+    /// Returns `None` for a time whose year would not fit.
+    pub fn at(seconds: i64, is_utc: bool) -> Option<Date> {
+        let (seconds, mut date) = (seconds as libc::time_t, Date::blank());
+        let convert = if is_utc { libc::gmtime_r } else { libc::localtime_r };
+        // SAFETY: both pointers are to live values of the right types.
+        let filled = unsafe { convert(&raw const seconds, &raw mut date.0) };
+        (!filled.is_null()).then_some(date)
+    }
+
+    /// The parts may be out of their ranges. `summer` is positive, 0, or negative to have it found out.
+    pub fn of([year, month, day, hour, minute, second]: [i32; 6], summer: i32) -> Date {
+        Date(libc::tm {
+            tm_year: year.saturating_sub(1900),
+            tm_mon: month.saturating_sub(1),
+            tm_mday: day,
+            tm_hour: hour,
+            tm_min: minute,
+            tm_sec: second,
+            tm_isdst: summer,
+            ..Date::blank().0
+        })
+    }
+
+    /// C's `strptime`.
+    pub fn parse(text: &[u8], format: &[u8], locale: &Locale) -> Option<Date> {
+        let (text, format) = (c_text(text), c_text(format));
+        let mut parts = libc::tm { tm_isdst: -1, ..Date::blank().0 };
+        // SAFETY: both texts are C strings, and `parts` is a live structure.
+        let rest =
+            locale.using(Category::Time, || unsafe { libc::strptime(text.as_ptr(), format.as_ptr(), &raw mut parts) });
+        (!rest.is_null()).then_some(Date(parts))
+    }
+
+    /// The time since 1970, or -1.
+    pub fn seconds(mut self, is_utc: bool) -> f64 {
+        let convert = if is_utc { libc::timegm } else { libc::mktime };
+        // SAFETY: the pointer is to a live structure.
+        unsafe { convert(&raw mut self.0) as f64 }
+    }
+
+    /// C's `strftime`. Returns how much of `room` it has filled, which is nothing if that is too small.
+    pub fn format(&self, room: &mut [u8], format: &CStr, locale: &Locale) -> usize {
+        // SAFETY: the length is the room's, the format is a C string, and the date is a live structure.
+        let write =
+            || unsafe { libc::strftime(room.as_mut_ptr().cast(), room.len(), format.as_ptr(), &raw const self.0) };
+        locale.using(Category::Time, write)
+    }
+}
+
+/// Changes the time zone of the whole process. Only a run that owns its process may do this.
+pub(crate) fn set_zone(zone: Option<&OsStr>) {
+    if zone == std::env::var_os("TZ").as_deref() {
+        return;
+    }
+    // SAFETY: the process has only the run's threads. Of those, only the main one runs builtins that reach outside
+    // the program, and no other reads the environment meanwhile.
+    unsafe {
+        match zone {
+            Some(zone) => std::env::set_var("TZ", zone),
+            None => std::env::remove_var("TZ"),
+        }
+        tzset();
+    }
+}
+
+/// The local time as C's `ctime` writes it, without the newline.
+pub fn local_time() -> String {
+    let now = std::time::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_secs() as i64);
+    let mut text = [0; 64];
+    let len =
+        Date::at(now, false).map_or(0, |date| date.format(&mut text, c"%a %b %e %H:%M:%S %Y", &Locale::named("C")));
+    String::from_utf8_lossy(&text[..len]).into_owned()
+}

@@ -1,0 +1,36 @@
+//! The environment variables that a run sees.
+
+use std::ffi::{OsStr, OsString};
+use std::sync::Arc;
+
+/// The default is that of the process, which is read only when it is asked for.
+#[derive(Clone, Default)]
+pub enum Environment {
+    #[default]
+    OfProcess,
+    /// Of two with one name, the later counts.
+    Given(Arc<[(OsString, OsString)]>),
+}
+
+impl Environment {
+    /// The value of one variable.
+    pub fn get(&self, name: impl AsRef<OsStr>) -> Option<OsString> {
+        match self {
+            Environment::OfProcess => std::env::var_os(name),
+            Environment::Given(all) => all.iter().rfind(|(known, _)| known == name.as_ref()).map(|(_, it)| it.clone()),
+        }
+    }
+
+    /// The value of one variable, if it can be read as a `T`.
+    pub fn parsed<T: std::str::FromStr>(&self, name: &str) -> Option<T> {
+        self.get(name)?.to_str()?.parse().ok()
+    }
+
+    /// Each name with its value.
+    pub fn all(&self) -> Vec<(OsString, OsString)> {
+        match self {
+            Environment::OfProcess => std::env::vars_os().collect(),
+            Environment::Given(all) => all.to_vec(),
+        }
+    }
+}

@@ -1,0 +1,253 @@
+//! What the C library knows of a locale.
+//!
+//! Invariant: the process's own locale is never read or changed. A call that depends on one is made while the
+//! thread uses ours, and each category is loaded only when it is needed.
+
+use std::cmp::Ordering;
+use std::ffi::{CStr, CString, c_int};
+use std::os::unix::ffi::OsStrExt;
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use super::c_text;
+use crate::scan::ByteSet;
+
+/// A part of a locale, which can be chosen by itself.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Category {
+    Characters,
+    Collation,
+    Messages,
+    Money,
+    Numbers,
+    Time,
+}
+
+/// For each [`Category`]: its name, its number, and its bit.
+const CATEGORIES: [(&str, Category, c_int, c_int); 6] = [
+    ("LC_CTYPE", Category::Characters, libc::LC_CTYPE, libc::LC_CTYPE_MASK),
+    ("LC_COLLATE", Category::Collation, libc::LC_COLLATE, libc::LC_COLLATE_MASK),
+    ("LC_MESSAGES", Category::Messages, libc::LC_MESSAGES, libc::LC_MESSAGES_MASK),
+    ("LC_MONETARY", Category::Money, libc::LC_MONETARY, libc::LC_MONETARY_MASK),
+    ("LC_NUMERIC", Category::Numbers, libc::LC_NUMERIC, libc::LC_NUMERIC_MASK),
+    ("LC_TIME", Category::Time, libc::LC_TIME, libc::LC_TIME_MASK),
+];
+
+impl Category {
+    /// The one that has a name such as `LC_TIME`.
+    pub fn named(name: &[u8]) -> Option<Category> {
+        CATEGORIES.iter().find(|known| known.0.as_bytes() == name).map(|known| known.1)
+    }
+
+    pub(super) fn number(self) -> c_int {
+        CATEGORIES[self as usize].2
+    }
+}
+
+/// A locale object of the C library. Null stands for one that could not be made.
+struct Handle(libc::locale_t);
+
+// SAFETY: the object is never changed once it has been made, and POSIX lets any threads use it at once.
+unsafe impl Send for Handle {}
+// SAFETY: as above.
+unsafe impl Sync for Handle {}
+
+impl Handle {
+    /// The "C" locale, but for the categories in `masks`, each of which is loaded if it can be.
+    fn new(name: &CStr, masks: &[c_int]) -> Handle {
+        // SAFETY: the names are C strings. A call that succeeds uses up its base, and one that fails leaves it alone.
+        unsafe {
+            let mut handle = libc::newlocale(libc::LC_ALL_MASK, c"C".as_ptr(), std::ptr::null_mut());
+            for &mask in masks {
+                let loaded = libc::newlocale(mask, name.as_ptr(), handle);
+                if !loaded.is_null() {
+                    handle = loaded;
+                }
+            }
+            Handle(handle)
+        }
+    }
+
+    /// `call` must not unwind.
+    fn using<T>(&self, call: impl FnOnce() -> T) -> T {
+        // SAFETY: the object lives until the thread has its own back. Null changes nothing.
+        let before = unsafe { libc::uselocale(self.0) };
+        let result = call();
+        // SAFETY: it is what the thread was using.
+        unsafe { libc::uselocale(before) };
+        result
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        if !self.0.is_null() {
+            // SAFETY: `newlocale` made it, and no thread is using it.
+            unsafe { libc::freelocale(self.0) };
+        }
+    }
+}
+
+/// The default is the one that the process's environment names.
+#[derive(Default)]
+pub struct Locale {
+    /// If empty, each category has the name that the environment gives it.
+    name: CString,
+    /// For each category, the locale with that one and the characters loaded.
+    handles: [OnceLock<Handle>; CATEGORIES.len()],
+    numeric: OnceLock<Numeric>,
+}
+
+/// The classes and cases of a locale in which bytes beyond ASCII are characters.
+#[derive(PartialEq, Eq, Debug)]
+pub struct SingleBytes {
+    classes: [(&'static str, ByteSet); 12],
+    /// The lower case of each byte, and the upper.
+    cases: [[u8; 256]; 2],
+}
+
+impl SingleBytes {
+    /// The bytes of the class that has this name in a regex.
+    pub fn members(&self, name: &str) -> ByteSet {
+        self.classes.iter().find(|(known, _)| *known == name).map(|&(_, members)| members).unwrap_or_default()
+    }
+
+    #[inline]
+    pub fn in_case(&self, byte: u8, upper: bool) -> u8 {
+        self.cases[usize::from(upper)][usize::from(byte)]
+    }
+}
+
+/// How a locale writes numbers.
+pub struct Numeric {
+    pub point: u8,
+    pub thousands: Vec<u8>,
+    /// The sizes of the digit groups from the right; the last one repeats.
+    pub grouping: Vec<u8>,
+}
+
+impl Locale {
+    /// One that is not installed behaves as "C".
+    pub fn named(name: impl AsRef<std::ffi::OsStr>) -> Locale {
+        Locale { name: c_text(name.as_ref().as_bytes()), ..Locale::default() }
+    }
+
+    /// Makes a call to the C library that depends on `category`. It must not unwind.
+    pub(super) fn using<T>(&self, category: Category, call: impl FnOnce() -> T) -> T {
+        let masks = [libc::LC_CTYPE_MASK, CATEGORIES[category as usize].3];
+        let masks = &masks[usize::from(category == Category::Characters)..];
+        self.handles[category as usize].get_or_init(|| Handle::new(&self.name, masks)).using(call)
+    }
+
+    /// Whether its characters are UTF-8.
+    pub fn is_utf8(&self) -> bool {
+        self.using(Category::Characters, || {
+            // SAFETY: `nl_langinfo` always returns a C string, which is read at once.
+            unsafe { CStr::from_ptr(libc::nl_langinfo(libc::CODESET)) }.to_bytes().eq_ignore_ascii_case(b"UTF-8")
+        })
+    }
+
+    /// Returns `None` if it gives bytes beyond ASCII no meaning, as "C" and UTF-8 do not.
+    pub fn single_bytes(&self) -> Option<&'static SingleBytes> {
+        /// Each different table is made once and kept, so that a reference to it can be copied freely.
+        static KNOWN: Mutex<Vec<&SingleBytes>> = Mutex::new(Vec::new());
+        if self.is_utf8() {
+            return None;
+        }
+        let tables = self.using(Category::Characters, SingleBytes::current)?;
+        let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
+        if !known.contains(&&tables) {
+            known.push(Box::leak(Box::new(tables)));
+            return known.last().copied();
+        }
+        known.iter().copied().find(|&other| *other == tables)
+    }
+
+    /// How it writes numbers.
+    pub fn numeric(&self) -> &Numeric {
+        self.numeric.get_or_init(|| self.using(Category::Numbers, Numeric::current))
+    }
+
+    /// Its order, which `--posix` uses for `<` and `>`.
+    pub fn collate(&self, left: &[u8], right: &[u8]) -> Ordering {
+        let parts = |text: &[u8]| text.split(|&byte| byte == 0).filter_map(|part| CString::new(part).ok()).collect();
+        let (left, right): (Vec<CString>, Vec<CString>) = (parts(left), parts(right));
+        // SAFETY: both arguments are C strings.
+        let mut orders = left.iter().zip(&right).map(|(a, b)| unsafe { libc::strcoll(a.as_ptr(), b.as_ptr()) }.cmp(&0));
+        let difference = self.using(Category::Collation, || orders.find(|order| order.is_ne()));
+        difference.unwrap_or(left.len().cmp(&right.len()))
+    }
+
+    /// C's `fnmatch`.
+    pub(crate) fn match_file_name(&self, pattern: &[u8], text: &[u8], flags: c_int) -> c_int {
+        let (pattern, text) = (c_text(pattern), c_text(text));
+        // SAFETY: both are C strings.
+        self.using(Category::Characters, || unsafe { libc::fnmatch(pattern.as_ptr(), text.as_ptr(), flags) })
+    }
+}
+
+impl SingleBytes {
+    /// Those of the locale that the thread is using.
+    fn current() -> Option<SingleBytes> {
+        type Function = unsafe extern "C" fn(c_int) -> c_int;
+        // SAFETY: each of these functions takes any value of a byte, and only reads the locale.
+        let call = |function: Function, byte: u8| unsafe { function(c_int::from(byte)) };
+        if (0x80..=0xFF).all(|byte| call(libc::isalpha, byte) == 0) {
+            return None;
+        }
+        let classes: [(&str, Function); 12] = [
+            ("alnum", libc::isalnum),
+            ("alpha", libc::isalpha),
+            ("blank", libc::isblank),
+            ("cntrl", libc::iscntrl),
+            ("digit", libc::isdigit),
+            ("graph", libc::isgraph),
+            ("lower", libc::islower),
+            ("print", libc::isprint),
+            ("punct", libc::ispunct),
+            ("space", libc::isspace),
+            ("upper", libc::isupper),
+            ("xdigit", libc::isxdigit),
+        ];
+        Some(SingleBytes {
+            classes: classes.map(|(name, test)| (name, (0..=u8::MAX).filter(|&byte| call(test, byte) != 0).collect())),
+            cases: [libc::tolower, libc::toupper].map(|map| std::array::from_fn(|byte| call(map, byte as u8) as u8)),
+        })
+    }
+}
+
+impl Numeric {
+    /// That of the locale that the thread is using.
+    fn current() -> Numeric {
+        /// `localeconv` fills one structure for all threads.
+        static TURN: Mutex<()> = Mutex::new(());
+        let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+        // SAFETY: `localeconv` returns a valid structure of C strings, which are copied at once.
+        unsafe {
+            let conventions = &*libc::localeconv();
+            let copy = |text: *mut libc::c_char| CStr::from_ptr(text).to_bytes().to_vec();
+            Numeric {
+                point: copy(conventions.decimal_point).first().copied().filter(u8::is_ascii).unwrap_or(b'.'),
+                thousands: copy(conventions.thousands_sep),
+                grouping: copy(conventions.grouping),
+            }
+        }
+    }
+}
+
+/// One of C's floating-point conversions, in the "C" locale. Returns how much of `room` it has filled.
+pub(crate) fn format_float(
+    room: &mut [u8],
+    value: f64,
+    conversion: u8,
+    precision: Option<usize>,
+    alternate: bool,
+) -> usize {
+    static PLAIN: OnceLock<Handle> = OnceLock::new();
+    assert!(b"aAeEfFgG".contains(&conversion));
+    let format = if alternate { [b'%', b'#', b'.', b'*', conversion, 0] } else { [b'%', b'.', b'*', conversion, 0, 0] };
+    let precision = precision.map_or(-1, |digits| digits.min(1 << 30) as c_int);
+    // SAFETY: the format ends in NUL and takes an int and a double, and the length is the room's.
+    let write =
+        || unsafe { libc::snprintf(room.as_mut_ptr().cast(), room.len(), format.as_ptr().cast(), precision, value) };
+    PLAIN.get_or_init(|| Handle::new(c"C", &[])).using(write).max(0) as usize
+}

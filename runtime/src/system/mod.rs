@@ -1,0 +1,34 @@
+//! The lowest layer: every call to the C library, each behind a safe function. It knows nothing of AWK's values.
+
+pub(crate) mod catalogues;
+pub mod clock;
+pub mod cores;
+pub(crate) mod descriptors;
+mod environment;
+mod lent;
+pub mod locale;
+pub mod process;
+mod surroundings;
+
+use std::ffi::{CString, OsStr, c_int};
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+
+pub use environment::Environment;
+pub use lent::{Borrowed, Lent};
+pub use locale::Locale;
+pub use surroundings::{Running, Surroundings};
+
+fn checked(result: c_int) -> io::Result<c_int> {
+    if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result) }
+}
+
+/// Bytes as the system sees them, which is up to the first NUL.
+pub fn os_text(bytes: &[u8]) -> &OsStr {
+    OsStr::from_bytes(bytes.split(|&byte| byte == 0).next().unwrap_or(bytes))
+}
+
+/// [`os_text`] for the C library.
+pub(crate) fn c_text(bytes: &[u8]) -> CString {
+    CString::new(os_text(bytes).as_bytes()).unwrap_or_default()
+}

@@ -1,0 +1,107 @@
+//! This process and its children: ids, limits, signals and memory.
+
+use std::io;
+use std::os::unix::process::CommandExt;
+use std::process::Command;
+
+use libc::c_int;
+
+use super::checked;
+
+/// Makes the terminal that `command` gets as standard input its own, so that `/dev/tty` names it.
+pub(crate) fn give_terminal(command: &mut Command) {
+    let take_over = || {
+        // SAFETY: both calls only change the new process, and are safe between `fork` and `exec`.
+        unsafe { checked(libc::setsid()).and_then(|_| checked(libc::ioctl(0, libc::TIOCSCTTY as _, 0))).map(drop) }
+    };
+    // SAFETY: the closure neither allocates nor takes a lock.
+    unsafe { command.pre_exec(take_over) };
+}
+
+/// Runs `wait` while the keyboard's signals do nothing to this process, as C's `system` does. They are
+/// caught and not ignored, so that a command which starts meanwhile still gets them.
+pub(crate) fn without_interrupts<T>(wait: impl FnOnce() -> T) -> T {
+    extern "C" fn carry_on(_: c_int) {}
+    // SAFETY: zeros are a valid action, each pointer is to a live one or null, and the handler does nothing.
+    let before = [libc::SIGINT, libc::SIGQUIT].map(|signal| unsafe {
+        let (mut old, mut new): (libc::sigaction, libc::sigaction) = (std::mem::zeroed(), std::mem::zeroed());
+        libc::sigaction(signal, std::ptr::null(), &raw mut old);
+        if old.sa_sigaction != libc::SIG_IGN {
+            new.sa_sigaction = carry_on as extern "C" fn(c_int) as libc::sighandler_t;
+            new.sa_flags = libc::SA_RESTART;
+            libc::sigaction(signal, &raw const new, std::ptr::null_mut());
+        }
+        (signal, old)
+    });
+    let result = wait();
+    for (signal, old) in before {
+        // SAFETY: the action is the one that the signal had.
+        unsafe { libc::sigaction(signal, &raw const old, std::ptr::null_mut()) };
+    }
+    result
+}
+
+/// The ids of the process, by the names that `PROCINFO` gives them.
+pub(crate) fn ids() -> Vec<(String, u32)> {
+    let mut groups = vec![0; 256];
+    // SAFETY: these calls only read the process's ids, and `groups` is as long as is said.
+    let (ids, group_count) = unsafe {
+        let ids = [
+            ("pid", libc::getpid() as u32),
+            ("ppid", libc::getppid() as u32),
+            ("pgrpid", libc::getpgrp() as u32),
+            ("uid", libc::getuid()),
+            ("euid", libc::geteuid()),
+            ("gid", libc::getgid()),
+            ("egid", libc::getegid()),
+        ];
+        (ids, libc::getgroups(groups.len() as c_int, groups.as_mut_ptr()))
+    };
+    let groups = (1..=group_count).map(|number| format!("group{number}")).zip(groups);
+    ids.into_iter().map(|(name, id)| (name.to_owned(), id)).chain(groups).collect()
+}
+
+/// Returns the child's id in the parent, and 0 in the child. The child has only the calling thread, so the
+/// process should have no other.
+pub(crate) fn fork() -> io::Result<c_int> {
+    // SAFETY: only a run that owns its process gets here, and one that can fork starts no thread.
+    checked(unsafe { libc::fork() })
+}
+
+/// The id of `child` if it has ended or stopped, or else 0. It does not block.
+pub(crate) fn poll_child(child: c_int) -> io::Result<c_int> {
+    // SAFETY: a null pointer asks for no status.
+    checked(unsafe { libc::waitpid(child, std::ptr::null_mut(), libc::WNOHANG | libc::WUNTRACED) })
+}
+
+/// Waits for any child to end, and returns its id.
+pub(crate) fn wait_for_child() -> io::Result<c_int> {
+    // SAFETY: a null pointer asks for no status.
+    checked(unsafe { libc::wait(std::ptr::null_mut()) })
+}
+
+/// What `ulimit -v` and `ulimit -d` allow. A stack counts against both, so it takes only a share.
+pub fn address_space() -> usize {
+    let allowed = |resource| {
+        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
+        // SAFETY: the pointer is to a live structure.
+        unsafe { libc::getrlimit(resource, &raw mut limit) };
+        usize::try_from(limit.rlim_cur).unwrap_or(usize::MAX)
+    };
+    allowed(libc::RLIMIT_AS).min(allowed(libc::RLIMIT_DATA))
+}
+
+/// Whether memory can be made executable. It is tried on one page.
+pub fn check_executable_memory() -> io::Result<()> {
+    let (protection, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
+    // SAFETY: the page is new, nothing else knows of it, and it is never read or run.
+    unsafe {
+        let page = libc::mmap(std::ptr::null_mut(), 1, protection, flags, -1, 0);
+        if page == libc::MAP_FAILED {
+            return Err(io::Error::last_os_error());
+        }
+        let refusal = (libc::mprotect(page, 1, libc::PROT_READ | libc::PROT_EXEC) != 0).then(io::Error::last_os_error);
+        libc::munmap(page, 1);
+        refusal.map_or(Ok(()), Err)
+    }
+}

@@ -1,0 +1,13 @@
+//! The public interface. Whatever is exported from here is released, and keeps working.
+
+mod error;
+mod options;
+mod program;
+mod run;
+mod value;
+
+pub use error::{Error, ErrorKind};
+pub use options::Options;
+pub use program::Program;
+pub use run::{Cancellation, Outcome, Run};
+pub use value::Value;

@@ -1,0 +1,81 @@
+//! A compiled program.
+
+use std::sync::Arc;
+
+use jitawk_runtime::io::split_assignment;
+
+use super::{Error, ErrorKind, Options, Run};
+use crate::session::{self, Compiled, Parsed};
+use crate::settings::Settings;
+use crate::stack;
+use crate::syntax::{self, Diagnostic, Input};
+
+/// The tree is dropped on the caller's stack, which may be small.
+const DEEPEST_NESTING: usize = 1000;
+
+/// An AWK program, ready to run. It can be shared among threads, and a clone is cheap and shares its machine code.
+///
+/// ```
+/// let program = jitawk::Program::compile("BEGIN { for (i = 1; i <= n; i++) sum += i }")?;
+/// std::thread::scope(|scope| {
+///     for (n, sum) in [(10.0, 55.0), (100.0, 5050.0)] {
+///         let run = program.run().variable("n", n);
+///         scope.spawn(move || assert_eq!(run.finish().unwrap().global("sum").unwrap().number(), sum));
+///     }
+/// });
+/// # Ok::<(), jitawk::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Program {
+    pub(super) compiled: Arc<Compiled>,
+    /// What all its runs start from.
+    pub(super) settings: Arc<Settings>,
+}
+
+impl Program {
+    /// Compiles a program with the default [`Options`].
+    pub fn compile(source: impl AsRef<[u8]>) -> Result<Program, Error> {
+        Options::new().compile(source)
+    }
+
+    /// What is doubtful in the text, though it has compiled.
+    pub fn warnings(&self) -> Vec<String> {
+        self.compiled.warnings.iter().map(|warning| warning.describe(&self.compiled.executable.sources)).collect()
+    }
+
+    /// Prepares a run. Nothing happens until [`Run::finish`].
+    pub fn run(&self) -> Run<'_> {
+        Run::new(self)
+    }
+
+    pub(super) fn new(source: &[u8], mut settings: Settings) -> Result<Program, Error> {
+        settings.settle().map_err(|problem| Error::new(ErrorKind::Compile, problem))?;
+        if let Some(function) = settings.registered.iter().find(|function| !is_free_name(&function.name)) {
+            return Err(Error::new(
+                ErrorKind::Compile,
+                format!("`{}` cannot be the name of a function", function.name),
+            ));
+        }
+        settings.program = vec![Input::Text { name: "program", text: source.to_vec() }];
+        let compiled = stack::on_large_stack(stack::FOR_THE_PROGRAM, |stack| {
+            let Parsed { tree, sources, warnings } =
+                session::parse(&settings, stack.max_nesting().min(DEEPEST_NESTING));
+            let failure = |error: Box<Diagnostic>| Error::new(ErrorKind::Compile, error.describe(&sources));
+            tree.and_then(|tree| Compiled::new(tree, &sources, warnings, &settings)).map_err(failure)
+        })?;
+        settings.program.clear();
+        Ok(Program { compiled: Arc::new(compiled), settings: Arc::new(settings) })
+    }
+}
+
+/// Whether `name` is a name, and one that the language does not use itself.
+pub(super) fn is_free_name(name: &str) -> bool {
+    let is_name = split_assignment(format!("{name}=").as_bytes()).is_some_and(|(_, rest)| rest.is_empty());
+    is_name && !syntax::is_reserved(name)
+}
+
+impl std::fmt::Debug for Program {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Program").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,222 @@
+//! One run of a program: what it is given, and what it leaves.
+
+use std::ffi::{OsStr, OsString};
+use std::fmt;
+use std::io::{Read, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use jitawk_runtime::system::{Borrowed, Environment, Lent};
+use jitawk_runtime::variables::Special;
+use jitawk_runtime::{Runtime, fatal};
+
+use super::program::is_free_name;
+use super::{Error, Program, Value};
+use crate::parallel::Driver;
+use crate::session::{Compiled, Session};
+use crate::settings::Settings;
+use crate::stack::{self, Stack};
+
+/// A run that is being prepared. What it is not given, it takes from the process: the standard streams and the
+/// environment.
+#[must_use = "nothing is run until `finish` is called"]
+pub struct Run<'a> {
+    program: &'a Program,
+    settings: Settings,
+    variables: Vec<(String, Value)>,
+    input: Option<Box<dyn Read + Send + 'a>>,
+    output: Option<Box<dyn Write + Send + 'a>>,
+    errors: Option<Box<dyn Write + Send + 'a>>,
+}
+
+impl<'a> Run<'a> {
+    pub(super) fn new(program: &'a Program) -> Run<'a> {
+        let settings = Settings::clone(&program.settings);
+        Run { program, settings, variables: Vec::new(), input: None, output: None, errors: None }
+    }
+
+    /// The standard input, which is read if no operand names a file. It needs no buffer. The run may read further
+    /// than it uses, and the commands that it starts get none of it.
+    pub fn input(mut self, reader: impl Read + Send + 'a) -> Run<'a> {
+        self.input = Some(Box::new(reader));
+        self
+    }
+
+    /// The standard output. It needs no buffer. It also gets what commands write, so a command is waited for until
+    /// all that it has started have closed their output.
+    pub fn output(mut self, writer: impl Write + Send + 'a) -> Run<'a> {
+        self.output = Some(Box::new(writer));
+        self
+    }
+
+    /// The standard error, for warnings, `/dev/stderr` and commands. The error that ends a run is returned instead.
+    pub fn errors(mut self, writer: impl Write + Send + 'a) -> Run<'a> {
+        self.errors = Some(Box::new(writer));
+        self
+    }
+
+    /// Sets a scalar before `BEGIN`, as `-v` does, but a backslash is just a backslash. Text that looks like a
+    /// number compares as one.
+    pub fn variable(mut self, name: &str, value: impl Into<Value>) -> Run<'a> {
+        self.variables.push((name.to_owned(), value.into()));
+        self
+    }
+
+    /// Adds an element to `ARGV`: a file to read, `-` for the standard input, or an assignment `name=value`. To
+    /// keep a file's name from being taken for one of the others, start it with `/` or `./`.
+    pub fn operand(mut self, operand: impl AsRef<OsStr>) -> Run<'a> {
+        self.settings.operands.push(operand.as_ref().as_bytes().to_vec());
+        self
+    }
+
+    /// All of `ENVIRON`, which commands get too. The locale and the time zone do not follow it.
+    pub fn environment(
+        mut self,
+        variables: impl IntoIterator<Item = (impl Into<OsString>, impl Into<OsString>)>,
+    ) -> Run<'a> {
+        let variables = variables.into_iter().map(|(name, value)| (name.into(), value.into()));
+        self.settings.surroundings.environment = Environment::Given(variables.collect());
+        self
+    }
+
+    /// Lets `cancellation` stop the run.
+    pub fn cancellation(mut self, cancellation: &Cancellation) -> Run<'a> {
+        self.settings.surroundings.cancellation = Some(Arc::clone(&cancellation.0));
+        self
+    }
+
+    /// Lets the run do what the command may: `chdir`, `fork`, `wait`, `bindtextdomain` and editing in place, which
+    /// otherwise fail. `ENVIRON["TZ"]` then sets the time zone, `close` closes a descriptor such as `/dev/fd/3`,
+    /// and `system` holds off SIGINT and SIGQUIT.
+    ///
+    /// # Safety
+    /// The process must have no other thread during the run. Nothing may own a descriptor that the program names.
+    pub unsafe fn own_process(mut self) -> Run<'a> {
+        self.settings.surroundings.owns_process = true;
+        self
+    }
+
+    /// Runs the program on this thread, to its end. A status given to `exit` is no error.
+    pub fn finish(self) -> Result<Outcome, Error> {
+        let Run { program, mut settings, variables, mut input, mut output, mut errors } = self;
+        let streams = [
+            input.as_deref_mut().map(|reader| Borrowed::Reader(reader)),
+            output.as_deref_mut().map(|writer| Borrowed::Writer(writer)),
+            errors.as_deref_mut().map(|writer| Borrowed::Writer(writer)),
+        ];
+        Lent::scope(streams, |[input, output, errors]| {
+            settings.surroundings.input = input;
+            settings.surroundings.output = output;
+            settings.surroundings.errors = errors;
+            stack::on_large_stack(stack::FOR_THE_PROGRAM, |stack| {
+                execute(&program.compiled, &settings, &variables, stack)
+            })
+        })
+    }
+}
+
+fn execute(
+    compiled: &Compiled,
+    settings: &Settings,
+    variables: &[(String, Value)],
+    stack: Stack,
+) -> Result<Outcome, Error> {
+    let mut session = Session::new(compiled, settings, stack);
+    let engine = Rc::clone(&session.engine);
+    let outcome = session.start(compiled, settings, |rt| assign(rt, variables)).and_then(|()| {
+        engine.begin(&session.rt, settings, &settings.operands)?;
+        engine.execute(&mut session.rt, &mut Driver::new(&engine, compiled.tree(), settings), || {})
+    });
+    let mut failure = None;
+    session.conclude(outcome, |_| Ok(()), |stop| _ = failure.get_or_insert(stop));
+    if let Some(stop) = failure {
+        return Err(Error::of_stop(stop));
+    }
+    session.rt.update_field_count();
+    Ok(Outcome { session })
+}
+
+fn assign(rt: &mut Runtime, variables: &[(String, Value)]) -> jitawk_runtime::Result<()> {
+    for (name, value) in variables {
+        if !is_free_name(name) || Special::named(name).is_some_and(Special::is_array) {
+            return Err(fatal!("`{name}` is not a variable that can be assigned"));
+        }
+        let value = value.to_input().ok_or_else(|| fatal!("cannot assign an array to `{name}`"))?;
+        if let Some(index) = rt.assignable(name)? {
+            rt.assign_global(index, value)?;
+        }
+    }
+    Ok(())
+}
+
+/// What a run has left. It holds all the run's variables until it is dropped, and stays on the run's thread.
+pub struct Outcome {
+    session: Session,
+}
+
+impl Outcome {
+    /// The status that was given to `exit`, or 0.
+    pub fn status(&self) -> i32 {
+        self.session.rt.exit_status
+    }
+
+    /// A copy of a global's last value. Returns `None` if the program has no such variable, for `SYMTAB`, and for
+    /// arrays that nest more than 100 deep.
+    ///
+    /// ```
+    /// let outcome = jitawk::Program::compile("{ seen[$1]++ }")?.run().input(&b"b\na\nb\n"[..]).finish()?;
+    /// let seen = outcome.global("seen").unwrap();
+    /// assert_eq!(seen.get("b").unwrap().number(), 2.0);
+    /// assert_eq!(seen.elements().map(|(key, _)| key).collect::<Vec<_>>(), [b"a", b"b"]);
+    /// assert_eq!(outcome.global("NR").unwrap().text(), "3");
+    /// # Ok::<(), jitawk::Error>(())
+    /// ```
+    pub fn global(&self, name: &str) -> Option<Value> {
+        let rt = &self.session.rt;
+        let index = rt.symbols.global(name.as_bytes()).filter(|&index| index != Special::Symtab as usize)?;
+        Value::of(rt, rt.global(index).get())
+    }
+}
+
+/// A way to stop runs from another thread. A clone stops the same runs.
+///
+/// A run stops at its next loop or call, also in machine code. It writes what it has printed, and runs no `END`
+/// rule. A builtin that is under way finishes first, as does a read, a write or a command that is waiting.
+///
+/// ```
+/// use jitawk::{Cancellation, ErrorKind, Program};
+///
+/// let (program, cancellation) = (Program::compile("BEGIN { while (1) n++ }")?, Cancellation::new());
+/// let run = program.run().cancellation(&cancellation);
+/// std::thread::spawn(move || cancellation.cancel());
+/// assert_eq!(run.finish().unwrap_err().kind(), ErrorKind::Cancelled);
+/// # Ok::<(), jitawk::Error>(())
+/// ```
+#[derive(Clone, Default, Debug)]
+pub struct Cancellation(Arc<AtomicBool>);
+
+impl Cancellation {
+    /// One that has not been used.
+    pub fn new() -> Cancellation {
+        Cancellation::default()
+    }
+
+    /// Stops every run that has been given this, now or later.
+    pub fn cancel(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+}
+
+impl fmt::Debug for Run<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Run").field("variables", &self.variables).finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for Outcome {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Outcome").field("status", &self.status()).finish_non_exhaustive()
+    }
+}
