@@ -4,9 +4,9 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use jitawk_runtime::instance::Instance;
-use jitawk_runtime::io::split_assignment;
+use jitawk_runtime::instance::streams::split_assignment;
+use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::Lease;
-use jitawk_runtime::variables::Special;
 use jitawk_runtime::{Result, Runtime, Stop};
 
 use crate::engine::{Engine, Executable, setup};

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use jitawk_runtime::escape::Dialect;
-use jitawk_runtime::state::Registered;
+use jitawk_runtime::instance::Registered;
+use jitawk_runtime::instance::table::Reading;
 use jitawk_runtime::system::{Locale, Surroundings};
-use jitawk_runtime::table::Reading;
+use jitawk_runtime::text::escape::Dialect;
 
 use crate::syntax::Input;
 use crate::tools::lint::Lint;

@@ -4,6 +4,7 @@
 mod faults;
 mod generated;
 mod inference;
+mod layers;
 mod library;
 mod network;
 mod support;
@@ -20,6 +21,7 @@ fn main() {
         transcripts::trials(),
         inference::trials(),
         generated::trials(),
+        layers::trials(),
         library::trials(),
         network::trials(),
         tables::trials(),

@@ -3,7 +3,7 @@
 //! Invariant: blocks end up numbered in the order in which they were filled. That is the order of
 //! evaluation within an expression, and it makes each loop a range of blocks.
 
-use jitawk_runtime::builtins::{Builtin, Type};
+use jitawk_runtime::instance::builtins::{Builtin, Type};
 
 use crate::{Block, BlockId, Exit, Function, Immediate, Inst, Loop, Op, Site, Temp, accepts};
 

@@ -3,7 +3,7 @@
 //! Besides saving the call, this lets inference type each copy for its own arguments. New blocks
 //! are added at the end, so the function's own keep their numbers.
 
-use jitawk_runtime::builtins::Type;
+use jitawk_runtime::instance::builtins::Type;
 
 use crate::{Block, BlockId, Exit, Function, FunctionId, Immediate, Inst, LocalId, Op, Place, Program, Temp, Variable};
 

@@ -6,8 +6,8 @@
 //! It relies on [`Builder`](crate::Builder)'s order of blocks: a temporary is live at most between
 //! its definition and its last use in that order.
 
-use jitawk_runtime::builtins::{Effects, Type};
-use jitawk_runtime::variables::Special;
+use jitawk_runtime::instance::builtins::{Effects, Type};
+use jitawk_runtime::instance::variables::Special;
 
 use crate::{Exit, Function, Inst, Op, Place, Program, Temp, Traits, Variable};
 

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Write};
 
-use jitawk_runtime::builtins::Type;
+use jitawk_runtime::instance::builtins::Type;
 use jitawk_runtime::value::TextKind;
 
 use crate::infer::Typing;

@@ -2,9 +2,9 @@
 //!
 //! Invariant: a [`Program`] is plain data. It holds no address and nothing of a thread or a run.
 
-use jitawk_runtime::builtins::{Builtin, Type};
-use jitawk_runtime::compare::Relation;
 use jitawk_runtime::instance::Sizes;
+use jitawk_runtime::instance::builtins::{Builtin, Type};
+use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::{Kinds, TextKind, Val};
 
 macro_rules! indices {

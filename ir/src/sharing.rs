@@ -6,7 +6,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use jitawk_runtime::builtins::Builtin;
+use jitawk_runtime::instance::builtins::Builtin;
 
 use crate::{FunctionId, LocalId, Op, Place, Program};
 

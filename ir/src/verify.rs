@@ -1,6 +1,6 @@
 //! Checks the rules that the interpreter and the compiler rely on for memory safety.
 
-use jitawk_runtime::builtins::Type;
+use jitawk_runtime::instance::builtins::Type;
 
 use crate::{BlockId, Exit, Function, Op, Place, Program, Temp, accepts, keep};
 
@@ -113,8 +113,8 @@ fn immediate_dominators(function: &Function, order: &[BlockId]) -> Vec<Option<Bl
 
 #[cfg(test)]
 mod tests {
-    use jitawk_runtime::builtins::Builtin;
-    use jitawk_runtime::variables::Special;
+    use jitawk_runtime::instance::builtins::Builtin;
+    use jitawk_runtime::instance::variables::Special;
 
     use super::*;
     use crate::{Builder, Variable};

@@ -9,7 +9,7 @@ use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module};
 use jitawk_ir::infer::Summary;
 use jitawk_ir::{BlockId, FunctionId, Op, Program, inline, verify};
-use jitawk_runtime::state::Options;
+use jitawk_runtime::instance::Options;
 use jitawk_runtime::system::process;
 use jitawk_runtime::value::Kinds;
 

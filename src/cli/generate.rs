@@ -1,7 +1,7 @@
 //! The man page and the shell completions, made from the table of options.
 
 use super::help::EXAMPLES;
-use super::table::{Entry, OPTIONS, Takes};
+use super::options::{Entry, OPTIONS, Takes};
 
 const MANUAL_START: &str = r".SH NAME
 jitawk \- an AWK that compiles its hot rules to machine code

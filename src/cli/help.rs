@@ -1,6 +1,6 @@
 //! The texts that describe the command, made from the table of options.
 
-use super::table::OPTIONS;
+use super::options::OPTIONS;
 
 pub const USAGE: &str = "\
 Usage: jitawk [OPTION]... 'PROGRAM' [FILE | NAME=VALUE]...

@@ -2,25 +2,25 @@
 
 mod generate;
 mod help;
+mod options;
 mod progress;
 mod raw;
 mod run;
-mod table;
 
 use jitawk_runtime::error::show;
-use jitawk_runtime::escape;
+use jitawk_runtime::instance::streams::split_assignment;
+use jitawk_runtime::instance::table::HeaderLine;
 use jitawk_runtime::io::filters::encoding_named;
-use jitawk_runtime::io::split_assignment;
-use jitawk_runtime::regex::Regex;
 use jitawk_runtime::system::Locale;
-use jitawk_runtime::table::HeaderLine;
+use jitawk_runtime::text::escape;
+use jitawk_runtime::text::regex::Regex;
 
 use crate::settings::{JitMode, Settings, Stage};
 use crate::status;
 use crate::syntax::Input;
 use crate::tools::lint::Lint;
+use options::{Entry, Flag};
 pub use run::main;
-use table::{Entry, Flag};
 
 enum Request {
     Run(Box<Settings>),

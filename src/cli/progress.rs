@@ -5,7 +5,7 @@ use std::io::IsTerminal;
 use std::os::fd::AsFd;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use jitawk_runtime::io::names_file;
+use jitawk_runtime::instance::streams::names_file;
 use jitawk_runtime::system::os_text;
 
 use crate::settings::Settings;

@@ -1,7 +1,7 @@
 //! Splits the command line into options and operands, without giving them a meaning.
 
 use super::Problem;
-use super::table::{Entry, Flag, OPTIONS, Origin, Takes};
+use super::options::{Entry, Flag, OPTIONS, Origin, Takes};
 use crate::status;
 use jitawk_runtime::error::show;
 

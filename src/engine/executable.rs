@@ -4,8 +4,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use jitawk_ir::Program;
-use jitawk_runtime::instance::Instance;
-use jitawk_runtime::state::{Options, Symbols};
+use jitawk_runtime::instance::{Instance, Options, Symbols};
 use jitawk_runtime::value::Value;
 
 use super::Engine;

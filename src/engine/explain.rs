@@ -4,8 +4,8 @@ use std::fmt::Write;
 
 use jitawk_ir::{FunctionId, GlobalId, LocalId, Op, Place};
 use jitawk_jit::Unit;
+use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::Kinds;
-use jitawk_runtime::variables::Special;
 
 use super::Engine;
 use crate::syntax::ast::{self, When};

@@ -1,12 +1,12 @@
-//! Finds the subscripts that the rules make from fields, for [`jitawk_runtime::lookahead`].
+//! Finds the subscripts that the rules make from fields, for [`jitawk_runtime::instance::lookahead`].
 //!
 //! These are guesses: the order of statements is not followed closely, since only speed is at stake.
 
 use std::collections::HashMap;
 
-use jitawk_runtime::builtins::Builtin;
-use jitawk_runtime::lookahead::{Lookup, Part};
-use jitawk_runtime::variables::Special;
+use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::instance::lookahead::{Lookup, Part};
+use jitawk_runtime::instance::variables::Special;
 
 use crate::syntax::ast::{Expr, ExprKind, Program, When};
 

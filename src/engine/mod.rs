@@ -14,8 +14,8 @@ use std::sync::Arc;
 
 use jitawk_ir::{FunctionId, LoopEnd, Program, print, verify};
 use jitawk_jit::{Listing, Modes};
-use jitawk_runtime::io::Offers;
-use jitawk_runtime::state::{FileRule, Host};
+use jitawk_runtime::instance::streams::Offers;
+use jitawk_runtime::instance::{FileRule, Host};
 use jitawk_runtime::value::{Val, Value};
 use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
@@ -194,7 +194,7 @@ impl Dispatch for Engine {
 impl Host for Engine {
     fn call(&self, rt: &mut Runtime, function: usize, arguments: &[Val]) -> Result<Val> {
         if stack::pointer() < rt.stack_limit {
-            return Err(jitawk_runtime::builtins::too_deep());
+            return Err(jitawk_runtime::instance::builtins::too_deep());
         }
         self.call_function(rt, FunctionId::new(function), arguments)
     }

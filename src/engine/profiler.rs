@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use jitawk_runtime::error::describe;
-use jitawk_runtime::profile::Profile;
+use jitawk_runtime::instance::profile::Profile;
 use jitawk_runtime::{Result, Stop, fatal};
 use signal_hook::consts::{SIGHUP, SIGUSR1};
 

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use jitawk_ir::Program;
 use jitawk_ir::infer::Start;
-use jitawk_runtime::bignum::Precision;
-use jitawk_runtime::builtins::{Availability, Builtin};
-use jitawk_runtime::io::split_assignment;
-use jitawk_runtime::number::Notation;
-use jitawk_runtime::state::Options;
+use jitawk_runtime::instance::Options;
+use jitawk_runtime::instance::builtins::{Availability, Builtin};
+use jitawk_runtime::instance::streams::split_assignment;
+use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::value::bignum::Precision;
+use jitawk_runtime::value::number::Notation;
 use jitawk_runtime::value::{Kinds, Value};
-use jitawk_runtime::variables::Special;
 use jitawk_runtime::{Result, Runtime};
 
 use super::{Engine, lookups, tiers};

@@ -4,8 +4,8 @@
 //! verifier checks both, which is what makes the conversions here sound.
 
 use jitawk_ir::{Function, Place, Site, Temp};
-use jitawk_runtime::builtins::abi::MAX_PARAMETERS;
-use jitawk_runtime::builtins::{Builtin, Type};
+use jitawk_runtime::instance::builtins::abi::MAX_PARAMETERS;
+use jitawk_runtime::instance::builtins::{Builtin, Type};
 use jitawk_runtime::value::word::ABSENT;
 use jitawk_runtime::value::{Slot, Val, Value};
 use jitawk_runtime::{Result, Runtime};

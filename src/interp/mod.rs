@@ -10,9 +10,9 @@ use std::cell::RefCell;
 use jitawk_ir::{
     Arithmetic, Block, BlockId, Exit, Function, FunctionId, Inst, LoopEnd, Op, Place, Program, Temp, print,
 };
-use jitawk_runtime::builtins::{self, Builtin};
-use jitawk_runtime::value::{Val, Value};
-use jitawk_runtime::{Result, Runtime, number};
+use jitawk_runtime::instance::builtins::{self, Builtin};
+use jitawk_runtime::value::{Val, Value, number};
+use jitawk_runtime::{Result, Runtime};
 
 use crate::stack;
 use frame::Frame;

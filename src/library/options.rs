@@ -5,9 +5,9 @@ use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use jitawk_runtime::state::Registered;
+use jitawk_runtime::instance::Registered;
+use jitawk_runtime::instance::table::HeaderLine;
 use jitawk_runtime::system::Locale;
-use jitawk_runtime::table::HeaderLine;
 use jitawk_runtime::value::Val;
 use jitawk_runtime::{Runtime, fatal};
 

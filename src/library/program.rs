@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use jitawk_runtime::io::split_assignment;
+use jitawk_runtime::instance::streams::split_assignment;
 
 use super::{Error, ErrorKind, Options, Run};
 use crate::session::{self, Compiled, Parsed};

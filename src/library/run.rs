@@ -8,8 +8,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::system::{Borrowed, Environment, Lent};
-use jitawk_runtime::variables::Special;
 use jitawk_runtime::{Runtime, fatal};
 
 use super::program::is_free_name;

@@ -4,8 +4,8 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use jitawk_runtime::Runtime;
-use jitawk_runtime::format::NumberFormat;
-use jitawk_runtime::number::{self, Notation};
+use jitawk_runtime::text::format::NumberFormat;
+use jitawk_runtime::value::number::{self, Notation};
 use jitawk_runtime::value::{self as native, Buffer, Kinds, Scratch, Val};
 
 /// Copying and dropping recurse on the caller's stack, which may be small.

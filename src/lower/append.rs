@@ -3,8 +3,8 @@
 //! The runtime can append in place only while the target holds the one reference to its string.
 
 use jitawk_ir::{Exit, Immediate, Op, Place, Temp};
-use jitawk_runtime::builtins::{Builtin, Type};
-use jitawk_runtime::variables::Special;
+use jitawk_runtime::instance::builtins::{Builtin, Type};
+use jitawk_runtime::instance::variables::Special;
 
 use super::places::Target;
 use super::{Lowering, Result};

@@ -1,10 +1,10 @@
 //! Lowers calls of builtins and functions, and `getline`.
 
 use jitawk_ir::{Exit, Immediate, Op, Place, Temp};
-use jitawk_runtime::bignum;
-use jitawk_runtime::builtins::{Availability, Builtin, Type};
-use jitawk_runtime::compare::Relation;
-use jitawk_runtime::io::Mode;
+use jitawk_runtime::instance::big_numbers;
+use jitawk_runtime::instance::builtins::{Availability, Builtin, Type};
+use jitawk_runtime::instance::streams::Mode;
+use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::TextKind;
 
 use super::places::Target;
@@ -36,7 +36,7 @@ impl<'a> Lowering<'a, '_> {
 
     pub(super) fn builtin(&mut self, builtin: Builtin, arguments: &'a [Expr], span: Span) -> Result<Temp> {
         let substitutes = matches!(builtin, Builtin::Sub | Builtin::Gsub);
-        let is_big = self.shared.options.bignum && bignum::has_big_form(builtin);
+        let is_big = self.shared.options.bignum && big_numbers::has_big_form(builtin);
         let mut operands = Vec::new();
         for (position, argument) in arguments.iter().enumerate().take(if substitutes { 2 } else { usize::MAX }) {
             let wanted = builtin.parameter(position).map(|parameter| parameter.of);

@@ -1,8 +1,8 @@
 //! What `--lint` and `--profile` add to the code. For any other run, these emit nothing.
 
 use jitawk_ir::{Note, Temp};
-use jitawk_runtime::builtins::{Builtin, Suspicion, Type};
 use jitawk_runtime::error::show;
+use jitawk_runtime::instance::builtins::{Builtin, Suspicion, Type};
 
 use super::Lowering;
 use crate::syntax::Span;

@@ -1,8 +1,8 @@
 //! Lowers operators, assignments and conditions.
 
 use jitawk_ir::{Arithmetic, BlockId, Exit, Op, Temp};
-use jitawk_runtime::builtins::{Builtin, Suspicion, Type};
-use jitawk_runtime::compare::Relation;
+use jitawk_runtime::instance::builtins::{Builtin, Suspicion, Type};
+use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::TextKind;
 
 use super::places::Target;

@@ -15,7 +15,7 @@ use jitawk_ir::{
     BlockId, Builder, ConstantText, Exit, Function, FunctionId, GlobalId, LocalId, Op, Place, Program, Temp, TextId,
     Variable, keep, sharing,
 };
-use jitawk_runtime::builtins::{Builtin, Type};
+use jitawk_runtime::instance::builtins::{Builtin, Type};
 use jitawk_runtime::value::TextKind;
 
 use crate::syntax::ast::{self, When};

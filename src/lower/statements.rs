@@ -1,9 +1,9 @@
 //! Lowers statements.
 
 use jitawk_ir::{BlockId, Exit, Immediate, LocalId, Op, Place, Temp};
-use jitawk_runtime::builtins::{Builtin, Type};
-use jitawk_runtime::compare::Relation;
-use jitawk_runtime::io::StreamId;
+use jitawk_runtime::instance::builtins::{Builtin, Type};
+use jitawk_runtime::instance::streams::StreamId;
+use jitawk_runtime::text::Relation;
 
 use super::{Lowering, Result, calls};
 use crate::syntax::ast::{Case, Expr, ExprKind, Redirection, Stmt, StmtKind};

@@ -1,8 +1,8 @@
 //! What must be known of the whole program before any of it is lowered.
 
 use jitawk_ir::Traits;
-use jitawk_runtime::builtins::Builtin;
-use jitawk_runtime::variables::Special;
+use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::instance::variables::Special;
 
 use crate::syntax::ast::{Expr, ExprKind, Program, Var};
 

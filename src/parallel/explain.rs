@@ -1,7 +1,7 @@
 //! What `--explain` says of threads.
 
 use jitawk_runtime::Runtime;
-use jitawk_runtime::variables::Special;
+use jitawk_runtime::instance::variables::Special;
 
 use super::Driver;
 use super::plan::Obstacle;

@@ -10,9 +10,9 @@ use std::os::unix::fs::FileExt;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use jitawk_runtime::instance::parallel::Chunk;
 use jitawk_runtime::io::{RowRules, Source};
-use jitawk_runtime::parallel::Chunk;
-use jitawk_runtime::scan::{Offsets, RowState, Scanner};
+use jitawk_runtime::system::scan::{Offsets, RowState, Scanner};
 use jitawk_runtime::value::{Buffer, Padded};
 
 /// A pipe that takes longer than this to fill a chunk is slow enough for one thread.

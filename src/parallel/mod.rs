@@ -14,13 +14,13 @@ mod worker;
 use std::sync::Arc;
 use std::time::Duration;
 
-use jitawk_runtime::builtins::Builtin;
 use jitawk_runtime::error::describe;
-use jitawk_runtime::io::Offers;
-use jitawk_runtime::parallel::{Chunk, Frozen, Merger, Portable};
+use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::instance::parallel::{Chunk, Frozen, Merger, Portable};
+use jitawk_runtime::instance::streams::Offers;
+use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::system::{cores, process};
 use jitawk_runtime::value::Lease;
-use jitawk_runtime::variables::Special;
 use jitawk_runtime::{Result, Runtime, fatal};
 
 use crate::engine::{Engine, Executable, InputTaker};
@@ -152,7 +152,7 @@ impl<'a> Driver<'a> {
             worker: self.executable(rt, &plan.worker)?,
             replay: self.executable(rt, &plan.replay)?,
             options: rt.options.clone(),
-            likeness: rt.likeness(),
+            main_settings: rt.main_settings(),
             plan,
             copies: with_role(Role::Copied)
                 .filter_map(|index| Some((index, Portable::of(rt.global(index).get())?)))

@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use jitawk_runtime::parallel::Chunk;
+use jitawk_runtime::instance::parallel::Chunk;
 
 /// How many may always be in flight, and how many spare ones a worker keeps to itself.
 const CHUNKS_PER_WORKER: usize = 3;

@@ -4,9 +4,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use jitawk_jit::Unit;
-use jitawk_runtime::instance::Instance;
-use jitawk_runtime::parallel::{Chunk, Frozen, Likeness, Portable, Shell};
-use jitawk_runtime::state::Options;
+use jitawk_runtime::instance::parallel::{Chunk, Frozen, FrozenHandle, MainSettings, Portable};
+use jitawk_runtime::instance::{Instance, Options};
 use jitawk_runtime::value::{Buffer, Value};
 use jitawk_runtime::{Result, Runtime};
 
@@ -23,7 +22,7 @@ pub struct Job<'a> {
     pub worker: Executable,
     pub replay: Executable,
     pub options: Options,
-    pub likeness: Likeness,
+    pub main_settings: MainSettings,
     pub plan: &'a Plan,
     pub copies: Vec<(usize, Portable)>,
     pub tables: Vec<(usize, Frozen)>,
@@ -39,7 +38,7 @@ impl Job<'_> {
         let (engine, mut rt) = executable.instantiate(self.settings, self.options.clone());
         rt.stack_limit = stack_limit;
         rt.start_variables(b"")?;
-        rt.resemble(&self.likeness)?;
+        rt.adopt_settings(&self.main_settings)?;
         Ok((engine, rt))
     }
 }
@@ -53,19 +52,19 @@ pub struct Worker<'a> {
     engine: Rc<Engine>,
     rt: Instance,
     /// Declared after the runtime, which refers to them, so that they are dropped after it.
-    _shells: Vec<Shell>,
+    _handles: Vec<FrozenHandle>,
 }
 
 impl<'a> Worker<'a> {
     pub fn new(job: &'a Job<'a>, number: usize, stack_limit: usize) -> Result<Worker<'a>> {
         // SAFETY: nothing changes a shared array until the job, which outlives the worker, is over.
-        let mut shells: Vec<Shell> = job.tables.iter().map(|(_, table)| unsafe { table.shell() }).collect();
+        let mut handles: Vec<FrozenHandle> = job.tables.iter().map(|(_, table)| unsafe { table.handle() }).collect();
         let (engine, mut rt) = job.start(&job.worker, stack_limit)?;
         let queue = Arc::clone(&job.queue);
         let must_stop = move || if number == 0 { queue.is_held_up() } else { queue.is_cancelled() };
         rt.become_worker(Box::new(must_stop), &job.plan.sums, job.plan.extremes);
         job.copies.iter().for_each(|(index, value)| *rt.global(*index) = value.to_value());
-        job.tables.iter().zip(&mut shells).for_each(|((index, _), shell)| *rt.global(*index) = shell.value());
+        job.tables.iter().zip(&mut handles).for_each(|((index, _), handle)| *rt.global(*index) = handle.value());
         let mut privates = Vec::new();
         for (index, role) in job.plan.roles.iter().enumerate() {
             if let Role::Private { is_array } = *role {
@@ -75,7 +74,7 @@ impl<'a> Worker<'a> {
         }
         engine.begin(&rt, job.settings, &[])?;
         engine.tiers.expect_much_work();
-        Ok(Worker { job, number, privates, input: Buffer::default(), engine, rt, _shells: shells })
+        Ok(Worker { job, number, privates, input: Buffer::default(), engine, rt, _handles: handles })
     }
 
     /// Has `--explain` count what this worker compiled as compiled in `main`. The two programs number

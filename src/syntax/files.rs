@@ -5,8 +5,8 @@ use std::io::{self, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+use jitawk_runtime::instance::variables::DEFAULT_AWKPATH;
 use jitawk_runtime::io::filters::{Decoded, looks_like_utf16};
-use jitawk_runtime::variables::DEFAULT_AWKPATH;
 
 pub struct ProgramFile {
     pub name: String,

@@ -1,7 +1,7 @@
 //! What evaluating an expression can change, or can tell of changes.
 
 use super::ast::{Expr, ExprKind};
-use jitawk_runtime::builtins::Builtin;
+use jitawk_runtime::instance::builtins::Builtin;
 
 impl Expr {
     /// Whether evaluating it assigns nothing, reads no input and calls no function of the program. It

@@ -4,10 +4,10 @@ use std::collections::HashSet;
 
 use jitawk_ir::GlobalId;
 use jitawk_ir::infer::{Start, Summary};
-use jitawk_runtime::builtins::{Availability, Builtin};
-use jitawk_runtime::format::Format;
+use jitawk_runtime::instance::builtins::{Availability, Builtin};
+use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::text::format::Format;
 use jitawk_runtime::value::Kinds;
-use jitawk_runtime::variables::Special;
 
 use crate::syntax::ast::{Binary, Expr, ExprKind, Operator, Program, Redirection, Stmt, StmtKind, When};
 use crate::syntax::{Diagnostic, Sources, Span, nearest};

@@ -1,7 +1,7 @@
 //! An array behaves as a list of distinct text keys does, in its contents and in its order.
 
-use jitawk_runtime::array::{Array, Key, OwnedKey};
-use jitawk_runtime::number::Notation;
+use jitawk_runtime::value::array::{Array, Key, OwnedKey};
+use jitawk_runtime::value::number::Notation;
 use jitawk_runtime::value::{Buffer, Value};
 
 use crate::Choices;

@@ -2,8 +2,8 @@
 
 use std::ffi::CString;
 
-use jitawk_runtime::format::{Format, NumberFormat, Style};
-use jitawk_runtime::number::{self, Notation};
+use jitawk_runtime::text::format::{Format, NumberFormat, Style};
+use jitawk_runtime::value::number::{self, Notation};
 use jitawk_runtime::value::{Buffer, Val};
 
 use crate::Choices;

@@ -4,7 +4,7 @@
 use jitawk::internal::{self, Context, Input, LoweringOptions, lint, pretty};
 use jitawk_ir::infer::{Start, Summary};
 use jitawk_runtime::error::show;
-use jitawk_runtime::escape::Dialect;
+use jitawk_runtime::text::escape::Dialect;
 use jitawk_runtime::value::Kinds;
 
 pub fn check(text: &[u8]) {

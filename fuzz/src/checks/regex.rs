@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use jitawk_runtime::escape::Dialect;
-use jitawk_runtime::regex::Regex;
+use jitawk_runtime::text::escape::Dialect;
+use jitawk_runtime::text::regex::Regex;
 use jitawk_runtime::value::Buffer;
 
 use crate::Choices;

@@ -4,13 +4,13 @@
 use std::io::{self, Read};
 use std::rc::Rc;
 
-use jitawk_runtime::escape::Dialect;
 use jitawk_runtime::io::filters::{Returns, UnixLineEnds};
 use jitawk_runtime::io::reader::{Reader, Step};
+use jitawk_runtime::io::record::{CsvFormat, Fields, Rules, Splitter};
 use jitawk_runtime::io::{RowRules, Separator, Source};
-use jitawk_runtime::record::{CsvFormat, Fields, Rules, Splitter};
-use jitawk_runtime::regex::Regex;
-use jitawk_runtime::scan::{self, ByteSet, FieldSearch, Offsets, RowState, RowSyntax, Scanner};
+use jitawk_runtime::system::scan::{self, ByteSet, FieldSearch, Offsets, RowState, RowSyntax, Scanner};
+use jitawk_runtime::text::escape::Dialect;
+use jitawk_runtime::text::regex::Regex;
 use jitawk_runtime::value::{Buffer, Padded, Scratch, TextKind};
 
 use crate::Choices;

@@ -1,8 +1,8 @@
 //! Sorts array variables into classes, such that two which may be the same array share one.
 
-use jitawk_runtime::builtins::Builtin;
+use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::Kinds;
-use jitawk_runtime::variables::Special;
 
 use crate::{FunctionId, Op, Place, Program};
 

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use jitawk_runtime::builtins::{Builtin, Effects, Type};
+use jitawk_runtime::instance::builtins::{Builtin, Effects, Type};
+use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::Kinds;
-use jitawk_runtime::variables::Special;
 
 use super::aliases::Class;
 use super::{Summary, widen, with_futures};

@@ -8,9 +8,9 @@ mod aliases;
 mod flow;
 mod writes;
 
-use jitawk_runtime::builtins::{Builtin, Effects};
+use jitawk_runtime::instance::builtins::{Builtin, Effects};
+use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::Kinds;
-use jitawk_runtime::variables::Special;
 
 use crate::{Exit, FunctionId, GlobalId, Op, Place, Program, Temp};
 use aliases::{Aliases, Class};

@@ -1,8 +1,8 @@
 //! Which globals a call may assign, directly or through the functions that it calls.
 
-use jitawk_runtime::builtins::Effects;
+use jitawk_runtime::instance::builtins::Effects;
+use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::Kinds;
-use jitawk_runtime::variables::Special;
 
 use crate::{GlobalId, Op, Place, Program, Traits};
 

@@ -4,8 +4,8 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Site, Temp};
-use jitawk_runtime::builtins::Builtin;
-use jitawk_runtime::layout;
+use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::instance::layout;
 use jitawk_runtime::value::Kinds;
 use jitawk_runtime::value::word::{ABSENT, UNSET, UNTYPED};
 

@@ -5,9 +5,9 @@ use cranelift_codegen::ir::types::{F64, I8, I32, I64};
 use cranelift_codegen::ir::{self as clif, InstBuilder, SigRef, Value};
 use cranelift_module::{FuncId, Module};
 use jitawk_ir::{FunctionId, Inst, Op, Site, Temp};
-use jitawk_runtime::builtins::{Builtin, Effects, Type};
-use jitawk_runtime::layout;
-use jitawk_runtime::scan::KernelEntry;
+use jitawk_runtime::instance::builtins::{Builtin, Effects, Type};
+use jitawk_runtime::instance::layout;
+use jitawk_runtime::system::scan::KernelEntry;
 use jitawk_runtime::value::word::ABSENT;
 
 use super::Translator;

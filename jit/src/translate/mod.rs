@@ -21,8 +21,8 @@ use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
 use jitawk_ir::infer::Typing;
 use jitawk_ir::{Arithmetic, BlockId, Exit, Function, Immediate, Inst, Op, Place, Site, Temp, TextId};
-use jitawk_runtime::builtins::{Builtin, Type};
-use jitawk_runtime::layout;
+use jitawk_runtime::instance::builtins::{Builtin, Type};
+use jitawk_runtime::instance::layout;
 use jitawk_runtime::value::Kinds;
 
 use crate::glue::{self, class_of};
@@ -88,7 +88,7 @@ pub fn run(job: Job<'_>, module: &mut JITModule, target: &mut clif::Function, co
         signatures: HashMap::new(),
         callees: HashMap::new(),
         list: emit::stack_words(&mut builder, 0),
-        words: emit::stack_words(&mut builder, jitawk_runtime::builtins::abi::MAX_PARAMETERS),
+        words: emit::stack_words(&mut builder, jitawk_runtime::instance::builtins::abi::MAX_PARAMETERS),
         leave: builder.create_block(),
         stop: builder.create_block(),
         line: job.function.line,

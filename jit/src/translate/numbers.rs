@@ -4,11 +4,10 @@ use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I8, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Site, Temp};
-use jitawk_runtime::builtins::Builtin;
-use jitawk_runtime::compare::Relation;
-use jitawk_runtime::number;
-use jitawk_runtime::value::Kinds;
+use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::word::FIRST_TAGGED;
+use jitawk_runtime::value::{Kinds, number};
 
 use super::Translator;
 use super::emit::Path;

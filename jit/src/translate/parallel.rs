@@ -4,9 +4,9 @@ use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I8, I16, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use jitawk_ir::{Site, Temp};
-use jitawk_runtime::builtins::Builtin;
-use jitawk_runtime::layout;
-use jitawk_runtime::parallel::{HEADING, LENGTH_BITS, MISSING_FIELD};
+use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::instance::layout;
+use jitawk_runtime::instance::parallel::{HEADING, LENGTH_BITS, MISSING_FIELD};
 use jitawk_runtime::value::PADDING;
 use jitawk_runtime::value::word::{FIRST_TEXT, PAYLOAD};
 

@@ -4,12 +4,13 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I8, I16, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Inst, Site, Temp};
-use jitawk_runtime::builtins::Builtin;
-use jitawk_runtime::record::{Progress, Record};
+use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::instance::layout;
+use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::io::record::{Progress, Record};
+use jitawk_runtime::system::scan;
 use jitawk_runtime::value::TextKind;
 use jitawk_runtime::value::word::ABSENT;
-use jitawk_runtime::variables::Special;
-use jitawk_runtime::{layout, scan};
 
 use super::Translator;
 use super::emit::Path;

@@ -4,10 +4,10 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I16, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
 use jitawk_ir::{Site, Temp, TextId};
-use jitawk_runtime::builtins::Builtin;
-use jitawk_runtime::compare::Relation;
-use jitawk_runtime::layout;
-use jitawk_runtime::value::text::ASCII;
+use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::instance::layout;
+use jitawk_runtime::text::Relation;
+use jitawk_runtime::value::string::ASCII;
 use jitawk_runtime::value::word::FIRST_TEXT;
 use jitawk_runtime::value::{Kinds, TextKind};
 

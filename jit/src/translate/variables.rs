@@ -12,11 +12,12 @@ use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{InstBuilder, Type, Value};
 use cranelift_frontend::Variable;
 use jitawk_ir::{GlobalId, Inst, LocalId, Op, Place, Site, Temp};
-use jitawk_runtime::builtins::Builtin;
+use jitawk_runtime::instance;
+use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::instance::layout;
+use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::Kinds;
 use jitawk_runtime::value::word::{ARRAY, FIRST_HEAP, FIRST_TEXT, UNSET, UNTYPED};
-use jitawk_runtime::variables::Special;
-use jitawk_runtime::{instance, layout};
 
 use super::Translator;
 use super::emit::{self, Address, Path};

@@ -1,26 +1,14 @@
-//! Input and output: the main input, redirections, commands and sockets.
+//! The fourth layer: sources of bytes and their decoders, records and fields, and buffered output.
 
-mod checks;
-mod cleaning;
-mod extent;
 pub mod filters;
-mod input;
-mod net;
-mod open;
-mod operands;
-mod output;
-pub(crate) mod process;
+pub(crate) mod net;
 pub mod reader;
+pub mod record;
 mod rows;
 mod source;
-pub(crate) mod streams;
 pub(crate) mod writer;
 
-pub(crate) use cleaning::Origin;
-pub use input::{MainInput, Offers};
-pub use operands::{names_file, split_assignment};
 pub use reader::Separator;
 pub use rows::{Flaw, RowRules};
 pub use source::{Meter, Source};
-pub use streams::{Mode, StreamId, Streams};
 pub(crate) use writer::{Sink, Writer};

@@ -11,8 +11,8 @@ use std::time::Duration;
 
 use super::{Flaw, RowRules, Source};
 use crate::Result;
-use crate::regex::Regex;
-use crate::scan::{Offsets, RowState, Scanner};
+use crate::system::scan::{Offsets, RowState, Scanner};
+use crate::text::regex::Regex;
 use crate::value::Buffer;
 
 /// Large enough to make the cost of a system call small, and small enough for the L2 cache.
@@ -69,7 +69,7 @@ pub struct Reader {
     /// Where `searched` is in a row of CSV.
     row_state: RowState,
     /// Which value of `RS` the search was for.
-    pub(super) generation: u64,
+    pub(crate) generation: u64,
     at_end: bool,
     /// Whether what follows the buffer is damaged, so that no more will come.
     is_damaged: bool,
@@ -77,7 +77,7 @@ pub struct Reader {
     pub(crate) is_one_record: bool,
     read_size: usize,
     /// A size for every read, in place of one that grows.
-    pub(super) fixed_read_size: Option<usize>,
+    pub(crate) fixed_read_size: Option<usize>,
     /// How many bytes have been read.
     pub(crate) total: u64,
     pub(crate) source: Source,
@@ -131,7 +131,7 @@ impl Reader {
     }
 
     /// Has the reader stop looking for flaws of this kind.
-    pub(super) fn overlook(&mut self, flaw: Flaw) {
+    pub(crate) fn overlook(&mut self, flaw: Flaw) {
         match flaw {
             Flaw::NotUtf8 => self.rules.checks_utf8 = false,
             _ => self.rules.checks_quotes = false,
@@ -185,13 +185,13 @@ impl Reader {
     }
 
     /// The flaw of a record that [`Reader::step`] has just given, with its offset in the buffer.
-    pub(super) fn flaw(&self, record: &Range<usize>) -> Option<(Flaw, usize)> {
+    pub(crate) fn flaw(&self, record: &Range<usize>) -> Option<(Flaw, usize)> {
         let (flaw, offset) = self.is_suspect.then(|| self.rules.flaw(&self.buffer[record.clone()]))??;
         Some((flaw, record.start + offset))
     }
 
     /// The line, from 1, that an offset in the buffer is on, if lines are being counted.
-    pub(super) fn line_of(&self, offset: usize) -> Option<usize> {
+    pub(crate) fn line_of(&self, offset: usize) -> Option<usize> {
         Some(1 + self.source.newlines?.saturating_sub(memchr::memchr_iter(b'\n', &self.buffer[offset..]).count()))
     }
 

@@ -2,8 +2,8 @@
 //!
 //! The reader and the threads' feed both go by these rules, so they agree on every record.
 
-use crate::record::CsvFormat;
-use crate::scan::{ByteSet, RowState, RowSyntax};
+use crate::io::record::CsvFormat;
+use crate::system::scan::{ByteSet, RowState, RowSyntax};
 
 /// What a reader does besides finding the ends of records. The default is nothing.
 #[derive(Clone, Default, PartialEq)]

@@ -9,7 +9,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::c_text;
-use crate::scan::ByteSet;
+use crate::system::scan::ByteSet;
 
 /// A part of a locale, which can be chosen by itself.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -1,5 +1,7 @@
-//! The lowest layer: every call to the C library, each behind a safe function. It knows nothing of AWK's values.
+//! The lowest layer: every call to the C library, raw memory and the vector scanners, each behind a safe API.
+//! It knows nothing of AWK's values.
 
+pub(crate) mod buffer;
 pub(crate) mod catalogues;
 pub mod clock;
 pub mod cores;
@@ -7,7 +9,10 @@ pub(crate) mod descriptors;
 mod environment;
 mod lent;
 pub mod locale;
+pub(crate) mod oversize;
 pub mod process;
+pub mod scan;
+pub mod slab;
 mod surroundings;
 
 use std::ffi::{CString, OsStr, c_int};

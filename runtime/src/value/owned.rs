@@ -5,7 +5,7 @@
 
 use super::word::{ARRAY, PAYLOAD};
 use super::{Padded, Str, TextKind, Val, recent};
-use crate::array::{Arr, Fate};
+use crate::value::array::{Arr, UsedAs};
 
 #[repr(transparent)]
 pub struct Value(Val);
@@ -46,7 +46,7 @@ impl Value {
     }
 
     pub fn new_array() -> Value {
-        Value(Arr::allocate(Fate::Array).into())
+        Value(Arr::allocate(UsedAs::Array).into())
     }
 
     /// An element that borrows from its own array.
@@ -103,10 +103,10 @@ impl Value {
     #[inline]
     pub fn scalar(&mut self) -> Option<Val> {
         if let Some(mut array) = self.0.array_object() {
-            if array.fate == Fate::Array {
+            if array.used_as == UsedAs::Array {
                 return None;
             }
-            array.fate = Fate::Scalar;
+            array.used_as = UsedAs::Scalar;
             *self = Value::UNSET;
         } else if self.0 == Val::UNTYPED {
             self.0 = Val::UNSET;
@@ -120,9 +120,9 @@ impl Value {
         if self.0 == Val::UNTYPED {
             *self = Value::new_array();
         }
-        let mut array = self.0.array_object().filter(|array| array.fate != Fate::Scalar)?;
+        let mut array = self.0.array_object().filter(|array| array.used_as != UsedAs::Scalar)?;
         if self.0.word() & !PAYLOAD != ARRAY {
-            array.fate = Fate::Array;
+            array.used_as = UsedAs::Array;
             self.0 = array.into();
         }
         Some(array)
@@ -131,7 +131,7 @@ impl Value {
     /// The value to pass to a parameter that may be used as an array.
     pub fn share(&mut self) -> Val {
         if self.0 == Val::UNTYPED {
-            self.0 = Arr::allocate(Fate::Open).into();
+            self.0 = Arr::allocate(UsedAs::Open).into();
         }
         self.0
     }

@@ -58,7 +58,7 @@ fn layout(size: usize) -> Layout {
 
 #[inline(never)]
 fn from_system(size: usize) -> *mut u8 {
-    super::oversize::note(size);
+    crate::system::oversize::note(size);
     // SAFETY: the layout is never of size zero.
     let block = unsafe { alloc_zeroed(layout(size)) };
     if block.is_null() {

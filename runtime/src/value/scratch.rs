@@ -2,26 +2,19 @@
 //!
 //! This is why a temporary needs no allocation and no reference count.
 
-use std::rc::Rc;
+use std::any::Any;
 
 use super::{Buffer, Padded, Str, Text, TextKind, Value};
-use crate::format::Format;
-use crate::regex::Regex;
 
 #[derive(Default)]
 pub struct Scratch {
     pub(crate) header: Text,
     pub(crate) buffer: Buffer,
-    /// What the instruction last compiled, and from which text.
-    pub(crate) compiled: Option<Box<(Value, Compiled)>>,
+    /// The text that the instruction last compiled, and what it made: a regex or a format.
+    pub(crate) compiled: Option<Box<dyn Any>>,
     /// The address of the compiled form, or a column's number, or 0. Machine code reads it when the text
     /// is a constant.
     pub(crate) cached: u64,
-}
-
-pub(crate) enum Compiled {
-    Regex(Rc<Regex>),
-    Format(Format),
 }
 
 impl Scratch {
@@ -50,19 +43,17 @@ impl Scratch {
 
     /// The compiled form of `source`, made by `compile` unless it is the same text as last time.
     #[inline]
-    pub(crate) fn compile(
+    pub(crate) fn compile<T: 'static, E>(
         &mut self,
         source: Str,
-        compile: impl FnOnce() -> crate::Result<Compiled>,
-    ) -> crate::Result<&Compiled> {
-        let same = |known: &Value| known.get().as_text().is_some_and(|known| known.padded().same(source.padded()));
-        let entry = match self.compiled.take() {
-            Some(entry) if same(&entry.0) => entry,
-            _ => {
-                self.cached = 0;
-                Box::new((Value::new(source), compile()?))
-            }
-        };
-        Ok(&self.compiled.insert(entry).1)
+        compile: impl FnOnce() -> Result<T, E>,
+    ) -> Result<&T, E> {
+        let known = self.compiled.as_ref().and_then(|entry| entry.downcast_ref::<(Value, T)>()?.0.get().as_text());
+        if !known.is_some_and(|known| known.padded().same(source.padded())) {
+            self.cached = 0;
+            self.compiled = Some(Box::new((Value::new(source), compile()?)));
+        }
+        let entry = self.compiled.as_ref().and_then(|entry| entry.downcast_ref::<(Value, T)>());
+        Ok(&entry.expect("it has just been found or made").1)
     }
 }

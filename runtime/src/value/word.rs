@@ -5,9 +5,9 @@
 //! comparison.
 
 use super::{Kinds, Str, TextKind};
-use crate::array::{Arr, Fate};
-use crate::bignum::Exact;
-use crate::number::Notation;
+use crate::value::array::{Arr, UsedAs};
+use crate::value::bignum::Exact;
+use crate::value::number::Notation;
 
 pub const TAG_SHIFT: u32 = 48;
 pub const PAYLOAD: u64 = (1 << TAG_SHIFT) - 1;
@@ -124,8 +124,8 @@ impl Val {
             BIG..ARRAY => Unpacked::Big,
             FALSE | TRUE => Unpacked::Bool(self.0 == TRUE),
             _ => match self.array_object() {
-                Some(array) if array.fate == Fate::Array => Unpacked::Array(array),
-                Some(array) if array.fate == Fate::Scalar => Unpacked::Unset,
+                Some(array) if array.used_as == UsedAs::Array => Unpacked::Array(array),
+                Some(array) if array.used_as == UsedAs::Scalar => Unpacked::Unset,
                 _ => Unpacked::Untyped,
             },
         }

@@ -10,10 +10,10 @@ mod rewrite;
 mod usage;
 
 use jitawk_runtime::Runtime;
-use jitawk_runtime::builtins::Builtin;
-use jitawk_runtime::parallel::{Frozen, Sum};
+use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::instance::parallel::{Frozen, Sum};
+use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::Kinds;
-use jitawk_runtime::variables::Special;
 
 use crate::syntax::ast::{Expr, ExprKind, Function, Program, Rule, Stmt, StmtKind, When};
 use crate::syntax::{Sources, Span};

@@ -1,8 +1,8 @@
 //! The shapes of statement that a worker treats specially.
 
-use jitawk_runtime::builtins::Builtin;
-use jitawk_runtime::compare::Relation;
-use jitawk_runtime::variables::Special;
+use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::text::Relation;
 
 use crate::syntax::Sources;
 use crate::syntax::ast::{Binary, Expr, ExprKind, Operator, Stmt, StmtKind, Var};

@@ -2,11 +2,11 @@
 //! with `abandon` in place of what only the main thread may do.
 
 use jitawk_runtime::Runtime;
-use jitawk_runtime::array::Key;
-use jitawk_runtime::builtins::{Builtin, Effects};
-use jitawk_runtime::compare::Relation;
+use jitawk_runtime::instance::builtins::{Builtin, Effects};
+use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::text::Relation;
+use jitawk_runtime::value::array::Key;
 use jitawk_runtime::value::{Val, Value};
-use jitawk_runtime::variables::Special;
 
 use super::{Code, call};
 use crate::syntax::ast::{Binary, Expr, ExprKind, Program, Rule, Stmt, StmtKind, Unary, Var, When};

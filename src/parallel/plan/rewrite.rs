@@ -3,9 +3,9 @@
 //! Deferring a statement makes whatever it assigns ordered, which may defer other statements, so the
 //! rewriting is repeated until the roles stand still.
 
-use jitawk_runtime::builtins::{Builtin, Type};
-use jitawk_runtime::parallel::Sum;
-use jitawk_runtime::variables::Special;
+use jitawk_runtime::instance::builtins::{Builtin, Type};
+use jitawk_runtime::instance::parallel::Sum;
+use jitawk_runtime::instance::variables::Special;
 
 use super::patterns::{self, Addition, Extreme};
 use super::usage::Use;

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use jitawk_runtime::builtins::{Builtin, Type};
-use jitawk_runtime::variables::Special;
+use jitawk_runtime::instance::builtins::{Builtin, Type};
+use jitawk_runtime::instance::variables::Special;
 
 use super::{Code, callee};
 use crate::syntax::ast::{Binary, Expr, ExprKind, Program, Stmt, StmtKind, Unary, Var};

@@ -1,9 +1,8 @@
 //! Parses expressions, by precedence climbing.
 
-use jitawk_runtime::builtins::Builtin;
-use jitawk_runtime::compare::Relation;
-use jitawk_runtime::escape;
-use jitawk_runtime::regex::Regex;
+use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::text::regex::Regex;
+use jitawk_runtime::text::{Relation, escape};
 
 use super::{Parser, Result};
 use crate::syntax::ast::{Binary, Bytes, Expr, ExprKind, Operator, Redirection, Unary, When};

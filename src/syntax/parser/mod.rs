@@ -9,7 +9,7 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use jitawk_runtime::error::{describe, show};
-use jitawk_runtime::escape::Dialect;
+use jitawk_runtime::text::escape::Dialect;
 
 use super::ast::{Function, Program, Rule, When};
 use super::files::{self, ProgramFile};
@@ -202,7 +202,7 @@ impl Parser<'_> {
                 format!("{option} allows no extensions, so `{name}` cannot be loaded"),
             ));
         }
-        if !jitawk_runtime::is_bundled_extension(name) {
+        if !jitawk_runtime::instance::is_bundled_extension(name) {
             return Err(failure(
                 span,
                 format!("`{given}` is not a bundled extension, and jitawk cannot load C extensions"),

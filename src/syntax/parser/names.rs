@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use jitawk_runtime::builtins::{Availability, Builtin};
-use jitawk_runtime::variables::Special;
+use jitawk_runtime::instance::builtins::{Availability, Builtin};
+use jitawk_runtime::instance::variables::Special;
 
 use super::{Parser, Result};
 use crate::syntax::ast::{ExprKind, Global, Var};

@@ -1,6 +1,6 @@
 //! Parses statements.
 
-use jitawk_runtime::compare::Relation;
+use jitawk_runtime::text::Relation;
 
 use super::expressions::Level;
 use super::{Parser, Result};

@@ -5,7 +5,7 @@
 
 use std::io::{self, Read};
 
-use crate::scan::{RowState, RowSyntax};
+use crate::system::scan::{RowState, RowSyntax};
 
 /// What is done with carriage returns.
 #[derive(Clone, Default)]

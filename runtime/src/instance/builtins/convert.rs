@@ -1,0 +1,111 @@
+//! Conversions, comparisons and questions about a value's type.
+
+use std::rc::Rc;
+
+use super::abi::Any;
+use crate::error::show;
+use crate::text::Relation;
+use crate::text::format::Format;
+use crate::text::regex::Regex;
+use crate::value::array::Arr;
+use crate::value::number::Fit;
+use crate::value::{Scratch, Str, TextKind, Unpacked, Val, Value};
+use crate::{Result, Runtime, fatal};
+
+/// gawk's name for the way it would store `array`, which follows from the keys.
+fn array_type(array: Arr) -> &'static str {
+    match array.iter().next().map(|(key, _)| key.as_integer()) {
+        None => "null",
+        Some(Some(0..)) => "cint",
+        Some(Some(_)) => "int",
+        Some(None) => "str",
+    }
+}
+
+pub fn type_of(rt: &mut Runtime, scratch: &mut Scratch, Any(value): Any, details: Option<Arr>) -> Result<Str> {
+    let name = scratch.copy(match value.unpack() {
+        Unpacked::Number(_) | Unpacked::Big => "number",
+        Unpacked::Bool(_) => "number|bool",
+        Unpacked::Unset => "unassigned",
+        Unpacked::Untyped => "untyped",
+        Unpacked::Array(_) => "array",
+        Unpacked::Text(text) if text.word() == Str::missing_field().word() => "unassigned",
+        Unpacked::Text(text) if text.kind() == TextKind::Regex => "regexp",
+        Unpacked::Text(_) if value.numeric(&rt.notation).is_some() => "strnum",
+        Unpacked::Text(_) => "string",
+    });
+    if let Some(mut details) = details {
+        rt.check_writable(details)?;
+        let stored_as = value.as_array().map(array_type);
+        details.clear();
+        stored_as.into_iter().for_each(|stored_as| details.set_named("array_type", Value::string(stored_as)));
+    }
+    Ok(name)
+}
+
+pub fn isarray(_: &mut Runtime, Any(value): Any) -> f64 {
+    f64::from(value.as_array().is_some())
+}
+
+pub fn mkbool(_: &mut Runtime, truth: bool) -> Val {
+    Val::boolean(truth)
+}
+
+pub fn to_number(rt: &mut Runtime, value: Val) -> f64 {
+    rt.number(value)
+}
+
+/// [`to_number`] of text that is known to be no regex.
+pub fn parse_number(rt: &mut Runtime, text: Str) -> f64 {
+    rt.number_in(text)
+}
+
+pub fn to_bool(rt: &mut Runtime, value: Val) -> bool {
+    value.is_true(&rt.notation)
+}
+
+pub fn to_text(rt: &mut Runtime, scratch: &mut Scratch, value: Val) -> Str {
+    rt.to_text(value, scratch)
+}
+
+#[inline]
+pub(super) fn compiled_regex<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, source: Str) -> Result<&'a Rc<Regex>> {
+    scratch.compile(source, || rt.regex(&source))
+}
+
+pub fn to_regex(rt: &mut Runtime, scratch: &mut Scratch, source: Str) -> Result<*const Regex> {
+    let regex = Rc::as_ptr(compiled_regex(rt, scratch, source)?);
+    scratch.cached = regex.expose_provenance() as u64;
+    Ok(regex)
+}
+
+pub fn to_format(rt: &mut Runtime, scratch: &mut Scratch, source: Str) -> Result<*const Format> {
+    let parse = || {
+        let format =
+            Format::parse(&source).map_err(|problem| fatal!("invalid format `{}`: {problem}", show(&source)))?;
+        // A constant has been checked before the run.
+        if format.has_stray_percent() && !source.is_constant() {
+            rt.lint(|| format!("a `%` in the format `{}` starts no conversion", source.escape_ascii()))?;
+        }
+        Ok::<_, crate::Stop>(format)
+    };
+    let format = std::ptr::from_ref(scratch.compile(source, parse)?);
+    scratch.cached = format.expose_provenance() as u64;
+    Ok(format)
+}
+
+/// The number that a comparison would use, or NaN if that takes more thought.
+pub fn comparable(rt: &mut Runtime, value: Val) -> f64 {
+    match value.as_text() {
+        Some(text) if text.kind() != TextKind::Strnum => f64::NAN,
+        Some(text) if let (number, Fit::Whole) = text.read(&rt.notation) => number,
+        Some(_) => f64::NAN,
+        None => value.to_number(&rt.notation),
+    }
+}
+
+/// `relation` is the number of a [`Relation`].
+pub fn compare(rt: &mut Runtime, relation: usize, left: Val, right: Val) -> bool {
+    rt.check_comparison(Relation::ALL[relation], left, right);
+    rt.relate(Relation::ALL[relation], left, right)
+}

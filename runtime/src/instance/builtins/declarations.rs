@@ -1,0 +1,201 @@
+//! The one list of builtins. A row reads:
+//!
+//! `Variant "name" availability function, result kinds, [effects];`
+//!
+//! Parameters, result type and whether it can fail all come from the function's type.
+
+use super::Availability::{Extension, Gawk, Internal, Posix};
+use super::{
+    Declaration, Effects, abi, arrays, convert, indirect, matching, math, messages, records, slots, streams, strings,
+    time, tools,
+};
+use crate::instance::big_numbers::operations as big;
+use crate::instance::extensions::{self, files, in_place, rwarray, system};
+use crate::instance::{parallel, table};
+use crate::value::Kinds;
+
+macro_rules! builtins {
+    ($($variant:ident $name:literal $availability:expr, $function:path, $($kind:ident)|+, [$($effect:ident)*];)*) => {
+        #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+        pub enum Builtin { $($variant),* }
+
+        static DECLARATIONS: [Declaration; Builtin::ALL.len()] = [$(Declaration {
+            name: $name,
+            availability: $availability,
+            signature: abi::signature_of($function),
+            kinds: Kinds::NONE$(.or(Kinds::$kind))+,
+            effects: Effects::NONE$(.and(Effects::$effect))*,
+        }),*];
+
+        impl Builtin {
+            pub const ALL: &[Builtin] = &[$(Builtin::$variant),*];
+
+            #[inline]
+            pub fn declaration(self) -> &'static Declaration {
+                &DECLARATIONS[self as usize]
+            }
+        }
+    };
+}
+
+builtins! {
+    Length "length" Posix, strings::length, NUMBER, [WARNS];
+    Substr "substr" Posix, strings::substr, STRING, [FROM_OPERANDS];
+    Index "index" Posix, strings::index, NUMBER, [];
+    Sprintf "sprintf" Posix, strings::sprintf, STRING, [];
+    Tolower "tolower" Posix, strings::tolower, STRING, [];
+    Toupper "toupper" Posix, strings::toupper, STRING, [];
+    Strtonum "strtonum" Gawk, strings::strtonum, NUMBER, [];
+    Concat "concat" Internal, strings::concat, STRING, [];
+    Append "append" Internal, strings::append, NONE, [READS_FIRST];
+
+    Sub "sub" Posix, matching::sub, STRING | REGEX, [];
+    Gsub "gsub" Posix, matching::gsub, STRING | REGEX, [];
+    Substitutions "substitutions" Internal, matching::substitutions, NUMBER, [];
+    Gensub "gensub" Gawk, matching::gensub, STRING, [WARNS];
+    Match "match" Posix, matching::match_, NUMBER, [SPECIALS FILLS];
+    Matches "matches" Internal, matching::matches, NONE, [];
+    Split "split" Posix, matching::split, NUMBER, [FILLS];
+    Patsplit "patsplit" Gawk, matching::patsplit, NUMBER, [FILLS];
+
+    Int "int" Posix, math::int, NUMBER, [];
+    Sqrt "sqrt" Posix, math::sqrt, NUMBER, [WARNS];
+    Exp "exp" Posix, math::exp, NUMBER, [];
+    Log "log" Posix, math::log, NUMBER, [WARNS];
+    Sin "sin" Posix, math::sin, NUMBER, [];
+    Cos "cos" Posix, math::cos, NUMBER, [];
+    Atan2 "atan2" Posix, math::atan2, NUMBER, [];
+    Rand "rand" Posix, math::rand, NUMBER, [WORLD];
+    Srand "srand" Posix, math::srand, NUMBER, [WORLD];
+    And "and" Gawk, math::and, NUMBER, [];
+    Or "or" Gawk, math::or, NUMBER, [];
+    Xor "xor" Gawk, math::xor, NUMBER, [];
+    Compl "compl" Gawk, math::compl, NUMBER, [];
+    Lshift "lshift" Gawk, math::lshift, NUMBER, [];
+    Rshift "rshift" Gawk, math::rshift, NUMBER, [];
+    Divide "divide" Internal, math::divide, NUMBER, [];
+    Remainder "remainder" Internal, math::remainder, NUMBER, [];
+    Power "power" Internal, math::power, NUMBER, [];
+
+    Systime "systime" Gawk, time::systime, NUMBER, [SPECIALS WORLD];
+    Strftime "strftime" Gawk, time::strftime, STRING, [WORLD];
+    Mktime "mktime" Gawk, time::mktime, NUMBER, [WORLD];
+
+    Bindtextdomain "bindtextdomain" Gawk, messages::bindtextdomain, STRING, [WORLD];
+    Dcgettext "dcgettext" Gawk, messages::dcgettext, STRING, [WORLD];
+    Dcngettext "dcngettext" Gawk, messages::dcngettext, STRING, [WORLD];
+
+    Typeof "typeof" Gawk, convert::type_of, STRING, [FILLS READS_FIRST];
+    Isarray "isarray" Gawk, convert::isarray, NUMBER, [];
+    Mkbool "mkbool" Gawk, convert::mkbool, BOOL, [];
+    ToNumber "to_number" Internal, convert::to_number, NUMBER, [];
+    ParseNumber "parse_number" Internal, convert::parse_number, NUMBER, [];
+    ToBool "to_bool" Internal, convert::to_bool, NONE, [];
+    ToText "to_text" Internal, convert::to_text, TEXT, [FROM_OPERANDS];
+    ToRegex "to_regex" Internal, convert::to_regex, NONE, [];
+    ToFormat "to_format" Internal, convert::to_format, NONE, [];
+    Comparable "comparable" Internal, convert::comparable, NUMBER, [];
+    Compare "compare" Internal, convert::compare, NONE, [];
+
+    Asort "asort" Gawk, arrays::asort, NUMBER, [ARRAYS CALLS];
+    Asorti "asorti" Gawk, arrays::asorti, NUMBER, [ARRAYS CALLS];
+    Element "element" Internal, arrays::element, NONE, [];
+    ElementOf "element_of" Internal, arrays::element_of, NONE, [];
+    GuardedElement "guarded_element" Internal, arrays::guarded_element, NONE, [];
+    Contains "contains" Internal, arrays::contains, NONE, [];
+    ContainsOf "contains_of" Internal, arrays::contains_of, NONE, [];
+    Delete "delete" Internal, arrays::delete, NONE, [ARRAYS READS_FIRST];
+    Clear "clear" Internal, arrays::clear, NONE, [ARRAYS READS_FIRST];
+    BeginWalk "begin_walk" Internal, arrays::begin_walk, NUMBER, [CALLS READS_FIRST];
+    WalkHasKey "walk_has_key" Internal, arrays::walk_has_key, NONE, [];
+    WalkKey "walk_key" Internal, arrays::walk_key, STRING, [];
+    EndWalk "end_walk" Internal, arrays::end_walk, NONE, [];
+
+    Assign "assign" Internal, slots::assign, NONE, [READS_FIRST];
+    AssignScalar "assign_scalar" Internal, slots::assign_scalar, NONE, [READS_FIRST];
+    AsScalar "as_scalar" Internal, slots::as_scalar, SCALAR, [];
+    AsArray "as_array" Internal, slots::as_array, NONE, [];
+    Share "share" Internal, slots::share, ANY, [];
+    SpecialChanged "special_changed" Internal, slots::special_changed, NONE, [RECORD SPECIALS];
+    SymtabChanged "symtab_changed" Internal, slots::symtab_changed, NONE, [RECORD SPECIALS];
+    CallByName "call_by_name" Internal, indirect::call_by_name, SCALAR, [CALLS RECORD FILLS SPECIALS WORLD];
+    CallRegistered "call_registered" Internal, indirect::call_registered, NUMBER | STRING | UNSET, [WORLD];
+    Cancelled "cancelled" Internal, indirect::cancelled, NONE, [];
+    CallByNumber "call_by_number" Internal, indirect::call_by_number, SCALAR, [CALLS];
+    Undefined "undefined" Internal, indirect::undefined, NONE, [];
+    TooDeep "too_deep" Internal, slots::stack_exhausted, NONE, [];
+
+    NextRecord "next_record" Internal, records::next_record, NONE, [RECORD SPECIALS OPERANDS WORLD];
+    NextLine "next_line" Internal, records::next_line, NONE, [RECORD SPECIALS OPERANDS WORLD];
+    Getline "getline" Internal, records::getline, NUMBER, [RECORD SPECIALS WORLD READS_FIRST];
+    LastLine "last_line" Internal, records::last_line, STRNUM, [FROM_RECORD];
+    TakeLine "take_line" Internal, table::columns::take_line, NONE, [RECORD];
+    Field "field" Internal, records::field, STRNUM, [FROM_RECORD];
+    SetField "set_field" Internal, records::set_field, NONE, [RECORD READS_FIRST];
+    FieldCount "field_count" Internal, records::field_count, NUMBER, [];
+    GivenFieldCount "given_field_count" Internal, records::given_field_count, NUMBER, [FROM_RECORD];
+    SetFieldCount "set_field_count" Internal, records::set_field_count, NONE, [RECORD READS_FIRST];
+    Column "column" Internal, table::columns::column, NUMBER, [];
+    CsvField "csv_field" Internal, table::output::field, STRING, [];
+    CsvRecord "csv_record" Internal, table::output::record, SCALAR, [FROM_RECORD];
+    StartRow "start_row" Internal, table::output::start_row, NONE, [];
+    Next "next" Internal, records::next, NONE, [];
+    NextFile "nextfile" Internal, records::next_file, NONE, [];
+    Exit "exit" Internal, records::exit, NONE, [];
+
+    Output "output" Internal, streams::output, NONE, [SPECIALS WORLD];
+    Print "print" Internal, streams::print, NONE, [SPECIALS READS_FIRST];
+    Printf "printf" Internal, streams::printf, NONE, [SPECIALS READS_FIRST];
+    BarePrintf "bare_printf" Internal, streams::bare_printf, NONE, [];
+    FlushCommands "flush_commands" Internal, streams::flush_commands, NONE, [SPECIALS WORLD];
+    Close "close" Posix, streams::close, NUMBER, [SPECIALS WORLD];
+    Fflush "fflush" Posix, streams::fflush, NUMBER, [SPECIALS WORLD];
+    System "system" Posix, streams::system, NUMBER, [SPECIALS WORLD];
+
+    Abandon "abandon" Internal, parallel::abandon, NONE, [];
+    Poll "poll" Internal, parallel::poll, NONE, [];
+    Accumulate "accumulate" Internal, parallel::sums::add, NONE, [];
+    AccumulateAt "accumulate_at" Internal, parallel::sums::add_at, NONE, [];
+    Step "step" Internal, parallel::sums::step, NONE, [];
+    StepAt "step_at" Internal, parallel::sums::step_at, NONE, [];
+    LookUp "look_up" Internal, parallel::sums::look_up, SCALAR, [];
+    IsExtreme "is_extreme" Internal, parallel::log::is_extreme, NONE, [];
+    Defer "defer" Internal, parallel::log::defer, NONE, [];
+    NextDeferred "next_deferred" Internal, parallel::log::next_deferred, NUMBER, [];
+    Logged "logged" Internal, parallel::log::logged, SCALAR, [];
+    CatchUp "catch_up" Internal, parallel::log::catch_up, NONE, [SPECIALS];
+
+    Lint "lint" Internal, tools::lint, NONE, [];
+    LintDelete "lint_delete" Internal, tools::lint_delete, NONE, [];
+    Count "count" Internal, tools::count, NONE, [];
+    Enter "enter" Internal, tools::enter, NONE, [];
+    Leave "leave" Internal, tools::leave, NONE, [];
+    BigArithmetic "big_arithmetic" Internal, big::arithmetic, NUMBER, [];
+    BigSign "big_sign" Internal, big::sign, NUMBER, [];
+    BigConstant "big_constant" Internal, big::constant, NUMBER, [];
+    BigCounter "big_counter" Internal, big::counter, NUMBER, [];
+    BigCompare "big_compare" Internal, big::compare, NONE, [];
+    BigFunction "big_function" Internal, big::function, NUMBER, [];
+
+    Ord "ord" Extension("ordchr"), extensions::ord, NUMBER, [];
+    Chr "chr" Extension("ordchr"), extensions::chr, STRING, [];
+    Intdiv "intdiv" Extension("intdiv"), extensions::intdiv, NUMBER, [FILLS];
+    Gettimeofday "gettimeofday" Extension("time"), time::gettimeofday, NUMBER, [WORLD];
+    Sleep "sleep" Extension("time"), time::sleep, NUMBER, [SPECIALS WORLD];
+    Strptime "strptime" Extension("time"), time::strptime, NUMBER, [WORLD];
+    Fork "fork" Extension("fork"), system::fork, NUMBER, [SPECIALS WORLD];
+    Waitpid "waitpid" Extension("fork"), system::waitpid, NUMBER, [SPECIALS WORLD];
+    Wait "wait" Extension("fork"), system::wait, NUMBER, [SPECIALS WORLD];
+    Fnmatch "fnmatch" Extension("fnmatch"), system::fnmatch, NUMBER, [];
+    Chdir "chdir" Extension("filefuncs"), files::chdir, NUMBER, [SPECIALS WORLD];
+    Stat "stat" Extension("filefuncs"), files::stat, NUMBER, [FILLS SPECIALS WORLD];
+    Statvfs "statvfs" Extension("filefuncs"), system::statvfs, NUMBER, [FILLS SPECIALS WORLD];
+    Fts "fts" Extension("filefuncs"), files::fts, NUMBER, [FILLS SPECIALS WORLD];
+    Readfile "readfile" Extension("readfile"), files::readfile, STRING, [SPECIALS WORLD];
+    Writea "writea" Extension("rwarray"), rwarray::writea, NUMBER, [SPECIALS WORLD];
+    Reada "reada" Extension("rwarray"), rwarray::reada, NUMBER, [FILLS SPECIALS WORLD];
+    Writeall "writeall" Extension("rwarray"), rwarray::writeall, NUMBER, [SPECIALS WORLD];
+    Readall "readall" Extension("rwarray"), rwarray::readall, NUMBER, [CALLS SPECIALS WORLD];
+    BeginInPlace "inplace::begin" Extension("inplace"), in_place::begin, NUMBER, [SPECIALS WORLD];
+    EndInPlace "inplace::end" Extension("inplace"), in_place::end, NUMBER, [SPECIALS WORLD];
+}

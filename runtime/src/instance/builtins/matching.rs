@@ -1,0 +1,303 @@
+//! Builtins that search with a regex or split text.
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use super::abi::Pattern;
+use super::convert::compiled_regex;
+use crate::error::show;
+use crate::instance::variables::Special;
+use crate::io::record::Splitter;
+use crate::text::chars;
+use crate::text::regex::{Engine, Regex};
+use crate::value::array::{Arr, Key};
+use crate::value::{Buffer, Padded, Scratch, Str, TextKind, Val, Value};
+use crate::{Result, Runtime, fatal};
+
+#[inline]
+pub fn matches(rt: &mut Runtime, text: Str, regex: &Regex) -> Result<bool> {
+    Ok(regex.engine_for(rt, text)?.is_match(text.padded()))
+}
+
+/// The position, from 1, and the length of `span`, in characters.
+#[inline]
+fn measure(rt: &mut Runtime, text: Str, span: &Range<usize>) -> (usize, usize) {
+    let [before, len] = [0..span.start, span.clone()].map(|part| rt.warn_unless_valid(rt.characters(text, part)));
+    (1 + before, len)
+}
+
+pub fn match_(rt: &mut Runtime, text: Str, regex: &Regex, groups: Option<Arr>) -> Result<f64> {
+    let found = regex.engine_for(rt, text)?.find(text.padded(), 0);
+    let (start, len) = found
+        .as_ref()
+        .map(|span| measure(rt, text, span))
+        .map_or((0.0, -1.0), |(start, len)| (start as i64 as f64, len as i64 as f64));
+    rt.set_special(Special::Rstart, start);
+    rt.set_special(Special::Rlength, len);
+    if let Some(array) = groups {
+        fill_groups(rt, text, regex, found, array)?;
+    }
+    Ok(start)
+}
+
+fn fill_groups(rt: &mut Runtime, text: Str, regex: &Regex, found: Option<Range<usize>>, mut array: Arr) -> Result<()> {
+    rt.check_writable(array)?;
+    array.clear();
+    let Some(span) = found else { return Ok(()) };
+    let mut groups = std::mem::take(&mut rt.groups);
+    regex.captures(rt.settings.ignore_case, text, span, &mut groups)?;
+    let mut scratch = std::mem::take(&mut rt.key);
+    for (number, span) in groups.iter().enumerate().filter_map(|(number, span)| Some((number, span.as_ref()?))) {
+        array.set(&Key::index(number), Value::strnum(&text[span.clone()]));
+        let (start, len) = measure(rt, text, span);
+        for (name, value) in [(&b"start"[..], start), (b"length", len)] {
+            let key = scratch.start();
+            crate::value::number::push_unsigned(key, number as u64);
+            key.push_text(rt.settings.subsep.padded());
+            key.extend(name);
+            array.set(&Key::text(scratch.finish(false)), Value::new(value));
+        }
+    }
+    (rt.groups, rt.key) = (groups, scratch);
+    Ok(())
+}
+
+/// Calls `visit` for each match in turn, while it returns true. An empty match does not count
+/// right after another match.
+#[inline]
+fn each_match(
+    engine: &Engine,
+    text: Padded<'_>,
+    utf8: bool,
+    mut visit: impl FnMut(Range<usize>) -> Result<bool>,
+) -> Result<()> {
+    let (mut from, mut last_end) = (0, None);
+    while let Some(found) = engine.find(text, from) {
+        from = found.end;
+        if found.is_empty() {
+            from += if utf8 { chars::width(&text[from..]) } else { 1 };
+        }
+        if last_end.replace(found.end) != Some(found.end) && !visit(found)? {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// Writes the replacement of `sub` and `gsub`, in which `&` is the match.
+fn push_replacement(out: &mut Buffer, mut template: &[u8], matched: Padded<'_>, posix: bool) {
+    loop {
+        template = match template {
+            [] => return,
+            [b'&', rest @ ..] => {
+                out.push_text(matched);
+                rest
+            }
+            [b'\\', b'\\', b'\\', last @ (b'&' | b'\\'), rest @ ..] if !posix => {
+                out.extend(&[b'\\', *last]);
+                rest
+            }
+            [b'\\', b'\\', rest @ ..] if posix || rest.starts_with(b"&") => {
+                out.push(b'\\');
+                rest
+            }
+            [b'\\', byte @ b'&', rest @ ..] | [byte, rest @ ..] => {
+                out.push(*byte);
+                rest
+            }
+        };
+    }
+}
+
+/// Replaces the bytes at `offsets`, or with `paired` the spans between them. Returns where the last
+/// one ends, and how many there are.
+#[inline(never)]
+fn replace_spans(
+    out: &mut Buffer,
+    text: Padded<'_>,
+    offsets: &[usize],
+    paired: bool,
+    with: Padded<'_>,
+) -> (usize, usize) {
+    let mut copied = 0;
+    for span in offsets.chunks_exact(1 + usize::from(paired)) {
+        out.push_text(text.slice(copied..span[0]));
+        out.push_text(with);
+        copied = span.get(1).copied().unwrap_or(span[0] + 1);
+    }
+    (copied, offsets.len() >> usize::from(paired))
+}
+
+#[inline]
+fn substitute(
+    rt: &mut Runtime,
+    scratch: &mut Scratch,
+    regex: &Regex,
+    template: Str,
+    target: Str,
+    all: bool,
+) -> Result<Str> {
+    let (engine, text, out) = (regex.engine_for(rt, target)?, target.padded(), scratch.start());
+    let plain = !template.iter().any(|byte| matches!(byte, b'&' | b'\\'));
+    let (posix, utf8, template) = (rt.options.dialect.posix, rt.utf8(), template.padded());
+    let (mut copied, mut count) = (0, 0);
+    match engine {
+        Engine::Class { set, repeated } if all && plain => {
+            (copied, count) = replace_spans(out, text, rt.pieces.members(text, set, *repeated), *repeated, template);
+        }
+        _ => each_match(engine, text, utf8, |found| {
+            out.push_text(text.slice(copied..found.start));
+            (copied, count) = (found.end, count + 1);
+            if plain {
+                out.push_text(template)
+            } else {
+                push_replacement(out, &template, text.slice(found), posix)
+            }
+            Ok(all)
+        })?,
+    }
+    rt.substitutions = count;
+    if count > 0 {
+        out.push_text(text.skip(copied));
+    }
+    let kind = if target.kind() == TextKind::Regex { TextKind::Regex } else { TextKind::String };
+    Ok(scratch.finish(target.known_ascii() && crate::system::scan::is_ascii(template)).with_kind(kind))
+}
+
+/// Returns the new text, which means nothing if [`substitutions`] is then 0. The compiler always
+/// supplies the target, and stores the result.
+pub fn sub(rt: &mut Runtime, scratch: &mut Scratch, regex: &Regex, template: Str, target: Option<Str>) -> Result<Str> {
+    substitute(rt, scratch, regex, template, target.unwrap_or(Str::empty()), false)
+}
+
+/// As [`sub`], for every match.
+pub fn gsub(rt: &mut Runtime, scratch: &mut Scratch, regex: &Regex, template: Str, target: Option<Str>) -> Result<Str> {
+    substitute(rt, scratch, regex, template, target.unwrap_or(Str::empty()), true)
+}
+
+pub fn substitutions(rt: &mut Runtime) -> f64 {
+    rt.substitutions as f64
+}
+
+/// Which match `gensub` replaces, from 1, or `None` for all.
+fn occurrence(rt: &mut Runtime, how: Val) -> Option<usize> {
+    if how.as_text().is_some_and(|text| matches!(text.first(), Some(b'g' | b'G'))) {
+        return None;
+    }
+    if how.to_number(&rt.notation) < 1.0 {
+        let text = rt.to_text(how, &mut Scratch::default()).to_vec();
+        rt.warn(format_args!("the third argument of gensub, `{}`, is treated as 1", show(&text)));
+    }
+    Some((how.to_number(&rt.notation) as usize).max(1))
+}
+
+pub fn gensub(
+    rt: &mut Runtime,
+    scratch: &mut Scratch,
+    regex: &Regex,
+    template: Str,
+    how: Val,
+    target: Option<Str>,
+) -> Result<Str> {
+    let mut spare = Scratch::default();
+    let target = target.unwrap_or_else(|| {
+        let record = rt.whole_record();
+        rt.to_text(record, &mut spare)
+    });
+    let wanted = occurrence(rt, how);
+    let uses_groups = template.windows(2).any(|pair| matches!(pair, [b'\\', b'1'..=b'9']));
+    let (text, out, mut groups) = (target.padded(), scratch.start(), std::mem::take(&mut rt.groups));
+    let (mut copied, mut count) = (0, 0);
+    each_match(regex.engine_for(rt, target)?, text, rt.utf8(), |found| {
+        count += 1;
+        if wanted.is_some_and(|wanted| count < wanted) {
+            return Ok(true);
+        }
+        if uses_groups {
+            regex.captures(rt.settings.ignore_case, target, found.clone(), &mut groups)?;
+        }
+        out.push_text(text.slice(copied..found.start));
+        copied = found.end;
+        let mut rest = &*template;
+        while let Some(&byte) = rest.split_off_first() {
+            match (byte, if byte == b'\\' { rest.split_off_first() } else { None }) {
+                (b'&', _) | (_, Some(b'0')) => out.push_text(text.slice(found.clone())),
+                (_, Some(digit @ b'1'..=b'9')) => {
+                    out.push_text(text.slice(groups.get(usize::from(digit - b'0')).cloned().flatten().unwrap_or(0..0)));
+                }
+                (byte, None) | (_, Some(&byte)) => out.push(byte),
+            }
+        }
+        Ok(wanted.is_none())
+    })?;
+    out.push_text(text.skip(copied));
+    rt.groups = groups;
+    Ok(scratch.finish(false))
+}
+
+pub fn split(
+    rt: &mut Runtime,
+    scratch: &mut Scratch,
+    text: Str,
+    array: Arr,
+    by: Option<Pattern>,
+    gaps: Option<Arr>,
+) -> Result<f64> {
+    let splitter = match (by, rt.record.splitter()) {
+        (None, splitter @ (Splitter::Blanks | Splitter::Byte(_) | Splitter::Csv(_))) => splitter.clone(),
+        _ => {
+            let mut spare = Scratch::default();
+            let by = rt.to_text(by.map_or(rt.special(Special::Fs), |Pattern(by)| by), &mut spare);
+            rt.splitter_for(&by, by.kind(), |rt| compiled_regex(rt, scratch, by).map(Rc::clone))?
+        }
+    };
+    split_into(rt, &splitter, text, array, gaps)
+}
+
+pub fn patsplit(
+    rt: &mut Runtime,
+    scratch: &mut Scratch,
+    text: Str,
+    array: Arr,
+    by: Option<Pattern>,
+    gaps: Option<Arr>,
+) -> Result<f64> {
+    let mut spare = Scratch::default();
+    let by = rt.to_text(by.map_or(rt.special(Special::Fpat), |Pattern(by)| by), &mut spare);
+    if by.is_empty() {
+        return Err(fatal!("the pattern of patsplit must not be empty"));
+    }
+    let splitter = Splitter::Pattern(Rc::clone(compiled_regex(rt, scratch, by)?));
+    split_into(rt, &splitter, text, array, gaps)
+}
+
+#[inline]
+fn split_into(rt: &mut Runtime, splitter: &Splitter, text: Str, mut array: Arr, gaps: Option<Arr>) -> Result<f64> {
+    rt.check_writable(array)?;
+    if let Some(gaps) = gaps {
+        rt.check_writable(gaps)?;
+        super::arrays::check_apart(array, gaps)?;
+    }
+    let rules = rt.split_rules();
+    let pieces = &mut rt.pieces;
+    pieces.split(splitter, text, usize::MAX, rules)?;
+    let count = pieces.count();
+    array.set_pieces(pieces);
+    if let Some(mut gaps) = gaps {
+        gaps.clear();
+        for index in 0..=count {
+            let start = index.checked_sub(1).map_or(0, |before| pieces.range(before).end);
+            let end = if index < count { pieces.range(index).start } else { text.len() };
+            let listed = match splitter {
+                Splitter::Pattern(_) => !text.is_empty(),
+                Splitter::Blanks => start < end,
+                _ => 0 < index && index < count,
+            };
+            if listed {
+                let gap = if let Splitter::Csv(format) = splitter { &[format.separator] } else { &text[start..end] };
+                gaps.set(&Key::index(index), Value::strnum(gap));
+            }
+        }
+    }
+    Ok(count as i64 as f64)
+}

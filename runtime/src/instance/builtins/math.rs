@@ -1,0 +1,126 @@
+//! Arithmetic, bit and random-number builtins.
+
+use crate::value::{Val, number};
+use crate::{Result, Runtime, fatal};
+
+pub fn int(_: &mut Runtime, value: f64) -> f64 {
+    value.trunc()
+}
+
+pub fn sqrt(rt: &mut Runtime, value: f64) -> f64 {
+    if value < 0.0 {
+        rt.warn(format_args!("sqrt received the negative argument {value}"));
+    }
+    value.sqrt()
+}
+
+pub fn exp(_: &mut Runtime, value: f64) -> f64 {
+    value.exp()
+}
+
+pub fn log(rt: &mut Runtime, value: f64) -> f64 {
+    if value < 0.0 {
+        rt.warn(format_args!("log received the negative argument {value}"));
+    }
+    value.ln()
+}
+
+pub fn sin(_: &mut Runtime, angle: f64) -> f64 {
+    angle.sin()
+}
+
+pub fn cos(_: &mut Runtime, angle: f64) -> f64 {
+    angle.cos()
+}
+
+pub fn atan2(_: &mut Runtime, y: f64, x: f64) -> f64 {
+    y.atan2(x)
+}
+
+pub fn divide(_: &mut Runtime, dividend: f64, divisor: f64) -> Result<f64> {
+    if divisor == 0.0 { Err(fatal!("division by zero")) } else { Ok(dividend / divisor) }
+}
+
+pub fn remainder(_: &mut Runtime, dividend: f64, divisor: f64) -> Result<f64> {
+    if divisor == 0.0 { Err(fatal!("division by zero in `%`")) } else { Ok(number::remainder(dividend, divisor)) }
+}
+
+pub fn power(_: &mut Runtime, base: f64, exponent: f64) -> f64 {
+    number::power(base, exponent)
+}
+
+/// The generator behind `rand`, and the seed that `srand` will report.
+pub struct Random {
+    generator: fastrand::Rng,
+    seed: f64,
+}
+
+impl Random {
+    fn new(seed: f64) -> Random {
+        Random { generator: fastrand::Rng::with_seed(seed.to_bits()), seed }
+    }
+}
+
+impl Default for Random {
+    fn default() -> Random {
+        Random::new(1.0)
+    }
+}
+
+pub fn rand(rt: &mut Runtime) -> f64 {
+    (rt.random.generator.u64(..) >> 11) as i64 as f64 / (1u64 << 53) as f64
+}
+
+pub fn srand(rt: &mut Runtime, seed: Option<f64>) -> f64 {
+    let seed = seed.unwrap_or_else(|| super::time::whole_seconds(rt)) as i64 as f64;
+    std::mem::replace(&mut rt.random, Random::new(seed)).seed
+}
+
+#[inline]
+fn bits(name: &str, value: f64) -> Result<u64> {
+    if value < 0.0 { Err(fatal!("`{name}` does not take a negative value such as {value}")) } else { Ok(value as u64) }
+}
+
+/// As gawk does, drops the high bits that a double cannot hold together with the low ones.
+#[inline]
+fn from_bits(bits: u64) -> f64 {
+    let zeros = (bits | 1 << 11).trailing_zeros();
+    ((bits >> zeros & ((1 << 53) - 1)) << zeros) as f64
+}
+
+#[inline]
+fn combine(
+    rt: &Runtime,
+    name: &str,
+    first: f64,
+    second: f64,
+    rest: &[Val],
+    operator: impl Fn(u64, u64) -> u64,
+) -> Result<f64> {
+    let pair = operator(bits(name, first)?, bits(name, second)?);
+    rest.iter().try_fold(pair, |all, next| Ok(operator(all, bits(name, next.to_number(&rt.notation))?))).map(from_bits)
+}
+
+pub fn and(rt: &mut Runtime, first: f64, second: f64, rest: &[Val]) -> Result<f64> {
+    combine(rt, "and", first, second, rest, |left, right| left & right)
+}
+
+pub fn or(rt: &mut Runtime, first: f64, second: f64, rest: &[Val]) -> Result<f64> {
+    combine(rt, "or", first, second, rest, |left, right| left | right)
+}
+
+pub fn xor(rt: &mut Runtime, first: f64, second: f64, rest: &[Val]) -> Result<f64> {
+    combine(rt, "xor", first, second, rest, |left, right| left ^ right)
+}
+
+pub fn compl(_: &mut Runtime, value: f64) -> Result<f64> {
+    Ok(from_bits(!bits("compl", value)?))
+}
+
+pub fn lshift(rt: &mut Runtime, value: f64, count: f64) -> Result<f64> {
+    combine(rt, "lshift", value, count, &[], |value, count| if count < 64 { value << count } else { 0 })
+}
+
+pub fn rshift(rt: &mut Runtime, value: f64, count: f64) -> Result<f64> {
+    combine(rt, "rshift", value, count, &[], |value, count| if count < 64 { value >> count } else { 0 })
+}

@@ -1,0 +1,60 @@
+//! The builtins that translate messages.
+
+use crate::error::show;
+use crate::instance::variables::Special;
+use crate::system::Locale;
+use crate::system::catalogues::{self, Catalogue};
+use crate::system::locale::Category;
+use crate::value::{Scratch, Str};
+use crate::{Result, Runtime, fatal};
+
+fn domain_or_default(rt: &Runtime, domain: Option<Str>) -> Vec<u8> {
+    domain.map_or_else(|| rt.special_bytes(Special::Textdomain), |domain| domain.to_vec())
+}
+
+fn look_up(
+    rt: &Runtime,
+    domain: Option<Str>,
+    category: Option<Str>,
+    translate: impl FnOnce(Catalogue<'_>) -> Vec<u8>,
+) -> Result<Vec<u8>> {
+    let domain = &domain_or_default(rt, domain);
+    match category.as_deref().unwrap_or(b"LC_MESSAGES") {
+        // No catalogue is filed under this one.
+        b"LC_ALL" => Ok(translate(Catalogue { domain, category: Category::Messages, locale: &Locale::named("C") })),
+        name => {
+            let category = Category::named(name).ok_or_else(|| fatal!("`{}` is not a locale category", show(name)))?;
+            Ok(translate(Catalogue { domain, category, locale: rt.locale() }))
+        }
+    }
+}
+
+/// An empty `folder` asks for the present one.
+pub fn bindtextdomain(rt: &mut Runtime, scratch: &mut Scratch, folder: Str, domain: Option<Str>) -> Result<Str> {
+    if !folder.is_empty() {
+        rt.check_owns_process("bindtextdomain")?;
+    }
+    Ok(scratch.copy(catalogues::bind_domain(&domain_or_default(rt, domain), &folder)))
+}
+
+pub fn dcgettext(
+    rt: &mut Runtime,
+    scratch: &mut Scratch,
+    text: Str,
+    domain: Option<Str>,
+    category: Option<Str>,
+) -> Result<Str> {
+    Ok(scratch.copy(look_up(rt, domain, category, |catalogue| catalogue.translate(&text))?))
+}
+
+pub fn dcngettext(
+    rt: &mut Runtime,
+    scratch: &mut Scratch,
+    one: Str,
+    many: Str,
+    count: f64,
+    domain: Option<Str>,
+    category: Option<Str>,
+) -> Result<Str> {
+    Ok(scratch.copy(look_up(rt, domain, category, |catalogue| catalogue.translate_plural(&one, &many, count as u64))?))
+}

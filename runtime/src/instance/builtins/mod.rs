@@ -1,0 +1,116 @@
+//! Everything that AWK code can ask of the runtime, declared once in [`table`].
+//!
+//! The parser takes names and arities from the table, inference takes kinds and effects, and both
+//! tiers take the entry points.
+
+pub mod abi;
+mod arrays;
+mod convert;
+mod declarations;
+mod effects;
+mod indirect;
+mod matching;
+pub(crate) mod math;
+mod messages;
+pub(crate) mod records;
+mod slots;
+mod streams;
+mod strings;
+pub(crate) mod time;
+mod tools;
+
+pub use abi::{Parameter, Signature, Type};
+pub use declarations::Builtin;
+pub use effects::Effects;
+pub(crate) use indirect::call_builtin;
+pub use slots::too_deep;
+pub use tools::Suspicion;
+
+use crate::value::Kinds;
+
+/// When a program can call a builtin by name.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Availability {
+    /// Never: the compiler uses it for an operator or a statement.
+    Internal,
+    Posix,
+    /// Unless `--traditional` or `--posix` is given.
+    Gawk,
+    /// Once this extension is loaded.
+    Extension(&'static str),
+}
+
+pub struct Declaration {
+    pub name: &'static str,
+    pub availability: Availability,
+    pub signature: Signature,
+    /// What a result that is a value may be.
+    pub kinds: Kinds,
+    pub effects: Effects,
+}
+
+impl Builtin {
+    pub fn name(self) -> &'static str {
+        self.declaration().name
+    }
+
+    #[inline]
+    pub fn signature(self) -> &'static Signature {
+        &self.declaration().signature
+    }
+
+    #[inline]
+    pub fn effects(self) -> Effects {
+        self.declaration().effects
+    }
+
+    /// The builtin that a program calls `name`, whether or not it is available.
+    pub fn named(name: &str) -> Option<Builtin> {
+        let is_it =
+            |builtin: &Builtin| builtin.name() == name && builtin.declaration().availability != Availability::Internal;
+        Builtin::ALL.iter().copied().find(is_it)
+    }
+
+    /// The parameters that are operands in the IR.
+    pub fn parameters(self) -> impl Iterator<Item = Parameter> + Clone {
+        self.signature().parameters.iter().copied().filter(|parameter| parameter.of != Type::Scratch)
+    }
+
+    /// The parameter that takes the operand at `position`.
+    pub fn parameter(self, position: usize) -> Option<Parameter> {
+        self.parameters().nth(position).or_else(|| self.parameters().last().filter(|last| last.is_list()))
+    }
+
+    /// Whether commands must have their input before it is called. The standard builtins see to that themselves.
+    pub fn may_await_commands(self) -> bool {
+        matches!(self.declaration().availability, Availability::Extension(_)) && self.effects().has(Effects::WORLD)
+    }
+
+    pub fn needs_scratch(self) -> bool {
+        self.signature().parameters.iter().any(|parameter| parameter.of == Type::Scratch)
+    }
+
+    /// The fewest and the most arguments.
+    pub fn arity(self) -> std::ops::RangeInclusive<usize> {
+        let required = self.parameters().filter(|parameter| !parameter.optional && !parameter.is_list()).count();
+        required..=if self.parameters().any(Parameter::is_list) { usize::MAX } else { self.parameters().count() }
+    }
+
+    /// The message for a call with `given` arguments, if that is too few or too many.
+    pub fn arity_error(self, given: usize) -> Option<String> {
+        let wanted = match self.arity().into_inner() {
+            (least, most) if (least..=most).contains(&given) => return None,
+            (least, usize::MAX) => format!("at least {least}"),
+            (least, most) if least == most => least.to_string(),
+            (least, most) => format!("{least} to {most}"),
+        };
+        let plural = if wanted == "1" || wanted == "at least 1" { "" } else { "s" };
+        Some(format!("`{}` takes {wanted} argument{plural}, not {given}", self.name()))
+    }
+}
+
+impl Parameter {
+    pub fn is_list(self) -> bool {
+        matches!(self.of, Type::Scalars | Type::Arguments)
+    }
+}

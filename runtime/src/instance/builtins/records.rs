@@ -1,0 +1,79 @@
+//! Fields, `getline`, and the statements that leave a record.
+
+use crate::instance::streams::Mode;
+use crate::value::{Scratch, Str, TextKind, Val};
+use crate::{Result, Runtime, Stop, fatal};
+
+pub fn next_record(rt: &mut Runtime) -> Result<bool> {
+    rt.next_record()
+}
+
+pub fn next_line(rt: &mut Runtime) -> Result<bool> {
+    rt.next_line()
+}
+
+/// `mode` is the number of a [`Mode`].
+pub fn getline(rt: &mut Runtime, mode: usize, name: Str) -> Result<f64> {
+    rt.next_redirected_line(name, Mode::ALL[mode])
+}
+
+pub fn last_line(rt: &mut Runtime) -> Str {
+    rt.last_line.as_str(TextKind::Strnum)
+}
+
+#[inline]
+fn field_number(number: f64) -> Result<usize> {
+    if number > -1.0 { Ok(number as i64 as usize) } else { Err(fatal!("there is no field ${number}")) }
+}
+
+#[inline(always)]
+pub fn field(rt: &mut Runtime, scratch: &mut Scratch, number: f64) -> Result<Val> {
+    match field_number(number)? {
+        0 => Ok(rt.whole_record()),
+        number => rt.record.field(number, scratch),
+    }
+}
+
+pub fn set_field(rt: &mut Runtime, number: f64, value: Val) -> Result<()> {
+    match field_number(number)? {
+        0 => {
+            if rt.table.lookup.is_foreign() {
+                rt.table.lookup.reassign(value);
+            }
+            rt.set_whole_record(value);
+        }
+        number => rt.record.set_field(number, value)?,
+    }
+    Ok(())
+}
+
+pub fn field_count(rt: &mut Runtime) -> Result<f64> {
+    Ok(rt.record.complete()? as i64 as f64)
+}
+
+/// `NF` in a program that assigns it.
+pub fn given_field_count(rt: &mut Runtime) -> Result<Val> {
+    rt.record.given_count().map_or_else(|| field_count(rt).map(Val::from), Ok)
+}
+
+pub fn set_field_count(rt: &mut Runtime, value: Val) -> Result<()> {
+    match rt.number(value) {
+        count if count > -1.0 => rt.record.set_count(count as usize, value),
+        count => Err(fatal!("NF cannot be set to {count}")),
+    }
+}
+
+pub fn next(_: &mut Runtime) -> Result<()> {
+    Err(Stop::Next)
+}
+
+pub fn next_file(_: &mut Runtime) -> Result<()> {
+    Err(Stop::NextFile)
+}
+
+pub fn exit(rt: &mut Runtime, status: Option<f64>) -> Result<()> {
+    if let Some(status) = status {
+        rt.exit_status = status as i64 as i32 & 0xFF;
+    }
+    Err(Stop::Exit)
+}

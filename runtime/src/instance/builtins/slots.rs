@@ -1,0 +1,60 @@
+//! Reads and writes of variables and elements, where the type may be wrong or may have to be settled.
+//!
+//! Each `name` is that of the variable, or is empty for an element.
+
+use super::abi::Any;
+use crate::error::show;
+use crate::instance::variables::Special;
+use crate::value::array::Arr;
+use crate::value::{Slot, Str, Val};
+use crate::{Result, Runtime, Stop, fatal};
+
+#[cold]
+fn misused(name: Str, is: &str, used_as: &str) -> Stop {
+    let subject = if name.is_empty() { "this element".to_owned() } else { format!("`{}`", show(&name)) };
+    fatal!("{subject} is {is}, but is used here as {used_as}")
+}
+
+/// Replaces whatever the slot holds.
+pub fn assign(_: &mut Runtime, mut slot: Slot, Any(value): Any) {
+    slot.assign(value);
+}
+
+#[inline]
+pub fn assign_scalar(rt: &mut Runtime, mut slot: Slot, value: Val, name: Str) -> Result<()> {
+    as_scalar(rt, slot, name)?;
+    slot.assign(value);
+    Ok(())
+}
+
+#[inline]
+pub fn as_scalar(_: &mut Runtime, mut slot: Slot, name: Str) -> Result<Val> {
+    slot.scalar().ok_or_else(|| misused(name, "an array", "a scalar"))
+}
+
+#[inline]
+pub fn as_array(_: &mut Runtime, mut slot: Slot, name: Str) -> Result<Arr> {
+    slot.array().ok_or_else(|| misused(name, "a scalar", "an array"))
+}
+
+pub fn share(_: &mut Runtime, mut slot: Slot) -> Any {
+    Any(slot.share())
+}
+
+/// `special` is the variable's position.
+pub fn special_changed(rt: &mut Runtime, special: usize) -> Result<()> {
+    Special::at(special).map_or(Ok(()), |special| rt.special_changed(special))
+}
+
+/// Follows an assignment to an element that may have been one of `SYMTAB`.
+pub fn symtab_changed(rt: &mut Runtime) -> Result<()> {
+    rt.special_by_name.take().map_or(Ok(()), |special| rt.special_changed(special))
+}
+
+pub fn too_deep() -> Stop {
+    fatal!("function calls are nested too deeply")
+}
+
+pub fn stack_exhausted(_: &mut Runtime) -> Result<()> {
+    Err(too_deep())
+}

@@ -1,0 +1,114 @@
+//! `print`, `printf`, and the builtins that manage streams and commands.
+
+use std::io;
+use std::os::unix::process::ExitStatusExt;
+
+use crate::error::show;
+use crate::instance::streams::process::status_number;
+use crate::instance::streams::{Mode, StreamId};
+use crate::instance::variables::Settings;
+use crate::io::Sink;
+use crate::text::format::{Format, Style};
+use crate::value::number::Notation;
+use crate::value::{Buffer, Str, Val};
+use crate::{Result, Runtime, fatal};
+
+/// `mode` is the number of a [`Mode`].
+pub fn output(rt: &mut Runtime, mode: usize, append: bool, name: Str) -> Result<StreamId> {
+    rt.output_stream(name, Mode::ALL[mode], append)
+}
+
+#[cold]
+fn print_reversed(out: &mut Buffer, settings: &Settings, items: &[Val], notation: &Notation) {
+    for (position, &item) in items.iter().enumerate() {
+        out.extend(if position > 0 { &settings.ofs } else { &[] });
+        let start = out.len();
+        settings.ofmt.write_value(out, item, notation);
+        out[start..].reverse();
+    }
+}
+
+pub fn print(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
+    let (writer, settings) = (&mut rt.streams[stream].writer, &rt.settings);
+    if writer.reversed {
+        print_reversed(&mut writer.buffer, settings, items, &rt.notation);
+    } else {
+        settings.ofmt.write_joined(&mut writer.buffer, items, settings.ofs.padded(), &rt.notation);
+    }
+    writer.buffer.push_text(settings.ors.padded());
+    rt.finish_write(stream)
+}
+
+pub fn printf(rt: &mut Runtime, stream: StreamId, format: &Format, arguments: &[Val]) -> Result<()> {
+    rt.check_formatted(format, arguments);
+    let style = Style { utf8: rt.utf8(), convfmt: &rt.settings.convfmt, notation: &rt.notation };
+    let writer = &mut rt.streams[stream].writer;
+    let start = writer.buffer.len();
+    format.write(&mut writer.buffer, arguments, style).inspect_err(|_| writer.buffer.truncate(start))?;
+    if writer.reversed {
+        writer.buffer[start..].reverse();
+    }
+    rt.finish_write(stream)
+}
+
+/// `printf` with no format, which the original awk passes over.
+pub fn bare_printf(rt: &mut Runtime) -> Result<()> {
+    if rt.options.dialect.traditional { Ok(()) } else { Err(fatal!("`printf` needs a format")) }
+}
+
+/// Comes before a function of an extension that looks at the world.
+pub fn flush_commands(rt: &mut Runtime) -> Result<()> {
+    rt.flush_commands()
+}
+
+pub fn close(rt: &mut Runtime, name: Str, end: Option<Str>) -> Result<f64> {
+    let (writing, reading) = match end.map(|end| end.to_ascii_lowercase()).as_deref() {
+        None => (true, true),
+        Some(b"to") => (true, false),
+        Some(b"from") => (false, true),
+        Some(other) => {
+            return Err(fatal!("the second argument of close must be \"to\" or \"from\", not `{}`", show(other)));
+        }
+    };
+    let Some(id) = rt.streams.find_any(&name) else {
+        rt.lint(|| format!("`{}` is closed, but is not open", show(&name)))?;
+        rt.set_errno(&io::Error::other("close of redirection that was never opened"));
+        return Ok(-1.0);
+    };
+    let one_way = rt.streams[id].mode != Mode::TwoWay;
+    rt.close_named(id, writing || one_way, reading || one_way)
+}
+
+pub fn fflush(rt: &mut Runtime, name: Option<Str>) -> Result<f64> {
+    let flushed = match name.as_deref() {
+        None | Some(b"") => rt.flush_all()?,
+        Some(b"/dev/stdout") => rt.flush(StreamId::STDOUT)?,
+        Some(b"/dev/stderr") => true,
+        Some(name) => match rt.streams.find_any(name).map(|id| rt.streams[id].alias.unwrap_or(id)) {
+            Some(id) if !matches!(rt.streams[id].writer.sink, Sink::Closed) => rt.flush(id)?,
+            _ => {
+                rt.warn(format_args!("cannot flush `{}`, which is not open for writing", show(name)));
+                false
+            }
+        },
+    };
+    Ok(if flushed { 0.0 } else { -1.0 })
+}
+
+pub fn system(rt: &mut Runtime, command: Str) -> Result<f64> {
+    if rt.options.sandbox {
+        return Err(fatal!("--sandbox does not allow `system`"));
+    }
+    rt.flush_all()?;
+    if command.is_empty() {
+        return Ok(0.0);
+    }
+    match rt.with_descriptors(|rt| rt.run_command(&command))? {
+        Ok(status) if rt.options.dialect.posix => Ok(f64::from(status.into_raw())),
+        Ok(status) => Ok(status_number(status)),
+        Err(error) => {
+            rt.set_errno(&error);
+            Ok(-1.0)
+        }
+    }
+}

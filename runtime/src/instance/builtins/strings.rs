@@ -1,0 +1,133 @@
+//! Builtins that make and measure strings.
+
+use std::ops::Range;
+
+use super::abi::Any;
+use crate::system::scan;
+use crate::text::chars;
+use crate::text::chars::Count;
+use crate::text::format::Format;
+use crate::value::{Scratch, Slot, Str, TextKind, Unpacked, Val, number};
+use crate::{Result, Runtime};
+
+impl Runtime {
+    /// A count is a guess if the text was not UTF-8.
+    #[inline]
+    pub(super) fn warn_unless_valid(&mut self, count: Count) -> usize {
+        if !count.is_valid {
+            self.warn_once("some text is not valid UTF-8, so each stray byte counts as one character".to_owned());
+        }
+        count.characters
+    }
+
+    /// The characters of `text[span]`.
+    #[inline]
+    pub(super) fn characters(&self, text: Str, span: Range<usize>) -> Count {
+        if text.known_ascii() || !self.utf8() {
+            Count { characters: span.len(), is_valid: true }
+        } else {
+            chars::count(text.padded().slice(span))
+        }
+    }
+}
+
+pub fn length(rt: &mut Runtime, Any(value): Any) -> f64 {
+    let len = match value.unpack() {
+        Unpacked::Text(text) if rt.is_narrow(text) => text.len(),
+        Unpacked::Text(text) => rt.warn_unless_valid(chars::length(text)),
+        Unpacked::Array(array) => array.len(),
+        _ => {
+            let mut scratch = Scratch::default();
+            let text = rt.to_text(value, &mut scratch);
+            rt.characters(text, 0..text.len()).characters
+        }
+    };
+    len as i64 as f64
+}
+
+pub fn substr(rt: &mut Runtime, scratch: &mut Scratch, text: Str, start: f64, len: Option<f64>) -> Str {
+    // The casts cut off fractions, and turn what is negative or NaN into 0.
+    let first = (start as usize).saturating_sub(1);
+    let last = first.saturating_add(len.map_or(usize::MAX, |len| len as usize));
+    let range = if rt.is_narrow(text) {
+        first.min(text.len())..last.min(text.len())
+    } else {
+        let start = chars::offset(text, first);
+        // Leaving the cursor at the start serves a loop that looks at each place more than once.
+        start..if last - first <= 8 {
+            start + chars::advance(text.padded().skip(start), last - first)
+        } else {
+            chars::offset(text, last)
+        }
+    };
+    scratch.view(text.padded().slice(range), text.known_ascii(), TextKind::String)
+}
+
+pub fn index(rt: &mut Runtime, text: Str, wanted: Str) -> f64 {
+    if rt.settings.ignore_case {
+        let text = chars::folded(text, rt.options.dialect);
+        let found = memchr::memmem::find(&text, &chars::folded(wanted, rt.options.dialect));
+        return found
+            .map_or(0, |at| 1 + if rt.utf8() { chars::count(text.padded().slice(0..at)).characters } else { at })
+            as f64;
+    }
+    let found = match *wanted {
+        [] => Some(0),
+        _ if !rt.is_narrow(wanted) && str::from_utf8(&wanted).is_err() => chars::find_whole(&text, &wanted),
+        [byte] if text.len() <= 256 => scan::find_byte(text.padded(), byte),
+        [byte] => memchr::memchr(byte, &text),
+        // Building a searcher costs more than it saves on a short text.
+        [first, ..] if text.len() <= 256 => {
+            memchr::memchr_iter(first, &text).find(|&at| text[at..].starts_with(&wanted))
+        }
+        _ => memchr::memmem::find(&text, &wanted),
+    };
+    found.map_or(0, |at| 1 + rt.characters(text, 0..at).characters as i64) as f64
+}
+
+pub fn sprintf(rt: &mut Runtime, scratch: &mut Scratch, format: &Format, arguments: &[Val]) -> Result<Str> {
+    rt.check_formatted(format, arguments);
+    format.write(scratch.start(), arguments, rt.style())?;
+    Ok(scratch.finish(false))
+}
+
+#[inline]
+fn in_case<const UPPER: bool>(rt: &Runtime, scratch: &mut Scratch, text: Str) -> Str {
+    chars::push_in_case::<UPPER>(scratch.start(), text, rt.options.dialect);
+    scratch.finish(text.known_ascii())
+}
+
+pub fn tolower(rt: &mut Runtime, scratch: &mut Scratch, text: Str) -> Str {
+    in_case::<false>(rt, scratch, text)
+}
+
+pub fn toupper(rt: &mut Runtime, scratch: &mut Scratch, text: Str) -> Str {
+    in_case::<true>(rt, scratch, text)
+}
+
+/// Input that looks like a decimal number is one already, even if it starts with a zero.
+pub fn strtonum(rt: &mut Runtime, value: Val) -> f64 {
+    match value.as_text().as_deref() {
+        Some(text @ [b'0', ..]) if value.numeric(&rt.notation).is_none() => number::parse_any_base(text).0,
+        _ => rt.number(value),
+    }
+}
+
+#[inline]
+pub fn concat(rt: &mut Runtime, scratch: &mut Scratch, parts: &[Val]) -> Str {
+    let (out, mut ascii) = (scratch.start(), true);
+    for &part in parts {
+        ascii &= part.as_text().map_or(rt.settings.convfmt.is_default(), Str::known_ascii);
+        rt.push_value(out, part);
+    }
+    scratch.finish(ascii)
+}
+
+/// `target = head parts...`, which appends in place when `head` is the target's own string.
+pub fn append(rt: &mut Runtime, scratch: &mut Scratch, mut target: Slot, head: Str, parts: &[Val]) {
+    let tail = match parts {
+        [only] if let Some(text) = only.as_text() => text,
+        _ => concat(rt, scratch, parts),
+    };
+    target.append(head, tail.padded(), tail.known_ascii());
+}

@@ -1,0 +1,98 @@
+//! The builtins for clocks and calendars.
+
+use std::time::{Duration, SystemTime};
+
+use crate::instance::variables::Special;
+use crate::system::clock::{self, Date};
+use crate::system::{c_text, os_text};
+use crate::value::{Scratch, Str, Val};
+use crate::{Result, Runtime};
+
+pub const DEFAULT_FORMAT: &str = "%a %b %e %H:%M:%S %Z %Y";
+
+/// Makes the time zone follow `ENVIRON["TZ"]`. The C library has one for the whole process.
+fn follow_zone(rt: &Runtime) {
+    if let Some(environment) = rt.special(Special::Environ).as_array().filter(|_| rt.options.surroundings.owns_process)
+    {
+        let mut scratch = Scratch::default();
+        let zone = environment.get_named("TZ").map(|zone| rt.to_text(zone, &mut scratch));
+        clock::set_zone(zone.as_deref().map(os_text));
+    }
+}
+
+pub fn gettimeofday(_: &mut Runtime) -> f64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0.0, |elapsed| elapsed.as_secs_f64())
+}
+
+pub(super) fn whole_seconds(rt: &mut Runtime) -> f64 {
+    gettimeofday(rt).floor()
+}
+
+/// A program that watches the clock may be giving a command time to act.
+pub fn systime(rt: &mut Runtime) -> Result<f64> {
+    let now = whole_seconds(rt);
+    if std::mem::replace(&mut rt.last_second, now) != now {
+        rt.flush_commands()?;
+    }
+    Ok(now)
+}
+
+pub fn strftime(
+    rt: &mut Runtime,
+    scratch: &mut Scratch,
+    format: Option<Str>,
+    time: Option<f64>,
+    utc: Option<Val>,
+) -> Str {
+    follow_zone(rt);
+    let format = match format.map(Val::from).or_else(|| rt.procinfo("strftime")) {
+        Some(format) => c_text(&rt.to_text(format, scratch)),
+        None => c_text(DEFAULT_FORMAT.as_bytes()),
+    };
+    let time = time.unwrap_or_else(|| whole_seconds(rt));
+    let is_utc = utc.is_some_and(|utc| rt.is_true(utc));
+    let Some(date) = Date::at(time as i64, is_utc).filter(|_| !time.is_nan()) else { return Str::empty() };
+    // A result of 0 means either no room or no text, so the room grows only so far.
+    for growth in [8, 1024] {
+        let room = 64 + growth * format.count_bytes();
+        let written = scratch.start().fill::<()>(room, |room| Ok(date.format(room, &format, rt.locale())));
+        if written != Ok(0) {
+            break;
+        }
+    }
+    scratch.finish(false)
+}
+
+pub fn mktime(rt: &mut Runtime, text: Str, utc: Option<Val>) -> f64 {
+    follow_zone(rt);
+    let mut rest = &*text;
+    let mut integers = std::iter::from_fn(|| {
+        rest = rest.trim_ascii_start();
+        let sign = usize::from(matches!(rest.first(), Some(b'+' | b'-')));
+        let len = sign + rest[sign..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+        str::from_utf8(rest.split_off(..len)?).ok()?.parse::<i32>().ok()
+    });
+    let [Some(year), Some(month), Some(day), Some(hour), Some(minute), Some(second)] =
+        [(); 6].map(|()| integers.next())
+    else {
+        return -1.0;
+    };
+    let date = Date::of([year, month, day, hour, minute, second], integers.next().unwrap_or(-1));
+    date.seconds(utc.is_some_and(|utc| rt.is_true(utc)))
+}
+
+pub fn strptime(rt: &mut Runtime, text: Str, format: Str) -> f64 {
+    follow_zone(rt);
+    let date = Date::parse(&text, &format, rt.locale()).filter(|_| !text.is_empty() && !format.is_empty());
+    date.map_or(-1.0, |date| date.seconds(false))
+}
+
+pub fn sleep(rt: &mut Runtime, seconds: f64) -> Result<f64> {
+    let Ok(duration) = Duration::try_from_secs_f64(seconds) else {
+        rt.set_errno(&std::io::Error::other("sleep: argument is negative"));
+        return Ok(-1.0);
+    };
+    rt.flush_all()?;
+    std::thread::sleep(duration);
+    Ok(0.0)
+}

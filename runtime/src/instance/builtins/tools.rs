@@ -1,0 +1,94 @@
+//! What `--lint` and `--profile` add to a program. Without them, none of this is called.
+
+use std::sync::atomic::Ordering;
+
+use super::abi::Any;
+use crate::instance::variables::Special;
+use crate::value::array::Arr;
+use crate::value::{Str, Unpacked, Val};
+use crate::{Result, Runtime, Stop};
+
+/// What is wrong with a value, for [`lint`].
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Suspicion {
+    Unset,
+    NotNumber,
+    NotText,
+    /// It is text that is no number, and so is the other operand.
+    BothText,
+    EmptySubscript,
+}
+
+impl Suspicion {
+    const ALL: [Suspicion; 5] =
+        [Suspicion::Unset, Suspicion::NotNumber, Suspicion::NotText, Suspicion::BothText, Suspicion::EmptySubscript];
+}
+
+/// Shows the program's note at this position, if `LINT` asks for warnings and it has not been shown.
+/// `LINT = "invalid"` asks only for those about what `is_invalid`.
+fn show_note(rt: &mut Runtime, note: usize, is_invalid: bool) -> Result<()> {
+    let setting = rt.special_bytes(Special::Lint);
+    if !rt.special(Special::Lint).is_true(&rt.notation)
+        || (setting == b"invalid" && !is_invalid)
+        || !rt.mark_warned(format!("note {note}"))
+    {
+        return Ok(());
+    }
+    rt.flush_before_message();
+    rt.complain(rt.host().describe_note(note));
+    if setting == b"fatal" { Err(Stop::Fatal("lint warnings are fatal".to_owned())) } else { Ok(()) }
+}
+
+impl Runtime {
+    /// Gives a warning, once, if `LINT` asks for those about what is only doubtful.
+    pub(crate) fn lint(&mut self, message: impl FnOnce() -> String) -> Result<()> {
+        let setting = self.special(Special::Lint).is_true(&self.notation).then(|| self.special_bytes(Special::Lint));
+        let Some(setting) = setting.filter(|setting| setting != b"invalid") else { return Ok(()) };
+        self.warn_once(message());
+        if setting == b"fatal" { Err(Stop::Fatal("lint warnings are fatal".to_owned())) } else { Ok(()) }
+    }
+}
+
+/// `suspicion` is the number of a [`Suspicion`].
+pub fn lint(rt: &mut Runtime, note: usize, suspicion: usize, Any(value): Any, other: Option<Val>) -> Result<()> {
+    let is_word = |value: Val| value.as_text().is_some() && value.numeric(&rt.notation).is_none();
+    let is_borne_out = match Suspicion::ALL[suspicion] {
+        Suspicion::Unset => {
+            matches!(value.unpack(), Unpacked::Unset | Unpacked::Untyped) || value == Str::missing_field().into()
+        }
+        Suspicion::NotNumber => is_word(value),
+        Suspicion::NotText => matches!(value.unpack(), Unpacked::Number(_) | Unpacked::Big),
+        Suspicion::EmptySubscript => value.as_text().is_some_and(|text| text.is_empty()),
+        Suspicion::BothText => is_word(value) && other.is_some_and(is_word),
+    };
+    if is_borne_out { show_note(rt, note, Suspicion::ALL[suspicion] == Suspicion::Unset) } else { Ok(()) }
+}
+
+/// Comes before a `delete` of an element.
+pub fn lint_delete(rt: &mut Runtime, note: usize, array: Arr, subscripts: &[Val]) -> Result<()> {
+    if array.get(&rt.key_of(subscripts)).is_none() { show_note(rt, note, false) } else { Ok(()) }
+}
+
+/// Counts a run of what starts at this offset in the program's text.
+pub fn count(rt: &mut Runtime, offset: usize) -> Result<()> {
+    let Some(profile) = &rt.profile else { return Ok(()) };
+    if profile.is_wanted.load(Ordering::SeqCst) {
+        rt.host().answer_signal()?;
+    }
+    profile.count(offset);
+    Ok(())
+}
+
+/// Notes for the profile that the function at this position has been called.
+pub fn enter(rt: &mut Runtime, function: usize) {
+    if let Some(profile) = &rt.profile {
+        profile.calls().push(function);
+    }
+}
+
+/// Comes before each `return`.
+pub fn leave(rt: &mut Runtime) {
+    if let Some(profile) = &rt.profile {
+        profile.calls().pop();
+    }
+}

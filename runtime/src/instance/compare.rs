@@ -1,0 +1,66 @@
+//! AWK's comparisons: by number when both sides are numeric, otherwise by text.
+
+use std::cmp::Ordering;
+
+use crate::Runtime;
+use crate::text::{Relation, chars};
+use crate::value::number::Notation;
+use crate::value::{Scratch, TextKind, Val};
+
+#[inline]
+fn as_numbers(left: Val, right: Val, notation: &Notation) -> Option<(f64, f64)> {
+    // A string on the right spares reading the left as a number.
+    if right.as_text().is_some_and(|text| text.kind() == TextKind::String) {
+        return None;
+    }
+    Some((left.numeric(notation)?, right.numeric(notation)?))
+}
+
+impl Runtime {
+    #[inline]
+    pub fn order(&self, left: Val, right: Val) -> Option<Ordering> {
+        match as_numbers(left, right, &self.notation) {
+            Some((left, right)) => left.partial_cmp(&right),
+            None => Some(self.order_as_text(left, right, self.options.dialect.posix)),
+        }
+    }
+
+    #[inline]
+    pub fn equal(&self, left: Val, right: Val) -> bool {
+        match (as_numbers(left, right, &self.notation), left.as_text(), right.as_text()) {
+            (Some((left, right)), ..) => left == right,
+            (_, Some(left), Some(right)) if !self.settings.ignore_case => left.padded().same(right.padded()),
+            _ => self.order_as_text(left, right, false).is_eq(),
+        }
+    }
+
+    #[inline]
+    pub fn relate(&self, relation: Relation, left: Val, right: Val) -> bool {
+        match relation {
+            Relation::Equal => self.equal(left, right),
+            Relation::NotEqual => !self.equal(left, right),
+            _ => relation.holds(self.order(left, right)),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn order_as_text(&self, left: Val, right: Val, collate: bool) -> Ordering {
+        match (left.as_text(), right.as_text()) {
+            (Some(left), Some(right)) if !self.settings.ignore_case && !collate => left.padded().order(right.padded()),
+            _ => self.order_converted(left, right, collate),
+        }
+    }
+
+    #[inline(never)]
+    fn order_converted(&self, left: Val, right: Val, collate: bool) -> Ordering {
+        let (mut first, mut second) = (Scratch::default(), Scratch::default());
+        let (left, right) = (self.to_text(left, &mut first), self.to_text(right, &mut second));
+        if self.settings.ignore_case {
+            chars::folded(left, self.options.dialect).cmp(&chars::folded(right, self.options.dialect))
+        } else if collate {
+            self.locale().collate(&left, &right)
+        } else {
+            left.padded().order(right.padded())
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! The extensions that come with gawk, built in. `@load` only makes their names available.
+
+pub mod files;
+pub mod in_place;
+pub mod rwarray;
+pub mod system;
+
+use std::collections::VecDeque;
+use std::io::{self, Read};
+use std::sync::{Arc, Mutex};
+
+use crate::instance::big_numbers;
+use crate::instance::streams::Stream;
+use crate::io::reader::Reader;
+use crate::io::{Sink, Source, Writer};
+use crate::text::chars;
+use crate::value::array::Arr;
+use crate::value::{Scratch, Str, Val, Value};
+use crate::{Result, Runtime, fatal};
+
+const BUNDLED: [&str; 12] = [
+    "filefuncs",
+    "fnmatch",
+    "fork",
+    "inplace",
+    "intdiv",
+    "ordchr",
+    "readdir",
+    "readfile",
+    "revoutput",
+    "revtwoway",
+    "rwarray",
+    "time",
+];
+
+pub fn is_bundled_extension(name: &str) -> bool {
+    BUNDLED.contains(&name)
+}
+
+#[derive(Default)]
+pub struct Extensions {
+    loaded: Vec<String>,
+    in_place: Option<in_place::Edit>,
+}
+
+impl Extensions {
+    pub fn is_loaded(&self, name: &str) -> bool {
+        self.loaded.iter().any(|loaded| loaded == name)
+    }
+}
+
+fn table<const N: usize>(entries: [(&str, Value); N]) -> Value {
+    let table = Value::new_array();
+    if let Some(mut array) = table.get().as_array() {
+        entries.into_iter().for_each(|(key, value)| array.set_named(key, value));
+    }
+    table
+}
+
+impl Runtime {
+    /// Loads a bundled extension, and sets those of its variables that the program mentions.
+    pub fn load_extension(&mut self, name: &str) {
+        self.extensions.loaded.push(name.to_owned());
+        let variables = match name {
+            "filefuncs" => files::fts_flags(),
+            "fnmatch" => system::fnmatch_variables(),
+            "revoutput" => vec![("REVOUT", Value::new(0.0))],
+            _ => Vec::new(),
+        };
+        for (variable, value) in variables {
+            if let Some(index) = self.symbols.global(variable.as_bytes()) {
+                *self.global(index) = value;
+            }
+        }
+    }
+
+    /// Whether the `readfile` extension is to give a file that is opened now as one record.
+    pub(crate) fn reads_whole_files(&self) -> bool {
+        self.extensions.is_loaded("readfile") && self.procinfo("readfile").is_some()
+    }
+
+    pub(crate) fn reverses_output(&self) -> bool {
+        self.extensions.is_loaded("revoutput")
+            && self.symbols.global(b"REVOUT").is_some_and(|index| self.global(index).get().is_true(&self.notation))
+    }
+
+    /// The usual result of an extension function: 0, or -1 with `ERRNO` set.
+    fn status_of(&mut self, result: io::Result<()>) -> f64 {
+        result.inspect_err(|error| self.set_errno(error)).map_or(-1.0, |()| 0.0)
+    }
+}
+
+struct Queue(Arc<Mutex<VecDeque<u8>>>);
+
+impl Read for Queue {
+    fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
+        self.0.lock().map_or(Ok(0), |mut queue| queue.read(room))
+    }
+}
+
+/// The coprocess of `revtwoway`.
+pub fn mirror() -> Stream {
+    let queue = Arc::default();
+    let reader = Some(Box::new(Reader::new(Source::memory(Queue(Arc::clone(&queue))), Default::default())));
+    Stream { reader, writer: Writer::new(Sink::Mirror(queue)), ..Stream::default() }
+}
+
+pub fn ord(rt: &mut Runtime, text: Str) -> f64 {
+    let byte = u32::from(text.first().copied().unwrap_or(0));
+    f64::from(chars::decode(&text).filter(|_| rt.utf8()).map_or(byte, u32::from))
+}
+
+pub fn chr(rt: &mut Runtime, scratch: &mut Scratch, code: f64) -> Str {
+    match char::from_u32(code as u32).filter(|_| rt.utf8()) {
+        Some(character) => chars::push(scratch.start(), character),
+        None => scratch.start().push(code as i64 as u8),
+    }
+    scratch.finish(false)
+}
+
+pub fn intdiv(rt: &mut Runtime, dividend: Val, divisor: Val, mut result: Arr) -> Result<f64> {
+    rt.check_writable(result)?;
+    let big =
+        rt.notation.is_big().then(|| big_numbers::operations::divide_whole(dividend, divisor, &rt.notation)).flatten();
+    let (dividend, divisor) = (dividend.to_number(&rt.notation).trunc(), divisor.to_number(&rt.notation).trunc());
+    if divisor == 0.0 {
+        return Err(fatal!("division by zero in intdiv"));
+    }
+    result.clear();
+    let [quotient, remainder] = big.unwrap_or([(dividend / divisor).trunc(), dividend % divisor].map(Value::new));
+    result.set_named("quotient", quotient);
+    result.set_named("remainder", remainder);
+    Ok(0.0)
+}

@@ -1,0 +1,64 @@
+//! Extension functions that are thin covers for the C library: `fork`, `wait`, `fnmatch`, `statvfs`.
+
+use std::io;
+
+use super::table;
+use crate::system::{descriptors, process};
+use crate::value::array::Arr;
+use crate::value::{Str, Value};
+use crate::{Result, Runtime};
+
+/// The id of a process, or -1 with `ERRNO` set.
+fn checked(rt: &mut Runtime, id: io::Result<i32>) -> f64 {
+    id.inspect_err(|error| rt.set_errno(error)).map_or(-1.0, f64::from)
+}
+
+pub fn fork(rt: &mut Runtime) -> Result<f64> {
+    rt.check_owns_process("fork")?;
+    rt.flush_all()?;
+    let child = checked(rt, process::fork());
+    if child == 0.0 {
+        rt.set_procinfo("pid", Value::new(f64::from(std::process::id())));
+        rt.set_procinfo("ppid", Value::new(f64::from(std::os::unix::process::parent_id())));
+    }
+    Ok(child)
+}
+
+/// As in gawk, this does not block.
+pub fn waitpid(rt: &mut Runtime, child: f64) -> Result<f64> {
+    rt.check_owns_process("waitpid")?;
+    Ok(checked(rt, process::poll_child(child as i32)))
+}
+
+pub fn wait(rt: &mut Runtime) -> Result<f64> {
+    rt.check_owns_process("wait")?;
+    Ok(checked(rt, process::wait_for_child()))
+}
+
+pub fn fnmatch_variables() -> Vec<(&'static str, Value)> {
+    const LEADING_DIR: libc::c_int = 8;
+    let flags = [
+        ("CASEFOLD", libc::FNM_CASEFOLD),
+        ("FILE_NAME", libc::FNM_PATHNAME),
+        ("LEADING_DIR", LEADING_DIR),
+        ("NOESCAPE", libc::FNM_NOESCAPE),
+        ("PATHNAME", libc::FNM_PATHNAME),
+        ("PERIOD", libc::FNM_PERIOD),
+    ];
+    let number = |flag: libc::c_int| Value::new(f64::from(flag));
+    vec![("FNM", table(flags.map(|(name, flag)| (name, number(flag))))), ("FNM_NOMATCH", number(libc::FNM_NOMATCH))]
+}
+
+pub fn fnmatch(rt: &mut Runtime, pattern: Str, text: Str, flags: f64) -> f64 {
+    f64::from(rt.locale().match_file_name(&pattern, &text, flags as i32))
+}
+
+pub fn statvfs(rt: &mut Runtime, path: Str, mut array: Arr) -> Result<f64> {
+    rt.check_writable(array)?;
+    let facts = descriptors::file_system_facts(&path);
+    array.clear();
+    for &(key, number) in facts.iter().flatten() {
+        array.set_named(key, Value::new(number));
+    }
+    Ok(rt.status_of(facts.map(drop)))
+}

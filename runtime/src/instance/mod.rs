@@ -1,0 +1,23 @@
+//! The top layer: one run's state, and all that works on it. Only here is there a [`Runtime`].
+
+pub mod big_numbers;
+mod block;
+pub mod builtins;
+mod compare;
+mod extensions;
+pub mod layout;
+pub mod lookahead;
+pub mod parallel;
+pub mod profile;
+mod regexes;
+mod runtime;
+mod sort;
+pub mod streams;
+pub mod table;
+pub mod variables;
+mod warnings;
+mod whole_record;
+
+pub use block::{Instance, Sizes, global_offset, rescue_output};
+pub use extensions::is_bundled_extension;
+pub use runtime::{FileRule, Host, Options, Registered, Runtime, Symbols};

@@ -1,0 +1,199 @@
+//! A worker's side of the variables and arrays that the rules only add to.
+//!
+//! A floating-point sum depends on its order, so a worker lists what it adds, for the main thread to
+//! [merge](super::merge). Equal steps are only counted. A worker numbers the keys that it meets and
+//! sends each once, so the main thread does no hashing for a record.
+
+use crate::value::array::hash_table::Table;
+use crate::value::array::{Arr, Key, ShortKey};
+use crate::value::{Buffer, Val, Value, number};
+use crate::{Result, Runtime, Stop};
+
+use super::MOST_PER_CHUNK;
+
+/// A worker starts numbering anew once it knows this many keys, which bounds its memory.
+const MOST_KEYS: usize = 1 << 19;
+/// Whole keys below this are numbered without hashing, as one thread finds them in the dense part of an array.
+const SMALL_KEYS: usize = 1 << 16;
+/// A chunk that lists more for the elements of one array is abandoned, which bounds its memory.
+const MOST_LISTED: usize = MOST_PER_CHUNK / 16;
+/// A tally has at most so many places for each step, beyond which a list is cheaper to merge.
+const PLACES_PER_STEP: usize = 2;
+
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub enum Sum {
+    /// This global has any amounts added to it, or to its elements.
+    Amounts(usize),
+    /// This global has always the same whole number added.
+    Steps(usize, f64),
+    /// This array is shared and only read, but a read of a missing key must create it in the end.
+    Reads(usize),
+}
+
+/// What one chunk adds to one [`Sum`].
+#[derive(Default)]
+pub(crate) struct Additions {
+    /// Whether the worker's numbering starts again with these keys.
+    pub renumbered: bool,
+    /// The keys that are new to the worker, one after another, and where each ends.
+    pub keys: Buffer,
+    pub key_ends: Vec<usize>,
+    /// The steps of a scalar.
+    pub steps: u64,
+    /// The steps of each of the keys that were met first, which tend to be the common ones. It starts as
+    /// long as the last chunk's steps warrant, and grows when this one's do.
+    pub tally: Vec<u32>,
+    /// The number of the key for each amount, or for each step that is not in the tally.
+    pub numbers: Vec<u32>,
+    /// Eight bytes for each.
+    pub amounts: Buffer,
+}
+
+impl Additions {
+    pub fn size(&self) -> usize {
+        self.keys.len()
+            + self.amounts.len()
+            + size_of_val(&*self.key_ends)
+            + size_of_val(&*self.tally)
+            + size_of_val(&*self.numbers)
+    }
+
+    #[inline(always)]
+    fn list_number(&mut self, number: usize) -> Result<()> {
+        self.numbers.push(number as u32);
+        if self.numbers.len() > MOST_LISTED { Err(Stop::Abandon) } else { Ok(()) }
+    }
+}
+
+pub(crate) struct Accumulator {
+    sum: Sum,
+    /// A key's number is its position here.
+    keys: Table,
+    /// For each small key, one more than its number, or 0.
+    small: Vec<u32>,
+    pub pending: Additions,
+}
+
+impl Accumulator {
+    pub fn new(sum: &Sum) -> Accumulator {
+        Accumulator { sum: *sum, keys: Table::default(), small: Vec::new(), pending: Additions::default() }
+    }
+
+    pub fn keys_of(&self, global: usize) -> Option<&Table> {
+        matches!(self.sum, Sum::Amounts(own) | Sum::Steps(own, _) if own == global).then_some(&self.keys)
+    }
+
+    #[inline(always)]
+    fn number_of(&mut self, key: &Key) -> usize {
+        let known = match key.as_index() {
+            Some(index @ ..SMALL_KEYS) => self.number_of_small(index),
+            _ => self.keys.position(key),
+        };
+        known.unwrap_or_else(|| self.add_key(*key))
+    }
+
+    #[inline(always)]
+    fn number_of_small(&self, index: usize) -> Option<usize> {
+        (*self.small.get(index)? as usize).checked_sub(1)
+    }
+
+    #[inline(never)]
+    fn add_key(&mut self, key: Key) -> usize {
+        key.write(&mut self.pending.keys);
+        self.pending.key_ends.push(self.pending.keys.len());
+        self.keys.insert(&key, Value::UNSET);
+        if let Some(index @ ..SMALL_KEYS) = key.as_index() {
+            self.small.resize(self.small.len().max(index + 1), 0);
+            self.small[index] = self.keys.len() as u32;
+        }
+        self.keys.len() - 1
+    }
+
+    /// Takes a step that the tally had no room for.
+    #[inline(never)]
+    fn step_beyond_tally(&mut self, number: usize) -> Result<()> {
+        let pending = &mut self.pending;
+        if self.keys.len() <= MOST_LISTED.min(PLACES_PER_STEP * pending.numbers.len()) {
+            pending.tally.resize(self.keys.len(), 0);
+        }
+        pending.list_number(number)
+    }
+
+    pub fn hand_over(&mut self, additions: &mut Additions) {
+        let next = &mut self.pending;
+        std::mem::swap(next, additions);
+        next.keys.clear();
+        next.key_ends.clear();
+        next.tally.clear();
+        next.numbers.clear();
+        next.amounts.clear();
+        (next.steps, next.renumbered) = (0, self.keys.len() > MOST_KEYS);
+        if next.renumbered {
+            self.keys.clear();
+            self.small.clear();
+        }
+        if let Sum::Steps(..) = self.sum {
+            let steps = additions.numbers.len() + additions.tally.iter().map(|&steps| steps as usize).sum::<usize>();
+            next.tally.resize(self.keys.len().min(PLACES_PER_STEP * steps), 0);
+        }
+    }
+}
+
+#[inline(never)]
+fn number_of_any(rt: &mut Runtime, sum: usize, subscripts: &[Val]) -> usize {
+    let key = rt.key_of(subscripts);
+    rt.parallel.accumulators[sum].number_of(&key)
+}
+
+#[inline(always)]
+fn number_of(rt: &mut Runtime, sum: usize, subscripts: &[Val]) -> usize {
+    let accumulator = &rt.parallel.accumulators[sum];
+    let known = match *subscripts {
+        [only] if let Some(key) = ShortKey::of(only) => accumulator.keys.position_of_short(key),
+        [only] if let Some(index) = only.as_number().and_then(number::as_integer) => {
+            accumulator.number_of_small(index as usize)
+        }
+        _ => None,
+    };
+    known.unwrap_or_else(|| number_of_any(rt, sum, subscripts))
+}
+
+pub fn add(rt: &mut Runtime, sum: usize, amount: f64) -> Result<()> {
+    let amounts = &mut rt.parallel.accumulators[sum].pending.amounts;
+    amounts.push_prefix(amount.to_ne_bytes(), 8);
+    if amounts.len() > MOST_PER_CHUNK { Err(Stop::Abandon) } else { Ok(()) }
+}
+
+#[inline(always)]
+pub fn add_at(rt: &mut Runtime, sum: usize, amount: f64, subscripts: &[Val]) -> Result<()> {
+    let number = number_of(rt, sum, subscripts);
+    let pending = &mut rt.parallel.accumulators[sum].pending;
+    pending.amounts.push_prefix(amount.to_ne_bytes(), 8);
+    pending.list_number(number)
+}
+
+pub fn step(rt: &mut Runtime, sum: usize) {
+    rt.parallel.accumulators[sum].pending.steps += 1;
+}
+
+#[inline(always)]
+pub fn step_at(rt: &mut Runtime, sum: usize, subscripts: &[Val]) -> Result<()> {
+    let number = number_of(rt, sum, subscripts);
+    let accumulator = &mut rt.parallel.accumulators[sum];
+    match accumulator.pending.tally.get_mut(number) {
+        Some(steps) if *steps < u32::MAX => *steps += 1,
+        _ => accumulator.step_beyond_tally(number)?,
+    }
+    Ok(())
+}
+
+/// An element of a shared array. `sum` is the [`Sum::Reads`] that takes note of a missing key; with
+/// none, creating the key would matter at once, and the chunk is abandoned.
+pub fn look_up(rt: &mut Runtime, array: Arr, sum: usize, subscripts: &[Val]) -> Result<Val> {
+    let key = rt.key_of(subscripts);
+    if let Some(value) = array.get(&key) {
+        return Ok(value);
+    }
+    rt.parallel.accumulators.get_mut(sum).ok_or(Stop::Abandon)?.number_of(&key);
+    Ok(Val::UNSET)
+}

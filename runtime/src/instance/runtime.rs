@@ -1,0 +1,370 @@
+//! [`Runtime`]: everything that a running program can change.
+
+use std::io;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use crate::error::{describe, show};
+use crate::instance::big_numbers::BigNumbers;
+use crate::instance::profile::Profile;
+use crate::instance::regexes::RegexCache;
+use crate::instance::streams::{MainInput, StreamId, Streams};
+use crate::instance::variables::{Settings, Special};
+use crate::instance::warnings::Warnings;
+use crate::instance::{builtins, extensions, lookahead, parallel, table};
+use crate::io::record::{Fields, Record};
+use crate::system::{Locale, Surroundings};
+use crate::text::escape::Dialect;
+use crate::text::format::Style;
+use crate::text::regex;
+use crate::value::array::OwnedKey;
+use crate::value::number::Notation;
+use crate::value::{Buffer, Scratch, Slot, Str, Text, Unpacked, Val, Value};
+use crate::{Result, Stop};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum FileRule {
+    Begin,
+    End,
+}
+
+/// The program, as the runtime needs it: to run its code, and to name a place in it.
+pub trait Host {
+    /// Calls a function. Arguments left out are unset; the result is good until the next call.
+    fn call(&self, rt: &mut Runtime, function: usize, arguments: &[Val]) -> Result<Val>;
+    fn run_file_rule(&self, rt: &mut Runtime, rule: FileRule) -> Result<()>;
+    /// One of the warnings that `--lint` has prepared.
+    fn describe_note(&self, note: usize) -> String;
+    /// Writes the profile that a signal has asked for.
+    fn answer_signal(&self) -> Result<()>;
+    /// `file:line` for a value of [`Runtime::line`].
+    fn locate(&self, line: u32) -> Option<String>;
+}
+
+/// What is fixed for a run, by the command line and by what the program mentions.
+#[derive(Clone, Default)]
+pub struct Options {
+    pub dialect: Dialect,
+    pub notation: Notation,
+    pub surroundings: Surroundings,
+    pub csv: bool,
+    pub reading: table::Reading,
+    pub sandbox: bool,
+    /// The operands on the command line.
+    pub operands: Vec<Vec<u8>>,
+    /// Whether an operand is a file even if it looks like an assignment.
+    pub operands_are_files: bool,
+    /// Whether the program can read `RT`. If not, it is never set.
+    pub keeps_terminator: bool,
+    pub has_file_rules: bool,
+    /// Whether the `inplace` extension is loaded.
+    pub edits_in_place: bool,
+    /// Whether columns have names, and `getline` may read `$0` from a file other than the main input.
+    pub mixes_headers: bool,
+    /// Whether a `BEGIN` rule may read `OFS`, which a header then does not change.
+    pub begin_uses_ofs: bool,
+    /// Whether the program can tell a new element from an unset one.
+    pub untyped_elements: bool,
+    pub lookups: Arc<[lookahead::Lookup]>,
+    pub registered: Vec<Registered>,
+}
+
+/// The code of a [`Registered`] function. It takes scalars and gives one, and must not unwind.
+pub type RegisteredCode = dyn Fn(&Runtime, &[Val]) -> Result<Value> + Send + Sync;
+
+/// A Rust function that the program can call.
+#[derive(Clone)]
+pub struct Registered {
+    pub name: String,
+    pub code: Arc<RegisteredCode>,
+}
+
+/// The names in a program.
+#[derive(Clone, Default)]
+pub struct Symbols {
+    /// By position; the special variables come first. One that the program cannot name is empty.
+    pub globals: Vec<String>,
+    pub functions: Vec<String>,
+}
+
+impl Symbols {
+    fn position(names: &[String], name: &[u8]) -> Option<usize> {
+        let name = name.strip_prefix(b"awk::").unwrap_or(name);
+        names.iter().position(|known| known.as_bytes() == name && !name.is_empty())
+    }
+
+    pub fn global(&self, name: &[u8]) -> Option<usize> {
+        Symbols::position(&self.globals, name)
+    }
+
+    pub fn function(&self, name: &[u8]) -> Option<usize> {
+        Symbols::position(&self.functions, name)
+    }
+}
+
+/// It lives in an [`Instance`](crate::instance::Instance), and never moves.
+pub struct Runtime {
+    /// Whether `stop` holds something. Machine code tests this after a call that can fail.
+    pub(crate) stopping: bool,
+    stop: Option<Stop>,
+    /// The line of the program that is running, counted through all its files; 0 for none.
+    pub line: u32,
+    /// A function may not start with the stack pointer below this.
+    pub stack_limit: usize,
+    /// The address of [`Surroundings::cancellation`], or 0, for machine code.
+    pub(crate) cancellation: usize,
+    pub(crate) record: Record,
+    pub(crate) input: MainInput,
+    pub(crate) streams: Streams,
+    pub(crate) settings: Settings,
+    /// It starts as [`Options::notation`], and follows `PREC` and `ROUNDMODE`.
+    pub notation: Notation,
+    pub(crate) big_numbers: BigNumbers,
+    /// What a new element holds.
+    pub(crate) fresh_element: Val,
+    /// Holds the result of the function that returned last.
+    pub returned: Value,
+    pub exit_status: i32,
+    pub profile: Option<Arc<Profile>>,
+    /// What `getline` read last.
+    pub(crate) last_line: Text,
+    /// How many replacements `sub` or `gsub` made last.
+    pub(crate) substitutions: usize,
+    /// The keys that each running `for (k in a)` has yet to visit.
+    pub(crate) walks: Vec<std::vec::IntoIter<OwnedKey>>,
+    /// The special variable last reached through `SYMTAB`.
+    pub(crate) special_by_name: Option<Special>,
+    /// Working storage for `split` and `gsub`.
+    pub(crate) pieces: Fields,
+    /// Working storage for subscripts and captures.
+    pub(crate) key: Scratch,
+    pub(crate) groups: regex::Groups,
+    pub(crate) regexes: RegexCache,
+    /// What `systime` returned last.
+    pub(crate) last_second: f64,
+    pub(crate) random: builtins::math::Random,
+    pub(crate) extensions: extensions::Extensions,
+    pub(crate) table: table::Tables,
+    pub(crate) parallel: parallel::Threading,
+    pub(crate) lookahead: lookahead::Lookahead,
+    pub(crate) warnings: Warnings,
+    pub options: Options,
+    pub symbols: Arc<Symbols>,
+    host: Rc<dyn Host>,
+    pub(crate) globals: *mut [Value],
+    pub(crate) texts: *mut [Value],
+    pub(crate) sites: *mut [Scratch],
+}
+
+impl Runtime {
+    pub(crate) fn new(
+        options: Options,
+        symbols: Arc<Symbols>,
+        host: Rc<dyn Host>,
+        globals: *mut [Value],
+        texts: *mut [Value],
+        sites: *mut [Scratch],
+    ) -> Runtime {
+        Runtime {
+            stopping: false,
+            stop: None,
+            line: 0,
+            stack_limit: 0,
+            cancellation: options
+                .surroundings
+                .cancellation
+                .as_ref()
+                .map_or(0, |flag| flag.as_ptr().expose_provenance()),
+            record: Record::default(),
+            input: MainInput::default(),
+            streams: Streams::new(&options.surroundings),
+            settings: Settings::default(),
+            notation: options.notation.clone(),
+            big_numbers: BigNumbers::default(),
+            fresh_element: if options.untyped_elements { Val::UNTYPED } else { Val::UNSET },
+            returned: Value::UNSET,
+            exit_status: 0,
+            profile: None,
+            last_line: Text::default(),
+            substitutions: 0,
+            walks: Vec::new(),
+            special_by_name: None,
+            pieces: Fields::default(),
+            key: Scratch::default(),
+            groups: Vec::new(),
+            regexes: RegexCache::default(),
+            last_second: 0.0,
+            random: Default::default(),
+            extensions: Default::default(),
+            table: table::Tables::default(),
+            parallel: parallel::Threading::default(),
+            lookahead: lookahead::Lookahead::default(),
+            warnings: Warnings::default(),
+            options,
+            symbols,
+            host,
+            globals,
+            texts,
+            sites,
+        }
+    }
+
+    #[inline]
+    pub fn global(&self, index: usize) -> Slot {
+        // SAFETY: the instance that holds this runtime holds its globals too.
+        Slot::from(unsafe { &mut (*self.globals)[index] })
+    }
+
+    /// The value of a constant text of the program.
+    #[inline]
+    pub fn text(&self, index: usize) -> Val {
+        // SAFETY: the instance that holds this runtime holds its texts too, and never changes them.
+        unsafe { (*self.texts)[index].get() }
+    }
+
+    /// The address of the [`Scratch`] of an instruction.
+    #[inline]
+    pub fn site(&self, index: usize) -> u64 {
+        assert!(index < self.sites.len());
+        self.sites.cast::<Scratch>().wrapping_add(index).expose_provenance() as u64
+    }
+
+    #[inline]
+    pub fn special(&self, special: Special) -> Val {
+        self.global(special as usize).get()
+    }
+
+    #[inline]
+    pub(crate) fn set_special(&mut self, special: Special, value: impl Into<Val>) {
+        self.global(special as usize).assign(value);
+    }
+
+    #[inline]
+    pub fn utf8(&self) -> bool {
+        self.options.dialect.utf8
+    }
+
+    pub(crate) fn locale(&self) -> &Locale {
+        &self.notation.locale
+    }
+
+    /// Fails unless the run may do something that affects the whole process.
+    pub(crate) fn check_owns_process(&self, what: &str) -> Result<()> {
+        if self.options.surroundings.owns_process {
+            return Ok(());
+        }
+        Err(crate::fatal!("`{what}` would affect the whole process, which this run is not allowed to do"))
+    }
+
+    /// Stops the run if it has been cancelled.
+    #[inline]
+    pub fn check_cancellation(&self) -> Result<()> {
+        match &self.options.surroundings.cancellation {
+            Some(flag) if flag.load(Ordering::Relaxed) => Err(Stop::Cancelled),
+            _ => Ok(()),
+        }
+    }
+
+    /// `value` in a condition.
+    #[inline]
+    pub fn is_true(&self, value: Val) -> bool {
+        value.is_true(&self.notation)
+    }
+
+    /// Whether each character of `text` is one byte.
+    #[inline]
+    pub(crate) fn is_narrow(&self, text: Str) -> bool {
+        text.known_ascii() || !self.utf8() || text.is_ascii()
+    }
+
+    pub(crate) fn host(&self) -> Rc<dyn Host> {
+        Rc::clone(&self.host)
+    }
+
+    /// Records why the running code must stop, for a caller that cannot take a `Result`.
+    #[cold]
+    pub fn raise(&mut self, stop: Stop) {
+        (self.stopping, self.stop) = (true, Some(stop));
+    }
+
+    /// Takes back what [`Runtime::raise`] recorded, if anything.
+    #[inline]
+    pub fn check(&mut self) -> Result<()> {
+        if !self.stopping {
+            return Ok(());
+        }
+        self.stopping = false;
+        self.stop.take().map_or(Ok(()), Err)
+    }
+
+    /// Ends the `for (k in a)` loops and the calls that an early stop has left.
+    pub fn unwind(&mut self) {
+        self.walks.clear();
+        if let Some(profile) = &self.profile {
+            profile.calls().clear();
+        }
+    }
+
+    /// Makes standard output leave after each statement.
+    pub fn unbuffer_output(&mut self) {
+        self.streams[StreamId::STDOUT].writer.limit = 0;
+    }
+
+    pub(crate) fn style(&self) -> Style<'_> {
+        Style { utf8: self.utf8(), convfmt: &self.settings.convfmt, notation: &self.notation }
+    }
+
+    /// Appends `value` as it reads in a string context.
+    #[inline]
+    pub(crate) fn push_value(&self, out: &mut Buffer, value: Val) {
+        self.settings.convfmt.write_value(out, value, &self.notation);
+    }
+
+    /// `value` in a string context.
+    #[inline]
+    pub fn to_text(&self, value: Val, scratch: &mut Scratch) -> Str {
+        match value.unpack() {
+            Unpacked::Text(text) => text,
+            _ => {
+                self.push_value(scratch.start(), value);
+                scratch.finish(false)
+            }
+        }
+    }
+
+    pub(crate) fn special_bytes(&self, special: Special) -> Vec<u8> {
+        self.to_text(self.special(special), &mut Scratch::default()).to_vec()
+    }
+
+    pub(crate) fn file_name(&self) -> String {
+        show(&self.special_bytes(Special::Filename)).into_owned()
+    }
+
+    pub(crate) fn procinfo(&self, key: impl AsRef<[u8]>) -> Option<Val> {
+        self.special(Special::Procinfo).as_array()?.get_named(key)
+    }
+
+    pub(crate) fn set_procinfo(&self, key: &str, value: Value) {
+        if let Some(mut procinfo) = self.special(Special::Procinfo).as_array() {
+            procinfo.set_named(key, value);
+        }
+    }
+
+    /// `PROCINFO[name, setting]`.
+    pub(crate) fn stream_setting(&self, name: &[u8], setting: &str) -> Option<Val> {
+        self.special(Special::Procinfo)
+            .as_array()?
+            .get_named([name, &self.settings.subsep, setting.as_bytes()].concat())
+    }
+
+    pub(crate) fn set_errno(&mut self, error: &io::Error) {
+        *self.global(Special::Errno as usize) = Value::string(describe(error));
+        self.set_procinfo("errno", Value::new(f64::from(error.raw_os_error().unwrap_or(0))));
+    }
+
+    pub(crate) fn clear_errno(&mut self) {
+        self.set_special(Special::Errno, Str::empty());
+        self.set_procinfo("errno", Value::new(0.0));
+    }
+}

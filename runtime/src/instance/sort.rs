@@ -1,0 +1,204 @@
+//! The orders of `PROCINFO["sorted_in"]`, `asort` and `asorti`.
+
+use std::cmp::Ordering;
+
+use crate::error::show;
+use crate::instance::variables::Special;
+use crate::text::chars;
+use crate::value::array::{Arr, Key, OwnedKey};
+use crate::value::{Kinds, Scratch, Str, Val, Value, bignum};
+use crate::{Result, Runtime, fatal};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum By {
+    IndexText,
+    IndexNumber,
+    ValueType,
+    ValueText,
+    ValueNumber,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Order {
+    Unsorted,
+    Builtin { by: By, descending: bool },
+    Function(usize),
+}
+
+impl Order {
+    pub const fn ascending(by: By) -> Order {
+        Order::Builtin { by, descending: false }
+    }
+
+    pub fn named(rt: &Runtime, name: &[u8]) -> Result<Order> {
+        let (stem, descending) = match name.strip_suffix(b"_desc") {
+            Some(stem) => (Some(stem), true),
+            None => (name.strip_suffix(b"_asc"), false),
+        };
+        let by = match stem {
+            Some(b"@ind_str") => By::IndexText,
+            Some(b"@ind_num") => By::IndexNumber,
+            Some(b"@val_type") => By::ValueType,
+            Some(b"@val_str") => By::ValueText,
+            Some(b"@val_num") => By::ValueNumber,
+            _ if name.is_empty() || name == b"@unsorted" => return Ok(Order::Unsorted),
+            _ => {
+                let function = rt.symbols.function(name).map(Order::Function);
+                return function.ok_or_else(|| fatal!("`{}` is neither a sort order nor a function", show(name)));
+            }
+        };
+        Ok(Order::Builtin { by, descending })
+    }
+}
+
+/// An element with what its comparisons need. Most are settled by `class` and `lead` alone.
+struct Item {
+    class: u8,
+    /// The number, or the first bytes of the text, as an integer in the same order.
+    lead: u64,
+    position: usize,
+}
+
+/// An integer that sorts as `number` does, with NaNs last.
+fn number_lead(number: f64) -> u64 {
+    match (number + 0.0).to_bits() {
+        _ if number.is_nan() => u64::MAX,
+        bits if bits >> 63 == 1 => !bits,
+        bits => bits | 1 << 63,
+    }
+}
+
+fn text_lead(text: Str) -> u64 {
+    u64::from_be_bytes(text.padded().head()) & !u64::MAX.checked_shr(8 * text.len().min(8) as u32).unwrap_or(0)
+}
+
+struct Sorter<'a> {
+    rt: &'a Runtime,
+    by: By,
+    elements: &'a [(OwnedKey, Value)],
+    scratch: [Scratch; 2],
+}
+
+impl Sorter<'_> {
+    /// The text of an element's key or value, in lower case under `IGNORECASE`.
+    fn text(&mut self, position: usize, of_key: bool, side: usize) -> Str {
+        let ((key, value), scratch) = (&self.elements[position], &mut self.scratch[side]);
+        let text = if of_key { key_text(key, scratch) } else { self.rt.to_text(value.get(), scratch) };
+        if self.rt.settings.ignore_case { scratch.copy(&*chars::folded(text, self.rt.options.dialect)) } else { text }
+    }
+
+    fn item(&mut self, position: usize) -> Item {
+        let (key, value) = (&self.elements[position].0, self.elements[position].1.get());
+        let (class, lead) = match self.by {
+            By::IndexText => (0, text_lead(self.text(position, true, 0))),
+            By::IndexNumber => match key.as_integer() {
+                Some(integer) => (0, number_lead(integer as f64)),
+                None => (0, number_lead(self.text(position, true, 0).number(&self.rt.notation))),
+            },
+            _ if value.as_array().is_some() => (4, 0),
+            By::ValueText => (0, text_lead(self.text(position, false, 0))),
+            By::ValueNumber => (0, number_lead(value.to_number(&self.rt.notation))),
+            By::ValueType => match value.numeric(&self.rt.notation) {
+                Some(_) if value.kind().meets(Kinds::UNSET | Kinds::UNTYPED) => (0, 0),
+                Some(number) => (1, number_lead(number)),
+                None => (2, text_lead(self.text(position, false, 0))),
+            },
+        };
+        Item { class, lead, position }
+    }
+
+    fn compare_texts(&mut self, left: &Item, right: &Item, of_key: bool) -> Ordering {
+        self.text(left.position, of_key, 0).cmp(&self.text(right.position, of_key, 1))
+    }
+
+    #[inline(never)]
+    fn break_tie(&mut self, left: &Item, right: &Item) -> Ordering {
+        let value = |item: &Item| self.elements[item.position].1.get();
+        if self.rt.notation.is_big() && self.by != By::IndexText && self.by != By::ValueText && left.class < 2 {
+            let [left, right] = [left, right].map(|item| {
+                if self.by == By::IndexNumber {
+                    self.elements[item.position].0.to_value()
+                } else {
+                    Value::new(value(item))
+                }
+            });
+            if let Some(order) = bignum::order(left.get(), right.get(), &self.rt.notation).filter(|order| order.is_ne())
+            {
+                return order;
+            }
+        }
+        let plain_numbers = value(left).as_number().is_some() && value(right).as_number().is_some();
+        let values_may_differ = match self.by {
+            By::IndexText | By::IndexNumber => false,
+            By::ValueType => left.class == 2,
+            By::ValueText => left.class == 0,
+            By::ValueNumber => left.class == 0 && !plain_numbers,
+        };
+        let by_value = if values_may_differ { self.compare_texts(left, right, false) } else { Ordering::Equal };
+        by_value.then_with(|| self.compare_texts(left, right, true)).then(left.position.cmp(&right.position))
+    }
+}
+
+/// A merge sort that stops at the first error and survives an inconsistent comparison.
+fn merge_sort(mut items: Vec<usize>, mut after: impl FnMut(usize, usize) -> Result<bool>) -> Result<Vec<usize>> {
+    let mut merged = Vec::with_capacity(items.len());
+    let mut run = 1;
+    while run < items.len() {
+        for pair in items.chunks(2 * run) {
+            let (mut left, mut right) = pair.split_at(run.min(pair.len()));
+            while let (Some(&first), Some(&second)) = (left.first(), right.first()) {
+                let side = if after(first, second)? { &mut right } else { &mut left };
+                merged.extend(side.split_off_first());
+            }
+            merged.extend(left.iter().chain(right));
+        }
+        std::mem::swap(&mut items, &mut merged);
+        merged.clear();
+        run *= 2;
+    }
+    Ok(items)
+}
+
+/// The elements of `array` in `order`. `ties_show` is false when the caller drops the keys, so
+/// that equal plain numbers need no order among them.
+pub fn sorted(rt: &mut Runtime, array: Arr, order: Order, ties_show: bool) -> Result<Vec<(OwnedKey, Value)>> {
+    let mut elements = Vec::with_capacity(array.len());
+    let is_symtab = rt.special(Special::Symtab) == array.into();
+    let resolve = |value: Val| if is_symtab { rt.global(value.to_number(&rt.notation) as usize).get() } else { value };
+    elements.extend(array.iter().map(|(key, value)| (OwnedKey::new(key), Value::new(resolve(value)))));
+    let positions: Vec<usize> = match order {
+        Order::Unsorted => return Ok(elements),
+        Order::Builtin { by, descending } => {
+            let all_numbers = || elements.iter().all(|(_, value)| value.get().as_number().is_some());
+            let leads_suffice = !ties_show && matches!(by, By::ValueType | By::ValueNumber) && all_numbers();
+            let mut sorter = Sorter { rt, by, elements: &elements, scratch: Default::default() };
+            let mut items: Vec<Item> = (0..elements.len()).map(|position| sorter.item(position)).collect();
+            items.sort_unstable_by_key(|item| u128::from(item.class) << 64 | u128::from(item.lead));
+            if !leads_suffice {
+                for tied in items.chunk_by_mut(|a, b| (a.class, a.lead) == (b.class, b.lead)) {
+                    tied.sort_unstable_by(|left, right| sorter.break_tie(left, right));
+                }
+            }
+            if descending {
+                items.reverse();
+            }
+            items.iter().map(|item| item.position).collect()
+        }
+        Order::Function(function) => {
+            let keys: Vec<Value> = elements.iter().map(|(key, _)| key.to_value()).collect();
+            let host = rt.host();
+            merge_sort((0..elements.len()).collect(), |left, right| {
+                let arguments = [&keys[left], &elements[left].1, &keys[right], &elements[right].1].map(Value::get);
+                Ok(host.call(rt, function, &arguments)?.to_number(&rt.notation) > 0.0)
+            })?
+        }
+    };
+    let mut elements: Vec<_> = elements.into_iter().map(Some).collect();
+    Ok(positions.into_iter().filter_map(|position| elements[position].take()).collect())
+}
+
+/// A key as a value, which is always a string.
+pub fn key_text(key: &Key, scratch: &mut Scratch) -> Str {
+    key.write(scratch.start());
+    scratch.finish(false)
+}

@@ -1,0 +1,69 @@
+//! Warnings about input that is probably not read as it was meant.
+
+use std::ops::Range;
+
+use super::{Mode, StreamId};
+use crate::Runtime;
+use crate::instance::warnings::Topic;
+use crate::io::Flaw;
+use crate::io::filters::{describe_packed, looks_like_utf16};
+
+impl Runtime {
+    /// Follows the first read of a file.
+    pub(super) fn check_start(&mut self, stream: Option<StreamId>) {
+        let is_file = stream.is_none_or(|id| self.streams[id].mode == Mode::FromFile);
+        let may_be_packed = is_file && !self.options.reading.keeps_compressed;
+        let head = self.reader_of(stream).text();
+        if let Some(what) = describe_packed(head).filter(|_| may_be_packed) {
+            self.warn_of_data(Topic::Packed, format_args!("{} is {what}", self.described(stream)));
+        } else if looks_like_utf16(head) {
+            let order = if matches!(head[0], 0 | 0xFE) { "be" } else { "le" };
+            let advice =
+                if is_file { format!("give --encoding=utf-16{order}") } else { "pipe it through iconv".to_owned() };
+            let name = self.described(stream);
+            self.warn_of_data(Topic::Encoding, format_args!("{name} looks like UTF-16; to read it as text, {advice}"));
+        } else {
+            return;
+        }
+        // Whatever else looks wrong with it has the same cause.
+        for topic in [Topic::Encoding, Topic::Quotes, Topic::Header] {
+            self.warnings.close(topic);
+        }
+    }
+
+    /// Follows the reading of a record that may have a flaw.
+    pub(super) fn check_record(&mut self, stream: Option<StreamId>, record: &Range<usize>) {
+        let reader = self.reader_of(stream);
+        let Some((flaw, offset)) = reader.flaw(record) else { return };
+        reader.overlook(flaw);
+        let line = reader.line_of(offset).unwrap_or(0);
+        let name = self.described(stream);
+        let quote = format!("the quote on line {line} of {name}");
+        let message = match flaw {
+            Flaw::NotUtf8 => format!("{name} is not UTF-8; give its encoding, such as --encoding=windows-1252"),
+            Flaw::UnclosedQuote => format!("{quote} is never closed, so the rest is one record"),
+            Flaw::RunawayQuote => format!("{quote} seems not to be closed, so later lines are part of its record"),
+            Flaw::StrayQuote => format!(
+                "{quote} is not at the start of a field, so rows or fields may be cut wrongly, as in gawk; \
+                 --header reads such quotes as spreadsheets do"
+            ),
+        };
+        self.warn_of_data(if flaw == Flaw::NotUtf8 { Topic::Encoding } else { Topic::Quotes }, message);
+    }
+
+    /// Follows the end of a file.
+    pub(super) fn check_end(&mut self, stream: Option<StreamId>) {
+        if self.reader_of(stream).source.lacks_end_block() {
+            let name = self.described(stream);
+            let message = format!("{name} lacks the end block of bgzip, so it may have been cut short");
+            self.warn_of_data(Topic::Other(message.clone()), message);
+        }
+    }
+
+    fn described(&self, stream: Option<StreamId>) -> String {
+        match self.name_of(stream) {
+            name if name == "-" => "standard input".to_owned(),
+            name => format!("`{name}`"),
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! How much of the main input has been read and how much is left. It guides speed, never results.
+
+use std::io::Seek;
+
+use super::names_file;
+use crate::Runtime;
+use crate::instance::variables::Special;
+use crate::system::os_text;
+use crate::value::Scratch;
+use crate::value::array::Key;
+
+/// Operands beyond so many are taken to be like those before them.
+const MOST_LOOKED_AT: usize = 16;
+
+impl Runtime {
+    /// How many bytes of the current file the record loop has read.
+    pub fn bytes_read(&self) -> u64 {
+        self.input.reader.total
+    }
+
+    /// How much of the current file has not been read, if it is a plain one.
+    pub fn bytes_left(&self) -> Option<u64> {
+        let mut file = &**self.input.reader.source.plain_file()?;
+        Some(file.metadata().ok()?.len().saturating_sub(file.stream_position().ok()?))
+    }
+
+    /// How many times as much input is ahead as is behind, if all that is ahead is in plain files.
+    pub fn input_ahead(&self) -> Option<f64> {
+        let reader = &self.input.reader;
+        let unused = reader.buffer.len().saturating_sub(reader.start) as u64;
+        let behind = (self.input.earlier_bytes + reader.total).saturating_sub(unused);
+        Some(((self.bytes_left()? + unused) as f64 + self.later_bytes()?) / (behind + 1) as f64)
+    }
+
+    fn later_bytes(&self) -> Option<f64> {
+        let (operands, first) = (self.special(Special::Argv).as_array()?, self.input.position + 1);
+        let count = (self.special(Special::Argc).to_number(&self.notation) as usize).saturating_sub(first);
+        let size = |position: usize| {
+            let Some(operand) = operands.get(&Key::index(position)) else { return Some(0) };
+            let name = self.to_text(operand, &mut Scratch::default()).to_vec();
+            if !names_file(&name) {
+                return Some(0);
+            }
+            std::fs::metadata(os_text(&name)).ok().filter(|facts| facts.is_file()).map(|facts| facts.len())
+        };
+        let looked_at = count.min(MOST_LOOKED_AT);
+        let total: u64 = (first..first + looked_at).map(size).sum::<Option<u64>>()?;
+        Some(total as f64 * count as f64 / looked_at.max(1) as f64)
+    }
+}

@@ -1,0 +1,262 @@
+//! Reads records, from the main input and for `getline`.
+
+use std::io;
+use std::ops::Range;
+use std::time::Duration;
+
+use super::{Mode, Origin, StreamId};
+use crate::error::{describe, show};
+use crate::instance::variables::Special;
+use crate::io::reader::{Reader, Step};
+use crate::value::{Scratch, Str, TextKind, Value};
+use crate::{Result, Runtime, Stop, fatal};
+
+#[derive(Default)]
+pub struct MainInput {
+    pub(crate) reader: Reader,
+    pub(crate) open: bool,
+    /// The position in `ARGV` of the operand looked at last.
+    pub(super) position: usize,
+    /// The size of the files that have been left.
+    pub(super) earlier_bytes: u64,
+    pub(super) had_file: bool,
+    /// The length of what ended the last record that had to be searched for.
+    pub(crate) end_len: usize,
+    /// When to make the record loop stop with [`Stop::Offer`], if ever.
+    pub(crate) offers: Option<Offers>,
+    /// How much of the current file must have been read before the next offer.
+    pub(super) next_offer: u64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Offers {
+    /// How much of a file is read before the first.
+    pub after: u64,
+    /// The size of every read, which lets tests bring on an offer within a small file.
+    pub read_size: Option<usize>,
+}
+
+impl Runtime {
+    /// Starts or ends the offers. Nothing but the record loop may read the main input while they last.
+    pub fn set_offers(&mut self, offers: Option<Offers>) {
+        self.input.offers = offers;
+    }
+
+    /// The reader of a redirection, or of the main input.
+    #[inline]
+    pub(super) fn reader_of(&mut self, stream: Option<StreamId>) -> &mut Reader {
+        match stream.and_then(|id| self.streams[id].reader.as_deref_mut()) {
+            Some(reader) => reader,
+            None => &mut self.input.reader,
+        }
+    }
+
+    pub(super) fn name_of(&self, stream: Option<StreamId>) -> String {
+        stream.map_or_else(|| self.file_name(), |id| show(&self.streams[id].name).into_owned())
+    }
+
+    fn origin_of(&self, stream: Option<StreamId>) -> Origin {
+        match stream.map(|id| self.streams[id].mode) {
+            None => Origin::Operand,
+            Some(Mode::FromFile) => Origin::File,
+            Some(_) => Origin::Command,
+        }
+    }
+
+    /// The place in its reader's buffer of the next record. Sets `RT`.
+    pub(crate) fn read(&mut self, stream: Option<StreamId>) -> Result<io::Result<Option<Range<usize>>>> {
+        let (separator, generation) = (self.settings.separator.clone(), self.settings.separator_generation);
+        if std::mem::replace(&mut self.reader_of(stream).generation, generation) != generation {
+            let rules = self.row_rules(self.origin_of(stream));
+            self.reader_of(stream).set_rules(rules);
+            self.reader_of(stream).restart_search();
+        }
+        let ignore_case = self.settings.ignore_case;
+        loop {
+            let step = self.reader_of(stream).step(&separator, ignore_case)?;
+            if stream.is_none() && self.edit_follows_input() {
+                self.follow_edited_input(if let Step::Record { text, after } = &step {
+                    Some(after - text.end)
+                } else {
+                    None
+                });
+            }
+            match step {
+                Step::Record { text, after } => {
+                    self.check_record(stream, &text);
+                    self.note_terminator(stream, text.end..after);
+                    return Ok(Ok(Some(text)));
+                }
+                Step::End => {
+                    self.check_end(stream);
+                    return Ok(Ok(None));
+                }
+                Step::NeedMore => {
+                    if let Err(error) = self.read_more(stream)? {
+                        return Ok(Err(error));
+                    }
+                }
+            }
+        }
+    }
+
+    #[inline]
+    fn note_terminator(&mut self, stream: Option<StreamId>, mut place: Range<usize>) {
+        if stream.is_none() {
+            self.input.end_len = place.len();
+        }
+        if self.options.keeps_terminator {
+            let reader = self.reader_of(stream);
+            // A carriage return that is trimmed is no more seen than one that a filter has dropped.
+            if reader.rules().trims_return && place.len() == 2 {
+                place.start += 1;
+            }
+            let mut scratch = Scratch::default();
+            let terminator = scratch.view(reader.buffer.padded().slice(place), false, TextKind::String);
+            self.global(Special::Rt as usize).assign(terminator);
+        }
+    }
+
+    fn read_more(&mut self, stream: Option<StreamId>) -> Result<io::Result<()>> {
+        let reader = self.reader_of(stream);
+        let (is_ready, total) = (reader.source.is_ready(Duration::ZERO), reader.total);
+        if let Some(offers) = self.input.offers
+            && stream.is_none()
+            && is_ready
+            && total >= self.input.next_offer
+        {
+            // Each offer comes twice as late, so those that come to nothing cost little.
+            self.input.next_offer = 2 * total + offers.after;
+            return Err(Stop::Offer);
+        }
+        if is_ready {
+            self.flush_commands()?;
+        } else {
+            self.flush_all()?;
+            if let Some(id) = stream {
+                let timeout = self.read_timeout(&self.streams[id].name);
+                self.reader_of(stream).source.set_timeout(timeout);
+            }
+        }
+        if stream.is_none() {
+            self.record.detach(&self.input.reader.buffer);
+            self.record.usual_need = 0;
+        }
+        match self.reader_of(stream).fill() {
+            // Bad data, unlike a failed read, is not for the program to pass over.
+            Err(error) if error.kind() == io::ErrorKind::InvalidData => {
+                Err(fatal!("cannot read `{}`: {error}", self.name_of(stream)))
+            }
+            Ok(()) if total == 0 => {
+                self.check_start(stream);
+                Ok(Ok(()))
+            }
+            outcome => Ok(outcome),
+        }
+    }
+
+    /// The next record of the main input, going on to later files. Counts it in `NR` and `FNR`.
+    #[inline]
+    fn read_main(&mut self) -> Result<Option<Range<usize>>> {
+        let indexed = if self.options.keeps_terminator { None } else { self.input.reader.next_indexed() };
+        let text = if indexed.is_some() { indexed } else { self.search_main()? };
+        if text.is_some() {
+            for counter in [Special::Nr, Special::Fnr] {
+                self.set_special(counter, self.special(counter).to_number(&self.notation) + 1.0);
+            }
+        }
+        Ok(text)
+    }
+
+    #[inline(never)]
+    fn search_main(&mut self) -> Result<Option<Range<usize>>> {
+        let is_between_batches = self.input.reader.next == self.input.reader.stop;
+        if is_between_batches {
+            self.end_batch();
+        }
+        while self.input.open || self.open_next_file()? {
+            match self.read(None)? {
+                Ok(Some(text)) => {
+                    if is_between_batches {
+                        self.begin_batch();
+                    }
+                    return Ok(Some(text));
+                }
+                Ok(None) if self.parallel.is_worker() => break,
+                Ok(None) => self.close_file()?,
+                Err(error) => return Err(fatal!("cannot read `{}`: {}", self.file_name(), describe(&error))),
+            }
+        }
+        Ok(None)
+    }
+
+    /// Makes the next record of the main input `$0`. Returns false at the end.
+    #[inline]
+    pub(crate) fn next_record(&mut self) -> Result<bool> {
+        let Some(text) = self.read_main()? else { return Ok(false) };
+        self.record.borrow(self.input.reader.buffer.padded().slice(text), self.input.reader.ascii);
+        self.table.lookup.return_to_main();
+        Ok(true)
+    }
+
+    /// Makes the next record of the main input the line read last. Returns false at the end.
+    pub(crate) fn next_line(&mut self) -> Result<bool> {
+        let Some(text) = self.read_main()? else { return Ok(false) };
+        self.last_line.view(self.input.reader.buffer.padded().slice(text), self.input.reader.ascii, TextKind::Strnum);
+        Ok(true)
+    }
+
+    /// Makes the next record of a redirection the line read last. Returns `getline`'s result.
+    #[inline]
+    pub(crate) fn next_redirected_line(&mut self, name: Str, mode: Mode) -> Result<f64> {
+        let id = self.streams.find(name.padded(), mode);
+        if let Some(stream) = id.map(|id| &mut self.streams[id])
+            && let Some(reader) = &mut stream.reader
+            && (!self.options.mixes_headers || stream.header.found.is_some())
+            && reader.generation == self.settings.separator_generation
+            && !self.options.keeps_terminator
+            && let Some(text) = reader.next_indexed()
+        {
+            self.last_line.view(reader.buffer.padded().slice(text), reader.ascii, TextKind::Strnum);
+            return Ok(1.0);
+        }
+        self.search_redirected(name, mode, id)
+    }
+
+    #[inline(never)]
+    fn search_redirected(&mut self, name: Str, mode: Mode, id: Option<StreamId>) -> Result<f64> {
+        // The name may be the line read last, which reading moves.
+        let kept = Value::new(name);
+        let name = kept.get().as_text().unwrap_or(name);
+        let outcome = match id.map_or_else(|| self.open_stream(name, mode, false), |id| Ok(Ok(id)))? {
+            Ok(id) if self.streams[id].reader.is_none() => {
+                if !self.is_nonfatal(&name) {
+                    return Err(fatal!("cannot read from `{}`: its reading end is closed", show(&name)));
+                }
+                Err(io::Error::from_raw_os_error(libc::EBADF))
+            }
+            Ok(id) => self.read(Some(id))?.map(|text| text.map(|text| (id, text))),
+            Err(error) => Err(error),
+        };
+        match outcome {
+            Ok(Some((id, text))) => {
+                if let Some(reader) = &self.streams[id].reader {
+                    self.last_line.view(reader.buffer.padded().slice(text), reader.ascii, TextKind::Strnum);
+                }
+                if self.options.mixes_headers && self.streams[id].header.found.is_none() {
+                    let mut search = std::mem::take(&mut self.streams[id].header);
+                    search.consider(self, &self.last_line.as_str(TextKind::Strnum))?;
+                    self.streams[id].header = search;
+                }
+                Ok(1.0)
+            }
+            // The program may be waiting for the file to grow.
+            Ok(None) => self.flush_commands().map(|()| 0.0),
+            Err(error) => {
+                self.set_errno(&error);
+                let retry = error.kind() == io::ErrorKind::TimedOut && self.stream_setting(&name, "RETRY").is_some();
+                Ok(if retry { -2.0 } else { -1.0 })
+            }
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! The streams of a run: the main input, redirections and commands.
+
+mod checks;
+mod cleaning;
+mod extent;
+mod input;
+mod open;
+mod open_streams;
+mod operands;
+mod output;
+pub(crate) mod process;
+
+pub(crate) use cleaning::Origin;
+pub use input::{MainInput, Offers};
+pub use open_streams::{Mode, Stream, StreamId, Streams};
+pub use operands::{names_file, split_assignment};

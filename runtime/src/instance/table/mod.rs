@@ -1,0 +1,72 @@
+//! Tables: their headers, columns by name, the numbers in their cells, and writing CSV.
+
+pub(crate) mod columns;
+mod header;
+mod numbers;
+pub(crate) mod output;
+mod separator;
+
+use std::sync::Arc;
+
+pub(crate) use columns::Columns;
+pub(crate) use header::{Header, HeaderSearch};
+pub use output::Item;
+
+use crate::Runtime;
+use crate::io::record::CsvFormat;
+
+/// Which line of a file names the columns.
+#[derive(Clone)]
+pub enum HeaderLine {
+    /// The first from this one on, counted from 1, that is neither empty nor a comment.
+    Number(usize),
+    /// The first that matches this regex.
+    Matching(Vec<u8>),
+}
+
+/// How tables are read and written, beyond what AWK's own variables say.
+#[derive(Clone, Default)]
+pub struct Reading {
+    pub header: Option<HeaderLine>,
+    /// `--separator`. With none, CSV has commas unless its first rows show otherwise.
+    pub separator: Option<u8>,
+    /// Whether the spaces after a separator belong to it.
+    pub skips_spaces: bool,
+    /// What starts a line that is skipped. It is not empty.
+    pub comment: Option<Arc<[u8]>>,
+    pub csv_output: bool,
+    /// Whether that output is for a spreadsheet to open.
+    pub is_for_spreadsheet: bool,
+    pub encoding: Option<&'static encoding_rs::Encoding>,
+    pub keeps_compressed: bool,
+    /// Whether there are no warnings about data.
+    pub is_quiet: bool,
+    /// Is told of each run of bytes read from an operand.
+    pub meter: Option<crate::io::Meter>,
+}
+
+#[derive(Default)]
+pub(crate) struct Tables {
+    pub header: Header,
+    /// Whether the main input is being read up to its header.
+    pub seeks_header: bool,
+    /// The lines that came before the header, with their ends, if the file may be edited in place.
+    pub titles: Vec<u8>,
+    pub output: output::CsvOutput,
+    pub lookup: columns::Lookup,
+}
+
+impl Runtime {
+    pub(crate) fn csv_separator(&self) -> u8 {
+        self.options.reading.separator.or(self.table.header.separator).unwrap_or(b',')
+    }
+
+    pub(crate) fn csv_format(&self) -> CsvFormat {
+        let reading = &self.options.reading;
+        CsvFormat {
+            separator: self.csv_separator(),
+            is_lenient: reading.header.is_some() || reading.skips_spaces,
+            skips_spaces: reading.skips_spaces,
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! Messages on standard error. A worker shows none, and spoils its chunk so that the main thread does.
+
+use std::collections::HashSet;
+use std::fmt::Display;
+
+use crate::Runtime;
+use crate::instance::streams::StreamId;
+use crate::instance::variables::Special;
+
+/// What a warning is about. Each gets one in a run.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum Topic {
+    Encoding,
+    Packed,
+    Quotes,
+    Header,
+    Other(String),
+}
+
+/// What the user has been told.
+#[derive(Clone, Default)]
+pub(crate) struct Warnings {
+    closed: HashSet<Topic>,
+    /// How many more cells may be reported as misread numbers. It is 0 unless someone is watching for them.
+    pub numbers_left: u8,
+}
+
+impl Warnings {
+    /// Returns whether the topic was open.
+    pub fn close(&mut self, topic: Topic) -> bool {
+        self.closed.insert(topic)
+    }
+}
+
+impl Runtime {
+    /// `message`, and on a line after it the place in the program and in the input.
+    pub fn with_place(&self, message: impl Display) -> String {
+        let mut text = message.to_string();
+        let record = self.special(Special::Fnr).to_number(&self.notation);
+        let input = (record > 0.0).then(|| format!("(FILENAME={} FNR={record})", self.file_name()));
+        let place: Vec<String> = self.host().locate(self.line).into_iter().chain(input).collect();
+        if !place.is_empty() {
+            text += &format!("\n --> {}", place.join(" "));
+        }
+        text
+    }
+
+    /// Writes a line on the run's standard error.
+    pub fn complain(&self, text: impl Display) {
+        self.options.surroundings.complain(text);
+    }
+
+    /// Writes out standard output, so that a message follows what was printed before it. A
+    /// failure is left for the next write to meet.
+    pub fn flush_before_message(&mut self) {
+        self.reach_entry();
+        let writer = &mut self.streams[StreamId::STDOUT].writer;
+        if writer.write_through(&writer.buffer).is_ok() {
+            writer.buffer.clear();
+        }
+    }
+
+    pub fn warn(&mut self, message: impl Display) {
+        if self.parallel.is_worker() {
+            return self.parallel.spoil(self.line);
+        }
+        self.flush_before_message();
+        self.complain(format_args!("jitawk: warning: {}", self.with_place(message)));
+    }
+
+    pub fn warn_once(&mut self, message: String) {
+        if self.mark_warned(message.clone()) {
+            self.warn(message);
+        }
+    }
+
+    pub(crate) fn may_warn_of(&self, topic: Topic) -> bool {
+        !self.options.reading.is_quiet && !self.warnings.closed.contains(&topic)
+    }
+
+    /// The one warning on a topic of the input, which no line of the program is to blame for.
+    pub(crate) fn warn_of_data(&mut self, topic: Topic, message: impl Display) {
+        if self.options.reading.is_quiet || !self.warnings.close(topic) {
+            return;
+        }
+        if self.parallel.is_worker() {
+            return self.parallel.spoil(0);
+        }
+        self.flush_before_message();
+        self.complain(format_args!("jitawk: warning: {message}"));
+    }
+
+    /// Notes that the user has seen a warning. Returns whether it is new.
+    pub fn mark_warned(&mut self, message: String) -> bool {
+        self.warnings.close(Topic::Other(message))
+    }
+}

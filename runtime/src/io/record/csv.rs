@@ -1,0 +1,111 @@
+//! The cells of one row of CSV.
+
+use std::ops::Range;
+
+use crate::value::{Buffer, Padded};
+
+/// How the rows of a CSV file are cut into cells.
+#[derive(Clone, Copy, PartialEq)]
+pub struct CsvFormat {
+    pub separator: u8,
+    /// Whether spaces may stand around quotes, and quotes within a cell that has none around it. If not,
+    /// the rules are gawk's.
+    pub is_lenient: bool,
+    /// Whether the spaces at the start of any cell are dropped.
+    pub skips_spaces: bool,
+}
+
+/// The place of a cell in its row.
+pub struct Cell {
+    /// All that lies between the separators.
+    pub whole: Range<usize>,
+    /// The text, in which quotes are doubled if it `is_quoted`.
+    pub content: Range<usize>,
+    pub is_quoted: bool,
+}
+
+impl Cell {
+    /// Appends the cell's value.
+    #[inline]
+    pub fn write(&self, row: Padded<'_>, out: &mut Buffer) {
+        let mut rest = row.slice(self.content.clone());
+        while self.is_quoted
+            && let Some(quote) = crate::system::scan::find_byte(rest, b'"')
+        {
+            out.push_text(rest.slice(0..quote + 1));
+            rest = rest.skip(quote + 1 + usize::from(rest.get(quote + 1) == Some(&b'"')));
+        }
+        out.push_text(rest);
+    }
+}
+
+impl CsvFormat {
+    /// The format that gawk reads, but for the separator.
+    pub fn strict(separator: u8) -> CsvFormat {
+        CsvFormat { separator, is_lenient: false, skips_spaces: false }
+    }
+
+    /// The cells of `row`. An empty row has one.
+    #[inline]
+    pub fn cells(self, row: Padded<'_>) -> impl Iterator<Item = Cell> {
+        let mut start = 0;
+        std::iter::from_fn(move || {
+            let cell = (start <= row.len()).then(|| self.cell_at(row, start))?;
+            start = cell.whole.end + 1;
+            Some(cell)
+        })
+    }
+
+    #[inline]
+    fn after_spaces(self, row: &[u8], mut at: usize) -> usize {
+        while self.is_lenient && row.get(at) == Some(&b' ') && self.separator != b' ' {
+            at += 1;
+        }
+        at
+    }
+
+    #[inline]
+    fn next_separator(self, row: Padded<'_>, from: usize) -> usize {
+        crate::system::scan::find_byte(row.skip(from), self.separator).map_or(row.len(), |len| from + len)
+    }
+
+    #[inline]
+    fn cell_at(self, row: Padded<'_>, start: usize) -> Cell {
+        let first = self.after_spaces(&row, start);
+        let unquoted = |from: usize| {
+            let end = self.next_separator(row, from);
+            Cell { whole: start..end, content: if self.skips_spaces { first } else { start }..end, is_quoted: false }
+        };
+        if row.get(first) != Some(&b'"') {
+            return unquoted(first);
+        }
+        // A quote closes the cell only before a separator or the end. As in gawk, one elsewhere is text.
+        let mut at = first + 1;
+        let mut first_stray = None;
+        while let Some(quote) = crate::system::scan::find_byte(row.skip(at), b'"').map(|len| at + len) {
+            at = quote + 1;
+            if row.get(at) == Some(&b'"') {
+                at += 1;
+                continue;
+            }
+            let end = self.after_spaces(&row, at);
+            if first_stray.is_some() && self.is_lenient && self.opens_cell(&row[..quote]) {
+                break;
+            }
+            if row.get(end).is_none_or(|&next| next == self.separator) {
+                return Cell { whole: start..end, content: first + 1..quote, is_quoted: true };
+            }
+            first_stray.get_or_insert(quote);
+        }
+        match first_stray {
+            // In `"Big" Joe,5`, the quotes are part of the text.
+            Some(stray) if self.is_lenient => unquoted(stray),
+            _ => Cell { whole: start..row.len(), content: first + 1..row.len(), is_quoted: true },
+        }
+    }
+
+    /// Whether a quote that follows `before` stands where a cell would start.
+    pub(crate) fn opens_cell(self, before: &[u8]) -> bool {
+        before.iter().rfind(|&&byte| byte != b' ' || byte == self.separator).is_none_or(|&last| last == self.separator)
+    }
+}

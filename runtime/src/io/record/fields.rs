@@ -1,0 +1,246 @@
+//! Finds the fields of a text, as a [`Splitter`] says.
+
+use std::ops::Range;
+
+use super::CsvFormat;
+use super::splitter::{Rules, Splitter};
+use crate::Result;
+use crate::system::scan::{ByteSet, FieldSearch, Offsets, Scanner};
+use crate::text::chars;
+use crate::text::regex::Engine;
+use crate::value::{Buffer, Padded, Str, Text, TextKind};
+
+/// The fields found in one text.
+///
+/// Invariant: field `i`, from 0, is `text[offsets[i << shift] + skip .. offsets[(i << shift) + 1]]`.
+/// The one formula covers both a list of separators and a list of starts and ends.
+#[derive(Default)]
+pub struct Fields {
+    pub(crate) text: Text,
+    pub(crate) offsets: Offsets,
+    pub(crate) shift: usize,
+    pub(crate) skip: usize,
+    pub(crate) count: usize,
+    /// CSV text with its doubled quotes undone.
+    unquoted: Buffer,
+    /// Where each cell of a CSV row ends, with its quote.
+    cell_ends: Offsets,
+    scanner: &'static Scanner,
+}
+
+impl Fields {
+    #[inline]
+    pub fn text(&self) -> Str {
+        self.text.as_str(TextKind::Strnum)
+    }
+
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    #[inline]
+    pub fn range(&self, index: usize) -> Range<usize> {
+        let offsets = &self.offsets.room()[index << self.shift..];
+        offsets[0].wrapping_add(self.skip)..offsets[1]
+    }
+
+    #[inline]
+    pub fn ranges(&self) -> impl Iterator<Item = Range<usize>> {
+        let (offsets, shift, skip) = (&*self.offsets, self.shift, self.skip);
+        (0..self.count).map(move |index| offsets[index << shift].wrapping_add(skip)..offsets[(index << shift) + 1])
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> Padded<'_> {
+        self.text().padded().slice(self.range(index))
+    }
+
+    /// Finds at least `wanted` fields, if there are so many. Returns whether it found them all.
+    #[inline]
+    pub fn split(&mut self, splitter: &Splitter, source: Str, wanted: usize, rules: Rules) -> Result<bool> {
+        match (self.split_quickly(splitter, source, wanted), splitter) {
+            (Some(whole), Splitter::Csv(format)) if self.count < wanted && !whole => {
+                Ok(self.split_quoted(source.padded(), *format))
+            }
+            (Some(whole), _) => Ok(whole),
+            (None, _) => self.split_otherwise(splitter, source, wanted, rules),
+        }
+    }
+
+    /// [`Fields::split_simply`] with this processor's scanner.
+    #[inline]
+    pub(crate) fn split_quickly(&mut self, splitter: &Splitter, source: Str, wanted: usize) -> Option<bool> {
+        self.split_simply(self.scanner, splitter, source, wanted)
+    }
+
+    /// Like [`Fields::split`] where one search does it, and `None` elsewhere. CSV is split only up to
+    /// its first quote.
+    #[inline(always)]
+    pub(super) fn split_simply(
+        &mut self,
+        search: impl FieldSearch,
+        splitter: &Splitter,
+        source: Str,
+        wanted: usize,
+    ) -> Option<bool> {
+        let text = source.padded();
+        self.text.view(text, source.known_ascii(), TextKind::Strnum);
+        self.offsets.clear();
+        Some(match *splitter {
+            Splitter::Blanks => {
+                let whole = search.runs(text, &ByteSet::NOT_BLANK, wanted.saturating_mul(2), &mut self.offsets);
+                self.take_pairs();
+                whole
+            }
+            _ if text.is_empty() => {
+                self.take_pairs();
+                true
+            }
+            Splitter::Byte(byte) => self.between(text, wanted, |enough, out| search.bytes(text, byte, enough, out)),
+            Splitter::Csv(CsvFormat { separator, skips_spaces: false, .. }) => {
+                self.between(text, wanted, |enough, out| search.bytes_before_quote(text, separator, enough, out))
+            }
+            _ => return None,
+        })
+    }
+
+    /// The offset of each member of `set` in `text`, or with `repeated` the start and end of each run.
+    #[inline]
+    pub fn members(&mut self, text: Padded<'_>, set: &ByteSet, repeated: bool) -> &[usize] {
+        self.offsets.clear();
+        let search = if repeated { FieldSearch::runs } else { Scanner::members };
+        search(self.scanner, text, set, usize::MAX, &mut self.offsets);
+        &self.offsets
+    }
+
+    #[inline]
+    fn take_pairs(&mut self) {
+        (self.shift, self.skip, self.count) = (1, 0, self.offsets.len / 2);
+    }
+
+    #[inline]
+    fn push_pair(&mut self, range: Range<usize>) {
+        self.offsets.push(range.start);
+        self.offsets.push(range.end);
+    }
+
+    /// Fields between the one-byte separators that `search` finds.
+    #[inline(always)]
+    fn between(&mut self, text: Padded<'_>, wanted: usize, search: impl FnOnce(usize, &mut Offsets) -> bool) -> bool {
+        self.offsets.push(usize::MAX);
+        let whole = search(wanted.saturating_add(1), &mut self.offsets);
+        self.offsets.push(text.len());
+        (self.shift, self.skip, self.count) = (0, 1, self.offsets.len - 2 + usize::from(whole));
+        whole
+    }
+
+    #[inline(never)]
+    fn split_otherwise(&mut self, splitter: &Splitter, source: Str, wanted: usize, rules: Rules) -> Result<bool> {
+        let text = source.padded();
+        let advance = |at: usize, characters: usize| {
+            let narrow = !rules.utf8 || source.is_ascii();
+            at + if narrow { characters.min(text.len() - at) } else { chars::advance(text.skip(at), characters) }
+        };
+        let mut whole = true;
+        let mut at = 0;
+        match splitter {
+            Splitter::Csv(format) => return Ok(self.split_quoted(text, *format)),
+            Splitter::AnyOf(set) => {
+                let scanner = self.scanner;
+                return Ok(self.between(text, wanted, |enough, out| scanner.members(text, set, enough, out)));
+            }
+            Splitter::Regex(regex) => match regex.engine(rules.ignore_case, || source.is_ascii())? {
+                Engine::Class { set, repeated: false } => {
+                    return self.split_otherwise(&Splitter::AnyOf(*set), source, wanted, rules);
+                }
+                Engine::Class { set, repeated: true } => {
+                    self.offsets.push(0);
+                    whole = self.scanner.runs(text, set, wanted.saturating_mul(2), &mut self.offsets);
+                    if whole {
+                        self.offsets.push(text.len());
+                    }
+                }
+                engine => {
+                    while whole && let Some(found) = engine.find_nonempty(text, at) {
+                        self.push_pair(at..found.start);
+                        (at, whole) = (found.end, self.offsets.len / 2 < wanted);
+                    }
+                    if whole {
+                        self.push_pair(at..text.len());
+                    }
+                }
+            },
+            Splitter::Pattern(regex) => {
+                let engine = regex.engine(rules.ignore_case, || source.is_ascii())?;
+                while at < text.len() {
+                    let mut found = engine.find(text, at);
+                    // An empty field needs a separator between it and the field before.
+                    if self.offsets.len > 0 && found == Some(at..at) {
+                        found = engine.find(text, advance(at, 1));
+                    }
+                    let Some(found) = found else { break };
+                    at = found.end;
+                    self.push_pair(found);
+                }
+            }
+            Splitter::Widths(widths) => {
+                for width in widths.iter() {
+                    if at == text.len() {
+                        break;
+                    }
+                    let start = advance(at, width.skip);
+                    at = advance(start, width.len);
+                    self.push_pair(start..at);
+                }
+            }
+            _ => {
+                while at < text.len() {
+                    let start = at;
+                    at = advance(start, 1);
+                    self.push_pair(start..at);
+                }
+            }
+        }
+        self.take_pairs();
+        Ok(whole)
+    }
+
+    /// Finds the cells where they lie, if each quote is around a whole cell. Returns whether it did.
+    #[inline]
+    fn split_simply_quoted(&mut self, text: Padded<'_>, separator: u8) -> bool {
+        self.cell_ends.clear();
+        if !self.scanner.cells(text, separator, &mut self.cell_ends) {
+            return false;
+        }
+        self.cell_ends.push(text.len());
+        self.offsets.clear();
+        let mut start = 0;
+        for &end in self.cell_ends.iter() {
+            let quote = usize::from(text.get(start) == Some(&b'"'));
+            self.offsets.push(start + quote);
+            self.offsets.push(end - quote);
+            start = end + 1;
+        }
+        self.take_pairs();
+        true
+    }
+
+    /// CSV with quotes, or with spaces to drop.
+    #[inline(never)]
+    fn split_quoted(&mut self, text: Padded<'_>, format: CsvFormat) -> bool {
+        if !format.skips_spaces && self.split_simply_quoted(text, format.separator) {
+            return true;
+        }
+        self.offsets.clear();
+        self.unquoted.clear();
+        for cell in format.cells(text) {
+            let start = self.unquoted.len();
+            cell.write(text, &mut self.unquoted);
+            self.push_pair(start..self.unquoted.len());
+        }
+        self.text.view(self.unquoted.padded(), self.text().known_ascii(), TextKind::Strnum);
+        self.take_pairs();
+        true
+    }
+}

@@ -1,0 +1,82 @@
+//! Joins the fields of a record, with the quotes that CSV needs.
+
+use super::{CsvFormat, Progress, Record};
+use crate::text::format::Style;
+use crate::value::{Buffer, Padded, TextKind};
+
+/// Puts quotes around `out[start..]`.
+fn add_quotes(out: &mut Buffer, start: usize) {
+    let field = out[start..].to_vec();
+    out.truncate(start);
+    out.push(b'"');
+    for part in field.split_inclusive(|&byte| byte == b'"') {
+        out.extend(part);
+        out.extend(if part.ends_with(b"\"") { b"\"" } else { b"" });
+    }
+    out.push(b'"');
+}
+
+/// Quotes the field that is `out[start..]`, if it needs it. So does an empty one `alone` on its line.
+#[inline]
+pub fn quote_from(out: &mut Buffer, start: usize, separator: Padded<'_>, alone: bool) {
+    let first = separator.first().copied().unwrap_or(b'"');
+    if out[start..].iter().any(|&byte| matches!(byte, b'"' | b'\n' | b'\r') || byte == first)
+        || (alone && out.len() == start)
+    {
+        add_quotes(out, start);
+    }
+}
+
+impl Record {
+    /// Writes the fields of a record that is complete. `finish` may change each, and is told where it starts.
+    #[inline(never)]
+    pub(crate) fn join(
+        &self,
+        out: &mut Buffer,
+        separator: Padded<'_>,
+        style: Style<'_>,
+        mut finish: impl FnMut(&mut Buffer, usize),
+    ) {
+        let (text, mut ranges) = (self.fields.text().padded(), self.fields.ranges());
+        for index in 0..self.count {
+            let start = out.len();
+            match (self.assigned(index).filter(|_| self.progress == Progress::Edited), ranges.next()) {
+                (Some(value), _) => style.convfmt.write_value(out, value, style.notation),
+                (None, Some(range)) => out.push_text(text.slice(range)),
+                (None, None) => {}
+            }
+            finish(out, start);
+            out.push_text(separator);
+        }
+        out.truncate(out.len().saturating_sub(separator.len()));
+    }
+
+    /// Writes a row of CSV in which each cell that has its old value has its old bytes. Another keeps its
+    /// quotes and the spaces around them, and a new one has quotes if all the old ones do.
+    pub(crate) fn join_like_original(&mut self, out: &mut Buffer, format: CsvFormat, style: Style<'_>) {
+        if self.original.is_empty() {
+            self.original.extend(&self.line.as_str(TextKind::String));
+        }
+        let (row, separator) = (self.original.padded(), Buffer::from(&[format.separator][..]));
+        let is_all_quoted = format.cells(row).all(|cell| cell.is_quoted);
+        let mut cells = format.cells(row).take(self.fields.count()).enumerate();
+        self.join(out, separator.padded(), style, |out, start| match cells.next() {
+            Some((index, cell)) if out[start..] == *self.fields.get(index) => {
+                out.truncate(start);
+                out.extend(&row[cell.whole]);
+            }
+            Some((_, cell)) => {
+                if cell.is_quoted {
+                    add_quotes(out, start);
+                } else {
+                    quote_from(out, start, separator.padded(), self.count == 1);
+                }
+                let spaces = cell.content.start - cell.whole.start - usize::from(cell.is_quoted);
+                out.repeat(b' ', spaces);
+                out[start..].rotate_right(spaces);
+            }
+            None if is_all_quoted => add_quotes(out, start),
+            None => quote_from(out, start, separator.padded(), self.count == 1),
+        });
+    }
+}

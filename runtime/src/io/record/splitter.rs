@@ -1,0 +1,61 @@
+//! The ways to cut text into fields, shared by records, `split` and `patsplit`.
+
+use std::rc::Rc;
+
+use super::CsvFormat;
+use crate::error::show;
+use crate::system::scan::ByteSet;
+use crate::text::regex::Regex;
+use crate::{Result, fatal};
+
+#[derive(Clone, Default)]
+pub enum Splitter {
+    #[default]
+    Blanks,
+    Byte(u8),
+    AnyOf(ByteSet),
+    Characters,
+    /// Fields are what lies between the matches.
+    Regex(Rc<Regex>),
+    /// Fields are the matches.
+    Pattern(Rc<Regex>),
+    Widths(Rc<[Width]>),
+    Csv(CsvFormat),
+}
+
+/// One entry of `FIELDWIDTHS`, in characters.
+#[derive(Clone, Copy)]
+pub struct Width {
+    pub(super) skip: usize,
+    pub(super) len: usize,
+}
+
+impl Splitter {
+    pub fn widths(text: &[u8]) -> Result<Splitter> {
+        let number =
+            |digits: &[u8]| str::from_utf8(digits).ok()?.parse::<u32>().ok().filter(|&n| n > 0).map(|n| n as usize);
+        let mut widths: Vec<Width> = Vec::new();
+        for word in text.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()) {
+            if widths.last().is_some_and(|last| last.len == usize::MAX) {
+                return Err(fatal!("`*` must be the last entry of FIELDWIDTHS"));
+            }
+            let (skip, len) = match word.iter().position(|&byte| byte == b':') {
+                Some(colon) => (number(&word[..colon]), &word[colon + 1..]),
+                None => (Some(0), word),
+            };
+            let width = skip.zip(if len == b"*" { Some(usize::MAX) } else { number(len) });
+            let invalid =
+                || fatal!("invalid FIELDWIDTHS: `{}`, for field {}, is not a width", show(word), widths.len() + 1);
+            let (skip, len) = width.ok_or_else(invalid)?;
+            widths.push(Width { skip, len });
+        }
+        Ok(Splitter::Widths(widths.into()))
+    }
+}
+
+/// What splitting depends on, besides the splitter.
+#[derive(Clone, Copy, Default)]
+pub struct Rules {
+    pub utf8: bool,
+    pub ignore_case: bool,
+}

@@ -1,0 +1,230 @@
+//! Bytes that can be read in whole words and vectors without a check on their length.
+//!
+//! Invariant: [`PADDING`] readable bytes, of any content, follow every [`Padded`] slice.
+
+use std::cmp::Ordering;
+use std::ops::{Deref, DerefMut, Range};
+
+use crate::system::slab::Slab;
+
+pub const PADDING: usize = 64;
+pub(crate) static ZEROS: [u8; PADDING] = [0; PADDING];
+
+#[derive(Clone, Copy)]
+pub struct Padded<'a> {
+    start: *const u8,
+    len: usize,
+    bytes: std::marker::PhantomData<&'a [u8]>,
+}
+
+impl<'a> Padded<'a> {
+    pub const EMPTY: Padded<'static> = Padded { start: ZEROS.as_ptr(), len: 0, bytes: std::marker::PhantomData };
+
+    /// # Safety
+    /// `len + PADDING` bytes must be readable at `start` for `'a`.
+    #[inline]
+    pub(crate) unsafe fn from_raw(start: *const u8, len: usize) -> Self {
+        Padded { start, len, bytes: std::marker::PhantomData }
+    }
+
+    /// A pointer that may also be used to read the padding.
+    #[inline]
+    pub(crate) fn start(self) -> *const u8 {
+        self.start
+    }
+
+    #[inline]
+    pub fn bytes(self) -> &'a [u8] {
+        // SAFETY: the invariant covers `len` bytes.
+        unsafe { std::slice::from_raw_parts(self.start, self.len) }
+    }
+
+    #[inline]
+    pub fn slice(self, range: Range<usize>) -> Self {
+        assert!(range.start <= range.end && range.end <= self.len);
+        Padded { start: self.start.wrapping_add(range.start), len: range.end - range.start, bytes: self.bytes }
+    }
+
+    #[inline]
+    pub fn skip(self, count: usize) -> Self {
+        self.slice(count..self.len)
+    }
+
+    /// The first `N` bytes. Those past the end have no meaning.
+    #[inline]
+    pub fn head<const N: usize>(self) -> [u8; N] {
+        const { assert!(N <= PADDING) };
+        // SAFETY: even an empty slice is followed by `PADDING` readable bytes.
+        unsafe { self.start.cast::<[u8; N]>().read() }
+    }
+
+    /// The order by bytes, with no call if the texts differ or end within 16.
+    #[inline]
+    pub fn order(self, other: Padded<'_>) -> Ordering {
+        let (first, second) = (u128::from_be_bytes(self.head()), u128::from_be_bytes(other.head()));
+        let (alike, shorter) = ((first ^ second).leading_zeros() as usize / 8, self.len.min(other.len));
+        match () {
+            () if alike >= shorter => self.len.cmp(&other.len),
+            () if alike < 16 => first.cmp(&second),
+            () => self.bytes().cmp(other.bytes()),
+        }
+    }
+
+    /// Equality that makes no call for short text.
+    #[inline]
+    pub fn same(self, other: Padded<'_>) -> bool {
+        if self.len > 16 {
+            return self.bytes() == other.bytes();
+        }
+        let differing = u128::from_le_bytes(self.head()) ^ u128::from_le_bytes(other.head());
+        (self.len == other.len) & (differing.trailing_zeros() as usize / 8 >= self.len)
+    }
+}
+
+impl Deref for Padded<'_> {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        self.bytes()
+    }
+}
+
+/// A growable byte string. Its storage is either empty or at least `len + PADDING` long.
+#[derive(Default)]
+pub struct Buffer {
+    pub(crate) storage: Slab<u8>,
+    pub(crate) len: usize,
+}
+
+impl Buffer {
+    #[inline]
+    pub fn padded(&self) -> Padded<'_> {
+        if self.storage.is_empty() {
+            return Padded::EMPTY;
+        }
+        // SAFETY: storage that is not empty extends `PADDING` bytes past `len`.
+        unsafe { Padded::from_raw(self.storage.items, self.len) }
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        self.len = 0;
+    }
+
+    #[inline]
+    pub fn truncate(&mut self, len: usize) {
+        self.len = self.len.min(len);
+    }
+
+    #[inline]
+    fn has_room(&self, extra: usize) -> bool {
+        self.storage.len() - self.len >= extra.saturating_add(PADDING)
+    }
+
+    /// Makes room for `extra` bytes and their padding.
+    #[inline]
+    fn reserve(&mut self, extra: usize) {
+        if !self.has_room(extra) {
+            self.grow(extra);
+        }
+    }
+
+    #[cold]
+    fn grow(&mut self, extra: usize) {
+        // The vector doubles its capacity; only what will soon be used is touched.
+        let size = (self.len + PADDING + (self.len / 2).clamp(32, 1 << 16)).saturating_add(extra);
+        super::oversize::note(size);
+        self.storage.edit(|bytes| bytes.resize(size, 0));
+    }
+
+    /// Offers `room` bytes at the end to `fill`, which returns how many of them it used.
+    #[inline]
+    pub fn fill<E>(&mut self, room: usize, fill: impl FnOnce(&mut [u8]) -> Result<usize, E>) -> Result<usize, E> {
+        self.reserve(room);
+        let used = fill(&mut self.storage[self.len..self.len + room])?.min(room);
+        self.len += used;
+        Ok(used)
+    }
+
+    /// Appends the first `used` bytes of `block`, with one store of fixed size.
+    #[inline(always)]
+    pub fn push_prefix<const N: usize>(&mut self, block: [u8; N], used: usize) {
+        self.reserve(N);
+        // SAFETY: `reserve` left at least `N` bytes after `len`.
+        unsafe { self.storage.items.add(self.len).cast::<[u8; N]>().write(block) };
+        self.len += used.min(N);
+    }
+
+    #[inline]
+    pub fn push(&mut self, byte: u8) {
+        self.push_prefix([byte], 1);
+    }
+
+    #[inline(always)]
+    pub fn push_text(&mut self, text: Padded<'_>) {
+        // With the call to grow out of the way, the bytes go straight from a load to a store.
+        if text.len <= 32 && self.has_room(32) {
+            self.push_prefix(text.head::<32>(), text.len);
+        } else {
+            self.push_long(text);
+        }
+    }
+
+    #[inline(never)]
+    fn push_long(&mut self, text: Padded<'_>) {
+        if text.len <= 64 {
+            self.push_prefix(text.head::<64>(), text.len);
+        } else {
+            self.extend(&text);
+        }
+    }
+
+    #[inline]
+    pub fn extend(&mut self, bytes: &[u8]) {
+        self.reserve(bytes.len());
+        self.storage[self.len..self.len + bytes.len()].copy_from_slice(bytes);
+        self.len += bytes.len();
+    }
+
+    #[inline]
+    pub fn repeat(&mut self, byte: u8, count: usize) {
+        if count <= 32 {
+            return self.push_prefix([byte; 32], count);
+        }
+        self.reserve(count);
+        self.storage[self.len..self.len + count].fill(byte);
+        self.len += count;
+    }
+
+    /// Drops the first `count` bytes.
+    pub fn consume(&mut self, count: usize) {
+        self.storage.copy_within(count..self.len, 0);
+        self.len -= count;
+    }
+}
+
+impl From<&[u8]> for Buffer {
+    fn from(bytes: &[u8]) -> Buffer {
+        let mut buffer = Buffer::default();
+        buffer.extend(bytes);
+        buffer
+    }
+}
+
+impl Deref for Buffer {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        // SAFETY: `len` never exceeds the storage, all of which is initialised.
+        unsafe { std::slice::from_raw_parts(self.storage.items, self.len) }
+    }
+}
+
+impl DerefMut for Buffer {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [u8] {
+        &mut self.storage[..self.len]
+    }
+}

@@ -1,0 +1,359 @@
+//! Finds separators, 64 bytes at a time.
+//!
+//! Each search is compiled for every instruction set, and a [`Scanner`] holds the versions that this
+//! processor can run.
+
+mod rows;
+mod searches;
+mod vector;
+
+pub use rows::{RowState, RowSyntax, USUAL_SEPARATORS};
+
+use crate::system::buffer::Padded;
+use crate::system::slab::Slab;
+use searches::Inline;
+use vector::Block;
+
+/// A set of bytes, laid out for a look-up by nibbles.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
+pub struct ByteSet {
+    /// For the bytes below 128 and for the rest: by low nibble, a bit for each high nibble.
+    rows: [[u8; 16]; 2],
+}
+
+impl ByteSet {
+    #[inline]
+    pub fn contains(&self, byte: u8) -> bool {
+        self.rows[usize::from(byte >> 7)][usize::from(byte & 15)] >> (byte >> 4 & 7) & 1 == 1
+    }
+
+    /// Every byte but space, tab and newline.
+    pub const NOT_BLANK: ByteSet = {
+        let mut rows = [[u8::MAX; 16]; 2];
+        (rows[0][0], rows[0][9], rows[0][10]) = (!4, !1, !1);
+        ByteSet { rows }
+    };
+}
+
+impl std::ops::Not for ByteSet {
+    type Output = ByteSet;
+
+    #[inline]
+    fn not(self) -> ByteSet {
+        ByteSet { rows: self.rows.map(|row| row.map(|bits| !bits)) }
+    }
+}
+
+impl FromIterator<u8> for ByteSet {
+    fn from_iter<I: IntoIterator<Item = u8>>(bytes: I) -> ByteSet {
+        let mut set = ByteSet::default();
+        for byte in bytes {
+            set.rows[usize::from(byte >> 7)][usize::from(byte & 15)] |= 1 << (byte >> 4 & 7);
+        }
+        set
+    }
+}
+
+/// The first offsets of a list are stored for every record, a vector at a time. Their alignment keeps those
+/// stores within one page: across two, they make splitting three times as slow.
+#[derive(Clone)]
+#[repr(C, align(1024))]
+pub(crate) struct Stretch([usize; STRETCH]);
+
+const STRETCH: usize = 128;
+const _: () = assert!(size_of::<Stretch>() == size_of::<[usize; STRETCH]>());
+
+/// A list of offsets, with room after them for a search to overshoot.
+#[derive(Default)]
+pub struct Offsets {
+    pub(crate) storage: Slab<Stretch>,
+    pub(crate) len: usize,
+}
+
+impl Offsets {
+    #[inline]
+    pub fn clear(&mut self) {
+        self.len = 0;
+    }
+
+    #[inline]
+    pub fn push(&mut self, offset: usize) {
+        if self.len >= self.room().len() {
+            self.grow();
+        }
+        // SAFETY: the length never exceeds the room, so the room now exceeds the length.
+        unsafe { self.start().add(self.len).write(offset) };
+        self.len += 1;
+    }
+
+    #[inline(always)]
+    fn start(&self) -> *mut usize {
+        self.storage.items.cast()
+    }
+
+    /// The offsets, and what follows them.
+    #[inline(always)]
+    pub(crate) fn room(&self) -> &[usize] {
+        // SAFETY: a stretch is its offsets and nothing more, as asserted above.
+        unsafe { std::slice::from_raw_parts(self.start(), self.storage.len() * STRETCH) }
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        self.storage.edit(|all| all.resize(all.len() + (all.len() / 2).clamp(1, 512), Stretch([0; STRETCH])));
+    }
+}
+
+impl std::ops::Deref for Offsets {
+    type Target = [usize];
+
+    #[inline]
+    fn deref(&self) -> &[usize] {
+        &self.room()[..self.len]
+    }
+}
+
+/// What a search found out besides the offsets.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Searched {
+    /// How many bytes were looked at. It exceeds the text's length if the end was reached.
+    pub len: usize,
+    pub ascii: bool,
+}
+
+/// The searches that split most records. Each appends to `out`, may stop once that holds `enough`,
+/// and returns whether it reached the end of the text.
+pub trait FieldSearch: Copy {
+    /// Each offset of `byte`.
+    fn bytes(self, text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> bool;
+    /// Each offset of `byte` before the first double quote. With a quote, the end is never reached.
+    fn bytes_before_quote(self, text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> bool;
+    /// The start and the end of each run of members of `set`.
+    fn runs(self, text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
+}
+
+/// Work that is so short and so frequent that it is compiled, searches and all, for each instruction set.
+pub trait Kernel {
+    fn run(&mut self, search: impl FieldSearch, argument: usize);
+}
+
+pub type KernelEntry<K> = unsafe extern "C" fn(&mut K, usize);
+type ByByte = unsafe fn(Padded<'_>, u8, usize, &mut Offsets) -> bool;
+type BySet = unsafe fn(Padded<'_>, &ByteSet, usize, &mut Offsets) -> bool;
+
+pub struct Scanner {
+    lines: unsafe fn(Padded<'_>, u8, usize, usize, &mut Offsets) -> Searched,
+    rows: unsafe fn(Padded<'_>, &RowSyntax, &mut RowState, usize, usize, &mut Offsets) -> Searched,
+    bytes: ByByte,
+    bytes_before_quote: ByByte,
+    cells: unsafe fn(Padded<'_>, u8, &mut Offsets) -> bool,
+    members: BySet,
+    runs: BySet,
+    first_member: unsafe fn(Padded<'_>, &ByteSet) -> Option<usize>,
+}
+
+/// Makes a module with the scanner and the kernel entry of one instruction set.
+macro_rules! compile_for {
+    ($module:ident, $block:ty, $(#[$features:meta])?) => {
+        mod $module {
+            use super::*;
+
+            compile_for! { @searches $block, [$(#[$features])?],
+                lines(byte: u8, base: usize, enough: usize, out: &mut Offsets) -> Searched;
+                rows(syntax: &RowSyntax, state: &mut RowState, base: usize, enough: usize, out: &mut Offsets) -> Searched;
+                bytes(byte: u8, enough: usize, out: &mut Offsets) -> bool;
+                bytes_before_quote(byte: u8, enough: usize, out: &mut Offsets) -> bool;
+                cells(separator: u8, out: &mut Offsets) -> bool;
+                members(set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
+                runs(set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
+                first_member(set: &ByteSet) -> Option<usize>;
+            }
+
+            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, members, runs, first_member };
+
+            $(#[$features])?
+            pub unsafe extern "C" fn kernel<K: Kernel>(state: &mut K, argument: usize) {
+                // SAFETY: this is given out only if `available` has detected the instruction set.
+                state.run(unsafe { Inline::<$block>::new() }, argument);
+            }
+        }
+    };
+    (@searches $block:ty, $features:tt, $($name:ident($($parameter:ident: $of:ty),*) -> $result:ty;)*) => {
+        $(compile_for! { @search $block, $features, $name($($parameter: $of),*) -> $result })*
+    };
+    (@search $block:ty, [$(#[$features:meta])?], $name:ident($($parameter:ident: $of:ty),*) -> $result:ty) => {
+        $(#[$features])?
+        unsafe fn $name(text: Padded<'_>, $($parameter: $of),*) -> $result {
+            // SAFETY: this is given out only if `available` has detected the instruction set.
+            unsafe { Inline::<$block>::new() }.$name(text, $($parameter),*)
+        }
+    };
+}
+
+#[cfg(target_arch = "x86_64")]
+compile_for!(avx512, vector::x86::Avx512, #[target_feature(enable = "avx512f,avx512bw,avx512vbmi2,bmi1,bmi2,popcnt,pclmulqdq")]);
+#[cfg(target_arch = "x86_64")]
+compile_for!(avx2, vector::x86::Avx2, #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,pclmulqdq")]);
+compile_for!(baseline, vector::Baseline,);
+compile_for!(portable, vector::Portable,);
+
+/// The searches that need no detection, and so can be inlined anywhere.
+#[inline(always)]
+fn inlined() -> Inline<vector::Baseline> {
+    // SAFETY: every processor of the target has these instructions.
+    unsafe { Inline::new() }
+}
+
+/// How many bytes at the start of `text` are ASCII.
+#[inline]
+pub fn ascii_prefix(text: Padded<'_>) -> usize {
+    inlined().first(text, Block::non_ascii).unwrap_or(text.len())
+}
+
+/// Whether every byte is below 128.
+#[inline]
+pub fn is_ascii(text: Padded<'_>) -> bool {
+    if text.len() > 16 {
+        return ascii_prefix(text) == text.len();
+    }
+    let high = u128::from_le_bytes(text.head()) & u128::from_le_bytes([0x80; 16]);
+    high.trailing_zeros() as usize / 8 >= text.len()
+}
+
+/// The first offset of `byte`. Unlike `memchr`, it has nothing to set up, which suits a short text.
+#[inline]
+pub fn find_byte(text: Padded<'_>, byte: u8) -> Option<usize> {
+    inlined().first(text, |block| block.equal(byte))
+}
+
+#[derive(Clone, Copy)]
+enum InstructionSet {
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    Baseline,
+    Portable,
+}
+
+impl InstructionSet {
+    /// What this processor can run, the fastest first.
+    fn available() -> Vec<InstructionSet> {
+        let mut found = Vec::new();
+        #[cfg(target_arch = "x86_64")]
+        {
+            use std::arch::is_x86_feature_detected as has;
+            if has!("avx2") && has!("bmi1") && has!("bmi2") && has!("popcnt") && has!("pclmulqdq") {
+                found.extend((has!("avx512f") && has!("avx512bw") && has!("avx512vbmi2")).then_some(Self::Avx512));
+                found.push(Self::Avx2);
+            }
+        }
+        found.extend([Self::Baseline, Self::Portable]);
+        found
+    }
+
+    fn scanner(self) -> &'static Scanner {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512 => &avx512::SCANNER,
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2 => &avx2::SCANNER,
+            Self::Baseline => &baseline::SCANNER,
+            Self::Portable => &portable::SCANNER,
+        }
+    }
+}
+
+/// The fastest form of a kernel that this processor can run.
+pub fn kernel<K: Kernel>() -> KernelEntry<K> {
+    match InstructionSet::available()[0] {
+        #[cfg(target_arch = "x86_64")]
+        InstructionSet::Avx512 => avx512::kernel,
+        #[cfg(target_arch = "x86_64")]
+        InstructionSet::Avx2 => avx2::kernel,
+        InstructionSet::Baseline => baseline::kernel,
+        InstructionSet::Portable => portable::kernel,
+    }
+}
+
+impl Default for &'static Scanner {
+    /// The fastest scanner for this processor.
+    #[inline]
+    fn default() -> Self {
+        static BEST: std::sync::OnceLock<&Scanner> = std::sync::OnceLock::new();
+        BEST.get_or_init(|| Scanner::available()[0])
+    }
+}
+
+impl Scanner {
+    /// Every scanner that this processor can run, the fastest first.
+    pub fn available() -> Vec<&'static Scanner> {
+        InstructionSet::available().into_iter().map(InstructionSet::scanner).collect()
+    }
+
+    /// Appends `base` plus each offset of `byte`, which is expected to be rare.
+    ///
+    /// Like the other searches, it may stop once `out` holds `enough`.
+    #[inline]
+    pub fn lines(&self, text: Padded<'_>, byte: u8, base: usize, enough: usize, out: &mut Offsets) -> Searched {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.lines)(text, byte, base, enough, out) }
+    }
+
+    /// Like [`Scanner::lines`] for the newlines that end rows of CSV. `state` is carried from one search
+    /// to the next.
+    #[inline]
+    pub fn rows(
+        &self,
+        text: Padded<'_>,
+        syntax: &RowSyntax,
+        state: &mut RowState,
+        base: usize,
+        enough: usize,
+        out: &mut Offsets,
+    ) -> Searched {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.rows)(text, syntax, state, base, enough, out) }
+    }
+
+    /// Appends the offset of each separator outside quotes in a row of CSV. Returns whether the row is simple:
+    /// each quote is the first or the last byte of a cell that has just those two. If not, the offsets mean nothing.
+    #[inline]
+    pub fn cells(&self, row: Padded<'_>, separator: u8, out: &mut Offsets) -> bool {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.cells)(row, separator, out) }
+    }
+
+    /// Appends the offset of each member of `set`. Returns whether the search reached the end.
+    #[inline]
+    pub fn members(&self, text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> bool {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.members)(text, set, enough, out) }
+    }
+
+    #[inline]
+    pub fn first_member(&self, text: Padded<'_>, set: &ByteSet) -> Option<usize> {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.first_member)(text, set) }
+    }
+}
+
+impl FieldSearch for &Scanner {
+    #[inline]
+    fn bytes(self, text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> bool {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.bytes)(text, byte, enough, out) }
+    }
+
+    #[inline]
+    fn bytes_before_quote(self, text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> bool {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.bytes_before_quote)(text, byte, enough, out) }
+    }
+
+    #[inline]
+    fn runs(self, text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> bool {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.runs)(text, set, enough, out) }
+    }
+}

@@ -1,0 +1,247 @@
+//! The searches, each written once for every instruction set. [`Scanner`](super::Scanner) says what
+//! each one finds.
+
+use std::marker::PhantomData;
+
+use super::vector::Block;
+use super::{ByteSet, FieldSearch, Offsets, RowState, RowSyntax, Searched};
+use crate::system::buffer::Padded;
+
+/// The searches in the instructions of `B`, inlined wherever they are used. Having one is proof that
+/// the processor has those instructions.
+#[derive(Clone, Copy)]
+pub struct Inline<B>(PhantomData<B>);
+
+impl<B: Block> Inline<B> {
+    /// # Safety
+    /// The processor must have the instruction set of `B`.
+    #[inline(always)]
+    pub unsafe fn new() -> Self {
+        Inline(PhantomData)
+    }
+
+    /// Appends the offsets that `marks` picks from each block, until `out` holds `enough` or the text
+    /// ends. `marks` also gets the mask of the block's bytes that are within the text. Returns the
+    /// length searched.
+    #[inline(always)]
+    fn collect<const BURST: usize>(
+        self,
+        text: Padded<'_>,
+        base: usize,
+        enough: usize,
+        out: &mut Offsets,
+        mut marks: impl FnMut(B, u64) -> u64,
+    ) -> usize {
+        let (mut at, mut count) = (0, out.len);
+        loop {
+            if count + 64 > out.room().len() {
+                out.grow();
+            }
+            let left = text.len() - at;
+            let within = if left >= 64 { u64::MAX } else { (1 << left) - 1 };
+            // SAFETY: `at` is at most the length, and 64 bytes of padding follow. `out` has room for
+            // 64. `self` vouches for the instruction set.
+            let mask = unsafe {
+                let mask = marks(B::load(text.start().add(at)), within);
+                B::flatten::<BURST>(mask, base + at, out.start().add(count));
+                mask
+            };
+            count += mask.count_ones() as usize;
+            at += 64;
+            if left < 64 || count >= enough {
+                out.len = count;
+                return at;
+            }
+        }
+    }
+
+    /// The first offset that `marks` picks.
+    #[inline(always)]
+    pub fn first(self, text: Padded<'_>, marks: impl Fn(B) -> u64) -> Option<usize> {
+        let mut at = 0;
+        loop {
+            // SAFETY: `at` is at most the length, and 64 bytes of padding follow. `self` vouches for
+            // the instruction set.
+            let skipped = marks(unsafe { B::load(text.start().add(at)) }).trailing_zeros() as usize;
+            at += skipped;
+            if skipped < 64 || at >= text.len() {
+                return (at < text.len()).then_some(at);
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn first_member(self, text: Padded<'_>, set: &ByteSet) -> Option<usize> {
+        self.first(text, |block| block.members(set))
+    }
+
+    #[inline(always)]
+    pub fn lines(self, text: Padded<'_>, byte: u8, base: usize, enough: usize, out: &mut Offsets) -> Searched {
+        let mut high = 0;
+        let len = self.collect::<2>(text, base, enough, out, |block, within| {
+            high |= block.non_ascii() & within;
+            block.equal(byte) & within
+        });
+        Searched { len, ascii: high == 0 }
+    }
+
+    #[inline(always)]
+    pub fn rows(
+        self,
+        text: Padded<'_>,
+        syntax: &RowSyntax,
+        state: &mut RowState,
+        base: usize,
+        enough: usize,
+        out: &mut Offsets,
+    ) -> Searched {
+        let (mut high, mut at) = (0, 0);
+        let mut carry = Carry::of(state);
+        let len = self.collect::<2>(
+            text,
+            base,
+            enough,
+            out,
+            #[inline(always)]
+            |block, within| {
+                high |= block.non_ascii() & within;
+                let start = at;
+                at += 64;
+                if within == u64::MAX
+                    && let Some(ends) = regular_row_ends(block, syntax, &mut carry)
+                {
+                    return ends;
+                }
+                carry.store(state);
+                let ends = syntax.ends_among(state, &text[start..text.len().min(at)]);
+                carry = Carry::of(state);
+                ends
+            },
+        );
+        carry.store(state);
+        Searched { len, ascii: high == 0 }
+    }
+
+    #[inline(always)]
+    pub fn cells(self, row: Padded<'_>, separator: u8, out: &mut Offsets) -> bool {
+        // Each is what the last byte of the block before passes on.
+        let (mut is_quoted, mut follows_closing, mut starts_cell) = (0, 0, 1);
+        let mut misplaced = 0;
+        self.collect::<8>(row, 0, usize::MAX, out, |block, within| {
+            let quotes = block.equal(b'"') & within;
+            let inside = block.prefix_parity(quotes) ^ is_quoted;
+            let separators = block.equal(separator) & within & !inside;
+            let closing = quotes & !inside;
+            misplaced |= quotes & inside & !(separators << 1 | starts_cell);
+            misplaced |= (closing << 1 | follows_closing) & within & !separators;
+            is_quoted = (inside as i64 >> 63) as u64;
+            follows_closing = closing >> 63;
+            starts_cell = separators >> 63;
+            separators
+        });
+        misplaced | is_quoted == 0
+    }
+
+    #[inline(always)]
+    pub fn members(self, text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> bool {
+        self.collect::<8>(text, 0, enough, out, |block, within| block.members(set) & within) > text.len()
+    }
+}
+
+/// A [`RowState`] as the masks that one block passes to the next, which stay in registers.
+#[derive(Clone, Copy)]
+struct Carry {
+    /// All bits, or none.
+    is_quoted: u64,
+    follows_quote: u64,
+    starts_field: u64,
+    /// One more than [`RowState::prefix_len`], or 0.
+    prefix: u64,
+}
+
+impl Carry {
+    #[inline(always)]
+    fn of(state: &RowState) -> Carry {
+        Carry {
+            is_quoted: u64::from(state.is_quoted).wrapping_neg(),
+            follows_quote: u64::from(state.follows_quote),
+            starts_field: u64::from(state.starts_field),
+            prefix: state.prefix_len.map_or(0, |len| len as u64 + 1),
+        }
+    }
+
+    #[inline(always)]
+    fn store(self, state: &mut RowState) {
+        state.is_quoted = self.is_quoted != 0;
+        state.follows_quote = self.follows_quote != 0;
+        state.starts_field = self.starts_field != 0;
+        state.prefix_len = (self.prefix as usize).checked_sub(1);
+    }
+}
+
+/// The row ends in a whole block, if every quote is where RFC 4180 puts it and no row may be a comment.
+/// Then a newline is within quotes just when an odd number of them come before it.
+#[inline(always)]
+fn regular_row_ends(block: impl Block, syntax: &RowSyntax, carry: &mut Carry) -> Option<u64> {
+    let separator = syntax.separator?;
+    let (quotes, newlines) = (block.equal(b'"'), block.equal(b'\n'));
+    let delimiters = block.equal(separator) | newlines;
+    let inside = block.prefix_parity(quotes) ^ carry.is_quoted;
+    let (ends, closing) = (newlines & !inside, quotes & !inside);
+    if let Some(prefix) = &syntax.comment
+        && (carry.prefix > 1 || (ends << 1 | carry.prefix) & block.equal(prefix[0]) != 0)
+    {
+        return None;
+    }
+    let after_closing = closing << 1 | carry.follows_quote;
+    let mut field_starts = (delimiters & !inside) << 1 | carry.starts_field;
+    let mut next_starts_field = (delimiters & !inside) >> 63;
+    if syntax.is_lenient {
+        // Adding a bit at the start of a run of spaces carries it to the byte after them.
+        let spaces = block.equal(b' ') & !delimiters;
+        let (carried, overflows) = spaces.overflowing_add(field_starts & spaces);
+        field_starts |= carried & !spaces;
+        next_starts_field |= u64::from(overflows);
+    }
+    let stray = quotes & inside & !(field_starts | after_closing);
+    let after_cell = after_closing & !(delimiters | quotes);
+    if stray | after_cell != 0 && stray | after_cell & !block.equal(b'\r') != 0 {
+        return None;
+    }
+    *carry = Carry {
+        is_quoted: (inside as i64 >> 63) as u64,
+        follows_quote: closing >> 63,
+        starts_field: next_starts_field,
+        prefix: ends >> 63,
+    };
+    Some(ends)
+}
+
+impl<B: Block> FieldSearch for Inline<B> {
+    #[inline(always)]
+    fn bytes(self, text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> bool {
+        self.collect::<8>(text, 0, enough, out, |block, within| block.equal(byte) & within) > text.len()
+    }
+
+    #[inline(always)]
+    fn bytes_before_quote(self, text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> bool {
+        let mut open = u64::MAX;
+        let len = self.collect::<8>(text, 0, enough, out, |block, within| {
+            let quotes = block.equal(b'"') & within;
+            let before = open & quotes.wrapping_sub(1) & !quotes;
+            open = (before as i64 >> 63) as u64;
+            block.equal(byte) & within & before
+        });
+        len & open as usize > text.len()
+    }
+
+    #[inline(always)]
+    fn runs(self, text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> bool {
+        let mut carry = 0;
+        let len = self.collect::<8>(text, 0, enough, out, |block, within| {
+            let inside = block.members(set) & within;
+            inside ^ (inside << 1 | std::mem::replace(&mut carry, inside >> 63))
+        });
+        len > text.len()
+    }
+}

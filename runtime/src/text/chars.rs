@@ -1,0 +1,216 @@
+//! Characters in UTF-8 text. A byte that is not part of a valid sequence counts as one character.
+
+use std::cell::{Cell, RefCell};
+
+use crate::system::locale::SingleBytes;
+use crate::system::scan::ascii_prefix;
+use crate::text::escape::Dialect;
+use crate::value::{Buffer, Padded, Str};
+
+/// The character that `text` starts with, or `None` for an invalid byte or no text.
+#[inline]
+pub fn decode(text: &[u8]) -> Option<char> {
+    let tail = |at: usize| text.get(at).filter(|&&byte| byte & 0xC0 == 0x80).map(|&byte| u32::from(byte & 0x3F));
+    let first = u32::from(*text.first()?);
+    // The least value of each length rules out a sequence that is longer than it need be.
+    let (code, least) = match first {
+        ..0x80 => (first, 0),
+        0xC0..0xE0 => ((first & 0x1F) << 6 | tail(1)?, 0x80),
+        0xE0..0xF0 => ((first & 0x0F) << 12 | tail(1)? << 6 | tail(2)?, 0x800),
+        0xF0..0xF8 => ((first & 0x07) << 18 | tail(1)? << 12 | tail(2)? << 6 | tail(3)?, 0x1_0000),
+        _ => return None,
+    };
+    char::from_u32(code).filter(|_| code >= least)
+}
+
+/// The length in bytes of the first character; 1 for empty text, so that a scan always advances.
+#[inline]
+pub fn width(text: &[u8]) -> usize {
+    decode(text).map_or(1, char::len_utf8)
+}
+
+pub fn push(out: &mut Buffer, character: char) {
+    let mut bytes = [0; 4];
+    let len = character.encode_utf8(&mut bytes).len();
+    out.push_prefix(bytes, len);
+}
+
+/// [`ascii_prefix`], without the search where it would find none, as in most of a Russian text.
+#[inline]
+fn ascii_run(text: Padded<'_>) -> usize {
+    if text.head::<1>()[0].is_ascii() { ascii_prefix(text) } else { 0 }
+}
+
+#[derive(Clone, Copy)]
+pub struct Count {
+    pub characters: usize,
+    pub is_valid: bool,
+}
+
+pub fn count(mut text: Padded<'_>) -> Count {
+    let (mut characters, mut is_valid) = (0, true);
+    loop {
+        let ascii = ascii_run(text);
+        if ascii == text.len() {
+            return Count { characters: characters + ascii, is_valid };
+        }
+        let len = width(&text[ascii..]);
+        is_valid &= len > 1;
+        (text, characters) = (text.skip(ascii + len), characters + ascii + 1);
+    }
+}
+
+/// The offset just past the first `characters`, or the length if there are fewer.
+pub fn advance(text: Padded<'_>, mut characters: usize) -> usize {
+    let mut at = 0;
+    loop {
+        let most = characters.min(text.len() - at);
+        let ascii = ascii_run(text.slice(at..at + most));
+        at += ascii;
+        if ascii == most {
+            return at;
+        }
+        (at, characters) = (at + width(&text[at..]), characters - ascii - 1);
+    }
+}
+
+/// The offset of `wanted`, which may hold parts of characters, where it starts and ends on a boundary.
+pub fn find_whole(text: &[u8], wanted: &[u8]) -> Option<usize> {
+    let boundaries =
+        |from: usize| std::iter::successors(Some(from), |&at| (at < text.len()).then(|| at + width(&text[at..])));
+    let ends_well = |at: usize| boundaries(at).find(|&end| end >= at + wanted.len()) == Some(at + wanted.len());
+    boundaries(0).find(|&at| text[at..].starts_with(wanted) && ends_well(at))
+}
+
+const STRIDE: usize = 32;
+
+/// Where every [`STRIDE`]th character of one text starts. It makes `length` and `substr`
+/// cost the same at any position, so that a loop over the characters is linear.
+#[derive(Default)]
+struct Index {
+    text: u64,
+    count: Option<Count>,
+    offsets: Vec<usize>,
+    /// The character that was asked for last, and its offset.
+    cursor: (usize, usize),
+}
+
+thread_local! {
+    static INDEXES: RefCell<[Index; 4]> = RefCell::default();
+    static OLDEST: Cell<usize> = const { Cell::new(0) };
+}
+
+fn with_index<R>(text: Str, read: impl FnOnce(&mut Index) -> R) -> R {
+    INDEXES.with_borrow_mut(|indexes| {
+        let identity = text.with_kind(crate::value::TextKind::String).word();
+        let unchanged = text.mark_indexed();
+        let known = indexes.iter().position(|index| index.text == identity);
+        let index = &mut indexes[known.unwrap_or_else(|| OLDEST.replace((OLDEST.get() + 1) % 4))];
+        if !unchanged || known.is_none() {
+            (index.text, index.count, index.cursor) = (identity, None, (0, 0));
+            index.offsets.clear();
+            index.offsets.push(0);
+        }
+        read(index)
+    })
+}
+
+/// Forgets every index, because a text that will not be marked as changed may reuse an address.
+pub(crate) fn forget_indexes() {
+    INDEXES.with_borrow_mut(|indexes| indexes.iter_mut().for_each(|index| index.text = 0));
+}
+
+/// [`count`], remembered for long text.
+pub fn length(text: Str) -> Count {
+    if text.len() <= 2 * STRIDE {
+        return count(text.padded());
+    }
+    with_index(text, |index| *index.count.get_or_insert_with(|| count(text.padded())))
+}
+
+/// [`advance`], remembered far into a text.
+pub fn offset(text: Str, characters: usize) -> usize {
+    if characters >= text.len() {
+        return text.len();
+    }
+    let bytes = text.padded();
+    if characters <= STRIDE / 4 {
+        return advance(bytes, characters);
+    }
+    with_index(text, |index| {
+        if characters.wrapping_sub(index.cursor.0) > STRIDE {
+            while index.offsets.len() <= characters / STRIDE {
+                let last = index.offsets[index.offsets.len() - 1];
+                index.offsets.push(last + advance(bytes.skip(last), STRIDE));
+            }
+            index.cursor = (characters - characters % STRIDE, index.offsets[characters / STRIDE]);
+        }
+        let (before, start) = index.cursor;
+        index.cursor = (characters, start + advance(bytes.skip(start), characters - before));
+        index.cursor.1
+    })
+}
+
+/// A character whose upper case is several characters stays as it is.
+pub fn in_case(character: char, upper: bool) -> char {
+    let mapped = if upper {
+        Some(character.to_uppercase()).filter(|all| all.len() == 1).and_then(|mut all| all.next())
+    } else {
+        character.to_lowercase().next()
+    };
+    mapped.unwrap_or(character)
+}
+
+/// Writes `text` in one case.
+#[inline(always)]
+fn push_cased<const UPPER: bool>(out: &mut Buffer, text: Padded<'_>, ascii_only: bool) {
+    let map = |byte: u8| if UPPER { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() };
+    if !ascii_only {
+        return push_cased_unicode::<UPPER>(out, text);
+    }
+    let mut rest = text;
+    while rest.len() > 16 {
+        out.push_prefix(rest.head::<16>().map(map), 16);
+        rest = rest.skip(16);
+    }
+    out.push_prefix(rest.head::<16>().map(map), rest.len());
+}
+
+#[inline(never)]
+fn push_cased_unicode<const UPPER: bool>(out: &mut Buffer, mut text: Padded<'_>) {
+    loop {
+        let ascii = ascii_run(text);
+        push_cased::<UPPER>(out, text.slice(0..ascii), true);
+        text = text.skip(ascii);
+        let Some(&byte) = text.first() else { return };
+        let decoded = decode(&text);
+        match decoded {
+            Some(character) => push(out, in_case(character, UPPER)),
+            None => out.push(byte),
+        }
+        text = text.skip(decoded.map_or(1, char::len_utf8));
+    }
+}
+
+#[inline(never)]
+fn push_cased_bytes(out: &mut Buffer, text: &[u8], locale: &SingleBytes, upper: bool) {
+    for &byte in text {
+        out.push(locale.in_case(byte, upper));
+    }
+}
+
+/// Writes `text` in one case, by the rules of the dialect's locale.
+#[inline(always)]
+pub fn push_in_case<const UPPER: bool>(out: &mut Buffer, text: Str, dialect: Dialect) {
+    match dialect.single_bytes {
+        Some(locale) => push_cased_bytes(out, &text, locale, UPPER),
+        None => push_cased::<UPPER>(out, text.padded(), text.known_ascii() || !dialect.utf8 || text.is_ascii()),
+    }
+}
+
+/// `text` in lower case, for comparisons that ignore case.
+pub fn folded(text: Str, dialect: Dialect) -> Buffer {
+    let mut out = Buffer::default();
+    push_in_case::<false>(&mut out, text, dialect);
+    out
+}

@@ -1,0 +1,106 @@
+//! `printf`, and the conversion of numbers by `CONVFMT` and `OFMT`.
+
+mod render;
+mod spec;
+
+pub use render::Style;
+pub use spec::Format;
+
+use crate::value::bignum::Exact;
+use crate::value::number::{self, Notation};
+use crate::value::{Buffer, Padded, Unpacked, Val};
+
+/// The parsed value of `CONVFMT` or `OFMT`. `None` stands for the default, `%.6g`.
+#[derive(Default)]
+pub struct NumberFormat(Option<Format>);
+
+impl NumberFormat {
+    pub fn new(text: &[u8]) -> Result<NumberFormat, &'static str> {
+        if text == b"%.6g" {
+            return Ok(NumberFormat(None));
+        }
+        let format = Format::parse(text)?;
+        if format.arguments > 1 || !format.has_bounded_counts() {
+            return Err("a format for numbers takes one argument, and no huge width or precision");
+        }
+        Ok(NumberFormat(Some(format)))
+    }
+
+    #[inline]
+    pub fn is_default(&self) -> bool {
+        self.0.is_none()
+    }
+
+    pub fn is_for_text(&self) -> bool {
+        self.0.iter().flat_map(|format| &format.pieces).any(|(_, spec)| spec.conversion == b's')
+    }
+
+    /// Writes `value`: as an integer if it is one, or else in this format.
+    #[inline]
+    pub fn write(&self, out: &mut Buffer, value: f64, notation: &Notation) {
+        match number::as_integer(value) {
+            Some(integer) => number::push_integer(out, integer),
+            None => self.write_other(out, value, notation),
+        }
+    }
+
+    /// Writes any scalar as text.
+    #[inline(always)]
+    pub fn write_value(&self, out: &mut Buffer, value: Val, notation: &Notation) {
+        match value.as_text() {
+            Some(text) => out.push_text(text.padded()),
+            None => self.write_non_text(out, value, notation),
+        }
+    }
+
+    #[inline(never)]
+    fn write_non_text(&self, out: &mut Buffer, value: Val, notation: &Notation) {
+        match value.unpack() {
+            Unpacked::Number(number) => self.write(out, number, notation),
+            Unpacked::Big => self.write_big(out, value, notation),
+            Unpacked::Bool(truth) => out.push(b'0' + u8::from(truth)),
+            _ => {}
+        }
+    }
+
+    #[cold]
+    fn write_big(&self, out: &mut Buffer, value: Val, notation: &Notation) {
+        let Some(exact) = Exact::from_value(value, notation) else { return };
+        if let Some(format) = self.0.as_ref().filter(|_| !exact.is_whole()) {
+            return NumberFormat::write_in(format, out, value, notation);
+        }
+        out.push_prefix([b'-'], usize::from(exact.is_negative()));
+        out.extend(exact.digits(if exact.is_whole() { b'd' } else { b'g' }, None, false, notation).as_bytes());
+    }
+
+    fn write_in(format: &Format, out: &mut Buffer, value: Val, notation: &Notation) {
+        // `new` ruled out the only errors: too few arguments, and a count beyond the limit.
+        format.write(out, &[value], Style { utf8: false, convfmt: &NumberFormat(None), notation }).unwrap_or_default();
+    }
+
+    /// Writes `values` with `separator` between them.
+    #[inline(always)]
+    pub fn write_joined(&self, out: &mut Buffer, values: &[Val], separator: Padded<'_>, notation: &Notation) {
+        let Some((&first, rest)) = values.split_first() else { return };
+        self.write_value(out, first, notation);
+        for &value in rest {
+            out.push_text(separator);
+            self.write_value(out, value, notation);
+        }
+    }
+
+    #[inline(never)]
+    fn write_other(&self, out: &mut Buffer, value: f64, notation: &Notation) {
+        if !value.is_finite() {
+            return number::push_non_finite(out, value);
+        }
+        // Every double this large is whole.
+        let whole = value.abs() >= 1e18;
+        if let Some(format) = self.0.as_ref().filter(|_| !whole) {
+            return NumberFormat::write_in(format, out, value.into(), notation);
+        }
+        out.push_prefix([b'-'], usize::from(value < 0.0));
+        let point = notation.written_point;
+        if whole { number::push_fixed(out, value, 0, point) } else { number::push_general(out, value, 6, point) }
+    }
+}

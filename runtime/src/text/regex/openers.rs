@@ -1,0 +1,60 @@
+//! The bytes that a match can start with. On a short text, looking for those first costs a tenth of
+//! starting an automaton, and often settles it.
+
+use regex_syntax::hir::{Class, Hir, HirKind, Look};
+
+use crate::system::scan::{ByteSet, Scanner};
+use crate::value::Padded;
+
+/// In a longer text, the automaton's own ways to skip ahead do better.
+const SHORT: usize = 128;
+
+pub struct Openers {
+    set: ByteSet,
+    /// Whether a match can start only where the text does.
+    is_anchored: bool,
+    scanner: &'static Scanner,
+}
+
+/// Adds the first bytes of `hir` to `bytes`. Returns whether it may match the empty text.
+fn collect(hir: &Hir, bytes: &mut [bool; 256]) -> bool {
+    let mut add = |first: u8, last: u8| bytes[usize::from(first)..=usize::from(last)].fill(true);
+    match hir.kind() {
+        HirKind::Empty | HirKind::Look(_) => return true,
+        HirKind::Literal(literal) => literal.0.iter().take(1).for_each(|&first| add(first, first)),
+        HirKind::Class(Class::Bytes(class)) => class.iter().for_each(|range| add(range.start(), range.end())),
+        HirKind::Class(Class::Unicode(class)) => {
+            let lead = |character: char| character.encode_utf8(&mut [0; 4]).as_bytes()[0];
+            class.iter().for_each(|range| add(lead(range.start()), lead(range.end())));
+        }
+        HirKind::Repetition(repeat) => return collect(&repeat.sub, bytes) || repeat.min == 0,
+        HirKind::Capture(group) => return collect(&group.sub, bytes),
+        HirKind::Concat(items) => return items.iter().all(|item| collect(item, bytes)),
+        HirKind::Alternation(arms) => return arms.iter().filter(|arm| collect(arm, bytes)).count() > 0,
+    }
+    false
+}
+
+impl Openers {
+    /// Returns `None` if a match may be empty.
+    pub fn of(hir: &Hir) -> Option<Openers> {
+        let mut bytes = [false; 256];
+        (!collect(hir, &mut bytes)).then(|| Openers {
+            set: (0..=u8::MAX).filter(|&byte| bytes[usize::from(byte)]).collect(),
+            is_anchored: hir.properties().look_set_prefix().contains(Look::Start),
+            scanner: Default::default(),
+        })
+    }
+
+    /// An offset from `from` on that no match starts before, or `None` if there is no match.
+    #[inline]
+    pub fn skip(&self, text: Padded<'_>, from: usize) -> Option<usize> {
+        if self.is_anchored {
+            return text.first().filter(|&&first| from == 0 && self.set.contains(first)).map(|_| 0);
+        }
+        if text.len() - from > SHORT {
+            return Some(from);
+        }
+        self.scanner.first_member(text.skip(from), &self.set).map(|at| from + at)
+    }
+}

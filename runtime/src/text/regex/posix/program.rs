@@ -1,0 +1,258 @@
+//! A pattern as a list of states, and the tree of its parts.
+//!
+//! Invariant: a part is a range of states. It is entered only at the first, and left only to the one
+//! after the last.
+
+use std::ops::Range;
+
+use regex_syntax::hir::{Class, Hir, HirKind};
+
+use crate::system::scan::ByteSet;
+use crate::text::chars;
+use crate::text::regex::syntax::{self, Anchor, Named, Node, Unit};
+use crate::text::regex::translate::Translation;
+
+const MOST_STATES: usize = 1 << 22;
+
+/// What the shortest-match operators have taken. A character within two of them counts for both, but any
+/// number of them within the inner one matter less than one within the outer.
+pub type Cost = u64;
+
+#[derive(Clone, Copy)]
+pub enum State {
+    /// Takes a character of the set at this position, at this cost, and goes on to the next state.
+    Take(usize, Cost),
+    /// Goes on to the next state if the anchor holds.
+    Test(Anchor),
+    /// Comes before each part of a sequence, a choice or a repetition, if there are groups in that.
+    Enter,
+    /// Starts a repetition with a shortest-match operator.
+    Shorten,
+    /// Goes on to the next state, or to this one.
+    Fork(usize),
+    Jump(usize),
+}
+
+pub struct Part {
+    pub states: Range<usize>,
+    pub shape: Shape,
+}
+
+pub enum Shape {
+    /// There is no group within it.
+    Plain,
+    /// With its own number and those of the groups within it.
+    Group(Range<usize>, Box<Part>),
+    Sequence(Vec<Part>),
+    Choice(Vec<Part>),
+    /// A copy of the body for each round. If there is no limit, the last repeats.
+    Repeat(Vec<Part>),
+}
+
+#[derive(Default)]
+struct Set {
+    /// ASCII, and bytes that are no part of a character.
+    bytes: ByteSet,
+    characters: Vec<(char, char)>,
+}
+
+impl Set {
+    /// `hir` must match one byte or one character.
+    fn of(hir: &Hir, is_wide: bool) -> Set {
+        let (mut bytes, mut characters) = (Vec::new(), Vec::new());
+        for item in if let HirKind::Alternation(items) = hir.kind() { items } else { std::slice::from_ref(hir) } {
+            match item.kind() {
+                HirKind::Literal(literal) => match chars::decode(&literal.0).filter(|_| is_wide) {
+                    Some(character) => characters.push((character, character)),
+                    None => bytes.extend(&literal.0),
+                },
+                HirKind::Class(Class::Bytes(class)) => bytes.extend(class.iter().flat_map(|it| it.start()..=it.end())),
+                HirKind::Class(Class::Unicode(class)) => {
+                    characters.extend(class.iter().map(|it| (it.start(), it.end())))
+                }
+                _ => {}
+            }
+        }
+        let ascii = characters.iter().flat_map(|&(first, last)| first..=last.min('\x7F'));
+        Set { bytes: ascii.map(|character| character as u8).chain(bytes).collect(), characters }
+    }
+
+    #[inline]
+    fn contains(&self, unit: Unit) -> bool {
+        match unit {
+            Unit::Byte(byte) => self.bytes.contains(byte),
+            Unit::Char(character) => {
+                let position = self.characters.partition_point(|&(_, last)| last < character);
+                self.characters.get(position).is_some_and(|&(first, _)| first <= character)
+            }
+        }
+    }
+}
+
+pub struct Program {
+    /// Reaching the state after the last is a match.
+    pub states: Vec<State>,
+    pub whole: Part,
+    pub groups: usize,
+    sets: Vec<Set>,
+    word: Set,
+    translation: Translation,
+    /// The position in `sets` of each node's, so that the copies of a repetition share them.
+    set_of_node: hashbrown::HashMap<*const Node, usize>,
+}
+
+impl Program {
+    /// Returns `None` if the pattern is too big.
+    pub fn new(node: &Node, translation: Translation) -> Option<Program> {
+        let word = Node::Class(syntax::Class { named: vec![Named::Word], ..Default::default() });
+        let mut program = Program {
+            states: Vec::new(),
+            whole: Part { states: 0..0, shape: Shape::Plain },
+            groups: node.last_group() as usize,
+            sets: Vec::new(),
+            word: Set::default(),
+            translation,
+            set_of_node: Default::default(),
+        };
+        if node.has_word_edges() {
+            program.word = Set::of(&Translation { ignore_case: false, ..translation }.of(&word), translation.wide);
+        }
+        program.whole = program.add(node, 0)?;
+        Some(program)
+    }
+
+    /// Adds a state whose target is not known yet, and returns its position.
+    fn reserve(&mut self) -> usize {
+        self.states.push(State::Jump(0));
+        self.states.len() - 1
+    }
+
+    fn add_set(&mut self, node: &Node, cost: Cost) {
+        let mut add = |set: Set| {
+            self.sets.push(set);
+            self.sets.len() - 1
+        };
+        match node {
+            Node::Literal(Unit::Char(character)) if !character.is_ascii() && !self.translation.wide => {
+                for byte in character.to_string().bytes() {
+                    self.states.push(State::Take(add(Set::of(&Hir::literal([byte]), false)), cost));
+                }
+            }
+            _ => {
+                let set = || add(Set::of(&self.translation.of(node), self.translation.wide));
+                self.states.push(State::Take(*self.set_of_node.entry(node).or_insert_with(set), cost));
+            }
+        }
+    }
+
+    fn add(&mut self, node: &Node, cost: Cost) -> Option<Part> {
+        let start = Some(self.states.len()).filter(|&start| start < MOST_STATES)?;
+        let shape = match node {
+            Node::Literal(_) | Node::Class(_) => {
+                self.add_set(node, cost);
+                Shape::Plain
+            }
+            Node::Anchor(anchor) => {
+                self.states.push(State::Test(*anchor));
+                Shape::Plain
+            }
+            &Node::Group(number, ref inner) => {
+                Shape::Group(number as usize..node.last_group() as usize + 1, Box::new(self.add(inner, cost)?))
+            }
+            Node::Sequence(nodes) => {
+                let is_marked = node.has_groups();
+                Shape::Sequence(nodes.iter().map(|it| self.add_inner(it, cost, is_marked)).collect::<Option<_>>()?)
+            }
+            Node::Choice(nodes) => self.add_choice(nodes, cost, node.has_groups())?,
+            &Node::Repeat { ref node, min, max, greedy } => {
+                self.states.extend((!greedy).then_some(State::Shorten));
+                let weight = if cost == 0 { 1 << 32 } else { 1 };
+                self.add_repeat(node, min, max, if greedy { cost } else { cost + weight })?
+            }
+        };
+        Some(Part { states: start..self.states.len(), shape: if node.has_groups() { shape } else { Shape::Plain } })
+    }
+
+    fn add_inner(&mut self, node: &Node, cost: Cost, is_marked: bool) -> Option<Part> {
+        self.states.extend(is_marked.then_some(State::Enter));
+        self.add(node, cost)
+    }
+
+    fn add_choice(&mut self, nodes: &[Node], cost: Cost, is_marked: bool) -> Option<Shape> {
+        let (last, others) = nodes.split_last()?;
+        let (mut parts, mut jumps) = (Vec::new(), Vec::new());
+        for node in others {
+            let fork = self.reserve();
+            parts.push(self.add_inner(node, cost, is_marked)?);
+            jumps.push(self.reserve());
+            self.states[fork] = State::Fork(self.states.len());
+        }
+        parts.push(self.add_inner(last, cost, is_marked)?);
+        for jump in jumps {
+            self.states[jump] = State::Jump(self.states.len());
+        }
+        Some(Shape::Choice(parts))
+    }
+
+    fn add_repeat(&mut self, body: &Node, min: u32, max: Option<u32>, cost: Cost) -> Option<Shape> {
+        // gawk divides `x{2,}` as it does `x{2}x*`.
+        if min > 1 && max.is_none() {
+            let half = |(min, max)| {
+                let start = self.states.len() + 1;
+                self.states.push(State::Enter);
+                let shape = self.add_repeat(body, min, max, cost)?;
+                Some(Part { states: start..self.states.len(), shape })
+            };
+            return [(min, Some(min)), (0, None)].into_iter().map(half).collect::<Option<_>>().map(Shape::Sequence);
+        }
+        let (mut copies, mut forks) = (Vec::new(), Vec::new());
+        for number in 0..max.unwrap_or(min + 1) {
+            if number >= min {
+                forks.push(self.reserve());
+            }
+            copies.push(self.add_inner(body, cost, body.has_groups())?);
+        }
+        if max.is_none() {
+            self.states.push(State::Jump(forks[0]));
+        }
+        for fork in forks {
+            self.states[fork] = State::Fork(self.states.len());
+        }
+        Some(Shape::Repeat(copies))
+    }
+
+    /// The character at `at`, and its length. ASCII is given as a byte.
+    #[inline]
+    pub fn unit_at(&self, text: &[u8], at: usize) -> Option<(Unit, usize)> {
+        let byte = *text.get(at)?;
+        let wide = (self.translation.wide && !byte.is_ascii()).then(|| chars::decode(&text[at..])).flatten();
+        Some(wide.map_or((Unit::Byte(byte), 1), |character| (Unit::Char(character), character.len_utf8())))
+    }
+
+    /// The character that ends at `at`, and its length.
+    #[inline]
+    fn unit_before(&self, text: &[u8], at: usize) -> Option<(Unit, usize)> {
+        let byte = *text.get(at.checked_sub(1)?)?;
+        let ends_here = |len: usize| self.unit_at(text, at - len).filter(|&(_, found)| found == len);
+        let wide = (self.translation.wide && !byte.is_ascii()).then(|| (2..=at.min(4)).find_map(ends_here)).flatten();
+        Some(wide.unwrap_or((Unit::Byte(byte), 1)))
+    }
+
+    #[inline]
+    pub fn takes(&self, set: usize, unit: Unit) -> bool {
+        self.sets[set].contains(unit)
+    }
+
+    pub fn holds(&self, anchor: Anchor, text: &[u8], at: usize) -> bool {
+        let is_word = |unit: Option<(Unit, usize)>| unit.is_some_and(|(unit, _)| self.word.contains(unit));
+        let sides = || (is_word(self.unit_before(text, at)), is_word(self.unit_at(text, at)));
+        match anchor {
+            Anchor::Start => at == 0,
+            Anchor::End => at == text.len(),
+            Anchor::WordEdge => matches!(sides(), (true, false) | (false, true)),
+            Anchor::NotWordEdge => matches!(sides(), (true, true) | (false, false)),
+            Anchor::WordStart => sides() == (false, true),
+            Anchor::WordEnd => sides() == (true, false),
+        }
+    }
+}

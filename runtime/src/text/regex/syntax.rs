@@ -1,0 +1,327 @@
+//! Parses AWK's extended regular expressions.
+
+use crate::text::chars;
+use crate::text::escape::{self, Dialect};
+
+/// Groups and repetitions may nest this deep.
+const MAX_DEPTH: usize = 1000;
+const MAX_COUNT: u32 = 32767;
+
+/// A character of a pattern. In UTF-8, `Byte` is one that is not part of a valid sequence.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
+pub enum Unit {
+    Char(char),
+    Byte(u8),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Named {
+    Alnum,
+    Alpha,
+    Blank,
+    Cntrl,
+    Digit,
+    Graph,
+    Lower,
+    Print,
+    Punct,
+    Space,
+    Upper,
+    Word,
+    Xdigit,
+}
+
+#[derive(Clone, Default, Debug)]
+pub struct Class {
+    pub negated: bool,
+    pub ranges: Vec<(Unit, Unit)>,
+    pub named: Vec<Named>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Anchor {
+    Start,
+    End,
+    WordEdge,
+    NotWordEdge,
+    WordStart,
+    WordEnd,
+}
+
+#[derive(Clone, Debug)]
+pub enum Node {
+    Literal(Unit),
+    Class(Class),
+    Anchor(Anchor),
+    Group(u32, Box<Node>),
+    Repeat { node: Box<Node>, min: u32, max: Option<u32>, greedy: bool },
+    Sequence(Vec<Node>),
+    Choice(Vec<Node>),
+}
+
+impl Node {
+    /// The highest number of a group in it, or 0.
+    pub fn last_group(&self) -> u32 {
+        match self {
+            Node::Group(number, inner) => inner.last_group().max(*number),
+            Node::Repeat { node, .. } => node.last_group(),
+            Node::Sequence(nodes) | Node::Choice(nodes) => nodes.iter().map(Node::last_group).max().unwrap_or(0),
+            _ => 0,
+        }
+    }
+
+    pub fn has_groups(&self) -> bool {
+        self.any(&|node| matches!(node, Node::Group(..)))
+    }
+
+    /// Whether it has `\y`, `\B`, `\<` or `\>`.
+    pub fn has_word_edges(&self) -> bool {
+        self.any(&|node| matches!(node, Node::Anchor(anchor) if !matches!(anchor, Anchor::Start | Anchor::End)))
+    }
+
+    /// Whether `test` holds for this node or one within it.
+    pub fn any(&self, test: &impl Fn(&Node) -> bool) -> bool {
+        test(self)
+            || match self {
+                Node::Group(_, node) | Node::Repeat { node, .. } => node.any(test),
+                Node::Sequence(nodes) | Node::Choice(nodes) => nodes.iter().any(|node| node.any(test)),
+                _ => false,
+            }
+    }
+}
+
+pub struct Parsed {
+    pub node: Node,
+    pub groups: u32,
+    /// Characters that follow a backslash to no purpose.
+    pub needless_escapes: Vec<u8>,
+    /// Whether something like `[:alpha:]` stands outside a bracket expression.
+    pub bare_class_name: bool,
+}
+
+type Result<T> = std::result::Result<T, String>;
+
+pub fn parse(pattern: &[u8], dialect: Dialect) -> Result<Parsed> {
+    let mut needless_escapes = Vec::new();
+    let text = decode_escapes(pattern, dialect, &mut needless_escapes);
+    let mut parser = Parser { rest: &text, dialect, groups: 0, bare_class_name: false };
+    let node = parser.choice(0)?;
+    Ok(Parsed { node, groups: parser.groups, needless_escapes, bare_class_name: parser.bare_class_name })
+}
+
+/// Replaces the escapes that stand for characters. This comes first because several of them may
+/// spell one UTF-8 character, and because gawk lets one spell an operator.
+fn decode_escapes(mut pattern: &[u8], dialect: Dialect, needless: &mut Vec<u8>) -> Vec<u8> {
+    const OPERATORS: &[u8] = b"\\^$.[]|()*+?{}";
+    let mut text = Vec::with_capacity(pattern.len());
+    while let Some((&byte, rest)) = pattern.split_first() {
+        pattern = rest;
+        if byte != b'\\' || rest.is_empty() {
+            text.push(byte);
+        } else if let Some(used) = escape::decode(rest, dialect, &mut text) {
+            let last = text.len() - 1;
+            if OPERATORS.contains(&text[last]) && (dialect.traditional || rest[0] == b'u' || text[last] == b'\\') {
+                text.insert(last, b'\\');
+            }
+            pattern = &rest[used..];
+        } else {
+            let gnu = !dialect.traditional && b"yBwWsS<>`'".contains(&rest[0]);
+            if !gnu && !OPERATORS.contains(&rest[0]) && !b"/-".contains(&rest[0]) {
+                needless.push(rest[0]);
+            }
+            text.extend([byte, rest[0]]);
+            pattern = &rest[1..];
+        }
+    }
+    text
+}
+
+struct Parser<'a> {
+    rest: &'a [u8],
+    dialect: Dialect,
+    groups: u32,
+    bare_class_name: bool,
+}
+
+impl Parser<'_> {
+    fn eat(&mut self, prefix: &[u8]) -> bool {
+        self.rest.strip_prefix(prefix).map(|rest| self.rest = rest).is_some()
+    }
+
+    fn unit(&mut self) -> Option<Unit> {
+        let first = *self.rest.first()?;
+        let character = chars::decode(self.rest).filter(|character| self.dialect.utf8 || character.is_ascii());
+        self.rest = &self.rest[character.map_or(1, char::len_utf8)..];
+        Some(character.map_or(Unit::Byte(first), Unit::Char))
+    }
+
+    fn choice(&mut self, depth: usize) -> Result<Node> {
+        let mut branches = vec![self.sequence(depth)?];
+        while self.eat(b"|") {
+            branches.push(self.sequence(depth)?);
+        }
+        Ok(if branches.len() == 1 { branches.swap_remove(0) } else { Node::Choice(branches) })
+    }
+
+    fn sequence(&mut self, depth: usize) -> Result<Node> {
+        let mut nodes = Vec::new();
+        while self.rest.first().is_some_and(|&next| next != b'|' && (next != b')' || depth == 0)) {
+            let mut node = self.atom(depth)?;
+            let mut nesting = depth;
+            // `^*` would match anything, and those who write it mean an asterisk.
+            while !(matches!(node, Node::Anchor(Anchor::Start)) && self.rest.starts_with(b"*"))
+                && let Some((min, max)) = self.repetition()?
+            {
+                nesting = deeper(nesting)?;
+                let greedy = self.dialect.traditional || !self.eat(b"?");
+                node = Node::Repeat { node: Box::new(node), min, max, greedy };
+            }
+            nodes.push(node);
+        }
+        Ok(if nodes.len() == 1 { nodes.swap_remove(0) } else { Node::Sequence(nodes) })
+    }
+
+    fn repetition(&mut self) -> Result<Option<(u32, Option<u32>)>> {
+        for (operator, bounds) in [(b"*", (0, None)), (b"+", (1, None)), (b"?", (0, Some(1)))] {
+            if self.eat(operator) {
+                return Ok(Some(bounds));
+            }
+        }
+        // A brace that does not open a well-formed interval is an ordinary character.
+        let Some(body) = self.rest.strip_prefix(b"{") else { return Ok(None) };
+        let len = body.iter().take_while(|byte| matches!(byte, b'0'..=b'9' | b',')).count();
+        if len == 0 || body.get(len) != Some(&b'}') {
+            return Ok(None);
+        }
+        self.rest = &body[len + 1..];
+        let count = |digits: &[u8]| {
+            let value =
+                digits.iter().fold(0u32, |sum, digit| sum.saturating_mul(10).saturating_add(u32::from(digit - b'0')));
+            (!digits.is_empty()).then_some(value)
+        };
+        let (min, max) = match body[..len].split(|&byte| byte == b',').map(count).collect::<Vec<_>>()[..] {
+            [exact] => (exact.unwrap_or(0), exact),
+            [min, max] if max.is_none() || min <= max => (min.unwrap_or(0), max),
+            _ => return Err("invalid interval".into()),
+        };
+        if max.unwrap_or(min) > MAX_COUNT {
+            return Err(format!("an interval may count to {MAX_COUNT} at most"));
+        }
+        Ok(Some((min, max)))
+    }
+
+    fn atom(&mut self, depth: usize) -> Result<Node> {
+        for (spelling, anchor) in [(b"[[:<:]]", Anchor::WordStart), (b"[[:>:]]", Anchor::WordEnd)] {
+            if self.eat(spelling) {
+                return Ok(Node::Anchor(anchor));
+            }
+        }
+        Ok(match self.unit().ok_or("unexpected end")? {
+            Unit::Char('^') => Node::Anchor(Anchor::Start),
+            Unit::Char('$') => Node::Anchor(Anchor::End),
+            Unit::Char('.') => Node::Class(Class { negated: true, ..Class::default() }),
+            Unit::Char('[') => Node::Class(self.bracket()?),
+            Unit::Char('\\') => self.escaped()?,
+            Unit::Char('(') => {
+                self.groups += 1;
+                let group = Node::Group(self.groups, Box::new(self.choice(deeper(depth)?)?));
+                if !self.eat(b")") {
+                    return Err("unmatched `(`".into());
+                }
+                group
+            }
+            unit => Node::Literal(unit),
+        })
+    }
+
+    fn escaped(&mut self) -> Result<Node> {
+        let named = |named, negated| Node::Class(Class { negated, ranges: Vec::new(), named: vec![named] });
+        Ok(match self.unit().ok_or("trailing backslash")? {
+            unit if self.dialect.traditional => Node::Literal(unit),
+            Unit::Char('y') => Node::Anchor(Anchor::WordEdge),
+            Unit::Char('B') => Node::Anchor(Anchor::NotWordEdge),
+            Unit::Char('<') => Node::Anchor(Anchor::WordStart),
+            Unit::Char('>') => Node::Anchor(Anchor::WordEnd),
+            Unit::Char('`') => Node::Anchor(Anchor::Start),
+            Unit::Char('\'') => Node::Anchor(Anchor::End),
+            Unit::Char(letter @ ('w' | 'W')) => named(Named::Word, letter == 'W'),
+            Unit::Char(letter @ ('s' | 'S')) => named(Named::Space, letter == 'S'),
+            unit => Node::Literal(unit),
+        })
+    }
+
+    /// The text between `[x` and `x]`, if a `[x` comes next.
+    fn delimited(&mut self, mark: u8) -> Result<Option<Vec<u8>>> {
+        let Some(body) = self.rest.strip_prefix(&[b'[', mark]) else { return Ok(None) };
+        let len = body.windows(2).position(|pair| pair == [mark, b']']).ok_or("unmatched `[`")?;
+        self.rest = &body[len + 2..];
+        Ok(Some(body[..len].to_vec()))
+    }
+
+    fn bracket(&mut self) -> Result<Class> {
+        if let [b':', body @ ..] = self.rest {
+            let len = body.iter().take_while(|byte| byte.is_ascii_lowercase()).count();
+            self.bare_class_name |= body[len..].starts_with(b":]") && class_named(&body[..len]).is_ok();
+        }
+        let mut class = Class { negated: self.eat(b"^"), ..Class::default() };
+        while (class.ranges.is_empty() && class.named.is_empty()) || !self.eat(b"]") {
+            if let Some(name) = self.delimited(b':')? {
+                class.named.push(class_named(&name)?);
+                continue;
+            }
+            let first = self.bracket_unit()?;
+            let is_range = !self.rest.starts_with(b"-]") && self.eat(b"-");
+            let last = if is_range { self.bracket_unit()? } else { first };
+            if last < first {
+                return Err("invalid range: its end comes before its start".into());
+            }
+            class.ranges.push((first, last));
+        }
+        Ok(class)
+    }
+
+    fn bracket_unit(&mut self) -> Result<Unit> {
+        for mark in [b'.', b'='] {
+            if let Some(name) = self.delimited(mark)? {
+                let mut inner = Parser { rest: &name, ..*self };
+                return inner
+                    .unit()
+                    .filter(|_| inner.rest.is_empty())
+                    .ok_or_else(|| "invalid collating element".into());
+            }
+        }
+        self.eat(b"\\");
+        self.unit().ok_or_else(|| "unmatched `[`".into())
+    }
+}
+
+fn deeper(depth: usize) -> Result<usize> {
+    if depth < MAX_DEPTH { Ok(depth + 1) } else { Err(format!("nested more than {MAX_DEPTH} deep")) }
+}
+
+const CLASS_NAMES: [(&str, Named); 12] = [
+    ("alnum", Named::Alnum),
+    ("alpha", Named::Alpha),
+    ("blank", Named::Blank),
+    ("cntrl", Named::Cntrl),
+    ("digit", Named::Digit),
+    ("graph", Named::Graph),
+    ("lower", Named::Lower),
+    ("print", Named::Print),
+    ("punct", Named::Punct),
+    ("space", Named::Space),
+    ("upper", Named::Upper),
+    ("xdigit", Named::Xdigit),
+];
+
+impl Named {
+    /// What stands between `[:` and `:]`. It is empty for `\w`.
+    pub fn name(self) -> &'static str {
+        CLASS_NAMES.iter().find(|(_, named)| *named == self).map_or("", |(name, _)| name)
+    }
+}
+
+fn class_named(name: &[u8]) -> Result<Named> {
+    let found = CLASS_NAMES.iter().find(|(known, _)| known.as_bytes() == name);
+    found.map(|&(_, named)| named).ok_or_else(|| format!("unknown character class `{}`", crate::error::show(name)))
+}

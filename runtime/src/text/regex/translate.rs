@@ -1,0 +1,181 @@
+//! Turns a parsed pattern into the form that `regex-automata` compiles.
+
+use regex_syntax::hir::{
+    Capture, Class as HirClass, ClassBytes, ClassBytesRange, ClassUnicode, ClassUnicodeRange, Hir, HirKind, Look,
+    Repetition,
+};
+
+use super::syntax::{Anchor, Class, Named, Node, Unit};
+use crate::system::locale::SingleBytes;
+use crate::text::chars;
+
+#[derive(Clone, Copy)]
+pub struct Translation {
+    pub ignore_case: bool,
+    /// Classes match whole UTF-8 characters. Otherwise they match bytes, which is also right, and
+    /// far quicker to build and to run, for UTF-8 text that is all ASCII.
+    pub wide: bool,
+    pub captures: bool,
+    pub single_bytes: Option<&'static SingleBytes>,
+}
+
+impl Translation {
+    /// The library's words are ours only in ASCII.
+    fn knows_words(self) -> bool {
+        !self.wide && self.single_bytes.is_none()
+    }
+
+    /// Whether [`Translation::of`] matches nothing that `node` does not.
+    pub fn is_exact_for(self, node: &Node) -> bool {
+        self.knows_words() || !node.has_word_edges()
+    }
+
+    pub fn of(self, node: &Node) -> Hir {
+        match node {
+            Node::Literal(unit) if self.ignore_case && self.single_bytes.is_some() => {
+                self.class(&Class { ranges: vec![(*unit, *unit)], ..Class::default() })
+            }
+            Node::Literal(Unit::Byte(byte)) => Hir::literal([*byte]),
+            Node::Literal(unit @ Unit::Char(character)) => {
+                if self.ignore_case && (self.wide || character.is_ascii()) {
+                    self.class(&Class { ranges: vec![(*unit, *unit)], ..Class::default() })
+                } else {
+                    Hir::literal(character.encode_utf8(&mut [0; 4]).as_bytes())
+                }
+            }
+            Node::Class(class) => self.class(class),
+            Node::Anchor(anchor) => self.look(*anchor).map_or(Hir::empty(), Hir::look),
+            Node::Group(index, node) if self.captures => {
+                Hir::capture(Capture { index: *index, name: None, sub: Box::new(self.of(node)) })
+            }
+            Node::Group(_, node) => self.of(node),
+            &Node::Repeat { ref node, min, max, greedy } => {
+                Hir::repetition(Repetition { min, max, greedy, sub: Box::new(self.of(node)) })
+            }
+            Node::Sequence(nodes) => Hir::concat(nodes.iter().map(|node| self.of(node)).collect()),
+            Node::Choice(nodes) => Hir::alternation(nodes.iter().map(|node| self.of(node)).collect()),
+        }
+    }
+
+    fn look(self, anchor: Anchor) -> Option<Look> {
+        Some(match anchor {
+            Anchor::Start => Look::Start,
+            Anchor::End => Look::End,
+            _ if !self.knows_words() => return None,
+            Anchor::WordEdge => Look::WordAscii,
+            Anchor::NotWordEdge => Look::WordAsciiNegate,
+            Anchor::WordStart => Look::WordStartAscii,
+            Anchor::WordEnd => Look::WordEndAscii,
+        })
+    }
+
+    fn class(self, class: &Class) -> Hir {
+        let mut bytes = ClassBytes::empty();
+        let mut characters = ClassUnicode::empty();
+        for &(first, last) in &class.ranges {
+            if let Unit::Char(first) = first {
+                characters.push(ClassUnicodeRange::new(first, if let Unit::Char(last) = last { last } else { '\x7F' }));
+            }
+            if let Unit::Byte(last) = last {
+                bytes.push(ClassBytesRange::new(if let Unit::Byte(first) = first { first } else { 0x80 }, last));
+            }
+        }
+        for &named in &class.named {
+            let ascii = (0..128u8).filter(|&byte| is_ascii_member(named, byte)).map(char::from);
+            characters.union(&ClassUnicode::new(ascii.map(|member| ClassUnicodeRange::new(member, member))));
+            if self.wide {
+                characters.union(&members_beyond_ascii(named));
+            }
+        }
+        if self.wide {
+            if self.ignore_case {
+                add_other_cases(&mut characters);
+            }
+            if class.negated {
+                characters.negate();
+            }
+            let characters = Hir::class(HirClass::Unicode(characters));
+            if class.negated || bytes.ranges().is_empty() {
+                return characters;
+            }
+            return Hir::alternation(vec![characters, Hir::class(HirClass::Bytes(bytes))]);
+        }
+        for range in characters.ranges().iter().filter(|range| range.start().is_ascii()) {
+            bytes.push(ClassBytesRange::new(range.start() as u8, range.end().min('\x7F') as u8));
+        }
+        match self.single_bytes {
+            Some(locale) => add_locale_members(&mut bytes, &class.named, self.ignore_case, locale),
+            None if self.ignore_case => bytes.case_fold_simple(),
+            None => {}
+        }
+        if class.negated {
+            bytes.negate();
+        }
+        Hir::class(HirClass::Bytes(bytes))
+    }
+}
+
+/// Adds the upper and the lower case of each member. As in gawk, `ς` thus matches `Σ` but not `σ`.
+fn add_other_cases(class: &mut ClassUnicode) {
+    if class.iter().map(ClassUnicodeRange::len).sum::<usize>() > 4096 {
+        return class.case_fold_simple();
+    }
+    let members = class.iter().flat_map(|range| range.start()..=range.end());
+    let others = members.flat_map(|member| [chars::in_case(member, true), chars::in_case(member, false)]);
+    let others = ClassUnicode::new(others.map(|other| ClassUnicodeRange::new(other, other)));
+    class.union(&others);
+}
+
+/// Adds the bytes beyond ASCII of the `named` classes, and with `ignore_case` both cases of each member.
+fn add_locale_members(class: &mut ClassBytes, named: &[Named], ignore_case: bool, locale: &SingleBytes) {
+    let one = |byte: u8| ClassBytesRange::new(byte, byte);
+    for &named in named {
+        let members = locale.members(if named == Named::Word { "alnum" } else { named.name() });
+        class.union(&ClassBytes::new((0x80..=0xFF).filter(|&byte| members.contains(byte)).map(one)));
+    }
+    if ignore_case {
+        let members = class.iter().flat_map(|range| range.start()..=range.end());
+        let others = members.flat_map(|member| [locale.in_case(member, true), locale.in_case(member, false)]);
+        class.union(&ClassBytes::new(others.map(one)));
+    }
+}
+
+pub(super) fn is_ascii_member(named: Named, byte: u8) -> bool {
+    match named {
+        Named::Alnum => byte.is_ascii_alphanumeric(),
+        Named::Alpha => byte.is_ascii_alphabetic(),
+        Named::Blank => matches!(byte, b' ' | b'\t'),
+        Named::Cntrl => byte.is_ascii_control(),
+        Named::Digit => byte.is_ascii_digit(),
+        Named::Graph => byte.is_ascii_graphic(),
+        Named::Lower => byte.is_ascii_lowercase(),
+        Named::Print => matches!(byte, b' '..=b'~'),
+        Named::Punct => byte.is_ascii_punctuation(),
+        Named::Space => matches!(byte, b' ' | b'\t'..=b'\r'),
+        Named::Upper => byte.is_ascii_uppercase(),
+        Named::Word => byte.is_ascii_alphanumeric() || byte == b'_',
+        Named::Xdigit => byte.is_ascii_hexdigit(),
+    }
+}
+
+/// The Unicode properties that glibc's UTF-8 locales build each class from.
+fn members_beyond_ascii(named: Named) -> ClassUnicode {
+    const SPACES: &str = r"[\p{Zs}--[\xA0\u2007\u202F]]";
+    const UNPRINTABLE: &str = r"\p{Cc}\p{Cn}\p{Zl}\p{Zp}";
+    let members = match named {
+        Named::Digit | Named::Xdigit => return ClassUnicode::empty(),
+        Named::Alnum | Named::Alpha | Named::Word => r"[\p{Alphabetic}\p{Nd}]".to_owned(),
+        Named::Blank => SPACES.to_owned(),
+        Named::Cntrl => r"[\p{Cc}\p{Zl}\p{Zp}]".to_owned(),
+        Named::Graph => format!("[^{UNPRINTABLE}{SPACES}]"),
+        Named::Lower => r"\p{Lowercase}".to_owned(),
+        Named::Print => format!("[^{UNPRINTABLE}]"),
+        Named::Punct => format!(r"[^{UNPRINTABLE}{SPACES}\p{{Alphabetic}}\p{{Nd}}]"),
+        Named::Space => format!(r"[{SPACES}\p{{Zl}}\p{{Zp}}]"),
+        Named::Upper => r"[\p{Uppercase}\p{Lt}]".to_owned(),
+    };
+    match regex_syntax::parse(&format!(r"[{members}--\x00-\x7F]")).map(Hir::into_kind) {
+        Ok(HirKind::Class(HirClass::Unicode(class))) => class,
+        _ => unreachable!("the properties above are compiled in"),
+    }
+}

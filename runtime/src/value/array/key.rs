@@ -1,0 +1,304 @@
+//! Subscripts, in a form that is compared and hashed as three words.
+//!
+//! Invariant: each subscript has exactly one form. Text that spells one to three integers, joined
+//! by the default `SUBSEP`, is always held as those integers, so `a[1, 2]` needs no string and
+//! still meets `a["1\0342"]`.
+
+use std::hash::{BuildHasher, Hasher};
+
+use crate::value::{Buffer, Padded, Str, Text, TextKind, Val, Value, number};
+
+pub const DEFAULT_SUBSEP: u8 = 0o34;
+/// Integers of this size and above are held as text.
+const INTEGER_LIMIT: i64 = 10i64.pow(15);
+const INLINE: usize = 23;
+
+// The top byte of the last word is the length of inline text, or one of these.
+const INTEGERS: u64 = 0xF0;
+const LONG: u64 = 0xFE;
+const DELETED: u64 = 0xFF;
+
+/// A subscript. Text too long to be held inline is borrowed, like a [`Val`].
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Key([u64; 3]);
+
+/// Random numbers that keep input from choosing its collisions.
+#[derive(Clone, Copy)]
+pub struct Seed([u64; 4]);
+
+impl Default for Seed {
+    fn default() -> Seed {
+        static SEED: std::sync::OnceLock<Seed> = std::sync::OnceLock::new();
+        *SEED.get_or_init(|| {
+            let random = std::hash::RandomState::new();
+            Seed([0, 1, 2, 3].map(|part: u8| random.hash_one(part)))
+        })
+    }
+}
+
+impl Seed {
+    /// The hash of `key`, with `first` for its first word.
+    #[inline(always)]
+    fn mix(&self, first: u64, key: &Key) -> u64 {
+        fold(fold(first ^ self.0[0], key.0[1] ^ self.0[1]) ^ key.0[2], self.0[2] | 1)
+    }
+}
+
+#[inline]
+fn fold(left: u64, right: u64) -> u64 {
+    let product = u128::from(left) * u128::from(right);
+    product as u64 ^ (product >> 64) as u64
+}
+
+/// For each length, the masks that keep that many bytes of three words.
+static MASKS: [[u64; 3]; INLINE + 1] = {
+    let mut masks = [[0; 3]; INLINE + 1];
+    let mut len = 1;
+    while len <= INLINE {
+        masks[len] = masks[len - 1];
+        masks[len][(len - 1) / 8] |= 0xFF << (8 * ((len - 1) % 8));
+        len += 1;
+    }
+    masks
+};
+
+/// The integer that `text` starts with, if it is written the one way that AWK prints it.
+#[inline]
+fn leading_integer(text: &[u8]) -> Option<(i64, &[u8])> {
+    let (sign, digits) = text.strip_prefix(b"-").map_or((1, text), |digits| (-1, digits));
+    let (mut value, mut len) = (0, 0);
+    while let Some(digit @ b'0'..=b'9') = digits.get(len).filter(|_| len < 15) {
+        (value, len) = (value * 10 + i64::from(digit - b'0'), len + 1);
+    }
+    let canonical = len > 0 && (digits[0] != b'0' || (len == 1 && sign == 1));
+    canonical.then_some((sign * value, &digits[len..]))
+}
+
+impl Key {
+    pub(super) const DELETED: Key = Key([0, 0, DELETED << 56]);
+
+    /// One to three integers, each below [`INTEGER_LIMIT`] in size.
+    #[inline]
+    pub fn integers(parts: &[i64]) -> Key {
+        // The last integer comes first, where the hash gives neighbours neighbouring places.
+        let part = |back: usize| parts.len().checked_sub(back).map_or(0, |at| parts[at] as u64);
+        Key([part(1), part(2), part(3) << 8 >> 8 | (INTEGERS + parts.len() as u64) << 56])
+    }
+
+    #[inline]
+    pub fn index(index: usize) -> Key {
+        Key::integers(&[index as i64])
+    }
+
+    /// `number` as a part of [`Key::integers`], if it can be one.
+    #[inline]
+    pub fn integer_part(number: f64) -> Option<i64> {
+        number::as_integer(number).filter(|integer| integer.unsigned_abs() < INTEGER_LIMIT as u64)
+    }
+
+    #[inline(always)]
+    fn may_be_integers(bytes: Padded<'_>) -> bool {
+        bytes.head::<1>()[0].wrapping_sub(b'-') <= b'9' - b'-'
+    }
+
+    #[inline(always)]
+    fn inline(bytes: Padded<'_>) -> Key {
+        let (head, masks) = (bytes.head::<24>(), &MASKS[bytes.len()]);
+        let word = |at: usize| u64::from_le_bytes(head.as_chunks::<8>().0[at]) & masks[at];
+        Key([word(0), word(1), word(2) | (bytes.len() as u64) << 56])
+    }
+
+    #[inline(always)]
+    pub fn text(text: Str) -> Key {
+        let bytes = text.padded();
+        if Key::may_be_integers(bytes)
+            && let Some(key) = Key::spelled_integers(&bytes)
+        {
+            return key;
+        }
+        if bytes.len() > INLINE { Key::long(text) } else { Key::inline(bytes) }
+    }
+
+    /// Two short texts joined by the default `SUBSEP`. Joining them in memory would stall the processor,
+    /// which cannot read at once what was written in pieces.
+    #[inline(always)]
+    pub fn short_pair(first: Padded<'_>, second: Padded<'_>) -> Option<Key> {
+        let len = first.len() + 1 + second.len();
+        if first.len() > 15 || second.len() > 16 || len > INLINE || Key::may_be_integers(first) {
+            return None;
+        }
+        let wide = |text: Padded<'_>| {
+            let masks = &MASKS[text.len()];
+            u128::from_le_bytes(text.head()) & (u128::from(masks[1]) << 64 | u128::from(masks[0]))
+        };
+        let (bits, tail) = (8 * first.len(), wide(second));
+        let low = wide(first) | (tail << 8 | u128::from(DEFAULT_SUBSEP)) << bits;
+        Some(Key([low as u64, (low >> 64) as u64, (tail >> (120 - bits)) as u64 | (len as u64) << 56]))
+    }
+
+    /// The keys that lie one after another in `text`, from `start` up to each of the `ends`. Each borrows
+    /// `header`, and so is good only until the next.
+    #[inline]
+    pub(crate) fn each(text: Padded<'_>, mut start: usize, ends: &[usize], header: &Text) -> impl Iterator<Item = Key> {
+        ends.iter().map(move |&end| {
+            Key::text(header.view(text.slice(std::mem::replace(&mut start, end)..end), false, TextKind::String))
+        })
+    }
+
+    #[inline(never)]
+    fn spelled_integers(mut text: &[u8]) -> Option<Key> {
+        let mut parts = [0; 3];
+        for count in 1..=3 {
+            (parts[count - 1], text) = leading_integer(text)?;
+            match text {
+                [] => return Some(Key::integers(&parts[..count])),
+                [DEFAULT_SUBSEP, rest @ ..] => text = rest,
+                _ => break,
+            }
+        }
+        None
+    }
+
+    #[inline(never)]
+    fn long(text: Str) -> Key {
+        let mut hasher = foldhash::fast::FixedState::with_seed(Seed::default().0[3]).build_hasher();
+        hasher.write(&text);
+        Key([hasher.finish(), text.word(), LONG << 56])
+    }
+
+    #[inline]
+    fn tag(&self) -> u64 {
+        self.0[2] >> 56
+    }
+
+    #[inline]
+    pub(crate) fn long_text(&self) -> Option<Str> {
+        // SAFETY: `Key::long` put the word there, and its text outlives the key.
+        (self.tag() == LONG).then(|| unsafe { Str::from_word(self.0[1]) })
+    }
+
+    #[inline]
+    pub fn as_integer(&self) -> Option<i64> {
+        (self.tag() == INTEGERS + 1).then_some(self.0[0] as i64)
+    }
+
+    /// The key as a position in a dense array.
+    #[inline]
+    pub fn as_index(&self) -> Option<usize> {
+        self.as_integer().and_then(|integer| usize::try_from(integer).ok())
+    }
+
+    /// The hash, and the step between probes.
+    ///
+    /// Eight consecutive integers get eight consecutive places, so that a loop over `a[i, j]`
+    /// stays within a cache line. Their step of nine then clears such a run in one probe.
+    #[inline(always)]
+    pub(super) fn hash(&self, seed: &Seed) -> (u64, usize) {
+        let (first, mix) = (self.0[0], |first: u64| seed.mix(first, self));
+        match self.tag() {
+            ..INTEGERS => (mix(first), 1),
+            LONG => (first, 1),
+            _ => (mix(first >> 3) ^ (first & 7), 9),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn matches(&self, other: &Key) -> bool {
+        if (self.0[0] ^ other.0[0]) | (self.0[2] ^ other.0[2]) != 0 {
+            return false;
+        }
+        self.0[1] == other.0[1] || (self.tag() == LONG && Key::same_long_text(*self, *other))
+    }
+
+    #[inline(never)]
+    fn same_long_text(first: Key, second: Key) -> bool {
+        first.long_text().zip(second.long_text()).is_some_and(|(first, second)| *first == *second)
+    }
+
+    #[inline]
+    pub fn write(&self, out: &mut Buffer) {
+        match self.tag() {
+            len @ ..INTEGERS => {
+                for (at, word) in self.0.iter().enumerate() {
+                    out.push_prefix(word.to_le_bytes(), (len as usize).saturating_sub(8 * at));
+                }
+            }
+            LONG => out.push_text(self.long_text().map_or(Padded::EMPTY, Str::padded)),
+            tag => {
+                let parts = [(self.0[2] << 8) as i64 >> 8, self.0[1] as i64, self.0[0] as i64];
+                for &part in &parts[3 - (tag - INTEGERS) as usize..2] {
+                    number::push_integer(out, part);
+                    out.push(DEFAULT_SUBSEP);
+                }
+                number::push_integer(out, parts[2]);
+            }
+        }
+    }
+}
+
+/// Text that is a key as it stands, being short and unlike any integer. Most text is, and looking it
+/// up takes no call and no stack.
+#[derive(Clone, Copy)]
+pub struct ShortKey(Key);
+
+impl ShortKey {
+    #[inline(always)]
+    pub fn of(subscript: Val) -> Option<ShortKey> {
+        let bytes = subscript.as_text()?.padded();
+        (bytes.len() <= INLINE && !Key::may_be_integers(bytes)).then(|| ShortKey(Key::inline(bytes)))
+    }
+
+    #[inline(always)]
+    pub(super) fn hash(self, seed: &Seed) -> (u64, usize) {
+        (seed.mix(self.0.0[0], &self.0), 1)
+    }
+
+    #[inline(always)]
+    pub(super) fn matches(self, key: &Key) -> bool {
+        let (Key(mine), Key(its)) = (self.0, key);
+        (mine[0] ^ its[0]) | (mine[1] ^ its[1]) | (mine[2] ^ its[2]) == 0
+    }
+}
+
+/// A key that holds a reference to its long text.
+pub struct OwnedKey(Key);
+
+impl OwnedKey {
+    #[inline]
+    pub fn new(mut key: Key) -> OwnedKey {
+        if let Some(text) = key.long_text() {
+            key.0[1] = std::mem::ManuallyDrop::new(Value::new(text.with_kind(TextKind::String))).get().word();
+        }
+        OwnedKey(key)
+    }
+
+    pub fn from_bytes(bytes: &[u8]) -> OwnedKey {
+        let text = Value::string(bytes);
+        OwnedKey::new(Key::text(text.get().as_text().unwrap_or(Str::empty())))
+    }
+
+    pub fn to_value(&self) -> Value {
+        let mut text = Buffer::default();
+        self.write(&mut text);
+        Value::string(&*text)
+    }
+}
+
+impl std::ops::Deref for OwnedKey {
+    type Target = Key;
+
+    #[inline]
+    fn deref(&self) -> &Key {
+        &self.0
+    }
+}
+
+impl Drop for OwnedKey {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(text) = self.0.long_text() {
+            // SAFETY: `new` took this reference out of a `Value`, which wraps a `Val` transparently.
+            drop(unsafe { std::mem::transmute::<Val, Value>(text.into()) });
+        }
+    }
+}

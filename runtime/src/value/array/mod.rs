@@ -1,0 +1,284 @@
+//! Associative arrays: a vector for small non-negative integer keys, and a hash table for the rest.
+//!
+//! Invariant: a key below `dense.len()` is never in the table.
+//!
+//! The order of a walk does not depend on which part holds a key: non-negative integers come
+//! first, ascending, and then the other keys in the order of their insertion.
+
+pub(crate) mod hash_table;
+mod key;
+mod shared;
+
+pub use key::{DEFAULT_SUBSEP, Key, OwnedKey, ShortKey};
+pub use shared::Arr;
+
+use crate::io::record::Fields;
+use crate::system::slab::Slab;
+use crate::value::{Buffer, Slot, Str, Text, TextKind, Val, Value};
+use hash_table::Table;
+
+#[derive(Default)]
+pub struct Array {
+    pub(crate) references: usize,
+    /// Holes hold [`Value::ABSENT`].
+    pub(crate) dense: Slab<Value>,
+    pub(crate) dense_count: usize,
+    table: Table,
+    /// Declared after the elements, which may borrow from it, so that it is dropped after them.
+    pieces: Option<Box<Pieces>>,
+    pub(crate) used_as: UsedAs,
+    /// Set whenever all the elements are replaced, which tells a worker that a chunk has used the array.
+    pub(crate) is_replaced: bool,
+}
+
+/// What an array object has turned out to stand for. See [`crate::value::word::PENDING`].
+#[derive(Clone, Copy, PartialEq, Eq, Default)]
+pub(crate) enum UsedAs {
+    #[default]
+    Array,
+    Open,
+    Scalar,
+}
+
+/// What the elements made by `split` are views of.
+#[derive(Default)]
+struct Pieces {
+    text: Buffer,
+    headers: Vec<Text>,
+}
+
+impl Array {
+    #[inline]
+    pub fn is_pending(&self) -> bool {
+        self.used_as != UsedAs::Array
+    }
+
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.dense_count + self.table.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The elements outside the dense part.
+    pub(crate) fn table(&self) -> &Table {
+        &self.table
+    }
+
+    #[inline]
+    fn dense_index(&self, key: &Key) -> Option<usize> {
+        key.as_index().filter(|&index| index < self.dense.len())
+    }
+
+    #[inline(always)]
+    pub fn get(&self, key: &Key) -> Option<Val> {
+        match self.dense_index(key) {
+            Some(index) => Some(self.dense[index].get()).filter(|&value| value != Val::ABSENT),
+            None => self.table.get(key).map(Value::get),
+        }
+    }
+
+    #[inline(always)]
+    pub fn has_short(&self, key: ShortKey) -> bool {
+        self.table.position_of_short(key).is_some()
+    }
+
+    #[inline(always)]
+    pub fn find_short(&mut self, key: ShortKey) -> Option<Slot> {
+        self.table.position_of_short(key).map(|position| self.table.value_at(position).into())
+    }
+
+    /// The place of an element, which is made to hold `fresh` if it is new.
+    #[inline(always)]
+    pub fn slot(&mut self, key: &Key, fresh: Val) -> Slot {
+        if let Some(index) = self.dense_index(key) {
+            return self.dense_slot(index, fresh);
+        }
+        match self.table.find(key) {
+            Some(value) => value.into(),
+            None => self.insert(*key, fresh),
+        }
+    }
+
+    #[inline]
+    fn dense_slot(&mut self, index: usize, fresh: Val) -> Slot {
+        let value = &mut self.dense[index];
+        if value.get() == Val::ABSENT {
+            value.assign(fresh);
+            self.dense_count += 1;
+        }
+        value.into()
+    }
+
+    #[inline(never)]
+    fn insert(&mut self, key: Key, fresh: Val) -> Slot {
+        // A table entry takes about six times the memory of a dense one.
+        match key.as_index().filter(|&index| index < 32 + 6 * (self.dense_count + self.table.indexes())) {
+            Some(index) => {
+                self.grow_dense(index + 1);
+                self.dense_slot(index, fresh)
+            }
+            None => self.table.insert(&key, Value::new(fresh)).into(),
+        }
+    }
+
+    fn grow_dense(&mut self, needed: usize) {
+        let old = self.dense.len();
+        let new = needed.max(old + (old / 2).clamp(8, 2048));
+        self.dense.edit(|dense| dense.resize_with(new, || Value::ABSENT));
+        for index in old..new {
+            if self.table.indexes() == 0 {
+                break;
+            }
+            if let Some(value) = self.table.remove(&Key::index(index)) {
+                self.dense[index] = value;
+                self.dense_count += 1;
+            }
+        }
+    }
+
+    pub fn set(&mut self, key: &Key, value: Value) {
+        *self.slot(key, Val::UNSET) = value;
+    }
+
+    pub fn get_named(&self, name: impl AsRef<[u8]>) -> Option<Val> {
+        self.get(&OwnedKey::from_bytes(name.as_ref()))
+    }
+
+    pub fn set_named(&mut self, name: impl AsRef<[u8]>, value: Value) {
+        self.set(&OwnedKey::from_bytes(name.as_ref()), value);
+    }
+
+    pub fn remove(&mut self, key: &Key) {
+        match self.dense_index(key) {
+            Some(index) => {
+                let old = std::mem::replace(&mut self.dense[index], Value::ABSENT);
+                self.dense_count -= usize::from(old.get() != Val::ABSENT);
+                if self.dense.len() > 1024 + 64 * self.dense_count {
+                    self.dissolve_dense();
+                }
+            }
+            None => drop(self.table.remove(key)),
+        }
+    }
+
+    /// Moves the few elements left in the vector to the table, so that a walk stays cheap.
+    #[cold]
+    fn dissolve_dense(&mut self) {
+        for (index, value) in self.dense.edit(std::mem::take).into_iter().enumerate() {
+            if value.get() != Val::ABSENT {
+                self.table.insert(&Key::index(index), value);
+            }
+        }
+        self.dense_count = 0;
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        self.dense.edit(|dense| {
+            dense.clear();
+            dense.shrink_to(1 << 16);
+        });
+        self.dense_count = 0;
+        self.table.clear();
+        self.is_replaced = true;
+    }
+
+    /// Whether it has little memory in reserve.
+    fn is_small(&mut self) -> bool {
+        self.dense.edit(|dense| dense.capacity()) <= 256
+            && self.pieces.as_ref().is_none_or(|pieces| pieces.text.storage.len() <= 4096)
+    }
+
+    /// Changes whenever an element moves, other than when one is removed or the array is cleared.
+    pub(crate) fn placement(&self) -> [usize; 3] {
+        [self.dense.as_ptr().addr(), self.dense.len() * usize::from(self.table.is_allocated()), self.table.address()]
+    }
+
+    /// Replaces the contents with the `fields`, numbered from 1. It makes one copy of
+    /// the text, and no allocation once the array has held as much before.
+    #[inline]
+    pub fn set_pieces(&mut self, fields: &Fields) {
+        let count = fields.count();
+        self.table.clear();
+        self.is_replaced = true;
+        if self.dense.len() != count + 1 {
+            self.dense.edit(|dense| dense.resize_with(count + 1, || Value::ABSENT));
+        }
+        let pieces = self.pieces.get_or_insert_default();
+        pieces.text.clear();
+        pieces.text.push_text(fields.text().padded());
+        if pieces.headers.len() < count {
+            // The elements point to the headers, which are about to move.
+            self.dense.fill_with(|| Value::ABSENT);
+            pieces.headers.resize_with(count, Text::default);
+        }
+        let (text, ascii) = (pieces.text.padded(), fields.text().known_ascii());
+        self.dense[0].assign(Val::ABSENT);
+        for ((element, header), range) in self.dense[1..].iter_mut().zip(&pieces.headers).zip(fields.ranges()) {
+            let piece = header.view(text.slice(range), ascii, TextKind::Strnum);
+            // After an earlier `split`, the element is this very view already.
+            if element.get() != piece.into() {
+                *element = Value::piece(piece);
+            }
+        }
+        self.dense_count = count;
+    }
+
+    /// Every element, in the order of a walk.
+    pub fn iter(&self) -> impl Iterator<Item = (Key, Val)> {
+        let held = self.dense.iter().enumerate().filter(|(_, value)| value.get() != Val::ABSENT);
+        let mut sparse = Vec::with_capacity(self.table.indexes());
+        sparse.extend(self.table.iter().filter(|(key, _)| key.as_index().is_some()).take(self.table.indexes()));
+        sparse.sort_unstable_by_key(|(key, _)| key.as_index());
+        let others = self.table.iter().filter(|(key, _)| key.as_index().is_none());
+        held.map(|(index, value)| (Key::index(index), value))
+            .chain(sparse)
+            .chain(others)
+            .map(|(key, value)| (key, value.get()))
+    }
+
+    /// Every value, in no particular order.
+    pub fn values(&self) -> impl Iterator<Item = Val> {
+        self.dense
+            .iter()
+            .chain(self.table.iter().map(|(_, value)| value))
+            .map(Value::get)
+            .filter(|&value| value != Val::ABSENT)
+    }
+
+    /// The keys that are too long to be held inline.
+    pub(crate) fn long_keys(&self) -> impl Iterator<Item = Str> {
+        self.table.iter().filter_map(|(key, _)| key.long_text())
+    }
+
+    pub fn keys(&self) -> Vec<OwnedKey> {
+        let mut keys = Vec::with_capacity(self.len());
+        keys.extend(self.iter().map(|(key, _)| OwnedKey::new(key)));
+        keys
+    }
+}
+
+/// A copy of `value` that shares no array with it.
+pub fn deep_copy(value: Val) -> Value {
+    let shell = |value: Val| match value.array_object() {
+        Some(array) if array.is_pending() => Value::new(Val::UNTYPED),
+        Some(_) => Value::new_array(),
+        None => Value::new(value),
+    };
+    let top = shell(value);
+    let mut unfilled = vec![(value, top.get())];
+    while let Some((source, target)) = unfilled.pop() {
+        let Some((source, mut target)) = source.as_array().zip(target.as_array()) else { continue };
+        for (key, element) in source.iter() {
+            let copy = shell(element);
+            if element.as_array().is_some() {
+                unfilled.push((element, copy.get()));
+            }
+            target.set(&key, copy);
+        }
+    }
+    top
+}

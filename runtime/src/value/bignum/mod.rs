@@ -1,0 +1,76 @@
+//! `--bignum`: integers of any size, and floats of `PREC` bits rounded by `ROUNDMODE`.
+//!
+//! A program run this way is lowered to call builtins in place of its arithmetic, so other
+//! programs pay nothing. A big number is a value of its own kind, held as bytes as text is. A plain
+//! double still stands for a small integer, -0, an infinity or a NaN.
+
+mod exact;
+pub(crate) mod stored;
+pub(crate) mod text;
+
+use std::cmp::Ordering;
+
+use dashu_int::IBig;
+pub(crate) use exact::Exact;
+pub use exact::Precision;
+pub(crate) use exact::{MAX_BITS, Rounding};
+
+use crate::value::number::Notation;
+use crate::value::{Scratch, Str, TextKind, Val};
+
+impl Exact {
+    /// The number that [`Exact::to_value`] has encoded.
+    pub(crate) fn decode(encoding: Str) -> Option<Exact> {
+        let ([kind], rest) = encoding.split_first_chunk()?;
+        let (exponent, mantissa) = rest.split_first_chunk()?;
+        let (mantissa, exponent) = (IBig::from_le_bytes(mantissa), isize::from_le_bytes(*exponent));
+        Some(Exact { mantissa, exponent, is_integer: *kind == 1 })
+    }
+
+    /// Any scalar as a number, unless it is an infinity or a NaN.
+    pub(crate) fn from_value(value: Val, notation: &Notation) -> Option<Exact> {
+        if let Some(encoding) = value.as_big() {
+            return Exact::decode(encoding);
+        }
+        let written = value.as_text().filter(|text| text.kind() != TextKind::Regex);
+        let precision = notation.precision_or_default();
+        let parsed = written.and_then(|written| text::parse(&written, notation.any_base, precision, notation));
+        parsed.or_else(|| Some(value.to_number(notation)).filter(|number| number.is_finite()).map(Exact::of))
+    }
+
+    pub(crate) fn to_value(&self, scratch: &mut Scratch) -> Val {
+        if (self.is_integer && self.bits() <= 53) || (!self.is_integer && self.magnitude().unsigned_abs() > MAX_BITS) {
+            return self.to_f64().into();
+        }
+        let out = scratch.start();
+        out.push(u8::from(self.is_integer));
+        out.extend(&self.exponent.to_le_bytes());
+        out.extend(&self.mantissa.to_le_bytes());
+        Val::big(scratch.finish(false))
+    }
+
+    pub(crate) fn is_whole(&self) -> bool {
+        self.exponent >= 0
+    }
+
+    /// The digits of a `printf` conversion, without a sign.
+    pub(crate) fn digits(&self, conversion: u8, places: Option<usize>, alternate: bool, notation: &Notation) -> String {
+        let whole = || self.truncated().mantissa.into_parts().1;
+        match conversion {
+            b'd' | b'i' | b'u' => whole().to_string(),
+            b'o' => format!("{:o}", whole()),
+            b'x' => format!("{:x}", whole()),
+            b'X' => format!("{:X}", whole()),
+            _ => text::floating(self, conversion, places.unwrap_or(6), alternate, notation),
+        }
+    }
+}
+
+/// The order of two numeric values.
+pub(crate) fn order(left: Val, right: Val, notation: &Notation) -> Option<Ordering> {
+    let infinite = |value: Val, exact: &Option<Exact>| if exact.is_some() { 0.0 } else { value.to_number(notation) };
+    match (Exact::from_value(left, notation), Exact::from_value(right, notation)) {
+        (Some(left), Some(right)) => Some(left.compare(&right)),
+        (first, second) => infinite(left, &first).partial_cmp(&infinite(right, &second)),
+    }
+}
