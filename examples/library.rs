@@ -9,7 +9,7 @@ use jitawk::{Options, Program, Value};
 
 const SOURCE: &str = r#"{ spent[@"Item"] += in_cents(@"Unit Price") * @"Quantity" }"#;
 
-fn in_cents(arguments: &[Value]) -> Result<Value, Box<dyn Error>> {
+fn in_cents(arguments: &[Value]) -> Result<Value, Box<dyn Error + Send + Sync>> {
     match arguments {
         [price] if price.is_numeric() => Ok((price.number() * 100.0).round().into()),
         _ => Err("it takes one price".into()),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use jitawk_runtime::instance::Instance;
 use jitawk_runtime::instance::streams::split_assignment;
 use jitawk_runtime::instance::variables::Special;
-use jitawk_runtime::value::Lease;
+use jitawk_runtime::value::Arena;
 use jitawk_runtime::{Result, Runtime, Stop};
 
 use crate::engine::{Engine, Executable, setup};
@@ -27,6 +27,7 @@ pub fn parse(settings: &Settings, max_depth: usize) -> Parsed {
     let mut context = syntax::Context {
         dialect: settings.dialect,
         sandbox: settings.sandbox,
+        forbids_includes: settings.forbids_includes,
         has_header: settings.reading.header.is_some(),
         max_depth,
         ..Default::default()
@@ -81,14 +82,15 @@ pub struct Session {
     pub engine: Rc<Engine>,
     pub rt: Instance,
     /// Declared last, so that it is dropped last.
-    _lease: Lease,
+    arena: Arena,
 }
 
 impl Session {
     /// A new instance, which must run on `stack`. No value of it may be kept after the session.
     pub fn new(compiled: &Compiled, settings: &Settings, stack: Stack) -> Session {
-        // SAFETY: on a thread that runs programs, each text belongs to an instance, and each instance to a session.
-        let lease = unsafe { Lease::take() };
+        // SAFETY: the run's texts all belong to the instance, which is dropped first, with the arena active. A session
+        // is set aside or dropped before the one that it runs within goes on.
+        let arena = unsafe { Arena::enter() };
         let options = setup::options(&compiled.executable.program, compiled.tree(), settings);
         let (engine, mut rt) = compiled.executable.instantiate(settings, options);
         rt.stack_limit = stack.limit;
@@ -96,7 +98,7 @@ impl Session {
         for warning in &compiled.warnings {
             rt.mark_warned(warning.message.clone());
         }
-        Session { engine, rt, _lease: lease }
+        Session { engine, rt, arena }
     }
 
     /// Gives the variables their first values, and lets `assign` change them.
@@ -110,6 +112,13 @@ impl Session {
         assign(&mut self.rt)?;
         self.rt.fix_precision_of_constants();
         Ok(())
+    }
+
+    /// Lets go of the input and of the thread, after [`Session::conclude`]. The variables may then only be read.
+    pub fn set_aside(&mut self) {
+        self.rt.update_field_count();
+        self.rt.drop_input();
+        self.arena.set_active(false);
     }
 
     /// Closes the output of a run that has come to `outcome`, and then calls `afterwards`. `report` hears at once of
@@ -132,5 +141,11 @@ impl Session {
         self.rt.line = 0;
         let closed = self.rt.close_all().and(afterwards(&mut self.rt));
         judge(&mut self.rt, closed);
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        self.arena.set_active(true);
     }
 }

@@ -53,6 +53,8 @@ pub struct Settings {
     pub thousands: bool,
     pub progress: bool,
     pub sandbox: bool,
+    /// The library's sandbox goes further than gawk's, since a message may show a file's text.
+    pub forbids_includes: bool,
     pub non_decimal_data: bool,
     pub locale_numbers: bool,
     pub interactive: bool,

@@ -1,10 +1,11 @@
 //! The library, used as another crate would use it.
 
+use std::cell::RefCell;
 use std::io::{self, Read, Write};
 use std::process::Command;
 use std::sync::{Arc, Barrier, Mutex};
 
-use jitawk::{Cancellation, ErrorKind, JitMode, Options, Program, Run, Value};
+use jitawk::{Cancellation, ErrorKind, JitMode, Options, Outcome, Program, Run, Value};
 use libtest_mimic::Trial;
 
 const TIERS: [JitMode; 3] = [JitMode::Never, JitMode::Auto, JitMode::Always];
@@ -91,6 +92,29 @@ fn a_run_within_a_run_keeps_its_own_settings() {
     assert_eq!(output_of(outer.run().input(&b"2,5\n"[..])), "1.25 2 2,5!\n");
 }
 
+fn runs_on_one_thread_share_no_text() {
+    let run = |options: Options| options.compile("{ x = $1; y = x + 0 }").unwrap().run().input(&b"2,5\n"[..]).finish();
+    let outcomes =
+        [Options::new(), Options::new().decimal_comma(), Options::new()].map(|options| run(options).unwrap());
+    assert_eq!(outcomes.map(|outcome| outcome.global("y").unwrap().number()), [2.0, 2.5, 2.0]);
+}
+
+fn an_outcome_may_be_dropped_as_its_thread_ends() {
+    thread_local! {
+        static KEPT: RefCell<Option<Outcome>> = const { RefCell::new(None) };
+    }
+    let program = Program::compile("{ a[$1][$2] = $1 }").unwrap();
+    let keep =
+        move || KEPT.with_borrow_mut(|kept| kept.insert(program.run().input(&b"a b\n"[..]).finish().unwrap()).status());
+    assert_eq!(std::thread::spawn(keep).join().unwrap(), 0);
+}
+
+fn a_function_hands_input_back_as_input() {
+    let options = Options::new().function("same", |arguments| Ok(arguments[0].clone()));
+    let program = options.compile(r#"{ print same($1) < 10, same($1 "") < 10 }"#).unwrap();
+    assert_eq!(output_of(program.run().input(&b"9\n"[..])), "1 0\n");
+}
+
 fn an_outcome_outlives_later_runs_and_its_program() {
     let run =
         |word| Program::compile(r#"BEGIN { a["k"][1] = word "!"; exit 3 }"#)?.run().variable("word", word).finish();
@@ -98,7 +122,7 @@ fn an_outcome_outlives_later_runs_and_its_program() {
     drop(run("second").unwrap());
     assert_eq!(first.global("a").unwrap().get("k").unwrap().get("1").unwrap().text(), "first!");
     assert_eq!(first.status(), 3);
-    assert_eq!(first.global("absent"), None);
+    assert!(first.global("absent").is_none());
 }
 
 fn globals_keep_their_types() {
@@ -112,7 +136,7 @@ fn globals_keep_their_types() {
     assert_eq!(facts("text"), Some((false, 5.0, "5".into())));
     assert_eq!(facts("NF"), Some((true, 2.0, "2".into())));
     assert!(outcome.global("unset").unwrap().is_unset());
-    assert_eq!(outcome.global("deep"), None);
+    assert!(outcome.global("deep").is_none());
 }
 
 fn variables_and_operands_are_assigned() {
@@ -163,6 +187,8 @@ fn mistakes_in_the_text_are_errors() {
     assert_eq!(error.kind(), ErrorKind::Compile);
     assert!(error.to_string().contains("--> program:1:18"), "{error}");
     assert!(Program::compile(format!("BEGIN {{ x = {}1 }}", "!".repeat(5000))).is_err());
+    let include = format!("@include \"{}/examples/spark/map.awk\"", crate::support::ROOT);
+    assert!(Program::compile(&include).is_ok() && Options::new().sandbox().compile(&include).is_err());
     assert!(Options::new().posix().csv().compile("1").is_err());
     assert!(Options::new().function("substr", |_| Ok(Value::default())).compile("1").is_err());
     assert_eq!(Program::compile("function f() {} BEGIN { f(1) }").unwrap().warnings().len(), 1);
@@ -291,7 +317,7 @@ pub fn rounds() {
             options.compile(source).unwrap().run().input(format!("a{number}\nb\n").as_bytes()).finish().unwrap();
         assert_eq!(outcome.global("n").unwrap().number(), 1.0);
     };
-    let mut before = Vec::new();
+    let (mut before, _kept) = (Vec::new(), Program::compile("BEGIN { }").unwrap().run().finish());
     for number in 0..10_000 {
         if number == 1000 {
             before = size();
@@ -322,6 +348,9 @@ pub fn trials() -> Vec<Trial> {
         code_for_narrow_types_is_not_given_to_a_run_that_has_wider_ones,
         different_settings_run_side_by_side,
         a_run_within_a_run_keeps_its_own_settings,
+        runs_on_one_thread_share_no_text,
+        an_outcome_may_be_dropped_as_its_thread_ends,
+        a_function_hands_input_back_as_input,
         an_outcome_outlives_later_runs_and_its_program,
         globals_keep_their_types,
         variables_and_operands_are_assigned,

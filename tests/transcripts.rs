@@ -1,7 +1,8 @@
 //! Runs the commands in `tests/cases`, and the examples in the docs, in every mode.
 //!
-//! A case is a line `$ COMMAND`, then its output with `> ` before each line. An example is the same
-//! within a `console` block, with no `> `; those of one block share a folder.
+//! A case is a line `$ COMMAND`, then its output with `> ` before each line. A line `## NAME` may come first, and the
+//! command may go on in lines that start with two spaces. An example is a command and its output within a `console`
+//! block, with no `> `; those of one block share a folder.
 
 use libtest_mimic::Trial;
 
@@ -12,12 +13,17 @@ struct Step {
     expected: Vec<String>,
 }
 
-/// The scripts in a file, each with its line.
-fn cases(text: &str) -> Vec<(usize, Vec<Step>)> {
-    let mut found: Vec<(usize, Vec<Step>)> = Vec::new();
+/// The scripts in a file, each with its name, or else its line.
+fn cases(text: &str) -> Vec<(String, Vec<Step>)> {
+    let (mut found, mut name) = (Vec::<(String, Vec<Step>)>::new(), None);
     for (line, number) in text.lines().zip(1..) {
-        if let Some(command) = line.strip_prefix("$ ") {
-            found.push((number, vec![Step { command: command.to_owned(), expected: Vec::new() }]));
+        if let Some(words) = line.strip_prefix("## ") {
+            name = Some(words.replace(',', "").replace(' ', "_"));
+        } else if let Some(command) = line.strip_prefix("$ ") {
+            let name = name.take().unwrap_or_else(|| format!("{number}"));
+            found.push((name, vec![Step { command: command.to_owned(), expected: Vec::new() }]));
+        } else if let Some(more) = line.strip_prefix("  ") {
+            found.last_mut().unwrap().1[0].command += &format!("\n{more}");
         } else if let Some(output) = line.strip_prefix('>') {
             found.last_mut().unwrap().1[0].expected.push(output.strip_prefix(' ').unwrap_or(output).to_owned());
         }
@@ -73,7 +79,7 @@ pub fn trials() -> Vec<Trial> {
     let mut trials = Vec::new();
     for (name, text) in files("tests/cases", "cases") {
         trials
-            .extend(cases(&text).into_iter().map(|(line, steps)| trial(format!("cases::{name}:{line}"), steps, false)));
+            .extend(cases(&text).into_iter().map(|(case, steps)| trial(format!("cases::{name}:{case}"), steps, false)));
     }
     for (name, text) in [files("docs", "md"), files(".", "md")].concat() {
         trials.extend(

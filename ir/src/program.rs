@@ -254,7 +254,7 @@ pub struct Program {
     pub sites: usize,
     pub traits: Traits,
     pub notes: Vec<Note>,
-    /// No two are equal. The first is the empty string.
+    /// The first is the empty string.
     pub texts: Vec<ConstantText>,
 }
 

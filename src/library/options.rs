@@ -88,10 +88,11 @@ impl Options {
         self
     }
 
-    /// `--sandbox`: no commands, redirections, sockets or extensions, and no files but the run's operands.
+    /// `--sandbox`: no commands, redirections, sockets or extensions, and no files but the run's operands. Unlike
+    /// the command's option, it forbids `@include` too.
     ///
-    /// The program can still `@include` a file, read its [environment](crate::Run::environment), and take any
-    /// amount of memory and of [time](crate::Cancellation).
+    /// The program can still read its [environment](crate::Run::environment), and take any amount of memory and of
+    /// [time](crate::Cancellation).
     ///
     /// ```
     /// let program = jitawk::Options::new().sandbox().compile(r#"BEGIN { system("date") }"#)?;
@@ -100,6 +101,7 @@ impl Options {
     /// ```
     pub fn sandbox(mut self) -> Options {
         self.settings.sandbox = true;
+        self.settings.forbids_includes = true;
         self
     }
 
@@ -134,7 +136,7 @@ impl Options {
     pub fn function(
         mut self,
         name: &str,
-        function: impl Fn(&[Value]) -> Result<Value, Box<dyn std::error::Error>> + Send + Sync + 'static,
+        function: impl Fn(&[Value]) -> Result<Value, Box<dyn std::error::Error + Send + Sync>> + Send + Sync + 'static,
     ) -> Options {
         self.settings.registered.retain(|known| known.name != name);
         let called = name.to_owned();

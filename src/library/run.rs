@@ -88,11 +88,12 @@ impl<'a> Run<'a> {
     }
 
     /// Lets the run do what the command may: `chdir`, `fork`, `wait`, `bindtextdomain` and editing in place, which
-    /// otherwise fail. `ENVIRON["TZ"]` then sets the time zone, `close` closes a descriptor such as `/dev/fd/3`,
-    /// and `system` holds off SIGINT and SIGQUIT.
+    /// otherwise fail. `ENVIRON["TZ"]` then sets the time zone, `/dev/fd/3` is that descriptor and not a path,
+    /// and `system` holds off SIGINT and SIGQUIT. Forking and editing in place also need the process's own output.
     ///
     /// # Safety
     /// The process must have no other thread during the run. Nothing may own a descriptor that the program names.
+    /// The writers that the run is given must not use the environment, since other threads of the run call them.
     pub unsafe fn own_process(mut self) -> Run<'a> {
         self.settings.surroundings.owns_process = true;
         self
@@ -134,7 +135,7 @@ fn execute(
     if let Some(stop) = failure {
         return Err(Error::of_stop(stop));
     }
-    session.rt.update_field_count();
+    session.set_aside();
     Ok(Outcome { session })
 }
 
@@ -157,7 +158,7 @@ pub struct Outcome {
 }
 
 impl Outcome {
-    /// The status that was given to `exit`, or 0.
+    /// The status that was given to `exit`, or 0. As for a process, only its low eight bits are kept.
     pub fn status(&self) -> i32 {
         self.session.rt.exit_status
     }

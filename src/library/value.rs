@@ -20,7 +20,7 @@ const DEEPEST_ARRAY: usize = 100;
 /// assert_eq!(Value::from("12 kg").number(), 12.0);
 /// assert!(Value::default().is_unset());
 /// ```
-#[derive(Clone, Default, PartialEq, Debug)]
+#[derive(Clone, Default, Debug)]
 pub struct Value {
     form: Form,
     number: f64,
@@ -109,14 +109,15 @@ impl Value {
         Value { form, number: value.to_number(&rt.notation), bytes, ..Value::default() }
     }
 
-    /// The run's own form, in which text is a string. Returns `None` for an array.
+    /// The run's own form. Returns `None` for an array.
     pub(super) fn to_scalar(&self) -> Option<native::Value> {
         match self.form {
             Form::Unset => Some(native::Value::UNSET),
             // Other NaNs are the tags of other values.
             Form::Number if self.number.is_nan() => Some(native::Value::new(f64::NAN.copysign(self.number))),
             Form::Number => Some(native::Value::new(self.number)),
-            Form::NumericText | Form::Text => Some(native::Value::string(&self.bytes)),
+            Form::NumericText => Some(native::Value::strnum(&self.bytes)),
+            Form::Text => Some(native::Value::string(&self.bytes)),
             Form::Array => None,
         }
     }
@@ -124,7 +125,7 @@ impl Value {
     /// Like [`Value::to_scalar`], but text may count as a number, as input does.
     pub(super) fn to_input(&self) -> Option<native::Value> {
         match self.form {
-            Form::NumericText | Form::Text => Some(native::Value::strnum(&self.bytes)),
+            Form::Text => Some(native::Value::strnum(&self.bytes)),
             _ => self.to_scalar(),
         }
     }

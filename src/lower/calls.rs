@@ -104,6 +104,15 @@ impl<'a> Lowering<'a, '_> {
 
     pub(super) fn call(&mut self, name: &'a str, arguments: &'a [Expr], span: Span) -> Result<Temp> {
         let callee = self.shared.functions.get(name).copied();
+        let registered = self.shared.tree.registered.iter().position(|known| known == name);
+        if let Some(position) = registered.filter(|_| callee.is_none()) {
+            let mut operands = vec![self.code.count(position)];
+            for argument in arguments {
+                operands.push(self.scalar(argument)?);
+            }
+            self.locate(span);
+            return Ok(self.code.call(Builtin::CallRegistered, &operands));
+        }
         let is_loaded = |builtin: &Builtin| matches!(builtin.declaration().availability, Availability::Extension(needed) if self.shared.tree.extensions.iter().any(|loaded| loaded == needed));
         if callee.is_none()
             && let Some(builtin) = Builtin::named(name).filter(is_loaded)
@@ -114,15 +123,6 @@ impl<'a> Lowering<'a, '_> {
                 return Err(Diagnostic::fatal(Some(span), problem));
             }
             return self.builtin(builtin, &arguments[..arguments.len().min(*builtin.arity().end())], span);
-        }
-        let registered = self.shared.tree.registered.iter().position(|known| known == name);
-        if let Some(position) = registered.filter(|_| callee.is_none()) {
-            let mut operands = vec![self.code.count(position)];
-            for argument in arguments {
-                operands.push(self.scalar(argument)?);
-            }
-            self.locate(span);
-            return Ok(self.code.call(Builtin::CallRegistered, &operands));
         }
         let mut operands =
             arguments.iter().map(|argument| self.argument(argument, Op::Share)).collect::<Result<Vec<_>>>()?;

@@ -111,14 +111,16 @@ impl<'a> Shared<'a> {
         })
     }
 
-    fn variable(&mut self, name: &'a str) -> Variable {
-        Variable { name: name.to_owned(), label: self.text(name.as_bytes(), TextKind::String), flexible: false }
+    fn variable(&mut self, name: &str) -> Variable {
+        let label = TextId::new(self.program.texts.len());
+        self.program.texts.push(ConstantText { bytes: name.as_bytes().into(), kind: TextKind::String });
+        Variable { name: name.to_owned(), label, flexible: false }
     }
 
     fn add(
         &mut self,
         name: &str,
-        parameters: &'a [String],
+        parameters: &[String],
         span: Span,
         body: impl FnOnce(&mut Lowering<'a, '_>) -> Result<()>,
     ) -> Result<FunctionId> {

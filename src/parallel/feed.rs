@@ -3,17 +3,19 @@
 //! The last record is never put in a chunk. The main thread reads it, so that `$0` and `NF` are
 //! right in `END`, and so that a file which grows or a pipe which pauses is read as it always is.
 
-use std::fs::File;
-use std::io::{self, Seek, SeekFrom};
-
+use std::io::{self, Seek};
 use std::os::unix::fs::FileExt;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use jitawk_runtime::instance::parallel::Chunk;
+use jitawk_runtime::instance::streams::LaterFile;
+use jitawk_runtime::io::filters::{describe_packed, looks_like_utf16};
 use jitawk_runtime::io::{RowRules, Source};
 use jitawk_runtime::system::scan::{Offsets, RowState, Scanner};
 use jitawk_runtime::value::{Buffer, Padded};
+
+use super::files::{Files, Share};
 
 /// A pipe that takes longer than this to fill a chunk is slow enough for one thread.
 const PATIENCE: Duration = Duration::from_millis(50);
@@ -33,8 +35,8 @@ pub struct Feed {
     separator: u8,
     quotes: bool,
     rules: RowRules,
-    /// The file and where its first chunk starts, if threads can read it side by side.
-    file: Option<(Arc<File>, u64)>,
+    /// The input, if threads can read it side by side.
+    pub files: Option<Files>,
     stream: Mutex<Stream>,
 }
 
@@ -48,29 +50,42 @@ struct Stream {
 }
 
 impl Feed {
-    pub fn new(source: Source, unread: Buffer, size: usize, (separator, quotes): (u8, bool), rules: RowRules) -> Feed {
-        let start = |file: &Arc<File>| {
-            Some((Arc::clone(file), (&**file).stream_position().ok()?.checked_sub(unread.len() as u64)?))
-        };
-        let file = source.plain_file().filter(|_| !quotes).and_then(start);
+    /// It goes on into the `later` files only if `source` is a plain file.
+    pub fn new(
+        (source, unread): (Source, Buffer),
+        later: Vec<LaterFile>,
+        size: usize,
+        (separator, quotes): (u8, bool),
+        rules: RowRules,
+    ) -> Feed {
+        let files = source.plain_file().filter(|_| !quotes).and_then(|file| {
+            let start = (&**file).stream_position().ok()?.checked_sub(unread.len() as u64)?;
+            Files::new(Arc::clone(file), start, later, size).ok()
+        });
         Feed {
             size,
             separator,
             quotes,
             rules,
-            file,
+            files,
             stream: Mutex::new(Stream { source, carried: unread, ended: false, ends: Offsets::default() }),
         }
     }
 
     /// Fills `chunk`, which gets the number that `claim` gives, and returns that number with how
-    /// far the chunk is filled. Returns `None` if `claim` does.
-    pub fn fill(&self, chunk: &mut Chunk, claim: impl FnOnce() -> Option<usize>) -> Option<(usize, Filled)> {
+    /// far the chunk is filled, and where it lies if that is in a plain file. Returns `None` if `claim` does.
+    pub fn fill(
+        &self,
+        chunk: &mut Chunk,
+        claim: impl FnOnce() -> Option<usize>,
+    ) -> Option<(usize, Filled, Option<Share>)> {
         chunk.input.clear();
         chunk.start = 0;
-        if let Some((file, start)) = &self.file {
+        if let Some(files) = &self.files {
             let number = claim()?;
-            return Some((number, self.read_at(file, *start, number, chunk).unwrap_or(Filled::Unusable)));
+            let share = files.share(number).ok();
+            let filled = share.as_ref().and_then(|share| self.read_share(share, chunk).ok());
+            return Some((number, filled.unwrap_or(Filled::Unusable), share));
         }
         // Another thread's read is usually over sooner than this one could sleep and be woken.
         let soon = (0..500).find_map(|_| self.stream.try_lock().inspect_err(|_| std::thread::yield_now()).ok());
@@ -78,25 +93,34 @@ impl Feed {
         let number = claim()?;
         std::mem::swap(&mut chunk.input, &mut stream.carried);
         stream.ended = stream.ended || !self.read_on(stream, &mut chunk.input);
-        Some((number, if stream.ended { Filled::Unusable } else { Filled::Whole }))
+        Some((number, if stream.ended { Filled::Unusable } else { Filled::Whole }, None))
     }
 
     /// A chunk has the records that start within its share of the file.
-    fn read_at(&self, file: &File, start: u64, number: usize, chunk: &mut Chunk) -> io::Result<Filled> {
+    fn read_share(&self, place: &Share, chunk: &mut Chunk) -> io::Result<Filled> {
+        let (start, number, is_followed) = (place.start, place.number, place.end.is_some());
         // The byte before the share tells whether a record starts at its first byte.
         let before = usize::from(number > 0);
         let (offset, share) = (start + (number * self.size - before) as u64, self.size + before);
         let read = |input: &mut Buffer, len: usize| {
             let at = offset + input.len() as u64;
-            input.fill(len, |room| file.read_at(room, at))
+            let len = place.end.map_or(len, |end| end.saturating_sub(at).min(len as u64) as usize);
+            input.fill(len, |room| place.file.read_at(&mut room[..len], at))
         };
         read(&mut chunk.input, share + (self.size / 64).max(2))?;
+        // The main thread has the warnings about a file that is not text.
+        if offset == 0
+            && (describe_packed(&chunk.input).is_some() || looks_like_utf16(&chunk.input))
+            && place.position > 0
+        {
+            return Ok(Filled::Unusable);
+        }
         let share_end = share.min(chunk.input.len());
         if number > 0 {
             let Some(end) = memchr::memchr(self.separator, &chunk.input[..share_end.saturating_sub(1)]) else {
                 let is_within_record = chunk.input.len() > share;
                 chunk.input.clear();
-                return Ok(if is_within_record { Filled::Whole } else { Filled::Unusable });
+                return Ok(if is_within_record || is_followed { Filled::Whole } else { Filled::Unusable });
             };
             chunk.start = end + 1;
         }
@@ -108,7 +132,11 @@ impl Feed {
                 chunk.input.truncate(share + end);
                 return Ok(Filled::Whole);
             }
-            if len > LONGEST_RECORD * share || read(&mut chunk.input, len)? == 0 {
+            let is_too_long = len > LONGEST_RECORD * share;
+            if is_too_long || read(&mut chunk.input, len)? == 0 {
+                if is_followed && !is_too_long {
+                    return Ok(Filled::Whole);
+                }
                 let end = self.before_last_record(chunk.input.padded().skip(chunk.start), &mut Offsets::default());
                 chunk.input.truncate(chunk.start + end.map_or(0, |end| end + 1));
                 return Ok(Filled::Last);
@@ -171,12 +199,12 @@ impl Feed {
 
     /// Whether the input of a chunk that is not committed can be read a second time.
     pub fn can_reread(&self) -> bool {
-        self.file.is_some()
+        self.files.is_some()
     }
 
     /// Tells `--progress` of a chunk that did not come through the source.
     pub fn report(&self, bytes: usize) {
-        if self.file.is_some() {
+        if self.files.is_some() {
             self.stream.lock().unwrap_or_else(PoisonError::into_inner).source.count(bytes);
         }
     }
@@ -192,15 +220,16 @@ impl Feed {
         rows.filter(|row| !self.rules.skips(row)).count()
     }
 
-    /// Gives back the source, positioned after the first `used` bytes of records, and what must be
-    /// read before it. `unused` are the chunks that were filled but not committed, in order.
-    pub fn finish(self, used: u64, unused: impl Iterator<Item = Chunk>) -> io::Result<(Source, Buffer)> {
-        let (stream, mut unread) =
-            (self.stream.into_inner().unwrap_or_else(PoisonError::into_inner), Buffer::default());
-        match self.file {
-            Some((file, start)) => _ = (&*file).seek(SeekFrom::Start(start + used))?,
-            None => unused.map(|chunk| chunk.input).chain([stream.carried]).for_each(|input| unread.extend(&input)),
+    /// Gives back the source, and what must be read before the rest of it. `unused` are the chunks that were
+    /// filled but not committed, in order. Those of a plain file are read again instead.
+    pub fn finish(self, unused: impl Iterator<Item = Chunk>) -> (Source, Buffer) {
+        let stream = self.stream.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let mut unread = Buffer::default();
+        if self.files.is_none() {
+            for input in unused.map(|chunk| chunk.input).chain([stream.carried]) {
+                unread.extend(&input);
+            }
         }
-        Ok((stream.source, unread))
+        (stream.source, unread)
     }
 }

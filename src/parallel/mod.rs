@@ -4,8 +4,10 @@
 //! and the main thread commits them in order, and works on chunks itself in between. The run ends at
 //! the first chunk that is not whole and trouble-free, and the record loop goes on from there.
 
+mod ending;
 mod explain;
 mod feed;
+mod files;
 mod payoff;
 mod plan;
 mod queue;
@@ -16,17 +18,18 @@ use std::time::Duration;
 
 use jitawk_runtime::error::describe;
 use jitawk_runtime::instance::builtins::Builtin;
-use jitawk_runtime::instance::parallel::{Chunk, Frozen, Merger, Portable};
-use jitawk_runtime::instance::streams::Offers;
+use jitawk_runtime::instance::parallel::{Frozen, Merger, Portable};
+use jitawk_runtime::instance::streams::{LaterFile, Offers};
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::system::{cores, process};
-use jitawk_runtime::value::Lease;
+use jitawk_runtime::value::Arena;
 use jitawk_runtime::{Result, Runtime, fatal};
 
 use crate::engine::{Engine, Executable, InputTaker};
 use crate::settings::Settings;
-use crate::syntax::ast::{Expr, ExprKind, Program, When};
+use crate::syntax::ast::{Expr, ExprKind, Program, Var, When};
 use crate::{lower, stack};
+use ending::Ending;
 use feed::Feed;
 use payoff::Payoff;
 use plan::{Plan, Planner, Role};
@@ -39,6 +42,10 @@ const FIRST_OFFER: u64 = 8 * 1024;
 /// How much of a file must be left, or must have come through a pipe, for threads to pay.
 const LEAST_LEFT: u64 = 4 << 20;
 const LEAST_STREAMED: u64 = 1 << 20;
+/// How many files one parallel run may go on into.
+const MOST_LATER_FILES: usize = 2048;
+/// Looking at fewer than so many costs too little to matter, even if nothing comes of it.
+const FEW_LATER_FILES: usize = 8;
 const MOST_EXECUTABLES: usize = 8;
 const MOST_THREADS: usize = 256;
 /// A helper that recurses deeper than this allows abandons its chunk.
@@ -62,14 +69,24 @@ pub struct Driver<'a> {
     patience: Duration,
     /// The programs of recent plans. The plan for the next file is mostly the same, and then so is its code.
     executables: Vec<Executable>,
+    /// Whether a run may go on into later files. Looking at them takes time, so this ends once it has not paid.
+    spans_files: bool,
 }
 
-/// How a parallel run ended.
-#[derive(Default)]
-struct Ending {
-    bytes: u64,
-    /// The first chunk that was not committed.
-    unused: Option<Chunk>,
+/// Whether a record rule or a function has such an expression.
+fn any_in_rules(tree: &Program, test: &impl Fn(&Expr) -> bool) -> bool {
+    let rules = || tree.rules.iter().filter(|rule| rule.when == When::Record);
+    let mut bodies =
+        rules().filter_map(|rule| rule.action.as_ref()).chain(tree.functions.iter().map(|function| &function.body));
+    bodies.any(|body| body.any_expression(test))
+        || rules().flat_map(|rule| &rule.patterns).any(|pattern| pattern.any(test))
+}
+
+/// Whether the program could notice the start of a file before its end. A plan holds only for one file if so.
+fn watches_files(tree: &Program) -> bool {
+    const TELLING: [Special; 5] = [Special::Filename, Special::Fnr, Special::Argind, Special::Errno, Special::Procinfo];
+    let tells = |expr: &Expr| TELLING.iter().any(|&special| expr.root() == Some(Var::Global(special as usize)));
+    tree.rules.iter().any(|rule| matches!(rule.when, When::BeginFile | When::EndFile)) || any_in_rules(tree, &tells)
 }
 
 impl<'a> Driver<'a> {
@@ -85,17 +102,8 @@ impl<'a> Driver<'a> {
             payoff: Payoff::default(),
             patience: Duration::from_secs(1),
             executables: Vec::new(),
+            spans_files: !watches_files(tree),
         }
-    }
-
-    /// Whether a record rule or a function has such an expression.
-    fn has(&self, test: &impl Fn(&Expr) -> bool) -> bool {
-        let rules = || self.tree.rules.iter().filter(|rule| rule.when == When::Record);
-        let mut bodies = rules()
-            .filter_map(|rule| rule.action.as_ref())
-            .chain(self.tree.functions.iter().map(|function| &function.body));
-        bodies.any(|body| body.any_expression(test))
-            || rules().flat_map(|rule| &rule.patterns).any(|pattern| pattern.any(test))
     }
 
     /// What rules out threads for the whole run.
@@ -109,7 +117,7 @@ impl<'a> Driver<'a> {
             () if !self.engine.program.notes.is_empty() => Some("--lint and `LINT` need one"),
             () if self.tree.nesting > DEEPEST_NESTING => Some("the program is nested too deeply"),
             () if self.engine.program.traits.reflects => Some("variables can be reached by name, as through SYMTAB"),
-            () if self.has(&reads_on) => Some("`getline` reads the main input"),
+            () if any_in_rules(self.tree, &reads_on) => Some("`getline` reads the main input"),
             () => None,
         }
     }
@@ -119,7 +127,7 @@ impl<'a> Driver<'a> {
         let planner = Planner { tree: self.tree, sources: &self.engine.sources, rt };
         let plan = planner.plan().map_err(|obstacle| self.describe(obstacle))?;
         // Logging a variable for the replay reads it, which makes an untyped one a scalar.
-        if plan.defers && self.has(&|expr| matches!(expr.kind, ExprKind::Builtin(Builtin::Typeof, _))) {
+        if plan.defers && any_in_rules(self.tree, &|expr| matches!(expr.kind, ExprKind::Builtin(Builtin::Typeof, _))) {
             return Err("`typeof` is used, and some statements depend on earlier records".to_owned());
         }
         Ok((plan, boundary))
@@ -142,11 +150,17 @@ impl<'a> Driver<'a> {
         Ok(executable)
     }
 
-    fn run(&mut self, rt: &mut Runtime, plan: &Plan, boundary: (u8, bool), threads: usize) -> Result<()> {
+    fn run(
+        &mut self,
+        rt: &mut Runtime,
+        plan: &Plan,
+        later: Vec<LaterFile>,
+        boundary: (u8, bool),
+        threads: usize,
+    ) -> Result<()> {
         let with_role = |role: Role| (0..plan.roles.len()).filter(move |&index| plan.roles[index] == role);
         (self.ordered, self.hindrance) = (with_role(Role::Ordered).collect(), None);
         let size = self.settings.chunk_size.unwrap_or(CHUNK_SIZE);
-        let (source, unread) = rt.lend_input();
         let job = Job {
             settings: self.settings,
             worker: self.executable(rt, &plan.worker)?,
@@ -161,10 +175,11 @@ impl<'a> Driver<'a> {
                 .filter_map(|index| Some((index, Frozen::new(rt.global(index).get().as_array()?, &rt.notation))))
                 .collect(),
             counters: [Special::Nr, Special::Fnr].map(|counter| rt.special(counter).to_number(&rt.notation)),
-            feed: Feed::new(source, unread, size, boundary, rt.main_row_rules()),
+            feed: Feed::new(rt.lend_input(), later, size, boundary, rt.main_row_rules()),
             queue: Arc::new(Queue::new(threads, self.patience)),
         };
-        let (mut merger, mut ending) = (Merger::new(&plan.sums, threads), Ending::default());
+        let mut merger = Merger::new(&plan.sums, threads);
+        let mut ending = Ending::new(&job.feed);
         let outcome = std::thread::scope(|scope| {
             let job = &job;
             // With fewer threads than were wanted, the main one just does more of the work.
@@ -182,16 +197,11 @@ impl<'a> Driver<'a> {
             outcome
         });
         merger.finish(rt);
-        self.records += rt.special(Special::Fnr).to_number(&rt.notation) - job.counters[1];
+        self.records += rt.special(Special::Nr).to_number(&rt.notation) - job.counters[0];
         outcome?;
-        let unused =
-            ending.unused.into_iter().chain(std::iter::from_fn(|| job.queue.take(true)).map(|done| done.chunk));
-        let (source, unread) = job
-            .feed
-            .finish(ending.bytes, unused)
-            .map_err(|error| fatal!("cannot go on reading the input: {}", describe(&error)))?;
-        rt.take_back_input(source, unread);
-        Ok(())
+        self.spans_files &= ending.bytes >= LEAST_LEFT / 2 || self.settings.chunk_size.is_some();
+        let handed_back = ending.hand_back(rt, job.feed, &job.queue);
+        handed_back.map_err(|error| fatal!("cannot go on reading the input: {}", describe(&error)))
     }
 
     /// The main thread's part. The replay has a runtime of its own, which borrows the program's state.
@@ -214,8 +224,11 @@ impl<'a> Driver<'a> {
                     ending.unused = Some(done.chunk);
                     break Ok(());
                 }
+                if let Some((files, share)) = job.feed.files.as_ref().zip(done.share) {
+                    ending.reach(&mut ordered, files, share)?;
+                }
                 ordered.commit(&mut done.chunk, merger, done.worker, &self.ordered, |rt| replay.run_begin(rt))?;
-                ending.bytes += done.bytes as u64;
+                ending.count(done.bytes as u64);
                 job.feed.report(done.bytes);
                 if job.plan.defers {
                     self.payoff.count(done.bytes as u64);
@@ -244,8 +257,14 @@ impl InputTaker for Driver<'_> {
     /// Takes up an offer, if that is possible and worthwhile.
     fn consider(&mut self, rt: &mut Runtime) -> Result<()> {
         let (is_forced, read) = (self.settings.chunk_size.is_some(), rt.bytes_read());
-        let is_large = rt.bytes_left().map_or(read >= LEAST_STREAMED, |left| left >= LEAST_LEFT);
-        if !is_large && !is_forced {
+        let left = rt.bytes_left();
+        let is_large = |later: &[LaterFile]| match left {
+            Some(left) => left + later.iter().map(|file| file.len).sum::<u64>() >= LEAST_LEFT,
+            None => read >= LEAST_STREAMED,
+        };
+        let mut later = if self.spans_files && left.is_some() { rt.later_files(MOST_LATER_FILES)? } else { Vec::new() };
+        if !is_large(&later) && !is_forced {
+            self.spans_files &= later.len() < FEW_LATER_FILES;
             return Ok(());
         }
         let threads = self
@@ -254,13 +273,20 @@ impl InputTaker for Driver<'_> {
             .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
             .min(MOST_THREADS)
             .min(process::address_space() / ADDRESS_SPACE_PER_THREAD);
-        match if threads > 1 {
+        let plan = if threads > 1 {
             self.plan(rt)
         } else {
             Err("only one core is available, or too little address space".to_owned())
-        } {
+        };
+        // Whether deferring pays is measured within one file.
+        self.spans_files &= plan.as_ref().is_ok_and(|(plan, _)| is_forced || !plan.defers);
+        if !self.spans_files {
+            later.clear();
+        }
+        match plan {
+            Ok(_) if !is_forced && !is_large(&later) => {}
             Ok((plan, _)) if plan.defers && !is_forced && !self.payoff.favours_threads(read) => {}
-            Ok((plan, boundary)) => self.run(rt, &plan, boundary, threads)?,
+            Ok((plan, boundary)) => self.run(rt, &plan, later, boundary, threads)?,
             Err(hindrance) => self.hindrance = Some(hindrance),
         }
         rt.set_offers(self.offers());
@@ -270,8 +296,8 @@ impl InputTaker for Driver<'_> {
 
 /// A helper thread's part.
 fn help(job: &Job<'_>, number: usize) {
-    // SAFETY: the worker is gone before the lease is, and what it hands over holds only copies of its text.
-    let _lease = unsafe { Lease::take() };
+    // SAFETY: the worker is gone before the arena is, and what it hands over holds only copies of its text.
+    let _arena = unsafe { Arena::enter() };
     stack::on_large_stack(HELPER_STACK, |stack| {
         // If this fails, so does the main thread's worker, which reports it.
         if let Ok(mut worker) = Worker::new(job, number, stack.limit) {

@@ -9,6 +9,8 @@ use std::time::{Duration, Instant};
 
 use jitawk_runtime::instance::parallel::Chunk;
 
+use super::files::Share;
+
 /// How many may always be in flight, and how many spare ones a worker keeps to itself.
 const CHUNKS_PER_WORKER: usize = 3;
 /// Lets the other threads work on for some milliseconds when the system pauses one of them.
@@ -29,13 +31,15 @@ pub struct Done {
     pub chunk: Chunk,
     /// How much of the input it covers.
     pub bytes: usize,
+    /// Where it lies, if that is in a plain file.
+    pub share: Option<Share>,
     pub worker: usize,
     pub is_last: bool,
     pub outcome: Result<(), Unfinished>,
 }
 
 #[derive(Default)]
-struct State {
+struct Ledger {
     /// The number of the first chunk in `claimed`.
     first: usize,
     claimed: VecDeque<Option<Done>>,
@@ -55,22 +59,22 @@ struct State {
 }
 
 pub struct Queue {
-    state: Mutex<State>,
+    state: Mutex<Ledger>,
     changed: Condvar,
     window: usize,
 }
 
 impl Queue {
     pub fn new(workers: usize, patience: Duration) -> Queue {
-        let state = State { patience, spare: (0..workers).map(|_| Vec::new()).collect(), ..State::default() };
+        let state = Ledger { patience, spare: (0..workers).map(|_| Vec::new()).collect(), ..Ledger::default() };
         Queue { state: Mutex::new(state), changed: Condvar::new(), window: CHUNKS_PER_WORKER * workers }
     }
 
-    fn lock(&self) -> MutexGuard<'_, State> {
+    fn lock(&self) -> MutexGuard<'_, Ledger> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn wait_until(&self, ready: impl Fn(&State) -> bool) -> MutexGuard<'_, State> {
+    fn wait_until(&self, ready: impl Fn(&Ledger) -> bool) -> MutexGuard<'_, Ledger> {
         // Most waits are shorter than going to sleep and being woken.
         for _ in 0..200 {
             if let Some(state) = Some(self.lock()).filter(|state| ready(state)) {
@@ -85,13 +89,13 @@ impl Queue {
         state
     }
 
-    fn announce(&self, state: MutexGuard<'_, State>) {
+    fn announce(&self, state: MutexGuard<'_, Ledger>) {
         if state.waiting > 0 {
             self.changed.notify_all();
         }
     }
 
-    fn has_room(&self, state: &State) -> bool {
+    fn has_room(&self, state: &Ledger) -> bool {
         state.claimed.len() < self.window * if state.held < SLACK { MOST_WINDOWS } else { 1 }
     }
 

@@ -94,7 +94,7 @@ impl<'a> Worker<'a> {
     pub fn step(&mut self) -> bool {
         let (job, mut chunk) = (self.job, self.job.queue.spare_chunk(self.number));
         self.exchange_input(&mut chunk);
-        let Some((number, filled)) = job.feed.fill(&mut chunk, || job.queue.claim()) else {
+        let Some((number, filled, share)) = job.feed.fill(&mut chunk, || job.queue.claim()) else {
             self.exchange_input(&mut chunk);
             job.queue.recycle(self.number, chunk);
             return false;
@@ -110,7 +110,10 @@ impl<'a> Worker<'a> {
         };
         let bytes = chunk.input.len().saturating_sub(chunk.start);
         self.exchange_input(&mut chunk);
-        job.queue.finish(number, Done { chunk, bytes, worker: self.number, is_last: filled == Filled::Last, outcome });
+        job.queue.finish(
+            number,
+            Done { chunk, bytes, share, worker: self.number, is_last: filled == Filled::Last, outcome },
+        );
         true
     }
 

@@ -1,4 +1,4 @@
-//! Inline paths for the programs of a parallel run. `runtime/src/parallel/log.rs` describes the log.
+//! Inline paths for the programs of a parallel run. `runtime/src/instance/parallel/log.rs` describes the log.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I8, I16, I64};

@@ -5,9 +5,13 @@ use std::fs::File;
 use std::io;
 use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, RawFd};
 use std::os::unix::fs::OpenOptionsExt;
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use super::{c_text, checked, os_text};
+
+/// Held during a call that answers in memory which all threads share.
+static TURN: Mutex<()> = Mutex::new(());
 
 pub(crate) fn duplicate(descriptor: RawFd) -> io::Result<File> {
     // SAFETY: the call fails for a descriptor that is not open, and otherwise returns a new one,
@@ -64,6 +68,7 @@ pub(crate) fn end_writing(file: &File) {
 
 pub(crate) fn port_of(service: &str, protocol: &str) -> Option<u16> {
     let (service, protocol) = (CString::new(service).ok()?, CString::new(protocol).ok()?);
+    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
     // SAFETY: both are C strings, and the result, null or a valid entry, is read at once.
     let entry = unsafe { libc::getservbyname(service.as_ptr(), protocol.as_ptr()).as_ref() };
     entry.map(|entry| u16::from_be(entry.s_port as u16))
@@ -71,10 +76,12 @@ pub(crate) fn port_of(service: &str, protocol: &str) -> Option<u16> {
 
 /// The two ends of a pseudo-terminal that neither echoes nor rewrites line ends.
 pub(crate) fn open_terminal() -> io::Result<(File, File)> {
+    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+    let closes_on_exec = if cfg!(target_os = "linux") { libc::O_CLOEXEC } else { 0 };
     // SAFETY: the descriptor is new, so the `File` is its only owner. `ptsname` returns null or a C
     // string, used at once. `tcgetattr` fills the structure, for which zeros are a valid start.
     unsafe {
-        let descriptor = checked(libc::posix_openpt(libc::O_RDWR | libc::O_NOCTTY))?;
+        let descriptor = checked(libc::posix_openpt(libc::O_RDWR | libc::O_NOCTTY | closes_on_exec))?;
         let ours = File::from_raw_fd(descriptor);
         checked(libc::fcntl(descriptor, libc::F_SETFD, libc::FD_CLOEXEC))?;
         checked(libc::grantpt(descriptor))?;

@@ -5,6 +5,7 @@
 //! is written: between instructions the IR's `keep` pass and verifier enforce that, and a builtin
 //! must finish with its arguments before it changes anything that they could point into.
 
+mod arena;
 pub mod array;
 pub mod bignum;
 mod kind;
@@ -17,9 +18,9 @@ pub mod string;
 pub mod word;
 
 pub use crate::system::buffer::{Buffer, PADDING, Padded};
+pub use arena::Arena;
 pub use kind::Kinds;
 pub use owned::{Slot, Value};
-pub use pool::Lease;
 pub use scratch::Scratch;
 pub use string::{Str, Text, TextKind};
 pub use word::{Unpacked, Val};

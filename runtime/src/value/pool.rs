@@ -6,7 +6,7 @@
 
 use std::alloc::{Layout, alloc_zeroed, dealloc, handle_alloc_error};
 use std::cell::{Cell, RefCell};
-use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 use std::ptr::null_mut;
 
 use super::PADDING;
@@ -16,22 +16,46 @@ const LAST_SMALL: usize = 16;
 const CHUNK: usize = 32 * 1024;
 const POOLED: bool = !cfg!(debug_assertions);
 
-struct Pool {
+pub struct Pool {
     /// For each small class, a list of free blocks linked through their first word.
     free: [Cell<*mut u8>; LAST_SMALL + 1],
     fresh: Cell<*mut u8>,
     fresh_len: Cell<usize>,
     /// The newest chunk. The first word of each points to the one before.
     chunks: Cell<*mut u8>,
+    /// The blocks with an allocation of their own that nothing will free one by one. Having no destructor keeps the
+    /// pool cheap to reach, and in reach while its thread ends.
+    adopted: ManuallyDrop<RefCell<Vec<(*mut u8, u16)>>>,
 }
 
 thread_local! {
-    /// The blocks with an allocation of their own that nothing will free one by one.
-    static ADOPTED: RefCell<Vec<(*mut u8, u16)>> = const { RefCell::new(Vec::new()) };
-    static LEASES: Cell<usize> = const { Cell::new(0) };
-    static POOL: Pool = const {
-        Pool { free: [const { Cell::new(null_mut()) }; LAST_SMALL + 1], fresh: Cell::new(null_mut()), fresh_len: Cell::new(0), chunks: Cell::new(null_mut()) }
-    };
+    /// The pool in use. An [`Arena`](super::Arena) puts its own here.
+    static POOL: Pool = const { Pool::new() };
+}
+
+impl Pool {
+    pub const fn new() -> Pool {
+        Pool {
+            free: [const { Cell::new(null_mut()) }; LAST_SMALL + 1],
+            fresh: Cell::new(null_mut()),
+            fresh_len: Cell::new(0),
+            chunks: Cell::new(null_mut()),
+            adopted: ManuallyDrop::new(RefCell::new(Vec::new())),
+        }
+    }
+
+    /// Changes places with the pool in use.
+    pub fn exchange(&self) {
+        POOL.with(|used| {
+            for (ours, theirs) in self.free.iter().zip(&used.free) {
+                ours.swap(theirs);
+            }
+            self.fresh.swap(&used.fresh);
+            self.fresh_len.swap(&used.fresh_len);
+            self.chunks.swap(&used.chunks);
+            self.adopted.swap(&used.adopted);
+        });
+    }
 }
 
 /// Small classes rise by 16 bytes, and large ones by a quarter of a power of two.
@@ -108,19 +132,19 @@ pub unsafe fn free(block: *mut u8, class: u16) {
 /// Leaves a block for [`release_all`] to free.
 ///
 /// # Safety
-/// `block` must come from `allocate(class)` on this thread, and must not be freed in any other way.
+/// `block` must come from `allocate(class)` with the pool in use, and must not be freed in any other way.
 pub unsafe fn adopt(block: *mut u8, class: u16) {
     if !POOLED || usize::from(class) > LAST_SMALL {
-        ADOPTED.with_borrow_mut(|adopted| adopted.push((block, class)));
+        POOL.with(|pool| pool.adopted.borrow_mut().push((block, class)));
     }
 }
 
-/// Gives back all of this thread's chunks, and the blocks that it has adopted.
+/// Gives back all the chunks of the pool in use, and the blocks that it has adopted.
 ///
 /// # Safety
-/// No text that this thread has allocated may be used again.
-unsafe fn release_all() {
-    for (block, class) in ADOPTED.take() {
+/// No text from that pool may be used again.
+pub unsafe fn release_all() {
+    for (block, class) in POOL.with(|pool| pool.adopted.take()) {
         // SAFETY: as the callers of `adopt` and of this function promise.
         unsafe { free(block, class) };
     }
@@ -132,29 +156,6 @@ unsafe fn release_all() {
             unsafe { dealloc(pool.chunks.replace(pool.chunks.get().cast::<*mut u8>().read()), layout(CHUNK)) };
         }
     });
-}
-
-/// Keeps the memory of this thread's texts. When the thread's last lease ends, all of it is given back.
-pub struct Lease(PhantomData<*const ()>);
-
-impl Lease {
-    /// # Safety
-    /// No text that this thread makes, or has made, may be used or dropped once its last lease has ended.
-    pub unsafe fn take() -> Lease {
-        LEASES.set(LEASES.get() + 1);
-        Lease(PhantomData)
-    }
-}
-
-impl Drop for Lease {
-    fn drop(&mut self) {
-        LEASES.set(LEASES.get() - 1);
-        if LEASES.get() == 0 {
-            super::recent::clear();
-            // SAFETY: as whoever took the leases has promised.
-            unsafe { release_all() }
-        }
-    }
 }
 
 #[cfg(test)]

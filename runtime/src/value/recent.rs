@@ -4,11 +4,13 @@
 //! for each element, saves memory, and saves a cache miss on every look-up in a large table.
 
 use std::cell::RefCell;
+use std::mem::ManuallyDrop;
 
 use super::{Str, Value};
 
 thread_local! {
-    static RECENT: RefCell<[Value; 256]> = const { RefCell::new([Value::UNSET; 256]) };
+    /// An arena empties it. It has no destructor, since an arena may be dropped while its thread ends.
+    static RECENT: RefCell<ManuallyDrop<[Value; 256]>> = const { RefCell::new(ManuallyDrop::new([Value::UNSET; 256])) };
 }
 
 pub fn clear() {

@@ -1,4 +1,4 @@
-//! Proves which part of the record rules can run side by side, for the rest of the current file.
+//! Proves which part of the record rules can run side by side, until the threads next stop.
 //!
 //! The plan is made late, when `BEGIN` and the first records have run, and as a rewriting of the
 //! syntax tree into two programs. The *worker* runs on chunks of input. The *replay* runs, in order,

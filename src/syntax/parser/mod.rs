@@ -23,6 +23,7 @@ type Result<T> = std::result::Result<T, Box<Diagnostic>>;
 pub struct Context {
     pub dialect: Dialect,
     pub sandbox: bool,
+    pub forbids_includes: bool,
     /// Whether columns have names.
     pub has_header: bool,
     /// How deeply statements and expressions may nest.
@@ -172,6 +173,9 @@ impl Parser<'_> {
     }
 
     fn file(&mut self, name: &[u8], included: bool, span: Option<Span>, namespace: &str) -> Result<()> {
+        if self.context.forbids_includes {
+            return Err(failure(span, "a sandboxed program cannot include a file".to_owned()));
+        }
         let file = files::built_in(name).filter(|_| included).map_or_else(|| files::read(name), Ok);
         let ProgramFile { name, identity, text } = file.map_err(|error| {
             failure(span, format!("cannot read the program file `{}`: {}", show(name), describe(&error)))

@@ -119,7 +119,7 @@ builtins! {
     SpecialChanged "special_changed" Internal, slots::special_changed, NONE, [RECORD SPECIALS];
     SymtabChanged "symtab_changed" Internal, slots::symtab_changed, NONE, [RECORD SPECIALS];
     CallByName "call_by_name" Internal, indirect::call_by_name, SCALAR, [CALLS RECORD FILLS SPECIALS WORLD];
-    CallRegistered "call_registered" Internal, indirect::call_registered, NUMBER | STRING | UNSET, [WORLD];
+    CallRegistered "call_registered" Internal, indirect::call_registered, NUMBER | STRING | STRNUM | UNSET, [WORLD];
     Cancelled "cancelled" Internal, indirect::cancelled, NONE, [];
     CallByNumber "call_by_number" Internal, indirect::call_by_number, SCALAR, [CALLS];
     Undefined "undefined" Internal, indirect::undefined, NONE, [];

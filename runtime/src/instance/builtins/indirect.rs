@@ -16,7 +16,7 @@ pub fn call_by_number(rt: &mut Runtime, function: usize, Arguments(arguments): A
 /// Calls the function at `position` among those that have been registered.
 pub fn call_registered(rt: &mut Runtime, scratch: &mut Scratch, position: usize, arguments: &[Val]) -> Result<Val> {
     let result = (rt.options.registered[position].code)(rt, arguments)?;
-    Ok(result.get().as_text().map_or(result.get(), |text| scratch.copy(&*text).into()))
+    Ok(result.get().as_text().map_or(result.get(), |text| scratch.copy(&*text).with_kind(text.kind()).into()))
 }
 
 /// Machine code has seen that the run is cancelled.

@@ -282,7 +282,7 @@ fn split_into(rt: &mut Runtime, splitter: &Splitter, text: Str, mut array: Arr, 
     let pieces = &mut rt.pieces;
     pieces.split(splitter, text, usize::MAX, rules)?;
     let count = pieces.count();
-    array.set_pieces(pieces);
+    array.set_pieces(pieces.text(), pieces.ranges());
     if let Some(mut gaps) = gaps {
         gaps.clear();
         for index in 0..=count {

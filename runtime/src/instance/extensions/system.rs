@@ -15,6 +15,9 @@ fn checked(rt: &mut Runtime, id: io::Result<i32>) -> f64 {
 
 pub fn fork(rt: &mut Runtime) -> Result<f64> {
     rt.check_owns_process("fork")?;
+    if rt.options.surroundings.output.is_some() || rt.options.surroundings.errors.is_some() {
+        return Err(crate::fatal!("a run that has been given its own output cannot fork"));
+    }
     rt.flush_all()?;
     let child = checked(rt, process::fork());
     if child == 0.0 {

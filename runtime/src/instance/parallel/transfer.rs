@@ -69,7 +69,7 @@ impl Frozen {
         array.values().all(|value| value.array_object().is_none() && value != Val::UNTYPED)
     }
 
-    /// The array's texts are then freed only with the thread's [`Lease`](crate::value::Lease).
+    /// The array's texts are then freed only with the run's [`Arena`](crate::value::Arena).
     pub fn new(array: Arr, notation: &Notation) -> Frozen {
         array.long_keys().chain(array.values().filter_map(Val::as_text)).for_each(|text| text.immortalise(notation));
         // Each is now marked as indexed, and may lie where a text that has an index once did.

@@ -4,6 +4,7 @@ mod checks;
 mod cleaning;
 mod extent;
 mod input;
+mod later_files;
 mod open;
 mod open_streams;
 mod operands;
@@ -12,5 +13,6 @@ pub(crate) mod process;
 
 pub(crate) use cleaning::Origin;
 pub use input::{MainInput, Offers};
+pub use later_files::LaterFile;
 pub use open_streams::{Mode, Stream, StreamId, Streams};
 pub use operands::{names_file, split_assignment};

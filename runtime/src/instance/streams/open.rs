@@ -57,6 +57,11 @@ impl Runtime {
         absolute.flatten().unwrap_or_else(|| os_text(name).into())
     }
 
+    /// The other descriptors of a process that the run does not own are not its to use, so their names are just paths.
+    fn usable_descriptor(&self, name: &[u8]) -> Option<RawFd> {
+        named_descriptor(name).filter(|&descriptor| descriptor <= 2 || self.options.surroundings.owns_process)
+    }
+
     fn socket_address<'a>(&self, name: &'a [u8]) -> Option<Address<'a>> {
         Address::parse(name).filter(|_| !self.options.dialect.traditional)
     }
@@ -87,7 +92,7 @@ impl Runtime {
             return Ok(Ok(Source::lent(input.clone())));
         }
         self.with_descriptors(|rt| {
-            let file = match (named_descriptor(name), rt.socket_address(name)) {
+            let file = match (rt.usable_descriptor(name), rt.socket_address(name)) {
                 _ if name == b"-" => duplicate(0)?,
                 (Some(descriptor), _) => duplicate(descriptor)?,
                 (_, Some(_)) if rt.options.sandbox => return Err(io::Error::other("--sandbox allows no sockets")),
@@ -108,7 +113,7 @@ impl Runtime {
     }
 
     fn open_output_file(&mut self, name: &[u8], append: bool) -> Result<io::Result<Stream>> {
-        let descriptor = named_descriptor(name).or((name == b"-").then_some(1));
+        let descriptor = self.usable_descriptor(name).or((name == b"-").then_some(1));
         if let Some(standard @ (1 | 2)) = descriptor {
             let alias = if standard == 1 { StreamId::STDOUT } else { StreamId::STDERR };
             return Ok(Ok(Stream { alias: Some(alias), ..Stream::default() }));

@@ -36,7 +36,13 @@ impl Runtime {
         self.host().run_file_rule(self, FileRule::End)
     }
 
-    fn check_file_allowed(&self, name: &[u8]) -> Result<()> {
+    /// Closes the main input at the end of a run, with no `ENDFILE`.
+    pub fn drop_input(&mut self) {
+        self.record.detach(&self.input.reader.buffer);
+        self.input.reader = Default::default();
+    }
+
+    pub(super) fn check_file_allowed(&self, name: &[u8]) -> Result<()> {
         if self.options.sandbox && !self.options.operands.iter().any(|given| given == name) {
             return Err(fatal!("--sandbox allows no file to be added to ARGV, so `{}` cannot be read", show(name)));
         }
@@ -78,24 +84,33 @@ impl Runtime {
         Ok((!self.input.had_file).then(|| b"-".to_vec()))
     }
 
+    /// Sets `FILENAME` and `FNR` for the start of the file at `position` in `ARGV`.
+    pub(super) fn name_input(&mut self, position: usize, name: &[u8]) -> Result<()> {
+        let operand = self.special(Special::Argv).as_array().and_then(|all| all.get(&Key::index(position)));
+        let is_input = operand.is_some_and(|operand| operand.kind() == Kinds::STRNUM);
+        *self.global(Special::Filename as usize) = if is_input { Value::strnum(name) } else { Value::string(name) };
+        self.set_special(Special::Fnr, 0.0);
+        self.special_changed(Special::Fnr)
+    }
+
+    /// Follows the making of a new reader for the main input.
+    pub(super) fn schedule_offers(&mut self) {
+        if let Some(offers) = self.input.offers {
+            self.input.next_offer = 2 * self.input.reader.total + offers.after;
+            self.input.reader.fixed_read_size = offers.read_size;
+        }
+    }
+
     pub(super) fn open_next_file(&mut self) -> Result<bool> {
         while !self.input.open {
             let Some(name) = self.next_file_name()? else { return Ok(false) };
             self.input.had_file = true;
-            let operand =
-                self.special(Special::Argv).as_array().and_then(|all| all.get(&Key::index(self.input.position)));
-            let is_input = operand.is_some_and(|operand| operand.kind() == Kinds::STRNUM);
-            *self.global(Special::Filename as usize) =
-                if is_input { Value::strnum(&name) } else { Value::string(&name) };
-            self.set_special(Special::Fnr, 0.0);
-            self.special_changed(Special::Fnr)?;
+            self.name_input(self.input.position, &name)?;
             let error = match self.open_source(&name, true)? {
                 Ok(source) => {
                     self.input.reader = self.reader(source, &name, Origin::Operand);
                     self.input.open = true;
-                    if let Some(offers) = self.input.offers {
-                        (self.input.next_offer, self.input.reader.fixed_read_size) = (offers.after, offers.read_size);
-                    }
+                    self.schedule_offers();
                     self.clear_errno();
                     None
                 }

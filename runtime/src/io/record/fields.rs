@@ -46,7 +46,7 @@ impl Fields {
     }
 
     #[inline]
-    pub fn ranges(&self) -> impl Iterator<Item = Range<usize>> {
+    pub fn ranges(&self) -> impl ExactSizeIterator<Item = Range<usize>> {
         let (offsets, shift, skip) = (&*self.offsets, self.shift, self.skip);
         (0..self.count).map(move |index| offsets[index << shift].wrapping_add(skip)..offsets[(index << shift) + 1])
     }

@@ -11,8 +11,10 @@ mod shared;
 
 pub use key::{DEFAULT_SUBSEP, Key, OwnedKey, ShortKey};
 pub use shared::Arr;
+pub(super) use shared::free_spares;
 
-use crate::io::record::Fields;
+use std::ops::Range;
+
 use crate::system::slab::Slab;
 use crate::value::{Buffer, Slot, Str, Text, TextKind, Val, Value};
 use hash_table::Table;
@@ -200,8 +202,8 @@ impl Array {
     /// Replaces the contents with the `fields`, numbered from 1. It makes one copy of
     /// the text, and no allocation once the array has held as much before.
     #[inline]
-    pub fn set_pieces(&mut self, fields: &Fields) {
-        let count = fields.count();
+    pub fn set_pieces(&mut self, whole: Str, ranges: impl ExactSizeIterator<Item = Range<usize>>) {
+        let count = ranges.len();
         self.table.clear();
         self.is_replaced = true;
         if self.dense.len() != count + 1 {
@@ -209,15 +211,15 @@ impl Array {
         }
         let pieces = self.pieces.get_or_insert_default();
         pieces.text.clear();
-        pieces.text.push_text(fields.text().padded());
+        pieces.text.push_text(whole.padded());
         if pieces.headers.len() < count {
             // The elements point to the headers, which are about to move.
             self.dense.fill_with(|| Value::ABSENT);
             pieces.headers.resize_with(count, Text::default);
         }
-        let (text, ascii) = (pieces.text.padded(), fields.text().known_ascii());
+        let (text, ascii) = (pieces.text.padded(), whole.known_ascii());
         self.dense[0].assign(Val::ABSENT);
-        for ((element, header), range) in self.dense[1..].iter_mut().zip(&pieces.headers).zip(fields.ranges()) {
+        for ((element, header), range) in self.dense[1..].iter_mut().zip(&pieces.headers).zip(ranges) {
             let piece = header.view(text.slice(range), ascii, TextKind::Strnum);
             // After an earlier `split`, the element is this very view already.
             if element.get() != piece.into() {

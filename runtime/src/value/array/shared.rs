@@ -1,6 +1,7 @@
 //! [`Arr`], a pointer to a counted array.
 
 use std::cell::{Cell, RefCell};
+use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
 
 use super::{Array, UsedAs};
@@ -10,19 +11,26 @@ use super::{Array, UsedAs};
 #[repr(transparent)]
 pub struct Arr(*mut Array);
 
+// These have no destructors, since a run may be dropped while its thread ends.
 thread_local! {
     /// Arrays waiting to be freed, so that freeing deeply nested ones needs no recursion.
-    static DOOMED: RefCell<Vec<Arr>> = const { RefCell::new(Vec::new()) };
+    static DOOMED: RefCell<ManuallyDrop<Vec<Arr>>> = const { RefCell::new(ManuallyDrop::new(Vec::new())) };
     /// Emptied arrays with their storage, so that a function's local array costs no allocation.
     #[allow(clippy::vec_box, reason = "an array keeps its address")]
-    static SPARE: RefCell<Vec<Box<Array>>> = const { RefCell::new(Vec::new()) };
+    static SPARE: RefCell<ManuallyDrop<Vec<Box<Array>>>> = const { RefCell::new(ManuallyDrop::new(Vec::new())) };
     static FREEING: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Frees what the thread keeps for making and freeing arrays.
+pub fn free_spares() {
+    SPARE.with_borrow_mut(|spare| **spare = Vec::new());
+    DOOMED.with_borrow_mut(|doomed| doomed.shrink_to_fit());
 }
 
 impl Arr {
     /// A new array. The caller holds its one reference.
     pub(crate) fn allocate(used_as: UsedAs) -> Arr {
-        let mut array = SPARE.with_borrow_mut(Vec::pop).unwrap_or_default();
+        let mut array = SPARE.with_borrow_mut(|arrays| arrays.pop()).unwrap_or_default();
         (array.references, array.used_as) = (1, used_as);
         Arr(Box::into_raw(array))
     }
@@ -65,9 +73,13 @@ impl Arr {
             let mut array = unsafe { Box::from_raw(array.0) };
             array.clear();
             if array.is_small() {
-                SPARE.with_borrow_mut(|spare| spare.extend((spare.len() < 8).then_some(array)));
+                SPARE.with_borrow_mut(|spare| {
+                    if spare.len() < 8 {
+                        spare.push(array)
+                    }
+                });
             }
-            next = DOOMED.with_borrow_mut(Vec::pop);
+            next = DOOMED.with_borrow_mut(|arrays| arrays.pop());
         }
         FREEING.set(false);
     }

@@ -173,7 +173,10 @@ impl Runtime {
 
     /// Removes the unfinished replacement, if the run ends in the middle of a file.
     pub(crate) fn abandon_in_place_edit(&mut self) {
-        self.extensions.in_place = None;
+        if let Some(edit) = self.extensions.in_place.take() {
+            // The run has failed or is over, so there is no one to tell.
+            make_standard_output(&edit.real_output).unwrap_or_default();
+        }
     }
 
     fn finish_edit(&mut self, edit: Edit, suffix: &[u8]) -> Result<io::Result<()>> {

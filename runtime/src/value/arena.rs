@@ -1,0 +1,48 @@
+//! The memory of one run's texts, which is given back all at once.
+//!
+//! Texts are allocated from a pool that the thread holds, so that a value needs no pointer to its run. Runs on one
+//! thread take turns to put their pool there.
+
+use super::pool::{self, Pool};
+use super::{array, recent};
+
+/// It is *active* while the thread uses its pool.
+pub struct Arena {
+    /// The pool of whatever was running before, while it is active, and otherwise its own.
+    other: Pool,
+    is_active: bool,
+}
+
+impl Arena {
+    /// A new arena, which is active.
+    ///
+    /// # Safety
+    /// A text that is made while it is active may be dropped only while it is, and is not to be used once the arena
+    /// has been dropped. Arenas must stop being active in the reverse of the order in which they started.
+    pub unsafe fn enter() -> Arena {
+        let mut arena = Arena { other: Pool::new(), is_active: false };
+        arena.set_active(true);
+        arena
+    }
+
+    /// Takes the thread's pool over, or gives it back. See [`Arena::enter`] for when that may be done.
+    pub fn set_active(&mut self, is_active: bool) {
+        if self.is_active != is_active {
+            // These belong to the pool that is leaving, and remember numbers as its run reads them.
+            recent::clear();
+            self.other.exchange();
+            self.is_active = is_active;
+        }
+    }
+}
+
+impl Drop for Arena {
+    fn drop(&mut self) {
+        self.set_active(true);
+        recent::clear();
+        array::free_spares();
+        // SAFETY: as the caller of `enter` has promised.
+        unsafe { pool::release_all() };
+        self.set_active(false);
+    }
+}
