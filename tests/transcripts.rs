@@ -1,7 +1,7 @@
 //! Runs the commands in `tests/cases`, and the examples in the docs, in every mode.
 //!
-//! A case is a line `$ COMMAND`, then its output with `> ` before each line. A line `## NAME` may come first, and the
-//! command may go on in lines that start with two spaces. An example is a command and its output within a `console`
+//! A case is a line `## NAME`, a line `$ COMMAND`, then its output with `> ` before each line. The command may go on
+//! in lines that start with two spaces. An example is a command and its output within a `console`
 //! block, with no `> `; those of one block share a folder.
 
 use libtest_mimic::Trial;
@@ -13,14 +13,14 @@ struct Step {
     expected: Vec<String>,
 }
 
-/// The scripts in a file, each with its name, or else its line.
+/// The scripts in a file, each with its name.
 fn cases(text: &str) -> Vec<(String, Vec<Step>)> {
     let (mut found, mut name) = (Vec::<(String, Vec<Step>)>::new(), None);
     for (line, number) in text.lines().zip(1..) {
         if let Some(words) = line.strip_prefix("## ") {
             name = Some(words.replace(',', "").replace(' ', "_"));
         } else if let Some(command) = line.strip_prefix("$ ") {
-            let name = name.take().unwrap_or_else(|| format!("{number}"));
+            let name = name.take().unwrap_or_else(|| panic!("the case on line {number} has no name"));
             found.push((name, vec![Step { command: command.to_owned(), expected: Vec::new() }]));
         } else if let Some(more) = line.strip_prefix("  ") {
             found.last_mut().unwrap().1[0].command += &format!("\n{more}");

@@ -106,3 +106,71 @@ fn expand(function: &mut Function, block: usize, at: usize, callee: &Function) {
     insts.extend(rest);
     function.blocks.push(Block { parameter: Some(returned), insts, exit, depth, starts_loop: None });
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_last_function, read};
+
+    /// The program with calls inlined in its last function, and how many were.
+    fn inlined(text: &str, is_wanted: bool) -> (Program, usize) {
+        let mut program = read(text);
+        let last = program.functions.len() - 1;
+        let mut function = program.functions[last].clone();
+        let count = run(&program, &mut function, |_| true, |_| is_wanted).len();
+        program.functions[last] = function;
+        (program, count)
+    }
+
+    const CALL: &str = "
+        function same(x)
+          b0:
+            t0 = load x
+            return t0
+        function f()
+          b0:
+            t0 = 7
+            t1 = call same t0
+            return t1
+    ";
+
+    #[test]
+    fn the_arguments_are_bound_and_the_result_is_copied_before_they_are_released() {
+        let after = "
+            function f()
+              b0:
+                t0 = 7
+                t3 = bind x, t0
+                jump b1
+              b1:
+                t2 = load x
+                jump b2(t2)
+              b2(t4: number):
+                t1 = bind l1', t4
+                t5 = unset
+                t6 = bind x, t5
+                return t1
+        ";
+        assert_last_function(&inlined(CALL, true).0, after);
+    }
+
+    #[test]
+    fn a_function_that_is_not_wanted_is_called() {
+        assert_eq!(inlined(CALL, false).1, 0);
+    }
+
+    #[test]
+    fn a_recursive_function_is_called() {
+        let text = "
+            function again()
+              b0:
+                t0 = call again
+                return t0
+            function f()
+              b0:
+                t0 = call again
+                return t0
+        ";
+        assert_eq!(inlined(text, true).1, 0);
+    }
+}

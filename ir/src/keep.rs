@@ -187,3 +187,68 @@ pub fn run(program: &mut Program) {
         function.blocks = blocks;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_last_function, read};
+
+    #[test]
+    fn a_field_that_is_used_after_the_next_record_is_copied() {
+        let before = "
+            function f()
+              b0:
+                t0 = 1
+                t1 = field t0
+                t2 = next_record
+                return t1
+        ";
+        let after = "
+            function f()
+              b0:
+                t0 = 1
+                t3 = field t0
+                t1 = bind l0', t3
+                t2 = next_record
+                return t1
+        ";
+        let mut program = read(before);
+        run(&mut program);
+        assert_last_function(&program, after);
+    }
+
+    #[test]
+    fn a_field_that_is_done_with_stays_a_view() {
+        let text = "
+            function f()
+              b0:
+                t0 = 1
+                t1 = field t0
+                store x, t1
+                t3 = next_record
+                return t0
+        ";
+        let mut program = read(text);
+        run(&mut program);
+        assert_last_function(&program, text);
+    }
+
+    #[test]
+    fn a_call_endangers_only_the_globals_that_functions_assign() {
+        let text = "
+            function g()
+              b0:
+                t0 = 1
+                store changed, t0
+                return t0
+            function f()
+              b0:
+                t0 = load constant
+                t1 = load changed
+                t2 = call g
+                t3 = concat t0, t1
+                return t3
+        ";
+        assert_eq!(first_endangered(&read(text)).map(|(_, temp)| temp), Some(Temp(1)));
+    }
+}

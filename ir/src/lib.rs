@@ -12,6 +12,8 @@ pub mod keep;
 pub mod print;
 mod program;
 pub mod sharing;
+#[cfg(test)]
+mod testing;
 pub mod verify;
 
 pub use builder::Builder;

@@ -71,3 +71,51 @@ pub fn run(program: &mut Program) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::testing::read;
+
+    fn flexible_globals(text: &str) -> Vec<String> {
+        let mut program = read(text);
+        super::run(&mut program);
+        program.globals.into_iter().filter(|global| global.flexible).map(|global| global.name).collect()
+    }
+
+    #[test]
+    fn only_what_reaches_an_array_parameter_is_flexible() {
+        let text = "
+            function inner(a, s)
+              b0:
+                t0 = array a
+                t1 = load s
+                return t1
+            function outer(a, s)
+              b0:
+                t0 = share a
+                t1 = share s
+                t2 = call inner t0, t1
+                return t2
+            function f()
+              b0:
+                t0 = share list
+                t1 = share count
+                t2 = call outer t0, t1
+                return t2
+        ";
+        assert_eq!(flexible_globals(text), ["list"]);
+    }
+
+    #[test]
+    fn what_typeof_is_asked_about_is_flexible() {
+        let text = "
+            function f()
+              b0:
+                t0 = peek asked
+                t1 = typeof t0
+                t2 = load plain
+                return t2
+        ";
+        assert_eq!(flexible_globals(text), ["asked"]);
+    }
+}

@@ -167,3 +167,57 @@ impl Summary {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::testing::{read, typed_lines};
+
+    /// The type of each `load` in the last function.
+    fn loads(text: &str) -> Vec<String> {
+        let lines = typed_lines(&read(text));
+        lines.iter().filter_map(|line| Some(line.split_once("= load ")?.1.replace(" ;", ":"))).collect()
+    }
+
+    #[test]
+    fn a_variable_has_the_kinds_of_the_paths_that_reach_it() {
+        let text = "
+            function f()
+              b0:
+                t0 = 1
+                store x, t0
+                t2 = load x
+                t3 = to_bool t2
+                branch t3, b1, b2
+              b1:
+                t4 = \"a\"
+                store x, t4
+                t6 = load x
+                jump b2
+              b2:
+                t7 = load x
+                return t7
+        ";
+        assert_eq!(loads(text), ["x: number", "x: string", "x: number or string"]);
+    }
+
+    #[test]
+    fn a_call_widens_only_what_its_function_assigns() {
+        let text = "
+            function g()
+              b0:
+                t0 = \"a\"
+                store changed, t0
+                return t0
+            function f()
+              b0:
+                t0 = 1
+                store changed, t0
+                store kept, t0
+                t3 = call g
+                t4 = load changed
+                t5 = load kept
+                return t0
+        ";
+        assert_eq!(loads(text), ["changed: number or string", "kept: number"]);
+    }
+}

@@ -1,0 +1,126 @@
+//! Reads the printer's text back, so that a pass can be tested on IR that a person can write and read.
+//!
+//! It takes only the instructions that tests need, with temporaries and blocks numbered in order. A name that is no
+//! parameter is a global. It panics on anything else.
+
+use jitawk_runtime::instance::builtins::{Builtin, Type};
+use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::value::{Kinds, TextKind};
+
+use crate::infer::{Start, Summary};
+use crate::{
+    Arithmetic, Block, BlockId, ConstantText, Exit, Function, FunctionId, GlobalId, Inst, LocalId, Op, Place, Program,
+    Site, Temp, TextId, Variable, print,
+};
+
+fn variable(name: &str) -> Variable {
+    Variable { name: name.to_owned(), ..Variable::default() }
+}
+
+fn temp(word: &str) -> Temp {
+    Temp(word[1..].parse().unwrap())
+}
+
+fn block(word: &str) -> BlockId {
+    BlockId(word[1..].parse().unwrap())
+}
+
+fn words(line: &str) -> Vec<&str> {
+    line.split([' ', ',', '(', ')']).filter(|word| !word.is_empty()).collect()
+}
+
+/// The program that `text` spells.
+pub fn read(text: &str) -> Program {
+    let lines: Vec<Vec<&str>> = text.lines().map(words).filter(|words| !words.is_empty()).collect();
+    let globals = Special::ALL.iter().map(|special| variable(special.name())).collect();
+    let mut program = Program { globals, ..Program::default() };
+    for heading in lines.iter().filter(|words| words[0] == "function") {
+        let locals: Vec<Variable> = heading[2..].iter().copied().map(variable).collect();
+        let name = heading[1].to_owned();
+        program.functions.push(Function { name, parameters: locals.len(), locals, ..Function::default() });
+    }
+    program.named_functions = program.functions.len();
+    for (position, body) in lines.split(|words| words[0] == "function").skip(1).enumerate() {
+        let mut function = program.functions[position].clone();
+        for words in body {
+            read_line(&mut program, &mut function, words);
+        }
+        program.functions[position] = function;
+    }
+    program
+}
+
+fn read_line(program: &mut Program, function: &mut Function, words: &[&str]) {
+    let exit = match *words {
+        [label] if label.ends_with(':') => return function.blocks.push(Block::default()),
+        ["jump", target] => Exit::Jump(block(target), None),
+        ["branch", condition, yes, no] => Exit::Branch(temp(condition), block(yes), block(no)),
+        ["return", value] => Exit::Return(temp(value)),
+        _ => {
+            let (op, of) = read_op(program, function, if words.get(1) == Some(&"=") { &words[2..] } else { words });
+            let result = function.new_temp(of);
+            assert!(of == Type::Nothing || result == temp(words[0]), "{words:?} should define t{}", result.0);
+            return function.blocks.last_mut().unwrap().insts.push(Inst { result, op, line: 0 });
+        }
+    };
+    function.blocks.last_mut().unwrap().exit = exit;
+}
+
+fn read_op(program: &mut Program, function: &Function, words: &[&str]) -> (Op, Type) {
+    let temps = |words: &[&str]| words.iter().copied().map(temp).collect();
+    match *words {
+        [number] if let Ok(number) = number.parse::<f64>() => (Op::Immediate(number.into()), Type::Number),
+        [text] if text.starts_with('"') => {
+            program
+                .texts
+                .push(ConstantText { bytes: text.trim_matches('"').as_bytes().into(), kind: TextKind::String });
+            (Op::Text(TextId::new(program.texts.len() - 1)), Type::Text)
+        }
+        ["load", name] => (Op::Load(place(program, function, name)), Type::Scalar),
+        ["store", name, value] => (Op::Store(place(program, function, name), temp(value)), Type::Nothing),
+        ["peek", name] => (Op::Peek(place(program, function, name)), Type::Any),
+        ["share", name] => (Op::Share(place(program, function, name)), Type::Any),
+        ["array", name] => (Op::ArrayOf(place(program, function, name)), Type::Array),
+        ["to_bool", value] => (Op::ToBool(temp(value)), Type::Bool),
+        ["add", left, right] => (Op::Arithmetic(Arithmetic::Add, temp(left), temp(right)), Type::Number),
+        ["call", name, ..] => {
+            let callee = program.functions.iter().position(|function| function.name == name).unwrap();
+            (Op::Call(FunctionId::new(callee), temps(&words[2..])), Type::Scalar)
+        }
+        _ => {
+            let builtin = *Builtin::ALL.iter().find(|builtin| builtin.name() == words[0]).unwrap();
+            program.sites += 1;
+            (Op::Builtin(builtin, Site::new(program.sites - 1), temps(&words[1..])), builtin.signature().result)
+        }
+    }
+}
+
+fn place(program: &mut Program, function: &Function, name: &str) -> Place {
+    if let Some(position) = function.locals.iter().position(|local| local.name == name) {
+        return Place::Local(LocalId::new(position));
+    }
+    let position = program.globals.iter().position(|global| global.name == name).unwrap_or_else(|| {
+        program.globals.push(variable(name));
+        program.globals.len() - 1
+    });
+    Place::Global(GlobalId::new(position))
+}
+
+/// The lines of the last function as the printer writes them, each with the inferred type after a `;`.
+pub fn typed_lines(program: &Program) -> Vec<String> {
+    let globals: Vec<Kinds> = program.globals.iter().map(Variable::first_kind).collect();
+    let start = Start { operands: vec![Kinds::NONE; globals.len()], globals };
+    let id = program.function_ids().last().unwrap();
+    let typing = Summary::new(program, &start).analyse(program, id, program.function(id), &start.globals);
+    let mut text = String::new();
+    print::function(&mut text, program, program.function(id), &typing).unwrap();
+    text.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect()
+}
+
+/// Checks the last function against `expected`, which gives no types.
+#[track_caller]
+pub fn assert_last_function(program: &Program, expected: &str) {
+    let found = typed_lines(program);
+    let found: Vec<&str> = found.iter().map(|line| line.split(" ;").next().unwrap()).collect();
+    assert_eq!(found.join("\n"), expected.trim().lines().map(str::trim).collect::<Vec<_>>().join("\n"));
+}
