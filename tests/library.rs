@@ -312,7 +312,7 @@ pub fn rounds() {
     };
     let round = |number: usize| {
         let source = format!(r#"{{ seen[$1][NR] = sprintf("%500s", "text {number}") }} /^a+{number}/ {{ n++ }}"#);
-        let options = Options::new().jit(if number % 25 == 0 { JitMode::Always } else { JitMode::Auto });
+        let options = Options::new().jit(if number.is_multiple_of(25) { JitMode::Always } else { JitMode::Auto });
         let outcome =
             options.compile(source).unwrap().run().input(format!("a{number}\nb\n").as_bytes()).finish().unwrap();
         assert_eq!(outcome.global("n").unwrap().number(), 1.0);

@@ -148,7 +148,8 @@ impl Builder {
             self.order.iter().map(|block| std::mem::take(&mut self.function.blocks[block.index()])).collect();
         blocks.iter_mut().for_each(|block| block.exit = block.exit.map(renumber, |temp| temp));
         for found in &mut self.function.loops {
-            (found.header, found.end) = (renumber(found.header), renumber(found.end));
+            found.header = renumber(found.header);
+            found.end = renumber(found.end);
         }
         (Function { blocks, ..self.function }, self.sites)
     }

@@ -84,8 +84,12 @@ impl Context {
     fn endangered(&self, function: &Function) -> Vec<Temp> {
         let mut uses_left = vec![0u32; function.types.len()];
         for block in &function.blocks {
-            block.insts.iter().for_each(|inst| inst.op.each_operand(|temp| uses_left[temp.index()] += 1));
-            block.exit.operand().into_iter().for_each(|temp| uses_left[temp.index()] += 1);
+            for inst in &block.insts {
+                inst.op.each_operand(|temp| uses_left[temp.index()] += 1);
+            }
+            if let Some(temp) = block.exit.operand() {
+                uses_left[temp.index()] += 1;
+            }
         }
         // What each temporary borrows from, and those that may still be used. Raw ones are listed
         // apart, so that a long row of plain reads costs nothing.
@@ -134,7 +138,9 @@ impl Context {
                 let passed = sources[argument.index()].clone();
                 sources[parameter.index()].extend(passed);
             }
-            block.exit.operand().into_iter().for_each(|temp| uses_left[temp.index()] -= 1);
+            if let Some(temp) = block.exit.operand() {
+                uses_left[temp.index()] -= 1;
+            }
         }
         endangered.sort_unstable();
         endangered

@@ -73,7 +73,11 @@ fn run_program(compiled: Compiled, settings: &Settings, stack: Stack, ends_proce
     let engine = Rc::clone(&session.engine);
     let bar = progress::bar(settings);
     session.rt.options.reading.meter = bar.clone().map(|bar| Arc::new(move |bytes: usize| bar.inc(bytes as u64)) as _);
-    let wipe_bar = || bar.iter().for_each(indicatif::ProgressBar::finish_and_clear);
+    let wipe_bar = || {
+        if let Some(bar) = &bar {
+            bar.finish_and_clear();
+        }
+    };
 
     let mut driver = Driver::new(&engine, compiled.tree(), settings);
     let outcome = session.start(&compiled, settings, |_| Ok(())).and_then(|()| {

@@ -128,7 +128,9 @@ impl Engine {
         {
             let width = rows.iter().map(|(name, _)| name.chars().count()).max().unwrap_or(0);
             writeln!(text, "{heading}:").unwrap_or_default();
-            rows.iter().for_each(|(name, fact)| writeln!(text, "  {name:width$}  {fact}").unwrap_or_default());
+            for (name, fact) in &rows {
+                writeln!(text, "  {name:width$}  {fact}").unwrap_or_default();
+            }
         }
         match &*self.tiers.failure.borrow() {
             Some(problem) => text + &format!("Compiling failed, so the rest was interpreted: {problem}"),

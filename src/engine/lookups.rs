@@ -23,8 +23,12 @@ struct Finder {
 pub fn find(tree: &Program) -> Vec<Lookup> {
     let mut finder = Finder::default();
     for rule in tree.rules.iter().filter(|rule| rule.when == When::Record) {
-        rule.patterns.iter().for_each(|pattern| pattern.walk(&mut |expr| finder.visit(expr)));
-        rule.action.iter().for_each(|action| action.walk_expressions(&mut |expr| finder.visit(expr)));
+        for pattern in &rule.patterns {
+            pattern.walk(&mut |expr| finder.visit(expr));
+        }
+        if let Some(action) = &rule.action {
+            action.walk_expressions(&mut |expr| finder.visit(expr));
+        }
     }
     finder.found
 }

@@ -90,7 +90,9 @@ pub fn start(engine: &Engine, rt: &mut Runtime, tree: &ast::Program, settings: &
     }
     let command = settings.arguments.first().and_then(|path| path.rsplit(|&byte| byte == b'/').next());
     rt.start_variables(command.unwrap_or(b"jitawk"))?;
-    tree.extensions.iter().for_each(|name| rt.load_extension(name));
+    for name in &tree.extensions {
+        rt.load_extension(name);
+    }
     if mentions(&engine.program, tree, settings, Special::Environ) {
         rt.start_environ();
     }

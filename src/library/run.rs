@@ -103,9 +103,9 @@ impl<'a> Run<'a> {
     pub fn finish(self) -> Result<Outcome, Error> {
         let Run { program, mut settings, variables, mut input, mut output, mut errors } = self;
         let streams = [
-            input.as_deref_mut().map(|reader| Borrowed::Reader(reader)),
-            output.as_deref_mut().map(|writer| Borrowed::Writer(writer)),
-            errors.as_deref_mut().map(|writer| Borrowed::Writer(writer)),
+            input.as_mut().map(|reader| Borrowed::Reader(reader.as_mut())),
+            output.as_mut().map(|writer| Borrowed::Writer(writer.as_mut())),
+            errors.as_mut().map(|writer| Borrowed::Writer(writer.as_mut())),
         ];
         Lent::scope(streams, |[input, output, errors]| {
             settings.surroundings.input = input;

@@ -180,7 +180,9 @@ impl<'a> Lowering<'a, '_> {
 
     fn rule(&mut self, rule: &'a ast::Rule) -> Result<()> {
         self.locate(rule.span);
-        rule.patterns.first().into_iter().for_each(|_| self.profile(rule.span));
+        if !rule.patterns.is_empty() {
+            self.profile(rule.span);
+        }
         let (action, after) = (self.code.new_block(), self.code.new_block());
         match &rule.patterns[..] {
             [] => self.code.fall_into(action),

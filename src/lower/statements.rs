@@ -66,7 +66,9 @@ impl<'a> Lowering<'a, '_> {
                 let place = self.place(root, &levels, false);
                 let mut operands = vec![self.code.push(Op::ArrayOf(place), Type::Array)];
                 operands.extend(subscripts.iter().flatten());
-                subscripts.iter().for_each(|_| self.check_delete(target.span, &operands));
+                if subscripts.is_some() {
+                    self.check_delete(target.span, &operands);
+                }
                 self.code.call(if subscripts.is_some() { Builtin::Delete } else { Builtin::Clear }, &operands);
             }
         }

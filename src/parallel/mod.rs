@@ -159,7 +159,8 @@ impl<'a> Driver<'a> {
         threads: usize,
     ) -> Result<()> {
         let with_role = |role: Role| (0..plan.roles.len()).filter(move |&index| plan.roles[index] == role);
-        (self.ordered, self.hindrance) = (with_role(Role::Ordered).collect(), None);
+        self.ordered = with_role(Role::Ordered).collect();
+        self.hindrance = None;
         let size = self.settings.chunk_size.unwrap_or(CHUNK_SIZE);
         let job = Job {
             settings: self.settings,

@@ -32,7 +32,9 @@ impl Payoff {
             Some((began, before)) if before < read => {
                 self.serial_speed = Some((read - before) as f64 / began.elapsed().as_secs_f64());
                 self.is_poor = self.is_behind();
-                (self.sample, self.spent, self.bytes) = (None, Duration::ZERO, 0);
+                self.sample = None;
+                self.spent = Duration::ZERO;
+                self.bytes = 0;
             }
             _ => self.sample = Some((Instant::now(), read)),
         }

@@ -146,7 +146,8 @@ impl Queue {
         let mut state = self.wait_until(|state| !wait || state.claimed.front().is_none_or(Option::is_some));
         let done = state.claimed.pop_front_if(|done| done.is_some())??;
         state.held -= done.chunk.size();
-        (state.first, state.held_since) = (state.first + 1, None);
+        state.first += 1;
+        state.held_since = None;
         self.announce(state);
         Some(done)
     }
@@ -174,7 +175,8 @@ impl Queue {
 
     pub fn cancel(&self) {
         let mut state = self.lock();
-        (state.closed, state.cancelled) = (true, true);
+        state.closed = true;
+        state.cancelled = true;
         self.announce(state);
     }
 }

@@ -63,7 +63,9 @@ impl<'a> Worker<'a> {
         let queue = Arc::clone(&job.queue);
         let must_stop = move || if number == 0 { queue.is_held_up() } else { queue.is_cancelled() };
         rt.become_worker(Box::new(must_stop), &job.plan.sums, job.plan.extremes);
-        job.copies.iter().for_each(|(index, value)| *rt.global(*index) = value.to_value());
+        for (index, value) in &job.copies {
+            *rt.global(*index) = value.to_value();
+        }
         job.tables.iter().zip(&mut handles).for_each(|((index, _), handle)| *rt.global(*index) = handle.value());
         let mut privates = Vec::new();
         for (index, role) in job.plan.roles.iter().enumerate() {

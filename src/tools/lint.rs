@@ -56,7 +56,9 @@ pub fn check(
     linter.top_level();
     program.walk_expressions(&mut |expr| linter.expression(expr));
     program.bodies().for_each(|body| body.walk(&mut |stmt| linter.statement(stmt)));
-    inferred.into_iter().for_each(|(summary, start)| linter.never_set(summary, start));
+    if let Some((summary, start)) = inferred {
+        linter.never_set(summary, start);
+    }
     let mut extensions = HashSet::new();
     linter.found.sort_by_key(|(_, warning)| warning.span);
     linter.found.retain(|(sort, warning)| match sort {

@@ -59,7 +59,9 @@ pub fn template(program: &Program, sources: &Sources) -> Vec<u8> {
     let mut out = Vec::new();
     for (message, (lines, plural)) in messages {
         let lines: BTreeSet<u32> = lines.into_iter().map(|span| sources.line(span)).collect();
-        lines.iter().for_each(|&line| out.extend(format!("#: {}\n", sources.describe(line)).bytes()));
+        for line in lines {
+            out.extend(format!("#: {}\n", sources.describe(line)).bytes());
+        }
         out.extend([b"msgid ", &wrapped(message)[..]].concat());
         out.extend(match plural {
             Some(plural) => {

@@ -165,7 +165,9 @@ impl Analysis<'_> {
                 let block = self.function.block(id);
                 self.typing.reachable[id.index()] = true;
                 state.copy_from_slice(&states[id.index() * width..][..width]);
-                block.insts.iter().for_each(|inst| self.step(inst, &mut state));
+                for inst in &block.insts {
+                    self.step(inst, &mut state);
+                }
                 for next in block.exit.successors() {
                     let mut grew = false;
                     for (known, &kinds) in states[next.index() * width..].iter_mut().zip(&state) {

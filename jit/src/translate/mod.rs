@@ -77,7 +77,9 @@ pub fn run(job: Job<'_>, module: &mut JITModule, target: &mut clif::Function, co
     let mut builder = FunctionBuilder::new(target, context);
     let given = glue::begin(&mut builder);
     let mut blocks = vec![None; job.function.blocks.len()];
-    job.order.iter().for_each(|id| blocks[id.index()] = Some(builder.create_block()));
+    for id in job.order {
+        blocks[id.index()] = Some(builder.create_block());
+    }
     let mut translator = Translator {
         job,
         module,

@@ -285,7 +285,8 @@ impl Runtime {
     /// Records why the running code must stop, for a caller that cannot take a `Result`.
     #[cold]
     pub fn raise(&mut self, stop: Stop) {
-        (self.stopping, self.stop) = (true, Some(stop));
+        self.stopping = true;
+        self.stop = Some(stop);
     }
 
     /// Takes back what [`Runtime::raise`] recorded, if anything.

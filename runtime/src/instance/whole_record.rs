@@ -23,7 +23,8 @@ impl Runtime {
                 let mut scratch = Scratch::default();
                 self.record.copy(self.to_text(value, &mut scratch));
                 self.record.number.assign(value);
-                (self.record.whole, self.record.follows_settings) = (self.record.number.get(), false);
+                self.record.whole = self.record.number.get();
+                self.record.follows_settings = false;
             }
         }
     }

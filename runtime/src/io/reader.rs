@@ -101,7 +101,9 @@ impl Reader {
 
     /// Takes back the source, and what is to come before the rest of it.
     pub(crate) fn take_back(&mut self, source: Source, unread: Buffer) {
-        (self.source, self.buffer, self.start) = (source, unread, 0);
+        self.source = source;
+        self.buffer = unread;
+        self.start = 0;
         self.restart_search();
     }
 
@@ -318,7 +320,8 @@ impl Reader {
         // One byte stays, so that `^` and word boundaries in `RS` see what came before.
         let done = self.start.saturating_sub(1);
         self.buffer.consume(done);
-        (self.start, self.searched) = (self.start - done, self.searched - done);
+        self.start -= done;
+        self.searched -= done;
         // Text that must be searched again is first allowed to double, to keep the cost linear.
         let again = self.buffer.len() - self.searched;
         let patience = Duration::from_millis((again >> 20) as u64);
@@ -338,7 +341,8 @@ impl Reader {
                 self.read_size = (self.read_size * 2).min(LARGEST_READ);
             }
             self.total += read as u64;
-            (added, self.at_end) = (added + read, read == 0);
+            added += read;
+            self.at_end = read == 0;
         }
         Ok(())
     }

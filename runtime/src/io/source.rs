@@ -114,7 +114,9 @@ impl Source {
 
     /// Tells the meter of bytes that were read from the plain file in some other way.
     pub fn count(&self, bytes: usize) {
-        self.meter.iter().for_each(|meter| meter(bytes));
+        if let Some(meter) = &self.meter {
+            meter(bytes);
+        }
     }
 
     /// Decompresses the bytes, if they start as their kind does.

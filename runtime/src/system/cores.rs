@@ -19,7 +19,7 @@ pub struct Arrival {
 impl Arrival {
     pub fn then<R>(self, work: impl FnOnce() -> R) -> R {
         if let Some(core) = *self.parent_core {
-            cores::leave(core);
+            affinity::leave(core);
         }
         drop(self);
         work()
@@ -28,7 +28,7 @@ impl Arrival {
 
 /// Has `spawn` make threads, and gives way to them until they have arrived.
 pub fn start_elsewhere<T>(spawn: impl FnOnce(Arrival) -> T) -> T {
-    let parent_core = Arc::new(cores::one_to_leave());
+    let parent_core = Arc::new(affinity::one_to_leave());
     let spawned = spawn(Arrival { parent_core: Arc::clone(&parent_core) });
     let deadline = Instant::now() + PATIENCE;
     // A thread that slept here could be woken on the very core that another has moved to.
@@ -39,7 +39,7 @@ pub fn start_elsewhere<T>(spawn: impl FnOnce(Arrival) -> T) -> T {
 }
 
 #[cfg(target_os = "linux")]
-mod cores {
+mod affinity {
     use libc::cpu_set_t;
 
     /// This thread's core, unless system calls are filtered: a sandbox may kill a process that sets its affinity.
@@ -67,7 +67,7 @@ mod cores {
 }
 
 #[cfg(not(target_os = "linux"))]
-mod cores {
+mod affinity {
     pub fn one_to_leave() -> Option<usize> {
         None
     }

@@ -21,9 +21,12 @@ impl<T> Slab<T> {
         // SAFETY: the parts came from a `Vec`. Should `change` panic, `ManuallyDrop` leaks the
         // items, and a length of 0 keeps them from being dropped here.
         let mut items = ManuallyDrop::new(unsafe { Vec::from_raw_parts(self.items, self.len, self.capacity) });
-        (self.len, self.capacity) = (0, 0);
+        self.len = 0;
+        self.capacity = 0;
         let result = change(&mut items);
-        (self.items, self.len, self.capacity) = (items.as_mut_ptr(), items.len(), items.capacity());
+        self.items = items.as_mut_ptr();
+        self.len = items.len();
+        self.capacity = items.capacity();
         result
     }
 }

@@ -56,7 +56,8 @@ pub fn count(mut text: Padded<'_>) -> Count {
         }
         let len = width(&text[ascii..]);
         is_valid &= len > 1;
-        (text, characters) = (text.skip(ascii + len), characters + ascii + 1);
+        text = text.skip(ascii + len);
+        characters = characters + ascii + 1;
     }
 }
 
@@ -70,7 +71,8 @@ pub fn advance(text: Padded<'_>, mut characters: usize) -> usize {
         if ascii == most {
             return at;
         }
-        (at, characters) = (at + width(&text[at..]), characters - ascii - 1);
+        at = at + width(&text[at..]);
+        characters = characters - ascii - 1;
     }
 }
 
@@ -107,7 +109,9 @@ fn with_index<R>(text: Str, read: impl FnOnce(&mut Index) -> R) -> R {
         let known = indexes.iter().position(|index| index.text == identity);
         let index = &mut indexes[known.unwrap_or_else(|| OLDEST.replace((OLDEST.get() + 1) % 4))];
         if !unchanged || known.is_none() {
-            (index.text, index.count, index.cursor) = (identity, None, (0, 0));
+            index.text = identity;
+            index.count = None;
+            index.cursor = (0, 0);
             index.offsets.clear();
             index.offsets.push(0);
         }

@@ -149,7 +149,9 @@ pub unsafe fn release_all() {
         unsafe { free(block, class) };
     }
     POOL.with(|pool| {
-        pool.free.iter().for_each(|list| list.set(null_mut()));
+        for list in &pool.free {
+            list.set(null_mut());
+        }
         pool.fresh_len.set(0);
         while !pool.chunks.get().is_null() {
             // SAFETY: `allocate` made the chunk with this layout and linked it, and its blocks are unused.

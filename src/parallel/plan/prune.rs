@@ -166,7 +166,9 @@ impl Pruner<'_> {
         if is_barred || stmt.expressions().into_iter().any(|expr| expr.any(&|expr| self.needs_main_thread(expr))) {
             *stmt = call(Builtin::Abandon, Vec::new(), stmt.span).into();
         }
-        stmt.inner_mut().into_iter().for_each(|inner| self.statement(inner));
+        for inner in stmt.inner_mut() {
+            self.statement(inner);
+        }
         if let StmtKind::Block(body) = &mut stmt.kind {
             let flattened = body
                 .drain(..)

@@ -233,8 +233,12 @@ impl Rewriter<'_> {
         let may_not_end =
             matches!(stmt.kind, StmtKind::While(..) | StmtKind::Do(..) | StmtKind::For { .. } | StmtKind::ForIn { .. })
                 && !patterns::counts_fields(stmt);
-        stmt.expressions_mut().into_iter().for_each(|expr| self.share_lookups(expr, true));
-        stmt.inner_mut().into_iter().for_each(|inner| self.statement(inner));
+        for expr in stmt.expressions_mut() {
+            self.share_lookups(expr, true);
+        }
+        for inner in stmt.inner_mut() {
+            self.statement(inner);
+        }
         if let Some(body) = stmt.inner_mut().pop().filter(|_| may_not_end) {
             precede(body, Builtin::Poll);
         }

@@ -59,7 +59,9 @@ pub fn survey(tree: &Program, code: &Code) -> Vec<Use> {
             changed |= std::mem::replace(&mut survey.needs[position], needs) != survey.needs[position];
         }
     }
-    survey.body(&code.rules).into_iter().for_each(|index| survey.uses[index].inherited = true);
+    for index in survey.body(&code.rules) {
+        survey.uses[index].inherited = true;
+    }
     survey.uses
 }
 
@@ -103,7 +105,9 @@ impl Survey<'_> {
             }
             ExprKind::Element(array, subscripts) => {
                 self.note(array, |found| found.escapes |= is_array == Some(true));
-                subscripts.iter().for_each(|subscript| self.expression(subscript, assigned));
+                for subscript in subscripts {
+                    self.expression(subscript, assigned);
+                }
                 self.place(array, assigned, false, Some(true));
             }
             _ => expr.ungrouped().children().for_each(|child| self.expression(child, assigned)),
@@ -143,14 +147,18 @@ impl Survey<'_> {
                 *assigned = yes.meet(no);
             }
             ExprKind::In(subscripts, array) => {
-                subscripts.iter().for_each(|subscript| self.expression(subscript, assigned));
+                for subscript in subscripts {
+                    self.expression(subscript, assigned);
+                }
                 self.keys(array, assigned);
             }
             ExprKind::Builtin(builtin, arguments) => self.builtin(*builtin, arguments, assigned),
             ExprKind::Call(_, arguments) => {
                 for argument in arguments {
                     self.either(argument, assigned);
-                    argument.as_global().into_iter().for_each(|index| self.uses[index].escapes = true);
+                    if let Some(index) = argument.as_global() {
+                        self.uses[index].escapes = true;
+                    }
                 }
                 let needs = callee(self.tree, expr).map(|position| self.needs[position].clone());
                 needs.into_iter().flatten().for_each(|index| self.need(index, assigned));
@@ -176,7 +184,9 @@ impl Survey<'_> {
                 Some(Type::Array) => self.keys(argument, assigned),
                 Some(Type::Any) => {
                     self.either(argument, assigned);
-                    argument.as_global().into_iter().for_each(|index| self.uses[index].keys_seen = true);
+                    if let Some(index) = argument.as_global() {
+                        self.uses[index].keys_seen = true;
+                    }
                 }
                 _ => self.expression(argument, assigned),
             }
@@ -227,12 +237,16 @@ impl Survey<'_> {
             StmtKind::If(condition, then, otherwise) => {
                 let (mut yes, mut no) = self.condition(condition, assigned.clone());
                 self.statement(then, &mut yes);
-                otherwise.iter().for_each(|otherwise| self.statement(otherwise, &mut no));
+                if let Some(otherwise) = otherwise {
+                    self.statement(otherwise, &mut no);
+                }
                 *assigned = yes.meet(no);
             }
             StmtKind::While(condition, body) => self.repeated(Some(condition), &[body], assigned),
             StmtKind::For { start, condition, step, body } => {
-                start.iter().for_each(|start| self.statement(start, assigned));
+                if let Some(start) = start {
+                    self.statement(start, assigned);
+                }
                 self.repeated(
                     condition.as_ref(),
                     &[&**body].into_iter().chain(step.as_deref()).collect::<Vec<_>>(),
@@ -253,7 +267,9 @@ impl Survey<'_> {
                 self.expression(subject, assigned);
                 for case in cases {
                     let mut inside = assigned.clone();
-                    case.body.iter().for_each(|inner| self.statement(inner, &mut inside));
+                    for inner in &case.body {
+                        self.statement(inner, &mut inside);
+                    }
                 }
             }
             StmtKind::Delete(target) => {
@@ -261,7 +277,9 @@ impl Survey<'_> {
                 self.write(target, assigned, whole, whole);
             }
             _ => {
-                stmt.expressions().into_iter().for_each(|expr| self.expression(expr, assigned));
+                for expr in stmt.expressions() {
+                    self.expression(expr, assigned);
+                }
                 if matches!(stmt.kind, StmtKind::Next | StmtKind::Return(_) | StmtKind::Break | StmtKind::Continue) {
                     assigned.0 = None;
                 }
@@ -273,7 +291,9 @@ impl Survey<'_> {
     fn repeated(&mut self, condition: Option<&Expr>, parts: &[&Stmt], assigned: &mut Assigned) {
         let (yes, no) = condition
             .map_or((assigned.clone(), assigned.clone()), |condition| self.condition(condition, assigned.clone()));
-        parts.iter().for_each(|part| self.statement(part, &mut yes.clone()));
+        for part in parts {
+            self.statement(part, &mut yes.clone());
+        }
         *assigned = yes.meet(no);
     }
 }

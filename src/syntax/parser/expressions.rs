@@ -345,7 +345,9 @@ impl Parser<'_> {
         let opening = if self.token == Token::Translated { 2 } else { 1 };
         let (inside, mut unknown) = (Span { start: self.span.start + opening, end: self.span.end - 1 }, Vec::new());
         let value = escape::unescape(self.text(inside), self.context.dialect, |byte| unknown.push(byte));
-        unknown.into_iter().for_each(|byte| self.warn(self.span, escape::unknown_escape_warning(byte)));
+        for byte in unknown {
+            self.warn(self.span, escape::unknown_escape_warning(byte));
+        }
         self.advance().map(|_| Bytes(value))
     }
 

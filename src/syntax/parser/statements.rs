@@ -62,9 +62,11 @@ impl Parser<'_> {
     }
 
     fn loop_body(&mut self) -> Result<Box<Stmt>> {
-        (self.loops, self.breakable) = (self.loops + 1, self.breakable + 1);
+        self.loops += 1;
+        self.breakable += 1;
         let body = self.body()?;
-        (self.loops, self.breakable) = (self.loops - 1, self.breakable - 1);
+        self.loops -= 1;
+        self.breakable -= 1;
         Ok(body)
     }
 

@@ -90,7 +90,8 @@ impl<'a> Printer<'a> {
                 .map_or(leading.len(), |gap| gap + 1)];
         }
         if let Some(last) = leading.last().filter(|_| leading[0].start == 0) {
-            (self.lines.comments, self.header_end) = (leading, last.end);
+            self.lines.comments = leading;
+            self.header_end = last.end;
             self.lines.comments_before(usize::MAX);
         }
         for (position, name) in self.program.extensions.iter().enumerate() {

@@ -38,7 +38,9 @@ pub fn type_of(rt: &mut Runtime, scratch: &mut Scratch, Any(value): Any, details
         rt.check_writable(details)?;
         let stored_as = value.as_array().map(array_type);
         details.clear();
-        stored_as.into_iter().for_each(|stored_as| details.set_named("array_type", Value::string(stored_as)));
+        if let Some(stored_as) = stored_as {
+            details.set_named("array_type", Value::string(stored_as));
+        }
     }
     Ok(name)
 }

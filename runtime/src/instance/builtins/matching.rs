@@ -58,7 +58,8 @@ fn fill_groups(rt: &mut Runtime, text: Str, regex: &Regex, found: Option<Range<u
             array.set(&Key::text(scratch.finish(false)), Value::new(value));
         }
     }
-    (rt.groups, rt.key) = (groups, scratch);
+    rt.groups = groups;
+    rt.key = scratch;
     Ok(())
 }
 
@@ -147,7 +148,8 @@ fn substitute(
         }
         _ => each_match(engine, text, utf8, |found| {
             out.push_text(text.slice(copied..found.start));
-            (copied, count) = (found.end, count + 1);
+            copied = found.end;
+            count += 1;
             if plain {
                 out.push_text(template)
             } else {

@@ -72,7 +72,9 @@ fn describe_file(path: &Path, facts: &Metadata, mut array: Arr) {
         numbers.extend([("rdev", facts.rdev() as f64), ("major", major), ("minor", minor)]);
     }
     array.set_named("name", Value::string(path.as_os_str().as_bytes()));
-    numbers.into_iter().for_each(|(key, number)| array.set_named(key, Value::new(number)));
+    for (key, number) in numbers {
+        array.set_named(key, Value::new(number));
+    }
     array.set_named("pmode", Value::string([letter].into_iter().chain(permissions(facts.mode())).collect::<String>()));
     array.set_named("type", Value::string(kind));
     if let Some(target) = fs::read_link(path).ok().filter(|_| letter == 'l') {

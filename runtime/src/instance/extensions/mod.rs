@@ -52,7 +52,9 @@ impl Extensions {
 fn table<const N: usize>(entries: [(&str, Value); N]) -> Value {
     let table = Value::new_array();
     if let Some(mut array) = table.get().as_array() {
-        entries.into_iter().for_each(|(key, value)| array.set_named(key, value));
+        for (key, value) in entries {
+            array.set_named(key, value);
+        }
     }
     table
 }

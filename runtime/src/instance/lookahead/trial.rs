@@ -27,7 +27,9 @@ impl Trial {
     /// Begins a batch, and returns whether to look ahead in it.
     pub fn start(&mut self, records: usize) -> bool {
         if self.batch == self.period {
-            (self.batch, self.wins, self.period) = (0, 0, (2 * self.period).clamp(FIRST_PERIOD, PERIOD));
+            self.batch = 0;
+            self.wins = 0;
+            self.period = (2 * self.period).clamp(FIRST_PERIOD, PERIOD);
         }
         self.batch += 1;
         if self.batch > 2 * PAIRS {

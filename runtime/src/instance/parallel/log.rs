@@ -103,7 +103,8 @@ pub fn next_deferred(rt: &mut Runtime) -> f64 {
         return 0.0;
     }
     let heading = rt.parallel.log.word_at(replay.next);
-    (replay.entry, replay.next) = (replay.next, replay.next + heading as u32 as usize);
+    replay.entry = replay.next;
+    replay.next += heading as u32 as usize;
     f64::from((heading >> 32) as u32)
 }
 

@@ -113,7 +113,9 @@ impl Numbering {
     fn count_steps(&mut self, additions: &Additions) {
         self.steps.resize(self.keys.len(), 0);
         self.steps.iter_mut().zip(&additions.tally).for_each(|(steps, &more)| *steps += u64::from(more));
-        additions.numbers.iter().for_each(|&number| self.steps[number as usize] += 1);
+        for &number in &additions.numbers {
+            self.steps[number as usize] += 1;
+        }
     }
 }
 
@@ -176,7 +178,9 @@ impl Target {
                 rt.global(global).assign(after_steps(total, step, self.steps));
             }
             Sum::Reads(global) if let Some(mut array) = rt.global(global).array() => {
-                self.missing.iter().for_each(|(key, _)| _ = array.slot(&key, Val::UNSET));
+                for (key, _) in self.missing.iter() {
+                    _ = array.slot(&key, Val::UNSET);
+                }
             }
             _ => {}
         }
@@ -202,6 +206,8 @@ impl Merger {
 
     /// Takes the steps, and creates the keys that were read and missing. No worker may still be running.
     pub fn finish(self, rt: &Runtime) {
-        self.0.into_iter().for_each(|target| target.finish(rt));
+        for target in self.0 {
+            target.finish(rt);
+        }
     }
 }

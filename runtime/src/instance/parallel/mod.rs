@@ -159,7 +159,9 @@ impl Runtime {
     pub fn adopt_settings(&mut self, main_settings: &MainSettings) -> Result<()> {
         self.warnings.clone_from(&main_settings.warnings);
         self.streams[StreamId::STDOUT].copied_columns.clone_from(&main_settings.copied_columns);
-        main_settings.scalars.iter().for_each(|(special, value)| *self.global(*special as usize) = value.to_value());
+        for (special, value) in &main_settings.scalars {
+            *self.global(*special as usize) = value.to_value();
+        }
         let reads_by =
             [Special::Rs, main_settings.split_by].into_iter().filter(|_| !self.options.csv).collect::<Vec<_>>();
         let others =

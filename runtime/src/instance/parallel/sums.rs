@@ -127,7 +127,8 @@ impl Accumulator {
         next.tally.clear();
         next.numbers.clear();
         next.amounts.clear();
-        (next.steps, next.renumbered) = (0, self.keys.len() > MOST_KEYS);
+        next.steps = 0;
+        next.renumbered = self.keys.len() > MOST_KEYS;
         if next.renumbered {
             self.keys.clear();
             self.small.clear();

@@ -47,7 +47,9 @@ impl Portable {
             Form::Array(elements) => {
                 if let Some(mut array) = slot.array() {
                     array.clear();
-                    elements.iter().for_each(|(key, value)| array.set_named(key, value.to_value()));
+                    for (key, value) in elements {
+                        array.set_named(key, value.to_value());
+                    }
                 }
             }
         }

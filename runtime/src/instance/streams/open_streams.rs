@@ -106,7 +106,8 @@ impl Streams {
         }
         let id = *self.by_name.find(self.hasher.hash_one(name.bytes()), is_it)?;
         self.clock += 1;
-        (self.recent[mode as usize], self[id].used) = (id, self.clock);
+        self.recent[mode as usize] = id;
+        self[id].used = self.clock;
         Some(id)
     }
 

@@ -158,7 +158,8 @@ impl<R: Read> Read for Decoded<R> {
                 let (result, _, len) =
                     decoder.decode_to_utf8_without_replacement(&self.input, &mut text, self.has_ended);
                 text.truncate(len);
-                (self.output, self.is_malformed) = (io::Cursor::new(text), result != DecoderResult::InputEmpty);
+                self.output = io::Cursor::new(text);
+                self.is_malformed = result != DecoderResult::InputEmpty;
                 self.input.clear();
             }
         }

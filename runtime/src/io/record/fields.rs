@@ -116,7 +116,9 @@ impl Fields {
 
     #[inline]
     fn take_pairs(&mut self) {
-        (self.shift, self.skip, self.count) = (1, 0, self.offsets.len / 2);
+        self.shift = 1;
+        self.skip = 0;
+        self.count = self.offsets.len / 2;
     }
 
     #[inline]
@@ -131,7 +133,9 @@ impl Fields {
         self.offsets.push(usize::MAX);
         let whole = search(wanted.saturating_add(1), &mut self.offsets);
         self.offsets.push(text.len());
-        (self.shift, self.skip, self.count) = (0, 1, self.offsets.len - 2 + usize::from(whole));
+        self.shift = 0;
+        self.skip = 1;
+        self.count = self.offsets.len - 2 + usize::from(whole);
         whole
     }
 
@@ -164,7 +168,8 @@ impl Fields {
                 engine => {
                     while whole && let Some(found) = engine.find_nonempty(text, at) {
                         self.push_pair(at..found.start);
-                        (at, whole) = (found.end, self.offsets.len / 2 < wanted);
+                        at = found.end;
+                        whole = self.offsets.len / 2 < wanted;
                     }
                     if whole {
                         self.push_pair(at..text.len());

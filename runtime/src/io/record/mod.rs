@@ -97,7 +97,8 @@ impl Record {
     #[inline]
     pub(crate) fn borrow(&mut self, text: Padded<'_>, ascii: bool) {
         self.whole = self.line.view(text, ascii, TextKind::Strnum).into();
-        (self.progress, self.known) = (Progress::Unsplit, 0);
+        self.progress = Progress::Unsplit;
+        self.known = 0;
     }
 
     /// Starts a record with a copy of `text`, which may be part of the present one.
@@ -108,7 +109,8 @@ impl Record {
         self.own.clear();
         self.own.push_text(text.padded());
         self.whole = self.line.view(self.own.padded(), text.known_ascii(), text.kind()).into();
-        (self.progress, self.known) = (Progress::Unsplit, 0);
+        self.progress = Progress::Unsplit;
+        self.known = 0;
     }
 
     /// Copies whatever the record still borrows from `buffer`, which is about to change.
@@ -138,7 +140,8 @@ impl Record {
         if self.progress != Progress::Unsplit || !self.follows_settings || self.whole.as_number().is_none() {
             self.complete()?;
         }
-        (self.splitter, self.rules) = (splitter, rules);
+        self.splitter = splitter;
+        self.rules = rules;
         Ok(())
     }
 
@@ -159,7 +162,8 @@ impl Record {
     #[inline(always)]
     fn note_fields(&mut self, whole: bool) {
         self.progress = if whole { Progress::Complete } else { Progress::Partial };
-        (self.known, self.count) = (self.fields.count(), self.fields.count());
+        self.known = self.fields.count();
+        self.count = self.fields.count();
     }
 
     /// `NF`.
@@ -198,7 +202,8 @@ impl Record {
             self.forget_edits(0);
             self.original.clear();
             self.has_given_count = false;
-            (self.progress, self.known) = (Progress::Edited, 0);
+            self.progress = Progress::Edited;
+            self.known = 0;
         }
         self.whole = Val::ABSENT;
         Ok(())
@@ -223,7 +228,8 @@ impl Record {
         edit.value.assign(value);
         edit.assigned = true;
         self.has_given_count &= number <= self.count;
-        (self.count, self.edited) = (self.count.max(number), self.edited.max(number));
+        self.count = self.count.max(number);
+        self.edited = self.edited.max(number);
         Ok(())
     }
 
@@ -238,7 +244,8 @@ impl Record {
         self.begin_edit()?;
         self.has_given_count = given != Val::from(count);
         self.forget_edits(count);
-        (self.count, self.fields.count) = (count, self.fields.count.min(count));
+        self.count = count;
+        self.fields.count = self.fields.count.min(count);
         Ok(())
     }
 }

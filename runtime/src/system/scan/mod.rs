@@ -30,7 +30,9 @@ impl ByteSet {
     /// Every byte but space, tab and newline.
     pub const NOT_BLANK: ByteSet = {
         let mut rows = [[u8::MAX; 16]; 2];
-        (rows[0][0], rows[0][9], rows[0][10]) = (!4, !1, !1);
+        rows[0][0] = !4;
+        rows[0][9] = !1;
+        rows[0][10] = !1;
         ByteSet { rows }
     };
 }

@@ -25,7 +25,9 @@ fn collect(hir: &Hir, bytes: &mut [bool; 256]) -> bool {
         HirKind::Class(Class::Bytes(class)) => class.iter().for_each(|range| add(range.start(), range.end())),
         HirKind::Class(Class::Unicode(class)) => {
             let lead = |character: char| character.encode_utf8(&mut [0; 4]).as_bytes()[0];
-            class.iter().for_each(|range| add(lead(range.start()), lead(range.end())));
+            for range in class.iter() {
+                add(lead(range.start()), lead(range.end()));
+            }
         }
         HirKind::Repetition(repeat) => return collect(&repeat.sub, bytes) || repeat.min == 0,
         HirKind::Capture(group) => return collect(&group.sub, bytes),

@@ -181,11 +181,13 @@ impl Table {
             return;
         }
         if self.index.len() > 1024 {
-            (self.index, self.entries) = (Vec::new(), Vec::new());
+            self.index = Vec::new();
+            self.entries = Vec::new();
         }
         self.index.fill(FREE);
         self.entries.clear();
-        (self.live, self.indexes) = (0, 0);
+        self.live = 0;
+        self.indexes = 0;
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Key, &Value)> {

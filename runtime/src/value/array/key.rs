@@ -68,7 +68,8 @@ fn leading_integer(text: &[u8]) -> Option<(i64, &[u8])> {
     let (sign, digits) = text.strip_prefix(b"-").map_or((1, text), |digits| (-1, digits));
     let (mut value, mut len) = (0, 0);
     while let Some(digit @ b'0'..=b'9') = digits.get(len).filter(|_| len < 15) {
-        (value, len) = (value * 10 + i64::from(digit - b'0'), len + 1);
+        value = value * 10 + i64::from(digit - b'0');
+        len += 1;
     }
     let canonical = len > 0 && (digits[0] != b'0' || (len == 1 && sign == 1));
     canonical.then_some((sign * value, &digits[len..]))

@@ -31,7 +31,8 @@ impl Arr {
     /// A new array. The caller holds its one reference.
     pub(crate) fn allocate(used_as: UsedAs) -> Arr {
         let mut array = SPARE.with_borrow_mut(|arrays| arrays.pop()).unwrap_or_default();
-        (array.references, array.used_as) = (1, used_as);
+        array.references = 1;
+        array.used_as = used_as;
         Arr(Box::into_raw(array))
     }
 

@@ -165,7 +165,9 @@ impl Block for Avx512 {
                 if left <= 16 {
                     break;
                 }
-                (packed, out, left) = (_mm512_alignr_epi64::<2>(packed, packed), out.add(16), left - 16);
+                packed = _mm512_alignr_epi64::<2>(packed, packed);
+                out = out.add(16);
+                left -= 16;
             }
         }
     }
