@@ -1,17 +1,16 @@
 //! What jitawk itself writes, as opposed to the program: messages, and the results of its tools.
 
-use std::fs::File;
 use std::io::Write;
 
 use jitawk_runtime::error::{describe, show};
-use jitawk_runtime::system::os_text;
+use jitawk_runtime::system::{Surroundings, files, os_text};
 use jitawk_runtime::{Result, fatal};
 
 use crate::status;
 
 /// Writes to standard error. If that fails, there is nowhere left to say so.
 pub fn complain(text: impl std::fmt::Display) {
-    std::io::stderr().write_all(format!("{text}\n").as_bytes()).unwrap_or_default();
+    Surroundings::default().complain(text);
 }
 
 /// Writes to standard output, and returns the exit status.
@@ -31,10 +30,7 @@ pub fn write_file(name: &[u8], text: &[u8], append: bool) -> Result<()> {
     let written = match name {
         b"-" | b"/dev/stdout" => std::io::stdout().write_all(text).and_then(|()| std::io::stdout().flush()),
         b"/dev/stderr" => std::io::stderr().write_all(text),
-        _ => {
-            let file = File::options().create(true).write(true).append(append).truncate(!append).open(os_text(name));
-            file.and_then(|mut file| file.write_all(text))
-        }
+        _ => files::create(os_text(name), append).and_then(|mut file| file.write_all(text)),
     };
     written.map_err(|error| fatal!("cannot write to `{}`: {}", show(name), describe(&error)))
 }

@@ -47,7 +47,7 @@ pub mod internal {
     pub use crate::status::{FATAL, OUTPUT_CLOSED};
     #[cfg(feature = "front-end")]
     pub use crate::{
-        lower::{Options as LoweringOptions, lower},
+        lower::{Features, lower},
         syntax::{Context, Input, parse},
         tools::{lint, pretty},
     };

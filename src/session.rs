@@ -1,4 +1,4 @@
-//! The steps from a program's text to the end of a run. The command and the library both take them.
+//! The steps from a program's text to the end of a run. The library takes them, for its callers and the command.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -66,7 +66,7 @@ impl Compiled {
         let lint = settings.lint.is_some()
             || by_options.chain(by_operands).any(|name| name == Special::Lint.name())
             || tree.globals[Special::Lint as usize].first_use.is_some();
-        let options = lower::Options { lint, profile: settings.profile.is_some(), bignum: settings.bignum };
+        let options = lower::Features { lint, profile: settings.profile.is_some(), bignum: settings.bignum };
         let executable = Executable::new(lower::lower(tree, sources, options)?, sources);
         Ok(Compiled { written, quoting, executable, warnings })
     }
@@ -118,7 +118,8 @@ impl Session {
     pub fn set_aside(&mut self) {
         self.rt.update_field_count();
         self.rt.drop_input();
-        self.arena.set_active(false);
+        // SAFETY: as in `new`. From here on the texts are only read, until `drop` makes the arena active again.
+        unsafe { self.arena.set_active(false) };
     }
 
     /// Closes the output of a run that has come to `outcome`, and then calls `afterwards`. `report` hears at once of
@@ -146,6 +147,7 @@ impl Session {
 
 impl Drop for Session {
     fn drop(&mut self) {
-        self.arena.set_active(true);
+        // SAFETY: the arena is dropped straight after the instance, before any other goes on.
+        unsafe { self.arena.set_active(true) };
     }
 }

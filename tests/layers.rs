@@ -6,10 +6,16 @@ use libtest_mimic::Trial;
 
 use crate::support::ROOT;
 
-/// The top-level modules of the runtime, lowest first. `Result`, `Stop` and `fatal!` come from the first, and
-/// `Runtime` from the last.
-const RUNTIME: [&[&str]; 6] =
-    [&["error", "Result", "Stop", "fatal"], &["system"], &["value"], &["text"], &["io"], &["instance", "Runtime"]];
+/// The top-level modules of the runtime, lowest first. `Result`, `Stop` and the macros count as the first, and
+/// `Runtime` as the last.
+const RUNTIME: [&[&str]; 6] = [
+    &["error", "Result", "Stop", "fatal", "offsets"],
+    &["system"],
+    &["value"],
+    &["text"],
+    &["io"],
+    &["instance", "Runtime"],
+];
 
 const COMMAND: [&[&str]; 13] = [
     &["status"],
@@ -65,6 +71,53 @@ fn the_command_has_no_import_cycle() {
     check("src", &COMMAND);
 }
 
+/// The files below `folders` that have one of the `words`, other than in a comment.
+fn files_with(folders: &[&str], words: &[&str]) -> Vec<String> {
+    let mut unvisited: Vec<_> = folders.iter().map(|folder| Path::new(ROOT).join(folder)).collect();
+    let mut found = Vec::new();
+    while let Some(path) = unvisited.pop() {
+        if let Ok(entries) = std::fs::read_dir(&path) {
+            unvisited.extend(entries.map(|entry| entry.unwrap().path()));
+        } else if words.iter().any(|word| code_of(&path).contains(word)) {
+            found.push(path.strip_prefix(ROOT).unwrap().display().to_string());
+        }
+    }
+    found
+}
+
+const PRODUCT: [&str; 4] = ["runtime/src", "ir/src", "jit/src", "src"];
+
+fn only_the_system_layer_opens_files_and_starts_commands() {
+    let calls = [
+        "File::open",
+        "File::create",
+        "File::options",
+        "fs::read",
+        "fs::write",
+        "fs::metadata",
+        "Command::new",
+        "std::net",
+    ];
+    for file in files_with(&PRODUCT, &calls) {
+        assert!(file.starts_with("runtime/src/system/"), "{file}");
+    }
+}
+
+fn only_what_talks_to_machine_code_handles_raw_words() {
+    let allowed = [
+        "runtime/src/value/",
+        "runtime/src/io/record/mod.rs",
+        "runtime/src/instance/builtins/abi.rs",
+        "runtime/src/instance/parallel/log.rs",
+        "ir/src/program.rs",
+        "jit/",
+        "src/interp/",
+    ];
+    for file in files_with(&PRODUCT, &["value::word", "super::word"]) {
+        assert!(allowed.iter().any(|place| file.starts_with(place)), "{file}");
+    }
+}
+
 pub fn trials() -> Vec<Trial> {
-    crate::support::trials!("layers": the_runtime_has_no_import_cycle, the_command_has_no_import_cycle)
+    crate::support::trials!("layers": the_runtime_has_no_import_cycle, the_command_has_no_import_cycle, only_the_system_layer_opens_files_and_starts_commands, only_what_talks_to_machine_code_handles_raw_words)
 }

@@ -146,7 +146,9 @@ impl Builder {
         let renumber = |block: BlockId| numbers[block.index()];
         let mut blocks: Vec<Block> =
             self.order.iter().map(|block| std::mem::take(&mut self.function.blocks[block.index()])).collect();
-        blocks.iter_mut().for_each(|block| block.exit = block.exit.map(renumber, |temp| temp));
+        for block in blocks.iter_mut() {
+            block.exit = block.exit.map(renumber, |temp| temp);
+        }
         for found in &mut self.function.loops {
             found.header = renumber(found.header);
             found.end = renumber(found.end);

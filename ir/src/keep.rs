@@ -13,7 +13,7 @@ use crate::{Exit, Function, Inst, Op, Place, Program, Temp, Traits, Variable};
 
 /// Something that a temporary borrows from.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Source {
+enum Lender {
     /// A variable, or with [`Place::Element`] any element. `raw` marks a value that may be a pending
     /// array, which even a read can release.
     Place {
@@ -25,14 +25,14 @@ enum Source {
     Reused,
 }
 
-struct Context {
+struct Hazards {
     traits: Traits,
     /// For each global, whether a function of the program may assign it.
     assigned_by_functions: Vec<bool>,
 }
 
-impl Context {
-    fn new(program: &Program) -> Context {
+impl Hazards {
+    fn new(program: &Program) -> Hazards {
         let mut assigned_by_functions = vec![program.traits.reflects; program.globals.len()];
         assigned_by_functions[..Special::ALL.len()].fill(true);
         for inst in program.functions[..program.named_functions].iter().flat_map(Function::insts) {
@@ -46,7 +46,7 @@ impl Context {
                 _ => {}
             }
         }
-        Context { traits: program.traits, assigned_by_functions }
+        Hazards { traits: program.traits, assigned_by_functions }
     }
 
     fn may_alias(&self, first: Place, second: Place) -> bool {
@@ -57,14 +57,14 @@ impl Context {
         }
     }
 
-    fn disturbs(&self, op: &Op, source: Source) -> bool {
+    fn disturbs(&self, op: &Op, source: Lender) -> bool {
         let effects = if let Op::Builtin(builtin, ..) = op { builtin.effects() } else { Effects::NONE };
         let calls = matches!(op, Op::Call(..)) || (effects.has(Effects::CALLS) && self.traits.calls_by_name);
         let moves_on = effects.has(Effects::OPERANDS);
         match source {
-            Source::Reused => calls || moves_on,
-            Source::Record => calls || effects.has(Effects::RECORD),
-            Source::Place { place, raw } => {
+            Lender::Reused => calls || moves_on,
+            Lender::Record => calls || effects.has(Effects::RECORD),
+            Lender::Place { place, raw } => {
                 let touched = if raw && matches!(op, Op::Load(_)) { op.place() } else { op.written_place() };
                 touched.is_some_and(|touched| self.may_alias(touched, place))
                     || match place {
@@ -93,7 +93,7 @@ impl Context {
         }
         // What each temporary borrows from, and those that may still be used. Raw ones are listed
         // apart, so that a long row of plain reads costs nothing.
-        let mut sources: Vec<Vec<Source>> = vec![Vec::new(); function.types.len()];
+        let mut sources: Vec<Vec<Lender>> = vec![Vec::new(); function.types.len()];
         let (mut live, mut live_raw, mut endangered) = (Vec::new(), Vec::new(), Vec::new());
         for block in &function.blocks {
             live.extend(block.parameter);
@@ -127,7 +127,7 @@ impl Context {
                     use_up(&mut uses_left);
                 }
                 if !own.is_empty() {
-                    if matches!(own[0], Source::Place { raw: true, .. }) { &mut live_raw } else { &mut live }
+                    if matches!(own[0], Lender::Place { raw: true, .. }) { &mut live_raw } else { &mut live }
                         .push(inst.result);
                 }
                 sources[inst.result.index()] = own;
@@ -147,27 +147,27 @@ impl Context {
     }
 }
 
-fn own_sources(function: &Function, inst: &Inst) -> Vec<Source> {
+fn own_sources(function: &Function, inst: &Inst) -> Vec<Lender> {
     if !matches!(function.types[inst.result.index()], Type::Scalar | Type::Text | Type::Any | Type::Array) {
         return Vec::new();
     }
     match inst.op {
-        Op::Load(place) | Op::ArrayOf(place @ Place::Element(_)) => vec![Source::Place { place, raw: false }],
-        Op::Peek(place) | Op::Share(place) => vec![Source::Place { place, raw: true }],
-        Op::Builtin(builtin, ..) if builtin.effects().has(Effects::FROM_RECORD) => vec![Source::Record],
-        Op::Builtin(..) | Op::Call(..) => vec![Source::Reused],
+        Op::Load(place) | Op::ArrayOf(place @ Place::Element(_)) => vec![Lender::Place { place, raw: false }],
+        Op::Peek(place) | Op::Share(place) => vec![Lender::Place { place, raw: true }],
+        Op::Builtin(builtin, ..) if builtin.effects().has(Effects::FROM_RECORD) => vec![Lender::Record],
+        Op::Builtin(..) | Op::Call(..) => vec![Lender::Reused],
         _ => Vec::new(),
     }
 }
 
 /// The first temporary, in any function, that may be used after its source has changed.
 pub fn first_endangered(program: &Program) -> Option<(&Function, Temp)> {
-    let context = Context::new(program);
+    let context = Hazards::new(program);
     program.functions.iter().find_map(|function| Some((function, *context.endangered(function).first()?)))
 }
 
 pub fn run(program: &mut Program) {
-    let context = Context::new(program);
+    let context = Hazards::new(program);
     for function in &mut program.functions {
         let endangered = context.endangered(function);
         if endangered.is_empty() {

@@ -5,6 +5,7 @@
 use jitawk_runtime::instance::Sizes;
 use jitawk_runtime::instance::builtins::{Builtin, Type};
 use jitawk_runtime::text::Relation;
+use jitawk_runtime::value::word::Raw;
 use jitawk_runtime::value::{Kinds, TextKind, Val};
 
 macro_rules! indices {
@@ -66,12 +67,18 @@ pub enum Immediate {
 impl Immediate {
     /// The value, which is good for ever.
     #[inline]
-    pub fn value(self) -> Val {
+    pub fn value(self) -> Val<'static> {
         match self {
             Immediate::Number(bits) => Val::number(f64::from_bits(bits)),
             Immediate::Unset => Val::UNSET,
             Immediate::Untyped => Val::UNTYPED,
         }
+    }
+
+    /// The value as a register holds it.
+    #[inline]
+    pub fn word(self) -> u64 {
+        self.value().word()
     }
 
     /// The value in a numeric context.

@@ -93,7 +93,9 @@ fn operand_types(program: &Program, function: &Function, op: &Op) -> Result<Vec<
 /// By Cooper, Harvey and Kennedy's iteration over the reverse postorder.
 fn immediate_dominators(function: &Function, order: &[BlockId]) -> Vec<Option<BlockId>> {
     let mut rank = vec![0; function.blocks.len()];
-    order.iter().enumerate().for_each(|(position, block)| rank[block.index()] = position);
+    for (position, block) in order.iter().enumerate() {
+        rank[block.index()] = position;
+    }
     let mut dominators: Vec<Option<BlockId>> = vec![None; function.blocks.len()];
     let mut changed = true;
     while std::mem::take(&mut changed) {

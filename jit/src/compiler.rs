@@ -9,12 +9,12 @@ use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module};
 use jitawk_ir::infer::Summary;
 use jitawk_ir::{BlockId, FunctionId, Op, Program, inline, verify};
-use jitawk_runtime::instance::Options;
+use jitawk_runtime::instance::RunOptions;
 use jitawk_runtime::system::process;
 use jitawk_runtime::value::Kinds;
 
 use crate::glue::{self, Shape};
-use crate::translate::{self, Job};
+use crate::translate::{self, Work};
 use crate::{Code, Unit};
 
 /// The settings of a run that its machine code takes for granted.
@@ -32,7 +32,7 @@ pub struct Modes {
 
 impl Modes {
     /// Those of a run with these options.
-    pub fn of(options: &Options) -> Modes {
+    pub fn of(options: &RunOptions) -> Modes {
         Modes {
             utf8: options.dialect.utf8,
             posix: options.dialect.posix,
@@ -45,7 +45,7 @@ impl Modes {
 
 /// What the compiler knows of the program and of the run so far.
 #[derive(Clone, Copy)]
-pub struct Context<'a> {
+pub struct Knowledge<'a> {
     pub program: &'a Program,
     pub summary: &'a Summary,
     /// What each global holds at this moment.
@@ -125,7 +125,7 @@ impl Compiler {
 
     /// Compiles `units` and the warm functions that they call, and returns the code of them all.
     /// After an error, the compiler must not be used again.
-    pub fn compile(&mut self, context: Context<'_>, units: &[Unit]) -> Result<Vec<(Unit, Code)>> {
+    pub fn compile(&mut self, context: Knowledge<'_>, units: &[Unit]) -> Result<Vec<(Unit, Code)>> {
         let mut queue = Vec::new();
         for &unit in units {
             self.enqueue(context, unit, &mut queue)?;
@@ -146,7 +146,7 @@ impl Compiler {
         Ok(queue.into_iter().zip(entries.into_iter().map(code)).collect())
     }
 
-    fn enqueue(&mut self, context: Context<'_>, unit: Unit, queue: &mut Vec<Unit>) -> Result<()> {
+    fn enqueue(&mut self, context: Knowledge<'_>, unit: Unit, queue: &mut Vec<Unit>) -> Result<()> {
         if let Unit::Function(id) = unit {
             if self.targets[id.index()].is_some() {
                 return Ok(());
@@ -160,7 +160,7 @@ impl Compiler {
     }
 
     /// Returns the entry that the interpreter calls.
-    fn compile_unit(&mut self, context: Context<'_>, unit: Unit, queue: &mut Vec<Unit>) -> Result<FuncId> {
+    fn compile_unit(&mut self, context: Knowledge<'_>, unit: Unit, queue: &mut Vec<Unit>) -> Result<FuncId> {
         let (Unit::Function(id) | Unit::Loop(id, _)) = unit;
         let mut function = context.program.function(id).clone();
         let own_blocks = BlockId::new(function.blocks.len());
@@ -187,7 +187,7 @@ impl Compiler {
             Unit::Function(_) => context.summary.analyse(context.program, id, &function, context.now),
             Unit::Loop(..) => context.summary.analyse_from(context.program, id, &function, context.now, entry),
         };
-        let job = Job {
+        let job = Work {
             context,
             unit,
             function: &function,

@@ -7,8 +7,9 @@ mod compiler;
 mod glue;
 mod translate;
 
-pub use compiler::{Compiler, Context, Listing, Modes};
+pub use compiler::{Compiler, Knowledge, Listing, Modes};
 use jitawk_ir::{BlockId, FunctionId, LoopEnd};
+use jitawk_runtime::value::word::Raw;
 use jitawk_runtime::value::{Val, Value};
 use jitawk_runtime::{Result, Runtime};
 
@@ -33,10 +34,10 @@ impl Code {
     /// # Safety
     /// The unit must be a function, `arguments` must hold a value for each parameter, and `rt` must
     /// be running the program that the code was compiled from.
-    pub unsafe fn call(self, rt: &mut Runtime, arguments: &[Val]) -> Result<Val> {
+    pub unsafe fn call<'a>(self, rt: &'a mut Runtime, arguments: &[Val]) -> Result<Val<'a>> {
         // SAFETY: as the caller promises. The code only reads the arguments.
         let result = unsafe { (self.0)(rt, arguments.as_ptr().cast_mut().cast()) };
-        // SAFETY: code that did not stop returns a value.
+        // SAFETY: code that did not stop returns a value, which the runtime holds if it points to memory.
         rt.check().map(|()| unsafe { Val::from_word(result) })
     }
 

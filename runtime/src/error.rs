@@ -10,7 +10,7 @@ pub enum Stop {
     Next,
     NextFile,
     /// The record loop has much input ahead, which the engine may want to share among threads.
-    Offer,
+    InputOffered,
     /// A worker has met something that only the main thread may do, on this line.
     Abandon,
     /// Whoever read standard output has gone, so the run ends without a message.

@@ -13,3 +13,14 @@ pub mod value;
 
 pub use error::{Result, Stop};
 pub use instance::Runtime;
+
+/// Declares the offsets of fields that machine code reads and writes without a call.
+macro_rules! offsets {
+    ($container:ty: $($name:ident = $($field:ident).+;)*) => {
+        $(
+            #[doc = concat!("Where `", stringify!($($field).+), "` is.")]
+            pub const $name: i32 = std::mem::offset_of!($container, $($field).+) as i32;
+        )*
+    };
+}
+use offsets;

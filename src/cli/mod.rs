@@ -215,11 +215,9 @@ fn parse(arguments: Vec<Vec<u8>>) -> Result<Request, Problem> {
     }
     if settings.dialect.traditional && !settings.dialect.posix {
         // The original awk took `-Ft` to mean a tab.
-        settings
-            .assignments
-            .iter_mut()
-            .filter(|(name, value)| name == "FS" && value == b"t")
-            .for_each(|(_, value)| *value = b"\t".to_vec());
+        for (_, value) in settings.assignments.iter_mut().filter(|(name, value)| name == "FS" && value == b"t") {
+            *value = b"\t".to_vec();
+        }
     }
     settings.settle().map_err(fatal)?;
     if !settings.program.iter().any(|input| matches!(input, Input::File(_) | Input::Text { .. })) {

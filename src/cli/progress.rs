@@ -6,7 +6,7 @@ use std::os::fd::AsFd;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use jitawk_runtime::instance::streams::names_file;
-use jitawk_runtime::system::os_text;
+use jitawk_runtime::system::{files, os_text};
 
 use crate::settings::Settings;
 
@@ -16,7 +16,7 @@ fn total_size(settings: &Settings) -> Option<u64> {
     names.extend(names.is_empty().then_some(&b"-"[..]));
     let facts = |name: &[u8]| match name {
         b"-" => File::from(std::io::stdin().as_fd().try_clone_to_owned()?).metadata(),
-        _ => std::fs::metadata(os_text(name)),
+        _ => files::facts(os_text(name), true),
     };
     names.into_iter().map(|name| facts(name).ok().filter(std::fs::Metadata::is_file).map(|facts| facts.len())).sum()
 }

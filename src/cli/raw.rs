@@ -5,7 +5,7 @@ use super::options::{Entry, Flag, OPTIONS, Origin, Takes};
 use crate::status;
 use jitawk_runtime::error::show;
 
-pub struct Raw {
+pub struct RawArguments {
     pub options: Vec<(&'static Entry, Option<Vec<u8>>)>,
     pub operands: Vec<Vec<u8>>,
 }
@@ -150,7 +150,7 @@ impl Scanner {
     }
 }
 
-pub fn split(arguments: &[Vec<u8>]) -> Result<Raw, Problem> {
+pub fn split(arguments: &[Vec<u8>]) -> Result<RawArguments, Problem> {
     let mut scanner = Scanner { rest: arguments.iter().cloned().collect(), options: Vec::new() };
     while !scanner.has(&[Flag::Exec])
         && let Some(word) = scanner.rest.pop_front_if(|word| word.len() > 1 && word.starts_with(b"-"))
@@ -171,5 +171,5 @@ pub fn split(arguments: &[Vec<u8>]) -> Result<Raw, Problem> {
             break;
         }
     }
-    Ok(Raw { options: scanner.options, operands: scanner.rest.into() })
+    Ok(RawArguments { options: scanner.options, operands: scanner.rest.into() })
 }

@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use jitawk_ir::infer::{Start, Summary};
 use jitawk_ir::{FunctionId, GlobalId, Program};
-use jitawk_jit::{Code, Compiler, Context, Listing, Modes, Unit};
+use jitawk_jit::{Code, Compiler, Knowledge, Listing, Modes, Unit};
 use jitawk_runtime::value::Kinds;
 
 /// Beyond so many, the oldest is forgotten, and freed once its instances have ended.
@@ -135,7 +135,7 @@ impl Version {
             modules.push(Module { compiler: Compiler::new(program, listing)?, batches: Vec::new(), is_broken: false });
         }
         let module = &mut modules[position];
-        let context = Context { program, summary, now, modes: self.premises.modes, is_warm };
+        let context = Knowledge { program, summary, now, modes: self.premises.modes, is_warm };
         // It stays so if the compiler fails or panics.
         module.is_broken = true;
         let units = module.compiler.compile(context, units)?;

@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use jitawk_ir::Program;
-use jitawk_runtime::instance::{Instance, Options, Symbols};
+use jitawk_runtime::instance::{Instance, RunOptions, Symbols};
 use jitawk_runtime::value::Value;
 
 use super::Engine;
@@ -38,7 +38,7 @@ impl Executable {
     }
 
     /// A new instance for this thread, with the engine that runs it. Its globals are unset.
-    pub fn instantiate(&self, settings: &Settings, options: Options) -> (Rc<Engine>, Instance) {
+    pub fn instantiate(&self, settings: &Settings, options: RunOptions) -> (Rc<Engine>, Instance) {
         let engine = Engine::new(self, settings);
         let texts = self.program.texts.iter().map(|text| Value::constant(&text.bytes, text.kind)).collect();
         let instance = Instance::new(options, Arc::clone(&self.symbols), engine.clone(), texts, self.program.sites);

@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 use jitawk_ir::{FunctionId, LoopEnd, Program, print, verify};
 use jitawk_jit::{Listing, Modes};
-use jitawk_runtime::instance::streams::Offers;
+use jitawk_runtime::instance::streams::OfferSchedule;
 use jitawk_runtime::instance::{FileRule, Host};
 use jitawk_runtime::value::{Val, Value};
 use jitawk_runtime::{Result, Runtime, Stop, fatal};
@@ -40,7 +40,7 @@ pub struct Engine {
 /// Something that may take records away from the record loop, as threads do.
 pub trait InputTaker {
     /// When the record loop is to offer its input, if ever.
-    fn offers(&self) -> Option<Offers>;
+    fn offers(&self) -> Option<OfferSchedule>;
 
     /// Runs the rules on as many of the next records as it likes.
     fn consider(&mut self, rt: &mut Runtime) -> Result<()>;
@@ -67,9 +67,14 @@ impl Engine {
         self.tiers.begin(Premises { start: setup::known_kinds(self, rt, operands), modes: Modes::of(&rt.options) });
     }
 
-    /// Gets ready to run, once the globals have their first values.
-    pub fn begin(&self, rt: &Runtime, settings: &Settings, operands: &[Vec<u8>]) -> Result<()> {
-        self.fix_premises(rt, operands);
+    /// Gets ready to run without operands, once the globals have their first values.
+    pub fn begin(&self, rt: &Runtime, settings: &Settings) -> Result<()> {
+        self.fix_premises(rt, &[]);
+        self.compile_if_asked(rt, settings)
+    }
+
+    /// Carries out `--jit=always`.
+    pub fn compile_if_asked(&self, rt: &Runtime, settings: &Settings) -> Result<()> {
         if settings.jit == JitMode::Always {
             self.tiers.compile_all(&self.program, rt, None).map_err(cannot_compile)?;
         }
@@ -129,7 +134,7 @@ impl Engine {
         loop {
             match self.run_records(rt) {
                 Err(Stop::NextFile) => rt.close_file()?,
-                Err(Stop::Offer) => taker.consider(rt)?,
+                Err(Stop::InputOffered) => taker.consider(rt)?,
                 outcome => return outcome,
             }
         }
@@ -154,7 +159,7 @@ impl Dispatch for Engine {
         &self.program
     }
 
-    fn call_function(&self, rt: &mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val> {
+    fn call_function<'a>(&self, rt: &'a mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val<'a>> {
         rt.check_cancellation()?;
         let Some(code) = self.tiers.function_code(&self.program, rt, id) else {
             return self.interpreter.call(self, rt, id, arguments);
@@ -192,7 +197,7 @@ impl Dispatch for Engine {
 }
 
 impl Host for Engine {
-    fn call(&self, rt: &mut Runtime, function: usize, arguments: &[Val]) -> Result<Val> {
+    fn call<'a>(&self, rt: &'a mut Runtime, function: usize, arguments: &[Val]) -> Result<Val<'a>> {
         if stack::pointer() < rt.stack_limit {
             return Err(jitawk_runtime::instance::builtins::too_deep());
         }

@@ -14,7 +14,7 @@ use signal_hook::consts::{SIGHUP, SIGUSR1};
 
 use crate::console::write_file;
 use crate::syntax::{Sources, ast};
-use crate::tools::pretty::{self, Style};
+use crate::tools::pretty::{self, Layout};
 use crate::{stack, status};
 
 /// How long after SIGHUP the program has to stop by itself, and write out what it has printed. One that
@@ -80,7 +80,7 @@ impl Profiler {
     }
 
     fn text(&self) -> Vec<u8> {
-        let style = Style { profile: Some(&self.profile), keeps_utf8: false, is_csv: self.is_csv };
+        let style = Layout { profile: Some(&self.profile), keeps_utf8: false, is_csv: self.is_csv };
         pretty::print(&self.tree, &self.sources, style)
     }
 

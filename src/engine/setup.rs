@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use jitawk_ir::Program;
 use jitawk_ir::infer::Start;
-use jitawk_runtime::instance::Options;
+use jitawk_runtime::instance::RunOptions;
 use jitawk_runtime::instance::builtins::{Availability, Builtin};
 use jitawk_runtime::instance::streams::split_assignment;
 use jitawk_runtime::instance::variables::Special;
@@ -48,8 +48,8 @@ fn begin_uses_ofs(tree: &ast::Program) -> bool {
 }
 
 /// What the runtime must know of the settings and of the program.
-pub fn options(program: &Program, tree: &ast::Program, settings: &Settings) -> Options {
-    Options {
+pub fn options(program: &Program, tree: &ast::Program, settings: &Settings) -> RunOptions {
+    RunOptions {
         dialect: settings.dialect,
         notation: notation(settings),
         surroundings: settings.surroundings.clone(),
@@ -86,7 +86,7 @@ fn notation(settings: &Settings) -> Notation {
 /// Gives the variables their first values.
 pub fn start(engine: &Engine, rt: &mut Runtime, tree: &ast::Program, settings: &Settings) -> Result<()> {
     for (index, global) in engine.program.globals.iter().enumerate() {
-        *rt.global(index) = Value::new(global.first_value().value());
+        rt.globals[index] = Value::new(global.first_value().value());
     }
     let command = settings.arguments.first().and_then(|path| path.rsplit(|&byte| byte == b'/').next());
     rt.start_variables(command.unwrap_or(b"jitawk"))?;

@@ -64,7 +64,7 @@ pub struct Tiers {
 }
 
 pub fn kinds_now(program: &Program, rt: &Runtime) -> Vec<Kinds> {
-    (0..program.globals.len()).map(|index| rt.global(index).get().kind()).collect()
+    (0..program.globals.len()).map(|index| rt.globals[index].get().kind()).collect()
 }
 
 impl Tiers {

@@ -6,7 +6,7 @@
 use jitawk_ir::{Function, Place, Site, Temp};
 use jitawk_runtime::instance::builtins::abi::MAX_PARAMETERS;
 use jitawk_runtime::instance::builtins::{Builtin, Type};
-use jitawk_runtime::value::word::ABSENT;
+use jitawk_runtime::value::word::{ABSENT, Raw};
 use jitawk_runtime::value::{Slot, Val, Value};
 use jitawk_runtime::{Result, Runtime};
 
@@ -44,12 +44,12 @@ impl Frame {
     }
 
     #[inline]
-    pub(super) fn value(&self, temp: Temp) -> Val {
+    pub(super) fn value<'a>(&self, temp: Temp) -> Val<'a> {
         // SAFETY: by the invariant.
         unsafe { Val::from_word(self.word(temp)) }
     }
 
-    pub(super) fn values(&mut self, temps: &[Temp]) -> &[Val] {
+    pub(super) fn values(&mut self, temps: &[Temp]) -> &[Val<'_>] {
         self.list.clear();
         self.list.extend(temps.iter().map(|temp| self.temps[temp.index()]));
         // SAFETY: by the invariant each word is a value, and a `Val` is nothing but its word.
@@ -57,12 +57,12 @@ impl Frame {
     }
 
     #[inline]
-    pub(super) fn slot(&mut self, rt: &Runtime, place: Place) -> Slot {
+    pub(super) fn slot<'a>(&'a mut self, rt: &'a mut Runtime, place: Place) -> Slot<'a> {
         match place {
-            Place::Global(global) => rt.global(global.index()),
+            Place::Global(global) => Slot::from(&mut rt.globals[global.index()]),
             Place::Local(local) => Slot::from(&mut self.locals[local.index()]),
             // SAFETY: by the invariant.
-            Place::Element(slot) => unsafe { Slot::from_address(self.word(slot)) },
+            Place::Element(slot) => unsafe { Slot::from_word(self.word(slot)) },
         }
     }
 
@@ -80,7 +80,7 @@ impl Frame {
         let mut words = [ABSENT; MAX_PARAMETERS];
         for (word, parameter) in words.iter_mut().zip(signature.parameters) {
             if parameter.of == Type::Scratch {
-                *word = rt.site(site.index());
+                *word = rt.sites.address(site.index());
             } else if parameter.is_list() {
                 self.list.clear();
                 self.list.push(operands.len() as u64);

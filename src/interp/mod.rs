@@ -11,6 +11,7 @@ use jitawk_ir::{
     Arithmetic, Block, BlockId, Exit, Function, FunctionId, Inst, LoopEnd, Op, Place, Program, Temp, print,
 };
 use jitawk_runtime::instance::builtins::{self, Builtin};
+use jitawk_runtime::value::word::Raw;
 use jitawk_runtime::value::{Val, Value, number};
 use jitawk_runtime::{Result, Runtime};
 
@@ -22,8 +23,8 @@ pub trait Dispatch {
     /// The program that is being run.
     fn program(&self) -> &Program;
 
-    /// Calls a function in whichever tier has it. The result is good until the next call.
-    fn call_function(&self, rt: &mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val>;
+    /// Calls a function in whichever tier has it.
+    fn call_function<'a>(&self, rt: &'a mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val<'a>>;
 
     /// Counts the `work` done since the last loop header, on reaching that of loop `position`. If the loop has
     /// been compiled, runs it on the call's `locals`.
@@ -61,8 +62,14 @@ impl Interpreter {
         Interpreter { spare_frames: RefCell::default(), traces }
     }
 
-    /// Interprets one call. The result is good until the next call.
-    pub fn call(&self, dispatch: &impl Dispatch, rt: &mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val> {
+    /// Interprets one call.
+    pub fn call<'a>(
+        &self,
+        dispatch: &impl Dispatch,
+        rt: &'a mut Runtime,
+        id: FunctionId,
+        arguments: &[Val],
+    ) -> Result<Val<'a>> {
         if stack::pointer() < rt.stack_limit {
             return Err(builtins::too_deep());
         }
@@ -72,12 +79,13 @@ impl Interpreter {
         let result = Call { dispatch, function, rt, frame: &mut frame, traces: self.traces }.run(id);
         frame.locals.clear();
         self.spare_frames.borrow_mut().push(frame);
-        result
+        result.map(|()| rt.returned.get())
     }
 }
 
 impl<D: Dispatch> Call<'_, D> {
-    fn run(&mut self, id: FunctionId) -> Result<Val> {
+    /// Leaves the result with the runtime.
+    fn run(&mut self, id: FunctionId) -> Result<()> {
         let (mut next, mut work) = (BlockId(0), 0);
         loop {
             let block = self.function.block(next);
@@ -92,7 +100,7 @@ impl<D: Dispatch> Call<'_, D> {
             {
                 match end {
                     LoopEnd::Resume(block) => next = block,
-                    LoopEnd::Returned => return Ok(self.rt.returned.get()),
+                    LoopEnd::Returned => return Ok(()),
                 }
                 continue;
             }
@@ -121,7 +129,7 @@ impl<D: Dispatch> Call<'_, D> {
                 Exit::Return(value) => {
                     self.dispatch.count_work(id, work);
                     self.rt.returned.assign(self.frame.value(value));
-                    return Ok(self.rt.returned.get());
+                    return Ok(());
                 }
                 Exit::Never => unreachable!("the last instruction has stopped the code"),
             };
@@ -140,9 +148,10 @@ impl<D: Dispatch> Call<'_, D> {
                 None => self.misuse(inst, Builtin::AsScalar, place)?,
             },
             Op::Store(place, value) => {
+                let value = frame.value(value);
                 let mut slot = frame.slot(self.rt, place);
-                match slot.scalar() {
-                    Some(_) => slot.assign(frame.value(value)),
+                match slot.reborrow().scalar() {
+                    Some(_) => slot.assign(value),
                     None => drop(self.misuse(inst, Builtin::AsScalar, place)?),
                 }
                 0
@@ -159,7 +168,7 @@ impl<D: Dispatch> Call<'_, D> {
                 None => self.misuse(inst, Builtin::AsArray, place)?,
             },
             Op::Append(place, site, ref operands) => {
-                let slot = frame.slot(self.rt, place).address();
+                let slot = frame.slot(self.rt, place).word();
                 frame.call_builtin(self.rt, Builtin::Append, site, &[slot], operands)?
             }
             Op::ToNumber(value) => self.rt.number(frame.value(value)).to_bits(),
@@ -205,8 +214,8 @@ impl<D: Dispatch> Call<'_, D> {
     #[cold]
     fn misuse(&mut self, inst: &Inst, builtin: Builtin, place: Place) -> Result<u64> {
         self.rt.line = inst.line;
-        let name = self.rt.text(self.dispatch.program().label_of(self.function, place).index());
-        let words = [self.frame.slot(self.rt, place).address(), name.word()];
+        let name = self.rt.text(self.dispatch.program().label_of(self.function, place).index()).word();
+        let words = [self.frame.slot(self.rt, place).word(), name];
         self.frame.call_builtin(self.rt, builtin, Default::default(), &words, &[])
     }
 }

@@ -9,5 +9,6 @@ mod value;
 pub use error::{Error, ErrorKind};
 pub use options::Options;
 pub use program::Program;
+pub(crate) use run::Attendant;
 pub use run::{Cancellation, Outcome, Run};
 pub use value::Value;

@@ -8,7 +8,7 @@ use super::{Error, ErrorKind, Options, Run};
 use crate::session::{self, Compiled, Parsed};
 use crate::settings::Settings;
 use crate::stack;
-use crate::syntax::{self, Diagnostic, Input};
+use crate::syntax::{self, Diagnostic, Input, Sources, ast};
 
 /// The tree is dropped on the caller's stack, which may be small.
 const DEEPEST_NESTING: usize = 1000;
@@ -27,9 +27,9 @@ const DEEPEST_NESTING: usize = 1000;
 /// ```
 #[derive(Clone)]
 pub struct Program {
-    pub(super) compiled: Arc<Compiled>,
+    pub(crate) compiled: Arc<Compiled>,
     /// What all its runs start from.
-    pub(super) settings: Arc<Settings>,
+    pub(crate) settings: Arc<Settings>,
 }
 
 impl Program {
@@ -57,12 +57,22 @@ impl Program {
             ));
         }
         settings.program = vec![Input::Text { name: "program", text: source.to_vec() }];
-        let compiled = stack::on_large_stack(stack::FOR_THE_PROGRAM, |stack| {
+        stack::on_large_stack(stack::FOR_THE_PROGRAM, |stack| {
             let Parsed { tree, sources, warnings } =
                 session::parse(&settings, stack.max_nesting().min(DEEPEST_NESTING));
             let failure = |error: Box<Diagnostic>| Error::new(ErrorKind::Compile, error.describe(&sources));
-            tree.and_then(|tree| Compiled::new(tree, &sources, warnings, &settings)).map_err(failure)
-        })?;
+            tree.and_then(|tree| Program::of_tree(tree, &sources, warnings, settings)).map_err(failure)
+        })
+    }
+
+    /// Compiles what has been parsed. The command starts here, since it has tools that work on the tree.
+    pub(crate) fn of_tree(
+        tree: ast::Program,
+        sources: &Arc<Sources>,
+        warnings: Vec<Diagnostic>,
+        mut settings: Settings,
+    ) -> Result<Program, Box<Diagnostic>> {
+        let compiled = Compiled::new(tree, sources, warnings, &settings)?;
         settings.program.clear();
         Ok(Program { compiled: Arc::new(compiled), settings: Arc::new(settings) })
     }

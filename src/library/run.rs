@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::system::{Borrowed, Environment, Lent};
-use jitawk_runtime::{Runtime, fatal};
+use jitawk_runtime::{Runtime, Stop, fatal};
 
 use super::program::is_free_name;
 use super::{Error, Program, Value};
@@ -101,6 +101,18 @@ impl<'a> Run<'a> {
 
     /// Runs the program on this thread, to its end. A status given to `exit` is no error.
     pub fn finish(self) -> Result<Outcome, Error> {
+        stack::on_large_stack(stack::FOR_THE_PROGRAM, |stack| {
+            let (mut outcome, failure) = self.finish_with(&mut (), stack);
+            if let Some(stop) = failure {
+                return Err(Error::of_stop(stop));
+            }
+            outcome.session.set_aside();
+            Ok(outcome)
+        })
+    }
+
+    /// Runs the program on `stack`, which is the present one. Returns what it has left, and its first failure.
+    pub(crate) fn finish_with(self, attendant: &mut impl Attendant, stack: Stack) -> (Outcome, Option<Stop>) {
         let Run { program, mut settings, variables, mut input, mut output, mut errors } = self;
         let streams = [
             input.as_mut().map(|reader| Borrowed::Reader(reader.as_mut())),
@@ -111,32 +123,62 @@ impl<'a> Run<'a> {
             settings.surroundings.input = input;
             settings.surroundings.output = output;
             settings.surroundings.errors = errors;
-            stack::on_large_stack(stack::FOR_THE_PROGRAM, |stack| {
-                execute(&program.compiled, &settings, &variables, stack)
-            })
+            execute(&program.compiled, &settings, &variables, attendant, stack)
         })
     }
 }
+
+/// Takes part in the stages of a run. The command has its tools and messages here; a caller of the library has none.
+pub(crate) trait Attendant {
+    /// The globals have their first values. Returns whether the rules are to run.
+    fn begin(&mut self, _: &mut Session) -> jitawk_runtime::Result<bool> {
+        Ok(true)
+    }
+
+    /// No more of the main input will be read. It may be called twice.
+    fn end_input(&self) {}
+
+    /// All output has been closed.
+    fn end_output(&self, _: &mut Runtime) -> jitawk_runtime::Result<()> {
+        Ok(())
+    }
+
+    /// The run has failed, as it can twice.
+    fn report(&self, _: &Stop) {}
+
+    /// The run is over.
+    fn review(&self, _: &Session, _: &Driver<'_>) {}
+}
+
+impl Attendant for () {}
 
 fn execute(
     compiled: &Compiled,
     settings: &Settings,
     variables: &[(String, Value)],
+    attendant: &mut impl Attendant,
     stack: Stack,
-) -> Result<Outcome, Error> {
+) -> (Outcome, Option<Stop>) {
     let mut session = Session::new(compiled, settings, stack);
     let engine = Rc::clone(&session.engine);
+    let mut driver = Driver::new(&engine, compiled.tree(), settings);
     let outcome = session.start(compiled, settings, |rt| assign(rt, variables)).and_then(|()| {
-        engine.begin(&session.rt, settings, &settings.operands)?;
-        engine.execute(&mut session.rt, &mut Driver::new(&engine, compiled.tree(), settings), || {})
+        engine.fix_premises(&session.rt, &settings.operands);
+        if !attendant.begin(&mut session)? {
+            return Ok(());
+        }
+        engine.compile_if_asked(&session.rt, settings)?;
+        engine.execute(&mut session.rt, &mut driver, || attendant.end_input())
     });
+    attendant.end_input();
     let mut failure = None;
-    session.conclude(outcome, |_| Ok(()), |stop| _ = failure.get_or_insert(stop));
-    if let Some(stop) = failure {
-        return Err(Error::of_stop(stop));
-    }
-    session.set_aside();
-    Ok(Outcome { session })
+    let report = |stop| {
+        attendant.report(&stop);
+        failure.get_or_insert(stop);
+    };
+    session.conclude(outcome, |rt| attendant.end_output(rt), report);
+    attendant.review(&session, &driver);
+    (Outcome { session }, failure)
 }
 
 fn assign(rt: &mut Runtime, variables: &[(String, Value)]) -> jitawk_runtime::Result<()> {
@@ -177,7 +219,7 @@ impl Outcome {
     pub fn global(&self, name: &str) -> Option<Value> {
         let rt = &self.session.rt;
         let index = rt.symbols.global(name.as_bytes()).filter(|&index| index != Special::Symtab as usize)?;
-        Value::of(rt, rt.global(index).get())
+        Value::of(rt, rt.globals[index].get())
     }
 }
 

@@ -87,7 +87,7 @@ impl Value {
     }
 
     fn within(rt: &Runtime, value: Val, depth: usize) -> Option<Value> {
-        let Some(array) = value.as_array() else { return Some(Value::of_scalar(rt, value)) };
+        let Some(array) = rt.elements(value) else { return Some(Value::of_scalar(rt, value)) };
         let depth = depth.checked_sub(1)?;
         let (mut elements, mut text) = (BTreeMap::new(), Buffer::default());
         for (key, element) in array.iter() {

@@ -34,9 +34,11 @@ impl Lowering<'_, '_> {
     pub(super) fn check_argument(&mut self, builtin: Builtin, wanted: Option<Type>, span: Span, value: Temp) {
         match (builtin, wanted) {
             (_, Some(Type::Number)) => self.suspect(Suspicion::NotNumber, span, &[value]),
-            (Builtin::Length, _) => [Suspicion::Unset, Suspicion::NotText]
-                .into_iter()
-                .for_each(|suspicion| self.suspect(suspicion, span, &[value])),
+            (Builtin::Length, _) => {
+                for suspicion in [Suspicion::Unset, Suspicion::NotText] {
+                    self.suspect(suspicion, span, &[value]);
+                }
+            }
             (Builtin::Index | Builtin::Toupper | Builtin::Tolower, _) => {
                 self.suspect(Suspicion::NotText, span, &[value])
             }

@@ -27,7 +27,7 @@ type Result<T> = std::result::Result<T, Box<Diagnostic>>;
 
 /// What a run's options add to the code.
 #[derive(Clone, Copy, Default)]
-pub struct Options {
+pub struct Features {
     pub lint: bool,
     pub profile: bool,
     pub bignum: bool,
@@ -37,7 +37,7 @@ pub struct Options {
 struct Shared<'a> {
     tree: &'a ast::Program,
     sources: &'a Sources,
-    options: Options,
+    options: Features,
     survey: Survey,
     functions: HashMap<&'a str, FunctionId>,
     texts: HashMap<(&'a [u8], TextKind), TextId>,
@@ -56,7 +56,7 @@ struct Lowering<'a, 'b> {
     next_record: Option<BlockId>,
 }
 
-pub fn lower(tree: &ast::Program, sources: &Sources, options: Options) -> Result<Program> {
+pub fn lower(tree: &ast::Program, sources: &Sources, options: Features) -> Result<Program> {
     let survey = Survey::of(tree);
     let mut shared = Shared {
         tree,

@@ -18,8 +18,8 @@ use std::time::Duration;
 
 use jitawk_runtime::error::describe;
 use jitawk_runtime::instance::builtins::Builtin;
-use jitawk_runtime::instance::parallel::{Frozen, Merger, Portable};
-use jitawk_runtime::instance::streams::{LaterFile, Offers};
+use jitawk_runtime::instance::parallel::{Merger, Portable};
+use jitawk_runtime::instance::streams::{LaterFile, OfferSchedule};
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::system::{cores, process};
 use jitawk_runtime::value::Arena;
@@ -137,7 +137,7 @@ impl<'a> Driver<'a> {
     fn executable(&mut self, rt: &Runtime, tree: &Program) -> Result<Executable> {
         let sources = &self.engine.sources;
         let mut program =
-            lower::lower(tree, sources, lower::Options::default()).map_err(|error| fatal!("{}", error.message))?;
+            lower::lower(tree, sources, lower::Features::default()).map_err(|error| fatal!("{}", error.message))?;
         program.traits.untyped_elements = rt.options.untyped_elements;
         if let Some(known) = self.executables.iter().find(|known| *known.program == program) {
             return Ok(known.clone());
@@ -170,11 +170,9 @@ impl<'a> Driver<'a> {
             main_settings: rt.main_settings(),
             plan,
             copies: with_role(Role::Copied)
-                .filter_map(|index| Some((index, Portable::of(rt.global(index).get())?)))
+                .filter_map(|index| Some((index, Portable::of(rt.globals[index].get(), &rt.arrays)?)))
                 .collect(),
-            tables: with_role(Role::Shared)
-                .filter_map(|index| Some((index, Frozen::new(rt.global(index).get().as_array()?, &rt.notation))))
-                .collect(),
+            tables: with_role(Role::Shared).filter_map(|index| Some((index, rt.freeze(index)?))).collect(),
             counters: [Special::Nr, Special::Fnr].map(|counter| rt.special(counter).to_number(&rt.notation)),
             feed: Feed::new(rt.lend_input(), later, size, boundary, rt.main_row_rules()),
             queue: Arc::new(Queue::new(threads, self.patience)),
@@ -187,7 +185,9 @@ impl<'a> Driver<'a> {
             let started = cores::start_elsewhere(|arrival| {
                 let spawn = |number| {
                     let arrival = arrival.clone();
-                    std::thread::Builder::new().spawn_scoped(scope, move || arrival.then(|| help(job, number))).ok()
+                    std::thread::Builder::new()
+                        .spawn_scoped(scope, move || arrival.then(|| Arena::scope(|| help(job, number))))
+                        .ok()
                 };
                 (1..threads).map_while(spawn).count()
             });
@@ -213,7 +213,7 @@ impl<'a> Driver<'a> {
         ordered.make_current();
         replay.tiers.expect_much_work();
         self.payoff.restart();
-        let outcome = replay.begin(&ordered, self.settings, &[]).and_then(|()| {
+        let outcome = replay.begin(&ordered, self.settings).and_then(|()| {
             loop {
                 let done = job.queue.take(false).or_else(|| if worker.step() { None } else { job.queue.take(true) });
                 let Some(mut done) = done else { continue };
@@ -249,10 +249,10 @@ impl<'a> Driver<'a> {
 }
 
 impl InputTaker for Driver<'_> {
-    fn offers(&self) -> Option<Offers> {
+    fn offers(&self) -> Option<OfferSchedule> {
         let read_size = self.settings.chunk_size;
         (!self.payoff.is_poor() && self.standing_hindrance().is_none())
-            .then_some(Offers { after: if read_size.is_some() { 1 } else { FIRST_OFFER }, read_size })
+            .then_some(OfferSchedule { after: if read_size.is_some() { 1 } else { FIRST_OFFER }, read_size })
     }
 
     /// Takes up an offer, if that is possible and worthwhile.
@@ -297,8 +297,6 @@ impl InputTaker for Driver<'_> {
 
 /// A helper thread's part.
 fn help(job: &Job<'_>, number: usize) {
-    // SAFETY: the worker is gone before the arena is, and what it hands over holds only copies of its text.
-    let _arena = unsafe { Arena::enter() };
     stack::on_large_stack(HELPER_STACK, |stack| {
         // If this fails, so does the main thread's worker, which reports it.
         if let Ok(mut worker) = Worker::new(job, number, stack.limit) {

@@ -4,8 +4,9 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use jitawk_jit::Unit;
-use jitawk_runtime::instance::parallel::{Chunk, Frozen, FrozenHandle, MainSettings, Portable};
-use jitawk_runtime::instance::{Instance, Options};
+use jitawk_runtime::instance::parallel::{Chunk, MainSettings, Portable};
+use jitawk_runtime::instance::{Instance, RunOptions};
+use jitawk_runtime::value::array::{Frozen, FrozenHandle};
 use jitawk_runtime::value::{Buffer, Value};
 use jitawk_runtime::{Result, Runtime};
 
@@ -21,7 +22,7 @@ pub struct Job<'a> {
     /// The two programs of the plan.
     pub worker: Executable,
     pub replay: Executable,
-    pub options: Options,
+    pub options: RunOptions,
     pub main_settings: MainSettings,
     pub plan: &'a Plan,
     pub copies: Vec<(usize, Portable)>,
@@ -64,17 +65,19 @@ impl<'a> Worker<'a> {
         let must_stop = move || if number == 0 { queue.is_held_up() } else { queue.is_cancelled() };
         rt.become_worker(Box::new(must_stop), &job.plan.sums, job.plan.extremes);
         for (index, value) in &job.copies {
-            *rt.global(*index) = value.to_value();
+            rt.globals[*index] = value.to_value();
         }
-        job.tables.iter().zip(&mut handles).for_each(|((index, _), handle)| *rt.global(*index) = handle.value());
+        for ((index, _), handle) in job.tables.iter().zip(&mut handles) {
+            rt.globals[*index] = handle.value();
+        }
         let mut privates = Vec::new();
         for (index, role) in job.plan.roles.iter().enumerate() {
             if let Role::Private { is_array } = *role {
-                *rt.global(index) = if is_array { Value::new_array() } else { Value::new(0.0) };
+                rt.globals[index] = if is_array { Value::new_array() } else { Value::new(0.0) };
                 privates.push(index);
             }
         }
-        engine.begin(&rt, job.settings, &[])?;
+        engine.begin(&rt, job.settings)?;
         engine.tiers.expect_much_work();
         Ok(Worker { job, number, privates, input: Buffer::default(), engine, rt, _handles: handles })
     }

@@ -47,7 +47,7 @@ pub fn read(name: &[u8]) -> io::Result<ProgramFile> {
     let path = found.ok_or_else(|| io::Error::from_raw_os_error(libc::ENOENT))?;
     Ok(ProgramFile {
         name: path.strip_prefix(".").unwrap_or(&path).display().to_string(),
-        text: cleaned(&std::fs::read(&path)?)?,
+        text: cleaned(&jitawk_runtime::system::files::contents(&path)?)?,
         identity: path.canonicalize().unwrap_or(path),
     })
 }

@@ -64,7 +64,9 @@ parts!(children_mut, expressions_mut, inner_mut, iter_mut, mut);
 impl Expr {
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
         visit(self);
-        self.children().for_each(|child| child.walk(visit));
+        for child in self.children() {
+            child.walk(visit);
+        }
     }
 
     pub fn any(&self, test: &impl Fn(&Expr) -> bool) -> bool {
@@ -75,7 +77,9 @@ impl Expr {
 impl Stmt {
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Stmt)) {
         visit(self);
-        self.inner().into_iter().for_each(|inner| inner.walk(visit));
+        for inner in self.inner() {
+            inner.walk(visit);
+        }
     }
 
     pub fn walk_expressions<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
@@ -99,7 +103,11 @@ impl Program {
     }
 
     pub fn walk_expressions<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
-        self.rules.iter().flat_map(|rule| &rule.patterns).for_each(|pattern| pattern.walk(visit));
-        self.bodies().for_each(|body| body.walk_expressions(visit));
+        for pattern in self.rules.iter().flat_map(|rule| &rule.patterns) {
+            pattern.walk(visit);
+        }
+        for body in self.bodies() {
+            body.walk_expressions(visit);
+        }
     }
 }

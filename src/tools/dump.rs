@@ -9,9 +9,9 @@ pub fn variables(rt: &mut Runtime) -> Vec<u8> {
         rt.symbols.globals.iter().zip(0..).filter(|(name, _)| !name.is_empty()).collect();
     named.sort();
     let line = |(name, index): (&String, usize)| {
-        let value = rt.global(index).get();
+        let value = rt.globals[index].get();
         let shown = match value.unpack() {
-            Unpacked::Array(array) => format!("array, {} elements", array.len()).into(),
+            Unpacked::Array(array) => format!("array, {} elements", array.read(&rt.arrays).len()).into(),
             Unpacked::Untyped => "untyped variable".into(),
             Unpacked::Unset => "uninitialized scalar".into(),
             Unpacked::Text(text) if text.kind() == TextKind::Regex => [b"@/", &*text, b"/"].concat(),

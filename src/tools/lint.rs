@@ -55,7 +55,9 @@ pub fn check(
     let mut linter = Linter { program, sources, found: Vec::new() };
     linter.top_level();
     program.walk_expressions(&mut |expr| linter.expression(expr));
-    program.bodies().for_each(|body| body.walk(&mut |stmt| linter.statement(stmt)));
+    for body in program.bodies() {
+        body.walk(&mut |stmt| linter.statement(stmt));
+    }
     if let Some((summary, start)) = inferred {
         linter.never_set(summary, start);
     }
@@ -117,7 +119,11 @@ impl Linter<'_> {
                 {
                     self.new_in_awk(rule.span, "a second BEGIN or END");
                 }
-                _ => rule.patterns.iter().for_each(|pattern| self.condition(pattern, false)),
+                _ => {
+                    for pattern in rule.patterns.iter() {
+                        self.condition(pattern, false);
+                    }
+                }
             }
         }
         for (index, global) in self.program.globals.iter().enumerate() {
@@ -131,10 +137,9 @@ impl Linter<'_> {
             let warning = Diagnostic::warning(Span::default(), format!("`{name}` has been included already"));
             self.found.push((Sort::Doubtful, Diagnostic { span: *span, ..warning }));
         }
-        self.program
-            .unended_files
-            .iter()
-            .for_each(|&span| self.warn(Sort::Doubtful, span, "the file does not end in a newline", ""));
+        for &span in self.program.unended_files.iter() {
+            self.warn(Sort::Doubtful, span, "the file does not end in a newline", "");
+        }
     }
 
     fn never_set(&mut self, summary: &Summary, start: &Start) {
@@ -175,7 +180,9 @@ impl Linter<'_> {
                 "compare with `==`, or add parentheses",
             ),
             ExprKind::Binary(Binary::And | Binary::Or, left, right) => {
-                [left, right].into_iter().for_each(|side| self.condition(side, of_loop))
+                for side in [left, right] {
+                    self.condition(side, of_loop);
+                }
             }
             _ if of_loop && matches!(condition.ungrouped().kind, ExprKind::Getline { .. }) => {
                 self.warn(

@@ -35,12 +35,12 @@ pub fn check(bytes: &[u8]) {
         let (key, position) =
             (OwnedKey::from_bytes(text.as_bytes()), model.iter().position(|(known, _)| *known == text));
         assert_eq!(
-            array.get(&key).map(|value| value.to_number(&Notation::default()) as usize),
+            array.get(key.get()).map(|value| value.to_number(&Notation::default()) as usize),
             position.map(|at| model[at].1),
             "{text:?}"
         );
         if let Some(index) = Some(rank(&text)).filter(|&rank| rank != u64::MAX) {
-            assert!(*key == Key::index(index as usize));
+            assert!(*key.get() == Key::index(index as usize));
         }
         match (choices.below(200), position) {
             (199, _) if choices.one_in(4) => {
@@ -49,15 +49,15 @@ pub fn check(bytes: &[u8]) {
             }
             (198, _) if choices.one_in(2) => {
                 for (gone, _) in model.drain(..model.len() * 9 / 10) {
-                    array.remove(&OwnedKey::from_bytes(gone.as_bytes()));
+                    array.remove(OwnedKey::from_bytes(gone.as_bytes()).get());
                 }
             }
             (..60, _) => {
-                array.remove(&key);
+                array.remove(key.get());
                 model.retain(|(known, _)| *known != text);
             }
             (_, position) => {
-                array.set(&key, Value::string(step.to_string()));
+                array.set(key.get(), Value::string(step.to_string()));
                 match position {
                     Some(at) => model[at].1 = step,
                     None => model.push((text, step)),

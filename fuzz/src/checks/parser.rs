@@ -1,7 +1,7 @@
 //! Any text is either rejected with a message, or becomes valid IR that inference accepts, and
 //! pretty-prints to a text that a second printing leaves alone.
 
-use jitawk::internal::{self, Context, Input, LoweringOptions, lint, pretty};
+use jitawk::internal::{self, Context, Features, Input, lint, pretty};
 use jitawk_ir::infer::{Start, Summary};
 use jitawk_runtime::error::show;
 use jitawk_runtime::text::escape::Dialect;
@@ -23,8 +23,7 @@ pub fn check(text: &[u8]) {
     for warning in &context.warnings {
         assert!(warning.render(&context.sources).starts_with("jitawk: warning: "));
     }
-    let options =
-        LoweringOptions { lint: text.len() & 2 == 0, profile: text.len() & 4 == 0, bignum: text.len() % 5 == 1 };
+    let options = Features { lint: text.len() & 2 == 0, profile: text.len() & 4 == 0, bignum: text.len() % 5 == 1 };
     let lowered = parsed.and_then(|tree| {
         lint::check(&tree, &context.sources, None, Some(lint::Lint::All), true)
             .iter()

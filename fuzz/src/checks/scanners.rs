@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use jitawk_runtime::io::filters::{Returns, UnixLineEnds};
 use jitawk_runtime::io::reader::{Reader, Step};
-use jitawk_runtime::io::record::{CsvFormat, Fields, Rules, Splitter};
+use jitawk_runtime::io::record::{CsvFormat, Fields, SplitRules, Splitter};
 use jitawk_runtime::io::{RowRules, Separator, Source};
 use jitawk_runtime::system::scan::{self, ByteSet, FieldSearch, Offsets, RowState, RowSyntax, Scanner};
 use jitawk_runtime::text::escape::Dialect;
@@ -144,9 +144,9 @@ fn check_fields(text: Padded<'_>, wanted: usize) {
     let (mut fields, mut scratch) = (Fields::default(), Scratch::default());
     for (splitter, expected) in cases {
         let whole = fields
-            .split(&splitter, scratch.view(text, false, TextKind::Strnum), wanted, Rules::default())
+            .split(&splitter, scratch.view(text, false, TextKind::Strnum), wanted, SplitRules::default())
             .expect("the patterns are small");
-        let found: Vec<Vec<u8>> = (0..fields.count()).map(|index| fields.get(index).to_vec()).collect();
+        let found: Vec<Vec<u8>> = (0..fields.count()).map(|index| fields.get(text, index).to_vec()).collect();
         assert!(
             if whole { found == expected } else { found.len() >= wanted && expected.starts_with(&found) },
             "{}",

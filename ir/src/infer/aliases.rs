@@ -36,8 +36,9 @@ impl Aliases {
         }
         for (id, function) in program.function_ids().zip(&program.functions) {
             if program.traits.calls_by_name {
-                (0..function.parameters)
-                    .for_each(|position| aliases.unite(Class::UNKNOWN.0, aliases.first_locals[id.index()] + position));
+                for position in 0..function.parameters {
+                    aliases.unite(Class::UNKNOWN.0, aliases.first_locals[id.index()] + position);
+                }
             }
             let mut origins = vec![None; function.types.len()];
             for inst in function.insts() {
@@ -51,17 +52,18 @@ impl Aliases {
                         }
                     }
                     Op::Builtin(Builtin::CallByName, _, arguments) => {
-                        arguments
-                            .iter()
-                            .filter_map(|argument| origins[argument.index()])
-                            .for_each(|node| aliases.unite(Class::UNKNOWN.0, node));
+                        for node in arguments.iter().filter_map(|argument| origins[argument.index()]) {
+                            aliases.unite(Class::UNKNOWN.0, node);
+                        }
                     }
                     _ => {}
                 }
             }
         }
         // A parent always has the lower number, so one pass leaves every node pointing at its root.
-        (0..aliases.len()).for_each(|node| aliases.parents[node] = aliases.parents[aliases.parents[node]]);
+        for node in 0..aliases.len() {
+            aliases.parents[node] = aliases.parents[aliases.parents[node]];
+        }
         aliases
     }
 

@@ -158,7 +158,9 @@ impl Analysis<'_> {
         if let Some((block, state)) = also {
             states[block.index() * width..][..width].copy_from_slice(&state);
         }
-        states.iter_mut().zip(&entry).for_each(|(kinds, &more)| *kinds |= more);
+        for (kinds, &more) in states.iter_mut().zip(&entry) {
+            *kinds |= more;
+        }
         let mut state = entry;
         while std::mem::take(&mut self.changed) {
             for &id in &order {

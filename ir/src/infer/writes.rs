@@ -35,9 +35,9 @@ impl Writes {
         calls.extend(
             [program.rules.begin_file, program.rules.end_file].into_iter().flatten().map(|rule| (count, rule.index())),
         );
-        (0..operands.len())
-            .filter(|&index| operands[index] != Kinds::NONE)
-            .for_each(|index| writes.sets[count].insert(index));
+        for index in (0..operands.len()).filter(|&index| operands[index] != Kinds::NONE) {
+            writes.sets[count].insert(index);
+        }
         for (caller, function) in program.functions.iter().enumerate() {
             for inst in function.insts() {
                 if let Some(Place::Global(global)) = inst.op.written_place() {

@@ -10,13 +10,13 @@ use jitawk_runtime::value::Kinds;
 use jitawk_runtime::value::word::{ABSENT, UNSET, UNTYPED};
 
 use super::Translator;
-use super::emit::{Address, Path};
+use super::emit::{Address, Frequency};
 
 impl Translator<'_> {
     /// How often a subscript misses the dense part, or `None` if it always does.
-    fn miss_path(&self, subscript: Temp) -> Option<Path> {
+    fn miss_path(&self, subscript: Temp) -> Option<Frequency> {
         let kinds = self.kinds(subscript);
-        kinds.meets(Kinds::NUMBER).then_some(if kinds.meets(Kinds::TEXT) { Path::Plain } else { Path::Cold })
+        kinds.meets(Kinds::NUMBER).then_some(if kinds.meets(Kinds::TEXT) { Frequency::Plain } else { Frequency::Cold })
     }
 
     /// The place in the dense part for `subscript`, going to `otherwise` if there is none.

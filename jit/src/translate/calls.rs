@@ -11,7 +11,7 @@ use jitawk_runtime::system::scan::KernelEntry;
 use jitawk_runtime::value::word::ABSENT;
 
 use super::Translator;
-use super::emit::{Address, Path};
+use super::emit::{Address, Frequency};
 use crate::Unit;
 use crate::glue::{Shape, TRUSTED};
 
@@ -36,13 +36,13 @@ impl Translator<'_> {
         self.address(list)
     }
 
-    pub fn call_with(&mut self, builtin: Builtin, site: Site, operands: &[Temp], path: Path) -> Value {
+    pub fn call_with(&mut self, builtin: Builtin, site: Site, operands: &[Temp], path: Frequency) -> Value {
         let operands: Vec<Value> = operands.iter().map(|&operand| self.value(operand)).collect();
         self.call(builtin, site, &operands, path)
     }
 
     /// Calls a builtin, and leaves the unit if it stops the program.
-    pub fn call(&mut self, builtin: Builtin, site: Site, mut operands: &[Value], path: Path) -> Value {
+    pub fn call(&mut self, builtin: Builtin, site: Site, mut operands: &[Value], path: Frequency) -> Value {
         let signature = builtin.signature();
         let mut arguments = vec![self.rt];
         for parameter in signature.parameters {
@@ -60,13 +60,13 @@ impl Translator<'_> {
             self.put_constant(self.runtime_field(layout::LINE), u64::from(self.line), I32);
         }
         let result = match path {
-            Path::Plain => {
+            Frequency::Plain => {
                 let (imported, address) =
                     (self.signature_of(builtin), self.constant((signature.native)().addr() as u64, I64));
                 let call = self.ins().call_indirect(imported, address, &arguments);
                 self.builder.inst_results(call)[0]
             }
-            Path::Cold => self.call_cold(builtin, &arguments[1..]),
+            Frequency::Cold => self.call_cold(builtin, &arguments[1..]),
         };
         if signature.can_fail {
             self.leave_if_stopping();
@@ -123,7 +123,7 @@ impl Translator<'_> {
                 arguments.push(match operands.get(position) {
                     Some(&operand) => self.value_as(operand, class),
                     None => self.constant(
-                        self.job.context.program.function(callee).locals[position].first_value().value().word(),
+                        self.job.context.program.function(callee).locals[position].first_value().word(),
                         class,
                     ),
                 });
@@ -134,7 +134,7 @@ impl Translator<'_> {
         } else {
             let mut arguments = vec![self.constant(u64::from(callee.0), I64)];
             arguments.extend(operands.iter().map(|&operand| self.value(operand)));
-            self.call(Builtin::CallByNumber, Site::default(), &arguments, Path::Plain)
+            self.call(Builtin::CallByNumber, Site::default(), &arguments, Frequency::Plain)
         };
         self.refresh_after(&inst.op);
         result
@@ -168,7 +168,7 @@ impl Translator<'_> {
         self.builder.set_cold_block(failure);
         self.ins().brif(condition, next, &[], failure, &[]);
         self.enter(failure);
-        self.call(builtin, Site::default(), operands, Path::Cold);
+        self.call(builtin, Site::default(), operands, Frequency::Cold);
         let stop = self.stop;
         self.ins().jump(stop, &[]);
         self.enter(next);

@@ -29,7 +29,7 @@ impl Address {
 
 /// How often a call is expected to run.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Path {
+pub enum Frequency {
     Plain,
     /// Rarely: it goes out of line, and through [`crate::glue::cold_call`].
     Cold,
@@ -41,7 +41,7 @@ pub struct Fork {
     pub slow: Block,
     pub join: Block,
     pub result: Value,
-    pub path: Path,
+    pub path: Frequency,
 }
 
 pub fn stack_words(builder: &mut FunctionBuilder<'_>, count: usize) -> StackSlot {
@@ -143,16 +143,16 @@ impl Translator<'_> {
         self.builder.switch_to_block(block);
     }
 
-    pub fn fork(&mut self, class: Type, path: Path) -> Fork {
+    pub fn fork(&mut self, class: Type, path: Frequency) -> Fork {
         let (slow, join) = (self.builder.create_block(), self.builder.create_block());
-        if path == Path::Cold {
+        if path == Frequency::Cold {
             self.builder.set_cold_block(slow);
         }
         Fork { slow, join, result: self.builder.append_block_param(join, class), path }
     }
 
     /// Ends the fast path with `fast`, builds the slow one, and returns whichever value results.
-    pub fn join(&mut self, fork: Fork, fast: Value, slow: impl FnOnce(&mut Self, Path) -> Value) -> Value {
+    pub fn join(&mut self, fork: Fork, fast: Value, slow: impl FnOnce(&mut Self, Frequency) -> Value) -> Value {
         self.jump(fork.join, fast);
         self.enter(fork.slow);
         let value = slow(self, fork.path);
@@ -166,8 +166,8 @@ impl Translator<'_> {
         &mut self,
         condition: Value,
         fast: Value,
-        path: Path,
-        slow: impl FnOnce(&mut Self, Path) -> Value,
+        path: Frequency,
+        slow: impl FnOnce(&mut Self, Frequency) -> Value,
     ) -> Value {
         let fork = self.fork(self.builder.func.dfg.value_type(fast), path);
         self.require(condition, fork.slow);

@@ -26,13 +26,13 @@ use jitawk_runtime::instance::layout;
 use jitawk_runtime::value::Kinds;
 
 use crate::glue::{self, class_of};
-use crate::{Context, RETURNED, Unit};
-use emit::{Address, Path};
+use crate::{Knowledge, RETURNED, Unit};
+use emit::{Address, Frequency};
 use variables::Variables;
 
 #[derive(Clone, Copy)]
-pub struct Job<'a> {
-    pub context: Context<'a>,
+pub struct Work<'a> {
+    pub context: Knowledge<'a>,
     pub unit: Unit,
     pub function: &'a Function,
     pub typing: &'a Typing,
@@ -54,7 +54,7 @@ struct Known {
 }
 
 struct Translator<'a> {
-    job: Job<'a>,
+    job: Work<'a>,
     module: &'a mut JITModule,
     builder: FunctionBuilder<'a>,
     rt: Value,
@@ -73,7 +73,7 @@ struct Translator<'a> {
     line: u32,
 }
 
-pub fn run(job: Job<'_>, module: &mut JITModule, target: &mut clif::Function, context: &mut FunctionBuilderContext) {
+pub fn run(job: Work<'_>, module: &mut JITModule, target: &mut clif::Function, context: &mut FunctionBuilderContext) {
     let mut builder = FunctionBuilder::new(target, context);
     let given = glue::begin(&mut builder);
     let mut blocks = vec![None; job.function.blocks.len()];
@@ -124,7 +124,7 @@ impl<'a> Translator<'a> {
 
     fn value_as(&mut self, temp: Temp, class: clif::Type) -> Value {
         match self.temps[temp.index()].immediate {
-            Some(immediate) => self.constant(immediate.value().word(), class),
+            Some(immediate) => self.constant(immediate.word(), class),
             None => self.cast(self.value(temp), class),
         }
     }
@@ -198,7 +198,7 @@ impl<'a> Translator<'a> {
                 if from_loop {
                     result = self.cast(result, I64);
                     let slot = self.address(holder);
-                    self.call(Builtin::Assign, Site::default(), &[slot, result], Path::Plain);
+                    self.call(Builtin::Assign, Site::default(), &[slot, result], Frequency::Plain);
                     result = self.constant(RETURNED, result_class);
                 } else if self.kinds(value).meets(Kinds::HEAP) {
                     result = self.hold_if_heap(holder, result, self.kinds(value));
@@ -217,7 +217,7 @@ impl<'a> Translator<'a> {
         Some(match inst.op {
             Op::Immediate(immediate) => {
                 self.temps[result.index()].immediate = Some(immediate);
-                self.constant(immediate.value().word(), self.class(result))
+                self.constant(immediate.word(), self.class(result))
             }
             Op::Text(id) => {
                 self.temps[result.index()].text = Some(id);
@@ -233,7 +233,7 @@ impl<'a> Translator<'a> {
             Op::Append(place, site, ref operands) => {
                 let mut arguments = vec![self.slot(place)];
                 arguments.extend(operands.iter().map(|&operand| self.value(operand)));
-                self.call(Builtin::Append, site, &arguments, Path::Plain);
+                self.call(Builtin::Append, site, &arguments, Frequency::Plain);
                 self.refresh(place);
                 return None;
             }
@@ -296,7 +296,7 @@ impl<'a> Translator<'a> {
             _ => self.arithmetic_builtin(inst.result, builtin, operands),
         };
         inline.unwrap_or_else(|| {
-            let result = self.call_with(builtin, site, operands, Path::Plain);
+            let result = self.call_with(builtin, site, operands, Frequency::Plain);
             self.refresh_after(&inst.op);
             result
         })

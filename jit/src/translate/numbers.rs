@@ -10,13 +10,13 @@ use jitawk_runtime::value::word::FIRST_TAGGED;
 use jitawk_runtime::value::{Kinds, number};
 
 use super::Translator;
-use super::emit::Path;
+use super::emit::Frequency;
 
 const NUMERIC: Kinds = Kinds::NUMBER.or(Kinds::UNSET).or(Kinds::BOOL);
 
 /// Text is the only slow case that is also common.
-fn path_for(kinds: Kinds) -> Path {
-    if kinds.meets(Kinds::TEXT) { Path::Plain } else { Path::Cold }
+fn path_for(kinds: Kinds) -> Frequency {
+    if kinds.meets(Kinds::TEXT) { Frequency::Plain } else { Frequency::Cold }
 }
 
 impl Translator<'_> {
@@ -68,10 +68,10 @@ impl Translator<'_> {
             return self.value_as(temp, F64);
         }
         if kinds.within(Kinds::STRING | Kinds::STRNUM) {
-            return self.call_with(Builtin::ParseNumber, Site::default(), &[temp], Path::Plain);
+            return self.call_with(Builtin::ParseNumber, Site::default(), &[temp], Frequency::Plain);
         }
         if !kinds.meets(Kinds::NUMBER) {
-            return self.call_with(Builtin::ToNumber, Site::default(), &[temp], Path::Plain);
+            return self.call_with(Builtin::ToNumber, Site::default(), &[temp], Frequency::Plain);
         }
         let number = self.value_as(temp, F64);
         let plain = self.is_ordered(number, number);
@@ -91,7 +91,7 @@ impl Translator<'_> {
             return self.test(IntCC::NotEqual, integer, 0);
         }
         if !kinds.meets(Kinds::NUMBER) {
-            return by_builtin(self, Path::Plain);
+            return by_builtin(self, Frequency::Plain);
         }
         let number = if kinds.within(NUMERIC) { self.number_of(temp) } else { self.value_as(temp, F64) };
         let zero = self.constant(0, F64);
@@ -100,7 +100,7 @@ impl Translator<'_> {
             return truth;
         }
         let plain = self.is_ordered(number, number);
-        self.either(plain, truth, Path::Plain, by_builtin)
+        self.either(plain, truth, Frequency::Plain, by_builtin)
     }
 
     /// The number that a comparison uses, or NaN if the builtin must decide.
@@ -111,14 +111,14 @@ impl Translator<'_> {
             return self.number_of(temp);
         }
         if !kinds.meets(Kinds::NUMBER) {
-            return by_builtin(self, Path::Plain);
+            return by_builtin(self, Frequency::Plain);
         }
         let number = self.value_as(temp, F64);
         if !kinds.meets(Kinds::STRNUM) {
             return number;
         }
         let plain = self.is_ordered(number, number);
-        self.either(plain, number, Path::Plain, by_builtin)
+        self.either(plain, number, Frequency::Plain, by_builtin)
     }
 
     pub fn compare(&mut self, relation: Relation, left: Temp, right: Temp) -> Value {
@@ -126,7 +126,7 @@ impl Translator<'_> {
         let in_general = |this: &mut Self, _| this.compare_in_general(relation, left, right, always_text);
         let inline =
             relation.is_equality().then(|| self.text_equality(relation, [left, right], always_text, in_general));
-        inline.flatten().unwrap_or_else(|| in_general(self, Path::Plain))
+        inline.flatten().unwrap_or_else(|| in_general(self, Frequency::Plain))
     }
 
     fn compare_in_general(&mut self, relation: Relation, left: Temp, right: Temp, always_text: bool) -> Value {
@@ -136,7 +136,7 @@ impl Translator<'_> {
             this.call(Builtin::Compare, Site::default(), &operands, path)
         };
         if always_text || !(first | second).meets(Kinds::NUMBER) {
-            return by_builtin(self, Path::Plain);
+            return by_builtin(self, Frequency::Plain);
         }
         let (on_floats, on_integers) = match relation {
             Relation::Less => (FloatCC::LessThan, IntCC::SignedLessThan),
@@ -153,7 +153,7 @@ impl Translator<'_> {
         if (first | second).within(NUMERIC) {
             return self.ins().fcmp(on_floats, left, right);
         }
-        let (fork, ordered) = (self.fork(I8, Path::Plain), self.is_ordered(left, right));
+        let (fork, ordered) = (self.fork(I8, Frequency::Plain), self.is_ordered(left, right));
         self.require(ordered, fork.slow);
         let truth = self.ins().fcmp(on_floats, left, right);
         self.join(fork, truth, by_builtin)
@@ -171,7 +171,7 @@ impl Translator<'_> {
                 let (number, zero) = (self.value_as(operand, F64), self.constant(0, F64));
                 let (fine, root) =
                     (self.ins().fcmp(FloatCC::GreaterThanOrEqual, number, zero), self.ins().sqrt(number));
-                self.either(fine, root, Path::Cold, by_builtin)
+                self.either(fine, root, Frequency::Cold, by_builtin)
             }
             (Builtin::Power, &[base, exponent]) if self.constant_number(exponent) == Some(2.0) => {
                 let base = self.value_as(base, F64);
@@ -179,7 +179,7 @@ impl Translator<'_> {
             }
             (Builtin::Divide, &[dividend, divisor]) => self.divide(dividend, divisor),
             (Builtin::Remainder, &[dividend, divisor]) => {
-                let fork = self.fork(F64, Path::Cold);
+                let fork = self.fork(F64, Frequency::Cold);
                 let [left, right] = [(dividend, 0), (divisor, 1)]
                     .map(|(operand, least)| self.integer_from(operand, least, 1 << 62, fork.slow));
                 let (remainder, signed) = (self.ins().urem(left, right), self.value_as(dividend, F64));
@@ -189,7 +189,7 @@ impl Translator<'_> {
                 self.join(fork, remainder, by_builtin)
             }
             (Builtin::And | Builtin::Or | Builtin::Xor | Builtin::Rshift, &[left, right]) => {
-                let fork = self.fork(F64, Path::Cold);
+                let fork = self.fork(F64, Frequency::Cold);
                 let left = self.integer_from(left, 0, 1 << 53, fork.slow);
                 let right =
                     self.integer_from(right, 0, if builtin == Builtin::Rshift { 64 } else { 1 << 53 }, fork.slow);

@@ -11,7 +11,7 @@ use jitawk_runtime::value::PADDING;
 use jitawk_runtime::value::word::{FIRST_TEXT, PAYLOAD};
 
 use super::Translator;
-use super::emit::{Address, Path};
+use super::emit::{Address, Frequency};
 use super::text::View;
 
 impl Translator<'_> {
@@ -31,7 +31,7 @@ impl Translator<'_> {
 
     /// Lists the amount if its buffer need not grow.
     pub fn accumulate(&mut self, sum: Temp, amount: Temp) -> Value {
-        let (fork, accumulator) = (self.fork(I64, Path::Cold), self.accumulator(sum));
+        let (fork, accumulator) = (self.fork(I64, Frequency::Cold), self.accumulator(sum));
         let [start, len, storage_len] = [layout::AMOUNTS, layout::AMOUNTS_LEN, layout::AMOUNTS_STORAGE_LEN]
             .map(|offset| self.load(I64, accumulator.plus(offset)));
         let (longer, needed) = (self.ins().iadd_imm_u(len, 8), self.ins().iadd_imm_u(len, 8 + PADDING as i64));
@@ -50,7 +50,7 @@ impl Translator<'_> {
         let best = self.word_at(extremes, self.value(extreme));
         let (best, number) = (self.load(F64, best), self.ins().fmul(number, sign));
         let (is_short, no) = (self.ins().fcmp(FloatCC::LessThan, number, best), self.constant(0, I8));
-        self.either(is_short, no, Path::Plain, |this, path| {
+        self.either(is_short, no, Frequency::Plain, |this, path| {
             this.call_with(Builtin::IsExtreme, Site::default(), operands, path)
         })
     }
@@ -61,7 +61,7 @@ impl Translator<'_> {
     }
 
     pub fn next_deferred(&mut self, result: Temp) -> Value {
-        let fork = self.fork(I64, Path::Cold);
+        let fork = self.fork(I64, Frequency::Cold);
         let (entry, end) = (self.runtime_word(layout::REPLAY_NEXT), self.runtime_word(layout::LOG_LEN));
         let is_inside = self.ins().icmp(IntCC::UnsignedLessThan, entry, end);
         self.require(is_inside, fork.slow);
@@ -83,7 +83,7 @@ impl Translator<'_> {
         let place = self.log_at(offset);
         let word = self.load(I64, place.plus(HEADING as i32));
         let (fork, is_text) =
-            (self.fork(I64, Path::Cold), self.test_tag(IntCC::UnsignedGreaterThanOrEqual, word, FIRST_TEXT));
+            (self.fork(I64, Frequency::Cold), self.test_tag(IntCC::UnsignedGreaterThanOrEqual, word, FIRST_TEXT));
         let text = self.builder.create_block();
         self.ins().brif(is_text, text, &[], fork.join, &[word.into()]);
         self.enter(text);

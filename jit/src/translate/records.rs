@@ -5,7 +5,7 @@ use cranelift_codegen::ir::types::{F64, I8, I16, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Inst, Site, Temp};
 use jitawk_runtime::instance::builtins::Builtin;
-use jitawk_runtime::instance::layout;
+use jitawk_runtime::instance::layout::{self, record};
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::io::record::{Progress, Record};
 use jitawk_runtime::system::scan;
@@ -13,8 +13,13 @@ use jitawk_runtime::value::TextKind;
 use jitawk_runtime::value::word::ABSENT;
 
 use super::Translator;
-use super::emit::Path;
+use super::emit::Frequency;
 use super::text::View;
+
+/// Where a part of the record is in the runtime.
+const fn in_record(offset: i32) -> i32 {
+    layout::RECORD + offset
+}
 
 impl Translator<'_> {
     /// Takes the next record whose end the reader has already found.
@@ -22,7 +27,7 @@ impl Translator<'_> {
         if self.job.context.modes.calls_for_records {
             return None;
         }
-        let fork = self.fork(I8, Path::Cold);
+        let fork = self.fork(I8, Frequency::Cold);
         let (next, count) = (self.runtime_word(layout::READER_NEXT), self.runtime_word(layout::READER_STOP));
         let available = self.ins().icmp(IntCC::UnsignedLessThan, next, count);
         self.require(available, fork.slow);
@@ -46,10 +51,10 @@ impl Translator<'_> {
             len: self.ins().isub(end, start),
             flags: self.cast(ascii, I16),
         };
-        let record = self.make_view(self.runtime_field(layout::RECORD_LINE), view, TextKind::Strnum);
-        self.put(self.runtime_field(layout::RECORD_WHOLE), record);
-        self.put_constant(self.runtime_field(layout::RECORD_PROGRESS), Progress::Unsplit as u64, I8);
-        self.put_constant(self.runtime_field(layout::RECORD_KNOWN), 0, I64);
+        let record = self.make_view(self.runtime_field(in_record(record::LINE)), view, TextKind::Strnum);
+        self.put(self.runtime_field(in_record(record::WHOLE)), record);
+        self.put_constant(self.runtime_field(in_record(record::PROGRESS)), Progress::Unsplit as u64, I8);
+        self.put_constant(self.runtime_field(in_record(record::KNOWN)), 0, I64);
         for counter in [Special::Nr, Special::Fnr].map(|special| self.global_home(special as usize)) {
             let (count, one) = (self.load(F64, counter), self.ins().f64const(1.0));
             let count = self.ins().fadd(count, one);
@@ -69,7 +74,7 @@ impl Translator<'_> {
         let at_once = is_enough(self);
         self.ins().brif(at_once, enough, &[], short, &[]);
         self.enter(short);
-        let progress = self.load(I8, self.runtime_field(layout::RECORD_PROGRESS));
+        let progress = self.load(I8, self.runtime_field(in_record(record::PROGRESS)));
         let is_unsplit = self.ins().icmp_imm_u(IntCC::Equal, progress, Progress::Unsplit as i64);
         self.require(is_unsplit, otherwise);
         let record = self.address(self.runtime_field(layout::RECORD));
@@ -82,23 +87,24 @@ impl Translator<'_> {
     pub fn record_field(&mut self, site: Site, number: Temp) -> Value {
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::Field, site, &[number], path);
         if self.constant_number(number) == Some(0.0) {
-            let whole = self.runtime_word(layout::RECORD_WHOLE);
+            let whole = self.runtime_word(in_record(record::WHOLE));
             let current = self.test(IntCC::NotEqual, whole, ABSENT);
-            return self.either(current, whole, Path::Plain, by_builtin);
+            return self.either(current, whole, Frequency::Plain, by_builtin);
         }
-        let fork = self.fork(I64, Path::Plain);
+        let fork = self.fork(I64, Frequency::Plain);
         let number = self.truncated(number);
         let index = self.ins().iadd_imm_s(number, -1);
         self.split_until(number, fork.slow, |this| {
-            let known = this.runtime_word(layout::RECORD_KNOWN);
+            let known = this.runtime_word(in_record(record::KNOWN));
             this.ins().icmp(IntCC::UnsignedLessThan, index, known)
         });
-        let [offsets, shift, skip] =
-            [layout::FIELDS_OFFSETS, layout::FIELDS_SHIFT, layout::FIELDS_SKIP].map(|offset| self.runtime_word(offset));
+        let [offsets, shift, skip] = [record::FIELDS_OFFSETS, record::FIELDS_SHIFT, record::FIELDS_SKIP]
+            .map(|offset| self.runtime_word(in_record(offset)));
         let position = self.ins().ishl(index, shift);
         let bounds = self.word_at(offsets, position);
         let (before, end) = (self.load(I64, bounds), self.load(I64, bounds.plus(8)));
-        let (start, text) = (self.ins().iadd(before, skip), self.view_of(self.runtime_field(layout::FIELDS_TEXT)));
+        let (start, text) =
+            (self.ins().iadd(before, skip), self.view_of(self.runtime_field(in_record(record::FIELDS_TEXT))));
         let view =
             View { start: self.ins().iadd(text.start, start), len: self.ins().isub(end, start), flags: text.flags };
         let field = self.make_view(self.scratch(site).plus(layout::SCRATCH_HEADER), view, TextKind::Strnum);
@@ -110,7 +116,7 @@ impl Translator<'_> {
         self.temps[name.index()].text?;
         let address = self.scratch(site).plus(layout::SCRATCH_CACHED);
         let known = self.load(I64, address);
-        let number = self.either(known, known, Path::Cold, |this, path| {
+        let number = self.either(known, known, Frequency::Cold, |this, path| {
             let number = this.call_with(Builtin::Column, site, &[name], path);
             this.ins().fcvt_to_sint_sat(I64, number)
         });
@@ -126,24 +132,24 @@ impl Translator<'_> {
         let count = self.count_of_fields();
         let count = self.ins().fcvt_from_sint(F64, count);
         let count = self.cast(count, self.class(result));
-        let has_other = self.load(I8, self.runtime_field(layout::RECORD_HAS_GIVEN_COUNT));
+        let has_other = self.load(I8, self.runtime_field(in_record(record::HAS_GIVEN_COUNT)));
         let is_plain = self.ins().icmp_imm_u(IntCC::Equal, has_other, 0);
-        self.either(is_plain, count, Path::Cold, |this, path| {
+        self.either(is_plain, count, Frequency::Cold, |this, path| {
             let given = this.call(Builtin::GivenFieldCount, Site::default(), &[], path);
             this.cast(given, this.class(result))
         })
     }
 
     fn count_of_fields(&mut self) -> Value {
-        let (fork, all) = (self.fork(I64, Path::Plain), self.constant(u64::MAX, I64));
+        let (fork, all) = (self.fork(I64, Frequency::Plain), self.constant(u64::MAX, I64));
         self.split_until(all, fork.slow, |this| {
-            let progress = this.load(I8, this.runtime_field(layout::RECORD_PROGRESS));
+            let progress = this.load(I8, this.runtime_field(in_record(record::PROGRESS)));
             this.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, progress, Progress::Complete as i64)
         });
-        let count = self.runtime_word(layout::RECORD_COUNT);
+        let count = self.runtime_word(in_record(record::COUNT));
         self.join(fork, count, |this, path| {
             this.call(Builtin::FieldCount, Site::default(), &[], path);
-            this.runtime_word(layout::RECORD_COUNT)
+            this.runtime_word(in_record(record::COUNT))
         })
     }
 }

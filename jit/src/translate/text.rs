@@ -12,7 +12,7 @@ use jitawk_runtime::value::word::FIRST_TEXT;
 use jitawk_runtime::value::{Kinds, TextKind};
 
 use super::Translator;
-use super::emit::{Address, Path};
+use super::emit::{Address, Frequency};
 use crate::glue::TRUSTED;
 
 /// The parts of a view.
@@ -78,13 +78,13 @@ impl Translator<'_> {
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::ToText, site, &[temp], path);
         match self.kinds(temp) {
             kinds if kinds.within(Kinds::TEXT) => self.value(temp),
-            kinds if !kinds.meets(Kinds::TEXT) => by_builtin(self, Path::Plain),
+            kinds if !kinds.meets(Kinds::TEXT) => by_builtin(self, Frequency::Plain),
             kinds => {
                 let is_text = self.test_tag(IntCC::UnsignedGreaterThanOrEqual, self.value(temp), FIRST_TEXT);
                 self.either(
                     is_text,
                     self.value(temp),
-                    if kinds.meets(Kinds::NUMBER) { Path::Plain } else { Path::Cold },
+                    if kinds.meets(Kinds::NUMBER) { Frequency::Plain } else { Frequency::Cold },
                     by_builtin,
                 )
             }
@@ -95,14 +95,18 @@ impl Translator<'_> {
     pub fn compiled_constant(&mut self, builtin: Builtin, site: Site, source: Temp) -> Option<Value> {
         self.temps[source.index()].text?;
         let compiled = self.load(I64, self.scratch(site).plus(layout::SCRATCH_CACHED));
-        Some(self.either(compiled, compiled, Path::Cold, |this, path| this.call_with(builtin, site, &[source], path)))
+        Some(
+            self.either(compiled, compiled, Frequency::Cold, |this, path| {
+                this.call_with(builtin, site, &[source], path)
+            }),
+        )
     }
 
     pub fn length(&mut self, result: Temp, temp: Temp) -> Option<Value> {
         if !self.kinds(temp).meets(Kinds::TEXT) {
             return None;
         }
-        let fork = self.fork(I64, Path::Plain);
+        let fork = self.fork(I64, Frequency::Plain);
         let view = self.narrow_text(temp, fork.slow);
         let len = self.join(fork, view.len, |this, path| {
             let len = this.call_with(Builtin::Length, Site::default(), &[temp], path);
@@ -112,7 +116,7 @@ impl Translator<'_> {
     }
 
     pub fn substr(&mut self, site: Site, operands: &[Temp]) -> Value {
-        let fork = self.fork(I64, Path::Plain);
+        let fork = self.fork(I64, Frequency::Plain);
         let whole = self.narrow_text(operands[0], fork.slow);
         let position = self.truncated(operands[1]);
         let skipped = self.ins().iadd_imm_s(position, -1);
@@ -140,14 +144,14 @@ impl Translator<'_> {
         relation: Relation,
         sides: [Temp; 2],
         always_text: bool,
-        otherwise: impl FnOnce(&mut Self, Path) -> Value,
+        otherwise: impl FnOnce(&mut Self, Frequency) -> Value,
     ) -> Option<Value> {
         if !sides.iter().all(|&side| self.kinds(side).meets(Kinds::TEXT))
             || (!always_text && self.job.context.modes.posix)
         {
             return None;
         }
-        let fork = self.fork(I8, Path::Plain);
+        let fork = self.fork(I8, Frequency::Plain);
         let [(left_len, left_word), (right_len, right_word)] = sides.map(|side| self.first_word(side, fork.slow));
         let ignore_case = self.load(I8, self.runtime_field(layout::IGNORE_CASE));
         let exact = self.ins().icmp_imm_u(IntCC::Equal, ignore_case, 0);

@@ -20,7 +20,7 @@ use jitawk_runtime::value::Kinds;
 use jitawk_runtime::value::word::{ARRAY, FIRST_HEAP, FIRST_TEXT, UNSET, UNTYPED};
 
 use super::Translator;
-use super::emit::{self, Address, Path};
+use super::emit::{self, Address, Frequency};
 use crate::Unit;
 use crate::glue::class_of;
 
@@ -82,8 +82,7 @@ impl Translator<'_> {
     }
 
     fn set_up_local(&mut self, position: usize, argument: Option<Value>, in_frame: Option<Address>) {
-        let (kinds, first) =
-            (self.job.typing.locals[position], self.job.function.locals[position].first_value().value());
+        let (kinds, first) = (self.job.typing.locals[position], self.job.function.locals[position].first_value());
         let mut local = Local { register: None, home: in_frame, borrowed: in_frame.is_some() };
         if !kinds.meets(Kinds::HEAP) {
             let class = class_of(kinds);
@@ -191,7 +190,7 @@ impl Translator<'_> {
         self.constant_text(self.job.context.program.label_of(self.job.function, place))
     }
 
-    fn call_on_place(&mut self, builtin: Builtin, place: Place, path: Path) -> Value {
+    fn call_on_place(&mut self, builtin: Builtin, place: Place, path: Frequency) -> Value {
         let operands = [self.slot(place), self.name(place)];
         self.call(builtin, Site::default(), &operands, path)
     }
@@ -211,7 +210,7 @@ impl Translator<'_> {
         }
         let word = self.read(place, I64);
         let fine = self.is_scalar(word);
-        self.either(fine, word, Path::Cold, |this, path| this.call_on_place(Builtin::AsScalar, place, path))
+        self.either(fine, word, Frequency::Cold, |this, path| this.call_on_place(Builtin::AsScalar, place, path))
     }
 
     pub fn load_array(&mut self, inst: &Inst, place: Place) -> Value {
@@ -220,7 +219,7 @@ impl Translator<'_> {
             return word;
         }
         let fine = self.test_tag(IntCC::Equal, word, ARRAY);
-        self.either(fine, word, Path::Cold, |this, path| this.call_on_place(Builtin::AsArray, place, path))
+        self.either(fine, word, Frequency::Cold, |this, path| this.call_on_place(Builtin::AsArray, place, path))
     }
 
     pub fn share(&mut self, inst: &Inst, place: Place) -> Value {
@@ -229,7 +228,7 @@ impl Translator<'_> {
             return word;
         }
         let typed = self.test(IntCC::NotEqual, word, UNTYPED);
-        self.either(typed, word, Path::Cold, |this, path| this.call_on_place(Builtin::Share, place, path))
+        self.either(typed, word, Frequency::Cold, |this, path| this.call_on_place(Builtin::Share, place, path))
     }
 
     /// Translates a `Store` or a `Bind`, and returns what the place then holds.
@@ -255,7 +254,7 @@ impl Translator<'_> {
         if !(old | new).meets(Kinds::HEAP) {
             return self.put(home, value);
         }
-        let by_builtin = |this: &mut Self, path: Path| {
+        let by_builtin = |this: &mut Self, path: Frequency| {
             let mut operands = vec![this.address(home), value];
             operands.extend(checked.map(|place| this.name(place)));
             this.call(
@@ -270,11 +269,11 @@ impl Translator<'_> {
             return self.put(home, value);
         }
         if old.within(Kinds::TEXT) || new.within(Kinds::TEXT) {
-            by_builtin(self, Path::Plain);
+            by_builtin(self, Frequency::Plain);
             return;
         }
         let mostly_numbers = new == Kinds::NUMBER || old == Kinds::ARRAY;
-        let fork = self.fork(I64, if mostly_numbers { Path::Cold } else { Path::Plain });
+        let fork = self.fork(I64, if mostly_numbers { Frequency::Cold } else { Frequency::Plain });
         let held = self.load(I64, home);
         if new.meets(Kinds::HEAP) {
             let plain = self.test_tag(IntCC::UnsignedLessThan, value, FIRST_HEAP);
@@ -306,15 +305,15 @@ impl Translator<'_> {
 
     /// Makes `holder` own `value` if that points to memory, and returns the value to use from then on.
     pub fn hold_if_heap(&mut self, holder: Address, value: Value, kinds: Kinds) -> Value {
-        let hold = |this: &mut Self, path: Path| {
+        let hold = |this: &mut Self, path: Frequency| {
             let slot = this.address(holder);
             this.call(Builtin::Assign, Site::default(), &[slot, value], path);
             this.load(I64, holder)
         };
         if kinds.within(Kinds::HEAP) {
-            return hold(self, Path::Plain);
+            return hold(self, Frequency::Plain);
         }
         let plain = self.test_tag(IntCC::UnsignedLessThan, value, FIRST_HEAP);
-        self.either(plain, value, Path::Plain, hold)
+        self.either(plain, value, Frequency::Plain, hold)
     }
 }

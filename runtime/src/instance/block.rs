@@ -4,15 +4,108 @@
 
 use std::alloc::{Layout, alloc, dealloc, handle_alloc_error};
 use std::cell::Cell;
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Index, IndexMut};
 use std::ptr::slice_from_raw_parts_mut;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use crate::Runtime;
-use crate::instance::{Host, Options, Symbols};
+use crate::instance::variables::Special;
+use crate::instance::{Host, RunOptions, Symbols};
+use crate::value::array::Arrays;
 use crate::value::{Scratch, Value};
 
+/// One of the arrays that follow the runtime in its block. It is as good as a `Box<[T]>`.
+pub struct Section<T>(*mut [T]);
+
+impl<T> Deref for Section<T> {
+    type Target = [T];
+
+    #[inline]
+    fn deref(&self) -> &[T] {
+        // SAFETY: the instance that holds this part's runtime holds the items too.
+        unsafe { &*self.0 }
+    }
+}
+
+impl<T> DerefMut for Section<T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [T] {
+        // SAFETY: as in `deref`.
+        unsafe { &mut *self.0 }
+    }
+}
+
+/// The values of the global variables, by position. The special ones come first.
+pub struct Globals(Section<Value>);
+
+/// The position of a global.
+pub trait GlobalIndex {
+    fn position(self) -> usize;
+}
+
+impl GlobalIndex for usize {
+    fn position(self) -> usize {
+        self
+    }
+}
+
+impl GlobalIndex for Special {
+    fn position(self) -> usize {
+        self as usize
+    }
+}
+
+impl<I: GlobalIndex> Index<I> for Globals {
+    type Output = Value;
+
+    #[inline]
+    fn index(&self, index: I) -> &Value {
+        &self.0[index.position()]
+    }
+}
+
+impl<I: GlobalIndex> IndexMut<I> for Globals {
+    #[inline]
+    fn index_mut(&mut self, index: I) -> &mut Value {
+        &mut self.0[index.position()]
+    }
+}
+
+/// The scratch of each instruction. Only the instruction that is running has a reference to its own.
+pub struct Sites(*mut [Scratch]);
+
+impl Sites {
+    /// The address of a scratch, to pass to a builtin.
+    #[inline]
+    pub fn address(&self, index: usize) -> u64 {
+        assert!(index < self.0.len());
+        self.0.cast::<Scratch>().wrapping_add(index).expose_provenance() as u64
+    }
+
+    /// The position of `scratch`, unless it is not one of these.
+    pub(crate) fn position_of(&self, scratch: &Scratch) -> Option<usize> {
+        let position = std::ptr::from_ref(scratch).addr().wrapping_sub(self.0.addr()) / size_of::<Scratch>();
+        (position < self.0.len()).then_some(position)
+    }
+
+    /// Makes machine code ask again for what an instruction has cached.
+    pub(crate) fn forget_cached(&mut self, index: usize) {
+        assert!(index < self.0.len());
+        // SAFETY: the scratch is alive, and no view that was made of it covers this word.
+        unsafe { (*self.0.cast::<Scratch>().add(index)).cached = 0 };
+    }
+}
+
+/// What a runtime is given of its block.
+pub(super) struct Sections {
+    pub globals: Globals,
+    pub texts: Section<Value>,
+    pub sites: Sites,
+    pub arrays: Arrays,
+}
+
+/// A [`Runtime`], which never moves, with the rest of its block.
 pub struct Instance {
     runtime: *mut Runtime,
     layout: Layout,
@@ -83,7 +176,7 @@ unsafe fn fill<T>(start: *mut u8, items: impl IntoIterator<Item = T>) -> *mut [T
 impl Instance {
     /// Every global starts unset.
     pub fn new(
-        options: Options,
+        options: RunOptions,
         symbols: Arc<Symbols>,
         host: Rc<dyn Host>,
         texts: Vec<Value>,
@@ -91,6 +184,8 @@ impl Instance {
     ) -> Instance {
         let sizes = Sizes { globals: symbols.globals.len(), texts: texts.len(), sites };
         let layout = Layout::from_size_align(sizes.site_offset(sites), 64).expect("a program fits in memory");
+        // SAFETY: an array belongs to one instance at a time, or is frozen and only read.
+        let arrays = unsafe { Arrays::new() };
         // SAFETY: the block is as long as its parts, each of which is aligned, as asserted
         // above, and is written before anything reads it.
         unsafe {
@@ -102,7 +197,9 @@ impl Instance {
             let globals = fill(block.add(global_offset(0)), std::iter::repeat_n(Value::UNSET, sizes.globals));
             let texts = fill(block.add(sizes.text_offset(0)), texts);
             let sites = fill(block.add(sizes.site_offset(0)), (0..sites).map(|_| Scratch::default()));
-            block.cast::<Runtime>().write(Runtime::new(options, symbols, host, globals, texts, sites));
+            let parts =
+                Sections { globals: Globals(Section(globals)), texts: Section(texts), sites: Sites(sites), arrays };
+            block.cast::<Runtime>().write(Runtime::new(options, symbols, host, parts));
             Instance { runtime: block.cast(), layout }
         }
     }
@@ -129,9 +226,9 @@ impl Drop for Instance {
         RUNNING.set(if RUNNING.get() == self.runtime { std::ptr::null() } else { RUNNING.get() });
         // SAFETY: `new` initialised each part and allocated the block with this layout.
         unsafe {
-            self.sites.drop_in_place();
-            self.texts.drop_in_place();
-            self.globals.drop_in_place();
+            self.sites.0.drop_in_place();
+            self.texts.0.drop_in_place();
+            self.globals.0.0.drop_in_place();
             self.runtime.drop_in_place();
             dealloc(self.runtime.cast(), self.layout);
         }

@@ -13,6 +13,7 @@ mod regexes;
 mod runtime;
 mod sort;
 pub mod streams;
+mod subscripts;
 pub mod table;
 pub mod variables;
 mod warnings;
@@ -20,4 +21,4 @@ mod whole_record;
 
 pub use block::{Instance, Sizes, global_offset, rescue_output};
 pub use extensions::is_bundled_extension;
-pub use runtime::{FileRule, Host, Options, Registered, Runtime, Symbols};
+pub use runtime::{FileRule, Host, Registered, RunOptions, Runtime, Symbols};

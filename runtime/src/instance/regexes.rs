@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use crate::text::regex::{Engine, Regex, excerpt};
+use crate::text::regex::{Regex, Searcher, excerpt};
 use crate::value::Str;
 use crate::{Result, Runtime, fatal};
 
@@ -26,7 +26,9 @@ impl Runtime {
             None => {
                 let regex = Regex::new(source, self.options.dialect);
                 let regex = regex.map_err(|problem| fatal!("invalid regex /{}/: {problem}", excerpt(source)))?;
-                regex.warnings().for_each(|warning| self.warn_once(warning));
+                for warning in regex.warnings() {
+                    self.warn_once(warning);
+                }
                 Rc::new(regex)
             }
         };
@@ -41,7 +43,7 @@ impl Runtime {
 impl Regex {
     /// The engine for `text`, under the present `IGNORECASE`.
     #[inline]
-    pub fn engine_for(&self, rt: &Runtime, text: Str) -> Result<&Engine> {
+    pub fn engine_for(&self, rt: &Runtime, text: Str) -> Result<&Searcher> {
         self.engine(rt.settings.ignore_case, || text.is_ascii())
     }
 }

@@ -7,10 +7,12 @@ use std::sync::atomic::Ordering;
 
 use crate::error::{describe, show};
 use crate::instance::big_numbers::BigNumbers;
+use crate::instance::block::{GlobalIndex, Globals, Section, Sections, Sites};
 use crate::instance::profile::Profile;
 use crate::instance::regexes::RegexCache;
 use crate::instance::streams::{MainInput, StreamId, Streams};
-use crate::instance::variables::{Settings, Special};
+use crate::instance::subscripts::Keys;
+use crate::instance::variables::{Special, SpecialSettings};
 use crate::instance::warnings::Warnings;
 use crate::instance::{builtins, extensions, lookahead, parallel, table};
 use crate::io::record::{Fields, Record};
@@ -18,9 +20,9 @@ use crate::system::{Locale, Surroundings};
 use crate::text::escape::Dialect;
 use crate::text::format::Style;
 use crate::text::regex;
-use crate::value::array::OwnedKey;
+use crate::value::array::{Array, Arrays, OwnedKey};
 use crate::value::number::Notation;
-use crate::value::{Buffer, Scratch, Slot, Str, Text, Unpacked, Val, Value};
+use crate::value::{Buffer, Scratch, Str, Unpacked, Val, Value};
 use crate::{Result, Stop};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -31,8 +33,8 @@ pub enum FileRule {
 
 /// The program, as the runtime needs it: to run its code, and to name a place in it.
 pub trait Host {
-    /// Calls a function. Arguments left out are unset; the result is good until the next call.
-    fn call(&self, rt: &mut Runtime, function: usize, arguments: &[Val]) -> Result<Val>;
+    /// Calls a function. Arguments left out are unset.
+    fn call<'a>(&self, rt: &'a mut Runtime, function: usize, arguments: &[Val]) -> Result<Val<'a>>;
     fn run_file_rule(&self, rt: &mut Runtime, rule: FileRule) -> Result<()>;
     /// One of the warnings that `--lint` has prepared.
     fn describe_note(&self, note: usize) -> String;
@@ -44,7 +46,7 @@ pub trait Host {
 
 /// What is fixed for a run, by the command line and by what the program mentions.
 #[derive(Clone, Default)]
-pub struct Options {
+pub struct RunOptions {
     pub dialect: Dialect,
     pub notation: Notation,
     pub surroundings: Surroundings,
@@ -117,18 +119,16 @@ pub struct Runtime {
     pub(crate) record: Record,
     pub(crate) input: MainInput,
     pub(crate) streams: Streams,
-    pub(crate) settings: Settings,
-    /// It starts as [`Options::notation`], and follows `PREC` and `ROUNDMODE`.
+    pub(crate) settings: SpecialSettings,
+    /// It starts as [`RunOptions::notation`], and follows `PREC` and `ROUNDMODE`.
     pub notation: Notation,
     pub(crate) big_numbers: BigNumbers,
     /// What a new element holds.
-    pub(crate) fresh_element: Val,
+    pub(crate) fresh_element: Val<'static>,
     /// Holds the result of the function that returned last.
     pub returned: Value,
     pub exit_status: i32,
     pub profile: Option<Arc<Profile>>,
-    /// What `getline` read last.
-    pub(crate) last_line: Text,
     /// How many replacements `sub` or `gsub` made last.
     pub(crate) substitutions: usize,
     /// The keys that each running `for (k in a)` has yet to visit.
@@ -138,7 +138,7 @@ pub struct Runtime {
     /// Working storage for `split` and `gsub`.
     pub(crate) pieces: Fields,
     /// Working storage for subscripts and captures.
-    pub(crate) key: Scratch,
+    pub(crate) keys: Keys,
     pub(crate) groups: regex::Groups,
     pub(crate) regexes: RegexCache,
     /// What `systime` returned last.
@@ -149,23 +149,19 @@ pub struct Runtime {
     pub(crate) parallel: parallel::Threading,
     pub(crate) lookahead: lookahead::Lookahead,
     pub(crate) warnings: Warnings,
-    pub options: Options,
+    pub options: RunOptions,
     pub symbols: Arc<Symbols>,
     host: Rc<dyn Host>,
-    pub(crate) globals: *mut [Value],
-    pub(crate) texts: *mut [Value],
-    pub(crate) sites: *mut [Scratch],
+    pub globals: Globals,
+    /// The values of the program's constant texts.
+    pub(super) texts: Section<Value>,
+    pub sites: Sites,
+    pub arrays: Arrays,
 }
 
 impl Runtime {
-    pub(crate) fn new(
-        options: Options,
-        symbols: Arc<Symbols>,
-        host: Rc<dyn Host>,
-        globals: *mut [Value],
-        texts: *mut [Value],
-        sites: *mut [Scratch],
-    ) -> Runtime {
+    pub(super) fn new(options: RunOptions, symbols: Arc<Symbols>, host: Rc<dyn Host>, parts: Sections) -> Runtime {
+        let Sections { globals, texts, sites, arrays } = parts;
         Runtime {
             stopping: false,
             stop: None,
@@ -179,19 +175,18 @@ impl Runtime {
             record: Record::default(),
             input: MainInput::default(),
             streams: Streams::new(&options.surroundings),
-            settings: Settings::default(),
+            settings: SpecialSettings::default(),
             notation: options.notation.clone(),
             big_numbers: BigNumbers::default(),
             fresh_element: if options.untyped_elements { Val::UNTYPED } else { Val::UNSET },
             returned: Value::UNSET,
             exit_status: 0,
             profile: None,
-            last_line: Text::default(),
             substitutions: 0,
             walks: Vec::new(),
             special_by_name: None,
             pieces: Fields::default(),
-            key: Scratch::default(),
+            keys: Keys::default(),
             groups: Vec::new(),
             regexes: RegexCache::default(),
             last_second: 0.0,
@@ -207,37 +202,36 @@ impl Runtime {
             globals,
             texts,
             sites,
+            arrays,
         }
-    }
-
-    #[inline]
-    pub fn global(&self, index: usize) -> Slot {
-        // SAFETY: the instance that holds this runtime holds its globals too.
-        Slot::from(unsafe { &mut (*self.globals)[index] })
     }
 
     /// The value of a constant text of the program.
     #[inline]
-    pub fn text(&self, index: usize) -> Val {
-        // SAFETY: the instance that holds this runtime holds its texts too, and never changes them.
-        unsafe { (*self.texts)[index].get() }
+    pub fn text(&self, index: usize) -> Val<'_> {
+        self.texts[index].get()
     }
 
-    /// The address of the [`Scratch`] of an instruction.
+    /// The value of a special variable.
     #[inline]
-    pub fn site(&self, index: usize) -> u64 {
-        assert!(index < self.sites.len());
-        self.sites.cast::<Scratch>().wrapping_add(index).expose_provenance() as u64
-    }
-
-    #[inline]
-    pub fn special(&self, special: Special) -> Val {
-        self.global(special as usize).get()
+    pub fn special(&self, special: Special) -> Val<'_> {
+        self.globals[special].get()
     }
 
     #[inline]
-    pub(crate) fn set_special(&mut self, special: Special, value: impl Into<Val>) {
-        self.global(special as usize).assign(value);
+    pub(crate) fn set_special<'a>(&mut self, special: Special, value: impl Into<Val<'a>>) {
+        self.globals[special].assign(value);
+    }
+
+    /// The elements of `value`, if it is an array.
+    #[inline]
+    pub fn elements<'a>(&'a self, value: Val<'a>) -> Option<&'a Array> {
+        Some(value.as_array()?.read(&self.arrays))
+    }
+
+    /// The elements of a global, if it is an array.
+    pub(crate) fn global_elements_mut(&mut self, index: impl GlobalIndex) -> Option<&mut Array> {
+        Some(self.globals[index].get().as_array()?.edit(&mut self.arrays))
     }
 
     #[inline]
@@ -324,7 +318,7 @@ impl Runtime {
 
     /// `value` in a string context.
     #[inline]
-    pub fn to_text(&self, value: Val, scratch: &mut Scratch) -> Str {
+    pub fn to_text<'a>(&self, value: Val<'a>, scratch: &'a mut Scratch) -> Str<'a> {
         match value.unpack() {
             Unpacked::Text(text) => text,
             _ => {
@@ -342,25 +336,23 @@ impl Runtime {
         show(&self.special_bytes(Special::Filename)).into_owned()
     }
 
-    pub(crate) fn procinfo(&self, key: impl AsRef<[u8]>) -> Option<Val> {
-        self.special(Special::Procinfo).as_array()?.get_named(key)
+    pub(crate) fn procinfo(&self, key: impl AsRef<[u8]>) -> Option<Val<'_>> {
+        self.elements(self.special(Special::Procinfo))?.get_named(key)
     }
 
-    pub(crate) fn set_procinfo(&self, key: &str, value: Value) {
-        if let Some(mut procinfo) = self.special(Special::Procinfo).as_array() {
+    pub(crate) fn set_procinfo(&mut self, key: &str, value: Value) {
+        if let Some(procinfo) = self.global_elements_mut(Special::Procinfo) {
             procinfo.set_named(key, value);
         }
     }
 
     /// `PROCINFO[name, setting]`.
-    pub(crate) fn stream_setting(&self, name: &[u8], setting: &str) -> Option<Val> {
-        self.special(Special::Procinfo)
-            .as_array()?
-            .get_named([name, &self.settings.subsep, setting.as_bytes()].concat())
+    pub(crate) fn stream_setting(&self, name: &[u8], setting: &str) -> Option<Val<'_>> {
+        self.procinfo([name, &self.settings.subsep, setting.as_bytes()].concat())
     }
 
     pub(crate) fn set_errno(&mut self, error: &io::Error) {
-        *self.global(Special::Errno as usize) = Value::string(describe(error));
+        self.globals[Special::Errno] = Value::string(describe(error));
         self.set_procinfo("errno", Value::new(f64::from(error.raw_os_error().unwrap_or(0))));
     }
 

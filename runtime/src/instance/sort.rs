@@ -52,7 +52,7 @@ impl Order {
 }
 
 /// An element with what its comparisons need. Most are settled by `class` and `lead` alone.
-struct Item {
+struct Ranked {
     class: u8,
     /// The number, or the first bytes of the text, as an integer in the same order.
     lead: u64,
@@ -72,48 +72,50 @@ fn text_lead(text: Str) -> u64 {
     u64::from_be_bytes(text.padded().head()) & !u64::MAX.checked_shr(8 * text.len().min(8) as u32).unwrap_or(0)
 }
 
+/// Room for one text.
+type Room = [Scratch; 2];
+
 struct Sorter<'a> {
     rt: &'a Runtime,
     by: By,
     elements: &'a [(OwnedKey, Value)],
-    scratch: [Scratch; 2],
 }
 
 impl Sorter<'_> {
     /// The text of an element's key or value, in lower case under `IGNORECASE`.
-    fn text(&mut self, position: usize, of_key: bool, side: usize) -> Str {
-        let ((key, value), scratch) = (&self.elements[position], &mut self.scratch[side]);
-        let text = if of_key { key_text(key, scratch) } else { self.rt.to_text(value.get(), scratch) };
-        if self.rt.settings.ignore_case { scratch.copy(&*chars::folded(text, self.rt.options.dialect)) } else { text }
+    fn text<'s>(&'s self, position: usize, of_key: bool, [plain, folded]: &'s mut Room) -> Str<'s> {
+        let (key, value) = &self.elements[position];
+        let text = if of_key { key_text(key.get(), plain) } else { self.rt.to_text(value.get(), plain) };
+        if self.rt.settings.ignore_case { folded.copy(&*chars::folded(text, self.rt.options.dialect)) } else { text }
     }
 
-    fn item(&mut self, position: usize) -> Item {
-        let (key, value) = (&self.elements[position].0, self.elements[position].1.get());
+    fn item(&self, position: usize, room: &mut Room) -> Ranked {
+        let (key, value) = (self.elements[position].0.get(), self.elements[position].1.get());
         let (class, lead) = match self.by {
-            By::IndexText => (0, text_lead(self.text(position, true, 0))),
+            By::IndexText => (0, text_lead(self.text(position, true, room))),
             By::IndexNumber => match key.as_integer() {
                 Some(integer) => (0, number_lead(integer as f64)),
-                None => (0, number_lead(self.text(position, true, 0).number(&self.rt.notation))),
+                None => (0, number_lead(self.text(position, true, room).number(&self.rt.notation))),
             },
             _ if value.as_array().is_some() => (4, 0),
-            By::ValueText => (0, text_lead(self.text(position, false, 0))),
+            By::ValueText => (0, text_lead(self.text(position, false, room))),
             By::ValueNumber => (0, number_lead(value.to_number(&self.rt.notation))),
             By::ValueType => match value.numeric(&self.rt.notation) {
                 Some(_) if value.kind().meets(Kinds::UNSET | Kinds::UNTYPED) => (0, 0),
                 Some(number) => (1, number_lead(number)),
-                None => (2, text_lead(self.text(position, false, 0))),
+                None => (2, text_lead(self.text(position, false, room))),
             },
         };
-        Item { class, lead, position }
+        Ranked { class, lead, position }
     }
 
-    fn compare_texts(&mut self, left: &Item, right: &Item, of_key: bool) -> Ordering {
-        self.text(left.position, of_key, 0).cmp(&self.text(right.position, of_key, 1))
+    fn compare_texts(&self, left: &Ranked, right: &Ranked, of_key: bool, [first, second]: &mut [Room; 2]) -> Ordering {
+        self.text(left.position, of_key, first).cmp(&self.text(right.position, of_key, second))
     }
 
     #[inline(never)]
-    fn break_tie(&mut self, left: &Item, right: &Item) -> Ordering {
-        let value = |item: &Item| self.elements[item.position].1.get();
+    fn break_tie(&self, left: &Ranked, right: &Ranked, rooms: &mut [Room; 2]) -> Ordering {
+        let value = |item: &Ranked| self.elements[item.position].1.get();
         if self.rt.notation.is_big() && self.by != By::IndexText && self.by != By::ValueText && left.class < 2 {
             let [left, right] = [left, right].map(|item| {
                 if self.by == By::IndexNumber {
@@ -134,8 +136,8 @@ impl Sorter<'_> {
             By::ValueText => left.class == 0,
             By::ValueNumber => left.class == 0 && !plain_numbers,
         };
-        let by_value = if values_may_differ { self.compare_texts(left, right, false) } else { Ordering::Equal };
-        by_value.then_with(|| self.compare_texts(left, right, true)).then(left.position.cmp(&right.position))
+        let by_value = if values_may_differ { self.compare_texts(left, right, false, rooms) } else { Ordering::Equal };
+        by_value.then_with(|| self.compare_texts(left, right, true, rooms)).then(left.position.cmp(&right.position))
     }
 }
 
@@ -162,21 +164,26 @@ fn merge_sort(mut items: Vec<usize>, mut after: impl FnMut(usize, usize) -> Resu
 /// The elements of `array` in `order`. `ties_show` is false when the caller drops the keys, so
 /// that equal plain numbers need no order among them.
 pub fn sorted(rt: &mut Runtime, array: Arr, order: Order, ties_show: bool) -> Result<Vec<(OwnedKey, Value)>> {
-    let mut elements = Vec::with_capacity(array.len());
     let is_symtab = rt.special(Special::Symtab) == array.into();
-    let resolve = |value: Val| if is_symtab { rt.global(value.to_number(&rt.notation) as usize).get() } else { value };
-    elements.extend(array.iter().map(|(key, value)| (OwnedKey::new(key), Value::new(resolve(value)))));
+    let resolve = |value: Val| {
+        if is_symtab { rt.globals[value.to_number(&rt.notation) as usize].clone() } else { Value::new(value) }
+    };
+    let array = array.read(&rt.arrays);
+    let mut elements = Vec::with_capacity(array.len());
+    elements.extend(array.iter().map(|(key, value)| (OwnedKey::new(key), resolve(value))));
     let positions: Vec<usize> = match order {
         Order::Unsorted => return Ok(elements),
         Order::Builtin { by, descending } => {
             let all_numbers = || elements.iter().all(|(_, value)| value.get().as_number().is_some());
             let leads_suffice = !ties_show && matches!(by, By::ValueType | By::ValueNumber) && all_numbers();
-            let mut sorter = Sorter { rt, by, elements: &elements, scratch: Default::default() };
-            let mut items: Vec<Item> = (0..elements.len()).map(|position| sorter.item(position)).collect();
+            let sorter = Sorter { rt, by, elements: &elements };
+            let mut rooms: [Room; 2] = Default::default();
+            let mut items: Vec<Ranked> =
+                (0..elements.len()).map(|position| sorter.item(position, &mut rooms[0])).collect();
             items.sort_unstable_by_key(|item| u128::from(item.class) << 64 | u128::from(item.lead));
             if !leads_suffice {
                 for tied in items.chunk_by_mut(|a, b| (a.class, a.lead) == (b.class, b.lead)) {
-                    tied.sort_unstable_by(|left, right| sorter.break_tie(left, right));
+                    tied.sort_unstable_by(|left, right| sorter.break_tie(left, right, &mut rooms));
                 }
             }
             if descending {
@@ -189,7 +196,8 @@ pub fn sorted(rt: &mut Runtime, array: Arr, order: Order, ties_show: bool) -> Re
             let host = rt.host();
             merge_sort((0..elements.len()).collect(), |left, right| {
                 let arguments = [&keys[left], &elements[left].1, &keys[right], &elements[right].1].map(Value::get);
-                Ok(host.call(rt, function, &arguments)?.to_number(&rt.notation) > 0.0)
+                let order = Value::new(host.call(rt, function, &arguments)?);
+                Ok(order.get().to_number(&rt.notation) > 0.0)
             })?
         }
     };
@@ -198,7 +206,7 @@ pub fn sorted(rt: &mut Runtime, array: Arr, order: Order, ties_show: bool) -> Re
 }
 
 /// A key as a value, which is always a string.
-pub fn key_text(key: &Key, scratch: &mut Scratch) -> Str {
+pub fn key_text<'a>(key: &Key, scratch: &'a mut Scratch) -> Str<'a> {
     key.write(scratch.start());
     scratch.finish(false)
 }

@@ -1,7 +1,6 @@
 //! The fourth layer: sources of bytes and their decoders, records and fields, and buffered output.
 
 pub mod filters;
-pub(crate) mod net;
 pub mod reader;
 pub mod record;
 mod rows;

@@ -50,6 +50,12 @@ impl<'a> Padded<'a> {
         self.slice(count..self.len)
     }
 
+    /// The texts that lie one after another in it, from `start` up to each of the `ends`.
+    #[inline]
+    pub fn pieces(self, mut start: usize, ends: &[usize]) -> impl Iterator<Item = Self> {
+        ends.iter().map(move |&end| self.slice(std::mem::replace(&mut start, end)..end))
+    }
+
     /// The first `N` bytes. Those past the end have no meaning.
     #[inline]
     pub fn head<const N: usize>(self) -> [u8; N] {
@@ -138,7 +144,7 @@ impl Buffer {
         self.storage.edit(|bytes| bytes.resize(size, 0));
     }
 
-    /// Offers `room` bytes at the end to `fill`, which returns how many of them it used.
+    /// OfferSchedule `room` bytes at the end to `fill`, which returns how many of them it used.
     #[inline]
     pub fn fill<E>(&mut self, room: usize, fill: impl FnOnce(&mut [u8]) -> Result<usize, E>) -> Result<usize, E> {
         self.reserve(room);

@@ -1,5 +1,5 @@
-//! The lowest layer: every call to the C library, raw memory and the vector scanners, each behind a safe API.
-//! It knows nothing of AWK's values.
+//! The lowest layer: the operating system, the C library, raw memory and the vector scanners, each behind a safe API.
+//! The layers above read and write the files that it opens. It knows nothing of AWK's values.
 
 pub(crate) mod buffer;
 pub(crate) mod catalogues;
@@ -7,10 +7,13 @@ pub mod clock;
 pub mod cores;
 pub(crate) mod descriptors;
 mod environment;
+pub mod files;
 mod lent;
 pub mod locale;
+pub(crate) mod net;
 pub(crate) mod oversize;
 pub mod process;
+pub(crate) mod replacement;
 pub mod scan;
 pub mod slab;
 mod surroundings;

@@ -6,7 +6,14 @@ use std::process::Command;
 
 use libc::c_int;
 
-use super::checked;
+use super::{checked, os_text};
+
+/// A shell that will run `text`.
+pub(crate) fn shell(text: &[u8]) -> Command {
+    let mut command = Command::new("/bin/sh");
+    command.arg0("sh").arg("-c").arg(os_text(text));
+    command
+}
 
 /// Makes the terminal that `command` gets as standard input its own, so that `/dev/tty` names it.
 pub(crate) fn give_terminal(command: &mut Command) {

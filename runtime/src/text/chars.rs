@@ -104,7 +104,7 @@ thread_local! {
 
 fn with_index<R>(text: Str, read: impl FnOnce(&mut Index) -> R) -> R {
     INDEXES.with_borrow_mut(|indexes| {
-        let identity = text.with_kind(crate::value::TextKind::String).word();
+        let identity = text.identity();
         let unchanged = text.mark_indexed();
         let known = indexes.iter().position(|index| index.text == identity);
         let index = &mut indexes[known.unwrap_or_else(|| OLDEST.replace((OLDEST.get() + 1) % 4))];

@@ -21,12 +21,26 @@ impl Arena {
     /// has been dropped. Arenas must stop being active in the reverse of the order in which they started.
     pub unsafe fn enter() -> Arena {
         let mut arena = Arena { other: Pool::new(), is_active: false };
-        arena.set_active(true);
+        arena.switch(true);
         arena
     }
 
-    /// Takes the thread's pool over, or gives it back. See [`Arena::enter`] for when that may be done.
-    pub fn set_active(&mut self, is_active: bool) {
+    /// Runs `work` in an arena of its own. No value is `Send`, so none can get in or out.
+    pub fn scope<R: Send>(work: impl FnOnce() -> R + Send) -> R {
+        // SAFETY: by the bounds above, and the arena is dropped before any that it lies within goes on.
+        let _arena = unsafe { Arena::enter() };
+        work()
+    }
+
+    /// Takes the thread's pool over, or gives it back.
+    ///
+    /// # Safety
+    /// As for [`Arena::enter`].
+    pub unsafe fn set_active(&mut self, is_active: bool) {
+        self.switch(is_active);
+    }
+
+    fn switch(&mut self, is_active: bool) {
         if self.is_active != is_active {
             // These belong to the pool that is leaving, and remember numbers as its run reads them.
             recent::clear();
@@ -38,11 +52,11 @@ impl Arena {
 
 impl Drop for Arena {
     fn drop(&mut self) {
-        self.set_active(true);
+        self.switch(true);
         recent::clear();
         array::free_spares();
         // SAFETY: as the caller of `enter` has promised.
         unsafe { pool::release_all() };
-        self.set_active(false);
+        self.switch(false);
     }
 }

@@ -1,9 +1,28 @@
 //! The second layer: AWK's values. Each is one 64-bit word: a double, or a tag and a payload hidden in a NaN.
 //!
-//! [`Value`] owns what it points to. [`Val`], [`Str`] and [`Arr`](crate::value::array::Arr) only borrow,
-//! and carry no lifetime because they live in machine registers. A borrow is good until its source
-//! is written: between instructions the IR's `keep` pass and verifier enforce that, and a builtin
-//! must finish with its arguments before it changes anything that they could point into.
+//! [`Value`] owns what it points to. [`Val`], [`Str`], [`Arr`](array::Arr) and [`Slot`] borrow, and carry the lifetime
+//! of what they borrow from. Machine code and the interpreter hold bare words instead, and the IR's `keep` pass does for
+//! them what the borrow checker does here. [`word::Raw`] is the one way between the two.
+//!
+//! A view may be used while its owner stays as it is:
+//!
+//! ```
+//! # use jitawk_runtime::value::Value;
+//! let mut name = Value::string("bolt");
+//! let bytes = name.as_str().padded();
+//! assert_eq!(&*bytes, b"bolt");
+//! name.assign(1.0);
+//! ```
+//!
+//! And no longer:
+//!
+//! ```compile_fail,E0502
+//! # use jitawk_runtime::value::Value;
+//! let mut name = Value::string("bolt");
+//! let bytes = name.as_str().padded();
+//! name.assign(1.0);
+//! assert_eq!(&*bytes, b"bolt");
+//! ```
 
 mod arena;
 pub mod array;

@@ -1,39 +1,56 @@
-//! [`Value`], the owning form of a value, and [`Slot`], a pointer to one.
+//! [`Value`], the owning form of a value, and [`Slot`], the place of one.
 //!
 //! Invariant: a `Value` holds one reference to its text or array. The exception is an element made
-//! by `split`, a view of bytes that its own array keeps alive; it never moves out of that array.
+//! by `split`, a view of bytes that its own array keeps alive. No [`Slot`] lets it move out of that array.
 
-use super::word::{ARRAY, PAYLOAD};
+use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
+
+use super::word::{ARRAY, PAYLOAD, Raw};
 use super::{Padded, Str, TextKind, Val, recent};
-use crate::value::array::{Arr, UsedAs};
+use crate::value::array::{Arr, Array, UsedAs};
 
+/// A value that keeps what it points to alive.
 #[repr(transparent)]
-pub struct Value(Val);
+pub struct Value(Val<'static>);
 
 impl Value {
+    /// A scalar that has never been assigned.
     pub const UNSET: Value = Value(Val::UNSET);
+    /// No value at all.
     pub const ABSENT: Value = Value(Val::ABSENT);
 
+    /// Shares what `value` points to, or copies it if it is a view.
     #[inline]
-    pub fn new(value: impl Into<Val>) -> Value {
+    pub fn new<'a>(value: impl Into<Val<'a>>) -> Value {
         let value = value.into();
         if let Some(text) = value.as_text() {
-            return Value(text.retain().into());
+            return Value::holding(text.retain());
         }
         if let Some(array) = value.array_object() {
             array.retain();
         }
-        Value(value.as_big().map_or(value, |big| Val::big(big.retain())))
+        Value::holding(value.as_big().map_or(value, |big| Val::big(big.retain())))
     }
 
+    /// Takes over a reference that the caller holds.
+    #[inline]
+    fn holding<'a>(value: impl Into<Val<'a>>) -> Value {
+        // SAFETY: the reference keeps it alive, and `get` lends it for no longer than this value lives.
+        Value(unsafe { Val::from_word(value.into().word()) })
+    }
+
+    /// A copy of `bytes`.
     pub fn text(bytes: &[u8], kind: TextKind) -> Value {
-        Value(Str::allocate(bytes, 0, kind).into())
+        Value::holding(Str::allocate(bytes, 0, kind))
     }
 
+    /// A copy of `bytes`, as a string.
     pub fn string(bytes: impl AsRef<[u8]>) -> Value {
         Value::text(bytes.as_ref(), TextKind::String)
     }
 
+    /// A copy of `bytes`, as input.
     pub fn strnum(bytes: impl AsRef<[u8]>) -> Value {
         Value::text(bytes.as_ref(), TextKind::Strnum)
     }
@@ -42,32 +59,55 @@ impl Value {
     pub fn constant(bytes: &[u8], kind: TextKind) -> Value {
         let text = Str::allocate(bytes, 0, kind);
         text.mark_constant();
-        Value(text.into())
+        Value::holding(text)
     }
 
+    /// An empty array.
     pub fn new_array() -> Value {
-        Value(Arr::allocate(UsedAs::Array).into())
+        Value::holding(Arr::allocate(UsedAs::Array))
     }
 
     /// An element that borrows from its own array.
+    ///
+    /// # Safety
+    /// It must be dropped or replaced before the view's header or bytes are.
     #[inline]
-    pub(crate) fn piece(view: Str) -> Value {
-        Value(view.into())
+    pub(super) unsafe fn piece(view: Str) -> Value {
+        Value::holding(view)
     }
 
+    /// The word of a value whose reference the caller takes over, and gives back with [`Value::from_held`].
+    pub(super) fn into_held(self) -> u64 {
+        ManuallyDrop::new(self).0.word()
+    }
+
+    /// # Safety
+    /// `word` must come from [`Value::into_held`], and be given back only once.
+    pub(super) unsafe fn from_held(word: u64) -> Value {
+        // SAFETY: the word still holds its reference.
+        Value(unsafe { Val::from_word(word) })
+    }
+
+    /// A view of it.
     #[inline]
-    pub fn get(&self) -> Val {
+    pub fn get(&self) -> Val<'_> {
         self.0
+    }
+
+    /// Its text, or the empty string if it is something else.
+    #[inline]
+    pub fn as_str(&self) -> Str<'_> {
+        self.0.as_text().unwrap_or(Str::empty())
     }
 
     /// Stores `new`. A view is copied into the old text's block when it fits.
     #[inline]
-    pub fn assign(&mut self, new: impl Into<Val>) {
+    pub fn assign<'a>(&mut self, new: impl Into<Val<'a>>) {
         let new = new.into();
         if self.0.is_heap() || new.is_heap() {
             self.assign_heap(new);
         } else {
-            self.0 = new;
+            std::mem::forget(std::mem::replace(self, Value::holding(new)));
         }
     }
 
@@ -81,11 +121,12 @@ impl Value {
 
     /// Becomes the string `head` followed by `tail`, in place when `head` is this value.
     #[inline]
-    pub fn append(&mut self, head: Str, tail: Padded<'_>, ascii: bool) {
-        if self.0 == head.into() && head.extend(tail, ascii) {
-            self.0 = head.with_kind(TextKind::String).into();
-        } else {
-            self.append_by_copy(head, tail, ascii);
+    fn append(&mut self, head: Str, tail: Padded<'_>, ascii: bool) {
+        match self.0.as_text() {
+            Some(own) if self.0 == head.into() && own.extend(tail, ascii) => {
+                self.0 = own.with_kind(TextKind::String).into()
+            }
+            _ => self.append_by_copy(head, tail, ascii),
         }
     }
 
@@ -96,17 +137,17 @@ impl Value {
             grown.is_ascii();
         }
         grown.extend(tail, ascii);
-        *self = Value(grown.into());
+        *self = Value::holding(grown);
     }
 
     /// The value for a scalar context, or `None` for an array. An untyped value becomes unset.
     #[inline]
-    pub fn scalar(&mut self) -> Option<Val> {
-        if let Some(mut array) = self.0.array_object() {
-            if array.used_as == UsedAs::Array {
+    pub fn scalar(&mut self) -> Option<Val<'_>> {
+        if let Some(array) = self.0.array_object() {
+            if array.used_as() == UsedAs::Array {
                 return None;
             }
-            array.used_as = UsedAs::Scalar;
+            array.settle(UsedAs::Scalar);
             *self = Value::UNSET;
         } else if self.0 == Val::UNTYPED {
             self.0 = Val::UNSET;
@@ -116,24 +157,28 @@ impl Value {
 
     /// The value for an array context, or `None` for a scalar. An untyped value becomes an array.
     #[inline]
-    pub fn array(&mut self) -> Option<Arr> {
+    pub fn array(&mut self) -> Option<Arr<'_>> {
         if self.0 == Val::UNTYPED {
             *self = Value::new_array();
         }
-        let mut array = self.0.array_object().filter(|array| array.used_as != UsedAs::Scalar)?;
+        let array = self.0.array_object().filter(|array| array.used_as() != UsedAs::Scalar)?;
         if self.0.word() & !PAYLOAD != ARRAY {
-            array.used_as = UsedAs::Array;
+            array.settle(UsedAs::Array);
             self.0 = array.into();
         }
         Some(array)
     }
+}
 
-    /// The value to pass to a parameter that may be used as an array.
-    pub fn share(&mut self) -> Val {
-        if self.0 == Val::UNTYPED {
-            self.0 = Arr::allocate(UsedAs::Open).into();
-        }
-        self.0
+impl From<Array> for Value {
+    fn from(elements: Array) -> Value {
+        Value::holding(Arr::allocate_with(elements))
+    }
+}
+
+impl Default for Value {
+    fn default() -> Value {
+        Value::UNSET
     }
 }
 
@@ -159,46 +204,84 @@ impl Drop for Value {
     }
 }
 
-/// The place of a variable or element. That of an element is good until its array gains or loses one.
-#[derive(Clone, Copy)]
+/// The place of a variable or element. It is a `&mut Value` from which the value cannot be moved out.
 #[repr(transparent)]
-pub struct Slot(*mut Value);
+pub struct Slot<'a>(*mut Value, PhantomData<&'a mut Value>);
 
-impl Slot {
-    /// # Safety
-    /// `address` must be that of a live [`Value`].
+impl<'a> Slot<'a> {
     #[inline]
-    pub unsafe fn from_address(address: u64) -> Slot {
-        Slot(std::ptr::with_exposed_provenance_mut(address as usize))
+    fn into_value(self) -> &'a mut Value {
+        // SAFETY: the slot stands for a `&'a mut Value`. It is a pointer since an operand may borrow from the same value.
+        unsafe { &mut *self.0 }
     }
 
+    /// The same place, for a shorter time.
     #[inline]
-    pub fn address(self) -> u64 {
+    pub fn reborrow(&mut self) -> Slot<'_> {
+        Slot(self.0, PhantomData)
+    }
+
+    /// What it holds.
+    #[inline]
+    pub fn get(self) -> Val<'a> {
+        self.into_value().get()
+    }
+
+    /// Replaces what it holds.
+    #[inline]
+    pub fn set(self, new: Value) {
+        *self.into_value() = new;
+    }
+
+    /// See [`Value::assign`].
+    #[inline]
+    pub fn assign<'new>(self, new: impl Into<Val<'new>>) {
+        self.into_value().assign(new);
+    }
+
+    /// Makes it the string `head` followed by `tail`, in place when `head` is what it holds.
+    #[inline]
+    pub fn append(self, head: Str, tail: Padded<'_>, ascii: bool) {
+        self.into_value().append(head, tail, ascii);
+    }
+
+    /// See [`Value::scalar`].
+    #[inline]
+    pub fn scalar(self) -> Option<Val<'a>> {
+        self.into_value().scalar()
+    }
+
+    /// See [`Value::array`].
+    #[inline]
+    pub fn array(self) -> Option<Arr<'a>> {
+        self.into_value().array()
+    }
+
+    /// The value to pass to a parameter that may be used as an array.
+    pub fn share(self) -> Val<'a> {
+        let value = self.into_value();
+        if value.0 == Val::UNTYPED {
+            *value = Value::holding(Arr::allocate(UsedAs::Open));
+        }
+        value.get()
+    }
+}
+
+impl<'a> From<&'a mut Value> for Slot<'a> {
+    #[inline]
+    fn from(value: &'a mut Value) -> Slot<'a> {
+        Slot(value, PhantomData)
+    }
+}
+
+impl Raw for Slot<'_> {
+    #[inline]
+    fn word(self) -> u64 {
         self.0.expose_provenance() as u64
     }
-}
-
-impl From<&mut Value> for Slot {
-    #[inline]
-    fn from(value: &mut Value) -> Slot {
-        Slot(value)
-    }
-}
-
-impl std::ops::Deref for Slot {
-    type Target = Value;
 
     #[inline]
-    fn deref(&self) -> &Value {
-        // SAFETY: a slot is used only while its value is in place.
-        unsafe { &*self.0 }
-    }
-}
-
-impl std::ops::DerefMut for Slot {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut Value {
-        // SAFETY: as in `deref`; a runtime and its values belong to one thread.
-        unsafe { &mut *self.0 }
+    unsafe fn from_word(word: u64) -> Self {
+        Slot(std::ptr::with_exposed_provenance_mut(word as usize), PhantomData)
     }
 }

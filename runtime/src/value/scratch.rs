@@ -4,7 +4,7 @@
 
 use std::any::Any;
 
-use super::{Buffer, Padded, Str, Text, TextKind, Value};
+use super::{Buffer, Padded, Str, Text, TextKind, Val, Value};
 
 #[derive(Default)]
 pub struct Scratch {
@@ -27,26 +27,38 @@ impl Scratch {
 
     /// The buffer as a string.
     #[inline]
-    pub fn finish(&mut self, ascii: bool) -> Str {
+    pub fn finish(&mut self, ascii: bool) -> Str<'_> {
         self.header.view(self.buffer.padded(), ascii, TextKind::String)
     }
 
-    pub fn copy(&mut self, bytes: impl AsRef<[u8]>) -> Str {
+    pub fn copy(&mut self, bytes: impl AsRef<[u8]>) -> Str<'_> {
         self.start().extend(bytes.as_ref());
         self.finish(false)
     }
 
+    /// A copy of a scalar that borrows only from this scratch.
+    pub fn keep(&mut self, value: Val) -> Val<'_> {
+        match (value.as_text(), value.as_big()) {
+            (Some(text), _) => self.copy(&*text).with_kind(text.kind()).into(),
+            (_, Some(encoding)) => Val::big(self.copy(&*encoding)),
+            _ => value.detached().unwrap_or(Val::UNSET),
+        }
+    }
+
+    /// A view of `bytes`. `ascii` may be false for want of knowledge.
     #[inline]
-    pub fn view(&mut self, bytes: Padded<'_>, ascii: bool, kind: TextKind) -> Str {
+    pub fn view<'a>(&'a mut self, bytes: Padded<'a>, ascii: bool, kind: TextKind) -> Str<'a> {
         self.header.view(bytes, ascii, kind)
     }
 
-    /// The compiled form of `source`, made by `compile` unless it is the same text as last time.
+    /// The compiled form of `source`, made by `compile` unless it is the same text as last time. Machine code
+    /// is left its `address`.
     #[inline]
     pub(crate) fn compile<T: 'static, E>(
         &mut self,
         source: Str,
         compile: impl FnOnce() -> Result<T, E>,
+        address: impl FnOnce(&T) -> usize,
     ) -> Result<&T, E> {
         let known = self.compiled.as_ref().and_then(|entry| entry.downcast_ref::<(Value, T)>()?.0.get().as_text());
         if !known.is_some_and(|known| known.padded().same(source.padded())) {
@@ -54,6 +66,8 @@ impl Scratch {
             self.compiled = Some(Box::new((Value::new(source), compile()?)));
         }
         let entry = self.compiled.as_ref().and_then(|entry| entry.downcast_ref::<(Value, T)>());
-        Ok(&entry.expect("it has just been found or made").1)
+        let (_, compiled) = entry.expect("it has just been found or made");
+        self.cached = address(compiled) as u64;
+        Ok(compiled)
     }
 }

@@ -7,9 +7,10 @@
 //! reference, together with the facts cached in `flags`.
 
 use std::cell::Cell;
+use std::marker::PhantomData;
 use std::ops::Deref;
 
-use super::word::{PAYLOAD, REGEX, STRING, STRNUM};
+use super::word::{Borrow, PAYLOAD, REGEX, Raw, STRING, STRNUM};
 use super::{Padded, pool};
 use crate::system::buffer::ZEROS;
 use crate::value::number::{self, Fit, Notation};
@@ -29,16 +30,28 @@ const CONSTANT: u16 = 64;
 /// The count of text that threads share, which is never freed by a release.
 const IMMORTAL: u32 = u32::MAX;
 
+/// A header. One that stands alone serves to make views.
 pub struct Text {
-    pub(crate) start: Cell<*const u8>,
-    pub(crate) len: Cell<usize>,
-    pub(crate) references: Cell<u32>,
-    pub(crate) flags: Cell<u16>,
+    start: Cell<*const u8>,
+    len: Cell<usize>,
+    references: Cell<u32>,
+    flags: Cell<u16>,
     class: u16,
     number: Cell<f64>,
 }
 
 const HEADER: usize = size_of::<Text>();
+
+/// Where machine code finds the parts of a header.
+pub mod offsets {
+    crate::offsets! { super::Text:
+        TEXT_START = start;
+        TEXT_LEN = len;
+        TEXT_REFERENCES = references;
+        TEXT_FLAGS = flags;
+        TEXT_NUMBER = number;
+    }
+}
 
 impl Default for Text {
     fn default() -> Text {
@@ -60,16 +73,31 @@ impl Text {
 
     /// Makes this header a view of `bytes`. `ascii` may be false for want of knowledge.
     #[inline]
-    pub fn view(&self, bytes: Padded<'_>, ascii: bool, kind: TextKind) -> Str {
+    pub fn view<'a>(&'a mut self, bytes: Padded<'a>, ascii: bool, kind: TextKind) -> Str<'a> {
         self.start.set(bytes.start());
         self.len.set(bytes.len());
         self.flags.set(u16::from(ascii));
         self.as_str(kind)
     }
 
+    /// The view that it was made last.
+    ///
+    /// # Safety
+    /// Those bytes must still be there, and stay unchanged while the result is used.
     #[inline]
-    pub fn as_str(&self, kind: TextKind) -> Str {
-        Str(std::ptr::from_ref(self).expose_provenance() as u64 | kind as u64)
+    pub(crate) unsafe fn last_view(&self, kind: TextKind) -> Str<'_> {
+        self.as_str(kind)
+    }
+
+    /// Whether the view that it was made last lies in `buffer`.
+    pub(crate) fn is_within(&self, buffer: &[u8]) -> bool {
+        let addresses = buffer.as_ptr_range();
+        (addresses.start..=addresses.end).contains(&self.start.get())
+    }
+
+    #[inline]
+    fn as_str(&self, kind: TextKind) -> Str<'_> {
+        Str::of(std::ptr::from_ref(self).expose_provenance() as u64 | kind as u64)
     }
 }
 
@@ -81,6 +109,7 @@ unsafe impl Sync for SharedText {}
 static EMPTY: SharedText = SharedText(Text::empty(IMMORTAL));
 static MISSING_FIELD: SharedText = SharedText(Text::empty(IMMORTAL));
 
+/// What text stands for.
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Hash)]
 #[repr(u64)]
 pub enum TextKind {
@@ -100,33 +129,50 @@ impl TextKind {
     }
 }
 
-/// Borrowed text. See the [module above](super) for how long it is good.
+/// Borrowed text.
 #[derive(Clone, Copy)]
 #[repr(transparent)]
-pub struct Str(u64);
+pub struct Str<'a>(u64, Borrow<'a>);
 
-impl Str {
+impl Raw for Str<'_> {
     #[inline]
-    pub fn empty() -> Str {
+    fn word(self) -> u64 {
+        self.0
+    }
+
+    #[inline]
+    unsafe fn from_word(word: u64) -> Self {
+        Str::of(word)
+    }
+}
+
+impl<'a> Str<'a> {
+    #[inline]
+    fn of(word: u64) -> Self {
+        Str(word, PhantomData)
+    }
+
+    /// The empty string.
+    #[inline]
+    pub fn empty() -> Self {
         EMPTY.0.as_str(TextKind::String)
     }
 
     /// The value of a field past `NF`: empty, and "unassigned" to `typeof`.
     #[inline]
-    pub fn missing_field() -> Str {
+    pub fn missing_field() -> Self {
         MISSING_FIELD.0.as_str(TextKind::Strnum)
     }
 
-    /// # Safety
-    /// `word` must come from [`Str::word`], and the text must still be alive.
+    /// Whether it is [`Str::missing_field`].
     #[inline]
-    pub unsafe fn from_word(word: u64) -> Str {
-        Str(word)
+    pub fn is_missing_field(self) -> bool {
+        self.0 == Str::missing_field().0
     }
 
-    #[inline]
-    pub fn word(self) -> u64 {
-        self.0
+    /// Tells it from every other text that is alive.
+    pub(crate) fn identity(self) -> u64 {
+        self.0 & PAYLOAD
     }
 
     #[inline]
@@ -146,12 +192,12 @@ impl Str {
     }
 
     #[inline]
-    pub fn with_kind(self, kind: TextKind) -> Str {
-        Str(self.0 & PAYLOAD | kind as u64)
+    pub fn with_kind(self, kind: TextKind) -> Self {
+        Str::of(self.0 & PAYLOAD | kind as u64)
     }
 
     #[inline]
-    pub fn padded<'a>(self) -> Padded<'a> {
+    pub fn padded(self) -> Padded<'a> {
         // SAFETY: a header only ever describes padded bytes.
         unsafe { Padded::from_raw(self.header().start.get(), self.header().len.get()) }
     }
@@ -253,7 +299,7 @@ impl Str {
 
     /// A new owned copy of `bytes` with room for `capacity`. The caller holds its one reference.
     #[inline]
-    pub(super) fn allocate(bytes: &[u8], capacity: usize, kind: TextKind) -> Str {
+    pub(super) fn allocate(bytes: &[u8], capacity: usize, kind: TextKind) -> Self {
         let class = pool::class_for(HEADER + capacity.max(bytes.len()).max(1));
         let block = pool::allocate(class);
         let header = Text { class, ..Text::empty(1) };
@@ -265,12 +311,12 @@ impl Str {
             block.cast::<Text>().write(header);
             block.add(HEADER).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
         }
-        Str(block.expose_provenance() as u64 | kind as u64)
+        Str::of(block.expose_provenance() as u64 | kind as u64)
     }
 
     /// Takes a reference, which for a view means making a copy.
     #[inline]
-    pub(super) fn retain(self) -> Str {
+    pub(super) fn retain(self) -> Self {
         match self.header().references.get() {
             0 => self.copied(),
             IMMORTAL => self,
@@ -281,7 +327,7 @@ impl Str {
         }
     }
 
-    fn copied(self) -> Str {
+    fn copied(self) -> Self {
         let copy = Str::allocate(&self, 0, self.kind());
         copy.take_facts(self);
         copy
@@ -369,7 +415,7 @@ impl Str {
     }
 }
 
-impl Deref for Str {
+impl Deref for Str<'_> {
     type Target = [u8];
 
     #[inline]

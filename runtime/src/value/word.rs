@@ -4,72 +4,125 @@
 //! The tags are ordered so that "is a number", "points to memory" and "is text" are each one
 //! comparison.
 
+use std::marker::PhantomData;
+
 use super::{Kinds, Str, TextKind};
 use crate::value::array::{Arr, UsedAs};
 use crate::value::bignum::Exact;
 use crate::value::number::Notation;
 
+/// How many bits lie below the tag.
 pub const TAG_SHIFT: u32 = 48;
+/// The bits below the tag.
 pub const PAYLOAD: u64 = (1 << TAG_SHIFT) - 1;
+/// Every word below this is a double.
 pub const FIRST_TAGGED: u64 = 0xFFF9 << TAG_SHIFT;
+/// A scalar that has never been assigned.
 pub const UNSET: u64 = FIRST_TAGGED;
+/// What has never been used, and may still become an array.
 pub const UNTYPED: u64 = FIRST_TAGGED + 1;
+/// `mkbool(0)`.
 pub const FALSE: u64 = FIRST_TAGGED + 2;
+/// `mkbool(1)`.
 pub const TRUE: u64 = FIRST_TAGGED + 3;
 /// No value at all: a hole in a dense array, or an argument left out.
 pub const ABSENT: u64 = FIRST_TAGGED + 4;
 /// A number of `--bignum`. It points to a text header, whose bytes encode it.
 pub const BIG: u64 = 0xFFFA << TAG_SHIFT;
+/// The tag of an array.
 pub const ARRAY: u64 = 0xFFFB << TAG_SHIFT;
 /// An untyped variable that was passed to a function. Both ends share an array object, which
 /// counts as an array only once either of them uses it as one.
 pub const PENDING: u64 = 0xFFFC << TAG_SHIFT;
+/// The tag of a string.
 pub const STRING: u64 = 0xFFFD << TAG_SHIFT;
+/// The tag of text from input.
 pub const STRNUM: u64 = 0xFFFE << TAG_SHIFT;
+/// The tag of a typed regex.
 pub const REGEX: u64 = 0xFFFF << TAG_SHIFT;
+/// Every word from here on points to memory.
 pub const FIRST_HEAP: u64 = BIG;
+/// Every word from here on is text.
 pub const FIRST_TEXT: u64 = STRING;
 
-/// A borrowed value. See the [module above](super) for how long it is good.
+/// Marks a view that borrows for `'a`, and stays on its thread.
+pub(super) type Borrow<'a> = PhantomData<&'a *const ()>;
+
+/// A view as a register holds it. Only the modules that talk to machine code, or stand in for it, import this.
+pub trait Raw: Sized {
+    /// The word, which keeps nothing alive.
+    fn word(self) -> u64;
+
+    /// The view that a word stands for.
+    ///
+    /// # Safety
+    /// `word` must come from [`Raw::word`] of this type. What it points to must stay alive, and text must stay as it is,
+    /// for as long as the view is used.
+    unsafe fn from_word(word: u64) -> Self;
+}
+
+/// A borrowed value.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 #[repr(transparent)]
-pub struct Val(u64);
+pub struct Val<'a>(u64, Borrow<'a>);
 
-pub enum Unpacked {
+/// A value, told apart by its kind.
+pub enum Unpacked<'a> {
     Number(f64),
     Big,
     Bool(bool),
     Unset,
     Untyped,
-    Text(Str),
-    Array(Arr),
+    Text(Str<'a>),
+    Array(Arr<'a>),
 }
 
-impl Val {
-    pub const UNSET: Val = Val(UNSET);
-    pub const UNTYPED: Val = Val(UNTYPED);
-    pub const ABSENT: Val = Val(ABSENT);
-
-    /// # Safety
-    /// `word` must come from [`Val::word`], and what it points to must still be alive.
+impl Raw for Val<'_> {
     #[inline]
-    pub const unsafe fn from_word(word: u64) -> Val {
-        Val(word)
-    }
-
-    #[inline]
-    pub const fn word(self) -> u64 {
+    fn word(self) -> u64 {
         self.0
     }
 
     #[inline]
-    pub const fn number(number: f64) -> Val {
-        debug_assert!(number.to_bits() < FIRST_TAGGED);
-        Val(number.to_bits())
+    unsafe fn from_word(word: u64) -> Self {
+        Val::of(word)
+    }
+}
+
+impl<'a> Val<'a> {
+    /// See [`UNSET`].
+    pub const UNSET: Self = Val::of(UNSET);
+    /// See [`UNTYPED`].
+    pub const UNTYPED: Self = Val::of(UNTYPED);
+    /// See [`ABSENT`].
+    pub const ABSENT: Self = Val::of(ABSENT);
+
+    #[inline]
+    const fn of(word: u64) -> Self {
+        Val(word, PhantomData)
     }
 
-    pub const fn boolean(truth: bool) -> Val {
-        Val(if truth { TRUE } else { FALSE })
+    /// A NaN that would pass for a tag loses its payload.
+    #[inline]
+    pub const fn number(number: f64) -> Self {
+        Val::of(if number.to_bits() < FIRST_TAGGED { number.to_bits() } else { (-f64::NAN).to_bits() })
+    }
+
+    /// The value that a word stands for, unless it points to memory.
+    #[inline]
+    pub(crate) fn from_plain_word(word: u64) -> Option<Self> {
+        (word < FIRST_HEAP).then_some(Val::of(word))
+    }
+
+    /// The same value for good, unless it points to memory.
+    #[inline]
+    pub fn detached(self) -> Option<Val<'static>> {
+        Val::from_plain_word(self.0)
+    }
+
+    /// A boolean.
+    pub const fn boolean(truth: bool) -> Self {
+        Val::of(if truth { TRUE } else { FALSE })
     }
 
     #[inline]
@@ -78,31 +131,31 @@ impl Val {
     }
 
     #[inline]
-    pub fn as_text(self) -> Option<Str> {
+    pub fn as_text(self) -> Option<Str<'a>> {
         // SAFETY: the tag says that the word is text.
         (self.0 >= FIRST_TEXT).then(|| unsafe { Str::from_word(self.0) })
     }
 
-    pub(crate) fn big(encoding: Str) -> Val {
-        Val(encoding.word() & PAYLOAD | BIG)
+    pub(crate) fn big(encoding: Str<'a>) -> Self {
+        Val::of(encoding.word() & PAYLOAD | BIG)
     }
 
     /// The encoding of a big number.
     #[inline]
-    pub(crate) fn as_big(self) -> Option<Str> {
+    pub(crate) fn as_big(self) -> Option<Str<'a>> {
         // SAFETY: the tag says that the word points to a text header.
         (self.0 & !PAYLOAD == BIG).then(|| unsafe { Str::from_word(self.0 & PAYLOAD | STRING) })
     }
 
     /// The array object of an array, or of a pending one.
     #[inline]
-    pub(crate) fn array_object(self) -> Option<Arr> {
+    pub(crate) fn array_object(self) -> Option<Arr<'a>> {
         // SAFETY: both tags in this range point to an array object.
-        (ARRAY..FIRST_TEXT).contains(&self.0).then(|| unsafe { Arr::from_address(self.0 & PAYLOAD) })
+        (ARRAY..FIRST_TEXT).contains(&self.0).then(|| unsafe { Arr::from_word(self.0) })
     }
 
     #[inline]
-    pub fn as_array(self) -> Option<Arr> {
+    pub fn as_array(self) -> Option<Arr<'a>> {
         self.array_object().filter(|array| !array.is_pending())
     }
 
@@ -112,7 +165,7 @@ impl Val {
     }
 
     #[inline]
-    pub fn unpack(self) -> Unpacked {
+    pub fn unpack(self) -> Unpacked<'a> {
         if let Some(number) = self.as_number() {
             return Unpacked::Number(number);
         }
@@ -124,8 +177,8 @@ impl Val {
             BIG..ARRAY => Unpacked::Big,
             FALSE | TRUE => Unpacked::Bool(self.0 == TRUE),
             _ => match self.array_object() {
-                Some(array) if array.used_as == UsedAs::Array => Unpacked::Array(array),
-                Some(array) if array.used_as == UsedAs::Scalar => Unpacked::Unset,
+                Some(array) if array.used_as() == UsedAs::Array => Unpacked::Array(array),
+                Some(array) if array.used_as() == UsedAs::Scalar => Unpacked::Unset,
                 _ => Unpacked::Untyped,
             },
         }
@@ -194,30 +247,30 @@ impl From<TextKind> for Kinds {
     }
 }
 
-impl From<f64> for Val {
+impl From<f64> for Val<'_> {
     #[inline]
-    fn from(number: f64) -> Val {
+    fn from(number: f64) -> Self {
         Val::number(number)
     }
 }
 
-impl From<usize> for Val {
+impl From<usize> for Val<'_> {
     #[inline]
-    fn from(count: usize) -> Val {
-        Val::number(count as i64 as f64)
+    fn from(count: usize) -> Self {
+        Val::of((count as i64 as f64).to_bits())
     }
 }
 
-impl From<Str> for Val {
+impl<'a> From<Str<'a>> for Val<'a> {
     #[inline]
-    fn from(text: Str) -> Val {
-        Val(text.word())
+    fn from(text: Str<'a>) -> Self {
+        Val::of(text.word())
     }
 }
 
-impl From<Arr> for Val {
+impl<'a> From<Arr<'a>> for Val<'a> {
     #[inline]
-    fn from(array: Arr) -> Val {
-        Val(array.address() | if array.is_pending() { PENDING } else { ARRAY })
+    fn from(array: Arr<'a>) -> Self {
+        Val::of(array.word())
     }
 }

@@ -11,9 +11,10 @@ mod usage;
 
 use jitawk_runtime::Runtime;
 use jitawk_runtime::instance::builtins::Builtin;
-use jitawk_runtime::instance::parallel::{Frozen, Sum};
+use jitawk_runtime::instance::parallel::Sum;
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::Kinds;
+use jitawk_runtime::value::array::Frozen;
 
 use crate::syntax::ast::{Expr, ExprKind, Function, Program, Rule, Stmt, StmtKind, When};
 use crate::syntax::{Sources, Span};
@@ -21,7 +22,7 @@ use usage::Use;
 
 /// The record rules, and the bodies of the functions that they can reach.
 #[derive(Clone)]
-struct Code {
+struct Statements {
     rules: Stmt,
     functions: Vec<Option<Stmt>>,
 }
@@ -85,7 +86,7 @@ fn certain_abandon(stmt: &Stmt) -> Option<Span> {
     }
 }
 
-impl Code {
+impl Statements {
     fn bodies(&self) -> impl Iterator<Item = &Stmt> {
         [&self.rules].into_iter().chain(self.functions.iter().flatten())
     }
@@ -130,15 +131,15 @@ impl Planner<'_> {
         let mut additions: Vec<Vec<(usize, Option<f64>)>> = vec![Vec::new(); uses.len()];
         for body in code.bodies() {
             body.walk(&mut |stmt| {
-                patterns::addition(stmt, self.sources)
-                    .into_iter()
-                    .for_each(|found| additions[found.global].push((found.mentions, found.step())))
+                if let Some(found) = patterns::addition(stmt, self.sources) {
+                    additions[found.global].push((found.mentions, found.step()));
+                }
             });
         }
         for (index, (found, additions)) in uses.iter().zip(additions).enumerate() {
             let only_added_to = additions.iter().map(|(mentions, _)| mentions).sum::<usize>() == found.mentions;
             // The first addition to a cell such as `$5` gets a warning, which must come in its place.
-            let may_sum = only_added_to && found.written && !self.rt.may_misread(self.rt.global(index).get());
+            let may_sum = only_added_to && found.written && !self.rt.may_misread(self.rt.globals[index].get());
             let role = self.role(index, found, may_sum.then_some(sums.len()));
             sums.extend(match role {
                 Role::Summed(_)
@@ -171,14 +172,14 @@ impl Planner<'_> {
 
     /// Whether the rules use as an array what is a scalar, or the other way round.
     fn is_misused(&self, index: usize, found: &Use) -> bool {
-        let kind = self.rt.global(index).get().kind();
+        let kind = self.rt.globals[index].get().kind();
         (found.as_array && (found.as_scalar || !kind.meets(Kinds::ARRAY | Kinds::UNTYPED)))
             || (found.as_scalar && kind.meets(Kinds::ARRAY))
     }
 
     /// The role that a global's own uses allow. Deferring a statement may make it ordered after all.
     fn role(&self, index: usize, found: &Use, sum: Option<usize>) -> Role {
-        let value = self.rt.global(index).get();
+        let value = self.rt.globals[index].get();
         let kind = value.kind();
         let is_array = found.as_array || kind == Kinds::ARRAY;
 
@@ -197,7 +198,7 @@ impl Planner<'_> {
             }
             () if found.written => sum.map_or(Role::Ordered, Role::Summed),
             () if !is_array => Role::Copied,
-            () if value.as_array().is_some_and(Frozen::is_possible) => Role::Shared,
+            () if self.rt.elements(value).is_some_and(Frozen::is_possible) => Role::Shared,
             () => Role::Ordered,
         }
     }

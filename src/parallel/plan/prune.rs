@@ -8,7 +8,7 @@ use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::array::Key;
 use jitawk_runtime::value::{Val, Value};
 
-use super::{Code, call};
+use super::{Statements, call};
 use crate::syntax::ast::{Binary, Expr, ExprKind, Program, Rule, Stmt, StmtKind, Unary, Var, When};
 
 struct Pruner<'a> {
@@ -16,10 +16,11 @@ struct Pruner<'a> {
     rt: &'a Runtime,
 }
 
-pub fn prune(tree: &Program, rt: &Runtime) -> Code {
+pub fn prune(tree: &Program, rt: &Runtime) -> Statements {
     let pruner = Pruner { tree, rt };
     let rules = tree.rules.iter().filter(|rule| rule.when == When::Record).map(as_statement).collect();
-    let mut code = Code { rules: Stmt::block(rules, Default::default()), functions: vec![None; tree.functions.len()] };
+    let mut code =
+        Statements { rules: Stmt::block(rules, Default::default()), functions: vec![None; tree.functions.len()] };
     let mut unvisited = Vec::new();
     pruner.statement(&mut code.rules);
     let calls = |body: &Stmt, unvisited: &mut Vec<usize>| {
@@ -68,11 +69,8 @@ impl Pruner<'_> {
             ExprKind::String(text) => Some(Value::string(&text.0)),
             ExprKind::Element(array, subscripts) if special(array) == Some(Special::Argv) => {
                 let [Expr { kind: ExprKind::Number(index), .. }] = subscripts[..] else { return None };
-                self.rt
-                    .special(Special::Argv)
-                    .as_array()?
-                    .get(&Key::integers(&[Key::integer_part(index)?]))
-                    .map(Value::new)
+                let operands = self.rt.elements(self.rt.special(Special::Argv))?;
+                operands.get(&Key::integers(&[Key::integer_part(index)?])).map(Value::new)
             }
             _ => special(expr)
                 .filter(|special| matches!(special, Special::Filename | Special::Argind))

@@ -9,13 +9,13 @@ use jitawk_runtime::instance::variables::Special;
 
 use super::patterns::{self, Addition, Extreme};
 use super::usage::Use;
-use super::{Code, Planner, Role, call, callee, is_abandon};
+use super::{Planner, Role, Statements, call, callee, is_abandon};
 use crate::syntax::Span;
 use crate::syntax::ast::{Binary, Case, Expr, ExprKind, Operator, Stmt, StmtKind, Unary, Var};
 
 pub struct Rewritten {
-    pub worker: Code,
-    pub replay: Code,
+    pub worker: Statements,
+    pub replay: Statements,
     /// How many statements are deferred, and how many of those only for a new extreme.
     pub deferred: usize,
     pub extremes: usize,
@@ -76,7 +76,7 @@ fn takes_regex(parent: &ExprKind, position: usize) -> bool {
     }
 }
 
-fn closed_functions(planner: &Planner<'_>, code: &Code) -> Vec<bool> {
+fn closed_functions(planner: &Planner<'_>, code: &Statements) -> Vec<bool> {
     let mut closed: Vec<bool> = code.functions.iter().map(Option::is_some).collect();
     loop {
         let is_open = |expr: &Expr| {
@@ -113,7 +113,7 @@ fn closed_functions(planner: &Planner<'_>, code: &Code) -> Vec<bool> {
     }
 }
 
-pub fn rewrite(planner: &Planner<'_>, code: &Code, uses: &[Use], roles: &mut [Role], sums: &[Sum]) -> Rewritten {
+pub fn rewrite(planner: &Planner<'_>, code: &Statements, uses: &[Use], roles: &mut [Role], sums: &[Sum]) -> Rewritten {
     let closed = closed_functions(planner, code);
     loop {
         let mut rewriter = Rewriter {
@@ -150,7 +150,7 @@ pub fn rewrite(planner: &Planner<'_>, code: &Code, uses: &[Use], roles: &mut [Ro
             code.functions.iter().zip(&closed).map(|(body, &closed)| body.clone().filter(|_| closed)).collect();
         return Rewritten {
             worker,
-            replay: Code { rules, functions },
+            replay: Statements { rules, functions },
             deferred,
             extremes: rewriter.extremes,
             undeferrable: rewriter.undeferrable,
@@ -204,7 +204,9 @@ impl Rewriter<'_> {
             match (run.len() > 1).then(|| self.defer(&Stmt::block(run.clone(), run[0].span))).flatten() {
                 Some(logging) => body.push(logging),
                 None => {
-                    run.iter_mut().for_each(|stmt| self.statement(stmt));
+                    for stmt in run.iter_mut() {
+                        self.statement(stmt);
+                    }
                     body.append(&mut run);
                 }
             }
@@ -247,7 +249,9 @@ impl Rewriter<'_> {
     /// Makes each read of a shared array leave it alone. `certain` says that a serial run would
     /// evaluate the expression too.
     fn share_lookups(&self, expr: &mut Expr, certain: bool) {
-        expr.children_mut().for_each(|child| self.share_lookups(child, certain));
+        for child in expr.children_mut() {
+            self.share_lookups(child, certain);
+        }
         if let ExprKind::Element(array, subscripts) = &mut expr.kind
             && let Some(index) = array.as_global().filter(|&index| self.roles[index] == Role::Shared)
         {
@@ -293,7 +297,7 @@ impl Rewriter<'_> {
             let is_alone = self.uses[extreme.global].mentions == extreme.mentions;
             let looks_up = extreme.candidate.any(&|expr| matches!(expr.kind, ExprKind::Element(..)));
             let holds_number =
-                self.planner.rt.global(extreme.global).get().numeric(&self.planner.rt.notation).is_some();
+                self.planner.rt.globals[extreme.global].get().numeric(&self.planner.rt.notation).is_some();
             is_alone && holds_number && !looks_up && self.ordered_in(extreme.candidate).is_none()
         })
     }
@@ -395,7 +399,9 @@ impl Rewriter<'_> {
             ExprKind::Call(..) if !self.closed[callee(self.planner.tree, expr)?] => return None,
             _ if implies_record(expr) => return None,
             ExprKind::Builtin(Builtin::Match, _) => {
-                [Special::Rstart, Special::Rlength].into_iter().for_each(|special| self.make_ordered(special as usize))
+                for special in [Special::Rstart, Special::Rlength] {
+                    self.make_ordered(special as usize);
+                }
             }
             _ => {}
         }

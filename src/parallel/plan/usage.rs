@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use jitawk_runtime::instance::builtins::{Builtin, Type};
 use jitawk_runtime::instance::variables::Special;
 
-use super::{Code, callee};
+use super::{Statements, callee};
 use crate::syntax::ast::{Binary, Expr, ExprKind, Program, Stmt, StmtKind, Unary, Var};
 
-type Globals = BTreeSet<usize>;
+type GlobalSet = BTreeSet<usize>;
 
 #[derive(Clone, Copy, Default)]
 pub struct Use {
@@ -28,14 +28,14 @@ struct Survey<'a> {
     tree: &'a Program,
     uses: Vec<Use>,
     /// For each function, the globals that it may use before it assigns them.
-    needs: Vec<Globals>,
+    needs: Vec<GlobalSet>,
     /// The same for the code being looked at.
-    inherited: Globals,
+    inherited: GlobalSet,
 }
 
 /// The globals that the record has assigned on every path here; `None` where no path leads.
 #[derive(Clone)]
-struct Assigned(Option<Globals>);
+struct Assigned(Option<GlobalSet>);
 
 impl Assigned {
     fn meet(self, other: Assigned) -> Assigned {
@@ -46,9 +46,13 @@ impl Assigned {
     }
 }
 
-pub fn survey(tree: &Program, code: &Code) -> Vec<Use> {
-    let mut survey =
-        Survey { tree, uses: Vec::new(), needs: vec![Globals::new(); code.functions.len()], inherited: Globals::new() };
+pub fn survey(tree: &Program, code: &Statements) -> Vec<Use> {
+    let mut survey = Survey {
+        tree,
+        uses: Vec::new(),
+        needs: vec![GlobalSet::new(); code.functions.len()],
+        inherited: GlobalSet::new(),
+    };
     let mut changed = true;
     while std::mem::take(&mut changed) {
         survey.uses = vec![Use::default(); tree.globals.len()];
@@ -72,8 +76,8 @@ fn is_filled(builtin: Builtin, position: usize, count: usize) -> bool {
 }
 
 impl Survey<'_> {
-    fn body(&mut self, body: &Stmt) -> Globals {
-        self.statement(body, &mut Assigned(Some(Globals::new())));
+    fn body(&mut self, body: &Stmt) -> GlobalSet {
+        self.statement(body, &mut Assigned(Some(GlobalSet::new())));
         std::mem::take(&mut self.inherited)
     }
 
@@ -98,7 +102,9 @@ impl Survey<'_> {
                 found.as_array |= is_array == Some(true);
                 found.as_scalar |= is_array == Some(false);
                 if replaced {
-                    assigned.0.iter_mut().for_each(|assigned| _ = assigned.insert(index))
+                    for assigned in assigned.0.iter_mut() {
+                        _ = assigned.insert(index);
+                    }
                 } else {
                     self.need(index, assigned)
                 }
@@ -110,7 +116,11 @@ impl Survey<'_> {
                 }
                 self.place(array, assigned, false, Some(true));
             }
-            _ => expr.ungrouped().children().for_each(|child| self.expression(child, assigned)),
+            _ => {
+                for child in expr.ungrouped().children() {
+                    self.expression(child, assigned);
+                }
+            }
         }
     }
 
@@ -161,9 +171,15 @@ impl Survey<'_> {
                     }
                 }
                 let needs = callee(self.tree, expr).map(|position| self.needs[position].clone());
-                needs.into_iter().flatten().for_each(|index| self.need(index, assigned));
+                for index in needs.into_iter().flatten() {
+                    self.need(index, assigned);
+                }
             }
-            _ => expr.children().for_each(|child| self.expression(child, assigned)),
+            _ => {
+                for child in expr.children() {
+                    self.expression(child, assigned);
+                }
+            }
         }
     }
 
@@ -233,7 +249,11 @@ impl Survey<'_> {
 
     fn statement(&mut self, stmt: &Stmt, assigned: &mut Assigned) {
         match &stmt.kind {
-            StmtKind::Block(body) => body.iter().for_each(|inner| self.statement(inner, assigned)),
+            StmtKind::Block(body) => {
+                for inner in body.iter() {
+                    self.statement(inner, assigned);
+                }
+            }
             StmtKind::If(condition, then, otherwise) => {
                 let (mut yes, mut no) = self.condition(condition, assigned.clone());
                 self.statement(then, &mut yes);

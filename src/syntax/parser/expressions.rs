@@ -356,7 +356,9 @@ impl Parser<'_> {
         (pattern, self.span) = self.lexer.regex(&self.context.sources, self.span.start)?;
         let regex = Regex::new(&pattern, self.context.dialect)
             .map_err(|problem| Diagnostic::error(self.span, format!("invalid regex: {problem}")))?;
-        regex.warnings().for_each(|warning| self.warn(self.span, warning));
+        for warning in regex.warnings() {
+            self.warn(self.span, warning);
+        }
         self.advance().map(|_| Bytes(pattern))
     }
 }

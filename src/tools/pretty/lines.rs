@@ -3,7 +3,7 @@
 //! Comments are not in the tree. They are taken from a list in the order of the text, each as soon
 //! as the printing passes its place.
 
-use super::Style;
+use super::Layout;
 use crate::syntax::{Sources, Span};
 
 pub struct Lines<'a> {
@@ -12,7 +12,7 @@ pub struct Lines<'a> {
     pub depth: usize,
     /// The comments of the current rule or function that are still to come.
     pub comments: &'a [Span],
-    pub style: Style<'a>,
+    pub style: Layout<'a>,
 }
 
 impl Lines<'_> {

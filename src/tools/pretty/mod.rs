@@ -15,7 +15,7 @@ use lines::Lines;
 
 /// What the text depends on, besides the program.
 #[derive(Clone, Copy, Default)]
-pub struct Style<'a> {
+pub struct Layout<'a> {
     /// With these counts it is a profile, which has no comments.
     pub profile: Option<&'a Profile>,
     /// Whether characters beyond ASCII are written as they are, and not in octal.
@@ -35,7 +35,7 @@ struct Printer<'a> {
     namespace: &'a str,
 }
 
-pub fn print(program: &Program, sources: &Sources, style: Style<'_>) -> Vec<u8> {
+pub fn print(program: &Program, sources: &Sources, style: Layout<'_>) -> Vec<u8> {
     let spans =
         || program.rules.iter().map(|rule| rule.span).chain(program.functions.iter().map(|function| function.span));
     let mut ends: Vec<usize> = spans().map(|span| span.end).collect();

@@ -97,12 +97,18 @@ fn power(base: &Exact, exponent: &Exact, precision: Precision) -> Result<Option<
 }
 
 /// MPFR's NaN has no sign until it is negated.
-fn unsigned_nan(number: f64) -> Val {
+fn unsigned_nan(number: f64) -> Val<'static> {
     Val::number(if number.is_nan() { f64::NAN } else { number })
 }
 
 /// `operator` is the byte that spells it.
-pub fn arithmetic(rt: &mut Runtime, scratch: &mut Scratch, operator: usize, left: Val, right: Val) -> Result<Val> {
+pub fn arithmetic<'a>(
+    rt: &mut Runtime,
+    scratch: &'a mut Scratch,
+    operator: usize,
+    left: Val,
+    right: Val,
+) -> Result<Val<'a>> {
     rt.check_numbers(&[left, right]);
     let (operator, precision, operands) = (
         operator as u8,
@@ -136,7 +142,7 @@ pub fn arithmetic(rt: &mut Runtime, scratch: &mut Scratch, operator: usize, left
 }
 
 /// Unary plus, or minus.
-pub fn sign(rt: &mut Runtime, scratch: &mut Scratch, negate: bool, value: Val) -> Val {
+pub fn sign<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, negate: bool, value: Val) -> Val<'a> {
     rt.check_numbers(&[value]);
     match Exact::from_value(value, &rt.notation).filter(|exact| !exact.is_zero() || (!negate && !exact.is_integer)) {
         Some(exact) => if negate { exact.negated() } else { exact }.to_value(scratch),
@@ -145,14 +151,14 @@ pub fn sign(rt: &mut Runtime, scratch: &mut Scratch, negate: bool, value: Val) -
 }
 
 /// A number in the program, which the lexer read as `double`.
-pub fn constant(rt: &mut Runtime, scratch: &mut Scratch, written: Str, double: f64) -> Val {
+pub fn constant<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, written: Str, double: f64) -> Val<'a> {
     let precision = rt.big_numbers.of_constants.unwrap_or(rt.notation.precision_or_default());
     text::parse(&written, true, precision, &rt.notation).map_or(double.into(), |exact| exact.to_value(scratch))
 }
 
 /// `NR` or `FNR`, by its position among the globals.
-pub fn counter(rt: &mut Runtime, scratch: &mut Scratch, special: usize) -> Val {
-    let count = IBig::from(rt.global(special).get().to_number(&rt.notation) as i64);
+pub fn counter<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, special: usize) -> Val<'a> {
+    let count = IBig::from(rt.globals[special].get().to_number(&rt.notation) as i64);
     Exact::integer(&rt.big_numbers.counter_bases[special] + count).to_value(scratch)
 }
 
@@ -189,7 +195,7 @@ fn bitwise(builtin: Builtin, operands: &[Exact]) -> Result<Option<Exact>> {
 }
 
 /// `builtin` is its position in [`Builtin::ALL`].
-pub fn function(rt: &mut Runtime, scratch: &mut Scratch, builtin: usize, arguments: &[Val]) -> Result<Val> {
+pub fn function<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, builtin: usize, arguments: &[Val]) -> Result<Val<'a>> {
     let builtin = Builtin::ALL[builtin];
     if builtin != Builtin::Strtonum {
         rt.check_numbers(arguments);

@@ -3,13 +3,16 @@
 //! Each function gets two entry points: a C one for machine code, and one that takes its arguments
 //! as a list of words, for the interpreter. Both take the runtime first, and report an error
 //! through [`Runtime::raise`].
+//!
+//! Here words become views. A function must take views of any lifetime, so it can keep none. That each stays good
+//! for the call is up to the caller, who knows from the function's [effects](super::Effects) what it may change.
 
 use crate::instance::streams::StreamId;
 use crate::text::format::Format;
 use crate::text::regex::Regex;
 use crate::value::array::Arr;
-use crate::value::word::{ABSENT, PAYLOAD};
-use crate::value::{Scratch, Slot, Str, Val};
+use crate::value::word::{ABSENT, Raw};
+use crate::value::{Scratch, Slot, Str, Val, Value};
 use crate::{Result, Runtime};
 
 /// What a word passed to or from a builtin holds.
@@ -47,46 +50,50 @@ pub struct Parameter {
     pub optional: bool,
 }
 
+/// See [`Type::Pattern`].
 #[derive(Clone, Copy)]
-pub struct Pattern(pub Val);
+pub struct Pattern<'a>(pub Val<'a>);
+/// See [`Type::Any`].
 #[derive(Clone, Copy)]
-pub struct Any(pub Val);
+pub struct Any<'a>(pub Val<'a>);
+/// See [`Type::Arguments`].
 #[derive(Clone, Copy)]
-pub struct Arguments<'a>(pub &'a [Val]);
+pub struct Arguments<'a>(pub &'a [Val<'a>]);
 
 /// A word as a register holds it.
-pub trait Register: Copy {
-    fn from_word(word: u64) -> Self;
-    fn word(self) -> u64;
-}
+pub trait Register: Raw {}
 
-impl Register for u64 {
-    fn from_word(word: u64) -> u64 {
-        word
-    }
+impl Register for u64 {}
+impl Register for f64 {}
 
+impl Raw for u64 {
     fn word(self) -> u64 {
         self
     }
+
+    unsafe fn from_word(word: u64) -> u64 {
+        word
+    }
 }
 
-impl Register for f64 {
-    fn from_word(word: u64) -> f64 {
-        f64::from_bits(word)
-    }
-
+impl Raw for f64 {
     fn word(self) -> u64 {
         self.to_bits()
     }
+
+    unsafe fn from_word(word: u64) -> f64 {
+        f64::from_bits(word)
+    }
 }
 
-pub trait Argument {
+/// What a builtin can take, if it is good for `'a`.
+pub trait Argument<'a> {
     type Register: Register;
     const PARAMETER: Parameter;
 
     /// # Safety
     /// `word` must hold what [`Self::PARAMETER`] says, and stay good for the call.
-    unsafe fn from_word(word: u64) -> Self;
+    unsafe fn receive(word: u64) -> Self;
 }
 
 fn pointer<T>(word: u64) -> *mut T {
@@ -95,20 +102,20 @@ fn pointer<T>(word: u64) -> *mut T {
 
 /// # Safety
 /// `word` must point to a count, followed by that many values.
-unsafe fn list<'a>(word: u64) -> &'a [Val] {
+unsafe fn list<'a>(word: u64) -> &'a [Val<'a>] {
     // SAFETY: as the caller promises; a `Val` is one word.
     unsafe { std::slice::from_raw_parts(pointer::<Val>(word).add(1), pointer::<usize>(word).read()) }
 }
 
 macro_rules! arguments {
     ($($rust:ty, $register:ty, $of:ident, |$word:ident| $convert:expr;)*) => {$(
-        impl Argument for $rust {
+        impl<'a> Argument<'a> for $rust {
             type Register = $register;
             const PARAMETER: Parameter = Parameter { of: Type::$of, optional: false };
 
             #[inline(always)]
             #[allow(unused_unsafe)]
-            unsafe fn from_word($word: u64) -> Self {
+            unsafe fn receive($word: u64) -> Self {
                 // SAFETY: the caller promises that the word is of this type.
                 unsafe { $convert }
             }
@@ -120,28 +127,28 @@ arguments! {
     f64, f64, Number, |word| f64::from_bits(word);
     bool, u64, Bool, |word| word != 0;
     usize, u64, Count, |word| word as usize;
-    Val, u64, Scalar, |word| Val::from_word(word);
-    Str, u64, Text, |word| Str::from_word(word);
-    Arr, u64, Array, |word| Arr::from_address(word & PAYLOAD);
-    Slot, u64, Slot, |word| Slot::from_address(word);
+    Val<'a>, u64, Scalar, |word| Val::from_word(word);
+    Str<'a>, u64, Text, |word| Str::from_word(word);
+    Arr<'a>, u64, Array, |word| Arr::from_word(word);
+    Slot<'a>, u64, Slot, |word| Slot::from_word(word);
     StreamId, u64, Stream, |word| StreamId(word as usize);
-    Pattern, u64, Pattern, |word| Pattern(Val::from_word(word));
-    Any, u64, Any, |word| Any(Val::from_word(word));
-    &mut Scratch, u64, Scratch, |word| &mut *pointer(word);
-    &Regex, u64, Regex, |word| &*pointer(word);
-    &Format, u64, Format, |word| &*pointer(word);
-    &[Val], u64, Scalars, |word| list(word);
-    Arguments<'_>, u64, Arguments, |word| Arguments(list(word));
+    Pattern<'a>, u64, Pattern, |word| Pattern(Val::from_word(word));
+    Any<'a>, u64, Any, |word| Any(Val::from_word(word));
+    &'a mut Scratch, u64, Scratch, |word| &mut *pointer(word);
+    &'a Regex, u64, Regex, |word| &*pointer(word);
+    &'a Format, u64, Format, |word| &*pointer(word);
+    &'a [Val<'a>], u64, Scalars, |word| list(word);
+    Arguments<'a>, u64, Arguments, |word| Arguments(list(word));
 }
 
-impl<T: Argument> Argument for Option<T> {
+impl<'a, T: Argument<'a>> Argument<'a> for Option<T> {
     type Register = T::Register;
     const PARAMETER: Parameter = Parameter { of: T::PARAMETER.of, optional: true };
 
     #[inline(always)]
-    unsafe fn from_word(word: u64) -> Self {
+    unsafe fn receive(word: u64) -> Self {
         // SAFETY: a word that is not the marker is a `T`, as the caller promises.
-        (word != ABSENT).then(|| unsafe { T::from_word(word) })
+        (word != ABSENT).then(|| unsafe { T::receive(word) })
     }
 }
 
@@ -172,14 +179,14 @@ results! {
     (), u64, Nothing, |()| 0;
     f64, f64, Number, |number| number.to_bits();
     bool, u64, Bool, |truth| u64::from(truth);
-    Val, u64, Scalar, |value| value.word();
-    Any, u64, Any, |Any(value)| value.word();
-    Str, u64, Text, |text| text.word();
-    Arr, u64, Array, |array| Val::from(array).word();
-    Slot, u64, Slot, |slot| slot.address();
+    Val<'_>, u64, Scalar, |value| value.word();
+    Any<'_>, u64, Any, |Any(value)| value.word();
+    Str<'_>, u64, Text, |text| text.word();
+    Arr<'_>, u64, Array, |array| array.word();
+    Slot<'_>, u64, Slot, |slot| slot.word();
     StreamId, u64, Stream, |id| id.0 as u64;
-    *const Regex, u64, Regex, |regex| regex.expose_provenance() as u64;
-    *const Format, u64, Format, |format| format.expose_provenance() as u64;
+    &Regex, u64, Regex, |regex| std::ptr::from_ref(regex).expose_provenance() as u64;
+    &Format, u64, Format, |format| std::ptr::from_ref(format).expose_provenance() as u64;
 }
 
 impl<T: Returned> Returned for Result<T> {
@@ -209,11 +216,13 @@ pub struct Signature {
     pub interpreted: unsafe extern "C" fn(&mut Runtime, &Words) -> u64,
 }
 
-pub trait Function<Parameters>: Copy {
+/// A Rust function that can be a builtin.
+pub trait Function<'a, Parameters>: Copy {
     const SIGNATURE: Signature;
 }
 
-pub const fn signature_of<F: Function<P>, P>(_: F) -> Signature {
+/// How to call a function. The caller is generic over `'a`, so that the function cannot ask for more.
+pub const fn signature_of<'a, F: Function<'a, P>, P>(_: F) -> Signature {
     assert!(size_of::<F>() == 0, "a builtin is a plain function");
     F::SIGNATURE
 }
@@ -224,33 +233,36 @@ macro_rules! functions {
             use super::*;
 
             #[inline(always)]
-            unsafe extern "C" fn native<F, R: Returned, $($parameter: Argument),*>(
+            unsafe extern "C" fn native<'a, F, R: Returned, $($parameter: Argument<'a>),*>(
                 rt: &mut Runtime,
                 $($name: $parameter::Register),*
             ) -> R::Register
             where
-                F: Fn(&mut Runtime, $($parameter),*) -> R,
+                F: Fn(&'a mut Runtime, $($parameter),*) -> R,
             {
                 // SAFETY: `signature_of` checked that `F` has no size, so it has just one value. The
                 // caller passes words of the parameters' types.
-                let result = unsafe { std::mem::zeroed::<F>()(rt, $($parameter::from_word($name.word())),*) };
-                R::Register::from_word(result.into_word().unwrap_or_else(|stop| {
-                    rt.raise(stop);
-                    0
-                }))
+                // The runtime is lent to it only until its result has become a word.
+                unsafe {
+                    let result = std::mem::zeroed::<F>()(&mut *&raw mut *rt, $($parameter::receive($name.word())),*);
+                    R::Register::from_word(result.into_word().unwrap_or_else(|stop| {
+                        rt.raise(stop);
+                        0
+                    }))
+                }
             }
 
-            unsafe extern "C" fn interpreted<F, R: Returned, $($parameter: Argument),*>(rt: &mut Runtime, _words: &Words) -> u64
+            unsafe extern "C" fn interpreted<'a, F, R: Returned, $($parameter: Argument<'a>),*>(rt: &mut Runtime, _words: &Words) -> u64
             where
-                F: Fn(&mut Runtime, $($parameter),*) -> R,
+                F: Fn(&'a mut Runtime, $($parameter),*) -> R,
             {
                 // SAFETY: the caller passes words of the parameters' types.
-                unsafe { native::<F, R, $($parameter),*>(rt, $(Register::from_word(_words[$position])),*).word() }
+                unsafe { native::<F, R, $($parameter),*>(rt, $(Raw::from_word(_words[$position])),*).word() }
             }
 
-            impl<F, R: Returned, $($parameter: Argument),*> Function<($($parameter,)*)> for F
+            impl<'a, F, R: Returned, $($parameter: Argument<'a>),*> Function<'a, ($($parameter,)*)> for F
             where
-                F: Fn(&mut Runtime, $($parameter),*) -> R + Copy,
+                F: Fn(&'a mut Runtime, $($parameter),*) -> R + Copy,
             {
                 const SIGNATURE: Signature = Signature {
                     parameters: &[$($parameter::PARAMETER),*],
@@ -272,4 +284,53 @@ functions! {
     four: a A 0, b B 1, c C 2, d D 3;
     five: a A 0, b B 1, c C 2, d D 3, e E 4;
     six: a A 0, b B 1, c C 2, d D 3, e E 4, g G 5;
+}
+
+/// An argument of [`Signature::call`].
+pub(super) enum Operand<'a> {
+    Absent,
+    Scratch(&'a mut Scratch),
+    Bool(bool),
+    Value(Val<'a>),
+    Regex(&'a Regex),
+    Format(&'a Format),
+    List(Vec<Val<'a>>),
+}
+
+impl Signature {
+    /// Calls the builtin, which must give a value.
+    ///
+    /// # Panics
+    /// If an operand does not suit its parameter.
+    pub(super) fn call(&self, rt: &mut Runtime, operands: Vec<Operand<'_>>) -> Result<Value> {
+        assert!(
+            operands.len() == self.parameters.len() && matches!(self.result, Type::Number | Type::Text | Type::Scalar)
+        );
+        let mut words = [ABSENT; MAX_PARAMETERS];
+        let mut list = Vec::new();
+        for ((word, parameter), operand) in words.iter_mut().zip(self.parameters).zip(operands) {
+            *word = match (parameter.of, operand) {
+                (_, Operand::Absent) if parameter.optional => ABSENT,
+                (Type::Scratch, Operand::Scratch(scratch)) => std::ptr::from_mut(scratch).expose_provenance() as u64,
+                (Type::Bool, Operand::Bool(truth)) => u64::from(truth),
+                (Type::Scalar | Type::Pattern | Type::Any, Operand::Value(value)) => value.word(),
+                (Type::Number, Operand::Value(value)) if value.as_number().is_some() => value.word(),
+                (Type::Text, Operand::Value(value)) if value.as_text().is_some() => value.word(),
+                (Type::Array, Operand::Value(value)) if value.as_array().is_some() => value.word(),
+                (Type::Regex, Operand::Regex(regex)) => regex.into_word()?,
+                (Type::Format, Operand::Format(format)) => format.into_word()?,
+                (Type::Scalars, Operand::List(values)) if list.is_empty() => {
+                    list.push(values.len() as u64);
+                    list.extend(values.into_iter().map(Val::word));
+                    list.as_ptr().expose_provenance() as u64
+                }
+                (wanted, _) => panic!("a builtin that takes {wanted:?} was given something else"),
+            };
+        }
+        // SAFETY: each word has just been checked against its parameter, and borrows for longer than this call.
+        let result = unsafe { (self.interpreted)(rt, &words) };
+        rt.check()?;
+        // SAFETY: the result is a value, as asserted, and nothing has changed since it was made.
+        Ok(Value::new(unsafe { Val::from_word(result) }))
+    }
 }

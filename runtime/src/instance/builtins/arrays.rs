@@ -3,45 +3,11 @@
 use crate::error::show;
 use crate::instance::sort::{self, By, Order};
 use crate::instance::variables::Special;
-use crate::value::array::{Arr, Key, ShortKey, deep_copy};
+use crate::value::array::{Arr, Array, Arrays, Key, ShortKey, deep_copy};
 use crate::value::{Scratch, Slot, Str, Val, Value};
 use crate::{Result, Runtime, fatal};
 
 impl Runtime {
-    /// The key for one subscript. It may borrow from the runtime, until the next key is made.
-    #[inline(always)]
-    fn key(&mut self, subscript: Val) -> Key {
-        if let Some(text) = subscript.as_text() {
-            return Key::text(text);
-        }
-        match subscript.as_number().and_then(Key::integer_part) {
-            Some(integer) => Key::integers(&[integer]),
-            None => self.joined_key(&[subscript]),
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn key_of(&mut self, subscripts: &[Val]) -> Key {
-        let part = |subscript: Val| subscript.as_number().and_then(Key::integer_part);
-        let quick = match *subscripts {
-            [only] => return self.key(only),
-            _ if !self.settings.default_subsep => None,
-            [a, b] => match part(a) {
-                Some(a) => part(b).map(|b| Key::integers(&[a, b])),
-                None => a.as_text().zip(b.as_text()).and_then(|(a, b)| Key::short_pair(a.padded(), b.padded())),
-            },
-            [a, b, c] => part(a).and_then(|a| Some(Key::integers(&[a, part(b)?, part(c)?]))),
-            _ => None,
-        };
-        quick.unwrap_or_else(|| self.joined_key(subscripts))
-    }
-
-    #[inline(never)]
-    fn joined_key(&mut self, subscripts: &[Val]) -> Key {
-        self.settings.convfmt.write_joined(self.key.start(), subscripts, self.settings.subsep.padded(), &self.notation);
-        Key::text(self.key.finish(false))
-    }
-
     #[inline]
     fn is_table(&self, array: Arr, table: Special) -> bool {
         self.special(table) == array.into()
@@ -54,31 +20,46 @@ impl Runtime {
             None => Ok(()),
         }
     }
+
+    /// Removes all the elements of `array`, so that it can be filled anew.
+    #[inline]
+    pub(crate) fn emptied<'a>(&'a mut self, array: Arr<'a>) -> Result<&'a mut Array> {
+        self.check_writable(array)?;
+        let elements = array.edit(&mut self.arrays);
+        elements.clear();
+        Ok(elements)
+    }
 }
 
+/// `array[subscript]`, which is made if it is new.
 #[inline(always)]
-pub fn element(rt: &mut Runtime, mut array: Arr, subscript: Val) -> Slot {
-    ShortKey::of(subscript).and_then(|key| array.find_short(key)).unwrap_or_else(|| any_element(rt, array, subscript))
+pub fn element<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscript: Val) -> Slot<'a> {
+    match ShortKey::of(subscript).and_then(|key| array.read(&rt.arrays).find_short(key)) {
+        Some(position) => array.edit(&mut rt.arrays).slot_at(position),
+        None => any_element(rt, array, subscript),
+    }
 }
 
 #[inline(never)]
-fn any_element(rt: &mut Runtime, mut array: Arr, subscript: Val) -> Slot {
-    array.slot(&rt.key(subscript), rt.fresh_element)
+fn any_element<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscript: Val) -> Slot<'a> {
+    element_of(rt, array, &[subscript])
 }
 
+/// [`element`] for any number of subscripts.
 #[inline(always)]
-pub fn element_of(rt: &mut Runtime, mut array: Arr, subscripts: &[Val]) -> Slot {
-    array.slot(&rt.key_of(subscripts), rt.fresh_element)
+pub fn element_of<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscripts: &[Val]) -> Slot<'a> {
+    let key = rt.keys.of(subscripts, &rt.settings, &rt.notation);
+    array.edit(&mut rt.arrays).slot(&key, rt.fresh_element)
 }
 
 /// [`element_of`] for a program in which an array may turn out to be `SYMTAB` or `FUNCTAB`.
-pub fn guarded_element(rt: &mut Runtime, mut array: Arr, writing: bool, subscripts: &[Val]) -> Result<Slot> {
-    let key = rt.key_of(subscripts);
+pub fn guarded_element<'a>(rt: &'a mut Runtime, array: Arr<'a>, writing: bool, subscripts: &[Val]) -> Result<Slot<'a>> {
     rt.special_by_name = None;
     let Some(table) = [Special::Symtab, Special::Functab].into_iter().find(|&table| rt.is_table(array, table)) else {
-        return Ok(array.slot(&key, rt.fresh_element));
+        return Ok(element_of(rt, array, subscripts));
     };
-    let Some(found) = array.get(&key) else {
+    let key = rt.keys.of(subscripts, &rt.settings, &rt.notation);
+    let Some(found) = array.read(&rt.arrays).get(&key) else {
         return Err(fatal!(
             "{} has no element `{}`, and cannot be given one",
             table.name(),
@@ -89,7 +70,7 @@ pub fn guarded_element(rt: &mut Runtime, mut array: Arr, writing: bool, subscrip
         return if writing {
             Err(fatal!("elements of FUNCTAB cannot be assigned"))
         } else {
-            Ok(array.slot(&key, Val::UNSET))
+            Ok(element_of(rt, array, subscripts))
         };
     }
     let index = found.to_number(&rt.notation) as usize;
@@ -97,33 +78,39 @@ pub fn guarded_element(rt: &mut Runtime, mut array: Arr, writing: bool, subscrip
     if rt.special_by_name == Some(Special::Nf) {
         rt.update_field_count();
     }
-    Ok(rt.global(index))
+    Ok(Slot::from(&mut rt.globals[index]))
 }
 
+/// `subscript in array`.
 #[inline(always)]
 pub fn contains(rt: &mut Runtime, array: Arr, subscript: Val) -> bool {
-    ShortKey::of(subscript).map_or_else(|| contains_any(rt, array, subscript), |key| array.has_short(key))
+    match ShortKey::of(subscript) {
+        Some(key) => array.read(&rt.arrays).has_short(key),
+        None => contains_any(rt, array, subscript),
+    }
 }
 
 #[inline(never)]
 fn contains_any(rt: &mut Runtime, array: Arr, subscript: Val) -> bool {
-    array.get(&rt.key(subscript)).is_some()
+    contains_of(rt, array, &[subscript])
 }
 
+/// [`contains`] for any number of subscripts.
+#[inline(always)]
 pub fn contains_of(rt: &mut Runtime, array: Arr, subscripts: &[Val]) -> bool {
-    array.get(&rt.key_of(subscripts)).is_some()
+    array.read(&rt.arrays).get(&rt.keys.of(subscripts, &rt.settings, &rt.notation)).is_some()
 }
 
-pub fn delete(rt: &mut Runtime, mut array: Arr, subscripts: &[Val]) -> Result<()> {
+/// `delete array[subscripts]`.
+pub fn delete(rt: &mut Runtime, array: Arr, subscripts: &[Val]) -> Result<()> {
     rt.check_writable(array)?;
-    array.remove(&rt.key_of(subscripts));
+    array.edit(&mut rt.arrays).remove(&rt.keys.of(subscripts, &rt.settings, &rt.notation));
     Ok(())
 }
 
-pub fn clear(rt: &mut Runtime, mut array: Arr) -> Result<()> {
-    rt.check_writable(array)?;
-    array.clear();
-    Ok(())
+/// `delete array`.
+pub fn clear(rt: &mut Runtime, array: Arr) -> Result<()> {
+    rt.emptied(array).map(drop)
 }
 
 /// Starts a walk over the keys that `array` has now, and returns its depth among the walks.
@@ -133,7 +120,7 @@ pub fn begin_walk(rt: &mut Runtime, array: Arr) -> Result<f64> {
         None => Order::Unsorted,
     };
     let keys = match order {
-        Order::Unsorted => array.keys(),
+        Order::Unsorted => array.read(&rt.arrays).keys(),
         _ => sort::sorted(rt, array, order, true)?.into_iter().map(|(key, _)| key).collect(),
     };
     rt.walks.push(keys.into_iter());
@@ -144,11 +131,11 @@ pub fn walk_has_key(rt: &mut Runtime, depth: f64) -> bool {
     rt.walks.get(depth as i64 as usize).is_some_and(|keys| keys.len() > 0)
 }
 
-pub fn walk_key(rt: &mut Runtime, scratch: &mut Scratch, depth: f64) -> Str {
+pub fn walk_key<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, depth: f64) -> Str<'a> {
     rt.walks
         .get_mut(depth as i64 as usize)
         .and_then(Iterator::next)
-        .map_or(Str::empty(), |key| sort::key_text(&key, scratch))
+        .map_or(Str::empty(), |key| sort::key_text(key.get(), scratch))
 }
 
 /// Ends the walk at `depth`, and those within it.
@@ -157,38 +144,38 @@ pub fn end_walk(rt: &mut Runtime, depth: f64) {
 }
 
 /// Emptying one of two arrays must not free, or empty, the other.
-pub(crate) fn check_apart(first: Arr, second: Arr) -> Result<()> {
+pub(crate) fn check_apart(first: Arr, second: Arr, arrays: &Arrays) -> Result<()> {
     for (outer, inner) in [(first, second), (second, first)] {
         let mut unvisited = vec![outer];
         while let Some(array) = unvisited.pop() {
             if array == inner {
                 return Err(fatal!("two array arguments are the same array, or one lies within the other"));
             }
-            unvisited.extend(array.values().filter_map(Val::as_array));
+            unvisited.extend(array.read(arrays).values().filter_map(Val::as_array));
         }
     }
     Ok(())
 }
 
 fn sort_into(rt: &mut Runtime, source: Arr, target: Option<Arr>, how: Option<Str>, by: By) -> Result<f64> {
-    let mut target = target.unwrap_or(source);
+    let target = target.unwrap_or(source);
     rt.check_writable(target)?;
     if target != source {
-        check_apart(source, target)?;
+        check_apart(source, target, &rt.arrays)?;
     }
     let order = how.filter(|how| !how.is_empty()).map_or(Ok(Order::ascending(by)), |how| Order::named(rt, &how))?;
     let by_value = by == By::ValueType;
     let sorted = sort::sorted(rt, source, order, !by_value)?;
-    target.clear();
+    target.edit(&mut rt.arrays).clear();
     for (position, (key, value)) in sorted.into_iter().enumerate() {
         let element: Value = match value.get().as_array() {
             _ if !by_value => key.to_value(),
-            Some(_) if target != source => deep_copy(value.get()),
+            Some(_) if target != source => deep_copy(value.get(), &mut rt.arrays),
             _ => value,
         };
-        target.set(&Key::index(position + 1), element);
+        target.edit(&mut rt.arrays).set(&Key::index(position + 1), element);
     }
-    Ok(target.len() as f64)
+    Ok(target.read(&rt.arrays).len() as f64)
 }
 
 pub fn asort(rt: &mut Runtime, source: Arr, target: Option<Arr>, how: Option<Str>) -> Result<f64> {

@@ -7,13 +7,13 @@ use crate::error::show;
 use crate::text::Relation;
 use crate::text::format::Format;
 use crate::text::regex::Regex;
-use crate::value::array::Arr;
+use crate::value::array::{Arr, Array};
 use crate::value::number::Fit;
 use crate::value::{Scratch, Str, TextKind, Unpacked, Val, Value};
 use crate::{Result, Runtime, fatal};
 
 /// gawk's name for the way it would store `array`, which follows from the keys.
-fn array_type(array: Arr) -> &'static str {
+fn array_type(array: &Array) -> &'static str {
     match array.iter().next().map(|(key, _)| key.as_integer()) {
         None => "null",
         Some(Some(0..)) => "cint",
@@ -22,21 +22,27 @@ fn array_type(array: Arr) -> &'static str {
     }
 }
 
-pub fn type_of(rt: &mut Runtime, scratch: &mut Scratch, Any(value): Any, details: Option<Arr>) -> Result<Str> {
+pub fn type_of<'a>(
+    rt: &mut Runtime,
+    scratch: &'a mut Scratch,
+    Any(value): Any,
+    details: Option<Arr>,
+) -> Result<Str<'a>> {
     let name = scratch.copy(match value.unpack() {
         Unpacked::Number(_) | Unpacked::Big => "number",
         Unpacked::Bool(_) => "number|bool",
         Unpacked::Unset => "unassigned",
         Unpacked::Untyped => "untyped",
         Unpacked::Array(_) => "array",
-        Unpacked::Text(text) if text.word() == Str::missing_field().word() => "unassigned",
+        Unpacked::Text(text) if text.is_missing_field() => "unassigned",
         Unpacked::Text(text) if text.kind() == TextKind::Regex => "regexp",
         Unpacked::Text(_) if value.numeric(&rt.notation).is_some() => "strnum",
         Unpacked::Text(_) => "string",
     });
-    if let Some(mut details) = details {
+    if let Some(details) = details {
         rt.check_writable(details)?;
-        let stored_as = value.as_array().map(array_type);
+        let stored_as = rt.elements(value).map(array_type);
+        let details = details.edit(&mut rt.arrays);
         details.clear();
         if let Some(stored_as) = stored_as {
             details.set_named("array_type", Value::string(stored_as));
@@ -49,7 +55,7 @@ pub fn isarray(_: &mut Runtime, Any(value): Any) -> f64 {
     f64::from(value.as_array().is_some())
 }
 
-pub fn mkbool(_: &mut Runtime, truth: bool) -> Val {
+pub fn mkbool(_: &mut Runtime, truth: bool) -> Val<'static> {
     Val::boolean(truth)
 }
 
@@ -66,22 +72,20 @@ pub fn to_bool(rt: &mut Runtime, value: Val) -> bool {
     value.is_true(&rt.notation)
 }
 
-pub fn to_text(rt: &mut Runtime, scratch: &mut Scratch, value: Val) -> Str {
+pub fn to_text<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, value: Val<'a>) -> Str<'a> {
     rt.to_text(value, scratch)
 }
 
 #[inline]
 pub(super) fn compiled_regex<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, source: Str) -> Result<&'a Rc<Regex>> {
-    scratch.compile(source, || rt.regex(&source))
+    scratch.compile(source, || rt.regex(&source), |regex| Rc::as_ptr(regex).expose_provenance())
 }
 
-pub fn to_regex(rt: &mut Runtime, scratch: &mut Scratch, source: Str) -> Result<*const Regex> {
-    let regex = Rc::as_ptr(compiled_regex(rt, scratch, source)?);
-    scratch.cached = regex.expose_provenance() as u64;
-    Ok(regex)
+pub fn to_regex<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, source: Str) -> Result<&'a Regex> {
+    Ok(compiled_regex(rt, scratch, source)?)
 }
 
-pub fn to_format(rt: &mut Runtime, scratch: &mut Scratch, source: Str) -> Result<*const Format> {
+pub fn to_format<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, source: Str) -> Result<&'a Format> {
     let parse = || {
         let format =
             Format::parse(&source).map_err(|problem| fatal!("invalid format `{}`: {problem}", show(&source)))?;
@@ -91,9 +95,7 @@ pub fn to_format(rt: &mut Runtime, scratch: &mut Scratch, source: Str) -> Result
         }
         Ok::<_, crate::Stop>(format)
     };
-    let format = std::ptr::from_ref(scratch.compile(source, parse)?);
-    scratch.cached = format.expose_provenance() as u64;
-    Ok(format)
+    scratch.compile(source, parse, |format| std::ptr::from_ref(format).expose_provenance())
 }
 
 /// The number that a comparison would use, or NaN if that takes more thought.

@@ -2,7 +2,8 @@
 //!
 //! `Variant "name" availability function, result kinds, [effects];`
 //!
-//! Parameters, result type and whether it can fail all come from the function's type.
+//! Parameters, result type and whether it can fail all come from the function's type. The effects are a promise that
+//! memory safety rests on: a function that changes what a view may borrow from must say so here.
 
 use super::Availability::{Extension, Gawk, Internal, Posix};
 use super::{
@@ -22,7 +23,13 @@ macro_rules! builtins {
         static DECLARATIONS: [Declaration; Builtin::ALL.len()] = [$(Declaration {
             name: $name,
             availability: $availability,
-            signature: abi::signature_of($function),
+            signature: {
+                #[allow(clippy::extra_unused_lifetimes, reason = "the function must take views of any lifetime")]
+                const fn for_any<'a>() -> abi::Signature {
+                    abi::signature_of::<'a>($function)
+                }
+                for_any()
+            },
             kinds: Kinds::NONE$(.or(Kinds::$kind))+,
             effects: Effects::NONE$(.and(Effects::$effect))*,
         }),*];

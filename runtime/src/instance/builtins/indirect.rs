@@ -1,22 +1,30 @@
 //! Calls whose target is chosen at run time.
 
-use super::abi::{Arguments, MAX_PARAMETERS};
+use super::abi::{Arguments, MAX_PARAMETERS, Operand};
 use super::{Availability, Builtin, Type, convert, matching};
 use crate::error::show;
 use crate::instance::big_numbers;
-use crate::value::word::ABSENT;
 use crate::value::{Scratch, Str, Val, Value};
 use crate::{Result, Runtime, Stop, fatal};
 
 /// Calls a function of the program from machine code, in whichever tier it is.
-pub fn call_by_number(rt: &mut Runtime, function: usize, Arguments(arguments): Arguments<'_>) -> Result<Val> {
+pub fn call_by_number<'a>(
+    rt: &'a mut Runtime,
+    function: usize,
+    Arguments(arguments): Arguments<'_>,
+) -> Result<Val<'a>> {
     rt.host().call(rt, function, arguments)
 }
 
 /// Calls the function at `position` among those that have been registered.
-pub fn call_registered(rt: &mut Runtime, scratch: &mut Scratch, position: usize, arguments: &[Val]) -> Result<Val> {
+pub fn call_registered<'a>(
+    rt: &mut Runtime,
+    scratch: &'a mut Scratch,
+    position: usize,
+    arguments: &[Val],
+) -> Result<Val<'a>> {
     let result = (rt.options.registered[position].code)(rt, arguments)?;
-    Ok(result.get().as_text().map_or(result.get(), |text| scratch.copy(&*text).with_kind(text.kind()).into()))
+    Ok(scratch.keep(result.get()))
 }
 
 /// Machine code has seen that the run is cancelled.
@@ -40,7 +48,7 @@ impl Runtime {
 }
 
 /// `@name(arguments)`.
-pub fn call_by_name(rt: &mut Runtime, name: Str, Arguments(arguments): Arguments<'_>) -> Result<Val> {
+pub fn call_by_name<'a>(rt: &'a mut Runtime, name: Str, Arguments(arguments): Arguments<'_>) -> Result<Val<'a>> {
     if let Some(function) = rt.symbols.function(&name) {
         return rt.host().call(rt, function, arguments);
     }
@@ -60,8 +68,8 @@ pub fn call_by_name(rt: &mut Runtime, name: Str, Arguments(arguments): Arguments
     }
     let result = match (builtin, arguments) {
         (Builtin::Sub | Builtin::Gsub, &[pattern, template]) => {
-            let record = rt.whole_record();
-            let changed = call_builtin(rt, builtin, &[pattern, template, record])?;
+            let record = Value::new(rt.whole_record());
+            let changed = call_builtin(rt, builtin, &[pattern, template, record.get()])?;
             if rt.substitutions > 0 {
                 rt.set_whole_record(changed.get());
             }
@@ -80,7 +88,7 @@ pub fn call_by_name(rt: &mut Runtime, name: Str, Arguments(arguments): Arguments
 }
 
 /// An argument for a parameter of `function` that takes a scalar.
-fn as_scalar(function: &str, value: Val) -> Result<Val> {
+fn as_scalar<'a>(function: &str, value: Val<'a>) -> Result<Val<'a>> {
     match Value::new(value).scalar() {
         Some(_) if value.array_object().is_some() || value == Val::UNTYPED => Ok(Val::UNSET),
         Some(_) => Ok(value),
@@ -92,44 +100,30 @@ fn as_scalar(function: &str, value: Val) -> Result<Val> {
 pub(crate) fn call_builtin(rt: &mut Runtime, builtin: Builtin, arguments: &[Val]) -> Result<Value> {
     let signature = builtin.signature();
     let mut scratches: [[Scratch; 2]; MAX_PARAMETERS] = Default::default();
-    let (mut words, mut list) = ([ABSENT; MAX_PARAMETERS], Vec::new());
+    let mut operands = Vec::new();
     let mut remaining = arguments.iter().copied();
-    let scalar = |value: Val| as_scalar(builtin.name(), value);
-    for ((word, parameter), [first, second]) in words.iter_mut().zip(signature.parameters).zip(&mut scratches) {
-        if parameter.of == Type::Scratch {
-            *word = std::ptr::from_mut(first).expose_provenance() as u64;
-        } else if parameter.is_list() {
-            list.push(remaining.len() as u64);
-            for value in remaining.by_ref() {
-                list.push(scalar(value)?.word());
-            }
-            *word = list.as_ptr().expose_provenance() as u64;
-        } else if let Some(value) = remaining.next() {
-            *word = match parameter.of {
-                Type::Any => value.word(),
+    let scalar = |value| as_scalar(builtin.name(), value);
+    for (parameter, [first, second]) in signature.parameters.iter().zip(&mut scratches) {
+        operands.push(match parameter.of {
+            Type::Scratch => Operand::Scratch(first),
+            Type::Scalars => Operand::List(remaining.by_ref().map(scalar).collect::<Result<_>>()?),
+            wanted if let Some(value) = remaining.next() => match wanted {
+                Type::Any => Operand::Value(value),
                 Type::Array => {
-                    let array = value.array_object().and_then(|_| Value::new(value).array());
-                    Val::from(array.ok_or_else(|| fatal!("`{}` got a scalar where it takes an array", builtin.name()))?)
-                        .word()
+                    let array = value.array_object().filter(|_| Value::new(value).array().is_some());
+                    let array =
+                        array.ok_or_else(|| fatal!("`{}` got a scalar where it takes an array", builtin.name()))?;
+                    Operand::Value(array.into())
                 }
-                Type::Number => rt.number(scalar(value)?).to_bits(),
-                Type::Bool => u64::from(scalar(value)?.is_true(&rt.notation)),
-                Type::Text => rt.to_text(scalar(value)?, first).word(),
-                Type::Regex => {
-                    convert::to_regex(rt, second, rt.to_text(scalar(value)?, first))?.expose_provenance() as u64
-                }
-                Type::Format => {
-                    convert::to_format(rt, second, rt.to_text(scalar(value)?, first))?.expose_provenance() as u64
-                }
-                _ => scalar(value)?.word(),
-            };
-        }
+                Type::Number => Operand::Value(rt.number(scalar(value)?).into()),
+                Type::Bool => Operand::Bool(rt.is_true(scalar(value)?)),
+                Type::Text => Operand::Value(rt.to_text(scalar(value)?, first).into()),
+                Type::Regex => Operand::Regex(convert::to_regex(rt, second, rt.to_text(scalar(value)?, first))?),
+                Type::Format => Operand::Format(convert::to_format(rt, second, rt.to_text(scalar(value)?, first))?),
+                _ => Operand::Value(scalar(value)?),
+            },
+            _ => Operand::Absent,
+        });
     }
-    // SAFETY: each word was just converted to its parameter's type, and what it points to lives to
-    // the end of this function. A builtin that has a name returns a value.
-    unsafe {
-        let result = (signature.interpreted)(rt, &words);
-        rt.check()?;
-        Ok(Value::new(Val::from_word(result)))
-    }
+    signature.call(rt, operands)
 }

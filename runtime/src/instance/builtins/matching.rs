@@ -9,7 +9,7 @@ use crate::error::show;
 use crate::instance::variables::Special;
 use crate::io::record::Splitter;
 use crate::text::chars;
-use crate::text::regex::{Engine, Regex};
+use crate::text::regex::{Regex, Searcher};
 use crate::value::array::{Arr, Key};
 use crate::value::{Buffer, Padded, Scratch, Str, TextKind, Val, Value};
 use crate::{Result, Runtime, fatal};
@@ -40,26 +40,25 @@ pub fn match_(rt: &mut Runtime, text: Str, regex: &Regex, groups: Option<Arr>) -
     Ok(start)
 }
 
-fn fill_groups(rt: &mut Runtime, text: Str, regex: &Regex, found: Option<Range<usize>>, mut array: Arr) -> Result<()> {
-    rt.check_writable(array)?;
-    array.clear();
+fn fill_groups(rt: &mut Runtime, text: Str, regex: &Regex, found: Option<Range<usize>>, array: Arr) -> Result<()> {
+    rt.emptied(array)?;
     let Some(span) = found else { return Ok(()) };
     let mut groups = std::mem::take(&mut rt.groups);
     regex.captures(rt.settings.ignore_case, text, span, &mut groups)?;
-    let mut scratch = std::mem::take(&mut rt.key);
+    let mut scratch = std::mem::take(&mut rt.keys.0);
     for (number, span) in groups.iter().enumerate().filter_map(|(number, span)| Some((number, span.as_ref()?))) {
-        array.set(&Key::index(number), Value::strnum(&text[span.clone()]));
+        array.edit(&mut rt.arrays).set(&Key::index(number), Value::strnum(&text[span.clone()]));
         let (start, len) = measure(rt, text, span);
         for (name, value) in [(&b"start"[..], start), (b"length", len)] {
             let key = scratch.start();
             crate::value::number::push_unsigned(key, number as u64);
             key.push_text(rt.settings.subsep.padded());
             key.extend(name);
-            array.set(&Key::text(scratch.finish(false)), Value::new(value));
+            array.edit(&mut rt.arrays).set(&Key::text(scratch.finish(false)), Value::new(value));
         }
     }
     rt.groups = groups;
-    rt.key = scratch;
+    rt.keys.0 = scratch;
     Ok(())
 }
 
@@ -67,7 +66,7 @@ fn fill_groups(rt: &mut Runtime, text: Str, regex: &Regex, found: Option<Range<u
 /// right after another match.
 #[inline]
 fn each_match(
-    engine: &Engine,
+    engine: &Searcher,
     text: Padded<'_>,
     utf8: bool,
     mut visit: impl FnMut(Range<usize>) -> Result<bool>,
@@ -130,20 +129,20 @@ fn replace_spans(
 }
 
 #[inline]
-fn substitute(
+fn substitute<'a>(
     rt: &mut Runtime,
-    scratch: &mut Scratch,
+    scratch: &'a mut Scratch,
     regex: &Regex,
     template: Str,
     target: Str,
     all: bool,
-) -> Result<Str> {
+) -> Result<Str<'a>> {
     let (engine, text, out) = (regex.engine_for(rt, target)?, target.padded(), scratch.start());
     let plain = !template.iter().any(|byte| matches!(byte, b'&' | b'\\'));
     let (posix, utf8, template) = (rt.options.dialect.posix, rt.utf8(), template.padded());
     let (mut copied, mut count) = (0, 0);
     match engine {
-        Engine::Class { set, repeated } if all && plain => {
+        Searcher::Class { set, repeated } if all && plain => {
             (copied, count) = replace_spans(out, text, rt.pieces.members(text, set, *repeated), *repeated, template);
         }
         _ => each_match(engine, text, utf8, |found| {
@@ -168,12 +167,24 @@ fn substitute(
 
 /// Returns the new text, which means nothing if [`substitutions`] is then 0. The compiler always
 /// supplies the target, and stores the result.
-pub fn sub(rt: &mut Runtime, scratch: &mut Scratch, regex: &Regex, template: Str, target: Option<Str>) -> Result<Str> {
+pub fn sub<'a>(
+    rt: &mut Runtime,
+    scratch: &'a mut Scratch,
+    regex: &Regex,
+    template: Str,
+    target: Option<Str>,
+) -> Result<Str<'a>> {
     substitute(rt, scratch, regex, template, target.unwrap_or(Str::empty()), false)
 }
 
 /// As [`sub`], for every match.
-pub fn gsub(rt: &mut Runtime, scratch: &mut Scratch, regex: &Regex, template: Str, target: Option<Str>) -> Result<Str> {
+pub fn gsub<'a>(
+    rt: &mut Runtime,
+    scratch: &'a mut Scratch,
+    regex: &Regex,
+    template: Str,
+    target: Option<Str>,
+) -> Result<Str<'a>> {
     substitute(rt, scratch, regex, template, target.unwrap_or(Str::empty()), true)
 }
 
@@ -193,22 +204,23 @@ fn occurrence(rt: &mut Runtime, how: Val) -> Option<usize> {
     Some((how.to_number(&rt.notation) as usize).max(1))
 }
 
-pub fn gensub(
+pub fn gensub<'a>(
     rt: &mut Runtime,
-    scratch: &mut Scratch,
+    scratch: &'a mut Scratch,
     regex: &Regex,
     template: Str,
     how: Val,
     target: Option<Str>,
-) -> Result<Str> {
-    let mut spare = Scratch::default();
-    let target = target.unwrap_or_else(|| {
-        let record = rt.whole_record();
-        rt.to_text(record, &mut spare)
-    });
+) -> Result<Str<'a>> {
     let wanted = occurrence(rt, how);
+    if target.is_none() {
+        rt.whole_record();
+    }
+    let mut groups = std::mem::take(&mut rt.groups);
+    let mut spare = Scratch::default();
+    let target = target.unwrap_or_else(|| rt.to_text(rt.record.whole().unwrap_or(Val::UNSET), &mut spare));
     let uses_groups = template.windows(2).any(|pair| matches!(pair, [b'\\', b'1'..=b'9']));
-    let (text, out, mut groups) = (target.padded(), scratch.start(), std::mem::take(&mut rt.groups));
+    let (text, out) = (target.padded(), scratch.start());
     let (mut copied, mut count) = (0, 0);
     each_match(regex.engine_for(rt, target)?, text, rt.utf8(), |found| {
         count += 1;
@@ -248,8 +260,9 @@ pub fn split(
     let splitter = match (by, rt.record.splitter()) {
         (None, splitter @ (Splitter::Blanks | Splitter::Byte(_) | Splitter::Csv(_))) => splitter.clone(),
         _ => {
-            let mut spare = Scratch::default();
-            let by = rt.to_text(by.map_or(rt.special(Special::Fs), |Pattern(by)| by), &mut spare);
+            let (mut spare, usual) =
+                (Scratch::default(), if by.is_none() { rt.globals[Special::Fs].clone() } else { Default::default() });
+            let by = rt.to_text(by.map_or(usual.get(), |Pattern(by)| by), &mut spare);
             rt.splitter_for(&by, by.kind(), |rt| compiled_regex(rt, scratch, by).map(Rc::clone))?
         }
     };
@@ -265,7 +278,8 @@ pub fn patsplit(
     gaps: Option<Arr>,
 ) -> Result<f64> {
     let mut spare = Scratch::default();
-    let by = rt.to_text(by.map_or(rt.special(Special::Fpat), |Pattern(by)| by), &mut spare);
+    let usual = rt.globals[Special::Fpat].clone();
+    let by = rt.to_text(by.map_or(usual.get(), |Pattern(by)| by), &mut spare);
     if by.is_empty() {
         return Err(fatal!("the pattern of patsplit must not be empty"));
     }
@@ -274,18 +288,19 @@ pub fn patsplit(
 }
 
 #[inline]
-fn split_into(rt: &mut Runtime, splitter: &Splitter, text: Str, mut array: Arr, gaps: Option<Arr>) -> Result<f64> {
+fn split_into(rt: &mut Runtime, splitter: &Splitter, text: Str, array: Arr, gaps: Option<Arr>) -> Result<f64> {
     rt.check_writable(array)?;
     if let Some(gaps) = gaps {
         rt.check_writable(gaps)?;
-        super::arrays::check_apart(array, gaps)?;
+        super::arrays::check_apart(array, gaps, &rt.arrays)?;
     }
     let rules = rt.split_rules();
     let pieces = &mut rt.pieces;
     pieces.split(splitter, text, usize::MAX, rules)?;
     let count = pieces.count();
-    array.set_pieces(pieces.text(), pieces.ranges());
-    if let Some(mut gaps) = gaps {
+    array.edit(&mut rt.arrays).set_pieces(pieces.text(text.padded()), text.known_ascii(), pieces.ranges());
+    if let Some(gaps) = gaps {
+        let gaps = gaps.edit(&mut rt.arrays);
         gaps.clear();
         for index in 0..=count {
             let start = index.checked_sub(1).map_or(0, |before| pieces.range(before).end);

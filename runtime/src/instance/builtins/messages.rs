@@ -30,31 +30,36 @@ fn look_up(
 }
 
 /// An empty `folder` asks for the present one.
-pub fn bindtextdomain(rt: &mut Runtime, scratch: &mut Scratch, folder: Str, domain: Option<Str>) -> Result<Str> {
+pub fn bindtextdomain<'a>(
+    rt: &mut Runtime,
+    scratch: &'a mut Scratch,
+    folder: Str,
+    domain: Option<Str>,
+) -> Result<Str<'a>> {
     if !folder.is_empty() {
         rt.check_owns_process("bindtextdomain")?;
     }
     Ok(scratch.copy(catalogues::bind_domain(&domain_or_default(rt, domain), &folder)))
 }
 
-pub fn dcgettext(
+pub fn dcgettext<'a>(
     rt: &mut Runtime,
-    scratch: &mut Scratch,
+    scratch: &'a mut Scratch,
     text: Str,
     domain: Option<Str>,
     category: Option<Str>,
-) -> Result<Str> {
+) -> Result<Str<'a>> {
     Ok(scratch.copy(look_up(rt, domain, category, |catalogue| catalogue.translate(&text))?))
 }
 
-pub fn dcngettext(
+pub fn dcngettext<'a>(
     rt: &mut Runtime,
-    scratch: &mut Scratch,
+    scratch: &'a mut Scratch,
     one: Str,
     many: Str,
     count: f64,
     domain: Option<Str>,
     category: Option<Str>,
-) -> Result<Str> {
+) -> Result<Str<'a>> {
     Ok(scratch.copy(look_up(rt, domain, category, |catalogue| catalogue.translate_plural(&one, &many, count as u64))?))
 }

@@ -1,7 +1,7 @@
 //! Fields, `getline`, and the statements that leave a record.
 
 use crate::instance::streams::Mode;
-use crate::value::{Scratch, Str, TextKind, Val};
+use crate::value::{Scratch, Str, Val};
 use crate::{Result, Runtime, Stop, fatal};
 
 pub fn next_record(rt: &mut Runtime) -> Result<bool> {
@@ -17,8 +17,8 @@ pub fn getline(rt: &mut Runtime, mode: usize, name: Str) -> Result<f64> {
     rt.next_redirected_line(name, Mode::ALL[mode])
 }
 
-pub fn last_line(rt: &mut Runtime) -> Str {
-    rt.last_line.as_str(TextKind::Strnum)
+pub fn last_line(rt: &mut Runtime) -> Str<'_> {
+    rt.input.last_line(&rt.streams)
 }
 
 #[inline]
@@ -27,7 +27,7 @@ fn field_number(number: f64) -> Result<usize> {
 }
 
 #[inline(always)]
-pub fn field(rt: &mut Runtime, scratch: &mut Scratch, number: f64) -> Result<Val> {
+pub fn field<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch, number: f64) -> Result<Val<'a>> {
     match field_number(number)? {
         0 => Ok(rt.whole_record()),
         number => rt.record.field(number, scratch),
@@ -52,8 +52,9 @@ pub fn field_count(rt: &mut Runtime) -> Result<f64> {
 }
 
 /// `NF` in a program that assigns it.
-pub fn given_field_count(rt: &mut Runtime) -> Result<Val> {
-    rt.record.given_count().map_or_else(|| field_count(rt).map(Val::from), Ok)
+pub fn given_field_count(rt: &mut Runtime) -> Result<Val<'_>> {
+    let count = field_count(rt)?;
+    Ok(rt.record.given_count().unwrap_or(count.into()))
 }
 
 pub fn set_field_count(rt: &mut Runtime, value: Val) -> Result<()> {

@@ -16,28 +16,28 @@ fn misused(name: Str, is: &str, used_as: &str) -> Stop {
 }
 
 /// Replaces whatever the slot holds.
-pub fn assign(_: &mut Runtime, mut slot: Slot, Any(value): Any) {
+pub fn assign(_: &mut Runtime, slot: Slot, Any(value): Any) {
     slot.assign(value);
 }
 
 #[inline]
 pub fn assign_scalar(rt: &mut Runtime, mut slot: Slot, value: Val, name: Str) -> Result<()> {
-    as_scalar(rt, slot, name)?;
+    as_scalar(rt, slot.reborrow(), name)?;
     slot.assign(value);
     Ok(())
 }
 
 #[inline]
-pub fn as_scalar(_: &mut Runtime, mut slot: Slot, name: Str) -> Result<Val> {
+pub fn as_scalar<'a>(_: &mut Runtime, slot: Slot<'a>, name: Str) -> Result<Val<'a>> {
     slot.scalar().ok_or_else(|| misused(name, "an array", "a scalar"))
 }
 
 #[inline]
-pub fn as_array(_: &mut Runtime, mut slot: Slot, name: Str) -> Result<Arr> {
+pub fn as_array<'a>(_: &mut Runtime, slot: Slot<'a>, name: Str) -> Result<Arr<'a>> {
     slot.array().ok_or_else(|| misused(name, "a scalar", "an array"))
 }
 
-pub fn share(_: &mut Runtime, mut slot: Slot) -> Any {
+pub fn share<'a>(_: &mut Runtime, slot: Slot<'a>) -> Any<'a> {
     Any(slot.share())
 }
 

@@ -6,7 +6,7 @@ use std::os::unix::process::ExitStatusExt;
 use crate::error::show;
 use crate::instance::streams::process::status_number;
 use crate::instance::streams::{Mode, StreamId};
-use crate::instance::variables::Settings;
+use crate::instance::variables::SpecialSettings;
 use crate::io::Sink;
 use crate::text::format::{Format, Style};
 use crate::value::number::Notation;
@@ -19,7 +19,7 @@ pub fn output(rt: &mut Runtime, mode: usize, append: bool, name: Str) -> Result<
 }
 
 #[cold]
-fn print_reversed(out: &mut Buffer, settings: &Settings, items: &[Val], notation: &Notation) {
+fn print_reversed(out: &mut Buffer, settings: &SpecialSettings, items: &[Val], notation: &Notation) {
     for (position, &item) in items.iter().enumerate() {
         out.extend(if position > 0 { &settings.ofs } else { &[] });
         let start = out.len();

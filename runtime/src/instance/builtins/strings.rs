@@ -35,7 +35,7 @@ pub fn length(rt: &mut Runtime, Any(value): Any) -> f64 {
     let len = match value.unpack() {
         Unpacked::Text(text) if rt.is_narrow(text) => text.len(),
         Unpacked::Text(text) => rt.warn_unless_valid(chars::length(text)),
-        Unpacked::Array(array) => array.len(),
+        Unpacked::Array(array) => array.read(&rt.arrays).len(),
         _ => {
             let mut scratch = Scratch::default();
             let text = rt.to_text(value, &mut scratch);
@@ -45,7 +45,7 @@ pub fn length(rt: &mut Runtime, Any(value): Any) -> f64 {
     len as i64 as f64
 }
 
-pub fn substr(rt: &mut Runtime, scratch: &mut Scratch, text: Str, start: f64, len: Option<f64>) -> Str {
+pub fn substr<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, text: Str<'a>, start: f64, len: Option<f64>) -> Str<'a> {
     // The casts cut off fractions, and turn what is negative or NaN into 0.
     let first = (start as usize).saturating_sub(1);
     let last = first.saturating_add(len.map_or(usize::MAX, |len| len as usize));
@@ -85,23 +85,23 @@ pub fn index(rt: &mut Runtime, text: Str, wanted: Str) -> f64 {
     found.map_or(0, |at| 1 + rt.characters(text, 0..at).characters as i64) as f64
 }
 
-pub fn sprintf(rt: &mut Runtime, scratch: &mut Scratch, format: &Format, arguments: &[Val]) -> Result<Str> {
+pub fn sprintf<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, format: &Format, arguments: &[Val]) -> Result<Str<'a>> {
     rt.check_formatted(format, arguments);
     format.write(scratch.start(), arguments, rt.style())?;
     Ok(scratch.finish(false))
 }
 
 #[inline]
-fn in_case<const UPPER: bool>(rt: &Runtime, scratch: &mut Scratch, text: Str) -> Str {
+fn in_case<'a, const UPPER: bool>(rt: &Runtime, scratch: &'a mut Scratch, text: Str) -> Str<'a> {
     chars::push_in_case::<UPPER>(scratch.start(), text, rt.options.dialect);
     scratch.finish(text.known_ascii())
 }
 
-pub fn tolower(rt: &mut Runtime, scratch: &mut Scratch, text: Str) -> Str {
+pub fn tolower<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, text: Str) -> Str<'a> {
     in_case::<false>(rt, scratch, text)
 }
 
-pub fn toupper(rt: &mut Runtime, scratch: &mut Scratch, text: Str) -> Str {
+pub fn toupper<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, text: Str) -> Str<'a> {
     in_case::<true>(rt, scratch, text)
 }
 
@@ -114,7 +114,7 @@ pub fn strtonum(rt: &mut Runtime, value: Val) -> f64 {
 }
 
 #[inline]
-pub fn concat(rt: &mut Runtime, scratch: &mut Scratch, parts: &[Val]) -> Str {
+pub fn concat<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, parts: &[Val]) -> Str<'a> {
     let (out, mut ascii) = (scratch.start(), true);
     for &part in parts {
         ascii &= part.as_text().map_or(rt.settings.convfmt.is_default(), Str::known_ascii);
@@ -124,7 +124,7 @@ pub fn concat(rt: &mut Runtime, scratch: &mut Scratch, parts: &[Val]) -> Str {
 }
 
 /// `target = head parts...`, which appends in place when `head` is the target's own string.
-pub fn append(rt: &mut Runtime, scratch: &mut Scratch, mut target: Slot, head: Str, parts: &[Val]) {
+pub fn append(rt: &mut Runtime, scratch: &mut Scratch, target: Slot, head: Str, parts: &[Val]) {
     let tail = match parts {
         [only] if let Some(text) = only.as_text() => text,
         _ => concat(rt, scratch, parts),

@@ -12,7 +12,8 @@ pub const DEFAULT_FORMAT: &str = "%a %b %e %H:%M:%S %Z %Y";
 
 /// Makes the time zone follow `ENVIRON["TZ"]`. The C library has one for the whole process.
 fn follow_zone(rt: &Runtime) {
-    if let Some(environment) = rt.special(Special::Environ).as_array().filter(|_| rt.options.surroundings.owns_process)
+    if let Some(environment) =
+        rt.elements(rt.special(Special::Environ)).filter(|_| rt.options.surroundings.owns_process)
     {
         let mut scratch = Scratch::default();
         let zone = environment.get_named("TZ").map(|zone| rt.to_text(zone, &mut scratch));
@@ -37,13 +38,13 @@ pub fn systime(rt: &mut Runtime) -> Result<f64> {
     Ok(now)
 }
 
-pub fn strftime(
+pub fn strftime<'a>(
     rt: &mut Runtime,
-    scratch: &mut Scratch,
+    scratch: &'a mut Scratch,
     format: Option<Str>,
     time: Option<f64>,
     utc: Option<Val>,
-) -> Str {
+) -> Str<'a> {
     follow_zone(rt);
     let format = match format.map(Val::from).or_else(|| rt.procinfo("strftime")) {
         Some(format) => c_text(&rt.to_text(format, scratch)),

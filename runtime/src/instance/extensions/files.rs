@@ -1,27 +1,26 @@
 //! The `filefuncs`, `readfile` and `readdir` extensions.
 
-use std::fs::{self, FileType, Metadata};
+use std::fs::{FileType, Metadata};
 use std::io::{self, Cursor};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{DirEntryExt, FileTypeExt, MetadataExt};
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 
-use super::table;
 use crate::error::describe;
 use crate::io::Source;
-use crate::system::{descriptors, os_text};
-use crate::value::array::Arr;
+use crate::system::{descriptors, files, os_text};
+use crate::value::array::{Arr, Array};
 use crate::value::{Scratch, Str, Val, Value};
 use crate::{Result, Runtime};
 
 pub fn chdir(rt: &mut Runtime, path: Str) -> Result<f64> {
     rt.check_owns_process("chdir")?;
-    Ok(rt.status_of(std::env::set_current_dir(os_text(&path))))
+    Ok(rt.status_of(files::change_directory(os_text(&path))))
 }
 
-pub fn readfile(rt: &mut Runtime, scratch: &mut Scratch, path: Str) -> Str {
+pub fn readfile<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, path: Str) -> Str<'a> {
     rt.clear_errno();
-    scratch.copy(fs::read(os_text(&path)).inspect_err(|error| rt.set_errno(error)).unwrap_or_default())
+    scratch.copy(files::contents(os_text(&path)).inspect_err(|error| rt.set_errno(error)).unwrap_or_default())
 }
 
 /// The name of a type of file, and its letter in `ls -l`.
@@ -50,7 +49,7 @@ fn permissions(mode: u32) -> impl Iterator<Item = char> {
     })
 }
 
-fn describe_file(path: &Path, facts: &Metadata, mut array: Arr) {
+fn describe_file(path: &Path, facts: &Metadata, array: &mut Array) {
     let (kind, letter) = type_names(facts.file_type());
     let mut numbers = vec![
         ("dev", facts.dev() as f64),
@@ -77,21 +76,17 @@ fn describe_file(path: &Path, facts: &Metadata, mut array: Arr) {
     }
     array.set_named("pmode", Value::string([letter].into_iter().chain(permissions(facts.mode())).collect::<String>()));
     array.set_named("type", Value::string(kind));
-    if let Some(target) = fs::read_link(path).ok().filter(|_| letter == 'l') {
+    if let Some(target) = files::link_target(path).ok().filter(|_| letter == 'l') {
         array.set_named("linkval", Value::string(target.as_os_str().as_bytes()));
     }
 }
 
-fn metadata(path: &Path, follow: bool) -> io::Result<Metadata> {
-    if follow { fs::metadata(path) } else { fs::symlink_metadata(path) }
-}
-
 /// A third argument, whatever its value, makes it follow a symbolic link.
-pub fn stat(rt: &mut Runtime, path: Str, mut array: Arr, follow: Option<Val>) -> Result<f64> {
-    rt.check_writable(array)?;
-    array.clear();
+pub fn stat(rt: &mut Runtime, path: Str, array: Arr, follow: Option<Val>) -> Result<f64> {
+    let array = rt.emptied(array)?;
     let path = Path::new(os_text(&path));
-    Ok(rt.status_of(metadata(path, follow.is_some()).map(|facts| describe_file(path, &facts, array))))
+    let outcome = files::facts(path, follow.is_some()).map(|facts| describe_file(path, &facts, array));
+    Ok(rt.status_of(outcome))
 }
 
 const COMFOLLOW: u32 = 1;
@@ -120,50 +115,53 @@ fn last_part(path: &[u8]) -> &[u8] {
 /// What `fts` says of one file. `above` identifies the directories that lead to it.
 fn tree(path: &Path, flags: u32, descend: bool, above: &mut Vec<(u64, u64)>) -> Value {
     let follow = flags & LOGICAL != 0 || (above.is_empty() && flags & COMFOLLOW != 0);
-    let entry = table([("path", Value::string(path.as_os_str().as_bytes())), ("stat", Value::new_array())]);
-    let Some(mut fields) = entry.get().as_array() else { return entry };
-    let facts = match metadata(path, follow).or_else(|_| fs::symlink_metadata(path)) {
+    let mut entry = Array::named([("path", Value::string(path.as_os_str().as_bytes())), ("stat", Value::new_array())]);
+    let facts = match files::facts(path, follow).or_else(|_| files::facts(path, false)) {
         Ok(facts) => facts,
         Err(error) => {
-            fields.set_named("error", Value::string(describe(&error)));
-            return entry;
+            entry.set_named("error", Value::string(describe(&error)));
+            return entry.into();
         }
     };
-    if let Some(mut array) = fields.get_named("stat").and_then(Val::as_array) {
-        describe_file(path, &facts, array);
-        array.set_named("name", Value::string(last_part(path.as_os_str().as_bytes())));
-    }
+    let mut stat = Array::default();
+    describe_file(path, &facts, &mut stat);
+    stat.set_named("name", Value::string(last_part(path.as_os_str().as_bytes())));
+    entry.set_named("stat", stat.into());
     if !facts.is_dir() || !descend {
-        return entry;
+        return entry.into();
     }
-    let directory = table([(".", entry)]);
+    // The directory's own entry comes first, but is not complete until it has been read.
+    let mut directory = Array::named([(".", Value::UNSET)]);
     let identity = (facts.dev(), facts.ino());
     let elsewhere = flags & XDEV != 0 && above.first().is_some_and(|top| top.0 != identity.0);
-    if let Some(mut children) = directory.get().as_array().filter(|_| !elsewhere && !above.contains(&identity)) {
+    if !elsewhere && !above.contains(&identity) {
         above.push(identity);
-        match fs::read_dir(path) {
-            Ok(entries) => entries.flatten().for_each(|child| {
-                children.set_named(child.file_name().as_bytes(), tree(&child.path(), flags, true, above))
-            }),
-            Err(error) => fields.set_named("error", Value::string(describe(&error))),
+        match files::list(path) {
+            Ok(children) => {
+                for child in children.flatten() {
+                    directory.set_named(child.name.as_bytes(), tree(&path.join(&child.name), flags, true, above));
+                }
+            }
+            Err(error) => entry.set_named("error", Value::string(describe(&error))),
         }
         if flags & SEEDOT != 0 {
-            children.set_named("..", tree(&path.join(".."), flags, false, above));
+            directory.set_named("..", tree(&path.join(".."), flags, false, above));
         }
         above.pop();
     }
-    directory
+    directory.set_named(".", entry.into());
+    directory.into()
 }
 
-pub fn fts(rt: &mut Runtime, paths: Arr, flags: f64, mut result: Arr) -> Result<f64> {
+pub fn fts(rt: &mut Runtime, paths: Arr, flags: f64, result: Arr) -> Result<f64> {
     rt.check_writable(result)?;
     let flags = flags as u32;
     if (flags & LOGICAL == 0) == (flags & PHYSICAL == 0) {
         return Ok(rt.status_of(Err(io::Error::from_raw_os_error(libc::EINVAL))));
     }
     let paths: Vec<Vec<u8>> =
-        paths.iter().map(|(_, path)| rt.to_text(path, &mut Scratch::default()).to_vec()).collect();
-    result.clear();
+        paths.read(&rt.arrays).iter().map(|(_, path)| rt.to_text(path, &mut Scratch::default()).to_vec()).collect();
+    let result = rt.emptied(result)?;
     for path in paths {
         // gawk files `dir/` under the empty name, where a second such path replaces the first.
         let name = Some(last_part(&path)).filter(|name| !name.is_empty()).unwrap_or(&path);
@@ -181,12 +179,12 @@ pub fn directory_listing(name: &[u8]) -> io::Result<Source> {
         lines.extend([format!("{inode}/").as_bytes(), name, format!("/{letter}\n").as_bytes()].concat());
     };
     for dots in [".", ".."] {
-        let facts = fs::metadata(path.join(dots))?;
+        let facts = files::facts(path.join(dots), true)?;
         add(facts.ino(), dots.as_bytes(), facts.file_type());
     }
-    for entry in fs::read_dir(path)? {
+    for entry in files::list(path)? {
         let entry = entry?;
-        add(entry.ino(), entry.file_name().as_bytes(), entry.file_type()?);
+        add(entry.inode, entry.name.as_bytes(), entry.kind);
     }
     Ok(Source::memory(Cursor::new(lines)))
 }

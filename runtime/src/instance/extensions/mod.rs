@@ -40,23 +40,13 @@ pub fn is_bundled_extension(name: &str) -> bool {
 #[derive(Default)]
 pub struct Extensions {
     loaded: Vec<String>,
-    in_place: Option<in_place::Edit>,
+    in_place: Option<in_place::FileEdit>,
 }
 
 impl Extensions {
     pub fn is_loaded(&self, name: &str) -> bool {
         self.loaded.iter().any(|loaded| loaded == name)
     }
-}
-
-fn table<const N: usize>(entries: [(&str, Value); N]) -> Value {
-    let table = Value::new_array();
-    if let Some(mut array) = table.get().as_array() {
-        for (key, value) in entries {
-            array.set_named(key, value);
-        }
-    }
-    table
 }
 
 impl Runtime {
@@ -71,7 +61,7 @@ impl Runtime {
         };
         for (variable, value) in variables {
             if let Some(index) = self.symbols.global(variable.as_bytes()) {
-                *self.global(index) = value;
+                self.globals[index] = value;
             }
         }
     }
@@ -83,7 +73,7 @@ impl Runtime {
 
     pub(crate) fn reverses_output(&self) -> bool {
         self.extensions.is_loaded("revoutput")
-            && self.symbols.global(b"REVOUT").is_some_and(|index| self.global(index).get().is_true(&self.notation))
+            && self.symbols.global(b"REVOUT").is_some_and(|index| self.globals[index].get().is_true(&self.notation))
     }
 
     /// The usual result of an extension function: 0, or -1 with `ERRNO` set.
@@ -92,9 +82,9 @@ impl Runtime {
     }
 }
 
-struct Queue(Arc<Mutex<VecDeque<u8>>>);
+struct Mirrored(Arc<Mutex<VecDeque<u8>>>);
 
-impl Read for Queue {
+impl Read for Mirrored {
     fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
         self.0.lock().map_or(Ok(0), |mut queue| queue.read(room))
     }
@@ -103,7 +93,7 @@ impl Read for Queue {
 /// The coprocess of `revtwoway`.
 pub fn mirror() -> Stream {
     let queue = Arc::default();
-    let reader = Some(Box::new(Reader::new(Source::memory(Queue(Arc::clone(&queue))), Default::default())));
+    let reader = Some(Box::new(Reader::new(Source::memory(Mirrored(Arc::clone(&queue))), Default::default())));
     Stream { reader, writer: Writer::new(Sink::Mirror(queue)), ..Stream::default() }
 }
 
@@ -112,7 +102,7 @@ pub fn ord(rt: &mut Runtime, text: Str) -> f64 {
     f64::from(chars::decode(&text).filter(|_| rt.utf8()).map_or(byte, u32::from))
 }
 
-pub fn chr(rt: &mut Runtime, scratch: &mut Scratch, code: f64) -> Str {
+pub fn chr<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, code: f64) -> Str<'a> {
     match char::from_u32(code as u32).filter(|_| rt.utf8()) {
         Some(character) => chars::push(scratch.start(), character),
         None => scratch.start().push(code as i64 as u8),
@@ -120,7 +110,7 @@ pub fn chr(rt: &mut Runtime, scratch: &mut Scratch, code: f64) -> Str {
     scratch.finish(false)
 }
 
-pub fn intdiv(rt: &mut Runtime, dividend: Val, divisor: Val, mut result: Arr) -> Result<f64> {
+pub fn intdiv(rt: &mut Runtime, dividend: Val, divisor: Val, result: Arr) -> Result<f64> {
     rt.check_writable(result)?;
     let big =
         rt.notation.is_big().then(|| big_numbers::operations::divide_whole(dividend, divisor, &rt.notation)).flatten();
@@ -128,7 +118,7 @@ pub fn intdiv(rt: &mut Runtime, dividend: Val, divisor: Val, mut result: Arr) ->
     if divisor == 0.0 {
         return Err(fatal!("division by zero in intdiv"));
     }
-    result.clear();
+    let result = rt.emptied(result)?;
     let [quotient, remainder] = big.unwrap_or([(dividend / divisor).trunc(), dividend % divisor].map(Value::new));
     result.set_named("quotient", quotient);
     result.set_named("remainder", remainder);

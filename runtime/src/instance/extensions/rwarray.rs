@@ -6,10 +6,10 @@
 //! `writeall` stores the array of all variables by name. In jitawk 0.1 it stored an array of namespaces,
 //! each an array of variables, and `readall` reads both.
 
-use std::io::{self, ErrorKind};
+use std::io::{self, ErrorKind, Write};
 
 use crate::instance::variables::Special;
-use crate::system::os_text;
+use crate::system::{files, os_text};
 use crate::value::array::{Arr, Array};
 use crate::value::bignum::{Exact, stored};
 use crate::value::number::Notation;
@@ -59,7 +59,8 @@ fn read_number(text: &[u8]) -> Option<f64> {
     Some(number.copysign(if text.starts_with('-') { -1.0 } else { 1.0 }))
 }
 
-fn write_array(out: &mut Buffer, array: &Array, depth: usize, notation: &Notation) -> io::Result<()> {
+fn write_array(out: &mut Buffer, array: &Array, depth: usize, rt: &Runtime) -> io::Result<()> {
+    let notation = &rt.notation;
     write_count(out, array.len())?;
     for (key, value) in array.iter() {
         let mut text = Buffer::default();
@@ -70,7 +71,7 @@ fn write_array(out: &mut Buffer, array: &Array, depth: usize, notation: &Notatio
             Unpacked::Array(_) if depth == MAX_DEPTH => return Err(io::Error::other("arrays are nested too deeply")),
             Unpacked::Array(inner) => {
                 write_count(out, ARRAY)?;
-                write_array(out, &inner, depth + 1, notation)?;
+                write_array(out, inner.read(&rt.arrays), depth + 1, rt)?;
                 continue;
             }
             Unpacked::Number(number) => {
@@ -115,14 +116,14 @@ fn read_bytes<'a>(input: &mut &'a [u8]) -> Option<&'a [u8]> {
     input.split_off(..len)
 }
 
-fn read_array(input: &mut &[u8], mut array: Arr, depth: usize, notation: &Notation) -> Option<()> {
+fn read_array(input: &mut &[u8], array: &mut Array, depth: usize, notation: &Notation) -> Option<()> {
     for _ in 0..read_count(input)? {
         let key = read_bytes(input)?;
         let value = match read_count(input)? {
             ARRAY if depth < MAX_DEPTH => {
-                let inner = Value::new_array();
-                read_array(input, inner.get().as_array()?, depth + 1, notation)?;
-                inner
+                let mut inner = Box::<Array>::default();
+                read_array(input, &mut inner, depth + 1, notation)?;
+                Value::from(*inner)
             }
             BIG_INTEGER => stored::read_integer(input, notation)?,
             BIG_FLOAT => stored::read_float(input, notation)?,
@@ -141,27 +142,27 @@ fn read_array(input: &mut &[u8], mut array: Arr, depth: usize, notation: &Notati
     Some(())
 }
 
-fn save(rt: &mut Runtime, path: Str, array: &Array) -> f64 {
+fn save(rt: &Runtime, path: Str, array: &Array) -> io::Result<()> {
     let mut out = Buffer::from(HEADER);
-    1.0 + rt
-        .status_of(write_array(&mut out, array, 0, &rt.notation).and_then(|()| std::fs::write(os_text(&path), &*out)))
+    write_array(&mut out, array, 0, rt)?;
+    files::create(os_text(&path), false)?.write_all(&out)
 }
 
-fn load(rt: &mut Runtime, path: Str, mut array: Arr) -> f64 {
-    1.0 + rt.status_of(std::fs::read(os_text(&path)).and_then(|bytes| {
-        let mut input = bytes.strip_prefix(HEADER).ok_or_else(invalid)?;
-        array.clear();
-        read_array(&mut input, array, 0, &rt.notation).ok_or_else(invalid)
-    }))
+fn load(path: Str, array: &mut Array, notation: &Notation) -> io::Result<()> {
+    let bytes = files::contents(os_text(&path))?;
+    let mut input = bytes.strip_prefix(HEADER).ok_or_else(invalid)?;
+    array.clear();
+    read_array(&mut input, array, 0, notation).ok_or_else(invalid)
 }
 
 pub fn writea(rt: &mut Runtime, path: Str, array: Arr) -> f64 {
-    save(rt, path, &array)
+    1.0 + rt.status_of(save(rt, path, array.read(&rt.arrays)))
 }
 
 pub fn reada(rt: &mut Runtime, path: Str, array: Arr) -> Result<f64> {
     rt.check_writable(array)?;
-    Ok(load(rt, path, array))
+    let outcome = load(path, array.edit(&mut rt.arrays), &rt.notation);
+    Ok(1.0 + rt.status_of(outcome))
 }
 
 /// Of the special variables only the scalars are saved, which keeps the environment out of the file.
@@ -170,29 +171,29 @@ pub fn writeall(rt: &mut Runtime, path: Str) -> f64 {
     let mut variables = Array::default();
     for (index, name) in rt.symbols.globals.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
         if Special::at(index).is_none_or(|special| special.kind() != Kinds::ARRAY) {
-            variables.set_named(name, Value::new(rt.global(index).get()));
+            variables.set_named(name, Value::new(rt.globals[index].get()));
         }
     }
-    save(rt, path, &variables)
+    1.0 + rt.status_of(save(rt, path, &variables))
 }
 
 /// Gives a saved value to each variable that has none yet.
 pub fn readall(rt: &mut Runtime, path: Str) -> f64 {
-    let holder = Value::new_array();
-    let Some(saved) = holder.get().as_array() else { return 0.0 };
-    let status = load(rt, path, saved);
+    let mut saved = Array::default();
+    let status = 1.0 + rt.status_of(load(path, &mut saved, &rt.notation));
     // A file of all variables has `NR`, so one with nothing but arrays may be of namespaces.
     let may_have_namespaces = saved.values().all(|value| value.as_array().is_some());
     let has_namespaces = may_have_namespaces && saved.get_named("awk").is_some();
     for (index, name) in rt.symbols.globals.iter().enumerate().skip(Special::ALL.len()) {
         let (space, member) = name.split_once("::").unwrap_or(("awk", name));
         let members = saved.get_named(space).and_then(Val::as_array).filter(|_| may_have_namespaces);
-        let value = saved.get_named(name).filter(|_| !has_namespaces).or_else(|| members?.get_named(member));
+        let value =
+            saved.get_named(name).filter(|_| !has_namespaces).or_else(|| members?.read(&rt.arrays).get_named(member));
         if let Some(value) = value.filter(|&value| value != Val::UNSET)
             && !name.is_empty()
-            && rt.global(index).get().kind() == Kinds::UNTYPED
+            && rt.globals[index].get().kind() == Kinds::UNTYPED
         {
-            *rt.global(index) = Value::new(value);
+            rt.globals[index] = Value::new(value);
         }
     }
     status

@@ -2,9 +2,8 @@
 
 use std::io;
 
-use super::table;
 use crate::system::{descriptors, process};
-use crate::value::array::Arr;
+use crate::value::array::{Arr, Array};
 use crate::value::{Str, Value};
 use crate::{Result, Runtime};
 
@@ -21,8 +20,7 @@ pub fn fork(rt: &mut Runtime) -> Result<f64> {
     rt.flush_all()?;
     let child = checked(rt, process::fork());
     if child == 0.0 {
-        rt.set_procinfo("pid", Value::new(f64::from(std::process::id())));
-        rt.set_procinfo("ppid", Value::new(f64::from(std::os::unix::process::parent_id())));
+        rt.note_process_ids();
     }
     Ok(child)
 }
@@ -49,17 +47,19 @@ pub fn fnmatch_variables() -> Vec<(&'static str, Value)> {
         ("PERIOD", libc::FNM_PERIOD),
     ];
     let number = |flag: libc::c_int| Value::new(f64::from(flag));
-    vec![("FNM", table(flags.map(|(name, flag)| (name, number(flag))))), ("FNM_NOMATCH", number(libc::FNM_NOMATCH))]
+    vec![
+        ("FNM", Array::named(flags.map(|(name, flag)| (name, number(flag)))).into()),
+        ("FNM_NOMATCH", number(libc::FNM_NOMATCH)),
+    ]
 }
 
 pub fn fnmatch(rt: &mut Runtime, pattern: Str, text: Str, flags: f64) -> f64 {
     f64::from(rt.locale().match_file_name(&pattern, &text, flags as i32))
 }
 
-pub fn statvfs(rt: &mut Runtime, path: Str, mut array: Arr) -> Result<f64> {
-    rt.check_writable(array)?;
+pub fn statvfs(rt: &mut Runtime, path: Str, array: Arr) -> Result<f64> {
     let facts = descriptors::file_system_facts(&path);
-    array.clear();
+    let array = rt.emptied(array)?;
     for &(key, number) in facts.iter().flatten() {
         array.set_named(key, Value::new(number));
     }

@@ -9,7 +9,6 @@ mod trial;
 
 use crate::Runtime;
 use crate::io::record::Fields;
-use crate::value::array::Key;
 use crate::value::array::hash_table::Table;
 use crate::value::{Buffer, Text, TextKind};
 use trial::Trial;
@@ -57,7 +56,7 @@ impl Keys {
     }
 
     fn fetch(&self, table: &Table) {
-        table.fetch(Key::each(self.text.padded(), 0, &self.ends, &Text::default()));
+        table.fetch_texts(self.text.padded().pieces(0, &self.ends));
     }
 }
 
@@ -71,7 +70,9 @@ impl Forecast {
     }
 
     pub fn clear(&mut self) {
-        self.0.iter_mut().for_each(|(_, keys)| keys.clear());
+        for (_, keys) in self.0.iter_mut() {
+            keys.clear();
+        }
     }
 }
 
@@ -144,7 +145,7 @@ impl Runtime {
     fn with_table<T>(&self, global: usize, visit: impl FnOnce(&Table) -> T) -> Option<T> {
         match self.parallel.keys_added_to(global) {
             Some(table) => Some(visit(table)),
-            None => self.global(global).get().as_array().map(|array| visit(array.table())),
+            None => self.elements(self.globals[global].get()).map(|array| visit(array.table())),
         }
     }
 
@@ -152,11 +153,11 @@ impl Runtime {
         let text = |text: &[u8]| (text.len() <= LONGEST_TEXT).then(|| Piece::Text(text.into()));
         match part {
             Part::Text(bytes) => text(bytes),
-            Part::Global(index) => text(&self.global(*index).get().as_text()?),
+            Part::Global(index) => text(&self.globals[*index].get().as_text()?),
             Part::Field(number) => Some(Piece::Field(*number)),
             Part::FieldAt(index) => {
                 // Reading text as AWK does could raise a warning.
-                let value = self.global(*index).get();
+                let value = self.globals[*index].get();
                 let written = || str::from_utf8(&value.as_text()?).ok()?.parse().ok();
                 value.as_number().map(|number| number as usize).or_else(written).map(Piece::Field)
             }
@@ -182,7 +183,7 @@ impl Runtime {
                     Piece::Text(ref text) => keys.text.push_text(text.padded()),
                     Piece::Field(0) => keys.text.push_text(line),
                     Piece::Field(number) if number > state.fields.count() => {}
-                    Piece::Field(number) => keys.text.push_text(state.fields.get(number - 1)),
+                    Piece::Field(number) => keys.text.push_text(state.fields.get(line, number - 1)),
                 }
             }
             keys.ends.push(keys.text.len());

@@ -6,7 +6,7 @@
 
 use crate::instance::streams::StreamId;
 use crate::instance::variables::Special;
-use crate::value::word::{FIRST_TEXT, PAYLOAD};
+use crate::value::word::{FIRST_TEXT, PAYLOAD, Raw};
 use crate::value::{Buffer, Scratch, Str, TextKind, Val};
 use crate::{Result, Runtime, Stop};
 
@@ -64,7 +64,7 @@ pub fn defer(rt: &mut Runtime, statement: usize, values: &[Val]) -> Result<()> {
     log.push(u64::from(record) << 32 | rt.streams[StreamId::STDOUT].writer.buffer.len() as u64);
     for &value in values {
         match value.as_text() {
-            Some(_) if value == Str::missing_field().into() => log.push(MISSING_FIELD),
+            Some(text) if text.is_missing_field() => log.push(MISSING_FIELD),
             Some(text) => {
                 let place = (log.text.len() as u64) << LENGTH_BITS | text.len() as u64;
                 log.text.push_text(text.padded());
@@ -110,7 +110,7 @@ pub fn next_deferred(rt: &mut Runtime) -> f64 {
 
 /// A value of the current entry.
 #[inline]
-pub fn logged(rt: &mut Runtime, scratch: &mut Scratch, position: usize) -> Val {
+pub fn logged<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch, position: usize) -> Val<'a> {
     let log = &rt.parallel.log;
     match log.word_at(rt.parallel.replay.entry + HEADING + 8 * position) {
         MISSING_FIELD => Str::missing_field().into(),
@@ -118,8 +118,7 @@ pub fn logged(rt: &mut Runtime, scratch: &mut Scratch, position: usize) -> Val {
             let (start, len) = (((word & PAYLOAD) >> LENGTH_BITS) as usize, word as usize & ((1 << LENGTH_BITS) - 1));
             scratch.view(log.text.padded().slice(start..start + len), false, TextKind::of_word(word)).into()
         }
-        // SAFETY: `defer` logs scalars, and one that is not text points to nothing.
-        word => unsafe { Val::from_word(word) },
+        word => Val::from_plain_word(word).unwrap_or(Val::UNSET),
     }
 }
 

@@ -8,14 +8,14 @@ use std::hint::{black_box, cold_path};
 use super::sums::{Additions, Sum};
 use crate::Runtime;
 use crate::value::array::hash_table::GROUP;
-use crate::value::array::{Array, Key, OwnedKey};
+use crate::value::array::{Array, Key, OwnedKey, Position};
 use crate::value::number::Notation;
-use crate::value::{Slot, Text, Val, number};
+use crate::value::{Text, TextKind, Val, number};
 
 /// Where an element was when its array had this placement.
 #[derive(Clone, Copy)]
 struct Link {
-    slot: Slot,
+    position: Position,
     epoch: u32,
 }
 
@@ -54,13 +54,16 @@ fn after_steps(total: f64, step: f64, count: u64) -> f64 {
 impl Additions {
     /// Has `visit` look up each new key in `array`.
     fn each_key(&self, array: &mut Array, mut visit: impl FnMut(&mut Array, Key)) {
-        let (header, mut start) = (Text::default(), 0);
+        let mut header = Text::default();
+        let mut start = 0;
         for ends in self.key_ends.chunks(GROUP) {
-            let keys = || Key::each(self.keys.padded(), start, ends, &header);
+            let texts = || self.keys.padded().pieces(start, ends);
             if array.table().is_large() {
-                array.table().fetch(keys());
+                array.table().fetch_texts(texts());
             }
-            keys().for_each(|key| visit(array, key));
+            for text in texts() {
+                visit(array, Key::text(header.view(text, false, TextKind::String)));
+            }
             start = ends[ends.len() - 1];
         }
     }
@@ -90,29 +93,32 @@ impl Numbering {
                 let link = &mut self.links[number as usize];
                 if link.epoch != epoch {
                     cold_path();
-                    *link = Link { slot: array.slot(&self.keys[number as usize], Val::UNSET), epoch };
+                    *link = Link { position: array.position(self.keys[number as usize].get()), epoch };
                 }
-                let old = link.slot.get();
-                link.slot.assign(change(old.as_number().unwrap_or_else(|| old.to_number(notation)), operand));
+                let mut slot = array.slot_at(link.position);
+                let old = slot.reborrow().get().to_number(notation);
+                slot.assign(change(old, operand));
             }
         }
     }
 
     /// Brings links and their elements into the cache, in loops short enough for many misses to overlap.
     #[inline(never)]
-    fn fetch(&self, array: &Array, epoch: u32, numbers: &[u32]) {
+    fn fetch(&self, array: &mut Array, epoch: u32, numbers: &[u32]) {
         let numbers = numbers.iter().map(|&number| number as usize);
         let stale = numbers.clone().filter(|&number| self.links[number].epoch != epoch);
         if black_box(stale.clone().count()) > 0 {
-            array.table().fetch(stale.map(|number| *self.keys[number]));
+            array.table().fetch(stale.map(|number| *self.keys[number].get()));
         }
         let fresh = numbers.map(|number| self.links[number]).filter(|link| link.epoch == epoch);
-        black_box(fresh.fold(0, |all, link| all ^ link.slot.get().word()));
+        black_box(fresh.filter(|link| array.slot_at(link.position).get().is_heap()).count());
     }
 
     fn count_steps(&mut self, additions: &Additions) {
         self.steps.resize(self.keys.len(), 0);
-        self.steps.iter_mut().zip(&additions.tally).for_each(|(steps, &more)| *steps += u64::from(more));
+        for (steps, &more) in self.steps.iter_mut().zip(&additions.tally) {
+            *steps += u64::from(more);
+        }
         for &number in &additions.numbers {
             self.steps[number as usize] += 1;
         }
@@ -120,7 +126,7 @@ impl Numbering {
 }
 
 impl Target {
-    fn merge(&mut self, rt: &Runtime, worker: usize, additions: &Additions) {
+    fn merge(&mut self, rt: &mut Runtime, worker: usize, additions: &Additions) {
         let (Sum::Amounts(global) | Sum::Steps(global, _)) = self.sum else {
             return additions.each_key(&mut self.missing, |missing, key| _ = missing.slot(&key, Val::UNSET));
         };
@@ -130,23 +136,23 @@ impl Target {
         self.steps += additions.steps;
         // Only an array has keys.
         if !additions.key_ends.is_empty() || !self.numberings[worker].keys.is_empty() {
-            if let Some(mut array) = rt.global(global).array() {
-                self.merge_elements(&mut array, worker, additions, &rt.notation);
+            if let Some(array) = rt.globals[global].array() {
+                self.merge_elements(array.edit(&mut rt.arrays), worker, additions, &rt.notation);
             }
         } else if !additions.amounts.is_empty() {
-            let total = rt.global(global).get().to_number(&rt.notation);
-            rt.global(global).assign(additions.each_amount().fold(total, number::add));
+            let total = rt.globals[global].get().to_number(&rt.notation);
+            rt.globals[global].assign(additions.each_amount().fold(total, number::add));
         }
     }
 
     fn merge_elements(&mut self, array: &mut Array, worker: usize, additions: &Additions, notation: &Notation) {
         let numbering = &mut self.numberings[worker];
         additions.each_key(array, |array, key| {
-            let slot = array.slot(&key, Val::UNSET);
+            let position = array.position(&key);
             let placement = array.placement();
             self.epoch += u32::from(std::mem::replace(&mut self.placement, placement) != placement);
             numbering.keys.push(OwnedKey::new(key));
-            numbering.links.push(Link { slot, epoch: self.epoch });
+            numbering.links.push(Link { position, epoch: self.epoch });
         });
         if let Sum::Steps(..) = self.sum {
             return numbering.count_steps(additions);
@@ -155,31 +161,40 @@ impl Target {
     }
 
     /// Takes the steps counted under a worker's numbering, and then forgets the numbering.
-    fn forget_numbering(&mut self, rt: &Runtime, worker: usize) {
+    fn forget_numbering(&mut self, rt: &mut Runtime, worker: usize) {
         let numbering = &mut self.numberings[worker];
         if let Sum::Steps(global, step) = self.sum
             && !numbering.steps.is_empty()
-            && let Some(mut array) = rt.global(global).array()
+            && let Some(array) = rt.globals[global].array()
         {
             let counts = std::mem::take(&mut numbering.steps);
             let numbers: Vec<u32> = (0..counts.len() as u32).collect();
             let change = |total, count| after_steps(total, step, count);
-            numbering.update(&mut array, self.epoch, &numbers, counts.into_iter(), change, &rt.notation);
+            numbering.update(
+                array.edit(&mut rt.arrays),
+                self.epoch,
+                &numbers,
+                counts.into_iter(),
+                change,
+                &rt.notation,
+            );
         }
         numbering.keys.clear();
         numbering.links.clear();
     }
 
-    fn finish(mut self, rt: &Runtime) {
-        (0..self.numberings.len()).for_each(|worker| self.forget_numbering(rt, worker));
+    fn finish(mut self, rt: &mut Runtime) {
+        for worker in 0..self.numberings.len() {
+            self.forget_numbering(rt, worker);
+        }
         match self.sum {
             Sum::Steps(global, step) if self.steps > 0 => {
-                let total = rt.global(global).get().to_number(&rt.notation);
-                rt.global(global).assign(after_steps(total, step, self.steps));
+                let total = rt.globals[global].get().to_number(&rt.notation);
+                rt.globals[global].assign(after_steps(total, step, self.steps));
             }
-            Sum::Reads(global) if let Some(mut array) = rt.global(global).array() => {
+            Sum::Reads(global) if let Some(array) = rt.globals[global].array() => {
                 for (key, _) in self.missing.iter() {
-                    _ = array.slot(&key, Val::UNSET);
+                    _ = array.edit(&mut rt.arrays).slot(&key, Val::UNSET);
                 }
             }
             _ => {}
@@ -200,12 +215,14 @@ impl Merger {
         Merger(sums.iter().map(target).collect())
     }
 
-    pub(super) fn merge(&mut self, rt: &Runtime, worker: usize, all: &[Additions]) {
-        self.0.iter_mut().zip(all).for_each(|(target, additions)| target.merge(rt, worker, additions));
+    pub(super) fn merge(&mut self, rt: &mut Runtime, worker: usize, all: &[Additions]) {
+        for (target, additions) in self.0.iter_mut().zip(all) {
+            target.merge(rt, worker, additions);
+        }
     }
 
     /// Takes the steps, and creates the keys that were read and missing. No worker may still be running.
-    pub fn finish(self, rt: &Runtime) {
+    pub fn finish(self, rt: &mut Runtime) {
         for target in self.0 {
             target.finish(rt);
         }

@@ -14,7 +14,7 @@ use std::sync::Arc;
 pub use log::{HEADING, LENGTH_BITS, MISSING_FIELD};
 pub use merge::Merger;
 pub use sums::Sum;
-pub use transfer::{Frozen, FrozenHandle, Portable};
+pub use transfer::Portable;
 
 use crate::instance::lookahead::Forecast;
 use crate::instance::streams::{Origin, StreamId};
@@ -25,6 +25,8 @@ use crate::io::reader::Reader;
 use crate::io::{RowRules, Separator, Source, Writer};
 use crate::system::oversize;
 use crate::system::slab::Slab;
+use crate::text::chars;
+use crate::value::array::Frozen;
 use crate::value::array::hash_table::Table;
 use crate::value::{Buffer, Val};
 use crate::{Result, Runtime, Stop};
@@ -32,7 +34,7 @@ use crate::{Result, Runtime, Stop};
 /// A worker gives up a chunk whose output or log outgrows this, which keeps memory bounded.
 const MOST_PER_CHUNK: usize = 16 << 20;
 /// What a private variable holds until the chunk assigns it: a NaN that no arithmetic gives.
-const UNTOUCHED: Val = Val::number(f64::from_bits(0x7FF8_0000_5EED_0001));
+const UNTOUCHED: Val<'static> = Val::number(f64::from_bits(0x7FF8_0000_5EED_0001));
 
 /// A piece of the input, and what a worker made of it. It is reused for its memory.
 #[derive(Default)]
@@ -136,6 +138,14 @@ impl Runtime {
         self.row_rules(Origin::Operand)
     }
 
+    /// Lets threads share a global, if it is an array.
+    pub fn freeze(&self, global: usize) -> Option<Frozen> {
+        let frozen = Frozen::new(self.globals[global].get().as_array()?, &self.arrays, &self.notation);
+        // Each of its texts is now marked as indexed, and may lie where a text that has an index once did.
+        chars::forget_indexes();
+        Some(frozen)
+    }
+
     /// Whether `for (k in a)` is sorted.
     pub fn sorts_walks(&self) -> bool {
         self.procinfo("sorted_in").is_some()
@@ -145,7 +155,9 @@ impl Runtime {
         let scalars = Special::ALL
             .iter()
             .filter(|&&special| special != Special::Nf && self.special(special).array_object().is_none());
-        let scalars = scalars.filter_map(|&special| Some((special, Portable::of(self.special(special))?))).collect();
+        let scalars = scalars
+            .filter_map(|&special| Some((special, Portable::of(self.special(special), &self.arrays)?)))
+            .collect();
         MainSettings {
             scalars,
             split_by: self.settings.split_by,
@@ -160,7 +172,7 @@ impl Runtime {
         self.warnings.clone_from(&main_settings.warnings);
         self.streams[StreamId::STDOUT].copied_columns.clone_from(&main_settings.copied_columns);
         for (special, value) in &main_settings.scalars {
-            *self.global(*special as usize) = value.to_value();
+            self.globals[*special] = value.to_value();
         }
         let reads_by =
             [Special::Rs, main_settings.split_by].into_iter().filter(|_| !self.options.csv).collect::<Vec<_>>();
@@ -204,12 +216,12 @@ impl Runtime {
         self.record.usual_need = 0;
         oversize::take();
         for &index in privates {
-            match self.global(index).get().as_array() {
-                Some(mut array) => {
+            match self.global_elements_mut(index) {
+                Some(array) => {
                     array.clear();
                     array.is_replaced = false;
                 }
-                None => self.global(index).assign(UNTOUCHED),
+                None => self.globals[index].assign(UNTOUCHED),
             }
         }
         self.input.reader = Reader::of_chunk(std::mem::take(&mut chunk.input), chunk.start, self.main_row_rules());
@@ -225,16 +237,14 @@ impl Runtime {
 
         chunk.records = self.special(Special::Fnr).to_number(&self.notation) - fnr;
         chunk.additions.resize_with(self.parallel.accumulators.len(), Default::default);
-        self.parallel
-            .accumulators
-            .iter_mut()
-            .zip(&mut chunk.additions)
-            .for_each(|(accumulator, additions)| accumulator.hand_over(additions));
+        for (accumulator, additions) in self.parallel.accumulators.iter_mut().zip(&mut chunk.additions) {
+            accumulator.hand_over(additions);
+        }
         chunk.privates.clear();
         for &index in privates {
-            let value = self.global(index).get();
-            if value != UNTOUCHED && value.as_array().is_none_or(|array| array.is_replaced) {
-                chunk.privates.push((index, Portable::of(value).ok_or(self.line)?));
+            let value = self.globals[index].get();
+            if value != UNTOUCHED && self.elements(value).is_none_or(|array| array.is_replaced) {
+                chunk.privates.push((index, Portable::of(value, &self.arrays).ok_or(self.line)?));
             }
         }
         Ok(())
@@ -250,7 +260,7 @@ impl Runtime {
     /// carry on the program's work. The unnamed ones hold the state of one program's range patterns.
     pub fn exchange_state(&mut self, other: &mut Runtime) {
         for index in 0..self.symbols.globals.iter().take_while(|name| !name.is_empty()).count() {
-            std::mem::swap(&mut *self.global(index), &mut *other.global(index));
+            std::mem::swap(&mut self.globals[index], &mut other.globals[index]);
         }
         std::mem::swap(&mut self.streams, &mut other.streams);
         std::mem::swap(&mut self.warnings, &mut other.warnings);
@@ -274,7 +284,7 @@ impl Runtime {
         self.end_batch();
         merger.merge(self, worker, &chunk.additions);
         for (index, value) in chunk.privates.drain(..) {
-            value.assign_to(self.global(index));
+            value.assign_to(&mut self.globals[index], &mut self.arrays);
         }
         self.set_special(Special::Nr, nr + chunk.records);
         self.set_special(Special::Fnr, fnr + chunk.records);

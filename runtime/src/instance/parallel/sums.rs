@@ -142,7 +142,7 @@ impl Accumulator {
 
 #[inline(never)]
 fn number_of_any(rt: &mut Runtime, sum: usize, subscripts: &[Val]) -> usize {
-    let key = rt.key_of(subscripts);
+    let key = rt.keys.of(subscripts, &rt.settings, &rt.notation);
     rt.parallel.accumulators[sum].number_of(&key)
 }
 
@@ -190,9 +190,9 @@ pub fn step_at(rt: &mut Runtime, sum: usize, subscripts: &[Val]) -> Result<()> {
 
 /// An element of a shared array. `sum` is the [`Sum::Reads`] that takes note of a missing key; with
 /// none, creating the key would matter at once, and the chunk is abandoned.
-pub fn look_up(rt: &mut Runtime, array: Arr, sum: usize, subscripts: &[Val]) -> Result<Val> {
-    let key = rt.key_of(subscripts);
-    if let Some(value) = array.get(&key) {
+pub fn look_up<'a>(rt: &'a mut Runtime, array: Arr<'a>, sum: usize, subscripts: &[Val]) -> Result<Val<'a>> {
+    let key = rt.keys.of(subscripts, &rt.settings, &rt.notation);
+    if let Some(value) = array.read(&rt.arrays).get(&key) {
         return Ok(value);
     }
     rt.parallel.accumulators.get_mut(sum).ok_or(Stop::Abandon)?.number_of(&key);

@@ -5,7 +5,7 @@
 use std::io::Seek;
 
 use crate::Runtime;
-use crate::instance::Options;
+use crate::instance::RunOptions;
 use crate::instance::warnings::Topic;
 use crate::io::filters::{Decoded, Form, Returns, UnixLineEnds};
 use crate::io::reader::Reader;
@@ -24,7 +24,7 @@ pub enum Origin {
     Command,
 }
 
-impl Options {
+impl RunOptions {
     /// Whether files are decoded, and get the line ends of Unix.
     pub fn cleans(&self) -> bool {
         self.csv || self.reading.header.is_some()

@@ -5,7 +5,7 @@ use std::io::Seek;
 use super::names_file;
 use crate::Runtime;
 use crate::instance::variables::Special;
-use crate::system::os_text;
+use crate::system::{files, os_text};
 use crate::value::Scratch;
 use crate::value::array::Key;
 
@@ -33,7 +33,7 @@ impl Runtime {
     }
 
     fn later_bytes(&self) -> Option<f64> {
-        let (operands, first) = (self.special(Special::Argv).as_array()?, self.input.position + 1);
+        let (operands, first) = (self.elements(self.special(Special::Argv))?, self.input.position + 1);
         let count = (self.special(Special::Argc).to_number(&self.notation) as usize).saturating_sub(first);
         let size = |position: usize| {
             let Some(operand) = operands.get(&Key::index(position)) else { return Some(0) };
@@ -41,7 +41,7 @@ impl Runtime {
             if !names_file(&name) {
                 return Some(0);
             }
-            std::fs::metadata(os_text(&name)).ok().filter(|facts| facts.is_file()).map(|facts| facts.len())
+            files::regular(os_text(&name)).map(|facts| facts.len())
         };
         let looked_at = count.min(MOST_LOOKED_AT);
         let total: u64 = (first..first + looked_at).map(size).sum::<Option<u64>>()?;

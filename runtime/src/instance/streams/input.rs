@@ -4,11 +4,11 @@ use std::io;
 use std::ops::Range;
 use std::time::Duration;
 
-use super::{Mode, Origin, StreamId};
+use super::{Mode, Origin, StreamId, Streams};
 use crate::error::{describe, show};
 use crate::instance::variables::Special;
 use crate::io::reader::{Reader, Step};
-use crate::value::{Scratch, Str, TextKind, Value};
+use crate::value::{Str, Text, TextKind, Value};
 use crate::{Result, Runtime, Stop, fatal};
 
 #[derive(Default)]
@@ -22,14 +22,40 @@ pub struct MainInput {
     pub(super) had_file: bool,
     /// The length of what ended the last record that had to be searched for.
     pub(crate) end_len: usize,
-    /// When to make the record loop stop with [`Stop::Offer`], if ever.
-    pub(crate) offers: Option<Offers>,
+    /// When to make the record loop stop with [`Stop::InputOffered`], if ever.
+    pub(crate) offers: Option<OfferSchedule>,
     /// How much of the current file must have been read before the next offer.
     pub(super) next_offer: u64,
+    last_line: LastLine,
+}
+
+/// Where the line that `getline` read last lies.
+#[derive(Default)]
+struct LastLine {
+    /// `None` for the main input.
+    stream: Option<StreamId>,
+    place: Range<usize>,
+    header: Text,
+}
+
+impl MainInput {
+    /// The line that `getline` read last, which has not been followed by another read.
+    #[inline]
+    pub(crate) fn last_line<'a>(&'a mut self, streams: &'a Streams) -> Str<'a> {
+        let LastLine { stream, place, header } = &mut self.last_line;
+        let reader = stream.and_then(|id| streams[id].reader.as_deref()).unwrap_or(&self.reader);
+        header.view(reader.buffer.padded().slice(place.clone()), reader.ascii, TextKind::Strnum)
+    }
+
+    #[inline]
+    fn note_line(&mut self, stream: Option<StreamId>, place: Range<usize>) {
+        self.last_line.stream = stream;
+        self.last_line.place = place;
+    }
 }
 
 #[derive(Clone, Copy)]
-pub struct Offers {
+pub struct OfferSchedule {
     /// How much of a file is read before the first.
     pub after: u64,
     /// The size of every read, which lets tests bring on an offer within a small file.
@@ -38,7 +64,7 @@ pub struct Offers {
 
 impl Runtime {
     /// Starts or ends the offers. Nothing but the record loop may read the main input while they last.
-    pub fn set_offers(&mut self, offers: Option<Offers>) {
+    pub fn set_offers(&mut self, offers: Option<OfferSchedule>) {
         self.input.offers = offers;
     }
 
@@ -111,9 +137,9 @@ impl Runtime {
             if reader.rules().trims_return && place.len() == 2 {
                 place.start += 1;
             }
-            let mut scratch = Scratch::default();
-            let terminator = scratch.view(reader.buffer.padded().slice(place), false, TextKind::String);
-            self.global(Special::Rt as usize).assign(terminator);
+            let reader = stream.and_then(|id| self.streams[id].reader.as_deref()).unwrap_or(&self.input.reader);
+            let terminator = reader.buffer.padded().slice(place);
+            self.globals[Special::Rt].assign(Text::default().view(terminator, false, TextKind::String));
         }
     }
 
@@ -127,7 +153,7 @@ impl Runtime {
         {
             // Each offer comes twice as late, so those that come to nothing cost little.
             self.input.next_offer = 2 * total + offers.after;
-            return Err(Stop::Offer);
+            return Err(Stop::InputOffered);
         }
         if is_ready {
             self.flush_commands()?;
@@ -194,7 +220,9 @@ impl Runtime {
     #[inline]
     pub(crate) fn next_record(&mut self) -> Result<bool> {
         let Some(text) = self.read_main()? else { return Ok(false) };
-        self.record.borrow(self.input.reader.buffer.padded().slice(text), self.input.reader.ascii);
+        let reader = &self.input.reader;
+        // SAFETY: whatever refills, lends or drops the main reader's buffer detaches the record first.
+        unsafe { self.record.borrow(reader.buffer.padded().slice(text), reader.ascii) };
         self.table.lookup.return_to_main();
         Ok(true)
     }
@@ -202,7 +230,7 @@ impl Runtime {
     /// Makes the next record of the main input the line read last. Returns false at the end.
     pub(crate) fn next_line(&mut self) -> Result<bool> {
         let Some(text) = self.read_main()? else { return Ok(false) };
-        self.last_line.view(self.input.reader.buffer.padded().slice(text), self.input.reader.ascii, TextKind::Strnum);
+        self.input.note_line(None, text);
         Ok(true)
     }
 
@@ -217,7 +245,7 @@ impl Runtime {
             && !self.options.keeps_terminator
             && let Some(text) = reader.next_indexed()
         {
-            self.last_line.view(reader.buffer.padded().slice(text), reader.ascii, TextKind::Strnum);
+            self.input.note_line(id, text);
             return Ok(1.0);
         }
         self.search_redirected(name, mode, id)
@@ -227,7 +255,7 @@ impl Runtime {
     fn search_redirected(&mut self, name: Str, mode: Mode, id: Option<StreamId>) -> Result<f64> {
         // The name may be the line read last, which reading moves.
         let kept = Value::new(name);
-        let name = kept.get().as_text().unwrap_or(name);
+        let name = kept.as_str();
         let outcome = match id.map_or_else(|| self.open_stream(name, mode, false), |id| Ok(Ok(id)))? {
             Ok(id) if self.streams[id].reader.is_none() => {
                 if !self.is_nonfatal(&name) {
@@ -240,12 +268,11 @@ impl Runtime {
         };
         match outcome {
             Ok(Some((id, text))) => {
-                if let Some(reader) = &self.streams[id].reader {
-                    self.last_line.view(reader.buffer.padded().slice(text), reader.ascii, TextKind::Strnum);
-                }
+                self.input.note_line(Some(id), text);
                 if self.options.mixes_headers && self.streams[id].header.found.is_none() {
                     let mut search = std::mem::take(&mut self.streams[id].header);
-                    search.consider(self, &self.last_line.as_str(TextKind::Strnum))?;
+                    let line = self.input.last_line(&self.streams).to_vec();
+                    search.consider(self, &line)?;
                     self.streams[id].header = search;
                 }
                 Ok(1.0)

@@ -7,7 +7,8 @@ use super::open::named_descriptor;
 use super::{Origin, names_file};
 use crate::instance::variables::Special;
 use crate::io::Source;
-use crate::io::net::Address;
+use crate::system::files;
+use crate::system::net::SocketName;
 use crate::system::os_text;
 use crate::value::Scratch;
 use crate::value::array::Key;
@@ -23,7 +24,7 @@ pub struct LaterFile {
 
 impl LaterFile {
     pub fn open(&self) -> io::Result<File> {
-        File::open(os_text(&self.name))
+        files::open(os_text(&self.name))
     }
 }
 
@@ -43,14 +44,14 @@ impl Runtime {
     }
 
     fn later_file(&self, position: usize) -> Option<LaterFile> {
-        let operand = self.special(Special::Argv).as_array()?.get(&Key::index(position))?;
+        let operand = self.elements(self.special(Special::Argv))?.get(&Key::index(position))?;
         let name = self.to_text(operand, &mut Scratch::default()).to_vec();
-        let is_special = name == b"-" || named_descriptor(&name).is_some() || Address::parse(&name).is_some();
+        let is_special = name == b"-" || named_descriptor(&name).is_some() || SocketName::parse(&name).is_some();
         if is_special || !names_file(&name) || self.compression_of(&name).is_some() {
             return None;
         }
         self.check_file_allowed(&name).ok()?;
-        let facts = std::fs::metadata(os_text(&name)).ok().filter(|facts| facts.is_file() && facts.len() > 0)?;
+        let facts = files::regular(os_text(&name)).filter(|facts| facts.len() > 0)?;
         Some(LaterFile { position, name, len: facts.len() })
     }
 

@@ -12,7 +12,7 @@ mod output;
 pub(crate) mod process;
 
 pub(crate) use cleaning::Origin;
-pub use input::{MainInput, Offers};
+pub use input::{MainInput, OfferSchedule};
 pub use later_files::LaterFile;
 pub use open_streams::{Mode, Stream, StreamId, Streams};
 pub use operands::{names_file, split_assignment};

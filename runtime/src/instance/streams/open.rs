@@ -1,6 +1,5 @@
 //! Opens files, commands and sockets for redirections.
 
-use std::fs::File;
 use std::io;
 use std::os::fd::RawFd;
 use std::path::PathBuf;
@@ -11,9 +10,10 @@ use super::{Mode, Origin, StreamId};
 use crate::error::{describe, show};
 use crate::instance::extensions;
 use crate::io::filters::Compression;
-use crate::io::net::Address;
 use crate::io::{Sink, Source, Writer};
 use crate::system::descriptors::duplicate;
+use crate::system::files;
+use crate::system::net::SocketName;
 use crate::system::os_text;
 use crate::value::Str;
 use crate::{Result, Runtime, fatal};
@@ -47,7 +47,7 @@ impl Runtime {
     pub(super) fn revive(&mut self, id: StreamId) -> Result<io::Result<()>> {
         // The file may have been moved meanwhile, as a log is when it is rotated.
         let path = self.streams[id].path.clone().unwrap_or_default();
-        let opened = self.with_descriptors(|_| File::options().append(true).create(true).open(&path))?;
+        let opened = self.with_descriptors(|_| files::create(&path, true))?;
         Ok(opened.map(|file| self.streams[id].writer.sink = Sink::File(file)))
     }
 
@@ -62,8 +62,8 @@ impl Runtime {
         named_descriptor(name).filter(|&descriptor| descriptor <= 2 || self.options.surroundings.owns_process)
     }
 
-    fn socket_address<'a>(&self, name: &'a [u8]) -> Option<Address<'a>> {
-        Address::parse(name).filter(|_| !self.options.dialect.traditional)
+    fn socket_address<'a>(&self, name: &'a [u8]) -> Option<SocketName<'a>> {
+        SocketName::parse(name).filter(|_| !self.options.dialect.traditional)
     }
 
     /// Opens a file of input, for `getline` or as an operand.
@@ -97,7 +97,7 @@ impl Runtime {
                 (Some(descriptor), _) => duplicate(descriptor)?,
                 (_, Some(_)) if rt.options.sandbox => return Err(io::Error::other("--sandbox allows no sockets")),
                 (_, Some(address)) => address.open(&rt.options.surroundings.environment)?,
-                _ => File::open(os_text(name))?,
+                _ => files::open(os_text(name))?,
             };
             Source::file(file).or_else(|error| match error.raw_os_error() {
                 Some(libc::EISDIR) if rt.extensions.is_loaded("readdir") => extensions::files::directory_listing(name),
@@ -123,10 +123,7 @@ impl Runtime {
             let (file, by_path) = match (descriptor, rt.socket_address(name)) {
                 (Some(descriptor), _) => (duplicate(descriptor)?, false),
                 (_, Some(address)) => (address.open(&rt.options.surroundings.environment)?, false),
-                _ => (
-                    File::options().create(true).write(true).append(append).truncate(!append).open(os_text(name))?,
-                    true,
-                ),
+                _ => (files::create(os_text(name), append)?, true),
             };
             let is_regular = file.metadata()?.is_file();
             let path = (by_path && is_regular).then(|| rt.lasting_path(name));

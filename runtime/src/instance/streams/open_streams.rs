@@ -167,7 +167,9 @@ impl Streams {
             .iter()
             .map(|stream| &stream.writer)
             .filter(|writer| matches!(writer.sink, Sink::File(_) | Sink::Standard(_)));
-        writers.for_each(|writer| writer.write_through(&writer.buffer).unwrap_or_default());
+        for writer in writers {
+            writer.write_through(&writer.buffer).unwrap_or_default();
+        }
     }
 
     /// The file whose descriptor is the best to give up.

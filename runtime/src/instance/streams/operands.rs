@@ -51,7 +51,7 @@ impl Runtime {
 
     /// Under `--sandbox`, fails if the program has added a file to `ARGV`.
     pub fn check_operands(&self) -> Result<()> {
-        let Some(operands) = self.special(Special::Argv).as_array().filter(|_| self.options.sandbox) else {
+        let Some(operands) = self.elements(self.special(Special::Argv)).filter(|_| self.options.sandbox) else {
             return Ok(());
         };
         let operands = operands.iter().filter(|(key, _)| key.as_index() > Some(0));
@@ -63,7 +63,7 @@ impl Runtime {
     fn next_file_name(&mut self) -> Result<Option<Vec<u8>>> {
         while ((self.input.position + 1) as f64) < self.special(Special::Argc).to_number(&self.notation) {
             self.input.position += 1;
-            let operands = self.special(Special::Argv).as_array();
+            let operands = self.elements(self.special(Special::Argv));
             let Some(operand) = operands.and_then(|operands| operands.get(&Key::index(self.input.position))) else {
                 // Skip to the next element, so that a huge `ARGC` costs nothing.
                 let later = operands.iter().flat_map(|operands| operands.iter()).filter_map(|(key, _)| key.as_index());
@@ -86,9 +86,9 @@ impl Runtime {
 
     /// Sets `FILENAME` and `FNR` for the start of the file at `position` in `ARGV`.
     pub(super) fn name_input(&mut self, position: usize, name: &[u8]) -> Result<()> {
-        let operand = self.special(Special::Argv).as_array().and_then(|all| all.get(&Key::index(position)));
+        let operand = self.elements(self.special(Special::Argv)).and_then(|all| all.get(&Key::index(position)));
         let is_input = operand.is_some_and(|operand| operand.kind() == Kinds::STRNUM);
-        *self.global(Special::Filename as usize) = if is_input { Value::strnum(name) } else { Value::string(name) };
+        self.globals[Special::Filename] = if is_input { Value::strnum(name) } else { Value::string(name) };
         self.set_special(Special::Fnr, 0.0);
         self.special_changed(Special::Fnr)
     }

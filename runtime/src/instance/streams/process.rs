@@ -3,14 +3,14 @@
 use std::fs::File;
 use std::io;
 use std::os::fd::OwnedFd;
-use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, ExitStatus, Stdio};
 
 use super::Mode;
 use crate::Runtime;
 use crate::instance::variables::{DEFAULT_AWKPATH, Special};
 use crate::system::descriptors::open_terminal;
-use crate::system::process::{give_terminal, without_interrupts};
+use crate::system::process::{give_terminal, shell, without_interrupts};
 use crate::system::{Environment, Running, os_text};
 use crate::value::{Buffer, Scratch};
 
@@ -31,9 +31,9 @@ pub fn status_number(status: ExitStatus) -> f64 {
 impl Runtime {
     /// A shell that will run `text`, in the environment that `ENVIRON` describes.
     fn command(&self, text: &[u8]) -> Command {
-        let mut command = Command::new("/bin/sh");
-        command.arg0("sh").arg("-c").arg(os_text(text));
-        if let Some(environment) = self.special(Special::Environ).as_array().filter(|_| !self.options.dialect.posix) {
+        let mut command = shell(text);
+        if let Some(environment) = self.elements(self.special(Special::Environ)).filter(|_| !self.options.dialect.posix)
+        {
             command.env_clear();
             for (key, value) in environment.iter() {
                 let (mut name, mut scratch) = (Buffer::default(), Scratch::default());

@@ -6,10 +6,11 @@ use std::sync::Arc;
 
 use super::separator;
 use crate::error::show;
+use crate::instance::block::Sites;
 use crate::instance::streams::Mode;
 use crate::system::scan::USUAL_SEPARATORS;
 use crate::value::array::Key;
-use crate::value::{Scratch, Str, TextKind, Val, Value};
+use crate::value::{Scratch, Str, Val, Value};
 use crate::{Result, Runtime, Stop, fatal};
 
 /// The names in a header.
@@ -19,11 +20,11 @@ pub(crate) struct Columns {
 }
 
 #[derive(Default)]
-pub(crate) struct Lookup {
+pub(crate) struct ColumnNumbers {
     /// The numbers of the main input's columns that have been asked for.
     resolved: hashbrown::HashMap<Vec<u8>, usize>,
-    /// The instructions that remember the number of a column, by the address of their scratch.
-    remembering: Vec<*mut Scratch>,
+    /// The instructions that remember the number of a column, by their sites.
+    remembering: Vec<usize>,
     foreign: Option<Foreign>,
 }
 
@@ -86,7 +87,7 @@ impl Columns {
     }
 }
 
-impl Lookup {
+impl ColumnNumbers {
     /// The number of a column that the program has already asked for.
     pub fn known_column(&self, name: &[u8]) -> Option<usize> {
         self.resolved.get(name).copied()
@@ -116,10 +117,9 @@ impl Lookup {
         }
     }
 
-    fn make_sites_ask(&mut self) {
-        for scratch in self.remembering.drain(..) {
-            // SAFETY: each scratch lives as long as its runtime, and is in use only within `column`.
-            unsafe { (*scratch).cached = 0 };
+    fn make_sites_ask(&mut self, sites: &mut Sites) {
+        for site in self.remembering.drain(..) {
+            sites.forget_cached(site);
         }
     }
 }
@@ -127,7 +127,7 @@ impl Lookup {
 impl Runtime {
     /// Makes these the columns of the main input.
     pub(super) fn name_columns(&mut self, columns: Columns) {
-        if let Some(mut array) = self.symbols.global(b"FIELDS").and_then(|index| self.global(index).get().as_array()) {
+        if let Some(array) = self.symbols.global(b"FIELDS").and_then(|index| self.global_elements_mut(index)) {
             array.clear();
             for (name, number) in columns.names.iter().zip(1..) {
                 array.set(&Key::index(number), Value::strnum(name));
@@ -135,7 +135,7 @@ impl Runtime {
         }
         self.table.header.columns = Some(Arc::new(columns));
         self.table.lookup.resolved.clear();
-        self.table.lookup.make_sites_ask();
+        self.table.lookup.make_sites_ask(&mut self.sites);
         self.table.lookup.return_to_main();
     }
 
@@ -155,12 +155,12 @@ impl Runtime {
         let main_record = match self.table.lookup.foreign.take() {
             Some(foreign) => foreign.main_record,
             None => {
-                let record = self.whole_record();
-                self.to_text(record, &mut Scratch::default()).to_vec()
+                let record = Value::new(self.whole_record());
+                self.to_text(record.get(), &mut Scratch::default()).to_vec()
             }
         };
         self.table.lookup.foreign = Some(Foreign { header, columns, main_record, is_reassigned: false });
-        self.table.lookup.make_sites_ask();
+        self.table.lookup.make_sites_ask(&mut self.sites);
         Ok(())
     }
 
@@ -236,7 +236,7 @@ pub(crate) fn column(rt: &mut Runtime, scratch: &mut Scratch, name: Str) -> Resu
         }
     };
     if std::mem::replace(&mut scratch.cached, number as u64) == 0 {
-        rt.table.lookup.remembering.push(scratch);
+        rt.table.lookup.remembering.extend(rt.sites.position_of(scratch));
     }
     Ok(number as f64)
 }
@@ -246,6 +246,6 @@ pub(crate) fn take_line(rt: &mut Runtime, mode: usize) -> Result<()> {
     if rt.options.mixes_headers {
         rt.leave_main_record(Mode::ALL[mode])?;
     }
-    rt.set_whole_record(rt.last_line.as_str(TextKind::Strnum).into());
+    rt.record.copy(rt.input.last_line(&rt.streams));
     Ok(())
 }

@@ -155,8 +155,8 @@ impl Runtime {
     pub(crate) fn fields_of(&mut self, text: &[u8], splitter: Option<&Splitter>) -> Result<Vec<Vec<u8>>> {
         let (text, rules) = (Value::strnum(text), self.split_rules());
         let splitter = splitter.unwrap_or(self.record.splitter());
-        self.pieces.split(splitter, text.get().as_text().unwrap_or(Str::empty()), usize::MAX, rules)?;
-        Ok((0..self.pieces.count()).map(|index| self.pieces.get(index).to_vec()).collect())
+        self.pieces.split(splitter, text.as_str(), usize::MAX, rules)?;
+        Ok((0..self.pieces.count()).map(|index| self.pieces.get(text.as_str().padded(), index).to_vec()).collect())
     }
 
     /// Warns if the first rows show that the header is a title, or that cells start with spaces.

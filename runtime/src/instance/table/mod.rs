@@ -53,7 +53,7 @@ pub(crate) struct Tables {
     /// The lines that came before the header, with their ends, if the file may be edited in place.
     pub titles: Vec<u8>,
     pub output: output::CsvOutput,
-    pub lookup: columns::Lookup,
+    pub lookup: columns::ColumnNumbers,
 }
 
 impl Runtime {

@@ -16,7 +16,7 @@ const LONGEST_SHOWN: usize = 60;
 
 /// The text, if `value` is a cell that holds something other than a plain number.
 #[inline]
-fn unsure_cell(value: Val, notation: &Notation) -> Option<Str> {
+fn unsure_cell<'a>(value: Val<'a>, notation: &Notation) -> Option<Str<'a>> {
     value.as_text().filter(|text| text.kind() == TextKind::Strnum && text.read(notation).1 != Fit::Whole)
 }
 
@@ -102,7 +102,7 @@ impl Runtime {
     pub fn may_misread(&self, value: Val) -> bool {
         let is_misread =
             |value: Val| unsure_cell(value, &self.notation).is_some_and(|cell| self.advice_for(cell).is_some());
-        self.watches_numbers() && value.as_array().map_or(is_misread(value), |array| array.values().any(is_misread))
+        self.watches_numbers() && self.elements(value).map_or(is_misread(value), |array| array.values().any(is_misread))
     }
 
     /// What to do about a cell, unless it is plainly no number, as `n/a` is not.

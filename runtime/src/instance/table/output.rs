@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::instance::streams::{Mode, StreamId};
 use crate::instance::variables::Special;
 use crate::instance::warnings::Topic;
-use crate::io::record::{Progress, Splitter, quote_from};
+use crate::io::record::{Splitter, quote_from};
 use crate::value::number::Notation;
 use crate::value::{Buffer, Scratch, Str, Val, Value, number};
 use crate::{Result, Runtime};
@@ -64,7 +64,7 @@ impl Runtime {
     /// Sets `OFS`, unless the program has.
     pub(crate) fn separate_output_by(&mut self, separator: u8) -> Result<()> {
         if !self.table.output.is_chosen {
-            *self.global(Special::Ofs as usize) = Value::string([separator]);
+            self.globals[Special::Ofs] = Value::string([separator]);
             self.special_changed(Special::Ofs)?;
             self.table.output.is_chosen = false;
         }
@@ -76,7 +76,7 @@ impl Runtime {
         self.table.output.is_fixed = self.options.begin_uses_ofs;
         if self.options.reading.is_for_spreadsheet {
             self.streams[StreamId::STDOUT].writer.start_with_mark();
-            *self.global(Special::Ors as usize) = Value::string("\r\n");
+            self.globals[Special::Ors] = Value::string("\r\n");
             self.special_changed(Special::Ors)?;
         }
         self.separate_output_by(self.csv_separator())
@@ -112,7 +112,7 @@ impl Runtime {
 }
 
 /// An item of `print`. `item` is the number of an [`Item`].
-pub fn field(rt: &mut Runtime, scratch: &mut Scratch, value: Val, item: usize) -> Str {
+pub fn field<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, value: Val, item: usize) -> Str<'a> {
     rt.settings.ofmt.write_value(scratch.start(), value, &rt.notation);
     rt.table.output.is_fixed |= item == Item::OneOfSeveral as usize;
     if rt.options.reading.is_for_spreadsheet {
@@ -125,14 +125,14 @@ pub fn field(rt: &mut Runtime, scratch: &mut Scratch, value: Val, item: usize) -
 }
 
 /// `$0` as an item of `print`: as it stands if it is a row of the output's kind already.
-pub fn record(rt: &mut Runtime, scratch: &mut Scratch) -> Result<Val> {
+pub fn record<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch) -> Result<Val<'a>> {
     rt.table.output.is_fixed = true;
     if rt.parallel.is_worker() && !rt.has_own_columns(StreamId::STDOUT) {
         // The row may be printed in the replay, where there is no telling that it is a copy.
         rt.parallel.spoil(0);
     }
     let is_such_a_row = matches!(rt.record.splitter(), Splitter::Csv(format) if *rt.settings.ofs == [format.separator]);
-    let is_ready = is_such_a_row || rt.record.progress == Progress::Edited || !rt.quotes_output();
+    let is_ready = is_such_a_row || rt.record.is_edited() || !rt.quotes_output();
     if is_ready && !rt.options.reading.is_for_spreadsheet {
         return Ok(rt.whole_record());
     }

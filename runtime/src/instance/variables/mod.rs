@@ -1,13 +1,13 @@
 //! The special variables, and what follows from assigning them.
 //!
-//! Invariant: [`Settings`] and the record's splitter always reflect the variables, because every
+//! Invariant: [`SpecialSettings`] and the record's splitter always reflect the variables, because every
 //! assignment to one is followed by [`Runtime::special_changed`].
 
 mod start;
 
 use crate::error::show;
 use crate::io::Separator;
-use crate::io::record::{Rules, Splitter};
+use crate::io::record::{SplitRules, Splitter};
 use crate::text::format::NumberFormat;
 use crate::text::{escape, regex};
 use crate::value::array::DEFAULT_SUBSEP;
@@ -128,7 +128,7 @@ impl Special {
 }
 
 /// The special variables in the form that the runtime uses.
-pub struct Settings {
+pub struct SpecialSettings {
     pub ofs: Buffer,
     pub ors: Buffer,
     pub subsep: Buffer,
@@ -145,9 +145,9 @@ pub struct Settings {
     pub split_by: Special,
 }
 
-impl Default for Settings {
-    fn default() -> Settings {
-        Settings {
+impl Default for SpecialSettings {
+    fn default() -> SpecialSettings {
+        SpecialSettings {
             ofs: b" "[..].into(),
             ors: b"\n"[..].into(),
             subsep: [DEFAULT_SUBSEP][..].into(),
@@ -189,7 +189,7 @@ impl Runtime {
             return Err(fatal!("cannot assign to `{name}`, which is a function"));
         }
         match self.symbols.global(name.as_bytes()) {
-            Some(index) if self.global(index).get().as_array().is_some() => {
+            Some(index) if self.globals[index].get().as_array().is_some() => {
                 Err(fatal!("cannot assign to `{name}`, which is an array"))
             }
             found => Ok(found),
@@ -198,12 +198,13 @@ impl Runtime {
 
     /// Assigns a scalar from outside the program.
     pub fn assign_global(&mut self, index: usize, value: Value) -> Result<()> {
-        *self.global(index) = value;
+        self.globals[index] = value;
         Special::at(index).map_or(Ok(()), |special| self.special_changed(special))
     }
 
     pub(crate) fn special_changed(&mut self, special: Special) -> Result<()> {
-        let value = self.special(special);
+        let held = self.globals[special].clone();
+        let value = held.get();
         let mut scratch = crate::value::Scratch::default();
         match special {
             Special::Prec | Special::Roundmode => self.update_precision(special),
@@ -252,8 +253,10 @@ impl Runtime {
                     self.warn_once(format!("{} `{}` is not a format for numbers", special.name(), show(&text)));
                 }
                 *(if special == Special::Ofmt { &mut self.settings.ofmt } else { &mut self.settings.convfmt }) = format;
-                if special == Special::Convfmt && self.record.whole.as_number().is_some() {
-                    self.set_whole_record(self.record.whole);
+                if special == Special::Convfmt
+                    && let Some(number) = self.record.whole().and_then(Val::as_number)
+                {
+                    self.set_whole_record(number.into());
                     self.record.follows_settings = true;
                 }
             }
@@ -298,21 +301,19 @@ impl Runtime {
         })
     }
 
-    pub(crate) fn split_rules(&self) -> Rules {
-        Rules { utf8: self.utf8(), ignore_case: self.settings.ignore_case }
+    pub(crate) fn split_rules(&self) -> SplitRules {
+        SplitRules { utf8: self.utf8(), ignore_case: self.settings.ignore_case }
     }
 
     pub(crate) fn update_splitter(&mut self) -> Result<()> {
         self.settings.splitter_generation += 1;
-        let value: Val = self.special(self.settings.split_by);
+        let kind = self.globals[self.settings.split_by].as_str().kind();
         let text = self.special_bytes(self.settings.split_by);
         let splitter = match self.settings.split_by {
             _ if self.options.csv => Splitter::Csv(self.csv_format()),
             Special::Fpat => Splitter::Pattern(self.regex(&text)?),
             Special::Fieldwidths => Splitter::widths(&text)?,
-            _ => match self.splitter_for(&text, value.as_text().map_or(TextKind::String, |text| text.kind()), |rt| {
-                rt.regex(&text)
-            })? {
+            _ => match self.splitter_for(&text, kind, |rt| rt.regex(&text))? {
                 Splitter::Byte(byte) if matches!(self.settings.separator, Separator::Paragraph) => {
                     Splitter::AnyOf([byte, b'\n'].into_iter().collect())
                 }

@@ -3,24 +3,25 @@
 use std::ops::Range;
 
 use super::CsvFormat;
-use super::splitter::{Rules, Splitter};
+use super::splitter::{SplitRules, Splitter};
 use crate::Result;
 use crate::system::scan::{ByteSet, FieldSearch, Offsets, Scanner};
 use crate::text::chars;
-use crate::text::regex::Engine;
-use crate::value::{Buffer, Padded, Str, Text, TextKind};
+use crate::text::regex::Searcher;
+use crate::value::{Buffer, Padded, Str};
 
-/// The fields found in one text.
+/// Where the fields of one text are.
 ///
 /// Invariant: field `i`, from 0, is `text[offsets[i << shift] + skip .. offsets[(i << shift) + 1]]`.
 /// The one formula covers both a list of separators and a list of starts and ends.
 #[derive(Default)]
 pub struct Fields {
-    pub(crate) text: Text,
-    pub(crate) offsets: Offsets,
-    pub(crate) shift: usize,
-    pub(crate) skip: usize,
-    pub(crate) count: usize,
+    pub(super) offsets: Offsets,
+    pub(super) shift: usize,
+    pub(super) skip: usize,
+    pub(super) count: usize,
+    /// Whether the fields lie in `unquoted`, and not in the text that was split.
+    is_unquoted: bool,
     /// CSV text with its doubled quotes undone.
     unquoted: Buffer,
     /// Where each cell of a CSV row ends, with its quote.
@@ -29,9 +30,10 @@ pub struct Fields {
 }
 
 impl Fields {
+    /// The text that the fields lie in, given the `source` that was split.
     #[inline]
-    pub fn text(&self) -> Str {
-        self.text.as_str(TextKind::Strnum)
+    pub fn text<'a>(&'a self, source: Padded<'a>) -> Padded<'a> {
+        if self.is_unquoted { self.unquoted.padded() } else { source }
     }
 
     #[inline]
@@ -51,14 +53,15 @@ impl Fields {
         (0..self.count).map(move |index| offsets[index << shift].wrapping_add(skip)..offsets[(index << shift) + 1])
     }
 
+    /// Field `index`, from 0, of the `source` that was split.
     #[inline]
-    pub fn get(&self, index: usize) -> Padded<'_> {
-        self.text().padded().slice(self.range(index))
+    pub fn get<'a>(&'a self, source: Padded<'a>, index: usize) -> Padded<'a> {
+        self.text(source).slice(self.range(index))
     }
 
     /// Finds at least `wanted` fields, if there are so many. Returns whether it found them all.
     #[inline]
-    pub fn split(&mut self, splitter: &Splitter, source: Str, wanted: usize, rules: Rules) -> Result<bool> {
+    pub fn split(&mut self, splitter: &Splitter, source: Str, wanted: usize, rules: SplitRules) -> Result<bool> {
         match (self.split_quickly(splitter, source, wanted), splitter) {
             (Some(whole), Splitter::Csv(format)) if self.count < wanted && !whole => {
                 Ok(self.split_quoted(source.padded(), *format))
@@ -85,7 +88,7 @@ impl Fields {
         wanted: usize,
     ) -> Option<bool> {
         let text = source.padded();
-        self.text.view(text, source.known_ascii(), TextKind::Strnum);
+        self.is_unquoted = false;
         self.offsets.clear();
         Some(match *splitter {
             Splitter::Blanks => {
@@ -140,7 +143,7 @@ impl Fields {
     }
 
     #[inline(never)]
-    fn split_otherwise(&mut self, splitter: &Splitter, source: Str, wanted: usize, rules: Rules) -> Result<bool> {
+    fn split_otherwise(&mut self, splitter: &Splitter, source: Str, wanted: usize, rules: SplitRules) -> Result<bool> {
         let text = source.padded();
         let advance = |at: usize, characters: usize| {
             let narrow = !rules.utf8 || source.is_ascii();
@@ -155,10 +158,10 @@ impl Fields {
                 return Ok(self.between(text, wanted, |enough, out| scanner.members(text, set, enough, out)));
             }
             Splitter::Regex(regex) => match regex.engine(rules.ignore_case, || source.is_ascii())? {
-                Engine::Class { set, repeated: false } => {
+                Searcher::Class { set, repeated: false } => {
                     return self.split_otherwise(&Splitter::AnyOf(*set), source, wanted, rules);
                 }
-                Engine::Class { set, repeated: true } => {
+                Searcher::Class { set, repeated: true } => {
                     self.offsets.push(0);
                     whole = self.scanner.runs(text, set, wanted.saturating_mul(2), &mut self.offsets);
                     if whole {
@@ -244,7 +247,7 @@ impl Fields {
             cell.write(text, &mut self.unquoted);
             self.push_pair(start..self.unquoted.len());
         }
-        self.text.view(self.unquoted.padded(), self.text().known_ascii(), TextKind::Strnum);
+        self.is_unquoted = true;
         self.take_pairs();
         true
     }

@@ -3,7 +3,8 @@
 //! The record is a view of the reader's buffer, and is split only as far as the program looks.
 //! Assigned fields are kept beside the original ones, and `$0` is rebuilt when it is next read.
 //!
-//! Invariant: fields `1..=known` can be read straight from `fields`, which machine code does.
+//! Invariants: fields `1..=known` can be read straight from `fields`, which machine code does. `line`, and once the
+//! record has been split `split_text`, describe bytes that are still there: the record's own, or those lent to it.
 
 mod csv;
 mod fields;
@@ -13,9 +14,10 @@ mod splitter;
 pub use csv::{Cell, CsvFormat};
 pub use fields::Fields;
 pub(crate) use rebuild::quote_from;
-pub use splitter::{Rules, Splitter};
+pub use splitter::{SplitRules, Splitter};
 
 use crate::system::scan::{FieldSearch, Kernel};
+use crate::value::word::{ABSENT, Raw};
 use crate::value::{Buffer, Padded, Scratch, Str, Text, TextKind, Val, Value};
 use crate::{Result, fatal};
 
@@ -37,45 +39,65 @@ struct Edit {
     assigned: bool,
 }
 
+/// `$0` and its fields.
 pub struct Record {
-    pub(crate) line: Text,
-    /// `$0`, or [`Val::ABSENT`] while it waits to be rebuilt.
-    pub(crate) whole: Val,
-    /// Keeps `whole` alive when that is a big number.
-    pub(crate) number: Value,
-    pub(crate) progress: Progress,
-    pub(crate) known: usize,
-    pub(crate) fields: Fields,
+    line: Text,
+    /// `$0` as machine code reads it, or [`ABSENT`] while it waits to be rebuilt.
+    whole: u64,
+    /// `$0` when that is not text.
+    number: Value,
+    progress: Progress,
+    known: usize,
+    fields: Fields,
+    /// The text that `fields` lie in.
+    split_text: Text,
     /// `NF`, once the record is complete.
-    pub(crate) count: usize,
+    count: usize,
     /// What `NF` was assigned, such as 2.5, if that is not just the count. It lasts until the count changes.
     given_count: Value,
-    pub(crate) has_given_count: bool,
+    has_given_count: bool,
     edits: Vec<Edit>,
     /// How many of `edits` may be assigned.
     edited: usize,
     /// The text, when no reader holds it.
     own: Buffer,
-    pub(crate) rebuilt: Buffer,
+    rebuilt: Buffer,
     /// The text before it was first rebuilt, if its layout is being kept.
     original: Buffer,
     /// The highest field that recent records were asked for. One pass then finds them all.
     pub(crate) usual_need: usize,
     /// Whether `$0`, a number, has been written anew because `CONVFMT` changed.
     pub(crate) follows_settings: bool,
-    pub(crate) splitter: Splitter,
-    rules: Rules,
+    splitter: Splitter,
+    rules: SplitRules,
+}
+
+/// Where machine code finds the parts of a record.
+pub mod offsets {
+    crate::offsets! { super::Record:
+        LINE = line;
+        WHOLE = whole;
+        PROGRESS = progress;
+        KNOWN = known;
+        COUNT = count;
+        HAS_GIVEN_COUNT = has_given_count;
+        FIELDS_TEXT = split_text;
+        FIELDS_OFFSETS = fields.offsets.storage.items;
+        FIELDS_SHIFT = fields.shift;
+        FIELDS_SKIP = fields.skip;
+    }
 }
 
 impl Default for Record {
     fn default() -> Record {
         Record {
             line: Text::default(),
-            whole: Str::missing_field().into(),
+            whole: Str::missing_field().word(),
             number: Value::UNSET,
             progress: Progress::Unsplit,
             known: 0,
             fields: Fields::default(),
+            split_text: Text::default(),
             count: 0,
             given_count: Value::UNSET,
             has_given_count: false,
@@ -87,16 +109,19 @@ impl Default for Record {
             usual_need: 0,
             follows_settings: false,
             splitter: Splitter::default(),
-            rules: Rules::default(),
+            rules: SplitRules::default(),
         }
     }
 }
 
 impl Record {
-    /// Starts a record whose text a reader holds, until [`Record::detach`].
+    /// Starts a record whose text a reader holds.
+    ///
+    /// # Safety
+    /// The text must stay as it is until another record starts, or [`Record::detach`] is given its buffer.
     #[inline]
-    pub(crate) fn borrow(&mut self, text: Padded<'_>, ascii: bool) {
-        self.whole = self.line.view(text, ascii, TextKind::Strnum).into();
+    pub(crate) unsafe fn borrow(&mut self, text: Padded<'_>, ascii: bool) {
+        self.whole = self.line.view(text, ascii, TextKind::Strnum).word();
         self.progress = Progress::Unsplit;
         self.known = 0;
     }
@@ -108,26 +133,71 @@ impl Record {
         }
         self.own.clear();
         self.own.push_text(text.padded());
-        self.whole = self.line.view(self.own.padded(), text.known_ascii(), text.kind()).into();
+        self.whole = self.line.view(self.own.padded(), text.known_ascii(), text.kind()).word();
         self.progress = Progress::Unsplit;
         self.known = 0;
     }
 
+    /// Starts a record that is not text, and whose fields are those of `written`.
+    pub(crate) fn copy_number(&mut self, value: Val, written: Str) {
+        self.copy(written);
+        self.number.assign(value);
+        self.whole = self.number.get().word();
+        self.follows_settings = false;
+    }
+
     /// Copies whatever the record still borrows from `buffer`, which is about to change.
     pub(crate) fn detach(&mut self, buffer: &[u8]) {
-        let addresses = buffer.as_ptr_range();
-        let headers = [Some(&self.line), (self.progress != Progress::Unsplit).then_some(&self.fields.text)];
+        let headers = [Some(&mut self.line), (self.progress != Progress::Unsplit).then_some(&mut self.split_text)];
         let mut copied = false;
-        for header in headers.into_iter().flatten() {
-            if (addresses.start..=addresses.end).contains(&header.start.get()) {
-                // When both borrow, they are the same text.
-                if !std::mem::replace(&mut copied, true) {
-                    self.own.clear();
-                    self.own.extend(&header.as_str(TextKind::String));
-                }
-                header.start.set(self.own.padded().start());
+        for header in headers.into_iter().flatten().filter(|header| header.is_within(buffer)) {
+            // SAFETY: the bytes lie in `buffer`.
+            let text = unsafe { header.last_view(TextKind::String) };
+            let ascii = text.known_ascii();
+            // When both borrow, they are the same text.
+            if !std::mem::replace(&mut copied, true) {
+                self.own.clear();
+                self.own.extend(&text);
             }
+            header.view(self.own.padded(), ascii, TextKind::String);
         }
+    }
+
+    /// `$0`, unless it waits to be rebuilt.
+    #[inline]
+    pub(crate) fn whole(&self) -> Option<Val<'_>> {
+        // SAFETY: the word is that of `line` or of `number`, or points to nothing. A record never moves once it is set.
+        (self.whole != ABSENT).then(|| unsafe { Val::from_word(self.whole) })
+    }
+
+    /// Makes `$0` what `write` writes, and leaves the fields as they are.
+    #[inline]
+    pub(crate) fn rebuild(&mut self, write: impl FnOnce(&mut Record, &mut Buffer)) {
+        let mut out = std::mem::take(&mut self.rebuilt);
+        out.clear();
+        write(self, &mut out);
+        self.rebuilt = out;
+        self.whole = self.line.view(self.rebuilt.padded(), false, TextKind::String).word();
+    }
+
+    fn line(&self) -> Str<'_> {
+        // SAFETY: by the invariant.
+        unsafe { self.line.last_view(TextKind::Strnum) }
+    }
+
+    /// The text that the fields lie in.
+    #[inline]
+    fn split_text(&self) -> Str<'_> {
+        if self.progress == Progress::Unsplit {
+            return Str::empty();
+        }
+        // SAFETY: by the invariant.
+        unsafe { self.split_text.last_view(TextKind::Strnum) }
+    }
+
+    /// Whether a field or `NF` has been assigned.
+    pub(crate) fn is_edited(&self) -> bool {
+        self.progress == Progress::Edited
     }
 
     pub(crate) fn splitter(&self) -> &Splitter {
@@ -135,9 +205,12 @@ impl Record {
     }
 
     /// Changes how later records are split. The present one keeps the fields it has.
-    pub(crate) fn set_splitter(&mut self, splitter: Splitter, rules: Rules) -> Result<()> {
+    pub(crate) fn set_splitter(&mut self, splitter: Splitter, rules: SplitRules) -> Result<()> {
         // A record that is a number has no text of its own yet, and follows the newest settings.
-        if self.progress != Progress::Unsplit || !self.follows_settings || self.whole.as_number().is_none() {
+        if self.progress != Progress::Unsplit
+            || !self.follows_settings
+            || self.whole().and_then(Val::as_number).is_none()
+        {
             self.complete()?;
         }
         self.splitter = splitter;
@@ -153,17 +226,24 @@ impl Record {
             Progress::Partial => (self.usual_need, wanted) = (wanted, usize::MAX),
             Progress::Complete | Progress::Edited => return Ok(()),
         }
-        let line = self.line.as_str(TextKind::Strnum);
-        let whole = self.fields.split(&self.splitter, line, wanted.max(self.usual_need), self.rules)?;
-        self.note_fields(whole);
-        Ok(())
+        let wanted = wanted.max(self.usual_need);
+        let rules = self.rules;
+        self.split_by(|fields, splitter, line| fields.split(splitter, line, wanted, rules).map(Some))
     }
 
+    /// Takes note of the fields that `search` finds. It returns whether those are all, or `None` if it has found none.
     #[inline(always)]
-    fn note_fields(&mut self, whole: bool) {
-        self.progress = if whole { Progress::Complete } else { Progress::Partial };
-        self.known = self.fields.count();
-        self.count = self.fields.count();
+    fn split_by(&mut self, search: impl FnOnce(&mut Fields, &Splitter, Str) -> Result<Option<bool>>) -> Result<()> {
+        // SAFETY: by the invariant.
+        let line = unsafe { self.line.last_view(TextKind::Strnum) };
+        let (text, ascii) = (line.padded(), line.known_ascii());
+        if let Some(is_complete) = search(&mut self.fields, &self.splitter, line)? {
+            self.split_text.view(self.fields.text(text), ascii, TextKind::Strnum);
+            self.progress = if is_complete { Progress::Complete } else { Progress::Partial };
+            self.known = self.fields.count();
+            self.count = self.fields.count();
+        }
+        Ok(())
     }
 
     /// `NF`.
@@ -174,13 +254,13 @@ impl Record {
     }
 
     #[inline]
-    fn assigned(&self, index: usize) -> Option<Val> {
+    fn assigned(&self, index: usize) -> Option<Val<'_>> {
         self.edits.get(index).filter(|edit| edit.assigned).map(|edit| edit.value.get())
     }
 
     /// Field `number`, from 1.
     #[inline]
-    pub(crate) fn field(&mut self, number: usize, scratch: &mut Scratch) -> Result<Val> {
+    pub(crate) fn field<'a>(&'a mut self, number: usize, scratch: &'a mut Scratch) -> Result<Val<'a>> {
         if number > self.known {
             self.split(number)?;
             if self.progress == Progress::Edited
@@ -192,7 +272,10 @@ impl Record {
                 return Ok(Str::missing_field().into());
             }
         }
-        Ok(scratch.view(self.fields.get(number - 1), self.fields.text().known_ascii(), TextKind::Strnum).into())
+        let text = self.split_text();
+        Ok(scratch
+            .view(text.padded().slice(self.fields.range(number - 1)), text.known_ascii(), TextKind::Strnum)
+            .into())
     }
 
     #[inline]
@@ -205,7 +288,7 @@ impl Record {
             self.progress = Progress::Edited;
             self.known = 0;
         }
-        self.whole = Val::ABSENT;
+        self.whole = ABSENT;
         Ok(())
     }
 
@@ -233,7 +316,7 @@ impl Record {
         Ok(())
     }
 
-    pub(crate) fn given_count(&mut self) -> Option<Val> {
+    pub(crate) fn given_count(&mut self) -> Option<Val<'_>> {
         self.has_given_count &= self.progress == Progress::Edited;
         self.has_given_count.then(|| self.given_count.get())
     }
@@ -259,10 +342,8 @@ impl Kernel for Record {
             return;
         }
         self.usual_need = self.usual_need.max(wanted);
-        let line = self.line.as_str(TextKind::Strnum);
-        if let Some(whole) = self.fields.split_simply(search, &self.splitter, line, self.usual_need) {
-            self.note_fields(whole);
-        }
+        let wanted = self.usual_need;
+        _ = self.split_by(|fields, splitter, line| Ok(fields.split_simply(search, splitter, line, wanted)));
     }
 }
 

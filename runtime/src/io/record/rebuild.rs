@@ -2,7 +2,7 @@
 
 use super::{CsvFormat, Progress, Record};
 use crate::text::format::Style;
-use crate::value::{Buffer, Padded, TextKind};
+use crate::value::{Buffer, Padded};
 
 /// Puts quotes around `out[start..]`.
 fn add_quotes(out: &mut Buffer, start: usize) {
@@ -37,7 +37,7 @@ impl Record {
         style: Style<'_>,
         mut finish: impl FnMut(&mut Buffer, usize),
     ) {
-        let (text, mut ranges) = (self.fields.text().padded(), self.fields.ranges());
+        let (text, mut ranges) = (self.split_text().padded(), self.fields.ranges());
         for index in 0..self.count {
             let start = out.len();
             match (self.assigned(index).filter(|_| self.progress == Progress::Edited), ranges.next()) {
@@ -51,17 +51,22 @@ impl Record {
         out.truncate(out.len().saturating_sub(separator.len()));
     }
 
+    /// [`Record::join`], with the quotes that CSV needs.
+    pub(crate) fn join_quoted(&self, out: &mut Buffer, separator: Padded<'_>, style: Style<'_>) {
+        self.join(out, separator, style, |out, start| quote_from(out, start, separator, self.count == 1));
+    }
+
     /// Writes a row of CSV in which each cell that has its old value has its old bytes. Another keeps its
     /// quotes and the spaces around them, and a new one has quotes if all the old ones do.
     pub(crate) fn join_like_original(&mut self, out: &mut Buffer, format: CsvFormat, style: Style<'_>) {
         if self.original.is_empty() {
-            self.original.extend(&self.line.as_str(TextKind::String));
+            self.original = Buffer::from(&*self.line());
         }
         let (row, separator) = (self.original.padded(), Buffer::from(&[format.separator][..]));
         let is_all_quoted = format.cells(row).all(|cell| cell.is_quoted);
         let mut cells = format.cells(row).take(self.fields.count()).enumerate();
         self.join(out, separator.padded(), style, |out, start| match cells.next() {
-            Some((index, cell)) if out[start..] == *self.fields.get(index) => {
+            Some((index, cell)) if out[start..] == self.split_text()[self.fields.range(index)] => {
                 out.truncate(start);
                 out.extend(&row[cell.whole]);
             }

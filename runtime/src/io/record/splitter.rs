@@ -55,7 +55,7 @@ impl Splitter {
 
 /// What splitting depends on, besides the splitter.
 #[derive(Clone, Copy, Default)]
-pub struct Rules {
+pub struct SplitRules {
     pub utf8: bool,
     pub ignore_case: bool,
 }

@@ -197,7 +197,7 @@ compile_for!(avx512, vector::x86::Avx512, #[target_feature(enable = "avx512f,avx
 #[cfg(target_arch = "x86_64")]
 compile_for!(avx2, vector::x86::Avx2, #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,pclmulqdq")]);
 compile_for!(baseline, vector::Baseline,);
-compile_for!(portable, vector::Portable,);
+compile_for!(portable, vector::Bytewise,);
 
 /// The searches that need no detection, and so can be inlined anywhere.
 #[inline(always)]
@@ -235,7 +235,7 @@ enum InstructionSet {
     #[cfg(target_arch = "x86_64")]
     Avx2,
     Baseline,
-    Portable,
+    Bytewise,
 }
 
 impl InstructionSet {
@@ -250,7 +250,7 @@ impl InstructionSet {
                 found.push(Self::Avx2);
             }
         }
-        found.extend([Self::Baseline, Self::Portable]);
+        found.extend([Self::Baseline, Self::Bytewise]);
         found
     }
 
@@ -261,7 +261,7 @@ impl InstructionSet {
             #[cfg(target_arch = "x86_64")]
             Self::Avx2 => &avx2::SCANNER,
             Self::Baseline => &baseline::SCANNER,
-            Self::Portable => &portable::SCANNER,
+            Self::Bytewise => &portable::SCANNER,
         }
     }
 }
@@ -274,7 +274,7 @@ pub fn kernel<K: Kernel>() -> KernelEntry<K> {
         #[cfg(target_arch = "x86_64")]
         InstructionSet::Avx2 => avx2::kernel,
         InstructionSet::Baseline => baseline::kernel,
-        InstructionSet::Portable => portable::kernel,
+        InstructionSet::Bytewise => portable::kernel,
     }
 }
 

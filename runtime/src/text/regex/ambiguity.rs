@@ -3,16 +3,18 @@
 //! The library tries each way in a fixed order, left before right and more before less, and takes the
 //! first that succeeds. [`super::posix`] says what gawk takes. Every test here may say no when unsure.
 
-use super::syntax::{Named, Node, Unit};
+use super::syntax::{Named, Node, Symbol};
 
 /// A set of ASCII characters without their case, in which bit 0 stands for NUL and all others.
 type Letters = u128;
 
-fn letter(unit: Unit) -> Letters {
+fn letter(unit: Symbol) -> Letters {
     match unit {
         // Beyond ASCII, `İ`, `ı`, `K` and `ſ` are other cases of these.
-        Unit::Char(character @ ('i' | 'I' | 'k' | 'K' | 's' | 'S')) => 1 | 1 << (character as u8).to_ascii_lowercase(),
-        Unit::Char(character) if character.is_ascii() => 1 << (character as u8).to_ascii_lowercase(),
+        Symbol::Char(character @ ('i' | 'I' | 'k' | 'K' | 's' | 'S')) => {
+            1 | 1 << (character as u8).to_ascii_lowercase()
+        }
+        Symbol::Char(character) if character.is_ascii() => 1 << (character as u8).to_ascii_lowercase(),
         _ => 1,
     }
 }
@@ -23,15 +25,15 @@ fn first(node: &Node) -> (Letters, bool) {
         Node::Literal(unit) => (letter(*unit), false),
         Node::Class(class) => {
             let is_listed = |byte: u8| {
-                let unit = Unit::Char(char::from(byte));
+                let unit = Symbol::Char(char::from(byte));
                 class.ranges.iter().any(|&(first, last)| (first..=last).contains(&unit))
                     || class.named.iter().any(|&named| super::translate::is_ascii_member(named, byte))
             };
             let ascii = (0..128).filter(|&byte| is_listed(byte) != class.negated);
             let has_others = class.negated
-                || class.ranges.iter().any(|&(_, last)| last > Unit::Char('\x7F'))
+                || class.ranges.iter().any(|&(_, last)| last > Symbol::Char('\x7F'))
                 || class.named.iter().any(|named| !matches!(named, Named::Digit | Named::Xdigit));
-            (ascii.fold(Letters::from(has_others), |all, byte| all | letter(Unit::Char(char::from(byte)))), false)
+            (ascii.fold(Letters::from(has_others), |all, byte| all | letter(Symbol::Char(char::from(byte)))), false)
         }
         Node::Anchor(_) => (0, true),
         Node::Group(_, inner) => first(inner),
@@ -71,7 +73,11 @@ fn width(node: &Node) -> Option<usize> {
 fn items<'a>(node: &'a Node, all: &mut Vec<&'a Node>) {
     match node {
         Node::Group(_, inner) => items(inner, all),
-        Node::Sequence(nodes) => nodes.iter().for_each(|node| items(node, all)),
+        Node::Sequence(nodes) => {
+            for node in nodes.iter() {
+                items(node, all);
+            }
+        }
         _ => all.push(node),
     }
 }
@@ -234,7 +240,7 @@ pub fn wanted(node: &Node, captures: bool) -> Wanted {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::text::regex::{Engine, Translation, posix::Matcher, syntax};
+    use crate::text::regex::{Searcher, Translation, posix::Matcher, syntax};
     use crate::value::Buffer;
 
     fn wanted_of(pattern: &str) -> Wanted {
@@ -279,7 +285,7 @@ mod tests {
         for _ in 0..10_000 {
             let pattern = format!("({})", random_pattern(&mut rng, 2));
             let node = syntax::parse(pattern.as_bytes(), Default::default()).unwrap().node;
-            let Some(Engine::Automaton(library)) = Engine::new(&node, translation) else { continue };
+            let Some(Searcher::Automaton(library)) = Searcher::new(&node, translation) else { continue };
             let own = Matcher::new(&node, translation).unwrap();
             for _ in 0..20 {
                 let text: String = (0..rng.usize(..9)).map(|_| rng.choice(['a', 'b', 'a', 'c']).unwrap()).collect();

@@ -13,7 +13,7 @@ use super::translate::Translation;
 use crate::system::scan::{ByteSet, Scanner};
 use crate::value::Padded;
 
-pub enum Engine {
+pub enum Searcher {
     /// Text that is not empty.
     Literal(Box<Finder<'static>>),
     /// One byte of a set, or with `repeated` a run of them.
@@ -61,34 +61,36 @@ fn is_deterministic(hir: &Hir) -> bool {
     })
 }
 
-impl Engine {
+impl Searcher {
     /// Returns `None` if the pattern is too big.
-    pub(super) fn new(node: &Node, translation: Translation) -> Option<Engine> {
+    pub(super) fn new(node: &Node, translation: Translation) -> Option<Searcher> {
         let wanted = ambiguity::wanted(node, translation.captures);
         if wanted == Wanted::Other || !translation.is_exact_for(node) {
-            return Matcher::new(node, translation).map(|matcher| Engine::Posix(Box::new(matcher)));
+            return Matcher::new(node, translation).map(|matcher| Searcher::Posix(Box::new(matcher)));
         }
         let hir = translation.of(node);
         let class = match hir.kind() {
-            HirKind::Literal(literal) => return Some(Engine::Literal(Box::new(Finder::new(&literal.0).into_owned()))),
-            HirKind::Repetition(repeat) if repeat.min == 1 && repeat.max.is_none() && repeat.greedy => {
-                single_byte(&repeat.sub).map(|set| Engine::Class { set, repeated: true })
+            HirKind::Literal(literal) => {
+                return Some(Searcher::Literal(Box::new(Finder::new(&literal.0).into_owned())));
             }
-            _ => single_byte(&hir).map(|set| Engine::Class { set, repeated: false }),
+            HirKind::Repetition(repeat) if repeat.min == 1 && repeat.max.is_none() && repeat.greedy => {
+                single_byte(&repeat.sub).map(|set| Searcher::Class { set, repeated: true })
+            }
+            _ => single_byte(&hir).map(|set| Searcher::Class { set, repeated: false }),
         };
         class.or_else(|| {
             let ambiguous = wanted == Wanted::Longest && !is_deterministic(&hir);
-            Automaton::new(hir, ambiguous).map(|automaton| Engine::Automaton(Box::new(automaton)))
+            Automaton::new(hir, ambiguous).map(|automaton| Searcher::Automaton(Box::new(automaton)))
         })
     }
 
     #[inline]
     pub fn is_match(&self, text: Padded<'_>) -> bool {
         match self {
-            Engine::Literal(finder) => finder.find(&text).is_some(),
-            Engine::Class { set, .. } => <&Scanner>::default().first_member(text, set).is_some(),
-            Engine::Automaton(automaton) => automaton.is_match(text),
-            Engine::Posix(matcher) => matcher.is_match(text),
+            Searcher::Literal(finder) => finder.find(&text).is_some(),
+            Searcher::Class { set, .. } => <&Scanner>::default().first_member(text, set).is_some(),
+            Searcher::Automaton(automaton) => automaton.is_match(text),
+            Searcher::Posix(matcher) => matcher.is_match(text),
         }
     }
 
@@ -97,19 +99,19 @@ impl Engine {
     pub fn find(&self, text: Padded<'_>, from: usize) -> Option<Range<usize>> {
         let rest = (from <= text.len()).then(|| text.skip(from))?;
         match self {
-            Engine::Literal(finder) => finder.find(&rest).map(|at| from + at..from + at + finder.needle().len()),
-            Engine::Class { set, repeated } => {
+            Searcher::Literal(finder) => finder.find(&rest).map(|at| from + at..from + at + finder.needle().len()),
+            Searcher::Class { set, repeated } => {
                 let scanner = <&Scanner>::default();
                 let start = from + scanner.first_member(rest, set)?;
                 let len = if *repeated { scanner.first_member(text.skip(start), &!*set) } else { Some(1) };
                 Some(start..len.map_or(text.len(), |len| start + len))
             }
-            Engine::Automaton(automaton) => automaton.find(text, from),
-            Engine::Posix(matcher) => matcher.find(text, from),
+            Searcher::Automaton(automaton) => automaton.find(text, from),
+            Searcher::Posix(matcher) => matcher.find(text, from),
         }
     }
 
-    /// Like [`Engine::find`], passing over empty matches.
+    /// Like [`Searcher::find`], passing over empty matches.
     pub fn find_nonempty(&self, text: Padded<'_>, mut from: usize) -> Option<Range<usize>> {
         loop {
             let found = self.find(text, from)?;
@@ -123,21 +125,21 @@ impl Engine {
     /// Whether more text after `text` could lengthen the match `found`.
     pub fn could_extend(&self, text: &[u8], found: &Range<usize>) -> bool {
         match self {
-            Engine::Literal(_) => false,
-            Engine::Class { repeated, .. } => *repeated && found.end == text.len(),
-            Engine::Automaton(automaton) => automaton.could_extend(text, found.start),
+            Searcher::Literal(_) => false,
+            Searcher::Class { repeated, .. } => *repeated && found.end == text.len(),
+            Searcher::Automaton(automaton) => automaton.could_extend(text, found.start),
             // The edge of a word depends on the character after it.
-            Engine::Posix(matcher) => found.end == text.len() || matcher.outline.could_extend(text, found.start),
+            Searcher::Posix(matcher) => found.end == text.len() || matcher.outline.could_extend(text, found.start),
         }
     }
 
     /// How far back from the end of a text without a match one could begin, once more text comes.
     pub fn reach(&self) -> Option<usize> {
         match self {
-            Engine::Literal(finder) => Some(finder.needle().len()),
-            Engine::Class { .. } => Some(0),
-            Engine::Automaton(automaton) => automaton.maximum_len(),
-            Engine::Posix(matcher) => matcher.outline.maximum_len().map(|len| len + char::MAX_LEN_UTF8),
+            Searcher::Literal(finder) => Some(finder.needle().len()),
+            Searcher::Class { .. } => Some(0),
+            Searcher::Automaton(automaton) => automaton.maximum_len(),
+            Searcher::Posix(matcher) => matcher.outline.maximum_len().map(|len| len + char::MAX_LEN_UTF8),
         }
     }
 }

@@ -13,13 +13,13 @@ mod translate;
 use std::cell::OnceCell;
 use std::ops::Range;
 
-pub use engine::Engine;
+pub use engine::Searcher;
 
 use crate::error::show;
 use crate::text::escape::Dialect;
 use crate::value::Str;
 use crate::{Result, fatal};
-use syntax::{Anchor, Node, Parsed, Unit};
+use syntax::{Anchor, Node, Symbol, Syntax};
 use translate::Translation;
 
 /// The span of each group of a match, with the whole match first.
@@ -27,12 +27,12 @@ pub type Groups = Vec<Option<Range<usize>>>;
 
 pub struct Regex {
     source: Box<[u8]>,
-    parsed: Parsed,
+    parsed: Syntax,
     dialect: Dialect,
     /// Whether characters beyond ASCII need the wide translation even when case counts.
     needs_wide: bool,
     /// One engine for each [`Translation`].
-    engines: [OnceCell<Option<Engine>>; 8],
+    engines: [OnceCell<Option<Searcher>>; 8],
 }
 
 pub(crate) fn excerpt(source: &[u8]) -> String {
@@ -44,7 +44,7 @@ impl Regex {
         let parsed = syntax::parse(source, dialect)?;
         let needs_wide = parsed.node.any(&|node| match node {
             Node::Class(class) => {
-                let beyond_ascii = class.ranges.iter().any(|&(_, last)| last > Unit::Char('\x7F'));
+                let beyond_ascii = class.ranges.iter().any(|&(_, last)| last > Symbol::Char('\x7F'));
                 let named =
                     class.named.iter().any(|named| !matches!(named, syntax::Named::Digit | syntax::Named::Xdigit));
                 class.negated || beyond_ascii || named
@@ -69,7 +69,7 @@ impl Regex {
     }
 
     #[inline(always)]
-    fn variant(&self, ignore_case: bool, captures: bool, is_ascii: impl FnOnce() -> bool) -> Result<&Engine> {
+    fn variant(&self, ignore_case: bool, captures: bool, is_ascii: impl FnOnce() -> bool) -> Result<&Searcher> {
         let wide = self.dialect.utf8 && (self.needs_wide || ignore_case) && !is_ascii();
         let cell = &self.engines[usize::from(ignore_case) | usize::from(wide) << 1 | usize::from(captures) << 2];
         match cell.get() {
@@ -79,14 +79,14 @@ impl Regex {
     }
 
     #[cold]
-    fn build<'a>(&self, cell: &'a OnceCell<Option<Engine>>, translation: Translation) -> Result<&'a Engine> {
-        let engine = cell.get_or_init(|| Engine::new(&self.parsed.node, translation));
+    fn build<'a>(&self, cell: &'a OnceCell<Option<Searcher>>, translation: Translation) -> Result<&'a Searcher> {
+        let engine = cell.get_or_init(|| Searcher::new(&self.parsed.node, translation));
         engine.as_ref().ok_or_else(|| fatal!("the regex /{}/ is too big", excerpt(&self.source)))
     }
 
     /// The engine for a text of which `is_ascii` tells, if asked.
     #[inline]
-    pub fn engine(&self, ignore_case: bool, is_ascii: impl FnOnce() -> bool) -> Result<&Engine> {
+    pub fn engine(&self, ignore_case: bool, is_ascii: impl FnOnce() -> bool) -> Result<&Searcher> {
         self.variant(ignore_case, false, is_ascii)
     }
 
@@ -94,8 +94,8 @@ impl Regex {
     pub fn captures(&self, ignore_case: bool, text: Str, span: Range<usize>, groups: &mut Groups) -> Result<()> {
         let engine = (self.parsed.groups > 0).then(|| self.variant(ignore_case, true, || text.is_ascii()));
         match engine.transpose()? {
-            Some(Engine::Automaton(automaton)) => automaton.captures(&text, span, groups),
-            Some(Engine::Posix(matcher)) => matcher.captures(&text, span, groups),
+            Some(Searcher::Automaton(automaton)) => automaton.captures(&text, span, groups),
+            Some(Searcher::Posix(matcher)) => matcher.captures(&text, span, groups),
             _ => {
                 groups.clear();
                 groups.push(Some(span));

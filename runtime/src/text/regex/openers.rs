@@ -21,8 +21,16 @@ fn collect(hir: &Hir, bytes: &mut [bool; 256]) -> bool {
     let mut add = |first: u8, last: u8| bytes[usize::from(first)..=usize::from(last)].fill(true);
     match hir.kind() {
         HirKind::Empty | HirKind::Look(_) => return true,
-        HirKind::Literal(literal) => literal.0.iter().take(1).for_each(|&first| add(first, first)),
-        HirKind::Class(Class::Bytes(class)) => class.iter().for_each(|range| add(range.start(), range.end())),
+        HirKind::Literal(literal) => {
+            for &first in literal.0.iter().take(1) {
+                add(first, first);
+            }
+        }
+        HirKind::Class(Class::Bytes(class)) => {
+            for range in class.iter() {
+                add(range.start(), range.end());
+            }
+        }
         HirKind::Class(Class::Unicode(class)) => {
             let lead = |character: char| character.encode_utf8(&mut [0; 4]).as_bytes()[0];
             for range in class.iter() {

@@ -9,7 +9,7 @@ const MAX_COUNT: u32 = 32767;
 
 /// A character of a pattern. In UTF-8, `Byte` is one that is not part of a valid sequence.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
-pub enum Unit {
+pub enum Symbol {
     Char(char),
     Byte(u8),
 }
@@ -34,7 +34,7 @@ pub enum Named {
 #[derive(Clone, Default, Debug)]
 pub struct Class {
     pub negated: bool,
-    pub ranges: Vec<(Unit, Unit)>,
+    pub ranges: Vec<(Symbol, Symbol)>,
     pub named: Vec<Named>,
 }
 
@@ -50,7 +50,7 @@ pub enum Anchor {
 
 #[derive(Clone, Debug)]
 pub enum Node {
-    Literal(Unit),
+    Literal(Symbol),
     Class(Class),
     Anchor(Anchor),
     Group(u32, Box<Node>),
@@ -90,7 +90,7 @@ impl Node {
     }
 }
 
-pub struct Parsed {
+pub struct Syntax {
     pub node: Node,
     pub groups: u32,
     /// Characters that follow a backslash to no purpose.
@@ -101,12 +101,12 @@ pub struct Parsed {
 
 type Result<T> = std::result::Result<T, String>;
 
-pub fn parse(pattern: &[u8], dialect: Dialect) -> Result<Parsed> {
+pub fn parse(pattern: &[u8], dialect: Dialect) -> Result<Syntax> {
     let mut needless_escapes = Vec::new();
     let text = decode_escapes(pattern, dialect, &mut needless_escapes);
     let mut parser = Parser { rest: &text, dialect, groups: 0, bare_class_name: false };
     let node = parser.choice(0)?;
-    Ok(Parsed { node, groups: parser.groups, needless_escapes, bare_class_name: parser.bare_class_name })
+    Ok(Syntax { node, groups: parser.groups, needless_escapes, bare_class_name: parser.bare_class_name })
 }
 
 /// Replaces the escapes that stand for characters. This comes first because several of them may
@@ -148,11 +148,11 @@ impl Parser<'_> {
         self.rest.strip_prefix(prefix).map(|rest| self.rest = rest).is_some()
     }
 
-    fn unit(&mut self) -> Option<Unit> {
+    fn unit(&mut self) -> Option<Symbol> {
         let first = *self.rest.first()?;
         let character = chars::decode(self.rest).filter(|character| self.dialect.utf8 || character.is_ascii());
         self.rest = &self.rest[character.map_or(1, char::len_utf8)..];
-        Some(character.map_or(Unit::Byte(first), Unit::Char))
+        Some(character.map_or(Symbol::Byte(first), Symbol::Char))
     }
 
     fn choice(&mut self, depth: usize) -> Result<Node> {
@@ -217,12 +217,12 @@ impl Parser<'_> {
             }
         }
         Ok(match self.unit().ok_or("unexpected end")? {
-            Unit::Char('^') => Node::Anchor(Anchor::Start),
-            Unit::Char('$') => Node::Anchor(Anchor::End),
-            Unit::Char('.') => Node::Class(Class { negated: true, ..Class::default() }),
-            Unit::Char('[') => Node::Class(self.bracket()?),
-            Unit::Char('\\') => self.escaped()?,
-            Unit::Char('(') => {
+            Symbol::Char('^') => Node::Anchor(Anchor::Start),
+            Symbol::Char('$') => Node::Anchor(Anchor::End),
+            Symbol::Char('.') => Node::Class(Class { negated: true, ..Class::default() }),
+            Symbol::Char('[') => Node::Class(self.bracket()?),
+            Symbol::Char('\\') => self.escaped()?,
+            Symbol::Char('(') => {
                 self.groups += 1;
                 let group = Node::Group(self.groups, Box::new(self.choice(deeper(depth)?)?));
                 if !self.eat(b")") {
@@ -238,14 +238,14 @@ impl Parser<'_> {
         let named = |named, negated| Node::Class(Class { negated, ranges: Vec::new(), named: vec![named] });
         Ok(match self.unit().ok_or("trailing backslash")? {
             unit if self.dialect.traditional => Node::Literal(unit),
-            Unit::Char('y') => Node::Anchor(Anchor::WordEdge),
-            Unit::Char('B') => Node::Anchor(Anchor::NotWordEdge),
-            Unit::Char('<') => Node::Anchor(Anchor::WordStart),
-            Unit::Char('>') => Node::Anchor(Anchor::WordEnd),
-            Unit::Char('`') => Node::Anchor(Anchor::Start),
-            Unit::Char('\'') => Node::Anchor(Anchor::End),
-            Unit::Char(letter @ ('w' | 'W')) => named(Named::Word, letter == 'W'),
-            Unit::Char(letter @ ('s' | 'S')) => named(Named::Space, letter == 'S'),
+            Symbol::Char('y') => Node::Anchor(Anchor::WordEdge),
+            Symbol::Char('B') => Node::Anchor(Anchor::NotWordEdge),
+            Symbol::Char('<') => Node::Anchor(Anchor::WordStart),
+            Symbol::Char('>') => Node::Anchor(Anchor::WordEnd),
+            Symbol::Char('`') => Node::Anchor(Anchor::Start),
+            Symbol::Char('\'') => Node::Anchor(Anchor::End),
+            Symbol::Char(letter @ ('w' | 'W')) => named(Named::Word, letter == 'W'),
+            Symbol::Char(letter @ ('s' | 'S')) => named(Named::Space, letter == 'S'),
             unit => Node::Literal(unit),
         })
     }
@@ -280,7 +280,7 @@ impl Parser<'_> {
         Ok(class)
     }
 
-    fn bracket_unit(&mut self) -> Result<Unit> {
+    fn bracket_unit(&mut self) -> Result<Symbol> {
         for mark in [b'.', b'='] {
             if let Some(name) = self.delimited(mark)? {
                 let mut inner = Parser { rest: &name, ..*self };

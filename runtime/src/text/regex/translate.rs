@@ -5,7 +5,7 @@ use regex_syntax::hir::{
     Repetition,
 };
 
-use super::syntax::{Anchor, Class, Named, Node, Unit};
+use super::syntax::{Anchor, Class, Named, Node, Symbol};
 use crate::system::locale::SingleBytes;
 use crate::text::chars;
 
@@ -35,8 +35,8 @@ impl Translation {
             Node::Literal(unit) if self.ignore_case && self.single_bytes.is_some() => {
                 self.class(&Class { ranges: vec![(*unit, *unit)], ..Class::default() })
             }
-            Node::Literal(Unit::Byte(byte)) => Hir::literal([*byte]),
-            Node::Literal(unit @ Unit::Char(character)) => {
+            Node::Literal(Symbol::Byte(byte)) => Hir::literal([*byte]),
+            Node::Literal(unit @ Symbol::Char(character)) => {
                 if self.ignore_case && (self.wide || character.is_ascii()) {
                     self.class(&Class { ranges: vec![(*unit, *unit)], ..Class::default() })
                 } else {
@@ -73,11 +73,12 @@ impl Translation {
         let mut bytes = ClassBytes::empty();
         let mut characters = ClassUnicode::empty();
         for &(first, last) in &class.ranges {
-            if let Unit::Char(first) = first {
-                characters.push(ClassUnicodeRange::new(first, if let Unit::Char(last) = last { last } else { '\x7F' }));
+            if let Symbol::Char(first) = first {
+                characters
+                    .push(ClassUnicodeRange::new(first, if let Symbol::Char(last) = last { last } else { '\x7F' }));
             }
-            if let Unit::Byte(last) = last {
-                bytes.push(ClassBytesRange::new(if let Unit::Byte(first) = first { first } else { 0x80 }, last));
+            if let Symbol::Byte(last) = last {
+                bytes.push(ClassBytesRange::new(if let Symbol::Byte(first) = first { first } else { 0x80 }, last));
             }
         }
         for &named in &class.named {

@@ -10,7 +10,8 @@
 use std::hint::black_box;
 
 use super::key::{Key, OwnedKey, Seed, ShortKey};
-use crate::value::Value;
+use crate::value::word::Raw;
+use crate::value::{Padded, Text, TextKind, Value};
 
 const FREE: u32 = 0;
 const VACATED: u32 = u32::MAX;
@@ -88,16 +89,16 @@ impl Table {
         loop {
             let held = *self.index.get(place).filter(|&&held| held != FREE)?;
             let position = position_in(held, hash, mask);
-            if self.entries.get(position).is_some_and(|entry| is_wanted(&entry.key)) {
+            if self.entries.get(position).is_some_and(|entry| is_wanted(entry.key.get())) {
                 return Some((place, position));
             }
             place = (place + step) & mask;
         }
     }
 
-    #[inline(always)]
-    pub fn find(&mut self, key: &Key) -> Option<&mut Value> {
-        self.locate(key).map(|(_, position)| &mut self.entries[position].value)
+    /// The position of the entry that was added last.
+    pub fn last_position(&self) -> usize {
+        self.entries.len() - 1
     }
 
     #[inline(always)]
@@ -108,11 +109,23 @@ impl Table {
     /// Reads what looking up these keys will read. No branch depends on what is read, so the processor
     /// waits for many cache lines at once.
     #[inline]
-    pub fn fetch(&self, keys: impl Iterator<Item = Key>) {
+    pub fn fetch<'a>(&self, keys: impl Iterator<Item = Key<'a>>) {
+        self.fetch_hashes(&keys.map(|key| key.hash(&self.seed)).collect::<Vec<_>>());
+    }
+
+    /// [`Table::fetch`] for the keys that these texts spell.
+    #[inline]
+    pub fn fetch_texts<'a>(&self, texts: impl Iterator<Item = Padded<'a>>) {
+        let mut header = Text::default();
+        let hashes = texts.map(|text| Key::text(header.view(text, false, TextKind::String)).hash(&self.seed));
+        self.fetch_hashes(&hashes.collect::<Vec<_>>());
+    }
+
+    fn fetch_hashes(&self, hashes: &[(u64, usize)]) {
         let Some(last) = self.entries.len().checked_sub(1) else { return };
-        let (mask, hashes) = (self.index.len() - 1, keys.map(|key| key.hash(&self.seed)).collect::<Vec<_>>());
+        let mask = self.index.len() - 1;
         let held = |place: usize| self.index[place & mask];
-        self.fetch_places(&hashes);
+        self.fetch_places(hashes);
         let likeliest = |&(hash, step): &(u64, usize)| {
             let at = |probe: usize| position_in(held((hash as usize).wrapping_add(probe * step)), hash, mask);
             at(0).min(at(1)).min(at(2)).min(last)
@@ -145,7 +158,7 @@ impl Table {
     fn rebuild(&mut self) {
         self.rebuilds += 1;
         if self.live < self.entries.len() {
-            self.entries.retain(|entry| *entry.key != Key::DELETED);
+            self.entries.retain(|entry| *entry.key.get() != Key::DELETED);
         }
         // Small tables grow faster: a sparser index costs them little and saves probes.
         let size = (self.live * if self.live <= 4096 { 6 } else { 3 }).next_power_of_two().max(16);
@@ -155,9 +168,11 @@ impl Table {
         let mut hashes = Vec::new();
         for (group, first) in self.entries.chunks(GROUP).zip((0..).step_by(GROUP)) {
             hashes.clear();
-            hashes.extend(group.iter().map(|entry| entry.key.hash(&self.seed)));
+            hashes.extend(group.iter().map(|entry| entry.key.get().hash(&self.seed)));
             self.fetch_places(&hashes);
-            hashes.iter().zip(first..).for_each(|(&hash, position)| link(&mut self.index, hash, position));
+            for (&hash, position) in hashes.iter().zip(first..) {
+                link(&mut self.index, hash, position);
+            }
         }
     }
 
@@ -190,8 +205,11 @@ impl Table {
         self.indexes = 0;
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (Key, &Value)> {
-        self.entries.iter().filter(|entry| *entry.key != Key::DELETED).map(|entry| (*entry.key, &entry.value))
+    pub fn iter(&self) -> impl Iterator<Item = (Key<'_>, &Value)> {
+        self.entries
+            .iter()
+            .filter(|entry| *entry.key.get() != Key::DELETED)
+            .map(|entry| (*entry.key.get(), &entry.value))
     }
 }
 

@@ -5,8 +5,10 @@
 //! still meets `a["1\0342"]`.
 
 use std::hash::{BuildHasher, Hasher};
+use std::marker::PhantomData;
 
-use crate::value::{Buffer, Padded, Str, Text, TextKind, Val, Value, number};
+use crate::value::word::{Borrow, Raw};
+use crate::value::{Buffer, Padded, Str, TextKind, Val, Value, number};
 
 pub const DEFAULT_SUBSEP: u8 = 0o34;
 /// Integers of this size and above are held as text.
@@ -18,9 +20,9 @@ const INTEGERS: u64 = 0xF0;
 const LONG: u64 = 0xFE;
 const DELETED: u64 = 0xFF;
 
-/// A subscript. Text too long to be held inline is borrowed, like a [`Val`].
+/// A subscript. Text too long to be held inline is borrowed.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Key([u64; 3]);
+pub struct Key<'a>([u64; 3], Borrow<'a>);
 
 /// Random numbers that keep input from choosing its collisions.
 #[derive(Clone, Copy)]
@@ -75,19 +77,24 @@ fn leading_integer(text: &[u8]) -> Option<(i64, &[u8])> {
     canonical.then_some((sign * value, &digits[len..]))
 }
 
-impl Key {
-    pub(super) const DELETED: Key = Key([0, 0, DELETED << 56]);
+impl<'a> Key<'a> {
+    #[inline(always)]
+    const fn of(words: [u64; 3]) -> Self {
+        Key(words, PhantomData)
+    }
+
+    pub(super) const DELETED: Self = Key::of([0, 0, DELETED << 56]);
 
     /// One to three integers, each below [`INTEGER_LIMIT`] in size.
     #[inline]
-    pub fn integers(parts: &[i64]) -> Key {
+    pub fn integers(parts: &[i64]) -> Self {
         // The last integer comes first, where the hash gives neighbours neighbouring places.
         let part = |back: usize| parts.len().checked_sub(back).map_or(0, |at| parts[at] as u64);
-        Key([part(1), part(2), part(3) << 8 >> 8 | (INTEGERS + parts.len() as u64) << 56])
+        Key::of([part(1), part(2), part(3) << 8 >> 8 | (INTEGERS + parts.len() as u64) << 56])
     }
 
     #[inline]
-    pub fn index(index: usize) -> Key {
+    pub fn index(index: usize) -> Self {
         Key::integers(&[index as i64])
     }
 
@@ -103,14 +110,14 @@ impl Key {
     }
 
     #[inline(always)]
-    fn inline(bytes: Padded<'_>) -> Key {
+    fn inline(bytes: Padded<'_>) -> Self {
         let (head, masks) = (bytes.head::<24>(), &MASKS[bytes.len()]);
         let word = |at: usize| u64::from_le_bytes(head.as_chunks::<8>().0[at]) & masks[at];
-        Key([word(0), word(1), word(2) | (bytes.len() as u64) << 56])
+        Key::of([word(0), word(1), word(2) | (bytes.len() as u64) << 56])
     }
 
     #[inline(always)]
-    pub fn text(text: Str) -> Key {
+    pub fn text(text: Str<'a>) -> Self {
         let bytes = text.padded();
         if Key::may_be_integers(bytes)
             && let Some(key) = Key::spelled_integers(&bytes)
@@ -123,7 +130,7 @@ impl Key {
     /// Two short texts joined by the default `SUBSEP`. Joining them in memory would stall the processor,
     /// which cannot read at once what was written in pieces.
     #[inline(always)]
-    pub fn short_pair(first: Padded<'_>, second: Padded<'_>) -> Option<Key> {
+    pub fn short_pair(first: Padded<'_>, second: Padded<'_>) -> Option<Self> {
         let len = first.len() + 1 + second.len();
         if first.len() > 15 || second.len() > 16 || len > INLINE || Key::may_be_integers(first) {
             return None;
@@ -134,20 +141,11 @@ impl Key {
         };
         let (bits, tail) = (8 * first.len(), wide(second));
         let low = wide(first) | (tail << 8 | u128::from(DEFAULT_SUBSEP)) << bits;
-        Some(Key([low as u64, (low >> 64) as u64, (tail >> (120 - bits)) as u64 | (len as u64) << 56]))
-    }
-
-    /// The keys that lie one after another in `text`, from `start` up to each of the `ends`. Each borrows
-    /// `header`, and so is good only until the next.
-    #[inline]
-    pub(crate) fn each(text: Padded<'_>, mut start: usize, ends: &[usize], header: &Text) -> impl Iterator<Item = Key> {
-        ends.iter().map(move |&end| {
-            Key::text(header.view(text.slice(std::mem::replace(&mut start, end)..end), false, TextKind::String))
-        })
+        Some(Key::of([low as u64, (low >> 64) as u64, (tail >> (120 - bits)) as u64 | (len as u64) << 56]))
     }
 
     #[inline(never)]
-    fn spelled_integers(mut text: &[u8]) -> Option<Key> {
+    fn spelled_integers(mut text: &[u8]) -> Option<Self> {
         let mut parts = [0; 3];
         for count in 1..=3 {
             (parts[count - 1], text) = leading_integer(text)?;
@@ -161,10 +159,10 @@ impl Key {
     }
 
     #[inline(never)]
-    fn long(text: Str) -> Key {
+    fn long(text: Str<'a>) -> Self {
         let mut hasher = foldhash::fast::FixedState::with_seed(Seed::default().0[3]).build_hasher();
         hasher.write(&text);
-        Key([hasher.finish(), text.word(), LONG << 56])
+        Key::of([hasher.finish(), text.word(), LONG << 56])
     }
 
     #[inline]
@@ -173,7 +171,7 @@ impl Key {
     }
 
     #[inline]
-    pub(crate) fn long_text(&self) -> Option<Str> {
+    pub(crate) fn long_text(&self) -> Option<Str<'a>> {
         // SAFETY: `Key::long` put the word there, and its text outlives the key.
         (self.tag() == LONG).then(|| unsafe { Str::from_word(self.0[1]) })
     }
@@ -240,7 +238,7 @@ impl Key {
 /// Text that is a key as it stands, being short and unlike any integer. Most text is, and looking it
 /// up takes no call and no stack.
 #[derive(Clone, Copy)]
-pub struct ShortKey(Key);
+pub struct ShortKey(Key<'static>);
 
 impl ShortKey {
     #[inline(always)]
@@ -256,50 +254,50 @@ impl ShortKey {
 
     #[inline(always)]
     pub(super) fn matches(self, key: &Key) -> bool {
-        let (Key(mine), Key(its)) = (self.0, key);
+        let (mine, its) = (self.0.0, key.0);
         (mine[0] ^ its[0]) | (mine[1] ^ its[1]) | (mine[2] ^ its[2]) == 0
     }
 }
 
 /// A key that holds a reference to its long text.
-pub struct OwnedKey(Key);
+pub struct OwnedKey(Key<'static>);
 
 impl OwnedKey {
+    /// Shares the key's long text, or copies it if it is a view.
     #[inline]
-    pub fn new(mut key: Key) -> OwnedKey {
+    pub fn new(key: Key) -> OwnedKey {
+        let mut words = key.0;
         if let Some(text) = key.long_text() {
-            key.0[1] = std::mem::ManuallyDrop::new(Value::new(text.with_kind(TextKind::String))).get().word();
+            words[1] = Value::new(text.with_kind(TextKind::String)).into_held();
         }
-        OwnedKey(key)
+        OwnedKey(Key::of(words))
     }
 
+    /// The key that `bytes` spell.
     pub fn from_bytes(bytes: &[u8]) -> OwnedKey {
-        let text = Value::string(bytes);
-        OwnedKey::new(Key::text(text.get().as_text().unwrap_or(Str::empty())))
+        OwnedKey::new(Key::text(Value::string(bytes).as_str()))
     }
 
+    /// A view of it.
+    #[inline(always)]
+    pub fn get(&self) -> &Key<'_> {
+        &self.0
+    }
+
+    /// The key as a string.
     pub fn to_value(&self) -> Value {
         let mut text = Buffer::default();
-        self.write(&mut text);
+        self.0.write(&mut text);
         Value::string(&*text)
-    }
-}
-
-impl std::ops::Deref for OwnedKey {
-    type Target = Key;
-
-    #[inline]
-    fn deref(&self) -> &Key {
-        &self.0
     }
 }
 
 impl Drop for OwnedKey {
     #[inline]
     fn drop(&mut self) {
-        if let Some(text) = self.0.long_text() {
-            // SAFETY: `new` took this reference out of a `Value`, which wraps a `Val` transparently.
-            drop(unsafe { std::mem::transmute::<Val, Value>(text.into()) });
+        if self.0.tag() == LONG {
+            // SAFETY: `new` took this word from `into_held`.
+            drop(unsafe { Value::from_held(self.0.0[1]) });
         }
     }
 }

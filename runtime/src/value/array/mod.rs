@@ -10,36 +10,43 @@ mod key;
 mod shared;
 
 pub use key::{DEFAULT_SUBSEP, Key, OwnedKey, ShortKey};
-pub use shared::Arr;
+pub(crate) use shared::UsedAs;
 pub(super) use shared::free_spares;
+pub use shared::{ARRAY_REFERENCES, Arr, Arrays, Frozen, FrozenHandle};
 
 use std::ops::Range;
 
 use crate::system::slab::Slab;
-use crate::value::{Buffer, Slot, Str, Text, TextKind, Val, Value};
+use crate::value::{Buffer, Padded, Slot, Str, Text, TextKind, Val, Value};
 use hash_table::Table;
 
+/// The elements of an array.
 #[derive(Default)]
 pub struct Array {
-    pub(crate) references: usize,
     /// Holes hold [`Value::ABSENT`].
-    pub(crate) dense: Slab<Value>,
-    pub(crate) dense_count: usize,
+    dense: Slab<Value>,
+    dense_count: usize,
     table: Table,
     /// Declared after the elements, which may borrow from it, so that it is dropped after them.
     pieces: Option<Box<Pieces>>,
-    pub(crate) used_as: UsedAs,
     /// Set whenever all the elements are replaced, which tells a worker that a chunk has used the array.
     pub(crate) is_replaced: bool,
 }
 
-/// What an array object has turned out to stand for. See [`crate::value::word::PENDING`].
-#[derive(Clone, Copy, PartialEq, Eq, Default)]
-pub(crate) enum UsedAs {
-    #[default]
-    Array,
-    Open,
-    Scalar,
+/// Where machine code finds the dense part.
+pub mod offsets {
+    crate::offsets! { super::Array:
+        DENSE_ITEMS = dense.items;
+        DENSE_LEN = dense.len;
+        DENSE_COUNT = dense_count;
+    }
+}
+
+/// Where an element lies, for as long as [`Array::placement`] stays the same and none is removed.
+#[derive(Clone, Copy)]
+pub(crate) enum Position {
+    Dense(u32),
+    Hashed(u32),
 }
 
 /// What the elements made by `split` are views of.
@@ -50,9 +57,13 @@ struct Pieces {
 }
 
 impl Array {
-    #[inline]
-    pub fn is_pending(&self) -> bool {
-        self.used_as != UsedAs::Array
+    /// An array of these keys and values.
+    pub fn named(elements: impl IntoIterator<Item = (impl AsRef<[u8]>, Value)>) -> Array {
+        let mut array = Array::default();
+        for (name, value) in elements {
+            array.set_named(name, value);
+        }
+        array
     }
 
     #[inline]
@@ -75,7 +86,7 @@ impl Array {
     }
 
     #[inline(always)]
-    pub fn get(&self, key: &Key) -> Option<Val> {
+    pub fn get(&self, key: &Key) -> Option<Val<'_>> {
         match self.dense_index(key) {
             Some(index) => Some(self.dense[index].get()).filter(|&value| value != Val::ABSENT),
             None => self.table.get(key).map(Value::get),
@@ -87,25 +98,50 @@ impl Array {
         self.table.position_of_short(key).is_some()
     }
 
+    /// The position in the table of the element that has this key.
     #[inline(always)]
-    pub fn find_short(&mut self, key: ShortKey) -> Option<Slot> {
-        self.table.position_of_short(key).map(|position| self.table.value_at(position).into())
+    pub(crate) fn find_short(&self, key: ShortKey) -> Option<Position> {
+        self.table.position_of_short(key).map(|position| Position::Hashed(position as u32))
+    }
+
+    /// The position of an element, which is made unset if it is new.
+    #[inline]
+    pub(crate) fn position(&mut self, key: &Key) -> Position {
+        if self.dense_index(key).is_none()
+            && let Some(position) = self.table.position(key)
+        {
+            return Position::Hashed(position as u32);
+        }
+        self.slot(key, Val::UNSET);
+        match self.dense_index(key) {
+            Some(index) => Position::Dense(index as u32),
+            None => Position::Hashed(self.table.last_position() as u32),
+        }
+    }
+
+    /// The place of the element at `position`.
+    #[inline(always)]
+    pub(crate) fn slot_at(&mut self, position: Position) -> Slot<'_> {
+        match position {
+            Position::Dense(index) => (&mut self.dense[index as usize]).into(),
+            Position::Hashed(position) => self.table.value_at(position as usize).into(),
+        }
     }
 
     /// The place of an element, which is made to hold `fresh` if it is new.
     #[inline(always)]
-    pub fn slot(&mut self, key: &Key, fresh: Val) -> Slot {
+    pub fn slot(&mut self, key: &Key, fresh: Val) -> Slot<'_> {
         if let Some(index) = self.dense_index(key) {
             return self.dense_slot(index, fresh);
         }
-        match self.table.find(key) {
-            Some(value) => value.into(),
+        match self.table.position(key) {
+            Some(position) => self.table.value_at(position).into(),
             None => self.insert(*key, fresh),
         }
     }
 
     #[inline]
-    fn dense_slot(&mut self, index: usize, fresh: Val) -> Slot {
+    fn dense_slot(&mut self, index: usize, fresh: Val) -> Slot<'_> {
         let value = &mut self.dense[index];
         if value.get() == Val::ABSENT {
             value.assign(fresh);
@@ -115,7 +151,7 @@ impl Array {
     }
 
     #[inline(never)]
-    fn insert(&mut self, key: Key, fresh: Val) -> Slot {
+    fn insert(&mut self, key: Key, fresh: Val) -> Slot<'_> {
         // A table entry takes about six times the memory of a dense one.
         match key.as_index().filter(|&index| index < 32 + 6 * (self.dense_count + self.table.indexes())) {
             Some(index) => {
@@ -142,15 +178,15 @@ impl Array {
     }
 
     pub fn set(&mut self, key: &Key, value: Value) {
-        *self.slot(key, Val::UNSET) = value;
+        self.slot(key, Val::UNSET).set(value);
     }
 
-    pub fn get_named(&self, name: impl AsRef<[u8]>) -> Option<Val> {
-        self.get(&OwnedKey::from_bytes(name.as_ref()))
+    pub fn get_named(&self, name: impl AsRef<[u8]>) -> Option<Val<'_>> {
+        self.get(OwnedKey::from_bytes(name.as_ref()).get())
     }
 
     pub fn set_named(&mut self, name: impl AsRef<[u8]>, value: Value) {
-        self.set(&OwnedKey::from_bytes(name.as_ref()), value);
+        self.set(OwnedKey::from_bytes(name.as_ref()).get(), value);
     }
 
     pub fn remove(&mut self, key: &Key) {
@@ -202,7 +238,7 @@ impl Array {
     /// Replaces the contents with the `fields`, numbered from 1. It makes one copy of
     /// the text, and no allocation once the array has held as much before.
     #[inline]
-    pub fn set_pieces(&mut self, whole: Str, ranges: impl ExactSizeIterator<Item = Range<usize>>) {
+    pub fn set_pieces(&mut self, whole: Padded<'_>, ascii: bool, ranges: impl ExactSizeIterator<Item = Range<usize>>) {
         let count = ranges.len();
         self.table.clear();
         self.is_replaced = true;
@@ -211,26 +247,27 @@ impl Array {
         }
         let pieces = self.pieces.get_or_insert_default();
         pieces.text.clear();
-        pieces.text.push_text(whole.padded());
+        pieces.text.push_text(whole);
         if pieces.headers.len() < count {
             // The elements point to the headers, which are about to move.
             self.dense.fill_with(|| Value::ABSENT);
             pieces.headers.resize_with(count, Text::default);
         }
-        let (text, ascii) = (pieces.text.padded(), whole.known_ascii());
+        let text = pieces.text.padded();
         self.dense[0].assign(Val::ABSENT);
-        for ((element, header), range) in self.dense[1..].iter_mut().zip(&pieces.headers).zip(ranges) {
+        for ((element, header), range) in self.dense[1..].iter_mut().zip(&mut pieces.headers).zip(ranges) {
             let piece = header.view(text.slice(range), ascii, TextKind::Strnum);
             // After an earlier `split`, the element is this very view already.
             if element.get() != piece.into() {
-                *element = Value::piece(piece);
+                // SAFETY: only this function changes `pieces`, and it replaces every element as it does.
+                *element = unsafe { Value::piece(piece) };
             }
         }
         self.dense_count = count;
     }
 
     /// Every element, in the order of a walk.
-    pub fn iter(&self) -> impl Iterator<Item = (Key, Val)> {
+    pub fn iter(&self) -> impl Iterator<Item = (Key<'_>, Val<'_>)> {
         let held = self.dense.iter().enumerate().filter(|(_, value)| value.get() != Val::ABSENT);
         let mut sparse = Vec::with_capacity(self.table.indexes());
         sparse.extend(self.table.iter().filter(|(key, _)| key.as_index().is_some()).take(self.table.indexes()));
@@ -243,7 +280,7 @@ impl Array {
     }
 
     /// Every value, in no particular order.
-    pub fn values(&self) -> impl Iterator<Item = Val> {
+    pub fn values(&self) -> impl Iterator<Item = Val<'_>> {
         self.dense
             .iter()
             .chain(self.table.iter().map(|(_, value)| value))
@@ -252,7 +289,7 @@ impl Array {
     }
 
     /// The keys that are too long to be held inline.
-    pub(crate) fn long_keys(&self) -> impl Iterator<Item = Str> {
+    pub(crate) fn long_keys(&self) -> impl Iterator<Item = Str<'_>> {
         self.table.iter().filter_map(|(key, _)| key.long_text())
     }
 
@@ -264,23 +301,25 @@ impl Array {
 }
 
 /// A copy of `value` that shares no array with it.
-pub fn deep_copy(value: Val) -> Value {
-    let shell = |value: Val| match value.array_object() {
+pub fn deep_copy(value: Val, arrays: &mut Arrays) -> Value {
+    let without_elements = |value: Val| match value.array_object() {
         Some(array) if array.is_pending() => Value::new(Val::UNTYPED),
         Some(_) => Value::new_array(),
         None => Value::new(value),
     };
-    let top = shell(value);
-    let mut unfilled = vec![(value, top.get())];
+    let top = without_elements(value);
+    let mut unfilled = vec![(Value::new(value), top.clone())];
     while let Some((source, target)) = unfilled.pop() {
-        let Some((source, mut target)) = source.as_array().zip(target.as_array()) else { continue };
-        for (key, element) in source.iter() {
-            let copy = shell(element);
+        let Some((source, target)) = source.get().as_array().zip(target.get().as_array()) else { continue };
+        let mut elements = Array::default();
+        for (key, element) in source.read(arrays).iter() {
+            let copy = without_elements(element);
             if element.as_array().is_some() {
-                unfilled.push((element, copy.get()));
+                unfilled.push((Value::new(element), copy.clone()));
             }
-            target.set(&key, copy);
+            elements.set(&key, copy);
         }
+        *target.edit(arrays) = elements;
     }
     top
 }

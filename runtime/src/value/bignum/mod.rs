@@ -38,7 +38,7 @@ impl Exact {
         parsed.or_else(|| Some(value.to_number(notation)).filter(|number| number.is_finite()).map(Exact::of))
     }
 
-    pub(crate) fn to_value(&self, scratch: &mut Scratch) -> Val {
+    pub(crate) fn to_value<'a>(&self, scratch: &'a mut Scratch) -> Val<'a> {
         if (self.is_integer && self.bits() <= 53) || (!self.is_integer && self.magnitude().unsigned_abs() > MAX_BITS) {
             return self.to_f64().into();
         }

@@ -5,9 +5,8 @@
 mod header;
 mod restore;
 
-use std::fs::{self, File};
+use std::fs::{File, Metadata};
 use std::io::{self, Read, Seek};
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
 
 use crate::error::{describe, show};
@@ -15,60 +14,16 @@ use crate::instance::streams::StreamId;
 use crate::io::filters::{Form, HEAD_LEN};
 use crate::io::writer::{self, Mark};
 use crate::system::descriptors::{duplicate, make_standard_output};
-use crate::system::os_text;
+use crate::system::replacement::Replacement;
+use crate::system::{files, os_text};
 use crate::value::Str;
 use crate::{Result, Runtime, fatal};
 use header::HeaderGuard;
 use restore::Restoration;
 
-/// A new file beside the original, which is removed unless it takes the original's place.
-struct Replacement {
-    file: File,
-    path: Option<PathBuf>,
-}
-
-impl Replacement {
-    fn new(original: &Path, facts: &fs::Metadata) -> io::Result<Replacement> {
-        let path = original.with_file_name(format!(".jitawk-{:016x}", fastrand::u64(..)));
-        let file = File::options().read(true).write(true).create_new(true).mode(0o600).open(&path)?;
-        let replacement = Replacement { file, path: Some(path) };
-        // Only a privileged user may give a file away, and editing should work for the others too.
-        fchown(&replacement.file, Some(facts.uid()), Some(facts.gid()))
-            .or_else(|_| fchown(&replacement.file, None, Some(facts.gid())))
-            .unwrap_or_default();
-        replacement.file.set_permissions(facts.permissions())?;
-        Ok(replacement)
-    }
-
-    fn replace(mut self, original: &Path, suffix: &[u8]) -> io::Result<()> {
-        // Some file systems report a full disk only now.
-        self.file.sync_data()?;
-        if !suffix.is_empty() {
-            let mut backup = original.as_os_str().to_owned();
-            backup.push(os_text(suffix));
-            fs::remove_file(&backup).unwrap_or_default();
-            fs::hard_link(original, &backup).or_else(|_| fs::copy(original, &backup).map(drop))?;
-        }
-        if let Some(path) = &self.path {
-            fs::rename(path, original)?;
-        }
-        self.path = None;
-        Ok(())
-    }
-}
-
-impl Drop for Replacement {
-    fn drop(&mut self) {
-        if let Some(path) = &self.path {
-            // The original is whole either way.
-            fs::remove_file(path).unwrap_or_default();
-        }
-    }
-}
-
-pub struct Edit {
+pub struct FileEdit {
     original: PathBuf,
-    facts: fs::Metadata,
+    facts: Metadata,
     /// What the program writes, in UTF-8 and with newlines.
     written: Replacement,
     restoration: Restoration,
@@ -91,15 +46,15 @@ impl Runtime {
             || reading.csv_output
     }
 
-    fn start_edit(&self, original: &Path, facts: &fs::Metadata) -> io::Result<Edit> {
+    fn start_edit(&self, original: &Path, facts: &Metadata) -> io::Result<FileEdit> {
         let reading = &self.options.reading;
         let mut form = Form::default();
         if self.options.cleans() || reading.encoding.is_some() {
-            form = Form::of(&File::open(original)?, 0, reading.encoding, self.returns())?;
+            form = Form::of(&files::open(original)?, 0, reading.encoding, self.returns())?;
         }
         form.has_mark |= reading.is_for_spreadsheet && form.encoding.is_none();
         let output = &self.streams[StreamId::STDOUT].writer;
-        let edit = Edit {
+        let edit = FileEdit {
             // The program may change its directory.
             original: std::path::absolute(original)?,
             facts: facts.clone(),
@@ -179,7 +134,7 @@ impl Runtime {
         }
     }
 
-    fn finish_edit(&mut self, edit: Edit, suffix: &[u8]) -> Result<io::Result<()>> {
+    fn finish_edit(&mut self, edit: FileEdit, suffix: &[u8]) -> Result<io::Result<()>> {
         let output = &mut self.streams[StreamId::STDOUT].writer;
         if let Err(error) = output.flush().and(make_standard_output(&edit.real_output)) {
             return Ok(Err(error));
@@ -215,13 +170,13 @@ pub fn begin(rt: &mut Runtime, name: Str, _suffix: Str) -> Result<f64> {
     }
     rt.flush(StreamId::STDOUT)?;
     let path = Path::new(os_text(&name));
-    let Some(facts) = fs::metadata(path).ok().filter(|facts| facts.is_file() && *name != *b"-") else {
+    let Some(facts) = files::regular(path).filter(|_| *name != *b"-") else {
         rt.warn(format_args!("`{}` is not a regular file, so it is not edited in place", show(&name)));
         return Ok(-1.0);
     };
     let mut head = Vec::new();
     if let Some(kind) = rt.compression_of(&name)
-        && File::open(path).and_then(|file| file.take(HEAD_LEN as u64).read_to_end(&mut head)).is_ok()
+        && files::open(path).and_then(|file| file.take(HEAD_LEN as u64).read_to_end(&mut head)).is_ok()
         && kind.is_borne_out(&head)
     {
         return Err(fatal!("`{}` is compressed, so it cannot be edited in place", show(&name)));

@@ -53,13 +53,13 @@ pub type Baseline = x86::Sse2;
 #[cfg(target_arch = "aarch64")]
 pub type Baseline = neon::Neon;
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-pub type Baseline = Portable;
+pub type Baseline = Bytewise;
 
 /// Plain Rust, in a shape that the compiler turns into whatever vectors the target has.
 #[derive(Clone, Copy)]
-pub struct Portable([u8; 64]);
+pub struct Bytewise([u8; 64]);
 
-impl Portable {
+impl Bytewise {
     #[inline(always)]
     fn mask(self, test: impl Fn(u8) -> bool) -> u64 {
         let flags = self.0.map(|byte| u8::from(test(byte)));
@@ -68,11 +68,11 @@ impl Portable {
     }
 }
 
-impl Block for Portable {
+impl Block for Bytewise {
     #[inline(always)]
     unsafe fn load(at: *const u8) -> Self {
         // SAFETY: the caller vouches for 64 bytes.
-        Portable(unsafe { at.cast::<[u8; 64]>().read() })
+        Bytewise(unsafe { at.cast::<[u8; 64]>().read() })
     }
 
     #[inline(always)]

@@ -2,7 +2,7 @@
 
 use std::arch::x86_64::*;
 
-use super::{Block, ByteSet, NIBBLE_BITS, Portable};
+use super::{Block, ByteSet, Bytewise, NIBBLE_BITS};
 
 #[inline(always)]
 fn table(bytes: [u8; 16]) -> __m128i {
@@ -41,7 +41,7 @@ impl Block for Sse2 {
     #[inline(always)]
     fn members(self, set: &ByteSet) -> u64 {
         // SAFETY: both types are 64 plain bytes.
-        unsafe { std::mem::transmute::<Sse2, Portable>(self).members(set) }
+        unsafe { std::mem::transmute::<Sse2, Bytewise>(self).members(set) }
     }
 }
 
@@ -153,7 +153,7 @@ impl Block for Avx512 {
         // and there are at most four rounds.
         unsafe {
             if BURST < 8 {
-                return Portable::flatten::<BURST>(mask, base, out);
+                return Bytewise::flatten::<BURST>(mask, base, out);
             }
             let mut packed = _mm512_maskz_compress_epi8(mask, _mm512_loadu_si512(POSITIONS.as_ptr().cast()));
             let (base, mut left) = (_mm512_set1_epi64(base as i64), mask.count_ones());

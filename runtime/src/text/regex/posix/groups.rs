@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::Visited;
-use super::program::{Cost, Part, Program, Shape, State};
+use super::program::{Bytecode, Cost, Part, Shape, State};
 use crate::text::regex::Groups;
 
 /// A way to reach a state. Of two, the lesser is the better.
@@ -36,7 +36,7 @@ pub struct Divider {
 }
 
 impl Divider {
-    pub fn assign(&mut self, program: &Program, text: &[u8], part: &Part, span: Range<usize>, groups: &mut Groups) {
+    pub fn assign(&mut self, program: &Bytecode, text: &[u8], part: &Part, span: Range<usize>, groups: &mut Groups) {
         let parts = match &part.shape {
             Shape::Plain => return,
             Shape::Group(numbers, inner) => {
@@ -70,7 +70,7 @@ impl Divider {
 
     fn best_path(
         &mut self,
-        program: &Program,
+        program: &Bytecode,
         text: &[u8],
         part: &Part,
         inner: &[Part],
@@ -99,7 +99,7 @@ impl Divider {
 
     /// Follows each path that has arrived as far as it goes without a character, the best first. Returns the
     /// best that leaves `part`.
-    fn spread(&mut self, program: &Program, text: &[u8], part: &Part, inner: &[Part], at: usize) -> Option<Path> {
+    fn spread(&mut self, program: &Bytecode, text: &[u8], part: &Part, inner: &[Part], at: usize) -> Option<Path> {
         let mut finished = None;
         self.visited.clear(program.states.len() + 1);
         self.waiting.clear();

@@ -20,7 +20,7 @@ use super::automaton::Automaton;
 use super::syntax::Node;
 use super::translate::Translation;
 use crate::value::Padded;
-use program::Program;
+use program::Bytecode;
 
 /// A set of states that can be emptied at once.
 #[derive(Default)]
@@ -43,7 +43,7 @@ impl Visited {
 }
 
 pub struct Matcher {
-    program: Program,
+    program: Bytecode,
     /// It matches wherever the pattern does, and perhaps elsewhere too.
     pub(super) outline: Automaton,
     is_outline_exact: bool,
@@ -56,7 +56,7 @@ impl Matcher {
     pub(super) fn new(node: &Node, translation: Translation) -> Option<Matcher> {
         Some(Matcher {
             outline: Automaton::new(Translation { captures: false, ..translation }.of(node), false)?,
-            program: Program::new(node, translation)?,
+            program: Bytecode::new(node, translation)?,
             is_outline_exact: translation.is_exact_for(node),
             searcher: RefCell::default(),
             divider: RefCell::default(),

@@ -9,7 +9,7 @@ use regex_syntax::hir::{Class, Hir, HirKind};
 
 use crate::system::scan::ByteSet;
 use crate::text::chars;
-use crate::text::regex::syntax::{self, Anchor, Named, Node, Unit};
+use crate::text::regex::syntax::{self, Anchor, Named, Node, Symbol};
 use crate::text::regex::translate::Translation;
 
 const MOST_STATES: usize = 1 << 22;
@@ -78,10 +78,10 @@ impl Set {
     }
 
     #[inline]
-    fn contains(&self, unit: Unit) -> bool {
+    fn contains(&self, unit: Symbol) -> bool {
         match unit {
-            Unit::Byte(byte) => self.bytes.contains(byte),
-            Unit::Char(character) => {
+            Symbol::Byte(byte) => self.bytes.contains(byte),
+            Symbol::Char(character) => {
                 let position = self.characters.partition_point(|&(_, last)| last < character);
                 self.characters.get(position).is_some_and(|&(first, _)| first <= character)
             }
@@ -89,7 +89,7 @@ impl Set {
     }
 }
 
-pub struct Program {
+pub struct Bytecode {
     /// Reaching the state after the last is a match.
     pub states: Vec<State>,
     pub whole: Part,
@@ -101,11 +101,11 @@ pub struct Program {
     set_of_node: hashbrown::HashMap<*const Node, usize>,
 }
 
-impl Program {
+impl Bytecode {
     /// Returns `None` if the pattern is too big.
-    pub fn new(node: &Node, translation: Translation) -> Option<Program> {
+    pub fn new(node: &Node, translation: Translation) -> Option<Bytecode> {
         let word = Node::Class(syntax::Class { named: vec![Named::Word], ..Default::default() });
-        let mut program = Program {
+        let mut program = Bytecode {
             states: Vec::new(),
             whole: Part { states: 0..0, shape: Shape::Plain },
             groups: node.last_group() as usize,
@@ -133,7 +133,7 @@ impl Program {
             self.sets.len() - 1
         };
         match node {
-            Node::Literal(Unit::Char(character)) if !character.is_ascii() && !self.translation.wide => {
+            Node::Literal(Symbol::Char(character)) if !character.is_ascii() && !self.translation.wide => {
                 for byte in character.to_string().bytes() {
                     self.states.push(State::Take(add(Set::of(&Hir::literal([byte]), false)), cost));
                 }
@@ -223,28 +223,28 @@ impl Program {
 
     /// The character at `at`, and its length. ASCII is given as a byte.
     #[inline]
-    pub fn unit_at(&self, text: &[u8], at: usize) -> Option<(Unit, usize)> {
+    pub fn unit_at(&self, text: &[u8], at: usize) -> Option<(Symbol, usize)> {
         let byte = *text.get(at)?;
         let wide = (self.translation.wide && !byte.is_ascii()).then(|| chars::decode(&text[at..])).flatten();
-        Some(wide.map_or((Unit::Byte(byte), 1), |character| (Unit::Char(character), character.len_utf8())))
+        Some(wide.map_or((Symbol::Byte(byte), 1), |character| (Symbol::Char(character), character.len_utf8())))
     }
 
     /// The character that ends at `at`, and its length.
     #[inline]
-    fn unit_before(&self, text: &[u8], at: usize) -> Option<(Unit, usize)> {
+    fn unit_before(&self, text: &[u8], at: usize) -> Option<(Symbol, usize)> {
         let byte = *text.get(at.checked_sub(1)?)?;
         let ends_here = |len: usize| self.unit_at(text, at - len).filter(|&(_, found)| found == len);
         let wide = (self.translation.wide && !byte.is_ascii()).then(|| (2..=at.min(4)).find_map(ends_here)).flatten();
-        Some(wide.unwrap_or((Unit::Byte(byte), 1)))
+        Some(wide.unwrap_or((Symbol::Byte(byte), 1)))
     }
 
     #[inline]
-    pub fn takes(&self, set: usize, unit: Unit) -> bool {
+    pub fn takes(&self, set: usize, unit: Symbol) -> bool {
         self.sets[set].contains(unit)
     }
 
     pub fn holds(&self, anchor: Anchor, text: &[u8], at: usize) -> bool {
-        let is_word = |unit: Option<(Unit, usize)>| unit.is_some_and(|(unit, _)| self.word.contains(unit));
+        let is_word = |unit: Option<(Symbol, usize)>| unit.is_some_and(|(unit, _)| self.word.contains(unit));
         let sides = || (is_word(self.unit_before(text, at)), is_word(self.unit_at(text, at)));
         match anchor {
             Anchor::Start => at == 0,

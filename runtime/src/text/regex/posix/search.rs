@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Visited;
-use super::program::{Cost, Program, State};
+use super::program::{Bytecode, Cost, State};
 
 /// A way to reach a state. Of two, the one that starts earlier is the better, and then the cheaper.
 #[derive(Clone, Copy)]
@@ -36,7 +36,7 @@ impl Searcher {
     /// `candidate` gives the first stretch from an offset on in which a match may start.
     pub fn find(
         &mut self,
-        program: &Program,
+        program: &Bytecode,
         text: &[u8],
         from: usize,
         candidate: impl Fn(usize) -> Option<Range<usize>>,
@@ -75,7 +75,7 @@ impl Searcher {
     }
 
     /// Follows each path that has arrived as far as it goes without a character. Returns the best that matches.
-    fn spread(&mut self, program: &Program, text: &[u8], at: usize) -> Option<Path> {
+    fn spread(&mut self, program: &Bytecode, text: &[u8], at: usize) -> Option<Path> {
         let mut matched = None;
         self.visited.clear(program.states.len() + 1);
         self.waiting.clear();

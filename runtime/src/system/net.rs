@@ -9,10 +9,10 @@ use std::time::Duration;
 
 use socket2::{Domain, Socket, Type};
 
-use crate::system::Environment;
-use crate::system::descriptors::port_of;
+use super::Environment;
+use super::descriptors::port_of;
 
-pub struct Address<'a> {
+pub struct SocketName<'a> {
     ipv6: Option<bool>,
     protocol: &'a str,
     local_port: &'a str,
@@ -20,14 +20,20 @@ pub struct Address<'a> {
     remote_port: &'a str,
 }
 
-impl<'a> Address<'a> {
+impl<'a> SocketName<'a> {
     /// Returns `None` for a name that is an ordinary file's.
-    pub fn parse(name: &'a [u8]) -> Option<Address<'a>> {
+    pub fn parse(name: &'a [u8]) -> Option<SocketName<'a>> {
         let parts: Vec<&str> = str::from_utf8(name.strip_prefix(b"/inet")?).ok()?.split('/').collect();
         let [version @ ("" | "4" | "6"), protocol @ ("tcp" | "udp"), local_port, host, remote_port] = parts[..] else {
             return None;
         };
-        Some(Address { ipv6: (!version.is_empty()).then_some(version == "6"), protocol, local_port, host, remote_port })
+        Some(SocketName {
+            ipv6: (!version.is_empty()).then_some(version == "6"),
+            protocol,
+            local_port,
+            host,
+            remote_port,
+        })
     }
 
     fn port(&self, name: &str) -> io::Result<u16> {

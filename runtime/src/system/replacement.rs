@@ -1,0 +1,55 @@
+//! Replaces a file in one step.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
+use std::path::{Path, PathBuf};
+
+use super::os_text;
+
+/// A new file beside the original, which is removed unless it takes the original's place.
+pub struct Replacement {
+    pub file: File,
+    path: Option<PathBuf>,
+}
+
+impl Replacement {
+    /// An empty one, with the owner and the permissions that `facts` give.
+    pub fn new(original: &Path, facts: &fs::Metadata) -> io::Result<Replacement> {
+        let path = original.with_file_name(format!(".jitawk-{:016x}", fastrand::u64(..)));
+        let file = File::options().read(true).write(true).create_new(true).mode(0o600).open(&path)?;
+        let replacement = Replacement { file, path: Some(path) };
+        // Only a privileged user may give a file away, and editing should work for the others too.
+        fchown(&replacement.file, Some(facts.uid()), Some(facts.gid()))
+            .or_else(|_| fchown(&replacement.file, None, Some(facts.gid())))
+            .unwrap_or_default();
+        replacement.file.set_permissions(facts.permissions())?;
+        Ok(replacement)
+    }
+
+    /// Takes the place of `original`, which stays under its name and `suffix` unless that is empty.
+    pub fn replace(mut self, original: &Path, suffix: &[u8]) -> io::Result<()> {
+        // Some file systems report a full disk only now.
+        self.file.sync_data()?;
+        if !suffix.is_empty() {
+            let mut backup = original.as_os_str().to_owned();
+            backup.push(os_text(suffix));
+            fs::remove_file(&backup).unwrap_or_default();
+            fs::hard_link(original, &backup).or_else(|_| fs::copy(original, &backup).map(drop))?;
+        }
+        if let Some(path) = &self.path {
+            fs::rename(path, original)?;
+        }
+        self.path = None;
+        Ok(())
+    }
+}
+
+impl Drop for Replacement {
+    fn drop(&mut self) {
+        if let Some(path) = &self.path {
+            // The original is whole either way.
+            fs::remove_file(path).unwrap_or_default();
+        }
+    }
+}
