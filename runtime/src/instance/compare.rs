@@ -17,6 +17,7 @@ fn as_numbers(left: Val, right: Val, notation: &Notation) -> Option<(f64, f64)> 
 }
 
 impl Runtime {
+    /// How `left` compares with `right`, or `None` if they compare as numbers and one is NaN.
     #[inline]
     pub fn order(&self, left: Val, right: Val) -> Option<Ordering> {
         match as_numbers(left, right, &self.notation) {
@@ -25,6 +26,7 @@ impl Runtime {
         }
     }
 
+    /// `left == right`. Unlike [`Runtime::order`], it never goes by the locale's collation.
     #[inline]
     pub fn equal(&self, left: Val, right: Val) -> bool {
         match (as_numbers(left, right, &self.notation), left.as_text(), right.as_text()) {
@@ -34,6 +36,7 @@ impl Runtime {
         }
     }
 
+    /// Whether `left` stands in the relation to `right`.
     #[inline]
     pub fn relate(&self, relation: Relation, left: Val, right: Val) -> bool {
         match relation {

@@ -33,6 +33,7 @@ offsets! { Runtime:
     READER_ASCII = input.reader.ascii;
 }
 
+/// The bytes from one accumulator of a worker's sums to the next.
 pub const ACCUMULATOR_SIZE: usize = size_of::<Accumulator>();
 
 offsets! { Accumulator:

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+/// How often each statement has run, and which calls are under way.
 pub struct Profile {
     /// How often what starts at each offset of the program's text has run.
     counts: Box<[AtomicU64]>,
@@ -19,6 +20,7 @@ impl Profile {
         Profile { counts, calls: Mutex::default(), is_wanted: Arc::default() }
     }
 
+    /// How often what starts at this offset of the program's text has run.
     pub fn count_at(&self, offset: usize) -> u64 {
         self.counts[offset].load(Ordering::Relaxed)
     }
@@ -28,6 +30,7 @@ impl Profile {
         self.counts[offset].store(self.count_at(offset) + 1, Ordering::Relaxed);
     }
 
+    /// Locks the list of the functions that are running, the outermost first.
     pub fn calls(&self) -> MutexGuard<'_, Vec<usize>> {
         self.calls.lock().unwrap_or_else(PoisonError::into_inner)
     }

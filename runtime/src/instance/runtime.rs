@@ -25,6 +25,7 @@ use crate::value::number::Notation;
 use crate::value::{Buffer, Scratch, Str, Unpacked, Val, Value};
 use crate::{Result, Stop};
 
+/// Which rules to run at the edge of an input file: `BEGINFILE` or `ENDFILE`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum FileRule {
     Begin,
@@ -96,10 +97,12 @@ impl Symbols {
         names.iter().position(|known| known.as_bytes() == name && !name.is_empty())
     }
 
+    /// The index of the global with this name, which may start with `awk::`.
     pub fn global(&self, name: &[u8]) -> Option<usize> {
         Symbols::position(&self.globals, name)
     }
 
+    /// The index of the function with this name, which may start with `awk::`.
     pub fn function(&self, name: &[u8]) -> Option<usize> {
         Symbols::position(&self.functions, name)
     }
@@ -234,6 +237,7 @@ impl Runtime {
         Some(self.globals[index].get().as_array()?.edit(&mut self.arrays))
     }
 
+    /// Whether text is read as UTF-8, rather than as one character for each byte.
     #[inline]
     pub fn utf8(&self) -> bool {
         self.options.dialect.utf8

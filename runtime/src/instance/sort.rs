@@ -9,6 +9,7 @@ use crate::value::array::{Arr, Key, OwnedKey};
 use crate::value::{Kinds, Scratch, Str, Val, Value, bignum};
 use crate::{Result, Runtime, fatal};
 
+/// What a built-in order compares: `@ind_str`, `@ind_num`, `@val_type`, `@val_str` or `@val_num`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum By {
     IndexText,
@@ -18,6 +19,7 @@ pub enum By {
     ValueNumber,
 }
 
+/// How to order elements: not at all, in a built-in way, or by the program's function with this index.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Order {
     Unsorted,
@@ -26,10 +28,12 @@ pub enum Order {
 }
 
 impl Order {
+    /// The built-in order whose name ends in `_asc`.
     pub const fn ascending(by: By) -> Order {
         Order::Builtin { by, descending: false }
     }
 
+    /// The order for a name such as `@val_num_desc`, or for that of a function. The empty name means unsorted.
     pub fn named(rt: &Runtime, name: &[u8]) -> Result<Order> {
         let (stem, descending) = match name.strip_suffix(b"_desc") {
             Some(stem) => (Some(stem), true),

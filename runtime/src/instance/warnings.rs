@@ -60,6 +60,7 @@ impl Runtime {
         }
     }
 
+    /// Shows a warning, with its place. A worker spoils its chunk instead.
     pub fn warn(&mut self, message: impl Display) {
         if self.parallel.is_worker() {
             return self.parallel.spoil(self.line);
@@ -68,6 +69,7 @@ impl Runtime {
         self.complain(format_args!("jitawk: warning: {}", self.with_place(message)));
     }
 
+    /// Shows a warning, unless the same message has been shown already.
     pub fn warn_once(&mut self, message: String) {
         if self.mark_warned(message.clone()) {
             self.warn(message);

@@ -29,6 +29,7 @@ pub fn width(text: &[u8]) -> usize {
     decode(text).map_or(1, char::len_utf8)
 }
 
+/// Appends the character in UTF-8.
 pub fn push(out: &mut Buffer, character: char) {
     let mut bytes = [0; 4];
     let len = character.encode_utf8(&mut bytes).len();
@@ -41,12 +42,14 @@ fn ascii_run(text: Padded<'_>) -> usize {
     if text.head::<1>()[0].is_ascii() { ascii_prefix(text) } else { 0 }
 }
 
+/// The length of a text in characters, and whether all of it is valid UTF-8.
 #[derive(Clone, Copy)]
 pub struct Count {
     pub characters: usize,
     pub is_valid: bool,
 }
 
+/// Counts the characters and checks them, in one pass.
 pub fn count(mut text: Padded<'_>) -> Count {
     let (mut characters, mut is_valid) = (0, true);
     loop {

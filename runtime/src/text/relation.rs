@@ -14,6 +14,7 @@ pub enum Relation {
 }
 
 impl Relation {
+    /// The six relations, from `<` to `>`.
     pub const ALL: [Relation; 6] = [
         Relation::Less,
         Relation::LessOrEqual,
@@ -36,10 +37,12 @@ impl Relation {
         }
     }
 
+    /// Whether it is `==` or `!=`, which need no order.
     pub fn is_equality(self) -> bool {
         matches!(self, Relation::Equal | Relation::NotEqual)
     }
 
+    /// The operator as AWK writes it.
     pub fn symbol(self) -> &'static str {
         ["<", "<=", "==", "!=", ">=", ">"][self as usize]
     }

@@ -16,6 +16,7 @@ const LAST_SMALL: usize = 16;
 const CHUNK: usize = 32 * 1024;
 const POOLED: bool = !cfg!(debug_assertions);
 
+/// The blocks of one run's strings: those that are free, and the chunks that small ones are cut from.
 pub struct Pool {
     /// For each small class, a list of free blocks linked through their first word.
     free: [Cell<*mut u8>; LAST_SMALL + 1],
@@ -34,6 +35,7 @@ thread_local! {
 }
 
 impl Pool {
+    /// An empty pool, which allocates nothing until a block is asked for.
     pub const fn new() -> Pool {
         Pool {
             free: [const { Cell::new(null_mut()) }; LAST_SMALL + 1],
@@ -67,6 +69,7 @@ pub fn size_of_class(class: u16) -> usize {
     }
 }
 
+/// The smallest class whose blocks hold `size` bytes.
 #[inline]
 pub fn class_for(size: usize) -> u16 {
     if size <= LAST_SMALL * STEP {
@@ -91,6 +94,7 @@ fn from_system(size: usize) -> *mut u8 {
     block
 }
 
+/// An uninitialised block of the class: a small one from the pool in use, a large one from the allocator.
 #[inline]
 pub fn allocate(class: u16) -> *mut u8 {
     let size = size_of_class(class);

@@ -13,6 +13,7 @@ thread_local! {
     static RECENT: RefCell<ManuallyDrop<[Value; 256]>> = const { RefCell::new(ManuallyDrop::new([Value::UNSET; 256])) };
 }
 
+/// Lets go of the strings that this thread keeps for sharing.
 pub fn clear() {
     RECENT.with_borrow_mut(|recent| recent.fill(Value::UNSET));
 }

@@ -6,6 +6,7 @@ use std::any::Any;
 
 use super::{Buffer, Padded, Str, Text, TextKind, Val, Value};
 
+/// The space of one instruction: the text of its last result, and what it last compiled.
 #[derive(Default)]
 pub struct Scratch {
     pub(crate) header: Text,
@@ -31,6 +32,7 @@ impl Scratch {
         self.header.view(self.buffer.padded(), ascii, TextKind::String)
     }
 
+    /// Makes a copy of the bytes the result, in place of the last one.
     pub fn copy(&mut self, bytes: impl AsRef<[u8]>) -> Str<'_> {
         self.start().extend(bytes.as_ref());
         self.finish(false)

@@ -186,16 +186,19 @@ impl<'a> Str<'a> {
         unsafe { &*self.block().cast() }
     }
 
+    /// Whether it is a string, input that may be a number, or a regex. The tag says so, not the header.
     #[inline]
     pub fn kind(self) -> TextKind {
         TextKind::of_word(self.0)
     }
 
+    /// The same text under another tag. Nothing is copied.
     #[inline]
     pub fn with_kind(self, kind: TextKind) -> Self {
         Str::of(self.0 & PAYLOAD | kind as u64)
     }
 
+    /// The bytes, in the form that lets vector code read past their end.
     #[inline]
     pub fn padded(self) -> Padded<'a> {
         // SAFETY: a header only ever describes padded bytes.
@@ -218,6 +221,7 @@ impl<'a> Str<'a> {
         self.has(ASCII)
     }
 
+    /// Whether every byte is ASCII. The header keeps the answer, so the text is scanned once at most.
     #[inline]
     pub fn is_ascii(self) -> bool {
         if !self.has(ASCII | NOT_ASCII) {

@@ -125,11 +125,13 @@ impl<'a> Val<'a> {
         Val::of(if truth { TRUE } else { FALSE })
     }
 
+    /// The double, if the word is one. It converts nothing.
     #[inline]
     pub fn as_number(self) -> Option<f64> {
         (self.0 < FIRST_TAGGED).then(|| f64::from_bits(self.0))
     }
 
+    /// The text, if the word points to one. It converts nothing.
     #[inline]
     pub fn as_text(self) -> Option<Str<'a>> {
         // SAFETY: the tag says that the word is text.
@@ -154,16 +156,19 @@ impl<'a> Val<'a> {
         (ARRAY..FIRST_TEXT).contains(&self.0).then(|| unsafe { Arr::from_word(self.0) })
     }
 
+    /// The array, if the word points to one that the program has used as an array.
     #[inline]
     pub fn as_array(self) -> Option<Arr<'a>> {
         self.array_object().filter(|array| !array.is_pending())
     }
 
+    /// Whether the word points to memory.
     #[inline]
     pub fn is_heap(self) -> bool {
         self.0 >= FIRST_HEAP
     }
 
+    /// The value as an enum to match on. An argument that may become an array shows as what it is so far.
     #[inline]
     pub fn unpack(self) -> Unpacked<'a> {
         if let Some(number) = self.as_number() {
@@ -184,6 +189,7 @@ impl<'a> Val<'a> {
         }
     }
 
+    /// The value's kind. An argument that was passed untyped may yet change, so it has both that kind and an array's.
     pub fn kind(self) -> Kinds {
         if self.0 & !PAYLOAD == PENDING {
             return Kinds::ARRAY | Kinds::UNTYPED;
@@ -228,6 +234,7 @@ impl<'a> Val<'a> {
         }
     }
 
+    /// The value as a condition: a numeric one is true unless it is 0, and other text unless it is empty.
     #[inline]
     pub fn is_true(self, notation: &Notation) -> bool {
         match self.numeric(notation) {

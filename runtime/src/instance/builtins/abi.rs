@@ -43,6 +43,7 @@ pub enum Type {
     Arguments,
 }
 
+/// What a builtin takes in one position, after the runtime.
 #[derive(Clone, Copy, Debug)]
 pub struct Parameter {
     pub of: Type,
@@ -152,6 +153,7 @@ impl<'a, T: Argument<'a>> Argument<'a> for Option<T> {
     }
 }
 
+/// A type that a builtin may return, and how it becomes one word.
 pub trait Returned {
     type Register: Register;
     const TYPE: Type;
@@ -202,8 +204,10 @@ impl<T: Returned> Returned for Result<T> {
 
 /// The most parameters that a builtin has, after the runtime.
 pub const MAX_PARAMETERS: usize = 6;
+/// The arguments of a call from the interpreter, one word for each parameter.
 pub type Words = [u64; MAX_PARAMETERS];
 
+/// What a builtin takes and returns, and its two entry points.
 #[derive(Clone, Copy)]
 pub struct Signature {
     pub parameters: &'static [Parameter],

@@ -127,10 +127,12 @@ pub fn begin_walk(rt: &mut Runtime, array: Arr) -> Result<f64> {
     Ok((rt.walks.len() - 1) as f64)
 }
 
+/// Whether the `for (k in a)` at `depth` has a key left.
 pub fn walk_has_key(rt: &mut Runtime, depth: f64) -> bool {
     rt.walks.get(depth as i64 as usize).is_some_and(|keys| keys.len() > 0)
 }
 
+/// Takes the next key of the `for (k in a)` at `depth`, as text.
 pub fn walk_key<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, depth: f64) -> Str<'a> {
     rt.walks
         .get_mut(depth as i64 as usize)
@@ -178,10 +180,12 @@ fn sort_into(rt: &mut Runtime, source: Arr, target: Option<Arr>, how: Option<Str
     Ok(target.read(&rt.arrays).len() as f64)
 }
 
+/// `asort(source, target, how)`: the values in order, under keys from 1. Returns how many there are.
 pub fn asort(rt: &mut Runtime, source: Arr, target: Option<Arr>, how: Option<Str>) -> Result<f64> {
     sort_into(rt, source, target, how, By::ValueType)
 }
 
+/// `asorti(source, target, how)`: the keys in order, as values under keys from 1. Returns how many there are.
 pub fn asorti(rt: &mut Runtime, source: Arr, target: Option<Arr>, how: Option<Str>) -> Result<f64> {
     sort_into(rt, source, target, how, By::IndexText)
 }

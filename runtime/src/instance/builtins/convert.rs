@@ -22,6 +22,7 @@ fn array_type(array: &Array) -> &'static str {
     }
 }
 
+/// `typeof(value, details)`. It clears `details`, and for an array sets `"array_type"` there.
 pub fn type_of<'a>(
     rt: &mut Runtime,
     scratch: &'a mut Scratch,
@@ -51,14 +52,17 @@ pub fn type_of<'a>(
     Ok(name)
 }
 
+/// `isarray(value)`, as 1 or 0.
 pub fn isarray(_: &mut Runtime, Any(value): Any) -> f64 {
     f64::from(value.as_array().is_some())
 }
 
+/// `mkbool(truth)`: 1 or 0, of the type `number|bool`.
 pub fn mkbool(_: &mut Runtime, truth: bool) -> Val<'static> {
     Val::boolean(truth)
 }
 
+/// The value where a number is needed.
 pub fn to_number(rt: &mut Runtime, value: Val) -> f64 {
     rt.number(value)
 }
@@ -68,10 +72,12 @@ pub fn parse_number(rt: &mut Runtime, text: Str) -> f64 {
     rt.number_in(text)
 }
 
+/// The value as a condition.
 pub fn to_bool(rt: &mut Runtime, value: Val) -> bool {
     value.is_true(&rt.notation)
 }
 
+/// The value where text is needed. A number is written into `scratch`.
 pub fn to_text<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, value: Val<'a>) -> Str<'a> {
     rt.to_text(value, scratch)
 }
@@ -81,10 +87,12 @@ pub(super) fn compiled_regex<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, sou
     scratch.compile(source, || rt.regex(&source), |regex| Rc::as_ptr(regex).expose_provenance())
 }
 
+/// Compiles text that is used as a regex. `scratch` keeps the result while the text stays the same.
 pub fn to_regex<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, source: Str) -> Result<&'a Regex> {
     Ok(compiled_regex(rt, scratch, source)?)
 }
 
+/// Parses a `printf` format. `scratch` keeps the result while the text stays the same.
 pub fn to_format<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, source: Str) -> Result<&'a Format> {
     let parse = || {
         let format =

@@ -37,6 +37,7 @@ macro_rules! builtins {
         impl Builtin {
             pub const ALL: &[Builtin] = &[$(Builtin::$variant),*];
 
+            /// The builtin's row in the list.
             #[inline]
             pub fn declaration(self) -> &'static Declaration {
                 &DECLARATIONS[self as usize]

@@ -1,9 +1,11 @@
 //! What a builtin may change, and what its result may borrow from.
 
+/// A set of effects, one bit for each.
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
 pub struct Effects(u16);
 
 impl Effects {
+    /// The empty set, for a builtin whose row lists no effect.
     pub const NONE: Effects = Effects(0);
     /// Changes the record, or the line that `getline` read.
     pub const RECORD: Effects = Effects(1);
@@ -28,6 +30,7 @@ impl Effects {
     /// May write a warning, and so needs to know its line.
     pub const WARNS: Effects = Effects(1 << 10);
 
+    /// The effects of both sets together.
     pub const fn and(self, other: Effects) -> Effects {
         Effects(self.0 | other.0)
     }
@@ -37,6 +40,7 @@ impl Effects {
         self.0 & !(Self::FROM_OPERANDS.0 | Self::FROM_RECORD.0 | Self::WARNS.0) == 0
     }
 
+    /// Whether every effect of `other` is in the set.
     pub const fn has(self, other: Effects) -> bool {
         self.0 & other.0 == other.0
     }

@@ -32,11 +32,13 @@ pub fn cancelled(_: &mut Runtime) -> Result<()> {
     Err(Stop::Cancelled)
 }
 
+/// Fails, in place of a call to a function that is not defined.
 pub fn undefined(_: &mut Runtime, name: Str) -> Result<()> {
     Err(fatal!("the function `{}` is not defined", show(&name)))
 }
 
 impl Runtime {
+    /// Whether a program may call the builtin by name, in this dialect and with the extensions that are loaded.
     pub fn is_available(&self, builtin: Builtin) -> bool {
         match builtin.declaration().availability {
             Availability::Internal => false,

@@ -14,6 +14,7 @@ use crate::value::array::{Arr, Key};
 use crate::value::{Buffer, Padded, Scratch, Str, TextKind, Val, Value};
 use crate::{Result, Runtime, fatal};
 
+/// `text ~ regex`.
 #[inline]
 pub fn matches(rt: &mut Runtime, text: Str, regex: &Regex) -> Result<bool> {
     Ok(regex.engine_for(rt, text)?.is_match(text.padded()))
@@ -26,6 +27,7 @@ fn measure(rt: &mut Runtime, text: Str, span: &Range<usize>) -> (usize, usize) {
     (1 + before, len)
 }
 
+/// `match(text, regex, groups)`. Sets `RSTART` and `RLENGTH`, to 0 and -1 if there is no match.
 pub fn match_(rt: &mut Runtime, text: Str, regex: &Regex, groups: Option<Arr>) -> Result<f64> {
     let found = regex.engine_for(rt, text)?.find(text.padded(), 0);
     let (start, len) = found
@@ -188,6 +190,7 @@ pub fn gsub<'a>(
     substitute(rt, scratch, regex, template, target.unwrap_or(Str::empty()), true)
 }
 
+/// How many replacements the last `sub` or `gsub` made, which is its value in AWK.
 pub fn substitutions(rt: &mut Runtime) -> f64 {
     rt.substitutions as f64
 }
@@ -204,6 +207,7 @@ fn occurrence(rt: &mut Runtime, how: Val) -> Option<usize> {
     Some((how.to_number(&rt.notation) as usize).max(1))
 }
 
+/// `gensub(regex, template, how, target)`: a copy of `target`, or of `$0`, with one match or all replaced.
 pub fn gensub<'a>(
     rt: &mut Runtime,
     scratch: &'a mut Scratch,
@@ -249,6 +253,7 @@ pub fn gensub<'a>(
     Ok(scratch.finish(false))
 }
 
+/// `split(text, array, by, gaps)`. Without `by`, it splits as `FS` or CSV input says.
 pub fn split(
     rt: &mut Runtime,
     scratch: &mut Scratch,
@@ -269,6 +274,7 @@ pub fn split(
     split_into(rt, &splitter, text, array, gaps)
 }
 
+/// `patsplit(text, array, by, gaps)`: the pieces are the matches of `by`, or of `FPAT`.
 pub fn patsplit(
     rt: &mut Runtime,
     scratch: &mut Scratch,

@@ -42,6 +42,7 @@ pub fn bindtextdomain<'a>(
     Ok(scratch.copy(catalogues::bind_domain(&domain_or_default(rt, domain), &folder)))
 }
 
+/// `dcgettext(text, domain, category)`: the text as the domain's catalogue translates it.
 pub fn dcgettext<'a>(
     rt: &mut Runtime,
     scratch: &'a mut Scratch,
@@ -52,6 +53,7 @@ pub fn dcgettext<'a>(
     Ok(scratch.copy(look_up(rt, domain, category, |catalogue| catalogue.translate(&text))?))
 }
 
+/// `dcngettext(one, many, count, domain, category)`: the translation in the plural form that suits `count`.
 pub fn dcngettext<'a>(
     rt: &mut Runtime,
     scratch: &'a mut Scratch,

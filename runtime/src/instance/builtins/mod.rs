@@ -40,6 +40,7 @@ pub enum Availability {
     Extension(&'static str),
 }
 
+/// All that the parser, the passes and the tiers know of one builtin.
 pub struct Declaration {
     pub name: &'static str,
     pub availability: Availability,
@@ -50,15 +51,18 @@ pub struct Declaration {
 }
 
 impl Builtin {
+    /// The name in its row. An internal builtin has one too, though no program can call it.
     pub fn name(self) -> &'static str {
         self.declaration().name
     }
 
+    /// What it takes and returns, and its entry points.
     #[inline]
     pub fn signature(self) -> &'static Signature {
         &self.declaration().signature
     }
 
+    /// What it may change, and what its result may borrow from.
     #[inline]
     pub fn effects(self) -> Effects {
         self.declaration().effects
@@ -86,6 +90,7 @@ impl Builtin {
         matches!(self.declaration().availability, Availability::Extension(_)) && self.effects().has(Effects::WORLD)
     }
 
+    /// Whether each instruction that calls it needs scratch space of its own.
     pub fn needs_scratch(self) -> bool {
         self.signature().parameters.iter().any(|parameter| parameter.of == Type::Scratch)
     }
@@ -110,6 +115,7 @@ impl Builtin {
 }
 
 impl Parameter {
+    /// Whether it takes any number of arguments, as one slice.
     pub fn is_list(self) -> bool {
         matches!(self.of, Type::Scalars | Type::Arguments)
     }

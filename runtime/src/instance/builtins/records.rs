@@ -4,10 +4,12 @@ use crate::instance::streams::Mode;
 use crate::value::{Scratch, Str, Val};
 use crate::{Result, Runtime, Stop, fatal};
 
+/// Makes the next record of the main input `$0`. Returns false at the end.
 pub fn next_record(rt: &mut Runtime) -> Result<bool> {
     rt.next_record()
 }
 
+/// Reads the main input's next record for [`last_line`], without making it `$0`. Returns false at the end.
 pub fn next_line(rt: &mut Runtime) -> Result<bool> {
     rt.next_line()
 }
@@ -17,6 +19,7 @@ pub fn getline(rt: &mut Runtime, mode: usize, name: Str) -> Result<f64> {
     rt.next_redirected_line(name, Mode::ALL[mode])
 }
 
+/// The line that `getline` read last, as a view of its reader's buffer.
 pub fn last_line(rt: &mut Runtime) -> Str<'_> {
     rt.input.last_line(&rt.streams)
 }
@@ -26,6 +29,7 @@ fn field_number(number: f64) -> Result<usize> {
     if number > -1.0 { Ok(number as i64 as usize) } else { Err(fatal!("there is no field ${number}")) }
 }
 
+/// `$number`, where 0 is the whole record.
 #[inline(always)]
 pub fn field<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch, number: f64) -> Result<Val<'a>> {
     match field_number(number)? {
@@ -34,6 +38,7 @@ pub fn field<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch, number: f64) -> 
     }
 }
 
+/// `$number = value`, where 0 replaces the whole record.
 pub fn set_field(rt: &mut Runtime, number: f64, value: Val) -> Result<()> {
     match field_number(number)? {
         0 => {
@@ -47,6 +52,7 @@ pub fn set_field(rt: &mut Runtime, number: f64, value: Val) -> Result<()> {
     Ok(())
 }
 
+/// `NF`, for which the record is split to its end.
 pub fn field_count(rt: &mut Runtime) -> Result<f64> {
     Ok(rt.record.complete()? as i64 as f64)
 }
@@ -57,6 +63,7 @@ pub fn given_field_count(rt: &mut Runtime) -> Result<Val<'_>> {
     Ok(rt.record.given_count().unwrap_or(count.into()))
 }
 
+/// `NF = value`, which drops or adds fields. A count of -1 or less is fatal.
 pub fn set_field_count(rt: &mut Runtime, value: Val) -> Result<()> {
     match rt.number(value) {
         count if count > -1.0 => rt.record.set_count(count as usize, value),
@@ -64,14 +71,17 @@ pub fn set_field_count(rt: &mut Runtime, value: Val) -> Result<()> {
     }
 }
 
+/// `next`, which unwinds as [`Stop::Next`].
 pub fn next(_: &mut Runtime) -> Result<()> {
     Err(Stop::Next)
 }
 
+/// `nextfile`, which unwinds as [`Stop::NextFile`].
 pub fn next_file(_: &mut Runtime) -> Result<()> {
     Err(Stop::NextFile)
 }
 
+/// `exit status`, which keeps the low 8 bits. Without a status, the earlier one stands.
 pub fn exit(rt: &mut Runtime, status: Option<f64>) -> Result<()> {
     if let Some(status) = status {
         rt.exit_status = status as i64 as i32 & 0xFF;

@@ -20,6 +20,7 @@ pub fn assign(_: &mut Runtime, slot: Slot, Any(value): Any) {
     slot.assign(value);
 }
 
+/// Stores `value` in the slot, or fails if that holds an array.
 #[inline]
 pub fn assign_scalar(rt: &mut Runtime, mut slot: Slot, value: Val, name: Str) -> Result<()> {
     as_scalar(rt, slot.reborrow(), name)?;
@@ -27,16 +28,19 @@ pub fn assign_scalar(rt: &mut Runtime, mut slot: Slot, value: Val, name: Str) ->
     Ok(())
 }
 
+/// The slot's value, or an error if it is an array. An untyped slot becomes unset.
 #[inline]
 pub fn as_scalar<'a>(_: &mut Runtime, slot: Slot<'a>, name: Str) -> Result<Val<'a>> {
     slot.scalar().ok_or_else(|| misused(name, "an array", "a scalar"))
 }
 
+/// The slot's array, or an error if it is a scalar. An untyped slot becomes an array.
 #[inline]
 pub fn as_array<'a>(_: &mut Runtime, slot: Slot<'a>, name: Str) -> Result<Arr<'a>> {
     slot.array().ok_or_else(|| misused(name, "a scalar", "an array"))
 }
 
+/// The slot's value as an argument, through which the callee may make an untyped slot an array.
 pub fn share<'a>(_: &mut Runtime, slot: Slot<'a>) -> Any<'a> {
     Any(slot.share())
 }
@@ -51,10 +55,12 @@ pub fn symtab_changed(rt: &mut Runtime) -> Result<()> {
     rt.special_by_name.take().map_or(Ok(()), |special| rt.special_changed(special))
 }
 
+/// The error for calls that nest deeper than the stack allows.
 pub fn too_deep() -> Stop {
     fatal!("function calls are nested too deeply")
 }
 
+/// Fails with [`too_deep`].
 pub fn stack_exhausted(_: &mut Runtime) -> Result<()> {
     Err(too_deep())
 }

@@ -28,6 +28,7 @@ fn print_reversed(out: &mut Buffer, settings: &SpecialSettings, items: &[Val], n
     }
 }
 
+/// `print items`, with `OFS` between them, `ORS` after them, and numbers by `OFMT`.
 pub fn print(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
     let (writer, settings) = (&mut rt.streams[stream].writer, &rt.settings);
     if writer.reversed {
@@ -39,6 +40,7 @@ pub fn print(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
     rt.finish_write(stream)
 }
 
+/// `printf format, arguments`. If the formatting fails, none of it is written.
 pub fn printf(rt: &mut Runtime, stream: StreamId, format: &Format, arguments: &[Val]) -> Result<()> {
     rt.check_formatted(format, arguments);
     let style = Style { utf8: rt.utf8(), convfmt: &rt.settings.convfmt, notation: &rt.notation };
@@ -61,6 +63,7 @@ pub fn flush_commands(rt: &mut Runtime) -> Result<()> {
     rt.flush_commands()
 }
 
+/// `close(name, end)`, where `"to"` or `"from"` closes one end of a two-way stream. Returns -1 if it is not open.
 pub fn close(rt: &mut Runtime, name: Str, end: Option<Str>) -> Result<f64> {
     let (writing, reading) = match end.map(|end| end.to_ascii_lowercase()).as_deref() {
         None => (true, true),
@@ -79,6 +82,7 @@ pub fn close(rt: &mut Runtime, name: Str, end: Option<Str>) -> Result<f64> {
     rt.close_named(id, writing || one_way, reading || one_way)
 }
 
+/// `fflush(name)`. Without a name, or with an empty one, it flushes all output. Returns 0, or -1 if it cannot.
 pub fn fflush(rt: &mut Runtime, name: Option<Str>) -> Result<f64> {
     let flushed = match name.as_deref() {
         None | Some(b"") => rt.flush_all()?,
@@ -95,6 +99,7 @@ pub fn fflush(rt: &mut Runtime, name: Option<Str>) -> Result<f64> {
     Ok(if flushed { 0.0 } else { -1.0 })
 }
 
+/// `system(command)`, after all output is flushed. Returns the command's status, or -1 if it cannot be run.
 pub fn system(rt: &mut Runtime, command: Str) -> Result<f64> {
     if rt.options.sandbox {
         return Err(fatal!("--sandbox does not allow `system`"));

@@ -31,6 +31,7 @@ impl Runtime {
     }
 }
 
+/// `length(value)`: the characters of a scalar, or the elements of an array.
 pub fn length(rt: &mut Runtime, Any(value): Any) -> f64 {
     let len = match value.unpack() {
         Unpacked::Text(text) if rt.is_narrow(text) => text.len(),
@@ -45,6 +46,7 @@ pub fn length(rt: &mut Runtime, Any(value): Any) -> f64 {
     len as i64 as f64
 }
 
+/// `substr(text, start, len)`, in characters from 1. The result is a view of `text`.
 pub fn substr<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, text: Str<'a>, start: f64, len: Option<f64>) -> Str<'a> {
     // The casts cut off fractions, and turn what is negative or NaN into 0.
     let first = (start as usize).saturating_sub(1);
@@ -63,6 +65,7 @@ pub fn substr<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, text: Str<'a>, sta
     scratch.view(text.padded().slice(range), text.known_ascii(), TextKind::String)
 }
 
+/// `index(text, wanted)`, in characters from 1, or 0 if it is not there. It follows `IGNORECASE`.
 pub fn index(rt: &mut Runtime, text: Str, wanted: Str) -> f64 {
     if rt.settings.ignore_case {
         let text = chars::folded(text, rt.options.dialect);
@@ -85,6 +88,7 @@ pub fn index(rt: &mut Runtime, text: Str, wanted: Str) -> f64 {
     found.map_or(0, |at| 1 + rt.characters(text, 0..at).characters as i64) as f64
 }
 
+/// `sprintf(format, arguments)`, written into `scratch`.
 pub fn sprintf<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, format: &Format, arguments: &[Val]) -> Result<Str<'a>> {
     rt.check_formatted(format, arguments);
     format.write(scratch.start(), arguments, rt.style())?;
@@ -97,10 +101,12 @@ fn in_case<'a, const UPPER: bool>(rt: &Runtime, scratch: &'a mut Scratch, text: 
     scratch.finish(text.known_ascii())
 }
 
+/// `tolower(text)`: the text with its letters in lower case.
 pub fn tolower<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, text: Str) -> Str<'a> {
     in_case::<false>(rt, scratch, text)
 }
 
+/// `toupper(text)`: the text with its letters in upper case.
 pub fn toupper<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, text: Str) -> Str<'a> {
     in_case::<true>(rt, scratch, text)
 }
@@ -113,6 +119,7 @@ pub fn strtonum(rt: &mut Runtime, value: Val) -> f64 {
     }
 }
 
+/// Joins all the operands of a concatenation at once, with numbers by `CONVFMT`.
 #[inline]
 pub fn concat<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, parts: &[Val]) -> Str<'a> {
     let (out, mut ascii) = (scratch.start(), true);

@@ -8,6 +8,7 @@ use crate::system::{c_text, os_text};
 use crate::value::{Scratch, Str, Val};
 use crate::{Result, Runtime};
 
+/// The format of `strftime` when neither an argument nor `PROCINFO["strftime"]` gives one.
 pub const DEFAULT_FORMAT: &str = "%a %b %e %H:%M:%S %Z %Y";
 
 /// Makes the time zone follow `ENVIRON["TZ"]`. The C library has one for the whole process.
@@ -21,6 +22,7 @@ fn follow_zone(rt: &Runtime) {
     }
 }
 
+/// `gettimeofday()`: the seconds since 1970, with their fraction.
 pub fn gettimeofday(_: &mut Runtime) -> f64 {
     SystemTime::UNIX_EPOCH.elapsed().map_or(0.0, |elapsed| elapsed.as_secs_f64())
 }
@@ -38,6 +40,7 @@ pub fn systime(rt: &mut Runtime) -> Result<f64> {
     Ok(now)
 }
 
+/// `strftime(format, time, utc)`, by default for now. A time that has no date gives the empty text.
 pub fn strftime<'a>(
     rt: &mut Runtime,
     scratch: &'a mut Scratch,
@@ -64,6 +67,7 @@ pub fn strftime<'a>(
     scratch.finish(false)
 }
 
+/// `mktime("YYYY MM DD HH MM SS [DST]", utc)`: the seconds since 1970, or -1 if a number is missing.
 pub fn mktime(rt: &mut Runtime, text: Str, utc: Option<Val>) -> f64 {
     follow_zone(rt);
     let mut rest = &*text;
@@ -82,12 +86,14 @@ pub fn mktime(rt: &mut Runtime, text: Str, utc: Option<Val>) -> f64 {
     date.seconds(utc.is_some_and(|utc| rt.is_true(utc)))
 }
 
+/// `strptime(text, format)`: the seconds since 1970 of a local time, or -1 if the text does not fit.
 pub fn strptime(rt: &mut Runtime, text: Str, format: Str) -> f64 {
     follow_zone(rt);
     let date = Date::parse(&text, &format, rt.locale()).filter(|_| !text.is_empty() && !format.is_empty());
     date.map_or(-1.0, |date| date.seconds(false))
 }
 
+/// `sleep(seconds)`, after all output is flushed. Returns 0, or -1 if `seconds` is negative or out of range.
 pub fn sleep(rt: &mut Runtime, seconds: f64) -> Result<f64> {
     let Ok(duration) = Duration::try_from_secs_f64(seconds) else {
         rt.set_errno(&std::io::Error::other("sleep: argument is negative"));

@@ -36,17 +36,20 @@ impl Fields {
         if self.is_unquoted { self.unquoted.padded() } else { source }
     }
 
+    /// How many fields have been found so far.
     #[inline]
     pub fn count(&self) -> usize {
         self.count
     }
 
+    /// The bytes of the text that a field covers. `index` counts from 0.
     #[inline]
     pub fn range(&self, index: usize) -> Range<usize> {
         let offsets = &self.offsets.room()[index << self.shift..];
         offsets[0].wrapping_add(self.skip)..offsets[1]
     }
 
+    /// The byte ranges of the fields found so far, in order.
     #[inline]
     pub fn ranges(&self) -> impl ExactSizeIterator<Item = Range<usize>> {
         let (offsets, shift, skip) = (&*self.offsets, self.shift, self.skip);

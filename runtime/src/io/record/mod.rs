@@ -24,6 +24,7 @@ use crate::{Result, fatal};
 /// The highest field that may be assigned, and the largest `NF`.
 const MAX_FIELD: usize = 1 << 28;
 
+/// How far the record has been split, or that it has since been edited.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[repr(u8)]
 pub enum Progress {

@@ -8,6 +8,7 @@ use crate::system::scan::ByteSet;
 use crate::text::regex::Regex;
 use crate::{Result, fatal};
 
+/// A rule for finding fields, as `FS`, `FPAT`, `FIELDWIDTHS` or a CSV format gives it.
 #[derive(Clone, Default)]
 pub enum Splitter {
     #[default]
@@ -31,6 +32,7 @@ pub struct Width {
 }
 
 impl Splitter {
+    /// Parses `FIELDWIDTHS`. An entry is `width` or `skip:width`, and the last width may be `*`.
     pub fn widths(text: &[u8]) -> Result<Splitter> {
         let number =
             |digits: &[u8]| str::from_utf8(digits).ok()?.parse::<u32>().ok().filter(|&n| n > 0).map(|n| n as usize);

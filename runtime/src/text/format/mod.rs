@@ -15,6 +15,7 @@ use crate::value::{Buffer, Padded, Unpacked, Val};
 pub struct NumberFormat(Option<Format>);
 
 impl NumberFormat {
+    /// Parses a value of `CONVFMT` or `OFMT`, which may take one argument at most.
     pub fn new(text: &[u8]) -> Result<NumberFormat, &'static str> {
         if text == b"%.6g" {
             return Ok(NumberFormat(None));
@@ -26,11 +27,13 @@ impl NumberFormat {
         Ok(NumberFormat(Some(format)))
     }
 
+    /// Whether it is `%.6g`.
     #[inline]
     pub fn is_default(&self) -> bool {
         self.0.is_none()
     }
 
+    /// Whether it has a `%s` conversion.
     pub fn is_for_text(&self) -> bool {
         self.0.iter().flat_map(|format| &format.pieces).any(|(_, spec)| spec.conversion == b's')
     }

@@ -2,6 +2,7 @@
 
 use crate::value::Buffer;
 
+/// A width or a precision, as the format gives it.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Count {
     #[default]
@@ -11,6 +12,7 @@ pub enum Count {
     Argument(usize),
 }
 
+/// The flags of a conversion: `-`, `+`, space, `#`, `0` and `'`.
 #[derive(Clone, Copy, Default)]
 pub struct Flags {
     pub left: bool,
@@ -21,6 +23,7 @@ pub struct Flags {
     pub group: bool,
 }
 
+/// One conversion, such as `%-8.2f`, and the position of its argument.
 #[derive(Clone, Copy, Default)]
 pub struct Spec {
     pub conversion: u8,
@@ -53,6 +56,7 @@ impl Spec {
     }
 }
 
+/// A parsed `printf` format.
 #[derive(Default)]
 pub struct Format {
     /// Each conversion, with the text that comes before it.
@@ -152,6 +156,7 @@ impl Parser<'_> {
 }
 
 impl Format {
+    /// How many arguments the format needs, with those for `*`.
     pub fn arguments(&self) -> usize {
         self.arguments
     }
@@ -166,6 +171,7 @@ impl Format {
         self.has_stray_percent
     }
 
+    /// Parses a format. A `%` that starts no conversion stays as literal text.
     pub fn parse(text: &[u8]) -> Result<Format, &'static str> {
         let mut parser = Parser { rest: text, next_argument: 0, highest_named: 0 };
         let mut format = Format::default();

@@ -19,6 +19,7 @@ use crate::value::Padded;
 const SIZE_LIMIT: usize = 256 << 20;
 const CACHE_SIZE: usize = 8 << 20;
 
+/// A pattern compiled by `regex-automata`, with what it takes to find the longest match.
 pub struct Automaton {
     hir: Hir,
     openers: Option<Openers>,
@@ -89,6 +90,7 @@ impl Automaton {
         self.openers.as_ref().map_or(Some(from), |openers| openers.skip(text, from))
     }
 
+    /// Whether the pattern matches anywhere. It stops as soon as that is known.
     #[inline]
     pub fn is_match(&self, text: Padded<'_>) -> bool {
         self.skip(text, 0).is_some_and(|from| {
@@ -97,6 +99,7 @@ impl Automaton {
         })
     }
 
+    /// The bytes of the leftmost-longest match that starts at `from` or later.
     #[inline]
     pub fn find(&self, text: Padded<'_>, from: usize) -> Option<Range<usize>> {
         self.search(&text, self.skip(text, from)?)
@@ -154,6 +157,7 @@ impl Automaton {
                 .is_none_or(|most| text.len() - start < most || !self.hir.properties().look_set().is_empty())
     }
 
+    /// The most bytes that a match can have, if there is a limit.
     pub fn maximum_len(&self) -> Option<usize> {
         self.hir.properties().maximum_len()
     }

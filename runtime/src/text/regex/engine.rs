@@ -13,6 +13,7 @@ use super::translate::Translation;
 use crate::system::scan::{ByteSet, Scanner};
 use crate::value::Padded;
 
+/// The engine that runs one translation of a pattern.
 pub enum Searcher {
     /// Text that is not empty.
     Literal(Box<Finder<'static>>),
@@ -84,6 +85,7 @@ impl Searcher {
         })
     }
 
+    /// Whether the pattern matches anywhere in the text.
     #[inline]
     pub fn is_match(&self, text: Padded<'_>) -> bool {
         match self {

@@ -25,6 +25,7 @@ use translate::Translation;
 /// The span of each group of a match, with the whole match first.
 pub type Groups = Vec<Option<Range<usize>>>;
 
+/// A parsed pattern, and the engines that have been built for it so far.
 pub struct Regex {
     source: Box<[u8]>,
     parsed: Syntax,
@@ -40,6 +41,7 @@ pub(crate) fn excerpt(source: &[u8]) -> String {
 }
 
 impl Regex {
+    /// Parses the pattern, or says what is wrong with it. No engine is built yet.
     pub fn new(source: &[u8], dialect: Dialect) -> std::result::Result<Regex, String> {
         let parsed = syntax::parse(source, dialect)?;
         let needs_wide = parsed.node.any(&|node| match node {
@@ -64,6 +66,7 @@ impl Regex {
             .chain(self.parsed.bare_class_name.then(|| bare.to_owned()))
     }
 
+    /// How many groups the pattern has, not counting the whole match.
     pub fn group_count(&self) -> usize {
         self.parsed.groups as usize
     }

@@ -9,6 +9,7 @@ use crate::value::Padded;
 /// In a longer text, the automaton's own ways to skip ahead do better.
 const SHORT: usize = 128;
 
+/// The bytes that a pattern's matches can start with, and a scanner to look for them.
 pub struct Openers {
     set: ByteSet,
     /// Whether a match can start only where the text does.

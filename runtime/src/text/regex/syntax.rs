@@ -14,6 +14,7 @@ pub enum Symbol {
     Byte(u8),
 }
 
+/// A class of characters that has a name, such as `[:alpha:]`.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Named {
     Alnum,
@@ -31,6 +32,7 @@ pub enum Named {
     Xdigit,
 }
 
+/// A set of characters, as in a bracket expression. Each range includes both its ends.
 #[derive(Clone, Default, Debug)]
 pub struct Class {
     pub negated: bool,
@@ -38,6 +40,7 @@ pub struct Class {
     pub named: Vec<Named>,
 }
 
+/// A test of a position, which takes no text: `^`, `$`, `\y`, `\B`, `\<` or `\>`.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Anchor {
     Start,
@@ -48,6 +51,7 @@ pub enum Anchor {
     WordEnd,
 }
 
+/// A pattern, or a piece of one, as a tree.
 #[derive(Clone, Debug)]
 pub enum Node {
     Literal(Symbol),
@@ -70,6 +74,7 @@ impl Node {
         }
     }
 
+    /// Whether it is a group, or has one at any depth.
     pub fn has_groups(&self) -> bool {
         self.any(&|node| matches!(node, Node::Group(..)))
     }
@@ -90,6 +95,7 @@ impl Node {
     }
 }
 
+/// A parsed pattern, with the number of its groups and what may deserve a warning.
 pub struct Syntax {
     pub node: Node,
     pub groups: u32,
@@ -101,6 +107,7 @@ pub struct Syntax {
 
 type Result<T> = std::result::Result<T, String>;
 
+/// Decodes the pattern's escapes, and then parses it.
 pub fn parse(pattern: &[u8], dialect: Dialect) -> Result<Syntax> {
     let mut needless_escapes = Vec::new();
     let text = decode_escapes(pattern, dialect, &mut needless_escapes);

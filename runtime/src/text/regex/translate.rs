@@ -9,6 +9,7 @@ use super::syntax::{Anchor, Class, Named, Node, Symbol};
 use crate::system::locale::SingleBytes;
 use crate::text::chars;
 
+/// The choices that make one pattern into different engines.
 #[derive(Clone, Copy)]
 pub struct Translation {
     pub ignore_case: bool,
@@ -30,6 +31,7 @@ impl Translation {
         self.knows_words() || !node.has_word_edges()
     }
 
+    /// The node as the tree that `regex-automata` compiles, under these choices.
     pub fn of(self, node: &Node) -> Hir {
         match node {
             Node::Literal(unit) if self.ignore_case && self.single_bytes.is_some() => {

@@ -27,6 +27,7 @@ struct Entry {
     value: Value,
 }
 
+/// Maps keys to values, and walks them in the order of their insertion.
 #[derive(Default)]
 pub struct Table {
     index: Vec<u32>,
@@ -39,18 +40,22 @@ pub struct Table {
 }
 
 impl Table {
+    /// How many keys it holds, not counting those removed.
     pub fn len(&self) -> usize {
         self.live
     }
 
+    /// Whether it has too many keys to stay in the cache by itself.
     pub fn is_large(&self) -> bool {
         self.live >= LARGE
     }
 
+    /// How many of its keys could be positions in a dense array.
     pub fn indexes(&self) -> usize {
         self.indexes
     }
 
+    /// Whether it has an index yet. It may have one and hold no key.
     pub fn is_allocated(&self) -> bool {
         !self.index.is_empty()
     }
@@ -66,6 +71,7 @@ impl Table {
         self.locate(key).map(|(_, position)| position)
     }
 
+    /// The value of the entry at `position`. Adding or removing a key may move the entries.
     #[inline]
     pub fn value_at(&mut self, position: usize) -> &mut Value {
         &mut self.entries[position].value
@@ -77,6 +83,7 @@ impl Table {
         self.probe(key.hash(&self.seed), |held| held.matches(key))
     }
 
+    /// The position of the key's entry, if it has one.
     #[inline(always)]
     pub fn position_of_short(&self, key: ShortKey) -> Option<usize> {
         self.probe(key.hash(&self.seed), |held| key.matches(held)).map(|(_, position)| position)
@@ -101,6 +108,7 @@ impl Table {
         self.entries.len() - 1
     }
 
+    /// The key's value. It adds no entry.
     #[inline(always)]
     pub fn get(&self, key: &Key) -> Option<&Value> {
         self.locate(key).map(|(_, position)| &self.entries[position].value)
@@ -176,6 +184,7 @@ impl Table {
         }
     }
 
+    /// Takes the key out and returns its value. The other entries keep their order, but may move.
     pub fn remove(&mut self, key: &Key) -> Option<Value> {
         let (place, position) = self.locate(key)?;
         self.index[place] = VACATED;
@@ -190,6 +199,7 @@ impl Table {
         Some(removed.value)
     }
 
+    /// Removes every key. Only a small table keeps its memory.
     #[inline]
     pub fn clear(&mut self) {
         if self.entries.is_empty() {
@@ -205,6 +215,7 @@ impl Table {
         self.indexes = 0;
     }
 
+    /// The keys and their values, in the order of their insertion.
     pub fn iter(&self) -> impl Iterator<Item = (Key<'_>, &Value)> {
         self.entries
             .iter()

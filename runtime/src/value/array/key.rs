@@ -10,6 +10,7 @@ use std::marker::PhantomData;
 use crate::value::word::{Borrow, Raw};
 use crate::value::{Buffer, Padded, Str, TextKind, Val, Value, number};
 
+/// The byte that `SUBSEP` starts as, `"\034"`.
 pub const DEFAULT_SUBSEP: u8 = 0o34;
 /// Integers of this size and above are held as text.
 const INTEGER_LIMIT: i64 = 10i64.pow(15);
@@ -93,6 +94,7 @@ impl<'a> Key<'a> {
         Key::of([part(1), part(2), part(3) << 8 >> 8 | (INTEGERS + parts.len() as u64) << 56])
     }
 
+    /// The key of a non-negative integer.
     #[inline]
     pub fn index(index: usize) -> Self {
         Key::integers(&[index as i64])
@@ -116,6 +118,7 @@ impl<'a> Key<'a> {
         Key::of([word(0), word(1), word(2) | (bytes.len() as u64) << 56])
     }
 
+    /// The key of a text, held as integers if it spells them. A long text is borrowed, not copied.
     #[inline(always)]
     pub fn text(text: Str<'a>) -> Self {
         let bytes = text.padded();
@@ -176,6 +179,7 @@ impl<'a> Key<'a> {
         (self.tag() == LONG).then(|| unsafe { Str::from_word(self.0[1]) })
     }
 
+    /// The integer, if the key is held as a single one.
     #[inline]
     pub fn as_integer(&self) -> Option<i64> {
         (self.tag() == INTEGERS + 1).then_some(self.0[0] as i64)
@@ -214,6 +218,7 @@ impl<'a> Key<'a> {
         first.long_text().zip(second.long_text()).is_some_and(|(first, second)| *first == *second)
     }
 
+    /// Appends the subscript as text, with the default `SUBSEP` between integers.
     #[inline]
     pub fn write(&self, out: &mut Buffer) {
         match self.tag() {
@@ -241,6 +246,7 @@ impl<'a> Key<'a> {
 pub struct ShortKey(Key<'static>);
 
 impl ShortKey {
+    /// The key of text that fits within an entry and cannot spell integers, or `None` for any other subscript.
     #[inline(always)]
     pub fn of(subscript: Val) -> Option<ShortKey> {
         let bytes = subscript.as_text()?.padded();

@@ -66,11 +66,13 @@ impl Array {
         array
     }
 
+    /// How many elements it has, in both parts together.
     #[inline]
     pub fn len(&self) -> usize {
         self.dense_count + self.table.len()
     }
 
+    /// Whether it has no element in either part.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
@@ -85,6 +87,7 @@ impl Array {
         key.as_index().filter(|&index| index < self.dense.len())
     }
 
+    /// The element's value. Unlike a reference in AWK, it does not create the element.
     #[inline(always)]
     pub fn get(&self, key: &Key) -> Option<Val<'_>> {
         match self.dense_index(key) {
@@ -93,6 +96,7 @@ impl Array {
         }
     }
 
+    /// `key in array`, for a key that can only be in the hash table.
     #[inline(always)]
     pub fn has_short(&self, key: ShortKey) -> bool {
         self.table.position_of_short(key).is_some()
@@ -177,18 +181,22 @@ impl Array {
         }
     }
 
+    /// Stores the value, and creates the element if need be.
     pub fn set(&mut self, key: &Key, value: Value) {
         self.slot(key, Val::UNSET).set(value);
     }
 
+    /// [`Array::get`], for a subscript given as bytes.
     pub fn get_named(&self, name: impl AsRef<[u8]>) -> Option<Val<'_>> {
         self.get(OwnedKey::from_bytes(name.as_ref()).get())
     }
 
+    /// [`Array::set`], for a subscript given as bytes.
     pub fn set_named(&mut self, name: impl AsRef<[u8]>, value: Value) {
         self.set(OwnedKey::from_bytes(name.as_ref()).get(), value);
     }
 
+    /// `delete array[key]`. A dense part that is left nearly empty moves to the hash table.
     pub fn remove(&mut self, key: &Key) {
         match self.dense_index(key) {
             Some(index) => {
@@ -213,6 +221,7 @@ impl Array {
         self.dense_count = 0;
     }
 
+    /// `delete array`. Some memory is kept for the next elements.
     #[inline]
     pub fn clear(&mut self) {
         self.dense.edit(|dense| {
@@ -293,6 +302,7 @@ impl Array {
         self.table.iter().filter_map(|(key, _)| key.long_text())
     }
 
+    /// A copy of every key, in the order of a walk.
     pub fn keys(&self) -> Vec<OwnedKey> {
         let mut keys = Vec::with_capacity(self.len());
         keys.extend(self.iter().map(|(key, _)| OwnedKey::new(key)));

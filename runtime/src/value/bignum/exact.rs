@@ -8,6 +8,7 @@ use dashu_int::{IBig, UBig};
 /// The most bits that an integer may have, and the largest exponent of a float.
 pub const MAX_BITS: usize = 1 << 30;
 
+/// Where a result goes when it lies between two numbers that can be held, as `ROUNDMODE` says.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Rounding {
     Nearest,
@@ -60,10 +61,12 @@ impl Rounding {
 }
 
 impl Exact {
+    /// An integer of any size. Its sums and products with other integers are never rounded.
     pub fn integer(value: impl Into<IBig>) -> Exact {
         Exact { mantissa: value.into(), exponent: 0, is_integer: true }
     }
 
+    /// The float `mantissa` × 2^`exponent`, not rounded, with the mantissa's trailing zero bits moved to the exponent.
     pub fn float(mantissa: IBig, exponent: isize) -> Exact {
         let zeros = mantissa.trailing_zeros();
         Exact {
@@ -81,20 +84,24 @@ impl Exact {
         if float.exponent >= 0 { float.truncated() } else { float }
     }
 
+    /// The nearest double, or an infinity if it is too large for one.
     pub fn to_f64(&self) -> f64 {
         let near = self.rounded(Precision { range: Some(1024), ..Precision::DEFAULT });
         let exponent = near.exponent.clamp(-2000, 2000) as i32;
         near.mantissa.to_f64().value() * 2f64.powi(exponent / 2) * 2f64.powi(exponent - exponent / 2)
     }
 
+    /// Whether it is zero, which has no sign here.
     pub fn is_zero(&self) -> bool {
         self.mantissa.is_zero()
     }
 
+    /// Whether it is below zero.
     pub fn is_negative(&self) -> bool {
         self.mantissa < IBig::ZERO
     }
 
+    /// The length of the mantissa in bits, without its sign.
     pub fn bits(&self) -> usize {
         (&self.mantissa).unsigned_abs().bit_len()
     }
@@ -104,6 +111,7 @@ impl Exact {
         self.bits() as isize + self.exponent
     }
 
+    /// The same number with the other sign. An integer stays an integer.
     pub fn negated(&self) -> Exact {
         Exact { mantissa: -&self.mantissa, ..*self }
     }
@@ -132,6 +140,7 @@ impl Exact {
         rounding.quotient(&dividend, &(UBig::from(10u8).pow(down(places)) << down(self.exponent)))
     }
 
+    /// The integer part, rounded toward zero.
     pub fn truncated(&self) -> Exact {
         Exact::integer(self.scaled(0, Rounding::TowardZero))
     }
@@ -146,6 +155,7 @@ impl Exact {
         )
     }
 
+    /// Orders two numbers by their exact values, whether integers or floats.
     pub fn compare(&self, other: &Exact) -> Ordering {
         let by_size = self.magnitude().cmp(&other.magnitude());
         let by_size = if self.is_zero() {
@@ -170,6 +180,7 @@ impl Exact {
         }
     }
 
+    /// The sum: exact for two integers, and otherwise rounded to `precision`.
     pub fn plus(&self, other: &Exact, precision: Precision) -> Exact {
         let (large, small) = if self.magnitude() >= other.magnitude() { (self, other) } else { (other, self) };
         // An addend far below the last bit only decides the rounding, so a nearer one does as well.
@@ -180,6 +191,7 @@ impl Exact {
         self.result(other, left + right, exponent, precision)
     }
 
+    /// The product: exact for two integers, and otherwise rounded to `precision`.
     pub fn times(&self, other: &Exact, precision: Precision) -> Exact {
         self.result(other, &self.mantissa * &other.mantissa, self.exponent + other.exponent, precision)
     }

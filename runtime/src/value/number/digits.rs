@@ -24,6 +24,7 @@ fn eight_digits(value: u64) -> u64 {
     high | (pairs - high * 10) << 8
 }
 
+/// Appends the number in decimal.
 #[inline(always)]
 pub fn push_unsigned(out: &mut Buffer, value: u64) {
     if value >= TENS[8] {
@@ -39,6 +40,7 @@ fn push_large(out: &mut Buffer, value: u64) {
     out.extend(itoa::Buffer::new().format(value).as_bytes());
 }
 
+/// Appends the number in decimal, after a `-` if it is negative.
 #[inline]
 pub fn push_integer(out: &mut Buffer, value: i64) {
     out.push_prefix([b'-'], usize::from(value < 0));
@@ -111,6 +113,7 @@ impl Fixed {
         (value.abs() < 1e18).then(|| Fixed { scaled: value.abs() as i64 as u64, places: 0 })
     }
 
+    /// How many bytes [`Fixed::push`] writes, with the point.
     #[inline]
     pub fn width(self) -> usize {
         // The binary length times log10(2) is the decimal length, or one less.
@@ -118,6 +121,7 @@ impl Fixed {
         (guess + usize::from(self.scaled >= TENS[guess])).max(self.places + 1) + usize::from(self.places > 0)
     }
 
+    /// Appends the digits, with `point` before any fraction. It writes no sign.
     #[inline(always)]
     pub fn push(self, out: &mut Buffer, point: u8) {
         push_scaled(out, self.scaled, self.places, false, point);

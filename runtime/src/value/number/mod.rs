@@ -28,11 +28,13 @@ fn keeping_left_nan(left: f64, right: f64, operation: impl Fn(f64, f64) -> f64) 
     operation(left, right)
 }
 
+/// `left + right`. Of two NaNs it keeps the left one, as machine code does.
 #[inline]
 pub fn add(left: f64, right: f64) -> f64 {
     keeping_left_nan(left, right, std::ops::Add::add)
 }
 
+/// `left * right`. Of two NaNs it keeps the left one, as machine code does.
 #[inline]
 pub fn multiply(left: f64, right: f64) -> f64 {
     keeping_left_nan(left, right, std::ops::Mul::mul)

@@ -105,6 +105,7 @@ fn is_space(byte: &u8) -> bool {
     matches!(byte, b' ' | b'\t'..=b'\r')
 }
 
+/// The number that starts the text, in any form that the notation allows, and whether it is all of the text.
 pub fn parse_general(text: &[u8], notation: &Notation) -> (f64, Fit) {
     let start = text.iter().take_while(|byte| is_space(byte)).count();
     let end = text.len() - text[start..].iter().rev().take_while(|byte| is_space(byte)).count();

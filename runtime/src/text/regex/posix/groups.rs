@@ -36,6 +36,7 @@ pub struct Divider {
 }
 
 impl Divider {
+    /// Sets the span of each group within `part`, given that `part` matched `span`.
     pub fn assign(&mut self, program: &Bytecode, text: &[u8], part: &Part, span: Range<usize>, groups: &mut Groups) {
         let parts = match &part.shape {
             Shape::Plain => return,

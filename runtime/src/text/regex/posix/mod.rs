@@ -42,6 +42,7 @@ impl Visited {
     }
 }
 
+/// A pattern as states of our own, with an automaton that rules out text where it cannot match.
 pub struct Matcher {
     program: Bytecode,
     /// It matches wherever the pattern does, and perhaps elsewhere too.

@@ -18,6 +18,7 @@ const MOST_STATES: usize = 1 << 22;
 /// number of them within the inner one matter less than one within the outer.
 pub type Cost = u64;
 
+/// One step of a compiled pattern.
 #[derive(Clone, Copy)]
 pub enum State {
     /// Takes a character of the set at this position, at this cost, and goes on to the next state.
@@ -33,11 +34,13 @@ pub enum State {
     Jump(usize),
 }
 
+/// A piece of the pattern, and the range of states that it became.
 pub struct Part {
     pub states: Range<usize>,
     pub shape: Shape,
 }
 
+/// How a part is made of smaller ones, as far as its groups need.
 pub enum Shape {
     /// There is no group within it.
     Plain,
@@ -89,6 +92,7 @@ impl Set {
     }
 }
 
+/// A compiled pattern: its states, the tree of its parts, and its sets of characters.
 pub struct Bytecode {
     /// Reaching the state after the last is a match.
     pub states: Vec<State>,
@@ -238,11 +242,13 @@ impl Bytecode {
         Some(wide.unwrap_or((Symbol::Byte(byte), 1)))
     }
 
+    /// Whether `unit` is in the set that a [`State::Take`] names.
     #[inline]
     pub fn takes(&self, set: usize, unit: Symbol) -> bool {
         self.sets[set].contains(unit)
     }
 
+    /// Whether the anchor holds at byte `at` of the text.
     pub fn holds(&self, anchor: Anchor, text: &[u8], at: usize) -> bool {
         let is_word = |unit: Option<(Symbol, usize)>| unit.is_some_and(|(unit, _)| self.word.contains(unit));
         let sides = || (is_word(self.unit_before(text, at)), is_word(self.unit_at(text, at)));
