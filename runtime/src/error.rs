@@ -2,6 +2,7 @@
 
 use std::io;
 
+/// Why the running code is left early: an error, a statement such as `next`, or a request from outside it.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Stop {
     /// An error that ends the run with status 2.
@@ -21,6 +22,7 @@ pub enum Stop {
     Cancelled,
 }
 
+/// The outcome of anything that may end in a [`Stop`].
 pub type Result<T> = std::result::Result<T, Stop>;
 
 /// Builds a [`Stop::Fatal`] from a format string.

@@ -23,6 +23,7 @@ const BATCH: usize = 1024;
 /// How much text must follow a regex match in a file before it is trusted to be the leftmost.
 const LOOKAHEAD: usize = 4096;
 
+/// What ends a record, as `RS` or CSV input says.
 #[derive(Clone)]
 pub enum Separator {
     Byte(u8),
@@ -38,6 +39,7 @@ impl Default for Separator {
     }
 }
 
+/// What a search of the buffer finds: a record, the need to read more, or the end of the input.
 pub enum Step {
     /// The record is `text`, and what ended it is `text.end..after`.
     Record {
@@ -48,6 +50,7 @@ pub enum Step {
     End,
 }
 
+/// A source, the bytes read from it, and the ends of the records found in them so far.
 #[derive(Default)]
 pub struct Reader {
     pub(crate) buffer: Buffer,
@@ -85,6 +88,7 @@ pub struct Reader {
 }
 
 impl Reader {
+    /// A reader that has read nothing yet, and starts with a small read.
     pub fn new(source: Source, rules: RowRules) -> Reader {
         Reader { source, rules, read_size: FIRST_READ, ..Reader::default() }
     }

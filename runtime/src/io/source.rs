@@ -11,6 +11,7 @@ use super::filters::{Compression, HEAD_LEN, decompress};
 use crate::system::Lent;
 use crate::system::descriptors::wait_for;
 
+/// A function that is told how many bytes each read has brought.
 pub type Meter = Arc<dyn Fn(usize) + Send + Sync>;
 
 struct Metered(Box<dyn Read + Send>, Meter);
@@ -52,6 +53,7 @@ impl Read for DeviceReader {
     }
 }
 
+/// A stream of bytes, and what is known of the file or device behind it.
 pub struct Source {
     bytes: Box<dyn Read + Send>,
     /// The regular file that the bytes come from unchanged, which threads can read side by side.
@@ -72,6 +74,7 @@ impl Default for Source {
 }
 
 impl Source {
+    /// A source with no file or device behind it, whose reads are taken not to block.
     pub fn memory(bytes: impl Read + Send + 'static) -> Source {
         Source {
             bytes: Box::new(bytes),
@@ -89,6 +92,7 @@ impl Source {
         Source { is_opaque: true, ..Source::memory(reader) }
     }
 
+    /// A source for an open file, pipe or device. A directory is an error.
     pub fn file(file: File) -> io::Result<Source> {
         let kind = file.metadata()?.file_type();
         if kind.is_dir() {
@@ -139,10 +143,12 @@ impl Source {
         self.lacks_end_block.as_ref().is_some_and(|lacks| lacks.load(Ordering::Relaxed))
     }
 
+    /// The regular file that the bytes come from unchanged, which threads can read side by side.
     pub fn plain_file(&self) -> Option<&Arc<File>> {
         self.plain.as_ref()
     }
 
+    /// Whether it reads a pipe, a terminal or another device, which may keep it waiting.
     pub fn can_block(&self) -> bool {
         self.device.is_some()
     }

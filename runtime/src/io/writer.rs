@@ -11,9 +11,11 @@ use crate::system::Lent;
 use crate::system::descriptors::{self, wait_for};
 use crate::value::Buffer;
 
+/// How many bytes a buffered output holds before they are written out.
 pub const BUFFER_SIZE: usize = 64 * 1024;
 const MARK: &[u8] = "\u{FEFF}".as_bytes();
 
+/// Where a writer's bytes go when they are written out.
 #[derive(Default)]
 pub enum Sink {
     #[default]
@@ -41,6 +43,7 @@ pub enum Mark {
     TooLate,
 }
 
+/// The output that waits for a sink, and when to write it out.
 #[derive(Default)]
 pub struct Writer {
     pub(crate) buffer: Buffer,
@@ -68,6 +71,7 @@ fn write_all(descriptor: RawFd, mut bytes: &[u8]) -> io::Result<()> {
 }
 
 impl Writer {
+    /// A writer that buffers a file, standard output or a lent output, unless it is a terminal.
     pub fn new(sink: Sink) -> Writer {
         let immediate = match &sink {
             Sink::File(file) => file.is_terminal(),

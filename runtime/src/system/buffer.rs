@@ -7,9 +7,11 @@ use std::ops::{Deref, DerefMut, Range};
 
 use crate::system::slab::Slab;
 
+/// How many readable bytes follow all text: enough for the widest vector.
 pub const PADDING: usize = 64;
 pub(crate) static ZEROS: [u8; PADDING] = [0; PADDING];
 
+/// A slice of bytes that may be read [`PADDING`] bytes past its end.
 #[derive(Clone, Copy)]
 pub struct Padded<'a> {
     start: *const u8,
@@ -18,6 +20,7 @@ pub struct Padded<'a> {
 }
 
 impl<'a> Padded<'a> {
+    /// No bytes, with zeros for their padding.
     pub const EMPTY: Padded<'static> = Padded { start: ZEROS.as_ptr(), len: 0, bytes: std::marker::PhantomData };
 
     /// # Safety
@@ -33,18 +36,21 @@ impl<'a> Padded<'a> {
         self.start
     }
 
+    /// The bytes without their padding, for the whole of their lifetime.
     #[inline]
     pub fn bytes(self) -> &'a [u8] {
         // SAFETY: the invariant covers `len` bytes.
         unsafe { std::slice::from_raw_parts(self.start, self.len) }
     }
 
+    /// A part of the bytes, which is padded by what follows it. Panics if the range is out of bounds.
     #[inline]
     pub fn slice(self, range: Range<usize>) -> Self {
         assert!(range.start <= range.end && range.end <= self.len);
         Padded { start: self.start.wrapping_add(range.start), len: range.end - range.start, bytes: self.bytes }
     }
 
+    /// All but the first `count` bytes. Panics if there are fewer.
     #[inline]
     pub fn skip(self, count: usize) -> Self {
         self.slice(count..self.len)
@@ -104,6 +110,7 @@ pub struct Buffer {
 }
 
 impl Buffer {
+    /// The contents, in the form that may be read past its end.
     #[inline]
     pub fn padded(&self) -> Padded<'_> {
         if self.storage.is_empty() {
@@ -113,11 +120,13 @@ impl Buffer {
         unsafe { Padded::from_raw(self.storage.items, self.len) }
     }
 
+    /// Empties the buffer, and keeps its memory.
     #[inline]
     pub fn clear(&mut self) {
         self.len = 0;
     }
 
+    /// Keeps the first `len` bytes, or all if there are fewer.
     #[inline]
     pub fn truncate(&mut self, len: usize) {
         self.len = self.len.min(len);
@@ -162,11 +171,13 @@ impl Buffer {
         self.len += used.min(N);
     }
 
+    /// Appends one byte.
     #[inline]
     pub fn push(&mut self, byte: u8) {
         self.push_prefix([byte], 1);
     }
 
+    /// Appends padded text. Up to 32 bytes usually take one copy of a fixed size.
     #[inline(always)]
     pub fn push_text(&mut self, text: Padded<'_>) {
         // With the call to grow out of the way, the bytes go straight from a load to a store.
@@ -186,6 +197,7 @@ impl Buffer {
         }
     }
 
+    /// Appends bytes that need not be padded.
     #[inline]
     pub fn extend(&mut self, bytes: &[u8]) {
         self.reserve(bytes.len());
@@ -193,6 +205,7 @@ impl Buffer {
         self.len += bytes.len();
     }
 
+    /// Appends `count` copies of the byte.
     #[inline]
     pub fn repeat(&mut self, byte: u8, count: usize) {
         if count <= 32 {

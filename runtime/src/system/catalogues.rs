@@ -10,8 +10,11 @@ mod c {
     use super::{c_char, c_int, c_ulong};
 
     unsafe extern "C" {
+        /// Sets the folder of a domain's catalogues, unless `folder` is null, and returns the one in force.
         pub fn bindtextdomain(domain: *const c_char, folder: *const c_char) -> *const c_char;
+        /// The translation of `text`, or `text` itself if there is none.
         pub fn dcgettext(domain: *const c_char, text: *const c_char, category: c_int) -> *const c_char;
+        /// The translation in the plural form for `count`, or else `one` or `many`.
         pub fn dcngettext(
             domain: *const c_char,
             one: *const c_char,
@@ -27,14 +30,17 @@ mod c {
 mod c {
     use super::{c_char, c_int, c_ulong};
 
+    /// Binds nothing, and returns `folder`.
     pub unsafe fn bindtextdomain(_: *const c_char, folder: *const c_char) -> *const c_char {
         folder
     }
 
+    /// Returns `text` as it is.
     pub unsafe fn dcgettext(_: *const c_char, text: *const c_char, _: c_int) -> *const c_char {
         text
     }
 
+    /// Returns `one` for a count of 1, and otherwise `many`.
     pub unsafe fn dcngettext(
         _: *const c_char,
         one: *const c_char,

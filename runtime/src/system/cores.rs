@@ -17,6 +17,7 @@ pub struct Arrival {
 }
 
 impl Arrival {
+    /// Moves this thread off its parent's core, lets the parent go on, and does the work.
     pub fn then<R>(self, work: impl FnOnce() -> R) -> R {
         if let Some(core) = *self.parent_core {
             affinity::leave(core);
@@ -68,10 +69,12 @@ mod affinity {
 
 #[cfg(not(target_os = "linux"))]
 mod affinity {
+    /// No core, since threads are moved only on Linux.
     pub fn one_to_leave() -> Option<usize> {
         None
     }
 
+    /// Leaves the thread where it is.
     pub fn leave(_: usize) {}
 }
 

@@ -111,6 +111,7 @@ impl SingleBytes {
         self.classes.iter().find(|(known, _)| *known == name).map(|&(_, members)| members).unwrap_or_default()
     }
 
+    /// The byte in upper or lower case, as the locale has it.
     #[inline]
     pub fn in_case(&self, byte: u8, upper: bool) -> u8 {
         self.cases[usize::from(upper)][usize::from(byte)]

@@ -12,6 +12,7 @@ use socket2::{Domain, Socket, Type};
 use super::Environment;
 use super::descriptors::port_of;
 
+/// The parts of a socket's name, not yet resolved to addresses.
 pub struct SocketName<'a> {
     ipv6: Option<bool>,
     protocol: &'a str,

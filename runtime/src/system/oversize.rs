@@ -9,6 +9,7 @@ thread_local! {
     static IS_PASSED: Cell<bool> = const { Cell::new(false) };
 }
 
+/// Notes the size of a text, and sets this thread's flag if it is over the limit.
 pub fn note(size: usize) {
     if size > LIMIT {
         IS_PASSED.set(true);

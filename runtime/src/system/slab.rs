@@ -5,6 +5,7 @@
 use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
 
+/// The raw parts of a `Vec<T>`, in fields whose offsets machine code can be given.
 pub struct Slab<T> {
     pub(crate) items: *mut T,
     pub(crate) len: usize,

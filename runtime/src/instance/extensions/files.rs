@@ -13,11 +13,13 @@ use crate::value::array::{Arr, Array};
 use crate::value::{Scratch, Str, Val, Value};
 use crate::{Result, Runtime};
 
+/// `chdir(path)`, for the whole process. Returns 0, or -1 with `ERRNO` set.
 pub fn chdir(rt: &mut Runtime, path: Str) -> Result<f64> {
     rt.check_owns_process("chdir")?;
     Ok(rt.status_of(files::change_directory(os_text(&path))))
 }
 
+/// `readfile(path)`: the whole file, or the empty text with `ERRNO` set.
 pub fn readfile<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, path: Str) -> Str<'a> {
     rt.clear_errno();
     scratch.copy(files::contents(os_text(&path)).inspect_err(|error| rt.set_errno(error)).unwrap_or_default())
@@ -95,6 +97,7 @@ const PHYSICAL: u32 = 16;
 const SEEDOT: u32 = 32;
 const XDEV: u32 = 64;
 
+/// The `FTS_` variables, with their values.
 pub fn fts_flags() -> Vec<(&'static str, Value)> {
     let flags = [
         ("FTS_COMFOLLOW", COMFOLLOW),
@@ -153,6 +156,7 @@ fn tree(path: &Path, flags: u32, descend: bool, above: &mut Vec<(u64, u64)>) -> 
     directory.into()
 }
 
+/// `fts(paths, flags, result)`: the tree under each path. It needs exactly one of `FTS_LOGICAL` and `FTS_PHYSICAL`.
 pub fn fts(rt: &mut Runtime, paths: Arr, flags: f64, result: Arr) -> Result<f64> {
     rt.check_writable(result)?;
     let flags = flags as u32;

@@ -33,10 +33,12 @@ const BUNDLED: [&str; 12] = [
     "time",
 ];
 
+/// Whether this is the name of an extension that is built in.
 pub fn is_bundled_extension(name: &str) -> bool {
     BUNDLED.contains(&name)
 }
 
+/// Which extensions a run has loaded, and its edit in place, if one is under way.
 #[derive(Default)]
 pub struct Extensions {
     loaded: Vec<String>,
@@ -44,6 +46,7 @@ pub struct Extensions {
 }
 
 impl Extensions {
+    /// Whether the extension has been loaded, so that its functions may be called.
     pub fn is_loaded(&self, name: &str) -> bool {
         self.loaded.iter().any(|loaded| loaded == name)
     }
@@ -97,11 +100,13 @@ pub fn mirror() -> Stream {
     Stream { reader, writer: Writer::new(Sink::Mirror(queue)), ..Stream::default() }
 }
 
+/// `ord(text)`: the code of the first character, or else of the first byte. The empty text gives 0.
 pub fn ord(rt: &mut Runtime, text: Str) -> f64 {
     let byte = u32::from(text.first().copied().unwrap_or(0));
     f64::from(chars::decode(&text).filter(|_| rt.utf8()).map_or(byte, u32::from))
 }
 
+/// `chr(code)`: that character in UTF-8, or else the code's low byte.
 pub fn chr<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, code: f64) -> Str<'a> {
     match char::from_u32(code as u32).filter(|_| rt.utf8()) {
         Some(character) => chars::push(scratch.start(), character),
@@ -110,6 +115,7 @@ pub fn chr<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, code: f64) -> Str<'a>
     scratch.finish(false)
 }
 
+/// Divides the integer parts of two numbers into `result["quotient"]` and `result["remainder"]`.
 pub fn intdiv(rt: &mut Runtime, dividend: Val, divisor: Val, result: Arr) -> Result<f64> {
     rt.check_writable(result)?;
     let big =

@@ -155,10 +155,12 @@ fn load(path: Str, array: &mut Array, notation: &Notation) -> io::Result<()> {
     read_array(&mut input, array, 0, notation).ok_or_else(invalid)
 }
 
+/// `writea(path, array)`. Returns 1, or 0 with `ERRNO` set.
 pub fn writea(rt: &mut Runtime, path: Str, array: Arr) -> f64 {
     1.0 + rt.status_of(save(rt, path, array.read(&rt.arrays)))
 }
 
+/// `reada(path, array)`: loads what `writea` stored. Returns 1, or 0 with `ERRNO` set.
 pub fn reada(rt: &mut Runtime, path: Str, array: Arr) -> Result<f64> {
     rt.check_writable(array)?;
     let outcome = load(path, array.edit(&mut rt.arrays), &rt.notation);

@@ -12,6 +12,7 @@ fn checked(rt: &mut Runtime, id: io::Result<i32>) -> f64 {
     id.inspect_err(|error| rt.set_errno(error)).map_or(-1.0, f64::from)
 }
 
+/// `fork()`, after all output is flushed. Returns the child's process ID, or 0 in the child.
 pub fn fork(rt: &mut Runtime) -> Result<f64> {
     rt.check_owns_process("fork")?;
     if rt.options.surroundings.output.is_some() || rt.options.surroundings.errors.is_some() {
@@ -31,11 +32,13 @@ pub fn waitpid(rt: &mut Runtime, child: f64) -> Result<f64> {
     Ok(checked(rt, process::poll_child(child as i32)))
 }
 
+/// `wait()`: waits for any child process to end.
 pub fn wait(rt: &mut Runtime) -> Result<f64> {
     rt.check_owns_process("wait")?;
     Ok(checked(rt, process::wait_for_child()))
 }
 
+/// The array `FNM` of flags, and `FNM_NOMATCH`, with their values.
 pub fn fnmatch_variables() -> Vec<(&'static str, Value)> {
     const LEADING_DIR: libc::c_int = 8;
     let flags = [
@@ -53,10 +56,12 @@ pub fn fnmatch_variables() -> Vec<(&'static str, Value)> {
     ]
 }
 
+/// `fnmatch(pattern, text, flags)`: 0 if the shell pattern matches, and `FNM_NOMATCH` if it does not.
 pub fn fnmatch(rt: &mut Runtime, pattern: Str, text: Str, flags: f64) -> f64 {
     f64::from(rt.locale().match_file_name(&pattern, &text, flags as i32))
 }
 
+/// `statvfs(path, array)`: the facts of the file system that holds `path`. Returns 0, or -1 with `ERRNO` set.
 pub fn statvfs(rt: &mut Runtime, path: Str, array: Arr) -> Result<f64> {
     let facts = descriptors::file_system_facts(&path);
     let array = rt.emptied(array)?;

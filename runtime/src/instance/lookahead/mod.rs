@@ -24,6 +24,7 @@ pub struct Lookup {
     pub parts: Vec<Part>,
 }
 
+/// One piece of a subscript that can be worked out before the rules run.
 #[derive(Clone, PartialEq, Debug)]
 pub enum Part {
     Text(Vec<u8>),
@@ -65,10 +66,12 @@ impl Keys {
 pub(crate) struct Forecast(Vec<(usize, Keys)>);
 
 impl Forecast {
+    /// About how many bytes its keys take.
     pub fn size(&self) -> usize {
         self.0.iter().map(|(_, keys)| keys.text.len() + size_of_val(&*keys.ends)).sum()
     }
 
+    /// Drops the keys of every look-up, and keeps the lists for reuse.
     pub fn clear(&mut self) {
         for (_, keys) in self.0.iter_mut() {
             keys.clear();

@@ -11,6 +11,7 @@ const PAIRS: usize = 7;
 const FIRST_PERIOD: usize = 32;
 const PERIOD: usize = 256;
 
+/// The timings that decide whether to look ahead, and when to time again.
 #[derive(Default)]
 pub struct Trial {
     /// The place in the period of the batch that is under way, from 1.
@@ -39,6 +40,7 @@ impl Trial {
         self.batch % 2 == 1
     }
 
+    /// Ends the timing of a batch, if one is under way, and scores its time per record.
     #[inline]
     pub fn stop(&mut self) {
         if let Some((began, records)) = self.timing.take() {

@@ -16,6 +16,7 @@ use super::MOST_PER_CHUNK;
 pub const HEADING: usize = 16;
 /// The payload of a text is its offset in the log's text, above this many bits of length.
 pub const LENGTH_BITS: u32 = 24;
+/// The word that the log holds for a field past the last, in place of a text's offset and length.
 pub const MISSING_FIELD: u64 = FIRST_TEXT | PAYLOAD;
 const _: () = assert!(MOST_PER_CHUNK <= 1 << LENGTH_BITS);
 
@@ -26,10 +27,12 @@ pub(crate) struct Log {
 }
 
 impl Log {
+    /// How many bytes it holds, in entries and text together.
     pub fn size(&self) -> usize {
         self.text.len() + self.words.len()
     }
 
+    /// Drops every entry, and keeps the memory.
     pub fn clear(&mut self) {
         self.words.clear();
         self.text.clear();
@@ -56,6 +59,7 @@ pub(crate) struct Replay {
     written: usize,
 }
 
+/// Logs a statement and its values for the main thread. Abandons the chunk if the log grows too large.
 #[inline]
 pub fn defer(rt: &mut Runtime, statement: usize, values: &[Val]) -> Result<()> {
     let record = (rt.special(Special::Fnr).as_number().unwrap_or(0.0) - rt.parallel.first_record) as u32;

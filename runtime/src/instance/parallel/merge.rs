@@ -40,6 +40,7 @@ struct Target {
     missing: Array,
 }
 
+/// Applies the workers' additions to the main thread's variables, with one target for each sum.
 pub struct Merger(Vec<Target>);
 
 /// `total` with `step` added `count` times, and rounded each time.
@@ -203,6 +204,7 @@ impl Target {
 }
 
 impl Merger {
+    /// A merger for these sums, with a numbering of keys for each worker.
     pub fn new(sums: &[Sum], workers: usize) -> Merger {
         let target = |&sum: &Sum| Target {
             sum,

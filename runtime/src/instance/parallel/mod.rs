@@ -79,6 +79,7 @@ pub(crate) struct Threading {
 }
 
 impl Threading {
+    /// Whether this runtime is a worker's, rather than the main thread's.
     #[inline]
     pub fn is_worker(&self) -> bool {
         self.must_stop.is_some()
@@ -89,6 +90,7 @@ impl Threading {
         self.accumulators.iter().find_map(|accumulator| accumulator.keys_of(global))
     }
 
+    /// Marks the chunk as one that must be read again serially. Only the first line that spoils it is kept.
     pub fn spoil(&mut self, line: u32) {
         self.spoiled.get_or_insert(line);
     }
@@ -151,6 +153,7 @@ impl Runtime {
         self.procinfo("sorted_in").is_some()
     }
 
+    /// Copies what a worker starts from: the scalar special variables but `NF`, the header, and the warnings.
     pub fn main_settings(&self) -> MainSettings {
         let scalars = Special::ALL
             .iter()
@@ -188,10 +191,12 @@ impl Runtime {
         self.input.reader.lend()
     }
 
+    /// Gives the main reader its source back after the threads, with `unread` to come before the rest of it.
     pub fn take_back_input(&mut self, source: Source, unread: Buffer) {
         self.input.reader.take_back(source, unread);
     }
 
+    /// Makes this runtime a worker's, which collects its sums, extremes and standard output for the main thread.
     pub fn become_worker(&mut self, must_stop: Box<dyn Fn() -> bool>, sums: &[Sum], extremes: usize) {
         self.parallel.must_stop = Some(must_stop);
         self.parallel.accumulators = sums.iter().map(sums::Accumulator::new).collect::<Vec<_>>().into();

@@ -20,6 +20,7 @@ const MOST_LISTED: usize = MOST_PER_CHUNK / 16;
 /// A tally has at most so many places for each step, beyond which a list is cheaper to merge.
 const PLACES_PER_STEP: usize = 2;
 
+/// A global whose changes a worker hands over to be merged, and what kind of change they are.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Sum {
     /// This global has any amounts added to it, or to its elements.
@@ -50,6 +51,7 @@ pub(crate) struct Additions {
 }
 
 impl Additions {
+    /// About how many bytes it holds.
     pub fn size(&self) -> usize {
         self.keys.len()
             + self.amounts.len()
@@ -75,10 +77,12 @@ pub(crate) struct Accumulator {
 }
 
 impl Accumulator {
+    /// An accumulator for the sum, which has met no key yet.
     pub fn new(sum: &Sum) -> Accumulator {
         Accumulator { sum: *sum, keys: Table::default(), small: Vec::new(), pending: Additions::default() }
     }
 
+    /// The keys that this worker has numbered, if it is `global` that it adds to.
     pub fn keys_of(&self, global: usize) -> Option<&Table> {
         matches!(self.sum, Sum::Amounts(own) | Sum::Steps(own, _) if own == global).then_some(&self.keys)
     }
@@ -119,6 +123,7 @@ impl Accumulator {
         pending.list_number(number)
     }
 
+    /// Swaps what is pending into `additions`, and reuses their memory. With too many keys, numbering starts anew.
     pub fn hand_over(&mut self, additions: &mut Additions) {
         let next = &mut self.pending;
         std::mem::swap(next, additions);
@@ -159,12 +164,14 @@ fn number_of(rt: &mut Runtime, sum: usize, subscripts: &[Val]) -> usize {
     known.unwrap_or_else(|| number_of_any(rt, sum, subscripts))
 }
 
+/// Lists an amount to add to a scalar. Abandons the chunk if the list grows too large.
 pub fn add(rt: &mut Runtime, sum: usize, amount: f64) -> Result<()> {
     let amounts = &mut rt.parallel.accumulators[sum].pending.amounts;
     amounts.push_prefix(amount.to_ne_bytes(), 8);
     if amounts.len() > MOST_PER_CHUNK { Err(Stop::Abandon) } else { Ok(()) }
 }
 
+/// Lists an amount to add to an element, with the number of its key.
 #[inline(always)]
 pub fn add_at(rt: &mut Runtime, sum: usize, amount: f64, subscripts: &[Val]) -> Result<()> {
     let number = number_of(rt, sum, subscripts);
@@ -173,10 +180,12 @@ pub fn add_at(rt: &mut Runtime, sum: usize, amount: f64, subscripts: &[Val]) -> 
     pending.list_number(number)
 }
 
+/// Counts one equal step of a scalar, as in `n++`.
 pub fn step(rt: &mut Runtime, sum: usize) {
     rt.parallel.accumulators[sum].pending.steps += 1;
 }
 
+/// Counts one equal step of an element, as in `n[$1]++`.
 #[inline(always)]
 pub fn step_at(rt: &mut Runtime, sum: usize, subscripts: &[Val]) -> Result<()> {
     let number = number_of(rt, sum, subscripts);

@@ -11,6 +11,7 @@ use crate::io::reader::{Reader, Step};
 use crate::value::{Str, Text, TextKind, Value};
 use crate::{Result, Runtime, Stop, fatal};
 
+/// The reader of the files that `ARGV` names, and how far it has come among them.
 #[derive(Default)]
 pub struct MainInput {
     pub(crate) reader: Reader,
@@ -54,6 +55,7 @@ impl MainInput {
     }
 }
 
+/// When the record loop offers its input to the threads.
 #[derive(Clone, Copy)]
 pub struct OfferSchedule {
     /// How much of a file is read before the first.

@@ -23,6 +23,7 @@ pub struct LaterFile {
 }
 
 impl LaterFile {
+    /// Opens the file for reading.
     pub fn open(&self) -> io::Result<File> {
         files::open(os_text(&self.name))
     }

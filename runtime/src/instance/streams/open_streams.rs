@@ -15,6 +15,7 @@ use crate::io::{Sink, Writer};
 use crate::system::{Lent, Running, Surroundings};
 use crate::value::{Buffer, Padded};
 
+/// The kind of a redirection. One name may be open in several modes at once.
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
 pub enum Mode {
     /// `>` and `>>`.
@@ -27,19 +28,25 @@ pub enum Mode {
 }
 
 impl Mode {
+    /// Every mode, in the order of their numbers.
     pub const ALL: [Mode; 5] = [Mode::ToFile, Mode::ToCommand, Mode::FromFile, Mode::FromCommand, Mode::TwoWay];
 }
 
+/// A stream's position in [`Streams`]. Once the stream is closed, another may take it.
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
 #[repr(transparent)]
 pub struct StreamId(pub usize);
 
 impl StreamId {
+    /// Standard output, where `print` writes if it is not redirected.
     pub const STDOUT: StreamId = StreamId(0);
+    /// Standard error.
     pub const STDERR: StreamId = StreamId(1);
+    /// Stands in for an output that could not be opened, when that is not fatal.
     pub const NOWHERE: StreamId = StreamId(2);
 }
 
+/// One open file, command or socket, with its writer, its reader or both.
 #[derive(Default)]
 pub struct Stream {
     pub name: Buffer,
@@ -61,6 +68,7 @@ pub struct Stream {
     pub used: u64,
 }
 
+/// The open streams, found by position or by name and mode.
 pub struct Streams {
     slots: Vec<Stream>,
     free: Vec<StreamId>,
@@ -94,6 +102,7 @@ impl Streams {
         }
     }
 
+    /// The stream that is open under this name in this mode. The one found last needs no hashing.
     #[inline]
     pub fn find(&mut self, name: Padded<'_>, mode: Mode) -> Option<StreamId> {
         let is_it = |id: &StreamId| {
@@ -127,6 +136,7 @@ impl Streams {
         candidates.filter(|&id| *self[id].name == *name).max_by_key(|&id| self[id].opened)
     }
 
+    /// Enters a stream that has just been opened, in a free place if there is one.
     pub fn add(&mut self, stream: Stream) -> StreamId {
         let id = self.free.pop().unwrap_or_else(|| {
             self.slots.push(Stream::default());
@@ -143,6 +153,7 @@ impl Streams {
         id
     }
 
+    /// Takes the stream out and frees its place. Closing it is left to the caller.
     pub fn remove(&mut self, id: StreamId) -> Stream {
         let hash = self.hasher.hash_one(&*self[id].name);
         if let Ok(entry) = self.by_name.find_entry(hash, |&other| other == id) {

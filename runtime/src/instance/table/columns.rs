@@ -73,6 +73,7 @@ impl Columns {
         self.names.iter().filter_map(|name| Some((distance(name)?, &name[..]))).min().map(|(_, name)| name)
     }
 
+    /// Whether both have the same names in the same order, apart from case and the spaces around them.
     pub fn are_like(&self, other: &Columns) -> bool {
         self.names.iter().map(|name| relaxed(name)).eq(other.names.iter().map(|name| relaxed(name)))
     }

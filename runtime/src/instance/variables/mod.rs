@@ -14,6 +14,7 @@ use crate::value::array::DEFAULT_SUBSEP;
 use crate::value::{Buffer, Kinds, TextKind, Val, Value};
 use crate::{Result, Runtime, fatal};
 
+/// The value of `ENVIRON["AWKPATH"]` when the environment has none.
 pub const DEFAULT_AWKPATH: &str = ".:/usr/local/share/awk:/usr/share/awk";
 
 enum First {
@@ -32,6 +33,7 @@ macro_rules! specials {
         impl Special {
             pub const ALL: &[Special] = &[$(Special::$variant),*];
 
+            /// The variable's name in AWK.
             pub fn name(self) -> &'static str {
                 match self { $(Special::$variant => $name),* }
             }
@@ -82,10 +84,12 @@ specials! {
 }
 
 impl Special {
+    /// The special variable that has this name in AWK, if any.
     pub fn named(name: &str) -> Option<Special> {
         Special::ALL.iter().copied().find(|special| special.name() == name)
     }
 
+    /// The special variable that is the global at `index`, if that is one.
     pub fn at(index: usize) -> Option<Special> {
         Special::ALL.get(index).copied()
     }
@@ -100,6 +104,7 @@ impl Special {
         }
     }
 
+    /// Whether it starts as an array, as `ENVIRON` does.
     pub fn is_array(self) -> bool {
         matches!(self.first(), First::Array)
     }

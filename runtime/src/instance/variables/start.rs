@@ -44,6 +44,7 @@ impl Runtime {
         self.update_splitter()
     }
 
+    /// Fills `ENVIRON` from the run's environment, with a default for `AWKPATH`.
     pub fn start_environ(&mut self) {
         let mut environ = Array::default();
         environ.set_named("AWKPATH", Value::string(DEFAULT_AWKPATH));

@@ -8,6 +8,7 @@ use super::describe_packed;
 
 const MARKS: [&[u8]; 3] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
 
+/// A reader that yields the text of another as UTF-8.
 pub struct Decoded<R> {
     inner: R,
     /// What to assume if there is no mark. With neither, bytes pass through unchanged.
@@ -68,6 +69,7 @@ pub fn encoding_named(name: &[u8]) -> Option<&'static Encoding> {
 }
 
 impl<R: Read> Decoded<R> {
+    /// Decodes `inner` as its byte-order mark says, or else as `named`. With neither, bytes pass unchanged.
     pub fn new(inner: R, named: Option<&'static Encoding>) -> Self {
         Decoded {
             inner,

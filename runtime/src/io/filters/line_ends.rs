@@ -17,6 +17,7 @@ pub struct Returns {
     pub quoting: Option<RowSyntax>,
 }
 
+/// A reader that yields the text of another with newlines for its line ends.
 pub struct UnixLineEnds<R> {
     inner: R,
     returns: Returns,
@@ -29,6 +30,7 @@ pub struct UnixLineEnds<R> {
 }
 
 impl<R> UnixLineEnds<R> {
+    /// Wraps `inner`, of which nothing is read yet. `returns` says how to treat its carriage returns.
     pub fn new(inner: R, returns: Returns) -> Self {
         UnixLineEnds { inner, returns, lone_returns: None, state: RowState::default(), holds_return: false }
     }

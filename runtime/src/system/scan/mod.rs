@@ -22,6 +22,7 @@ pub struct ByteSet {
 }
 
 impl ByteSet {
+    /// Whether the byte is in the set, by the same table that the vector searches use.
     #[inline]
     pub fn contains(&self, byte: u8) -> bool {
         self.rows[usize::from(byte >> 7)][usize::from(byte & 15)] >> (byte >> 4 & 7) & 1 == 1
@@ -73,11 +74,13 @@ pub struct Offsets {
 }
 
 impl Offsets {
+    /// Drops the offsets, and keeps their room.
     #[inline]
     pub fn clear(&mut self) {
         self.len = 0;
     }
 
+    /// Appends one offset, and grows the room if it is full.
     #[inline]
     pub fn push(&mut self, offset: usize) {
         if self.len >= self.room().len() {
@@ -139,10 +142,12 @@ pub trait Kernel {
     fn run(&mut self, search: impl FieldSearch, argument: usize);
 }
 
+/// A [`Kernel`] compiled for one instruction set, as machine code calls it.
 pub type KernelEntry<K> = unsafe extern "C" fn(&mut K, usize);
 type ByByte = unsafe fn(Padded<'_>, u8, usize, &mut Offsets) -> bool;
 type BySet = unsafe fn(Padded<'_>, &ByteSet, usize, &mut Offsets) -> bool;
 
+/// The searches, as compiled for one instruction set.
 pub struct Scanner {
     lines: unsafe fn(Padded<'_>, u8, usize, usize, &mut Offsets) -> Searched,
     rows: unsafe fn(Padded<'_>, &RowSyntax, &mut RowState, usize, usize, &mut Offsets) -> Searched,
@@ -171,9 +176,11 @@ macro_rules! compile_for {
                 first_member(set: &ByteSet) -> Option<usize>;
             }
 
+            /// The searches in this instruction set.
             pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, members, runs, first_member };
 
             $(#[$features])?
+            /// Runs a kernel with its searches inlined. The processor must have this instruction set.
             pub unsafe extern "C" fn kernel<K: Kernel>(state: &mut K, argument: usize) {
                 // SAFETY: this is given out only if `available` has detected the instruction set.
                 state.run(unsafe { Inline::<$block>::new() }, argument);
@@ -333,6 +340,7 @@ impl Scanner {
         unsafe { (self.members)(text, set, enough, out) }
     }
 
+    /// The offset of the first byte that is in `set`.
     #[inline]
     pub fn first_member(&self, text: Padded<'_>, set: &ByteSet) -> Option<usize> {
         // SAFETY: `available` detected the instruction set.

@@ -70,11 +70,13 @@ impl<B: Block> Inline<B> {
         }
     }
 
+    /// The offset of the first byte that is in `set`.
     #[inline(always)]
     pub fn first_member(self, text: Padded<'_>, set: &ByteSet) -> Option<usize> {
         self.first(text, |block| block.members(set))
     }
 
+    /// Appends `base` plus each offset of `byte`, and notes whether what it searched is all ASCII.
     #[inline(always)]
     pub fn lines(self, text: Padded<'_>, byte: u8, base: usize, enough: usize, out: &mut Offsets) -> Searched {
         let mut high = 0;
@@ -85,6 +87,7 @@ impl<B: Block> Inline<B> {
         Searched { len, ascii: high == 0 }
     }
 
+    /// Appends `base` plus the offset of each newline that ends a row of CSV, going on from `state`.
     #[inline(always)]
     pub fn rows(
         self,
@@ -122,6 +125,7 @@ impl<B: Block> Inline<B> {
         Searched { len, ascii: high == 0 }
     }
 
+    /// Appends the offset of each separator outside quotes. Returns whether the row is simple.
     #[inline(always)]
     pub fn cells(self, row: Padded<'_>, separator: u8, out: &mut Offsets) -> bool {
         // Each is what the last byte of the block before passes on.
@@ -142,6 +146,7 @@ impl<B: Block> Inline<B> {
         misplaced | is_quoted == 0
     }
 
+    /// Appends the offset of each member of `set`. Returns whether the search reached the end.
     #[inline(always)]
     pub fn members(self, text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> bool {
         self.collect::<8>(text, 0, enough, out, |block, within| block.members(set) & within) > text.len()

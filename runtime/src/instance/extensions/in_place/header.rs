@@ -16,6 +16,7 @@ use crate::{Result, Runtime};
 /// So many of the rows that `BEGINFILE` wrote are looked at.
 const MOST_ROWS: usize = 100;
 
+/// The header of a table that is being edited, and what it takes to read the rows written in its place.
 pub struct HeaderGuard {
     pub columns: Arc<Columns>,
     pub splitter: Splitter,

@@ -21,6 +21,7 @@ use crate::{Result, Runtime, fatal};
 use header::HeaderGuard;
 use restore::Restoration;
 
+/// An edit under way: the original, its replacement so far, and the standard output to go back to.
 pub struct FileEdit {
     original: PathBuf,
     facts: Metadata,
@@ -160,6 +161,7 @@ impl Runtime {
     }
 }
 
+/// `inplace::begin(name, suffix)`: diverts standard output. Warns and returns -1 if it is not a regular file.
 pub fn begin(rt: &mut Runtime, name: Str, _suffix: Str) -> Result<f64> {
     rt.check_owns_process("inplace::begin")?;
     if rt.options.surroundings.output.is_some() {
@@ -204,6 +206,7 @@ pub fn begin(rt: &mut Runtime, name: Str, _suffix: Str) -> Result<f64> {
     Ok(0.0)
 }
 
+/// `inplace::end(name, suffix)`: puts what was written in the original's place, if an edit is under way.
 pub fn end(rt: &mut Runtime, name: Str, suffix: Str) -> Result<f64> {
     let Some(edit) = rt.extensions.in_place.take() else { return Ok(0.0) };
     rt.finish_edit(edit, &suffix)?

@@ -42,6 +42,7 @@ fn encode(line: &[u8], encoding: &'static Encoding, out: &mut impl Write) -> io:
 }
 
 impl Restoration {
+    /// Starts from the original's form, with no line ends noted yet.
     pub fn new(form: Form, quoting: Option<RowSyntax>) -> Restoration {
         Restoration { form, quoting, line_ends: Vec::new(), copied: Vec::new(), unended_from: None }
     }
@@ -55,10 +56,12 @@ impl Restoration {
         }
     }
 
+    /// Notes that a stretch of the output was copied with its own line ends. Stretches must come in order.
     pub fn leave_alone(&mut self, stretch: Range<u64>) {
         self.copied.push(stretch);
     }
 
+    /// Whether what the program wrote may have to be rewritten to have the original's form.
     pub fn is_needed(&self) -> bool {
         self.form != Form::default() || self.unended_from.is_some() || self.line_ends.iter().any(|&(_, crlf)| crlf)
     }

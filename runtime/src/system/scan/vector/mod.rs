@@ -50,8 +50,10 @@ pub trait Block: Copy {
 /// What every processor of the target has.
 #[cfg(target_arch = "x86_64")]
 pub type Baseline = x86::Sse2;
+/// The block that every processor of this architecture can run.
 #[cfg(target_arch = "aarch64")]
 pub type Baseline = neon::Neon;
+/// The block for an architecture whose vectors are not used.
 #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
 pub type Baseline = Bytewise;
 

@@ -4,6 +4,7 @@ use std::arch::aarch64::*;
 
 use super::{Block, ByteSet, NIBBLE_BITS};
 
+/// Sixty-four bytes in four 128-bit vectors.
 #[derive(Clone, Copy)]
 pub struct Neon([uint8x16_t; 4]);
 

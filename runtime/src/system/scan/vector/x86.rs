@@ -16,6 +16,7 @@ fn parity_by_multiplying(mask: u64) -> u64 {
     _mm_cvtsi128_si64(_mm_clmulepi64_si128::<0>(_mm_cvtsi64_si128(mask as i64), _mm_set1_epi8(-1))) as u64
 }
 
+/// Sixty-four bytes in four 128-bit vectors, which every x86-64 processor has.
 #[derive(Clone, Copy)]
 pub struct Sse2([__m128i; 4]);
 
@@ -45,6 +46,7 @@ impl Block for Sse2 {
     }
 }
 
+/// Sixty-four bytes in two 256-bit vectors.
 #[derive(Clone, Copy)]
 pub struct Avx2(__m256i, __m256i);
 
@@ -98,6 +100,7 @@ impl Block for Avx2 {
     }
 }
 
+/// Sixty-four bytes in one 512-bit vector.
 #[derive(Clone, Copy)]
 pub struct Avx512(__m512i);
 
