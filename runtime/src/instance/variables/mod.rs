@@ -31,6 +31,7 @@ macro_rules! specials {
         pub enum Special { $($variant),* }
 
         impl Special {
+            /// Every special variable, in the order of their positions among the globals.
             pub const ALL: &[Special] = &[$(Special::$variant),*];
 
             /// The variable's name in AWK.
