@@ -5,6 +5,7 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 
+/// The global allocator of the command. A program that uses the library keeps its own.
 pub struct Allocator;
 
 #[cfg(target_os = "linux")]
@@ -14,6 +15,7 @@ mod large {
 
     const HUGE_PAGE: usize = 2 << 20;
 
+    /// Whether a block gets a mapping of its own, as those of half a huge page or more do.
     pub fn serves(layout: Layout) -> bool {
         layout.size() >= HUGE_PAGE / 2 && layout.align() <= HUGE_PAGE
     }

@@ -7,6 +7,7 @@ use jitawk_runtime::system::process::address_space;
 pub const FOR_THE_PROGRAM: usize = 1 << 30;
 const SMALLEST: usize = 1 << 20;
 
+/// The extent of the stack that a run is on.
 #[derive(Clone, Copy)]
 pub struct Stack {
     pub size: usize,
@@ -26,6 +27,7 @@ impl Stack {
     }
 }
 
+/// About where the stack pointer is, to compare with a limit.
 #[inline(always)]
 pub fn pointer() -> usize {
     let marker = 0u8;

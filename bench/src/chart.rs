@@ -1,5 +1,6 @@
 //! Draws the speed-ups as an SVG: a panel for records and one for computation, each to its own scale.
 
+/// One workload's row of the chart: how many times as fast as the baseline jitawk ran it.
 pub struct Bar<'a> {
     pub name: &'a str,
     pub is_records: bool,
@@ -29,6 +30,7 @@ fn panel(bars: &[&Bar<'_>], left: usize, title: &str) -> String {
     svg + &format!("<path d='M{scale:.1} -2V{}' stroke='#e08a00'/>\n</g>\n", bars.len() * ROW)
 }
 
+/// The whole SVG document. `baseline` names the AWK that the speed-ups are measured against.
 pub fn draw(bars: &[Bar<'_>], baseline: &str) -> String {
     let (records, computation): (Vec<_>, Vec<_>) = bars.iter().partition(|bar| bar.is_records);
     let height = TOP + ROW * records.len().max(computation.len()) + 10;

@@ -34,6 +34,7 @@ Options
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
+/// What the command line asks for: the size of the data, the workloads, and the AWKs to compare with.
 pub struct Options {
     megabytes: u64,
     only: Vec<String>,

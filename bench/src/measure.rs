@@ -7,16 +7,20 @@ use std::time::Instant;
 
 use crate::Result;
 
+/// The locale that commands run in.
 pub const UTF8: &str = "C.UTF-8";
 
+/// A command: the program, then its arguments.
 pub type Words = Vec<String>;
 
+/// What a run took: its time by the clock, and its peak resident memory.
 #[derive(Clone, Copy)]
 pub struct Cost {
     pub seconds: f64,
     pub megabytes: f64,
 }
 
+/// The command made of `start` and then `rest`.
 pub fn words(start: &[&str], rest: &[String]) -> Words {
     start.iter().map(|word| (*word).to_owned()).chain(rest.iter().cloned()).collect()
 }
@@ -67,6 +71,7 @@ pub fn best(commands: &[Words], runs: usize) -> Result<Vec<Cost>> {
     Ok(best)
 }
 
+/// The mean in which twice as fast and half as fast cancel out.
 pub fn geometric_mean(ratios: &[f64]) -> f64 {
     (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp()
 }

@@ -4,6 +4,7 @@ use crate::measure::{self, Words, words};
 use crate::workload::Workload;
 use crate::{Options, Result, chart, data};
 
+/// Runs the suite called `name`. One that compares no outputs counts as right.
 pub fn run(name: &str, options: &Options) -> Result<bool> {
     println!();
     match name {

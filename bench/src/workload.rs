@@ -2,6 +2,7 @@
 
 use crate::{Options, Result, data, home};
 
+/// One program to time, with the names of the data that it reads.
 pub struct Workload {
     pub name: String,
     pub path: String,
@@ -29,6 +30,7 @@ impl Workload {
         Ok(workloads)
     }
 
+    /// Whether it has any input, or only computes.
     pub fn reads_records(&self) -> bool {
         !self.inputs.is_empty()
     }

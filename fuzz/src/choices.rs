@@ -5,6 +5,7 @@ use arbitrary::Unstructured;
 /// Once the bytes run out, every choice is the first one.
 pub struct Choices<'a>(Unstructured<'a>);
 
+/// Random bytes that are the same for the same seed.
 pub fn seeded_bytes(seed: u64, len: usize) -> Vec<u8> {
     let mut bytes = vec![0; len];
     fastrand::Rng::with_seed(seed).fill(&mut bytes);
@@ -12,18 +13,22 @@ pub fn seeded_bytes(seed: u64, len: usize) -> Vec<u8> {
 }
 
 impl<'a> Choices<'a> {
+    /// Draws on `bytes`. Once they run out, each choice is the first option.
     pub fn new(bytes: &'a [u8]) -> Choices<'a> {
         Choices(Unstructured::new(bytes))
     }
 
+    /// A number in `0..limit`, or 0 once the bytes have run out.
     pub fn below(&mut self, limit: usize) -> usize {
         self.0.choose_index(limit).unwrap_or(0)
     }
 
+    /// True about once in `odds` times. Once the bytes have run out it is false, unless `odds` is 1.
     pub fn one_in(&mut self, odds: usize) -> bool {
         self.below(odds) == odds - 1
     }
 
+    /// One of `options`, which must not be empty.
     pub fn pick<T: Copy>(&mut self, options: &[T]) -> T {
         options[self.below(options.len())]
     }
@@ -33,6 +38,7 @@ impl<'a> Choices<'a> {
         self.pick(&options.split(' ').collect::<Vec<_>>())
     }
 
+    /// Any 64-bit word.
     pub fn bits(&mut self) -> u64 {
         self.0.arbitrary().unwrap_or(0)
     }

@@ -7,6 +7,7 @@ use jitawk_runtime::instance::builtins::{Builtin, Type};
 
 use crate::{Block, BlockId, Exit, Function, Immediate, Inst, Loop, Op, Site, Temp, accepts};
 
+/// A function under construction. Instructions go at the end of the block last entered.
 pub struct Builder {
     pub function: Function,
     /// The line that new instructions get.
@@ -19,6 +20,7 @@ pub struct Builder {
 }
 
 impl Builder {
+    /// Starts `function` at its entry block. `sites` is how many the program has used so far.
     pub fn new(function: Function, sites: usize) -> Builder {
         let mut builder = Builder { line: function.line, function, sites, order: Vec::new(), open_loops: Vec::new() };
         let entry = builder.new_block();
@@ -26,6 +28,7 @@ impl Builder {
         builder
     }
 
+    /// Makes an empty block, without entering it.
     pub fn new_block(&mut self) -> BlockId {
         self.function.blocks.push(Block::default());
         BlockId::new(self.function.blocks.len() - 1)
@@ -46,6 +49,7 @@ impl Builder {
         self.enter(next);
     }
 
+    /// Ends the current block with a jump to `next`, and goes on there.
     pub fn fall_into(&mut self, next: BlockId) {
         self.end_block(Exit::Jump(next, None), next);
     }
@@ -81,35 +85,42 @@ impl Builder {
         self.end_block(exit, after);
     }
 
+    /// Adds `op` as it is, with no conversions, and returns its result, of type `of`.
     pub fn push(&mut self, op: Op, of: Type) -> Temp {
         let (result, line) = (self.function.new_temp(of), self.line);
         self.current().insts.push(Inst { result, op, line });
         result
     }
 
+    /// The type that `temp` was made with.
     pub fn type_of(&self, temp: Temp) -> Type {
         self.function.types[temp.index()]
     }
 
+    /// Adds a constant, of type `Number` if it is one and otherwise `Scalar`.
     pub fn immediate(&mut self, value: impl Into<Immediate>) -> Temp {
         let value = value.into();
         let of = if let Immediate::Number(_) = value { Type::Number } else { Type::Scalar };
         self.push(Op::Immediate(value), of)
     }
 
+    /// Adds a constant of type `Bool`.
     pub fn flag(&mut self, truth: bool) -> Temp {
         self.push(Op::Word(u64::from(truth)), Type::Bool)
     }
 
+    /// Adds a constant of type `Count`.
     pub fn count(&mut self, count: usize) -> Temp {
         self.push(Op::Word(count as u64), Type::Count)
     }
 
+    /// Reserves scratch for one instruction, under a number that no other in the program has.
     pub fn new_site(&mut self) -> Site {
         self.sites += 1;
         Site::new(self.sites - 1)
     }
 
+    /// Returns `temp` if it will do as `wanted`, and otherwise adds the conversion. Panics if there is none.
     pub fn convert(&mut self, temp: Temp, wanted: Type) -> Temp {
         let given = self.type_of(temp);
         match wanted {
@@ -127,6 +138,7 @@ impl Builder {
         }
     }
 
+    /// Adds a call of `builtin`, with its operands converted, and with a site if it needs scratch.
     pub fn call(&mut self, builtin: Builtin, operands: &[Temp]) -> Temp {
         let parameters = (0..).map_while(|position| builtin.parameter(position));
         let operands =

@@ -166,6 +166,7 @@ pub fn first_endangered(program: &Program) -> Option<(&Function, Temp)> {
     program.functions.iter().find_map(|function| Some((function, *context.endangered(function).first()?)))
 }
 
+/// Adds the copies to every function of `program`.
 pub fn run(program: &mut Program) {
     let context = Hazards::new(program);
     for function in &mut program.functions {

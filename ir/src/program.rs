@@ -15,10 +15,12 @@ macro_rules! indices {
         pub struct $name(pub u32);
 
         impl $name {
+            /// Panics if `index` does not fit in 32 bits.
             pub fn new(index: usize) -> $name {
                 $name(u32::try_from(index).expect("a program has fewer than 2^32 parts"))
             }
 
+            /// The position in the list that it indexes.
             #[inline]
             pub fn index(self) -> usize {
                 self.0 as usize
@@ -30,9 +32,13 @@ macro_rules! indices {
 indices! {
     /// The result of an instruction, or a block's parameter. None lives around a loop.
     Temp;
+    /// A position in [`Function::blocks`].
     BlockId;
+    /// A position in [`Program::functions`].
     FunctionId;
+    /// A position in [`Program::globals`].
     GlobalId;
+    /// A position in [`Function::locals`], where the parameters come first.
     LocalId;
     /// The storage that one call of a builtin has for its result.
     Site;
@@ -40,6 +46,7 @@ indices! {
     TextId;
 }
 
+/// What an instruction loads from or stores to.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Place {
     Global(GlobalId),
@@ -48,6 +55,7 @@ pub enum Place {
     Element(Temp),
 }
 
+/// The operations on numbers that cannot fail. The others are builtins.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Arithmetic {
     Add,
@@ -136,6 +144,7 @@ pub enum Op {
     Call(FunctionId, Box<[Temp]>),
 }
 
+/// An instruction: an operation, the temporary that it defines, and its line in the source.
 #[derive(Clone, PartialEq, Debug)]
 pub struct Inst {
     pub result: Temp,
@@ -144,6 +153,7 @@ pub struct Inst {
     pub line: u32,
 }
 
+/// How a block ends. A jump may carry a value for its target's parameter.
 #[derive(Clone, Copy, PartialEq, Debug, Default)]
 pub enum Exit {
     Jump(BlockId, Option<Temp>),
@@ -154,6 +164,7 @@ pub enum Exit {
     Never,
 }
 
+/// Instructions that run in order, then an exit. Its parameter takes the place of a phi.
 #[derive(Clone, PartialEq, Debug, Default)]
 pub struct Block {
     pub parameter: Option<Temp>,
@@ -183,6 +194,7 @@ pub enum LoopEnd {
     Returned,
 }
 
+/// A global or a local, as it is declared. Its value lives in an instance or a frame.
 #[derive(Clone, PartialEq, Debug, Default)]
 pub struct Variable {
     /// Empty for one that the compiler made.
@@ -250,6 +262,7 @@ pub struct Note {
     pub message: String,
 }
 
+/// A whole AWK program as IR. Each kind of rule is one more function.
 #[derive(Clone, PartialEq, Debug, Default)]
 pub struct Program {
     /// The special variables come first.
@@ -266,10 +279,12 @@ pub struct Program {
 }
 
 impl Program {
+    /// The function with that id, which may stand for rules.
     pub fn function(&self, id: FunctionId) -> &Function {
         &self.functions[id.index()]
     }
 
+    /// The id of each function in order, with no borrow of the program.
     pub fn function_ids(&self) -> impl Iterator<Item = FunctionId> + use<> {
         (0..self.functions.len()).map(FunctionId::new)
     }
@@ -279,6 +294,7 @@ impl Program {
         Sizes { globals: self.globals.len(), texts: self.texts.len(), sites: self.sites }
     }
 
+    /// The constant that `id` stands for.
     pub fn text(&self, id: TextId) -> &ConstantText {
         &self.texts[id.index()]
     }
@@ -304,23 +320,28 @@ const _: () = {
 };
 
 impl Function {
+    /// The block with that id, which must be of this function.
     pub fn block(&self, id: BlockId) -> &Block {
         &self.blocks[id.index()]
     }
 
+    /// Every instruction, block by block.
     pub fn insts(&self) -> impl Iterator<Item = &Inst> {
         self.blocks.iter().flat_map(|block| &block.insts)
     }
 
+    /// How many instructions it has, with each block's exit counted as one.
     pub fn size(&self) -> usize {
         self.blocks.iter().map(|block| block.insts.len() + 1).sum()
     }
 
+    /// Makes a temporary of type `of`, which the caller must define.
     pub fn new_temp(&mut self, of: Type) -> Temp {
         self.types.push(of);
         Temp::new(self.types.len() - 1)
     }
 
+    /// Adds a local after those that there are.
     pub fn new_local(&mut self, variable: Variable) -> LocalId {
         self.locals.push(variable);
         LocalId::new(self.locals.len() - 1)
@@ -380,10 +401,12 @@ macro_rules! visit_operands {
 }
 
 impl Op {
+    /// Visits each temporary that it reads, including the slot of an element.
     pub fn each_operand(&self, mut visit: impl FnMut(Temp)) {
         visit_operands!(self, |temp: &Temp| visit(*temp), iter);
     }
 
+    /// Like [`Op::each_operand`], for a pass that replaces them.
     pub fn each_operand_mut(&mut self, mut visit: impl FnMut(&mut Temp)) {
         visit_operands!(self, &mut visit, iter_mut);
     }
@@ -396,6 +419,7 @@ impl Op {
         }
     }
 
+    /// The place that it stores to, appends to or binds. What a call may assign is not counted.
     pub fn written_place(&self) -> Option<Place> {
         match *self {
             Op::Store(place, _) | Op::Append(place, ..) => Some(place),
@@ -406,6 +430,7 @@ impl Op {
 }
 
 impl Exit {
+    /// The blocks that may run next; for a branch, the true one first.
     pub fn successors(self) -> impl DoubleEndedIterator<Item = BlockId> {
         let blocks = match self {
             Exit::Jump(target, _) => [Some(target), None],
@@ -415,6 +440,7 @@ impl Exit {
         blocks.into_iter().flatten()
     }
 
+    /// The temporary that it passes on, tests or returns.
     pub fn operand(self) -> Option<Temp> {
         match self {
             Exit::Jump(_, argument) => argument,
@@ -423,6 +449,7 @@ impl Exit {
         }
     }
 
+    /// The same exit with its blocks and its temporary renamed.
     pub fn map(self, block: impl Fn(BlockId) -> BlockId, temp: impl Fn(Temp) -> Temp) -> Exit {
         match self {
             Exit::Jump(target, argument) => Exit::Jump(block(target), argument.map(temp)),

@@ -62,6 +62,7 @@ pub enum Listing {
     Assembly,
 }
 
+/// Compiles the units of one program. It owns their machine code, which is freed with it.
 pub struct Compiler {
     /// Freed when the compiler is dropped.
     module: ManuallyDrop<JITModule>,
@@ -87,6 +88,7 @@ impl Drop for Compiler {
 }
 
 impl Compiler {
+    /// Sets Cranelift up for this processor. Fails if that is not supported, or no memory can be made executable.
     pub fn new(program: &Program, listing: Option<Listing>) -> Result<Compiler> {
         if target_lexicon::HOST.pointer_width() != Ok(target_lexicon::PointerWidth::U64) {
             return Err("only 64-bit processors are supported".into());

@@ -10,6 +10,7 @@ use jitawk_ir::FunctionId;
 use jitawk_ir::infer::Summary;
 use jitawk_runtime::value::Kinds;
 
+/// The flags of a load or store that is aligned and cannot trap.
 pub const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 
 /// The register class for a value. Any word fits either; this one saves moves between them.
@@ -24,11 +25,13 @@ pub struct Shape {
 }
 
 impl Shape {
+    /// The shape that follows from the kinds inferred for the parameters and the result of `function`.
     pub fn of(summary: &Summary, function: FunctionId) -> Shape {
         let parameters = summary.parameters[function.index()].iter().copied().map(class_of).collect();
         Shape { parameters, result: class_of(summary.returns[function.index()]) }
     }
 
+    /// Cranelift's signature for it, with the runtime's address as the first parameter.
     pub fn signature(&self, module: &JITModule) -> Signature {
         let mut signature = module.make_signature();
         signature.params.extend([I64].iter().chain(&self.parameters).map(|&class| AbiParam::new(class)));

@@ -42,6 +42,7 @@ fn roff(text: &str) -> String {
     text.replace('\\', r"\e").replace('-', r"\-").replace('\'', r"\(aq")
 }
 
+/// The man page, in roff.
 pub fn manual() -> String {
     let options = OPTIONS
         .iter()
@@ -70,6 +71,7 @@ impl Entry {
     }
 }
 
+/// The completion script for bash: long options, and the values of those with a fixed set.
 pub fn bash() -> String {
     let names: Vec<String> = OPTIONS.iter().map(|entry| format!("--{}", entry.long)).collect();
     let cases =
@@ -92,6 +94,7 @@ complete -o default -F _jitawk jitawk
     )
 }
 
+/// The completion script for zsh, with each option's help.
 pub fn zsh() -> String {
     let specs = OPTIONS.iter().flat_map(|entry| {
         let action = entry
@@ -115,6 +118,7 @@ pub fn zsh() -> String {
     format!("#compdef jitawk\n\n_arguments -s -S \\\n{}    '*:program or file:_files'\n", specs.collect::<String>())
 }
 
+/// The completion script for fish, a line for each option.
 pub fn fish() -> String {
     let line = |entry: &Entry| {
         let short = entry.short.map(|short| format!(" -s {short}")).unwrap_or_default();

@@ -2,6 +2,7 @@
 
 use super::options::OPTIONS;
 
+/// The two forms of the command line, with no last newline.
 pub const USAGE: &str = "\
 Usage: jitawk [OPTION]... 'PROGRAM' [FILE | NAME=VALUE]...
        jitawk [OPTION]... -f PROGRAM-FILE [FILE | NAME=VALUE]...";
@@ -13,14 +14,17 @@ pub const EXAMPLES: [(&str, &str); 3] = [
     ("jitawk -i inplace '{ gsub(/old/, \"new\") } 1' notes.txt", "Edit a file in place"),
 ];
 
+/// What `--version` prints, which names the release of gawk that we follow.
 pub fn version() -> String {
     format!("jitawk {} (compatible with GNU Awk 5.4.1)\n", env!("CARGO_PKG_VERSION"))
 }
 
+/// What `--copyright` prints: the version, then the licence.
 pub fn copyright() -> String {
     version() + "Licensed under the MIT licence or the Apache License 2.0, at your option. There is no warranty.\n"
 }
 
+/// What `--help` prints. It describes the common options, and only names the rest.
 pub fn help() -> String {
     let mut text = format!("{USAGE}\n\nRuns an AWK program, and compiles its hot parts to machine code.\n\nOptions:\n");
     let width = OPTIONS.iter().filter(|entry| entry.common).map(|entry| entry.synopsis().len()).max().unwrap_or(0);

@@ -1,5 +1,6 @@
 //! The one list of options.
 
+/// Whether an option has a value, and what the help calls it.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Takes {
     Nothing,
@@ -8,6 +9,7 @@ pub enum Takes {
     Optional(&'static str),
 }
 
+/// Where an option comes from, which settles an abbreviation that fits several.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Origin {
     /// gawk has it too, so an abbreviation prefers it to any of ours.
@@ -18,6 +20,7 @@ pub enum Origin {
     Later,
 }
 
+/// One option: its spellings, its value and its help.
 pub struct Entry {
     pub flag: Flag,
     pub short: Option<char>,

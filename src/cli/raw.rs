@@ -5,6 +5,7 @@ use super::options::{Entry, Flag, OPTIONS, Origin, Takes};
 use crate::status;
 use jitawk_runtime::error::show;
 
+/// The options in the order given, each with its value, and the words that follow them.
 pub struct RawArguments {
     pub options: Vec<(&'static Entry, Option<Vec<u8>>)>,
     pub operands: Vec<Vec<u8>>,
@@ -150,6 +151,7 @@ impl Scanner {
     }
 }
 
+/// Takes options up to the first operand, `--` or `--exec`. Once there is a program, an unknown one ends them too.
 pub fn split(arguments: &[Vec<u8>]) -> Result<RawArguments, Problem> {
     let mut scanner = Scanner { rest: arguments.iter().cloned().collect(), options: Vec::new() };
     while !scanner.has(&[Flag::Exec])

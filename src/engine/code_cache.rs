@@ -24,6 +24,7 @@ pub struct Premises {
     pub modes: Modes,
 }
 
+/// The versions of a program's code, one for each set of premises. Any thread may use it.
 #[derive(Default)]
 pub struct CodeCache {
     versions: Mutex<Vec<Arc<Version>>>,

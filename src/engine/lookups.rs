@@ -20,6 +20,7 @@ struct Finder {
     found: Vec<Lookup>,
 }
 
+/// The look-ups in the record rules. The functions that those call are not searched.
 pub fn find(tree: &Program) -> Vec<Lookup> {
     let mut finder = Finder::default();
     for rule in tree.rules.iter().filter(|rule| rule.when == When::Record) {

@@ -21,6 +21,7 @@ use crate::{stack, status};
 /// is waiting has written that already.
 const GRACE: Duration = Duration::from_millis(500);
 
+/// The counts of a run, with the program that they are printed beside and the file that they go to.
 pub struct Profiler {
     pub profile: Arc<Profile>,
     tree: ast::Program,
@@ -41,6 +42,7 @@ enum Written {
 }
 
 impl Profiler {
+    /// A profiler with nothing counted. It does not touch `file` yet.
     pub fn new(file: &[u8], tree: &ast::Program, sources: &Arc<Sources>, is_csv: bool) -> Arc<Profiler> {
         Arc::new(Profiler {
             profile: Arc::new(Profile::new(sources.end())),

@@ -46,6 +46,7 @@ struct FunctionHeat {
     loops: Vec<Heat>,
 }
 
+/// How much each function and loop of one instance has been interpreted, and the code that it has got.
 pub struct Tiers {
     functions: Vec<FunctionHeat>,
     enabled: Cell<bool>,
@@ -63,11 +64,13 @@ pub struct Tiers {
     pub failure: RefCell<Option<String>>,
 }
 
+/// The kind of value that each global holds at this moment.
 pub fn kinds_now(program: &Program, rt: &Runtime) -> Vec<Kinds> {
     (0..program.globals.len()).map(|index| rt.globals[index].get().kind()).collect()
 }
 
 impl Tiers {
+    /// Starts with everything cold. Nothing is inferred or compiled yet.
     pub fn new(executable: &Executable, settings: &Settings) -> Tiers {
         let functions = executable.program.functions.iter().map(|function| {
             let size_of = |found: &jitawk_ir::Loop| {
@@ -116,6 +119,7 @@ impl Tiers {
         self.has_forecast.set(true);
     }
 
+    /// Whether the run has chosen its version of the code, which `start` and `summary` need.
     pub fn has_begun(&self) -> bool {
         self.version.get().is_some()
     }
@@ -124,10 +128,12 @@ impl Tiers {
         self.version.get().expect("`begin` comes before the program runs")
     }
 
+    /// What the code takes for granted about the globals at the start of the run.
     pub fn start(&self) -> &Start {
         &self.version().premises.start
     }
 
+    /// What inference proves of the program. It is worked out when first asked for.
     pub fn summary(&self, program: &Program) -> &Summary {
         self.version().summary(program)
     }
@@ -142,11 +148,13 @@ impl Tiers {
                 >= self.fixed_threshold.unwrap_or_else(|| cost() * share * self.patience.get() / (WHOLE * WHOLE))
     }
 
+    /// Adds to the interpreted work of `function`, which is what makes it hot.
     #[inline]
     pub fn count_work(&self, function: FunctionId, work: u64) {
         self.functions[function.index()].whole.work.update(|done| done + work);
     }
 
+    /// The machine code of `function`, compiled now if it has become hot. `None` means to interpret it.
     #[inline]
     pub fn function_code(&self, program: &Program, rt: &Runtime, function: FunctionId) -> Option<Code> {
         let heat = &self.functions[function.index()].whole;

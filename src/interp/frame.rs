@@ -10,6 +10,7 @@ use jitawk_runtime::value::word::{ABSENT, Raw};
 use jitawk_runtime::value::{Slot, Val, Value};
 use jitawk_runtime::{Result, Runtime};
 
+/// The locals and temporaries of one call.
 #[derive(Default)]
 pub struct Frame {
     pub(super) locals: Vec<Value>,

@@ -12,6 +12,7 @@ use super::{Lowering, Result};
 use crate::syntax::ast::{Expr, ExprKind, Redirection};
 use crate::syntax::{Diagnostic, Span};
 
+/// The kind of stream that a redirection names. `>` and `>>` share one.
 pub fn mode(redirection: Redirection) -> Mode {
     match redirection {
         Redirection::FromFile => Mode::FromFile,

@@ -56,6 +56,7 @@ struct Lowering<'a, 'b> {
     next_record: Option<BlockId>,
 }
 
+/// Makes a function of each of the program's own, and one of each kind of rule that it has.
 pub fn lower(tree: &ast::Program, sources: &Sources, options: Features) -> Result<Program> {
     let survey = Survey::of(tree);
     let mut shared = Shared {

@@ -15,6 +15,7 @@ pub enum Path {
     FieldCount,
 }
 
+/// The left side of an assignment, with its subscripts or field number already evaluated.
 #[derive(Clone, Copy)]
 pub enum Target {
     Place(Place),

@@ -6,6 +6,7 @@ use jitawk_runtime::instance::variables::Special;
 
 use crate::syntax::ast::{Expr, ExprKind, Program, Var};
 
+/// The rare things that a program may do, which the code of other programs need not allow for.
 pub struct Survey {
     pub traits: Traits,
     /// Whether an array may turn out to be `SYMTAB` or `FUNCTAB`.
@@ -38,6 +39,7 @@ fn names_a_function(how: &Expr) -> bool {
 }
 
 impl Survey {
+    /// Looks at every expression, whether or not it can be reached.
     pub fn of(program: &Program) -> Survey {
         let mentions = |special: Special| program.globals[special as usize].first_use.is_some();
         let mut traits = Traits { reflects: mentions(Special::Symtab), ..Traits::default() };

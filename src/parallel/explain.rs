@@ -23,6 +23,7 @@ impl Driver<'_> {
         }
     }
 
+    /// Says how many records ran in parallel, and what kept the rest on one thread.
     pub fn explain(&self, rt: &Runtime) -> String {
         let names: Vec<String> =
             self.ordered.iter().map(|&index| format!("`{}`", self.tree.globals[index].name)).collect();

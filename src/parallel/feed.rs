@@ -22,6 +22,7 @@ const PATIENCE: Duration = Duration::from_millis(50);
 /// A record longer than this many chunks is left to the main thread.
 const LONGEST_RECORD: usize = 64;
 
+/// What came of reading a chunk. From an `Unusable` one, the main thread reads on alone.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Filled {
     Whole,
@@ -30,6 +31,7 @@ pub enum Filled {
     Unusable,
 }
 
+/// The input of a parallel run, from which each thread fills its own chunks.
 pub struct Feed {
     size: usize,
     separator: u8,
@@ -209,6 +211,7 @@ impl Feed {
         }
     }
 
+    /// How many records `chunk` holds, without the rows that are skipped.
     pub fn count_records(&self, chunk: &Chunk) -> usize {
         let text = chunk.input.padded().skip(chunk.start);
         if !self.quotes && !self.rules.skips_rows() {

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use jitawk_runtime::instance::streams::LaterFile;
 
+/// The file being read and those that may follow it, with the chunks that fall in each.
 pub struct Files {
     /// The file that the record loop was in, and where in it the first chunk starts.
     first: Arc<File>,
@@ -38,6 +39,7 @@ pub struct Share {
 }
 
 impl Files {
+    /// Numbers the shares, of `share` bytes each, from `start` in `first`. No later file is opened yet.
     pub fn new(first: Arc<File>, start: u64, later: Vec<LaterFile>, share: usize) -> io::Result<Files> {
         let lengths = [first.metadata()?.len()].into_iter().chain(later.iter().map(|file| file.len));
         let (mut ends, mut chunks, mut skipped) = (Vec::new(), 0, start);

@@ -54,6 +54,7 @@ const DEEPEST_NESTING: usize = 1000;
 /// What a thread may take of `ulimit -v` or `-d`: its stack, and the C library's heap for it.
 const ADDRESS_SPACE_PER_THREAD: usize = 512 << 20;
 
+/// Takes the input that the record loop offers, and remembers from one parallel run to the next what paid.
 pub struct Driver<'a> {
     engine: &'a Engine,
     tree: &'a Program,
@@ -90,6 +91,7 @@ fn watches_files(tree: &Program) -> bool {
 }
 
 impl<'a> Driver<'a> {
+    /// Makes no plan and starts no thread until input is offered.
     pub fn new(engine: &'a Engine, tree: &'a Program, settings: &'a Settings) -> Driver<'a> {
         Driver {
             engine,

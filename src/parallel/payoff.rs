@@ -10,6 +10,7 @@ const WARM: u64 = 400 * 1024;
 /// Parallel speed is judged over no less than this, because the system may pause a thread for a while.
 const TRIAL: Duration = Duration::from_millis(100);
 
+/// The speed of a serial sample, set against that of the parallel runs so far.
 #[derive(Default)]
 pub struct Payoff {
     /// When the serial sample began, and how much had been read.

@@ -27,6 +27,7 @@ pub enum Unfinished {
     Abandoned(u32),
 }
 
+/// A chunk that a worker is through with, whether or not it got to the end.
 pub struct Done {
     pub chunk: Chunk,
     /// How much of the input it covers.
@@ -58,6 +59,7 @@ struct Ledger {
     waiting: usize,
 }
 
+/// Where the threads meet: workers claim and finish chunks, and the main thread takes them in order.
 pub struct Queue {
     state: Mutex<Ledger>,
     changed: Condvar,
@@ -65,6 +67,7 @@ pub struct Queue {
 }
 
 impl Queue {
+    /// `patience` is how long finished chunks may wait while the main thread works on a later one.
     pub fn new(workers: usize, patience: Duration) -> Queue {
         let state = Ledger { patience, spare: (0..workers).map(|_| Vec::new()).collect(), ..Ledger::default() };
         Queue { state: Mutex::new(state), changed: Condvar::new(), window: CHUNKS_PER_WORKER * workers }
@@ -120,6 +123,7 @@ impl Queue {
         before
     }
 
+    /// A chunk to fill: one that `worker` had before, or else one that another can spare, or a new one.
     pub fn spare_chunk(&self, worker: usize) -> Chunk {
         let spare = &mut self.lock().spare;
         spare[worker]
@@ -128,10 +132,12 @@ impl Queue {
             .unwrap_or_default()
     }
 
+    /// Keeps a used chunk's memory for `worker` to fill again.
     pub fn recycle(&self, worker: usize, chunk: Chunk) {
         self.lock().spare[worker].push(chunk);
     }
 
+    /// Hands in chunk `number`. After a last or an unfinished one, no more are claimed.
     pub fn finish(&self, number: usize, done: Done) {
         let mut state = self.lock();
         state.closed |= done.is_last || done.outcome.is_err();
@@ -165,14 +171,17 @@ impl Queue {
         is_late
     }
 
+    /// How long finished chunks may now wait for the main thread, which the next run takes over.
     pub fn patience(&self) -> Duration {
         self.lock().patience
     }
 
+    /// Whether workers should drop the chunks that they are on.
     pub fn is_cancelled(&self) -> bool {
         self.lock().cancelled
     }
 
+    /// Ends the run: no more chunks are claimed, and the threads that wait are woken.
     pub fn cancel(&self) {
         let mut state = self.lock();
         state.closed = true;

@@ -44,6 +44,7 @@ impl Job<'_> {
     }
 }
 
+/// What one thread needs to work on chunks. Number 0 is the main thread's.
 pub struct Worker<'a> {
     job: &'a Job<'a>,
     number: usize,
@@ -57,6 +58,7 @@ pub struct Worker<'a> {
 }
 
 impl<'a> Worker<'a> {
+    /// Makes an instance, with its copied, shared and private globals, on the thread that will use it.
     pub fn new(job: &'a Job<'a>, number: usize, stack_limit: usize) -> Result<Worker<'a>> {
         // SAFETY: nothing changes a shared array until the job, which outlives the worker, is over.
         let mut handles: Vec<FrozenHandle> = job.tables.iter().map(|(_, table)| unsafe { table.handle() }).collect();

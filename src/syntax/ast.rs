@@ -15,6 +15,7 @@ impl std::fmt::Debug for Bytes {
     }
 }
 
+/// The variable that a name stands for.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Var {
     /// A position in [`Program::globals`].
@@ -23,6 +24,7 @@ pub enum Var {
     Local(usize),
 }
 
+/// An arithmetic operator, alone or as part of an assignment or a step.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Operator {
     Add,
@@ -33,6 +35,7 @@ pub enum Operator {
     Power,
 }
 
+/// The prefix operators `!`, `-` and `+`.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Unary {
     Not,
@@ -40,6 +43,7 @@ pub enum Unary {
     Plus,
 }
 
+/// The operators between two values, except concatenation, `in` and assignment.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Binary {
     Arithmetic(Operator),
@@ -50,6 +54,7 @@ pub enum Binary {
     Or,
 }
 
+/// Where `getline` reads or `print` writes: `<`, `cmd |`, `>`, `>>`, `| cmd` or `|&`.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Redirection {
     FromFile,
@@ -60,12 +65,14 @@ pub enum Redirection {
     Coprocess,
 }
 
+/// An expression, and where it was written.
 #[derive(Clone, Debug)]
 pub struct Expr {
     pub kind: ExprKind,
     pub span: Span,
 }
 
+/// The forms of expression, each with its parts.
 #[derive(Clone, Debug)]
 pub enum ExprKind {
     Number(f64),
@@ -103,12 +110,14 @@ pub enum ExprKind {
     },
 }
 
+/// A statement, and where it was written.
 #[derive(Clone, Debug)]
 pub struct Stmt {
     pub kind: StmtKind,
     pub span: Span,
 }
 
+/// The forms of statement, each with its parts.
 #[derive(Clone, Debug)]
 pub enum StmtKind {
     Expr(Expr),
@@ -144,6 +153,7 @@ pub enum StmtKind {
     Delete(Expr),
 }
 
+/// One label of a `switch`, with the statements up to the next.
 #[derive(Clone, Debug)]
 pub struct Case {
     /// `None` for `default`.
@@ -152,6 +162,7 @@ pub struct Case {
     pub span: Span,
 }
 
+/// The kinds of rule, in the order in which they first run.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum When {
     Begin,
@@ -161,6 +172,7 @@ pub enum When {
     End,
 }
 
+/// A pattern and its action. With no action, it prints the record.
 #[derive(Clone, Debug)]
 pub struct Rule {
     pub when: When,
@@ -172,6 +184,7 @@ pub struct Rule {
     pub span: Span,
 }
 
+/// A function that the program defines. Its parameters are its only locals.
 #[derive(Clone, Debug)]
 pub struct Function {
     pub name: String,
@@ -183,6 +196,7 @@ pub struct Function {
     pub span: Span,
 }
 
+/// A global variable, and where the program first names it, if it does.
 #[derive(Clone, Debug)]
 pub struct Global {
     /// Empty for a special variable that the dialect lacks.
@@ -190,6 +204,7 @@ pub struct Global {
     pub first_use: Option<Span>,
 }
 
+/// All the program's files as one tree, with included ones in place.
 #[derive(Clone, Debug, Default)]
 pub struct Program {
     pub rules: Vec<Rule>,
@@ -211,18 +226,21 @@ pub struct Program {
 }
 
 impl Operator {
+    /// The character that it is written with; `^` for a power.
     pub fn symbol(self) -> u8 {
         b"+-*/%^"[self as usize]
     }
 }
 
 impl When {
+    /// The keyword, or `rules` for the record rules, which have none.
     pub fn name(self) -> &'static str {
         ["BEGIN", "BEGINFILE", "rules", "ENDFILE", "END"][self as usize]
     }
 }
 
 impl Stmt {
+    /// `body` as one statement, as if in braces.
     pub fn block(body: Vec<Stmt>, span: Span) -> Stmt {
         Stmt { kind: StmtKind::Block(body), span }
     }
@@ -235,6 +253,7 @@ impl From<Expr> for Stmt {
 }
 
 impl Expr {
+    /// Whether it is a variable, a field or an element, with no parentheses around it.
     pub fn is_assignable(&self) -> bool {
         matches!(self.kind, ExprKind::Var(_) | ExprKind::Field(_) | ExprKind::Element(..))
     }

@@ -5,6 +5,7 @@ use jitawk_runtime::error::show;
 
 use super::{Sources, Span};
 
+/// How grave a diagnostic is. Only a warning lets the run go on.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Level {
     Warning,
@@ -14,6 +15,7 @@ pub enum Level {
     Fatal,
 }
 
+/// A warning or an error, with the place in the program that it points at, if any.
 #[derive(Debug)]
 pub struct Diagnostic {
     pub level: Level,
@@ -24,18 +26,22 @@ pub struct Diagnostic {
 }
 
 impl Diagnostic {
+    /// A syntax error at `span`, boxed to keep a `Result` small.
     pub fn error(span: Span, message: impl Into<String>) -> Box<Diagnostic> {
         Box::new(Diagnostic { level: Level::Error, message: message.into(), span: Some(span), advice: String::new() })
     }
 
+    /// A message about `span` that does not stop the run.
     pub fn warning(span: Span, message: impl Into<String>) -> Diagnostic {
         Diagnostic { level: Level::Warning, ..*Diagnostic::error(span, message) }
     }
 
+    /// An error that ends the run with the fatal status, and need not point at any text.
     pub fn fatal(span: Option<Span>, message: impl Into<String>) -> Box<Diagnostic> {
         Box::new(Diagnostic { level: Level::Fatal, message: message.into(), span, advice: String::new() })
     }
 
+    /// Sets the advice that is shown beside the caret.
     pub fn advising(mut self: Box<Self>, advice: impl Into<String>) -> Box<Diagnostic> {
         self.advice = advice.into();
         self

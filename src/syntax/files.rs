@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use jitawk_runtime::instance::variables::DEFAULT_AWKPATH;
 use jitawk_runtime::io::filters::{Decoded, looks_like_utf16};
 
+/// A program file that has been found and read.
 pub struct ProgramFile {
     pub name: String,
     /// The same for two names of one file.

@@ -9,6 +9,7 @@ use jitawk_runtime::value::number;
 use super::ast::{Operator, When};
 use super::{Diagnostic, Sources, Span};
 
+/// What a token is. The text of a name or a string is found through its span.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Token {
     End,
@@ -29,6 +30,7 @@ pub enum Token {
     Symbol(&'static str),
 }
 
+/// The reserved words, except `BEGIN` and its like and the names of builtins.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Keyword {
     Break,
@@ -132,6 +134,7 @@ fn punctuation(text: &[u8], posix: bool) -> Option<(Token, usize)> {
     })
 }
 
+/// A position in one file. The text itself stays in [`Sources`].
 #[derive(Clone, Copy)]
 pub struct Lexer {
     /// What is left of the file.
@@ -147,6 +150,7 @@ impl Lexer {
         Span { start: self.rest.start - len, end: self.rest.start }
     }
 
+    /// The next token, past blanks, comments and continued lines. At the end of the file it keeps giving `End`.
     pub fn next(&mut self, sources: &Sources) -> Result<(Token, Span)> {
         loop {
             let text = sources.text(self.rest);

@@ -6,6 +6,7 @@ use std::fmt;
 
 use jitawk_runtime::error::show;
 
+/// A range of bytes in [`Sources`], without its end.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default)]
 pub struct Span {
     pub start: usize,
@@ -18,6 +19,7 @@ impl Span {
         Span { start: self.end, end: self.end }
     }
 
+    /// From the start of this span to the end of `last`.
     pub fn to(self, last: Span) -> Span {
         Span { start: self.start, end: last.end }
     }
@@ -29,6 +31,7 @@ impl fmt::Debug for Span {
     }
 }
 
+/// The program's files end to end, and where each file and line starts.
 #[derive(Clone, Default)]
 pub struct Sources {
     text: Vec<u8>,
@@ -55,6 +58,7 @@ impl Sources {
         self.text.len()
     }
 
+    /// The bytes of `span`, as they were written.
     pub fn text(&self, span: Span) -> &[u8] {
         &self.text[span.start..span.end]
     }

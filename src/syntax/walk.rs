@@ -62,6 +62,7 @@ parts!(children, expressions, inner, iter,);
 parts!(children_mut, expressions_mut, inner_mut, iter_mut, mut);
 
 impl Expr {
+    /// Visits this expression and all those within it.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
         visit(self);
         for child in self.children() {
@@ -69,12 +70,14 @@ impl Expr {
         }
     }
 
+    /// Whether `test` holds for this expression or any within it.
     pub fn any(&self, test: &impl Fn(&Expr) -> bool) -> bool {
         test(self) || self.children().any(|child| child.any(test))
     }
 }
 
 impl Stmt {
+    /// Visits this statement and all those within it, but no expression.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Stmt)) {
         visit(self);
         for inner in self.inner() {
@@ -82,6 +85,7 @@ impl Stmt {
         }
     }
 
+    /// Visits every expression in this statement and in those within it, at any depth.
     pub fn walk_expressions<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
         self.walk(&mut |stmt| stmt.expressions().into_iter().for_each(|expr| expr.walk(visit)));
     }
@@ -102,6 +106,7 @@ impl Program {
             .chain(self.functions.iter().map(|function| &function.body))
     }
 
+    /// Visits every expression of the program: first the patterns, then the actions and functions.
     pub fn walk_expressions<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
         for pattern in self.rules.iter().flat_map(|rule| &rule.patterns) {
             pattern.walk(visit);

@@ -3,6 +3,7 @@
 use jitawk_runtime::Runtime;
 use jitawk_runtime::value::{Scratch, TextKind, Unpacked};
 
+/// The text of the dump: a line for each global, sorted by name.
 pub fn variables(rt: &mut Runtime) -> Vec<u8> {
     rt.update_field_count();
     let mut named: Vec<(&String, usize)> =

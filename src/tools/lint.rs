@@ -12,6 +12,7 @@ use jitawk_runtime::value::Kinds;
 use crate::syntax::ast::{Binary, Expr, ExprKind, Operator, Program, Redirection, Stmt, StmtKind, When};
 use crate::syntax::{Diagnostic, Sources, Span, nearest};
 
+/// The value of `--lint`: which warnings are given, and whether they end the run.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Lint {
     All,

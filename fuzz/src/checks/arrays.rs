@@ -27,6 +27,7 @@ fn rank(key: &str) -> u64 {
     key.parse().ok().filter(|number: &u64| number.to_string() == key && key.len() < 16).unwrap_or(u64::MAX)
 }
 
+/// Makes the changes that `bytes` choose to an array and to a list, and panics if the two differ.
 pub fn check(bytes: &[u8]) {
     let (mut choices, mut counter) = (Choices::new(bytes), 0);
     let (mut array, mut model) = (Array::default(), Vec::<(String, usize)>::new());

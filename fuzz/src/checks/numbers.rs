@@ -118,6 +118,7 @@ fn check_parsing(choices: &mut Choices<'_>) {
     );
 }
 
+/// Prints, parses and divides numbers that `bytes` choose, then tries the bytes as a format. Panics on a fault.
 pub fn check(bytes: &[u8]) {
     let mut choices = Choices::new(bytes);
     check_printf(&mut choices);

@@ -7,6 +7,7 @@ use jitawk_runtime::error::show;
 use jitawk_runtime::text::escape::Dialect;
 use jitawk_runtime::value::Kinds;
 
+/// Takes `text` as a program, in a dialect that its length picks, and panics if a stage mishandles it.
 pub fn check(text: &[u8]) {
     // An include would read files.
     if text.windows(7).any(|word| word == b"include") {

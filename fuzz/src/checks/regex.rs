@@ -124,6 +124,7 @@ impl Node {
     }
 }
 
+/// Tries `bytes` as a pattern, then checks the matches of a pattern that they choose. Panics on a wrong one.
 pub fn check(bytes: &[u8]) {
     let dialect = Dialect { utf8: true, ..Dialect::default() };
     // Any bytes at all are a pattern or an error.

@@ -242,6 +242,7 @@ fn check_records(text: &[u8], sizes: Vec<usize>) {
     }
 }
 
+/// Scans a text that `bytes` choose in each way, and panics where the scalar code disagrees.
 pub fn check(bytes: &[u8]) {
     let mut choices = Choices::new(bytes);
     let sizes = (0..4).map(|_| 1 + choices.pick(&[0, 1, 6, 62, 63, 64, 200, 5000])).collect();

@@ -13,6 +13,7 @@ fn shown(holder: &str) -> String {
 }
 
 impl Generator<'_> {
+    /// Picks the two sources of values, which makes this a program that mostly copies them.
     pub fn choose_sources(&mut self) {
         self.sources = Some([(); 2].map(|()| self.choices.pick(&SOURCES)));
     }
@@ -56,6 +57,7 @@ impl Generator<'_> {
         format!("late{which} = {}", sources[which])
     }
 
+    /// Writes a statement that brings in, copies or shows a value. Others nest in it up to `depth` deep.
     pub fn drifting_statement(&mut self, sources: [&str; 2], depth: usize) {
         let text = match self.choices.below(if depth == 0 { 10 } else { 16 }) {
             0..=2 => format!("{} = {}", self.holder(), self.carried(sources)),

@@ -8,14 +8,17 @@ const STRINGS: &str = "\"\" \"a\" \"abc\" \"10\" \"9\" \"1\" \"2.0\" \"b\" \"é\
 const REGEXES: &str = "/a/ /b+/ /[0-9]+/ /^./ /a|ab/ /x*/ /[^a]$/ /é|z/ \"b\" \"[,:]\"";
 
 impl Generator<'_> {
+    /// The name of a scalar that is in scope.
     pub fn variable(&mut self) -> String {
         self.choices.word(if let Scope::Function(_) = self.scope { "p q u p q x y" } else { "x y z" }).to_owned()
     }
 
+    /// The name of an array that is in scope.
     pub fn array(&mut self) -> String {
         self.choices.word(if let Scope::Function(_) = self.scope { "r r w a" } else { "a b" }).to_owned()
     }
 
+    /// An element of an array, at times with two subscripts or in a subarray.
     pub fn element(&mut self, depth: usize) -> String {
         let (array, subscript) = (self.array(), self.expression(depth.saturating_sub(1)));
         match self.choices.below(8) {
@@ -25,6 +28,7 @@ impl Generator<'_> {
         }
     }
 
+    /// A `printf` format that takes two values, without its quotes.
     pub fn format(&mut self) -> String {
         format!("{}:{}", self.choices.word("%s %d %5.2f %-4s %.2s %g"), self.choices.word("%s %3d %e %i %+.1f"))
     }
@@ -33,6 +37,7 @@ impl Generator<'_> {
         if self.choices.one_in(3) { self.element(depth) } else { self.variable() }
     }
 
+    /// An assignment, plain or with an operator, and with no parentheses around it.
     pub fn assignment(&mut self, depth: usize) -> String {
         let (target, value) = (self.target(depth), self.expression(depth));
         format!("{target} {} {value}", self.choices.word("= = = = += -= *="))
@@ -44,6 +49,7 @@ impl Generator<'_> {
         if self.choices.one_in(2) { format!("substr({value}, 1, 9)") } else { format!("({value} + 1)") }
     }
 
+    /// A call that is sure to return, or another expression where there is no function to call.
     pub fn call(&mut self, depth: usize) -> String {
         let (callee, guard) = match self.scope {
             Scope::Function(own) if self.loops == 0 && self.choices.one_in(2) => (own, "d - 1"),
@@ -105,6 +111,7 @@ impl Generator<'_> {
         }
     }
 
+    /// Any expression, nested up to about `depth` deep. It has side effects only if `effects` allows them.
     pub fn expression(&mut self, depth: usize) -> String {
         if depth == 0 || self.choices.one_in(5) {
             return self.leaf();

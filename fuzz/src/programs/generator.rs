@@ -5,6 +5,7 @@
 
 use crate::Choices;
 
+/// Where the code being written will stand, which decides the names and statements that it may use.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Scope {
     BeginOrEnd,
@@ -13,6 +14,7 @@ pub enum Scope {
     Function(usize),
 }
 
+/// A program in the writing: its text so far, and what the next part may use.
 pub struct Generator<'a> {
     pub choices: Choices<'a>,
     pub portable: bool,
@@ -28,6 +30,7 @@ pub struct Generator<'a> {
     pub text: String,
 }
 
+/// The text of a whole program. A `portable` one keeps to what gawk must run the same way.
 pub fn program(mut choices: Choices<'_>, portable: bool) -> String {
     let (functions, dynamic) = (choices.below(3), choices.one_in(5));
     let mut generator = Generator {
@@ -65,6 +68,7 @@ pub fn program(mut choices: Choices<'_>, portable: bool) -> String {
 }
 
 impl Generator<'_> {
+    /// Adds `text` and a newline to the program.
     pub fn line(&mut self, text: impl AsRef<str>) {
         self.text += text.as_ref();
         self.text.push('\n');
@@ -89,6 +93,7 @@ impl Generator<'_> {
         self.line("END {\nprint NR, NF, $0, x, y, z, (x < y), (z == 0), (z == \"\")\nfor (k in a) print k, a[k]\nfor (k in b) print k, b[k]\n}");
     }
 
+    /// Writes `heading`, then one or more statements in braces.
     pub fn block(&mut self, heading: &str, depth: usize) {
         self.line(format!("{heading} {{"));
         let least = if self.sources.is_some() { 1 + depth } else { 1 };
@@ -96,6 +101,7 @@ impl Generator<'_> {
         self.line("}");
     }
 
+    /// Writes a `for`, `for`-`in` or `do` loop that goes round five times at most.
     pub fn loop_statement(&mut self, depth: usize) {
         let (counter, limit) = (format!("i{}", self.loops), 1 + self.choices.below(4));
         self.loops += 1;
@@ -175,6 +181,7 @@ impl Generator<'_> {
         }
     }
 
+    /// An assignment to a special variable, such as `FS` or `CONVFMT`.
     pub fn setting(&mut self) -> String {
         let (name, values) = self.choices.pick(&[
             ("FS", "\",\" \"\\40\" \"[:,]+\" \"b\" \"\""),

@@ -24,10 +24,12 @@ pub struct Case {
 }
 
 impl Case {
+    /// The case that `seed` stands for, the same each time.
     pub fn from_seed(seed: u64) -> Case {
         Case::from_bytes(&seeded_bytes(seed, 4096))
     }
 
+    /// The program, input, JIT threshold and chunk size that `bytes` choose.
     pub fn from_bytes(bytes: &[u8]) -> Case {
         let mut choices = Choices::new(bytes);
         let (threshold, chunk, portable) = (1 + choices.below(250), 1 + choices.below(60), choices.one_in(2));

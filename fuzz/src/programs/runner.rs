@@ -14,6 +14,7 @@ const CPU_SECONDS: libc::rlim_t = 10;
 
 const ADDRESS_SPACE: libc::rlim_t = 8 << 30;
 
+/// The AWKs that a case is run with.
 pub struct Runner {
     /// With none, jitawk runs within this process, which is several times as fast. That takes over
     /// the standard descriptors while it lasts.

@@ -3,6 +3,7 @@
 use super::generator::{Generator, Scope};
 
 impl Generator<'_> {
+    /// Writes a function, a `BEGIN`, up to three rules, and an `END` that prints what they have gathered.
     pub fn streaming_program(&mut self) {
         (self.effects, self.scope) = (false, Scope::Record);
         let (limit, result) = (self.choices.word("2 0.5 \"b\" $0"), self.expression(1));

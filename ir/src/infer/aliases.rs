@@ -6,6 +6,7 @@ use jitawk_runtime::value::Kinds;
 
 use crate::{FunctionId, Op, Place, Program};
 
+/// A set of variables that may name the same array, by the number of one of them.
 #[derive(Clone, Copy, PartialEq, Eq, Default)]
 pub struct Class(pub usize);
 
@@ -22,6 +23,7 @@ pub struct Aliases {
 }
 
 impl Aliases {
+    /// Unites each argument with its parameter. An array that may be reached unseen goes in [`Class::UNKNOWN`].
     pub fn new(program: &Program, at_start: &[Kinds]) -> Aliases {
         let mut first_locals = vec![1 + program.globals.len()];
         first_locals.extend(program.functions.iter().scan(first_locals[0], |next, function| {
@@ -67,6 +69,7 @@ impl Aliases {
         aliases
     }
 
+    /// The length of a table that any class can index.
     pub fn len(&self) -> usize {
         self.parents.len()
     }
@@ -96,6 +99,7 @@ impl Aliases {
         self.parents[first.max(second)] = first.min(second);
     }
 
+    /// The class of the array that `place` may hold, as seen from `function`.
     pub fn class_of(&self, function: FunctionId, place: Place) -> Class {
         Class(self.parents[self.node(function, place)])
     }

@@ -25,6 +25,7 @@ pub struct Typing {
 }
 
 impl Typing {
+    /// The kinds of value that `temp` may hold.
     pub fn of(&self, temp: Temp) -> Kinds {
         self.temps[temp.index()]
     }

@@ -26,6 +26,7 @@ pub struct Start {
     pub operands: Vec<Kinds>,
 }
 
+/// The kinds that globals, parameters, results, elements and fields may have at any point of a run.
 pub struct Summary {
     /// What each global held before the program started.
     start: Vec<Kinds>,
@@ -54,6 +55,7 @@ fn widen(kinds: &mut Kinds, more: Kinds) -> bool {
 }
 
 impl Summary {
+    /// Analyses every function, over and over, until nothing more is learnt.
     pub fn new(program: &Program, start: &Start) -> Summary {
         let traits = program.traits;
         let assigned = (0..program.globals.len()).map(|index| match Special::at(index) {

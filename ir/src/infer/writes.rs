@@ -27,6 +27,7 @@ pub struct Writes {
 }
 
 impl Writes {
+    /// Follows the calls to a fixed point. `operands` is what `name=value` operands may assign to each global.
     pub fn new(program: &Program, operands: &[Kinds]) -> Writes {
         let count = program.functions.len();
         let mut writes =
@@ -74,6 +75,7 @@ impl Writes {
         }
     }
 
+    /// Whether code that `op` calls may assign `global`. The answer for a special variable is always yes.
     pub fn may_assign(&self, op: &Op, global: GlobalId) -> bool {
         self.traits.reflects
             || Special::at(global.index()).is_some()

@@ -28,6 +28,7 @@ impl Translator<'_> {
         self.word_at(items, index)
     }
 
+    /// The slot of an element, which is made if it is missing. `None` if the subscript is never a number.
     pub fn element(&mut self, array: Temp, subscript: Temp) -> Option<Value> {
         let fork = self.fork(I64, self.miss_path(subscript)?);
         let object = self.target_of(self.value(array));
@@ -46,6 +47,7 @@ impl Translator<'_> {
         }))
     }
 
+    /// `subscript in array`. `None` if the subscript is never a number.
     pub fn contains(&mut self, array: Temp, subscript: Temp) -> Option<Value> {
         let fork = self.fork(I8, self.miss_path(subscript)?);
         let object = self.target_of(self.value(array));

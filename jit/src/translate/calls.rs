@@ -20,6 +20,7 @@ fn class_of(of: Type) -> clif::Type {
 }
 
 impl Translator<'_> {
+    /// Where the scratch of `site` lies in the instance.
     pub fn scratch(&self, site: Site) -> Address {
         self.runtime_field(self.job.context.program.sizes().site_offset(site.index()) as i32)
     }
@@ -36,6 +37,7 @@ impl Translator<'_> {
         self.address(list)
     }
 
+    /// Calls `builtin` on the values of these temporaries.
     pub fn call_with(&mut self, builtin: Builtin, site: Site, operands: &[Temp], path: Frequency) -> Value {
         let operands: Vec<Value> = operands.iter().map(|&operand| self.value(operand)).collect();
         self.call(builtin, site, &operands, path)
@@ -74,6 +76,7 @@ impl Translator<'_> {
         if signature.result == Type::Bool { self.cast(result, I8) } else { result }
     }
 
+    /// Calls a scanner's kernel at its own address, with no builtin in between.
     pub fn call_kernel<K>(&mut self, kernel: KernelEntry<K>, state: Value, argument: Value) {
         let mut signature = self.module.make_signature();
         signature.params.extend([clif::AbiParam::new(I64); 2]);
@@ -115,6 +118,7 @@ impl Translator<'_> {
         self.enter(next);
     }
 
+    /// Calls one of the program's functions: directly if it is compiled, and otherwise through the interpreter.
     pub fn call_function(&mut self, inst: &Inst, callee: FunctionId, operands: &[Temp]) -> Value {
         let result = if let Some(target) = self.job.targets[callee.index()] {
             let shape = Shape::of(self.job.context.summary, callee);

@@ -12,6 +12,7 @@ use jitawk_runtime::value::word::{PAYLOAD, TAG_SHIFT};
 use super::Translator;
 use crate::glue::TRUSTED;
 
+/// A place in memory, as a base and an offset in bytes.
 #[derive(Clone, Copy)]
 pub enum Address {
     Register(Value, i32),
@@ -19,6 +20,7 @@ pub enum Address {
 }
 
 impl Address {
+    /// The address `more` bytes further on. It takes no instruction.
     pub fn plus(self, more: i32) -> Address {
         match self {
             Address::Register(base, offset) => Address::Register(base, offset + more),
@@ -44,11 +46,13 @@ pub struct Fork {
     pub path: Frequency,
 }
 
+/// A stack slot with room for `count` aligned words.
 pub fn stack_words(builder: &mut FunctionBuilder<'_>, count: usize) -> StackSlot {
     builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 8 * count as u32, 3))
 }
 
 impl Translator<'_> {
+    /// A constant of type `class`. For `F64`, `word` is its bits.
     pub fn constant(&mut self, word: u64, class: Type) -> Value {
         if class == F64 { self.ins().f64const(Ieee64::with_bits(word)) } else { self.ins().iconst(class, word as i64) }
     }
@@ -63,6 +67,7 @@ impl Translator<'_> {
         }
     }
 
+    /// The address as a value, to pass on or to compute with.
     pub fn address(&mut self, address: Address) -> Value {
         match address {
             Address::Register(base, 0) => base,
@@ -78,6 +83,7 @@ impl Translator<'_> {
         }
     }
 
+    /// Loads a value of type `class`, from memory that must be valid and aligned.
     pub fn load(&mut self, class: Type, address: Address) -> Value {
         let (base, offset) = self.base_and_offset(address);
         let loaded = self.ins().load(class, TRUSTED, base, offset);
@@ -89,11 +95,13 @@ impl Translator<'_> {
         self.ins().bxor(loaded, zero)
     }
 
+    /// Stores `value`, with no regard for what was there.
     pub fn put(&mut self, address: Address, value: Value) {
         let (base, offset) = self.base_and_offset(address);
         self.ins().store(TRUSTED, value, base, offset);
     }
 
+    /// Stores `word` in the width of `class`.
     pub fn put_constant(&mut self, address: Address, word: u64, class: Type) {
         let value = self.constant(word, class);
         self.put(address, value);
@@ -118,6 +126,7 @@ impl Translator<'_> {
         self.ins().icmp_imm_u(condition, tag, (tagged >> TAG_SHIFT) as i64)
     }
 
+    /// Compares the bits of `word` with `constant`, even if it is held as a double.
     pub fn test(&mut self, condition: IntCC, word: Value, constant: u64) -> Value {
         let word = self.cast(word, I64);
         self.ins().icmp_imm_u(condition, word, constant as i64)
@@ -143,6 +152,7 @@ impl Translator<'_> {
         self.builder.switch_to_block(block);
     }
 
+    /// Starts a fast path whose result has type `class`. `path` is how often the slow one is taken.
     pub fn fork(&mut self, class: Type, path: Frequency) -> Fork {
         let (slow, join) = (self.builder.create_block(), self.builder.create_block());
         if path == Frequency::Cold {

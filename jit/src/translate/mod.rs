@@ -30,6 +30,7 @@ use crate::{Knowledge, RETURNED, Unit};
 use emit::{Address, Frequency};
 use variables::Variables;
 
+/// A unit to translate, with what inference knows of it and the code that it may call.
 #[derive(Clone, Copy)]
 pub struct Work<'a> {
     pub context: Knowledge<'a>,
@@ -73,6 +74,7 @@ struct Translator<'a> {
     line: u32,
 }
 
+/// Writes the body of `target`, whose signature is already set.
 pub fn run(job: Work<'_>, module: &mut JITModule, target: &mut clif::Function, context: &mut FunctionBuilderContext) {
     let mut builder = FunctionBuilder::new(target, context);
     let given = glue::begin(&mut builder);

@@ -25,6 +25,7 @@ impl Translator<'_> {
         self.ins().fcmp(FloatCC::Ordered, left, right)
     }
 
+    /// The value of `temp`, if it is a numeric constant.
     pub fn constant_number(&self, temp: Temp) -> Option<f64> {
         self.temps[temp.index()].immediate?.value().as_number()
     }
@@ -59,6 +60,7 @@ impl Translator<'_> {
         })
     }
 
+    /// `temp` as a double, with only the tests that its kinds call for.
     pub fn number_of(&mut self, temp: Temp) -> Value {
         let kinds = self.kinds(temp);
         if let Some(immediate) = self.temps[temp.index()].immediate {
@@ -84,6 +86,7 @@ impl Translator<'_> {
         })
     }
 
+    /// Whether `temp` is true as a condition. Numbers are tested inline.
     pub fn truth_of(&mut self, temp: Temp) -> Value {
         let kinds = self.kinds(temp);
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::ToBool, Site::default(), &[temp], path);
@@ -121,6 +124,7 @@ impl Translator<'_> {
         self.either(plain, number, Frequency::Plain, by_builtin)
     }
 
+    /// Compares two scalars by AWK's rules. Equality of text has a fast path of its own.
     pub fn compare(&mut self, relation: Relation, left: Temp, right: Temp) -> Value {
         let always_text = [left, right].iter().any(|&side| self.kinds(side).within(Kinds::STRING | Kinds::REGEX));
         let in_general = |this: &mut Self, _| this.compare_in_general(relation, left, right, always_text);
@@ -159,6 +163,7 @@ impl Translator<'_> {
         self.join(fork, truth, by_builtin)
     }
 
+    /// Inline code for a numeric builtin, or `None` if this call has none.
     pub fn arithmetic_builtin(&mut self, result: Temp, builtin: Builtin, operands: &[Temp]) -> Option<Value> {
         let by_builtin = |this: &mut Self, path| this.call_with(builtin, Site::default(), operands, path);
         Some(match (builtin, operands) {

@@ -21,6 +21,7 @@ impl Translator<'_> {
         Address::Register(self.ins().iadd(all, offset), 0)
     }
 
+    /// Counts one more step of a sum whose steps are all equal.
     pub fn step(&mut self, sum: Temp) -> Value {
         let place = self.accumulator(sum).plus(layout::STEPS);
         let steps = self.load(I64, place);
@@ -60,6 +61,7 @@ impl Translator<'_> {
         Address::Register(self.ins().iadd(words, offset), 0)
     }
 
+    /// Moves to the log's next entry. Yields its statement's number, from 1, or 0 at the end.
     pub fn next_deferred(&mut self, result: Temp) -> Value {
         let fork = self.fork(I64, Frequency::Cold);
         let (entry, end) = (self.runtime_word(layout::REPLAY_NEXT), self.runtime_word(layout::LOG_LEN));
@@ -76,6 +78,7 @@ impl Translator<'_> {
         self.whole_number(result, statement)
     }
 
+    /// A value of the log's current entry. Text comes as a view of the log.
     pub fn logged(&mut self, site: Site, position: Temp) -> Value {
         let (entry, offset) = (self.runtime_word(layout::REPLAY_ENTRY), self.value(position));
         let offset = self.ins().ishl_imm_u(offset, 3);

@@ -84,6 +84,7 @@ impl Translator<'_> {
         self.enter(enough);
     }
 
+    /// `$number`, as a view of the record, which is split further if need be.
     pub fn record_field(&mut self, site: Site, number: Temp) -> Value {
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::Field, site, &[number], path);
         if self.constant_number(number) == Some(0.0) {
@@ -123,11 +124,13 @@ impl Translator<'_> {
         Some(self.whole_number(result, number))
     }
 
+    /// `NF`, which takes splitting the whole record.
     pub fn field_count(&mut self, result: Temp) -> Value {
         let count = self.count_of_fields();
         self.whole_number(result, count)
     }
 
+    /// `NF` in a program that assigns it, where it may hold something other than the count.
     pub fn given_field_count(&mut self, result: Temp) -> Value {
         let count = self.count_of_fields();
         let count = self.ins().fcvt_from_sint(F64, count);

@@ -46,6 +46,7 @@ impl Translator<'_> {
         self.ins().bor_imm_u(address, kind as u64 as i64)
     }
 
+    /// Loads the start and length of the text at `header`, and of its flags only `ASCII`.
     pub fn view_of(&mut self, header: Address) -> View {
         let flags = self.load(I16, header.plus(layout::TEXT_FLAGS));
         View {
@@ -74,6 +75,7 @@ impl Translator<'_> {
         view
     }
 
+    /// `temp` as text. What is text already passes with no call.
     pub fn text_of(&mut self, site: Site, temp: Temp) -> Value {
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::ToText, site, &[temp], path);
         match self.kinds(temp) {
@@ -102,6 +104,7 @@ impl Translator<'_> {
         )
     }
 
+    /// `length`, inline where each character is one byte. `None` if `temp` is never text.
     pub fn length(&mut self, result: Temp, temp: Temp) -> Option<Value> {
         if !self.kinds(temp).meets(Kinds::TEXT) {
             return None;
@@ -115,6 +118,7 @@ impl Translator<'_> {
         Some(self.whole_number(result, len))
     }
 
+    /// `substr`, inline as a view where each character is one byte and the start lies within the text.
     pub fn substr(&mut self, site: Site, operands: &[Temp]) -> Value {
         let fork = self.fork(I64, Frequency::Plain);
         let whole = self.narrow_text(operands[0], fork.slow);

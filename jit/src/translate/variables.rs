@@ -36,6 +36,7 @@ struct Local {
     borrowed: bool,
 }
 
+/// Where a unit keeps its locals, and which globals it holds in registers.
 #[derive(Default)]
 pub struct Variables {
     locals: Vec<Local>,
@@ -120,6 +121,7 @@ impl Translator<'_> {
         }
     }
 
+    /// Unsets the locals that own their values, so that those are released.
     pub fn release_locals(&mut self) {
         for (position, local) in self.variables.locals.clone().into_iter().enumerate() {
             if let Some(home) = local.home.filter(|_| !local.borrowed) {
@@ -129,6 +131,7 @@ impl Translator<'_> {
         }
     }
 
+    /// Where the global at `index` lies in the instance.
     pub fn global_home(&self, index: usize) -> Address {
         self.runtime_field(instance::global_offset(index) as i32)
     }
@@ -160,6 +163,7 @@ impl Translator<'_> {
         self.address(home)
     }
 
+    /// What `place` holds, unchecked: from its register if it has one, or else from memory as `class`.
     pub fn read(&mut self, place: Place, class: Type) -> Value {
         match (self.register(place), self.home(place)) {
             (Some((register, _)), _) => self.builder.use_var(register),
@@ -204,6 +208,7 @@ impl Translator<'_> {
         self.ins().band(typed, no_array)
     }
 
+    /// Reads `place` as a scalar. It checks for an array only where inference allows one.
     pub fn load_scalar(&mut self, inst: &Inst, place: Place) -> Value {
         if !self.job.typing.found_by(inst).meets(Kinds::ARRAY) {
             return self.read(place, self.class(inst.result));
@@ -213,6 +218,7 @@ impl Translator<'_> {
         self.either(fine, word, Frequency::Cold, |this, path| this.call_on_place(Builtin::AsScalar, place, path))
     }
 
+    /// Reads `place` as an array. Anything else goes to the builtin, which makes one or fails.
     pub fn load_array(&mut self, inst: &Inst, place: Place) -> Value {
         let word = self.read(place, I64);
         if self.job.typing.found_by(inst).within(Kinds::ARRAY) {
@@ -222,6 +228,7 @@ impl Translator<'_> {
         self.either(fine, word, Frequency::Cold, |this, path| this.call_on_place(Builtin::AsArray, place, path))
     }
 
+    /// Reads `place` as an argument, and ties it to the parameter if it is untyped.
     pub fn share(&mut self, inst: &Inst, place: Place) -> Value {
         let word = self.read(place, self.class(inst.result));
         if !self.job.typing.found_by(inst).meets(Kinds::UNTYPED) {

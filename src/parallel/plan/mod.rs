@@ -45,6 +45,7 @@ pub enum Role {
     Ordered,
 }
 
+/// The worker's program and the replay's, with the role of each global.
 pub struct Plan {
     pub worker: Program,
     /// Its one rule is a `BEGIN`.
@@ -117,6 +118,7 @@ impl Statements {
     }
 }
 
+/// What a plan is made from: the program, and the values that its variables have by now.
 pub struct Planner<'a> {
     pub tree: &'a Program,
     pub sources: &'a Sources,
@@ -124,6 +126,7 @@ pub struct Planner<'a> {
 }
 
 impl Planner<'_> {
+    /// Gives each global a role and rewrites the rules. Fails if workers would be sure to abandon their chunks.
     pub fn plan(&self) -> Result<Plan, Obstacle> {
         let code = prune::prune(self.tree, self.rt);
         let uses = usage::survey(self.tree, &code);

@@ -22,6 +22,7 @@ fn same(sources: &Sources, first: &Expr, second: &Expr) -> bool {
     sources.text(first.ungrouped().span) == sources.text(second.ungrouped().span) && first.is_inert()
 }
 
+/// The parts of `stmt`, if all that it does is add to or subtract from a global or its element.
 pub fn addition<'a>(stmt: &'a Stmt, sources: &Sources) -> Option<Addition<'a>> {
     let StmtKind::Expr(expr) = &stmt.kind else { return None };
     let (target, operator, amount, mentions) = match &expr.kind {
@@ -66,6 +67,7 @@ pub struct Extreme<'a> {
     pub mentions: usize,
 }
 
+/// The parts of `stmt`, if it keeps a maximum or a minimum in a global.
 pub fn extreme<'a>(stmt: &'a Stmt, sources: &Sources) -> Option<Extreme<'a>> {
     let StmtKind::If(condition, then, None) = &stmt.kind else { return None };
     let (guard, test) = match &condition.ungrouped().kind {

@@ -16,6 +16,7 @@ struct Pruner<'a> {
     rt: &'a Runtime,
 }
 
+/// Prunes the rules, and each function that they may still call. The other functions are left out.
 pub fn prune(tree: &Program, rt: &Runtime) -> Statements {
     let pruner = Pruner { tree, rt };
     let rules = tree.rules.iter().filter(|rule| rule.when == When::Record).map(as_statement).collect();

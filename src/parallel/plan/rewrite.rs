@@ -13,6 +13,7 @@ use super::{Planner, Role, Statements, call, callee, is_abandon};
 use crate::syntax::Span;
 use crate::syntax::ast::{Binary, Case, Expr, ExprKind, Operator, Stmt, StmtKind, Unary, Var};
 
+/// The two halves of the rules, and what was or could not be deferred.
 pub struct Rewritten {
     pub worker: Statements,
     pub replay: Statements,
@@ -113,6 +114,7 @@ fn closed_functions(planner: &Planner<'_>, code: &Statements) -> Vec<bool> {
     }
 }
 
+/// Splits `code` in two. In `roles`, whatever a deferred statement assigns becomes ordered.
 pub fn rewrite(planner: &Planner<'_>, code: &Statements, uses: &[Use], roles: &mut [Role], sums: &[Sum]) -> Rewritten {
     let closed = closed_functions(planner, code);
     loop {

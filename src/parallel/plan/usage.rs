@@ -10,6 +10,7 @@ use crate::syntax::ast::{Binary, Expr, ExprKind, Program, Stmt, StmtKind, Unary,
 
 type GlobalSet = BTreeSet<usize>;
 
+/// What the record rules, and the functions that they call, do with one global.
 #[derive(Clone, Copy, Default)]
 pub struct Use {
     pub mentions: usize,
@@ -46,6 +47,7 @@ impl Assigned {
     }
 }
 
+/// The use of each global, in the order of [`Program::globals`].
 pub fn survey(tree: &Program, code: &Statements) -> Vec<Use> {
     let mut survey = Survey {
         tree,

@@ -57,6 +57,7 @@ struct Parser<'a> {
     depth: usize,
 }
 
+/// Parses `inputs` in order into one program, up to the first error. Texts and warnings go to `context`.
 pub fn parse(inputs: &[Input], context: &mut Context) -> Result<Program> {
     let mut parser = Parser {
         program: Program::default(),

@@ -6,6 +6,7 @@ use super::lines::Lines;
 use crate::syntax::ast::{Binary, Expr, ExprKind, Operator, Redirection, Unary};
 use crate::tools::{escaped, quoted};
 
+/// The operator, with a space on each side.
 pub fn redirection(how: Redirection) -> &'static [u8] {
     [" < ", " | ", " > ", " >> ", " | ", " |& "][how as usize].as_bytes()
 }
@@ -26,14 +27,17 @@ fn is_substitution(expr: &Expr) -> bool {
 }
 
 impl Lines<'_> {
+    /// The expressions, with commas between them.
     pub fn list(&self, exprs: &[Expr]) -> Vec<u8> {
         exprs.iter().map(|expr| self.text(expr)).collect::<Vec<_>>().join(&b", "[..])
     }
 
+    /// The text of `expr`, in parentheses if it passes `test`.
     pub fn enclosed_if(&self, expr: &Expr, test: impl Fn(&Expr) -> bool) -> Vec<u8> {
         if test(expr) { [b"(", &self.text(expr)[..], b")"].concat() } else { self.text(expr) }
     }
 
+    /// The text of `expr` as gawk prints it. Numbers and names keep their spelling.
     pub fn text(&self, expr: &Expr) -> Vec<u8> {
         let (written, keeps_utf8) = (self.sources.text(expr.span), self.style.keeps_utf8);
         match &expr.kind {

@@ -6,6 +6,7 @@
 use super::Layout;
 use crate::syntax::{Sources, Span};
 
+/// The output so far, and the depth to which the next line is indented.
 pub struct Lines<'a> {
     pub sources: &'a Sources,
     pub out: Vec<u8>,
@@ -16,6 +17,7 @@ pub struct Lines<'a> {
 }
 
 impl Lines<'_> {
+    /// How often the code at `offset` ran. `None` if it never did, or there is no profile.
     pub fn count(&self, offset: usize) -> Option<u64> {
         Some(self.style.profile?.count_at(offset)).filter(|&count| count > 0)
     }
@@ -30,10 +32,12 @@ impl Lines<'_> {
         self.out.extend(std::iter::repeat_n(b'\t', self.depth));
     }
 
+    /// Adds `text` as it is, with no margin or newline.
     pub fn put(&mut self, text: impl AsRef<[u8]>) {
         self.out.extend(text.as_ref());
     }
 
+    /// Puts out a whole line, indented and with no count.
     pub fn whole(&mut self, text: impl AsRef<[u8]>) {
         self.begin(None);
         self.put(text);

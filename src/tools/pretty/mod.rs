@@ -35,6 +35,7 @@ struct Printer<'a> {
     namespace: &'a str,
 }
 
+/// The text of the whole program. With a profile in `style`, it has counts and no comments.
 pub fn print(program: &Program, sources: &Sources, style: Layout<'_>) -> Vec<u8> {
     let spans =
         || program.rules.iter().map(|rule| rule.span).chain(program.functions.iter().map(|function| function.span));
