@@ -153,7 +153,7 @@ impl Buffer {
         self.storage.edit(|bytes| bytes.resize(size, 0));
     }
 
-    /// OfferSchedule `room` bytes at the end to `fill`, which returns how many of them it used.
+    /// Offers `room` bytes at the end to `fill`, which returns how many of them it used.
     #[inline]
     pub fn fill<E>(&mut self, room: usize, fill: impl FnOnce(&mut [u8]) -> Result<usize, E>) -> Result<usize, E> {
         self.reserve(room);

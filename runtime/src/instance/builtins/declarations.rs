@@ -17,6 +17,7 @@ use crate::value::Kinds;
 
 macro_rules! builtins {
     ($($variant:ident $name:literal $availability:expr, $function:path, $($kind:ident)|+, [$($effect:ident)*];)*) => {
+        /// A function of the runtime that AWK code can call, by name or through an operator.
         #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
         pub enum Builtin { $($variant),* }
 
@@ -35,6 +36,7 @@ macro_rules! builtins {
         }),*];
 
         impl Builtin {
+            /// Every builtin, in the order of the list.
             pub const ALL: &[Builtin] = &[$(Builtin::$variant),*];
 
             /// The builtin's row in the list.

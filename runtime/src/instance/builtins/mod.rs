@@ -1,4 +1,4 @@
-//! Everything that AWK code can ask of the runtime, declared once in [`table`].
+//! Everything that AWK code can ask of the runtime, declared once in `declarations.rs`.
 //!
 //! The parser takes names and arities from the table, inference takes kinds and effects, and both
 //! tiers take the entry points.

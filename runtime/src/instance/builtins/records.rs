@@ -71,12 +71,12 @@ pub fn set_field_count(rt: &mut Runtime, value: Val) -> Result<()> {
     }
 }
 
-/// `next`, which unwinds as [`Stop::Next`].
+/// `next`, which travels as [`Stop::Next`].
 pub fn next(_: &mut Runtime) -> Result<()> {
     Err(Stop::Next)
 }
 
-/// `nextfile`, which unwinds as [`Stop::NextFile`].
+/// `nextfile`, which travels as [`Stop::NextFile`].
 pub fn next_file(_: &mut Runtime) -> Result<()> {
     Err(Stop::NextFile)
 }
