@@ -66,7 +66,12 @@ impl Compiled {
         let lint = settings.lint.is_some()
             || by_options.chain(by_operands).any(|name| name == Special::Lint.name())
             || tree.globals[Special::Lint as usize].first_use.is_some();
-        let options = lower::Features { lint, profile: settings.profile.is_some(), bignum: settings.bignum };
+        let options = lower::Features {
+            lint,
+            profile: settings.profile.is_some(),
+            bignum: settings.bignum,
+            largest_unit: settings.jit_unit_size,
+        };
         let executable = Executable::new(lower::lower(tree, sources, options)?, sources);
         Ok(Compiled { written, quoting, executable, warnings })
     }

@@ -31,7 +31,7 @@ fn with_filter(calls: &[Call], action: SeccompAction, arguments: &[&str]) -> (Op
         SeccompFilter::new(rules.collect(), SeccompAction::Allow, action, std::env::consts::ARCH.try_into().unwrap());
     let filter: BpfProgram = filter.unwrap().try_into().unwrap();
     let folder = tempfile::tempdir().unwrap();
-    let numbers: String = (1..=50_000).map(|number| format!("{number}\n")).collect();
+    let numbers: String = (1..=200_000).map(|number| format!("{number}\n")).collect();
     std::fs::write(folder.path().join("n"), &numbers).unwrap();
     std::fs::write(folder.path().join("n.zst"), zstd::encode_all(numbers.as_bytes(), 1).unwrap()).unwrap();
     let mut command = Command::new(JITAWK);
@@ -47,7 +47,7 @@ const SUM: &str = "{ s += $1 } END { print s }";
 
 fn without_executable_memory_code_is_interpreted() {
     let calls = [(libc::SYS_mprotect, Some((2, libc::PROT_EXEC as u64, libc::PROT_EXEC as u64)))];
-    assert_eq!(with_failing(&calls, libc::EACCES, &[SUM, "n"]), (Some(0), "1250025000\n".to_owned()));
+    assert_eq!(with_failing(&calls, libc::EACCES, &[SUM, "n"]), (Some(0), "20000100000\n".to_owned()));
     assert!(with_failing(&calls, libc::EACCES, &["--explain", SUM, "n"]).1.contains("Compiling failed"));
     let (status, output) = with_failing(&calls, libc::EACCES, &["--jit=always", SUM, "n"]);
     assert!(
@@ -59,7 +59,7 @@ fn without_executable_memory_code_is_interpreted() {
 fn no_page_is_ever_writable_and_executable() {
     let both = Some((2, (libc::PROT_EXEC | libc::PROT_WRITE) as u64, (libc::PROT_EXEC | libc::PROT_WRITE) as u64));
     let calls = [(libc::SYS_mprotect, both), (libc::SYS_mmap, both)];
-    assert_eq!(with_failing(&calls, libc::EACCES, &["--jit=always", SUM, "n"]), (Some(0), "1250025000\n".to_owned()));
+    assert_eq!(with_failing(&calls, libc::EACCES, &["--jit=always", SUM, "n"]), (Some(0), "20000100000\n".to_owned()));
 }
 
 fn without_threads_one_does_all() {

@@ -73,7 +73,13 @@ impl Builder {
         let header = self.new_block();
         self.fall_into(header);
         self.current().starts_loop = Some(position);
-        self.function.loops.push(Loop { header, end: header, outermost: self.open_loops[0], line: self.line });
+        self.function.loops.push(Loop {
+            header,
+            end: header,
+            outermost: self.open_loops[0],
+            line: self.line,
+            is_section: false,
+        });
         header
     }
 

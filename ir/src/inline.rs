@@ -33,7 +33,7 @@ pub fn run(
             calls.filter_map(|(at, inst)| if let Op::Call(callee, _) = inst.op { Some((at, callee)) } else { None });
         if let Some((at, callee)) = found.clone().find(|&(_, callee)| suits(callee, budget)) {
             budget -= program.function(callee).size();
-            expand(function, next, at, program.function(callee));
+            expand(function, next, at, callee, program.function(callee));
             inlined.push(callee);
         }
         next += 1;
@@ -47,13 +47,15 @@ fn push(function: &mut Function, insts: &mut Vec<Inst>, op: Op, line: u32) -> Te
     result
 }
 
-fn expand(function: &mut Function, block: usize, at: usize, callee: &Function) {
+fn expand(function: &mut Function, block: usize, at: usize, id: FunctionId, callee: &Function) {
     let mut before = std::mem::take(&mut function.blocks[block].insts);
     let rest = before.split_off(at + 1);
     let Some(Inst { result, op: Op::Call(_, arguments), line }) = before.pop() else { unreachable!("`at` is a call") };
     let (first_temp, first_local, first_block) = (function.types.len(), function.locals.len(), function.blocks.len());
     function.types.extend(&callee.types);
-    function.locals.extend_from_slice(&callee.locals);
+    for (position, variable) in callee.locals.iter().enumerate() {
+        function.new_local(Variable { origin: Some((id, LocalId::new(position))), ..variable.clone() });
+    }
     let temp = |old: Temp| Temp::new(first_temp + old.index());
     let local = |old: LocalId| LocalId::new(first_local + old.index());
     let after = BlockId::new(first_block + callee.blocks.len());
@@ -78,7 +80,8 @@ fn expand(function: &mut Function, block: usize, at: usize, callee: &Function) {
             | Op::Peek(Place::Local(id))
             | Op::Share(Place::Local(id))
             | Op::ArrayOf(Place::Local(id))
-            | Op::Append(Place::Local(id), ..) = &mut inst.op
+            | Op::Vacate(id)
+            | Op::Join(Place::Local(id), ..) = &mut inst.op
             {
                 *id = local(*id);
             }

@@ -6,9 +6,12 @@
 //! It relies on [`Builder`](crate::Builder)'s order of blocks: a temporary is live at most between
 //! its definition and its last use in that order.
 
+use std::collections::HashMap;
+
 use jitawk_runtime::instance::builtins::{Effects, Type};
 use jitawk_runtime::instance::variables::Special;
 
+use crate::lives::Lives;
 use crate::{Exit, Function, Inst, Op, Place, Program, Temp, Traits, Variable};
 
 /// Something that a temporary borrows from.
@@ -108,10 +111,7 @@ impl Hazards {
                 if effects.has(Effects::READS_FIRST) {
                     use_up(&mut uses_left);
                 }
-                let writes = match inst.op {
-                    Op::Builtin(..) => !effects.only_computes(),
-                    _ => matches!(inst.op, Op::Call(..)) || inst.op.written_place().is_some(),
-                };
+
                 let mut is_safe = |temp: &Temp| {
                     let is_used = uses_left[temp.index()] > 0;
                     let is_disturbed =
@@ -120,7 +120,7 @@ impl Hazards {
                     is_used && !is_disturbed
                 };
                 live_raw.retain(&mut is_safe);
-                if writes {
+                if inst.op.may_write() {
                     live.retain(&mut is_safe);
                 }
                 if !effects.has(Effects::READS_FIRST) {
@@ -174,18 +174,35 @@ pub fn run(program: &mut Program) {
         if endangered.is_empty() {
             continue;
         }
+        let lives = Lives::of(function);
         let mut blocks = std::mem::take(&mut function.blocks);
+        // The locals that hold a loaded value for one use.
+        let mut holders = HashMap::new();
         // The copy takes over the old temporary, so that no use has to change.
-        let mut copy = |temp: &mut Temp, line: u32| {
+        let copy = |function: &mut Function, temp: &mut Temp, line: u32| {
             endangered.binary_search(temp).ok()?;
             let result = std::mem::replace(temp, function.new_temp(function.types[temp.index()]));
             Some(Inst { result, op: Op::Bind(function.new_local(Variable::default()), *temp), line })
         };
         for block in &mut blocks {
             let mut insts: Vec<Inst> =
-                block.parameter.as_mut().and_then(|parameter| copy(parameter, 0)).into_iter().collect();
+                block.parameter.as_mut().and_then(|parameter| copy(function, parameter, 0)).into_iter().collect();
             for mut inst in std::mem::take(&mut block.insts) {
-                let kept = copy(&mut inst.result, inst.line);
+                if let Op::Join(_, _, parts) = &inst.op {
+                    // A part can be added to in place only if the target alone holds it.
+                    let vacated = parts.iter().filter_map(|part| holders.remove(part));
+                    insts.extend(vacated.map(|local| Inst {
+                        result: function.new_temp(Type::Nothing),
+                        op: Op::Vacate(local),
+                        line: inst.line,
+                    }));
+                }
+                let kept = copy(function, &mut inst.result, inst.line);
+                if let (Op::Load(_), &Some(Inst { result, op: Op::Bind(local, _), .. })) = (&inst.op, &kept)
+                    && lives.uses(result) == 1
+                {
+                    holders.insert(result, local);
+                }
                 insts.push(inst);
                 insts.extend(kept);
             }
@@ -238,6 +255,29 @@ mod tests {
         let mut program = read(text);
         run(&mut program);
         assert_last_function(&program, text);
+    }
+
+    #[test]
+    fn a_copy_lets_go_before_its_text_is_added_to() {
+        let before = "
+            function f()
+              b0:
+                t0 = load s
+                t1 = call f
+                join s, t0, t1
+                return t1
+        ";
+        let after = "
+            function f()
+              b0:
+                t3 = load s
+                t0 = bind l0', t3
+                t1 = call f
+                vacate l0'
+                join s, t0, t1
+                return t1
+        ";
+        crate::testing::assert_pass(before, run, after);
     }
 
     #[test]

@@ -2,19 +2,38 @@
 //!
 //! Temporaries are in SSA form; variables are places that instructions load and store. Every
 //! temporary is one word, and a number needs no conversion to become a value. So the interpreter
-//! runs this form as it is, and inferred kinds only tell the compiler what it may leave out.
+//! needs no types, and inferred kinds only tell the compiler what it may leave out.
 //! This Rust API is internal to jitawk.
 
 mod builder;
+mod divide;
 pub mod infer;
 pub mod inline;
-pub mod keep;
+mod join;
+mod keep;
+pub mod lives;
 pub mod print;
 mod program;
-pub mod sharing;
+mod reuse;
+mod sharing;
 #[cfg(test)]
 mod testing;
 pub mod verify;
 
 pub use builder::Builder;
 pub use program::*;
+
+/// The size, in instructions, beyond which a function is compiled in sections.
+pub const LARGEST_UNIT: usize = 8000;
+
+/// Runs the passes that serve both tiers, which makes a program that has just been lowered ready to run.
+pub fn finish(program: &mut Program, largest_unit: usize) {
+    sharing::run(program);
+    for function in &mut program.functions {
+        join::run(function);
+        divide::run(function, largest_unit);
+    }
+    reuse::run(program);
+    keep::run(program);
+    debug_assert_eq!(verify::program(program), Ok(()));
+}

@@ -41,7 +41,8 @@ pub fn inst(program: &Program, function: &Function, inst: &Inst) -> String {
         Op::Peek(_) => "peek".into(),
         Op::Share(_) => "share".into(),
         Op::ArrayOf(_) => "array".into(),
-        Op::Append(..) => "append".into(),
+        Op::Join(..) => "join".into(),
+        Op::Vacate(_) => "vacate".into(),
         Op::ToNumber(_) => "to_number".into(),
         Op::ToBool(_) => "to_bool".into(),
         Op::FromBool(_) => "from_bool".into(),
@@ -75,7 +76,8 @@ pub fn function(out: &mut impl Write, program: &Program, function: &Function, ty
     writeln!(out, "function {}({})", function.name, parameters.join(", "))?;
     for (number, block) in function.blocks.iter().enumerate().filter(|(number, _)| typing.reachable[*number]) {
         let parameter = block.parameter.map(|temp| format!("(t{}: {})", temp.0, type_of(temp))).unwrap_or_default();
-        writeln!(out, "  b{number}{parameter}:{}", if block.starts_loop.is_some() { " loop" } else { "" })?;
+        let starts = |position: u32| if function.loops[position as usize].is_section { " section" } else { " loop" };
+        writeln!(out, "  b{number}{parameter}:{}", block.starts_loop.map_or("", starts))?;
         for each in &block.insts {
             match (inst(program, function, each), function.types[each.result.index()]) {
                 (text, Type::Nothing) => writeln!(out, "    {text}")?,

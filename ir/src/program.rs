@@ -56,7 +56,7 @@ pub enum Place {
 }
 
 /// The operations on numbers that cannot fail. The others are builtins.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Arithmetic {
     Add,
     Subtract,
@@ -64,7 +64,7 @@ pub enum Arithmetic {
 }
 
 /// A value that points to no memory.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Immediate {
     /// The bits of a double, so that a NaN equals itself.
     Number(u64),
@@ -128,8 +128,10 @@ pub enum Op {
     Share(Place),
     /// Reads a place as an array. Fails on a scalar.
     ArrayOf(Place),
-    /// Assigns the first operand, a text, followed by the others.
-    Append(Place, Site, Box<[Temp]>),
+    /// Assigns the concatenation of the operands, in place if one is the place's own text. Fails on an array.
+    Join(Place, Site, Box<[Temp]>),
+    /// Makes a local let go of its text if another value holds that too. It is not read again until it is bound.
+    Vacate(LocalId),
     ToNumber(Temp),
     ToBool(Temp),
     /// 1 or 0.
@@ -172,18 +174,20 @@ pub struct Block {
     pub exit: Exit,
     /// How many loops lie around it.
     pub depth: u32,
-    /// The position in [`Function::loops`] of the loop that starts here.
+    /// The position in [`Function::loops`] of the loop or section that starts here.
     pub starts_loop: Option<u32>,
 }
 
-/// A loop, which is the blocks `header..end`.
+/// A loop, or a section of a large function. It is the blocks `header..end`, and compiled code may take over at the
+/// first.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub struct Loop {
     pub header: BlockId,
     pub end: BlockId,
-    /// The position of the outermost loop around it, which may be itself.
+    /// The position of the loop or section that is compiled for it: the outermost around it, which may be itself.
     pub outermost: u32,
     pub line: u32,
+    pub is_section: bool,
 }
 
 /// How compiled code that took over in a loop has ended.
@@ -203,6 +207,8 @@ pub struct Variable {
     pub label: TextId,
     /// Whether it starts untyped. One that is never an array, nor asked for its type, starts unset.
     pub flexible: bool,
+    /// The local that it is a copy of, if inlining has made it.
+    pub origin: Option<(FunctionId, LocalId)>,
 }
 
 impl Variable {
@@ -272,6 +278,8 @@ pub struct Program {
     pub named_functions: usize,
     pub rules: Rules,
     pub sites: usize,
+    /// How many keys its look-ups keep.
+    pub kept_keys: usize,
     pub traits: Traits,
     pub notes: Vec<Note>,
     /// The first is the empty string.
@@ -335,6 +343,11 @@ impl Function {
         self.blocks.iter().map(|block| block.insts.len() + 1).sum()
     }
 
+    /// Whether it is too large to be compiled whole, and so has sections.
+    pub fn is_divided(&self) -> bool {
+        self.loops.last().is_some_and(|last| last.is_section)
+    }
+
     /// Makes a temporary of type `of`, which the caller must define.
     pub fn new_temp(&mut self, of: Type) -> Temp {
         self.types.push(of);
@@ -375,7 +388,7 @@ macro_rules! visit_operands {
         | Op::Peek(Place::Element(slot))
         | Op::Share(Place::Element(slot))
         | Op::ArrayOf(Place::Element(slot))
-        | Op::Append(Place::Element(slot), ..) = $op
+        | Op::Join(Place::Element(slot), ..) = $op
         {
             $visit(slot);
         }
@@ -386,7 +399,8 @@ macro_rules! visit_operands {
             | Op::Load(_)
             | Op::Peek(_)
             | Op::Share(_)
-            | Op::ArrayOf(_) => {}
+            | Op::ArrayOf(_)
+            | Op::Vacate(_) => {}
             Op::Store(_, only) | Op::Bind(_, only) => $visit(only),
             Op::ToNumber(only) | Op::ToBool(only) | Op::FromBool(only) | Op::Not(only) | Op::Negate(only) => {
                 $visit(only)
@@ -395,7 +409,7 @@ macro_rules! visit_operands {
                 $visit(left);
                 $visit(right);
             }
-            Op::Append(_, _, all) | Op::Builtin(_, _, all) | Op::Call(_, all) => all.$iter().for_each($visit),
+            Op::Join(_, _, all) | Op::Builtin(_, _, all) | Op::Call(_, all) => all.$iter().for_each($visit),
         }
     }};
 }
@@ -411,6 +425,15 @@ impl Op {
         visit_operands!(self, &mut visit, iter_mut);
     }
 
+    /// Whether it may change a variable, an element, the record or a setting. Creating an element does not count.
+    pub fn may_write(&self) -> bool {
+        match self {
+            Op::Builtin(builtin, ..) => !builtin.effects().only_computes(),
+            Op::Call(..) => true,
+            _ => self.written_place().is_some(),
+        }
+    }
+
     /// The place that the operation reads or writes.
     pub fn place(&self) -> Option<Place> {
         match *self {
@@ -419,11 +442,11 @@ impl Op {
         }
     }
 
-    /// The place that it stores to, appends to or binds. What a call may assign is not counted.
+    /// The place that it stores to, binds or vacates. What a call may assign is not counted.
     pub fn written_place(&self) -> Option<Place> {
         match *self {
-            Op::Store(place, _) | Op::Append(place, ..) => Some(place),
-            Op::Bind(local, _) => Some(Place::Local(local)),
+            Op::Store(place, _) | Op::Join(place, ..) => Some(place),
+            Op::Bind(local, _) | Op::Vacate(local) => Some(Place::Local(local)),
             _ => None,
         }
     }

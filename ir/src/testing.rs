@@ -78,6 +78,8 @@ fn read_op(program: &mut Program, function: &Function, words: &[&str]) -> (Op, T
         }
         ["load", name] => (Op::Load(place(program, function, name)), Type::Scalar),
         ["store", name, value] => (Op::Store(place(program, function, name), temp(value)), Type::Nothing),
+        ["join", name, ..] => (Op::Join(place(program, function, name), Site(0), temps(&words[2..])), Type::Nothing),
+        ["to_number", value] => (Op::ToNumber(temp(value)), Type::Number),
         ["peek", name] => (Op::Peek(place(program, function, name)), Type::Any),
         ["share", name] => (Op::Share(place(program, function, name)), Type::Any),
         ["array", name] => (Op::ArrayOf(place(program, function, name)), Type::Array),
@@ -96,6 +98,9 @@ fn read_op(program: &mut Program, function: &Function, words: &[&str]) -> (Op, T
 }
 
 fn place(program: &mut Program, function: &Function, name: &str) -> Place {
+    if let Some(slot) = name.strip_prefix('*') {
+        return Place::Element(temp(slot));
+    }
     if let Some(position) = function.locals.iter().position(|local| local.name == name) {
         return Place::Local(LocalId::new(position));
     }
@@ -123,4 +128,12 @@ pub fn assert_last_function(program: &Program, expected: &str) {
     let found = typed_lines(program);
     let found: Vec<&str> = found.iter().map(|line| line.split(" ;").next().unwrap()).collect();
     assert_eq!(found.join("\n"), expected.trim().lines().map(str::trim).collect::<Vec<_>>().join("\n"));
+}
+
+/// Checks what `pass` makes of the last function of `before`.
+#[track_caller]
+pub fn assert_pass(before: &str, pass: impl FnOnce(&mut Program), after: &str) {
+    let mut program = read(before);
+    pass(&mut program);
+    assert_last_function(&program, after);
 }

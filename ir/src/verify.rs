@@ -2,11 +2,12 @@
 
 use jitawk_runtime::instance::builtins::Type;
 
+use crate::lives::Lives;
 use crate::{BlockId, Exit, Function, Op, Place, Program, Temp, accepts, keep};
 
-/// Checks a program as lowering and the `keep` pass leave it.
+/// Checks a program as lowering and the passes leave it.
 pub fn program(program: &Program) -> Result<(), String> {
-    program.functions.iter().try_for_each(|body| function(program, body))?;
+    program.functions.iter().try_for_each(|body| function(program, body).and_then(|()| check_handovers(body)))?;
     match keep::first_endangered(program) {
         Some((body, temp)) => Err(format!("{}: t{} may be used after its source changes", body.name, temp.0)),
         None => Ok(()),
@@ -59,6 +60,15 @@ pub fn function(program: &Program, function: &Function) -> Result<(), String> {
     Ok(())
 }
 
+/// Compiled code may take over or hand back wherever a loop or a section starts or ends, with no temporaries.
+fn check_handovers(function: &Function) -> Result<(), String> {
+    let lives = Lives::of(function);
+    match function.loops.iter().flat_map(|found| [found.header, found.end]).find(|&block| !lives.is_free_at(block)) {
+        Some(block) => Err(format!("{}, b{}: a temporary lives across the edge of a loop", function.name, block.0)),
+        None => Ok(()),
+    }
+}
+
 /// The types of an operation's operands, in the order of [`Op::each_operand`].
 fn operand_types(program: &Program, function: &Function, op: &Op) -> Result<Vec<Type>, String> {
     let mut types = match op.place() {
@@ -73,9 +83,8 @@ fn operand_types(program: &Program, function: &Function, op: &Op) -> Result<Vec<
         Op::Bind(..) => types.push(Type::Any),
         Op::FromBool(_) | Op::Not(_) => types.push(Type::Bool),
         Op::Negate(_) | Op::Arithmetic(..) => types.extend([Type::Number; 2]),
-        Op::Append(_, _, operands) => {
-            types.extend([Type::Text].into_iter().chain(operands.iter().map(|_| Type::Scalar)))
-        }
+        Op::Vacate(_) => {}
+        Op::Join(_, _, operands) => types.extend(operands.iter().map(|_| Type::Scalar)),
         Op::Builtin(builtin, site, operands) => {
             if builtin.needs_scratch() && site.index() >= program.sites {
                 return Err("no such site".into());

@@ -51,8 +51,18 @@ pub struct Knowledge<'a> {
     /// What each global holds at this moment.
     pub now: &'a [Kinds],
     pub modes: Modes,
-    /// Whether a function has run enough to be compiled along with its caller.
-    pub is_warm: &'a dyn Fn(FunctionId) -> bool,
+    /// How much each function has run.
+    pub warmth: &'a [Warmth],
+}
+
+/// How much a function has run, which decides what its caller's compilation does with it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Warmth {
+    Cold,
+    /// It is inlined if it is small.
+    HasRun,
+    /// It is compiled too.
+    Warm,
 }
 
 /// Text kept for `--emit`.
@@ -137,15 +147,15 @@ impl Compiler {
             entries.push(self.compile_unit(context, unit, &mut queue)?);
         }
         self.module.finalize_definitions().map_err(|error| error.to_string())?;
-        let code = |id| {
+        let code = |(unit, entry): (Unit, FuncId)| {
+            let target = if let Unit::Function(id) = unit { self.targets[id.index()] } else { None };
+            let direct_address = target.map_or(0, |target| self.module.get_finalized_function(target).addr());
+            let entry = self.module.get_finalized_function(entry);
             // SAFETY: every entry was built with this signature.
-            Code(unsafe {
-                std::mem::transmute::<*const u8, unsafe extern "C" fn(&mut _, _) -> _>(
-                    self.module.get_finalized_function(id),
-                )
-            })
+            let entry = unsafe { std::mem::transmute::<*const u8, unsafe extern "C" fn(&mut _, _) -> _>(entry) };
+            (unit, Code { entry, direct_address })
         };
-        Ok(queue.into_iter().zip(entries.into_iter().map(code)).collect())
+        Ok(queue.into_iter().zip(entries).map(code).collect())
     }
 
     fn enqueue(&mut self, context: Knowledge<'_>, unit: Unit, queue: &mut Vec<Unit>) -> Result<()> {
@@ -175,12 +185,14 @@ impl Compiler {
             }
         };
         let within = |block: BlockId| region.contains(&block) || block >= own_blocks;
-        self.inlined.extend(inline::run(context.program, &mut function, within, context.is_warm));
+        self.inlined.extend(inline::run(context.program, &mut function, within, |callee| {
+            context.warmth[callee.index()] > Warmth::Cold
+        }));
         debug_assert_eq!(verify::function(context.program, &function), Ok(()));
         let order = function.reverse_postorder(entry, within);
         for inst in order.iter().flat_map(|&block| &function.block(block).insts) {
             if let Op::Call(callee, _) = inst.op
-                && (context.is_warm)(callee)
+                && context.warmth[callee.index()] == Warmth::Warm
             {
                 self.enqueue(context, Unit::Function(callee), queue)?;
             }

@@ -7,17 +7,19 @@ mod compiler;
 mod glue;
 mod translate;
 
-pub use compiler::{Compiler, Knowledge, Listing, Modes};
+pub use compiler::{Compiler, Knowledge, Listing, Modes, Warmth};
+use std::cell::Cell;
+
 use jitawk_ir::{BlockId, FunctionId, LoopEnd};
+use jitawk_runtime::value::Val;
 use jitawk_runtime::value::word::Raw;
-use jitawk_runtime::value::{Val, Value};
 use jitawk_runtime::{Result, Runtime};
 
 /// A piece of the program that is compiled as one.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Unit {
     Function(FunctionId),
-    /// The outermost loop around the function's loop at this position, entered at that loop's header.
+    /// The section or the outermost loop around the function's loop at this position, entered at that loop's header.
     Loop(FunctionId, u32),
 }
 
@@ -26,9 +28,17 @@ const RETURNED: u64 = u64::MAX;
 
 /// The entry point of a compiled unit. It must not be called once its [`Compiler`] is dropped.
 #[derive(Clone, Copy)]
-pub struct Code(unsafe extern "C" fn(&mut Runtime, *mut u64) -> u64);
+pub struct Code {
+    entry: unsafe extern "C" fn(&mut Runtime, *mut u64) -> u64,
+    direct_address: usize,
+}
 
 impl Code {
+    /// For a function, the address that other machine code calls.
+    pub fn direct_address(self) -> usize {
+        self.direct_address
+    }
+
     /// Calls a compiled function.
     ///
     /// # Safety
@@ -36,7 +46,7 @@ impl Code {
     /// be running the program that the code was compiled from.
     pub unsafe fn call<'a>(self, rt: &'a mut Runtime, arguments: &[Val]) -> Result<Val<'a>> {
         // SAFETY: as the caller promises. The code only reads the arguments.
-        let result = unsafe { (self.0)(rt, arguments.as_ptr().cast_mut().cast()) };
+        let result = unsafe { (self.entry)(rt, arguments.as_ptr().cast_mut().cast()) };
         // SAFETY: code that did not stop returns a value, which the runtime holds if it points to memory.
         rt.check().map(|()| unsafe { Val::from_word(result) })
     }
@@ -44,11 +54,11 @@ impl Code {
     /// Goes on with a loop that the interpreter has run up to its header.
     ///
     /// # Safety
-    /// The unit must be that loop, `locals` must be the interpreter's for its function, and `rt`
+    /// The unit must be that loop, `frame` must start with the locals of its function, and `rt`
     /// must be running the program that the code was compiled from.
-    pub unsafe fn resume(self, rt: &mut Runtime, locals: &mut [Value]) -> Result<LoopEnd> {
+    pub unsafe fn resume(self, rt: &mut Runtime, frame: &[Cell<u64>]) -> Result<LoopEnd> {
         // SAFETY: as the caller promises.
-        let result = unsafe { (self.0)(rt, locals.as_mut_ptr().cast()) };
+        let result = unsafe { (self.entry)(rt, frame.as_ptr().cast_mut().cast()) };
         rt.check()
             .map(|()| if result == RETURNED { LoopEnd::Returned } else { LoopEnd::Resume(BlockId(result as u32)) })
     }

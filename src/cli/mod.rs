@@ -153,6 +153,7 @@ impl Settings {
                 )?
             }
             Flag::JitThreshold => self.jit_threshold = Some(number(entry, &value)?),
+            Flag::JitUnitSize => self.jit_unit_size = Some(number(entry, &value)?),
             Flag::Threads => self.threads = Some(number::<std::num::NonZeroUsize>(entry, &value)?.get()),
             Flag::ChunkSize => self.chunk_size = Some(number::<std::num::NonZeroUsize>(entry, &value)?.get()),
             Flag::Explain => self.explain = true,

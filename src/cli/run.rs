@@ -140,6 +140,7 @@ impl Attendant for Tools<'_> {
 
     fn review(&self, Session { engine, rt, .. }: &Session, driver: &Driver<'_>) {
         if self.program.settings.explain && engine.tiers.has_begun() {
+            engine.tiers.settle(rt);
             complain(engine.explain(self.program.compiled.tree()));
             if engine.program.rules.main.is_some() {
                 complain(driver.explain(rt));

@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use jitawk_ir::infer::{Start, Summary};
 use jitawk_ir::{FunctionId, GlobalId, Program};
-use jitawk_jit::{Code, Compiler, Knowledge, Listing, Modes, Unit};
+use jitawk_jit::{Code, Compiler, Knowledge, Listing, Modes, Unit, Warmth};
 use jitawk_runtime::value::Kinds;
 
 /// Beyond so many, the oldest is forgotten, and freed once its instances have ended.
@@ -54,12 +54,11 @@ struct Batch {
 }
 
 /// What an instance wants compiled.
-pub struct Request<'a> {
-    pub units: &'a [Unit],
+pub struct Request {
+    pub units: Vec<Unit>,
     /// What each of its globals holds at this moment.
-    pub now: &'a [Kinds],
-    /// Whether a function has run enough to be compiled along with its caller.
-    pub is_warm: &'a dyn Fn(FunctionId) -> bool,
+    pub now: Vec<Kinds>,
+    pub warmth: Vec<Warmth>,
     pub listing: Option<Listing>,
 }
 
@@ -123,8 +122,8 @@ impl Version {
     }
 
     /// Finds the code, or else compiles it. Other instances that ask meanwhile wait, since they mostly want the same.
-    pub fn obtain(&self, program: &Program, request: &Request<'_>) -> Result<Grant, String> {
-        let Request { units, now, is_warm, listing } = *request;
+    pub fn obtain(&self, program: &Program, request: &Request) -> Result<Grant, String> {
+        let Request { ref units, ref now, ref warmth, listing } = *request;
         let summary = self.summary(program);
         let mut modules = self.modules.lock().unwrap_or_else(PoisonError::into_inner);
         let is_enough = |grant: &Grant| units.iter().all(|unit| grant.units.contains_key(unit));
@@ -136,7 +135,7 @@ impl Version {
             modules.push(Module { compiler: Compiler::new(program, listing)?, batches: Vec::new(), is_broken: false });
         }
         let module = &mut modules[position];
-        let context = Knowledge { program, summary, now, modes: self.premises.modes, is_warm };
+        let context = Knowledge { program, summary, now, modes: self.premises.modes, warmth };
         // It stays so if the compiler fails or panics.
         module.is_broken = true;
         let units = module.compiler.compile(context, units)?;

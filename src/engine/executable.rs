@@ -41,7 +41,14 @@ impl Executable {
     pub fn instantiate(&self, settings: &Settings, options: RunOptions) -> (Rc<Engine>, Instance) {
         let engine = Engine::new(self, settings);
         let texts = self.program.texts.iter().map(|text| Value::constant(&text.bytes, text.kind)).collect();
-        let instance = Instance::new(options, Arc::clone(&self.symbols), engine.clone(), texts, self.program.sites);
+        let instance = Instance::new(
+            options,
+            Arc::clone(&self.symbols),
+            engine.clone(),
+            texts,
+            self.program.sites,
+            self.program.kept_keys,
+        );
         (engine, instance)
     }
 }

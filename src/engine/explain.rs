@@ -35,7 +35,7 @@ impl Engine {
             for inst in function.insts() {
                 let kinds = match inst.op {
                     Op::Store(_, value) => typing.of(value),
-                    Op::Append(..) => Kinds::STRING,
+                    Op::Join(..) => Kinds::STRING,
                     Op::Peek(_) | Op::Share(_) if typing.of(inst.result).meets(Kinds::UNTYPED) => Kinds::NONE,
                     _ => typing.of(inst.result),
                 };
@@ -80,8 +80,13 @@ impl Engine {
         for rule in &tree.rules {
             let rules = program.rules;
             let function = [rules.begin, rules.begin_file, rules.main, rules.end_file, rules.end][rule.when as usize];
-            let is_compiled =
-                function.is_some_and(|id| if rule.when == When::Record { in_nest(id, 0) } else { is_whole(id) });
+            let is_compiled = function.is_some_and(|id| {
+                if rule.when == When::Record {
+                    in_nest(id, program.function(id).loops[0].outermost)
+                } else {
+                    is_whole(id)
+                }
+            });
             rows.push((
                 rule.span.start,
                 self.sources.line(rule.span),
@@ -100,7 +105,12 @@ impl Engine {
             ));
         }
         for (id, function) in program.function_ids().zip(&program.functions) {
-            for found in function.loops.iter().skip(usize::from(program.rules.main == Some(id))) {
+            for found in function
+                .loops
+                .iter()
+                .skip(usize::from(program.rules.main == Some(id)))
+                .filter(|found| !found.is_section)
+            {
                 rows.push((
                     self.sources.line_span(found.line).end,
                     found.line,

@@ -1,5 +1,6 @@
 //! Runs a program: its rules in order, each in whichever tier has it.
 
+mod background;
 mod code_cache;
 mod executable;
 mod explain;
@@ -13,10 +14,10 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use jitawk_ir::{FunctionId, LoopEnd, Program, print, verify};
-use jitawk_jit::{Listing, Modes};
+use jitawk_jit::{Code, Listing, Modes};
 use jitawk_runtime::instance::streams::OfferSchedule;
 use jitawk_runtime::instance::{FileRule, Host};
-use jitawk_runtime::value::{Val, Value};
+use jitawk_runtime::value::Val;
 use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
 use crate::interp::{Dispatch, Interpreter};
@@ -52,12 +53,13 @@ fn cannot_compile(problem: String) -> Stop {
 
 impl Engine {
     fn new(executable: &Executable, settings: &Settings) -> Rc<Engine> {
+        let is_prompt = settings.jit_threshold.is_some() || settings.surroundings.cancellation.is_some();
         Rc::new(Engine {
             program: Arc::clone(&executable.program),
             sources: Arc::clone(&executable.sources),
             tiers: Tiers::new(executable, settings),
             profiler: OnceCell::new(),
-            interpreter: Interpreter::new(settings.trace),
+            interpreter: Interpreter::new(&executable.program, settings.trace, is_prompt),
             in_file_rule: Cell::new(false),
         })
     }
@@ -109,6 +111,22 @@ impl Engine {
         rt.set_offers(None);
         after_input();
         self.run_rules(rt, self.program.rules.end)
+    }
+
+    /// Calls function `id` by its `code`.
+    #[inline(never)]
+    fn call_code<'a>(&self, rt: &'a mut Runtime, id: FunctionId, code: Code, arguments: &[Val]) -> Result<Val<'a>> {
+        let function = self.program.function(id);
+        let (mut short, mut long) = ([Val::UNSET; 16], Vec::new());
+        let all = short.get_mut(..function.parameters).unwrap_or_else(|| {
+            long.resize(function.parameters, Val::UNSET);
+            &mut long
+        });
+        for (position, (value, local)) in all.iter_mut().zip(&function.locals).enumerate() {
+            *value = arguments.get(position).copied().unwrap_or(local.first_value().value());
+        }
+        // SAFETY: the code is this function's, and there is a value for each of its parameters.
+        unsafe { code.call(rt, all) }
     }
 
     /// Runs the `BEGIN` rules.
@@ -164,15 +182,7 @@ impl Dispatch for Engine {
         let Some(code) = self.tiers.function_code(&self.program, rt, id) else {
             return self.interpreter.call(self, rt, id, arguments);
         };
-        let function = self.program.function(id);
-        let mut all = Vec::new();
-        if arguments.len() < function.parameters {
-            all.extend(arguments.iter().copied().chain(
-                function.locals[arguments.len()..function.parameters].iter().map(|local| local.first_value().value()),
-            ));
-        }
-        // SAFETY: the code is this function's, and there is a value for each of its parameters.
-        unsafe { code.call(rt, if all.is_empty() { arguments } else { &all }) }
+        self.call_code(rt, id, code, arguments)
     }
 
     #[inline]
@@ -182,12 +192,12 @@ impl Dispatch for Engine {
         id: FunctionId,
         position: u32,
         work: u64,
-        locals: &mut [Value],
+        frame: &[Cell<u64>],
     ) -> Result<Option<LoopEnd>> {
         rt.check_cancellation()?;
         let Some(code) = self.tiers.loop_code(&self.program, rt, id, position, work) else { return Ok(None) };
-        // SAFETY: the code is this loop's, and the interpreter, the only caller, gives its function's locals.
-        unsafe { code.resume(rt, locals) }.map(Some)
+        // SAFETY: the code is this loop's, and the interpreter, the only caller, gives its function's frame.
+        unsafe { code.resume(rt, frame) }.map(Some)
     }
 
     #[inline]

@@ -2,48 +2,52 @@
 //!
 //! Code is compiled once interpreting it has cost a fraction of what compiling it will. Whatever
 //! happens next, the time lost against the better choice is then bounded. For the rules, the size of
-//! the files tells what will happen next.
+//! the files tells what will happen next. Where another core can do the compiling, it starts sooner.
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::HashSet;
 use std::sync::Arc;
 
 use jitawk_ir::infer::{Start, Summary};
-use jitawk_ir::{FunctionId, Program};
-use jitawk_jit::{Code, Listing, Unit};
+use jitawk_ir::{Block, Function, FunctionId, Program};
+use jitawk_jit::{Code, Listing, Unit, Warmth};
 use jitawk_runtime::Runtime;
+use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::value::Kinds;
 
 use super::Executable;
-use super::code_cache::{CodeCache, Premises, Request, Version};
-use crate::settings::{JitMode, Settings};
+use super::background::Background;
+use super::code_cache::{CodeCache, Grant, Premises, Request, Version};
+use crate::settings::{JitMode, Settings, most_threads};
 
-// Costs, in interpreted instructions. `docs/performance.md` says how they were chosen.
+// Costs, in steps of the interpreter. `docs/performance.md` says how they were chosen.
 /// The first use of the compiler, which is mostly page faults.
-const COST_OF_STARTING: u64 = 150_000;
-const COST_OF_A_UNIT: u64 = 20_000;
-const COST_PER_COMPILED_INSTRUCTION: u64 = 1_000;
-const COST_PER_INFERRED_INSTRUCTION: u64 = 20;
+const COST_OF_STARTING: u64 = 300_000;
+const COST_OF_A_UNIT: u64 = 40_000;
+const COST_PER_COMPILED_INSTRUCTION: u64 = 2_000;
+const COST_PER_INFERRED_INSTRUCTION: u64 = 30;
 
 /// Shares of a cost are counted in eighths.
 const WHOLE: u64 = 8;
 /// With so many times as much input ahead as has cost an eighth, compiling pays.
 const AMPLE_INPUT: f64 = 10.0;
 
-/// Compile time grows faster than the code does, so anything larger stays interpreted.
-const LARGEST_UNIT: u64 = 60_000;
+/// How many times as soon code is handed to another core.
+const HASTE: u64 = 12;
 
 #[derive(Default)]
 struct Heat {
     work: Cell<u64>,
-    /// How many instructions would be compiled.
-    size: u64,
+    /// What compiling it would cost.
+    cost: u64,
     code: Cell<Option<Code>>,
 }
 
 struct FunctionHeat {
     whole: Heat,
     loops: Vec<Heat>,
+    /// Whether it may be compiled as a function. The record loop is compiled as a loop, and so is each section.
+    is_one_unit: bool,
 }
 
 /// How much each function and loop of one instance has been interpreted, and the code that it has got.
@@ -56,6 +60,12 @@ pub struct Tiers {
     /// The share of the cost, in eighths, that is spent interpreting first.
     patience: Cell<u64>,
     has_forecast: Cell<bool>,
+    /// [`HASTE`] for as long as another core may do the compiling, and otherwise 1.
+    haste: Cell<u64>,
+    threads: Option<usize>,
+    background: OnceCell<Option<Background>>,
+    /// Whether that has a request in hand.
+    is_waiting: Cell<bool>,
     cache: Arc<CodeCache>,
     /// It keeps the code in `functions` alive.
     version: OnceCell<Arc<Version>>,
@@ -69,31 +79,43 @@ pub fn kinds_now(program: &Program, rt: &Runtime) -> Vec<Kinds> {
     (0..program.globals.len()).map(|index| rt.globals[index].get().kind()).collect()
 }
 
+impl FunctionHeat {
+    fn new(function: &Function, is_record_loop: bool) -> FunctionHeat {
+        // Each unit has the whole of its function inferred again.
+        let overhead = COST_OF_A_UNIT + COST_PER_INFERRED_INSTRUCTION * function.types.len() as u64;
+        let heat = |blocks: &[Block]| {
+            let size: usize = blocks.iter().map(|block| block.insts.len()).sum();
+            Heat { cost: overhead + COST_PER_COMPILED_INSTRUCTION * size as u64, ..Heat::default() }
+        };
+        let loops = function.loops.iter().zip(0..).map(|(found, position)| {
+            heat(if found.outermost == position {
+                &function.blocks[found.header.index()..found.end.index()]
+            } else {
+                &[]
+            })
+        });
+        FunctionHeat {
+            whole: heat(&function.blocks),
+            loops: loops.collect(),
+            is_one_unit: !is_record_loop && !function.is_divided(),
+        }
+    }
+}
+
 impl Tiers {
     /// Starts with everything cold. Nothing is inferred or compiled yet.
     pub fn new(executable: &Executable, settings: &Settings) -> Tiers {
-        let functions = executable.program.functions.iter().map(|function| {
-            let size_of = |found: &jitawk_ir::Loop| {
-                function.blocks[found.header.index()..found.end.index()]
-                    .iter()
-                    .map(|block| block.insts.len() as u64)
-                    .sum()
-            };
-            let loops = function.loops.iter().zip(0..).map(|(found, position)| Heat {
-                size: if found.outermost == position { size_of(found) } else { 0 },
-                ..Heat::default()
-            });
-            FunctionHeat {
-                whole: Heat { size: function.types.len() as u64, ..Heat::default() },
-                loops: loops.collect(),
-            }
-        });
-        let functions: Vec<FunctionHeat> = functions.collect();
+        let program = &executable.program;
+        let heat_of = |id: FunctionId| FunctionHeat::new(program.function(id), program.rules.main == Some(id));
+        let size: usize = program.functions.iter().map(|function| function.types.len()).sum();
+        let functions = program.function_ids().map(heat_of).collect();
+        let is_alone = settings.threads == Some(1) || settings.jit_threshold.is_some();
         Tiers {
-            setup_cost: Cell::new(
-                COST_OF_STARTING
-                    + COST_PER_INFERRED_INSTRUCTION * functions.iter().map(|heat| heat.whole.size).sum::<u64>(),
-            ),
+            setup_cost: Cell::new(COST_OF_STARTING + COST_PER_INFERRED_INSTRUCTION * size as u64),
+            haste: Cell::new(if is_alone { 1 } else { HASTE }),
+            threads: settings.threads,
+            background: OnceCell::new(),
+            is_waiting: Cell::new(false),
             functions,
             enabled: Cell::new(settings.jit == JitMode::Auto),
             fixed_threshold: settings.jit_threshold,
@@ -113,8 +135,9 @@ impl Tiers {
         }
     }
 
-    /// Makes code hot sooner, because megabytes of input are known to be on their way.
+    /// Makes code hot sooner, because megabytes of input are known to be on their way, and every core is busy with them.
     pub fn expect_much_work(&self) {
+        self.haste.set(1);
         self.patience.set(1);
         self.has_forecast.set(true);
     }
@@ -124,7 +147,7 @@ impl Tiers {
         self.version.get().is_some()
     }
 
-    fn version(&self) -> &Version {
+    fn version(&self) -> &Arc<Version> {
         self.version.get().expect("`begin` comes before the program runs")
     }
 
@@ -141,11 +164,9 @@ impl Tiers {
     /// Whether the work done has reached `share` eighths of what compiling waits for.
     #[inline]
     fn is_hot(&self, heat: &Heat, share: u64) -> bool {
-        let cost = || COST_OF_A_UNIT + COST_PER_COMPILED_INSTRUCTION * heat.size + self.setup_cost.get();
-        self.enabled.get()
-            && heat.size <= LARGEST_UNIT
-            && heat.work.get()
-                >= self.fixed_threshold.unwrap_or_else(|| cost() * share * self.patience.get() / (WHOLE * WHOLE))
+        let cost =
+            || (heat.cost / self.haste.get() + self.setup_cost.get()) * share * self.patience.get() / (WHOLE * WHOLE);
+        self.enabled.get() && heat.work.get() >= self.fixed_threshold.unwrap_or_else(cost)
     }
 
     /// Adds to the interpreted work of `function`, which is what makes it hot.
@@ -156,24 +177,46 @@ impl Tiers {
 
     /// The machine code of `function`, compiled now if it has become hot. `None` means to interpret it.
     #[inline]
-    pub fn function_code(&self, program: &Program, rt: &Runtime, function: FunctionId) -> Option<Code> {
-        let heat = &self.functions[function.index()].whole;
-        // The record loop is compiled as a loop, and its function holds nothing else.
-        if heat.code.get().is_none()
-            && heat.work.get() > 0
-            && program.rules.main != Some(function)
-            && self.is_hot(heat, WHOLE)
-        {
-            self.compile_hot(program, rt, Unit::Function(function));
+    pub fn function_code(&self, program: &Arc<Program>, rt: &Runtime, function: FunctionId) -> Option<Code> {
+        let FunctionHeat { whole, is_one_unit, .. } = &self.functions[function.index()];
+        if whole.code.get().is_none() && self.enabled.get() && self.is_idle(rt) {
+            let is_due = *is_one_unit && whole.work.get() > 0 && self.is_hot(whole, WHOLE);
+            if is_due && whole.code.get().is_none() {
+                self.compile_hot(program, rt, Unit::Function(function));
+            }
         }
-        heat.code.get()
+        whole.code.get()
     }
 
-    /// Counts the `work` done since the last loop header, on reaching that of loop `position`.
+    /// Takes the code that another core has finished. Returns whether none is being compiled.
+    #[inline]
+    fn is_idle(&self, rt: &Runtime) -> bool {
+        if self.is_waiting.get() {
+            self.collect(rt, Background::poll);
+        }
+        !self.is_waiting.get()
+    }
+
+    /// Waits for the code that another core is compiling.
+    pub fn settle(&self, rt: &Runtime) {
+        if self.is_waiting.get() {
+            self.collect(rt, |background| Some(background.wait()));
+        }
+    }
+
+    #[inline(never)]
+    fn collect(&self, rt: &Runtime, take: impl FnOnce(&Background) -> Option<Result<Grant, String>>) {
+        if let Some(answer) = self.background.get().and_then(Option::as_ref).and_then(take) {
+            self.is_waiting.set(false);
+            self.accept(rt, answer);
+        }
+    }
+
+    /// Charges loop `position` with `work`, and gives its code if it has any.
     #[inline]
     pub fn loop_code(
         &self,
-        program: &Program,
+        program: &Arc<Program>,
         rt: &Runtime,
         function: FunctionId,
         position: u32,
@@ -188,11 +231,12 @@ impl Tiers {
             self.forecast(rt);
         }
         // Code entered at the outer header is better, so an inner one waits a little for it.
-        if entry.code.get().is_none()
+        if self.is_idle(rt)
+            && entry.code.get().is_none()
             && nest.code.get().is_none()
             && self.is_hot(nest, if position == outermost { WHOLE } else { WHOLE + 2 })
+            && self.compile_hot(program, rt, Unit::Loop(function, position))
         {
-            self.compile_hot(program, rt, Unit::Loop(function, position));
             nest.work.set(0);
         }
         entry.code.get()
@@ -207,52 +251,77 @@ impl Tiers {
         }
     }
 
+    /// Compiles `unit`, or has that done. Returns false if it turns out not to be hot yet, for want of another core.
     #[cold]
-    fn compile_hot(&self, program: &Program, rt: &Runtime, unit: Unit) {
-        // A callee comes along if it has done a sixteenth of the work that would make it hot.
-        let is_warm = |callee: FunctionId| {
-            let heat = &self.functions[callee.index()].whole;
-            heat.code.get().is_some()
-                || heat.size <= LARGEST_UNIT
-                    && heat.work.get()
-                        >= self.fixed_threshold.map_or(
-                            heat.size * COST_PER_COMPILED_INSTRUCTION * self.patience.get() / (16 * WHOLE),
-                            |_| 1,
-                        )
-        };
-        if let Err(problem) = self.compile(program, rt, &[unit], &is_warm, None) {
-            self.enabled.set(false);
-            self.failure.replace(Some(problem));
+    fn compile_hot(&self, program: &Arc<Program>, rt: &Runtime, unit: Unit) -> bool {
+        let warmth = self.functions.iter().map(|heat| self.warmth(heat)).collect();
+        let request = Request { units: vec![unit], now: kinds_now(program, rt), warmth, listing: None };
+        if self.haste.get() == 1 {
+            self.accept(rt, self.version().obtain(program, &request));
+            return true;
+        }
+        // The child of a `fork` would be left without the thread.
+        let is_possible = || most_threads(self.threads) > 1 && !rt.is_available(Builtin::Fork);
+        match self
+            .background
+            .get_or_init(|| is_possible().then(|| Background::start(program, self.version())).flatten())
+        {
+            Some(background) => {
+                background.ask(request);
+                self.is_waiting.set(true);
+            }
+            None => self.haste.set(1),
+        }
+        self.is_waiting.get()
+    }
+
+    /// A callee comes along if it has done a sixteenth of the work that would make it hot on this core.
+    fn warmth(&self, FunctionHeat { whole, is_one_unit, .. }: &FunctionHeat) -> Warmth {
+        let enough =
+            self.fixed_threshold.map_or(whole.cost * self.patience.get() / (16 * WHOLE), |threshold| threshold / 4);
+        match whole.work.get() {
+            _ if whole.code.get().is_some() => Warmth::Warm,
+            _ if !is_one_unit => Warmth::Cold,
+            0 => Warmth::Cold,
+            work if work < enough => Warmth::HasRun,
+            _ => Warmth::Warm,
         }
     }
 
     /// Compiles every function. Returns the listing, if one is wanted.
     pub fn compile_all(&self, program: &Program, rt: &Runtime, listing: Option<Listing>) -> Result<String, String> {
         let units: Vec<Unit> = program.function_ids().map(Unit::Function).collect();
-        self.compile(program, rt, &units, &|_| true, listing)
+        let request = Request { warmth: vec![Warmth::Warm; units.len()], units, now: kinds_now(program, rt), listing };
+        let grant = self.version().obtain(program, &request)?;
+        self.install(rt, &grant);
+        Ok(grant.listing)
     }
 
-    fn compile(
-        &self,
-        program: &Program,
-        rt: &Runtime,
-        units: &[Unit],
-        is_warm: &dyn Fn(FunctionId) -> bool,
-        listing: Option<Listing>,
-    ) -> Result<String, String> {
-        let request = Request { units, now: &kinds_now(program, rt), is_warm, listing };
-        let grant = self.version().obtain(program, &request)?;
+    fn accept(&self, rt: &Runtime, answer: Result<Grant, String>) {
+        match answer {
+            Ok(grant) => self.install(rt, &grant),
+            Err(problem) => {
+                self.enabled.set(false);
+                self.failure.replace(Some(problem));
+            }
+        }
+    }
+
+    fn install(&self, rt: &Runtime, grant: &Grant) {
         let mut compiled = self.compiled.borrow_mut();
-        for (unit, code) in grant.units {
+        for (&unit, &code) in &grant.units {
             let heat = match unit {
-                Unit::Function(function) => &self.functions[function.index()].whole,
+                Unit::Function(function) => {
+                    // SAFETY: the code has been granted to this instance, whose engine keeps its version alive.
+                    unsafe { rt.set_function_address(function.index(), code.direct_address()) };
+                    &self.functions[function.index()].whole
+                }
                 Unit::Loop(function, position) => &self.functions[function.index()].loops[position as usize],
             };
             heat.code.set(Some(code));
             compiled.insert(unit);
         }
-        compiled.extend(grant.inlined.into_iter().map(Unit::Function));
+        compiled.extend(grant.inlined.iter().copied().map(Unit::Function));
         self.setup_cost.set(0);
-        Ok(grant.listing)
     }
 }

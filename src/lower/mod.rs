@@ -1,8 +1,8 @@
 //! From the syntax tree to the IR. The order of evaluation is gawk's.
 
-mod append;
 mod calls;
 mod checks;
+mod choices;
 mod csv_output;
 mod expressions;
 mod places;
@@ -13,7 +13,7 @@ use std::collections::HashMap;
 
 use jitawk_ir::{
     BlockId, Builder, ConstantText, Exit, Function, FunctionId, GlobalId, LocalId, Op, Place, Program, Temp, TextId,
-    Variable, keep, sharing,
+    Variable,
 };
 use jitawk_runtime::instance::builtins::{Builtin, Type};
 use jitawk_runtime::value::TextKind;
@@ -31,6 +31,8 @@ pub struct Features {
     pub lint: bool,
     pub profile: bool,
     pub bignum: bool,
+    /// The size beyond which a function is compiled in sections, if not the usual one.
+    pub largest_unit: Option<usize>,
 }
 
 /// What all the functions of a program share while they are lowered.
@@ -52,6 +54,8 @@ struct Lowering<'a, 'b> {
     continues: Vec<BlockId>,
     /// The local that holds the depth of the outermost `for (k in a)` around the statement.
     walk: Option<LocalId>,
+    /// The slots that may be those of `SYMTAB`, in ascending order.
+    guarded_slots: Vec<Temp>,
     /// The start of the record loop, within the rules.
     next_record: Option<BlockId>,
 }
@@ -97,9 +101,7 @@ pub fn lower(tree: &ast::Program, sources: &Sources, options: Features) -> Resul
         end: add_rules(When::End)?,
     };
     let mut program = Program { rules, ..shared.program };
-    sharing::run(&mut program);
-    keep::run(&mut program);
-    debug_assert_eq!(jitawk_ir::verify::program(&program), Ok(()));
+    jitawk_ir::finish(&mut program, options.largest_unit.unwrap_or(jitawk_ir::LARGEST_UNIT));
     Ok(program)
 }
 
@@ -115,7 +117,7 @@ impl<'a> Shared<'a> {
     fn variable(&mut self, name: &str) -> Variable {
         let label = TextId::new(self.program.texts.len());
         self.program.texts.push(ConstantText { bytes: name.as_bytes().into(), kind: TextKind::String });
-        Variable { name: name.to_owned(), label, flexible: false }
+        Variable { name: name.to_owned(), label, ..Variable::default() }
     }
 
     fn add(
@@ -134,8 +136,15 @@ impl<'a> Shared<'a> {
             ..Function::default()
         };
         let code = Builder::new(function, self.program.sites);
-        let mut lowering =
-            Lowering { shared: self, code, breaks: Vec::new(), continues: Vec::new(), walk: None, next_record: None };
+        let mut lowering = Lowering {
+            shared: self,
+            code,
+            breaks: Vec::new(),
+            continues: Vec::new(),
+            walk: None,
+            guarded_slots: Vec::new(),
+            next_record: None,
+        };
         body(&mut lowering)?;
         let function;
         (function, self.program.sites) = lowering.code.finish();

@@ -54,10 +54,11 @@ impl<'a> Lowering<'a, '_> {
     }
 
     pub(super) fn place(&mut self, root: Place, levels: &[Vec<Temp>], writing: bool) -> Place {
+        let is_guarded = self.shared.survey.may_be_symbol_table(root);
         levels.iter().enumerate().fold(root, |place, (level, subscripts)| {
             let mut operands = vec![self.code.push(Op::ArrayOf(place), Type::Array)];
             let builtin = match subscripts.len() {
-                _ if self.shared.survey.guards_elements => {
+                _ if is_guarded => {
                     operands.push(self.code.flag(writing && level + 1 == levels.len()));
                     Builtin::GuardedElement
                 }
@@ -65,7 +66,9 @@ impl<'a> Lowering<'a, '_> {
                 _ => Builtin::ElementOf,
             };
             operands.extend(subscripts);
-            Place::Element(self.code.call(builtin, &operands))
+            let slot = self.code.call(builtin, &operands);
+            self.guarded_slots.extend(is_guarded.then_some(slot));
+            Place::Element(slot)
         })
     }
 
@@ -124,13 +127,15 @@ impl<'a> Lowering<'a, '_> {
     }
 
     /// Tells the runtime if a special variable has changed.
-    pub(super) fn after_write(&mut self, place: Place) {
+    fn after_write(&mut self, place: Place) {
         match place {
             Place::Global(global) if Special::at(global.index()).is_some_and(Special::has_consequences) => {
                 let special = self.code.count(global.index());
                 self.code.call(Builtin::SpecialChanged, &[special]);
             }
-            Place::Element(_) if self.shared.survey.guards_elements => _ = self.code.call(Builtin::SymtabChanged, &[]),
+            Place::Element(slot) if self.guarded_slots.binary_search(&slot).is_ok() => {
+                _ = self.code.call(Builtin::SymtabChanged, &[])
+            }
             _ => {}
         }
     }

@@ -5,7 +5,7 @@ use jitawk_runtime::instance::builtins::{Builtin, Type};
 use jitawk_runtime::instance::streams::StreamId;
 use jitawk_runtime::text::Relation;
 
-use super::{Lowering, Result, calls};
+use super::{Lowering, Result, calls, choices};
 use crate::syntax::ast::{Case, Expr, ExprKind, Redirection, Stmt, StmtKind};
 
 impl<'a> Lowering<'a, '_> {
@@ -78,7 +78,9 @@ impl<'a> Lowering<'a, '_> {
     /// An expression whose value is not used.
     fn effect(&mut self, expr: &'a Expr) -> Result<()> {
         match &expr.kind {
-            ExprKind::Assign(None, target, value) if self.extends(target, value) => self.extend(target, value, &[]),
+            ExprKind::Assign(None, target, value) if target.root().is_some() && choices::chooses_text(value) => {
+                self.assign_each_way(target, value, &[])
+            }
             _ => self.expression(expr).map(drop),
         }
     }

@@ -1,6 +1,6 @@
 //! What must be known of the whole program before any of it is lowered.
 
-use jitawk_ir::Traits;
+use jitawk_ir::{Place, Traits};
 use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::variables::Special;
 
@@ -9,8 +9,8 @@ use crate::syntax::ast::{Expr, ExprKind, Program, Var};
 /// The rare things that a program may do, which the code of other programs need not allow for.
 pub struct Survey {
     pub traits: Traits,
-    /// Whether an array may turn out to be `SYMTAB` or `FUNCTAB`.
-    pub guards_elements: bool,
+    /// Whether `SYMTAB` or `FUNCTAB` is passed to a function.
+    passes_symbol_table: bool,
     /// Whether `NF` may hold something other than the count.
     pub assigns_field_count: bool,
 }
@@ -45,6 +45,7 @@ impl Survey {
         let mut traits = Traits { reflects: mentions(Special::Symtab), ..Traits::default() };
         let loads_variables = program.extensions.iter().any(|name| name == "rwarray");
         let mut assigns_field_count = false;
+        let mut passes_symbol_table = false;
         program.walk_expressions(&mut |expr| {
             assigns_field_count |= expr.target().and_then(Expr::as_global) == Some(Special::Nf as usize);
             traits.changes_operands |=
@@ -54,6 +55,9 @@ impl Survey {
                     || subscripts[0].literal().is_some_and(|key| key != b"sorted_in")
                     || !names_a_function(value)
             });
+            if let ExprKind::Call(_, arguments) | ExprKind::IndirectCall(_, arguments) = &expr.kind {
+                passes_symbol_table |= arguments.iter().filter_map(Expr::as_global).any(is_symbol_table);
+            }
             match &expr.kind {
                 ExprKind::IndirectCall(..) => {
                     traits.calls_by_name = true;
@@ -67,6 +71,18 @@ impl Survey {
             }
         });
         traits.calls_by_name |= traits.reflects;
-        Survey { traits, assigns_field_count, guards_elements: mentions(Special::Symtab) || mentions(Special::Functab) }
+        Survey { traits, assigns_field_count, passes_symbol_table }
     }
+
+    /// Whether a variable may turn out to be `SYMTAB` or `FUNCTAB`.
+    pub fn may_be_symbol_table(&self, variable: Place) -> bool {
+        match variable {
+            Place::Global(global) => is_symbol_table(global.index()),
+            _ => self.passes_symbol_table,
+        }
+    }
+}
+
+fn is_symbol_table(global: usize) -> bool {
+    matches!(Special::at(global), Some(Special::Symtab | Special::Functab))
 }

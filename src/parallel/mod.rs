@@ -21,12 +21,12 @@ use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::parallel::{Merger, Portable};
 use jitawk_runtime::instance::streams::{LaterFile, OfferSchedule};
 use jitawk_runtime::instance::variables::Special;
-use jitawk_runtime::system::{cores, process};
+use jitawk_runtime::system::cores;
 use jitawk_runtime::value::Arena;
 use jitawk_runtime::{Result, Runtime, fatal};
 
 use crate::engine::{Engine, Executable, InputTaker};
-use crate::settings::Settings;
+use crate::settings::{Settings, most_threads};
 use crate::syntax::ast::{Expr, ExprKind, Program, Var, When};
 use crate::{lower, stack};
 use ending::Ending;
@@ -47,12 +47,10 @@ const MOST_LATER_FILES: usize = 2048;
 /// Looking at fewer than so many costs too little to matter, even if nothing comes of it.
 const FEW_LATER_FILES: usize = 8;
 const MOST_EXECUTABLES: usize = 8;
-const MOST_THREADS: usize = 256;
+
 /// A helper that recurses deeper than this allows abandons its chunk.
 const HELPER_STACK: usize = 64 << 20;
 const DEEPEST_NESTING: usize = 1000;
-/// What a thread may take of `ulimit -v` or `-d`: its stack, and the C library's heap for it.
-const ADDRESS_SPACE_PER_THREAD: usize = 512 << 20;
 
 /// Takes the input that the record loop offers, and remembers from one parallel run to the next what paid.
 pub struct Driver<'a> {
@@ -270,12 +268,7 @@ impl InputTaker for Driver<'_> {
             self.spans_files &= later.len() < FEW_LATER_FILES;
             return Ok(());
         }
-        let threads = self
-            .settings
-            .threads
-            .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
-            .min(MOST_THREADS)
-            .min(process::address_space() / ADDRESS_SPACE_PER_THREAD);
+        let threads = most_threads(self.settings.threads);
         let plan = if threads > 1 {
             self.plan(rt)
         } else {

@@ -59,7 +59,7 @@ fn check_printf(choices: &mut Choices<'_>) {
         format.write(
             &mut out,
             &[Val::number(value)],
-            Style { utf8: true, convfmt: &NumberFormat::default(), notation: &Notation::default() }
+            &Style { utf8: true, convfmt: &NumberFormat::default(), notation: &Notation::default() }
         ),
         Ok(())
     );
@@ -132,7 +132,7 @@ pub fn check(bytes: &[u8]) {
             .write(
                 &mut Buffer::default(),
                 &[Val::number(7.5); 3],
-                Style { utf8: true, convfmt: &NumberFormat::default(), notation: &Notation::default() },
+                &Style { utf8: true, convfmt: &NumberFormat::default(), notation: &Notation::default() },
             )
             .unwrap_or_default();
     }

@@ -24,7 +24,12 @@ pub fn check(text: &[u8]) {
     for warning in &context.warnings {
         assert!(warning.render(&context.sources).starts_with("jitawk: warning: "));
     }
-    let options = Features { lint: text.len() & 2 == 0, profile: text.len() & 4 == 0, bignum: text.len() % 5 == 1 };
+    let options = Features {
+        lint: text.len() & 2 == 0,
+        profile: text.len() & 4 == 0,
+        bignum: text.len() % 5 == 1,
+        largest_unit: text.len().is_multiple_of(3).then_some(text.len() / 8),
+    };
     let lowered = parsed.and_then(|tree| {
         lint::check(&tree, &context.sources, None, Some(lint::Lint::All), true)
             .iter()

@@ -49,8 +49,6 @@ struct Analysis<'a> {
     /// The position in a state of each variable that is followed.
     followed: HashMap<Place, usize, foldhash::fast::FixedState>,
     globals: Vec<(GlobalId, usize)>,
-    /// The classes of the parameters that inlining has added.
-    inlined: HashMap<Place, Class, foldhash::fast::FixedState>,
     typing: Typing,
     changed: bool,
 }
@@ -109,19 +107,8 @@ impl Summary {
             locals: at_entry.collect(),
             reachable: vec![false; function.blocks.len()],
         };
-        let (followed, inlined) = Default::default();
-        Analysis {
-            summary: self,
-            program,
-            id,
-            function,
-            now,
-            followed,
-            globals: Vec::new(),
-            inlined,
-            typing,
-            changed: true,
-        }
+        let followed = Default::default();
+        Analysis { summary: self, program, id, function, now, followed, globals: Vec::new(), typing, changed: true }
     }
 }
 
@@ -200,6 +187,18 @@ impl Analysis<'_> {
         }
     }
 
+    /// The class of the array that `place` may hold.
+    fn class_of(&self, place: Place) -> Class {
+        let aliases = &self.summary.aliases;
+        match place {
+            Place::Element(slot) => aliases.inner_class(self.typing.class(slot)),
+            Place::Local(local) if let Some((function, local)) = self.function.locals[local.index()].origin => {
+                aliases.class_of(function, Place::Local(local))
+            }
+            _ => aliases.class_of(self.id, place),
+        }
+    }
+
     fn step(&mut self, inst: &Inst, state: &mut [Kinds]) {
         let kinds = match inst.op.place() {
             Some(place) => self.access(inst, place, state),
@@ -211,20 +210,19 @@ impl Analysis<'_> {
     fn access(&mut self, inst: &Inst, place: Place, state: &mut [Kinds]) -> Kinds {
         let position = self.followed.get(&place).copied();
         let found = position.map_or_else(|| self.anywhere(place), |position| state[position]);
-        let class = self.inlined.get(&place).copied().unwrap_or_else(|| self.summary.aliases.class_of(self.id, place));
+        let class = self.class_of(place);
         self.typing.found[inst.result.index()] |= found;
         self.typing.classes[inst.result.index()] = class;
         let (result, after) = match inst.op {
             Op::Load(_) => (found.as_scalar(), found.as_scalar()),
             Op::ArrayOf(_) => (Kinds::ARRAY, Kinds::ARRAY),
             Op::Store(_, value) => (Kinds::NONE, self.typing.of(value)),
-            Op::Append(..) => (Kinds::NONE, Kinds::STRING),
+            Op::Join(..) => (Kinds::NONE, Kinds::STRING),
+            Op::Vacate(_) => (Kinds::NONE, found | Kinds::UNSET),
             Op::Bind(_, value) => {
                 let kinds = with_futures(self.typing.of(value));
                 self.typing.classes[inst.result.index()] = self.typing.class(value);
-                if kinds.meets(Kinds::ARRAY) {
-                    self.inlined.insert(place, self.typing.class(value));
-                }
+
                 (kinds, kinds)
             }
             _ => (found, found),

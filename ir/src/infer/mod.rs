@@ -114,7 +114,7 @@ impl Summary {
             for inst in &block.insts {
                 match &inst.op {
                     Op::Store(place, value) => self.learn_store(*place, typing.of(*value), typing),
-                    Op::Append(place, ..) => self.learn_store(*place, Kinds::STRING, typing),
+                    Op::Join(place, ..) => self.learn_store(*place, Kinds::STRING, typing),
                     Op::Call(callee, arguments) => {
                         for (position, kinds) in self.parameters[callee.index()].iter_mut().enumerate() {
                             let omitted = || program.function(*callee).locals[position].first_kind();
@@ -200,6 +200,23 @@ mod tests {
                 return t7
         ";
         assert_eq!(loads(text), ["x: number", "x: string", "x: number or string"]);
+    }
+
+    #[test]
+    fn subarrays_have_element_types_of_their_own() {
+        let text = "
+            function f()
+              b0:
+                t0 = 1
+                t1 = array a
+                t2 = element t1, t0
+                t3 = array *t2
+                t4 = element t3, t0
+                store *t4, t0
+                t6 = load *t4
+                return t6
+        ";
+        assert_eq!(loads(text), ["*t4: number or unset"]);
     }
 
     #[test]

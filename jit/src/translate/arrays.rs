@@ -1,4 +1,4 @@
-//! Inline access to the dense part of an array.
+//! Inline access to the dense part of an array, and to the entry where a kept key was last found.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
@@ -7,6 +7,7 @@ use jitawk_ir::{Site, Temp};
 use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::layout;
 use jitawk_runtime::value::Kinds;
+use jitawk_runtime::value::array::{KeptKey, Key};
 use jitawk_runtime::value::word::{ABSENT, UNSET, UNTYPED};
 
 use super::Translator;
@@ -16,7 +17,7 @@ impl Translator<'_> {
     /// How often a subscript misses the dense part, or `None` if it always does.
     fn miss_path(&self, subscript: Temp) -> Option<Frequency> {
         let kinds = self.kinds(subscript);
-        kinds.meets(Kinds::NUMBER).then_some(if kinds.meets(Kinds::TEXT) { Frequency::Plain } else { Frequency::Cold })
+        kinds.meets(Kinds::NUMBER).then_some(if self.is_numeric { Frequency::Cold } else { Frequency::Plain })
     }
 
     /// The place in the dense part for `subscript`, going to `otherwise` if there is none.
@@ -28,13 +29,83 @@ impl Translator<'_> {
         self.word_at(items, index)
     }
 
-    /// The slot of an element, which is made if it is missing. `None` if the subscript is never a number.
-    pub fn element(&mut self, array: Temp, subscript: Temp) -> Option<Value> {
-        let fork = self.fork(I64, self.miss_path(subscript)?);
+    /// [`Builtin::Element`] or [`Builtin::Contains`].
+    pub fn look_up(&mut self, builtin: Builtin, array: Temp, subscript: Temp) -> Value {
+        let by_builtin = |this: &mut Self, path| this.call_with(builtin, Site::default(), &[array, subscript], path);
+        self.dense_or(builtin == Builtin::Element, array, subscript, by_builtin)
+    }
+
+    /// [`Builtin::ElementKept`] or [`Builtin::ContainsKept`].
+    pub fn look_up_kept(&mut self, builtin: Builtin, operands: &[Temp]) -> Value {
+        let wants_slot = builtin == Builtin::ElementKept;
+        let by_builtin = |this: &mut Self, path| this.call_with(builtin, Site::default(), operands, path);
+        let [number, is_first] = [1, 2].map(|position| self.temps[operands[position].index()].word);
+        match (number, is_first, &operands[3..]) {
+            (.., &[only]) if !self.kinds(only).meets(Kinds::TEXT) => {
+                self.look_up(if wants_slot { Builtin::Element } else { Builtin::Contains }, operands[0], only)
+            }
+            // Only text makes a kept key, if it stands alone.
+            (.., &[only]) if !self.kinds(only).within(Kinds::TEXT) => {
+                self.dense_or(wants_slot, operands[0], only, by_builtin)
+            }
+            (Some(number), Some(0), _) => {
+                let fork = self.fork(if wants_slot { I64 } else { I8 }, Frequency::Plain);
+                let entry = self.last_entry(operands[0], number, fork.slow);
+                let found =
+                    if wants_slot { self.address(entry.plus(layout::ENTRY_VALUE)) } else { self.constant(1, I8) };
+                self.join(fork, found, by_builtin)
+            }
+            _ => by_builtin(self, Frequency::Plain),
+        }
+    }
+
+    /// The entry of `array` at the position where kept key `number` was last found, going to `otherwise` unless it has
+    /// that key.
+    fn last_entry(&mut self, array: Temp, number: u64, otherwise: Block) -> Address {
+        let all = self.runtime_word(layout::KEPT_KEYS);
+        let kept = Address::Register(all, (number as usize * size_of::<KeptKey>()) as i32);
+        let object = self.target_of(self.value(array));
+        let (position, len) =
+            (self.load(I64, kept.plus(layout::KEPT_POSITION)), self.load(I64, object.plus(layout::TABLE_LEN)));
+        let inside = self.ins().icmp(IntCC::UnsignedLessThan, position, len);
+        self.require(inside, otherwise);
+        let (entries, offset) = (
+            self.load(I64, object.plus(layout::TABLE_ENTRIES)),
+            self.ins().imul_imm_u(position, layout::ENTRY_SIZE as i64),
+        );
+        let entry = Address::Register(self.ins().iadd(entries, offset), 0);
+        let mut differing = self.constant(0, I64);
+        for offset in (0..size_of::<Key>() as i32).step_by(8) {
+            let (wanted, held) = (
+                self.load(I64, kept.plus(layout::KEPT_KEY + offset)),
+                self.load(I64, entry.plus(layout::ENTRY_KEY + offset)),
+            );
+            let bits = self.ins().bxor(wanted, held);
+            differing = self.ins().bor(differing, bits);
+        }
+        let is_same = self.test(IntCC::Equal, differing, 0);
+        self.require(is_same, otherwise);
+        entry
+    }
+
+    /// The slot of an element, or whether there is one: from the dense part if `subscript` is there, or else `otherwise`.
+    fn dense_or(
+        &mut self,
+        wants_slot: bool,
+        array: Temp,
+        subscript: Temp,
+        otherwise: impl FnOnce(&mut Self, Frequency) -> Value,
+    ) -> Value {
+        let Some(path) = self.miss_path(subscript) else { return otherwise(self, Frequency::Plain) };
+        let fork = self.fork(if wants_slot { I64 } else { I8 }, path);
         let object = self.target_of(self.value(array));
         let place = self.dense_place(object, subscript, fork.slow);
-        let (slot, held) = (self.address(place), self.load(I64, place));
-        let (present, hole) = (self.test(IntCC::NotEqual, held, ABSENT), self.builder.create_block());
+        let held = self.load(I64, place);
+        let present = self.test(IntCC::NotEqual, held, ABSENT);
+        if !wants_slot {
+            return self.join(fork, present, otherwise);
+        }
+        let (slot, hole) = (self.address(place), self.builder.create_block());
         self.ins().brif(present, fork.join, &[slot.into()], hole, &[]);
         self.builder.set_cold_block(hole);
         self.enter(hole);
@@ -42,20 +113,6 @@ impl Translator<'_> {
         let count = self.load(I64, object.plus(layout::DENSE_COUNT));
         let count = self.ins().iadd_imm_s(count, 1);
         self.put(object.plus(layout::DENSE_COUNT), count);
-        Some(self.join(fork, slot, |this, path| {
-            this.call_with(Builtin::Element, Site::default(), &[array, subscript], path)
-        }))
-    }
-
-    /// `subscript in array`. `None` if the subscript is never a number.
-    pub fn contains(&mut self, array: Temp, subscript: Temp) -> Option<Value> {
-        let fork = self.fork(I8, self.miss_path(subscript)?);
-        let object = self.target_of(self.value(array));
-        let place = self.dense_place(object, subscript, fork.slow);
-        let held = self.load(I64, place);
-        let present = self.test(IntCC::NotEqual, held, ABSENT);
-        Some(self.join(fork, present, |this, path| {
-            this.call_with(Builtin::Contains, Site::default(), &[array, subscript], path)
-        }))
+        self.join(fork, slot, otherwise)
     }
 }

@@ -106,7 +106,7 @@ impl Translator<'_> {
             self.put(words.plus(8 * position), argument);
         }
 
-        let given = [self.rt, self.constant(builtin.signature().interpreted as usize as u64, I64), self.address(words)];
+        let given = [self.rt, self.constant(builtin.signature().by_words as usize as u64, I64), self.address(words)];
         self.call_compiled(self.job.cold_call, &given);
         self.load(class_of(builtin.signature().result), words)
     }
@@ -118,30 +118,46 @@ impl Translator<'_> {
         self.enter(next);
     }
 
-    /// Calls one of the program's functions: directly if it is compiled, and otherwise through the interpreter.
+    /// Calls one of the program's functions: directly if it is compiled, and otherwise through the instance's table,
+    /// or until that has its address, through the interpreter.
     pub fn call_function(&mut self, inst: &Inst, callee: FunctionId, operands: &[Temp]) -> Value {
+        let shape = Shape::of(self.job.context.summary, callee);
         let result = if let Some(target) = self.job.targets[callee.index()] {
-            let shape = Shape::of(self.job.context.summary, callee);
-            let mut arguments = vec![self.rt];
-            for (position, &class) in shape.parameters.iter().enumerate() {
-                arguments.push(match operands.get(position) {
-                    Some(&operand) => self.value_as(operand, class),
-                    None => self.constant(
-                        self.job.context.program.function(callee).locals[position].first_value().word(),
-                        class,
-                    ),
-                });
-            }
+            let arguments = self.arguments(callee, &shape, operands);
             let result = self.call_compiled(target, &arguments)[0];
             self.leave_if_stopping();
             result
         } else {
-            let mut arguments = vec![self.constant(u64::from(callee.0), I64)];
-            arguments.extend(operands.iter().map(|&operand| self.value(operand)));
-            self.call(Builtin::CallByNumber, Site::default(), &arguments, Frequency::Plain)
+            let (fork, table) =
+                (self.fork(shape.result, Frequency::Plain), self.runtime_word(layout::FUNCTION_ADDRESSES));
+            let address = self.load(I64, Address::Register(table, 8 * callee.0 as i32));
+            self.require(address, fork.slow);
+            let (arguments, signature) =
+                (self.arguments(callee, &shape, operands), self.builder.import_signature(shape.signature(self.module)));
+            let call = self.ins().call_indirect(signature, address, &arguments);
+            let result = self.builder.inst_results(call)[0];
+            self.leave_if_stopping();
+            self.join(fork, result, |this, path| {
+                let mut arguments = vec![this.constant(u64::from(callee.0), I64)];
+                arguments.extend(operands.iter().map(|&operand| this.value(operand)));
+                this.call(Builtin::CallByNumber, Site::default(), &arguments, path)
+            })
         };
         self.refresh_after(&inst.op);
         result
+    }
+
+    /// What the machine code of `callee` takes.
+    fn arguments(&mut self, callee: FunctionId, shape: &Shape, operands: &[Temp]) -> Vec<Value> {
+        let locals = &self.job.context.program.function(callee).locals;
+        let mut arguments = vec![self.rt];
+        for (position, &class) in shape.parameters.iter().enumerate() {
+            arguments.push(match operands.get(position) {
+                Some(&operand) => self.value_as(operand, class),
+                None => self.constant(locals[position].first_value().word(), class),
+            });
+        }
+        arguments
     }
 
     /// Only a function that calls compiled code needs this; the interpreter checks for itself.

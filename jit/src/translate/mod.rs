@@ -4,6 +4,7 @@
 //! that the interpreter calls. A fast path falls back to that builtin for what it cannot do.
 
 mod arrays;
+mod assign;
 mod calls;
 mod emit;
 mod numbers;
@@ -21,7 +22,7 @@ use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
 use jitawk_ir::infer::Typing;
 use jitawk_ir::{Arithmetic, BlockId, Exit, Function, Immediate, Inst, Op, Place, Site, Temp, TextId};
-use jitawk_runtime::instance::builtins::{Builtin, Type};
+use jitawk_runtime::instance::builtins::{Builtin, Effects, Type};
 use jitawk_runtime::instance::layout;
 use jitawk_runtime::value::Kinds;
 
@@ -50,8 +51,11 @@ struct Known {
     value: Option<Value>,
     immediate: Option<Immediate>,
     text: Option<TextId>,
-    /// The same number as an `i64`.
-    integer: Option<Value>,
+    /// The same number as an `i64`, and how many bits its size may take.
+    integer: Option<(Value, u32)>,
+    word: Option<u64>,
+    /// Whether it is, as a rule, a view that has just been made, and that has not been read as a number.
+    is_new_view: bool,
 }
 
 struct Translator<'a> {
@@ -72,6 +76,8 @@ struct Translator<'a> {
     /// Leaves because the runtime is stopping.
     stop: Block,
     line: u32,
+    /// Whether the block lies in a loop that deals in nothing but numbers, and calls no function.
+    is_numeric: bool,
 }
 
 /// Writes the body of `target`, whose signature is already set.
@@ -96,6 +102,7 @@ pub fn run(job: Work<'_>, module: &mut JITModule, target: &mut clif::Function, c
         leave: builder.create_block(),
         stop: builder.create_block(),
         line: job.function.line,
+        is_numeric: false,
         builder,
     };
     translator.unit(&given[1..]);
@@ -144,10 +151,11 @@ impl<'a> Translator<'a> {
         self.check_stack();
         let entry = self.block(self.job.order[0]);
         self.ins().jump(entry, &[]);
-        let mut exits = Vec::new();
+        let (mut exits, deepest_with_calls) = (Vec::new(), self.deepest_with_calls());
         for &id in self.job.order {
             let (block, translated) = (self.job.function.block(id), self.block(id));
             self.builder.switch_to_block(translated);
+            self.is_numeric = block.depth > deepest_with_calls;
             if block.starts_loop.is_some() || id == BlockId(0) {
                 self.check_cancellation();
             }
@@ -173,6 +181,13 @@ impl<'a> Translator<'a> {
         self.builder.switch_to_block(self.leave);
         self.release_locals();
         self.ins().return_(&[result]);
+    }
+
+    /// The depth of the deepest loop that calls a function or handles text, or else 0.
+    fn deepest_with_calls(&self) -> u32 {
+        let calls = |inst: &Inst| matches!(inst.op, Op::Call(..)) || self.kinds(inst.result).meets(Kinds::TEXT);
+        let blocks = self.job.order.iter().map(|&id| self.job.function.block(id));
+        blocks.filter(|block| block.insts.iter().any(calls)).map(|block| block.depth).max().unwrap_or(0)
     }
 
     /// The block for `id`. For one outside the unit, that is a way back to the interpreter.
@@ -225,20 +240,18 @@ impl<'a> Translator<'a> {
                 self.temps[result.index()].text = Some(id);
                 self.constant_text(id)
             }
-            Op::Word(word) => self.constant(word, self.class(result)),
+            Op::Word(word) => {
+                self.temps[result.index()].word = Some(word);
+                self.constant(word, self.class(result))
+            }
             Op::Load(place) => self.load_scalar(inst, place),
             Op::Store(place, value) => self.store(inst, place, value),
             Op::Bind(local, value) => self.store(inst, Place::Local(local), value),
             Op::Peek(place) => self.read(place, self.class(result)),
             Op::Share(place) => self.share(inst, place),
             Op::ArrayOf(place) => self.load_array(inst, place),
-            Op::Append(place, site, ref operands) => {
-                let mut arguments = vec![self.slot(place)];
-                arguments.extend(operands.iter().map(|&operand| self.value(operand)));
-                self.call(Builtin::Append, site, &arguments, Frequency::Plain);
-                self.refresh(place);
-                return None;
-            }
+            Op::Join(place, site, ref parts) => self.join_text(inst, place, site, parts),
+            Op::Vacate(local) => self.vacate(inst, Place::Local(local))?,
             Op::ToNumber(operand) => {
                 let Known { immediate, integer, .. } = self.temps[operand.index()];
                 let immediate = immediate.map(|immediate| immediate.to_number().into());
@@ -260,6 +273,7 @@ impl<'a> Translator<'a> {
                 self.ins().bxor(number, sign)
             }
             Op::Arithmetic(operator, left, right) => {
+                self.temps[result.index()].integer = self.integer_arithmetic(operator, left, right);
                 let (left, right) = (self.value_as(left, F64), self.value_as(right, F64));
                 match operator {
                     Arithmetic::Add => self.ins().fadd(left, right),
@@ -274,6 +288,11 @@ impl<'a> Translator<'a> {
     }
 
     fn builtin(&mut self, inst: &Inst, builtin: Builtin, site: Site, operands: &[Temp]) -> Value {
+        let is_character =
+            builtin == Builtin::Substr && operands.get(2).and_then(|&len| self.constant_number(len)) == Some(1.0);
+        let makes_text =
+            builtin.needs_scratch() && builtin != Builtin::ToText || builtin.effects().has(Effects::FROM_RECORD);
+        self.temps[inst.result.index()].is_new_view = makes_text && !is_character;
         let inline = match (builtin, operands) {
             (Builtin::NextRecord, []) => self.next_record(inst),
             (Builtin::Field, &[number]) => Some(self.record_field(site, number)),
@@ -285,10 +304,12 @@ impl<'a> Translator<'a> {
             (Builtin::Logged, &[position]) => Some(self.logged(site, position)),
             (Builtin::FieldCount, []) => Some(self.field_count(inst.result)),
             (Builtin::GivenFieldCount, []) => Some(self.given_field_count(inst.result)),
-            (Builtin::Element, &[array, subscript]) => self.element(array, subscript),
-            (Builtin::Contains, &[array, subscript]) => self.contains(array, subscript),
+            (Builtin::Element | Builtin::Contains, &[array, subscript]) => {
+                Some(self.look_up(builtin, array, subscript))
+            }
+            (Builtin::ElementKept | Builtin::ContainsKept, _) => Some(self.look_up_kept(builtin, operands)),
             (Builtin::ToText, &[operand]) => Some(self.text_of(site, operand)),
-            (Builtin::ToRegex | Builtin::ToFormat, &[source]) => self.compiled_constant(builtin, site, source),
+            (Builtin::ToRegex | Builtin::ToFormat, &[source]) => self.compiled(builtin, site, source),
             (Builtin::Length, &[operand]) => self.length(inst.result, operand),
             (Builtin::Substr, _) => Some(self.substr(site, operands)),
             (Builtin::Substitutions, []) => {

@@ -1,18 +1,23 @@
 //! Conversions to numbers, comparisons, and the arithmetic that can fail.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{F64, I8, I64};
+use cranelift_codegen::ir::types::{F64, I8, I16, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
-use jitawk_ir::{Site, Temp};
+use jitawk_ir::{Arithmetic, Site, Temp};
 use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::instance::layout;
 use jitawk_runtime::text::Relation;
-use jitawk_runtime::value::word::FIRST_TAGGED;
+use jitawk_runtime::value::string::SURE;
+use jitawk_runtime::value::word::{FIRST_TAGGED, STRNUM};
 use jitawk_runtime::value::{Kinds, number};
 
 use super::Translator;
-use super::emit::Frequency;
+use super::emit::{Address, Frequency};
 
 const NUMERIC: Kinds = Kinds::NUMBER.or(Kinds::UNSET).or(Kinds::BOOL);
+
+/// Nothing that fits in memory has more parts than so many bits can count.
+const BITS_OF_A_COUNT: u32 = 48;
 
 /// Text is the only slow case that is also common.
 fn path_for(kinds: Kinds) -> Frequency {
@@ -30,15 +35,63 @@ impl Translator<'_> {
         self.temps[temp.index()].immediate?.value().as_number()
     }
 
-    /// Defines `result` as an integer, which later operations can use without converting it back.
+    /// Defines `result` as a count, which later operations can use without converting it back.
     pub fn whole_number(&mut self, result: Temp, integer: Value) -> Value {
-        self.temps[result.index()].integer = Some(integer);
+        self.temps[result.index()].integer = Some((integer, BITS_OF_A_COUNT));
         self.ins().fcvt_from_sint(F64, integer)
     }
 
-    fn known_integer(&mut self, temp: Temp) -> Option<Value> {
+    fn sized_integer(&mut self, temp: Temp) -> Option<(Value, u32)> {
         let constant = self.constant_number(temp).and_then(number::as_integer);
-        constant.map(|integer| self.constant(integer as u64, I64)).or(self.temps[temp.index()].integer)
+        let sized =
+            |integer: i64| (self.constant(integer as u64, I64), u64::BITS - integer.unsigned_abs().leading_zeros());
+        constant.map(sized).or(self.temps[temp.index()].integer)
+    }
+
+    fn known_integer(&mut self, temp: Temp) -> Option<Value> {
+        self.sized_integer(temp).map(|(integer, _)| integer)
+    }
+
+    /// The result as an integer too, if both operands are and a double is sure to hold it exactly.
+    pub fn integer_arithmetic(&mut self, operator: Arithmetic, left: Temp, right: Temp) -> Option<(Value, u32)> {
+        self.temps[left.index()].integer.or(self.temps[right.index()].integer)?;
+        let ((left, left_bits), (right, right_bits)) = self.sized_integer(left).zip(self.sized_integer(right))?;
+        let bits =
+            if operator == Arithmetic::Multiply { left_bits + right_bits } else { left_bits.max(right_bits) + 1 };
+        (bits <= f64::MANTISSA_DIGITS).then(|| match operator {
+            Arithmetic::Add => (self.ins().iadd(left, right), bits),
+            Arithmetic::Subtract => (self.ins().isub(left, right), bits),
+            Arithmetic::Multiply => (self.ins().imul(left, right), bits),
+        })
+    }
+
+    /// The number that the text at `header` remembers, going to `otherwise` unless it is all of the text.
+    fn remembered_number(&mut self, header: Address, otherwise: Block) -> Value {
+        let flags = self.load(I16, header.plus(layout::TEXT_FLAGS));
+        let is_sure = self.ins().band_imm_u(flags, i64::from(SURE));
+        self.require(is_sure, otherwise);
+        self.load(F64, header.plus(layout::TEXT_NUMBER))
+    }
+
+    /// `temp`, which is no number, as `builtin` converts it. Input that has been read before needs no call.
+    fn convert(&mut self, builtin: Builtin, temp: Temp, path: Frequency) -> Value {
+        let by_builtin = |this: &mut Self, path| this.call_with(builtin, Site::default(), &[temp], path);
+        if !self.kinds(temp).meets(Kinds::STRNUM) || std::mem::take(&mut self.temps[temp.index()].is_new_view) {
+            return by_builtin(self, path);
+        }
+        let fork = self.fork(F64, path);
+        let number = self.input_number(temp, fork.slow);
+        self.join(fork, number, by_builtin)
+    }
+
+    /// The number of `temp`, going to `otherwise` unless it is input that is known to be one.
+    fn input_number(&mut self, temp: Temp, otherwise: Block) -> Value {
+        if self.kinds(temp) != Kinds::STRNUM {
+            let is_input = self.test_tag(IntCC::Equal, self.value(temp), STRNUM);
+            self.require(is_input, otherwise);
+        }
+        let header = self.target_of(self.value(temp));
+        self.remembered_number(header, otherwise)
     }
 
     /// A number without its fraction. What is too large saturates, and NaN gives 0.
@@ -70,16 +123,16 @@ impl Translator<'_> {
             return self.value_as(temp, F64);
         }
         if kinds.within(Kinds::STRING | Kinds::STRNUM) {
-            return self.call_with(Builtin::ParseNumber, Site::default(), &[temp], Frequency::Plain);
+            return self.convert(Builtin::ParseNumber, temp, Frequency::Plain);
         }
         if !kinds.meets(Kinds::NUMBER) {
-            return self.call_with(Builtin::ToNumber, Site::default(), &[temp], Frequency::Plain);
+            return self.convert(Builtin::ToNumber, temp, Frequency::Plain);
         }
         let number = self.value_as(temp, F64);
         let plain = self.is_ordered(number, number);
         self.either(plain, number, path_for(kinds), |this, path| {
             if !kinds.within(Kinds::NUMBER | Kinds::UNSET) {
-                return this.call_with(Builtin::ToNumber, Site::default(), &[temp], path);
+                return this.convert(Builtin::ToNumber, temp, path);
             }
             let (unset, zero) = (this.test_tag(IntCC::Equal, number, FIRST_TAGGED), this.constant(0, F64));
             this.ins().select(unset, zero, number)
@@ -92,6 +145,11 @@ impl Translator<'_> {
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::ToBool, Site::default(), &[temp], path);
         if let Some(integer) = self.known_integer(temp) {
             return self.test(IntCC::NotEqual, integer, 0);
+        }
+        if kinds == Kinds::STRING {
+            let header = self.target_of(self.value(temp));
+            let len = self.load(I64, header.plus(layout::TEXT_LEN));
+            return self.test(IntCC::NotEqual, len, 0);
         }
         if !kinds.meets(Kinds::NUMBER) {
             return by_builtin(self, Frequency::Plain);
@@ -109,7 +167,7 @@ impl Translator<'_> {
     /// The number that a comparison uses, or NaN if the builtin must decide.
     pub fn comparable(&mut self, temp: Temp) -> Value {
         let kinds = self.kinds(temp);
-        let by_builtin = |this: &mut Self, path| this.call_with(Builtin::Comparable, Site::default(), &[temp], path);
+        let by_builtin = |this: &mut Self, path| this.convert(Builtin::Comparable, temp, path);
         if kinds.within(NUMERIC) {
             return self.number_of(temp);
         }
@@ -139,7 +197,8 @@ impl Translator<'_> {
             let operands = [this.constant(relation as u64, I64), this.value(left), this.value(right)];
             this.call(Builtin::Compare, Site::default(), &operands, path)
         };
-        if always_text || !(first | second).meets(Kinds::NUMBER) {
+        let has_number = (first | second).meets(Kinds::NUMBER);
+        if always_text || !(has_number || (first & second).meets(Kinds::STRNUM)) {
             return by_builtin(self, Frequency::Plain);
         }
         let (on_floats, on_integers) = match relation {
@@ -150,6 +209,12 @@ impl Translator<'_> {
             Relation::GreaterOrEqual => (FloatCC::GreaterThanOrEqual, IntCC::SignedGreaterThanOrEqual),
             Relation::Greater => (FloatCC::GreaterThan, IntCC::SignedGreaterThan),
         };
+        if !has_number {
+            let fork = self.fork(I8, Frequency::Plain);
+            let (left, right) = (self.input_number(left, fork.slow), self.input_number(right, fork.slow));
+            let truth = self.ins().fcmp(on_floats, left, right);
+            return self.join(fork, truth, by_builtin);
+        }
         if let Some((left, right)) = self.known_integer(left).zip(self.known_integer(right)) {
             return self.ins().icmp(on_integers, left, right);
         }

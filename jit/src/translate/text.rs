@@ -1,4 +1,4 @@
-//! Inline paths for text: `length`, `substr`, equality, and compiled constants.
+//! Inline paths for text: `length`, `substr`, equality, and compiled regexes and formats.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I16, I64};
@@ -7,12 +7,12 @@ use jitawk_ir::{Site, Temp, TextId};
 use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::layout;
 use jitawk_runtime::text::Relation;
-use jitawk_runtime::value::string::ASCII;
-use jitawk_runtime::value::word::FIRST_TEXT;
-use jitawk_runtime::value::{Kinds, TextKind};
+use jitawk_runtime::value::string::{ASCII, HEADER};
+use jitawk_runtime::value::word::{FIRST_TEXT, Raw};
+use jitawk_runtime::value::{Kinds, Str, TextKind};
 
-use super::Translator;
 use super::emit::{Address, Frequency};
+use super::{Known, Translator};
 use crate::glue::TRUSTED;
 
 /// The parts of a view.
@@ -22,6 +22,11 @@ pub struct View {
     pub len: Value,
     /// [`ASCII`] or 0, in 16 bits.
     pub flags: Value,
+}
+
+/// The first eight bytes, with zeros after the last.
+fn first_eight(bytes: &[u8]) -> u64 {
+    u64::from_le_bytes(std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(0)))
 }
 
 impl Translator<'_> {
@@ -93,15 +98,21 @@ impl Translator<'_> {
         }
     }
 
-    /// A constant regex or format is compiled when it is first used, and found in the site after that.
-    pub fn compiled_constant(&mut self, builtin: Builtin, site: Site, source: Temp) -> Option<Value> {
-        self.temps[source.index()].text?;
+    /// A regex or a format, which the site has if it was last given the same counted text. `None` if `source` is a view.
+    pub fn compiled(&mut self, builtin: Builtin, site: Site, source: Temp) -> Option<Value> {
+        let Known { text, is_new_view, .. } = self.temps[source.index()];
+        if is_new_view {
+            return None;
+        }
+        let by_builtin = |this: &mut Self, path| this.call_with(builtin, site, &[source], path);
         let compiled = self.load(I64, self.scratch(site).plus(layout::SCRATCH_CACHED));
-        Some(
-            self.either(compiled, compiled, Frequency::Cold, |this, path| {
-                this.call_with(builtin, site, &[source], path)
-            }),
-        )
+        if text.is_some() {
+            return Some(self.either(compiled, compiled, Frequency::Cold, by_builtin));
+        }
+        let (known, given) =
+            (self.load(I64, self.scratch(site).plus(layout::SCRATCH_SOURCE)), self.value_as(source, I64));
+        let is_same = self.ins().icmp(IntCC::Equal, known, given);
+        Some(self.either(is_same, compiled, Frequency::Plain, by_builtin))
     }
 
     /// `length`, inline where each character is one byte. `None` if `temp` is never text.
@@ -121,6 +132,7 @@ impl Translator<'_> {
     /// `substr`, inline as a view where each character is one byte and the start lies within the text.
     pub fn substr(&mut self, site: Site, operands: &[Temp]) -> Value {
         let fork = self.fork(I64, Frequency::Plain);
+        let by_builtin = |this: &mut Self, path| this.call_with(Builtin::Substr, site, operands, path);
         let whole = self.narrow_text(operands[0], fork.slow);
         let position = self.truncated(operands[1]);
         let skipped = self.ins().iadd_imm_s(position, -1);
@@ -128,7 +140,13 @@ impl Translator<'_> {
         self.require(inside, fork.slow);
         let mut len = self.ins().isub(whole.len, skipped);
         match operands.get(2) {
-            Some(&wanted) if self.constant_number(wanted) == Some(1.0) => len = self.constant(1, I64),
+            Some(&wanted) if self.constant_number(wanted) == Some(1.0) => {
+                let start = self.ins().iadd(whole.start, skipped);
+                let byte = self.ins().uload8(I64, TRUSTED, start, 0);
+                let offset = self.ins().imul_imm_u(byte, HEADER as i64);
+                let character = self.ins().iadd_imm_u(offset, Str::character(0).word() as i64);
+                return self.join(fork, character, by_builtin);
+            }
             Some(&wanted) => {
                 let (wanted, zero) = (self.truncated(wanted), self.constant(0, I64));
                 let wanted = self.ins().smax(wanted, zero);
@@ -138,7 +156,7 @@ impl Translator<'_> {
         }
         let view = View { start: self.ins().iadd(whole.start, skipped), len, flags: whole.flags };
         let text = self.make_view(self.scratch(site).plus(layout::SCRATCH_HEADER), view, TextKind::String);
-        self.join(fork, text, |this, path| this.call_with(Builtin::Substr, site, operands, path))
+        self.join(fork, text, by_builtin)
     }
 
     /// `==` or `!=` of two texts, where their lengths and first eight bytes settle it. Padding makes
@@ -156,15 +174,48 @@ impl Translator<'_> {
             return None;
         }
         let fork = self.fork(I8, Frequency::Plain);
-        let [(left_len, left_word), (right_len, right_word)] = sides.map(|side| self.first_word(side, fork.slow));
+        let constant = |side: Temp| {
+            let bytes = &self.job.context.program.text(self.temps[side.index()].text?).bytes;
+            (bytes.len() <= 8).then_some(&bytes[..])
+        };
+        let mut truth = match sides.map(constant) {
+            [Some(bytes), _] => self.equals_constant(sides[1], bytes, fork.slow),
+            [_, Some(bytes)] => self.equals_constant(sides[0], bytes, fork.slow),
+            _ => self.equals(sides, always_text, fork.slow),
+        };
+        if relation == Relation::NotEqual {
+            truth = self.ins().bxor_imm_u(truth, 1);
+        }
+        Some(self.join(fork, truth, otherwise))
+    }
+
+    fn require_exact_case(&mut self, otherwise: Block) {
         let ignore_case = self.load(I8, self.runtime_field(layout::IGNORE_CASE));
         let exact = self.ins().icmp_imm_u(IntCC::Equal, ignore_case, 0);
-        self.require(exact, fork.slow);
+        self.require(exact, otherwise);
+    }
+
+    /// Whether `temp` is the constant `bytes`, of which there are at most eight.
+    fn equals_constant(&mut self, temp: Temp, bytes: &[u8], otherwise: Block) -> Value {
+        let (len, word) = self.first_word(temp, otherwise);
+        if !bytes.iter().all(|byte| byte.is_ascii() && !byte.is_ascii_alphabetic()) {
+            self.require_exact_case(otherwise);
+        }
+        let kept = self.ins().band_imm_u(word, u64::MAX.unbounded_shr(64 - 8 * bytes.len() as u32) as i64);
+        let other_bytes = self.ins().bxor_imm_u(kept, first_eight(bytes) as i64);
+        let other_len = self.ins().bxor_imm_u(len, bytes.len() as i64);
+        let differing = self.ins().bor(other_bytes, other_len);
+        self.test(IntCC::Equal, differing, 0)
+    }
+
+    fn equals(&mut self, sides: [Temp; 2], always_text: bool, otherwise: Block) -> Value {
+        let [(left_len, left_word), (right_len, right_word)] = sides.map(|side| self.first_word(side, otherwise));
+        self.require_exact_case(otherwise);
         if !always_text {
             // Only under `--posix` can a number start with a letter.
             let first = self.ins().band_imm_u(left_word, 0xFF);
             let is_word = self.test(IntCC::UnsignedGreaterThan, first, u64::from(b'9'));
-            self.require(is_word, fork.slow);
+            self.require(is_word, otherwise);
         }
         // If the two differ, either will do, and a constant saves work.
         let len = if self.temps[sides[0].index()].text.is_some() { left_len } else { right_len };
@@ -173,23 +224,20 @@ impl Translator<'_> {
         let (equal_bits, needed_bits) = (self.ins().ctz(differing), self.ins().ishl_imm_u(compared, 3));
         let same_bytes = self.ins().icmp(IntCC::UnsignedGreaterThanOrEqual, equal_bits, needed_bits);
         let same_len = self.ins().icmp(IntCC::Equal, left_len, right_len);
-        let mut truth = self.ins().band(same_bytes, same_len);
+        let truth = self.ins().band(same_bytes, same_len);
         let is_long = self.test(IntCC::UnsignedGreaterThan, len, 8);
         let is_open = self.ins().band(truth, is_long);
         let is_settled = self.ins().icmp_imm_u(IntCC::Equal, is_open, 0);
-        self.require(is_settled, fork.slow);
-        if relation == Relation::NotEqual {
-            truth = self.ins().bxor_imm_u(truth, 1);
-        }
-        Some(self.join(fork, truth, otherwise))
+        self.require(is_settled, otherwise);
+        truth
     }
 
     /// The length of a text and its first eight bytes.
     fn first_word(&mut self, temp: Temp, otherwise: Block) -> (Value, Value) {
         if let Some(id) = self.temps[temp.index()].text {
             let bytes = &self.job.context.program.text(id).bytes;
-            let head = std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(0));
-            return (self.constant(bytes.len() as u64, I64), self.constant(u64::from_le_bytes(head), I64));
+
+            return (self.constant(bytes.len() as u64, I64), self.constant(first_eight(bytes), I64));
         }
         let view = self.text(temp, otherwise);
         let little = MemFlagsData::new().with_notrap().with_endianness(cranelift_codegen::ir::Endianness::Little);

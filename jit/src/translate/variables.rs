@@ -14,12 +14,13 @@ use cranelift_frontend::Variable;
 use jitawk_ir::{GlobalId, Inst, LocalId, Op, Place, Site, Temp};
 use jitawk_runtime::instance;
 use jitawk_runtime::instance::builtins::Builtin;
-use jitawk_runtime::instance::layout;
+
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::Kinds;
-use jitawk_runtime::value::word::{ARRAY, FIRST_HEAP, FIRST_TEXT, UNSET, UNTYPED};
+use jitawk_runtime::value::word::{ARRAY, FIRST_TEXT, UNSET, UNTYPED};
 
 use super::Translator;
+use super::assign::Assignment;
 use super::emit::{self, Address, Frequency};
 use crate::Unit;
 use crate::glue::class_of;
@@ -99,13 +100,8 @@ impl Translator<'_> {
             let home = *local.home.insert(Address::Stack(emit::stack_words(&mut self.builder, 1), 0));
             self.put_constant(home, first.word(), I64);
             if let (Some(argument), Unit::Function(id)) = (argument, self.job.unit) {
-                self.assign(
-                    home,
-                    argument,
-                    Kinds::UNSET,
-                    self.job.context.summary.parameters[id.index()][position],
-                    None,
-                );
+                let new = self.job.context.summary.parameters[id.index()][position];
+                self.assign(Assignment::new(home, argument, Kinds::UNSET, new));
             }
         }
         self.variables.locals[position] = local;
@@ -126,7 +122,7 @@ impl Translator<'_> {
         for (position, local) in self.variables.locals.clone().into_iter().enumerate() {
             if let Some(home) = local.home.filter(|_| !local.borrowed) {
                 let unset = self.constant(UNSET, I64);
-                self.assign(home, unset, self.job.typing.locals[position], Kinds::UNSET, None);
+                self.assign(Assignment::new(home, unset, self.job.typing.locals[position], Kinds::UNSET));
             }
         }
     }
@@ -190,7 +186,8 @@ impl Translator<'_> {
         }
     }
 
-    fn name(&mut self, place: Place) -> Value {
+    /// The name of `place`, for a message.
+    pub fn name(&mut self, place: Place) -> Value {
         self.constant_text(self.job.context.program.label_of(self.job.function, place))
     }
 
@@ -238,13 +235,16 @@ impl Translator<'_> {
         self.either(typed, word, Frequency::Cold, |this, path| this.call_on_place(Builtin::Share, place, path))
     }
 
-    /// Translates a `Store` or a `Bind`, and returns what the place then holds.
+    /// Translates a `Store` or a `Bind`, and for a `Bind` returns what the local then holds.
     pub fn store(&mut self, inst: &Inst, place: Place, temp: Temp) -> Value {
         let (old, new, mut value) = (self.job.typing.found_by(inst), self.kinds(temp), self.value(temp));
         if let Some(home) = self.home(place) {
-            let checked = (matches!(inst.op, Op::Store(..)) && old.meets(Kinds::ARRAY)).then_some(place);
-            self.assign(home, value, old, new, checked);
-            if new.meets(Kinds::HEAP) {
+            let is_store = matches!(inst.op, Op::Store(..));
+            let checked =
+                (is_store && (old.meets(Kinds::ARRAY) || matches!(place, Place::Element(_)))).then_some(place);
+            let is_view = self.temps[temp.index()].is_new_view;
+            self.assign(Assignment { checked, is_view, ..Assignment::new(home, value, old, new) });
+            if new.meets(Kinds::HEAP) && (!is_store || self.register(place).is_some()) {
                 value = self.load(I64, home);
             }
         }
@@ -255,72 +255,29 @@ impl Translator<'_> {
         value
     }
 
-    /// Replaces a value of the kinds `old` with one of the kinds `new`. If `checked` names the place,
-    /// finding an array there is an error.
-    fn assign(&mut self, home: Address, value: Value, old: Kinds, new: Kinds, checked: Option<Place>) {
-        if !(old | new).meets(Kinds::HEAP) {
-            return self.put(home, value);
+    /// Translates a `Join`.
+    pub fn join_text(&mut self, inst: &Inst, place: Place, site: Site, parts: &[Temp]) -> Value {
+        if self.job.typing.found_by(inst).meets(Kinds::ARRAY) {
+            self.load_scalar(inst, place);
         }
-        let by_builtin = |this: &mut Self, path: Frequency| {
-            let mut operands = vec![this.address(home), value];
-            operands.extend(checked.map(|place| this.name(place)));
-            this.call(
-                if checked.is_some() { Builtin::AssignScalar } else { Builtin::Assign },
-                Site::default(),
-                &operands,
-                path,
-            )
-        };
-        if new == Kinds::ARRAY && !old.meets(Kinds::HEAP) {
-            self.add_references(value, 1);
-            return self.put(home, value);
-        }
-        if old.within(Kinds::TEXT) || new.within(Kinds::TEXT) {
-            by_builtin(self, Frequency::Plain);
-            return;
-        }
-        let mostly_numbers = new == Kinds::NUMBER || old == Kinds::ARRAY;
-        let fork = self.fork(I64, if mostly_numbers { Frequency::Cold } else { Frequency::Plain });
-        let held = self.load(I64, home);
-        if new.meets(Kinds::HEAP) {
-            let plain = self.test_tag(IntCC::UnsignedLessThan, value, FIRST_HEAP);
-            self.require(plain, fork.slow);
-        }
-        if old == Kinds::ARRAY && checked.is_none() {
-            let count = self.target_of(held).plus(layout::ARRAY_REFERENCES);
-            let count = self.load(I64, count);
-            let shared = self.test(IntCC::UnsignedGreaterThan, count, 1);
-            self.require(shared, fork.slow);
-            self.add_references(held, -1);
-        } else if old.meets(Kinds::HEAP) {
-            let plain = self.test_tag(IntCC::UnsignedLessThan, held, FIRST_HEAP);
-            self.require(plain, fork.slow);
-        }
-        self.put(home, value);
-        self.join(fork, self.rt, |this, path| {
-            by_builtin(this, path);
-            this.rt
-        });
+        let mut arguments = vec![self.slot(place)];
+        arguments.extend(parts.iter().map(|&part| self.value(part)));
+        let nothing = self.call(
+            if parts.len() == 2 { Builtin::JoinTwo } else { Builtin::Join },
+            site,
+            &arguments,
+            Frequency::Plain,
+        );
+        self.refresh(place);
+        nothing
     }
 
-    fn add_references(&mut self, array: Value, change: i64) {
-        let address = self.target_of(array).plus(layout::ARRAY_REFERENCES);
-        let count = self.load(I64, address);
-        let count = self.ins().iadd_imm_s(count, change);
-        self.put(address, count);
-    }
-
-    /// Makes `holder` own `value` if that points to memory, and returns the value to use from then on.
-    pub fn hold_if_heap(&mut self, holder: Address, value: Value, kinds: Kinds) -> Value {
-        let hold = |this: &mut Self, path: Frequency| {
-            let slot = this.address(holder);
-            this.call(Builtin::Assign, Site::default(), &[slot, value], path);
-            this.load(I64, holder)
-        };
-        if kinds.within(Kinds::HEAP) {
-            return hold(self, Frequency::Plain);
-        }
-        let plain = self.test_tag(IntCC::UnsignedLessThan, value, FIRST_HEAP);
-        self.either(plain, value, Frequency::Plain, hold)
+    /// Translates a `Vacate`, unless the local never holds text.
+    pub fn vacate(&mut self, inst: &Inst, place: Place) -> Option<Value> {
+        self.job
+            .typing
+            .found_by(inst)
+            .meets(Kinds::TEXT)
+            .then(|| self.call_on_place(Builtin::Vacate, place, Frequency::Plain))
     }
 }

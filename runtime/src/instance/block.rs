@@ -56,6 +56,14 @@ impl GlobalIndex for Special {
     }
 }
 
+impl Globals {
+    /// The address of a global, which stays the same for as long as the instance lives.
+    pub fn address(&self, index: usize) -> *mut Value {
+        assert!(index < self.0.0.len());
+        self.0.0.cast::<Value>().wrapping_add(index)
+    }
+}
+
 impl<I: GlobalIndex> Index<I> for Globals {
     type Output = Value;
 
@@ -103,6 +111,8 @@ pub(super) struct Sections {
     pub texts: Section<Value>,
     pub sites: Sites,
     pub arrays: Arrays,
+    /// How many keys the program keeps.
+    pub kept_keys: usize,
 }
 
 /// A [`Runtime`], which never moves, with the rest of its block.
@@ -157,6 +167,16 @@ impl Runtime {
     pub fn make_current(&self) {
         RUNNING.set(self);
     }
+
+    /// Has machine code that was compiled before `function` call that at `address` from now on.
+    ///
+    /// # Safety
+    /// It must be the address of the function's code, which must suit this instance and outlive its run.
+    pub unsafe fn set_function_address(&self, function: usize, address: usize) {
+        if let Some(place) = self.function_addresses.get(function) {
+            place.set(address);
+        }
+    }
 }
 
 /// Writes `items` one after another from `start`.
@@ -181,6 +201,7 @@ impl Instance {
         host: Rc<dyn Host>,
         texts: Vec<Value>,
         sites: usize,
+        kept_keys: usize,
     ) -> Instance {
         let sizes = Sizes { globals: symbols.globals.len(), texts: texts.len(), sites };
         let layout = Layout::from_size_align(sizes.site_offset(sites), 64).expect("a program fits in memory");
@@ -197,8 +218,13 @@ impl Instance {
             let globals = fill(block.add(global_offset(0)), std::iter::repeat_n(Value::UNSET, sizes.globals));
             let texts = fill(block.add(sizes.text_offset(0)), texts);
             let sites = fill(block.add(sizes.site_offset(0)), (0..sites).map(|_| Scratch::default()));
-            let parts =
-                Sections { globals: Globals(Section(globals)), texts: Section(texts), sites: Sites(sites), arrays };
+            let parts = Sections {
+                globals: Globals(Section(globals)),
+                texts: Section(texts),
+                sites: Sites(sites),
+                arrays,
+                kept_keys,
+            };
             block.cast::<Runtime>().write(Runtime::new(options, symbols, host, parts));
             Instance { runtime: block.cast(), layout }
         }

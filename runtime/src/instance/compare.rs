@@ -4,10 +4,10 @@ use std::cmp::Ordering;
 
 use crate::Runtime;
 use crate::text::{Relation, chars};
-use crate::value::number::Notation;
-use crate::value::{Scratch, TextKind, Val};
+use crate::value::number::{self, Notation};
+use crate::value::{Scratch, TextKind, Unpacked, Val};
 
-#[inline]
+#[inline(always)]
 fn as_numbers(left: Val, right: Val, notation: &Notation) -> Option<(f64, f64)> {
     // A string on the right spares reading the left as a number.
     if right.as_text().is_some_and(|text| text.kind() == TextKind::String) {
@@ -16,9 +16,20 @@ fn as_numbers(left: Val, right: Val, notation: &Notation) -> Option<(f64, f64)> 
     Some((left.numeric(notation)?, right.numeric(notation)?))
 }
 
+/// The text of a value, if no setting bears on it.
+#[inline(always)]
+fn plain_text<'a>(value: Val<'a>, digits: &'a mut itoa::Buffer) -> Option<&'a [u8]> {
+    match value.unpack() {
+        Unpacked::Text(text) => Some(text.padded().bytes()),
+        Unpacked::Unset => Some(b""),
+        Unpacked::Number(number) => number::as_integer(number).map(|integer| digits.format(integer).as_bytes()),
+        _ => None,
+    }
+}
+
 impl Runtime {
     /// How `left` compares with `right`, or `None` if they compare as numbers and one is NaN.
-    #[inline]
+    #[inline(always)]
     pub fn order(&self, left: Val, right: Val) -> Option<Ordering> {
         match as_numbers(left, right, &self.notation) {
             Some((left, right)) => left.partial_cmp(&right),
@@ -27,7 +38,7 @@ impl Runtime {
     }
 
     /// `left == right`. Unlike [`Runtime::order`], it never goes by the locale's collation.
-    #[inline]
+    #[inline(always)]
     pub fn equal(&self, left: Val, right: Val) -> bool {
         match (as_numbers(left, right, &self.notation), left.as_text(), right.as_text()) {
             (Some((left, right)), ..) => left == right,
@@ -37,7 +48,7 @@ impl Runtime {
     }
 
     /// Whether `left` stands in the relation to `right`.
-    #[inline]
+    #[inline(always)]
     pub fn relate(&self, relation: Relation, left: Val, right: Val) -> bool {
         match relation {
             Relation::Equal => self.equal(left, right),
@@ -46,7 +57,7 @@ impl Runtime {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn order_as_text(&self, left: Val, right: Val, collate: bool) -> Ordering {
         match (left.as_text(), right.as_text()) {
             (Some(left), Some(right)) if !self.settings.ignore_case && !collate => left.padded().order(right.padded()),
@@ -56,6 +67,13 @@ impl Runtime {
 
     #[inline(never)]
     fn order_converted(&self, left: Val, right: Val, collate: bool) -> Ordering {
+        let (mut first, mut second) = (itoa::Buffer::new(), itoa::Buffer::new());
+        if !self.settings.ignore_case
+            && !collate
+            && let Some((left, right)) = plain_text(left, &mut first).zip(plain_text(right, &mut second))
+        {
+            return left.cmp(right);
+        }
         let (mut first, mut second) = (Scratch::default(), Scratch::default());
         let (left, right) = (self.to_text(left, &mut first), self.to_text(right, &mut second));
         if self.settings.ignore_case {

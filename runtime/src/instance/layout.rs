@@ -15,6 +15,8 @@ offsets! { Runtime:
     CANCELLATION = cancellation;
     RETURNED = returned;
     SUBSTITUTIONS = substitutions;
+    KEPT_KEYS = kept_keys.items;
+    FUNCTION_ADDRESSES = function_addresses.items;
     ACCUMULATORS = parallel.accumulators.items;
     EXTREMES = parallel.extremes.items;
     LOG_WORDS = parallel.log.words.storage.items;
@@ -46,4 +48,5 @@ offsets! { Accumulator:
 offsets! { Scratch:
     SCRATCH_HEADER = header;
     SCRATCH_CACHED = cached;
+    SCRATCH_SOURCE = source;
 }

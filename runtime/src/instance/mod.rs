@@ -4,12 +4,13 @@ pub mod big_numbers;
 mod block;
 pub mod builtins;
 mod compare;
+mod compiled;
 mod extensions;
 pub mod layout;
 pub mod lookahead;
 pub mod parallel;
 pub mod profile;
-mod regexes;
+
 mod runtime;
 mod sort;
 pub mod streams;

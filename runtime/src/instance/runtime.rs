@@ -1,5 +1,6 @@
 //! [`Runtime`]: everything that a running program can change.
 
+use std::cell::Cell;
 use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -8,19 +9,20 @@ use std::sync::atomic::Ordering;
 use crate::error::{describe, show};
 use crate::instance::big_numbers::BigNumbers;
 use crate::instance::block::{GlobalIndex, Globals, Section, Sections, Sites};
+use crate::instance::compiled::Cache;
 use crate::instance::profile::Profile;
-use crate::instance::regexes::RegexCache;
 use crate::instance::streams::{MainInput, StreamId, Streams};
 use crate::instance::subscripts::Keys;
 use crate::instance::variables::{Special, SpecialSettings};
 use crate::instance::warnings::Warnings;
 use crate::instance::{builtins, extensions, lookahead, parallel, table};
-use crate::io::record::{Fields, Record};
+use crate::io::record::{Fields, LongFields, Record};
+use crate::system::slab::Slab;
 use crate::system::{Locale, Surroundings};
 use crate::text::escape::Dialect;
-use crate::text::format::Style;
+use crate::text::format::{Format, Style};
 use crate::text::regex;
-use crate::value::array::{Array, Arrays, OwnedKey};
+use crate::value::array::{Array, Arrays, KeptKey, Walk};
 use crate::value::number::Notation;
 use crate::value::{Buffer, Scratch, Str, Unpacked, Val, Value};
 use crate::{Result, Stop};
@@ -120,6 +122,7 @@ pub struct Runtime {
     /// The address of [`Surroundings::cancellation`], or 0, for machine code.
     pub(crate) cancellation: usize,
     pub(crate) record: Record,
+    pub(crate) long_fields: LongFields,
     pub(crate) input: MainInput,
     pub(crate) streams: Streams,
     pub(crate) settings: SpecialSettings,
@@ -135,15 +138,20 @@ pub struct Runtime {
     /// How many replacements `sub` or `gsub` made last.
     pub(crate) substitutions: usize,
     /// The keys that each running `for (k in a)` has yet to visit.
-    pub(crate) walks: Vec<std::vec::IntoIter<OwnedKey>>,
+    pub(crate) walks: Vec<Walk>,
     /// The special variable last reached through `SYMTAB`.
     pub(crate) special_by_name: Option<Special>,
     /// Working storage for `split` and `gsub`.
     pub(crate) pieces: Fields,
     /// Working storage for subscripts and captures.
     pub(crate) keys: Keys,
+    /// The keys that the program looks up more than once, by the numbers that its instructions give.
+    pub(crate) kept_keys: Slab<KeptKey>,
+    /// For each function, the address of its machine code, or 0.
+    pub(crate) function_addresses: Slab<Cell<usize>>,
     pub(crate) groups: regex::Groups,
-    pub(crate) regexes: RegexCache,
+    pub(crate) regexes: Cache<regex::Regex>,
+    pub(crate) formats: Cache<Format>,
     /// What `systime` returned last.
     pub(crate) last_second: f64,
     pub(crate) random: builtins::math::Random,
@@ -164,7 +172,7 @@ pub struct Runtime {
 
 impl Runtime {
     pub(super) fn new(options: RunOptions, symbols: Arc<Symbols>, host: Rc<dyn Host>, parts: Sections) -> Runtime {
-        let Sections { globals, texts, sites, arrays } = parts;
+        let Sections { globals, texts, sites, arrays, kept_keys } = parts;
         Runtime {
             stopping: false,
             stop: None,
@@ -176,6 +184,7 @@ impl Runtime {
                 .as_ref()
                 .map_or(0, |flag| flag.as_ptr().expose_provenance()),
             record: Record::default(),
+            long_fields: LongFields::default(),
             input: MainInput::default(),
             streams: Streams::new(&options.surroundings),
             settings: SpecialSettings::default(),
@@ -190,8 +199,11 @@ impl Runtime {
             special_by_name: None,
             pieces: Fields::default(),
             keys: Keys::default(),
+            kept_keys: vec![KeptKey::NONE; kept_keys].into(),
+            function_addresses: vec![Cell::new(0); symbols.functions.len()].into(),
             groups: Vec::new(),
-            regexes: RegexCache::default(),
+            regexes: Cache::default(),
+            formats: Cache::default(),
             last_second: 0.0,
             random: Default::default(),
             extensions: Default::default(),
@@ -270,12 +282,6 @@ impl Runtime {
         value.is_true(&self.notation)
     }
 
-    /// Whether each character of `text` is one byte.
-    #[inline]
-    pub(crate) fn is_narrow(&self, text: Str) -> bool {
-        text.known_ascii() || !self.utf8() || text.is_ascii()
-    }
-
     pub(crate) fn host(&self) -> Rc<dyn Host> {
         Rc::clone(&self.host)
     }
@@ -315,7 +321,7 @@ impl Runtime {
     }
 
     /// Appends `value` as it reads in a string context.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push_value(&self, out: &mut Buffer, value: Val) {
         self.settings.convfmt.write_value(out, value, &self.notation);
     }

@@ -18,12 +18,10 @@ impl Keys {
             [only] if let Some(text) = only.as_text() => return Key::text(text),
             [only] => part(only).map(|integer| Key::integers(&[integer])),
             _ if !settings.default_subsep => None,
-            [a, b] => match part(a) {
-                Some(a) => part(b).map(|b| Key::integers(&[a, b])),
-                None => a.as_text().zip(b.as_text()).and_then(|(a, b)| Key::short_pair(a.padded(), b.padded())),
-            },
-            [a, b, c] => part(a).and_then(|a| Some(Key::integers(&[a, part(b)?, part(c)?]))),
-            _ => None,
+            [a, b] if let Some((a, b)) = part(a).zip(part(b)) => Some(Key::integers(&[a, b])),
+            [a, b] => Key::short_join(&[a, b]),
+            [a, b, c] if let Some(((a, b), c)) = part(a).zip(part(b)).zip(part(c)) => Some(Key::integers(&[a, b, c])),
+            _ => Key::short_join(subscripts),
         };
         quick.unwrap_or_else(|| self.joined(subscripts, settings, notation))
     }

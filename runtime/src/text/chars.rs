@@ -94,14 +94,29 @@ const STRIDE: usize = 32;
 #[derive(Default)]
 struct Index {
     text: u64,
+    /// How many bytes the text had. It may since have been appended to.
+    len: usize,
     count: Option<Count>,
     offsets: Vec<usize>,
     /// The character that was asked for last, and its offset.
     cursor: (usize, usize),
 }
 
-thread_local! {
-    static INDEXES: RefCell<[Index; 4]> = RefCell::default();
+impl Index {
+    /// Allows for what has been appended, which may complete the character that was last.
+    fn catch_up(&mut self, text: Padded<'_>) {
+        let tail = text.skip(self.len);
+        self.count = self.count.filter(|_| tail.first().is_some_and(|first| first & 0xC0 != 0x80)).map(|old| {
+            let added = count(tail);
+            Count { characters: old.characters + added.characters, is_valid: old.is_valid && added.is_valid }
+        });
+        let settled = self.len.saturating_sub(char::MAX_LEN_UTF8);
+        self.offsets.truncate(self.offsets.partition_point(|&offset| offset <= settled));
+        self.cursor = (0, 0);
+    }
+}
+
+thread_local! { static INDEXES: RefCell<[Index; 4]> = RefCell::default();
     static OLDEST: Cell<usize> = const { Cell::new(0) };
 }
 
@@ -117,7 +132,10 @@ fn with_index<R>(text: Str, read: impl FnOnce(&mut Index) -> R) -> R {
             index.cursor = (0, 0);
             index.offsets.clear();
             index.offsets.push(0);
+        } else if index.len != text.len() {
+            index.catch_up(text.padded());
         }
+        index.len = text.len();
         read(index)
     })
 }

@@ -25,16 +25,11 @@ impl Relation {
     ];
 
     /// Whether the relation holds. `None` is the order of a NaN.
-    #[inline]
+    #[inline(always)]
     pub fn holds(self, order: Option<Ordering>) -> bool {
-        match self {
-            Relation::Less => order.is_some_and(Ordering::is_lt),
-            Relation::LessOrEqual => order.is_some_and(Ordering::is_le),
-            Relation::Equal => order.is_some_and(Ordering::is_eq),
-            Relation::NotEqual => !order.is_some_and(Ordering::is_eq),
-            Relation::GreaterOrEqual => order.is_some_and(Ordering::is_ge),
-            Relation::Greater => order.is_some_and(Ordering::is_gt),
-        }
+        // For each relation, a bit for less, equal and greater.
+        const ORDERS: [u8; 6] = [0b001, 0b011, 0b010, 0b101, 0b110, 0b100];
+        order.map_or(self == Relation::NotEqual, |order| ORDERS[self as usize] >> (order as i8 + 1) & 1 == 1)
     }
 
     /// Whether it is `==` or `!=`, which need no order.

@@ -21,12 +21,19 @@ impl Value {
     pub const ABSENT: Value = Value(Val::ABSENT);
 
     /// Shares what `value` points to, or copies it if it is a view.
-    #[inline]
+    #[inline(always)]
     pub fn new<'a>(value: impl Into<Val<'a>>) -> Value {
         let value = value.into();
-        if let Some(text) = value.as_text() {
-            return Value::holding(text.retain());
+        match value.as_text() {
+            Some(text) => Value::holding(text.retain()),
+            None if value.is_heap() => Value::sharing(value),
+            None => Value::holding(value),
         }
+    }
+
+    /// [`Value::new`] of an array or a big number.
+    #[inline(never)]
+    fn sharing(value: Val) -> Value {
         if let Some(array) = value.array_object() {
             array.retain();
         }
@@ -42,7 +49,7 @@ impl Value {
 
     /// A copy of `bytes`.
     pub fn text(bytes: &[u8], kind: TextKind) -> Value {
-        Value::holding(Str::allocate(bytes, 0, kind))
+        Value::holding(Str::allocate(bytes, kind))
     }
 
     /// A copy of `bytes`, as a string.
@@ -57,7 +64,7 @@ impl Value {
 
     /// Text that stands in the program, which is therefore checked before the run.
     pub fn constant(bytes: &[u8], kind: TextKind) -> Value {
-        let text = Str::allocate(bytes, 0, kind);
+        let text = Str::allocate(bytes, kind);
         text.mark_constant();
         Value::holding(text)
     }
@@ -101,7 +108,7 @@ impl Value {
     }
 
     /// Stores `new`. A view is copied into the old text's block when it fits.
-    #[inline]
+    #[inline(always)]
     pub fn assign<'a>(&mut self, new: impl Into<Val<'a>>) {
         let new = new.into();
         if self.0.is_heap() || new.is_heap() {
@@ -111,32 +118,53 @@ impl Value {
         }
     }
 
-    fn assign_heap(&mut self, new: Val) {
-        match (self.0.as_text(), new.as_text()) {
-            (Some(old), Some(text)) if old.overwrite(text) => self.0 = old.with_kind(text.kind()).into(),
-            (None, Some(text)) if text.is_view() && text.len() <= 16 => *self = recent::copy_of(text),
-            _ => *self = Value::new(new),
-        }
-    }
-
-    /// Becomes the string `head` followed by `tail`, in place when `head` is this value.
-    #[inline]
-    fn append(&mut self, head: Str, tail: Padded<'_>, ascii: bool) {
-        match self.0.as_text() {
-            Some(own) if self.0 == head.into() && own.extend(tail, ascii) => {
-                self.0 = own.with_kind(TextKind::String).into()
-            }
-            _ => self.append_by_copy(head, tail, ascii),
-        }
-    }
-
     #[inline(never)]
-    fn append_by_copy(&mut self, head: Str, tail: Padded<'_>, ascii: bool) {
-        let grown = Str::allocate(&head, 2 * head.len() + tail.len(), TextKind::String);
-        if head.known_ascii() {
-            grown.is_ascii();
+    fn assign_heap(&mut self, new: Val) {
+        self.assign_at_once(new);
+    }
+
+    #[inline(always)]
+    fn assign_at_once(&mut self, new: Val) {
+        if let Some((old, text)) = self.0.as_text().zip(new.as_text())
+            // A string that is emptied is mostly about to be built again.
+            && (text.is_view() || (text.is_empty() && text.kind() == TextKind::String))
+            && old.overwrite(text)
+        {
+            self.0 = old.with_kind(text.kind()).into();
+        } else {
+            drop(std::mem::replace(self, Value::new(new)));
         }
-        grown.extend(tail, ascii);
+    }
+
+    /// Its text, followed by `tail`, as a string.
+    #[inline(always)]
+    fn append(&mut self, tail: Padded<'_>, ascii: bool) {
+        match self.0.as_text() {
+            Some(own) if own.extend(tail, ascii) => self.0 = own.with_kind(TextKind::String).into(),
+            _ => self.grow(Padded::EMPTY, tail, ascii),
+        }
+    }
+
+    /// `head`, followed by its text, as a string.
+    #[inline(always)]
+    fn prepend(&mut self, head: Padded<'_>, ascii: bool) {
+        match self.0.as_text() {
+            Some(own) if own.extend_front(head, ascii) => self.0 = own.with_kind(TextKind::String).into(),
+            _ => self.grow(head, Padded::EMPTY, ascii),
+        }
+    }
+
+    /// Becomes a copy with `head` before it and `tail` after it, and with room for more.
+    #[inline(never)]
+    fn grow(&mut self, head: Padded<'_>, tail: Padded<'_>, ascii: bool) {
+        let own = self.as_str();
+        let len = head.len() + own.len() + tail.len();
+        let spare = if head.is_empty() { own.len() } else { len };
+        let grown = Str::with_capacity(len + spare, TextKind::String);
+        let fits = grown.extend(own.padded(), own.known_ascii())
+            && grown.extend(tail, ascii)
+            && grown.extend_front(head, ascii);
+        debug_assert!(fits);
         *self = Value::holding(grown);
     }
 
@@ -189,17 +217,28 @@ impl Clone for Value {
 }
 
 impl Drop for Value {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
-        if !self.0.is_heap() {
-            return;
-        }
-        if let Some(text) = self.0.as_text().or(self.0.as_big()) {
+        match self.0.as_text() {
             // SAFETY: this value holds a reference, or is a view, for which a release does nothing.
-            unsafe { text.release() }
-        } else if let Some(array) = self.0.array_object() {
+            Some(text) => unsafe { text.release() },
             // SAFETY: this value holds a reference.
-            unsafe { array.release() }
+            None if self.0.is_heap() => unsafe { release_other(self.0) },
+            None => {}
+        }
+    }
+}
+
+/// # Safety
+/// The caller must hold a reference to the array or the big number, which this gives up.
+#[inline(never)]
+unsafe fn release_other(value: Val) {
+    // SAFETY: as the caller promises.
+    unsafe {
+        if let Some(encoding) = value.as_big() {
+            encoding.release();
+        } else if let Some(array) = value.array_object() {
+            array.release();
         }
     }
 }
@@ -234,15 +273,48 @@ impl<'a> Slot<'a> {
     }
 
     /// See [`Value::assign`].
-    #[inline]
+    #[inline(always)]
     pub fn assign<'new>(self, new: impl Into<Val<'new>>) {
         self.into_value().assign(new);
     }
 
-    /// Makes it the string `head` followed by `tail`, in place when `head` is what it holds.
+    /// [`Slot::assign`] with no call, for a caller that does nothing else.
+    #[inline(always)]
+    pub(crate) fn assign_at_once(self, new: Val) {
+        self.into_value().assign_at_once(new);
+    }
+
+    /// [`Slot::assign`] for an element, which shares a short text with others that are the same.
+    #[inline(always)]
+    pub fn assign_element(self, new: Val) {
+        let value = self.into_value();
+        match new.as_text() {
+            Some(text) if !value.0.is_heap() && text.is_view() && (2..=16).contains(&text.len()) => {
+                *value = recent::copy_of(text)
+            }
+            _ => value.assign_at_once(new),
+        }
+    }
+
+    /// Makes it a string: its text, followed by `tail`. That is done in place if nothing else refers to the text.
+    #[inline(always)]
+    pub fn append(self, tail: Padded<'_>, ascii: bool) {
+        self.into_value().append(tail, ascii);
+    }
+
+    /// As [`Slot::append`], at the front.
+    #[inline(always)]
+    pub fn prepend(self, head: Padded<'_>, ascii: bool) {
+        self.into_value().prepend(head, ascii);
+    }
+
+    /// Lets go of its text if another value holds that too.
     #[inline]
-    pub fn append(self, head: Str, tail: Padded<'_>, ascii: bool) {
-        self.into_value().append(head, tail, ascii);
+    pub fn vacate(self) {
+        let value = self.into_value();
+        if value.0.as_text().is_some_and(|text| !text.is_unique()) {
+            *value = Value::UNSET;
+        }
     }
 
     /// See [`Value::scalar`].

@@ -13,17 +13,22 @@ use super::PADDING;
 
 const STEP: usize = 16;
 const LAST_SMALL: usize = 16;
+/// One freed block of each class up to this one, of 128 KB, is kept for the next string that grows through them.
+const LAST_KEPT: usize = 52;
 const CHUNK: usize = 32 * 1024;
+/// With its padding, it fills a huge page. A run that has needed that much goes on in these, and takes few page faults.
+const LARGE_CHUNK: usize = (2 << 20) - PADDING;
 const POOLED: bool = !cfg!(debug_assertions);
 
 /// The blocks of one run's strings: those that are free, and the chunks that small ones are cut from.
 pub struct Pool {
-    /// For each small class, a list of free blocks linked through their first word.
-    free: [Cell<*mut u8>; LAST_SMALL + 1],
+    /// For each small class, a list of free blocks linked through their first word. For a larger one, a single block.
+    free: [Cell<*mut u8>; LAST_KEPT + 1],
     fresh: Cell<*mut u8>,
     fresh_len: Cell<usize>,
     /// The newest chunk. The first word of each points to the one before.
     chunks: Cell<*mut u8>,
+    chunk_count: Cell<usize>,
     /// The blocks with an allocation of their own that nothing will free one by one. Having no destructor keeps the
     /// pool cheap to reach, and in reach while its thread ends.
     adopted: ManuallyDrop<RefCell<Vec<(*mut u8, u16)>>>,
@@ -38,10 +43,11 @@ impl Pool {
     /// An empty pool, which allocates nothing until a block is asked for.
     pub const fn new() -> Pool {
         Pool {
-            free: [const { Cell::new(null_mut()) }; LAST_SMALL + 1],
+            free: [const { Cell::new(null_mut()) }; LAST_KEPT + 1],
             fresh: Cell::new(null_mut()),
             fresh_len: Cell::new(0),
             chunks: Cell::new(null_mut()),
+            chunk_count: Cell::new(0),
             adopted: ManuallyDrop::new(RefCell::new(Vec::new())),
         }
     }
@@ -55,6 +61,7 @@ impl Pool {
             self.fresh.swap(&used.fresh);
             self.fresh_len.swap(&used.fresh_len);
             self.chunks.swap(&used.chunks);
+            self.chunk_count.swap(&used.chunk_count);
             self.adopted.swap(&used.adopted);
         });
     }
@@ -94,27 +101,39 @@ fn from_system(size: usize) -> *mut u8 {
     block
 }
 
-/// An uninitialised block of the class: a small one from the pool in use, a large one from the allocator.
-#[inline]
+/// The size of the chunk that comes after so many.
+fn chunk_size(earlier: usize) -> usize {
+    if earlier < LARGE_CHUNK / CHUNK { CHUNK } else { LARGE_CHUNK }
+}
+
+/// A block of the class, with any content: a small one from the pool in use, a large one from the allocator.
+#[inline(always)]
 pub fn allocate(class: u16) -> *mut u8 {
-    let size = size_of_class(class);
-    if !POOLED || usize::from(class) > LAST_SMALL {
-        return from_system(size);
+    let class = usize::from(class);
+    let block = if POOLED && class <= LAST_SMALL { POOL.with(|pool| pool.free[class].get()) } else { null_mut() };
+    if block.is_null() {
+        return allocate_anew(class);
     }
+    // SAFETY: `free` wrote the link into this block, and nothing has used it since.
+    POOL.with(|pool| pool.free[class].set(unsafe { block.cast::<*mut u8>().read() }));
+    block
+}
+
+#[inline(never)]
+fn allocate_anew(class: usize) -> *mut u8 {
+    let size = size_of_class(class as u16);
     POOL.with(|pool| {
-        let list = &pool.free[usize::from(class)];
-        let block = list.get();
-        if !block.is_null() {
-            // SAFETY: `free` wrote the link into this block, and nothing has used it since.
-            list.set(unsafe { block.cast::<*mut u8>().read() });
-            return block;
+        if !POOLED || class > LAST_SMALL {
+            let kept = pool.free.get(class).map(|kept| kept.replace(null_mut()));
+            return kept.filter(|block| !block.is_null()).unwrap_or_else(|| from_system(size));
         }
         if pool.fresh_len.get() < size {
-            let chunk = from_system(CHUNK);
+            let len = chunk_size(pool.chunk_count.replace(pool.chunk_count.get() + 1));
+            let chunk = from_system(len);
             // SAFETY: the chunk is new, and is aligned for a pointer.
             unsafe { chunk.cast::<*mut u8>().write(pool.chunks.replace(chunk)) };
             pool.fresh.set(chunk.wrapping_add(STEP));
-            pool.fresh_len.set(CHUNK - STEP);
+            pool.fresh_len.set(len - STEP);
         }
         pool.fresh_len.set(pool.fresh_len.get() - size);
         pool.fresh.replace(pool.fresh.get().wrapping_add(size))
@@ -123,14 +142,26 @@ pub fn allocate(class: u16) -> *mut u8 {
 
 /// # Safety
 /// `block` must come from `allocate(class)`, and must not be used again.
-#[inline]
+#[inline(always)]
 pub unsafe fn free(block: *mut u8, class: u16) {
     if !POOLED || usize::from(class) > LAST_SMALL {
-        // SAFETY: `from_system` allocated the block with this layout.
-        return unsafe { dealloc(block, layout(size_of_class(class))) };
+        // SAFETY: as the caller promises.
+        return unsafe { free_large(block, class) };
     }
     // SAFETY: the block is ours again, and is aligned and long enough for a pointer.
     POOL.with(|pool| unsafe { block.cast::<*mut u8>().write(pool.free[usize::from(class)].replace(block)) });
+}
+
+/// # Safety
+/// As for [`free`], of a block that has an allocation of its own.
+#[inline(never)]
+unsafe fn free_large(block: *mut u8, class: u16) {
+    let exchange = |pool: &Pool| pool.free.get(usize::from(class)).map_or(block, |kept| kept.replace(block));
+    let unwanted = if POOLED { POOL.with(exchange) } else { block };
+    if !unwanted.is_null() {
+        // SAFETY: `from_system` allocated it with this layout.
+        unsafe { dealloc(unwanted, layout(size_of_class(class))) };
+    }
 }
 
 /// Leaves a block for [`release_all`] to free.
@@ -153,13 +184,20 @@ pub unsafe fn release_all() {
         unsafe { free(block, class) };
     }
     POOL.with(|pool| {
-        for list in &pool.free {
+        for list in &pool.free[..=LAST_SMALL] {
             list.set(null_mut());
         }
+        for class in LAST_SMALL + 1..=LAST_KEPT {
+            // SAFETY: null takes the place of the block that is kept, if there is one, and that is freed.
+            unsafe { free_large(null_mut(), class as u16) };
+        }
         pool.fresh_len.set(0);
-        while !pool.chunks.get().is_null() {
+        for earlier in (0..pool.chunk_count.take()).rev() {
             // SAFETY: `allocate` made the chunk with this layout and linked it, and its blocks are unused.
-            unsafe { dealloc(pool.chunks.replace(pool.chunks.get().cast::<*mut u8>().read()), layout(CHUNK)) };
+            unsafe {
+                let chunk = pool.chunks.replace(pool.chunks.get().cast::<*mut u8>().read());
+                dealloc(chunk, layout(chunk_size(earlier)));
+            }
         }
     });
 }

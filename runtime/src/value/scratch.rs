@@ -3,6 +3,7 @@
 //! This is why a temporary needs no allocation and no reference count.
 
 use std::any::Any;
+use std::rc::Rc;
 
 use super::{Buffer, Padded, Str, Text, TextKind, Val, Value};
 
@@ -11,10 +12,12 @@ use super::{Buffer, Padded, Str, Text, TextKind, Val, Value};
 pub struct Scratch {
     pub(crate) header: Text,
     pub(crate) buffer: Buffer,
-    /// The text that the instruction last compiled, and what it made: a regex or a format.
-    pub(crate) compiled: Option<Box<dyn Any>>,
-    /// The address of the compiled form, or a column's number, or 0. Machine code reads it when the text
-    /// is a constant.
+    /// What the instruction last compiled: a regex or a format.
+    compiled: Option<Rc<dyn Any>>,
+    /// The text that it was made from, unless that was a view. Holding it keeps it from changing, so the same word
+    /// means the same text.
+    pub(crate) source: Value,
+    /// The address of the compiled form, or a column's number, or 0. Both tiers read it, if `source` is the text.
     pub(crate) cached: u64,
 }
 
@@ -53,23 +56,17 @@ impl Scratch {
         self.header.view(bytes, ascii, kind)
     }
 
-    /// The compiled form of `source`, made by `compile` unless it is the same text as last time. Machine code
-    /// is left its `address`.
+    /// What the instruction last compiled.
     #[inline]
-    pub(crate) fn compile<T: 'static, E>(
-        &mut self,
-        source: Str,
-        compile: impl FnOnce() -> Result<T, E>,
-        address: impl FnOnce(&T) -> usize,
-    ) -> Result<&T, E> {
-        let known = self.compiled.as_ref().and_then(|entry| entry.downcast_ref::<(Value, T)>()?.0.get().as_text());
-        if !known.is_some_and(|known| known.padded().same(source.padded())) {
-            self.cached = 0;
-            self.compiled = Some(Box::new((Value::new(source), compile()?)));
-        }
-        let entry = self.compiled.as_ref().and_then(|entry| entry.downcast_ref::<(Value, T)>());
-        let (_, compiled) = entry.expect("it has just been found or made");
-        self.cached = address(compiled) as u64;
-        Ok(compiled)
+    pub(crate) fn compiled<T: 'static>(&self) -> Option<&T> {
+        self.compiled.as_ref()?.downcast_ref()
+    }
+
+    /// Keeps what has been made of `source` alive. Its form lies at `address`.
+    #[inline]
+    pub(crate) fn hold(&mut self, source: Str, compiled: Rc<dyn Any>, address: usize) {
+        self.compiled = Some(compiled);
+        self.cached = address as u64;
+        self.source = if source.is_view() { Value::UNSET } else { Value::new(source) };
     }
 }

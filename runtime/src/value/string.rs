@@ -1,7 +1,7 @@
 //! Text: a header that describes bytes, and [`Str`], a tagged pointer to such a header.
 //!
 //! A header with no references is a *view* of bytes that something else owns; keeping one makes a
-//! copy. An owned header is followed by its bytes in the same block.
+//! copy. An owned header has its bytes later in the same block, perhaps with room on both sides.
 //!
 //! Invariants: the bytes are padded (see [`Padded`]), and they change only while there is a single
 //! reference, together with the facts cached in `flags`.
@@ -11,8 +11,9 @@ use std::marker::PhantomData;
 use std::ops::Deref;
 
 use super::word::{Borrow, PAYLOAD, REGEX, Raw, STRING, STRNUM};
-use super::{Padded, pool};
+use super::{PADDING, Padded, pool};
 use crate::system::buffer::ZEROS;
+use crate::system::scan;
 use crate::value::number::{self, Fit, Notation};
 
 /// Every byte is known to be below 128.
@@ -21,14 +22,15 @@ const NOT_ASCII: u16 = 2;
 const PARSED: u16 = 4;
 /// The whole text, blanks aside, is a number.
 const NUMERIC: u16 = 8;
-/// It is, and could be no other.
-const SURE: u16 = 32;
-/// The character cursor in [`crate::text::chars`] that names this header describes its present bytes.
+/// The text has been read as a number, is all of one, and could be no other.
+pub const SURE: u16 = 32;
+/// The character cursor in [`crate::text::chars`] that names this header describes its present bytes, or the
+/// first of them.
 const INDEXED: u16 = 16;
 /// The text stands in the program.
 const CONSTANT: u16 = 64;
 /// The count of text that threads share, which is never freed by a release.
-const IMMORTAL: u32 = u32::MAX;
+pub const IMMORTAL: u32 = u32::MAX;
 
 /// A header. One that stands alone serves to make views.
 pub struct Text {
@@ -40,7 +42,8 @@ pub struct Text {
     number: Cell<f64>,
 }
 
-const HEADER: usize = size_of::<Text>();
+/// The size of a header, which is also the distance from one [`Str::character`] to the next.
+pub const HEADER: usize = size_of::<Text>();
 
 /// Where machine code finds the parts of a header.
 pub mod offsets {
@@ -80,6 +83,16 @@ impl Text {
         self.as_str(kind)
     }
 
+    /// Like [`Text::view`], for bytes that have not changed if it has been a view of them. It keeps what it knew.
+    pub(crate) fn view_again<'a>(&'a mut self, bytes: Padded<'a>, kind: TextKind) -> Str<'a> {
+        if self.is_view_of(bytes) { self.as_str(kind) } else { self.view(bytes, false, kind) }
+    }
+
+    /// Whether the view that it was made last is of bytes in the same place.
+    pub(crate) fn is_view_of(&self, bytes: Padded<'_>) -> bool {
+        self.start.get() == bytes.start() && self.len.get() == bytes.len()
+    }
+
     /// The view that it was made last.
     ///
     /// # Safety
@@ -105,6 +118,36 @@ struct SharedText(Text);
 
 // SAFETY: these headers are immortal and have every fact cached, so nothing writes to them.
 unsafe impl Sync for SharedText {}
+
+/// Each byte, and padding.
+static BYTES: [u8; 256 + PADDING] = {
+    let mut bytes = [0; 256 + PADDING];
+    let mut byte = 0;
+    while byte < 256 {
+        bytes[byte] = byte as u8;
+        byte += 1;
+    }
+    bytes
+};
+
+/// Every text of one byte, so that taking text apart allocates and counts nothing.
+static CHARACTERS: [SharedText; 256] = {
+    let mut headers = [const { SharedText(Text::empty(IMMORTAL)) }; 256];
+    let mut byte = 0;
+    while byte < 256 {
+        let is_digit = BYTES[byte].is_ascii_digit();
+        let facts = if byte < 128 { ASCII } else { NOT_ASCII } | if is_digit { NUMERIC | SURE } else { 0 };
+        headers[byte] = SharedText(Text {
+            start: Cell::new(BYTES.as_ptr().wrapping_add(byte)),
+            len: Cell::new(1),
+            flags: Cell::new(PARSED | INDEXED | facts),
+            number: Cell::new(if is_digit { (BYTES[byte] - b'0') as f64 } else { 0.0 }),
+            ..Text::empty(IMMORTAL)
+        });
+        byte += 1;
+    }
+    headers
+};
 
 static EMPTY: SharedText = SharedText(Text::empty(IMMORTAL));
 static MISSING_FIELD: SharedText = SharedText(Text::empty(IMMORTAL));
@@ -156,6 +199,12 @@ impl<'a> Str<'a> {
     #[inline]
     pub fn empty() -> Self {
         EMPTY.0.as_str(TextKind::String)
+    }
+
+    /// The string of this one byte.
+    #[inline]
+    pub fn character(byte: u8) -> Self {
+        CHARACTERS[usize::from(byte)].0.as_str(TextKind::String)
     }
 
     /// The value of a field past `NF`: empty, and "unassigned" to `typeof`.
@@ -222,12 +271,17 @@ impl<'a> Str<'a> {
     }
 
     /// Whether every byte is ASCII. The header keeps the answer, so the text is scanned once at most.
-    #[inline]
+    #[inline(always)]
     pub fn is_ascii(self) -> bool {
         if !self.has(ASCII | NOT_ASCII) {
-            self.note(if crate::system::scan::is_ascii(self.padded()) { ASCII } else { NOT_ASCII });
+            self.find_out_if_ascii();
         }
         self.has(ASCII)
+    }
+
+    #[inline(never)]
+    fn find_out_if_ascii(self) {
+        self.note(if scan::is_ascii(self.padded()) { ASCII } else { NOT_ASCII });
     }
 
     /// Returns whether the text was marked before, and has not changed since.
@@ -281,14 +335,21 @@ impl<'a> Str<'a> {
     }
 
     /// The number, if the text holds nothing else.
-    #[inline]
+    #[inline(always)]
     pub fn whole_number(self, notation: &Notation) -> Option<f64> {
-        let value = self.number(notation);
-        self.has(NUMERIC).then_some(value)
+        if !self.has(PARSED) {
+            self.parse(notation);
+        }
+        self.has(NUMERIC).then(|| self.header().number.get())
+    }
+
+    #[inline(never)]
+    fn parse(self, notation: &Notation) {
+        self.read(notation);
     }
 
     #[inline]
-    pub(super) fn is_view(self) -> bool {
+    pub(crate) fn is_view(self) -> bool {
         self.header().references.get() == 0
     }
 
@@ -301,25 +362,32 @@ impl<'a> Str<'a> {
         self.note(CONSTANT);
     }
 
-    /// A new owned copy of `bytes` with room for `capacity`. The caller holds its one reference.
-    #[inline]
-    pub(super) fn allocate(bytes: &[u8], capacity: usize, kind: TextKind) -> Self {
-        let class = pool::class_for(HEADER + capacity.max(bytes.len()).max(1));
+    /// A new owned text that is empty, with room for `capacity` bytes. The caller holds its one reference.
+    #[inline(always)]
+    pub(super) fn with_capacity(capacity: usize, kind: TextKind) -> Self {
+        let class = pool::class_for(HEADER + capacity.max(1));
         let block = pool::allocate(class);
         let header = Text { class, ..Text::empty(1) };
         header.start.set(block.wrapping_add(HEADER));
-        header.len.set(bytes.len());
-        header.flags.set(0);
-        // SAFETY: the block is new, aligned, and long enough for the header and the bytes.
-        unsafe {
-            block.cast::<Text>().write(header);
-            block.add(HEADER).copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
-        }
+        header.flags.set(ASCII);
+        // SAFETY: the block is new, aligned, and longer than the header.
+        unsafe { block.cast::<Text>().write(header) };
         Str::of(block.expose_provenance() as u64 | kind as u64)
     }
 
-    /// Takes a reference, which for a view means making a copy.
+    /// A new owned copy of `bytes`. The caller holds its one reference.
     #[inline]
+    pub(super) fn allocate(bytes: &[u8], kind: TextKind) -> Self {
+        let text = Str::with_capacity(bytes.len(), kind);
+        // SAFETY: the block is new, and has room for the bytes.
+        unsafe { text.storage().copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
+        text.header().len.set(bytes.len());
+        text.header().flags.set(0);
+        text
+    }
+
+    /// Takes a reference, which for a view means making a copy.
+    #[inline(always)]
     pub(super) fn retain(self) -> Self {
         match self.header().references.get() {
             0 => self.copied(),
@@ -331,15 +399,40 @@ impl<'a> Str<'a> {
         }
     }
 
+    #[inline(never)]
     fn copied(self) -> Self {
-        let copy = Str::allocate(&self, 0, self.kind());
-        copy.take_facts(self);
+        if let [byte] = *self {
+            return Str::character(byte).with_kind(self.kind());
+        }
+        let copy = Str::with_capacity(self.len(), self.kind());
+        // SAFETY: the copy is new, and has room.
+        unsafe { copy.fill(self) };
         copy
     }
 
-    #[inline]
+    /// Puts the bytes of `source`, which may be a view of this very text, at the start of the block.
+    ///
+    /// # Safety
+    /// The text must be owned, with one reference and with capacity for them.
+    #[inline(always)]
+    unsafe fn fill(self, source: Str) {
+        let (bytes, storage) = (source.padded(), self.storage());
+        // SAFETY: as the caller promises, and a capacity is a multiple of 16. Each copy reads before it writes.
+        unsafe {
+            match bytes.len() {
+                ..=16 => storage.cast::<[u8; 16]>().write(bytes.head()),
+                17..=32 => storage.cast::<[u8; 32]>().write(bytes.head()),
+                len => storage.copy_from(bytes.start(), len),
+            }
+        }
+        self.header().start.set(storage);
+        self.header().len.set(bytes.len());
+        self.take_facts(source);
+    }
+
+    #[inline(always)]
     fn take_facts(self, source: Str) {
-        self.header().flags.set(source.header().flags.get() & !INDEXED);
+        self.header().flags.set(source.header().flags.get() & !(INDEXED | CONSTANT));
         self.header().number.set(source.header().number.get());
     }
 
@@ -358,7 +451,7 @@ impl<'a> Str<'a> {
 
     /// # Safety
     /// The caller must hold a reference, which this gives up.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn release(self) {
         match self.header().references.get() {
             0 | IMMORTAL => {}
@@ -368,53 +461,119 @@ impl<'a> Str<'a> {
         }
     }
 
-    /// How many bytes may be written in place: none unless there is exactly one reference.
-    #[inline]
-    fn room(self) -> Option<usize> {
-        (self.header().references.get() == 1).then(|| pool::size_of_class(self.header().class) - HEADER)
+    /// Where an owned text may have its bytes.
+    #[inline(always)]
+    fn storage(self) -> *mut u8 {
+        self.block().wrapping_add(HEADER)
     }
 
-    /// Replaces the bytes with those of the view `source`, if that needs no allocation.
-    #[inline]
+    /// How many bytes its block can hold, if they may be changed: that takes exactly one reference.
+    #[inline(always)]
+    fn capacity(self) -> Option<usize> {
+        self.is_unique().then(|| pool::size_of_class(self.header().class) - HEADER)
+    }
+
+    /// Whether it is owned, and by one value alone.
+    #[inline(always)]
+    pub(super) fn is_unique(self) -> bool {
+        self.header().references.get() == 1
+    }
+
+    /// How far after the start of this owned text's storage `bytes` start. For bytes elsewhere it is beyond the capacity.
+    #[inline(always)]
+    fn offset_of(self, bytes: Padded<'_>) -> usize {
+        bytes.start().addr().wrapping_sub(self.storage().addr())
+    }
+
+    /// Replaces the bytes with those of `source`, if that needs no allocation and wastes little.
+    #[inline(always)]
     pub(super) fn overwrite(self, source: Str) -> bool {
         let len = source.len();
-        let fits = |room: usize| len <= room && room <= 4 * len + 1024;
-        if !source.is_view() || !self.room().is_some_and(fits) {
+        let Some(capacity) = self.capacity().filter(|&capacity| len <= capacity && capacity <= 4 * len + 1024) else {
             return false;
+        };
+        if len > 32 && self.offset_of(source.padded()) < capacity {
+            self.narrow_to(source);
+        } else {
+            // SAFETY: it has one reference, and the capacity.
+            unsafe { self.fill(source) };
         }
-        // SAFETY: the block has room, at least 16 bytes of it. Both copies allow for `source`
-        // being a view of this very text.
-        unsafe {
-            if len <= 16 {
-                self.block().add(HEADER).cast::<[u8; 16]>().write(source.padded().head());
-            } else {
-                self.block().add(HEADER).copy_from(source.as_ptr(), len);
-            }
-        }
-        self.header().len.set(len);
-        self.take_facts(source);
         true
     }
 
-    /// Appends `tail`, if that needs no allocation.
+    /// Keeps only `part`, a view of itself, where that lies. Eating a text from the front is thus linear.
     #[inline]
+    fn narrow_to(self, part: Str) {
+        let (whole, kept) = (self.padded(), part.padded());
+        let skipped = kept.start().addr().wrapping_sub(whole.start().addr());
+        let stays_wide = self.has(NOT_ASCII)
+            && scan::is_ascii(whole.slice(0..skipped))
+            && scan::is_ascii(whole.skip(skipped + kept.len()));
+        self.header().start.set(kept.start());
+        self.header().len.set(kept.len());
+        self.take_facts(part);
+        self.note(if stays_wide { NOT_ASCII } else { 0 });
+    }
+
+    /// Forgets all but `kept`, and what adding `added` makes untrue of those.
+    #[inline(always)]
+    fn note_addition(self, added: Padded<'_>, ascii: bool, kept: u16) {
+        let kept = kept | NOT_ASCII | if ascii || scan::is_ascii(added) { ASCII } else { 0 };
+        self.header().flags.update(|flags| flags & kept);
+        self.header().len.update(|len| len + added.len());
+    }
+
+    /// Appends `tail`, if that needs no allocation.
+    #[inline(always)]
     pub(super) fn extend(self, tail: Padded<'_>, ascii: bool) -> bool {
-        let len = self.len();
-        let Some(spare) = self.room().map(|room| room - len).filter(|&spare| tail.len() <= spare) else {
+        let used = self.offset_of(self.padded()).wrapping_add(self.len());
+        let Some(spare) = self.capacity().map(|capacity| capacity - used).filter(|&spare| tail.len() <= spare) else {
             return false;
         };
         // SAFETY: `spare` bytes follow the text in its block, and `tail` is read before they change.
         unsafe {
-            let end = self.block().add(HEADER + len);
-            if tail.len() <= 16 && spare >= 16 {
-                end.cast::<[u8; 16]>().write(tail.head());
-            } else {
-                end.copy_from(tail.as_ptr(), tail.len());
+            let end = self.storage().add(used);
+            match tail.len() {
+                ..=16 if spare >= 16 => end.cast::<[u8; 16]>().write(tail.head()),
+                1 => end.write(tail[0]),
+                len => end.copy_from(tail.start(), len),
             }
         }
-        self.header().len.set(len + tail.len());
-        let kept = if ascii || crate::system::scan::is_ascii(tail) { ASCII | NOT_ASCII } else { NOT_ASCII };
-        self.header().flags.update(|flags| flags & kept);
+        self.note_addition(tail, ascii, INDEXED);
+        true
+    }
+
+    /// Puts `head` in front, if that needs no allocation.
+    #[inline(always)]
+    pub(super) fn extend_front(self, head: Padded<'_>, ascii: bool) -> bool {
+        let Some(capacity) = self.capacity() else { return false };
+        if head.len() > self.offset_of(self.padded()) && !self.move_back(head, capacity) {
+            return false;
+        }
+        let start = self.storage().wrapping_add(self.offset_of(self.padded()) - head.len());
+        // SAFETY: so many bytes of the block lie before the text, and `head` is not among them.
+        unsafe {
+            match *head {
+                [byte] => start.write(byte),
+                _ => start.copy_from(head.start(), head.len()),
+            }
+        }
+        self.header().start.set(start);
+        self.note_addition(head, ascii, 0);
+        true
+    }
+
+    /// Moves the text within its block to make room for `head`, and for enough more to repay the move.
+    #[inline(never)]
+    fn move_back(self, head: Padded<'_>, capacity: usize) -> bool {
+        let needed = head.len() + self.len();
+        if self.offset_of(head) < capacity || needed > capacity - capacity / 4 {
+            return false;
+        }
+        let start = self.storage().wrapping_add(capacity - (capacity - needed) / 8 - self.len());
+        // SAFETY: the text is the one reference's to change, and its new place lies within the block.
+        unsafe { start.copy_from(self.padded().start(), self.len()) };
+        self.header().start.set(start);
         true
     }
 }

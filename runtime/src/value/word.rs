@@ -162,6 +162,12 @@ impl<'a> Val<'a> {
         self.array_object().filter(|array| !array.is_pending())
     }
 
+    /// Whether it is neither an array nor free to become one.
+    #[inline(always)]
+    pub fn is_scalar(self) -> bool {
+        self.0 != UNTYPED && !(ARRAY..FIRST_TEXT).contains(&self.0)
+    }
+
     /// Whether the word points to memory.
     #[inline]
     pub fn is_heap(self) -> bool {
@@ -225,12 +231,12 @@ impl<'a> Val<'a> {
     }
 
     /// The number that comparisons use, or `None` when the value compares as a string.
-    #[inline]
+    #[inline(always)]
     pub fn numeric(self, notation: &Notation) -> Option<f64> {
         match self.as_text() {
             Some(text) if text.kind() == TextKind::Strnum => text.whole_number(notation),
             Some(_) => None,
-            None => Some(self.to_number(notation)),
+            None => Some(self.as_number().unwrap_or_else(|| self.to_number(notation))),
         }
     }
 

@@ -1,8 +1,8 @@
 //! Derives how to call a builtin from the type of its Rust function.
 //!
-//! Each function gets two entry points: a C one for machine code, and one that takes its arguments
-//! as a list of words, for the interpreter. Both take the runtime first, and report an error
-//! through [`Runtime::raise`].
+//! Each function gets a C entry point for machine code, and two that call that one: with a list of words, and for the
+//! interpreter with a list of their addresses. All take the runtime first, and report an error through
+//! [`Runtime::raise`].
 //!
 //! Here words become views. A function must take views of any lifetime, so it can keep none. That each stays good
 //! for the call is up to the caller, who knows from the function's [effects](super::Effects) what it may change.
@@ -204,10 +204,12 @@ impl<T: Returned> Returned for Result<T> {
 
 /// The most parameters that a builtin has, after the runtime.
 pub const MAX_PARAMETERS: usize = 6;
-/// The arguments of a call from the interpreter, one word for each parameter.
+/// The arguments of a call, one word for each parameter.
 pub type Words = [u64; MAX_PARAMETERS];
+/// Where each of those words is.
+pub type Addresses = [*const u64; MAX_PARAMETERS];
 
-/// What a builtin takes and returns, and its two entry points.
+/// What a builtin takes and returns, and its entry points.
 #[derive(Clone, Copy)]
 pub struct Signature {
     pub parameters: &'static [Parameter],
@@ -217,7 +219,10 @@ pub struct Signature {
     pub native: fn() -> *const u8,
     /// # Safety
     /// Each word must hold what its parameter says.
-    pub interpreted: unsafe extern "C" fn(&mut Runtime, &Words) -> u64,
+    pub by_words: unsafe extern "C" fn(&mut Runtime, &Words) -> u64,
+    /// # Safety
+    /// There must be such a word at the address for each parameter.
+    pub by_addresses: unsafe extern "C" fn(&mut Runtime, &Addresses) -> u64,
 }
 
 /// A Rust function that can be a builtin.
@@ -236,7 +241,7 @@ macro_rules! functions {
         mod $module {
             use super::*;
 
-            #[inline(always)]
+            #[inline(never)]
             unsafe extern "C" fn native<'a, F, R: Returned, $($parameter: Argument<'a>),*>(
                 rt: &mut Runtime,
                 $($name: $parameter::Register),*
@@ -256,12 +261,20 @@ macro_rules! functions {
                 }
             }
 
-            unsafe extern "C" fn interpreted<'a, F, R: Returned, $($parameter: Argument<'a>),*>(rt: &mut Runtime, _words: &Words) -> u64
+            unsafe extern "C" fn by_words<'a, F, R: Returned, $($parameter: Argument<'a>),*>(rt: &mut Runtime, _words: &Words) -> u64
             where
                 F: Fn(&'a mut Runtime, $($parameter),*) -> R,
             {
                 // SAFETY: the caller passes words of the parameters' types.
                 unsafe { native::<F, R, $($parameter),*>(rt, $(Raw::from_word(_words[$position])),*).word() }
+            }
+
+            unsafe extern "C" fn by_addresses<'a, F, R: Returned, $($parameter: Argument<'a>),*>(rt: &mut Runtime, _at: &Addresses) -> u64
+            where
+                F: Fn(&'a mut Runtime, $($parameter),*) -> R,
+            {
+                // SAFETY: the caller passes the addresses of words of the parameters' types.
+                unsafe { native::<F, R, $($parameter),*>(rt, $(Raw::from_word(_at[$position].read())),*).word() }
             }
 
             impl<'a, F, R: Returned, $($parameter: Argument<'a>),*> Function<'a, ($($parameter,)*)> for F
@@ -273,7 +286,8 @@ macro_rules! functions {
                     result: R::TYPE,
                     can_fail: R::CAN_FAIL,
                     native: || native::<F, R, $($parameter),*> as *const u8,
-                    interpreted: interpreted::<F, R, $($parameter),*>,
+                    by_words: by_words::<F, R, $($parameter),*>,
+                    by_addresses: by_addresses::<F, R, $($parameter),*>,
                 };
             }
         }
@@ -332,7 +346,7 @@ impl Signature {
             };
         }
         // SAFETY: each word has just been checked against its parameter, and borrows for longer than this call.
-        let result = unsafe { (self.interpreted)(rt, &words) };
+        let result = unsafe { (self.by_words)(rt, &words) };
         rt.check()?;
         // SAFETY: the result is a value, as asserted, and nothing has changed since it was made.
         Ok(Value::new(unsafe { Val::from_word(result) }))

@@ -3,7 +3,7 @@
 use crate::error::show;
 use crate::instance::sort::{self, By, Order};
 use crate::instance::variables::Special;
-use crate::value::array::{Arr, Array, Arrays, Key, ShortKey, deep_copy};
+use crate::value::array::{Arr, Array, Arrays, Key, ShortKey, Walk, deep_copy};
 use crate::value::{Scratch, Slot, Str, Val, Value};
 use crate::{Result, Runtime, fatal};
 
@@ -50,6 +50,56 @@ fn any_element<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscript: Val) -> Slot<
 pub fn element_of<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscripts: &[Val]) -> Slot<'a> {
     let key = rt.keys.of(subscripts, &rt.settings, &rt.notation);
     array.edit(&mut rt.arrays).slot(&key, rt.fresh_element)
+}
+
+impl Runtime {
+    /// Whether kept key `number` is that of `subscripts`. The look-up that `is_first` of those that share it makes it so,
+    /// unless the key is long or the one subscript is no text.
+    #[inline(always)]
+    fn keep_key(&mut self, number: usize, is_first: bool, subscripts: &[Val], array: Arr) -> bool {
+        if matches!(subscripts, [only] if only.as_text().is_none()) {
+            return false;
+        }
+        let kept = &mut self.kept_keys[number];
+        if is_first || !kept.is_some() {
+            kept.keep(&self.keys.of(subscripts, &self.settings, &self.notation), array.read(&self.arrays));
+        }
+        kept.is_some()
+    }
+}
+
+/// [`element_of`] for subscripts that are looked up again and again, and so have a kept key.
+#[inline(always)]
+pub fn element_kept<'a>(
+    rt: &'a mut Runtime,
+    array: Arr<'a>,
+    number: usize,
+    is_first: bool,
+    subscripts: &[Val],
+) -> Slot<'a> {
+    if !rt.keep_key(number, is_first, subscripts, array) {
+        return any_element_of(rt, array, subscripts);
+    }
+    array.edit(&mut rt.arrays).slot_of_kept(&mut rt.kept_keys[number], rt.fresh_element)
+}
+
+#[inline(never)]
+fn any_element_of<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscripts: &[Val]) -> Slot<'a> {
+    element_of(rt, array, subscripts)
+}
+
+/// [`contains_of`], as for [`element_kept`].
+#[inline(always)]
+pub fn contains_kept(rt: &mut Runtime, array: Arr, number: usize, is_first: bool, subscripts: &[Val]) -> bool {
+    if !rt.keep_key(number, is_first, subscripts, array) {
+        return contains_any_of(rt, array, subscripts);
+    }
+    array.read(&rt.arrays).has_kept(&mut rt.kept_keys[number])
+}
+
+#[inline(never)]
+fn contains_any_of(rt: &mut Runtime, array: Arr, subscripts: &[Val]) -> bool {
+    contains_of(rt, array, subscripts)
 }
 
 /// [`element_of`] for a program in which an array may turn out to be `SYMTAB` or `FUNCTAB`.
@@ -119,25 +169,26 @@ pub fn begin_walk(rt: &mut Runtime, array: Arr) -> Result<f64> {
         Some(name) => Order::named(rt, &rt.to_text(name, &mut Scratch::default()))?,
         None => Order::Unsorted,
     };
-    let keys = match order {
-        Order::Unsorted => array.read(&rt.arrays).keys(),
-        _ => sort::sorted(rt, array, order, true)?.into_iter().map(|(key, _)| key).collect(),
+    let walk = match order {
+        Order::Unsorted => Walk::of(array, &rt.arrays),
+        _ => Vec::from_iter(sort::sorted(rt, array, order, true)?.into_iter().map(|(key, _)| key)).into(),
     };
-    rt.walks.push(keys.into_iter());
+    rt.walks.push(walk);
     Ok((rt.walks.len() - 1) as f64)
 }
 
 /// Whether the `for (k in a)` at `depth` has a key left.
 pub fn walk_has_key(rt: &mut Runtime, depth: f64) -> bool {
-    rt.walks.get(depth as i64 as usize).is_some_and(|keys| keys.len() > 0)
+    rt.walks.get(depth as i64 as usize).is_some_and(Walk::has_key)
 }
 
 /// Takes the next key of the `for (k in a)` at `depth`, as text.
 pub fn walk_key<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, depth: f64) -> Str<'a> {
-    rt.walks
-        .get_mut(depth as i64 as usize)
-        .and_then(Iterator::next)
-        .map_or(Str::empty(), |key| sort::key_text(key.get(), scratch))
+    let out = scratch.start();
+    if let Some(walk) = rt.walks.get_mut(depth as i64 as usize) {
+        walk.write_next(out, &rt.arrays);
+    }
+    scratch.finish(false)
 }
 
 /// Ends the walk at `depth`, and those within it.

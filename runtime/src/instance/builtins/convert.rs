@@ -3,14 +3,14 @@
 use std::rc::Rc;
 
 use super::abi::Any;
-use crate::error::show;
+use crate::instance::compiled::{Compile, Compiled};
 use crate::text::Relation;
 use crate::text::format::Format;
 use crate::text::regex::Regex;
 use crate::value::array::{Arr, Array};
 use crate::value::number::Fit;
 use crate::value::{Scratch, Str, TextKind, Unpacked, Val, Value};
-use crate::{Result, Runtime, fatal};
+use crate::{Result, Runtime};
 
 /// gawk's name for the way it would store `array`, which follows from the keys.
 fn array_type(array: &Array) -> &'static str {
@@ -82,28 +82,30 @@ pub fn to_text<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, value: Val<'a>) -
     rt.to_text(value, scratch)
 }
 
-#[inline]
-pub(super) fn compiled_regex<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, source: Str) -> Result<&'a Rc<Regex>> {
-    scratch.compile(source, || rt.regex(&source), |regex| Rc::as_ptr(regex).expose_provenance())
+/// The compiled form of `source`, which `scratch` keeps alive.
+#[inline(always)]
+pub(super) fn compiled<'a, T: Compile>(rt: &mut Runtime, scratch: &'a mut Scratch, source: Str) -> Result<&'a Rc<T>> {
+    if scratch.source.get() != source.into() {
+        let compiled = rt.compiled::<T>(source.padded())?;
+        let address = Rc::as_ptr(&compiled.form).expose_provenance();
+        scratch.hold(source, compiled, address);
+    }
+    Ok(&scratch.compiled::<Compiled<T>>().expect("it has just been found or made").form)
 }
 
-/// Compiles text that is used as a regex. `scratch` keeps the result while the text stays the same.
+/// Compiles text that is used as a regex.
 pub fn to_regex<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, source: Str) -> Result<&'a Regex> {
-    Ok(compiled_regex(rt, scratch, source)?)
+    Ok(compiled::<Regex>(rt, scratch, source)?)
 }
 
-/// Parses a `printf` format. `scratch` keeps the result while the text stays the same.
+/// Parses a `printf` format.
 pub fn to_format<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, source: Str) -> Result<&'a Format> {
-    let parse = || {
-        let format =
-            Format::parse(&source).map_err(|problem| fatal!("invalid format `{}`: {problem}", show(&source)))?;
-        // A constant has been checked before the run.
-        if format.has_stray_percent() && !source.is_constant() {
-            rt.lint(|| format!("a `%` in the format `{}` starts no conversion", source.escape_ascii()))?;
-        }
-        Ok::<_, crate::Stop>(format)
-    };
-    scratch.compile(source, parse, |format| std::ptr::from_ref(format).expose_provenance())
+    let format = compiled::<Format>(rt, scratch, source)?;
+    // A constant has been checked before the run.
+    if format.has_stray_percent() && !source.is_constant() {
+        rt.lint(|| format!("a `%` in the format `{}` starts no conversion", source.escape_ascii()))?;
+    }
+    Ok(format)
 }
 
 /// The number that a comparison would use, or NaN if that takes more thought.

@@ -7,8 +7,8 @@
 
 use super::Availability::{Extension, Gawk, Internal, Posix};
 use super::{
-    Declaration, Effects, abi, arrays, convert, indirect, matching, math, messages, records, slots, streams, strings,
-    time, tools,
+    Declaration, Effects, abi, arrays, convert, indirect, matching, math, messages, records, slots, splitting, streams,
+    strings, time, tools,
 };
 use crate::instance::big_numbers::operations as big;
 use crate::instance::extensions::{self, files, in_place, rwarray, system};
@@ -50,23 +50,24 @@ macro_rules! builtins {
 
 builtins! {
     Length "length" Posix, strings::length, NUMBER, [WARNS];
-    Substr "substr" Posix, strings::substr, STRING, [FROM_OPERANDS];
-    Index "index" Posix, strings::index, NUMBER, [];
+    Substr "substr" Posix, strings::substr, STRING, [FROM_OPERANDS REPEATS];
+    Index "index" Posix, strings::index, NUMBER, [REPEATS];
     Sprintf "sprintf" Posix, strings::sprintf, STRING, [];
-    Tolower "tolower" Posix, strings::tolower, STRING, [];
-    Toupper "toupper" Posix, strings::toupper, STRING, [];
+    Tolower "tolower" Posix, strings::tolower, STRING, [REPEATS];
+    Toupper "toupper" Posix, strings::toupper, STRING, [REPEATS];
     Strtonum "strtonum" Gawk, strings::strtonum, NUMBER, [];
-    Concat "concat" Internal, strings::concat, STRING, [];
-    Append "append" Internal, strings::append, NONE, [READS_FIRST];
+    Concat "concat" Internal, strings::concat, STRING, [REPEATS];
+    Join "join" Internal, strings::join, NONE, [READS_FIRST];
+    JoinTwo "join_two" Internal, strings::join_two, NONE, [READS_FIRST];
 
-    Sub "sub" Posix, matching::sub, STRING | REGEX, [];
+    Sub "sub" Posix, matching::sub, STRING | REGEX, [FROM_OPERANDS];
     Gsub "gsub" Posix, matching::gsub, STRING | REGEX, [];
     Substitutions "substitutions" Internal, matching::substitutions, NUMBER, [];
     Gensub "gensub" Gawk, matching::gensub, STRING, [WARNS];
     Match "match" Posix, matching::match_, NUMBER, [SPECIALS FILLS];
     Matches "matches" Internal, matching::matches, NONE, [];
-    Split "split" Posix, matching::split, NUMBER, [FILLS];
-    Patsplit "patsplit" Gawk, matching::patsplit, NUMBER, [FILLS];
+    Split "split" Posix, splitting::split, NUMBER, [FILLS];
+    Patsplit "patsplit" Gawk, splitting::patsplit, NUMBER, [FILLS];
 
     Int "int" Posix, math::int, NUMBER, [];
     Sqrt "sqrt" Posix, math::sqrt, NUMBER, [WARNS];
@@ -101,7 +102,7 @@ builtins! {
     ToNumber "to_number" Internal, convert::to_number, NUMBER, [];
     ParseNumber "parse_number" Internal, convert::parse_number, NUMBER, [];
     ToBool "to_bool" Internal, convert::to_bool, NONE, [];
-    ToText "to_text" Internal, convert::to_text, TEXT, [FROM_OPERANDS];
+    ToText "to_text" Internal, convert::to_text, TEXT, [FROM_OPERANDS REPEATS];
     ToRegex "to_regex" Internal, convert::to_regex, NONE, [];
     ToFormat "to_format" Internal, convert::to_format, NONE, [];
     Comparable "comparable" Internal, convert::comparable, NUMBER, [];
@@ -111,9 +112,11 @@ builtins! {
     Asorti "asorti" Gawk, arrays::asorti, NUMBER, [ARRAYS CALLS];
     Element "element" Internal, arrays::element, NONE, [];
     ElementOf "element_of" Internal, arrays::element_of, NONE, [];
+    ElementKept "element_kept" Internal, arrays::element_kept, NONE, [];
     GuardedElement "guarded_element" Internal, arrays::guarded_element, NONE, [];
     Contains "contains" Internal, arrays::contains, NONE, [];
     ContainsOf "contains_of" Internal, arrays::contains_of, NONE, [];
+    ContainsKept "contains_kept" Internal, arrays::contains_kept, NONE, [];
     Delete "delete" Internal, arrays::delete, NONE, [ARRAYS READS_FIRST];
     Clear "clear" Internal, arrays::clear, NONE, [ARRAYS READS_FIRST];
     BeginWalk "begin_walk" Internal, arrays::begin_walk, NUMBER, [CALLS READS_FIRST];
@@ -122,6 +125,7 @@ builtins! {
     EndWalk "end_walk" Internal, arrays::end_walk, NONE, [];
 
     Assign "assign" Internal, slots::assign, NONE, [READS_FIRST];
+    Vacate "vacate" Internal, slots::vacate, NONE, [READS_FIRST];
     AssignScalar "assign_scalar" Internal, slots::assign_scalar, NONE, [READS_FIRST];
     AsScalar "as_scalar" Internal, slots::as_scalar, SCALAR, [];
     AsArray "as_array" Internal, slots::as_array, NONE, [];
@@ -140,12 +144,12 @@ builtins! {
     Getline "getline" Internal, records::getline, NUMBER, [RECORD SPECIALS WORLD READS_FIRST];
     LastLine "last_line" Internal, records::last_line, STRNUM, [FROM_RECORD];
     TakeLine "take_line" Internal, table::columns::take_line, NONE, [RECORD];
-    Field "field" Internal, records::field, STRNUM, [FROM_RECORD];
+    Field "field" Internal, records::field, STRNUM, [FROM_RECORD REPEATS];
     SetField "set_field" Internal, records::set_field, NONE, [RECORD READS_FIRST];
-    FieldCount "field_count" Internal, records::field_count, NUMBER, [];
+    FieldCount "field_count" Internal, records::field_count, NUMBER, [REPEATS];
     GivenFieldCount "given_field_count" Internal, records::given_field_count, NUMBER, [FROM_RECORD];
     SetFieldCount "set_field_count" Internal, records::set_field_count, NONE, [RECORD READS_FIRST];
-    Column "column" Internal, table::columns::column, NUMBER, [];
+    Column "column" Internal, table::columns::column, NUMBER, [REPEATS];
     CsvField "csv_field" Internal, table::output::field, STRING, [];
     CsvRecord "csv_record" Internal, table::output::record, SCALAR, [FROM_RECORD];
     StartRow "start_row" Internal, table::output::start_row, NONE, [];

@@ -7,7 +7,7 @@ pub struct Effects(u16);
 impl Effects {
     /// The empty set, for a builtin whose row lists no effect.
     pub const NONE: Effects = Effects(0);
-    /// Changes the record, or the line that `getline` read.
+    /// Changes the record, the line that `getline` read, or a setting such as `CONVFMT`.
     pub const RECORD: Effects = Effects(1);
     /// Changes or removes elements of its array operands.
     pub const ARRAYS: Effects = Effects(1 << 1);
@@ -29,6 +29,8 @@ impl Effects {
     pub const READS_FIRST: Effects = Effects(1 << 9);
     /// May write a warning, and so needs to know its line.
     pub const WARNS: Effects = Effects(1 << 10);
+    /// Gives the same result for the same operands, until something with the [`Effects::RECORD`] effect has run.
+    pub const REPEATS: Effects = Effects(1 << 11);
 
     /// The effects of both sets together.
     pub const fn and(self, other: Effects) -> Effects {
@@ -37,7 +39,7 @@ impl Effects {
 
     /// Whether it reaches nothing outside the program, and changes no variable, element or field.
     pub const fn only_computes(self) -> bool {
-        self.0 & !(Self::FROM_OPERANDS.0 | Self::FROM_RECORD.0 | Self::WARNS.0) == 0
+        self.0 & !(Self::FROM_OPERANDS.0 | Self::FROM_RECORD.0 | Self::WARNS.0 | Self::REPEATS.0) == 0
     }
 
     /// Whether every effect of `other` is in the set.

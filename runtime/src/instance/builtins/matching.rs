@@ -1,28 +1,30 @@
-//! Builtins that search with a regex or split text.
+//! Builtins that search with a regex, and replace what it matches.
 
 use std::ops::Range;
-use std::rc::Rc;
 
-use super::abi::Pattern;
-use super::convert::compiled_regex;
 use crate::error::show;
 use crate::instance::variables::Special;
-use crate::io::record::Splitter;
+
 use crate::text::chars;
 use crate::text::regex::{Regex, Searcher};
 use crate::value::array::{Arr, Key};
 use crate::value::{Buffer, Padded, Scratch, Str, TextKind, Val, Value};
-use crate::{Result, Runtime, fatal};
+use crate::{Result, Runtime};
 
 /// `text ~ regex`.
-#[inline]
+#[inline(always)]
 pub fn matches(rt: &mut Runtime, text: Str, regex: &Regex) -> Result<bool> {
     Ok(regex.engine_for(rt, text)?.is_match(text.padded()))
 }
 
 /// The position, from 1, and the length of `span`, in characters.
-#[inline]
+#[inline(always)]
 fn measure(rt: &mut Runtime, text: Str, span: &Range<usize>) -> (usize, usize) {
+    if text.known_ascii() || !rt.utf8() { (1 + span.start, span.len()) } else { measure_wide(rt, text, span) }
+}
+
+#[inline(never)]
+fn measure_wide(rt: &mut Runtime, text: Str, span: &Range<usize>) -> (usize, usize) {
     let [before, len] = [0..span.start, span.clone()].map(|part| rt.warn_unless_valid(rt.characters(text, part)));
     (1 + before, len)
 }
@@ -42,6 +44,7 @@ pub fn match_(rt: &mut Runtime, text: Str, regex: &Regex, groups: Option<Arr>) -
     Ok(start)
 }
 
+#[inline(never)]
 fn fill_groups(rt: &mut Runtime, text: Str, regex: &Regex, found: Option<Range<usize>>, array: Arr) -> Result<()> {
     rt.emptied(array)?;
     let Some(span) = found else { return Ok(()) };
@@ -64,24 +67,26 @@ fn fill_groups(rt: &mut Runtime, text: Str, regex: &Regex, found: Option<Range<u
     Ok(())
 }
 
-/// Calls `visit` for each match in turn, while it returns true. An empty match does not count
-/// right after another match.
+/// Calls `visit` for each match in turn, from the `first`, while it returns true. An empty match does not count right
+/// after another match.
 #[inline]
 fn each_match(
     engine: &Searcher,
     text: Padded<'_>,
     utf8: bool,
+    first: Option<Range<usize>>,
     mut visit: impl FnMut(Range<usize>) -> Result<bool>,
 ) -> Result<()> {
-    let (mut from, mut last_end) = (0, None);
-    while let Some(found) = engine.find(text, from) {
-        from = found.end;
+    let (mut next, mut last_end) = (first, None);
+    while let Some(found) = next {
+        let mut from = found.end;
         if found.is_empty() {
             from += if utf8 { chars::width(&text[from..]) } else { 1 };
         }
         if last_end.replace(found.end) != Some(found.end) && !visit(found)? {
             break;
         }
+        next = engine.find(text, from);
     }
     Ok(())
 }
@@ -130,24 +135,31 @@ fn replace_spans(
     (copied, offsets.len() >> usize::from(paired))
 }
 
+/// The kind of what `sub` and `gsub` make of `target`.
 #[inline]
+fn kind_after_change(target: Str) -> TextKind {
+    if target.kind() == TextKind::Regex { TextKind::Regex } else { TextKind::String }
+}
+
+/// Replaces the `first` match, and with `all` the later ones.
+#[inline(never)]
 fn substitute<'a>(
     rt: &mut Runtime,
     scratch: &'a mut Scratch,
-    regex: &Regex,
-    template: Str,
-    target: Str,
+    engine: &Searcher,
+    [template, target]: [Str; 2],
+    first: Range<usize>,
     all: bool,
 ) -> Result<Str<'a>> {
-    let (engine, text, out) = (regex.engine_for(rt, target)?, target.padded(), scratch.start());
+    let (text, out) = (target.padded(), scratch.start());
     let plain = !template.iter().any(|byte| matches!(byte, b'&' | b'\\'));
     let (posix, utf8, template) = (rt.options.dialect.posix, rt.utf8(), template.padded());
     let (mut copied, mut count) = (0, 0);
     match engine {
-        Searcher::Class { set, repeated } if all && plain => {
+        Searcher::Class { set, repeated, .. } if all && plain => {
             (copied, count) = replace_spans(out, text, rt.pieces.members(text, set, *repeated), *repeated, template);
         }
-        _ => each_match(engine, text, utf8, |found| {
+        _ => each_match(engine, text, utf8, Some(first), |found| {
             out.push_text(text.slice(copied..found.start));
             copied = found.end;
             count += 1;
@@ -160,11 +172,9 @@ fn substitute<'a>(
         })?,
     }
     rt.substitutions = count;
-    if count > 0 {
-        out.push_text(text.skip(copied));
-    }
-    let kind = if target.kind() == TextKind::Regex { TextKind::Regex } else { TextKind::String };
-    Ok(scratch.finish(target.known_ascii() && crate::system::scan::is_ascii(template)).with_kind(kind))
+    out.push_text(text.skip(copied));
+    let ascii = target.known_ascii() && crate::system::scan::is_ascii(template);
+    Ok(scratch.finish(ascii).with_kind(kind_after_change(target)))
 }
 
 /// Returns the new text, which means nothing if [`substitutions`] is then 0. The compiler always
@@ -174,9 +184,20 @@ pub fn sub<'a>(
     scratch: &'a mut Scratch,
     regex: &Regex,
     template: Str,
-    target: Option<Str>,
+    target: Option<Str<'a>>,
 ) -> Result<Str<'a>> {
-    substitute(rt, scratch, regex, template, target.unwrap_or(Str::empty()), false)
+    let target = target.unwrap_or(Str::empty());
+    let (engine, text) = (regex.engine_for(rt, target)?, target.padded());
+    let found = engine.find(text, 0);
+    rt.substitutions = usize::from(found.is_some());
+    // What is left when one end is cut off is a view, which can be stored without a copy.
+    let left = match found {
+        None => return Ok(Str::empty()),
+        Some(found) if template.is_empty() && found.start == 0 => text.skip(found.end),
+        Some(found) if template.is_empty() && found.end == text.len() => text.slice(0..found.start),
+        Some(found) => return substitute(rt, scratch, engine, [template, target], found, false),
+    };
+    Ok(scratch.view(left, target.known_ascii(), kind_after_change(target)))
 }
 
 /// As [`sub`], for every match.
@@ -187,7 +208,13 @@ pub fn gsub<'a>(
     template: Str,
     target: Option<Str>,
 ) -> Result<Str<'a>> {
-    substitute(rt, scratch, regex, template, target.unwrap_or(Str::empty()), true)
+    let target = target.unwrap_or(Str::empty());
+    let engine = regex.engine_for(rt, target)?;
+    rt.substitutions = 0;
+    match engine.find(target.padded(), 0) {
+        Some(first) => substitute(rt, scratch, engine, [template, target], first, true),
+        None => Ok(Str::empty()),
+    }
 }
 
 /// How many replacements the last `sub` or `gsub` made, which is its value in AWK.
@@ -226,7 +253,8 @@ pub fn gensub<'a>(
     let uses_groups = template.windows(2).any(|pair| matches!(pair, [b'\\', b'1'..=b'9']));
     let (text, out) = (target.padded(), scratch.start());
     let (mut copied, mut count) = (0, 0);
-    each_match(regex.engine_for(rt, target)?, text, rt.utf8(), |found| {
+    let engine = regex.engine_for(rt, target)?;
+    each_match(engine, text, rt.utf8(), engine.find(text, 0), |found| {
         count += 1;
         if wanted.is_some_and(|wanted| count < wanted) {
             return Ok(true);
@@ -251,76 +279,4 @@ pub fn gensub<'a>(
     out.push_text(text.skip(copied));
     rt.groups = groups;
     Ok(scratch.finish(false))
-}
-
-/// `split(text, array, by, gaps)`. Without `by`, it splits as `FS` or CSV input says.
-pub fn split(
-    rt: &mut Runtime,
-    scratch: &mut Scratch,
-    text: Str,
-    array: Arr,
-    by: Option<Pattern>,
-    gaps: Option<Arr>,
-) -> Result<f64> {
-    let splitter = match (by, rt.record.splitter()) {
-        (None, splitter @ (Splitter::Blanks | Splitter::Byte(_) | Splitter::Csv(_))) => splitter.clone(),
-        _ => {
-            let (mut spare, usual) =
-                (Scratch::default(), if by.is_none() { rt.globals[Special::Fs].clone() } else { Default::default() });
-            let by = rt.to_text(by.map_or(usual.get(), |Pattern(by)| by), &mut spare);
-            rt.splitter_for(&by, by.kind(), |rt| compiled_regex(rt, scratch, by).map(Rc::clone))?
-        }
-    };
-    split_into(rt, &splitter, text, array, gaps)
-}
-
-/// `patsplit(text, array, by, gaps)`: the pieces are the matches of `by`, or of `FPAT`.
-pub fn patsplit(
-    rt: &mut Runtime,
-    scratch: &mut Scratch,
-    text: Str,
-    array: Arr,
-    by: Option<Pattern>,
-    gaps: Option<Arr>,
-) -> Result<f64> {
-    let mut spare = Scratch::default();
-    let usual = rt.globals[Special::Fpat].clone();
-    let by = rt.to_text(by.map_or(usual.get(), |Pattern(by)| by), &mut spare);
-    if by.is_empty() {
-        return Err(fatal!("the pattern of patsplit must not be empty"));
-    }
-    let splitter = Splitter::Pattern(Rc::clone(compiled_regex(rt, scratch, by)?));
-    split_into(rt, &splitter, text, array, gaps)
-}
-
-#[inline]
-fn split_into(rt: &mut Runtime, splitter: &Splitter, text: Str, array: Arr, gaps: Option<Arr>) -> Result<f64> {
-    rt.check_writable(array)?;
-    if let Some(gaps) = gaps {
-        rt.check_writable(gaps)?;
-        super::arrays::check_apart(array, gaps, &rt.arrays)?;
-    }
-    let rules = rt.split_rules();
-    let pieces = &mut rt.pieces;
-    pieces.split(splitter, text, usize::MAX, rules)?;
-    let count = pieces.count();
-    array.edit(&mut rt.arrays).set_pieces(pieces.text(text.padded()), text.known_ascii(), pieces.ranges());
-    if let Some(gaps) = gaps {
-        let gaps = gaps.edit(&mut rt.arrays);
-        gaps.clear();
-        for index in 0..=count {
-            let start = index.checked_sub(1).map_or(0, |before| pieces.range(before).end);
-            let end = if index < count { pieces.range(index).start } else { text.len() };
-            let listed = match splitter {
-                Splitter::Pattern(_) => !text.is_empty(),
-                Splitter::Blanks => start < end,
-                _ => 0 < index && index < count,
-            };
-            if listed {
-                let gap = if let Splitter::Csv(format) = splitter { &[format.separator] } else { &text[start..end] };
-                gaps.set(&Key::index(index), Value::strnum(gap));
-            }
-        }
-    }
-    Ok(count as i64 as f64)
 }

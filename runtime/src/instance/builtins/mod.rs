@@ -14,6 +14,7 @@ pub(crate) mod math;
 mod messages;
 pub(crate) mod records;
 mod slots;
+mod splitting;
 mod streams;
 mod strings;
 pub(crate) mod time;
@@ -23,7 +24,8 @@ pub use abi::{Parameter, Signature, Type};
 pub use declarations::Builtin;
 pub use effects::Effects;
 pub(crate) use indirect::call_builtin;
-pub use slots::too_deep;
+pub use math::{divide, remainder};
+pub use slots::{as_array, as_scalar, assign_scalar, too_deep};
 pub use tools::Suspicion;
 
 use crate::value::Kinds;

@@ -17,14 +17,19 @@ fn misused(name: Str, is: &str, used_as: &str) -> Stop {
 
 /// Replaces whatever the slot holds.
 pub fn assign(_: &mut Runtime, slot: Slot, Any(value): Any) {
-    slot.assign(value);
+    slot.assign_at_once(value);
 }
 
-/// Stores `value` in the slot, or fails if that holds an array.
-#[inline]
+/// Lets go of the slot's text if another value holds that too.
+pub fn vacate(_: &mut Runtime, slot: Slot) {
+    slot.vacate();
+}
+
+/// Stores `value` in an element, or in a variable that may be an array. Fails if the slot holds one.
+#[inline(always)]
 pub fn assign_scalar(rt: &mut Runtime, mut slot: Slot, value: Val, name: Str) -> Result<()> {
     as_scalar(rt, slot.reborrow(), name)?;
-    slot.assign(value);
+    slot.assign_element(value);
     Ok(())
 }
 

@@ -46,7 +46,7 @@ pub fn printf(rt: &mut Runtime, stream: StreamId, format: &Format, arguments: &[
     let style = Style { utf8: rt.utf8(), convfmt: &rt.settings.convfmt, notation: &rt.notation };
     let writer = &mut rt.streams[stream].writer;
     let start = writer.buffer.len();
-    format.write(&mut writer.buffer, arguments, style).inspect_err(|_| writer.buffer.truncate(start))?;
+    format.write(&mut writer.buffer, arguments, &style).inspect_err(|_| writer.buffer.truncate(start))?;
     if writer.reversed {
         writer.buffer[start..].reverse();
     }

@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use super::abi::Any;
-use crate::system::scan;
+use crate::system::scan::{self, Scanner};
 use crate::text::chars;
 use crate::text::chars::Count;
 use crate::text::format::Format;
-use crate::value::{Scratch, Slot, Str, TextKind, Unpacked, Val, number};
+use crate::value::{Buffer, Scratch, Slot, Str, TextKind, Unpacked, Val, number};
 use crate::{Result, Runtime};
 
 impl Runtime {
@@ -32,37 +32,68 @@ impl Runtime {
 }
 
 /// `length(value)`: the characters of a scalar, or the elements of an array.
+#[inline(always)]
 pub fn length(rt: &mut Runtime, Any(value): Any) -> f64 {
-    let len = match value.unpack() {
-        Unpacked::Text(text) if rt.is_narrow(text) => text.len(),
-        Unpacked::Text(text) => rt.warn_unless_valid(chars::length(text)),
-        Unpacked::Array(array) => array.read(&rt.arrays).len(),
-        _ => {
-            let mut scratch = Scratch::default();
-            let text = rt.to_text(value, &mut scratch);
-            rt.characters(text, 0..text.len()).characters
-        }
+    let len = match value.as_text() {
+        Some(text) if text.known_ascii() || !rt.utf8() => text.len(),
+        _ => any_length(rt, value),
     };
     len as i64 as f64
 }
 
+#[inline(never)]
+fn any_length(rt: &mut Runtime, value: Val) -> usize {
+    match value.unpack() {
+        Unpacked::Text(text) => {
+            let text = rt.long_fields.lasting(&rt.record, text);
+            if text.is_ascii() {
+                return text.len();
+            }
+            let count = chars::length(text);
+            rt.warn_unless_valid(count)
+        }
+        Unpacked::Array(array) => array.read(&rt.arrays).len(),
+        Unpacked::Unset | Unpacked::Untyped => 0,
+        _ => {
+            let mut scratch = std::mem::take(&mut rt.keys.0);
+            let text = rt.to_text(value, &mut scratch);
+            let len = rt.characters(text, 0..text.len()).characters;
+            rt.keys.0 = scratch;
+            len
+        }
+    }
+}
+
 /// `substr(text, start, len)`, in characters from 1. The result is a view of `text`.
+#[inline(always)]
 pub fn substr<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, text: Str<'a>, start: f64, len: Option<f64>) -> Str<'a> {
-    // The casts cut off fractions, and turn what is negative or NaN into 0.
-    let first = (start as usize).saturating_sub(1);
-    let last = first.saturating_add(len.map_or(usize::MAX, |len| len as usize));
-    let range = if rt.is_narrow(text) {
+    // The casts cut off fractions, and turn NaN into 0.
+    let first = (start as i64).max(1) as usize - 1;
+    let last = len.map_or(usize::MAX, |len| first + (len as i64).max(0) as usize);
+    let range = if text.known_ascii() || !rt.utf8() {
         first.min(text.len())..last.min(text.len())
     } else {
-        let start = chars::offset(text, first);
-        // Leaving the cursor at the start serves a loop that looks at each place more than once.
-        start..if last - first <= 8 {
-            start + chars::advance(text.padded().skip(start), last - first)
-        } else {
-            chars::offset(text, last)
-        }
+        span_of_characters(rt, text, first..last)
     };
-    scratch.view(text.padded().slice(range), text.known_ascii(), TextKind::String)
+    let part = text.padded().slice(range);
+    match *part {
+        [byte] => Str::character(byte),
+        _ => scratch.view(part, text.known_ascii(), TextKind::String),
+    }
+}
+
+#[inline(never)]
+fn span_of_characters(rt: &mut Runtime, text: Str, wanted: Range<usize>) -> Range<usize> {
+    let text = rt.long_fields.lasting(&rt.record, text);
+    if text.is_ascii() {
+        return wanted.start.min(text.len())..wanted.end.min(text.len());
+    }
+    let start = chars::offset(text, wanted.start);
+    // Leaving the cursor at the start serves a loop that looks at each place more than once.
+    if wanted.len() <= 8 {
+        return start..start + chars::advance(text.padded().skip(start), wanted.len());
+    }
+    start..chars::offset(text, wanted.end)
 }
 
 /// `index(text, wanted)`, in characters from 1, or 0 if it is not there. It follows `IGNORECASE`.
@@ -76,12 +107,12 @@ pub fn index(rt: &mut Runtime, text: Str, wanted: Str) -> f64 {
     }
     let found = match *wanted {
         [] => Some(0),
-        _ if !rt.is_narrow(wanted) && str::from_utf8(&wanted).is_err() => chars::find_whole(&text, &wanted),
+        _ if rt.utf8() && !wanted.is_ascii() && str::from_utf8(&wanted).is_err() => chars::find_whole(&text, &wanted),
         [byte] if text.len() <= 256 => scan::find_byte(text.padded(), byte),
         [byte] => memchr::memchr(byte, &text),
         // Building a searcher costs more than it saves on a short text.
-        [first, ..] if text.len() <= 256 => {
-            memchr::memchr_iter(first, &text).find(|&at| text[at..].starts_with(&wanted))
+        _ if text.len() <= 256 || wanted.len() <= 16 => {
+            <&Scanner>::default().find(text.padded(), wanted.padded(), [0, wanted.len() - 1])
         }
         _ => memchr::memmem::find(&text, &wanted),
     };
@@ -91,7 +122,7 @@ pub fn index(rt: &mut Runtime, text: Str, wanted: Str) -> f64 {
 /// `sprintf(format, arguments)`, written into `scratch`.
 pub fn sprintf<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, format: &Format, arguments: &[Val]) -> Result<Str<'a>> {
     rt.check_formatted(format, arguments);
-    format.write(scratch.start(), arguments, rt.style())?;
+    format.write(scratch.start(), arguments, &rt.style())?;
     Ok(scratch.finish(false))
 }
 
@@ -119,22 +150,50 @@ pub fn strtonum(rt: &mut Runtime, value: Val) -> f64 {
     }
 }
 
-/// Joins all the operands of a concatenation at once, with numbers by `CONVFMT`.
-#[inline]
-pub fn concat<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, parts: &[Val]) -> Str<'a> {
-    let (out, mut ascii) = (scratch.start(), true);
+/// Appends the parts, with numbers by `CONVFMT`. Returns whether they are known to be ASCII.
+#[inline(always)]
+fn push_parts(rt: &Runtime, out: &mut Buffer, parts: &[Val]) -> bool {
+    let mut ascii = true;
     for &part in parts {
         ascii &= part.as_text().map_or(rt.settings.convfmt.is_default(), Str::known_ascii);
         rt.push_value(out, part);
     }
+    ascii
+}
+
+/// Joins all the operands of a concatenation at once.
+#[inline(always)]
+pub fn concat<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, parts: &[Val]) -> Str<'a> {
+    let ascii = push_parts(rt, scratch.start(), parts);
     scratch.finish(ascii)
 }
 
-/// `target = head parts...`, which appends in place when `head` is the target's own string.
-pub fn append(rt: &mut Runtime, scratch: &mut Scratch, target: Slot, head: Str, parts: &[Val]) {
-    let tail = match parts {
-        [only] if let Some(text) = only.as_text() => text,
-        _ => concat(rt, scratch, parts),
+/// `target = parts...`, where the target holds a scalar. If one part is the target's own text, the others are added to
+/// that in place, which keeps building a long string linear.
+#[inline(never)]
+pub fn join(rt: &mut Runtime, scratch: &mut Scratch, mut target: Slot, parts: &[Val]) {
+    let held = target.reborrow().get();
+    let Some(own) = held.as_text().and_then(|_| parts.iter().position(|&part| part == held)) else {
+        return target.assign_at_once(concat(rt, scratch, parts).into());
     };
-    target.append(head, tail.padded(), tail.known_ascii());
+    let out = scratch.start();
+    let mut ascii = push_parts(rt, out, &parts[..own]);
+    let before = out.len();
+    ascii &= push_parts(rt, out, &parts[own + 1..]);
+    if before > 0 {
+        target.reborrow().prepend(out.padded().slice(0..before), ascii);
+    }
+    target.append(out.padded().skip(before), ascii);
+}
+
+/// [`join`] of two parts.
+#[inline(always)]
+pub fn join_two(rt: &mut Runtime, scratch: &mut Scratch, mut target: Slot, first: Val, second: Val) {
+    let held = target.reborrow().get();
+    let (is_first, is_second) = (held == first, held == second);
+    match first.as_text().zip(second.as_text()) {
+        Some((_, tail)) if is_first => target.append(tail.padded(), tail.known_ascii()),
+        Some((head, _)) if is_second => target.prepend(head.padded(), head.known_ascii()),
+        _ => join(rt, scratch, target, &[first, second]),
+    }
 }

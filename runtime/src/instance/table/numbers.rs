@@ -28,13 +28,14 @@ impl Runtime {
         self.warnings.numbers_left = if is_table && !reading.is_quiet { MOST_WARNINGS } else { 0 };
     }
 
+    /// Whether a cell that is used as a number may still get a warning.
     #[inline]
-    pub(crate) fn watches_numbers(&self) -> bool {
+    pub fn watches_numbers(&self) -> bool {
         self.warnings.numbers_left > 0
     }
 
     /// `value` in a numeric context of the program.
-    #[inline]
+    #[inline(always)]
     pub fn number(&mut self, value: Val) -> f64 {
         match value.as_text() {
             Some(text) if text.kind() != TextKind::Regex => self.number_in(text),
@@ -67,12 +68,17 @@ impl Runtime {
     }
 
     /// Comes before a comparison.
-    #[inline]
+    #[inline(always)]
     pub fn check_comparison(&mut self, relation: Relation, left: Val, right: Val) {
         if self.watches_numbers() {
-            self.check_against(relation, left, right);
-            self.check_against(relation, right, left);
+            self.check_both_sides(relation, left, right);
         }
+    }
+
+    #[inline(never)]
+    fn check_both_sides(&mut self, relation: Relation, left: Val, right: Val) {
+        self.check_against(relation, left, right);
+        self.check_against(relation, right, left);
     }
 
     /// Two cells may be tested for being the same, whatever they hold.

@@ -292,7 +292,7 @@ impl Runtime {
     }
 
     /// The splitter that a value of `FS`, or the third argument of `split`, stands for.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn splitter_for(
         &mut self,
         text: &[u8],

@@ -145,6 +145,12 @@ impl Fields {
         whole
     }
 
+    #[inline]
+    fn split_at_members(&mut self, text: Padded<'_>, set: &ByteSet, wanted: usize) -> bool {
+        let scanner = self.scanner;
+        self.between(text, wanted, |enough, out| scanner.members(text, set, enough, out))
+    }
+
     #[inline(never)]
     fn split_otherwise(&mut self, splitter: &Splitter, source: Str, wanted: usize, rules: SplitRules) -> Result<bool> {
         let text = source.padded();
@@ -156,15 +162,10 @@ impl Fields {
         let mut at = 0;
         match splitter {
             Splitter::Csv(format) => return Ok(self.split_quoted(text, *format)),
-            Splitter::AnyOf(set) => {
-                let scanner = self.scanner;
-                return Ok(self.between(text, wanted, |enough, out| scanner.members(text, set, enough, out)));
-            }
+            Splitter::AnyOf(set) => return Ok(self.split_at_members(text, set, wanted)),
             Splitter::Regex(regex) => match regex.engine(rules.ignore_case, || source.is_ascii())? {
-                Searcher::Class { set, repeated: false } => {
-                    return self.split_otherwise(&Splitter::AnyOf(*set), source, wanted, rules);
-                }
-                Searcher::Class { set, repeated: true } => {
+                Searcher::Class { set, repeated: false, .. } => return Ok(self.split_at_members(text, set, wanted)),
+                Searcher::Class { set, repeated: true, .. } => {
                     self.offsets.push(0);
                     whole = self.scanner.runs(text, set, wanted.saturating_mul(2), &mut self.offsets);
                     if whole {

@@ -8,11 +8,13 @@
 
 mod csv;
 mod fields;
+mod long_fields;
 mod rebuild;
 mod splitter;
 
 pub use csv::{Cell, CsvFormat};
 pub use fields::Fields;
+pub use long_fields::LongFields;
 pub(crate) use rebuild::quote_from;
 pub use splitter::{SplitRules, Splitter};
 

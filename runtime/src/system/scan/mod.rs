@@ -3,59 +3,18 @@
 //! Each search is compiled for every instruction set, and a [`Scanner`] holds the versions that this
 //! processor can run.
 
+mod byte_set;
 mod rows;
 mod searches;
 mod vector;
 
+pub use byte_set::ByteSet;
 pub use rows::{RowState, RowSyntax, USUAL_SEPARATORS};
 
 use crate::system::buffer::Padded;
 use crate::system::slab::Slab;
 use searches::Inline;
 use vector::Block;
-
-/// A set of bytes, laid out for a look-up by nibbles.
-#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
-pub struct ByteSet {
-    /// For the bytes below 128 and for the rest: by low nibble, a bit for each high nibble.
-    rows: [[u8; 16]; 2],
-}
-
-impl ByteSet {
-    /// Whether the byte is in the set, by the same table that the vector searches use.
-    #[inline]
-    pub fn contains(&self, byte: u8) -> bool {
-        self.rows[usize::from(byte >> 7)][usize::from(byte & 15)] >> (byte >> 4 & 7) & 1 == 1
-    }
-
-    /// Every byte but space, tab and newline.
-    pub const NOT_BLANK: ByteSet = {
-        let mut rows = [[u8::MAX; 16]; 2];
-        rows[0][0] = !4;
-        rows[0][9] = !1;
-        rows[0][10] = !1;
-        ByteSet { rows }
-    };
-}
-
-impl std::ops::Not for ByteSet {
-    type Output = ByteSet;
-
-    #[inline]
-    fn not(self) -> ByteSet {
-        ByteSet { rows: self.rows.map(|row| row.map(|bits| !bits)) }
-    }
-}
-
-impl FromIterator<u8> for ByteSet {
-    fn from_iter<I: IntoIterator<Item = u8>>(bytes: I) -> ByteSet {
-        let mut set = ByteSet::default();
-        for byte in bytes {
-            set.rows[usize::from(byte >> 7)][usize::from(byte & 15)] |= 1 << (byte >> 4 & 7);
-        }
-        set
-    }
-}
 
 /// The first offsets of a list are stored for every record, a vector at a time. Their alignment keeps those
 /// stores within one page: across two, they make splitting three times as slow.
@@ -157,6 +116,7 @@ pub struct Scanner {
     members: BySet,
     runs: BySet,
     first_member: unsafe fn(Padded<'_>, &ByteSet) -> Option<usize>,
+    find: unsafe fn(Padded<'_>, Padded<'_>, [usize; 2]) -> Option<usize>,
 }
 
 /// Makes a module with the scanner and the kernel entry of one instruction set.
@@ -174,10 +134,11 @@ macro_rules! compile_for {
                 members(set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
                 runs(set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
                 first_member(set: &ByteSet) -> Option<usize>;
+                find(wanted: Padded<'_>, telling: [usize; 2]) -> Option<usize>;
             }
 
             /// The searches in this instruction set.
-            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, members, runs, first_member };
+            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, members, runs, first_member, find };
 
             $(#[$features])?
             /// Runs a kernel with its searches inlined. The processor must have this instruction set.
@@ -345,6 +306,14 @@ impl Scanner {
     pub fn first_member(&self, text: Padded<'_>, set: &ByteSet) -> Option<usize> {
         // SAFETY: `available` detected the instruction set.
         unsafe { (self.first_member)(text, set) }
+    }
+
+    /// The first offset of `wanted`. Its two bytes at the `telling` offsets pick the places to compare, so at worst
+    /// the time is the product of the lengths.
+    #[inline]
+    pub fn find(&self, text: Padded<'_>, wanted: Padded<'_>, telling: [usize; 2]) -> Option<usize> {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.find)(text, wanted, telling) }
     }
 }
 

@@ -76,6 +76,33 @@ impl<B: Block> Inline<B> {
         self.first(text, |block| block.members(set))
     }
 
+    /// The first offset of `wanted`, which is compared wherever its bytes at the `telling` offsets are.
+    #[inline(always)]
+    pub fn find(self, text: Padded<'_>, wanted: Padded<'_>, telling: [usize; 2]) -> Option<usize> {
+        let last = text.len().checked_sub(wanted.len())?;
+        let [first, second] = telling;
+        let bytes = (wanted[first], wanted[second]);
+        let mut at = 0;
+        while at <= last {
+            // SAFETY: both offsets lie within `wanted`, so both blocks start within the text, and 64 bytes of padding
+            // follow. `self` vouches for the instruction set.
+            let blocks = unsafe { (B::load(text.start().add(at + first)), B::load(text.start().add(at + second))) };
+            let mut places = blocks.0.equal(bytes.0) & blocks.1.equal(bytes.1);
+            while places != 0 {
+                let start = at + places.trailing_zeros() as usize;
+                if start > last {
+                    return None;
+                }
+                if text.slice(start..start + wanted.len()).same(wanted) {
+                    return Some(start);
+                }
+                places &= places - 1;
+            }
+            at += 64;
+        }
+        None
+    }
+
     /// Appends `base` plus each offset of `byte`, and notes whether what it searched is all ASCII.
     #[inline(always)]
     pub fn lines(self, text: Padded<'_>, byte: u8, base: usize, enough: usize, out: &mut Offsets) -> Searched {

@@ -39,7 +39,7 @@ impl NumberFormat {
     }
 
     /// Writes `value`: as an integer if it is one, or else in this format.
-    #[inline]
+    #[inline(always)]
     pub fn write(&self, out: &mut Buffer, value: f64, notation: &Notation) {
         match number::as_integer(value) {
             Some(integer) => number::push_integer(out, integer),
@@ -78,7 +78,7 @@ impl NumberFormat {
 
     fn write_in(format: &Format, out: &mut Buffer, value: Val, notation: &Notation) {
         // `new` ruled out the only errors: too few arguments, and a count beyond the limit.
-        format.write(out, &[value], Style { utf8: false, convfmt: &NumberFormat(None), notation }).unwrap_or_default();
+        format.write(out, &[value], &Style { utf8: false, convfmt: &NumberFormat(None), notation }).unwrap_or_default();
     }
 
     /// Writes `values` with `separator` between them.

@@ -5,8 +5,8 @@ use super::spec::{Count, Flags, Format, Spec};
 use crate::text::chars;
 use crate::value::bignum::Exact;
 use crate::value::number::{Fixed, Notation};
-use crate::value::{Buffer, Padded, Val, number};
-use crate::{Result, fatal};
+use crate::value::{Buffer, Padded, TextKind, Val, number};
+use crate::{Result, Stop, fatal};
 
 /// The largest width or precision.
 const MAX_COUNT: usize = 1 << 30;
@@ -36,55 +36,95 @@ impl Format {
     }
 
     /// Appends the formatted text to `out`. After an error, part of it may be there.
-    #[inline]
-    pub fn write(&self, out: &mut Buffer, arguments: &[Val], style: Style<'_>) -> Result<()> {
+    #[inline(always)]
+    pub fn write(&self, out: &mut Buffer, arguments: &[Val], style: &Style<'_>) -> Result<()> {
         if arguments.len() < self.arguments {
-            return Err(fatal!("the format needs {} argument(s), but got {}", self.arguments, arguments.len()));
+            return Err(too_few(self.arguments, arguments.len()));
         }
         for (literal, spec) in &self.pieces {
-            out.push_text(literal.padded());
-            let plain = spec.plain.filter(|_| !style.notation.is_big());
-            if !plain.is_some_and(|counts| write_plain(out, spec, counts, arguments[spec.argument], style)) {
-                write_any(out, spec, arguments, style)?;
+            if !literal.is_empty() {
+                out.push_text(literal.padded());
+            }
+            let value = arguments[spec.argument];
+            match value.as_text() {
+                Some(text) if spec.is_bare_text => out.push_text(text.padded()),
+                _ if write_plain(out, spec, value, style) => {}
+                _ => write_any(out, spec, arguments, *style)?,
             }
         }
-        out.push_text(self.tail.padded());
+        if !self.tail.is_empty() {
+            out.push_text(self.tail.padded());
+        }
         Ok(())
     }
 }
 
+#[cold]
+fn too_few(needed: usize, given: usize) -> Stop {
+    fatal!("the format needs {needed} argument(s), but got {given}")
+}
+
 /// Pads first and writes each byte once. Returns false, having written nothing, if it cannot.
-#[inline(always)]
-fn write_plain(out: &mut Buffer, spec: &Spec, (width, places): (usize, usize), value: Val, style: Style<'_>) -> bool {
-    let pad = |out: &mut Buffer, len: usize, left: bool| {
-        if width > 0 && spec.flags.left == left {
-            out.repeat(b' ', width.saturating_sub(len));
+#[inline(never)]
+fn write_plain(out: &mut Buffer, spec: &Spec, value: Val, style: &Style<'_>) -> bool {
+    let Some((width, places)) = spec.plain.filter(|_| !style.notation.is_big()) else { return false };
+    let pad = |out: &mut Buffer, len: usize, with: u8, is_due: bool| {
+        if width > 0 && is_due {
+            out.repeat(with, width.saturating_sub(len));
         }
     };
+    let Flags { left, zero, .. } = spec.flags;
     if spec.conversion == b's' {
-        let Some(text) = value.as_text().filter(|text| width == 0 || !style.utf8 || text.is_ascii()) else {
-            return false;
-        };
-        pad(out, text.len(), false);
-        out.push_text(text.padded());
-        pad(out, text.len(), true);
+        match value.as_text() {
+            None if width == 0 => style.convfmt.write_value(out, value, style.notation),
+            Some(text) if !style.utf8 || text.is_ascii() => {
+                pad(out, text.len(), b' ', !left);
+                out.push_text(text.padded());
+                pad(out, text.len(), b' ', left);
+            }
+            _ => return false,
+        }
         return true;
     }
-    let number = value.to_number(style.notation);
-    let (digits, negative) = if spec.conversion == b'd' {
-        (Fixed::truncated(number), number <= -1.0)
-    } else {
+    let number = match value.as_text() {
+        Some(text)
+            if let Some(number) = text.read_quickly(style.notation).filter(|_| text.kind() != TextKind::Regex) =>
+        {
+            number
+        }
+        _ => value.to_number(style.notation),
+    };
+    if spec.conversion == b'x' {
+        let Some(whole) = (0.0..1e18).contains(&number).then_some(number as i64 as u64) else { return false };
+        let len = (whole | 1).ilog2() as usize / 4 + 1;
+        pad(out, len, if zero { b'0' } else { b' ' }, !left);
+        push_in_base(out, whole, 4, b"0123456789abcdef");
+        pad(out, len, b' ', left);
+        return true;
+    }
+    let (digits, negative) = if spec.conversion == b'f' {
         (Fixed::rounded(number, places), number.is_sign_negative())
+    } else {
+        (Fixed::truncated(number), number <= -1.0)
     };
     let Some(digits) = digits else { return false };
-    let len = digits.width() + usize::from(negative);
-    pad(out, len, false);
+    let len = if width > 0 { digits.width() + usize::from(negative) } else { 0 };
+    pad(out, len, b' ', !left && !zero);
     if negative {
         out.push(b'-');
     }
+    pad(out, len, b'0', !left && zero);
     digits.push(out, style.notation.written_point);
-    pad(out, len, true);
+    pad(out, len, b' ', left);
     true
+}
+
+/// Appends the digits of `integer`, each of which stands for so many `bits`.
+#[inline]
+fn push_in_base(out: &mut Buffer, integer: u64, bits: u32, alphabet: &[u8; 16]) {
+    for place in (0..=(integer | 1).ilog2() / bits).rev() {
+        out.push(alphabet[(integer >> (place * bits) & ((1 << bits) - 1)) as usize]);
+    }
 }
 
 #[inline(never)]
@@ -274,12 +314,7 @@ impl Field<'_> {
         let alphabet = if self.conversion == b'X' { b"0123456789ABCDEF" } else { b"0123456789abcdef" };
         match self.conversion {
             b'u' => number::push_unsigned(out, integer),
-            base => {
-                let bits = if base == b'o' { 3 } else { 4 };
-                for place in (0..=(integer | 1).ilog2() / bits).rev() {
-                    out.push(alphabet[(integer >> (place * bits) & ((1 << bits) - 1)) as usize]);
-                }
-            }
+            base => push_in_base(out, integer, if base == b'o' { 3 } else { 4 }, alphabet),
         }
         let mut field = *self;
         field.flags.group &= self.conversion == b'u';
@@ -311,6 +346,7 @@ impl Field<'_> {
         match self.conversion {
             b'f' | b'F' if !self.flags.alternate => number::push_fixed(out, value, self.precision.unwrap_or(6), point),
             b'g' if !self.flags.alternate => number::push_general(out, value, self.precision.unwrap_or(6), point),
+            b'e' if !self.flags.alternate => number::push_scientific(out, value, self.precision.unwrap_or(6), point),
             other => number::push_with_libc(out, value, other, self.precision, self.flags.alternate, point),
         }
         if self.flags.group {

@@ -31,19 +31,20 @@ pub struct Spec {
     pub width: Count,
     pub precision: Count,
     pub argument: usize,
-    /// The width and the precision, for one of the commonest forms: `%s`, `%d` or `%f`, with no `*`
-    /// and no flag but `-`.
+    /// Whether it is `%s` and no more.
+    pub is_bare_text: bool,
+    /// The width and the precision, for one of the commonest forms: `%s`, `%d`, `%x` or `%f`, with no `*` and no flag
+    /// but `-` or `0`.
     pub plain: Option<(usize, usize)>,
 }
 
 impl Spec {
     fn plain_counts(&self) -> Option<(usize, usize)> {
-        let Flags { left: _, plus: false, space: false, alternate: false, zero: false, group: false } = self.flags
-        else {
+        let Flags { left: _, plus: false, space: false, alternate: false, zero: _, group: false } = self.flags else {
             return None;
         };
         let precision = match (self.conversion, self.precision) {
-            (b's' | b'd', Count::None) => 0,
+            (b's' | b'd' | b'i' | b'x', Count::None) => 0,
             (b'f', Count::None) => 6,
             (b'f', Count::Fixed(places)) => places,
             _ => return None,
@@ -186,7 +187,9 @@ impl Format {
                 Some(spec) if spec.conversion == b'%' => format.tail.extend(&start[..=percent]),
                 Some(spec) => {
                     format.tail.extend(&start[..percent]);
-                    format.pieces.push((std::mem::take(&mut format.tail), Spec { plain: spec.plain_counts(), ..spec }));
+                    let plain = spec.plain_counts();
+                    let is_bare_text = spec.conversion == b's' && plain == Some((0, 0));
+                    format.pieces.push((std::mem::take(&mut format.tail), Spec { plain, is_bare_text, ..spec }));
                 }
             }
         }

@@ -69,19 +69,6 @@ fn width(node: &Node) -> Option<usize> {
     }
 }
 
-/// The parts of a sequence, within any groups.
-fn items<'a>(node: &'a Node, all: &mut Vec<&'a Node>) {
-    match node {
-        Node::Group(_, inner) => items(inner, all),
-        Node::Sequence(nodes) => {
-            for node in nodes.iter() {
-                items(node, all);
-            }
-        }
-        _ => all.push(node),
-    }
-}
-
 /// Whether `node` repeats one character, and takes as many as it can or as few.
 fn is_run(node: &Node, is_greedy: bool) -> bool {
     matches!(node, Node::Repeat { node, greedy, .. } if *greedy == is_greedy && width(node) == Some(1))
@@ -122,8 +109,7 @@ fn are_deterministic<'a>(nodes: impl DoubleEndedIterator<Item = &'a Node>, mut f
 /// The words, if `node` is a choice of some such as `GET|POST|PUT`.
 fn words(node: &Node) -> Option<Vec<Vec<Letters>>> {
     let spelling = |node: &Node| {
-        let mut all = Vec::new();
-        items(node, &mut all);
+        let all = node.items();
         all.iter().map(|it| matches!(it, Node::Literal(_) | Node::Class(_)).then(|| first(it).0)).collect()
     };
     match node {
@@ -156,16 +142,14 @@ fn are_longest_first(parts: &[&Node]) -> bool {
 }
 
 fn is_longest_first(node: &Node) -> bool {
-    let mut parts = Vec::new();
-    items(node, &mut parts);
+    let parts = node.items();
     are_longest_first(&parts)
 }
 
 /// Whether, if one match of `node` lies strictly within another, there is one from the inner's start to the
 /// outer's end. `before` is what comes before each.
 fn can_stretch(node: &Node, before: &Node) -> bool {
-    let mut parts = Vec::new();
-    items(node, &mut parts);
+    let parts = node.items();
     let has_inner_word = |words: Vec<Vec<Letters>>| {
         words.iter().any(|short| words.iter().any(|long| (1..long.len()).any(|at| may_start(short, &long[at..]))))
     };
@@ -225,8 +209,7 @@ pub fn wanted(node: &Node, captures: bool) -> Wanted {
     if !is_lazy(node) {
         return if !captures || divides_alike(node) { Wanted::Longest } else { Wanted::Other };
     }
-    let mut parts = Vec::new();
-    items(node, &mut parts);
+    let parts = node.items();
     let (head, tail) = parts.split_at(parts.iter().rposition(|part| is_lazy(part)).map_or(0, |last| last + 1));
     let is_fixed = |part: &Node| width(part).is_some() && !is_lazy(part);
     let is_lazy_run = |part: &Node| matches!(part, Node::Repeat { node, .. } if is_run(part, false) && !is_lazy(node));

@@ -11,9 +11,10 @@ use regex_automata::nfa::thompson::pikevm::{self, PikeVM};
 use regex_automata::nfa::thompson::{self, NFA, WhichCaptures};
 use regex_automata::util::captures::Captures;
 use regex_automata::{Anchored, Input, MatchKind, meta};
-use regex_syntax::hir::Hir;
+use regex_syntax::hir::{Class, Hir, HirKind};
 
 use super::openers::Openers;
+use crate::system::scan::ByteSet;
 use crate::value::Padded;
 
 const SIZE_LIMIT: usize = 256 << 20;
@@ -60,7 +61,49 @@ impl Longest {
     }
 }
 
+/// The bytes that `hir` matches, if it always matches exactly one.
+pub(super) fn single_byte(hir: &Hir) -> Option<ByteSet> {
+    match hir.kind() {
+        HirKind::Literal(literal) if literal.0.len() == 1 => Some(literal.0.iter().copied().collect()),
+        HirKind::Class(Class::Bytes(class)) => {
+            Some(class.iter().flat_map(|range| range.start()..=range.end()).collect())
+        }
+        HirKind::Class(Class::Unicode(class)) if class.is_ascii() => {
+            Some(class.iter().flat_map(|range| range.start() as u8..=range.end() as u8).collect())
+        }
+        _ => None,
+    }
+}
+
+/// Whether the first match is sure to be the longest. It is when the pattern is a row of byte
+/// classes in which no repetition can take a byte that something after it wants.
+fn is_deterministic(hir: &Hir) -> bool {
+    let items = if let HirKind::Concat(items) = hir.kind() { &items[..] } else { std::slice::from_ref(hir) };
+    let mut open: Vec<ByteSet> = Vec::new();
+    items.iter().all(|item| {
+        let (set, mandatory, variable) = match item.kind() {
+            HirKind::Look(_) | HirKind::Empty => return true,
+            HirKind::Literal(literal) => (Some(literal.0.iter().copied().take(1).collect()), true, false),
+            HirKind::Repetition(repeat) => (single_byte(&repeat.sub), repeat.min > 0, repeat.max != Some(repeat.min)),
+            _ => (single_byte(item), true, false),
+        };
+        let Some(set) = set else { return false };
+        let contested = open.iter().any(|earlier| (0..=255).any(|byte| earlier.contains(byte) && set.contains(byte)));
+        if mandatory {
+            open.clear();
+        }
+        open.extend(variable.then_some(set));
+        !contested
+    })
+}
+
 impl Automaton {
+    /// For a pattern whose longest match is wanted. Returns `None` if it is too big.
+    pub fn for_longest(hir: Hir) -> Option<Automaton> {
+        let ambiguous = !is_deterministic(&hir);
+        Automaton::new(hir, ambiguous)
+    }
+
     /// Returns `None` if the pattern is too big.
     pub fn new(hir: Hir, ambiguous: bool) -> Option<Automaton> {
         let captures = hir.properties().explicit_captures_len() > 0;
@@ -91,7 +134,6 @@ impl Automaton {
     }
 
     /// Whether the pattern matches anywhere. It stops as soon as that is known.
-    #[inline]
     pub fn is_match(&self, text: Padded<'_>) -> bool {
         self.skip(text, 0).is_some_and(|from| {
             let input = Input::new(&*text).range(from..).earliest(true);
@@ -100,7 +142,6 @@ impl Automaton {
     }
 
     /// The bytes of the leftmost-longest match that starts at `from` or later.
-    #[inline]
     pub fn find(&self, text: Padded<'_>, from: usize) -> Option<Range<usize>> {
         self.search(&text, self.skip(text, from)?)
     }

@@ -1,12 +1,14 @@
 //! Chooses the cheapest way to match a pattern. Literals and byte classes need no automaton.
 
 use std::ops::Range;
+use std::rc::Rc;
 
-use memchr::memmem::Finder;
-use regex_syntax::hir::{Class, Hir, HirKind};
+use regex_syntax::hir::HirKind;
 
 use super::ambiguity::{self, Wanted};
-use super::automaton::Automaton;
+use super::automaton::{Automaton, single_byte};
+use super::direct::{self, Direct};
+use super::literal::{Flanked, Literal};
 use super::posix::Matcher;
 use super::syntax::Node;
 use super::translate::Translation;
@@ -14,100 +16,94 @@ use crate::system::scan::{ByteSet, Scanner};
 use crate::value::Padded;
 
 /// The engine that runs one translation of a pattern.
+#[repr(u8)]
 pub enum Searcher {
-    /// Text that is not empty.
-    Literal(Box<Finder<'static>>),
+    Literal(Literal),
     /// One byte of a set, or with `repeated` a run of them.
     Class {
         set: ByteSet,
         repeated: bool,
+        scanner: &'static Scanner,
     },
+    Direct(Box<Direct>),
     Automaton(Box<Automaton>),
     Posix(Box<Matcher>),
 }
 
-/// The bytes that `hir` matches, if it always matches exactly one.
-fn single_byte(hir: &Hir) -> Option<ByteSet> {
-    match hir.kind() {
-        HirKind::Literal(literal) if literal.0.len() == 1 => Some(literal.0.iter().copied().collect()),
-        HirKind::Class(Class::Bytes(class)) => {
-            Some(class.iter().flat_map(|range| range.start()..=range.end()).collect())
-        }
-        HirKind::Class(Class::Unicode(class)) if class.is_ascii() => {
-            Some(class.iter().flat_map(|range| range.start() as u8..=range.end() as u8).collect())
-        }
-        _ => None,
-    }
-}
-
-/// Whether the first match is sure to be the longest. It is when the pattern is a row of byte
-/// classes in which no repetition can take a byte that something after it wants.
-fn is_deterministic(hir: &Hir) -> bool {
-    let items = if let HirKind::Concat(items) = hir.kind() { &items[..] } else { std::slice::from_ref(hir) };
-    let mut open: Vec<ByteSet> = Vec::new();
-    items.iter().all(|item| {
-        let (set, mandatory, variable) = match item.kind() {
-            HirKind::Look(_) | HirKind::Empty => return true,
-            HirKind::Literal(literal) => (Some(literal.0.iter().copied().take(1).collect()), true, false),
-            HirKind::Repetition(repeat) => (single_byte(&repeat.sub), repeat.min > 0, repeat.max != Some(repeat.min)),
-            _ => (single_byte(item), true, false),
-        };
-        let Some(set) = set else { return false };
-        let contested = open.iter().any(|earlier| (0..=255).any(|byte| earlier.contains(byte) && set.contains(byte)));
-        if mandatory {
-            open.clear();
-        }
-        open.extend(variable.then_some(set));
-        !contested
-    })
-}
-
 impl Searcher {
     /// Returns `None` if the pattern is too big.
-    pub(super) fn new(node: &Node, translation: Translation) -> Option<Searcher> {
+    pub(super) fn new(node: &Rc<Node>, translation: Translation) -> Option<Searcher> {
+        let own = translation.is_bytewise().then(|| Searcher::bytewise(node, translation));
+        own.flatten().or_else(|| Searcher::general(node, translation))
+    }
+
+    fn class(set: ByteSet, repeated: bool) -> Searcher {
+        Searcher::Class { set, repeated, scanner: Default::default() }
+    }
+
+    /// One of the engines that cost next to nothing to build.
+    fn bytewise(node: &Rc<Node>, translation: Translation) -> Option<Searcher> {
+        let items = node.items();
+        let class = match items[..] {
+            [Node::Repeat { node, min: 1, max: None, greedy: true }] => translation.one_byte(node).zip(Some(true)),
+            [only] => translation.one_byte(only).zip(Some(false)),
+            _ => None,
+        };
+        if let Some((set, repeated)) = class {
+            return Some(Searcher::class(set, repeated));
+        }
+        match direct::flanked(&items, translation) {
+            Some(Flanked { literal, .. }) if items.iter().all(|item| matches!(item, Node::Literal(_))) => {
+                Some(Searcher::Literal(literal))
+            }
+            flanked => Direct::new(node, translation, flanked).map(|direct| Searcher::Direct(Box::new(direct))),
+        }
+    }
+
+    fn general(node: &Node, translation: Translation) -> Option<Searcher> {
         let wanted = ambiguity::wanted(node, translation.captures);
         if wanted == Wanted::Other || !translation.is_exact_for(node) {
             return Matcher::new(node, translation).map(|matcher| Searcher::Posix(Box::new(matcher)));
         }
         let hir = translation.of(node);
         let class = match hir.kind() {
-            HirKind::Literal(literal) => {
-                return Some(Searcher::Literal(Box::new(Finder::new(&literal.0).into_owned())));
-            }
+            HirKind::Literal(literal) => return Some(Searcher::Literal(Literal::new(&literal.0))),
             HirKind::Repetition(repeat) if repeat.min == 1 && repeat.max.is_none() && repeat.greedy => {
-                single_byte(&repeat.sub).map(|set| Searcher::Class { set, repeated: true })
+                single_byte(&repeat.sub).map(|set| Searcher::class(set, true))
             }
-            _ => single_byte(&hir).map(|set| Searcher::Class { set, repeated: false }),
+            _ => single_byte(&hir).map(|set| Searcher::class(set, false)),
         };
         class.or_else(|| {
-            let ambiguous = wanted == Wanted::Longest && !is_deterministic(&hir);
-            Automaton::new(hir, ambiguous).map(|automaton| Searcher::Automaton(Box::new(automaton)))
+            let built =
+                if wanted == Wanted::Longest { Automaton::for_longest(hir) } else { Automaton::new(hir, false) };
+            built.map(|automaton| Searcher::Automaton(Box::new(automaton)))
         })
     }
 
     /// Whether the pattern matches anywhere in the text.
-    #[inline]
+    #[inline(always)]
     pub fn is_match(&self, text: Padded<'_>) -> bool {
         match self {
-            Searcher::Literal(finder) => finder.find(&text).is_some(),
-            Searcher::Class { set, .. } => <&Scanner>::default().first_member(text, set).is_some(),
+            Searcher::Literal(literal) => literal.find(text).is_some(),
+            Searcher::Class { set, scanner, .. } => scanner.first_member(text, set).is_some(),
+            Searcher::Direct(direct) => direct.is_match(text),
             Searcher::Automaton(automaton) => automaton.is_match(text),
             Searcher::Posix(matcher) => matcher.is_match(text),
         }
     }
 
     /// The leftmost-longest match that starts at or after `from`. Anchors see all of `text`.
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, text: Padded<'_>, from: usize) -> Option<Range<usize>> {
         let rest = (from <= text.len()).then(|| text.skip(from))?;
         match self {
-            Searcher::Literal(finder) => finder.find(&rest).map(|at| from + at..from + at + finder.needle().len()),
-            Searcher::Class { set, repeated } => {
-                let scanner = <&Scanner>::default();
+            Searcher::Literal(literal) => literal.find(rest).map(|at| from + at..from + at + literal.size()),
+            Searcher::Class { set, repeated, scanner } => {
                 let start = from + scanner.first_member(rest, set)?;
                 let len = if *repeated { scanner.first_member(text.skip(start), &!*set) } else { Some(1) };
                 Some(start..len.map_or(text.len(), |len| start + len))
             }
+            Searcher::Direct(direct) => direct.find(text, from),
             Searcher::Automaton(automaton) => automaton.find(text, from),
             Searcher::Posix(matcher) => matcher.find(text, from),
         }
@@ -129,6 +125,7 @@ impl Searcher {
         match self {
             Searcher::Literal(_) => false,
             Searcher::Class { repeated, .. } => *repeated && found.end == text.len(),
+            Searcher::Direct(direct) => direct.library().could_extend(text, found.start),
             Searcher::Automaton(automaton) => automaton.could_extend(text, found.start),
             // The edge of a word depends on the character after it.
             Searcher::Posix(matcher) => found.end == text.len() || matcher.outline.could_extend(text, found.start),
@@ -138,7 +135,8 @@ impl Searcher {
     /// How far back from the end of a text without a match one could begin, once more text comes.
     pub fn reach(&self) -> Option<usize> {
         match self {
-            Searcher::Literal(finder) => Some(finder.needle().len()),
+            Searcher::Literal(literal) => Some(literal.size()),
+            Searcher::Direct(direct) => direct.library().maximum_len(),
             Searcher::Class { .. } => Some(0),
             Searcher::Automaton(automaton) => automaton.maximum_len(),
             Searcher::Posix(matcher) => matcher.outline.maximum_len().map(|len| len + char::MAX_LEN_UTF8),

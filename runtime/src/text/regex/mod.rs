@@ -4,8 +4,12 @@
 
 mod ambiguity;
 mod automaton;
+mod dfa;
+mod direct;
 mod engine;
+mod literal;
 mod openers;
+mod positions;
 mod posix;
 mod syntax;
 mod translate;
@@ -33,7 +37,7 @@ pub struct Regex {
     /// Whether characters beyond ASCII need the wide translation even when case counts.
     needs_wide: bool,
     /// One engine for each [`Translation`].
-    engines: [OnceCell<Option<Searcher>>; 8],
+    engines: [OnceCell<Option<Box<Searcher>>>; 8],
 }
 
 pub(crate) fn excerpt(source: &[u8]) -> String {
@@ -82,13 +86,13 @@ impl Regex {
     }
 
     #[cold]
-    fn build<'a>(&self, cell: &'a OnceCell<Option<Searcher>>, translation: Translation) -> Result<&'a Searcher> {
-        let engine = cell.get_or_init(|| Searcher::new(&self.parsed.node, translation));
-        engine.as_ref().ok_or_else(|| fatal!("the regex /{}/ is too big", excerpt(&self.source)))
+    fn build<'a>(&self, cell: &'a OnceCell<Option<Box<Searcher>>>, translation: Translation) -> Result<&'a Searcher> {
+        let engine = cell.get_or_init(|| Searcher::new(&self.parsed.node, translation).map(Box::new));
+        engine.as_deref().ok_or_else(|| fatal!("the regex /{}/ is too big", excerpt(&self.source)))
     }
 
     /// The engine for a text of which `is_ascii` tells, if asked.
-    #[inline]
+    #[inline(always)]
     pub fn engine(&self, ignore_case: bool, is_ascii: impl FnOnce() -> bool) -> Result<&Searcher> {
         self.variant(ignore_case, false, is_ascii)
     }

@@ -1,5 +1,7 @@
 //! Parses AWK's extended regular expressions.
 
+use std::rc::Rc;
+
 use crate::text::chars;
 use crate::text::escape::{self, Dialect};
 
@@ -64,6 +66,25 @@ pub enum Node {
 }
 
 impl Node {
+    /// The parts of a sequence, within any groups. Any other node is its own one part.
+    pub fn items(&self) -> Vec<&Node> {
+        let mut all = Vec::with_capacity(16);
+        self.push_items(&mut all);
+        all
+    }
+
+    fn push_items<'a>(&'a self, all: &mut Vec<&'a Node>) {
+        match self {
+            Node::Group(_, inner) => inner.push_items(all),
+            Node::Sequence(nodes) => {
+                for node in nodes {
+                    node.push_items(all);
+                }
+            }
+            _ => all.push(self),
+        }
+    }
+
     /// The highest number of a group in it, or 0.
     pub fn last_group(&self) -> u32 {
         match self {
@@ -97,7 +118,7 @@ impl Node {
 
 /// A parsed pattern, with the number of its groups and what may deserve a warning.
 pub struct Syntax {
-    pub node: Node,
+    pub node: Rc<Node>,
     pub groups: u32,
     /// Characters that follow a backslash to no purpose.
     pub needless_escapes: Vec<u8>,
@@ -112,7 +133,7 @@ pub fn parse(pattern: &[u8], dialect: Dialect) -> Result<Syntax> {
     let mut needless_escapes = Vec::new();
     let text = decode_escapes(pattern, dialect, &mut needless_escapes);
     let mut parser = Parser { rest: &text, dialect, groups: 0, bare_class_name: false };
-    let node = parser.choice(0)?;
+    let node = Rc::new(parser.choice(0)?);
     Ok(Syntax { node, groups: parser.groups, needless_escapes, bare_class_name: parser.bare_class_name })
 }
 
@@ -171,7 +192,7 @@ impl Parser<'_> {
     }
 
     fn sequence(&mut self, depth: usize) -> Result<Node> {
-        let mut nodes = Vec::new();
+        let mut nodes = Vec::with_capacity(self.rest.len().min(16));
         while self.rest.first().is_some_and(|&next| next != b'|' && (next != b')' || depth == 0)) {
             let mut node = self.atom(depth)?;
             let mut nesting = depth;
@@ -188,6 +209,7 @@ impl Parser<'_> {
         Ok(if nodes.len() == 1 { nodes.swap_remove(0) } else { Node::Sequence(nodes) })
     }
 
+    #[inline]
     fn repetition(&mut self) -> Result<Option<(u32, Option<u32>)>> {
         for (operator, bounds) in [(b"*", (0, None)), (b"+", (1, None)), (b"?", (0, Some(1)))] {
             if self.eat(operator) {

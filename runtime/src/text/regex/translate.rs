@@ -7,6 +7,7 @@ use regex_syntax::hir::{
 
 use super::syntax::{Anchor, Class, Named, Node, Symbol};
 use crate::system::locale::SingleBytes;
+use crate::system::scan::ByteSet;
 use crate::text::chars;
 
 /// The choices that make one pattern into different engines.
@@ -29,6 +30,45 @@ impl Translation {
     /// Whether [`Translation::of`] matches nothing that `node` does not.
     pub fn is_exact_for(self, node: &Node) -> bool {
         self.knows_words() || !node.has_word_edges()
+    }
+
+    /// Whether [`Translation::one_byte`] may be used.
+    pub fn is_bytewise(self) -> bool {
+        self.knows_words() && !self.captures
+    }
+
+    /// The bytes that `node` matches, if it is one literal byte or a class.
+    pub fn one_byte(self, node: &Node) -> Option<ByteSet> {
+        let code = |unit: Symbol| match unit {
+            Symbol::Char(character) => character.min('\x7F') as u8,
+            Symbol::Byte(byte) => byte,
+        };
+        let is_wide = |unit: Symbol| matches!(unit, Symbol::Char(character) if !character.is_ascii());
+        let mut set = ByteSet::default();
+        let mut add = |byte: u8| {
+            set.insert(byte);
+            if self.ignore_case && byte.is_ascii_alphabetic() {
+                set.insert(byte ^ 0x20);
+            }
+        };
+        match node {
+            Node::Group(_, inner) => return self.one_byte(inner),
+            &Node::Literal(unit) if !is_wide(unit) => add(code(unit)),
+            Node::Class(class) => {
+                let listed = class.ranges.iter().flat_map(|&(first, last)| {
+                    u16::from(code(first)) + u16::from(is_wide(first))..=u16::from(code(last))
+                });
+                let named = |&named: &Named| (0..128).filter(move |&byte| is_ascii_member(named, byte));
+                for byte in listed.map(|byte| byte as u8).chain(class.named.iter().flat_map(named)) {
+                    add(byte);
+                }
+                if class.negated {
+                    set = !set;
+                }
+            }
+            _ => return None,
+        }
+        Some(set)
     }
 
     /// The node as the tree that `regex-automata` compiles, under these choices.

@@ -7,9 +7,12 @@
 //! Invariant: the index is empty or a power of two long, and at most half of it is in use, counting
 //! deleted entries.
 
+use std::cell::{Cell, OnceCell};
 use std::hint::black_box;
+use std::rc::Rc;
 
-use super::key::{Key, OwnedKey, Seed, ShortKey};
+use super::key::{KeptKey, Key, OwnedKey, Seed, ShortKey};
+use crate::system::slab::Slab;
 use crate::value::word::Raw;
 use crate::value::{Padded, Text, TextKind, Value};
 
@@ -22,16 +25,20 @@ pub const GROUP: usize = 512;
 
 /// Aligned so that it never straddles two cache lines.
 #[repr(align(32))]
-struct Entry {
-    key: OwnedKey,
-    value: Value,
+pub(super) struct Entry {
+    pub key: OwnedKey,
+    pub value: Value,
 }
+
+/// The key at each position, as it was before one first moved or went. Walks that are under way share it.
+pub(super) type Snapshot = Rc<OnceCell<Vec<OwnedKey>>>;
 
 /// Maps keys to values, and walks them in the order of their insertion.
 #[derive(Default)]
 pub struct Table {
     index: Vec<u32>,
-    entries: Vec<Entry>,
+    pub(super) entries: Slab<Entry>,
+    pub(super) snapshot: Cell<Option<Snapshot>>,
     live: usize,
     /// How many keys could be positions in a dense array.
     indexes: usize,
@@ -68,7 +75,7 @@ impl Table {
     /// The position of a key among the entries. It is fixed for as long as none is removed.
     #[inline(always)]
     pub fn position(&self, key: &Key) -> Option<usize> {
-        self.locate(key).map(|(_, position)| position)
+        self.find(key.hash(&self.seed), |held| held.matches(key))
     }
 
     /// The value of the entry at `position`. Adding or removing a key may move the entries.
@@ -86,7 +93,23 @@ impl Table {
     /// The position of the key's entry, if it has one.
     #[inline(always)]
     pub fn position_of_short(&self, key: ShortKey) -> Option<usize> {
-        self.probe(key.hash(&self.seed), |held| key.matches(held)).map(|(_, position)| position)
+        self.find(key.hash(&self.seed), |held| key.matches(held))
+    }
+
+    /// The hash of a key, which is the same for every table.
+    #[inline(always)]
+    pub(super) fn hash(&self, key: &Key) -> (u64, usize) {
+        key.hash(&self.seed)
+    }
+
+    /// [`Table::position`] of a key that has been kept, which takes note of the answer.
+    #[inline(always)]
+    pub(super) fn position_of_kept(&self, kept: &mut KeptKey) -> Option<usize> {
+        let is_wanted = |held: &Key| *held == kept.key;
+        if !self.entries.get(kept.position).is_some_and(|entry| is_wanted(entry.key.get())) {
+            kept.position = self.find(kept.hash, is_wanted)?;
+        }
+        Some(kept.position)
     }
 
     #[inline(always)]
@@ -103,6 +126,23 @@ impl Table {
         }
     }
 
+    /// The position that [`Table::probe`] would give. A collision costs it no mispredicted branch, as a rule.
+    #[inline(always)]
+    fn find(&self, (hash, step): (u64, usize), is_wanted: impl Fn(&Key) -> bool) -> Option<usize> {
+        let mask = self.index.len().wrapping_sub(1);
+        if step == 1
+            && let Some(&[first, second, third, fourth]) =
+                self.index.get(hash as usize & mask..).and_then(<[u32]>::first_chunk)
+        {
+            let at = |held: u32| position_in(held, hash, mask);
+            let likeliest = at(first).min(at(second)).min(at(third).min(at(fourth)));
+            if self.entries.get(likeliest).is_some_and(|entry| is_wanted(entry.key.get())) {
+                return Some(likeliest);
+            }
+        }
+        self.probe((hash, step), is_wanted).map(|(_, position)| position)
+    }
+
     /// The position of the entry that was added last.
     pub fn last_position(&self) -> usize {
         self.entries.len() - 1
@@ -111,7 +151,7 @@ impl Table {
     /// The key's value. It adds no entry.
     #[inline(always)]
     pub fn get(&self, key: &Key) -> Option<&Value> {
-        self.locate(key).map(|(_, position)| &self.entries[position].value)
+        self.position(key).map(|position| &self.entries[position].value)
     }
 
     /// Reads what looking up these keys will read. No branch depends on what is read, so the processor
@@ -158,7 +198,8 @@ impl Table {
         link(&mut self.index, key.hash(&self.seed), position);
         self.live += 1;
         self.indexes += usize::from(key.as_index().is_some());
-        self.entries.push(Entry { key: OwnedKey::new(*key), value });
+        let entry = Entry { key: OwnedKey::new(*key), value };
+        self.entries.edit(|entries| entries.push(entry));
         &mut self.entries[position].value
     }
 
@@ -166,7 +207,8 @@ impl Table {
     fn rebuild(&mut self) {
         self.rebuilds += 1;
         if self.live < self.entries.len() {
-            self.entries.retain(|entry| *entry.key.get() != Key::DELETED);
+            self.serve_walks();
+            self.entries.edit(|entries| entries.retain(|entry| *entry.key.get() != Key::DELETED));
         }
         // Small tables grow faster: a sparser index costs them little and saves probes.
         let size = (self.live * if self.live <= 4096 { 6 } else { 3 }).next_power_of_two().max(16);
@@ -187,6 +229,7 @@ impl Table {
     /// Takes the key out and returns its value. The other entries keep their order, but may move.
     pub fn remove(&mut self, key: &Key) -> Option<Value> {
         let (place, position) = self.locate(key)?;
+        self.serve_walks();
         self.index[place] = VACATED;
         self.live -= 1;
         self.indexes -= usize::from(key.as_index().is_some());
@@ -205,14 +248,23 @@ impl Table {
         if self.entries.is_empty() {
             return;
         }
+        self.serve_walks();
         if self.index.len() > 1024 {
             self.index = Vec::new();
-            self.entries = Vec::new();
+            self.entries = Slab::default();
         }
         self.index.fill(FREE);
-        self.entries.clear();
+        self.entries.edit(Vec::clear);
         self.live = 0;
         self.indexes = 0;
+    }
+
+    /// Copies the keys for the walks that are under way, since one is about to move or go.
+    #[inline]
+    fn serve_walks(&mut self) {
+        if let Some(snapshot) = self.snapshot.take().filter(|snapshot| Rc::strong_count(snapshot) > 1) {
+            snapshot.get_or_init(|| self.entries.iter().map(|entry| OwnedKey::new(*entry.key.get())).collect());
+        }
     }
 
     /// The keys and their values, in the order of their insertion.
@@ -221,6 +273,12 @@ impl Table {
             .iter()
             .filter(|entry| *entry.key.get() != Key::DELETED)
             .map(|entry| (*entry.key.get(), &entry.value))
+    }
+}
+
+impl Drop for Table {
+    fn drop(&mut self) {
+        self.serve_walks();
     }
 }
 

@@ -7,6 +7,7 @@
 use std::hash::{BuildHasher, Hasher};
 use std::marker::PhantomData;
 
+use super::Array;
 use crate::value::word::{Borrow, Raw};
 use crate::value::{Buffer, Padded, Str, TextKind, Val, Value, number};
 
@@ -23,6 +24,7 @@ const DELETED: u64 = 0xFF;
 
 /// A subscript. Text too long to be held inline is borrowed.
 #[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(transparent)]
 pub struct Key<'a>([u64; 3], Borrow<'a>);
 
 /// Random numbers that keep input from choosing its collisions.
@@ -122,29 +124,47 @@ impl<'a> Key<'a> {
     #[inline(always)]
     pub fn text(text: Str<'a>) -> Self {
         let bytes = text.padded();
-        if Key::may_be_integers(bytes)
-            && let Some(key) = Key::spelled_integers(&bytes)
-        {
-            return key;
+        if Key::may_be_integers(bytes) {
+            if let Some(index) = number::short_integer(bytes) {
+                return Key::index(index as usize);
+            }
+            if let Some(key) = Key::spelled_integers(&bytes) {
+                return key;
+            }
         }
         if bytes.len() > INLINE { Key::long(text) } else { Key::inline(bytes) }
     }
 
-    /// Two short texts joined by the default `SUBSEP`. Joining them in memory would stall the processor,
-    /// which cannot read at once what was written in pieces.
+    /// Short texts and small counts joined by the default `SUBSEP`, if one part plainly is no integer. Joining them in
+    /// memory would stall the processor, which cannot read at once what was written in pieces.
     #[inline(always)]
-    pub fn short_pair(first: Padded<'_>, second: Padded<'_>) -> Option<Self> {
-        let len = first.len() + 1 + second.len();
-        if first.len() > 15 || second.len() > 16 || len > INLINE || Key::may_be_integers(first) {
-            return None;
+    pub fn short_join(parts: &[Val]) -> Option<Self> {
+        let (mut low, mut high, mut len, mut has_word) = (0u128, 0u64, 0, false);
+        for (position, part) in parts.iter().enumerate() {
+            let (mut piece, mut size) = match part.as_text().map(Str::padded) {
+                Some(text) => {
+                    let masks = MASKS[..16].get(text.len())?;
+                    has_word |= text.is_empty() | !Key::may_be_integers(text);
+                    (u128::from_le_bytes(text.head()) & (u128::from(masks[1]) << 64 | u128::from(masks[0])), text.len())
+                }
+                None => {
+                    let (digits, size) = number::short_digits(number::as_integer(part.as_number()?)? as u64)?;
+                    (u128::from(digits), size)
+                }
+            };
+            if position > 0 {
+                piece = piece << 8 | u128::from(DEFAULT_SUBSEP);
+                size += 1;
+            }
+            if len + size > INLINE {
+                return None;
+            }
+            let bits = 8 * len as u32;
+            low |= piece.unbounded_shl(bits);
+            high |= if bits <= 128 { piece.unbounded_shr(128 - bits) as u64 } else { (piece as u64) << (bits - 128) };
+            len += size;
         }
-        let wide = |text: Padded<'_>| {
-            let masks = &MASKS[text.len()];
-            u128::from_le_bytes(text.head()) & (u128::from(masks[1]) << 64 | u128::from(masks[0]))
-        };
-        let (bits, tail) = (8 * first.len(), wide(second));
-        let low = wide(first) | (tail << 8 | u128::from(DEFAULT_SUBSEP)) << bits;
-        Some(Key::of([low as u64, (low >> 64) as u64, (tail >> (120 - bits)) as u64 | (len as u64) << 56]))
+        has_word.then(|| Key::of([low as u64, (low >> 64) as u64, high | (len as u64) << 56]))
     }
 
     #[inline(never)]
@@ -265,7 +285,38 @@ impl ShortKey {
     }
 }
 
+/// A key with its hash, kept for the next look-up of the same subscripts.
+#[derive(Clone, Copy)]
+pub struct KeptKey {
+    pub(super) key: Key<'static>,
+    pub(super) hash: (u64, usize),
+    /// Where it was last found among the entries of a table. The same array still has it there, and so has any other that
+    /// was given the same keys in the same order.
+    pub(super) position: usize,
+}
+
+impl KeptKey {
+    /// No key.
+    pub const NONE: KeptKey = KeptKey { key: Key::DELETED, hash: (0, 0), position: usize::MAX };
+
+    /// Takes `key`, unless that borrows a long text.
+    #[inline(always)]
+    pub fn keep(&mut self, key: &Key, array: &Array) {
+        *self = match key.tag() {
+            LONG => KeptKey::NONE,
+            _ => KeptKey { key: Key::of(key.0), hash: array.table().hash(key), position: usize::MAX },
+        };
+    }
+
+    /// Whether it holds a key.
+    #[inline(always)]
+    pub fn is_some(&self) -> bool {
+        self.key.tag() != DELETED
+    }
+}
+
 /// A key that holds a reference to its long text.
+#[repr(transparent)]
 pub struct OwnedKey(Key<'static>);
 
 impl OwnedKey {

@@ -8,11 +8,14 @@
 pub(crate) mod hash_table;
 mod key;
 mod shared;
+mod walk;
 
-pub use key::{DEFAULT_SUBSEP, Key, OwnedKey, ShortKey};
+pub use key::{DEFAULT_SUBSEP, KeptKey, Key, OwnedKey, ShortKey};
 pub(crate) use shared::UsedAs;
 pub(super) use shared::free_spares;
 pub use shared::{ARRAY_REFERENCES, Arr, Arrays, Frozen, FrozenHandle};
+
+pub use walk::Walk;
 
 use std::ops::Range;
 
@@ -33,13 +36,25 @@ pub struct Array {
     pub(crate) is_replaced: bool,
 }
 
-/// Where machine code finds the dense part.
+/// Where machine code finds the dense part, the entries of the table, and the parts of a kept key.
 pub mod offsets {
     crate::offsets! { super::Array:
         DENSE_ITEMS = dense.items;
         DENSE_LEN = dense.len;
         DENSE_COUNT = dense_count;
+        TABLE_ENTRIES = table.entries.items;
+        TABLE_LEN = table.entries.len;
     }
+    crate::offsets! { super::hash_table::Entry:
+        ENTRY_KEY = key;
+        ENTRY_VALUE = value;
+    }
+    crate::offsets! { super::KeptKey:
+        KEPT_KEY = key;
+        KEPT_POSITION = position;
+    }
+    /// The bytes from one entry of a table to the next.
+    pub const ENTRY_SIZE: usize = size_of::<super::hash_table::Entry>();
 }
 
 /// Where an element lies, for as long as [`Array::placement`] stays the same and none is removed.
@@ -141,6 +156,36 @@ impl Array {
         match self.table.position(key) {
             Some(position) => self.table.value_at(position).into(),
             None => self.insert(*key, fresh),
+        }
+    }
+
+    /// The place of the element at `index` of the dense part, if that has one.
+    #[inline(always)]
+    pub fn dense_element(&mut self, index: usize) -> Option<Slot<'_>> {
+        self.dense.get_mut(index).filter(|value| value.get() != Val::ABSENT).map(Slot::from)
+    }
+
+    /// [`Array::slot`] for a key that has been kept.
+    #[inline(always)]
+    pub fn slot_of_kept(&mut self, kept: &mut KeptKey, fresh: Val) -> Slot<'_> {
+        if let Some(index) = self.dense_index(&kept.key) {
+            return self.dense_slot(index, fresh);
+        }
+        match self.table.position_of_kept(kept) {
+            Some(position) => self.table.value_at(position).into(),
+            None => {
+                kept.position = self.table.entries.len();
+                self.insert(kept.key, fresh)
+            }
+        }
+    }
+
+    /// Whether it has an element with the key that has been kept.
+    #[inline(always)]
+    pub fn has_kept(&self, kept: &mut KeptKey) -> bool {
+        match self.dense_index(&kept.key) {
+            Some(index) => self.dense[index].get() != Val::ABSENT,
+            None => self.table.position_of_kept(kept).is_some(),
         }
     }
 
@@ -275,15 +320,34 @@ impl Array {
         self.dense_count = count;
     }
 
-    /// Every element, in the order of a walk.
-    pub fn iter(&self) -> impl Iterator<Item = (Key<'_>, Val<'_>)> {
-        let held = self.dense.iter().enumerate().filter(|(_, value)| value.get() != Val::ABSENT);
+    /// Replaces the contents with each byte of `text`, which may be one of the elements, numbered from 1.
+    pub fn set_characters(&mut self, text: &[u8]) {
+        let old_len = self.dense.len();
+        let characters = text.iter().map(|&byte| Value::new(Str::character(byte).with_kind(TextKind::Strnum)));
+        self.dense.edit(|dense| {
+            dense.push(Value::ABSENT);
+            dense.extend(characters);
+            dense.drain(..old_len);
+        });
+        self.table.clear();
+        self.dense_count = self.dense.len() - 1;
+        self.is_replaced = true;
+    }
+
+    /// The elements of the table whose keys are non-negative integers, in ascending order.
+    fn sparse(&self) -> Vec<(Key<'_>, &Value)> {
         let mut sparse = Vec::with_capacity(self.table.indexes());
         sparse.extend(self.table.iter().filter(|(key, _)| key.as_index().is_some()).take(self.table.indexes()));
         sparse.sort_unstable_by_key(|(key, _)| key.as_index());
+        sparse
+    }
+
+    /// Every element, in the order of a walk.
+    pub fn iter(&self) -> impl Iterator<Item = (Key<'_>, Val<'_>)> {
+        let held = self.dense.iter().enumerate().filter(|(_, value)| value.get() != Val::ABSENT);
         let others = self.table.iter().filter(|(key, _)| key.as_index().is_none());
         held.map(|(index, value)| (Key::index(index), value))
-            .chain(sparse)
+            .chain(self.sparse())
             .chain(others)
             .map(|(key, value)| (key, value.get()))
     }

@@ -201,6 +201,8 @@ impl Frozen {
     pub unsafe fn handle(&self) -> FrozenHandle {
         // SAFETY: `new` was given an array. The copy is never dropped, and is only read.
         let elements = unsafe { Arr::from_word(self.0.get().word()).object().elements.get().read() };
+        // Each thread has its own walks.
+        std::mem::forget(elements.table.snapshot.take());
         let copy = Counted { elements: elements.into(), references: 1.into(), used_as: UsedAs::Array.into() };
         FrozenHandle(Box::new(ManuallyDrop::new(copy)))
     }
@@ -210,5 +212,11 @@ impl FrozenHandle {
     /// The array as a value. The handle keeps one reference, so that it is never freed.
     pub fn value(&mut self) -> Value {
         Value::new(Arr(&raw mut **self.0, PhantomData))
+    }
+}
+
+impl Drop for FrozenHandle {
+    fn drop(&mut self) {
+        self.0.elements.get_mut().table.snapshot.take();
     }
 }

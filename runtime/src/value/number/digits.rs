@@ -24,15 +24,21 @@ fn eight_digits(value: u64) -> u64 {
     high | (pairs - high * 10) << 8
 }
 
+/// The number in decimal, with the first digit in the lowest byte, and how many digits that is, unless it is over eight.
+#[inline(always)]
+pub(crate) fn short_digits(value: u64) -> Option<(u64, usize)> {
+    let digits = (value < TENS[8]).then(|| eight_digits(value))?;
+    let zeros = (digits | 1 << 56).trailing_zeros() as usize / 8;
+    Some(((digits | ZEROS) >> (8 * zeros), 8 - zeros))
+}
+
 /// Appends the number in decimal.
 #[inline(always)]
 pub fn push_unsigned(out: &mut Buffer, value: u64) {
-    if value >= TENS[8] {
-        return push_large(out, value);
+    match short_digits(value) {
+        Some((digits, len)) => out.push_prefix(digits.to_le_bytes(), len),
+        None => push_large(out, value),
     }
-    let digits = eight_digits(value);
-    let zeros = (digits | 1 << 56).trailing_zeros() as usize / 8;
-    out.push_prefix(((digits | ZEROS) >> (8 * zeros)).to_le_bytes(), 8 - zeros);
 }
 
 #[inline(never)]
@@ -41,9 +47,11 @@ fn push_large(out: &mut Buffer, value: u64) {
 }
 
 /// Appends the number in decimal, after a `-` if it is negative.
-#[inline]
+#[inline(always)]
 pub fn push_integer(out: &mut Buffer, value: i64) {
-    out.push_prefix([b'-'], usize::from(value < 0));
+    if value < 0 {
+        out.push(b'-');
+    }
     push_unsigned(out, value.unsigned_abs());
 }
 
@@ -153,6 +161,37 @@ pub fn push_general(out: &mut Buffer, value: f64, precision: usize, point: u8) {
         }
     }
     push_with_libc(out, size, b'g', Some(precision), false, point);
+}
+
+/// The digits of `%.{places}e` of the finite `|value|`, and its exponent, if exact arithmetic can give them.
+fn scientific(value: f64, places: usize) -> Option<(u64, i64)> {
+    let size = Some(value.abs()).filter(|size| size.is_normal() && *size < 1e18 && places <= 16)?;
+    // The binary exponent times log10(2) is the decimal exponent, or one less. Rounding may add one too.
+    let guess = (((size.to_bits() >> 52) as i64 - 1023) * 1233) >> 12;
+    for exponent in guess..guess + 3 {
+        let digits = match usize::try_from(places as i64 - exponent) {
+            Ok(shift) => scaled(size, shift)?,
+            Err(_) => {
+                let (whole, unit) = (size as u64, TENS[exponent as usize - places]);
+                let is_past_half = whole as f64 != size || (whole / unit) % 2 == 1;
+                (whole + unit / 2 - u64::from(!is_past_half)) / unit
+            }
+        };
+        if digits < TENS[places + 1] {
+            return (digits >= TENS[places]).then_some((digits, exponent));
+        }
+    }
+    None
+}
+
+/// `%.{places}e` of the finite `|value|`.
+pub fn push_scientific(out: &mut Buffer, value: f64, places: usize, point: u8) {
+    let Some((digits, exponent)) = scientific(value, places) else {
+        return push_with_libc(out, value, b'e', Some(places), false, point);
+    };
+    push_scaled(out, digits, places, false, point);
+    let size = exponent.unsigned_abs() as u8;
+    out.push_prefix([b'e', if exponent < 0 { b'-' } else { b'+' }, b'0' + size / 10, b'0' + size % 10], 4);
 }
 
 /// One of C's floating-point conversions of `|value|`.

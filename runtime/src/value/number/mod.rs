@@ -5,17 +5,30 @@ mod grouped;
 mod notation;
 mod parse;
 
-pub use digits::{Fixed, push_fixed, push_general, push_integer, push_non_finite, push_unsigned, push_with_libc};
+pub(crate) use digits::short_digits;
+pub use digits::{
+    Fixed, push_fixed, push_general, push_integer, push_non_finite, push_scientific, push_unsigned, push_with_libc,
+};
 pub(crate) use grouped::plain_form;
 pub use notation::Notation;
 pub use parse::{Fit, parse, parse_any_base, parse_decimal};
-pub(crate) use parse::{parse_general, parse_long, parse_short};
+pub(crate) use parse::{parse_general, parse_long, parse_short, short_integer};
 
 /// `number` as an integer, if it is one and lies where every `i64` conversion is exact.
 #[inline]
 pub fn as_integer(number: f64) -> Option<i64> {
     let integer = number as i64;
     (integer as f64 == number && integer != i64::MAX).then_some(integer)
+}
+
+/// `number` as a position, if it is whole, not negative and below 2^52.
+#[inline(always)]
+pub fn as_index(number: f64) -> Option<usize> {
+    // From 2^52 on, the low bits of a double count in ones.
+    const WHOLE: f64 = (1u64 << 52) as f64;
+    let shifted = number + WHOLE;
+    let index = shifted.to_bits().wrapping_sub(WHOLE.to_bits());
+    (shifted - WHOLE == number && index < 1 << 52).then_some(index as usize)
 }
 
 /// Of two NaNs, machine code keeps the left one. Rust's `+` and `*` may keep either.

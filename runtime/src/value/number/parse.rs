@@ -37,7 +37,7 @@ pub(crate) fn parse_short(text: Padded<'_>, notation: &Notation) -> Option<f64> 
     if notation.any_base { None } else { short_decimal(text, notation.point) }
 }
 
-/// Up to eight digits and a point, all at once, so that no branch depends on their count.
+/// Up to eight digits, a point and a minus sign, all at once, so that no branch depends on their count or the sign.
 #[inline(always)]
 fn short_decimal(text: Padded<'_>, point: u8) -> Option<f64> {
     let len = text.len();
@@ -45,17 +45,41 @@ fn short_decimal(text: Padded<'_>, point: u8) -> Option<f64> {
         return None;
     }
     let digits = (u64::from_le_bytes(text.head()) ^ (ONES * 0x30)) << (64 - 8 * len);
-    let others = (digits.wrapping_add(ONES * 0x76) | digits) & (ONES * 0x80);
-    if others == 0 {
+    if non_digits(digits) == 0 {
         return Some(f64::from(eight_digits(digits)));
     }
-    let shift = others.trailing_zeros() - 7;
-    if others & (others - 1) != 0 || (digits >> shift) as u8 != point ^ 0x30 || len == 1 {
+    let sign = u64::from(text[0] == b'-');
+    let digits = digits ^ (sign * u64::from(b'-' ^ 0x30)) << (64 - 8 * len);
+    let others = non_digits(digits);
+    if len as u64 <= sign + u64::from(others != 0) {
         return None;
     }
-    let before = digits & ((1 << shift) - 1);
-    let after = digits & !(others << 1).wrapping_sub(1);
-    Some(f64::from(eight_digits(after | before << 8)) / POWERS[7 - ((shift as usize / 8) & 7)])
+    let size = if others == 0 {
+        f64::from(eight_digits(digits))
+    } else {
+        let shift = others.trailing_zeros() - 7;
+        if others & (others - 1) != 0 || (digits >> shift) as u8 != point ^ 0x30 {
+            return None;
+        }
+        let before = digits & ((1 << shift) - 1);
+        let after = digits & !(others << 1).wrapping_sub(1);
+        f64::from(eight_digits(after | before << 8)) / POWERS[7 - ((shift as usize / 8) & 7)]
+    };
+    Some(f64::from_bits(size.to_bits() | sign << 63))
+}
+
+/// The top bit of each byte that is over 9.
+#[inline(always)]
+fn non_digits(digits: u64) -> u64 {
+    (digits.wrapping_add(ONES * 0x76) | digits) & (ONES * 0x80)
+}
+
+/// The integer, if `text` is up to eight digits that AWK would print it as.
+#[inline(always)]
+pub(crate) fn short_integer(text: Padded<'_>) -> Option<u32> {
+    let (len, word) = (text.len(), u64::from_le_bytes(text.head()) ^ (ONES * 0x30));
+    let digits = (1..=8).contains(&len).then(|| word << (64 - 8 * len))?;
+    (non_digits(digits) == 0 && (word as u8 != 0 || len == 1)).then(|| eight_digits(digits))
 }
 
 /// The value of eight digits, the most significant in the lowest byte.
@@ -75,7 +99,8 @@ pub(crate) fn parse_long(text: Padded<'_>, notation: &Notation) -> (f64, Fit) {
         Some(&first) if !notation.any_base => {
             let negative = first == b'-';
             let unsigned = text.skip(usize::from(negative));
-            let plain = short_decimal(unsigned, notation.point).or_else(|| exact_decimal(&unsigned, notation.point));
+            let short = short_decimal(unsigned, notation.point).filter(|value| value.is_sign_positive());
+            let plain = short.or_else(|| exact_decimal(&unsigned, notation.point));
             if let Some(value) = plain {
                 return (f64::from_bits(value.to_bits() | u64::from(negative) << 63), Fit::Whole);
             }

@@ -1,0 +1,96 @@
+//! `split` and `patsplit`.
+
+use std::rc::Rc;
+
+use super::abi::Pattern;
+use super::convert::compiled;
+use crate::instance::variables::Special;
+use crate::io::record::Splitter;
+use crate::text::regex::Regex;
+use crate::value::array::{Arr, Key};
+use crate::value::{Scratch, Str, Value};
+use crate::{Result, Runtime, fatal};
+
+/// `split(text, array, by, gaps)`. Without `by`, it splits as `FS` or CSV input says.
+pub fn split(
+    rt: &mut Runtime,
+    scratch: &mut Scratch,
+    text: Str,
+    array: Arr,
+    by: Option<Pattern>,
+    gaps: Option<Arr>,
+) -> Result<f64> {
+    let splitter = match (by, rt.record.splitter()) {
+        (None, splitter @ (Splitter::Blanks | Splitter::Byte(_) | Splitter::Csv(_))) => splitter.clone(),
+        (Some(Pattern(by)), _) if let Some(by) = by.as_text() => splitter_for(rt, scratch, by)?,
+        _ => {
+            let by = by.map_or_else(|| rt.globals[Special::Fs].clone(), |Pattern(by)| Value::new(by));
+            let mut spare = Scratch::default();
+            let by = rt.to_text(by.get(), &mut spare);
+            splitter_for(rt, scratch, by)?
+        }
+    };
+    if matches!(splitter, Splitter::Characters) && gaps.is_none() && (!rt.utf8() || text.is_ascii()) {
+        rt.check_writable(array)?;
+        let count = text.len();
+        array.edit(&mut rt.arrays).set_characters(&text);
+        return Ok(count as i64 as f64);
+    }
+    split_into(rt, &splitter, text, array, gaps)
+}
+
+#[inline(always)]
+fn splitter_for(rt: &mut Runtime, scratch: &mut Scratch, by: Str) -> Result<Splitter> {
+    rt.splitter_for(&by, by.kind(), |rt| compiled::<Regex>(rt, scratch, by).map(Rc::clone))
+}
+
+/// `patsplit(text, array, by, gaps)`: the pieces are the matches of `by`, or of `FPAT`.
+pub fn patsplit(
+    rt: &mut Runtime,
+    scratch: &mut Scratch,
+    text: Str,
+    array: Arr,
+    by: Option<Pattern>,
+    gaps: Option<Arr>,
+) -> Result<f64> {
+    let mut spare = Scratch::default();
+    let usual = rt.globals[Special::Fpat].clone();
+    let by = rt.to_text(by.map_or(usual.get(), |Pattern(by)| by), &mut spare);
+    if by.is_empty() {
+        return Err(fatal!("the pattern of patsplit must not be empty"));
+    }
+    let splitter = Splitter::Pattern(Rc::clone(compiled::<Regex>(rt, scratch, by)?));
+    split_into(rt, &splitter, text, array, gaps)
+}
+
+#[inline(always)]
+fn split_into(rt: &mut Runtime, splitter: &Splitter, text: Str, array: Arr, gaps: Option<Arr>) -> Result<f64> {
+    rt.check_writable(array)?;
+    if let Some(gaps) = gaps {
+        rt.check_writable(gaps)?;
+        super::arrays::check_apart(array, gaps, &rt.arrays)?;
+    }
+    let rules = rt.split_rules();
+    let pieces = &mut rt.pieces;
+    pieces.split(splitter, text, usize::MAX, rules)?;
+    let count = pieces.count();
+    array.edit(&mut rt.arrays).set_pieces(pieces.text(text.padded()), text.known_ascii(), pieces.ranges());
+    if let Some(gaps) = gaps {
+        let gaps = gaps.edit(&mut rt.arrays);
+        gaps.clear();
+        for index in 0..=count {
+            let start = index.checked_sub(1).map_or(0, |before| pieces.range(before).end);
+            let end = if index < count { pieces.range(index).start } else { text.len() };
+            let listed = match splitter {
+                Splitter::Pattern(_) => !text.is_empty(),
+                Splitter::Blanks => start < end,
+                _ => 0 < index && index < count,
+            };
+            if listed {
+                let gap = if let Splitter::Csv(format) = splitter { &[format.separator] } else { &text[start..end] };
+                gaps.set(&Key::index(index), Value::strnum(gap));
+            }
+        }
+    }
+    Ok(count as i64 as f64)
+}

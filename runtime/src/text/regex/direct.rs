@@ -1,0 +1,269 @@
+//! Matches small patterns without `regex-automata`, which takes 25 µs to build an engine and 40 ns to start a search.
+//!
+//! The library still does better where a search passes over much text, and it is linear where trying one start after
+//! another is not. So it takes over a pattern that proves wasteful here.
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::ops::Range;
+use std::rc::Rc;
+
+use super::automaton::Automaton;
+use super::dfa::{Dfa, Overflow};
+use super::literal::{Flank, Flanked, Literal};
+use super::positions::Positions;
+use super::syntax::{Anchor, Node, Symbol};
+use super::translate::Translation;
+use crate::system::scan::ByteSet;
+use crate::value::Padded;
+
+/// What the library takes to tell whether there is a match, and to find it, in steps of the automaton.
+const COST_OF_TESTING: usize = 48;
+const COST_OF_FINDING: usize = 120;
+/// So many more steps than that are worth building the library's engine for.
+const MOST_WASTE: usize = 50_000;
+
+/// A pattern of bytes, with no shortest-match operator and no edge of a word.
+pub struct Direct {
+    shape: Shape,
+    node: Rc<Node>,
+    translation: Translation,
+    library: OnceCell<Box<Automaton>>,
+    is_handed_over: Cell<bool>,
+}
+
+enum Shape {
+    Flanked(Flanked),
+    /// A match starts where the text does.
+    FromStart(RefCell<Dfa>),
+    /// A match ends where the text does, so the text is read backwards.
+    FromEnd(RefCell<Dfa>),
+    Anywhere(Roamer),
+}
+
+struct Roamer {
+    dfa: RefCell<Dfa>,
+    /// Text that every match starts with, or else has within it.
+    prefix: Option<Literal>,
+    inner: Option<Literal>,
+}
+
+/// The bytes of the literals that `items` start with, and how many items that is.
+fn leading_literal(items: &[&Node]) -> (Vec<u8>, usize) {
+    let mut bytes = Vec::with_capacity(items.len());
+    for (count, item) in items.iter().enumerate() {
+        match item {
+            Node::Literal(Symbol::Char(character)) => bytes.extend(character.encode_utf8(&mut [0; 4]).bytes()),
+            Node::Literal(Symbol::Byte(byte)) => bytes.push(*byte),
+            _ => return (bytes, count),
+        }
+    }
+    (bytes, items.len())
+}
+
+/// The pattern as a literal with its flanks, if it is that.
+pub(super) fn flanked(mut items: &[&Node], translation: Translation) -> Option<Flanked> {
+    let takes_all = |item: &Node| match item {
+        Node::Repeat { node, min: 0, max: None, greedy: true } => translation.one_byte(node) == Some(ByteSet::ALL),
+        _ => false,
+    };
+    let (mut before, mut after) = (Flank::default(), Flank::default());
+    if let [Node::Anchor(Anchor::Start), rest @ ..] = items {
+        before.is_anchored = true;
+        items = rest;
+    }
+    if let [rest @ .., Node::Anchor(Anchor::End)] = items {
+        after.is_anchored = true;
+        items = rest;
+    }
+    before.takes_all = takes_all(items.first()?);
+    items = &items[usize::from(before.takes_all)..];
+    after.takes_all = takes_all(items.last()?);
+    items = &items[..items.len() - usize::from(after.takes_all)];
+    let (bytes, count) = leading_literal(items);
+    (count == items.len() && count > 0 && !translation.ignore_case).then(|| Flanked {
+        before,
+        literal: Literal::new(&bytes),
+        after,
+    })
+}
+
+fn ends_with_anchor(node: &Node) -> bool {
+    match node {
+        Node::Anchor(anchor) => *anchor == Anchor::End,
+        Node::Group(_, inner) => ends_with_anchor(inner),
+        Node::Sequence(nodes) => nodes.last().is_some_and(ends_with_anchor),
+        Node::Choice(nodes) => nodes.iter().all(ends_with_anchor),
+        _ => false,
+    }
+}
+
+impl Shape {
+    fn automaton(node: &Node, translation: Translation) -> Option<Shape> {
+        let dfa = Dfa::new(Positions::new(node, translation, false)?);
+        if dfa.is_anchored() {
+            return Some(Shape::FromStart(dfa.into()));
+        }
+        if ends_with_anchor(node) {
+            return Some(Shape::FromEnd(Dfa::new(Positions::new(node, translation, true)?).into()));
+        }
+        let items = if translation.ignore_case { Vec::new() } else { node.items() };
+        let literal = |bytes: Vec<u8>| (bytes.len() > 1).then(|| Literal::new(&bytes));
+        let prefix = literal(leading_literal(&items).0);
+        let runs = items.split(|item| !matches!(item, Node::Literal(_)));
+        let longest = runs.max_by_key(|run| run.len()).filter(|_| prefix.is_none());
+        let inner = longest.and_then(|run| literal(leading_literal(run).0));
+        Some(Shape::Anywhere(Roamer { dfa: dfa.into(), prefix, inner }))
+    }
+}
+
+impl Roamer {
+    #[inline(always)]
+    fn opening(&self, dfa: &Dfa, text: Padded<'_>, at: usize) -> Option<usize> {
+        match &self.prefix {
+            Some(prefix) => prefix.find(text.skip(at)).map(|skipped| at + skipped),
+            None => dfa.opening(text, at),
+        }
+    }
+
+    #[inline(always)]
+    fn is_ruled_out(&self, text: Padded<'_>) -> bool {
+        self.inner.as_ref().is_some_and(|inner| inner.find(text).is_none())
+    }
+
+    /// Runs a search that would take the library `cost` steps. Fails once too many have been wasted.
+    #[inline(always)]
+    fn on_account<T>(&self, cost: usize, search: impl FnOnce(&mut Dfa) -> Result<T, Overflow>) -> Result<T, Overflow> {
+        let dfa = &mut *self.dfa.borrow_mut();
+        dfa.waste = dfa.waste.saturating_sub(cost);
+        if dfa.waste > MOST_WASTE { Err(Overflow) } else { search(dfa) }
+    }
+
+    #[inline(never)]
+    fn is_match(&self, text: Padded<'_>) -> Result<bool, Overflow> {
+        self.on_account(COST_OF_TESTING, |dfa| {
+            if self.is_ruled_out(text) {
+                return Ok(false);
+            }
+            if dfa.has_anchor() && dfa.end_from(text, 0)?.is_some() {
+                return Ok(true);
+            }
+            Ok(dfa.roam(text, 0, |dfa, at| self.opening(dfa, text, at))?.is_some())
+        })
+    }
+
+    #[inline(never)]
+    fn find(&self, text: Padded<'_>, from: usize) -> Result<Option<Range<usize>>, Overflow> {
+        self.on_account(COST_OF_FINDING, |dfa| {
+            if self.is_ruled_out(text.skip(from)) {
+                return Ok(None);
+            }
+            // The first place that could start a match mostly does.
+            let mut next = if from == 0 && dfa.has_anchor() { Some(0) } else { self.opening(dfa, text, from) };
+            let mut is_certain = false;
+            while let Some(start) = next {
+                if let Some(end) = dfa.end_from(text, start)? {
+                    return Ok(Some(start..end));
+                }
+                next = match start + 1 {
+                    _ if dfa.waste > 2 * MOST_WASTE => return Err(Overflow),
+                    at if at > text.len() => None,
+                    at if is_certain => self.opening(dfa, text, at),
+                    at => dfa.roam(text, at, |dfa, at| self.opening(dfa, text, at))?.map(|(start, _)| start),
+                };
+                is_certain = true;
+            }
+            Ok(None)
+        })
+    }
+}
+
+impl Direct {
+    /// `flanked` is what [`flanked`] has made of the pattern. Returns `None` if the pattern does not suit.
+    pub(super) fn new(node: &Rc<Node>, translation: Translation, flanked: Option<Flanked>) -> Option<Direct> {
+        let shape = match flanked {
+            Some(flanked) if flanked.literal.size() <= 1000 => Shape::Flanked(flanked),
+            _ => Shape::automaton(node, translation)?,
+        };
+        let is_handed_over = Cell::new(false);
+        Some(Direct { shape, node: Rc::clone(node), translation, library: OnceCell::new(), is_handed_over })
+    }
+
+    /// The library's engine for the same pattern.
+    pub(super) fn library(&self) -> &Automaton {
+        let build = || Automaton::for_longest(self.translation.of(&self.node)).expect("the pattern is small");
+        self.library.get_or_init(|| Box::new(build()))
+    }
+
+    #[inline(never)]
+    fn hand_over(&self) -> &Automaton {
+        self.is_handed_over.set(true);
+        self.library()
+    }
+
+    /// Whether the pattern matches anywhere in the text.
+    #[inline]
+    pub fn is_match(&self, text: Padded<'_>) -> bool {
+        match &self.shape {
+            Shape::Anywhere(_) if self.is_handed_over.get() => self.hand_over().is_match(text),
+            Shape::Anywhere(roamer) => roamer.is_match(text).unwrap_or_else(|Overflow| self.hand_over().is_match(text)),
+            _ => self.find(text, 0).is_some(),
+        }
+    }
+
+    /// The leftmost-longest match that starts at `from` or later, which must lie within the text.
+    pub fn find(&self, text: Padded<'_>, from: usize) -> Option<Range<usize>> {
+        let found = match &self.shape {
+            Shape::Flanked(flanked) => return flanked.find(text, from),
+            _ if self.is_handed_over.get() => Err(Overflow),
+            Shape::FromStart(_) if from > 0 => Ok(None),
+            Shape::FromStart(dfa) => dfa.borrow_mut().end_from(text, 0).map(|end| Some(0..end?)),
+            Shape::FromEnd(dfa) => dfa.borrow_mut().start_before_end(text, from).map(|start| Some(start?..text.len())),
+            Shape::Anywhere(roamer) => roamer.find(text, from),
+        };
+        found.unwrap_or_else(|Overflow| self.hand_over().find(text, from))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::text::regex::syntax;
+    use crate::value::Buffer;
+
+    fn direct(pattern: &str) -> Direct {
+        let node = syntax::parse(pattern.as_bytes(), Default::default()).unwrap().node;
+        let translation = Translation { ignore_case: false, wide: false, captures: false, single_bytes: None };
+        Direct::new(&node, translation, flanked(&node.items(), translation)).unwrap()
+    }
+
+    fn find(direct: &Direct, text: &str) -> Option<Range<usize>> {
+        direct.find(Buffer::from(text.as_bytes()).padded(), 0)
+    }
+
+    #[test]
+    fn everyday_patterns_never_build_the_librarys_engine() {
+        let text = "  Common Var(size) 10.25 ";
+        let cases =
+            [(r"\).*", 17..25), (r".* Var\(", 0..13), ("^ +", 0..2), (" +$", 24..25), (r"[0-9]+\.[0-9]+", 19..24)];
+        for (pattern, expected) in cases {
+            let direct = direct(pattern);
+            assert!((0..10_000).all(|_| find(&direct, text) == Some(expected.clone())), "{pattern}");
+            assert!(direct.library.get().is_none(), "{pattern}");
+        }
+    }
+
+    #[test]
+    fn a_search_that_would_be_quadratic_is_handed_over() {
+        let direct = direct("a[ab]*c|d");
+        assert_eq!(find(&direct, &("a".repeat(300_000) + "d")), Some(300_000..300_001));
+        assert!(direct.is_handed_over.get());
+    }
+
+    #[test]
+    fn a_pattern_with_too_many_states_is_handed_over() {
+        let (direct, mut rng) = (direct("^[ab]*a[ab]{9}c"), fastrand::Rng::with_seed(1));
+        let text: String = (0..5000).map(|_| rng.choice(['a', 'b']).unwrap()).collect();
+        assert_eq!(find(&direct, &(text + "abbbbbbbbbcc")), Some(0..5011));
+        assert!(direct.is_handed_over.get());
+    }
+}

@@ -1,0 +1,115 @@
+//! Searches for a fixed text, alone or with `^`, `$` and `.*` around it.
+
+use std::cell::OnceCell;
+use std::ops::Range;
+
+use memchr::arch::all::packedpair::Pair;
+use memchr::memmem::{self, Finder};
+
+use crate::system::scan::Scanner;
+use crate::value::{Buffer, Padded};
+
+/// Up to this length, the library's search costs more to start than ours takes. Ours compares this many bytes at once,
+/// so for so short a literal it is linear in any text.
+const SHORT_TEXT: usize = 256;
+const SHORT_LITERAL: usize = 16;
+
+/// Text to search for, which is not empty.
+pub struct Literal {
+    bytes: Buffer,
+    /// The offsets of the two bytes that are likely to be rarest.
+    rare: [usize; 2],
+    scanner: &'static Scanner,
+    finder: OnceCell<Box<Finder<'static>>>,
+}
+
+impl Literal {
+    /// Prepares to search for `bytes`.
+    pub fn new(bytes: &[u8]) -> Literal {
+        let rare = Pair::new(bytes).map_or([0, 0], |pair| [pair.index1(), pair.index2()].map(usize::from));
+        Literal { bytes: bytes.into(), rare, scanner: Default::default(), finder: OnceCell::new() }
+    }
+
+    /// How many bytes it has.
+    #[inline]
+    pub fn size(&self) -> usize {
+        self.bytes.len()
+    }
+
+    /// The offset of its first occurrence.
+    #[inline]
+    pub fn find(&self, text: Padded<'_>) -> Option<usize> {
+        if text.len() <= SHORT_TEXT || self.size() <= SHORT_LITERAL {
+            return self.scanner.find(text, self.bytes.padded(), self.rare);
+        }
+        self.find_in_long(&text)
+    }
+
+    #[inline(never)]
+    fn find_in_long(&self, text: &[u8]) -> Option<usize> {
+        self.finder.get_or_init(|| Box::new(Finder::new(&*self.bytes).into_owned())).find(text)
+    }
+
+    fn find_last(&self, text: Padded<'_>) -> Option<usize> {
+        match *self.bytes {
+            [byte] => memchr::memrchr(byte, &text),
+            _ if text.len() > SHORT_TEXT => memmem::rfind(&text, &self.bytes),
+            _ => {
+                let mut last = self.find(text)?;
+                while let Some(further) = self.find(text.skip(last + 1)) {
+                    last += further + 1;
+                }
+                Some(last)
+            }
+        }
+    }
+
+    #[inline]
+    fn is_at(&self, text: Padded<'_>, at: usize) -> bool {
+        at + self.size() <= text.len() && text.slice(at..at + self.size()).same(self.bytes.padded())
+    }
+}
+
+/// What stands on one side of a literal.
+#[derive(Clone, Copy, Default)]
+pub struct Flank {
+    /// `^` or `$`.
+    pub is_anchored: bool,
+    /// `.*`, between the literal and any anchor.
+    pub takes_all: bool,
+}
+
+impl Flank {
+    /// Whether the literal must touch the edge of the text.
+    fn is_tight(self) -> bool {
+        self.is_anchored && !self.takes_all
+    }
+}
+
+/// A pattern such as `^abc`, `abc$`, `.*abc` or `abc.*`.
+pub struct Flanked {
+    pub before: Flank,
+    pub literal: Literal,
+    pub after: Flank,
+}
+
+impl Flanked {
+    /// The leftmost-longest match that starts at `from` or later.
+    #[inline]
+    pub fn find(&self, text: Padded<'_>, from: usize) -> Option<Range<usize>> {
+        if self.before.is_anchored && from > 0 {
+            return None;
+        }
+        let (literal, rest) = (&self.literal, text.skip(from));
+        let last = rest.len().checked_sub(literal.size())?;
+        let at = match (self.before.is_tight(), self.after.is_tight()) {
+            (true, true) => (last == 0 && literal.is_at(rest, 0)).then_some(0),
+            (true, false) => literal.is_at(rest, 0).then_some(0),
+            (false, true) => literal.is_at(rest, last).then_some(last),
+            _ if self.before.takes_all && !self.after.takes_all => literal.find_last(rest),
+            _ => literal.find(rest),
+        }?;
+        let start = if self.before.takes_all { from } else { from + at };
+        Some(start..if self.after.takes_all { text.len() } else { from + at + literal.size() })
+    }
+}

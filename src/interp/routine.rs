@@ -1,0 +1,63 @@
+//! A function that has been decoded for one instance, with its frame.
+//!
+//! The frame has a fixed address, which lets each step point straight at its operands. A recursive call sets the frame's
+//! words aside, and puts them back when it returns.
+
+use std::cell::{Cell, RefCell};
+
+use jitawk_ir::Function;
+use jitawk_runtime::value::word::{Raw, UNSET};
+use jitawk_runtime::value::{Val, Value};
+
+use super::location::Location;
+use super::step::{Step, Target};
+
+/// The steps of a function, and all the words that they point to outside the instance.
+#[derive(Default)]
+pub struct Routine {
+    pub steps: Vec<Step>,
+    /// The first step of each block.
+    pub starts: Vec<Target>,
+    /// The locals, and then the temporaries.
+    pub frame: Vec<Cell<u64>>,
+    pub constants: Vec<Vec<Cell<u64>>>,
+    /// The steps that no loop has been charged for yet.
+    pub uncharged: Cell<u64>,
+    pub is_active: Cell<bool>,
+    /// The frames of the calls that a recursive one has interrupted.
+    pub set_aside: RefCell<Vec<u64>>,
+}
+
+impl Routine {
+    /// Has `run` carry out one call, with the locals bound for as long as it lasts.
+    #[inline(always)]
+    pub fn with_frame<R>(&self, function: &Function, arguments: &[Val], run: impl FnOnce() -> R) -> R {
+        let was_active = self.is_active.replace(true);
+        if was_active {
+            self.set_aside.borrow_mut().extend(self.frame.iter().map(Cell::get));
+        }
+        let locals = &self.frame[..function.locals.len()];
+        let given = arguments.len().min(function.parameters);
+        for (local, &argument) in locals.iter().zip(&arguments[..given]) {
+            local.set(UNSET);
+            Location::of(local).slot().set(Value::new(argument));
+        }
+        for (local, variable) in locals.iter().zip(&function.locals).skip(given) {
+            local.set(variable.first_value().value().word());
+        }
+        let result = run();
+        for local in locals {
+            Location::of(local).slot().set(Value::UNSET);
+        }
+        if was_active {
+            let mut set_aside = self.set_aside.borrow_mut();
+            let start = set_aside.len() - self.frame.len();
+            for (word, &old) in self.frame.iter().zip(&set_aside[start..]) {
+                word.set(old);
+            }
+            set_aside.truncate(start);
+        }
+        self.is_active.set(was_active);
+        result
+    }
+}

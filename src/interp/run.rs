@@ -1,0 +1,252 @@
+//! Runs the steps of one call.
+
+use jitawk_ir::{BlockId, FunctionId, LoopEnd, print};
+use jitawk_runtime::instance::{builtins, layout};
+use jitawk_runtime::text::Relation;
+use jitawk_runtime::value::word::Raw;
+use jitawk_runtime::value::{Val, number};
+use jitawk_runtime::{Result, Runtime};
+
+use super::Dispatch;
+use super::location::{Location, with_values};
+use super::routine::Routine;
+use super::step::{Calculation, Checked, Step};
+
+/// One call that is being interpreted.
+pub struct Call<'a, D> {
+    pub dispatch: &'a D,
+    pub id: FunctionId,
+    pub routine: &'a Routine,
+    /// How many steps may pass before a loop is charged for them.
+    pub quantum: u64,
+}
+
+impl<D: Dispatch> Call<'_, D> {
+    /// Leaves the result with the runtime.
+    pub fn run(&self, rt: &mut Runtime) -> Result<()> {
+        let steps = &self.routine.steps[..];
+        let mut next = steps.iter();
+        let mut earlier = self.routine.uncharged.take();
+        let mut work = earlier;
+        macro_rules! attempt {
+            ($outcome:expr) => {
+                match $outcome {
+                    Ok(value) => value,
+                    Err(stop) => break Err(stop),
+                }
+            };
+        }
+        // A branch, unlike a conditional move, lets the processor go on before the condition is known.
+        macro_rules! branch {
+            ($condition:expr, $targets:expr) => {
+                if $condition {
+                    next = steps[std::hint::black_box($targets[0]) as usize..].iter();
+                } else {
+                    next = steps[$targets[1] as usize..].iter();
+                }
+            };
+        }
+        let outcome = loop {
+            work += 1;
+            match *next.next().unwrap_or(&Step::Never) {
+                Step::Copy { to, from } => to.set(from.word()),
+                Step::Store { to, from } => to.slot().assign(from.value()),
+                Step::Load { to, from, line } => {
+                    let place = from.slot.target();
+                    to.set(if place.value().is_scalar() { place.word() } else { attempt!(load(rt, from, line)) });
+                }
+                Step::StoreChecked { to, from, line } => {
+                    let place = to.slot.target();
+                    if place.is_heap() || from.is_heap() {
+                        attempt!(store(rt, to, from, line));
+                    } else {
+                        place.set(from.word());
+                    }
+                }
+                Step::ArrayOf { to, from, line } => {
+                    let place = from.slot.target();
+                    to.set(if place.holds_array() { place.word() } else { attempt!(load_array(rt, from, line)) });
+                }
+                Step::Peek { to, slot } => to.set(slot.target().word()),
+                Step::Add { owns, it } => it.finish(owns, it.of(rt, |left, right| left + right, number::add)),
+                Step::Subtract { owns, it } => {
+                    it.finish(owns, it.of(rt, |left, right| left - right, |left, right| left - right))
+                }
+                Step::Multiply { owns, it } => it.finish(owns, it.of(rt, |left, right| left * right, number::multiply)),
+                Step::Divide { owns, it, line } => {
+                    let (left, right) = it.numbers(rt);
+                    rt.line = line;
+                    it.finish(owns, attempt!(builtins::divide(rt, left, right)));
+                }
+                Step::Remainder { owns, it, line } => {
+                    let (left, right) = it.numbers(rt);
+                    rt.line = line;
+                    it.finish(owns, attempt!(builtins::remainder(rt, left, right)));
+                }
+                Step::Negate { to, from } => to.set((-from.number()).to_bits()),
+                Step::ToNumber { to, from } => to.set(number_at(rt, from).to_bits()),
+                Step::ToBool { to, from } => to.set(u64::from(is_true(rt, from))),
+                Step::FromBool { to, from } => to.set(f64::from(from.word() != 0).to_bits()),
+                Step::Not { to, from } => to.set(u64::from(from.word() == 0)),
+                Step::Compare { relation, to, left, right } => to.set(u64::from(compare(rt, relation, left, right))),
+                Step::ToText { to, from, ref call } => {
+                    to.set(if from.value().as_text().is_some() { from.word() } else { attempt!(call.run(rt)) });
+                }
+                Step::Compiled { to, source, ref call } => {
+                    let cached = source.plus(layout::SCRATCH_CACHED - layout::SCRATCH_SOURCE);
+                    to.set(if source.word() == call.arguments[1].word() {
+                        cached.word()
+                    } else {
+                        attempt!(call.run(rt))
+                    });
+                }
+                Step::Element { has_list, to, subscript, ref call } => {
+                    to.set(match dense_element(rt, call.arguments[0], subscript) {
+                        Some(slot) => slot,
+                        None if has_list => attempt!(call.run_with_list(rt)),
+                        None => attempt!(call.run(rt)),
+                    });
+                }
+                Step::Builtin { to, ref call } => to.set(attempt!(call.run(rt))),
+                Step::BuiltinWithList { to, ref call } => to.set(attempt!(call.run_with_list(rt))),
+                Step::Call { to, callee, ref arguments } => to.set(attempt!(self.call(rt, callee, arguments))),
+                Step::Loop { position, ref is_compiled } => {
+                    if work >= self.quantum || is_compiled.get() {
+                        earlier = 0;
+                        match attempt!(self.reach_loop(rt, position, std::mem::take(&mut work))) {
+                            Some(LoopEnd::Resume(block)) => {
+                                next = steps[self.routine.starts[block.index()] as usize..].iter()
+                            }
+                            Some(LoopEnd::Returned) => {
+                                is_compiled.set(true);
+                                break Ok(());
+                            }
+                            None => continue,
+                        }
+                        is_compiled.set(true);
+                    }
+                }
+                Step::Jump(target) => next = steps[target as usize..].iter(),
+                Step::Branch { condition, targets } => branch!(condition.word() != 0, targets),
+                Step::BranchOnValue { value, targets } => branch!(is_true(rt, value), targets),
+                Step::BranchOnComparison { relation, left, right, targets } => {
+                    branch!(compare(rt, relation, left, right), targets)
+                }
+                Step::Return(value) => {
+                    rt.returned.assign(value.value());
+                    break Ok(());
+                }
+                Step::Trace(block) => self.trace(rt, block),
+                Step::Never => unreachable!("the last instruction has stopped the code"),
+            }
+        };
+        self.dispatch.count_work(self.id, work - earlier);
+        self.routine.uncharged.set(work.min(self.quantum));
+        outcome
+    }
+
+    #[inline(never)]
+    fn call(&self, rt: &mut Runtime, callee: FunctionId, arguments: &[Location]) -> Result<u64> {
+        with_values(arguments, |values| self.dispatch.call_function(rt, callee, values).map(Val::word))
+    }
+
+    #[inline(never)]
+    fn reach_loop(&self, rt: &mut Runtime, position: u32, work: u64) -> Result<Option<LoopEnd>> {
+        self.dispatch.reach_loop(rt, self.id, position, work, &self.routine.frame)
+    }
+
+    #[cold]
+    fn trace(&self, rt: &mut Runtime, block: BlockId) {
+        let program = self.dispatch.program();
+        let function = program.function(self.id);
+        rt.flush_before_message();
+        for inst in &function.block(block).insts {
+            rt.complain(format_args!("+ {}: {}", function.name, print::inst(program, function, inst)));
+        }
+    }
+}
+
+impl Calculation {
+    #[inline(always)]
+    fn numbers(self, rt: &mut Runtime) -> (f64, f64) {
+        (number_at(rt, self.left), number_at(rt, self.right))
+    }
+
+    /// A value that is no number is a NaN, and so makes `quick` give one. `exact` also knows which of two NaNs to keep.
+    #[inline(always)]
+    fn of(self, rt: &mut Runtime, quick: impl Fn(f64, f64) -> f64, exact: impl Fn(f64, f64) -> f64) -> f64 {
+        let result = quick(self.left.number(), self.right.number());
+        if !result.is_nan() {
+            return result;
+        }
+        let (left, right) = self.numbers(rt);
+        exact(left, right)
+    }
+
+    #[inline(always)]
+    fn finish(self, owns: bool, result: f64) {
+        if owns && self.to.is_heap() {
+            std::hint::cold_path();
+            self.to.slot().assign(result);
+        } else {
+            self.to.set(result.to_bits());
+        }
+    }
+}
+
+#[inline(always)]
+fn number_at(rt: &mut Runtime, location: Location) -> f64 {
+    #[inline(never)]
+    fn convert(rt: &mut Runtime, value: Val) -> f64 {
+        rt.number(value)
+    }
+    if location.number().is_nan() { convert(rt, location.value()) } else { location.number() }
+}
+
+#[inline(always)]
+fn is_true(rt: &Runtime, location: Location) -> bool {
+    #[inline(never)]
+    fn in_general(rt: &Runtime, value: Val) -> bool {
+        rt.is_true(value)
+    }
+    if location.number().is_nan() { in_general(rt, location.value()) } else { location.number() != 0.0 }
+}
+
+#[inline(always)]
+fn compare(rt: &mut Runtime, relation: Relation, left: Location, right: Location) -> bool {
+    #[inline(never)]
+    fn in_general(rt: &mut Runtime, relation: Relation, left: Val, right: Val) -> bool {
+        rt.check_comparison(relation, left, right);
+        rt.relate(relation, left, right)
+    }
+    let (first, second) = (left.number(), right.number());
+    if first.is_nan() || second.is_nan() {
+        return in_general(rt, relation, left.value(), right.value());
+    }
+    relation.holds(Some((first > second).cmp(&(first < second))))
+}
+
+/// The slot of an element that the dense part of the array has.
+#[inline(always)]
+fn dense_element(rt: &mut Runtime, array: Location, subscript: Location) -> Option<u64> {
+    let index = number::as_index(subscript.number())?;
+    array.array().edit(&mut rt.arrays).dense_element(index).map(Raw::word)
+}
+
+#[cold]
+fn load(rt: &mut Runtime, from: Checked, line: u32) -> Result<u64> {
+    rt.line = line;
+    builtins::as_scalar(rt, from.slot.target().slot(), from.name.text()).map(Raw::word)
+}
+
+#[cold]
+fn load_array(rt: &mut Runtime, from: Checked, line: u32) -> Result<u64> {
+    rt.line = line;
+    builtins::as_array(rt, from.slot.target().slot(), from.name.text()).map(Raw::word)
+}
+
+#[inline(never)]
+fn store(rt: &mut Runtime, to: Checked, from: Location, line: u32) -> Result<()> {
+    rt.line = line;
+    builtins::assign_scalar(rt, to.slot.target().slot(), from.value(), to.name.text())
+}
