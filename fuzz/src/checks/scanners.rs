@@ -61,6 +61,16 @@ fn check_searches(text: Padded<'_>, set: &ByteSet) {
         );
         assert_eq!(scanner.first_member(text, set), positions(&member).first().copied());
         assert_eq!(scanner.first_member(text, &!*set), text.iter().position(|&byte| !set.contains(byte)));
+        let is_pair = |pair: &[u8]| set.contains(pair[0]) && !set.contains(pair[1]);
+        assert_eq!(scanner.first_pair(text, &[*set, !*set]), text.windows(2).position(is_pair));
+        for wanted in (1..=text.len().min(20)).step_by(6).map(|len| text.skip(text.len() - len)) {
+            let expected = text.windows(wanted.len()).position(|part| *part == *wanted);
+            assert_eq!(scanner.find(text, wanted, [0, wanted.len() / 2]), expected);
+            assert_eq!(
+                scanner.find(text.slice(0..text.len() - 1), wanted, [0, 0]),
+                expected.filter(|at| at + wanted.len() < text.len())
+            );
+        }
         let unquoted = positions(&|at| is(at, b',') && quotes_before(at) == 0);
         assert_eq!(
             search(&|out| scanner.bytes_before_quote(text, b',', usize::MAX, out)),

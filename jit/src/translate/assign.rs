@@ -6,9 +6,9 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Place, Site};
 use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::layout;
+use jitawk_runtime::value::Kinds;
 use jitawk_runtime::value::string::IMMORTAL;
-use jitawk_runtime::value::word::{FIRST_HEAP, FIRST_TEXT, Raw};
-use jitawk_runtime::value::{Kinds, Str};
+use jitawk_runtime::value::word::{FIRST_HEAP, FIRST_TEXT, UNSET};
 
 use super::Translator;
 use super::emit::{Address, Frequency};
@@ -22,7 +22,7 @@ pub struct Assignment {
     pub new: Kinds,
     /// The place, if it is an element or may hold an array. Finding one there is an error.
     pub checked: Option<Place>,
-    /// Whether the value is as a rule a view, which takes a call to copy.
+    /// Whether the value is as a rule a view or empty, and so is copied into the old text's block by a call.
     pub is_view: bool,
 }
 
@@ -67,10 +67,9 @@ impl Translator<'_> {
         } else if mostly_numbers || !(old | new).meets(Kinds::TEXT) {
             self.require_plain([(value, new), (held, old)], fork.slow);
         } else {
-            if old.meets(Kinds::NUMBER) && new.meets(Kinds::NUMBER) {
-                self.store_if_both_plain(assignment, held, fork.join);
-            }
-            self.recount([(value, new), (held, old)], fork.slow);
+            self.require_no_array([(value, new), (held, old)], fork.slow);
+            self.if_text(value, new, |this, count| this.retain(count, fork.slow));
+            self.if_text(held, old, |this, count| this.release(count, home));
         }
         self.put(home, value);
         self.join(fork, self.rt, by_builtin);
@@ -84,55 +83,50 @@ impl Translator<'_> {
         }
     }
 
-    /// Finishes at `done` if neither word points to memory, and otherwise goes on.
-    fn store_if_both_plain(&mut self, Assignment { home, value, old, new, .. }: Assignment, held: Value, done: Block) {
-        let counted = self.builder.create_block();
-        self.require_plain([(value, new), (held, old)], counted);
-        self.put(home, value);
-        self.jump(done, self.rt);
-        self.enter(counted);
-    }
-
-    /// Counts a reference more to the first word's text, and one less to the second's. Goes to `otherwise`, with nothing
-    /// changed, if the first is a view, the second is the last reference, or one is an array.
-    fn recount(&mut self, words: [(Value, Kinds); 2], otherwise: Block) {
-        let mut counts = Vec::new();
-        for ((word, kinds), (awkward, change)) in words.into_iter().zip([(0, 1), (1, -1)]) {
-            if kinds.meets(Kinds::ARRAY) {
-                let above = self.cast(word, I64);
-                let above = self.ins().iadd_imm_s(above, (FIRST_HEAP as i64).wrapping_neg());
-                let is_no_array = self.test(IntCC::UnsignedGreaterThanOrEqual, above, FIRST_TEXT - FIRST_HEAP);
-                self.require(is_no_array, otherwise);
-            }
-            if kinds.meets(Kinds::TEXT) {
-                let address = self.count_address(word, kinds);
-                let count = self.load(I32, Address::Register(address, 0));
-                let is_easy = self.ins().icmp_imm_u(IntCC::NotEqual, count, awkward);
-                self.require(is_easy, otherwise);
-                counts.push((address, change));
-            }
-        }
-        for (address, change) in counts {
-            // Threads share what is immortal, and a view is not counted, so those counts are written elsewhere.
-            let count = self.load(I32, Address::Register(address, 0));
-            let (below, elsewhere) = (self.ins().iadd_imm_s(count, -1), self.address(Address::Stack(self.words, 0)));
-            let is_counted = self.ins().icmp_imm_u(IntCC::UnsignedLessThan, below, i64::from(IMMORTAL - 1));
-            let (address, count) =
-                (self.ins().select(is_counted, address, elsewhere), self.ins().iadd_imm_s(count, change));
-            self.put(Address::Register(address, 0), count);
+    fn require_no_array(&mut self, words: [(Value, Kinds); 2], otherwise: Block) {
+        for (word, _) in words.into_iter().filter(|(_, kinds)| kinds.meets(Kinds::ARRAY)) {
+            let word = self.cast(word, I64);
+            let above = self.ins().iadd_imm_s(word, (FIRST_HEAP as i64).wrapping_neg());
+            let is_no_array = self.test(IntCC::UnsignedGreaterThanOrEqual, above, FIRST_TEXT - FIRST_HEAP);
+            self.require(is_no_array, otherwise);
         }
     }
 
-    /// Where the text that `word` points to has its count. If it is no text, an immortal one stands in.
-    fn count_address(&mut self, word: Value, kinds: Kinds) -> Value {
-        let mut word = self.cast(word, I64);
-        if !kinds.within(Kinds::TEXT) {
+    /// Has `build` add code for when `word` is text. It is given the place of the count of references.
+    fn if_text(&mut self, word: Value, kinds: Kinds, build: impl FnOnce(&mut Self, Address)) {
+        let with_count = |this: &mut Self| {
+            let header = this.target_of(word);
+            build(this, header.plus(layout::TEXT_REFERENCES));
+        };
+        if kinds.within(Kinds::TEXT) {
+            with_count(self);
+        } else if kinds.meets(Kinds::TEXT) {
             let is_text = self.test_tag(IntCC::UnsignedGreaterThanOrEqual, word, FIRST_TEXT);
-            let stand_in = self.constant(Str::empty().word(), I64);
-            word = self.ins().select(is_text, word, stand_in);
+            self.when(is_text, with_count);
         }
-        let header = self.target_of(word);
-        self.address(header.plus(layout::TEXT_REFERENCES))
+    }
+
+    /// Counts one more reference, or goes to `otherwise` for a view.
+    fn retain(&mut self, place: Address, otherwise: Block) {
+        let count = self.load(I32, place);
+        self.require(count, otherwise);
+        // Threads share what is immortal, so its count is not written.
+        let more = self.ins().iadd_imm_s(count, i64::from(IMMORTAL.wrapping_neg()));
+        self.when(more, |this| this.put(place, more));
+    }
+
+    /// Gives up the reference that `home` holds.
+    fn release(&mut self, place: Address, home: Address) {
+        let (count, fork) = (self.load(I32, place), self.fork(I64, Frequency::Plain));
+        let fewer = self.ins().iadd_imm_s(count, -1);
+        self.require(fewer, fork.slow);
+        let is_counted = self.ins().icmp_imm_u(IntCC::UnsignedLessThan, fewer, i64::from(IMMORTAL - 1));
+        self.when(is_counted, |this| this.put(place, fewer));
+        self.join(fork, self.rt, |this, path| {
+            let operands = [this.address(home), this.constant(UNSET, I64)];
+            this.call(Builtin::Assign, Site::default(), &operands, path);
+            this.rt
+        });
     }
 
     fn add_references(&mut self, array: Value, change: i64) {

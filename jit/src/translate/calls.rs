@@ -113,7 +113,7 @@ impl Translator<'_> {
 
     fn leave_if_stopping(&mut self) {
         let stopping = self.load(I8, self.runtime_field(layout::STOPPING));
-        let (stop, next) = (self.stop, self.builder.create_block());
+        let (stop, next) = (self.stop, self.block_alike());
         self.ins().brif(stopping, stop, &[], next, &[]);
         self.enter(next);
     }

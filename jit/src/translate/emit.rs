@@ -33,7 +33,7 @@ impl Address {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Frequency {
     Plain,
-    /// Rarely: it goes out of line, and through [`crate::glue::cold_call`].
+    /// Rarely: it goes through [`crate::glue::cold_call`].
     Cold,
 }
 
@@ -139,9 +139,27 @@ impl Translator<'_> {
         self.ins().jump(target, &[BlockArg::Value(value)]);
     }
 
+    /// Has `build` add code that runs only if `condition` holds.
+    pub fn when(&mut self, condition: Value, build: impl FnOnce(&mut Self)) {
+        let after = self.block_alike();
+        self.require(condition, after);
+        build(self);
+        self.ins().jump(after, &[]);
+        self.enter(after);
+    }
+
+    /// A new block, which is laid out of line if the one in hand is.
+    pub fn block_alike(&mut self) -> Block {
+        let block = self.builder.create_block();
+        if self.builder.current_block().is_some_and(|current| self.builder.func.layout.is_cold(current)) {
+            self.builder.set_cold_block(block);
+        }
+        block
+    }
+
     /// Goes on only if `condition` holds, and otherwise to `elsewhere`.
     pub fn require(&mut self, condition: Value, elsewhere: Block) {
-        let next = self.builder.create_block();
+        let next = self.block_alike();
         self.ins().brif(condition, next, &[], elsewhere, &[]);
         self.enter(next);
     }
@@ -154,10 +172,8 @@ impl Translator<'_> {
 
     /// Starts a fast path whose result has type `class`. `path` is how often the slow one is taken.
     pub fn fork(&mut self, class: Type, path: Frequency) -> Fork {
-        let (slow, join) = (self.builder.create_block(), self.builder.create_block());
-        if path == Frequency::Cold {
-            self.builder.set_cold_block(slow);
-        }
+        let (slow, join) = (self.builder.create_block(), self.block_alike());
+        self.builder.set_cold_block(slow);
         Fork { slow, join, result: self.builder.append_block_param(join, class), path }
     }
 

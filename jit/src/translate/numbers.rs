@@ -84,6 +84,14 @@ impl Translator<'_> {
         self.join(fork, number, by_builtin)
     }
 
+    /// The number that a comparison uses for `temp`, going to `otherwise` if there is none.
+    fn read_input(&mut self, temp: Temp, otherwise: Block) -> Value {
+        let number = self.convert(Builtin::Comparable, temp, Frequency::Plain);
+        let is_number = self.is_ordered(number, number);
+        self.require(is_number, otherwise);
+        number
+    }
+
     /// The number of `temp`, going to `otherwise` unless it is input that is known to be one.
     fn input_number(&mut self, temp: Temp, otherwise: Block) -> Value {
         if self.kinds(temp) != Kinds::STRNUM {
@@ -211,7 +219,16 @@ impl Translator<'_> {
         };
         if !has_number {
             let fork = self.fork(I8, Frequency::Plain);
-            let (left, right) = (self.input_number(left, fork.slow), self.input_number(right, fork.slow));
+            // A new view has yet to be read, which is worth doing only if the other side is a number.
+            let is_new = [left, right].map(|side| self.temps[side.index()].is_new_view);
+            let (left, right) = match is_new {
+                [true, false] => {
+                    let right = self.input_number(right, fork.slow);
+                    (self.read_input(left, fork.slow), right)
+                }
+                [false, true] => (self.input_number(left, fork.slow), self.read_input(right, fork.slow)),
+                _ => (self.input_number(left, fork.slow), self.input_number(right, fork.slow)),
+            };
             let truth = self.ins().fcmp(on_floats, left, right);
             return self.join(fork, truth, by_builtin);
         }

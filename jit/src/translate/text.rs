@@ -61,23 +61,24 @@ impl Translator<'_> {
         }
     }
 
-    /// The parts of a value, going to `otherwise` if it is not text.
-    fn text(&mut self, temp: Temp, otherwise: Block) -> View {
+    /// The header of a value, going to `otherwise` if it is not text.
+    fn header(&mut self, temp: Temp, otherwise: Block) -> Address {
         if !self.kinds(temp).within(Kinds::TEXT) {
             let is_text = self.test_tag(IntCC::UnsignedGreaterThanOrEqual, self.value(temp), FIRST_TEXT);
             self.require(is_text, otherwise);
         }
-        let header = self.target_of(self.value(temp));
-        self.view_of(header)
+        self.target_of(self.value(temp))
     }
 
-    /// Like [`Self::text`], for text whose characters are known to be bytes.
-    fn narrow_text(&mut self, temp: Temp, otherwise: Block) -> View {
-        let view = self.text(temp, otherwise);
+    /// Like [`Self::header`], for text whose characters are known to be bytes.
+    fn narrow_header(&mut self, temp: Temp, otherwise: Block) -> Address {
+        let header = self.header(temp, otherwise);
         if self.job.context.modes.utf8 {
-            self.require(view.flags, otherwise);
+            let flags = self.load(I16, header.plus(layout::TEXT_FLAGS));
+            let is_ascii = self.ins().band_imm_u(flags, i64::from(ASCII));
+            self.require(is_ascii, otherwise);
         }
-        view
+        header
     }
 
     /// `temp` as text. What is text already passes with no call.
@@ -121,8 +122,9 @@ impl Translator<'_> {
             return None;
         }
         let fork = self.fork(I64, Frequency::Plain);
-        let view = self.narrow_text(temp, fork.slow);
-        let len = self.join(fork, view.len, |this, path| {
+        let header = self.narrow_header(temp, fork.slow);
+        let len = self.load(I64, header.plus(layout::TEXT_LEN));
+        let len = self.join(fork, len, |this, path| {
             let len = this.call_with(Builtin::Length, Site::default(), &[temp], path);
             this.ins().fcvt_to_sint_sat(I64, len)
         });
@@ -133,7 +135,8 @@ impl Translator<'_> {
     pub fn substr(&mut self, site: Site, operands: &[Temp]) -> Value {
         let fork = self.fork(I64, Frequency::Plain);
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::Substr, site, operands, path);
-        let whole = self.narrow_text(operands[0], fork.slow);
+        let header = self.narrow_header(operands[0], fork.slow);
+        let whole = self.view_of(header);
         let position = self.truncated(operands[1]);
         let skipped = self.ins().iadd_imm_s(position, -1);
         let inside = self.ins().icmp(IntCC::UnsignedLessThan, skipped, whole.len);
@@ -239,8 +242,10 @@ impl Translator<'_> {
 
             return (self.constant(bytes.len() as u64, I64), self.constant(first_eight(bytes), I64));
         }
-        let view = self.text(temp, otherwise);
+        let header = self.header(temp, otherwise);
+        let (start, len) =
+            (self.load(I64, header.plus(layout::TEXT_START)), self.load(I64, header.plus(layout::TEXT_LEN)));
         let little = MemFlagsData::new().with_notrap().with_endianness(cranelift_codegen::ir::Endianness::Little);
-        (view.len, self.ins().load(I64, little, view.start, 0))
+        (len, self.ins().load(I64, little, start, 0))
     }
 }

@@ -11,7 +11,7 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{InstBuilder, Type, Value};
 use cranelift_frontend::Variable;
-use jitawk_ir::{GlobalId, Inst, LocalId, Op, Place, Site, Temp};
+use jitawk_ir::{GlobalId, Inst, LocalId, Op, Place, Site, Temp, TextId};
 use jitawk_runtime::instance;
 use jitawk_runtime::instance::builtins::Builtin;
 
@@ -242,7 +242,8 @@ impl Translator<'_> {
             let is_store = matches!(inst.op, Op::Store(..));
             let checked =
                 (is_store && (old.meets(Kinds::ARRAY) || matches!(place, Place::Element(_)))).then_some(place);
-            let is_view = self.temps[temp.index()].is_new_view;
+            let known = self.temps[temp.index()];
+            let is_view = known.is_new_view || (known.text == Some(TextId::default()) && old.meets(Kinds::TEXT));
             self.assign(Assignment { checked, is_view, ..Assignment::new(home, value, old, new) });
             if new.meets(Kinds::HEAP) && (!is_store || self.register(place).is_some()) {
                 value = self.load(I64, home);

@@ -27,14 +27,15 @@ const GENERATION: usize = 2048;
 const RECENT_BITS: u32 = 10;
 
 /// A hash of the length and of both ends, which is where the patterns that a program builds differ.
-#[inline]
+#[inline(always)]
 fn recent_place(source: Padded<'_>) -> usize {
-    let word = |at: usize| {
-        let kept = (source.len() - at).min(8);
-        u64::from_le_bytes(source.skip(at).head()).unbounded_shl(64 - 8 * kept as u32)
+    let ends = match source.first_chunk().zip(source.last_chunk()) {
+        Some((&first, &last)) => {
+            u64::from_le_bytes(first).rotate_left(29) ^ u64::from_le_bytes(last) ^ source.len() as u64
+        }
+        None => u64::from_be_bytes(source.head()).unbounded_shr(64 - 8 * source.len() as u32),
     };
-    let mix = |word: u64| word.swap_bytes().wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    (mix(mix(word(0)) ^ word(source.len().saturating_sub(8)) ^ source.len() as u64) >> (64 - RECENT_BITS)) as usize
+    ((ends ^ ends >> 31).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - RECENT_BITS)) as usize
 }
 
 impl<T> Default for Cache<T> {
@@ -44,7 +45,7 @@ impl<T> Default for Cache<T> {
 }
 
 impl<T> Cache<T> {
-    #[inline]
+    #[inline(always)]
     fn recent(&self, source: Padded<'_>) -> Option<&Rc<Compiled<T>>> {
         self.recent.get(recent_place(source))?.as_ref().filter(|known| known.source.padded().same(source))
     }
@@ -105,7 +106,7 @@ impl Compile for Format {
 
 impl Runtime {
     /// The compiled form of `source`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn compiled<T: Compile>(&mut self, source: Padded<'_>) -> Result<Rc<Compiled<T>>> {
         match T::cache(self).recent(source) {
             Some(known) => Ok(Rc::clone(known)),

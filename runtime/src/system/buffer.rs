@@ -197,6 +197,20 @@ impl Buffer {
         }
     }
 
+    /// Appends what `write` pushes, or nothing if that gives up. Returns whether it has. It makes no call, which spares a
+    /// caller that tries this first the saving of registers.
+    #[inline(always)]
+    pub fn try_push(&mut self, write: impl FnOnce(&mut Appender<'_>) -> Option<()>) -> bool {
+        let Some(limit) = self.storage.len().checked_sub(PADDING) else { return false };
+        let mut appender =
+            Appender { start: self.storage.items, len: self.len, limit, buffer: std::marker::PhantomData };
+        let is_done = write(&mut appender).is_some();
+        if is_done {
+            self.len = appender.len;
+        }
+        is_done
+    }
+
     /// Appends bytes that need not be padded.
     #[inline]
     pub fn extend(&mut self, bytes: &[u8]) {
@@ -220,6 +234,43 @@ impl Buffer {
     pub fn consume(&mut self, count: usize) {
         self.storage.copy_within(count..self.len, 0);
         self.len -= count;
+    }
+}
+
+/// The end of a buffer, in registers. See [`Buffer::try_push`].
+pub struct Appender<'a> {
+    start: *mut u8,
+    len: usize,
+    /// The most that the length may be. [`PADDING`] bytes of storage follow that.
+    limit: usize,
+    buffer: std::marker::PhantomData<&'a mut Buffer>,
+}
+
+impl Appender<'_> {
+    /// Beyond this, `memcpy` repays its call.
+    const LONGEST: usize = 272;
+
+    /// Appends `text`, unless it is long or the buffer would have to grow.
+    #[inline(always)]
+    pub fn push(&mut self, text: Padded<'_>) -> Option<()> {
+        let end = Some(self.len + text.len).filter(|&end| end <= self.limit)?;
+        // SAFETY: each block starts within the text and its place, and both are followed by `PADDING` bytes.
+        unsafe {
+            let target = self.start.add(self.len);
+            target.cast::<[u8; 16]>().write(text.head());
+            if text.len > 16 {
+                if text.len > Self::LONGEST {
+                    return None;
+                }
+                let mut at = 16;
+                while at < text.len {
+                    target.add(at).cast::<[u8; PADDING]>().write(text.start.add(at).cast::<[u8; PADDING]>().read());
+                    at += PADDING;
+                }
+            }
+        }
+        self.len = end;
+        Some(())
     }
 }
 

@@ -123,8 +123,28 @@ impl Value {
         self.assign_at_once(new);
     }
 
+    /// The commonest cases make no call, and so save no registers.
     #[inline(always)]
     fn assign_at_once(&mut self, new: Val) {
+        match (new.as_text(), self.0.as_text()) {
+            (Some(text), Some(old)) if text.is_view() && old.overwrite_quickly(text) => {
+                self.0 = old.with_kind(text.kind()).into()
+            }
+            (Some(text), None)
+                if text.is_view()
+                    && !self.0.is_heap()
+                    && let Some(copy) = text.copied_quickly() =>
+            {
+                std::mem::forget(std::mem::replace(self, Value::holding(copy)));
+            }
+            (Some(text), _) if !text.is_view() && !text.is_empty() => drop(std::mem::replace(self, Value::new(text))),
+            (None, _) if !new.is_heap() => drop(std::mem::replace(self, Value::holding(new))),
+            _ => self.assign_in_general(new),
+        }
+    }
+
+    #[inline(never)]
+    fn assign_in_general(&mut self, new: Val) {
         if let Some((old, text)) = self.0.as_text().zip(new.as_text())
             // A string that is emptied is mostly about to be built again.
             && (text.is_view() || (text.is_empty() && text.kind() == TextKind::String))
@@ -154,16 +174,15 @@ impl Value {
         }
     }
 
-    /// Becomes a copy with `head` before it and `tail` after it, and with room for more.
+    /// Becomes a copy with `head` before it or `tail` after it, and with room for more.
     #[inline(never)]
     fn grow(&mut self, head: Padded<'_>, tail: Padded<'_>, ascii: bool) {
         let own = self.as_str();
         let len = head.len() + own.len() + tail.len();
-        let spare = if head.is_empty() { own.len() } else { len };
+        let spare = if head.is_empty() { own.len().max(16) } else { len };
         let grown = Str::with_capacity(len + spare, TextKind::String);
-        let fits = grown.extend(own.padded(), own.known_ascii())
-            && grown.extend(tail, ascii)
-            && grown.extend_front(head, ascii);
+        let fits = (own.is_empty() || grown.extend(own.padded(), own.known_ascii()))
+            && if head.is_empty() { grown.extend(tail, ascii) } else { grown.extend_front(head, ascii) };
         debug_assert!(fits);
         *self = Value::holding(grown);
     }
@@ -289,8 +308,9 @@ impl<'a> Slot<'a> {
     pub fn assign_element(self, new: Val) {
         let value = self.into_value();
         match new.as_text() {
-            Some(text) if !value.0.is_heap() && text.is_view() && (2..=16).contains(&text.len()) => {
-                *value = recent::copy_of(text)
+            Some(text) if !value.0.is_heap() && text.is_view() => {
+                let copy = if (2..=16).contains(&text.len()) { recent::copy_of(text) } else { Value::new(text) };
+                std::mem::forget(std::mem::replace(value, copy));
             }
             _ => value.assign_at_once(new),
         }
@@ -300,6 +320,17 @@ impl<'a> Slot<'a> {
     #[inline(always)]
     pub fn append(self, tail: Padded<'_>, ascii: bool) {
         self.into_value().append(tail, ascii);
+    }
+
+    /// Makes it `first` followed by `second`, if one is its own string and the other can be added with no call.
+    #[inline(always)]
+    pub fn join_quickly(self, first: Val, second: Val) -> bool {
+        let held = self.get();
+        let Some(own) = held.as_text().filter(|own| own.kind() == TextKind::String) else { return false };
+        if held == first {
+            return second.as_text().is_some_and(|tail| own.extend_quickly(tail));
+        }
+        held == second && first.as_text().is_some_and(|head| own.extend_front_quickly(head))
     }
 
     /// As [`Slot::append`], at the front.

@@ -68,12 +68,22 @@ impl Pool {
 }
 
 /// Small classes rise by 16 bytes, and large ones by a quarter of a power of two.
-#[inline]
-pub fn size_of_class(class: u16) -> usize {
-    match usize::from(class) {
-        small @ ..=LAST_SMALL => small * STEP,
-        large => (5 + (large - LAST_SMALL - 1) % 4) << (6 + (large - LAST_SMALL - 1) / 4),
+static SIZES: [usize; 256] = {
+    let (mut sizes, mut class) = ([0; 256], 0);
+    while class < sizes.len() {
+        sizes[class] = match class.checked_sub(LAST_SMALL + 1) {
+            None => class * STEP,
+            Some(large) => (5 + large % 4).saturating_mul(2usize.saturating_pow(6 + large as u32 / 4)),
+        };
+        class += 1;
     }
+    sizes
+};
+
+/// How many bytes a block of the class has.
+#[inline(always)]
+pub fn size_of_class(class: u16) -> usize {
+    SIZES[usize::from(class as u8)]
 }
 
 /// The smallest class whose blocks hold `size` bytes.
@@ -109,14 +119,17 @@ fn chunk_size(earlier: usize) -> usize {
 /// A block of the class, with any content: a small one from the pool in use, a large one from the allocator.
 #[inline(always)]
 pub fn allocate(class: u16) -> *mut u8 {
-    let class = usize::from(class);
-    let block = if POOLED && class <= LAST_SMALL { POOL.with(|pool| pool.free[class].get()) } else { null_mut() };
-    if block.is_null() {
-        return allocate_anew(class);
-    }
+    reuse(class).unwrap_or_else(|| allocate_anew(class.into()))
+}
+
+/// [`allocate`], if a small block of the class has been freed.
+#[inline(always)]
+pub fn reuse(class: u16) -> Option<*mut u8> {
+    let class = Some(usize::from(class)).filter(|&class| POOLED && class <= LAST_SMALL)?;
+    let block = Some(POOL.with(|pool| pool.free[class].get())).filter(|block| !block.is_null())?;
     // SAFETY: `free` wrote the link into this block, and nothing has used it since.
     POOL.with(|pool| pool.free[class].set(unsafe { block.cast::<*mut u8>().read() }));
-    block
+    Some(block)
 }
 
 #[inline(never)]

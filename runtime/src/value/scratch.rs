@@ -63,10 +63,10 @@ impl Scratch {
     }
 
     /// Keeps what has been made of `source` alive. Its form lies at `address`.
-    #[inline]
-    pub(crate) fn hold(&mut self, source: Str, compiled: Rc<dyn Any>, address: usize) {
-        self.compiled = Some(compiled);
+    #[inline(always)]
+    pub(crate) fn hold<T: 'static>(&mut self, source: Str, compiled: Rc<T>, address: usize) -> Option<&T> {
         self.cached = address as u64;
         self.source = if source.is_view() { Value::UNSET } else { Value::new(source) };
+        self.compiled.insert(compiled).downcast_ref()
     }
 }

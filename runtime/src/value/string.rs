@@ -32,6 +32,9 @@ const CONSTANT: u16 = 64;
 /// The count of text that threads share, which is never freed by a release.
 pub const IMMORTAL: u32 = u32::MAX;
 
+/// So many bytes are copied with no loop and no call.
+const SHORT: usize = 32;
+
 /// A header. One that stands alone serves to make views.
 pub struct Text {
     start: Cell<*const u8>,
@@ -366,7 +369,14 @@ impl<'a> Str<'a> {
     #[inline(always)]
     pub(super) fn with_capacity(capacity: usize, kind: TextKind) -> Self {
         let class = pool::class_for(HEADER + capacity.max(1));
-        let block = pool::allocate(class);
+        // SAFETY: the block is new, and of that class.
+        unsafe { Str::in_block(pool::allocate(class), class, kind) }
+    }
+
+    /// # Safety
+    /// `block` must have just been allocated for `class`.
+    #[inline(always)]
+    unsafe fn in_block(block: *mut u8, class: u16, kind: TextKind) -> Self {
         let header = Text { class, ..Text::empty(1) };
         header.start.set(block.wrapping_add(HEADER));
         header.flags.set(ASCII);
@@ -399,6 +409,49 @@ impl<'a> Str<'a> {
         }
     }
 
+    /// A copy of a short view, if that takes no call. The caller holds its one reference.
+    #[inline(always)]
+    pub(super) fn copied_quickly(self) -> Option<Self> {
+        let class = pool::class_for(HEADER + SHORT);
+        let block = if self.len() <= SHORT { pool::reuse(class)? } else { return None };
+        // SAFETY: the block is new, and has room.
+        unsafe {
+            let copy = Str::in_block(block, class, self.kind());
+            copy.fill_from::<SHORT>(self);
+            Some(copy)
+        }
+    }
+
+    /// [`Str::overwrite`] with a short text, if that takes no call.
+    #[inline(always)]
+    pub(super) fn overwrite_quickly(self, source: Str) -> bool {
+        // SAFETY: it has one reference, and the capacity.
+        unsafe {
+            match self.capacity() {
+                Some(SHORT..=1024) if source.len() <= SHORT => self.fill_from::<SHORT>(source),
+                Some(16) if source.len() <= 16 => self.fill_from::<16>(source),
+                _ => return false,
+            }
+        }
+        true
+    }
+
+    /// # Safety
+    /// As for [`Str::fill`], with capacity for `N` bytes, and no more than that in `source`.
+    #[inline(always)]
+    unsafe fn fill_from<const N: usize>(self, source: Str) {
+        // SAFETY: as the caller promises. The bytes are read before any is written.
+        unsafe { self.storage().cast::<[u8; N]>().write(source.padded().head()) };
+        self.describe_as(source);
+    }
+
+    #[inline(always)]
+    fn describe_as(self, source: Str) {
+        self.header().len.set(source.len());
+        self.header().start.set(self.storage());
+        self.take_facts(source);
+    }
+
     #[inline(never)]
     fn copied(self) -> Self {
         if let [byte] = *self {
@@ -425,9 +478,7 @@ impl<'a> Str<'a> {
                 len => storage.copy_from(bytes.start(), len),
             }
         }
-        self.header().start.set(storage);
-        self.header().len.set(bytes.len());
-        self.take_facts(source);
+        self.describe_as(source);
     }
 
     #[inline(always)]
@@ -521,6 +572,26 @@ impl<'a> Str<'a> {
         let kept = kept | NOT_ASCII | if ascii || scan::is_ascii(added) { ASCII } else { 0 };
         self.header().flags.update(|flags| flags & kept);
         self.header().len.update(|len| len + added.len());
+    }
+
+    /// [`Str::extend`] by a few bytes that are known to be ASCII, if that takes no call.
+    #[inline(always)]
+    pub(super) fn extend_quickly(self, tail: Str) -> bool {
+        let used = self.offset_of(self.padded()).wrapping_add(self.len());
+        if tail.len() > 16 || !tail.known_ascii() || self.capacity().is_none_or(|capacity| capacity < used + 16) {
+            return false;
+        }
+        // SAFETY: 16 bytes follow the text in its block, and `tail` is read before they change.
+        unsafe { self.storage().add(used).cast::<[u8; 16]>().write(tail.padded().head()) };
+        self.note_addition(tail.padded(), true, INDEXED);
+        true
+    }
+
+    /// [`Str::extend_front`] by one character of ASCII, if that takes no call.
+    #[inline(always)]
+    pub(super) fn extend_front_quickly(self, head: Str) -> bool {
+        let has_room = self.is_unique() && self.offset_of(self.padded()) > 0;
+        has_room && head.len() == 1 && head.known_ascii() && self.extend_front(head.padded(), true)
     }
 
     /// Appends `tail`, if that needs no allocation.

@@ -3,7 +3,7 @@
 use crate::error::show;
 use crate::instance::sort::{self, By, Order};
 use crate::instance::variables::Special;
-use crate::value::array::{Arr, Array, Arrays, Key, ShortKey, Walk, deep_copy};
+use crate::value::array::{Arr, Array, Arrays, Key, Position, ShortKey, Walk, deep_copy};
 use crate::value::{Scratch, Slot, Str, Val, Value};
 use crate::{Result, Runtime, fatal};
 
@@ -53,6 +53,19 @@ pub fn element_of<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscripts: &[Val]) -
 }
 
 impl Runtime {
+    /// For the first look-up of a short key: keeps that, and gives the position of its element if there is one.
+    #[inline(always)]
+    fn keep_short_key(
+        &mut self,
+        number: usize,
+        is_first: bool,
+        subscripts: &[Val],
+        array: Arr,
+    ) -> Option<Option<Position>> {
+        let (true, &[only]) = (is_first, subscripts) else { return None };
+        Some(self.kept_keys[number].keep_and_find(ShortKey::of(only)?, array.read(&self.arrays)))
+    }
+
     /// Whether kept key `number` is that of `subscripts`. The look-up that `is_first` of those that share it makes it so,
     /// unless the key is long or the one subscript is no text.
     #[inline(always)]
@@ -77,6 +90,20 @@ pub fn element_kept<'a>(
     is_first: bool,
     subscripts: &[Val],
 ) -> Slot<'a> {
+    match rt.keep_short_key(number, is_first, subscripts, array) {
+        Some(Some(position)) => array.edit(&mut rt.arrays).slot_at(position),
+        found => any_element_kept(rt, array, number, is_first && found.is_none(), subscripts),
+    }
+}
+
+#[inline(never)]
+fn any_element_kept<'a>(
+    rt: &'a mut Runtime,
+    array: Arr<'a>,
+    number: usize,
+    is_first: bool,
+    subscripts: &[Val],
+) -> Slot<'a> {
     if !rt.keep_key(number, is_first, subscripts, array) {
         return any_element_of(rt, array, subscripts);
     }
@@ -91,6 +118,14 @@ fn any_element_of<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscripts: &[Val]) -
 /// [`contains_of`], as for [`element_kept`].
 #[inline(always)]
 pub fn contains_kept(rt: &mut Runtime, array: Arr, number: usize, is_first: bool, subscripts: &[Val]) -> bool {
+    match rt.keep_short_key(number, is_first, subscripts, array) {
+        Some(found) => found.is_some(),
+        None => contains_any_kept(rt, array, number, is_first, subscripts),
+    }
+}
+
+#[inline(never)]
+fn contains_any_kept(rt: &mut Runtime, array: Arr, number: usize, is_first: bool, subscripts: &[Val]) -> bool {
     if !rt.keep_key(number, is_first, subscripts, array) {
         return contains_any_of(rt, array, subscripts);
     }

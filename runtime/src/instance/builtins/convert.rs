@@ -85,15 +85,18 @@ pub fn to_text<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, value: Val<'a>) -
 /// The compiled form of `source`, which `scratch` keeps alive.
 #[inline(always)]
 pub(super) fn compiled<'a, T: Compile>(rt: &mut Runtime, scratch: &'a mut Scratch, source: Str) -> Result<&'a Rc<T>> {
-    if scratch.source.get() != source.into() {
+    let held = if scratch.source.get() == source.into() {
+        scratch.compiled::<Compiled<T>>()
+    } else {
         let compiled = rt.compiled::<T>(source.padded())?;
         let address = Rc::as_ptr(&compiled.form).expose_provenance();
-        scratch.hold(source, compiled, address);
-    }
-    Ok(&scratch.compiled::<Compiled<T>>().expect("it has just been found or made").form)
+        scratch.hold(source, compiled, address)
+    };
+    Ok(&held.expect("a site compiles one kind of thing").form)
 }
 
 /// Compiles text that is used as a regex.
+#[inline(always)]
 pub fn to_regex<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, source: Str) -> Result<&'a Regex> {
     Ok(compiled::<Regex>(rt, scratch, source)?)
 }

@@ -14,6 +14,11 @@ use crate::{Result, Runtime};
 /// `text ~ regex`.
 #[inline(always)]
 pub fn matches(rt: &mut Runtime, text: Str, regex: &Regex) -> Result<bool> {
+    if regex.rules_out(text.padded(), rt.settings.ignore_case) { Ok(false) } else { search(rt, text, regex) }
+}
+
+#[inline(never)]
+fn search(rt: &mut Runtime, text: Str, regex: &Regex) -> Result<bool> {
     Ok(regex.engine_for(rt, text)?.is_match(text.padded()))
 }
 
@@ -30,7 +35,18 @@ fn measure_wide(rt: &mut Runtime, text: Str, span: &Range<usize>) -> (usize, usi
 }
 
 /// `match(text, regex, groups)`. Sets `RSTART` and `RLENGTH`, to 0 and -1 if there is no match.
+#[inline(always)]
 pub fn match_(rt: &mut Runtime, text: Str, regex: &Regex, groups: Option<Arr>) -> Result<f64> {
+    if groups.is_none() && regex.rules_out(text.padded(), rt.settings.ignore_case) {
+        rt.set_special(Special::Rstart, 0.0);
+        rt.set_special(Special::Rlength, -1.0);
+        return Ok(0.0);
+    }
+    locate(rt, text, regex, groups)
+}
+
+#[inline(never)]
+fn locate(rt: &mut Runtime, text: Str, regex: &Regex, groups: Option<Arr>) -> Result<f64> {
     let found = regex.engine_for(rt, text)?.find(text.padded(), 0);
     let (start, len) = found
         .as_ref()
@@ -179,6 +195,7 @@ fn substitute<'a>(
 
 /// Returns the new text, which means nothing if [`substitutions`] is then 0. The compiler always
 /// supplies the target, and stores the result.
+#[inline(always)]
 pub fn sub<'a>(
     rt: &mut Runtime,
     scratch: &'a mut Scratch,
@@ -187,6 +204,22 @@ pub fn sub<'a>(
     target: Option<Str<'a>>,
 ) -> Result<Str<'a>> {
     let target = target.unwrap_or(Str::empty());
+    rt.substitutions = 0;
+    if regex.rules_out(target.padded(), rt.settings.ignore_case) {
+        Ok(target)
+    } else {
+        replace_first(rt, scratch, regex, template, target)
+    }
+}
+
+#[inline(never)]
+fn replace_first<'a>(
+    rt: &mut Runtime,
+    scratch: &'a mut Scratch,
+    regex: &Regex,
+    template: Str,
+    target: Str<'a>,
+) -> Result<Str<'a>> {
     let (engine, text) = (regex.engine_for(rt, target)?, target.padded());
     let found = engine.find(text, 0);
     rt.substitutions = usize::from(found.is_some());

@@ -1,7 +1,7 @@
 //! Fields, `getline`, and the statements that leave a record.
 
 use crate::instance::streams::Mode;
-use crate::value::{Scratch, Str, Val};
+use crate::value::{Scratch, Str, Val, number};
 use crate::{Result, Runtime, Stop, fatal};
 
 /// Makes the next record of the main input `$0`. Returns false at the end.
@@ -24,8 +24,13 @@ pub fn last_line(rt: &mut Runtime) -> Str<'_> {
     rt.input.last_line(&rt.streams)
 }
 
-#[inline]
+#[inline(always)]
 fn field_number(number: f64) -> Result<usize> {
+    number::as_index(number).map_or_else(|| unusual_field_number(number), Ok)
+}
+
+#[cold]
+fn unusual_field_number(number: f64) -> Result<usize> {
     if number > -1.0 { Ok(number as i64 as usize) } else { Err(fatal!("there is no field ${number}")) }
 }
 
@@ -39,17 +44,21 @@ pub fn field<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch, number: f64) -> 
 }
 
 /// `$number = value`, where 0 replaces the whole record.
+#[inline(always)]
 pub fn set_field(rt: &mut Runtime, number: f64, value: Val) -> Result<()> {
     match field_number(number)? {
-        0 => {
-            if rt.table.lookup.is_foreign() {
-                rt.table.lookup.reassign(value);
-            }
-            rt.set_whole_record(value);
-        }
+        0 => set_record(rt, value),
         number => rt.record.set_field(number, value)?,
     }
     Ok(())
+}
+
+#[inline(never)]
+fn set_record(rt: &mut Runtime, value: Val) {
+    if rt.table.lookup.is_foreign() {
+        rt.table.lookup.reassign(value);
+    }
+    rt.set_whole_record(value);
 }
 
 /// `NF`, for which the record is split to its end.

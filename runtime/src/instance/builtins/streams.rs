@@ -29,7 +29,24 @@ fn print_reversed(out: &mut Buffer, settings: &SpecialSettings, items: &[Val], n
 }
 
 /// `print items`, with `OFS` between them, `ORS` after them, and numbers by `OFMT`.
+#[inline(always)]
 pub fn print(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
+    let (writer, settings) = (&mut rt.streams[stream].writer, &rt.settings);
+    let is_done = !writer.reversed
+        && writer.buffer.try_push(|out| {
+            let (last, others) = items.split_last()?;
+            for item in others {
+                out.push(item.as_text()?.padded())?;
+                out.push(settings.ofs.padded())?;
+            }
+            out.push(last.as_text()?.padded())?;
+            out.push(settings.ors.padded())
+        });
+    if is_done { rt.finish_write(stream) } else { print_any(rt, stream, items) }
+}
+
+#[inline(never)]
+fn print_any(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
     let (writer, settings) = (&mut rt.streams[stream].writer, &rt.settings);
     if writer.reversed {
         print_reversed(&mut writer.buffer, settings, items, &rt.notation);
@@ -41,7 +58,15 @@ pub fn print(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
 }
 
 /// `printf format, arguments`. If the formatting fails, none of it is written.
+#[inline(always)]
 pub fn printf(rt: &mut Runtime, stream: StreamId, format: &Format, arguments: &[Val]) -> Result<()> {
+    let writer = &mut rt.streams[stream].writer;
+    let is_done = !writer.reversed && format.try_write_texts(&mut writer.buffer, arguments);
+    if is_done { rt.finish_write(stream) } else { printf_any(rt, stream, format, arguments) }
+}
+
+#[inline(never)]
+fn printf_any(rt: &mut Runtime, stream: StreamId, format: &Format, arguments: &[Val]) -> Result<()> {
     rt.check_formatted(format, arguments);
     let style = Style { utf8: rt.utf8(), convfmt: &rt.settings.convfmt, notation: &rt.notation };
     let writer = &mut rt.streams[stream].writer;

@@ -164,6 +164,19 @@ fn push_parts(rt: &Runtime, out: &mut Buffer, parts: &[Val]) -> bool {
 /// Joins all the operands of a concatenation at once.
 #[inline(always)]
 pub fn concat<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, parts: &[Val]) -> Str<'a> {
+    let mut ascii = true;
+    let is_done = scratch.start().try_push(|out| {
+        parts.iter().try_for_each(|part| {
+            let text = part.as_text()?;
+            ascii &= text.known_ascii();
+            out.push(text.padded())
+        })
+    });
+    if is_done { scratch.finish(ascii) } else { concat_any(rt, scratch, parts) }
+}
+
+#[inline(never)]
+fn concat_any<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, parts: &[Val]) -> Str<'a> {
     let ascii = push_parts(rt, scratch.start(), parts);
     scratch.finish(ascii)
 }
@@ -189,6 +202,13 @@ pub fn join(rt: &mut Runtime, scratch: &mut Scratch, mut target: Slot, parts: &[
 /// [`join`] of two parts.
 #[inline(always)]
 pub fn join_two(rt: &mut Runtime, scratch: &mut Scratch, mut target: Slot, first: Val, second: Val) {
+    if !target.reborrow().join_quickly(first, second) {
+        join_any_two(rt, scratch, target, first, second);
+    }
+}
+
+#[inline(never)]
+fn join_any_two(rt: &mut Runtime, scratch: &mut Scratch, mut target: Slot, first: Val, second: Val) {
     let held = target.reborrow().get();
     let (is_first, is_second) = (held == first, held == second);
     match first.as_text().zip(second.as_text()) {

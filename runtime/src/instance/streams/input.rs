@@ -190,7 +190,8 @@ impl Runtime {
         let text = if indexed.is_some() { indexed } else { self.search_main()? };
         if text.is_some() {
             for counter in [Special::Nr, Special::Fnr] {
-                self.set_special(counter, self.special(counter).to_number(&self.notation) + 1.0);
+                let count = self.special(counter);
+                self.set_special(counter, count.as_number().unwrap_or_else(|| count.to_number(&self.notation)) + 1.0);
             }
         }
         Ok(text)

@@ -261,11 +261,18 @@ impl Record {
         self.edits.get(index).filter(|edit| edit.assigned).map(|edit| edit.value.get())
     }
 
+    #[inline(never)]
+    fn split_further(&mut self, wanted: usize) -> Result<()> {
+        self.split(wanted)
+    }
+
     /// Field `number`, from 1.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn field<'a>(&'a mut self, number: usize, scratch: &'a mut Scratch) -> Result<Val<'a>> {
         if number > self.known {
-            self.split(number)?;
+            if self.progress < Progress::Complete {
+                self.split_further(number)?;
+            }
             if self.progress == Progress::Edited
                 && let Some(value) = self.assigned(number - 1)
             {
@@ -303,13 +310,21 @@ impl Record {
         self.edited = self.edited.min(keep);
     }
 
-    #[inline]
-    pub(crate) fn set_field(&mut self, number: usize, value: Val) -> Result<()> {
+    #[inline(never)]
+    fn prepare_to_set(&mut self, number: usize) -> Result<()> {
         if number > self.edits.len() {
             check_limit(number)?;
             self.edits.resize_with(number, || Edit { value: Value::UNSET, assigned: false });
         }
-        self.begin_edit()?;
+        self.begin_edit()
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_field(&mut self, number: usize, value: Val) -> Result<()> {
+        if number > self.edits.len() || self.progress != Progress::Edited {
+            self.prepare_to_set(number)?;
+        }
+        self.whole = ABSENT;
         let edit = &mut self.edits[number - 1];
         edit.value.assign(value);
         edit.assigned = true;

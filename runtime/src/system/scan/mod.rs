@@ -117,6 +117,7 @@ pub struct Scanner {
     runs: BySet,
     first_member: unsafe fn(Padded<'_>, &ByteSet) -> Option<usize>,
     find: unsafe fn(Padded<'_>, Padded<'_>, [usize; 2]) -> Option<usize>,
+    first_pair: unsafe fn(Padded<'_>, &[ByteSet; 2]) -> Option<usize>,
 }
 
 /// Makes a module with the scanner and the kernel entry of one instruction set.
@@ -135,10 +136,11 @@ macro_rules! compile_for {
                 runs(set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
                 first_member(set: &ByteSet) -> Option<usize>;
                 find(wanted: Padded<'_>, telling: [usize; 2]) -> Option<usize>;
+                first_pair(sets: &[ByteSet; 2]) -> Option<usize>;
             }
 
             /// The searches in this instruction set.
-            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, members, runs, first_member, find };
+            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, members, runs, first_member, find, first_pair };
 
             $(#[$features])?
             /// Runs a kernel with its searches inlined. The processor must have this instruction set.
@@ -306,6 +308,13 @@ impl Scanner {
     pub fn first_member(&self, text: Padded<'_>, set: &ByteSet) -> Option<usize> {
         // SAFETY: `available` detected the instruction set.
         unsafe { (self.first_member)(text, set) }
+    }
+
+    /// The offset of the first byte that is in the first set, and is followed by one that is in the second.
+    #[inline]
+    pub fn first_pair(&self, text: Padded<'_>, sets: &[ByteSet; 2]) -> Option<usize> {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.first_pair)(text, sets) }
     }
 
     /// The first offset of `wanted`. Its two bytes at the `telling` offsets pick the places to compare, so at worst

@@ -76,6 +76,23 @@ impl<B: Block> Inline<B> {
         self.first(text, |block| block.members(set))
     }
 
+    /// The offset of the first byte that is in the first set, and is followed by one that is in the second.
+    #[inline(always)]
+    pub fn first_pair(self, text: Padded<'_>, sets: &[ByteSet; 2]) -> Option<usize> {
+        let mut at = 0;
+        while at + 1 < text.len() {
+            // SAFETY: `at` is within the text, and 64 bytes of padding follow. `self` vouches for the instruction set.
+            let block = unsafe { B::load(text.start().add(at)) };
+            // The last byte of a block is tried again as the first of the next.
+            let skipped = (block.members(&sets[0]) & block.members(&sets[1]) >> 1).trailing_zeros() as usize;
+            if skipped < 64 {
+                return Some(at + skipped).filter(|first| first + 1 < text.len());
+            }
+            at += 63;
+        }
+        None
+    }
+
     /// The first offset of `wanted`, which is compared wherever its bytes at the `telling` offsets are.
     #[inline(always)]
     pub fn find(self, text: Padded<'_>, wanted: Padded<'_>, telling: [usize; 2]) -> Option<usize> {

@@ -58,6 +58,14 @@ impl NumberFormat {
 
     #[inline(never)]
     fn write_non_text(&self, out: &mut Buffer, value: Val, notation: &Notation) {
+        match value.as_number().and_then(number::as_index).and_then(|count| number::short_digits(count as u64)) {
+            Some((digits, len)) => out.push_prefix(digits.to_le_bytes(), len),
+            None => self.write_unusual(out, value, notation),
+        }
+    }
+
+    #[inline(never)]
+    fn write_unusual(&self, out: &mut Buffer, value: Val, notation: &Notation) {
         match value.unpack() {
             Unpacked::Number(number) => self.write(out, number, notation),
             Unpacked::Big => self.write_big(out, value, notation),

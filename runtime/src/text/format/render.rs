@@ -35,6 +35,21 @@ impl Format {
         self.pieces.iter().all(|(_, spec)| bounded(spec.width) && bounded(spec.precision))
     }
 
+    /// [`Format::write`] for a format of nothing but `%s`, if each argument is a short text. Returns whether it has written.
+    #[inline(always)]
+    pub fn try_write_texts(&self, out: &mut Buffer, arguments: &[Val]) -> bool {
+        self.takes_only_texts
+            && out.try_push(|out| {
+                for (literal, spec) in &self.pieces {
+                    if !literal.is_empty() {
+                        out.push(literal.padded())?;
+                    }
+                    out.push(arguments.get(spec.argument)?.as_text()?.padded())?;
+                }
+                if self.tail.is_empty() { Some(()) } else { out.push(self.tail.padded()) }
+            })
+    }
+
     /// Appends the formatted text to `out`. After an error, part of it may be there.
     #[inline(always)]
     pub fn write(&self, out: &mut Buffer, arguments: &[Val], style: &Style<'_>) -> Result<()> {
@@ -48,7 +63,7 @@ impl Format {
             let value = arguments[spec.argument];
             match value.as_text() {
                 Some(text) if spec.is_bare_text => out.push_text(text.padded()),
-                _ if write_plain(out, spec, value, style) => {}
+                _ if write_count(out, spec, value, style.notation) || write_plain(out, spec, value, style) => {}
                 _ => write_any(out, spec, arguments, *style)?,
             }
         }
@@ -62,6 +77,24 @@ impl Format {
 #[cold]
 fn too_few(needed: usize, given: usize) -> Stop {
     fatal!("the format needs {needed} argument(s), but got {given}")
+}
+
+/// `%d` of up to eight digits, padded in a register. Returns false, having written nothing, for anything else.
+#[inline(always)]
+fn write_count(out: &mut Buffer, spec: &Spec, value: Val, notation: &Notation) -> bool {
+    let Some((width @ ..=8, _)) = spec.plain.filter(|_| spec.conversion == b'd' && !spec.flags.left) else {
+        return false;
+    };
+    let count = match value.as_text() {
+        Some(text) if text.kind() != TextKind::Regex && !notation.any_base => {
+            number::short_whole(text.padded()).map(u64::from)
+        }
+        _ => value.as_number().and_then(number::as_index).map(|count| count as u64),
+    };
+    let Some((digits, len)) = count.and_then(number::short_digits) else { return false };
+    let (gap, filler) = (width.saturating_sub(len), u64::from_le_bytes([if spec.flags.zero { b'0' } else { b' ' }; 8]));
+    out.push_prefix((digits << (8 * gap) | filler.unbounded_shr(64 - 8 * gap as u32)).to_le_bytes(), len + gap);
+    true
 }
 
 /// Pads first and writes each byte once. Returns false, having written nothing, if it cannot.

@@ -65,6 +65,8 @@ pub struct Format {
     pub(super) tail: Buffer,
     /// How many arguments the format needs.
     pub(super) arguments: usize,
+    /// Whether each conversion is `%s` and no more.
+    pub(super) takes_only_texts: bool,
     has_stray_percent: bool,
 }
 
@@ -198,6 +200,7 @@ impl Format {
             return Err("a format must number all of its arguments with `n$`, or none");
         }
         format.arguments = parser.next_argument.max(parser.highest_named);
+        format.takes_only_texts = format.pieces.iter().all(|(_, spec)| spec.is_bare_text);
         Ok(format)
     }
 }

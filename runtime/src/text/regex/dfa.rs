@@ -10,7 +10,7 @@ use crate::value::Padded;
 const ROAMING: Set = 1 << MOST_POSITIONS;
 
 /// The position of a state. These four come first.
-type StateId = u8;
+pub type StateId = u8;
 const DEAD: StateId = 0;
 const AT_EDGE: StateId = 1;
 const INSIDE: StateId = 2;
@@ -20,33 +20,31 @@ const IDLE: StateId = 3;
 /// The pattern needs more states than there may be.
 pub struct Overflow;
 
-/// How to go on from a state.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Way {
-    Step,
-    /// Some bytes lead back to it, so a vector search finds the first that does not.
-    Skip,
-    Stop,
-    Unknown,
-}
-
-struct State {
-    next: [StateId; 256],
-    /// The bytes that lead to another state.
-    exits: ByteSet,
-    set: Set,
-    way: Way,
-    accepts: bool,
-    accepts_at_edge: bool,
-}
+/// What is true of a state, one bit for each fact.
+type Facts = u8;
+const ACCEPTS: Facts = 1;
+/// It accepts if the text ends here.
+const ACCEPTS_AT_EDGE: Facts = 2;
+/// Some bytes lead back to it.
+const LOOPS: Facts = 4;
+/// Most do, so a vector search finds the first that does not.
+const SKIPS: Facts = 8;
+const STOPS: Facts = 16;
+/// Its row has yet to be worked out.
+const UNKNOWN: Facts = 32;
 
 /// The states that have been met so far.
 pub struct Dfa {
+    /// For each state: its facts, the state that each byte leads to, its set, and the bytes that lead to another.
+    facts: [Facts; 256],
+    rows: Vec<[StateId; 256]>,
+    sets: Vec<(Set, ByteSet)>,
     positions: Positions,
-    states: Vec<State>,
     scanner: &'static Scanner,
-    /// The bytes that a match can start with, away from the edge.
-    openers: ByteSet,
+    /// The bytes that a match can start with, away from the edge, and those that can come second.
+    openers: [ByteSet; 2],
+    /// Whether each such match has a second byte, and most bytes cannot be that.
+    has_pairs: bool,
     matches_empty_text: bool,
     /// How many steps it has taken in vain: before a match, or for one that failed.
     pub waste: usize,
@@ -54,16 +52,27 @@ pub struct Dfa {
 
 /// What a vector search costs, in steps.
 const COST_OF_SKIPPING: usize = 4;
+/// After so many steps, a run of any bytes is taken to be long enough for a vector search.
+const STRIDE: usize = 16;
 
 impl Dfa {
     /// It has only the states that a search starts in.
     pub fn new(positions: Positions) -> Dfa {
         let Positions { first, near, far, .. } = positions;
-        let openers = positions::members(first).fold(ByteSet::default(), |all, at| all | positions.steps[at].0);
-        let matches_empty_text = positions.through(first, near | far) & ACCEPT != 0;
+        let second = positions::members(first & !(near | far)).fold(0, |all, at| all | positions.steps[at].1);
+        let openers = [first, second].map(|set| positions.bytes_of(set));
         let at_edge = positions.through(first, near);
-        let states = Vec::with_capacity(8);
-        let mut dfa = Dfa { positions, states, scanner: Default::default(), openers, matches_empty_text, waste: 0 };
+        let mut dfa = Dfa {
+            facts: [0; 256],
+            rows: Vec::with_capacity(8),
+            sets: Vec::with_capacity(8),
+            scanner: Default::default(),
+            openers,
+            has_pairs: (first | second) & (ACCEPT | far) == 0 && openers[1].len() < 64,
+            matches_empty_text: positions.through(first, near | far) & ACCEPT != 0,
+            positions,
+            waste: 0,
+        };
         for set in [0, at_edge, first, ROAMING] {
             dfa.add(set & !near);
         }
@@ -72,12 +81,19 @@ impl Dfa {
 
     /// Whether a match can start only at the edge of the text.
     pub fn is_anchored(&self) -> bool {
-        self.states[usize::from(INSIDE)].set == 0
+        self.sets[usize::from(INSIDE)].0 == 0
     }
 
     /// Whether some match can start only there.
+    #[inline]
     pub fn has_anchor(&self) -> bool {
         self.positions.near != 0
+    }
+
+    /// The bytes at the edge of a text that is not empty which allow a match to start there.
+    pub fn edge_bytes(&self) -> ByteSet {
+        let set = self.sets[usize::from(AT_EDGE)].0;
+        if set & ACCEPT == 0 { self.positions.bytes_of(set) } else { ByteSet::ALL }
     }
 
     fn active(&self, set: Set) -> Set {
@@ -85,21 +101,19 @@ impl Dfa {
     }
 
     fn add(&mut self, set: Set) {
+        let accepts = |set: Set, fact: Facts| if set & ACCEPT == 0 { 0 } else { fact };
         let active = self.active(set);
-        self.states.push(State {
-            next: [DEAD; 256],
-            exits: ByteSet::ALL,
-            set,
-            way: if set & !ACCEPT == 0 { Way::Stop } else { Way::Unknown },
-            accepts: active & ACCEPT != 0,
-            accepts_at_edge: self.positions.through(active, self.positions.far) & ACCEPT != 0,
-        });
+        self.facts[self.sets.len()] = accepts(active, ACCEPTS)
+            | accepts(self.positions.through(active, self.positions.far), ACCEPTS_AT_EDGE)
+            | if set & !ACCEPT == 0 { STOPS } else { UNKNOWN };
+        self.sets.push((set, ByteSet::ALL));
+        self.rows.push([DEAD; 256]);
     }
 
     fn state_for(&mut self, set: Set) -> Result<StateId, Overflow> {
-        let position = self.states.iter().position(|state| state.set == set).unwrap_or(self.states.len());
+        let position = self.sets.iter().position(|&(known, _)| known == set).unwrap_or(self.sets.len());
         let id = StateId::try_from(position).map_err(|_| Overflow)?;
-        if position == self.states.len() {
+        if position == self.sets.len() {
             self.add(set);
         }
         Ok(id)
@@ -125,7 +139,7 @@ impl Dfa {
 
     #[cold]
     fn work_out(&mut self, id: StateId) -> Result<(), Overflow> {
-        let mut parts = self.partition(self.states[usize::from(id)].set);
+        let mut parts = self.partition(self.sets[usize::from(id)].0);
         parts.sort_unstable_by_key(|(members, _)| std::cmp::Reverse(members.len()));
         let (mut next, mut exits) = ([DEAD; 256], ByteSet::ALL);
         for (rank, (members, set)) in parts.into_iter().enumerate() {
@@ -139,11 +153,35 @@ impl Dfa {
                 exits = exits & !members;
             }
         }
-        let state = &mut self.states[usize::from(id)];
-        state.next = next;
-        state.exits = exits;
-        state.way = if exits == ByteSet::ALL { Way::Step } else { Way::Skip };
+        let loops = match exits.len() {
+            _ if id == IDLE => SKIPS,
+            256 => 0,
+            ..128 => LOOPS | SKIPS,
+            _ => LOOPS,
+        };
+        let id = usize::from(id);
+        self.rows[id] = next;
+        self.sets[id].1 = exits;
+        self.facts[id] = self.facts[id] & !UNKNOWN | loops;
         Ok(())
+    }
+
+    /// The first offset from `at` on whose byte does not lead back to state `id`.
+    #[inline(always)]
+    fn skip(&self, id: StateId, text: Padded<'_>, at: usize) -> usize {
+        self.scanner
+            .first_member(text.skip(at), &self.sets[usize::from(id)].1)
+            .map_or(text.len(), |skipped| at + skipped)
+    }
+
+    /// The state that `bytes` lead to, away from the edge.
+    pub fn after(&mut self, bytes: &[u8]) -> Result<StateId, Overflow> {
+        bytes.iter().try_fold(INSIDE, |id, &byte| {
+            if self.facts[usize::from(id)] & UNKNOWN != 0 {
+                self.work_out(id)?;
+            }
+            Ok(self.rows[usize::from(id)][usize::from(byte)])
+        })
     }
 
     /// The end of the longest match that starts at `start`.
@@ -152,37 +190,44 @@ impl Dfa {
         if text.is_empty() {
             return Ok(self.matches_empty_text.then_some(0));
         }
-        let mut id = if start == 0 { AT_EDGE } else { INSIDE };
-        let (mut at, mut end) = (start, None);
+        self.go_on(text, if start == 0 { AT_EDGE } else { INSIDE }, start)
+    }
+
+    /// The end of the longest match that is in state `id` at `start`.
+    #[inline(always)]
+    pub fn go_on(&mut self, text: Padded<'_>, mut id: StateId, start: usize) -> Result<Option<usize>, Overflow> {
+        let (mut at, mut end) = (start, usize::MAX);
         loop {
-            let state = &self.states[usize::from(id)];
-            if state.way != Way::Step {
-                match state.way {
-                    Way::Stop if state.accepts => return Ok(Some(at)),
-                    Way::Stop => break,
-                    Way::Skip => {
-                        at += self.scanner.first_member(text.skip(at), &state.exits).unwrap_or(text.len() - at)
-                    }
-                    _ => {
-                        self.work_out(id)?;
-                        continue;
-                    }
+            let mut facts = self.facts[usize::from(id)];
+            if facts & UNKNOWN != 0 {
+                self.work_out(id)?;
+                continue;
+            }
+            if facts & SKIPS != 0 || (facts & LOOPS != 0 && at - start >= STRIDE) {
+                at = self.skip(id, text, at);
+            }
+            // No branch here depends on the text, other than the one that leaves.
+            let (rows, stretch) = (&self.rows[..], &text[at..text.len().min(at + STRIDE)]);
+            for &byte in stretch {
+                end = std::hint::select_unpredictable(facts & ACCEPTS != 0, at, end);
+                id = rows[usize::from(id)][usize::from(byte)];
+                facts = self.facts[usize::from(id)];
+                at += 1;
+                if facts >= SKIPS {
+                    break;
                 }
             }
-            let Some(&byte) = text.get(at) else {
-                if state.accepts_at_edge {
-                    return Ok(Some(at));
-                }
+            if facts & STOPS != 0 || at == text.len() {
+                let wanted = if at == text.len() { ACCEPTS_AT_EDGE } else { ACCEPTS };
+                end = if facts & wanted != 0 { at } else { end };
                 break;
-            };
-            end = if state.accepts { Some(at) } else { end };
-            id = state.next[usize::from(byte)];
-            at += 1;
+            }
         }
-        if end.is_none() {
+        if end == usize::MAX {
             self.waste += at - start;
+            return Ok(None);
         }
-        Ok(end)
+        Ok(Some(end))
     }
 
     /// For an automaton that reads backwards: the least start, from `from` on, of a match that ends with the text.
@@ -193,66 +238,76 @@ impl Dfa {
         }
         let (mut id, mut at, mut start) = (AT_EDGE, text.len(), None);
         loop {
-            let state = &self.states[usize::from(id)];
-            if state.way == Way::Unknown {
+            let facts = self.facts[usize::from(id)];
+            if facts & UNKNOWN != 0 {
                 self.work_out(id)?;
                 continue;
             }
-            start = if state.accepts { Some(at) } else { start };
-            if at == from || state.way == Way::Stop {
-                return Ok(if at == 0 && state.accepts_at_edge { Some(0) } else { start });
+            start = if facts & ACCEPTS != 0 { Some(at) } else { start };
+            if at == from || facts & STOPS != 0 {
+                return Ok(if at == 0 && facts & ACCEPTS_AT_EDGE != 0 { Some(0) } else { start });
             }
             at -= 1;
-            id = state.next[usize::from(text[at])];
+            id = self.rows[usize::from(id)][usize::from(text[at])];
         }
     }
 
     /// The first offset from `at` on where a match that needs no `^` could start.
-    #[inline]
+    #[inline(always)]
     pub fn opening(&self, text: Padded<'_>, at: usize) -> Option<usize> {
-        let inside = &self.states[usize::from(INSIDE)];
-        if inside.accepts {
+        if self.has_pairs {
+            return self.scanner.first_pair(text.skip(at), &self.openers).map(|skipped| at + skipped);
+        }
+        let facts = self.facts[usize::from(INSIDE)];
+        if facts & ACCEPTS != 0 {
             return Some(at);
         }
-        match self.scanner.first_member(text.skip(at), &self.openers) {
+        match self.scanner.first_member(text.skip(at), &self.openers[0]) {
             Some(skipped) => Some(at + skipped),
-            None => inside.accepts_at_edge.then_some(text.len()),
+            None => (facts & ACCEPTS_AT_EDGE != 0).then_some(text.len()),
         }
     }
 
-    /// Reads from `at` to where a match that needs no `^` first ends. Gives an offset that no such match starts before,
-    /// and that end. `opening` stands in for [`Dfa::opening`].
+    /// Reads from `at` until a match that needs no `^` ends, and gives an offset that no such match starts before.
+    /// `opening` stands in for [`Dfa::opening`].
     #[inline(always)]
     pub fn roam(
         &mut self,
         text: Padded<'_>,
         mut at: usize,
         opening: impl Fn(&Dfa, usize) -> Option<usize>,
-    ) -> Result<Option<(usize, usize)>, Overflow> {
+    ) -> Result<Option<usize>, Overflow> {
         let (mut id, mut start, mut steps) = (IDLE, at, 0);
         let found = loop {
-            let state = &self.states[usize::from(id)];
-            if state.accepts {
-                break Some((start, at));
+            let mut facts = self.facts[usize::from(id)];
+            if facts & ACCEPTS != 0 {
+                break Some(start);
             }
-            if state.way != Way::Step || id == IDLE {
-                if state.way == Way::Unknown {
-                    self.work_out(id)?;
-                    continue;
-                }
-                steps += COST_OF_SKIPPING;
-                if id == IDLE {
-                    let Some(next) = opening(self, at) else { break None };
-                    start = next;
-                    at = next;
-                } else {
-                    at += self.scanner.first_member(text.skip(at), &state.exits).unwrap_or(text.len() - at);
+            if facts & UNKNOWN != 0 {
+                self.work_out(id)?;
+                continue;
+            }
+            steps += COST_OF_SKIPPING;
+            if id == IDLE {
+                let Some(next) = opening(self, at) else { break None };
+                start = next;
+                at = next;
+            } else if facts & LOOPS != 0 {
+                at = self.skip(id, text, at);
+            }
+            let (rows, before) = (&self.rows[..], at);
+            for &byte in &text[at..text.len().min(at + STRIDE)] {
+                id = rows[usize::from(id)][usize::from(byte)];
+                facts = self.facts[usize::from(id)];
+                at += 1;
+                if facts & (ACCEPTS | SKIPS | UNKNOWN) != 0 {
+                    break;
                 }
             }
-            let Some(&byte) = text.get(at) else { break state.accepts_at_edge.then_some((start, at)) };
-            id = state.next[usize::from(byte)];
-            at += 1;
-            steps += 1;
+            steps += at - before;
+            if at == text.len() {
+                break (facts & ACCEPTS_AT_EDGE != 0).then_some(start);
+            }
         };
         self.waste += steps;
         Ok(found)

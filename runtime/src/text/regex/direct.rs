@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::automaton::Automaton;
-use super::dfa::{Dfa, Overflow};
+use super::dfa::{Dfa, Overflow, StateId};
 use super::literal::{Flank, Flanked, Literal};
 use super::positions::Positions;
 use super::syntax::{Anchor, Node, Symbol};
@@ -45,6 +45,8 @@ struct Roamer {
     /// Text that every match starts with, or else has within it.
     prefix: Option<Literal>,
     inner: Option<Literal>,
+    /// The state that the prefix leads to, once it has been found.
+    after_prefix: Cell<Option<StateId>>,
 }
 
 /// The bytes of the literals that `items` start with, and how many items that is.
@@ -112,7 +114,7 @@ impl Shape {
         let runs = items.split(|item| !matches!(item, Node::Literal(_)));
         let longest = runs.max_by_key(|run| run.len()).filter(|_| prefix.is_none());
         let inner = longest.and_then(|run| literal(leading_literal(run).0));
-        Some(Shape::Anywhere(Roamer { dfa: dfa.into(), prefix, inner }))
+        Some(Shape::Anywhere(Roamer { dfa: dfa.into(), prefix, inner, after_prefix: Cell::new(None) }))
     }
 }
 
@@ -123,6 +125,15 @@ impl Roamer {
             Some(prefix) => prefix.find(text.skip(at)).map(|skipped| at + skipped),
             None => dfa.opening(text, at),
         }
+    }
+
+    /// The end of the longest match at `start`, which is an opening or the start of the text.
+    #[inline(always)]
+    fn end_from(&self, dfa: &mut Dfa, text: Padded<'_>, start: usize) -> Result<Option<usize>, Overflow> {
+        let Some(prefix) = self.prefix.as_ref().filter(|_| !dfa.has_anchor()) else { return dfa.end_from(text, start) };
+        let state = self.after_prefix.get().map_or_else(|| dfa.after(prefix.bytes()), Ok)?;
+        self.after_prefix.set(Some(state));
+        dfa.go_on(text, state, start + prefix.size())
     }
 
     #[inline(always)]
@@ -161,20 +172,30 @@ impl Roamer {
             let mut next = if from == 0 && dfa.has_anchor() { Some(0) } else { self.opening(dfa, text, from) };
             let mut is_certain = false;
             while let Some(start) = next {
-                if let Some(end) = dfa.end_from(text, start)? {
+                if let Some(end) = self.end_from(dfa, text, start)? {
                     return Ok(Some(start..end));
                 }
                 next = match start + 1 {
                     _ if dfa.waste > 2 * MOST_WASTE => return Err(Overflow),
                     at if at > text.len() => None,
                     at if is_certain => self.opening(dfa, text, at),
-                    at => dfa.roam(text, at, |dfa, at| self.opening(dfa, text, at))?.map(|(start, _)| start),
+                    at => dfa.roam(text, at, |dfa, at| self.opening(dfa, text, at))?,
                 };
                 is_certain = true;
             }
             Ok(None)
         })
     }
+}
+
+#[inline(never)]
+fn from_start(dfa: &RefCell<Dfa>, text: Padded<'_>) -> Result<Option<usize>, Overflow> {
+    dfa.borrow_mut().end_from(text, 0)
+}
+
+#[inline(never)]
+fn from_end(dfa: &RefCell<Dfa>, text: Padded<'_>, from: usize) -> Result<Option<usize>, Overflow> {
+    dfa.borrow_mut().start_before_end(text, from)
 }
 
 impl Direct {
@@ -201,7 +222,7 @@ impl Direct {
     }
 
     /// Whether the pattern matches anywhere in the text.
-    #[inline]
+    #[inline(always)]
     pub fn is_match(&self, text: Padded<'_>) -> bool {
         match &self.shape {
             Shape::Anywhere(_) if self.is_handed_over.get() => self.hand_over().is_match(text),
@@ -211,16 +232,27 @@ impl Direct {
     }
 
     /// The leftmost-longest match that starts at `from` or later, which must lie within the text.
+    #[inline(always)]
     pub fn find(&self, text: Padded<'_>, from: usize) -> Option<Range<usize>> {
         let found = match &self.shape {
             Shape::Flanked(flanked) => return flanked.find(text, from),
             _ if self.is_handed_over.get() => Err(Overflow),
             Shape::FromStart(_) if from > 0 => Ok(None),
-            Shape::FromStart(dfa) => dfa.borrow_mut().end_from(text, 0).map(|end| Some(0..end?)),
-            Shape::FromEnd(dfa) => dfa.borrow_mut().start_before_end(text, from).map(|start| Some(start?..text.len())),
+            Shape::FromStart(dfa) => from_start(dfa, text).map(|end| Some(0..end?)),
+            Shape::FromEnd(dfa) => from_end(dfa, text, from).map(|start| Some(start?..text.len())),
             Shape::Anywhere(roamer) => roamer.find(text, from),
         };
         found.unwrap_or_else(|Overflow| self.hand_over().find(text, from))
+    }
+
+    /// The bytes that a text which is not empty must start with to match, and those that it must end with.
+    pub(super) fn edge_bytes(&self) -> [ByteSet; 2] {
+        match &self.shape {
+            Shape::Flanked(flanked) => flanked.edge_bytes(),
+            Shape::FromStart(dfa) => [dfa.borrow().edge_bytes(), ByteSet::ALL],
+            Shape::FromEnd(dfa) => [ByteSet::ALL, dfa.borrow().edge_bytes()],
+            Shape::Anywhere(_) => [ByteSet::ALL; 2],
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use memchr::arch::all::packedpair::Pair;
 use memchr::memmem::{self, Finder};
 
-use crate::system::scan::Scanner;
+use crate::system::scan::{ByteSet, Scanner};
 use crate::value::{Buffer, Padded};
 
 /// Up to this length, the library's search costs more to start than ours takes. Ours compares this many bytes at once,
@@ -30,6 +30,11 @@ impl Literal {
         Literal { bytes: bytes.into(), rare, scanner: Default::default(), finder: OnceCell::new() }
     }
 
+    /// The text itself.
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
     /// How many bytes it has.
     #[inline]
     pub fn size(&self) -> usize {
@@ -37,7 +42,7 @@ impl Literal {
     }
 
     /// The offset of its first occurrence.
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, text: Padded<'_>) -> Option<usize> {
         if text.len() <= SHORT_TEXT || self.size() <= SHORT_LITERAL {
             return self.scanner.find(text, self.bytes.padded(), self.rare);
@@ -94,8 +99,15 @@ pub struct Flanked {
 }
 
 impl Flanked {
+    /// The bytes that a text must start with to match, and those that it must end with.
+    pub fn edge_bytes(&self) -> [ByteSet; 2] {
+        let bytes = self.literal.bytes();
+        [(self.before, bytes.first()), (self.after, bytes.last())]
+            .map(|(flank, byte)| if flank.is_tight() { byte.copied().into_iter().collect() } else { ByteSet::ALL })
+    }
+
     /// The leftmost-longest match that starts at `from` or later.
-    #[inline]
+    #[inline(never)]
     pub fn find(&self, text: Padded<'_>, from: usize) -> Option<Range<usize>> {
         if self.before.is_anchored && from > 0 {
             return None;

@@ -14,20 +14,24 @@ mod posix;
 mod syntax;
 mod translate;
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::ops::Range;
 
 pub use engine::Searcher;
 
 use crate::error::show;
 use crate::text::escape::Dialect;
-use crate::value::Str;
+use crate::value::{Padded, Str};
 use crate::{Result, fatal};
 use syntax::{Anchor, Node, Symbol, Syntax};
 use translate::Translation;
 
 /// The span of each group of a match, with the whole match first.
 pub type Groups = Vec<Option<Range<usize>>>;
+
+/// A text that starts, or that ends, with such a byte has no match if case counts.
+const NOT_FIRST: u8 = 1;
+const NOT_LAST: u8 = 2;
 
 /// A parsed pattern, and the engines that have been built for it so far.
 pub struct Regex {
@@ -37,7 +41,9 @@ pub struct Regex {
     /// Whether characters beyond ASCII need the wide translation even when case counts.
     needs_wide: bool,
     /// One engine for each [`Translation`].
-    engines: [OnceCell<Option<Box<Searcher>>>; 8],
+    engines: [OnceCell<Box<Searcher>>; 8],
+    /// For each byte, [`NOT_FIRST`] and [`NOT_LAST`]. They are found when the first engine is built.
+    edges: [Cell<u8>; 256],
 }
 
 pub(crate) fn excerpt(source: &[u8]) -> String {
@@ -48,17 +54,25 @@ impl Regex {
     /// Parses the pattern, or says what is wrong with it. No engine is built yet.
     pub fn new(source: &[u8], dialect: Dialect) -> std::result::Result<Regex, String> {
         let parsed = syntax::parse(source, dialect)?;
-        let needs_wide = parsed.node.any(&|node| match node {
-            Node::Class(class) => {
-                let beyond_ascii = class.ranges.iter().any(|&(_, last)| last > Symbol::Char('\x7F'));
-                let named =
-                    class.named.iter().any(|named| !matches!(named, syntax::Named::Digit | syntax::Named::Xdigit));
-                class.negated || beyond_ascii || named
-            }
-            Node::Anchor(anchor) => !matches!(anchor, Anchor::Start | Anchor::End),
-            _ => false,
-        });
-        Ok(Regex { source: source.into(), parsed, dialect, needs_wide, engines: Default::default() })
+        let needs_wide = dialect.utf8
+            && parsed.node.any(&|node| match node {
+                Node::Class(class) => {
+                    let beyond_ascii = class.ranges.iter().any(|&(_, last)| last > Symbol::Char('\x7F'));
+                    let named =
+                        class.named.iter().any(|named| !matches!(named, syntax::Named::Digit | syntax::Named::Xdigit));
+                    class.negated || beyond_ascii || named
+                }
+                Node::Anchor(anchor) => !matches!(anchor, Anchor::Start | Anchor::End),
+                _ => false,
+            });
+        Ok(Regex {
+            source: source.into(),
+            parsed,
+            dialect,
+            needs_wide,
+            engines: Default::default(),
+            edges: [const { Cell::new(0) }; 256],
+        })
     }
 
     /// What is probably a mistake in the pattern.
@@ -75,26 +89,48 @@ impl Regex {
         self.parsed.groups as usize
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn variant(&self, ignore_case: bool, captures: bool, is_ascii: impl FnOnce() -> bool) -> Result<&Searcher> {
-        let wide = self.dialect.utf8 && (self.needs_wide || ignore_case) && !is_ascii();
-        let cell = &self.engines[usize::from(ignore_case) | usize::from(wide) << 1 | usize::from(captures) << 2];
-        match cell.get() {
-            Some(Some(engine)) => Ok(engine),
-            _ => self.build(cell, Translation { ignore_case, wide, captures, single_bytes: self.dialect.single_bytes }),
+        let wide = (self.needs_wide || (ignore_case && self.dialect.utf8)) && !is_ascii();
+        let position = usize::from(ignore_case) | usize::from(wide) << 1 | usize::from(captures) << 2;
+        match self.engines[position].get() {
+            Some(engine) => Ok(engine),
+            None => self
+                .build(position, Translation { ignore_case, wide, captures, single_bytes: self.dialect.single_bytes }),
         }
     }
 
     #[cold]
-    fn build<'a>(&self, cell: &'a OnceCell<Option<Box<Searcher>>>, translation: Translation) -> Result<&'a Searcher> {
-        let engine = cell.get_or_init(|| Searcher::new(&self.parsed.node, translation).map(Box::new));
-        engine.as_deref().ok_or_else(|| fatal!("the regex /{}/ is too big", excerpt(&self.source)))
+    fn build(&self, position: usize, translation: Translation) -> Result<&Searcher> {
+        let engine = Searcher::new(&self.parsed.node, translation);
+        let engine = engine.ok_or_else(|| fatal!("the regex /{}/ is too big", excerpt(&self.source)))?;
+        if let (0, Searcher::Direct(direct)) = (position, &engine) {
+            for (allowed, mark) in direct.edge_bytes().into_iter().zip([NOT_FIRST, NOT_LAST]) {
+                // This engine knows nothing of the characters beyond ASCII.
+                (!allowed).each_member(|byte| {
+                    self.edges[usize::from(byte)].update(|marks| if byte.is_ascii() { marks | mark } else { marks })
+                });
+            }
+        }
+        Ok(self.engines[position].get_or_init(|| Box::new(engine)))
+    }
+
+    /// Whether the first or the last byte of `text` shows that it has no match. That settles most searches for an
+    /// anchored pattern.
+    #[inline(always)]
+    pub fn rules_out(&self, text: Padded<'_>, ignore_case: bool) -> bool {
+        let marks = |byte: u8| self.edges[usize::from(byte)].get();
+        let Some((&first, &last)) = text.first().zip(text.last()) else { return false };
+        marks(first) & NOT_FIRST | marks(last) & NOT_LAST != 0 && !ignore_case
     }
 
     /// The engine for a text of which `is_ascii` tells, if asked.
     #[inline(always)]
-    pub fn engine(&self, ignore_case: bool, is_ascii: impl FnOnce() -> bool) -> Result<&Searcher> {
-        self.variant(ignore_case, false, is_ascii)
+    pub fn engine(&self, ignore_case: bool, is_ascii: impl Fn() -> bool) -> Result<&Searcher> {
+        match self.engines[0].get() {
+            Some(usual) if !ignore_case && (!self.needs_wide || is_ascii()) => Ok(usual),
+            _ => self.variant(ignore_case, false, is_ascii),
+        }
     }
 
     /// Fills `groups` for the match that was found at `span`.

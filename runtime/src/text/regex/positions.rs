@@ -56,6 +56,11 @@ impl Positions {
         Some(builder.positions)
     }
 
+    /// The bytes that the positions of `set` take.
+    pub fn bytes_of(&self, set: Set) -> ByteSet {
+        members(set).fold(ByteSet::default(), |all, position| all | self.steps[position].0)
+    }
+
     /// `set`, and all that it leads to through the `anchors`.
     pub fn through(&self, mut set: Set, anchors: Set) -> Set {
         loop {

@@ -4,7 +4,7 @@
 //! in the rest. A look-up therefore touches two cache lines, one fewer than with separate control
 //! bytes.
 //!
-//! Invariant: the index is empty or a power of two long, and at most half of it is in use, counting
+//! Invariant: the index is empty, or a power of two long with one more place that stays free. At most half of it is in use, counting
 //! deleted entries.
 
 use std::cell::{Cell, OnceCell};
@@ -105,7 +105,8 @@ impl Table {
     /// [`Table::position`] of a key that has been kept, which takes note of the answer.
     #[inline(always)]
     pub(super) fn position_of_kept(&self, kept: &mut KeptKey) -> Option<usize> {
-        let is_wanted = |held: &Key| *held == kept.key;
+        let key = kept.key;
+        let is_wanted = |held: &Key| held.matches(&key);
         if !self.entries.get(kept.position).is_some_and(|entry| is_wanted(entry.key.get())) {
             kept.position = self.find(kept.hash, is_wanted)?;
         }
@@ -114,7 +115,7 @@ impl Table {
 
     #[inline(always)]
     fn probe(&self, (hash, step): (u64, usize), is_wanted: impl Fn(&Key) -> bool) -> Option<(usize, usize)> {
-        let mask = self.index.len().wrapping_sub(1);
+        let mask = self.mask();
         let mut place = hash as usize & mask;
         loop {
             let held = *self.index.get(place).filter(|&&held| held != FREE)?;
@@ -126,21 +127,37 @@ impl Table {
         }
     }
 
-    /// The position that [`Table::probe`] would give. A collision costs it no mispredicted branch, as a rule.
+    /// The entry that the first two places of a probe point to, if that has the key. The branch that picks between them
+    /// would be mispredicted for each key that has collided.
     #[inline(always)]
-    fn find(&self, (hash, step): (u64, usize), is_wanted: impl Fn(&Key) -> bool) -> Option<usize> {
-        let mask = self.index.len().wrapping_sub(1);
-        if step == 1
-            && let Some(&[first, second, third, fourth]) =
-                self.index.get(hash as usize & mask..).and_then(<[u32]>::first_chunk)
-        {
-            let at = |held: u32| position_in(held, hash, mask);
-            let likeliest = at(first).min(at(second)).min(at(third).min(at(fourth)));
-            if self.entries.get(likeliest).is_some_and(|entry| is_wanted(entry.key.get())) {
-                return Some(likeliest);
-            }
-        }
-        self.probe((hash, step), is_wanted).map(|(_, position)| position)
+    fn find_quickly(&self, hash: u64, is_wanted: impl Fn(&Key) -> bool) -> Option<usize> {
+        let mask = self.mask();
+        let &[first, second] = self.index.get(hash as usize & mask..)?.first_chunk()?;
+        let likelier = position_in(first, hash, mask).min(position_in(second, hash, mask));
+        is_wanted(self.entries.get(likelier)?.key.get()).then_some(likelier)
+    }
+
+    /// The position that [`Table::probe`] gives.
+    #[inline(always)]
+    pub(super) fn find(&self, (hash, step): (u64, usize), is_wanted: impl Fn(&Key) -> bool) -> Option<usize> {
+        let quick = if step == 1 { self.find_quickly(hash, &is_wanted) } else { None };
+        quick.or_else(|| Some(self.probe((hash, step), is_wanted)?.1))
+    }
+
+    /// The position of the key's entry, if it has one and that is where most are.
+    #[inline(always)]
+    pub fn likely_position(&self, key: ShortKey) -> Option<usize> {
+        self.find_quickly(self.hash_of_short(key).0, |held| key.matches(held))
+    }
+
+    #[inline(always)]
+    pub(super) fn hash_of_short(&self, key: ShortKey) -> (u64, usize) {
+        key.hash(&self.seed)
+    }
+
+    #[inline(always)]
+    fn mask(&self) -> usize {
+        self.index.len().wrapping_sub(2)
     }
 
     /// The position of the entry that was added last.
@@ -171,7 +188,7 @@ impl Table {
 
     fn fetch_hashes(&self, hashes: &[(u64, usize)]) {
         let Some(last) = self.entries.len().checked_sub(1) else { return };
-        let mask = self.index.len() - 1;
+        let mask = self.mask();
         let held = |place: usize| self.index[place & mask];
         self.fetch_places(hashes);
         let likeliest = |&(hash, step): &(u64, usize)| {
@@ -184,7 +201,7 @@ impl Table {
 
     #[inline]
     fn fetch_places(&self, hashes: &[(u64, usize)]) {
-        let mask = self.index.len() - 1;
+        let mask = self.mask();
         black_box(hashes.iter().fold(0, |all, &(hash, _)| all ^ self.index[hash as usize & mask]));
     }
 
@@ -214,7 +231,7 @@ impl Table {
         let size = (self.live * if self.live <= 4096 { 6 } else { 3 }).next_power_of_two().max(16);
         self.index.clear();
         self.index.shrink_to(0);
-        self.index.resize(size, FREE);
+        self.index.resize(size + 1, FREE);
         let mut hashes = Vec::new();
         for (group, first) in self.entries.chunks(GROUP).zip((0..).step_by(GROUP)) {
             hashes.clear();
@@ -249,7 +266,7 @@ impl Table {
             return;
         }
         self.serve_walks();
-        if self.index.len() > 1024 {
+        if self.index.len() > 1025 {
             self.index = Vec::new();
             self.entries = Slab::default();
         }
@@ -290,7 +307,7 @@ fn position_in(held: u32, hash: u64, mask: usize) -> usize {
 
 #[inline]
 fn link(index: &mut [u32], (hash, step): (u64, usize), position: usize) {
-    let mask = index.len() - 1;
+    let mask = index.len() - 2;
     let mut place = hash as usize & mask;
     while index[place] != FREE && index[place] != VACATED {
         place = (place + step) & mask;

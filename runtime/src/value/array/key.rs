@@ -7,7 +7,7 @@
 use std::hash::{BuildHasher, Hasher};
 use std::marker::PhantomData;
 
-use super::Array;
+use super::{Array, Position};
 use crate::value::word::{Borrow, Raw};
 use crate::value::{Buffer, Padded, Str, TextKind, Val, Value, number};
 
@@ -36,7 +36,7 @@ impl Default for Seed {
         static SEED: std::sync::OnceLock<Seed> = std::sync::OnceLock::new();
         *SEED.get_or_init(|| {
             let random = std::hash::RandomState::new();
-            Seed([0, 1, 2, 3].map(|part: u8| random.hash_one(part)))
+            Seed([0, 1, 2, 3].map(|part: u8| random.hash_one(part) | 1))
         })
     }
 }
@@ -45,7 +45,7 @@ impl Seed {
     /// The hash of `key`, with `first` for its first word.
     #[inline(always)]
     fn mix(&self, first: u64, key: &Key) -> u64 {
-        fold(fold(first ^ self.0[0], key.0[1] ^ self.0[1]) ^ key.0[2], self.0[2] | 1)
+        fold(fold(first ^ self.0[0], key.0[1] ^ self.0[1]) ^ key.0[2], self.0[2])
     }
 }
 
@@ -110,7 +110,9 @@ impl<'a> Key<'a> {
 
     #[inline(always)]
     fn may_be_integers(bytes: Padded<'_>) -> bool {
+        // Dates and addresses start as integers do.
         bytes.head::<1>()[0].wrapping_sub(b'-') <= b'9' - b'-'
+            && number::first_non_digit(bytes).is_none_or(|byte| byte == DEFAULT_SUBSEP)
     }
 
     #[inline(always)]
@@ -125,7 +127,7 @@ impl<'a> Key<'a> {
     pub fn text(text: Str<'a>) -> Self {
         let bytes = text.padded();
         if Key::may_be_integers(bytes) {
-            if let Some(index) = number::short_integer(bytes) {
+            if let Some(index) = number::short_whole(bytes).filter(|_| bytes[0] != b'0') {
                 return Key::index(index as usize);
             }
             if let Some(key) = Key::spelled_integers(&bytes) {
@@ -306,6 +308,15 @@ impl KeptKey {
             LONG => KeptKey::NONE,
             _ => KeptKey { key: Key::of(key.0), hash: array.table().hash(key), position: usize::MAX },
         };
+    }
+
+    /// Takes `key`, and looks it up in `array`.
+    #[inline(always)]
+    pub(crate) fn keep_and_find(&mut self, key: ShortKey, array: &Array) -> Option<Position> {
+        let hash = array.table().hash_of_short(key);
+        let position = array.table().find(hash, |held| key.matches(held));
+        *self = KeptKey { key: key.0, hash, position: position.unwrap_or(usize::MAX) };
+        position.map(|position| Position::Hashed(position as u32))
     }
 
     /// Whether it holds a key.

@@ -117,10 +117,10 @@ impl Array {
         self.table.position_of_short(key).is_some()
     }
 
-    /// The position in the table of the element that has this key.
+    /// The position in the table of the element that has this key, if it has one and that can be found at once.
     #[inline(always)]
     pub(crate) fn find_short(&self, key: ShortKey) -> Option<Position> {
-        self.table.position_of_short(key).map(|position| Position::Hashed(position as u32))
+        self.table.likely_position(key).map(|position| Position::Hashed(position as u32))
     }
 
     /// The position of an element, which is made unset if it is new.

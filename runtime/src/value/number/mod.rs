@@ -12,7 +12,7 @@ pub use digits::{
 pub(crate) use grouped::plain_form;
 pub use notation::Notation;
 pub use parse::{Fit, parse, parse_any_base, parse_decimal};
-pub(crate) use parse::{parse_general, parse_long, parse_short, short_integer};
+pub(crate) use parse::{first_non_digit, parse_general, parse_long, parse_short, short_whole};
 
 /// `number` as an integer, if it is one and lies where every `i64` conversion is exact.
 #[inline]

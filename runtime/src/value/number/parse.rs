@@ -74,12 +74,20 @@ fn non_digits(digits: u64) -> u64 {
     (digits.wrapping_add(ONES * 0x76) | digits) & (ONES * 0x80)
 }
 
-/// The integer, if `text` is up to eight digits that AWK would print it as.
+/// The integer, if `text` is nothing but up to eight digits.
 #[inline(always)]
-pub(crate) fn short_integer(text: Padded<'_>) -> Option<u32> {
-    let (len, word) = (text.len(), u64::from_le_bytes(text.head()) ^ (ONES * 0x30));
-    let digits = (1..=8).contains(&len).then(|| word << (64 - 8 * len))?;
-    (non_digits(digits) == 0 && (word as u8 != 0 || len == 1)).then(|| eight_digits(digits))
+pub(crate) fn short_whole(text: Padded<'_>) -> Option<u32> {
+    let word = u64::from_le_bytes(text.head()) ^ (ONES * 0x30);
+    let digits = (1..=8).contains(&text.len()).then(|| word << (64 - 8 * text.len()))?;
+    (non_digits(digits) == 0).then(|| eight_digits(digits))
+}
+
+/// The first byte of `text` that is no digit, not counting the very first, if that is among its first eight.
+#[inline(always)]
+pub(crate) fn first_non_digit(text: Padded<'_>) -> Option<u8> {
+    let word = u64::from_le_bytes(text.head()) >> 8;
+    let skipped = non_digits(word ^ (ONES * 0x30)).trailing_zeros() / 8;
+    (skipped as usize + 1 < text.len().min(8)).then(|| (word >> (8 * skipped)) as u8)
 }
 
 /// The value of eight digits, the most significant in the lowest byte.
