@@ -60,6 +60,7 @@ fn check_searches(text: Padded<'_>, set: &ByteSet) {
             (true, positions(&|at| member(at) != member(at.wrapping_sub(1))))
         );
         assert_eq!(scanner.first_member(text, set), positions(&member).first().copied());
+        assert_eq!(scanner.count_runs(text, set), positions(&|at| member(at) && !member(at.wrapping_sub(1))).len());
         assert_eq!(scanner.first_member(text, &!*set), text.iter().position(|&byte| !set.contains(byte)));
         let is_pair = |pair: &[u8]| set.contains(pair[0]) && !set.contains(pair[1]);
         assert_eq!(scanner.first_pair(text, &[*set, !*set]), text.windows(2).position(is_pair));

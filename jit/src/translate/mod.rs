@@ -294,7 +294,7 @@ impl<'a> Translator<'a> {
             builtin.needs_scratch() && builtin != Builtin::ToText || builtin.effects().has(Effects::FROM_RECORD);
         self.temps[inst.result.index()].is_new_view = makes_text && !is_character;
         let inline = match (builtin, operands) {
-            (Builtin::NextRecord, []) => self.next_record(inst),
+            (Builtin::NextRecord | Builtin::NextLine, []) => self.next_record(inst, builtin),
             (Builtin::Field, &[number]) => Some(self.record_field(site, number)),
             (Builtin::Column, &[name]) => self.column(inst.result, site, name),
             (Builtin::IsExtreme, &[extreme, sign, _, value]) => Some(self.is_extreme(extreme, sign, value, operands)),

@@ -22,15 +22,12 @@ const fn in_record(offset: i32) -> i32 {
 }
 
 impl Translator<'_> {
-    /// Takes the next record whose end the reader has already found.
-    pub fn next_record(&mut self, inst: &Inst) -> Option<Value> {
-        if self.job.context.modes.calls_for_records {
-            return None;
-        }
-        let fork = self.fork(I8, Frequency::Cold);
+    /// Takes the next line whose end the reader has already found, and counts it. Gives where it starts and ends in the
+    /// reader's buffer, or goes to `otherwise`.
+    fn take_line(&mut self, otherwise: Block) -> (Value, Value) {
         let (next, count) = (self.runtime_word(layout::READER_NEXT), self.runtime_word(layout::READER_STOP));
         let available = self.ins().icmp(IntCC::UnsignedLessThan, next, count);
-        self.require(available, fork.slow);
+        self.require(available, otherwise);
         let ends = self.runtime_word(layout::READER_ENDS);
         let end = self.word_at(ends, next);
         let (start, end) = (self.runtime_word(layout::READER_START), self.load(I64, end));
@@ -38,31 +35,45 @@ impl Translator<'_> {
             let following = self.ins().iadd_imm_s(last, 1);
             self.put(self.runtime_field(offset), following);
         }
-        let end = if self.job.context.modes.trims_returns {
-            let trim = self.runtime_word(layout::READER_TRIM);
-            self.ins().isub(end, trim)
-        } else {
-            end
-        };
-        let (buffer, ascii) =
-            (self.runtime_word(layout::READER_BUFFER), self.load(I8, self.runtime_field(layout::READER_ASCII)));
-        let view = View {
-            start: self.ins().iadd(buffer, start),
-            len: self.ins().isub(end, start),
-            flags: self.cast(ascii, I16),
-        };
-        let record = self.make_view(self.runtime_field(in_record(record::LINE)), view, TextKind::Strnum);
-        self.put(self.runtime_field(in_record(record::WHOLE)), record);
-        self.put_constant(self.runtime_field(in_record(record::PROGRESS)), Progress::Unsplit as u64, I8);
-        self.put_constant(self.runtime_field(in_record(record::KNOWN)), 0, I64);
         for counter in [Special::Nr, Special::Fnr].map(|special| self.global_home(special as usize)) {
             let (count, one) = (self.load(F64, counter), self.ins().f64const(1.0));
             let count = self.ins().fadd(count, one);
             self.put(counter, count);
         }
+        if !self.job.context.modes.trims_returns {
+            return (start, end);
+        }
+        let trim = self.runtime_word(layout::READER_TRIM);
+        (start, self.ins().isub(end, trim))
+    }
+
+    /// [`Builtin::NextRecord`] or [`Builtin::NextLine`].
+    pub fn next_record(&mut self, inst: &Inst, builtin: Builtin) -> Option<Value> {
+        if self.job.context.modes.calls_for_records {
+            return None;
+        }
+        let fork = self.fork(I8, Frequency::Cold);
+        let (start, end) = self.take_line(fork.slow);
+        if builtin == Builtin::NextLine {
+            self.put_constant(self.runtime_field(layout::LAST_LINE_IS_REDIRECTED), 0, I8);
+            self.put(self.runtime_field(layout::LAST_LINE_START), start);
+            self.put(self.runtime_field(layout::LAST_LINE_END), end);
+        } else {
+            let (buffer, ascii) =
+                (self.runtime_word(layout::READER_BUFFER), self.load(I8, self.runtime_field(layout::READER_ASCII)));
+            let view = View {
+                start: self.ins().iadd(buffer, start),
+                len: self.ins().isub(end, start),
+                flags: self.cast(ascii, I16),
+            };
+            let record = self.make_view(self.runtime_field(in_record(record::LINE)), view, TextKind::Strnum);
+            self.put(self.runtime_field(in_record(record::WHOLE)), record);
+            self.put_constant(self.runtime_field(in_record(record::PROGRESS)), Progress::Unsplit as u64, I8);
+            self.put_constant(self.runtime_field(in_record(record::KNOWN)), 0, I64);
+        }
         let found = self.constant(1, I8);
         Some(self.join(fork, found, |this, path| {
-            let found = this.call(Builtin::NextRecord, Site::default(), &[], path);
+            let found = this.call(builtin, Site::default(), &[], path);
             this.refresh_after(&inst.op);
             found
         }))
@@ -147,7 +158,7 @@ impl Translator<'_> {
         let (fork, all) = (self.fork(I64, Frequency::Plain), self.constant(u64::MAX, I64));
         self.split_until(all, fork.slow, |this| {
             let progress = this.load(I8, this.runtime_field(in_record(record::PROGRESS)));
-            this.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, progress, Progress::Complete as i64)
+            this.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, progress, Progress::Counted as i64)
         });
         let count = self.runtime_word(in_record(record::COUNT));
         self.join(fork, count, |this, path| {

@@ -33,6 +33,9 @@ offsets! { Runtime:
     READER_NEXT = input.reader.next;
     READER_TRIM = input.reader.trim;
     READER_ASCII = input.reader.ascii;
+    LAST_LINE_IS_REDIRECTED = input.last_line.is_redirected;
+    LAST_LINE_START = input.last_line.place.start;
+    LAST_LINE_END = input.last_line.place.end;
 }
 
 /// The bytes from one accumulator of a worker's sums to the next.

@@ -288,6 +288,7 @@ impl Runtime {
 
     /// Records why the running code must stop, for a caller that cannot take a `Result`.
     #[cold]
+    #[inline(never)]
     pub fn raise(&mut self, stop: Stop) {
         self.stopping = true;
         self.stop = Some(stop);

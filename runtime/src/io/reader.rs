@@ -13,7 +13,7 @@ use super::{Flaw, RowRules, Source};
 use crate::Result;
 use crate::system::scan::{Offsets, RowState, Scanner};
 use crate::text::regex::Regex;
-use crate::value::Buffer;
+use crate::value::{Buffer, PADDING, Padded};
 
 /// Large enough to make the cost of a system call small, and small enough for the L2 cache.
 const LARGEST_READ: usize = 256 * 1024;
@@ -272,22 +272,19 @@ impl Reader {
     }
 
     fn find_blank_lines(&mut self) -> Option<Range<usize>> {
+        static BLANK_LINE: [u8; 2 + PADDING] = [b'\n'; 2 + PADDING];
         let newlines = |text: &[u8]| text.iter().take_while(|&&byte| byte == b'\n').count();
         self.start += newlines(&self.buffer[self.start..]);
         self.searched = self.searched.max(self.start);
-        let mut from = self.searched;
-        while let Some(at) = memchr::memchr(b'\n', &self.buffer[from..]).map(|at| from + at) {
-            from = at + newlines(&self.buffer[at..]);
-            if from == self.buffer.len() && !self.at_end && !self.is_damaged {
-                self.searched = at;
-                return None;
-            }
-            if from > at + 1 {
-                return Some(at..from);
-            }
-        }
-        self.searched = self.buffer.len();
-        None
+        let (text, blank_line) = (self.buffer.padded(), Padded::of_array(&BLANK_LINE, 2));
+        let Some(at) = self.scanner.find(text.skip(self.searched), blank_line, [0, 1]).map(|at| self.searched + at)
+        else {
+            self.searched = self.searched.max(text.len().saturating_sub(1));
+            return None;
+        };
+        let end = at + newlines(&text[at..]);
+        self.searched = at;
+        (end < text.len() || self.at_end || self.is_damaged).then_some(at..end)
     }
 
     fn find_match(&mut self, regex: &Regex, ignore_case: bool) -> Result<Option<Range<usize>>> {

@@ -23,6 +23,12 @@ impl<'a> Padded<'a> {
     /// No bytes, with zeros for their padding.
     pub const EMPTY: Padded<'static> = Padded { start: ZEROS.as_ptr(), len: 0, bytes: std::marker::PhantomData };
 
+    /// The first `len` bytes of `all`. Panics unless [`PADDING`] more follow.
+    pub(crate) const fn of_array(all: &'a [u8], len: usize) -> Self {
+        assert!(len + PADDING <= all.len());
+        Padded { start: all.as_ptr(), len, bytes: std::marker::PhantomData }
+    }
+
     /// # Safety
     /// `len + PADDING` bytes must be readable at `start` for `'a`.
     #[inline]

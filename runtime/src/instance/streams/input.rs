@@ -27,15 +27,16 @@ pub struct MainInput {
     pub(crate) offers: Option<OfferSchedule>,
     /// How much of the current file must have been read before the next offer.
     pub(super) next_offer: u64,
-    last_line: LastLine,
+    pub(crate) last_line: LastLine,
 }
 
 /// Where the line that `getline` read last lies.
 #[derive(Default)]
-struct LastLine {
-    /// `None` for the main input.
-    stream: Option<StreamId>,
-    place: Range<usize>,
+pub(crate) struct LastLine {
+    /// Whether it is from `stream`, and not from the main input.
+    pub is_redirected: bool,
+    stream: usize,
+    pub place: Range<usize>,
     header: Text,
 }
 
@@ -43,14 +44,16 @@ impl MainInput {
     /// The line that `getline` read last, which has not been followed by another read.
     #[inline]
     pub(crate) fn last_line<'a>(&'a mut self, streams: &'a Streams) -> Str<'a> {
-        let LastLine { stream, place, header } = &mut self.last_line;
-        let reader = stream.and_then(|id| streams[id].reader.as_deref()).unwrap_or(&self.reader);
+        let LastLine { is_redirected, stream, place, header } = &mut self.last_line;
+        let reader =
+            is_redirected.then(|| streams[StreamId(*stream)].reader.as_deref()).flatten().unwrap_or(&self.reader);
         header.view(reader.buffer.padded().slice(place.clone()), reader.ascii, TextKind::Strnum)
     }
 
     #[inline]
     fn note_line(&mut self, stream: Option<StreamId>, place: Range<usize>) {
-        self.last_line.stream = stream;
+        self.last_line.is_redirected = stream.is_some();
+        self.last_line.stream = stream.map_or(0, |id| id.0);
         self.last_line.place = place;
     }
 }

@@ -52,8 +52,11 @@ impl Fields {
     /// The byte ranges of the fields found so far, in order.
     #[inline]
     pub fn ranges(&self) -> impl ExactSizeIterator<Item = Range<usize>> {
-        let (offsets, shift, skip) = (&*self.offsets, self.shift, self.skip);
-        (0..self.count).map(move |index| offsets[index << shift].wrapping_add(skip)..offsets[(index << shift) + 1])
+        let (offsets, stride, skip) = (self.offsets.room(), 1 << self.shift, self.skip);
+        (0..self.count).map(move |index| {
+            let &[before, end] = offsets[index * stride..].first_chunk().expect("each field has its offsets");
+            before.wrapping_add(skip)..end
+        })
     }
 
     /// Field `index`, from 0, of the `source` that was split.
@@ -63,7 +66,7 @@ impl Fields {
     }
 
     /// Finds at least `wanted` fields, if there are so many. Returns whether it found them all.
-    #[inline]
+    #[inline(always)]
     pub fn split(&mut self, splitter: &Splitter, source: Str, wanted: usize, rules: SplitRules) -> Result<bool> {
         match (self.split_quickly(splitter, source, wanted), splitter) {
             (Some(whole), Splitter::Csv(format)) if self.count < wanted && !whole => {
@@ -75,7 +78,7 @@ impl Fields {
     }
 
     /// [`Fields::split_simply`] with this processor's scanner.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn split_quickly(&mut self, splitter: &Splitter, source: Str, wanted: usize) -> Option<bool> {
         self.split_simply(self.scanner, splitter, source, wanted)
     }

@@ -18,7 +18,7 @@ pub use long_fields::LongFields;
 pub(crate) use rebuild::quote_from;
 pub use splitter::{SplitRules, Splitter};
 
-use crate::system::scan::{FieldSearch, Kernel};
+use crate::system::scan::{ByteSet, FieldSearch, Kernel};
 use crate::value::word::{ABSENT, Raw};
 use crate::value::{Buffer, Padded, Scratch, Str, Text, TextKind, Val, Value};
 use crate::{Result, fatal};
@@ -32,6 +32,8 @@ const MAX_FIELD: usize = 1 << 28;
 pub enum Progress {
     Unsplit,
     Partial,
+    /// The fields have been counted, but not found.
+    Counted,
     Complete,
     Edited,
 }
@@ -71,6 +73,8 @@ pub struct Record {
     pub(crate) usual_need: usize,
     /// Whether `$0`, a number, has been written anew because `CONVFMT` changed.
     pub(crate) follows_settings: bool,
+    /// Whether any record has been asked for a field. Until then, `NF` only counts.
+    wants_fields: bool,
     splitter: Splitter,
     rules: SplitRules,
 }
@@ -111,6 +115,7 @@ impl Default for Record {
             original: Buffer::default(),
             usual_need: 0,
             follows_settings: false,
+            wants_fields: false,
             splitter: Splitter::default(),
             rules: SplitRules::default(),
         }
@@ -151,7 +156,8 @@ impl Record {
 
     /// Copies whatever the record still borrows from `buffer`, which is about to change.
     pub(crate) fn detach(&mut self, buffer: &[u8]) {
-        let headers = [Some(&mut self.line), (self.progress != Progress::Unsplit).then_some(&mut self.split_text)];
+        let is_split = self.is_split();
+        let headers = [Some(&mut self.line), is_split.then_some(&mut self.split_text)];
         let mut copied = false;
         for header in headers.into_iter().flatten().filter(|header| header.is_within(buffer)) {
             // SAFETY: the bytes lie in `buffer`.
@@ -188,10 +194,15 @@ impl Record {
         unsafe { self.line.last_view(TextKind::Strnum) }
     }
 
+    #[inline]
+    fn is_split(&self) -> bool {
+        !matches!(self.progress, Progress::Unsplit | Progress::Counted)
+    }
+
     /// The text that the fields lie in.
     #[inline]
     fn split_text(&self) -> Str<'_> {
-        if self.progress == Progress::Unsplit {
+        if !self.is_split() {
             return Str::empty();
         }
         // SAFETY: by the invariant.
@@ -227,6 +238,7 @@ impl Record {
         match self.progress {
             Progress::Unsplit => self.usual_need = self.usual_need.max(wanted),
             Progress::Partial => (self.usual_need, wanted) = (wanted, usize::MAX),
+            Progress::Counted => (self.wants_fields, wanted) = (true, usize::MAX),
             Progress::Complete | Progress::Edited => return Ok(()),
         }
         let wanted = wanted.max(self.usual_need);
@@ -357,6 +369,11 @@ impl Kernel for Record {
     #[inline(always)]
     fn run(&mut self, search: impl FieldSearch, wanted: usize) {
         if wanted == 0 {
+            return;
+        }
+        if wanted == usize::MAX && !self.wants_fields && matches!(self.splitter, Splitter::Blanks) {
+            self.count = search.count_runs(self.line().padded(), &ByteSet::NOT_BLANK);
+            self.progress = Progress::Counted;
             return;
         }
         self.usual_need = self.usual_need.max(wanted);

@@ -94,6 +94,8 @@ pub trait FieldSearch: Copy {
     fn bytes_before_quote(self, text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> bool;
     /// The start and the end of each run of members of `set`.
     fn runs(self, text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
+    /// How many such runs there are. This one appends nothing.
+    fn count_runs(self, text: Padded<'_>, set: &ByteSet) -> usize;
 }
 
 /// Work that is so short and so frequent that it is compiled, searches and all, for each instruction set.
@@ -115,6 +117,7 @@ pub struct Scanner {
     cells: unsafe fn(Padded<'_>, u8, &mut Offsets) -> bool,
     members: BySet,
     runs: BySet,
+    count_runs: unsafe fn(Padded<'_>, &ByteSet) -> usize,
     first_member: unsafe fn(Padded<'_>, &ByteSet) -> Option<usize>,
     find: unsafe fn(Padded<'_>, Padded<'_>, [usize; 2]) -> Option<usize>,
     first_pair: unsafe fn(Padded<'_>, &[ByteSet; 2]) -> Option<usize>,
@@ -135,12 +138,13 @@ macro_rules! compile_for {
                 members(set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
                 runs(set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
                 first_member(set: &ByteSet) -> Option<usize>;
+                count_runs(set: &ByteSet) -> usize;
                 find(wanted: Padded<'_>, telling: [usize; 2]) -> Option<usize>;
                 first_pair(sets: &[ByteSet; 2]) -> Option<usize>;
             }
 
             /// The searches in this instruction set.
-            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, members, runs, first_member, find, first_pair };
+            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, members, runs, count_runs, first_member, find, first_pair };
 
             $(#[$features])?
             /// Runs a kernel with its searches inlined. The processor must have this instruction set.
@@ -343,5 +347,11 @@ impl FieldSearch for &Scanner {
     fn runs(self, text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> bool {
         // SAFETY: `available` detected the instruction set.
         unsafe { (self.runs)(text, set, enough, out) }
+    }
+
+    #[inline]
+    fn count_runs(self, text: Padded<'_>, set: &ByteSet) -> usize {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.count_runs)(text, set) }
     }
 }

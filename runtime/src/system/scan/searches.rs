@@ -33,6 +33,21 @@ impl<B: Block> Inline<B> {
         mut marks: impl FnMut(B, u64) -> u64,
     ) -> usize {
         let (mut at, mut count) = (0, out.len);
+        // Rare marks lie in long texts. Those go two whole blocks at a time, for as long as nothing needs checking.
+        if BURST == 2 {
+            let most = enough.min(out.room().len().saturating_sub(128));
+            while count < most && at + 128 <= text.len() {
+                for _ in 0..2 {
+                    // SAFETY: the block lies within the text, and `out` has room for 64. `self` vouches for the rest.
+                    count += unsafe {
+                        let mask = marks(B::load(text.start().add(at)), u64::MAX);
+                        B::flatten::<BURST>(mask, base + at, out.start().add(count));
+                        mask.count_ones() as usize
+                    };
+                    at += 64;
+                }
+            }
+        }
         loop {
             if count + 64 > out.room().len() {
                 out.grow();
@@ -124,10 +139,17 @@ impl<B: Block> Inline<B> {
     #[inline(always)]
     pub fn lines(self, text: Padded<'_>, byte: u8, base: usize, enough: usize, out: &mut Offsets) -> Searched {
         let mut high = 0;
-        let len = self.collect::<2>(text, base, enough, out, |block, within| {
-            high |= block.non_ascii() & within;
-            block.equal(byte) & within
-        });
+        let len = self.collect::<2>(
+            text,
+            base,
+            enough,
+            out,
+            #[inline(always)]
+            |block, within| {
+                high |= block.non_ascii() & within;
+                block.equal(byte) & within
+            },
+        );
         Searched { len, ascii: high == 0 }
     }
 
@@ -292,5 +314,18 @@ impl<B: Block> FieldSearch for Inline<B> {
             inside ^ (inside << 1 | std::mem::replace(&mut carry, inside >> 63))
         });
         len > text.len()
+    }
+
+    #[inline(always)]
+    fn count_runs(self, text: Padded<'_>, set: &ByteSet) -> usize {
+        let (mut at, mut count, mut carry) = (0, 0, 0);
+        while at < text.len() {
+            let within = !u64::MAX.unbounded_shl((text.len() - at).min(64) as u32);
+            // SAFETY: `at` is within the text, and 64 bytes of padding follow. `self` vouches for the instruction set.
+            let inside = unsafe { B::load(text.start().add(at)) }.members(set) & within;
+            count += (inside & !(inside << 1 | std::mem::replace(&mut carry, inside >> 63))).count_ones() as usize;
+            at += 64;
+        }
+        count
     }
 }

@@ -260,11 +260,15 @@ impl Table {
     }
 
     /// Removes every key. Only a small table keeps its memory.
-    #[inline]
+    #[inline(always)]
     pub fn clear(&mut self) {
-        if self.entries.is_empty() {
-            return;
+        if !self.entries.is_empty() {
+            self.remove_all();
         }
+    }
+
+    #[inline(never)]
+    fn remove_all(&mut self) {
         self.serve_walks();
         if self.index.len() > 1025 {
             self.index = Vec::new();

@@ -71,6 +71,21 @@ struct Pieces {
     headers: Vec<Text>,
 }
 
+impl Pieces {
+    #[cold]
+    fn grow(&mut self, count: usize, elements: &mut [Value]) {
+        // The elements point to the headers, which are about to move.
+        elements.fill_with(|| Value::ABSENT);
+        self.headers.resize_with(count, Text::default);
+    }
+}
+
+/// Out of line, so that the loop around it keeps its registers.
+#[inline(never)]
+fn replace(element: &mut Value, new: Value) {
+    *element = new;
+}
+
 impl Array {
     /// An array of these keys and values.
     pub fn named(elements: impl IntoIterator<Item = (impl AsRef<[u8]>, Value)>) -> Array {
@@ -289,23 +304,22 @@ impl Array {
         [self.dense.as_ptr().addr(), self.dense.len() * usize::from(self.table.is_allocated()), self.table.address()]
     }
 
-    /// Replaces the contents with the `fields`, numbered from 1. It makes one copy of
-    /// the text, and no allocation once the array has held as much before.
-    #[inline]
+    /// Replaces the contents with the `ranges` of `whole`, numbered from 1. It makes one copy of the text, and no
+    /// allocation once the array has held as much before.
+    #[inline(always)]
     pub fn set_pieces(&mut self, whole: Padded<'_>, ascii: bool, ranges: impl ExactSizeIterator<Item = Range<usize>>) {
         let count = ranges.len();
         self.table.clear();
         self.is_replaced = true;
-        if self.dense.len() != count + 1 {
-            self.dense.edit(|dense| dense.resize_with(count + 1, || Value::ABSENT));
+        self.dense_count = count;
+        if self.dense.len() != count + 1 || self.pieces.is_none() {
+            self.resize_for_pieces(count);
         }
-        let pieces = self.pieces.get_or_insert_default();
+        let Some(pieces) = &mut self.pieces else { return };
         pieces.text.clear();
         pieces.text.push_text(whole);
         if pieces.headers.len() < count {
-            // The elements point to the headers, which are about to move.
-            self.dense.fill_with(|| Value::ABSENT);
-            pieces.headers.resize_with(count, Text::default);
+            pieces.grow(count, &mut self.dense);
         }
         let text = pieces.text.padded();
         self.dense[0].assign(Val::ABSENT);
@@ -314,10 +328,15 @@ impl Array {
             // After an earlier `split`, the element is this very view already.
             if element.get() != piece.into() {
                 // SAFETY: only this function changes `pieces`, and it replaces every element as it does.
-                *element = unsafe { Value::piece(piece) };
+                replace(element, unsafe { Value::piece(piece) });
             }
         }
-        self.dense_count = count;
+    }
+
+    #[inline(never)]
+    fn resize_for_pieces(&mut self, count: usize) {
+        self.dense.edit(|dense| dense.resize_with(count + 1, || Value::ABSENT));
+        self.pieces.get_or_insert_default();
     }
 
     /// Replaces the contents with each byte of `text`, which may be one of the elements, numbered from 1.
