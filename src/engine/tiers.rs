@@ -38,6 +38,8 @@ const HASTE: u64 = 12;
 #[derive(Default)]
 struct Heat {
     work: Cell<u64>,
+    /// How much of that had been done when something was last handed to another core.
+    earlier_work: Cell<u64>,
     /// What compiling it would cost.
     cost: u64,
     code: Cell<Option<Code>>,
@@ -48,6 +50,8 @@ struct FunctionHeat {
     loops: Vec<Heat>,
     /// Whether it may be compiled as a function. The record loop is compiled as a loop, and so is each section.
     is_one_unit: bool,
+    /// How many of its calls have been interpreted to their end.
+    returns: Cell<u64>,
 }
 
 /// How much each function and loop of one instance has been interpreted, and the code that it has got.
@@ -80,6 +84,11 @@ pub fn kinds_now(program: &Program, rt: &Runtime) -> Vec<Kinds> {
 }
 
 impl FunctionHeat {
+    /// Whether a loop is better left until its function is compiled, as that is called again and again.
+    fn serves_for(&self, nest: &Heat) -> bool {
+        self.is_one_unit && self.returns.get() > 1 && self.whole.cost <= 3 * nest.cost
+    }
+
     fn new(function: &Function, is_record_loop: bool) -> FunctionHeat {
         // Each unit has the whole of its function inferred again.
         let overhead = COST_OF_A_UNIT + COST_PER_INFERRED_INSTRUCTION * function.types.len() as u64;
@@ -97,6 +106,7 @@ impl FunctionHeat {
         FunctionHeat {
             whole: heat(&function.blocks),
             loops: loops.collect(),
+            returns: Cell::new(0),
             is_one_unit: !is_record_loop && !function.is_divided(),
         }
     }
@@ -169,10 +179,12 @@ impl Tiers {
         self.enabled.get() && heat.work.get() >= self.fixed_threshold.unwrap_or_else(cost)
     }
 
-    /// Adds to the interpreted work of `function`, which is what makes it hot.
+    /// Counts a call of `function` that has ended, and adds to its work, which is what makes it hot.
     #[inline]
     pub fn count_work(&self, function: FunctionId, work: u64) {
-        self.functions[function.index()].whole.work.update(|done| done + work);
+        let heat = &self.functions[function.index()];
+        heat.whole.work.update(|done| done + work);
+        heat.returns.update(|returns| returns + 1);
     }
 
     /// The machine code of `function`, compiled now if it has become hot. `None` means to interpret it.
@@ -222,22 +234,24 @@ impl Tiers {
         position: u32,
         work: u64,
     ) -> Option<Code> {
-        let (loops, outermost) =
-            (&self.functions[function.index()].loops, program.function(function).loops[position as usize].outermost);
-        let (entry, nest) = (&loops[position as usize], &loops[outermost as usize]);
-        self.count_work(function, work);
+        let (heat, outermost) =
+            (&self.functions[function.index()], program.function(function).loops[position as usize].outermost);
+        let (entry, nest) = (&heat.loops[position as usize], &heat.loops[outermost as usize]);
+        heat.whole.work.update(|done| done + work);
         nest.work.update(|done| done + work);
         if !self.has_forecast.get() && program.rules.main == Some(function) && self.is_hot(nest, 1) {
             self.forecast(rt);
         }
         // Code entered at the outer header is better, so an inner one waits a little for it.
-        if self.is_idle(rt)
-            && entry.code.get().is_none()
-            && nest.code.get().is_none()
-            && self.is_hot(nest, if position == outermost { WHOLE } else { WHOLE + 2 })
-            && self.compile_hot(program, rt, Unit::Loop(function, position))
-        {
-            nest.work.set(0);
+        let share = if heat.serves_for(nest) {
+            8 * WHOLE
+        } else if position == outermost {
+            WHOLE
+        } else {
+            WHOLE + 2
+        };
+        if self.is_idle(rt) && entry.code.get().is_none() && nest.code.get().is_none() && self.is_hot(nest, share) {
+            self.compile_hot(program, rt, Unit::Loop(function, position));
         }
         entry.code.get()
     }
@@ -251,14 +265,20 @@ impl Tiers {
         }
     }
 
-    /// Compiles `unit`, or has that done. Returns false if it turns out not to be hot yet, for want of another core.
+    /// Compiles `unit`, or has another core compile what is most worth it.
     #[cold]
-    fn compile_hot(&self, program: &Arc<Program>, rt: &Runtime, unit: Unit) -> bool {
-        let warmth = self.functions.iter().map(|heat| self.warmth(heat)).collect();
-        let request = Request { units: vec![unit], now: kinds_now(program, rt), warmth, listing: None };
+    fn compile_hot(&self, program: &Arc<Program>, rt: &Runtime, unit: Unit) {
+        let request = |unit: Unit| {
+            if let Unit::Loop(..) = unit {
+                let nest = self.heat_of(program, unit);
+                nest.work.set(0);
+                nest.earlier_work.set(0);
+            }
+            let warmth = self.functions.iter().map(|heat| self.warmth(heat)).collect();
+            Request { units: vec![unit], now: kinds_now(program, rt), warmth, listing: None }
+        };
         if self.haste.get() == 1 {
-            self.accept(rt, self.version().obtain(program, &request));
-            return true;
+            return self.accept(rt, self.version().obtain(program, &request(unit)));
         }
         // The child of a `fork` would be left without the thread.
         let is_possible = || most_threads(self.threads) > 1 && !rt.is_available(Builtin::Fork);
@@ -267,15 +287,43 @@ impl Tiers {
             .get_or_init(|| is_possible().then(|| Background::start(program, self.version())).flatten())
         {
             Some(background) => {
-                background.ask(request);
+                background.ask(request(self.most_rewarding(program, unit)));
                 self.is_waiting.set(true);
             }
             None => self.haste.set(1),
         }
-        self.is_waiting.get()
     }
 
-    /// A callee comes along if it has done a sixteenth of the work that would make it hot on this core.
+    /// The heat that decides whether `unit` is compiled.
+    fn heat_of(&self, program: &Program, unit: Unit) -> &Heat {
+        match unit {
+            Unit::Function(id) => &self.functions[id.index()].whole,
+            Unit::Loop(id, position) => {
+                &self.functions[id.index()].loops[program.function(id).loops[position as usize].outermost as usize]
+            }
+        }
+    }
+
+    /// Of `hot` and the functions, the one that has lately done the most work for its cost. A large unit would
+    /// otherwise keep a small and much hotter one waiting.
+    fn most_rewarding(&self, program: &Program, hot: Unit) -> Unit {
+        let reward = |heat: &Heat| heat.work.get().saturating_sub(heat.earlier_work.get()) as f64 / heat.cost as f64;
+        let (mut best, mut most) = (hot, reward(self.heat_of(program, hot)));
+        for (id, heat) in program.function_ids().zip(&self.functions) {
+            let is_wanted = heat.is_one_unit && heat.returns.get() > 1 && heat.whole.code.get().is_none();
+            if is_wanted && reward(&heat.whole) > most && self.is_hot(&heat.whole, WHOLE) {
+                best = Unit::Function(id);
+                most = reward(&heat.whole);
+            }
+            for each in heat.loops.iter().chain([&heat.whole]) {
+                each.earlier_work.set(each.work.get());
+            }
+        }
+        best
+    }
+
+    /// A callee comes along if it has done a sixteenth of the work that would make it hot. For another core it does not,
+    /// since its caller would have to wait for it.
     fn warmth(&self, FunctionHeat { whole, is_one_unit, .. }: &FunctionHeat) -> Warmth {
         let enough =
             self.fixed_threshold.map_or(whole.cost * self.patience.get() / (16 * WHOLE), |threshold| threshold / 4);
@@ -283,7 +331,7 @@ impl Tiers {
             _ if whole.code.get().is_some() => Warmth::Warm,
             _ if !is_one_unit => Warmth::Cold,
             0 => Warmth::Cold,
-            work if work < enough => Warmth::HasRun,
+            work if work < enough || self.haste.get() > 1 => Warmth::HasRun,
             _ => Warmth::Warm,
         }
     }

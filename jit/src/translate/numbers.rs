@@ -8,7 +8,7 @@ use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::layout;
 use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::string::SURE;
-use jitawk_runtime::value::word::{FIRST_TAGGED, STRNUM};
+use jitawk_runtime::value::word::{FIRST_TAGGED, STRING, STRNUM, UNSET};
 use jitawk_runtime::value::{Kinds, number};
 
 use super::Translator;
@@ -150,14 +150,9 @@ impl Translator<'_> {
     /// Whether `temp` is true as a condition. Numbers are tested inline.
     pub fn truth_of(&mut self, temp: Temp) -> Value {
         let kinds = self.kinds(temp);
-        let by_builtin = |this: &mut Self, path| this.call_with(Builtin::ToBool, Site::default(), &[temp], path);
+        let by_builtin = |this: &mut Self, _| this.truth_of_other(temp);
         if let Some(integer) = self.known_integer(temp) {
             return self.test(IntCC::NotEqual, integer, 0);
-        }
-        if kinds == Kinds::STRING {
-            let header = self.target_of(self.value(temp));
-            let len = self.load(I64, header.plus(layout::TEXT_LEN));
-            return self.test(IntCC::NotEqual, len, 0);
         }
         if !kinds.meets(Kinds::NUMBER) {
             return by_builtin(self, Frequency::Plain);
@@ -170,6 +165,25 @@ impl Translator<'_> {
         }
         let plain = self.is_ordered(number, number);
         self.either(plain, truth, Frequency::Plain, by_builtin)
+    }
+
+    /// Whether `temp`, which is as a rule no number, is true. A string and an unset value are tested inline.
+    fn truth_of_other(&mut self, temp: Temp) -> Value {
+        let (kinds, fork) = (self.kinds(temp), self.fork(I8, Frequency::Plain));
+        let by_builtin = |this: &mut Self, path| this.call_with(Builtin::ToBool, Site::default(), &[temp], path);
+        if kinds.meets(Kinds::UNSET) {
+            let (is_set, next) = (self.test(IntCC::NotEqual, self.value(temp), UNSET), self.block_alike());
+            self.ins().brif(is_set, next, &[], fork.join, &[is_set.into()]);
+            self.enter(next);
+        }
+        if kinds != Kinds::STRING {
+            let is_string = self.test_tag(IntCC::Equal, self.value(temp), STRING);
+            self.require(is_string, fork.slow);
+        }
+        let header = self.target_of(self.value(temp));
+        let len = self.load(I64, header.plus(layout::TEXT_LEN));
+        let truth = self.test(IntCC::NotEqual, len, 0);
+        self.join(fork, truth, by_builtin)
     }
 
     /// The number that a comparison uses, or NaN if the builtin must decide.

@@ -278,6 +278,16 @@ impl Appender<'_> {
         self.len = end;
         Some(())
     }
+
+    /// Appends the first `used` bytes of `word`, unless the buffer would have to grow.
+    #[inline(always)]
+    pub fn push_prefix(&mut self, word: [u8; 8], used: usize) -> Option<()> {
+        let end = Some(self.len + used.min(8)).filter(|&end| end <= self.limit)?;
+        // SAFETY: the place lies within the limit, which `PADDING` bytes follow.
+        unsafe { self.start.add(self.len).cast::<[u8; 8]>().write(word) };
+        self.len = end;
+        Some(())
+    }
 }
 
 impl From<&[u8]> for Buffer {

@@ -62,6 +62,12 @@ impl Value {
         Value::text(bytes.as_ref(), TextKind::Strnum)
     }
 
+    /// The text of one byte, which needs no counting.
+    #[inline]
+    pub fn character(byte: u8, kind: TextKind) -> Value {
+        Value::holding(Str::character(byte).with_kind(kind))
+    }
+
     /// Text that stands in the program, which is therefore checked before the run.
     pub fn constant(bytes: &[u8], kind: TextKind) -> Value {
         let text = Str::allocate(bytes, kind);

@@ -241,7 +241,7 @@ impl<'a> Val<'a> {
     }
 
     /// The value as a condition: a numeric one is true unless it is 0, and other text unless it is empty.
-    #[inline]
+    #[inline(always)]
     pub fn is_true(self, notation: &Notation) -> bool {
         match self.numeric(notation) {
             Some(number) => number != 0.0,

@@ -53,17 +53,19 @@ pub fn element_of<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscripts: &[Val]) -
 }
 
 impl Runtime {
-    /// For the first look-up of a short key: keeps that, and gives the position of its element if there is one.
+    /// The position of the element in the table, if there is one, where the key is short or has been kept already.
     #[inline(always)]
-    fn keep_short_key(
+    fn find_short_key(
         &mut self,
         number: usize,
         is_first: bool,
         subscripts: &[Val],
         array: Arr,
     ) -> Option<Option<Position>> {
-        let (true, &[only]) = (is_first, subscripts) else { return None };
-        Some(self.kept_keys[number].keep_and_find(ShortKey::of(only)?, array.read(&self.arrays)))
+        let (&[only], kept) = (subscripts, &mut self.kept_keys[number]) else { return None };
+        let elements = array.read(&self.arrays);
+        let key = if is_first { ShortKey::of(only)? } else { only.as_text().and(kept.short())? };
+        Some(kept.keep_and_find(key, elements))
     }
 
     /// Whether kept key `number` is that of `subscripts`. The look-up that `is_first` of those that share it makes it so,
@@ -90,7 +92,7 @@ pub fn element_kept<'a>(
     is_first: bool,
     subscripts: &[Val],
 ) -> Slot<'a> {
-    match rt.keep_short_key(number, is_first, subscripts, array) {
+    match rt.find_short_key(number, is_first, subscripts, array) {
         Some(Some(position)) => array.edit(&mut rt.arrays).slot_at(position),
         found => any_element_kept(rt, array, number, is_first && found.is_none(), subscripts),
     }
@@ -118,7 +120,7 @@ fn any_element_of<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscripts: &[Val]) -
 /// [`contains_of`], as for [`element_kept`].
 #[inline(always)]
 pub fn contains_kept(rt: &mut Runtime, array: Arr, number: usize, is_first: bool, subscripts: &[Val]) -> bool {
-    match rt.keep_short_key(number, is_first, subscripts, array) {
+    match rt.find_short_key(number, is_first, subscripts, array) {
         Some(found) => found.is_some(),
         None => contains_any_kept(rt, array, number, is_first, subscripts),
     }

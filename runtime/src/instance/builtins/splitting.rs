@@ -33,7 +33,7 @@ pub fn split(
     if matches!(splitter, Splitter::Characters) && gaps.is_none() && (!rt.utf8() || text.is_ascii()) {
         rt.check_writable(array)?;
         let count = text.len();
-        array.edit(&mut rt.arrays).set_characters(&text);
+        array.edit(&mut rt.arrays).set_characters(text.padded());
         return Ok(count as i64 as f64);
     }
     split_into(rt, &splitter, text, array, gaps)

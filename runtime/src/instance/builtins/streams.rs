@@ -8,7 +8,7 @@ use crate::instance::streams::process::status_number;
 use crate::instance::streams::{Mode, StreamId};
 use crate::instance::variables::SpecialSettings;
 use crate::io::Sink;
-use crate::text::format::{Format, Style};
+use crate::text::format::{Format, Style, push_simple};
 use crate::value::number::Notation;
 use crate::value::{Buffer, Str, Val};
 use crate::{Result, Runtime, fatal};
@@ -36,10 +36,10 @@ pub fn print(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
         && writer.buffer.try_push(|out| {
             let (last, others) = items.split_last()?;
             for item in others {
-                out.push(item.as_text()?.padded())?;
+                push_simple(out, *item)?;
                 out.push(settings.ofs.padded())?;
             }
-            out.push(last.as_text()?.padded())?;
+            push_simple(out, *last)?;
             out.push(settings.ors.padded())
         });
     if is_done { rt.finish_write(stream) } else { print_any(rt, stream, items) }

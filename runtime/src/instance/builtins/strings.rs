@@ -6,7 +6,7 @@ use super::abi::Any;
 use crate::system::scan::{self, Scanner};
 use crate::text::chars;
 use crate::text::chars::Count;
-use crate::text::format::Format;
+use crate::text::format::{Format, push_simple};
 use crate::value::{Buffer, Scratch, Slot, Str, TextKind, Unpacked, Val, number};
 use crate::{Result, Runtime};
 
@@ -166,10 +166,9 @@ fn push_parts(rt: &Runtime, out: &mut Buffer, parts: &[Val]) -> bool {
 pub fn concat<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, parts: &[Val]) -> Str<'a> {
     let mut ascii = true;
     let is_done = scratch.start().try_push(|out| {
-        parts.iter().try_for_each(|part| {
-            let text = part.as_text()?;
-            ascii &= text.known_ascii();
-            out.push(text.padded())
+        parts.iter().try_for_each(|&part| {
+            ascii &= part.as_text().is_none_or(Str::known_ascii);
+            push_simple(out, part)
         })
     });
     if is_done { scratch.finish(ascii) } else { concat_any(rt, scratch, parts) }
@@ -189,6 +188,10 @@ pub fn join(rt: &mut Runtime, scratch: &mut Scratch, mut target: Slot, parts: &[
     let Some(own) = held.as_text().and_then(|_| parts.iter().position(|&part| part == held)) else {
         return target.assign_at_once(concat(rt, scratch, parts).into());
     };
+    if own == 0 {
+        let tail = concat(rt, scratch, &parts[1..]);
+        return target.append(tail.padded(), tail.known_ascii());
+    }
     let out = scratch.start();
     let mut ascii = push_parts(rt, out, &parts[..own]);
     let before = out.len();

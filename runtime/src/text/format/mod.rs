@@ -6,9 +6,23 @@ mod spec;
 pub use render::Style;
 pub use spec::Format;
 
+use crate::system::buffer::Appender;
 use crate::value::bignum::Exact;
 use crate::value::number::{self, Notation};
 use crate::value::{Buffer, Padded, Unpacked, Val};
+
+/// Appends a text or a small count, which no setting bears on. Gives up on any other value.
+#[inline(always)]
+pub fn push_simple(out: &mut Appender<'_>, value: Val) -> Option<()> {
+    match value.as_text() {
+        Some(text) => out.push(text.padded()),
+        None if value == Val::UNSET => Some(()),
+        None => {
+            let (digits, len) = number::short_digits(number::as_index(value.as_number()?)? as u64)?;
+            out.push_prefix(digits.to_le_bytes(), len)
+        }
+    }
+}
 
 /// The parsed value of `CONVFMT` or `OFMT`. `None` stands for the default, `%.6g`.
 #[derive(Default)]

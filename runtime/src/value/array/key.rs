@@ -319,6 +319,12 @@ impl KeptKey {
         position.map(|position| Position::Hashed(position as u32))
     }
 
+    /// The key, if it is short text.
+    #[inline(always)]
+    pub(crate) fn short(&self) -> Option<ShortKey> {
+        (self.key.tag() < INTEGERS).then_some(ShortKey(self.key))
+    }
+
     /// Whether it holds a key.
     #[inline(always)]
     pub fn is_some(&self) -> bool {

@@ -340,13 +340,14 @@ impl Array {
     }
 
     /// Replaces the contents with each byte of `text`, which may be one of the elements, numbered from 1.
-    pub fn set_characters(&mut self, text: &[u8]) {
-        let old_len = self.dense.len();
-        let characters = text.iter().map(|&byte| Value::new(Str::character(byte).with_kind(TextKind::Strnum)));
+    pub fn set_characters(&mut self, text: Padded<'_>) {
+        let pieces = self.pieces.get_or_insert_default();
+        pieces.text.clear();
+        pieces.text.push_text(text);
         self.dense.edit(|dense| {
+            dense.clear();
             dense.push(Value::ABSENT);
-            dense.extend(characters);
-            dense.drain(..old_len);
+            dense.extend(pieces.text.iter().map(|&byte| Value::character(byte, TextKind::Strnum)));
         });
         self.table.clear();
         self.dense_count = self.dense.len() - 1;
