@@ -65,7 +65,7 @@ fn no_page_is_ever_writable_and_executable() {
 fn without_threads_one_does_all() {
     let calls = [(libc::SYS_clone, None), (libc::SYS_clone3, None)];
     let outcome = with_failing(&calls, libc::EAGAIN, &["--threads=4", "--chunk-size=5000", SUM, "n", "n.zst"]);
-    assert_eq!(outcome, (Some(0), "2500050000\n".to_owned()));
+    assert_eq!(outcome, (Some(0), "40000200000\n".to_owned()));
     assert_eq!(
         with_failing(&calls, libc::EAGAIN, &["BEGIN { print system(\"true\"), (\"true\" | getline) }"]),
         (Some(0), "-1 -1\n".to_owned())
@@ -75,7 +75,7 @@ fn without_threads_one_does_all() {
 fn a_sandbox_may_forbid_choosing_cores() {
     let arguments = ["--threads=4", "--chunk-size=5000", SUM, "n", "n.zst"];
     let outcome = with_filter(&[(libc::SYS_sched_setaffinity, None)], SeccompAction::KillProcess, &arguments);
-    assert_eq!(outcome, (Some(0), "2500050000\n".to_owned()));
+    assert_eq!(outcome, (Some(0), "40000200000\n".to_owned()));
 }
 
 fn a_failing_close_is_an_error() {

@@ -11,7 +11,7 @@ pub struct Bar<'a> {
 
 const ROW: usize = 17;
 const TOP: usize = 62;
-const LENGTH: f64 = 230.0;
+const LENGTH: f64 = 215.0;
 const ONE: &str = "#1f5fa8";
 const ALL: &str = "#8dbbe8";
 
@@ -46,5 +46,5 @@ pub fn draw(bars: &[Bar<'_>], baseline: &str) -> String {
             x + 17
         );
     }
-    svg + &panel(&records, 80, "Records") + &panel(&computation, 505, "Computation") + "</svg>\n"
+    svg + &panel(&records, 125, "Records") + &panel(&computation, 520, "Computation") + "</svg>\n"
 }

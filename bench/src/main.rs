@@ -15,8 +15,9 @@ use lexopt::prelude::{Long, Value, ValueExt};
 const USAGE: &str = "\
 Usage: cargo run --release -p jitawk-bench -- [OPTION]... [SUITE]...
 
-Suites (default: core)
-  core      25 workloads against mawk and any other AWK that is installed
+Suites (default: everyday)
+  everyday  28 idioms from real jobs, against mawk and any other AWK that is installed
+  core      25 short programs that each do one thing, likewise
   more      10 workloads of other kinds, likewise
   gawk      gawk's extensions, against gawk
   data      CSV against TSV, and gzip against `zcat | mawk`
@@ -30,7 +31,7 @@ Options
   --against A,B   the other AWKs (default: those installed of mawk, gawk, original-awk, goawk, frawk)
   --data FOLDER   where the inputs are kept (default: bench/data)
   --jitawk PATH   the binary to measure (default: a fresh release build)
-  --chart FILE    also draw the core suite as an SVG";
+  --chart FILE    also draw the everyday suite as an SVG";
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
@@ -102,7 +103,7 @@ fn run() -> Result<bool> {
     if options.jitawk.is_empty() {
         options.jitawk = build()?;
     }
-    names.extend(names.is_empty().then(|| "core".to_owned()));
+    names.extend(names.is_empty().then(|| "everyday".to_owned()));
     names.iter().try_fold(true, |right, name| Ok(suites::run(name, &options)? && right))
 }
 

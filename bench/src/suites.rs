@@ -8,7 +8,7 @@ use crate::{Options, Result, chart, data};
 pub fn run(name: &str, options: &Options) -> Result<bool> {
     println!();
     match name {
-        "core" | "more" => against(name, &options.against, options),
+        "everyday" | "core" | "more" => against(name, &options.against, options),
         "gawk" => against(name, &["gawk".to_owned()], options),
         "data" => formats(options),
         "growth" => growth(options).map(|()| true),
@@ -73,7 +73,7 @@ fn against(folder: &str, others: &[String], options: &Options) -> Result<bool> {
             println!("| **Mean, {kind}** | {} | |", (0..starts.len()).map(mean).collect::<Vec<_>>().join(" | "));
         }
     }
-    if let Some(path) = options.chart.as_ref().filter(|_| folder == "core") {
+    if let Some(path) = options.chart.as_ref().filter(|_| folder == "everyday") {
         let bars = rows.iter().filter_map(|(workload, ratios)| {
             Some(chart::Bar {
                 name: &workload.name,

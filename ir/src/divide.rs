@@ -126,6 +126,8 @@ mod tests {
               b1: section
                 t4 = load c
                 store d, t4
+                jump b2
+              b2:
                 t6 = load d
                 return t6
         ";

@@ -60,6 +60,23 @@ fn generate(choices: &mut Choices<'_>, depth: usize) -> Node {
     }
 }
 
+/// `node` or a literal, with the anchors and the `.*` that have matchers of their own.
+fn with_flanks(choices: &mut Choices<'_>, node: Node) -> Node {
+    let letter = |choices: &mut Choices<'_>| {
+        let (spelling, members) = choices.pick(&SETS[..5]);
+        Node::Set(spelling, members)
+    };
+    let anything = || Node::Repeat(Box::new(Node::Set(SETS[5].0, SETS[5].1)), 0, None);
+    let mut nodes = Vec::new();
+    nodes.extend(choices.one_in(3).then_some(Node::Anchor("^")));
+    nodes.extend(choices.one_in(3).then(anything));
+    nodes.extend((0..choices.below(3)).map(|_| letter(choices)));
+    nodes.push(if choices.one_in(2) { node } else { letter(choices) });
+    nodes.extend(choices.one_in(3).then(anything));
+    nodes.extend(choices.one_in(3).then_some(Node::Anchor("$")));
+    Node::Sequence(nodes)
+}
+
 impl Node {
     fn spell(&self) -> String {
         match self {
@@ -130,11 +147,15 @@ pub fn check(bytes: &[u8]) {
     // Any bytes at all are a pattern or an error.
     drop(Regex::new(bytes, dialect));
     let mut choices = Choices::new(bytes);
-    let node = generate(&mut choices, 3);
+    let mut node = generate(&mut choices, 3);
+    if choices.one_in(2) {
+        node = with_flanks(&mut choices, node);
+    }
     let pattern = node.spell();
     let regex = Regex::new(pattern.as_bytes(), dialect).unwrap_or_else(|problem| panic!("/{pattern}/: {problem}"));
     for _ in 0..4 {
-        let text = String::from_utf8_lossy(&choices.text(&LETTERS, 12)).repeat(if choices.one_in(8) { 9 } else { 1 });
+        let letters = &LETTERS[..if choices.one_in(2) { 4 } else { LETTERS.len() }];
+        let text = String::from_utf8_lossy(&choices.text(letters, 12)).repeat(if choices.one_in(8) { 9 } else { 1 });
         let engine = regex.engine(false, || text.is_ascii()).expect("the pattern is small");
         let padded = Buffer::from(text.as_bytes());
         let boundaries: Vec<usize> = (0..=text.len()).filter(|&at| text.is_char_boundary(at)).collect();
@@ -143,6 +164,7 @@ pub fn check(bytes: &[u8]) {
             let expected = starts.find_map(|&start| node.ends(&text, &[start].into()).last().map(|&end| start..end));
             assert_eq!(engine.find(padded.padded(), from), expected, "/{pattern}/ in {text:?} from {from}");
             assert!(from > 0 || engine.is_match(padded.padded()) == expected.is_some(), "/{pattern}/ in {text:?}");
+            assert!(expected.is_none() || !regex.rules_out(padded.padded(), false), "/{pattern}/ in {text:?}");
         }
     }
 }

@@ -24,6 +24,8 @@ pub struct Generator<'a> {
     pub effects: bool,
     /// Whether the program has arrays of arrays and asks for types.
     pub dynamic: bool,
+    /// Whether it is rich in what can be done once, or in place.
+    pub repeats: bool,
     /// Where values come from, in a program that mostly copies them.
     pub sources: Option<[&'static str; 2]>,
     pub loops: usize,
@@ -32,7 +34,7 @@ pub struct Generator<'a> {
 
 /// The text of a whole program. A `portable` one keeps to what gawk must run the same way.
 pub fn program(mut choices: Choices<'_>, portable: bool) -> String {
-    let (functions, dynamic) = (choices.below(3), choices.one_in(5));
+    let (functions, dynamic, repeats) = (choices.below(3), choices.one_in(5), !choices.one_in(3));
     let mut generator = Generator {
         choices,
         portable,
@@ -40,6 +42,7 @@ pub fn program(mut choices: Choices<'_>, portable: bool) -> String {
         functions,
         effects: true,
         dynamic,
+        repeats,
         sources: None,
         loops: 0,
         text: String::new(),
@@ -125,6 +128,9 @@ impl Generator<'_> {
     fn statement(&mut self, depth: usize) {
         if let Some(sources) = self.sources {
             return self.drifting_statement(sources, depth);
+        }
+        if self.repeats && self.choices.one_in(2) {
+            return self.repeating_statements();
         }
         let condition = format!("if ({})", self.expression(1));
         let text = match self.choices.below(if depth == 0 { 17 } else { 23 }) {

@@ -3,6 +3,7 @@
 mod drifting;
 mod expressions;
 mod generator;
+mod repeating;
 mod runner;
 mod streaming;
 
@@ -19,6 +20,8 @@ pub struct Case {
     /// When the run that changes tiers does so, and the chunk size of the parallel run.
     pub threshold: usize,
     pub chunk: usize,
+    /// In the first of those, a larger function is divided.
+    pub unit_size: usize,
     /// Whether gawk defines all that the program does.
     pub portable: bool,
 }
@@ -32,12 +35,13 @@ impl Case {
     /// The program, input, JIT threshold and chunk size that `bytes` choose.
     pub fn from_bytes(bytes: &[u8]) -> Case {
         let mut choices = Choices::new(bytes);
-        let (threshold, chunk, portable) = (1 + choices.below(250), 1 + choices.below(60), choices.one_in(2));
+        let (threshold, chunk, portable) = (1 + choices.below(120), 1 + choices.below(60), choices.one_in(2));
+        let unit_size = choices.pick(&[8000, 8000, 200, 60, 16]);
         let values = "1 2 3 10 9 0 -0 0.1 2.5 -7 1e3 007 +4 .5 1e 9007199254740993 0x1A abc ab b x,y é Zz a:b 3x";
         let line = |choices: &mut Choices<'_>| {
             (0..choices.below(5)).map(|_| choices.word(values)).collect::<Vec<_>>().join(" ") + "\n"
         };
         let input = (0..choices.below(14)).map(|_| line(&mut choices)).collect();
-        Case { program: generator::program(choices, portable), input, threshold, chunk, portable }
+        Case { program: generator::program(choices, portable), input, threshold, chunk, unit_size, portable }
     }
 }

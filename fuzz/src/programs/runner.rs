@@ -101,7 +101,7 @@ impl Runner {
         }
         let ways = [
             "--jit=always --threads=1".to_owned(),
-            format!("--jit-threshold={} --threads=1", case.threshold),
+            format!("--jit-threshold={} --jit-unit-size={} --threads=1", case.threshold, case.unit_size),
             format!(
                 "--jit={} --threads=2 --chunk-size={}",
                 if case.chunk.is_multiple_of(8) { "always" } else { "never" },

@@ -1,14 +1,10 @@
-//! Writes the inputs. The same size gives the same bytes.
+//! Made-up logs, tables and prose.
 
-use std::fmt::Write as _;
-use std::fs::File;
-use std::io::{BufWriter, Write};
-use std::path::PathBuf;
-use std::process::Command;
+use std::fmt::Write;
 
 use fastrand::Rng;
 
-use crate::{Options, Result};
+use super::{Lines, pick};
 
 const SYLLABLES: &str =
     "a an ar be ca de di el en er fo ga he in is ka la li ma mo ne no or pa ra re sa se ta th to un ve wi";
@@ -20,13 +16,12 @@ const AGENTS: [&str; 5] = [
     "curl/8.5.0",
     "ExampleBot/2.1 (+https://bot.example/about)",
 ];
-const CUSTOMERS: usize = 400_000;
+/// How many customers the sales name.
+pub const CUSTOMERS: usize = 400_000;
 
-/// Appends line number `n`, from 0.
-type Lines = Box<dyn FnMut(&mut String, usize) -> std::fmt::Result>;
-
-fn pick<'a>(rng: &mut Rng, options: &[&'a str]) -> &'a str {
-    options[rng.usize(..options.len())]
+/// A number from the standard normal distribution.
+fn normal(rng: &mut Rng) -> f64 {
+    (-2.0 * (1.0 - rng.f64()).ln()).sqrt() * (std::f64::consts::TAU * rng.f64()).cos()
 }
 
 /// An item, the one of rank `r` with odds of about `1 / r`.
@@ -45,7 +40,8 @@ fn phrase(rng: &mut Rng, words: &[String], limit: usize) -> String {
     (0..rng.usize(..limit)).map(|_| zipf(rng, words)).collect::<Vec<_>>().join(" ")
 }
 
-fn access_log(mut rng: Rng) -> Lines {
+/// A web server's log, in the combined format.
+pub fn access_log(mut rng: Rng) -> Lines {
     let words = vocabulary(&mut rng, 3000);
     let hosts: Vec<String> = (0..50_000).map(|_| format!("10.{}.{}.{}", rng.u8(..), rng.u8(..), rng.u8(..))).collect();
     let mut path = || {
@@ -80,13 +76,13 @@ fn access_log(mut rng: Rng) -> Lines {
 }
 
 /// The same rows with either separator. In CSV, a note of several words is quoted.
-fn sales(mut rng: Rng, separator: &'static str) -> Lines {
+pub fn sales(mut rng: Rng, separator: &'static str) -> Lines {
     let products: Vec<String> =
         vocabulary(&mut rng, 2000).iter().enumerate().map(|(n, word)| format!("{word}-{n}")).collect();
     let notes = vocabulary(&mut rng, 5000);
     Box::new(move |out, n| {
         let rng = &mut rng;
-        let normal = (-2.0 * (1.0 - rng.f64()).ln()).sqrt() * (std::f64::consts::TAU * rng.f64()).cos();
+        let normal = normal(rng);
         let (mut note, gap) = (phrase(rng, &notes, 5), ["\n", " \"\"x\"\" ", ", "][rng.usize(..20).min(2)]);
         if separator == "," && note.contains(' ') {
             note = format!("\"{}\"", note.replacen(' ', gap, 1));
@@ -108,7 +104,8 @@ fn sales(mut rng: Rng, separator: &'static str) -> Lines {
     })
 }
 
-fn prose(mut rng: Rng) -> Lines {
+/// Lines of words, a few of them not ASCII, with a blank line now and then.
+pub fn prose(mut rng: Rng) -> Lines {
     let mut words = vocabulary(&mut rng, 60_000);
     for word in words.iter_mut().skip(20).step_by(7) {
         match pick(&mut rng, &["", ",", ".", "é"]) {
@@ -119,46 +116,31 @@ fn prose(mut rng: Rng) -> Lines {
     Box::new(move |out, _| writeln!(out, "{}", phrase(&mut rng, &words, 18)))
 }
 
-/// The path of an input of about `size` bytes, which is written if it is not there yet.
-pub fn input(options: &Options, name: &str, size: u64) -> Result<String> {
-    let folder: PathBuf = options.data.join(size.to_string());
-    let (path, unfinished) = (folder.join(name), folder.join("unfinished"));
-    if path.exists() {
-        return Ok(path.display().to_string());
+/// A station's name and a temperature.
+pub fn weather(mut rng: Rng) -> Lines {
+    let mut stations = vocabulary(&mut rng, 413);
+    for (number, name) in stations.iter_mut().enumerate() {
+        name[..1].make_ascii_uppercase();
+        *name += &format!("{}{number}", pick(&mut rng, &["", "", " City", "é"]));
     }
-    std::fs::create_dir_all(&folder)?;
-    if let Some(plain) = name.strip_suffix(".gz") {
-        let plain = input(options, plain, size)?;
-        if !Command::new("gzip").args(["-c", &plain]).stdout(File::create(&unfinished)?).status()?.success() {
-            return Err("gzip failed".into());
-        }
-    } else {
-        let mut rng = Rng::with_seed(1);
-        let (mut lines, size, most) = match name {
-            "access.log" => (access_log(rng), size, usize::MAX),
-            "sales.tsv" => (sales(rng, "\t"), size, usize::MAX),
-            "sales.csv" => (sales(rng, ","), size, usize::MAX),
-            "prose.txt" => (prose(rng), size, usize::MAX),
-            "customers.tsv" => {
-                let line = move |out: &mut String, n: usize| {
-                    writeln!(out, "C{:07}\t{}", 2 * n, pick(&mut rng, &["gold", "silver", "basic"]))
-                };
-                (Box::new(line) as Lines, size, CUSTOMERS / 2)
-            }
-            _ => return Err(format!("there is no input named {name}").into()),
+    Box::new(move |out, _| {
+        writeln!(out, "{};{:.1}", stations[rng.usize(..stations.len())], 15.0 + 10.0 * normal(&mut rng))
+    })
+}
+
+/// The sales as JSON, one object to a line.
+pub fn events(rng: Rng) -> Lines {
+    let (mut rows, mut row) = (sales(rng, "\t"), String::new());
+    Box::new(move |out, n| {
+        row.clear();
+        rows(&mut row, n)?;
+        let cells: Vec<&str> = row.trim_end_matches('\n').split('\t').collect();
+        let [id, customer, item, region, quantity, price, date, north, east, payment, note] = cells[..] else {
+            return Err(std::fmt::Error);
         };
-        let (mut file, mut line, mut written) = (BufWriter::new(File::create(&unfinished)?), String::new(), 0);
-        for n in 0..most {
-            line.clear();
-            lines(&mut line, n)?;
-            file.write_all(line.as_bytes())?;
-            written += line.len() as u64;
-            if written >= size {
-                break;
-            }
-        }
-        file.into_inner()?.sync_all()?;
-    }
-    std::fs::rename(unfinished, &path)?;
-    Ok(path.display().to_string())
+        write!(out, r#"{{"id":{id},"date":"{date}","customer":{{"id":"{customer}","region":"{region}"}},"#)?;
+        write!(out, r#""item":"{item}","quantity":{quantity},"price":{price},"place":[{north},{east}],"#)?;
+        let note = if n % 20 == 0 { note.replacen(' ', r#" \"\u00e9\" "#, 1) } else { note.to_owned() };
+        writeln!(out, r#""paid":{},"note":"{note}"}}"#, payment != "invoice")
+    })
 }

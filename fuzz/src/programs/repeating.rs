@@ -1,0 +1,83 @@
+//! Writes the shapes that are optimised: the same key, element or field twice, and text that is added to or cut down
+//! in place. Between the two halves comes something that may or may not spoil the first.
+
+use super::generator::{Generator, Scope};
+
+const KEYS: &str =
+    "$1 $2 x y \"k\" \"10\" $1,$2 x,\"k\" NR%3,\"kind\" \"v\",NR%2,$1 $1\"-\"$2 $0$0$0 NR%4 NF-1 a[1] substr($1,1,1)";
+const PATTERNS: &str = "/^./ /.$/ /^[a-z0-9]+/ /[0-9]+$/ /b.*/ /.*b/ /^.*1/ /^(a|1)b?/ /^[^b]*/ /(ab|0)+$/ /^$/ /1.?0|é/ \"^\"substr($1,1,0)\"a\"";
+const LONG: &str = "\"a text that is too long to be copied at one go, 1 + 10 ab\"";
+
+impl Generator<'_> {
+    /// A statement that changes something which a look-up, a field or a conversion may depend on, or else nothing.
+    fn disturbance(&mut self) -> String {
+        match self.choices.below(16) {
+            0 => format!("delete {}", self.array()),
+            1 => format!("delete {}[{}]", self.array(), self.choices.word(KEYS)),
+            2 => format!("{}[++fresh \"\"] = {}", self.array(), self.expression(0)),
+            3 => format!("{}[{}] = {}", self.array(), self.choices.word(KEYS), self.expression(0)),
+            4 => format!("{} = {}", self.variable(), self.expression(0)),
+            5 => format!("${} = {}", self.choices.below(3), self.short_value(0)),
+            6 => self.setting(),
+            7 => self.effect(0),
+            8 => format!("if ({}) {} = $2", self.expression(0), self.variable()),
+            9 => format!("split($0, {}, \"\")", self.array()),
+            _ => String::new(),
+        }
+    }
+
+    fn use_of(&mut self, key: &str) -> String {
+        let (array, value) = (self.array(), self.expression(0));
+        let element =
+            if self.dynamic && self.choices.one_in(3) { format!("t[$1][{key}]") } else { format!("{array}[{key}]") };
+        match self.choices.below(7) {
+            0 => format!("if (({key}) in {array}) print \"has\", {array}[{key}] \"\""),
+            1 => format!("{element}++"),
+            2 => format!("{element} = {element} + {value}"),
+            3 => format!("if ($2 < {element} || {element} == \"\") {element} = $2"),
+            4 => format!("{element} = substr({element}, 1, 50) {value}"),
+            5 => format!("print $2 + 1, $2 * 2, NF, $NF, tolower($1), index($0, $2), {element} \"\""),
+            _ => format!("{element} = {value}"),
+        }
+    }
+
+    fn change_of(&mut self, text: &str) -> String {
+        let piece = format!("substr({}, 1, {})", self.expression(1), self.choices.word("1 1 3 20"));
+        let pattern = self.choices.word(PATTERNS);
+        match self.choices.below(14) {
+            0 => format!("{text} = {text} {piece}"),
+            1 => format!("{text} = {piece} {text}"),
+            2 => format!("{text} = \"(\" {text} {piece} \")\""),
+            3 => format!("{text} = ({text} \",\") (length({text}) ? NR : {piece})"),
+            4 => format!("{text} = substr({text}, {})", self.choices.word("2 3 5 2,40 1,35")),
+            5 | 6 => format!("sub({pattern}, \"\", {text})"),
+            7 => format!("{text} = substr({text}, 2, 1) {text} substr({text}, 1, 2)"),
+            8 => format!("{text} = {}", self.choices.pick(&["\"\"", LONG, "$0 \"é\" $0 $0 \"1\" $0"])),
+            9 => format!("{text} = {text} {LONG} {piece}"),
+            10 => format!("{} = {text}", self.variable()),
+            11 => format!("{text} = {text} substr({}, 1, 4)", self.call(0)),
+            12 => format!("if (match({text}, {pattern})) print RSTART, RLENGTH, substr({text}, RSTART, 1) == \"a\""),
+            _ => format!("printf \"%03d|%-4d|%x|%.2e\\n\", length({text}), NR, NF, length({text}) / 7"),
+        }
+    }
+
+    /// Writes a few statements that have one key or one text in common.
+    pub fn repeating_statements(&mut self) {
+        let count = 2 + self.choices.below(3);
+        if self.choices.one_in(2) {
+            let key = self.choices.word(KEYS);
+            for _ in 0..count {
+                let text = format!("{}\n{}", self.use_of(key), self.disturbance());
+                self.line(text);
+            }
+            return;
+        }
+        let holders = if let Scope::Function(_) = self.scope { "p u r[1] x" } else { "x z a[1] b[1,2]" };
+        let text = self.choices.word(holders);
+        for _ in 0..count {
+            let change = self.change_of(text);
+            self.line(change);
+        }
+        self.line(format!("print length({text} \"\"), {text} \"\"\nif (length({text} \"\") > 400) {text} = \"\""));
+    }
+}
