@@ -3,8 +3,11 @@
 //! Besides saving the call, this lets inference type each copy for its own arguments. New blocks
 //! are added at the end, so the function's own keep their numbers.
 
+use std::cell::OnceCell;
+
 use jitawk_runtime::instance::builtins::Type;
 
+use crate::keep::Hazards;
 use crate::{Block, BlockId, Exit, Function, FunctionId, Immediate, Inst, LocalId, Op, Place, Program, Temp, Variable};
 
 /// The largest function that is inlined, in instructions.
@@ -19,7 +22,7 @@ pub fn run(
     within: impl Fn(BlockId) -> bool,
     wanted: impl Fn(FunctionId) -> bool,
 ) -> Vec<FunctionId> {
-    let own = function.blocks.len();
+    let (own, hazards) = (function.blocks.len(), OnceCell::new());
     let (mut budget, mut inlined, mut next) = (BUDGET, Vec::new(), 0);
     let suits = |callee: FunctionId, budget: usize| {
         let body = program.function(callee);
@@ -33,12 +36,33 @@ pub fn run(
             calls.filter_map(|(at, inst)| if let Op::Call(callee, _) = inst.op { Some((at, callee)) } else { None });
         if let Some((at, callee)) = found.clone().find(|&(_, callee)| suits(callee, budget)) {
             budget -= program.function(callee).size();
+            let first_local = function.locals.len();
+            let borrowers = borrowers(
+                hazards.get_or_init(|| Hazards::new(program)),
+                function,
+                &function.blocks[next].insts[..=at],
+                program.function(callee),
+            );
             expand(function, next, at, callee, program.function(callee));
+            for position in borrowers {
+                function.locals[first_local + position].may_borrow = true;
+            }
             inlined.push(callee);
         }
         next += 1;
     }
     inlined
+}
+
+/// The parameters of `callee` that need not own what the call, the last of `insts`, gives them.
+fn borrowers(hazards: &Hazards, function: &Function, insts: &[Inst], callee: &Function) -> Vec<usize> {
+    let Some((Inst { op: Op::Call(_, arguments), .. }, earlier)) = insts.split_last() else { return Vec::new() };
+    let is_assigned = |position: usize| {
+        callee.insts().any(|inst| inst.op.written_place() == Some(Place::Local(LocalId::new(position))))
+    };
+    let may_borrow =
+        |&position: &usize| !is_assigned(position) && hazards.outlives(function, earlier, arguments[position], callee);
+    (0..arguments.len()).filter(may_borrow).collect()
 }
 
 fn push(function: &mut Function, insts: &mut Vec<Inst>, op: Op, line: u32) -> Temp {
@@ -155,6 +179,28 @@ mod tests {
                 return t1
         ";
         assert_last_function(&inlined(CALL, true).0, after);
+    }
+
+    #[test]
+    fn a_parameter_borrows_unless_it_or_its_argument_may_change() {
+        let text = "
+            function g(assigned, kept, spoiled)
+              b0:
+                t0 = load kept
+                store assigned, t0
+                store y, t0
+                return t0
+            function f()
+              b0:
+                t0 = share x
+                t1 = share x
+                t2 = share y
+                t3 = call g t0, t1, t2
+                return t3
+        ";
+        let (program, _) = inlined(text, true);
+        let borrowers = program.functions[1].locals.iter().filter(|local| local.may_borrow);
+        assert_eq!(borrowers.map(|local| local.name.as_str()).collect::<Vec<_>>(), ["kept"]);
     }
 
     #[test]

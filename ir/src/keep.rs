@@ -28,14 +28,16 @@ enum Lender {
     Reused,
 }
 
-struct Hazards {
+/// What the code of a program may do to the things that temporaries borrow from.
+pub struct Hazards {
     traits: Traits,
     /// For each global, whether a function of the program may assign it.
     assigned_by_functions: Vec<bool>,
 }
 
 impl Hazards {
-    fn new(program: &Program) -> Hazards {
+    /// Looks through all the functions.
+    pub fn new(program: &Program) -> Hazards {
         let mut assigned_by_functions = vec![program.traits.reflects; program.globals.len()];
         assigned_by_functions[..Special::ALL.len()].fill(true);
         for inst in program.functions[..program.named_functions].iter().flat_map(Function::insts) {
@@ -81,6 +83,20 @@ impl Hazards {
                     }
             }
         }
+    }
+
+    /// Whether `temp`, as `earlier` instructions of `function` define it, is still good after any run of `callee`.
+    pub fn outlives(&self, function: &Function, earlier: &[Inst], temp: Temp, callee: &Function) -> bool {
+        let Some(position) = earlier.iter().rposition(|inst| inst.result == temp) else { return false };
+        let inst = &earlier[position];
+        let mut is_safe = own_sources(function, inst).into_iter().all(|source| match source {
+            Lender::Place { place: Place::Local(_), .. } => true,
+            _ => !callee.insts().any(|inst| self.disturbs(&inst.op, source)),
+        });
+        if matches!(inst.op, Op::Builtin(builtin, ..) if builtin.effects().has(Effects::FROM_OPERANDS)) {
+            inst.op.each_operand(|operand| is_safe &= self.outlives(function, &earlier[..position], operand, callee));
+        }
+        is_safe
     }
 
     /// The temporaries of `function` that must be copied.

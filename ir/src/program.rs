@@ -209,6 +209,8 @@ pub struct Variable {
     pub flexible: bool,
     /// The local that it is a copy of, if inlining has made it.
     pub origin: Option<(FunctionId, LocalId)>,
+    /// Whether it is an inlined parameter that is never assigned, and whose argument stays as it is meanwhile.
+    pub may_borrow: bool,
 }
 
 impl Variable {

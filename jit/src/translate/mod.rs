@@ -7,6 +7,7 @@ mod arrays;
 mod assign;
 mod calls;
 mod emit;
+mod matching;
 mod numbers;
 mod parallel;
 mod records;
@@ -50,6 +51,7 @@ pub struct Work<'a> {
 struct Known {
     value: Option<Value>,
     immediate: Option<Immediate>,
+    /// The constant that it is, or has been compiled from.
     text: Option<TextId>,
     /// The same number as an `i64`, and how many bits its size may take.
     integer: Option<(Value, u32)>,
@@ -309,7 +311,11 @@ impl<'a> Translator<'a> {
             }
             (Builtin::ElementKept | Builtin::ContainsKept, _) => Some(self.look_up_kept(builtin, operands)),
             (Builtin::ToText, &[operand]) => Some(self.text_of(site, operand)),
-            (Builtin::ToRegex | Builtin::ToFormat, &[source]) => self.compiled(builtin, site, source),
+            (Builtin::ToRegex | Builtin::ToFormat, &[source]) => {
+                self.temps[inst.result.index()].text = self.temps[source.index()].text;
+                self.compiled(builtin, site, source)
+            }
+            (Builtin::Matches | Builtin::Match | Builtin::Sub, _) => self.search(builtin, site, operands),
             (Builtin::Length, &[operand]) => self.length(inst.result, operand),
             (Builtin::Substr, _) => Some(self.substr(site, operands)),
             (Builtin::Substitutions, []) => {

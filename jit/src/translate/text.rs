@@ -192,7 +192,8 @@ impl Translator<'_> {
         Some(self.join(fork, truth, otherwise))
     }
 
-    fn require_exact_case(&mut self, otherwise: Block) {
+    /// Goes to `otherwise` under `IGNORECASE`.
+    pub fn require_exact_case(&mut self, otherwise: Block) {
         let ignore_case = self.load(I8, self.runtime_field(layout::IGNORE_CASE));
         let exact = self.ins().icmp_imm_u(IntCC::Equal, ignore_case, 0);
         self.require(exact, otherwise);

@@ -33,8 +33,10 @@ struct Local {
     register: Option<(Variable, Type)>,
     /// Its place in memory. If it has a register too, that place is current only outside the unit.
     home: Option<Address>,
-    /// Whether the interpreter's frame holds it, and so will release it.
+    /// Whether something else will release it: the interpreter's frame, or what holds the argument.
     borrowed: bool,
+    /// Whether it is a parameter that does not own its value.
+    is_lent: bool,
 }
 
 /// Where a unit keeps its locals, and which globals it holds in registers.
@@ -83,9 +85,16 @@ impl Translator<'_> {
         }
     }
 
+    fn may_be_bound_untyped(&self, position: usize) -> bool {
+        let binds_untyped = |inst: &Inst| matches!(inst.op, Op::Bind(local, value) if local.index() == position && self.kinds(value).meets(Kinds::UNTYPED));
+        self.job.order.iter().any(|&id| self.job.function.block(id).insts.iter().any(binds_untyped))
+    }
+
     fn set_up_local(&mut self, position: usize, argument: Option<Value>, in_frame: Option<Address>) {
         let (kinds, first) = (self.job.typing.locals[position], self.job.function.locals[position].first_value());
-        let mut local = Local { register: None, home: in_frame, borrowed: in_frame.is_some() };
+        // An untyped argument is settled through the parameter, which takes a reference.
+        let is_lent = self.job.function.locals[position].may_borrow && !self.may_be_bound_untyped(position);
+        let mut local = Local { register: None, home: in_frame, borrowed: in_frame.is_some() || is_lent, is_lent };
         if !kinds.meets(Kinds::HEAP) {
             let class = class_of(kinds);
             let value = match (in_frame, argument) {
@@ -238,7 +247,10 @@ impl Translator<'_> {
     /// Translates a `Store` or a `Bind`, and for a `Bind` returns what the local then holds.
     pub fn store(&mut self, inst: &Inst, place: Place, temp: Temp) -> Value {
         let (old, new, mut value) = (self.job.typing.found_by(inst), self.kinds(temp), self.value(temp));
-        if let Some(home) = self.home(place) {
+        let is_lent = matches!(place, Place::Local(local) if self.variables.locals[local.index()].is_lent);
+        if let Some(home) = self.home(place).filter(|_| is_lent) {
+            self.put(home, value);
+        } else if let Some(home) = self.home(place) {
             let is_store = matches!(inst.op, Op::Store(..));
             let checked =
                 (is_store && (old.meets(Kinds::ARRAY) || matches!(place, Place::Element(_)))).then_some(place);

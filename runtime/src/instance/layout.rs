@@ -2,6 +2,7 @@
 
 use crate::instance::parallel::sums::Accumulator;
 pub use crate::io::record::offsets as record;
+use crate::text::regex::Regex;
 use crate::value::Scratch;
 pub use crate::value::array::ARRAY_REFERENCES;
 pub use crate::value::array::offsets::*;
@@ -52,4 +53,8 @@ offsets! { Scratch:
     SCRATCH_HEADER = header;
     SCRATCH_CACHED = cached;
     SCRATCH_SOURCE = source;
+}
+
+offsets! { Regex:
+    REGEX_EDGES = edges;
 }

@@ -1,7 +1,7 @@
 //! Makes the key that subscripts stand for.
 
 use crate::instance::variables::SpecialSettings;
-use crate::value::array::Key;
+use crate::value::array::{Key, NumberKey, ShortKey};
 use crate::value::number::Notation;
 use crate::value::{Scratch, Val};
 
@@ -9,19 +9,25 @@ use crate::value::{Scratch, Val};
 #[derive(Default)]
 pub(crate) struct Keys(pub Scratch);
 
+/// The key of two or three whole numbers, if `SUBSEP` is the default.
+#[inline(always)]
+pub(crate) fn numbers(subscripts: &[Val]) -> Option<NumberKey> {
+    match *subscripts {
+        [first, second] => NumberKey::of([first, second]),
+        [first, second, third] => NumberKey::of([first, second, third]),
+        _ => None,
+    }
+}
+
 impl Keys {
     /// The key for `subscripts`, of which there is at least one.
     #[inline(always)]
     pub fn of<'a>(&'a mut self, subscripts: &[Val<'a>], settings: &SpecialSettings, notation: &Notation) -> Key<'a> {
-        let part = |subscript: Val| subscript.as_number().and_then(Key::integer_part);
         let quick = match *subscripts {
             [only] if let Some(text) = only.as_text() => return Key::text(text),
-            [only] => part(only).map(|integer| Key::integers(&[integer])),
+            [only] => NumberKey::of([only]).map(NumberKey::key),
             _ if !settings.default_subsep => None,
-            [a, b] if let Some((a, b)) = part(a).zip(part(b)) => Some(Key::integers(&[a, b])),
-            [a, b] => Key::short_join(&[a, b]),
-            [a, b, c] if let Some(((a, b), c)) = part(a).zip(part(b)).zip(part(c)) => Some(Key::integers(&[a, b, c])),
-            _ => Key::short_join(subscripts),
+            _ => numbers(subscripts).map(NumberKey::key).or_else(|| ShortKey::joining(subscripts).map(ShortKey::key)),
         };
         quick.unwrap_or_else(|| self.joined(subscripts, settings, notation))
     }

@@ -185,7 +185,13 @@ impl Value {
     fn grow(&mut self, head: Padded<'_>, tail: Padded<'_>, ascii: bool) {
         let own = self.as_str();
         let len = head.len() + own.len() + tail.len();
-        let spare = if head.is_empty() { own.len().max(16) } else { len };
+        // Arrays of short lists must stay small, whereas a text that starts empty is mostly built in a variable.
+        let spare = match own.len() {
+            _ if !head.is_empty() => len,
+            0 => 16,
+            short @ ..64 => short / 2,
+            long => long,
+        };
         let grown = Str::with_capacity(len + spare, TextKind::String);
         let fits = (own.is_empty() || grown.extend(own.padded(), own.known_ascii()))
             && if head.is_empty() { grown.extend(tail, ascii) } else { grown.extend_front(head, ascii) };

@@ -7,8 +7,8 @@
 
 use super::Availability::{Extension, Gawk, Internal, Posix};
 use super::{
-    Declaration, Effects, abi, arrays, convert, indirect, matching, math, messages, records, slots, splitting, streams,
-    strings, time, tools,
+    Declaration, Effects, abi, arrays, convert, elements, indirect, matching, math, messages, records, slots,
+    splitting, streams, strings, time, tools,
 };
 use crate::instance::big_numbers::operations as big;
 use crate::instance::extensions::{self, files, in_place, rwarray, system};
@@ -110,13 +110,13 @@ builtins! {
 
     Asort "asort" Gawk, arrays::asort, NUMBER, [ARRAYS CALLS];
     Asorti "asorti" Gawk, arrays::asorti, NUMBER, [ARRAYS CALLS];
-    Element "element" Internal, arrays::element, NONE, [];
-    ElementOf "element_of" Internal, arrays::element_of, NONE, [];
-    ElementKept "element_kept" Internal, arrays::element_kept, NONE, [];
-    GuardedElement "guarded_element" Internal, arrays::guarded_element, NONE, [];
-    Contains "contains" Internal, arrays::contains, NONE, [];
-    ContainsOf "contains_of" Internal, arrays::contains_of, NONE, [];
-    ContainsKept "contains_kept" Internal, arrays::contains_kept, NONE, [];
+    Element "element" Internal, elements::element, NONE, [];
+    ElementOf "element_of" Internal, elements::element_of, NONE, [];
+    ElementKept "element_kept" Internal, elements::element_kept, NONE, [];
+    GuardedElement "guarded_element" Internal, elements::guarded_element, NONE, [];
+    Contains "contains" Internal, elements::contains, NONE, [];
+    ContainsOf "contains_of" Internal, elements::contains_of, NONE, [];
+    ContainsKept "contains_kept" Internal, elements::contains_kept, NONE, [];
     Delete "delete" Internal, arrays::delete, NONE, [ARRAYS READS_FIRST];
     Clear "clear" Internal, arrays::clear, NONE, [ARRAYS READS_FIRST];
     BeginWalk "begin_walk" Internal, arrays::begin_walk, NUMBER, [CALLS READS_FIRST];

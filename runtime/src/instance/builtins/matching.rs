@@ -14,7 +14,11 @@ use crate::{Result, Runtime};
 /// `text ~ regex`.
 #[inline(always)]
 pub fn matches(rt: &mut Runtime, text: Str, regex: &Regex) -> Result<bool> {
-    if regex.rules_out(text.padded(), rt.settings.ignore_case) { Ok(false) } else { search(rt, text, regex) }
+    match regex.usual_engine(rt.settings.ignore_case, || text.known_ascii()) {
+        Some(Searcher::Literal(literal)) => Ok(literal.find(text.padded()).is_some()),
+        _ if regex.rules_out(text.padded(), rt.settings.ignore_case) => Ok(false),
+        _ => search(rt, text, regex),
+    }
 }
 
 #[inline(never)]

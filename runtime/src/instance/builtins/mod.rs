@@ -8,6 +8,7 @@ mod arrays;
 mod convert;
 mod declarations;
 mod effects;
+mod elements;
 mod indirect;
 mod matching;
 pub(crate) mod math;

@@ -8,11 +8,29 @@ use crate::instance::variables::Special;
 use crate::io::record::Splitter;
 use crate::text::regex::Regex;
 use crate::value::array::{Arr, Key};
-use crate::value::{Scratch, Str, Value};
+use crate::value::{Scratch, Str, TextKind, Value};
 use crate::{Result, Runtime, fatal};
 
 /// `split(text, array, by, gaps)`. Without `by`, it splits as `FS` or CSV input says.
+#[inline(always)]
 pub fn split(
+    rt: &mut Runtime,
+    scratch: &mut Scratch,
+    text: Str,
+    array: Arr,
+    by: Option<Pattern>,
+    gaps: Option<Arr>,
+) -> Result<f64> {
+    let one_byte = by.and_then(|Pattern(by)| by.as_text()).filter(|by| by.len() == 1 && by.kind() != TextKind::Regex);
+    match one_byte.filter(|_| gaps.is_none()).map(|by| by[0]) {
+        Some(b' ') => split_into(rt, &Splitter::Blanks, text, array, None),
+        Some(byte) => split_into(rt, &Splitter::Byte(byte), text, array, None),
+        None => split_any(rt, scratch, text, array, by, gaps),
+    }
+}
+
+#[inline(never)]
+fn split_any(
     rt: &mut Runtime,
     scratch: &mut Scratch,
     text: Str,

@@ -66,7 +66,7 @@ pub fn lint(rt: &mut Runtime, note: usize, suspicion: usize, Any(value): Any, ot
 
 /// Comes before a `delete` of an element.
 pub fn lint_delete(rt: &mut Runtime, note: usize, array: Arr, subscripts: &[Val]) -> Result<()> {
-    if super::arrays::contains_of(rt, array, subscripts) { Ok(()) } else { show_note(rt, note, false) }
+    if super::elements::contains_of(rt, array, subscripts) { Ok(()) } else { show_note(rt, note, false) }
 }
 
 /// Counts a run of what starts at this offset in the program's text.

@@ -29,9 +29,10 @@ use translate::Translation;
 /// The span of each group of a match, with the whole match first.
 pub type Groups = Vec<Option<Range<usize>>>;
 
-/// A text that starts, or that ends, with such a byte has no match if case counts.
-const NOT_FIRST: u8 = 1;
-const NOT_LAST: u8 = 2;
+/// A text that starts with such a byte has no match if case counts.
+pub const NOT_FIRST: u8 = 1;
+/// Nor has one that ends with such a byte.
+pub const NOT_LAST: u8 = 2;
 
 /// A parsed pattern, and the engines that have been built for it so far.
 pub struct Regex {
@@ -43,7 +44,7 @@ pub struct Regex {
     /// One engine for each [`Translation`].
     engines: [OnceCell<Box<Searcher>>; 8],
     /// For each byte, [`NOT_FIRST`] and [`NOT_LAST`]. They are found when the first engine is built.
-    edges: [Cell<u8>; 256],
+    pub(crate) edges: [Cell<u8>; 256],
 }
 
 pub(crate) fn excerpt(source: &[u8]) -> String {
@@ -127,10 +128,13 @@ impl Regex {
     /// The engine for a text of which `is_ascii` tells, if asked.
     #[inline(always)]
     pub fn engine(&self, ignore_case: bool, is_ascii: impl Fn() -> bool) -> Result<&Searcher> {
-        match self.engines[0].get() {
-            Some(usual) if !ignore_case && (!self.needs_wide || is_ascii()) => Ok(usual),
-            _ => self.variant(ignore_case, false, is_ascii),
-        }
+        self.usual_engine(ignore_case, &is_ascii).map_or_else(|| self.variant(ignore_case, false, &is_ascii), Ok)
+    }
+
+    /// [`Regex::engine`], if that is the one for most texts and has been built.
+    #[inline(always)]
+    pub fn usual_engine(&self, ignore_case: bool, is_ascii: impl Fn() -> bool) -> Option<&Searcher> {
+        self.engines[0].get().filter(|_| !ignore_case && (!self.needs_wide || is_ascii())).map(Box::as_ref)
     }
 
     /// Fills `groups` for the match that was found at `span`.

@@ -4,14 +4,15 @@
 //! in the rest. A look-up therefore touches two cache lines, one fewer than with separate control
 //! bytes.
 //!
-//! Invariant: the index is empty, or a power of two long with one more place that stays free. At most half of it is in use, counting
+//! Invariant: the index is empty, or has a power of two places, and if small one more that stays free. At most half of it is in use, counting
 //! deleted entries.
 
 use std::cell::{Cell, OnceCell};
 use std::hint::black_box;
 use std::rc::Rc;
 
-use super::key::{KeptKey, Key, OwnedKey, Seed, ShortKey};
+use super::key::{Key, OwnedKey, Seed};
+use super::{KeptKey, NumberKey, ShortKey};
 use crate::system::slab::Slab;
 use crate::value::word::Raw;
 use crate::value::{Padded, Text, TextKind, Value};
@@ -144,6 +145,12 @@ impl Table {
         quick.or_else(|| Some(self.probe((hash, step), is_wanted)?.1))
     }
 
+    /// The position of the key's entry, if it has one.
+    #[inline(always)]
+    pub fn position_of_numbers(&self, NumberKey(key): NumberKey) -> Option<usize> {
+        Some(self.probe(key.hash_of_integers(&self.seed), |held| key.has_same_words(held))?.1)
+    }
+
     /// The position of the key's entry, if it has one and that is where most are.
     #[inline(always)]
     pub fn likely_position(&self, key: ShortKey) -> Option<usize> {
@@ -157,7 +164,7 @@ impl Table {
 
     #[inline(always)]
     fn mask(&self) -> usize {
-        self.index.len().wrapping_sub(2)
+        (self.index.len() & !1).wrapping_sub(1)
     }
 
     /// The position of the entry that was added last.
@@ -231,7 +238,8 @@ impl Table {
         let size = (self.live * if self.live <= 4096 { 6 } else { 3 }).next_power_of_two().max(16);
         self.index.clear();
         self.index.shrink_to(0);
-        self.index.resize(size + 1, FREE);
+        // In a large index, the extra place would seldom help, and could cost a huge page.
+        self.index.resize(size + usize::from(size < LARGE), FREE);
         let mut hashes = Vec::new();
         for (group, first) in self.entries.chunks(GROUP).zip((0..).step_by(GROUP)) {
             hashes.clear();
@@ -311,7 +319,7 @@ fn position_in(held: u32, hash: u64, mask: usize) -> usize {
 
 #[inline]
 fn link(index: &mut [u32], (hash, step): (u64, usize), position: usize) {
-    let mask = index.len() - 2;
+    let mask = (index.len() & !1) - 1;
     let mut place = hash as usize & mask;
     while index[place] != FREE && index[place] != VACATED {
         place = (place + step) & mask;

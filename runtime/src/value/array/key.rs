@@ -7,25 +7,24 @@
 use std::hash::{BuildHasher, Hasher};
 use std::marker::PhantomData;
 
-use super::{Array, Position};
 use crate::value::word::{Borrow, Raw};
-use crate::value::{Buffer, Padded, Str, TextKind, Val, Value, number};
+use crate::value::{Buffer, Padded, Str, TextKind, Value, number};
 
 /// The byte that `SUBSEP` starts as, `"\034"`.
 pub const DEFAULT_SUBSEP: u8 = 0o34;
 /// Integers of this size and above are held as text.
 const INTEGER_LIMIT: i64 = 10i64.pow(15);
-const INLINE: usize = 23;
+pub(super) const INLINE: usize = 23;
 
 // The top byte of the last word is the length of inline text, or one of these.
-const INTEGERS: u64 = 0xF0;
-const LONG: u64 = 0xFE;
-const DELETED: u64 = 0xFF;
+pub(super) const INTEGERS: u64 = 0xF0;
+pub(super) const LONG: u64 = 0xFE;
+pub(super) const DELETED: u64 = 0xFF;
 
 /// A subscript. Text too long to be held inline is borrowed.
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(transparent)]
-pub struct Key<'a>([u64; 3], Borrow<'a>);
+pub struct Key<'a>(pub(super) [u64; 3], Borrow<'a>);
 
 /// Random numbers that keep input from choosing its collisions.
 #[derive(Clone, Copy)]
@@ -44,7 +43,7 @@ impl Default for Seed {
 impl Seed {
     /// The hash of `key`, with `first` for its first word.
     #[inline(always)]
-    fn mix(&self, first: u64, key: &Key) -> u64 {
+    pub(super) fn mix(&self, first: u64, key: &Key) -> u64 {
         fold(fold(first ^ self.0[0], key.0[1] ^ self.0[1]) ^ key.0[2], self.0[2])
     }
 }
@@ -82,14 +81,14 @@ fn leading_integer(text: &[u8]) -> Option<(i64, &[u8])> {
 
 impl<'a> Key<'a> {
     #[inline(always)]
-    const fn of(words: [u64; 3]) -> Self {
+    pub(super) const fn of(words: [u64; 3]) -> Self {
         Key(words, PhantomData)
     }
 
     pub(super) const DELETED: Self = Key::of([0, 0, DELETED << 56]);
 
     /// One to three integers, each below [`INTEGER_LIMIT`] in size.
-    #[inline]
+    #[inline(always)]
     pub fn integers(parts: &[i64]) -> Self {
         // The last integer comes first, where the hash gives neighbours neighbouring places.
         let part = |back: usize| parts.len().checked_sub(back).map_or(0, |at| parts[at] as u64);
@@ -103,70 +102,48 @@ impl<'a> Key<'a> {
     }
 
     /// `number` as a part of [`Key::integers`], if it can be one.
-    #[inline]
+    #[inline(always)]
     pub fn integer_part(number: f64) -> Option<i64> {
-        number::as_integer(number).filter(|integer| integer.unsigned_abs() < INTEGER_LIMIT as u64)
+        // Around this number, the low bits of a double count in ones.
+        const MIDDLE: f64 = (3u64 << 51) as f64;
+        let shifted = number + MIDDLE;
+        let integer = shifted.to_bits().wrapping_sub(MIDDLE.to_bits()) as i64;
+        (shifted - MIDDLE == number && (1 - INTEGER_LIMIT..INTEGER_LIMIT).contains(&integer)).then_some(integer)
     }
 
     #[inline(always)]
-    fn may_be_integers(bytes: Padded<'_>) -> bool {
+    pub(super) fn may_be_integers(bytes: Padded<'_>) -> bool {
         // Dates and addresses start as integers do.
         bytes.head::<1>()[0].wrapping_sub(b'-') <= b'9' - b'-'
             && number::first_non_digit(bytes).is_none_or(|byte| byte == DEFAULT_SUBSEP)
     }
 
     #[inline(always)]
-    fn inline(bytes: Padded<'_>) -> Self {
-        let (head, masks) = (bytes.head::<24>(), &MASKS[bytes.len()]);
-        let word = |at: usize| u64::from_le_bytes(head.as_chunks::<8>().0[at]) & masks[at];
-        Key::of([word(0), word(1), word(2) | (bytes.len() as u64) << 56])
+    pub(super) fn inline(bytes: Padded<'_>) -> Self {
+        Key::of_bytes(bytes.head(), bytes.len())
     }
 
     /// The key of a text, held as integers if it spells them. A long text is borrowed, not copied.
     #[inline(always)]
     pub fn text(text: Str<'a>) -> Self {
         let bytes = text.padded();
-        if Key::may_be_integers(bytes) {
-            if let Some(index) = number::short_whole(bytes).filter(|_| bytes[0] != b'0') {
-                return Key::index(index as usize);
-            }
-            if let Some(key) = Key::spelled_integers(&bytes) {
-                return key;
-            }
+        if Key::may_be_integers(bytes)
+            && let Some(key) = Key::short_index(bytes).or_else(|| Key::spelled_integers(&bytes))
+        {
+            return key;
         }
         if bytes.len() > INLINE { Key::long(text) } else { Key::inline(bytes) }
     }
 
-    /// Short texts and small counts joined by the default `SUBSEP`, if one part plainly is no integer. Joining them in
-    /// memory would stall the processor, which cannot read at once what was written in pieces.
     #[inline(always)]
-    pub fn short_join(parts: &[Val]) -> Option<Self> {
-        let (mut low, mut high, mut len, mut has_word) = (0u128, 0u64, 0, false);
-        for (position, part) in parts.iter().enumerate() {
-            let (mut piece, mut size) = match part.as_text().map(Str::padded) {
-                Some(text) => {
-                    let masks = MASKS[..16].get(text.len())?;
-                    has_word |= text.is_empty() | !Key::may_be_integers(text);
-                    (u128::from_le_bytes(text.head()) & (u128::from(masks[1]) << 64 | u128::from(masks[0])), text.len())
-                }
-                None => {
-                    let (digits, size) = number::short_digits(number::as_integer(part.as_number()?)? as u64)?;
-                    (u128::from(digits), size)
-                }
-            };
-            if position > 0 {
-                piece = piece << 8 | u128::from(DEFAULT_SUBSEP);
-                size += 1;
-            }
-            if len + size > INLINE {
-                return None;
-            }
-            let bits = 8 * len as u32;
-            low |= piece.unbounded_shl(bits);
-            high |= if bits <= 128 { piece.unbounded_shr(128 - bits) as u64 } else { (piece as u64) << (bits - 128) };
-            len += size;
-        }
-        has_word.then(|| Key::of([low as u64, (low >> 64) as u64, high | (len as u64) << 56]))
+    pub(super) fn of_bytes(head: [u8; 24], len: usize) -> Self {
+        let word = |at: usize| u64::from_le_bytes(head.as_chunks::<8>().0[at]) & MASKS[len][at];
+        Key::of([word(0), word(1), word(2) | (len as u64) << 56])
+    }
+
+    #[inline(always)]
+    pub(super) fn short_index(text: Padded<'_>) -> Option<Self> {
+        number::short_whole(text).filter(|_| text[0] != b'0' || text.len() == 1).map(|index| Key::index(index as usize))
     }
 
     #[inline(never)]
@@ -191,7 +168,7 @@ impl<'a> Key<'a> {
     }
 
     #[inline]
-    fn tag(&self) -> u64 {
+    pub(super) fn tag(&self) -> u64 {
         self.0[2] >> 56
     }
 
@@ -219,12 +196,22 @@ impl<'a> Key<'a> {
     /// stays within a cache line. Their step of nine then clears such a run in one probe.
     #[inline(always)]
     pub(super) fn hash(&self, seed: &Seed) -> (u64, usize) {
-        let (first, mix) = (self.0[0], |first: u64| seed.mix(first, self));
         match self.tag() {
-            ..INTEGERS => (mix(first), 1),
-            LONG => (first, 1),
-            _ => (mix(first >> 3) ^ (first & 7), 9),
+            ..INTEGERS => (seed.mix(self.0[0], self), 1),
+            LONG => (self.0[0], 1),
+            _ => self.hash_of_integers(seed),
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn hash_of_integers(&self, seed: &Seed) -> (u64, usize) {
+        (seed.mix(self.0[0] >> 3, self) ^ (self.0[0] & 7), 9)
+    }
+
+    /// Equality, for a key that is not long.
+    #[inline(always)]
+    pub(super) fn has_same_words(&self, other: &Key) -> bool {
+        (self.0[0] ^ other.0[0]) | (self.0[1] ^ other.0[1]) | (self.0[2] ^ other.0[2]) == 0
     }
 
     #[inline(always)]
@@ -259,76 +246,6 @@ impl<'a> Key<'a> {
                 number::push_integer(out, parts[2]);
             }
         }
-    }
-}
-
-/// Text that is a key as it stands, being short and unlike any integer. Most text is, and looking it
-/// up takes no call and no stack.
-#[derive(Clone, Copy)]
-pub struct ShortKey(Key<'static>);
-
-impl ShortKey {
-    /// The key of text that fits within an entry and cannot spell integers, or `None` for any other subscript.
-    #[inline(always)]
-    pub fn of(subscript: Val) -> Option<ShortKey> {
-        let bytes = subscript.as_text()?.padded();
-        (bytes.len() <= INLINE && !Key::may_be_integers(bytes)).then(|| ShortKey(Key::inline(bytes)))
-    }
-
-    #[inline(always)]
-    pub(super) fn hash(self, seed: &Seed) -> (u64, usize) {
-        (seed.mix(self.0.0[0], &self.0), 1)
-    }
-
-    #[inline(always)]
-    pub(super) fn matches(self, key: &Key) -> bool {
-        let (mine, its) = (self.0.0, key.0);
-        (mine[0] ^ its[0]) | (mine[1] ^ its[1]) | (mine[2] ^ its[2]) == 0
-    }
-}
-
-/// A key with its hash, kept for the next look-up of the same subscripts.
-#[derive(Clone, Copy)]
-pub struct KeptKey {
-    pub(super) key: Key<'static>,
-    pub(super) hash: (u64, usize),
-    /// Where it was last found among the entries of a table. The same array still has it there, and so has any other that
-    /// was given the same keys in the same order.
-    pub(super) position: usize,
-}
-
-impl KeptKey {
-    /// No key.
-    pub const NONE: KeptKey = KeptKey { key: Key::DELETED, hash: (0, 0), position: usize::MAX };
-
-    /// Takes `key`, unless that borrows a long text.
-    #[inline(always)]
-    pub fn keep(&mut self, key: &Key, array: &Array) {
-        *self = match key.tag() {
-            LONG => KeptKey::NONE,
-            _ => KeptKey { key: Key::of(key.0), hash: array.table().hash(key), position: usize::MAX },
-        };
-    }
-
-    /// Takes `key`, and looks it up in `array`.
-    #[inline(always)]
-    pub(crate) fn keep_and_find(&mut self, key: ShortKey, array: &Array) -> Option<Position> {
-        let hash = array.table().hash_of_short(key);
-        let position = array.table().find(hash, |held| key.matches(held));
-        *self = KeptKey { key: key.0, hash, position: position.unwrap_or(usize::MAX) };
-        position.map(|position| Position::Hashed(position as u32))
-    }
-
-    /// The key, if it is short text.
-    #[inline(always)]
-    pub(crate) fn short(&self) -> Option<ShortKey> {
-        (self.key.tag() < INTEGERS).then_some(ShortKey(self.key))
-    }
-
-    /// Whether it holds a key.
-    #[inline(always)]
-    pub fn is_some(&self) -> bool {
-        self.key.tag() != DELETED
     }
 }
 

@@ -7,10 +7,12 @@
 
 pub(crate) mod hash_table;
 mod key;
+mod quick_keys;
 mod shared;
 mod walk;
 
-pub use key::{DEFAULT_SUBSEP, KeptKey, Key, OwnedKey, ShortKey};
+pub use key::{DEFAULT_SUBSEP, Key, OwnedKey};
+pub use quick_keys::{KeptKey, NumberKey, ShortKey};
 pub(crate) use shared::UsedAs;
 pub(super) use shared::free_spares;
 pub use shared::{ARRAY_REFERENCES, Arr, Arrays, Frozen, FrozenHandle};
@@ -136,6 +138,26 @@ impl Array {
     #[inline(always)]
     pub(crate) fn find_short(&self, key: ShortKey) -> Option<Position> {
         self.table.likely_position(key).map(|position| Position::Hashed(position as u32))
+    }
+
+    /// `key in array`.
+    #[inline(always)]
+    pub fn has_numbers(&self, key: NumberKey) -> bool {
+        match self.dense_index(&key.key()) {
+            Some(index) => self.dense[index].get() != Val::ABSENT,
+            None => self.table.position_of_numbers(key).is_some(),
+        }
+    }
+
+    /// The position of the element that has this key, if there is one and a [`Position`] can say where.
+    #[inline(always)]
+    pub(crate) fn find_numbers(&self, key: NumberKey) -> Option<Position> {
+        match self.dense_index(&key.key()) {
+            Some(index) => {
+                u32::try_from(index).ok().filter(|_| self.dense[index].get() != Val::ABSENT).map(Position::Dense)
+            }
+            None => self.table.position_of_numbers(key).map(|position| Position::Hashed(position as u32)),
+        }
     }
 
     /// The position of an element, which is made unset if it is new.

@@ -1,0 +1,85 @@
+//! Skips the call of a regex builtin where the first or the last byte of the text rules a match out.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F64, I8, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use jitawk_ir::{Site, Temp};
+use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::instance::layout;
+use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::text::regex::{NOT_FIRST, NOT_LAST};
+use jitawk_runtime::value::word::FIRST_HEAP;
+
+use super::Translator;
+use super::emit::Frequency;
+use crate::glue::TRUSTED;
+
+impl Translator<'_> {
+    /// `~`, `match` or `sub`. `None` if the regex is a constant with no anchor, or `match` is to find groups.
+    pub fn search(&mut self, builtin: Builtin, site: Site, operands: &[Temp]) -> Option<Value> {
+        let (text, regex, class) = match (builtin, operands) {
+            (Builtin::Matches, &[text, regex]) => (text, regex, I8),
+            (Builtin::Match, &[text, regex]) => (text, regex, F64),
+            (Builtin::Sub, &[regex, _, text]) => (text, regex, I64),
+            _ => return None,
+        };
+        let source = self.temps[regex.index()].text.map(|id| &self.job.context.program.text(id).bytes);
+        let may_have = |anchor: u8| source.is_none_or(|source| source.contains(&anchor));
+        let marks = if may_have(b'^') { NOT_FIRST } else { 0 } | if may_have(b'$') { NOT_LAST } else { 0 };
+        if marks == 0 {
+            return None;
+        }
+        // Neither way is rare.
+        let (call, done) = (self.block_alike(), self.block_alike());
+        let result = self.builder.append_block_param(done, class);
+        self.require_ruled_out(text, regex, marks, call);
+        let missed = match builtin {
+            Builtin::Sub => {
+                self.put_constant(self.runtime_field(layout::SUBSTITUTIONS), 0, I64);
+                self.value(text)
+            }
+            Builtin::Match => self.note_no_match(call),
+            _ => self.constant(0, I8),
+        };
+        self.jump(done, missed);
+        self.enter(call);
+        let found = self.call_with(builtin, site, operands, Frequency::Plain);
+        self.jump(done, found);
+        self.enter(done);
+        Some(result)
+    }
+
+    /// Does what `Regex::rules_out` does, for these `marks`, and goes to `otherwise` unless that holds.
+    fn require_ruled_out(&mut self, text: Temp, regex: Temp, marks: u8, otherwise: Block) {
+        let header = self.target_of(self.value(text));
+        let (start, len) =
+            (self.load(I64, header.plus(layout::TEXT_START)), self.load(I64, header.plus(layout::TEXT_LEN)));
+        self.require(len, otherwise);
+        let mut found = self.constant(0, I64);
+        for mark in [NOT_FIRST, NOT_LAST].into_iter().filter(|mark| marks & mark != 0) {
+            let (place, offset) = if mark == NOT_FIRST { (start, 0) } else { (self.ins().iadd(start, len), -1) };
+            let (byte, regex) = (self.ins().uload8(I64, TRUSTED, place, offset), self.value(regex));
+            let entry = self.ins().iadd(regex, byte);
+            let entry = self.ins().uload8(I64, TRUSTED, entry, layout::REGEX_EDGES);
+            let entry = self.ins().band_imm_u(entry, i64::from(mark));
+            found = self.ins().bor(found, entry);
+        }
+        self.require(found, otherwise);
+        self.require_exact_case(otherwise);
+    }
+
+    /// Sets `RSTART` and `RLENGTH`, or goes to `otherwise` if one holds something to release.
+    fn note_no_match(&mut self, otherwise: Block) -> Value {
+        let settings = [(Special::Rstart, 0.0), (Special::Rlength, -1.0)]
+            .map(|(special, value): (_, f64)| (self.global_home(special as usize), value));
+        for (home, _) in settings {
+            let held = self.load(I64, home);
+            let is_plain = self.test_tag(IntCC::UnsignedLessThan, held, FIRST_HEAP);
+            self.require(is_plain, otherwise);
+        }
+        for (home, value) in settings {
+            self.put_constant(home, value.to_bits(), I64);
+        }
+        self.constant(0, F64)
+    }
+}

@@ -1,0 +1,139 @@
+//! Forms of [`Key`] about which enough is known to look them up with no call.
+
+use super::key::{DEFAULT_SUBSEP, DELETED, INLINE, INTEGERS, Key, LONG, Seed};
+use super::{Array, Position};
+use crate::value::word::Raw;
+use crate::value::{Str, Val, number};
+
+/// Text that is a key as it stands, being short and unlike any integer. Most text is, and looking it
+/// up takes no call and no stack.
+#[derive(Clone, Copy)]
+pub struct ShortKey(Key<'static>);
+
+impl ShortKey {
+    /// The key of text that fits within an entry and cannot spell integers, or `None` for any other subscript.
+    #[inline(always)]
+    pub fn of(subscript: Val) -> Option<ShortKey> {
+        let bytes = subscript.as_text()?.padded();
+        (bytes.len() <= INLINE && !Key::may_be_integers(bytes)).then(|| ShortKey(Key::inline(bytes)))
+    }
+
+    /// The key of short texts and small counts joined by the default `SUBSEP`, if one part plainly is no integer.
+    #[inline(always)]
+    pub fn joining(parts: &[Val]) -> Option<ShortKey> {
+        let (mut bytes, mut len, mut has_word) = ([0; INLINE + 1 + 17], 0, false);
+        for part in parts {
+            let room: &mut [u8; 17] = bytes.get_mut(len..)?.first_chunk_mut()?;
+            let size = match part.as_text().map(Str::padded) {
+                Some(text) if text.len() > 16 => return None,
+                Some(text) => {
+                    has_word |= text.is_empty() || !Key::may_be_integers(text);
+                    room[..16].copy_from_slice(&text.head::<16>());
+                    text.len()
+                }
+                None => {
+                    let (digits, size) = number::short_digits(number::as_index(part.as_number()?)? as u64)?;
+                    room[..8].copy_from_slice(&digits.to_le_bytes());
+                    size
+                }
+            };
+            *room.get_mut(size)? = DEFAULT_SUBSEP;
+            len += size + 1;
+        }
+        let len = len.checked_sub(1).filter(|&len| has_word && len <= INLINE)?;
+        Some(ShortKey(Key::of_bytes(*bytes.first_chunk()?, len)))
+    }
+
+    /// The same key, in the general form.
+    #[inline(always)]
+    pub fn key(self) -> Key<'static> {
+        self.0
+    }
+
+    #[inline(always)]
+    pub(super) fn hash(self, seed: &Seed) -> (u64, usize) {
+        (seed.mix(self.0.0[0], &self.0), 1)
+    }
+
+    #[inline(always)]
+    pub(super) fn matches(self, key: &Key) -> bool {
+        self.0.has_same_words(key)
+    }
+}
+
+/// A key of integers, made from numbers. Looking it up takes no call either.
+#[derive(Clone, Copy)]
+pub struct NumberKey(pub(super) Key<'static>);
+
+impl NumberKey {
+    /// The key of one to three whole numbers, which the default `SUBSEP` joins.
+    #[inline(always)]
+    pub fn of<const N: usize>(subscripts: [Val; N]) -> Option<NumberKey> {
+        let mut parts = [0; N];
+        for (part, subscript) in parts.iter_mut().zip(subscripts) {
+            // Any other value is a NaN.
+            *part = Key::integer_part(f64::from_bits(subscript.word()))?;
+        }
+        Some(NumberKey(Key::integers(&parts)))
+    }
+
+    /// The key of a whole number, or of a few digits that spell one.
+    #[inline(always)]
+    pub fn of_one(subscript: Val) -> Option<NumberKey> {
+        match subscript.as_text() {
+            Some(text) => Key::short_index(text.padded()).map(NumberKey),
+            None => NumberKey::of([subscript]),
+        }
+    }
+
+    /// The same key, in the general form.
+    #[inline(always)]
+    pub fn key(self) -> Key<'static> {
+        self.0
+    }
+}
+
+/// A key with its hash, kept for the next look-up of the same subscripts.
+#[derive(Clone, Copy)]
+pub struct KeptKey {
+    pub(super) key: Key<'static>,
+    pub(super) hash: (u64, usize),
+    /// Where it was last found among the entries of a table. The same array still has it there, and so has any other that
+    /// was given the same keys in the same order.
+    pub(super) position: usize,
+}
+
+impl KeptKey {
+    /// No key.
+    pub const NONE: KeptKey = KeptKey { key: Key::DELETED, hash: (0, 0), position: usize::MAX };
+
+    /// Takes `key`, unless that borrows a long text.
+    #[inline(always)]
+    pub fn keep(&mut self, key: &Key, array: &Array) {
+        *self = match key.tag() {
+            LONG => KeptKey::NONE,
+            _ => KeptKey { key: Key::of(key.0), hash: array.table().hash(key), position: usize::MAX },
+        };
+    }
+
+    /// Takes `key`, and looks it up in `array`.
+    #[inline(always)]
+    pub(crate) fn keep_and_find(&mut self, key: ShortKey, array: &Array) -> Option<Position> {
+        let hash = array.table().hash_of_short(key);
+        let position = array.table().find(hash, |held| key.matches(held));
+        *self = KeptKey { key: key.0, hash, position: position.unwrap_or(usize::MAX) };
+        position.map(|position| Position::Hashed(position as u32))
+    }
+
+    /// The key, if it is short text.
+    #[inline(always)]
+    pub(crate) fn short(&self) -> Option<ShortKey> {
+        (self.key.tag() < INTEGERS).then_some(ShortKey(self.key))
+    }
+
+    /// Whether it holds a key.
+    #[inline(always)]
+    pub fn is_some(&self) -> bool {
+        self.key.tag() != DELETED
+    }
+}
