@@ -3,64 +3,89 @@
 //! A [`Op::Join`] sees at run time whether one of its parts is the target's own text, and then adds to that in place.
 //! So `s = s x`, `s = x s` and `a[1,2] = a[1, 2] x` are linear however the target is spelled.
 
-use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::instance::builtins::{Builtin, Effects};
 use jitawk_runtime::instance::variables::Special;
 
 use crate::lives::Lives;
-use crate::{Function, Inst, Op, Place, Site, Temp};
+use crate::{Block, Function, GlobalId, Inst, Op, Place, Program, Site, Temp};
 
-/// The concatenations of a block that have one use, and can still be put off until then.
+/// A block that is being rewritten.
 #[derive(Default)]
-struct Pending(Vec<(Temp, usize)>);
+struct Merger {
+    /// `None` stands for a concatenation that has been merged into a later instruction.
+    insts: Vec<Option<Inst>>,
+    /// The concatenations that have one use and can still be put off until then, each with its position.
+    pending: Vec<(Temp, usize)>,
+    /// The temporaries that hold an element's value, or a concatenation with one.
+    from_elements: Vec<Temp>,
+}
 
-impl Pending {
-    /// Removes from `insts` the concatenation that defines `temp`, and gives its site and its parts.
-    fn take(&mut self, temp: Temp, insts: &mut [Option<Inst>]) -> Option<(Site, Box<[Temp]>)> {
-        let found = self.0.binary_search_by_key(&temp, |&(result, _)| result).ok()?;
-        match insts[self.0[found].1].take()?.op {
-            Op::Builtin(_, site, parts) => Some((site, parts)),
-            _ => None,
+/// Rewrites every function. It must come before `keep`, since the parts live longer.
+pub fn run(program: &mut Program) {
+    let changes_format = |inst: &Inst| match inst.op {
+        Op::Builtin(builtin, ..) => builtin.effects().has(Effects::OPERANDS),
+        _ => inst.op.written_place() == Some(Place::Global(GlobalId::new(Special::Convfmt as usize))),
+    };
+    let called = &program.functions[..program.named_functions];
+    let calls_keep_format = !program.traits.reflects && !called.iter().flat_map(Function::insts).any(changes_format);
+    let is_concat = |inst: &Inst| matches!(inst.op, Op::Builtin(Builtin::Concat, ..));
+    for function in program.functions.iter_mut().filter(|function| function.insts().any(is_concat)) {
+        let lives = Lives::of(function);
+        for block in function.blocks.iter_mut().filter(|block| block.insts.iter().any(is_concat)) {
+            Merger::default().rewrite(block, &lives, calls_keep_format);
         }
     }
 }
 
-/// Rewrites one function. It must come before `keep`, since the parts live longer.
-pub fn run(function: &mut Function) {
-    let is_concat = |inst: &Inst| matches!(inst.op, Op::Builtin(Builtin::Concat, ..));
-    if !function.insts().any(is_concat) {
-        return;
-    }
-    let lives = Lives::of(function);
-    for block in function.blocks.iter_mut().filter(|block| block.insts.iter().any(is_concat)) {
-        let (mut insts, mut pending) = (Vec::with_capacity(block.insts.len()), Pending::default());
+impl Merger {
+    fn rewrite(mut self, block: &mut Block, lives: &Lives, calls_keep_format: bool) {
         for mut inst in block.insts.drain(..) {
-            // Such an instruction could change `CONVFMT`, by which the parts are written.
-            if inst.op.may_write() && inst.op.place().is_none() {
-                pending.0.clear();
-            }
-            match &mut inst.op {
-                Op::Builtin(Builtin::Concat, _, parts) => {
-                    let mut merged = Vec::with_capacity(parts.len());
-                    for &part in &*parts {
-                        match pending.take(part, &mut insts) {
-                            Some((_, inner)) => merged.extend(inner),
-                            None => merged.push(part),
-                        }
+            match inst.op {
+                Op::Load(Place::Element(_)) => self.from_elements.push(inst.result),
+                Op::Builtin(Builtin::Concat, _, ref mut parts) => {
+                    if parts.iter().any(|part| self.from_elements.binary_search(part).is_ok()) {
+                        self.from_elements.push(inst.result);
                     }
-                    *parts = merged.into();
-                    pending.0.extend((lives.uses(inst.result) == 1).then_some((inst.result, insts.len())));
+                    *parts = self.flatten(parts);
+                    self.pending.extend((lives.uses(inst.result) == 1).then_some((inst.result, self.insts.len())));
                 }
-                &mut Op::Store(Place::Global(global), _) if Special::at(global.index()).is_some() => {}
-                &mut Op::Store(place, value) => {
-                    if let Some((site, parts)) = pending.take(value, &mut insts) {
+                Op::Store(Place::Global(global), _) if Special::at(global.index()).is_some() => {}
+                Op::Store(place, value) => {
+                    if let Some((site, parts)) = self.take(value) {
                         inst.op = Op::Join(place, site, parts);
                     }
                 }
+                // Parts must be copied to outlast a call, which pays only for `a[f(k)] = a[f(k)] x`.
+                Op::Call(..) if calls_keep_format => {
+                    self.pending.retain(|(result, _)| self.from_elements.binary_search(result).is_ok())
+                }
+                // It could change `CONVFMT`, by which the parts are written.
+                Op::Call(..) | Op::Builtin(..) if inst.op.may_write() => self.pending.clear(),
                 _ => {}
             }
-            insts.push(Some(inst));
+            self.insts.push(Some(inst));
         }
-        block.insts = insts.into_iter().flatten().collect();
+        block.insts = self.insts.into_iter().flatten().collect();
+    }
+
+    fn flatten(&mut self, parts: &[Temp]) -> Box<[Temp]> {
+        let mut merged = Vec::with_capacity(parts.len());
+        for &part in parts {
+            match self.take(part) {
+                Some((_, inner)) => merged.extend(inner),
+                None => merged.push(part),
+            }
+        }
+        merged.into()
+    }
+
+    /// Removes the concatenation that defines `temp`, if that is pending, and gives its site and its parts.
+    fn take(&mut self, temp: Temp) -> Option<(Site, Box<[Temp]>)> {
+        let (_, position) = self.pending.remove(self.pending.binary_search_by_key(&temp, |&(result, _)| result).ok()?);
+        match self.insts[position].take()?.op {
+            Op::Builtin(_, site, parts) => Some((site, parts)),
+            _ => None,
+        }
     }
 }
 
@@ -92,7 +117,7 @@ mod tests {
                 join *t5, t0, t0, t2
                 return t2
         ";
-        assert_pass(before, |program| super::run(&mut program.functions[0]), after);
+        assert_pass(before, super::run, after);
     }
 
     #[test]
@@ -108,6 +133,6 @@ mod tests {
                 store s, t4
                 return t4
         ";
-        assert_pass(text, |program| super::run(&mut program.functions[0]), text);
+        assert_pass(text, super::run, text);
     }
 }

@@ -29,8 +29,8 @@ pub const LARGEST_UNIT: usize = 8000;
 /// Runs the passes that serve both tiers, which makes a program that has just been lowered ready to run.
 pub fn finish(program: &mut Program, largest_unit: usize) {
     sharing::run(program);
+    join::run(program);
     for function in &mut program.functions {
-        join::run(function);
         divide::run(function, largest_unit);
     }
     reuse::run(program);

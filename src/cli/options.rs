@@ -85,9 +85,9 @@ options! {
     Debug Some('D'), "debug" Optional("FILE"), Gawk false "Not available: jitawk has no debugger";
     Persist Some('T'), "persist" Optional("FILE"), Gawk false "Not available: jitawk has no persistent memory";
     Jit None, "jit" Value("auto|always|never"), Jitawk true "When to compile to machine code (default: auto)";
-    JitThreshold None, "jit-threshold" Value("N"), Jitawk false "Compile code once it has run N instructions, whatever its size";
+    JitThreshold None, "jit-threshold" Value("N"), Jitawk false "Compile code once it has been interpreted for N steps, whatever its size";
     JitUnitSize None, "jit-unit-size" Value("N"), Later false "Compile a function of over N instructions in sections (default: 8000)";
-    Threads None, "threads" Value("N"), Jitawk true "Run the rules on at most N threads (default: all cores)";
+    Threads None, "threads" Value("N"), Jitawk true "Use at most N threads, for the rules and to compile (default: all cores)";
     ChunkSize None, "chunk-size" Value("BYTES"), Jitawk false "Give each thread this much input at a time, however small the input";
     Explain None, "explain" Nothing, Jitawk true "Report inferred types, what was compiled, and the use of threads";
     Emit None, "emit" Value("ast|ir|clif|asm"), Jitawk false "Print a stage of the compiler, and do not run the program";

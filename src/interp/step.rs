@@ -1,4 +1,4 @@
-//! The decoded form of the IR. One step does the work of about three instructions.
+//! The decoded form of the IR. One step does the work of several instructions.
 //!
 //! An operand is the address of its word, so constants and plain variables need no step to load them. An *arithmetic*
 //! operand may be any scalar, so it needs none to convert it either.

@@ -55,6 +55,9 @@ impl Generator<'_> {
             8 => format!("{text} = {}", self.choices.pick(&["\"\"", LONG, "$0 \"é\" $0 $0 \"1\" $0"])),
             9 => format!("{text} = {text} {LONG} {piece}"),
             10 => format!("{} = {text}", self.variable()),
+            11 if self.choices.one_in(2) => {
+                format!("w0[length({0}) % 2] = w0[length({0}) % 2] {piece}\nprint substr(w0[0], 1, 40)", self.call(0))
+            }
             11 => format!("{text} = {text} substr({}, 1, 4)", self.call(0)),
             12 => format!("if (match({text}, {pattern})) print RSTART, RLENGTH, substr({text}, RSTART, 1) == \"a\""),
             _ => format!("printf \"%03d|%-4d|%x|%.2e\\n\", length({text}), NR, NF, length({text}) / 7"),

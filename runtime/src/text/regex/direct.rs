@@ -1,4 +1,4 @@
-//! Matches small patterns without `regex-automata`, which takes 25 µs to build an engine and 40 ns to start a search.
+//! Matches small patterns without `regex-automata`, which is slow to build an engine and to start a search.
 //!
 //! The library still does better where a search passes over much text, and it is linear where trying one start after
 //! another is not. So it takes over a pattern that proves wasteful here.

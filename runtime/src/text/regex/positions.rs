@@ -1,6 +1,6 @@
 //! A small pattern as Glushkov's automaton: a *position* for each byte or anchor in it, and which may follow which.
 //!
-//! A set of positions is one integer, so this takes about a microsecond to build.
+//! A set of positions is one integer, which makes this quick to build.
 
 use super::syntax::{Anchor, Node, Symbol};
 use super::translate::Translation;
