@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use jitawk_runtime::instance::Registered;
 use jitawk_runtime::instance::table::Reading;
-use jitawk_runtime::system::{Locale, Surroundings, process};
+use jitawk_runtime::system::{Locale, Surroundings};
 use jitawk_runtime::text::escape::Dialect;
 
 use crate::syntax::Input;
@@ -74,16 +74,6 @@ pub struct Settings {
     pub gen_pot: bool,
     pub trace: bool,
     pub bignum: bool,
-}
-
-const MOST_THREADS: usize = 256;
-/// What a thread may take of `ulimit -v` or `-d`: its stack, and the C library's heap for it.
-const ADDRESS_SPACE_PER_THREAD: usize = 512 << 20;
-
-/// How many threads a run may have at once, given [`Settings::threads`]. Finding out reads some files.
-pub fn most_threads(wanted: Option<usize>) -> usize {
-    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-    wanted.unwrap_or_else(cores).min(MOST_THREADS).min(process::address_space() / ADDRESS_SPACE_PER_THREAD)
 }
 
 impl Settings {

@@ -16,6 +16,7 @@ pub mod print;
 mod program;
 mod reuse;
 mod sharing;
+pub mod split;
 #[cfg(test)]
 mod testing;
 pub mod verify;
@@ -24,14 +25,14 @@ pub use builder::Builder;
 pub use program::*;
 
 /// The size, in instructions, beyond which a function is compiled in sections.
-pub const LARGEST_UNIT: usize = 8000;
+const LARGEST_UNIT: usize = 8000;
 
 /// Runs the passes that serve both tiers, which makes a program that has just been lowered ready to run.
-pub fn finish(program: &mut Program, largest_unit: usize) {
+pub fn finish(program: &mut Program, largest_unit: Option<usize>) {
     sharing::run(program);
     join::run(program);
     for function in &mut program.functions {
-        divide::run(function, largest_unit);
+        divide::run(function, largest_unit.unwrap_or(LARGEST_UNIT));
     }
     reuse::run(program);
     keep::run(program);

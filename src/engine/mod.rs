@@ -17,7 +17,7 @@ use jitawk_ir::{FunctionId, LoopEnd, Program, print, verify};
 use jitawk_jit::{Code, Listing, Modes};
 use jitawk_runtime::instance::streams::OfferSchedule;
 use jitawk_runtime::instance::{FileRule, Host};
-use jitawk_runtime::value::Val;
+use jitawk_runtime::value::{Kinds, Val};
 use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
 use crate::interp::{Dispatch, Interpreter};
@@ -69,9 +69,15 @@ impl Engine {
         self.tiers.begin(Premises { start: setup::known_kinds(self, rt, operands), modes: Modes::of(&rt.options) });
     }
 
-    /// Gets ready to run without operands, once the globals have their first values.
-    pub fn begin(&self, rt: &Runtime, settings: &Settings) -> Result<()> {
-        self.fix_premises(rt, &[]);
+    /// Gets ready to run without operands, once the globals have their first values. `outside` has what may be put in
+    /// them other than by the program.
+    pub fn begin(&self, rt: &Runtime, settings: &Settings, outside: &[(usize, Kinds)]) -> Result<()> {
+        let mut start = setup::known_kinds(self, rt, &[]);
+        for &(global, kinds) in outside {
+            start.globals[global] |= kinds;
+            start.operands[global] |= kinds;
+        }
+        self.tiers.begin(Premises { start, modes: Modes::of(&rt.options) });
         self.compile_if_asked(rt, settings)
     }
 

@@ -8,6 +8,7 @@ use jitawk_runtime::instance::RunOptions;
 use jitawk_runtime::instance::builtins::{Availability, Builtin};
 use jitawk_runtime::instance::streams::split_assignment;
 use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::system::cores::ThreadLimit;
 use jitawk_runtime::value::bignum::Precision;
 use jitawk_runtime::value::number::Notation;
 use jitawk_runtime::value::{Kinds, Value};
@@ -65,6 +66,7 @@ pub fn options(program: &Program, tree: &ast::Program, settings: &Settings) -> R
         mixes_headers: settings.reading.header.is_some() && reads_record_elsewhere(tree),
         begin_uses_ofs: settings.reading.csv_output && begin_uses_ofs(tree),
         untyped_elements: program.traits.untyped_elements,
+        threads: ThreadLimit::new(settings.threads),
         lookups: lookups::find(tree).into(),
     }
 }

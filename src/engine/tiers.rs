@@ -18,7 +18,7 @@ use jitawk_runtime::value::Kinds;
 use super::Executable;
 use super::background::Background;
 use super::code_cache::{CodeCache, Grant, Premises, Request, Version};
-use crate::settings::{JitMode, Settings, most_threads};
+use crate::settings::{JitMode, Settings};
 
 // Costs, in steps of the interpreter. `docs/performance.md` says how they were chosen.
 /// The first use of the compiler, which is mostly page faults.
@@ -66,7 +66,7 @@ pub struct Tiers {
     has_forecast: Cell<bool>,
     /// [`HASTE`] for as long as another core may do the compiling, and otherwise 1.
     haste: Cell<u64>,
-    threads: Option<usize>,
+
     background: OnceCell<Option<Background>>,
     /// Whether that has a request in hand.
     is_waiting: Cell<bool>,
@@ -123,7 +123,7 @@ impl Tiers {
         Tiers {
             setup_cost: Cell::new(COST_OF_STARTING + COST_PER_INFERRED_INSTRUCTION * size as u64),
             haste: Cell::new(if is_alone { 1 } else { HASTE }),
-            threads: settings.threads,
+
             background: OnceCell::new(),
             is_waiting: Cell::new(false),
             functions,
@@ -281,7 +281,7 @@ impl Tiers {
             return self.accept(rt, self.version().obtain(program, &request(unit)));
         }
         // The child of a `fork` would be left without the thread.
-        let is_possible = || most_threads(self.threads) > 1 && !rt.is_available(Builtin::Fork);
+        let is_possible = || rt.options.threads.get() > 1 && !rt.is_available(Builtin::Fork);
         match self
             .background
             .get_or_init(|| is_possible().then(|| Background::start(program, self.version())).flatten())

@@ -66,7 +66,7 @@ impl<'a> Lowering<'a, '_> {
         if substitutes {
             return self.substitute(builtin, operands, arguments.get(2).map(Expr::ungrouped));
         }
-        if builtin == Builtin::Length && arguments.is_empty() {
+        if matches!((builtin, arguments.len()), (Builtin::Length, 0) | (Builtin::Gensub, 3)) {
             let record = self.whole_record();
             operands.push(self.read(record));
         }
@@ -148,7 +148,7 @@ impl<'a> Lowering<'a, '_> {
 
     /// A `getline` into `$0`.
     fn getline_record(&mut self, from: Option<(Mode, Temp)>) -> Temp {
-        let Some((mode, name)) = from else { return self.code.call(Builtin::NextRecord, &[]) };
+        let Some((mode, name)) = from else { return self.code.call(Builtin::GetRecord, &[]) };
         let mode = self.code.count(mode as usize);
         let status = self.code.call(Builtin::Getline, &[mode, name]);
         self.if_positive(status, |this| _ = this.code.call(Builtin::TakeLine, &[mode]));

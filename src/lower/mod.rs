@@ -60,8 +60,15 @@ struct Lowering<'a, 'b> {
     next_record: Option<BlockId>,
 }
 
-/// Makes a function of each of the program's own, and one of each kind of rule that it has.
+/// The program, ready to run.
 pub fn lower(tree: &ast::Program, sources: &Sources, options: Features) -> Result<Program> {
+    let mut program = before_passes(tree, sources, options)?;
+    jitawk_ir::finish(&mut program, options.largest_unit);
+    Ok(program)
+}
+
+/// Makes a function of each of the program's own, and one of each kind of rule that it has.
+pub fn before_passes(tree: &ast::Program, sources: &Sources, options: Features) -> Result<Program> {
     let survey = Survey::of(tree);
     let mut shared = Shared {
         tree,
@@ -100,9 +107,7 @@ pub fn lower(tree: &ast::Program, sources: &Sources, options: Features) -> Resul
         end_file: add_rules(When::EndFile)?,
         end: add_rules(When::End)?,
     };
-    let mut program = Program { rules, ..shared.program };
-    jitawk_ir::finish(&mut program, options.largest_unit.unwrap_or(jitawk_ir::LARGEST_UNIT));
-    Ok(program)
+    Ok(Program { rules, ..shared.program })
 }
 
 impl<'a> Shared<'a> {

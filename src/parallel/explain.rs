@@ -1,52 +1,135 @@
 //! What `--explain` says of threads.
 
+use jitawk_ir::split::{Cause, Obstacle, Plan, Role};
 use jitawk_runtime::Runtime;
+use jitawk_runtime::instance::builtins::{Availability, Builtin};
+use jitawk_runtime::instance::parallel::Setback;
 use jitawk_runtime::instance::variables::Special;
 
-use super::Driver;
-use super::plan::Obstacle;
-use crate::syntax::Span;
+use super::run::Progress;
+use super::{Driver, with_role};
+
+/// What the parallel runs have come to.
+#[derive(Default)]
+pub struct History {
+    records: f64,
+    pub bytes: u64,
+    threads: usize,
+    /// Of the last run: the globals that were replayed, and whether for most records.
+    ordered: Vec<usize>,
+    logs: bool,
+    /// What last kept the rules on one thread.
+    hindrance: Option<String>,
+}
+
+impl History {
+    pub fn hinder(&mut self, hindrance: &str) {
+        self.hindrance = Some(hindrance.to_owned());
+    }
+}
+
+/// What a statement does that a worker may not, and what the user can do about that.
+fn describe_builtin(builtin: Builtin) -> String {
+    let what = match builtin {
+        Builtin::Exit => "ends the input",
+        Builtin::NextFile => "skips the rest of a file",
+        Builtin::System => "runs a command and waits for it; print the commands to `sh` instead",
+        Builtin::Getline => "reads another file or a command; if that is a table, load it into an array first",
+        Builtin::NextLine | Builtin::GetRecord => {
+            "reads on with `getline`; use a rule, or a fixed number of `getline`s outside any function"
+        }
+        Builtin::CallByName => "calls a function by its name; call it directly",
+        Builtin::Asort | Builtin::Asorti | Builtin::BeginWalk => "may call a function by its name, to sort",
+        Builtin::Systime | Builtin::Strftime => "reads the clock; read it once, in BEGIN",
+        _ if builtin.declaration().availability == Availability::Internal => "must run on the main thread",
+        _ => return format!("calls `{}`, which must run on the main thread", builtin.name()),
+    };
+    what.to_owned()
+}
 
 impl Driver<'_> {
-    pub(super) fn quote(&self, span: Span) -> String {
-        let sources = &self.engine.sources;
-        format!("`{}` at {}", sources.excerpt(span), sources.describe(sources.line(span)))
+    /// What rules out threads for the whole run.
+    pub(super) fn standing_hindrance(&self) -> Option<&'static str> {
+        match () {
+            () if self.settings.threads == Some(1) => Some("--threads is 1"),
+            () if self.settings.bignum || self.settings.trace || self.settings.profile.is_some() => {
+                Some("--bignum, --profile and --trace need one")
+            }
+            () if !self.engine.program.notes.is_empty() => Some("--lint and `LINT` need one"),
+            () if self.engine.program.traits.reflects => Some("variables can be reached by name, as through SYMTAB"),
+            () => None,
+        }
     }
 
-    pub(super) fn describe(&self, obstacle: Obstacle) -> String {
-        let statement = self.quote(obstacle.span);
-        match obstacle.variable {
-            Some(index) => {
-                format!("{statement} depends on earlier records, through `{}`", self.tree.globals[index].name)
+    fn quote(&self, line: u32) -> String {
+        let sources = &self.engine.sources;
+        format!("`{}` at {}", sources.excerpt(sources.line_span(line.max(1))).trim(), sources.describe(line.max(1)))
+    }
+
+    fn names(&self, globals: &[usize]) -> String {
+        let name = |&index: &usize| match self.engine.program.globals[index].name.as_str() {
+            "" => "a range pattern".to_owned(),
+            name => format!("`{name}`"),
+        };
+        globals.iter().map(name).collect::<Vec<_>>().join(", ")
+    }
+
+    pub(super) fn describe(&self, Obstacle { line, cause }: Obstacle) -> String {
+        let what = match cause {
+            Cause::Builtin(builtin) => describe_builtin(builtin),
+            Cause::Setting(special) => format!("changes {}; do that in BEGIN, or with -v", special.name()),
+            Cause::SortedWalk => r#"walks an array in sorted order; set PROCINFO["sorted_in"] in END"#.to_owned(),
+            Cause::Steered(global) => {
+                let through =
+                    global.map(|global| format!(", through {}", self.names(&[global.index()]))).unwrap_or_default();
+                format!("may exit or read on, and whether it does depends on earlier records{through}")
             }
-            None => format!("{statement} must run in order"),
-        }
+        };
+        format!("{} {what}", self.quote(line))
+    }
+
+    pub(super) fn note_run(&mut self, plan: &Plan, progress: &Progress, records: f64) {
+        let hindrance = match progress.setback {
+            Some(Setback::Obstacle(number)) => Some(self.describe(plan.obstacles[number])),
+            Some(Setback::Trouble(line @ 1..)) => {
+                Some(format!("{} met an error, a warning or a limit", self.quote(line)))
+            }
+            _ => None,
+        };
+        self.history = History {
+            records: self.history.records + records,
+            bytes: self.history.bytes + progress.bytes,
+            threads: self.history.threads.max(progress.threads),
+            ordered: with_role(plan, |role| role == Role::Ordered),
+            logs: plan.logs,
+            hindrance,
+        };
     }
 
     /// Says how many records ran in parallel, and what kept the rest on one thread.
     pub fn explain(&self, rt: &Runtime) -> String {
-        let names: Vec<String> =
-            self.ordered.iter().map(|&index| format!("`{}`", self.tree.globals[index].name)).collect();
-        let hindrance = if self.payoff.is_poor() {
-            Some(format!("that was faster, as so much depends on earlier records, through {}", names.join(", ")))
-        } else {
-            self.hindrance.clone()
+        let History { records, threads, ordered, logs, .. } = &self.history;
+        let names = self.names(ordered);
+        let hindrance = match () {
+            () if self.payoff.is_poor() && names.is_empty() => {
+                Some("that was faster, as so much must run in order".to_owned())
+            }
+            () if self.payoff.is_poor() => {
+                Some(format!("that was faster, as so much depends on earlier records, through {names}"))
+            }
+            () => self.history.hindrance.clone(),
         };
-        if self.records == 0.0 {
-            let hindrance = self.standing_hindrance().map(str::to_owned).or(hindrance).or_else(|| self.plan(rt).err());
-            return format!(
-                "The rules ran on one thread: {}.",
-                hindrance.as_deref().unwrap_or("the input was too small or too slow to share")
-            );
+        if *records == 0.0 {
+            let hindrance =
+                self.standing_hindrance().map(str::to_owned).or(hindrance).or_else(|| self.plan(rt, &[]).err());
+            let hindrance = hindrance.as_deref().unwrap_or("the input was too small or too slow to share");
+            return format!("The rules ran on one thread: {hindrance}.");
         }
-        let mut text = format!(
-            "The rules ran in parallel on {} threads, for {} of {} records.",
-            self.threads,
-            self.records,
-            rt.special(Special::Nr).to_number(&rt.notation)
-        );
+        let all = rt.special(Special::Nr).to_number(&rt.notation);
+        let mut text = format!("The rules ran in parallel on {threads} threads, for {records} of {all} records.");
         if !names.is_empty() {
-            text += &format!("\nThe statements that use {} ran in order, on one of them.", names.join(", "));
+            let which = if *logs { "" } else { ", for the records that might change something" };
+            text += &format!("\nWhat uses {names} ran in order, on one of them{which}.");
         }
         text + &hindrance.map(|hindrance| format!("\nThe rest ran on one thread: {hindrance}.")).unwrap_or_default()
     }

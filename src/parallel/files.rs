@@ -1,77 +1,164 @@
-//! The plain files of one parallel run, which threads read side by side, each cut into shares of one size.
+//! The regular files of one parallel run, which threads read side by side, each cut into shares of one size.
 //!
 //! Chunk numbers run on from each file to the next. A file that another follows ends at the length that it had when
-//! the run began, so that all threads agree on its last record.
+//! the run began, so that all threads agree on its last record. A compressed file is one share.
 
 use std::fs::File;
 use std::io;
+use std::os::unix::fs::FileExt;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
+use jitawk_runtime::instance::parallel::Chunk;
 use jitawk_runtime::instance::streams::LaterFile;
+use jitawk_runtime::io::Cutter;
+use jitawk_runtime::io::filters::{describe_packed, looks_like_utf16};
+use jitawk_runtime::value::Buffer;
+
+use super::feed::{LONGEST_RECORD, Sizes};
+
+/// A compressed file with more data than this is left to the main thread.
+const MOST_UNPACKED: usize = 12 << 20;
 
 /// The file being read and those that may follow it, with the chunks that fall in each.
 pub struct Files {
-    /// The file that the record loop was in, and where in it the first chunk starts.
-    first: Arc<File>,
-    start: u64,
-    later: Vec<Later>,
-    /// For each file that another follows: its length, and the number of the first chunk after it.
-    ends: Vec<(u64, usize)>,
+    parts: Vec<Part>,
+    /// It keeps the first open, unless that is compressed.
+    _first: Option<Arc<File>>,
 }
 
-struct Later {
-    file: LaterFile,
-    /// It is open only while some chunk of it is, or the last one that was committed.
+struct Part {
+    /// `None` for a file that the record loop had begun.
+    listed: Option<LaterFile>,
+    /// It is open only while some chunk of it is being read.
     opened: Mutex<Weak<File>>,
+    /// Where its first share starts.
+    start: u64,
+    /// Its length if another file follows, and the numbers of its chunks.
+    end: Option<u64>,
+    chunks: std::ops::Range<usize>,
 }
 
 /// Where a chunk lies.
-#[derive(Clone)]
+#[derive(Clone, Copy, Default)]
 pub struct Share {
     /// Which of the run's files it is in.
     pub position: usize,
-    pub file: Arc<File>,
-    /// Where the first share of that file starts, and how many come before this one.
-    pub start: u64,
-    pub number: usize,
-    /// The file's length, if another file follows.
-    pub end: Option<u64>,
+    /// The offset in that file of the chunk's buffer, unless the file is compressed or the chunk has no place.
+    pub base: Option<u64>,
+    /// Whether it stops short of the next share, so that no later chunk may follow it.
+    pub is_last: bool,
 }
 
 impl Files {
-    /// Numbers the shares, of `share` bytes each, from `start` in `first`. No later file is opened yet.
-    pub fn new(first: Arc<File>, start: u64, later: Vec<LaterFile>, share: usize) -> io::Result<Files> {
-        let lengths = [first.metadata()?.len()].into_iter().chain(later.iter().map(|file| file.len));
-        let (mut ends, mut chunks, mut skipped) = (Vec::new(), 0, start);
-        for len in lengths.take(later.len()) {
-            chunks += len.saturating_sub(skipped).div_ceil(share as u64) as usize;
-            ends.push((len, chunks));
-            skipped = 0;
+    /// Numbers the shares, of `size` bytes each. `current` is the file being read with the offset of its next record, and
+    /// is the first of the `later` ones too if `is_listed`. The last of those must have a record.
+    pub fn new(
+        current: Option<(Arc<File>, u64)>,
+        is_listed: bool,
+        mut later: Vec<LaterFile>,
+        size: usize,
+    ) -> io::Result<Files> {
+        let is_followed = later.pop_if(|last| last.compression.is_some()).is_some();
+        let (first, start) = current.map_or((None, 0), |(file, start)| (Some(file), start));
+        let begun = first
+            .as_ref()
+            .filter(|_| !is_listed)
+            .map(|file| file.metadata().map(|facts| (None, facts.len())))
+            .transpose()?;
+        let count = later.len() + usize::from(begun.is_some());
+        let mut parts: Vec<Part> = Vec::new();
+        for (listed, len) in
+            begun.into_iter().chain(later.into_iter().map(|file| (file.len, file)).map(|(len, file)| (Some(file), len)))
+        {
+            let (start, before) = parts.last().map_or((start, 0), |last| (0, last.chunks.end));
+            let end = (is_followed || parts.len() + 1 < count).then_some(len);
+            let after = match &listed {
+                Some(LaterFile { compression: Some(_), .. }) => before + 1,
+                _ => end.map_or(usize::MAX, |end| before + end.saturating_sub(start).div_ceil(size as u64) as usize),
+            };
+            let opened = first.as_ref().filter(|_| parts.is_empty()).map(Arc::downgrade).unwrap_or_default();
+            parts.push(Part { listed, opened: Mutex::new(opened), start, end, chunks: before..after });
         }
-        let later = later.into_iter().map(|file| Later { file, opened: Mutex::default() }).collect();
-        Ok(Files { first, start, later, ends })
+        Ok(Files { parts, _first: first })
     }
 
-    /// Where the run starts.
-    pub fn first_share(&self) -> Share {
-        let end = self.ends.first().map(|&(len, _)| len);
-        Share { position: 0, file: Arc::clone(&self.first), start: self.start, number: 0, end }
+    /// The file at `position`, unless the record loop had begun it.
+    pub fn listed(&self, position: usize) -> Option<&LaterFile> {
+        self.parts.get(position)?.listed.as_ref()
     }
 
-    /// The place of chunk `number`. Its file is opened if need be.
-    pub fn share(&self, number: usize) -> io::Result<Share> {
-        let position = self.ends.partition_point(|&(_, after)| after <= number);
-        let Some(before) = position.checked_sub(1) else { return Ok(Share { number, ..self.first_share() }) };
-        let later = &self.later[before];
-        let mut opened = later.opened.lock().unwrap_or_else(PoisonError::into_inner);
-        let file = opened.upgrade().map_or_else(|| later.file.open().map(Arc::new), Ok)?;
+    /// Reads chunk `number`. Gives its place, and whether it can be used.
+    pub fn read(&self, number: usize, chunk: &mut Chunk, cutter: &Cutter, sizes: Sizes) -> (Share, bool) {
+        let position = self.parts.partition_point(|part| part.chunks.end <= number);
+        let mut share = Share { position, ..Share::default() };
+        let Some(part) = self.parts.get(position) else { return (share, false) };
+        let outcome = match &part.listed {
+            Some(file) if file.compression.is_some() => file.read_into(&mut chunk.input, MOST_UNPACKED),
+            _ => part.read_share(number - part.chunks.start, chunk, cutter, sizes, &mut share),
+        };
+        // The main thread has the warnings about a file that is not text.
+        let starts_file = number == part.chunks.start && part.start == 0;
+        let is_odd = starts_file && (describe_packed(&chunk.input).is_some() || looks_like_utf16(&chunk.input));
+        (share, outcome.unwrap_or(false) && !is_odd)
+    }
+}
+
+impl Part {
+    fn open(&self) -> io::Result<Arc<File>> {
+        let mut opened = self.opened.lock().unwrap_or_else(PoisonError::into_inner);
+        let reopen = || self.listed.as_ref().ok_or(io::ErrorKind::NotFound)?.open().map(Arc::new);
+        let file = opened.upgrade().map_or_else(reopen, Ok)?;
         *opened = Arc::downgrade(&file);
-        let end = self.ends.get(position).map(|&(len, _)| len);
-        Ok(Share { position, file, start: 0, number: number - self.ends[before].1, end })
+        Ok(file)
     }
 
-    /// The file that a share is in, unless that is the first.
-    pub fn later_file(&self, share: &Share) -> Option<&LaterFile> {
-        Some(&self.later[share.position.checked_sub(1)?].file)
+    /// A chunk reaches from the cut that is found at the start of its share to the one found at the start of the next.
+    fn read_share(
+        &self,
+        number: usize,
+        chunk: &mut Chunk,
+        cutter: &Cutter,
+        sizes: Sizes,
+        share: &mut Share,
+    ) -> io::Result<bool> {
+        let (file, nominal) = (self.open()?, self.start + (number * sizes.chunk) as u64);
+        let base = nominal.saturating_sub(sizes.lead as u64 + 1).max(self.start);
+        let read = |input: &mut Buffer, len: usize| {
+            let at = base + input.len() as u64;
+            let len = self.end.map_or(len, |end| end.saturating_sub(at).min(len as u64) as usize);
+            input.fill(len, |room| file.read_at(&mut room[..len], at))
+        };
+        // Each search starts a byte early, to see whether a record starts right at the edge.
+        let to = (nominal - base) as usize + sizes.chunk - 1;
+        let start_in =
+            |input: &Buffer| if number == 0 { Some(0) } else { cutter.next_start(input.padded(), to - sizes.chunk) };
+        read(&mut chunk.input, to + 1 + sizes.slack())?;
+        if cutter.byte().is_some() && chunk.input.len() > to && start_in(&chunk.input).is_none_or(|start| start > to) {
+            chunk.input.clear();
+            return Ok(true);
+        }
+        let end = loop {
+            let (len, text) = (chunk.input.len(), chunk.input.padded());
+            if let Some(end) = cutter.next_start(text, to).filter(|&end| cutter.has_record(text.skip(end))) {
+                break Some(end);
+            }
+            if len > sizes.lead + LONGEST_RECORD * sizes.chunk.max(64) {
+                return Ok(false);
+            }
+            if read(&mut chunk.input, (len - to.min(len)).max(sizes.slack()))? == 0 {
+                break self.end.map(|_| len);
+            }
+        };
+        let text = chunk.input.padded();
+        let Some(start) = start_in(&chunk.input).or(end) else { return Ok(false) };
+        let first = if base == self.start { Some(0) } else { cutter.next_start(text, 0) };
+        let last_record = || start + cutter.start_of_last(text.skip(start), 1).unwrap_or(0);
+        let len = end.unwrap_or_else(last_record);
+        chunk.lead = first.filter(|_| sizes.lead > 0).map_or(start, |first| first.min(start));
+        chunk.start = start;
+        chunk.input.truncate(len);
+        share.base = Some(base);
+        share.is_last = end.is_none();
+        Ok(true)
     }
 }

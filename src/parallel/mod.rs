@@ -1,40 +1,46 @@
 //! Runs the record rules on several threads, with every result the same as on one.
 //!
-//! The record loop offers its input once it has read enough. If a [`plan`] exists, workers take chunks
-//! and the main thread commits them in order, and works on chunks itself in between. The run ends at
-//! the first chunk that is not whole and trouble-free, and the record loop goes on from there.
+//! The record loop offers its input once it has read enough. If the rules can be [split](jitawk_ir::split), workers take
+//! chunks and the main thread commits them in order, and works on chunks itself in between. The run ends at the first
+//! chunk that is not whole and trouble-free, and the record loop goes on from there.
 
-mod ending;
 mod explain;
+mod facts;
 mod feed;
 mod files;
+mod lessons;
 mod payoff;
-mod plan;
 mod queue;
+mod run;
+mod stream;
 mod worker;
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 use std::time::Duration;
 
-use jitawk_runtime::error::describe;
-use jitawk_runtime::instance::builtins::Builtin;
-use jitawk_runtime::instance::parallel::{Merger, Portable};
+use jitawk_ir::split::{Plan, Role, Splitter};
+use jitawk_runtime::instance::parallel::{Carried, Merger, Portable, Setback};
 use jitawk_runtime::instance::streams::{LaterFile, OfferSchedule};
 use jitawk_runtime::instance::variables::Special;
-use jitawk_runtime::system::cores;
-use jitawk_runtime::value::Arena;
-use jitawk_runtime::{Result, Runtime, fatal};
+use jitawk_runtime::io::Cutter;
+use jitawk_runtime::value::{Buffer, Kinds};
+use jitawk_runtime::{Result, Runtime};
 
 use crate::engine::{Engine, Executable, InputTaker};
-use crate::settings::{Settings, most_threads};
-use crate::syntax::ast::{Expr, ExprKind, Program, Var, When};
-use crate::{lower, stack};
-use ending::Ending;
-use feed::Feed;
+use crate::lower;
+use crate::settings::Settings;
+use crate::syntax::ast;
+use explain::History;
+use facts::Situation;
+use feed::{Feed, Sizes, Supply};
+use files::Files;
+use lessons::{Lessons, WORTHWHILE};
 use payoff::Payoff;
-use plan::{Plan, Planner, Role};
-use queue::{Queue, Unfinished};
-use worker::{Job, Worker};
+use queue::Queue;
+use run::{Leader, Progress};
+use stream::Stream;
+use worker::Job;
 
 const CHUNK_SIZE: usize = 256 * 1024;
 /// How much of a file is read serially first, which takes care of any header.
@@ -46,23 +52,18 @@ const LEAST_STREAMED: u64 = 1 << 20;
 const MOST_LATER_FILES: usize = 2048;
 /// Looking at fewer than so many costs too little to matter, even if nothing comes of it.
 const FEW_LATER_FILES: usize = 8;
+/// A larger file gets a plan of its own if that may be better, as it is when `FNR == 1` is past.
+const LARGEST_SHARED_FILE: u64 = 8 << 20;
 const MOST_EXECUTABLES: usize = 8;
-
-/// A helper that recurses deeper than this allows abandons its chunk.
-const HELPER_STACK: usize = 64 << 20;
-const DEEPEST_NESTING: usize = 1000;
 
 /// Takes the input that the record loop offers, and remembers from one parallel run to the next what paid.
 pub struct Driver<'a> {
     engine: &'a Engine,
-    tree: &'a Program,
+    tree: &'a ast::Program,
     settings: &'a Settings,
-    /// For `--explain`: how many records the workers took, on how many threads, which variables were
-    /// updated in order, and what last kept the rules on one thread.
-    records: f64,
-    threads: usize,
-    ordered: Vec<usize>,
-    hindrance: Option<String>,
+    splitter: OnceCell<Option<Splitter>>,
+    history: History,
+    lessons: Lessons,
     payoff: Payoff,
     /// How long finished chunks may wait while the main thread works on a later one.
     patience: Duration,
@@ -72,232 +73,230 @@ pub struct Driver<'a> {
     spans_files: bool,
 }
 
-/// Whether a record rule or a function has such an expression.
-fn any_in_rules(tree: &Program, test: &impl Fn(&Expr) -> bool) -> bool {
-    let rules = || tree.rules.iter().filter(|rule| rule.when == When::Record);
-    let mut bodies =
-        rules().filter_map(|rule| rule.action.as_ref()).chain(tree.functions.iter().map(|function| &function.body));
-    bodies.any(|body| body.any_expression(test))
-        || rules().flat_map(|rule| &rule.patterns).any(|pattern| pattern.any(test))
-}
-
-/// Whether the program could notice the start of a file before its end. A plan holds only for one file if so.
-fn watches_files(tree: &Program) -> bool {
-    const TELLING: [Special; 5] = [Special::Filename, Special::Fnr, Special::Argind, Special::Errno, Special::Procinfo];
-    let tells = |expr: &Expr| TELLING.iter().any(|&special| expr.root() == Some(Var::Global(special as usize)));
-    tree.rules.iter().any(|rule| matches!(rule.when, When::BeginFile | When::EndFile)) || any_in_rules(tree, &tells)
+fn with_role(plan: &Plan, test: impl Fn(Role) -> bool) -> Vec<usize> {
+    (0..plan.roles.len()).filter(|&index| test(plan.roles[index])).collect()
 }
 
 impl<'a> Driver<'a> {
     /// Makes no plan and starts no thread until input is offered.
-    pub fn new(engine: &'a Engine, tree: &'a Program, settings: &'a Settings) -> Driver<'a> {
+    pub fn new(engine: &'a Engine, tree: &'a ast::Program, settings: &'a Settings) -> Driver<'a> {
         Driver {
             engine,
             tree,
             settings,
-            records: 0.0,
-            threads: 0,
-            ordered: Vec::new(),
-            hindrance: None,
+            splitter: OnceCell::new(),
+            history: History::default(),
+            lessons: Lessons::new(settings.chunk_size.unwrap_or(CHUNK_SIZE)),
             payoff: Payoff::default(),
             patience: Duration::from_secs(1),
             executables: Vec::new(),
-            spans_files: !watches_files(tree),
+            spans_files: true,
         }
     }
 
-    /// What rules out threads for the whole run.
-    fn standing_hindrance(&self) -> Option<&'static str> {
-        let reads_on = |expr: &Expr| matches!(expr.kind, ExprKind::Getline { from: None, .. });
-        match () {
-            () if self.settings.threads == Some(1) => Some("--threads is 1"),
-            () if self.settings.bignum || self.settings.trace || self.settings.profile.is_some() => {
-                Some("--bignum, --profile and --trace need one")
-            }
-            () if !self.engine.program.notes.is_empty() => Some("--lint and `LINT` need one"),
-            () if self.tree.nesting > DEEPEST_NESTING => Some("the program is nested too deeply"),
-            () if self.engine.program.traits.reflects => Some("variables can be reached by name, as through SYMTAB"),
-            () if any_in_rules(self.tree, &reads_on) => Some("`getline` reads the main input"),
-            () => None,
-        }
+    /// Whether a test has asked for threads, however small the input is and whether or not they pay.
+    fn is_forced(&self) -> bool {
+        self.settings.chunk_size.is_some()
     }
 
-    fn plan(&self, rt: &Runtime) -> std::result::Result<(Plan, (u8, bool)), String> {
-        let boundary = rt.record_boundary()?;
-        let planner = Planner { tree: self.tree, sources: &self.engine.sources, rt };
-        let plan = planner.plan().map_err(|obstacle| self.describe(obstacle))?;
-        // Logging a variable for the replay reads it, which makes an untyped one a scalar.
-        if plan.defers && any_in_rules(self.tree, &|expr| matches!(expr.kind, ExprKind::Builtin(Builtin::Typeof, _))) {
-            return Err("`typeof` is used, and some statements depend on earlier records".to_owned());
-        }
-        Ok((plan, boundary))
+    fn splitter(&self) -> Option<&Splitter> {
+        let lowered = || lower::before_passes(self.tree, &self.engine.sources, lower::Features::default()).ok();
+        self.splitter.get_or_init(|| Splitter::new(lowered()?)).as_ref()
+    }
+
+    fn situation<'b>(&'b self, rt: &'b Runtime, later: &'b [LaterFile]) -> Situation<'b> {
+        Situation { rt, settings: self.settings, lessons: &self.lessons, later }
+    }
+
+    /// The plan for the current file and the `later` ones, or what stands in its way.
+    fn plan(&self, rt: &Runtime, later: &[LaterFile]) -> std::result::Result<Plan, String> {
+        rt.cutter()?;
+        let splitter = self.splitter().ok_or("it reads no input")?;
+        splitter.plan(&self.situation(rt, later)).map_err(|obstacle| self.describe(obstacle))
     }
 
     /// One of a plan's programs, ready to run.
-    fn executable(&mut self, rt: &Runtime, tree: &Program) -> Result<Executable> {
-        let sources = &self.engine.sources;
-        let mut program =
-            lower::lower(tree, sources, lower::Features::default()).map_err(|error| fatal!("{}", error.message))?;
-        program.traits.untyped_elements = rt.options.untyped_elements;
+    fn executable(&mut self, program: &jitawk_ir::Program) -> Executable {
+        let mut program = program.clone();
+        jitawk_ir::finish(&mut program, self.settings.jit_unit_size);
         if let Some(known) = self.executables.iter().find(|known| *known.program == program) {
-            return Ok(known.clone());
+            return known.clone();
         }
         if self.executables.len() == MOST_EXECUTABLES {
             self.executables.remove(0);
         }
-        let executable = Executable::new(program, sources);
+        let executable = Executable::new(program, &self.engine.sources);
         self.executables.push(executable.clone());
-        Ok(executable)
+        executable
     }
 
-    fn run(
-        &mut self,
-        rt: &mut Runtime,
-        plan: &Plan,
-        later: Vec<LaterFile>,
-        boundary: (u8, bool),
-        threads: usize,
-    ) -> Result<()> {
-        let with_role = |role: Role| (0..plan.roles.len()).filter(move |&index| plan.roles[index] == role);
-        self.ordered = with_role(Role::Ordered).collect();
-        self.hindrance = None;
-        let size = self.settings.chunk_size.unwrap_or(CHUNK_SIZE);
+    /// Whether enough input is in sight. Compressed files are taken to hold four times their size.
+    fn is_large(&self, rt: &Runtime, later: &[LaterFile]) -> bool {
+        let size = |file: &LaterFile| if file.compression.is_some() { 4 * file.len } else { file.len };
+        let listed: u64 = later.iter().skip(usize::from(rt.is_at_start_of_file())).map(size).sum();
+        match rt.bytes_left() {
+            _ if self.is_forced() => true,
+            None if later.is_empty() => rt.bytes_read() >= LEAST_STREAMED,
+            left => left.unwrap_or(0) + listed >= LEAST_LEFT,
+        }
+    }
+
+    /// The files that a run from here could go on into. The last is sure to have a record.
+    fn later_files(&self, rt: &mut Runtime, cutter: &Cutter) -> Result<Vec<LaterFile>> {
+        let is_at_start = rt.is_at_start_of_file();
+        if !self.spans_files || !(is_at_start || rt.bytes_left().is_some()) {
+            return Ok(Vec::new());
+        }
+        let fits = |file: &LaterFile| file.compression.is_none() || file.len <= self.lessons.largest_packed;
+        let mut later = rt.later_files(MOST_LATER_FILES, fits)?;
+        if later.is_empty() || !self.is_large(rt, &later) {
+            return Ok(later);
+        }
+        let Some(splitter) = self.splitter().filter(|splitter| splitter.may_span_files()) else {
+            return Ok(Vec::new());
+        };
+        if splitter.tells_files_apart() {
+            later.truncate(later.iter().take_while(|file| is_at_start && file.len <= LARGEST_SHARED_FILE).count());
+        }
+        let lacks_record = |file: &mut LaterFile| {
+            let mut head = Buffer::default();
+            file.read_into(&mut head, 4096).is_err() || !cutter.has_record(head.padded())
+        };
+        while later.pop_if(lacks_record).is_some() {}
+        later.truncate(if later.len() > usize::from(is_at_start) { usize::MAX } else { 0 });
+        Ok(later)
+    }
+
+    /// Takes over the input. Also gives how many newlines of CSV lie behind.
+    fn feed(&self, rt: &mut Runtime, plan: &Plan, later: Vec<LaterFile>) -> (Feed, usize) {
+        let chunk = self.settings.chunk_size.unwrap_or(CHUNK_SIZE);
+        let needs_lead = plan.records_per_pass > 1 || plan.roles.contains(&Role::Guessed);
+        let sizes = Sizes { chunk, lead: if needs_lead { self.lessons.lead } else { 0 }, pass: plan.records_per_pass };
+        let plain = rt.plain_input().filter(|_| self.lessons.cuts_blindly);
+        let newlines = plain.as_ref().map_or(0, |(_, mark)| mark.newlines);
+        let is_listed = rt.is_at_start_of_file() && !later.is_empty();
+        let current = plain.map(|(file, mark)| (file, mark.offset));
+        let files =
+            (current.is_some() || is_listed).then(|| Files::new(current, is_listed, later, chunk).ok()).flatten();
+        let is_csv_file = rt.options.csv && files.is_some();
+        let feed = Feed {
+            sizes,
+            counts_records: plan.counts_records,
+            counts_newlines: is_csv_file,
+            drops_returns: is_csv_file && rt.drops_returns(),
+            supply: files
+                .map_or_else(|| Supply::Stream(Stream::new(rt.lend_input(), self.lessons.cuts_blindly)), Supply::Files),
+        };
+        (feed, newlines)
+    }
+
+    fn run(&mut self, rt: &mut Runtime, plan: &Plan, later: Vec<LaterFile>, threads: usize) -> Result<()> {
+        let changed = self.splitter().map(|splitter| splitter.changed_between_files(&self.situation(rt, &later)));
+        let packed_sizes: Vec<(usize, u64)> =
+            later.iter().filter(|file| file.compression.is_some()).map(|file| (file.position, file.len)).collect();
+        let (ordered, guessed) =
+            (with_role(plan, |role| role == Role::Ordered), with_role(plan, |role| role == Role::Guessed));
+        let copy = |index: usize| Some((index, Portable::of(rt.globals[index].get(), &rt.arrays)?));
+        let copies =
+            with_role(plan, |role| matches!(role, Role::Copied | Role::Guessed)).into_iter().filter_map(copy).collect();
+        let (rules, queue) = (self.engine.program.rules, Arc::new(Queue::new(threads, self.patience)));
+        let counters = [Special::Nr, Special::Fnr].map(|counter| rt.special(counter).to_number(&rt.notation));
+        let (feed, newlines) = self.feed(rt, plan, later);
         let job = Job {
             settings: self.settings,
-            worker: self.executable(rt, &plan.worker)?,
-            replay: self.executable(rt, &plan.replay)?,
+            worker: self.executable(&plan.worker),
+            replay: self.executable(&plan.replay),
             options: rt.options.clone(),
             main_settings: rt.main_settings(),
             plan,
-            copies: with_role(Role::Copied)
-                .filter_map(|index| Some((index, Portable::of(rt.globals[index].get(), &rt.arrays)?)))
+            carried: Carried {
+                private: with_role(plan, |role| matches!(role, Role::Private { .. })),
+                guessed: guessed.clone(),
+            },
+            copies,
+            tables: with_role(plan, |role| role == Role::Shared)
+                .into_iter()
+                .filter_map(|index| Some((index, rt.freeze(index)?)))
                 .collect(),
-            tables: with_role(Role::Shared).filter_map(|index| Some((index, rt.freeze(index)?))).collect(),
-            counters: [Special::Nr, Special::Fnr].map(|counter| rt.special(counter).to_number(&rt.notation)),
-            feed: Feed::new(rt.lend_input(), later, size, boundary, rt.main_row_rules()),
-            queue: Arc::new(Queue::new(threads, self.patience)),
+            counters,
+            has_file_rules: rules.begin_file.or(rules.end_file).is_some(),
+            feed,
+            queue: Arc::clone(&queue),
         };
-        let mut merger = Merger::new(&plan.sums, threads);
-        let mut ending = Ending::new(&job.feed);
-        let outcome = std::thread::scope(|scope| {
-            let job = &job;
-            // With fewer threads than were wanted, the main one just does more of the work.
-            let started = cores::start_elsewhere(|arrival| {
-                let spawn = |number| {
-                    let arrival = arrival.clone();
-                    std::thread::Builder::new()
-                        .spawn_scoped(scope, move || arrival.then(|| Arena::scope(|| help(job, number))))
-                        .ok()
-                };
-                (1..threads).map_while(spawn).count()
-            });
-            self.threads = self.threads.max(1 + started);
-            let outcome = self.lead(rt, job, &mut merger, &mut ending);
-            job.queue.cancel();
-            self.patience = job.queue.patience();
-            outcome
-        });
-        merger.finish(rt);
-        self.records += rt.special(Special::Nr).to_number(&rt.notation) - job.counters[0];
-        outcome?;
-        self.spans_files &= ending.bytes >= LEAST_LEFT / 2 || self.settings.chunk_size.is_some();
-        let handed_back = ending.hand_back(rt, job.feed, &job.queue);
-        handed_back.map_err(|error| fatal!("cannot go on reading the input: {}", describe(&error)))
+        self.payoff.restart();
+        let is_in_doubt = (plan.logs || plan.filters) && !self.is_forced();
+        let leader = Leader {
+            engine: self.engine,
+            payoff: is_in_doubt.then_some(&mut self.payoff),
+            ordered: &ordered,
+            between_files: changed
+                .into_iter()
+                .flatten()
+                .map(|global| (global.index(), Kinds::ANY))
+                .filter(|(index, _)| ordered.contains(index))
+                .collect(),
+            merger: Merger::new(&plan.sums, threads),
+            progress: Progress::default(),
+        };
+        let (progress, outcome) = run::run(rt, job, leader, threads, newlines);
+        self.patience = queue.patience();
+        self.note_run(plan, &progress, rt.special(Special::Nr).to_number(&rt.notation) - counters[0]);
+        if let Some(&(_, len)) = packed_sizes.iter().find(|&&(position, _)| progress.setback_file == Some(position)) {
+            self.lessons.largest_packed = len / 2;
+        }
+        self.schedule_next(rt, &progress, &guessed);
+        outcome
     }
 
-    /// The main thread's part. The replay has a runtime of its own, which borrows the program's state.
-    fn lead(&mut self, rt: &mut Runtime, job: &Job<'_>, merger: &mut Merger, ending: &mut Ending) -> Result<()> {
-        let mut worker = Worker::new(job, 0, rt.stack_limit)?;
-        let (replay, mut ordered) = job.start(&job.replay, rt.stack_limit)?;
-        rt.exchange_state(&mut ordered);
-        ordered.make_current();
-        replay.tiers.expect_much_work();
-        self.payoff.restart();
-        let outcome = replay.begin(&ordered, self.settings).and_then(|()| {
-            loop {
-                let done = job.queue.take(false).or_else(|| if worker.step() { None } else { job.queue.take(true) });
-                let Some(mut done) = done else { continue };
-                if done.outcome.is_err() || (job.plan.defers && self.payoff.wants_sample()) {
-                    if let Err(Unfinished::Abandoned(line @ 1..)) = done.outcome {
-                        self.hindrance =
-                            Some(format!("{} had to run in order", self.quote(self.engine.sources.line_span(line))));
-                    }
-                    ending.unused = Some(done.chunk);
-                    break Ok(());
-                }
-                if let Some((files, share)) = job.feed.files.as_ref().zip(done.share) {
-                    ending.reach(&mut ordered, files, share)?;
-                }
-                ordered.commit(&mut done.chunk, merger, done.worker, &self.ordered, |rt| replay.run_begin(rt))?;
-                ending.count(done.bytes as u64);
-                job.feed.report(done.bytes);
-                if job.plan.defers {
-                    self.payoff.count(done.bytes as u64);
-                }
-                job.queue.recycle(done.worker, done.chunk);
-                if done.is_last {
-                    break Ok(());
-                }
-            }
-        });
-        rt.exchange_state(&mut ordered);
-        rt.line = ordered.line;
-        worker.credit(self.engine);
-        rt.make_current();
-        outcome
+    /// Learns from a run that has ended, and brings the next offer forward if that is promising.
+    fn schedule_next(&mut self, rt: &mut Runtime, progress: &Progress, guessed: &[usize]) {
+        let was_worthwhile = progress.bytes >= WORTHWHILE;
+        let is_promising = |setback: Setback| self.lessons.learn(setback, was_worthwhile, guessed);
+        if progress.setback.is_some_and(is_promising) {
+            // The record loop must get past the chunk that failed.
+            rt.offer_after(self.settings.chunk_size.unwrap_or(CHUNK_SIZE) as u64);
+        }
+        if let Some(gap) = self.payoff.awaited() {
+            self.engine.tiers.expect_much_work();
+            rt.offer_after(gap);
+        }
     }
 }
 
 impl InputTaker for Driver<'_> {
     fn offers(&self) -> Option<OfferSchedule> {
         let read_size = self.settings.chunk_size;
-        (!self.payoff.is_poor() && self.standing_hindrance().is_none())
-            .then_some(OfferSchedule { after: if read_size.is_some() { 1 } else { FIRST_OFFER }, read_size })
+        let after = if self.is_forced() { 1 } else { FIRST_OFFER };
+        self.standing_hindrance().is_none().then_some(OfferSchedule { after, at_starts: self.spans_files, read_size })
     }
 
     /// Takes up an offer, if that is possible and worthwhile.
     fn consider(&mut self, rt: &mut Runtime) -> Result<()> {
-        let (is_forced, read) = (self.settings.chunk_size.is_some(), rt.bytes_read());
-        let left = rt.bytes_left();
-        let is_large = |later: &[LaterFile]| match left {
-            Some(left) => left + later.iter().map(|file| file.len).sum::<u64>() >= LEAST_LEFT,
-            None => read >= LEAST_STREAMED,
-        };
-        let mut later = if self.spans_files && left.is_some() { rt.later_files(MOST_LATER_FILES)? } else { Vec::new() };
-        if !is_large(&later) && !is_forced {
-            self.spans_files &= later.len() < FEW_LATER_FILES;
+        if let Some(gap) = self.payoff.refuses(rt.bytes_read_in_all()) {
+            rt.offer_after(gap);
             return Ok(());
         }
-        let threads = most_threads(self.settings.threads);
-        let plan = if threads > 1 {
-            self.plan(rt)
-        } else {
-            Err("only one core is available, or too little address space".to_owned())
-        };
-        // Whether deferring pays is measured within one file.
-        self.spans_files &= plan.as_ref().is_ok_and(|(plan, _)| is_forced || !plan.defers);
-        if !self.spans_files {
+        let mut later = rt.cutter().map_or(Ok(Vec::new()), |cutter| self.later_files(rt, &cutter))?;
+        let (listed, bytes_before) = (later.len(), self.history.bytes);
+        let mut plan = self.is_large(rt, &later).then(|| self.plan(rt, &later));
+        // `getline` would read on into the next file.
+        if listed > 0 && plan.as_ref().is_some_and(|plan| !plan.as_ref().is_ok_and(|plan| !plan.reads_on)) {
             later.clear();
+            self.spans_files = false;
+            plan = self.is_large(rt, &later).then(|| self.plan(rt, &later));
         }
         match plan {
-            Ok(_) if !is_forced && !is_large(&later) => {}
-            Ok((plan, _)) if plan.defers && !is_forced && !self.payoff.favours_threads(read) => {}
-            Ok((plan, boundary)) => self.run(rt, &plan, later, boundary, threads)?,
-            Err(hindrance) => self.hindrance = Some(hindrance),
+            Some(_) if later.is_empty() && rt.is_at_start_of_file() => {}
+            Some(_) if rt.options.threads.get() < 2 => {
+                self.history.hinder("only one core is available, or too little address space")
+            }
+            Some(Ok(plan)) => self.run(rt, &plan, later, rt.options.threads.get())?,
+            Some(Err(hindrance)) => self.history.hinder(&hindrance),
+            None => {}
         }
+        let has_paid = self.history.bytes - bytes_before >= LEAST_LEFT / 2;
+        self.spans_files &= has_paid || listed < FEW_LATER_FILES || self.is_forced();
         rt.set_offers(self.offers());
         Ok(())
     }
-}
-
-/// A helper thread's part.
-fn help(job: &Job<'_>, number: usize) {
-    stack::on_large_stack(HELPER_STACK, |stack| {
-        // If this fails, so does the main thread's worker, which reports it.
-        if let Ok(mut worker) = Worker::new(job, number, stack.limit) {
-            while job.queue.wait_for_room() {
-                worker.step();
-            }
-        }
-    });
 }

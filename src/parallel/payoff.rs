@@ -1,73 +1,118 @@
-//! Measures whether deferring statements is faster than running them in place.
+//! Measures whether replaying is faster than running the rules on one thread.
 //!
-//! Logging a value and reading it back costs about as much as a simple statement does, so no rule of
-//! thumb tells. The answer changes only the speed of a run, never its results.
+//! Logging a value and reading it back costs about as much as a simple statement does, so no rule of thumb tells. If the
+//! replay holds the workers up, or an entry is a large part of a record's cost, a serial sample is taken to compare.
+//! The answer changes only the speed of a run, never its results.
 
 use std::time::{Duration, Instant};
 
-/// The serial sample starts here, by when the rules have been compiled.
-const WARM: u64 = 400 * 1024;
-/// Parallel speed is judged over no less than this, because the system may pause a thread for a while.
-const TRIAL: Duration = Duration::from_millis(100);
+/// The first chunks of a run are not timed, as the code is being compiled.
+const WARM_CHUNKS: u32 = 6;
+/// How many are timed together at first. Once threads have won, it takes a longer stretch to lose.
+const FIRST_WINDOW: u32 = 12;
+const LATER_WINDOW: u32 = 96;
+/// The share of the time that the main thread must spend committing, or the nanoseconds for each word of the log below
+/// which logging may cost as much as the rules.
+const BUSY: f64 = 0.75;
+const LIGHT: f64 = 6.0;
+/// How much is read on one thread before a sample, in it, and after threads have lost.
+const SERIAL_WARM_UP: u64 = 256 << 10;
+const SERIAL_SAMPLE: u64 = 2 << 20;
+const FIRST_RETRY: u64 = 256 << 20;
+/// How much faster threads must be, since one thread leaves a core to others.
+const MARGIN: f64 = 1.05;
 
-/// The speed of a serial sample, set against that of the parallel runs so far.
+/// A count of bytes is that of all the input so far.
+#[derive(Clone, Copy, Default)]
+enum Stage {
+    #[default]
+    Parallel,
+    WarmingUp,
+    /// Since then, and from there.
+    Sampling(Instant, u64),
+    /// Until there.
+    Lost(u64),
+}
+
+/// Some chunks in a row.
+#[derive(Default)]
+struct Window {
+    began: Option<Instant>,
+    chunks: u32,
+    bytes: usize,
+    words: usize,
+    committing: Duration,
+}
+
+/// Speeds are in bytes a second.
 #[derive(Default)]
 pub struct Payoff {
-    /// When the serial sample began, and how much had been read.
-    sample: Option<(Instant, u64)>,
-    /// In bytes a second.
+    stage: Stage,
+    window: Window,
+    parallel_speed: f64,
     serial_speed: Option<f64>,
-    /// The time and the bytes of the parallel runs so far, and up to when they are counted.
-    spent: Duration,
-    bytes: u64,
-    counted_until: Option<Instant>,
-    is_poor: bool,
+    losses: u32,
 }
 
 impl Payoff {
-    /// Is told of each offer, after `read` bytes of the file, and returns whether to take it. The time
-    /// between two is a sample of the serial speed.
-    pub fn favours_threads(&mut self, read: u64) -> bool {
-        match self.sample {
-            _ if self.serial_speed.is_some() || read < WARM => {}
-            Some((began, before)) if before < read => {
-                self.serial_speed = Some((read - before) as f64 / began.elapsed().as_secs_f64());
-                self.is_poor = self.is_behind();
-                self.sample = None;
-                self.spent = Duration::ZERO;
-                self.bytes = 0;
+    /// Is told of an offer, after `read` bytes. To refuse it, returns how much is to be read before the next.
+    pub fn refuses(&mut self, read: u64) -> Option<u64> {
+        self.stage = match self.stage {
+            Stage::WarmingUp => Stage::Sampling(Instant::now(), read),
+            Stage::Sampling(began, from) if read >= from + SERIAL_SAMPLE => {
+                let speed = (read - from) as f64 / began.elapsed().as_secs_f64();
+                self.serial_speed = Some(speed).filter(|speed| self.parallel_speed >= MARGIN * speed);
+                self.losses += u32::from(self.serial_speed.is_none());
+                if self.serial_speed.is_some() {
+                    Stage::Parallel
+                } else {
+                    Stage::Lost(read + (FIRST_RETRY << (self.losses - 1).min(16)))
+                }
             }
-            _ => self.sample = Some((Instant::now(), read)),
+            Stage::Lost(until) if read >= until => Stage::Parallel,
+            stage => stage,
+        };
+        match self.stage {
+            Stage::Sampling(_, from) => Some(from + SERIAL_SAMPLE - read),
+            Stage::Lost(until) => Some(until - read),
+            _ => None,
         }
-        self.serial_speed.is_some() && !self.is_poor
     }
 
     /// Begins a parallel run.
     pub fn restart(&mut self) {
-        self.counted_until = Some(Instant::now());
+        self.window = Window::default();
     }
 
-    /// Counts a chunk that has been committed.
-    pub fn count(&mut self, bytes: u64) {
-        let now = Instant::now();
-        self.spent += now - self.counted_until.replace(now).unwrap_or(now);
-        self.bytes += bytes;
+    /// Counts a chunk that has been committed. Returns whether the run should end, for a sample.
+    pub fn count(&mut self, bytes: usize, words: usize, committing: Duration) -> bool {
+        let window = &mut self.window;
+        window.chunks += 1;
+        window.bytes += bytes;
+        window.words += words;
+        window.committing += committing;
+        let wanted = if self.serial_speed.is_some() { LATER_WINDOW } else { FIRST_WINDOW };
+        if window.chunks < if window.began.is_some() { wanted } else { WARM_CHUNKS } {
+            return false;
+        }
+        let window = std::mem::replace(window, Window { began: Some(Instant::now()), ..Window::default() });
+        let Some(spent) = window.began.map(|began| began.elapsed().as_secs_f64()) else { return false };
+        self.parallel_speed = window.bytes as f64 / spent;
+        let is_doubtful = window.committing.as_secs_f64() > BUSY * spent || spent * 1e9 < LIGHT * window.words as f64;
+        // The serial speed may have fallen too, as it does when an array outgrows the cache.
+        if is_doubtful && self.serial_speed.is_none_or(|serial| self.parallel_speed < serial) {
+            self.stage = Stage::WarmingUp;
+        }
+        self.awaited().is_some()
     }
 
-    fn is_behind(&self) -> bool {
-        self.spent >= TRIAL
-            && self.serial_speed.is_some_and(|serial| (self.bytes as f64) < serial * self.spent.as_secs_f64())
+    /// How much is to be read before the next offer, if a sample is wanted.
+    pub fn awaited(&self) -> Option<u64> {
+        matches!(self.stage, Stage::WarmingUp).then_some(SERIAL_WARM_UP)
     }
 
-    /// Whether the run should end so that the serial speed is taken again. That speed may have fallen
-    /// too, as it does when an array outgrows the cache.
-    pub fn wants_sample(&mut self) -> bool {
-        let is_behind = self.is_behind();
-        self.serial_speed.take_if(|_| is_behind).is_some()
-    }
-
-    /// Whether threads have lost to a fresh sample, which settles it.
+    /// Whether threads lost to the last sample.
     pub fn is_poor(&self) -> bool {
-        self.is_poor
+        matches!(self.stage, Stage::Lost(_))
     }
 }

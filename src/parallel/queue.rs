@@ -3,13 +3,13 @@
 //! Invariant: beyond `window` chunks, another is claimed only while the finished ones hold less than
 //! [`SLACK`]. That bounds memory however slowly the output is consumed.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use jitawk_runtime::instance::parallel::Chunk;
+use jitawk_runtime::instance::parallel::{Chunk, Setback};
 
-use super::files::Share;
+use super::feed::Piece;
 
 /// How many may always be in flight, and how many spare ones a worker keeps to itself.
 const CHUNKS_PER_WORKER: usize = 3;
@@ -18,25 +18,38 @@ const SLACK: usize = 16 << 20;
 /// However little they hold, no more than so many windows of chunks are claimed.
 const MOST_WINDOWS: usize = 12;
 
-/// Why a chunk has no results.
-#[derive(Clone, Copy)]
-pub enum Unfinished {
-    /// The input has ended or paused.
-    NoInput,
-    /// The worker abandoned it at this line.
-    Abandoned(u32),
-}
-
 /// A chunk that a worker is through with, whether or not it got to the end.
 pub struct Done {
     pub chunk: Chunk,
-    /// How much of the input it covers.
-    pub bytes: usize,
-    /// Where it lies, if that is in a plain file.
-    pub share: Option<Share>,
+    pub piece: Piece,
     pub worker: usize,
-    pub is_last: bool,
-    pub outcome: Result<(), Unfinished>,
+    pub outcome: Result<(), Setback>,
+}
+
+/// The running count of records. Whoever posts the count that was missing adds up those after it too.
+#[derive(Default)]
+struct Counts {
+    /// By chunk: its file and its records, until the chunks before it are in, and then how many records those have.
+    posted: HashMap<usize, (usize, usize)>,
+    before: HashMap<usize, [usize; 2]>,
+    /// The first chunk that is not in, the file of the last that is, and the records so far in the run and in that file.
+    next: usize,
+    file: usize,
+    totals: [usize; 2],
+}
+
+impl Counts {
+    fn post(&mut self, number: usize, file: usize, records: usize) {
+        self.posted.insert(number, (file, records));
+        while let Some((file, records)) = self.posted.remove(&self.next) {
+            if std::mem::replace(&mut self.file, file) != file {
+                self.totals[1] = 0;
+            }
+            self.before.insert(self.next, self.totals);
+            self.totals = self.totals.map(|total| total + records);
+            self.next += 1;
+        }
+    }
 }
 
 #[derive(Default)]
@@ -48,11 +61,10 @@ struct Ledger {
     held: usize,
     closed: bool,
     cancelled: bool,
-    /// Since when the first chunk has been seen to wait for the main thread, and how long it may.
+    /// Since when the first chunk has been seen to wait, and how long it may.
     held_since: Option<Instant>,
     patience: Duration,
-    /// How many chunks have had their records counted, and the sum.
-    counted: (usize, usize),
+    counts: Counts,
     /// For each worker. Writing to memory that another core wrote last is slow.
     spare: Vec<Vec<Chunk>>,
     /// How many threads are waiting, which spares a system call when none is.
@@ -114,13 +126,13 @@ impl Queue {
         Some(state.first + state.claimed.len() - 1)
     }
 
-    /// Adds the records of chunk `number` to the count, and returns how many came before them.
-    pub fn count(&self, number: usize, records: usize) -> usize {
-        let mut state = self.wait_until(|state| state.counted.0 == number);
-        let before = state.counted.1;
-        state.counted = (number + 1, before + records);
+    /// Posts the records of chunk `number`, and returns how many came before them in the run and in their `file`. It
+    /// waits only for the earlier chunks to be read.
+    pub fn count(&self, number: usize, file: usize, records: usize) -> [usize; 2] {
+        let mut state = self.lock();
+        state.counts.post(number, file, records);
         self.announce(state);
-        before
+        self.wait_until(|state| state.counts.next > number).counts.before.remove(&number).unwrap_or_default()
     }
 
     /// A chunk to fill: one that `worker` had before, or else one that another can spare, or a new one.
@@ -137,12 +149,12 @@ impl Queue {
         self.lock().spare[worker].push(chunk);
     }
 
-    /// Hands in chunk `number`. After a last or an unfinished one, no more are claimed.
-    pub fn finish(&self, number: usize, done: Done) {
+    /// Hands in a chunk. After a last or an unfinished one, no more are claimed.
+    pub fn finish(&self, done: Done) {
         let mut state = self.lock();
-        state.closed |= done.is_last || done.outcome.is_err();
+        state.closed |= done.piece.share.is_last || done.outcome.is_err();
         state.held += done.chunk.size();
-        let position = number - state.first;
+        let position = done.piece.number - state.first;
         state.claimed[position] = Some(done);
         self.announce(state);
     }
@@ -158,15 +170,17 @@ impl Queue {
         Some(done)
     }
 
-    /// Whether the main thread should give up its own chunk. An earlier one may end the run, and then
-    /// a loop in this one need never end. Patience grows, so that honest long work still gets done.
-    pub fn is_held_up(&self) -> bool {
+    /// Whether a worker should give up its chunk, since a loop in it need never end. That is so if an earlier chunk may
+    /// end the run, or if the worker has `guessed`. Patience grows, so that honest long work still gets done.
+    pub fn must_give_up(&self, is_main: bool, has_guessed: bool) -> bool {
         let mut state = self.lock();
-        let Some(Some(first)) = state.claimed.front() else { return false };
-        if first.outcome.is_err() {
-            return true;
-        }
-        let is_late = state.held_since.get_or_insert_with(Instant::now).elapsed() > state.patience;
+        let is_in_doubt = match state.claimed.front() {
+            _ if state.cancelled => return true,
+            Some(Some(first)) if is_main && first.outcome.is_err() => return true,
+            Some(Some(_)) => is_main,
+            _ => has_guessed,
+        };
+        let is_late = is_in_doubt && state.held_since.get_or_insert_with(Instant::now).elapsed() > state.patience;
         state.patience *= if is_late { 4 } else { 1 };
         is_late
     }
@@ -174,11 +188,6 @@ impl Queue {
     /// How long finished chunks may now wait for the main thread, which the next run takes over.
     pub fn patience(&self) -> Duration {
         self.lock().patience
-    }
-
-    /// Whether workers should drop the chunks that they are on.
-    pub fn is_cancelled(&self) -> bool {
-        self.lock().cancelled
     }
 
     /// Ends the run: no more chunks are claimed, and the threads that wait are woken.

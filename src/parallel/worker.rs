@@ -3,16 +3,17 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
+use jitawk_ir::split::{Plan, Role};
 use jitawk_jit::Unit;
-use jitawk_runtime::instance::parallel::{Chunk, MainSettings, Portable};
+use jitawk_runtime::instance::parallel::{Carried, Chunk, MainSettings, Portable, Setback};
 use jitawk_runtime::instance::{Instance, RunOptions};
+use jitawk_runtime::io::Cutter;
 use jitawk_runtime::value::array::{Frozen, FrozenHandle};
-use jitawk_runtime::value::{Buffer, Value};
-use jitawk_runtime::{Result, Runtime};
+use jitawk_runtime::value::{Buffer, Kinds, Value};
+use jitawk_runtime::{Result, Runtime, fatal};
 
-use super::feed::{Feed, Filled};
-use super::plan::{Plan, Role};
-use super::queue::{Done, Queue, Unfinished};
+use super::feed::{Feed, Piece};
+use super::queue::{Done, Queue};
 use crate::engine::{Engine, Executable};
 use crate::settings::Settings;
 
@@ -25,10 +26,12 @@ pub struct Job<'a> {
     pub options: RunOptions,
     pub main_settings: MainSettings,
     pub plan: &'a Plan,
+    pub carried: Carried,
     pub copies: Vec<(usize, Portable)>,
     pub tables: Vec<(usize, Frozen)>,
     /// `NR` and `FNR` before the first chunk.
     pub counters: [f64; 2],
+    pub has_file_rules: bool,
     pub feed: Feed,
     pub queue: Arc<Queue>,
 }
@@ -40,6 +43,7 @@ impl Job<'_> {
         rt.stack_limit = stack_limit;
         rt.start_variables(b"")?;
         rt.adopt_settings(&self.main_settings)?;
+        engine.tiers.expect_much_work();
         Ok((engine, rt))
     }
 }
@@ -48,9 +52,11 @@ impl Job<'_> {
 pub struct Worker<'a> {
     job: &'a Job<'a>,
     number: usize,
-    privates: Vec<usize>,
+    /// Which of the run's files its last chunk was in.
+    file: usize,
     /// Where a file is read to. Using the same memory each time keeps it in this core's cache.
     input: Buffer,
+    cutter: Cutter,
     engine: Rc<Engine>,
     rt: Instance,
     /// Declared after the runtime, which refers to them, so that they are dropped after it.
@@ -63,70 +69,75 @@ impl<'a> Worker<'a> {
         // SAFETY: nothing changes a shared array until the job, which outlives the worker, is over.
         let mut handles: Vec<FrozenHandle> = job.tables.iter().map(|(_, table)| unsafe { table.handle() }).collect();
         let (engine, mut rt) = job.start(&job.worker, stack_limit)?;
-        let queue = Arc::clone(&job.queue);
-        let must_stop = move || if number == 0 { queue.is_held_up() } else { queue.is_cancelled() };
-        rt.become_worker(Box::new(must_stop), &job.plan.sums, job.plan.extremes);
+        let (queue, guesses) = (Arc::clone(&job.queue), !job.carried.guessed.is_empty());
+        rt.become_worker(Box::new(move || queue.must_give_up(number == 0, guesses)), &job.plan.sums);
         for (index, value) in &job.copies {
             rt.globals[*index] = value.to_value();
         }
         for ((index, _), handle) in job.tables.iter().zip(&mut handles) {
             rt.globals[*index] = handle.value();
         }
-        let mut privates = Vec::new();
-        for (index, role) in job.plan.roles.iter().enumerate() {
-            if let Role::Private { is_array } = *role {
-                rt.globals[index] = if is_array { Value::new_array() } else { Value::new(0.0) };
-                privates.push(index);
-            }
+        // A private scalar is given a number before each chunk.
+        let mut reset = Vec::new();
+        for &index in &job.carried.private {
+            let is_array = job.plan.roles[index] == Role::Private { is_array: true };
+            rt.globals[index] = if is_array { Value::new_array() } else { Value::new(0.0) };
+            reset.extend((!is_array).then_some((index, Kinds::NUMBER)));
         }
-        engine.begin(&rt, job.settings)?;
-        engine.tiers.expect_much_work();
-        Ok(Worker { job, number, privates, input: Buffer::default(), engine, rt, _handles: handles })
+        engine.begin(&rt, job.settings, &reset)?;
+        let cutter = rt.cutter().map_err(|problem| fatal!("{problem}"))?;
+        Ok(Worker { job, number, file: 0, input: Buffer::default(), cutter, engine, rt, _handles: handles })
     }
 
     /// Has `--explain` count what this worker compiled as compiled in `main`. The two programs number
     /// their named functions alike.
     pub fn credit(&self, main: &Engine) {
-        let (compiled, program) = (self.engine.tiers.compiled.borrow(), &self.engine.program);
-        main.tiers.compiled.borrow_mut().extend(compiled.iter().filter_map(|&unit| match unit {
-            Unit::Function(id) | Unit::Loop(id, _) if program.rules.main == Some(id) => {
-                main.program.rules.main.map(|id| Unit::Loop(id, 0))
+        let (program, mut credited) = (&self.engine.program, main.tiers.compiled.borrow_mut());
+        for &unit in self.engine.tiers.compiled.borrow().iter() {
+            match unit {
+                Unit::Function(id) | Unit::Loop(id, _) if program.rules.main == Some(id) => {
+                    credited.extend(main.program.rules.main.map(|id| Unit::Loop(id, 0)));
+                    credited.extend(self.job.plan.inlined.iter().copied().map(Unit::Function));
+                }
+                Unit::Function(_) => _ = credited.insert(unit),
+                Unit::Loop(..) => {}
             }
-            Unit::Function(_) => Some(unit),
-            Unit::Loop(..) => None,
-        }));
+        }
     }
 
     /// Works on one chunk. Returns false if there was no room for another.
     pub fn step(&mut self) -> bool {
         let (job, mut chunk) = (self.job, self.job.queue.spare_chunk(self.number));
         self.exchange_input(&mut chunk);
-        let Some((number, filled, share)) = job.feed.fill(&mut chunk, || job.queue.claim()) else {
-            self.exchange_input(&mut chunk);
-            job.queue.recycle(self.number, chunk);
-            return false;
-        };
-        let before = if job.plan.counts_records { job.queue.count(number, job.feed.count_records(&chunk)) } else { 0 };
-        let run = |rt: &mut Runtime| self.engine.run_records(rt);
-        let outcome = match filled {
-            Filled::Whole | Filled::Last => self
-                .rt
-                .work_on(&mut chunk, job.counters.map(|counter| counter + before as f64), &self.privates, run)
-                .map_err(Unfinished::Abandoned),
-            Filled::Unusable => Err(Unfinished::NoInput),
-        };
-        let bytes = chunk.input.len().saturating_sub(chunk.start);
+        let filled = job.feed.fill(&mut chunk, &self.cutter, &job.queue);
+        let outcome = filled.map(|(piece, outcome)| (piece, outcome.and_then(|()| self.work_on(&mut chunk, piece))));
         self.exchange_input(&mut chunk);
-        job.queue.finish(
-            number,
-            Done { chunk, bytes, share, worker: self.number, is_last: filled == Filled::Last, outcome },
-        );
-        true
+        match outcome {
+            Some((piece, outcome)) => job.queue.finish(Done { chunk, piece, worker: self.number, outcome }),
+            None => job.queue.recycle(self.number, chunk),
+        }
+        outcome.is_some()
     }
 
-    /// Lends this worker's buffer to `chunk`, and the second time takes it back.
+    fn work_on(&mut self, chunk: &mut Chunk, piece: Piece) -> std::result::Result<(), Setback> {
+        let (job, position) = (self.job, piece.share.position);
+        if std::mem::replace(&mut self.file, position) != position {
+            if let Some(file) = job.feed.files().and_then(|files| files.listed(position)) {
+                self.rt.name_worker_input(file);
+            }
+            if job.has_file_rules {
+                self.rt.renumber_keys();
+            }
+        }
+        let [nr, fnr] = piece.before.map(|before| before as f64);
+        let counters = [job.counters[0] + nr, if position == 0 { job.counters[1] + fnr } else { fnr }];
+        let carried = if chunk.start < chunk.input.len() { &job.carried } else { &Carried::default() };
+        self.rt.work_on(chunk, counters, carried, |rt: &mut Runtime| self.engine.run_records(rt))
+    }
+
+    /// Lends this worker's buffer to `chunk`, and the second time takes it back. A file can be read again.
     fn exchange_input(&mut self, chunk: &mut Chunk) {
-        if self.job.feed.can_reread() {
+        if self.job.feed.files().is_some() {
             std::mem::swap(&mut self.input, &mut chunk.input);
         }
     }

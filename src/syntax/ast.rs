@@ -239,19 +239,6 @@ impl When {
     }
 }
 
-impl Stmt {
-    /// `body` as one statement, as if in braces.
-    pub fn block(body: Vec<Stmt>, span: Span) -> Stmt {
-        Stmt { kind: StmtKind::Block(body), span }
-    }
-}
-
-impl From<Expr> for Stmt {
-    fn from(expr: Expr) -> Stmt {
-        Stmt { span: expr.span, kind: StmtKind::Expr(expr) }
-    }
-}
-
 impl Expr {
     /// Whether it is a variable, a field or an element, with no parentheses around it.
     pub fn is_assignable(&self) -> bool {

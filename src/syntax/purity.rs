@@ -1,4 +1,4 @@
-//! What evaluating an expression can change, or can tell of changes.
+//! What evaluating an expression can change.
 
 use super::ast::{Expr, ExprKind};
 use jitawk_runtime::instance::builtins::Builtin;
@@ -14,21 +14,5 @@ impl Expr {
             ExprKind::Call(..) | ExprKind::IndirectCall(..) | ExprKind::Getline { .. } => true,
             _ => expr.target().is_some(),
         })
-    }
-
-    /// Whether this node itself can tell that an element has been created, or a type settled.
-    pub fn inspects(&self) -> bool {
-        match &self.kind {
-            ExprKind::In(..) => true,
-            ExprKind::Builtin(Builtin::Length | Builtin::Typeof, arguments) => {
-                arguments.iter().any(|argument| argument.ungrouped().root().is_some())
-            }
-            _ => false,
-        }
-    }
-
-    /// Whether it is the same each time, if only inert expressions are evaluated in between.
-    pub fn is_repeatable(&self) -> bool {
-        self.is_inert() && !self.any(&Expr::inspects)
     }
 }

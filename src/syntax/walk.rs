@@ -2,47 +2,59 @@
 
 use super::ast::{Expr, ExprKind, Program, Stmt, StmtKind};
 
-/// The one account of what lies within what, for both kinds of reference.
-macro_rules! parts {
-    ($children:ident, $expressions:ident, $inner:ident, $iter:ident, $($mutable:tt)?) => {
-        impl Expr {
-            /// The expressions directly within this one.
-            pub fn $children(&$($mutable)? self) -> impl Iterator<Item = &$($mutable)? Expr> {
-                type Part<'a> = Option<&'a $($mutable)? Expr>;
-                let (first, list, last): (Part<'_>, &$($mutable)? [Expr], Part<'_>) = match &$($mutable)? self.kind {
-                    ExprKind::Number(_) | ExprKind::Var(_) | ExprKind::String(_) | ExprKind::Translated(_) => Default::default(),
-                    ExprKind::Regex(_) | ExprKind::TypedRegex(_) => Default::default(),
-                    ExprKind::Field(only) | ExprKind::Unary(_, only) => (Some(only), Default::default(), None),
-                    ExprKind::Step { target, .. } => (Some(target), Default::default(), None),
-                    ExprKind::Element(first, list) | ExprKind::IndirectCall(first, list) => (Some(first), list, None),
-                    ExprKind::Group(list) | ExprKind::Concat(list) => (None, list, None),
-                    ExprKind::Builtin(_, list) | ExprKind::Call(_, list) => (None, list, None),
-                    ExprKind::Assign(_, left, right) | ExprKind::Binary(_, left, right) => (Some(left), Default::default(), Some(right)),
-                    ExprKind::Conditional(parts) => (None, &$($mutable)? parts[..], None),
-                    ExprKind::In(list, array) => (None, list, Some(array)),
-                    ExprKind::Getline { from, target } => {
-                        let name = from.$iter().next().map(|(_, name)| &$($mutable)? **name);
-                        (name, Default::default(), target.$iter().next().map(|target| &$($mutable)? **target))
-                    }
-                };
-                first.into_iter().chain(list).chain(last)
+impl Expr {
+    /// The expressions directly within this one.
+    pub fn children(&self) -> impl Iterator<Item = &Expr> {
+        type Part<'a> = Option<&'a Expr>;
+        let (first, list, last): (Part<'_>, &[Expr], Part<'_>) = match &self.kind {
+            ExprKind::Number(_) | ExprKind::Var(_) | ExprKind::String(_) | ExprKind::Translated(_) => {
+                Default::default()
+            }
+            ExprKind::Regex(_) | ExprKind::TypedRegex(_) => Default::default(),
+            ExprKind::Field(only) | ExprKind::Unary(_, only) => (Some(only), Default::default(), None),
+            ExprKind::Step { target, .. } => (Some(target), Default::default(), None),
+            ExprKind::Element(first, list) | ExprKind::IndirectCall(first, list) => (Some(first), list, None),
+            ExprKind::Group(list) | ExprKind::Concat(list) => (None, list, None),
+            ExprKind::Builtin(_, list) | ExprKind::Call(_, list) => (None, list, None),
+            ExprKind::Assign(_, left, right) | ExprKind::Binary(_, left, right) => {
+                (Some(left), Default::default(), Some(right))
+            }
+            ExprKind::Conditional(parts) => (None, &parts[..], None),
+            ExprKind::In(list, array) => (None, list, Some(array)),
+            ExprKind::Getline { from, target } => {
+                let name = from.iter().next().map(|(_, name)| &**name);
+                (name, Default::default(), target.iter().next().map(|target| &**target))
+            }
+        };
+        first.into_iter().chain(list).chain(last)
+    }
+}
+
+impl Stmt {
+    /// The expressions that belong to this statement itself.
+    pub fn expressions(&self) -> Vec<&Expr> {
+        match &self.kind {
+            StmtKind::Expr(only) | StmtKind::Delete(only) | StmtKind::If(only, ..) => vec![only],
+            StmtKind::While(only, _) | StmtKind::Do(_, only) => vec![only],
+            StmtKind::Print { items, to, .. } => items.iter().chain(to.iter().map(|(_, name)| name)).collect(),
+            StmtKind::For { condition: maybe, .. } | StmtKind::Exit(maybe) | StmtKind::Return(maybe) => {
+                maybe.iter().collect()
+            }
+            StmtKind::ForIn { key, array, .. } => vec![key, array],
+            StmtKind::Switch(subject, cases) => {
+                [subject].into_iter().chain(cases.iter().flat_map(|case| case.label.iter())).collect()
+            }
+            StmtKind::Block(_) | StmtKind::Break | StmtKind::Continue | StmtKind::Next | StmtKind::NextFile => {
+                Vec::new()
             }
         }
+    }
+}
 
+/// The one account of which statements lie within which, for both kinds of reference.
+macro_rules! inner_statements {
+    ($inner:ident, $iter:ident, $($mutable:tt)?) => {
         impl Stmt {
-            /// The expressions that belong to this statement itself.
-            pub fn $expressions(&$($mutable)? self) -> Vec<&$($mutable)? Expr> {
-                match &$($mutable)? self.kind {
-                    StmtKind::Expr(only) | StmtKind::Delete(only) | StmtKind::If(only, ..) => vec![only],
-                    StmtKind::While(only, _) | StmtKind::Do(_, only) => vec![only],
-                    StmtKind::Print { items, to, .. } => items.$iter().chain(to.$iter().map(|(_, name)| name)).collect(),
-                    StmtKind::For { condition: maybe, .. } | StmtKind::Exit(maybe) | StmtKind::Return(maybe) => maybe.$iter().collect(),
-                    StmtKind::ForIn { key, array, .. } => vec![key, array],
-                    StmtKind::Switch(subject, cases) => [subject].into_iter().chain(cases.$iter().flat_map(|case| case.label.$iter())).collect(),
-                    StmtKind::Block(_) | StmtKind::Break | StmtKind::Continue | StmtKind::Next | StmtKind::NextFile => Vec::new(),
-                }
-            }
-
             /// The statements directly within this one.
             pub fn $inner(&$($mutable)? self) -> Vec<&$($mutable)? Stmt> {
                 match &$($mutable)? self.kind {
@@ -58,8 +70,8 @@ macro_rules! parts {
     };
 }
 
-parts!(children, expressions, inner, iter,);
-parts!(children_mut, expressions_mut, inner_mut, iter_mut, mut);
+inner_statements!(inner, iter,);
+inner_statements!(inner_mut, iter_mut, mut);
 
 impl Expr {
     /// Visits this expression and all those within it.

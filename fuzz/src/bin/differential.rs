@@ -11,7 +11,7 @@ Without --binary, jitawk runs within this process, so a crash ends the whole run
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     // This is how the runner starts an AWK, so this binary can stand in for jitawk.
-    if arguments.first().is_some_and(|first| first == "--sandbox") {
+    if arguments.first().is_some_and(|first| first == "-v") {
         return ExitCode::from(jitawk::internal::main(std::env::args().map(Into::into).collect(), true) as u8);
     }
     let number = |position: usize| arguments.get(position).and_then(|text| text.parse::<u64>().ok());

@@ -50,12 +50,12 @@ pub fn program(mut choices: Choices<'_>, portable: bool) -> String {
     if portable {
         generator.line("BEGIN { PROCINFO[\"sorted_in\"] = \"@ind_str_asc\" }");
     }
-    match generator.choices.below(4) {
+    match generator.choices.below(5) {
         0 | 1 => generator.general_program(),
-        2 => {
+        2 | 3 => {
             generator.streaming_program();
             // Rules that only the first records reach, or none, are missing from the workers' program.
-            if generator.choices.one_in(2) {
+            if generator.choices.one_in(4) {
                 let later = generator.choices.word("NR==FNR NR>1 FNR>3");
                 generator.line(format!("{later} {{ next }}"));
                 generator.effects = true;

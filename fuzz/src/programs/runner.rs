@@ -30,9 +30,47 @@ struct Outcome {
     errors: String,
 }
 
+thread_local! {
+    static FOLDER: tempfile::TempDir = tempfile::tempdir().expect("a temporary folder can be made");
+}
+
+fn path(name: String) -> String {
+    FOLDER.with(|folder| folder.path().join(name).to_string_lossy().into_owned())
+}
+
+fn input_files(case: &Case) -> impl Iterator<Item = String> {
+    (0..case.files).map(|number| path(format!("in{number}")))
+}
+
+/// Spreads the input over its files. The second lacks its last newline.
+fn write_input(case: &Case) -> io::Result<()> {
+    let lines: Vec<&str> = case.input.split_inclusive('\n').collect();
+    input_files(case).enumerate().try_for_each(|(number, name)| {
+        let text = lines[number * lines.len() / case.files..(number + 1) * lines.len() / case.files].concat();
+        std::fs::write(name, text.strip_suffix('\n').filter(|_| number == 1).unwrap_or(&text))
+    })
+}
+
+fn arguments(options: &str, case: &Case) -> Vec<String> {
+    let sandbox = (!case.redirects()).then_some("--sandbox");
+    let out = format!("out={}", path("out".to_owned()));
+    let words = ["-v", &out].into_iter().chain(sandbox).chain(options.split_whitespace()).chain(["--", &case.program]);
+    words.map(str::to_owned).chain(input_files(case)).collect()
+}
+
+/// What a run has written to files, which are then removed.
+fn take_written(case: &Case) -> String {
+    let take = |number: usize| {
+        let name = path(format!("out{number}"));
+        let bytes = std::fs::read(&name).ok().filter(|_| std::fs::remove_file(&name).is_ok())?;
+        Some(format!("--- out{number}\n{}", String::from_utf8_lossy(&bytes)))
+    };
+    (0..3).filter(|_| case.redirects()).filter_map(take).collect()
+}
+
 fn run(awk: &PathBuf, options: &str, case: &Case) -> Outcome {
     let mut command = Command::new(awk);
-    command.arg("--sandbox").args(options.split_whitespace()).arg("--").arg(&case.program).env("LC_ALL", "C.UTF-8");
+    command.args(arguments(options, case)).env("LC_ALL", "C.UTF-8");
     let mut child = command
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
@@ -51,7 +89,7 @@ fn run(awk: &PathBuf, options: &str, case: &Case) -> Outcome {
     child.stdin.take().map(|mut input| input.write_all(case.input.as_bytes()));
     let done = child.wait_with_output().expect("the AWK can be waited for");
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-    Outcome { status: done.status.code(), output: text(&done.stdout), errors: text(&done.stderr) }
+    Outcome { status: done.status.code(), output: text(&done.stdout) + &take_written(case), errors: text(&done.stderr) }
 }
 
 /// Runs `run` with standard input, output and error in `files`.
@@ -73,7 +111,7 @@ fn run_within(options: &str, case: &Case) -> io::Result<Outcome> {
     FILES.with(|files| {
         files.iter().try_for_each(|mut file| file.set_len(0).and_then(|()| file.rewind()))?;
         files[0].write_all_at(case.input.as_bytes(), 0)?;
-        let words = ["jitawk", "--sandbox"].into_iter().chain(options.split_whitespace()).chain(["--", &case.program]);
+        let words = ["jitawk".to_owned()].into_iter().chain(arguments(options, case));
         let status = redirected(files, || jitawk::internal::main(words.map(Into::into).collect(), false));
         let text = |mut file: &File| {
             let mut bytes = Vec::new();
@@ -81,7 +119,7 @@ fn run_within(options: &str, case: &Case) -> io::Result<Outcome> {
                 .and_then(|()| file.read_to_end(&mut bytes))
                 .map(|_| String::from_utf8_lossy(&bytes).into_owned())
         };
-        Ok(Outcome { status: Some(status), output: text(&files[1])?, errors: text(&files[2])? })
+        Ok(Outcome { status: Some(status), output: text(&files[1])? + &take_written(case), errors: text(&files[2])? })
     })
 }
 
@@ -95,19 +133,22 @@ impl Runner {
 
     /// What is wrong, if any two runs differ or one crashes.
     pub fn disagreement(&self, case: &Case) -> Option<String> {
+        write_input(case).expect("temporary files can be written");
         let expected = self.run("--jit=never --threads=1", case);
         if expected.status.is_none() || expected.errors.contains("panicked") {
             return Some(format!("the interpreter crashed: {expected:?}"));
         }
-        let ways = [
-            "--jit=always --threads=1".to_owned(),
-            format!("--jit-threshold={} --jit-unit-size={} --threads=1", case.threshold, case.unit_size),
-            format!(
-                "--jit={} --threads=2 --chunk-size={}",
-                if case.chunk.is_multiple_of(8) { "always" } else { "never" },
-                case.chunk
-            ),
-        ];
+        let switching = format!("--jit-threshold={} --jit-unit-size={}", case.threshold, case.unit_size);
+        let on_threads = |(threads, position): (usize, usize)| {
+            let jit = match (case.chunk + 2 * position) % 9 {
+                0 => "--jit=always",
+                1 => &switching,
+                _ => "--jit=never",
+            };
+            format!("{jit} --threads={threads} --chunk-size={}", 1 + case.chunk * (position + 1) % 60)
+        };
+        let on_one = ["--jit=always --threads=1".to_owned(), format!("{switching} --threads=1")];
+        let ways = on_one.into_iter().chain([2, 3, 16].into_iter().zip(0..).map(on_threads));
         for options in ways {
             let actual = self.run(&options, case);
             if actual != expected {
@@ -161,8 +202,9 @@ impl Runner {
         let Some(first) = self.disagreement(&case) else { return Ok(()) };
         let case = reducer.reduce(case);
         Err(format!(
-            "seed {seed}:\n{}--- input\n{}--- {}",
+            "seed {seed}:\n{}--- input, in {} files\n{}--- {}",
             case.program,
+            case.files,
             case.input,
             reducer.disagreement(&case).unwrap_or(first)
         ))

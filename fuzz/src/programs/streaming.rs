@@ -1,6 +1,7 @@
 //! Writes programs of the kind that can run in parallel, and ones that just miss being so.
 
 use super::generator::{Generator, Scope};
+use super::keeping;
 
 impl Generator<'_> {
     /// Writes a function, a `BEGIN`, up to three rules, and an `END` that prints what they have gathered.
@@ -18,8 +19,11 @@ impl Generator<'_> {
             self.line(setting);
         }
         self.line("}");
+
+        self.file_rules();
         for _ in 0..1 + self.choices.below(3) {
-            let pattern = match self.choices.below(6) {
+            let pattern = match self.choices.below(7) {
+                2 if self.choices.one_in(2) => self.choices.word("/a/,/b/ NF==1,NF==2 /1/,/0/ NR%4==1").to_owned(),
                 0 => self.expression(2),
                 1 => self.choices.word("NR>1 FNR==1 NR%2 /a/ NR==3 NR<4 NR==FNR").to_owned(),
                 _ => String::new(),
@@ -29,10 +33,16 @@ impl Generator<'_> {
             self.line("}");
         }
         self.line("END {\nprint NR, NF, $0, $2, temp, count, high, low, RSTART, (0 in table), length(table), parts[1], length(parts)\nprintf \"%.17g\\n\", sum");
-        self.line("for (k in n) print k, n[k]\nfor (k in total) printf \"%s %.17g\\n\", k, total[k]\nfor (k in last) print k, last[k]\n}");
+        self.line("for (k in n) print k, n[k]\nfor (k in total) printf \"%s %.17g\\n\", k, total[k]\nfor (k in last) print k, last[k]");
+        self.line(keeping::REPORT);
+        self.line("}");
+        self.called_functions();
     }
 
     fn streaming_statement(&mut self) {
+        if self.choices.one_in(2) {
+            return self.keeping_statement();
+        }
         let (value, key, condition) = (self.expression(2), self.expression(1), self.expression(1));
         let text = match self.choices.below(20) {
             0 | 1 => format!("print {value}, {key}"),

@@ -296,10 +296,12 @@ impl<'a> Translator<'a> {
             builtin.needs_scratch() && builtin != Builtin::ToText || builtin.effects().has(Effects::FROM_RECORD);
         self.temps[inst.result.index()].is_new_view = makes_text && !is_character;
         let inline = match (builtin, operands) {
-            (Builtin::NextRecord | Builtin::NextLine, []) => self.next_record(inst, builtin),
+            (Builtin::NextRecord | Builtin::GetRecord | Builtin::NextLine, []) => self.next_record(inst, builtin),
             (Builtin::Field, &[number]) => Some(self.record_field(site, number)),
             (Builtin::Column, &[name]) => self.column(inst.result, site, name),
-            (Builtin::IsExtreme, &[extreme, sign, _, value]) => Some(self.is_extreme(extreme, sign, value, operands)),
+            (Builtin::Tick, []) => Some(self.tick()),
+            (Builtin::Defer, &[entry, ref values @ ..]) => self.defer(entry, values, operands),
+            (Builtin::LoggedNumber, &[position]) => Some(self.logged_number(position)),
             (Builtin::Accumulate, &[sum, amount]) => Some(self.accumulate(sum, amount)),
             (Builtin::Step, &[sum]) => Some(self.step(sum)),
             (Builtin::NextDeferred, []) => Some(self.next_deferred(inst.result)),

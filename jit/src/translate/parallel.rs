@@ -1,14 +1,15 @@
 //! Inline paths for the programs of a parallel run. `runtime/src/instance/parallel/log.rs` describes the log.
 
-use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{F64, I8, I16, I64};
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{F64, I16, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use jitawk_ir::{Site, Temp};
 use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::layout;
 use jitawk_runtime::instance::parallel::{HEADING, LENGTH_BITS, MISSING_FIELD};
-use jitawk_runtime::value::PADDING;
+use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::word::{FIRST_TEXT, PAYLOAD};
+use jitawk_runtime::value::{Kinds, PADDING};
 
 use super::Translator;
 use super::emit::{Address, Frequency};
@@ -44,16 +45,41 @@ impl Translator<'_> {
         self.join(fork, longer, |this, path| this.call_with(Builtin::Accumulate, Site::default(), &[sum, amount], path))
     }
 
-    /// Most values are plainly short of the best that the chunk has had.
-    pub fn is_extreme(&mut self, extreme: Temp, sign: Temp, value: Temp, operands: &[Temp]) -> Value {
-        let (extremes, number, sign) =
-            (self.runtime_word(layout::EXTREMES), self.comparable(value), self.value_as(sign, F64));
-        let best = self.word_at(extremes, self.value(extreme));
-        let (best, number) = (self.load(F64, best), self.ins().fmul(number, sign));
-        let (is_short, no) = (self.ins().fcmp(FloatCC::LessThan, number, best), self.constant(0, I8));
-        self.either(is_short, no, Frequency::Plain, |this, path| {
-            this.call_with(Builtin::IsExtreme, Site::default(), operands, path)
-        })
+    /// Counts a turn of a loop. Only one in 65,536 asks whether to stop.
+    pub fn tick(&mut self) -> Value {
+        let place = self.runtime_field(layout::TICKS);
+        let ticks = self.load(I16, place);
+        let (fork, ticks) = (self.fork(I64, Frequency::Cold), self.ins().iadd_imm_u(ticks, 1));
+        self.require(ticks, fork.slow);
+        self.put(place, ticks);
+        let nothing = self.constant(0, I64);
+        self.join(fork, nothing, |this, path| this.call(Builtin::Tick, Site::default(), &[], path))
+    }
+
+    /// Logs an entry that has no text, if the log need not grow.
+    pub fn defer(&mut self, entry: Temp, values: &[Temp], operands: &[Temp]) -> Option<Value> {
+        let entry = self.temps[entry.index()].word.filter(|&entry| entry < 1 << 16 && values.len() < 1 << 8)?;
+        if values.iter().any(|&value| self.kinds(value).meets(Kinds::HEAP)) {
+            return None;
+        }
+        let (fork, size) = (self.fork(I64, Frequency::Cold), HEADING + 8 * values.len());
+        let (len, storage_len) = (self.runtime_word(layout::LOG_LEN), self.runtime_word(layout::LOG_STORAGE_LEN));
+        let needed = self.ins().iadd_imm_u(len, (size + PADDING) as i64);
+        let has_room = self.ins().icmp(IntCC::UnsignedLessThanOrEqual, needed, storage_len);
+        self.require(has_room, fork.slow);
+        let (place, record) = (self.log_at(len), self.load(I64, self.global_home(Special::Fnr as usize)));
+        let output = self.runtime_word(layout::LOG_OUTPUT);
+        let written = self.load(I32, Address::Register(output, 0));
+        self.put_constant(place, entry << 16 | size as u64, I32);
+        self.put(place.plus(4), written);
+        self.put(place.plus(8), record);
+        for (&value, offset) in values.iter().zip((HEADING as i32..).step_by(8)) {
+            let word = self.value_as(value, I64);
+            self.put(place.plus(offset), word);
+        }
+        let longer = self.ins().iadd_imm_u(len, size as i64);
+        self.put(self.runtime_field(layout::LOG_LEN), longer);
+        Some(self.join(fork, longer, |this, path| this.call_with(Builtin::Defer, Site::default(), operands, path)))
     }
 
     fn log_at(&mut self, offset: Value) -> Address {
@@ -68,23 +94,33 @@ impl Translator<'_> {
         let is_inside = self.ins().icmp(IntCC::UnsignedLessThan, entry, end);
         self.require(is_inside, fork.slow);
         let heading = self.log_at(entry);
-        let heading = self.load(I64, heading);
-        let size = self.ins().band_imm_u(heading, i64::from(u32::MAX));
+        let (size, statement) = (self.load(I16, heading), self.load(I16, heading.plus(2)));
+        let size = self.ins().uextend(I64, size);
         let next = self.ins().iadd(entry, size);
         self.put(self.runtime_field(layout::REPLAY_ENTRY), entry);
         self.put(self.runtime_field(layout::REPLAY_NEXT), next);
-        let statement = self.ins().ushr_imm_u(heading, 32);
+        let statement = self.ins().uextend(I64, statement);
         let statement = self.join(fork, statement, |this, _| this.constant(0, I64));
         self.whole_number(result, statement)
     }
 
-    /// A value of the log's current entry. Text comes as a view of the log.
-    pub fn logged(&mut self, site: Site, position: Temp) -> Value {
+    fn logged_at(&mut self, position: Temp) -> Address {
         let (entry, offset) = (self.runtime_word(layout::REPLAY_ENTRY), self.value(position));
         let offset = self.ins().ishl_imm_u(offset, 3);
         let offset = self.ins().iadd(entry, offset);
-        let place = self.log_at(offset);
-        let word = self.load(I64, place.plus(HEADING as i32));
+        self.log_at(offset).plus(HEADING as i32)
+    }
+
+    /// A value of the log's current entry that is known to be a number.
+    pub fn logged_number(&mut self, position: Temp) -> Value {
+        let place = self.logged_at(position);
+        self.load(F64, place)
+    }
+
+    /// A value of the log's current entry. Text comes as a view of the log.
+    pub fn logged(&mut self, site: Site, position: Temp) -> Value {
+        let place = self.logged_at(position);
+        let word = self.load(I64, place);
         let (fork, is_text) =
             (self.fork(I64, Frequency::Cold), self.test_tag(IntCC::UnsignedGreaterThanOrEqual, word, FIRST_TEXT));
         let text = self.builder.create_block();

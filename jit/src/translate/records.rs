@@ -47,7 +47,7 @@ impl Translator<'_> {
         (start, self.ins().isub(end, trim))
     }
 
-    /// [`Builtin::NextRecord`] or [`Builtin::NextLine`].
+    /// [`Builtin::NextRecord`], [`Builtin::GetRecord`] or [`Builtin::NextLine`].
     pub fn next_record(&mut self, inst: &Inst, builtin: Builtin) -> Option<Value> {
         if self.job.context.modes.calls_for_records {
             return None;

@@ -19,7 +19,9 @@ offsets! { Runtime:
     KEPT_KEYS = kept_keys.items;
     FUNCTION_ADDRESSES = function_addresses.items;
     ACCUMULATORS = parallel.accumulators.items;
-    EXTREMES = parallel.extremes.items;
+    TICKS = parallel.ticks;
+    LOG_OUTPUT = parallel.output_len;
+    LOG_STORAGE_LEN = parallel.log.words.storage.len;
     LOG_WORDS = parallel.log.words.storage.items;
     LOG_TEXT = parallel.log.text.storage.items;
     LOG_LEN = parallel.log.words.len;

@@ -17,6 +17,7 @@ use crate::instance::variables::{Special, SpecialSettings};
 use crate::instance::warnings::Warnings;
 use crate::instance::{builtins, extensions, lookahead, parallel, table};
 use crate::io::record::{Fields, LongFields, Record};
+use crate::system::cores::ThreadLimit;
 use crate::system::slab::Slab;
 use crate::system::{Locale, Surroundings};
 use crate::text::escape::Dialect;
@@ -71,6 +72,7 @@ pub struct RunOptions {
     pub begin_uses_ofs: bool,
     /// Whether the program can tell a new element from an unset one.
     pub untyped_elements: bool,
+    pub threads: ThreadLimit,
     pub lookups: Arc<[lookahead::Lookup]>,
     pub registered: Vec<Registered>,
 }

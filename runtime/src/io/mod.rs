@@ -1,5 +1,6 @@
 //! The fourth layer: sources of bytes and their decoders, records and fields, and buffered output.
 
+mod cutter;
 pub mod filters;
 pub mod reader;
 pub mod record;
@@ -7,7 +8,8 @@ mod rows;
 mod source;
 pub(crate) mod writer;
 
+pub use cutter::Cutter;
 pub use reader::Separator;
 pub use rows::{Flaw, RowRules};
-pub use source::{Meter, Source};
+pub use source::{Mark, Meter, Source};
 pub(crate) use writer::{Sink, Writer};

@@ -9,7 +9,8 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::{Flaw, RowRules, Source};
+use super::filters::Returns;
+use super::{Flaw, Mark, RowRules, Source};
 use crate::Result;
 use crate::system::scan::{Offsets, RowState, Scanner};
 use crate::text::regex::Regex;
@@ -100,15 +101,46 @@ impl Reader {
 
     /// Hands over the source, and what has been read from it but not yet used.
     pub(crate) fn lend(&mut self) -> (Source, Buffer) {
+        self.total -= self.unread() as u64;
         (std::mem::take(&mut self.source), self.buffer[self.start..].into())
     }
 
-    /// Takes back the source, and what is to come before the rest of it.
-    pub(crate) fn take_back(&mut self, source: Source, unread: Buffer) {
+    /// How many bytes have been read and not yet used.
+    pub(crate) fn unread(&self) -> usize {
+        self.buffer.len().saturating_sub(self.start)
+    }
+
+    /// Takes back the source, and what is to come before the rest of it. `used` bytes came before that.
+    pub(crate) fn take_back(&mut self, source: Source, unread: Buffer, used: u64) {
+        self.total += used + unread.len() as u64;
         self.source = source;
         self.buffer = unread;
         self.start = 0;
         self.restart_search();
+    }
+
+    /// Whether the last record that it gave ended with a newline.
+    pub(crate) fn follows_newline(&self) -> bool {
+        self.start == 0 || self.buffer[self.start - 1] == b'\n'
+    }
+
+    /// Goes on at `mark` in its file, whose bytes up to there have been read in some other way.
+    pub(crate) fn skip_to(&mut self, mark: Mark, returns: Option<Returns>) -> io::Result<()> {
+        self.source.skip_to(mark, returns)?;
+        self.total = mark.offset;
+        self.buffer.clear();
+        self.start = 0;
+        self.at_end = false;
+        self.restart_search();
+        Ok(())
+    }
+
+    /// Whether the text that it has, read as CSV to its end, leaves a quote open.
+    pub(crate) fn ends_within_quotes(&mut self) -> bool {
+        while self.rules.syntax.separator.is_some() && self.searched < self.buffer.len() {
+            self.index(&Separator::Csv);
+        }
+        self.row_state.is_quoted
     }
 
     /// What has been read, which the ranges of a [`Step`] refer to.

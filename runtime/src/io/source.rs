@@ -1,13 +1,14 @@
 //! Where a reader's bytes come from.
 
-use std::fs::File;
-use std::io::{self, ErrorKind, IsTerminal, Read};
+use std::fs::{File, Metadata};
+use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
 use std::os::fd::AsRawFd;
+use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
-use super::filters::{Compression, HEAD_LEN, decompress};
+use super::filters::{Compression, HEAD_LEN, Returns, UnixLineEnds, decompress, is_bgzip, read_ahead};
 use crate::system::Lent;
 use crate::system::descriptors::wait_for;
 
@@ -53,11 +54,36 @@ impl Read for DeviceReader {
     }
 }
 
+/// A place in a file. The newlines before it are counted only in CSV.
+#[derive(Clone, Copy, Default)]
+pub struct Mark {
+    pub offset: u64,
+    pub newlines: usize,
+}
+
+impl Mark {
+    /// The later place in `file` that follows so many `newlines` in all.
+    pub(crate) fn advanced_to(mut self, file: &File, newlines: usize) -> Option<Mark> {
+        let mut block = vec![0; 64 * 1024];
+        while self.newlines < newlines {
+            let len = file.read_at(&mut block, self.offset).ok().filter(|&len| len > 0)?;
+            let last = memchr::memchr_iter(b'\n', &block[..len]).take(newlines - self.newlines).enumerate().last();
+            self.newlines += last.map_or(0, |(earlier, _)| earlier + 1);
+            self.offset += last.map_or(len, |(_, end)| end + 1) as u64;
+        }
+        Some(self)
+    }
+}
+
 /// A stream of bytes, and what is known of the file or device behind it.
 pub struct Source {
     bytes: Box<dyn Read + Send>,
     /// The regular file that the bytes come from unchanged, which threads can read side by side.
     plain: Option<Arc<File>>,
+    /// For CSV: the regular file whose lines it has, and a place there that has been read past.
+    pub(crate) lines: Option<(Arc<File>, Mark)>,
+    /// The facts about the regular file that they come from, when it was opened.
+    facts: Option<Box<Metadata>>,
     device: Option<Arc<Device>>,
     /// Whether there is no telling if a read will block.
     is_opaque: bool,
@@ -79,6 +105,8 @@ impl Source {
         Source {
             bytes: Box::new(bytes),
             plain: None,
+            lines: None,
+            facts: None,
             device: None,
             is_opaque: false,
             newlines: None,
@@ -94,13 +122,14 @@ impl Source {
 
     /// A source for an open file, pipe or device. A directory is an error.
     pub fn file(file: File) -> io::Result<Source> {
-        let kind = file.metadata()?.file_type();
+        let facts = file.metadata()?;
+        let kind = facts.file_type();
         if kind.is_dir() {
             return Err(io::Error::from_raw_os_error(libc::EISDIR));
         }
         if kind.is_file() {
             let file = Arc::new(file);
-            return Ok(Source { plain: Some(Arc::clone(&file)), ..Source::memory(file) });
+            return Ok(Source { plain: Some(Arc::clone(&file)), facts: Some(Box::new(facts)), ..Source::memory(file) });
         }
         let device = Arc::new(Device { is_terminal: file.is_terminal(), file, timeout: AtomicU64::new(0) });
         Ok(Source { device: Some(Arc::clone(&device)), ..Source::memory(DeviceReader(device)) })
@@ -123,17 +152,18 @@ impl Source {
         }
     }
 
-    /// Decompresses the bytes, if they start as their kind does.
-    pub fn decompressed(mut self, kind: Compression, may_use_thread: bool) -> io::Result<Source> {
+    /// Decompresses the bytes, if they start as their kind does. A file may have so many other `threads` do that.
+    pub fn decompressed(mut self, kind: Compression, threads: usize) -> io::Result<Source> {
         let mut head = Vec::new();
         self.bytes.by_ref().take(HEAD_LEN as u64).read_to_end(&mut head)?;
         let mut whole = self.filtered(|rest| io::Cursor::new(head.clone()).chain(rest));
         if kind.is_borne_out(&head) {
             let lacks_end_block = Arc::clone(whole.lacks_end_block.insert(Arc::default()));
-            whole.bytes = decompress::decompressed(kind, &head, whole.bytes, lacks_end_block)?;
-            if may_use_thread && whole.device.is_none() {
-                whole.bytes = decompress::read_ahead(whole.bytes);
-            }
+            whole.bytes = if threads > 0 && whole.device.is_none() {
+                read_ahead::decompressed(kind, &head, whole.bytes, lacks_end_block, threads)
+            } else {
+                decompress::decompressed(kind, whole.bytes, is_bgzip(&head).then_some(lacks_end_block))?
+            };
         }
         Ok(whole)
     }
@@ -146,6 +176,35 @@ impl Source {
     /// The regular file that the bytes come from unchanged, which threads can read side by side.
     pub fn plain_file(&self) -> Option<&Arc<File>> {
         self.plain.as_ref()
+    }
+
+    /// The facts about the regular file behind it, when that was opened.
+    pub fn facts(&self) -> Option<&Metadata> {
+        self.facts.as_deref()
+    }
+
+    /// Goes on at `mark`, if this is a plain file or has the lines of one. `returns` is for the latter.
+    pub fn skip_to(&mut self, mark: Mark, returns: Option<Returns>) -> io::Result<()> {
+        let file = self.plain.as_ref().or(self.lines.as_ref().map(|(file, _)| file)).ok_or(ErrorKind::NotSeekable)?;
+        (&**file).seek(SeekFrom::Start(mark.offset))?;
+        if let Some(((file, known), returns)) = self.lines.as_mut().zip(returns) {
+            let mut bytes: Box<dyn Read + Send> = Box::new(Arc::clone(file));
+            if let Some(meter) = &self.meter {
+                bytes = Box::new(Metered(bytes, Arc::clone(meter)));
+            }
+            self.bytes = Box::new(UnixLineEnds::past_first_line(bytes, returns));
+            self.newlines = Some(mark.newlines);
+            *known = mark;
+        }
+        Ok(())
+    }
+
+    /// Notes that the filters to come will leave the lines of this file as they are, but for their ends.
+    pub fn keep_lines(&mut self) {
+        let start = |file: &Arc<File>| {
+            Some((Arc::clone(file), Mark { offset: (&**file).stream_position().ok()?, newlines: 0 }))
+        };
+        self.lines = self.plain.as_ref().and_then(start);
     }
 
     /// Whether it reads a pipe, a terminal or another device, which may keep it waiting.

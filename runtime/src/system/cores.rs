@@ -1,14 +1,39 @@
-//! Starts threads on other cores.
+//! Says how many threads there may be, and starts them on other cores.
 //!
 //! Linux often queues a new thread behind the one that made it, though a core is idle, and can leave both
 //! there for 30 ms. So the new thread moves itself, once, and is then the scheduler's again.
 //! That can cost the parent a millisecond, so it suits only threads that have much work ahead.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 /// On a machine so busy that a thread takes longer to start, there is no idle core to find.
 const PATIENCE: Duration = Duration::from_millis(2);
+
+const MOST_THREADS: usize = 256;
+/// What a thread may take of `ulimit -v` or `-d`: its stack, and the C library's heap for it.
+const ADDRESS_SPACE_PER_THREAD: usize = 512 << 20;
+
+/// How many threads a run may have at once.
+#[derive(Clone, Default)]
+pub struct ThreadLimit {
+    wanted: Option<usize>,
+    found: OnceLock<usize>,
+}
+
+impl ThreadLimit {
+    /// With no number `wanted`, there is one for each core.
+    pub fn new(wanted: Option<usize>) -> ThreadLimit {
+        ThreadLimit { wanted, found: OnceLock::new() }
+    }
+
+    /// The limit. Finding it out reads some files, the first time.
+    pub fn get(&self) -> usize {
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        let affordable = || super::process::address_space() / ADDRESS_SPACE_PER_THREAD;
+        *self.found.get_or_init(|| self.wanted.unwrap_or_else(cores).min(MOST_THREADS).min(affordable()))
+    }
+}
 
 /// What each new thread must do first. Its parent waits, within [`PATIENCE`], while a copy is left.
 #[derive(Clone)]

@@ -76,8 +76,8 @@ builtins! {
     Sin "sin" Posix, math::sin, NUMBER, [];
     Cos "cos" Posix, math::cos, NUMBER, [];
     Atan2 "atan2" Posix, math::atan2, NUMBER, [];
-    Rand "rand" Posix, math::rand, NUMBER, [WORLD];
-    Srand "srand" Posix, math::srand, NUMBER, [WORLD];
+    Rand "rand" Posix, math::rand, NUMBER, [IN_ORDER];
+    Srand "srand" Posix, math::srand, NUMBER, [IN_ORDER];
     And "and" Gawk, math::and, NUMBER, [];
     Or "or" Gawk, math::or, NUMBER, [];
     Xor "xor" Gawk, math::xor, NUMBER, [];
@@ -119,10 +119,10 @@ builtins! {
     ContainsKept "contains_kept" Internal, elements::contains_kept, NONE, [];
     Delete "delete" Internal, arrays::delete, NONE, [ARRAYS READS_FIRST];
     Clear "clear" Internal, arrays::clear, NONE, [ARRAYS READS_FIRST];
-    BeginWalk "begin_walk" Internal, arrays::begin_walk, NUMBER, [CALLS READS_FIRST];
-    WalkHasKey "walk_has_key" Internal, arrays::walk_has_key, NONE, [];
-    WalkKey "walk_key" Internal, arrays::walk_key, STRING, [];
-    EndWalk "end_walk" Internal, arrays::end_walk, NONE, [];
+    BeginWalk "begin_walk" Internal, arrays::begin_walk, NUMBER, [CALLS READS_FIRST WALKS];
+    WalkHasKey "walk_has_key" Internal, arrays::walk_has_key, NONE, [WALKS];
+    WalkKey "walk_key" Internal, arrays::walk_key, STRING, [WALKS];
+    EndWalk "end_walk" Internal, arrays::end_walk, NONE, [WALKS];
 
     Assign "assign" Internal, slots::assign, NONE, [READS_FIRST];
     Vacate "vacate" Internal, slots::vacate, NONE, [READS_FIRST];
@@ -140,43 +140,47 @@ builtins! {
     TooDeep "too_deep" Internal, slots::stack_exhausted, NONE, [];
 
     NextRecord "next_record" Internal, records::next_record, NONE, [RECORD SPECIALS OPERANDS WORLD];
+    GetRecord "get_record" Internal, records::get_record, NONE, [RECORD SPECIALS OPERANDS WORLD];
     NextLine "next_line" Internal, records::next_line, NONE, [RECORD SPECIALS OPERANDS WORLD];
     Getline "getline" Internal, records::getline, NUMBER, [RECORD SPECIALS WORLD READS_FIRST];
     LastLine "last_line" Internal, records::last_line, STRNUM, [FROM_RECORD];
     TakeLine "take_line" Internal, table::columns::take_line, NONE, [RECORD];
     Field "field" Internal, records::field, STRNUM, [FROM_RECORD REPEATS];
     SetField "set_field" Internal, records::set_field, NONE, [RECORD READS_FIRST];
-    FieldCount "field_count" Internal, records::field_count, NUMBER, [REPEATS];
+    FieldCount "field_count" Internal, records::field_count, NUMBER, [READS_RECORD REPEATS];
     GivenFieldCount "given_field_count" Internal, records::given_field_count, NUMBER, [FROM_RECORD];
     SetFieldCount "set_field_count" Internal, records::set_field_count, NONE, [RECORD READS_FIRST];
     Column "column" Internal, table::columns::column, NUMBER, [REPEATS];
     CsvField "csv_field" Internal, table::output::field, STRING, [];
     CsvRecord "csv_record" Internal, table::output::record, SCALAR, [FROM_RECORD];
-    StartRow "start_row" Internal, table::output::start_row, NONE, [];
+    StartRow "start_row" Internal, table::output::start_row, NONE, [PRINTS];
     Next "next" Internal, records::next, NONE, [];
     NextFile "nextfile" Internal, records::next_file, NONE, [];
     Exit "exit" Internal, records::exit, NONE, [];
 
-    Output "output" Internal, streams::output, NONE, [SPECIALS WORLD];
-    Print "print" Internal, streams::print, NONE, [SPECIALS READS_FIRST];
-    Printf "printf" Internal, streams::printf, NONE, [SPECIALS READS_FIRST];
+    Output "output" Internal, streams::output, NONE, [SPECIALS IN_ORDER];
+    Print "print" Internal, streams::print, NONE, [SPECIALS READS_FIRST PRINTS];
+    Printf "printf" Internal, streams::printf, NONE, [SPECIALS READS_FIRST PRINTS];
+    JoinItems "join_items" Internal, streams::join_items, STRING, [];
     BarePrintf "bare_printf" Internal, streams::bare_printf, NONE, [];
     FlushCommands "flush_commands" Internal, streams::flush_commands, NONE, [SPECIALS WORLD];
-    Close "close" Posix, streams::close, NUMBER, [SPECIALS WORLD];
-    Fflush "fflush" Posix, streams::fflush, NUMBER, [SPECIALS WORLD];
+    Close "close" Posix, streams::close, NUMBER, [SPECIALS IN_ORDER];
+    Fflush "fflush" Posix, streams::fflush, NUMBER, [SPECIALS IN_ORDER];
     System "system" Posix, streams::system, NUMBER, [SPECIALS WORLD];
 
     Abandon "abandon" Internal, parallel::abandon, NONE, [];
     Poll "poll" Internal, parallel::poll, NONE, [];
+    Tick "tick" Internal, parallel::tick, NONE, [];
     Accumulate "accumulate" Internal, parallel::sums::add, NONE, [];
     AccumulateAt "accumulate_at" Internal, parallel::sums::add_at, NONE, [];
     Step "step" Internal, parallel::sums::step, NONE, [];
     StepAt "step_at" Internal, parallel::sums::step_at, NONE, [];
     LookUp "look_up" Internal, parallel::sums::look_up, SCALAR, [];
-    IsExtreme "is_extreme" Internal, parallel::log::is_extreme, NONE, [];
+    IsSettled "is_settled" Internal, parallel::bounds::is_settled, NONE, [];
     Defer "defer" Internal, parallel::log::defer, NONE, [];
-    NextDeferred "next_deferred" Internal, parallel::log::next_deferred, NUMBER, [];
-    Logged "logged" Internal, parallel::log::logged, SCALAR, [];
+    NextDeferred "next_deferred" Internal, parallel::log::next_deferred, NUMBER, [RECORD];
+    Logged "logged" Internal, parallel::log::logged, SCALAR, [REPEATS];
+    LoggedNumber "logged_number" Internal, parallel::log::logged_number, NUMBER, [REPEATS];
     CatchUp "catch_up" Internal, parallel::log::catch_up, NONE, [SPECIALS];
 
     Lint "lint" Internal, tools::lint, NONE, [];

@@ -31,6 +31,14 @@ impl Effects {
     pub const WARNS: Effects = Effects(1 << 10);
     /// Gives the same result for the same operands, until something with the [`Effects::RECORD`] effect has run.
     pub const REPEATS: Effects = Effects(1 << 11);
+    /// Reads the record, though its result does not borrow from it.
+    pub const READS_RECORD: Effects = Effects(1 << 12);
+    /// Uses or moves on a `for (k in a)`.
+    pub const WALKS: Effects = Effects(1 << 13);
+    /// Adds to a stream's output.
+    pub const PRINTS: Effects = Effects(1 << 14);
+    /// Reaches outside the program, but cannot tell that the input has been read further than its record.
+    pub const IN_ORDER: Effects = Effects(1 << 15 | Self::WORLD.0);
 
     /// The effects of both sets together.
     pub const fn and(self, other: Effects) -> Effects {
@@ -39,7 +47,8 @@ impl Effects {
 
     /// Whether it reaches nothing outside the program, and changes no variable, element or field.
     pub const fn only_computes(self) -> bool {
-        self.0 & !(Self::FROM_OPERANDS.0 | Self::FROM_RECORD.0 | Self::WARNS.0 | Self::REPEATS.0) == 0
+        let reads = Self::FROM_OPERANDS.and(Self::FROM_RECORD).and(Self::READS_RECORD).and(Self::WALKS);
+        self.0 & !reads.and(Self::WARNS).and(Self::REPEATS).0 == 0
     }
 
     /// Whether every effect of `other` is in the set.

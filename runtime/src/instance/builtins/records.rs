@@ -1,12 +1,17 @@
 //! Fields, `getline`, and the statements that leave a record.
 
-use crate::instance::streams::Mode;
+use crate::instance::streams::{Asker, Mode};
 use crate::value::{Scratch, Str, Val, number};
 use crate::{Result, Runtime, Stop, fatal};
 
-/// Makes the next record of the main input `$0`. Returns false at the end.
+/// Starts a pass of the rules: makes the next record of the main input `$0`. Returns false at the end.
 pub fn next_record(rt: &mut Runtime) -> Result<bool> {
-    rt.next_record()
+    rt.next_record(Asker::RecordLoop)
+}
+
+/// [`next_record`] for `getline`.
+pub fn get_record(rt: &mut Runtime) -> Result<bool> {
+    rt.next_record(Asker::Getline)
 }
 
 /// Reads the main input's next record for [`last_line`], without making it `$0`. Returns false at the end.

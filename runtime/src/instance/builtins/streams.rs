@@ -10,7 +10,7 @@ use crate::instance::variables::SpecialSettings;
 use crate::io::Sink;
 use crate::text::format::{Format, Style, push_simple};
 use crate::value::number::Notation;
-use crate::value::{Buffer, Str, Val};
+use crate::value::{Buffer, Scratch, Str, Val};
 use crate::{Result, Runtime, fatal};
 
 /// `mode` is the number of a [`Mode`].
@@ -141,4 +141,10 @@ pub fn system(rt: &mut Runtime, command: Str) -> Result<f64> {
             Ok(-1.0)
         }
     }
+}
+
+/// What `print` makes of `items`, without `ORS`.
+pub fn join_items<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, items: &[Val]) -> Str<'a> {
+    rt.settings.ofmt.write_joined(scratch.start(), items, rt.settings.ofs.padded(), &rt.notation);
+    scratch.finish(false)
 }

@@ -1,8 +1,8 @@
-//! Deferred statements. A worker logs the values that such a statement takes from the record, and the
-//! main thread runs the statement on them, in order.
+//! The log. A worker lists the values that a region of the rules takes from the record, and the main thread replays
+//! the region on them, in order.
 //!
-//! An entry is a word that holds the statement's number and the entry's size in bytes, a word for its
-//! place among the records and in the output, and a word for each value.
+//! An entry has its size in bytes and its region's number in 16 bits each, the length of the worker's output in 32, and
+//! `FNR` in 64. A word for each value follows.
 
 use crate::instance::streams::StreamId;
 use crate::instance::variables::Special;
@@ -57,15 +57,17 @@ pub(crate) struct Replay {
     /// The worker's output, and how much of it has been passed on.
     output: Buffer,
     written: usize,
+    /// What the worker's `FNR` was short by.
+    uncounted: f64,
 }
 
-/// Logs a statement and its values for the main thread. Abandons the chunk if the log grows too large.
+/// Logs an entry. Abandons the chunk if the log grows too large.
 #[inline]
-pub fn defer(rt: &mut Runtime, statement: usize, values: &[Val]) -> Result<()> {
-    let record = (rt.special(Special::Fnr).as_number().unwrap_or(0.0) - rt.parallel.first_record) as u32;
-    let log = &mut rt.parallel.log;
-    log.push((statement as u64) << 32 | (HEADING + size_of_val(values)) as u64);
-    log.push(u64::from(record) << 32 | rt.streams[StreamId::STDOUT].writer.buffer.len() as u64);
+pub fn defer(rt: &mut Runtime, region: usize, values: &[Val]) -> Result<()> {
+    let (record, written) = (rt.special(Special::Fnr).word(), rt.streams[StreamId::STDOUT].writer.buffer.len());
+    let (log, size) = (&mut rt.parallel.log, HEADING + size_of_val(values));
+    log.push((written << 32 | region << 16 | size) as u64);
+    log.push(record);
     for &value in values {
         match value.as_text() {
             Some(text) if text.is_missing_field() => log.push(MISSING_FIELD),
@@ -77,30 +79,10 @@ pub fn defer(rt: &mut Runtime, statement: usize, values: &[Val]) -> Result<()> {
             None => log.push(value.word()),
         }
     }
-    if log.size() >= MOST_PER_CHUNK { Err(Stop::Abandon) } else { Ok(()) }
+    if log.size() >= MOST_PER_CHUNK || (size | region) >> 16 != 0 { Err(Stop::Abandon) } else { Ok(()) }
 }
 
-/// Whether `value` could be a new maximum, or with `sign` -1 a minimum, given the chunk so far.
-/// Comparisons of text are not transitive with those of numbers, so text abandons the chunk.
-pub fn is_extreme(rt: &mut Runtime, extreme: usize, sign: f64, or_equal: bool, value: Val) -> Result<bool> {
-    if value == Val::UNSET || value == Val::UNTYPED {
-        // Once this is assigned, a guard like `min == ""` lets in whatever comes next.
-        rt.parallel.extremes[extreme] = f64::NAN;
-        return Ok(true);
-    }
-    if rt.may_misread(value) {
-        return Err(Stop::Abandon);
-    }
-    let number = sign * value.numeric(&rt.notation).filter(|number| !number.is_nan()).ok_or(Stop::Abandon)?;
-    let best = &mut rt.parallel.extremes[extreme];
-    let is_new = best.is_nan() || number > *best || (or_equal && number == *best);
-    if is_new {
-        *best = number;
-    }
-    Ok(is_new)
-}
-
-/// Moves to the next entry. Returns its statement's number, from 1, or 0 at the end.
+/// Moves to the next entry. Returns its region's number, from 1, or 0 at the end.
 pub fn next_deferred(rt: &mut Runtime) -> f64 {
     let replay = &mut rt.parallel.replay;
     if replay.next == rt.parallel.log.words.len() {
@@ -108,8 +90,8 @@ pub fn next_deferred(rt: &mut Runtime) -> f64 {
     }
     let heading = rt.parallel.log.word_at(replay.next);
     replay.entry = replay.next;
-    replay.next += heading as u32 as usize;
-    f64::from((heading >> 32) as u32)
+    replay.next += usize::from(heading as u16);
+    f64::from((heading >> 16) as u16)
 }
 
 /// A value of the current entry.
@@ -126,7 +108,12 @@ pub fn logged<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch, position: usize
     }
 }
 
-/// Comes before each `print` of the replay.
+/// [`logged`] for a value that is known to be a number.
+pub fn logged_number(rt: &mut Runtime, position: usize) -> f64 {
+    f64::from_bits(rt.parallel.log.word_at(rt.parallel.replay.entry + HEADING + 8 * position))
+}
+
+/// Comes before a region that may print, if the worker may too.
 pub fn catch_up(rt: &mut Runtime) -> Result<()> {
     rt.reach_entry();
     rt.finish_write(StreamId::STDOUT)
@@ -144,10 +131,10 @@ impl Runtime {
         if replay.next == 0 {
             return;
         }
-        let place = self.parallel.log.word_at(replay.entry + 8);
-        let start = std::mem::replace(&mut replay.written, place as u32 as usize);
+        let [heading, record] = [0, 8].map(|offset| self.parallel.log.word_at(replay.entry + offset));
+        let start = std::mem::replace(&mut replay.written, (heading >> 32) as usize);
         self.streams[StreamId::STDOUT].writer.buffer.push_text(replay.output.padded().slice(start..replay.written));
-        self.set_special(Special::Fnr, self.parallel.first_record + (place >> 32) as f64);
+        self.set_special(Special::Fnr, f64::from_bits(record) + self.parallel.replay.uncounted);
     }
 
     /// Has `run` go through `log`, and writes the worker's `output` around what that prints.
@@ -155,19 +142,20 @@ impl Runtime {
         &mut self,
         log: &mut Log,
         output: &mut Buffer,
+        uncounted: f64,
         run: impl FnOnce(&mut Runtime) -> Result<()>,
     ) -> Result<()> {
         let mut written = 0;
         if !log.words.is_empty() {
             std::mem::swap(&mut self.parallel.log, log);
-            self.parallel.replay = Replay { output: std::mem::take(output), ..Replay::default() };
+            self.parallel.replay = Replay { output: std::mem::take(output), uncounted, ..Replay::default() };
             run(self).inspect_err(|_| self.reach_entry())?;
             std::mem::swap(&mut self.parallel.log, log);
             Replay { output: *output, written, .. } = std::mem::take(&mut self.parallel.replay);
         }
         self.line = 0;
         let (rest, writer) = (&output[written..], &mut self.streams[StreamId::STDOUT].writer);
-        if rest.len() <= writer.limit / 4 {
+        if rest.len() <= writer.limit / 4 || writer.buffer.len() + rest.len() <= writer.limit {
             writer.buffer.extend(rest);
             return self.finish_write(StreamId::STDOUT);
         }

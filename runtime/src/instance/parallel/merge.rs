@@ -3,9 +3,10 @@
 //! Keys are created and amounts are added chunk by chunk, because their order shows. That of equal steps
 //! does not, so they are counted and taken at the end. Nothing reads a sum before then.
 
+use std::cell::Cell;
 use std::hint::{black_box, cold_path};
 
-use super::sums::{Additions, Sum};
+use super::sums::{Additions, EXACT_LIMIT, Merge, Sum};
 use crate::Runtime;
 use crate::value::array::hash_table::GROUP;
 use crate::value::array::{Array, Key, OwnedKey, Position};
@@ -29,7 +30,7 @@ struct Numbering {
 }
 
 struct Target {
-    sum: Sum,
+    merge: Merge,
     numberings: Vec<Numbering>,
     /// Counts the changes of `placement`.
     epoch: u32,
@@ -43,13 +44,15 @@ struct Target {
 /// Applies the workers' additions to the main thread's variables, with one target for each sum.
 pub struct Merger(Vec<Target>);
 
+/// Whether adding whole numbers, whose sizes come to `size`, to `total` rounds nothing, whatever their order.
+fn stays_exact(total: f64, size: f64) -> bool {
+    total as i64 as f64 == total && total.abs() + size < EXACT_LIMIT
+}
+
 /// `total` with `step` added `count` times, and rounded each time.
 fn after_steps(total: f64, step: f64, count: u64) -> f64 {
     let distance = step * count as f64;
-    if total as i64 as f64 == total && total.abs() + distance.abs() < (1u64 << 53) as f64 {
-        return total + distance;
-    }
-    (0..count).fold(total, |total, _| total + step)
+    if stays_exact(total, distance.abs()) { total + distance } else { (0..count).fold(total, |total, _| total + step) }
 }
 
 impl Additions {
@@ -67,10 +70,6 @@ impl Additions {
             }
             start = ends[ends.len() - 1];
         }
-    }
-
-    fn each_amount(&self) -> impl Iterator<Item = f64> {
-        self.amounts.as_chunks().0.iter().map(|&bytes| f64::from_ne_bytes(bytes))
     }
 }
 
@@ -128,7 +127,7 @@ impl Numbering {
 
 impl Target {
     fn merge(&mut self, rt: &mut Runtime, worker: usize, additions: &Additions) {
-        let (Sum::Amounts(global) | Sum::Steps(global, _)) = self.sum else {
+        let (Merge::Amounts { global, .. } | Merge::Steps(global, _)) = self.merge else {
             return additions.each_key(&mut self.missing, |missing, key| _ = missing.slot(&key, Val::UNSET));
         };
         if additions.renumbered {
@@ -142,63 +141,72 @@ impl Target {
             }
         } else if !additions.amounts.is_empty() {
             let total = rt.globals[global].get().to_number(&rt.notation);
-            rt.globals[global].assign(additions.each_amount().fold(total, number::add));
+            rt.globals[global].assign(match additions.subtotals[..] {
+                [subtotal] if stays_exact(total, additions.size_of_amounts) => total + subtotal,
+                _ => additions.each_amount().fold(total, number::add),
+            });
         }
     }
 
     fn merge_elements(&mut self, array: &mut Array, worker: usize, additions: &Additions, notation: &Notation) {
-        let numbering = &mut self.numberings[worker];
+        self.note_placement(array);
         additions.each_key(array, |array, key| {
             let position = array.position(&key);
-            let placement = array.placement();
-            self.epoch += u32::from(std::mem::replace(&mut self.placement, placement) != placement);
+            self.note_placement(array);
+            let numbering = &mut self.numberings[worker];
             numbering.keys.push(OwnedKey::new(key));
             numbering.links.push(Link { position, epoch: self.epoch });
         });
-        if let Sum::Steps(..) = self.sum {
+        let numbering = &mut self.numberings[worker];
+        if let Merge::Steps(..) = self.merge {
             return numbering.count_steps(additions);
         }
-        numbering.update(array, self.epoch, &additions.numbers, additions.each_amount(), number::add, notation);
+        // A key that this chunk has not met adds -0, which changes no number. An earlier chunk has made it one.
+        let all: Vec<u32> = (0..additions.subtotals.len() as u32).collect();
+        let are_exact = Cell::new(!all.is_empty());
+        let check = |total: f64, ()| {
+            are_exact.set(are_exact.get() && stays_exact(total, additions.size_of_amounts));
+            total
+        };
+        numbering.update(array, self.epoch, &all, std::iter::repeat(()), check, notation);
+        if are_exact.get() {
+            numbering.update(array, self.epoch, &all, additions.subtotals.iter().copied(), number::add, notation);
+        } else {
+            numbering.update(array, self.epoch, &additions.numbers, additions.each_amount(), number::add, notation);
+        }
+    }
+
+    fn note_placement(&mut self, array: &Array) {
+        let placement = array.placement();
+        self.epoch += u32::from(std::mem::replace(&mut self.placement, placement) != placement);
     }
 
     /// Takes the steps counted under a worker's numbering, and then forgets the numbering.
     fn forget_numbering(&mut self, rt: &mut Runtime, worker: usize) {
-        let numbering = &mut self.numberings[worker];
-        if let Sum::Steps(global, step) = self.sum
-            && !numbering.steps.is_empty()
+        if let Merge::Steps(global, step) = self.merge
+            && !self.numberings[worker].steps.is_empty()
             && let Some(array) = rt.globals[global].array()
         {
-            let counts = std::mem::take(&mut numbering.steps);
-            let numbers: Vec<u32> = (0..counts.len() as u32).collect();
+            let array = array.edit(&mut rt.arrays);
+            self.note_placement(array);
+            let counts = std::mem::take(&mut self.numberings[worker].steps);
+            // A filter numbers keys that never take a step.
+            let numbers: Vec<u32> = (0..counts.len() as u32).filter(|&number| counts[number as usize] > 0).collect();
+            let counts = counts.into_iter().filter(|&count| count > 0);
             let change = |total, count| after_steps(total, step, count);
-            numbering.update(
-                array.edit(&mut rt.arrays),
-                self.epoch,
-                &numbers,
-                counts.into_iter(),
-                change,
-                &rt.notation,
-            );
+            self.numberings[worker].update(array, self.epoch, &numbers, counts, change, &rt.notation);
         }
-        numbering.keys.clear();
-        numbering.links.clear();
+        self.numberings[worker].keys.clear();
+        self.numberings[worker].links.clear();
     }
 
-    fn finish(mut self, rt: &mut Runtime) {
+    fn settle(&mut self, rt: &mut Runtime) {
         for worker in 0..self.numberings.len() {
             self.forget_numbering(rt, worker);
         }
-        match self.sum {
-            Sum::Steps(global, step) if self.steps > 0 => {
-                let total = rt.globals[global].get().to_number(&rt.notation);
-                rt.globals[global].assign(after_steps(total, step, self.steps));
-            }
-            Sum::Reads(global) if let Some(array) = rt.globals[global].array() => {
-                for (key, _) in self.missing.iter() {
-                    _ = array.edit(&mut rt.arrays).slot(&key, Val::UNSET);
-                }
-            }
-            _ => {}
+        if let (Merge::Steps(global, step), steps @ 1..) = (self.merge, std::mem::take(&mut self.steps)) {
+            let total = rt.globals[global].get().to_number(&rt.notation);
+            rt.globals[global].assign(after_steps(total, step, steps));
         }
     }
 }
@@ -206,8 +214,8 @@ impl Target {
 impl Merger {
     /// A merger for these sums, with a numbering of keys for each worker.
     pub fn new(sums: &[Sum], workers: usize) -> Merger {
-        let target = |&sum: &Sum| Target {
-            sum,
+        let target = |sum: &Sum| Target {
+            merge: sum.merge,
             numberings: (0..workers).map(|_| Numbering::default()).collect(),
             epoch: 0,
             placement: [0; 3],
@@ -223,10 +231,24 @@ impl Merger {
         }
     }
 
+    /// Takes the steps, so that the program may look at its sums. Each worker must number its keys anew afterwards.
+    pub fn settle(&mut self, rt: &mut Runtime) {
+        for target in &mut self.0 {
+            target.settle(rt);
+        }
+    }
+
     /// Takes the steps, and creates the keys that were read and missing. No worker may still be running.
-    pub fn finish(self, rt: &mut Runtime) {
+    pub fn finish(mut self, rt: &mut Runtime) {
+        self.settle(rt);
         for target in self.0 {
-            target.finish(rt);
+            if let Merge::Reads(global) = target.merge
+                && let Some(array) = rt.globals[global].array()
+            {
+                for (key, _) in target.missing.iter() {
+                    _ = array.edit(&mut rt.arrays).slot(&key, Val::UNSET);
+                }
+            }
         }
     }
 }

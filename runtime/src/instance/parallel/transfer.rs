@@ -4,10 +4,13 @@ use crate::value::array::{Array, Arrays, Key};
 use crate::value::{Buffer, Str, TextKind, Unpacked, Val, Value};
 
 /// A copy of a value that refers to nothing.
+#[derive(PartialEq)]
 pub struct Portable(Copied);
 
+#[derive(PartialEq)]
 enum Copied {
-    Number(f64),
+    /// The bits, so that a NaN equals itself and 0 differs from -0.
+    Number(u64),
     Bool(bool),
     Unset,
     Untyped,
@@ -36,7 +39,7 @@ impl Portable {
         Some(Portable(match value.unpack() {
             Unpacked::Text(text) if text.is_missing_field() => Copied::MissingField,
             Unpacked::Text(text) => Copied::Text(text.kind(), (*text).into()),
-            Unpacked::Number(number) => Copied::Number(number),
+            Unpacked::Number(number) => Copied::Number(number.to_bits()),
             Unpacked::Bool(truth) => Copied::Bool(truth),
             _ if value == Val::UNSET => Copied::Unset,
             _ if value == Val::UNTYPED => Copied::Untyped,
@@ -47,7 +50,7 @@ impl Portable {
     /// A value of this thread.
     pub fn to_value(&self) -> Value {
         match &self.0 {
-            Copied::Number(number) => Value::new(*number),
+            Copied::Number(bits) => Value::new(f64::from_bits(*bits)),
             Copied::Bool(truth) => Value::new(Val::boolean(*truth)),
             Copied::Unset => Value::UNSET,
             Copied::Untyped => Value::new(Val::UNTYPED),

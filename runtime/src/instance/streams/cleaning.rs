@@ -68,6 +68,9 @@ impl Runtime {
             Some(Form::of(file, (&**file).stream_position().ok()?, named, returns.clone()).ok()? == Form::default())
         };
         if (self.cleans(origin) || named.is_some()) && (self.options.csv || is_clean() != Some(true)) {
+            if self.options.csv && origin == Origin::Operand {
+                source.keep_lines();
+            }
             source = source.filtered(|bytes| Decoded::new(bytes, named));
             if let Some(returns) = returns {
                 source = source.filtered(|bytes| UnixLineEnds::new(bytes, returns));

@@ -13,21 +13,27 @@ use crate::value::array::Key;
 const MOST_LOOKED_AT: usize = 16;
 
 impl Runtime {
-    /// How many bytes of the current file the record loop has read.
+    /// How many bytes of the current file the record loop has gone through.
     pub fn bytes_read(&self) -> u64 {
-        self.input.reader.total
+        self.input.reader.total.saturating_sub(self.input.reader.unread() as u64)
+    }
+
+    /// The same for all the files so far, but for some that threads have read.
+    pub fn bytes_read_in_all(&self) -> u64 {
+        self.input.earlier_bytes + self.bytes_read()
     }
 
     /// How much of the current file has not been read, if it is a plain one.
     pub fn bytes_left(&self) -> Option<u64> {
-        let mut file = &**self.input.reader.source.plain_file()?;
+        let source = &self.input.reader.source;
+        let mut file = &**source.plain_file().or(source.lines.as_ref().map(|(file, _)| file))?;
         Some(file.metadata().ok()?.len().saturating_sub(file.stream_position().ok()?))
     }
 
     /// How many times as much input is ahead as is behind, if all that is ahead is in plain files.
     pub fn input_ahead(&self) -> Option<f64> {
         let reader = &self.input.reader;
-        let unused = reader.buffer.len().saturating_sub(reader.start) as u64;
+        let unused = reader.unread() as u64;
         let behind = (self.input.earlier_bytes + reader.total).saturating_sub(unused);
         Some(((self.bytes_left()? + unused) as f64 + self.later_bytes()?) / (behind + 1) as f64)
     }

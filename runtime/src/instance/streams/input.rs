@@ -4,6 +4,7 @@ use std::io;
 use std::ops::Range;
 use std::time::Duration;
 
+use super::offers::Offers;
 use super::{Mode, Origin, StreamId, Streams};
 use crate::error::{describe, show};
 use crate::instance::variables::Special;
@@ -23,10 +24,7 @@ pub struct MainInput {
     pub(super) had_file: bool,
     /// The length of what ended the last record that had to be searched for.
     pub(crate) end_len: usize,
-    /// When to make the record loop stop with [`Stop::InputOffered`], if ever.
-    pub(crate) offers: Option<OfferSchedule>,
-    /// How much of the current file must have been read before the next offer.
-    pub(super) next_offer: u64,
+    pub(crate) offers: Offers,
     pub(crate) last_line: LastLine,
 }
 
@@ -58,21 +56,14 @@ impl MainInput {
     }
 }
 
-/// When the record loop offers its input to the threads.
-#[derive(Clone, Copy)]
-pub struct OfferSchedule {
-    /// How much of a file is read before the first.
-    pub after: u64,
-    /// The size of every read, which lets tests bring on an offer within a small file.
-    pub read_size: Option<usize>,
+/// What reads the main input.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Asker {
+    RecordLoop,
+    Getline,
 }
 
 impl Runtime {
-    /// Starts or ends the offers. Nothing but the record loop may read the main input while they last.
-    pub fn set_offers(&mut self, offers: Option<OfferSchedule>) {
-        self.input.offers = offers;
-    }
-
     /// The reader of a redirection, or of the main input.
     #[inline]
     pub(super) fn reader_of(&mut self, stream: Option<StreamId>) -> &mut Reader {
@@ -151,15 +142,6 @@ impl Runtime {
     fn read_more(&mut self, stream: Option<StreamId>) -> Result<io::Result<()>> {
         let reader = self.reader_of(stream);
         let (is_ready, total) = (reader.source.is_ready(Duration::ZERO), reader.total);
-        if let Some(offers) = self.input.offers
-            && stream.is_none()
-            && is_ready
-            && total >= self.input.next_offer
-        {
-            // Each offer comes twice as late, so those that come to nothing cost little.
-            self.input.next_offer = 2 * total + offers.after;
-            return Err(Stop::InputOffered);
-        }
         if is_ready {
             self.flush_commands()?;
         } else {
@@ -188,9 +170,9 @@ impl Runtime {
 
     /// The next record of the main input, going on to later files. Counts it in `NR` and `FNR`.
     #[inline]
-    fn read_main(&mut self) -> Result<Option<Range<usize>>> {
+    fn read_main(&mut self, asker: Asker) -> Result<Option<Range<usize>>> {
         let indexed = if self.options.keeps_terminator { None } else { self.input.reader.next_indexed() };
-        let text = if indexed.is_some() { indexed } else { self.search_main()? };
+        let text = if indexed.is_some() { indexed } else { self.search_main(asker)? };
         if text.is_some() {
             for counter in [Special::Nr, Special::Fnr] {
                 let count = self.special(counter);
@@ -201,19 +183,27 @@ impl Runtime {
     }
 
     #[inline(never)]
-    fn search_main(&mut self) -> Result<Option<Range<usize>>> {
+    fn search_main(&mut self, asker: Asker) -> Result<Option<Range<usize>>> {
         let is_between_batches = self.input.reader.next == self.input.reader.stop;
         if is_between_batches {
             self.end_batch();
         }
         while self.input.open || self.open_next_file()? {
+            if asker == Asker::RecordLoop {
+                self.offer_if_due()?;
+            }
             match self.read(None)? {
                 Ok(Some(text)) => {
                     if is_between_batches {
                         self.begin_batch();
                     }
+                    if self.is_offer_due() {
+                        // The record loop makes it, when it next comes here.
+                        self.input.reader.stop = self.input.reader.next;
+                    }
                     return Ok(Some(text));
                 }
+                Ok(None) if self.parallel.is_worker() && asker == Asker::Getline => return Err(Stop::Abandon),
                 Ok(None) if self.parallel.is_worker() => break,
                 Ok(None) => self.close_file()?,
                 Err(error) => return Err(fatal!("cannot read `{}`: {}", self.file_name(), describe(&error))),
@@ -224,8 +214,8 @@ impl Runtime {
 
     /// Makes the next record of the main input `$0`. Returns false at the end.
     #[inline]
-    pub(crate) fn next_record(&mut self) -> Result<bool> {
-        let Some(text) = self.read_main()? else { return Ok(false) };
+    pub(crate) fn next_record(&mut self, asker: Asker) -> Result<bool> {
+        let Some(text) = self.read_main(asker)? else { return Ok(false) };
         let reader = &self.input.reader;
         // SAFETY: whatever refills, lends or drops the main reader's buffer detaches the record first.
         unsafe { self.record.borrow(reader.buffer.padded().slice(text), reader.ascii) };
@@ -235,7 +225,7 @@ impl Runtime {
 
     /// Makes the next record of the main input the line read last. Returns false at the end.
     pub(crate) fn next_line(&mut self) -> Result<bool> {
-        let Some(text) = self.read_main()? else { return Ok(false) };
+        let Some(text) = self.read_main(Asker::Getline)? else { return Ok(false) };
         self.input.note_line(None, text);
         Ok(true)
     }

@@ -1,25 +1,34 @@
-//! Lets threads read on into the next files, where passing from one to another has no effect but on a few variables.
+//! Lets threads read on into the next files, while the main thread passes from one to another behind them.
 
-use std::fs::File;
-use std::io::{self, Seek};
+use std::fs::{File, Metadata};
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::MetadataExt;
 
+use super::names_file;
 use super::open::named_descriptor;
-use super::{Origin, names_file};
 use crate::instance::variables::Special;
 use crate::io::Source;
-use crate::system::files;
+use crate::io::filters::Compression;
 use crate::system::net::SocketName;
-use crate::system::os_text;
-use crate::value::Scratch;
+use crate::system::{files, os_text};
 use crate::value::array::Key;
+use crate::value::{Buffer, Scratch, TextKind, Value};
 use crate::{Result, Runtime};
 
-/// A regular file that is not empty, and that the main input is yet to reach.
+/// A regular file that is not empty, and that the main input has not begun to read.
 pub struct LaterFile {
     /// Its place in `ARGV`.
-    position: usize,
+    pub position: usize,
     name: Vec<u8>,
+    kind: TextKind,
     pub len: u64,
+    pub compression: Option<Compression>,
+    stamp: [u64; 5],
+}
+
+/// What differs if a name has come to mean another file, or the file has been written.
+fn stamp(facts: &Metadata) -> [u64; 5] {
+    [facts.dev(), facts.ino(), facts.len(), facts.mtime() as u64, facts.mtime_nsec() as u64]
 }
 
 impl LaterFile {
@@ -27,12 +36,31 @@ impl LaterFile {
     pub fn open(&self) -> io::Result<File> {
         files::open(os_text(&self.name))
     }
+
+    /// Its `FILENAME`.
+    pub fn name(&self) -> Value {
+        Value::text(&self.name, self.kind)
+    }
+
+    /// Appends its data, decompressed if need be, until that is over `most` bytes. Returns whether it has ended.
+    pub fn read_into(&self, data: &mut Buffer, most: usize) -> io::Result<bool> {
+        let mut source = Source::file(self.open()?)?;
+        if let Some(kind) = self.compression {
+            source = source.decompressed(kind, 0)?;
+        }
+        while data.len() <= most {
+            if data.fill(most.min(1 << 18), |room| source.read(room))? == 0 {
+                return if source.lacks_end_block() { Err(ErrorKind::InvalidData.into()) } else { Ok(true) };
+            }
+        }
+        Ok(false)
+    }
 }
 
 impl Runtime {
-    /// Up to `most` of the next operands, as long as each is a file whose bytes would be read just as they are. The
-    /// caller must know that the program has no `BEGINFILE` or `ENDFILE` rule.
-    pub fn later_files(&mut self, most: usize) -> Result<Vec<LaterFile>> {
+    /// Up to `most` operands, as long as each is a file that would be read with no filter, and that `suits`. They start
+    /// with the current one if none of that has been read.
+    pub fn later_files(&mut self, most: usize, suits: impl Fn(&LaterFile) -> bool) -> Result<Vec<LaterFile>> {
         let reading = &self.options.reading;
         let has_steps = reading.encoding.is_some() || reading.comment.is_some() || reading.meter.is_some();
         if has_steps || self.options.cleans() || self.reads_whole_files() {
@@ -41,36 +69,49 @@ impl Runtime {
         // A command may be about to write one of them.
         self.flush_commands()?;
         let count = self.special(Special::Argc).to_number(&self.notation) as usize;
-        Ok((self.input.position + 1..count).take(most).map_while(|position| self.later_file(position)).collect())
+        let positions = self.input.position + usize::from(!self.is_at_start_of_file())..count;
+        let mut files: Vec<LaterFile> =
+            positions.take(most).map_while(|position| self.later_file(position).filter(&suits)).collect();
+        if self.is_at_start_of_file() && files.first().is_some_and(|first| !self.is_reading(first)) {
+            files.clear();
+        }
+        Ok(files)
+    }
+
+    /// Whether nothing of the current file has been read.
+    pub fn is_at_start_of_file(&self) -> bool {
+        self.input.reader.total == 0
     }
 
     fn later_file(&self, position: usize) -> Option<LaterFile> {
         let operand = self.elements(self.special(Special::Argv))?.get(&Key::index(position))?;
         let name = self.to_text(operand, &mut Scratch::default()).to_vec();
         let is_special = name == b"-" || named_descriptor(&name).is_some() || SocketName::parse(&name).is_some();
-        if is_special || !names_file(&name) || self.compression_of(&name).is_some() {
+        if is_special || !names_file(&name) {
             return None;
         }
         self.check_file_allowed(&name).ok()?;
         let facts = files::regular(os_text(&name)).filter(|facts| facts.len() > 0)?;
-        Some(LaterFile { position, name, len: facts.len() })
+        let (kind, compression) = (self.kind_of_operand(position), self.compression_of(&name));
+        Some(LaterFile { position, name, kind, len: facts.len(), compression, stamp: stamp(&facts) })
     }
 
-    /// Sets the variables as opening `file` would.
-    pub fn pass_to(&mut self, file: &LaterFile) -> Result<()> {
+    fn is_reading(&self, file: &LaterFile) -> bool {
+        self.input.open
+            && self.input.position == file.position
+            && self.input.reader.source.facts().is_some_and(|facts| stamp(facts) == file.stamp)
+    }
+
+    /// Ends the current file and opens the next, with their rules. Returns whether that is `file`, as it was.
+    pub fn pass_to(&mut self, file: &LaterFile) -> Result<bool> {
+        self.close_file()?;
+
+        Ok(self.open_next_file()? && self.is_reading(file))
+    }
+
+    /// Gives a worker the `FILENAME` and the `ARGIND` of `file`.
+    pub fn name_worker_input(&mut self, file: &LaterFile) {
+        self.globals[Special::Filename] = file.name();
         self.set_special(Special::Argind, file.position);
-        self.clear_errno();
-        self.name_input(file.position, &file.name)
-    }
-
-    /// Has the record loop go on in `file`, from where `opened` stands. `skipped` bytes lay in the files between.
-    pub fn resume_in(&mut self, file: &LaterFile, mut opened: File, skipped: u64) -> io::Result<()> {
-        let offset = opened.stream_position()?;
-        self.input.position = file.position;
-        self.input.earlier_bytes += self.input.reader.total + skipped;
-        self.input.reader = self.reader(Source::file(opened)?, &file.name, Origin::Operand);
-        self.input.reader.total = offset;
-        self.schedule_offers();
-        Ok(())
     }
 }

@@ -5,6 +5,7 @@ mod cleaning;
 mod extent;
 mod input;
 mod later_files;
+mod offers;
 mod open;
 mod open_streams;
 mod operands;
@@ -12,7 +13,9 @@ mod output;
 pub(crate) mod process;
 
 pub(crate) use cleaning::Origin;
-pub use input::{MainInput, OfferSchedule};
+pub(crate) use input::Asker;
+pub use input::MainInput;
 pub use later_files::LaterFile;
+pub use offers::OfferSchedule;
 pub use open_streams::{Mode, Stream, StreamId, Streams};
 pub use operands::{names_file, split_assignment};

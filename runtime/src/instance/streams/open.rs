@@ -75,9 +75,15 @@ impl Runtime {
         }
         Ok(match self.compression_of(name) {
             // A child of `fork` would have no such thread.
-            Some(kind) => opened.and_then(|source| source.decompressed(kind, !self.extensions.is_loaded("fork"))),
+            Some(kind) if self.extensions.is_loaded("fork") => opened.and_then(|source| source.decompressed(kind, 0)),
+            Some(kind) => opened.and_then(|source| source.decompressed(kind, self.decoding_threads())),
             None => opened,
         })
+    }
+
+    /// Even a run on one thread has one, as a pipe from `zcat` would.
+    fn decoding_threads(&self) -> usize {
+        self.options.threads.get().max(1)
     }
 
     /// What the name of a file says that it should be decompressed from.

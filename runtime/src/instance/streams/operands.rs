@@ -5,7 +5,7 @@ use crate::error::{describe, show};
 use crate::instance::FileRule;
 use crate::instance::variables::Special;
 use crate::value::array::Key;
-use crate::value::{Kinds, Scratch, Str, Val, Value};
+use crate::value::{Kinds, Scratch, Str, TextKind, Val, Value};
 use crate::{Result, Runtime, Stop, fatal};
 
 /// The name and the value of an argument of the form `name=value`.
@@ -84,21 +84,17 @@ impl Runtime {
         Ok((!self.input.had_file).then(|| b"-".to_vec()))
     }
 
-    /// Sets `FILENAME` and `FNR` for the start of the file at `position` in `ARGV`.
-    pub(super) fn name_input(&mut self, position: usize, name: &[u8]) -> Result<()> {
+    /// The kind of text that `FILENAME` has for the operand at `position`.
+    pub(super) fn kind_of_operand(&self, position: usize) -> TextKind {
         let operand = self.elements(self.special(Special::Argv)).and_then(|all| all.get(&Key::index(position)));
-        let is_input = operand.is_some_and(|operand| operand.kind() == Kinds::STRNUM);
-        self.globals[Special::Filename] = if is_input { Value::strnum(name) } else { Value::string(name) };
-        self.set_special(Special::Fnr, 0.0);
-        self.special_changed(Special::Fnr)
+        if operand.is_some_and(|operand| operand.kind() == Kinds::STRNUM) { TextKind::Strnum } else { TextKind::String }
     }
 
-    /// Follows the making of a new reader for the main input.
-    pub(super) fn schedule_offers(&mut self) {
-        if let Some(offers) = self.input.offers {
-            self.input.next_offer = 2 * self.input.reader.total + offers.after;
-            self.input.reader.fixed_read_size = offers.read_size;
-        }
+    /// Sets `FILENAME` and `FNR` for the start of the file at `position` in `ARGV`.
+    fn name_input(&mut self, position: usize, name: &[u8]) -> Result<()> {
+        self.globals[Special::Filename] = Value::text(name, self.kind_of_operand(position));
+        self.set_special(Special::Fnr, 0.0);
+        self.special_changed(Special::Fnr)
     }
 
     pub(super) fn open_next_file(&mut self) -> Result<bool> {

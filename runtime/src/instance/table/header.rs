@@ -67,9 +67,7 @@ impl HeaderSearch {
 impl Runtime {
     /// Reads the file just opened as far as its header, which becomes `$0`.
     pub(crate) fn read_header(&mut self) -> Result<io::Result<()>> {
-        let offers = self.input.offers.take();
         let search = self.find_header();
-        self.input.offers = offers;
         self.table.seeks_header = false;
         let search = match search? {
             Ok(search) => search,

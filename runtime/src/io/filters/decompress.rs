@@ -1,20 +1,17 @@
-//! Decompresses a stream, on a thread of its own when one can be had.
+//! Decompresses a stream.
 //!
 //! Invariant: every byte that a decoder has made is handed out before its failure is. The libraries'
 //! own readers drop the bytes of the call that fails, so this drives their decoders directly.
 
-use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, mpsc};
 
 use zstd::stream::raw::Operation;
 
-use super::compression::{Compression, is_bgzip};
+use super::compression::Compression;
 
-type Bytes = Box<dyn Read + Send>;
-
-const BLOCK: usize = 256 * 1024;
-const BLOCKS_AHEAD: usize = 4;
+pub(super) type Bytes = Box<dyn Read + Send>;
 
 /// The decoder of one member, of which a file may have several.
 enum Member {
@@ -154,13 +151,11 @@ impl Read for Decompressed {
     }
 }
 
-/// The data in `compressed`, which starts with `head`. `lacks_end_block` is set at the end of a file of
-/// bgzip that has been cut between two of its blocks.
+/// The data in `compressed`. For bgzip, `lacks_end_block` is set at the end if its last member was not empty.
 pub fn decompressed(
     kind: Compression,
-    head: &[u8],
     compressed: Bytes,
-    lacks_end_block: Arc<AtomicBool>,
+    lacks_end_block: Option<Arc<AtomicBool>>,
 ) -> io::Result<Bytes> {
     Ok(Box::new(Decompressed {
         kind,
@@ -169,59 +164,7 @@ pub fn decompressed(
         is_between_members: false,
         may_hold_more: false,
         has_member_data: false,
-        lacks_end_block: is_bgzip(head).then_some(lacks_end_block),
+        lacks_end_block,
         failure: None,
     }))
-}
-
-/// The same bytes, read ahead by another thread if one can be started. Reading them must never block.
-pub fn read_ahead(bytes: Bytes) -> Bytes {
-    let (handover, handed) = mpsc::channel::<Bytes>();
-    let (sender, blocks) = mpsc::sync_channel(BLOCKS_AHEAD);
-    let work = move || handed.recv().map(|bytes| send_blocks(bytes, &sender));
-    // The bytes are handed over afterwards, so that they are not lost with a thread that fails to start.
-    if std::thread::Builder::new().spawn(work).is_err() {
-        return bytes;
-    }
-    match handover.send(bytes) {
-        Ok(()) => Box::new(Received { blocks, current: Cursor::default() }),
-        Err(mpsc::SendError(bytes)) => bytes,
-    }
-}
-
-/// Sends the data, and then any failure for as long as it is asked for.
-fn send_blocks(mut bytes: Bytes, sender: &mpsc::SyncSender<io::Result<Vec<u8>>>) {
-    loop {
-        let mut block = vec![0; BLOCK];
-        let mut len = 0;
-        let mut failure = None;
-        while len < BLOCK && failure.is_none() {
-            match bytes.read(&mut block[len..]) {
-                Ok(0) => break,
-                Ok(read) => len += read,
-                Err(error) => failure = Some(error),
-            }
-        }
-        block.truncate(len);
-        let has_ended = len < BLOCK && failure.is_none();
-        let mut results = [Ok(block)].into_iter().chain(failure.map(Err));
-        if results.any(|result| sender.send(result).is_err()) || has_ended {
-            return;
-        }
-    }
-}
-
-struct Received {
-    blocks: mpsc::Receiver<io::Result<Vec<u8>>>,
-    current: Cursor<Vec<u8>>,
-}
-
-impl Read for Received {
-    fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
-        while self.current.position() == self.current.get_ref().len() as u64 {
-            let Ok(block) = self.blocks.recv() else { break };
-            self.current = Cursor::new(block?);
-        }
-        self.current.read(room)
-    }
 }

@@ -35,6 +35,11 @@ impl<R> UnixLineEnds<R> {
         UnixLineEnds { inner, returns, lone_returns: None, state: RowState::default(), holds_return: false }
     }
 
+    /// For the rest of a file whose first line ended with a newline.
+    pub fn past_first_line(inner: R, returns: Returns) -> Self {
+        UnixLineEnds { lone_returns: Some(false), ..UnixLineEnds::new(inner, returns) }
+    }
+
     /// `None` until the first line has ended.
     pub fn has_lone_returns(&self) -> Option<bool> {
         self.lone_returns
@@ -91,6 +96,11 @@ impl<R> UnixLineEnds<R> {
             }
         }
     }
+}
+
+/// Drops each carriage return of `lines` that comes before a newline, and returns their new length.
+pub fn drop_returns(lines: &mut [u8]) -> usize {
+    UnixLineEnds::past_first_line((), Returns { are_dropped: true, quoting: None }).rewrite(lines)
 }
 
 impl<R: Read> Read for UnixLineEnds<R> {

@@ -8,8 +8,10 @@ mod decode;
 pub(super) mod decompress;
 mod form;
 mod line_ends;
+pub(crate) mod read_ahead;
 
+pub(crate) use compression::is_bgzip;
 pub use compression::{Compression, HEAD_LEN, describe_packed};
 pub use decode::{Decoded, encoding_named, looks_like_utf16};
 pub use form::Form;
-pub use line_ends::{Returns, UnixLineEnds};
+pub use line_ends::{Returns, UnixLineEnds, drop_returns};

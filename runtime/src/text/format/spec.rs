@@ -174,6 +174,16 @@ impl Format {
         self.has_stray_percent
     }
 
+    /// Where each conversion of a format ends, if each takes the next argument and no other.
+    pub fn conversion_ends(text: &[u8]) -> Option<Vec<usize>> {
+        let (mut parser, mut ends) = (Parser { rest: text, next_argument: 0, highest_named: 0 }, Vec::new());
+        while let Some(percent) = memchr::memchr(b'%', parser.rest) {
+            parser.rest = &parser.rest[percent + 1..];
+            ends.extend((parser.spec().ok()??.conversion != b'%').then_some(text.len() - parser.rest.len()));
+        }
+        (parser.next_argument == ends.len() && parser.highest_named == 0).then_some(ends)
+    }
+
     /// Parses a format. A `%` that starts no conversion stays as literal text.
     pub fn parse(text: &[u8]) -> Result<Format, &'static str> {
         let mut parser = Parser { rest: text, next_argument: 0, highest_named: 0 };

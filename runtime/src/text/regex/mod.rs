@@ -20,6 +20,7 @@ use std::ops::Range;
 pub use engine::Searcher;
 
 use crate::error::show;
+use crate::system::scan::ByteSet;
 use crate::text::escape::Dialect;
 use crate::value::{Padded, Str};
 use crate::{Result, fatal};
@@ -83,6 +84,26 @@ impl Regex {
         escapes
             .map(|byte| format!("`\\{0}` is not a regex operator, so it matches `{0}`", char::from(*byte)))
             .chain(self.parsed.bare_class_name.then(|| bare.to_owned()))
+    }
+
+    /// The bytes that a match may hold, or some more. `None` if that is nearly all, or if the text around a match counts.
+    pub fn alphabet(&self, ignore_case: bool) -> Option<ByteSet> {
+        let may_hold = |byte: u8| {
+            let is_it = |byte: u8| {
+                let symbol = Symbol::Char(char::from(byte));
+                self.parsed.node.any(&|node| match node {
+                    Node::Literal(own) => *own == symbol,
+                    Node::Class(class) => {
+                        class.ranges.iter().any(|&(first, last)| (first..=last).contains(&symbol))
+                            || class.named.iter().any(|named| named.may_hold(byte))
+                    }
+                    _ => false,
+                })
+            };
+            !byte.is_ascii() || is_it(byte) || (ignore_case && byte.is_ascii_alphabetic())
+        };
+        let is_open = |node: &Node| matches!(node, Node::Anchor(_) | Node::Class(syntax::Class { negated: true, .. }));
+        (!self.parsed.node.any(&is_open)).then(|| (0..=u8::MAX).filter(|&byte| may_hold(byte)).collect())
     }
 
     /// How many groups the pattern has, not counting the whole match.

@@ -34,6 +34,19 @@ pub enum Named {
     Xdigit,
 }
 
+impl Named {
+    /// False only if the class surely lacks this byte of ASCII.
+    pub fn may_hold(self, byte: u8) -> bool {
+        match self {
+            Named::Blank | Named::Cntrl | Named::Space => byte == b' ' || byte.is_ascii_control(),
+            Named::Digit => byte.is_ascii_digit(),
+            Named::Alnum | Named::Alpha | Named::Lower | Named::Upper | Named::Xdigit => byte.is_ascii_alphanumeric(),
+            Named::Punct => byte.is_ascii_punctuation(),
+            Named::Graph | Named::Print | Named::Word => !byte.is_ascii_control(),
+        }
+    }
+}
+
 /// A set of characters, as in a bracket expression. Each range includes both its ends.
 #[derive(Clone, Default, Debug)]
 pub struct Class {

@@ -1,0 +1,323 @@
+//! Splits the record rules into a *worker*, which needs only its own records, and a *replay*, which needs earlier ones.
+//!
+//! A plan is made late, when `BEGIN` and the first records have run, and holds until the threads next stop. The rules
+//! are [flattened](flatten) and [pruned](prune), each global gets a [role](roles), and the steps are
+//! [divided](division) by what they depend on. Nothing here knows how the program was spelled.
+
+mod access;
+mod additions;
+mod code;
+mod division;
+mod entries;
+mod filter;
+mod flatten;
+mod formats;
+mod numbering;
+mod programs;
+mod prune;
+mod replay;
+mod roles;
+#[cfg(test)]
+mod tests;
+mod worker;
+
+use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::instance::parallel::Sum;
+use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::text::Relation;
+use jitawk_runtime::value::Kinds;
+
+use crate::{FunctionId, GlobalId, Inst, Op, Program, sharing};
+use access::{Access, Conduct, Holder, Need};
+use code::{Code, END, Layout, Step};
+use division::Division;
+use numbering::Numbering;
+use roles::Use;
+
+/// What a global is to the workers.
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub enum Role {
+    Unused,
+    /// A scalar that the rules only read, or that each record sets, as it does `NR`.
+    Copied,
+    /// An array that the rules only read.
+    Shared,
+    /// Each record gives it a new value before using it.
+    Private {
+        is_array: bool,
+    },
+    /// Only added to.
+    Summed,
+    /// A worker finds its value from the records just before its chunk, and the commit checks that.
+    Guessed,
+    /// Only the replay uses it.
+    Ordered,
+}
+
+/// Something that may be compared, and that no record changes, other than by counting.
+#[derive(Clone, Copy)]
+pub enum Operand<'a> {
+    Number(f64),
+    Text(&'a [u8]),
+    Global(GlobalId),
+    /// An element of `ARGV`.
+    Argument(f64),
+}
+
+/// What a scalar, or each element of an array, may have to be.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Content {
+    /// A scalar whose type is settled.
+    Flat,
+    /// Something that can be added to without a warning.
+    Addable,
+    /// Unset, or a number other than NaN.
+    Numbers,
+    /// Unset, 0, or at least 1.
+    Counts,
+}
+
+/// What a plan may take for granted.
+pub trait Facts {
+    /// What `global` holds now.
+    fn kind(&self, global: GlobalId) -> Kinds;
+    fn holds(&self, global: GlobalId, content: Content) -> bool;
+    /// What a comparison or a condition gives for every record that the plan is for, if that is known.
+    fn relate(&self, relation: Relation, left: Operand<'_>, right: Operand<'_>) -> Option<bool>;
+    fn truth(&self, operand: Operand<'_>) -> Option<bool>;
+    /// Whether assigning `text` to `special` would change nothing.
+    fn is_set_to(&self, special: Special, text: &[u8]) -> bool;
+    /// Whether `for (k in a)` is sorted.
+    fn sorts_walks(&self) -> bool;
+    /// Whether something other than the program will look at its variables.
+    fn shows_variables(&self) -> bool;
+    /// Whether the threads go on into later files.
+    fn spans_files(&self) -> bool;
+    fn may_guess(&self, global: GlobalId) -> bool;
+    fn may_filter(&self) -> bool;
+}
+
+/// Why a worker cannot go on.
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub enum Cause {
+    /// Only the main thread may call this.
+    Builtin(Builtin),
+    /// This is assigned.
+    Setting(Special),
+    SortedWalk,
+    /// What only the main thread may do depends on earlier records, through this variable if one is to blame.
+    Steered(Option<GlobalId>),
+}
+
+impl Cause {
+    /// Why a worker must stop short of an instruction, if it must. It stops within a function that it calls.
+    fn of(inst: &Inst, conduct: &Conduct, is_barred: bool, facts: &dyn Facts) -> Option<Cause> {
+        match inst.op {
+            Op::Builtin(Builtin::BeginWalk, ..) if facts.sorts_walks() => Some(Cause::SortedWalk),
+            Op::Call(..) => None,
+            _ if !is_barred => None,
+            _ if let Some(special) = conduct.written().find_map(Holder::as_special).filter(|_| !conduct.reads_on) => {
+                Some(Cause::Setting(special))
+            }
+            Op::Builtin(builtin, ..) => Some(Cause::Builtin(builtin)),
+            _ => None,
+        }
+    }
+}
+
+/// A place where a worker abandons its chunk.
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub struct Obstacle {
+    pub line: u32,
+    pub cause: Cause,
+}
+
+/// The worker's program and the replay's, and what passes between them. Neither has been through [`crate::finish`].
+pub struct Plan {
+    pub worker: Program,
+    /// Its one rule is a `BEGIN`.
+    pub replay: Program,
+    pub roles: Vec<Role>,
+    pub sums: Vec<Sum>,
+    /// By the number that `abandon` is given.
+    pub obstacles: Vec<Obstacle>,
+    /// The functions that have become a part of the two programs.
+    pub inlined: Vec<FunctionId>,
+    /// Whether something is logged for every record that reaches it, and whether something is unless a filter stops it.
+    pub logs: bool,
+    pub filters: bool,
+    /// Whether a worker must know how many records came before its chunk.
+    pub counts_records: bool,
+    /// A chunk must hold a multiple of so many records.
+    pub records_per_pass: usize,
+    pub reads_on: bool,
+}
+
+/// A program, and what is known of it whatever its variables hold.
+pub struct Splitter {
+    program: Program,
+    main: FunctionId,
+    callees: Vec<Conduct>,
+    shows_keys: Vec<bool>,
+}
+
+/// The flattened rules, and what is known of their steps.
+struct Rules<'a> {
+    splitter: &'a Splitter,
+    facts: &'a dyn Facts,
+    layout: Layout<'a>,
+    conducts: Vec<Conduct>,
+    numbering: Numbering,
+    additions: additions::Additions<'a>,
+}
+
+impl<'a> Rules<'a> {
+    fn study(splitter: &'a Splitter, code: &'a Code, facts: &'a dyn Facts) -> Rules<'a> {
+        let (layout, conducts) = (Layout::of(code), prune::conducts(splitter, code));
+        let numbering = Numbering::of(&layout, &conducts);
+        let additions = additions::find(&layout, &conducts, &numbering);
+        Rules { splitter, facts, layout, conducts, numbering, additions }
+    }
+
+    /// Guesses what it may, but for what a filter covers. That cannot be wrong, and so is better.
+    fn divide(&'a self, uses: &[Use]) -> Division<'a> {
+        let mut roles: Vec<Role> =
+            uses.iter().zip(0..).map(|(&found, index)| roles::role(self, GlobalId(index), found)).collect();
+        if roles.contains(&Role::Guessed) {
+            let cautious = roles.iter().map(|&role| if role == Role::Guessed { Role::Ordered } else { role }).collect();
+            let entries = entries::choose(&Division::new(self, cautious));
+            for cell in entries.iter().flat_map(|entry| &entry.filter).flat_map(|filter| &filter.cells) {
+                if roles[cell.index()] == Role::Guessed {
+                    roles[cell.index()] = Role::Ordered;
+                }
+            }
+        }
+        Division::new(self, roles)
+    }
+}
+
+impl Splitter {
+    /// `program` must be just as it was lowered. Gives `None` if it reads no input.
+    pub fn new(mut program: Program) -> Option<Splitter> {
+        sharing::run(&mut program);
+        let (callees, shows_keys) = (access::of_functions(&program), roles::showing_keys(&program));
+        Some(Splitter { main: program.rules.main?, program, callees, shows_keys })
+    }
+
+    /// What `BEGINFILE` and `ENDFILE` do, if they run while the threads do.
+    fn file_rules(&self, facts: &dyn Facts) -> impl Iterator<Item = &Conduct> {
+        let rules = [self.program.rules.begin_file, self.program.rules.end_file];
+        let rules = if facts.spans_files() { rules } else { [None; 2] };
+        rules.into_iter().flatten().map(|id| &self.callees[id.index()])
+    }
+
+    /// The globals that `BEGINFILE` and `ENDFILE` may change while the threads run.
+    pub fn changed_between_files(&self, facts: &dyn Facts) -> Vec<GlobalId> {
+        let global = |holder: Holder| if let Holder::Global(global) = holder { Some(global) } else { None };
+        self.file_rules(facts).flat_map(Conduct::written).filter_map(global).collect()
+    }
+
+    /// Whether the main thread can pass from one file to the next while workers are further on.
+    pub fn may_span_files(&self) -> bool {
+        let conduct = |id: Option<FunctionId>| id.map(|id| &self.callees[id.index()]);
+        let ends_quietly = |end: &Conduct| end.need <= Need::Order && !end.mentions(Holder::Record);
+        conduct(self.program.rules.begin_file).is_none_or(|begin| begin.need <= Need::NextFile)
+            && conduct(self.program.rules.end_file).is_none_or(ends_quietly)
+    }
+
+    /// Whether the record rules can tell one file from another.
+    pub fn tells_files_apart(&self) -> bool {
+        let main = &self.callees[self.main.index()];
+        let is_read = |special: Special| {
+            let own = Op::Load(crate::Place::Global(GlobalId::new(special as usize)));
+            self.program.functions.iter().any(|function| function.insts().any(|inst| inst.op == own))
+        };
+        main.mentions(Holder::special(Special::Filename))
+            || main.mentions(Holder::special(Special::Argind))
+            || is_read(Special::Fnr)
+    }
+
+    /// Fails if workers would be sure to abandon their chunks.
+    pub fn plan(&self, facts: &dyn Facts) -> Result<Plan, Obstacle> {
+        let (mut code, inlined) = flatten::rules(&self.program, self.program.function(self.main), facts);
+        let mut obstacles = prune::prune(self, &mut code, facts);
+        let (mut texts, mut has_hoisted) = (self.program.texts.clone(), false);
+        loop {
+            let rules = Rules::study(self, &code, facts);
+            if rules.layout.arrivals(END).is_empty() {
+                return Err(last_obstacle(&rules.layout, &obstacles));
+            }
+            let uses = roles::survey(&rules);
+            let division = rules.divide(&uses);
+            code = if division.regions.iter().any(|region| division.is_blocked(region)) {
+                without_blocked(&division, &mut obstacles)
+            } else if !std::mem::replace(&mut has_hoisted, true) {
+                formats::hoist(&division, &mut texts)
+            } else {
+                return Ok(Plan { inlined, ..self.write(&division, &uses, &texts, obstacles) });
+            };
+        }
+    }
+
+    fn write(
+        &self,
+        division: &Division<'_>,
+        uses: &[Use],
+        texts: &[crate::ConstantText],
+        mut obstacles: Vec<Obstacle>,
+    ) -> Plan {
+        let (rules, entries) = (division.rules, entries::choose(division));
+        let (replay, logged) = replay::write(division, &entries);
+        let (worker, sums) = worker::write(division, uses, &entries, &logged);
+        let mut worker =
+            programs::around(self, worker, texts, |id| crate::Rules { main: Some(id), ..Default::default() });
+        programs::confine(self, &mut worker, rules.facts, &mut obstacles);
+        let records_per_pass = prune::records_per_pass(&rules.layout, &rules.conducts);
+        let is_counter = |&(holder, access): &(Holder, Access)| {
+            matches!(holder.as_special(), Some(Special::Nr | Special::Fnr)) && access != Access::Replaces
+        };
+        let mut others = rules.conducts.iter().filter(|conduct| !conduct.reads_on);
+        Plan {
+            worker,
+            replay: programs::around(self, replay, texts, |id| crate::Rules { begin: Some(id), ..Default::default() }),
+            roles: division.roles.clone(),
+            sums,
+            obstacles,
+            inlined: Vec::new(),
+            logs: division.takes_record || entries.iter().any(|entry| entry.filter.is_none()),
+            filters: entries.iter().any(|entry| entry.filter.is_some()),
+            counts_records: records_per_pass > 1 || others.any(|conduct| conduct.accesses.iter().any(is_counter)),
+            records_per_pass,
+            reads_on: rules.conducts.iter().any(|conduct| conduct.reads_on),
+        }
+    }
+}
+
+/// The rules with `abandon` in place of each region that the replay cannot run.
+fn without_blocked(division: &Division<'_>, obstacles: &mut Vec<Obstacle>) -> Code {
+    let layout = &division.rules.layout;
+    let mut code = layout.code.emptied();
+    let mut blocked = division.regions.iter().filter(|region| division.is_blocked(region)).peekable();
+    for (at, step) in layout.code.steps.iter().enumerate() {
+        if let Some(region) = blocked.next_if(|region| region.start == at) {
+            code.line = layout.line(region.clone().find(|&at| division.is_late[at]).unwrap_or(at));
+            code.abandon(obstacles.len());
+            obstacles.push(Obstacle { line: code.line, cause: Cause::Steered(division.culprit(region)) });
+        }
+        code.steps.push(step.clone());
+    }
+    code.tidy();
+    code
+}
+
+/// What stops the records that get furthest. If nothing does, a loop reads them all.
+fn last_obstacle(layout: &Layout<'_>, obstacles: &[Obstacle]) -> Obstacle {
+    let obstacle = |step: &Step| match step.op()? {
+        Op::Builtin(Builtin::Abandon, _, operands) if let Op::Word(number) = *layout.op_of(operands[0])? => {
+            Some(obstacles[number as usize])
+        }
+        _ => None,
+    };
+    let reading = || Obstacle { line: layout.line(layout.label(END)), cause: Cause::Builtin(Builtin::NextLine) };
+    layout.code.steps.iter().rev().find_map(obstacle).unwrap_or_else(reading)
+}

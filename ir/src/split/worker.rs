@@ -1,0 +1,228 @@
+//! Writes the worker: a record loop with the early steps, which hands over its additions and logs each region.
+
+use std::collections::{HashMap, HashSet};
+
+use jitawk_runtime::instance::builtins::{Builtin, Type};
+use jitawk_runtime::instance::parallel::{Merge, Sum};
+
+use super::Role;
+use super::access::Holder;
+use super::additions::{self, Addition};
+use super::code::{Code, END, Step};
+use super::division::{Division, is_remade};
+use super::entries::Entry;
+use super::filter::Filter;
+use super::roles::Use;
+use crate::{Arithmetic, Exit, GlobalId, Inst, Op, Place, Temp};
+
+struct Writer<'a> {
+    division: &'a Division<'a>,
+    code: Code,
+    sums: Vec<Sum>,
+    /// For each step of an addition: the position of its sum, and for the store the addition too.
+    members: HashMap<usize, (usize, Option<&'a Addition<'a>>)>,
+    /// The subscripts that a sum was given last.
+    last_key: &'a [Temp],
+}
+
+/// The worker, and what it hands over. `logged` has the values of each entry.
+pub fn write(division: &Division<'_>, uses: &[Use], entries: &[Entry], logged: &[Vec<Temp>]) -> (Code, Vec<Sum>) {
+    let old = division.rules.layout.code;
+    let mut writer = Writer { division, code: old.emptied(), sums: Vec::new(), members: HashMap::new(), last_key: &[] };
+    for (index, &role) in division.roles.iter().enumerate() {
+        match role {
+            Role::Summed => writer.add_sum(GlobalId::new(index)),
+            Role::Shared if !uses[index].shows_keys => writer.sums.push(Merge::Reads(index).into()),
+            _ => {}
+        }
+    }
+    let [start, header, body, done] = [(); 4].map(|()| writer.code.new_label());
+    writer.code.steps.push(Step::Label(start, None));
+    writer.code.fall_into(header);
+    writer.code.line = 0;
+    let found = writer.code.call(Builtin::NextRecord, &[]);
+    writer.code.end_block(Exit::Branch(found, body, done), body);
+    if division.takes_record {
+        let whole = writer.code.number(0.0);
+        let record = writer.code.call(Builtin::Field, &[whole]);
+        writer.defer(entries.len(), &[record]);
+    }
+    let mut at = 1;
+    for (position, entry) in entries.iter().enumerate() {
+        (at..entry.region.start).for_each(|at| writer.step(at));
+        writer.entry(position, entry, &logged[position]);
+        at = entry.region.end;
+    }
+    (at..old.steps.len()).for_each(|at| writer.step(at));
+    debug_assert!(matches!(writer.code.steps.last(), Some(Step::Label(END, _))));
+    writer.code.end_block(Exit::Jump(header, None), done);
+    writer.code.return_nothing();
+    (writer.code, writer.sums)
+}
+
+/// Whether running `op` over and over could make a text ever longer.
+pub fn may_grow(op: &Op, types: &[Type]) -> bool {
+    match *op {
+        Op::Store(_, value) => types[value.index()] != Type::Number,
+        Op::Call(..) | Op::Builtin(Builtin::SetField, ..) => true,
+        _ => false,
+    }
+}
+
+impl<'a> Writer<'a> {
+    fn add_sum(&mut self, global: GlobalId) {
+        let rules = self.division.rules;
+        let all = &rules.additions[&global];
+        for addition in all {
+            self.members.extend(addition.members.iter().map(|&at| (at, (self.sums.len(), None))));
+            self.members.extend(addition.members.last().map(|&at| (at, (self.sums.len(), Some(addition)))));
+        }
+        let step = additions::common_step(all, &rules.layout);
+        let refuses_nan = all.iter().flat_map(|addition| &addition.amounts).any(|amount| amount.comes_first);
+        let global = global.index();
+        self.sums.push(step.map_or(Merge::Amounts { global, refuses_nan }, |step| Merge::Steps(global, step)).into());
+    }
+
+    fn resolved(&self, temps: &[Temp]) -> Vec<Temp> {
+        temps.iter().map(|&temp| self.division.resolve(temp)).collect()
+    }
+
+    /// Whether these subscripts are those that a sum was given last. Its numbers for keys are then often the same.
+    fn follows(&mut self, key: &'a [Temp]) -> Temp {
+        let follows = self.division.rules.numbering.are_equal(std::mem::replace(&mut self.last_key, key), key);
+        self.code.flag(follows)
+    }
+
+    /// The shared array that `temp` is or is an element of.
+    fn shared_root(&self, temp: Temp) -> Option<usize> {
+        let (division, at) = (self.division, self.division.rules.layout.definition(temp));
+        match division.rules.conducts[at].accesses[..] {
+            [(Holder::Global(global), _)] if division.roles[global.index()] == Role::Shared => Some(global.index()),
+            _ => None,
+        }
+    }
+
+    fn step(&mut self, at: usize) {
+        let (division, layout) = (self.division, &self.division.rules.layout);
+        let step = layout.code.steps[at].with_operands(|operand| division.resolve(operand));
+        if let Step::Inst(inst) = &step {
+            self.code.line = inst.line;
+            let is_for_replay = is_remade(&inst.op)
+                && matches!(inst.op, Op::Builtin(..))
+                && layout.uses(inst.result).iter().all(|&user| division.is_late[user]);
+            match (self.members.get(&at), &inst.op) {
+                _ if division.is_forwarded(at) || is_for_replay => return,
+                (Some(&(sum, Some(addition))), _) => return self.add(sum, addition),
+                (Some(_), _) => return,
+                _ if self.code.type_of(inst.result) == Type::Slot && self.shared_root(inst.result).is_some() => return,
+                (_, &Op::Load(Place::Element(slot))) if let Some(global) = self.shared_root(slot) => {
+                    return self.look_up(inst, global, slot);
+                }
+                _ => {}
+            }
+        }
+        self.code.steps.push(step);
+        if let Some(end) = layout.loop_end(at) {
+            let types = &layout.code.function.types;
+            let grows = layout.code.steps[at..end].iter().filter_map(Step::op).any(|op| may_grow(op, types));
+            self.code.call(if grows { Builtin::Poll } else { Builtin::Tick }, &[]);
+        }
+    }
+
+    /// Reads an element of a shared array without creating it.
+    fn look_up(&mut self, load: &Inst, global: usize, slot: Temp) {
+        let Some((array, subscripts)) = self.division.rules.layout.look_up(slot) else { return };
+        let sum = self.sums.iter().position(|sum| sum.merge == Merge::Reads(global));
+        let operands = [vec![array, self.code.count(sum.unwrap_or(usize::MAX))], self.resolved(subscripts)].concat();
+        let op = Op::Builtin(Builtin::LookUp, Default::default(), operands.into());
+        self.code.steps.push(Step::Inst(Inst { op, ..*load }));
+    }
+
+    fn add(&mut self, sum: usize, addition: &Addition<'a>) {
+        let is_keyed = !addition.subscripts.is_empty();
+        let takes_steps = matches!(self.sums[sum].merge, Merge::Steps(..));
+        for amount in &addition.amounts {
+            let mut operands = vec![self.code.count(sum)];
+            if amount.is_subtracted && !takes_steps {
+                // Unlike a minus sign, this leaves a NaN as subtracting it would.
+                let zero = self.code.number(-0.0);
+                operands.push(self.code.push(Op::Arithmetic(Arithmetic::Subtract, zero, amount.value), Type::Number));
+            } else if !takes_steps {
+                operands.push(amount.value);
+            }
+            if is_keyed {
+                operands.push(self.follows(addition.subscripts));
+                operands.extend(self.resolved(addition.subscripts));
+            }
+            let builtin = match (takes_steps, is_keyed) {
+                (true, false) => Builtin::Step,
+                (true, true) => Builtin::StepAt,
+                (false, false) => Builtin::Accumulate,
+                (false, true) => Builtin::AccumulateAt,
+            };
+            self.code.call(builtin, &operands);
+        }
+    }
+
+    fn defer(&mut self, position: usize, values: &[Temp]) {
+        let mut operands = vec![self.code.count(position + 1)];
+        operands.extend(values.iter().map(|&value| self.code.to_scalar(value)));
+        self.code.call(Builtin::Defer, &operands);
+    }
+
+    fn entry(&mut self, position: usize, entry: &'a Entry, logged: &[Temp]) {
+        let (division, steps) = (self.division, &self.division.rules.layout.code.steps);
+        let early: Vec<usize> =
+            entry.region.clone().filter(|&at| !division.is_late[at] && steps[at].op().is_some()).collect();
+        let put_off = entry.filter.as_ref().map(|filter| self.put_off(&early, filter)).unwrap_or_default();
+        early.iter().filter(|at| !put_off.contains(at)).for_each(|&at| self.step(at));
+        let after = self.code.new_label();
+        self.code.line = division.rules.layout.line(entry.region.start);
+        if let Some(filter) = &entry.filter {
+            let (is_settled, logs) = (self.test(filter), self.code.new_label());
+            self.code.end_block(Exit::Branch(is_settled, after, logs), logs);
+            early.iter().filter(|at| put_off.contains(at)).for_each(|&at| self.step(at));
+        }
+        self.defer(position, logged);
+        self.code.fall_into(after);
+        if let (Step::Exit(_), &Step::Label(next, _)) = (&steps[entry.region.end - 1], &steps[entry.region.end]) {
+            self.code.steps.push(Step::Exit(Exit::Jump(next, None)));
+        }
+    }
+
+    /// Those of the `early` steps that only an entry in the log needs, and that can wait until one is made.
+    fn put_off(&self, early: &[usize], filter: &Filter) -> HashSet<usize> {
+        let (division, layout) = (self.division, &self.division.rules.layout);
+        let tested = filter.key.iter().copied().chain(filter.candidates.iter().map(|&(candidate, _)| candidate));
+        let mut needed: HashSet<Temp> = tested.map(|temp| division.resolve(temp)).collect();
+        let mut put_off = HashSet::new();
+        for &at in early.iter().rev() {
+            let step = &layout.code.steps[at];
+            if step.op().is_some_and(Op::may_write) {
+                break;
+            }
+            // A substitution stays with its count.
+            let is_tied =
+                |at: usize| matches!(layout.code.steps[at].op(), Some(Op::Builtin(Builtin::Substitutions, ..)));
+            if division.is_certain[at]
+                || is_tied(at)
+                || is_tied(at + 1)
+                || step.result().is_some_and(|result| needed.contains(&result))
+            {
+                needed.extend(self.resolved(&step.operands()));
+            } else {
+                put_off.insert(at);
+            }
+        }
+        put_off
+    }
+
+    fn test(&mut self, filter: &'a Filter) -> Temp {
+        let merge = filter.tally.map_or(Merge::Nothing, |(global, step)| Merge::Steps(global.index(), step));
+        self.sums.push(Sum { merge, bounds: filter.candidates.iter().map(|&(_, bounds)| bounds).collect() });
+        let mut operands = vec![self.code.count(self.sums.len() - 1), self.follows(&filter.key)];
+        operands.extend(filter.candidates.iter().map(|&(candidate, _)| candidate));
+        operands.extend(self.resolved(&filter.key));
+        self.code.call(Builtin::IsSettled, &operands)
+    }
+}

@@ -1,0 +1,140 @@
+//! What a plan may take for granted, given the state of the run and the files that it is for.
+
+use jitawk_ir::GlobalId;
+use jitawk_ir::split::{Content, Facts, Operand};
+use jitawk_runtime::Runtime;
+use jitawk_runtime::instance::streams::LaterFile;
+use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::text::Relation;
+use jitawk_runtime::value::array::{Frozen, Key};
+use jitawk_runtime::value::{Kinds, Val, Value};
+
+use super::lessons::Lessons;
+use crate::settings::Settings;
+
+/// The run as it stands when its input is offered.
+pub struct Situation<'a> {
+    pub rt: &'a Runtime,
+    pub settings: &'a Settings,
+    pub lessons: &'a Lessons,
+    /// The files that the threads may go on into.
+    pub later: &'a [LaterFile],
+}
+
+/// The answer, if it is the same for all.
+fn agreed(mut answers: impl Iterator<Item = Option<bool>>) -> Option<bool> {
+    let first = answers.next()??;
+    answers.all(|answer| answer == Some(first)).then_some(first)
+}
+
+impl Situation<'_> {
+    fn value(&self, global: GlobalId) -> Val<'_> {
+        self.rt.globals[global.index()].get()
+    }
+
+    /// The value of `operand` throughout the current file, or throughout a later one.
+    fn fixed(&self, operand: Operand<'_>, file: Option<&LaterFile>) -> Option<Value> {
+        let value = match operand {
+            Operand::Number(number) => Value::new(number),
+            Operand::Text(text) => Value::string(text),
+            Operand::Argument(index) => {
+                let operands = self.rt.elements(self.rt.special(Special::Argv))?;
+                Value::new(operands.get(&Key::integers(&[Key::integer_part(index)?]))?)
+            }
+            Operand::Global(global) => match (Special::at(global.index()), file) {
+                (Some(Special::Nr | Special::Fnr | Special::Rt | Special::Errno), _) => return None,
+                (Some(Special::Filename), Some(file)) => file.name(),
+                (Some(Special::Argind), Some(file)) => Value::new(file.position as f64),
+                _ => Value::new(self.value(global)),
+            },
+        };
+        let is_plain = !value.get().kind().meets(Kinds::ARRAY | Kinds::UNTYPED) && !self.rt.may_misread(value.get());
+        is_plain.then_some(value)
+    }
+
+    fn files(&self) -> impl Iterator<Item = Option<&LaterFile>> {
+        [None].into_iter().chain(self.later.iter().map(Some))
+    }
+
+    /// The value of `NR` or `FNR` for the next record, and whether it only rises from there.
+    fn counter(&self, operand: Operand<'_>) -> Option<(f64, bool)> {
+        let Operand::Global(global) = operand else { return None };
+        let special = Special::at(global.index()).filter(|special| matches!(special, Special::Nr | Special::Fnr))?;
+        Some((self.value(global).to_number(&self.rt.notation) + 1.0, special == Special::Nr || self.later.is_empty()))
+    }
+
+    /// A number that a counter has passed for good.
+    fn passed(&self, (next, rises): (f64, bool), limit: Operand<'_>) -> Option<f64> {
+        let limit = self.fixed(limit, None).filter(|_| self.later.is_empty() || matches!(limit, Operand::Number(_)))?;
+        limit.get().as_number().filter(|&limit| limit < if rises { next } else { next.min(1.0) })
+    }
+}
+
+impl Facts for Situation<'_> {
+    fn kind(&self, global: GlobalId) -> Kinds {
+        // An array that a function has made of its argument is still marked as one that might not have been.
+        if self.value(global).as_array().is_some() { Kinds::ARRAY } else { self.value(global).kind() }
+    }
+
+    fn holds(&self, global: GlobalId, content: Content) -> bool {
+        let (value, rt) = (self.value(global), self.rt);
+        let number = |value: Val| {
+            let is_scalar = !value.kind().meets(Kinds::ARRAY | Kinds::UNTYPED);
+            is_scalar.then(|| value.numeric(&rt.notation)).flatten().filter(|_| !rt.may_misread(value))
+        };
+        let all = |test: fn(f64) -> bool| {
+            let passes = |value: Val| number(value).is_some_and(test);
+            rt.elements(value).map_or(passes(value), |array| array.values().all(passes))
+        };
+        match content {
+            Content::Flat => rt.elements(value).is_none_or(Frozen::is_possible),
+            // The first addition to a cell such as `$5` gets a warning, which must come in its place.
+            Content::Addable => !rt.may_misread(value),
+            Content::Numbers => all(|number| !number.is_nan()),
+            Content::Counts => all(|number| number == 0.0 || number >= 1.0),
+        }
+    }
+
+    fn relate(&self, relation: Relation, left: Operand<'_>, right: Operand<'_>) -> Option<bool> {
+        let between = |left: f64, right: f64| Some(relation.holds(left.partial_cmp(&right)));
+        match (self.counter(left), self.counter(right)) {
+            (Some((left, left_rises)), Some((right, right_rises))) => {
+                let (rising, falling) = if left_rises { (left, right) } else { (right, left) };
+                between(left, right).filter(|_| left_rises == right_rises || rising > falling.max(1.0))
+            }
+            (Some(counter), None) => between(f64::INFINITY, self.passed(counter, right)?),
+            (None, Some(counter)) => between(self.passed(counter, left)?, f64::INFINITY),
+            (None, None) => agreed(self.files().map(|file| {
+                Some(self.rt.relate(relation, self.fixed(left, file)?.get(), self.fixed(right, file)?.get()))
+            })),
+        }
+    }
+
+    fn truth(&self, operand: Operand<'_>) -> Option<bool> {
+        agreed(self.files().map(|file| Some(self.fixed(operand, file)?.get().is_true(&self.rt.notation))))
+    }
+
+    fn is_set_to(&self, special: Special, text: &[u8]) -> bool {
+        self.rt.is_set_to(special, text)
+    }
+
+    fn sorts_walks(&self) -> bool {
+        self.rt.sorts_walks()
+    }
+
+    fn shows_variables(&self) -> bool {
+        self.settings.dump_variables.is_some() || !self.settings.surroundings.owns_process
+    }
+
+    fn spans_files(&self) -> bool {
+        !self.later.is_empty()
+    }
+
+    fn may_guess(&self, global: GlobalId) -> bool {
+        self.later.is_empty() && self.lessons.may_guess(global.index()) && self.rt.is_guessable(global.index())
+    }
+
+    fn may_filter(&self) -> bool {
+        self.lessons.may_filter
+    }
+}

@@ -1,0 +1,198 @@
+//! One parallel run: starts the workers, commits their chunks in order, and gives the rest of the input back.
+
+use std::io;
+use std::time::Instant;
+
+use jitawk_runtime::error::describe;
+use jitawk_runtime::instance::Instance;
+use jitawk_runtime::instance::parallel::{Chunk, Merger, Setback};
+use jitawk_runtime::io::Mark;
+use jitawk_runtime::system::cores;
+use jitawk_runtime::value::{Arena, Kinds};
+use jitawk_runtime::{Result, Runtime, fatal};
+
+use super::feed::Supply;
+use super::payoff::Payoff;
+use super::queue::Done;
+use super::worker::{Job, Worker};
+use crate::engine::Engine;
+use crate::stack;
+
+/// A helper that recurses deeper than this allows abandons its chunk.
+const HELPER_STACK: usize = 64 << 20;
+
+/// Where the record loop is to go on in the current file.
+#[derive(Clone, Copy, Default)]
+enum Resumption {
+    #[default]
+    WhereItIs,
+    At(Mark),
+    AfterIt,
+}
+
+/// How far a run has got.
+#[derive(Default)]
+pub struct Progress {
+    pub threads: usize,
+    pub bytes: u64,
+    /// What ended it, and the place in `ARGV` of the file that this was in, if that is a later one.
+    pub setback: Option<Setback>,
+    pub setback_file: Option<usize>,
+    /// Which of the run's files the main thread is in, and how many newlines of it lie behind.
+    file: usize,
+    newlines: usize,
+    resumption: Resumption,
+    /// The first chunk that was not committed.
+    unused: Option<Chunk>,
+}
+
+/// The main thread's part.
+pub struct Leader<'a> {
+    pub engine: &'a Engine,
+    /// It is told of each chunk, if there is any doubt that threads pay.
+    pub payoff: Option<&'a mut Payoff>,
+    pub ordered: &'a [usize],
+    /// What `BEGINFILE` and `ENDFILE` may put in the globals.
+    pub between_files: Vec<(usize, Kinds)>,
+    pub merger: Merger,
+    pub progress: Progress,
+}
+
+/// Runs `job` on up to so many threads. It starts after `newlines` lines of CSV.
+pub fn run(
+    rt: &mut Runtime,
+    job: Job<'_>,
+    mut leader: Leader<'_>,
+    threads: usize,
+    newlines: usize,
+) -> (Progress, Result<()>) {
+    leader.progress.newlines = newlines;
+    let outcome = std::thread::scope(|scope| {
+        let job = &job;
+        // With fewer threads than were wanted, the main one just does more of the work.
+        let started = cores::start_elsewhere(|arrival| {
+            let spawn = |number| {
+                let arrival = arrival.clone();
+                let work = move || arrival.then(|| Arena::scope(|| help(job, number)));
+                std::thread::Builder::new().spawn_scoped(scope, work).ok()
+            };
+            (1..threads).map_while(spawn).count()
+        });
+        leader.progress.threads = 1 + started;
+        let outcome = leader.lead(rt, job);
+        job.queue.cancel();
+        outcome
+    });
+    let Leader { merger, mut progress, .. } = leader;
+    merger.finish(rt);
+    let handed_back = hand_back(rt, job, &mut progress);
+    (progress, outcome.and(handed_back.map_err(|error| fatal!("cannot go on reading the input: {}", describe(&error)))))
+}
+
+fn help(job: &Job<'_>, number: usize) {
+    stack::on_large_stack(HELPER_STACK, |stack| {
+        // If this fails, so does the main thread's worker, which reports it.
+        if let Ok(mut worker) = Worker::new(job, number, stack.limit) {
+            while job.queue.wait_for_room() {
+                worker.step();
+            }
+        }
+    });
+}
+
+/// Has the record loop go on after the last chunk that was committed.
+fn hand_back(rt: &mut Runtime, job: Job<'_>, progress: &mut Progress) -> io::Result<()> {
+    match (job.feed.supply, progress.resumption) {
+        (Supply::Stream(stream), _) => {
+            let later = std::iter::from_fn(|| job.queue.take(true)).map(|done| done.chunk);
+            let (source, unread) = stream.finish(progress.unused.take().into_iter().chain(later));
+            rt.take_back_input(source, unread, progress.bytes);
+            Ok(())
+        }
+        (_, Resumption::WhereItIs) => Ok(()),
+        (_, Resumption::At(mark)) => rt.skip_input_to(Some(mark)),
+        (_, Resumption::AfterIt) => rt.skip_input_to(None),
+    }
+}
+
+impl Leader<'_> {
+    /// The replay has a runtime of its own, which borrows the program's state.
+    fn lead(&mut self, rt: &mut Runtime, job: &Job<'_>) -> Result<()> {
+        let mut worker = Worker::new(job, 0, rt.stack_limit)?;
+        let (replay, mut ordered) = job.start(&job.replay, rt.stack_limit)?;
+        rt.exchange_state(&mut ordered);
+        ordered.make_current();
+        let outcome = replay.begin(&ordered, job.settings, &self.between_files).and_then(|()| {
+            loop {
+                let done = job.queue.take(false).or_else(|| if worker.step() { None } else { job.queue.take(true) });
+                if let Some(done) = done
+                    && !self.commit(rt, &mut ordered, &replay, job, done)?
+                {
+                    break Ok(());
+                }
+            }
+        });
+        rt.exchange_state(&mut ordered);
+        rt.line = ordered.line;
+        worker.credit(self.engine);
+        rt.make_current();
+        outcome
+    }
+
+    /// Returns whether the run goes on.
+    fn commit(
+        &mut self,
+        rt: &mut Runtime,
+        ordered: &mut Instance,
+        replay: &Engine,
+        job: &Job<'_>,
+        mut done: Done,
+    ) -> Result<bool> {
+        let (piece, began) = (done.piece, Instant::now());
+        if let Err(setback) = done.outcome.and_then(|()| ordered.check_guesses(&done.chunk)) {
+            let file = job.feed.files().and_then(|files| files.listed(piece.share.position));
+            self.progress.setback = Some(setback);
+            self.progress.setback_file = file.map(|file| file.position);
+            self.progress.unused = Some(done.chunk);
+            return Ok(false);
+        }
+        if !self.reach_file(rt, ordered, job, piece.share.position)? {
+            return Ok(false);
+        }
+        ordered.commit(&mut done.chunk, &mut self.merger, done.worker, self.ordered, |rt| replay.run_begin(rt))?;
+        self.progress.bytes += piece.bytes as u64;
+        self.progress.newlines += piece.newlines;
+        if let Some(files) = job.feed.files() {
+            rt.report_bytes(piece.bytes);
+            self.progress.resumption = match piece.end {
+                Some(offset) => Resumption::At(Mark { offset, newlines: self.progress.newlines }),
+                None if files.listed(piece.share.position).is_some_and(|file| file.compression.is_some()) => {
+                    Resumption::AfterIt
+                }
+                None => self.progress.resumption,
+            };
+        }
+        let words = done.chunk.logged_words();
+        job.queue.recycle(done.worker, done.chunk);
+        let wants_sample = self.payoff.as_mut().is_some_and(|payoff| payoff.count(piece.bytes, words, began.elapsed()));
+        Ok(!piece.share.is_last && !wants_sample)
+    }
+
+    /// Has the program itself pass to the file at `position`, with its rules. Returns false if it ends up elsewhere.
+    fn reach_file(&mut self, rt: &mut Runtime, ordered: &mut Instance, job: &Job<'_>, position: usize) -> Result<bool> {
+        let file = job.feed.files().and_then(|files| files.listed(position));
+        let Some(file) = file.filter(|_| position != self.progress.file) else { return Ok(true) };
+        if job.has_file_rules {
+            self.merger.settle(ordered);
+        }
+        self.progress.file = position;
+        self.progress.resumption = Resumption::WhereItIs;
+        rt.exchange_state(ordered);
+        rt.make_current();
+        let outcome = rt.pass_to(file);
+        rt.exchange_state(ordered);
+        ordered.line = rt.line;
+        ordered.make_current();
+        outcome
+    }
+}
