@@ -63,7 +63,8 @@ pub struct Settings {
     pub jit_unit_size: Option<usize>,
     pub threads: Option<usize>,
     pub chunk_size: Option<usize>,
-    pub explain: bool,
+    /// Where the report goes: to this file, or to standard error if it has no name.
+    pub explain: Option<Vec<u8>>,
     pub emit: Option<Stage>,
     pub lint: Option<Lint>,
     pub lint_old: bool,

@@ -3,6 +3,10 @@
 //! A case is a line `## NAME`, a line `$ COMMAND`, then its output with `> ` before each line. The command may go on
 //! in lines that start with two spaces. An example is a command and its output within a `console`
 //! block, with no `> `; those of one block share a folder.
+//!
+//! In `parallel.cases`, each run of `awk` that is given threads must also have used them.
+
+use std::path::Path;
 
 use libtest_mimic::Trial;
 
@@ -50,17 +54,38 @@ fn examples(text: &str) -> Vec<(usize, Vec<Step>)> {
     found
 }
 
+/// Checks the reports of `--explain` in `folder`. A fifth of the records will do, as some cases stop the threads.
+fn check_threads_were_used(folder: &Path) -> Result<(), String> {
+    for entry in std::fs::read_dir(folder).unwrap() {
+        let report = std::fs::read_to_string(entry.unwrap().path()).unwrap();
+        let line = report.lines().find(|line| line.starts_with("The rules ran")).unwrap();
+        let numbers: Vec<u64> = line.split(' ').filter_map(|word| word.parse().ok()).collect();
+        if !matches!(numbers[..], [threads, shared, all] if threads > 1 && line.contains("in parallel") && 5 * shared >= all)
+        {
+            return Err(format!("too little ran on threads:\n{report}"));
+        }
+    }
+    Ok(())
+}
+
 fn trial(name: String, steps: Vec<Step>, with_samples: bool) -> Trial {
+    let needs_threads = name.starts_with("cases::parallel:");
     Trial::test(name, move || {
         // A command that does not call `awk` chooses its own mode.
         let uses_mode = steps.iter().any(|step| step.command.replace("jitawk", "").contains("awk "));
         for (mode, options) in MODES.into_iter().take(if uses_mode { MODES.len() } else { 1 }) {
-            let folder = tempfile::tempdir()?;
+            let (folder, reports) = (tempfile::tempdir()?, tempfile::tempdir()?);
+            let explains = needs_threads && mode == "parallel";
+            let options = if explains {
+                format!("{options} --explain={}/$$", reports.path().display())
+            } else {
+                options.to_owned()
+            };
             if with_samples {
                 std::os::unix::fs::symlink(format!("{ROOT}/examples"), folder.path().join("examples"))?;
             }
             for step in &steps {
-                let output = shell(&step.command, options, folder.path());
+                let output = shell(&step.command, &options, folder.path());
                 if output.split_terminator('\n').ne(step.expected.iter().map(String::as_str)) {
                     return Err(format!(
                         "$ {}\nexpected:\n{}\n{mode}:\n{output}",
@@ -70,6 +95,7 @@ fn trial(name: String, steps: Vec<Step>, with_samples: bool) -> Trial {
                     .into());
                 }
             }
+            check_threads_were_used(reports.path())?;
         }
         Ok(())
     })

@@ -5,6 +5,7 @@
 
 use jitawk_runtime::instance::builtins::{Builtin, Type};
 use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::{Kinds, TextKind};
 
 use crate::infer::{Start, Summary};
@@ -84,6 +85,8 @@ fn read_op(program: &mut Program, function: &Function, words: &[&str]) -> (Op, T
         ["share", name] => (Op::Share(place(program, function, name)), Type::Any),
         ["array", name] => (Op::ArrayOf(place(program, function, name)), Type::Array),
         ["to_bool", value] => (Op::ToBool(temp(value)), Type::Bool),
+        ["stdout"] => (Op::Word(0), Type::Stream),
+        ["compare", ">", left, right] => (Op::Compare(Relation::Greater, temp(left), temp(right)), Type::Bool),
         ["add", left, right] => (Op::Arithmetic(Arithmetic::Add, temp(left), temp(right)), Type::Number),
         ["call", name, ..] => {
             let callee = program.functions.iter().position(|function| function.name == name).unwrap();

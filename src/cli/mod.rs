@@ -156,7 +156,7 @@ impl Settings {
             Flag::JitUnitSize => self.jit_unit_size = Some(number(entry, &value)?),
             Flag::Threads => self.threads = Some(number::<std::num::NonZeroUsize>(entry, &value)?.get()),
             Flag::ChunkSize => self.chunk_size = Some(number::<std::num::NonZeroUsize>(entry, &value)?.get()),
-            Flag::Explain => self.explain = true,
+            Flag::Explain => self.explain = Some(value),
             Flag::Emit => {
                 let stages = [("ast", Stage::Ast), ("ir", Stage::Ir), ("clif", Stage::Clif), ("asm", Stage::Assembly)];
                 self.emit = Some(choice(entry, &value, &stages)?);

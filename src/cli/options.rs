@@ -89,7 +89,7 @@ options! {
     JitUnitSize None, "jit-unit-size" Value("N"), Later false "Compile a function of over N instructions in sections (default: 8000)";
     Threads None, "threads" Value("N"), Jitawk true "Use at most N threads, for the rules and to compile (default: all cores)";
     ChunkSize None, "chunk-size" Value("BYTES"), Jitawk false "Give each thread this much input at a time, however small the input";
-    Explain None, "explain" Nothing, Jitawk true "Report inferred types, what was compiled, and the use of threads";
+    Explain None, "explain" Optional("FILE"), Jitawk true "Report inferred types, what was compiled, and the use of threads";
     Emit None, "emit" Value("ast|ir|clif|asm"), Jitawk false "Print a stage of the compiler, and do not run the program";
     Interactive None, "interactive" Nothing, Jitawk false "Write output after each statement, as mawk -W interactive does";
     Generate None, "generate" Value("man|bash|zsh|fish"), Jitawk false "Print the man page, or the completions for a shell";

@@ -138,13 +138,19 @@ impl Attendant for Tools<'_> {
         }
     }
 
-    fn review(&self, Session { engine, rt, .. }: &Session, driver: &Driver<'_>) {
-        if self.program.settings.explain && engine.tiers.has_begun() {
-            engine.tiers.settle(rt);
-            complain(engine.explain(self.program.compiled.tree()));
-            if engine.program.rules.main.is_some() {
-                complain(driver.explain(rt));
-            }
+    fn review(&self, Session { engine, rt, .. }: &Session, driver: &Driver<'_>) -> Result<()> {
+        let Some(file) = self.program.settings.explain.as_ref().filter(|_| engine.tiers.has_begun()) else {
+            return Ok(());
+        };
+        engine.tiers.settle(rt);
+        let mut report = engine.explain(self.program.compiled.tree());
+        if engine.program.rules.main.is_some() {
+            report = format!("{report}\n{}", driver.explain(rt));
         }
+        if file.is_empty() {
+            complain(report);
+            return Ok(());
+        }
+        write_file(file, format!("{report}\n").as_bytes(), false)
     }
 }

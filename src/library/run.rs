@@ -147,7 +147,9 @@ pub(crate) trait Attendant {
     fn report(&self, _: &Stop) {}
 
     /// The run is over.
-    fn review(&self, _: &Session, _: &Driver<'_>) {}
+    fn review(&self, _: &Session, _: &Driver<'_>) -> jitawk_runtime::Result<()> {
+        Ok(())
+    }
 }
 
 impl Attendant for () {}
@@ -172,12 +174,12 @@ fn execute(
     });
     attendant.end_input();
     let mut failure = None;
-    let report = |stop| {
+    let mut report = |stop| {
         attendant.report(&stop);
         failure.get_or_insert(stop);
     };
-    session.conclude(outcome, |rt| attendant.end_output(rt), report);
-    attendant.review(&session, &driver);
+    session.conclude(outcome, |rt| attendant.end_output(rt), &mut report);
+    attendant.review(&session, &driver).unwrap_or_else(report);
     (Outcome { session }, failure)
 }
 

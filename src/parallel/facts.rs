@@ -1,7 +1,7 @@
 //! What a plan may take for granted, given the state of the run and the files that it is for.
 
 use jitawk_ir::GlobalId;
-use jitawk_ir::split::{Content, Facts, Operand};
+use jitawk_ir::split::{Content, Facts, Liberty, Operand};
 use jitawk_runtime::Runtime;
 use jitawk_runtime::instance::streams::LaterFile;
 use jitawk_runtime::instance::variables::Special;
@@ -118,23 +118,19 @@ impl Facts for Situation<'_> {
         self.rt.is_set_to(special, text)
     }
 
-    fn sorts_walks(&self) -> bool {
-        self.rt.sorts_walks()
-    }
-
-    fn shows_variables(&self) -> bool {
-        self.settings.dump_variables.is_some() || !self.settings.surroundings.owns_process
-    }
-
-    fn spans_files(&self) -> bool {
-        !self.later.is_empty()
-    }
-
     fn may_guess(&self, global: GlobalId) -> bool {
         self.later.is_empty() && self.lessons.may_guess(global.index()) && self.rt.is_guessable(global.index())
     }
 
-    fn may_filter(&self) -> bool {
-        self.lessons.may_filter
+    fn grants(&self, liberty: Liberty) -> bool {
+        match liberty {
+            Liberty::Walks => !self.rt.sorts_walks(),
+            Liberty::UnseenElements => {
+                self.settings.dump_variables.is_none() && self.settings.surroundings.owns_process
+            }
+            Liberty::OneFile => self.later.is_empty(),
+            Liberty::Filters => self.lessons.may_filter,
+            Liberty::BufferedOutput => self.lessons.buffers_output,
+        }
     }
 }

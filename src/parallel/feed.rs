@@ -92,14 +92,27 @@ impl Feed {
             piece.newlines = memchr::memchr_iter(b'\n', &chunk.input[chunk.start..]).count();
         }
         if self.drops_returns && outcome.is_ok() {
-            let (lead, start) = (chunk.lead, chunk.start);
-            let (lead_len, len) =
-                (drop_returns(&mut chunk.input[lead..start]), drop_returns(&mut chunk.input[start..]));
-            chunk.lead = start - lead_len;
-            chunk.input.copy_within(lead..lead + lead_len, chunk.lead);
-            chunk.input.truncate(start + len);
+            drop_returns_of(chunk);
         }
         Some((piece, outcome))
+    }
+
+    /// Gives a chunk its records again, if it has not kept them. Returns whether that worked.
+    pub fn refill(&self, chunk: &mut Chunk, cutter: &Cutter, piece: Piece) -> bool {
+        let Some(files) = self.files() else { return true };
+        chunk.input.clear();
+        let (share, is_usable) = files.read(piece.number, chunk, cutter, self.sizes);
+        let len = piece.end.zip(share.base).map_or(usize::MAX, |(end, base)| (end - base) as usize);
+        if !is_usable || len > chunk.input.len() {
+            return false;
+        }
+        chunk.input.truncate(len);
+        chunk.start = len - piece.bytes;
+        chunk.lead = chunk.start;
+        if self.drops_returns {
+            drop_returns_of(chunk);
+        }
+        true
     }
 
     /// Moves the edges of a chunk, and of its lead, back to where passes of the rules start.
@@ -120,4 +133,12 @@ impl Feed {
         chunk.lead += lead;
         Some(())
     }
+}
+
+fn drop_returns_of(chunk: &mut Chunk) {
+    let (lead, start) = (chunk.lead, chunk.start);
+    let (lead_len, len) = (drop_returns(&mut chunk.input[lead..start]), drop_returns(&mut chunk.input[start..]));
+    chunk.lead = start - lead_len;
+    chunk.input.copy_within(lead..lead + lead_len, chunk.lead);
+    chunk.input.truncate(start + len);
 }

@@ -18,6 +18,7 @@ pub struct Lessons {
     /// How often each global has been guessed wrongly.
     misses: HashMap<usize, u32>,
     pub may_filter: bool,
+    pub buffers_output: bool,
     /// Whether a newline in CSV is taken to end a row.
     pub cuts_blindly: bool,
     pub largest_packed: u64,
@@ -27,7 +28,14 @@ impl Lessons {
     /// For runs with chunks of `chunk` bytes.
     pub fn new(chunk: usize) -> Lessons {
         let lead = (chunk / LEADS_PER_CHUNK).max(16);
-        Lessons { lead, misses: HashMap::new(), may_filter: true, cuts_blindly: true, largest_packed: LARGEST_PACKED }
+        Lessons {
+            lead,
+            misses: HashMap::new(),
+            may_filter: true,
+            buffers_output: true,
+            cuts_blindly: true,
+            largest_packed: LARGEST_PACKED,
+        }
     }
 
     pub fn may_guess(&self, global: usize) -> bool {
@@ -40,6 +48,7 @@ impl Lessons {
             // The replay is about to store it, and then no bound holds.
             Setback::NotANumber => self.may_filter = false,
             _ if was_worthwhile => {}
+            Setback::Unbuffered => self.buffers_output = false,
             Setback::WrongCut => self.cuts_blindly = false,
             Setback::ShortLead if self.lead < LONGEST_LEAD => self.lead *= 4,
             Setback::WrongGuess(wrong) => {

@@ -19,8 +19,9 @@ use std::cell::OnceCell;
 use std::sync::Arc;
 use std::time::Duration;
 
+use jitawk_ir::GlobalId;
 use jitawk_ir::split::{Plan, Role, Splitter};
-use jitawk_runtime::instance::parallel::{Carried, Merger, Portable, Setback};
+use jitawk_runtime::instance::parallel::{Carried, Portable, Setback};
 use jitawk_runtime::instance::streams::{LaterFile, OfferSchedule};
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::io::Cutter;
@@ -38,7 +39,7 @@ use files::Files;
 use lessons::{Lessons, WORTHWHILE};
 use payoff::Payoff;
 use queue::Queue;
-use run::{Leader, Progress};
+use run::{Brief, Progress};
 use stream::Stream;
 use worker::Job;
 
@@ -225,20 +226,17 @@ impl<'a> Driver<'a> {
         };
         self.payoff.restart();
         let is_in_doubt = (plan.logs || plan.filters) && !self.is_forced();
-        let leader = Leader {
-            engine: self.engine,
-            payoff: is_in_doubt.then_some(&mut self.payoff),
-            ordered: &ordered,
-            between_files: changed
-                .into_iter()
-                .flatten()
-                .map(|global| (global.index(), Kinds::ANY))
-                .filter(|(index, _)| ordered.contains(index))
-                .collect(),
-            merger: Merger::new(&plan.sums, threads),
-            progress: Progress::default(),
-        };
-        let (progress, outcome) = run::run(rt, job, leader, threads, newlines);
+        let is_replayed = |index: &usize| ordered.contains(index);
+        let between_files = changed
+            .into_iter()
+            .flatten()
+            .map(GlobalId::index)
+            .filter(is_replayed)
+            .map(|index| (index, Kinds::ANY))
+            .collect();
+        let payoff = is_in_doubt.then_some(&mut self.payoff);
+        let (progress, outcome) =
+            run::run(rt, job, Brief { engine: self.engine, payoff, ordered, between_files, threads, newlines });
         self.patience = queue.patience();
         self.note_run(plan, &progress, rt.special(Special::Nr).to_number(&rt.notation) - counters[0]);
         if let Some(&(_, len)) = packed_sizes.iter().find(|&&(position, _)| progress.setback_file == Some(position)) {

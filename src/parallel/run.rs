@@ -21,6 +21,10 @@ use crate::stack;
 /// A helper that recurses deeper than this allows abandons its chunk.
 const HELPER_STACK: usize = 64 << 20;
 
+/// How often a guess may be wrong before the run ends, for a longer lead or another plan.
+const CHUNKS_PER_MISS: u32 = 8;
+const MOST_MISSES_IN_A_ROW: u32 = 4;
+
 /// Where the record loop is to go on in the current file.
 #[derive(Clone, Copy, Default)]
 enum Resumption {
@@ -46,27 +50,32 @@ pub struct Progress {
     unused: Option<Chunk>,
 }
 
-/// The main thread's part.
-pub struct Leader<'a> {
+/// What the main thread needs beside the job.
+pub struct Brief<'a> {
     pub engine: &'a Engine,
     /// It is told of each chunk, if there is any doubt that threads pay.
     pub payoff: Option<&'a mut Payoff>,
-    pub ordered: &'a [usize],
-    /// What `BEGINFILE` and `ENDFILE` may put in the globals.
+    pub ordered: Vec<usize>,
+    /// What `BEGINFILE` and `ENDFILE` may put in those.
     pub between_files: Vec<(usize, Kinds)>,
-    pub merger: Merger,
-    pub progress: Progress,
+    pub threads: usize,
+    /// How many lines of CSV lie behind.
+    pub newlines: usize,
 }
 
-/// Runs `job` on up to so many threads. It starts after `newlines` lines of CSV.
-pub fn run(
-    rt: &mut Runtime,
-    job: Job<'_>,
-    mut leader: Leader<'_>,
-    threads: usize,
-    newlines: usize,
-) -> (Progress, Result<()>) {
-    leader.progress.newlines = newlines;
+struct Leader<'a> {
+    brief: Brief<'a>,
+    merger: Merger,
+    progress: Progress,
+    /// A wrong guess costs [`CHUNKS_PER_MISS`] of these, and each chunk brings one.
+    spare_misses: u32,
+}
+
+/// Runs `job`. Even a run that ends the program has got somewhere.
+pub fn run(rt: &mut Runtime, job: Job<'_>, brief: Brief<'_>) -> (Progress, Result<()>) {
+    let (threads, progress) = (brief.threads, Progress { newlines: brief.newlines, ..Progress::default() });
+    let mut leader =
+        Leader { brief, merger: Merger::new(&job.plan.sums, threads), progress, spare_misses: 2 * CHUNKS_PER_MISS };
     let outcome = std::thread::scope(|scope| {
         let job = &job;
         // With fewer threads than were wanted, the main one just does more of the work.
@@ -122,10 +131,11 @@ impl Leader<'_> {
         let (replay, mut ordered) = job.start(&job.replay, rt.stack_limit)?;
         rt.exchange_state(&mut ordered);
         ordered.make_current();
-        let outcome = replay.begin(&ordered, job.settings, &self.between_files).and_then(|()| {
+        let outcome = replay.begin(&ordered, job.settings, &self.brief.between_files).and_then(|()| {
             loop {
                 let done = job.queue.take(false).or_else(|| if worker.step() { None } else { job.queue.take(true) });
                 if let Some(done) = done
+                    && let done = self.correct(done, &mut worker, &ordered, job)
                     && !self.commit(rt, &mut ordered, &replay, job, done)?
                 {
                     break Ok(());
@@ -134,9 +144,23 @@ impl Leader<'_> {
         });
         rt.exchange_state(&mut ordered);
         rt.line = ordered.line;
-        worker.credit(self.engine);
+        worker.credit(self.brief.engine);
         rt.make_current();
         outcome
+    }
+
+    /// Checks the guesses of the next chunk. If one is wrong, which must be rare, it goes through the chunk again.
+    fn correct(&mut self, mut done: Done, worker: &mut Worker<'_>, ordered: &Runtime, job: &Job<'_>) -> Done {
+        done.outcome = done.outcome.and_then(|()| ordered.check_guesses(&done.chunk));
+        self.spare_misses = (self.spare_misses + 1).min(MOST_MISSES_IN_A_ROW * CHUNKS_PER_MISS);
+        if let Err(Setback::WrongGuess(Some(_))) = done.outcome
+            && let Some(left) = self.spare_misses.checked_sub(CHUNKS_PER_MISS).filter(|_| job.plan.may_repeat_chunks)
+            && let Some(values) = ordered.true_values(&job.carried.guessed)
+        {
+            self.spare_misses = left;
+            worker.repeat(&mut done, &values);
+        }
+        done
     }
 
     /// Returns whether the run goes on.
@@ -149,17 +173,19 @@ impl Leader<'_> {
         mut done: Done,
     ) -> Result<bool> {
         let (piece, began) = (done.piece, Instant::now());
-        if let Err(setback) = done.outcome.and_then(|()| ordered.check_guesses(&done.chunk)) {
+        // An output is opened after the rules of its file.
+        if done.outcome.is_ok() && !self.reach_file(rt, ordered, job, piece.share.position)? {
+            return Ok(false);
+        }
+        if let Err(setback) = done.outcome.and_then(|()| ordered.open_outputs(&mut done.chunk)) {
             let file = job.feed.files().and_then(|files| files.listed(piece.share.position));
             self.progress.setback = Some(setback);
             self.progress.setback_file = file.map(|file| file.position);
             self.progress.unused = Some(done.chunk);
             return Ok(false);
         }
-        if !self.reach_file(rt, ordered, job, piece.share.position)? {
-            return Ok(false);
-        }
-        ordered.commit(&mut done.chunk, &mut self.merger, done.worker, self.ordered, |rt| replay.run_begin(rt))?;
+        ordered
+            .commit(&mut done.chunk, &mut self.merger, done.worker, &self.brief.ordered, |rt| replay.run_begin(rt))?;
         self.progress.bytes += piece.bytes as u64;
         self.progress.newlines += piece.newlines;
         if let Some(files) = job.feed.files() {
@@ -174,7 +200,8 @@ impl Leader<'_> {
         }
         let words = done.chunk.logged_words();
         job.queue.recycle(done.worker, done.chunk);
-        let wants_sample = self.payoff.as_mut().is_some_and(|payoff| payoff.count(piece.bytes, words, began.elapsed()));
+        let wants_sample =
+            self.brief.payoff.as_mut().is_some_and(|payoff| payoff.count(piece.bytes, words, began.elapsed()));
         Ok(!piece.share.is_last && !wants_sample)
     }
 

@@ -84,6 +84,8 @@ impl<'a> Worker<'a> {
             rt.globals[index] = if is_array { Value::new_array() } else { Value::new(0.0) };
             reset.extend((!is_array).then_some((index, Kinds::NUMBER)));
         }
+        // A guessed one may be set back to what it has now.
+        reset.extend(job.carried.guessed.iter().map(|&index| (index, rt.globals[index].get().kind())));
         engine.begin(&rt, job.settings, &reset)?;
         let cutter = rt.cutter().map_err(|problem| fatal!("{problem}"))?;
         Ok(Worker { job, number, file: 0, input: Buffer::default(), cutter, engine, rt, _handles: handles })
@@ -117,6 +119,19 @@ impl<'a> Worker<'a> {
             None => job.queue.recycle(self.number, chunk),
         }
         outcome.is_some()
+    }
+
+    /// Goes through a chunk again, from the true `values` of what was guessed.
+    pub fn repeat(&mut self, done: &mut Done, values: &[(usize, Portable)]) {
+        for (index, value) in values {
+            self.rt.globals[*index] = value.to_value();
+        }
+        self.exchange_input(&mut done.chunk);
+        if self.job.feed.refill(&mut done.chunk, &self.cutter, done.piece) {
+            done.chunk.lead = done.chunk.start;
+            done.outcome = self.work_on(&mut done.chunk, done.piece);
+        }
+        self.exchange_input(&mut done.chunk);
     }
 
     fn work_on(&mut self, chunk: &mut Chunk, piece: Piece) -> std::result::Result<(), Setback> {

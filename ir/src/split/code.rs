@@ -117,10 +117,6 @@ impl Code {
         self.push(Op::Word(count as u64), Type::Count)
     }
 
-    pub fn flag(&mut self, truth: bool) -> Temp {
-        self.push(Op::Word(u64::from(truth)), Type::Bool)
-    }
-
     pub fn number(&mut self, number: f64) -> Temp {
         self.push(Op::Immediate(number.into()), Type::Number)
     }
@@ -308,6 +304,14 @@ impl<'a> Layout<'a> {
     /// The steps that use `temp`, in order, and once for each use.
     pub fn uses(&self, temp: Temp) -> &[usize] {
         &self.uses[temp.index()]
+    }
+
+    /// Whether a temporary that is made at `from` may be used at `to`: every way there leads past it, and no loop starts or ends.
+    pub fn lasts(&self, from: usize, to: usize) -> bool {
+        (from + 1..=to).all(|at| match self.code.steps[at] {
+            Step::Label(label, _) => self.arrivals(label).iter().all(|source| (from..at).contains(source)),
+            _ => self.targets(at).all(|target| target > at),
+        }) && self.targets(from).all(|target| target > from)
     }
 
     /// What defines `temp`, unless it is a parameter.

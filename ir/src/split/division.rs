@@ -13,7 +13,7 @@ use jitawk_runtime::instance::variables::Special;
 
 use super::access::{Holder, Need, SET_BY_RECORDS};
 use super::code::Step;
-use super::{Role, Rules};
+use super::{Liberty, Role, Rules};
 use crate::{Exit, GlobalId, Op, Place, Temp};
 
 /// The outcome, by position among the steps.
@@ -131,7 +131,7 @@ impl<'a> Division<'a> {
         };
         let hides_keys = |&(holder, _): &(Holder, _)| {
             matches!(holder, Holder::Global(global) if !rules.splitter.shows_keys[global.index()])
-                && !rules.facts.shows_variables()
+                && rules.facts.grants(Liberty::UnseenElements)
         };
         let is_harmless = match *op {
             Op::Builtin(Builtin::Element | Builtin::ElementOf, ..) => accesses.iter().all(hides_keys),

@@ -22,7 +22,7 @@ mod tests;
 mod worker;
 
 use jitawk_runtime::instance::builtins::Builtin;
-use jitawk_runtime::instance::parallel::Sum;
+use jitawk_runtime::instance::parallel::{Merge, Sum};
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::Kinds;
@@ -87,14 +87,22 @@ pub trait Facts {
     fn truth(&self, operand: Operand<'_>) -> Option<bool>;
     /// Whether assigning `text` to `special` would change nothing.
     fn is_set_to(&self, special: Special, text: &[u8]) -> bool;
-    /// Whether `for (k in a)` is sorted.
-    fn sorts_walks(&self) -> bool;
-    /// Whether something other than the program will look at its variables.
-    fn shows_variables(&self) -> bool;
-    /// Whether the threads go on into later files.
-    fn spans_files(&self) -> bool;
     fn may_guess(&self, global: GlobalId) -> bool;
-    fn may_filter(&self) -> bool;
+    fn grants(&self, liberty: Liberty) -> bool;
+}
+
+/// Something that a plan may do, or count on, in some runs only.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Liberty {
+    /// `for (k in a)` is not sorted.
+    Walks,
+    /// Nothing but the program will look at its variables.
+    UnseenElements,
+    /// The threads stop at the end of the file.
+    OneFile,
+    Filters,
+    /// The named streams are expected to be buffered ones.
+    BufferedOutput,
 }
 
 /// Why a worker cannot go on.
@@ -113,7 +121,7 @@ impl Cause {
     /// Why a worker must stop short of an instruction, if it must. It stops within a function that it calls.
     fn of(inst: &Inst, conduct: &Conduct, is_barred: bool, facts: &dyn Facts) -> Option<Cause> {
         match inst.op {
-            Op::Builtin(Builtin::BeginWalk, ..) if facts.sorts_walks() => Some(Cause::SortedWalk),
+            Op::Builtin(Builtin::BeginWalk, ..) if !facts.grants(Liberty::Walks) => Some(Cause::SortedWalk),
             Op::Call(..) => None,
             _ if !is_barred => None,
             _ if let Some(special) = conduct.written().find_map(Holder::as_special).filter(|_| !conduct.reads_on) => {
@@ -151,6 +159,8 @@ pub struct Plan {
     /// A chunk must hold a multiple of so many records.
     pub records_per_pass: usize,
     pub reads_on: bool,
+    /// Whether a chunk can be done again. It cannot if a worker counts on what it has told of in earlier ones.
+    pub may_repeat_chunks: bool,
 }
 
 /// A program, and what is known of it whatever its variables hold.
@@ -172,8 +182,13 @@ struct Rules<'a> {
 }
 
 impl<'a> Rules<'a> {
-    fn study(splitter: &'a Splitter, code: &'a Code, facts: &'a dyn Facts) -> Rules<'a> {
-        let (layout, conducts) = (Layout::of(code), prune::conducts(splitter, code));
+    fn study(splitter: &'a Splitter, code: &'a Code, facts: &'a dyn Facts, buffers_output: bool) -> Rules<'a> {
+        let (layout, mut conducts) = (Layout::of(code), prune::conducts(splitter, code));
+        for (step, conduct) in code.steps.iter().zip(&mut conducts) {
+            if buffers_output && matches!(step.op(), Some(Op::Builtin(Builtin::Output, ..))) {
+                conduct.need = Need::Output;
+            }
+        }
         let numbering = Numbering::of(&layout, &conducts);
         let additions = additions::find(&layout, &conducts, &numbering);
         Rules { splitter, facts, layout, conducts, numbering, additions }
@@ -207,7 +222,7 @@ impl Splitter {
     /// What `BEGINFILE` and `ENDFILE` do, if they run while the threads do.
     fn file_rules(&self, facts: &dyn Facts) -> impl Iterator<Item = &Conduct> {
         let rules = [self.program.rules.begin_file, self.program.rules.end_file];
-        let rules = if facts.spans_files() { rules } else { [None; 2] };
+        let rules = if facts.grants(Liberty::OneFile) { [None; 2] } else { rules };
         rules.into_iter().flatten().map(|id| &self.callees[id.index()])
     }
 
@@ -240,10 +255,27 @@ impl Splitter {
     /// Fails if workers would be sure to abandon their chunks.
     pub fn plan(&self, facts: &dyn Facts) -> Result<Plan, Obstacle> {
         let (mut code, inlined) = flatten::rules(&self.program, self.program.function(self.main), facts);
-        let mut obstacles = prune::prune(self, &mut code, facts);
+        let obstacles = prune::prune(self, &mut code, facts);
+        // The replay could close a stream, or fail, between two records of a chunk.
+        let buffering = (facts.grants(Liberty::BufferedOutput) && prune::may_buffer_output(&code))
+            .then(|| self.split(code.clone(), obstacles.clone(), facts, true));
+        let plan = match buffering {
+            Some(Ok(plan)) if !plan.logs && !plan.filters => plan,
+            _ => self.split(code, obstacles, facts, false)?,
+        };
+        Ok(Plan { inlined, ..plan })
+    }
+
+    fn split(
+        &self,
+        mut code: Code,
+        mut obstacles: Vec<Obstacle>,
+        facts: &dyn Facts,
+        buffers_output: bool,
+    ) -> Result<Plan, Obstacle> {
         let (mut texts, mut has_hoisted) = (self.program.texts.clone(), false);
         loop {
-            let rules = Rules::study(self, &code, facts);
+            let rules = Rules::study(self, &code, facts, buffers_output);
             if rules.layout.arrivals(END).is_empty() {
                 return Err(last_obstacle(&rules.layout, &obstacles));
             }
@@ -254,7 +286,7 @@ impl Splitter {
             } else if !std::mem::replace(&mut has_hoisted, true) {
                 formats::hoist(&division, &mut texts)
             } else {
-                return Ok(Plan { inlined, ..self.write(&division, &uses, &texts, obstacles) });
+                return Ok(self.write(&division, &uses, &texts, obstacles));
             };
         }
     }
@@ -277,7 +309,13 @@ impl Splitter {
             matches!(holder.as_special(), Some(Special::Nr | Special::Fnr)) && access != Access::Replaces
         };
         let mut others = rules.conducts.iter().filter(|conduct| !conduct.reads_on);
+        let remembers = |inst: &Inst| match inst.op {
+            Op::Builtin(Builtin::LookUp, ..) => sums.iter().any(|sum| matches!(sum.merge, Merge::Reads(_))),
+            ref op => matches!(op, Op::Builtin(Builtin::KeyNumber | Builtin::IsSettled, ..)),
+        };
+        let may_repeat_chunks = !worker.functions.iter().flat_map(crate::Function::insts).any(remembers);
         Plan {
+            may_repeat_chunks,
             worker,
             replay: programs::around(self, replay, texts, |id| crate::Rules { begin: Some(id), ..Default::default() }),
             roles: division.roles.clone(),

@@ -3,7 +3,8 @@
 
 use std::collections::HashSet;
 
-use jitawk_runtime::instance::builtins::{Effects, Type};
+use jitawk_runtime::instance::builtins::{Builtin, Effects, Type};
+use jitawk_runtime::instance::streams::Mode;
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::TextKind;
 
@@ -155,4 +156,19 @@ pub fn records_per_pass(layout: &Layout<'_>, conducts: &[Conduct]) -> usize {
         }
     }
     at_labels[layout.label(END)].unwrap_or(1)
+}
+
+/// Whether the rules print to named streams, and only in ways for which a worker can keep a buffer.
+pub fn may_buffer_output(code: &Code) -> bool {
+    let layout = Layout::of(code);
+    let builtins = || {
+        code.steps.iter().filter_map(|step| match step.op()? {
+            Op::Builtin(builtin @ (Builtin::Output | Builtin::StartRow), _, operands) => Some((*builtin, operands[0])),
+            _ => None,
+        })
+    };
+    let is_one_way = |(builtin, mode): (Builtin, Temp)| {
+        builtin == Builtin::Output && layout.op_of(mode) != Some(&Op::Word(Mode::TwoWay as u64))
+    };
+    builtins().next().is_some() && builtins().all(is_one_way)
 }

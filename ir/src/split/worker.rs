@@ -13,7 +13,18 @@ use super::division::{Division, is_remade};
 use super::entries::Entry;
 use super::filter::Filter;
 use super::roles::Use;
-use crate::{Arithmetic, Exit, GlobalId, Inst, Op, Place, Temp};
+use crate::{Arithmetic, BlockId, Exit, GlobalId, Inst, Op, Place, Temp};
+
+/// How many numbered keys are kept in mind.
+const MOST_NUMBERED: usize = 16;
+
+/// A key, and its number in one sum, from the step at `at` on.
+struct Numbered<'a> {
+    key: &'a [Temp],
+    sum: usize,
+    number: Temp,
+    at: usize,
+}
 
 struct Writer<'a> {
     division: &'a Division<'a>,
@@ -21,14 +32,22 @@ struct Writer<'a> {
     sums: Vec<Sum>,
     /// For each step of an addition: the position of its sum, and for the store the addition too.
     members: HashMap<usize, (usize, Option<&'a Addition<'a>>)>,
-    /// The subscripts that a sum was given last.
-    last_key: &'a [Temp],
+    /// The keys that have been numbered on every way here, and for each sum the one that it follows.
+    numbered: Vec<Numbered<'a>>,
+    leaders: HashMap<usize, usize>,
 }
 
 /// The worker, and what it hands over. `logged` has the values of each entry.
 pub fn write(division: &Division<'_>, uses: &[Use], entries: &[Entry], logged: &[Vec<Temp>]) -> (Code, Vec<Sum>) {
     let old = division.rules.layout.code;
-    let mut writer = Writer { division, code: old.emptied(), sums: Vec::new(), members: HashMap::new(), last_key: &[] };
+    let mut writer = Writer {
+        division,
+        code: old.emptied(),
+        sums: Vec::new(),
+        members: HashMap::new(),
+        numbered: Vec::new(),
+        leaders: HashMap::new(),
+    };
     for (index, &role) in division.roles.iter().enumerate() {
         match role {
             Role::Summed => writer.add_sum(GlobalId::new(index)),
@@ -87,10 +106,22 @@ impl<'a> Writer<'a> {
         temps.iter().map(|&temp| self.division.resolve(temp)).collect()
     }
 
-    /// Whether these subscripts are those that a sum was given last. Its numbers for keys are then often the same.
-    fn follows(&mut self, key: &'a [Temp]) -> Temp {
-        let follows = self.division.rules.numbering.are_equal(std::mem::replace(&mut self.last_key, key), key);
-        self.code.flag(follows)
+    /// The number of `key` in `sum`, for the step at `at`. It is hashed only once for all the sums that have it.
+    fn key_number(&mut self, sum: usize, key: &'a [Temp], at: usize) -> Temp {
+        let rules = self.division.rules;
+        let serves =
+            |earlier: &&Numbered<'_>| rules.numbering.are_equal(earlier.key, key) && rules.layout.lasts(earlier.at, at);
+        if let Some(own) = self.numbered.iter().filter(serves).find(|earlier| earlier.sum == sum) {
+            return own.number;
+        }
+        let leads = |earlier: &&Numbered<'_>| *self.leaders.entry(sum).or_insert(earlier.sum) == earlier.sum;
+        let other = self.numbered.iter().filter(serves).find(leads).map(|earlier| earlier.number);
+        let operands = [vec![self.code.count(sum)], other.into_iter().collect(), self.resolved(key)].concat();
+        let number =
+            self.code.call(if other.is_some() { Builtin::FollowingNumber } else { Builtin::KeyNumber }, &operands);
+        self.numbered.drain(..self.numbered.len().saturating_sub(MOST_NUMBERED));
+        self.numbered.push(Numbered { key, sum, number, at });
+        number
     }
 
     /// The shared array that `temp` is or is an element of.
@@ -112,7 +143,7 @@ impl<'a> Writer<'a> {
                 && layout.uses(inst.result).iter().all(|&user| division.is_late[user]);
             match (self.members.get(&at), &inst.op) {
                 _ if division.is_forwarded(at) || is_for_replay => return,
-                (Some(&(sum, Some(addition))), _) => return self.add(sum, addition),
+                (Some(&(sum, Some(addition))), _) => return self.add(sum, addition, at),
                 (Some(_), _) => return,
                 _ if self.code.type_of(inst.result) == Type::Slot && self.shared_root(inst.result).is_some() => return,
                 (_, &Op::Load(Place::Element(slot))) if let Some(global) = self.shared_root(slot) => {
@@ -138,7 +169,7 @@ impl<'a> Writer<'a> {
         self.code.steps.push(Step::Inst(Inst { op, ..*load }));
     }
 
-    fn add(&mut self, sum: usize, addition: &Addition<'a>) {
+    fn add(&mut self, sum: usize, addition: &Addition<'a>, at: usize) {
         let is_keyed = !addition.subscripts.is_empty();
         let takes_steps = matches!(self.sums[sum].merge, Merge::Steps(..));
         for amount in &addition.amounts {
@@ -150,10 +181,7 @@ impl<'a> Writer<'a> {
             } else if !takes_steps {
                 operands.push(amount.value);
             }
-            if is_keyed {
-                operands.push(self.follows(addition.subscripts));
-                operands.extend(self.resolved(addition.subscripts));
-            }
+            operands.extend(is_keyed.then(|| self.key_number(sum, addition.subscripts, at)));
             let builtin = match (takes_steps, is_keyed) {
                 (true, false) => Builtin::Step,
                 (true, true) => Builtin::StepAt,
@@ -179,8 +207,7 @@ impl<'a> Writer<'a> {
         let after = self.code.new_label();
         self.code.line = division.rules.layout.line(entry.region.start);
         if let Some(filter) = &entry.filter {
-            let (is_settled, logs) = (self.test(filter), self.code.new_label());
-            self.code.end_block(Exit::Branch(is_settled, after, logs), logs);
+            self.test(filter, entry.region.end, after);
             early.iter().filter(|at| put_off.contains(at)).for_each(|&at| self.step(at));
         }
         self.defer(position, logged);
@@ -217,12 +244,21 @@ impl<'a> Writer<'a> {
         put_off
     }
 
-    fn test(&mut self, filter: &'a Filter) -> Temp {
+    /// Goes to `after` if the filter, of a region that ends at `at`, stops the record.
+    fn test(&mut self, filter: &'a Filter, at: usize, after: BlockId) {
         let merge = filter.tally.map_or(Merge::Nothing, |(global, step)| Merge::Steps(global.index(), step));
+        let (position, is_keyed) = (self.sums.len(), !filter.key.is_empty());
         self.sums.push(Sum { merge, bounds: filter.candidates.iter().map(|&(_, bounds)| bounds).collect() });
-        let mut operands = vec![self.code.count(self.sums.len() - 1), self.follows(&filter.key)];
+        let number = if is_keyed { self.key_number(position, &filter.key, at - 1) } else { self.code.count(0) };
+        let mut operands = vec![self.code.count(position), number];
         operands.extend(filter.candidates.iter().map(|&(candidate, _)| candidate));
-        operands.extend(self.resolved(&filter.key));
-        self.code.call(Builtin::IsSettled, &operands)
+        let (is_settled, stops, logs) =
+            (self.code.call(Builtin::IsSettled, &operands), self.code.new_label(), self.code.new_label());
+        self.code.end_block(Exit::Branch(is_settled, stops, logs), stops);
+        if filter.tally.is_some() {
+            self.code
+                .call(if is_keyed { Builtin::StepAt } else { Builtin::Step }, &operands[..1 + usize::from(is_keyed)]);
+        }
+        self.code.end_block(Exit::Jump(after, None), logs);
     }
 }

@@ -302,7 +302,12 @@ impl<'a> Translator<'a> {
             (Builtin::Tick, []) => Some(self.tick()),
             (Builtin::Defer, &[entry, ref values @ ..]) => self.defer(entry, values, operands),
             (Builtin::LoggedNumber, &[position]) => Some(self.logged_number(position)),
-            (Builtin::Accumulate, &[sum, amount]) => Some(self.accumulate(sum, amount)),
+            (Builtin::Accumulate | Builtin::AccumulateAt, _) => Some(self.accumulate(builtin, operands)),
+            (Builtin::StepAt, &[sum, number]) => Some(self.step_at(sum, number)),
+            (Builtin::FollowingNumber, &[sum, other, ..]) => Some(self.following_number(sum, other, operands)),
+            (Builtin::IsSettled, &[sum, number, ref candidates @ ..]) => {
+                Some(self.is_settled(sum, number, candidates, operands))
+            }
             (Builtin::Step, &[sum]) => Some(self.step(sum)),
             (Builtin::NextDeferred, []) => Some(self.next_deferred(inst.result)),
             (Builtin::Logged, &[position]) => Some(self.logged(site, position)),

@@ -1,8 +1,8 @@
 //! Inline paths for the programs of a parallel run. `runtime/src/instance/parallel/log.rs` describes the log.
 
-use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{F64, I16, I32, I64};
-use cranelift_codegen::ir::{InstBuilder, Value};
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::types::{F64, I8, I16, I32, I64};
+use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Site, Temp};
 use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::layout;
@@ -31,18 +31,84 @@ impl Translator<'_> {
         steps
     }
 
-    /// Lists the amount if its buffer need not grow.
-    pub fn accumulate(&mut self, sum: Temp, amount: Temp) -> Value {
-        let (fork, accumulator) = (self.fork(I64, Frequency::Cold), self.accumulator(sum));
+    /// The place of item `index` of a list of 32-bit numbers whose address and length are at these offsets, or else goes
+    /// to `otherwise`.
+    fn item_of(&mut self, accumulator: Address, [items, len]: [i32; 2], index: Value, otherwise: Block) -> Address {
+        let len = self.load(I64, accumulator.plus(len));
+        let is_inside = self.ins().icmp(IntCC::UnsignedLessThan, index, len);
+        self.require(is_inside, otherwise);
+        let (items, offset) = (self.load(I64, accumulator.plus(items)), self.ins().ishl_imm_u(index, 2));
+        Address::Register(self.ins().iadd(items, offset), 0)
+    }
+
+    /// Counts a step in the tally, if the key has a place there.
+    pub fn step_at(&mut self, sum: Temp, number: Temp) -> Value {
+        let (fork, accumulator) = (self.fork(I64, Frequency::Plain), self.accumulator(sum));
+        let place = self.item_of(accumulator, [layout::TALLY, layout::TALLY_LEN], self.value(number), fork.slow);
+        let steps = self.load(I32, place);
+        let steps = self.ins().iadd_imm_u(steps, 1);
+        self.require(steps, fork.slow);
+        self.put(place, steps);
+        let nothing = self.constant(0, I64);
+        self.join(fork, nothing, |this, path| this.call_with(Builtin::StepAt, Site::default(), &[sum, number], path))
+    }
+
+    /// The number of a key that has been met before, from the one that another sum has for it.
+    pub fn following_number(&mut self, sum: Temp, other: Temp, operands: &[Temp]) -> Value {
+        let (fork, accumulator) = (self.fork(I64, Frequency::Plain), self.accumulator(sum));
+        let place = self.item_of(accumulator, [layout::FOLLOWING, layout::FOLLOWING_LEN], self.value(other), fork.slow);
+        let known = self.load(I32, place);
+        self.require(known, fork.slow);
+        let known = self.ins().uextend(I64, known);
+        let number = self.ins().iadd_imm_s(known, -1);
+        self.join(fork, number, |this, path| this.call_with(Builtin::FollowingNumber, Site::default(), operands, path))
+    }
+
+    /// Lists an amount, with the number of its key if it has one, if no buffer need grow.
+    pub fn accumulate(&mut self, builtin: Builtin, operands: &[Temp]) -> Value {
+        let (fork, accumulator) = (self.fork(I64, Frequency::Cold), self.accumulator(operands[0]));
         let [start, len, storage_len] = [layout::AMOUNTS, layout::AMOUNTS_LEN, layout::AMOUNTS_STORAGE_LEN]
             .map(|offset| self.load(I64, accumulator.plus(offset)));
         let (longer, needed) = (self.ins().iadd_imm_u(len, 8), self.ins().iadd_imm_u(len, 8 + PADDING as i64));
         let has_room = self.ins().icmp(IntCC::UnsignedLessThanOrEqual, needed, storage_len);
         self.require(has_room, fork.slow);
-        let (end, number) = (self.ins().iadd(start, len), self.value_as(amount, F64));
-        self.put(Address::Register(end, 0), number);
+        if let Some(&number) = operands.get(2) {
+            let listed = self.load(I64, accumulator.plus(layout::LISTED));
+            let place = self.item_of(accumulator, [layout::NUMBERS, layout::NUMBERS_LEN], listed, fork.slow);
+            let number = self.value(number);
+            let (number, listed) = (self.ins().ireduce(I32, number), self.ins().iadd_imm_u(listed, 1));
+            self.put(place, number);
+            self.put(accumulator.plus(layout::LISTED), listed);
+        }
+        let (end, amount) = (self.ins().iadd(start, len), self.value_as(operands[1], F64));
+        self.put(Address::Register(end, 0), amount);
         self.put(accumulator.plus(layout::AMOUNTS_LEN), longer);
-        self.join(fork, longer, |this, path| this.call_with(Builtin::Accumulate, Site::default(), &[sum, amount], path))
+        self.join(fork, longer, |this, path| this.call_with(builtin, Site::default(), operands, path))
+    }
+
+    /// Most keys have been logged, and most candidates are plainly within their bounds.
+    pub fn is_settled(&mut self, sum: Temp, number: Temp, candidates: &[Temp], operands: &[Temp]) -> Value {
+        let candidates: Vec<Value> = candidates.iter().map(|&candidate| self.comparable(candidate)).collect();
+        let (fork, accumulator, number) = (self.fork(I8, Frequency::Plain), self.accumulator(sum), self.value(number));
+        let logged = self.load(I64, accumulator.plus(layout::WATCH_LOGGED));
+        let is_known = self.ins().icmp(IntCC::UnsignedLessThan, number, logged);
+        self.require(is_known, fork.slow);
+        let (ranges, offset) = (
+            self.load(I64, accumulator.plus(layout::WATCH_RANGES)),
+            self.ins().imul_imm_u(number, 16 * candidates.len() as i64),
+        );
+        let ranges = Address::Register(self.ins().iadd(ranges, offset), 0);
+        for (candidate, offset) in candidates.into_iter().zip((0..).step_by(16)) {
+            let (least, most) = (self.load(F64, ranges.plus(offset)), self.load(F64, ranges.plus(offset + 8)));
+            for (lower, higher) in [(least, candidate), (candidate, most)] {
+                let is_within = self.ins().fcmp(FloatCC::LessThan, lower, higher);
+                self.require(is_within, fork.slow);
+            }
+        }
+        let stopped = self.load(I64, accumulator.plus(layout::WATCH_STOPPED));
+        let (stopped, yes) = (self.ins().iadd_imm_u(stopped, 1), self.constant(1, I8));
+        self.put(accumulator.plus(layout::WATCH_STOPPED), stopped);
+        self.join(fork, yes, |this, path| this.call_with(Builtin::IsSettled, Site::default(), operands, path))
     }
 
     /// Counts a turn of a loop. Only one in 65,536 asks whether to stop.

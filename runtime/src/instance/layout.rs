@@ -46,6 +46,16 @@ pub const ACCUMULATOR_SIZE: usize = size_of::<Accumulator>();
 
 offsets! { Accumulator:
     STEPS = pending.steps;
+    TALLY = pending.tally.items;
+    TALLY_LEN = pending.tally.len;
+    NUMBERS = pending.numbers.items;
+    NUMBERS_LEN = pending.numbers.len;
+    LISTED = pending.listed;
+    FOLLOWING = keys.following.items;
+    FOLLOWING_LEN = keys.following.len;
+    WATCH_LOGGED = watch.logged;
+    WATCH_RANGES = watch.ranges.items;
+    WATCH_STOPPED = watch.stopped;
     AMOUNTS = pending.amounts.storage.items;
     AMOUNTS_LEN = pending.amounts.len;
     AMOUNTS_STORAGE_LEN = pending.amounts.storage.len;

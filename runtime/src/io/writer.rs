@@ -82,6 +82,11 @@ impl Writer {
         Writer { limit: if immediate { 0 } else { BUFFER_SIZE }, sink, ..Writer::default() }
     }
 
+    /// Whether it has a sink now, which an evicted one has not.
+    pub fn is_open(&self) -> bool {
+        !matches!(self.sink, Sink::Closed | Sink::Evicted)
+    }
+
     /// Has the first write start with a byte-order mark, unless it adds to a file.
     pub fn start_with_mark(&mut self) {
         if self.mark.get() == Mark::NotAskedFor {

@@ -15,11 +15,11 @@ use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::parallel::Bounds;
 use jitawk_runtime::value::Kinds;
 
-use super::Content;
 use super::access::Holder;
 use super::additions::is_step;
 use super::division::Division;
 use super::numbering::Number;
+use super::{Content, Liberty};
 use crate::{Arithmetic, GlobalId, LocalId, Op, Place, Temp};
 use paths::{Path, Question, Value};
 
@@ -203,7 +203,8 @@ pub fn prove(division: &Division<'_>, region: &Range<usize>) -> Option<Filter> {
     let steps = &division.rules.layout.code.steps;
     let looked_up = region.clone().filter(|&at| division.is_late[at]).find_map(|at| subscripts(steps[at].op()?));
     let key = looked_up.unwrap_or_default();
-    if !division.rules.facts.may_filter() || key.iter().any(|&subscript| division.is_late_value(subscript)) {
+    if !division.rules.facts.grants(Liberty::Filters) || key.iter().any(|&subscript| division.is_late_value(subscript))
+    {
         return None;
     }
     let subject = Subject::new(division, region.clone(), key);

@@ -181,6 +181,7 @@ results! {
     (), u64, Nothing, |()| 0;
     f64, f64, Number, |number| number.to_bits();
     bool, u64, Bool, |truth| u64::from(truth);
+    usize, u64, Count, |count| count as u64;
     Val<'_>, u64, Scalar, |value| value.word();
     Any<'_>, u64, Any, |Any(value)| value.word();
     Str<'_>, u64, Text, |text| text.word();

@@ -171,6 +171,8 @@ builtins! {
     Abandon "abandon" Internal, parallel::abandon, NONE, [];
     Poll "poll" Internal, parallel::poll, NONE, [];
     Tick "tick" Internal, parallel::tick, NONE, [];
+    KeyNumber "key_number" Internal, parallel::key_numbers::key_number, NONE, [];
+    FollowingNumber "following_number" Internal, parallel::key_numbers::following_number, NONE, [];
     Accumulate "accumulate" Internal, parallel::sums::add, NONE, [];
     AccumulateAt "accumulate_at" Internal, parallel::sums::add_at, NONE, [];
     Step "step" Internal, parallel::sums::step, NONE, [];

@@ -1,7 +1,8 @@
 //! A worker's side of a filter: what it has logged for each key, which shows that most records need not be.
 
 use super::Setback;
-use super::sums::number_of;
+use super::key_numbers::NO_NUMBER;
+use crate::system::slab::Slab;
 use crate::value::Val;
 use crate::{Result, Runtime, Stop};
 
@@ -21,13 +22,13 @@ pub struct Bounds {
 pub(crate) struct Watch {
     bounds: Box<[Bounds]>,
     /// How many keys have been logged. They are numbered in that order.
-    logged: usize,
-    /// For each key and each candidate, the least and the most.
-    ranges: Vec<[f64; 2]>,
+    pub logged: usize,
+    /// For each key and each candidate, the two numbers that it must lie strictly between.
+    pub ranges: Slab<[f64; 2]>,
     /// How many records of this chunk it has let through and stopped.
     passed: usize,
-    stopped: usize,
-    /// For how many more chunks it lets all through, and for how many it will the next time.
+    pub stopped: usize,
+    /// For how many more chunks it rests, and for how many it will the next time.
     resting: u32,
     next_rest: u32,
 }
@@ -37,7 +38,7 @@ impl Watch {
         Watch {
             bounds: bounds.into(),
             logged: 0,
-            ranges: Vec::new(),
+            ranges: Slab::default(),
             passed: 0,
             stopped: 0,
             resting: 0,
@@ -47,12 +48,18 @@ impl Watch {
 
     pub fn forget(&mut self) {
         self.logged = 0;
-        self.ranges.clear();
+        self.ranges.edit(Vec::clear);
+    }
+
+    /// Whether it takes no new keys for now.
+    pub fn is_resting(&self) -> bool {
+        self.resting > 0
     }
 
     pub fn end_chunk(&mut self, keys: usize) {
         self.resting = self.resting.saturating_sub(1);
-        if keys > FEW_KEYS && std::mem::take(&mut self.passed) > std::mem::take(&mut self.stopped) {
+        let (passed, stopped) = (std::mem::take(&mut self.passed), std::mem::take(&mut self.stopped));
+        if keys > FEW_KEYS && passed > stopped && self.resting == 0 {
             self.resting = self.next_rest;
             self.next_rest = self.next_rest.saturating_mul(2);
         }
@@ -62,13 +69,10 @@ impl Watch {
     #[inline(always)]
     fn admit(&mut self, number: usize, position: usize, value: f64) -> bool {
         let [least, most] = &mut self.ranges[number * self.bounds.len() + position];
-        if *least < value && value < *most {
-            return true;
-        }
-        let Bounds { has_least, has_most, allows_ties } = self.bounds[position];
-        let is_within = allows_ties && *least <= value && value <= *most;
-        *least = if has_least { least.min(value) } else { f64::NEG_INFINITY };
-        *most = if has_most { most.max(value) } else { f64::INFINITY };
+        let (bounds, is_within) = (self.bounds[position], *least < value && value < *most);
+        let [below, above] = if bounds.allows_ties { [value.next_down(), value.next_up()] } else { [value; 2] };
+        *least = if bounds.has_least { least.min(below) } else { f64::NEG_INFINITY };
+        *most = if bounds.has_most { most.max(above) } else { f64::INFINITY };
         is_within
     }
 }
@@ -83,32 +87,20 @@ fn candidate(rt: &mut Runtime, value: Val) -> Result<f64> {
     })
 }
 
-/// Whether a region would change nothing but a count, whose step is then taken. `operands` are the candidates, and then
-/// the subscripts. If it returns false, the region must be logged.
-#[inline(always)]
-pub fn is_settled(rt: &mut Runtime, sum: usize, follows: bool, operands: &[Val]) -> Result<bool> {
-    let watch = &rt.parallel.accumulators[sum].watch;
-    let (candidates, subscripts) = operands.split_at(watch.bounds.len());
-    if watch.resting > 0 {
-        return candidates.iter().try_for_each(|&value| candidate(rt, value).map(drop)).map(|()| false);
-    }
-    let number = (!subscripts.is_empty()).then(|| number_of(rt, sum, follows, subscripts));
+/// Whether a region would change nothing but a count, given its key's number and its candidates. If not, it must be logged.
+pub fn is_settled(rt: &mut Runtime, sum: usize, number: usize, candidates: &[Val]) -> Result<bool> {
     let watch = &mut rt.parallel.accumulators[sum].watch;
-    let mut is_settled = number.unwrap_or(0) < watch.logged;
-    if !is_settled {
+    let mut is_settled = number < watch.logged;
+    if !is_settled && number != NO_NUMBER {
         watch.logged += 1;
-        watch.ranges.resize(watch.logged * candidates.len(), [f64::INFINITY, f64::NEG_INFINITY]);
+        watch.ranges.edit(|ranges| ranges.resize(watch.logged * candidates.len(), [f64::INFINITY, f64::NEG_INFINITY]));
     }
     for (position, &value) in candidates.iter().enumerate() {
         let value = candidate(rt, value)?;
-        is_settled &= rt.parallel.accumulators[sum].watch.admit(number.unwrap_or(0), position, value);
+        is_settled &= number != NO_NUMBER && rt.parallel.accumulators[sum].watch.admit(number, position, value);
     }
-    let accumulator = &mut rt.parallel.accumulators[sum];
-    if is_settled {
-        accumulator.watch.stopped += 1;
-        accumulator.step_unlogged(number)?;
-    } else {
-        accumulator.watch.passed += 1;
-    }
+    let watch = &mut rt.parallel.accumulators[sum].watch;
+    watch.stopped += usize::from(is_settled);
+    watch.passed += usize::from(!is_settled && number != NO_NUMBER);
     Ok(is_settled)
 }

@@ -1,6 +1,7 @@
 //! A piece of the input: how a worker goes through it, and how the main thread commits the results.
 
-use super::sums::Additions;
+use super::outputs::NamedOutput;
+use super::sums::{Accumulator, Additions};
 use super::{HEADING, Merger, Portable, Setback, log};
 use crate::instance::lookahead::Forecast;
 use crate::instance::streams::{Origin, StreamId};
@@ -36,6 +37,7 @@ pub struct Chunk {
     first_record: f64,
     records: f64,
     output: Buffer,
+    named_outputs: Vec<NamedOutput>,
     log: log::Log,
     forecast: Forecast,
     additions: Vec<Additions>,
@@ -50,6 +52,7 @@ impl Chunk {
     pub fn size(&self) -> usize {
         self.input.len()
             + self.output.len()
+            + self.named_outputs.iter().map(NamedOutput::size).sum::<usize>()
             + self.log.size()
             + self.forecast.size()
             + self.additions.iter().map(Additions::size).sum::<usize>()
@@ -89,11 +92,15 @@ impl Runtime {
         chunk.input = input;
         outcome?;
 
+        self.hand_over_outputs(&mut chunk.named_outputs);
         chunk.first_record = counters[1];
         chunk.records = self.special(Special::Fnr).to_number(&self.notation) - counters[1];
         chunk.additions.resize_with(self.parallel.accumulators.len(), Default::default);
         for (accumulator, additions) in self.parallel.accumulators.iter_mut().zip(&mut chunk.additions) {
             accumulator.hand_over(additions).map_err(|_| Setback::Trouble(0))?;
+        }
+        if self.parallel.accumulators.iter().any(Accumulator::is_full) {
+            self.renumber_keys();
         }
         chunk.results.clear();
         for &index in &carried.private {
@@ -125,6 +132,7 @@ impl Runtime {
             accumulator.renumber();
         }
         std::mem::swap(&mut self.parallel.accumulators, &mut self.parallel.idle_accumulators);
+        self.forget_outputs();
         outcome.map_err(|_| Setback::WrongGuess(None))?;
         for &index in guessed {
             chunk.guesses.push((index, self.copy_of_guess(index)?));
@@ -187,6 +195,16 @@ impl Runtime {
             .map_or(Ok(()), |&(index, _)| Err(Setback::WrongGuess(Some(index))))
     }
 
+    /// The values of the `guessed` globals, from which a worker can go through a chunk again.
+    pub fn true_values(&self, guessed: &[usize]) -> Option<Vec<(usize, Portable)>> {
+        guessed.iter().map(|&index| Some((index, self.copy_of_guess(index).ok()?))).collect()
+    }
+
+    /// Opens the streams that the next chunk prints to. After a setback, the record loop finds those before it open.
+    pub fn open_outputs(&mut self, chunk: &mut Chunk) -> std::result::Result<(), Setback> {
+        chunk.named_outputs.iter_mut().try_for_each(|output| self.open_named(output)).map_err(|()| Setback::Unbuffered)
+    }
+
     /// Applies the results of the next chunk. `replay` goes through its log, which updates the `ordered` globals.
     pub fn commit(
         &mut self,
@@ -202,6 +220,7 @@ impl Runtime {
         self.begin_replay(&mut chunk.forecast, chunk.records as usize, if is_busy { ordered } else { &[] });
         self.replay(&mut chunk.log, &mut chunk.output, fnr - chunk.first_record, replay)?;
         self.end_batch();
+        chunk.named_outputs.iter().try_for_each(|output| self.write_named(output))?;
         merger.merge(self, worker, &chunk.additions);
         for (index, value) in chunk.results.drain(..) {
             value.assign_to(&mut self.globals[index], &mut self.arrays);

@@ -154,13 +154,6 @@ impl Runtime {
             Replay { output: *output, written, .. } = std::mem::take(&mut self.parallel.replay);
         }
         self.line = 0;
-        let (rest, writer) = (&output[written..], &mut self.streams[StreamId::STDOUT].writer);
-        if rest.len() <= writer.limit / 4 || writer.buffer.len() + rest.len() <= writer.limit {
-            writer.buffer.extend(rest);
-            return self.finish_write(StreamId::STDOUT);
-        }
-        let result = writer.flush().and_then(|()| writer.write_through(rest));
-        writer.has_failed |= result.is_err();
-        self.check_write(StreamId::STDOUT, result).map(drop)
+        self.write_out(StreamId::STDOUT, &output[written..])
     }
 }

@@ -60,8 +60,8 @@ impl Additions {
     fn each_key(&self, array: &mut Array, mut visit: impl FnMut(&mut Array, Key)) {
         let mut header = Text::default();
         let mut start = 0;
-        for ends in self.key_ends.chunks(GROUP) {
-            let texts = || self.keys.padded().pieces(start, ends);
+        for ends in self.keys.ends.chunks(GROUP) {
+            let texts = || self.keys.text.padded().pieces(start, ends);
             if array.table().is_large() {
                 array.table().fetch_texts(texts());
             }
@@ -96,8 +96,14 @@ impl Numbering {
                     *link = Link { position: array.position(self.keys[number as usize].get()), epoch };
                 }
                 let mut slot = array.slot_at(link.position);
-                let old = slot.reborrow().get().to_number(notation);
-                slot.assign(change(old, operand));
+                match slot.reborrow().get() {
+                    old if let Some(total) = old.as_number() => slot.assign(change(total, operand)),
+                    old => {
+                        cold_path();
+                        let total = old.to_number(notation);
+                        slot.assign(change(total, operand));
+                    }
+                }
             }
         }
     }
@@ -116,10 +122,10 @@ impl Numbering {
 
     fn count_steps(&mut self, additions: &Additions) {
         self.steps.resize(self.keys.len(), 0);
-        for (steps, &more) in self.steps.iter_mut().zip(&additions.tally) {
+        for (steps, &more) in self.steps.iter_mut().zip(additions.tally.iter()) {
             *steps += u64::from(more);
         }
-        for &number in &additions.numbers {
+        for &number in additions.numbers() {
             self.steps[number as usize] += 1;
         }
     }
@@ -135,7 +141,7 @@ impl Target {
         }
         self.steps += additions.steps;
         // Only an array has keys.
-        if !additions.key_ends.is_empty() || !self.numberings[worker].keys.is_empty() {
+        if !additions.keys.ends.is_empty() || !self.numberings[worker].keys.is_empty() {
             if let Some(array) = rt.globals[global].array() {
                 self.merge_elements(array.edit(&mut rt.arrays), worker, additions, &rt.notation);
             }
@@ -172,7 +178,7 @@ impl Target {
         if are_exact.get() {
             numbering.update(array, self.epoch, &all, additions.subtotals.iter().copied(), number::add, notation);
         } else {
-            numbering.update(array, self.epoch, &additions.numbers, additions.each_amount(), number::add, notation);
+            numbering.update(array, self.epoch, additions.numbers(), additions.each_amount(), number::add, notation);
         }
     }
 

@@ -6,8 +6,10 @@
 
 pub(crate) mod bounds;
 mod chunk;
+pub(crate) mod key_numbers;
 pub(crate) mod log;
 mod merge;
+mod outputs;
 mod settings;
 pub(crate) mod sums;
 mod transfer;
@@ -45,6 +47,8 @@ pub enum Setback {
     WrongGuess(Option<usize>),
     /// A pass of the rules starts further before the chunk than has been read.
     ShortLead,
+    /// It printed to a stream that is written at once, or that cannot be opened.
+    Unbuffered,
     /// The chunk ends within quotes.
     WrongCut,
 }
@@ -58,8 +62,9 @@ pub(crate) struct Threading {
     pub accumulators: Slab<sums::Accumulator>,
     /// These take what is added while a worker goes through the records before its chunk.
     idle_accumulators: Slab<sums::Accumulator>,
-    /// The number of the key that a sum was given last.
-    last_number: usize,
+    /// In a worker: whether each stream that it has opened appends, and how many of them earlier chunks had.
+    appends: Vec<bool>,
+    known_streams: usize,
     pub log: log::Log,
     /// The address of the length of a worker's output, for machine code.
     pub output_len: usize,
@@ -111,12 +116,16 @@ impl Runtime {
         self.parallel.accumulators = accumulators();
         self.parallel.idle_accumulators = accumulators();
         self.streams[StreamId::STDOUT].writer = Writer { limit: MOST_PER_CHUNK, ..Writer::default() };
-        // A worker opens no stream, so this one never moves.
-        self.parallel.output_len = (&raw const self.streams[StreamId::STDOUT].writer.buffer.len).expose_provenance();
+        self.note_output_address();
         self.input.open = true;
     }
 
-    /// Has a worker forget the keys that it has met, since the program may have changed its arrays between files.
+    /// Follows any change to a worker's streams, which may move them.
+    fn note_output_address(&mut self) {
+        self.parallel.output_len = (&raw const self.streams[StreamId::STDOUT].writer.buffer.len).expose_provenance();
+    }
+
+    /// Has a worker forget the keys that it has met. Nothing may be pending.
     pub fn renumber_keys(&mut self) {
         for accumulator in self.parallel.accumulators.iter_mut() {
             accumulator.renumber();

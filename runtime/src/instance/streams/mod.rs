@@ -17,5 +17,6 @@ pub(crate) use input::Asker;
 pub use input::MainInput;
 pub use later_files::LaterFile;
 pub use offers::OfferSchedule;
+pub(crate) use open::is_standard_output;
 pub use open_streams::{Mode, Stream, StreamId, Streams};
 pub use operands::{names_file, split_assignment};

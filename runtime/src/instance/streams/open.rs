@@ -28,6 +28,11 @@ pub(super) fn named_descriptor(name: &[u8]) -> Option<RawFd> {
     }
 }
 
+/// Whether printing to a file of this name is printing to standard output.
+pub(crate) fn is_standard_output(name: &[u8]) -> bool {
+    name == b"-" || named_descriptor(name) == Some(1)
+}
+
 impl Runtime {
     /// Runs `open`, closing output files for as long as it fails for want of descriptors.
     pub(crate) fn with_descriptors<T>(&mut self, open: impl Fn(&Runtime) -> io::Result<T>) -> Result<io::Result<T>> {
@@ -199,6 +204,7 @@ impl Runtime {
                 Err(io::Error::from_raw_os_error(libc::EBADF))
             }
             Some(id) => Ok(id),
+            None if self.parallel.is_worker() => Ok(self.add_worker_stream(name, mode, append)?),
             None => self.open_stream(name, mode, append)?,
         };
         match id {

@@ -91,12 +91,6 @@ impl Table {
         self.probe(key.hash(&self.seed), |held| held.matches(key))
     }
 
-    /// Whether the entry at `position` has this key.
-    #[inline(always)]
-    pub fn has_at(&self, position: usize, key: ShortKey) -> bool {
-        self.entries.get(position).is_some_and(|entry| key.matches(entry.key.get()))
-    }
-
     /// The position of the key's entry, if it has one.
     #[inline(always)]
     pub fn position_of_short(&self, key: ShortKey) -> Option<usize> {
