@@ -7,6 +7,7 @@ mod inference;
 mod layers;
 mod library;
 mod network;
+mod queue;
 mod support;
 mod tables;
 mod transcripts;
@@ -24,6 +25,7 @@ fn main() {
         layers::trials(),
         library::trials(),
         network::trials(),
+        queue::trials(),
         tables::trials(),
     ];
     libtest_mimic::run(&libtest_mimic::Arguments::from_args(), trials.into_iter().flatten().collect()).exit();

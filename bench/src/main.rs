@@ -3,7 +3,9 @@
 mod chart;
 mod data;
 mod measure;
+mod peers;
 mod suites;
+mod threads;
 mod workload;
 
 use std::error::Error;
@@ -21,6 +23,8 @@ Suites (default: everyday)
   more      10 workloads of other kinds, likewise
   gawk      gawk's extensions, against gawk
   data      CSV against TSV, and gzip against `zcat | mawk`
+  threads   what all cores gain for each kind of state, and the share of the work that is serial
+  peers     against DuckDB on four queries, and against bgzip, if they are installed
   growth    how time and memory grow with ten times the input
   startup   start-up time, and --jit=auto against never and always on small inputs
 

@@ -2,7 +2,7 @@
 
 use crate::measure::{self, Words, words};
 use crate::workload::Workload;
-use crate::{Options, Result, chart, data};
+use crate::{Options, Result, chart, data, peers, threads};
 
 /// Runs the suite called `name`. One that compares no outputs counts as right.
 pub fn run(name: &str, options: &Options) -> Result<bool> {
@@ -11,13 +11,16 @@ pub fn run(name: &str, options: &Options) -> Result<bool> {
         "everyday" | "core" | "more" => against(name, &options.against, options),
         "gawk" => against(name, &["gawk".to_owned()], options),
         "data" => formats(options),
+        "threads" => threads::run(options),
+        "peers" => peers::run(options),
         "growth" => growth(options).map(|()| true),
         "startup" => startup(options).map(|()| true),
         _ => Err(format!("there is no suite named {name}").into()),
     }
 }
 
-fn heading(columns: &[impl AsRef<str>]) {
+/// Starts a table.
+pub fn heading(columns: &[impl AsRef<str>]) {
     println!("| {} |", columns.iter().map(AsRef::as_ref).collect::<Vec<_>>().join(" | "));
     println!("| --- |{}", " ---: |".repeat(columns.len() - 1));
 }

@@ -1,5 +1,7 @@
 //! What `--explain` says of threads.
 
+use std::time::Duration;
+
 use jitawk_ir::split::{Cause, Obstacle, Plan, Role};
 use jitawk_runtime::Runtime;
 use jitawk_runtime::instance::builtins::{Availability, Builtin};
@@ -15,6 +17,8 @@ pub struct History {
     records: f64,
     pub bytes: u64,
     threads: usize,
+    work: Duration,
+    serial_work: Duration,
     /// Of the last run: the globals that were replayed, and whether for most records.
     ordered: Vec<usize>,
     logs: bool,
@@ -100,6 +104,8 @@ impl Driver<'_> {
             records: self.history.records + records,
             bytes: self.history.bytes + progress.bytes,
             threads: self.history.threads.max(progress.threads),
+            work: self.history.work + progress.work,
+            serial_work: self.history.serial_work + progress.serial_work,
             ordered: with_role(plan, |role| role == Role::Ordered),
             logs: plan.logs,
             hindrance,
@@ -130,6 +136,10 @@ impl Driver<'_> {
         if !names.is_empty() {
             let which = if *logs { "" } else { ", for the records that might change something" };
             text += &format!("\nWhat uses {names} ran in order, on one of them{which}.");
+        }
+        if !self.is_forced() {
+            let share = 100.0 * self.history.serial_work.div_duration_f64(self.history.work);
+            text += &format!("\nOnly one thread at a time could do {share:.1}% of that work.");
         }
         text + &hindrance.map(|hindrance| format!("\nThe rest ran on one thread: {hindrance}.")).unwrap_or_default()
     }

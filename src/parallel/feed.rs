@@ -3,6 +3,8 @@
 //! The last record is never put in a chunk. The main thread reads it, so that `$0` and `NF` are
 //! right in `END`, and so that a file which grows or a pipe which pauses is read as it always is.
 
+use std::time::{Duration, Instant};
+
 use jitawk_runtime::instance::parallel::{Chunk, Setback};
 use jitawk_runtime::io::Cutter;
 use jitawk_runtime::io::filters::drop_returns;
@@ -46,9 +48,12 @@ pub struct Feed {
 }
 
 /// What part of the input a chunk is.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Piece {
     pub number: usize,
+    /// When work on it began, and for how long that kept the other threads from the input.
+    pub claimed: Instant,
+    pub in_turn: Duration,
     pub share: Share,
     /// How much of the input it covers, and the offset in its file after that, if it has one.
     pub bytes: usize,
@@ -68,16 +73,16 @@ impl Feed {
         chunk.input.clear();
         chunk.lead = 0;
         chunk.start = 0;
-        let (number, (share, is_usable)) = match &self.supply {
-            Supply::Files(files) => {
-                queue.claim().map(|number| (number, files.read(number, chunk, cutter, self.sizes)))?
-            }
-            Supply::Stream(stream) => {
-                let mut turn = stream.wait_for_turn();
-                (queue.claim()?, (Share::default(), turn.read(chunk, cutter, self.sizes)))
+        let turn = if let Supply::Stream(stream) = &self.supply { Some(stream.wait_for_turn()) } else { None };
+        let (number, claimed) = (queue.claim()?, Instant::now());
+        let (share, is_usable, in_turn) = match (turn, self.files()) {
+            (Some(mut turn), _) => (Share::default(), turn.read(chunk, cutter, self.sizes), claimed.elapsed()),
+            (None, files) => {
+                let (share, is_usable) = files?.read(number, chunk, cutter, self.sizes);
+                (share, is_usable, Duration::ZERO)
             }
         };
-        let mut piece = Piece { number, share, ..Piece::default() };
+        let mut piece = Piece { number, claimed, in_turn, share, bytes: 0, newlines: 0, end: None, before: [0; 2] };
         let mut outcome = if is_usable { Ok(()) } else { Err(Setback::NoInput) };
         if self.counts_records {
             let records = outcome.map_or(0, |()| cutter.count(chunk.input.padded().skip(chunk.start)));

@@ -13,6 +13,7 @@ mod payoff;
 mod queue;
 mod run;
 mod stream;
+mod sync;
 mod worker;
 
 use std::cell::OnceCell;

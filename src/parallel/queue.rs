@@ -4,12 +4,13 @@
 //! [`SLACK`]. That bounds memory however slowly the output is consumed.
 
 use std::collections::{HashMap, VecDeque};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 
 use jitawk_runtime::instance::parallel::{Chunk, Setback};
 
 use super::feed::Piece;
+use super::sync::{Condvar, Mutex, MutexGuard, SPINS, yield_now};
 
 /// How many may always be in flight, and how many spare ones a worker keeps to itself.
 const CHUNKS_PER_WORKER: usize = 3;
@@ -23,6 +24,8 @@ pub struct Done {
     pub chunk: Chunk,
     pub piece: Piece,
     pub worker: usize,
+    /// How long it took to read and go through.
+    pub took: Duration,
     pub outcome: Result<(), Setback>,
 }
 
@@ -90,12 +93,11 @@ impl Queue {
     }
 
     fn wait_until(&self, ready: impl Fn(&Ledger) -> bool) -> MutexGuard<'_, Ledger> {
-        // Most waits are shorter than going to sleep and being woken.
-        for _ in 0..200 {
+        for _ in 0..SPINS {
             if let Some(state) = Some(self.lock()).filter(|state| ready(state)) {
                 return state;
             }
-            std::thread::yield_now();
+            yield_now();
         }
         let mut state = self.lock();
         state.waiting += 1;

@@ -1,7 +1,7 @@
 //! One parallel run: starts the workers, commits their chunks in order, and gives the rest of the input back.
 
 use std::io;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use jitawk_runtime::error::describe;
 use jitawk_runtime::instance::Instance;
@@ -39,6 +39,9 @@ enum Resumption {
 pub struct Progress {
     pub threads: usize,
     pub bytes: u64,
+    /// The time that the committed chunks took in all, and the part of it that only one thread at a time could spend.
+    pub work: Duration,
+    pub serial_work: Duration,
     /// What ended it, and the place in `ARGV` of the file that this was in, if that is a later one.
     pub setback: Option<Setback>,
     pub setback_file: Option<usize>,
@@ -198,10 +201,12 @@ impl Leader<'_> {
                 None => self.progress.resumption,
             };
         }
-        let words = done.chunk.logged_words();
+        let (words, committing) = (done.chunk.logged_words(), began.elapsed());
+        self.progress.work += done.took + committing;
+        self.progress.serial_work += piece.in_turn + committing;
         job.queue.recycle(done.worker, done.chunk);
         let wants_sample =
-            self.brief.payoff.as_mut().is_some_and(|payoff| payoff.count(piece.bytes, words, began.elapsed()));
+            self.brief.payoff.as_mut().is_some_and(|payoff| payoff.count(piece.bytes, words, committing));
         Ok(!piece.share.is_last && !wants_sample)
     }
 

@@ -115,7 +115,9 @@ impl<'a> Worker<'a> {
         let outcome = filled.map(|(piece, outcome)| (piece, outcome.and_then(|()| self.work_on(&mut chunk, piece))));
         self.exchange_input(&mut chunk);
         match outcome {
-            Some((piece, outcome)) => job.queue.finish(Done { chunk, piece, worker: self.number, outcome }),
+            Some((piece, outcome)) => {
+                job.queue.finish(Done { chunk, piece, worker: self.number, took: piece.claimed.elapsed(), outcome })
+            }
             None => job.queue.recycle(self.number, chunk),
         }
         outcome.is_some()

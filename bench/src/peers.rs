@@ -1,0 +1,94 @@
+//! Compares jitawk with tools that are no AWKs, each on all the cores.
+
+use std::process::Command;
+
+use crate::measure::{self, Words, words};
+use crate::suites::heading;
+use crate::{Options, Result, data, home, is_installed};
+
+/// A workload with its options and input, and the same in SQL over a table `t`.
+struct Query {
+    name: &'static str,
+    workload: &'static str,
+    options: &'static [&'static str],
+    input: &'static str,
+    reading: &'static str,
+    select: &'static str,
+}
+
+const GROUP: &str = "select c2, count(*), sum(c4 * c5) from t group by c2";
+const QUERIES: &[Query] = &[
+    Query {
+        name: "Minimum, mean and maximum",
+        workload: "everyday/weather",
+        options: &[],
+        input: "weather.txt",
+        reading: "delim = ';', columns = {'c0': 'varchar', 'c1': 'double'}",
+        select: "select c0, min(c1), avg(c1), max(c1) from t group by c0",
+    },
+    Query { name: "Group by", workload: "core/group", options: &[], input: "sales.tsv", reading: TSV, select: GROUP },
+    Query {
+        name: "Distinct count",
+        workload: "core/distinct",
+        options: &[],
+        input: "sales.tsv",
+        reading: TSV,
+        select: "select count(*) from (select distinct c1, c3 from t)",
+    },
+    Query {
+        name: "Group by, CSV",
+        workload: "core/group",
+        options: &["--csv"],
+        input: "sales.csv",
+        reading: CSV,
+        select: GROUP,
+    },
+];
+const TSV: &str = r"delim = '\t', quote = '', names = ['c0', 'c1', 'c2', 'c3', 'c4', 'c5']";
+const CSV: &str = "delim = ',', names = ['c0', 'c1', 'c2', 'c3', 'c4', 'c5']";
+
+fn jitawk(options: &Options, workload: &str, more: &[&str]) -> Words {
+    let path = home().join(format!("workloads/{workload}.awk")).display().to_string();
+    words(&[&[&*options.jitawk, "-f", &path], more].concat(), &[])
+}
+
+/// How many lines a command prints, if it succeeds. The peers round sums differently, so no more is compared.
+fn lines(command: &Words) -> Result<Option<usize>> {
+    let output = Command::new(&command[0]).args(&command[1..]).output()?;
+    Ok(output.status.success().then(|| output.stdout.iter().filter(|&&byte| byte == b'\n').count()))
+}
+
+fn compare(name: &str, commands: [Words; 2], options: &Options) -> Result<bool> {
+    let costs = measure::best(&commands, options.runs)?;
+    let [ours, theirs] = [costs[0].seconds, costs[1].seconds];
+    println!("| {name} | {ours:.3} s | {theirs:.3} s | {:.1}x |", theirs / ours);
+    let expected = lines(&commands[1])?;
+    Ok(expected.is_some() && expected == lines(&commands[0])?)
+}
+
+/// Returns whether each pair gave as many lines.
+pub fn run(options: &Options) -> Result<bool> {
+    let input = |name: &str| data::input(options, name, options.megabytes * 1_000_000);
+    heading(&["Query", "jitawk", "The other", "Speed-up"]);
+    let mut is_right = true;
+    for query in QUERIES.iter().filter(|_| is_installed("duckdb")) {
+        let path = input(query.input)?;
+        let sql = format!("with t as (from read_csv('{path}', header = false, {})) {}", query.reading, query.select);
+        let ours = jitawk(options, query.workload, &[query.options, &[&path]].concat());
+        let theirs = words(&["duckdb", "-list", "-noheader", "-c", &sql], &[]);
+        is_right &= compare(&format!("{}: DuckDB", query.name), [ours, theirs], options)?;
+    }
+    if is_installed("bgzip") {
+        let (plain, cores) = (input("sales.tsv")?, std::thread::available_parallelism()?);
+        let packed = format!("{plain}.bgz");
+        is_right &=
+            Command::new("bgzip").args(["-c", &plain]).stdout(std::fs::File::create(&packed)?).status()?.success();
+        let piped = words(
+            &["sh", "-c", &format!("bgzip -@{cores} -dc \"$0\" | \"$@\""), &packed],
+            &jitawk(options, "core/group", &[]),
+        );
+        is_right &=
+            compare("Group by: `bgzip -dc` into jitawk", [jitawk(options, "core/group", &[&packed]), piped], options)?;
+    }
+    Ok(is_right)
+}
