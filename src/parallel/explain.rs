@@ -11,6 +11,8 @@ use jitawk_runtime::instance::variables::Special;
 use super::run::Progress;
 use super::{Driver, with_role};
 
+const MOST_NAMES: usize = 8;
+
 /// What the parallel runs have come to.
 #[derive(Default)]
 pub struct History {
@@ -75,7 +77,8 @@ impl Driver<'_> {
             "" => "a range pattern".to_owned(),
             name => format!("`{name}`"),
         };
-        globals.iter().map(name).collect::<Vec<_>>().join(", ")
+        let named = globals.iter().take(MOST_NAMES).map(name).collect::<Vec<_>>().join(", ");
+        if globals.len() > MOST_NAMES { format!("{named} and {} more", globals.len() - MOST_NAMES) } else { named }
     }
 
     pub(super) fn describe(&self, Obstacle { line, cause }: Obstacle) -> String {
