@@ -57,6 +57,8 @@ const FEW_LATER_FILES: usize = 8;
 /// A larger file gets a plan of its own if that may be better, as it is when `FNR == 1` is past.
 const LARGEST_SHARED_FILE: u64 = 8 << 20;
 const MOST_EXECUTABLES: usize = 8;
+/// Beyond this, adding the records of a chunk at once may round otherwise than adding them one by one.
+const LARGEST_COUNT: f64 = (1u64 << 52) as f64;
 
 /// Takes the input that the record loop offers, and remembers from one parallel run to the next what paid.
 pub struct Driver<'a> {
@@ -77,6 +79,10 @@ pub struct Driver<'a> {
 
 fn with_role(plan: &Plan, test: impl Fn(Role) -> bool) -> Vec<usize> {
     (0..plan.roles.len()).filter(|&index| test(plan.roles[index])).collect()
+}
+
+fn counters(rt: &Runtime) -> [f64; 2] {
+    [Special::Nr, Special::Fnr].map(|counter| rt.special(counter).to_number(&rt.notation))
 }
 
 impl<'a> Driver<'a> {
@@ -113,6 +119,9 @@ impl<'a> Driver<'a> {
     /// The plan for the current file and the `later` ones, or what stands in its way.
     fn plan(&self, rt: &Runtime, later: &[LaterFile]) -> std::result::Result<Plan, String> {
         rt.cutter()?;
+        if counters(rt).iter().any(|count| count.abs() > LARGEST_COUNT) {
+            return Err("`NR` or `FNR` is too large to count on exactly".to_owned());
+        }
         let splitter = self.splitter().ok_or("it reads no input")?;
         splitter.plan(&self.situation(rt, later)).map_err(|obstacle| self.describe(obstacle))
     }
@@ -144,18 +153,18 @@ impl<'a> Driver<'a> {
     }
 
     /// The files that a run from here could go on into. The last is sure to have a record.
-    fn later_files(&self, rt: &mut Runtime, cutter: &Cutter) -> Result<Vec<LaterFile>> {
+    fn later_files(&self, rt: &Runtime, cutter: &Cutter) -> Vec<LaterFile> {
         let is_at_start = rt.is_at_start_of_file();
         if !self.spans_files || !(is_at_start || rt.bytes_left().is_some()) {
-            return Ok(Vec::new());
+            return Vec::new();
         }
         let fits = |file: &LaterFile| file.compression.is_none() || file.len <= self.lessons.largest_packed;
-        let mut later = rt.later_files(MOST_LATER_FILES, fits)?;
+        let mut later = rt.later_files(MOST_LATER_FILES, fits);
         if later.is_empty() || !self.is_large(rt, &later) {
-            return Ok(later);
+            return later;
         }
         let Some(splitter) = self.splitter().filter(|splitter| splitter.may_span_files()) else {
-            return Ok(Vec::new());
+            return Vec::new();
         };
         if splitter.tells_files_apart() {
             later.truncate(later.iter().take_while(|file| is_at_start && file.len <= LARGEST_SHARED_FILE).count());
@@ -166,7 +175,7 @@ impl<'a> Driver<'a> {
         };
         while later.pop_if(lacks_record).is_some() {}
         later.truncate(if later.len() > usize::from(is_at_start) { usize::MAX } else { 0 });
-        Ok(later)
+        later
     }
 
     /// Takes over the input. Also gives how many newlines of CSV lie behind.
@@ -202,7 +211,7 @@ impl<'a> Driver<'a> {
         let copies =
             with_role(plan, |role| matches!(role, Role::Copied | Role::Guessed)).into_iter().filter_map(copy).collect();
         let (rules, queue) = (self.engine.program.rules, Arc::new(Queue::new(threads, self.patience)));
-        let counters = [Special::Nr, Special::Fnr].map(|counter| rt.special(counter).to_number(&rt.notation));
+        let counters = counters(rt);
         let (feed, newlines) = self.feed(rt, plan, later);
         let job = Job {
             settings: self.settings,
@@ -275,7 +284,7 @@ impl InputTaker for Driver<'_> {
             rt.offer_after(gap);
             return Ok(());
         }
-        let mut later = rt.cutter().map_or(Ok(Vec::new()), |cutter| self.later_files(rt, &cutter))?;
+        let mut later = rt.cutter().map_or(Vec::new(), |cutter| self.later_files(rt, &cutter));
         let (listed, bytes_before) = (later.len(), self.history.bytes);
         let mut plan = self.is_large(rt, &later).then(|| self.plan(rt, &later));
         // `getline` would read on into the next file.

@@ -122,12 +122,12 @@ impl Code {
     }
 
     /// `temp` as a scalar, in which form it can be stored or logged.
-    pub fn to_scalar(&mut self, temp: Temp) -> Temp {
+    pub fn as_scalar(&mut self, temp: Temp) -> Temp {
         if self.type_of(temp) == Type::Bool { self.push(Op::FromBool(temp), Type::Number) } else { temp }
     }
 
     /// Undoes [`Code::to_scalar`] for a value whose type was `of`.
-    pub fn to_type(&mut self, scalar: Temp, of: Type) -> Temp {
+    pub fn as_type(&mut self, scalar: Temp, of: Type) -> Temp {
         match of {
             _ if self.type_of(scalar) == of => scalar,
             Type::Bool => self.push(Op::ToBool(scalar), of),

@@ -222,7 +222,7 @@ impl<'a> Flattener<'a> {
     fn define(&mut self, frame: &mut Frame<'a>, old: Temp, new: Temp) {
         let mut renamed = Renamed::Temp(new);
         if frame.spilled.contains(&old) {
-            let (local, scalar) = (self.new_local(&Variable::default()), self.code.to_scalar(new));
+            let (local, scalar) = (self.new_local(&Variable::default()), self.code.as_scalar(new));
             self.code.push(Op::Store(Place::Local(local), scalar), Type::Nothing);
             renamed = Renamed::Spilled(local, self.code.type_of(new));
         }
@@ -236,7 +236,7 @@ impl<'a> Flattener<'a> {
             Renamed::Array(place) => self.code.push(Op::Share(place), Type::Any),
             Renamed::Spilled(local, of) => {
                 let scalar = self.code.push(Op::Load(Place::Local(local)), Type::Scalar);
-                self.code.to_type(scalar, of)
+                self.code.as_type(scalar, of)
             }
         }
     }
@@ -332,7 +332,8 @@ impl<'a> Flattener<'a> {
         if is_scalar && !self.loops[id.index()] && callee.insts().all(is_only_read) {
             return Substitute::Value(value);
         }
-        let local = self.new_local(variable);
+        // Unlike a parameter, a local is taken to hold a scalar unless it says otherwise.
+        let local = self.new_local(&Variable { flexible: variable.flexible || !is_scalar, ..variable.clone() });
         if is_scalar {
             self.scalars.insert(local);
         } else if argument.is_none() && !is_used_as_scalar(callee, place) {

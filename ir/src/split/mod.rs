@@ -236,8 +236,10 @@ impl Splitter {
     pub fn may_span_files(&self) -> bool {
         let conduct = |id: Option<FunctionId>| id.map(|id| &self.callees[id.index()]);
         let ends_quietly = |end: &Conduct| end.need <= Need::Order && !end.mentions(Holder::Record);
-        conduct(self.program.rules.begin_file).is_none_or(|begin| begin.need <= Need::NextFile)
-            && conduct(self.program.rules.end_file).is_none_or(ends_quietly)
+        let [begin, end] = [self.program.rules.begin_file, self.program.rules.end_file].map(conduct);
+        begin.is_none_or(|begin| begin.need <= Need::NextFile)
+            && end.is_none_or(ends_quietly)
+            && !begin.iter().chain(&end).any(|rule| rule.mentions(Holder::special(Special::Rt)))
     }
 
     /// Whether the record rules can tell one file from another.

@@ -126,6 +126,6 @@ impl Writer<'_> {
         let position = self.code.count(known.unwrap_or(self.logged.len() - 1));
         let reader = if matches!(of, Type::Number | Type::Bool) { Builtin::LoggedNumber } else { Builtin::Logged };
         let value = self.code.call(reader, &[position]);
-        self.code.to_type(value, of)
+        self.code.as_type(value, of)
     }
 }

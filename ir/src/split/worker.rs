@@ -194,7 +194,7 @@ impl<'a> Writer<'a> {
 
     fn defer(&mut self, position: usize, values: &[Temp]) {
         let mut operands = vec![self.code.count(position + 1)];
-        operands.extend(values.iter().map(|&value| self.code.to_scalar(value)));
+        operands.extend(values.iter().map(|&value| self.code.as_scalar(value)));
         self.code.call(Builtin::Defer, &operands);
     }
 

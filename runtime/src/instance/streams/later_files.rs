@@ -60,14 +60,13 @@ impl LaterFile {
 impl Runtime {
     /// Up to `most` operands, as long as each is a file that would be read with no filter, and that `suits`. They start
     /// with the current one if none of that has been read.
-    pub fn later_files(&mut self, most: usize, suits: impl Fn(&LaterFile) -> bool) -> Result<Vec<LaterFile>> {
+    pub fn later_files(&self, most: usize, suits: impl Fn(&LaterFile) -> bool) -> Vec<LaterFile> {
         let reading = &self.options.reading;
         let has_steps = reading.encoding.is_some() || reading.comment.is_some() || reading.meter.is_some();
         if has_steps || self.options.cleans() || self.reads_whole_files() {
-            return Ok(Vec::new());
+            return Vec::new();
         }
-        // A command may be about to write one of them.
-        self.flush_commands()?;
+
         let count = self.special(Special::Argc).to_number(&self.notation) as usize;
         let positions = self.input.position + usize::from(!self.is_at_start_of_file())..count;
         let mut files: Vec<LaterFile> =
@@ -75,7 +74,7 @@ impl Runtime {
         if self.is_at_start_of_file() && files.first().is_some_and(|first| !self.is_reading(first)) {
             files.clear();
         }
-        Ok(files)
+        files
     }
 
     /// Whether nothing of the current file has been read.
