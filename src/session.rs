@@ -28,7 +28,7 @@ pub fn parse(settings: &Settings, max_depth: usize) -> Parsed {
         dialect: settings.dialect,
         sandbox: settings.sandbox,
         forbids_includes: settings.forbids_includes,
-        has_header: settings.reading.header.is_some(),
+        has_names: settings.reading.header.is_some() || settings.reading.json,
         max_depth,
         ..Default::default()
     };
@@ -70,6 +70,7 @@ impl Compiled {
             lint,
             profile: settings.profile.is_some(),
             bignum: settings.bignum,
+            json: settings.reading.json,
             largest_unit: settings.jit_unit_size,
         };
         let executable = Executable::new(lower::lower(tree, sources, options)?, sources);

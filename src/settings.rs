@@ -100,6 +100,13 @@ impl Settings {
             // Machine code knows no big numbers, and has no instructions to show.
             self.jit = JitMode::Never;
         }
-        if self.csv && self.dialect.posix { Err("--csv cannot be used with --posix") } else { Ok(()) }
+        let is_table =
+            self.csv || self.reading.header.is_some() || self.reading.comment.is_some() || self.decimal_comma;
+        match () {
+            () if self.csv && self.dialect.posix => Err("--csv cannot be used with --posix"),
+            () if self.reading.json && is_table => Err("--json cannot be used with the options that read tables"),
+            () if self.reading.skips_bad_lines && !self.reading.json => Err("--skip-bad-lines needs --json"),
+            () => Ok(()),
+        }
     }
 }

@@ -75,7 +75,8 @@ impl Hazards {
                     || match place {
                         Place::Local(_) => false,
                         Place::Global(global) => {
-                            let special = Special::at(global.index()).is_some() && effects.has(Effects::SPECIALS);
+                            let is_special = Special::at(global.index()).is_some() || self.traits.reflects;
+                            let special = is_special && effects.has(Effects::SPECIALS);
                             special || moves_on || (calls && (raw || self.assigned_by_functions[global.index()]))
                         }
                         // `PROCINFO["errno"]` changes along with `ERRNO`, and `SYMTAB` reaches the specials.

@@ -36,7 +36,7 @@ impl Modes {
         Modes {
             utf8: options.dialect.utf8,
             posix: options.dialect.posix,
-            calls_for_records: options.keeps_terminator || options.mixes_headers,
+            calls_for_records: options.keeps_terminator || options.mixes_headers || options.reading.json,
             trims_returns: options.trims_returns(),
             is_cancellable: options.surroundings.cancellation.is_some(),
         }

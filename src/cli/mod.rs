@@ -119,6 +119,8 @@ impl Settings {
             Flag::Include => self.program.push(Input::Include(value)),
             Flag::Load => self.program.push(Input::Extension(value)),
             Flag::Csv => self.csv = true,
+            Flag::Json => self.reading.json = true,
+            Flag::SkipBadLines => self.reading.skips_bad_lines = true,
             Flag::Tsv => self.set_separator(b"\t").ok_or_else(|| invalid(entry, &value))?,
             Flag::Header => self.reading.header = Some(self.header_line(entry, &value)?),
             Flag::Separator => self.set_separator(&value).ok_or_else(|| invalid(entry, &value))?,

@@ -58,6 +58,8 @@ options! {
     Header None, "header" Optional("LINE or /REGEX/"), Jitawk true "Take column names from each file's first line, for @\"name\"";
     Separator None, "separator" Value("CHAR"), Jitawk false "Read CSV whose fields are separated by CHAR";
     Comment None, "comment" Value("PREFIX"), Later false "Skip the lines that start with PREFIX";
+    Json None, "json" Nothing, Later true "Read JSON: each value is a record, with paths such as @\"customer.name\"";
+    SkipBadLines None, "skip-bad-lines" Nothing, Later false "With --json, skip and count the lines that are not one value";
     CsvOutput None, "csv-output" Optional("spreadsheet"), Jitawk true "Make print write CSV, with quotes where they are needed";
     DecimalComma None, "decimal-comma" Nothing, Jitawk false "Read 2,5 as a number";
     Thousands None, "thousands" Nothing, Later false "Read 1,200.50 and 1 000 as numbers";

@@ -116,7 +116,11 @@ impl Engine {
         }
         rt.set_offers(None);
         after_input();
-        self.run_rules(rt, self.program.rules.end)
+        let outcome = self.run_rules(rt, self.program.rules.end);
+        if matches!(outcome, Ok(()) | Err(Stop::Exit)) {
+            rt.report_on_json();
+        }
+        outcome
     }
 
     /// Calls function `id` by its `code`.

@@ -1,11 +1,13 @@
 //! Prepares a runtime for a program. Only what the program mentions is built.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use jitawk_ir::Program;
 use jitawk_ir::infer::Start;
 use jitawk_runtime::instance::RunOptions;
 use jitawk_runtime::instance::builtins::{Availability, Builtin};
+use jitawk_runtime::instance::json::ConstantPath;
 use jitawk_runtime::instance::streams::split_assignment;
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::system::cores::ThreadLimit;
@@ -24,8 +26,15 @@ fn mentions(program: &Program, tree: &ast::Program, settings: &Settings, special
     program.traits.reflects || settings.dump_variables.is_some() || tree.globals[special as usize].first_use.is_some()
 }
 
-fn edits_in_place(tree: &ast::Program) -> bool {
-    tree.extensions.iter().any(|name| name == "inplace")
+/// The paths that the program names by constants.
+fn json_paths(tree: &ast::Program) -> Vec<ConstantPath> {
+    let (mut paths, mut assigned) = (BTreeSet::new(), BTreeSet::new());
+    let constant = |expr: &ast::Expr| Some(expr.column_name()?.ungrouped().literal()?.to_vec());
+    tree.walk_expressions(&mut |expr| {
+        paths.extend(constant(expr));
+        assigned.extend(expr.target().and_then(constant));
+    });
+    paths.into_iter().map(|path| ConstantPath { is_expected: !assigned.contains(&path), path }).collect()
 }
 
 /// Which `print` statements write CSV, if any do.
@@ -33,7 +42,7 @@ pub fn quoted_prints(tree: &ast::Program, settings: &Settings) -> Option<Quoted>
     if settings.reading.csv_output {
         return Some(Quoted::All);
     }
-    (settings.csv && edits_in_place(tree)).then_some(Quoted::Lists)
+    (settings.csv && tree.loads("inplace")).then_some(Quoted::Lists)
 }
 
 fn reads_record_elsewhere(tree: &ast::Program) -> bool {
@@ -62,12 +71,14 @@ pub fn options(program: &Program, tree: &ast::Program, settings: &Settings) -> R
         operands_are_files: settings.operands_are_files,
         keeps_terminator: mentions(program, tree, settings, Special::Rt),
         has_file_rules: program.rules.begin_file.is_some(),
-        edits_in_place: edits_in_place(tree),
+        edits_in_place: tree.loads("inplace"),
         mixes_headers: settings.reading.header.is_some() && reads_record_elsewhere(tree),
         begin_uses_ofs: settings.reading.csv_output && begin_uses_ofs(tree),
         untyped_elements: program.traits.untyped_elements,
         threads: ThreadLimit::new(settings.threads),
-        lookups: lookups::find(tree).into(),
+        lookups: if settings.reading.json { Vec::new() } else { lookups::find(tree) }.into(),
+        json_paths: if settings.reading.json { json_paths(tree) } else { Vec::new() }.into(),
+        reads_errno: tree.globals[Special::Errno as usize].first_use.is_some(),
     }
 }
 

@@ -76,6 +76,12 @@ impl Options {
         self
     }
 
+    /// `--json`: each JSON value of the input is a record, with paths such as `@"customer.name"`.
+    pub fn json(mut self) -> Options {
+        self.settings.reading.json = true;
+        self
+    }
+
     /// `--csv-output`: `print` writes CSV.
     pub fn csv_output(mut self) -> Options {
         self.settings.reading.csv_output = true;

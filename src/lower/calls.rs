@@ -114,7 +114,7 @@ impl<'a> Lowering<'a, '_> {
             self.locate(span);
             return Ok(self.code.call(Builtin::CallRegistered, &operands));
         }
-        let is_loaded = |builtin: &Builtin| matches!(builtin.declaration().availability, Availability::Extension(needed) if self.shared.tree.extensions.iter().any(|loaded| loaded == needed));
+        let is_loaded = |builtin: &Builtin| matches!(builtin.declaration().availability, Availability::Extension(needed) if self.shared.tree.loads(needed));
         if callee.is_none()
             && let Some(builtin) = Builtin::named(name).filter(is_loaded)
         {

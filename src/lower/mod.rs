@@ -31,6 +31,8 @@ pub struct Features {
     pub lint: bool,
     pub profile: bool,
     pub bignum: bool,
+    /// Whether fields and names are the members and the paths of JSON.
+    pub json: bool,
     /// The size beyond which a function is compiled in sections, if not the usual one.
     pub largest_unit: Option<usize>,
 }

@@ -13,6 +13,9 @@ pub enum Path {
     Variable(Place, Vec<Vec<Temp>>),
     Field(Temp),
     FieldCount,
+    /// A top-level member of a JSON record by its number, and any member by its path.
+    Member(Temp),
+    Named(Temp),
 }
 
 /// The left side of an assignment, with its subscripts or field number already evaluated.
@@ -21,12 +24,21 @@ pub enum Target {
     Place(Place),
     Field(Temp),
     FieldCount,
+    /// A top-level member of a JSON record by its number, and any member by its path.
+    Member(Temp),
+    Named(Temp),
 }
 
 impl<'a> Lowering<'a, '_> {
     pub(super) fn path(&mut self, expr: &'a Expr) -> Result<Path> {
         Ok(match &expr.kind {
             ExprKind::Var(Var::Global(index)) if *index == Special::Nf as usize => Path::FieldCount,
+            ExprKind::Field(_) if let Some(name) = expr.column_name().filter(|_| self.shared.options.json) => {
+                Path::Named(self.scalar(name)?)
+            }
+            ExprKind::Field(number) if self.shared.options.json && !matches!(number.kind, ExprKind::Number(0.0)) => {
+                Path::Member(self.number(number)?)
+            }
             ExprKind::Field(number) => Path::Field(self.number(number)?),
             _ => {
                 let (root, subscripts) = self.subscripts(expr)?;
@@ -38,7 +50,14 @@ impl<'a> Lowering<'a, '_> {
     /// The variable at the root of `expr`, and the subscripts of each level below it.
     pub(super) fn subscripts(&mut self, expr: &'a Expr) -> Result<(Place, Vec<Vec<Temp>>)> {
         match &expr.kind {
-            ExprKind::Var(Var::Global(index)) => Ok((Place::Global(GlobalId::new(*index)), Vec::new())),
+            ExprKind::Var(Var::Global(index)) => {
+                let place = Place::Global(GlobalId::new(*index));
+                if self.shared.options.json && self.shared.tree.globals[*index].name == "FIELDS" {
+                    let names = self.code.push(Op::ArrayOf(place), Type::Array);
+                    self.code.call(Builtin::JsonNames, &[names]);
+                }
+                Ok((place, Vec::new()))
+            }
             ExprKind::Var(Var::Local(index)) => Ok((Place::Local(LocalId::new(*index)), Vec::new())),
             ExprKind::Element(array, subscripts) => {
                 let (root, mut levels) = self.subscripts(array)?;
@@ -84,6 +103,8 @@ impl<'a> Lowering<'a, '_> {
             Path::Variable(root, levels) => Target::Place(self.place(*root, levels, writing)),
             Path::Field(number) => Target::Field(*number),
             Path::FieldCount => Target::FieldCount,
+            Path::Member(number) => Target::Member(*number),
+            Path::Named(path) => Target::Named(*path),
         }
     }
 
@@ -107,6 +128,9 @@ impl<'a> Lowering<'a, '_> {
             }
             Target::Place(place) => self.load(place),
             Target::Field(number) => self.code.call(Builtin::Field, &[number]),
+            Target::Member(number) => self.code.call(Builtin::JsonMember, &[number]),
+            Target::Named(path) => self.code.call(Builtin::JsonPath, &[path]),
+            Target::FieldCount if self.shared.options.json => self.code.call(Builtin::JsonCount, &[]),
             Target::FieldCount if self.shared.survey.assigns_field_count => {
                 self.code.call(Builtin::GivenFieldCount, &[])
             }
@@ -122,6 +146,9 @@ impl<'a> Lowering<'a, '_> {
                 self.after_write(place);
             }
             Target::Field(number) => _ = self.code.call(Builtin::SetField, &[number, value]),
+            Target::Member(number) => _ = self.code.call(Builtin::SetJsonMember, &[number, value]),
+            Target::Named(path) => _ = self.code.call(Builtin::SetJsonPath, &[path, value]),
+            Target::FieldCount if self.shared.options.json => _ = self.code.call(Builtin::SetJsonCount, &[value]),
             Target::FieldCount => _ = self.code.call(Builtin::SetFieldCount, &[value]),
         }
     }

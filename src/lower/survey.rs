@@ -42,8 +42,8 @@ impl Survey {
     /// Looks at every expression, whether or not it can be reached.
     pub fn of(program: &Program) -> Survey {
         let mentions = |special: Special| program.globals[special as usize].first_use.is_some();
-        let mut traits = Traits { reflects: mentions(Special::Symtab), ..Traits::default() };
-        let loads_variables = program.extensions.iter().any(|name| name == "rwarray");
+        let mut traits = Traits { reflects: mentions(Special::Symtab) || program.loads("xml"), ..Traits::default() };
+        let loads_variables = program.loads("rwarray");
         let mut assigns_field_count = false;
         let mut passes_symbol_table = false;
         program.walk_expressions(&mut |expr| {

@@ -62,6 +62,7 @@ impl Driver<'_> {
                 Some("--bignum, --profile and --trace need one")
             }
             () if !self.engine.program.notes.is_empty() => Some("--lint and `LINT` need one"),
+            () if self.tree.loads("xml") => Some("XML is read in order"),
             () if self.engine.program.traits.reflects => Some("variables can be reached by name, as through SYMTAB"),
             () => None,
         }

@@ -42,7 +42,7 @@ pub struct Feed {
     pub supply: Supply,
     pub sizes: Sizes,
     pub counts_records: bool,
-    /// For a file of CSV: that its newlines are counted, and whether carriage returns before them are dropped.
+    /// For a file of CSV or JSON: that its newlines are counted, and whether carriage returns before them are dropped.
     pub counts_newlines: bool,
     pub drops_returns: bool,
 }

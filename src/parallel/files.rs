@@ -133,7 +133,7 @@ impl Part {
         let start_in =
             |input: &Buffer| if number == 0 { Some(0) } else { cutter.next_start(input.padded(), to - sizes.chunk) };
         read(&mut chunk.input, to + 1 + sizes.slack())?;
-        if cutter.byte().is_some() && chunk.input.len() > to && start_in(&chunk.input).is_none_or(|start| start > to) {
+        if cutter.is_prompt() && chunk.input.len() > to && start_in(&chunk.input).is_none_or(|start| start > to) {
             chunk.input.clear();
             return Ok(true);
         }

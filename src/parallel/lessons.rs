@@ -19,7 +19,7 @@ pub struct Lessons {
     misses: HashMap<usize, u32>,
     pub may_filter: bool,
     pub buffers_output: bool,
-    /// Whether a newline in CSV is taken to end a row.
+    /// Whether a newline in CSV is taken to end a row, and a gap in JSON to start a record.
     pub cuts_blindly: bool,
     pub largest_packed: u64,
 }

@@ -18,10 +18,10 @@ mod worker;
 
 use std::cell::OnceCell;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use jitawk_ir::GlobalId;
 use jitawk_ir::split::{Plan, Role, Splitter};
+use jitawk_ir::{FunctionId, GlobalId};
 use jitawk_runtime::instance::parallel::{Carried, Portable, Setback};
 use jitawk_runtime::instance::streams::{LaterFile, OfferSchedule};
 use jitawk_runtime::instance::variables::Special;
@@ -57,6 +57,10 @@ const FEW_LATER_FILES: usize = 8;
 /// A larger file gets a plan of its own if that may be better, as it is when `FNR == 1` is past.
 const LARGEST_SHARED_FILE: u64 = 8 << 20;
 const MOST_EXECUTABLES: usize = 8;
+/// A plan with a replay has its rules compiled twice more, so it needs this much input for each instruction.
+const BYTES_PER_INSTRUCTION: u64 = 4096;
+/// After a plan has failed, the next waits until the run has gone on for so many times as long as that took.
+const PLANNING_PAUSE: u32 = 40;
 /// Beyond this, adding the records of a chunk at once may round otherwise than adding them one by one.
 const LARGEST_COUNT: f64 = (1u64 << 52) as f64;
 
@@ -75,6 +79,8 @@ pub struct Driver<'a> {
     executables: Vec<Executable>,
     /// Whether a run may go on into later files. Looking at them takes time, so this ends once it has not paid.
     spans_files: bool,
+    /// When another plan may be tried, after one has failed.
+    next_plan: Option<Instant>,
 }
 
 fn with_role(plan: &Plan, test: impl Fn(Role) -> bool) -> Vec<usize> {
@@ -99,6 +105,7 @@ impl<'a> Driver<'a> {
             patience: Duration::from_secs(1),
             executables: Vec::new(),
             spans_files: true,
+            next_plan: None,
         }
     }
 
@@ -108,7 +115,8 @@ impl<'a> Driver<'a> {
     }
 
     fn splitter(&self) -> Option<&Splitter> {
-        let lowered = || lower::before_passes(self.tree, &self.engine.sources, lower::Features::default()).ok();
+        let features = lower::Features { json: self.settings.reading.json, ..Default::default() };
+        let lowered = || lower::before_passes(self.tree, &self.engine.sources, features).ok();
         self.splitter.get_or_init(|| Splitter::new(lowered()?)).as_ref()
     }
 
@@ -118,7 +126,11 @@ impl<'a> Driver<'a> {
 
     /// The plan for the current file and the `later` ones, or what stands in its way.
     fn plan(&self, rt: &Runtime, later: &[LaterFile]) -> std::result::Result<Plan, String> {
-        rt.cutter()?;
+        if rt.cutter()?.only_guesses() && !self.lessons.cuts_blindly {
+            return Err(
+                "where a JSON record starts cannot be told from the middle of the file; put one on each line".into()
+            );
+        }
         if counters(rt).iter().any(|count| count.abs() > LARGEST_COUNT) {
             return Err("`NR` or `FNR` is too large to count on exactly".to_owned());
         }
@@ -141,15 +153,36 @@ impl<'a> Driver<'a> {
         executable
     }
 
-    /// Whether enough input is in sight. Compressed files are taken to hold four times their size.
-    fn is_large(&self, rt: &Runtime, later: &[LaterFile]) -> bool {
+    /// Whether `times` as much input is in sight as a small program needs. Compressed files are taken to hold four times
+    /// their size.
+    fn is_large(&self, rt: &Runtime, later: &[LaterFile], times: u64) -> bool {
         let size = |file: &LaterFile| if file.compression.is_some() { 4 * file.len } else { file.len };
         let listed: u64 = later.iter().skip(usize::from(rt.is_at_start_of_file())).map(size).sum();
         match rt.bytes_left() {
             _ if self.is_forced() => true,
-            None if later.is_empty() => rt.bytes_read() >= LEAST_STREAMED,
-            left => left.unwrap_or(0) + listed >= LEAST_LEFT,
+            None if later.is_empty() => rt.bytes_read() >= times * LEAST_STREAMED,
+            left => left.unwrap_or(0) + listed >= times * LEAST_LEFT,
         }
+    }
+
+    /// [`Driver::plan`], if there is enough input to repay it.
+    fn worthwhile_plan(&mut self, rt: &Runtime, later: &[LaterFile]) -> Option<std::result::Result<Plan, String>> {
+        let began = self.is_large(rt, later, 1).then(Instant::now)?;
+        if self.next_plan.is_some_and(|next| began < next) && !self.is_forced() {
+            return None;
+        }
+        let times = |plan: &Plan| {
+            let size =
+                |program: &jitawk_ir::Program, id: Option<FunctionId>| id.map_or(0, |id| program.function(id).size());
+            let size = size(&plan.worker, plan.worker.rules.main) + size(&plan.replay, plan.replay.rules.begin);
+            if plan.logs { size as u64 * BYTES_PER_INSTRUCTION / LEAST_LEFT + 1 } else { 1 }
+        };
+        let plan = Some(self.plan(rt, later))
+            .filter(|plan| plan.as_ref().map_or(true, |plan| self.is_large(rt, later, times(plan))));
+        if !matches!(plan, Some(Ok(_))) && later.is_empty() {
+            self.next_plan = Some(began + PLANNING_PAUSE * began.elapsed());
+        }
+        plan
     }
 
     /// The files that a run from here could go on into. The last is sure to have a record.
@@ -160,7 +193,7 @@ impl<'a> Driver<'a> {
         }
         let fits = |file: &LaterFile| file.compression.is_none() || file.len <= self.lessons.largest_packed;
         let mut later = rt.later_files(MOST_LATER_FILES, fits);
-        if later.is_empty() || !self.is_large(rt, &later) {
+        if later.is_empty() || !self.is_large(rt, &later, 1) {
             return later;
         }
         let Some(splitter) = self.splitter().filter(|splitter| splitter.may_span_files()) else {
@@ -178,7 +211,7 @@ impl<'a> Driver<'a> {
         later
     }
 
-    /// Takes over the input. Also gives how many newlines of CSV lie behind.
+    /// Takes over the input. Also gives how many newlines lie behind, if those are counted.
     fn feed(&self, rt: &mut Runtime, plan: &Plan, later: Vec<LaterFile>) -> (Feed, usize) {
         let chunk = self.settings.chunk_size.unwrap_or(CHUNK_SIZE);
         let needs_lead = plan.records_per_pass > 1 || plan.roles.contains(&Role::Guessed);
@@ -193,7 +226,7 @@ impl<'a> Driver<'a> {
         let feed = Feed {
             sizes,
             counts_records: plan.counts_records,
-            counts_newlines: is_csv_file,
+            counts_newlines: is_csv_file || (rt.options.reading.json && files.is_some()),
             drops_returns: is_csv_file && rt.drops_returns(),
             supply: files
                 .map_or_else(|| Supply::Stream(Stream::new(rt.lend_input(), self.lessons.cuts_blindly)), Supply::Files),
@@ -286,12 +319,12 @@ impl InputTaker for Driver<'_> {
         }
         let mut later = rt.cutter().map_or(Vec::new(), |cutter| self.later_files(rt, &cutter));
         let (listed, bytes_before) = (later.len(), self.history.bytes);
-        let mut plan = self.is_large(rt, &later).then(|| self.plan(rt, &later));
+        let mut plan = self.worthwhile_plan(rt, &later);
         // `getline` would read on into the next file.
         if listed > 0 && plan.as_ref().is_some_and(|plan| !plan.as_ref().is_ok_and(|plan| !plan.reads_on)) {
             later.clear();
             self.spans_files = false;
-            plan = self.is_large(rt, &later).then(|| self.plan(rt, &later));
+            plan = self.worthwhile_plan(rt, &later);
         }
         match plan {
             Some(_) if later.is_empty() && rt.is_at_start_of_file() => {}

@@ -62,7 +62,7 @@ pub struct Brief<'a> {
     /// What `BEGINFILE` and `ENDFILE` may put in those.
     pub between_files: Vec<(usize, Kinds)>,
     pub threads: usize,
-    /// How many lines of CSV lie behind.
+    /// How many lines lie behind, if those are counted.
     pub newlines: usize,
 }
 

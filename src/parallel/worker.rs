@@ -149,7 +149,12 @@ impl<'a> Worker<'a> {
         let [nr, fnr] = piece.before.map(|before| before as f64);
         let counters = [job.counters[0] + nr, if position == 0 { job.counters[1] + fnr } else { fnr }];
         let carried = if chunk.start < chunk.input.len() { &job.carried } else { &Carried::default() };
-        self.rt.work_on(chunk, counters, carried, |rt: &mut Runtime| self.engine.run_records(rt))
+        self.rt.work_on(chunk, counters, carried, |rt: &mut Runtime| self.engine.run_records(rt))?;
+        // Later chunks have been numbered by this count.
+        let is_miscounted = job.feed.counts_records
+            && self.cutter.only_guesses()
+            && self.cutter.count(chunk.input.padded().skip(chunk.start)) != chunk.records();
+        if is_miscounted { Err(Setback::WrongCut) } else { Ok(()) }
     }
 
     /// Lends this worker's buffer to `chunk`, and the second time takes it back. A file can be read again.

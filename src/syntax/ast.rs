@@ -282,3 +282,20 @@ impl Expr {
         }
     }
 }
+
+impl Program {
+    /// Whether it loads the bundled extension of this name.
+    pub fn loads(&self, extension: &str) -> bool {
+        self.extensions.iter().any(|loaded| loaded == extension)
+    }
+}
+
+impl Expr {
+    /// The name or the path in `@"name"` or `@(name)`.
+    pub fn column_name(&self) -> Option<&Expr> {
+        match &self.kind {
+            ExprKind::Field(column) if let ExprKind::Builtin(Builtin::Column, name) = &column.kind => name.first(),
+            _ => None,
+        }
+    }
+}

@@ -1,10 +1,12 @@
 //! Each `check` takes any bytes, and panics if the part it tests gives a wrong answer for them.
 
 pub mod arrays;
+pub mod json;
 pub mod numbers;
 pub mod parser;
 pub mod regex;
 pub mod scanners;
+pub mod xml;
 
 #[cfg(test)]
 mod tests {
@@ -17,6 +19,16 @@ mod tests {
     #[test]
     fn arrays_agree_with_a_list() {
         run(super::arrays::check, 300, 6000);
+    }
+
+    #[test]
+    fn json_agrees_with_serde() {
+        run(super::json::check, 30_000, 400);
+    }
+
+    #[test]
+    fn xml_does_not_depend_on_the_size_of_reads() {
+        run(super::xml::check, 10_000, 60);
     }
 
     #[test]

@@ -25,6 +25,7 @@ pub fn check(text: &[u8]) {
         assert!(warning.render(&context.sources).starts_with("jitawk: warning: "));
     }
     let options = Features {
+        json: text.len() & 8 == 0,
         lint: text.len() & 2 == 0,
         profile: text.len() & 4 == 0,
         bignum: text.len() % 5 == 1,

@@ -243,9 +243,10 @@ fn check_records(text: &[u8], sizes: Vec<usize>) {
         let mut reader = Reader::new(source, RowRules { syntax, ..RowRules::default() });
         let mut found = Vec::new();
         loop {
-            match reader.step(&separator, false).expect("the patterns are small") {
+            match separator.step(&mut reader, false).expect("the patterns are small") {
                 Step::Record { text, .. } => found.push(reader.text()[text].to_vec()),
                 Step::NeedMore => reader.fill().expect("memory can be read"),
+                Step::Malformed(_) => panic!("any text can be cut at separators"),
                 Step::End => break,
             }
         }

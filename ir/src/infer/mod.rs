@@ -142,7 +142,7 @@ impl Summary {
 
     fn learn_builtin(&mut self, builtin: Builtin, operands: &[Temp], typing: &Typing) {
         let filling = match builtin {
-            Builtin::SetField => {
+            Builtin::SetField | Builtin::SetJsonMember => {
                 self.changed |= widen(&mut self.fields, typing.of(operands[1]));
                 return;
             }
@@ -152,7 +152,7 @@ impl Summary {
             }
             Builtin::Split | Builtin::Patsplit => Kinds::STRNUM,
             Builtin::Match => Kinds::STRNUM | Kinds::NUMBER,
-            Builtin::Asorti => Kinds::STRING,
+            Builtin::Asorti | Builtin::JsonNames => Kinds::STRING,
             Builtin::Typeof if operands.len() == 1 => return,
             Builtin::Asort => self.elements[typing.class(operands[0]).0],
             _ if builtin.effects().has(Effects::FILLS) => Kinds::ANY,

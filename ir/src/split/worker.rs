@@ -83,7 +83,7 @@ pub fn write(division: &Division<'_>, uses: &[Use], entries: &[Entry], logged: &
 pub fn may_grow(op: &Op, types: &[Type]) -> bool {
     match *op {
         Op::Store(_, value) => types[value.index()] != Type::Number,
-        Op::Call(..) | Op::Builtin(Builtin::SetField, ..) => true,
+        Op::Call(..) | Op::Builtin(Builtin::SetField | Builtin::SetJsonMember | Builtin::SetJsonPath, ..) => true,
         _ => false,
     }
 }

@@ -6,6 +6,7 @@ pub mod builtins;
 mod compare;
 mod compiled;
 mod extensions;
+pub mod json;
 pub mod layout;
 pub mod lookahead;
 pub mod parallel;

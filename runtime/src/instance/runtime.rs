@@ -15,7 +15,7 @@ use crate::instance::streams::{MainInput, StreamId, Streams};
 use crate::instance::subscripts::Keys;
 use crate::instance::variables::{Special, SpecialSettings};
 use crate::instance::warnings::Warnings;
-use crate::instance::{builtins, extensions, lookahead, parallel, table};
+use crate::instance::{builtins, extensions, json, lookahead, parallel, table};
 use crate::io::record::{Fields, LongFields, Record};
 use crate::system::cores::ThreadLimit;
 use crate::system::slab::Slab;
@@ -74,6 +74,9 @@ pub struct RunOptions {
     pub untyped_elements: bool,
     pub threads: ThreadLimit,
     pub lookups: Arc<[lookahead::Lookup]>,
+    pub json_paths: Arc<[json::ConstantPath]>,
+    /// Whether the program mentions `ERRNO`, and so may deal with bad input itself.
+    pub reads_errno: bool,
     pub registered: Vec<Registered>,
 }
 
@@ -159,6 +162,7 @@ pub struct Runtime {
     pub(crate) random: builtins::math::Random,
     pub(crate) extensions: extensions::Extensions,
     pub(crate) table: table::Tables,
+    pub(crate) json: json::Json,
     pub(crate) parallel: parallel::Threading,
     pub(crate) lookahead: lookahead::Lookahead,
     pub(crate) warnings: Warnings,
@@ -210,6 +214,7 @@ impl Runtime {
             random: Default::default(),
             extensions: Default::default(),
             table: table::Tables::default(),
+            json: json::Json::default(),
             parallel: parallel::Threading::default(),
             lookahead: lookahead::Lookahead::default(),
             warnings: Warnings::default(),

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::fmt::Display;
 
 use crate::Runtime;
+use crate::instance::json::Findings;
 use crate::instance::streams::StreamId;
 use crate::instance::variables::Special;
 
@@ -23,6 +24,8 @@ pub(crate) struct Warnings {
     closed: HashSet<Topic>,
     /// How many more cells may be reported as misread numbers. It is 0 unless someone is watching for them.
     pub numbers_left: u8,
+    /// What the user is yet to be told of JSON.
+    pub json: Findings,
 }
 
 impl Warnings {

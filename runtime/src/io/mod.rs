@@ -2,6 +2,7 @@
 
 mod cutter;
 pub mod filters;
+pub mod formats;
 pub mod reader;
 pub mod record;
 mod rows;

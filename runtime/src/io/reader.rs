@@ -1,10 +1,10 @@
-//! Cuts a stream of bytes into records.
+//! Holds what has been read from a source, for a [`Format`] to cut into records.
 //!
 //! Invariants: `buffer[start..]` is what has not been handed out. `ends[next..]` are the offsets
 //! of the next one-byte separators in it, found in bulk. Machine code takes the records of
 //! `ends[next..stop]` without a call: none of them is skipped or has a flaw, and all end alike.
 
-use std::io;
+use std::io::{self, Read};
 use std::ops::Range;
 use std::rc::Rc;
 use std::time::Duration;
@@ -14,15 +14,13 @@ use super::{Flaw, Mark, RowRules, Source};
 use crate::Result;
 use crate::system::scan::{Offsets, RowState, Scanner};
 use crate::text::regex::Regex;
-use crate::value::{Buffer, PADDING, Padded};
+use crate::value::{Buffer, Padded};
 
 /// Large enough to make the cost of a system call small, and small enough for the L2 cache.
 const LARGEST_READ: usize = 256 * 1024;
 const FIRST_READ: usize = 8 * 1024;
 /// How many separators are found at a time.
 const BATCH: usize = 1024;
-/// How much text must follow a regex match in a file before it is trusted to be the leftmost.
-const LOOKAHEAD: usize = 4096;
 
 /// What ends a record, as `RS` or CSV input says.
 #[derive(Clone)]
@@ -40,7 +38,7 @@ impl Default for Separator {
     }
 }
 
-/// What a search of the buffer finds: a record, the need to read more, or the end of the input.
+/// What a search of the buffer finds.
 pub enum Step {
     /// The record is `text`, and what ended it is `text.end..after`.
     Record {
@@ -49,12 +47,28 @@ pub enum Step {
     },
     NeedMore,
     End,
+    Malformed(Box<Malformed>),
+}
+
+/// Input that its format does not allow.
+pub struct Malformed {
+    /// From the start of the record to the fault, as offsets in the buffer.
+    pub place: Range<usize>,
+    pub cause: String,
+}
+
+/// A way to cut text into records. They are in [`formats`](super::formats).
+pub trait Format {
+    /// Looks for the next record in what `reader` has read, and moves past it.
+    fn step(&mut self, reader: &mut Reader) -> Result<Step>;
 }
 
 /// A source, the bytes read from it, and the ends of the records found in them so far.
 #[derive(Default)]
 pub struct Reader {
     pub(crate) buffer: Buffer,
+    /// The text of the last record, if its format makes that rather than finds it.
+    pub(crate) made: Option<Buffer>,
     pub(crate) start: usize,
     pub(crate) ends: Offsets,
     pub(crate) next: usize,
@@ -63,20 +77,20 @@ pub struct Reader {
     pub(crate) trim: usize,
     rules: RowRules,
     /// Whether a row in `ends` may have a flaw.
-    is_suspect: bool,
+    pub(super) is_suspect: bool,
     /// The rows that have been skipped, with their line ends, if someone wants them.
     pub(crate) skipped: Option<Vec<u8>>,
     /// Whether the records in `ends` are all ASCII.
     pub(crate) ascii: bool,
     /// No separator starts in `start..searched`, other than those in `ends`.
-    searched: usize,
+    pub(super) searched: usize,
     /// Where `searched` is in a row of CSV.
     row_state: RowState,
     /// Which value of `RS` the search was for.
     pub(crate) generation: u64,
-    at_end: bool,
+    pub(super) at_end: bool,
     /// Whether what follows the buffer is damaged, so that no more will come.
-    is_damaged: bool,
+    pub(super) is_damaged: bool,
     /// Whether the file is read as one record, whatever `RS` is.
     pub(crate) is_one_record: bool,
     read_size: usize,
@@ -85,7 +99,7 @@ pub struct Reader {
     /// How many bytes have been read.
     pub(crate) total: u64,
     pub(crate) source: Source,
-    scanner: &'static Scanner,
+    pub(super) scanner: &'static Scanner,
 }
 
 impl Reader {
@@ -143,7 +157,7 @@ impl Reader {
         self.row_state.is_quoted
     }
 
-    /// What has been read, which the ranges of a [`Step`] refer to.
+    /// What has been read.
     pub fn text(&self) -> &[u8] {
         &self.buffer
     }
@@ -241,48 +255,46 @@ impl Reader {
         Some(std::mem::replace(&mut self.start, end + 1)..end - self.trim)
     }
 
-    /// Looks for the next record in what has been read.
-    pub fn step(&mut self, separator: &Separator, ignore_case: bool) -> Result<Step> {
-        loop {
-            let found = match separator {
-                _ if self.is_one_record => {
-                    self.searched = self.buffer.len();
-                    None
-                }
-                Separator::Byte(_) | Separator::Csv => {
-                    if self.next == self.stop {
-                        self.find_run(separator);
-                    }
-                    if let Some(text) = self.next_indexed() {
-                        return Ok(Step::Record { after: self.start, text });
-                    }
-                    None
-                }
-                Separator::Paragraph => self.find_blank_lines(),
-                Separator::Regex(regex) => self.find_match(regex, ignore_case)?,
-            };
-            let found = match found {
-                Some(found) => found,
-                None if !self.at_end => return Ok(Step::NeedMore),
-                // Read whole, even an empty file is a record.
-                None if self.start == self.buffer.len() && !std::mem::take(&mut self.is_one_record) => {
-                    return Ok(Step::End);
-                }
-                None => {
-                    let is_paragraph = matches!(separator, Separator::Paragraph) && !self.is_one_record;
-                    self.is_one_record = false;
-                    self.buffer.len() - usize::from(is_paragraph && self.buffer.ends_with(b"\n"))..self.buffer.len()
-                }
-            };
-            self.searched = found.end;
-            self.ascii = false;
-            self.is_suspect = true;
-            let start = self.start;
-            if !self.skip(found.start, found.end) {
-                self.start = found.end;
-                return Ok(Step::Record { text: start..found.start, after: found.end });
-            }
+    /// The next record that ends with `separator`, which is one byte or that of CSV.
+    pub(super) fn next_row(&mut self, separator: &Separator) -> Option<Range<usize>> {
+        if self.next == self.stop {
+            self.find_run(separator);
         }
+        self.next_indexed()
+    }
+
+    /// Takes the record that ends at `terminator`, which was not found in bulk. Gives `None` if it is skipped.
+    pub(super) fn take_record(&mut self, terminator: Range<usize>) -> Option<Step> {
+        self.searched = terminator.end;
+        self.ascii = false;
+        self.is_suspect = true;
+        let start = self.start;
+        if self.skip(terminator.start, terminator.end) {
+            return None;
+        }
+        self.start = terminator.end;
+        Some(Step::Record { text: start..terminator.start, after: terminator.end })
+    }
+
+    /// Moves on to `start`, which is as far as a search has come.
+    #[inline]
+    pub(super) fn pass_to(&mut self, start: usize) {
+        self.start = start;
+        self.searched = start;
+    }
+
+    /// What the range of a record refers to.
+    #[inline]
+    pub(crate) fn records(&self) -> Padded<'_> {
+        self.made.as_ref().unwrap_or(&self.buffer).padded()
+    }
+
+    /// Has all that has not been handed out, and all that is still to come, pass through `filter`.
+    pub(crate) fn add_filter<R: Read + Send + 'static>(&mut self, filter: impl FnOnce(Box<dyn Read + Send>) -> R) {
+        let (source, unread) = self.lend();
+        let source = source.filtered(|rest| filter(Box::new(io::Cursor::new(unread.to_vec()).chain(rest))));
+        self.take_back(source, Buffer::default(), 0);
+        self.at_end = false;
     }
 
     fn index(&mut self, separator: &Separator) {
@@ -301,34 +313,6 @@ impl Reader {
             || (self.rules.checks_utf8 && !self.ascii && !is_utf8(&self.buffer[self.start..last]));
         // What was irregular may be in the row that has not ended yet.
         self.row_state.is_irregular &= self.buffer[last..self.searched].contains(&b'"');
-    }
-
-    fn find_blank_lines(&mut self) -> Option<Range<usize>> {
-        static BLANK_LINE: [u8; 2 + PADDING] = [b'\n'; 2 + PADDING];
-        let newlines = |text: &[u8]| text.iter().take_while(|&&byte| byte == b'\n').count();
-        self.start += newlines(&self.buffer[self.start..]);
-        self.searched = self.searched.max(self.start);
-        let (text, blank_line) = (self.buffer.padded(), Padded::of_array(&BLANK_LINE, 2));
-        let Some(at) = self.scanner.find(text.skip(self.searched), blank_line, [0, 1]).map(|at| self.searched + at)
-        else {
-            self.searched = self.searched.max(text.len().saturating_sub(1));
-            return None;
-        };
-        let end = at + newlines(&text[at..]);
-        self.searched = at;
-        (end < text.len() || self.at_end || self.is_damaged).then_some(at..end)
-    }
-
-    fn find_match(&mut self, regex: &Regex, ignore_case: bool) -> Result<Option<Range<usize>>> {
-        let engine = regex.engine(ignore_case, || false)?;
-        let Some(found) = engine.find_nonempty(self.buffer.padded(), self.searched) else {
-            let safe = engine.reach().map_or(0, |reach| self.buffer.len().saturating_sub(reach));
-            self.searched = self.searched.max(safe);
-            return Ok(None);
-        };
-        let near_end = !self.at_end && !self.is_damaged && found.end + LOOKAHEAD > self.buffer.len();
-        let unsure = near_end && (self.source.is_ready(Duration::ZERO) || engine.could_extend(&self.buffer, &found));
-        Ok((!unsure).then_some(found))
     }
 
     /// The next `count` lines, or those that have come if it may not `wait`. It may call [`Reader::fill`].

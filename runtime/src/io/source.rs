@@ -54,7 +54,7 @@ impl Read for DeviceReader {
     }
 }
 
-/// A place in a file. The newlines before it are counted only in CSV.
+/// A place in a file. The newlines before it are counted only in CSV and JSON.
 #[derive(Clone, Copy, Default)]
 pub struct Mark {
     pub offset: u64,
@@ -187,13 +187,14 @@ impl Source {
     pub fn skip_to(&mut self, mark: Mark, returns: Option<Returns>) -> io::Result<()> {
         let file = self.plain.as_ref().or(self.lines.as_ref().map(|(file, _)| file)).ok_or(ErrorKind::NotSeekable)?;
         (&**file).seek(SeekFrom::Start(mark.offset))?;
+        self.newlines = self.newlines.and(Some(mark.newlines));
         if let Some(((file, known), returns)) = self.lines.as_mut().zip(returns) {
             let mut bytes: Box<dyn Read + Send> = Box::new(Arc::clone(file));
             if let Some(meter) = &self.meter {
                 bytes = Box::new(Metered(bytes, Arc::clone(meter)));
             }
             self.bytes = Box::new(UnixLineEnds::past_first_line(bytes, returns));
-            self.newlines = Some(mark.newlines);
+
             *known = mark;
         }
         Ok(())

@@ -1,8 +1,9 @@
-//! The third layer: characters, escapes, regexes and `printf`.
+//! The third layer: characters, escapes, regexes, `printf` and JSON.
 
 pub mod chars;
 pub mod escape;
 pub mod format;
+pub mod json;
 pub mod regex;
 mod relation;
 

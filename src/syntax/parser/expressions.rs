@@ -275,8 +275,11 @@ impl Parser<'_> {
             }
             Token::String | Token::Symbol("(") => {
                 let (start, name) = (self.last, self.primary()?);
-                if !self.context.has_header {
-                    return Err(Diagnostic::error(start.to(self.last), "columns have names only with --header"));
+                if !self.context.has_names {
+                    return Err(Diagnostic::error(
+                        start.to(self.last),
+                        "columns have names only with --header or --json",
+                    ));
                 }
                 Ok(ExprKind::Field(Box::new(self.finish(start, ExprKind::Builtin(Builtin::Column, vec![name])))))
             }

@@ -25,7 +25,7 @@ pub struct Context {
     pub sandbox: bool,
     pub forbids_includes: bool,
     /// Whether columns have names.
-    pub has_header: bool,
+    pub has_names: bool,
     /// How deeply statements and expressions may nest.
     pub max_depth: usize,
     pub sources: Sources,
@@ -213,7 +213,7 @@ impl Parser<'_> {
                 format!("`{given}` is not a bundled extension, and jitawk cannot load C extensions"),
             ));
         }
-        if !self.program.extensions.iter().any(|loaded| loaded == name) {
+        if !self.program.loads(name) {
             self.program.extensions.push(name.to_owned());
         }
         Ok(())

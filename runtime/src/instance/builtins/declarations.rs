@@ -11,8 +11,8 @@ use super::{
     splitting, streams, strings, time, tools,
 };
 use crate::instance::big_numbers::operations as big;
-use crate::instance::extensions::{self, files, in_place, rwarray, system};
-use crate::instance::{parallel, table};
+use crate::instance::extensions::{self, files, in_place, json_arrays, rwarray, system};
+use crate::instance::{json, parallel, table};
 use crate::value::Kinds;
 
 macro_rules! builtins {
@@ -151,6 +151,13 @@ builtins! {
     GivenFieldCount "given_field_count" Internal, records::given_field_count, NUMBER, [FROM_RECORD];
     SetFieldCount "set_field_count" Internal, records::set_field_count, NONE, [RECORD READS_FIRST];
     Column "column" Internal, table::columns::column, NUMBER, [REPEATS];
+    JsonPath "json_path" Internal, json::paths::get, STRING | STRNUM | BOOL | UNSET, [FROM_RECORD REPEATS];
+    SetJsonPath "set_json_path" Internal, json::paths::set, NONE, [RECORD];
+    JsonMember "json_member" Internal, json::members::get, SCALAR, [FROM_RECORD REPEATS];
+    SetJsonMember "set_json_member" Internal, json::members::set, NONE, [RECORD READS_FIRST];
+    JsonCount "json_count" Internal, json::members::count, NUMBER, [READS_RECORD REPEATS];
+    SetJsonCount "set_json_count" Internal, json::members::set_count, NONE, [RECORD READS_FIRST];
+    JsonNames "json_names" Internal, json::members::name, NONE, [FILLS READS_RECORD];
     CsvField "csv_field" Internal, table::output::field, STRING, [];
     CsvRecord "csv_record" Internal, table::output::record, SCALAR, [FROM_RECORD];
     StartRow "start_row" Internal, table::output::start_row, NONE, [PRINTS];
@@ -216,6 +223,8 @@ builtins! {
     Reada "reada" Extension("rwarray"), rwarray::reada, NUMBER, [FILLS SPECIALS WORLD];
     Writeall "writeall" Extension("rwarray"), rwarray::writeall, NUMBER, [SPECIALS WORLD];
     Readall "readall" Extension("rwarray"), rwarray::readall, NUMBER, [CALLS SPECIALS WORLD];
+    FromJson "json::from_json" Extension("json"), json_arrays::from_json, NUMBER, [FILLS SPECIALS WARNS];
+    ToJson "json::to_json" Extension("json"), json_arrays::to_json, STRING, [SPECIALS WARNS];
     BeginInPlace "inplace::begin" Extension("inplace"), in_place::begin, NUMBER, [SPECIALS WORLD];
     EndInPlace "inplace::end" Extension("inplace"), in_place::end, NUMBER, [SPECIALS WORLD];
 }

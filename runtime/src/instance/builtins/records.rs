@@ -30,7 +30,7 @@ pub fn last_line(rt: &mut Runtime) -> Str<'_> {
 }
 
 #[inline(always)]
-fn field_number(number: f64) -> Result<usize> {
+pub(crate) fn field_number(number: f64) -> Result<usize> {
     number::as_index(number).map_or_else(|| unusual_field_number(number), Ok)
 }
 

@@ -1,9 +1,11 @@
-//! The extensions that come with gawk, built in. `@load` only makes their names available.
+//! The extensions that come with gawk, and two of gawkextlib, built in. `@load` only makes their names available.
 
 pub mod files;
 pub mod in_place;
+pub mod json_arrays;
 pub mod rwarray;
 pub mod system;
+mod xml;
 
 use std::collections::VecDeque;
 use std::io::{self, Read};
@@ -18,12 +20,13 @@ use crate::value::array::Arr;
 use crate::value::{Scratch, Str, Val, Value};
 use crate::{Result, Runtime, fatal};
 
-const BUNDLED: [&str; 12] = [
+const BUNDLED: [&str; 14] = [
     "filefuncs",
     "fnmatch",
     "fork",
     "inplace",
     "intdiv",
+    "json",
     "ordchr",
     "readdir",
     "readfile",
@@ -31,6 +34,7 @@ const BUNDLED: [&str; 12] = [
     "revtwoway",
     "rwarray",
     "time",
+    "xml",
 ];
 
 /// Whether this is the name of an extension that is built in.
@@ -43,12 +47,19 @@ pub fn is_bundled_extension(name: &str) -> bool {
 pub struct Extensions {
     loaded: Vec<String>,
     in_place: Option<in_place::FileEdit>,
+    xml: Option<Box<xml::Variables>>,
 }
 
 impl Extensions {
     /// Whether the extension has been loaded, so that its functions may be called.
     pub fn is_loaded(&self, name: &str) -> bool {
         self.loaded.iter().any(|loaded| loaded == name)
+    }
+
+    /// Whether any of them may want to read a file in its own way.
+    #[inline]
+    pub fn may_read(&self) -> bool {
+        self.xml.is_some()
     }
 }
 
@@ -60,6 +71,7 @@ impl Runtime {
             "filefuncs" => files::fts_flags(),
             "fnmatch" => system::fnmatch_variables(),
             "revoutput" => vec![("REVOUT", Value::new(0.0))],
+            "xml" => self.start_xml(),
             _ => Vec::new(),
         };
         for (variable, value) in variables {

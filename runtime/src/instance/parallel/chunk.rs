@@ -58,6 +58,11 @@ impl Chunk {
             + self.additions.iter().map(Additions::size).sum::<usize>()
     }
 
+    /// How many records its worker has read.
+    pub fn records(&self) -> usize {
+        self.records as usize
+    }
+
     /// About how many words it has logged.
     pub fn logged_words(&self) -> usize {
         self.log.words.len() / 8
@@ -165,6 +170,7 @@ impl Runtime {
         self.set_special(Special::Fnr, fnr);
         self.record.usual_need = 0;
         self.input.reader = Reader::of_chunk(input, start, self.row_rules(Origin::Operand));
+        self.json.values.start_chunk();
         chunk.output.clear();
         chunk.log.clear();
         chunk.forecast.clear();
@@ -174,8 +180,11 @@ impl Runtime {
         self.record.detach(&self.input.reader.buffer);
         // After a setback the worker's variables are of no use, so it keeps that for good.
         self.parallel.setback = self.parallel.setback.or(failure);
-        let setback =
-            if self.input.reader.ends_within_quotes() { Some(Setback::WrongCut) } else { self.parallel.setback };
+        let is_cut_wrongly = match self.options.reading.json {
+            true => failure.is_none() && !self.json.values.is_before_gap(),
+            false => self.input.reader.ends_within_quotes(),
+        };
+        let setback = if is_cut_wrongly { Some(Setback::WrongCut) } else { self.parallel.setback };
         (std::mem::take(&mut self.input.reader.buffer), setback.map_or(Ok(()), Err))
     }
 

@@ -49,7 +49,7 @@ pub enum Setback {
     ShortLead,
     /// It printed to a stream that is written at once, or that cannot be opened.
     Unbuffered,
-    /// The chunk ends within quotes.
+    /// The chunk ends within quotes or within a JSON value, or has another number of records than it seemed to.
     WrongCut,
 }
 
@@ -81,6 +81,11 @@ impl Threading {
     /// In a worker: the keys that it has met of an array that it only adds to.
     pub fn keys_added_to(&self, global: usize) -> Option<&Table> {
         self.accumulators.iter().find_map(|accumulator| accumulator.keys_of(global))
+    }
+
+    /// Marks the chunk as one whose input is malformed, or only seems so because it `is_cut_short`.
+    pub fn reject_input(&mut self, is_cut_short: bool) {
+        self.setback.get_or_insert(if is_cut_short { Setback::WrongCut } else { Setback::Trouble(0) });
     }
 
     /// Marks the chunk as one that must be read again serially, for a warning that the worker keeps to itself.

@@ -8,6 +8,7 @@ use crate::instance::table::{Columns, Header};
 use crate::instance::variables::Special;
 use crate::instance::warnings::Warnings;
 use crate::io::Cutter;
+use crate::io::formats::Gap;
 use crate::text::chars;
 use crate::value::array::Frozen;
 use crate::{Result, Runtime};
@@ -19,6 +20,7 @@ pub struct MainSettings {
     header: Header,
     copied_columns: Option<Arc<Columns>>,
     warnings: Warnings,
+    gap: Option<Gap>,
 }
 
 impl Runtime {
@@ -28,6 +30,11 @@ impl Runtime {
             () if self.extensions.is_loaded("revoutput") => Err("`revoutput` is loaded"),
             () if self.edit_follows_input() => Err("a table that is edited in place keeps the form of each line"),
             () if self.input.reader.is_one_record => Err("each file is one record"),
+            () if self.options.reading.json => {
+                let gap = self.json.values.gap.clone().filter(|_| self.json.values.is_before_gap());
+                let gap = gap.ok_or("the JSON records are not objects or arrays that meet in one way")?;
+                Ok(Cutter::of_json(gap, self.options.reading.skips_bad_lines))
+            }
             () => Cutter::new(&self.settings.separator, self.row_rules(Origin::Operand), self.settings.ignore_case)
                 .ok_or("where RS matches cannot be told from the middle of a file; give it no anchor, `.` or `[^...]`"),
         }
@@ -71,12 +78,15 @@ impl Runtime {
             header: self.table.header.clone(),
             copied_columns: self.streams[StreamId::STDOUT].copied_columns.clone(),
             warnings: self.warnings.clone(),
+            gap: self.json.values.gap.clone(),
         }
     }
 
     /// Takes on the settings of the main runtime. The special variables must have been started.
     pub fn adopt_settings(&mut self, main_settings: &MainSettings) -> Result<()> {
         self.warnings.clone_from(&main_settings.warnings);
+        self.json.values.gap.clone_from(&main_settings.gap);
+        self.json.values.start_chunk();
         self.streams[StreamId::STDOUT].copied_columns.clone_from(&main_settings.copied_columns);
         for (special, value) in &main_settings.scalars {
             self.globals[*special] = value.to_value();

@@ -13,10 +13,11 @@ impl Runtime {
     pub(super) fn check_start(&mut self, stream: Option<StreamId>) {
         let is_file = stream.is_none_or(|id| self.streams[id].mode == Mode::FromFile);
         let may_be_packed = is_file && !self.options.reading.keeps_compressed;
+        let is_decoded = self.reader_of(stream).made.is_some();
         let head = self.reader_of(stream).text();
         if let Some(what) = describe_packed(head).filter(|_| may_be_packed) {
             self.warn_of_data(Topic::Packed, format_args!("{} is {what}", self.described(stream)));
-        } else if looks_like_utf16(head) {
+        } else if looks_like_utf16(head) && !is_decoded {
             let order = if matches!(head[0], 0 | 0xFE) { "be" } else { "le" };
             let advice =
                 if is_file { format!("give --encoding=utf-16{order}") } else { "pipe it through iconv".to_owned() };
@@ -32,7 +33,7 @@ impl Runtime {
     }
 
     /// Follows the reading of a record that may have a flaw.
-    pub(super) fn check_record(&mut self, stream: Option<StreamId>, record: &Range<usize>) {
+    pub(crate) fn check_record(&mut self, stream: Option<StreamId>, record: &Range<usize>) {
         let reader = self.reader_of(stream);
         let Some((flaw, offset)) = reader.flaw(record) else { return };
         reader.overlook(flaw);
@@ -52,7 +53,7 @@ impl Runtime {
     }
 
     /// Follows the end of a file.
-    pub(super) fn check_end(&mut self, stream: Option<StreamId>) {
+    pub(crate) fn check_end(&mut self, stream: Option<StreamId>) {
         if self.reader_of(stream).source.lacks_end_block() {
             let name = self.described(stream);
             let message = format!("{name} lacks the end block of bgzip, so it may have been cut short");
@@ -60,7 +61,7 @@ impl Runtime {
         }
     }
 
-    fn described(&self, stream: Option<StreamId>) -> String {
+    pub(crate) fn described(&self, stream: Option<StreamId>) -> String {
         match self.name_of(stream) {
             name if name == "-" => "standard input".to_owned(),
             name => format!("`{name}`"),

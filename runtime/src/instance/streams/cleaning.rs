@@ -1,8 +1,12 @@
-//! What the options for tables make a reader do: which filters it gets, and which rules for rows.
+//! What the options for tables and JSON make a reader do: which filters it gets, and which rules for rows.
 //!
 //! Without such an option it gets none, and sees the bytes as they are.
 
+use std::fs::File;
 use std::io::Seek;
+use std::sync::Arc;
+
+use encoding_rs::Encoding;
 
 use crate::Runtime;
 use crate::instance::RunOptions;
@@ -36,6 +40,20 @@ impl RunOptions {
     }
 }
 
+/// A file of JSON in UTF-8 and with the line ends of Unix, whose lines are counted. One that is so already stays plain.
+fn cleaned_json(mut source: Source, named: Option<&'static Encoding>) -> Source {
+    let is_clean = |file: &Arc<File>| {
+        let offset = (&**file).stream_position().ok()?;
+        Some(Form::of(file, offset, named, None).ok()? == Form::default() && !Form::has_returns(file, offset))
+    };
+    if source.plain_file().and_then(is_clean) != Some(true) {
+        let returns = Returns { are_dropped: true, quoting: None };
+        source = source.filtered(|bytes| UnixLineEnds::new(Decoded::new(bytes, named), returns));
+    }
+    source.newlines = Some(0);
+    source
+}
+
 impl Runtime {
     fn cleans(&self, origin: Origin) -> bool {
         if origin == Origin::Command { self.options.csv } else { self.options.cleans() }
@@ -61,6 +79,9 @@ impl Runtime {
             source.set_timeout(self.read_timeout(name));
         }
         let named = self.options.reading.encoding.filter(|_| origin != Origin::Command);
+        if self.options.reading.json && origin != Origin::Command {
+            return Reader::new(cleaned_json(source, named), self.row_rules(origin));
+        }
         let returns = self.returns().filter(|_| self.cleans(origin));
         // A file that stays plain can be read by several threads at once.
         let is_clean = || {
@@ -106,7 +127,10 @@ impl Runtime {
             blank: (skips && has_header && self.reads_lines()).then(|| self.blank_bytes()),
             trims_return: self.cleans(origin) && self.options.trims_returns() && self.reads_lines(),
             checks_quotes: self.options.csv && self.may_warn_of(Topic::Quotes),
-            checks_utf8: has_header && origin != Origin::Command && self.utf8() && self.may_warn_of(Topic::Encoding),
+            checks_utf8: (has_header || reading.json)
+                && origin != Origin::Command
+                && self.utf8()
+                && self.may_warn_of(Topic::Encoding),
         }
     }
 

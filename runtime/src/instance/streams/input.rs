@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::offers::Offers;
-use super::{Mode, Origin, StreamId, Streams};
+use super::{Claim, Mode, Origin, StreamId, Streams};
 use crate::error::{describe, show};
 use crate::instance::variables::Special;
 use crate::io::reader::{Reader, Step};
@@ -17,6 +17,7 @@ use crate::{Result, Runtime, Stop, fatal};
 pub struct MainInput {
     pub(crate) reader: Reader,
     pub(crate) open: bool,
+    pub(crate) claim: Claim,
     /// The position in `ARGV` of the operand looked at last.
     pub(super) position: usize,
     /// The size of the files that have been left.
@@ -45,7 +46,7 @@ impl MainInput {
         let LastLine { is_redirected, stream, place, header } = &mut self.last_line;
         let reader =
             is_redirected.then(|| streams[StreamId(*stream)].reader.as_deref()).flatten().unwrap_or(&self.reader);
-        header.view(reader.buffer.padded().slice(place.clone()), reader.ascii, TextKind::Strnum)
+        header.view(reader.records().slice(place.clone()), reader.ascii, TextKind::Strnum)
     }
 
     #[inline]
@@ -66,7 +67,7 @@ pub(crate) enum Asker {
 impl Runtime {
     /// The reader of a redirection, or of the main input.
     #[inline]
-    pub(super) fn reader_of(&mut self, stream: Option<StreamId>) -> &mut Reader {
+    pub(crate) fn reader_of(&mut self, stream: Option<StreamId>) -> &mut Reader {
         match stream.and_then(|id| self.streams[id].reader.as_deref_mut()) {
             Some(reader) => reader,
             None => &mut self.input.reader,
@@ -87,6 +88,14 @@ impl Runtime {
 
     /// The place in its reader's buffer of the next record. Sets `RT`.
     pub(crate) fn read(&mut self, stream: Option<StreamId>) -> Result<io::Result<Option<Range<usize>>>> {
+        if self.extensions.may_read()
+            && let Some(outcome) = self.read_by_extension(stream)?
+        {
+            return Ok(outcome);
+        }
+        if self.options.reading.json && stream.is_none() {
+            return self.read_json();
+        }
         let (separator, generation) = (self.settings.separator.clone(), self.settings.separator_generation);
         if std::mem::replace(&mut self.reader_of(stream).generation, generation) != generation {
             let rules = self.row_rules(self.origin_of(stream));
@@ -95,7 +104,7 @@ impl Runtime {
         }
         let ignore_case = self.settings.ignore_case;
         loop {
-            let step = self.reader_of(stream).step(&separator, ignore_case)?;
+            let step = separator.step(self.reader_of(stream), ignore_case)?;
             if stream.is_none() && self.edit_follows_input() {
                 self.follow_edited_input(if let Step::Record { text, after } = &step {
                     Some(after - text.end)
@@ -113,6 +122,7 @@ impl Runtime {
                     self.check_end(stream);
                     return Ok(Ok(None));
                 }
+                Step::Malformed(malformed) => return Ok(Err(io::Error::other(malformed.cause))),
                 Step::NeedMore => {
                     if let Err(error) = self.read_more(stream)? {
                         return Ok(Err(error));
@@ -139,7 +149,7 @@ impl Runtime {
         }
     }
 
-    fn read_more(&mut self, stream: Option<StreamId>) -> Result<io::Result<()>> {
+    pub(crate) fn read_more(&mut self, stream: Option<StreamId>) -> Result<io::Result<()>> {
         let reader = self.reader_of(stream);
         let (is_ready, total) = (reader.source.is_ready(Duration::ZERO), reader.total);
         if is_ready {
@@ -217,8 +227,15 @@ impl Runtime {
     pub(crate) fn next_record(&mut self, asker: Asker) -> Result<bool> {
         let Some(text) = self.read_main(asker)? else { return Ok(false) };
         let reader = &self.input.reader;
-        // SAFETY: whatever refills, lends or drops the main reader's buffer detaches the record first.
-        unsafe { self.record.borrow(reader.buffer.padded().slice(text), reader.ascii) };
+        match &reader.made {
+            Some(made) => self.record.copy(Text::default().view(made.padded(), false, TextKind::Strnum)),
+            None => {
+                // SAFETY: whatever refills, lends or drops the main reader's buffer detaches the record first.
+                unsafe { self.record.borrow(reader.buffer.padded().slice(text), reader.ascii) };
+                // Only JSON asks, and its records are scanned as they are read.
+                self.record.is_scanned = true;
+            }
+        }
         self.table.lookup.return_to_main();
         Ok(true)
     }

@@ -62,7 +62,8 @@ impl Runtime {
     /// with the current one if none of that has been read.
     pub fn later_files(&self, most: usize, suits: impl Fn(&LaterFile) -> bool) -> Vec<LaterFile> {
         let reading = &self.options.reading;
-        let has_steps = reading.encoding.is_some() || reading.comment.is_some() || reading.meter.is_some();
+        let has_steps =
+            reading.json || reading.encoding.is_some() || reading.comment.is_some() || reading.meter.is_some();
         if has_steps || self.options.cleans() || self.reads_whole_files() {
             return Vec::new();
         }

@@ -1,6 +1,7 @@
 //! The streams of a run: the main input, redirections and commands.
 
 mod checks;
+mod claims;
 mod cleaning;
 mod extent;
 mod input;
@@ -12,6 +13,7 @@ mod operands;
 mod output;
 pub(crate) mod process;
 
+pub(crate) use claims::{Claim, Producer};
 pub(crate) use cleaning::Origin;
 pub(crate) use input::Asker;
 pub use input::MainInput;

@@ -76,7 +76,8 @@ impl Runtime {
         let reader = &self.input.reader;
         if let Some(file) = reader.source.plain_file() {
             let offset = (&**file).stream_position().ok()?.checked_sub(reader.unread() as u64)?;
-            return Some((Arc::clone(file), Mark { offset, newlines: 0 }));
+            let newlines = reader.line_of(reader.start).map_or(0, |line| line - 1);
+            return Some((Arc::clone(file), Mark { offset, newlines }));
         }
         // The filters of CSV may have dropped carriage returns, so the place is found by its line.
         let (file, known) = reader.source.lines.clone()?;

@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use hashbrown::HashTable;
 
+use super::Claim;
 use crate::instance::table::{Columns, HeaderSearch};
 use crate::io::reader::Reader;
 use crate::io::{Sink, Writer};
@@ -53,6 +54,7 @@ pub struct Stream {
     pub mode: Mode,
     pub writer: Writer,
     pub reader: Option<Box<Reader>>,
+    pub(crate) claim: Claim,
     pub child: Option<Running>,
     /// The standard stream that this is another name for.
     pub alias: Option<StreamId>,

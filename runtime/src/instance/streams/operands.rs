@@ -1,6 +1,6 @@
 //! Moves the main input from one operand to the next, as `ARGV` lists them.
 
-use super::Origin;
+use super::{Claim, Origin};
 use crate::error::{describe, show};
 use crate::instance::FileRule;
 use crate::instance::variables::Special;
@@ -32,6 +32,7 @@ impl Runtime {
         }
         self.record.detach(&self.input.reader.buffer);
         self.input.earlier_bytes += std::mem::take(&mut self.input.reader).total;
+        self.input.claim = Claim::Unasked;
         self.leave_edited_input();
         self.host().run_file_rule(self, FileRule::End)
     }
@@ -106,6 +107,7 @@ impl Runtime {
                 Ok(source) => {
                     self.input.reader = self.reader(source, &name, Origin::Operand);
                     self.input.open = true;
+                    self.json.values.restart();
                     self.schedule_offers();
                     self.clear_errno();
                     None

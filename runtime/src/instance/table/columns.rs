@@ -44,6 +44,21 @@ pub(crate) fn relaxed(name: &[u8]) -> String {
     show(name).trim_matches(|character: char| character.is_whitespace() || character == '\u{FEFF}').to_lowercase()
 }
 
+/// The one of `names` that `wanted` is most likely a slip for, or a part of.
+pub(crate) fn nearest_name<'a>(wanted: &[u8], names: &'a [Vec<u8>]) -> Option<&'a [u8]> {
+    let wanted = relaxed(wanted);
+    let distance = |name: &'_ Vec<u8>| {
+        let known = relaxed(name);
+        let distance = strsim::osa_distance(&known, &wanted);
+        let is_part = |part: &str, whole: &str| part.len() >= 3 && whole.contains(part);
+        let is_one_name = !known.contains([';', '\t', '|', ',']);
+        let is_near = distance <= (wanted.chars().count() + 1) / 3
+            || (is_one_name && (is_part(&wanted, &known) || is_part(&known, &wanted)));
+        (is_near && !known.is_empty()).then_some(distance)
+    };
+    names.iter().filter_map(|name| Some((distance(name)?, &name[..]))).min().map(|(_, name)| name)
+}
+
 impl Columns {
     /// The number of the column that has this name exactly, or else when both are [`relaxed`]. The error
     /// says how many do.
@@ -58,19 +73,8 @@ impl Columns {
         if let [only] = found[..] { Ok(only) } else { Err(found.len()) }
     }
 
-    /// The name that `wanted` is most likely a slip for, or a part of.
     fn nearest(&self, wanted: &[u8]) -> Option<&[u8]> {
-        let wanted = relaxed(wanted);
-        let distance = |name: &'_ Vec<u8>| {
-            let known = relaxed(name);
-            let distance = strsim::osa_distance(&known, &wanted);
-            let is_part = |part: &str, whole: &str| part.len() >= 3 && whole.contains(part);
-            let is_one_name = !known.contains([';', '\t', '|', ',']);
-            let is_near = distance <= (wanted.chars().count() + 1) / 3
-                || (is_one_name && (is_part(&wanted, &known) || is_part(&known, &wanted)));
-            (is_near && !known.is_empty()).then_some(distance)
-        };
-        self.names.iter().filter_map(|name| Some((distance(name)?, &name[..]))).min().map(|(_, name)| name)
+        nearest_name(wanted, &self.names)
     }
 
     /// Whether both have the same names in the same order, apart from case and the spaces around them.

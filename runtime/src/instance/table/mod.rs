@@ -24,9 +24,12 @@ pub enum HeaderLine {
     Matching(Vec<u8>),
 }
 
-/// How tables are read and written, beyond what AWK's own variables say.
+/// How data is read and written, beyond what AWK's own variables say.
 #[derive(Clone, Default)]
 pub struct Reading {
+    /// Whether the records of the main input are JSON values, and whether a line that is not one is passed over.
+    pub json: bool,
+    pub skips_bad_lines: bool,
     pub header: Option<HeaderLine>,
     /// `--separator`. With none, CSV has commas unless its first rows show otherwise.
     pub separator: Option<u8>,

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::instance::json;
 use crate::instance::streams::{Mode, StreamId};
 use crate::instance::variables::Special;
 use crate::instance::warnings::Topic;
@@ -131,6 +132,12 @@ pub fn record<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch) -> Result<Val<'
         // The row may be printed in the replay, where there is no telling that it is a copy.
         rt.parallel.spoil(0);
     }
+    if rt.options.reading.json
+        && rt.quotes_output()
+        && let Some(count) = rt.count_of_members()
+    {
+        return members(rt, scratch, count);
+    }
     let is_such_a_row = matches!(rt.record.splitter(), Splitter::Csv(format) if *rt.settings.ofs == [format.separator]);
     let is_ready = is_such_a_row || rt.record.is_edited() || !rt.quotes_output();
     if is_ready && !rt.options.reading.is_for_spreadsheet {
@@ -144,6 +151,22 @@ pub fn record<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch) -> Result<Val<'
         }
         quote_from(out, start, separator, alone);
     });
+    Ok(scratch.finish(false).into())
+}
+
+/// The `count` members of a record of JSON, as a row.
+fn members<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, count: usize) -> Result<Val<'a>> {
+    let (out, mut own) = (scratch.start(), Scratch::default());
+    for number in 1..=count {
+        let member = Value::new(json::members::get(rt, &mut own, number as f64)?);
+        out.extend(if number > 1 { &rt.settings.ofs } else { &[] });
+        let start = out.len();
+        rt.push_value(out, member.get());
+        if rt.options.reading.is_for_spreadsheet {
+            disarm(out, start, &rt.notation);
+        }
+        quote_from(out, start, rt.settings.ofs.padded(), count == 1);
+    }
     Ok(scratch.finish(false).into())
 }
 

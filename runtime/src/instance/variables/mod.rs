@@ -6,6 +6,7 @@
 mod start;
 
 use crate::error::show;
+use crate::instance::json;
 use crate::io::Separator;
 use crate::io::record::{SplitRules, Splitter};
 use crate::text::format::NumberFormat;
@@ -172,7 +173,8 @@ impl Default for SpecialSettings {
 impl Runtime {
     /// Brings the global `NF` up to date. Code reads the count from the record, not from there.
     pub fn update_field_count(&mut self) {
-        let count = self.record.complete().unwrap_or(0);
+        let members = self.options.reading.json.then(|| self.count_of_members()).flatten();
+        let count = members.unwrap_or_else(|| self.record.complete().unwrap_or(0));
         self.set_special(Special::Nf, count);
     }
 
@@ -218,6 +220,7 @@ impl Runtime {
                 self.set_special(special, 0.0)
             }
             Special::Nr | Special::Fnr => self.set_special(special, value.to_number(&self.notation).trunc()),
+            Special::Nf if self.options.reading.json => json::members::set_count(self, value)?,
             Special::Nf => crate::instance::builtins::records::set_field_count(
                 self,
                 value.to_number(&self.notation).trunc().into(),

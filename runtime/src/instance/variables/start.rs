@@ -34,11 +34,15 @@ impl Runtime {
             self.settings.separator = Separator::Csv;
             self.globals[Special::Fs] = Value::string([self.csv_separator()]);
         }
+        if self.options.reading.json {
+            self.start_json();
+        }
         self.watch_numbers();
         if self.options.reading.csv_output {
             self.start_csv_output()?;
         }
-        if let Some(index) = self.symbols.global(b"FIELDS").filter(|_| self.options.reading.header.is_some()) {
+        let has_names = self.options.reading.header.is_some() || self.options.reading.json;
+        if let Some(index) = self.symbols.global(b"FIELDS").filter(|_| has_names) {
             self.globals[index] = Value::new_array();
         }
         self.update_splitter()

@@ -8,6 +8,8 @@ use encoding_rs::Encoding;
 
 use super::{Decoded, Returns, UnixLineEnds};
 
+const LONGEST_FIRST_LINE: u64 = 64 * 1024;
+
 /// The default is UTF-8, or bytes that are left alone, in lines that end in newlines.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Form {
@@ -26,6 +28,12 @@ impl Read for Ahead<'_> {
 }
 
 impl Form {
+    /// Whether the first line of `file` from `offset` ends with a carriage return.
+    pub fn has_returns(file: &File, offset: u64) -> bool {
+        let bytes = io::BufReader::new(Ahead(file, offset).take(LONGEST_FIRST_LINE)).bytes();
+        bytes.map_while(Result::ok).find(|byte| b"\r\n".contains(byte)) == Some(b'\r')
+    }
+
     /// Runs the filters over the first line of `file` from `offset`, and asks them what they found.
     pub fn of(
         file: &File,

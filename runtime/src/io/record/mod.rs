@@ -73,6 +73,8 @@ pub struct Record {
     pub(crate) usual_need: usize,
     /// Whether `$0`, a number, has been written anew because `CONVFMT` changed.
     pub(crate) follows_settings: bool,
+    /// Whether what the runtime knows of the record as JSON is of this text.
+    pub(crate) is_scanned: bool,
     /// Whether any record has been asked for a field. Until then, `NF` only counts.
     wants_fields: bool,
     splitter: Splitter,
@@ -115,6 +117,7 @@ impl Default for Record {
             original: Buffer::default(),
             usual_need: 0,
             follows_settings: false,
+            is_scanned: false,
             wants_fields: false,
             splitter: Splitter::default(),
             rules: SplitRules::default(),
@@ -142,6 +145,7 @@ impl Record {
         self.own.clear();
         self.own.push_text(text.padded());
         self.whole = self.line.view(self.own.padded(), text.known_ascii(), text.kind()).word();
+        self.is_scanned = false;
         self.progress = Progress::Unsplit;
         self.known = 0;
     }
@@ -186,10 +190,13 @@ impl Record {
         out.clear();
         write(self, &mut out);
         self.rebuilt = out;
+        self.is_scanned = false;
         self.whole = self.line.view(self.rebuilt.padded(), false, TextKind::String).word();
     }
 
-    fn line(&self) -> Str<'_> {
+    /// The text of `$0`, as it was when it was last set or rebuilt.
+    #[inline]
+    pub(crate) fn line(&self) -> Str<'_> {
         // SAFETY: by the invariant.
         unsafe { self.line.last_view(TextKind::Strnum) }
     }

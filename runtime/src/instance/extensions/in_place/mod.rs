@@ -50,12 +50,12 @@ impl Runtime {
     fn start_edit(&self, original: &Path, facts: &Metadata) -> io::Result<FileEdit> {
         let reading = &self.options.reading;
         let mut form = Form::default();
-        if self.options.cleans() || reading.encoding.is_some() {
+        if self.options.cleans() || reading.encoding.is_some() || reading.json {
             form = Form::of(&files::open(original)?, 0, reading.encoding, self.returns())?;
         }
         form.has_mark |= reading.is_for_spreadsheet && form.encoding.is_none();
         let output = &self.streams[StreamId::STDOUT].writer;
-        let edit = FileEdit {
+        let mut edit = FileEdit {
             // The program may change its directory.
             original: std::path::absolute(original)?,
             facts: facts.clone(),
@@ -67,8 +67,16 @@ impl Runtime {
             real_limit: output.limit,
             real_mark: output.mark.get(),
         };
+        if reading.json {
+            edit.restoration.end_lines_from(0, Form::has_returns(&files::open(original)?, 0));
+        }
         make_standard_output(&edit.written.file)?;
         Ok(edit)
+    }
+
+    /// Whether a file is being edited.
+    pub(crate) fn is_editing(&self) -> bool {
+        self.extensions.in_place.is_some()
     }
 
     /// Whether the file being edited needs to know where each record's output starts.

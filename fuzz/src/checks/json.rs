@@ -1,0 +1,144 @@
+//! The JSON scanner, its paths and its edits against `serde_json`, and the reader of records at any size of read.
+
+use std::io::Read;
+
+use jitawk_runtime::io::Source;
+use jitawk_runtime::io::formats::JsonValues;
+use jitawk_runtime::io::reader::{Format, Reader, Step};
+use jitawk_runtime::text::json::{Index, Wanted, push_quoted, push_unescaped, whole_value};
+use jitawk_runtime::value::Buffer;
+use serde_json::Value;
+
+use crate::Choices;
+
+const KEYS: &str = r"a b a.b b.a a[0] \u0061 . é a.b.a";
+const STEPS: [&str; 9] = ["a", "b", ".a", ".b", "[0]", "[1]", "[-1]", ".", "é"];
+const SCALARS: &str = r#"0 -1 12345678901234567890 1.50 -0.0e+10 true false null "" "a" "\n\"\\\/" "\ud83d\ude00é" "12345678!#]""#;
+const DAMAGE: &[u8] = b"{}[],:\"\\ \t\n0-+.eEu'/tn\0\x7f\x1f";
+
+fn write_value(choices: &mut Choices, depth: usize, out: &mut Vec<u8>) {
+    out.extend(choices.pick(&["", "", "", " ", "\r\n\t"]).bytes());
+    let shape = if depth < 4 { choices.below(4) } else { 0 };
+    if shape == 0 {
+        return out.extend(choices.word(SCALARS).bytes());
+    }
+    out.push(if shape == 1 { b'[' } else { b'{' });
+    for position in 0..choices.below(4) {
+        out.extend((position > 0).then_some(b','));
+        if shape > 1 {
+            out.extend(format!("\"{}\"{}:", choices.word(KEYS), choices.pick(&["", "", " "])).bytes());
+        }
+        write_value(choices, depth + 1, out);
+    }
+    out.extend(choices.pick(&["", "", "\n"]).bytes());
+    out.push(if shape == 1 { b']' } else { b'}' });
+}
+
+fn damage(choices: &mut Choices, text: &mut Vec<u8>) {
+    let at = choices.below(text.len());
+    match choices.below(4) {
+        0 => text.truncate(at),
+        1 => _ = text.drain(at..text.len().min(at + 1)),
+        _ => text.insert(at, choices.pick(DAMAGE)),
+    }
+}
+
+/// What a path means, said of a tree.
+fn follow<'a>(value: &'a Value, path: &str) -> Option<&'a Value> {
+    let go_on = |child: &'a Value, rest: &str| match rest {
+        "" => Some(child),
+        _ => follow(child, rest.strip_prefix('.').or(rest.starts_with('[').then_some(rest))?),
+    };
+    if let Value::Array(items) = value {
+        let (position, rest) = path.strip_prefix('[')?.split_once(']')?;
+        let position: isize = position.parse().ok()?;
+        return go_on(items.get(if position < 0 { items.len() } else { 0 }.checked_add_signed(position)?)?, rest);
+    }
+    let mut members: Vec<_> = value.as_object()?.iter().collect();
+    members.sort_by_key(|(key, _)| std::cmp::Reverse(key.len()));
+    let fitting = members.into_iter().filter(|(key, _)| !key.is_empty() || !path.starts_with('['));
+    fitting.into_iter().find_map(|(key, child)| go_on(child, path.strip_prefix(key.as_str())?))
+}
+
+fn parse(text: &[u8]) -> Value {
+    serde_json::from_slice(text).unwrap_or_else(|error| panic!("{error}: {}", text.escape_ascii()))
+}
+
+fn check_paths(choices: &mut Choices, text: &[u8], tree: &Value) {
+    let paths: Vec<Vec<u8>> = (0..6).map(|_| choices.text(&STEPS, 5)).collect();
+    let mut wanted = Wanted::default();
+    let numbers: Vec<Option<usize>> = paths.iter().map(|path| wanted.add(path)).collect();
+    // What an earlier record had must not show through.
+    whole_value(br#"{"a":{"b":[1,2],"a":3},"b":[[4]]}"#, |scanner, at| wanted.scan(scanner, at)).expect("it is valid");
+    let root = whole_value(text, |scanner, at| wanted.scan(scanner, at)).expect("it has been checked");
+    for (path, number) in paths.iter().zip(numbers) {
+        let context = format!("{} in {}", path.escape_ascii(), text.escape_ascii());
+        let name = str::from_utf8(path).expect("the steps are text");
+        let found = Index::default().find(text, root.start, path);
+        assert_eq!(found.clone().map(|place| parse(&text[place])).as_ref(), follow(tree, name), "{context}");
+        assert!(number.is_none_or(|number| wanted.find(number) == found), "{context}");
+        if let Some([b'"', content @ .., b'"']) = found.map(|place| &text[place]) {
+            let (mut plain, mut quoted) = (Buffer::default(), Buffer::default());
+            push_unescaped(&mut plain, content);
+            push_quoted(&mut quoted, &plain);
+            assert_eq!(Some(&parse(&quoted)), follow(tree, name), "{context}");
+        }
+        if let Ok(splice) = Index::default().set(text, root.clone(), path, b"77") {
+            let edited = parse(&[&text[..splice.old.start], &splice.new, &text[splice.old.end..]].concat());
+            assert_eq!(follow(&edited, name), Some(&parse(b"77")), "{context}");
+        }
+    }
+}
+
+/// Gives its bytes a few at a time.
+pub struct Trickle(pub std::io::Cursor<Vec<u8>>, pub usize);
+
+impl Read for Trickle {
+    fn read(&mut self, room: &mut [u8]) -> std::io::Result<usize> {
+        let len = room.len().min(self.1);
+        self.0.read(&mut room[..len])
+    }
+}
+
+/// The records of a file, and whether it ends without a fault.
+fn records(file: &[u8], read_size: usize) -> (Vec<Vec<u8>>, bool) {
+    let mut reader = Reader::new(Source::memory(Trickle(std::io::Cursor::new(file.to_vec()), read_size)), Default::default());
+    let (mut values, mut found) = (JsonValues::default(), Vec::new());
+    loop {
+        match values.step(&mut reader).expect("it has no fatal error") {
+            Step::Record { text, .. } => found.push(reader.text()[text].to_vec()),
+            Step::NeedMore => reader.fill().expect("memory can be read"),
+            Step::End => return (found, true),
+            Step::Malformed(_) => return (found, false),
+        }
+    }
+}
+
+/// Makes a text of `bytes`, or takes them as they are, and panics where `serde_json` disagrees.
+pub fn check(bytes: &[u8]) {
+    let (mut choices, mut text) = (Choices::new(bytes), Vec::new());
+    match choices.below(8) {
+        0 => text = bytes.get(1..).unwrap_or_default().to_vec(),
+        kind => {
+            write_value(&mut choices, 0, &mut text);
+            (5..kind).for_each(|_| damage(&mut choices, &mut text));
+        }
+    }
+    let ours = whole_value(&text, |scanner, at| scanner.value(at, 0));
+    if let Err(fault) = ours {
+        assert!(!fault.describe(&text).is_empty());
+    }
+    let whole = records(&text, usize::MAX);
+    assert_eq!(whole, records(&text, 1 + choices.below(9)), "{}", text.escape_ascii());
+    match serde_json::from_slice::<Value>(&text) {
+        Ok(tree) => {
+            assert!(ours.is_ok() && whole.1, "{}", text.escape_ascii());
+            let expected = tree.as_array().cloned().unwrap_or_else(|| vec![tree.clone()]);
+            assert_eq!(whole.0.iter().map(|record| parse(record)).collect::<Vec<_>>(), expected);
+            check_paths(&mut choices, &text, &tree);
+        }
+        // These are allowed by the grammar, though `serde_json` has no value for them.
+        Err(error) if ["surrogate", "hex escape", "unicode", "recursion"].iter().any(|it| error.to_string().contains(it)) => {}
+        Err(error) => assert!(ours.is_err(), "{error}: {}", text.escape_ascii()),
+    }
+}

@@ -1,0 +1,64 @@
+//! Between the text of a JSON value and a scalar of AWK.
+
+use crate::Runtime;
+use crate::system::scan::find_byte;
+use crate::text::json::{is_number, push_quoted, push_unescaped, whole_value};
+use crate::value::{Buffer, Padded, Scratch, TextKind, Unpacked, Val};
+
+/// The scalar that a valid value stands for. An object or an array stays text.
+#[inline(always)]
+pub fn decode<'a>(value: Padded<'a>, ascii: bool, scratch: &'a mut Scratch) -> Val<'a> {
+    match value.first() {
+        Some(b'"') => {
+            let content = value.slice(1..value.len() - 1);
+            if find_byte(content, b'\\').is_none() {
+                return scratch.view(content, ascii, TextKind::String).into();
+            }
+            push_unescaped(scratch.start(), &content);
+            scratch.finish(false).into()
+        }
+        Some(b't') => Val::boolean(true),
+        Some(b'f') => Val::boolean(false),
+        Some(b'n') | None => Val::UNSET,
+        Some(_) => scratch.view(value, ascii, TextKind::Strnum).into(),
+    }
+}
+
+/// Whether input text is put into JSON as it is, which is what [`decode`] has given as such.
+fn is_verbatim(text: &[u8]) -> bool {
+    match text.first() {
+        Some(b'{' | b'[') => whole_value(text, |scanner, at| scanner.value(at, 0)).is_ok(),
+        _ => is_number(text),
+    }
+}
+
+impl Runtime {
+    /// A scalar as JSON. A number is written as it would be in a field.
+    pub(super) fn encode(&self, value: Val) -> Buffer {
+        let mut out = Buffer::default();
+        match value.unpack() {
+            Unpacked::Text(text) if text.kind() == TextKind::Strnum && is_verbatim(&text) => out.extend(&text),
+            Unpacked::Text(text) => push_quoted(&mut out, &text),
+            Unpacked::Bool(truth) => out.extend(if truth { b"true" } else { b"false" }),
+            Unpacked::Number(_) | Unpacked::Big => {
+                self.push_value(&mut out, value);
+                if !is_number(&out) {
+                    out.clear();
+                    push_exactly(&mut out, value.to_number(&self.notation));
+                }
+            }
+            _ => out.extend(b"null"),
+        }
+        out
+    }
+}
+
+/// Appends the fewest digits that give `number` back. JSON has no infinity and no NaN, so those are `null`.
+pub fn push_exactly(out: &mut Buffer, number: f64) {
+    let text = match number.abs() {
+        size if !size.is_finite() => "null".to_owned(),
+        size if size == 0.0 || (1e-6..1e21).contains(&size) => format!("{number}"),
+        _ => format!("{number:e}"),
+    };
+    out.extend(text.as_bytes());
+}

@@ -1,0 +1,133 @@
+//! The formats in which something ends each record: lines, CSV, paragraphs, matches of a regex, and whole files.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use crate::Result;
+use crate::io::Separator;
+use crate::io::reader::{Format, Reader, Step};
+use crate::text::regex::Regex;
+use crate::value::{PADDING, Padded};
+
+/// How much text must follow a regex match in a file before it is trusted to be the leftmost.
+const LOOKAHEAD: usize = 4096;
+
+/// Records that end with this byte.
+struct Lines(u8);
+/// Records that end with a newline outside quotes.
+struct CsvRows;
+/// Records that end with blank lines.
+struct Paragraphs;
+/// Records that end with a match.
+struct Matches<'a> {
+    regex: &'a Regex,
+    ignore_case: bool,
+}
+/// One record, even if the file is empty.
+struct WholeFile;
+
+impl Separator {
+    /// Looks for the next record, in the format that this separator stands for.
+    pub fn step(&self, reader: &mut Reader, ignore_case: bool) -> Result<Step> {
+        match self {
+            _ if reader.is_one_record => WholeFile.step(reader),
+            Separator::Byte(byte) => Lines(*byte).step(reader),
+            Separator::Csv => CsvRows.step(reader),
+            Separator::Paragraph => Paragraphs.step(reader),
+            Separator::Regex(regex) => Matches { regex, ignore_case }.step(reader),
+        }
+    }
+}
+
+/// What comes when no separator is left. The file's last `trailing` bytes are no part of a record.
+fn rest(reader: &mut Reader, trailing: usize) -> Step {
+    let len = reader.buffer.len();
+    match () {
+        () if !reader.at_end => Step::NeedMore,
+        () if reader.start == len => Step::End,
+        () => reader.take_record(len - trailing..len).unwrap_or(Step::End),
+    }
+}
+
+fn next_row(reader: &mut Reader, separator: &Separator) -> Step {
+    match reader.next_row(separator) {
+        Some(text) => Step::Record { after: reader.start, text },
+        None => rest(reader, 0),
+    }
+}
+
+impl Format for Lines {
+    fn step(&mut self, reader: &mut Reader) -> Result<Step> {
+        Ok(next_row(reader, &Separator::Byte(self.0)))
+    }
+}
+
+impl Format for CsvRows {
+    fn step(&mut self, reader: &mut Reader) -> Result<Step> {
+        Ok(next_row(reader, &Separator::Csv))
+    }
+}
+
+impl Format for Paragraphs {
+    fn step(&mut self, reader: &mut Reader) -> Result<Step> {
+        while let Some(terminator) = find_blank_lines(reader) {
+            if let Some(record) = reader.take_record(terminator) {
+                return Ok(record);
+            }
+        }
+        Ok(rest(reader, usize::from(reader.buffer.ends_with(b"\n"))))
+    }
+}
+
+fn find_blank_lines(reader: &mut Reader) -> Option<Range<usize>> {
+    static BLANK_LINE: [u8; 2 + PADDING] = [b'\n'; 2 + PADDING];
+    let newlines = |text: &[u8]| text.iter().take_while(|&&byte| byte == b'\n').count();
+    reader.start += newlines(&reader.buffer[reader.start..]);
+    reader.searched = reader.searched.max(reader.start);
+    let (text, blank_line) = (reader.buffer.padded(), Padded::of_array(&BLANK_LINE, 2));
+    let Some(offset) = reader.scanner.find(text.skip(reader.searched), blank_line, [0, 1]) else {
+        reader.searched = reader.searched.max(text.len().saturating_sub(1));
+        return None;
+    };
+    reader.searched += offset;
+    let end = reader.searched + newlines(&text[reader.searched..]);
+    (end < text.len() || reader.at_end || reader.is_damaged).then_some(reader.searched..end)
+}
+
+impl Format for Matches<'_> {
+    fn step(&mut self, reader: &mut Reader) -> Result<Step> {
+        while let Some(terminator) = self.find(reader)? {
+            if let Some(record) = reader.take_record(terminator) {
+                return Ok(record);
+            }
+        }
+        Ok(rest(reader, 0))
+    }
+}
+
+impl Matches<'_> {
+    fn find(&self, reader: &mut Reader) -> Result<Option<Range<usize>>> {
+        let engine = self.regex.engine(self.ignore_case, || false)?;
+        let Some(found) = engine.find_nonempty(reader.buffer.padded(), reader.searched) else {
+            let safe = engine.reach().map_or(0, |reach| reader.buffer.len().saturating_sub(reach));
+            reader.searched = reader.searched.max(safe);
+            return Ok(None);
+        };
+        let near_end = !reader.at_end && !reader.is_damaged && found.end + LOOKAHEAD > reader.buffer.len();
+        let is_unsure =
+            near_end && (reader.source.is_ready(Duration::ZERO) || engine.could_extend(&reader.buffer, &found));
+        Ok((!is_unsure).then_some(found))
+    }
+}
+
+impl Format for WholeFile {
+    fn step(&mut self, reader: &mut Reader) -> Result<Step> {
+        let len = reader.buffer.len();
+        reader.searched = len;
+        if !reader.at_end {
+            return Ok(Step::NeedMore);
+        }
+        reader.is_one_record = false;
+        Ok(reader.take_record(len..len).unwrap_or(Step::End))
+    }
+}

@@ -1,0 +1,231 @@
+//! Records that are the events of an XML document, as gawkextlib's extension gives them.
+//!
+//! `quick-xml` reads the markup. The rest is what a well-formed document needs besides, and text, which is read here so
+//! that it can be one event. Nothing outside the input is ever opened.
+//!
+//! Invariant: an event changes the state only once all its bytes have come, so a step can be tried again.
+
+mod characters;
+mod content;
+mod doctype;
+mod encoding;
+mod entities;
+mod event;
+
+use std::ops::Range;
+
+use encoding_rs::Encoding;
+
+pub use event::{Event, Kind};
+
+use crate::Result;
+use crate::io::reader::{Format, Malformed, Reader, Step};
+use crate::value::Buffer;
+use entities::Definitions;
+
+/// How many elements may lie within one another.
+const DEEPEST: usize = 20_000;
+
+/// Why there is no event yet.
+enum Halt {
+    /// The text ends within something, which is an error only at the end of the input.
+    Within(&'static str),
+    /// There is a fault so far into the text.
+    Fault(usize, String),
+}
+
+/// The length of an event, once it has been made.
+type Outcome = std::result::Result<usize, Halt>;
+
+fn fault<T>(at: usize, cause: impl Into<String>) -> std::result::Result<T, Halt> {
+    Err(Halt::Fault(at, cause.into()))
+}
+
+/// Where the reader is in a document.
+#[derive(Clone, Copy, PartialEq, Default)]
+enum Place {
+    #[default]
+    Start,
+    BeforeDoctype,
+    InSubset,
+    /// At the `>` of the document type.
+    AtDoctypeEnd,
+    BeforeRoot,
+    InElement,
+    /// After a tag such as `<a/>`, whose end has not been told.
+    InEmptyElement,
+    InCdata,
+    AfterRoot,
+    Ended,
+}
+
+/// The state of one file of XML.
+#[derive(Default)]
+pub struct XmlEvents {
+    /// The last event. After a fault, it has the place of that.
+    pub event: Event,
+    /// The names of the open elements, each after a slash. An element is open during its own events.
+    pub path: Vec<u8>,
+    name_starts: Vec<usize>,
+    place: Place,
+    /// Whether another document may follow the first.
+    allows_several: bool,
+    /// What the input is decoded from, once that has been chosen.
+    encoding: Option<&'static Encoding>,
+    definitions: Definitions,
+    /// How many lines lie behind, and how many characters of this one.
+    lines: usize,
+    characters: usize,
+}
+
+impl XmlEvents {
+    /// `decoded_from` is the encoding of the file, if the reader decodes it already.
+    pub fn new(allows_several: bool, decoded_from: Option<&'static Encoding>) -> XmlEvents {
+        XmlEvents { allows_several, encoding: decoded_from, ..XmlEvents::default() }
+    }
+
+    /// How many elements are open.
+    pub fn depth(&self) -> usize {
+        self.name_starts.len()
+    }
+
+    /// How many bytes the event has in the file. It must still be in `reader`.
+    pub fn len_in_file(&self, reader: &Reader) -> usize {
+        encoding::original_len(&reader.text()[self.event.place.clone()], self.encoding)
+    }
+
+    /// Ends the file, as a fault does.
+    pub fn give_up(&mut self) {
+        self.place = Place::Ended;
+    }
+
+    fn pass(&mut self, text: &[u8]) {
+        for (at, &byte) in text.iter().enumerate() {
+            if byte == b'\n' || (byte == b'\r' && text.get(at + 1) != Some(&b'\n')) {
+                self.lines += 1;
+                self.characters = 0;
+            } else {
+                self.characters += usize::from(byte & 0xC0 != 0x80);
+            }
+        }
+    }
+
+    /// Passes `text`, and gives the event the place after it.
+    fn locate_after(&mut self, text: &[u8]) {
+        self.pass(text);
+        self.event.row = self.lines + 1;
+        self.event.column = self.characters + 1;
+    }
+
+    /// Makes the event that `text` starts with, whose own text goes to `out`. `plain` bytes are known to hold no `<`.
+    fn next(&mut self, text: &[u8], plain: usize, at_end: bool, out: &mut Buffer) -> Outcome {
+        match self.place {
+            Place::InEmptyElement => Ok(self.end_element(0)),
+            Place::InCdata => self.within_cdata(text, out),
+            Place::InSubset => self.within_subset(text, out),
+            Place::AtDoctypeEnd => {
+                self.place = Place::BeforeRoot;
+                Ok(self.event.of(Kind::EndDoctype, 1))
+            }
+            Place::InElement if text.is_empty() && at_end => {
+                fault(0, format!("the input ends within `<{}>`", String::from_utf8_lossy(self.open_name())))
+            }
+            Place::InElement if plain > 0 => self.text(&text[..plain], plain == text.len() && !at_end, out),
+            Place::InElement => self.markup(text, out),
+            _ => self.outside_root(text, at_end, out),
+        }
+    }
+
+    fn outside_root(&mut self, text: &[u8], at_end: bool, out: &mut Buffer) -> Outcome {
+        let spaces = characters::spaces(text);
+        if spaces == text.len() && !at_end {
+            return Err(Halt::Within("the document"));
+        }
+        if spaces > 0 {
+            characters::push_lines(out, &text[..spaces]);
+            return Ok(self.event.of(Kind::Unparsed, spaces));
+        }
+        if self.place != Place::AfterRoot {
+            return match text.first() {
+                Some(b'<') => self.markup(text, out),
+                Some(_) => fault(0, "there is text outside the root element"),
+                None => fault(0, "there is no root element"),
+            };
+        }
+        if !at_end && (b"<?xml".starts_with(text) || b"<!-".starts_with(text)) {
+            return Err(Halt::Within("a tag"));
+        }
+        if text.starts_with(b"<!--") || (text.starts_with(b"<?") && !content::is_declaration(text)) {
+            return self.markup(text, out);
+        }
+        if !text.is_empty() && !self.allows_several {
+            return fault(0, "there is more after the root element; to allow that, set XMLMODE to -1");
+        }
+        self.place = if text.is_empty() { Place::Ended } else { Place::Start };
+        self.definitions.forget();
+        Ok(self.event.of(Kind::EndDocument, 0))
+    }
+
+    fn open_name(&self) -> &[u8] {
+        self.name_starts.last().map_or(&[], |&start| &self.path[start + 1..])
+    }
+
+    fn reject(&mut self, reader: &Reader, place: Range<usize>, cause: String) -> Step {
+        self.locate_after(&reader.text()[place.clone()]);
+        self.event.place = 0..0;
+        self.give_up();
+        Step::Malformed(Box::new(Malformed { place, cause }))
+    }
+}
+
+impl Format for XmlEvents {
+    fn step(&mut self, reader: &mut Reader) -> Result<Step> {
+        if self.event.kind.take() == Some(Kind::EndElement) {
+            self.path.truncate(self.name_starts.pop().unwrap_or(0));
+        }
+        if self.place == Place::Ended {
+            return Ok(Step::End);
+        }
+        if self.encoding.is_none() {
+            match encoding::follow_declaration(reader) {
+                Ok(chosen) => self.encoding = chosen,
+                Err(cause) => return Ok(self.reject(reader, 0..0, cause)),
+            }
+            if self.encoding.is_none() || reader.text().is_empty() {
+                return Ok(Step::NeedMore);
+            }
+        }
+        let (start, searched, mut out) = (reader.start, reader.searched, reader.made.take().unwrap_or_default());
+        let text = &reader.buffer[start..];
+        let plain = memchr::memchr(b'<', &text[searched - start..]).map_or(text.len(), |at| searched - start + at);
+        out.clear();
+        self.event.clear();
+        let outcome = self.next(text, plain, reader.at_end, &mut out);
+        let record = 0..out.len();
+        reader.made = Some(out);
+        Ok(match outcome {
+            Ok(len) => {
+                let own = start + self.event.lead..start + len;
+                self.locate_after(&reader.text()[start..own.start]);
+                // The document type may start and end at the same byte.
+                let len = if self.place == Place::AtDoctypeEnd { self.event.lead } else { len };
+                self.pass(&reader.text()[own.start..start + len]);
+                if self.place == Place::Start && self.event.kind != Some(Kind::EndDocument) {
+                    self.place = Place::BeforeDoctype;
+                }
+                self.definitions.earn(len);
+                self.event.place = own;
+                reader.start += len;
+                reader.searched = start + plain.max(len);
+                Step::Record { after: record.end, text: record }
+            }
+            Err(Halt::Within(_)) if !reader.at_end => {
+                // Only a search for `<` can go on from where it stopped.
+                reader.searched = start + if self.place == Place::InElement { plain } else { 0 };
+                Step::NeedMore
+            }
+            Err(Halt::Within(what)) => self.reject(reader, start..start, format!("the input ends within {what}")),
+            Err(Halt::Fault(at, cause)) => self.reject(reader, start..start + at, cause),
+        })
+    }
+}

@@ -1,0 +1,105 @@
+//! Changes or adds one member of a valid text, and leaves the other bytes alone.
+
+use std::ops::Range;
+
+use super::path::{Step, first_steps};
+use super::{DEEPEST, Index, push_quoted};
+use crate::value::Buffer;
+
+/// How many `null`s may be added to reach a position.
+const WIDEST_GAP: usize = 1 << 24;
+
+/// A change to a text: `new` takes the place of the bytes at `old`.
+pub struct Splice {
+    pub old: Range<usize>,
+    pub new: Buffer,
+}
+
+fn push_nulls(out: &mut Buffer, present: usize, position: isize) -> Result<(), String> {
+    let gap = usize::try_from(position).ok().and_then(|position| position.checked_sub(present));
+    let gap = gap.filter(|&gap| gap <= WIDEST_GAP).ok_or(format!("position {position} is too far from its array"))?;
+    (0..gap).for_each(|_| out.extend(b"null,"));
+    Ok(())
+}
+
+/// The plainest way to take a first step: each dot starts a new level.
+fn shortest_step(path: &[u8]) -> (Step<'_>, Option<&[u8]>) {
+    first_steps(path).last().unwrap_or((Step::Key(path), None))
+}
+
+/// Appends new containers that have `value` at `path`.
+fn push_nested(out: &mut Buffer, mut path: Option<&[u8]>, value: &[u8]) -> Result<(), String> {
+    let mut closers = Vec::new();
+    while let Some((step, rest)) = path.map(shortest_step) {
+        match step {
+            _ if closers.len() == DEEPEST => return Err(format!("it would nest more than {DEEPEST} levels deep")),
+            Step::Key(key) => {
+                out.push(b'{');
+                push_quoted(out, key);
+                out.push(b':');
+                closers.push(b'}');
+            }
+            Step::Position(position) => {
+                out.push(b'[');
+                push_nulls(out, 0, position)?;
+                closers.push(b']');
+            }
+        }
+        path = rest;
+    }
+    out.extend(value);
+    closers.reverse();
+    out.extend(&closers);
+    Ok(())
+}
+
+fn describe(first: u8) -> &'static str {
+    match first {
+        b'{' => "an object",
+        b'[' => "an array",
+        b'"' => "a string",
+        b't' | b'f' => "a boolean",
+        _ => "a number",
+    }
+}
+
+impl Index {
+    /// What puts `value` at `path` from the value at `place`, which is made anew if it is `null` or empty.
+    pub fn set(&mut self, text: &[u8], place: Range<usize>, path: &[u8], value: &[u8]) -> Result<Splice, String> {
+        if let Some(old) = self.find(text, place.start, path) {
+            return Ok(Splice { old, new: value.into() });
+        }
+        let (mut place, mut left) = (place, path);
+        while let Some((child, rest)) =
+            first_steps(left).find_map(|(step, rest)| self.child(text, place.start, step).zip(rest))
+        {
+            place = child;
+            left = rest;
+        }
+        let mut new = Buffer::default();
+        let first = text[place.clone()].first().copied().unwrap_or(b'n');
+        if first == b'n' {
+            return push_nested(&mut new, Some(left), value).map(|()| Splice { old: place, new });
+        }
+        let members = self.members(text, place.start);
+        let end = members.last().map_or(place.start + 1, |last| last.value.end);
+        new.repeat(b',', usize::from(!members.is_empty()));
+        let (step, rest) = shortest_step(left);
+        match (step, first) {
+            (Step::Key(key), b'{') => {
+                push_quoted(&mut new, key);
+                new.push(b':');
+            }
+            (Step::Position(position), b'[') => push_nulls(&mut new, members.len(), position)?,
+            _ => {
+                let above = String::from_utf8_lossy(&path[..path.len() - left.len()]);
+                let holder = match above.trim_end_matches('.') {
+                    "" => "the record".to_owned(),
+                    above => format!("`{above}`"),
+                };
+                return Err(format!("{holder} is {}", describe(first)));
+            }
+        }
+        push_nested(&mut new, rest, value).map(|()| Splice { old: end..end, new })
+    }
+}

@@ -1,0 +1,96 @@
+//! Finds any path in a valid text. Each container is listed when it is first asked of, so a loop over one is linear.
+//!
+//! This is the definition of what a path means. Of equal keys, the last counts.
+
+use std::ops::Range;
+
+use hashbrown::HashMap;
+
+use super::path::{Step, first_steps};
+use super::{Name, Scanner, push_unescaped};
+use crate::value::Buffer;
+
+/// One value in an object or an array.
+#[derive(Clone)]
+pub struct Member {
+    pub name: Name,
+    pub value: Range<usize>,
+}
+
+impl Member {
+    /// Appends the path of this member from its container: its key, or its position in brackets.
+    pub fn push_name(&self, out: &mut Buffer, text: &[u8]) {
+        match &self.name {
+            Name::Key(key, _) => push_unescaped(out, &text[key.clone()]),
+            Name::Position(position) => out.extend(format!("[{position}]").as_bytes()),
+        }
+    }
+
+    fn has_key(&self, text: &[u8], wanted: &[u8]) -> bool {
+        match &self.name {
+            Name::Key(key, false) => text[key.clone()] == *wanted,
+            Name::Key(..) => {
+                let mut key = Buffer::default();
+                self.push_name(&mut key, text);
+                *key == *wanted
+            }
+            Name::Position(_) => false,
+        }
+    }
+}
+
+/// The members of the containers of one text that have been asked of. It must be cleared when the text changes.
+#[derive(Default)]
+pub struct Index {
+    members: Vec<Member>,
+    /// Which of those each container has, by its offset.
+    containers: HashMap<usize, Range<usize>>,
+}
+
+impl Index {
+    #[inline]
+    pub fn clear(&mut self) {
+        if !self.containers.is_empty() {
+            self.members.clear();
+            self.containers.clear();
+        }
+    }
+
+    /// The members of the value at `at`. A scalar has none.
+    pub fn members(&mut self, text: &[u8], at: usize) -> &[Member] {
+        if !matches!(text.get(at), Some(b'{' | b'[')) {
+            return &[];
+        }
+        let listed = self.containers.entry(at).or_insert_with(|| {
+            let first = self.members.len();
+            Scanner::new(text).container(at, 0, |scanner, name, start| {
+                let end = scanner.value(start, 1)?;
+                self.members.push(Member { name, value: start..end });
+                Some(end)
+            });
+            first..self.members.len()
+        });
+        &self.members[listed.clone()]
+    }
+
+    /// The member of the value at `at` that `step` names.
+    pub(super) fn child(&mut self, text: &[u8], at: usize, step: Step<'_>) -> Option<Range<usize>> {
+        let member = match (step, text.get(at)?) {
+            (Step::Key(key), b'{') => self.members(text, at).iter().rfind(|member| member.has_key(text, key)),
+            (Step::Position(position), b'[') => {
+                let members = self.members(text, at);
+                members.get(if position < 0 { members.len() } else { 0 }.checked_add_signed(position)?)
+            }
+            _ => None,
+        };
+        member.map(|member| member.value.clone())
+    }
+
+    /// Where `path` leads from the value at `at`.
+    pub fn find(&mut self, text: &[u8], at: usize, path: &[u8]) -> Option<Range<usize>> {
+        first_steps(path).find_map(|(step, rest)| {
+            let child = self.child(text, at, step)?;
+            rest.map_or(Some(child.clone()), |rest| self.find(text, child.start, rest))
+        })
+    }
+}

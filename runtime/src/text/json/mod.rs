@@ -1,0 +1,14 @@
+//! JSON as text. No tree is built: a value is the range of its bytes, and a change is a splice.
+
+mod edit;
+mod index;
+mod path;
+mod scan;
+mod strings;
+mod wanted;
+
+pub use edit::Splice;
+pub use index::{Index, Member};
+pub use scan::{Cause, DEEPEST, Fault, Name, Scanner, is_number, skip_space, whole_value};
+pub use strings::{push_quoted, push_unescaped};
+pub use wanted::Wanted;

@@ -1,0 +1,300 @@
+//! Checks JSON against the grammar of RFC 8259, and finds where its values end.
+//!
+//! Each step takes the offset of a token and gives the offset after it. On failure it gives `None`, and leaves the
+//! reason in the scanner, which keeps the results in registers. Bytes beyond ASCII are not checked.
+
+use std::ops::Range;
+
+/// How many objects and arrays may lie within one another.
+pub const DEEPEST: usize = 1000;
+
+const ONES: u64 = u64::from_le_bytes([1; 8]);
+const HIGH_BITS: u64 = ONES * 0x80;
+
+/// What is wrong with a text.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Cause {
+    /// More text could still make it right.
+    CutShort,
+    /// This was expected, and something else was found.
+    Expected(&'static str),
+    Control,
+    Escape,
+    TooDeep,
+}
+
+/// The first thing that is wrong with a text, and its offset.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Fault {
+    pub at: usize,
+    pub cause: Cause,
+}
+
+impl Fault {
+    /// The cause in words, with what `text` has in that place.
+    pub fn describe(self, text: &[u8]) -> String {
+        let rest = text.get(self.at..).unwrap_or_default();
+        let found = |most: usize| {
+            let line = rest.iter().take(4 * most).position(|&byte| byte < b' ').unwrap_or(rest.len().min(4 * most));
+            String::from_utf8_lossy(&rest[..line]).chars().take(most).collect::<String>()
+        };
+        match (self.cause, rest) {
+            (Cause::CutShort, _) => "the value is cut short".to_owned(),
+            (Cause::Control, [b'\n' | b'\r', ..]) => "a string is not closed before the end of its line".to_owned(),
+            (Cause::Control, _) => "a string holds a control character, such as a tab, that is not escaped".to_owned(),
+            (Cause::Escape, _) => format!("`{}` is not an escape", found(if rest.starts_with(br"\u") { 6 } else { 2 })),
+            (Cause::TooDeep, _) => format!("it nests more than {DEEPEST} levels deep"),
+            (Cause::Expected(what), [0xEF, 0xBB, 0xBF, ..]) => format!("expected {what}, found a byte-order mark"),
+            (Cause::Expected(what), [b'\n' | b'\r', ..] | []) => format!("expected {what}, found the end of the line"),
+            (Cause::Expected(what), [byte @ ..b' ', ..]) => format!("expected {what}, found the byte {byte:#04x}"),
+            (Cause::Expected(what), _) => format!("expected {what}, found `{}`", found(16)),
+        }
+    }
+}
+
+/// What a member of a container is known by.
+#[derive(Clone)]
+pub enum Name {
+    /// The bytes between the quotes, and whether they hold an escape.
+    Key(Range<usize>, bool),
+    Position(usize),
+}
+
+/// A pass over one text.
+pub struct Scanner<'a> {
+    pub text: &'a [u8],
+    /// Why the last step failed.
+    pub fault: Fault,
+    /// The offset of the last backslash.
+    last_escape: usize,
+    /// The union of the words that strings were read in.
+    bits: u64,
+}
+
+/// The first offset from `at` on that holds no white space.
+#[inline]
+pub fn skip_space(text: &[u8], mut at: usize) -> usize {
+    while let Some(b' ' | b'\n' | b'\r' | b'\t') = text.get(at) {
+        at += 1;
+    }
+    at
+}
+
+/// Whether `text` is a number as JSON writes one.
+pub fn is_number(text: &[u8]) -> bool {
+    Scanner::new(text).number(0) == Some(text.len())
+}
+
+/// The place of the one value that `text` holds. `scan` is given a scanner and the start, and finds the end.
+pub fn whole_value(
+    text: &[u8],
+    scan: impl FnOnce(&mut Scanner<'_>, usize) -> Option<usize>,
+) -> Result<Range<usize>, Fault> {
+    let (mut scanner, start) = (Scanner::new(text), skip_space(text, 0));
+    let end = scan(&mut scanner, start).ok_or(scanner.fault)?;
+    match skip_space(text, end) {
+        at if at < text.len() => Err(Fault { at, cause: Cause::Expected("nothing after the value") }),
+        _ => Ok(start..end),
+    }
+}
+
+impl<'a> Scanner<'a> {
+    #[inline]
+    pub fn new(text: &'a [u8]) -> Scanner<'a> {
+        Scanner { text, fault: Fault { at: 0, cause: Cause::CutShort }, last_escape: 0, bits: 0 }
+    }
+
+    /// Whether all that has been passed is known to be ASCII.
+    #[inline]
+    pub fn is_ascii(&self) -> bool {
+        self.bits & HIGH_BITS == 0
+    }
+
+    /// The byte at `at`. Past the end it is 0, which is allowed nowhere.
+    #[inline(always)]
+    pub fn byte(&self, at: usize) -> u8 {
+        self.text.get(at).copied().unwrap_or(0)
+    }
+
+    #[cold]
+    fn fail(&mut self, at: usize, cause: Cause) -> Option<usize> {
+        self.fault = Fault { at, cause: if at < self.text.len() { cause } else { Cause::CutShort } };
+        None
+    }
+
+    /// The first token from `at` on, and its first byte.
+    #[inline(always)]
+    fn token(&self, at: usize) -> (usize, u8) {
+        match self.byte(at) {
+            byte if byte > b' ' => (at, byte),
+            _ => {
+                let at = skip_space(self.text, at);
+                (at, self.byte(at))
+            }
+        }
+    }
+
+    /// Eight bytes from `at` on, the first in the low bits.
+    #[inline(always)]
+    fn word(&self, at: usize) -> u64 {
+        match self.text.get(at..at.wrapping_add(8)).and_then(<[u8]>::first_chunk) {
+            Some(bytes) => u64::from_le_bytes(*bytes),
+            None => self.last_word(at),
+        }
+    }
+
+    #[cold]
+    fn last_word(&self, at: usize) -> u64 {
+        u64::from_le_bytes(std::array::from_fn(|offset| self.byte(at + offset)))
+    }
+
+    /// A value that lies within `depth` containers.
+    #[inline(always)]
+    pub fn value(&mut self, at: usize, depth: usize) -> Option<usize> {
+        match self.byte(at) {
+            b'"' => self.string(at),
+            b'-' | b'0'..=b'9' => self.number(at),
+            b'{' | b'[' => self.skip_container(at, depth),
+            _ => self.literal(at),
+        }
+    }
+
+    #[inline(never)]
+    fn skip_container(&mut self, at: usize, depth: usize) -> Option<usize> {
+        self.container(at, depth, |scanner, _, start| scanner.value(start, depth + 1))
+    }
+
+    /// The object or array at `at`. `member` is given the start of each value, and finds its end.
+    #[inline(always)]
+    pub fn container(
+        &mut self,
+        at: usize,
+        depth: usize,
+        mut member: impl FnMut(&mut Self, Name, usize) -> Option<usize>,
+    ) -> Option<usize> {
+        if depth >= DEEPEST {
+            return self.fail(at, Cause::TooDeep);
+        }
+        let is_object = self.byte(at) == b'{';
+        let closer = if is_object { b'}' } else { b']' };
+        let (mut at, first) = self.token(at + 1);
+        if first == closer {
+            return Some(at + 1);
+        }
+        let mut position = 0;
+        loop {
+            let (name, start) = if is_object { self.key(at)? } else { (Name::Position(position), at) };
+            let end = member(self, name, start)?;
+            match self.token(end) {
+                (comma, b',') => at = self.token(comma + 1).0,
+                (last, byte) if byte == closer => return Some(last + 1),
+                (other, _) => {
+                    return self.fail(other, Cause::Expected(if is_object { "`,` or `}`" } else { "`,` or `]`" }));
+                }
+            }
+            position += 1;
+        }
+    }
+
+    /// A key and its colon. Also gives the start of the value.
+    #[inline(always)]
+    fn key(&mut self, at: usize) -> Option<(Name, usize)> {
+        if self.byte(at) != b'"' {
+            self.fail(at, Cause::Expected("a key in double quotes"))?;
+        }
+        let end = self.string(at)?;
+        let (colon, byte) = self.token(end);
+        if byte != b':' {
+            self.fail(colon, Cause::Expected("`:`"))?;
+        }
+        Some((Name::Key(at + 1..end - 1, self.last_escape > at), self.token(colon + 1).0))
+    }
+
+    #[inline(always)]
+    fn string(&mut self, quote: usize) -> Option<usize> {
+        let mut at = quote + 1;
+        loop {
+            let word = self.word(at);
+            self.bits |= word;
+            // A subtraction borrows from the lowest byte that is less. Flipping one bit makes the quote the byte that
+            // follows the controls, so that one test finds them all.
+            let flipped = word ^ (ONES * 0x02);
+            let backslashes = word ^ (ONES * u64::from(b'\\'));
+            let stops = (flipped.wrapping_sub(ONES * 0x21) | backslashes.wrapping_sub(ONES)) & !word & HIGH_BITS;
+            if stops == 0 {
+                at += 8;
+                continue;
+            }
+            let shift = stops.trailing_zeros() & !7;
+            at += shift as usize / 8;
+            if (word >> shift) as u8 == b'"' {
+                return Some(at + 1);
+            }
+            at = self.escape(at)?;
+        }
+    }
+
+    /// What a string holds other than plain bytes.
+    #[inline(never)]
+    fn escape(&mut self, at: usize) -> Option<usize> {
+        if self.byte(at) != b'\\' {
+            return self.fail(at, Cause::Control);
+        }
+        self.last_escape = at;
+        let wrong = match self.byte(at + 1) {
+            b'"' | b'\\' | b'/' | b'b' | b'f' | b'n' | b'r' | b't' => return Some(at + 2),
+            b'u' => match (at + 2..at + 6).find(|&digit| !self.byte(digit).is_ascii_hexdigit()) {
+                Some(wrong) => wrong,
+                None => return Some(at + 6),
+            },
+            _ => at + 1,
+        };
+        self.fail(if wrong < self.text.len() { at } else { wrong }, Cause::Escape)
+    }
+
+    /// One digit or more.
+    #[inline(always)]
+    fn digits(&mut self, start: usize) -> Option<usize> {
+        let mut at = start;
+        loop {
+            let values = self.word(at) ^ (ONES * u64::from(b'0'));
+            let others = (values.wrapping_add(ONES * (0x80 - 10)) | values) & HIGH_BITS;
+            at += others.trailing_zeros() as usize / 8;
+            if others != 0 {
+                return if at > start { Some(at) } else { self.fail(at, Cause::Expected("a digit")) };
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn number(&mut self, start: usize) -> Option<usize> {
+        let first = start + usize::from(self.byte(start) == b'-');
+        let mut at = self.digits(first)?;
+        if (self.byte(first) == b'0') & (at > first + 1) {
+            return self.fail(start, Cause::Expected("a number with no leading zero"));
+        }
+        if self.byte(at) == b'.' {
+            at = self.digits(at + 1)?;
+        }
+        if self.byte(at) | 0x20 == b'e' {
+            at = self.digits(at + 1 + usize::from(matches!(self.byte(at + 1), b'+' | b'-')))?;
+        }
+        Some(at)
+    }
+
+    #[inline(always)]
+    fn literal(&mut self, at: usize) -> Option<usize> {
+        match self.word(at).to_le_bytes() {
+            [b't', b'r', b'u', b'e', ..] | [b'n', b'u', b'l', b'l', ..] => Some(at + 4),
+            [b'f', b'a', b'l', b's', b'e', ..] => Some(at + 5),
+            _ => self.no_value(at),
+        }
+    }
+
+    #[cold]
+    fn no_value(&mut self, at: usize) -> Option<usize> {
+        let rest = self.text.get(at..).unwrap_or_default();
+        let is_begun = ["true", "false", "null"].iter().any(|word| word.as_bytes().starts_with(rest));
+        self.fail(if is_begun { self.text.len() } else { at }, Cause::Expected("a value"))
+    }
+}
