@@ -35,7 +35,10 @@ mod feed {
 fn step(queue: &Queue, worker: usize, last: usize, fails: bool) -> bool {
     let chunk = queue.spare_chunk(worker);
     let Some(number) = queue.claim() else { return false };
-    assert_eq!(queue.count(number, number / 3, number), [(0..number).sum(), (number - number % 3..number).sum()]);
+    assert_eq!(
+        queue.count(number, number / 3, number),
+        [(0..number).sum::<usize>(), (number - number % 3..number).sum::<usize>()]
+    );
     let piece = feed::Piece { number, share: feed::Share { is_last: number == last && !fails } };
     let outcome = if number == last && fails { Err(Setback::NoInput) } else { Ok(()) };
     queue.finish(Done { chunk, piece, worker, took: Duration::ZERO, outcome });

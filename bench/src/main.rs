@@ -24,7 +24,7 @@ Suites (default: everyday)
   gawk      gawk's extensions, against gawk
   data      CSV against TSV, and gzip against `zcat | mawk`
   threads   what all cores gain for each kind of state, and the share of the work that is serial
-  peers     against DuckDB on four queries, and against bgzip, if they are installed
+  peers     against DuckDB, jq and bgzip, if they are installed
   growth    how time and memory grow with ten times the input
   startup   start-up time, and --jit=auto against never and always on small inputs
 

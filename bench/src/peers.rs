@@ -66,6 +66,21 @@ fn compare(name: &str, commands: [Words; 2], options: &Options) -> Result<bool> 
     Ok(expected.is_some() && expected == lines(&commands[0])?)
 }
 
+/// A sum for each value of a nested key.
+fn compare_on_json(options: &Options) -> Result<bool> {
+    let path = data::input(options, "events.jsonl", options.megabytes * 1_000_000)?;
+    let sql = format!("select customer.region, sum(price) from read_json('{path}') group by 1");
+    let filter = "reduce inputs as $e ({}; .[$e.customer.region] += $e.price) | to_entries[] | [.key, .value]";
+    let peers = [
+        ("DuckDB", words(&["duckdb", "-list", "-noheader", "-c", &sql], &[])),
+        ("jq", words(&["jq", "-nc", filter, &path], &[])),
+    ];
+    peers.into_iter().filter(|(_, theirs)| is_installed(&theirs[0])).try_fold(true, |is_right, (name, theirs)| {
+        let ours = jitawk(options, "json-sum", &["--json", &path]);
+        Ok(compare(&format!("Group by, JSON: {name}"), [ours, theirs], options)? && is_right)
+    })
+}
+
 /// Returns whether each pair gave as many lines.
 pub fn run(options: &Options) -> Result<bool> {
     let input = |name: &str| data::input(options, name, options.megabytes * 1_000_000);
@@ -78,6 +93,7 @@ pub fn run(options: &Options) -> Result<bool> {
         let theirs = words(&["duckdb", "-list", "-noheader", "-c", &sql], &[]);
         is_right &= compare(&format!("{}: DuckDB", query.name), [ours, theirs], options)?;
     }
+    is_right &= compare_on_json(options)?;
     if is_installed("bgzip") {
         let (plain, cores) = (input("sales.tsv")?, std::thread::available_parallelism()?);
         let packed = format!("{plain}.bgz");

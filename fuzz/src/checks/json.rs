@@ -13,7 +13,8 @@ use crate::Choices;
 
 const KEYS: &str = r"a b a.b b.a a[0] \u0061 . é a.b.a";
 const STEPS: [&str; 9] = ["a", "b", ".a", ".b", "[0]", "[1]", "[-1]", ".", "é"];
-const SCALARS: &str = r#"0 -1 12345678901234567890 1.50 -0.0e+10 true false null "" "a" "\n\"\\\/" "\ud83d\ude00é" "12345678!#]""#;
+const SCALARS: &str =
+    r#"0 -1 12345678901234567890 1.50 -0.0e+10 true false null "" "a" "\n\"\\\/" "\ud83d\ude00é" "12345678!#]""#;
 const DAMAGE: &[u8] = b"{}[],:\"\\ \t\n0-+.eEu'/tn\0\x7f\x1f";
 
 fn write_value(choices: &mut Choices, depth: usize, out: &mut Vec<u8>) {
@@ -102,7 +103,8 @@ impl Read for Trickle {
 
 /// The records of a file, and whether it ends without a fault.
 fn records(file: &[u8], read_size: usize) -> (Vec<Vec<u8>>, bool) {
-    let mut reader = Reader::new(Source::memory(Trickle(std::io::Cursor::new(file.to_vec()), read_size)), Default::default());
+    let mut reader =
+        Reader::new(Source::memory(Trickle(std::io::Cursor::new(file.to_vec()), read_size)), Default::default());
     let (mut values, mut found) = (JsonValues::default(), Vec::new());
     loop {
         match values.step(&mut reader).expect("it has no fatal error") {
@@ -138,7 +140,8 @@ pub fn check(bytes: &[u8]) {
             check_paths(&mut choices, &text, &tree);
         }
         // These are allowed by the grammar, though `serde_json` has no value for them.
-        Err(error) if ["surrogate", "hex escape", "unicode", "recursion"].iter().any(|it| error.to_string().contains(it)) => {}
+        Err(error)
+            if ["surrogate", "hex escape", "unicode", "recursion"].iter().any(|it| error.to_string().contains(it)) => {}
         Err(error) => assert!(ours.is_err(), "{error}: {}", text.escape_ascii()),
     }
 }

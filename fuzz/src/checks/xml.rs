@@ -16,12 +16,25 @@ const PROLOGUES: [&str; 6] = [
     "<!-- c --> <?p q?>",
 ];
 const CONTENT: [&str; 14] = [
-    "text", "é", "\r\n", "&amp;", "&#x41;", "&e;", "]", "<b/>", "<b k='1' l=\"&e; &lt;\"></b>", "<![CDATA[<]]]>",
-    "<!-- - -->", "<?p ?>", "<b><b>x</b></b>", "</a><a>",
+    "text",
+    "é",
+    "\r\n",
+    "&amp;",
+    "&#x41;",
+    "&e;",
+    "]",
+    "<b/>",
+    "<b k='1' l=\"&e; &lt;\"></b>",
+    "<![CDATA[<]]]>",
+    "<!-- - -->",
+    "<?p ?>",
+    "<b><b>x</b></b>",
+    "</a><a>",
 ];
 
 fn events(file: &[u8], read_size: usize) -> Vec<String> {
-    let mut reader = Reader::new(Source::memory(Trickle(std::io::Cursor::new(file.to_vec()), read_size)), Default::default());
+    let mut reader =
+        Reader::new(Source::memory(Trickle(std::io::Cursor::new(file.to_vec()), read_size)), Default::default());
     let (mut events, mut found, mut depth) = (XmlEvents::new(true, None), Vec::new(), 0);
     loop {
         let step = events.step(&mut reader).expect("it has no fatal error");
@@ -56,5 +69,9 @@ pub fn check(bytes: &[u8]) {
         }
     }
     let [whole, trickled] = [usize::MAX, 1 + choices.below(9)].map(|read_size| events(&text, read_size));
-    assert!(whole == trickled || whole.is_empty() || trickled.is_empty(), "{}\n{whole:?}\n{trickled:?}", text.escape_ascii());
+    assert!(
+        whole == trickled || whole.is_empty() || trickled.is_empty(),
+        "{}\n{whole:?}\n{trickled:?}",
+        text.escape_ascii()
+    );
 }

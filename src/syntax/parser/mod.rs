@@ -213,6 +213,10 @@ impl Parser<'_> {
                 format!("`{given}` is not a bundled extension, and jitawk cannot load C extensions"),
             ));
         }
+        // These count even if only the command line sets them.
+        for setting in ["XMLMODE", "XMLCHARSET"].into_iter().filter(|_| name == "xml") {
+            self.global(setting.to_owned());
+        }
         if !self.program.loads(name) {
             self.program.extensions.push(name.to_owned());
         }

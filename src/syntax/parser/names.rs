@@ -64,19 +64,23 @@ impl Parser<'_> {
         }
     }
 
+    /// The position of the global with this full name, which is declared if it is new.
+    pub(super) fn global(&mut self, name: String) -> usize {
+        let globals = &mut self.program.globals;
+        *self.globals.entry(name).or_insert_with_key(|name| {
+            globals.push(Global { name: name.clone(), first_use: None });
+            globals.len() - 1
+        })
+    }
+
     /// Reads the current name as a variable.
     pub(super) fn variable(&mut self) -> Result<Var> {
         let word = self.word();
         let var = match self.parameters.iter().position(|parameter| *parameter == word) {
             Some(position) => Var::Local(position),
             None => {
-                let name = self.qualified_name()?;
-                let globals = &mut self.program.globals;
-                let position = *self.globals.entry(name).or_insert_with_key(|name| {
-                    globals.push(Global { name: name.clone(), first_use: None });
-                    globals.len() - 1
-                });
-                globals[position].first_use.get_or_insert(self.span);
+                let position = self.global(self.qualified_name()?);
+                self.program.globals[position].first_use.get_or_insert(self.span);
                 Var::Global(position)
             }
         };

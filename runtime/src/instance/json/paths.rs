@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::values::decode;
 use crate::error::show;
-use crate::value::word::Raw;
+
 use crate::value::{Scratch, Str, Val, Value};
 use crate::{Result, Runtime, fatal};
 
@@ -30,7 +30,7 @@ impl Runtime {
 
     #[inline(always)]
     fn find_path(&mut self, scratch: &mut Scratch, path: Str) -> Option<Range<usize>> {
-        let is_known = scratch.source.get().word() == path.word();
+        let is_known = scratch.source.get() == path.into();
         let number = if is_known { Some(scratch.cached as usize) } else { self.number_of_path(scratch, path) };
         let root = self.json_root()?;
         match number {
