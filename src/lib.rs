@@ -25,14 +25,17 @@
 
 mod cli;
 mod console;
+mod debugger;
 mod engine;
 mod interp;
 mod library;
 mod lower;
 mod parallel;
+mod persist;
 mod session;
 mod settings;
 mod stack;
+mod standalone;
 mod status;
 mod syntax;
 mod tools;

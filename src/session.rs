@@ -4,16 +4,21 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use jitawk_runtime::instance::Instance;
+use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::streams::split_assignment;
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::Arena;
 use jitawk_runtime::{Result, Runtime, Stop};
 
-use crate::engine::{Engine, Executable, setup};
+use crate::engine::{Engine, Executable, Outline, setup};
 use crate::lower;
 use crate::settings::Settings;
 use crate::stack::Stack;
+use crate::status;
 use crate::syntax::{self, Diagnostic, Sources, ast};
+
+/// How many more globals, constants and sites an instance has under the debugger, for what is evaluated there.
+pub const SPARE: usize = 8192;
 
 /// What the parser has made of the text.
 pub struct Parsed {
@@ -22,16 +27,22 @@ pub struct Parsed {
     pub warnings: Vec<Diagnostic>,
 }
 
-/// Parses the program that `settings` name, which may nest `max_depth` levels deep.
-pub fn parse(settings: &Settings, max_depth: usize) -> Parsed {
-    let mut context = syntax::Context {
+/// What `settings` tell the parser. The program may nest `max_depth` levels deep.
+pub fn context(settings: &Settings, max_depth: usize) -> syntax::Context {
+    syntax::Context {
         dialect: settings.dialect,
         sandbox: settings.sandbox,
         forbids_includes: settings.forbids_includes,
+        allows_libraries: settings.surroundings.owns_process,
+        includes_bare_names: settings.includes_bare_names,
         has_names: settings.reading.header.is_some() || settings.reading.json,
         max_depth,
         ..Default::default()
-    };
+    }
+}
+
+/// Parses the program that `settings` name.
+pub fn parse(settings: &Settings, mut context: syntax::Context) -> Parsed {
     let mut tree = syntax::parse(&settings.program, &mut context);
     if let Ok(tree) = &mut tree {
         tree.registered = settings.registered.iter().map(|function| function.name.clone()).collect();
@@ -41,10 +52,14 @@ pub fn parse(settings: &Settings, max_depth: usize) -> Parsed {
 
 /// A program that is ready to run. It never changes, and any number of threads may run it at once.
 pub struct Compiled {
-    /// The tree as the user wrote it.
+    /// The tree as the user wrote it. That of a stand-alone program is empty.
     pub written: ast::Program,
     /// The same with the `print` statements that write CSV, if there are any.
     quoting: Option<ast::Program>,
+    /// A stand-alone program as it was before the passes.
+    lowered: Option<jitawk_ir::Program>,
+    pub features: lower::Features,
+    pub outline: Outline,
     pub executable: Executable,
     /// What the parser has warned of, which a run does not repeat.
     pub warnings: Vec<Diagnostic>,
@@ -66,15 +81,50 @@ impl Compiled {
         let lint = settings.lint.is_some()
             || by_options.chain(by_operands).any(|name| name == Special::Lint.name())
             || tree.globals[Special::Lint as usize].first_use.is_some();
-        let options = lower::Features {
+        let features = lower::Features {
             lint,
             profile: settings.profile.is_some(),
             bignum: settings.bignum,
             json: settings.reading.json,
+            hook: settings.debug.as_ref().map(|_| Builtin::Pause).or(settings.timing.then_some(Builtin::Mark)),
+            has_stored_variables: settings.persist.is_some(),
             largest_unit: settings.jit_unit_size,
         };
-        let executable = Executable::new(lower::lower(tree, sources, options)?, sources);
-        Ok(Compiled { written, quoting, executable, warnings })
+        let (outline, mut program) = (Outline::of(tree, settings), lower::lower(tree, sources, features)?);
+        if settings.debug.is_some() {
+            program.sites += SPARE;
+            program.globals.extend(vec![jitawk_ir::Variable { flexible: true, ..Default::default() }; SPARE]);
+            program.texts.extend(vec![program.texts[0].clone(); SPARE]);
+        }
+        let executable = Executable::new(program, sources);
+        Ok(Compiled { written, quoting, lowered: None, features, outline, executable, warnings })
+    }
+
+    /// A stand-alone program.
+    pub fn of_lowered(
+        mut lowered: jitawk_ir::Program,
+        outline: Outline,
+        sources: Sources,
+        settings: &Settings,
+    ) -> Compiled {
+        lowered.traits.untyped_elements |= settings.persist.is_some();
+        let mut program = lowered.clone();
+        jitawk_ir::finish(&mut program, settings.jit_unit_size);
+        Compiled {
+            written: ast::Program::default(),
+            quoting: None,
+            lowered: Some(lowered),
+            features: lower::Features::default(),
+            outline,
+            executable: Executable::new(program, &Arc::new(sources)),
+            warnings: Vec::new(),
+        }
+    }
+
+    /// The program as it was before the passes, which is what the split for threads starts from.
+    pub fn before_passes(&self) -> Option<jitawk_ir::Program> {
+        let lower = || lower::before_passes(self.tree(), &self.executable.sources, self.features).ok();
+        self.lowered.clone().or_else(lower)
     }
 
     /// The tree that has been lowered.
@@ -97,7 +147,7 @@ impl Session {
         // SAFETY: the run's texts all belong to the instance, which is dropped first, with the arena active. A session
         // is set aside or dropped before the one that it runs within goes on.
         let arena = unsafe { Arena::enter() };
-        let options = setup::options(&compiled.executable.program, compiled.tree(), settings);
+        let options = setup::options(&compiled.executable.program, &compiled.outline, settings);
         let (engine, mut rt) = compiled.executable.instantiate(settings, options);
         rt.stack_limit = stack.limit;
         rt.make_current();
@@ -107,14 +157,15 @@ impl Session {
         Session { engine, rt, arena }
     }
 
-    /// Gives the variables their first values, and lets `assign` change them.
+    /// Gives the variables their first values, among them those that `restore` gives, and lets `assign` change them.
     pub fn start(
         &mut self,
         compiled: &Compiled,
         settings: &Settings,
+        restore: impl FnOnce(&mut Runtime) -> Result<()>,
         assign: impl FnOnce(&mut Runtime) -> Result<()>,
     ) -> Result<()> {
-        setup::start(&self.engine, &mut self.rt, compiled.tree(), settings)?;
+        setup::start(&self.engine.program, &mut self.rt, &compiled.outline, settings, restore)?;
         assign(&mut self.rt)?;
         self.rt.fix_precision_of_constants();
         Ok(())
@@ -139,14 +190,15 @@ impl Session {
         let mut judge = |rt: &mut Runtime, outcome: Result<()>| match outcome {
             Err(Stop::Fatal(message)) => {
                 rt.flush_before_message();
-                report(Stop::Fatal(rt.with_place(message)));
+                report(Stop::Fatal(rt.explain_failure(message)));
             }
             Err(stop @ (Stop::HungUp | Stop::OutputClosed | Stop::Cancelled)) => report(stop),
             _ => {}
         };
+        let status = if matches!(outcome, Err(Stop::Fatal(_))) { status::FATAL } else { self.rt.exit_status };
         judge(&mut self.rt, outcome);
-        self.rt.line = 0;
-        let closed = self.rt.close_all().and(afterwards(&mut self.rt));
+        self.rt.spot = 0;
+        let closed = self.rt.close_all().and(self.rt.end_libraries(status)).and(afterwards(&mut self.rt));
         judge(&mut self.rt, closed);
     }
 }

@@ -75,6 +75,17 @@ pub struct Settings {
     pub gen_pot: bool,
     pub trace: bool,
     pub bignum: bool,
+    pub timing: bool,
+    /// The debugger's file of commands, which has no name if they come from standard input.
+    pub debug: Option<Vec<u8>>,
+    /// The file that keeps the globals and the functions, and whether it is made if it is not there.
+    pub persist: Option<Vec<u8>>,
+    pub creates_state: bool,
+    /// The stand-alone program to write, and the options that it is to have, each by its long name.
+    pub compile: Option<Vec<u8>>,
+    pub built_in_options: Vec<(String, Vec<u8>)>,
+    /// Whether `@include` needs no quotes.
+    pub includes_bare_names: bool,
 }
 
 impl Settings {
@@ -91,12 +102,22 @@ impl Settings {
         self.dialect.single_bytes = None;
     }
 
+    /// Whether an option needs the text of the program while it runs.
+    fn uses_source(&self) -> bool {
+        let files = [&self.pretty_print, &self.profile, &self.debug, &self.explain, &self.persist];
+        files.iter().any(|file| file.is_some())
+            || self.lint.is_some()
+            || self.lint_old
+            || self.gen_pot
+            || self.emit.is_some()
+    }
+
     /// Makes the choices that follow from others. Fails if some cannot go together.
     pub fn settle(&mut self) -> Result<(), &'static str> {
         self.dialect.traditional |= self.dialect.posix;
         self.locale_numbers |= self.dialect.posix;
         self.non_decimal_data &= !self.dialect.traditional;
-        if self.bignum || self.trace {
+        if self.bignum || self.trace || self.debug.is_some() {
             // Machine code knows no big numbers, and has no instructions to show.
             self.jit = JitMode::Never;
         }
@@ -106,6 +127,15 @@ impl Settings {
             () if self.csv && self.dialect.posix => Err("--csv cannot be used with --posix"),
             () if self.reading.json && is_table => Err("--json cannot be used with the options that read tables"),
             () if self.reading.skips_bad_lines && !self.reading.json => Err("--skip-bad-lines needs --json"),
+            () if self.compile.is_some() && self.uses_source() => {
+                Err("--compile cannot be used with a tool, or with --persist")
+            }
+            () if self.compile.is_some() && !self.operands.is_empty() => {
+                Err("--compile takes no operands; give them to its output")
+            }
+            () if self.debug.is_some() && (self.timing || self.profile.is_some()) => {
+                Err("--debug cannot be used with --profile or --timing")
+            }
             () => Ok(()),
         }
     }

@@ -17,7 +17,7 @@ const RUNTIME: [&[&str]; 6] = [
     &["instance", "Runtime"],
 ];
 
-const COMMAND: [&[&str]; 13] = [
+const COMMAND: [&[&str]; 16] = [
     &["status"],
     &["stack"],
     &["console"],
@@ -29,7 +29,10 @@ const COMMAND: [&[&str]; 13] = [
     &["engine"],
     &["parallel"],
     &["session"],
+    &["persist"],
+    &["standalone"],
     &["library"],
+    &["debugger"],
     &["cli"],
 ];
 
@@ -108,6 +111,7 @@ fn only_what_talks_to_machine_code_handles_raw_words() {
         "runtime/src/value/",
         "runtime/src/io/record/mod.rs",
         "runtime/src/instance/builtins/abi.rs",
+        "runtime/src/instance/foreign/arrays.rs",
         "runtime/src/instance/parallel/log.rs",
         "ir/src/program.rs",
         "jit/",

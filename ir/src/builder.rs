@@ -5,13 +5,13 @@
 
 use jitawk_runtime::instance::builtins::{Builtin, Type};
 
-use crate::{Block, BlockId, Exit, Function, Immediate, Inst, Loop, Op, Site, Temp, accepts};
+use crate::{Block, BlockId, Exit, Function, Immediate, Inst, Loop, Op, Site, Spot, Temp, accepts};
 
 /// A function under construction. Instructions go at the end of the block last entered.
 pub struct Builder {
     pub function: Function,
-    /// The line that new instructions get.
-    pub line: u32,
+    /// The spot that new instructions get.
+    pub spot: Spot,
     /// How many sites the whole program has used.
     pub sites: usize,
     /// The blocks in the order in which they were entered. The last is being filled.
@@ -22,7 +22,7 @@ pub struct Builder {
 impl Builder {
     /// Starts `function` at its entry block. `sites` is how many the program has used so far.
     pub fn new(function: Function, sites: usize) -> Builder {
-        let mut builder = Builder { line: function.line, function, sites, order: Vec::new(), open_loops: Vec::new() };
+        let mut builder = Builder { spot: function.spot, function, sites, order: Vec::new(), open_loops: Vec::new() };
         let entry = builder.new_block();
         builder.enter(entry);
         builder
@@ -77,7 +77,7 @@ impl Builder {
             header,
             end: header,
             outermost: self.open_loops[0],
-            line: self.line,
+            spot: self.spot,
             is_section: false,
         });
         header
@@ -93,8 +93,8 @@ impl Builder {
 
     /// Adds `op` as it is, with no conversions, and returns its result, of type `of`.
     pub fn push(&mut self, op: Op, of: Type) -> Temp {
-        let (result, line) = (self.function.new_temp(of), self.line);
-        self.current().insts.push(Inst { result, op, line });
+        let (result, spot) = (self.function.new_temp(of), self.spot);
+        self.current().insts.push(Inst { result, op, spot });
         result
     }
 

@@ -4,7 +4,7 @@
 //! compiled loop, so a section starts only where no temporary is live. A loop that is small enough is not cut.
 
 use crate::lives::Lives;
-use crate::{Block, BlockId, Exit, Function, Loop};
+use crate::{Block, BlockId, Exit, Function, Loop, Spot};
 
 /// Divides `function` if it has more than `largest` instructions. Its parts then have about half as many.
 pub fn run(function: &mut Function, largest: usize) {
@@ -81,7 +81,7 @@ fn add_sections(function: &mut Function, size: usize) {
                     header: id,
                     end: id,
                     outermost: position as u32,
-                    line: 0,
+                    spot: Spot::NONE,
                     is_section: true,
                 });
                 function.blocks[id.index()].starts_loop = Some(position as u32);

@@ -8,7 +8,9 @@ use std::cell::OnceCell;
 use jitawk_runtime::instance::builtins::Type;
 
 use crate::keep::Hazards;
-use crate::{Block, BlockId, Exit, Function, FunctionId, Immediate, Inst, LocalId, Op, Place, Program, Temp, Variable};
+use crate::{
+    Block, BlockId, Exit, Function, FunctionId, Immediate, Inst, LocalId, Op, Place, Program, Spot, Temp, Variable,
+};
 
 /// The largest function that is inlined, in instructions.
 const SMALL: usize = 64;
@@ -65,16 +67,16 @@ fn borrowers(hazards: &Hazards, function: &Function, insts: &[Inst], callee: &Fu
     (0..arguments.len()).filter(may_borrow).collect()
 }
 
-fn push(function: &mut Function, insts: &mut Vec<Inst>, op: Op, line: u32) -> Temp {
+fn push(function: &mut Function, insts: &mut Vec<Inst>, op: Op, spot: Spot) -> Temp {
     let result = function.new_temp(Type::Any);
-    insts.push(Inst { result, op, line });
+    insts.push(Inst { result, op, spot });
     result
 }
 
 fn expand(function: &mut Function, block: usize, at: usize, id: FunctionId, callee: &Function) {
     let mut before = std::mem::take(&mut function.blocks[block].insts);
     let rest = before.split_off(at + 1);
-    let Some(Inst { result, op: Op::Call(_, arguments), line }) = before.pop() else { unreachable!("`at` is a call") };
+    let Some(Inst { result, op: Op::Call(_, arguments), spot }) = before.pop() else { unreachable!("`at` is a call") };
     let (first_temp, first_local, first_block) = (function.types.len(), function.locals.len(), function.blocks.len());
     function.types.extend(&callee.types);
     for (position, variable) in callee.locals.iter().enumerate() {
@@ -86,17 +88,19 @@ fn expand(function: &mut Function, block: usize, at: usize, id: FunctionId, call
 
     for (position, variable) in callee.locals.iter().enumerate().take(callee.parameters) {
         let value = arguments.get(position).copied();
-        let value = value.unwrap_or_else(|| push(function, &mut before, Op::Immediate(variable.first_value()), line));
-        push(function, &mut before, Op::Bind(local(LocalId::new(position)), value), line);
+        let value = value.unwrap_or_else(|| push(function, &mut before, Op::Immediate(variable.first_value()), spot));
+        push(function, &mut before, Op::Bind(local(LocalId::new(position)), value), spot);
     }
     let depth = function.blocks[block].depth;
     function.blocks[block].insts = before;
     let exit = std::mem::replace(&mut function.blocks[block].exit, Exit::Jump(BlockId::new(first_block), None));
 
+    let call = function.add_inlined_call(spot);
     for old in &callee.blocks {
         let mut insts = old.insts.clone();
         for inst in &mut insts {
             inst.result = temp(inst.result);
+            inst.spot.call = call;
             inst.op.each_operand_mut(|operand| *operand = temp(*operand));
             if let Op::Bind(id, _)
             | Op::Load(Place::Local(id))
@@ -125,10 +129,10 @@ fn expand(function: &mut Function, block: usize, at: usize, id: FunctionId, call
 
     // The result may borrow from the callee's locals, so it is copied before they are released.
     let returned = function.new_temp(Type::Scalar);
-    let mut insts = vec![Inst { result, op: Op::Bind(function.new_local(Variable::default()), returned), line }];
-    let unset = push(function, &mut insts, Op::Immediate(Immediate::Unset), line);
+    let mut insts = vec![Inst { result, op: Op::Bind(function.new_local(Variable::default()), returned), spot }];
+    let unset = push(function, &mut insts, Op::Immediate(Immediate::Unset), spot);
     for position in 0..callee.locals.len() {
-        push(function, &mut insts, Op::Bind(local(LocalId::new(position)), unset), line);
+        push(function, &mut insts, Op::Bind(local(LocalId::new(position)), unset), spot);
     }
     insts.extend(rest);
     function.blocks.push(Block { parameter: Some(returned), insts, exit, depth, starts_loop: None });

@@ -12,7 +12,7 @@ use jitawk_runtime::instance::builtins::{Effects, Type};
 use jitawk_runtime::instance::variables::Special;
 
 use crate::lives::Lives;
-use crate::{Exit, Function, Inst, Op, Place, Program, Temp, Traits, Variable};
+use crate::{Exit, Function, Inst, Op, Place, Program, Spot, Temp, Traits, Variable};
 
 /// Something that a temporary borrows from.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -196,14 +196,18 @@ pub fn run(program: &mut Program) {
         // The locals that hold a loaded value for one use.
         let mut holders = HashMap::new();
         // The copy takes over the old temporary, so that no use has to change.
-        let copy = |function: &mut Function, temp: &mut Temp, line: u32| {
+        let copy = |function: &mut Function, temp: &mut Temp, spot: Spot| {
             endangered.binary_search(temp).ok()?;
             let result = std::mem::replace(temp, function.new_temp(function.types[temp.index()]));
-            Some(Inst { result, op: Op::Bind(function.new_local(Variable::default()), *temp), line })
+            Some(Inst { result, op: Op::Bind(function.new_local(Variable::default()), *temp), spot })
         };
         for block in &mut blocks {
-            let mut insts: Vec<Inst> =
-                block.parameter.as_mut().and_then(|parameter| copy(function, parameter, 0)).into_iter().collect();
+            let mut insts: Vec<Inst> = block
+                .parameter
+                .as_mut()
+                .and_then(|parameter| copy(function, parameter, Spot::NONE))
+                .into_iter()
+                .collect();
             for mut inst in std::mem::take(&mut block.insts) {
                 if let Op::Join(_, _, parts) = &inst.op {
                     // A part can be added to in place only if the target alone holds it.
@@ -211,10 +215,10 @@ pub fn run(program: &mut Program) {
                     insts.extend(vacated.map(|local| Inst {
                         result: function.new_temp(Type::Nothing),
                         op: Op::Vacate(local),
-                        line: inst.line,
+                        spot: inst.spot,
                     }));
                 }
-                let kept = copy(function, &mut inst.result, inst.line);
+                let kept = copy(function, &mut inst.result, inst.spot);
                 if let (Op::Load(_), &Some(Inst { result, op: Op::Bind(local, _), .. })) = (&inst.op, &kept)
                     && lives.uses(result) == 1
                 {

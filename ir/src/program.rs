@@ -2,6 +2,8 @@
 //!
 //! Invariant: a [`Program`] is plain data. It holds no address and nothing of a thread or a run.
 
+use serde::{Deserialize, Serialize};
+
 use jitawk_runtime::instance::Sizes;
 use jitawk_runtime::instance::builtins::{Builtin, Type};
 use jitawk_runtime::text::Relation;
@@ -11,7 +13,7 @@ use jitawk_runtime::value::{Kinds, TextKind, Val};
 macro_rules! indices {
     ($($(#[$doc:meta])* $name:ident;)*) => {$(
         $(#[$doc])*
-        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug, Default)]
+        #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug, Default, Serialize, Deserialize)]
         pub struct $name(pub u32);
 
         impl $name {
@@ -46,8 +48,21 @@ indices! {
     TextId;
 }
 
+/// Where an instruction comes from.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug, Default, Serialize, Deserialize)]
+pub struct Spot {
+    /// In bytes from 1, counted through all the program's files. 0 is nowhere.
+    pub offset: u32,
+    /// If it has been inlined, the position of the call in [`Function::inlined_calls`].
+    pub call: Option<u32>,
+}
+
+impl Spot {
+    pub const NONE: Spot = Spot { offset: 0, call: None };
+}
+
 /// What an instruction loads from or stores to.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug, Serialize, Deserialize)]
 pub enum Place {
     Global(GlobalId),
     Local(LocalId),
@@ -56,7 +71,7 @@ pub enum Place {
 }
 
 /// The operations on numbers that cannot fail. The others are builtins.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug, Serialize, Deserialize)]
 pub enum Arithmetic {
     Add,
     Subtract,
@@ -64,7 +79,7 @@ pub enum Arithmetic {
 }
 
 /// A value that points to no memory.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug, Serialize, Deserialize)]
 pub enum Immediate {
     /// The bits of a double, so that a NaN equals itself.
     Number(u64),
@@ -102,14 +117,14 @@ impl From<f64> for Immediate {
 }
 
 /// A string or a regex in the program's text, or the name of a variable. Each instance makes its own value of it.
-#[derive(Clone, PartialEq, Eq, Hash, Debug)]
+#[derive(Clone, PartialEq, Eq, Hash, Debug, Serialize, Deserialize)]
 pub struct ConstantText {
     pub bytes: Box<[u8]>,
     pub kind: TextKind,
 }
 
 /// What an instruction does.
-#[derive(Clone, PartialEq, Debug)]
+#[derive(Clone, PartialEq, Debug, Serialize, Deserialize)]
 pub enum Op {
     Immediate(Immediate),
     /// The instance's value of a constant text.
@@ -146,17 +161,16 @@ pub enum Op {
     Call(FunctionId, Box<[Temp]>),
 }
 
-/// An instruction: an operation, the temporary that it defines, and its line in the source.
-#[derive(Clone, PartialEq, Debug)]
+/// An instruction: an operation, the temporary that it defines, and its place in the source.
+#[derive(Clone, PartialEq, Debug, Serialize, Deserialize)]
 pub struct Inst {
     pub result: Temp,
     pub op: Op,
-    /// Counted through all the program's files, from 1.
-    pub line: u32,
+    pub spot: Spot,
 }
 
 /// How a block ends. A jump may carry a value for its target's parameter.
-#[derive(Clone, Copy, PartialEq, Debug, Default)]
+#[derive(Clone, Copy, PartialEq, Debug, Default, Serialize, Deserialize)]
 pub enum Exit {
     Jump(BlockId, Option<Temp>),
     Branch(Temp, BlockId, BlockId),
@@ -167,7 +181,7 @@ pub enum Exit {
 }
 
 /// Instructions that run in order, then an exit. Its parameter takes the place of a phi.
-#[derive(Clone, PartialEq, Debug, Default)]
+#[derive(Clone, PartialEq, Debug, Default, Serialize, Deserialize)]
 pub struct Block {
     pub parameter: Option<Temp>,
     pub insts: Vec<Inst>,
@@ -180,13 +194,13 @@ pub struct Block {
 
 /// A loop, or a section of a large function. It is the blocks `header..end`, and compiled code may take over at the
 /// first.
-#[derive(Clone, Copy, PartialEq, Debug)]
+#[derive(Clone, Copy, PartialEq, Debug, Serialize, Deserialize)]
 pub struct Loop {
     pub header: BlockId,
     pub end: BlockId,
     /// The position of the loop or section that is compiled for it: the outermost around it, which may be itself.
     pub outermost: u32,
-    pub line: u32,
+    pub spot: Spot,
     pub is_section: bool,
 }
 
@@ -199,7 +213,7 @@ pub enum LoopEnd {
 }
 
 /// A global or a local, as it is declared. Its value lives in an instance or a frame.
-#[derive(Clone, PartialEq, Debug, Default)]
+#[derive(Clone, PartialEq, Debug, Default, Serialize, Deserialize)]
 pub struct Variable {
     /// Empty for one that the compiler made.
     pub name: String,
@@ -226,20 +240,21 @@ impl Variable {
 }
 
 /// A function of the program, or all its rules of one kind. The first block is the entry.
-#[derive(Clone, PartialEq, Debug, Default)]
+#[derive(Clone, PartialEq, Debug, Default, Serialize, Deserialize)]
 pub struct Function {
     pub name: String,
-    pub line: u32,
+    pub spot: Spot,
     /// The first so many locals.
     pub parameters: usize,
     pub locals: Vec<Variable>,
     pub blocks: Vec<Block>,
     pub types: Vec<Type>,
     pub loops: Vec<Loop>,
+    pub inlined_calls: Vec<Spot>,
 }
 
 /// The functions that hold the rules. The program's own functions come before them.
-#[derive(Clone, Copy, PartialEq, Debug, Default)]
+#[derive(Clone, Copy, PartialEq, Debug, Default, Serialize, Deserialize)]
 pub struct Rules {
     pub begin: Option<FunctionId>,
     pub begin_file: Option<FunctionId>,
@@ -250,7 +265,7 @@ pub struct Rules {
 }
 
 /// The features that keep analysis from seeing all that a program does.
-#[derive(Clone, Copy, PartialEq, Debug, Default)]
+#[derive(Clone, Copy, PartialEq, Debug, Default, Serialize, Deserialize)]
 pub struct Traits {
     /// Any global may be reached by its name, as through `SYMTAB`.
     pub reflects: bool,
@@ -263,7 +278,7 @@ pub struct Traits {
 }
 
 /// A warning that `--lint` gives if a check fails while the program runs.
-#[derive(Clone, PartialEq, Debug)]
+#[derive(Clone, PartialEq, Debug, Serialize, Deserialize)]
 pub struct Note {
     /// Offsets in the program's text.
     pub text: std::ops::Range<usize>,
@@ -271,7 +286,7 @@ pub struct Note {
 }
 
 /// A whole AWK program as IR. Each kind of rule is one more function.
-#[derive(Clone, PartialEq, Debug, Default)]
+#[derive(Clone, PartialEq, Debug, Default, Serialize, Deserialize)]
 pub struct Program {
     /// The special variables come first.
     pub globals: Vec<Variable>,
@@ -354,6 +369,17 @@ impl Function {
     pub fn new_temp(&mut self, of: Type) -> Temp {
         self.types.push(of);
         Temp::new(self.types.len() - 1)
+    }
+
+    /// Notes that the call at `spot` is being inlined, and gives what its instructions have for their [`Spot::call`].
+    pub fn add_inlined_call(&mut self, spot: Spot) -> Option<u32> {
+        self.inlined_calls.push(spot);
+        Some(self.inlined_calls.len() as u32 - 1)
+    }
+
+    /// The inlined call that an instruction at `spot` lies within.
+    pub fn caller_of(&self, spot: Spot) -> Option<Spot> {
+        spot.call.map(|position| self.inlined_calls[position as usize])
     }
 
     /// Adds a local after those that there are.

@@ -11,7 +11,7 @@ use jitawk_runtime::value::{Kinds, TextKind};
 use crate::infer::{Start, Summary};
 use crate::{
     Arithmetic, Block, BlockId, ConstantText, Exit, Function, FunctionId, GlobalId, Inst, LocalId, Op, Place, Program,
-    Site, Temp, TextId, Variable, print,
+    Site, Spot, Temp, TextId, Variable, print,
 };
 
 fn variable(name: &str) -> Variable {
@@ -61,7 +61,7 @@ fn read_line(program: &mut Program, function: &mut Function, words: &[&str]) {
             let (op, of) = read_op(program, function, if words.get(1) == Some(&"=") { &words[2..] } else { words });
             let result = function.new_temp(of);
             assert!(of == Type::Nothing || result == temp(words[0]), "{words:?} should define t{}", result.0);
-            return function.blocks.last_mut().unwrap().insts.push(Inst { result, op, line: 0 });
+            return function.blocks.last_mut().unwrap().insts.push(Inst { result, op, spot: Spot::NONE });
         }
     };
     function.blocks.last_mut().unwrap().exit = exit;

@@ -41,3 +41,11 @@ pub fn describe(error: &io::Error) -> String {
 pub fn show(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
     String::from_utf8_lossy(bytes)
 }
+
+/// The candidate that `word` is most likely a misspelling of, if any is close.
+pub fn nearest<'a>(word: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let distances = candidates
+        .filter(|candidate| *candidate != word)
+        .map(|candidate| (strsim::osa_distance(&word.to_lowercase(), &candidate.to_lowercase()), candidate));
+    distances.filter(|(distance, _)| *distance <= word.len() / 3).min().map(|(_, candidate)| candidate)
+}

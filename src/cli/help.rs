@@ -1,6 +1,6 @@
 //! The texts that describe the command, made from the table of options.
 
-use super::options::OPTIONS;
+use super::options::{Entry, OPTIONS};
 
 /// The two forms of the command line, with no last newline.
 pub const USAGE: &str = "\
@@ -24,20 +24,28 @@ pub fn copyright() -> String {
     version() + "Licensed under the MIT licence or the Apache License 2.0, at your option. There is no warranty.\n"
 }
 
-/// What `--help` prints. It describes the common options, and only names the rest.
+/// A line for each option, or two if it is a long one.
+fn describe<'a>(entries: impl Iterator<Item = &'a Entry>) -> String {
+    const WIDTH: usize = 28;
+    let lines = entries.map(|entry| match entry.synopsis() {
+        synopsis if synopsis.len() > WIDTH => format!("  {synopsis}\n  {:WIDTH$}  {}\n", "", entry.help),
+        synopsis => format!("  {synopsis:WIDTH$}  {}\n", entry.help),
+    });
+    lines.collect()
+}
+
+/// What `-h` prints.
+pub fn summary() -> String {
+    format!("{USAGE}\n\n{}", describe(OPTIONS.iter().filter(|entry| entry.common)))
+}
+
+/// What `--help` prints.
 pub fn help() -> String {
-    let mut text = format!("{USAGE}\n\nRuns an AWK program, and compiles its hot parts to machine code.\n\nOptions:\n");
-    let width = OPTIONS.iter().filter(|entry| entry.common).map(|entry| entry.synopsis().len()).max().unwrap_or(0);
-    for entry in OPTIONS.iter().filter(|entry| entry.common) {
-        text += &format!("  {:width$}  {}\n", entry.synopsis(), entry.help);
+    let mut text = format!("{USAGE}\n\nRuns an AWK program, and compiles its hot parts to machine code.\n");
+    for group in OPTIONS.chunk_by(|one, next| one.group == next.group) {
+        text += &format!("\n{}:\n{}", group[0].group, describe(group.iter()));
     }
-    text += "\nMore options:";
-    let others: Vec<String> =
-        OPTIONS.iter().filter(|entry| !entry.common).map(|entry| format!("--{}", entry.long)).collect();
-    for row in others.chunks(6) {
-        text += &format!("\n  {}", row.join(" "));
-    }
-    text += "\n\nExamples:\n";
+    text += "\nExamples:\n";
     for (command, purpose) in EXAMPLES {
         text += &format!("  # {purpose}\n  {command}\n");
     }

@@ -7,7 +7,10 @@ mod progress;
 mod raw;
 mod run;
 
-use jitawk_runtime::error::show;
+use std::ffi::OsString;
+
+use jitawk_runtime::error::{describe, show};
+use jitawk_runtime::instance::persistent::PERSIST_VARIABLE;
 use jitawk_runtime::instance::streams::split_assignment;
 use jitawk_runtime::instance::table::HeaderLine;
 use jitawk_runtime::io::filters::encoding_named;
@@ -16,6 +19,7 @@ use jitawk_runtime::text::escape;
 use jitawk_runtime::text::regex::Regex;
 
 use crate::settings::{JitMode, Settings, Stage};
+use crate::standalone::Payload;
 use crate::status;
 use crate::syntax::Input;
 use crate::tools::lint::Lint;
@@ -24,6 +28,8 @@ pub use run::main;
 
 enum Request {
     Run(Box<Settings>),
+    /// The executable carries its program.
+    RunCarried(Box<Settings>, Box<Payload>),
     Print(String),
 }
 
@@ -165,6 +171,7 @@ impl Settings {
             }
             Flag::Interactive => self.interactive = true,
             Flag::Help => return Ok(Some(help::help())),
+            Flag::Summary => return Ok(Some(help::summary())),
             Flag::Version => return Ok(Some(help::version())),
             Flag::Copyright => return Ok(Some(help::copyright())),
             Flag::Generate => {
@@ -197,40 +204,106 @@ impl Settings {
             Flag::GenPot => self.gen_pot = true,
             Flag::Trace => self.trace = true,
             Flag::Bignum => self.bignum = true,
-            Flag::Debug | Flag::Persist => return Err(fatal(format!("--{} is not available in jitawk", entry.long))),
+            Flag::Debug => self.debug = Some(value),
+            Flag::Persist => {
+                self.creates_state = !value.is_empty();
+                self.persist = Some(value).filter(|name| !name.is_empty()).or_else(persistent_file);
+                if self.persist.is_none() {
+                    return Err(fatal(format!(
+                        "--persist needs a file: give --persist=FILE, or set {PERSIST_VARIABLE}"
+                    )));
+                }
+            }
+            Flag::Compile => self.compile = Some(value),
+            Flag::Timing => {
+                self.timing = true;
+                self.explain.get_or_insert_default();
+            }
         }
         Ok(None)
     }
 }
 
+fn persistent_file() -> Option<Vec<u8>> {
+    std::env::var_os(PERSIST_VARIABLE).map(OsString::into_encoded_bytes).filter(|name| !name.is_empty())
+}
+
+/// The option that the command's name stands for, as a word of the command line.
+fn implied_option(command: &[u8]) -> Option<Vec<u8>> {
+    match command {
+        b"pgawk" => Some(b"--profile".to_vec()),
+        b"dgawk" => Some(b"--debug".to_vec()),
+        _ => None,
+    }
+}
+
+impl Settings {
+    fn of_command(arguments: Vec<Vec<u8>>, operands: Vec<Vec<u8>>) -> Settings {
+        let mut settings = Settings { arguments, operands, ..Settings::default() };
+        settings.use_locale(Locale::default());
+        settings.surroundings.owns_process = true;
+        settings
+    }
+
+    /// Follows the last option.
+    fn conclude_options(&mut self) -> Result<(), Problem> {
+        if self.persist.is_none() && self.compile.is_none() {
+            self.persist = persistent_file();
+        }
+        if self.dialect.traditional && !self.dialect.posix {
+            // The original awk took `-Ft` to mean a tab.
+            for (_, value) in self.assignments.iter_mut().filter(|(name, value)| name == "FS" && value == b"t") {
+                *value = b"\t".to_vec();
+            }
+        }
+        self.settle().map_err(fatal)
+    }
+}
+
+/// A stand-alone program has the options that it was compiled with, and all its arguments are operands.
+fn of_payload(arguments: Vec<Vec<u8>>, mut payload: Payload) -> Result<Request, Problem> {
+    let operands = arguments.get(1..).unwrap_or_default().to_vec();
+    let mut settings = Settings::of_command(arguments, operands);
+    for (name, value) in std::mem::take(&mut payload.options) {
+        for entry in options::OPTIONS.iter().filter(|entry| entry.long == name) {
+            settings.apply(entry, value.clone())?;
+        }
+    }
+    settings.conclude_options()?;
+    Ok(Request::RunCarried(Box::new(settings), Box::new(payload)))
+}
+
 fn parse(arguments: Vec<Vec<u8>>) -> Result<Request, Problem> {
-    let raw = raw::split(arguments.get(1..).unwrap_or_default())?;
-    let mut settings = Settings { arguments, operands: raw.operands, ..Settings::default() };
-    settings.use_locale(Locale::default());
-    settings.dialect.posix = std::env::var_os("POSIXLY_CORRECT").is_some();
+    let unreadable = |error| fatal(format!("cannot read the program in this executable: {}", describe(&error)));
+    if let Some(payload) = Payload::carried().map_err(unreadable)? {
+        return of_payload(arguments, payload);
+    }
+    let command = arguments.first().and_then(|path| path.rsplit(|&byte| byte == b'/').next()).unwrap_or_default();
+    let posix = std::env::var_os("POSIXLY_CORRECT").map(|_| b"--posix".to_vec());
+    let raw = raw::split(implied_option(command).into_iter().chain(posix).chain(arguments.iter().skip(1).cloned()))?;
+    let includes_bare_names = command == b"igawk";
+    let mut settings = Settings { includes_bare_names, ..Settings::of_command(arguments, raw.operands) };
     for (entry, value) in raw.options {
-        if let Some(text) = settings.apply(entry, value.unwrap_or_default())? {
+        let value = value.unwrap_or_default();
+        match entry.flag {
+            Flag::File | Flag::Source | Flag::Include | Flag::Load | Flag::Compile => {}
+            _ => settings.built_in_options.push((entry.long.to_owned(), value.clone())),
+        }
+        if let Some(text) = settings.apply(entry, value)? {
             return Ok(Request::Print(text));
         }
     }
-    if std::env::var_os("GAWK_PERSIST_FILE").is_some() {
-        return Err(fatal("GAWK_PERSIST_FILE is set, but persistent memory is not available in jitawk"));
-    }
-    if settings.dialect.traditional && !settings.dialect.posix {
-        // The original awk took `-Ft` to mean a tab.
-        for (_, value) in settings.assignments.iter_mut().filter(|(name, value)| name == "FS" && value == b"t") {
-            *value = b"\t".to_vec();
-        }
-    }
-    settings.settle().map_err(fatal)?;
+    let usage = |message: String| Problem { message, status: status::SYNTAX };
     if !settings.program.iter().any(|input| matches!(input, Input::File(_) | Input::Text { .. })) {
         if settings.operands.is_empty() {
-            return Err(Problem {
-                message: format!("no program was given\n{}\nTry `jitawk --help`.", help::USAGE),
-                status: status::SYNTAX,
-            });
+            settings.conclude_options()?;
+            return Err(usage(format!("no program was given\n{}\nTry `jitawk --help`.", help::USAGE)));
         }
         settings.program.push(program_text(settings.operands.remove(0)));
     }
+    if settings.debug.is_some() && !settings.program.iter().any(|input| matches!(input, Input::File(_))) {
+        return Err(usage("the debugger needs a program in a file, given with -f".to_owned()));
+    }
+    settings.conclude_options()?;
     Ok(Request::Run(Box::new(settings)))
 }

@@ -3,7 +3,7 @@
 use super::Problem;
 use super::options::{Entry, Flag, OPTIONS, Origin, Takes};
 use crate::status;
-use jitawk_runtime::error::show;
+use jitawk_runtime::error::{nearest, show};
 
 /// The options in the order given, each with its value, and the words that follow them.
 pub struct RawArguments {
@@ -49,7 +49,7 @@ fn by_name(name: &str, has_program: bool) -> Result<Option<&'static Entry>, Prob
 
 fn unknown(option: &str) -> Problem {
     let name = option.trim_start_matches('-');
-    let nearest = crate::syntax::nearest(name, OPTIONS.iter().map(|entry| entry.long));
+    let nearest = nearest(name, OPTIONS.iter().map(|entry| entry.long));
     usage(format!(
         "unknown option `{option}`{}",
         nearest.map(|near| format!("; did you mean `--{near}`?")).unwrap_or_default()
@@ -152,8 +152,8 @@ impl Scanner {
 }
 
 /// Takes options up to the first operand, `--` or `--exec`. Once there is a program, an unknown one ends them too.
-pub fn split(arguments: &[Vec<u8>]) -> Result<RawArguments, Problem> {
-    let mut scanner = Scanner { rest: arguments.iter().cloned().collect(), options: Vec::new() };
+pub fn split(arguments: impl Iterator<Item = Vec<u8>>) -> Result<RawArguments, Problem> {
+    let mut scanner = Scanner { rest: arguments.collect(), options: Vec::new() };
     while !scanner.has(&[Flag::Exec])
         && let Some(word) = scanner.rest.pop_front_if(|word| word.len() > 1 && word.starts_with(b"-"))
     {

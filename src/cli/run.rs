@@ -7,24 +7,31 @@ use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
 use super::{Request, progress};
 use crate::console::{answer, complain, write_file};
+use crate::debugger;
+use crate::engine::Outline;
 use crate::engine::profiler::Profiler;
 use crate::library::{Attendant, Program};
 use crate::parallel::Driver;
-use crate::session::{self, Parsed, Session};
+use crate::persist::Store;
+use crate::session::{self, Compiled, Parsed, Session};
 use crate::settings::Settings;
 use crate::stack::{self, Stack};
+use crate::standalone::Payload;
 use crate::status;
 use crate::syntax::{Diagnostic, Level, Sources, ast};
 use crate::tools::lint::{self, Lint};
+use crate::tools::timing::Sampler;
 use crate::tools::{self, pretty};
 
 /// Runs a command line, whose first word is the command's name, and returns the exit status. The run owns the
 /// process. With `ends_process`, its memory is left for the system to take back.
 pub fn main(arguments: Vec<Vec<u8>>, ends_process: bool) -> i32 {
     match super::parse(arguments) {
-        Ok(Request::Run(mut settings)) => {
-            settings.surroundings.owns_process = true;
+        Ok(Request::Run(settings)) => {
             stack::on_large_stack(stack::FOR_THE_PROGRAM, |stack| run_text(*settings, stack, ends_process))
+        }
+        Ok(Request::RunCarried(settings, payload)) => {
+            stack::on_large_stack(stack::FOR_THE_PROGRAM, |stack| run_carried(*settings, *payload, stack, ends_process))
         }
         Ok(Request::Print(text)) => answer(text),
         Err(problem) => {
@@ -34,18 +41,54 @@ pub fn main(arguments: Vec<Vec<u8>>, ends_process: bool) -> i32 {
     }
 }
 
+/// Shows a fatal error that has come outside a run, and gives the exit status.
+fn fail(stop: Stop) -> i32 {
+    if let Stop::Fatal(message) = stop {
+        complain(format_args!("jitawk: error: {message}"));
+    }
+    status::FATAL
+}
+
+fn run_carried(settings: Settings, payload: Payload, stack: Stack, ends_process: bool) -> i32 {
+    let compiled = Compiled::of_lowered(payload.program, payload.outline, payload.sources, &settings);
+    let program = Program { compiled: Arc::new(compiled), settings: Arc::new(settings) };
+    Store::open(&program.settings).map_or_else(fail, |store| run_program(program, store, stack, ends_process))
+}
+
+fn write_standalone(Program { compiled, settings }: &Program, name: &[u8]) -> Result<()> {
+    let payload = Payload {
+        program: compiled.before_passes().ok_or_else(|| fatal!("cannot compile the program"))?,
+        outline: Outline::of(compiled.tree(), settings),
+        sources: compiled.executable.sources.without_text(),
+        options: settings.built_in_options.clone(),
+    };
+    payload.write(name)
+}
+
 fn run_text(settings: Settings, stack: Stack, ends_process: bool) -> i32 {
-    let Parsed { tree, sources, warnings } = session::parse(&settings, stack.max_nesting());
+    let mut context = session::context(&settings, stack.max_nesting());
+    let store = match Store::open(&settings) {
+        Ok(store) => store,
+        Err(stop) => return fail(stop),
+    };
+    if let Some(store) = &store {
+        store.introduce(&mut context);
+    }
+    let Parsed { tree, sources, warnings } = session::parse(&settings, context);
     for warning in &warnings {
         complain(warning.render(&sources));
     }
     let outcome = tree.and_then(|tree| match (&settings.pretty_print, &settings.profile) {
         _ if settings.gen_pot => Ok(answer(tools::template(&tree, &sources))),
-        (Some(file), None) => match pretty_print(&tree, &sources, &settings, file) {
-            Err(Stop::Fatal(message)) => Err(Diagnostic::fatal(None, message)),
-            _ => Ok(0),
-        },
-        _ => Ok(run_program(Program::of_tree(tree, &sources, warnings, settings)?, stack, ends_process)),
+        (Some(file), None) => Ok(pretty_print(&tree, &sources, &settings, file).map_or_else(fail, |()| 0)),
+        _ => {
+            let program = Program::of_tree(tree, &sources, warnings, settings)?;
+            Ok(match (&program.settings.compile, &program.settings.debug) {
+                (Some(name), _) => write_standalone(&program, name).map_or_else(fail, |()| 0),
+                (None, Some(_)) => debugger::run(&program, store.as_ref(), stack),
+                (None, None) => run_program(program, store, stack, ends_process),
+            })
+        }
     });
     outcome.unwrap_or_else(|error| {
         complain(error.render(&sources));
@@ -69,8 +112,9 @@ fn report_lint(warnings: &[Diagnostic], sources: &Sources, settings: &Settings) 
     Ok(())
 }
 
-fn run_program(program: Program, stack: Stack, ends_process: bool) -> i32 {
-    let mut tools = Tools { program: &program, bar: progress::bar(&program.settings), profiler: None, ends_process };
+fn run_program(program: Program, store: Option<Store>, stack: Stack, ends_process: bool) -> i32 {
+    let bar = progress::bar(&program.settings);
+    let mut tools = Tools { program: &program, bar, profiler: None, sampler: None, store, ends_process };
     let (outcome, failure) = program.run().finish_with(&mut tools, stack);
     let status = match failure {
         None => outcome.status(),
@@ -90,14 +134,21 @@ struct Tools<'a> {
     program: &'a Program,
     bar: Option<ProgressBar>,
     profiler: Option<Arc<Profiler>>,
+    sampler: Option<Sampler>,
+    store: Option<Store>,
     ends_process: bool,
 }
 
 impl Attendant for Tools<'_> {
+    fn restore(&self, rt: &mut Runtime) -> Result<()> {
+        self.store.as_ref().map_or(Ok(()), |store| rt.restore_variables(&store.memory))
+    }
+
     fn begin(&mut self, Session { engine, rt, .. }: &mut Session) -> Result<bool> {
         let Program { compiled, settings } = self.program;
         let sources = &compiled.executable.sources;
         if let Some(stage) = settings.emit {
+            self.store = None;
             rt.exit_status = answer(engine.emit(rt, compiled.tree(), stage)?);
             return Ok(false);
         }
@@ -118,6 +169,7 @@ impl Attendant for Tools<'_> {
             let warnings = lint::check(&compiled.written, sources, Some(inferred), settings.lint, settings.lint_old);
             report_lint(&warnings, sources, settings)?;
         }
+        self.sampler = settings.timing.then(|| Sampler::start(rt)).transpose()?;
         Ok(true)
     }
 
@@ -133,19 +185,23 @@ impl Attendant for Tools<'_> {
     }
 
     fn report(&self, stop: &Stop) {
-        if let Stop::Fatal(message) = stop {
-            complain(format_args!("jitawk: error: {message}"));
-        }
+        fail(stop.clone());
     }
 
-    fn review(&self, Session { engine, rt, .. }: &Session, driver: &Driver<'_>) -> Result<()> {
-        let Some(file) = self.program.settings.explain.as_ref().filter(|_| engine.tiers.has_begun()) else {
-            return Ok(());
-        };
+    fn review(&mut self, session: &mut Session, driver: &Driver<'_>, failure: Option<&Stop>) -> Result<()> {
+        let (Session { engine, rt, .. }, Program { compiled, settings }) = (session, self.program);
+        let times = self.sampler.take().map(|sampler| sampler.report(compiled.tree(), &engine.sources));
+        if let Some(store) = self.store.take().filter(|_| failure.is_none()) {
+            store.save(rt, &compiled.written.functions, &engine.sources)?;
+        }
+        let Some(file) = settings.explain.as_ref().filter(|_| engine.tiers.has_begun()) else { return Ok(()) };
         engine.tiers.settle(rt);
-        let mut report = engine.explain(self.program.compiled.tree());
+        let mut report = engine.explain(compiled.tree());
         if engine.program.rules.main.is_some() {
             report = format!("{report}\n{}", driver.explain(rt));
+        }
+        if let Some(times) = times {
+            report = format!("{report}\n{times}");
         }
         if file.is_empty() {
             complain(report);

@@ -112,8 +112,8 @@ impl Engine {
                 .filter(|found| !found.is_section)
             {
                 rows.push((
-                    self.sources.line_span(found.line).end,
-                    found.line,
+                    self.sources.line_span(self.sources.line_at(found.spot.offset)).end,
+                    self.sources.line_at(found.spot.offset),
                     "loop",
                     String::new(),
                     in_nest(id, found.outermost),

@@ -5,6 +5,7 @@ mod code_cache;
 mod executable;
 mod explain;
 mod lookups;
+mod outline;
 pub mod profiler;
 pub mod setup;
 mod tiers;
@@ -13,7 +14,7 @@ use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use jitawk_ir::{FunctionId, LoopEnd, Program, print, verify};
+use jitawk_ir::{FunctionId, Inst, LoopEnd, Program, print, verify};
 use jitawk_jit::{Code, Listing, Modes};
 use jitawk_runtime::instance::streams::OfferSchedule;
 use jitawk_runtime::instance::{FileRule, Host};
@@ -23,9 +24,10 @@ use jitawk_runtime::{Result, Runtime, Stop, fatal};
 use crate::interp::{Dispatch, Interpreter};
 use crate::settings::{JitMode, Settings, Stage};
 use crate::stack;
-use crate::syntax::{Diagnostic, Sources, Span, ast};
+use crate::syntax::{Diagnostic, Sources, Span, ast, illustrate};
 use code_cache::Premises;
 pub use executable::Executable;
+pub use outline::Outline;
 use tiers::Tiers;
 
 /// Runs the code of one instance, on one thread.
@@ -34,7 +36,8 @@ pub struct Engine {
     pub sources: Arc<Sources>,
     pub tiers: Tiers,
     pub profiler: OnceCell<Arc<profiler::Profiler>>,
-    interpreter: Interpreter,
+    pub watcher: OnceCell<Rc<dyn Watcher>>,
+    pub interpreter: Interpreter,
     in_file_rule: Cell<bool>,
 }
 
@@ -45,6 +48,16 @@ pub trait InputTaker {
 
     /// Runs the rules on as many of the next records as it likes.
     fn consider(&mut self, rt: &mut Runtime) -> Result<()>;
+}
+
+/// Something that follows an interpreted run and may stop it, as the debugger does.
+pub trait Watcher {
+    /// Interprets a call, whose result it leaves with the runtime.
+    fn call(&self, engine: &Engine, rt: &mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<()>;
+    /// Comes before a statement or after a call, where anything may be changed.
+    fn pause(&self, engine: &Engine, rt: &mut Runtime, follows_call: bool) -> Result<()>;
+    /// See [`Dispatch::reach_instructions`].
+    fn reach_instructions(&self, engine: &Engine, rt: &mut Runtime, insts: &[Inst]) -> Result<()>;
 }
 
 fn cannot_compile(problem: String) -> Stop {
@@ -59,7 +72,8 @@ impl Engine {
             sources: Arc::clone(&executable.sources),
             tiers: Tiers::new(executable, settings),
             profiler: OnceCell::new(),
-            interpreter: Interpreter::new(&executable.program, settings.trace, is_prompt),
+            watcher: OnceCell::new(),
+            interpreter: Interpreter::new(&executable.program, settings.trace || settings.debug.is_some(), is_prompt),
             in_file_rule: Cell::new(false),
         })
     }
@@ -190,7 +204,10 @@ impl Dispatch for Engine {
     fn call_function<'a>(&self, rt: &'a mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val<'a>> {
         rt.check_cancellation()?;
         let Some(code) = self.tiers.function_code(&self.program, rt, id) else {
-            return self.interpreter.call(self, rt, id, arguments);
+            return match self.watcher.get() {
+                Some(watcher) => watcher.call(self, rt, id, arguments).map(|()| rt.returned.get()),
+                None => self.interpreter.call(self, rt, id, arguments, || {}),
+            };
         };
         self.call_code(rt, id, code, arguments)
     }
@@ -214,12 +231,24 @@ impl Dispatch for Engine {
     fn count_work(&self, id: FunctionId, work: u64) {
         self.tiers.count_work(id, work);
     }
+
+    fn reach_instructions(&self, rt: &mut Runtime, id: FunctionId, insts: &[Inst]) -> Result<()> {
+        if let Some(watcher) = self.watcher.get() {
+            return watcher.reach_instructions(self, rt, insts);
+        }
+        let function = self.program.function(id);
+        rt.flush_before_message();
+        for inst in insts {
+            rt.complain(format_args!("+ {}: {}", function.name, print::inst(&self.program, function, inst)));
+        }
+        Ok(())
+    }
 }
 
 impl Host for Engine {
     fn call<'a>(&self, rt: &'a mut Runtime, function: usize, arguments: &[Val]) -> Result<Val<'a>> {
         if stack::pointer() < rt.stack_limit {
-            return Err(jitawk_runtime::instance::builtins::too_deep());
+            return Err(jitawk_runtime::instance::builtins::too_deep(rt));
         }
         self.call_function(rt, FunctionId::new(function), arguments)
     }
@@ -245,7 +274,15 @@ impl Host for Engine {
         self.profiler.get().map_or(Ok(()), |profiler| profiler.answer())
     }
 
-    fn locate(&self, line: u32) -> Option<String> {
-        (line > 0).then(|| self.sources.describe(line))
+    fn locate(&self, spot: u32) -> String {
+        self.sources.describe(self.sources.line_at(spot))
+    }
+
+    fn illustrate(&self, spot: u32, calls: &[u32], note: Option<String>) -> String {
+        illustrate(&self.sources, spot, calls, note)
+    }
+
+    fn pause(&self, rt: &mut Runtime, follows_call: bool) -> Result<()> {
+        self.watcher.get().map_or(Ok(()), |watcher| watcher.pause(self, rt, follows_call))
     }
 }

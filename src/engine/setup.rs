@@ -1,13 +1,12 @@
 //! Prepares a runtime for a program. Only what the program mentions is built.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use jitawk_ir::Program;
 use jitawk_ir::infer::Start;
 use jitawk_runtime::instance::RunOptions;
 use jitawk_runtime::instance::builtins::{Availability, Builtin};
-use jitawk_runtime::instance::json::ConstantPath;
+
 use jitawk_runtime::instance::streams::split_assignment;
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::system::cores::ThreadLimit;
@@ -16,25 +15,14 @@ use jitawk_runtime::value::number::Notation;
 use jitawk_runtime::value::{Kinds, Value};
 use jitawk_runtime::{Result, Runtime};
 
-use super::{Engine, lookups, tiers};
+use super::{Engine, Outline, tiers};
 use crate::lower::Quoted;
 use crate::settings::Settings;
-use crate::syntax::ast::{self, ExprKind};
+use crate::syntax::ast;
 
 /// Whether anything can look at a special variable.
-fn mentions(program: &Program, tree: &ast::Program, settings: &Settings, special: Special) -> bool {
-    program.traits.reflects || settings.dump_variables.is_some() || tree.globals[special as usize].first_use.is_some()
-}
-
-/// The paths that the program names by constants.
-fn json_paths(tree: &ast::Program) -> Vec<ConstantPath> {
-    let (mut paths, mut assigned) = (BTreeSet::new(), BTreeSet::new());
-    let constant = |expr: &ast::Expr| Some(expr.column_name()?.ungrouped().literal()?.to_vec());
-    tree.walk_expressions(&mut |expr| {
-        paths.extend(constant(expr));
-        assigned.extend(expr.target().and_then(constant));
-    });
-    paths.into_iter().map(|path| ConstantPath { is_expected: !assigned.contains(&path), path }).collect()
+fn mentions(program: &Program, outline: &Outline, settings: &Settings, special: Special) -> bool {
+    program.traits.reflects || settings.dump_variables.is_some() || outline.mentions(special)
 }
 
 /// Which `print` statements write CSV, if any do.
@@ -45,20 +33,8 @@ pub fn quoted_prints(tree: &ast::Program, settings: &Settings) -> Option<Quoted>
     (settings.csv && tree.loads("inplace")).then_some(Quoted::Lists)
 }
 
-fn reads_record_elsewhere(tree: &ast::Program) -> bool {
-    let mut found = false;
-    tree.walk_expressions(&mut |expr| found |= matches!(expr.kind, ExprKind::Getline { from: Some(_), target: None }));
-    found
-}
-
-fn begin_uses_ofs(tree: &ast::Program) -> bool {
-    let begins = tree.rules.iter().filter(|rule| rule.when == ast::When::Begin);
-    let mut actions = begins.filter_map(|rule| rule.action.as_ref());
-    actions.any(|action| action.any_expression(&|expr| expr.as_global() == Some(Special::Ofs as usize)))
-}
-
 /// What the runtime must know of the settings and of the program.
-pub fn options(program: &Program, tree: &ast::Program, settings: &Settings) -> RunOptions {
+pub fn options(program: &Program, outline: &Outline, settings: &Settings) -> RunOptions {
     RunOptions {
         dialect: settings.dialect,
         notation: notation(settings),
@@ -67,18 +43,19 @@ pub fn options(program: &Program, tree: &ast::Program, settings: &Settings) -> R
         csv: settings.csv,
         reading: settings.reading.clone(),
         sandbox: settings.sandbox,
+        persists: settings.persist.is_some(),
         operands: settings.operands.clone(),
         operands_are_files: settings.operands_are_files,
-        keeps_terminator: mentions(program, tree, settings, Special::Rt),
+        keeps_terminator: mentions(program, outline, settings, Special::Rt),
         has_file_rules: program.rules.begin_file.is_some(),
-        edits_in_place: tree.loads("inplace"),
-        mixes_headers: settings.reading.header.is_some() && reads_record_elsewhere(tree),
-        begin_uses_ofs: settings.reading.csv_output && begin_uses_ofs(tree),
+        edits_in_place: outline.loads("inplace"),
+        mixes_headers: outline.mixes_headers,
+        begin_uses_ofs: outline.begin_uses_ofs,
         untyped_elements: program.traits.untyped_elements,
         threads: ThreadLimit::new(settings.threads),
-        lookups: if settings.reading.json { Vec::new() } else { lookups::find(tree) }.into(),
-        json_paths: if settings.reading.json { json_paths(tree) } else { Vec::new() }.into(),
-        reads_errno: tree.globals[Special::Errno as usize].first_use.is_some(),
+        lookups: outline.lookups[..].into(),
+        json_paths: outline.json_paths[..].into(),
+        reads_errno: outline.mentions(Special::Errno),
     }
 }
 
@@ -96,22 +73,31 @@ fn notation(settings: &Settings) -> Notation {
     }
 }
 
-/// Gives the variables their first values.
-pub fn start(engine: &Engine, rt: &mut Runtime, tree: &ast::Program, settings: &Settings) -> Result<()> {
-    for (index, global) in engine.program.globals.iter().enumerate() {
+/// Gives the variables their first values. Those that `restore` gives may yet be overridden.
+pub fn start(
+    program: &Program,
+    rt: &mut Runtime,
+    outline: &Outline,
+    settings: &Settings,
+    restore: impl FnOnce(&mut Runtime) -> Result<()>,
+) -> Result<()> {
+    for (index, global) in program.globals.iter().enumerate() {
         rt.globals[index] = Value::new(global.first_value().value());
     }
+    restore(rt)?;
     let command = settings.arguments.first().and_then(|path| path.rsplit(|&byte| byte == b'/').next());
     rt.start_variables(command.unwrap_or(b"jitawk"))?;
-    for name in &tree.extensions {
+    for name in &outline.extensions {
         rt.load_extension(name);
     }
-    if mentions(&engine.program, tree, settings, Special::Environ) {
+    if mentions(program, outline, settings, Special::Environ) {
         rt.start_environ();
     }
     let builtins: Vec<Builtin> = Builtin::ALL.iter().copied().filter(|&builtin| rt.is_available(builtin)).collect();
-    let functions =
-        tree.functions.iter().map(|function| (function.name.as_str(), "user")).chain(builtins.iter().map(|builtin| {
+    let functions = program.functions[..program.named_functions]
+        .iter()
+        .map(|function| (function.name.as_str(), "user"))
+        .chain(builtins.iter().map(|builtin| {
             (
                 builtin.name(),
                 if let Availability::Extension(_) = builtin.declaration().availability {
@@ -121,24 +107,28 @@ pub fn start(engine: &Engine, rt: &mut Runtime, tree: &ast::Program, settings: &
                 },
             )
         }));
-    if mentions(&engine.program, tree, settings, Special::Symtab)
-        || mentions(&engine.program, tree, settings, Special::Functab)
-    {
+    if mentions(program, outline, settings, Special::Symtab) || mentions(program, outline, settings, Special::Functab) {
         rt.start_symbol_tables(functions.clone().map(|(name, _)| name));
     }
-    if mentions(&engine.program, tree, settings, Special::Procinfo) {
+    if mentions(program, outline, settings, Special::Procinfo) {
         let variables =
-            tree.globals.iter().enumerate().map(|(index, global)| match Special::at(index).map(Special::kind) {
-                Some(Kinds::ARRAY) => (global.name.as_str(), "array"),
-                Some(_) => (global.name.as_str(), "scalar"),
-                None => (global.name.as_str(), "untyped"),
+            program.globals.iter().enumerate().filter(|(_, global)| !global.name.is_empty()).map(|(index, global)| {
+                match Special::at(index).map(Special::kind) {
+                    Some(Kinds::ARRAY) => (global.name.as_str(), "array"),
+                    Some(_) => (global.name.as_str(), "scalar"),
+                    None => (global.name.as_str(), "untyped"),
+                }
             });
         rt.start_procinfo(&settings.arguments, variables.chain(functions));
     }
     if settings.interactive {
         rt.unbuffer_output();
     }
-    settings.assignments.iter().try_for_each(|(name, value)| rt.assign_from_command_line(name, value))
+    if !outline.libraries.is_empty() {
+        rt.expect_libraries();
+    }
+    settings.assignments.iter().try_for_each(|(name, value)| rt.assign_from_command_line(name, value))?;
+    outline.libraries.iter().try_for_each(|path| rt.load_library(path))
 }
 
 /// What inference starts from: the values of the globals, and what `arguments` may assign to them.

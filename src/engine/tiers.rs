@@ -12,7 +12,7 @@ use jitawk_ir::infer::{Start, Summary};
 use jitawk_ir::{Block, Function, FunctionId, Program};
 use jitawk_jit::{Code, Listing, Unit, Warmth};
 use jitawk_runtime::Runtime;
-use jitawk_runtime::instance::builtins::Builtin;
+
 use jitawk_runtime::value::Kinds;
 
 use super::Executable;
@@ -281,7 +281,7 @@ impl Tiers {
             return self.accept(rt, self.version().obtain(program, &request(unit)));
         }
         // The child of a `fork` would be left without the thread.
-        let is_possible = || rt.options.threads.get() > 1 && !rt.is_available(Builtin::Fork);
+        let is_possible = || rt.options.threads.get() > 1 && !rt.may_fork();
         match self
             .background
             .get_or_init(|| is_possible().then(|| Background::start(program, self.version())).flatten())

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use jitawk_ir::lives::Lives;
-use jitawk_ir::{Arithmetic, Block, BlockId, Exit, Function, Inst, Op, Place, Program, Site, Temp};
+use jitawk_ir::{Arithmetic, Block, BlockId, Exit, Function, Inst, Op, Place, Program, Site, Spot, Temp};
 use jitawk_runtime::Runtime;
 use jitawk_runtime::instance::builtins::abi::MAX_PARAMETERS;
 use jitawk_runtime::instance::builtins::{Builtin, Type};
@@ -38,9 +38,9 @@ struct Decoder<'a> {
     /// The next word of the frame that is free, and how many have ever been in use.
     next_word: usize,
     frame_len: usize,
-    /// The point of the instruction in hand, and its line.
+    /// The point of the instruction in hand, and its spot.
     point: usize,
-    line: u32,
+    spot: Spot,
 }
 
 /// The routine for `function` in the instance `rt`.
@@ -58,7 +58,7 @@ pub fn decode(rt: &Runtime, program: &Program, function: &Function, purpose: Pur
         next_word: function.locals.len(),
         frame_len: function.locals.len() + 1,
         point: 0,
-        line: 0,
+        spot: Spot::NONE,
     };
     for (id, block) in function.blocks.iter().enumerate() {
         decoder.block(BlockId::new(id), block);
@@ -86,6 +86,7 @@ fn link(routine: &mut Routine) {
 impl Decoder<'_> {
     fn push(&mut self, step: Step) {
         self.routine.steps.push(step);
+        self.routine.spots.push(self.spot);
     }
 
     fn constant(&mut self, word: u64) -> Location {
@@ -180,9 +181,7 @@ impl Decoder<'_> {
         if let Some(position) = block.starts_loop {
             self.push(Step::Loop { position, is_compiled: Cell::new(false) });
         }
-        if self.purpose.traces {
-            self.push(Step::Trace(id));
-        }
+
         let test = self.test_for_branch(block);
         let mut later = &block.insts[..block.insts.len() - usize::from(test.is_some())];
         let whole = &block.insts[..];
@@ -191,13 +190,28 @@ impl Decoder<'_> {
             if self.lives.is_free(self.point) {
                 self.next_word = self.function.locals.len();
             }
-            self.line = inst.line;
+            self.spot = inst.spot;
             let position = self.point - self.lives.start(id);
+            let trace = self.trace(id, position);
             let taken = self.inst(inst, &whole[position + 1..]);
+            if let Some(Step::Trace { count, .. }) = trace.map(|at| &mut self.routine.steps[at]) {
+                *count += taken as u32;
+            }
             later = &later[taken..];
             self.point += 1 + taken;
         }
+        if test.is_some() {
+            self.trace(id, whole.len() - 1);
+        }
         self.exit(id, block.exit, test);
+    }
+
+    /// Has the instruction at `position` shown, if any are. Gives the number of the step that does that.
+    fn trace(&mut self, block: BlockId, position: usize) -> Option<usize> {
+        self.purpose.traces.then(|| {
+            self.push(Step::Trace { block, first: position as u32, count: 1 });
+            self.routine.steps.len() - 1
+        })
     }
 
     /// The last operation of `block`, if its branch can do that itself.
@@ -272,20 +286,20 @@ impl Decoder<'_> {
         };
         let (left, right) = (self.location(left), self.location(right));
         let it = Calculation { to: variable.unwrap_or_else(|| self.location(inst.result)), left, right };
-        let (owns, line) = (variable.is_some(), inst.line);
+        let (owns, spot) = (variable.is_some(), inst.spot.offset);
         self.push(match inst.op {
             Op::Arithmetic(Arithmetic::Add, ..) => Step::Add { owns, it },
             Op::Arithmetic(Arithmetic::Subtract, ..) => Step::Subtract { owns, it },
             Op::Arithmetic(Arithmetic::Multiply, ..) => Step::Multiply { owns, it },
-            Op::Builtin(Builtin::Divide, ..) => Step::Divide { owns, it, line },
-            _ => Step::Remainder { owns, it, line },
+            Op::Builtin(Builtin::Divide, ..) => Step::Divide { owns, it, spot },
+            _ => Step::Remainder { owns, it, spot },
         });
         usize::from(owns)
     }
 
     /// Decodes an instruction that reads or writes `place`.
     fn access(&mut self, inst: &Inst, place: Place, later: &[Inst]) {
-        let (result, line) = (inst.result, inst.line);
+        let (result, spot) = (inst.result, inst.spot.offset);
         let step = match (&inst.op, self.plain_variable(place), self.variable(place)) {
             (Op::Load(_) | Op::Peek(_) | Op::Share(_), Some(variable), _) => {
                 return self.read(result, place, variable, later);
@@ -296,16 +310,16 @@ impl Decoder<'_> {
                 self.push(Step::Store { to, from });
                 Step::Copy { to: self.location(result), from: to }
             }
-            (Op::Load(_), ..) => Step::Load { from: self.checked(place), to: self.location(result), line },
+            (Op::Load(_), ..) => Step::Load { from: self.checked(place), to: self.location(result), spot },
             (&Op::Store(_, value), ..) => {
-                Step::StoreChecked { to: self.checked(place), from: self.location(value), line }
+                Step::StoreChecked { to: self.checked(place), from: self.location(value), spot }
             }
-            (Op::ArrayOf(_), ..) => Step::ArrayOf { from: self.checked(place), to: self.location(result), line },
+            (Op::ArrayOf(_), ..) => Step::ArrayOf { from: self.checked(place), to: self.location(result), spot },
             (Op::Peek(_), ..) => Step::Peek { slot: self.slot(place), to: self.location(result) },
             (Op::Join(_, site, parts), plain, _) => {
                 let (target, to) = (self.checked(place), self.location(result));
                 if plain.is_none() {
-                    self.push(Step::Load { to, from: target, line });
+                    self.push(Step::Load { to, from: target, spot });
                 }
                 let operands = [vec![target.slot], self.locations(parts)].concat();
                 self.builtin(if parts.len() == 2 { Builtin::JoinTwo } else { Builtin::Join }, *site, &operands, to)
@@ -349,7 +363,8 @@ impl Decoder<'_> {
                 *argument = operand;
             }
         }
-        let call = Box::new(Invocation::new(builtin, arguments, list.unwrap_or((Location::ABSENT, &[])), self.line));
+        let call =
+            Box::new(Invocation::new(builtin, arguments, list.unwrap_or((Location::ABSENT, &[])), self.spot.offset));
         match (builtin, operands) {
             (Builtin::ToText, &[from]) => Step::ToText { to, from, call },
             (Builtin::ToRegex | Builtin::ToFormat, _) => {

@@ -149,7 +149,7 @@ pub struct Invocation {
     /// The operands that go in a list, and the argument that is to point to it.
     list: Box<[Location]>,
     list_address: Location,
-    line: u32,
+    spot: u32,
 }
 
 impl Invocation {
@@ -158,15 +158,15 @@ impl Invocation {
         builtin: Builtin,
         arguments: [Location; MAX_PARAMETERS],
         (list_address, list): (Location, &[Location]),
-        line: u32,
+        spot: u32,
     ) -> Invocation {
-        Invocation { entry: builtin.signature().by_addresses, arguments, list: list.into(), list_address, line }
+        Invocation { entry: builtin.signature().by_addresses, arguments, list: list.into(), list_address, spot }
     }
 
     /// Calls a builtin that takes no list.
     #[inline(always)]
     pub fn run(&self, rt: &mut Runtime) -> Result<u64> {
-        rt.line = self.line;
+        rt.spot = self.spot;
         // SAFETY: a location is an address, and by the invariant each argument has its parameter's type.
         let result = unsafe { (self.entry)(rt, &*(&raw const self.arguments).cast()) };
         rt.check().map(|()| result)

@@ -10,9 +10,9 @@ mod step;
 
 use std::cell::{Cell, OnceCell};
 
-use jitawk_ir::{FunctionId, LoopEnd, Program};
+use jitawk_ir::{FunctionId, Inst, LoopEnd, Program};
 use jitawk_runtime::instance::builtins;
-use jitawk_runtime::value::Val;
+use jitawk_runtime::value::{Slot, Val};
 use jitawk_runtime::{Result, Runtime};
 
 use crate::stack;
@@ -41,6 +41,8 @@ pub trait Dispatch {
     ) -> Result<Option<LoopEnd>>;
     /// Counts the steps that no loop has been charged with, on leaving a function.
     fn count_work(&self, id: FunctionId, work: u64);
+    /// Comes before each instruction, or a few that are done as one, if the interpreter traces. It must change no value.
+    fn reach_instructions(&self, rt: &mut Runtime, id: FunctionId, insts: &[Inst]) -> Result<()>;
 }
 
 /// The functions that have been decoded. They point into one instance, so it must be used with no other.
@@ -52,13 +54,13 @@ pub struct Interpreter {
 }
 
 impl Interpreter {
-    /// If it `traces`, it shows each instruction before running it. If it `is_prompt`, it reports every loop header.
+    /// If it `traces`, it reports each instruction before running it. If it `is_prompt`, it reports every loop header.
     pub fn new(program: &Program, traces: bool, is_prompt: bool) -> Interpreter {
         let routines = program.functions.iter().map(|_| Default::default()).collect();
         Interpreter { routines, traces, quantum: if is_prompt { 0 } else { QUANTUM } }
     }
 
-    /// Interprets one call.
+    /// Interprets one call. `finish` sees the locals at its end.
     #[inline]
     pub fn call<'a>(
         &self,
@@ -66,9 +68,10 @@ impl Interpreter {
         rt: &'a mut Runtime,
         id: FunctionId,
         arguments: &[Val],
+        finish: impl FnOnce(),
     ) -> Result<Val<'a>> {
         if stack::pointer() < rt.stack_limit {
-            return Err(builtins::too_deep());
+            return Err(builtins::too_deep(rt));
         }
         let program = dispatch.program();
         let function = program.function(id);
@@ -78,6 +81,19 @@ impl Interpreter {
         let routine = self.routines[id.index()][usize::from(has_plain_arguments)]
             .get_or_init(|| decode::decode(rt, program, function, purpose));
         let call = Call { dispatch, id, routine, quantum: self.quantum };
-        routine.with_frame(function, arguments, || call.run(rt)).map(|()| rt.returned.get())
+        routine.with_frame(function, arguments, || call.run(rt).map(|()| finish())).map(|()| rt.returned.get())
+    }
+
+    /// Gives `visit` a parameter of a call that is under way, within which there are so many `later` calls of the same
+    /// function. All its parameters must be flexible, since it may put anything there.
+    pub fn with_parameter<R>(
+        &self,
+        id: FunctionId,
+        later: usize,
+        index: usize,
+        visit: impl FnOnce(Slot<'_>) -> R,
+    ) -> Option<R> {
+        let routine = self.routines[id.index()][1].get().filter(|routine| routine.is_active.get())?;
+        Some(routine.with_local(later, index, visit))
     }
 }

@@ -5,9 +5,9 @@
 
 use std::cell::{Cell, RefCell};
 
-use jitawk_ir::Function;
+use jitawk_ir::{Function, Spot};
 use jitawk_runtime::value::word::{Raw, UNSET};
-use jitawk_runtime::value::{Val, Value};
+use jitawk_runtime::value::{Slot, Val, Value};
 
 use super::location::Location;
 use super::step::{Step, Target};
@@ -16,6 +16,8 @@ use super::step::{Step, Target};
 #[derive(Default)]
 pub struct Routine {
     pub steps: Vec<Step>,
+    /// Where each comes from.
+    pub spots: Vec<Spot>,
     /// The first step of each block.
     pub starts: Vec<Target>,
     /// The locals, and then the temporaries.
@@ -29,6 +31,13 @@ pub struct Routine {
 }
 
 impl Routine {
+    /// Gives `visit` a local of a call that is under way, within which there are so many `later` calls of the function.
+    pub fn with_local<R>(&self, later: usize, index: usize, visit: impl FnOnce(Slot<'_>) -> R) -> R {
+        let mut set_aside = self.set_aside.borrow_mut();
+        let at = set_aside.len() - later * self.frame.len() + index;
+        visit(Location::of(if later == 0 { &self.frame[index] } else { Cell::from_mut(&mut set_aside[at]) }).slot())
+    }
+
     /// Has `run` carry out one call, with the locals bound for as long as it lasts.
     #[inline(always)]
     pub fn with_frame<R>(&self, function: &Function, arguments: &[Val], run: impl FnOnce() -> R) -> R {

@@ -1,11 +1,11 @@
 //! Runs the steps of one call.
 
-use jitawk_ir::{BlockId, FunctionId, LoopEnd, print};
+use jitawk_ir::{BlockId, FunctionId, LoopEnd};
 use jitawk_runtime::instance::{builtins, layout};
 use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::word::Raw;
 use jitawk_runtime::value::{Val, number};
-use jitawk_runtime::{Result, Runtime};
+use jitawk_runtime::{Result, Runtime, Stop};
 
 use super::Dispatch;
 use super::location::{Location, with_values};
@@ -51,21 +51,21 @@ impl<D: Dispatch> Call<'_, D> {
             match *next.next().unwrap_or(&Step::Never) {
                 Step::Copy { to, from } => to.set(from.word()),
                 Step::Store { to, from } => to.slot().assign(from.value()),
-                Step::Load { to, from, line } => {
+                Step::Load { to, from, spot } => {
                     let place = from.slot.target();
-                    to.set(if place.value().is_scalar() { place.word() } else { attempt!(load(rt, from, line)) });
+                    to.set(if place.value().is_scalar() { place.word() } else { attempt!(load(rt, from, spot)) });
                 }
-                Step::StoreChecked { to, from, line } => {
+                Step::StoreChecked { to, from, spot } => {
                     let place = to.slot.target();
                     if place.is_heap() || from.is_heap() {
-                        attempt!(store(rt, to, from, line));
+                        attempt!(store(rt, to, from, spot));
                     } else {
                         place.set(from.word());
                     }
                 }
-                Step::ArrayOf { to, from, line } => {
+                Step::ArrayOf { to, from, spot } => {
                     let place = from.slot.target();
-                    to.set(if place.holds_array() { place.word() } else { attempt!(load_array(rt, from, line)) });
+                    to.set(if place.holds_array() { place.word() } else { attempt!(load_array(rt, from, spot)) });
                 }
                 Step::Peek { to, slot } => to.set(slot.target().word()),
                 Step::Add { owns, it } => it.finish(owns, it.of(rt, |left, right| left + right, number::add)),
@@ -73,14 +73,14 @@ impl<D: Dispatch> Call<'_, D> {
                     it.finish(owns, it.of(rt, |left, right| left - right, |left, right| left - right))
                 }
                 Step::Multiply { owns, it } => it.finish(owns, it.of(rt, |left, right| left * right, number::multiply)),
-                Step::Divide { owns, it, line } => {
+                Step::Divide { owns, it, spot } => {
                     let (left, right) = it.numbers(rt);
-                    rt.line = line;
+                    rt.spot = spot;
                     it.finish(owns, attempt!(builtins::divide(rt, left, right)));
                 }
-                Step::Remainder { owns, it, line } => {
+                Step::Remainder { owns, it, spot } => {
                     let (left, right) = it.numbers(rt);
-                    rt.line = line;
+                    rt.spot = spot;
                     it.finish(owns, attempt!(builtins::remainder(rt, left, right)));
                 }
                 Step::Negate { to, from } => to.set((-from.number()).to_bits()),
@@ -136,10 +136,13 @@ impl<D: Dispatch> Call<'_, D> {
                     rt.returned.assign(value.value());
                     break Ok(());
                 }
-                Step::Trace(block) => self.trace(rt, block),
+                Step::Trace { block, first, count } => attempt!(self.trace(rt, block, first as usize, count as usize)),
                 Step::Never => unreachable!("the last instruction has stopped the code"),
             }
         };
+        if let Err(Stop::Fatal(_)) = outcome {
+            self.note_calls(rt, steps.len() - next.len() - 1);
+        }
         self.dispatch.count_work(self.id, work - earlier);
         self.routine.uncharged.set(work.min(self.quantum));
         outcome
@@ -156,12 +159,21 @@ impl<D: Dispatch> Call<'_, D> {
     }
 
     #[cold]
-    fn trace(&self, rt: &mut Runtime, block: BlockId) {
-        let program = self.dispatch.program();
-        let function = program.function(self.id);
-        rt.flush_before_message();
-        for inst in &function.block(block).insts {
-            rt.complain(format_args!("+ {}: {}", function.name, print::inst(program, function, inst)));
+    fn trace(&self, rt: &mut Runtime, block: BlockId, first: usize, count: usize) -> Result<()> {
+        let insts = &self.dispatch.program().function(self.id).block(block).insts;
+        self.dispatch.reach_instructions(rt, self.id, &insts[first..first + count])
+    }
+
+    /// Notes the calls in this function that have led to the failure of a step.
+    #[cold]
+    fn note_calls(&self, rt: &mut Runtime, step: usize) {
+        let (function, spot) = (self.dispatch.program().function(self.id), self.routine.spots[step]);
+        let first = match self.routine.steps[step] {
+            Step::Call { .. } => Some(spot),
+            _ => function.caller_of(spot),
+        };
+        for call in std::iter::successors(first, |&call| function.caller_of(call)) {
+            rt.trail.add(call.offset);
         }
     }
 }
@@ -234,19 +246,19 @@ fn dense_element(rt: &mut Runtime, array: Location, subscript: Location) -> Opti
 }
 
 #[cold]
-fn load(rt: &mut Runtime, from: Checked, line: u32) -> Result<u64> {
-    rt.line = line;
+fn load(rt: &mut Runtime, from: Checked, spot: u32) -> Result<u64> {
+    rt.spot = spot;
     builtins::as_scalar(rt, from.slot.target().slot(), from.name.text()).map(Raw::word)
 }
 
 #[cold]
-fn load_array(rt: &mut Runtime, from: Checked, line: u32) -> Result<u64> {
-    rt.line = line;
+fn load_array(rt: &mut Runtime, from: Checked, spot: u32) -> Result<u64> {
+    rt.spot = spot;
     builtins::as_array(rt, from.slot.target().slot(), from.name.text()).map(Raw::word)
 }
 
 #[inline(never)]
-fn store(rt: &mut Runtime, to: Checked, from: Location, line: u32) -> Result<()> {
-    rt.line = line;
+fn store(rt: &mut Runtime, to: Checked, from: Location, spot: u32) -> Result<()> {
+    rt.spot = spot;
     builtins::assign_scalar(rt, to.slot.target().slot(), from.value(), to.name.text())
 }

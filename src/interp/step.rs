@@ -44,17 +44,17 @@ pub enum Step {
     Load {
         to: Location,
         from: Checked,
-        line: u32,
+        spot: u32,
     },
     StoreChecked {
         to: Checked,
         from: Location,
-        line: u32,
+        spot: u32,
     },
     ArrayOf {
         to: Location,
         from: Checked,
-        line: u32,
+        spot: u32,
     },
     Peek {
         to: Location,
@@ -75,12 +75,12 @@ pub enum Step {
     Divide {
         owns: bool,
         it: Calculation,
-        line: u32,
+        spot: u32,
     },
     Remainder {
         owns: bool,
         it: Calculation,
-        line: u32,
+        spot: u32,
     },
     Negate {
         to: Location,
@@ -160,8 +160,12 @@ pub enum Step {
         targets: [Target; 2],
     },
     Return(Location),
-    /// `--trace`: shows the instructions of a block.
-    Trace(BlockId),
+    /// For `--trace` and the debugger: these instructions come next.
+    Trace {
+        block: BlockId,
+        first: u32,
+        count: u32,
+    },
     /// The step before has stopped the code.
     Never,
 }

@@ -59,7 +59,7 @@ impl Program {
         settings.program = vec![Input::Text { name: "program", text: source.to_vec() }];
         stack::on_large_stack(stack::FOR_THE_PROGRAM, |stack| {
             let Parsed { tree, sources, warnings } =
-                session::parse(&settings, stack.max_nesting().min(DEEPEST_NESTING));
+                session::parse(&settings, session::context(&settings, stack.max_nesting().min(DEEPEST_NESTING)));
             let failure = |error: Box<Diagnostic>| Error::new(ErrorKind::Compile, error.describe(&sources));
             tree.and_then(|tree| Program::of_tree(tree, &sources, warnings, settings)).map_err(failure)
         })
@@ -73,7 +73,7 @@ impl Program {
         mut settings: Settings,
     ) -> Result<Program, Box<Diagnostic>> {
         let compiled = Compiled::new(tree, sources, warnings, &settings)?;
-        settings.program.clear();
+        settings.program.retain(|input| matches!(input, Input::File(_)));
         Ok(Program { compiled: Arc::new(compiled), settings: Arc::new(settings) })
     }
 }

@@ -130,6 +130,11 @@ impl<'a> Run<'a> {
 
 /// Takes part in the stages of a run. The command has its tools and messages here; a caller of the library has none.
 pub(crate) trait Attendant {
+    /// The globals are about to get their first values.
+    fn restore(&self, _: &mut Runtime) -> jitawk_runtime::Result<()> {
+        Ok(())
+    }
+
     /// The globals have their first values. Returns whether the rules are to run.
     fn begin(&mut self, _: &mut Session) -> jitawk_runtime::Result<bool> {
         Ok(true)
@@ -146,8 +151,8 @@ pub(crate) trait Attendant {
     /// The run has failed, as it can twice.
     fn report(&self, _: &Stop) {}
 
-    /// The run is over.
-    fn review(&self, _: &Session, _: &Driver<'_>) -> jitawk_runtime::Result<()> {
+    /// The run is over, with its first failure if it had one.
+    fn review(&mut self, _: &mut Session, _: &Driver<'_>, _: Option<&Stop>) -> jitawk_runtime::Result<()> {
         Ok(())
     }
 }
@@ -163,23 +168,28 @@ fn execute(
 ) -> (Outcome, Option<Stop>) {
     let mut session = Session::new(compiled, settings, stack);
     let engine = Rc::clone(&session.engine);
-    let mut driver = Driver::new(&engine, compiled.tree(), settings);
-    let outcome = session.start(compiled, settings, |rt| assign(rt, variables)).and_then(|()| {
-        engine.fix_premises(&session.rt, &settings.operands);
-        if !attendant.begin(&mut session)? {
-            return Ok(());
-        }
-        engine.compile_if_asked(&session.rt, settings)?;
-        engine.execute(&mut session.rt, &mut driver, || attendant.end_input())
-    });
+    let lower = || compiled.before_passes();
+    let mut driver = Driver::new(&engine, &compiled.outline, &lower, settings);
+    let outcome =
+        session.start(compiled, settings, |rt| attendant.restore(rt), |rt| assign(rt, variables)).and_then(|()| {
+            engine.fix_premises(&session.rt, &settings.operands);
+            if !attendant.begin(&mut session)? {
+                return Ok(());
+            }
+            engine.compile_if_asked(&session.rt, settings)?;
+            engine.execute(&mut session.rt, &mut driver, || attendant.end_input())
+        });
     attendant.end_input();
     let mut failure = None;
-    let mut report = |stop| {
+    let report = |stop| {
         attendant.report(&stop);
         failure.get_or_insert(stop);
     };
-    session.conclude(outcome, |rt| attendant.end_output(rt), &mut report);
-    attendant.review(&session, &driver).unwrap_or_else(report);
+    session.conclude(outcome, |rt| attendant.end_output(rt), report);
+    if let Err(stop) = attendant.review(&mut session, &driver, failure.as_ref()) {
+        attendant.report(&stop);
+        failure.get_or_insert(stop);
+    }
     (Outcome { session }, failure)
 }
 

@@ -130,6 +130,11 @@ impl<'a> Lowering<'a, '_> {
         self.locate(span);
         let Some(callee) = callee else {
             let name = self.text(name.as_bytes(), TextKind::String);
+            // A library tells of its functions only when it is loaded.
+            if !self.shared.tree.libraries.is_empty() {
+                operands.insert(0, name);
+                return Ok(self.code.call(Builtin::CallByName, &operands));
+            }
             self.code.call(Builtin::Undefined, &[name]);
             return Ok(self.code.immediate(Immediate::Unset));
         };

@@ -1,4 +1,4 @@
-//! What `--lint` and `--profile` add to the code. For any other run, these emit nothing.
+//! What `--lint`, `--profile`, `--timing` and the debugger add to the code. For any other run, these emit nothing.
 
 use jitawk_ir::{Note, Temp};
 use jitawk_runtime::error::show;
@@ -51,6 +51,20 @@ impl Lowering<'_, '_> {
         if let Some(note) = self.note(span, |text| format!("`{text}` is deleted, but does not exist")) {
             self.code.call(Builtin::LintDelete, &[&[note], operands].concat());
         }
+    }
+
+    /// Comes before a statement, or after a call whose result is used.
+    pub(super) fn hook(&mut self, follows_call: bool) {
+        if let Some(builtin) = self.shared.options.hook {
+            let follows_call = self.code.flag(follows_call);
+            self.code.call(builtin, &[follows_call]);
+        }
+    }
+
+    /// Comes before a pattern or a condition.
+    pub(super) fn hook_at(&mut self, span: Span) {
+        self.locate(span);
+        self.hook(false);
     }
 
     /// Starts the function at this position.

@@ -125,7 +125,11 @@ impl<'a> Lowering<'a, '_> {
                 self.code.call(if subscripts.len() == 1 { Builtin::Contains } else { Builtin::ContainsOf }, &operands)
             }
             ExprKind::Builtin(builtin, arguments) => self.builtin(*builtin, arguments, expr.span)?,
-            ExprKind::Call(name, arguments) => self.call(name, arguments, expr.span)?,
+            ExprKind::Call(name, arguments) => {
+                let result = self.call(name, arguments, expr.span)?;
+                self.hook(true);
+                result
+            }
             ExprKind::IndirectCall(name, arguments) => self.indirect_call(name, arguments)?,
             ExprKind::Getline { from, target } => {
                 self.getline(from.as_ref().map(|(how, name)| (*how, &**name)), target.as_deref())?

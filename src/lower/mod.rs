@@ -12,8 +12,8 @@ mod survey;
 use std::collections::HashMap;
 
 use jitawk_ir::{
-    BlockId, Builder, ConstantText, Exit, Function, FunctionId, GlobalId, LocalId, Op, Place, Program, Temp, TextId,
-    Variable,
+    BlockId, Builder, ConstantText, Exit, Function, FunctionId, GlobalId, LocalId, Op, Place, Program, Spot, Temp,
+    TextId, Variable,
 };
 use jitawk_runtime::instance::builtins::{Builtin, Type};
 use jitawk_runtime::value::TextKind;
@@ -33,8 +33,19 @@ pub struct Features {
     pub bignum: bool,
     /// Whether fields and names are the members and the paths of JSON.
     pub json: bool,
+    /// What is called before each statement and after each call: [`Builtin::Pause`] or [`Builtin::Mark`].
+    pub hook: Option<Builtin>,
+    /// Whether arrays may have been filled before the program starts.
+    pub has_stored_variables: bool,
     /// The size beyond which a function is compiled in sections, if not the usual one.
     pub largest_unit: Option<usize>,
+}
+
+impl Features {
+    /// Whether the debugger may do anything to any variable, at any statement.
+    fn debugs(self) -> bool {
+        self.hook == Some(Builtin::Pause)
+    }
 }
 
 /// What all the functions of a program share while they are lowered.
@@ -69,25 +80,30 @@ pub fn lower(tree: &ast::Program, sources: &Sources, options: Features) -> Resul
     Ok(program)
 }
 
+/// For the debugger: `function`, to run in an instance of the program itself. It comes last, after an empty function
+/// for each of the tree's. Its globals, constants and sites come after those that `used` has.
+pub fn one_more_function(
+    tree: &ast::Program,
+    function: &ast::Function,
+    sources: &Sources,
+    options: Features,
+    used: Program,
+) -> Result<Program> {
+    let mut shared = Shared::new(tree, sources, options);
+    shared.program = used;
+    shared.add_globals();
+    for own in &tree.functions {
+        shared.program.functions.push(Function { name: own.name.clone(), ..Function::default() });
+    }
+    shared.add(&function.name, &function.parameters, function.span, |lowering| lowering.statement(&function.body))?;
+    Ok(shared.program)
+}
+
 /// Makes a function of each of the program's own, and one of each kind of rule that it has.
 pub fn before_passes(tree: &ast::Program, sources: &Sources, options: Features) -> Result<Program> {
-    let survey = Survey::of(tree);
-    let mut shared = Shared {
-        tree,
-        sources,
-        functions: tree
-            .functions
-            .iter()
-            .enumerate()
-            .map(|(position, function)| (function.name.as_str(), FunctionId::new(position)))
-            .collect(),
-        texts: HashMap::new(),
-        program: Program { named_functions: tree.functions.len(), traits: survey.traits, ..Program::default() },
-        survey,
-        options,
-    };
+    let mut shared = Shared::new(tree, sources, options);
     shared.text(b"", TextKind::String);
-    shared.program.globals = tree.globals.iter().map(|global| shared.variable(&global.name)).collect();
+    shared.add_globals();
     for (position, function) in tree.functions.iter().enumerate() {
         shared.add(&function.name, &function.parameters, function.span, |lowering| {
             lowering.profile_call(position);
@@ -109,10 +125,33 @@ pub fn before_passes(tree: &ast::Program, sources: &Sources, options: Features) 
         end_file: add_rules(When::EndFile)?,
         end: add_rules(When::End)?,
     };
-    Ok(Program { rules, ..shared.program })
+    shared.program.rules = rules;
+    Ok(shared.program)
 }
 
 impl<'a> Shared<'a> {
+    fn new(tree: &'a ast::Program, sources: &'a Sources, options: Features) -> Shared<'a> {
+        let survey = Survey::of(tree, options);
+        let names = tree.functions.iter().map(|function| function.name.as_str());
+        Shared {
+            tree,
+            sources,
+            functions: names.zip((0..).map(FunctionId)).collect(),
+            texts: HashMap::new(),
+            program: Program { named_functions: tree.functions.len(), traits: survey.traits, ..Program::default() },
+            survey,
+            options,
+        }
+    }
+
+    /// Adds those of the tree that the program lacks.
+    fn add_globals(&mut self) {
+        for global in &self.tree.globals[self.program.globals.len()..] {
+            let variable = self.variable(&global.name);
+            self.program.globals.push(variable);
+        }
+    }
+
     fn text(&mut self, bytes: &'a [u8], kind: TextKind) -> TextId {
         let texts = &mut self.program.texts;
         *self.texts.entry((bytes, kind)).or_insert_with(|| {
@@ -124,7 +163,7 @@ impl<'a> Shared<'a> {
     fn variable(&mut self, name: &str) -> Variable {
         let label = TextId::new(self.program.texts.len());
         self.program.texts.push(ConstantText { bytes: name.as_bytes().into(), kind: TextKind::String });
-        Variable { name: name.to_owned(), label, ..Variable::default() }
+        Variable { name: name.to_owned(), label, flexible: self.options.debugs(), ..Variable::default() }
     }
 
     fn add(
@@ -137,7 +176,7 @@ impl<'a> Shared<'a> {
         let locals = parameters.iter().map(|name| self.variable(name)).collect();
         let function = Function {
             name: name.to_owned(),
-            line: self.sources.line(span),
+            spot: Spot { offset: span.spot(), call: None },
             parameters: parameters.len(),
             locals,
             ..Function::default()
@@ -162,7 +201,7 @@ impl<'a> Shared<'a> {
 
 impl<'a> Lowering<'a, '_> {
     fn locate(&mut self, span: Span) {
-        self.code.line = self.shared.sources.line(span);
+        self.code.spot = Spot { offset: span.spot(), call: None };
     }
 
     fn text(&mut self, bytes: &'a [u8], kind: TextKind) -> Temp {
@@ -186,9 +225,12 @@ impl<'a> Lowering<'a, '_> {
         }
         let (header, body, done) = (self.code.begin_loop(), self.code.new_block(), self.code.new_block());
         self.next_record = Some(header);
-        let line = std::mem::take(&mut self.code.line);
+        let spot = std::mem::take(&mut self.code.spot);
+        if self.shared.options.hook == Some(Builtin::Mark) {
+            self.hook(false);
+        }
         let found = self.code.call(Builtin::NextRecord, &[]);
-        self.code.line = line;
+        self.code.spot = spot;
         self.code.end_block(Exit::Branch(found, body, done), body);
         rules.try_for_each(|rule| self.rule(rule))?;
         self.code.end_loop(Exit::Jump(header, None), done);
@@ -198,6 +240,7 @@ impl<'a> Lowering<'a, '_> {
     fn rule(&mut self, rule: &'a ast::Rule) -> Result<()> {
         self.locate(rule.span);
         if !rule.patterns.is_empty() {
+            self.hook_at(rule.span);
             self.profile(rule.span);
         }
         let (action, after) = (self.code.new_block(), self.code.new_block());

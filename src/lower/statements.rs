@@ -11,6 +11,10 @@ use crate::syntax::ast::{Case, Expr, ExprKind, Redirection, Stmt, StmtKind};
 impl<'a> Lowering<'a, '_> {
     pub(super) fn statement(&mut self, stmt: &'a Stmt) -> Result<()> {
         self.locate(stmt.span);
+        // These loops have theirs at their conditions.
+        if !matches!(stmt.kind, StmtKind::Block(_) | StmtKind::While(..) | StmtKind::Do(..)) {
+            self.hook(false);
+        }
         self.profile(stmt.span);
         match &stmt.kind {
             StmtKind::Expr(expr) => self.effect(expr)?,
@@ -32,6 +36,7 @@ impl<'a> Lowering<'a, '_> {
                 let (header, test, again, after) =
                     (self.code.begin_loop(), self.code.new_block(), self.code.new_block(), self.code.new_block());
                 self.loop_body(body, after, test)?;
+                self.hook_at(condition.span);
                 self.branch(condition, again, after, again)?;
                 self.code.end_loop(Exit::Jump(header, None), after);
             }
@@ -81,6 +86,7 @@ impl<'a> Lowering<'a, '_> {
             ExprKind::Assign(None, target, value) if target.root().is_some() && choices::chooses_text(value) => {
                 self.assign_each_way(target, value, &[])
             }
+            ExprKind::Call(name, arguments) => self.call(name, arguments, expr.span).map(drop),
             _ => self.expression(expr).map(drop),
         }
     }
@@ -118,6 +124,7 @@ impl<'a> Lowering<'a, '_> {
         let (header, next, after) = (self.code.begin_loop(), self.code.new_block(), self.code.new_block());
         if let Some(condition) = condition {
             let inside = self.code.new_block();
+            self.hook_at(condition.span);
             self.branch(condition, inside, after, inside)?;
         }
         self.loop_body(body, after, next)?;
@@ -134,6 +141,7 @@ impl<'a> Lowering<'a, '_> {
         self.walk = outer.or(Some(depth));
         let (header, inside, next, after) =
             (self.code.begin_loop(), self.code.new_block(), self.code.new_block(), self.code.new_block());
+        self.hook_at(key.span);
         let more = self.on_walk(Builtin::WalkHasKey, depth);
         self.code.end_block(Exit::Branch(more, inside, after), inside);
         let (value, target) = (self.on_walk(Builtin::WalkKey, depth), self.target(key, true)?);
@@ -175,7 +183,7 @@ impl<'a> Lowering<'a, '_> {
         items: &'a [Expr],
         to: Option<&'a (Redirection, Expr)>,
     ) -> Result<()> {
-        let line = self.code.line;
+        let spot = self.code.spot;
         let name = to.map(|(how, name)| self.scalar(name).map(|name| (*how, name))).transpose()?;
         let mut operands = self.scalars(items)?;
         if items.is_empty() {
@@ -186,7 +194,7 @@ impl<'a> Lowering<'a, '_> {
             let record = self.whole_record();
             operands.push(self.read(record));
         }
-        self.code.line = line;
+        self.code.spot = spot;
         let stream = match name {
             Some((how, name)) => {
                 let operands =

@@ -4,6 +4,7 @@ use jitawk_ir::{Place, Traits};
 use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::variables::Special;
 
+use super::Features;
 use crate::syntax::ast::{Expr, ExprKind, Program, Var};
 
 /// The rare things that a program may do, which the code of other programs need not allow for.
@@ -40,11 +41,19 @@ fn names_a_function(how: &Expr) -> bool {
 
 impl Survey {
     /// Looks at every expression, whether or not it can be reached.
-    pub fn of(program: &Program) -> Survey {
+    pub fn of(program: &Program, options: Features) -> Survey {
         let mentions = |special: Special| program.globals[special as usize].first_use.is_some();
-        let mut traits = Traits { reflects: mentions(Special::Symtab) || program.loads("xml"), ..Traits::default() };
+        let is_open = program.loads("xml") || !program.libraries.is_empty() || options.debugs();
+        // These may put arrays within arrays, though the program never does.
+        let may_nest = ["filefuncs", "json", "rwarray"].iter().any(|name| program.loads(name));
+        let mut traits = Traits {
+            reflects: mentions(Special::Symtab) || is_open,
+            untyped_elements: may_nest || options.has_stored_variables,
+            changes_operands: options.debugs(),
+            ..Traits::default()
+        };
         let loads_variables = program.loads("rwarray");
-        let mut assigns_field_count = false;
+        let mut assigns_field_count = options.debugs();
         let mut passes_symbol_table = false;
         program.walk_expressions(&mut |expr| {
             assigns_field_count |= expr.target().and_then(Expr::as_global) == Some(Special::Nf as usize);

@@ -58,19 +58,25 @@ impl Driver<'_> {
     pub(super) fn standing_hindrance(&self) -> Option<&'static str> {
         match () {
             () if self.settings.threads == Some(1) => Some("--threads is 1"),
-            () if self.settings.bignum || self.settings.trace || self.settings.profile.is_some() => {
-                Some("--bignum, --profile and --trace need one")
+            () if self.settings.bignum
+                || self.settings.trace
+                || self.settings.profile.is_some()
+                || self.settings.timing =>
+            {
+                Some("--bignum, --profile, --timing and --trace need one")
             }
             () if !self.engine.program.notes.is_empty() => Some("--lint and `LINT` need one"),
-            () if self.tree.loads("xml") => Some("XML is read in order"),
+            () if self.outline.loads("xml") => Some("XML is read in order"),
+            () if !self.outline.libraries.is_empty() => Some("a C extension is loaded"),
             () if self.engine.program.traits.reflects => Some("variables can be reached by name, as through SYMTAB"),
             () => None,
         }
     }
 
-    fn quote(&self, line: u32) -> String {
+    fn quote(&self, spot: u32) -> String {
         let sources = &self.engine.sources;
-        format!("`{}` at {}", sources.excerpt(sources.line_span(line.max(1))).trim(), sources.describe(line.max(1)))
+        let line = sources.line_at(spot);
+        format!("`{}` at {}", sources.excerpt(sources.line_span(line)).trim(), sources.describe(line))
     }
 
     fn names(&self, globals: &[usize]) -> String {
@@ -82,7 +88,7 @@ impl Driver<'_> {
         if globals.len() > MOST_NAMES { format!("{named} and {} more", globals.len() - MOST_NAMES) } else { named }
     }
 
-    pub(super) fn describe(&self, Obstacle { line, cause }: Obstacle) -> String {
+    pub(super) fn describe(&self, Obstacle { spot, cause }: Obstacle) -> String {
         let what = match cause {
             Cause::Builtin(builtin) => describe_builtin(builtin),
             Cause::Setting(special) => format!("changes {}; do that in BEGIN, or with -v", special.name()),
@@ -93,14 +99,14 @@ impl Driver<'_> {
                 format!("may exit or read on, and whether it does depends on earlier records{through}")
             }
         };
-        format!("{} {what}", self.quote(line))
+        format!("{} {what}", self.quote(spot.offset))
     }
 
     pub(super) fn note_run(&mut self, plan: &Plan, progress: &Progress, records: f64) {
         let hindrance = match progress.setback {
             Some(Setback::Obstacle(number)) => Some(self.describe(plan.obstacles[number])),
-            Some(Setback::Trouble(line @ 1..)) => {
-                Some(format!("{} met an error, a warning or a limit", self.quote(line)))
+            Some(Setback::Trouble(spot @ 1..)) => {
+                Some(format!("{} met an error, a warning or a limit", self.quote(spot)))
             }
             _ => None,
         };

@@ -126,7 +126,9 @@ impl Facts for Situation<'_> {
         match liberty {
             Liberty::Walks => !self.rt.sorts_walks(),
             Liberty::UnseenElements => {
-                self.settings.dump_variables.is_none() && self.settings.surroundings.owns_process
+                self.settings.dump_variables.is_none()
+                    && self.settings.persist.is_none()
+                    && self.settings.surroundings.owns_process
             }
             Liberty::OneFile => self.later.is_empty(),
             Liberty::Filters => self.lessons.may_filter,

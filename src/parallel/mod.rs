@@ -29,10 +29,10 @@ use jitawk_runtime::io::Cutter;
 use jitawk_runtime::value::{Buffer, Kinds};
 use jitawk_runtime::{Result, Runtime};
 
-use crate::engine::{Engine, Executable, InputTaker};
-use crate::lower;
+use crate::engine::{Engine, Executable, InputTaker, Outline};
+
 use crate::settings::Settings;
-use crate::syntax::ast;
+
 use explain::History;
 use facts::Situation;
 use feed::{Feed, Sizes, Supply};
@@ -67,7 +67,9 @@ const LARGEST_COUNT: f64 = (1u64 << 52) as f64;
 /// Takes the input that the record loop offers, and remembers from one parallel run to the next what paid.
 pub struct Driver<'a> {
     engine: &'a Engine,
-    tree: &'a ast::Program,
+    outline: &'a Outline,
+    /// Gives the program as it was before the passes.
+    lower: &'a dyn Fn() -> Option<jitawk_ir::Program>,
     settings: &'a Settings,
     splitter: OnceCell<Option<Splitter>>,
     history: History,
@@ -93,10 +95,16 @@ fn counters(rt: &Runtime) -> [f64; 2] {
 
 impl<'a> Driver<'a> {
     /// Makes no plan and starts no thread until input is offered.
-    pub fn new(engine: &'a Engine, tree: &'a ast::Program, settings: &'a Settings) -> Driver<'a> {
+    pub fn new(
+        engine: &'a Engine,
+        outline: &'a Outline,
+        lower: &'a dyn Fn() -> Option<jitawk_ir::Program>,
+        settings: &'a Settings,
+    ) -> Driver<'a> {
         Driver {
             engine,
-            tree,
+            outline,
+            lower,
             settings,
             splitter: OnceCell::new(),
             history: History::default(),
@@ -115,9 +123,7 @@ impl<'a> Driver<'a> {
     }
 
     fn splitter(&self) -> Option<&Splitter> {
-        let features = lower::Features { json: self.settings.reading.json, ..Default::default() };
-        let lowered = || lower::before_passes(self.tree, &self.engine.sources, features).ok();
-        self.splitter.get_or_init(|| Splitter::new(lowered()?)).as_ref()
+        self.splitter.get_or_init(|| Splitter::new((self.lower)()?)).as_ref()
     }
 
     fn situation<'b>(&'b self, rt: &'b Runtime, later: &'b [LaterFile]) -> Situation<'b> {

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use jitawk_runtime::error::describe;
 use jitawk_runtime::instance::Instance;
 use jitawk_runtime::instance::parallel::{Chunk, Merger, Setback};
+use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::io::Mark;
 use jitawk_runtime::system::cores;
 use jitawk_runtime::value::{Arena, Kinds};
@@ -146,7 +147,7 @@ impl Leader<'_> {
             }
         });
         rt.exchange_state(&mut ordered);
-        rt.line = ordered.line;
+        rt.spot = ordered.spot;
         worker.credit(self.brief.engine);
         rt.make_current();
         outcome
@@ -187,8 +188,17 @@ impl Leader<'_> {
             self.progress.unused = Some(done.chunk);
             return Ok(false);
         }
-        ordered
-            .commit(&mut done.chunk, &mut self.merger, done.worker, &self.brief.ordered, |rt| replay.run_begin(rt))?;
+        let earlier = ordered.special(Special::Fnr).to_number(&ordered.notation);
+        let run_replay = |rt: &mut Runtime| replay.run_begin(rt);
+        if let Err(stop) =
+            ordered.commit(&mut done.chunk, &mut self.merger, done.worker, &self.brief.ordered, run_replay)
+        {
+            if let Ok(cutter) = ordered.cutter() {
+                job.feed.refill(&mut done.chunk, &cutter, piece);
+            }
+            rt.take_failure(ordered, &mut done.chunk, earlier);
+            return Err(stop);
+        }
         self.progress.bytes += piece.bytes as u64;
         self.progress.newlines += piece.newlines;
         if let Some(files) = job.feed.files() {
@@ -223,7 +233,7 @@ impl Leader<'_> {
         rt.make_current();
         let outcome = rt.pass_to(file);
         rt.exchange_state(ordered);
-        ordered.line = rt.line;
+        ordered.spot = rt.spot;
         ordered.make_current();
         outcome
     }

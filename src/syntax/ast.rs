@@ -211,7 +211,9 @@ pub struct Program {
     pub functions: Vec<Function>,
     /// The special variables come first.
     pub globals: Vec<Global>,
+    /// The bundled extensions that it loads, and the paths of those in C.
     pub extensions: Vec<String>,
+    pub libraries: Vec<Vec<u8>>,
     /// The names of the Rust functions that it may call. One of its own hides one of these.
     pub registered: Vec<String>,
     /// The depth of the tree, or a little more.

@@ -64,6 +64,10 @@ impl Diagnostic {
             return Renderer::plain().render(&[annotate_snippets::Group::with_title(title)]);
         };
         let line = sources.line(span);
+        if !sources.has_text() {
+            let title = Renderer::plain().render(&[annotate_snippets::Group::with_title(title)]);
+            return format!("{title}\n --> {}", sources.describe(line));
+        }
         let ((name, number), whole) = (sources.locate(line), sources.line_span(line));
         let (start, end) = (span.start.min(whole.end), span.end.min(whole.end));
         // The parts are decoded apart, so that the caret falls between characters whatever the bytes.
@@ -77,10 +81,21 @@ impl Diagnostic {
     }
 }
 
-/// The candidate that `word` is most likely a misspelling of, if any is close.
-pub fn nearest<'a>(word: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let distances = candidates
-        .filter(|candidate| *candidate != word)
-        .map(|candidate| (strsim::osa_distance(&word.to_lowercase(), &candidate.to_lowercase()), candidate));
-    distances.filter(|(distance, _)| *distance <= word.len() / 3).min().map(|(_, candidate)| candidate)
+/// The lines that show a [spot](Span::spot) with a caret, and then the `calls` that have led there and a `note`.
+pub fn illustrate(sources: &Sources, spot: u32, calls: &[u32], note: Option<String>) -> String {
+    let start = spot as usize - 1;
+    let rest = sources.text(Span { start, end: sources.line_span(sources.line_at(spot)).end.max(start) });
+    let sigil = usize::from(matches!(rest.first(), Some(b'$' | b'@')));
+    let word = rest[sigil..].iter().take_while(|byte| byte.is_ascii_alphanumeric() || b"_.".contains(byte)).count();
+    let shown = Diagnostic::error(Span { start, end: start + sigil + word }, "-").describe(sources);
+    let mut lines: Vec<String> = shown.lines().skip(1).map(str::to_owned).collect();
+    let margin = " ".repeat(lines.first().and_then(|arrow| arrow.find('-')).unwrap_or(1));
+    for &call in calls {
+        let (line, start) = (sources.line_at(call), call as usize - 1);
+        let text = sources.excerpt(Span { start, end: sources.line_span(line).end.max(start) });
+        let colon = if text.is_empty() { "" } else { ": " };
+        lines.push(format!("{margin} = called from {}{colon}{text}", sources.describe(line)));
+    }
+    lines.extend(note.map(|note| format!("{margin} = {note}")));
+    lines.join("\n")
 }

@@ -2,11 +2,14 @@
 
 use std::ffi::OsStr;
 use std::io::{self, Read};
-use std::os::unix::ffi::OsStrExt;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
 use jitawk_runtime::instance::variables::DEFAULT_AWKPATH;
 use jitawk_runtime::io::filters::{Decoded, looks_like_utf16};
+
+const DEFAULT_AWKLIBPATH: &str =
+    "/usr/local/lib/gawk:/usr/lib/gawk:/usr/lib64/gawk:/usr/lib/x86_64-linux-gnu/gawk:/usr/lib/aarch64-linux-gnu/gawk";
 
 /// A program file that has been found and read.
 pub struct ProgramFile {
@@ -27,6 +30,14 @@ fn cleaned(bytes: &[u8]) -> io::Result<Vec<u8>> {
     Ok(kept.map(|(_, &byte)| if byte == b'\r' && !has_newlines { b'\n' } else { byte }).collect())
 }
 
+/// Where the forms of one name may be, along the folders that `variable` lists.
+fn candidates(names: &[Vec<u8>; 2], variable: &str, default: &str) -> Vec<PathBuf> {
+    let search = std::env::var_os(variable).filter(|path| !path.is_empty()).unwrap_or_else(|| default.into());
+    let folders: Vec<PathBuf> =
+        if names[0].contains(&b'/') { vec![PathBuf::new()] } else { std::env::split_paths(&search).collect() };
+    names.iter().flat_map(|name| folders.iter().map(|folder| folder.join(OsStr::from_bytes(name)))).collect()
+}
+
 /// Reads a file named by `-f`, `-i` or `@include`. A name with no slash is looked for along
 /// `AWKPATH`, and any name may leave off `.awk`.
 pub fn read(name: &[u8]) -> io::Result<ProgramFile> {
@@ -35,16 +46,9 @@ pub fn read(name: &[u8]) -> io::Result<ProgramFile> {
         io::stdin().read_to_end(&mut text)?;
         return Ok(ProgramFile { name: "-".to_owned(), identity: "-".into(), text: cleaned(&text)? });
     }
-    let search = std::env::var_os("AWKPATH").filter(|path| !path.is_empty()).unwrap_or_else(|| DEFAULT_AWKPATH.into());
-    let folders: Vec<PathBuf> =
-        if name.contains(&b'/') { vec![PathBuf::new()] } else { std::env::split_paths(&search).collect() };
-    let names = [name.to_vec(), [name, b".awk"].concat()];
-    let mut candidates =
-        names.iter().flat_map(|name| folders.iter().map(|folder| folder.join(OsStr::from_bytes(name))));
-    let found = candidates
-        .clone()
-        .find(|path| path.exists() && !path.is_dir())
-        .or_else(|| candidates.find(|path| path.exists()));
+    let candidates = candidates(&[name.to_vec(), [name, b".awk"].concat()], "AWKPATH", DEFAULT_AWKPATH);
+    let existing = || candidates.iter().filter(|path| path.exists());
+    let found = existing().find(|path| !path.is_dir()).or_else(|| existing().next()).cloned();
     let path = found.ok_or_else(|| io::Error::from_raw_os_error(libc::ENOENT))?;
     Ok(ProgramFile {
         name: path.strip_prefix(".").unwrap_or(&path).display().to_string(),
@@ -60,4 +64,12 @@ pub fn built_in(name: &[u8]) -> Option<ProgramFile> {
         identity: Path::new("").join("inplace.awk"),
         text: include_bytes!("inplace.awk").to_vec(),
     })
+}
+
+/// Finds the C extension that `-l` or `@load` names. A name with no slash is looked for along `AWKLIBPATH`, and any name
+/// may leave off `.so`.
+pub fn find_library(name: &[u8]) -> Option<Vec<u8>> {
+    let names = [name.to_vec(), [name, b".so"].concat()];
+    let found = candidates(&names, "AWKLIBPATH", DEFAULT_AWKLIBPATH).into_iter().find(|path| path.is_file())?;
+    Some(found.canonicalize().ok()?.into_os_string().into_vec())
 }

@@ -9,9 +9,9 @@ mod purity;
 mod source;
 mod walk;
 
-pub use diagnostic::{Diagnostic, Level, nearest};
+pub use diagnostic::{Diagnostic, Level, illustrate};
 pub use lexer::is_reserved;
-pub use parser::{Context, parse};
+pub use parser::{Context, StoredFunction, parse, parse_function};
 pub use source::{Sources, Span};
 
 /// A part of the program, as the command line names it.

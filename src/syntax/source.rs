@@ -3,6 +3,9 @@
 //! Offsets and lines are counted through all the files, so that one number names a place.
 
 use std::fmt;
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
 
 use jitawk_runtime::error::show;
 
@@ -19,6 +22,11 @@ impl Span {
         Span { start: self.end, end: self.end }
     }
 
+    /// Its start as the IR and the runtime count it, from 1.
+    pub fn spot(self) -> u32 {
+        u32::try_from(self.start + 1).unwrap_or(0)
+    }
+
     /// From the start of this span to the end of `last`.
     pub fn to(self, last: Span) -> Span {
         Span { start: self.start, end: last.end }
@@ -32,8 +40,9 @@ impl fmt::Debug for Span {
 }
 
 /// The program's files end to end, and where each file and line starts.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Sources {
+    /// It is empty in a stand-alone program.
     text: Vec<u8>,
     line_starts: Vec<usize>,
     /// The name of each file, and how many lines come before it.
@@ -60,7 +69,7 @@ impl Sources {
 
     /// The bytes of `span`, as they were written.
     pub fn text(&self, span: Span) -> &[u8] {
-        &self.text[span.start..span.end]
+        self.text.get(span.start..span.end).unwrap_or_default()
     }
 
     /// The start of a span's text, to name it by.
@@ -73,9 +82,33 @@ impl Sources {
         self.line_starts.partition_point(|&start| start <= span.start) as u32
     }
 
+    /// The line that a [spot](Span::spot) is on.
+    pub fn line_at(&self, spot: u32) -> u32 {
+        self.line_starts.partition_point(|&start| start < spot.max(1) as usize) as u32
+    }
+
+    /// The same files and lines, with nothing of what they say.
+    pub fn without_text(&self) -> Sources {
+        Sources { text: Vec::new(), ..self.clone() }
+    }
+
+    /// Whether there is any text to show.
+    pub fn has_text(&self) -> bool {
+        !self.text.is_empty()
+    }
+
+    /// Each file's name, and its lines. The empty one after its last newline is not among them.
+    pub fn files(&self) -> impl Iterator<Item = (&str, Range<u32>)> {
+        let ends = self.files.iter().skip(1).map(|(_, before)| *before).chain([self.line_starts.len()]);
+        self.files.iter().zip(ends).map(|((name, before), last)| {
+            let is_ended = self.text(self.line_span(last as u32)).is_empty();
+            (name.as_str(), *before as u32 + 1..last as u32 + u32::from(!is_ended))
+        })
+    }
+
     /// A line without its newline.
     pub fn line_span(&self, line: u32) -> Span {
-        let next = self.line_starts.get(line as usize).copied().unwrap_or(self.text.len());
+        let next = self.line_starts.get(line as usize).copied().unwrap_or(self.text.len()).max(1);
         Span { start: self.line_starts[line as usize - 1], end: next - 1 }
     }
 

@@ -4,13 +4,14 @@ use std::collections::HashSet;
 
 use jitawk_ir::GlobalId;
 use jitawk_ir::infer::{Start, Summary};
+use jitawk_runtime::error::nearest;
 use jitawk_runtime::instance::builtins::{Availability, Builtin};
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::text::format::Format;
 use jitawk_runtime::value::Kinds;
 
 use crate::syntax::ast::{Binary, Expr, ExprKind, Operator, Program, Redirection, Stmt, StmtKind, When};
-use crate::syntax::{Diagnostic, Sources, Span, nearest};
+use crate::syntax::{Diagnostic, Sources, Span};
 
 /// The value of `--lint`: which warnings are given, and whether they end the run.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -1,11 +1,12 @@
-//! gawk's tools: `--lint`, `--pretty-print`, `--profile`, `--dump-variables` and `--gen-pot`.
+//! The tools: `--lint`, `--pretty-print`, `--profile`, `--timing`, `--dump-variables` and `--gen-pot`.
 
 mod dump;
 pub mod lint;
 mod pot;
 pub mod pretty;
+pub mod timing;
 
-pub use dump::variables;
+pub use dump::{describe_value, variables};
 pub use pot::template;
 
 /// `text` with an escape for each of the `special` bytes, and for each that is not printable.
@@ -28,6 +29,6 @@ fn escaped(text: &[u8], special: &[u8], keeps_utf8: bool) -> Vec<u8> {
 }
 
 /// `text` as a string constant.
-fn quoted(text: &[u8], keeps_utf8: bool) -> Vec<u8> {
+pub fn quoted(text: &[u8], keeps_utf8: bool) -> Vec<u8> {
     [b"\"", &escaped(text, b"\"\\", keeps_utf8)[..], b"\""].concat()
 }

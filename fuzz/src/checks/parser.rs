@@ -26,6 +26,8 @@ pub fn check(text: &[u8]) {
     }
     let options = Features {
         json: text.len() & 8 == 0,
+        hook: None,
+        has_stored_variables: false,
         lint: text.len() & 2 == 0,
         profile: text.len() & 4 == 0,
         bignum: text.len() % 5 == 1,

@@ -68,6 +68,11 @@ fn take_written(case: &Case) -> String {
     (0..3).filter(|_| case.redirects()).filter_map(take).collect()
 }
 
+/// An error in a replay shows the record as it was read, and not as the rules have changed it.
+fn without_record(errors: &str) -> String {
+    errors.split("): \"").next().unwrap_or_default().to_owned()
+}
+
 fn run(awk: &PathBuf, options: &str, case: &Case) -> Outcome {
     let mut command = Command::new(awk);
     command.args(arguments(options, case)).env("LC_ALL", "C.UTF-8");
@@ -89,7 +94,8 @@ fn run(awk: &PathBuf, options: &str, case: &Case) -> Outcome {
     child.stdin.take().map(|mut input| input.write_all(case.input.as_bytes()));
     let done = child.wait_with_output().expect("the AWK can be waited for");
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-    Outcome { status: done.status.code(), output: text(&done.stdout) + &take_written(case), errors: text(&done.stderr) }
+    let errors = without_record(&text(&done.stderr));
+    Outcome { status: done.status.code(), output: text(&done.stdout) + &take_written(case), errors }
 }
 
 /// Runs `run` with standard input, output and error in `files`.
@@ -119,7 +125,11 @@ fn run_within(options: &str, case: &Case) -> io::Result<Outcome> {
                 .and_then(|()| file.read_to_end(&mut bytes))
                 .map(|_| String::from_utf8_lossy(&bytes).into_owned())
         };
-        Ok(Outcome { status: Some(status), output: text(&files[1])? + &take_written(case), errors: text(&files[2])? })
+        Ok(Outcome {
+            status: Some(status),
+            output: text(&files[1])? + &take_written(case),
+            errors: without_record(&text(&files[2])?),
+        })
     })
 }
 

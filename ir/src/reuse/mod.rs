@@ -216,7 +216,7 @@ fn add_kept_keys(function: &mut Function, temps: &[About]) {
             if let (Some((number, is_first)), Op::Builtin(builtin, _, operands)) = (kept_key(&inst), &mut inst.op) {
                 let added = [(number as u64, Type::Count), (u64::from(is_first), Type::Bool)].map(|(word, of)| {
                     let result = function.new_temp(of);
-                    block.insts.push(Inst { result, op: Op::Word(word), line: inst.line });
+                    block.insts.push(Inst { result, op: Op::Word(word), spot: inst.spot });
                     result
                 });
                 let finds_slot = builtin.signature().result == Type::Slot;

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use jitawk_runtime::instance::builtins::{Builtin, Type};
 
-use crate::{Block, BlockId, Exit, Function, Immediate, Inst, Loop, Op, Site, Temp};
+use crate::{Block, BlockId, Exit, Function, Immediate, Inst, Loop, Op, Site, Spot, Temp};
 
 /// The start of a block with its parameter, an instruction, or the end of a block.
 #[derive(Clone, Debug)]
@@ -64,8 +64,8 @@ pub struct Code {
     pub function: Function,
     /// How many sites the whole program has used.
     pub sites: usize,
-    /// The line that new instructions get.
-    pub line: u32,
+    /// The spot that new instructions get.
+    pub spot: Spot,
     labels: u32,
 }
 
@@ -74,7 +74,7 @@ pub const END: BlockId = BlockId(0);
 
 impl Code {
     pub fn new(function: Function, sites: usize) -> Code {
-        Code { steps: Vec::new(), line: function.line, function, sites, labels: END.0 + 1 }
+        Code { steps: Vec::new(), spot: function.spot, function, sites, labels: END.0 + 1 }
     }
 
     /// A copy with no steps, to which steps of this one may be added.
@@ -103,7 +103,7 @@ impl Code {
 
     pub fn push(&mut self, op: Op, of: Type) -> Temp {
         let result = self.function.new_temp(of);
-        self.steps.push(Step::Inst(Inst { result, op, line: self.line }));
+        self.steps.push(Step::Inst(Inst { result, op, spot: self.spot }));
         result
     }
 
@@ -207,13 +207,13 @@ impl Code {
         for block in &mut blocks {
             block.exit = block.exit.map(|label| numbers[label.index()], |temp| temp);
         }
-        let loops = mark_loops(&mut blocks, self.function.line);
+        let loops = mark_loops(&mut blocks, self.function.spot);
         Function { blocks, loops, ..self.function }
     }
 }
 
 /// Finds the loops by their jumps backwards, and gives each block its depth.
-fn mark_loops(blocks: &mut [Block], line: u32) -> Vec<Loop> {
+fn mark_loops(blocks: &mut [Block], spot: Spot) -> Vec<Loop> {
     let mut ends = vec![0; blocks.len()];
     for (id, block) in blocks.iter().enumerate() {
         for header in block.exit.successors().filter(|target| target.index() <= id) {
@@ -234,7 +234,7 @@ fn mark_loops(blocks: &mut [Block], line: u32) -> Vec<Loop> {
             open.push(loops.len() as u32);
             block.starts_loop = open.last().copied();
             let (header, end) = (BlockId::new(id), BlockId::new(ends[id]));
-            loops.push(Loop { header, end, outermost: open[0], line, is_section: false });
+            loops.push(Loop { header, end, outermost: open[0], spot, is_section: false });
         }
         block.depth = open.len() as u32;
     }
@@ -336,11 +336,11 @@ impl<'a> Layout<'a> {
         }
     }
 
-    /// The line of the first instruction from `at` on, or failing that of the last before it.
-    pub fn line(&self, at: usize) -> u32 {
-        let line = |step: &Step| if let Step::Inst(inst) = step { Some(inst.line) } else { None };
+    /// The spot of the first instruction from `at` on, or failing that of the last before it.
+    pub fn spot(&self, at: usize) -> Spot {
+        let spot = |step: &Step| if let Step::Inst(inst) = step { Some(inst.spot) } else { None };
         let (before, after) = self.code.steps.split_at(at);
         let in_block = after.iter().take_while(|step| !matches!(step, Step::Exit(_)));
-        in_block.chain(before.iter().rev()).find_map(line).unwrap_or(0)
+        in_block.chain(before.iter().rev()).find_map(spot).unwrap_or_default()
     }
 }

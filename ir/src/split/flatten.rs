@@ -10,7 +10,7 @@ use jitawk_runtime::value::Kinds;
 use super::Facts;
 use super::code::{Code, END, Step};
 use crate::lives::Lives;
-use crate::{BlockId, Exit, Function, FunctionId, Immediate, Inst, LocalId, Op, Place, Program, Temp, Variable};
+use crate::{BlockId, Exit, Function, FunctionId, Immediate, Inst, LocalId, Op, Place, Program, Spot, Temp, Variable};
 
 /// How many instructions inlining may add. Further calls, and recursive ones, stay calls.
 const BUDGET: usize = 8000;
@@ -41,6 +41,8 @@ struct Frame<'a> {
     locals: Vec<Substitute>,
     temps: HashMap<Temp, Renamed>,
     first_label: BlockId,
+    /// What the instructions of the copy have for their [`Spot::call`].
+    call: Option<u32>,
     /// The calls that are inlined, the arguments of theirs that stay variables, and the temporaries to spill.
     inlined: HashSet<Temp>,
     passed_on: HashSet<Temp>,
@@ -68,7 +70,7 @@ struct Flattener<'a> {
 
 /// The body of the record loop, `main`. It ends with the label [`END`]. Also gives the functions that are inlined.
 pub fn rules(program: &Program, main: &Function, facts: &dyn Facts) -> (Code, Vec<FunctionId>) {
-    let shell = Function { name: main.name.clone(), line: main.line, ..Function::default() };
+    let shell = Function { name: main.name.clone(), spot: main.spot, ..Function::default() };
     let mut flattener = Flattener {
         program,
         facts,
@@ -144,6 +146,7 @@ impl<'a> Flattener<'a> {
             function,
             locals,
             temps: HashMap::new(),
+            call: None,
             first_label: self.code.new_labels(function.blocks.len()),
             inlined: HashSet::new(),
             passed_on: HashSet::new(),
@@ -203,7 +206,7 @@ impl<'a> Flattener<'a> {
                 self.define(frame, old, new);
             }
             for inst in &block.insts {
-                self.code.line = inst.line;
+                self.code.spot = Spot { call: frame.call, ..inst.spot };
                 self.inst(frame, inst);
             }
             let operand = block.exit.operand().map(|old| self.operand(frame, old));
@@ -250,7 +253,7 @@ impl<'a> Flattener<'a> {
             }
             Op::Call(callee, ref arguments) if frame.inlined.contains(&inst.result) => {
                 let result = self.inline(frame, callee, arguments);
-                self.code.line = inst.line;
+                self.code.spot = Spot { call: frame.call, ..inst.spot };
                 return self.define(frame, inst.result, result);
             }
             Op::Builtin(Builtin::Next, ..) => return self.next_record(),
@@ -295,6 +298,7 @@ impl<'a> Flattener<'a> {
         let own_locals = first_local..self.code.function.locals.len();
         self.open.push(id);
         let mut frame = self.frame(callee, locals);
+        frame.call = self.code.function.add_inlined_call(self.code.spot);
         frame.result = self.loops[id.index()].then(|| self.new_local(&Variable::default()));
         self.code.steps.push(Step::Exit(Exit::Jump(frame.first_label, None)));
         self.copy(&mut frame, 0..callee.blocks.len(), None);

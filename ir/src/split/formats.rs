@@ -20,10 +20,10 @@ pub fn hoist(division: &Division<'_>, texts: &mut Vec<ConstantText>) -> Code {
     let mut rewriter = Rewriter { division, code: old.emptied(), texts };
     for (at, step) in old.steps.iter().enumerate() {
         let mut step = step.clone();
-        if let (Step::Inst(Inst { op: Op::Builtin(builtin, _, operands), line, .. }), true) =
+        if let (Step::Inst(Inst { op: Op::Builtin(builtin, _, operands), spot, .. }), true) =
             (&mut step, division.is_late[at])
         {
-            rewriter.code.line = *line;
+            rewriter.code.spot = *spot;
             let (stream, rest) = operands.split_at(usize::from(*builtin != Builtin::Sprintf).min(operands.len()));
             let items = match builtin {
                 Builtin::Print => Some(rewriter.items(rest)),

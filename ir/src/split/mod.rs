@@ -27,7 +27,7 @@ use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::Kinds;
 
-use crate::{FunctionId, GlobalId, Inst, Op, Program, sharing};
+use crate::{FunctionId, GlobalId, Inst, Op, Program, Spot, sharing};
 use access::{Access, Conduct, Holder, Need};
 use code::{Code, END, Layout, Step};
 use division::Division;
@@ -136,7 +136,7 @@ impl Cause {
 /// A place where a worker abandons its chunk.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub struct Obstacle {
-    pub line: u32,
+    pub spot: Spot,
     pub cause: Cause,
 }
 
@@ -340,9 +340,9 @@ fn without_blocked(division: &Division<'_>, obstacles: &mut Vec<Obstacle>) -> Co
     let mut blocked = division.regions.iter().filter(|region| division.is_blocked(region)).peekable();
     for (at, step) in layout.code.steps.iter().enumerate() {
         if let Some(region) = blocked.next_if(|region| region.start == at) {
-            code.line = layout.line(region.clone().find(|&at| division.is_late[at]).unwrap_or(at));
+            code.spot = layout.spot(region.clone().find(|&at| division.is_late[at]).unwrap_or(at));
             code.abandon(obstacles.len());
-            obstacles.push(Obstacle { line: code.line, cause: Cause::Steered(division.culprit(region)) });
+            obstacles.push(Obstacle { spot: code.spot, cause: Cause::Steered(division.culprit(region)) });
         }
         code.steps.push(step.clone());
     }
@@ -358,6 +358,6 @@ fn last_obstacle(layout: &Layout<'_>, obstacles: &[Obstacle]) -> Obstacle {
         }
         _ => None,
     };
-    let reading = || Obstacle { line: layout.line(layout.label(END)), cause: Cause::Builtin(Builtin::NextLine) };
+    let reading = || Obstacle { spot: layout.spot(layout.label(END)), cause: Cause::Builtin(Builtin::NextLine) };
     layout.code.steps.iter().rev().find_map(obstacle).unwrap_or_else(reading)
 }

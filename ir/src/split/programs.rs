@@ -5,7 +5,7 @@ use jitawk_runtime::instance::builtins::Builtin;
 use super::access::{Need, Tracer};
 use super::code::Code;
 use super::{Cause, Facts, Obstacle, Splitter, worker};
-use crate::{Block, ConstantText, Exit, Function, FunctionId, Immediate, Inst, Op, Program, Rules, Site, Traits};
+use crate::{Block, ConstantText, Exit, Function, FunctionId, Immediate, Inst, Op, Program, Rules, Site, Spot, Traits};
 
 /// The program of which `code` is the one rule. It is the last function, and the others keep their numbers.
 pub fn around(splitter: &Splitter, code: Code, texts: &[ConstantText], rules: impl Fn(FunctionId) -> Rules) -> Program {
@@ -39,7 +39,7 @@ pub fn around(splitter: &Splitter, code: Code, texts: &[ConstantText], rules: im
 fn without_body(function: &Function) -> Function {
     let mut empty = Function { blocks: Vec::new(), types: Vec::new(), loops: Vec::new(), ..function.clone() };
     let result = empty.new_temp(jitawk_runtime::instance::builtins::Type::Scalar);
-    let insts = vec![Inst { result, op: Op::Immediate(Immediate::Unset), line: function.line }];
+    let insts = vec![Inst { result, op: Op::Immediate(Immediate::Unset), spot: function.spot }];
     empty.blocks.push(Block { insts, exit: Exit::Return(result), ..Block::default() });
     empty
 }
@@ -53,23 +53,23 @@ pub fn confine(splitter: &Splitter, program: &mut Program, facts: &dyn Facts, ob
         let calls = original.insts().any(|inst| matches!(inst.op, Op::Call(..)));
         for (id, block) in original.blocks.iter().enumerate() {
             let mut insts = Vec::new();
-            let mut add = |insts: &mut Vec<Inst>, op: Op, of, line: u32| {
-                insts.push(Inst { result: function.new_temp(of), op, line });
+            let mut add = |insts: &mut Vec<Inst>, op: Op, of, spot: Spot| {
+                insts.push(Inst { result: function.new_temp(of), op, spot });
                 insts[insts.len() - 1].result
             };
             let call = |builtin: Builtin, operands: &[_]| Op::Builtin(builtin, Site::default(), operands.into());
             let nothing = Builtin::Poll.signature().result;
             if block.starts_loop.is_some() || (id == 0 && calls) {
-                add(&mut insts, call(if grows { Builtin::Poll } else { Builtin::Tick }, &[]), nothing, original.line);
+                add(&mut insts, call(if grows { Builtin::Poll } else { Builtin::Tick }, &[]), nothing, original.spot);
             }
             for inst in &block.insts {
                 let conduct = tracer.trace(inst);
                 let is_barred = conduct.need >= Need::Order || conduct.reads_on;
                 if let Some(cause) = Cause::of(inst, &conduct, is_barred, facts) {
                     let count = jitawk_runtime::instance::builtins::Type::Count;
-                    let number = add(&mut insts, Op::Word(obstacles.len() as u64), count, inst.line);
-                    add(&mut insts, call(Builtin::Abandon, &[number]), nothing, inst.line);
-                    obstacles.push(Obstacle { line: inst.line, cause });
+                    let number = add(&mut insts, Op::Word(obstacles.len() as u64), count, inst.spot);
+                    add(&mut insts, call(Builtin::Abandon, &[number]), nothing, inst.spot);
+                    obstacles.push(Obstacle { spot: inst.spot, cause });
                 }
                 insts.push(inst.clone());
             }

@@ -134,9 +134,9 @@ fn bar(splitter: &Splitter, code: &mut Code, facts: &dyn Facts) -> Vec<Obstacle>
         if let Step::Inst(inst) = &step
             && let Some(cause) = Cause::of(inst, &conduct, conduct.need >= Need::NextFile, facts)
         {
-            code.line = inst.line;
+            code.spot = inst.spot;
             code.abandon(obstacles.len());
-            obstacles.push(Obstacle { line: inst.line, cause });
+            obstacles.push(Obstacle { spot: inst.spot, cause });
         }
         code.steps.push(step);
     }

@@ -80,14 +80,14 @@ impl Writer<'_> {
             _ => division.rules.conducts[at].need >= Need::Output,
         };
         if worker_prints && region.clone().any(writes) {
-            self.code.line = layout.line(region.start);
+            self.code.spot = layout.spot(region.start);
             self.code.call(Builtin::CatchUp, &[]);
         }
         for at in region.clone() {
             match steps[at] {
                 Step::Inst(_) if !division.is_late[at] => continue,
                 Step::Inst(ref inst) if self.is_dead(&inst.op) => continue,
-                Step::Inst(ref inst) => self.code.line = inst.line,
+                Step::Inst(ref inst) => self.code.spot = inst.spot,
                 _ => {}
             }
             let mut step = steps[at].with_operands(|operand| self.operand(operand));

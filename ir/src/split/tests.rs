@@ -4,7 +4,7 @@ use jitawk_runtime::instance::parallel::{Bounds, Merge};
 
 use super::*;
 use crate::testing::{read, typed_lines};
-use crate::{BlockId, Loop};
+use crate::{BlockId, Loop, Spot};
 
 /// Names that start with `a` are arrays, and the others numbers. Nothing is known of their values.
 struct Plain<'a>(&'a Program);
@@ -61,7 +61,8 @@ fn plan(functions: &str, body: &str) -> Result<(Plan, Program), Obstacle> {
     ));
     program.named_functions -= 1;
     program.rules.main = Some(FunctionId::new(program.named_functions));
-    let record_loop = Loop { header: BlockId(1), end: BlockId::new(last), outermost: 0, line: 0, is_section: false };
+    let record_loop =
+        Loop { header: BlockId(1), end: BlockId::new(last), outermost: 0, spot: Spot::NONE, is_section: false };
     program.functions.last_mut().unwrap().loops.push(record_loop);
     let plan = Splitter::new(program.clone()).unwrap().plan(&Plain(&program))?;
     for half in [&plan.worker, &plan.replay] {

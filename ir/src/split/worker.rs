@@ -13,7 +13,7 @@ use super::division::{Division, is_remade};
 use super::entries::Entry;
 use super::filter::Filter;
 use super::roles::Use;
-use crate::{Arithmetic, BlockId, Exit, GlobalId, Inst, Op, Place, Temp};
+use crate::{Arithmetic, BlockId, Exit, GlobalId, Inst, Op, Place, Spot, Temp};
 
 /// How many numbered keys are kept in mind.
 const MOST_NUMBERED: usize = 16;
@@ -58,7 +58,7 @@ pub fn write(division: &Division<'_>, uses: &[Use], entries: &[Entry], logged: &
     let [start, header, body, done] = [(); 4].map(|()| writer.code.new_label());
     writer.code.steps.push(Step::Label(start, None));
     writer.code.fall_into(header);
-    writer.code.line = 0;
+    writer.code.spot = Spot::NONE;
     let found = writer.code.call(Builtin::NextRecord, &[]);
     writer.code.end_block(Exit::Branch(found, body, done), body);
     if division.takes_record {
@@ -137,7 +137,7 @@ impl<'a> Writer<'a> {
         let (division, layout) = (self.division, &self.division.rules.layout);
         let step = layout.code.steps[at].with_operands(|operand| division.resolve(operand));
         if let Step::Inst(inst) = &step {
-            self.code.line = inst.line;
+            self.code.spot = inst.spot;
             let is_for_replay = is_remade(&inst.op)
                 && matches!(inst.op, Op::Builtin(..))
                 && layout.uses(inst.result).iter().all(|&user| division.is_late[user]);
@@ -205,7 +205,7 @@ impl<'a> Writer<'a> {
         let put_off = entry.filter.as_ref().map(|filter| self.put_off(&early, filter)).unwrap_or_default();
         early.iter().filter(|at| !put_off.contains(at)).for_each(|&at| self.step(at));
         let after = self.code.new_label();
-        self.code.line = division.rules.layout.line(entry.region.start);
+        self.code.spot = division.rules.layout.spot(entry.region.start);
         if let Some(filter) = &entry.filter {
             self.test(filter, entry.region.end, after);
             early.iter().filter(|at| put_off.contains(at)).for_each(|&at| self.step(at));

@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I8, I32, I64};
-use cranelift_codegen::ir::{self as clif, InstBuilder, SigRef, Value};
+use cranelift_codegen::ir::{self as clif, Block, InstBuilder, SigRef, Value};
 use cranelift_module::{FuncId, Module};
 use jitawk_ir::{FunctionId, Inst, Op, Site, Temp};
 use jitawk_runtime::instance::builtins::{Builtin, Effects, Type};
@@ -14,6 +14,8 @@ use super::Translator;
 use super::emit::{Address, Frequency};
 use crate::Unit;
 use crate::glue::{Shape, TRUSTED};
+
+const RECENT_TRAILS: usize = 8;
 
 fn class_of(of: Type) -> clif::Type {
     if of == Type::Number { F64 } else { I64 }
@@ -59,7 +61,7 @@ impl Translator<'_> {
             });
         }
         if signature.can_fail || builtin.effects().has(Effects::WARNS) {
-            self.put_constant(self.runtime_field(layout::LINE), u64::from(self.line), I32);
+            self.put_constant(self.runtime_field(layout::SPOT), u64::from(self.spot.offset), I32);
         }
         let result = match path {
             Frequency::Plain => {
@@ -111,9 +113,33 @@ impl Translator<'_> {
         self.load(class_of(builtin.signature().result), words)
     }
 
+    /// The block that leaves the unit because the instruction in hand has stopped the program.
+    fn failure(&mut self) -> Block {
+        let Some(call) = self.failing_call else { return self.stop };
+        // The instructions of one call come together.
+        if let Some(&(_, block)) = self.trails.iter().rev().take(RECENT_TRAILS).find(|(known, _)| *known == call) {
+            return block;
+        }
+        self.trails.push_mut((call, self.builder.create_block())).1
+    }
+
+    /// Writes the blocks that note the calls which have led to a failure.
+    pub fn fill_trails(&mut self) {
+        for (call, block) in std::mem::take(&mut self.trails) {
+            self.builder.switch_to_block(block);
+            self.builder.set_cold_block(block);
+            for call in std::iter::successors(Some(call), |&call| self.job.function.caller_of(call)) {
+                let offset = self.constant(u64::from(call.offset), I64);
+                self.call(Builtin::NoteCall, Site::default(), &[offset], Frequency::Cold);
+            }
+            let stop = self.stop;
+            self.ins().jump(stop, &[]);
+        }
+    }
+
     fn leave_if_stopping(&mut self) {
         let stopping = self.load(I8, self.runtime_field(layout::STOPPING));
-        let (stop, next) = (self.stop, self.block_alike());
+        let (stop, next) = (self.failure(), self.block_alike());
         self.ins().brif(stopping, stop, &[], next, &[]);
         self.enter(next);
     }
@@ -189,7 +215,7 @@ impl Translator<'_> {
         self.ins().brif(condition, next, &[], failure, &[]);
         self.enter(failure);
         self.call(builtin, Site::default(), operands, Frequency::Cold);
-        let stop = self.stop;
+        let stop = self.failure();
         self.ins().jump(stop, &[]);
         self.enter(next);
     }

@@ -22,7 +22,7 @@ use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContex
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
 use jitawk_ir::infer::Typing;
-use jitawk_ir::{Arithmetic, BlockId, Exit, Function, Immediate, Inst, Op, Place, Site, Temp, TextId};
+use jitawk_ir::{Arithmetic, BlockId, Exit, Function, Immediate, Inst, Op, Place, Site, Spot, Temp, TextId};
 use jitawk_runtime::instance::builtins::{Builtin, Effects, Type};
 use jitawk_runtime::instance::layout;
 use jitawk_runtime::value::Kinds;
@@ -77,7 +77,11 @@ struct Translator<'a> {
     leave: Block,
     /// Leaves because the runtime is stopping.
     stop: Block,
-    line: u32,
+    /// The blocks that note a call on the way there, each with the spot of its call.
+    trails: Vec<(Spot, Block)>,
+    spot: Spot,
+    /// The call that a failure here lies within, or is.
+    failing_call: Option<Spot>,
     /// Whether the block lies in a loop that deals in nothing but numbers, and calls no function.
     is_numeric: bool,
 }
@@ -103,7 +107,9 @@ pub fn run(job: Work<'_>, module: &mut JITModule, target: &mut clif::Function, c
         words: emit::stack_words(&mut builder, jitawk_runtime::instance::builtins::abi::MAX_PARAMETERS),
         leave: builder.create_block(),
         stop: builder.create_block(),
-        line: job.function.line,
+        trails: Vec::new(),
+        spot: job.function.spot,
+        failing_call: None,
         is_numeric: false,
         builder,
     };
@@ -162,13 +168,18 @@ impl<'a> Translator<'a> {
                 self.check_cancellation();
             }
             for inst in &block.insts {
-                self.line = inst.line;
+                self.spot = inst.spot;
+                self.failing_call = match inst.op {
+                    Op::Call(..) => Some(inst.spot),
+                    _ => self.job.function.caller_of(inst.spot),
+                };
                 self.temps[inst.result.index()].value = self.inst(inst);
             }
             exits.extend(block.exit.successors().filter(|next| self.blocks[next.index()].is_none()));
             self.exit(block.exit, result_class);
         }
         exits.dedup();
+        self.failing_call = None;
         for id in exits {
             let block = self.block(id);
             self.builder.switch_to_block(block);
@@ -176,6 +187,7 @@ impl<'a> Translator<'a> {
             let resume = self.constant(u64::from(id.0), I64);
             self.jump(self.leave, resume);
         }
+        self.fill_trails();
         self.builder.switch_to_block(self.stop);
         self.builder.set_cold_block(self.stop);
         let nothing = self.constant(0, result_class);

@@ -11,7 +11,7 @@ use crate::{Runtime, offsets};
 
 offsets! { Runtime:
     STOPPING = stopping;
-    LINE = line;
+    SPOT = spot;
     STACK_LIMIT = stack_limit;
     CANCELLATION = cancellation;
     RETURNED = returned;

@@ -6,10 +6,13 @@ pub mod builtins;
 mod compare;
 mod compiled;
 mod extensions;
+mod failure;
+mod foreign;
 pub mod json;
 pub mod layout;
 pub mod lookahead;
 pub mod parallel;
+pub mod persistent;
 pub mod profile;
 
 mod runtime;

@@ -4,12 +4,13 @@ use std::cell::Cell;
 use std::io;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use crate::error::{describe, show};
 use crate::instance::big_numbers::BigNumbers;
 use crate::instance::block::{GlobalIndex, Globals, Section, Sections, Sites};
 use crate::instance::compiled::Cache;
+use crate::instance::failure::Trail;
 use crate::instance::profile::Profile;
 use crate::instance::streams::{MainInput, StreamId, Streams};
 use crate::instance::subscripts::Keys;
@@ -17,6 +18,7 @@ use crate::instance::variables::{Special, SpecialSettings};
 use crate::instance::warnings::Warnings;
 use crate::instance::{builtins, extensions, json, lookahead, parallel, table};
 use crate::io::record::{Fields, LongFields, Record};
+use crate::io::writer::Sink;
 use crate::system::cores::ThreadLimit;
 use crate::system::slab::Slab;
 use crate::system::{Locale, Surroundings};
@@ -44,8 +46,12 @@ pub trait Host {
     fn describe_note(&self, note: usize) -> String;
     /// Writes the profile that a signal has asked for.
     fn answer_signal(&self) -> Result<()>;
-    /// `file:line` for a value of [`Runtime::line`].
-    fn locate(&self, line: u32) -> Option<String>;
+    /// `file:line` for a [spot](Runtime::spot), which is not 0.
+    fn locate(&self, spot: u32) -> String;
+    /// The lines that show a spot with a caret, and then the `calls` that have led there and a `note`.
+    fn illustrate(&self, spot: u32, calls: &[u32], note: Option<String>) -> String;
+    /// Lets the debugger stop the program.
+    fn pause(&self, rt: &mut Runtime, follows_call: bool) -> Result<()>;
 }
 
 /// What is fixed for a run, by the command line and by what the program mentions.
@@ -57,6 +63,8 @@ pub struct RunOptions {
     pub csv: bool,
     pub reading: table::Reading,
     pub sandbox: bool,
+    /// Whether the run holds a persistent file, which a command would wait for in vain.
+    pub persists: bool,
     /// The operands on the command line.
     pub operands: Vec<Vec<u8>>,
     /// Whether an operand is a file even if it looks like an assignment.
@@ -120,8 +128,12 @@ pub struct Runtime {
     /// Whether `stop` holds something. Machine code tests this after a call that can fail.
     pub(crate) stopping: bool,
     stop: Option<Stop>,
-    /// The line of the program that is running, counted through all its files; 0 for none.
-    pub line: u32,
+    /// Where the program is running, in bytes from 1 through all its files; 0 for nowhere.
+    pub spot: u32,
+    /// The calls that have led to a fatal error.
+    pub trail: Trail,
+    /// Where the spot is shown to another thread, under `--timing`.
+    pub marker: Option<Arc<AtomicU32>>,
     /// A function may not start with the stack pointer below this.
     pub stack_limit: usize,
     /// The address of [`Surroundings::cancellation`], or 0, for machine code.
@@ -182,7 +194,9 @@ impl Runtime {
         Runtime {
             stopping: false,
             stop: None,
-            line: 0,
+            spot: 0,
+            trail: Trail::default(),
+            marker: None,
             stack_limit: 0,
             cancellation: options
                 .surroundings
@@ -232,6 +246,11 @@ impl Runtime {
     #[inline]
     pub fn text(&self, index: usize) -> Val<'_> {
         self.texts[index].get()
+    }
+
+    /// Gives a value to a constant that the program has kept spare, before any code refers to it.
+    pub fn set_spare_text(&mut self, index: usize, value: Value) {
+        self.texts[index] = value;
     }
 
     /// The value of a special variable.
@@ -301,6 +320,27 @@ impl Runtime {
         self.stop = Some(stop);
     }
 
+    /// Whether what [`Runtime::raise`] has recorded is a fatal error.
+    pub(crate) fn is_failing(&self) -> bool {
+        matches!(self.stop, Some(Stop::Fatal(_)))
+    }
+
+    /// Calls a function of the program for a builtin, whose spot is then one of those that an error comes through.
+    pub(crate) fn call_back(&mut self, function: usize, arguments: &[Val]) -> Result<Val<'_>> {
+        let spot = self.spot;
+        match self.host().call(self, function, arguments).map(Value::new) {
+            Ok(result) => self.returned = result,
+            Err(stop) => {
+                if matches!(stop, Stop::Fatal(_)) {
+                    self.trail.add(spot);
+                }
+                return Err(stop);
+            }
+        }
+        self.spot = spot;
+        Ok(self.returned.get())
+    }
+
     /// Takes back what [`Runtime::raise`] recorded, if anything.
     #[inline]
     pub fn check(&mut self) -> Result<()> {
@@ -322,6 +362,23 @@ impl Runtime {
     /// Makes standard output leave after each statement.
     pub fn unbuffer_output(&mut self) {
         self.streams[StreamId::STDOUT].writer.limit = 0;
+    }
+
+    /// Sends standard output to `file`, or back to the process's own. It leaves after each statement.
+    pub fn divert_output(&mut self, file: Option<std::fs::File>) {
+        self.flush_before_message();
+        self.streams[StreamId::STDOUT].writer.sink = file.map_or(Sink::Standard(libc::STDOUT_FILENO), Sink::File);
+        self.unbuffer_output();
+    }
+
+    /// `$number`, unless the record has no such field.
+    pub fn copy_of_field(&mut self, number: usize) -> Option<Value> {
+        self.update_field_count();
+        if number as f64 > self.special(Special::Nf).to_number(&self.notation) {
+            return None;
+        }
+        let read = if self.options.reading.json && number > 0 { json::members::get } else { builtins::records::field };
+        read(self, &mut Scratch::default(), number as f64).ok().map(Value::new)
     }
 
     pub(crate) fn style(&self) -> Style<'_> {

@@ -197,10 +197,10 @@ pub fn sorted(rt: &mut Runtime, array: Arr, order: Order, ties_show: bool) -> Re
         }
         Order::Function(function) => {
             let keys: Vec<Value> = elements.iter().map(|(key, _)| key.to_value()).collect();
-            let host = rt.host();
+
             merge_sort((0..elements.len()).collect(), |left, right| {
                 let arguments = [&keys[left], &elements[left].1, &keys[right], &elements[right].1].map(Value::get);
-                let order = Value::new(host.call(rt, function, &arguments)?);
+                let order = Value::new(rt.call_back(function, &arguments)?);
                 Ok(order.get().to_number(&rt.notation) > 0.0)
             })?
         }

@@ -6,7 +6,6 @@ use std::fmt::Display;
 use crate::Runtime;
 use crate::instance::json::Findings;
 use crate::instance::streams::StreamId;
-use crate::instance::variables::Special;
 
 /// What a warning is about. Each gets one in a run.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -36,18 +35,6 @@ impl Warnings {
 }
 
 impl Runtime {
-    /// `message`, and on a line after it the place in the program and in the input.
-    pub fn with_place(&self, message: impl Display) -> String {
-        let mut text = message.to_string();
-        let record = self.special(Special::Fnr).to_number(&self.notation);
-        let input = (record > 0.0).then(|| format!("(FILENAME={} FNR={record})", self.file_name()));
-        let place: Vec<String> = self.host().locate(self.line).into_iter().chain(input).collect();
-        if !place.is_empty() {
-            text += &format!("\n --> {}", place.join(" "));
-        }
-        text
-    }
-
     /// Writes a line on the run's standard error.
     pub fn complain(&self, text: impl Display) {
         self.options.surroundings.complain(text);
@@ -66,7 +53,7 @@ impl Runtime {
     /// Shows a warning, with its place. A worker spoils its chunk instead.
     pub fn warn(&mut self, message: impl Display) {
         if self.parallel.is_worker() {
-            return self.parallel.spoil(self.line);
+            return self.parallel.spoil(self.spot);
         }
         self.flush_before_message();
         self.complain(format_args!("jitawk: warning: {}", self.with_place(message)));

@@ -10,6 +10,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use super::filters::Returns;
+use super::record::Splitter;
 use super::{Flaw, Mark, RowRules, Source};
 use crate::Result;
 use crate::system::scan::{Offsets, RowState, Scanner};
@@ -69,6 +70,8 @@ pub struct Reader {
     pub(crate) buffer: Buffer,
     /// The text of the last record, if its format makes that rather than finds it.
     pub(crate) made: Option<Buffer>,
+    /// How that is to be split if not by `FS`, and whether by characters.
+    pub(crate) fields: Option<(Splitter, bool)>,
     pub(crate) start: usize,
     pub(crate) ends: Offsets,
     pub(crate) next: usize,

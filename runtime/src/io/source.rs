@@ -2,7 +2,7 @@
 
 use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -176,6 +176,11 @@ impl Source {
     /// The regular file that the bytes come from unchanged, which threads can read side by side.
     pub fn plain_file(&self) -> Option<&Arc<File>> {
         self.plain.as_ref()
+    }
+
+    /// The descriptor that the bytes come from, unless that is a file behind a filter.
+    pub fn descriptor(&self) -> Option<RawFd> {
+        self.plain.as_deref().or(self.device.as_ref().map(|device| &device.file)).map(File::as_raw_fd)
     }
 
     /// The facts about the regular file behind it, when that was opened.

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::system::Lent;
 use crate::system::descriptors::{self, wait_for};
+use crate::system::library::Stdio;
 use crate::value::Buffer;
 
 /// How many bytes a buffered output holds before they are written out.
@@ -31,6 +32,16 @@ pub enum Sink {
     Nowhere,
     /// The `revtwoway` extension: each line comes back reversed.
     Mirror(Arc<Mutex<VecDeque<u8>>>),
+    /// Standard output, where C extensions write to it too.
+    Stdio(Stdio),
+    Outlet(Box<dyn Outlet>),
+}
+
+/// A sink that a C extension has made, which does its own buffering.
+pub trait Outlet {
+    fn write(&self, bytes: &[u8]) -> io::Result<()>;
+    fn flush(&self) -> io::Result<()>;
+    fn close(self: Box<Self>) -> io::Result<()>;
 }
 
 /// Whether the output starts with a byte-order mark.
@@ -50,8 +61,8 @@ pub struct Writer {
     /// The buffer is written out after a statement that leaves it longer than this.
     pub(crate) limit: usize,
     pub(crate) sink: Sink,
-    /// The `revoutput` extension: each item printed is written backwards.
-    pub(crate) reversed: bool,
+    /// Whether each item and separator of a `print` goes through [`Writer::end_piece`].
+    pub(crate) takes_pieces: bool,
     /// Whether any output was lost, even under `NONFATAL`.
     pub(crate) has_failed: bool,
     pub(crate) mark: Cell<Mark>,
@@ -124,10 +135,24 @@ impl Writer {
                 }
                 Ok(())
             }
+            Sink::Stdio(stream) => stream.write(bytes).and(stream.flush()),
+            Sink::Outlet(outlet) if bytes.is_empty() => outlet.flush(),
+            Sink::Outlet(outlet) => outlet.write(bytes).and(outlet.flush()),
             Sink::Nowhere => Ok(()),
             Sink::Closed | Sink::Evicted if bytes.is_empty() => Ok(()),
             Sink::Closed | Sink::Evicted => Err(io::Error::from_raw_os_error(libc::EBADF)),
         }
+    }
+
+    /// Hands the buffer from `start` on to an outlet. Any other sink gets it backwards, as under `revoutput`.
+    pub fn end_piece(&mut self, start: usize) -> io::Result<()> {
+        let Sink::Outlet(outlet) = &self.sink else {
+            self.buffer[start..].reverse();
+            return Ok(());
+        };
+        let written = if self.buffer.is_empty() { Ok(()) } else { outlet.write(&self.buffer) };
+        self.buffer.clear();
+        written
     }
 
     /// Empties the buffer, even if writing fails, so that one failure is reported once.
@@ -143,6 +168,7 @@ impl Writer {
         let flushed = self.flush();
         match std::mem::replace(&mut self.sink, next) {
             Sink::File(file) => flushed.and(descriptors::close(file)),
+            Sink::Outlet(outlet) => flushed.and(outlet.close()),
             _ => flushed,
         }
     }

@@ -13,18 +13,41 @@ pub struct Replacement {
     path: Option<PathBuf>,
 }
 
+fn beside(original: &Path) -> PathBuf {
+    original.with_file_name(format!(".jitawk-{:016x}", fastrand::u64(..)))
+}
+
 impl Replacement {
     /// An empty one, with the owner and the permissions that `facts` give.
     pub fn new(original: &Path, facts: &fs::Metadata) -> io::Result<Replacement> {
-        let path = original.with_file_name(format!(".jitawk-{:016x}", fastrand::u64(..)));
-        let file = File::options().read(true).write(true).create_new(true).mode(0o600).open(&path)?;
-        let replacement = Replacement { file, path: Some(path) };
+        Replacement::create(beside(original), 0o600)?.resembling(facts)
+    }
+
+    /// The same for a file that is locked. It always has one name, so runs that are killed leave no more than one.
+    pub(super) fn of_locked(original: &Path, facts: &fs::Metadata) -> io::Result<Replacement> {
+        let name = original.file_name().unwrap_or_default().as_encoded_bytes();
+        let path = original.with_file_name(format!(".jitawk-state-{:08x}", crc32fast::hash(name)));
+        fs::remove_file(&path).unwrap_or_default();
+        Replacement::create(path, 0o600)?.resembling(facts)
+    }
+
+    /// An empty one that may be run, whether or not there is an original.
+    pub fn executable(original: &Path) -> io::Result<Replacement> {
+        Replacement::create(beside(original), 0o777)
+    }
+
+    fn create(path: PathBuf, mode: u32) -> io::Result<Replacement> {
+        let file = File::options().read(true).write(true).create_new(true).mode(mode).open(&path)?;
+        Ok(Replacement { file, path: Some(path) })
+    }
+
+    fn resembling(self, facts: &fs::Metadata) -> io::Result<Replacement> {
         // Only a privileged user may give a file away, and editing should work for the others too.
-        fchown(&replacement.file, Some(facts.uid()), Some(facts.gid()))
-            .or_else(|_| fchown(&replacement.file, None, Some(facts.gid())))
+        fchown(&self.file, Some(facts.uid()), Some(facts.gid()))
+            .or_else(|_| fchown(&self.file, None, Some(facts.gid())))
             .unwrap_or_default();
-        replacement.file.set_permissions(facts.permissions())?;
-        Ok(replacement)
+        self.file.set_permissions(facts.permissions())?;
+        Ok(self)
     }
 
     /// Takes the place of `original`, which stays under its name and `suffix` unless that is empty.

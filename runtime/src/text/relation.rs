@@ -1,9 +1,11 @@
 //! The six comparison operators.
 
+use serde::{Deserialize, Serialize};
+
 use std::cmp::Ordering;
 
 /// What a comparison asks.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Serialize, Deserialize)]
 pub enum Relation {
     Less,
     LessOrEqual,

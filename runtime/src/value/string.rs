@@ -10,6 +10,8 @@ use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::Deref;
 
+use serde::{Deserialize, Serialize};
+
 use super::word::{Borrow, PAYLOAD, REGEX, Raw, STRING, STRNUM};
 use super::{PADDING, Padded, pool};
 use crate::system::buffer::ZEROS;
@@ -156,7 +158,7 @@ static EMPTY: SharedText = SharedText(Text::empty(IMMORTAL));
 static MISSING_FIELD: SharedText = SharedText(Text::empty(IMMORTAL));
 
 /// What text stands for.
-#[derive(Clone, Copy, PartialEq, Eq, Debug, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Hash, Serialize, Deserialize)]
 #[repr(u64)]
 pub enum TextKind {
     String = STRING,

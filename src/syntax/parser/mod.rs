@@ -1,6 +1,7 @@
 //! A recursive-descent parser with one token of lookahead. This file holds its state and the top
-//! level: files, directives, rules and functions.
+//! level: files, rules and functions.
 
+mod directives;
 mod expressions;
 mod names;
 mod statements;
@@ -8,13 +9,13 @@ mod statements;
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use jitawk_runtime::error::{describe, show};
+use jitawk_runtime::error::show;
 use jitawk_runtime::text::escape::Dialect;
 
 use super::ast::{Function, Program, Rule, When};
-use super::files::{self, ProgramFile};
 use super::lexer::{Keyword, Lexer, Token};
 use super::{Diagnostic, Input, Level, Sources, Span};
+pub use directives::StoredFunction;
 
 type Result<T> = std::result::Result<T, Box<Diagnostic>>;
 
@@ -24,6 +25,12 @@ pub struct Context {
     pub dialect: Dialect,
     pub sandbox: bool,
     pub forbids_includes: bool,
+    pub allows_libraries: bool,
+    /// Whether `@include` needs no quotes, as in igawk.
+    pub includes_bare_names: bool,
+    /// What a persistent file has.
+    pub stored_functions: Vec<StoredFunction>,
+    pub stored_variables: Vec<String>,
     /// Whether columns have names.
     pub has_names: bool,
     /// How deeply statements and expressions may nest.
@@ -59,24 +66,7 @@ struct Parser<'a> {
 
 /// Parses `inputs` in order into one program, up to the first error. Texts and warnings go to `context`.
 pub fn parse(inputs: &[Input], context: &mut Context) -> Result<Program> {
-    let mut parser = Parser {
-        program: Program::default(),
-        lexer: Lexer { rest: Span::default(), dialect: context.dialect },
-        context,
-        token: Token::End,
-        span: Span::default(),
-        last: Span::default(),
-        namespace: String::new(),
-        globals: HashMap::new(),
-        files: HashMap::new(),
-        when: None,
-        parameters: Vec::new(),
-        loops: 0,
-        breakable: 0,
-        in_print: false,
-        print_start: 0,
-        depth: 0,
-    };
+    let mut parser = Parser::new(Program::default(), context);
     parser.declare_specials();
     for input in inputs {
         match input {
@@ -86,17 +76,47 @@ pub fn parse(inputs: &[Input], context: &mut Context) -> Result<Program> {
             Input::Extension(name) => parser.load(name, None)?,
         }
     }
+    parser.take_stored()?;
     parser.check_function_names()?;
     parser.program.comments.sort_unstable();
     Ok(parser.program)
 }
 
-/// An error in a directive, or with no span a fatal one in the option that does the same.
-fn failure(span: Option<Span>, message: String) -> Box<Diagnostic> {
-    span.map_or_else(|| Diagnostic::fatal(None, &message), |span| Diagnostic::error(span, &message))
+/// Parses a function for the debugger, whose new globals are added to `program`.
+pub fn parse_function(program: &mut Program, text: &[u8], context: &mut Context) -> Result<Function> {
+    let mut parser = Parser::new(program.clone(), context);
+    let end = parser.source("eval".to_owned(), text, "")?;
+    let is_one = (parser.program.functions.len(), parser.program.rules.len())
+        == (program.functions.len() + 1, program.rules.len());
+    parser.check_function_names()?;
+    let function = parser.program.functions.pop().filter(|_| is_one);
+    let function = function.ok_or_else(|| Diagnostic::error(end, "a `}` closes nothing"))?;
+    program.globals = parser.program.globals;
+    Ok(function)
 }
 
-impl Parser<'_> {
+impl<'a> Parser<'a> {
+    fn new(program: Program, context: &'a mut Context) -> Parser<'a> {
+        Parser {
+            globals: program.globals.iter().map(|global| global.name.clone()).zip(0..).collect(),
+            program,
+            lexer: Lexer { rest: Span::default(), dialect: context.dialect },
+            context,
+            token: Token::End,
+            span: Span::default(),
+            last: Span::default(),
+            namespace: String::new(),
+            files: HashMap::new(),
+            when: None,
+            parameters: Vec::new(),
+            loops: 0,
+            breakable: 0,
+            in_print: false,
+            print_start: 0,
+            depth: 0,
+        }
+    }
+
     fn text(&self, span: Span) -> &[u8] {
         self.context.sources.text(span)
     }
@@ -173,56 +193,6 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn file(&mut self, name: &[u8], included: bool, span: Option<Span>, namespace: &str) -> Result<()> {
-        if self.context.forbids_includes {
-            return Err(failure(span, "a sandboxed program cannot include a file".to_owned()));
-        }
-        let file = files::built_in(name).filter(|_| included).map_or_else(|| files::read(name), Ok);
-        let ProgramFile { name, identity, text } = file.map_err(|error| {
-            failure(span, format!("cannot read the program file `{}`: {}", show(name), describe(&error)))
-        })?;
-        match self.files.insert(identity, included) {
-            Some(true) if included => {
-                self.program.repeated_includes.push((name, span));
-                Ok(())
-            }
-            Some(before) if before != included => {
-                Err(Diagnostic::fatal(span, format!("`{name}` cannot be both included and a program file")))
-            }
-            _ => {
-                let end = self.source(name, &text, namespace)?;
-                self.program.unended_files.extend(text.last().is_some_and(|&last| last != b'\n').then_some(end));
-                Ok(())
-            }
-        }
-    }
-
-    fn load(&mut self, name: &[u8], span: Option<Span>) -> Result<()> {
-        let given = show(name);
-        let name = given.rsplit('/').next().unwrap_or(&given).trim_end_matches(".so");
-        if self.context.sandbox || self.context.dialect.traditional {
-            let option = if self.context.sandbox { "--sandbox" } else { "--traditional" };
-            return Err(Diagnostic::fatal(
-                span,
-                format!("{option} allows no extensions, so `{name}` cannot be loaded"),
-            ));
-        }
-        if !jitawk_runtime::instance::is_bundled_extension(name) {
-            return Err(failure(
-                span,
-                format!("`{given}` is not a bundled extension, and jitawk cannot load C extensions"),
-            ));
-        }
-        // These count even if only the command line sets them.
-        for setting in ["XMLMODE", "XMLCHARSET"].into_iter().filter(|_| name == "xml") {
-            self.global(setting.to_owned());
-        }
-        if !self.program.loads(name) {
-            self.program.extensions.push(name.to_owned());
-        }
-        Ok(())
-    }
-
     /// Parses a whole file, and then goes back to where the parser was. Returns the place of its end.
     fn source(&mut self, name: String, text: &[u8], namespace: &str) -> Result<Span> {
         let outer = (self.lexer, self.token, self.span, std::mem::replace(&mut self.namespace, namespace.to_owned()));
@@ -243,26 +213,6 @@ impl Parser<'_> {
         let end = self.span;
         (self.lexer, self.token, self.span, self.namespace) = outer;
         Ok(end)
-    }
-
-    fn directive(&mut self) -> Result<()> {
-        let start = self.advance()?;
-        let directive = self.word();
-        if !matches!(directive.as_str(), "include" | "nsinclude" | "load" | "namespace") {
-            return Err(self.unexpected("`include`, `nsinclude`, `load` or `namespace`"));
-        }
-        self.advance()?;
-        if self.token != Token::String {
-            return Err(self.unexpected("a name in double quotes"));
-        }
-        let (name, span) = (self.string()?.0, start.to(self.last));
-        match directive.as_str() {
-            "namespace" => self.set_namespace(&show(&name), span),
-            _ if name.is_empty() => Ok(()),
-            "load" => self.load(&name, Some(span)),
-            "include" => self.file(&name, true, Some(span), ""),
-            _ => self.file(&name, true, Some(span), &self.namespace.clone()),
-        }
     }
 
     fn rule(&mut self) -> Result<()> {

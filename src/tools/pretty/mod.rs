@@ -95,7 +95,8 @@ impl<'a> Printer<'a> {
             self.header_end = last.end;
             self.lines.comments_before(usize::MAX);
         }
-        for (position, name) in self.program.extensions.iter().enumerate() {
+        let libraries = self.program.libraries.iter().map(|path| String::from_utf8_lossy(path).into_owned());
+        for (position, name) in self.program.extensions.iter().cloned().chain(libraries).enumerate() {
             if position == 0 {
                 self.separate();
                 if self.lines.style.profile.is_some() {

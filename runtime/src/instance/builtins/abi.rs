@@ -7,6 +7,8 @@
 //! Here words become views. A function must take views of any lifetime, so it can keep none. That each stays good
 //! for the call is up to the caller, who knows from the function's [effects](super::Effects) what it may change.
 
+use serde::{Deserialize, Serialize};
+
 use crate::instance::streams::StreamId;
 use crate::text::format::Format;
 use crate::text::regex::Regex;
@@ -16,7 +18,7 @@ use crate::value::{Scratch, Slot, Str, Val, Value};
 use crate::{Result, Runtime};
 
 /// What a word passed to or from a builtin holds.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug, Serialize, Deserialize)]
 pub enum Type {
     Nothing,
     /// The calling instruction's own [`Scratch`], which is no operand in the IR.

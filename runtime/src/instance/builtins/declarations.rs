@@ -5,6 +5,8 @@
 //! Parameters, result type and whether it can fail all come from the function's type. The effects are a promise that
 //! memory safety rests on: a function that changes what a view may borrow from must say so here.
 
+use serde::{Deserialize, Serialize};
+
 use super::Availability::{Extension, Gawk, Internal, Posix};
 use super::{
     Declaration, Effects, abi, arrays, convert, elements, indirect, matching, math, messages, records, slots,
@@ -18,7 +20,7 @@ use crate::value::Kinds;
 macro_rules! builtins {
     ($($variant:ident $name:literal $availability:expr, $function:path, $($kind:ident)|+, [$($effect:ident)*];)*) => {
         /// A function of the runtime that AWK code can call, by name or through an operator.
-        #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+        #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug, Serialize, Deserialize)]
         pub enum Builtin { $($variant),* }
 
         static DECLARATIONS: [Declaration; Builtin::ALL.len()] = [$(Declaration {
@@ -192,6 +194,9 @@ builtins! {
     LoggedNumber "logged_number" Internal, parallel::log::logged_number, NUMBER, [REPEATS];
     CatchUp "catch_up" Internal, parallel::log::catch_up, NONE, [SPECIALS];
 
+    NoteCall "note_call" Internal, tools::note_call, NONE, [];
+    Pause "pause" Internal, tools::pause, NONE, [CALLS RECORD ARRAYS SPECIALS OPERANDS WORLD];
+    Mark "mark" Internal, tools::mark, NONE, [WARNS];
     Lint "lint" Internal, tools::lint, NONE, [];
     LintDelete "lint_delete" Internal, tools::lint_delete, NONE, [];
     Count "count" Internal, tools::count, NONE, [];

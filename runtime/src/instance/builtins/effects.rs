@@ -27,7 +27,7 @@ impl Effects {
     pub const FROM_OPERANDS: Effects = Effects(1 << 8);
     /// Is done with its operands before it changes anything that they could borrow from.
     pub const READS_FIRST: Effects = Effects(1 << 9);
-    /// May write a warning, and so needs to know its line.
+    /// May write a warning, and so needs to know its spot.
     pub const WARNS: Effects = Effects(1 << 10);
     /// Gives the same result for the same operands, until something with the [`Effects::RECORD`] effect has run.
     pub const REPEATS: Effects = Effects(1 << 11);

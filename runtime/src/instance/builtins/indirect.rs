@@ -2,7 +2,7 @@
 
 use super::abi::{Arguments, MAX_PARAMETERS, Operand};
 use super::{Availability, Builtin, Type, convert, matching};
-use crate::error::show;
+use crate::error::{nearest, show};
 use crate::instance::big_numbers;
 use crate::value::{Scratch, Str, Val, Value};
 use crate::{Result, Runtime, Stop, fatal};
@@ -33,11 +33,25 @@ pub fn cancelled(_: &mut Runtime) -> Result<()> {
 }
 
 /// Fails, in place of a call to a function that is not defined.
-pub fn undefined(_: &mut Runtime, name: Str) -> Result<()> {
-    Err(fatal!("the function `{}` is not defined", show(&name)))
+pub fn undefined(rt: &mut Runtime, name: Str) -> Result<()> {
+    Err(rt.undefined(&show(&name)))
 }
 
 impl Runtime {
+    /// The error for a call of `name`, with what may have been meant.
+    fn undefined(&self, name: &str) -> Stop {
+        let builtins = Builtin::ALL.iter().filter(|&&builtin| self.is_available(builtin)).map(|builtin| builtin.name());
+        let advice = match Builtin::named(name).map(|builtin| builtin.declaration().availability) {
+            Some(Availability::Extension(extension)) => Some(format!("; it needs @load \"{extension}\"")),
+            _ => nearest(
+                name,
+                self.symbols.functions.iter().map(String::as_str).chain(builtins.map(|name| -> &str { name })),
+            )
+            .map(|near| format!("; did you mean `{near}`?")),
+        };
+        fatal!("the function `{name}` is not defined{}", advice.unwrap_or_default())
+    }
+
     /// Whether a program may call the builtin by name, in this dialect and with the extensions that are loaded.
     pub fn is_available(&self, builtin: Builtin) -> bool {
         match builtin.declaration().availability {
@@ -51,8 +65,12 @@ impl Runtime {
 
 /// `@name(arguments)`.
 pub fn call_by_name<'a>(rt: &'a mut Runtime, name: Str, Arguments(arguments): Arguments<'_>) -> Result<Val<'a>> {
+    if let Some(result) = rt.call_library(name.strip_prefix(b"awk::").unwrap_or(&name), arguments) {
+        rt.returned = result?;
+        return Ok(rt.returned.get());
+    }
     if let Some(function) = rt.symbols.function(&name) {
-        return rt.host().call(rt, function, arguments);
+        return rt.call_back(function, arguments);
     }
     let name = show(name.strip_prefix(b"awk::").unwrap_or(&name));
     if let Some(function) = rt.options.registered.iter().find(|function| function.name == name) {
@@ -61,7 +79,7 @@ pub fn call_by_name<'a>(rt: &'a mut Runtime, name: Str, Arguments(arguments): Ar
         return Ok(rt.returned.get());
     }
     let builtin = Builtin::named(&name).filter(|&builtin| rt.is_available(builtin));
-    let builtin = builtin.ok_or_else(|| fatal!("`{name}` is not a function, so it cannot be called indirectly"))?;
+    let builtin = builtin.ok_or_else(|| rt.undefined(&name))?;
     if let Some(problem) = builtin.arity_error(arguments.len()) {
         return Err(fatal!("{problem}"));
     }

@@ -60,12 +60,14 @@ pub fn symtab_changed(rt: &mut Runtime) -> Result<()> {
     rt.special_by_name.take().map_or(Ok(()), |special| rt.special_changed(special))
 }
 
-/// The error for calls that nest deeper than the stack allows.
-pub fn too_deep() -> Stop {
+/// The error for calls that nest deeper than the stack allows. Its place is that of the last call.
+#[cold]
+pub fn too_deep(rt: &mut Runtime) -> Stop {
+    rt.spot = 0;
     fatal!("function calls are nested too deeply")
 }
 
 /// Fails with [`too_deep`].
-pub fn stack_exhausted(_: &mut Runtime) -> Result<()> {
-    Err(too_deep())
+pub fn stack_exhausted(rt: &mut Runtime) -> Result<()> {
+    Err(too_deep(rt))
 }

@@ -6,11 +6,11 @@ use std::os::unix::process::ExitStatusExt;
 use crate::error::show;
 use crate::instance::streams::process::status_number;
 use crate::instance::streams::{Mode, StreamId};
-use crate::instance::variables::SpecialSettings;
+
 use crate::io::Sink;
 use crate::text::format::{Format, Style, push_simple};
-use crate::value::number::Notation;
-use crate::value::{Buffer, Scratch, Str, Val};
+
+use crate::value::{Scratch, Str, Val};
 use crate::{Result, Runtime, fatal};
 
 /// `mode` is the number of a [`Mode`].
@@ -18,21 +18,34 @@ pub fn output(rt: &mut Runtime, mode: usize, append: bool, name: Str) -> Result<
     rt.output_stream(name, Mode::ALL[mode], append)
 }
 
+/// Has an extension see each item and each separator by itself.
 #[cold]
-fn print_reversed(out: &mut Buffer, settings: &SpecialSettings, items: &[Val], notation: &Notation) {
-    for (position, &item) in items.iter().enumerate() {
-        out.extend(if position > 0 { &settings.ofs } else { &[] });
-        let start = out.len();
-        settings.ofmt.write_value(out, item, notation);
-        out[start..].reverse();
+fn print_in_pieces(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
+    rt.hand_output_to_stdio();
+    let (writer, settings) = (&mut rt.streams[stream].writer, &rt.settings);
+    let mut written = Ok(());
+    for (&item, number) in items.iter().zip(1..) {
+        let start = writer.buffer.len();
+        settings.ofmt.write_value(&mut writer.buffer, item, &rt.notation);
+        written = written.and(writer.end_piece(start));
+        let start = writer.buffer.len();
+        writer.buffer.extend(if number < items.len() { &settings.ofs } else { &settings.ors });
+        written = written.and(writer.end_piece(start));
     }
+    end_pieces(rt, stream, written)
+}
+
+/// A coprocess gets each statement's output at once.
+fn end_pieces(rt: &mut Runtime, stream: StreamId, written: io::Result<()>) -> Result<()> {
+    rt.check_write(stream, written)?;
+    if rt.streams[stream].mode == Mode::TwoWay { rt.flush(stream).map(drop) } else { rt.finish_write(stream) }
 }
 
 /// `print items`, with `OFS` between them, `ORS` after them, and numbers by `OFMT`.
 #[inline(always)]
 pub fn print(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
     let (writer, settings) = (&mut rt.streams[stream].writer, &rt.settings);
-    let is_done = !writer.reversed
+    let is_done = !writer.takes_pieces
         && writer.buffer.try_push(|out| {
             let (last, others) = items.split_last()?;
             for item in others {
@@ -48,11 +61,10 @@ pub fn print(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
 #[inline(never)]
 fn print_any(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
     let (writer, settings) = (&mut rt.streams[stream].writer, &rt.settings);
-    if writer.reversed {
-        print_reversed(&mut writer.buffer, settings, items, &rt.notation);
-    } else {
-        settings.ofmt.write_joined(&mut writer.buffer, items, settings.ofs.padded(), &rt.notation);
+    if writer.takes_pieces {
+        return print_in_pieces(rt, stream, items);
     }
+    settings.ofmt.write_joined(&mut writer.buffer, items, settings.ofs.padded(), &rt.notation);
     writer.buffer.push_text(settings.ors.padded());
     rt.finish_write(stream)
 }
@@ -61,7 +73,7 @@ fn print_any(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
 #[inline(always)]
 pub fn printf(rt: &mut Runtime, stream: StreamId, format: &Format, arguments: &[Val]) -> Result<()> {
     let writer = &mut rt.streams[stream].writer;
-    let is_done = !writer.reversed && format.try_write_texts(&mut writer.buffer, arguments);
+    let is_done = !writer.takes_pieces && format.try_write_texts(&mut writer.buffer, arguments);
     if is_done { rt.finish_write(stream) } else { printf_any(rt, stream, format, arguments) }
 }
 
@@ -72,8 +84,10 @@ fn printf_any(rt: &mut Runtime, stream: StreamId, format: &Format, arguments: &[
     let writer = &mut rt.streams[stream].writer;
     let start = writer.buffer.len();
     format.write(&mut writer.buffer, arguments, &style).inspect_err(|_| writer.buffer.truncate(start))?;
-    if writer.reversed {
-        writer.buffer[start..].reverse();
+    if writer.takes_pieces {
+        rt.hand_output_to_stdio();
+        let written = rt.streams[stream].writer.end_piece(start);
+        return end_pieces(rt, stream, written);
     }
     rt.finish_write(stream)
 }

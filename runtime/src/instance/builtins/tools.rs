@@ -1,4 +1,4 @@
-//! What `--lint` and `--profile` add to a program. Without them, none of this is called.
+//! What the tools add to a program, and what a failure adds to its message. Otherwise none of this is called.
 
 use std::sync::atomic::Ordering;
 
@@ -90,5 +90,24 @@ pub fn enter(rt: &mut Runtime, function: usize) {
 pub fn leave(rt: &mut Runtime) {
     if let Some(profile) = &rt.profile {
         profile.calls().pop();
+    }
+}
+
+/// Machine code is leaving because of what has happened within the call at `spot`.
+pub fn note_call(rt: &mut Runtime, spot: usize) {
+    if rt.is_failing() {
+        rt.trail.add(spot as u32);
+    }
+}
+
+/// Lets the debugger stop the program, before a statement or after a call.
+pub fn pause(rt: &mut Runtime, follows_call: bool) -> Result<()> {
+    rt.host().pause(rt, follows_call)
+}
+
+/// Shows whoever takes samples where the program is.
+pub fn mark(rt: &mut Runtime, _follows_call: bool) {
+    if let Some(marker) = &rt.marker {
+        marker.store(rt.spot, Ordering::Relaxed);
     }
 }

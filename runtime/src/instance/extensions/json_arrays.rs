@@ -14,7 +14,7 @@ impl Runtime {
     /// Sets `ERRNO`, which only the main thread may do.
     fn fail_with(&mut self, message: String) {
         if self.parallel.is_worker() {
-            return self.parallel.spoil(self.line);
+            return self.parallel.spoil(self.spot);
         }
         self.set_errno(&io::Error::other(message));
     }

@@ -12,6 +12,7 @@ use std::io::{self, Read};
 use std::sync::{Arc, Mutex};
 
 use crate::instance::big_numbers;
+use crate::instance::foreign::Libraries;
 use crate::instance::streams::Stream;
 use crate::io::reader::Reader;
 use crate::io::{Sink, Source, Writer};
@@ -48,6 +49,7 @@ pub struct Extensions {
     loaded: Vec<String>,
     in_place: Option<in_place::FileEdit>,
     xml: Option<Box<xml::Variables>>,
+    pub(crate) libraries: Option<Box<Libraries>>,
 }
 
 impl Extensions {
@@ -59,7 +61,7 @@ impl Extensions {
     /// Whether any of them may want to read a file in its own way.
     #[inline]
     pub fn may_read(&self) -> bool {
-        self.xml.is_some()
+        self.xml.is_some() || self.libraries.is_some()
     }
 }
 
@@ -79,6 +81,11 @@ impl Runtime {
                 self.globals[index] = value;
             }
         }
+    }
+
+    /// Whether the process may be copied, which leaves the copy without its other threads.
+    pub fn may_fork(&self) -> bool {
+        self.extensions.is_loaded("fork") || self.has_libraries()
     }
 
     /// Whether the `readfile` extension is to give a file that is opened now as one record.

@@ -186,13 +186,11 @@ impl Document {
         self.events.give_up();
         if stream.is_none() && variables.error.is_none() && !rt.options.reads_errno {
             let (row, column, name) = (self.events.event.row, self.events.event.column, rt.described(stream));
-            rt.line = 0;
+            rt.spot = 0;
             return Err(fatal!("malformed XML on line {row}, column {column} of {name}: {cause}"));
         }
         rt.set_xml(variables.error, |_| Value::string(&cause));
-        let error = io::Error::other(cause);
-        rt.set_errno(&error);
-        Ok(if stream.is_some() { Err(error) } else { Ok(false) })
+        rt.fail_to_read(stream, io::Error::other(cause))
     }
 
     fn next(&mut self, rt: &mut Runtime, variables: &Variables, stream: Option<StreamId>) -> Result<io::Result<bool>> {

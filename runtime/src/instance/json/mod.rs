@@ -12,13 +12,15 @@ use std::ops::Range;
 
 pub(crate) use report::Findings;
 
+use serde::{Deserialize, Serialize};
+
 use crate::Runtime;
 use crate::io::formats::JsonValues;
 use crate::text::json::{Index, Splice, whole_value};
 use crate::value::Scratch;
 
 /// A path that the program names by a constant.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct ConstantPath {
     pub path: Vec<u8>,
     /// Whether the program only reads it, so that the input should have it somewhere.

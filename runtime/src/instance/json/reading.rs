@@ -84,7 +84,7 @@ impl Runtime {
             if !is_skipped {
                 let may_skip = !self.json.values.is_array() && !self.is_editing() && last <= first + 1;
                 let advice = "\nIf each line should hold one value, --skip-bad-lines passes over those that do not.";
-                self.line = 0;
+                self.spot = 0;
                 return Err(fatal!("malformed JSON on {message}{}", if may_skip { advice } else { "" }));
             }
             self.warnings.json.first_skipped = message;

@@ -7,6 +7,8 @@
 
 mod trial;
 
+use serde::{Deserialize, Serialize};
+
 use crate::Runtime;
 use crate::io::record::Fields;
 use crate::value::array::hash_table::Table;
@@ -18,14 +20,14 @@ const LEAST_RECORDS: usize = 64;
 const LONGEST_TEXT: usize = 32;
 
 /// An array that the rules subscript with these parts, joined.
-#[derive(Clone, PartialEq, Debug)]
+#[derive(Clone, PartialEq, Debug, Serialize, Deserialize)]
 pub struct Lookup {
     pub array: usize,
     pub parts: Vec<Part>,
 }
 
 /// One piece of a subscript that can be worked out before the rules run.
-#[derive(Clone, PartialEq, Debug)]
+#[derive(Clone, PartialEq, Debug, Serialize, Deserialize)]
 pub enum Part {
     Text(Vec<u8>),
     /// The text that a global holds.

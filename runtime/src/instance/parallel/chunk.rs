@@ -8,7 +8,7 @@ use crate::instance::streams::{Origin, StreamId};
 use crate::instance::variables::Special;
 use crate::io::reader::Reader;
 use crate::system::oversize;
-use crate::value::{Buffer, Val};
+use crate::value::{Buffer, Text, TextKind, Val};
 use crate::{Result, Runtime};
 
 /// What a private variable holds until the chunk assigns it: a NaN that no arithmetic gives.
@@ -111,7 +111,7 @@ impl Runtime {
         for &index in &carried.private {
             let value = self.globals[index].get();
             if value != UNTOUCHED && self.elements(value).is_none_or(|array| array.is_replaced) {
-                chunk.results.push((index, Portable::of(value, &self.arrays).ok_or(Setback::Trouble(self.line))?));
+                chunk.results.push((index, Portable::of(value, &self.arrays).ok_or(Setback::Trouble(self.spot))?));
             }
         }
         for &index in &carried.guessed {
@@ -175,7 +175,7 @@ impl Runtime {
         chunk.log.clear();
         chunk.forecast.clear();
         self.exchange_results(chunk);
-        let failure = run(self).err().map(|_| Setback::Trouble(self.line));
+        let failure = run(self).err().map(|_| Setback::Trouble(self.spot));
         self.exchange_results(chunk);
         self.record.detach(&self.input.reader.buffer);
         // After a setback the worker's variables are of no use, so it keeps that for good.
@@ -212,6 +212,23 @@ impl Runtime {
     /// Opens the streams that the next chunk prints to. After a setback, the record loop finds those before it open.
     pub fn open_outputs(&mut self, chunk: &mut Chunk) -> std::result::Result<(), Setback> {
         chunk.named_outputs.iter_mut().try_for_each(|output| self.open_named(output)).map_err(|()| Setback::Unbuffered)
+    }
+
+    /// Follows a fatal error in the `replay` of `chunk`, after so many records of the file: takes over its place, and
+    /// finds the record again.
+    pub fn take_failure(&mut self, replay: &mut Runtime, chunk: &mut Chunk, earlier: f64) {
+        self.trail = std::mem::take(&mut replay.trail);
+        replay.whole_record();
+        if !replay.record.line().is_empty() {
+            return self.record.copy(replay.record.line());
+        }
+        let count = replay.special(Special::Fnr).to_number(&self.notation) - earlier;
+        let start = chunk.start.min(chunk.input.len());
+        replay.input.reader =
+            Reader::of_chunk(std::mem::take(&mut chunk.input), start, replay.row_rules(Origin::Operand));
+        let place = (0..count as usize).map_while(|_| replay.read(None).ok()?.ok()?).last().unwrap_or(0..0);
+        let text = replay.input.reader.records().slice(place);
+        self.record.copy(Text::default().view(text, false, TextKind::Strnum));
     }
 
     /// Applies the results of the next chunk. `replay` goes through its log, which updates the `ordered` globals.

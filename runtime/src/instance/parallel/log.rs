@@ -153,7 +153,7 @@ impl Runtime {
             std::mem::swap(&mut self.parallel.log, log);
             Replay { output: *output, written, .. } = std::mem::take(&mut self.parallel.replay);
         }
-        self.line = 0;
+        self.spot = 0;
         self.write_out(StreamId::STDOUT, &output[written..])
     }
 }

@@ -39,7 +39,7 @@ pub enum Setback {
     NoInput,
     /// The worker met the obstacle of this number.
     Obstacle(usize),
-    /// It met an error, a warning or a limit at this line, or at none if that is 0.
+    /// It met an error, a warning or a limit at this spot, or at none if that is 0.
     Trouble(u32),
     /// A filter was given something other than a number.
     NotANumber,
@@ -89,8 +89,8 @@ impl Threading {
     }
 
     /// Marks the chunk as one that must be read again serially, for a warning that the worker keeps to itself.
-    pub fn spoil(&mut self, line: u32) {
-        self.setback.get_or_insert(Setback::Trouble(line));
+    pub fn spoil(&mut self, spot: u32) {
+        self.setback.get_or_insert(Setback::Trouble(spot));
     }
 }
 

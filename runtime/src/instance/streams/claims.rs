@@ -32,12 +32,24 @@ impl Runtime {
         }
     }
 
+    /// What a producer gives for a file that it cannot go on with. The main input goes on with the next.
+    pub(crate) fn fail_to_read(&mut self, stream: Option<StreamId>, error: io::Error) -> Result<io::Result<bool>> {
+        self.set_errno(&error);
+        Ok(if stream.is_some() { Err(error) } else { Ok(false) })
+    }
+
     /// [`Runtime::read`], if an extension reads this file.
     pub(super) fn read_by_extension(
         &mut self,
         stream: Option<StreamId>,
     ) -> Result<Option<io::Result<Option<Range<usize>>>>> {
         let producer = match std::mem::replace(self.claim_of(stream), Claim::Nobody) {
+            Claim::Unasked
+                if self.has_libraries()
+                    && let Some(producer) = self.library_producer(stream)? =>
+            {
+                Some(producer)
+            }
             Claim::Unasked => self.xml_producer(stream)?,
             Claim::Nobody => None,
             Claim::By(producer) => Some(producer),

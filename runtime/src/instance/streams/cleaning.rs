@@ -74,7 +74,7 @@ impl Runtime {
         })
     }
 
-    pub(super) fn reader(&self, mut source: Source, name: &[u8], origin: Origin) -> Reader {
+    pub(crate) fn reader(&self, mut source: Source, name: &[u8], origin: Origin) -> Reader {
         if source.can_block() {
             source.set_timeout(self.read_timeout(name));
         }

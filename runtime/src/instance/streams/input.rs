@@ -228,7 +228,10 @@ impl Runtime {
         let Some(text) = self.read_main(asker)? else { return Ok(false) };
         let reader = &self.input.reader;
         match &reader.made {
-            Some(made) => self.record.copy(Text::default().view(made.padded(), false, TextKind::Strnum)),
+            Some(made) => {
+                self.record.copy(Text::default().view(made.padded(), false, TextKind::Strnum));
+                self.record.split_as(reader.fields.as_ref())?;
+            }
             None => {
                 // SAFETY: whatever refills, lends or drops the main reader's buffer detaches the record first.
                 unsafe { self.record.borrow(reader.buffer.padded().slice(text), reader.ascii) };

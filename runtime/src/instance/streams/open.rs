@@ -75,12 +75,15 @@ impl Runtime {
     pub(super) fn open_source(&mut self, name: &[u8], is_operand: bool) -> Result<io::Result<Source>> {
         self.flush_commands()?;
         let mut opened = self.open_bytes(name)?;
+        if opened.is_err() && self.has_libraries() && self.has_parser_for(name)? {
+            return Ok(Ok(Source::default()));
+        }
         if let Some(meter) = self.options.reading.meter.clone().filter(|_| is_operand) {
             opened = opened.map(|source| source.metered(meter));
         }
         Ok(match self.compression_of(name) {
             // A child of `fork` would have no such thread.
-            Some(kind) if self.extensions.is_loaded("fork") => opened.and_then(|source| source.decompressed(kind, 0)),
+            Some(kind) if self.may_fork() => opened.and_then(|source| source.decompressed(kind, 0)),
             Some(kind) => opened.and_then(|source| source.decompressed(kind, self.decoding_threads())),
             None => opened,
         })
@@ -163,7 +166,7 @@ impl Runtime {
     }
 
     /// Opens a redirection. The inner error is one that the program may survive.
-    pub(super) fn open_stream(&mut self, name: Str, mode: Mode, append: bool) -> Result<io::Result<StreamId>> {
+    pub(crate) fn open_stream(&mut self, name: Str, mode: Mode, append: bool) -> Result<io::Result<StreamId>> {
         if self.options.sandbox {
             return Err(fatal!("--sandbox allows no redirection, so `{}` cannot be opened", show(&name)));
         }
@@ -174,7 +177,19 @@ impl Runtime {
             self.lint(|| format!("`{}` is open in more than one way", show(&name)))?;
         }
         let stream = match mode {
-            Mode::ToFile => self.open_output_file(&name, append)?,
+            Mode::ToFile => {
+                let mut opened = self.open_output_file(&name, append)?;
+                if let Some(stream) = opened.as_mut().ok().filter(|_| self.has_libraries()) {
+                    self.wrap_output(&name, append, stream)?;
+                }
+                opened
+            }
+            Mode::TwoWay
+                if self.has_libraries()
+                    && let Some(stream) = self.library_coprocess(&name)? =>
+            {
+                Ok(stream)
+            }
             Mode::FromFile => {
                 let source = self.open_source(&name, false)?;
                 source.map(|source| Stream {
@@ -191,7 +206,7 @@ impl Runtime {
         Ok(stream.map(|stream| {
             let id = self.streams.add(Stream { name: (*name).into(), mode, ..stream });
             let target = self.streams[id].alias.unwrap_or(id);
-            self.streams[target].writer.reversed |= reversed;
+            self.streams[target].writer.takes_pieces |= reversed;
             id
         }))
     }

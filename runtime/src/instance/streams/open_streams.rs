@@ -179,7 +179,7 @@ impl Streams {
             .slots
             .iter()
             .map(|stream| &stream.writer)
-            .filter(|writer| matches!(writer.sink, Sink::File(_) | Sink::Standard(_)));
+            .filter(|writer| matches!(writer.sink, Sink::File(_) | Sink::Standard(_) | Sink::Stdio(_)));
         for writer in writers {
             writer.write_through(&writer.buffer).unwrap_or_default();
         }

@@ -41,6 +41,7 @@ impl Runtime {
     pub fn drop_input(&mut self) {
         self.record.detach(&self.input.reader.buffer);
         self.input.reader = Default::default();
+        self.input.claim = Claim::Unasked;
     }
 
     pub(super) fn check_file_allowed(&self, name: &[u8]) -> Result<()> {
@@ -98,7 +99,7 @@ impl Runtime {
         self.special_changed(Special::Fnr)
     }
 
-    pub(super) fn open_next_file(&mut self) -> Result<bool> {
+    pub(crate) fn open_next_file(&mut self) -> Result<bool> {
         while !self.input.open {
             let Some(name) = self.next_file_name()? else { return Ok(false) };
             self.input.had_file = true;

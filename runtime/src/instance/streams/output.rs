@@ -4,7 +4,7 @@ use std::io::{self, ErrorKind, IsTerminal};
 
 use super::open::named_descriptor;
 use super::process::status_number;
-use super::{Mode, StreamId};
+use super::{Claim, Mode, StreamId};
 use crate::error::{describe, show};
 use crate::io::Sink;
 use crate::system::{Running, descriptors};
@@ -129,6 +129,7 @@ impl Runtime {
         let stream = &mut self.streams[id];
         if reading {
             stream.reader = None;
+            stream.claim = Claim::Nobody;
         }
         if stream.reader.is_some() || !matches!(stream.writer.sink, Sink::Closed) {
             return checked.map(|fine| if fine { 0.0 } else { -1.0 });

@@ -8,6 +8,7 @@ use std::process::{Command, ExitStatus, Stdio};
 
 use super::Mode;
 use crate::Runtime;
+use crate::instance::persistent::PERSIST_VARIABLE;
 use crate::instance::variables::{DEFAULT_AWKPATH, Special};
 use crate::system::descriptors::open_terminal;
 use crate::system::process::{give_terminal, shell, without_interrupts};
@@ -46,6 +47,9 @@ impl Runtime {
             }
         } else if let Environment::Given(variables) = &self.options.surroundings.environment {
             command.env_clear().envs(variables.iter().cloned());
+        }
+        if self.options.persists {
+            command.env_remove(PERSIST_VARIABLE);
         }
         command
     }

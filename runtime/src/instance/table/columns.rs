@@ -252,5 +252,6 @@ pub(crate) fn take_line(rt: &mut Runtime, mode: usize) -> Result<()> {
         rt.leave_main_record(Mode::ALL[mode])?;
     }
     rt.record.copy(rt.input.last_line(&rt.streams));
-    Ok(())
+    let reader = rt.streams[rt.streams.found_last(Mode::ALL[mode])].reader.as_ref();
+    rt.record.split_as(reader.and_then(|reader| reader.fields.as_ref()))
 }

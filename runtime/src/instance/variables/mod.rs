@@ -180,7 +180,10 @@ impl Runtime {
 
     /// Carries out `-v name=value`, or such an operand.
     pub fn assign_from_command_line(&mut self, name: &str, text: &[u8]) -> Result<()> {
-        let Some(index) = self.assignable(name)? else { return Ok(()) };
+        let index = self.assignable(name)?;
+        if index.is_none() && !self.has_libraries() {
+            return Ok(());
+        }
         let dialect = self.options.dialect;
         let value = match text.strip_prefix(b"@/").and_then(|rest| rest.strip_suffix(b"/")) {
             Some(pattern) if !dialect.traditional => Value::text(pattern, TextKind::Regex),
@@ -188,7 +191,11 @@ impl Runtime {
                 self.warn_once(escape::unknown_escape_warning(byte))
             })),
         };
-        self.assign_global(index, value)
+        match index {
+            Some(index) => self.assign_global(index, value)?,
+            None => self.assign_for_libraries(name, value),
+        }
+        Ok(())
     }
 
     /// The position of the scalar of this name, unless the program never mentions it.

@@ -79,6 +79,9 @@ impl Runtime {
             self.set_procinfo("prec_min", Value::new(*big_numbers::PRECISIONS.start()));
             self.set_procinfo("prec_max", Value::new(*big_numbers::PRECISIONS.end()));
         }
+        for (key, number) in ["api_major", "api_minor"].into_iter().zip(crate::instance::foreign::API_VERSION) {
+            self.set_procinfo(key, Value::new(f64::from(number)));
+        }
         self.set_procinfo("errno", Value::new(0.0));
         self.set_procinfo("argv", numbered(arguments.iter().map(Vec::as_slice)));
         let identifiers = Array::named(identifiers.map(|(name, what)| (name, Value::string(what))));

@@ -16,7 +16,7 @@ pub use csv::{Cell, CsvFormat};
 pub use fields::Fields;
 pub use long_fields::LongFields;
 pub(crate) use rebuild::quote_from;
-pub use splitter::{SplitRules, Splitter};
+pub use splitter::{SplitRules, Splitter, Width};
 
 use crate::system::scan::{ByteSet, FieldSearch, Kernel};
 use crate::value::word::{ABSENT, Raw};
@@ -251,6 +251,13 @@ impl Record {
         let wanted = wanted.max(self.usual_need);
         let rules = self.rules;
         self.split_by(|fields, splitter, line| fields.split(splitter, line, wanted, rules).map(Some))
+    }
+
+    /// Splits a record that has just started in another way than usual, if there is one: by characters, or by bytes.
+    pub(crate) fn split_as(&mut self, way: Option<&(Splitter, bool)>) -> Result<()> {
+        let Some((splitter, by_characters)) = way else { return Ok(()) };
+        let rules = SplitRules { utf8: self.rules.utf8 && *by_characters, ..self.rules };
+        self.split_by(|fields, _, line| fields.split(splitter, line, usize::MAX, rules).map(Some))
     }
 
     /// Takes note of the fields that `search` finds. It returns whether those are all, or `None` if it has found none.

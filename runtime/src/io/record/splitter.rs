@@ -27,8 +27,8 @@ pub enum Splitter {
 /// One entry of `FIELDWIDTHS`, in characters.
 #[derive(Clone, Copy)]
 pub struct Width {
-    pub(super) skip: usize,
-    pub(super) len: usize,
+    pub(crate) skip: usize,
+    pub(crate) len: usize,
 }
 
 impl Splitter {

@@ -1,0 +1,145 @@
+//! The functions that a library can call, in the order of the API. Each hands on to a method of the runtime.
+
+use std::cell::Cell;
+use std::ffi::{c_char, c_int, c_void};
+use std::fs::File;
+use std::io;
+use std::os::fd::FromRawFd;
+
+use super::Link;
+use super::abi::{
+    API_VERSION, AtExit, Bytes, CText, CValue, FlatArray, Function, Input, Output, Taker, TwoWayTaker, tag,
+};
+use super::symbols::full_name;
+use super::values::needs_gmp;
+use crate::error::show;
+use crate::instance::RunOptions;
+use crate::system::library::{Telling, jitawk_error, jitawk_fatal, jitawk_lint, jitawk_warning};
+use crate::value::array::Array;
+
+/// A library that was compiled with GMP and MPFR refuses to start without a later version of each, even if it uses neither.
+const GMP_AND_MPFR: [c_int; 4] = [6, 99, 4, 99];
+
+#[repr(C)]
+pub struct Table {
+    version: [c_int; 2],
+    gmp_and_mpfr: [c_int; 4],
+    pub lints: Cell<c_int>,
+    /// Whether the run is traditional, profiled, sandboxed, debugged, has big numbers, and reads CSV.
+    flags: [c_int; 6],
+    functions: [*const (); 37],
+}
+
+/// Makes a function for C of each body, which gets the runtime and gives `None` for false.
+macro_rules! calls {
+    ($($name:ident($rt:ident $(, $parameter:ident: $of:ty)*) $body:block)*) => {$(
+        extern "C" fn $name(id: &Link $(, $parameter: $of)*) -> c_int {
+            c_int::from(id.with(|$rt| $body).is_some())
+        }
+    )*};
+}
+
+calls! {
+    add_function(rt, namespace: CText, function: Option<&mut Function>) { rt.add_function(namespace.bytes(), function?) }
+    add_parser(rt, parser: Option<&'static Taker<Input>>) { parser.map(|it| rt.libraries().parsers.push(it)) }
+    add_wrapper(rt, wrapper: Option<&'static Taker<Output>>) { wrapper.map(|it| rt.libraries().wrappers.push(it)) }
+    add_processor(rt, processor: Option<&'static TwoWayTaker>) { processor.map(|it| rt.libraries().processors.push(it)) }
+    at_exit(rt, callback: Option<AtExit>, data: *mut c_void) { callback.map(|it| rt.libraries().at_exit.push((it, data))) }
+    // Nothing lists the versions of libraries.
+    add_version(_rt, _version: CText) { Some(()) }
+
+    set_errno(rt, code: c_int) {
+        if code == 0 { rt.clear_errno() } else { rt.set_errno(&io::Error::from_raw_os_error(code)) }
+        Some(())
+    }
+    describe_errno(rt, text: CText) {
+        rt.set_errno(&io::Error::other(show(text.bytes())));
+        Some(())
+    }
+    clear_errno(rt) {
+        rt.clear_errno();
+        Some(())
+    }
+
+    get_argument(rt, position: usize, wanted: c_int, out: Option<&mut CValue>) { rt.give_argument(position, wanted, out?) }
+    set_argument(rt, position: usize, array: usize) {
+        let argument = rt.libraries().arguments.get(position)?.clone();
+        rt.become_array(argument, array)
+    }
+    look_up(rt, namespace: CText, name: CText, wanted: c_int, out: Option<&mut CValue>) {
+        rt.look_up(&full_name(namespace.bytes(), name.bytes())?, wanted, out?)
+    }
+    update(rt, namespace: CText, name: CText, value: Option<&mut CValue>) {
+        rt.update(&full_name(namespace.bytes(), name.bytes())?, value?)
+    }
+    look_up_scalar(rt, handle: usize, wanted: c_int, out: Option<&mut CValue>) {
+        rt.give_variable(handle.checked_sub(1)?, wanted, out?)
+    }
+    update_scalar(rt, handle: usize, value: Option<&CValue>) {
+        rt.update_variable(handle.checked_sub(1)?, &mut value.copied().filter(|it| it.tag != tag::ARRAY)?)
+    }
+    prepare_value(rt, value: Option<&CValue>, handle: Option<&mut usize>) {
+        let value = rt.take_value(value.filter(|it| matches!(it.tag, tag::NUMBER..=tag::STRNUM | tag::BOOL))?)?;
+        handle.map(|handle| *handle = rt.libraries().values.prepare(value))
+    }
+    release_value(rt, handle: usize) { rt.libraries().values.release(handle) }
+
+    count_elements(rt, array: usize, count: Option<&mut usize>) { rt.count_elements(array).zip(count).map(|(it, out)| *out = it) }
+    // The key and the result may be the same value, so neither is a reference.
+    get_element(rt, array: usize, key: Option<&Cell<CValue>>, wanted: c_int, out: Option<&Cell<CValue>>) {
+        let mut value = CValue::UNDEFINED;
+        let found = rt.give_element(array, &key?.get(), wanted, &mut value);
+        out?.set(value);
+        found
+    }
+    set_element(rt, array: usize, key: Option<&CValue>, value: Option<&CValue>) { rt.set_element(array, key?, value?) }
+    delete_element(rt, array: usize, key: Option<&CValue>) { rt.delete_element(array, key?) }
+    clear_array(rt, array: usize) { rt.edit_array(array, Array::clear) }
+    flatten(rt, array: usize, list: Option<&mut *mut FlatArray>, keys: c_int, values: c_int) {
+        rt.flatten(array, [keys, values]).zip(list).map(|(it, out)| *out = it)
+    }
+    release_flattened(rt, array: usize, list: *mut FlatArray) { rt.release_flattened(array, list) }
+    destroy_array(rt, array: usize) { rt.libraries().arrays.install(array) }
+
+    get_file(rt, start: *mut c_char, len: usize, how: CText, descriptor: c_int, input: Option<&mut *const Input>, output: Option<&mut *const Output>) {
+        // SAFETY: by the API, a descriptor that is used becomes ours.
+        let adopt = || (descriptor >= 0).then(|| unsafe { File::from_raw_fd(descriptor) });
+        let ends = match (Bytes { start, len }).get() {
+            [] => rt.show_main_input(),
+            name => rt.show_stream(name, how.bytes(), adopt),
+        };
+        (*input?, *output?) = ends.map_err(|stop| rt.libraries().link.fail(stop)).ok()??;
+        Some(())
+    }
+}
+
+extern "C" fn create_array(id: &Link) -> usize {
+    id.with(|rt| rt.libraries().arrays.create()).unwrap_or(0)
+}
+
+/// A library would write through what this gives, so it is left instead.
+extern "C" fn get_big_number(id: &Link) {
+    id.fail(needs_gmp());
+    // SAFETY: the id starts with its reporter, the format takes no argument, and nothing here needs dropping.
+    unsafe { jitawk_fatal(std::ptr::from_ref(id).cast(), c"".as_ptr()) }
+}
+
+impl Table {
+    pub fn new(options: &RunOptions) -> Table {
+        let [fatal, warning, lint, error]: [Telling; 4] = [jitawk_fatal, jitawk_warning, jitawk_lint, jitawk_error];
+        macro_rules! addresses {
+            ($($function:path),*) => { [$($function as *const ()),*] };
+        }
+        let functions = addresses! {
+            add_function, add_parser, add_wrapper, add_processor, at_exit, add_version,
+            fatal, warning, lint, error,
+            set_errno, describe_errno, clear_errno,
+            get_argument, set_argument, look_up, update, look_up_scalar, update_scalar, prepare_value, release_value,
+            count_elements, get_element, set_element, delete_element, create_array, clear_array, flatten, release_flattened,
+            libc::malloc, libc::calloc, libc::realloc, libc::free,
+            get_big_number, get_big_number, get_file, destroy_array
+        };
+        let flags = [options.dialect.traditional, false, options.sandbox, false, false, options.csv].map(c_int::from);
+        Table { version: API_VERSION, gmp_and_mpfr: GMP_AND_MPFR, lints: Cell::new(0), flags, functions }
+    }
+}

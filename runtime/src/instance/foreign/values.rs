@@ -1,0 +1,149 @@
+//! Scalars on their way to a library and back.
+
+use std::ffi::c_int;
+
+use super::abi::{Bytes, CValue, Payload, tag};
+use crate::value::{Scratch, TextKind, Unpacked, Val, Value};
+use crate::{Result, Runtime, Stop, fatal};
+
+pub fn needs_gmp() -> Stop {
+    fatal!("an extension needs a number of GMP or MPFR, but jitawk can pass it only doubles")
+}
+
+#[derive(Default)]
+pub struct Values {
+    /// The texts that a library may be reading, each with a NUL after it.
+    lent: Vec<Box<[u8]>>,
+    /// The values that have been made beforehand. A handle is 1 more than a position.
+    prepared: Vec<Value>,
+    free: Vec<usize>,
+}
+
+impl Values {
+    pub fn loans(&self) -> usize {
+        self.lent.len()
+    }
+
+    /// Takes back all but the first so many texts.
+    pub fn recall(&mut self, kept: usize) -> Vec<Box<[u8]>> {
+        self.lent.split_off(kept.min(self.lent.len()))
+    }
+
+    /// Lets a library keep what it has been lent.
+    pub fn keep_lent(&mut self) {
+        std::mem::forget(self.recall(0));
+    }
+
+    fn lend(&mut self, tag: c_int, text: &[u8]) -> CValue {
+        let copy = self.lent.push_mut([text, b"\0"].concat().into());
+        CValue { tag, payload: Payload { text: Bytes { start: copy.as_mut_ptr().cast(), len: text.len() } } }
+    }
+
+    /// The scalar that a library has made. Its text, which came from `malloc`, is freed.
+    pub fn take(&self, value: &CValue) -> Result<Value> {
+        // SAFETY: the tag says which field is set, and the API makes the text ours.
+        unsafe {
+            let text = |kind: TextKind| {
+                let copy = Value::text(value.payload.text.get(), kind);
+                libc::free(value.payload.text.start.cast());
+                copy
+            };
+            Ok(match value.tag {
+                tag::UNDEFINED => Value::UNSET,
+                tag::NUMBER if value.payload.number.form != 0 => return Err(needs_gmp()),
+                // The bits of any other NaN could be taken for those of a pointer.
+                tag::NUMBER if value.payload.number.double.is_nan() => {
+                    Value::new(f64::NAN.copysign(value.payload.number.double))
+                }
+                tag::NUMBER => Value::new(value.payload.number.double),
+                tag::BOOL => Value::new(Val::boolean(value.payload.truth != 0)),
+                tag::STRING => text(TextKind::String),
+                tag::STRNUM => text(TextKind::Strnum),
+                tag::REGEX => text(TextKind::Regex),
+                tag::PREPARED if let Some(made) = self.prepared.get(value.payload.handle.wrapping_sub(1)) => {
+                    made.clone()
+                }
+                _ => return Err(fatal!("an extension has given something else where a scalar is needed")),
+            })
+        }
+    }
+
+    pub fn prepare(&mut self, value: Value) -> usize {
+        let position = self.free.pop().unwrap_or(self.prepared.len());
+        self.prepared.resize(self.prepared.len().max(position + 1), Value::UNSET);
+        self.prepared[position] = value;
+        position + 1
+    }
+
+    pub fn release(&mut self, handle: usize) -> Option<()> {
+        *self.prepared.get_mut(handle.checked_sub(1)?)? = Value::UNSET;
+        self.free.push(handle - 1);
+        Some(())
+    }
+}
+
+impl Runtime {
+    /// [`Values::take`] within a call of the API, where a failure must wait.
+    pub(super) fn take_value(&mut self, value: &CValue) -> Option<Value> {
+        let libraries = self.libraries();
+        libraries.values.take(value).map_err(|stop| libraries.link.fail(stop)).ok()
+    }
+
+    fn tag_of(&self, value: Val) -> c_int {
+        match value.unpack() {
+            Unpacked::Array(_) => tag::ARRAY,
+            Unpacked::Unset | Unpacked::Untyped => tag::UNDEFINED,
+            Unpacked::Number(_) | Unpacked::Big => tag::NUMBER,
+            Unpacked::Bool(_) => tag::BOOL,
+            Unpacked::Text(text) if text.kind() == TextKind::Regex => tag::REGEX,
+            Unpacked::Text(_) if value.numeric(&self.notation).is_some() => tag::STRNUM,
+            Unpacked::Text(_) => tag::STRING,
+        }
+    }
+
+    /// Writes `value` to `out` as the type that is `wanted`. If it cannot be that, `out` only gets its own type.
+    pub(super) fn give_value(&mut self, value: &Value, wanted: c_int, out: &mut CValue) -> Option<()> {
+        let (value, own) = (value.get(), self.tag_of(value.get()));
+        let given = if wanted == tag::UNDEFINED { own } else { wanted };
+        *out = CValue::number(own, 0.0);
+        *out = match (given, own) {
+            (tag::UNDEFINED, _) => CValue::UNDEFINED,
+            (tag::ARRAY, tag::ARRAY) => CValue::handle(given, super::arrays::handle_of(value.as_array()?)),
+            (_, tag::ARRAY) | (tag::NUMBER, tag::REGEX) => return None,
+            (tag::BOOL, tag::BOOL) => {
+                CValue { tag: given, payload: Payload { truth: c_int::from(self.is_true(value)) } }
+            }
+            (tag::NUMBER, _) => {
+                let number = value.to_number(&self.notation);
+                let digits = |value: Val| self.to_text(value, &mut Scratch::default()).to_vec();
+                if value.as_big().is_some()
+                    && number.abs() >= (1u64 << 53) as f64
+                    && digits(value) != digits(number.into())
+                {
+                    self.libraries().link.fail(needs_gmp());
+                }
+                CValue::number(given, number)
+            }
+            (tag::STRING, _) | (tag::STRNUM, tag::STRNUM | tag::NUMBER) | (tag::REGEX, tag::REGEX) => {
+                let mut scratch = Scratch::default();
+                let text = self.to_text(value, &mut scratch);
+                self.libraries().values.lend(given, &text)
+            }
+            _ => return None,
+        };
+        Some(())
+    }
+
+    /// An argument that is not anything yet becomes what is wanted.
+    pub(super) fn give_argument(&mut self, position: usize, wanted: c_int, out: &mut CValue) -> Option<()> {
+        *out = CValue::UNDEFINED;
+        let argument = self.libraries().arguments.get_mut(position)?;
+        match wanted {
+            tag::UNDEFINED => {}
+            tag::ARRAY => _ = argument.array(),
+            _ => _ = argument.scalar(),
+        }
+        let argument = argument.clone();
+        self.give_value(&argument, wanted, out)
+    }
+}

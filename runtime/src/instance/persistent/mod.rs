@@ -1,0 +1,114 @@
+//! Persistent memory: the variables and functions that outlive a run, and their file. `docs/tools.md` has the format.
+//!
+//! Invariant: what a program does not mention is carried over as bytes, without being decoded.
+
+mod values;
+
+use std::collections::BTreeMap;
+
+use crate::instance::variables::Special;
+use crate::value::{Kinds, Unpacked};
+use crate::{Result, Runtime, fatal};
+pub use values::{decode_value, encode_value};
+use values::{put_bytes, take_bytes};
+
+/// The variable of the environment that names the file.
+pub const PERSIST_VARIABLE: &str = "GAWK_PERSIST_FILE";
+
+/// How every such file starts.
+pub const MAGIC: &[u8] = b"jitawk state";
+const VERSION: u32 = 1;
+const VARIABLE: u8 = b'V';
+const FUNCTION: u8 = b'F';
+
+/// What a file holds, by name.
+#[derive(Default, PartialEq, Debug)]
+pub struct Memory {
+    /// Each as [`encode_value`] makes it.
+    pub variables: BTreeMap<String, Vec<u8>>,
+    /// Each as source.
+    pub functions: BTreeMap<String, Vec<u8>>,
+}
+
+impl Memory {
+    /// Reads a whole file, or says what is wrong with it.
+    pub fn decode(file: &[u8]) -> std::result::Result<Memory, &'static str> {
+        const DAMAGED: &str = "it is damaged";
+        if !file.starts_with(MAGIC) {
+            return Err("jitawk did not write it; it may be a heap of gawk's");
+        }
+        let (covered, checksum) = file.split_last_chunk().ok_or(DAMAGED)?;
+        let (version, mut rest) = covered.get(MAGIC.len()..).and_then(<[u8]>::split_first_chunk).ok_or(DAMAGED)?;
+        if crc32fast::hash(covered) != u32::from_be_bytes(*checksum) {
+            return Err(DAMAGED);
+        }
+        if u32::from_be_bytes(*version) != VERSION {
+            return Err("a later version of jitawk wrote it");
+        }
+        let mut memory = Memory::default();
+        while let Some(&tag) = rest.split_off_first() {
+            let name = take_bytes(&mut rest).and_then(|name| str::from_utf8(name).ok()).ok_or(DAMAGED)?;
+            let body = take_bytes(&mut rest).ok_or(DAMAGED)?;
+            let entries = match tag {
+                VARIABLE => &mut memory.variables,
+                FUNCTION => &mut memory.functions,
+                _ => return Err(DAMAGED),
+            };
+            entries.insert(name.to_owned(), body.to_vec());
+        }
+        Ok(memory)
+    }
+
+    /// The whole file.
+    pub fn encode(&self) -> Vec<u8> {
+        let mut file = [MAGIC, &VERSION.to_be_bytes()].concat();
+        for (tag, entries) in [(VARIABLE, &self.variables), (FUNCTION, &self.functions)] {
+            for (name, body) in entries {
+                file.push(tag);
+                put_bytes(&mut file, name.as_bytes());
+                put_bytes(&mut file, body);
+            }
+        }
+        let checksum = crc32fast::hash(&file);
+        file.extend(checksum.to_be_bytes());
+        file
+    }
+}
+
+impl Runtime {
+    /// The globals that persist, each with its position. Those of `inplace` tell of the run's own files.
+    fn persistent_globals(&self) -> Vec<(usize, String)> {
+        let all = self.symbols.globals.iter().cloned().enumerate().skip(Special::ALL.len());
+        all.filter(|(_, name)| !name.is_empty() && !name.starts_with("inplace::")).collect()
+    }
+
+    /// Gives the globals their stored values. Only one that starts untyped can take an array.
+    pub fn restore_variables(&mut self, memory: &Memory) -> Result<()> {
+        for (index, name) in self.persistent_globals() {
+            let Some(bytes) = memory.variables.get(&name) else { continue };
+            let value = decode_value(bytes, &self.notation);
+            let value = value.ok_or_else(|| fatal!("`{name}` is damaged in the persistent file"))?;
+            if value.get().as_array().is_some() && self.globals[index].get().kind() != Kinds::UNTYPED {
+                return Err(fatal!("`{name}` is an array in the persistent file, but is used as a scalar"));
+            }
+            self.globals[index] = value;
+        }
+        Ok(())
+    }
+
+    /// Puts the globals that have values in `memory`. Returns whether that has changed it.
+    pub fn store_variables(&self, memory: &mut Memory) -> bool {
+        let mut has_changed = false;
+        for (index, name) in self.persistent_globals() {
+            let value = self.globals[index].get();
+            if matches!(value.unpack(), Unpacked::Unset | Unpacked::Untyped) {
+                has_changed |= memory.variables.remove(&name).is_some();
+                continue;
+            }
+            let bytes = encode_value(value, &self.arrays, &self.notation);
+            has_changed |= memory.variables.get(&name) != Some(&bytes);
+            memory.variables.insert(name, bytes);
+        }
+        has_changed
+    }
+}

@@ -1,0 +1,130 @@
+//! Shared libraries, and the C library's own streams, which those write to.
+
+use std::cell::Cell;
+use std::ffi::{CStr, c_char, c_int, c_void};
+use std::fs::File;
+use std::io;
+use std::os::fd::IntoRawFd;
+
+use super::c_text;
+
+/// How grave a library's message is.
+#[derive(Clone, Copy, PartialEq)]
+#[repr(C)]
+#[allow(dead_code, reason = "only C makes one")]
+pub enum Gravity {
+    Warning,
+    Lint,
+    Error,
+    Fatal,
+}
+
+/// Takes a library's messages. The functions of `library.c` know its layout.
+#[repr(C)]
+pub struct Reporter {
+    tell: unsafe extern "C" fn(*const Reporter, Gravity, *const c_char),
+    escape: Cell<*mut c_void>,
+}
+
+/// A function like `printf`, by which a library gives a message.
+pub type Telling = unsafe extern "C" fn(*const Reporter, *const c_char, ...);
+
+unsafe extern "C" {
+    pub fn jitawk_warning(id: *const Reporter, format: *const c_char, ...);
+    pub fn jitawk_lint(id: *const Reporter, format: *const c_char, ...);
+    pub fn jitawk_error(id: *const Reporter, format: *const c_char, ...);
+    pub fn jitawk_fatal(id: *const Reporter, format: *const c_char, ...);
+    fn jitawk_guard(id: *const Reporter, run: unsafe extern "C" fn(*mut c_void), data: *mut c_void);
+    safe fn jitawk_standard_stream(descriptor: c_int) -> *mut libc::FILE;
+}
+
+impl Reporter {
+    pub fn new(tell: unsafe extern "C" fn(*const Reporter, Gravity, *const c_char)) -> Reporter {
+        Reporter { tell, escape: Cell::new(std::ptr::null_mut()) }
+    }
+
+    /// Makes `call` into a library. Gives `None` if that ends in a fatal message, which jumps back to here. Being `Copy`,
+    /// the closure holds nothing that the jump would fail to drop.
+    pub fn guard<R, F: FnOnce() -> R + Copy>(&self, call: F) -> Option<R> {
+        unsafe extern "C" fn run<R, F: FnOnce() -> R + Copy>(data: *mut c_void) {
+            // SAFETY: this is the pair below, which outlives the call.
+            let (call, result) = unsafe { &mut *data.cast::<(F, Option<R>)>() };
+            *result = Some((*call)());
+        }
+        let mut pair = (call, None);
+        // SAFETY: `run` is given the pair that it expects.
+        unsafe { jitawk_guard(self, run::<R, F>, (&raw mut pair).cast()) };
+        pair.1
+    }
+}
+
+/// Loads a library for good, and gives the address of `symbol` in it. The process then takes on the user's locale, but
+/// for numbers, as libraries expect.
+///
+/// # Safety
+/// Loading runs the library's code. The process must have no other thread that uses the locale.
+pub unsafe fn load(path: &[u8], symbol: &CStr) -> Result<*mut c_void, String> {
+    // SAFETY: the names are C strings, and so is what `dlerror` gives after a failure. The rest the caller promises.
+    unsafe {
+        libc::setlocale(libc::LC_ALL, c"".as_ptr());
+        libc::setlocale(libc::LC_NUMERIC, c"C".as_ptr());
+        let library = libc::dlopen(c_text(path).as_ptr(), libc::RTLD_LAZY);
+        if library.is_null() {
+            return Err(CStr::from_ptr(libc::dlerror()).to_string_lossy().into_owned());
+        }
+        Some(libc::dlsym(library, symbol.as_ptr()))
+            .filter(|address| !address.is_null())
+            .ok_or("it is not an extension for gawk".to_owned())
+    }
+}
+
+/// One of the C library's standard streams, which are never closed.
+#[derive(Clone, Copy)]
+pub struct Stdio(*mut libc::FILE);
+
+impl Stdio {
+    /// Standard output for 1, and otherwise standard error.
+    pub fn standard(descriptor: c_int) -> Stdio {
+        Stdio(jitawk_standard_stream(descriptor))
+    }
+
+    pub fn pointer(self) -> *mut libc::FILE {
+        self.0
+    }
+
+    /// Adds to its buffer.
+    pub fn write(self, bytes: &[u8]) -> io::Result<()> {
+        // SAFETY: the stream is open, and the pointer and the length are those of a slice.
+        let written = unsafe { libc::fwrite(bytes.as_ptr().cast(), 1, bytes.len(), self.0) };
+        if written == bytes.len() { Ok(()) } else { Err(io::Error::last_os_error()) }
+    }
+
+    pub fn flush(self) -> io::Result<()> {
+        // SAFETY: the stream is open.
+        super::checked(unsafe { libc::fflush(self.0) }).map(drop)
+    }
+}
+
+/// A stream of the C library that takes over `file`, or null.
+pub fn stream_of(file: File) -> *mut libc::FILE {
+    // SAFETY: the descriptor is ours to give, and the mode is a C string.
+    unsafe { libc::fdopen(file.into_raw_fd(), c"w".as_ptr()) }
+}
+
+/// A stream of the C library, with no buffer, on a descriptor that stays its owner's. It must never be closed.
+pub fn stream_of_descriptor(descriptor: c_int) -> *mut libc::FILE {
+    // SAFETY: the mode is a C string, and only a stream that has been made is given no buffer.
+    unsafe {
+        let stream = libc::fdopen(descriptor, c"w".as_ptr());
+        if !stream.is_null() {
+            libc::setvbuf(stream, std::ptr::null_mut(), libc::_IONBF, 0);
+        }
+        stream
+    }
+}
+
+/// Has `rescue` run when the process ends, even if a library ends it.
+pub fn at_exit(rescue: extern "C" fn()) {
+    // SAFETY: the function lasts as long as the process.
+    unsafe { libc::atexit(rescue) };
+}

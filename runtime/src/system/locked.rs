@@ -1,0 +1,76 @@
+//! A file that one process at a time may read and replace.
+//!
+//! Invariant: the path always names a whole file, the old one or the new. The lock is on the file, not on its name, so
+//! whoever has waited for it checks that it has not been replaced meanwhile.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Seek, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+
+use super::replacement::Replacement;
+
+/// It is locked until it is dropped, or the process ends.
+pub struct LockedFile {
+    path: PathBuf,
+    file: File,
+}
+
+impl LockedFile {
+    /// Waits for the file, which must be a regular one that we may write. One that this `creates` is private.
+    pub fn open(name: &Path, creates: bool) -> io::Result<LockedFile> {
+        loop {
+            let mut options = File::options();
+            options.read(true).write(true).create(creates).mode(0o600).custom_flags(libc::O_NONBLOCK);
+            let file = options.open(name)?;
+            let held = file.metadata()?;
+            if !held.is_file() {
+                return Err(io::Error::other("it is not a regular file"));
+            }
+            file.lock()?;
+            let path = name.canonicalize()?;
+            let named = fs::metadata(&path)?;
+            if (named.dev(), named.ino()) == (held.dev(), held.ino()) {
+                return Ok(LockedFile { path, file });
+            }
+        }
+    }
+
+    /// Whether it has nothing but zero bytes. Holes are not read.
+    pub fn is_blank(&self) -> io::Result<bool> {
+        let mut block = vec![0; 1 << 16];
+        let mut offset = 0;
+        loop {
+            // SAFETY: the descriptor is ours, and no memory is touched.
+            match unsafe { libc::lseek(self.file.as_raw_fd(), offset, libc::SEEK_DATA) } {
+                -1 if io::Error::last_os_error().raw_os_error() == Some(libc::ENXIO) => return Ok(true),
+                -1 => {}
+                data => offset = data,
+            }
+            match self.file.read_at(&mut block, offset as u64)? {
+                0 => return Ok(true),
+                len if block[..len].iter().any(|&byte| byte != 0) => return Ok(false),
+                len => offset += len as libc::off_t,
+            }
+        }
+    }
+
+    /// Its first bytes, up to `most` of them.
+    pub fn read(&self, most: u64) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::with_capacity(self.file.metadata()?.len().min(most) as usize);
+        (&self.file).rewind()?;
+        (&self.file).take(most).read_to_end(&mut bytes)?;
+        Ok(bytes)
+    }
+
+    /// Gives the name to a file of these bytes, with the same owner and mode, and waits until the disk has it.
+    pub fn replace(self, bytes: &[u8]) -> io::Result<()> {
+        let mut replacement = Replacement::of_locked(&self.path, &self.file.metadata()?)?;
+        replacement.file.write_all(bytes)?;
+        replacement.replace(&self.path, b"")?;
+        // Not every folder can be opened, and either file is whole without this.
+        File::open(self.path.with_file_name("")).and_then(|folder| folder.sync_all()).unwrap_or_default();
+        Ok(())
+    }
+}

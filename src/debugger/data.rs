@@ -1,0 +1,244 @@
+//! The variables, elements and fields that a command names, and the commands that show and set them.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use jitawk_runtime::Runtime;
+use jitawk_runtime::error::show;
+use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::value::{Buffer, Scratch, Unpacked, Val, Value};
+
+use super::points::chosen;
+use super::words::Words;
+use super::{Answer, Debugger, Live, say};
+use crate::console::answer;
+use crate::tools::{self, quoted};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Root {
+    Global,
+    /// The position of a call among the frames, and of a parameter among the call's.
+    Parameter(usize, usize),
+    Field(usize),
+}
+
+/// A variable or a field, with any subscripts. It is shown as AWK would have it.
+#[derive(Clone)]
+pub struct Item {
+    name: String,
+    root: Root,
+    subscripts: Vec<Vec<u8>>,
+}
+
+impl fmt::Display for Item {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.name)?;
+        self.subscripts.iter().try_for_each(|subscript| write!(out, "[{}]", show(&quoted(subscript, true))))
+    }
+}
+
+impl Item {
+    pub fn is_parameter_of(&self, position: usize) -> bool {
+        matches!(self.root, Root::Parameter(call, _) if call == position)
+    }
+}
+
+/// What is shown at each stop.
+#[derive(Default)]
+pub struct Displays {
+    by_number: BTreeMap<usize, Item>,
+    last_number: usize,
+}
+
+impl Displays {
+    pub fn forget_parameters(&mut self, position: usize) {
+        self.by_number.retain(|_, item| !item.is_parameter_of(position));
+    }
+
+    /// `info display`.
+    pub fn list(&self) {
+        say(if self.by_number.is_empty() { "No automatic displays." } else { "Auto-display variables:\n" });
+        for (number, item) in &self.by_number {
+            say(format_args!("{number}:\t{item}"));
+        }
+    }
+}
+
+/// A value as `print` shows it.
+pub fn describe_value(rt: &Runtime, value: Val) -> String {
+    show(&tools::describe_value(rt, value)).into_owned()
+}
+
+fn no_symbol(name: &str) -> String {
+    format!("no symbol `{name}' in current context")
+}
+
+/// Shows each element, those of subarrays too, in the order of their subscripts as text.
+fn print_elements(rt: &Runtime, label: String, array: Val) {
+    let mut unvisited = vec![(label, array)];
+    while let Some((label, value)) = unvisited.pop() {
+        match rt.elements(value) {
+            None => say(format_args!("{label} = {}", describe_value(rt, value))),
+            Some(array) if array.is_empty() => say(format_args!("array `{label}' is empty")),
+            Some(array) => {
+                let mut elements = BTreeMap::new();
+                for (key, element) in array.iter() {
+                    let mut subscript = Buffer::default();
+                    key.write(&mut subscript);
+                    elements.insert(subscript.to_vec(), element);
+                }
+                let labelled =
+                    |(key, element): (Vec<u8>, _)| (format!("{label}[{}]", show(&quoted(&key, true))), element);
+                unvisited.extend(elements.into_iter().rev().map(labelled));
+            }
+        }
+    }
+}
+
+impl Debugger {
+    fn global(&self, name: &str) -> Option<usize> {
+        self.evaluator.tree.globals.iter().position(|global| global.name == name)
+    }
+
+    /// A parameter of the selected frame, or else a global.
+    pub(super) fn variable(&self, name: &str) -> Answer<Item> {
+        let parameter = self.parameter_names().iter().position(|parameter| parameter == name);
+        let name = name.strip_prefix("awk::").unwrap_or(name);
+        let root = match self.calls.position().zip(parameter) {
+            Some((call, index)) => Root::Parameter(call, index),
+            None => self.global(name).map(|_| Root::Global).ok_or_else(|| no_symbol(name))?,
+        };
+        Ok(Item { name: name.to_owned(), root, subscripts: Vec::new() })
+    }
+
+    /// Takes an item, whose subscripts are constants.
+    pub(super) fn item(&self, words: &mut Words<'_>) -> Answer<Item> {
+        if words.eat("$") {
+            let number = words.count()?.ok_or("a field needs its number")?;
+            return Ok(Item { name: format!("${number}"), root: Root::Field(number), subscripts: Vec::new() });
+        }
+        let mut item = self.variable(words.name().ok_or("a variable or a field is missing")?)?;
+        while words.eat("[") {
+            let mut parts = Vec::new();
+            while parts.is_empty() || words.eat(",") {
+                let part = words.string()?.or_else(|| Some(words.number()?.to_string().into()));
+                parts.push(part.ok_or("a subscript must be a number or a string")?);
+            }
+            if !words.eat("]") {
+                return Err("`]' is missing".to_owned());
+            }
+            item.subscripts.push(parts.join(&b'\x1C'));
+        }
+        Ok(item)
+    }
+
+    /// Its value, or what stands in the way. This makes no element.
+    fn read(&self, live: &mut Live<'_>, item: &Item) -> Answer<Value> {
+        let mut value = match item.root {
+            Root::Field(number) => {
+                return live.rt.copy_of_field(number).ok_or_else(|| format!("{item} = uninitialized field"));
+            }
+            Root::Parameter(call, index) => {
+                let copy = self.calls.with_parameter(live, call, index, |slot| Value::new(slot.get()));
+                copy.ok_or_else(|| no_symbol(&item.name))?
+            }
+            Root::Global => {
+                let index = self.global(&item.name).ok_or_else(|| no_symbol(&item.name))?;
+                if index == Special::Nf as usize {
+                    live.rt.update_field_count();
+                }
+                Value::new(live.rt.globals[index].get())
+            }
+        };
+        for (depth, subscript) in item.subscripts.iter().enumerate() {
+            let outer = || Item { subscripts: item.subscripts[..depth].to_vec(), ..item.clone() };
+            let array = live.rt.elements(value.get()).ok_or_else(|| format!("`{}' is not an array", outer()))?;
+            let missing = || format!("subscript \"{}\" is not in array `{}'", show(subscript), outer());
+            value = Value::new(array.get_named(subscript).ok_or_else(missing)?);
+        }
+        Ok(value)
+    }
+
+    /// The line that `print` shows.
+    pub(super) fn describe_item(&self, live: &mut Live<'_>, item: &Item) -> String {
+        match self.read(live, item) {
+            Ok(value) => format!("{item} = {}", describe_value(live.rt, value.get())),
+            Err(problem) => problem,
+        }
+    }
+
+    /// How a watched item reads. It has changed if this has.
+    pub(super) fn watched_value(&self, live: &mut Live<'_>, item: &Item) -> String {
+        match self.read(live, item) {
+            Ok(value) if matches!(value.get().unpack(), Unpacked::Unset) => describe_value(live.rt, Val::UNTYPED),
+            Ok(value) => describe_value(live.rt, value.get()),
+            Err(_) if item.subscripts.is_empty() => "uninitialized field".to_owned(),
+            Err(_) => "element not in array".to_owned(),
+        }
+    }
+
+    pub(super) fn is_subarray(&self, live: &mut Live<'_>, item: &Item) -> bool {
+        !item.subscripts.is_empty() && self.read(live, item).is_ok_and(|value| value.get().as_array().is_some())
+    }
+
+    pub(super) fn print(&mut self, live: &mut Live<'_>, words: &mut Words<'_>) -> Answer {
+        loop {
+            let wants_elements = words.eat("@");
+            match self.item(words) {
+                Err(problem) => say(problem),
+                Ok(item) if !wants_elements => say(self.describe_item(live, &item)),
+                Ok(item) => match self.read(live, &item) {
+                    Ok(value) if value.get().as_array().is_some() => {
+                        print_elements(live.rt, item.to_string(), value.get())
+                    }
+                    Ok(_) => say(format_args!("`{item}' is not an array")),
+                    Err(problem) => say(problem),
+                },
+            }
+            if !words.eat(",") {
+                return words.end();
+            }
+        }
+    }
+
+    pub(super) fn printf(&mut self, live: &mut Live<'_>, words: &mut Words<'_>) -> Answer {
+        let text = self.evaluate(live, &[], format!("return sprintf({})", words.rest()).as_bytes())?;
+        answer(&*live.rt.to_text(text.get(), &mut Scratch::default()));
+        Ok(())
+    }
+
+    pub(super) fn set(&mut self, live: &mut Live<'_>, words: &mut Words<'_>) -> Answer {
+        let item = self.item(words)?;
+        if !words.eat("=") {
+            return Err("`=' is missing".to_owned());
+        }
+        self.evaluate(live, &[], format!("{item} = {}", words.rest()).as_bytes())?;
+        say(self.describe_item(live, &item));
+        Ok(())
+    }
+
+    pub(super) fn show_displays(&self, live: &mut Live<'_>) {
+        for (number, item) in &self.displays.by_number {
+            say(format_args!("{number}: {}", self.describe_item(live, item)));
+        }
+    }
+
+    pub(super) fn display(&mut self, live: &mut Live<'_>, words: &mut Words<'_>) -> Answer {
+        if words.is_empty() {
+            self.show_displays(live);
+            return Ok(());
+        }
+        let item = self.item(words)?;
+        words.end()?;
+        self.displays.last_number += 1;
+        say(format_args!("{}: {}", self.displays.last_number, self.describe_item(live, &item)));
+        self.displays.by_number.insert(self.displays.last_number, item);
+        Ok(())
+    }
+
+    pub(super) fn undisplay(&mut self, _: &mut Live<'_>, words: &mut Words<'_>) -> Answer {
+        let numbers = chosen(self.displays.by_number.keys().copied(), words, "display")?;
+        self.displays.by_number.retain(|number, _| !numbers.contains(number));
+        Ok(())
+    }
+}

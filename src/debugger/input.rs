@@ -1,0 +1,163 @@
+//! Where the debugger's commands come from: files, the lists of breakpoints, and standard input.
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io::{IsTerminal, Read};
+use std::os::fd::AsFd;
+
+use jitawk_runtime::error::{describe, show};
+use jitawk_runtime::system::{files, os_text};
+use rustyline::error::ReadlineError;
+use rustyline::history::DefaultHistory;
+use rustyline::{CompletionType, Config, Editor};
+
+use super::Answer;
+use super::commands::Vocabulary;
+
+const HISTORY_FILE: &str = ".gawk_history";
+
+/// Lines that are read before any that are typed.
+struct Script {
+    /// The file, or `None` for the list of a breakpoint.
+    name: Option<Vec<u8>>,
+    lines: VecDeque<String>,
+}
+
+enum Keyboard {
+    Terminal(Box<Editor<Vocabulary, DefaultHistory>>),
+    /// It is read a byte at a time, since the program may read what follows.
+    Plain(File),
+    /// All the commands are in a file.
+    Absent,
+}
+
+/// The sources of commands, the innermost last.
+pub struct Input {
+    scripts: Vec<Script>,
+    keyboard: Keyboard,
+    /// What has come from standard input, for `save`.
+    pub typed: Vec<String>,
+}
+
+fn read_plain_line(file: &mut File) -> Option<String> {
+    let (mut line, mut byte) = (Vec::new(), [0]);
+    while byte != *b"\n" && file.read_exact(&mut byte).is_ok() {
+        line.extend(byte);
+    }
+    (!line.is_empty()).then(|| show(&line).trim_end().to_owned())
+}
+
+impl Input {
+    /// Reads the file `name`, or standard input if that is empty.
+    pub fn new(name: &[u8]) -> Answer<Input> {
+        let mut input = Input { scripts: Vec::new(), keyboard: Keyboard::Absent, typed: Vec::new() };
+        if !name.is_empty() {
+            input.add_file(name)?;
+        } else if std::io::stdin().is_terminal() {
+            let config = Config::builder().completion_type(CompletionType::List).build();
+            let mut editor = Editor::with_config(config).map_err(|error| error.to_string())?;
+            editor.load_history(HISTORY_FILE).unwrap_or_default();
+            input.keyboard = Keyboard::Terminal(Box::new(editor));
+        } else {
+            let descriptor = std::io::stdin().as_fd().try_clone_to_owned().map_err(|error| describe(&error))?;
+            input.keyboard = Keyboard::Plain(descriptor.into());
+        }
+        Ok(input)
+    }
+
+    pub fn is_terminal(&self) -> bool {
+        matches!(self.keyboard, Keyboard::Terminal(_))
+    }
+
+    /// Whether the next line will come from standard input.
+    pub fn is_typed(&self) -> bool {
+        !matches!(self.keyboard, Keyboard::Absent) && self.scripts.iter().all(|script| script.lines.is_empty())
+    }
+
+    /// Has the lines of a file come next.
+    pub fn add_file(&mut self, name: &[u8]) -> Answer {
+        if self.scripts.iter().any(|script| script.name.as_deref() == Some(name)) {
+            return Err(format!("source `{}': already sourced", show(name)));
+        }
+        let text = files::contents(os_text(name));
+        let text = text.map_err(|error| format!("cannot read `{}': {}", show(name), describe(&error)))?;
+        let lines = show(&text).trim_start_matches('\u{FEFF}').lines().map(str::to_owned).collect();
+        self.scripts.push(Script { name: Some(name.to_vec()), lines });
+        Ok(())
+    }
+
+    /// Has the list of a breakpoint come next.
+    pub fn add_list(&mut self, lines: &[String]) {
+        self.scripts.push(Script { name: None, lines: lines.iter().cloned().collect() });
+    }
+
+    /// Drops what is left of such lists, since the program goes on.
+    pub fn drop_lists(&mut self) {
+        self.scripts.retain(|script| script.name.is_some());
+    }
+
+    /// Gives Tab the words to complete.
+    pub fn offer(&mut self, vocabulary: impl FnOnce() -> Vocabulary) {
+        if let Keyboard::Terminal(editor) = &mut self.keyboard {
+            editor.set_helper(Some(vocabulary()));
+        }
+    }
+
+    /// The next line, or `None` at the end of all.
+    pub fn line(&mut self, prompt: &str) -> Option<String> {
+        while let Some(script) = self.scripts.last_mut() {
+            match script.lines.pop_front() {
+                Some(line) => return Some(line),
+                None => self.scripts.pop(),
+            };
+        }
+        let line = match &mut self.keyboard {
+            Keyboard::Absent => return None,
+            Keyboard::Plain(file) => read_plain_line(file)?,
+            Keyboard::Terminal(editor) => loop {
+                match editor.readline(prompt) {
+                    Ok(line) => {
+                        editor.add_history_entry(&line).unwrap_or_default();
+                        break line;
+                    }
+                    Err(ReadlineError::Interrupted | ReadlineError::Signal(_)) => {}
+                    Err(_) => return None,
+                }
+            },
+        };
+        self.typed.push(line.clone());
+        Some(line)
+    }
+
+    /// The lines up to `end`. An `eval` among them that has no string has an `end` of its own.
+    pub fn block(&mut self, prompt: &str) -> Answer<Vec<String>> {
+        let (mut lines, mut is_nested) = (Vec::new(), false);
+        loop {
+            let line = self.line(prompt).ok_or("`end' is missing")?;
+            if line.trim() == "end" && !std::mem::take(&mut is_nested) {
+                return Ok(lines);
+            }
+            is_nested |= line.split_whitespace().next() == Some("eval") && !line.contains('"');
+            lines.push(line);
+        }
+    }
+
+    /// Asks a question at the terminal. Anywhere else the answer is yes.
+    pub fn confirms(&mut self, question: &str) -> bool {
+        let is_typed = self.is_typed();
+        let (Keyboard::Terminal(editor), true) = (&mut self.keyboard, is_typed) else { return true };
+        match editor.readline(&format!("{question} (y/n)? ")) {
+            Ok(answer) => answer.trim_start().starts_with(['y', 'Y']),
+            Err(error) => !matches!(error, ReadlineError::Interrupted),
+        }
+    }
+
+    /// Writes the last lines that were typed at a terminal, up to `most` of them, if the folder allows it.
+    pub fn save_history(&mut self, most: usize) {
+        use rustyline::history::History;
+        if let Keyboard::Terminal(editor) = &mut self.keyboard {
+            editor.history_mut().set_max_len(most).unwrap_or_default();
+            editor.save_history(HISTORY_FILE).unwrap_or_default();
+        }
+    }
+}

@@ -1,0 +1,224 @@
+//! `--debug`: gawk's debugger, over the interpreter. This file has its state, and its part in each run.
+//!
+//! Invariant: the program may be changed only at a pause, which comes before a statement or after a call. Anywhere else
+//! its temporaries may borrow from any value, so it may only be looked at.
+
+mod commands;
+mod data;
+mod evaluate;
+mod input;
+mod listing;
+mod motion;
+mod options;
+mod points;
+mod stack;
+mod watcher;
+mod words;
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use jitawk_runtime::{Runtime, Stop};
+
+use crate::console::{answer, complain};
+use crate::engine::Engine;
+use crate::library::{Attendant, Program};
+use crate::parallel::Driver;
+use crate::persist::Store;
+use crate::session::Session;
+use crate::stack::Stack;
+use crate::status;
+use crate::syntax::Sources;
+use input::Input;
+use motion::Motion;
+
+/// A command's result, or why it was refused.
+type Answer<T = ()> = Result<T, String>;
+
+/// The instance that commands work on.
+struct Live<'a> {
+    engine: &'a Engine,
+    rt: &'a mut Runtime,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    Ready,
+    Running,
+    /// Stopped within a statement.
+    Midway,
+    Ended,
+}
+
+/// Why the present instance is given up.
+#[derive(Clone, Copy, PartialEq)]
+enum Departure {
+    Restart { runs: bool },
+    Quit(i32),
+}
+
+struct Debugger {
+    program: Program,
+    input: Input,
+    options: options::Options,
+    points: points::Points,
+    displays: data::Displays,
+    listing: listing::Position,
+    evaluator: evaluate::Evaluator,
+    calls: stack::Calls,
+    phase: Phase,
+    motion: Motion,
+    /// Whether the command that has just been carried out ends the dialogue.
+    resumes: bool,
+    departure: Option<Departure>,
+    is_interrupted: Arc<AtomicBool>,
+}
+
+/// Writes a line of the debugger's own output. If nobody reads it, the program's output will find that out.
+fn say(text: impl std::fmt::Display) {
+    answer(format!("{text}\n"));
+}
+
+/// Debugs `program` until the user quits, and returns the exit status. Each run starts from `store`, and none changes it.
+pub fn run(program: &Program, store: Option<&Store>, stack: Stack) -> i32 {
+    let debugger = match Debugger::new(program, stack) {
+        Ok(debugger) => Rc::new(Shared(RefCell::new(debugger))),
+        Err(problem) => {
+            complain(format_args!("jitawk: error: {problem}"));
+            return status::FATAL;
+        }
+    };
+    loop {
+        let (outcome, _) =
+            program.run().finish_with(&mut Attempt { debugger: &debugger, store, has_begun: false }, stack);
+        drop(outcome);
+        let mut debugger = debugger.0.borrow_mut();
+        match debugger.departure {
+            Some(Departure::Restart { .. }) => say("Restarting ..."),
+            Some(Departure::Quit(status)) => {
+                debugger.save_preferences();
+                return status;
+            }
+            None => return status::FATAL,
+        }
+    }
+}
+
+/// It is borrowed while a command is carried out, so what that evaluates is not followed.
+struct Shared(RefCell<Debugger>);
+
+/// One instance of the program, from its first prompt to its last.
+struct Attempt<'a> {
+    debugger: &'a Rc<Shared>,
+    store: Option<&'a Store>,
+    has_begun: bool,
+}
+
+impl Attendant for Attempt<'_> {
+    fn restore(&self, rt: &mut Runtime) -> jitawk_runtime::Result<()> {
+        self.debugger.0.borrow_mut().departure.take_if(|departure| *departure == Departure::Restart { runs: false });
+        self.store.map_or(Ok(()), |store| rt.restore_variables(&store.memory))
+    }
+
+    fn begin(&mut self, Session { engine, rt, .. }: &mut Session) -> jitawk_runtime::Result<bool> {
+        self.has_begun = true;
+        engine.watcher.get_or_init(|| Rc::clone(self.debugger) as _);
+        let (mut debugger, live) = (self.debugger.0.borrow_mut(), &mut Live { engine, rt });
+        debugger.phase = Phase::Ready;
+        debugger.divert_output(live).unwrap_or_else(|problem| say(format_args!("error: {problem}")));
+        if debugger.departure.take().is_none() {
+            debugger.converse(live);
+        }
+        if debugger.departure.is_some() {
+            return Ok(false);
+        }
+        say("Starting program:");
+        debugger.phase = Phase::Running;
+        debugger.motion = Motion::Continue;
+        debugger.calls = stack::Calls::default();
+        debugger.reset_watches(live);
+        Ok(true)
+    }
+
+    fn report(&self, stop: &Stop) {
+        if let Stop::Fatal(message) = stop {
+            complain(format_args!("jitawk: error: {message}"));
+        }
+    }
+
+    fn review(&mut self, session: &mut Session, _: &Driver<'_>, failure: Option<&Stop>) -> jitawk_runtime::Result<()> {
+        let mut debugger = self.debugger.0.borrow_mut();
+        if !self.has_begun {
+            debugger.departure = None;
+        } else if debugger.departure.is_none() {
+            if failure.is_some() {
+                session.rt.exit_status = status::FATAL;
+            }
+            let how = if failure.is_some() || session.rt.exit_status != 0 { "abnormally" } else { "normally" };
+            say(format_args!("Program exited {how} with exit value: {}", session.rt.exit_status));
+            debugger.phase = Phase::Ended;
+            debugger.converse(&mut Live { engine: &session.engine, rt: &mut session.rt });
+        }
+        // These hold values, which must not outlive the instance.
+        debugger.motion = Motion::Continue;
+        debugger.evaluator = evaluate::Evaluator::new(&debugger.program, debugger.evaluator.max_depth);
+        Ok(())
+    }
+}
+
+impl Debugger {
+    fn new(program: &Program, stack: Stack) -> Answer<Debugger> {
+        let input = Input::new(program.settings.debug.as_deref().unwrap_or_default())?;
+        let is_interrupted = Arc::new(AtomicBool::new(false));
+        if input.is_terminal() {
+            signal_hook::flag::register(libc::SIGINT, Arc::clone(&is_interrupted))
+                .map_err(|error| error.to_string())?;
+        }
+        let mut debugger = Debugger {
+            program: program.clone(),
+            input,
+            options: options::Options::default(),
+            points: points::Points::new(&program.compiled.executable.program),
+            displays: data::Displays::default(),
+            listing: listing::Position::default(),
+            evaluator: evaluate::Evaluator::new(program, stack.max_nesting()),
+            calls: stack::Calls::default(),
+            phase: Phase::Ready,
+            motion: Motion::Continue,
+            resumes: false,
+            departure: None,
+            is_interrupted,
+        };
+        debugger.load_preferences();
+        Ok(debugger)
+    }
+
+    fn sources(&self) -> &Sources {
+        &self.program.compiled.executable.sources
+    }
+
+    fn code(&self) -> &jitawk_ir::Program {
+        &self.program.compiled.executable.program
+    }
+
+    fn check_running(&self) -> Answer {
+        match self.phase {
+            Phase::Running | Phase::Midway => Ok(()),
+            Phase::Ready | Phase::Ended => Err("program not running".to_owned()),
+        }
+    }
+
+    fn check_changeable(&self) -> Answer {
+        if self.phase == Phase::Midway {
+            return Err("the program is in the middle of a statement; `step` goes to the next one".to_owned());
+        }
+        Ok(())
+    }
+
+    fn depart(&mut self, departure: Departure) {
+        self.departure = Some(departure);
+        self.resumes = true;
+    }
+}

@@ -1,0 +1,138 @@
+//! The calls that are under way, and the commands that choose among them.
+
+use jitawk_ir::FunctionId;
+use jitawk_runtime::value::Slot;
+
+use super::words::Words;
+use super::{Answer, Debugger, Live, say};
+
+/// A call of a function, or of the rules of one kind.
+#[derive(Clone, Copy)]
+pub struct Frame {
+    pub function: FunctionId,
+    /// Where it has paused last, or 0 before its first statement.
+    pub spot: u32,
+    /// How many arguments it was given.
+    pub given: usize,
+    /// How many of the calls up to it are of the program's own functions.
+    pub depth: usize,
+}
+
+#[derive(Default)]
+pub struct Calls {
+    /// The outermost first.
+    pub frames: Vec<Frame>,
+    /// The number of the selected one, where 0 is the innermost.
+    pub selected: usize,
+    /// The rules, and the innermost call, in which the program has stopped last.
+    pub last_rules: Option<FunctionId>,
+    pub last_call: Option<(FunctionId, usize)>,
+}
+
+impl Calls {
+    /// The position in `frames` of the selected one.
+    pub fn position(&self) -> Option<usize> {
+        self.frames.len().checked_sub(self.selected + 1)
+    }
+
+    pub fn selected_frame(&self) -> Answer<Frame> {
+        self.position().map(|position| self.frames[position]).ok_or_else(|| "program not running".to_owned())
+    }
+
+    /// Gives `visit` a parameter of the call at `position`.
+    pub fn with_parameter<R>(
+        &self,
+        live: &Live<'_>,
+        position: usize,
+        index: usize,
+        visit: impl FnOnce(Slot<'_>) -> R,
+    ) -> Option<R> {
+        let function = self.frames.get(position)?.function;
+        let later = self.frames[position + 1..].iter().filter(|frame| frame.function == function).count();
+        live.engine.interpreter.with_parameter(function, later, index, visit)
+    }
+}
+
+impl Debugger {
+    /// The frames that have numbers, the innermost first. The last is that of the running rules.
+    pub(super) fn numbered_frames(&self) -> Vec<Frame> {
+        let is_of_rules = |frame: &Frame| frame.function.index() >= self.code().named_functions;
+        let first = self.calls.frames.iter().rposition(is_of_rules).unwrap_or(0);
+        self.calls.frames[first..].iter().rev().copied().collect()
+    }
+
+    fn parameters_of(&self, function: FunctionId) -> Vec<String> {
+        let function = self.code().function(function);
+        function.locals[..function.parameters].iter().map(|local| local.name.clone()).collect()
+    }
+
+    /// Those of the selected frame.
+    pub(super) fn parameter_names(&self) -> Vec<String> {
+        self.calls.selected_frame().map(|frame| self.parameters_of(frame.function)).unwrap_or_default()
+    }
+
+    /// Such as `f(a, b)`. All rules are `main()`.
+    pub(super) fn signature(&self, function: FunctionId) -> String {
+        let is_named = function.index() < self.code().named_functions;
+        let name = if is_named { &self.code().function(function).name } else { "main" };
+        format!("{name}({})", self.parameters_of(function).join(", "))
+    }
+
+    pub(super) fn line_of(&self, frame: Frame) -> u32 {
+        self.sources().line_at(if frame.spot == 0 {
+            self.code().function(frame.function).spot.offset
+        } else {
+            frame.spot
+        })
+    }
+
+    /// Such as ``f(a) at `file':3``.
+    pub(super) fn describe_frame(&self, frame: Frame) -> String {
+        let (file, line) = self.sources().locate(self.line_of(frame));
+        format!("{} at `{file}':{line}", self.signature(frame.function))
+    }
+
+    /// The same after its number, if there is such a frame.
+    pub(super) fn describe_numbered(&self, number: usize) -> Option<String> {
+        let frame = *self.calls.frames.iter().rev().nth(number)?;
+        Some(format!("#{number}\t{} {}", if number == 0 { "" } else { "in" }, self.describe_frame(frame)))
+    }
+
+    pub(super) fn backtrace(&mut self, _: &mut Live<'_>, words: &mut Words<'_>) -> Answer {
+        self.check_running()?;
+        let (all, is_from_outside) = (self.numbered_frames().len(), words.eat("-"));
+        let count = words.last_count(all)?.min(all);
+        let numbers = if is_from_outside { all - count..all } else { 0..count };
+        for line in numbers.clone().filter_map(|number| self.describe_numbered(number)) {
+            say(line);
+        }
+        if numbers.end < all {
+            say("More stack frames follow ...");
+        }
+        Ok(())
+    }
+
+    fn select(&mut self, number: usize) -> Answer {
+        self.check_running()?;
+        self.calls.selected = number.min(self.numbered_frames().len().saturating_sub(1));
+        say(self.describe_numbered(self.calls.selected).unwrap_or_default());
+        self.show_place(self.line_of(self.calls.selected_frame()?));
+        Ok(())
+    }
+
+    pub(super) fn frame(&mut self, _: &mut Live<'_>, words: &mut Words<'_>) -> Answer {
+        self.check_running()?;
+        match words.last_count(self.calls.selected)? {
+            number if number < self.numbered_frames().len() => self.select(number),
+            _ => Err("invalid frame number".to_owned()),
+        }
+    }
+
+    pub(super) fn up(&mut self, _: &mut Live<'_>, words: &mut Words<'_>) -> Answer {
+        self.select(self.calls.selected.saturating_add(words.last_count(1)?))
+    }
+
+    pub(super) fn down(&mut self, _: &mut Live<'_>, words: &mut Words<'_>) -> Answer {
+        self.select(self.calls.selected.saturating_sub(words.last_count(1)?))
+    }
+}

@@ -1,0 +1,72 @@
+//! What a run must know of a program besides its IR. A stand-alone program has this in place of the tree.
+
+use std::collections::BTreeSet;
+
+use jitawk_runtime::instance::json::ConstantPath;
+use jitawk_runtime::instance::lookahead::Lookup;
+use jitawk_runtime::instance::variables::Special;
+use serde::{Deserialize, Serialize};
+
+use super::lookups;
+use crate::settings::Settings;
+use crate::syntax::ast::{self, ExprKind};
+
+#[derive(Serialize, Deserialize)]
+pub struct Outline {
+    /// For each special variable, whether the program names it.
+    mentioned: Vec<bool>,
+    pub extensions: Vec<String>,
+    pub libraries: Vec<Vec<u8>>,
+    /// These are as in [`RunOptions`](jitawk_runtime::instance::RunOptions).
+    pub mixes_headers: bool,
+    pub begin_uses_ofs: bool,
+    pub lookups: Vec<Lookup>,
+    pub json_paths: Vec<ConstantPath>,
+}
+
+/// The paths that the program names by constants.
+fn json_paths(tree: &ast::Program) -> Vec<ConstantPath> {
+    let (mut paths, mut assigned) = (BTreeSet::new(), BTreeSet::new());
+    let constant = |expr: &ast::Expr| Some(expr.column_name()?.ungrouped().literal()?.to_vec());
+    tree.walk_expressions(&mut |expr| {
+        paths.extend(constant(expr));
+        assigned.extend(expr.target().and_then(constant));
+    });
+    paths.into_iter().map(|path| ConstantPath { is_expected: !assigned.contains(&path), path }).collect()
+}
+
+fn reads_record_elsewhere(tree: &ast::Program) -> bool {
+    let mut found = false;
+    tree.walk_expressions(&mut |expr| found |= matches!(expr.kind, ExprKind::Getline { from: Some(_), target: None }));
+    found
+}
+
+fn begin_uses_ofs(tree: &ast::Program) -> bool {
+    let begins = tree.rules.iter().filter(|rule| rule.when == ast::When::Begin);
+    let mut actions = begins.filter_map(|rule| rule.action.as_ref());
+    actions.any(|action| action.any_expression(&|expr| expr.as_global() == Some(Special::Ofs as usize)))
+}
+
+impl Outline {
+    pub fn of(tree: &ast::Program, settings: &Settings) -> Outline {
+        let reading = &settings.reading;
+        Outline {
+            mentioned: tree.globals[..Special::ALL.len()].iter().map(|global| global.first_use.is_some()).collect(),
+            extensions: tree.extensions.clone(),
+            libraries: tree.libraries.clone(),
+            mixes_headers: reading.header.is_some() && reads_record_elsewhere(tree),
+            begin_uses_ofs: reading.csv_output && begin_uses_ofs(tree),
+            lookups: if reading.json { Vec::new() } else { lookups::find(tree) },
+            json_paths: if reading.json { json_paths(tree) } else { Vec::new() },
+        }
+    }
+
+    pub fn mentions(&self, special: Special) -> bool {
+        self.mentioned[special as usize]
+    }
+
+    /// Whether it loads the bundled extension of this name.
+    pub fn loads(&self, extension: &str) -> bool {
+        self.extensions.iter().any(|loaded| loaded == extension)
+    }
+}

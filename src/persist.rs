@@ -1,0 +1,75 @@
+//! `--persist` and `GAWK_PERSIST_FILE`: holds the file from before the program is parsed until the run is over.
+
+use std::path::Path;
+
+use jitawk_runtime::error::{describe, show};
+use jitawk_runtime::instance::persistent::{MAGIC, Memory};
+use jitawk_runtime::system::locked::LockedFile;
+use jitawk_runtime::system::os_text;
+use jitawk_runtime::{Result, Runtime, fatal};
+
+use crate::settings::Settings;
+use crate::syntax::{Context, Sources, StoredFunction, ast};
+
+/// A persistent file that has been locked and read.
+pub struct Store {
+    name: String,
+    file: LockedFile,
+    pub memory: Memory,
+    /// The process that may save it, which the child of a `fork` is not.
+    process: u32,
+}
+
+fn read(file: &LockedFile) -> std::io::Result<Memory> {
+    if file.is_blank()? {
+        return Ok(Memory::default());
+    }
+    // Someone else's file may be very large.
+    let mut bytes = file.read(MAGIC.len() as u64)?;
+    if bytes == MAGIC {
+        bytes = file.read(u64::MAX)?;
+    }
+    Memory::decode(&bytes).map_err(std::io::Error::other)
+}
+
+impl Store {
+    /// Waits for the file that `settings` name, if they name one.
+    pub fn open(settings: &Settings) -> Result<Option<Store>> {
+        let Some(path) = &settings.persist else { return Ok(None) };
+        let name = show(path).into_owned();
+        let failure = |error| fatal!("cannot use `{name}` as a persistent file: {}", describe(&error));
+        let file = LockedFile::open(Path::new(os_text(path)), settings.creates_state).map_err(failure)?;
+        let memory = read(&file).map_err(failure)?;
+        Ok(Some(Store { name, file, memory, process: std::process::id() }))
+    }
+
+    /// Tells the parser what there is.
+    pub fn introduce(&self, context: &mut Context) {
+        let functions = self.memory.functions.iter();
+        context.stored_functions =
+            functions.map(|(name, text)| StoredFunction { name: name.clone(), text: text.clone() }).collect();
+        context.stored_variables = self.memory.variables.keys().cloned().collect();
+    }
+
+    /// Replaces the file, if the run has changed a variable or a function.
+    pub fn save(mut self, rt: &Runtime, functions: &[ast::Function], sources: &Sources) -> Result<()> {
+        if std::process::id() != self.process {
+            return Ok(());
+        }
+        let mut has_changed = rt.store_variables(&mut self.memory);
+        for function in functions {
+            let mut text = Vec::new();
+            if !function.namespace.is_empty() {
+                text.extend(format!("@namespace \"{}\"\n", function.namespace).bytes());
+            }
+            text.extend(sources.text(function.span));
+            has_changed |= self.memory.functions.get(&function.name) != Some(&text);
+            self.memory.functions.insert(function.name.clone(), text);
+        }
+        if !has_changed {
+            return Ok(());
+        }
+        let saved = self.file.replace(&self.memory.encode());
+        saved.map_err(|error| fatal!("cannot save `{}`, which is as it was: {}", self.name, describe(&error)))
+    }
+}

@@ -1,0 +1,98 @@
+//! `--compile`: a stand-alone program is a copy of this executable, with a lowered program after its end.
+//!
+//! The copy differs in [`MARKER`] too, so the command itself learns that it has no such program without opening a file.
+//! Only the code that it was written with ever reads it, so its form may change at any time.
+
+use std::io::{self, Write};
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::{Path, PathBuf};
+
+use jitawk_runtime::error::{describe, show};
+use jitawk_runtime::system::replacement::Replacement;
+use jitawk_runtime::system::{files, os_text};
+use jitawk_runtime::{Result, fatal};
+use serde::{Deserialize, Serialize};
+
+use crate::engine::Outline;
+use crate::syntax::Sources;
+
+/// Sixteen bytes that occur nowhere else, and then the length of the program, which is 0 in the command.
+#[used]
+static MARKER: [u8; 24] = *b"\xF1jitawk\x8Apayload\xC7\0\0\0\0\0\0\0\0";
+
+/// All that a stand-alone program needs.
+#[derive(Serialize, Deserialize)]
+pub struct Payload {
+    /// It has been through no pass, since the split for threads starts from there.
+    pub program: jitawk_ir::Program,
+    pub outline: Outline,
+    /// For the names and lines in messages. It has no text.
+    pub sources: Sources,
+    /// Each by its long name, with its value.
+    pub options: Vec<(String, Vec<u8>)>,
+}
+
+/// The two parts of the marker, as the file has it.
+fn marker() -> ([u8; 16], u64) {
+    // SAFETY: the pointer comes from a reference. The read is volatile since the compiler would assume the first value.
+    let marker = unsafe { std::ptr::read_volatile(&raw const MARKER) };
+    (std::array::from_fn(|at| marker[at]), u64::from_le_bytes(std::array::from_fn(|at| marker[16 + at])))
+}
+
+fn own_path() -> io::Result<PathBuf> {
+    // This name holds even if the file has been replaced since it was started.
+    if cfg!(target_os = "linux") { Ok("/proc/self/exe".into()) } else { std::env::current_exe() }
+}
+
+impl Payload {
+    /// The program that this executable carries, if any.
+    pub fn carried() -> io::Result<Option<Payload>> {
+        let (_, len) = marker();
+        if len == 0 {
+            return Ok(None);
+        }
+        let damaged = || io::Error::other("the file has been changed, as by `strip`");
+        let file = files::open(own_path()?)?;
+        let start = file.metadata()?.len().checked_sub(len).ok_or_else(damaged)?;
+        let mut bytes = vec![0; len as usize];
+        file.read_exact_at(&mut bytes, start)?;
+        match bytes.split_last_chunk() {
+            Some((body, &checksum)) if crc32fast::hash(body) == u32::from_le_bytes(checksum) => {
+                postcard::from_bytes(body).map(Some).map_err(|_| damaged())
+            }
+            _ => Err(damaged()),
+        }
+    }
+
+    /// Writes the executable, whole or not at all.
+    pub fn write(&self, name: &[u8]) -> Result<()> {
+        let written = self.write_to(Path::new(os_text(name)));
+        written.map_err(|error| fatal!("cannot write to `{}`: {}", show(name), describe(&error)))
+    }
+
+    fn write_to(&self, path: &Path) -> io::Result<()> {
+        if let Ok(output) = files::facts(path, true) {
+            let is_output = |name: &str| {
+                files::regular(name).is_some_and(|other| (other.dev(), other.ino()) == (output.dev(), output.ino()))
+            };
+            if !output.is_file() {
+                return Err(io::Error::other("it is not a regular file"));
+            }
+            if self.sources.files().any(|(name, _)| is_output(name)) {
+                return Err(io::Error::other("it is the program's own source"));
+            }
+        }
+        let mut bytes = postcard::to_allocvec(self).map_err(|error| io::Error::other(error.to_string()))?;
+        let checksum = crc32fast::hash(&bytes);
+        bytes.extend(checksum.to_le_bytes());
+        let mut executable = files::contents(own_path()?)?;
+        let (needle, _) = marker();
+        let places: Vec<usize> = memchr::memmem::find_iter(&executable, &needle).collect();
+        let [at] = places[..] else { return Err(io::Error::other("this jitawk has been packed or changed")) };
+        executable[at + needle.len()..at + MARKER.len()].copy_from_slice(&(bytes.len() as u64).to_le_bytes());
+        let mut replacement = Replacement::executable(path)?;
+        replacement.file.write_all(&executable)?;
+        replacement.file.write_all(&bytes)?;
+        replacement.replace(path, b"")
+    }
+}
