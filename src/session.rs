@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use jitawk_runtime::instance::Instance;
 use jitawk_runtime::instance::builtins::Builtin;
-use jitawk_runtime::instance::streams::split_assignment;
+
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::Arena;
 use jitawk_runtime::{Result, Runtime, Stop};
@@ -76,10 +76,8 @@ impl Compiled {
         let quoting =
             setup::quoted_prints(&written, settings).map(|quoted| lower::with_quoted_prints(&written, quoted));
         let tree = quoting.as_ref().unwrap_or(&written);
-        let by_options = settings.assignments.iter().map(|(name, _)| name.as_str());
-        let by_operands = settings.operands.iter().filter_map(|operand| Some(split_assignment(operand)?.0));
         let lint = settings.lint.is_some()
-            || by_options.chain(by_operands).any(|name| name == Special::Lint.name())
+            || settings.assigned_names().any(|name| name == Special::Lint.name())
             || tree.globals[Special::Lint as usize].first_use.is_some();
         let features = lower::Features {
             lint,

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use jitawk_runtime::instance::Registered;
+use jitawk_runtime::instance::streams::split_assignment;
 use jitawk_runtime::instance::table::Reading;
 use jitawk_runtime::system::{Locale, Surroundings};
 use jitawk_runtime::text::escape::Dialect;
@@ -68,6 +69,8 @@ pub struct Settings {
     pub emit: Option<Stage>,
     pub lint: Option<Lint>,
     pub lint_old: bool,
+    /// Whether likely mistakes are reported unasked.
+    pub advises: bool,
     /// The files that these tools write.
     pub pretty_print: Option<Vec<u8>>,
     pub profile: Option<Vec<u8>>,
@@ -100,6 +103,12 @@ impl Settings {
     pub fn use_bytes(&mut self) {
         self.dialect.utf8 = false;
         self.dialect.single_bytes = None;
+    }
+
+    /// The variables that the command line assigns.
+    pub fn assigned_names(&self) -> impl Iterator<Item = &str> {
+        let by_operands = self.operands.iter().filter_map(|operand| Some(split_assignment(operand)?.0));
+        self.assignments.iter().map(|(name, _)| name.as_str()).chain(by_operands)
     }
 
     /// Whether an option needs the text of the program while it runs.

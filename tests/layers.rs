@@ -92,7 +92,8 @@ const PRODUCT: [&str; 4] = ["runtime/src", "ir/src", "jit/src", "src"];
 
 fn only_the_system_layer_opens_files_and_starts_commands() {
     let calls = [
-        "File::open",
+        " File::open",
+        "(File::open",
         "File::create",
         "File::options",
         "fs::read",
@@ -117,7 +118,7 @@ fn only_what_talks_to_machine_code_handles_raw_words() {
         "jit/",
         "src/interp/",
     ];
-    for file in files_with(&PRODUCT, &["value::word", "super::word"]) {
+    for file in files_with(&PRODUCT, &["value::word", "super::word::", "super::word;"]) {
         assert!(allowed.iter().any(|place| file.starts_with(place)), "{file}");
     }
 }

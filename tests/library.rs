@@ -245,7 +245,7 @@ fn a_failing_function_ends_the_run_and_keeps_its_output() {
         for (call, message) in [("fail()", "`fail` has failed: no luck"), ("crash()", "`crash` has panicked")] {
             let (program, mut output) = (options.compile(format!("BEGIN {{ print 1; {call} }}")).unwrap(), Vec::new());
             let error = program.run().output(&mut output).finish().unwrap_err();
-            assert_eq!(error.to_string(), format!("{message}\n --> program:1"));
+            assert!(error.to_string().starts_with(&format!("{message}\n --> program:1:18\n")), "{error}");
             assert_eq!(output, b"1\n");
         }
     }

@@ -2,6 +2,8 @@
 
 mod chart;
 mod data;
+mod gawk_tests;
+mod limits;
 mod measure;
 mod peers;
 mod suites;
@@ -27,6 +29,8 @@ Suites (default: everyday)
   peers     against DuckDB, jq and bgzip, if they are installed
   growth    how time and memory grow with ten times the input
   startup   start-up time, and --jit=auto against never and always on small inputs
+  limits    time and memory at extreme sizes; it needs 2 GB of disk
+  gawk-tests  how many of the tests in gawk's source tree pass
 
 Options
   --size MB       the size of each input (default: 200)
@@ -35,7 +39,8 @@ Options
   --against A,B   the other AWKs (default: those installed of mawk, gawk, original-awk, goawk, frawk)
   --data FOLDER   where the inputs are kept (default: bench/data)
   --jitawk PATH   the binary to measure (default: a fresh release build)
-  --chart FILE    also draw the everyday suite as an SVG";
+  --chart FILE    also draw the everyday suite as an SVG
+  --gawk-tree FOLDER  the source of gawk 5.4.1, for gawk-tests";
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
@@ -48,6 +53,7 @@ pub struct Options {
     data: PathBuf,
     jitawk: String,
     chart: Option<PathBuf>,
+    gawk_tree: Option<PathBuf>,
 }
 
 fn home() -> &'static Path {
@@ -81,6 +87,7 @@ fn run() -> Result<bool> {
         data: home().join("data"),
         jitawk: String::new(),
         chart: None,
+        gawk_tree: None,
     };
     let (mut parser, mut names) = (lexopt::Parser::from_env(), Vec::new());
     let list = |text: String| text.split(',').map(str::to_owned).collect();
@@ -93,6 +100,7 @@ fn run() -> Result<bool> {
             Long("data") => options.data = parser.value()?.into(),
             Long("jitawk") => options.jitawk = parser.value()?.string()?,
             Long("chart") => options.chart = Some(parser.value()?.into()),
+            Long("gawk-tree") => options.gawk_tree = Some(parser.value()?.into()),
             Long("help") => {
                 println!("{USAGE}");
                 return Ok(true);

@@ -2,7 +2,7 @@
 
 use crate::measure::{self, Words, words};
 use crate::workload::Workload;
-use crate::{Options, Result, chart, data, peers, threads};
+use crate::{Options, Result, chart, data, gawk_tests, limits, peers, threads};
 
 /// Runs the suite called `name`. One that compares no outputs counts as right.
 pub fn run(name: &str, options: &Options) -> Result<bool> {
@@ -13,6 +13,8 @@ pub fn run(name: &str, options: &Options) -> Result<bool> {
         "data" => formats(options),
         "threads" => threads::run(options),
         "peers" => peers::run(options),
+        "limits" => limits::run(options),
+        "gawk-tests" => gawk_tests::run(options).map(|()| true),
         "growth" => growth(options).map(|()| true),
         "startup" => startup(options).map(|()| true),
         _ => Err(format!("there is no suite named {name}").into()),

@@ -1,4 +1,4 @@
-//! The man page and the shell completions, made from the table of options.
+//! The man page and the shell completions, made from the table of options. `build.rs` adds the docs to the former.
 
 use super::help::EXAMPLES;
 use super::options::{Entry, OPTIONS, Takes};
@@ -24,6 +24,12 @@ const MANUAL_END: &str = r".SH ENVIRONMENT
 .B AWKPATH
 The folders in which program files are looked for.
 .TP
+.B AWKLIBPATH
+The folders in which C extensions are looked for.
+.TP
+.B GAWK_PERSIST_FILE
+The file that keeps globals and functions.
+.TP
 .B POSIXLY_CORRECT
 Turns on \-\-posix.
 .TP
@@ -35,7 +41,7 @@ If the reader of standard output has gone, SIGPIPE ends the run, which a shell r
 .SH SEE ALSO
 .BR awk (1p),
 .BR gawk (1).
-The manual in /usr/share/doc/jitawk has the language, CSV and headers, the limits, and the differences from gawk and mawk.
+The pages in share/doc/jitawk also have recipes, the limits, and the differences from gawk and mawk.
 ";
 
 fn roff(text: &str) -> String {
@@ -44,15 +50,18 @@ fn roff(text: &str) -> String {
 
 /// The man page, in roff.
 pub fn manual() -> String {
-    let options = OPTIONS
-        .iter()
-        .map(|entry| format!(".TP\n\\fB{}\\fR\n{}.\n", roff(entry.synopsis().trim_start()), roff(entry.help)));
+    let describe =
+        |entry: &Entry| format!(".TP\n\\fB{}\\fR\n{}.\n", roff(entry.synopsis().trim_start()), roff(entry.help));
+    let groups = OPTIONS.chunk_by(|one, next| one.group == next.group);
+    let options =
+        groups.map(|group| format!(".SS {}\n{}", group[0].group, group.iter().map(describe).collect::<String>()));
     let examples = EXAMPLES.iter().map(|(command, purpose)| format!(".TP\n{purpose}:\n.nf\n{}\n.fi\n", roff(command)));
-    let title = format!(".TH JITAWK 1 \"\" \"jitawk {}\"\n", env!("CARGO_PKG_VERSION"));
+    let title = format!(".TH JITAWK 1 \"\" \"jitawk {}\"\n.nh\n.ad l\n", env!("CARGO_PKG_VERSION"));
     [
         title,
         MANUAL_START.to_owned(),
         options.collect(),
+        include_str!(concat!(env!("OUT_DIR"), "/manual.roff")).to_owned(),
         ".SH EXAMPLES\n".to_owned(),
         examples.collect(),
         MANUAL_END.to_owned(),

@@ -6,8 +6,10 @@ mod options;
 mod progress;
 mod raw;
 mod run;
+mod slips;
 
 use std::ffi::OsString;
+use std::io::IsTerminal;
 
 use jitawk_runtime::error::{describe, show};
 use jitawk_runtime::instance::persistent::PERSIST_VARIABLE;
@@ -304,6 +306,7 @@ fn parse(arguments: Vec<Vec<u8>>) -> Result<Request, Problem> {
     if settings.debug.is_some() && !settings.program.iter().any(|input| matches!(input, Input::File(_))) {
         return Err(usage("the debugger needs a program in a file, given with -f".to_owned()));
     }
+    settings.advises = settings.lint.is_none() && !settings.reading.is_quiet && std::io::stderr().is_terminal();
     settings.conclude_options()?;
     Ok(Request::Run(Box::new(settings)))
 }

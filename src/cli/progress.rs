@@ -1,13 +1,19 @@
 //! `--progress`: a bar on standard error, if that is a terminal.
+//!
+//! Invariant: the bar is not on the screen while anything else is written there, nor after an unfinished line.
 
 use std::fs::File;
-use std::io::IsTerminal;
+use std::io::{self, IsTerminal, Write};
 use std::os::fd::AsFd;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use jitawk_runtime::instance::streams::names_file;
 use jitawk_runtime::system::{files, os_text};
 
+use crate::engine::Outline;
+use crate::library::Run;
 use crate::settings::Settings;
 
 /// The size of all the input, if every part of it is a regular file.
@@ -21,17 +27,90 @@ fn total_size(settings: &Settings) -> Option<u64> {
     names.into_iter().map(|name| facts(name).ok().filter(std::fs::Metadata::is_file).map(|facts| facts.len())).sum()
 }
 
-/// The bar counts bytes as they are on disk, and so compressed ones.
-pub fn bar(settings: &Settings) -> Option<ProgressBar> {
-    if !settings.progress || !std::io::stderr().is_terminal() {
-        return None;
+/// The bar comes back once the terminal has been quiet for so long.
+const PAUSE: Duration = Duration::from_millis(200);
+
+/// It counts bytes as they are on disk, and so compressed ones.
+pub struct Bar {
+    drawing: ProgressBar,
+    screen: Mutex<Screen>,
+}
+
+#[derive(Default)]
+struct Screen {
+    last_write: Option<Instant>,
+    is_mid_line: bool,
+}
+
+/// One of the run's outputs, which goes to the bar's terminal.
+struct Beside<W>(Arc<Bar>, W);
+
+impl<W: Write> Write for Beside<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let Some(&last) = bytes.last() else { return Ok(0) };
+        let mut screen = self.0.screen();
+        self.0.hide();
+        *screen = Screen { last_write: Some(Instant::now()), is_mid_line: last != b'\n' };
+        self.1.write_all(bytes).and_then(|()| self.1.flush()).map(|()| bytes.len())
     }
-    let (bar, template) = match total_size(settings) {
-        Some(total) => (
-            ProgressBar::new(total),
-            "{wide_bar} {decimal_bytes} of {decimal_total_bytes}, {decimal_bytes_per_sec}, {eta} left",
-        ),
-        None => (ProgressBar::no_length(), "{decimal_bytes}, {decimal_bytes_per_sec}"),
-    };
-    Some(bar.with_style(ProgressStyle::with_template(template).ok()?))
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.1.flush()
+    }
+}
+
+impl Bar {
+    /// The bar that `settings` ask for, if it can be seen.
+    pub fn new(settings: &Settings) -> Option<Arc<Bar>> {
+        if !settings.progress || !io::stderr().is_terminal() {
+            return None;
+        }
+        let total = total_size(settings);
+        let template = match total {
+            Some(_) => "{wide_bar} {decimal_bytes} of {decimal_total_bytes}, {decimal_bytes_per_sec}, {eta} left",
+            None => "{decimal_bytes}, {decimal_bytes_per_sec}",
+        };
+        let drawing = ProgressBar::with_draw_target(total, ProgressDrawTarget::hidden());
+        Some(Arc::new(Bar {
+            drawing: drawing.with_style(ProgressStyle::with_template(template).ok()?),
+            screen: Mutex::default(),
+        }))
+    }
+
+    /// Has what `run` writes to the terminal clear the bar first. Some extensions need the process's own output.
+    pub fn share_terminal<'a>(self: &Arc<Bar>, run: Run<'a>, outline: &Outline) -> Run<'a> {
+        if outline.loads("inplace") || outline.loads("fork") || !outline.libraries.is_empty() {
+            return run;
+        }
+        let run = run.errors(Beside(Arc::clone(self), io::stderr()));
+        if io::stdout().is_terminal() { run.output(Beside(Arc::clone(self), io::stdout())) } else { run }
+    }
+
+    fn screen(&self) -> MutexGuard<'_, Screen> {
+        self.screen.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn hide(&self) {
+        if !self.drawing.is_hidden() {
+            self.drawing.set_draw_target(ProgressDrawTarget::hidden());
+            io::stderr().write_all(b"\r\x1B[2K").unwrap_or_default();
+        }
+    }
+
+    /// Counts so many more bytes.
+    pub fn advance(&self, bytes: usize) {
+        let screen = self.screen();
+        let is_quiet = !screen.is_mid_line && screen.last_write.is_none_or(|time| time.elapsed() > PAUSE);
+        if is_quiet && self.drawing.is_hidden() && !self.drawing.is_finished() {
+            self.drawing.set_draw_target(ProgressDrawTarget::stderr());
+        }
+        self.drawing.inc(bytes as u64);
+    }
+
+    /// Clears it for good.
+    pub fn finish(&self) {
+        let _screen = self.screen();
+        self.hide();
+        self.drawing.finish_and_clear();
+    }
 }

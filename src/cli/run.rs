@@ -1,11 +1,14 @@
 //! Carries out a command line: runs the program with its tools, reports on it, and gives the exit status.
 
+use std::io::IsTerminal;
 use std::sync::Arc;
 
-use indicatif::ProgressBar;
+use jitawk_ir::infer::{Start, Summary};
+use jitawk_runtime::error::show;
 use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
-use super::{Request, progress};
+use super::progress::Bar;
+use super::{Request, slips};
 use crate::console::{answer, complain, write_file};
 use crate::debugger;
 use crate::engine::Outline;
@@ -18,10 +21,10 @@ use crate::settings::Settings;
 use crate::stack::{self, Stack};
 use crate::standalone::Payload;
 use crate::status;
-use crate::syntax::{Diagnostic, Level, Sources, ast};
+use crate::syntax::{Diagnostic, Level, Sources, Span, ast};
 use crate::tools::lint::{self, Lint};
 use crate::tools::timing::Sampler;
-use crate::tools::{self, pretty};
+use crate::tools::{self, mistakes, pretty};
 
 /// Runs a command line, whose first word is the command's name, and returns the exit status. The run owns the
 /// process. With `ends_process`, its memory is left for the system to take back.
@@ -78,6 +81,14 @@ fn run_text(settings: Settings, stack: Stack, ends_process: bool) -> i32 {
     for warning in &warnings {
         complain(warning.render(&sources));
     }
+    match &tree {
+        Ok(tree) => advise(tree, &sources, &settings),
+        Err(error) if let Some(help) = slips::explain(error, &sources, &settings) => {
+            complain(format_args!("{}\n  = help: {help}", error.render(&sources)));
+            return status_of(error);
+        }
+        Err(_) => {}
+    }
     let outcome = tree.and_then(|tree| match (&settings.pretty_print, &settings.profile) {
         _ if settings.gen_pot => Ok(answer(tools::template(&tree, &sources))),
         (Some(file), None) => Ok(pretty_print(&tree, &sources, &settings, file).map_or_else(fail, |()| 0)),
@@ -92,30 +103,68 @@ fn run_text(settings: Settings, stack: Stack, ends_process: bool) -> i32 {
     });
     outcome.unwrap_or_else(|error| {
         complain(error.render(&sources));
-        if error.level == Level::Fatal { status::FATAL } else { status::SYNTAX }
+        status_of(&error)
     })
 }
 
-fn pretty_print(tree: &ast::Program, sources: &Sources, settings: &Settings, file: &[u8]) -> Result<()> {
-    report_lint(&lint::check(tree, sources, None, settings.lint, settings.lint_old), sources, settings)?;
-    let style = pretty::Layout { profile: None, keeps_utf8: settings.dialect.utf8, is_csv: settings.csv };
-    write_file(file, &pretty::print(tree, sources, style), false)
+fn status_of(error: &Diagnostic) -> i32 {
+    if error.level == Level::Fatal { status::FATAL } else { status::SYNTAX }
 }
 
-fn report_lint(warnings: &[Diagnostic], sources: &Sources, settings: &Settings) -> Result<()> {
-    for warning in warnings {
+/// Tells someone at a terminal what cannot have been meant. Under `--lint`, the mistakes come with the other warnings.
+fn advise(tree: &ast::Program, sources: &Sources, settings: &Settings) {
+    let is_wanted = settings.advises || settings.lint.is_some_and(|lint| lint != Lint::Invalid);
+    if let Some(slip) = is_wanted.then(|| slips::suspect(settings)).flatten() {
+        complain(format_args!("jitawk: warning: {slip}"));
+    }
+    if settings.advises {
+        let mut warnings = mistakes::find(tree, &settings.assigned_names().collect::<Vec<_>>());
+        warnings.extend(mistakes::undefined_calls(tree));
+        warnings.sort_by_key(|warning| warning.span);
+        for warning in warnings {
+            complain(warning.render(sources));
+        }
+    }
+}
+
+/// Tells someone at a terminal which file a tool has written.
+fn announce_file(what: &str, name: &[u8]) {
+    if name != b"-" && !name.starts_with(b"/dev/") && std::io::stderr().is_terminal() {
+        complain(format_args!("jitawk: wrote {what} to `{}`", show(name)));
+    }
+}
+
+fn pretty_print(tree: &ast::Program, sources: &Sources, settings: &Settings, file: &[u8]) -> Result<()> {
+    report_lint(tree, sources, None, settings)?;
+    let style = pretty::Layout { profile: None, keeps_utf8: settings.dialect.utf8, is_csv: settings.csv };
+    write_file(file, &pretty::print(tree, sources, style), false)?;
+    announce_file("the program", file);
+    Ok(())
+}
+
+/// Shows the warnings that need no run, and returns them.
+fn report_lint(
+    tree: &ast::Program,
+    sources: &Sources,
+    inferred: Option<(&Summary, &Start)>,
+    settings: &Settings,
+) -> Result<Vec<Diagnostic>> {
+    let given: Vec<&str> = settings.assigned_names().collect();
+    let warnings = lint::check(tree, sources, inferred, settings.lint, settings.lint_old, &given);
+    for warning in &warnings {
         complain(warning.render(sources));
     }
     if settings.lint == Some(Lint::Fatal) && !warnings.is_empty() {
         return Err(fatal!("lint warnings are fatal"));
     }
-    Ok(())
+    Ok(warnings)
 }
 
 fn run_program(program: Program, store: Option<Store>, stack: Stack, ends_process: bool) -> i32 {
-    let bar = progress::bar(&program.settings);
+    let bar = Bar::new(&program.settings);
+    let run = bar.iter().fold(program.run(), |run, bar| bar.share_terminal(run, &program.compiled.outline));
     let mut tools = Tools { program: &program, bar, profiler: None, sampler: None, store, ends_process };
-    let (outcome, failure) = program.run().finish_with(&mut tools, stack);
+    let (outcome, failure) = run.finish_with(&mut tools, stack);
     let status = match failure {
         None => outcome.status(),
         Some(Stop::HungUp) => status::HUNG_UP,
@@ -132,7 +181,7 @@ fn run_program(program: Program, store: Option<Store>, stack: Stack, ends_proces
 /// What the options add to a run.
 struct Tools<'a> {
     program: &'a Program,
-    bar: Option<ProgressBar>,
+    bar: Option<Arc<Bar>>,
     profiler: Option<Arc<Profiler>>,
     sampler: Option<Sampler>,
     store: Option<Store>,
@@ -153,7 +202,10 @@ impl Attendant for Tools<'_> {
             return Ok(false);
         }
         if let Some(bar) = self.bar.clone() {
-            rt.options.reading.meter = Some(Arc::new(move |bytes: usize| bar.inc(bytes as u64)));
+            rt.options.reading.meter = Some(Arc::new(move |bytes: usize| bar.advance(bytes)));
+            if std::io::stdout().is_terminal() {
+                rt.unbuffer_output();
+            }
         }
         if let Some(file) = &settings.profile {
             let profiler =
@@ -166,8 +218,14 @@ impl Attendant for Tools<'_> {
         }
         if settings.lint.is_some() || settings.lint_old {
             let inferred = (engine.tiers.summary(&engine.program), engine.tiers.start());
-            let warnings = lint::check(&compiled.written, sources, Some(inferred), settings.lint, settings.lint_old);
-            report_lint(&warnings, sources, settings)?;
+            let warnings = report_lint(&compiled.written, sources, Some(inferred), settings)?;
+            // The run would find again that a variable is never set.
+            for (position, note) in engine.program.notes.iter().enumerate() {
+                let span = Span { start: note.text.start, end: note.text.end };
+                if warnings.iter().any(|warning| warning.span == Some(span)) {
+                    rt.pass_note(position);
+                }
+            }
         }
         self.sampler = settings.timing.then(|| Sampler::start(rt)).transpose()?;
         Ok(true)
@@ -175,12 +233,15 @@ impl Attendant for Tools<'_> {
 
     fn end_input(&self) {
         if let Some(bar) = &self.bar {
-            bar.finish_and_clear();
+            bar.finish();
         }
     }
 
     fn end_output(&self, rt: &mut Runtime) -> Result<()> {
-        self.profiler.as_ref().map_or(Ok(()), |profiler| profiler.finish())?;
+        if let Some((profiler, file)) = self.profiler.as_ref().zip(self.program.settings.profile.as_ref()) {
+            profiler.finish()?;
+            announce_file("the profile", file);
+        }
         self.program.settings.dump_variables.iter().try_for_each(|name| write_file(name, &tools::variables(rt), false))
     }
 

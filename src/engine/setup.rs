@@ -41,6 +41,7 @@ pub fn options(program: &Program, outline: &Outline, settings: &Settings) -> Run
         surroundings: settings.surroundings.clone(),
         registered: settings.registered.clone(),
         csv: settings.csv,
+        advises: settings.advises,
         reading: settings.reading.clone(),
         sandbox: settings.sandbox,
         persists: settings.persist.is_some(),

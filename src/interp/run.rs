@@ -229,6 +229,9 @@ fn compare(rt: &mut Runtime, relation: Relation, left: Location, right: Location
     #[inline(never)]
     fn in_general(rt: &mut Runtime, relation: Relation, left: Val, right: Val) -> bool {
         rt.check_comparison(relation, left, right);
+        if relation.is_equality() {
+            rt.check_equality(left, right);
+        }
         rt.relate(relation, left, right)
     }
     let (first, second) = (left.number(), right.number());

@@ -11,7 +11,7 @@ use jitawk_runtime::Stop;
 ///
 /// let error = Program::compile("BEGIN { x = 1 / y }")?.run().finish().unwrap_err();
 /// assert_eq!(error.kind(), ErrorKind::Run);
-/// assert_eq!(error.to_string(), "division by zero\n --> program:1");
+/// assert!(error.to_string().starts_with("division by zero\n --> program:1:"));
 /// # Ok::<(), jitawk::Error>(())
 /// ```
 #[derive(Clone, Debug)]

@@ -2,7 +2,7 @@
 
 use jitawk_ir::{Note, Temp};
 use jitawk_runtime::error::show;
-use jitawk_runtime::instance::builtins::{Builtin, Suspicion, Type};
+use jitawk_runtime::instance::builtins::{Builtin, Suspicion, TRAILING_RETURN, Type};
 
 use super::Lowering;
 use crate::syntax::Span;
@@ -23,6 +23,7 @@ impl Lowering<'_, '_> {
             Suspicion::NotNumber => format!("`{text}` is text, where a number is wanted"),
             Suspicion::NotText => format!("`{text}` is a number, where text is wanted"),
             Suspicion::EmptySubscript => format!("the subscript `{text}` is empty"),
+            Suspicion::Return => TRAILING_RETURN.to_owned(),
             Suspicion::BothText => "`+` adds two texts as numbers; to join them, write one after the other".to_owned(),
         };
         if let Some(note) = self.note(span, message) {

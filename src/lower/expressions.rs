@@ -105,6 +105,9 @@ impl<'a> Lowering<'a, '_> {
             }
             ExprKind::Binary(Binary::Compare(relation), left, right) => {
                 let (left, right) = (self.scalar(left)?, self.scalar(right)?);
+                if relation.is_equality() {
+                    self.suspect(Suspicion::Return, expr.span, &[left, right]);
+                }
                 self.compare(*relation, left, right)
             }
             ExprKind::Binary(operator @ (Binary::Match | Binary::NotMatch), text, pattern) => {

@@ -81,6 +81,16 @@ impl Diagnostic {
     }
 }
 
+/// The length of the call that `text` starts with, as far as its parentheses show.
+fn call_len(text: &[u8]) -> usize {
+    let mut depth = 0;
+    let closes = |&byte: &u8| {
+        depth += i32::from(byte == b'(') - i32::from(byte == b')');
+        byte == b')' && depth == 0
+    };
+    text.iter().position(closes).map_or(text.len(), |at| at + 1)
+}
+
 /// The lines that show a [spot](Span::spot) with a caret, and then the `calls` that have led there and a `note`.
 pub fn illustrate(sources: &Sources, spot: u32, calls: &[u32], note: Option<String>) -> String {
     let start = spot as usize - 1;
@@ -92,7 +102,8 @@ pub fn illustrate(sources: &Sources, spot: u32, calls: &[u32], note: Option<Stri
     let margin = " ".repeat(lines.first().and_then(|arrow| arrow.find('-')).unwrap_or(1));
     for &call in calls {
         let (line, start) = (sources.line_at(call), call as usize - 1);
-        let text = sources.excerpt(Span { start, end: sources.line_span(line).end.max(start) });
+        let rest = sources.text(Span { start, end: sources.line_span(line).end.max(start) });
+        let text = sources.excerpt(Span { start, end: start + call_len(rest) });
         let colon = if text.is_empty() { "" } else { ": " };
         lines.push(format!("{margin} = called from {}{colon}{text}", sources.describe(line)));
     }

@@ -10,6 +10,7 @@ use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::text::format::Format;
 use jitawk_runtime::value::Kinds;
 
+use super::mistakes;
 use crate::syntax::ast::{Binary, Expr, ExprKind, Operator, Program, Redirection, Stmt, StmtKind, When};
 use crate::syntax::{Diagnostic, Sources, Span};
 
@@ -46,15 +47,19 @@ struct Linter<'a> {
     found: Vec<(Sort, Diagnostic)>,
 }
 
-/// The warnings in the order of the text. `inferred` is there if the program is about to run.
+/// The warnings in the order of the text. `inferred` is there if the program is about to run. The command line
+/// assigns the variables that are `given`.
 pub fn check(
     program: &Program,
     sources: &Sources,
     inferred: Option<(&Summary, &Start)>,
     lint: Option<Lint>,
     old: bool,
+    given: &[&str],
 ) -> Vec<Diagnostic> {
     let mut linter = Linter { program, sources, found: Vec::new() };
+    linter.found.extend(mistakes::undefined_calls(program).into_iter().map(|warning| (Sort::Invalid, warning)));
+    linter.found.extend(mistakes::find(program, given).into_iter().map(|warning| (Sort::Doubtful, warning)));
     linter.top_level();
     program.walk_expressions(&mut |expr| linter.expression(expr));
     for body in program.bodies() {
@@ -71,7 +76,10 @@ pub fn check(
         Sort::Extension => matches!(lint, Some(Lint::All | Lint::Fatal)) && extensions.insert(warning.message.clone()),
         Sort::New => old && extensions.insert(warning.message.clone()),
     });
-    linter.found.into_iter().map(|(_, warning)| warning).collect()
+    let mut said = HashSet::new();
+    let is_new =
+        |warning: &Diagnostic| said.insert((warning.message.clone(), warning.span.map(|span| sources.text(span))));
+    linter.found.into_iter().map(|(_, warning)| warning).filter(is_new).collect()
 }
 
 fn has_effect(expr: &Expr) -> bool {
@@ -163,6 +171,14 @@ impl Linter<'_> {
         for (_, global) in
             self.program.globals.iter().enumerate().skip(Special::ALL.len()).filter(|(index, _)| !is_set(*index))
         {
+            // A lower-case `begin` has been reported already.
+            if self
+                .found
+                .iter()
+                .any(|(_, warning)| warning.span == global.first_use && warning.message.contains("never set"))
+            {
+                continue;
+            }
             let advice = nearest(&global.name, names.iter().copied()).map(|near| format!("did you mean `{near}`?"));
             self.warn(
                 Sort::Doubtful,
@@ -285,27 +301,6 @@ impl Linter<'_> {
             ExprKind::Getline { from: Some((Redirection::Coprocess, _)), .. } => self.extension(span, "`|&`"),
             ExprKind::Number(_) if self.sources.text(span).starts_with(b"0x") => {
                 self.extension(span, "a hexadecimal constant")
-            }
-            ExprKind::Call(name, _)
-                if Builtin::named(name).is_none()
-                    && self.program.functions.iter().all(|function| function.name != *name) =>
-            {
-                let known = self.program.functions.iter().map(|function| function.name.as_str());
-                let advice = nearest(
-                    name,
-                    known.chain(
-                        Builtin::ALL
-                            .iter()
-                            .filter_map(|builtin| Builtin::named(builtin.name()))
-                            .map(|builtin| -> &str { builtin.name() }),
-                    ),
-                );
-                self.warn(
-                    Sort::Invalid,
-                    span,
-                    format!("the function `{name}` is not defined"),
-                    advice.map(|near| format!("did you mean `{near}`?")).unwrap_or_default(),
-                );
             }
             _ => {}
         }

@@ -2,6 +2,7 @@
 
 mod dump;
 pub mod lint;
+pub mod mistakes;
 mod pot;
 pub mod pretty;
 pub mod timing;

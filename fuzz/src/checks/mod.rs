@@ -4,6 +4,7 @@ pub mod arrays;
 pub mod json;
 pub mod numbers;
 pub mod parser;
+pub mod persistent;
 pub mod regex;
 pub mod scanners;
 pub mod xml;
@@ -29,6 +30,11 @@ mod tests {
     #[test]
     fn xml_does_not_depend_on_the_size_of_reads() {
         run(super::xml::check, 10_000, 60);
+    }
+
+    #[test]
+    fn persistent_files_are_read_or_refused() {
+        run(super::persistent::check, 20_000, 40);
     }
 
     #[test]

@@ -34,7 +34,7 @@ pub fn check(text: &[u8]) {
         largest_unit: text.len().is_multiple_of(3).then_some(text.len() / 8),
     };
     let lowered = parsed.and_then(|tree| {
-        lint::check(&tree, &context.sources, None, Some(lint::Lint::All), true)
+        lint::check(&tree, &context.sources, None, Some(lint::Lint::All), true, &[])
             .iter()
             .for_each(|warning| _ = warning.render(&context.sources));
         let printed = pretty::print(&tree, &context.sources, Default::default());

@@ -86,6 +86,8 @@ pub struct RunOptions {
     /// Whether the program mentions `ERRNO`, and so may deal with bad input itself.
     pub reads_errno: bool,
     pub registered: Vec<Registered>,
+    /// Whether someone at a terminal is yet to be told of a comparison that a carriage return has spoilt.
+    pub advises: bool,
 }
 
 /// The code of a [`Registered`] function. It takes scalars and gives one, and must not unwind.

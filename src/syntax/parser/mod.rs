@@ -4,6 +4,7 @@
 mod directives;
 mod expressions;
 mod names;
+mod slips;
 mod statements;
 
 use std::collections::HashMap;
@@ -61,6 +62,8 @@ struct Parser<'a> {
     in_print: bool,
     /// Where the items of the last `print` start. Only there may a list stand in parentheses.
     print_start: usize,
+    /// The brackets that are open, the innermost last.
+    brackets: Vec<Span>,
     depth: usize,
 }
 
@@ -113,6 +116,7 @@ impl<'a> Parser<'a> {
             breakable: 0,
             in_print: false,
             print_start: 0,
+            brackets: Vec::new(),
             depth: 0,
         }
     }
@@ -126,6 +130,7 @@ impl<'a> Parser<'a> {
     }
 
     fn advance(&mut self) -> Result<Span> {
+        self.pass_bracket();
         self.last = self.span;
         (self.token, self.span) = self.lexer.next(&self.context.sources)?;
         let gap = Span { start: self.last.end, end: self.span.start };
@@ -162,18 +167,6 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn unexpected(&self, wanted: &str) -> Box<Diagnostic> {
-        let (found, span) = match self.token {
-            Token::End => (
-                "end of the program".to_owned(),
-                Span { start: self.last.end - usize::from(self.text(self.last) == b"\n"), end: self.last.end },
-            ),
-            Token::Newline => ("end of the line".to_owned(), self.span),
-            _ => (format!("`{}`", self.word()), self.span),
-        };
-        Diagnostic::error(span, format!("syntax error: unexpected {found}")).advising(format!("expected {wanted}"))
-    }
-
     fn warn(&mut self, span: Span, message: String) {
         if !self.context.warnings.iter().any(|earlier| earlier.level == Level::Warning && earlier.message == message) {
             self.context.warnings.push(Diagnostic::warning(span, message));
@@ -195,7 +188,12 @@ impl<'a> Parser<'a> {
 
     /// Parses a whole file, and then goes back to where the parser was. Returns the place of its end.
     fn source(&mut self, name: String, text: &[u8], namespace: &str) -> Result<Span> {
-        let outer = (self.lexer, self.token, self.span, std::mem::replace(&mut self.namespace, namespace.to_owned()));
+        let outer = (
+            self.lexer,
+            std::mem::replace(&mut self.token, Token::End),
+            self.span,
+            std::mem::replace(&mut self.namespace, namespace.to_owned()),
+        );
         self.lexer.rest = self.context.sources.add(name, text);
         self.span = Span { end: self.lexer.rest.start, ..self.lexer.rest };
         self.advance()?;
@@ -221,6 +219,9 @@ impl<'a> Parser<'a> {
         self.when = Some(when);
         if when != When::Record {
             self.advance()?;
+            if matches!(self.token, Token::Assign(_) | Token::Symbol("[")) {
+                return Err(self.unexpected("`{`"));
+            }
             if !self.at("{") {
                 return Err(Diagnostic::error(start, format!("{} needs an action", when.name()))
                     .advising("put its `{` on the same line"));

@@ -97,7 +97,8 @@ impl Parser<'_> {
             return Err(Diagnostic::error(
                 self.span,
                 format!("`{}` is a built-in function, so it cannot be defined", self.word()),
-            ));
+            )
+            .advising(super::slips::renaming_advice(&self.word())));
         }
         self.advance()?;
         Ok(name)

@@ -27,7 +27,7 @@ pub use effects::Effects;
 pub(crate) use indirect::call_builtin;
 pub use math::{divide, remainder};
 pub use slots::{as_array, as_scalar, assign_scalar, too_deep};
-pub use tools::Suspicion;
+pub use tools::{Suspicion, TRAILING_RETURN};
 
 use crate::value::Kinds;
 

@@ -1,13 +1,12 @@
-//! The `filefuncs`, `readfile` and `readdir` extensions.
+//! The `filefuncs` and `readfile` extensions.
 
 use std::fs::{FileType, Metadata};
-use std::io::{self, Cursor};
+use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 
 use crate::error::describe;
-use crate::io::Source;
 use crate::system::{descriptors, files, os_text};
 use crate::value::array::{Arr, Array};
 use crate::value::{Scratch, Str, Val, Value};
@@ -26,7 +25,7 @@ pub fn readfile<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, path: Str) -> St
 }
 
 /// The name of a type of file, and its letter in `ls -l`.
-fn type_names(kind: FileType) -> (&'static str, char) {
+pub(super) fn type_names(kind: FileType) -> (&'static str, char) {
     let types = [
         (kind.is_file(), "file", '-'),
         (kind.is_dir(), "directory", 'd'),
@@ -172,23 +171,4 @@ pub fn fts(rt: &mut Runtime, paths: Arr, flags: f64, result: Arr) -> Result<f64>
         result.set_named(name, tree(Path::new(os_text(&path)), flags, true, &mut Vec::new()));
     }
     Ok(0.0)
-}
-
-/// A directory as `readdir` presents it: a line `inode/name/type` for each entry.
-pub fn directory_listing(name: &[u8]) -> io::Result<Source> {
-    let path = Path::new(os_text(name));
-    let mut lines = Vec::new();
-    let mut add = |inode: u64, name: &[u8], kind: FileType| {
-        let letter = if kind.is_file() { 'f' } else { type_names(kind).1 };
-        lines.extend([format!("{inode}/").as_bytes(), name, format!("/{letter}\n").as_bytes()].concat());
-    };
-    for dots in [".", ".."] {
-        let facts = files::facts(path.join(dots), true)?;
-        add(facts.ino(), dots.as_bytes(), facts.file_type());
-    }
-    for entry in files::list(path)? {
-        let entry = entry?;
-        add(entry.inode, entry.name.as_bytes(), entry.kind);
-    }
-    Ok(Source::memory(Cursor::new(lines)))
 }

@@ -3,6 +3,7 @@
 pub mod files;
 pub mod in_place;
 pub mod json_arrays;
+pub(crate) mod readdir;
 pub mod rwarray;
 pub mod system;
 mod xml;
@@ -48,6 +49,7 @@ pub fn is_bundled_extension(name: &str) -> bool {
 pub struct Extensions {
     loaded: Vec<String>,
     in_place: Option<in_place::FileEdit>,
+    reads_directories: bool,
     xml: Option<Box<xml::Variables>>,
     pub(crate) libraries: Option<Box<Libraries>>,
 }
@@ -61,7 +63,7 @@ impl Extensions {
     /// Whether any of them may want to read a file in its own way.
     #[inline]
     pub fn may_read(&self) -> bool {
-        self.xml.is_some() || self.libraries.is_some()
+        self.xml.is_some() || self.libraries.is_some() || self.reads_directories
     }
 }
 
@@ -69,6 +71,7 @@ impl Runtime {
     /// Loads a bundled extension, and sets those of its variables that the program mentions.
     pub fn load_extension(&mut self, name: &str) {
         self.extensions.loaded.push(name.to_owned());
+        self.extensions.reads_directories |= name == "readdir";
         let variables = match name {
             "filefuncs" => files::fts_flags(),
             "fnmatch" => system::fnmatch_variables(),

@@ -9,7 +9,7 @@ use crate::Runtime;
 use crate::instance::variables::Special;
 use crate::value::array::{Arr, Array, OwnedKey};
 use crate::value::word::{PAYLOAD, Raw};
-use crate::value::{Kinds, Value};
+use crate::value::{Unpacked, Value};
 
 /// A list of an array's elements that a library is going through.
 struct Flattened {
@@ -82,7 +82,7 @@ impl Runtime {
     /// Gives the elements of a new array to one that several names share, and that is not anything yet. The handle of
     /// the first stands for the second until the call ends, and that of the second is returned.
     pub(super) fn become_array(&mut self, mut pending: Value, handle: usize) -> Option<usize> {
-        if pending.get().kind() != Kinds::UNTYPED {
+        if !matches!(pending.get().unpack(), Unpacked::Untyped) {
             return None;
         }
         let (made, target) = (self.libraries().arrays.install(handle)?, pending.array()?);

@@ -9,8 +9,8 @@ use std::collections::BTreeMap;
 use crate::instance::variables::Special;
 use crate::value::{Kinds, Unpacked};
 use crate::{Result, Runtime, fatal};
-pub use values::{decode_value, encode_value};
-use values::{put_bytes, take_bytes};
+pub use values::decode_value;
+use values::{encode_value, put_bytes, take_bytes};
 
 /// The variable of the environment that names the file.
 pub const PERSIST_VARIABLE: &str = "GAWK_PERSIST_FILE";
@@ -24,7 +24,7 @@ const FUNCTION: u8 = b'F';
 /// What a file holds, by name.
 #[derive(Default, PartialEq, Debug)]
 pub struct Memory {
-    /// Each as [`encode_value`] makes it.
+    /// Each as [`decode_value`] reads it.
     pub variables: BTreeMap<String, Vec<u8>>,
     /// Each as source.
     pub functions: BTreeMap<String, Vec<u8>>,

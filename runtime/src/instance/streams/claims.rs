@@ -50,6 +50,7 @@ impl Runtime {
             {
                 Some(producer)
             }
+            Claim::Unasked if let Some(producer) = self.directory_producer(stream) => Some(producer),
             Claim::Unasked => self.xml_producer(stream)?,
             Claim::Nobody => None,
             Claim::By(producer) => Some(producer),

@@ -114,7 +114,7 @@ impl Runtime {
                 _ => files::open(os_text(name))?,
             };
             Source::file(file).or_else(|error| match error.raw_os_error() {
-                Some(libc::EISDIR) if rt.extensions.is_loaded("readdir") => extensions::files::directory_listing(name),
+                Some(libc::EISDIR) if rt.extensions.is_loaded("readdir") => extensions::readdir::listing(name),
                 _ => Err(error),
             })
         })

@@ -133,7 +133,8 @@ impl Runtime {
                     self.warn(format_args!("`{}` is a directory, so it is skipped", show(&name)));
                 }
                 (_, Some(error)) => {
-                    return Err(fatal!("cannot open `{}` for reading: {}", show(&name), describe(&error)));
+                    let advice = if name.starts_with(b"-") { "; options go before the program" } else { "" };
+                    return Err(fatal!("cannot open `{}` for reading: {}{advice}", show(&name), describe(&error)));
                 }
                 (_, None) if has_header => {
                     if self.settings.splitter_generation != splitters {

@@ -233,7 +233,12 @@ impl Runtime {
                 value.to_number(&self.notation).trunc().into(),
             )?,
             Special::Fs | Special::Fpat | Special::Fieldwidths if self.options.csv => {
-                self.warn_once(format!("assigning {} has no effect with --csv", special.name()));
+                let advice = if special == Special::Fs {
+                    "; choose the separator with --separator, as in --separator=';'"
+                } else {
+                    ""
+                };
+                self.warn_once(format!("assigning {} has no effect with --csv{advice}", special.name()));
             }
             Special::Fs | Special::Fpat | Special::Fieldwidths => {
                 self.settings.split_by = special;

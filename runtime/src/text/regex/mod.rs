@@ -82,7 +82,14 @@ impl Regex {
         let escapes = self.parsed.needless_escapes.iter();
         let bare = "a class name such as `[:alpha:]` needs a second pair of brackets: `[[:alpha:]]`";
         escapes
-            .map(|byte| format!("`\\{0}` is not a regex operator, so it matches `{0}`", char::from(*byte)))
+            .map(|&byte| {
+                let advice = match byte {
+                    b'd' => "; for a digit, write `[0-9]`",
+                    b'D' => "; for anything but a digit, write `[^0-9]`",
+                    _ => "",
+                };
+                format!("`\\{0}` is not a regex operator, so it matches `{0}`{advice}", char::from(byte))
+            })
             .chain(self.parsed.bare_class_name.then(|| bare.to_owned()))
     }
 

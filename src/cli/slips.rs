@@ -1,0 +1,44 @@
+//! Slips on the command line, which show in what was taken for the program's text.
+
+use jitawk_runtime::error::show;
+use jitawk_runtime::system::{files, os_text};
+
+use crate::settings::Settings;
+use crate::syntax::{Diagnostic, Input, Sources, Span};
+
+const SINGLE_QUOTES: &str = "in double quotes the shell removes `$1` and its like; put the program in single quotes";
+
+/// The program, if it is all in one word of the command line.
+fn only_text(settings: &Settings) -> Option<&[u8]> {
+    if let [Input::Text { text, .. }] = &settings.program[..] { Some(text) } else { None }
+}
+
+fn file_advice(text: &[u8]) -> Option<String> {
+    let is_like_name = text.len() < 1024 && !text.iter().any(|byte| b"{$\n".contains(byte));
+    let is_file = is_like_name && (text.ends_with(b".awk") || files::regular(os_text(text)).is_some());
+    is_file.then(|| format!("to run the program in the file `{0}`, give `-f {0}`", show(text)))
+}
+
+/// The way out of a syntax error, if it lies on the command line.
+pub fn explain(error: &Diagnostic, sources: &Sources, settings: &Settings) -> Option<String> {
+    let text = only_text(settings)?;
+    let before = sources.text(Span { start: 0, end: error.span?.start });
+    let has_gap = before.last().is_none_or(|last| b" ([".contains(last)) || before.ends_with(b"=");
+    let lacks_operand = error.advice == "expected an expression" && has_gap && !text.contains(&b'$');
+    file_advice(text).or_else(|| lacks_operand.then(|| SINGLE_QUOTES.to_owned()))
+}
+
+/// The warning for such a slip in a program that has parsed.
+pub fn suspect(settings: &Settings) -> Option<String> {
+    let text = only_text(settings)?;
+    let has = |part: &[u8]| memchr::memmem::find(text, part).is_some();
+    if !text.contains(&b'$') && (text.is_empty() || has(b"{print }") || has(b"print  }")) {
+        let what = if text.is_empty() { "the program is empty" } else { "`print` has nothing to print" };
+        return Some(format!("{what}; {SINGLE_QUOTES}"));
+    }
+    // `awk 1 file` and `awk NF file` are common, and so is a file of such a name.
+    let has_lower_case = text.iter().any(u8::is_ascii_lowercase);
+    file_advice(text)
+        .filter(|_| has_lower_case)
+        .map(|advice| format!("`{}` is taken as the program's text; {advice}", show(text)))
+}

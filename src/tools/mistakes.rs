@@ -1,0 +1,181 @@
+//! Finds what runs, but cannot mean what it says. A terminal is told of these unasked, so a false alarm must be rare.
+
+use std::collections::HashSet;
+
+use jitawk_runtime::error::{nearest, show};
+use jitawk_runtime::instance::builtins::{Availability, Builtin, Type};
+use jitawk_runtime::instance::variables::Special;
+
+use crate::syntax::ast::{Binary, Expr, ExprKind, Program, Redirection, Rule, Stmt, StmtKind, When};
+use crate::syntax::{Diagnostic, Span};
+
+fn warning(span: Span, message: impl Into<String>, advice: impl Into<String>) -> Diagnostic {
+    Diagnostic { advice: advice.into(), ..Diagnostic::warning(span, message) }
+}
+
+/// What the program does with each global, as far as its text shows.
+#[derive(Clone, Copy, Default)]
+struct Use {
+    /// How many places may assign it, and how many of those assign a constant number.
+    assignments: usize,
+    numbers: usize,
+}
+
+fn uses(program: &Program, given: &[&str]) -> Vec<Use> {
+    let mut uses = vec![Use::default(); program.globals.len()];
+    let mut count = |target: &Expr, is_number: bool| {
+        if let Some(index) = target.as_global() {
+            uses[index].assignments += 1;
+            uses[index].numbers += usize::from(is_number);
+        }
+    };
+    program.walk_expressions(&mut |expr| {
+        let is_number =
+            matches!(&expr.kind, ExprKind::Assign(None, _, value) if matches!(value.kind, ExprKind::Number(_)));
+        if let Some(target) = expr.target() {
+            count(target, is_number);
+        }
+    });
+    for body in program.bodies() {
+        body.walk(&mut |stmt| {
+            if let StmtKind::ForIn { key, .. } = &stmt.kind {
+                count(key, false);
+            }
+        });
+    }
+    for (index, global) in program.globals.iter().enumerate() {
+        uses[index].assignments += usize::from(given.contains(&global.name.as_str()));
+    }
+    uses
+}
+
+/// The mistakes, other than [`undefined_calls`]. The command line assigns the variables that are `given`.
+pub fn find(program: &Program, given: &[&str]) -> Vec<Diagnostic> {
+    let (uses, mut found) = (uses(program, given), Vec::new());
+    for rule in program.rules.iter().filter(|rule| rule.when == When::Record) {
+        found.extend(lower_case_keyword(program, rule, &uses));
+        found.extend(late_separator(rule, &uses));
+    }
+    program.walk_expressions(&mut |expr| {
+        found.extend(field_by_text(expr));
+        found.extend(backspace(expr));
+    });
+    for body in program.bodies() {
+        body.walk(&mut |stmt| found.extend(print_to_number(stmt, &uses)));
+    }
+    found
+}
+
+fn lower_case_keyword(program: &Program, rule: &Rule, uses: &[Use]) -> Option<Diagnostic> {
+    let [pattern] = &rule.patterns[..] else { return None };
+    let index = pattern.as_global().filter(|&index| uses[index].assignments == 0)?;
+    let (name, keywords) = (&program.globals[index].name, [When::Begin, When::End, When::BeginFile, When::EndFile]);
+    let keyword = keywords.into_iter().map(When::name).find(|keyword| keyword.eq_ignore_ascii_case(name))?;
+    let message = format!("`{name}` is a variable that is never set, so this rule never runs");
+    Some(warning(pattern.span, message, format!("write `{keyword}`")))
+}
+
+/// The program's only assignment to `FS`, if every record comes to it and is not split again.
+fn late_separator(rule: &Rule, uses: &[Use]) -> Option<Diagnostic> {
+    let assigns_separator = |expr: &&Expr| {
+        matches!(&expr.kind, ExprKind::Assign(None, target, value)
+            if target.as_global() == Some(Special::Fs as usize) && value.literal().is_some())
+    };
+    let splits_again = |expr: &Expr| match &expr.kind {
+        ExprKind::Assign(_, target, _) => {
+            matches!(&target.kind, ExprKind::Field(number) if matches!(number.kind, ExprKind::Number(0.0)))
+        }
+        ExprKind::Getline { .. } | ExprKind::Builtin(Builtin::Split, _) => true,
+        _ => false,
+    };
+    if uses[Special::Fs as usize].assignments != 1
+        || rule.action.iter().any(|action| action.any_expression(&splits_again))
+    {
+        return None;
+    }
+    let statements = rule.action.iter().filter(|_| rule.patterns.is_empty()).flat_map(Stmt::inner);
+    let expressions =
+        statements.filter_map(|stmt| if let StmtKind::Expr(expr) = &stmt.kind { Some(expr) } else { None });
+    let assignment = rule.patterns.iter().chain(expressions).find(assigns_separator)?;
+    Some(warning(
+        assignment.span,
+        "the first record has been split before `FS` is set here",
+        "set it in BEGIN, or with -F",
+    ))
+}
+
+fn field_by_text(expr: &Expr) -> Option<Diagnostic> {
+    let ExprKind::Field(number) = &expr.kind else { return None };
+    let name =
+        show(number.ungrouped().literal().filter(|text| text.first().is_some_and(|first| !first.is_ascii_digit()))?);
+    let advice = format!("for a column by its name, write `@\"{name}\"` and give --header");
+    Some(warning(expr.span, format!("`$\"{name}\"` is `$0`, since that text is the number 0"), advice))
+}
+
+/// The text of the regex that `expr` is, or that it is given as a string.
+fn pattern_of(expr: &Expr) -> Option<(&[u8], Span)> {
+    let operand = match &expr.kind {
+        ExprKind::Regex(text) | ExprKind::TypedRegex(text) => return Some((&text.0, expr.span)),
+        ExprKind::Binary(Binary::Match | Binary::NotMatch, _, pattern) => pattern,
+        ExprKind::Builtin(builtin, arguments) => {
+            let is_regex =
+                |at: &usize| builtin.parameter(*at).is_some_and(|it| matches!(it.of, Type::Regex | Type::Pattern));
+            &arguments[(0..arguments.len()).find(is_regex)?]
+        }
+        _ => return None,
+    };
+    Some((operand.literal()?, operand.span))
+}
+
+/// `\b` beside a word. After `.` or `_`, or in brackets, it is how overstruck text is matched.
+fn backspace(expr: &Expr) -> Option<Diagnostic> {
+    let (pattern, span) = pattern_of(expr)?;
+    let (mut at, mut is_in_brackets) = (0, false);
+    while let Some(&byte) = pattern.get(at) {
+        is_in_brackets = (is_in_brackets || byte == b'[') && byte != b']';
+        if pattern[at..].starts_with(br"\b") && !is_in_brackets {
+            let (before, after) = (&pattern[..at], &pattern[at + 2..]);
+            let ends_word = before.last().is_some_and(|last| last.is_ascii_alphanumeric() || b")]+}".contains(last));
+            let starts_word = after.first().is_some_and(|next| next.is_ascii_alphanumeric() || b"([".contains(next));
+            if ends_word
+                || ((starts_word || after.starts_with(br"\w")) && !before.ends_with(b".") && !before.ends_with(b"_"))
+            {
+                return Some(warning(span, r"`\b` matches a backspace", r"for the edge of a word, write `\y`"));
+            }
+        }
+        at += 1 + usize::from(byte == b'\\');
+    }
+    None
+}
+
+/// `print a > b`, where `b` is nothing but a constant number.
+fn print_to_number(stmt: &Stmt, uses: &[Use]) -> Option<Diagnostic> {
+    let StmtKind::Print { items, to: Some((Redirection::Truncate, name)), .. } = &stmt.kind else { return None };
+    let is_constant = |index: usize| uses[index].numbers > 0 && uses[index].numbers == uses[index].assignments;
+    let is_number = matches!(name.kind, ExprKind::Number(_)) || name.as_global().is_some_and(is_constant);
+    let span = items.last().filter(|_| is_number)?.span.to(name.span);
+    Some(warning(span, "this `>` writes to a file that is named by a number", "to compare, put it in parentheses"))
+}
+
+/// The first call of each function that is defined nowhere. A C extension could define any.
+pub fn undefined_calls(program: &Program) -> Vec<Diagnostic> {
+    let own = || program.functions.iter().map(|function| function.name.as_str());
+    let (mut known, mut found): (HashSet<&str>, _) = (own().collect(), Vec::new());
+    program.walk_expressions(&mut |expr| {
+        let ExprKind::Call(name, _) = &expr.kind else { return };
+        if !program.libraries.is_empty() || !known.insert(name) {
+            return;
+        }
+        let advice = match Builtin::named(name).map(|builtin| builtin.declaration().availability) {
+            Some(Availability::Extension(extension)) if program.loads(extension) => return,
+            Some(Availability::Extension(extension)) => format!("it needs `@load \"{extension}\"`"),
+            _ => {
+                let builtins = Builtin::ALL.iter().filter_map(|builtin| Builtin::named(builtin.name()));
+                let near = nearest(name, own().chain(builtins.map(|builtin| -> &str { builtin.name() })));
+                near.map(|near| format!("did you mean `{near}`?")).unwrap_or_default()
+            }
+        };
+        found.push(warning(expr.span, format!("the function `{name}` is not defined"), advice));
+    });
+    found
+}
