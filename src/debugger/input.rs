@@ -81,7 +81,7 @@ impl Input {
         }
         let text = files::contents(os_text(name));
         let text = text.map_err(|error| format!("cannot read `{}': {}", show(name), describe(&error)))?;
-        let lines = show(&text).trim_start_matches('\u{FEFF}').lines().map(str::to_owned).collect();
+        let lines = show(&text).trim_start_matches('\u{FEFF}').split(['\n', '\r']).map(str::to_owned).collect();
         self.scripts.push(Script { name: Some(name.to_vec()), lines });
         Ok(())
     }
