@@ -1,4 +1,4 @@
-//! The `jitawk` command. Only this file ends the process.
+//! The `jitawk` command. Only this file ends the process, but for SIGHUP under `--profile`.
 //!
 //! It has a C `main`, because Rust's own start-up takes a tenth of a one-liner's time, and would let
 //! writes to a closed standard output succeed.
@@ -8,6 +8,11 @@
 mod memory;
 
 use std::ffi::{CStr, c_char, c_int};
+
+// The standard library names the unwinder, and loading that as a shared library takes a twentieth of a one-liner's time.
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[link(name = "gcc_eh", kind = "static", modifiers = "-bundle,+whole-archive")]
+unsafe extern "C" {}
 
 #[global_allocator]
 static ALLOCATOR: memory::Allocator = memory::Allocator;
@@ -62,6 +67,8 @@ unsafe extern "C" fn main(count: c_int, arguments: *const *const c_char) -> c_in
         unsafe { libc::signal(signal, carry_on as extern "C" fn(c_int) as libc::sighandler_t) };
     }
     plug_closed_descriptors();
+    #[cfg(target_os = "linux")]
+    memory::prepare_heap();
     // SAFETY: as the caller promises.
     let arguments = (0..count as usize).map(|at| unsafe { CStr::from_ptr(*arguments.add(at)) }.to_bytes().to_vec());
     match jitawk::internal::main(arguments.collect(), true) {

@@ -68,6 +68,16 @@ mod large {
     }
 }
 
+/// Has the kernel supply the pages that every run uses in one call, and not in a fault for each.
+#[cfg(target_os = "linux")]
+pub fn prepare_heap() {
+    const SIZE: usize = 96 << 10;
+    let mut block = Vec::<u8>::with_capacity(SIZE);
+    let first_page = block.as_mut_ptr().map_addr(|address| address & !4095);
+    // SAFETY: the pages are mapped, and this changes none of their bytes. An old kernel refuses, which does no harm.
+    unsafe { libc::madvise(first_page.cast(), SIZE, libc::MADV_POPULATE_WRITE) };
+}
+
 fn checked(block: *mut u8) -> *mut u8 {
     if block.is_null() {
         crate::out_of_memory();

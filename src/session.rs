@@ -37,6 +37,8 @@ pub fn context(settings: &Settings, max_depth: usize) -> syntax::Context {
         includes_bare_names: settings.includes_bare_names,
         has_names: settings.reading.header.is_some() || settings.reading.json,
         max_depth,
+        assigned_variables: settings.assigned_names().map(|name| name.trim_start_matches("awk::").to_owned()).collect(),
+        persists: settings.persist.is_some(),
         ..Default::default()
     }
 }
@@ -105,7 +107,12 @@ impl Compiled {
         sources: Sources,
         settings: &Settings,
     ) -> Compiled {
-        lowered.traits.untyped_elements |= settings.persist.is_some();
+        if settings.persist.is_some() {
+            lowered.traits.untyped_elements = true;
+            for global in lowered.globals.iter_mut().filter(|global| !global.name.is_empty()) {
+                global.flexible = true;
+            }
+        }
         let mut program = lowered.clone();
         jitawk_ir::finish(&mut program, settings.jit_unit_size);
         Compiled {

@@ -6,7 +6,7 @@ use jitawk_runtime::system::{files, os_text};
 use crate::settings::Settings;
 use crate::syntax::{Diagnostic, Input, Sources, Span};
 
-const SINGLE_QUOTES: &str = "in double quotes the shell removes `$1` and its like; put the program in single quotes";
+const SINGLE_QUOTES: &str = "if the program is in double quotes, the shell has removed its `$1`; use single quotes";
 
 /// The program, if it is all in one word of the command line.
 fn only_text(settings: &Settings) -> Option<&[u8]> {
@@ -22,9 +22,11 @@ fn file_advice(text: &[u8]) -> Option<String> {
 /// The way out of a syntax error, if it lies on the command line.
 pub fn explain(error: &Diagnostic, sources: &Sources, settings: &Settings) -> Option<String> {
     let text = only_text(settings)?;
-    let before = sources.text(Span { start: 0, end: error.span?.start });
-    let has_gap = before.last().is_none_or(|last| b" ([".contains(last)) || before.ends_with(b"=");
-    let lacks_operand = error.advice == "expected an expression" && has_gap && !text.contains(&b'$');
+    let span = error.span?;
+    let (before, found) = (sources.text(Span { start: 0, end: span.start }), sources.text(span));
+    let has_gap = before.last().is_none_or(|last| b" ([".contains(last)) || (before.ends_with(b"=") && found != b"=");
+    let follows_operand = found.first().is_none_or(|first| b"})],;<>=~!*%&|".contains(first));
+    let lacks_operand = error.advice == "expected an expression" && has_gap && follows_operand && !text.contains(&b'$');
     file_advice(text).or_else(|| lacks_operand.then(|| SINGLE_QUOTES.to_owned()))
 }
 

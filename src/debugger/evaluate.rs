@@ -122,6 +122,15 @@ impl Debugger {
         }
     }
 
+    /// Takes a condition in quotes, if there is one. It must parse, though its names are looked up only when it is tested.
+    pub(super) fn condition(&self, words: &mut Words<'_>) -> Answer<Option<Vec<u8>>> {
+        let Some(condition) = words.string()? else { return Ok(None) };
+        let text = [b"function evaluated__() { return ", &condition[..], b"\n}"].concat();
+        let mut context = session::context(&self.program.settings, self.evaluator.max_depth);
+        syntax::parse_function(&mut self.evaluator.tree.clone(), &text, &mut context).map_err(|error| error.message)?;
+        Ok(Some(condition))
+    }
+
     /// Fails if the text is refused, and otherwise gives the outcome of running it.
     fn attempt(&mut self, live: &mut Live<'_>, locals: &[&str], statements: &[u8]) -> Answer<Result<Value>> {
         self.check_changeable()?;

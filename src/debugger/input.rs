@@ -79,9 +79,9 @@ impl Input {
         if self.scripts.iter().any(|script| script.name.as_deref() == Some(name)) {
             return Err(format!("source `{}': already sourced", show(name)));
         }
-        let text = files::contents(os_text(name));
+        let text = files::contents(os_text(name)).and_then(|bytes| crate::syntax::cleaned(&bytes));
         let text = text.map_err(|error| format!("cannot read `{}': {}", show(name), describe(&error)))?;
-        let lines = show(&text).trim_start_matches('\u{FEFF}').split(['\n', '\r']).map(str::to_owned).collect();
+        let lines = show(&text).lines().map(str::to_owned).collect();
         self.scripts.push(Script { name: Some(name.to_vec()), lines });
         Ok(())
     }

@@ -133,7 +133,7 @@ impl Debugger {
     }
 
     fn add_breakpoint(&mut self, words: &mut Words<'_>, disposition: Disposition) -> Answer {
-        let (location, condition) = (self.location(words)?, words.string()?);
+        let (location, condition) = (self.location(words)?, self.condition(words)?);
         words.end()?;
         let number = self.points.add(Trigger::Break { location, disposition }, condition);
         say(format_args!("Breakpoint {number} set at {}", self.describe_line(self.sources().line_at(location.spot))));
@@ -217,7 +217,7 @@ impl Debugger {
     }
 
     pub(super) fn set_condition(&mut self, _: &mut Live<'_>, words: &mut Words<'_>) -> Answer {
-        let (number, condition) = (words.count()?.ok_or("`condition' needs a number")?, words.string()?);
+        let (number, condition) = (words.count()?.ok_or("`condition' needs a number")?, self.condition(words)?);
         words.end()?;
         if condition.is_none() {
             say(format_args!("Breakpoint {number} is now unconditional"));
@@ -237,7 +237,7 @@ impl Debugger {
     }
 
     pub(super) fn watch(&mut self, live: &mut Live<'_>, words: &mut Words<'_>) -> Answer {
-        let (item, condition) = (self.item(words)?, words.string()?);
+        let (item, condition) = (self.item(words)?, self.condition(words)?);
         words.end()?;
         let (label, value) = (item.to_string(), self.watched_value(live, &item));
         let number = self.points.add(Trigger::Watch { item, value }, condition);
@@ -279,7 +279,7 @@ impl Debugger {
     /// One that cannot be evaluated counts as true, so that the user can mend it.
     fn meets_condition(&mut self, live: &mut Live<'_>, number: usize) -> bool {
         let Some(condition) = self.points.by_number[&number].condition.clone() else { return true };
-        match self.evaluate(live, &[], &[b"return (", &condition[..], b") ? 1 : 0"].concat()) {
+        match self.evaluate(live, &[], &[b"return ", &condition[..]].concat()) {
             Ok(result) => live.rt.is_true(result.get()),
             Err(problem) => {
                 say(format_args!("error: in the condition of {number}: {problem}"));

@@ -147,7 +147,8 @@ impl<'a> Shared<'a> {
     /// Adds those of the tree that the program lacks.
     fn add_globals(&mut self) {
         for global in &self.tree.globals[self.program.globals.len()..] {
-            let variable = self.variable(&global.name);
+            let mut variable = self.variable(&global.name);
+            variable.flexible |= self.options.has_stored_variables;
             self.program.globals.push(variable);
         }
     }

@@ -36,6 +36,11 @@ impl Diagnostic {
         Diagnostic { level: Level::Warning, ..*Diagnostic::error(span, message) }
     }
 
+    /// A warning with what to do about it.
+    pub fn advice(span: Span, message: impl Into<String>, advice: impl Into<String>) -> Diagnostic {
+        Diagnostic { advice: advice.into(), ..Diagnostic::warning(span, message) }
+    }
+
     /// An error that ends the run with the fatal status, and need not point at any text.
     pub fn fatal(span: Option<Span>, message: impl Into<String>) -> Box<Diagnostic> {
         Box::new(Diagnostic { level: Level::Fatal, message: message.into(), span, advice: String::new() })

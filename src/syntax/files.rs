@@ -21,7 +21,7 @@ pub struct ProgramFile {
 
 /// A program's text without what an editor on another system may have added: a byte-order mark,
 /// UTF-16, and carriage returns at the ends of lines.
-fn cleaned(bytes: &[u8]) -> io::Result<Vec<u8>> {
+pub fn cleaned(bytes: &[u8]) -> io::Result<Vec<u8>> {
     let unmarked = if bytes.first() == Some(&0) { encoding_rs::UTF_16BE } else { encoding_rs::UTF_16LE };
     let mut text = Vec::new();
     Decoded::new(bytes, looks_like_utf16(bytes).then_some(unmarked)).read_to_end(&mut text)?;

@@ -89,7 +89,7 @@ fn has_effect(expr: &Expr) -> bool {
 
 impl Linter<'_> {
     fn warn(&mut self, sort: Sort, span: Span, message: impl Into<String>, advice: impl Into<String>) {
-        self.found.push((sort, Diagnostic { advice: advice.into(), ..Diagnostic::warning(span, message) }));
+        self.found.push((sort, Diagnostic::advice(span, message, advice)));
     }
 
     fn extension(&mut self, span: Span, what: &str) {

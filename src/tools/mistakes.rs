@@ -2,16 +2,12 @@
 
 use std::collections::HashSet;
 
-use jitawk_runtime::error::{nearest, show};
-use jitawk_runtime::instance::builtins::{Availability, Builtin, Type};
+use jitawk_runtime::error::show;
+use jitawk_runtime::instance::builtins::{Availability, Builtin, Type, advice_on_undefined};
 use jitawk_runtime::instance::variables::Special;
 
 use crate::syntax::ast::{Binary, Expr, ExprKind, Program, Redirection, Rule, Stmt, StmtKind, When};
 use crate::syntax::{Diagnostic, Span};
-
-fn warning(span: Span, message: impl Into<String>, advice: impl Into<String>) -> Diagnostic {
-    Diagnostic { advice: advice.into(), ..Diagnostic::warning(span, message) }
-}
 
 /// What the program does with each global, as far as its text shows.
 #[derive(Clone, Copy, Default)]
@@ -72,7 +68,7 @@ fn lower_case_keyword(program: &Program, rule: &Rule, uses: &[Use]) -> Option<Di
     let (name, keywords) = (&program.globals[index].name, [When::Begin, When::End, When::BeginFile, When::EndFile]);
     let keyword = keywords.into_iter().map(When::name).find(|keyword| keyword.eq_ignore_ascii_case(name))?;
     let message = format!("`{name}` is a variable that is never set, so this rule never runs");
-    Some(warning(pattern.span, message, format!("write `{keyword}`")))
+    Some(Diagnostic::advice(pattern.span, message, format!("write `{keyword}`")))
 }
 
 /// The program's only assignment to `FS`, if every record comes to it and is not split again.
@@ -97,7 +93,7 @@ fn late_separator(rule: &Rule, uses: &[Use]) -> Option<Diagnostic> {
     let expressions =
         statements.filter_map(|stmt| if let StmtKind::Expr(expr) = &stmt.kind { Some(expr) } else { None });
     let assignment = rule.patterns.iter().chain(expressions).find(assigns_separator)?;
-    Some(warning(
+    Some(Diagnostic::advice(
         assignment.span,
         "the first record has been split before `FS` is set here",
         "set it in BEGIN, or with -F",
@@ -109,7 +105,7 @@ fn field_by_text(expr: &Expr) -> Option<Diagnostic> {
     let name =
         show(number.ungrouped().literal().filter(|text| text.first().is_some_and(|first| !first.is_ascii_digit()))?);
     let advice = format!("for a column by its name, write `@\"{name}\"` and give --header");
-    Some(warning(expr.span, format!("`$\"{name}\"` is `$0`, since that text is the number 0"), advice))
+    Some(Diagnostic::advice(expr.span, format!("`$\"{name}\"` is `$0`, since that text is the number 0"), advice))
 }
 
 /// The text of the regex that `expr` is, or that it is given as a string.
@@ -140,7 +136,11 @@ fn backspace(expr: &Expr) -> Option<Diagnostic> {
             if ends_word
                 || ((starts_word || after.starts_with(br"\w")) && !before.ends_with(b".") && !before.ends_with(b"_"))
             {
-                return Some(warning(span, r"`\b` matches a backspace", r"for the edge of a word, write `\y`"));
+                return Some(Diagnostic::advice(
+                    span,
+                    r"`\b` matches a backspace",
+                    r"for the edge of a word, write `\y`",
+                ));
             }
         }
         at += 1 + usize::from(byte == b'\\');
@@ -154,7 +154,11 @@ fn print_to_number(stmt: &Stmt, uses: &[Use]) -> Option<Diagnostic> {
     let is_constant = |index: usize| uses[index].numbers > 0 && uses[index].numbers == uses[index].assignments;
     let is_number = matches!(name.kind, ExprKind::Number(_)) || name.as_global().is_some_and(is_constant);
     let span = items.last().filter(|_| is_number)?.span.to(name.span);
-    Some(warning(span, "this `>` writes to a file that is named by a number", "to compare, put it in parentheses"))
+    Some(Diagnostic::advice(
+        span,
+        "this `>` writes to a file that is named by a number",
+        "to compare, put it in parentheses",
+    ))
 }
 
 /// The first call of each function that is defined nowhere. A C extension could define any.
@@ -166,16 +170,15 @@ pub fn undefined_calls(program: &Program) -> Vec<Diagnostic> {
         if !program.libraries.is_empty() || !known.insert(name) {
             return;
         }
-        let advice = match Builtin::named(name).map(|builtin| builtin.declaration().availability) {
-            Some(Availability::Extension(extension)) if program.loads(extension) => return,
-            Some(Availability::Extension(extension)) => format!("it needs `@load \"{extension}\"`"),
-            _ => {
-                let builtins = Builtin::ALL.iter().filter_map(|builtin| Builtin::named(builtin.name()));
-                let near = nearest(name, own().chain(builtins.map(|builtin| -> &str { builtin.name() })));
-                near.map(|near| format!("did you mean `{near}`?")).unwrap_or_default()
-            }
+        let is_available = |builtin: Builtin| match builtin.declaration().availability {
+            Availability::Extension(extension) => program.loads(extension),
+            availability => availability != Availability::Internal,
         };
-        found.push(warning(expr.span, format!("the function `{name}` is not defined"), advice));
+        if Builtin::named(name).is_some_and(is_available) {
+            return;
+        }
+        let advice = advice_on_undefined(name, own(), is_available).unwrap_or_default();
+        found.push(Diagnostic::advice(expr.span, format!("the function `{name}` is not defined"), advice));
     });
     found
 }

@@ -13,7 +13,7 @@ pub fn check(bytes: &[u8]) {
     // Small numbers and tags make it likely that random bytes nest.
     let likely: Vec<u8> = bytes.iter().map(|&byte| b"\0\x01\x01\x02aaasirtfu?nIR"[usize::from(byte) % 17]).collect();
     for value in [bytes, &likely] {
-        let is_whole = |len: &usize| decode_value(&value[..*len], &Notation::default()).is_some();
+        let is_whole = |len: &usize| decode_value(&value[..*len], &Notation::default()).is_ok();
         let lengths = (0..=value.len().min(64)).chain((value.len() > 64).then_some(value.len()));
         assert!(lengths.filter(is_whole).count() <= 1, "a value must show where it ends");
         let file = Memory { variables: [("v".to_owned(), value.to_vec())].into(), ..Memory::default() }.encode();

@@ -126,7 +126,7 @@ impl Code {
         if self.type_of(temp) == Type::Bool { self.push(Op::FromBool(temp), Type::Number) } else { temp }
     }
 
-    /// Undoes [`Code::to_scalar`] for a value whose type was `of`.
+    /// Undoes [`Code::as_scalar`] for a value whose type was `of`.
     pub fn as_type(&mut self, scalar: Temp, of: Type) -> Temp {
         match of {
             _ if self.type_of(scalar) == of => scalar,

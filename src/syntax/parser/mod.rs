@@ -32,6 +32,9 @@ pub struct Context {
     /// What a persistent file has.
     pub stored_functions: Vec<StoredFunction>,
     pub stored_variables: Vec<String>,
+    pub persists: bool,
+    /// What the command line assigns.
+    pub assigned_variables: Vec<String>,
     /// Whether columns have names.
     pub has_names: bool,
     /// How deeply statements and expressions may nest.
@@ -80,6 +83,7 @@ pub fn parse(inputs: &[Input], context: &mut Context) -> Result<Program> {
         }
     }
     parser.take_stored()?;
+    parser.declare_assigned();
     parser.check_function_names()?;
     parser.program.comments.sort_unstable();
     Ok(parser.program)

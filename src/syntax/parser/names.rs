@@ -73,6 +73,17 @@ impl Parser<'_> {
         })
     }
 
+    /// Declares what the command line assigns, if that can show though the program does not name it.
+    pub(super) fn declare_assigned(&mut self) {
+        if self.context.persists || self.program.globals[Special::Symtab as usize].first_use.is_some() {
+            for name in std::mem::take(&mut self.context.assigned_variables) {
+                if self.program.functions.iter().all(|function| function.name != name) {
+                    self.global(name);
+                }
+            }
+        }
+    }
+
     /// Reads the current name as a variable.
     pub(super) fn variable(&mut self) -> Result<Var> {
         let word = self.word();

@@ -48,6 +48,8 @@ impl Parser<'_> {
         self.reserved_name(wanted).or_else(|| self.unclosed_bracket(wanted, &found)).unwrap_or_else(|| {
             let advice = if self.is_bare_statement() {
                 "a statement goes in braces, as in `{ print $1 }`".to_owned()
+            } else if self.token == Token::Keyword(Keyword::Else) && wanted == "an expression" {
+                "no `if` ends just before it; put braces around several statements".to_owned()
             } else {
                 format!("expected {wanted}")
             };

@@ -37,19 +37,29 @@ pub fn undefined(rt: &mut Runtime, name: Str) -> Result<()> {
     Err(rt.undefined(&show(&name)))
 }
 
+/// What may have been meant by a call of `name`, which is neither one of the program's `own` functions nor a builtin
+/// that is available.
+pub fn advice_on_undefined<'a>(
+    name: &str,
+    own: impl Iterator<Item = &'a str>,
+    is_available: impl Fn(Builtin) -> bool,
+) -> Option<String> {
+    if let Some(Availability::Extension(extension)) =
+        Builtin::named(name).map(|builtin| builtin.declaration().availability)
+    {
+        return Some(format!("it needs @load \"{extension}\""));
+    }
+    let builtins =
+        Builtin::ALL.iter().filter(|&&builtin| is_available(builtin)).map(|builtin| -> &str { builtin.name() });
+    nearest(name, own.chain(builtins)).map(|near| format!("did you mean `{near}`?"))
+}
+
 impl Runtime {
     /// The error for a call of `name`, with what may have been meant.
     fn undefined(&self, name: &str) -> Stop {
-        let builtins = Builtin::ALL.iter().filter(|&&builtin| self.is_available(builtin)).map(|builtin| builtin.name());
-        let advice = match Builtin::named(name).map(|builtin| builtin.declaration().availability) {
-            Some(Availability::Extension(extension)) => Some(format!("; it needs @load \"{extension}\"")),
-            _ => nearest(
-                name,
-                self.symbols.functions.iter().map(String::as_str).chain(builtins.map(|name| -> &str { name })),
-            )
-            .map(|near| format!("; did you mean `{near}`?")),
-        };
-        fatal!("the function `{name}` is not defined{}", advice.unwrap_or_default())
+        let own = self.symbols.functions.iter().map(String::as_str);
+        let advice = advice_on_undefined(name, own, |builtin| self.is_available(builtin));
+        fatal!("the function `{name}` is not defined{}", advice.map(|advice| format!("; {advice}")).unwrap_or_default())
     }
 
     /// Whether a program may call the builtin by name, in this dialect and with the extensions that are loaded.

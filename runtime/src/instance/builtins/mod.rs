@@ -24,6 +24,7 @@ mod tools;
 pub use abi::{Parameter, Signature, Type};
 pub use declarations::Builtin;
 pub use effects::Effects;
+pub use indirect::advice_on_undefined;
 pub(crate) use indirect::call_builtin;
 pub use math::{divide, remainder};
 pub use slots::{as_array, as_scalar, assign_scalar, too_deep};

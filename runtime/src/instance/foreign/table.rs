@@ -25,7 +25,8 @@ pub struct Table {
     version: [c_int; 2],
     gmp_and_mpfr: [c_int; 4],
     pub lints: Cell<c_int>,
-    /// Whether the run is traditional, profiled, sandboxed, debugged, has big numbers, and reads CSV.
+    /// Whether the run is traditional, profiled, sandboxed, debugged, has big numbers, and reads CSV. A library is told
+    /// of no tool, and of no big numbers, so that it does not ask for GMP values.
     flags: [c_int; 6],
     functions: [*const (); 37],
 }

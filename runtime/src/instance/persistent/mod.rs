@@ -7,7 +7,7 @@ mod values;
 use std::collections::BTreeMap;
 
 use crate::instance::variables::Special;
-use crate::value::{Kinds, Unpacked};
+use crate::value::Unpacked;
 use crate::{Result, Runtime, fatal};
 pub use values::decode_value;
 use values::{encode_value, put_bytes, take_bytes};
@@ -82,15 +82,12 @@ impl Runtime {
         all.filter(|(_, name)| !name.is_empty() && !name.starts_with("inplace::")).collect()
     }
 
-    /// Gives the globals their stored values. Only one that starts untyped can take an array.
+    /// Gives the globals their stored values. The program must have been lowered to let any of them be an array.
     pub fn restore_variables(&mut self, memory: &Memory) -> Result<()> {
         for (index, name) in self.persistent_globals() {
             let Some(bytes) = memory.variables.get(&name) else { continue };
-            let value = decode_value(bytes, &self.notation);
-            let value = value.ok_or_else(|| fatal!("`{name}` is damaged in the persistent file"))?;
-            if value.get().as_array().is_some() && self.globals[index].get().kind() != Kinds::UNTYPED {
-                return Err(fatal!("`{name}` is an array in the persistent file, but is used as a scalar"));
-            }
+            let value = decode_value(bytes, &self.notation)
+                .map_err(|problem| fatal!("`{name}` in the persistent file {problem}"))?;
             self.globals[index] = value;
         }
         Ok(())

@@ -1,9 +1,11 @@
 //! Values as a persistent file has them. Neither direction recurses, so arrays may nest to any depth.
 
+use dashu_int::IBig;
+
 use crate::value::array::{Array, Arrays};
-use crate::value::bignum::{Exact, stored};
+use crate::value::bignum::{Exact, MAX_BITS};
 use crate::value::number::Notation;
-use crate::value::{Buffer, TextKind, Unpacked, Val, Value};
+use crate::value::{Buffer, Scratch, TextKind, Unpacked, Val, Value};
 
 /// Seven bits to a byte, the lowest first. The high bit says that more follow.
 fn put_count(out: &mut Vec<u8>, mut count: usize) {
@@ -44,7 +46,10 @@ fn put_scalar(out: &mut Vec<u8>, value: Val, notation: &Notation) {
         }
         Unpacked::Big if let Some(exact) = Exact::from_value(value, notation) => {
             out.push(if exact.is_integer { b'I' } else { b'R' });
-            out.extend(exact.stored(notation));
+            if !exact.is_integer {
+                out.extend((exact.exponent as i64).to_be_bytes());
+            }
+            put_bytes(out, &exact.mantissa.to_be_bytes());
         }
         Unpacked::Bool(truth) => out.push(if truth { b't' } else { b'f' }),
         Unpacked::Text(text) => {
@@ -86,15 +91,32 @@ pub fn encode_value(value: Val, arrays: &Arrays, notation: &Notation) -> Vec<u8>
     }
 }
 
-fn take_scalar(tag: u8, input: &mut &[u8], notation: &Notation) -> Option<Value> {
+fn take_big(is_integer: bool, input: &mut &[u8]) -> Option<Exact> {
+    if is_integer {
+        return Some(Exact::integer(IBig::from_be_bytes(take_bytes(input)?)));
+    }
+    let exponent = i64::from_be_bytes(input.split_off(..8)?.try_into().ok()?);
+    let exponent = isize::try_from(exponent).ok().filter(|exponent| exponent.unsigned_abs() <= 2 * MAX_BITS)?;
+    Some(Exact::float(IBig::from_be_bytes(take_bytes(input)?), exponent))
+}
+
+fn take_scalar(tag: u8, input: &mut &[u8], notation: &Notation, needs_bignum: &mut bool) -> Option<Value> {
     Some(match tag {
         b'n' => {
             let number = f64::from_be_bytes(input.split_off(..8)?.try_into().ok()?);
             // The other bits of a NaN could pass for a value of another kind.
             Value::new(if number.is_nan() { f64::NAN.copysign(number) } else { number })
         }
-        b'I' => stored::read_integer(input, notation)?,
-        b'R' => stored::read_float(input, notation)?,
+        b'I' | b'R' => {
+            let exact = take_big(tag == b'I', input)?;
+            if notation.is_big() {
+                return Some(Value::new(exact.to_value(&mut Scratch::default())));
+            }
+            // Rounding it would lose digits from the file, even in a run that only reads.
+            let double = exact.to_f64();
+            *needs_bignum = !double.is_finite() || Exact::of(double).compare(&exact).is_ne();
+            (!*needs_bignum).then(|| Value::new(double))?
+        }
         b't' | b'f' => Value::new(Val::boolean(tag == b't')),
         b's' => Value::string(take_bytes(input)?),
         b'i' => Value::strnum(take_bytes(input)?),
@@ -113,9 +135,14 @@ struct Unfinished<'a> {
     subscript: &'a [u8],
 }
 
-/// The value that `input` is, unless it is damaged.
-pub fn decode_value(mut input: &[u8], notation: &Notation) -> Option<Value> {
-    let input = &mut input;
+/// The value that `input` is, or what is wrong with it.
+pub fn decode_value(mut input: &[u8], notation: &Notation) -> Result<Value, &'static str> {
+    let mut needs_bignum = false;
+    let value = take_value(&mut input, notation, &mut needs_bignum).filter(|_| input.is_empty());
+    value.ok_or(if needs_bignum { "has a number that needs --bignum" } else { "is damaged" })
+}
+
+fn take_value(input: &mut &[u8], notation: &Notation, needs_bignum: &mut bool) -> Option<Value> {
     let mut unfinished: Vec<Unfinished<'_>> = Vec::new();
     loop {
         if let Some(innermost) = unfinished.last_mut() {
@@ -129,10 +156,10 @@ pub fn decode_value(mut input: &[u8], notation: &Notation) -> Option<Value> {
                     continue;
                 }
             },
-            tag => take_scalar(tag, input, notation)?,
+            tag => take_scalar(tag, input, notation, needs_bignum)?,
         };
         loop {
-            let Some(innermost) = unfinished.last_mut() else { return input.is_empty().then_some(value) };
+            let Some(innermost) = unfinished.last_mut() else { return Some(value) };
             innermost.array.set_named(innermost.subscript, value);
             innermost.missing -= 1;
             if innermost.missing > 0 {

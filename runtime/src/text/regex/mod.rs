@@ -113,11 +113,6 @@ impl Regex {
         (!self.parsed.node.any(&is_open)).then(|| (0..=u8::MAX).filter(|&byte| may_hold(byte)).collect())
     }
 
-    /// How many groups the pattern has, not counting the whole match.
-    pub fn group_count(&self) -> usize {
-        self.parsed.groups as usize
-    }
-
     #[inline(never)]
     fn variant(&self, ignore_case: bool, captures: bool, is_ascii: impl FnOnce() -> bool) -> Result<&Searcher> {
         let wide = (self.needs_wide || (ignore_case && self.dialect.utf8)) && !is_ascii();
