@@ -1,4 +1,4 @@
-//! The man page and the shell completions, made from the table of options. `build.rs` adds the docs to the former.
+//! The man page and the shell completions, made from the table of options. `build/manual.rs` adds the docs to the former.
 
 use super::help::EXAMPLES;
 use super::options::{Entry, OPTIONS, Takes};

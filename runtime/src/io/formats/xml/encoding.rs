@@ -25,7 +25,7 @@ fn declared(head: &[u8]) -> Result<&'static Encoding, String> {
 /// Gives the encoding, or `None` if only more input can tell. The reader may then have to read again.
 pub fn follow_declaration(reader: &mut Reader) -> Result<Option<&'static Encoding>, String> {
     let head = &reader.text()[..reader.text().len().min(LONGEST_DECLARATION)];
-    let is_open = b"<?xml".starts_with(head) || (is_declaration(head) && !head.contains(&b'>'));
+    let is_open = b"<?xml".starts_with(head) || (is_declaration(head) && memchr::memmem::find(head, b"?>").is_none());
     if (head.len() < 3 || is_open) && head.len() < LONGEST_DECLARATION && !reader.at_end {
         return Ok(None);
     }

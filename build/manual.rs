@@ -88,7 +88,8 @@ impl Roff {
     }
 }
 
-fn main() -> std::io::Result<()> {
+/// Writes `manual.roff` in Cargo's folder for what a build makes.
+pub fn write() -> std::io::Result<()> {
     let mut roff = Roff::default();
     for page in PAGES {
         println!("cargo::rerun-if-changed={page}");
