@@ -24,7 +24,7 @@ typedef struct { int major, minor, libraries[4], flags[7]; int (*calls[37])(); }
 
 enum {
     ADD_FUNCTION, ADD_PARSER, ADD_WRAPPER, ADD_PROCESSOR, AT_EXIT, FATAL = 6, GET_ARGUMENT = 13, LOOK_UP = 15, UPDATE,
-    COUNT_ELEMENTS = 21, SET_ELEMENT = 23, GET_BIG_FLOAT = 33
+    COUNT_ELEMENTS = 21, SET_ELEMENT = 23, FLATTEN = 27, RELEASE, GET_BIG_FLOAT = 33
 };
 
 int plugin_is_GPL_compatible;
@@ -53,6 +53,19 @@ static Value *stamp(int count, Value *result, void *self) {
     if (CALL(GET_ARGUMENT, (size_t)0, ARRAY, &array) && CALL(SET_ELEMENT, array.array, &key, &value))
         CALL(COUNT_ELEMENTS, array.array, &elements);
     *result = number(elements);
+    return result;
+}
+
+/* list(a) prints each element, and gives their number. */
+static Value *list(int count, Value *result, void *self) {
+    struct { void *private[2]; size_t count; struct { void *next; int flags; Value key, value; } elements[]; } *flat;
+    Value array;
+    *result = number(0);
+    if (!CALL(GET_ARGUMENT, (size_t)0, ARRAY, &array) || !CALL(FLATTEN, array.array, &flat, STRING, STRING)) return result;
+    for (size_t at = 0; at < flat->count; at++)
+        printf("%s=%s\n", flat->elements[at].key.text.start, flat->elements[at].value.text.start);
+    *result = number(flat->count);
+    CALL(RELEASE, array.array, flat);
     return result;
 }
 
@@ -97,12 +110,12 @@ static int take_both(const char *name, Input *input, Output *output) {
 static void farewell(void *data, int status) { if (getenv("FAREWELL")) printf("status %d\n", status); }
 
 int dl_load(const Api *given, void *given_id) {
-    static Function functions[] = {{"scale", scale, 1, 1}, {"stamp", stamp, 1, 1}, {"big", big}};
+    static Function functions[] = {{"scale", scale, 1, 1}, {"stamp", stamp, 1, 1}, {"list", list, 1, 1}, {"big", big}};
     static Taker parser = {"three", wants_input, take_input}, wrapper = {"loud", wants_output, take_output},
                  processor = {"tally", wants_both, take_both};
     api = given;
     id = given_id;
-    for (int at = 0; at < 3; at++) CALL(ADD_FUNCTION, "", &functions[at]);
+    for (int at = 0; at < 4; at++) CALL(ADD_FUNCTION, "", &functions[at]);
     CALL(ADD_PARSER, &parser);
     CALL(ADD_WRAPPER, &wrapper);
     CALL(ADD_PROCESSOR, &processor);

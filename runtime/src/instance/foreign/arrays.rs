@@ -125,8 +125,9 @@ impl Runtime {
 
     /// Lists the elements, with keys and values of the `wanted` types. An empty array has no list.
     pub(super) fn flatten(&mut self, handle: usize, wanted: [c_int; 2]) -> Option<*mut FlatArray> {
-        let (keys, values) =
-            self.read_array(handle, |array| (array.keys(), array.values().map(Value::new).collect::<Vec<_>>()))?;
+        let (keys, values) = self.read_array(handle, |array| {
+            (array.keys(), array.iter().map(|(_, value)| Value::new(value)).collect::<Vec<_>>())
+        })?;
         let empty = Element { next: std::ptr::null_mut(), flags: 0, key: CValue::UNDEFINED, value: CValue::UNDEFINED };
         let (mut block, loans) = (vec![empty; 1 + keys.len()], self.libraries().values.loans());
         for ((key, value), element) in keys.iter().zip(&values).zip(&mut block[1..]) {
