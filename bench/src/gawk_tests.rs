@@ -9,6 +9,9 @@ use std::process::{Command, Stdio};
 
 use crate::{Options, Result};
 
+/// These expect gawk's `rand`, a locale that groups digits, or diagnostics that cannot be told from the output.
+const LEFT_OUT: [&str; 7] = ["rand", "commas", "clos1way2", "clos1way3", "clos1way4", "clos1way6", "printfbad1"];
+
 struct Test<'a> {
     name: &'a str,
     /// What follows `-f NAME.awk`.
@@ -22,11 +25,12 @@ fn read(path: &Path) -> Result<String> {
 }
 
 fn test_of(rule: &str) -> Option<Test<'_>> {
-    let (name, recipe) = rule.split_once(":\n")?;
+    let (name, recipe) = rule.split_once(":\n\t")?;
     let (_, rest) = recipe.split_once("$(AWK) -f $@.awk")?;
     let name = name.rsplit('\n').next()?;
     let options = rest.split(['<', '>']).next()?.split_whitespace().map(|word| word.replace("$@", name)).collect();
-    let is_left_out = ["--debug", "ja_JP", "ru_RU"].iter().any(|word| recipe.contains(word));
+    let is_left_out =
+        LEFT_OUT.contains(&name) || ["--debug", "ja_JP", "ru_RU"].iter().any(|word| recipe.contains(word));
     (!is_left_out).then_some(Test { name, options, locale: if recipe.contains("en_US") { "C.UTF-8" } else { "C" } })
 }
 
@@ -46,15 +50,16 @@ impl Test<'_> {
         let file = |extension: &str| folder.join(format!("{}.{extension}", self.name));
         let expected = read(&file("ok"))?;
         let wanted = without_diagnostics(&expected);
-        let (output, errors) = (File::create(file("actual"))?, File::create(file("errors"))?);
+        // Some tests name this file in their options.
+        let result = folder.join(format!("_{}", self.name));
+        let (output, errors) = (File::create(&result)?, File::create(file("errors"))?);
         let mut command = Command::new(jitawk);
         command.args([mode, "-f", &format!("{}.awk", self.name)]).args(&self.options).current_dir(folder);
         command.envs([("LC_ALL", self.locale), ("AWKPATH", ".")]);
         command.stdin(File::open(file("in")).map_or(Stdio::null(), Stdio::from));
         command.stderr(if wanted == expected { output.try_clone()? } else { errors }).stdout(output);
         let status = command.status()?.code().unwrap_or(-1);
-        let actual =
-            read(&file("actual"))? + &if status == 0 { String::new() } else { format!("EXIT CODE: {status}\n") };
+        let actual = read(&result)? + &if status == 0 { String::new() } else { format!("EXIT CODE: {status}\n") };
         let is_walk = |rest: &str| {
             rest.trim_start().starts_with('(') && rest.replace('(', " ").split_whitespace().nth(1) == Some("in")
         };

@@ -47,9 +47,11 @@ const QUERIES: &[Query] = &[
 const TSV: &str = r"delim = '\t', quote = '', names = ['c0', 'c1', 'c2', 'c3', 'c4', 'c5']";
 const CSV: &str = "delim = ',', names = ['c0', 'c1', 'c2', 'c3', 'c4', 'c5']";
 
+/// `more` is any options, and then any input.
 fn jitawk(options: &Options, workload: &str, more: &[&str]) -> Words {
     let path = home().join(format!("workloads/{workload}.awk")).display().to_string();
-    words(&[&[&*options.jitawk, "-f", &path], more].concat(), &[])
+    let (flags, inputs) = more.split_at(more.iter().take_while(|word| word.starts_with("--")).count());
+    words(&[&[&*options.jitawk], flags, &["-f", &path], inputs].concat(), &[])
 }
 
 /// How many lines a command prints, if it succeeds. The peers round sums differently, so no more is compared.

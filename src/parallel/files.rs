@@ -5,7 +5,6 @@
 
 use std::fs::File;
 use std::io;
-use std::os::unix::fs::FileExt;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use jitawk_runtime::instance::parallel::Chunk;
@@ -126,7 +125,7 @@ impl Part {
         let read = |input: &mut Buffer, len: usize| {
             let at = base + input.len() as u64;
             let len = self.end.map_or(len, |end| end.saturating_sub(at).min(len as u64) as usize);
-            input.fill(len, |room| file.read_at(&mut room[..len], at))
+            input.fill_from(&file, at, len)
         };
         // Each search starts a byte early, to see whether a record starts right at the edge.
         let to = (nominal - base) as usize + sizes.chunk - 1;

@@ -13,6 +13,7 @@ use super::filters::Returns;
 use super::record::Splitter;
 use super::{Flaw, Mark, RowRules, Source};
 use crate::Result;
+use crate::system::buffer::SLOW_SKEW;
 use crate::system::scan::{Offsets, RowState, Scanner};
 use crate::text::regex::Regex;
 use crate::value::{Buffer, Padded};
@@ -337,8 +338,8 @@ impl Reader {
 
     /// Reads more. The buffer's contents move, so nothing may still borrow from it.
     pub fn fill(&mut self) -> io::Result<()> {
-        // One byte stays, so that `^` and word boundaries in `RS` see what came before.
-        let done = self.start.saturating_sub(1);
+        // Some bytes stay, so that `^` and word boundaries in `RS` see what came before, and so that the read is quick.
+        let done = self.start.saturating_sub(SLOW_SKEW);
         self.buffer.consume(done);
         self.start -= done;
         self.searched -= done;

@@ -3,13 +3,20 @@
 //! Invariant: [`PADDING`] readable bytes, of any content, follow every [`Padded`] slice.
 
 use std::cmp::Ordering;
+use std::fs::File;
+use std::io;
 use std::ops::{Deref, DerefMut, Range};
+use std::os::unix::fs::FileExt;
 
 use crate::system::slab::Slab;
 
 /// How many readable bytes follow all text: enough for the widest vector.
 pub const PADDING: usize = 64;
 pub(crate) static ZEROS: [u8; PADDING] = [0; PADDING];
+
+/// On AMD's processors a read takes five times as long if its bytes land further into a page than they lie in the file,
+/// but by less than this. A large block from `malloc` starts 16 bytes into its page, so that is the usual case.
+pub(crate) const SLOW_SKEW: usize = 32;
 
 /// A slice of bytes that may be read [`PADDING`] bytes past its end.
 #[derive(Clone, Copy)]
@@ -166,6 +173,19 @@ impl Buffer {
         let used = fill(&mut self.storage[self.len..self.len + room])?.min(room);
         self.len += used;
         Ok(used)
+    }
+
+    /// Appends up to `len` bytes of `file` from `offset` on, and returns their number.
+    pub fn fill_from(&mut self, file: &File, offset: u64, len: usize) -> io::Result<usize> {
+        self.fill(len + SLOW_SKEW, |room| {
+            let skew = room.as_ptr().addr().wrapping_sub(offset as usize) % 4096;
+            if !(1..SLOW_SKEW).contains(&skew) {
+                return file.read_at(&mut room[..len], offset);
+            }
+            let count = file.read_at(&mut room[SLOW_SKEW..], offset)?;
+            room.copy_within(SLOW_SKEW..SLOW_SKEW + count, 0);
+            Ok(count)
+        })
     }
 
     /// Appends the first `used` bytes of `block`, with one store of fixed size.
