@@ -1,10 +1,10 @@
 //! What jitawk itself writes, as opposed to the program: messages, and the results of its tools.
 
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 
 use jitawk_runtime::error::{describe, show};
 use jitawk_runtime::system::{Surroundings, files, os_text};
-use jitawk_runtime::{Result, fatal};
+use jitawk_runtime::{Result, Stop, fatal};
 
 use crate::status;
 
@@ -33,4 +33,18 @@ pub fn write_file(name: &[u8], text: &[u8], append: bool) -> Result<()> {
         _ => files::create(os_text(name), append).and_then(|mut file| file.write_all(text)),
     };
     written.map_err(|error| fatal!("cannot write to `{}`: {}", show(name), describe(&error)))
+}
+
+/// Tells someone at a terminal which file a tool has written.
+pub fn announce_file(what: &str, name: &[u8]) {
+    if name != b"-" && !name.starts_with(b"/dev/") && std::io::stderr().is_terminal() {
+        complain(format_args!("jitawk: wrote {what} to `{}`", show(name)));
+    }
+}
+
+/// Shows the message of a fatal error. Other stops have none.
+pub fn report(stop: &Stop) {
+    if let Stop::Fatal(message) = stop {
+        complain(format_args!("jitawk: error: {message}"));
+    }
 }

@@ -108,10 +108,7 @@ impl Compiled {
         settings: &Settings,
     ) -> Compiled {
         if settings.persist.is_some() {
-            lowered.traits.untyped_elements = true;
-            for global in lowered.globals.iter_mut().filter(|global| !global.name.is_empty()) {
-                global.flexible = true;
-            }
+            lower::allow_stored_variables(&mut lowered);
         }
         let mut program = lowered.clone();
         jitawk_ir::finish(&mut program, settings.jit_unit_size);

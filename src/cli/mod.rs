@@ -7,6 +7,7 @@ mod progress;
 mod raw;
 mod run;
 mod slips;
+mod warnings;
 
 use std::ffi::OsString;
 use std::io::IsTerminal;

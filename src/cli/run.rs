@@ -3,15 +3,13 @@
 use std::io::IsTerminal;
 use std::sync::Arc;
 
-use jitawk_ir::infer::{Start, Summary};
-use jitawk_runtime::error::show;
 use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
 use super::progress::Bar;
+use super::warnings::{advise, report_lint};
 use super::{Request, slips};
-use crate::console::{answer, complain, write_file};
+use crate::console::{self, announce_file, answer, complain, write_file};
 use crate::debugger;
-use crate::engine::Outline;
 use crate::engine::profiler::Profiler;
 use crate::library::{Attendant, Program};
 use crate::parallel::Driver;
@@ -22,9 +20,8 @@ use crate::stack::{self, Stack};
 use crate::standalone::Payload;
 use crate::status;
 use crate::syntax::{Diagnostic, Level, Sources, Span, ast};
-use crate::tools::lint::{self, Lint};
 use crate::tools::timing::Sampler;
-use crate::tools::{self, mistakes, pretty};
+use crate::tools::{self, pretty};
 
 /// Runs a command line, whose first word is the command's name, and returns the exit status. The run owns the
 /// process. With `ends_process`, its memory is left for the system to take back.
@@ -46,9 +43,7 @@ pub fn main(arguments: Vec<Vec<u8>>, ends_process: bool) -> i32 {
 
 /// Shows a fatal error that has come outside a run, and gives the exit status.
 fn fail(stop: Stop) -> i32 {
-    if let Stop::Fatal(message) = stop {
-        complain(format_args!("jitawk: error: {message}"));
-    }
+    console::report(&stop);
     status::FATAL
 }
 
@@ -61,7 +56,7 @@ fn run_carried(settings: Settings, payload: Payload, stack: Stack, ends_process:
 fn write_standalone(Program { compiled, settings }: &Program, name: &[u8]) -> Result<()> {
     let payload = Payload {
         program: compiled.before_passes().ok_or_else(|| fatal!("cannot compile the program"))?,
-        outline: Outline::of(compiled.tree(), settings),
+        outline: compiled.outline.clone(),
         sources: compiled.executable.sources.without_text(),
         options: settings.built_in_options.clone(),
     };
@@ -111,53 +106,12 @@ fn status_of(error: &Diagnostic) -> i32 {
     if error.level == Level::Fatal { status::FATAL } else { status::SYNTAX }
 }
 
-/// Tells someone at a terminal what cannot have been meant. Under `--lint`, the mistakes come with the other warnings.
-fn advise(tree: &ast::Program, sources: &Sources, settings: &Settings) {
-    let is_wanted = settings.advises || settings.lint.is_some_and(|lint| lint != Lint::Invalid);
-    if let Some(slip) = is_wanted.then(|| slips::suspect(settings)).flatten() {
-        complain(format_args!("jitawk: warning: {slip}"));
-    }
-    if settings.advises {
-        let mut warnings = mistakes::find(tree, &settings.assigned_names().collect::<Vec<_>>());
-        warnings.extend(mistakes::undefined_calls(tree));
-        warnings.sort_by_key(|warning| warning.span);
-        for warning in warnings {
-            complain(warning.render(sources));
-        }
-    }
-}
-
-/// Tells someone at a terminal which file a tool has written.
-fn announce_file(what: &str, name: &[u8]) {
-    if name != b"-" && !name.starts_with(b"/dev/") && std::io::stderr().is_terminal() {
-        complain(format_args!("jitawk: wrote {what} to `{}`", show(name)));
-    }
-}
-
 fn pretty_print(tree: &ast::Program, sources: &Sources, settings: &Settings, file: &[u8]) -> Result<()> {
     report_lint(tree, sources, None, settings)?;
     let style = pretty::Layout { profile: None, keeps_utf8: settings.dialect.utf8, is_csv: settings.csv };
     write_file(file, &pretty::print(tree, sources, style), false)?;
     announce_file("the program", file);
     Ok(())
-}
-
-/// Shows the warnings that need no run, and returns them.
-fn report_lint(
-    tree: &ast::Program,
-    sources: &Sources,
-    inferred: Option<(&Summary, &Start)>,
-    settings: &Settings,
-) -> Result<Vec<Diagnostic>> {
-    let given: Vec<&str> = settings.assigned_names().collect();
-    let warnings = lint::check(tree, sources, inferred, settings.lint, settings.lint_old, &given);
-    for warning in &warnings {
-        complain(warning.render(sources));
-    }
-    if settings.lint == Some(Lint::Fatal) && !warnings.is_empty() {
-        return Err(fatal!("lint warnings are fatal"));
-    }
-    Ok(warnings)
 }
 
 fn run_program(program: Program, store: Option<Store>, stack: Stack, ends_process: bool) -> i32 {
@@ -246,7 +200,7 @@ impl Attendant for Tools<'_> {
     }
 
     fn report(&self, stop: &Stop) {
-        fail(stop.clone());
+        console::report(stop);
     }
 
     fn review(&mut self, session: &mut Session, driver: &Driver<'_>, failure: Option<&Stop>) -> Result<()> {

@@ -22,7 +22,7 @@ use std::sync::atomic::AtomicBool;
 
 use jitawk_runtime::{Runtime, Stop};
 
-use crate::console::{answer, complain};
+use crate::console::{self, answer, complain};
 use crate::engine::Engine;
 use crate::library::{Attendant, Program};
 use crate::parallel::Driver;
@@ -143,9 +143,7 @@ impl Attendant for Attempt<'_> {
     }
 
     fn report(&self, stop: &Stop) {
-        if let Stop::Fatal(message) = stop {
-            complain(format_args!("jitawk: error: {message}"));
-        }
+        console::report(stop);
     }
 
     fn review(&mut self, session: &mut Session, _: &Driver<'_>, failure: Option<&Stop>) -> jitawk_runtime::Result<()> {

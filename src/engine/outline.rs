@@ -11,7 +11,7 @@ use super::lookups;
 use crate::settings::Settings;
 use crate::syntax::ast::{self, ExprKind};
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Outline {
     /// For each special variable, whether the program names it.
     mentioned: Vec<bool>,

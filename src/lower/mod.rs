@@ -126,7 +126,18 @@ pub fn before_passes(tree: &ast::Program, sources: &Sources, options: Features) 
         end: add_rules(When::End)?,
     };
     shared.program.rules = rules;
+    if options.has_stored_variables {
+        allow_stored_variables(&mut shared.program);
+    }
     Ok(shared.program)
+}
+
+/// Lets each of the program's own globals start with any value, or as an array of any depth.
+pub fn allow_stored_variables(program: &mut Program) {
+    program.traits.untyped_elements = true;
+    for global in program.globals.iter_mut().filter(|global| !global.name.is_empty()) {
+        global.flexible = true;
+    }
 }
 
 impl<'a> Shared<'a> {
@@ -147,8 +158,7 @@ impl<'a> Shared<'a> {
     /// Adds those of the tree that the program lacks.
     fn add_globals(&mut self) {
         for global in &self.tree.globals[self.program.globals.len()..] {
-            let mut variable = self.variable(&global.name);
-            variable.flexible |= self.options.has_stored_variables;
+            let variable = self.variable(&global.name);
             self.program.globals.push(variable);
         }
     }

@@ -48,7 +48,7 @@ impl Survey {
         let may_nest = ["filefuncs", "json", "rwarray"].iter().any(|name| program.loads(name));
         let mut traits = Traits {
             reflects: mentions(Special::Symtab) || is_open,
-            untyped_elements: may_nest || options.has_stored_variables,
+            untyped_elements: may_nest,
             changes_operands: options.debugs(),
             ..Traits::default()
         };

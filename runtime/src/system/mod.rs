@@ -8,6 +8,8 @@ pub mod cores;
 pub(crate) mod descriptors;
 mod environment;
 pub mod files;
+#[cfg(target_os = "linux")]
+pub mod huge_pages;
 mod lent;
 pub(crate) mod library;
 pub mod locale;

@@ -1,0 +1,89 @@
+//! Adds to either end of a text that has one reference, within its block. Building a text piece by piece is thus linear.
+
+use super::{ASCII, INDEXED, NOT_ASCII, Str};
+use crate::system::scan;
+use crate::value::Padded;
+
+impl Str<'_> {
+    /// Forgets all but `kept`, and what adding `added` makes untrue of those.
+    #[inline(always)]
+    fn note_addition(self, added: Padded<'_>, ascii: bool, kept: u16) {
+        let kept = kept | NOT_ASCII | if ascii || scan::is_ascii(added) { ASCII } else { 0 };
+        self.header().flags.update(|flags| flags & kept);
+        self.header().len.update(|len| len + added.len());
+    }
+
+    /// [`Str::extend`] by a few bytes that are known to be ASCII, if that takes no call.
+    #[inline(always)]
+    pub(in crate::value) fn extend_quickly(self, tail: Str) -> bool {
+        let used = self.offset_of(self.padded()).wrapping_add(self.len());
+        if tail.len() > 16 || !tail.known_ascii() || self.capacity().is_none_or(|capacity| capacity < used + 16) {
+            return false;
+        }
+        // SAFETY: 16 bytes follow the text in its block, and `tail` is read before they change.
+        unsafe { self.storage().add(used).cast::<[u8; 16]>().write(tail.padded().head()) };
+        self.note_addition(tail.padded(), true, INDEXED);
+        true
+    }
+
+    /// [`Str::extend_front`] by one character of ASCII, if that takes no call.
+    #[inline(always)]
+    pub(in crate::value) fn extend_front_quickly(self, head: Str) -> bool {
+        let has_room = self.is_unique() && self.offset_of(self.padded()) > 0;
+        has_room && head.len() == 1 && head.known_ascii() && self.extend_front(head.padded(), true)
+    }
+
+    /// Appends `tail`, if that needs no allocation.
+    #[inline(always)]
+    pub(in crate::value) fn extend(self, tail: Padded<'_>, ascii: bool) -> bool {
+        let used = self.offset_of(self.padded()).wrapping_add(self.len());
+        let Some(spare) = self.capacity().map(|capacity| capacity - used).filter(|&spare| tail.len() <= spare) else {
+            return false;
+        };
+        // SAFETY: `spare` bytes follow the text in its block, and `tail` is read before they change.
+        unsafe {
+            let end = self.storage().add(used);
+            match tail.len() {
+                ..=16 if spare >= 16 => end.cast::<[u8; 16]>().write(tail.head()),
+                1 => end.write(tail[0]),
+                len => end.copy_from(tail.start(), len),
+            }
+        }
+        self.note_addition(tail, ascii, INDEXED);
+        true
+    }
+
+    /// Puts `head` in front, if that needs no allocation.
+    #[inline(always)]
+    pub(in crate::value) fn extend_front(self, head: Padded<'_>, ascii: bool) -> bool {
+        let Some(capacity) = self.capacity() else { return false };
+        if head.len() > self.offset_of(self.padded()) && !self.move_back(head, capacity) {
+            return false;
+        }
+        let start = self.storage().wrapping_add(self.offset_of(self.padded()) - head.len());
+        // SAFETY: so many bytes of the block lie before the text, and `head` is not among them.
+        unsafe {
+            match *head {
+                [byte] => start.write(byte),
+                _ => start.copy_from(head.start(), head.len()),
+            }
+        }
+        self.header().start.set(start);
+        self.note_addition(head, ascii, 0);
+        true
+    }
+
+    /// Moves the text within its block to make room for `head`, and for enough more to repay the move.
+    #[inline(never)]
+    fn move_back(self, head: Padded<'_>, capacity: usize) -> bool {
+        let needed = head.len() + self.len();
+        if self.offset_of(head) < capacity || needed > capacity - capacity / 4 {
+            return false;
+        }
+        let start = self.storage().wrapping_add(capacity - (capacity - needed) / 8 - self.len());
+        // SAFETY: the text is the one reference's to change, and its new place lies within the block.
+        unsafe { start.copy_from(self.padded().start(), self.len()) };
+        self.header().start.set(start);
+        true
+    }
+}

@@ -1,0 +1,212 @@
+//! The block of an owned text: how it is made, counted, overwritten and freed.
+
+use super::{ASCII, CONSTANT, HEADER, IMMORTAL, INDEXED, NOT_ASCII, Str, Text, TextKind};
+use crate::system::scan;
+use crate::value::number::Notation;
+use crate::value::{Padded, pool};
+
+/// So many bytes are copied with no loop and no call.
+const SHORT: usize = 32;
+
+impl Str<'_> {
+    /// A new owned text that is empty, with room for `capacity` bytes. The caller holds its one reference.
+    #[inline(always)]
+    pub(in crate::value) fn with_capacity(capacity: usize, kind: TextKind) -> Self {
+        let class = pool::class_for(HEADER + capacity.max(1));
+        // SAFETY: the block is new, and of that class.
+        unsafe { Str::in_block(pool::allocate(class), class, kind) }
+    }
+
+    /// # Safety
+    /// `block` must have just been allocated for `class`.
+    #[inline(always)]
+    unsafe fn in_block(block: *mut u8, class: u16, kind: TextKind) -> Self {
+        let header = Text { class, ..Text::empty(1) };
+        header.start.set(block.wrapping_add(HEADER));
+        header.flags.set(ASCII);
+        // SAFETY: the block is new, aligned, and longer than the header.
+        unsafe { block.cast::<Text>().write(header) };
+        Str::of(block.expose_provenance() as u64 | kind as u64)
+    }
+
+    /// A new owned copy of `bytes`. The caller holds its one reference.
+    #[inline]
+    pub(in crate::value) fn allocate(bytes: &[u8], kind: TextKind) -> Self {
+        let text = Str::with_capacity(bytes.len(), kind);
+        // SAFETY: the block is new, and has room for the bytes.
+        unsafe { text.storage().copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
+        text.header().len.set(bytes.len());
+        text.header().flags.set(0);
+        text
+    }
+
+    /// Takes a reference, which for a view means making a copy.
+    #[inline(always)]
+    pub(in crate::value) fn retain(self) -> Self {
+        match self.header().references.get() {
+            0 => self.copied(),
+            IMMORTAL => self,
+            count => {
+                self.header().references.set(count + 1);
+                self
+            }
+        }
+    }
+
+    /// A copy of a short view, if that takes no call. The caller holds its one reference.
+    #[inline(always)]
+    pub(in crate::value) fn copied_quickly(self) -> Option<Self> {
+        let class = pool::class_for(HEADER + SHORT);
+        let block = if self.len() <= SHORT { pool::reuse(class)? } else { return None };
+        // SAFETY: the block is new, and has room.
+        unsafe {
+            let copy = Str::in_block(block, class, self.kind());
+            copy.fill_from::<SHORT>(self);
+            Some(copy)
+        }
+    }
+
+    /// [`Str::overwrite`] with a short text, if that takes no call.
+    #[inline(always)]
+    pub(in crate::value) fn overwrite_quickly(self, source: Str) -> bool {
+        // SAFETY: it has one reference, and the capacity.
+        unsafe {
+            match self.capacity() {
+                Some(SHORT..=1024) if source.len() <= SHORT => self.fill_from::<SHORT>(source),
+                Some(16) if source.len() <= 16 => self.fill_from::<16>(source),
+                _ => return false,
+            }
+        }
+        true
+    }
+
+    /// # Safety
+    /// As for [`Str::fill`], with capacity for `N` bytes, and no more than that in `source`.
+    #[inline(always)]
+    unsafe fn fill_from<const N: usize>(self, source: Str) {
+        // SAFETY: as the caller promises. The bytes are read before any is written.
+        unsafe { self.storage().cast::<[u8; N]>().write(source.padded().head()) };
+        self.describe_as(source);
+    }
+
+    #[inline(always)]
+    fn describe_as(self, source: Str) {
+        self.header().len.set(source.len());
+        self.header().start.set(self.storage());
+        self.take_facts(source);
+    }
+
+    #[inline(never)]
+    fn copied(self) -> Self {
+        if let [byte] = *self {
+            return Str::character(byte).with_kind(self.kind());
+        }
+        let copy = Str::with_capacity(self.len(), self.kind());
+        // SAFETY: the copy is new, and has room.
+        unsafe { copy.fill(self) };
+        copy
+    }
+
+    /// Puts the bytes of `source`, which may be a view of this very text, at the start of the block.
+    ///
+    /// # Safety
+    /// The text must be owned, with one reference and with capacity for them.
+    #[inline(always)]
+    unsafe fn fill(self, source: Str) {
+        let (bytes, storage) = (source.padded(), self.storage());
+        // SAFETY: as the caller promises, and a capacity is a multiple of 16. Each copy reads before it writes.
+        unsafe {
+            match bytes.len() {
+                ..=16 => storage.cast::<[u8; 16]>().write(bytes.head()),
+                17..=32 => storage.cast::<[u8; 32]>().write(bytes.head()),
+                len => storage.copy_from(bytes.start(), len),
+            }
+        }
+        self.describe_as(source);
+    }
+
+    #[inline(always)]
+    fn take_facts(self, source: Str) {
+        self.header().flags.set(source.header().flags.get() & !(INDEXED | CONSTANT));
+        self.header().number.set(source.header().number.get());
+    }
+
+    /// Lets threads share text, with every fact cached so that nothing writes to its header again.
+    /// Owned text then lives as long as its thread's pool; a view stays a view.
+    pub(crate) fn immortalise(self, notation: &Notation) {
+        self.is_ascii();
+        self.number(notation);
+        self.mark_indexed();
+        if !self.is_view() && self.header().references.get() != IMMORTAL {
+            self.header().references.set(IMMORTAL);
+            // SAFETY: `allocate` made the block, and no release frees it from now on.
+            unsafe { pool::adopt(self.block(), self.header().class) };
+        }
+    }
+
+    /// # Safety
+    /// The caller must hold a reference, which this gives up.
+    #[inline(always)]
+    pub(in crate::value) unsafe fn release(self) {
+        match self.header().references.get() {
+            0 | IMMORTAL => {}
+            // SAFETY: that was the last reference to a block that `allocate` made.
+            1 => unsafe { pool::free(self.block(), self.header().class) },
+            count => self.header().references.set(count - 1),
+        }
+    }
+
+    /// Where an owned text may have its bytes.
+    #[inline(always)]
+    pub(super) fn storage(self) -> *mut u8 {
+        self.block().wrapping_add(HEADER)
+    }
+
+    /// How many bytes its block can hold, if they may be changed: that takes exactly one reference.
+    #[inline(always)]
+    pub(super) fn capacity(self) -> Option<usize> {
+        self.is_unique().then(|| pool::size_of_class(self.header().class) - HEADER)
+    }
+
+    /// Whether it is owned, and by one value alone.
+    #[inline(always)]
+    pub(in crate::value) fn is_unique(self) -> bool {
+        self.header().references.get() == 1
+    }
+
+    /// How far after the start of this owned text's storage `bytes` start. For bytes elsewhere it is beyond the capacity.
+    #[inline(always)]
+    pub(super) fn offset_of(self, bytes: Padded<'_>) -> usize {
+        bytes.start().addr().wrapping_sub(self.storage().addr())
+    }
+
+    /// Replaces the bytes with those of `source`, if that needs no allocation and wastes little.
+    #[inline(always)]
+    pub(in crate::value) fn overwrite(self, source: Str) -> bool {
+        let len = source.len();
+        let Some(capacity) = self.capacity().filter(|&capacity| len <= capacity && capacity <= 4 * len + 1024) else {
+            return false;
+        };
+        if len > 32 && self.offset_of(source.padded()) < capacity {
+            self.narrow_to(source);
+        } else {
+            // SAFETY: it has one reference, and the capacity.
+            unsafe { self.fill(source) };
+        }
+        true
+    }
+
+    /// Keeps only `part`, a view of itself, where that lies. Eating a text from the front is thus linear.
+    #[inline]
+    fn narrow_to(self, part: Str) {
+        let (whole, kept) = (self.padded(), part.padded());
+        let skipped = kept.start().addr().wrapping_sub(whole.start().addr());
+        let stays_wide = self.has(NOT_ASCII)
+            && scan::is_ascii(whole.slice(0..skipped))
+            && scan::is_ascii(whole.skip(skipped + kept.len()));
+        self.header().start.set(kept.start());
+        self.header().len.set(kept.len());
+        self.take_facts(part);
+        self.note(if stays_wide { NOT_ASCII } else { 0 });
+    }
+}

@@ -1,0 +1,45 @@
+//! Shows the warnings that need no run: those that `--lint` asks for, and those that a terminal gets unasked.
+
+use jitawk_ir::infer::{Start, Summary};
+use jitawk_runtime::{Result, fatal};
+
+use super::slips;
+use crate::console::complain;
+use crate::settings::Settings;
+use crate::syntax::{Diagnostic, Sources, ast};
+use crate::tools::lint::{self, Lint};
+use crate::tools::mistakes;
+
+/// Tells someone at a terminal what cannot have been meant. Under `--lint`, the mistakes come with the other warnings.
+pub fn advise(tree: &ast::Program, sources: &Sources, settings: &Settings) {
+    let is_wanted = settings.advises || settings.lint.is_some_and(|lint| lint != Lint::Invalid);
+    if let Some(slip) = is_wanted.then(|| slips::suspect(settings)).flatten() {
+        complain(format_args!("jitawk: warning: {slip}"));
+    }
+    if settings.advises {
+        let mut warnings = mistakes::find(tree, &settings.assigned_names().collect::<Vec<_>>());
+        warnings.extend(mistakes::undefined_calls(tree));
+        warnings.sort_by_key(|warning| warning.span);
+        for warning in warnings {
+            complain(warning.render(sources));
+        }
+    }
+}
+
+/// Shows the warnings of `--lint`, and returns them.
+pub fn report_lint(
+    tree: &ast::Program,
+    sources: &Sources,
+    inferred: Option<(&Summary, &Start)>,
+    settings: &Settings,
+) -> Result<Vec<Diagnostic>> {
+    let given: Vec<&str> = settings.assigned_names().collect();
+    let warnings = lint::check(tree, sources, inferred, settings.lint, settings.lint_old, &given);
+    for warning in &warnings {
+        complain(warning.render(sources));
+    }
+    if settings.lint == Some(Lint::Fatal) && !warnings.is_empty() {
+        return Err(fatal!("lint warnings are fatal"));
+    }
+    Ok(warnings)
+}
