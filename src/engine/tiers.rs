@@ -61,12 +61,13 @@ pub struct Tiers {
     fixed_threshold: Option<u64>,
     /// What must be paid once before anything is compiled, and then 0.
     setup_cost: Cell<u64>,
+    /// The work of all the code together, which is what pays for that.
+    total_work: Cell<u64>,
     /// The share of the cost, in eighths, that is spent interpreting first.
     patience: Cell<u64>,
     has_forecast: Cell<bool>,
     /// [`HASTE`] for as long as another core may do the compiling, and otherwise 1.
     haste: Cell<u64>,
-
     background: OnceCell<Option<Background>>,
     /// Whether that has a request in hand.
     is_waiting: Cell<bool>,
@@ -122,8 +123,8 @@ impl Tiers {
         let is_alone = settings.threads == Some(1) || settings.jit_threshold.is_some();
         Tiers {
             setup_cost: Cell::new(COST_OF_STARTING + COST_PER_INFERRED_INSTRUCTION * size as u64),
+            total_work: Cell::new(0),
             haste: Cell::new(if is_alone { 1 } else { HASTE }),
-
             background: OnceCell::new(),
             is_waiting: Cell::new(false),
             functions,
@@ -171,12 +172,19 @@ impl Tiers {
         self.version().summary(program)
     }
 
-    /// Whether the work done has reached `share` eighths of what compiling waits for.
+    /// Whether the work done has reached `share` eighths of what compiling waits for. Each unit pays for itself, and all
+    /// pay for the setup, so a program whose work is spread over many functions waits no longer than any other.
     #[inline]
     fn is_hot(&self, heat: &Heat, share: u64) -> bool {
-        let cost =
-            || (heat.cost / self.haste.get() + self.setup_cost.get()) * share * self.patience.get() / (WHOLE * WHOLE);
-        self.enabled.get() && heat.work.get() >= self.fixed_threshold.unwrap_or_else(cost)
+        if !self.enabled.get() {
+            return false;
+        }
+        if let Some(threshold) = self.fixed_threshold {
+            return heat.work.get() >= threshold;
+        }
+        let haste = self.haste.get();
+        let pays = |work: u64, cost: u64| work * haste >= cost * share * self.patience.get() / (WHOLE * WHOLE);
+        pays(heat.work.get(), heat.cost) && pays(self.total_work.get(), heat.cost + haste * self.setup_cost.get())
     }
 
     /// Counts a call of `function` that has ended, and adds to its work, which is what makes it hot.
@@ -184,6 +192,7 @@ impl Tiers {
     pub fn count_work(&self, function: FunctionId, work: u64) {
         let heat = &self.functions[function.index()];
         heat.whole.work.update(|done| done + work);
+        self.total_work.update(|done| done + work);
         heat.returns.update(|returns| returns + 1);
     }
 
@@ -239,6 +248,7 @@ impl Tiers {
         let (entry, nest) = (&heat.loops[position as usize], &heat.loops[outermost as usize]);
         heat.whole.work.update(|done| done + work);
         nest.work.update(|done| done + work);
+        self.total_work.update(|done| done + work);
         if !self.has_forecast.get() && program.rules.main == Some(function) && self.is_hot(nest, 1) {
             self.forecast(rt);
         }
