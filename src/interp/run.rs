@@ -170,6 +170,8 @@ impl<D: Dispatch> Call<'_, D> {
         let (function, spot) = (self.dispatch.program().function(self.id), self.routine.spots[step]);
         let first = match self.routine.steps[step] {
             Step::Call { .. } => Some(spot),
+            // Machine code has noted its own calls. It may have run far from where it was entered.
+            Step::Loop { .. } => None,
             _ => function.caller_of(spot),
         };
         for call in std::iter::successors(first, |&call| function.caller_of(call)) {
