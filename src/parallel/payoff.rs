@@ -13,14 +13,14 @@ const FIRST_WINDOW: u32 = 12;
 const LATER_WINDOW: u32 = 96;
 /// The share of the time that the main thread must spend committing, or the nanoseconds for each word of the log below
 /// which logging may cost as much as the rules.
-const BUSY: f64 = 0.75;
+const BUSY: f64 = 0.6;
 const LIGHT: f64 = 6.0;
 /// How much is read on one thread before a sample, in it, and after threads have lost.
 const SERIAL_WARM_UP: u64 = 256 << 10;
 const SERIAL_SAMPLE: u64 = 2 << 20;
 const FIRST_RETRY: u64 = 256 << 20;
-/// How much faster threads must be, since one thread leaves a core to others.
-const MARGIN: f64 = 1.05;
+/// How much faster threads must be. Samples this short vary by as much, and one thread leaves a core to others.
+const MARGIN: f64 = 1.2;
 
 /// A count of bytes is that of all the input so far.
 #[derive(Clone, Copy, Default)]
@@ -100,7 +100,7 @@ impl Payoff {
         self.parallel_speed = window.bytes as f64 / spent;
         let is_doubtful = window.committing.as_secs_f64() > BUSY * spent || spent * 1e9 < LIGHT * window.words as f64;
         // The serial speed may have fallen too, as it does when an array outgrows the cache.
-        if is_doubtful && self.serial_speed.is_none_or(|serial| self.parallel_speed < serial) {
+        if is_doubtful && self.serial_speed.is_none_or(|serial| self.parallel_speed < MARGIN * serial) {
             self.stage = Stage::WarmingUp;
         }
         self.awaited().is_some()
