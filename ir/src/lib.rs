@@ -6,6 +6,7 @@
 //! This Rust API is internal to jitawk.
 
 mod builder;
+pub mod counters;
 mod divide;
 pub mod infer;
 pub mod inline;

@@ -7,6 +7,7 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::FunctionBuilderContext;
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module};
+use jitawk_ir::counters::Counters;
 use jitawk_ir::infer::Summary;
 use jitawk_ir::{BlockId, FunctionId, Op, Program, inline, verify};
 use jitawk_runtime::instance::RunOptions;
@@ -201,11 +202,13 @@ impl Compiler {
             Unit::Function(_) => context.summary.analyse(context.program, id, &function, context.now),
             Unit::Loop(..) => context.summary.analyse_from(context.program, id, &function, context.now, entry),
         };
+        let counters = Counters::find(&function, &order, |op, global| context.summary.may_assign(op, global));
         let job = Work {
             context,
             unit,
             function: &function,
             typing: &typing,
+            counters: &counters,
             order: &order,
             targets: &self.targets,
             cold_call: self.cold_call,

@@ -32,7 +32,12 @@ impl Translator<'_> {
     /// [`Builtin::Element`] or [`Builtin::Contains`].
     pub fn look_up(&mut self, builtin: Builtin, array: Temp, subscript: Temp) -> Value {
         let by_builtin = |this: &mut Self, path| this.call_with(builtin, Site::default(), &[array, subscript], path);
-        self.dense_or(builtin == Builtin::Element, array, subscript, by_builtin)
+        let wants_slot = builtin == Builtin::Element;
+        if self.kinds(subscript).meets(Kinds::NUMBER) {
+            self.dense_or(wants_slot, array, subscript, by_builtin)
+        } else {
+            self.character_or(wants_slot, [array, subscript], by_builtin)
+        }
     }
 
     /// [`Builtin::ElementKept`] or [`Builtin::ContainsKept`].
@@ -59,21 +64,26 @@ impl Translator<'_> {
         }
     }
 
+    /// The entry at `position` of the table, going to `otherwise` if there is none.
+    pub fn entry_at(&mut self, array: Address, position: Value, otherwise: Block) -> Address {
+        let len = self.load(I64, array.plus(layout::TABLE_LEN));
+        let inside = self.ins().icmp(IntCC::UnsignedLessThan, position, len);
+        self.require(inside, otherwise);
+        let (entries, offset) = (
+            self.load(I64, array.plus(layout::TABLE_ENTRIES)),
+            self.ins().imul_imm_u(position, layout::ENTRY_SIZE as i64),
+        );
+        Address::Register(self.ins().iadd(entries, offset), 0)
+    }
+
     /// The entry of `array` at the position where kept key `number` was last found, going to `otherwise` unless it has
     /// that key.
     fn last_entry(&mut self, array: Temp, number: u64, otherwise: Block) -> Address {
         let all = self.runtime_word(layout::KEPT_KEYS);
         let kept = Address::Register(all, (number as usize * size_of::<KeptKey>()) as i32);
         let object = self.target_of(self.value(array));
-        let (position, len) =
-            (self.load(I64, kept.plus(layout::KEPT_POSITION)), self.load(I64, object.plus(layout::TABLE_LEN)));
-        let inside = self.ins().icmp(IntCC::UnsignedLessThan, position, len);
-        self.require(inside, otherwise);
-        let (entries, offset) = (
-            self.load(I64, object.plus(layout::TABLE_ENTRIES)),
-            self.ins().imul_imm_u(position, layout::ENTRY_SIZE as i64),
-        );
-        let entry = Address::Register(self.ins().iadd(entries, offset), 0);
+        let position = self.load(I64, kept.plus(layout::KEPT_POSITION));
+        let entry = self.entry_at(object, position, otherwise);
         let mut differing = self.constant(0, I64);
         for offset in (0..size_of::<Key>() as i32).step_by(8) {
             let (wanted, held) = (

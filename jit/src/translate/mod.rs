@@ -6,6 +6,8 @@
 mod arrays;
 mod assign;
 mod calls;
+mod characters;
+mod counters;
 mod emit;
 mod matching;
 mod numbers;
@@ -18,9 +20,10 @@ use std::collections::HashMap;
 
 use cranelift_codegen::ir::types::{F64, I8, I64};
 use cranelift_codegen::ir::{self as clif, Block, FuncRef, InstBuilder, SigRef, StackSlot, Value};
-use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContext};
+use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContext, Variable};
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
+use jitawk_ir::counters::Counters;
 use jitawk_ir::infer::Typing;
 use jitawk_ir::{Arithmetic, BlockId, Exit, Function, Immediate, Inst, Op, Place, Site, Spot, Temp, TextId};
 use jitawk_runtime::instance::builtins::{Builtin, Effects, Type};
@@ -39,6 +42,7 @@ pub struct Work<'a> {
     pub unit: Unit,
     pub function: &'a Function,
     pub typing: &'a Typing,
+    pub counters: &'a Counters,
     /// The blocks to compile, the entry first.
     pub order: &'a [BlockId],
     /// The code of each function of the program, unless it is interpreted.
@@ -56,6 +60,7 @@ struct Known {
     /// The same number as an `i64`, and how many bits its size may take.
     integer: Option<(Value, u32)>,
     word: Option<u64>,
+    loaded_from: Option<Place>,
     /// Whether it is, as a rule, a view that has just been made, and that has not been read as a number.
     is_new_view: bool,
 }
@@ -68,6 +73,8 @@ struct Translator<'a> {
     temps: Vec<Known>,
     blocks: Vec<Option<Block>>,
     variables: Variables,
+    /// The register in which each counter is an integer.
+    counters: HashMap<Place, Variable>,
     signatures: HashMap<Builtin, SigRef>,
     callees: HashMap<FuncId, FuncRef>,
     /// Stack space for the list of arguments of one call, and for the words of one cold call.
@@ -84,6 +91,7 @@ struct Translator<'a> {
     failing_call: Option<Spot>,
     /// Whether the block lies in a loop that deals in nothing but numbers, and calls no function.
     is_numeric: bool,
+    takes_text_apart: bool,
 }
 
 /// Writes the body of `target`, whose signature is already set.
@@ -101,6 +109,7 @@ pub fn run(job: Work<'_>, module: &mut JITModule, target: &mut clif::Function, c
         temps: vec![Known::default(); job.function.types.len()],
         blocks,
         variables: Variables::default(),
+        counters: HashMap::new(),
         signatures: HashMap::new(),
         callees: HashMap::new(),
         list: emit::stack_words(&mut builder, 0),
@@ -111,6 +120,7 @@ pub fn run(job: Work<'_>, module: &mut JITModule, target: &mut clif::Function, c
         spot: job.function.spot,
         failing_call: None,
         is_numeric: false,
+        takes_text_apart: characters::takes_text_apart(job),
         builder,
     };
     translator.unit(&given[1..]);
@@ -156,6 +166,7 @@ impl<'a> Translator<'a> {
             }
         }
         self.set_up_variables(given);
+        self.set_up_counters();
         self.check_stack();
         let entry = self.block(self.job.order[0]);
         self.ins().jump(entry, &[]);
@@ -258,7 +269,11 @@ impl<'a> Translator<'a> {
                 self.temps[result.index()].word = Some(word);
                 self.constant(word, self.class(result))
             }
-            Op::Load(place) => self.load_scalar(inst, place),
+            Op::Load(place) if self.job.counters.is_whole(result) => self.load_counter(inst, place),
+            Op::Load(place) => {
+                self.temps[result.index()].loaded_from = Some(place);
+                self.load_scalar(inst, place)
+            }
             Op::Store(place, value) => self.store(inst, place, value),
             Op::Bind(local, value) => self.store(inst, Place::Local(local), value),
             Op::Peek(place) => self.read(place, self.class(result)),
@@ -309,6 +324,7 @@ impl<'a> Translator<'a> {
         self.temps[inst.result.index()].is_new_view = makes_text && !is_character;
         let inline = match (builtin, operands) {
             (Builtin::NextRecord | Builtin::GetRecord | Builtin::NextLine, []) => self.next_record(inst, builtin),
+            (Builtin::LastLine, []) => Some(self.last_line()),
             (Builtin::Field, &[number]) => Some(self.record_field(site, number)),
             (Builtin::Column, &[name]) => self.column(inst.result, site, name),
             (Builtin::Tick, []) => Some(self.tick()),

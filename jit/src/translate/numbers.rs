@@ -3,6 +3,7 @@
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I8, I16, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
+use jitawk_ir::counters::BITS_OF_A_COUNT;
 use jitawk_ir::{Arithmetic, Site, Temp};
 use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::layout;
@@ -15,9 +16,6 @@ use super::Translator;
 use super::emit::{Address, Frequency};
 
 const NUMERIC: Kinds = Kinds::NUMBER.or(Kinds::UNSET).or(Kinds::BOOL);
-
-/// Nothing that fits in memory has more parts than so many bits can count.
-const BITS_OF_A_COUNT: u32 = 48;
 
 /// Text is the only slow case that is also common.
 fn path_for(kinds: Kinds) -> Frequency {

@@ -6,6 +6,7 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Inst, Site, Temp};
 use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::layout::{self, record};
+use jitawk_runtime::instance::streams::LineHolder;
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::io::record::{Progress, Record};
 use jitawk_runtime::system::scan;
@@ -13,7 +14,7 @@ use jitawk_runtime::value::TextKind;
 use jitawk_runtime::value::word::ABSENT;
 
 use super::Translator;
-use super::emit::Frequency;
+use super::emit::{Address, Frequency};
 use super::text::View;
 
 /// Where a part of the record is in the runtime.
@@ -55,18 +56,11 @@ impl Translator<'_> {
         let fork = self.fork(I8, Frequency::Cold);
         let (start, end) = self.take_line(fork.slow);
         if builtin == Builtin::NextLine {
-            self.put_constant(self.runtime_field(layout::LAST_LINE_IS_REDIRECTED), 0, I8);
+            self.put_constant(self.runtime_field(layout::LAST_LINE_HOLDER), LineHolder::Buffer as u64, I8);
             self.put(self.runtime_field(layout::LAST_LINE_START), start);
             self.put(self.runtime_field(layout::LAST_LINE_END), end);
         } else {
-            let (buffer, ascii) =
-                (self.runtime_word(layout::READER_BUFFER), self.load(I8, self.runtime_field(layout::READER_ASCII)));
-            let view = View {
-                start: self.ins().iadd(buffer, start),
-                len: self.ins().isub(end, start),
-                flags: self.cast(ascii, I16),
-            };
-            let record = self.make_view(self.runtime_field(in_record(record::LINE)), view, TextKind::Strnum);
+            let record = self.view_of_input(self.runtime_field(in_record(record::LINE)), start, end);
             self.put(self.runtime_field(in_record(record::WHOLE)), record);
             self.put_constant(self.runtime_field(in_record(record::PROGRESS)), Progress::Unsplit as u64, I8);
             self.put_constant(self.runtime_field(in_record(record::KNOWN)), 0, I64);
@@ -77,6 +71,29 @@ impl Translator<'_> {
             this.refresh_after(&inst.op);
             found
         }))
+    }
+
+    /// Makes `header` a view of the main input's buffer, from `start` to `end`.
+    fn view_of_input(&mut self, header: Address, start: Value, end: Value) -> Value {
+        let (buffer, ascii) =
+            (self.runtime_word(layout::READER_BUFFER), self.load(I8, self.runtime_field(layout::READER_ASCII)));
+        let view = View {
+            start: self.ins().iadd(buffer, start),
+            len: self.ins().isub(end, start),
+            flags: self.cast(ascii, I16),
+        };
+        self.make_view(header, view, TextKind::Strnum)
+    }
+
+    /// [`Builtin::LastLine`], inline for a line that was taken inline.
+    pub fn last_line(&mut self) -> Value {
+        let (fork, holder) =
+            (self.fork(I64, Frequency::Plain), self.load(I8, self.runtime_field(layout::LAST_LINE_HOLDER)));
+        let is_in_buffer = self.ins().icmp_imm_u(IntCC::Equal, holder, LineHolder::Buffer as i64);
+        self.require(is_in_buffer, fork.slow);
+        let (start, end) = (self.runtime_word(layout::LAST_LINE_START), self.runtime_word(layout::LAST_LINE_END));
+        let line = self.view_of_input(self.runtime_field(layout::LAST_LINE_HEADER), start, end);
+        self.join(fork, line, |this, path| this.call(Builtin::LastLine, Site::default(), &[], path))
     }
 
     /// Goes on once `is_enough` holds, after the record's first split if need be, or else to `otherwise`.

@@ -62,7 +62,7 @@ impl Translator<'_> {
     }
 
     /// The header of a value, going to `otherwise` if it is not text.
-    fn header(&mut self, temp: Temp, otherwise: Block) -> Address {
+    pub fn header(&mut self, temp: Temp, otherwise: Block) -> Address {
         if !self.kinds(temp).within(Kinds::TEXT) {
             let is_text = self.test_tag(IntCC::UnsignedGreaterThanOrEqual, self.value(temp), FIRST_TEXT);
             self.require(is_text, otherwise);

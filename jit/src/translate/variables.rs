@@ -59,6 +59,7 @@ impl Translator<'_> {
             for inst in &block.insts {
                 match inst.op.place() {
                     Some(Place::Local(local)) => used[local.index()] = true,
+                    _ if self.job.counters.is_whole(inst.result) => {}
                     Some(Place::Global(global)) if block.depth > 0 && class_of(typing.of(inst.result)) == F64 => {
                         *weights.entry(global).or_default() += 1 << (3 * block.depth).min(40);
                     }
@@ -247,6 +248,7 @@ impl Translator<'_> {
     /// Translates a `Store` or a `Bind`, and for a `Bind` returns what the local then holds.
     pub fn store(&mut self, inst: &Inst, place: Place, temp: Temp) -> Value {
         let (old, new, mut value) = (self.job.typing.found_by(inst), self.kinds(temp), self.value(temp));
+        self.update_counter(place, temp);
         let is_lent = matches!(place, Place::Local(local) if self.variables.locals[local.index()].is_lent);
         if let Some(home) = self.home(place).filter(|_| is_lent) {
             self.put(home, value);
@@ -275,12 +277,12 @@ impl Translator<'_> {
         }
         let mut arguments = vec![self.slot(place)];
         arguments.extend(parts.iter().map(|&part| self.value(part)));
-        let nothing = self.call(
-            if parts.len() == 2 { Builtin::JoinTwo } else { Builtin::Join },
-            site,
-            &arguments,
-            Frequency::Plain,
-        );
+        let nothing = match *parts {
+            [first, second] => self.join_character_or(place, [first, second], |this, path| {
+                this.call(Builtin::JoinTwo, site, &arguments, path)
+            }),
+            _ => self.call(Builtin::Join, site, &arguments, Frequency::Plain),
+        };
         self.refresh(place);
         nothing
     }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use crate::error::show;
 use crate::text::format::Format;
 use crate::text::regex::{Regex, Searcher, excerpt};
-use crate::value::{Buffer, Padded, Str};
+use crate::value::{Buffer, Padded, Scratch, Str, Value};
 use crate::{Result, Runtime, fatal};
 
 /// A regex or a format, with the text that it was made from.
@@ -17,34 +17,90 @@ pub(crate) struct Compiled<T> {
 /// What has been compiled, in two generations: what was not used since the newer one began is dropped when that fills
 /// up.
 pub(crate) struct Cache<T> {
-    /// The last that was used at each place that [`recent_place`] gives. Most look-ups end here.
+    /// The last that was used at each place that [`recent_place`] gives.
     recent: Vec<Option<Rc<Compiled<T>>>>,
     newer: hashbrown::HashMap<Box<[u8]>, Rc<Compiled<T>>>,
     older: hashbrown::HashMap<Box<[u8]>, Rc<Compiled<T>>>,
+    /// By the number that an instruction's scratch is given when it first needs one.
+    sites: Vec<AtSite<T>>,
 }
 
 const GENERATION: usize = 2048;
 const RECENT_BITS: u32 = 10;
 
-/// A hash of the length and of both ends, which is where the patterns that a program builds differ.
+/// How many places a site has for what it has compiled, once that is more than one thing.
+const SITE_BITS: u32 = 8;
+const LONGEST_AT_SITE: usize = 256;
+
 #[inline(always)]
 fn recent_place(source: Padded<'_>) -> usize {
-    let ends = match source.first_chunk().zip(source.last_chunk()) {
-        Some((&first, &last)) => {
-            u64::from_le_bytes(first).rotate_left(29) ^ u64::from_le_bytes(last) ^ source.len() as u64
-        }
-        None => u64::from_be_bytes(source.head()).unbounded_shr(64 - 8 * source.len() as u32),
-    };
-    ((ends ^ ends >> 31).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - RECENT_BITS)) as usize
+    (source.hash_of_ends() >> (64 - RECENT_BITS)) as usize
 }
+
+/// A form that an instruction has used, with enough of its source to tell a short one at once.
+struct Used<T> {
+    head: u128,
+    len: usize,
+    form: Rc<T>,
+    compiled: Rc<Compiled<T>>,
+}
+
+/// What one instruction has used lately. Holding it here spares each use the counting of references.
+struct AtSite<T>(Vec<Option<Used<T>>>);
+
+impl<T> AtSite<T> {
+    #[inline(always)]
+    fn place_for(&self, source: Padded<'_>) -> usize {
+        let mask = if source.len() <= LONGEST_AT_SITE { self.0.len().saturating_sub(1) } else { 0 };
+        (source.hash_of_ends() >> (64 - SITE_BITS)) as usize & mask
+    }
+
+    /// The place of the form that has been made of `source`.
+    #[inline(always)]
+    fn find(&self, source: Padded<'_>) -> Option<usize> {
+        let place = self.place_for(source);
+        let used = self.0.get(place)?.as_ref()?;
+        let is_same = used.head == source.masked_head() && used.len == source.len();
+        (is_same && (used.len <= 16 || *used.compiled.source == *source)).then_some(place)
+    }
+
+    /// Returns the place that it has been given.
+    fn add(&mut self, compiled: Rc<Compiled<T>>) -> usize {
+        self.0.resize_with(if self.0.is_empty() { 1 } else { 1 << SITE_BITS }, || None);
+        let source = compiled.source.padded();
+        let (place, head, len) = (self.place_for(source), source.masked_head(), source.len());
+        self.0[place] = Some(Used { head, len, form: Rc::clone(&compiled.form), compiled });
+        place
+    }
+}
+
+/// Where a form is held: the number of a site, and a place there.
+#[derive(Clone, Copy)]
+pub(crate) struct Holding(usize, usize);
+
+/// The site that all scratches share which belong to no instruction.
+const SHARED_SITE: u32 = 0;
 
 impl<T> Default for Cache<T> {
     fn default() -> Self {
-        Cache { recent: Vec::new(), newer: Default::default(), older: Default::default() }
+        Cache { recent: Vec::new(), newer: Default::default(), older: Default::default(), sites: Vec::new() }
     }
 }
 
 impl<T> Cache<T> {
+    /// The form that [`Runtime::compile_at_site`] has just given the place of.
+    #[inline(always)]
+    pub fn form(&self, Holding(site, place): Holding) -> &Rc<T> {
+        &self.sites[site].0[place].as_ref().expect("the place has been filled").form
+    }
+
+    /// Gives out the number of a new site, or of the shared one.
+    fn site_number(&mut self, is_shared: bool) -> u32 {
+        let number = if is_shared { SHARED_SITE } else { (self.sites.len() as u32).max(SHARED_SITE + 1) };
+        self.sites.resize_with(self.sites.len().max(number as usize + 1), || AtSite(Vec::new()));
+        number
+    }
+
     #[inline(always)]
     fn recent(&self, source: Padded<'_>) -> Option<&Rc<Compiled<T>>> {
         self.recent.get(recent_place(source))?.as_ref().filter(|known| known.source.padded().same(source))
@@ -105,13 +161,44 @@ impl Compile for Format {
 }
 
 impl Runtime {
-    /// The compiled form of `source`.
+    /// The compiled form of `source`. It lives until the instruction that `scratch` belongs to asks for another.
     #[inline(always)]
-    pub(crate) fn compiled<T: Compile>(&mut self, source: Padded<'_>) -> Result<Rc<Compiled<T>>> {
-        match T::cache(self).recent(source) {
-            Some(known) => Ok(Rc::clone(known)),
-            None => self.find_or_compile(&source),
+    pub(crate) fn compiled<T: Compile>(&mut self, scratch: &mut Scratch, source: Str) -> Result<&Rc<T>> {
+        let holding = self.compile_at_site::<T>(scratch, source)?;
+        Ok(T::cache(self).form(holding))
+    }
+
+    /// [`Runtime::compiled`] for a caller that needs the runtime before it takes the form.
+    #[inline(always)]
+    pub(crate) fn compile_at_site<T: Compile>(&mut self, scratch: &mut Scratch, source: Str) -> Result<Holding> {
+        let site = scratch.site.map(|site| site as usize);
+        let known = site.and_then(|site| Some(Holding(site, T::cache(self).sites[site].find(source.padded())?)));
+        // The scratch is to name counted text, so that the next use of that needs no call.
+        match known.filter(|_| source.is_view() || scratch.source.get() == source.into()) {
+            Some(holding) => Ok(holding),
+            None => self.note_in_scratch::<T>(scratch, source, known),
         }
+    }
+
+    #[inline(never)]
+    fn note_in_scratch<T: Compile>(
+        &mut self,
+        scratch: &mut Scratch,
+        source: Str,
+        known: Option<Holding>,
+    ) -> Result<Holding> {
+        let holding = known.map_or_else(|| self.add_to_site::<T>(scratch, source), Ok)?;
+        scratch.cached = Rc::as_ptr(T::cache(self).form(holding)).expose_provenance() as u64;
+        scratch.source = if source.is_view() { Value::UNSET } else { Value::new(source) };
+        Ok(holding)
+    }
+
+    fn add_to_site<T: Compile>(&mut self, scratch: &mut Scratch, source: Str) -> Result<Holding> {
+        let recent = T::cache(self).recent(source.padded()).cloned();
+        let compiled = recent.map_or_else(|| self.find_or_compile(&source), Ok)?;
+        let (is_shared, cache) = (self.sites.position_of(scratch).is_none(), T::cache(self));
+        let site = *scratch.site.get_or_insert_with(|| cache.site_number(is_shared)) as usize;
+        Ok(Holding(site, cache.sites[site].add(compiled)))
     }
 
     #[inline(never)]

@@ -17,6 +17,7 @@ offsets! { Runtime:
     RETURNED = returned;
     SUBSTITUTIONS = substitutions;
     KEPT_KEYS = kept_keys.items;
+    CHARACTER_HINTS = character_hints;
     FUNCTION_ADDRESSES = function_addresses.items;
     ACCUMULATORS = parallel.accumulators.items;
     TICKS = parallel.ticks;
@@ -36,9 +37,10 @@ offsets! { Runtime:
     READER_NEXT = input.reader.next;
     READER_TRIM = input.reader.trim;
     READER_ASCII = input.reader.ascii;
-    LAST_LINE_IS_REDIRECTED = input.last_line.is_redirected;
+    LAST_LINE_HOLDER = input.last_line.holder;
     LAST_LINE_START = input.last_line.place.start;
     LAST_LINE_END = input.last_line.place.end;
+    LAST_LINE_HEADER = input.last_line.header;
 }
 
 /// The bytes from one accumulator of a worker's sums to the next.

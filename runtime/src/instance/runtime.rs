@@ -25,7 +25,7 @@ use crate::system::{Locale, Surroundings};
 use crate::text::escape::Dialect;
 use crate::text::format::{Format, Style};
 use crate::text::regex;
-use crate::value::array::{Array, Arrays, KeptKey, Walk};
+use crate::value::array::{Array, Arrays, CharacterHints, KeptKey, Walk};
 use crate::value::number::Notation;
 use crate::value::{Buffer, Scratch, Str, Unpacked, Val, Value};
 use crate::{Result, Stop};
@@ -166,6 +166,7 @@ pub struct Runtime {
     pub(crate) keys: Keys,
     /// The keys that the program looks up more than once, by the numbers that its instructions give.
     pub(crate) kept_keys: Slab<KeptKey>,
+    pub(crate) character_hints: CharacterHints,
     /// For each function, the address of its machine code, or 0.
     pub(crate) function_addresses: Slab<Cell<usize>>,
     pub(crate) groups: regex::Groups,
@@ -222,6 +223,7 @@ impl Runtime {
             pieces: Fields::default(),
             keys: Keys::default(),
             kept_keys: vec![KeptKey::NONE; kept_keys].into(),
+            character_hints: CharacterHints::default(),
             function_addresses: vec![Cell::new(0); symbols.functions.len()].into(),
             groups: Vec::new(),
             regexes: Cache::default(),

@@ -18,6 +18,16 @@ pub(crate) static ZEROS: [u8; PADDING] = [0; PADDING];
 /// but by less than this. A large block from `malloc` starts 16 bytes into its page, so that is the usual case.
 pub(crate) const SLOW_SKEW: usize = 32;
 
+/// For each length, the mask that keeps so many bytes.
+static HEAD_MASKS: [u128; 17] = {
+    let (mut masks, mut len) = ([0; 17], 1);
+    while len <= 16 {
+        masks[len] = masks[len - 1] << 8 | 0xFF;
+        len += 1;
+    }
+    masks
+};
+
 /// A slice of bytes that may be read [`PADDING`] bytes past its end.
 #[derive(Clone, Copy)]
 pub struct Padded<'a> {
@@ -101,8 +111,29 @@ impl<'a> Padded<'a> {
         if self.len > 16 {
             return self.bytes() == other.bytes();
         }
-        let differing = u128::from_le_bytes(self.head()) ^ u128::from_le_bytes(other.head());
-        (self.len == other.len) & (differing.trailing_zeros() as usize / 8 >= self.len)
+        (self.len == other.len) & other.has_head(self)
+    }
+
+    /// Whether its bytes, and then its padding, start with those of `short`. Panics if those are more than 16.
+    #[inline(always)]
+    pub fn has_head(self, short: Padded<'_>) -> bool {
+        (u128::from_le_bytes(self.head()) ^ u128::from_le_bytes(short.head())) & HEAD_MASKS[short.len] == 0
+    }
+
+    /// The first 16 bytes, with zeros after the last.
+    #[inline(always)]
+    pub fn masked_head(self) -> u128 {
+        u128::from_le_bytes(self.head()) & HEAD_MASKS[self.len.min(16)]
+    }
+
+    /// A quick hash of both ends, which is where the names and patterns that a program builds differ. Its high bits are
+    /// the good ones.
+    #[inline(always)]
+    pub fn hash_of_ends(self) -> u64 {
+        let head = self.masked_head();
+        let last = self.last_chunk().filter(|_| self.len > 16).map_or(0, |&last| u64::from_le_bytes(last));
+        let ends = head as u64 ^ ((head >> 64) as u64).rotate_left(21) ^ last.rotate_left(43);
+        (ends ^ ends >> 31).wrapping_mul(0x9E37_79B9_7F4A_7C15)
     }
 }
 

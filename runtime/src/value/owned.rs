@@ -6,6 +6,7 @@
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 
+use super::string::SHORT;
 use super::word::{ARRAY, PAYLOAD, Raw};
 use super::{Padded, Str, TextKind, Val, recent};
 use crate::value::array::{Arr, Array, UsedAs};
@@ -134,12 +135,12 @@ impl Value {
     fn assign_at_once(&mut self, new: Val) {
         match (new.as_text(), self.0.as_text()) {
             (Some(text), Some(old)) if text.is_view() && old.overwrite_quickly(text) => {
-                self.0 = old.with_kind(text.kind()).into()
+                self.0 = old.with_kind_of(text).into()
             }
             (Some(text), None)
                 if text.is_view()
                     && !self.0.is_heap()
-                    && let Some(copy) = text.copied_quickly() =>
+                    && let Some(copy) = text.copied_quickly::<SHORT>() =>
             {
                 std::mem::forget(std::mem::replace(self, Value::holding(copy)));
             }
@@ -154,12 +155,18 @@ impl Value {
         if let Some((old, text)) = self.0.as_text().zip(new.as_text())
             // A string that is emptied is mostly about to be built again.
             && (text.is_view() || (text.is_empty() && text.kind() == TextKind::String))
-            && old.overwrite(text)
+            && old.can_take(text)
         {
-            self.0 = old.with_kind(text.kind()).into();
+            self.0 = old.with_kind_of(text).into();
+            old.overwrite(text);
         } else {
-            drop(std::mem::replace(self, Value::new(new)));
+            self.assign_anew(new);
         }
+    }
+
+    #[inline(never)]
+    fn assign_anew(&mut self, new: Val) {
+        drop(std::mem::replace(self, Value::new(new)));
     }
 
     /// Its text, followed by `tail`, as a string.
@@ -321,7 +328,11 @@ impl<'a> Slot<'a> {
         let value = self.into_value();
         match new.as_text() {
             Some(text) if !value.0.is_heap() && text.is_view() => {
-                let copy = if (2..=16).contains(&text.len()) { recent::copy_of(text) } else { Value::new(text) };
+                let copy = match text.len() {
+                    // Sharing saves nothing while blocks are freed as fast as they are taken.
+                    2..=16 => text.copied_quickly::<16>().map_or_else(|| recent::copy_of(text), Value::holding),
+                    _ => Value::new(text),
+                };
                 std::mem::forget(std::mem::replace(value, copy));
             }
             _ => value.assign_at_once(new),

@@ -67,8 +67,8 @@ impl Pool {
     }
 }
 
-/// Small classes rise by 16 bytes, and large ones by a quarter of a power of two.
-static SIZES: [usize; 256] = {
+/// The size of each class. Small ones rise by 16 bytes, and large ones by a quarter of a power of two.
+pub static BLOCK_SIZES: [usize; 256] = {
     let (mut sizes, mut class) = ([0; 256], 0);
     while class < sizes.len() {
         sizes[class] = match class.checked_sub(LAST_SMALL + 1) {
@@ -83,7 +83,7 @@ static SIZES: [usize; 256] = {
 /// How many bytes a block of the class has.
 #[inline(always)]
 pub fn size_of_class(class: u16) -> usize {
-    SIZES[usize::from(class as u8)]
+    BLOCK_SIZES[usize::from(class as u8)]
 }
 
 /// The smallest class whose blocks hold `size` bytes.

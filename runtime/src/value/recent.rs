@@ -21,8 +21,7 @@ pub fn clear() {
 /// An owned copy of `text`, which is at most 16 bytes long.
 #[inline(never)]
 pub fn copy_of(text: Str) -> Value {
-    let bytes = u128::from_le_bytes(text.padded().head()).unbounded_shl(128 - 8 * text.len() as u32);
-    let place = (bytes as u64 ^ (bytes >> 64) as u64).swap_bytes().wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 56;
+    let place = text.padded().hash_of_ends() >> 56;
     RECENT.with_borrow_mut(|recent| {
         let known = &mut recent[place as usize];
         match known.get().as_text().filter(|known| known.padded().same(text.padded())) {

@@ -2,20 +2,17 @@
 //!
 //! This is why a temporary needs no allocation and no reference count.
 
-use std::any::Any;
-use std::rc::Rc;
-
 use super::{Buffer, Padded, Str, Text, TextKind, Val, Value};
 
-/// The space of one instruction: the text of its last result, and what it last compiled.
+/// The space of one instruction: the text of its last result, and what it has compiled.
 #[derive(Default)]
 pub struct Scratch {
     pub(crate) header: Text,
     pub(crate) buffer: Buffer,
-    /// What the instruction last compiled: a regex or a format.
-    compiled: Option<Rc<dyn Any>>,
-    /// The text that it was made from, unless that was a view. Holding it keeps it from changing, so the same word
-    /// means the same text.
+    /// Where the runtime keeps the regexes or formats that the instruction has used, if it has.
+    pub(crate) site: Option<u32>,
+    /// The text that one of those was made from, unless that was a view. Holding it keeps it from changing, so the same
+    /// word means the same text.
     pub(crate) source: Value,
     /// The address of the compiled form, or a column's number, or 0. Both tiers read it, if `source` is the text.
     pub(crate) cached: u64,
@@ -54,19 +51,5 @@ impl Scratch {
     #[inline]
     pub fn view<'a>(&'a mut self, bytes: Padded<'a>, ascii: bool, kind: TextKind) -> Str<'a> {
         self.header.view(bytes, ascii, kind)
-    }
-
-    /// What the instruction last compiled.
-    #[inline]
-    pub(crate) fn compiled<T: 'static>(&self) -> Option<&T> {
-        self.compiled.as_ref()?.downcast_ref()
-    }
-
-    /// Keeps what has been made of `source` alive. Its form lies at `address`.
-    #[inline(always)]
-    pub(crate) fn hold<T: 'static>(&mut self, source: Str, compiled: Rc<T>, address: usize) -> Option<&T> {
-        self.cached = address as u64;
-        self.source = if source.is_view() { Value::UNSET } else { Value::new(source) };
-        self.compiled.insert(compiled).downcast_ref()
     }
 }

@@ -3,7 +3,6 @@
 use std::rc::Rc;
 
 use super::abi::Any;
-use crate::instance::compiled::{Compile, Compiled};
 use crate::text::Relation;
 use crate::text::format::Format;
 use crate::text::regex::Regex;
@@ -82,33 +81,25 @@ pub fn to_text<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, value: Val<'a>) -
     rt.to_text(value, scratch)
 }
 
-/// The compiled form of `source`, which `scratch` keeps alive.
-#[inline(always)]
-pub(super) fn compiled<'a, T: Compile>(rt: &mut Runtime, scratch: &'a mut Scratch, source: Str) -> Result<&'a Rc<T>> {
-    let held = if scratch.source.get() == source.into() {
-        scratch.compiled::<Compiled<T>>()
-    } else {
-        let compiled = rt.compiled::<T>(source.padded())?;
-        let address = Rc::as_ptr(&compiled.form).expose_provenance();
-        scratch.hold(source, compiled, address)
-    };
-    Ok(&held.expect("a site compiles one kind of thing").form)
-}
-
 /// Compiles text that is used as a regex.
 #[inline(always)]
-pub fn to_regex<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, source: Str) -> Result<&'a Regex> {
-    Ok(compiled::<Regex>(rt, scratch, source)?)
+pub fn to_regex<'a>(rt: &'a mut Runtime, scratch: &mut Scratch, source: Str) -> Result<&'a Regex> {
+    Ok(rt.compiled::<Regex>(scratch, source)?)
 }
 
 /// Parses a `printf` format.
-pub fn to_format<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, source: Str) -> Result<&'a Format> {
-    let format = compiled::<Format>(rt, scratch, source)?;
+pub fn to_format<'a>(rt: &'a mut Runtime, scratch: &mut Scratch, source: Str) -> Result<&'a Format> {
+    Ok(checked_format(rt, scratch, source)?)
+}
+
+#[inline(always)]
+pub(super) fn checked_format<'a>(rt: &'a mut Runtime, scratch: &mut Scratch, source: Str) -> Result<&'a Rc<Format>> {
+    let place = rt.compile_at_site::<Format>(scratch, source)?;
     // A constant has been checked before the run.
-    if format.has_stray_percent() && !source.is_constant() {
+    if rt.formats.form(place).has_stray_percent() && !source.is_constant() {
         rt.lint(|| format!("a `%` in the format `{}` starts no conversion", source.escape_ascii()))?;
     }
-    Ok(format)
+    Ok(rt.formats.form(place))
 }
 
 /// The number that a comparison would use, or NaN if that takes more thought.

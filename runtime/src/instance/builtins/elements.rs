@@ -3,7 +3,7 @@
 use crate::error::show;
 use crate::instance::variables::Special;
 use crate::instance::{sort, subscripts};
-use crate::value::array::{Arr, NumberKey, Position, ShortKey};
+use crate::value::array::{Arr, Character, NumberKey, Position, ShortKey};
 use crate::value::{Scratch, Slot, Val};
 use crate::{Result, Runtime, fatal};
 
@@ -30,7 +30,11 @@ fn contains_any(rt: &mut Runtime, array: Arr, subscripts: &[Val]) -> bool {
 /// `array[subscript]`, which is made if it is new.
 #[inline(always)]
 pub fn element<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscript: Val) -> Slot<'a> {
-    match ShortKey::of(subscript).and_then(|key| array.read(&rt.arrays).find_short(key)) {
+    let position = match Character::of(subscript) {
+        Some(character) => rt.character_hints.guess(array.read(&rt.arrays), character),
+        None => ShortKey::of(subscript).and_then(|key| array.read(&rt.arrays).find_short(key)),
+    };
+    match position {
         Some(position) => array.edit(&mut rt.arrays).slot_at(position),
         None => other_element(rt, array, subscript),
     }
@@ -38,7 +42,10 @@ pub fn element<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscript: Val) -> Slot<
 
 #[inline(never)]
 fn other_element<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscript: Val) -> Slot<'a> {
-    let position = NumberKey::of_one(subscript).and_then(|key| array.read(&rt.arrays).find_numbers(key));
+    let position = match Character::of(subscript) {
+        Some(character) => rt.character_hints.find(array.read(&rt.arrays), character),
+        None => NumberKey::of_one(subscript).and_then(|key| array.read(&rt.arrays).find_numbers(key)),
+    };
     found_or_any(rt, array, position, &[subscript])
 }
 
@@ -60,6 +67,9 @@ fn joined_element<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscripts: &[Val]) -
 /// `subscript in array`.
 #[inline(always)]
 pub fn contains(rt: &mut Runtime, array: Arr, subscript: Val) -> bool {
+    if let Some(character) = Character::of(subscript) {
+        return rt.find_character(array, character).is_some();
+    }
     match ShortKey::of(subscript) {
         Some(key) => array.read(&rt.arrays).has_short(key),
         None if let Some(key) = NumberKey::of_one(subscript) => array.read(&rt.arrays).has_numbers(key),
@@ -77,6 +87,12 @@ pub fn contains_of(rt: &mut Runtime, array: Arr, subscripts: &[Val]) -> bool {
 }
 
 impl Runtime {
+    #[inline(always)]
+    fn find_character(&mut self, array: Arr, character: Character) -> Option<Position> {
+        let (hints, elements) = (&mut self.character_hints, array.read(&self.arrays));
+        hints.guess(elements, character).or_else(|| hints.find(elements, character))
+    }
+
     /// The position of the element in the table, if there is one, where the key is short or has been kept already.
     #[inline(always)]
     fn find_short_key(
@@ -86,8 +102,14 @@ impl Runtime {
         subscripts: &[Val],
         array: Arr,
     ) -> Option<Option<Position>> {
-        let (&[only], kept) = (subscripts, &mut self.kept_keys[number]) else { return None };
-        let elements = array.read(&self.arrays);
+        let &[only] = subscripts else { return None };
+        if let Some(character) = Character::of(only)
+            && let Some(position) = self.find_character(array, character)
+        {
+            self.kept_keys[number].keep_found(character.key(), array.read(&self.arrays), position);
+            return Some(Some(position));
+        }
+        let (kept, elements) = (&mut self.kept_keys[number], array.read(&self.arrays));
         let key = if is_first { ShortKey::of(only)? } else { only.as_text().and(kept.short())? };
         Some(kept.keep_and_find(key, elements))
     }

@@ -1,9 +1,13 @@
 //! Calls whose target is chosen at run time.
 
+use std::cell::OnceCell;
+use std::rc::Rc;
+
 use super::abi::{Arguments, MAX_PARAMETERS, Operand};
 use super::{Availability, Builtin, Type, convert, matching};
 use crate::error::{nearest, show};
 use crate::instance::big_numbers;
+use crate::text::regex::Regex;
 use crate::value::{Scratch, Str, Val, Value};
 use crate::{Result, Runtime, Stop, fatal};
 
@@ -130,6 +134,8 @@ fn as_scalar<'a>(function: &str, value: Val<'a>) -> Result<Val<'a>> {
 pub(crate) fn call_builtin(rt: &mut Runtime, builtin: Builtin, arguments: &[Val]) -> Result<Value> {
     let signature = builtin.signature();
     let mut scratches: [[Scratch; 2]; MAX_PARAMETERS] = Default::default();
+    // No builtin takes two of either.
+    let (regex, format) = (OnceCell::new(), OnceCell::new());
     let mut operands = Vec::new();
     let mut remaining = arguments.iter().copied();
     let scalar = |value| as_scalar(builtin.name(), value);
@@ -148,8 +154,14 @@ pub(crate) fn call_builtin(rt: &mut Runtime, builtin: Builtin, arguments: &[Val]
                 Type::Number => Operand::Value(rt.number(scalar(value)?).into()),
                 Type::Bool => Operand::Bool(rt.is_true(scalar(value)?)),
                 Type::Text => Operand::Value(rt.to_text(scalar(value)?, first).into()),
-                Type::Regex => Operand::Regex(convert::to_regex(rt, second, rt.to_text(scalar(value)?, first))?),
-                Type::Format => Operand::Format(convert::to_format(rt, second, rt.to_text(scalar(value)?, first))?),
+                Type::Regex => {
+                    let compiled = rt.compiled::<Regex>(second, rt.to_text(scalar(value)?, first))?;
+                    Operand::Regex(regex.get_or_init(|| Rc::clone(compiled)))
+                }
+                Type::Format => {
+                    let compiled = convert::checked_format(rt, second, rt.to_text(scalar(value)?, first))?;
+                    Operand::Format(format.get_or_init(|| Rc::clone(compiled)))
+                }
                 _ => Operand::Value(scalar(value)?),
             },
             _ => Operand::Absent,

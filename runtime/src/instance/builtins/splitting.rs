@@ -3,7 +3,6 @@
 use std::rc::Rc;
 
 use super::abi::Pattern;
-use super::convert::compiled;
 use crate::instance::variables::Special;
 use crate::io::record::Splitter;
 use crate::text::regex::Regex;
@@ -59,7 +58,7 @@ fn split_any(
 
 #[inline(always)]
 fn splitter_for(rt: &mut Runtime, scratch: &mut Scratch, by: Str) -> Result<Splitter> {
-    rt.splitter_for(&by, by.kind(), |rt| compiled::<Regex>(rt, scratch, by).map(Rc::clone))
+    rt.splitter_for(&by, by.kind(), |rt| rt.compiled::<Regex>(scratch, by).map(Rc::clone))
 }
 
 /// `patsplit(text, array, by, gaps)`: the pieces are the matches of `by`, or of `FPAT`.
@@ -77,7 +76,7 @@ pub fn patsplit(
     if by.is_empty() {
         return Err(fatal!("the pattern of patsplit must not be empty"));
     }
-    let splitter = Splitter::Pattern(Rc::clone(compiled::<Regex>(rt, scratch, by)?));
+    let splitter = Splitter::Pattern(Rc::clone(rt.compiled::<Regex>(scratch, by)?));
     split_into(rt, &splitter, text, array, gaps)
 }
 

@@ -14,6 +14,7 @@ use crate::value::{Scratch, Str, Val};
 use crate::{Result, Runtime, fatal};
 
 /// `mode` is the number of a [`Mode`].
+#[inline(always)]
 pub fn output(rt: &mut Runtime, mode: usize, append: bool, name: Str) -> Result<StreamId> {
     rt.output_stream(name, Mode::ALL[mode], append)
 }

@@ -29,21 +29,34 @@ pub struct MainInput {
     pub(crate) last_line: LastLine,
 }
 
+/// What holds the line that `getline` read last.
+#[derive(Clone, Copy, PartialEq, Default)]
+#[repr(u8)]
+pub enum LineHolder {
+    /// The main input's buffer, from which machine code has taken it.
+    Buffer,
+    /// The main input's reader, which may have made it of other text.
+    #[default]
+    Main,
+    Redirection,
+}
+
 /// Where the line that `getline` read last lies.
 #[derive(Default)]
 pub(crate) struct LastLine {
-    /// Whether it is from `stream`, and not from the main input.
-    pub is_redirected: bool,
+    pub holder: LineHolder,
+    /// The redirection, if it is from one.
     stream: usize,
     pub place: Range<usize>,
-    header: Text,
+    pub header: Text,
 }
 
 impl MainInput {
     /// The line that `getline` read last, which has not been followed by another read.
     #[inline]
     pub(crate) fn last_line<'a>(&'a mut self, streams: &'a Streams) -> Str<'a> {
-        let LastLine { is_redirected, stream, place, header } = &mut self.last_line;
+        let LastLine { holder, stream, place, header } = &mut self.last_line;
+        let is_redirected = *holder == LineHolder::Redirection;
         let reader =
             is_redirected.then(|| streams[StreamId(*stream)].reader.as_deref()).flatten().unwrap_or(&self.reader);
         header.view(reader.records().slice(place.clone()), reader.ascii, TextKind::Strnum)
@@ -51,7 +64,7 @@ impl MainInput {
 
     #[inline]
     fn note_line(&mut self, stream: Option<StreamId>, place: Range<usize>) {
-        self.last_line.is_redirected = stream.is_some();
+        self.last_line.holder = if stream.is_some() { LineHolder::Redirection } else { LineHolder::Main };
         self.last_line.stream = stream.map_or(0, |id| id.0);
         self.last_line.place = place;
     }

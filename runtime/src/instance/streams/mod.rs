@@ -16,6 +16,7 @@ pub(crate) mod process;
 pub(crate) use claims::{Claim, Producer};
 pub(crate) use cleaning::Origin;
 pub(crate) use input::Asker;
+pub use input::LineHolder;
 pub use input::MainInput;
 pub use later_files::LaterFile;
 pub use offers::OfferSchedule;

@@ -212,10 +212,18 @@ impl Runtime {
     }
 
     /// The stream that `print` and `printf` write to.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn output_stream(&mut self, name: Str, mode: Mode, append: bool) -> Result<StreamId> {
-        let id = match self.streams.find(name.padded(), mode) {
-            Some(id) if mode == Mode::TwoWay && matches!(self.streams[id].writer.sink, Sink::Closed) => {
+        match self.streams.find(name.padded(), mode) {
+            Some(id) if mode != Mode::TwoWay => Ok(self.streams[id].alias.unwrap_or(id)),
+            found => self.any_output_stream(found, name, mode, append),
+        }
+    }
+
+    #[inline(never)]
+    fn any_output_stream(&mut self, found: Option<StreamId>, name: Str, mode: Mode, append: bool) -> Result<StreamId> {
+        let id = match found {
+            Some(id) if matches!(self.streams[id].writer.sink, Sink::Closed) => {
                 Err(io::Error::from_raw_os_error(libc::EBADF))
             }
             Some(id) => Ok(id),

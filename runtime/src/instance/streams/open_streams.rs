@@ -70,12 +70,23 @@ pub struct Stream {
     pub used: u64,
 }
 
+impl Stream {
+    #[inline(always)]
+    fn is_open_as(&self, name: Padded<'_>, mode: Mode) -> bool {
+        self.opened != 0 && self.mode == mode && self.name.padded().same(name)
+    }
+}
+
+const HINT_BITS: u32 = 9;
+
 /// The open streams, found by position or by name and mode.
 pub struct Streams {
     slots: Vec<Stream>,
     free: Vec<StreamId>,
     by_name: HashTable<StreamId>,
     hasher: foldhash::fast::RandomState,
+    /// By a quick hash of a name, the stream that last had it. Most look-ups end here.
+    hints: Box<[u16; 1 << HINT_BITS]>,
     /// Those that write to a command.
     commands: Vec<StreamId>,
     /// For each mode, the stream found last.
@@ -99,26 +110,28 @@ impl Streams {
             commands: Vec::new(),
             by_name: HashTable::new(),
             hasher: Default::default(),
+            hints: Box::new([0; 1 << HINT_BITS]),
             recent: Default::default(),
             clock: 0,
         }
     }
 
-    /// The stream that is open under this name in this mode. The one found last needs no hashing.
-    #[inline]
+    /// The stream that is open under this name in this mode.
+    #[inline(always)]
     pub fn find(&mut self, name: Padded<'_>, mode: Mode) -> Option<StreamId> {
-        let is_it = |id: &StreamId| {
-            let stream = &self.slots[id.0];
-            stream.opened != 0 && stream.mode == mode && stream.name.padded().same(name)
-        };
-        let recent = self.recent[mode as usize];
-        if is_it(&recent) {
-            return Some(recent);
-        }
-        let id = *self.by_name.find(self.hasher.hash_one(name.bytes()), is_it)?;
+        let place = (name.hash_of_ends() >> (64 - HINT_BITS)) as usize;
+        let hint = StreamId(self.hints[place].into());
+        let id = if self[hint].is_open_as(name, mode) { hint } else { self.search(name, mode, place)? };
         self.clock += 1;
         self.recent[mode as usize] = id;
         self[id].used = self.clock;
+        Some(id)
+    }
+
+    #[inline(never)]
+    fn search(&mut self, name: Padded<'_>, mode: Mode, place: usize) -> Option<StreamId> {
+        let id = *self.by_name.find(self.hasher.hash_one(name.bytes()), |&id| self[id].is_open_as(name, mode))?;
+        self.hints[place] = u16::try_from(id.0).unwrap_or(0);
         Some(id)
     }
 

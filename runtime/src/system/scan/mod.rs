@@ -120,6 +120,7 @@ pub struct Scanner {
     count_runs: unsafe fn(Padded<'_>, &ByteSet) -> usize,
     first_member: unsafe fn(Padded<'_>, &ByteSet) -> Option<usize>,
     find: unsafe fn(Padded<'_>, Padded<'_>, [usize; 2]) -> Option<usize>,
+    find_short: unsafe fn(Padded<'_>, Padded<'_>, usize, usize) -> Option<usize>,
     first_pair: unsafe fn(Padded<'_>, &[ByteSet; 2]) -> Option<usize>,
 }
 
@@ -140,11 +141,12 @@ macro_rules! compile_for {
                 first_member(set: &ByteSet) -> Option<usize>;
                 count_runs(set: &ByteSet) -> usize;
                 find(wanted: Padded<'_>, telling: [usize; 2]) -> Option<usize>;
+                find_short(wanted: Padded<'_>, first: usize, second: usize) -> Option<usize>;
                 first_pair(sets: &[ByteSet; 2]) -> Option<usize>;
             }
 
             /// The searches in this instruction set.
-            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, members, runs, count_runs, first_member, find, first_pair };
+            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, members, runs, count_runs, first_member, find, find_short, first_pair };
 
             $(#[$features])?
             /// Runs a kernel with its searches inlined. The processor must have this instruction set.
@@ -326,7 +328,13 @@ impl Scanner {
     #[inline]
     pub fn find(&self, text: Padded<'_>, wanted: Padded<'_>, telling: [usize; 2]) -> Option<usize> {
         // SAFETY: `available` detected the instruction set.
-        unsafe { (self.find)(text, wanted, telling) }
+        unsafe {
+            if wanted.len() <= 16 {
+                (self.find_short)(text, wanted, telling[0], telling[1])
+            } else {
+                (self.find)(text, wanted, telling)
+            }
+        }
     }
 }
 

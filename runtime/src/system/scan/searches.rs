@@ -41,7 +41,7 @@ impl<B: Block> Inline<B> {
                     // SAFETY: the block lies within the text, and `out` has room for 64. `self` vouches for the rest.
                     count += unsafe {
                         let mask = marks(B::load(text.start().add(at)), u64::MAX);
-                        B::flatten::<BURST>(mask, base + at, out.start().add(count));
+                        B::flatten::<BURST>(mask, base + at, out.start().add(count), usize::MAX);
                         mask.count_ones() as usize
                     };
                     at += 64;
@@ -56,12 +56,17 @@ impl<B: Block> Inline<B> {
             let within = if left >= 64 { u64::MAX } else { (1 << left) - 1 };
             // SAFETY: `at` is at most the length, and 64 bytes of padding follow. `out` has room for
             // 64. `self` vouches for the instruction set.
-            let mask = unsafe {
+            let (found, written) = unsafe {
                 let mask = marks(B::load(text.start().add(at)), within);
-                B::flatten::<BURST>(mask, base + at, out.start().add(count));
-                mask
+                // A search for rare marks goes on later from where it stopped, so it must leave none out.
+                let wanted = if BURST == 2 { usize::MAX } else { enough.saturating_sub(count) };
+                (mask.count_ones() as usize, B::flatten::<BURST>(mask, base + at, out.start().add(count), wanted))
             };
-            count += mask.count_ones() as usize;
+            if written < found {
+                out.len = count + written;
+                return at;
+            }
+            count += found;
             at += 64;
             if left < 64 || count >= enough {
                 out.len = count;
@@ -111,6 +116,23 @@ impl<B: Block> Inline<B> {
     /// The first offset of `wanted`, which is compared wherever its bytes at the `telling` offsets are.
     #[inline(always)]
     pub fn find(self, text: Padded<'_>, wanted: Padded<'_>, telling: [usize; 2]) -> Option<usize> {
+        self.find_by(text, wanted, telling, |rest| rest.starts_with(&wanted))
+    }
+
+    /// [`Inline::find`] for at most 16 bytes. It makes no call, and so keeps its vectors in registers.
+    #[inline(always)]
+    pub fn find_short(self, text: Padded<'_>, wanted: Padded<'_>, first: usize, second: usize) -> Option<usize> {
+        self.find_by(text, wanted, [first, second], |rest| rest.has_head(wanted))
+    }
+
+    #[inline(always)]
+    fn find_by(
+        self,
+        text: Padded<'_>,
+        wanted: Padded<'_>,
+        telling: [usize; 2],
+        starts_with_it: impl Fn(Padded<'_>) -> bool,
+    ) -> Option<usize> {
         let last = text.len().checked_sub(wanted.len())?;
         let [first, second] = telling;
         let bytes = (wanted[first], wanted[second]);
@@ -125,7 +147,7 @@ impl<B: Block> Inline<B> {
                 if start > last {
                     return None;
                 }
-                if text.slice(start..start + wanted.len()).same(wanted) {
+                if starts_with_it(text.skip(start)) {
                     return Some(start);
                 }
                 places &= places - 1;

@@ -41,10 +41,12 @@ pub struct Dfa {
     sets: Vec<(Set, ByteSet)>,
     positions: Positions,
     scanner: &'static Scanner,
-    /// The bytes that a match can start with, away from the edge, and those that can come second.
+    /// The bytes that a match can start with, away from the edge, and those that can come next. If the first may repeat,
+    /// as in `[0-9]+%`, the next is the one after them all.
     openers: [ByteSet; 2],
-    /// Whether each such match has a second byte, and most bytes cannot be that.
+    /// Whether each such match has a next byte, and most bytes cannot be that.
     has_pairs: bool,
+    opens_with_run: bool,
     matches_empty_text: bool,
     /// How many steps it has taken in vain: before a match, or for one that failed.
     pub waste: usize,
@@ -60,7 +62,7 @@ impl Dfa {
     pub fn new(positions: Positions) -> Dfa {
         let Positions { first, near, far, .. } = positions;
         let second = positions::members(first & !(near | far)).fold(0, |all, at| all | positions.steps[at].1);
-        let openers = [first, second].map(|set| positions.bytes_of(set));
+        let openers = [first, second & !first].map(|set| positions.bytes_of(set));
         let at_edge = positions.through(first, near);
         let mut dfa = Dfa {
             facts: [0; 256],
@@ -69,6 +71,7 @@ impl Dfa {
             scanner: Default::default(),
             openers,
             has_pairs: (first | second) & (ACCEPT | far) == 0 && openers[1].len() < 64,
+            opens_with_run: first & second != 0,
             matches_empty_text: positions.through(first, near | far) & ACCEPT != 0,
             positions,
             waste: 0,
@@ -254,9 +257,14 @@ impl Dfa {
 
     /// The first offset from `at` on where a match that needs no `^` could start.
     #[inline(always)]
-    pub fn opening(&self, text: Padded<'_>, at: usize) -> Option<usize> {
+    pub fn opening(&mut self, text: Padded<'_>, at: usize) -> Option<usize> {
         if self.has_pairs {
-            return self.scanner.first_pair(text.skip(at), &self.openers).map(|skipped| at + skipped);
+            let mut start = at + self.scanner.first_pair(text.skip(at), &self.openers)?;
+            while self.opens_with_run && start > at && self.openers[0].contains(text[start - 1]) {
+                start -= 1;
+                self.waste += 1;
+            }
+            return Some(start);
         }
         let facts = self.facts[usize::from(INSIDE)];
         if facts & ACCEPTS != 0 {
@@ -275,7 +283,7 @@ impl Dfa {
         &mut self,
         text: Padded<'_>,
         mut at: usize,
-        opening: impl Fn(&Dfa, usize) -> Option<usize>,
+        opening: impl Fn(&mut Dfa, usize) -> Option<usize>,
     ) -> Result<Option<usize>, Overflow> {
         let (mut id, mut start, mut steps) = (IDLE, at, 0);
         let found = loop {

@@ -120,7 +120,7 @@ impl Shape {
 
 impl Roamer {
     #[inline(always)]
-    fn opening(&self, dfa: &Dfa, text: Padded<'_>, at: usize) -> Option<usize> {
+    fn opening(&self, dfa: &mut Dfa, text: Padded<'_>, at: usize) -> Option<usize> {
         match &self.prefix {
             Some(prefix) => prefix.find(text.skip(at)).map(|skipped| at + skipped),
             None => dfa.opening(text, at),
@@ -288,6 +288,13 @@ mod tests {
     fn a_search_that_would_be_quadratic_is_handed_over() {
         let direct = direct("a[ab]*c|d");
         assert_eq!(find(&direct, &("a".repeat(300_000) + "d")), Some(300_000..300_001));
+        assert!(direct.is_handed_over.get());
+    }
+
+    #[test]
+    fn a_long_run_that_leads_nowhere_is_not_walked_again_and_again() {
+        let direct = direct("(ab|b+)c");
+        assert_eq!(find(&direct, &("a".repeat(3_000_000) + "bc")), Some(2_999_999..3_000_002));
         assert!(direct.is_handed_over.get());
     }
 

@@ -14,8 +14,7 @@ use std::rc::Rc;
 use super::key::{Key, OwnedKey, Seed};
 use super::{KeptKey, NumberKey, ShortKey};
 use crate::system::slab::Slab;
-use crate::value::word::Raw;
-use crate::value::{Padded, Text, TextKind, Value};
+use crate::value::{Padded, Text, TextKind, Val, Value};
 
 const FREE: u32 = 0;
 const VACATED: u32 = u32::MAX;
@@ -95,6 +94,12 @@ impl Table {
     #[inline(always)]
     pub fn position_of_short(&self, key: ShortKey) -> Option<usize> {
         self.find(key.hash(&self.seed), |held| key.matches(held))
+    }
+
+    /// Whether the entry at `position` has this key.
+    #[inline(always)]
+    pub(super) fn has_at(&self, position: usize, key: ShortKey) -> bool {
+        self.entries.get(position).is_some_and(|entry| key.matches(entry.key.get()))
     }
 
     /// The hash of a key, which is the same for every table.
@@ -203,7 +208,11 @@ impl Table {
             at(0).min(at(1)).min(at(2)).min(last)
         };
         let positions: Vec<usize> = hashes.iter().map(likeliest).collect();
-        black_box(positions.iter().fold(0, |all, &position| all ^ self.entries[position].value.get().word()));
+        let values: Vec<Val<'_>> = positions.iter().map(|&position| self.entries[position].value.get()).collect();
+        // A text is about to be read or added to.
+        let texts = || values.iter().filter_map(|value| value.as_text());
+        black_box(texts().fold(0, |all, text| all ^ text.len()));
+        black_box(texts().fold(0, |all, text| all ^ text.last().unwrap_or(&0)));
     }
 
     #[inline]

@@ -5,12 +5,14 @@
 //! The order of a walk does not depend on which part holds a key: non-negative integers come
 //! first, ascending, and then the other keys in the order of their insertion.
 
+pub mod characters;
 pub(crate) mod hash_table;
 mod key;
 mod quick_keys;
 mod shared;
 mod walk;
 
+pub(crate) use characters::{Character, CharacterHints};
 pub use key::{DEFAULT_SUBSEP, Key, OwnedKey};
 pub use quick_keys::{KeptKey, NumberKey, ShortKey};
 pub(crate) use shared::UsedAs;

@@ -18,6 +18,12 @@ impl ShortKey {
         (bytes.len() <= INLINE && !Key::may_be_integers(bytes)).then(|| ShortKey(Key::inline(bytes)))
     }
 
+    /// The key of one byte, which must be no digit.
+    #[inline(always)]
+    pub(super) fn of_byte(byte: u8) -> ShortKey {
+        ShortKey(Key::of([byte.into(), 0, super::characters::LAST_WORD]))
+    }
+
     /// The key of short texts and small counts joined by the default `SUBSEP`, if one part plainly is no integer.
     #[inline(always)]
     pub fn joining(parts: &[Val]) -> Option<ShortKey> {
@@ -123,6 +129,13 @@ impl KeptKey {
         let position = array.table().find(hash, |held| key.matches(held));
         *self = KeptKey { key: key.0, hash, position: position.unwrap_or(usize::MAX) };
         position.map(|position| Position::Hashed(position as u32))
+    }
+
+    /// Takes `key`, which is known to lie at `position` of `array`.
+    #[inline(always)]
+    pub(crate) fn keep_found(&mut self, key: ShortKey, array: &Array, position: Position) {
+        let (Position::Hashed(position) | Position::Dense(position)) = position;
+        *self = KeptKey { key: key.0, hash: array.table().hash_of_short(key), position: position as usize };
     }
 
     /// The key, if it is short text.

@@ -1,6 +1,6 @@
 //! Adds to either end of a text that has one reference, within its block. Building a text piece by piece is thus linear.
 
-use super::{ASCII, INDEXED, NOT_ASCII, Str};
+use super::{ASCII, KEPT_BY_APPENDING, KEPT_BY_PREPENDING, Str};
 use crate::system::scan;
 use crate::value::Padded;
 
@@ -8,21 +8,29 @@ impl Str<'_> {
     /// Forgets all but `kept`, and what adding `added` makes untrue of those.
     #[inline(always)]
     fn note_addition(self, added: Padded<'_>, ascii: bool, kept: u16) {
-        let kept = kept | NOT_ASCII | if ascii || scan::is_ascii(added) { ASCII } else { 0 };
+        let kept = kept | if ascii || scan::is_ascii(added) { ASCII } else { 0 };
         self.header().flags.update(|flags| flags & kept);
         self.header().len.update(|len| len + added.len());
     }
 
-    /// [`Str::extend`] by a few bytes that are known to be ASCII, if that takes no call.
+    /// [`Str::extend`] by up to a line's worth of bytes that are known to be ASCII, if that takes no call.
     #[inline(always)]
     pub(in crate::value) fn extend_quickly(self, tail: Str) -> bool {
         let used = self.offset_of(self.padded()).wrapping_add(self.len());
-        if tail.len() > 16 || !tail.known_ascii() || self.capacity().is_none_or(|capacity| capacity < used + 16) {
+        let Some(spare) = self.capacity().filter(|_| tail.known_ascii()).map(|capacity| capacity - used) else {
             return false;
+        };
+        let (tail, end) = (tail.padded(), self.storage().wrapping_add(used));
+        // SAFETY: `spare` bytes follow the text in its block, and none of them is one of the tail's own.
+        unsafe {
+            match (tail.len(), spare) {
+                (..=16, 16..) => end.cast::<[u8; 16]>().write(tail.head()),
+                (..=64, 64..) => end.cast::<[u8; 64]>().write(tail.head()),
+                (65..=128, 128..) => end.cast::<[[u8; 64]; 2]>().write([tail.head(), tail.skip(64).head()]),
+                _ => return false,
+            }
         }
-        // SAFETY: 16 bytes follow the text in its block, and `tail` is read before they change.
-        unsafe { self.storage().add(used).cast::<[u8; 16]>().write(tail.padded().head()) };
-        self.note_addition(tail.padded(), true, INDEXED);
+        self.note_addition(tail, true, KEPT_BY_APPENDING);
         true
     }
 
@@ -49,7 +57,7 @@ impl Str<'_> {
                 len => end.copy_from(tail.start(), len),
             }
         }
-        self.note_addition(tail, ascii, INDEXED);
+        self.note_addition(tail, ascii, KEPT_BY_APPENDING);
         true
     }
 
@@ -69,7 +77,7 @@ impl Str<'_> {
             }
         }
         self.header().start.set(start);
-        self.note_addition(head, ascii, 0);
+        self.note_addition(head, ascii, KEPT_BY_PREPENDING);
         true
     }
 

@@ -15,6 +15,9 @@ use std::ops::Deref;
 
 use serde::{Deserialize, Serialize};
 
+pub(super) use storage::SHORT;
+
+pub use super::pool::BLOCK_SIZES;
 use super::word::{Borrow, PAYLOAD, REGEX, Raw, STRING, STRNUM};
 use super::{PADDING, Padded};
 use crate::system::buffer::ZEROS;
@@ -34,6 +37,10 @@ pub const SURE: u16 = 32;
 const INDEXED: u16 = 16;
 /// The text stands in the program.
 const CONSTANT: u16 = 64;
+/// The facts that stay true when something is added at the end, besides [`ASCII`] if that is.
+pub const KEPT_BY_APPENDING: u16 = NOT_ASCII | INDEXED;
+/// The same, at the front.
+pub const KEPT_BY_PREPENDING: u16 = NOT_ASCII;
 /// The count of text that threads share, which is never freed by a release.
 pub const IMMORTAL: u32 = u32::MAX;
 
@@ -57,6 +64,7 @@ pub mod offsets {
         TEXT_LEN = len;
         TEXT_REFERENCES = references;
         TEXT_FLAGS = flags;
+        TEXT_CLASS = class;
         TEXT_NUMBER = number;
     }
 }
@@ -250,6 +258,18 @@ impl<'a> Str<'a> {
     #[inline]
     pub fn with_kind(self, kind: TextKind) -> Self {
         Str::of(self.0 & PAYLOAD | kind as u64)
+    }
+
+    /// [`Str::with_kind`] for the kind of `other`.
+    #[inline(always)]
+    pub(super) fn with_kind_of(self, other: Str) -> Self {
+        Str::of(self.0 & PAYLOAD | other.0 & !PAYLOAD)
+    }
+
+    /// The byte, if it is a [`Str::character`]. Other texts may be one byte long too.
+    #[inline(always)]
+    pub fn as_character(self) -> Option<u8> {
+        u8::try_from(self.identity().wrapping_sub(Str::character(0).identity()) / HEADER as u64).ok()
     }
 
     /// The bytes, in the form that lets vector code read past their end.

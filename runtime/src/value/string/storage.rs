@@ -6,7 +6,7 @@ use crate::value::number::Notation;
 use crate::value::{Padded, pool};
 
 /// So many bytes are copied with no loop and no call.
-const SHORT: usize = 32;
+pub(in crate::value) const SHORT: usize = 32;
 
 impl Str<'_> {
     /// A new owned text that is empty, with room for `capacity` bytes. The caller holds its one reference.
@@ -53,15 +53,16 @@ impl Str<'_> {
         }
     }
 
-    /// A copy of a short view, if that takes no call. The caller holds its one reference.
+    /// A copy of a view of up to `N` bytes, in a block that has been freed, which takes no call. The caller holds its one
+    /// reference.
     #[inline(always)]
-    pub(in crate::value) fn copied_quickly(self) -> Option<Self> {
-        let class = pool::class_for(HEADER + SHORT);
-        let block = if self.len() <= SHORT { pool::reuse(class)? } else { return None };
+    pub(in crate::value) fn copied_quickly<const N: usize>(self) -> Option<Self> {
+        let class = pool::class_for(HEADER + N);
+        let block = if self.len() <= N { pool::reuse(class)? } else { return None };
         // SAFETY: the block is new, and has room.
         unsafe {
-            let copy = Str::in_block(block, class, self.kind());
-            copy.fill_from::<SHORT>(self);
+            let copy = Str::in_block(block, class, TextKind::String).with_kind_of(self);
+            copy.fill_from::<N>(self);
             Some(copy)
         }
     }
@@ -114,6 +115,8 @@ impl Str<'_> {
     #[inline(always)]
     unsafe fn fill(self, source: Str) {
         let (bytes, storage) = (source.padded(), self.storage());
+        // The copy comes last, so that nothing has to outlive its call.
+        self.describe_as(source);
         // SAFETY: as the caller promises, and a capacity is a multiple of 16. Each copy reads before it writes.
         unsafe {
             match bytes.len() {
@@ -122,7 +125,6 @@ impl Str<'_> {
                 len => storage.copy_from(bytes.start(), len),
             }
         }
-        self.describe_as(source);
     }
 
     #[inline(always)]
@@ -180,24 +182,26 @@ impl Str<'_> {
         bytes.start().addr().wrapping_sub(self.storage().addr())
     }
 
-    /// Replaces the bytes with those of `source`, if that needs no allocation and wastes little.
+    /// Whether it can take the bytes of `source` with no allocation and little waste.
     #[inline(always)]
-    pub(in crate::value) fn overwrite(self, source: Str) -> bool {
-        let len = source.len();
-        let Some(capacity) = self.capacity().filter(|&capacity| len <= capacity && capacity <= 4 * len + 1024) else {
-            return false;
-        };
-        if len > 32 && self.offset_of(source.padded()) < capacity {
+    pub(in crate::value) fn can_take(self, source: Str) -> bool {
+        self.capacity().is_some_and(|capacity| (source.len()..=4 * source.len() + 1024).contains(&capacity))
+    }
+
+    /// Replaces the bytes with those of `source`. Panics unless it [`Str::can_take`] them.
+    #[inline(always)]
+    pub(in crate::value) fn overwrite(self, source: Str) {
+        let capacity = self.capacity().filter(|_| self.can_take(source)).expect("the caller has asked");
+        if source.len() > 32 && self.offset_of(source.padded()) < capacity {
             self.narrow_to(source);
         } else {
             // SAFETY: it has one reference, and the capacity.
             unsafe { self.fill(source) };
         }
-        true
     }
 
     /// Keeps only `part`, a view of itself, where that lies. Eating a text from the front is thus linear.
-    #[inline]
+    #[inline(never)]
     fn narrow_to(self, part: Str) {
         let (whole, kept) = (self.padded(), part.padded());
         let skipped = kept.start().addr().wrapping_sub(whole.start().addr());

@@ -27,21 +27,23 @@ pub trait Block: Copy {
     }
 
     /// Writes `base` plus the position of each bit of `mask` at `out`. The first `BURST` are written
-    /// whether or not they exist, to spare a branch.
+    /// whether or not they exist, to spare a branch. It may stop after `wanted`, and returns how many it has written.
     ///
     /// # Safety
     /// The processor must have the instruction set, and `out` must have room for 64.
     #[inline(always)]
-    unsafe fn flatten<const BURST: usize>(mut mask: u64, base: usize, mut out: *mut usize) {
+    unsafe fn flatten<const BURST: usize>(mut mask: u64, base: usize, out: *mut usize, wanted: usize) -> usize {
+        let mut written = 0;
         loop {
             for _ in 0..BURST {
                 // SAFETY: `BURST` divides 64, so no more than 64 are written.
-                unsafe { out.write(base + mask.trailing_zeros() as usize) };
-                out = out.wrapping_add(1);
+                unsafe { out.add(written).write(base + mask.trailing_zeros() as usize) };
+                written += 1;
                 mask &= mask.wrapping_sub(1);
             }
-            if mask == 0 {
-                break;
+            // Records differ in how many there are, but not in how many are wanted, so that is asked first.
+            if written >= wanted || mask == 0 {
+                return written;
             }
         }
     }

@@ -143,7 +143,7 @@ impl Block for Avx512 {
     }
 
     #[inline(always)]
-    unsafe fn flatten<const BURST: usize>(mask: u64, base: usize, mut out: *mut usize) {
+    unsafe fn flatten<const BURST: usize>(mask: u64, base: usize, mut out: *mut usize, wanted: usize) -> usize {
         const POSITIONS: [u8; 64] = {
             let (mut positions, mut at) = ([0; 64], 0);
             while at < 64 {
@@ -156,7 +156,7 @@ impl Block for Avx512 {
         // and there are at most four rounds.
         unsafe {
             if BURST < 8 {
-                return Bytewise::flatten::<BURST>(mask, base, out);
+                return Bytewise::flatten::<BURST>(mask, base, out, wanted);
             }
             let mut packed = _mm512_maskz_compress_epi8(mask, _mm512_loadu_si512(POSITIONS.as_ptr().cast()));
             let (base, mut left) = (_mm512_set1_epi64(base as i64), mask.count_ones());
@@ -166,7 +166,7 @@ impl Block for Avx512 {
                 let upper = _mm512_cvtepu8_epi64(_mm_srli_si128::<8>(sixteen));
                 _mm512_storeu_si512(out.add(8).cast(), _mm512_add_epi64(upper, base));
                 if left <= 16 {
-                    break;
+                    return mask.count_ones() as usize;
                 }
                 packed = _mm512_alignr_epi64::<2>(packed, packed);
                 out = out.add(16);
