@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use jitawk_runtime::instance::parallel::Setback;
 
-/// A run that gets this far has paid for its start, whatever ends it.
+/// A run that gets this far, and as far again for each chunk that it repeats, has paid for its start, whatever ends it.
 pub const WORTHWHILE: u64 = 4 << 20;
 /// The lead is the text before a chunk that is read with it, if need be. Each miss makes it four times as long.
 const LEADS_PER_CHUNK: usize = 64;

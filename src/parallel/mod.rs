@@ -297,7 +297,7 @@ impl<'a> Driver<'a> {
 
     /// Learns from a run that has ended, and brings the next offer forward if that is promising.
     fn schedule_next(&mut self, rt: &mut Runtime, progress: &Progress, guessed: &[usize]) {
-        let was_worthwhile = progress.bytes >= WORTHWHILE;
+        let was_worthwhile = progress.bytes >= WORTHWHILE * (1 + progress.repeats);
         let is_promising = |setback: Setback| self.lessons.learn(setback, was_worthwhile, guessed);
         if progress.setback.is_some_and(is_promising) {
             // The record loop must get past the chunk that failed.

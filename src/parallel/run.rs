@@ -43,6 +43,8 @@ pub struct Progress {
     /// The time that the committed chunks took in all, and the part of it that only one thread at a time could spend.
     pub work: Duration,
     pub serial_work: Duration,
+    /// How many chunks were gone through again, after a wrong guess.
+    pub repeats: u64,
     /// What ended it, and the place in `ARGV` of the file that this was in, if that is a later one.
     pub setback: Option<Setback>,
     pub setback_file: Option<usize>,
@@ -162,6 +164,7 @@ impl Leader<'_> {
             && let Some(values) = ordered.true_values(&job.carried.guessed)
         {
             self.spare_misses = left;
+            self.progress.repeats += 1;
             worker.repeat(&mut done, &values);
         }
         done

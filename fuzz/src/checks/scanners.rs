@@ -59,6 +59,10 @@ fn check_searches(text: Padded<'_>, set: &ByteSet) {
             search(&|out| scanner.runs(text, set, usize::MAX, out)),
             (true, positions(&|at| member(at) != member(at.wrapping_sub(1))))
         );
+        for enough in [1, 8, 9, 20] {
+            let ((is_whole, found), all) = (search(&|out| scanner.members(text, set, enough, out)), positions(&member));
+            assert!(if is_whole { found == all } else { found.len() >= enough && all.starts_with(&found) });
+        }
         assert_eq!(scanner.first_member(text, set), positions(&member).first().copied());
         assert_eq!(scanner.count_runs(text, set), positions(&|at| member(at) && !member(at.wrapping_sub(1))).len());
         assert_eq!(scanner.first_member(text, &!*set), text.iter().position(|&byte| !set.contains(byte)));

@@ -1,11 +1,13 @@
-//! Writes the shapes that are optimised: the same key, element or field twice, and text that is added to or cut down
-//! in place. Between the two halves comes something that may or may not spoil the first.
+//! Writes the shapes that are optimised: the same key, element or field twice, text that is added to or cut down in
+//! place, counters, and loops over characters or patterns. In between comes something that may or may not spoil them.
 
 use super::generator::{Generator, Scope};
 
 const KEYS: &str =
     "$1 $2 x y \"k\" \"10\" $1,$2 x,\"k\" NR%3,\"kind\" \"v\",NR%2,$1 $1\"-\"$2 $0$0$0 NR%4 NF-1 a[1] substr($1,1,1)";
-const PATTERNS: &str = "/^./ /.$/ /^[a-z0-9]+/ /[0-9]+$/ /b.*/ /.*b/ /^.*1/ /^(a|1)b?/ /^[^b]*/ /(ab|0)+$/ /^$/ /1.?0|é/ \"^\"substr($1,1,0)\"a\"";
+const PATTERNS: &str = "/^./ /.$/ /^[a-z0-9]+/ /[0-9]+$/ /b.*/ /.*b/ /^.*1/ /^(a|1)b?/ /^[^b]*/ /(ab|0)+$/ /^$/ /1.?0|é/ /[a-z]+1/ /(ab|[0-9]+)[.b]/ \"^\"substr($1,1,0)\"a\"";
+const MANY_PATTERNS: &str = r#"split("a ^b 1$ [0-9]+ a.*b", patterns, " ")
+print ($0 ~ patterns[turns]), match($0, char == "a" ? "a+" : "b")"#;
 const LONG: &str = "\"a text that is too long to be copied at one go, 1 + 10 ab\"";
 
 impl Generator<'_> {
@@ -64,8 +66,40 @@ impl Generator<'_> {
         }
     }
 
-    /// Writes a few statements that have one key or one text in common.
+    /// Writes a loop that is, or nearly is, over a counter. `turns` ends it whatever becomes of that.
+    fn counting_loop(&mut self, holders: &'static str) {
+        let counter = self.choices.word(if let Scope::Function(_) = self.scope { "p y" } else { "x y" });
+        let first = self.choices.word("0 1 1 1 -2 NF length($0) index($0,\"a\") (NR>2) -0 0.5 \"1\" $1 2^53");
+        let step = self.choices.pick(&["++", "++", "--", " += 2", " -= 4", " += 5", " += 0.5"]);
+        self.line(format!("turns = 0; for ({counter} = {first}; turns++ < 5 && {counter} != 4; {counter}{step}) {{"));
+        let whole = self.choices.word("$0 $0 \"ab-é1a\" $2");
+        self.line(format!("char = substr({whole}, {counter}, 1)"));
+        for _ in 0..1 + self.choices.below(3) {
+            let (text, array) = (self.choices.word(holders), self.array());
+            let statement = match self.choices.below(9) {
+                0 => self.use_of("char"),
+                1 => {
+                    let key = format!("{counter}{}", self.choices.word("+0 +1 -1 *2"));
+                    self.use_of(&key)
+                }
+                2 => format!("{text} = {text} char"),
+                3 => format!("{text} = substr({array}[char], 1, 1) {text}"),
+                4 => format!("print {array}[char] \"\", (char in {array})"),
+                5 => format!("print {0}, -{0}, {0} % 3, ({0} < NF); if ({0} >= 0 && {0} < 9) print ${0}", counter),
+                6 => MANY_PATTERNS.to_owned(),
+                _ => self.disturbance(),
+            };
+            self.line(statement);
+        }
+        self.line(format!("}}\nprint {counter}"));
+    }
+
+    /// Writes a few statements that have one key, one text or one counter in common.
     pub fn repeating_statements(&mut self) {
+        let holders = if let Scope::Function(_) = self.scope { "p u r[1] x" } else { "x z a[1] b[1,2]" };
+        if self.choices.one_in(4) {
+            return self.counting_loop(holders);
+        }
         let count = 2 + self.choices.below(3);
         if self.choices.one_in(2) {
             let key = self.choices.word(KEYS);
@@ -75,7 +109,6 @@ impl Generator<'_> {
             }
             return;
         }
-        let holders = if let Scope::Function(_) = self.scope { "p u r[1] x" } else { "x z a[1] b[1,2]" };
         let text = self.choices.word(holders);
         for _ in 0..count {
             let change = self.change_of(text);

@@ -1,4 +1,4 @@
-//! Inline access to the dense part of an array, and to the entry where a kept key was last found.
+//! Inline access to the dense part of an array, and to the entry where a kept key or a character was last found.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
@@ -33,11 +33,33 @@ impl Translator<'_> {
     pub fn look_up(&mut self, builtin: Builtin, array: Temp, subscript: Temp) -> Value {
         let by_builtin = |this: &mut Self, path| this.call_with(builtin, Site::default(), &[array, subscript], path);
         let wants_slot = builtin == Builtin::Element;
-        if self.kinds(subscript).meets(Kinds::NUMBER) {
-            self.dense_or(wants_slot, array, subscript, by_builtin)
-        } else {
-            self.character_or(wants_slot, [array, subscript], by_builtin)
+        if self.miss_path(subscript).is_some() || !self.may_look_up_character(subscript) {
+            return self.dense_or(wants_slot, array, subscript, by_builtin);
         }
+        let (fork, object) =
+            (self.fork(if wants_slot { I64 } else { I8 }, Frequency::Plain), self.target_of(self.value(array)));
+        let place = self.character_place(object, subscript, fork.slow);
+        let found = if wants_slot { self.address(place) } else { self.constant(1, I8) };
+        self.join(fork, found, by_builtin)
+    }
+
+    /// [`Builtin::LookUp`], which creates no element. `None` if it has no inline path.
+    pub fn look_up_shared(&mut self, operands: &[Temp]) -> Option<Value> {
+        let &[array, _, subscript] = operands else { return None };
+        let dense_path = self.miss_path(subscript);
+        if dense_path.is_none() && !self.may_look_up_character(subscript) {
+            return None;
+        }
+        let (fork, object) =
+            (self.fork(I64, dense_path.unwrap_or(Frequency::Plain)), self.target_of(self.value(array)));
+        let place = match dense_path {
+            Some(_) => self.dense_place(object, subscript, fork.slow),
+            None => self.character_place(object, subscript, fork.slow),
+        };
+        let held = self.load(I64, place);
+        let present = self.test(IntCC::NotEqual, held, ABSENT);
+        self.require(present, fork.slow);
+        Some(self.join(fork, held, |this, path| this.call_with(Builtin::LookUp, Site::default(), operands, path)))
     }
 
     /// [`Builtin::ElementKept`] or [`Builtin::ContainsKept`].

@@ -39,33 +39,27 @@ impl Translator<'_> {
             && known.text.is_none_or(fits)
     }
 
-    /// The slot of an element, or whether there is one: as `CharacterHints::guess` finds it, or else `otherwise`.
-    pub fn character_or(
-        &mut self,
-        wants_slot: bool,
-        [array, subscript]: [Temp; 2],
-        otherwise: impl FnOnce(&mut Self, Frequency) -> Value,
-    ) -> Value {
-        if !self.may_be_character(subscript) || self.temps[subscript.index()].text.is_some() {
-            return otherwise(self, Frequency::Plain);
-        }
-        let fork = self.fork(if wants_slot { I64 } else { I8 }, Frequency::Plain);
-        let header = self.header(subscript, fork.slow);
+    /// Whether it is worth trying [`Self::character_place`].
+    pub fn may_look_up_character(&self, subscript: Temp) -> bool {
+        self.may_be_character(subscript) && self.temps[subscript.index()].text.is_none()
+    }
+
+    /// The place of an element as `CharacterHints::guess` finds it, going to `otherwise` if that does not.
+    pub fn character_place(&mut self, array: Address, subscript: Temp, otherwise: Block) -> Address {
+        let header = self.header(subscript, otherwise);
         let header = self.address(header);
         let offset = self.ins().iadd_imm_s(header, -((Str::character(0).word() & PAYLOAD) as i64));
         let is_character = self.test(IntCC::UnsignedLessThan, offset, 256 * HEADER as u64);
-        self.require(is_character, fork.slow);
-        let (byte, object) =
-            (self.ins().ushr_imm_u(offset, i64::from(HEADER.ilog2())), self.target_of(self.value(array)));
-        let position = self.hint(object, byte);
-        let entry = self.entry_at(object, position, fork.slow);
+        self.require(is_character, otherwise);
+        let byte = self.ins().ushr_imm_u(offset, i64::from(HEADER.ilog2()));
+        let position = self.hint(array, byte);
+        let entry = self.entry_at(array, position, otherwise);
         let [first, last] = [0, 16].map(|offset| self.load(I64, entry.plus(layout::ENTRY_KEY + offset)));
         let (other_byte, other_len) = (self.ins().bxor(first, byte), self.ins().bxor_imm_u(last, LAST_WORD as i64));
         let differing = self.ins().bor(other_byte, other_len);
         let is_same = self.test(IntCC::Equal, differing, 0);
-        self.require(is_same, fork.slow);
-        let found = if wants_slot { self.address(entry.plus(layout::ENTRY_VALUE)) } else { self.constant(1, I8) };
-        self.join(fork, found, otherwise)
+        self.require(is_same, otherwise);
+        entry.plus(layout::ENTRY_VALUE)
     }
 
     fn hint(&mut self, array: Address, byte: Value) -> Value {

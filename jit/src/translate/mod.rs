@@ -345,6 +345,7 @@ impl<'a> Translator<'a> {
                 Some(self.look_up(builtin, array, subscript))
             }
             (Builtin::ElementKept | Builtin::ContainsKept, _) => Some(self.look_up_kept(builtin, operands)),
+            (Builtin::LookUp, _) => self.look_up_shared(operands),
             (Builtin::ToText, &[operand]) => Some(self.text_of(site, operand)),
             (Builtin::ToRegex | Builtin::ToFormat, &[source]) => {
                 self.temps[inst.result.index()].text = self.temps[source.index()].text;

@@ -68,7 +68,7 @@ fn joined_element<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscripts: &[Val]) -
 #[inline(always)]
 pub fn contains(rt: &mut Runtime, array: Arr, subscript: Val) -> bool {
     if let Some(character) = Character::of(subscript) {
-        return rt.find_character(array, character).is_some();
+        return rt.character_hints.find(array.read(&rt.arrays), character).is_some();
     }
     match ShortKey::of(subscript) {
         Some(key) => array.read(&rt.arrays).has_short(key),
@@ -87,12 +87,6 @@ pub fn contains_of(rt: &mut Runtime, array: Arr, subscripts: &[Val]) -> bool {
 }
 
 impl Runtime {
-    #[inline(always)]
-    fn find_character(&mut self, array: Arr, character: Character) -> Option<Position> {
-        let (hints, elements) = (&mut self.character_hints, array.read(&self.arrays));
-        hints.guess(elements, character).or_else(|| hints.find(elements, character))
-    }
-
     /// The position of the element in the table, if there is one, where the key is short or has been kept already.
     #[inline(always)]
     fn find_short_key(
@@ -104,7 +98,7 @@ impl Runtime {
     ) -> Option<Option<Position>> {
         let &[only] = subscripts else { return None };
         if let Some(character) = Character::of(only)
-            && let Some(position) = self.find_character(array, character)
+            && let Some(position) = self.character_hints.find(array.read(&self.arrays), character)
         {
             self.kept_keys[number].keep_found(character.key(), array.read(&self.arrays), position);
             return Some(Some(position));

@@ -5,7 +5,7 @@
 
 use crate::system::slab::Slab;
 use crate::value::array::hash_table::Table;
-use crate::value::array::{Arr, Key};
+use crate::value::array::{Arr, Character, Key, ShortKey};
 use crate::value::{Buffer, Val};
 use crate::{Result, Runtime, Stop};
 
@@ -256,7 +256,22 @@ pub fn step_at(rt: &mut Runtime, sum: usize, number: usize) -> Result<()> {
 
 /// An element of a shared array. `sum` is the [`Merge::Reads`] that takes note of a missing key; with
 /// none, creating the key would matter at once, and the chunk is abandoned.
+#[inline(always)]
 pub fn look_up<'a>(rt: &'a mut Runtime, array: Arr<'a>, sum: usize, subscripts: &[Val]) -> Result<Val<'a>> {
+    let (hints, elements) = (&mut rt.character_hints, array.read(&rt.arrays));
+    let position = match *subscripts {
+        [only] if let Some(character) = Character::of(only) => hints.find(elements, character),
+        [only] => ShortKey::of(only).and_then(|key| elements.find_short(key)),
+        _ => None,
+    };
+    match position {
+        Some(position) => Ok(array.read(&rt.arrays).at(position)),
+        None => look_up_any(rt, array, sum, subscripts),
+    }
+}
+
+#[inline(never)]
+fn look_up_any<'a>(rt: &'a mut Runtime, array: Arr<'a>, sum: usize, subscripts: &[Val]) -> Result<Val<'a>> {
     let key = rt.keys.of(subscripts, &rt.settings, &rt.notation);
     if let Some(value) = array.read(&rt.arrays).get(&key) {
         return Ok(value);

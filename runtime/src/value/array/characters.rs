@@ -55,6 +55,9 @@ impl CharacterHints {
     /// The position of the element, if there is one. It is the hint from then on.
     #[inline(always)]
     pub fn find(&mut self, array: &Array, character: Character) -> Option<Position> {
+        if let Some(position) = self.guess(array, character) {
+            return Some(position);
+        }
         let position = array.table().position_of_short(character.key())?;
         self.0[character.place(array)] = position as u16;
         Some(Position::Hashed(position as u32))

@@ -177,6 +177,15 @@ impl Array {
         }
     }
 
+    /// The value of the element at `position`.
+    #[inline(always)]
+    pub(crate) fn at(&self, position: Position) -> Val<'_> {
+        match position {
+            Position::Dense(index) => self.dense[index as usize].get(),
+            Position::Hashed(position) => self.table.entries[position as usize].value.get(),
+        }
+    }
+
     /// The place of the element at `position`.
     #[inline(always)]
     pub(crate) fn slot_at(&mut self, position: Position) -> Slot<'_> {
