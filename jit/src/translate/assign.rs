@@ -8,7 +8,7 @@ use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::layout;
 use jitawk_runtime::value::Kinds;
 use jitawk_runtime::value::string::IMMORTAL;
-use jitawk_runtime::value::word::{FIRST_HEAP, FIRST_TEXT, UNSET};
+use jitawk_runtime::value::word::{ARRAY, FIRST_HEAP, FIRST_TEXT, UNSET};
 
 use super::Translator;
 use super::emit::{Address, Frequency};
@@ -55,16 +55,20 @@ impl Translator<'_> {
             by_builtin(self, Frequency::Plain);
             return;
         }
-        let mostly_numbers = (new == Kinds::NUMBER && old.meets(Kinds::NUMBER)) || old == Kinds::ARRAY;
+        let mostly_numbers = new == Kinds::NUMBER && old.meets(Kinds::NUMBER);
         let fork = self.fork(I64, if mostly_numbers { Frequency::Cold } else { Frequency::Plain });
         let held = self.load(I64, home);
-        if old == Kinds::ARRAY && checked.is_none() && !new.meets(Kinds::HEAP) {
-            let count = self.target_of(held).plus(layout::ARRAY_REFERENCES);
-            let count = self.load(I64, count);
-            let is_shared = self.test(IntCC::UnsignedGreaterThan, count, 1);
-            self.require(is_shared, fork.slow);
-            self.add_references(held, -1);
-        } else if mostly_numbers || !(old | new).meets(Kinds::TEXT) {
+        let has_text = (old | new).meets(Kinds::TEXT);
+        if !mostly_numbers && !has_text && checked.is_none() {
+            self.if_array(held, old, |this| {
+                let count = this.target_of(held).plus(layout::ARRAY_REFERENCES);
+                let count = this.load(I64, count);
+                let is_shared = this.test(IntCC::UnsignedGreaterThan, count, 1);
+                this.require(is_shared, fork.slow);
+                this.add_references(held, -1);
+            });
+            self.if_array(value, new, |this| this.add_references(value, 1));
+        } else if mostly_numbers || !has_text {
             self.require_plain([(value, new), (held, old)], fork.slow);
         } else {
             self.require_no_array([(value, new), (held, old)], fork.slow);
@@ -89,6 +93,16 @@ impl Translator<'_> {
             let above = self.ins().iadd_imm_s(word, (FIRST_HEAP as i64).wrapping_neg());
             let is_no_array = self.test(IntCC::UnsignedGreaterThanOrEqual, above, FIRST_TEXT - FIRST_HEAP);
             self.require(is_no_array, otherwise);
+        }
+    }
+
+    /// Has `build` add code for when `word`, which is no text, is an array, pending or not.
+    fn if_array(&mut self, word: Value, kinds: Kinds, build: impl FnOnce(&mut Self)) {
+        if kinds == Kinds::ARRAY {
+            build(self);
+        } else if kinds.meets(Kinds::ARRAY) {
+            let is_array = self.test_tag(IntCC::UnsignedGreaterThanOrEqual, word, ARRAY);
+            self.when(is_array, build);
         }
     }
 

@@ -8,16 +8,16 @@
 use std::collections::HashMap;
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::types::{F64, I64};
+use cranelift_codegen::ir::types::{F64, I8, I64};
 use cranelift_codegen::ir::{InstBuilder, Type, Value};
 use cranelift_frontend::Variable;
 use jitawk_ir::{GlobalId, Inst, LocalId, Op, Place, Site, Temp, TextId};
-use jitawk_runtime::instance;
 use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_runtime::instance::{self, layout};
 
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::Kinds;
-use jitawk_runtime::value::word::{ARRAY, FIRST_TEXT, UNSET, UNTYPED};
+use jitawk_runtime::value::word::{ARRAY, FIRST_TEXT, PENDING, UNSET, UNTYPED};
 
 use super::Translator;
 use super::assign::Assignment;
@@ -242,7 +242,16 @@ impl Translator<'_> {
             return word;
         }
         let typed = self.test(IntCC::NotEqual, word, UNTYPED);
-        self.either(typed, word, Frequency::Cold, |this, path| this.call_on_place(Builtin::Share, place, path))
+        let fork = self.fork(self.builder.func.dfg.value_type(word), Frequency::Cold);
+        self.require(typed, fork.slow);
+        // What an earlier callee has made an array gets its tag, so that later ones need not ask.
+        let is_pending = self.test_tag(IntCC::Equal, word, PENDING);
+        self.when(is_pending, |this| {
+            let object = this.target_of(word);
+            let is_open = this.load(I8, object.plus(layout::ARRAY_USE));
+            this.require(is_open, fork.slow);
+        });
+        self.join(fork, word, |this, path| this.call_on_place(Builtin::Share, place, path))
     }
 
     /// Translates a `Store` or a `Bind`, and for a `Bind` returns what the local then holds.

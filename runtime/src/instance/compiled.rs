@@ -29,7 +29,7 @@ const GENERATION: usize = 2048;
 const RECENT_BITS: u32 = 10;
 
 /// How many places a site has for what it has compiled, once that is more than one thing.
-const SITE_BITS: u32 = 8;
+const SITE_BITS: u32 = u8::BITS;
 const LONGEST_AT_SITE: usize = 256;
 
 #[inline(always)]
@@ -55,20 +55,27 @@ impl<T> AtSite<T> {
         (source.hash_of_ends() >> (64 - SITE_BITS)) as usize & mask
     }
 
-    /// The place of the form that has been made of `source`.
+    /// The place of the form that has been made of `source`: its own, or the one beside that.
     #[inline(always)]
     fn find(&self, source: Padded<'_>) -> Option<usize> {
         let place = self.place_for(source);
-        let used = self.0.get(place)?.as_ref()?;
-        let is_same = used.head == source.masked_head() && used.len == source.len();
-        (is_same && (used.len <= 16 || *used.compiled.source == *source)).then_some(place)
+        if self.has_at(place, source) { Some(place) } else { self.has_at(place ^ 1, source).then_some(place ^ 1) }
+    }
+
+    #[inline(always)]
+    fn has_at(&self, place: usize, source: Padded<'_>) -> bool {
+        let Some(Some(used)) = self.0.get(place) else { return false };
+        used.head == source.masked_head()
+            && used.len == source.len()
+            && (used.len <= 16 || used.compiled.source.padded().skip(16).same(source.skip(16)))
     }
 
     /// Returns the place that it has been given.
     fn add(&mut self, compiled: Rc<Compiled<T>>) -> usize {
         self.0.resize_with(if self.0.is_empty() { 1 } else { 1 << SITE_BITS }, || None);
         let source = compiled.source.padded();
-        let (place, head, len) = (self.place_for(source), source.masked_head(), source.len());
+        let (own, head, len) = (self.place_for(source), source.masked_head(), source.len());
+        let place = if self.0[own].is_some() && matches!(self.0.get(own ^ 1), Some(None)) { own ^ 1 } else { own };
         self.0[place] = Some(Used { head, len, form: Rc::clone(&compiled.form), compiled });
         place
     }
@@ -78,7 +85,7 @@ impl<T> AtSite<T> {
 #[derive(Clone, Copy)]
 pub(crate) struct Holding(usize, usize);
 
-/// The site that all scratches share which belong to no instruction.
+/// The site that all scratches share which belong to no instruction. Each of those is used once.
 const SHARED_SITE: u32 = 0;
 
 impl<T> Default for Cache<T> {
@@ -171,12 +178,16 @@ impl Runtime {
     /// [`Runtime::compiled`] for a caller that needs the runtime before it takes the form.
     #[inline(always)]
     pub(crate) fn compile_at_site<T: Compile>(&mut self, scratch: &mut Scratch, source: Str) -> Result<Holding> {
-        let site = scratch.site.map(|site| site as usize);
-        let known = site.and_then(|site| Some(Holding(site, T::cache(self).sites[site].find(source.padded())?)));
-        // The scratch is to name counted text, so that the next use of that needs no call.
-        match known.filter(|_| source.is_view() || scratch.source.get() == source.into()) {
-            Some(holding) => Ok(holding),
-            None => self.note_in_scratch::<T>(scratch, source, known),
+        let Some((site, last)) = scratch.site.map(|(site, last)| (site as usize, usize::from(last))) else {
+            return self.note_in_scratch::<T>(scratch, source, None);
+        };
+        if scratch.source.get() == source.into() {
+            return Ok(Holding(site, last));
+        }
+        match T::cache(self).sites[site].find(source.padded()).map(|place| Holding(site, place)) {
+            Some(holding) if source.is_view() => Ok(holding),
+            // The scratch is to name counted text, so that the next use of that needs no call.
+            known => self.note_in_scratch::<T>(scratch, source, known),
         }
     }
 
@@ -188,16 +199,17 @@ impl Runtime {
         known: Option<Holding>,
     ) -> Result<Holding> {
         let holding = known.map_or_else(|| self.add_to_site::<T>(scratch, source), Ok)?;
+        scratch.site = Some((holding.0 as u32, holding.1 as u8));
         scratch.cached = Rc::as_ptr(T::cache(self).form(holding)).expose_provenance() as u64;
         scratch.source = if source.is_view() { Value::UNSET } else { Value::new(source) };
         Ok(holding)
     }
 
-    fn add_to_site<T: Compile>(&mut self, scratch: &mut Scratch, source: Str) -> Result<Holding> {
+    fn add_to_site<T: Compile>(&mut self, scratch: &Scratch, source: Str) -> Result<Holding> {
         let recent = T::cache(self).recent(source.padded()).cloned();
         let compiled = recent.map_or_else(|| self.find_or_compile(&source), Ok)?;
         let (is_shared, cache) = (self.sites.position_of(scratch).is_none(), T::cache(self));
-        let site = *scratch.site.get_or_insert_with(|| cache.site_number(is_shared)) as usize;
+        let site = scratch.site.map_or_else(|| cache.site_number(is_shared), |(site, _)| site) as usize;
         Ok(Holding(site, cache.sites[site].add(compiled)))
     }
 

@@ -4,8 +4,8 @@ use crate::instance::parallel::sums::Accumulator;
 pub use crate::io::record::offsets as record;
 use crate::text::regex::Regex;
 use crate::value::Scratch;
-pub use crate::value::array::ARRAY_REFERENCES;
 pub use crate::value::array::offsets::*;
+pub use crate::value::array::{ARRAY_REFERENCES, ARRAY_USE};
 pub use crate::value::string::offsets::*;
 use crate::{Runtime, offsets};
 

@@ -388,6 +388,9 @@ impl<'a> Slot<'a> {
         let value = self.into_value();
         if value.0 == Val::UNTYPED {
             *value = Value::holding(Arr::allocate(UsedAs::Open));
+        } else if let Some(array) = value.0.array_object().filter(|array| array.used_as() == UsedAs::Array) {
+            // An earlier callee may have settled it, which the tag is to say from now on.
+            value.0 = array.into();
         }
         value.get()
     }

@@ -9,8 +9,8 @@ use super::{Buffer, Padded, Str, Text, TextKind, Val, Value};
 pub struct Scratch {
     pub(crate) header: Text,
     pub(crate) buffer: Buffer,
-    /// Where the runtime keeps the regexes or formats that the instruction has used, if it has.
-    pub(crate) site: Option<u32>,
+    /// Where the runtime keeps the regexes or formats that the instruction has used, and the place of `source`'s there.
+    pub(crate) site: Option<(u32, u8)>,
     /// The text that one of those was made from, unless that was a view. Holding it keeps it from changing, so the same
     /// word means the same text.
     pub(crate) source: Value,

@@ -146,8 +146,12 @@ impl Table {
     /// The position that [`Table::probe`] gives.
     #[inline(always)]
     pub(super) fn find(&self, (hash, step): (u64, usize), is_wanted: impl Fn(&Key) -> bool) -> Option<usize> {
-        let quick = if step == 1 { self.find_quickly(hash, &is_wanted) } else { None };
-        quick.or_else(|| Some(self.probe((hash, step), is_wanted)?.1))
+        if step == 1
+            && let Some(position) = self.find_quickly(hash, &is_wanted)
+        {
+            return Some(position);
+        }
+        Some(self.probe((hash, step), is_wanted)?.1)
     }
 
     /// The position of the key's entry, if it has one.

@@ -120,7 +120,9 @@ impl<'a> Key<'a> {
 
     #[inline(always)]
     pub(super) fn inline(bytes: Padded<'_>) -> Self {
-        Key::of_bytes(bytes.head(), bytes.len())
+        let (head, len) = (bytes.head::<24>(), bytes.len());
+        let word = |at: usize| u64::from_le_bytes(head.as_chunks::<8>().0[at]) & MASKS[len][at];
+        Key::of([word(0), word(1), word(2) | (len as u64) << 56])
     }
 
     /// The key of a text, held as integers if it spells them. A long text is borrowed, not copied.
@@ -133,12 +135,6 @@ impl<'a> Key<'a> {
             return key;
         }
         if bytes.len() > INLINE { Key::long(text) } else { Key::inline(bytes) }
-    }
-
-    #[inline(always)]
-    pub(super) fn of_bytes(head: [u8; 24], len: usize) -> Self {
-        let word = |at: usize| u64::from_le_bytes(head.as_chunks::<8>().0[at]) & MASKS[len][at];
-        Key::of([word(0), word(1), word(2) | (len as u64) << 56])
     }
 
     #[inline(always)]

@@ -17,7 +17,7 @@ pub use key::{DEFAULT_SUBSEP, Key, OwnedKey};
 pub use quick_keys::{KeptKey, NumberKey, ShortKey};
 pub(crate) use shared::UsedAs;
 pub(super) use shared::free_spares;
-pub use shared::{ARRAY_REFERENCES, Arr, Arrays, Frozen, FrozenHandle};
+pub use shared::{ARRAY_REFERENCES, ARRAY_USE, Arr, Arrays, Frozen, FrozenHandle};
 
 pub use walk::Walk;
 

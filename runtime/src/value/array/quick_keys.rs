@@ -27,27 +27,33 @@ impl ShortKey {
     /// The key of short texts and small counts joined by the default `SUBSEP`, if one part plainly is no integer.
     #[inline(always)]
     pub fn joining(parts: &[Val]) -> Option<ShortKey> {
-        let (mut bytes, mut len, mut has_word) = ([0; INLINE + 1 + 17], 0, false);
-        for part in parts {
-            let room: &mut [u8; 17] = bytes.get_mut(len..)?.first_chunk_mut()?;
-            let size = match part.as_text().map(Str::padded) {
-                Some(text) if text.len() > 16 => return None,
+        // The bytes are gathered in registers. Words that are read back from smaller stores would have to wait for those.
+        let (mut low, mut high, mut len, mut has_word) = (0u128, 0u64, 0, false);
+        for (position, part) in parts.iter().enumerate() {
+            let (bytes, size) = match part.as_text().map(Str::padded) {
+                Some(text) if text.len() > 15 => return None,
                 Some(text) => {
                     has_word |= text.is_empty() || !Key::may_be_integers(text);
-                    room[..16].copy_from_slice(&text.head::<16>());
-                    text.len()
+                    (text.masked_head(), text.len())
                 }
                 None => {
                     let (digits, size) = number::short_digits(number::as_index(part.as_number()?)? as u64)?;
-                    room[..8].copy_from_slice(&digits.to_le_bytes());
-                    size
+                    (digits.into(), size)
                 }
             };
-            *room.get_mut(size)? = DEFAULT_SUBSEP;
-            len += size + 1;
+            let (bytes, size) =
+                if position == 0 { (bytes, size) } else { (bytes << 8 | u128::from(DEFAULT_SUBSEP), size + 1) };
+            match len {
+                _ if len + size > INLINE => return None,
+                ..16 => {
+                    low |= bytes << (8 * len);
+                    high |= (bytes >> 8 >> (120 - 8 * len)) as u64;
+                }
+                _ => high |= (bytes as u64) << (8 * (len - 16)),
+            }
+            len += size;
         }
-        let len = len.checked_sub(1).filter(|&len| has_word && len <= INLINE)?;
-        Some(ShortKey(Key::of_bytes(*bytes.first_chunk()?, len)))
+        has_word.then_some(ShortKey(Key::of([low as u64, (low >> 64) as u64, high | (len as u64) << 56])))
     }
 
     /// The same key, in the general form.

@@ -14,9 +14,10 @@ use crate::value::{Val, Value};
 
 /// What an array object has turned out to stand for. See [`PENDING`].
 #[derive(Clone, Copy, PartialEq, Eq, Default)]
+#[repr(u8)]
 pub(crate) enum UsedAs {
     #[default]
-    Array,
+    Array = 0,
     Open,
     Scalar,
 }
@@ -33,6 +34,8 @@ struct Counted {
 
 /// Where machine code finds the count of an array's references.
 pub const ARRAY_REFERENCES: i32 = std::mem::offset_of!(Counted, references) as i32;
+/// Where it finds a byte that is 0 once the object has been used as an array.
+pub const ARRAY_USE: i32 = std::mem::offset_of!(Counted, used_as) as i32;
 
 /// A borrowed array.
 #[derive(Clone, Copy, PartialEq, Eq)]
