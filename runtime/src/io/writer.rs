@@ -7,6 +7,7 @@ use std::io::{self, ErrorKind, IsTerminal};
 use std::os::fd::{AsRawFd, RawFd};
 use std::sync::{Arc, Mutex, PoisonError};
 
+use crate::io::filters::UTF8_MARK;
 use crate::system::Lent;
 use crate::system::descriptors::{self, wait_for};
 use crate::system::library::Stdio;
@@ -14,7 +15,6 @@ use crate::value::Buffer;
 
 /// How many bytes a buffered output holds before they are written out.
 pub const BUFFER_SIZE: usize = 64 * 1024;
-const MARK: &[u8] = "\u{FEFF}".as_bytes();
 
 /// Where a writer's bytes go when they are written out.
 #[derive(Default)]
@@ -107,12 +107,12 @@ impl Writer {
 
     /// Whether the byte-order mark is due before `bytes`, which are about to be written.
     fn takes_mark(&self, bytes: &[u8]) -> bool {
-        !bytes.is_empty() && self.mark.replace(Mark::TooLate) == Mark::Wanted && !bytes.starts_with(MARK)
+        !bytes.is_empty() && self.mark.replace(Mark::TooLate) == Mark::Wanted && !bytes.starts_with(UTF8_MARK)
     }
 
     fn write_marked(&self, descriptor: RawFd, bytes: &[u8]) -> io::Result<()> {
         if self.takes_mark(bytes) && !descriptors::has_contents(descriptor) {
-            write_all(descriptor, MARK)?;
+            write_all(descriptor, UTF8_MARK)?;
         }
         write_all(descriptor, bytes)
     }
@@ -123,7 +123,7 @@ impl Writer {
             Sink::File(file) => self.write_marked(file.as_raw_fd(), bytes),
             Sink::Standard(descriptor) => self.write_marked(*descriptor, bytes),
             Sink::Lent(_) if bytes.is_empty() => Ok(()),
-            Sink::Lent(lent) if self.takes_mark(bytes) => lent.send(&[MARK, bytes].concat()),
+            Sink::Lent(lent) if self.takes_mark(bytes) => lent.send(&[UTF8_MARK, bytes].concat()),
             Sink::Lent(lent) => lent.send(bytes),
             Sink::Mirror(queue) => {
                 for line in bytes.split_inclusive(|&byte| byte == b'\n') {

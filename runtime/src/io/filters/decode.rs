@@ -6,7 +6,9 @@ use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::describe_packed;
 
-const MARKS: [&[u8]; 3] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
+/// The byte-order mark of UTF-8.
+pub(crate) const UTF8_MARK: &[u8] = "\u{FEFF}".as_bytes();
+const MARKS: [&[u8]; 3] = [UTF8_MARK, b"\xFF\xFE", b"\xFE\xFF"];
 
 /// A reader that yields the text of another as UTF-8.
 pub struct Decoded<R> {

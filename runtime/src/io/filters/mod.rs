@@ -12,6 +12,7 @@ pub(crate) mod read_ahead;
 
 pub(crate) use compression::is_bgzip;
 pub use compression::{Compression, HEAD_LEN, describe_packed};
+pub(crate) use decode::UTF8_MARK;
 pub use decode::{Decoded, encoding_named, looks_like_utf16};
 pub use form::Form;
 pub use line_ends::{Returns, UnixLineEnds, drop_returns};

@@ -6,10 +6,8 @@ use std::ops::Range;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
-use crate::io::filters::Form;
+use crate::io::filters::{Form, UTF8_MARK};
 use crate::system::scan::{RowState, RowSyntax};
-
-const MARK: &[u8] = "\u{FEFF}".as_bytes();
 
 /// Offsets are in what the program wrote.
 pub struct Restoration {
@@ -99,8 +97,8 @@ impl Restoration {
                 let is_unended = offset == len && self.unended_from.is_some_and(|start| start < len);
                 line.extend(if is_unended { b"" } else { self.line_end_at(offset - 1) });
             }
-            if number == 1 && self.form.has_mark && !line.starts_with(MARK) {
-                line.splice(..0, MARK.iter().copied());
+            if number == 1 && self.form.has_mark && !line.starts_with(UTF8_MARK) {
+                line.splice(..0, UTF8_MARK.iter().copied());
             }
             match self.form.encoding {
                 Some(encoding) => encode(&line, encoding, &mut out)?
