@@ -87,7 +87,8 @@ const FILE_RULES: &[&str] = &[
     "BEGINFILE { count = 0; print \"begin\", FNR, NR }",
     "BEGINFILE { limit = FILENAME; delete n; widest = \"\" }",
     "BEGINFILE { if (ARGIND == 3) nextfile }",
-    "ENDFILE { print FILENAME, FNR, count, sum, length(n), length(seen), n[1]; sum = \"7x\" }",
+    // In gawk, `length` makes a scalar of a name that has not been used yet.
+    "ENDFILE { print FILENAME, FNR, count, sum, 1 in n, 1 in seen, length(n), length(seen), n[1]; sum = \"7x\" }",
     "ENDFILE { for (k in total) print k, total[k]; delete total; delete highs }",
     "ENDFILE { print $0, NF }",
 ];
