@@ -66,28 +66,22 @@ pub fn start_elsewhere<T>(spawn: impl FnOnce(Arrival) -> T) -> T {
 
 #[cfg(target_os = "linux")]
 mod affinity {
-    use libc::cpu_set_t;
+    use rustix::thread::{CpuSet, SecureComputingMode, sched_getaffinity, sched_getcpu, sched_setaffinity};
 
     /// This thread's core, unless system calls are filtered: a sandbox may kill a process that sets its affinity.
     pub fn one_to_leave() -> Option<usize> {
-        // SAFETY: both calls only report on this thread.
-        let (filtering, core) = unsafe { (libc::prctl(libc::PR_GET_SECCOMP), libc::sched_getcpu()) };
-        usize::try_from(core).ok().filter(|_| filtering == 0)
+        (rustix::thread::secure_computing_mode() == Ok(SecureComputingMode::Disabled)).then(sched_getcpu)
     }
 
-    /// Moves this thread off `core`, if it is there and may run on another.
+    /// Moves this thread off `core`, if it is there and may run on another. A call that fails changes nothing.
     pub fn leave(core: usize) {
-        const SIZE: usize = size_of::<cpu_set_t>();
-        // SAFETY: zeros are a valid set, each set is as large as is said, and `core` is checked to be
-        // within one. A call that fails changes nothing.
-        unsafe {
-            let mut allowed: cpu_set_t = std::mem::zeroed();
-            if core < 8 * SIZE && libc::sched_getaffinity(0, SIZE, &raw mut allowed) == 0 {
-                let mut others = allowed;
-                libc::CPU_CLR(core, &mut others);
-                libc::sched_setaffinity(0, SIZE, &raw const others);
-                libc::sched_setaffinity(0, SIZE, &raw const allowed);
-            }
+        if core < CpuSet::MAX_CPU
+            && let Ok(allowed) = sched_getaffinity(None)
+        {
+            let mut others = allowed;
+            others.unset(core);
+            _ = sched_setaffinity(None, &others);
+            _ = sched_setaffinity(None, &allowed);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Files, pipes, sockets and terminals, where the standard library falls short.
 
-use std::ffi::{CStr, CString};
+use std::ffi::CString;
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, RawFd};
@@ -8,7 +8,12 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use super::{c_text, checked, os_text};
+use rustix::io::{FdFlags, fcntl_setfd};
+use rustix::net::{Shutdown, shutdown};
+use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
+use rustix::termios::{LocalModes, OptionalActions, OutputModes, tcgetattr, tcsetattr};
+
+use super::{checked, os_text};
 
 /// Held during a call that answers in memory which all threads share.
 static TURN: Mutex<()> = Mutex::new(());
@@ -62,8 +67,7 @@ pub(crate) fn has_contents(descriptor: RawFd) -> bool {
 
 /// Tells the other end of a socket that no more is coming. Any other file is left alone.
 pub(crate) fn end_writing(file: &File) {
-    // SAFETY: the descriptor is open. The call just fails if it is not a socket.
-    unsafe { libc::shutdown(file.as_raw_fd(), libc::SHUT_WR) };
+    _ = shutdown(file, Shutdown::Write);
 }
 
 pub(crate) fn port_of(service: &str, protocol: &str) -> Option<u16> {
@@ -77,38 +81,26 @@ pub(crate) fn port_of(service: &str, protocol: &str) -> Option<u16> {
 /// The two ends of a pseudo-terminal that neither echoes nor rewrites line ends.
 pub(crate) fn open_terminal() -> io::Result<(File, File)> {
     let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
-    let closes_on_exec = if cfg!(target_os = "linux") { libc::O_CLOEXEC } else { 0 };
-    // SAFETY: the descriptor is new, so the `File` is its only owner. `ptsname` returns null or a C
-    // string, used at once. `tcgetattr` fills the structure, for which zeros are a valid start.
-    unsafe {
-        let descriptor = checked(libc::posix_openpt(libc::O_RDWR | libc::O_NOCTTY | closes_on_exec))?;
-        let ours = File::from_raw_fd(descriptor);
-        checked(libc::fcntl(descriptor, libc::F_SETFD, libc::FD_CLOEXEC))?;
-        checked(libc::grantpt(descriptor))?;
-        checked(libc::unlockpt(descriptor))?;
-        let name = libc::ptsname(descriptor);
-        if name.is_null() {
-            return Err(io::Error::last_os_error());
-        }
-        let path = os_text(CStr::from_ptr(name).to_bytes());
-        let theirs = File::options().read(true).write(true).custom_flags(libc::O_NOCTTY).open(path)?;
-        let mut settings: libc::termios = std::mem::zeroed();
-        checked(libc::tcgetattr(theirs.as_raw_fd(), &raw mut settings))?;
-        settings.c_lflag &= !(libc::ECHO | libc::ECHOE | libc::ECHOK);
-        settings.c_oflag &= !libc::OPOST;
-        checked(libc::tcsetattr(theirs.as_raw_fd(), libc::TCSANOW, &raw const settings))?;
-        Ok((ours, theirs))
-    }
+    #[cfg(target_os = "linux")]
+    let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
+    #[cfg(not(target_os = "linux"))]
+    let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY;
+    let ours = File::from(openpt(flags)?);
+    fcntl_setfd(&ours, FdFlags::CLOEXEC)?;
+    grantpt(&ours)?;
+    unlockpt(&ours)?;
+    let name = ptsname(&ours, Vec::new())?;
+    let theirs = File::options().read(true).write(true).custom_flags(libc::O_NOCTTY).open(os_text(name.as_bytes()))?;
+    let mut settings = tcgetattr(&theirs)?;
+    settings.local_modes.remove(LocalModes::ECHO | LocalModes::ECHOE | LocalModes::ECHOK);
+    settings.output_modes.remove(OutputModes::OPOST);
+    tcsetattr(&theirs, OptionalActions::Now, &settings)?;
+    Ok((ours, theirs))
 }
 
 /// The facts about the file system that holds `path`, by the names that gawk gives them.
 pub(crate) fn file_system_facts(path: &[u8]) -> io::Result<[(&'static str, f64); 11]> {
-    // SAFETY: the structure holds only integers, so zeros are valid. The path is a C string.
-    let facts = unsafe {
-        let mut facts: libc::statvfs = std::mem::zeroed();
-        checked(libc::statvfs(c_text(path).as_ptr(), &raw mut facts))?;
-        facts
-    };
+    let facts = rustix::fs::statvfs(os_text(path))?;
     Ok([
         ("bsize", facts.f_bsize as f64),
         ("frsize", facts.f_frsize as f64),
@@ -119,7 +111,7 @@ pub(crate) fn file_system_facts(path: &[u8]) -> io::Result<[(&'static str, f64);
         ("ffree", facts.f_ffree as f64),
         ("favail", facts.f_favail as f64),
         ("fsid", facts.f_fsid as f64),
-        ("flag", facts.f_flag as f64),
+        ("flag", facts.f_flag.bits() as f64),
         ("namemax", facts.f_namemax as f64),
     ])
 }

@@ -5,9 +5,11 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, Write};
-use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+
+use rustix::fs::{SeekFrom, seek};
+use rustix::io::Errno;
 
 use super::replacement::Replacement;
 
@@ -42,16 +44,16 @@ impl LockedFile {
         let mut block = vec![0; 1 << 16];
         let mut offset = 0;
         loop {
-            // SAFETY: the descriptor is ours, and no memory is touched.
-            match unsafe { libc::lseek(self.file.as_raw_fd(), offset, libc::SEEK_DATA) } {
-                -1 if io::Error::last_os_error().raw_os_error() == Some(libc::ENXIO) => return Ok(true),
-                -1 => {}
-                data => offset = data,
+            match seek(&self.file, SeekFrom::Data(offset)) {
+                Ok(data) => offset = data,
+                Err(Errno::NXIO) => return Ok(true),
+                // The file system cannot tell where the holes are.
+                Err(_) => {}
             }
-            match self.file.read_at(&mut block, offset as u64)? {
+            match self.file.read_at(&mut block, offset)? {
                 0 => return Ok(true),
                 len if block[..len].iter().any(|&byte| byte != 0) => return Ok(false),
-                len => offset += len as libc::off_t,
+                len => offset += len as u64,
             }
         }
     }

@@ -3,6 +3,10 @@
 //! A pointer that comes from a library is taken to be what the API says, as any host of C code must.
 
 use std::ffi::{CStr, c_char, c_int, c_void};
+use std::fs::File;
+use std::os::fd::FromRawFd;
+
+use crate::value::{TextKind, Value};
 
 pub const API_VERSION: [c_int; 2] = [4, 1];
 
@@ -102,6 +106,54 @@ impl CValue {
         }
         // SAFETY: the tag says which field is set.
         Some(unsafe { self.payload.handle })
+    }
+
+    /// The scalar that a library has made, if this is one. Its text, which came from `malloc`, is freed.
+    pub fn take_scalar(&self) -> Option<Scalar> {
+        // SAFETY: the tag says which field is set, and the API makes the text ours.
+        unsafe {
+            let text = |kind: TextKind| {
+                let copy = Value::text(self.payload.text.get(), kind);
+                libc::free(self.payload.text.start.cast());
+                Scalar::Text(copy)
+            };
+            Some(match self.tag {
+                tag::UNDEFINED => Scalar::Undefined,
+                tag::NUMBER if self.payload.number.form != 0 => Scalar::Big,
+                tag::NUMBER => Scalar::Number(self.payload.number.double),
+                tag::BOOL => Scalar::Bool(self.payload.truth != 0),
+                tag::STRING => text(TextKind::String),
+                tag::STRNUM => text(TextKind::Strnum),
+                tag::REGEX => text(TextKind::Regex),
+                tag::PREPARED => Scalar::Prepared(self.payload.handle),
+                _ => return None,
+            })
+        }
+    }
+}
+
+/// What a [`CValue`] that is no array holds.
+pub enum Scalar {
+    Undefined,
+    /// It may be any NaN.
+    Number(f64),
+    /// One of GMP's or MPFR's numbers.
+    Big,
+    Bool(bool),
+    Text(Value),
+    /// The handle of a value that has been made beforehand.
+    Prepared(usize),
+}
+
+/// A descriptor that a library offers, or a negative number for none. Only a library can make one.
+#[repr(transparent)]
+pub struct Descriptor(c_int);
+
+impl Descriptor {
+    /// Takes the offer up.
+    pub fn adopt(self) -> Option<File> {
+        // SAFETY: by the API, a descriptor that is used becomes ours.
+        (self.0 >= 0).then(|| unsafe { File::from_raw_fd(self.0) })
     }
 }
 

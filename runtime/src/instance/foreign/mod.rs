@@ -81,6 +81,13 @@ unsafe extern "C" fn tell(id: *const Reporter, gravity: Gravity, message: *const
     }
 }
 
+/// Stands for the calls that make a number of GMP or MPFR. A library would write through the result, so it is left.
+extern "C" fn refuse_big_number(id: &Link) {
+    id.fail(values::needs_gmp());
+    // SAFETY: the id starts with its reporter, the format takes no argument, and nothing here needs dropping.
+    unsafe { library::jitawk_fatal(std::ptr::from_ref(id).cast(), c"".as_ptr()) }
+}
+
 impl Link {
     /// Does a library's `work` on the runtime, if that is lent.
     fn with<R>(&self, work: impl FnOnce(&mut Runtime) -> Option<R>) -> Option<R> {

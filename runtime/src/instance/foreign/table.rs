@@ -2,16 +2,13 @@
 
 use std::cell::Cell;
 use std::ffi::{c_char, c_int, c_void};
-use std::fs::File;
 use std::io;
-use std::os::fd::FromRawFd;
 
-use super::Link;
+use super::{Link, refuse_big_number};
 use super::abi::{
-    API_VERSION, AtExit, Bytes, CText, CValue, FlatArray, Function, Input, Output, Taker, TwoWayTaker, tag,
+    API_VERSION, AtExit, Bytes, CText, CValue, Descriptor, FlatArray, Function, Input, Output, Taker, TwoWayTaker, tag,
 };
 use super::symbols::full_name;
-use super::values::needs_gmp;
 use crate::error::show;
 use crate::instance::RunOptions;
 use crate::system::library::{Telling, jitawk_error, jitawk_fatal, jitawk_lint, jitawk_warning};
@@ -102,12 +99,10 @@ calls! {
     release_flattened(rt, array: usize, list: *mut FlatArray) { rt.release_flattened(array, list) }
     destroy_array(rt, array: usize) { rt.libraries().arrays.install(array) }
 
-    get_file(rt, start: *mut c_char, len: usize, how: CText, descriptor: c_int, input: Option<&mut *const Input>, output: Option<&mut *const Output>) {
-        // SAFETY: by the API, a descriptor that is used becomes ours.
-        let adopt = || (descriptor >= 0).then(|| unsafe { File::from_raw_fd(descriptor) });
+    get_file(rt, start: *mut c_char, len: usize, how: CText, descriptor: Descriptor, input: Option<&mut *const Input>, output: Option<&mut *const Output>) {
         let ends = match (Bytes { start, len }).get() {
             [] => rt.show_main_input(),
-            name => rt.show_stream(name, how.bytes(), adopt),
+            name => rt.show_stream(name, how.bytes(), || descriptor.adopt()),
         };
         (*input?, *output?) = ends.map_err(|stop| rt.libraries().link.fail(stop)).ok()??;
         Some(())
@@ -116,13 +111,6 @@ calls! {
 
 extern "C" fn create_array(id: &Link) -> usize {
     id.with(|rt| rt.libraries().arrays.create()).unwrap_or(0)
-}
-
-/// A library would write through what this gives, so it is left instead.
-extern "C" fn get_big_number(id: &Link) {
-    id.fail(needs_gmp());
-    // SAFETY: the id starts with its reporter, the format takes no argument, and nothing here needs dropping.
-    unsafe { jitawk_fatal(std::ptr::from_ref(id).cast(), c"".as_ptr()) }
 }
 
 impl Table {
@@ -138,7 +126,7 @@ impl Table {
             get_argument, set_argument, look_up, update, look_up_scalar, update_scalar, prepare_value, release_value,
             count_elements, get_element, set_element, delete_element, create_array, clear_array, flatten, release_flattened,
             libc::malloc, libc::calloc, libc::realloc, libc::free,
-            get_big_number, get_big_number, get_file, destroy_array
+            refuse_big_number, refuse_big_number, get_file, destroy_array
         };
         let flags = [options.dialect.traditional, false, options.sandbox, false, false, options.csv].map(c_int::from);
         Table { version: API_VERSION, gmp_and_mpfr: GMP_AND_MPFR, lints: Cell::new(0), flags, functions }

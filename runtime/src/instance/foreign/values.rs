@@ -2,7 +2,7 @@
 
 use std::ffi::c_int;
 
-use super::abi::{Bytes, CValue, Payload, tag};
+use super::abi::{Bytes, CValue, Payload, Scalar, tag};
 use crate::value::{Scratch, TextKind, Unpacked, Val, Value};
 use crate::{Result, Runtime, Stop, fatal};
 
@@ -39,33 +39,19 @@ impl Values {
         CValue { tag, payload: Payload { text: Bytes { start: copy.as_mut_ptr().cast(), len: text.len() } } }
     }
 
-    /// The scalar that a library has made. Its text, which came from `malloc`, is freed.
+    /// The scalar that a library has made.
     pub fn take(&self, value: &CValue) -> Result<Value> {
-        // SAFETY: the tag says which field is set, and the API makes the text ours.
-        unsafe {
-            let text = |kind: TextKind| {
-                let copy = Value::text(value.payload.text.get(), kind);
-                libc::free(value.payload.text.start.cast());
-                copy
-            };
-            Ok(match value.tag {
-                tag::UNDEFINED => Value::UNSET,
-                tag::NUMBER if value.payload.number.form != 0 => return Err(needs_gmp()),
-                // The bits of any other NaN could be taken for those of a pointer.
-                tag::NUMBER if value.payload.number.double.is_nan() => {
-                    Value::new(f64::NAN.copysign(value.payload.number.double))
-                }
-                tag::NUMBER => Value::new(value.payload.number.double),
-                tag::BOOL => Value::new(Val::boolean(value.payload.truth != 0)),
-                tag::STRING => text(TextKind::String),
-                tag::STRNUM => text(TextKind::Strnum),
-                tag::REGEX => text(TextKind::Regex),
-                tag::PREPARED if let Some(made) = self.prepared.get(value.payload.handle.wrapping_sub(1)) => {
-                    made.clone()
-                }
-                _ => return Err(fatal!("an extension has given something else where a scalar is needed")),
-            })
-        }
+        Ok(match value.take_scalar() {
+            Some(Scalar::Undefined) => Value::UNSET,
+            Some(Scalar::Big) => return Err(needs_gmp()),
+            // The bits of any other NaN could be taken for those of a pointer.
+            Some(Scalar::Number(number)) if number.is_nan() => Value::new(f64::NAN.copysign(number)),
+            Some(Scalar::Number(number)) => Value::new(number),
+            Some(Scalar::Bool(truth)) => Value::new(Val::boolean(truth)),
+            Some(Scalar::Text(text)) => text,
+            Some(Scalar::Prepared(handle)) if let Some(made) = self.prepared.get(handle.wrapping_sub(1)) => made.clone(),
+            _ => return Err(fatal!("an extension has given something else where a scalar is needed")),
+        })
     }
 
     pub fn prepare(&mut self, value: Value) -> usize {
