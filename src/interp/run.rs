@@ -230,11 +230,10 @@ fn is_true(rt: &Runtime, location: Location) -> bool {
 fn compare(rt: &mut Runtime, relation: Relation, left: Location, right: Location) -> bool {
     #[inline(never)]
     fn in_general(rt: &mut Runtime, relation: Relation, left: Val, right: Val) -> bool {
-        rt.check_comparison(relation, left, right);
         if relation.is_equality() {
             rt.check_equality(left, right);
         }
-        rt.relate(relation, left, right)
+        rt.compare(relation, left, right)
     }
     let (first, second) = (left.number(), right.number());
     if first.is_nan() || second.is_nan() {

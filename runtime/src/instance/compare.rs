@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use crate::Runtime;
 use crate::text::{Relation, chars};
 use crate::value::number::{self, Notation};
-use crate::value::{Scratch, TextKind, Unpacked, Val};
+use crate::value::{Scratch, Str, TextKind, Unpacked, Val};
 
 #[inline(always)]
 fn as_numbers(left: Val, right: Val, notation: &Notation) -> Option<(f64, f64)> {
@@ -27,7 +27,41 @@ fn plain_text<'a>(value: Val<'a>, digits: &'a mut itoa::Buffer) -> Option<&'a [u
     }
 }
 
+/// Whether `text` plainly is no number. Only under `--posix` can input that starts with a letter be one.
+#[inline(always)]
+fn is_word(text: Str) -> bool {
+    text.kind() != TextKind::Strnum || text.first().is_some_and(|&first| first > b'9')
+}
+
 impl Runtime {
+    /// A comparison in the program: [`Runtime::relate`], with a warning if a cell of a table only seems to be a number.
+    #[inline(always)]
+    pub fn compare(&mut self, relation: Relation, left: Val, right: Val) -> bool {
+        match self.order_quickly(left, right) {
+            Some(order) => relation.holds(Some(order)),
+            None => self.compare_any(relation, left, right),
+        }
+    }
+
+    #[inline(never)]
+    fn compare_any(&mut self, relation: Relation, left: Val, right: Val) -> bool {
+        self.check_comparison(relation, left, right);
+        self.relate(relation, left, right)
+    }
+
+    /// How `left` compares with `right`, if they plainly compare as bytes, nothing is to be checked, and it takes no call.
+    #[inline(always)]
+    fn order_quickly(&self, left: Val, right: Val) -> Option<Ordering> {
+        let [left, right] =
+            [left, right].map(|value| value.as_text().or((value == Val::UNSET).then(Str::missing_field)));
+        let (left, right) = left.zip(right)?;
+        let is_special = self.settings.ignore_case | self.options.dialect.posix | self.watches_numbers();
+        if is_special || !(is_word(left) || is_word(right)) {
+            return None;
+        }
+        left.padded().order_quickly(right.padded())
+    }
+
     /// How `left` compares with `right`, or `None` if they compare as numbers and one is NaN.
     #[inline(always)]
     pub fn order(&self, left: Val, right: Val) -> Option<Ordering> {

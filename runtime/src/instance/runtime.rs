@@ -174,6 +174,8 @@ pub struct Runtime {
     pub(crate) formats: Cache<Format>,
     /// What `systime` returned last.
     pub(crate) last_second: f64,
+    /// By how many seconds the local time that was last converted was ahead of UTC.
+    pub(crate) utc_offset: f64,
     pub(crate) random: builtins::math::Random,
     pub(crate) extensions: extensions::Extensions,
     pub(crate) table: table::Tables,
@@ -229,6 +231,7 @@ impl Runtime {
             regexes: Cache::default(),
             formats: Cache::default(),
             last_second: 0.0,
+            utc_offset: 0.0,
             random: Default::default(),
             extensions: Default::default(),
             table: table::Tables::default(),

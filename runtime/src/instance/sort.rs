@@ -117,15 +117,33 @@ impl Sorter<'_> {
         self.text(left.position, of_key, first).cmp(&self.text(right.position, of_key, second))
     }
 
+    fn value(&self, item: &Ranked) -> Val<'_> {
+        self.elements[item.position].1.get()
+    }
+
+    /// Whether elements with the same class and lead are ordered next by the text of their values.
+    fn goes_by_value_text(&self, tied: &[Ranked]) -> bool {
+        match (self.by, tied[0].class) {
+            (By::ValueType, 2) | (By::ValueText, 0) => true,
+            (By::ValueNumber, 0) => tied.iter().any(|item| self.value(item).as_number().is_none()),
+            _ => false,
+        }
+    }
+
+    /// Whether a lead may be only the nearest double to the number that counts.
+    fn has_rounded_leads(&self, class: u8) -> bool {
+        self.rt.notation.is_big() && self.by != By::IndexText && self.by != By::ValueText && class < 2
+    }
+
+    /// The order of two elements with the same class and lead, as far as it goes without the text of their keys.
     #[inline(never)]
-    fn break_tie(&self, left: &Ranked, right: &Ranked, rooms: &mut [Room; 2]) -> Ordering {
-        let value = |item: &Ranked| self.elements[item.position].1.get();
-        if self.rt.notation.is_big() && self.by != By::IndexText && self.by != By::ValueText && left.class < 2 {
+    fn compare_tied(&self, left: &Ranked, right: &Ranked, by_value_text: bool, rooms: &mut [Room; 2]) -> Ordering {
+        if self.has_rounded_leads(left.class) {
             let [left, right] = [left, right].map(|item| {
                 if self.by == By::IndexNumber {
                     self.elements[item.position].0.to_value()
                 } else {
-                    Value::new(value(item))
+                    Value::new(self.value(item))
                 }
             });
             if let Some(order) = bignum::order(left.get(), right.get(), &self.rt.notation).filter(|order| order.is_ne())
@@ -133,15 +151,44 @@ impl Sorter<'_> {
                 return order;
             }
         }
-        let plain_numbers = value(left).as_number().is_some() && value(right).as_number().is_some();
-        let values_may_differ = match self.by {
-            By::IndexText | By::IndexNumber => false,
-            By::ValueType => left.class == 2,
-            By::ValueText => left.class == 0,
-            By::ValueNumber => left.class == 0 && !plain_numbers,
+        if by_value_text { self.compare_texts(left, right, false, rooms) } else { Ordering::Equal }
+    }
+
+    /// Whether nothing but their keys could tell these elements apart.
+    fn have_one_value(&self, items: &[Ranked]) -> bool {
+        let first = self.value(&items[0]);
+        let is_same = |value: Val| match first.as_text().zip(value.as_text()) {
+            Some((first, other)) => first.kind() == other.kind() && first.padded().same(other.padded()),
+            None => value == first,
         };
-        let by_value = if values_may_differ { self.compare_texts(left, right, false, rooms) } else { Ordering::Equal };
-        by_value.then_with(|| self.compare_texts(left, right, true, rooms)).then(left.position.cmp(&right.position))
+        items.iter().all(|item| is_same(self.value(item)))
+    }
+
+    /// Sorts elements by their keys' text, each of which it mostly writes just once.
+    fn sort_by_keys(&self, items: &mut [Ranked], rooms: &mut [Room; 2]) {
+        for item in items.iter_mut() {
+            item.lead = text_lead(self.text(item.position, true, &mut rooms[0]));
+        }
+        items.sort_unstable_by(|left, right| {
+            let by_text = || self.compare_texts(left, right, true, rooms).then(left.position.cmp(&right.position));
+            left.lead.cmp(&right.lead).then_with(by_text)
+        });
+    }
+
+    /// Sorts elements that have the same class and lead. See [`sorted`] for `ties_show`.
+    fn break_ties(&self, tied: &mut [Ranked], ties_show: bool, rooms: &mut [Room; 2]) {
+        let by_value_text = self.goes_by_value_text(tied);
+        tied.sort_unstable_by(|left, right| self.compare_tied(left, right, by_value_text, rooms));
+        let mut rest = tied;
+        while let [first, others @ ..] = &*rest {
+            let is_equal = |other: &&Ranked| self.compare_tied(first, other, by_value_text, rooms).is_eq();
+            let len = 1 + others.iter().take_while(is_equal).count();
+            let (equal, later) = rest.split_at_mut(len);
+            if len > 1 && (ties_show || !self.have_one_value(equal)) {
+                self.sort_by_keys(equal, rooms);
+            }
+            rest = later;
+        }
     }
 }
 
@@ -166,7 +213,7 @@ fn merge_sort(mut items: Vec<usize>, mut after: impl FnMut(usize, usize) -> Resu
 }
 
 /// The elements of `array` in `order`. `ties_show` is false when the caller drops the keys, so
-/// that equal plain numbers need no order among them.
+/// that elements with the same value need no order among them.
 pub fn sorted(rt: &mut Runtime, array: Arr, order: Order, ties_show: bool) -> Result<Vec<(OwnedKey, Value)>> {
     let is_symtab = rt.special(Special::Symtab) == array.into();
     let resolve = |value: Val| {
@@ -178,17 +225,14 @@ pub fn sorted(rt: &mut Runtime, array: Arr, order: Order, ties_show: bool) -> Re
     let positions: Vec<usize> = match order {
         Order::Unsorted => return Ok(elements),
         Order::Builtin { by, descending } => {
-            let all_numbers = || elements.iter().all(|(_, value)| value.get().as_number().is_some());
-            let leads_suffice = !ties_show && matches!(by, By::ValueType | By::ValueNumber) && all_numbers();
             let sorter = Sorter { rt, by, elements: &elements };
             let mut rooms: [Room; 2] = Default::default();
             let mut items: Vec<Ranked> =
                 (0..elements.len()).map(|position| sorter.item(position, &mut rooms[0])).collect();
             items.sort_unstable_by_key(|item| u128::from(item.class) << 64 | u128::from(item.lead));
-            if !leads_suffice {
-                for tied in items.chunk_by_mut(|a, b| (a.class, a.lead) == (b.class, b.lead)) {
-                    tied.sort_unstable_by(|left, right| sorter.break_tie(left, right, &mut rooms));
-                }
+            for tied in items.chunk_by_mut(|a, b| (a.class, a.lead) == (b.class, b.lead)).filter(|tied| tied.len() > 1)
+            {
+                sorter.break_ties(tied, ties_show, &mut rooms);
             }
             if descending {
                 items.reverse();

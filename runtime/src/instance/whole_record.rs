@@ -31,7 +31,7 @@ impl Runtime {
         self.record.rebuild(|record, out| match *record.splitter() {
             Splitter::Csv(format) if keeps_layout => record.join_like_original(out, format, style),
             _ if self.options.reading.csv_output => record.join_quoted(out, separator, style),
-            _ => record.join(out, separator, style, |_, _| {}),
+            _ => record.join(out, separator, style),
         });
     }
 }

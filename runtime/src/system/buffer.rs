@@ -93,15 +93,19 @@ impl<'a> Padded<'a> {
         unsafe { self.start.cast::<[u8; N]>().read() }
     }
 
-    /// The order by bytes, with no call if the texts differ or end within 16.
+    /// The order by bytes.
     #[inline]
     pub fn order(self, other: Padded<'_>) -> Ordering {
-        let (first, second) = (u128::from_be_bytes(self.head()), u128::from_be_bytes(other.head()));
-        let (alike, shorter) = ((first ^ second).leading_zeros() as usize / 8, self.len.min(other.len));
-        match () {
-            () if alike >= shorter => self.len.cmp(&other.len),
-            () if alike < 16 => first.cmp(&second),
-            () => self.bytes().cmp(other.bytes()),
+        self.order_quickly(other).unwrap_or_else(|| self.bytes().cmp(other.bytes()))
+    }
+
+    /// [`Padded::order`] with no call, if the texts differ or one ends within 16 bytes.
+    #[inline(always)]
+    pub fn order_quickly(self, other: Padded<'_>) -> Option<Ordering> {
+        // The zeros after a short text put it before any longer one that it is the start of, or level with that.
+        match self.masked_head().swap_bytes().cmp(&other.masked_head().swap_bytes()) {
+            Ordering::Equal => (self.len.min(other.len) <= 16).then(|| self.len.cmp(&other.len)),
+            order => Some(order),
         }
     }
 
@@ -328,6 +332,17 @@ impl Appender<'_> {
         }
         self.len = end;
         Some(())
+    }
+
+    /// Appends what `write` pushes, or nothing if that gives up.
+    #[inline(always)]
+    pub fn push_whole(&mut self, write: impl FnOnce(&mut Self) -> Option<()>) -> Option<()> {
+        let before = self.len;
+        let outcome = write(self);
+        if outcome.is_none() {
+            self.len = before;
+        }
+        outcome
     }
 
     /// Appends the first `used` bytes of `word`, unless the buffer would have to grow.

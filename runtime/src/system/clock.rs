@@ -59,6 +59,24 @@ impl Date {
         unsafe { convert(&raw mut self.0) as f64 }
     }
 
+    fn parts(&self) -> [i32; 6] {
+        let date = &self.0;
+        [date.tm_year, date.tm_mon, date.tm_mday, date.tm_hour, date.tm_min, date.tm_sec]
+    }
+
+    /// [`Date::seconds`] of a local time. `offset` is how far the last such time was ahead of UTC, and is brought up to
+    /// date. C's `mktime` tries that first too, but makes a system call each time to see whether the zone has changed.
+    pub fn local_seconds(self, offset: &mut f64) -> f64 {
+        let as_utc = self.seconds(true);
+        let guess = as_utc - *offset;
+        if self.0.tm_isdst < 0 && Date::at(guess as i64, false).is_some_and(|date| date.parts() == self.parts()) {
+            return guess;
+        }
+        let seconds = self.seconds(false);
+        *offset = as_utc - seconds;
+        seconds
+    }
+
     /// C's `strftime`. Returns how much of `room` it has filled, which is nothing if that is too small.
     pub fn format(&self, room: &mut [u8], format: &CStr, locale: &Locale) -> usize {
         // SAFETY: the length is the room's, the format is a C string, and the date is a live structure.

@@ -113,7 +113,7 @@ pub fn comparable(rt: &mut Runtime, value: Val) -> f64 {
 }
 
 /// `relation` is the number of a [`Relation`].
+#[inline(always)]
 pub fn compare(rt: &mut Runtime, relation: usize, left: Val, right: Val) -> bool {
-    rt.check_comparison(Relation::ALL[relation], left, right);
-    rt.relate(Relation::ALL[relation], left, right)
+    rt.compare(Relation::ALL[relation], left, right)
 }

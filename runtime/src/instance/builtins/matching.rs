@@ -136,6 +136,47 @@ fn push_replacement(out: &mut Buffer, mut template: &[u8], matched: Padded<'_>, 
     }
 }
 
+/// What `sub` and `gsub` put in the place of a match.
+#[derive(Clone, Copy)]
+enum Replacement<'a> {
+    Fixed(Padded<'a>),
+    /// The match, between these two.
+    Around(Padded<'a>, Padded<'a>),
+    Template {
+        template: Padded<'a>,
+        posix: bool,
+    },
+}
+
+impl<'a> Replacement<'a> {
+    #[inline(always)]
+    fn new(template: Padded<'a>, posix: bool) -> Replacement<'a> {
+        let is_special = |byte: &u8| matches!(byte, b'&' | b'\\');
+        match template.iter().position(is_special) {
+            None => Replacement::Fixed(template),
+            Some(at) if template[at] == b'&' && !template[at + 1..].iter().any(is_special) => {
+                Replacement::Around(template.slice(0..at), template.skip(at + 1))
+            }
+            Some(_) => Replacement::Template { template, posix },
+        }
+    }
+
+    /// Appends `text` from `copied` up to the match, and then what replaces that.
+    #[inline(always)]
+    fn push(self, out: &mut Buffer, text: Padded<'_>, copied: usize, found: Range<usize>) {
+        out.push_text(text.slice(copied..found.start));
+        match self {
+            Replacement::Fixed(text) => out.push_text(text),
+            Replacement::Around(before, after) => {
+                out.push_text(before);
+                out.push_text(text.slice(found));
+                out.push_text(after);
+            }
+            Replacement::Template { template, posix } => push_replacement(out, &template, text.slice(found), posix),
+        }
+    }
+}
+
 /// Replaces the bytes at `offsets`, or with `paired` the spans between them. Returns where the last
 /// one ends, and how many there are.
 #[inline(never)]
@@ -144,13 +185,13 @@ fn replace_spans(
     text: Padded<'_>,
     offsets: &[usize],
     paired: bool,
-    with: Padded<'_>,
+    with: Replacement,
 ) -> (usize, usize) {
     let mut copied = 0;
     for span in offsets.chunks_exact(1 + usize::from(paired)) {
-        out.push_text(text.slice(copied..span[0]));
-        out.push_text(with);
-        copied = span.get(1).copied().unwrap_or(span[0] + 1);
+        let end = span.get(1).copied().unwrap_or(span[0] + 1);
+        with.push(out, text, copied, span[0]..end);
+        copied = end;
     }
     (copied, offsets.len() >> usize::from(paired))
 }
@@ -172,22 +213,17 @@ fn substitute<'a>(
     all: bool,
 ) -> Result<Str<'a>> {
     let (text, out) = (target.padded(), scratch.start());
-    let plain = !template.iter().any(|byte| matches!(byte, b'&' | b'\\'));
-    let (posix, utf8, template) = (rt.options.dialect.posix, rt.utf8(), template.padded());
+    let (utf8, template) = (rt.utf8(), template.padded());
+    let replacement = Replacement::new(template, rt.options.dialect.posix);
     let (mut copied, mut count) = (0, 0);
     match engine {
-        Searcher::Class { set, repeated, .. } if all && plain => {
-            (copied, count) = replace_spans(out, text, rt.pieces.members(text, set, *repeated), *repeated, template);
+        Searcher::Class { set, repeated, .. } if all => {
+            (copied, count) = replace_spans(out, text, rt.pieces.members(text, set, *repeated), *repeated, replacement);
         }
         _ => each_match(engine, text, utf8, Some(first), |found| {
-            out.push_text(text.slice(copied..found.start));
+            replacement.push(out, text, copied, found.clone());
             copied = found.end;
             count += 1;
-            if plain {
-                out.push_text(template)
-            } else {
-                push_replacement(out, &template, text.slice(found), posix)
-            }
             Ok(all)
         })?,
     }

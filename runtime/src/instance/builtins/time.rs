@@ -83,14 +83,14 @@ pub fn mktime(rt: &mut Runtime, text: Str, utc: Option<Val>) -> f64 {
         return -1.0;
     };
     let date = Date::of([year, month, day, hour, minute, second], integers.next().unwrap_or(-1));
-    date.seconds(utc.is_some_and(|utc| rt.is_true(utc)))
+    if utc.is_some_and(|utc| rt.is_true(utc)) { date.seconds(true) } else { date.local_seconds(&mut rt.utc_offset) }
 }
 
 /// `strptime(text, format)`: the seconds since 1970 of a local time, or -1 if the text does not fit.
 pub fn strptime(rt: &mut Runtime, text: Str, format: Str) -> f64 {
     follow_zone(rt);
     let date = Date::parse(&text, &format, rt.locale()).filter(|_| !text.is_empty() && !format.is_empty());
-    date.map_or(-1.0, |date| date.seconds(false))
+    date.map_or(-1.0, |date| date.local_seconds(&mut rt.utc_offset))
 }
 
 /// `sleep(seconds)`, after all output is flushed. Returns 0, or -1 if `seconds` is negative or out of range.

@@ -4,11 +4,11 @@ use std::cell::Cell;
 use std::ffi::{c_char, c_int, c_void};
 use std::io;
 
-use super::{Link, refuse_big_number};
 use super::abi::{
     API_VERSION, AtExit, Bytes, CText, CValue, Descriptor, FlatArray, Function, Input, Output, Taker, TwoWayTaker, tag,
 };
 use super::symbols::full_name;
+use super::{Link, refuse_big_number};
 use crate::error::show;
 use crate::instance::RunOptions;
 use crate::system::library::{Telling, jitawk_error, jitawk_fatal, jitawk_lint, jitawk_warning};

@@ -49,7 +49,9 @@ impl Values {
             Some(Scalar::Number(number)) => Value::new(number),
             Some(Scalar::Bool(truth)) => Value::new(Val::boolean(truth)),
             Some(Scalar::Text(text)) => text,
-            Some(Scalar::Prepared(handle)) if let Some(made) = self.prepared.get(handle.wrapping_sub(1)) => made.clone(),
+            Some(Scalar::Prepared(handle)) if let Some(made) = self.prepared.get(handle.wrapping_sub(1)) => {
+                made.clone()
+            }
             _ => return Err(fatal!("an extension has given something else where a scalar is needed")),
         })
     }

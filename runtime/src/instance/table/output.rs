@@ -145,7 +145,7 @@ pub fn record<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch) -> Result<Val<'
     }
     let alone = rt.record.complete()? == 1;
     let separator = rt.settings.ofs.padded();
-    rt.record.join(scratch.start(), separator, rt.style(), |out, start| {
+    rt.record.join_with(scratch.start(), separator, rt.style(), |out, start| {
         if rt.options.reading.is_for_spreadsheet {
             disarm(out, start, &rt.notation);
         }

@@ -52,8 +52,14 @@ impl Fields {
     /// The byte ranges of the fields found so far, in order.
     #[inline]
     pub fn ranges(&self) -> impl ExactSizeIterator<Item = Range<usize>> {
+        self.ranges_from(0)
+    }
+
+    /// [`Fields::ranges`], without the `first` so many.
+    #[inline]
+    pub fn ranges_from(&self, first: usize) -> impl ExactSizeIterator<Item = Range<usize>> {
         let (offsets, stride, skip) = (self.offsets.room(), 1 << self.shift, self.skip);
-        (0..self.count).map(move |index| {
+        (first..self.count).map(move |index| {
             let &[before, end] = offsets[index * stride..].first_chunk().expect("each field has its offsets");
             before.wrapping_add(skip)..end
         })
@@ -207,6 +213,11 @@ impl Fields {
                     let start = advance(at, width.skip);
                     at = advance(start, width.len);
                     self.push_pair(start..at);
+                }
+            }
+            _ if !rules.utf8 || source.is_ascii() => {
+                for start in 0..text.len() {
+                    self.push_pair(start..start + 1);
                 }
             }
             _ => {

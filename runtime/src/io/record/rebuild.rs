@@ -1,7 +1,7 @@
 //! Joins the fields of a record, with the quotes that CSV needs.
 
-use super::{CsvFormat, Progress, Record};
-use crate::text::format::Style;
+use super::{CsvFormat, Record};
+use crate::text::format::{Style, push_simple};
 use crate::value::{Buffer, Padded};
 
 /// Puts quotes around `out[start..]`.
@@ -28,23 +28,67 @@ pub fn quote_from(out: &mut Buffer, start: usize, separator: Padded<'_>, alone: 
 }
 
 impl Record {
-    /// Writes the fields of a record that is complete. `finish` may change each, and is told where it starts.
+    /// Appends field `index`, from 0, of a record that is complete.
+    #[inline(always)]
+    fn push_field(&self, out: &mut Buffer, index: usize, style: Style<'_>) {
+        match self.assigned(index).filter(|_| self.is_edited()) {
+            Some(value) => style.convfmt.write_value(out, value, style.notation),
+            None if index < self.fields.count() => {
+                out.push_text(self.split_text().padded().slice(self.fields.range(index)))
+            }
+            None => {}
+        }
+    }
+
+    /// Appends the fields from `first` on, each with `separator` after it, for as long as that takes no call. Returns the
+    /// index of the first that it has left out.
     #[inline(never)]
-    pub(crate) fn join(
+    fn push_fields_quickly(&self, out: &mut Buffer, first: usize, separator: Padded<'_>) -> usize {
+        let text = self.split_text().padded();
+        let edits = if self.is_edited() { &self.edits[..self.edited] } else { &[] };
+        let mut index = first;
+        out.try_push(|out| {
+            for range in self.fields.ranges_from(first) {
+                let pushed = out.push_whole(|out| {
+                    match edits.get(index).filter(|edit| edit.assigned) {
+                        Some(edit) => push_simple(out, edit.value.get())?,
+                        None => out.push(text.slice(range))?,
+                    }
+                    out.push(separator)
+                });
+                if pushed.is_none() {
+                    break;
+                }
+                index += 1;
+            }
+            Some(())
+        });
+        index
+    }
+
+    /// Writes the fields of a record that is complete.
+    pub(crate) fn join(&self, out: &mut Buffer, separator: Padded<'_>, style: Style<'_>) {
+        let mut index = self.push_fields_quickly(out, 0, separator);
+        while index < self.count {
+            self.push_field(out, index, style);
+            out.push_text(separator);
+            index = self.push_fields_quickly(out, index + 1, separator);
+        }
+        out.truncate(out.len().saturating_sub(separator.len()));
+    }
+
+    /// [`Record::join`], where `finish` may change each field, and is told where it starts.
+    #[inline(never)]
+    pub(crate) fn join_with(
         &self,
         out: &mut Buffer,
         separator: Padded<'_>,
         style: Style<'_>,
         mut finish: impl FnMut(&mut Buffer, usize),
     ) {
-        let (text, mut ranges) = (self.split_text().padded(), self.fields.ranges());
         for index in 0..self.count {
             let start = out.len();
-            match (self.assigned(index).filter(|_| self.progress == Progress::Edited), ranges.next()) {
-                (Some(value), _) => style.convfmt.write_value(out, value, style.notation),
-                (None, Some(range)) => out.push_text(text.slice(range)),
-                (None, None) => {}
-            }
+            self.push_field(out, index, style);
             finish(out, start);
             out.push_text(separator);
         }
@@ -53,7 +97,7 @@ impl Record {
 
     /// [`Record::join`], with the quotes that CSV needs.
     pub(crate) fn join_quoted(&self, out: &mut Buffer, separator: Padded<'_>, style: Style<'_>) {
-        self.join(out, separator, style, |out, start| quote_from(out, start, separator, self.count == 1));
+        self.join_with(out, separator, style, |out, start| quote_from(out, start, separator, self.count == 1));
     }
 
     /// Writes a row of CSV in which each cell that has its old value has its old bytes. Another keeps its
@@ -65,7 +109,7 @@ impl Record {
         let (row, separator) = (self.original.padded(), Buffer::from(&[format.separator][..]));
         let is_all_quoted = format.cells(row).all(|cell| cell.is_quoted);
         let mut cells = format.cells(row).take(self.fields.count()).enumerate();
-        self.join(out, separator.padded(), style, |out, start| match cells.next() {
+        self.join_with(out, separator.padded(), style, |out, start| match cells.next() {
             Some((index, cell)) if out[start..] == self.split_text()[self.fields.range(index)] => {
                 out.truncate(start);
                 out.extend(&row[cell.whole]);

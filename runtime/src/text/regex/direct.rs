@@ -37,6 +37,9 @@ enum Shape {
     FromStart(RefCell<Dfa>),
     /// A match ends where the text does, so the text is read backwards.
     FromEnd(RefCell<Dfa>),
+    /// A match does one or the other, as in `^ +| +$`. The first automaton is for the whole pattern, and the second
+    /// for the arms that end with `$`.
+    FromEither(Box<[RefCell<Dfa>; 2]>),
     Anywhere(Roamer),
 }
 
@@ -99,6 +102,20 @@ fn ends_with_anchor(node: &Node) -> bool {
     }
 }
 
+/// If `node` is a choice in which each arm has `^` at its start or `$` at its end: the choice of the latter.
+fn arms_at_end(node: &Node, translation: Translation) -> Option<Node> {
+    match node {
+        Node::Group(_, inner) => arms_at_end(inner, translation),
+        Node::Sequence(nodes) if let [only] = &nodes[..] => arms_at_end(only, translation),
+        Node::Choice(arms) if arms.iter().any(ends_with_anchor) => {
+            let (at_end, others) = arms.iter().cloned().partition(ends_with_anchor);
+            let others = Dfa::new(Positions::new(&Node::Choice(others), translation, false)?);
+            others.is_anchored().then_some(Node::Choice(at_end))
+        }
+        _ => None,
+    }
+}
+
 impl Shape {
     fn automaton(node: &Node, translation: Translation) -> Option<Shape> {
         let dfa = Dfa::new(Positions::new(node, translation, false)?);
@@ -107,6 +124,10 @@ impl Shape {
         }
         if ends_with_anchor(node) {
             return Some(Shape::FromEnd(Dfa::new(Positions::new(node, translation, true)?).into()));
+        }
+        if let Some(arms) = arms_at_end(node, translation) {
+            let backward = Dfa::new(Positions::new(&arms, translation, true)?);
+            return Some(Shape::FromEither(Box::new([dfa.into(), backward.into()])));
         }
         let items = if translation.ignore_case { Vec::new() } else { node.items() };
         let literal = |bytes: Vec<u8>| (bytes.len() > 1).then(|| Literal::new(&bytes));
@@ -198,6 +219,16 @@ fn from_end(dfa: &RefCell<Dfa>, text: Padded<'_>, from: usize) -> Result<Option<
     dfa.borrow_mut().start_before_end(text, from)
 }
 
+fn from_either(dfas: &[RefCell<Dfa>; 2], text: Padded<'_>, from: usize) -> Result<Option<Range<usize>>, Overflow> {
+    let [whole, backward] = dfas;
+    if from == 0
+        && let Some(end) = from_start(whole, text)?
+    {
+        return Ok(Some(0..end));
+    }
+    Ok(from_end(backward, text, from)?.map(|start| start..text.len()))
+}
+
 impl Direct {
     /// `flanked` is what [`flanked`] has made of the pattern. Returns `None` if the pattern does not suit.
     pub(super) fn new(node: &Rc<Node>, translation: Translation, flanked: Option<Flanked>) -> Option<Direct> {
@@ -240,6 +271,7 @@ impl Direct {
             Shape::FromStart(_) if from > 0 => Ok(None),
             Shape::FromStart(dfa) => from_start(dfa, text).map(|end| Some(0..end?)),
             Shape::FromEnd(dfa) => from_end(dfa, text, from).map(|start| Some(start?..text.len())),
+            Shape::FromEither(dfas) => from_either(dfas, text, from),
             Shape::Anywhere(roamer) => roamer.find(text, from),
         };
         found.unwrap_or_else(|Overflow| self.hand_over().find(text, from))
@@ -251,7 +283,7 @@ impl Direct {
             Shape::Flanked(flanked) => flanked.edge_bytes(),
             Shape::FromStart(dfa) => [dfa.borrow().edge_bytes(), ByteSet::ALL],
             Shape::FromEnd(dfa) => [ByteSet::ALL, dfa.borrow().edge_bytes()],
-            Shape::Anywhere(_) => [ByteSet::ALL; 2],
+            Shape::FromEither(_) | Shape::Anywhere(_) => [ByteSet::ALL; 2],
         }
     }
 }
@@ -282,6 +314,19 @@ mod tests {
             assert!((0..10_000).all(|_| find(&direct, text) == Some(expected.clone())), "{pattern}");
             assert!(direct.library.get().is_none(), "{pattern}");
         }
+    }
+
+    #[test]
+    fn a_choice_of_anchored_arms_reads_only_the_ends() {
+        let cases = [("  a b ", Some(0..2)), ("a b  ", Some(3..5)), ("a b", None), ("   ", Some(0..3)), ("", None)];
+        for pattern in ["^ +| +$", "( +$|^ +)", "(^ +)|( +$)", "^ |^ +| $| +$"] {
+            let direct = direct(pattern);
+            assert!(matches!(direct.shape, Shape::FromEither(_)), "{pattern}");
+            for (text, expected) in cases.clone() {
+                assert_eq!(find(&direct, text), expected, "{pattern} in {text:?}");
+            }
+        }
+        assert!(matches!(direct("^ +|a| +$").shape, Shape::Anywhere(_)));
     }
 
     #[test]

@@ -1,9 +1,9 @@
-//! Chooses the cheapest way to match a pattern. Literals and byte classes need no automaton.
+//! Chooses the cheapest way to match a pattern. Literals and classes need no automaton.
 
 use std::ops::Range;
 use std::rc::Rc;
 
-use regex_syntax::hir::HirKind;
+use regex_syntax::hir::{Class, Hir, HirKind};
 
 use super::ambiguity::{self, Wanted};
 use super::automaton::{Automaton, single_byte};
@@ -12,6 +12,7 @@ use super::literal::{Flanked, Literal};
 use super::posix::Matcher;
 use super::syntax::Node;
 use super::translate::Translation;
+use super::wide_class::WideClass;
 use crate::system::scan::{ByteSet, Scanner};
 use crate::value::Padded;
 
@@ -25,6 +26,7 @@ pub enum Searcher {
         repeated: bool,
         scanner: &'static Scanner,
     },
+    WideClass(Box<WideClass>),
     Direct(Box<Direct>),
     Automaton(Box<Automaton>),
     Posix(Box<Matcher>),
@@ -39,6 +41,17 @@ impl Searcher {
 
     fn class(set: ByteSet, repeated: bool) -> Searcher {
         Searcher::Class { set, repeated, scanner: Default::default() }
+    }
+
+    /// The search for `hir`, or for a run of it, if it is one class.
+    fn of_class(hir: &Hir, repeated: bool) -> Option<Searcher> {
+        match (single_byte(hir), hir.kind()) {
+            (Some(set), _) => Some(Searcher::class(set, repeated)),
+            (None, HirKind::Class(Class::Unicode(class))) => {
+                Some(Searcher::WideClass(Box::new(WideClass::new(class, repeated))))
+            }
+            _ => None,
+        }
     }
 
     /// One of the engines that cost next to nothing to build.
@@ -69,9 +82,9 @@ impl Searcher {
         let class = match hir.kind() {
             HirKind::Literal(literal) => return Some(Searcher::Literal(Literal::new(&literal.0))),
             HirKind::Repetition(repeat) if repeat.min == 1 && repeat.max.is_none() && repeat.greedy => {
-                single_byte(&repeat.sub).map(|set| Searcher::class(set, true))
+                Searcher::of_class(&repeat.sub, true)
             }
-            _ => single_byte(&hir).map(|set| Searcher::class(set, false)),
+            _ => Searcher::of_class(&hir, false),
         };
         class.or_else(|| {
             let built =
@@ -86,6 +99,7 @@ impl Searcher {
         match self {
             Searcher::Literal(literal) => literal.find(text).is_some(),
             Searcher::Class { set, scanner, .. } => scanner.first_member(text, set).is_some(),
+            Searcher::WideClass(class) => class.first(text, 0).is_some(),
             Searcher::Direct(direct) => direct.is_match(text),
             Searcher::Automaton(automaton) => automaton.is_match(text),
             Searcher::Posix(matcher) => matcher.is_match(text),
@@ -103,6 +117,7 @@ impl Searcher {
                 let len = if *repeated { scanner.first_member(text.skip(start), &!*set) } else { Some(1) };
                 Some(start..len.map_or(text.len(), |len| start + len))
             }
+            Searcher::WideClass(class) => class.find(text, from),
             Searcher::Direct(direct) => direct.find(text, from),
             Searcher::Automaton(automaton) => automaton.find(text, from),
             Searcher::Posix(matcher) => matcher.find(text, from),
@@ -125,6 +140,7 @@ impl Searcher {
         match self {
             Searcher::Literal(_) => false,
             Searcher::Class { repeated, .. } => *repeated && found.end == text.len(),
+            Searcher::WideClass(class) => class.could_extend(&text[found.end..]),
             Searcher::Direct(direct) => direct.library().could_extend(text, found.start),
             Searcher::Automaton(automaton) => automaton.could_extend(text, found.start),
             // The edge of a word depends on the character after it.
@@ -138,6 +154,7 @@ impl Searcher {
             Searcher::Literal(literal) => Some(literal.size()),
             Searcher::Direct(direct) => direct.library().maximum_len(),
             Searcher::Class { .. } => Some(0),
+            Searcher::WideClass(_) => Some(char::MAX_LEN_UTF8),
             Searcher::Automaton(automaton) => automaton.maximum_len(),
             Searcher::Posix(matcher) => matcher.outline.maximum_len().map(|len| len + char::MAX_LEN_UTF8),
         }

@@ -13,6 +13,7 @@ mod positions;
 mod posix;
 mod syntax;
 mod translate;
+mod wide_class;
 
 use std::cell::{Cell, OnceCell};
 use std::ops::Range;

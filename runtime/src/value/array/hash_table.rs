@@ -42,6 +42,8 @@ pub struct Table {
     live: usize,
     /// How many keys could be positions in a dense array.
     indexes: usize,
+    /// None of those is less, if there are any.
+    least_index: usize,
     rebuilds: usize,
     seed: Seed,
 }
@@ -60,6 +62,11 @@ impl Table {
     /// How many of its keys could be positions in a dense array.
     pub fn indexes(&self) -> usize {
         self.indexes
+    }
+
+    /// False only if no key is a position in a dense array of this length.
+    pub fn may_have_index_below(&self, len: usize) -> bool {
+        self.indexes > 0 && self.least_index < len
     }
 
     /// Whether it has an index yet. It may have one and hold no key.
@@ -234,7 +241,10 @@ impl Table {
         let position = self.entries.len();
         link(&mut self.index, key.hash(&self.seed), position);
         self.live += 1;
-        self.indexes += usize::from(key.as_index().is_some());
+        if let Some(index) = key.as_index() {
+            self.least_index = if self.indexes == 0 { index } else { self.least_index.min(index) };
+            self.indexes += 1;
+        }
         let entry = Entry { key: OwnedKey::new(*key), value };
         self.entries.edit(|entries| entries.push(entry));
         &mut self.entries[position].value
@@ -249,10 +259,19 @@ impl Table {
         }
         // Small tables grow faster: a sparser index costs them little and saves probes.
         let size = (self.live * if self.live <= 4096 { 6 } else { 3 }).next_power_of_two().max(16);
-        self.index.clear();
-        self.index.shrink_to(0);
         // In a large index, the extra place would seldom help, and could cost a huge page.
-        self.index.resize(size + usize::from(size < LARGE), FREE);
+        let places = size + usize::from(size < LARGE);
+        if places != self.index.len() {
+            self.index = Vec::new();
+        }
+        self.index.clear();
+        self.index.resize(places, FREE);
+        if self.entries.len() <= GROUP {
+            for (position, entry) in self.entries.iter().enumerate() {
+                link(&mut self.index, entry.key.get().hash(&self.seed), position);
+            }
+            return;
+        }
         let mut hashes = Vec::new();
         for (group, first) in self.entries.chunks(GROUP).zip((0..).step_by(GROUP)) {
             hashes.clear();

@@ -228,9 +228,9 @@ impl<'a> Key<'a> {
     pub fn write(&self, out: &mut Buffer) {
         match self.tag() {
             len @ ..INTEGERS => {
-                for (at, word) in self.0.iter().enumerate() {
-                    out.push_prefix(word.to_le_bytes(), (len as usize).saturating_sub(8 * at));
-                }
+                let mut bytes = [0; 32];
+                bytes[..24].copy_from_slice(self.0.map(u64::to_le_bytes).as_flattened());
+                out.push_prefix(bytes, len as usize);
             }
             LONG => out.push_text(self.long_text().map_or(Padded::EMPTY, Str::padded)),
             tag => {

@@ -264,7 +264,7 @@ impl Array {
         let new = needed.max(old + (old / 2).clamp(8, 2048));
         self.dense.edit(|dense| dense.resize_with(new, || Value::ABSENT));
         for index in old..new {
-            if self.table.indexes() == 0 {
+            if !self.table.may_have_index_below(new) {
                 break;
             }
             if let Some(value) = self.table.remove(&Key::index(index)) {

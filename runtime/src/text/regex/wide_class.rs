@@ -1,0 +1,109 @@
+//! Searches UTF-8 text for a class that has members beyond ASCII, as `.` and `[^a-z]` do. A stray byte is no member.
+
+use std::ops::Range;
+
+use regex_syntax::hir::ClassUnicode;
+
+use crate::system::scan::{ByteSet, Scanner};
+use crate::text::chars;
+use crate::value::Padded;
+
+/// One character of a class, or a run of them.
+pub struct WideClass {
+    /// The first and the last character of each range, in order.
+    ranges: Box<[(char, char)]>,
+    /// The members in ASCII, and with them the bytes that another may start with.
+    ascii: ByteSet,
+    openers: ByteSet,
+    is_repeated: bool,
+    scanner: &'static Scanner,
+}
+
+impl WideClass {
+    /// Prepares to search for one member of `class`, or for as many as there are in a row.
+    pub fn new(class: &ClassUnicode, is_repeated: bool) -> WideClass {
+        let lead = |character: char| character.encode_utf8(&mut [0; 4]).as_bytes()[0];
+        let leads = || class.iter().flat_map(|range| lead(range.start())..=lead(range.end()));
+        WideClass {
+            ranges: class.iter().map(|range| (range.start(), range.end())).collect(),
+            ascii: leads().filter(u8::is_ascii).collect(),
+            openers: leads().collect(),
+            is_repeated,
+            scanner: Default::default(),
+        }
+    }
+
+    /// The length of the member that `text` starts with, if it does.
+    #[inline]
+    fn member_len(&self, text: &[u8]) -> Option<usize> {
+        let &first = text.first()?;
+        if first.is_ascii() {
+            return self.ascii.contains(first).then_some(1);
+        }
+        let character = chars::decode(text)?;
+        let &(least, _) = self.ranges.get(self.ranges.partition_point(|&(_, last)| last < character))?;
+        (least <= character).then(|| character.len_utf8())
+    }
+
+    /// The first member from `at` on.
+    pub fn first(&self, text: Padded<'_>, mut at: usize) -> Option<Range<usize>> {
+        loop {
+            if !self.openers.contains(*text.get(at)?) {
+                at += self.scanner.first_member(text.skip(at), &self.openers)?;
+            }
+            if let Some(len) = self.member_len(&text[at..]) {
+                return Some(at..at + len);
+            }
+            at += 1;
+        }
+    }
+
+    /// The leftmost-longest match that starts at `from` or later.
+    pub fn find(&self, text: Padded<'_>, from: usize) -> Option<Range<usize>> {
+        let mut found = self.first(text, from)?;
+        while self.is_repeated
+            && let Some(len) = self.member_len(&text[found.end..])
+        {
+            found.end += len;
+        }
+        Some(found)
+    }
+
+    /// Whether more text could lengthen a match that only `rest` follows, which may be part of a character.
+    pub fn could_extend(&self, rest: &[u8]) -> bool {
+        let is_unfinished = match str::from_utf8(&rest[..rest.len().min(char::MAX_LEN_UTF8)]) {
+            Ok(next) => next.is_empty(),
+            Err(error) => error.valid_up_to() == 0 && error.error_len().is_none(),
+        };
+        self.is_repeated && is_unfinished
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use regex_syntax::hir::ClassUnicodeRange;
+
+    use super::*;
+    use crate::value::Buffer;
+
+    fn class(is_repeated: bool) -> WideClass {
+        let ranges = [('a', 'c'), ('é', 'é'), ('€', '𝄞')].map(|(first, last)| ClassUnicodeRange::new(first, last));
+        WideClass::new(&ClassUnicode::new(ranges), is_repeated)
+    }
+
+    #[test]
+    fn passes_over_other_characters_and_stray_bytes() {
+        let text = Buffer::from(&[b"x\xC3", "èéa𝄞".as_bytes(), b"\xE2\x82b"].concat()[..]);
+        assert_eq!(class(false).find(text.padded(), 0), Some(4..6));
+        assert_eq!(class(true).find(text.padded(), 0), Some(4..11));
+        assert_eq!(class(true).find(text.padded(), 8), Some(13..14));
+        assert_eq!(class(true).find(text.padded(), 14), None);
+    }
+
+    #[test]
+    fn a_run_may_go_on_only_at_the_end_or_within_a_character() {
+        let rests: [&[u8]; 5] = [b"", b"\xE2\x82", b"x", b"x\xE2", b"\xFF"];
+        assert_eq!(rests.map(|rest| class(true).could_extend(rest)), [true, true, false, false, false]);
+        assert!(!class(false).could_extend(b""));
+    }
+}
