@@ -148,8 +148,13 @@ pub fn check(bytes: &[u8]) {
     drop(Regex::new(bytes, dialect));
     let mut choices = Choices::new(bytes);
     let mut node = generate(&mut choices, 3);
-    if choices.one_in(2) {
-        node = with_flanks(&mut choices, node);
+    match choices.below(8) {
+        0..=3 => node = with_flanks(&mut choices, node),
+        4 => {
+            let at_end = Node::Sequence(vec![generate(&mut choices, 2), Node::Anchor("$")]);
+            node = Node::Choice(vec![Node::Sequence(vec![Node::Anchor("^"), node]), at_end]);
+        }
+        _ => {}
     }
     let pattern = node.spell();
     let regex = Regex::new(pattern.as_bytes(), dialect).unwrap_or_else(|problem| panic!("/{pattern}/: {problem}"));

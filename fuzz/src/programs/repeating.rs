@@ -5,7 +5,7 @@ use super::generator::{Generator, Scope};
 
 const KEYS: &str =
     "$1 $2 x y \"k\" \"10\" $1,$2 x,\"k\" NR%3,\"kind\" \"v\",NR%2,$1 $1\"-\"$2 $0$0$0 NR%4 NF-1 a[1] substr($1,1,1)";
-const PATTERNS: &str = "/^./ /.$/ /^[a-z0-9]+/ /[0-9]+$/ /b.*/ /.*b/ /^.*1/ /^(a|1)b?/ /^[^b]*/ /(ab|0)+$/ /^$/ /1.?0|é/ /[a-z]+1/ /(ab|[0-9]+)[.b]/ \"^\"substr($1,1,0)\"a\"";
+const PATTERNS: &str = "/^./ /.$/ /^[a-z0-9]+/ /[0-9]+$/ /b.*/ /.*b/ /^.*1/ /^(a|1)b?/ /^[^b]*/ /(ab|0)+$/ /^$/ /^[a1]+|[b0]+$/ /[^a-z]+/ /[éb]/ /1.?0|é/ /[a-z]+1/ /(ab|[0-9]+)[.b]/ \"^\"substr($1,1,0)\"a\"";
 const MANY_PATTERNS: &str = r#"split("a ^b 1$ [0-9]+ a.*b", patterns, " ")
 print ($0 ~ patterns[turns]), match($0, char == "a" ? "a+" : "b")"#;
 const LONG: &str = "\"a text that is too long to be copied at one go, 1 + 10 ab\"";
@@ -46,7 +46,7 @@ impl Generator<'_> {
     fn change_of(&mut self, text: &str) -> String {
         let piece = format!("substr({}, 1, {})", self.expression(1), self.choices.word("1 1 3 20"));
         let pattern = self.choices.word(PATTERNS);
-        match self.choices.below(14) {
+        match self.choices.below(15) {
             0 => format!("{text} = {text} {piece}"),
             1 => format!("{text} = {piece} {text}"),
             2 => format!("{text} = \"(\" {text} {piece} \")\""),
@@ -62,6 +62,7 @@ impl Generator<'_> {
             }
             11 => format!("{text} = {text} substr({}, 1, 4)", self.call(0)),
             12 => format!("if (match({text}, {pattern})) print RSTART, RLENGTH, substr({text}, RSTART, 1) == \"a\""),
+            13 => format!("if (length({text}) < 99) gsub({pattern}, \"{}\", {text})", self.choices.word("- <&> & &&")),
             _ => format!("printf \"%03d|%-4d|%x|%.2e\\n\", length({text}), NR, NF, length({text}) / 7"),
         }
     }

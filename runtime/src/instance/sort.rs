@@ -193,7 +193,7 @@ impl Sorter<'_> {
 }
 
 /// A merge sort that stops at the first error and survives an inconsistent comparison.
-fn merge_sort(mut items: Vec<usize>, mut after: impl FnMut(usize, usize) -> Result<bool>) -> Result<Vec<usize>> {
+fn merge_sort<T: Copy>(mut items: Vec<T>, mut after: impl FnMut(T, T) -> Result<bool>) -> Result<Vec<T>> {
     let mut merged = Vec::with_capacity(items.len());
     let mut run = 1;
     while run < items.len() {
@@ -241,12 +241,13 @@ pub fn sorted(rt: &mut Runtime, array: Arr, order: Order, ties_show: bool) -> Re
         }
         Order::Function(function) => {
             let keys: Vec<Value> = elements.iter().map(|(key, _)| key.to_value()).collect();
-
-            merge_sort((0..elements.len()).collect(), |left, right| {
-                let arguments = [&keys[left], &elements[left].1, &keys[right], &elements[right].1].map(Value::get);
-                let order = Value::new(rt.call_back(function, &arguments)?);
+            // The arguments move with each item, so that a merge reads memory in order.
+            let item = |position: usize| (keys[position].get(), elements[position].1.get(), position);
+            let items = merge_sort((0..elements.len()).map(item).collect(), |left, right| {
+                let order = Value::new(rt.call_back(function, &[left.0, left.1, right.0, right.1])?);
                 Ok(order.get().to_number(&rt.notation) > 0.0)
-            })?
+            })?;
+            items.into_iter().map(|(_, _, position)| position).collect()
         }
     };
     let mut elements: Vec<_> = elements.into_iter().map(Some).collect();

@@ -160,7 +160,23 @@ pub fn push_general(out: &mut Buffer, value: f64, precision: usize, point: u8) {
             return push_scaled(out, scaled, places, true, point);
         }
     }
-    push_with_libc(out, size, b'g', Some(precision), false, point);
+    push_any_general(out, size, precision, point);
+}
+
+#[inline(never)]
+fn push_any_general(out: &mut Buffer, size: f64, precision: usize, point: u8) {
+    let places = precision.saturating_sub(1);
+    match scientific(size, places) {
+        Some((digits, exponent)) if (-4..=places as i64).contains(&exponent) => {
+            push_scaled(out, digits, (places as i64 - exponent) as usize, true, point);
+        }
+        Some((digits, exponent)) => {
+            push_scaled(out, digits, places, true, point);
+            push_exponent(out, exponent);
+        }
+        None if size == 0.0 => out.push(b'0'),
+        None => push_with_libc(out, size, b'g', Some(precision), false, point),
+    }
 }
 
 /// The digits of `%.{places}e` of the finite `|value|`, and its exponent, if exact arithmetic can give them.
@@ -190,6 +206,11 @@ pub fn push_scientific(out: &mut Buffer, value: f64, places: usize, point: u8) {
         return push_with_libc(out, value, b'e', Some(places), false, point);
     };
     push_scaled(out, digits, places, false, point);
+    push_exponent(out, exponent);
+}
+
+/// Appends an exponent that [`scientific`] has given, and which therefore has two digits at most.
+fn push_exponent(out: &mut Buffer, exponent: i64) {
     let size = exponent.unsigned_abs() as u8;
     out.push_prefix([b'e', if exponent < 0 { b'-' } else { b'+' }, b'0' + size / 10, b'0' + size % 10], 4);
 }
