@@ -80,7 +80,7 @@ impl Generator<'_> {
     fn general_program(&mut self) {
         for number in 0..self.functions {
             self.scope = Scope::Function(number);
-            self.block(&format!("function f{number}(d, p, r, q, u, w, i0, i1, i2)"), 1);
+            self.block(&format!("function f{number}(d, p, r, q, u, w, i0, i1, i2, turns)"), 1);
         }
         for _ in 0..1 + self.choices.below(2) {
             self.scope = if self.choices.one_in(3) { Scope::BeginOrEnd } else { Scope::Record };

@@ -67,7 +67,8 @@ impl Generator<'_> {
         }
     }
 
-    /// Writes a loop that is, or nearly is, over a counter. `turns` ends it whatever becomes of that.
+    /// Writes a loop that is, or nearly is, over a counter. `turns` ends it whatever becomes of that, and is a local
+    /// in each function, so that no callee sets it back.
     fn counting_loop(&mut self, holders: &'static str) {
         let counter = self.choices.word(if let Scope::Function(_) = self.scope { "p y" } else { "x y" });
         let first = self.choices.word("0 1 1 1 -2 NF length($0) index($0,\"a\") (NR>2) -0 0.5 \"1\" $1 2^53");
