@@ -71,7 +71,8 @@ unsafe extern "C" fn main(count: c_int, arguments: *const *const c_char) -> c_in
     memory::prepare_heap();
     // SAFETY: as the caller promises.
     let arguments = (0..count as usize).map(|at| unsafe { CStr::from_ptr(*arguments.add(at)) }.to_bytes().to_vec());
-    match jitawk::internal::main(arguments.collect(), true) {
+    // SAFETY: this is the process's only thread, and nothing has opened a descriptor that it would use again.
+    match unsafe { jitawk::internal::main(arguments.collect(), true) } {
         jitawk::internal::OUTPUT_CLOSED => end_by_broken_pipe(),
         status => status,
     }

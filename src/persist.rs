@@ -2,8 +2,11 @@
 
 use std::path::Path;
 
+use jitawk_ir::{Function, Op, Place, Program};
 use jitawk_runtime::error::{describe, show};
+use jitawk_runtime::instance::builtins::Effects;
 use jitawk_runtime::instance::persistent::{MAGIC, Memory};
+use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::system::locked::LockedFile;
 use jitawk_runtime::system::os_text;
 use jitawk_runtime::{Result, Runtime, fatal};
@@ -32,6 +35,30 @@ fn read(file: &LockedFile) -> std::io::Result<Memory> {
     Memory::decode(&bytes).map_err(std::io::Error::other)
 }
 
+/// Whether the program has an instruction that assigns one of its own globals, or changes any array.
+fn may_assign_globals(program: &Program) -> bool {
+    program.functions.iter().flat_map(Function::insts).any(|inst| match (&inst.op, inst.op.written_place()) {
+        (Op::Builtin(builtin, ..), _) => builtin.effects().has(Effects::ARRAYS),
+        (_, Some(Place::Global(global))) => Special::at(global.index()).is_none(),
+        (_, place) => matches!(place, Some(Place::Element(_))),
+    })
+}
+
+/// Puts the run's variables and functions in `memory`. Returns whether any has changed.
+fn update(memory: &mut Memory, rt: &Runtime, functions: &[ast::Function], sources: &Sources) -> bool {
+    let mut has_changed = rt.store_variables(memory);
+    for function in functions {
+        let mut text = Vec::new();
+        if !function.namespace.is_empty() {
+            text.extend(format!("@namespace \"{}\"\n", function.namespace).bytes());
+        }
+        text.extend(sources.text(function.span));
+        has_changed |= memory.functions.get(&function.name) != Some(&text);
+        memory.functions.insert(function.name.clone(), text);
+    }
+    has_changed
+}
+
 impl Store {
     /// Waits for the file that `settings` name, if they name one.
     pub fn open(settings: &Settings) -> Result<Option<Store>> {
@@ -51,22 +78,28 @@ impl Store {
         context.stored_variables = self.memory.variables.keys().cloned().collect();
     }
 
-    /// Replaces the file, if the run has changed a variable or a function.
-    pub fn save(mut self, rt: &Runtime, functions: &[ast::Function], sources: &Sources) -> Result<()> {
-        if std::process::id() != self.process {
+    /// Fails before the run if the file cannot be replaced, unless the run is one that only reads it.
+    pub fn check_saving(
+        &mut self,
+        rt: &Runtime,
+        program: &Program,
+        functions: &[ast::Function],
+        sources: &Sources,
+    ) -> Result<()> {
+        let Err(error) = self.file.check_replaceable() else { return Ok(()) };
+        if !may_assign_globals(program) && !update(&mut self.memory, rt, functions, sources) {
             return Ok(());
         }
-        let mut has_changed = rt.store_variables(&mut self.memory);
-        for function in functions {
-            let mut text = Vec::new();
-            if !function.namespace.is_empty() {
-                text.extend(format!("@namespace \"{}\"\n", function.namespace).bytes());
-            }
-            text.extend(sources.text(function.span));
-            has_changed |= self.memory.functions.get(&function.name) != Some(&text);
-            self.memory.functions.insert(function.name.clone(), text);
-        }
-        if !has_changed {
+        Err(fatal!(
+            "cannot use `{}` as a persistent file, since it could not be saved: {}",
+            self.name,
+            describe(&error)
+        ))
+    }
+
+    /// Replaces the file, if the run has changed a variable or a function.
+    pub fn save(mut self, rt: &Runtime, functions: &[ast::Function], sources: &Sources) -> Result<()> {
+        if std::process::id() != self.process || !update(&mut self.memory, rt, functions, sources) {
             return Ok(());
         }
         let saved = self.file.replace(&self.memory.encode());

@@ -35,7 +35,8 @@ pub fn context(settings: &Settings, max_depth: usize) -> syntax::Context {
         forbids_includes: settings.forbids_includes,
         allows_libraries: settings.surroundings.owns_process,
         includes_bare_names: settings.includes_bare_names,
-        has_names: settings.reading.header.is_some() || settings.reading.json,
+        // These two tools only rewrite the text, and so need not know what the input is.
+        has_names: settings.reading.has_names() || settings.pretty_print.is_some() || settings.gen_pot,
         max_depth,
         assigned_variables: settings.assigned_names().map(|name| name.trim_start_matches("awk::").to_owned()).collect(),
         persists: settings.persist.is_some(),
@@ -89,6 +90,7 @@ impl Compiled {
             hook: settings.debug.as_ref().map(|_| Builtin::Pause).or(settings.timing.then_some(Builtin::Mark)),
             has_stored_variables: settings.persist.is_some(),
             largest_unit: settings.jit_unit_size,
+            skips_passes: settings.skips_passes,
         };
         let (outline, mut program) = (Outline::of(tree, settings), lower::lower(tree, sources, features)?);
         if settings.debug.is_some() {
@@ -176,7 +178,8 @@ impl Session {
     /// Lets go of the input and of the thread, after [`Session::conclude`]. The variables may then only be read.
     pub fn set_aside(&mut self) {
         self.rt.update_field_count();
-        self.rt.drop_input();
+        // Only a C extension can fail here, and `conclude` has closed the input of a run that has one.
+        self.rt.drop_input().unwrap_or_default();
         // SAFETY: as in `new`. From here on the texts are only read, until `drop` makes the arena active again.
         unsafe { self.arena.set_active(false) };
     }

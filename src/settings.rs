@@ -62,6 +62,7 @@ pub struct Settings {
     pub jit: JitMode,
     pub jit_threshold: Option<u64>,
     pub jit_unit_size: Option<usize>,
+    pub skips_passes: bool,
     pub threads: Option<usize>,
     pub chunk_size: Option<usize>,
     /// Where the report goes: to this file, or to standard error if it has no name.
@@ -87,6 +88,8 @@ pub struct Settings {
     /// The stand-alone program to write, and the options that it is to have, each by its long name.
     pub compile: Option<Vec<u8>>,
     pub built_in_options: Vec<(String, Vec<u8>)>,
+    /// Whether the run only loads its libraries, for `--version`.
+    pub shows_versions: bool,
     /// Whether `@include` needs no quotes.
     pub includes_bare_names: bool,
 }
@@ -126,7 +129,7 @@ impl Settings {
         self.dialect.traditional |= self.dialect.posix;
         self.locale_numbers |= self.dialect.posix;
         self.non_decimal_data &= !self.dialect.traditional;
-        if self.bignum || self.trace || self.debug.is_some() {
+        if self.bignum || self.trace || self.debug.is_some() || self.skips_passes {
             // Machine code knows no big numbers, and has no instructions to show.
             self.jit = JitMode::Never;
         }

@@ -5,11 +5,11 @@
 
 use std::io::{self, Write};
 use std::os::unix::fs::{FileExt, MetadataExt};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use jitawk_runtime::error::{describe, show};
 use jitawk_runtime::system::replacement::Replacement;
-use jitawk_runtime::system::{files, os_text};
+use jitawk_runtime::system::{files, os_text, process};
 use jitawk_runtime::{Result, fatal};
 use serde::{Deserialize, Serialize};
 
@@ -39,11 +39,6 @@ fn marker() -> ([u8; 16], u64) {
     (std::array::from_fn(|at| marker[at]), u64::from_le_bytes(std::array::from_fn(|at| marker[16 + at])))
 }
 
-fn own_path() -> io::Result<PathBuf> {
-    // This name holds even if the file has been replaced since it was started.
-    if cfg!(target_os = "linux") { Ok("/proc/self/exe".into()) } else { std::env::current_exe() }
-}
-
 impl Payload {
     /// The program that this executable carries, if any.
     pub fn carried() -> io::Result<Option<Payload>> {
@@ -52,7 +47,7 @@ impl Payload {
             return Ok(None);
         }
         let damaged = || io::Error::other("the file has been changed, as by `strip`");
-        let file = files::open(own_path()?)?;
+        let file = files::open(process::own_path()?)?;
         let start = file.metadata()?.len().checked_sub(len).ok_or_else(damaged)?;
         let mut bytes = vec![0; len as usize];
         file.read_exact_at(&mut bytes, start)?;
@@ -85,7 +80,7 @@ impl Payload {
         let mut bytes = postcard::to_allocvec(self).map_err(|error| io::Error::other(error.to_string()))?;
         let checksum = crc32fast::hash(&bytes);
         bytes.extend(checksum.to_le_bytes());
-        let mut executable = files::contents(own_path()?)?;
+        let mut executable = files::contents(process::own_path()?)?;
         let (needle, _) = marker();
         let places: Vec<usize> = memchr::memmem::find_iter(&executable, &needle).collect();
         let [at] = places[..] else { return Err(io::Error::other("this jitawk has been packed or changed")) };

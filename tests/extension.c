@@ -1,9 +1,11 @@
 /* A small extension for the tests. It declares only what it uses of API 4, and finds functions by their position. */
 
 #include <ctype.h>
+#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/types.h>
 
 enum { UNDEFINED, NUMBER, STRING, REGEX, STRNUM, ARRAY };
 
@@ -18,7 +20,7 @@ typedef struct {
 
 typedef struct { const char *name; Value *(*call)(int, Value *, void *); size_t most, least; int quiet; void *data; } Function;
 typedef struct { const char *name; int (*wants)(), (*takes)(); void *next; } Taker;
-typedef struct { const char *name; int descriptor; void *data; int (*get_record)(); } Input;
+typedef struct { const char *name; int descriptor; void *data; int (*get_record)(); ssize_t (*read)(); void (*close)(); } Input;
 typedef struct { const char *name, *mode; FILE *stream; int is_taken; void *data; size_t (*write)(); } Output;
 typedef struct { int major, minor, libraries[4], flags[7]; int (*calls[37])(); } Api;
 
@@ -74,6 +76,28 @@ static Value *big(int count, Value *result, void *self) {
     return result;
 }
 
+/* note() is the global NOTE, which is looked up only by the first call. */
+static Value *note(int count, Value *result, void *self) {
+    static Value kept;
+    if (kept.tag != STRING) CALL(LOOK_UP, "", "NOTE", STRING, &kept);
+    *result = text(kept.text.start);
+    return result;
+}
+
+/* In a file named *.dashes, each dash is read as a space. Closing the file puts their number in DASHES. */
+static ssize_t (*plain_read)();
+static int dashes;
+static ssize_t read_dashes(int descriptor, char *bytes, size_t room) {
+    ssize_t len = plain_read(descriptor, bytes, room);
+    for (ssize_t at = 0; at < len; at++)
+        if (bytes[at] == '-') bytes[at] = ' ', dashes++;
+    return len;
+}
+static void close_dashes(Input *input) { Value total = number(dashes); CALL(UPDATE, "", "DASHES", &total); }
+
+/* A file named *.broken cannot be read. */
+static int fail(char **record, Input *input, int *error) { *error = EIO; return EOF; }
+
 /* A file named *.three has the records 1, 2 and 3. */
 static int count_to_three(char **record, Input *input, int *error, char **end, size_t *end_len, void *widths) {
     static char digit = '0';
@@ -81,12 +105,20 @@ static int count_to_three(char **record, Input *input, int *error, char **end, s
     *end_len = 0;
     return ++digit <= '3' ? 1 : (digit = '0', EOF);
 }
-static int wants_input(Input *input) { return strstr(input->name, ".three") != NULL; }
-static int take_input(Input *input) { input->get_record = count_to_three; return 1; }
+static int wants_input(Input *input) {
+    return strstr(input->name, ".three") || strstr(input->name, ".dashes") || strstr(input->name, ".broken");
+}
+static int take_input(Input *input) {
+    if (strstr(input->name, ".dashes")) plain_read = input->read, input->read = read_dashes, input->close = close_dashes;
+    else input->get_record = strstr(input->name, ".three") ? (int (*)())count_to_three : (int (*)())fail;
+    return 1;
+}
 
-/* What is written to a file named *.loud is in capitals. */
+/* What is written to a file named *.loud is in capitals, unless the global QUIET is a number. */
 static size_t shout(const char *bytes, size_t size, size_t count, FILE *stream, void *data) {
-    for (size_t at = 0; at < size * count; at++) fputc(toupper(bytes[at]), stream);
+    Value quiet;
+    int is_quiet = CALL(LOOK_UP, "", "QUIET", NUMBER, &quiet) && quiet.number.value;
+    for (size_t at = 0; at < size * count; at++) fputc(is_quiet ? bytes[at] : toupper(bytes[at]), stream);
     return count;
 }
 static int wants_output(Output *output) { return strstr(output->name, ".loud") != NULL; }
@@ -110,12 +142,13 @@ static int take_both(const char *name, Input *input, Output *output) {
 static void farewell(void *data, int status) { if (getenv("FAREWELL")) printf("status %d\n", status); }
 
 int dl_load(const Api *given, void *given_id) {
-    static Function functions[] = {{"scale", scale, 1, 1}, {"stamp", stamp, 1, 1}, {"list", list, 1, 1}, {"big", big}};
+    static Function functions[] = {{"scale", scale, 1, 1}, {"stamp", stamp, 1, 1}, {"list", list, 1, 1}, {"big", big},
+                                   {"note", note}};
     static Taker parser = {"three", wants_input, take_input}, wrapper = {"loud", wants_output, take_output},
                  processor = {"tally", wants_both, take_both};
     api = given;
     id = given_id;
-    for (int at = 0; at < 4; at++) CALL(ADD_FUNCTION, "", &functions[at]);
+    for (int at = 0; at < 5; at++) CALL(ADD_FUNCTION, "", &functions[at]);
     CALL(ADD_PARSER, &parser);
     CALL(ADD_WRAPPER, &wrapper);
     CALL(ADD_PROCESSOR, &processor);

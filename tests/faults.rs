@@ -34,7 +34,7 @@ fn with_filter(calls: &[Call], action: SeccompAction, arguments: &[&str]) -> (Op
     let numbers: String = (1..=200_000).map(|number| format!("{number}\n")).collect();
     std::fs::write(folder.path().join("n"), &numbers).unwrap();
     std::fs::write(folder.path().join("n.zst"), zstd::encode_all(numbers.as_bytes(), 1).unwrap()).unwrap();
-    let mut command = Command::new(JITAWK);
+    let mut command = Command::new(&*JITAWK);
     // SAFETY: the closure only makes system calls.
     unsafe {
         command.pre_exec(move || seccompiler::apply_filter(&filter).map_err(|_| std::io::ErrorKind::Unsupported.into()))
@@ -107,7 +107,7 @@ fn short_and_interrupted_transfers_lose_nothing() {
             unsafe { libc::fcntl(descriptor, libc::F_SETFL, libc::O_NONBLOCK) };
         }
         let program = "BEGIN { print \"ready\" } { printf \"%9000s\\n\", $2 }";
-        let mut child = Command::new(JITAWK)
+        let mut child = Command::new(&*JITAWK)
             .args(options.split(' '))
             .arg(program)
             .stdin(input)

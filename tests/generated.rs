@@ -8,7 +8,7 @@ use crate::support::JITAWK;
 pub fn trials() -> Vec<Trial> {
     let batch = |first: u64| {
         Trial::test(format!("generated::seeds_from_{first}"), move || {
-            let runner = Runner { jitawk: Some(JITAWK.into()), gawks: Vec::new() };
+            let runner = Runner { jitawk: Some(JITAWK.clone()), gawks: Vec::new() };
             Ok((first..first + 100).try_for_each(|seed| runner.check_seed(seed, &runner))?)
         })
     };

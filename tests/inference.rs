@@ -24,7 +24,7 @@ const PROGRAMS: [(&str, &str); 7] = [
 
 fn snapshot(name: &'static str, option: &'static str, program: &'static str) -> Trial {
     Trial::test(format!("inference::{name}"), move || {
-        let output = Command::new(JITAWK).args([option, program]).stdin(Stdio::null()).output()?;
+        let output = Command::new(&*JITAWK).args([option, program]).stdin(Stdio::null()).output()?;
         assert!(output.status.success());
         let text = String::from_utf8([output.stdout, output.stderr].concat())?;
         insta::with_settings!({ prepend_module_to_snapshot => false }, {

@@ -61,8 +61,8 @@ fn udp_client(options: &str) {
 
 fn silent_peer(options: &str) {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let program = r#"BEGIN { s = "/inet/tcp/0/127.0.0.1/" port; PROCINFO[s, "READ_TIMEOUT"] = 20; print (s |& getline), ERRNO; PROCINFO[s, "RETRY"]; print (s |& getline) }"#;
-    assert_eq!(awk(options, listener.local_addr().unwrap().port(), program), "-1 Connection timed out\n-2\n");
+    let program = r#"BEGIN { s = "/inet/tcp/0/127.0.0.1/" port; PROCINFO[s, "READ_TIMEOUT"] = 20; PROCINFO[s, "RETRY"]; print (s |& getline); delete PROCINFO[s, "RETRY"]; print (s |& getline), ERRNO; print (s |& getline) }"#;
+    assert_eq!(awk(options, listener.local_addr().unwrap().port(), program), "-2\n-1 Connection timed out\n0\n");
 }
 
 fn sandbox(options: &str) {

@@ -1,10 +1,15 @@
 //! Runs the binary as a user would.
 
-use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::sync::LazyLock;
 
-pub const JITAWK: &str = env!("CARGO_BIN_EXE_jitawk");
+/// The binary under test. `JITAWK_BINARY` names another, such as an optimised one.
+pub static JITAWK: LazyLock<PathBuf> = LazyLock::new(|| {
+    let given = std::env::var_os("JITAWK_BINARY");
+    std::path::absolute(given.unwrap_or(env!("CARGO_BIN_EXE_jitawk").into())).unwrap()
+});
 pub const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
 /// Each way to run a program, with its options.
@@ -15,23 +20,39 @@ pub const MODES: [(&str, &str); 4] = [
     ("parallel", "--threads=3 --chunk-size=13"),
 ];
 
-/// What a bash command writes to standard output. It runs in `folder`, in a UTF-8 locale and UTC.
-/// `awk` is jitawk with `options`, and `jitawk` is jitawk with none.
-pub fn shell(command: &str, options: &str, folder: &Path) -> String {
-    let tools = tempfile::tempdir().unwrap();
-    std::os::unix::fs::symlink(JITAWK, tools.path().join("jitawk")).unwrap();
+/// What a shell reports of a process that has crashed: SIGILL, SIGTRAP, SIGABRT (as after a panic), SIGBUS, SIGFPE,
+/// SIGSEGV, SIGXCPU, SIGXFSZ and SIGSYS.
+const CRASHES: [i32; 9] = [132, 133, 134, 135, 136, 139, 152, 153, 159];
+
+/// Writes a script that runs jitawk with `options`. If it `watches`, it notes a crash in the file `crashes` beside it,
+/// which nothing in a pipeline can hide. Otherwise jitawk takes over its process.
+fn write_shim(tools: &Path, name: &str, options: &str, watches: bool) {
+    let (run, statuses) =
+        (format!("'{}' {options} \"$@\"", JITAWK.display()), CRASHES.map(|it| it.to_string()).join("|"));
+    let note = format!("echo \"status $s: $*\" >> '{}/crashes'", tools.display());
+    let body = if watches {
+        format!("{run}\ns=$?\ncase $s in {statuses}) {note};; esac\nexit $s")
+    } else {
+        format!("exec {run}")
+    };
     // Another process writes the script: while this one held it open, a child forked by another
     // thread could inherit the descriptor, and running the script would fail.
-    let script = format!("#!/bin/sh\nexec '{JITAWK}' {options} \"$@\"\n");
-    assert!(
-        Command::new("sh")
-            .args(["-c", "printf %s \"$0\" > awk", &script])
-            .current_dir(&tools)
-            .status()
-            .unwrap()
-            .success()
-    );
-    std::fs::set_permissions(tools.path().join("awk"), std::fs::Permissions::from_mode(0o755)).unwrap();
+    let write = ["-c", "printf '#!/bin/sh\\n%s\\n' \"$0\" > $1 && chmod +x $1", &body, name];
+    assert!(Command::new("sh").args(write).current_dir(tools).status().unwrap().success());
+}
+
+/// What a bash command writes to standard output. It runs in `folder`, in a UTF-8 locale and UTC.
+/// `awk` is jitawk with `options`, and `jitawk` is jitawk with none. It panics if either of them crashes.
+pub fn shell(command: &str, options: &str, folder: &Path) -> String {
+    let tools = tempfile::tempdir().unwrap();
+    // A command that sends signals needs the process's own id, and one that links to the binary needs its name.
+    let watches = !["kill", "$!", "command -v", "exec "].iter().any(|word| command.contains(word));
+    write_shim(tools.path(), "awk", options, watches);
+    if watches {
+        write_shim(tools.path(), "jitawk", "", true);
+    } else {
+        std::os::unix::fs::symlink(&*JITAWK, tools.path().join("jitawk")).unwrap();
+    }
     let output = Command::new("bash")
         .args(["-c", &format!("ulimit -t 60; {command}")])
         .current_dir(folder)
@@ -42,7 +63,10 @@ pub fn shell(command: &str, options: &str, folder: &Path) -> String {
         .output()
         .unwrap();
     let errors = String::from_utf8_lossy(&output.stderr);
-    assert!(!errors.contains("panicked"), "{errors}");
+    let crashes = std::fs::read_to_string(tools.path().join("crashes")).unwrap_or_default();
+    let status = output.status.code().or(output.status.signal().map(|signal| 128 + signal));
+    let has_crashed = !crashes.is_empty() || status.is_some_and(|status| CRASHES.contains(&status));
+    assert!(!has_crashed && !errors.contains("panicked"), "a crash in `{command}`: {status:?}\n{crashes}{errors}");
     let chunks = output.stdout.utf8_chunks();
     chunks.map(|chunk| format!("{}{}", chunk.valid(), chunk.invalid().escape_ascii())).collect()
 }

@@ -186,8 +186,23 @@ pub fn first_endangered(program: &Program) -> Option<(&Function, Temp)> {
 /// Adds the copies to every function of `program`.
 pub fn run(program: &mut Program) {
     let context = Hazards::new(program);
+    copy(program, |function| context.endangered(function));
+}
+
+/// Copies every borrowed temporary, whether or not its source may change.
+pub fn copy_all(program: &mut Program) {
+    copy(program, |function| {
+        let borrowed = function.insts().filter(|inst| !own_sources(function, inst).is_empty());
+        let mut temps: Vec<Temp> = borrowed.map(|inst| inst.result).collect();
+        temps.sort_unstable();
+        temps
+    });
+}
+
+/// Binds each of the temporaries that `choose` lists, in ascending order, to a new hidden local.
+fn copy(program: &mut Program, choose: impl Fn(&Function) -> Vec<Temp>) {
     for function in &mut program.functions {
-        let endangered = context.endangered(function);
+        let endangered = choose(function);
         if endangered.is_empty() {
             continue;
         }

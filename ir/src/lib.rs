@@ -20,6 +20,7 @@ mod sharing;
 pub mod split;
 #[cfg(test)]
 mod testing;
+pub mod traits;
 pub mod verify;
 
 pub use builder::Builder;
@@ -27,6 +28,18 @@ pub use program::*;
 
 /// The size, in instructions, beyond which a function is compiled in sections.
 const LARGEST_UNIT: usize = 8000;
+
+/// Makes a program ready to run with no analysis at all, as a reference for testing the passes. Every variable may
+/// become an array, anything may be reached by name, and every borrowed value is copied at once.
+pub fn finish_without_passes(program: &mut Program) {
+    program.traits = Traits { reflects: true, calls_by_name: true, changes_operands: true, untyped_elements: true };
+    let locals = program.functions.iter_mut().flat_map(|function| &mut function.locals);
+    for variable in program.globals.iter_mut().chain(locals).filter(|variable| !variable.name.is_empty()) {
+        variable.flexible = true;
+    }
+    keep::copy_all(program);
+    debug_assert_eq!(verify::program(program), Ok(()));
+}
 
 /// Runs the passes that serve both tiers, which makes a program that has just been lowered ready to run.
 pub fn finish(program: &mut Program, largest_unit: Option<usize>) {

@@ -1,5 +1,6 @@
 //! Reasons to leave the running code early. They travel as values; nothing unwinds.
 
+use std::borrow::Cow;
 use std::io;
 
 /// Why the running code is left early: an error, a statement such as `next`, or a request from outside it.
@@ -37,9 +38,27 @@ pub fn describe(error: &io::Error) -> String {
     text.split(" (os error").next().unwrap_or(&text).to_owned()
 }
 
-/// Bytes from the program or its input, fit for a message.
-pub fn show(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
+/// Bytes as text, with U+FFFD for each sequence that is not UTF-8.
+pub fn lossy(bytes: &[u8]) -> Cow<'_, str> {
     String::from_utf8_lossy(bytes)
+}
+
+/// Bytes from the program or its input, fit for a message: they cannot break its line or command a terminal.
+pub fn show(bytes: &[u8]) -> Cow<'_, str> {
+    escape_controls(lossy(bytes), "")
+}
+
+/// Writes each control character that is not `kept` as an escape, such as `\n` or `\x1b`.
+pub fn escape_controls<'a>(text: Cow<'a, str>, kept: &str) -> Cow<'a, str> {
+    let is_escaped = |character: char| character.is_control() && !kept.contains(character);
+    if !text.contains(is_escaped) {
+        return text;
+    }
+    let written = |character: char| match u8::try_from(character) {
+        Ok(byte) if is_escaped(character) => byte.escape_ascii().to_string(),
+        _ => character.to_string(),
+    };
+    Cow::Owned(text.chars().map(written).collect())
 }
 
 /// The candidate that `word` is most likely a misspelling of, if any is close.

@@ -2,6 +2,7 @@
 
 mod generate;
 mod help;
+mod later_options;
 mod options;
 mod progress;
 mod raw;
@@ -31,6 +32,8 @@ pub use run::main;
 
 enum Request {
     Run(Box<Settings>),
+    /// The command line has a plain and an extended reading, and [the program decides](later_options) which holds.
+    RunEither(Box<[Settings; 2]>),
     /// The executable carries its program.
     RunCarried(Box<Settings>, Box<Payload>),
     Print(String),
@@ -50,6 +53,11 @@ fn invalid(entry: &Entry, value: &[u8]) -> Problem {
         message: format!("invalid value `{}` for {}", show(value), entry.synopsis().trim_start()),
         status: status::SYNTAX,
     }
+}
+
+fn invalid_because(entry: &Entry, value: &[u8], reason: impl std::fmt::Display) -> Problem {
+    let Problem { message, status } = invalid(entry, value);
+    Problem { message: format!("{message}: {reason}"), status }
 }
 
 fn choice<T: Copy>(entry: &Entry, value: &[u8], choices: &[(&str, T)]) -> Result<T, Problem> {
@@ -93,10 +101,7 @@ impl Settings {
             [] => Ok(HeaderLine::Number(1)),
             [b'/', pattern @ .., b'/'] => match Regex::new(pattern, self.dialect) {
                 Ok(_) => Ok(HeaderLine::Matching(pattern.to_vec())),
-                Err(problem) => {
-                    let Problem { message, status } = invalid(entry, value);
-                    Err(Problem { message: format!("{message}: {problem}"), status })
-                }
+                Err(problem) => Err(invalid_because(entry, value, problem)),
             },
             _ => Ok(HeaderLine::Number(number::<std::num::NonZeroUsize>(entry, value)?.get())),
         }
@@ -105,13 +110,14 @@ impl Settings {
     /// A space after the character stands for any number of them. Returns `None` if `value` will not do.
     fn set_separator(&mut self, value: &[u8]) -> Option<()> {
         let value = escape::unescape(value, self.dialect, |_| {});
-        let ([separator] | [separator, b' ']) = value[..] else { return None };
-        if !separator.is_ascii() || b"\"\r\n".contains(&separator) || value == b"  " {
+        let mut characters = str::from_utf8(&value).ok()?.chars();
+        let separator = characters.next().filter(|character| !"\"\r\n".contains(*character))?;
+        if !matches!(characters.as_str(), "" | " ") || value == b"  " {
             return None;
         }
         self.csv = true;
-        self.reading.separator = Some(separator);
-        self.reading.skips_spaces = value.len() == 2;
+        self.reading.separator = Some(separator.into());
+        self.reading.skips_spaces = characters.as_str() == " ";
         Some(())
     }
 
@@ -132,7 +138,9 @@ impl Settings {
             Flag::SkipBadLines => self.reading.skips_bad_lines = true,
             Flag::Tsv => self.set_separator(b"\t").ok_or_else(|| invalid(entry, &value))?,
             Flag::Header => self.reading.header = Some(self.header_line(entry, &value)?),
-            Flag::Separator => self.set_separator(&value).ok_or_else(|| invalid(entry, &value))?,
+            Flag::Separator => self.set_separator(&value).ok_or_else(|| {
+                invalid_because(entry, &value, "it must be one character of UTF-8, and not a quote or a line end")
+            })?,
             Flag::Comment if value.is_empty() || value.iter().any(|byte| b"\"\r\n".contains(byte)) => {
                 return Err(invalid(entry, &value));
             }
@@ -165,6 +173,7 @@ impl Settings {
             }
             Flag::JitThreshold => self.jit_threshold = Some(number(entry, &value)?),
             Flag::JitUnitSize => self.jit_unit_size = Some(number(entry, &value)?),
+            Flag::NoPasses => self.skips_passes = true,
             Flag::Threads => self.threads = Some(number::<std::num::NonZeroUsize>(entry, &value)?.get()),
             Flag::ChunkSize => self.chunk_size = Some(number::<std::num::NonZeroUsize>(entry, &value)?.get()),
             Flag::Explain => self.explain = Some(value),
@@ -248,6 +257,13 @@ impl Settings {
         settings
     }
 
+    /// For `--version` with `-l`: an empty program that loads the libraries, so that those can give their versions.
+    fn for_versions(arguments: Vec<Vec<u8>>, options: Vec<(&Entry, Option<Vec<u8>>)>) -> Settings {
+        let loaded = options.into_iter().filter(|(entry, _)| entry.flag == Flag::Load).filter_map(|(_, name)| name);
+        let program = loaded.map(Input::Extension).collect();
+        Settings { program, shows_versions: true, ..Settings::of_command(arguments, Vec::new()) }
+    }
+
     /// Follows the last option.
     fn conclude_options(&mut self) -> Result<(), Problem> {
         if self.persist.is_none() && self.compile.is_none() {
@@ -281,9 +297,28 @@ fn parse(arguments: Vec<Vec<u8>>) -> Result<Request, Problem> {
     if let Some(payload) = Payload::carried().map_err(unreadable)? {
         return of_payload(arguments, payload);
     }
+    Ok(match read(arguments.clone(), false)? {
+        Request::Run(plain)
+            if plain.operands.first().is_some_and(|first| first.starts_with(b"-"))
+                && let Ok(Request::Run(extended)) = read(arguments, true)
+                && extended.operands != plain.operands =>
+        {
+            Request::RunEither(Box::new([*plain, *extended]))
+        }
+        request => request,
+    })
+}
+
+/// One reading of the command line. See [`raw::split`] for `is_extended`.
+fn read(arguments: Vec<Vec<u8>>, is_extended: bool) -> Result<Request, Problem> {
     let command = arguments.first().and_then(|path| path.rsplit(|&byte| byte == b'/').next()).unwrap_or_default();
     let posix = std::env::var_os("POSIXLY_CORRECT").map(|_| b"--posix".to_vec());
-    let raw = raw::split(implied_option(command).into_iter().chain(posix).chain(arguments.iter().skip(1).cloned()))?;
+    let words = implied_option(command).into_iter().chain(posix).chain(arguments.iter().skip(1).cloned());
+    let raw = raw::split(words, is_extended)?;
+    let has = |flag: Flag| raw.options.iter().any(|(entry, _)| entry.flag == flag);
+    if has(Flag::Version) && has(Flag::Load) {
+        return Ok(Request::Run(Box::new(Settings::for_versions(arguments, raw.options))));
+    }
     let includes_bare_names = command == b"igawk";
     let mut settings = Settings { includes_bare_names, ..Settings::of_command(arguments, raw.operands) };
     for (entry, value) in raw.options {

@@ -15,8 +15,8 @@ pub enum Origin {
     /// gawk has it too, so an abbreviation prefers it to any of ours.
     Gawk,
     Jitawk,
-    /// It came after the first release, so an abbreviation prefers any other, and after `-f` or `-e` it is left
-    /// for the program.
+    /// It came after the first release, so an abbreviation prefers any other, and after `-f` or `-e` it may be
+    /// [left for the program](super::later_options).
     Later,
 }
 
@@ -104,6 +104,7 @@ options! {
         Emit None, "emit" Value("ast|ir|clif|asm"), Jitawk false "Print a stage of the compiler, and do not run the program";
         JitThreshold None, "jit-threshold" Value("N"), Jitawk false "Compile code once it has been interpreted for N steps, whatever its size";
         JitUnitSize None, "jit-unit-size" Value("N"), Later false "Compile a function of over N instructions in sections (default: 8000)";
+        NoPasses None, "no-passes" Nothing, Later false "Interpret the program with no analysis or optimisation, as a reference for tests";
         ChunkSize None, "chunk-size" Value("BYTES"), Jitawk false "Give each thread this much input at a time, however small the input";
         Optimize Some('O'), "optimize" Nothing, Gawk false "No effect: see --jit";
         NoOptimize Some('s'), "no-optimize" Nothing, Gawk false "No effect: see --jit";

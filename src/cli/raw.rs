@@ -27,8 +27,8 @@ fn usage(message: String) -> Problem {
 }
 
 /// The option that `name` spells or abbreviates.
-fn by_name(name: &str, has_program: bool) -> Result<Option<&'static Entry>, Problem> {
-    let known = || OPTIONS.iter().filter(|entry| !has_program || entry.origin != Origin::Later);
+fn by_name(name: &str, takes_later: bool) -> Result<Option<&'static Entry>, Problem> {
+    let known = || OPTIONS.iter().filter(|entry| takes_later || entry.origin != Origin::Later);
     if let Some(exact) = known().find(|entry| entry.long == name) {
         return Ok(Some(exact));
     }
@@ -64,6 +64,7 @@ fn name_and_value(text: &[u8]) -> (String, Option<&[u8]>) {
 struct Scanner {
     rest: std::collections::VecDeque<Vec<u8>>,
     options: Vec<(&'static Entry, Option<Vec<u8>>)>,
+    is_extended: bool,
 }
 
 impl Scanner {
@@ -73,6 +74,10 @@ impl Scanner {
 
     fn has_program(&self) -> bool {
         self.has(&[Flag::File, Flag::Source])
+    }
+
+    fn takes_later(&self) -> bool {
+        self.is_extended || !self.has_program()
     }
 
     fn value(&mut self, option: &str, attached: Option<&[u8]>) -> Result<Vec<u8>, Problem> {
@@ -95,7 +100,7 @@ impl Scanner {
     /// `name` or `name=value`, after `--`. Returns the option if it is unknown.
     fn long(&mut self, text: &[u8]) -> Result<Option<String>, Problem> {
         let (name, attached) = name_and_value(text);
-        match by_name(&name, self.has_program())? {
+        match by_name(&name, self.takes_later())? {
             Some(entry) => self.add(entry, attached).map(|()| None),
             None => Ok(Some(format!("--{name}"))),
         }
@@ -108,7 +113,7 @@ impl Scanner {
             let end = text.iter().position(|&byte| byte == b',').unwrap_or(text.len());
             let (name, attached) = name_and_value(&text[..end]);
             // gawk would take these two for "include" and "dump-variables".
-            let ours = by_name(&name, self.has_program())
+            let ours = by_name(&name, self.takes_later())
                 .ok()
                 .flatten()
                 .filter(|entry| name != "i" && name != "dump" && (attached.is_none() || entry.takes != Takes::Nothing));
@@ -152,8 +157,9 @@ impl Scanner {
 }
 
 /// Takes options up to the first operand, `--` or `--exec`. Once there is a program, an unknown one ends them too.
-pub fn split(arguments: impl Iterator<Item = Vec<u8>>) -> Result<RawArguments, Problem> {
-    let mut scanner = Scanner { rest: arguments.collect(), options: Vec::new() };
+/// Unless the reading `is_extended`, those of [`Origin::Later`] then count as unknown.
+pub fn split(arguments: impl Iterator<Item = Vec<u8>>, is_extended: bool) -> Result<RawArguments, Problem> {
+    let mut scanner = Scanner { rest: arguments.collect(), options: Vec::new(), is_extended };
     while !scanner.has(&[Flag::Exec])
         && let Some(word) = scanner.rest.pop_front_if(|word| word.len() > 1 && word.starts_with(b"-"))
     {

@@ -7,7 +7,7 @@ use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
 use super::progress::Bar;
 use super::warnings::{advise, report_lint};
-use super::{Request, slips};
+use super::{Request, help, later_options, slips};
 use crate::console::{self, announce_file, answer, complain, write_file};
 use crate::debugger;
 use crate::engine::profiler::Profiler;
@@ -19,17 +19,26 @@ use crate::settings::Settings;
 use crate::stack::{self, Stack};
 use crate::standalone::Payload;
 use crate::status;
-use crate::syntax::{Diagnostic, Level, Sources, Span, ast};
+use crate::syntax::{Context, Diagnostic, Level, ReadFiles, Sources, Span, ast};
 use crate::tools::timing::Sampler;
 use crate::tools::{self, pretty};
 
 /// Runs a command line, whose first word is the command's name, and returns the exit status. The run owns the
 /// process. With `ends_process`, its memory is left for the system to take back.
-pub fn main(arguments: Vec<Vec<u8>>, ends_process: bool) -> i32 {
+///
+/// # Safety
+/// The caller makes the promises of [`Run::own_process`](crate::Run::own_process): the process has no other thread that
+/// uses the environment or the locale, and nothing owns a descriptor that the program names.
+pub unsafe fn main(arguments: Vec<Vec<u8>>, ends_process: bool) -> i32 {
     match super::parse(arguments) {
-        Ok(Request::Run(settings)) => {
-            stack::on_large_stack(stack::FOR_THE_PROGRAM, |stack| run_text(*settings, stack, ends_process))
-        }
+        Ok(Request::Run(settings)) => stack::on_large_stack(stack::FOR_THE_PROGRAM, |stack| {
+            run_text(*settings, ReadFiles::default(), stack, ends_process)
+        }),
+        Ok(Request::RunEither(readings)) => stack::on_large_stack(stack::FOR_THE_PROGRAM, |stack| {
+            let [plain, extended] = *readings;
+            let (settings, files) = later_options::choose(plain, extended, stack.max_nesting());
+            run_text(settings, files, stack, ends_process)
+        }),
         Ok(Request::RunCarried(settings, payload)) => {
             stack::on_large_stack(stack::FOR_THE_PROGRAM, |stack| run_carried(*settings, *payload, stack, ends_process))
         }
@@ -63,8 +72,8 @@ fn write_standalone(Program { compiled, settings }: &Program, name: &[u8]) -> Re
     payload.write(name)
 }
 
-fn run_text(settings: Settings, stack: Stack, ends_process: bool) -> i32 {
-    let mut context = session::context(&settings, stack.max_nesting());
+fn run_text(settings: Settings, files: ReadFiles, stack: Stack, ends_process: bool) -> i32 {
+    let mut context = Context { files, ..session::context(&settings, stack.max_nesting()) };
     let store = match Store::open(&settings) {
         Ok(store) => store,
         Err(stop) => return fail(stop),
@@ -150,10 +159,18 @@ impl Attendant for Tools<'_> {
     fn begin(&mut self, Session { engine, rt, .. }: &mut Session) -> Result<bool> {
         let Program { compiled, settings } = self.program;
         let sources = &compiled.executable.sources;
+        if settings.shows_versions {
+            let versions: String = rt.library_versions().iter().map(|version| format!("{version}\n")).collect();
+            rt.exit_status = answer(help::version() + &versions);
+            return Ok(false);
+        }
         if let Some(stage) = settings.emit {
             self.store = None;
             rt.exit_status = answer(engine.emit(rt, compiled.tree(), stage)?);
             return Ok(false);
+        }
+        if let Some(store) = &mut self.store {
+            store.check_saving(rt, &engine.program, &compiled.written.functions, sources)?;
         }
         if let Some(bar) = self.bar.clone() {
             rt.options.reading.meter = Some(Arc::new(move |bytes: usize| bar.advance(bytes)));
@@ -205,7 +222,7 @@ impl Attendant for Tools<'_> {
 
     fn review(&mut self, session: &mut Session, driver: &Driver<'_>, failure: Option<&Stop>) -> Result<()> {
         let (Session { engine, rt, .. }, Program { compiled, settings }) = (session, self.program);
-        let times = self.sampler.take().map(|sampler| sampler.report(compiled.tree(), &engine.sources));
+        let times = self.sampler.take().and_then(|sampler| sampler.report(compiled.tree(), &engine.sources));
         if let Some(store) = self.store.take().filter(|_| failure.is_none()) {
             store.save(rt, &compiled.written.functions, &engine.sources)?;
         }

@@ -16,6 +16,11 @@ pub fn advise(tree: &ast::Program, sources: &Sources, settings: &Settings) {
     if let Some(slip) = is_wanted.then(|| slips::suspect(settings)).flatten() {
         complain(format_args!("jitawk: warning: {slip}"));
     }
+    let reads_data = settings.reading.has_names() || tree.loads("json");
+    if reads_data && !settings.reading.is_quiet && settings.persist.is_none() {
+        let keyword = mistakes::json_keyword(tree, &settings.assigned_names().collect::<Vec<_>>());
+        keyword.into_iter().for_each(|warning| complain(warning.render(sources)));
+    }
     if settings.advises {
         let mut warnings = mistakes::find(tree, &settings.assigned_names().collect::<Vec<_>>());
         warnings.extend(mistakes::undefined_calls(tree));

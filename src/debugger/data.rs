@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use jitawk_runtime::Runtime;
-use jitawk_runtime::error::show;
+use jitawk_runtime::error::lossy;
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::{Buffer, Scratch, Unpacked, Val, Value};
+use jitawk_runtime::{Runtime, Stop};
 
 use super::points::chosen;
 use super::words::Words;
@@ -14,12 +14,14 @@ use super::{Answer, Debugger, Live, say};
 use crate::console::answer;
 use crate::tools::{self, quoted};
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, PartialEq)]
 enum Root {
     Global,
     /// The position of a call among the frames, and of a parameter among the call's.
     Parameter(usize, usize),
     Field(usize),
+    /// `@"name"`.
+    Column(Vec<u8>),
 }
 
 /// A variable or a field, with any subscripts. It is shown as AWK would have it.
@@ -33,11 +35,19 @@ pub struct Item {
 impl fmt::Display for Item {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(&self.name)?;
-        self.subscripts.iter().try_for_each(|subscript| write!(out, "[{}]", show(&quoted(subscript, true))))
+        self.subscripts.iter().try_for_each(|subscript| write!(out, "[{}]", lossy(&quoted(subscript, true))))
     }
 }
 
 impl Item {
+    fn column(name: &[u8]) -> Item {
+        Item {
+            name: format!("@{}", lossy(&quoted(name, true))),
+            root: Root::Column(name.to_vec()),
+            subscripts: Vec::new(),
+        }
+    }
+
     pub fn is_parameter_of(&self, position: usize) -> bool {
         matches!(self.root, Root::Parameter(call, _) if call == position)
     }
@@ -66,7 +76,7 @@ impl Displays {
 
 /// A value as `print` shows it.
 pub fn describe_value(rt: &Runtime, value: Val) -> String {
-    show(&tools::describe_value(rt, value)).into_owned()
+    lossy(&tools::describe_value(rt, value)).into_owned()
 }
 
 fn no_symbol(name: &str) -> String {
@@ -88,7 +98,7 @@ fn print_elements(rt: &Runtime, label: String, array: Val) {
                     elements.insert(subscript.to_vec(), element);
                 }
                 let labelled =
-                    |(key, element): (Vec<u8>, _)| (format!("{label}[{}]", show(&quoted(&key, true))), element);
+                    |(key, element): (Vec<u8>, _)| (format!("{label}[{}]", lossy(&quoted(&key, true))), element);
                 unvisited.extend(elements.into_iter().rev().map(labelled));
             }
         }
@@ -117,6 +127,9 @@ impl Debugger {
             let number = words.count()?.ok_or("a field needs its number")?;
             return Ok(Item { name: format!("${number}"), root: Root::Field(number), subscripts: Vec::new() });
         }
+        if words.peek().starts_with("@\"") && words.eat("@") {
+            return Ok(Item::column(&words.string()?.unwrap_or_default()));
+        }
         let mut item = self.variable(words.name().ok_or("a variable or a field is missing")?)?;
         while words.eat("[") {
             let mut parts = Vec::new();
@@ -138,6 +151,10 @@ impl Debugger {
             Root::Field(number) => {
                 return live.rt.copy_of_field(number).ok_or_else(|| format!("{item} = uninitialized field"));
             }
+            Root::Column(ref name) => live.rt.copy_of_named(name).map_err(|stop| match stop {
+                Stop::Fatal(message) => message,
+                _ => format!("{item} cannot be read"),
+            })?,
             Root::Parameter(call, index) => {
                 let copy = self.calls.with_parameter(live, call, index, |slot| Value::new(slot.get()));
                 copy.ok_or_else(|| no_symbol(&item.name))?
@@ -153,7 +170,7 @@ impl Debugger {
         for (depth, subscript) in item.subscripts.iter().enumerate() {
             let outer = || Item { subscripts: item.subscripts[..depth].to_vec(), ..item.clone() };
             let array = live.rt.elements(value.get()).ok_or_else(|| format!("`{}' is not an array", outer()))?;
-            let missing = || format!("subscript \"{}\" is not in array `{}'", show(subscript), outer());
+            let missing = || format!("subscript \"{}\" is not in array `{}'", lossy(subscript), outer());
             value = Value::new(array.get_named(subscript).ok_or_else(missing)?);
         }
         Ok(value)
@@ -183,7 +200,7 @@ impl Debugger {
 
     pub(super) fn print(&mut self, live: &mut Live<'_>, words: &mut Words<'_>) -> Answer {
         loop {
-            let wants_elements = words.eat("@");
+            let wants_elements = !words.peek().starts_with("@\"") && words.eat("@");
             match self.item(words) {
                 Err(problem) => say(problem),
                 Ok(item) if !wants_elements => say(self.describe_item(live, &item)),

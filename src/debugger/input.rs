@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{IsTerminal, Read};
 use std::os::fd::AsFd;
 
-use jitawk_runtime::error::{describe, show};
+use jitawk_runtime::error::{describe, lossy};
 use jitawk_runtime::system::{files, os_text};
 use rustyline::error::ReadlineError;
 use rustyline::history::DefaultHistory;
@@ -44,7 +44,7 @@ fn read_plain_line(file: &mut File) -> Option<String> {
     while byte != *b"\n" && file.read_exact(&mut byte).is_ok() {
         line.extend(byte);
     }
-    (!line.is_empty()).then(|| show(&line).trim_end().to_owned())
+    (!line.is_empty()).then(|| lossy(&line).trim_end().to_owned())
 }
 
 impl Input {
@@ -77,11 +77,11 @@ impl Input {
     /// Has the lines of a file come next.
     pub fn add_file(&mut self, name: &[u8]) -> Answer {
         if self.scripts.iter().any(|script| script.name.as_deref() == Some(name)) {
-            return Err(format!("source `{}': already sourced", show(name)));
+            return Err(format!("source `{}': already sourced", lossy(name)));
         }
         let text = files::contents(os_text(name)).and_then(|bytes| crate::syntax::cleaned(&bytes));
-        let text = text.map_err(|error| format!("cannot read `{}': {}", show(name), describe(&error)))?;
-        let lines = show(&text).lines().map(str::to_owned).collect();
+        let text = text.map_err(|error| format!("cannot read `{}': {}", lossy(name), describe(&error)))?;
+        let lines = lossy(&text).lines().map(str::to_owned).collect();
         self.scripts.push(Script { name: Some(name.to_vec()), lines });
         Ok(())
     }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use jitawk_ir::FunctionId;
 use jitawk_runtime::Stop;
-use jitawk_runtime::error::show;
+use jitawk_runtime::error::lossy;
 
 use super::words::Words;
 use super::{Answer, Debugger, Live, say};
@@ -37,7 +37,7 @@ impl Debugger {
 
     fn current_file(&self) -> (&str, Range<u32>) {
         let first = self.program.settings.program.iter().find_map(|input| match input {
-            Input::File(name) => self.named_file(show(name).trim_start_matches("./")),
+            Input::File(name) => self.named_file(lossy(name).trim_start_matches("./")),
             _ => None,
         });
         first.filter(|_| self.listing.line == 0).unwrap_or_else(|| self.file_of(self.listing.line))

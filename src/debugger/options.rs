@@ -1,7 +1,7 @@
 //! The debugger's `option` command, and the files in which a terminal's preferences are kept.
 
 use jitawk_runtime::Stop;
-use jitawk_runtime::error::{describe, show};
+use jitawk_runtime::error::{describe, lossy};
 use jitawk_runtime::system::{files, os_text};
 
 use super::words::Words;
@@ -59,8 +59,8 @@ impl Options {
         let value = match name {
             "history_size" => self.history_size.to_string(),
             "listsize" => self.list_size.to_string(),
-            "outfile" => show(&quoted(&self.output, true)).into_owned(),
-            "prompt" => show(&quoted(self.prompt.as_bytes(), true)).into_owned(),
+            "outfile" => lossy(&quoted(&self.output, true)).into_owned(),
+            "prompt" => lossy(&quoted(self.prompt.as_bytes(), true)).into_owned(),
             "save_history" => u8::from(self.saves_history).to_string(),
             "save_options" => u8::from(self.saves_options).to_string(),
             "trace" => u8::from(self.traces).to_string(),
@@ -76,7 +76,7 @@ impl Options {
             "outfile" => {
                 self.output = words.file_name()?.filter(|name| !name.is_empty()).unwrap_or(STANDARD_OUTPUT.into())
             }
-            "prompt" => self.prompt = show(&words.file_name()?.unwrap_or_default()).into_owned(),
+            "prompt" => self.prompt = lossy(&words.file_name()?.unwrap_or_default()).into_owned(),
             "save_history" => self.saves_history = switch(words)?,
             "save_options" => self.saves_options = switch(words)?,
             "trace" => self.traces = switch(words)?,
@@ -106,14 +106,15 @@ impl Debugger {
     pub(super) fn divert_output(&mut self, live: &mut Live<'_>) -> Answer {
         let name = &self.options.output;
         let file = (name != STANDARD_OUTPUT).then(|| files::create(os_text(name), false)).transpose();
-        live.rt.divert_output(file.map_err(|error| format!("cannot write to `{}': {}", show(name), describe(&error)))?);
+        live.rt
+            .divert_output(file.map_err(|error| format!("cannot write to `{}': {}", lossy(name), describe(&error)))?);
         Ok(())
     }
 
     /// Anyone may have left the file in this folder, so it can set only the options that do no harm.
     pub(super) fn load_preferences(&mut self) {
         let text = self.input.is_terminal().then(|| files::contents(PREFERENCES_FILE).ok()).flatten();
-        for line in show(&text.unwrap_or_default()).lines() {
+        for line in lossy(&text.unwrap_or_default()).lines() {
             let words = &mut Words::new(line);
             if let (Some("option"), Some(name), true) = (words.name(), words.name(), words.eat("="))
                 && name != "outfile"

@@ -14,10 +14,11 @@ use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
+use jitawk_ir::infer::Start;
 use jitawk_ir::{FunctionId, Inst, LoopEnd, Program, print, verify};
 use jitawk_jit::{Code, Listing, Modes};
 use jitawk_runtime::instance::streams::OfferSchedule;
-use jitawk_runtime::instance::{FileRule, Host};
+use jitawk_runtime::instance::{Assumptions, FileRule, Host};
 use jitawk_runtime::value::{Kinds, Val};
 use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
@@ -79,19 +80,30 @@ impl Engine {
     }
 
     /// Notes what holds now, before any rule has run, which inference starts from if it is ever needed.
-    pub fn fix_premises(&self, rt: &Runtime, operands: &[Vec<u8>]) {
-        self.tiers.begin(Premises { start: setup::known_kinds(self, rt, operands), modes: Modes::of(&rt.options) });
+    pub fn fix_premises(&self, rt: &mut Runtime, operands: &[Vec<u8>]) {
+        self.assume(rt, setup::known_kinds(self, rt, operands));
+    }
+
+    /// Tells inference what it may assume, and has the runtime check the same.
+    fn assume(&self, rt: &mut Runtime, start: Start) {
+        let traits = self.program.traits;
+        rt.assumptions = Assumptions {
+            no_calls_by_name: !traits.calls_by_name,
+            no_globals_by_name: !traits.reflects,
+            operand_kinds: Some(start.operands.clone()),
+        };
+        self.tiers.begin(Premises { start, modes: Modes::of(&rt.options) });
     }
 
     /// Gets ready to run without operands, once the globals have their first values. `outside` has what may be put in
     /// them other than by the program.
-    pub fn begin(&self, rt: &Runtime, settings: &Settings, outside: &[(usize, Kinds)]) -> Result<()> {
+    pub fn begin(&self, rt: &mut Runtime, settings: &Settings, outside: &[(usize, Kinds)]) -> Result<()> {
         let mut start = setup::known_kinds(self, rt, &[]);
         for &(global, kinds) in outside {
             start.globals[global] |= kinds;
             start.operands[global] |= kinds;
         }
-        self.tiers.begin(Premises { start, modes: Modes::of(&rt.options) });
+        self.assume(rt, start);
         self.compile_if_asked(rt, settings)
     }
 

@@ -37,7 +37,7 @@ pub fn quoted_prints(tree: &ast::Program, settings: &Settings) -> Option<Quoted>
 pub fn options(program: &Program, outline: &Outline, settings: &Settings) -> RunOptions {
     RunOptions {
         dialect: settings.dialect,
-        notation: notation(settings),
+        notation: notation(outline, settings),
         surroundings: settings.surroundings.clone(),
         registered: settings.registered.clone(),
         csv: settings.csv,
@@ -48,7 +48,8 @@ pub fn options(program: &Program, outline: &Outline, settings: &Settings) -> Run
         operands: settings.operands.clone(),
         operands_are_files: settings.operands_are_files,
         keeps_terminator: mentions(program, outline, settings, Special::Rt),
-        has_file_rules: program.rules.begin_file.is_some(),
+        has_begin_file_rules: program.rules.begin_file.is_some(),
+        has_end_file_rules: program.rules.end_file.is_some() && !settings.dialect.traditional,
         edits_in_place: outline.loads("inplace"),
         mixes_headers: outline.mixes_headers,
         begin_uses_ofs: outline.begin_uses_ofs,
@@ -60,7 +61,7 @@ pub fn options(program: &Program, outline: &Outline, settings: &Settings) -> Run
     }
 }
 
-fn notation(settings: &Settings) -> Notation {
+fn notation(outline: &Outline, settings: &Settings) -> Notation {
     let point = if settings.locale_numbers { settings.locale.numeric().point } else { b'.' };
     Notation {
         point: if settings.decimal_comma { b',' } else { point },
@@ -69,6 +70,7 @@ fn notation(settings: &Settings) -> Notation {
         posix: settings.dialect.posix,
         decimal_comma: settings.decimal_comma,
         thousands: settings.thousands,
+        keeps_long_integers: !settings.bignum && (settings.reading.has_names() || outline.loads("json")),
         precision: settings.bignum.then_some(Precision::DEFAULT),
         locale: Arc::clone(&settings.locale),
     }

@@ -172,7 +172,7 @@ fn execute(
     let mut driver = Driver::new(&engine, &compiled.outline, &lower, settings);
     let outcome =
         session.start(compiled, settings, |rt| attendant.restore(rt), |rt| assign(rt, variables)).and_then(|()| {
-            engine.fix_premises(&session.rt, &settings.operands);
+            engine.fix_premises(&mut session.rt, &settings.operands);
             if !attendant.begin(&mut session)? {
                 return Ok(());
             }

@@ -154,8 +154,8 @@ impl<'a> Lowering<'a, '_> {
     /// A `getline` into `$0`.
     fn getline_record(&mut self, from: Option<(Mode, Temp)>) -> Temp {
         let Some((mode, name)) = from else { return self.code.call(Builtin::GetRecord, &[]) };
-        let mode = self.code.count(mode as usize);
-        let status = self.code.call(Builtin::Getline, &[mode, name]);
+        let (mode, is_for_record) = (self.code.count(mode as usize), self.code.flag(true));
+        let status = self.code.call(Builtin::Getline, &[mode, is_for_record, name]);
         self.if_positive(status, |this| _ = this.code.call(Builtin::TakeLine, &[mode]));
         status
     }
@@ -170,12 +170,11 @@ impl<'a> Lowering<'a, '_> {
         }
         let status = match name {
             Some((mode, name)) => {
-                let mode = self.code.count(mode as usize);
-                self.code.call(Builtin::Getline, &[mode, name])
+                let (mode, is_for_record) = (self.code.count(mode as usize), self.code.flag(false));
+                self.code.call(Builtin::Getline, &[mode, is_for_record, name])
             }
             None => self.code.call(Builtin::NextLine, &[]),
         };
-        let status = self.code.convert(status, Type::Number);
         self.if_positive(status, |this| {
             let (target, line) = (this.resolve(&path, true), this.code.call(Builtin::LastLine, &[]));
             this.write(target, line);

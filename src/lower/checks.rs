@@ -1,7 +1,7 @@
 //! What `--lint`, `--profile`, `--timing` and the debugger add to the code. For any other run, these emit nothing.
 
 use jitawk_ir::{Note, Temp};
-use jitawk_runtime::error::show;
+use jitawk_runtime::error::lossy;
 use jitawk_runtime::instance::builtins::{Builtin, Suspicion, TRAILING_RETURN, Type};
 
 use super::Lowering;
@@ -11,7 +11,7 @@ impl Lowering<'_, '_> {
     /// The position of a new note about `span`, if the program is being checked.
     fn note(&mut self, span: Span, message: impl FnOnce(&str) -> String) -> Option<Temp> {
         self.shared.options.lint.then(|| {
-            let message = message(&show(self.shared.sources.text(span)));
+            let message = message(&lossy(self.shared.sources.text(span)));
             self.shared.program.notes.push(Note { text: span.start..span.end, message });
             self.code.count(self.shared.program.notes.len() - 1)
         })

@@ -13,7 +13,7 @@ use std::collections::HashMap;
 
 use jitawk_ir::{
     BlockId, Builder, ConstantText, Exit, Function, FunctionId, GlobalId, LocalId, Op, Place, Program, Spot, Temp,
-    TextId, Variable,
+    TextId, Traits, Variable,
 };
 use jitawk_runtime::instance::builtins::{Builtin, Type};
 use jitawk_runtime::value::TextKind;
@@ -39,6 +39,8 @@ pub struct Features {
     pub has_stored_variables: bool,
     /// The size beyond which a function is compiled in sections, if not the usual one.
     pub largest_unit: Option<usize>,
+    /// `--no-passes`.
+    pub skips_passes: bool,
 }
 
 impl Features {
@@ -76,7 +78,11 @@ struct Lowering<'a, 'b> {
 /// The program, ready to run.
 pub fn lower(tree: &ast::Program, sources: &Sources, options: Features) -> Result<Program> {
     let mut program = before_passes(tree, sources, options)?;
-    jitawk_ir::finish(&mut program, options.largest_unit);
+    if options.skips_passes {
+        jitawk_ir::finish_without_passes(&mut program);
+    } else {
+        jitawk_ir::finish(&mut program, options.largest_unit);
+    }
     Ok(program)
 }
 
@@ -126,10 +132,22 @@ pub fn before_passes(tree: &ast::Program, sources: &Sources, options: Features) 
         end: add_rules(When::End)?,
     };
     shared.program.rules = rules;
+    shared.program.traits = traits_of_surroundings(tree, options);
+    jitawk_ir::traits::derive(&mut shared.program, tree.loads("rwarray"));
     if options.has_stored_variables {
         allow_stored_variables(&mut shared.program);
     }
     Ok(shared.program)
+}
+
+/// What the debugger and the extensions may do to a program, which its own instructions do not show.
+fn traits_of_surroundings(tree: &ast::Program, options: Features) -> Traits {
+    Traits {
+        reflects: tree.loads("xml") || !tree.libraries.is_empty() || options.debugs(),
+        // These may put arrays within arrays, though the program never does.
+        untyped_elements: ["filefuncs", "json", "rwarray"].iter().any(|name| tree.loads(name)),
+        ..Traits::default()
+    }
 }
 
 /// Lets each of the program's own globals start with any value, or as an array of any depth.
@@ -149,7 +167,7 @@ impl<'a> Shared<'a> {
             sources,
             functions: names.zip((0..).map(FunctionId)).collect(),
             texts: HashMap::new(),
-            program: Program { named_functions: tree.functions.len(), traits: survey.traits, ..Program::default() },
+            program: Program { named_functions: tree.functions.len(), ..Program::default() },
             survey,
             options,
         }

@@ -1,7 +1,8 @@
 //! The regular files of one parallel run, which threads read side by side, each cut into shares of one size.
 //!
 //! Chunk numbers run on from each file to the next. A file that another follows ends at the length that it had when
-//! the run began, so that all threads agree on its last record. A compressed file is one share.
+//! the run began, so that all threads agree on its last record. If it has grown when the main thread comes to leave it,
+//! the run ends there. A compressed file is one share.
 
 use std::fs::File;
 use std::io;
@@ -34,6 +35,8 @@ struct Part {
     start: u64,
     /// Its length if another file follows, and the numbers of its chunks.
     end: Option<u64>,
+    /// Whether the program itself may add to it, which would lengthen a last record that has no separator.
+    may_grow: bool,
     chunks: std::ops::Range<usize>,
 }
 
@@ -56,6 +59,7 @@ impl Files {
         is_listed: bool,
         mut later: Vec<LaterFile>,
         size: usize,
+        may_grow: bool,
     ) -> io::Result<Files> {
         let is_followed = later.pop_if(|last| last.compression.is_some()).is_some();
         let (first, start) = current.map_or((None, 0), |(file, start)| (Some(file), start));
@@ -76,7 +80,7 @@ impl Files {
                 _ => end.map_or(usize::MAX, |end| before + end.saturating_sub(start).div_ceil(size as u64) as usize),
             };
             let opened = first.as_ref().filter(|_| parts.is_empty()).map(Arc::downgrade).unwrap_or_default();
-            parts.push(Part { listed, opened: Mutex::new(opened), start, end, chunks: before..after });
+            parts.push(Part { listed, opened: Mutex::new(opened), start, end, may_grow, chunks: before..after });
         }
         Ok(Files { parts, _first: first })
     }
@@ -145,7 +149,8 @@ impl Part {
                 return Ok(false);
             }
             if read(&mut chunk.input, (len - to.min(len)).max(sizes.slack()))? == 0 {
-                break self.end.map(|_| len);
+                let is_ended = cutter.byte().is_some_and(|byte| chunk.input.last() == Some(&byte));
+                break self.end.filter(|_| is_ended || !self.may_grow).map(|_| len);
             }
         };
         let text = chunk.input.padded();

@@ -137,11 +137,19 @@ impl<'a> Driver<'a> {
                 "where a JSON record starts cannot be told from the middle of the file; put one on each line".into()
             );
         }
+        if rt.survives_failed_output() {
+            return Err("under NONFATAL, `ERRNO` must tell of a failed write at the same record".into());
+        }
         if counters(rt).iter().any(|count| count.abs() > LARGEST_COUNT) {
             return Err("`NR` or `FNR` is too large to count on exactly".to_owned());
         }
         let splitter = self.splitter().ok_or("it reads no input")?;
-        splitter.plan(&self.situation(rt, later)).map_err(|obstacle| self.describe(obstacle))
+        let plan = splitter.plan(&self.situation(rt, later)).map_err(|obstacle| self.describe(obstacle))?;
+        // Chunks are aligned to passes of the rules by counting records, and a count of JSON records is only a guess.
+        if plan.records_per_pass > 1 && rt.cutter()?.only_guesses() {
+            return Err("`getline` takes JSON records in groups, whose starts cannot be told from mid-file".into());
+        }
+        Ok(plan)
     }
 
     /// One of a plan's programs, ready to run.
@@ -222,20 +230,22 @@ impl<'a> Driver<'a> {
         let chunk = self.settings.chunk_size.unwrap_or(CHUNK_SIZE);
         let needs_lead = plan.records_per_pass > 1 || plan.roles.contains(&Role::Guessed);
         let sizes = Sizes { chunk, lead: if needs_lead { self.lessons.lead } else { 0 }, pass: plan.records_per_pass };
-        let plain = rt.plain_input().filter(|_| self.lessons.cuts_blindly);
+        // A chunk is aligned to passes of the rules before its cut is checked, so there the cut must be certain.
+        let cuts_blindly = self.lessons.cuts_blindly && !(rt.options.csv && plan.records_per_pass > 1);
+        let plain = rt.plain_input().filter(|_| cuts_blindly);
         let newlines = plain.as_ref().map_or(0, |(_, mark)| mark.newlines);
         let is_listed = rt.is_at_start_of_file() && !later.is_empty();
         let current = plain.map(|(file, mark)| (file, mark.offset));
-        let files =
-            (current.is_some() || is_listed).then(|| Files::new(current, is_listed, later, chunk).ok()).flatten();
+        let files = (current.is_some() || is_listed)
+            .then(|| Files::new(current, is_listed, later, chunk, plan.redirects_output).ok())
+            .flatten();
         let is_csv_file = rt.options.csv && files.is_some();
         let feed = Feed {
             sizes,
             counts_records: plan.counts_records,
             counts_newlines: is_csv_file || (rt.options.reading.json && files.is_some()),
             drops_returns: is_csv_file && rt.drops_returns(),
-            supply: files
-                .map_or_else(|| Supply::Stream(Stream::new(rt.lend_input(), self.lessons.cuts_blindly)), Supply::Files),
+            supply: files.map_or_else(|| Supply::Stream(Stream::new(rt.lend_input(), cuts_blindly)), Supply::Files),
         };
         (feed, newlines)
     }

@@ -10,7 +10,7 @@ use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::io::Mark;
 use jitawk_runtime::system::cores;
 use jitawk_runtime::value::{Arena, Kinds};
-use jitawk_runtime::{Result, Runtime, fatal};
+use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
 use super::feed::Supply;
 use super::payoff::Payoff;
@@ -101,7 +101,11 @@ pub fn run(rt: &mut Runtime, job: Job<'_>, brief: Brief<'_>) -> (Progress, Resul
     let Leader { merger, mut progress, .. } = leader;
     merger.finish(rt);
     let handed_back = hand_back(rt, job, &mut progress);
-    (progress, outcome.and(handed_back.map_err(|error| fatal!("cannot go on reading the input: {}", describe(&error)))))
+    (progress, outcome.and(handed_back.map_err(cannot_resume)))
+}
+
+fn cannot_resume(error: io::Error) -> Stop {
+    fatal!("cannot go on reading the input: {}", describe(&error))
 }
 
 fn help(job: &Job<'_>, number: usize) {
@@ -137,7 +141,7 @@ impl Leader<'_> {
         let (replay, mut ordered) = job.start(&job.replay, rt.stack_limit)?;
         rt.exchange_state(&mut ordered);
         ordered.make_current();
-        let outcome = replay.begin(&ordered, job.settings, &self.brief.between_files).and_then(|()| {
+        let outcome = replay.begin(&mut ordered, job.settings, &self.brief.between_files).and_then(|()| {
             loop {
                 let done = job.queue.take(false).or_else(|| if worker.step() { None } else { job.queue.take(true) });
                 if let Some(done) = done
@@ -227,11 +231,17 @@ impl Leader<'_> {
     fn reach_file(&mut self, rt: &mut Runtime, ordered: &mut Instance, job: &Job<'_>, position: usize) -> Result<bool> {
         let file = job.feed.files().and_then(|files| files.listed(position));
         let Some(file) = file.filter(|_| position != self.progress.file) else { return Ok(true) };
+        // This also leaves the offset of standard input where one thread would.
+        if let Resumption::At(mark) = std::mem::take(&mut self.progress.resumption) {
+            rt.skip_input_to(Some(mark)).map_err(cannot_resume)?;
+            if rt.bytes_left() != Some(0) {
+                return Ok(false);
+            }
+        }
         if job.has_file_rules {
             self.merger.settle(ordered);
         }
         self.progress.file = position;
-        self.progress.resumption = Resumption::WhereItIs;
         rt.exchange_state(ordered);
         rt.make_current();
         let outcome = rt.pass_to(file);

@@ -1,5 +1,6 @@
 //! Input that threads must read in turn: a pipe, or a file behind a filter.
 
+use std::io::{Cursor, Read};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -16,6 +17,8 @@ pub struct Stream(Mutex<Turn>);
 
 /// What the thread whose turn it is may use.
 pub struct Turn {
+    /// What an earlier run had read ahead, which comes before the rest of the source. It may be many chunks long.
+    backlog: Cursor<Vec<u8>>,
     source: Source,
     /// What has been read beyond the last chunk. It starts with the last `lead` bytes of that.
     carried: Buffer,
@@ -27,7 +30,8 @@ pub struct Turn {
 impl Stream {
     /// `unread` comes before the rest of `source`.
     pub fn new((source, unread): (Source, Buffer), cuts_blindly: bool) -> Stream {
-        Stream(Mutex::new(Turn { source, carried: unread, lead: 0, has_ended: false, cuts_blindly }))
+        let (backlog, carried) = (Cursor::new(unread.to_vec()), Buffer::default());
+        Stream(Mutex::new(Turn { backlog, source, carried, lead: 0, has_ended: false, cuts_blindly }))
     }
 
     pub fn wait_for_turn(&self) -> MutexGuard<'_, Turn> {
@@ -45,6 +49,7 @@ impl Stream {
             unread.extend(&chunk.input[chunk.start..]);
         }
         unread.extend(&turn.carried[turn.lead..]);
+        unread.extend(&turn.backlog.get_ref()[turn.backlog.position() as usize..]);
         (turn.source, unread)
     }
 }
@@ -68,11 +73,23 @@ impl Turn {
         true
     }
 
+    /// Moves up to `most` bytes of the backlog to `input`. Returns false once none is left.
+    fn read_backlog(&mut self, input: &mut Buffer, most: usize) -> bool {
+        if self.backlog.position() == self.backlog.get_ref().len() as u64 {
+            self.backlog = Cursor::default();
+            return false;
+        }
+        input.fill(most, |room| self.backlog.read(room)).is_ok()
+    }
+
     fn read_to_cut(&mut self, chunk: &mut Chunk, cutter: &Cutter, sizes: Sizes) -> Option<usize> {
         let (deadline, start) = (Instant::now() + PATIENCE, chunk.start);
         let mut wanted = sizes.chunk + sizes.slack();
         while wanted < LONGEST_RECORD * sizes.chunk.max(64) {
             while let Some(missing @ 1..) = (start + wanted).checked_sub(chunk.input.len()) {
+                if self.read_backlog(&mut chunk.input, missing + 1) {
+                    continue;
+                }
                 self.source.is_ready(deadline.saturating_duration_since(Instant::now())).then_some(())?;
                 chunk.input.fill(missing + 1, |room| self.source.read(room)).ok().filter(|&read| read > 0)?;
             }

@@ -86,7 +86,7 @@ impl<'a> Worker<'a> {
         }
         // A guessed one may be set back to what it has now.
         reset.extend(job.carried.guessed.iter().map(|&index| (index, rt.globals[index].get().kind())));
-        engine.begin(&rt, job.settings, &reset)?;
+        engine.begin(&mut rt, job.settings, &reset)?;
         let cutter = rt.cutter().map_err(|problem| fatal!("{problem}"))?;
         Ok(Worker { job, number, file: 0, input: Buffer::default(), cutter, engine, rt, _handles: handles })
     }

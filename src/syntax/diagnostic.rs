@@ -1,7 +1,7 @@
 //! Messages about the program's text, shown with the source and a caret.
 
 use annotate_snippets::{AnnotationKind, Renderer, Snippet};
-use jitawk_runtime::error::show;
+use jitawk_runtime::error::lossy;
 
 use super::{Sources, Span};
 
@@ -77,7 +77,7 @@ impl Diagnostic {
         let (start, end) = (span.start.min(whole.end), span.end.min(whole.end));
         // The parts are decoded apart, so that the caret falls between characters whatever the bytes.
         let parts = [(whole.start, start), (start, end), (end, whole.end)]
-            .map(|(start, end)| show(sources.text(Span { start, end })));
+            .map(|(start, end)| lossy(sources.text(Span { start, end })));
         let text = parts.concat();
         let caret = AnnotationKind::Primary.span(parts[0].len()..parts[0].len() + parts[1].len());
         let caret = caret.label(Some(&self.advice).filter(|advice| !advice.is_empty()));

@@ -1,5 +1,6 @@
 //! Finds and reads program files.
 
+use std::collections::hash_map::{Entry, HashMap};
 use std::ffi::OsStr;
 use std::io::{self, Read};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -12,11 +13,26 @@ const DEFAULT_AWKLIBPATH: &str =
     "/usr/local/lib/gawk:/usr/lib/gawk:/usr/lib64/gawk:/usr/lib/x86_64-linux-gnu/gawk:/usr/lib/aarch64-linux-gnu/gawk";
 
 /// A program file that has been found and read.
+#[derive(Clone)]
 pub struct ProgramFile {
     pub name: String,
     /// The same for two names of one file.
     pub identity: PathBuf,
     pub text: Vec<u8>,
+}
+
+/// The program files that have been read, by the names that were given. A pipe cannot be read a second time.
+#[derive(Default)]
+pub struct ReadFiles(HashMap<Vec<u8>, ProgramFile>);
+
+impl ReadFiles {
+    /// Reads the file, unless that has been done.
+    pub fn get(&mut self, name: &[u8]) -> io::Result<ProgramFile> {
+        Ok(match self.0.entry(name.to_vec()) {
+            Entry::Occupied(known) => known.get().clone(),
+            Entry::Vacant(place) => place.insert(read(name)?).clone(),
+        })
+    }
 }
 
 /// A program's text without what an editor on another system may have added: a byte-order mark,
@@ -40,7 +56,7 @@ fn candidates(names: &[Vec<u8>; 2], variable: &str, default: &str) -> Vec<PathBu
 
 /// Reads a file named by `-f`, `-i` or `@include`. A name with no slash is looked for along
 /// `AWKPATH`, and any name may leave off `.awk`.
-pub fn read(name: &[u8]) -> io::Result<ProgramFile> {
+fn read(name: &[u8]) -> io::Result<ProgramFile> {
     if name == b"-" {
         let mut text = Vec::new();
         io::stdin().read_to_end(&mut text)?;

@@ -10,6 +10,7 @@ mod source;
 mod walk;
 
 pub use diagnostic::{Diagnostic, Level, illustrate};
+pub use files::ReadFiles;
 pub use files::cleaned;
 pub use lexer::is_reserved;
 pub use parser::{Context, StoredFunction, parse, parse_function};

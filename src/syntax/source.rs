@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use jitawk_runtime::error::show;
+use jitawk_runtime::error::lossy;
 
 /// A range of bytes in [`Sources`], without its end.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default)]
@@ -74,7 +74,7 @@ impl Sources {
 
     /// The start of a span's text, to name it by.
     pub fn excerpt(&self, span: Span) -> String {
-        show(self.text(span)).lines().next().unwrap_or_default().chars().take(48).collect()
+        lossy(self.text(span)).lines().next().unwrap_or_default().chars().take(48).collect()
     }
 
     /// The line, from 1, that a span starts on.

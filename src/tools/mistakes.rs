@@ -62,6 +62,41 @@ pub fn find(program: &Program, given: &[&str]) -> Vec<Diagnostic> {
     found
 }
 
+/// The first use of `true`, `false` or `null` as if it were JSON's. In AWK each is a variable, which is unset.
+pub fn json_keyword(program: &Program, given: &[&str]) -> Option<Diagnostic> {
+    let (uses, mut found) = (uses(program, given), None);
+    let word = |expr: &Expr| {
+        let index = expr.as_global().filter(|&index| uses[index].assignments == 0)?;
+        Some((program.globals[index].name.as_str(), expr.span))
+    };
+    let is_data = |expr: &Expr| matches!(expr.ungrouped().kind, ExprKind::Field(_) | ExprKind::Element(..));
+    program.walk_expressions(&mut |expr| {
+        // An unset `false` serves well as a flag, and assigning an unset `null` does write `null`.
+        let suspect = match &expr.kind {
+            ExprKind::Binary(Binary::Compare(_), left, right) => {
+                [(left, right), (right, left)].into_iter().find_map(|(data, other)| {
+                    word(other).filter(|(name, _)| is_data(data) && matches!(*name, "false" | "null"))
+                })
+            }
+            ExprKind::Assign(None, target, value) => {
+                word(value).filter(|(name, _)| is_data(target) && *name == "false")
+            }
+            _ => word(expr).filter(|(name, _)| *name == "true"),
+        };
+        found = found.or(suspect);
+    });
+    let (name, span) = found?;
+    let advice = match name {
+        "null" => "to test for null, write `typeof(value) == \"unassigned\"`",
+        _ => "test a JSON boolean by itself and write one with `mkbool`; in a table, compare with a string in quotes",
+    };
+    Some(Diagnostic::advice(
+        span,
+        format!("`{name}` is a variable that is never set, and so equals 0 and \"\""),
+        advice,
+    ))
+}
+
 fn lower_case_keyword(program: &Program, rule: &Rule, uses: &[Use]) -> Option<Diagnostic> {
     let [pattern] = &rule.patterns[..] else { return None };
     let index = pattern.as_global().filter(|&index| uses[index].assignments == 0)?;

@@ -23,6 +23,8 @@ pub struct Sampler {
     is_over: Arc<AtomicBool>,
     thread: JoinHandle<BTreeMap<u32, u64>>,
     start: Instant,
+    /// The process that has the thread, which the child of a `fork` does not.
+    process: u32,
 }
 
 impl Sampler {
@@ -41,11 +43,16 @@ impl Sampler {
         };
         let thread = std::thread::Builder::new().spawn(sample);
         let thread = thread.map_err(|error| fatal!("cannot start a thread for --timing: {}", describe(&error)))?;
-        Ok(Sampler { is_over, thread, start: Instant::now() })
+        Ok(Sampler { is_over, thread, start: Instant::now(), process: std::process::id() })
     }
 
     /// Stops, and gives the share of each rule and function, without those that it calls, and of its slowest lines.
-    pub fn report(self, tree: &ast::Program, sources: &Sources) -> String {
+    /// The child of a `fork` has no samples, and so no report.
+    pub fn report(self, tree: &ast::Program, sources: &Sources) -> Option<String> {
+        if std::process::id() != self.process {
+            std::mem::forget(self.thread);
+            return None;
+        }
         let seconds = self.start.elapsed().as_secs_f64();
         self.is_over.store(true, Ordering::Relaxed);
         let seen = self.thread.join().unwrap_or_default();
@@ -71,7 +78,7 @@ impl Sampler {
         for (count, text) in parts.iter().filter(|(count, _)| *count > 0) {
             write!(report, "\n  {}  {text}", share(*count)).unwrap_or_default();
         }
-        report
+        Some(report)
     }
 }
 

@@ -12,7 +12,9 @@ fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     // This is how the runner starts an AWK, so this binary can stand in for jitawk.
     if arguments.first().is_some_and(|first| first == "-v") {
-        return ExitCode::from(jitawk::internal::main(std::env::args().map(Into::into).collect(), true) as u8);
+        // SAFETY: this is the process's only thread, and it has opened nothing.
+        let status = unsafe { jitawk::internal::main(std::env::args().map(Into::into).collect(), true) };
+        return ExitCode::from(status as u8);
     }
     let number = |position: usize| arguments.get(position).and_then(|text| text.parse::<u64>().ok());
     let (Some(first), Some(count)) = (number(0), number(1)) else {

@@ -2,6 +2,7 @@
 
 use std::io::Read;
 
+use jitawk_runtime::error::lossy;
 use jitawk_runtime::io::Source;
 use jitawk_runtime::io::formats::JsonValues;
 use jitawk_runtime::io::reader::{Format, Reader, Step};
@@ -12,7 +13,7 @@ use serde_json::Value;
 use crate::Choices;
 
 const KEYS: &str = r"a b a.b b.a a[0] \u0061 . é a.b.a";
-const STEPS: [&str; 9] = ["a", "b", ".a", ".b", "[0]", "[1]", "[-1]", ".", "é"];
+const STEPS: [&str; 11] = ["a", "b", ".a", ".b", "[0]", "[1]", "[-1]", ".", "é", "[\"a.b\"]", "['a']"];
 const SCALARS: &str =
     r#"0 -1 12345678901234567890 1.50 -0.0e+10 true false null "" "a" "\n\"\\\/" "\ud83d\ude00é" "12345678!#]""#;
 const DAMAGE: &[u8] = b"{}[],:\"\\ \t\n0-+.eEu'/tn\0\x7f\x1f";
@@ -46,9 +47,13 @@ fn damage(choices: &mut Choices, text: &mut Vec<u8>) {
 
 /// What a path means, said of a tree.
 fn follow<'a>(value: &'a Value, path: &str) -> Option<&'a Value> {
+    descend(value, path).or_else(|| descend(value, path.strip_prefix('.').filter(|rest| !rest.is_empty())?))
+}
+
+fn descend<'a>(value: &'a Value, path: &str) -> Option<&'a Value> {
     let go_on = |child: &'a Value, rest: &str| match rest {
         "" => Some(child),
-        _ => follow(child, rest.strip_prefix('.').or(rest.starts_with('[').then_some(rest))?),
+        _ => descend(child, rest.strip_prefix('.').or(rest.starts_with('[').then_some(rest))?),
     };
     if let Value::Array(items) = value {
         let (position, rest) = path.strip_prefix('[')?.split_once(']')?;
@@ -58,7 +63,11 @@ fn follow<'a>(value: &'a Value, path: &str) -> Option<&'a Value> {
     let mut members: Vec<_> = value.as_object()?.iter().collect();
     members.sort_by_key(|(key, _)| std::cmp::Reverse(key.len()));
     let fitting = members.into_iter().filter(|(key, _)| !key.is_empty() || !path.starts_with('['));
-    fitting.into_iter().find_map(|(key, child)| go_on(child, path.strip_prefix(key.as_str())?))
+    fitting.into_iter().find_map(|(key, child)| go_on(child, path.strip_prefix(key.as_str())?)).or_else(|| {
+        let quoted = |quote: char| path.strip_prefix('[')?.strip_prefix(quote)?.split_once(&format!("{quote}]"));
+        let (key, rest) = quoted('"').or(quoted('\''))?;
+        go_on(value.get(key)?, rest)
+    })
 }
 
 fn parse(text: &[u8]) -> Value {
@@ -142,6 +151,7 @@ pub fn check(bytes: &[u8]) {
         // These are allowed by the grammar, though `serde_json` has no value for them.
         Err(error)
             if ["surrogate", "hex escape", "unicode", "recursion"].iter().any(|it| error.to_string().contains(it)) => {}
+        Err(_) if text.starts_with(b"\x1E") || ["NaN", "Infinity"].iter().any(|it| lossy(&text).contains(it)) => {}
         Err(error) => assert!(ours.is_err(), "{error}: {}", text.escape_ascii()),
     }
 }

@@ -32,6 +32,7 @@ pub fn check(text: &[u8]) {
         profile: text.len() & 4 == 0,
         bignum: text.len() % 5 == 1,
         largest_unit: text.len().is_multiple_of(3).then_some(text.len() / 8),
+        skips_passes: false,
     };
     let lowered = parsed.and_then(|tree| {
         lint::check(&tree, &context.sources, None, Some(lint::Lint::All), true, &[])

@@ -8,7 +8,7 @@ use jitawk_runtime::io::filters::{Returns, UnixLineEnds};
 use jitawk_runtime::io::reader::{Reader, Step};
 use jitawk_runtime::io::record::{CsvFormat, Fields, SplitRules, Splitter};
 use jitawk_runtime::io::{RowRules, Separator, Source};
-use jitawk_runtime::system::scan::{self, ByteSet, FieldSearch, Offsets, RowState, RowSyntax, Scanner};
+use jitawk_runtime::system::scan::{self, ByteSet, CellMarks, FieldSearch, Offsets, RowState, RowSyntax, Scanner};
 use jitawk_runtime::text::escape::Dialect;
 use jitawk_runtime::text::regex::Regex;
 use jitawk_runtime::value::{Buffer, Padded, Scratch, TextKind};
@@ -76,6 +76,7 @@ fn check_searches(text: Padded<'_>, set: &ByteSet) {
                 expected.filter(|at| at + wanted.len() < text.len())
             );
         }
+        check_widths(text, scanner);
         let unquoted = positions(&|at| is(at, b',') && quotes_before(at) == 0);
         assert_eq!(
             search(&|out| scanner.bytes_before_quote(text, b',', usize::MAX, out)),
@@ -88,7 +89,7 @@ fn check_searches(text: Padded<'_>, set: &ByteSet) {
                 state.is_quoted
             })
         };
-        let strict = RowSyntax { separator: Some(b','), ..RowSyntax::default() };
+        let strict = RowSyntax { separator: Some(b','.into()), ..RowSyntax::default() };
         assert_eq!(
             rows(&strict),
             (quotes.len() & 1 == 1, positions(&|at| is(at, b'\n') && quotes_before(at) & 1 == 0))
@@ -97,6 +98,21 @@ fn check_searches(text: Padded<'_>, set: &ByteSet) {
             let lenient = RowSyntax { is_lenient: true, comment: comment.map(Into::into), ..strict.clone() };
             assert_eq!(rows(&lenient), naive_lenient_rows(&text, comment), "{}", text.escape_ascii());
         }
+    }
+}
+
+/// The count of cells agrees with a count that is made row by row.
+fn check_widths(text: Padded<'_>, scanner: &Scanner) {
+    let ends: Vec<usize> = (0..text.len()).filter(|&at| text[at] == b'\n').collect();
+    let Some(&last) = ends.last() else { return };
+    let rows = || text[..last].split(|&byte| byte == b'\n');
+    let commas = |row: &[u8]| row.iter().filter(|&&byte| byte == b',').count();
+    let words = |row: &[u8]| row.split(|byte| b" \t".contains(byte)).filter(|word| !word.is_empty()).count();
+    for separator in [Some(b','), None] {
+        let counts: Vec<usize> = rows().map(|row| if separator.is_some() { commas(row) } else { words(row) }).collect();
+        let marks = CellMarks { separator, has_quotes: false, in_each_row: counts[0] };
+        let are_even = scanner.are_even(text.slice(0..last), marks, 0, &ends, &mut Default::default());
+        assert_eq!(are_even, counts.iter().all(|&count| count == counts[0]), "{}", text.escape_ascii());
     }
 }
 
@@ -154,7 +170,7 @@ fn check_fields(text: Padded<'_>, wanted: usize) {
         (Splitter::Byte(b','), cut(b",", &|_, _| true)),
         (Splitter::Regex(regex("[, ]")), cut(b", ", &|_, _| true)),
         (Splitter::Regex(regex("[, ]+")), cut(b", ", &|position, count| position == 0 || position + 1 == count)),
-        (Splitter::Csv(CsvFormat::strict(b',')), naive_csv_fields(&text)),
+        (Splitter::Csv(CsvFormat::strict(b','.into())), naive_csv_fields(&text)),
     ];
     let (mut fields, mut scratch) = (Fields::default(), Scratch::default());
     for (splitter, expected) in cases {
@@ -240,7 +256,7 @@ fn check_records(text: &[u8], sizes: Vec<usize>) {
     ];
     for (separator, expected) in cases {
         let source = Source::memory(ShortReads(io::Cursor::new(text.to_vec()), sizes.clone().into_iter().cycle()));
-        let syntax = RowSyntax { separator: Some(b','), ..RowSyntax::default() };
+        let syntax = RowSyntax { separator: Some(b','.into()), ..RowSyntax::default() };
         let returns = Returns { are_dropped: true, quoting: Some(syntax.clone()) };
         let is_csv = matches!(separator, Separator::Csv);
         let source = if is_csv { source.filtered(|bytes| UnixLineEnds::new(bytes, returns)) } else { source };

@@ -3,6 +3,7 @@
 //! Programs end because each loop has a counter that nothing else assigns, a function calls only
 //! earlier ones or itself under a guard, and whatever could double a string is cut short.
 
+use super::reflecting;
 use crate::Choices;
 
 /// Where the code being written will stand, which decides the names and statements that it may use.
@@ -28,6 +29,8 @@ pub struct Generator<'a> {
     pub repeats: bool,
     /// Where values come from, in a program that mostly copies them.
     pub sources: Option<[&'static str; 2]>,
+    /// The way in which it mostly lets the runtime reach functions and globals by name, if it does.
+    pub reflects: Option<usize>,
     pub loops: usize,
     pub text: String,
 }
@@ -35,7 +38,9 @@ pub struct Generator<'a> {
 /// The text of a whole program. A `portable` one keeps to what gawk must run the same way.
 pub fn program(mut choices: Choices<'_>, portable: bool) -> String {
     let (functions, dynamic, repeats) = (choices.below(3), choices.one_in(5), !choices.one_in(3));
+    let reflects = choices.one_in(4).then(|| choices.below(reflecting::WAYS));
     let mut generator = Generator {
+        reflects,
         choices,
         portable,
         scope: Scope::BeginOrEnd,
@@ -78,6 +83,9 @@ impl Generator<'_> {
     }
 
     fn general_program(&mut self) {
+        if self.reflects.is_some() {
+            self.reflected_functions();
+        }
         for number in 0..self.functions {
             self.scope = Scope::Function(number);
             self.block(&format!("function f{number}(d, p, r, q, u, w, i0, i1, i2, turns)"), 1);
@@ -126,6 +134,9 @@ impl Generator<'_> {
     }
 
     fn statement(&mut self, depth: usize) {
+        if let Some(way) = self.reflects.filter(|_| self.choices.one_in(3)) {
+            return self.reflecting_statement(way);
+        }
         if let Some(sources) = self.sources {
             return self.drifting_statement(sources, depth);
         }

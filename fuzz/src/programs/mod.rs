@@ -3,7 +3,9 @@
 mod drifting;
 mod expressions;
 mod generator;
+mod input;
 mod keeping;
+mod reflecting;
 mod repeating;
 mod runner;
 mod streaming;
@@ -11,6 +13,7 @@ mod streaming;
 pub use runner::Runner;
 
 use crate::{Choices, seeded_bytes};
+use input::Format;
 
 /// A valid program that ends, with its input. It uses no command or socket, and writes only to files whose names start
 /// with the variable `out`.
@@ -18,9 +21,14 @@ use crate::{Choices, seeded_bytes};
 pub struct Case {
     /// One simple statement or one brace to a line, so that removing lines makes it smaller.
     pub program: String,
-    pub input: String,
+    pub records: Vec<String>,
+    pub format: Format,
     /// Over how many files the input is spread. With none it is standard input.
     pub files: usize,
+    /// The one of those that is given as standard input. That is then named again as the last operand.
+    pub standard_input: Option<usize>,
+    /// Whether it is also run on so much input that the default tiering compiles it.
+    pub has_long_run: bool,
     /// When the run that changes tiers does so, and the chunk size of the parallel run.
     pub threshold: usize,
     pub chunk: usize,
@@ -46,20 +54,10 @@ impl Case {
         let mut choices = Choices::new(bytes);
         let (threshold, chunk, portable) = (1 + choices.below(120), 1 + choices.below(60), choices.one_in(2));
         let unit_size = choices.pick(&[8000, 8000, 200, 60, 16]);
-        let values = "1 2 3 10 9 0 -0 0.1 2.5 -7 1e3 007 +4 .5 1e 9007199254740993 0x1A abc ab b x,y é Zz a:b 3x";
-        // Half the inputs are tables, with a few keys and then numbers.
-        let (is_table, files) = (choices.one_in(2), choices.pick(&[0, 0, 1, 2, 5]));
-        let line = |choices: &mut Choices<'_>| {
-            let mut words: Vec<&str> = (0..choices.below(5)).map(|_| choices.word(values)).collect();
-            if is_table && !choices.one_in(40) {
-                words.splice(
-                    ..words.len().min(2),
-                    [choices.word("a a b 1 10 ab"), choices.word("1 2 2 3 10 9 0 -7 2.5 007 1e3")],
-                );
-            }
-            words.join(" ") + "\n"
-        };
-        let input = (0..choices.below(if is_table { 40 } else { 14 })).map(|_| line(&mut choices)).collect();
-        Case { program: generator::program(choices, portable), input, files, threshold, chunk, unit_size, portable }
+        let (format, files) = (Format::choose(&mut choices, portable), choices.pick(&[0, 0, 1, 2, 5]));
+        let standard_input = (files > 1 && choices.one_in(3)).then(|| choices.below(files));
+        let (has_long_run, records) = (choices.one_in(5), format.records(&mut choices));
+        let program = generator::program(choices, portable);
+        Case { program, records, format, files, standard_input, has_long_run, threshold, chunk, unit_size, portable }
     }
 }

@@ -1,9 +1,8 @@
 //! Runs a case in every way, and reduces one that fails.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, Write};
+use std::io::{self, Read, Seek};
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
@@ -13,6 +12,11 @@ use super::Case;
 const CPU_SECONDS: libc::rlim_t = 10;
 
 const ADDRESS_SPACE: libc::rlim_t = 8 << 30;
+
+/// So much input can be written to a pipe before anything reads it.
+const PIPE_SIZE: u64 = 4096;
+/// With so many records, most programs are compiled in the background and switch tiers in mid-file.
+const RECORDS_OF_A_LONG_RUN: usize = 4000;
 
 /// The AWKs that a case is run with.
 pub struct Runner {
@@ -38,24 +42,31 @@ fn path(name: String) -> String {
     FOLDER.with(|folder| folder.path().join(name).to_string_lossy().into_owned())
 }
 
-fn input_files(case: &Case) -> impl Iterator<Item = String> {
-    (0..case.files).map(|number| path(format!("in{number}")))
+fn input_file(number: usize) -> String {
+    path(format!("in{number}"))
 }
 
-/// Spreads the input over its files. The second lacks its last newline.
+/// Spreads the input over its files, or puts it in one that stands for a pipe. The second lacks its last newline.
 fn write_input(case: &Case) -> io::Result<()> {
-    let lines: Vec<&str> = case.input.split_inclusive('\n').collect();
-    input_files(case).enumerate().try_for_each(|(number, name)| {
-        let text = lines[number * lines.len() / case.files..(number + 1) * lines.len() / case.files].concat();
-        std::fs::write(name, text.strip_suffix('\n').filter(|_| number == 1).unwrap_or(&text))
+    let (records, files) = (&case.records, case.files.max(1));
+    (0..files).try_for_each(|number| {
+        let own = records[number * records.len() / files..(number + 1) * records.len() / files].concat();
+        let text = format!("{}{own}", case.format.header());
+        std::fs::write(input_file(number), text.strip_suffix('\n').filter(|_| number == 1).unwrap_or(&text))
     })
+}
+
+fn standard_input(case: &Case) -> io::Result<File> {
+    File::open(input_file(case.standard_input.unwrap_or(0)))
 }
 
 fn arguments(options: &str, case: &Case) -> Vec<String> {
     let sandbox = (!case.redirects()).then_some("--sandbox");
     let out = format!("out={}", path("out".to_owned()));
-    let words = ["-v", &out].into_iter().chain(sandbox).chain(options.split_whitespace()).chain(["--", &case.program]);
-    words.map(str::to_owned).chain(input_files(case)).collect()
+    let options = options.split_whitespace().chain(case.format.options().split_whitespace());
+    let words = ["-v", &out].into_iter().chain(sandbox).chain(options).chain(["--", &case.program]);
+    let operand = |number| if case.standard_input == Some(number) { "-".to_owned() } else { input_file(number) };
+    words.map(str::to_owned).chain((0..case.files).chain(case.standard_input).map(operand)).collect()
 }
 
 /// What a run has written to files, which are then removed.
@@ -68,16 +79,13 @@ fn take_written(case: &Case) -> String {
     (0..3).filter(|_| case.redirects()).filter_map(take).collect()
 }
 
-/// An error in a replay shows the record as it was read, and not as the rules have changed it.
-fn without_record(errors: &str) -> String {
-    errors.split("): \"").next().unwrap_or_default().to_owned()
-}
-
 fn run(awk: &PathBuf, options: &str, case: &Case) -> Outcome {
     let mut command = Command::new(awk);
     command.args(arguments(options, case)).env("LC_ALL", "C.UTF-8");
+    let mut input = standard_input(case).expect("the input has been written");
+    let is_piped = case.files == 0 && input.metadata().is_ok_and(|facts| facts.len() <= PIPE_SIZE);
     let mut child = command
-        .stdin(Stdio::piped())
+        .stdin(if is_piped { Stdio::piped() } else { input.try_clone().expect("a file can be shared").into() })
         .stdout(Stdio::piped())
         .stderr(Stdio::piped())
         .spawn()
@@ -90,16 +98,15 @@ fn run(awk: &PathBuf, options: &str, case: &Case) -> Outcome {
             unsafe { libc::prlimit(child.id() as libc::pid_t, resource, &raw const limit, std::ptr::null_mut()) };
         }
     }
-    // The input fits a pipe's buffer, and a program need not read it.
-    child.stdin.take().map(|mut input| input.write_all(case.input.as_bytes()));
+    // A program need not read its input.
+    child.stdin.take().map(|mut pipe| io::copy(&mut input, &mut pipe));
     let done = child.wait_with_output().expect("the AWK can be waited for");
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-    let errors = without_record(&text(&done.stderr));
-    Outcome { status: done.status.code(), output: text(&done.stdout) + &take_written(case), errors }
+    Outcome { status: done.status.code(), output: text(&done.stdout) + &take_written(case), errors: text(&done.stderr) }
 }
 
 /// Runs `run` with standard input, output and error in `files`.
-fn redirected(files: &[File; 3], run: impl FnOnce() -> i32) -> i32 {
+fn redirected(files: [&File; 3], run: impl FnOnce() -> i32) -> i32 {
     // SAFETY: the descriptors are open, and the copies are ours to close.
     unsafe {
         let saved = [0, 1, 2].map(|descriptor| libc::dup(descriptor));
@@ -112,24 +119,21 @@ fn redirected(files: &[File; 3], run: impl FnOnce() -> i32) -> i32 {
 
 fn run_within(options: &str, case: &Case) -> io::Result<Outcome> {
     thread_local! {
-        static FILES: [File; 3] = [(); 3].map(|()| tempfile::tempfile().expect("a temporary file can be made"));
+        static FILES: [File; 2] = [(); 2].map(|()| tempfile::tempfile().expect("a temporary file can be made"));
     }
     FILES.with(|files| {
         files.iter().try_for_each(|mut file| file.set_len(0).and_then(|()| file.rewind()))?;
-        files[0].write_all_at(case.input.as_bytes(), 0)?;
+        let files = [&standard_input(case)?, &files[0], &files[1]];
         let words = ["jitawk".to_owned()].into_iter().chain(arguments(options, case));
-        let status = redirected(files, || jitawk::internal::main(words.map(Into::into).collect(), false));
+        // SAFETY: a generated program names no descriptor, loads no extension, and leaves `ENVIRON` alone.
+        let status = redirected(files, || unsafe { jitawk::internal::main(words.map(Into::into).collect(), false) });
         let text = |mut file: &File| {
             let mut bytes = Vec::new();
             file.rewind()
                 .and_then(|()| file.read_to_end(&mut bytes))
                 .map(|_| String::from_utf8_lossy(&bytes).into_owned())
         };
-        Ok(Outcome {
-            status: Some(status),
-            output: text(&files[1])? + &take_written(case),
-            errors: without_record(&text(&files[2])?),
-        })
+        Ok(Outcome { status: Some(status), output: text(files[1])? + &take_written(case), errors: text(files[2])? })
     })
 }
 
@@ -143,11 +147,34 @@ impl Runner {
 
     /// What is wrong, if any two runs differ or one crashes.
     pub fn disagreement(&self, case: &Case) -> Option<String> {
+        self.compare_modes(case).or_else(|| self.compare_long_runs(case))
+    }
+
+    /// Runs `case` with no passes, and then in each of the `ways`. Gives the outcome, if they all agree.
+    fn compare(&self, case: &Case, ways: impl IntoIterator<Item = String>) -> Result<Outcome, String> {
         write_input(case).expect("temporary files can be written");
-        let expected = self.run("--jit=never --threads=1", case);
-        if expected.status.is_none() || expected.errors.contains("panicked") {
-            return Some(format!("the interpreter crashed: {expected:?}"));
+        let expected = self.run("--no-passes", case);
+        if expected.status.is_none() || ["panicked", "internal error"].iter().any(|it| expected.errors.contains(it)) {
+            return Err(format!("the interpreter crashed: {expected:?}"));
         }
+        for options in ways {
+            let actual = self.run(&options, case);
+            if actual != expected {
+                return Err(format!("{options} gives {actual:?}\nbut --no-passes gives {expected:?}"));
+            }
+        }
+        Ok(expected)
+    }
+
+    /// Repeats the input, for the default tiering.
+    fn compare_long_runs(&self, case: &Case) -> Option<String> {
+        let records = case.records.iter().cycle().take(RECORDS_OF_A_LONG_RUN).cloned().collect();
+        let long = case.has_long_run.then(|| Case { records, ..case.clone() })?;
+        let problem = self.compare(&long, ["--threads=2".to_owned()]).err()?;
+        Some(format!("on {RECORDS_OF_A_LONG_RUN} records, {}", problem.chars().take(2000).collect::<String>()))
+    }
+
+    fn compare_modes(&self, case: &Case) -> Option<String> {
         let switching = format!("--jit-threshold={} --jit-unit-size={}", case.threshold, case.unit_size);
         let on_threads = |(threads, position): (usize, usize)| {
             let jit = match (case.chunk + 2 * position) % 9 {
@@ -157,14 +184,12 @@ impl Runner {
             };
             format!("{jit} --threads={threads} --chunk-size={}", 1 + case.chunk * (position + 1) % 60)
         };
-        let on_one = ["--jit=always --threads=1".to_owned(), format!("{switching} --threads=1")];
-        let ways = on_one.into_iter().chain([2, 3, 16].into_iter().zip(0..).map(on_threads));
-        for options in ways {
-            let actual = self.run(&options, case);
-            if actual != expected {
-                return Some(format!("{options} gives {actual:?}\nbut the interpreter gives {expected:?}"));
-            }
-        }
+        let on_one = ["--jit=never", "--jit=always", &switching].map(|jit| format!("{jit} --threads=1"));
+        let expected =
+            match self.compare(case, on_one.into_iter().chain([2, 3, 16].into_iter().zip(0..).map(on_threads))) {
+                Ok(outcome) => outcome,
+                Err(problem) => return Some(problem),
+            };
         // gawk itself sometimes stops with an internal error.
         let is_sound = |actual: &Outcome| actual.status.is_some() && !actual.errors.contains("internal error");
         let mut problem = None;
@@ -184,19 +209,18 @@ impl Runner {
         };
         let wanted = kind(&case);
         for (in_program, len) in [8, 4, 3, 2, 1, 2, 1].into_iter().flat_map(|len| [(true, len), (false, len)]) {
-            let text = |case: &Case| if in_program { case.program.clone() } else { case.input.clone() };
+            let parts = |case: &Case| match in_program {
+                true => case.program.split_inclusive('\n').map(str::to_owned).collect(),
+                false => case.records.clone(),
+            };
             let mut at = 0;
-            while at + len <= text(&case).lines().count() {
-                let kept = text(&case)
-                    .lines()
-                    .enumerate()
-                    .filter(|(line, _)| !(at..at + len).contains(line))
-                    .map(|(_, line)| format!("{line}\n"))
-                    .collect();
+            while at + len <= parts(&case).len() {
+                let mut kept: Vec<String> = parts(&case);
+                kept.drain(at..at + len);
                 let smaller = if in_program {
-                    Case { program: kept, ..case.clone() }
+                    Case { program: kept.concat(), ..case.clone() }
                 } else {
-                    Case { input: kept, ..case.clone() }
+                    Case { records: kept, ..case.clone() }
                 };
                 let keeps_order = smaller.program.contains("sorted_in") == case.program.contains("sorted_in");
                 if keeps_order && kind(&smaller) == wanted { case = smaller } else { at += 1 }
@@ -212,10 +236,12 @@ impl Runner {
         let Some(first) = self.disagreement(&case) else { return Ok(()) };
         let case = reducer.reduce(case);
         Err(format!(
-            "seed {seed}:\n{}--- input, in {} files\n{}--- {}",
+            "seed {seed}:\n{}--- input, in {} files, with the options `{}` and standard input as file {:?}\n{}--- {}",
             case.program,
             case.files,
-            case.input,
+            case.format.options(),
+            case.standard_input,
+            case.records.concat(),
             reducer.disagreement(&case).unwrap_or(first)
         ))
     }

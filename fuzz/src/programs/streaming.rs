@@ -21,6 +21,10 @@ impl Generator<'_> {
         self.line("}");
 
         self.file_rules();
+        if self.choices.one_in(8) {
+            let reading = self.choices.pick(&["getline", "getline temp", "getline; getline", "if (NF > 2) getline"]);
+            self.line(format!("{{ {reading} }}"));
+        }
         for _ in 0..1 + self.choices.below(3) {
             let pattern = match self.choices.below(7) {
                 2 if self.choices.one_in(2) => self.choices.word("/a/,/b/ NF==1,NF==2 /1/,/0/ NR%4==1").to_owned(),

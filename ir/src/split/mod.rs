@@ -159,6 +159,8 @@ pub struct Plan {
     /// A chunk must hold a multiple of so many records.
     pub records_per_pass: usize,
     pub reads_on: bool,
+    /// Whether the program may print to a file or a command, and so may add to the file that it is reading.
+    pub redirects_output: bool,
     /// Whether a chunk can be done again. It cannot if a worker counts on what it has told of in earlier ones.
     pub may_repeat_chunks: bool,
 }
@@ -328,6 +330,8 @@ impl Splitter {
             filters: entries.iter().any(|entry| entry.filter.is_some()),
             counts_records: records_per_pass > 1 || others.any(|conduct| conduct.accesses.iter().any(is_counter)),
             records_per_pass,
+            redirects_output: (self.program.functions.iter().flat_map(crate::Function::insts))
+                .any(|inst| matches!(inst.op, Op::Builtin(Builtin::Output, ..))),
             reads_on: rules.conducts.iter().any(|conduct| conduct.reads_on),
         }
     }

@@ -3,7 +3,7 @@
 
 use std::collections::HashSet;
 
-use jitawk_runtime::instance::builtins::{Builtin, Effects, Type};
+use jitawk_runtime::instance::builtins::{Builtin, Type};
 use jitawk_runtime::instance::streams::Mode;
 use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::TextKind;
@@ -78,6 +78,7 @@ impl<'a> Folder<'a> {
                 (text.kind == TextKind::String).then_some(Operand::Text(&text.bytes))
             }
             // A worker abandons its chunk rather than let `getline` fail.
+            Op::Builtin(Builtin::GetRecord | Builtin::NextLine, ..) => Some(Operand::Number(1.0)),
             Op::FromBool(truth) => self.truth(truth).map(|truth| Operand::Number(f64::from(truth))),
             Op::Load(Place::Global(global)) if !self.written.contains(&Holder::Global(global)) => {
                 Some(Operand::Global(global))
@@ -100,7 +101,6 @@ impl<'a> Folder<'a> {
             Op::Compare(relation, left, right) => {
                 self.facts.relate(relation, self.operand(left)?, self.operand(right)?)
             }
-            Op::Builtin(builtin, ..) if builtin.effects().has(Effects::OPERANDS) => Some(true),
             _ => None,
         }
     }

@@ -156,19 +156,29 @@ fn derives_from(rules: &Rules<'_>, temp: Temp, test: &dyn Fn(&Op) -> bool) -> bo
 pub fn showing_keys(program: &Program) -> Vec<bool> {
     let mut shows: Vec<bool> = (0..program.globals.len()).map(|index| Special::at(index).is_some()).collect();
     for function in &program.functions {
-        mark_shown(function, &mut shows);
+        mark_shown(function, program.traits.untyped_elements, &mut shows);
     }
     shows
 }
 
-fn mark_shown(function: &Function, shows: &mut [bool]) {
-    let mut arrays = HashMap::new();
+/// With `untyped_elements`, a new element can become an array, and one that has been read as a scalar cannot.
+fn mark_shown(function: &Function, untyped_elements: bool, shows: &mut [bool]) {
+    let (mut arrays, mut slots) = (HashMap::new(), HashMap::<Temp, GlobalId>::new());
     for inst in function.insts() {
         match inst.op {
             Op::ArrayOf(Place::Global(global)) => _ = arrays.insert(inst.result, global),
             Op::Peek(Place::Global(global)) | Op::Share(Place::Global(global)) => shows[global.index()] = true,
-            Op::Builtin(builtin, ..)
-                if builtin.signature().result == Type::Slot || builtin.effects().has(Effects::FILLS) => {}
+            Op::ArrayOf(Place::Element(slot)) | Op::Peek(Place::Element(slot)) | Op::Share(Place::Element(slot)) => {
+                if let Some(global) = slots.get(&slot).filter(|_| untyped_elements) {
+                    shows[global.index()] = true;
+                }
+            }
+            Op::Builtin(Builtin::Writeall, ..) => shows.fill(true),
+            Op::Builtin(builtin, _, ref operands) if builtin.signature().result == Type::Slot => {
+                slots.extend(arrays.get(&operands[0]).map(|&global| (inst.result, global)));
+            }
+            // `fts` reads the array of paths that it is given.
+            Op::Builtin(builtin, ..) if builtin.effects().has(Effects::FILLS) && builtin != Builtin::Fts => {}
             Op::Builtin(Builtin::Clear | Builtin::Delete, ..) => {}
             ref op => op.each_operand(|operand| {
                 if let Some(global) = arrays.get(&operand) {

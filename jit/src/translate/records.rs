@@ -53,7 +53,8 @@ impl Translator<'_> {
         if self.job.context.modes.calls_for_records {
             return None;
         }
-        let fork = self.fork(I8, Frequency::Cold);
+        let (class, success) = if builtin == Builtin::NextRecord { (I8, 1) } else { (F64, 1f64.to_bits()) };
+        let fork = self.fork(class, Frequency::Cold);
         let (start, end) = self.take_line(fork.slow);
         if builtin == Builtin::NextLine {
             self.put_constant(self.runtime_field(layout::LAST_LINE_HOLDER), LineHolder::Buffer as u64, I8);
@@ -65,7 +66,7 @@ impl Translator<'_> {
             self.put_constant(self.runtime_field(in_record(record::PROGRESS)), Progress::Unsplit as u64, I8);
             self.put_constant(self.runtime_field(in_record(record::KNOWN)), 0, I64);
         }
-        let found = self.constant(1, I8);
+        let found = self.constant(success, class);
         Some(self.join(fork, found, |this, path| {
             let found = this.call(builtin, Site::default(), &[], path);
             this.refresh_after(&inst.op);

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 
 use crate::Runtime;
+use crate::instance::warnings::Topic;
 use crate::text::{Relation, chars};
 use crate::value::number::{self, Notation};
 use crate::value::{Scratch, Str, TextKind, Unpacked, Val};
@@ -46,7 +47,43 @@ impl Runtime {
     #[inline(never)]
     fn compare_any(&mut self, relation: Relation, left: Val, right: Val) -> bool {
         self.check_comparison(relation, left, right);
+        if self.notation.keeps_long_integers
+            && let Some(order) = self.order_long_integers(left, right)
+        {
+            return relation.holds(Some(order));
+        }
         self.relate(relation, left, right)
+    }
+
+    /// Whether `value` is input whose number may have been rounded to another integer.
+    #[inline]
+    pub(crate) fn is_long_integer(&self, value: Val) -> bool {
+        self.notation.keeps_long_integers
+            && value.as_text().is_some_and(|text| text.kind() == TextKind::Strnum)
+            && value.numeric(&self.notation).is_some_and(|number| number.abs() >= number::EXACT_LIMIT)
+    }
+
+    /// Tells apart two inputs, such as 64-bit ids, that round to the same double. If one side is a double already, its
+    /// digits are gone, and the user is warned.
+    #[inline]
+    fn order_long_integers(&mut self, left: Val, right: Val) -> Option<Ordering> {
+        as_numbers(left, right, &self.notation)
+            .filter(|(left, right)| left == right && left.abs() >= number::EXACT_LIMIT)?;
+        let exact = |value: Val| match value.as_text() {
+            Some(text) => str::from_utf8(text.trim_ascii()).ok()?.parse::<i128>().ok(),
+            None => value.as_number().map(|number| number as i128),
+        };
+        let (first, second) = exact(left).zip(exact(right))?;
+        if first != second && (left.as_text().is_none() || right.as_text().is_none()) {
+            let input = if left.as_text().is_some() { first } else { second };
+            let message = format!(
+                "{input} compares equal to a number that may differ from it, since numbers above 2^53 lose digits; \
+                 compare it with a string in quotes, or give --bignum"
+            );
+            self.warn_of_data(Topic::LongIntegers, message);
+            return None;
+        }
+        Some(first.cmp(&second))
     }
 
     /// How `left` compares with `right`, if they plainly compare as bytes, nothing is to be checked, and it takes no call.

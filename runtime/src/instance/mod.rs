@@ -1,5 +1,6 @@
 //! The top layer: one run's state, and all that works on it. Only here is there a [`Runtime`].
 
+mod assumptions;
 pub mod big_numbers;
 mod block;
 pub mod builtins;
@@ -24,6 +25,7 @@ pub mod variables;
 mod warnings;
 mod whole_record;
 
+pub use assumptions::Assumptions;
 pub use block::{Instance, Sizes, global_offset, rescue_output};
 pub use extensions::is_bundled_extension;
 pub use runtime::{FileRule, Host, Registered, RunOptions, Runtime, Symbols};

@@ -16,7 +16,7 @@ use crate::instance::streams::{MainInput, StreamId, Streams};
 use crate::instance::subscripts::Keys;
 use crate::instance::variables::{Special, SpecialSettings};
 use crate::instance::warnings::Warnings;
-use crate::instance::{builtins, extensions, json, lookahead, parallel, table};
+use crate::instance::{Assumptions, builtins, extensions, json, lookahead, parallel, table};
 use crate::io::record::{Fields, LongFields, Record};
 use crate::io::writer::Sink;
 use crate::system::cores::ThreadLimit;
@@ -71,7 +71,8 @@ pub struct RunOptions {
     pub operands_are_files: bool,
     /// Whether the program can read `RT`. If not, it is never set.
     pub keeps_terminator: bool,
-    pub has_file_rules: bool,
+    pub has_begin_file_rules: bool,
+    pub has_end_file_rules: bool,
     /// Whether the `inplace` extension is loaded.
     pub edits_in_place: bool,
     /// Whether columns have names, and `getline` may read `$0` from a file other than the main input.
@@ -183,6 +184,7 @@ pub struct Runtime {
     pub(crate) parallel: parallel::Threading,
     pub(crate) lookahead: lookahead::Lookahead,
     pub(crate) warnings: Warnings,
+    pub assumptions: Assumptions,
     pub options: RunOptions,
     pub symbols: Arc<Symbols>,
     host: Rc<dyn Host>,
@@ -239,6 +241,7 @@ impl Runtime {
             parallel: parallel::Threading::default(),
             lookahead: lookahead::Lookahead::default(),
             warnings: Warnings::default(),
+            assumptions: Assumptions::default(),
             options,
             symbols,
             host,
@@ -334,6 +337,7 @@ impl Runtime {
 
     /// Calls a function of the program for a builtin, whose spot is then one of those that an error comes through.
     pub(crate) fn call_back(&mut self, function: usize, arguments: &[Val]) -> Result<Val<'_>> {
+        self.assumptions.check_call_by_name()?;
         let spot = self.spot;
         match self.host().call(self, function, arguments).map(Value::new) {
             Ok(result) => self.returned = result,
@@ -386,6 +390,16 @@ impl Runtime {
         }
         let read = if self.options.reading.json && number > 0 { json::members::get } else { builtins::records::field };
         read(self, &mut Scratch::default(), number as f64).ok().map(Value::new)
+    }
+
+    /// `@"name"`.
+    pub fn copy_of_named(&mut self, name: &[u8]) -> Result<Value> {
+        let (name, mut scratch) = (Value::string(name), Scratch::default());
+        if self.options.reading.json {
+            return Ok(Value::new(json::paths::get(self, &mut scratch, name.as_str())));
+        }
+        let number = table::columns::column(self, &mut scratch, name.as_str())?;
+        builtins::records::field(self, &mut scratch, number).map(Value::new)
     }
 
     pub(crate) fn style(&self) -> Style<'_> {

@@ -217,7 +217,8 @@ fn merge_sort<T: Copy>(mut items: Vec<T>, mut after: impl FnMut(T, T) -> Result<
 pub fn sorted(rt: &mut Runtime, array: Arr, order: Order, ties_show: bool) -> Result<Vec<(OwnedKey, Value)>> {
     let is_symtab = rt.special(Special::Symtab) == array.into();
     let resolve = |value: Val| {
-        if is_symtab { rt.globals[value.to_number(&rt.notation) as usize].clone() } else { Value::new(value) }
+        let variable = is_symtab.then(|| rt.value_of_variable(value.to_number(&rt.notation) as usize));
+        Value::new(variable.flatten().unwrap_or(value))
     };
     let array = array.read(&rt.arrays);
     let mut elements = Vec::with_capacity(array.len());

@@ -14,6 +14,12 @@ pub(crate) enum Topic {
     Packed,
     Quotes,
     Header,
+    /// A number that is written with fewer digits than it has, and a comparison that has lost digits.
+    Rounding,
+    LongIntegers,
+    /// JSON records that are written as rows, and whose keys differ.
+    Keys,
+    Entities,
     Other(String),
 }
 
@@ -23,6 +29,8 @@ pub(crate) struct Warnings {
     closed: HashSet<Topic>,
     /// How many more cells may be reported as misread numbers. It is 0 unless someone is watching for them.
     pub numbers_left: u8,
+    /// Whether the numbers that are written in a table are being checked for lost digits.
+    pub watches_rounding: bool,
     /// What the user is yet to be told of JSON.
     pub json: Findings,
 }

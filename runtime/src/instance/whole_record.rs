@@ -25,6 +25,7 @@ impl Runtime {
 
     #[inline(never)]
     fn rebuild_record(&mut self) {
+        self.check_assigned_cells();
         let keeps_layout = self.keeps_layout();
         let separator = self.settings.ofs.padded();
         let style = Style { utf8: self.utf8(), convfmt: &self.settings.convfmt, notation: &self.notation };

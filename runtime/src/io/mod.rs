@@ -11,6 +11,6 @@ pub(crate) mod writer;
 
 pub use cutter::Cutter;
 pub use reader::Separator;
-pub use rows::{Flaw, RowRules};
+pub use rows::{Cells, Flaw, RowRules, Width, misfit};
 pub use source::{Mark, Meter, Source};
 pub(crate) use writer::{Sink, Writer};

@@ -14,7 +14,7 @@ use super::record::Splitter;
 use super::{Flaw, Mark, RowRules, Source};
 use crate::Result;
 use crate::system::buffer::SLOW_SKEW;
-use crate::system::scan::{Offsets, RowState, Scanner};
+use crate::system::scan::{Offsets, RowState, Scanner, Tally};
 use crate::text::regex::Regex;
 use crate::value::{Buffer, Padded};
 
@@ -95,6 +95,8 @@ pub struct Reader {
     pub(super) at_end: bool,
     /// Whether what follows the buffer is damaged, so that no more will come.
     pub(super) is_damaged: bool,
+    /// Whether a read has failed, after which no more records are given.
+    pub(crate) has_given_up: bool,
     /// Whether the file is read as one record, whatever `RS` is.
     pub(crate) is_one_record: bool,
     read_size: usize,
@@ -103,6 +105,7 @@ pub struct Reader {
     /// How many bytes have been read.
     pub(crate) total: u64,
     pub(crate) source: Source,
+    tally: Tally,
     pub(super) scanner: &'static Scanner,
 }
 
@@ -190,7 +193,9 @@ impl Reader {
     pub(crate) fn overlook(&mut self, flaw: Flaw) {
         match flaw {
             Flaw::NotUtf8 => self.rules.checks_utf8 = false,
-            _ => self.rules.checks_quotes = false,
+            Flaw::Width(_) => self.rules.width = None,
+            // Rows that are cut at the wrong quotes have the wrong width too.
+            _ => (self.rules.checks_quotes, self.rules.width) = (false, None),
         }
     }
 
@@ -229,10 +234,10 @@ impl Reader {
             return;
         }
         self.trim = self.trim_of(&self.buffer[self.start..self.ends[self.next]]);
-        let mut later = self.ends[self.next..].windows(2).map(|pair| &self.buffer[pair[0] + 1..pair[1]]);
-        let ends_run = |row: &[u8]| {
-            self.rules.skips(row)
-                || self.trim_of(row) != self.trim
+        let mut later = self.ends[self.next..].windows(2).map(|pair| self.buffer.padded().slice(pair[0] + 1..pair[1]));
+        let ends_run = |row: Padded<'_>| {
+            self.rules.skips(&row)
+                || self.trim_of(&row) != self.trim
                 || (self.is_suspect && self.rules.flaw(row).is_some())
         };
         if let Some(position) = later.position(ends_run) {
@@ -242,7 +247,7 @@ impl Reader {
 
     /// The flaw of a record that [`Reader::step`] has just given, with its offset in the buffer.
     pub(crate) fn flaw(&self, record: &Range<usize>) -> Option<(Flaw, usize)> {
-        let (flaw, offset) = self.is_suspect.then(|| self.rules.flaw(&self.buffer[record.clone()]))??;
+        let (flaw, offset) = self.is_suspect.then(|| self.rules.flaw(self.buffer.padded().slice(record.clone())))??;
         Some((flaw, record.start + offset))
     }
 
@@ -257,6 +262,18 @@ impl Reader {
         let end = *self.ends.room().get(self.next).filter(|_| self.next < self.stop)?;
         self.next += 1;
         Some(std::mem::replace(&mut self.start, end + 1)..end - self.trim)
+    }
+
+    /// The record that [`Reader::next_indexed`] gave last, unless that was the first in `ends`.
+    pub(crate) fn last_indexed(&self) -> Option<Range<usize>> {
+        let &[before, end] = self.ends.get(..self.next)?.last_chunk()?;
+        Some(before + 1..end - self.trim)
+    }
+
+    /// Ends the file after a failed read. A record that had begun is dropped.
+    pub(crate) fn give_up(&mut self) {
+        self.has_given_up = true;
+        self.restart_search();
     }
 
     /// The next record that ends with `separator`, which is one byte or that of CSV.
@@ -295,10 +312,16 @@ impl Reader {
 
     /// Has all that has not been handed out, and all that is still to come, pass through `filter`.
     pub(crate) fn add_filter<R: Read + Send + 'static>(&mut self, filter: impl FnOnce(Box<dyn Read + Send>) -> R) {
+        let unread = io::Cursor::new(self.take_unread().to_vec());
+        self.source = std::mem::take(&mut self.source).filtered(|rest| filter(Box::new(unread.chain(rest))));
+    }
+
+    /// Takes out all that has been read and not handed out, which the source is to give again in another form.
+    pub(crate) fn take_unread(&mut self) -> Buffer {
         let (source, unread) = self.lend();
-        let source = source.filtered(|rest| filter(Box::new(io::Cursor::new(unread.to_vec()).chain(rest))));
         self.take_back(source, Buffer::default(), 0);
-        self.at_end = false;
+        (self.at_end, self.is_damaged) = (false, false);
+        unread
     }
 
     fn index(&mut self, separator: &Separator) {
@@ -315,8 +338,26 @@ impl Reader {
         let is_utf8 = |text: &[u8]| encoding_rs::Encoding::utf8_valid_up_to(text) == text.len();
         self.is_suspect = (self.rules.checks_quotes && self.row_state.is_irregular)
             || (self.rules.checks_utf8 && !self.ascii && !is_utf8(&self.buffer[self.start..last]));
+        self.is_suspect |= self.has_wrong_width();
         // What was irregular may be in the row that has not ended yet.
         self.row_state.is_irregular &= self.buffer[last..self.searched].contains(&b'"');
+    }
+
+    /// Whether a row in `ends` has another width than the header. Only a group that a vector search cannot clear is split.
+    fn has_wrong_width(&mut self) -> bool {
+        const GROUP: usize = 128;
+        let Some(width) = self.rules.width else { return false };
+        let (text, mut next) = (self.buffer.padded(), self.start);
+        self.ends.chunks(GROUP).any(|ends| {
+            let last = ends[ends.len() - 1];
+            let mut start = std::mem::replace(&mut next, last + 1);
+            let are_even = |marks| self.scanner.are_even(text.slice(start..last), marks, start, ends, &mut self.tally);
+            if width.marks().is_some_and(are_even) {
+                return false;
+            }
+            let mut rows = ends.iter().map(|&end| text.slice(std::mem::replace(&mut start, end + 1)..end));
+            rows.any(|row| self.rules.wrong_width(row).is_some())
+        })
     }
 
     /// The next `count` lines, or those that have come if it may not `wait`. It may call [`Reader::fill`].

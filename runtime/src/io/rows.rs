@@ -2,8 +2,11 @@
 //!
 //! The reader and the threads' feed both go by these rules, so they agree on every record.
 
+use std::ops::RangeInclusive;
+
 use crate::io::record::CsvFormat;
-use crate::system::scan::{ByteSet, RowState, RowSyntax};
+use crate::system::scan::{ByteSet, CellMarks, RowState, RowSyntax};
+use crate::value::Padded;
 
 /// What a reader does besides finding the ends of records. The default is nothing.
 #[derive(Clone, Default, PartialEq)]
@@ -18,6 +21,59 @@ pub struct RowRules {
     /// Whether to look out for each [`Flaw`].
     pub checks_quotes: bool,
     pub checks_utf8: bool,
+    pub width: Option<Width>,
+}
+
+/// How the rows of a table are cut into cells.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Cells {
+    Blanks,
+    Byte(u8),
+    Csv(CsvFormat),
+}
+
+/// How many cells each row should have.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Width {
+    pub cells: Cells,
+    /// The number of the header's cells, and that of its last one that has a name.
+    pub count: usize,
+    pub least: usize,
+}
+
+/// The number of cells with these `sizes`, unless it is `expected`. Empty cells beyond those, which a separator at the
+/// end of a row makes, do not matter.
+pub fn misfit(sizes: impl Iterator<Item = usize>, expected: RangeInclusive<usize>) -> Option<usize> {
+    let (mut all, mut filled) = (0, 0);
+    for size in sizes {
+        all += 1;
+        filled = if size > 0 { all } else { filled };
+    }
+    (all < *expected.start() || filled > *expected.end()).then_some(all)
+}
+
+impl Width {
+    /// What a vector search can count to clear most rows, unless the separator has several bytes.
+    pub fn marks(self) -> Option<CellMarks> {
+        let (separator, has_quotes) = match self.cells {
+            Cells::Blanks => (None, false),
+            Cells::Byte(separator) => (Some(separator), false),
+            Cells::Csv(format) => (Some(format.separator.as_byte()?), true),
+        };
+        Some(CellMarks { separator, has_quotes, in_each_row: self.count - usize::from(separator.is_some()) })
+    }
+
+    /// The number of cells in `row`, if that is wrong.
+    fn misfit(self, row: Padded<'_>) -> Option<usize> {
+        let (size, expected) = (|cell: &[u8]| cell.trim_ascii().len(), self.least..=self.count);
+        match self.cells {
+            Cells::Blanks => {
+                misfit(row.split(|byte| b" \t".contains(byte)).map(size).filter(|&size| size > 0), expected)
+            }
+            Cells::Byte(separator) => misfit(row.split(|&byte| byte == separator).map(size), expected),
+            Cells::Csv(format) => misfit(format.cells(row).map(|cell| size(&row[cell.content])), expected),
+        }
+    }
 }
 
 /// A sign that a row is not read as it was meant.
@@ -28,7 +84,11 @@ pub enum Flaw {
     /// A field runs over lines, to a quote that does not end it.
     RunawayQuote,
     UnclosedQuote,
+    /// Quotes within a field are escaped as `\"`, and not doubled.
+    BackslashQuote,
     NotUtf8,
+    /// The row has so many cells, and the header another number.
+    Width(usize),
 }
 
 impl RowRules {
@@ -65,16 +125,22 @@ impl RowRules {
     }
 
     /// The first flaw of `row`, and its offset.
-    pub fn flaw(&self, row: &[u8]) -> Option<(Flaw, usize)> {
-        let encoding = || str::from_utf8(row).err().map(|error| (Flaw::NotUtf8, error.valid_up_to()));
-        let quotes = if self.checks_quotes { self.quote_flaw(row) } else { None };
-        quotes.or_else(|| self.checks_utf8.then(encoding)?)
+    pub fn flaw(&self, row: Padded<'_>) -> Option<(Flaw, usize)> {
+        let encoding = || str::from_utf8(&row).err().map(|error| (Flaw::NotUtf8, error.valid_up_to()));
+        let width = self.wrong_width(row).map(|count| (Flaw::Width(count), 0));
+        let quotes = if self.checks_quotes { self.quote_flaw(&row, width.is_some()) } else { None };
+        quotes.or_else(|| self.checks_utf8.then(encoding)?).or(width)
     }
 
-    fn quote_flaw(&self, row: &[u8]) -> Option<(Flaw, usize)> {
+    /// The number of cells in `row`, if it is a record and the header has another number.
+    pub fn wrong_width(&self, row: Padded<'_>) -> Option<usize> {
+        self.width.filter(|_| !self.skips(&row))?.misfit(row)
+    }
+
+    fn quote_flaw(&self, row: &[u8], has_wrong_width: bool) -> Option<(Flaw, usize)> {
         let format = CsvFormat::strict(self.syntax.separator?);
         let mut state = RowState::default();
-        let mut flaw = None;
+        let (mut flaw, mut first_escaped) = (None, None);
         // Of the last pair of quotes: where it opened, and how.
         let (mut opening, mut is_stray, mut follows_spaces, mut has_newline) = (0, false, false, false);
         for (at, &byte) in row.iter().enumerate() {
@@ -82,7 +148,10 @@ impl RowRules {
             self.syntax.step(&mut state, byte);
             if before.is_quoted {
                 has_newline |= byte == b'\n';
-                if is_stray && (has_newline || (follows_spaces && byte == format.separator)) {
+                if byte == b'"' && row[at - 1] == b'\\' && !is_stray {
+                    first_escaped.get_or_insert(at);
+                }
+                if is_stray && (has_newline || (follows_spaces && format.separator.starts(&row[at..]))) {
                     flaw.get_or_insert((Flaw::StrayQuote, opening));
                 }
             } else if before.follows_quote {
@@ -97,6 +166,12 @@ impl RowRules {
             }
         }
         match flaw {
+            // In a row that is otherwise in order, this is a cell such as `"C:\dir\"`.
+            _ if let Some(at) = first_escaped
+                && (state.is_irregular || state.is_quoted || flaw.is_some() || has_wrong_width) =>
+            {
+                Some((Flaw::BackslashQuote, at))
+            }
             // Every later quote pairs up wrongly, so the first pair that looks wrong is at fault.
             Some((Flaw::RunawayQuote, first)) if state.is_quoted => Some((Flaw::UnclosedQuote, first)),
             None if state.is_quoted => Some((Flaw::UnclosedQuote, opening)),

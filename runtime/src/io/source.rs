@@ -29,6 +29,8 @@ struct Device {
     is_terminal: bool,
     /// In milliseconds; 0 for none.
     timeout: AtomicU64,
+    /// Whether a read that finds nothing on a non-blocking descriptor fails, so that the program can try again.
+    retries: AtomicBool,
 }
 
 /// The time limit applies here, beneath the filters, so that it never holds back what they have ready.
@@ -44,6 +46,9 @@ impl Read for DeviceReader {
                 return Err(io::Error::from_raw_os_error(libc::ETIMEDOUT));
             }
             match (&device.file).read(room) {
+                Err(error) if error.kind() == ErrorKind::WouldBlock && device.retries.load(Ordering::Relaxed) => {
+                    return Err(error);
+                }
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) if error.kind() == ErrorKind::WouldBlock => must_wait = true,
                 // A pseudo-terminal reports its end as an error.
@@ -91,6 +96,7 @@ pub struct Source {
     pub newlines: Option<usize>,
     meter: Option<Meter>,
     lacks_end_block: Option<Arc<AtomicBool>>,
+    is_empty_archive: bool,
 }
 
 impl Default for Source {
@@ -112,6 +118,7 @@ impl Source {
             newlines: None,
             meter: None,
             lacks_end_block: None,
+            is_empty_archive: false,
         }
     }
 
@@ -131,7 +138,8 @@ impl Source {
             let file = Arc::new(file);
             return Ok(Source { plain: Some(Arc::clone(&file)), facts: Some(Box::new(facts)), ..Source::memory(file) });
         }
-        let device = Arc::new(Device { is_terminal: file.is_terminal(), file, timeout: AtomicU64::new(0) });
+        let (timeout, retries) = (AtomicU64::new(0), AtomicBool::new(false));
+        let device = Arc::new(Device { is_terminal: file.is_terminal(), file, timeout, retries });
         Ok(Source { device: Some(Arc::clone(&device)), ..Source::memory(DeviceReader(device)) })
     }
 
@@ -157,6 +165,7 @@ impl Source {
         let mut head = Vec::new();
         self.bytes.by_ref().take(HEAD_LEN as u64).read_to_end(&mut head)?;
         let mut whole = self.filtered(|rest| io::Cursor::new(head.clone()).chain(rest));
+        whole.is_empty_archive = head.is_empty();
         if kind.is_borne_out(&head) {
             let lacks_end_block = Arc::clone(whole.lacks_end_block.insert(Arc::default()));
             whole.bytes = if threads > 0 && whole.device.is_none() {
@@ -168,9 +177,12 @@ impl Source {
         Ok(whole)
     }
 
-    /// Whether this was a file of bgzip that has ended without its last block.
-    pub fn lacks_end_block(&self) -> bool {
-        self.lacks_end_block.as_ref().is_some_and(|lacks| lacks.load(Ordering::Relaxed))
+    /// Why a compressed file that has ended with no error may still have been cut short.
+    pub fn sign_of_truncation(&self) -> Option<&'static str> {
+        if self.lacks_end_block.as_ref().is_some_and(|lacks| lacks.load(Ordering::Relaxed)) {
+            return Some("lacks the end block of bgzip");
+        }
+        self.is_empty_archive.then_some("has no bytes at all, not even the header of a compressed file")
     }
 
     /// The regular file that the bytes come from unchanged, which threads can read side by side.
@@ -218,9 +230,10 @@ impl Source {
         self.device.is_some()
     }
 
-    /// Limits how long a read may wait.
-    pub fn set_timeout(&self, timeout: Option<Duration>) {
+    /// Limits how long a read may wait. If the program `retries`, a non-blocking descriptor is not waited for.
+    pub fn set_waiting(&self, timeout: Option<Duration>, retries: bool) {
         if let Some(device) = &self.device {
+            device.retries.store(retries, Ordering::Relaxed);
             device.timeout.store(timeout.map_or(0, |timeout| timeout.as_millis() as u64), Ordering::Relaxed);
         }
     }

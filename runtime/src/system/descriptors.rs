@@ -6,7 +6,7 @@ use std::io;
 use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, RawFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::io::{FdFlags, fcntl_setfd};
 use rustix::net::{Shutdown, shutdown};
@@ -33,9 +33,19 @@ pub(crate) fn make_standard_output(file: &File) -> io::Result<()> {
 /// Waits for `events` on a descriptor; for ever if there is no `limit`. Returns whether they came.
 pub(crate) fn wait_for(descriptor: RawFd, events: libc::c_short, limit: Option<Duration>) -> bool {
     let mut request = libc::pollfd { fd: descriptor, events, revents: 0 };
-    let milliseconds = limit.map_or(-1, |limit| limit.as_millis().min(i32::MAX as u128) as i32);
-    // SAFETY: the pointer is to one valid request.
-    unsafe { libc::poll(&raw mut request, 1, milliseconds) != 0 }
+    let start = Instant::now();
+    let mut left = limit;
+    loop {
+        let milliseconds = left.map_or(-1, |left| left.as_millis().min(i32::MAX as u128) as i32);
+        // SAFETY: the pointer is to one valid request.
+        match checked(unsafe { libc::poll(&raw mut request, 1, milliseconds) }) {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {
+                left = limit.map(|limit| limit.saturating_sub(start.elapsed()));
+            }
+            // After any other error, the read or write that follows reports it.
+            outcome => return !matches!(outcome, Ok(0)),
+        }
+    }
 }
 
 pub(crate) fn write(descriptor: RawFd, bytes: &[u8]) -> io::Result<usize> {

@@ -11,8 +11,12 @@ pub fn serves(layout: Layout) -> bool {
     layout.size() >= HUGE_PAGE / 2 && layout.align() <= HUGE_PAGE
 }
 
+/// The length of a block's mapping. Its last huge page is made whole only if that wastes at most an eighth.
 fn rounded(size: usize) -> usize {
-    size.next_multiple_of(HUGE_PAGE)
+    /// A multiple of every size of ordinary page.
+    const PAGE: usize = 64 << 10;
+    let whole = size.next_multiple_of(HUGE_PAGE);
+    if whole - size <= size / 8 { whole } else { size.next_multiple_of(PAGE) }
 }
 
 /// Zeroed memory, or null.

@@ -3,8 +3,9 @@
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 
-/* `Reporter` in library.rs. An extension passes its address back as its id. */
+/* `Reporter` in library.rs. */
 struct reporter {
     void (*tell)(struct reporter *, int gravity, const char *message);
     jmp_buf *escape;
@@ -12,28 +13,38 @@ struct reporter {
 
 enum { WARNING, LINT, ERROR, FATAL };
 
+/* That of the run which called an extension last. gawk ignores the id that an extension passes, which may be null. */
+static struct reporter *current;
+
+struct reporter *jitawk_current_reporter(void) { return current; }
+
 #define TELL(gravity)                                       \
+    (void)id;                                               \
     char message[4096];                                     \
     va_list arguments;                                      \
     va_start(arguments, format);                            \
     vsnprintf(message, sizeof message, format, arguments);  \
     va_end(arguments);                                      \
-    id->tell(id, gravity, message)
+    current->tell(current, gravity, message)
 
-void jitawk_warning(struct reporter *id, const char *format, ...) { TELL(WARNING); }
+void jitawk_warning(void *id, const char *format, ...) { TELL(WARNING); }
 
-void jitawk_lint(struct reporter *id, const char *format, ...) { TELL(LINT); }
+void jitawk_lint(void *id, const char *format, ...) { TELL(LINT); }
 
-void jitawk_error(struct reporter *id, const char *format, ...) { TELL(ERROR); }
+void jitawk_error(void *id, const char *format, ...) { TELL(ERROR); }
 
-void jitawk_fatal(struct reporter *id, const char *format, ...) {
+void jitawk_fatal(void *id, const char *format, ...) {
     TELL(FATAL);
-    _longjmp(*id->escape, 1);
+    /* An extension's own `atexit` handler has no call to return from. */
+    if (!current->escape)
+        _Exit(2);
+    _longjmp(*current->escape, 1);
 }
 
 /* Calls `run`, which `jitawk_fatal` may leave early. */
 void jitawk_guard(struct reporter *id, void (*run)(void *), void *data) {
     jmp_buf here, *outer = id->escape;
+    current = id;
     id->escape = &here;
     if (!_setjmp(here))
         run(data);

@@ -35,6 +35,8 @@ unsafe extern "C" {
     pub fn jitawk_error(id: *const Reporter, format: *const c_char, ...);
     pub fn jitawk_fatal(id: *const Reporter, format: *const c_char, ...);
     fn jitawk_guard(id: *const Reporter, run: unsafe extern "C" fn(*mut c_void), data: *mut c_void);
+    /// The reporter whose [`Reporter::guard`] has been entered last.
+    pub safe fn jitawk_current_reporter() -> *const Reporter;
     safe fn jitawk_standard_stream(descriptor: c_int) -> *mut libc::FILE;
 }
 

@@ -19,6 +19,18 @@ pub struct LockedFile {
     file: File,
 }
 
+#[cfg(target_os = "linux")]
+fn is_mount_point(file: &File) -> bool {
+    use rustix::fs::{AtFlags, StatxAttributes, StatxFlags, statx};
+    let facts = statx(file, "", AtFlags::EMPTY_PATH, StatxFlags::empty());
+    facts.is_ok_and(|facts| facts.stx_attributes.contains(StatxAttributes::MOUNT_ROOT))
+}
+
+#[cfg(not(target_os = "linux"))]
+fn is_mount_point(_: &File) -> bool {
+    false
+}
+
 impl LockedFile {
     /// Waits for the file, which must be a regular one that we may write. One that this `creates` is private.
     pub fn open(name: &Path, creates: bool) -> io::Result<LockedFile> {
@@ -66,9 +78,25 @@ impl LockedFile {
         Ok(bytes)
     }
 
-    /// Gives the name to a file of these bytes, with the same owner and mode, and waits until the disk has it.
+    /// Fails if [`LockedFile::replace`] is sure to, however little it writes.
+    pub fn check_replaceable(&self) -> io::Result<()> {
+        let folder = self.path.with_file_name("");
+        if is_mount_point(&self.file) {
+            return Err(io::Error::other("it is mounted by itself; mount its folder instead"));
+        }
+        let (user, facts) = (rustix::process::geteuid(), fs::metadata(&folder)?);
+        let is_sticky = facts.mode() & 0o1000 != 0;
+        if is_sticky && !user.is_root() && ![facts.uid(), self.file.metadata()?.uid()].contains(&user.as_raw()) {
+            return Err(io::Error::other("it is another user's file, in a folder where only its owner may replace it"));
+        }
+        Replacement::of_locked(&self.path, &self.file).map(drop).map_err(|error| {
+            io::Error::other(format!("no file can be made in its folder: {}", crate::error::describe(&error)))
+        })
+    }
+
+    /// Gives the name to a file of these bytes, with the same owner and permissions, and waits until the disk has it.
     pub fn replace(self, bytes: &[u8]) -> io::Result<()> {
-        let mut replacement = Replacement::of_locked(&self.path, &self.file.metadata()?)?;
+        let mut replacement = Replacement::of_locked(&self.path, &self.file)?;
         replacement.file.write_all(bytes)?;
         replacement.replace(&self.path, b"")?;
         // Not every folder can be opened, and either file is whole without this.

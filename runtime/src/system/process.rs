@@ -112,3 +112,25 @@ pub fn check_executable_memory() -> io::Result<()> {
         refusal.map_or(Ok(()), Err)
     }
 }
+
+/// A name of this process's executable. It may be relative to the directory in which the process started.
+#[cfg(target_os = "linux")]
+pub fn own_path() -> io::Result<std::path::PathBuf> {
+    // This name holds even if the file has been replaced since it was started, but `/proc` may not be mounted.
+    let lasting = std::path::Path::new("/proc/self/exe");
+    if lasting.exists() {
+        return Ok(lasting.into());
+    }
+    // SAFETY: the entry is 0, or the address of the C string that was given to `execve`, which is never freed.
+    let given = unsafe {
+        let name = std::ptr::with_exposed_provenance::<libc::c_char>(libc::getauxval(libc::AT_EXECFN) as usize);
+        (!name.is_null()).then(|| std::ffi::CStr::from_ptr(name))
+    };
+    given.map(|name| super::os_text(name.to_bytes()).into()).ok_or(io::ErrorKind::NotFound.into())
+}
+
+/// A name of this process's executable.
+#[cfg(not(target_os = "linux"))]
+pub fn own_path() -> io::Result<std::path::PathBuf> {
+    std::env::current_exe()
+}

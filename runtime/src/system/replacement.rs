@@ -5,6 +5,8 @@ use std::io;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
 
+use rustix::fs::{XattrFlags, fgetxattr, flistxattr, fremovexattr, fsetxattr};
+
 use super::os_text;
 
 /// A new file beside the original, which is removed unless it takes the original's place.
@@ -17,18 +19,40 @@ fn beside(original: &Path) -> PathBuf {
     original.with_file_name(format!(".jitawk-{:016x}", fastrand::u64(..)))
 }
 
+/// Gives `target` the extended attributes of `original`, among which Linux keeps the access control list. Without that
+/// list the mode would give the group the rights of the list's mask, so it is the one attribute that must not be lost.
+fn copy_attributes(original: &File, target: &File) -> io::Result<()> {
+    const ACCESS_LIST: &[u8] = b"system.posix_acl_access";
+    /// The most that Linux allows, for the list of names and for one value.
+    const ROOM: usize = 1 << 16;
+    // A new file inherits a list from its folder, which the original may lack.
+    fremovexattr(target, ACCESS_LIST).unwrap_or_default();
+    let (mut names, mut value) = (vec![0; ROOM], vec![0; ROOM]);
+    let len = flistxattr(original, &mut names[..]).unwrap_or(0);
+    // The kernel computes these from the contents.
+    let is_copied = |name: &&[u8]| !matches!(*name, b"" | b"security.ima" | b"security.evm");
+    for name in names[..len].split(|&byte| byte == 0).filter(is_copied) {
+        let copied = fgetxattr(original, name, &mut value[..])
+            .and_then(|len| fsetxattr(target, name, &value[..len], XattrFlags::empty()));
+        if name == ACCESS_LIST {
+            copied?;
+        }
+    }
+    Ok(())
+}
+
 impl Replacement {
-    /// An empty one, with the owner and the permissions that `facts` give.
-    pub fn new(original: &Path, facts: &fs::Metadata) -> io::Result<Replacement> {
-        Replacement::create(beside(original), 0o600)?.resembling(facts)
+    /// An empty one, with the owner, the permissions and the extended attributes of the original.
+    pub fn new(original: &Path) -> io::Result<Replacement> {
+        Replacement::create(beside(original), 0o600)?.resembling(&File::open(original)?)
     }
 
     /// The same for a file that is locked. It always has one name, so runs that are killed leave no more than one.
-    pub(super) fn of_locked(original: &Path, facts: &fs::Metadata) -> io::Result<Replacement> {
+    pub(super) fn of_locked(original: &Path, file: &File) -> io::Result<Replacement> {
         let name = original.file_name().unwrap_or_default().as_encoded_bytes();
         let path = original.with_file_name(format!(".jitawk-state-{:08x}", crc32fast::hash(name)));
         fs::remove_file(&path).unwrap_or_default();
-        Replacement::create(path, 0o600)?.resembling(facts)
+        Replacement::create(path, 0o600)?.resembling(file)
     }
 
     /// An empty one that may be run, whether or not there is an original.
@@ -41,11 +65,13 @@ impl Replacement {
         Ok(Replacement { file, path: Some(path) })
     }
 
-    fn resembling(self, facts: &fs::Metadata) -> io::Result<Replacement> {
+    fn resembling(self, original: &File) -> io::Result<Replacement> {
+        let facts = original.metadata()?;
         // Only a privileged user may give a file away, and editing should work for the others too.
         fchown(&self.file, Some(facts.uid()), Some(facts.gid()))
             .or_else(|_| fchown(&self.file, None, Some(facts.gid())))
             .unwrap_or_default();
+        copy_attributes(original, &self.file)?;
         self.file.set_permissions(facts.permissions())?;
         Ok(self)
     }

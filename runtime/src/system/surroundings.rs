@@ -31,7 +31,7 @@ pub struct Running {
 impl Surroundings {
     /// Writes to standard error. If that fails, there is nowhere left to say so.
     pub fn complain(&self, text: impl std::fmt::Display) {
-        let line = format!("{text}\n");
+        let line = crate::error::escape_controls(format!("{text}\n").into(), "\n\t");
         let written = match &self.errors {
             Some(errors) => errors.send(line.as_bytes()),
             None => io::stderr().write_all(line.as_bytes()),

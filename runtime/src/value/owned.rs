@@ -108,6 +108,11 @@ impl Value {
         self.0
     }
 
+    /// Whether it is a text that another value holds too.
+    pub(crate) fn is_shared_text(&self) -> bool {
+        self.get().as_text().is_some_and(|text| !text.is_unique())
+    }
+
     /// Its text, or the empty string if it is something else.
     #[inline]
     pub fn as_str(&self) -> Str<'_> {

@@ -29,7 +29,7 @@ impl Parser<'_> {
         if self.context.forbids_includes {
             return Err(failure(span, "a sandboxed program cannot include a file".to_owned()));
         }
-        let file = files::built_in(name).filter(|_| included).map_or_else(|| files::read(name), Ok);
+        let file = files::built_in(name).filter(|_| included).map_or_else(|| self.context.files.get(name), Ok);
         let ProgramFile { name, identity, text } = file.map_err(|error| {
             failure(span, format!("cannot read the program file `{}`: {}", show(name), describe(&error)))
         })?;

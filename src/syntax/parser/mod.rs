@@ -10,7 +10,7 @@ mod statements;
 use std::collections::HashMap;
 use std::path::PathBuf;
 
-use jitawk_runtime::error::show;
+use jitawk_runtime::error::lossy;
 use jitawk_runtime::text::escape::Dialect;
 
 use super::ast::{Function, Program, Rule, When};
@@ -39,6 +39,7 @@ pub struct Context {
     pub has_names: bool,
     /// How deeply statements and expressions may nest.
     pub max_depth: usize,
+    pub files: super::ReadFiles,
     pub sources: Sources,
     pub warnings: Vec<Diagnostic>,
 }
@@ -130,7 +131,7 @@ impl<'a> Parser<'a> {
     }
 
     fn word(&self) -> String {
-        show(self.text(self.span)).into_owned()
+        lossy(self.text(self.span)).into_owned()
     }
 
     fn advance(&mut self) -> Result<Span> {

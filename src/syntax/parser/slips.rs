@@ -1,6 +1,6 @@
 //! The error for an unexpected token. Where that comes of a usual slip, it names the slip and the way out.
 
-use jitawk_runtime::error::show;
+use jitawk_runtime::error::lossy;
 use jitawk_runtime::instance::builtins::{Availability, Builtin};
 
 use super::Parser;
@@ -68,7 +68,7 @@ impl Parser<'_> {
 
     /// The error for a keyword or a builtin that is used as a variable: this token, or the one before it.
     fn reserved_name(&self, wanted: &str) -> Option<Box<Diagnostic>> {
-        let (word, before) = (self.word(), show(self.text(self.last)).into_owned());
+        let (word, before) = (self.word(), lossy(self.text(self.last)).into_owned());
         let follows_name = |token: Token| matches!(token, Token::Assign(_) | Token::Symbol("["));
         let lacks_parenthesis = wanted == "`(`" && (Builtin::named(&before).is_some() || before == "switch");
         let starts_rule = matches!(self.token, Token::When(_)) && self.peek() == Token::Symbol("{");

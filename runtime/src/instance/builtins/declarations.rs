@@ -142,8 +142,8 @@ builtins! {
     TooDeep "too_deep" Internal, slots::stack_exhausted, NONE, [];
 
     NextRecord "next_record" Internal, records::next_record, NONE, [RECORD SPECIALS OPERANDS WORLD];
-    GetRecord "get_record" Internal, records::get_record, NONE, [RECORD SPECIALS OPERANDS WORLD];
-    NextLine "next_line" Internal, records::next_line, NONE, [RECORD SPECIALS OPERANDS WORLD];
+    GetRecord "get_record" Internal, records::get_record, NUMBER, [RECORD SPECIALS OPERANDS WORLD];
+    NextLine "next_line" Internal, records::next_line, NUMBER, [RECORD SPECIALS OPERANDS WORLD];
     Getline "getline" Internal, records::getline, NUMBER, [RECORD SPECIALS WORLD READS_FIRST];
     LastLine "last_line" Internal, records::last_line, STRNUM, [FROM_RECORD];
     TakeLine "take_line" Internal, table::columns::take_line, NONE, [RECORD];
@@ -153,7 +153,7 @@ builtins! {
     GivenFieldCount "given_field_count" Internal, records::given_field_count, NUMBER, [FROM_RECORD];
     SetFieldCount "set_field_count" Internal, records::set_field_count, NONE, [RECORD READS_FIRST];
     Column "column" Internal, table::columns::column, NUMBER, [REPEATS];
-    JsonPath "json_path" Internal, json::paths::get, STRING | STRNUM | BOOL | UNSET, [FROM_RECORD REPEATS];
+    JsonPath "json_path" Internal, json::paths::get, NUMBER | STRING | STRNUM | BOOL | UNSET, [FROM_RECORD REPEATS];
     SetJsonPath "set_json_path" Internal, json::paths::set, NONE, [RECORD];
     JsonMember "json_member" Internal, json::members::get, SCALAR, [FROM_RECORD REPEATS];
     SetJsonMember "set_json_member" Internal, json::members::set, NONE, [RECORD READS_FIRST];

@@ -194,10 +194,11 @@ pub fn guarded_element<'a>(rt: &'a mut Runtime, array: Arr<'a>, writing: bool, s
             Ok(any_element(rt, array, subscripts))
         };
     }
+    rt.assumptions.check_global_by_name()?;
     let index = found.to_number(&rt.notation) as usize;
     rt.special_by_name = Special::at(index);
     if rt.special_by_name == Some(Special::Nf) {
         rt.update_field_count();
     }
-    Ok(Slot::from(&mut rt.globals[index]))
+    rt.variable(index).map(Slot::from).ok_or_else(|| fatal!("SYMTAB has been damaged"))
 }

@@ -45,13 +45,19 @@ pub fn undefined(rt: &mut Runtime, name: Str) -> Result<()> {
 /// that is available.
 pub fn advice_on_undefined<'a>(
     name: &str,
-    own: impl Iterator<Item = &'a str>,
+    own: impl Iterator<Item = &'a str> + Clone,
     is_available: impl Fn(Builtin) -> bool,
 ) -> Option<String> {
     if let Some(Availability::Extension(extension)) =
         Builtin::named(name).map(|builtin| builtin.declaration().availability)
     {
         return Some(format!("it needs @load \"{extension}\""));
+    }
+    // Within a namespace, a builtin of gawk's is a name like any other.
+    if let Some((_, bare)) = name.split_once("::")
+        && (Builtin::named(bare).is_some_and(&is_available) || own.clone().any(|function| function == bare))
+    {
+        return Some(format!("within a namespace, write `awk::{bare}`"));
     }
     let builtins =
         Builtin::ALL.iter().filter(|&&builtin| is_available(builtin)).map(|builtin| -> &str { builtin.name() });

@@ -9,19 +9,19 @@ pub fn next_record(rt: &mut Runtime) -> Result<bool> {
     rt.next_record(Asker::RecordLoop)
 }
 
-/// [`next_record`] for `getline`.
-pub fn get_record(rt: &mut Runtime) -> Result<bool> {
-    rt.next_record(Asker::Getline)
+/// [`next_record`] for `getline`, with the result of that.
+pub fn get_record(rt: &mut Runtime) -> Result<f64> {
+    rt.get_record()
 }
 
-/// Reads the main input's next record for [`last_line`], without making it `$0`. Returns false at the end.
-pub fn next_line(rt: &mut Runtime) -> Result<bool> {
+/// Reads the main input's next record for [`last_line`], without making it `$0`. Gives `getline`'s result.
+pub fn next_line(rt: &mut Runtime) -> Result<f64> {
     rt.next_line()
 }
 
-/// `mode` is the number of a [`Mode`].
-pub fn getline(rt: &mut Runtime, mode: usize, name: Str) -> Result<f64> {
-    rt.next_redirected_line(name, Mode::ALL[mode])
+/// Reads a redirection's next record for [`last_line`]. `mode` is the number of a [`Mode`].
+pub fn getline(rt: &mut Runtime, mode: usize, is_for_record: bool, name: Str) -> Result<f64> {
+    rt.next_redirected_line(name, Mode::ALL[mode], is_for_record)
 }
 
 /// The line that `getline` read last, as a view of its reader's buffer.

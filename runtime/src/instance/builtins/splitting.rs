@@ -104,7 +104,7 @@ fn split_into(rt: &mut Runtime, splitter: &Splitter, text: Str, array: Arr, gaps
                 _ => 0 < index && index < count,
             };
             if listed {
-                let gap = if let Splitter::Csv(format) = splitter { &[format.separator] } else { &text[start..end] };
+                let gap = if let Splitter::Csv(format) = splitter { &*format.separator } else { &text[start..end] };
                 gaps.set(&Key::index(index), Value::strnum(gap));
             }
         }

@@ -10,7 +10,7 @@ use crate::instance::streams::{Mode, StreamId};
 use crate::io::Sink;
 use crate::text::format::{Format, Style, push_simple};
 
-use crate::value::{Scratch, Str, Val};
+use crate::value::{Buffer, Scratch, Str, Val};
 use crate::{Result, Runtime, fatal};
 
 /// `mode` is the number of a [`Mode`].
@@ -22,17 +22,19 @@ pub fn output(rt: &mut Runtime, mode: usize, append: bool, name: Str) -> Result<
 /// Has an extension see each item and each separator by itself.
 #[cold]
 fn print_in_pieces(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
-    rt.hand_output_to_stdio();
-    let (writer, settings) = (&mut rt.streams[stream].writer, &rt.settings);
-    let mut written = Ok(());
+    // All are formatted first, because the extension may assign the variables that the items borrow from.
+    let mut pieces = Vec::new();
     for (&item, number) in items.iter().zip(1..) {
-        let start = writer.buffer.len();
-        settings.ofmt.write_value(&mut writer.buffer, item, &rt.notation);
-        written = written.and(writer.end_piece(start));
-        let start = writer.buffer.len();
-        writer.buffer.extend(if number < items.len() { &settings.ofs } else { &settings.ors });
-        written = written.and(writer.end_piece(start));
+        rt.settings.ofmt.write_value(pieces.push_mut(Buffer::default()), item, &rt.notation);
+        pieces.push(Buffer::from(&**if number < items.len() { &rt.settings.ofs } else { &rt.settings.ors }));
     }
+    let written = rt.with_writer(stream, |writer| {
+        pieces.iter().try_for_each(|piece| {
+            let start = writer.buffer.len();
+            writer.buffer.extend(piece);
+            writer.end_piece(start)
+        })
+    })?;
     end_pieces(rt, stream, written)
 }
 
@@ -86,8 +88,7 @@ fn printf_any(rt: &mut Runtime, stream: StreamId, format: &Format, arguments: &[
     let start = writer.buffer.len();
     format.write(&mut writer.buffer, arguments, &style).inspect_err(|_| writer.buffer.truncate(start))?;
     if writer.takes_pieces {
-        rt.hand_output_to_stdio();
-        let written = rt.streams[stream].writer.end_piece(start);
+        let written = rt.with_writer(stream, |writer| writer.end_piece(start))?;
         return end_pieces(rt, stream, written);
     }
     rt.finish_write(stream)

@@ -6,7 +6,7 @@ use crate::instance::builtins::abi::Any;
 use crate::instance::json::values::{decode, push_exactly};
 use crate::text::json::{DEEPEST, Name, Scanner, is_number, push_quoted, push_unescaped, whole_value};
 use crate::value::array::{Arr, Array, Key};
-use crate::value::number::Notation;
+use crate::value::number::{EXACT_LIMIT, Notation};
 use crate::value::{Buffer, Padded, Scratch, Str, TextKind, Unpacked, Val, Value};
 use crate::{Result, Runtime};
 
@@ -17,6 +17,18 @@ impl Runtime {
             return self.parallel.spoil(self.spot);
         }
         self.set_errno(&io::Error::other(message));
+    }
+}
+
+/// Whether the JSON number `text` can be written again from its double. If not, it is kept as a strnum.
+fn is_held_by(text: &[u8], number: f64) -> bool {
+    let mantissa = text.split(|byte| byte | 0x20 == b'e').next().unwrap_or(text);
+    let digits = mantissa.iter().filter(|byte| byte.is_ascii_digit()).skip_while(|&&digit| digit == b'0').count();
+    match digits {
+        0 => true,
+        _ if mantissa.len() == text.len() && !text.contains(&b'.') => number.abs() < EXACT_LIMIT,
+        // No double needs more than 17 digits, so a longer fraction has not come from one.
+        _ => digits <= 17 && number.is_normal(),
     }
 }
 
@@ -33,7 +45,8 @@ impl Importer<'_> {
         match value.as_text() {
             // A big number is read from its digits when it is used.
             Some(text) if text.kind() == TextKind::Strnum && !self.notation.is_big() => {
-                Value::new(fast_float2::parse::<f64, _>(&*text).unwrap_or(0.0))
+                let number = fast_float2::parse::<f64, _>(&*text).unwrap_or(0.0);
+                if is_held_by(&text, number) { Value::new(number) } else { Value::new(value) }
             }
             Some(text) if let [b'@', b'/', pattern @ .., b'/'] = &*text => Value::text(pattern, TextKind::Regex),
             _ => Value::new(value),
@@ -94,8 +107,8 @@ fn push_scalar(rt: &Runtime, out: &mut Buffer, value: Val) {
         {
             out.extend(&digits)
         }
-        _ if let Some(number) = value.numeric(&rt.notation) => push_exactly(out, number),
-        _ => push_quoted(out, &rt.to_text(value, &mut Scratch::default())),
+        Unpacked::Text(text) => push_quoted(out, &text),
+        _ => push_exactly(out, value.to_number(&rt.notation)),
     }
 }
 
@@ -134,7 +147,10 @@ fn push_array(rt: &Runtime, out: &mut Buffer, array: &Array, keeps_lists: bool, 
 pub fn to_json<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, Any(array): Any, keeps_lists: Option<f64>) -> Str<'a> {
     let keeps_lists = keeps_lists.is_some_and(|flag| flag != 0.0);
     let problem = match rt.elements(array).map(|array| push_array(rt, scratch.start(), array, keeps_lists, 0)) {
-        Some(Some(())) => return scratch.finish(false),
+        Some(Some(())) => {
+            rt.repair_utf8(&mut scratch.buffer);
+            return scratch.finish(false);
+        }
         Some(None) => format!("arrays nest more than {DEEPEST} levels deep"),
         None => "the first argument is not an array".to_owned(),
     };

@@ -51,6 +51,8 @@ pub struct Extensions {
     in_place: Option<in_place::FileEdit>,
     reads_directories: bool,
     xml: Option<Box<xml::Variables>>,
+    /// Whether the record that is being read is to become `$0`, which an input parser is told.
+    pub(crate) wants_fields: bool,
     pub(crate) libraries: Option<Box<Libraries>>,
 }
 

@@ -180,7 +180,8 @@ pub fn writeall(rt: &mut Runtime, path: Str) -> f64 {
 }
 
 /// Gives a saved value to each variable that has none yet.
-pub fn readall(rt: &mut Runtime, path: Str) -> f64 {
+pub fn readall(rt: &mut Runtime, path: Str) -> Result<f64> {
+    rt.assumptions.check_global_by_name()?;
     let mut saved = Array::default();
     let status = 1.0 + rt.status_of(load(path, &mut saved, &rt.notation));
     // A file of all variables has `NR`, so one with nothing but arrays may be of namespaces.
@@ -198,5 +199,5 @@ pub fn readall(rt: &mut Runtime, path: Str) -> f64 {
             rt.globals[index] = Value::new(value);
         }
     }
-    status
+    Ok(status)
 }

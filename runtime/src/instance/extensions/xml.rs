@@ -8,6 +8,7 @@ use encoding_rs::{Encoding, UTF_8};
 
 use crate::error::show;
 use crate::instance::streams::{Mode, Producer, StreamId};
+use crate::instance::warnings::Topic;
 use crate::io::filters::encoding_named;
 use crate::io::formats::xml::{Kind, XmlEvents};
 use crate::io::reader::{Format, Step};
@@ -48,6 +49,8 @@ pub(super) struct Variables {
     error: Variable,
     mode: Variable,
     charset: Variable,
+    /// Whether the program looks for the event that a reference to an entity comes as.
+    sees_unparsed: bool,
 }
 
 struct Document {
@@ -74,6 +77,7 @@ impl Runtime {
             error: find("ERROR"),
             mode: find("MODE"),
             charset: find("CHARSET"),
+            sees_unparsed: find("UNPARSED").is_some() || self.texts.iter().any(|text| *text.as_str() == *b"UNPARSED"),
         };
         for index in variables.scalars() {
             self.globals[index] = Value::UNSET;
@@ -175,6 +179,25 @@ impl Document {
         Ok(())
     }
 
+    /// Warns of an entity that is missing from what the program sees.
+    fn check_entities(&mut self, rt: &mut Runtime, variables: &Variables, stream: Option<StreamId>) {
+        let (reference, problem) = match self.events.take_left_out() {
+            Some(name) => {
+                (format!("&{};", show(&name)), "an attribute, since its definition is external and is never opened")
+            }
+            None if self.events.is_at_reference() && !variables.sees_unparsed && rt.may_warn_of(Topic::Entities) => {
+                let problem = "XMLCHARDATA, since entities are not expanded in text; XMLUNPARSED has the reference";
+                (show(&rt.reader_of(stream).records()).into_owned(), problem)
+            }
+            None => return,
+        };
+        let (row, name) = (self.events.event.row, rt.described(stream));
+        rt.warn_of_data(
+            Topic::Entities,
+            format_args!("`{reference}` on line {row} of {name} is missing from {problem}"),
+        );
+    }
+
     /// The main input goes on with the next file, if the program can learn of the fault.
     fn tell_fault(
         &mut self,
@@ -205,11 +228,16 @@ impl Document {
             }
         };
         self.tell_place(rt, variables, stream);
+        self.check_entities(rt, variables, stream);
         outcome.map_or_else(|cause| self.tell_fault(rt, variables, stream, cause), |()| Ok(Ok(true)))
     }
 }
 
 impl Producer for Document {
+    fn assigns_globals(&self) -> bool {
+        true
+    }
+
     fn produce(&mut self, rt: &mut Runtime, stream: Option<StreamId>) -> Result<io::Result<bool>> {
         let Some(variables) = rt.extensions.xml.take() else { return Ok(Ok(false)) };
         let outcome = self.next(rt, &variables, stream);

@@ -125,6 +125,7 @@ impl CValue {
                 tag::STRING => text(TextKind::String),
                 tag::STRNUM => text(TextKind::Strnum),
                 tag::REGEX => text(TextKind::Regex),
+                tag::SCALAR => Scalar::Variable(self.payload.handle),
                 tag::PREPARED => Scalar::Prepared(self.payload.handle),
                 _ => return None,
             })
@@ -143,6 +144,8 @@ pub enum Scalar {
     Text(Value),
     /// The handle of a value that has been made beforehand.
     Prepared(usize),
+    /// The handle of a variable, which stands for its value.
+    Variable(usize),
 }
 
 /// A descriptor that a library offers, or a negative number for none. Only a library can make one.

@@ -9,14 +9,15 @@ use crate::Runtime;
 use crate::instance::variables::Special;
 use crate::value::array::{Arr, Array, OwnedKey};
 use crate::value::word::{PAYLOAD, Raw};
-use crate::value::{Unpacked, Value};
+use crate::value::{Scratch, Unpacked, Value};
 
 /// A list of an array's elements that a library is going through.
 struct Flattened {
     /// A [`FlatArray`], and then the elements.
     block: Vec<Element>,
     keys: Vec<OwnedKey>,
-    _texts: Vec<Box<[u8]>>,
+    /// The keys and the values as texts, which keep the copies that the library reads alive.
+    _originals: Vec<Value>,
 }
 
 #[derive(Default)]
@@ -105,7 +106,7 @@ impl Runtime {
         let key = self.take_key(key);
         *out = CValue::UNDEFINED;
         let value = self.read_array(handle, |array| Some(Value::new(array.get(key?.get())?)))??;
-        self.give_value(&value, wanted, out)
+        self.give_value(&value, wanted, out, None)
     }
 
     pub(super) fn set_element(&mut self, handle: usize, key: &CValue, value: &CValue) -> Option<()> {
@@ -129,20 +130,19 @@ impl Runtime {
             (array.keys(), array.iter().map(|(_, value)| Value::new(value)).collect::<Vec<_>>())
         })?;
         let empty = Element { next: std::ptr::null_mut(), flags: 0, key: CValue::UNDEFINED, value: CValue::UNDEFINED };
-        let (mut block, loans) = (vec![empty; 1 + keys.len()], self.libraries().values.loans());
-        for ((key, value), element) in keys.iter().zip(&values).zip(&mut block[1..]) {
-            self.give_value(
-                &key.to_value(),
-                if wanted[0] == tag::UNDEFINED { tag::STRING } else { wanted[0] },
-                &mut element.key,
-            )?;
-            self.give_value(value, wanted[1], &mut element.value)?;
+        let (mut block, mut originals) = (vec![empty; 1 + keys.len()], Vec::new());
+        let key_type = if wanted[0] == tag::UNDEFINED { tag::STRING } else { wanted[0] };
+        for ((key, mut value), element) in keys.iter().zip(values).zip(&mut block[1..]) {
+            if wanted[1] == tag::STRING && value.get().as_number().is_some() {
+                value = Value::new(self.to_text(value.get(), &mut Scratch::default()));
+            }
+            self.give_value(originals.push_mut(key.to_value()), key_type, &mut element.key, None)?;
+            self.give_value(originals.push_mut(value), wanted[1], &mut element.value, None)?;
         }
         let head = block.as_mut_ptr().wrapping_add(1).cast::<FlatArray>().wrapping_sub(1);
         // SAFETY: the head takes the end of the first element, which is larger and is used for nothing else.
         unsafe { head.write(FlatArray { private: [0; 2], count: Some(keys.len()).filter(|&count| count > 0)? }) };
-        let _texts = self.libraries().values.recall(loans);
-        self.libraries().arrays.flattened.insert(head.addr(), Flattened { block, keys, _texts });
+        self.libraries().arrays.flattened.insert(head.addr(), Flattened { block, keys, _originals: originals });
         Some(head)
     }
 

@@ -9,6 +9,7 @@ mod files;
 mod streams;
 mod symbols;
 mod table;
+mod texts;
 mod values;
 
 use std::cell::{Cell, RefCell};
@@ -49,6 +50,9 @@ pub(crate) struct Libraries {
     wrappers: Vec<&'static Taker<Output>>,
     processors: Vec<&'static TwoWayTaker>,
     at_exit: Vec<(AtExit, *mut c_void)>,
+    versions: Vec<String>,
+    /// Whether `PROCINFO["FS"]` says that an input parser has split the record.
+    has_split_record: bool,
     /// The arguments of the function that is running.
     arguments: Vec<Value>,
     variables: symbols::Variables,
@@ -82,13 +86,20 @@ unsafe extern "C" fn tell(id: *const Reporter, gravity: Gravity, message: *const
 }
 
 /// Stands for the calls that make a number of GMP or MPFR. A library would write through the result, so it is left.
-extern "C" fn refuse_big_number(id: &Link) {
-    id.fail(values::needs_gmp());
-    // SAFETY: the id starts with its reporter, the format takes no argument, and nothing here needs dropping.
-    unsafe { library::jitawk_fatal(std::ptr::from_ref(id).cast(), c"".as_ptr()) }
+extern "C" fn refuse_big_number(_id: *const c_void) {
+    Link::current().fail(values::needs_gmp());
+    // SAFETY: the format takes no argument, and nothing here needs dropping.
+    unsafe { library::jitawk_fatal(std::ptr::null(), c"".as_ptr()) }
 }
 
 impl Link {
+    /// The link of the run whose library is calling the API.
+    fn current() -> &'static Link {
+        // SAFETY: a library gets the API only within a guard. The reporter of that is the start of a link, which
+        // `load_library` has leaked.
+        unsafe { &*library::jitawk_current_reporter().cast() }
+    }
+
     /// Does a library's `work` on the runtime, if that is lent.
     fn with<R>(&self, work: impl FnOnce(&mut Runtime) -> Option<R>) -> Option<R> {
         let lent = self.rt.replace(std::ptr::null_mut());
@@ -106,17 +117,10 @@ impl Link {
         self.failure.borrow_mut().get_or_insert(stop);
     }
 
-    /// Makes a `call` into a library, which may use `rt` meanwhile.
-    fn enter<R>(&self, rt: Option<&mut Runtime>, call: impl FnOnce() -> R + Copy) -> Result<R> {
-        let lent = rt.map_or(std::ptr::null_mut(), |rt| {
-            rt.hand_output_to_stdio();
-            self.table.lints.set(c_int::from(rt.is_true(rt.special(Special::Lint))));
-            &raw mut *rt
-        });
-        let outer = self.rt.replace(lent);
-        let result = self.reporter.guard(call);
-        self.rt.set(outer);
-        self.failure.take().map_or_else(|| result.ok_or(Stop::Cancelled), Err)
+    /// Makes a `call` into a library. Gives `None` if that ends in a fatal error, or if one is already waiting.
+    fn call<R>(&self, call: impl FnOnce() -> R + Copy) -> Option<R> {
+        let has_failed = self.failure.borrow().is_some();
+        if has_failed { None } else { self.reporter.guard(call) }
     }
 }
 
@@ -133,7 +137,30 @@ impl Runtime {
 
     /// Makes a `call` into a library, and lends it the runtime.
     fn enter<R>(&mut self, call: impl FnOnce() -> R + Copy) -> Result<R> {
-        Rc::clone(&self.libraries().link).enter(Some(self), call)
+        let link = Rc::clone(&self.libraries().link);
+        self.lend(|| link.call(call))?.ok_or(Stop::Cancelled)
+    }
+
+    /// Lends the runtime to any library that `work` calls, and then reports that library's fatal error.
+    fn lend<R>(&mut self, work: impl FnOnce() -> R) -> Result<R> {
+        let link = Rc::clone(&self.libraries().link);
+        self.assumptions.check_global_by_name()?;
+        self.hand_output_to_stdio();
+        link.table.lints.set(c_int::from(self.is_true(self.special(Special::Lint))));
+        let outer = link.rt.replace(self);
+        let result = work();
+        link.rt.set(outer);
+        link.failure.take().map_or(Ok(result), Err)
+    }
+
+    /// Does `work` on a reader or a writer that has been taken out of the runtime, and that may call a library back.
+    pub(crate) fn with_callbacks<R>(&mut self, work: impl FnOnce() -> R) -> Result<R> {
+        if self.has_libraries() { self.with_loans(|rt| rt.lend(work)) } else { Ok(work()) }
+    }
+
+    /// What the libraries have given as their versions.
+    pub fn library_versions(&self) -> &[String] {
+        self.extensions.libraries.as_ref().map_or(&[], |libraries| &libraries.versions)
     }
 
     /// Lets what a library prints follow what the program has printed. A failure shows at the next flush.
@@ -163,6 +190,8 @@ impl Runtime {
             wrappers: Vec::new(),
             processors: Vec::new(),
             at_exit: Vec::new(),
+            versions: Vec::new(),
+            has_split_record: false,
             arguments: Vec::new(),
             variables: Default::default(),
             values: Default::default(),
@@ -187,7 +216,7 @@ impl Runtime {
         {
             self.warn(format_args!("`{}` has reported that it could not start", show(path)));
         }
-        self.libraries().values.keep_lent();
+        self.libraries().values.texts.leak();
         Ok(())
     }
 
@@ -221,18 +250,19 @@ impl Runtime {
             let room = &raw mut room;
             // SAFETY: the function has the type that the API gives, and returns a value or null.
             let result = rt.enter(move || unsafe { call(count as c_int, room, function).as_ref().copied() })?;
-            rt.libraries().values.take(&result.unwrap_or(CValue::UNDEFINED))
+            rt.scalar_of(&result.unwrap_or(CValue::UNDEFINED))
         });
         self.libraries().arguments = outer;
         Some(outcome)
     }
 
-    /// Runs `work`, and then frees what a library has been lent meanwhile.
+    /// Runs `work`, and then frees what a library has been lent meanwhile and may no longer use.
     fn with_loans<R>(&mut self, work: impl FnOnce(&mut Runtime) -> R) -> R {
-        let before = (self.libraries().values.loans(), self.libraries().arrays.loans());
+        let arrays = self.libraries().arrays.loans();
+        self.libraries().values.texts.begin_call();
         let result = work(self);
-        self.libraries().values.recall(before.0);
-        self.libraries().arrays.recall(before.1);
+        self.libraries().values.texts.end_call();
+        self.libraries().arrays.recall(arrays);
         result
     }
 
@@ -241,7 +271,7 @@ impl Runtime {
         if !self.has_libraries() {
             return Ok(());
         }
-        self.drop_input();
+        self.drop_input()?;
         while let Some((callback, data)) = self.libraries().at_exit.pop() {
             // SAFETY: the library has registered the two together.
             self.enter(move || unsafe { callback(data, status) })?;

@@ -8,6 +8,7 @@ use std::rc::Rc;
 
 use super::Link;
 use super::abi::{Bytes, CText, Input, Output, Taker, Widths};
+use crate::error::{describe, show};
 use crate::instance::streams::{Claim, Origin, Producer, Stream, StreamId};
 use crate::instance::variables::Special;
 use crate::io::record::{Splitter, Width};
@@ -16,7 +17,7 @@ use crate::io::{Sink, Source, Writer};
 use crate::system::library::{Stdio, stream_of};
 use crate::system::{c_text, descriptors, files, os_text};
 use crate::value::Value;
-use crate::{Result, Runtime, Stop};
+use crate::{Result, Runtime, fatal};
 
 /// An [`Input`] or an [`Output`], at an address that a library may keep.
 pub struct Pinned<T> {
@@ -51,7 +52,8 @@ pub fn input(name: &[u8], descriptor: c_int) -> Pinned<Input> {
         facts
     };
     let private = std::ptr::null_mut();
-    Pinned::new(name, |name| Input { name, descriptor, private, get_record: None, read: None, close: None, facts })
+    let read = Some(libc::read as _);
+    Pinned::new(name, |name| Input { name, descriptor, private, get_record: None, read, close: None, facts })
 }
 
 /// Its functions start as those of the C library.
@@ -78,8 +80,9 @@ pub fn output(name: &[u8], appends: bool, stream: *mut libc::FILE) -> Pinned<Out
     })
 }
 
-fn as_io_error(stop: Stop) -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidData, if let Stop::Fatal(message) = stop { message } else { String::new() })
+/// Stands for a library's fatal error, which the link holds until [`Runtime::with_callbacks`] reports it.
+fn left_early() -> io::Error {
+    io::Error::other("an extension has failed")
 }
 
 /// A file that a library may be reading.
@@ -96,7 +99,7 @@ impl Drop for Parsed {
         let raw = self.input.raw;
         if let Some(close) = self.input.get().close {
             // SAFETY: the library has given this function for this file.
-            _ = self.link.enter(None, move || unsafe { close(raw) });
+            self.link.call(move || unsafe { close(raw) });
         }
         // SAFETY: the descriptor is ours unless the library has made it -1, which closes nothing.
         unsafe { libc::close(self.input.get().descriptor) };
@@ -108,7 +111,7 @@ impl Read for Parsed {
         let (read, descriptor) = (self.input.get().read.unwrap_or(libc::read), self.input.get().descriptor);
         let (start, len) = (room.as_mut_ptr().cast(), room.len());
         // SAFETY: the function is one like `read`, and the pointer and the length are those of a slice.
-        let count = self.link.enter(None, move || unsafe { read(descriptor, start, len) }).map_err(as_io_error)?;
+        let count = self.link.call(move || unsafe { read(descriptor, start, len) }).ok_or_else(left_early)?;
         usize::try_from(count).map(|count| count.min(len)).map_err(|_| io::Error::last_os_error())
     }
 }
@@ -130,8 +133,10 @@ unsafe fn splitter_of(widths: *const Widths) -> Option<(Splitter, bool)> {
 impl Producer for Parsed {
     fn produce(&mut self, rt: &mut Runtime, stream: Option<StreamId>) -> Result<io::Result<bool>> {
         let (raw, Some(get)) = (self.input.raw, self.input.get().get_record) else { return Ok(Ok(false)) };
-        let (len, mut record, end, error, widths) = rt.with_loans(|rt| {
-            rt.enter(move || {
+        let wants_fields = rt.extensions.wants_fields;
+        // The record may lie in a text that the library has been lent, so it is copied before the loans end.
+        let (len, end, error, widths) = rt.with_loans(|rt| {
+            let (len, record, end, error, widths) = rt.enter(move || {
                 let (mut record, mut end, mut error, mut widths) = (Bytes::NONE, Bytes::NONE, 0, std::ptr::null());
                 // SAFETY: the library has given this function for this file.
                 let len = unsafe {
@@ -141,30 +146,30 @@ impl Producer for Parsed {
                         &raw mut error,
                         &raw mut end.start,
                         &raw mut end.len,
-                        &raw mut widths,
+                        if wants_fields { &raw mut widths } else { std::ptr::null_mut() },
                     )
                 };
                 (len, record, end, error, widths)
-            })
+            })?;
+            let (record, end) =
+                usize::try_from(len).map_or((Bytes::NONE, Bytes::NONE), |len| (Bytes { len, ..record }, end));
+            rt.reader_of(stream).made.get_or_insert_default().extend(record.get());
+            Ok((len, Value::string(end.get()), error, widths))
         })?;
-        let Ok(len) = usize::try_from(len) else {
-            let failure = match error {
-                0 => return Ok(Ok(false)),
-                1.. => io::Error::from_raw_os_error(error),
-                _ => io::Error::other(String::from_utf8_lossy(&rt.special_bytes(Special::Errno))),
-            };
-            return rt.fail_to_read(stream, failure);
-        };
-        record.len = len;
-        rt.globals[Special::Rt] = Value::string(end.get());
+        match (len, error) {
+            (0.., _) => rt.globals[Special::Rt] = end,
+            (_, 0) => return Ok(Ok(false)),
+            (_, 1..) => return Ok(Err(io::Error::from_raw_os_error(error))),
+            // The library has described the error in `ERRNO` itself.
+            _ => {
+                let failure = io::Error::other(String::from_utf8_lossy(&rt.special_bytes(Special::Errno)));
+                return rt.fail_to_read(stream, failure);
+            }
+        }
         // SAFETY: the API gives the widths this layout.
         let fields = unsafe { splitter_of(widths) };
-        if fields.is_some() != rt.reader_of(stream).fields.is_some() {
-            rt.set_procinfo("FS", Value::string(if fields.is_some() { "API" } else { rt.settings.split_by.name() }));
-        }
-        let reader = rt.reader_of(stream);
-        reader.fields = fields;
-        reader.made.get_or_insert_default().extend(record.get());
+        rt.report_splitting(fields.is_some());
+        rt.reader_of(stream).fields = fields;
         Ok(Ok(true))
     }
 }
@@ -178,7 +183,7 @@ struct Wrapped {
 impl Wrapped {
     fn check(&self, call: impl FnOnce(&Output) -> bool + Copy) -> io::Result<()> {
         let output = self.output.get();
-        let is_fine = self.link.enter(None, move || call(output)).map_err(as_io_error)?;
+        let is_fine = self.link.call(move || call(output)).ok_or_else(left_early)?;
         if is_fine { Ok(()) } else { Err(io::Error::last_os_error()) }
     }
 }
@@ -197,15 +202,27 @@ impl Outlet for Wrapped {
     }
 
     fn close(self: Box<Self>) -> io::Result<()> {
+        // SAFETY: the library has given the function for this stream.
+        let written = self.check(|it| unsafe { (it.has_failed)(it.stream, it.private) } == 0);
         if [1, 2].map(|descriptor| Stdio::standard(descriptor).pointer()).contains(&self.output.get().stream) {
-            return self.flush();
+            return self.flush().and(written);
         }
         // SAFETY: the library has given the function for this stream, which is not used again.
-        self.check(|it| unsafe { (it.close)(it.stream, it.private) } == 0)
+        written.and(self.check(|it| unsafe { (it.close)(it.stream, it.private) } == 0))
     }
 }
 
 impl Runtime {
+    /// Has `PROCINFO["FS"]` say whether an input parser splits the record that is being read.
+    pub(crate) fn report_splitting(&mut self, is_by_parser: bool) {
+        if self.has_libraries()
+            && self.extensions.wants_fields
+            && std::mem::replace(&mut self.libraries().has_split_record, is_by_parser) != is_by_parser
+        {
+            self.set_procinfo("FS", Value::string(if is_by_parser { "API" } else { self.settings.split_by.name() }));
+        }
+    }
+
     /// The first of the `takers` that wants the file.
     fn find_taker<T>(&mut self, takers: Vec<&'static Taker<T>>, raw: *mut T) -> Result<Option<&'static Taker<T>>> {
         for taker in takers {
@@ -240,9 +257,11 @@ impl Runtime {
         if parsers.is_empty() {
             return Ok(None);
         }
-        let name = stream.map_or_else(|| self.special_bytes(Special::Filename), |id| self.streams[id].name.to_vec());
+        let name = self.bytes_of_name(stream);
         let descriptor = self.reader_of(stream).source.descriptor().or((name == b"-").then_some(0));
-        let parsed = self.parsed(&name, descriptor.map_or_else(|| files::open(os_text(&name)), descriptors::duplicate));
+        let open = |_: &Runtime| descriptor.map_or_else(|| files::open(os_text(&name)), descriptors::duplicate);
+        let file = self.with_descriptors(open)?;
+        let parsed = self.parsed(&name, file);
         if !self.offer(parsers, parsed.input.raw)? {
             return Ok(None);
         }
@@ -264,14 +283,17 @@ impl Runtime {
         let own = match (stream.alias, &stream.writer.sink) {
             _ if wrappers.is_empty() => return Ok(()),
             (Some(standard), _) => Stdio::standard(standard.0 as c_int + 1).pointer(),
-            (_, Sink::File(file)) if let Ok(copy) = file.try_clone() => stream_of(copy),
+            (_, Sink::File(file)) => match self.with_descriptors(|_| file.try_clone())? {
+                Ok(copy) => stream_of(copy),
+                Err(error) => return Err(fatal!("cannot write to `{}`: {}", show(name), describe(&error))),
+            },
             _ => return Ok(()),
         };
         let output = output(name, appends, own);
         let is_taken = self.offer(wrappers, output.raw)?;
         let mut writer = self.wrapped_writer(output);
         if is_taken {
-            *stream = Stream { writer, ..Stream::default() };
+            *stream = Stream { writer, alias: None, path: None, ..std::mem::take(stream) };
         } else {
             // Only a copy is closed, with nothing in it.
             writer.close(Sink::Closed).unwrap_or_default();

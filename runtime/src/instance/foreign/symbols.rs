@@ -29,10 +29,19 @@ impl Runtime {
         self.symbols.global(name).or_else(|| self.libraries().variables.positions.get(name).copied())
     }
 
-    fn variable(&mut self, position: usize) -> Option<&mut Value> {
+    /// The global at a position, which may be one that only a library has made.
+    pub(crate) fn variable(&mut self, position: usize) -> Option<&mut Value> {
         match position.checked_sub(self.symbols.globals.len()) {
-            Some(further) => self.libraries().variables.values.get_mut(further),
+            Some(further) => self.extensions.libraries.as_mut()?.variables.values.get_mut(further),
             None => Some(&mut self.globals[position]),
+        }
+    }
+
+    /// [`Runtime::variable`], for reading.
+    pub(crate) fn value_of_variable(&self, position: usize) -> Option<Val<'_>> {
+        match position.checked_sub(self.symbols.globals.len()) {
+            Some(further) => self.extensions.libraries.as_ref()?.variables.values.get(further).map(Value::get),
+            None => Some(self.globals[position].get()),
         }
     }
 
@@ -41,6 +50,9 @@ impl Runtime {
         self.position_of(name).unwrap_or_else(|| {
             let position = self.symbols.globals.len() + self.libraries().variables.values.len();
             self.libraries().variables.values.push(Value::new(Val::UNTYPED));
+            if let Some(table) = self.global_elements_mut(Special::Symtab) {
+                table.set_named(name, Value::new(position));
+            }
             *self.libraries().variables.positions.entry(name.to_vec()).or_insert(position)
         })
     }
@@ -56,9 +68,12 @@ impl Runtime {
     /// The values that `SYMTAB` stands for, as they are now.
     fn copy_of_symbol_table(&mut self) -> Value {
         self.update_field_count();
-        let named = self.symbols.globals.iter().enumerate();
-        let named = named.filter(|(_, name)| !matches!(name.as_str(), "" | "SYMTAB" | "FUNCTAB"));
-        let copy = Value::from(Array::named(named.map(|(index, name)| (name, self.globals[index].clone()))));
+        let mut copy = Array::default();
+        for (name, position) in self.elements(self.special(Special::Symtab)).into_iter().flat_map(Array::iter) {
+            let value = self.value_of_variable(position.to_number(&self.notation) as usize);
+            copy.set(&name, Value::new(value.unwrap_or(Val::UNSET)));
+        }
+        let copy = Value::from(copy);
         self.libraries().arrays.lend(copy.clone());
         copy
     }
@@ -79,7 +94,7 @@ impl Runtime {
                 *out = CValue::handle(wanted, position + 1);
                 Some(())
             }
-            _ => self.give_value(&value, wanted, out),
+            _ => self.give_value(&value, wanted, out, Some(position)),
         }
     }
 

@@ -9,7 +9,7 @@ use super::abi::{
 };
 use super::symbols::full_name;
 use super::{Link, refuse_big_number};
-use crate::error::show;
+use crate::error::lossy;
 use crate::instance::RunOptions;
 use crate::system::library::{Telling, jitawk_error, jitawk_fatal, jitawk_lint, jitawk_warning};
 use crate::value::array::Array;
@@ -31,8 +31,8 @@ pub struct Table {
 /// Makes a function for C of each body, which gets the runtime and gives `None` for false.
 macro_rules! calls {
     ($($name:ident($rt:ident $(, $parameter:ident: $of:ty)*) $body:block)*) => {$(
-        extern "C" fn $name(id: &Link $(, $parameter: $of)*) -> c_int {
-            c_int::from(id.with(|$rt| $body).is_some())
+        extern "C" fn $name(_id: *const c_void $(, $parameter: $of)*) -> c_int {
+            c_int::from(Link::current().with(|$rt| $body).is_some())
         }
     )*};
 }
@@ -43,15 +43,17 @@ calls! {
     add_wrapper(rt, wrapper: Option<&'static Taker<Output>>) { wrapper.map(|it| rt.libraries().wrappers.push(it)) }
     add_processor(rt, processor: Option<&'static TwoWayTaker>) { processor.map(|it| rt.libraries().processors.push(it)) }
     at_exit(rt, callback: Option<AtExit>, data: *mut c_void) { callback.map(|it| rt.libraries().at_exit.push((it, data))) }
-    // Nothing lists the versions of libraries.
-    add_version(_rt, _version: CText) { Some(()) }
+    add_version(rt, version: CText) {
+        rt.libraries().versions.push(lossy(version.bytes()).into_owned());
+        Some(())
+    }
 
     set_errno(rt, code: c_int) {
         if code == 0 { rt.clear_errno() } else { rt.set_errno(&io::Error::from_raw_os_error(code)) }
         Some(())
     }
     describe_errno(rt, text: CText) {
-        rt.set_errno(&io::Error::other(show(text.bytes())));
+        rt.set_errno(&io::Error::other(lossy(text.bytes())));
         Some(())
     }
     clear_errno(rt) {
@@ -109,8 +111,8 @@ calls! {
     }
 }
 
-extern "C" fn create_array(id: &Link) -> usize {
-    id.with(|rt| rt.libraries().arrays.create()).unwrap_or(0)
+extern "C" fn create_array(_id: *const c_void) -> usize {
+    Link::current().with(|rt| rt.libraries().arrays.create()).unwrap_or(0)
 }
 
 impl Table {

@@ -2,7 +2,8 @@
 
 use std::ffi::c_int;
 
-use super::abi::{Bytes, CValue, Payload, Scalar, tag};
+use super::abi::{CValue, Payload, Scalar, tag};
+use super::texts::LentTexts;
 use crate::value::{Scratch, TextKind, Unpacked, Val, Value};
 use crate::{Result, Runtime, Stop, fatal};
 
@@ -12,50 +13,13 @@ pub fn needs_gmp() -> Stop {
 
 #[derive(Default)]
 pub struct Values {
-    /// The texts that a library may be reading, each with a NUL after it.
-    lent: Vec<Box<[u8]>>,
+    pub texts: LentTexts,
     /// The values that have been made beforehand. A handle is 1 more than a position.
     prepared: Vec<Value>,
     free: Vec<usize>,
 }
 
 impl Values {
-    pub fn loans(&self) -> usize {
-        self.lent.len()
-    }
-
-    /// Takes back all but the first so many texts.
-    pub fn recall(&mut self, kept: usize) -> Vec<Box<[u8]>> {
-        self.lent.split_off(kept.min(self.lent.len()))
-    }
-
-    /// Lets a library keep what it has been lent.
-    pub fn keep_lent(&mut self) {
-        std::mem::forget(self.recall(0));
-    }
-
-    fn lend(&mut self, tag: c_int, text: &[u8]) -> CValue {
-        let copy = self.lent.push_mut([text, b"\0"].concat().into());
-        CValue { tag, payload: Payload { text: Bytes { start: copy.as_mut_ptr().cast(), len: text.len() } } }
-    }
-
-    /// The scalar that a library has made.
-    pub fn take(&self, value: &CValue) -> Result<Value> {
-        Ok(match value.take_scalar() {
-            Some(Scalar::Undefined) => Value::UNSET,
-            Some(Scalar::Big) => return Err(needs_gmp()),
-            // The bits of any other NaN could be taken for those of a pointer.
-            Some(Scalar::Number(number)) if number.is_nan() => Value::new(f64::NAN.copysign(number)),
-            Some(Scalar::Number(number)) => Value::new(number),
-            Some(Scalar::Bool(truth)) => Value::new(Val::boolean(truth)),
-            Some(Scalar::Text(text)) => text,
-            Some(Scalar::Prepared(handle)) if let Some(made) = self.prepared.get(handle.wrapping_sub(1)) => {
-                made.clone()
-            }
-            _ => return Err(fatal!("an extension has given something else where a scalar is needed")),
-        })
-    }
-
     pub fn prepare(&mut self, value: Value) -> usize {
         let position = self.free.pop().unwrap_or(self.prepared.len());
         self.prepared.resize(self.prepared.len().max(position + 1), Value::UNSET);
@@ -71,10 +35,28 @@ impl Values {
 }
 
 impl Runtime {
-    /// [`Values::take`] within a call of the API, where a failure must wait.
+    /// The scalar that a library has made.
+    pub(super) fn scalar_of(&mut self, value: &CValue) -> Result<Value> {
+        let scalar = match value.take_scalar() {
+            Some(Scalar::Undefined) => Some(Value::UNSET),
+            Some(Scalar::Big) => return Err(needs_gmp()),
+            // The bits of any other NaN could be taken for those of a pointer.
+            Some(Scalar::Number(number)) if number.is_nan() => Some(Value::new(f64::NAN.copysign(number))),
+            Some(Scalar::Number(number)) => Some(Value::new(number)),
+            Some(Scalar::Bool(truth)) => Some(Value::new(Val::boolean(truth))),
+            Some(Scalar::Text(text)) => Some(text),
+            Some(Scalar::Prepared(handle)) => self.libraries().values.prepared.get(handle.wrapping_sub(1)).cloned(),
+            Some(Scalar::Variable(handle)) => {
+                self.variable(handle.wrapping_sub(1)).and_then(Value::scalar).map(Value::new)
+            }
+            None => None,
+        };
+        scalar.ok_or_else(|| fatal!("an extension has given something else where a scalar is needed"))
+    }
+
+    /// [`Runtime::scalar_of`] within a call of the API, where a failure must wait.
     pub(super) fn take_value(&mut self, value: &CValue) -> Option<Value> {
-        let libraries = self.libraries();
-        libraries.values.take(value).map_err(|stop| libraries.link.fail(stop)).ok()
+        self.scalar_of(value).map_err(|stop| self.libraries().link.fail(stop)).ok()
     }
 
     fn tag_of(&self, value: Val) -> c_int {
@@ -90,8 +72,15 @@ impl Runtime {
     }
 
     /// Writes `value` to `out` as the type that is `wanted`. If it cannot be that, `out` only gets its own type.
-    pub(super) fn give_value(&mut self, value: &Value, wanted: c_int, out: &mut CValue) -> Option<()> {
-        let (value, own) = (value.get(), self.tag_of(value.get()));
+    /// `variable` is the position of the variable that holds the value, if one does.
+    pub(super) fn give_value(
+        &mut self,
+        held: &Value,
+        wanted: c_int,
+        out: &mut CValue,
+        variable: Option<usize>,
+    ) -> Option<()> {
+        let (value, own) = (held.get(), self.tag_of(held.get()));
         let given = if wanted == tag::UNDEFINED { own } else { wanted };
         *out = CValue::number(own, 0.0);
         *out = match (given, own) {
@@ -115,7 +104,8 @@ impl Runtime {
             (tag::STRING, _) | (tag::STRNUM, tag::STRNUM | tag::NUMBER) | (tag::REGEX, tag::REGEX) => {
                 let mut scratch = Scratch::default();
                 let text = self.to_text(value, &mut scratch);
-                self.libraries().values.lend(given, &text)
+                let text = self.libraries().values.texts.lend(held, &text, variable);
+                CValue { tag: given, payload: Payload { text } }
             }
             _ => return None,
         };
@@ -132,6 +122,6 @@ impl Runtime {
             _ => _ = argument.scalar(),
         }
         let argument = argument.clone();
-        self.give_value(&argument, wanted, out)
+        self.give_value(&argument, wanted, out, None)
     }
 }

@@ -38,6 +38,21 @@ impl Runtime {
         }
     }
 
+    /// The keys of the record, if it is an object and they are not the `known` ones.
+    pub(crate) fn keys_unless(&mut self, known: Option<&[Vec<u8>]>) -> Option<Vec<Vec<u8>>> {
+        let (root, text) = (self.json_root()?, self.record.line());
+        let members = self.json.index.members(&text, Some(root.start).filter(|&start| text[start] == b'{')?);
+        let are_same = |known: &[Vec<u8>]| {
+            known.len() == members.len() && members.iter().zip(known).all(|(member, key)| member.has_key(&text, key))
+        };
+        let key = |member: &Member| {
+            let mut name = Buffer::default();
+            member.push_name(&mut name, &text);
+            name.to_vec()
+        };
+        (!known.is_some_and(are_same)).then(|| members.iter().map(key).collect())
+    }
+
     /// Gives an array `count` members, of which the last is `value` and the other new ones are `null`.
     fn extend_record(&mut self, root: Range<usize>, count: usize, value: &[u8]) -> Result<()> {
         let (text, path) = (self.record.line(), format!("[{}]", count - 1));

@@ -77,7 +77,8 @@ impl Runtime {
         }
     }
 
-    fn splice_record(&mut self, Splice { old, new }: Splice) {
+    fn splice_record(&mut self, Splice { old, mut new }: Splice) {
+        self.repair_utf8(&mut new);
         let (text, mut scratch) = (self.record.line(), Scratch::default());
         let out = scratch.start();
         for part in [&text[..old.start], &new, &text[old.end..]] {

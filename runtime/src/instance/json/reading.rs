@@ -36,7 +36,7 @@ impl Runtime {
                 }
                 Step::End => {
                     self.check_end(None);
-                    return self.refuse_to_edit_array().map(|()| Ok(None));
+                    return self.refuse_lossy_edit().map(|()| Ok(None));
                 }
                 Step::NeedMore => {
                     if let Err(error) = self.read_more(None)? {
@@ -54,17 +54,17 @@ impl Runtime {
         if self.warnings.json.take_in(&mut self.json, &self.input.reader.buffer[place.clone()]) {
             self.spoil_chunk();
         }
-        self.refuse_to_edit_array()
+        self.refuse_lossy_edit()
     }
 
-    fn refuse_to_edit_array(&self) -> Result<()> {
-        if self.is_editing() && self.json.values.is_array() {
-            return Err(fatal!(
-                "cannot edit `{}` in place: the array around its records would be lost",
-                self.file_name()
-            ));
-        }
-        Ok(())
+    fn refuse_lossy_edit(&self) -> Result<()> {
+        let lost = match () {
+            () if !self.is_editing() => return Ok(()),
+            () if self.json.values.is_array() => "the array around its records",
+            () if self.json.values.is_sequence => "the separators of its JSON sequence",
+            () => return Ok(()),
+        };
+        Err(fatal!("cannot edit `{}` in place: {lost} would be lost", self.file_name()))
     }
 
     /// Fails, unless the line may be skipped.

@@ -78,7 +78,12 @@ impl Runtime {
         let findings = std::mem::take(&mut self.warnings.json);
         let known = findings.paths();
         for (path, _) in findings.missing.iter().filter(|_| findings.sampled > 0) {
-            let guess = nearest_name(path, &known).map(|near| format!("; did you mean `{}`?", show(near)));
+            let within_array = [b"[0].", &path[..]].concat();
+            let guess = if known.contains(&within_array) {
+                Some(format!("; each record is a whole array, whose first element has it as `{}`", show(&within_array)))
+            } else {
+                nearest_name(path, &known).map(|near| format!("; did you mean `{}`?", show(near)))
+            };
             let message = format!("no record has `{}`{}", show(path), guess.unwrap_or_default());
             self.warn_of_data(Topic::Other(message.clone()), message);
         }

@@ -1,6 +1,10 @@
 //! Between the text of a JSON value and a scalar of AWK.
 
+use std::borrow::Cow;
+
 use crate::Runtime;
+use crate::error::lossy;
+use crate::instance::warnings::Topic;
 use crate::system::scan::find_byte;
 use crate::text::json::{is_number, push_quoted, push_unescaped, whole_value};
 use crate::value::{Buffer, Padded, Scratch, TextKind, Unpacked, Val};
@@ -20,6 +24,9 @@ pub fn decode<'a>(value: Padded<'a>, ascii: bool, scratch: &'a mut Scratch) -> V
         Some(b't') => Val::boolean(true),
         Some(b'f') => Val::boolean(false),
         Some(b'n') | None => Val::UNSET,
+        Some(b'N') => f64::NAN.into(),
+        Some(b'I') => f64::INFINITY.into(),
+        Some(b'-') if value[1] == b'I' => f64::NEG_INFINITY.into(),
         Some(_) => scratch.view(value, ascii, TextKind::Strnum).into(),
     }
 }
@@ -33,13 +40,19 @@ fn is_verbatim(text: &[u8]) -> bool {
 }
 
 impl Runtime {
-    /// A scalar as JSON. A number is written as it would be in a field.
+    /// A scalar as JSON. A number is written by `CONVFMT` only if the program has set that.
     pub(super) fn encode(&self, value: Val) -> Buffer {
         let mut out = Buffer::default();
         match value.unpack() {
             Unpacked::Text(text) if text.kind() == TextKind::Strnum && is_verbatim(&text) => out.extend(&text),
             Unpacked::Text(text) => push_quoted(&mut out, &text),
             Unpacked::Bool(truth) => out.extend(if truth { b"true" } else { b"false" }),
+            Unpacked::Number(number) if !self.settings.has_own_convfmt && number.fract() != 0.0 => {
+                push_exactly(&mut out, without_noise(number));
+            }
+            Unpacked::Big if !self.settings.has_own_convfmt && value.to_number(&self.notation).fract() != 0.0 => {
+                push_exactly(&mut out, without_noise(value.to_number(&self.notation)));
+            }
             Unpacked::Number(_) | Unpacked::Big => {
                 self.push_value(&mut out, value);
                 if !is_number(&out) {
@@ -51,6 +64,25 @@ impl Runtime {
         }
         out
     }
+
+    /// Replaces each sequence in `json` that is not UTF-8 by U+FFFD, with one warning.
+    pub(crate) fn repair_utf8(&mut self, json: &mut Buffer) {
+        if let Cow::Owned(repaired) = lossy(json) {
+            *json = repaired.as_bytes().into();
+            let advice = "give the encoding of the input, such as --encoding=windows-1252";
+            self.warn_of_data(
+                Topic::Encoding,
+                format_args!("bytes that are not UTF-8 are written to JSON as U+FFFD; {advice}"),
+            );
+        }
+    }
+}
+
+/// Rounds away the last digits, where binary arithmetic leaves its errors: `9.6 * 1.5` is 14.399999999999999. That keeps
+/// 15 digits, or 16 from 10^9 on, which a time in seconds needs for its microseconds.
+fn without_noise(number: f64) -> f64 {
+    let decimals = if number.abs() < 1e9 { 14 } else { 15 };
+    format!("{number:.decimals$e}").parse().unwrap_or(number)
 }
 
 /// Appends the fewest digits that give `number` back. JSON has no infinity and no NaN, so those are `null`.

@@ -8,7 +8,7 @@ use crate::instance::streams::{Origin, StreamId};
 use crate::instance::variables::Special;
 use crate::io::reader::Reader;
 use crate::system::oversize;
-use crate::value::{Buffer, Text, TextKind, Val};
+use crate::value::{Buffer, Val};
 use crate::{Result, Runtime};
 
 /// What a private variable holds until the chunk assigns it: a NaN that no arithmetic gives.
@@ -218,17 +218,13 @@ impl Runtime {
     /// finds the record again.
     pub fn take_failure(&mut self, replay: &mut Runtime, chunk: &mut Chunk, earlier: f64) {
         self.trail = std::mem::take(&mut replay.trail);
-        replay.whole_record();
-        if !replay.record.line().is_empty() {
-            return self.record.copy(replay.record.line());
-        }
         let count = replay.special(Special::Fnr).to_number(&self.notation) - earlier;
         let start = chunk.start.min(chunk.input.len());
+        replay.json.values.start_chunk();
         replay.input.reader =
             Reader::of_chunk(std::mem::take(&mut chunk.input), start, replay.row_rules(Origin::Operand));
         let place = (0..count as usize).map_while(|_| replay.read(None).ok()?.ok()?).last().unwrap_or(0..0);
-        let text = replay.input.reader.records().slice(place);
-        self.record.copy(Text::default().view(text, false, TextKind::Strnum));
+        self.trail.record = Some(replay.input.reader.records().slice(place).to_vec());
     }
 
     /// Applies the results of the next chunk. `replay` goes through its log, which updates the `ordered` globals.

@@ -6,11 +6,11 @@
 use std::cell::Cell;
 use std::hint::{black_box, cold_path};
 
-use super::sums::{Additions, EXACT_LIMIT, Merge, Sum};
+use super::sums::{Additions, Merge, Sum};
 use crate::Runtime;
 use crate::value::array::hash_table::GROUP;
 use crate::value::array::{Array, Key, OwnedKey, Position};
-use crate::value::number::Notation;
+use crate::value::number::{EXACT_LIMIT, Notation};
 use crate::value::{Text, TextKind, Val, number};
 
 /// Where an element was when its array had this placement.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Portable;
+use crate::instance::sort;
 use crate::instance::streams::{Origin, StreamId};
 use crate::instance::table::{Columns, Header};
 use crate::instance::variables::Special;
@@ -10,13 +11,15 @@ use crate::instance::warnings::Warnings;
 use crate::io::Cutter;
 use crate::io::formats::Gap;
 use crate::text::chars;
-use crate::value::array::Frozen;
+use crate::value::Scratch;
+use crate::value::array::{Frozen, Key};
 use crate::{Result, Runtime};
 
 /// What another runtime needs in order to behave as the main one does.
 pub struct MainSettings {
     scalars: Vec<(Special, Portable)>,
     split_by: Special,
+    has_own_convfmt: bool,
     header: Header,
     copied_columns: Option<Arc<Columns>>,
     warnings: Warnings,
@@ -59,6 +62,12 @@ impl Runtime {
         Some(frozen)
     }
 
+    /// Whether `PROCINFO` may make a failed write set `ERRNO`, rather than end the run.
+    pub fn survives_failed_output(&self) -> bool {
+        let is_nonfatal = |key: &Key| sort::key_text(key, &mut Scratch::default()).ends_with(b"NONFATAL");
+        self.elements(self.special(Special::Procinfo)).is_some_and(|all| all.iter().any(|(key, _)| is_nonfatal(&key)))
+    }
+
     /// Whether `for (k in a)` is sorted.
     pub fn sorts_walks(&self) -> bool {
         self.procinfo("sorted_in").is_some()
@@ -75,6 +84,7 @@ impl Runtime {
         MainSettings {
             scalars,
             split_by: self.settings.split_by,
+            has_own_convfmt: self.settings.has_own_convfmt,
             header: self.table.header.clone(),
             copied_columns: self.streams[StreamId::STDOUT].copied_columns.clone(),
             warnings: self.warnings.clone(),
@@ -96,6 +106,7 @@ impl Runtime {
         let others =
             [Special::Convfmt, Special::Ofmt, Special::Ofs, Special::Ors, Special::Subsep, Special::Ignorecase];
         others.into_iter().chain(reads_by).try_for_each(|special| self.special_changed(special))?;
+        self.settings.has_own_convfmt = main_settings.has_own_convfmt;
         self.adopt_header(main_settings.header.clone())
     }
 

@@ -22,9 +22,6 @@ const PLACES_PER_STEP: usize = 2;
 /// With fewer amounts than this for each key, the list is merged as it is.
 const AMOUNTS_PER_SUBTOTAL: usize = 4;
 
-/// Whole numbers add up exactly, in any order, as long as their sizes together stay below this.
-pub(super) const EXACT_LIMIT: f64 = (1u64 << 53) as f64;
-
 /// What the main thread does with what a worker has gathered.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Merge {
@@ -96,8 +93,9 @@ impl Additions {
 
     /// Fills `subtotals`, if that saves the main thread work.
     fn sum_whole_amounts(&mut self, keys: usize) {
-        // The nearest whole number to one that is smaller comes of adding this and taking it away.
-        const ROUNDER: f64 = (3u64 << 51) as f64;
+        // Adding `ROUNDER` and taking it away rounds to a whole number, for sizes below `ROUNDED_LIMIT`.
+        const ROUNDED_LIMIT: f64 = (1u64 << 51) as f64;
+        const ROUNDER: f64 = 3.0 * ROUNDED_LIMIT;
         const LANES: usize = 4;
         let (amounts, _) = self.amounts.as_chunks::<8>();
         if amounts.len() < AMOUNTS_PER_SUBTOTAL * keys.max(1) {
@@ -121,6 +119,9 @@ impl Additions {
             }
         }
         self.size_of_amounts = sizes.iter().sum();
+        if self.size_of_amounts >= ROUNDED_LIMIT {
+            return;
+        }
         self.subtotals.resize(keys.max(1), -0.0);
         if self.listed == 0 {
             self.subtotals[0] = sums.iter().fold(-0.0, |all, sum| all + sum);

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::{Mode, StreamId};
 use crate::Runtime;
+use crate::instance::variables::Special;
 use crate::instance::warnings::Topic;
 use crate::io::Flaw;
 use crate::io::filters::{describe_packed, looks_like_utf16};
@@ -44,19 +45,32 @@ impl Runtime {
             Flaw::NotUtf8 => format!("{name} is not UTF-8; give its encoding, such as --encoding=windows-1252"),
             Flaw::UnclosedQuote => format!("{quote} is never closed, so the rest is one record"),
             Flaw::RunawayQuote => format!("{quote} seems not to be closed, so later lines are part of its record"),
+            Flaw::Width(count) => {
+                let row = self.special(Special::Fnr).to_number(&self.notation) + 1.0;
+                return self.warn_of_width(format_args!("row {row}"), count);
+            }
+            Flaw::BackslashQuote => format!(
+                "{quote} is escaped with a backslash, but CSV doubles a quote, so cells may be cut wrongly; \
+                 pipe the file through `sed 's/\\\\\"/\"\"/g'`"
+            ),
             Flaw::StrayQuote => format!(
                 "{quote} is not at the start of a field, so rows or fields may be cut wrongly, as in gawk; \
                  --header reads such quotes as spreadsheets do"
             ),
         };
-        self.warn_of_data(if flaw == Flaw::NotUtf8 { Topic::Encoding } else { Topic::Quotes }, message);
+        if flaw == Flaw::NotUtf8 {
+            return self.warn_of_data(Topic::Encoding, message);
+        }
+        self.warn_of_data(Topic::Quotes, message);
+        // Rows that are cut at the wrong quotes have the wrong width too.
+        self.warnings.close(Topic::Header);
     }
 
     /// Follows the end of a file.
     pub(crate) fn check_end(&mut self, stream: Option<StreamId>) {
-        if self.reader_of(stream).source.lacks_end_block() {
+        if let Some(sign) = self.reader_of(stream).source.sign_of_truncation() {
             let name = self.described(stream);
-            let message = format!("{name} lacks the end block of bgzip, so it may have been cut short");
+            let message = format!("{name} {sign}, so it may have been cut short");
             self.warn_of_data(Topic::Other(message.clone()), message);
         }
     }

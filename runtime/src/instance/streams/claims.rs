@@ -13,6 +13,11 @@ pub(crate) trait Producer {
     /// Puts the next record in the [`made`](crate::io::reader::Reader::made) text of the reader, and sets the variables
     /// that go with it. Gives false at the end.
     fn produce(&mut self, rt: &mut Runtime, stream: Option<StreamId>) -> Result<io::Result<bool>>;
+
+    /// Whether it sets variables other than the special ones.
+    fn assigns_globals(&self) -> bool {
+        false
+    }
 }
 
 /// Who reads a file.
@@ -55,7 +60,13 @@ impl Runtime {
             Claim::Nobody => None,
             Claim::By(producer) => Some(producer),
         };
-        let Some(mut producer) = producer else { return Ok(None) };
+        let Some(mut producer) = producer else {
+            self.report_splitting(false);
+            return Ok(None);
+        };
+        if producer.assigns_globals() {
+            self.assumptions.check_global_by_name()?;
+        }
         self.reader_of(stream).made.get_or_insert_with(Buffer::default).clear();
         self.reader_of(stream).ascii = false;
         self.set_special(Special::Rt, Str::empty());

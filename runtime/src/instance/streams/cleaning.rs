@@ -76,7 +76,7 @@ impl Runtime {
 
     pub(crate) fn reader(&self, mut source: Source, name: &[u8], origin: Origin) -> Reader {
         if source.can_block() {
-            source.set_timeout(self.read_timeout(name));
+            source.set_waiting(self.read_timeout(name), false);
         }
         let named = self.options.reading.encoding.filter(|_| origin != Origin::Command);
         if self.options.reading.json && origin != Origin::Command {
@@ -127,6 +127,9 @@ impl Runtime {
             blank: (skips && has_header && self.reads_lines()).then(|| self.blank_bytes()),
             trims_return: self.cleans(origin) && self.options.trims_returns() && self.reads_lines(),
             checks_quotes: self.options.csv && self.may_warn_of(Topic::Quotes),
+            width: self.table.header.width.filter(|width| {
+                skips && self.reads_lines() && Some(width.cells) == self.cells() && self.may_warn_of(Topic::Header)
+            }),
             checks_utf8: (has_header || reading.json)
                 && origin != Origin::Command
                 && self.utf8()
@@ -147,7 +150,7 @@ impl Runtime {
         let mut bytes = b" \t\r".to_vec();
         match self.record.splitter() {
             Splitter::Byte(separator) => bytes.push(*separator),
-            Splitter::Csv(format) => bytes.push(format.separator),
+            Splitter::Csv(format) => bytes.extend(&*format.separator),
             Splitter::Regex(regex) if let Ok(engine) = regex.engine(false, || true) => {
                 let separates = |text: &[u8]| engine.find(Buffer::from(text).padded(), 0) == Some(0..text.len());
                 let is_separator = |&byte: &u8| {

@@ -1,6 +1,6 @@
 //! Reads records, from the main input and for `getline`.
 
-use std::io;
+use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::time::Duration;
 
@@ -25,6 +25,10 @@ pub struct MainInput {
     pub(super) had_file: bool,
     /// The length of what ended the last record that had to be searched for.
     pub(crate) end_len: usize,
+    /// Where that record is in the reader's buffer, and where the reader then stood.
+    searched: (Range<usize>, usize),
+    /// What `getline` gives for the read that last found no record: 0 at the end, or -1 or -2 after an error.
+    status: f64,
     pub(crate) offers: Offers,
     pub(crate) last_line: LastLine,
 }
@@ -62,6 +66,15 @@ impl MainInput {
         header.view(reader.records().slice(place.clone()), reader.ascii, TextKind::Strnum)
     }
 
+    /// The record that was read last, for a message. It is empty if the reader has dropped it.
+    pub(crate) fn last_record(&self) -> &[u8] {
+        let (reader, (place, after)) = (&self.reader, &self.searched);
+        match reader.last_indexed().filter(|_| reader.start != *after) {
+            _ if let Some(made) = &reader.made => made,
+            indexed => reader.text().get(indexed.unwrap_or(place.clone())).unwrap_or_default(),
+        }
+    }
+
     #[inline]
     fn note_line(&mut self, stream: Option<StreamId>, place: Range<usize>) {
         self.last_line.holder = if stream.is_some() { LineHolder::Redirection } else { LineHolder::Main };
@@ -70,11 +83,13 @@ impl MainInput {
     }
 }
 
-/// What reads the main input.
+/// What asks for a record.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Asker {
     RecordLoop,
+    /// A `getline` into `$0`, and one into a variable.
     Getline,
+    GetlineInto,
 }
 
 impl Runtime {
@@ -88,7 +103,12 @@ impl Runtime {
     }
 
     pub(super) fn name_of(&self, stream: Option<StreamId>) -> String {
-        stream.map_or_else(|| self.file_name(), |id| show(&self.streams[id].name).into_owned())
+        show(&self.bytes_of_name(stream)).into_owned()
+    }
+
+    /// The name of a redirection, or `FILENAME`.
+    pub(crate) fn bytes_of_name(&self, stream: Option<StreamId>) -> Vec<u8> {
+        stream.map_or_else(|| self.special_bytes(Special::Filename), |id| self.streams[id].name.to_vec())
     }
 
     fn origin_of(&self, stream: Option<StreamId>) -> Origin {
@@ -101,6 +121,9 @@ impl Runtime {
 
     /// The place in its reader's buffer of the next record. Sets `RT`.
     pub(crate) fn read(&mut self, stream: Option<StreamId>) -> Result<io::Result<Option<Range<usize>>>> {
+        if self.reader_of(stream).has_given_up {
+            return Ok(Ok(None));
+        }
         if self.extensions.may_read()
             && let Some(outcome) = self.read_by_extension(stream)?
         {
@@ -165,22 +188,24 @@ impl Runtime {
     pub(crate) fn read_more(&mut self, stream: Option<StreamId>) -> Result<io::Result<()>> {
         let reader = self.reader_of(stream);
         let (is_ready, total) = (reader.source.is_ready(Duration::ZERO), reader.total);
+        let can_block = reader.source.can_block();
         if is_ready {
             self.flush_commands()?;
         } else {
             self.flush_all()?;
-            if let Some(id) = stream {
-                let timeout = self.read_timeout(&self.streams[id].name);
-                self.reader_of(stream).source.set_timeout(timeout);
+            if can_block {
+                let name = self.bytes_of_name(stream);
+                let (timeout, retries) = (self.read_timeout(&name), self.stream_setting(&name, "RETRY").is_some());
+                self.reader_of(stream).source.set_waiting(timeout, retries);
             }
         }
         if stream.is_none() {
             self.record.detach(&self.input.reader.buffer);
             self.record.usual_need = 0;
         }
-        match self.reader_of(stream).fill() {
+        match self.fill(stream)? {
             // Bad data, unlike a failed read, is not for the program to pass over.
-            Err(error) if error.kind() == io::ErrorKind::InvalidData => {
+            Err(error) if error.kind() == ErrorKind::InvalidData => {
                 Err(fatal!("cannot read `{}`: {error}", self.name_of(stream)))
             }
             Ok(()) if total == 0 => {
@@ -189,6 +214,30 @@ impl Runtime {
             }
             outcome => Ok(outcome),
         }
+    }
+
+    /// [`Reader::fill`], during which a C extension that supplies the bytes may use the API.
+    fn fill(&mut self, stream: Option<StreamId>) -> Result<io::Result<()>> {
+        if !self.has_libraries() {
+            return Ok(self.reader_of(stream).fill());
+        }
+        let mut reader = std::mem::take(self.reader_of(stream));
+        let outcome = self.with_callbacks(|| reader.fill());
+        *self.reader_of(stream) = reader;
+        outcome
+    }
+
+    /// Sets `ERRNO` after a failed read, and gives the result of `getline`. That is -2 if the program has asked to try
+    /// again. Otherwise it is -1, and the file ends here.
+    #[cold]
+    fn note_failed_read(&mut self, stream: Option<StreamId>, error: &io::Error) -> f64 {
+        self.set_errno(error);
+        let may_pass = matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::WouldBlock | ErrorKind::Interrupted);
+        if may_pass && self.stream_setting(&self.bytes_of_name(stream), "RETRY").is_some() {
+            return -2.0;
+        }
+        self.reader_of(stream).give_up();
+        -1.0
     }
 
     /// The next record of the main input, going on to later files. Counts it in `NR` and `FNR`.
@@ -211,6 +260,8 @@ impl Runtime {
         if is_between_batches {
             self.end_batch();
         }
+        self.input.status = 0.0;
+        self.extensions.wants_fields = asker != Asker::GetlineInto;
         while self.input.open || self.open_next_file()? {
             if asker == Asker::RecordLoop {
                 self.offer_if_due()?;
@@ -224,12 +275,21 @@ impl Runtime {
                         // The record loop makes it, when it next comes here.
                         self.input.reader.stop = self.input.reader.next;
                     }
+                    self.input.searched = (text.clone(), self.input.reader.start);
                     return Ok(Some(text));
                 }
-                Ok(None) if self.parallel.is_worker() && asker == Asker::Getline => return Err(Stop::Abandon),
+                Ok(None) if self.parallel.is_worker() && asker != Asker::RecordLoop => return Err(Stop::Abandon),
                 Ok(None) if self.parallel.is_worker() => break,
                 Ok(None) => self.close_file()?,
-                Err(error) => return Err(fatal!("cannot read `{}`: {}", self.file_name(), describe(&error))),
+                // A program with `ENDFILE` can look at `ERRNO` there. An edit in place would lose the rest of the file.
+                Err(error) if self.is_editing() || (asker == Asker::RecordLoop && !self.options.has_end_file_rules) => {
+                    return Err(fatal!("cannot read `{}`: {}", self.file_name(), describe(&error)));
+                }
+                Err(error) if asker == Asker::RecordLoop => _ = self.note_failed_read(None, &error),
+                Err(error) => {
+                    self.input.status = self.note_failed_read(None, &error);
+                    break;
+                }
             }
         }
         Ok(None)
@@ -256,16 +316,21 @@ impl Runtime {
         Ok(true)
     }
 
-    /// Makes the next record of the main input the line read last. Returns false at the end.
-    pub(crate) fn next_line(&mut self) -> Result<bool> {
-        let Some(text) = self.read_main(Asker::Getline)? else { return Ok(false) };
+    /// Plain `getline`, and its result.
+    pub(crate) fn get_record(&mut self) -> Result<f64> {
+        Ok(if self.next_record(Asker::Getline)? { 1.0 } else { self.input.status })
+    }
+
+    /// Makes the next record of the main input the line read last. Returns `getline`'s result.
+    pub(crate) fn next_line(&mut self) -> Result<f64> {
+        let Some(text) = self.read_main(Asker::GetlineInto)? else { return Ok(self.input.status) };
         self.input.note_line(None, text);
-        Ok(true)
+        Ok(1.0)
     }
 
     /// Makes the next record of a redirection the line read last. Returns `getline`'s result.
     #[inline]
-    pub(crate) fn next_redirected_line(&mut self, name: Str, mode: Mode) -> Result<f64> {
+    pub(crate) fn next_redirected_line(&mut self, name: Str, mode: Mode, wants_fields: bool) -> Result<f64> {
         let id = self.streams.find(name.padded(), mode);
         if let Some(stream) = id.map(|id| &mut self.streams[id])
             && let Some(reader) = &mut stream.reader
@@ -277,6 +342,7 @@ impl Runtime {
             self.input.note_line(id, text);
             return Ok(1.0);
         }
+        self.extensions.wants_fields = wants_fields;
         self.search_redirected(name, mode, id)
     }
 
@@ -292,7 +358,10 @@ impl Runtime {
                 }
                 Err(io::Error::from_raw_os_error(libc::EBADF))
             }
-            Ok(id) => self.read(Some(id))?.map(|text| text.map(|text| (id, text))),
+            Ok(id) => match self.read(Some(id))? {
+                Ok(text) => Ok(text.map(|text| (id, text))),
+                Err(error) => return Ok(self.note_failed_read(Some(id), &error)),
+            },
             Err(error) => Err(error),
         };
         match outcome {
@@ -310,8 +379,7 @@ impl Runtime {
             Ok(None) => self.flush_commands().map(|()| 0.0),
             Err(error) => {
                 self.set_errno(&error);
-                let retry = error.kind() == io::ErrorKind::TimedOut && self.stream_setting(&name, "RETRY").is_some();
-                Ok(if retry { -2.0 } else { -1.0 })
+                Ok(-1.0)
             }
         }
     }

@@ -50,7 +50,7 @@ impl LaterFile {
         }
         while data.len() <= most {
             if data.fill(most.min(1 << 18), |room| source.read(room))? == 0 {
-                return if source.lacks_end_block() { Err(ErrorKind::InvalidData.into()) } else { Ok(true) };
+                return source.sign_of_truncation().map_or(Ok(true), |_| Err(ErrorKind::InvalidData.into()));
             }
         }
         Ok(false)

@@ -200,7 +200,13 @@ impl Runtime {
             Mode::TwoWay if self.extensions.is_loaded("revtwoway") && *name == *b"/magic/mirror" => {
                 Ok(extensions::mirror())
             }
-            _ => self.open_command(&name, mode)?,
+            _ => {
+                let mut opened = self.open_command(&name, mode)?;
+                if let Some(stream) = opened.as_mut().ok().filter(|_| mode == Mode::TwoWay && self.has_libraries()) {
+                    self.wrap_output(&name, false, stream)?;
+                }
+                opened
+            }
         };
         let reversed = mode == Mode::ToFile && self.reverses_output();
         Ok(stream.map(|stream| {

@@ -1,9 +1,10 @@
 //! Moves the main input from one operand to the next, as `ARGV` lists them.
 
-use super::{Claim, Origin};
+use super::Origin;
 use crate::error::{describe, show};
 use crate::instance::FileRule;
 use crate::instance::variables::Special;
+use crate::io::Source;
 use crate::value::array::Key;
 use crate::value::{Kinds, Scratch, Str, TextKind, Val, Value};
 use crate::{Result, Runtime, Stop, fatal};
@@ -30,18 +31,24 @@ impl Runtime {
         if !std::mem::take(&mut self.input.open) {
             return Ok(());
         }
-        self.record.detach(&self.input.reader.buffer);
-        self.input.earlier_bytes += std::mem::take(&mut self.input.reader).total;
-        self.input.claim = Claim::Unasked;
+        self.close_reader()?;
         self.leave_edited_input();
-        self.host().run_file_rule(self, FileRule::End)
+        self.host().run_file_rule(self, FileRule::End).inspect_err(|stop| {
+            self.trail.has_no_record = matches!(stop, Stop::Fatal(_));
+        })
+    }
+
+    /// Closes the main reader, and lets an extension that has been reading the file know.
+    fn close_reader(&mut self) -> Result<()> {
+        self.record.detach(&self.input.reader.buffer);
+        self.input.earlier_bytes += self.input.reader.total;
+        let closed = (std::mem::take(&mut self.input.reader), std::mem::take(&mut self.input.claim));
+        self.with_callbacks(|| drop(closed))
     }
 
     /// Closes the main input at the end of a run, with no `ENDFILE`.
-    pub fn drop_input(&mut self) {
-        self.record.detach(&self.input.reader.buffer);
-        self.input.reader = Default::default();
-        self.input.claim = Claim::Unasked;
+    pub fn drop_input(&mut self) -> Result<()> {
+        self.close_reader()
     }
 
     pub(super) fn check_file_allowed(&self, name: &[u8]) -> Result<()> {
@@ -99,6 +106,14 @@ impl Runtime {
         self.special_changed(Special::Fnr)
     }
 
+    fn start_reading(&mut self, source: Source, name: &[u8]) {
+        self.input.reader = self.reader(source, name, Origin::Operand);
+        self.input.open = true;
+        self.json.values.restart();
+        self.schedule_offers();
+        self.clear_errno();
+    }
+
     pub(crate) fn open_next_file(&mut self) -> Result<bool> {
         while !self.input.open {
             let Some(name) = self.next_file_name()? else { return Ok(false) };
@@ -106,11 +121,7 @@ impl Runtime {
             self.name_input(self.input.position, &name)?;
             let error = match self.open_source(&name, true)? {
                 Ok(source) => {
-                    self.input.reader = self.reader(source, &name, Origin::Operand);
-                    self.input.open = true;
-                    self.json.values.restart();
-                    self.schedule_offers();
-                    self.clear_errno();
+                    self.start_reading(source, &name);
                     None
                 }
                 Err(error) => {
@@ -118,7 +129,7 @@ impl Runtime {
                     Some(error)
                 }
             };
-            if self.options.has_file_rules {
+            if self.options.has_begin_file_rules {
                 self.set_whole_record(Val::from(Str::empty()));
             }
             let has_header = self.options.reading.header.is_some();
@@ -129,6 +140,10 @@ impl Runtime {
             match (self.host().run_file_rule(self, FileRule::Begin), error) {
                 (Err(Stop::NextFile), _) => self.close_file()?,
                 (Err(stop), _) => return Err(stop),
+                // `BEGINFILE` may have set a variable that turns an input parser on.
+                (_, Some(_)) if self.has_libraries() && self.has_parser_for(&name)? => {
+                    self.start_reading(Source::default(), &name);
+                }
                 (_, Some(error)) if error.raw_os_error() == Some(libc::EISDIR) && !self.options.dialect.traditional => {
                     self.warn(format_args!("`{}` is a directory, so it is skipped", show(&name)));
                 }
@@ -137,10 +152,11 @@ impl Runtime {
                     return Err(fatal!("cannot open `{}` for reading: {}{advice}", show(&name), describe(&error)));
                 }
                 (_, None) if has_header => {
+                    self.name_added_columns()?;
                     if self.settings.splitter_generation != splitters {
                         self.split_header()?;
                     }
-                    self.check_header();
+                    self.check_header()?;
                     self.mark_first_record();
                 }
                 (_, None) => {}

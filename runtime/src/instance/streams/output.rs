@@ -6,7 +6,7 @@ use super::open::named_descriptor;
 use super::process::status_number;
 use super::{Claim, Mode, StreamId};
 use crate::error::{describe, show};
-use crate::io::Sink;
+use crate::io::{Sink, Writer};
 use crate::system::{Running, descriptors};
 use crate::{Result, Runtime, Stop, fatal};
 
@@ -29,6 +29,7 @@ impl Runtime {
             self.set_errno(&error);
             return Ok(false);
         }
+        self.trail.has_no_place = true;
         Err(match id {
             StreamId::STDOUT | StreamId::STDERR if error.kind() == ErrorKind::BrokenPipe => Stop::OutputClosed,
             StreamId::STDOUT => fatal!("cannot write to standard output: {}", describe(&error)),
@@ -40,7 +41,18 @@ impl Runtime {
         let writer = &self.streams[id].writer;
         let revived =
             if matches!(writer.sink, Sink::Evicted) && !writer.buffer.is_empty() { self.revive(id)? } else { Ok(()) };
-        Ok(revived.and(self.streams[id].writer.flush()))
+        Ok(revived.and(self.with_writer(id, Writer::flush)?))
+    }
+
+    /// Does `work` on the writer of a stream, during which a C extension that wraps it may use the API.
+    pub(crate) fn with_writer<R>(&mut self, id: StreamId, work: impl FnOnce(&mut Writer) -> R) -> Result<R> {
+        if !matches!(self.streams[id].writer.sink, Sink::Outlet(_)) {
+            return Ok(work(&mut self.streams[id].writer));
+        }
+        let mut writer = std::mem::take(&mut self.streams[id].writer);
+        let outcome = self.with_callbacks(|| work(&mut writer));
+        self.streams[id].writer = writer;
+        outcome
     }
 
     #[inline(never)]
@@ -100,8 +112,8 @@ impl Runtime {
             }
             descriptors::end_writing(file);
         }
-        let closed = stream.writer.close(Sink::Closed);
-        Ok(ignoring_closed_pipe(stream.alias.unwrap_or(id), flushed.and(closed)))
+        let closed = self.with_writer(id, |writer| writer.close(Sink::Closed))?;
+        Ok(ignoring_closed_pipe(self.streams[id].alias.unwrap_or(id), flushed.and(closed)))
     }
 
     /// What `close` does, beyond [`Runtime::close_stream`].
@@ -126,11 +138,12 @@ impl Runtime {
     fn close_stream(&mut self, id: StreamId, writing: bool, reading: bool) -> Result<f64> {
         let closed = if writing { self.close_writer(id)? } else { Ok(()) };
         let checked = self.check_write(self.streams[id].alias.unwrap_or(id), closed);
-        let stream = &mut self.streams[id];
         if reading {
-            stream.reader = None;
-            stream.claim = Claim::Nobody;
+            let stream = &mut self.streams[id];
+            let closed = (stream.reader.take(), std::mem::replace(&mut stream.claim, Claim::Nobody));
+            self.with_callbacks(|| drop(closed))?;
         }
+        let stream = &self.streams[id];
         if stream.reader.is_some() || !matches!(stream.writer.sink, Sink::Closed) {
             return checked.map(|fine| if fine { 0.0 } else { -1.0 });
         }

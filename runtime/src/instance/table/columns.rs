@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use super::separator;
-use crate::error::show;
+use crate::error::{lossy, show};
 use crate::instance::block::Sites;
 use crate::instance::streams::Mode;
 use crate::system::scan::USUAL_SEPARATORS;
@@ -41,7 +41,7 @@ struct Foreign {
 
 /// A name without its case and the spaces around it.
 pub(crate) fn relaxed(name: &[u8]) -> String {
-    show(name).trim_matches(|character: char| character.is_whitespace() || character == '\u{FEFF}').to_lowercase()
+    lossy(name).trim_matches(|character: char| character.is_whitespace() || character == '\u{FEFF}').to_lowercase()
 }
 
 /// The one of `names` that `wanted` is most likely a slip for, or a part of.
@@ -70,6 +70,11 @@ impl Columns {
         if found.is_empty() {
             found = numbers(&|known| relaxed(known) == relaxed(name));
         }
+        // The header may be written as a comment, as in `#CHROM` or `# x,y`.
+        let bare_first = || self.names.first()?.strip_prefix(b"#").map(relaxed);
+        if found.is_empty() && bare_first().is_some_and(|first| first == relaxed(name)) {
+            return Ok(1);
+        }
         if let [only] = found[..] { Ok(only) } else { Err(found.len()) }
     }
 
@@ -82,12 +87,17 @@ impl Columns {
         self.names.iter().map(|name| relaxed(name)).eq(other.names.iter().map(|name| relaxed(name)))
     }
 
+    /// The names, for a message.
+    pub fn listed(&self) -> String {
+        let listed: Vec<String> = self.names.iter().map(|known| format!("`{}`", show(known))).collect();
+        if listed.is_empty() { "none".to_owned() } else { listed.join(", ") }
+    }
+
     fn error(&self, name: &[u8], count: usize, advice: &str) -> Stop {
         let problem = if count == 0 { "no column is" } else { "more than one column is" };
         let nearest = self.nearest(name).filter(|_| count == 0);
         let guess = nearest.map(|near| format!("; did you mean `{}`?", show(near))).unwrap_or_default();
-        let listed: Vec<String> = self.names.iter().map(|known| format!("`{}`", show(known))).collect();
-        let found = if listed.is_empty() { "none".to_owned() } else { listed.join(", ") };
+        let found = self.listed();
         fatal!("{problem} named `{}` in `{}`{guess}\nThe columns found are: {found}.{advice}", show(name), self.file)
     }
 }
@@ -156,7 +166,7 @@ impl Runtime {
             return Ok(());
         }
         let file = show(&stream.name).into_owned();
-        let columns = Columns { file, names: self.fields_of(header.as_deref().unwrap_or_default(), None)? };
+        let columns = Columns { file, names: self.names_in(header.as_deref().unwrap_or_default(), b"")? };
         let main_record = match self.table.lookup.foreign.take() {
             Some(foreign) => foreign.main_record,
             None => {
@@ -192,8 +202,9 @@ impl Runtime {
     fn later_line_with(&self, name: &[u8]) -> Option<usize> {
         let header = &self.table.header;
         let has_name = |row: &[u8]| {
-            let has = |&separator: &u8| separator::cells(row, separator).iter().any(|it| relaxed(it) == relaxed(name));
-            USUAL_SEPARATORS.iter().chain(b" ").chain(&self.options.reading.separator).any(has)
+            let has = |separator| separator::cells(row, separator).iter().any(|it| relaxed(it) == relaxed(name));
+            let usual = USUAL_SEPARATORS.iter().chain(b" ").map(|&byte| byte.into());
+            usual.chain(self.options.reading.separator).any(has)
         };
         let syntax = crate::system::scan::RowSyntax { separator: None, is_lenient: true, comment: None };
         let position = match self.options.csv {
@@ -207,7 +218,12 @@ impl Runtime {
         let Some(columns) = &self.table.header.columns else {
             return Err(fatal!("the column `{}` is used before a header has been read", show(name)));
         };
-        columns.number_of(name).map_err(|count| {
+        let added = || self.table.header.added.iter().position(|added| relaxed(added) == relaxed(name));
+        let found = columns.number_of(name).or_else(|count| match added() {
+            Some(position) if count == 0 => Ok(columns.names.len() + 1 + position),
+            _ => Err(count),
+        });
+        found.map_err(|count| {
             if !self.options.csv && columns.number_of(&[b"\"", name, b"\""].concat()).is_ok() {
                 return columns.error(name, count, "\nTo read fields in quotes, give --csv or --tsv in place of -F.");
             }

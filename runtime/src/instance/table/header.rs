@@ -1,18 +1,18 @@
-//! Finds the header of a file, and warns if the rows do not fit it.
+//! Finds the header of a file, and the names in it.
 
 use std::io;
 use std::sync::Arc;
 
 use super::{Columns, HeaderLine, separator};
 use crate::error::show;
-use crate::instance::warnings::Topic;
+use crate::io::Width;
 use crate::io::record::Splitter;
 use crate::system::scan::USUAL_SEPARATORS;
-use crate::value::{Buffer, Str, Value};
+use crate::value::{Buffer, Scratch, Str, Value};
 use crate::{Result, Runtime, fatal};
 
 /// How many lines after the header choose its separator, and how many are searched for a better header.
-const DECIDING_LINES: usize = 20;
+pub(super) const DECIDING_LINES: usize = 20;
 const SAMPLE_LINES: usize = 100;
 
 /// What the header of the current file has told.
@@ -24,6 +24,10 @@ pub(crate) struct Header {
     pub line: usize,
     /// `None` until a header has been read.
     pub columns: Option<Arc<Columns>>,
+    /// The names of the cells that `BEGINFILE` has added after the file's own.
+    pub added: Arc<[Vec<u8>]>,
+    /// What the reader checks each row against.
+    pub width: Option<Width>,
     pub separator: Option<u8>,
     /// Some of the lines after it.
     pub sample: Arc<[u8]>,
@@ -77,6 +81,10 @@ impl Runtime {
         if let Some(text) = search.found {
             if self.options.csv && self.options.reading.separator.is_none() && header.separator.is_none() {
                 header.separator = self.choose_separator(&text);
+            }
+            if text.starts_with(b"#") {
+                // Only a row can tell whether the first word is a name.
+                self.input.reader.peek(1, true);
             }
             header.sample = self.input.reader.peek(SAMPLE_LINES, false).into();
             header.text = Some(text);
@@ -144,8 +152,38 @@ impl Runtime {
         let text = self.table.header.text.as_deref().map(Value::strnum);
         self.set_whole_record(text.as_ref().map_or(Str::empty().into(), Value::get));
         let text = self.table.header.text.clone().unwrap_or_default();
-        let columns = Columns { file: self.file_name(), names: self.fields_of(&text, None)? };
-        self.name_columns(columns);
+        let names = self.names_in(&text, &self.table.header.sample.clone())?;
+        self.name_columns(Columns { file: self.file_name(), names });
+        Ok(())
+    }
+
+    /// The names in a `header`. Its first cell may be only a marker, such as `#` or `#fields`. It is taken for one if
+    /// the first row of the `sample` that is no comment has one cell fewer, or with no such row by its spelling.
+    pub(super) fn names_in(&mut self, header: &[u8], sample: &[u8]) -> Result<Vec<Vec<u8>>> {
+        let mut names = self.fields_of(header, None)?;
+        let Some(word) = names.first().and_then(|first| first.strip_prefix(b"#")) else { return Ok(names) };
+        let is_usual = matches!(&*word.to_ascii_lowercase(), b"fields" | b"fields:")
+            || (word.is_empty() && matches!(self.record.splitter(), Splitter::Blanks));
+        let is_marker =
+            match sample.split(|&byte| byte == b'\n').find(|row| row.first() > Some(&b'\r') && row[0] != b'#') {
+                Some(row) => self.fields_of(row, None)?.len() + 1 == names.len(),
+                None => is_usual,
+            };
+        names.drain(..usize::from(is_marker));
+        Ok(names)
+    }
+
+    /// Follows `BEGINFILE`, which may have added cells to the header in `$0`, as in `$(NF + 1) = "total"`.
+    pub(crate) fn name_added_columns(&mut self) -> Result<()> {
+        if !self.options.has_begin_file_rules || self.table.lookup.is_foreign() {
+            return Ok(());
+        }
+        let known = self.fields_of(&self.table.header.text.clone().unwrap_or_default(), None)?.len();
+        let name = |number: usize| {
+            let cell = self.copy_of_field(number)?;
+            Some(self.to_text(cell.get(), &mut Scratch::default()).to_vec())
+        };
+        self.table.header.added = (known + 1..).map_while(name).collect();
         Ok(())
     }
 
@@ -155,75 +193,5 @@ impl Runtime {
         let splitter = splitter.unwrap_or(self.record.splitter());
         self.pieces.split(splitter, text.as_str(), usize::MAX, rules)?;
         Ok((0..self.pieces.count()).map(|index| self.pieces.get(text.as_str().padded(), index).to_vec()).collect())
-    }
-
-    /// Warns if the first rows show that the header is a title, or that cells start with spaces.
-    pub(crate) fn check_header(&mut self) {
-        let (Splitter::Byte(separator) | Splitter::Csv(crate::io::record::CsvFormat { separator, .. })) =
-            *self.record.splitter()
-        else {
-            return;
-        };
-        if self.reads_lines()
-            && self.may_warn_of(Topic::Header)
-            && let Some(misfit) = self.title_misfit(separator).or_else(|| self.space_misfit(separator))
-        {
-            self.warn_of_data(Topic::Header, misfit);
-        }
-    }
-
-    fn title_misfit(&self, own: u8) -> Option<String> {
-        let header = &self.table.header;
-        let names = &header.columns.as_ref()?.names;
-        // A spreadsheet pads a title with empty cells.
-        let is_title = names.iter().skip(1).all(|name| name.trim_ascii().is_empty());
-        let columns = if is_title { 1 } else { names.len() };
-        let is_chosen = !self.options.csv || self.options.reading.separator.is_some() || names.len() > 1;
-        let others = if is_chosen { &[][..] } else { &b";\t"[..] };
-        let has_more = |separator: &u8| {
-            let is_wider = |row: &&Vec<u8>| {
-                let cells: Vec<Buffer> = match self.options.csv {
-                    true => separator::cells(row, *separator),
-                    false => row.split(|byte| byte == separator).map(Buffer::from).collect(),
-                };
-                cells.iter().skip(columns).any(|cell| !cell.trim_ascii().is_empty())
-            };
-            let rows = self.sample_rows(*separator);
-            2 * rows.iter().filter(is_wider).count() > rows.len()
-        };
-        [own].iter().chain(others).find(|separator| has_more(separator))?;
-        Some(format!(
-            "line {} of `{}` names {columns} column(s), but the rows after it have more; \
-             if it is not the header, give that line with --header=LINE",
-            header.line,
-            self.file_name()
-        ))
-    }
-
-    /// `a, b` over `1, x` is a file with spaces after its commas, where `x` would keep its space.
-    fn space_misfit(&self, separator: u8) -> Option<String> {
-        let text =
-            self.table.header.text.as_ref().filter(|_| self.options.csv && !self.options.reading.skips_spaces)?;
-        let is_spaced = text.split(|&byte| byte == separator).skip(1).all(|name| name.starts_with(b" "));
-        let is_spaced_text = |cell: &Buffer| {
-            cell.starts_with(b" ")
-                && !cell.trim_ascii().is_empty()
-                && !crate::value::number::parse(cell.padded(), &self.notation).1.is_whole()
-        };
-        let has_one = |row: &Vec<u8>| separator::cells(row, separator).iter().skip(1).any(is_spaced_text);
-        (is_spaced && self.sample_rows(separator).iter().any(has_one)).then(|| {
-            format!(
-                "the cells of `{}` start with a space; to drop it, give --separator='{} '",
-                self.file_name(),
-                separator.escape_ascii()
-            )
-        })
-    }
-
-    fn sample_rows(&self, separator: u8) -> Vec<Vec<u8>> {
-        let sample = &self.table.header.sample;
-        let end = memchr::memchr_iter(b'\n', sample).nth(DECIDING_LINES - 1).unwrap_or(sample.len());
-        let syntax = crate::system::scan::RowSyntax { is_lenient: true, ..self.row_syntax() };
-        separator::filled_rows(&sample[..end], separator, &syntax)
     }
 }

@@ -2,8 +2,10 @@
 
 pub(crate) mod columns;
 mod header;
+mod misfits;
 mod numbers;
 pub(crate) mod output;
+mod rounding;
 mod separator;
 
 use std::sync::Arc;
@@ -13,7 +15,9 @@ pub(crate) use header::{Header, HeaderSearch};
 pub use output::Item;
 
 use crate::Runtime;
-use crate::io::record::CsvFormat;
+use crate::io::Cells;
+use crate::io::record::{CsvFormat, Splitter};
+use crate::system::scan::Delimiter;
 
 /// Which line of a file names the columns.
 #[derive(Clone)]
@@ -32,7 +36,7 @@ pub struct Reading {
     pub skips_bad_lines: bool,
     pub header: Option<HeaderLine>,
     /// `--separator`. With none, CSV has commas unless its first rows show otherwise.
-    pub separator: Option<u8>,
+    pub separator: Option<Delimiter>,
     /// Whether the spaces after a separator belong to it.
     pub skips_spaces: bool,
     /// What starts a line that is skipped. It is not empty.
@@ -48,6 +52,13 @@ pub struct Reading {
     pub meter: Option<crate::io::Meter>,
 }
 
+impl Reading {
+    /// Whether a record's values have names, which `@"name"` reads.
+    pub fn has_names(&self) -> bool {
+        self.header.is_some() || self.json
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Tables {
     pub header: Header,
@@ -60,8 +71,18 @@ pub(crate) struct Tables {
 }
 
 impl Runtime {
-    pub(crate) fn csv_separator(&self) -> u8 {
-        self.options.reading.separator.or(self.table.header.separator).unwrap_or(b',')
+    pub(crate) fn csv_separator(&self) -> Delimiter {
+        self.options.reading.separator.unwrap_or(self.table.header.separator.unwrap_or(b',').into())
+    }
+
+    /// How records are being split, if that is in a way whose cells the reader can count.
+    pub(crate) fn cells(&self) -> Option<Cells> {
+        match *self.record.splitter() {
+            Splitter::Blanks => Some(Cells::Blanks),
+            Splitter::Byte(separator) => Some(Cells::Byte(separator)),
+            Splitter::Csv(format) => Some(Cells::Csv(format)),
+            _ => None,
+        }
     }
 
     pub(crate) fn csv_format(&self) -> CsvFormat {

@@ -3,7 +3,7 @@
 //! Reading text as a number finds out anyway whether all of it was one, so a clean file pays nothing.
 
 use crate::Runtime;
-use crate::error::show;
+use crate::error::{lossy, show};
 use crate::instance::variables::Special;
 use crate::instance::warnings::Topic;
 use crate::text::Relation;
@@ -24,7 +24,10 @@ impl Runtime {
     /// Starts watching, if the options suggest a table.
     pub(crate) fn watch_numbers(&mut self) {
         let reading = &self.options.reading;
-        let is_table = reading.header.is_some() || reading.separator == Some(b';') || self.notation.decimal_comma;
+        let is_table =
+            reading.header.is_some() || reading.separator == Some(b';'.into()) || self.notation.decimal_comma;
+        let writes_table = reading.header.is_some() || reading.separator.is_some() || reading.csv_output;
+        self.warnings.watches_rounding = writes_table && !reading.is_quiet;
         self.warnings.numbers_left = if is_table && !reading.is_quiet { MOST_WARNINGS } else { 0 };
     }
 
@@ -108,24 +111,26 @@ impl Runtime {
     pub fn may_misread(&self, value: Val) -> bool {
         let is_misread =
             |value: Val| unsure_cell(value, &self.notation).is_some_and(|cell| self.advice_for(cell).is_some());
-        self.watches_numbers() && self.elements(value).map_or(is_misread(value), |array| array.values().any(is_misread))
+        let is_misread = |value: Val| self.is_long_integer(value) || (self.watches_numbers() && is_misread(value));
+        (self.watches_numbers() || self.notation.keeps_long_integers)
+            && self.elements(value).map_or(is_misread(value), |array| array.values().any(is_misread))
     }
 
     /// What to do about a cell, unless it is plainly no number, as `n/a` is not.
     fn advice_for(&self, cell: Str) -> Option<&'static str> {
         let notation = &self.notation;
         if cell.read(&self.notation).1 == Fit::Ambiguous {
-            return Some("if its point separates thousands, add --thousands");
+            return (!self.is_long_integer(cell.into())).then_some("if its point separates thousands, add --thousands");
         }
         let has_digit =
-            if cell.is_ascii() { cell.iter().any(u8::is_ascii_digit) } else { show(&cell).contains(char::is_numeric) };
+            if cell.is_ascii() { cell.iter().any(u8::is_ascii_digit) } else { lossy(&cell).contains(char::is_numeric) };
         if !has_digit {
             return None;
         }
         let would_read = |notation: Notation| number::parse_general(&cell, &notation).1.is_whole();
         let by_commas = would_read(Notation { decimal_comma: true, ..notation.clone() });
         let by_groups = would_read(Notation { decimal_comma: false, thousands: true, ..notation.clone() });
-        let has_semicolons = self.options.csv && self.csv_separator() == b';';
+        let has_semicolons = self.options.csv && self.csv_separator() == b';'.into();
         match (by_commas, by_groups) {
             (true, _) if has_semicolons && cell.contains(&b',') => Some("to read decimal commas, give --decimal-comma"),
             _ if self.options.reading.header.is_none() => None,
@@ -140,7 +145,7 @@ impl Runtime {
     fn report_number(&mut self, cell: Str, is_compared_as_text: bool) {
         let Some(advice) = self.advice_for(cell).filter(|_| cell.kind() == TextKind::Strnum) else { return };
         self.reach_entry();
-        let mut shown: String = show(&cell).chars().take(LONGEST_SHOWN).map(|it| it.max(' ')).collect();
+        let mut shown: String = show(&cell).chars().take(LONGEST_SHOWN).collect();
         shown += if show(&cell).chars().count() > LONGEST_SHOWN { "...`" } else { "`" };
         let row = self.special(Special::Fnr).to_number(&self.notation);
         if row > 0.0 && (self.input.open || self.is_replaying()) && !self.table.lookup.is_foreign() {

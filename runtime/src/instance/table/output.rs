@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use super::Columns;
 use crate::instance::json;
 use crate::instance::streams::{Mode, StreamId};
 use crate::instance::variables::Special;
 use crate::instance::warnings::Topic;
 use crate::io::record::{Splitter, quote_from};
+use crate::system::scan::Delimiter;
 use crate::value::number::Notation;
 use crate::value::{Buffer, Scratch, Str, Val, Value, number};
 use crate::{Result, Runtime};
@@ -63,9 +65,9 @@ impl Runtime {
     }
 
     /// Sets `OFS`, unless the program has.
-    pub(crate) fn separate_output_by(&mut self, separator: u8) -> Result<()> {
+    pub(crate) fn separate_output_by(&mut self, separator: Delimiter) -> Result<()> {
         if !self.table.output.is_chosen {
-            self.globals[Special::Ofs] = Value::string([separator]);
+            self.globals[Special::Ofs] = Value::string(&*separator);
             self.special_changed(Special::Ofs)?;
             self.table.output.is_chosen = false;
         }
@@ -101,20 +103,40 @@ impl Runtime {
     fn copy_columns_to(&mut self, stream: StreamId) {
         let own = self.table.header.columns.clone();
         let earlier = std::mem::replace(&mut self.streams[stream].copied_columns, own.clone());
-        if let Some((earlier, own)) = earlier.zip(own).filter(|(earlier, own)| !earlier.are_like(own)) {
+        let Some((earlier, own)) = earlier.zip(own).filter(|(earlier, own)| !earlier.are_like(own)) else { return };
+        if self.options.reading.json {
             let message = format!(
-                "the columns of `{}` differ from those of `{}`, so its rows do not line up with them; \
-                 print the columns by name",
-                own.file, earlier.file
+                "a record with the keys {} is written under one with {}, so the rows do not line up; \
+                 print the members by name",
+                own.listed(),
+                earlier.listed()
             );
-            self.warn_of_data(Topic::Other(message.clone()), message);
+            return self.warn_of_data(Topic::Keys, message);
         }
+        let message = format!(
+            "the columns of `{}` differ from those of `{}`, so its rows do not line up with them; \
+             print the columns by name",
+            own.file, earlier.file
+        );
+        self.warn_of_data(Topic::Other(message.clone()), message);
+    }
+
+    /// Makes the keys of a JSON record the columns that [`start_row`] compares with those of its stream.
+    fn take_keys_as_columns(&mut self) {
+        let known = self.table.header.columns.take();
+        let names = self.keys_unless(known.as_ref().map(|columns| &columns.names[..]));
+        if names.is_some() && self.parallel.is_worker() {
+            // The row may be printed in the replay, which knows only the keys that the main thread saw last.
+            self.parallel.spoil(0);
+        }
+        self.table.header.columns = names.map(|names| Arc::new(Columns { file: String::new(), names })).or(known);
     }
 }
 
 /// An item of `print`. `item` is the number of an [`Item`].
 pub fn field<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, value: Val, item: usize) -> Str<'a> {
     rt.settings.ofmt.write_value(scratch.start(), value, &rt.notation);
+    rt.check_printed_cell(value);
     rt.table.output.is_fixed |= item == Item::OneOfSeveral as usize;
     if rt.options.reading.is_for_spreadsheet {
         disarm(&mut scratch.buffer, 0, &rt.notation);
@@ -128,7 +150,7 @@ pub fn field<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, value: Val, item: u
 /// `$0` as an item of `print`: as it stands if it is a row of the output's kind already.
 pub fn record<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch) -> Result<Val<'a>> {
     rt.table.output.is_fixed = true;
-    if rt.parallel.is_worker() && !rt.has_own_columns(StreamId::STDOUT) {
+    if rt.parallel.is_worker() && !rt.options.reading.json && !rt.has_own_columns(StreamId::STDOUT) {
         // The row may be printed in the replay, where there is no telling that it is a copy.
         rt.parallel.spoil(0);
     }
@@ -136,13 +158,17 @@ pub fn record<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch) -> Result<Val<'
         && rt.quotes_output()
         && let Some(count) = rt.count_of_members()
     {
+        if rt.may_warn_of(Topic::Keys) {
+            rt.take_keys_as_columns();
+        }
         return members(rt, scratch, count);
     }
-    let is_such_a_row = matches!(rt.record.splitter(), Splitter::Csv(format) if *rt.settings.ofs == [format.separator]);
+    let is_such_a_row = matches!(rt.record.splitter(), Splitter::Csv(format) if *rt.settings.ofs == *format.separator);
     let is_ready = is_such_a_row || rt.record.is_edited() || !rt.quotes_output();
     if is_ready && !rt.options.reading.is_for_spreadsheet {
         return Ok(rt.whole_record());
     }
+    rt.check_assigned_cells();
     let alone = rt.record.complete()? == 1;
     let separator = rt.settings.ofs.padded();
     rt.record.join_with(scratch.start(), separator, rt.style(), |out, start| {

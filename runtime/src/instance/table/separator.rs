@@ -1,7 +1,7 @@
 //! Chooses the separator of a CSV file from its first rows.
 
 use crate::io::record::CsvFormat;
-use crate::system::scan::{RowSyntax, USUAL_SEPARATORS};
+use crate::system::scan::{Delimiter, RowSyntax, USUAL_SEPARATORS};
 use crate::value::Buffer;
 
 /// The separator that Excel's `sep=;` line names.
@@ -12,9 +12,9 @@ pub fn announced(line: &[u8]) -> Option<u8> {
 }
 
 /// The values in `row`, if it is read with `separator`.
-pub fn cells(row: &[u8], separator: u8) -> Vec<Buffer> {
+pub fn cells(row: &[u8], separator: impl Into<Delimiter>) -> Vec<Buffer> {
     let row = Buffer::from(row);
-    let cells = CsvFormat { is_lenient: true, ..CsvFormat::strict(separator) }.cells(row.padded());
+    let cells = CsvFormat { is_lenient: true, ..CsvFormat::strict(separator.into()) }.cells(row.padded());
     let value = |cell: crate::io::record::Cell| {
         let mut value = Buffer::default();
         cell.write(row.padded(), &mut value);
@@ -24,10 +24,10 @@ pub fn cells(row: &[u8], separator: u8) -> Vec<Buffer> {
 }
 
 /// The rows of `sample` that hold something, if it is read with `separator`.
-pub fn filled_rows(sample: &[u8], separator: u8, syntax: &RowSyntax) -> Vec<Vec<u8>> {
+pub fn filled_rows(sample: &[u8], separator: Delimiter, syntax: &RowSyntax) -> Vec<Vec<u8>> {
     let syntax = RowSyntax { separator: Some(separator), ..syntax.clone() };
     let is_comment = |row: &[u8]| syntax.comment.as_ref().is_some_and(|prefix| row.starts_with(prefix));
-    let is_filled = |row: &&[u8]| !is_comment(row) && row.iter().any(|&byte| byte != separator && byte > b' ');
+    let is_filled = |row: &&[u8]| !is_comment(row) && row.iter().any(|&byte| !separator.contains(&byte) && byte > b' ');
     syntax.rows(sample).filter(is_filled).map(|row| row.strip_suffix(b"\r").unwrap_or(row).to_vec()).collect()
 }
 
@@ -45,7 +45,7 @@ pub fn candidates(header: &[u8]) -> Vec<u8> {
 pub fn choose(header: &[u8], candidates: &[u8], sample: &[u8], syntax: &RowSyntax) -> Option<u8> {
     let score = |&separator: &u8| {
         let columns = cells(header, separator).len();
-        let rows = filled_rows(sample, separator, syntax);
+        let rows = filled_rows(sample, separator.into(), syntax);
         let widths: Vec<usize> = rows.iter().map(|row| cells(row, separator).len()).collect();
         let share = |count: usize| 1000 * count / widths.len().max(1);
         let fitting = share(widths.iter().filter(|&&width| width == columns).count());

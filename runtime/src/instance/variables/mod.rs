@@ -141,6 +141,8 @@ pub struct SpecialSettings {
     pub subsep: Buffer,
     pub default_subsep: bool,
     pub convfmt: NumberFormat,
+    /// Whether the program has assigned `CONVFMT`, even if only its first value.
+    pub has_own_convfmt: bool,
     pub ofmt: NumberFormat,
     pub ignore_case: bool,
     pub separator: Separator,
@@ -160,6 +162,7 @@ impl Default for SpecialSettings {
             subsep: [DEFAULT_SUBSEP][..].into(),
             default_subsep: true,
             convfmt: NumberFormat::default(),
+            has_own_convfmt: false,
             ofmt: NumberFormat::default(),
             ignore_case: false,
             separator: Separator::default(),
@@ -213,6 +216,7 @@ impl Runtime {
 
     /// Assigns a scalar from outside the program.
     pub fn assign_global(&mut self, index: usize, value: Value) -> Result<()> {
+        self.assumptions.check_operand(index, value.get().kind())?;
         self.globals[index] = value;
         Special::at(index).map_or(Ok(()), |special| self.special_changed(special))
     }
@@ -274,6 +278,7 @@ impl Runtime {
                     self.warn_once(format!("{} `{}` is not a format for numbers", special.name(), show(&text)));
                 }
                 *(if special == Special::Ofmt { &mut self.settings.ofmt } else { &mut self.settings.convfmt }) = format;
+                self.settings.has_own_convfmt |= special == Special::Convfmt;
                 if special == Special::Convfmt
                     && let Some(number) = self.record.whole().and_then(Val::as_number)
                 {

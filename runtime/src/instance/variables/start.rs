@@ -32,7 +32,7 @@ impl Runtime {
         self.set_special(Special::Argc, self.options.operands.len() + 1);
         if self.options.csv {
             self.settings.separator = Separator::Csv;
-            self.globals[Special::Fs] = Value::string([self.csv_separator()]);
+            self.globals[Special::Fs] = Value::string(&*self.csv_separator());
         }
         if self.options.reading.json {
             self.start_json();
@@ -41,8 +41,7 @@ impl Runtime {
         if self.options.reading.csv_output {
             self.start_csv_output()?;
         }
-        let has_names = self.options.reading.header.is_some() || self.options.reading.json;
-        if let Some(index) = self.symbols.global(b"FIELDS").filter(|_| has_names) {
+        if let Some(index) = self.symbols.global(b"FIELDS").filter(|_| self.options.reading.has_names()) {
             self.globals[index] = Value::new_array();
         }
         self.update_splitter()

@@ -22,7 +22,11 @@ const ENDINGS: [(&str, Compression); 6] = [
 ];
 
 /// Formats that can be named, but not read.
-const OTHERS: [(&[u8], &str); 5] = [
+const OTHERS: [(&[u8], &str); 9] = [
+    (b"PAR1\x15", "a Parquet file"),
+    (b"ARROW1\0\0", "an Arrow or Feather file"),
+    (b"Obj\x01", "an Avro file"),
+    (b"SQLite format 3\0", "an SQLite database"),
     (b"PK\x03\x04", "a zip archive, such as an .xlsx or .ods workbook"),
     (b"\xD0\xCF\x11\xE0\xA1\xB1\x1A\xE1", "an Office document, such as an .xls workbook"),
     (b"\x04\x22\x4D\x18", "compressed with lz4"),
@@ -50,6 +54,11 @@ impl Compression {
             }
             _ => None,
         }
+    }
+
+    /// Whether `byte` can be the first of a member.
+    pub(super) fn may_start_with(self, byte: u8) -> bool {
+        self.is_borne_out(&[byte]) || (self == Compression::Zstd && matches!(byte, 0x50..=0x5F))
     }
 
     /// Whether a file's first bytes agree. A file that is cut off within them does too.
@@ -81,6 +90,9 @@ pub fn describe_packed(head: &[u8]) -> Option<String> {
         return Some(format!(
             "compressed with {command}, but is read as it is; pipe it through `{command} -dc`, or give a file named *{ending}"
         ));
+    }
+    if matches!(head.get(257..263), Some(b"ustar\0" | b"ustar ")) && head[..257].contains(&0) {
+        return Some("a tar archive, but is read as text, headers and all; pipe it through `tar -xO`".to_owned());
     }
     OTHERS.iter().find(|(magic, _)| head.starts_with(magic)).map(|(_, what)| format!("{what}, but is read as text"))
 }

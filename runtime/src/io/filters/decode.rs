@@ -21,6 +21,8 @@ pub struct Decoded<R> {
     /// Bytes read and not yet decoded, and text decoded and not yet handed out.
     input: Vec<u8>,
     output: io::Cursor<Vec<u8>>,
+    /// The bytes that the decoder has taken and has made no text of: the start of a character, or all from a fault on.
+    undecoded: Vec<u8>,
     has_ended: bool,
     is_malformed: bool,
 }
@@ -70,6 +72,18 @@ pub fn encoding_named(name: &[u8]) -> Option<&'static Encoding> {
     Encoding::for_label_no_replacement(label.as_bytes())
 }
 
+/// The last bytes of `input` that are only the start of a character, given the `text` that has been made of it and of
+/// the `earlier` such bytes. `>` is never a part of another character, so the two are in step at the last one.
+fn unfinished(encoding: &'static Encoding, earlier: &[u8], input: &[u8], text: &[u8]) -> Vec<u8> {
+    if encoding.is_single_byte() || !encoding.is_ascii_compatible() {
+        return Vec::new();
+    }
+    let tail = |bytes: &[u8]| memchr::memrchr(b'>', bytes).map(|last| bytes[last..].to_vec());
+    let (raw, text) = tail(input).zip(tail(text)).unwrap_or_else(|| ([earlier, input].concat(), text.to_vec()));
+    let used = encoding.encode(&String::from_utf8_lossy(&text)).0.len();
+    raw.get(used..).filter(|rest| rest.len() < 4).unwrap_or_default().to_vec()
+}
+
 impl<R: Read> Decoded<R> {
     /// Decodes `inner` as its byte-order mark says, or else as `named`. With neither, bytes pass unchanged.
     pub fn new(inner: R, named: Option<&'static Encoding>) -> Self {
@@ -81,6 +95,7 @@ impl<R: Read> Decoded<R> {
             decoder: None,
             input: Vec::new(),
             output: Default::default(),
+            undecoded: Vec::new(),
             has_ended: false,
             is_malformed: false,
         }
@@ -126,6 +141,19 @@ impl<R: Read> Decoded<R> {
         Ok(())
     }
 
+    /// Goes on in another encoding, from the start of the `unread` text that it has handed out last.
+    pub(crate) fn switch(&mut self, encoding: &'static Encoding, unread: &[u8]) {
+        let output = std::mem::take(&mut self.output);
+        let text = [unread, &output.get_ref()[output.position() as usize..]].concat();
+        let mut bytes = match self.encoding() {
+            Some(old) => old.encode(&String::from_utf8_lossy(&text)).0.into_owned(),
+            None => text,
+        };
+        bytes.append(&mut self.undecoded);
+        self.input.splice(..0, bytes);
+        (self.named, self.has_started, self.is_malformed) = (Some(encoding), false, false);
+    }
+
     /// What is being decoded, once that has been chosen.
     pub(super) fn encoding(&self) -> Option<&'static Encoding> {
         self.decoder.as_ref().map(Decoder::encoding)
@@ -159,11 +187,18 @@ impl<R: Read> Read for Decoded<R> {
             if let Some(decoder) = &mut self.decoder {
                 let mut text =
                     vec![0; decoder.max_utf8_buffer_length_without_replacement(self.input.len()).unwrap_or(0)];
-                let (result, _, len) =
+                let (result, read, len) =
                     decoder.decode_to_utf8_without_replacement(&self.input, &mut text, self.has_ended);
                 text.truncate(len);
                 self.output = io::Cursor::new(text);
                 self.is_malformed = result != DecoderResult::InputEmpty;
+                self.undecoded = match result {
+                    DecoderResult::Malformed(bad, after) => {
+                        let all = [&self.undecoded[..], &self.input].concat();
+                        all[(self.undecoded.len() + read).saturating_sub(usize::from(bad + after))..].to_vec()
+                    }
+                    _ => unfinished(decoder.encoding(), &self.undecoded, &self.input, self.output.get_ref()),
+                };
                 self.input.clear();
             }
         }

@@ -102,11 +102,22 @@ struct Decompressed {
 }
 
 impl Decompressed {
-    /// Returns false at the end of the file. Zeros may pad the members, as they do on tape.
+    /// Returns false at the end of the file, which may have zeros or white space after its last member.
     fn start_member(&mut self) -> io::Result<bool> {
-        while self.input.fill_buf()?.first() == Some(&0) {
+        let mut is_padded = false;
+        while matches!(self.input.fill_buf()?.first(), Some(0 | b' ' | b'\t' | b'\r' | b'\n')) {
             self.input.consume(1);
+            is_padded = true;
         }
+        // Zeros may pad the members on a tape, but zstd and bgzip never write them, so there data has been wiped.
+        let allows_padding = self.kind != Compression::Zstd && self.lacks_end_block.is_none();
+        self.failure = match self.input.buffer().first() {
+            Some(_) if is_padded && !allows_padding => {
+                Some("corrupt (there is a gap between two of its parts)".to_owned())
+            }
+            Some(&next) if !self.kind.may_start_with(next) => Some("followed by data of another kind".to_owned()),
+            _ => None,
+        };
         if self.input.buffer().is_empty() {
             if let Some(lacks_end_block) = &self.lacks_end_block {
                 lacks_end_block.store(self.has_member_data, Ordering::Relaxed);
@@ -114,7 +125,7 @@ impl Decompressed {
             return Ok(false);
         }
         // That of zstd goes on by itself, and is costly to make.
-        if self.kind != Compression::Zstd {
+        if self.kind != Compression::Zstd && self.member.totals().0 > 0 {
             self.member = Member::new(self.kind)?;
         }
         self.is_between_members = false;
@@ -126,11 +137,11 @@ impl Decompressed {
 impl Read for Decompressed {
     fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
         loop {
-            if let Some(failure) = &self.failure {
-                return Err(io::Error::new(ErrorKind::InvalidData, format!("the compressed data is {failure}")));
-            }
             if self.is_between_members && !self.start_member()? {
                 return Ok(0);
+            }
+            if let Some(failure) = &self.failure {
+                return Err(io::Error::new(ErrorKind::InvalidData, format!("the compressed data is {failure}")));
             }
             let input = if self.may_hold_more { &[] } else { self.input.fill_buf()? };
             let has_ended = input.is_empty() && !self.may_hold_more;
@@ -161,7 +172,8 @@ pub fn decompressed(
         kind,
         input: BufReader::with_capacity(64 * 1024, compressed),
         member: Member::new(kind)?,
-        is_between_members: false,
+        // A batch of a file may start at a gap.
+        is_between_members: true,
         may_hold_more: false,
         has_member_data: false,
         lacks_end_block,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::Result;
 use crate::io::reader::{Format, Malformed, Reader, Step};
-use crate::text::json::{Cause, Fault, Scanner, Wanted, skip_space};
+use crate::text::json::{Cause, Fault, SEQUENCE_MARK, Scanner, Wanted, skip_space};
 
 /// A first line that is longer than this, and starts an array, is taken to hold the whole file.
 const LONGEST_FIRST_ARRAY: usize = 1 << 20;
@@ -39,6 +39,7 @@ impl Gap {
     /// Whether `text`, which starts with such a gap, goes on with a whole record.
     pub fn leads_to_record(&self, text: &[u8], takes_lines: bool) -> bool {
         let start = skip_space(text, usize::from(text.starts_with(b",")));
+        let start = start + usize::from(text.get(start) == Some(&SEQUENCE_MARK));
         let Some(end) = Scanner::new(text).value(start, 0) else { return false };
         !takes_lines || (text.get(end) == Some(&b'\n') && !text[start..end].contains(&b'\n'))
     }
@@ -54,6 +55,8 @@ pub struct JsonValues {
     is_chunk: bool,
     place: Place,
     count: u64,
+    /// Whether the first record had the mark of RFC 7464 before it.
+    pub is_sequence: bool,
     pub gap: Option<Gap>,
 }
 
@@ -62,6 +65,7 @@ impl JsonValues {
     pub fn restart(&mut self) {
         self.place = Place::Start;
         self.count = 0;
+        self.is_sequence = false;
         self.gap = None;
     }
 
@@ -93,6 +97,7 @@ impl JsonValues {
                 (Place::Start, b'[') if !self.takes_lines && holds_all(&text[at..], reader.at_end)? => {
                     Place::BeforeFirstElement
                 }
+                (Place::Start | Place::AmongValues, SEQUENCE_MARK) => Place::AmongValues,
                 (Place::BeforeFirstElement | Place::AfterElement, b']') => Place::AfterArray,
                 (Place::AfterElement, b',') => Place::AfterComma,
                 (Place::AfterElement, _) => return unexpected("`,` or `]`"),
@@ -144,6 +149,10 @@ impl JsonValues {
     #[cold]
     fn reject(&mut self, reader: &mut Reader, start: usize, limit: usize, fault: Fault) -> Step {
         let text = &reader.text()[start..limit];
+        // The message must not depend on where a read happened to end.
+        if limit == reader.text().len() && !reader.at_end && !reader.is_damaged && fault.may_quote_more(text) {
+            return Step::NeedMore;
+        }
         let at = fault.at.min(text.trim_ascii_end().len());
         let malformed = Malformed { place: start..start + at, cause: fault.describe(text) };
         if self.takes_lines {
@@ -193,13 +202,14 @@ impl Format for JsonValues {
         match text.get(after) {
             None if !is_closed && may_go_on => return Ok(Step::NeedMore),
             None => {}
-            Some(next) if !self.takes_lines && (is_closed || b" \t\r\n,]".contains(next)) => {}
+            Some(next) if !self.takes_lines && (is_closed || b" \t\r\n,]\x1E".contains(next)) => {}
             Some(_) => {
                 let fault = Fault { at: after, cause: Cause::Expected("nothing after the value") };
                 return Ok(self.reject(reader, start, limit, fault));
             }
         }
         let ascii = scanner.is_ascii();
+        self.is_sequence |= self.count == 0 && reader.text()[reader.start..start].contains(&SEQUENCE_MARK);
         self.place =
             if matches!(place, Place::Start | Place::AmongValues) { Place::AmongValues } else { Place::AfterElement };
         self.count += 1;

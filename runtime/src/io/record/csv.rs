@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 
+use crate::system::scan::Delimiter;
 use crate::value::{Buffer, Padded};
 
 /// How the rows of a CSV file are cut into cells.
 #[derive(Clone, Copy, PartialEq)]
 pub struct CsvFormat {
-    pub separator: u8,
+    pub separator: Delimiter,
     /// Whether spaces may stand around quotes, and quotes within a cell that has none around it. If not,
     /// the rules are gawk's.
     pub is_lenient: bool,
@@ -41,7 +42,7 @@ impl Cell {
 
 impl CsvFormat {
     /// The format that gawk reads, but for the separator.
-    pub fn strict(separator: u8) -> CsvFormat {
+    pub fn strict(separator: Delimiter) -> CsvFormat {
         CsvFormat { separator, is_lenient: false, skips_spaces: false }
     }
 
@@ -51,14 +52,14 @@ impl CsvFormat {
         let mut start = 0;
         std::iter::from_fn(move || {
             let cell = (start <= row.len()).then(|| self.cell_at(row, start))?;
-            start = cell.whole.end + 1;
+            start = cell.whole.end + self.separator.len();
             Some(cell)
         })
     }
 
     #[inline]
     fn after_spaces(self, row: &[u8], mut at: usize) -> usize {
-        while self.is_lenient && row.get(at) == Some(&b' ') && self.separator != b' ' {
+        while self.is_lenient && row.get(at) == Some(&b' ') && self.separator.as_byte() != Some(b' ') {
             at += 1;
         }
         at
@@ -66,7 +67,7 @@ impl CsvFormat {
 
     #[inline]
     fn next_separator(self, row: Padded<'_>, from: usize) -> usize {
-        crate::system::scan::find_byte(row.skip(from), self.separator).map_or(row.len(), |len| from + len)
+        self.separator.find_in(row.skip(from)).map_or(row.len(), |len| from + len)
     }
 
     #[inline]
@@ -92,7 +93,7 @@ impl CsvFormat {
             if first_stray.is_some() && self.is_lenient && self.opens_cell(&row[..quote]) {
                 break;
             }
-            if row.get(end).is_none_or(|&next| next == self.separator) {
+            if end == row.len() || self.separator.starts(&row[end..]) {
                 return Cell { whole: start..end, content: first + 1..quote, is_quoted: true };
             }
             first_stray.get_or_insert(quote);
@@ -106,6 +107,7 @@ impl CsvFormat {
 
     /// Whether a quote that follows `before` stands where a cell would start.
     pub(crate) fn opens_cell(self, before: &[u8]) -> bool {
-        before.iter().rfind(|&&byte| byte != b' ' || byte == self.separator).is_none_or(|&last| last == self.separator)
+        let last = before.iter().rposition(|&byte| byte != b' ' || self.separator.as_byte() == Some(byte));
+        last.is_none_or(|last| before[..=last].ends_with(&self.separator))
     }
 }

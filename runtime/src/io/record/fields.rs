@@ -114,6 +114,7 @@ impl Fields {
             }
             Splitter::Byte(byte) => self.between(text, wanted, |enough, out| search.bytes(text, byte, enough, out)),
             Splitter::Csv(CsvFormat { separator, skips_spaces: false, .. }) => {
+                let separator = separator.as_byte()?;
                 self.between(text, wanted, |enough, out| search.bytes_before_quote(text, separator, enough, out))
             }
             _ => return None,
@@ -255,7 +256,7 @@ impl Fields {
     /// CSV with quotes, or with spaces to drop.
     #[inline(never)]
     fn split_quoted(&mut self, text: Padded<'_>, format: CsvFormat) -> bool {
-        if !format.skips_spaces && self.split_simply_quoted(text, format.separator) {
+        if !format.skips_spaces && format.separator.as_byte().is_some_and(|byte| self.split_simply_quoted(text, byte)) {
             return true;
         }
         self.offsets.clear();

@@ -19,8 +19,11 @@ fn add_quotes(out: &mut Buffer, start: usize) {
 /// Quotes the field that is `out[start..]`, if it needs it. So does an empty one `alone` on its line.
 #[inline]
 pub fn quote_from(out: &mut Buffer, start: usize, separator: Padded<'_>, alone: bool) {
-    let first = separator.first().copied().unwrap_or(b'"');
+    // The first byte of a character beyond ASCII is shared by many others.
+    let (first, is_wide) =
+        (separator.first().copied().filter(u8::is_ascii).unwrap_or(b'"'), separator.first() > Some(&0x7F));
     if out[start..].iter().any(|&byte| matches!(byte, b'"' | b'\n' | b'\r') || byte == first)
+        || (is_wide && memchr::memmem::find(&out[start..], separator.trim_ascii_end()).is_some())
         || (alone && out.len() == start)
     {
         add_quotes(out, start);
@@ -28,6 +31,12 @@ pub fn quote_from(out: &mut Buffer, start: usize, separator: Padded<'_>, alone: 
 }
 
 impl Record {
+    /// The numbers that have been assigned to fields.
+    pub(crate) fn assigned_numbers(&self) -> impl Iterator<Item = f64> {
+        let count = if self.is_edited() { self.edited } else { 0 };
+        (0..count).filter_map(|index| self.assigned(index)?.as_number())
+    }
+
     /// Appends field `index`, from 0, of a record that is complete.
     #[inline(always)]
     fn push_field(&self, out: &mut Buffer, index: usize, style: Style<'_>) {
@@ -106,7 +115,7 @@ impl Record {
         if self.original.is_empty() {
             self.original = Buffer::from(&*self.line());
         }
-        let (row, separator) = (self.original.padded(), Buffer::from(&[format.separator][..]));
+        let (row, separator) = (self.original.padded(), Buffer::from(&*format.separator));
         let is_all_quoted = format.cells(row).all(|cell| cell.is_quoted);
         let mut cells = format.cells(row).take(self.fields.count()).enumerate();
         self.join_with(out, separator.padded(), style, |out, start| match cells.next() {

@@ -4,11 +4,13 @@
 //! processor can run.
 
 mod byte_set;
+mod delimiter;
 mod rows;
 mod searches;
 mod vector;
 
 pub use byte_set::ByteSet;
+pub use delimiter::Delimiter;
 pub use rows::{RowState, RowSyntax, USUAL_SEPARATORS};
 
 use crate::system::buffer::Padded;
@@ -85,6 +87,20 @@ pub struct Searched {
     pub ascii: bool,
 }
 
+/// What is counted to tell how many cells a row has, without splitting it.
+#[derive(Clone, Copy)]
+pub struct CellMarks {
+    /// With none, the starts of the runs of bytes that are not blank are counted.
+    pub separator: Option<u8>,
+    /// Whether a separator after an odd number of quotes is passed over.
+    pub has_quotes: bool,
+    pub in_each_row: usize,
+}
+
+/// Working storage for [`Scanner::are_even`]: the marks in each block, and how many come before it.
+#[derive(Default)]
+pub struct Tally(Vec<(u64, usize)>);
+
 /// The searches that split most records. Each appends to `out`, may stop once that holds `enough`,
 /// and returns whether it reached the end of the text.
 pub trait FieldSearch: Copy {
@@ -115,6 +131,7 @@ pub struct Scanner {
     bytes: ByByte,
     bytes_before_quote: ByByte,
     cells: unsafe fn(Padded<'_>, u8, &mut Offsets) -> bool,
+    are_even: unsafe fn(Padded<'_>, CellMarks, usize, &[usize], &mut Tally) -> bool,
     members: BySet,
     runs: BySet,
     count_runs: unsafe fn(Padded<'_>, &ByteSet) -> usize,
@@ -136,6 +153,7 @@ macro_rules! compile_for {
                 bytes(byte: u8, enough: usize, out: &mut Offsets) -> bool;
                 bytes_before_quote(byte: u8, enough: usize, out: &mut Offsets) -> bool;
                 cells(separator: u8, out: &mut Offsets) -> bool;
+                are_even(marks: CellMarks, base: usize, ends: &[usize], tally: &mut Tally) -> bool;
                 members(set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
                 runs(set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
                 first_member(set: &ByteSet) -> Option<usize>;
@@ -146,7 +164,7 @@ macro_rules! compile_for {
             }
 
             /// The searches in this instruction set.
-            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, members, runs, count_runs, first_member, find, find_short, first_pair };
+            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, are_even, members, runs, count_runs, first_member, find, find_short, first_pair };
 
             $(#[$features])?
             /// Runs a kernel with its searches inlined. The processor must have this instruction set.
@@ -300,6 +318,14 @@ impl Scanner {
     pub fn cells(&self, row: Padded<'_>, separator: u8, out: &mut Offsets) -> bool {
         // SAFETY: `available` detected the instruction set.
         unsafe { (self.cells)(row, separator, out) }
+    }
+
+    /// Whether each row of `text` has as many `marks` as it should. The rows end at `ends`, which are counted from
+    /// `base`, and the last of which is the end of the text.
+    #[inline]
+    pub fn are_even(&self, text: Padded<'_>, marks: CellMarks, base: usize, ends: &[usize], tally: &mut Tally) -> bool {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.are_even)(text, marks, base, ends, tally) }
     }
 
     /// Appends the offset of each member of `set`. Returns whether the search reached the end.

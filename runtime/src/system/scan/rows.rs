@@ -5,6 +5,8 @@
 
 use std::sync::Arc;
 
+use super::Delimiter;
+
 /// The separators that a file may turn out to have, the likeliest first.
 pub const USUAL_SEPARATORS: [u8; 4] = *b",;\t|";
 
@@ -12,7 +14,7 @@ pub const USUAL_SEPARATORS: [u8; 4] = *b",;\t|";
 #[derive(Clone, Default, PartialEq)]
 pub struct RowSyntax {
     /// `None` stands for any of [`USUAL_SEPARATORS`], until the file's own is known.
-    pub separator: Option<u8>,
+    pub separator: Option<Delimiter>,
     /// Whether a quote opens a field only at its start, or after spaces there. If not, any quote does.
     pub is_lenient: bool,
     /// What starts a line in which quotes mean nothing. It is not empty.
@@ -28,6 +30,8 @@ pub struct RowState {
     pub starts_field: bool,
     /// How many bytes the row has had, as long as all agree with the comment's prefix.
     pub prefix_len: Option<usize>,
+    /// How many bytes of a separator that has several have just been passed.
+    pub separator_len: u8,
     /// Whether there has been a quote in mid-field, or text after a closing one. Only the caller clears it.
     pub is_irregular: bool,
 }
@@ -39,16 +43,28 @@ impl Default for RowState {
             follows_quote: false,
             starts_field: true,
             prefix_len: Some(0),
+            separator_len: 0,
             is_irregular: false,
         }
     }
 }
 
 impl RowSyntax {
-    /// Whether `byte` parts two fields.
+    /// Whether `byte` parts two fields, or is one of several bytes that do.
     #[inline]
     pub fn is_separator(&self, byte: u8) -> bool {
-        self.separator.map_or_else(|| USUAL_SEPARATORS.contains(&byte), |separator| byte == separator)
+        self.separator.map_or_else(|| USUAL_SEPARATORS.contains(&byte), |separator| separator.contains(&byte))
+    }
+
+    /// Whether `byte` is the last of a separator.
+    #[inline]
+    fn ends_separator(&self, state: &mut RowState, byte: u8) -> bool {
+        let Some(separator) = self.separator else { return self.is_separator(byte) };
+        let continues = separator[usize::from(state.separator_len)] == byte;
+        let len = if continues { state.separator_len + 1 } else { u8::from(separator[0] == byte) };
+        let is_whole = usize::from(len) == separator.len();
+        state.separator_len = if is_whole { 0 } else { len };
+        is_whole
     }
 
     /// Moves `state` past `byte`. Returns whether that ends a row.
@@ -74,13 +90,13 @@ impl RowSyntax {
                 Some(&wanted) => state.prefix_len = (wanted == byte).then_some(len + 1),
             }
         }
-        let is_separator = self.is_separator(byte);
+        let is_separator = self.ends_separator(state, byte);
         if byte == b'"' {
             let is_in_place = state.starts_field || state.follows_quote;
             state.is_quoted = is_in_place || !self.is_lenient;
             state.is_irregular |= state.is_quoted && !is_in_place;
         } else {
-            state.is_irregular |= state.follows_quote && !is_separator && byte != b'\r';
+            state.is_irregular |= state.follows_quote && !is_separator && state.separator_len == 0 && byte != b'\r';
         }
         state.starts_field = is_separator || (state.starts_field && self.is_lenient && byte == b' ');
         state.follows_quote = false;

@@ -4,7 +4,7 @@
 use std::marker::PhantomData;
 
 use super::vector::Block;
-use super::{ByteSet, FieldSearch, Offsets, RowState, RowSyntax, Searched};
+use super::{ByteSet, CellMarks, FieldSearch, Offsets, RowState, RowSyntax, Searched, Tally};
 use crate::system::buffer::Padded;
 
 /// The searches in the instructions of `B`, inlined wherever they are used. Having one is proof that
@@ -234,6 +234,40 @@ impl<B: Block> Inline<B> {
         misplaced | is_quoted == 0
     }
 
+    /// Whether each row of `text` has so many `marks`. The rows end at `ends`, which are counted from `base`.
+    #[inline(always)]
+    pub fn are_even(self, text: Padded<'_>, marks: CellMarks, base: usize, ends: &[usize], tally: &mut Tally) -> bool {
+        // First each block's marks and the count before it, so that the loop over the rows has no branch to mispredict.
+        let (mut count, mut carry) = (0, 0);
+        tally.0.clear();
+        tally.0.extend((0..=text.len()).step_by(64).map(|_| (0, 0)));
+        for (entry, at) in tally.0.iter_mut().zip((0..).step_by(64)) {
+            // SAFETY: `at` is at most the length, and 64 bytes of padding follow. `self` vouches for the instruction set.
+            let block = unsafe { B::load(text.start().add(at)) };
+            let mask = match marks.separator {
+                Some(separator) if marks.has_quotes => {
+                    let inside = block.prefix_parity(block.equal(b'"')) ^ carry;
+                    carry = (inside as i64 >> 63) as u64;
+                    block.equal(separator) & !inside
+                }
+                Some(separator) => block.equal(separator),
+                None => {
+                    let inside = block.members(&ByteSet::NOT_BLANK);
+                    inside & !(inside << 1 | std::mem::replace(&mut carry, inside >> 63))
+                }
+            };
+            *entry = (mask, count);
+            count += mask.count_ones() as usize;
+        }
+        let (mut expected, mut differences) = (0, 0);
+        for end in ends.iter().map(|end| end - base) {
+            let (mask, before) = tally.0[end / 64];
+            expected += marks.in_each_row;
+            differences |= (before + (mask & ((1 << (end % 64)) - 1)).count_ones() as usize) ^ expected;
+        }
+        differences == 0
+    }
+
     /// Appends the offset of each member of `set`. Returns whether the search reached the end.
     #[inline(always)]
     pub fn members(self, text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> bool {
@@ -276,7 +310,7 @@ impl Carry {
 /// Then a newline is within quotes just when an odd number of them come before it.
 #[inline(always)]
 fn regular_row_ends(block: impl Block, syntax: &RowSyntax, carry: &mut Carry) -> Option<u64> {
-    let separator = syntax.separator?;
+    let separator = syntax.separator?.as_byte()?;
     let (quotes, newlines) = (block.equal(b'"'), block.equal(b'\n'));
     let delimiters = block.equal(separator) | newlines;
     let inside = block.prefix_parity(quotes) ^ carry.is_quoted;

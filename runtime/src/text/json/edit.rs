@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::path::{Step, first_steps};
+use super::path::{Step, first_steps, readings};
 use super::{DEEPEST, Index, push_quoted};
 use crate::value::Buffer;
 
@@ -24,7 +24,7 @@ fn push_nulls(out: &mut Buffer, present: usize, position: isize) -> Result<(), S
 
 /// The plainest way to take a first step: each dot starts a new level.
 fn shortest_step(path: &[u8]) -> (Step<'_>, Option<&[u8]>) {
-    first_steps(path).last().unwrap_or((Step::Key(path), None))
+    first_steps(path).last().unwrap_or((Step::Key(path.into()), None))
 }
 
 /// Appends new containers that have `value` at `path`.
@@ -35,7 +35,7 @@ fn push_nested(out: &mut Buffer, mut path: Option<&[u8]>, value: &[u8]) -> Resul
             _ if closers.len() == DEEPEST => return Err(format!("it would nest more than {DEEPEST} levels deep")),
             Step::Key(key) => {
                 out.push(b'{');
-                push_quoted(out, key);
+                push_quoted(out, &key);
                 out.push(b':');
                 closers.push(b'}');
             }
@@ -69,6 +69,7 @@ impl Index {
         if let Some(old) = self.find(text, place.start, path) {
             return Ok(Splice { old, new: value.into() });
         }
+        let path = readings(path).last().unwrap_or(path);
         let (mut place, mut left) = (place, path);
         while let Some((child, rest)) =
             first_steps(left).find_map(|(step, rest)| self.child(text, place.start, step).zip(rest))
@@ -87,7 +88,7 @@ impl Index {
         let (step, rest) = shortest_step(left);
         match (step, first) {
             (Step::Key(key), b'{') => {
-                push_quoted(&mut new, key);
+                push_quoted(&mut new, &key);
                 new.push(b':');
             }
             (Step::Position(position), b'[') => push_nulls(&mut new, members.len(), position)?,

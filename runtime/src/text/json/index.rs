@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use hashbrown::HashMap;
 
-use super::path::{Step, first_steps};
+use super::path::{Step, first_steps, readings};
 use super::{Name, Scanner, push_unescaped};
 use crate::value::Buffer;
 
@@ -26,7 +26,8 @@ impl Member {
         }
     }
 
-    fn has_key(&self, text: &[u8], wanted: &[u8]) -> bool {
+    /// Whether its key, with the escapes undone, is the `wanted` one.
+    pub fn has_key(&self, text: &[u8], wanted: &[u8]) -> bool {
         match &self.name {
             Name::Key(key, false) => text[key.clone()] == *wanted,
             Name::Key(..) => {
@@ -76,7 +77,7 @@ impl Index {
     /// The member of the value at `at` that `step` names.
     pub(super) fn child(&mut self, text: &[u8], at: usize, step: Step<'_>) -> Option<Range<usize>> {
         let member = match (step, text.get(at)?) {
-            (Step::Key(key), b'{') => self.members(text, at).iter().rfind(|member| member.has_key(text, key)),
+            (Step::Key(key), b'{') => self.members(text, at).iter().rfind(|member| member.has_key(text, &key)),
             (Step::Position(position), b'[') => {
                 let members = self.members(text, at);
                 members.get(if position < 0 { members.len() } else { 0 }.checked_add_signed(position)?)
@@ -88,9 +89,13 @@ impl Index {
 
     /// Where `path` leads from the value at `at`.
     pub fn find(&mut self, text: &[u8], at: usize, path: &[u8]) -> Option<Range<usize>> {
+        readings(path).find_map(|path| self.follow(text, at, path))
+    }
+
+    fn follow(&mut self, text: &[u8], at: usize, path: &[u8]) -> Option<Range<usize>> {
         first_steps(path).find_map(|(step, rest)| {
             let child = self.child(text, at, step)?;
-            rest.map_or(Some(child.clone()), |rest| self.find(text, child.start, rest))
+            rest.map_or(Some(child.clone()), |rest| self.follow(text, child.start, rest))
         })
     }
 }

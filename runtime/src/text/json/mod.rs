@@ -9,6 +9,6 @@ mod wanted;
 
 pub use edit::Splice;
 pub use index::{Index, Member};
-pub use scan::{Cause, DEEPEST, Fault, Name, Scanner, is_number, skip_space, whole_value};
+pub use scan::{Cause, DEEPEST, Fault, Name, SEQUENCE_MARK, Scanner, is_number, skip_space, whole_value};
 pub use strings::{push_quoted, push_unescaped};
 pub use wanted::Wanted;

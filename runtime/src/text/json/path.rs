@@ -1,9 +1,14 @@
 //! What a path such as `customer.orders[0]` can mean. A key may hold dots and brackets, so there are several ways.
 
+use std::borrow::Cow;
+
+use super::{Scanner, push_unescaped};
+use crate::value::Buffer;
+
 /// One level of a path.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, PartialEq)]
 pub enum Step<'a> {
-    Key(&'a [u8]),
+    Key(Cow<'a, [u8]>),
     /// From 0, or from the end if it is negative.
     Position(isize),
 }
@@ -25,9 +30,33 @@ fn position(path: &[u8]) -> Option<(Step<'_>, Option<&[u8]>)> {
     path.get(len + 2).is_none_or(|&next| is_boundary(next)).then(|| (Step::Position(position), rest(path, len + 2)))
 }
 
-/// The ways to take a first step, each with the rest of the path. The longest key comes first, and a position last.
+/// A key in quotes and brackets: `["a.b"]`, with the escapes of JSON, or `['a.b']`.
+fn quoted_key(path: &[u8]) -> Option<(Step<'_>, Option<&[u8]>)> {
+    let (key, end) = match path {
+        [b'[', b'"', ..] => {
+            let (end, mut key) = (Scanner::new(path).value(1, 0)?, Buffer::default());
+            push_unescaped(&mut key, &path[2..end - 1]);
+            (Cow::Owned(key.to_vec()), end)
+        }
+        [b'[', b'\'', inner @ ..] => {
+            let len = memchr::memchr(b'\'', inner)?;
+            (Cow::Borrowed(&inner[..len]), len + 3)
+        }
+        _ => return None,
+    };
+    let is_closed = path.get(end) == Some(&b']') && path.get(end + 1).is_none_or(|&next| is_boundary(next));
+    is_closed.then(|| (Step::Key(key), rest(path, end + 1)))
+}
+
+/// What a whole path is taken for, in order: itself, and then itself without the leading dot that jq would have.
+pub fn readings(path: &[u8]) -> impl Iterator<Item = &[u8]> {
+    [path].into_iter().chain(path.strip_prefix(b".").filter(|rest| !rest.is_empty()))
+}
+
+/// The ways to take a first step, each with the rest of the path. The longest key comes first, and a step in brackets
+/// last.
 pub fn first_steps(path: &[u8]) -> impl Iterator<Item = (Step<'_>, Option<&[u8]>)> {
     let ends_key = |&end: &usize| path.get(end).is_none_or(|&byte| byte == b'.' || (byte == b'[' && end > 0));
-    let keys = (0..=path.len()).rev().filter(ends_key).map(|end| (Step::Key(&path[..end]), rest(path, end)));
-    keys.chain(position(path))
+    let keys = (0..=path.len()).rev().filter(ends_key).map(|end| (Step::Key(path[..end].into()), rest(path, end)));
+    keys.chain(position(path).or_else(|| quoted_key(path)))
 }

@@ -1,4 +1,5 @@
-//! Checks JSON against the grammar of RFC 8259, and finds where its values end.
+//! Checks JSON against the grammar of RFC 8259, and finds where its values end. It also takes `NaN`, `Infinity` and
+//! `-Infinity`, which Python and DuckDB write.
 //!
 //! Each step takes the offset of a token and gives the offset after it. On failure it gives `None`, and leaves the
 //! reason in the scanner, which keeps the results in registers. Bytes beyond ASCII are not checked.
@@ -7,6 +8,11 @@ use std::ops::Range;
 
 /// How many objects and arrays may lie within one another.
 pub const DEEPEST: usize = 1000;
+
+/// What comes before each value of an RFC 7464 sequence.
+pub const SEQUENCE_MARK: u8 = 0x1E;
+/// How many bytes a message may quote from the place of a fault.
+const LONGEST_EXCERPT: usize = 64;
 
 const ONES: u64 = u64::from_le_bytes([1; 8]);
 const HIGH_BITS: u64 = ONES * 0x80;
@@ -31,12 +37,18 @@ pub struct Fault {
 }
 
 impl Fault {
+    /// Whether more bytes after `text` could add to what [`Fault::describe`] quotes.
+    pub fn may_quote_more(self, text: &[u8]) -> bool {
+        let rest = text.get(self.at..).unwrap_or_default();
+        rest.len() < LONGEST_EXCERPT && rest.iter().all(|&byte| byte >= b' ')
+    }
+
     /// The cause in words, with what `text` has in that place.
     pub fn describe(self, text: &[u8]) -> String {
         let rest = text.get(self.at..).unwrap_or_default();
         let found = |most: usize| {
-            let line = rest.iter().take(4 * most).position(|&byte| byte < b' ').unwrap_or(rest.len().min(4 * most));
-            String::from_utf8_lossy(&rest[..line]).chars().take(most).collect::<String>()
+            let line = rest.iter().take(LONGEST_EXCERPT).take_while(|&&byte| byte >= b' ').count();
+            crate::error::show(&rest[..line]).chars().take(most).collect::<String>()
         };
         match (self.cause, rest) {
             (Cause::CutShort, _) => "the value is cut short".to_owned(),
@@ -82,7 +94,7 @@ pub fn skip_space(text: &[u8], mut at: usize) -> usize {
 
 /// Whether `text` is a number as JSON writes one.
 pub fn is_number(text: &[u8]) -> bool {
-    Scanner::new(text).number(0) == Some(text.len())
+    Scanner::new(text).number(0) == Some(text.len()) && text.last().is_some_and(u8::is_ascii_digit)
 }
 
 /// The place of the one value that `text` holds. `scan` is given a scanner and the start, and finds the end.
@@ -90,7 +102,7 @@ pub fn whole_value(
     text: &[u8],
     scan: impl FnOnce(&mut Scanner<'_>, usize) -> Option<usize>,
 ) -> Result<Range<usize>, Fault> {
-    let (mut scanner, start) = (Scanner::new(text), skip_space(text, 0));
+    let (mut scanner, start) = (Scanner::new(text), skip_space(text, usize::from(text.starts_with(&[SEQUENCE_MARK]))));
     let end = scan(&mut scanner, start).ok_or(scanner.fault)?;
     match skip_space(text, end) {
         at if at < text.len() => Err(Fault { at, cause: Cause::Expected("nothing after the value") }),
@@ -269,7 +281,7 @@ impl<'a> Scanner<'a> {
     #[inline(always)]
     fn number(&mut self, start: usize) -> Option<usize> {
         let first = start + usize::from(self.byte(start) == b'-');
-        let mut at = self.digits(first)?;
+        let Some(mut at) = self.digits(first) else { return self.negative_word(first) };
         if (self.byte(first) == b'0') & (at > first + 1) {
             return self.fail(start, Cause::Expected("a number with no leading zero"));
         }
@@ -293,8 +305,21 @@ impl<'a> Scanner<'a> {
 
     #[cold]
     fn no_value(&mut self, at: usize) -> Option<usize> {
+        self.one_of(at, &["true", "false", "null", "NaN", "Infinity"], "a value")
+    }
+
+    /// What follows a minus sign, if no digit does.
+    #[cold]
+    fn negative_word(&mut self, at: usize) -> Option<usize> {
+        self.one_of(at, &["Infinity"], "a digit")
+    }
+
+    fn one_of(&mut self, at: usize, words: &[&str], expected: &'static str) -> Option<usize> {
         let rest = self.text.get(at..).unwrap_or_default();
-        let is_begun = ["true", "false", "null"].iter().any(|word| word.as_bytes().starts_with(rest));
-        self.fail(if is_begun { self.text.len() } else { at }, Cause::Expected("a value"))
+        if let Some(word) = words.iter().find(|word| rest.starts_with(word.as_bytes())) {
+            return Some(at + word.len());
+        }
+        let is_begun = words.iter().any(|word| word.as_bytes().starts_with(rest));
+        self.fail(if is_begun { self.text.len() } else { at }, Cause::Expected(expected))
     }
 }

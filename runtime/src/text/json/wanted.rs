@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use hashbrown::HashMap;
 
-use super::path::{Step, first_steps, is_boundary};
+use super::path::{Step, first_steps, is_boundary, readings};
 use super::{Name, Scanner, push_unescaped};
 use crate::value::Buffer;
 
@@ -99,7 +99,7 @@ impl Wanted {
         }
         if !self.numbers.contains_key(path) {
             let mut ends = Vec::new();
-            self.grow(ROOT, path, &mut ends);
+            readings(path).for_each(|path| self.grow(ROOT, path, &mut ends));
             self.numbers.insert(path.into(), self.ends.len());
             self.ends.push(ends);
         }
@@ -120,11 +120,11 @@ impl Wanted {
         let new = self.nodes.len();
         let node = &mut self.nodes[parent];
         match step {
-            Step::Key(key) if let Some(known) = node.by_key(key) => return known,
+            Step::Key(ref key) if let Some(known) = node.by_key(key) => return known,
             Step::Position(position) if let Some(known) = node.by_position(position.unsigned_abs()) => return known,
             Step::Key(key) => {
+                node.signatures |= signature(&key);
                 node.keys.push((key.into(), new));
-                node.signatures |= signature(key);
             }
             Step::Position(position) => node.positions.push((position.unsigned_abs(), new)),
         }

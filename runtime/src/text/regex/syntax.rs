@@ -214,7 +214,7 @@ impl Parser<'_> {
                 && let Some((min, max)) = self.repetition()?
             {
                 nesting = deeper(nesting)?;
-                let greedy = self.dialect.traditional || !self.eat(b"?");
+                let greedy = !self.eat(b"?");
                 node = Node::Repeat { node: Box::new(node), min, max, greedy };
             }
             nodes.push(node);

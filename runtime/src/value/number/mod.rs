@@ -14,6 +14,9 @@ pub use notation::Notation;
 pub use parse::{Fit, parse, parse_any_base, parse_decimal};
 pub(crate) use parse::{first_non_digit, parse_general, parse_long, parse_short, short_whole};
 
+/// A double holds every integer below this, which is 2^53, and from here on only some.
+pub const EXACT_LIMIT: f64 = (1u64 << 53) as f64;
+
 /// `number` as an integer, if it is one and lies where every `i64` conversion is exact.
 #[inline]
 pub fn as_integer(number: f64) -> Option<i64> {

@@ -19,6 +19,8 @@ pub struct Notation {
     pub decimal_comma: bool,
     /// `--thousands`: `1,234` is a number, or with decimal commas `1.234` is a whole one.
     pub thousands: bool,
+    /// Whether input of 2^53 or more is [ambiguous](super::Fit::Ambiguous), so that a comparison looks at its digits.
+    pub keeps_long_integers: bool,
     /// `--bignum`: the present `PREC` and `ROUNDMODE`.
     pub precision: Option<Precision>,
     /// It has the separators for the `'` flag of `printf`.
@@ -35,6 +37,7 @@ impl Default for Notation {
             posix: false,
             decimal_comma: false,
             thousands: false,
+            keeps_long_integers: false,
             precision: None,
             locale: Arc::default(),
         }

@@ -1,6 +1,6 @@
 //! Text to number. Every path gives the correctly rounded value.
 
-use super::{Notation, grouped};
+use super::{EXACT_LIMIT, Notation, grouped};
 use crate::value::Padded;
 
 /// How much of a text, blanks aside, was a number.
@@ -166,6 +166,7 @@ pub fn parse_general(text: &[u8], notation: &Notation) -> (f64, Fit) {
     }
     let fit = match used == body.len() {
         true if grouped::is_ambiguous(body, notation) => Fit::Ambiguous,
+        true if notation.keeps_long_integers && value >= EXACT_LIMIT => Fit::Ambiguous,
         true => Fit::Whole,
         false => Fit::Partial,
     };

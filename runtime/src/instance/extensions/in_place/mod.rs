@@ -5,8 +5,9 @@
 mod header;
 mod restore;
 
-use std::fs::{File, Metadata};
+use std::fs::File;
 use std::io::{self, Read, Seek};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use crate::error::{describe, show};
@@ -24,7 +25,6 @@ use restore::Restoration;
 /// An edit under way: the original, its replacement so far, and the standard output to go back to.
 pub struct FileEdit {
     original: PathBuf,
-    facts: Metadata,
     /// What the program writes, in UTF-8 and with newlines.
     written: Replacement,
     restoration: Restoration,
@@ -34,6 +34,13 @@ pub struct FileEdit {
     real_output: File,
     real_limit: usize,
     real_mark: Mark,
+}
+
+/// Whether a file of JSON has a last newline, which in UTF-16 may have a zero byte after it.
+fn ends_with_newline(file: &File) -> io::Result<bool> {
+    let (mut tail, len) = ([b'\n'; 2], file.metadata()?.len());
+    file.read_exact_at(&mut tail[..len.min(2) as usize], len.saturating_sub(2))?;
+    Ok(len == 0 || matches!(tail[..len.min(2) as usize], [.., b'\n'] | [b'\n', 0]))
 }
 
 impl Runtime {
@@ -47,7 +54,7 @@ impl Runtime {
             || reading.csv_output
     }
 
-    fn start_edit(&self, original: &Path, facts: &Metadata) -> io::Result<FileEdit> {
+    fn start_edit(&self, original: &Path) -> io::Result<FileEdit> {
         let reading = &self.options.reading;
         let mut form = Form::default();
         if self.options.cleans() || reading.encoding.is_some() || reading.json {
@@ -58,8 +65,7 @@ impl Runtime {
         let mut edit = FileEdit {
             // The program may change its directory.
             original: std::path::absolute(original)?,
-            facts: facts.clone(),
-            written: Replacement::new(&std::path::absolute(original)?, facts)?,
+            written: Replacement::new(&std::path::absolute(original)?)?,
             restoration: Restoration::new(form, self.options.csv.then(|| self.row_syntax())),
             guard: None,
             follows_input: self.options.cleans() || self.reads_tables(),
@@ -68,7 +74,9 @@ impl Runtime {
             real_mark: output.mark.get(),
         };
         if reading.json {
-            edit.restoration.end_lines_from(0, Form::has_returns(&files::open(original)?, 0));
+            let file = files::open(original)?;
+            edit.restoration.end_lines_from(0, Form::has_returns(&file, 0));
+            edit.restoration.unended_from = (!ends_with_newline(&file)?).then_some(0);
         }
         make_standard_output(&edit.written.file)?;
         Ok(edit)
@@ -162,7 +170,7 @@ impl Runtime {
         if !edit.restoration.is_needed() {
             return Ok(edit.written.replace(&edit.original, suffix));
         }
-        Ok(self.with_descriptors(|_| Replacement::new(&edit.original, &edit.facts))?.and_then(|restored| {
+        Ok(self.with_descriptors(|_| Replacement::new(&edit.original))?.and_then(|restored| {
             edit.restoration.copy(&edit.written.file, &restored.file)?;
             restored.replace(&edit.original, suffix)
         }))
@@ -180,10 +188,10 @@ pub fn begin(rt: &mut Runtime, name: Str, _suffix: Str) -> Result<f64> {
     }
     rt.flush(StreamId::STDOUT)?;
     let path = Path::new(os_text(&name));
-    let Some(facts) = files::regular(path).filter(|_| *name != *b"-") else {
+    if files::regular(path).is_none() || *name == *b"-" {
         rt.warn(format_args!("`{}` is not a regular file, so it is not edited in place", show(&name)));
         return Ok(-1.0);
-    };
+    }
     let mut head = Vec::new();
     if let Some(kind) = rt.compression_of(&name)
         && files::open(path).and_then(|file| file.take(HEAD_LEN as u64).read_to_end(&mut head)).is_ok()
@@ -191,7 +199,7 @@ pub fn begin(rt: &mut Runtime, name: Str, _suffix: Str) -> Result<f64> {
     {
         return Err(fatal!("`{}` is compressed, so it cannot be edited in place", show(&name)));
     }
-    let edit = rt.with_descriptors(|rt| rt.start_edit(path, &facts))?;
+    let edit = rt.with_descriptors(|rt| rt.start_edit(path))?;
     let mut edit = edit.map_err(|error| fatal!("cannot edit `{}` in place: {}", show(&name), describe(&error)))?;
     edit.guard = HeaderGuard::new(rt);
     rt.extensions.in_place = Some(edit);
@@ -220,7 +228,7 @@ pub fn end(rt: &mut Runtime, name: Str, suffix: Str) -> Result<f64> {
     rt.finish_edit(edit, &suffix)?
         .map_err(|error| fatal!("cannot edit `{}` in place, so it is unchanged: {}", show(&name), describe(&error)))?;
     if rt.table.output.is_editing && !rt.options.reading.csv_output {
-        rt.separate_output_by(b' ')?;
+        rt.separate_output_by(b' '.into())?;
     }
     rt.table.output.is_editing = false;
     Ok(0.0)

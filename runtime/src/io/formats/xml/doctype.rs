@@ -120,17 +120,21 @@ impl XmlEvents {
         }
     }
 
-    fn declare_attributes(&mut self, element: &[u8], words: &[Word<'_>]) -> Result<(), String> {
+    fn declare_attributes(&mut self, element: &[u8], mut words: &[Word<'_>]) -> Result<(), String> {
         use Word::{Bare, Quoted};
-        let words: Vec<Word<'_>> =
-            words.iter().copied().filter(|word| !matches!(word, Bare(b"NOTATION" | b"#FIXED"))).collect();
-        for definition in words.chunks(3) {
-            let (name, of, default) = match *definition {
-                [Bare(name), Bare(of), Bare(b"#IMPLIED" | b"#REQUIRED")] => (name, of, None),
-                [Bare(name), Bare(of), Quoted(default)] => (name, of, Some(default)),
-                _ => return Err("a list of attributes is malformed".to_owned()),
+        let malformed = || Err("a list of attributes is malformed".to_owned());
+        while !words.is_empty() {
+            let ([Bare(name), Bare(b"NOTATION"), Bare(of), rest @ ..] | [Bare(name), Bare(of), rest @ ..]) = words
+            else {
+                return malformed();
             };
-            self.definitions.define_attribute(element, name, of != b"CDATA", default)?;
+            let default;
+            (default, words) = match rest {
+                [Bare(b"#IMPLIED" | b"#REQUIRED"), later @ ..] => (None, later),
+                [Bare(b"#FIXED"), Quoted(value), later @ ..] | [Quoted(value), later @ ..] => (Some(*value), later),
+                _ => return malformed(),
+            };
+            self.definitions.define_attribute(element, name, *of != b"CDATA", default)?;
         }
         Ok(())
     }

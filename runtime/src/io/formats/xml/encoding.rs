@@ -1,5 +1,8 @@
 //! Has a reader decode its input as the start of the document says.
 
+use std::io::{self, Read};
+use std::sync::{Arc, Mutex, PoisonError};
+
 use encoding_rs::{EUC_JP, Encoding, SHIFT_JIS, UTF_8, UTF_16BE, UTF_16LE};
 use quick_xml::events::Event;
 
@@ -22,25 +25,60 @@ fn declared(head: &[u8]) -> Result<&'static Encoding, String> {
     }
 }
 
-/// Gives the encoding, or `None` if only more input can tell. The reader may then have to read again.
-pub fn follow_declaration(reader: &mut Reader) -> Result<Option<&'static Encoding>, String> {
-    let head = &reader.text()[..reader.text().len().min(LONGEST_DECLARATION)];
-    let is_open = b"<?xml".starts_with(head) || (is_declaration(head) && memchr::memmem::find(head, b"?>").is_none());
-    if (head.len() < 3 || is_open) && head.len() < LONGEST_DECLARATION && !reader.at_end {
-        return Ok(None);
+/// The filter of a reader, on which [`Decoding`] keeps a handle.
+#[derive(Clone)]
+struct Filter(Arc<Mutex<Decoded<Box<dyn Read + Send>>>>);
+
+impl Read for Filter {
+    fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).read(room)
     }
-    let (mark, encoding) = match (Encoding::for_bom(head), head) {
-        (Some((marked, len)), _) => (len, marked),
-        (None, [b'<', 0, ..]) => (0, UTF_16LE),
-        (None, [0, b'<', ..]) => (0, UTF_16BE),
-        (None, _) => (0, declared(head)?),
-    };
-    if encoding == UTF_8 {
-        reader.pass_to(mark);
-    } else {
-        reader.add_filter(|bytes| Decoded::new(bytes, Some(encoding)));
+}
+
+/// How a file is being decoded. Each of its documents may have another encoding.
+#[derive(Default)]
+pub struct Decoding {
+    /// `None` stands for UTF-8.
+    current: Option<&'static Encoding>,
+    /// It is added when a document first needs it.
+    filter: Option<Filter>,
+}
+
+impl Decoding {
+    /// Whether a later document's declaration can be read as it is being decoded now, which is not so in UTF-16.
+    pub fn may_change(&self) -> bool {
+        self.current.is_none_or(Encoding::is_ascii_compatible)
     }
-    Ok(Some(encoding))
+
+    /// Follows the start of a document. Gives its encoding, or `None` if only more input can tell. The reader may then
+    /// have to read again.
+    pub fn follow_declaration(&mut self, reader: &mut Reader) -> Result<Option<&'static Encoding>, String> {
+        let text = &reader.text()[reader.start..];
+        let head = &text[..text.len().min(LONGEST_DECLARATION)];
+        let is_open =
+            b"<?xml".starts_with(head) || (is_declaration(head) && memchr::memmem::find(head, b"?>").is_none());
+        if (head.len() < 3 || is_open) && head.len() < LONGEST_DECLARATION && !reader.at_end {
+            return Ok(None);
+        }
+        let (mark, encoding) = match (Encoding::for_bom(head), head) {
+            (Some((marked, len)), _) => (len, marked),
+            (None, [b'<', 0, ..]) => (0, UTF_16LE),
+            (None, [0, b'<', ..]) => (0, UTF_16BE),
+            (None, _) => (0, declared(head)?),
+        };
+        match &self.filter {
+            _ if encoding == self.current.unwrap_or(UTF_8) => reader.pass_to(reader.start + mark),
+            Some(Filter(filter)) => {
+                let unread = reader.take_unread();
+                filter.lock().unwrap_or_else(PoisonError::into_inner).switch(encoding, &unread);
+            }
+            None => reader.add_filter(|bytes| {
+                self.filter.insert(Filter(Arc::new(Mutex::new(Decoded::new(bytes, Some(encoding)))))).clone()
+            }),
+        }
+        self.current = Some(encoding).filter(|&encoding| encoding != UTF_8);
+        Ok(Some(encoding))
+    }
 }
 
 /// How many bytes `text` had before it was decoded.

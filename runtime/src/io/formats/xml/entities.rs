@@ -66,6 +66,8 @@ pub struct Definitions {
     pub is_standalone: bool,
     /// Whether there are declarations that are not read, and whether those could override the ones to come.
     pub has_unread: bool,
+    /// An entity that has been left out of an attribute's value, since only an unread declaration can define it.
+    pub left_out: Option<Vec<u8>>,
     is_closed: bool,
     spent: usize,
 }
@@ -169,7 +171,7 @@ impl Definitions {
 
     fn expand_entity(&mut self, out: &mut Buffer, name: &[u8], depth: usize) -> Result<(), String> {
         match self.entities.get(name).cloned() {
-            None => self.check_reference(name),
+            None => self.check_reference(name).map(|()| self.left_out = Some(name.to_vec())),
             Some(None) => Err(format!("the entity `&{};` is external, and is never opened", show(name))),
             Some(_) if depth == DEEPEST_ENTITY => Err(format!("entities nest more than {DEEPEST_ENTITY} levels deep")),
             Some(Some(text)) => {

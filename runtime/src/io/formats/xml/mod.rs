@@ -72,6 +72,9 @@ pub struct XmlEvents {
     allows_several: bool,
     /// What the input is decoded from, once that has been chosen.
     encoding: Option<&'static Encoding>,
+    /// Whether each document chooses its own, as it does unless the user has named one.
+    follows_declarations: bool,
+    decoding: encoding::Decoding,
     definitions: Definitions,
     /// How many lines lie behind, and how many characters of this one.
     lines: usize,
@@ -81,7 +84,12 @@ pub struct XmlEvents {
 impl XmlEvents {
     /// `decoded_from` is the encoding of the file, if the reader decodes it already.
     pub fn new(allows_several: bool, decoded_from: Option<&'static Encoding>) -> XmlEvents {
-        XmlEvents { allows_several, encoding: decoded_from, ..XmlEvents::default() }
+        XmlEvents {
+            allows_several,
+            encoding: decoded_from,
+            follows_declarations: decoded_from.is_none(),
+            ..XmlEvents::default()
+        }
     }
 
     /// How many elements are open.
@@ -92,6 +100,16 @@ impl XmlEvents {
     /// How many bytes the event has in the file. It must still be in `reader`.
     pub fn len_in_file(&self, reader: &Reader) -> usize {
         encoding::original_len(&reader.text()[self.event.place.clone()], self.encoding)
+    }
+
+    /// Whether the last event is a reference to an entity, which stands in place of a part of an element's text.
+    pub fn is_at_reference(&self) -> bool {
+        self.event.kind == Some(Kind::Unparsed) && self.place == Place::InElement
+    }
+
+    /// The name of an entity that has been left out of an attribute since this was last asked.
+    pub fn take_left_out(&mut self) -> Option<Vec<u8>> {
+        self.definitions.left_out.take()
     }
 
     /// Ends the file, as a fault does.
@@ -163,6 +181,9 @@ impl XmlEvents {
         }
         self.place = if text.is_empty() { Place::Ended } else { Place::Start };
         self.definitions.forget();
+        if self.follows_declarations && self.place == Place::Start && self.decoding.may_change() {
+            self.encoding = None;
+        }
         Ok(self.event.of(Kind::EndDocument, 0))
     }
 
@@ -187,9 +208,9 @@ impl Format for XmlEvents {
             return Ok(Step::End);
         }
         if self.encoding.is_none() {
-            match encoding::follow_declaration(reader) {
+            match self.decoding.follow_declaration(reader) {
                 Ok(chosen) => self.encoding = chosen,
-                Err(cause) => return Ok(self.reject(reader, 0..0, cause)),
+                Err(cause) => return Ok(self.reject(reader, reader.start..reader.start, cause)),
             }
             if self.encoding.is_none() || reader.text().is_empty() {
                 return Ok(Step::NeedMore);

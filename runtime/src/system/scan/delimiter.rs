@@ -1,0 +1,66 @@
+//! What separates the cells of a row of CSV.
+
+use std::ops::Deref;
+
+use super::find_byte;
+use crate::system::buffer::Padded;
+
+/// One character, as its bytes in UTF-8. The vector searches serve only a delimiter of one byte.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Delimiter {
+    bytes: [u8; 4],
+    len: u8,
+}
+
+impl From<u8> for Delimiter {
+    fn from(byte: u8) -> Delimiter {
+        Delimiter { bytes: [byte, 0, 0, 0], len: 1 }
+    }
+}
+
+impl From<char> for Delimiter {
+    fn from(character: char) -> Delimiter {
+        let mut bytes = [0; 4];
+        let len = character.encode_utf8(&mut bytes).len() as u8;
+        Delimiter { bytes, len }
+    }
+}
+
+impl Deref for Delimiter {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        &self.bytes[..usize::from(self.len)]
+    }
+}
+
+impl Delimiter {
+    /// Its byte, if it has only one.
+    #[inline]
+    pub fn as_byte(self) -> Option<u8> {
+        (self.len == 1).then_some(self.bytes[0])
+    }
+
+    /// Whether `text` starts with it.
+    #[inline]
+    pub fn starts(self, text: &[u8]) -> bool {
+        text.first() == Some(&self.bytes[0]) && (self.len == 1 || text.starts_with(&self))
+    }
+
+    /// Its first offset in `text`.
+    #[inline]
+    pub fn find_in(self, text: Padded<'_>) -> Option<usize> {
+        match self.as_byte() {
+            Some(byte) => find_byte(text, byte),
+            None => memchr::memchr_iter(self.bytes[0], &text).find(|&at| self.starts(&text[at..])),
+        }
+    }
+
+    /// The parts of `text` between its occurrences, whatever quotes there are.
+    pub fn split(self, text: &[u8]) -> Vec<&[u8]> {
+        let mut start = 0;
+        let ends = memchr::memmem::find_iter(text, &*self).chain([text.len()]);
+        ends.map(|end| &text[std::mem::replace(&mut start, end + self.len())..end]).collect()
+    }
+}
