@@ -4,12 +4,12 @@ use std::path::Path;
 
 use jitawk_ir::{Function, Op, Place, Program};
 use jitawk_runtime::error::{describe, show};
-use jitawk_runtime::instance::builtins::Effects;
-use jitawk_runtime::instance::persistent::{MAGIC, Memory};
-use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::operations::persistent;
+use jitawk_runtime::operations::persistent::{MAGIC, Memory};
 use jitawk_runtime::system::locked::LockedFile;
 use jitawk_runtime::system::os_text;
 use jitawk_runtime::{Result, Runtime, fatal};
+use jitawk_vocabulary::{Effects, Special};
 
 use crate::settings::Settings;
 use crate::syntax::{Context, Sources, StoredFunction, ast};
@@ -46,7 +46,7 @@ fn may_assign_globals(program: &Program) -> bool {
 
 /// Puts the run's variables and functions in `memory`. Returns whether any has changed.
 fn update(memory: &mut Memory, rt: &Runtime, functions: &[ast::Function], sources: &Sources) -> bool {
-    let mut has_changed = rt.store_variables(memory);
+    let mut has_changed = persistent::store_variables(&rt.vars, memory);
     for function in functions {
         let mut text = Vec::new();
         if !function.namespace.is_empty() {

@@ -3,19 +3,21 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use jitawk_runtime::instance::Instance;
-use jitawk_runtime::instance::builtins::Builtin;
-
-use jitawk_runtime::instance::variables::Special;
+use crate::parallel;
+use jitawk_runtime::extensions::foreign::loading;
+use jitawk_runtime::instance::block::Instance;
+use jitawk_runtime::operations::{failure, field_count};
+use jitawk_runtime::streams::flushing;
+use jitawk_runtime::streams::next_file;
 use jitawk_runtime::value::Arena;
 use jitawk_runtime::{Result, Runtime, Stop};
+use jitawk_vocabulary::{Builtin, Special};
 
 use crate::engine::{Engine, Executable, Outline, setup};
-use crate::lower;
 use crate::settings::Settings;
 use crate::stack::Stack;
-use crate::status;
-use crate::syntax::{self, Diagnostic, Sources, ast};
+use crate::syntax::{Diagnostic, Sources, ast};
+use crate::{lower, status, syntax};
 
 /// How many more globals, constants and sites an instance has under the debugger, for what is evaluated there.
 pub const SPARE: usize = 8192;
@@ -92,7 +94,8 @@ impl Compiled {
             largest_unit: settings.jit_unit_size,
             skips_passes: settings.skips_passes,
         };
-        let (outline, mut program) = (Outline::of(tree, settings), lower::lower(tree, sources, features)?);
+        let mut program = lower::lower(tree, sources, features)?;
+        let outline = Outline::of(tree, &program, settings);
         if settings.debug.is_some() {
             program.sites += SPARE;
             program.globals.extend(vec![jitawk_ir::Variable { flexible: true, ..Default::default() }; SPARE]);
@@ -152,11 +155,12 @@ impl Session {
         // is set aside or dropped before the one that it runs within goes on.
         let arena = unsafe { Arena::enter() };
         let options = setup::options(&compiled.executable.program, &compiled.outline, settings);
-        let (engine, mut rt) = compiled.executable.instantiate(settings, options);
+        let guest_room = parallel::room_for_replay(&compiled.executable, settings);
+        let (engine, mut rt) = compiled.executable.instantiate(settings, options, guest_room);
         rt.stack_limit = stack.limit;
         rt.make_current();
         for warning in &compiled.warnings {
-            rt.mark_warned(warning.message.clone());
+            rt.output.mark_warned(warning.message.clone());
         }
         Session { engine, rt, arena }
     }
@@ -171,15 +175,16 @@ impl Session {
     ) -> Result<()> {
         setup::start(&self.engine.program, &mut self.rt, &compiled.outline, settings, restore)?;
         assign(&mut self.rt)?;
-        self.rt.fix_precision_of_constants();
+        self.rt.vars.fix_precision_of_constants();
         Ok(())
     }
 
     /// Lets go of the input and of the thread, after [`Session::conclude`]. The variables may then only be read.
     pub fn set_aside(&mut self) {
-        self.rt.update_field_count();
+        let rt: &mut Runtime = &mut self.rt;
+        field_count::update_field_count(&mut rt.vars, &mut rt.input, &mut rt.output);
         // Only a C extension can fail here, and `conclude` has closed the input of a run that has one.
-        self.rt.drop_input().unwrap_or_default();
+        next_file::close_reader(&mut self.rt).unwrap_or_default();
         // SAFETY: as in `new`. From here on the texts are only read, until `drop` makes the arena active again.
         unsafe { self.arena.set_active(false) };
     }
@@ -194,16 +199,18 @@ impl Session {
     ) {
         let mut judge = |rt: &mut Runtime, outcome: Result<()>| match outcome {
             Err(Stop::Fatal(message)) => {
-                rt.flush_before_message();
-                report(Stop::Fatal(rt.explain_failure(message)));
+                rt.output.flush_before_message();
+                report(Stop::Fatal(failure::explain_failure(&rt.vars, &mut rt.input, &mut rt.output, message)));
             }
             Err(stop @ (Stop::HungUp | Stop::OutputClosed | Stop::Cancelled)) => report(stop),
             _ => {}
         };
         let status = if matches!(outcome, Err(Stop::Fatal(_))) { status::FATAL } else { self.rt.exit_status };
         judge(&mut self.rt, outcome);
-        self.rt.spot = 0;
-        let closed = self.rt.close_all().and(self.rt.end_libraries(status)).and(afterwards(&mut self.rt));
+        self.rt.output.loc = 0;
+        let closed = flushing::close_all(&mut self.rt)
+            .and(loading::end_libraries(&mut self.rt, status))
+            .and(afterwards(&mut self.rt));
         judge(&mut self.rt, closed);
     }
 }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use jitawk_runtime::instance::Registered;
-use jitawk_runtime::instance::streams::split_assignment;
-use jitawk_runtime::instance::table::Reading;
+use jitawk_runtime::state::options::Reading;
+use jitawk_runtime::state::variables::operands::split_assignment;
 use jitawk_runtime::system::{Locale, Surroundings};
 use jitawk_runtime::text::escape::Dialect;
 

@@ -5,7 +5,6 @@ use std::os::fd::AsRawFd;
 use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 
-use libtest_mimic::Trial;
 use seccompiler::{
     BpfProgram, SeccompAction, SeccompCmpArgLen, SeccompCmpOp, SeccompCondition, SeccompFilter, SeccompRule,
 };
@@ -45,6 +44,7 @@ fn with_filter(calls: &[Call], action: SeccompAction, arguments: &[&str]) -> (Op
 
 const SUM: &str = "{ s += $1 } END { print s }";
 
+#[test]
 fn without_executable_memory_code_is_interpreted() {
     let calls = [(libc::SYS_mprotect, Some((2, libc::PROT_EXEC as u64, libc::PROT_EXEC as u64)))];
     assert_eq!(with_failing(&calls, libc::EACCES, &[SUM, "n"]), (Some(0), "20000100000\n".to_owned()));
@@ -56,12 +56,14 @@ fn without_executable_memory_code_is_interpreted() {
     );
 }
 
+#[test]
 fn no_page_is_ever_writable_and_executable() {
     let both = Some((2, (libc::PROT_EXEC | libc::PROT_WRITE) as u64, (libc::PROT_EXEC | libc::PROT_WRITE) as u64));
     let calls = [(libc::SYS_mprotect, both), (libc::SYS_mmap, both)];
     assert_eq!(with_failing(&calls, libc::EACCES, &["--jit=always", SUM, "n"]), (Some(0), "20000100000\n".to_owned()));
 }
 
+#[test]
 fn without_threads_one_does_all() {
     let calls = [(libc::SYS_clone, None), (libc::SYS_clone3, None)];
     let outcome = with_failing(&calls, libc::EAGAIN, &["--threads=4", "--chunk-size=5000", SUM, "n", "n.zst"]);
@@ -72,12 +74,14 @@ fn without_threads_one_does_all() {
     );
 }
 
+#[test]
 fn a_sandbox_may_forbid_choosing_cores() {
     let arguments = ["--threads=4", "--chunk-size=5000", SUM, "n", "n.zst"];
     let outcome = with_filter(&[(libc::SYS_sched_setaffinity, None)], SeccompAction::KillProcess, &arguments);
     assert_eq!(outcome, (Some(0), "40000200000\n".to_owned()));
 }
 
+#[test]
 fn a_failing_close_is_an_error() {
     // The loader closes descriptor 3, so the file that fails is the second one.
     let program = "BEGIN { print 1 > \"a\"; print 2 > \"b\"; print \"before\"; close(\"b\"); print \"after\" }";
@@ -88,6 +92,7 @@ fn a_failing_close_is_an_error() {
     );
 }
 
+#[test]
 fn a_failing_read_is_an_error() {
     let program = "BEGIN { getline < \"n\"; print \"before\" } END { print \"after\" }";
     let (status, output) =
@@ -99,6 +104,7 @@ fn a_failing_read_is_an_error() {
 }
 
 /// Pipes that do not block, reads of a few bytes, and signals that interrupt the waiting.
+#[test]
 fn short_and_interrupted_transfers_lose_nothing() {
     for (_, options) in MODES {
         let ((input, mut feed), (mut drain, output)) = (std::io::pipe().unwrap(), std::io::pipe().unwrap());
@@ -127,12 +133,4 @@ fn short_and_interrupted_transfers_lose_nothing() {
         drain.read_to_string(&mut text).unwrap();
         assert!(child.wait().unwrap().success() && text == format!("{:>9000}\n", "b").repeat(40));
     }
-}
-
-pub fn trials() -> Vec<Trial> {
-    crate::support::trials!("faults":
-        without_executable_memory_code_is_interpreted, no_page_is_ever_writable_and_executable, without_threads_one_does_all,
-        a_sandbox_may_forbid_choosing_cores, a_failing_close_is_an_error,
-        a_failing_read_is_an_error, short_and_interrupted_transfers_lose_nothing
-    )
 }

@@ -1,16 +1,19 @@
 //! Seeded generated programs give the same result in every tier and at every thread count.
 
 use jitawk_fuzz::programs::Runner;
-use libtest_mimic::Trial;
 
 use crate::support::JITAWK;
 
-pub fn trials() -> Vec<Trial> {
-    let batch = |first: u64| {
-        Trial::test(format!("generated::seeds_from_{first}"), move || {
-            let runner = Runner { jitawk: Some(JITAWK.clone()), gawks: Vec::new() };
-            Ok((first..first + 100).try_for_each(|seed| runner.check_seed(seed, &runner))?)
-        })
-    };
-    (0..8).map(|number| batch(100 * number)).collect()
+#[test]
+fn eight_hundred_programs_agree_in_every_mode() {
+    std::thread::scope(|scope| {
+        for first in 0..4 {
+            scope.spawn(move || {
+                let runner = Runner { jitawk: Some(JITAWK.clone()), gawks: Vec::new() };
+                for seed in (first..800).step_by(4) {
+                    runner.check_seed(seed, &runner).unwrap_or_else(|report| panic!("{report}"));
+                }
+            });
+        }
+    });
 }

@@ -2,8 +2,6 @@
 
 use std::process::{Command, Stdio};
 
-use libtest_mimic::Trial;
-
 use crate::support::JITAWK;
 
 const PROGRAMS: [(&str, &str); 7] = [
@@ -22,23 +20,22 @@ const PROGRAMS: [(&str, &str); 7] = [
     ("by_name", "function f(p) { return p } BEGIN { n = 1; g = \"f\"; r = @g(n) }"),
 ];
 
-fn snapshot(name: &'static str, option: &'static str, program: &'static str) -> Trial {
-    Trial::test(format!("inference::{name}"), move || {
-        let output = Command::new(&*JITAWK).args([option, program]).stdin(Stdio::null()).output()?;
-        assert!(output.status.success());
-        let text = String::from_utf8([output.stdout, output.stderr].concat())?;
-        insta::with_settings!({ prepend_module_to_snapshot => false }, {
-            insta::assert_snapshot!(name, text.split("Code:").next().unwrap(), program);
-        });
-        Ok(())
-    })
+fn snapshot(name: &str, option: &str, program: &str) {
+    let output = Command::new(&*JITAWK).args([option, program]).stdin(Stdio::null()).output().unwrap();
+    assert!(output.status.success());
+    let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+    insta::with_settings!({ prepend_module_to_snapshot => false }, {
+        insta::assert_snapshot!(name, text.split("Code:").next().unwrap(), program);
+    });
 }
 
-pub fn trials() -> Vec<Trial> {
-    let flow = snapshot(
-        "flow_in_the_ir",
-        "--emit=ir",
-        "BEGIN { v = \"a\"; for (v = 0; v < 3; v++) s = s v; print $1 (getline) }",
-    );
-    PROGRAMS.into_iter().map(|(name, program)| snapshot(name, "--explain", program)).chain([flow]).collect()
+#[test]
+fn the_types_of_variables() {
+    PROGRAMS.into_iter().for_each(|(name, program)| snapshot(name, "--explain", program));
+}
+
+#[test]
+fn the_types_of_temporaries() {
+    let program = "BEGIN { v = \"a\"; for (v = 0; v < 3; v++) s = s v; print $1 (getline) }";
+    snapshot("flow_in_the_ir", "--emit=ir", program);
 }

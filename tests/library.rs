@@ -6,12 +6,8 @@ use std::process::Command;
 use std::sync::{Arc, Barrier, Mutex};
 
 use jitawk::{Cancellation, ErrorKind, JitMode, Options, Outcome, Program, Run, Value};
-use libtest_mimic::Trial;
 
 const TIERS: [JitMode; 3] = [JitMode::Never, JitMode::Auto, JitMode::Always];
-
-/// In the environment, it has the test program do nothing but [`rounds`].
-pub const ROUNDS_VARIABLE: &str = "JITAWK_TEST_ROUNDS";
 
 fn output_of(run: Run<'_>) -> String {
     let mut output = Vec::new();
@@ -33,6 +29,7 @@ fn side_by_side(count: usize, job: impl Fn(usize) + Sync) {
     });
 }
 
+#[test]
 fn one_program_runs_on_eight_threads() {
     let source = r#"
         function label(n) { return n % 2 ? "odd" : "even" }
@@ -57,6 +54,7 @@ fn one_program_runs_on_eight_threads() {
     }
 }
 
+#[test]
 fn code_for_narrow_types_is_not_given_to_a_run_that_has_wider_ones() {
     // Once `x` has been assigned it is a number for good, and the loop is compiled for that.
     let source = "BEGIN { if (assigns) x = 1; for (i = 0; i < 200000; i++) total += x; print total }";
@@ -66,6 +64,7 @@ fn code_for_narrow_types_is_not_given_to_a_run_that_has_wider_ones() {
     }
 }
 
+#[test]
 fn different_settings_run_side_by_side() {
     let source = "{ n += length($1); x += $2 } END { print n / NR, x / NR, 2 ^ 64 + 1 }";
     let input = "é 2,5\n".repeat(20_000);
@@ -83,6 +82,7 @@ fn different_settings_run_side_by_side() {
     });
 }
 
+#[test]
 fn a_run_within_a_run_keeps_its_own_settings() {
     let inner = Options::new().decimal_comma().compile("BEGIN { half = text / 2 }").unwrap();
     let options = Options::new().function("half", move |arguments| {
@@ -92,6 +92,7 @@ fn a_run_within_a_run_keeps_its_own_settings() {
     assert_eq!(output_of(outer.run().input(&b"2,5\n"[..])), "1.25 2 2,5!\n");
 }
 
+#[test]
 fn runs_on_one_thread_share_no_text() {
     let run = |options: Options| options.compile("{ x = $1; y = x + 0 }").unwrap().run().input(&b"2,5\n"[..]).finish();
     let outcomes =
@@ -99,6 +100,7 @@ fn runs_on_one_thread_share_no_text() {
     assert_eq!(outcomes.map(|outcome| outcome.global("y").unwrap().number()), [2.0, 2.5, 2.0]);
 }
 
+#[test]
 fn an_outcome_may_be_dropped_as_its_thread_ends() {
     thread_local! {
         static KEPT: RefCell<Option<Outcome>> = const { RefCell::new(None) };
@@ -109,12 +111,14 @@ fn an_outcome_may_be_dropped_as_its_thread_ends() {
     assert_eq!(std::thread::spawn(keep).join().unwrap(), 0);
 }
 
+#[test]
 fn a_function_hands_input_back_as_input() {
     let options = Options::new().function("same", |arguments| Ok(arguments[0].clone()));
     let program = options.compile(r#"{ print same($1) < 10, same($1 "") < 10 }"#).unwrap();
     assert_eq!(output_of(program.run().input(&b"9\n"[..])), "1 0\n");
 }
 
+#[test]
 fn an_outcome_outlives_later_runs_and_its_program() {
     let run =
         |word| Program::compile(r#"BEGIN { a["k"][1] = word "!"; exit 3 }"#)?.run().variable("word", word).finish();
@@ -125,6 +129,7 @@ fn an_outcome_outlives_later_runs_and_its_program() {
     assert!(first.global("absent").is_none());
 }
 
+#[test]
 fn globals_keep_their_types() {
     let source = r#"{ CONVFMT = "%.2f"; third = 1 / 3; field = $1; text = "5"; unset; for (i = 0; i < 200; i++) nest(deep, i) }
         function nest(a, n) { if (n) { a[1][0]; nest(a[1], n - 1) } }"#;
@@ -139,6 +144,7 @@ fn globals_keep_their_types() {
     assert!(outcome.global("deep").is_none());
 }
 
+#[test]
 fn variables_and_operands_are_assigned() {
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("f");
@@ -152,11 +158,13 @@ fn variables_and_operands_are_assigned() {
     }
 }
 
+#[test]
 fn any_nan_is_just_a_nan() {
     let program = Program::compile("BEGIN { print x, typeof(x) }").unwrap();
     assert_eq!(output_of(program.run().variable("x", f64::from_bits(u64::MAX))), "-nan number\n");
 }
 
+#[test]
 fn commands_get_the_streams_and_the_environment_of_the_run() {
     let source = r#"BEGIN {
         print "first"; system("echo $GIVEN $HOME; echo warned >&2; cat")
@@ -171,6 +179,7 @@ fn commands_get_the_streams_and_the_environment_of_the_run() {
     assert!(errors.starts_with("warned\njitawk: warning: ") && errors.ends_with("nan\n"), "{errors}");
 }
 
+#[test]
 fn a_run_leaves_the_process_alone() {
     let (folder, zone) = (std::env::current_dir().unwrap(), std::env::var_os("TZ"));
     for call in [r#"chdir("/")"#, "fork()", "wait()", r#"bindtextdomain("/")"#, r#"inplace::begin("f", "")"#] {
@@ -182,6 +191,7 @@ fn a_run_leaves_the_process_alone() {
     assert_eq!((std::env::current_dir().unwrap(), std::env::var_os("TZ")), (folder, zone));
 }
 
+#[test]
 fn mistakes_in_the_text_are_errors() {
     let error = Program::compile("BEGIN { print 1 +* 2 }").unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Compile);
@@ -194,6 +204,7 @@ fn mistakes_in_the_text_are_errors() {
     assert_eq!(Program::compile("function f() {} BEGIN { f(1) }").unwrap().warnings().len(), 1);
 }
 
+#[test]
 fn functions_are_called_in_order_even_on_a_large_file() {
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("f");
@@ -238,6 +249,7 @@ impl Write for Failing {
     }
 }
 
+#[test]
 fn a_failing_function_ends_the_run_and_keeps_its_output() {
     for tier in TIERS {
         let options =
@@ -251,6 +263,7 @@ fn a_failing_function_ends_the_run_and_keeps_its_output() {
     }
 }
 
+#[test]
 fn a_failing_stream_ends_the_run() {
     let program = Options::new().jit(JitMode::Always).compile("1").unwrap();
     assert_eq!(program.run().input(Panicking).finish().unwrap_err().kind(), ErrorKind::Run);
@@ -259,6 +272,7 @@ fn a_failing_stream_ends_the_run() {
     assert_eq!(kind_for(io::ErrorKind::StorageFull), ErrorKind::Run);
 }
 
+#[test]
 fn cancelling_stops_loops_calls_and_records() {
     let endless = [
         "BEGIN { for (;;) if (++n == 1e6) stop() }",
@@ -281,6 +295,7 @@ fn cancelling_stops_loops_calls_and_records() {
     }
 }
 
+#[test]
 fn another_thread_cancels_a_loop_that_touches_no_memory() {
     struct Signal(std::sync::mpsc::Sender<()>);
     impl Write for Signal {
@@ -305,7 +320,9 @@ fn another_thread_cancels_a_loop_that_touches_no_memory() {
 
 /// Compiles and runs 10,000 programs, some on new threads, and prints how much memory and address space the process
 /// has gained since the first 1,000, in pages.
-pub fn rounds() {
+#[test]
+#[ignore = "the next test runs it, in a process of its own"]
+fn rounds() {
     let size = || -> Vec<i64> {
         let facts = std::fs::read_to_string("/proc/self/statm").unwrap();
         facts.split(' ').take(2).map(|pages| pages.parse().unwrap()).collect()
@@ -329,40 +346,19 @@ pub fn rounds() {
         }
     }
     let after = size();
-    println!("{} {}", after[0] - before[0], after[1] - before[1]);
+    eprintln!("{} {}", after[0] - before[0], after[1] - before[1]);
 }
 
+#[test]
 fn ten_thousand_rounds_do_not_grow_memory() {
     if cfg!(target_os = "linux") {
-        let output = Command::new(std::env::current_exe().unwrap()).env(ROUNDS_VARIABLE, "").output().unwrap();
+        let output = Command::new(std::env::current_exe().unwrap())
+            .args(["--exact", "library::rounds", "--ignored", "--nocapture"])
+            .output()
+            .unwrap();
         assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        let growth = String::from_utf8(output.stdout).unwrap();
+        let growth = String::from_utf8(output.stderr).unwrap();
         // A leak of 32 bytes in each round would be more than this.
         assert_eq!(growth.split_whitespace().filter(|pages| pages.parse::<i64>().unwrap() < 64).count(), 2, "{growth}");
     }
-}
-
-pub fn trials() -> Vec<Trial> {
-    crate::support::trials!("library":
-        one_program_runs_on_eight_threads,
-        code_for_narrow_types_is_not_given_to_a_run_that_has_wider_ones,
-        different_settings_run_side_by_side,
-        a_run_within_a_run_keeps_its_own_settings,
-        runs_on_one_thread_share_no_text,
-        an_outcome_may_be_dropped_as_its_thread_ends,
-        a_function_hands_input_back_as_input,
-        an_outcome_outlives_later_runs_and_its_program,
-        globals_keep_their_types,
-        variables_and_operands_are_assigned,
-        any_nan_is_just_a_nan,
-        commands_get_the_streams_and_the_environment_of_the_run,
-        a_run_leaves_the_process_alone,
-        mistakes_in_the_text_are_errors,
-        functions_are_called_in_order_even_on_a_large_file,
-        a_failing_function_ends_the_run_and_keeps_its_output,
-        a_failing_stream_ends_the_run,
-        cancelling_stops_loops_calls_and_records,
-        another_thread_cancels_a_loop_that_touches_no_memory,
-        ten_thousand_rounds_do_not_grow_memory
-    )
 }

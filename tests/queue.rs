@@ -3,10 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use jitawk_runtime::instance::parallel::Setback;
-use libtest_mimic::Trial;
+use jitawk_runtime::state::worker::AbortReason;
 
-use crate::support::trials;
 use model::{Done, Queue};
 
 #[allow(dead_code, reason = "giving a chunk up goes by the clock, which is not modelled")]
@@ -20,7 +18,18 @@ mod sync {
     pub const SPINS: usize = 1;
 }
 
-mod feed {
+mod chunk {
+    #[derive(Default)]
+    pub struct Chunk;
+
+    impl Chunk {
+        pub fn size(&self) -> usize {
+            0
+        }
+    }
+}
+
+mod piece {
     pub struct Share {
         pub is_last: bool,
     }
@@ -39,8 +48,8 @@ fn step(queue: &Queue, worker: usize, last: usize, fails: bool) -> bool {
         queue.count(number, number / 3, number),
         [(0..number).sum::<usize>(), (number - number % 3..number).sum::<usize>()]
     );
-    let piece = feed::Piece { number, share: feed::Share { is_last: number == last && !fails } };
-    let outcome = if number == last && fails { Err(Setback::NoInput) } else { Ok(()) };
+    let piece = piece::Piece { number, share: piece::Share { is_last: number == last && !fails } };
+    let outcome = if number == last && fails { Err(AbortReason::NoInput) } else { Ok(()) };
     queue.finish(Done { chunk, piece, worker, took: Duration::ZERO, outcome });
     true
 }
@@ -73,16 +82,14 @@ fn run(threads: usize, last: usize, fails: bool, wanted: usize) {
     }
 }
 
+#[test]
 fn chunks_come_in_order_with_their_counts() {
     shuttle::check_random(|| run(3, 9, false, usize::MAX), 1000);
     shuttle::check_pct(|| run(4, 7, true, usize::MAX), 1000, 3);
 }
 
 /// A helper that always has priority fills the queue, and then waits for room.
+#[test]
 fn a_run_that_is_cut_short_leaves_no_thread_waiting() {
     shuttle::check_pct(|| run(2, 200, false, 3), 300, 3);
-}
-
-pub fn trials() -> Vec<Trial> {
-    trials!("queue": chunks_come_in_order_with_their_counts, a_run_that_is_cut_short_leaves_no_thread_waiting)
 }

@@ -82,12 +82,3 @@ pub fn files(folder: &str, extension: &str) -> Vec<(String, String)> {
         .map(|path| (path.file_stem().unwrap().to_string_lossy().into_owned(), std::fs::read_to_string(path).unwrap()))
         .collect()
 }
-
-/// A trial for each of the named functions, which fail by panicking.
-macro_rules! trials {
-    ($module:literal: $($test:ident),*) => {
-        vec![$(libtest_mimic::Trial::test(concat!($module, "::", stringify!($test)), || { $test(); Ok(()) })),*]
-    };
-}
-
-pub(crate) use trials;

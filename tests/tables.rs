@@ -2,8 +2,6 @@
 
 use std::io::Write;
 
-use libtest_mimic::Trial;
-
 use crate::support::{MODES, shell};
 
 const TABLE: &str = "Item,Unit Price,Note\nbolt,2.5,\"thin, long\"\nnüt,10,\"two\nlines\"\nbolt,1,\n";
@@ -63,6 +61,7 @@ fn run(name: &str, bytes: &[u8], options: &str, command: &str) -> String {
     shell(command, options, folder.path())
 }
 
+#[test]
 fn every_form_gives_one_answer() {
     let (marked, (start, rest)) = (format!("\u{FEFF}{}", TABLE.replace('\n', "\r\n")), TABLE.as_bytes().split_at(30));
     let forms: [(&str, &str, Vec<u8>); 27] = [
@@ -105,6 +104,7 @@ fn every_form_gives_one_answer() {
     }
 }
 
+#[test]
 fn every_form_of_a_tsv_gives_one_answer() {
     let table = "Item\tUnit Price\tNote\nbolt\t2.5\tthin, long\nnüt\t10\t36\" of line\nbolt\t1\t\n";
     let marked = format!("\u{FEFF}{}", table.replace('\n', "\r\n"));
@@ -127,6 +127,7 @@ fn every_form_of_a_tsv_gives_one_answer() {
     }
 }
 
+#[test]
 fn records_before_damage_are_processed() {
     let text: String = (1..=60_000).map(|number| format!("{number}\n")).collect();
     for (name, compress) in FORMATS {
@@ -139,6 +140,7 @@ fn records_before_damage_are_processed() {
     }
 }
 
+#[test]
 fn bgzip_without_its_end_block_gets_a_warning() {
     let output = run("f.vcf.gz", &bgzip_block(b"a\nb\n"), "", "awk 'END { print NR }' f.vcf.gz 2>&1; echo $?");
     let (warning, rest) = output.split_once('\n').unwrap();
@@ -146,6 +148,7 @@ fn bgzip_without_its_end_block_gets_a_warning() {
     assert_eq!(rest, "2\n0\n");
 }
 
+#[test]
 fn damage_is_never_a_short_result() {
     let text: String = (0..3000).map(|number| format!("{number}\n")).collect();
     for (name, compress) in FORMATS {
@@ -172,6 +175,7 @@ fn damage_is_never_a_short_result() {
     }
 }
 
+#[test]
 fn random_tables_survive_a_rebuild() {
     const PIECES: [&str; 12] =
         ["a", "é", "12", "2.50", " ", ",", "\"", "\n", "\r\n", "\r", ";", "a longer stretch of plain text, and more"];
@@ -201,6 +205,7 @@ fn random_tables_survive_a_rebuild() {
     }
 }
 
+#[test]
 fn program_files_run_however_they_are_saved() {
     let program = "# sum\nBEGIN {\n  print \"é\" \\\n 1,\n 2\n}\n";
     let windows = format!("\u{FEFF}{}", program.replace('\n', "\r\n"));
@@ -213,16 +218,4 @@ fn program_files_run_however_they_are_saved() {
     ] {
         assert_eq!(run("p.awk", &bytes, "", "awk -f p.awk 2>&1; awk '@include \"p\"' 2>&1"), "é1 2\né1 2\n");
     }
-}
-
-pub fn trials() -> Vec<Trial> {
-    crate::support::trials!("tables":
-        every_form_gives_one_answer,
-        every_form_of_a_tsv_gives_one_answer,
-        records_before_damage_are_processed,
-        bgzip_without_its_end_block_gets_a_warning,
-        damage_is_never_a_short_result,
-        random_tables_survive_a_rebuild,
-        program_files_run_however_they_are_saved
-    )
 }

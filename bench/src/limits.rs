@@ -2,9 +2,8 @@
 
 use std::process::Command;
 
-use crate::measure::{self, Words, words};
-use crate::suites::heading;
-use crate::{Options, Result};
+use crate::measure::{Words, heading, words};
+use crate::{Options, Result, measure};
 
 /// What each shows, its full size, a program that writes the file that it reads, and its own arguments. Both programs
 /// get the size as `n`. `FILE` stands for that file, and `STATE` for an empty one.
@@ -61,6 +60,7 @@ const CASES: &[(&str, u64, &str, &[&str])] = &[
         &["--persist", r#"BEGIN { if (!runs++) for (i = 1; i <= n; i++) a["key" i] = "value" i; a["key1"] = runs }"#],
     ),
 ];
+
 const ONE_RECORD: &str = r#"BEGIN { while (i++ < n) printf "%99s ", "a" }"#;
 
 /// Each case is run once before it is timed, which must succeed.

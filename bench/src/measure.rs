@@ -75,3 +75,9 @@ pub fn best(commands: &[Words], runs: usize) -> Result<Vec<Cost>> {
 pub fn geometric_mean(ratios: &[f64]) -> f64 {
     (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp()
 }
+
+/// Starts a table.
+pub fn heading(columns: &[impl AsRef<str>]) {
+    println!("| {} |", columns.iter().map(AsRef::as_ref).collect::<Vec<_>>().join(" | "));
+    println!("| --- |{}", " ---: |".repeat(columns.len() - 1));
+}

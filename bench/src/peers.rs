@@ -2,9 +2,8 @@
 
 use std::process::Command;
 
-use crate::measure::{self, Words, words};
-use crate::suites::heading;
-use crate::{Options, Result, data, home, is_installed};
+use crate::measure::{Words, heading, words};
+use crate::{Options, Result, data, home, is_installed, measure};
 
 /// A workload with its options and input, and the same in SQL over a table `t`.
 struct Query {
@@ -17,6 +16,7 @@ struct Query {
 }
 
 const GROUP: &str = "select c2, count(*), sum(c4 * c5) from t group by c2";
+
 const QUERIES: &[Query] = &[
     Query {
         name: "Minimum, mean and maximum",
@@ -44,7 +44,9 @@ const QUERIES: &[Query] = &[
         select: GROUP,
     },
 ];
+
 const TSV: &str = r"delim = '\t', quote = '', names = ['c0', 'c1', 'c2', 'c3', 'c4', 'c5']";
+
 const CSV: &str = "delim = ',', names = ['c0', 'c1', 'c2', 'c3', 'c4', 'c5']";
 
 /// `more` is any options, and then any input.

@@ -1,8 +1,8 @@
 //! The comparisons. Each prints a Markdown table, and returns whether jitawk's outputs were right.
 
-use crate::measure::{self, Words, words};
+use crate::measure::{Words, heading, words};
 use crate::workload::Workload;
-use crate::{Options, Result, chart, data, gawk_tests, limits, peers, threads};
+use crate::{Options, Result, chart, data, gawk_tests, limits, measure, peers, threads};
 
 /// Runs the suite called `name`. One that compares no outputs counts as right.
 pub fn run(name: &str, options: &Options) -> Result<bool> {
@@ -19,12 +19,6 @@ pub fn run(name: &str, options: &Options) -> Result<bool> {
         "startup" => startup(options).map(|()| true),
         _ => Err(format!("there is no suite named {name}").into()),
     }
-}
-
-/// Starts a table.
-pub fn heading(columns: &[impl AsRef<str>]) {
-    println!("| {} |", columns.iter().map(AsRef::as_ref).collect::<Vec<_>>().join(" | "));
-    println!("| --- |{}", " ---: |".repeat(columns.len() - 1));
 }
 
 /// Speed-ups over the first of `others`. Outputs are checked against gawk's, or else against its.

@@ -2,9 +2,8 @@
 
 use std::process::{Command, Stdio};
 
-use crate::measure::{self, Words, words};
-use crate::suites::heading;
-use crate::{Options, Result, data};
+use crate::measure::{Words, heading, words};
+use crate::{Options, Result, data, measure};
 
 /// What each shows, its input, and its arguments.
 const CASES: &[(&str, &str, &[&str])] = &[

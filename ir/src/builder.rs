@@ -3,15 +3,15 @@
 //! Invariant: blocks end up numbered in the order in which they were filled. That is the order of
 //! evaluation within an expression, and it makes each loop a range of blocks.
 
-use jitawk_runtime::instance::builtins::{Builtin, Type};
+use jitawk_vocabulary::{Builtin, Type};
 
-use crate::{Block, BlockId, Exit, Function, Immediate, Inst, Loop, Op, Site, Spot, Temp, accepts};
+use crate::{Block, BlockId, Function, Immediate, Inst, Loop, Op, Site, SourceLoc, Temp, Terminator, accepts};
 
 /// A function under construction. Instructions go at the end of the block last entered.
 pub struct Builder {
     pub function: Function,
-    /// The spot that new instructions get.
-    pub spot: Spot,
+    /// The source location that new instructions get.
+    pub loc: SourceLoc,
     /// How many sites the whole program has used.
     pub sites: usize,
     /// The blocks in the order in which they were entered. The last is being filled.
@@ -22,10 +22,48 @@ pub struct Builder {
 impl Builder {
     /// Starts `function` at its entry block. `sites` is how many the program has used so far.
     pub fn new(function: Function, sites: usize) -> Builder {
-        let mut builder = Builder { spot: function.spot, function, sites, order: Vec::new(), open_loops: Vec::new() };
+        let mut builder = Builder { loc: function.loc, function, sites, order: Vec::new(), open_loops: Vec::new() };
         let entry = builder.new_block();
         builder.enter(entry);
         builder
+    }
+
+    /// Starts a new version of `function`, which keeps its locals and the numbers of its temporaries and blocks. Every
+    /// block starts empty, and none has been entered.
+    pub fn rewriting(function: &Function) -> Builder {
+        let Function { name, locals, types, inlined_calls, .. } = function;
+        let function = Function {
+            name: name.clone(),
+            locals: locals.clone(),
+            blocks: vec![Block::default(); function.blocks.len()],
+            types: types.clone(),
+            loops: Vec::new(),
+            inlined_calls: inlined_calls.clone(),
+            ..*function
+        };
+        Builder { loc: function.loc, function, sites: 0, order: Vec::new(), open_loops: Vec::new() }
+    }
+
+    /// Ends a new version of a function, which has only the blocks that have been entered.
+    pub fn finish_rewriting(mut self) -> Function {
+        self.function.rearrange(&self.order);
+        self.function
+    }
+
+    /// Goes on in `block`, once the current block has its terminator.
+    pub fn start_block(&mut self, block: BlockId, parameter: Option<Temp>) {
+        self.enter(block);
+        self.current().parameter = parameter;
+    }
+
+    /// Adds an instruction whose result has been made already.
+    pub fn append(&mut self, inst: Inst) {
+        self.current().insts.push(inst);
+    }
+
+    /// Ends the current block. Another must be started before anything is added.
+    pub fn terminate(&mut self, terminator: Terminator) {
+        self.current().terminator = terminator;
     }
 
     /// Makes an empty block, without entering it.
@@ -44,20 +82,20 @@ impl Builder {
     }
 
     /// Ends the current block with `exit`, and goes on in `next`.
-    pub fn end_block(&mut self, exit: Exit, next: BlockId) {
-        self.current().exit = exit;
+    pub fn end_block(&mut self, terminator: Terminator, next: BlockId) {
+        self.current().terminator = terminator;
         self.enter(next);
     }
 
     /// Ends the current block with a jump to `next`, and goes on there.
     pub fn fall_into(&mut self, next: BlockId) {
-        self.end_block(Exit::Jump(next, None), next);
+        self.end_block(Terminator::Jump(next, None), next);
     }
 
     /// Ends the current block. What follows is unreachable.
-    pub fn leave(&mut self, exit: Exit) {
+    pub fn leave(&mut self, terminator: Terminator) {
         let next = self.new_block();
-        self.end_block(exit, next);
+        self.end_block(terminator, next);
     }
 
     /// Gives the current block a parameter.
@@ -77,24 +115,24 @@ impl Builder {
             header,
             end: header,
             outermost: self.open_loops[0],
-            spot: self.spot,
+            loc: self.loc,
             is_section: false,
         });
         header
     }
 
     /// Ends the innermost loop with `exit`, and goes on in `after`.
-    pub fn end_loop(&mut self, exit: Exit, after: BlockId) {
+    pub fn end_loop(&mut self, terminator: Terminator, after: BlockId) {
         if let Some(position) = self.open_loops.pop() {
             self.function.loops[position as usize].end = after;
         }
-        self.end_block(exit, after);
+        self.end_block(terminator, after);
     }
 
     /// Adds `op` as it is, with no conversions, and returns its result, of type `of`.
     pub fn push(&mut self, op: Op, of: Type) -> Temp {
-        let (result, spot) = (self.function.new_temp(of), self.spot);
-        self.current().insts.push(Inst { result, op, spot });
+        let (result, loc) = (self.function.new_temp(of), self.loc);
+        self.current().insts.push(Inst { result, op, loc });
         result
     }
 
@@ -156,21 +194,12 @@ impl Builder {
     /// Ends the function with a plain `return`. Also gives the number of sites used.
     pub fn finish(mut self) -> (Function, usize) {
         let nothing = self.immediate(Immediate::Unset);
-        self.current().exit = Exit::Return(nothing);
-        let mut numbers = vec![BlockId::default(); self.function.blocks.len()];
-        for (position, block) in self.order.iter().enumerate() {
-            numbers[block.index()] = BlockId::new(position);
-        }
-        let renumber = |block: BlockId| numbers[block.index()];
-        let mut blocks: Vec<Block> =
-            self.order.iter().map(|block| std::mem::take(&mut self.function.blocks[block.index()])).collect();
-        for block in blocks.iter_mut() {
-            block.exit = block.exit.map(renumber, |temp| temp);
-        }
+        self.current().terminator = Terminator::Return(nothing);
+        let numbers = self.function.renumber_blocks(&self.order);
         for found in &mut self.function.loops {
-            found.header = renumber(found.header);
-            found.end = renumber(found.end);
+            found.header = numbers[found.header.index()];
+            found.end = numbers[found.end.index()];
         }
-        (Function { blocks, ..self.function }, self.sites)
+        (self.function, self.sites)
     }
 }

@@ -5,26 +5,20 @@
 //! needs no types, and inferred kinds only tell the compiler what it may leave out.
 //! This Rust API is internal to jitawk.
 
+pub mod analysis;
+mod blocks;
 mod builder;
-pub mod counters;
-mod divide;
-pub mod infer;
-pub mod inline;
-mod join;
-mod keep;
-pub mod lives;
+pub mod passes;
 pub mod print;
 mod program;
-mod reuse;
-mod sharing;
-pub mod split;
-#[cfg(test)]
-mod testing;
-pub mod traits;
+pub mod testing;
 pub mod verify;
 
-pub use builder::Builder;
-pub use program::*;
+use crate::passes::{array_candidates, common_subexpressions, in_place_concat, materialise, region_splitting};
+
+pub use crate::builder::Builder;
+pub use crate::program::*;
+pub use jitawk_vocabulary::Immediate;
 
 /// The size, in instructions, beyond which a function is compiled in sections.
 const LARGEST_UNIT: usize = 8000;
@@ -37,18 +31,19 @@ pub fn finish_without_passes(program: &mut Program) {
     for variable in program.globals.iter_mut().chain(locals).filter(|variable| !variable.name.is_empty()) {
         variable.flexible = true;
     }
-    keep::copy_all(program);
+    materialise::copy_all(program);
     debug_assert_eq!(verify::program(program), Ok(()));
 }
 
 /// Runs the passes that serve both tiers, which makes a program that has just been lowered ready to run.
 pub fn finish(program: &mut Program, largest_unit: Option<usize>) {
-    sharing::run(program);
-    join::run(program);
+    array_candidates::run(program);
+    program.functions.iter_mut().for_each(passes::tail_duplication::run);
+    in_place_concat::run(program);
     for function in &mut program.functions {
-        divide::run(function, largest_unit.unwrap_or(LARGEST_UNIT));
+        region_splitting::run(function, largest_unit.unwrap_or(LARGEST_UNIT));
     }
-    reuse::run(program);
-    keep::run(program);
+    common_subexpressions::run(program);
+    materialise::run(program);
     debug_assert_eq!(verify::program(program), Ok(()));
 }

@@ -1,17 +1,17 @@
 //! The IR as text, for `--emit=ir`.
 
-use std::fmt::{self, Write};
+use std::fmt;
+use std::fmt::Write;
 
-use jitawk_runtime::instance::builtins::Type;
-use jitawk_runtime::value::TextKind;
+use jitawk_vocabulary::{TextKind, Type};
 
-use crate::infer::Typing;
-use crate::{ConstantText, Exit, Function, Immediate, Inst, Op, Place, Program, Temp};
+use crate::analysis::types::flow::Typing;
+use crate::{ConstantText, Function, Immediate, Inst, Op, Place, Program, Temp, Terminator};
 
 fn immediate(value: Immediate) -> String {
     match value {
         Immediate::Number(bits) => f64::from_bits(bits).to_string(),
-        _ => value.value().kind().to_string(),
+        _ => value.kind().to_string(),
     }
 }
 
@@ -84,12 +84,14 @@ pub fn function(out: &mut impl Write, program: &Program, function: &Function, ty
                 (text, _) => writeln!(out, "    {text:<40} ; {}", type_of(each.result))?,
             }
         }
-        match block.exit {
-            Exit::Jump(target, None) => writeln!(out, "    jump b{}", target.0)?,
-            Exit::Jump(target, Some(argument)) => writeln!(out, "    jump b{}(t{})", target.0, argument.0)?,
-            Exit::Branch(condition, yes, no) => writeln!(out, "    branch t{}, b{}, b{}", condition.0, yes.0, no.0)?,
-            Exit::Return(value) => writeln!(out, "    return t{}", value.0)?,
-            Exit::Never => {}
+        match block.terminator {
+            Terminator::Jump(target, None) => writeln!(out, "    jump b{}", target.0)?,
+            Terminator::Jump(target, Some(argument)) => writeln!(out, "    jump b{}(t{})", target.0, argument.0)?,
+            Terminator::Branch(condition, yes, no) => {
+                writeln!(out, "    branch t{}, b{}, b{}", condition.0, yes.0, no.0)?
+            }
+            Terminator::Return(value) => writeln!(out, "    return t{}", value.0)?,
+            Terminator::Never => {}
         }
     }
     Ok(())

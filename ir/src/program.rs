@@ -2,13 +2,10 @@
 //!
 //! Invariant: a [`Program`] is plain data. It holds no address and nothing of a thread or a run.
 
+use jitawk_vocabulary::Relation;
+use jitawk_vocabulary::{Builtin, Type};
+use jitawk_vocabulary::{Immediate, Kinds, TextKind};
 use serde::{Deserialize, Serialize};
-
-use jitawk_runtime::instance::Sizes;
-use jitawk_runtime::instance::builtins::{Builtin, Type};
-use jitawk_runtime::text::Relation;
-use jitawk_runtime::value::word::Raw;
-use jitawk_runtime::value::{Kinds, TextKind, Val};
 
 macro_rules! indices {
     ($($(#[$doc:meta])* $name:ident;)*) => {$(
@@ -48,17 +45,23 @@ indices! {
     TextId;
 }
 
+impl From<jitawk_vocabulary::Special> for GlobalId {
+    fn from(special: jitawk_vocabulary::Special) -> GlobalId {
+        GlobalId(special as u32)
+    }
+}
+
 /// Where an instruction comes from.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug, Default, Serialize, Deserialize)]
-pub struct Spot {
+pub struct SourceLoc {
     /// In bytes from 1, counted through all the program's files. 0 is nowhere.
     pub offset: u32,
     /// If it has been inlined, the position of the call in [`Function::inlined_calls`].
     pub call: Option<u32>,
 }
 
-impl Spot {
-    pub const NONE: Spot = Spot { offset: 0, call: None };
+impl SourceLoc {
+    pub const NONE: SourceLoc = SourceLoc { offset: 0, call: None };
 }
 
 /// What an instruction loads from or stores to.
@@ -76,44 +79,6 @@ pub enum Arithmetic {
     Add,
     Subtract,
     Multiply,
-}
-
-/// A value that points to no memory.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug, Serialize, Deserialize)]
-pub enum Immediate {
-    /// The bits of a double, so that a NaN equals itself.
-    Number(u64),
-    Unset,
-    Untyped,
-}
-
-impl Immediate {
-    /// The value, which is good for ever.
-    #[inline]
-    pub fn value(self) -> Val<'static> {
-        match self {
-            Immediate::Number(bits) => Val::number(f64::from_bits(bits)),
-            Immediate::Unset => Val::UNSET,
-            Immediate::Untyped => Val::UNTYPED,
-        }
-    }
-
-    /// The value as a register holds it.
-    #[inline]
-    pub fn word(self) -> u64 {
-        self.value().word()
-    }
-
-    /// The value in a numeric context.
-    pub fn to_number(self) -> f64 {
-        self.value().as_number().unwrap_or(0.0)
-    }
-}
-
-impl From<f64> for Immediate {
-    fn from(number: f64) -> Immediate {
-        Immediate::Number(number.to_bits())
-    }
 }
 
 /// A string or a regex in the program's text, or the name of a variable. Each instance makes its own value of it.
@@ -166,12 +131,12 @@ pub enum Op {
 pub struct Inst {
     pub result: Temp,
     pub op: Op,
-    pub spot: Spot,
+    pub loc: SourceLoc,
 }
 
 /// How a block ends. A jump may carry a value for its target's parameter.
 #[derive(Clone, Copy, PartialEq, Debug, Default, Serialize, Deserialize)]
-pub enum Exit {
+pub enum Terminator {
     Jump(BlockId, Option<Temp>),
     Branch(Temp, BlockId, BlockId),
     Return(Temp),
@@ -185,7 +150,7 @@ pub enum Exit {
 pub struct Block {
     pub parameter: Option<Temp>,
     pub insts: Vec<Inst>,
-    pub exit: Exit,
+    pub terminator: Terminator,
     /// How many loops lie around it.
     pub depth: u32,
     /// The position in [`Function::loops`] of the loop or section that starts here.
@@ -200,7 +165,7 @@ pub struct Loop {
     pub end: BlockId,
     /// The position of the loop or section that is compiled for it: the outermost around it, which may be itself.
     pub outermost: u32,
-    pub spot: Spot,
+    pub loc: SourceLoc,
     pub is_section: bool,
 }
 
@@ -235,7 +200,7 @@ impl Variable {
 
     /// The kind of [`Variable::first_value`].
     pub fn first_kind(&self) -> Kinds {
-        self.first_value().value().kind()
+        self.first_value().kind()
     }
 }
 
@@ -243,14 +208,14 @@ impl Variable {
 #[derive(Clone, PartialEq, Debug, Default, Serialize, Deserialize)]
 pub struct Function {
     pub name: String,
-    pub spot: Spot,
+    pub loc: SourceLoc,
     /// The first so many locals.
     pub parameters: usize,
     pub locals: Vec<Variable>,
     pub blocks: Vec<Block>,
     pub types: Vec<Type>,
     pub loops: Vec<Loop>,
-    pub inlined_calls: Vec<Spot>,
+    pub inlined_calls: Vec<SourceLoc>,
 }
 
 /// The functions that hold the rules. The program's own functions come before them.
@@ -296,7 +261,7 @@ pub struct Program {
     pub rules: Rules,
     pub sites: usize,
     /// How many keys its look-ups keep.
-    pub kept_keys: usize,
+    pub inline_caches: usize,
     pub traits: Traits,
     pub notes: Vec<Note>,
     /// The first is the empty string.
@@ -312,11 +277,6 @@ impl Program {
     /// The id of each function in order, with no borrow of the program.
     pub fn function_ids(&self) -> impl Iterator<Item = FunctionId> + use<> {
         (0..self.functions.len()).map(FunctionId::new)
-    }
-
-    /// How many of each part its instances have.
-    pub fn sizes(&self) -> Sizes {
-        Sizes { globals: self.globals.len(), texts: self.texts.len(), sites: self.sites }
     }
 
     /// The constant that `id` stands for.
@@ -371,15 +331,15 @@ impl Function {
         Temp::new(self.types.len() - 1)
     }
 
-    /// Notes that the call at `spot` is being inlined, and gives what its instructions have for their [`Spot::call`].
-    pub fn add_inlined_call(&mut self, spot: Spot) -> Option<u32> {
-        self.inlined_calls.push(spot);
+    /// Notes that the call at `loc` is being inlined, and gives what its instructions have for their [`SourceLoc::call`].
+    pub fn add_inlined_call(&mut self, loc: SourceLoc) -> Option<u32> {
+        self.inlined_calls.push(loc);
         Some(self.inlined_calls.len() as u32 - 1)
     }
 
-    /// The inlined call that an instruction at `spot` lies within.
-    pub fn caller_of(&self, spot: Spot) -> Option<Spot> {
-        spot.call.map(|position| self.inlined_calls[position as usize])
+    /// The inlined call that an instruction at `loc` lies within.
+    pub fn caller_of(&self, loc: SourceLoc) -> Option<SourceLoc> {
+        loc.call.map(|position| self.inlined_calls[position as usize])
     }
 
     /// Adds a local after those that there are.
@@ -395,7 +355,7 @@ impl Function {
         let mut path = vec![entry];
         seen[entry.index()] = true;
         while let Some(&block) = path.last() {
-            match self.block(block).exit.successors().rev().find(|&next| !seen[next.index()] && within(next)) {
+            match self.block(block).terminator.successors().rev().find(|&next| !seen[next.index()] && within(next)) {
                 Some(next) => {
                     seen[next.index()] = true;
                     path.push(next);
@@ -453,15 +413,6 @@ impl Op {
         visit_operands!(self, &mut visit, iter_mut);
     }
 
-    /// Whether it may change a variable, an element, the record or a setting. Creating an element does not count.
-    pub fn may_write(&self) -> bool {
-        match self {
-            Op::Builtin(builtin, ..) => !builtin.effects().only_computes(),
-            Op::Call(..) => true,
-            _ => self.written_place().is_some(),
-        }
-    }
-
     /// The place that the operation reads or writes.
     pub fn place(&self) -> Option<Place> {
         match *self {
@@ -470,7 +421,8 @@ impl Op {
         }
     }
 
-    /// The place that it stores to, binds or vacates. What a call may assign is not counted.
+    /// The place that it stores to, binds or vacates. The [effect analysis](crate::analysis::effects) knows what else
+    /// it may write.
     pub fn written_place(&self) -> Option<Place> {
         match *self {
             Op::Store(place, _) | Op::Join(place, ..) => Some(place),
@@ -480,13 +432,22 @@ impl Op {
     }
 }
 
-impl Exit {
+impl Inst {
+    /// A copy with each operand replaced.
+    pub fn with_operands(&self, mut replace: impl FnMut(Temp) -> Temp) -> Inst {
+        let mut inst = self.clone();
+        inst.op.each_operand_mut(|operand| *operand = replace(*operand));
+        inst
+    }
+}
+
+impl Terminator {
     /// The blocks that may run next; for a branch, the true one first.
     pub fn successors(self) -> impl DoubleEndedIterator<Item = BlockId> {
         let blocks = match self {
-            Exit::Jump(target, _) => [Some(target), None],
-            Exit::Branch(_, yes, no) => [Some(yes), Some(no)],
-            Exit::Return(_) | Exit::Never => [None, None],
+            Terminator::Jump(target, _) => [Some(target), None],
+            Terminator::Branch(_, yes, no) => [Some(yes), Some(no)],
+            Terminator::Return(_) | Terminator::Never => [None, None],
         };
         blocks.into_iter().flatten()
     }
@@ -494,19 +455,25 @@ impl Exit {
     /// The temporary that it passes on, tests or returns.
     pub fn operand(self) -> Option<Temp> {
         match self {
-            Exit::Jump(_, argument) => argument,
-            Exit::Branch(temp, ..) | Exit::Return(temp) => Some(temp),
-            Exit::Never => None,
+            Terminator::Jump(_, argument) => argument,
+            Terminator::Branch(temp, ..) | Terminator::Return(temp) => Some(temp),
+            Terminator::Never => None,
         }
     }
 
+    /// A copy with its operand replaced, if it has one.
+    pub fn with_operand(self, replace: impl FnOnce(Temp) -> Temp) -> Terminator {
+        let operand = self.operand().map(replace);
+        self.map(|target| target, |old| operand.unwrap_or(old))
+    }
+
     /// The same exit with its blocks and its temporary renamed.
-    pub fn map(self, block: impl Fn(BlockId) -> BlockId, temp: impl Fn(Temp) -> Temp) -> Exit {
+    pub fn map(self, block: impl Fn(BlockId) -> BlockId, temp: impl Fn(Temp) -> Temp) -> Terminator {
         match self {
-            Exit::Jump(target, argument) => Exit::Jump(block(target), argument.map(temp)),
-            Exit::Branch(condition, yes, no) => Exit::Branch(temp(condition), block(yes), block(no)),
-            Exit::Return(value) => Exit::Return(temp(value)),
-            Exit::Never => Exit::Never,
+            Terminator::Jump(target, argument) => Terminator::Jump(block(target), argument.map(temp)),
+            Terminator::Branch(condition, yes, no) => Terminator::Branch(temp(condition), block(yes), block(no)),
+            Terminator::Return(value) => Terminator::Return(temp(value)),
+            Terminator::Never => Terminator::Never,
         }
     }
 }

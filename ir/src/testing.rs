@@ -3,15 +3,12 @@
 //! It takes only the instructions that tests need, with temporaries and blocks numbered in order. A name that is no
 //! parameter is a global. It panics on anything else.
 
-use jitawk_runtime::instance::builtins::{Builtin, Type};
-use jitawk_runtime::instance::variables::Special;
-use jitawk_runtime::text::Relation;
-use jitawk_runtime::value::{Kinds, TextKind};
+use jitawk_vocabulary::{Builtin, Kinds, Relation, Special, TextKind, Type};
 
-use crate::infer::{Start, Summary};
+use crate::analysis::types::{Start, Summary};
 use crate::{
-    Arithmetic, Block, BlockId, ConstantText, Exit, Function, FunctionId, GlobalId, Inst, LocalId, Op, Place, Program,
-    Site, Spot, Temp, TextId, Variable, print,
+    Arithmetic, Block, BlockId, ConstantText, Function, FunctionId, GlobalId, Inst, LocalId, Op, Place, Program, Site,
+    SourceLoc, Temp, Terminator, TextId, Variable, print,
 };
 
 fn variable(name: &str) -> Variable {
@@ -52,19 +49,25 @@ pub fn read(text: &str) -> Program {
 }
 
 fn read_line(program: &mut Program, function: &mut Function, words: &[&str]) {
-    let exit = match *words {
+    let terminator = match *words {
         [label] if label.ends_with(':') => return function.blocks.push(Block::default()),
-        ["jump", target] => Exit::Jump(block(target), None),
-        ["branch", condition, yes, no] => Exit::Branch(temp(condition), block(yes), block(no)),
-        ["return", value] => Exit::Return(temp(value)),
+        [_, parameter, _, ":"] => {
+            let parameter =
+                Some(function.new_temp(Type::Scalar)).filter(|&made| made == temp(parameter.trim_end_matches(':')));
+            return function.blocks.push(Block { parameter, ..Block::default() });
+        }
+        ["jump", target] => Terminator::Jump(block(target), None),
+        ["jump", target, argument] => Terminator::Jump(block(target), Some(temp(argument))),
+        ["branch", condition, yes, no] => Terminator::Branch(temp(condition), block(yes), block(no)),
+        ["return", value] => Terminator::Return(temp(value)),
         _ => {
             let (op, of) = read_op(program, function, if words.get(1) == Some(&"=") { &words[2..] } else { words });
             let result = function.new_temp(of);
             assert!(of == Type::Nothing || result == temp(words[0]), "{words:?} should define t{}", result.0);
-            return function.blocks.last_mut().unwrap().insts.push(Inst { result, op, spot: Spot::NONE });
+            return function.blocks.last_mut().unwrap().insts.push(Inst { result, op, loc: SourceLoc::NONE });
         }
     };
-    function.blocks.last_mut().unwrap().exit = exit;
+    function.blocks.last_mut().unwrap().terminator = terminator;
 }
 
 fn read_op(program: &mut Program, function: &Function, words: &[&str]) -> (Op, Type) {

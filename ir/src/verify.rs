@@ -1,14 +1,15 @@
 //! Checks the rules that the interpreter and the compiler rely on for memory safety.
 
-use jitawk_runtime::instance::builtins::Type;
+use jitawk_vocabulary::Type;
 
-use crate::lives::Lives;
-use crate::{BlockId, Exit, Function, Op, Place, Program, Temp, accepts, keep};
+use crate::analysis::borrows;
+use crate::analysis::liveness::Liveness;
+use crate::{BlockId, Function, Op, Place, Program, Temp, Terminator, accepts};
 
 /// Checks a program as lowering and the passes leave it.
 pub fn program(program: &Program) -> Result<(), String> {
     program.functions.iter().try_for_each(|body| function(program, body).and_then(|()| check_handovers(body)))?;
-    match keep::first_endangered(program) {
+    match borrows::first_endangered(program) {
         Some((body, temp)) => Err(format!("{}: t{} may be used after its source changes", body.name, temp.0)),
         None => Ok(()),
     }
@@ -48,13 +49,15 @@ pub fn function(program: &Program, function: &Function) -> Result<(), String> {
             outcome.and_then(|()| define(&mut homes, inst.result))?;
         }
         let parameters =
-            block.exit.successors().filter_map(|target| function.block(target).parameter).collect::<Vec<_>>();
-        match (block.exit, &parameters[..]) {
-            (Exit::Jump(_, Some(argument)), [parameter]) => check(&homes, argument, function.types[parameter.index()])?,
-            (Exit::Branch(condition, ..), []) => check(&homes, condition, Type::Bool)?,
-            (Exit::Return(value), []) => check(&homes, value, Type::Scalar)?,
-            (Exit::Jump(_, None) | Exit::Never, []) => {}
-            _ => return Err(problem(id, "its exit does not fit the next block's parameter".to_owned())),
+            block.terminator.successors().filter_map(|target| function.block(target).parameter).collect::<Vec<_>>();
+        match (block.terminator, &parameters[..]) {
+            (Terminator::Jump(_, Some(argument)), [parameter]) => {
+                check(&homes, argument, function.types[parameter.index()])?
+            }
+            (Terminator::Branch(condition, ..), []) => check(&homes, condition, Type::Bool)?,
+            (Terminator::Return(value), []) => check(&homes, value, Type::Scalar)?,
+            (Terminator::Jump(_, None) | Terminator::Never, []) => {}
+            _ => return Err(problem(id, "its terminator does not fit the next block's parameter".to_owned())),
         }
     }
     Ok(())
@@ -62,9 +65,9 @@ pub fn function(program: &Program, function: &Function) -> Result<(), String> {
 
 /// Compiled code may take over or hand back wherever a loop or a section starts or ends, with no temporaries.
 fn check_handovers(function: &Function) -> Result<(), String> {
-    let lives = Lives::of(function);
-    match function.loops.iter().flat_map(|found| [found.header, found.end]).find(|&block| !lives.is_free_at(block)) {
-        Some(block) => Err(format!("{}, b{}: a temporary lives across the edge of a loop", function.name, block.0)),
+    let liveness = Liveness::of(function);
+    match function.loops.iter().flat_map(|found| [found.header, found.end]).find(|&block| !liveness.is_free_at(block)) {
+        Some(block) => Err(format!("{}, b{}: a temporary liveness across the edge of a loop", function.name, block.0)),
         None => Ok(()),
     }
 }
@@ -109,7 +112,7 @@ fn immediate_dominators(function: &Function, order: &[BlockId]) -> Vec<Option<Bl
     let mut changed = true;
     while std::mem::take(&mut changed) {
         for &block in order {
-            for next in function.block(block).exit.successors() {
+            for next in function.block(block).terminator.successors() {
                 let (mut left, mut right) = (block, dominators[next.index()].unwrap_or(block));
                 while left != right {
                     let later = if rank[left.index()] > rank[right.index()] { &mut left } else { &mut right };
@@ -124,8 +127,8 @@ fn immediate_dominators(function: &Function, order: &[BlockId]) -> Vec<Option<Bl
 
 #[cfg(test)]
 mod tests {
-    use jitawk_runtime::instance::builtins::Builtin;
-    use jitawk_runtime::instance::variables::Special;
+    use jitawk_vocabulary::Builtin;
+    use jitawk_vocabulary::Special;
 
     use super::*;
     use crate::{Builder, Variable};
@@ -155,7 +158,7 @@ mod tests {
     fn rejects_a_use_that_one_path_does_not_define() {
         let wrong = built(|builder| {
             let (flag, then, after) = (builder.flag(true), builder.new_block(), builder.new_block());
-            builder.end_block(Exit::Branch(flag, then, after), then);
+            builder.end_block(Terminator::Branch(flag, then, after), then);
             let one = builder.immediate(1.0);
             builder.fall_into(after);
             builder.push(Op::Negate(one), Type::Number);
@@ -172,7 +175,7 @@ mod tests {
             builder.call(Builtin::Concat, &[field, one]);
         });
         assert!(program(&risky).unwrap_err().contains("after its source changes"));
-        keep::run(&mut risky);
+        crate::passes::materialise::run(&mut risky);
         assert_eq!(program(&risky), Ok(()));
         assert_eq!(risky.functions[0].locals.len(), 1);
     }

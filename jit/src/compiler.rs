@@ -3,20 +3,21 @@
 use std::mem::ManuallyDrop;
 
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::settings::{self, Configurable};
+use cranelift_codegen::settings;
+use cranelift_codegen::settings::Configurable;
 use cranelift_frontend::FunctionBuilderContext;
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module};
-use jitawk_ir::counters::Counters;
-use jitawk_ir::infer::Summary;
-use jitawk_ir::{BlockId, FunctionId, Op, Program, inline, verify};
-use jitawk_runtime::instance::RunOptions;
+use jitawk_ir::analysis::induction::InductionVariables;
+use jitawk_ir::passes::inline;
+use jitawk_ir::{BlockId, FunctionId, Op, Program, verify};
+use jitawk_runtime::state::options::RunOptions;
 use jitawk_runtime::system::process;
-use jitawk_runtime::value::Kinds;
 
-use crate::glue::{self, Shape};
-use crate::translate::{self, Work};
-use crate::{Code, Unit};
+use crate::glue::CallSignature;
+use crate::knowledge::{Knowledge, Warmth};
+use crate::translate::Work;
+use crate::{Code, Unit, glue, translate};
 
 /// The settings of a run that its machine code takes for granted.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -42,28 +43,6 @@ impl Modes {
             is_cancellable: options.surroundings.cancellation.is_some(),
         }
     }
-}
-
-/// What the compiler knows of the program and of the run so far.
-#[derive(Clone, Copy)]
-pub struct Knowledge<'a> {
-    pub program: &'a Program,
-    pub summary: &'a Summary,
-    /// What each global holds at this moment.
-    pub now: &'a [Kinds],
-    pub modes: Modes,
-    /// How much each function has run.
-    pub warmth: &'a [Warmth],
-}
-
-/// How much a function has run, which decides what its caller's compilation does with it.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Warmth {
-    Cold,
-    /// It is inlined if it is small.
-    HasRun,
-    /// It is compiled too.
-    Warm,
 }
 
 /// Text kept for `--emit`.
@@ -164,7 +143,7 @@ impl Compiler {
             if self.targets[id.index()].is_some() {
                 return Ok(());
             }
-            let signature = Shape::of(context.summary, id).signature(&self.module);
+            let signature = CallSignature::of(context.summary, id).signature(&self.module);
             let declared = self.module.declare_anonymous_function(&signature).map_err(|error| error.to_string())?;
             self.targets[id.index()] = Some(declared);
         }
@@ -202,20 +181,21 @@ impl Compiler {
             Unit::Function(_) => context.summary.analyse(context.program, id, &function, context.now),
             Unit::Loop(..) => context.summary.analyse_from(context.program, id, &function, context.now, entry),
         };
-        let counters = Counters::find(&function, &order, |op, global| context.summary.may_assign(op, global));
+        let induction_variables =
+            InductionVariables::find(&function, &order, |op, global| context.summary.may_assign(op, global));
         let job = Work {
             context,
             unit,
             function: &function,
             typing: &typing,
-            counters: &counters,
+            induction_variables: &induction_variables,
             order: &order,
             targets: &self.targets,
             cold_call: self.cold_call,
         };
         let shape = match unit {
-            Unit::Function(_) => Shape::of(context.summary, id),
-            Unit::Loop(..) => Shape { parameters: vec![I64], result: I64 },
+            Unit::Function(_) => CallSignature::of(context.summary, id),
+            Unit::Loop(..) => CallSignature { parameters: vec![I64], result: I64 },
         };
         self.context.func.signature = shape.signature(&self.module);
         translate::run(job, &mut self.module, &mut self.context.func, &mut self.builder);

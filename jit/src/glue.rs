@@ -7,7 +7,7 @@ use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
 use jitawk_ir::FunctionId;
-use jitawk_ir::infer::Summary;
+use jitawk_ir::analysis::types::Summary;
 use jitawk_runtime::value::Kinds;
 
 /// The flags of a load or store that is aligned and cannot trap.
@@ -19,16 +19,16 @@ pub fn class_of(kinds: Kinds) -> Type {
 }
 
 /// The signature of a function whose first parameter is the runtime.
-pub struct Shape {
+pub struct CallSignature {
     pub parameters: Vec<Type>,
     pub result: Type,
 }
 
-impl Shape {
+impl CallSignature {
     /// The shape that follows from the kinds inferred for the parameters and the result of `function`.
-    pub fn of(summary: &Summary, function: FunctionId) -> Shape {
+    pub fn of(summary: &Summary, function: FunctionId) -> CallSignature {
         let parameters = summary.parameters[function.index()].iter().copied().map(class_of).collect();
-        Shape { parameters, result: class_of(summary.returns[function.index()]) }
+        CallSignature { parameters, result: class_of(summary.returns[function.index()]) }
     }
 
     /// Cranelift's signature for it, with the runtime's address as the first parameter.
@@ -57,7 +57,7 @@ pub fn cold_call(module: &JITModule, function: &mut Function, context: &mut Func
         Signature { params: vec![AbiParam::new(I64); 3], returns: Vec::new(), call_conv: CallConv::PreserveAll };
     let mut builder = FunctionBuilder::new(function, context);
     let given = begin(&mut builder);
-    let signature = builder.import_signature(Shape { parameters: vec![I64], result: I64 }.signature(module));
+    let signature = builder.import_signature(CallSignature { parameters: vec![I64], result: I64 }.signature(module));
     let call = builder.ins().call_indirect(signature, given[1], &[given[0], given[2]]);
     let result = builder.inst_results(call)[0];
     builder.ins().store(TRUSTED, result, given[2], 0);
@@ -71,9 +71,9 @@ pub fn entry(
     function: &mut Function,
     context: &mut FunctionBuilderContext,
     target: FuncId,
-    shape: &Shape,
+    shape: &CallSignature,
 ) {
-    function.signature = Shape { parameters: vec![I64], result: I64 }.signature(module);
+    function.signature = CallSignature { parameters: vec![I64], result: I64 }.signature(module);
     let target = module.declare_func_in_func(target, function);
     let mut builder = FunctionBuilder::new(function, context);
     let given = begin(&mut builder);

@@ -5,15 +5,18 @@
 
 mod compiler;
 mod glue;
-mod translate;
+pub mod knowledge;
+pub mod translate;
 
-pub use compiler::{Compiler, Knowledge, Listing, Modes, Warmth};
 use std::cell::Cell;
 
 use jitawk_ir::{BlockId, FunctionId, LoopEnd};
 use jitawk_runtime::value::Val;
 use jitawk_runtime::value::word::Raw;
 use jitawk_runtime::{Result, Runtime};
+
+pub use crate::compiler::{Compiler, Listing, Modes};
+pub use crate::knowledge::{Knowledge, Warmth};
 
 /// A piece of the program that is compiled as one.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]

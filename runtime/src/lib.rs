@@ -1,12 +1,18 @@
 //! The run-time library of jitawk. It knows no syntax and no IR, and its Rust API is internal to jitawk.
 //!
-//! Each layer imports only those before it: [`system`], [`value`], [`text`], [`io`] and [`instance`]. Both tiers
-//! reach it through [`instance::builtins`]. Machine code also reads and writes the fields that
-//! [`instance::layout`] lists, and calls [`system::scan::kernel`] to split a record.
+//! Each layer imports only those before it: [`system`], [`value`], [`text`], [`io`], [`state`], [`operations`],
+//! [`instance`], [`streams`], [`extensions`] and [`builtins`]. Both tiers reach the runtime through the builtins. Machine
+//! code also reads and writes the fields that [`instance::layout`] lists, and calls [`system::scan::kernel`] to split a
+//! record.
 
+pub mod builtins;
 pub mod error;
+pub mod extensions;
 pub mod instance;
 pub mod io;
+pub mod operations;
+pub mod state;
+pub mod streams;
 pub mod system;
 pub mod text;
 pub mod value;

@@ -4,13 +4,13 @@
 //! would. The option is ours only if the second reading is sure to fail: the script cannot see `ARGV`, and so would
 //! try to read a file named `--json`, which does not exist.
 
-use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::system::{files, os_text};
+use jitawk_vocabulary::Special;
 
-use crate::session;
 use crate::settings::Settings;
+use crate::syntax::ReadFiles;
 use crate::syntax::ast::{Program, StmtKind, When};
-use crate::syntax::{self, ReadFiles};
+use crate::{session, syntax};
 
 /// Chooses between the `plain` reading of the command line, and the `extended` one in which more words are options.
 /// Also gives the program files that it has read to decide.

@@ -14,10 +14,9 @@ use std::ffi::OsString;
 use std::io::IsTerminal;
 
 use jitawk_runtime::error::{describe, show};
-use jitawk_runtime::instance::persistent::PERSIST_VARIABLE;
-use jitawk_runtime::instance::streams::split_assignment;
-use jitawk_runtime::instance::table::HeaderLine;
 use jitawk_runtime::io::filters::encoding_named;
+use jitawk_runtime::state::options::{HeaderLine, PERSIST_VARIABLE};
+use jitawk_runtime::state::variables::operands::split_assignment;
 use jitawk_runtime::system::Locale;
 use jitawk_runtime::text::escape;
 use jitawk_runtime::text::regex::Regex;
@@ -28,6 +27,7 @@ use crate::status;
 use crate::syntax::Input;
 use crate::tools::lint::Lint;
 use options::{Entry, Flag};
+
 pub use run::main;
 
 enum Request {

@@ -3,13 +3,14 @@
 //! Invariant: the bar is not on the screen while anything else is written there, nor after an unfinished line.
 
 use std::fs::File;
-use std::io::{self, IsTerminal, Write};
+use std::io;
+use std::io::{IsTerminal, Write};
 use std::os::fd::AsFd;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use jitawk_runtime::instance::streams::names_file;
+use jitawk_runtime::state::variables::operands::names_file;
 use jitawk_runtime::system::{files, os_text};
 
 use crate::engine::Outline;

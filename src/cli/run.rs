@@ -3,25 +3,26 @@
 use std::io::IsTerminal;
 use std::sync::Arc;
 
+use jitawk_runtime::extensions::foreign::loading;
+use jitawk_runtime::operations::persistent;
 use jitawk_runtime::{Result, Runtime, Stop, fatal};
 
 use super::progress::Bar;
 use super::warnings::{advise, report_lint};
 use super::{Request, help, later_options, slips};
-use crate::console::{self, announce_file, answer, complain, write_file};
-use crate::debugger;
+use crate::console::{announce_file, answer, complain, write_file};
 use crate::engine::profiler::Profiler;
 use crate::library::{Attendant, Program};
 use crate::parallel::Driver;
 use crate::persist::Store;
-use crate::session::{self, Compiled, Parsed, Session};
+use crate::session::{Compiled, Parsed, Session};
 use crate::settings::Settings;
-use crate::stack::{self, Stack};
+use crate::stack::Stack;
 use crate::standalone::Payload;
-use crate::status;
 use crate::syntax::{Context, Diagnostic, Level, ReadFiles, Sources, Span, ast};
+use crate::tools::pretty;
 use crate::tools::timing::Sampler;
-use crate::tools::{self, pretty};
+use crate::{console, debugger, session, stack, status, tools};
 
 /// Runs a command line, whose first word is the command's name, and returns the exit status. The run owns the
 /// process. With `ends_process`, its memory is left for the system to take back.
@@ -153,14 +154,14 @@ struct Tools<'a> {
 
 impl Attendant for Tools<'_> {
     fn restore(&self, rt: &mut Runtime) -> Result<()> {
-        self.store.as_ref().map_or(Ok(()), |store| rt.restore_variables(&store.memory))
+        self.store.as_ref().map_or(Ok(()), |store| persistent::restore_variables(&mut rt.vars, &store.memory))
     }
 
     fn begin(&mut self, Session { engine, rt, .. }: &mut Session) -> Result<bool> {
         let Program { compiled, settings } = self.program;
         let sources = &compiled.executable.sources;
         if settings.shows_versions {
-            let versions: String = rt.library_versions().iter().map(|version| format!("{version}\n")).collect();
+            let versions: String = loading::library_versions(rt).iter().map(|version| format!("{version}\n")).collect();
             rt.exit_status = answer(help::version() + &versions);
             return Ok(false);
         }
@@ -173,15 +174,15 @@ impl Attendant for Tools<'_> {
             store.check_saving(rt, &engine.program, &compiled.written.functions, sources)?;
         }
         if let Some(bar) = self.bar.clone() {
-            rt.options.reading.meter = Some(Arc::new(move |bytes: usize| bar.advance(bytes)));
+            rt.input.meter = Some(Arc::new(move |bytes: usize| bar.advance(bytes)));
             if std::io::stdout().is_terminal() {
-                rt.unbuffer_output();
+                rt.output.unbuffer_output();
             }
         }
         if let Some(file) = &settings.profile {
             let profiler =
                 engine.profiler.get_or_init(|| Profiler::new(file, &compiled.written, sources, settings.csv));
-            rt.profile = Some(Arc::clone(&profiler.profile));
+            rt.tools.profile = Some(Arc::clone(&profiler.profile));
             self.profiler = Some(Arc::clone(profiler));
             if self.ends_process {
                 profiler.listen()?;
@@ -194,7 +195,7 @@ impl Attendant for Tools<'_> {
             for (position, note) in engine.program.notes.iter().enumerate() {
                 let span = Span { start: note.text.start, end: note.text.end };
                 if warnings.iter().any(|warning| warning.span == Some(span)) {
-                    rt.pass_note(position);
+                    rt.output.pass_note(position);
                 }
             }
         }

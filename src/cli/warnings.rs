@@ -1,14 +1,14 @@
 //! Shows the warnings that need no run: those that `--lint` asks for, and those that a terminal gets unasked.
 
-use jitawk_ir::infer::{Start, Summary};
+use jitawk_ir::analysis::types::{Start, Summary};
 use jitawk_runtime::{Result, fatal};
 
 use super::slips;
 use crate::console::complain;
 use crate::settings::Settings;
 use crate::syntax::{Diagnostic, Sources, ast};
-use crate::tools::lint::{self, Lint};
-use crate::tools::mistakes;
+use crate::tools::lint::Lint;
+use crate::tools::{lint, mistakes};
 
 /// Tells someone at a terminal what cannot have been meant. Under `--lint`, the mistakes come with the other warnings.
 pub fn advise(tree: &ast::Program, sources: &Sources, settings: &Settings) {

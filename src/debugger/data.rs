@@ -3,16 +3,18 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
+use jitawk_runtime::builtins::tables;
 use jitawk_runtime::error::lossy;
-use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::operations::field_count;
 use jitawk_runtime::value::{Buffer, Scratch, Unpacked, Val, Value};
 use jitawk_runtime::{Runtime, Stop};
+use jitawk_vocabulary::Special;
 
-use super::points::chosen;
-use super::words::Words;
+use super::words::{Words, chosen};
 use super::{Answer, Debugger, Live, say};
 use crate::console::answer;
-use crate::tools::{self, quoted};
+use crate::tools;
+use crate::tools::quoted;
 
 #[derive(Clone, PartialEq)]
 enum Root {
@@ -87,7 +89,7 @@ fn no_symbol(name: &str) -> String {
 fn print_elements(rt: &Runtime, label: String, array: Val) {
     let mut unvisited = vec![(label, array)];
     while let Some((label, value)) = unvisited.pop() {
-        match rt.elements(value) {
+        match rt.vars.elements(value) {
             None => say(format_args!("{label} = {}", describe_value(rt, value))),
             Some(array) if array.is_empty() => say(format_args!("array `{label}' is empty")),
             Some(array) => {
@@ -149,12 +151,14 @@ impl Debugger {
     fn read(&self, live: &mut Live<'_>, item: &Item) -> Answer<Value> {
         let mut value = match item.root {
             Root::Field(number) => {
-                return live.rt.copy_of_field(number).ok_or_else(|| format!("{item} = uninitialized field"));
+                return tables::copy_of_field(live.rt, number).ok_or_else(|| format!("{item} = uninitialized field"));
             }
-            Root::Column(ref name) => live.rt.copy_of_named(name).map_err(|stop| match stop {
-                Stop::Fatal(message) => message,
-                _ => format!("{item} cannot be read"),
-            })?,
+            Root::Column(ref name) => {
+                jitawk_runtime::builtins::tables::copy_of_named(live.rt, name).map_err(|stop| match stop {
+                    Stop::Fatal(message) => message,
+                    _ => format!("{item} cannot be read"),
+                })?
+            }
             Root::Parameter(call, index) => {
                 let copy = self.calls.with_parameter(live, call, index, |slot| Value::new(slot.get()));
                 copy.ok_or_else(|| no_symbol(&item.name))?
@@ -162,14 +166,14 @@ impl Debugger {
             Root::Global => {
                 let index = self.global(&item.name).ok_or_else(|| no_symbol(&item.name))?;
                 if index == Special::Nf as usize {
-                    live.rt.update_field_count();
+                    field_count::update_field_count(&mut live.rt.vars, &mut live.rt.input, &mut live.rt.output);
                 }
-                Value::new(live.rt.globals[index].get())
+                Value::new(live.rt.vars.globals[index].get())
             }
         };
         for (depth, subscript) in item.subscripts.iter().enumerate() {
             let outer = || Item { subscripts: item.subscripts[..depth].to_vec(), ..item.clone() };
-            let array = live.rt.elements(value.get()).ok_or_else(|| format!("`{}' is not an array", outer()))?;
+            let array = live.rt.vars.elements(value.get()).ok_or_else(|| format!("`{}' is not an array", outer()))?;
             let missing = || format!("subscript \"{}\" is not in array `{}'", lossy(subscript), outer());
             value = Value::new(array.get_named(subscript).ok_or_else(missing)?);
         }
@@ -220,7 +224,7 @@ impl Debugger {
 
     pub(super) fn printf(&mut self, live: &mut Live<'_>, words: &mut Words<'_>) -> Answer {
         let text = self.evaluate(live, &[], format!("return sprintf({})", words.rest()).as_bytes())?;
-        answer(&*live.rt.to_text(text.get(), &mut Scratch::default()));
+        answer(&*live.rt.vars.to_text(text.get(), &mut Scratch::default()));
         Ok(())
     }
 

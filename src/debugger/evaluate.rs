@@ -18,9 +18,9 @@ use crate::console::complain;
 use crate::engine::Engine;
 use crate::interp::{Dispatch, Interpreter};
 use crate::library::Program;
-use crate::lower;
-use crate::session::{self, SPARE};
-use crate::syntax::{self, ast};
+use crate::session::SPARE;
+use crate::syntax::ast;
+use crate::{lower, session, syntax};
 
 /// A text that is ready to run in the present instance.
 struct Snippet {
@@ -67,8 +67,11 @@ impl Evaluator {
         let features = lower::Features { lint: false, ..program.compiled.features };
         let code = lower::one_more_function(&tree, &function, &self.context.sources, features, self.used.clone());
         let code = code.map_err(|error| error.message)?;
-        let room = program.compiled.executable.program.sizes();
-        if code.globals.len() > room.globals || code.texts.len() > room.texts || code.sites > room.sites {
+        let room = program.compiled.executable.sizes;
+        if code.globals.len() > program.compiled.executable.program.globals.len()
+            || code.texts.len() > room.texts
+            || code.sites > room.sites
+        {
             return Err("too much has been evaluated in this run; `run' starts afresh".to_owned());
         }
         for (index, text) in code.texts.iter().enumerate().skip(self.used.texts.len()) {
@@ -148,7 +151,7 @@ impl Debugger {
             let copy = |index| snippet.interpreter.with_parameter(id, 0, index, |slot| Value::new(slot.get()));
             after.extend((0..shared.len()).filter_map(copy));
         };
-        let (spot, status) = (live.rt.spot, live.rt.exit_status);
+        let (loc, status) = (live.rt.output.loc, live.rt.exit_status);
         let arguments: Vec<Val> = before.iter().map(Value::get).collect();
         let evaluation = Evaluation { engine: live.engine, code: &snippet.code };
         let outcome = snippet.interpreter.call(&evaluation, live.rt, id, &arguments, collect).map(Value::new);
@@ -158,10 +161,10 @@ impl Debugger {
                 self.evaluator.replaced.push(old);
             }
         }
-        live.rt.spot = spot;
+        live.rt.output.loc = loc;
         live.rt.exit_status = status;
-        live.rt.trail = Default::default();
-        live.rt.flush_before_message();
+        live.rt.output.trail = Default::default();
+        live.rt.output.flush_before_message();
         Ok(outcome)
     }
 

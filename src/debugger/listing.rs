@@ -63,7 +63,7 @@ impl Debugger {
         let named = &self.code().functions[..self.code().named_functions];
         let position = named.iter().position(|function| function.name == name.strip_prefix("awk::").unwrap_or(name));
         let position = position.ok_or_else(|| format!("no such function - `{name}'"))?;
-        Ok((self.sources().line_at(named[position].spot.offset), Some(FunctionId::new(position))))
+        Ok((self.sources().line_at(named[position].loc.offset), Some(FunctionId::new(position))))
     }
 
     fn show_line(&self, line: u32, mark: &str) {
@@ -111,7 +111,7 @@ impl Debugger {
         }
         let running = self.calls.frames.last().map(|&frame| self.line_of(frame));
         for line in lines.clone() {
-            let has_breakpoint = self.points.breakpoints().any(|(_, at)| self.sources().line_at(at.spot) == line);
+            let has_breakpoint = self.points.breakpoints().any(|(_, at)| self.sources().line_at(at.loc) == line);
             let mark = [if has_breakpoint { ":b" } else { "  " }, if running == Some(line) { "=>" } else { "" }];
             self.show_line(line, &mark.concat());
         }
@@ -186,7 +186,7 @@ impl Debugger {
         let mut functions: Vec<FunctionId> = self.code().function_ids().take(self.code().named_functions).collect();
         functions.sort_by_key(|&id| &self.code().function(id).name);
         for id in functions {
-            let line = self.sources().line_at(self.code().function(id).spot.offset);
+            let line = self.sources().line_at(self.code().function(id).loc.offset);
             say(format_args!("{} in {}", self.signature(id), self.describe_line(line)));
         }
     }

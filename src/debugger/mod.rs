@@ -20,17 +20,18 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use jitawk_runtime::operations::persistent;
 use jitawk_runtime::{Runtime, Stop};
 
-use crate::console::{self, answer, complain};
+use crate::console::{answer, complain};
 use crate::engine::Engine;
 use crate::library::{Attendant, Program};
 use crate::parallel::Driver;
 use crate::persist::Store;
 use crate::session::Session;
 use crate::stack::Stack;
-use crate::status;
 use crate::syntax::Sources;
+use crate::{console, status};
 use input::Input;
 use motion::Motion;
 
@@ -119,7 +120,7 @@ struct Attempt<'a> {
 impl Attendant for Attempt<'_> {
     fn restore(&self, rt: &mut Runtime) -> jitawk_runtime::Result<()> {
         self.debugger.0.borrow_mut().departure.take_if(|departure| *departure == Departure::Restart { runs: false });
-        self.store.map_or(Ok(()), |store| rt.restore_variables(&store.memory))
+        self.store.map_or(Ok(()), |store| persistent::restore_variables(&mut rt.vars, &store.memory))
     }
 
     fn begin(&mut self, Session { engine, rt, .. }: &mut Session) -> jitawk_runtime::Result<bool> {

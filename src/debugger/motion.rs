@@ -51,7 +51,7 @@ impl Motion {
             }
             Motion::Until { depth, .. } if frame.depth < *depth => true,
             Motion::Until { .. } if follows_call => false,
-            Motion::Until { goal: Some(goal), .. } => frame.spot == *goal,
+            Motion::Until { goal: Some(goal), .. } => frame.loc == *goal,
             Motion::Until { goal: None, line, depth } => frame.depth == *depth && now > *line,
             Motion::Continue | Motion::Instructions { .. } | Motion::Finish { .. } => false,
         }
@@ -112,7 +112,7 @@ impl Debugger {
 
     pub(super) fn until(&mut self, _: &mut Live<'_>, words: &mut Words<'_>) -> Answer {
         let frame = self.calls.selected_frame()?;
-        let goal = if words.is_empty() { None } else { Some(self.location(words)?.spot) };
+        let goal = if words.is_empty() { None } else { Some(self.location(words)?.loc) };
         words.end()?;
         self.resume(Motion::Until { goal, line: self.line_of(frame), depth: frame.depth })
     }

@@ -107,6 +107,7 @@ impl Debugger {
         let name = &self.options.output;
         let file = (name != STANDARD_OUTPUT).then(|| files::create(os_text(name), false)).transpose();
         live.rt
+            .output
             .divert_output(file.map_err(|error| format!("cannot write to `{}': {}", lossy(name), describe(&error)))?);
         Ok(())
     }

@@ -1,21 +1,19 @@
 //! Breakpoints and watchpoints, which share their numbers, their conditions and their lists of commands.
 
 use std::collections::{BTreeMap, HashSet};
-use std::ops::RangeInclusive;
 
 use jitawk_ir::{FunctionId, Op};
 use jitawk_runtime::error::show;
-use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_vocabulary::Builtin;
 
 use super::data::Item;
-use super::watcher::Cause;
-use super::words::Words;
+use super::words::{Words, chosen};
 use super::{Answer, Debugger, Live, say};
 
 /// Where the program can stop.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Location {
-    pub spot: u32,
+pub struct StopPoint {
+    pub loc: u32,
     /// Whether it counts only as the first statement of a call.
     is_entry: bool,
 }
@@ -30,7 +28,7 @@ enum Disposition {
 
 enum Trigger {
     Break {
-        location: Location,
+        location: StopPoint,
         disposition: Disposition,
     },
     /// With how the item has read last.
@@ -55,7 +53,7 @@ pub struct Points {
     last_number: usize,
     /// The breakpoint at which the program stands.
     pub present: Option<usize>,
-    /// The spot of each statement, pattern and condition, with its function.
+    /// The source location of each statement, pattern and condition, with its function.
     pauses: BTreeMap<u32, FunctionId>,
 }
 
@@ -68,7 +66,7 @@ impl Points {
             for inst in function.insts() {
                 if matches!(&inst.op, Op::Builtin(Builtin::Pause, _, follows_call) if falses.contains(&follows_call[0]))
                 {
-                    pauses.insert(inst.spot.offset, id);
+                    pauses.insert(inst.loc.offset, id);
                 }
             }
         }
@@ -87,7 +85,7 @@ impl Points {
     }
 
     /// Each breakpoint's number and place.
-    pub fn breakpoints(&self) -> impl Iterator<Item = (usize, Location)> {
+    pub fn breakpoints(&self) -> impl Iterator<Item = (usize, StopPoint)> {
         self.by_number.iter().filter_map(|(&number, point)| match point.trigger {
             Trigger::Break { location, .. } => Some((number, location)),
             Trigger::Watch { .. } => None,
@@ -102,41 +100,29 @@ impl Points {
     }
 }
 
-/// Those of `numbers` that the rest of the command names, or all if it names none.
-pub fn chosen(numbers: impl Iterator<Item = usize>, words: &mut Words<'_>, what: &str) -> Answer<Vec<usize>> {
-    let (ranges, mut numbers) = (words.ranges()?, numbers.collect::<Vec<_>>());
-    let is_idle = |range: &RangeInclusive<usize>| !numbers.iter().any(|number| range.contains(number));
-    if ranges.iter().any(is_idle) {
-        return Err(format!("invalid {what} number"));
-    }
-    numbers.retain(|number| ranges.is_empty() || ranges.iter().any(|range| range.contains(number)));
-    Ok(numbers)
-}
-
 impl Debugger {
     /// The first statement of a function, or the first from a line on. With no argument, it is the selected frame's.
-    pub(super) fn location(&self, words: &mut Words<'_>) -> Answer<Location> {
+    pub(super) fn location(&self, words: &mut Words<'_>) -> Answer<StopPoint> {
         if words.is_empty() || words.peek().starts_with('"') {
-            let here = self.calls.selected_frame()?.spot;
-            let spot = self.points.pauses.range(..=here).next_back().map_or(here, |(&spot, _)| spot);
-            return Ok(Location { spot, is_entry: false });
+            let here = self.calls.selected_frame()?.loc;
+            let loc = self.points.pauses.range(..=here).next_back().map_or(here, |(&loc, _)| loc);
+            return Ok(StopPoint { loc, is_entry: false });
         }
         let (line, function) = self.line_or_function(words)?;
-        let start = self.sources().line_span(line).spot();
+        let start = self.sources().line_span(line).loc();
         let mut later =
             self.points.pauses.range(start..).filter(|(_, id)| function.is_none_or(|wanted| wanted == **id));
-        let spot = later.next().map(|(&spot, _)| spot);
-        let is_in_file = |spot: &u32| self.file_of(self.sources().line_at(*spot)) == self.file_of(line);
-        let spot =
-            spot.filter(is_in_file).ok_or_else(|| format!("no statement follows {}", self.describe_line(line)))?;
-        Ok(Location { spot, is_entry: function.is_some() })
+        let loc = later.next().map(|(&loc, _)| loc);
+        let is_in_file = |loc: &u32| self.file_of(self.sources().line_at(*loc)) == self.file_of(line);
+        let loc = loc.filter(is_in_file).ok_or_else(|| format!("no statement follows {}", self.describe_line(line)))?;
+        Ok(StopPoint { loc, is_entry: function.is_some() })
     }
 
     fn add_breakpoint(&mut self, words: &mut Words<'_>, disposition: Disposition) -> Answer {
         let (location, condition) = (self.location(words)?, self.condition(words)?);
         words.end()?;
         let number = self.points.add(Trigger::Break { location, disposition }, condition);
-        say(format_args!("Breakpoint {number} set at {}", self.describe_line(self.sources().line_at(location.spot))));
+        say(format_args!("Breakpoint {number} set at {}", self.describe_line(self.sources().line_at(location.loc))));
         Ok(())
     }
 
@@ -149,11 +135,11 @@ impl Debugger {
     }
 
     pub(super) fn clear(&mut self, _: &mut Live<'_>, words: &mut Words<'_>) -> Answer {
-        let spot = self.location(words)?.spot;
+        let loc = self.location(words)?.loc;
         let numbers: Vec<usize> =
-            self.points.breakpoints().filter(|(_, location)| location.spot == spot).map(|(number, _)| number).collect();
+            self.points.breakpoints().filter(|(_, location)| location.loc == loc).map(|(number, _)| number).collect();
         if numbers.is_empty() {
-            say(format_args!("No breakpoint at {}", self.describe_line(self.sources().line_at(spot))));
+            say(format_args!("No breakpoint at {}", self.describe_line(self.sources().line_at(loc))));
         }
         for number in numbers {
             self.points.by_number.remove(&number);
@@ -280,7 +266,7 @@ impl Debugger {
     fn meets_condition(&mut self, live: &mut Live<'_>, number: usize) -> bool {
         let Some(condition) = self.points.by_number[&number].condition.clone() else { return true };
         match self.evaluate(live, &[], &[b"return ", &condition[..]].concat()) {
-            Ok(result) => live.rt.is_true(result.get()),
+            Ok(result) => live.rt.vars.is_true(result.get()),
             Err(problem) => {
                 say(format_args!("error: in the condition of {number}: {problem}"));
                 true
@@ -312,9 +298,9 @@ impl Debugger {
         None
     }
 
-    /// The breakpoint that stops the program at `spot`, which may be the first of its call.
-    pub(super) fn reached_breakpoint(&mut self, live: &mut Live<'_>, spot: u32, is_first: bool) -> Option<Cause> {
-        let is_here = |location: &Location| location.spot == spot && (is_first || !location.is_entry);
+    /// The breakpoint that stops the program at `loc`, which may be the first of its call.
+    pub(super) fn reached_breakpoint(&mut self, live: &mut Live<'_>, loc: u32, is_first: bool) -> Option<Cause> {
+        let is_here = |location: &StopPoint| location.loc == loc && (is_first || !location.is_entry);
         let here: Vec<_> = self.points.breakpoints().filter(|(_, location)| is_here(location)).collect();
         for (number, _) in here {
             if !self.points.by_number[&number].is_enabled || !self.meets_condition(live, number) {
@@ -348,13 +334,13 @@ impl Debugger {
         match (self.points.by_number.values().any(is_wanted), of_watches) {
             (false, _) => say(if of_watches { "No watchpoints." } else { "No breakpoints." }),
             (true, true) => say("Watch variables:\n"),
-            (true, false) => say("Number  Disp  Enabled  Location\n"),
+            (true, false) => say("Number  Disp  Enabled  StopPoint\n"),
         }
         for (number, point) in self.points.by_number.iter().filter(|(_, point)| is_wanted(point)) {
             match &point.trigger {
                 Trigger::Watch { item, .. } => say(format_args!("{number}:\t{item}")),
                 Trigger::Break { location, disposition } => {
-                    let (file, line) = self.sources().locate(self.sources().line_at(location.spot));
+                    let (file, line) = self.sources().locate(self.sources().line_at(location.loc));
                     let disposition = ["keep", "dis", "del"][*disposition as usize];
                     let enabled = if point.is_enabled { "yes" } else { "no" };
                     say(format_args!("{number:<6}  {disposition:<4}  {enabled:<7}  file {file}, line #{line}"));
@@ -380,4 +366,14 @@ impl Point {
             say(format_args!("\tcommands:\n\t{}", self.commands.join("\n\t")));
         }
     }
+}
+
+/// Why the program stops, as the user is told.
+#[derive(Default)]
+pub struct Cause {
+    /// What comes before the frame. With nothing here, that is shown only if it has changed.
+    pub heading: String,
+    pub commands: Vec<String>,
+    /// The instruction, if the stop is at one.
+    pub instruction: Option<String>,
 }

@@ -11,7 +11,7 @@ use super::{Answer, Debugger, Live, say};
 pub struct Frame {
     pub function: FunctionId,
     /// Where it has paused last, or 0 before its first statement.
-    pub spot: u32,
+    pub loc: u32,
     /// How many arguments it was given.
     pub given: usize,
     /// How many of the calls up to it are of the program's own functions.
@@ -79,11 +79,7 @@ impl Debugger {
     }
 
     pub(super) fn line_of(&self, frame: Frame) -> u32 {
-        self.sources().line_at(if frame.spot == 0 {
-            self.code().function(frame.function).spot.offset
-        } else {
-            frame.spot
-        })
+        self.sources().line_at(if frame.loc == 0 { self.code().function(frame.function).loc.offset } else { frame.loc })
     }
 
     /// Such as ``f(a) at `file':3``.

@@ -3,25 +3,16 @@
 use std::sync::atomic::Ordering;
 
 use jitawk_ir::{FunctionId, Inst, Op, Place, print};
-use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::value::{Val, Value};
 use jitawk_runtime::{Result, Runtime, Stop};
+use jitawk_vocabulary::Builtin;
 
 use super::data::describe_value;
 use super::motion::Motion;
+use super::points::Cause;
 use super::stack::Frame;
 use super::{Debugger, Live, Phase, Shared, say};
 use crate::engine::{Engine, Watcher};
-
-/// Why the program stops, as the user is told.
-#[derive(Default)]
-pub struct Cause {
-    /// What comes before the frame. With nothing here, that is shown only if it has changed.
-    pub heading: String,
-    pub commands: Vec<String>,
-    /// The instruction, if the stop is at one.
-    pub instruction: Option<String>,
-}
 
 impl Watcher for Shared {
     fn call(&self, engine: &Engine, rt: &mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<()> {
@@ -50,7 +41,7 @@ impl Debugger {
     fn enter(&mut self, function: FunctionId, given: usize) {
         let outer = self.calls.frames.last().map_or(0, |frame| frame.depth);
         let depth = outer + usize::from(function.index() < self.code().named_functions);
-        self.calls.frames.push(Frame { function, spot: 0, given, depth });
+        self.calls.frames.push(Frame { function, loc: 0, given, depth });
     }
 
     fn leave(&mut self, rt: &mut Runtime, mut outcome: Result<()>) -> Result<()> {
@@ -74,14 +65,14 @@ impl Debugger {
 
     fn pause(&mut self, live: &mut Live<'_>, follows_call: bool) -> Result<()> {
         let Some(frame) = self.calls.frames.last_mut() else { return Ok(()) };
-        let is_first = std::mem::replace(&mut frame.spot, live.rt.spot) == 0;
+        let is_first = std::mem::replace(&mut frame.loc, live.rt.output.loc) == 0;
         let frame = *frame;
         let changed = self.changed_watch(live, false);
         let has_stopped = changed.is_some();
         if let Some(cause) = changed {
             self.stop(live, cause)?;
         }
-        if !follows_call && let Some(cause) = self.reached_breakpoint(live, frame.spot, is_first) {
+        if !follows_call && let Some(cause) = self.reached_breakpoint(live, frame.loc, is_first) {
             return self.stop(live, cause);
         }
         if self.is_interrupted.load(Ordering::Relaxed) {
@@ -100,7 +91,7 @@ impl Debugger {
             return Ok(());
         }
         let describe = |inst: &Inst| {
-            let (code, line) = (&live.engine.program, live.engine.sources.line_at(inst.spot.offset));
+            let (code, line) = (&live.engine.program, live.engine.sources.line_at(inst.loc.offset));
             format!(
                 "[{:6}] {}",
                 live.engine.sources.locate(line).1,
@@ -125,8 +116,8 @@ impl Debugger {
 
     /// Tells the user where the program is, and takes commands. It fails to make the program leave its calls.
     fn stop(&mut self, live: &mut Live<'_>, mut cause: Cause) -> Result<()> {
-        let spot = live.rt.spot;
-        live.rt.flush_before_message();
+        let loc = live.rt.output.loc;
+        live.rt.output.flush_before_message();
         let count = cause.commands.len();
         cause.commands.retain(|line| line.trim() != "silent");
         if cause.commands.len() == count {
@@ -138,7 +129,7 @@ impl Debugger {
         self.converse(live);
         self.points.present = None;
         self.calls.selected = 0;
-        live.rt.spot = spot;
+        live.rt.output.loc = loc;
         let returns = matches!(self.motion, Motion::Finish { result: Some(_), .. });
         if self.departure.is_some() || returns { Err(Stop::Cancelled) } else { Ok(()) }
     }

@@ -2,7 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use jitawk_runtime::text::escape::{self, Dialect};
+use jitawk_runtime::text::escape;
+use jitawk_runtime::text::escape::Dialect;
 
 use super::Answer;
 
@@ -116,4 +117,15 @@ impl<'a> Words<'a> {
         let colon = word.replace("::", "  ").rfind(':').filter(|_| !word.starts_with('"'))?;
         Some(self.take(colon + 1)[..colon].trim_matches('"'))
     }
+}
+
+/// Those of `numbers` that the rest of the command names, or all if it names none.
+pub fn chosen(numbers: impl Iterator<Item = usize>, words: &mut Words<'_>, what: &str) -> Answer<Vec<usize>> {
+    let (ranges, mut numbers) = (words.ranges()?, numbers.collect::<Vec<_>>());
+    let is_idle = |range: &RangeInclusive<usize>| !numbers.iter().any(|number| range.contains(number));
+    if ranges.iter().any(is_idle) {
+        return Err(format!("invalid {what} number"));
+    }
+    numbers.retain(|number| ranges.is_empty() || ranges.iter().any(|range| range.contains(number)));
+    Ok(numbers)
 }

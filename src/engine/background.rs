@@ -7,11 +7,11 @@ use std::thread::{Builder, JoinHandle};
 use jitawk_ir::Program;
 use jitawk_runtime::system::cores;
 
-use super::code_cache::{Grant, Request, Version};
+use super::code_cache::{CompileResult, Request, Version};
 
 const STACK_SIZE: usize = 8 << 20;
 
-type Answer = Result<Grant, String>;
+type Answer = Result<CompileResult, String>;
 
 /// Dropping it waits for the request in hand.
 pub struct Background {

@@ -9,7 +9,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use jitawk_ir::infer::{Start, Summary};
+use jitawk_ir::analysis::types::{Start, Summary};
 use jitawk_ir::{FunctionId, GlobalId, Program};
 use jitawk_jit::{Code, Compiler, Knowledge, Listing, Modes, Unit, Warmth};
 use jitawk_runtime::value::Kinds;
@@ -22,6 +22,7 @@ const MOST_VERSIONS: usize = 16;
 pub struct Premises {
     pub start: Start,
     pub modes: Modes,
+    pub sizes: jitawk_runtime::instance::ConstantArea,
 }
 
 /// The versions of a program's code, one for each set of premises. Any thread may use it.
@@ -64,7 +65,7 @@ pub struct Request {
 
 /// The code that was asked for, and any more that the instance may use from now on.
 #[derive(Default)]
-pub struct Grant {
+pub struct CompileResult {
     pub units: HashMap<Unit, Code>,
     /// The functions that are compiled into their callers.
     pub inlined: Vec<FunctionId>,
@@ -96,13 +97,13 @@ impl Batch {
 
 impl Module {
     /// All the code that suits an instance whose globals hold what they do `now`.
-    fn grant(&self, now: &[Kinds]) -> Grant {
-        let mut grant = Grant::default();
+    fn result(&self, now: &[Kinds]) -> CompileResult {
+        let mut result = CompileResult::default();
         for batch in &self.batches[..self.batches.partition_point(|batch| batch.allows(now))] {
-            grant.units.extend(batch.units.iter().copied());
-            grant.inlined.extend(&batch.inlined);
+            result.units.extend(batch.units.iter().copied());
+            result.inlined.extend(&batch.inlined);
         }
-        grant
+        result
     }
 
     fn can_grow_for(&self, now: &[Kinds]) -> bool {
@@ -122,26 +123,27 @@ impl Version {
     }
 
     /// Finds the code, or else compiles it. Other instances that ask meanwhile wait, since they mostly want the same.
-    pub fn obtain(&self, program: &Program, request: &Request) -> Result<Grant, String> {
+    pub fn obtain(&self, program: &Program, request: &Request) -> Result<CompileResult, String> {
         let Request { ref units, ref now, ref warmth, listing } = *request;
         let summary = self.summary(program);
         let mut modules = self.modules.lock().unwrap_or_else(PoisonError::into_inner);
-        let is_enough = |grant: &Grant| units.iter().all(|unit| grant.units.contains_key(unit));
-        if let Some(grant) = modules.iter().map(|module| module.grant(now)).find(is_enough) {
-            return Ok(grant);
+        let is_enough = |result: &CompileResult| units.iter().all(|unit| result.units.contains_key(unit));
+        if let Some(result) = modules.iter().map(|module| module.result(now)).find(is_enough) {
+            return Ok(result);
         }
         let position = modules.iter().position(|module| module.can_grow_for(now)).unwrap_or(modules.len());
         if position == modules.len() {
             modules.push(Module { compiler: Compiler::new(program, listing)?, batches: Vec::new(), is_broken: false });
         }
         let module = &mut modules[position];
-        let context = Knowledge { program, summary, now, modes: self.premises.modes, warmth };
+        let context =
+            Knowledge { program, sizes: self.premises.sizes, summary, now, modes: self.premises.modes, warmth };
         // It stays so if the compiler fails or panics.
         module.is_broken = true;
         let units = module.compiler.compile(context, units)?;
         module.is_broken = false;
         let allowed = (0..now.len()).map(|index| summary.global(GlobalId::new(index), now)).collect();
         module.batches.push(Batch { allowed, units, inlined: std::mem::take(&mut module.compiler.inlined) });
-        Ok(Grant { listing: std::mem::take(&mut module.compiler.text), ..module.grant(now) })
+        Ok(CompileResult { listing: std::mem::take(&mut module.compiler.text), ..module.result(now) })
     }
 }

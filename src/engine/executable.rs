@@ -4,7 +4,9 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use jitawk_ir::Program;
-use jitawk_runtime::instance::{Instance, RunOptions, Symbols};
+use jitawk_runtime::instance::block::Instance;
+use jitawk_runtime::instance::{ConstantArea, Image, global_offset};
+use jitawk_runtime::state::options::{RunOptions, Symbols};
 use jitawk_runtime::value::Value;
 
 use super::Engine;
@@ -17,6 +19,7 @@ use crate::syntax::Sources;
 pub struct Executable {
     pub program: Arc<Program>,
     pub sources: Arc<Sources>,
+    pub sizes: ConstantArea,
     pub(super) code: Arc<CodeCache>,
     symbols: Arc<Symbols>,
 }
@@ -24,12 +27,24 @@ pub struct Executable {
 impl Executable {
     /// `sources` is the text that `program` was lowered from.
     pub fn new(program: Program, sources: &Arc<Sources>) -> Executable {
+        Executable::at(global_offset(program.globals.len()), program, sources)
+    }
+
+    /// A program whose constants start at the offset `start` in an instance's block, as those of a guest do.
+    pub fn at(start: usize, program: Program, sources: &Arc<Sources>) -> Executable {
+        let sizes = ConstantArea {
+            start,
+            texts: program.texts.len(),
+            sites: program.sites,
+            inline_caches: program.inline_caches,
+        };
         let functions = &program.functions[..program.named_functions];
         let symbols = Symbols {
             globals: program.globals.iter().map(|global| global.name.clone()).collect(),
             functions: functions.iter().map(|function| function.name.clone()).collect(),
         };
         Executable {
+            sizes,
             program: Arc::new(program),
             sources: Arc::clone(sources),
             code: Arc::default(),
@@ -37,18 +52,16 @@ impl Executable {
         }
     }
 
-    /// A new instance for this thread, with the engine that runs it. Its globals are unset.
-    pub fn instantiate(&self, settings: &Settings, options: RunOptions) -> (Rc<Engine>, Instance) {
+    /// A new engine for this thread, and what an instance needs in order to run the program with it.
+    pub fn load(&self, settings: &Settings) -> (Rc<Engine>, Image) {
         let engine = Engine::new(self, settings);
         let texts = self.program.texts.iter().map(|text| Value::constant(&text.bytes, text.kind)).collect();
-        let instance = Instance::new(
-            options,
-            Arc::clone(&self.symbols),
-            engine.clone(),
-            texts,
-            self.program.sites,
-            self.program.kept_keys,
-        );
-        (engine, instance)
+        (engine.clone(), Image { sizes: self.sizes, symbols: Arc::clone(&self.symbols), host: engine, texts })
+    }
+
+    /// A new instance for this thread, with the engine that runs it. Its globals are unset.
+    pub fn instantiate(&self, settings: &Settings, options: RunOptions, guest_room: usize) -> (Rc<Engine>, Instance) {
+        let (engine, image) = self.load(settings);
+        (engine.clone(), Instance::new(options, image, engine, guest_room))
     }
 }

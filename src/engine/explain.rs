@@ -4,11 +4,12 @@ use std::fmt::Write;
 
 use jitawk_ir::{FunctionId, GlobalId, LocalId, Op, Place};
 use jitawk_jit::Unit;
-use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::value::Kinds;
+use jitawk_vocabulary::Special;
 
 use super::Engine;
-use crate::syntax::ast::{self, When};
+use crate::syntax::ast;
+use crate::syntax::ast::When;
 
 impl Engine {
     fn type_name(&self, function: FunctionId, place: Place, used_as: Kinds) -> String {
@@ -112,8 +113,8 @@ impl Engine {
                 .filter(|found| !found.is_section)
             {
                 rows.push((
-                    self.sources.line_span(self.sources.line_at(found.spot.offset)).end,
-                    self.sources.line_at(found.spot.offset),
+                    self.sources.line_span(self.sources.line_at(found.loc.offset)).end,
+                    self.sources.line_at(found.loc.offset),
                     "loop",
                     String::new(),
                     in_nest(id, found.outermost),

@@ -4,7 +4,6 @@ mod background;
 mod code_cache;
 mod executable;
 mod explain;
-mod lookups;
 mod outline;
 pub mod profiler;
 pub mod setup;
@@ -14,22 +13,31 @@ use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use jitawk_ir::infer::Start;
+use jitawk_ir::analysis::types::Start;
 use jitawk_ir::{FunctionId, Inst, LoopEnd, Program, print, verify};
 use jitawk_jit::{Code, Listing, Modes};
-use jitawk_runtime::instance::streams::OfferSchedule;
-use jitawk_runtime::instance::{Assumptions, FileRule, Host};
+use jitawk_runtime::builtins::bindings::ENTRY_POINTS;
+use jitawk_runtime::builtins::slots;
+use jitawk_runtime::instance::runtime::Host;
+use jitawk_runtime::instance::{EntryPoints, FileRule};
+use jitawk_runtime::operations::json_report;
+use jitawk_runtime::state::assumptions::Assumptions;
+use jitawk_runtime::state::input::OfferSchedule;
+use jitawk_runtime::state::output::warnings::SourceMap;
+use jitawk_runtime::streams::next_file;
 use jitawk_runtime::value::{Kinds, Val};
 use jitawk_runtime::{Result, Runtime, Stop, fatal};
+use jitawk_vocabulary::Builtin;
 
 use crate::interp::{Dispatch, Interpreter};
 use crate::settings::{JitMode, Settings, Stage};
 use crate::stack;
 use crate::syntax::{Diagnostic, Sources, Span, ast, illustrate};
 use code_cache::Premises;
+use tiers::Tiers;
+
 pub use executable::Executable;
 pub use outline::Outline;
-use tiers::Tiers;
 
 /// Runs the code of one instance, on one thread.
 pub struct Engine {
@@ -39,6 +47,7 @@ pub struct Engine {
     pub profiler: OnceCell<Arc<profiler::Profiler>>,
     pub watcher: OnceCell<Rc<dyn Watcher>>,
     pub interpreter: Interpreter,
+    pub sizes: jitawk_runtime::instance::ConstantArea,
     in_file_rule: Cell<bool>,
 }
 
@@ -75,6 +84,7 @@ impl Engine {
             profiler: OnceCell::new(),
             watcher: OnceCell::new(),
             interpreter: Interpreter::new(&executable.program, settings.trace || settings.debug.is_some(), is_prompt),
+            sizes: executable.sizes,
             in_file_rule: Cell::new(false),
         })
     }
@@ -87,12 +97,12 @@ impl Engine {
     /// Tells inference what it may assume, and has the runtime check the same.
     fn assume(&self, rt: &mut Runtime, start: Start) {
         let traits = self.program.traits;
-        rt.assumptions = Assumptions {
+        rt.linked.assumptions = Assumptions {
             no_calls_by_name: !traits.calls_by_name,
             no_globals_by_name: !traits.reflects,
             operand_kinds: Some(start.operands.clone()),
         };
-        self.tiers.begin(Premises { start, modes: Modes::of(&rt.options) });
+        self.tiers.begin(Premises { start, modes: Modes::of(&rt.options), sizes: self.sizes });
     }
 
     /// Gets ready to run without operands, once the globals have their first values. `outside` has what may be put in
@@ -140,11 +150,11 @@ impl Engine {
             Ok(()) | Err(Stop::Exit) => rt.unwind(),
             failure => return failure,
         }
-        rt.set_offers(None);
+        rt.input.set_offers(None);
         after_input();
         let outcome = self.run_rules(rt, self.program.rules.end);
         if matches!(outcome, Ok(()) | Err(Stop::Exit)) {
-            rt.report_on_json();
+            json_report::report_on_json(&mut rt.input, &mut rt.output);
         }
         outcome
     }
@@ -159,7 +169,7 @@ impl Engine {
             &mut long
         });
         for (position, (value, local)) in all.iter_mut().zip(&function.locals).enumerate() {
-            *value = arguments.get(position).copied().unwrap_or(local.first_value().value());
+            *value = arguments.get(position).copied().unwrap_or(Val::from(local.first_value()));
         }
         // SAFETY: the code is this function's, and there is a value for each of its parameters.
         unsafe { code.call(rt, all) }
@@ -183,11 +193,11 @@ impl Engine {
     }
 
     fn read_input(&self, rt: &mut Runtime, taker: &mut dyn InputTaker) -> Result<()> {
-        rt.check_operands()?;
-        rt.set_offers(taker.offers());
+        rt.vars.check_operands()?;
+        rt.input.set_offers(taker.offers());
         loop {
             match self.run_records(rt) {
-                Err(Stop::NextFile) => rt.close_file()?,
+                Err(Stop::NextFile) => next_file::close_file(rt)?,
                 Err(Stop::InputOffered) => taker.consider(rt)?,
                 outcome => return outcome,
             }
@@ -249,9 +259,9 @@ impl Dispatch for Engine {
             return watcher.reach_instructions(self, rt, insts);
         }
         let function = self.program.function(id);
-        rt.flush_before_message();
+        rt.output.flush_before_message();
         for inst in insts {
-            rt.complain(format_args!("+ {}: {}", function.name, print::inst(&self.program, function, inst)));
+            rt.output.complain(format_args!("+ {}: {}", function.name, print::inst(&self.program, function, inst)));
         }
         Ok(())
     }
@@ -260,7 +270,7 @@ impl Dispatch for Engine {
 impl Host for Engine {
     fn call<'a>(&self, rt: &'a mut Runtime, function: usize, arguments: &[Val]) -> Result<Val<'a>> {
         if stack::pointer() < rt.stack_limit {
-            return Err(jitawk_runtime::instance::builtins::too_deep(rt));
+            return Err(slots::too_deep(rt));
         }
         self.call_function(rt, FunctionId::new(function), arguments)
     }
@@ -277,24 +287,30 @@ impl Host for Engine {
         outcome
     }
 
-    fn describe_note(&self, note: usize) -> String {
-        let note = &self.program.notes[note];
-        Diagnostic::warning(Span { start: note.text.start, end: note.text.end }, &note.message).render(&self.sources)
+    fn entry_points(&self, builtin: Builtin) -> EntryPoints {
+        ENTRY_POINTS[builtin as usize]
     }
 
     fn answer_signal(&self) -> Result<()> {
         self.profiler.get().map_or(Ok(()), |profiler| profiler.answer())
     }
 
-    fn locate(&self, spot: u32) -> String {
-        self.sources.describe(self.sources.line_at(spot))
-    }
-
-    fn illustrate(&self, spot: u32, calls: &[u32], note: Option<String>) -> String {
-        illustrate(&self.sources, spot, calls, note)
-    }
-
     fn pause(&self, rt: &mut Runtime, follows_call: bool) -> Result<()> {
         self.watcher.get().map_or(Ok(()), |watcher| watcher.pause(self, rt, follows_call))
+    }
+}
+
+impl SourceMap for Engine {
+    fn locate(&self, loc: u32) -> String {
+        self.sources.describe(self.sources.line_at(loc))
+    }
+
+    fn illustrate(&self, loc: u32, calls: &[u32], note: Option<String>) -> String {
+        illustrate(&self.sources, loc, calls, note)
+    }
+
+    fn describe_note(&self, note: usize) -> String {
+        let note = &self.program.notes[note];
+        Diagnostic::warning(Span { start: note.text.start, end: note.text.end }, &note.message).render(&self.sources)
     }
 }

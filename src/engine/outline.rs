@@ -2,14 +2,15 @@
 
 use std::collections::BTreeSet;
 
-use jitawk_runtime::instance::json::ConstantPath;
-use jitawk_runtime::instance::lookahead::Lookup;
-use jitawk_runtime::instance::variables::Special;
+use jitawk_ir::analysis::field_keys;
+use jitawk_runtime::state::options::ConstantPath;
+use jitawk_vocabulary::Special;
+use jitawk_vocabulary::field_keys::Lookup;
 use serde::{Deserialize, Serialize};
 
-use super::lookups;
 use crate::settings::Settings;
-use crate::syntax::ast::{self, ExprKind};
+use crate::syntax::ast;
+use crate::syntax::ast::ExprKind;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Outline {
@@ -48,7 +49,7 @@ fn begin_uses_ofs(tree: &ast::Program) -> bool {
 }
 
 impl Outline {
-    pub fn of(tree: &ast::Program, settings: &Settings) -> Outline {
+    pub fn of(tree: &ast::Program, program: &jitawk_ir::Program, settings: &Settings) -> Outline {
         let reading = &settings.reading;
         Outline {
             mentioned: tree.globals[..Special::ALL.len()].iter().map(|global| global.first_use.is_some()).collect(),
@@ -56,7 +57,7 @@ impl Outline {
             libraries: tree.libraries.clone(),
             mixes_headers: reading.header.is_some() && reads_record_elsewhere(tree),
             begin_uses_ofs: reading.csv_output && begin_uses_ofs(tree),
-            lookups: if reading.json { Vec::new() } else { lookups::find(tree) },
+            lookups: field_keys::find(program),
             json_paths: if reading.json { json_paths(tree) } else { Vec::new() },
         }
     }

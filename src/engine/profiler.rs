@@ -8,13 +8,14 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use jitawk_runtime::error::describe;
-use jitawk_runtime::instance::profile::Profile;
+use jitawk_runtime::state::tools::Profile;
 use jitawk_runtime::{Result, Stop, fatal};
 use signal_hook::consts::{SIGHUP, SIGUSR1};
 
 use crate::console::write_file;
 use crate::syntax::{Sources, ast};
-use crate::tools::pretty::{self, Layout};
+use crate::tools::pretty;
+use crate::tools::pretty::Layout;
 use crate::{stack, status};
 
 /// How long after SIGHUP the program has to stop by itself, and write out what it has printed. One that

@@ -3,17 +3,20 @@
 use std::sync::Arc;
 
 use jitawk_ir::Program;
-use jitawk_ir::infer::Start;
-use jitawk_runtime::instance::RunOptions;
-use jitawk_runtime::instance::builtins::{Availability, Builtin};
-
-use jitawk_runtime::instance::streams::split_assignment;
-use jitawk_runtime::instance::variables::Special;
+use jitawk_ir::analysis::types::Start;
+use jitawk_runtime::builtins::indirect;
+use jitawk_runtime::extensions::bundled;
+use jitawk_runtime::extensions::foreign::loading;
+use jitawk_runtime::operations::start;
+use jitawk_runtime::state::options::RunOptions;
+use jitawk_runtime::state::variables::operands::split_assignment;
+use jitawk_runtime::streams::next_file;
 use jitawk_runtime::system::cores::ThreadLimit;
-use jitawk_runtime::value::bignum::Precision;
 use jitawk_runtime::value::number::Notation;
-use jitawk_runtime::value::{Kinds, Value};
+use jitawk_runtime::value::number::precision::Precision;
+use jitawk_runtime::value::{Kinds, Val, Value};
 use jitawk_runtime::{Result, Runtime};
+use jitawk_vocabulary::{Availability, Builtin, Special};
 
 use super::{Engine, Outline, tiers};
 use crate::lower::Quoted;
@@ -39,7 +42,8 @@ pub fn options(program: &Program, outline: &Outline, settings: &Settings) -> Run
         dialect: settings.dialect,
         notation: notation(outline, settings),
         surroundings: settings.surroundings.clone(),
-        registered: settings.registered.clone(),
+        extensions: outline.extensions.clone(),
+        has_libraries: !outline.libraries.is_empty(),
         csv: settings.csv,
         advises: settings.advises,
         reading: settings.reading.clone(),
@@ -85,18 +89,20 @@ pub fn start(
     restore: impl FnOnce(&mut Runtime) -> Result<()>,
 ) -> Result<()> {
     for (index, global) in program.globals.iter().enumerate() {
-        rt.globals[index] = Value::new(global.first_value().value());
+        rt.vars.globals[index] = Value::new(Val::from(global.first_value()));
     }
+    rt.extensions.registered.clone_from(&settings.registered);
     restore(rt)?;
     let command = settings.arguments.first().and_then(|path| path.rsplit(|&byte| byte == b'/').next());
-    rt.start_variables(command.unwrap_or(b"jitawk"))?;
+    start::start_variables(&mut rt.vars, &mut rt.input, &mut rt.output, &mut rt.caches, command.unwrap_or(b"jitawk"))?;
     for name in &outline.extensions {
-        rt.load_extension(name);
+        bundled::load_extension(rt, name);
     }
     if mentions(program, outline, settings, Special::Environ) {
-        rt.start_environ();
+        start::start_environ(&mut rt.vars);
     }
-    let builtins: Vec<Builtin> = Builtin::ALL.iter().copied().filter(|&builtin| rt.is_available(builtin)).collect();
+    let builtins: Vec<Builtin> =
+        Builtin::ALL.iter().copied().filter(|&builtin| indirect::is_available(&rt.vars, builtin)).collect();
     let functions = program.functions[..program.named_functions]
         .iter()
         .map(|function| (function.name.as_str(), "user"))
@@ -111,7 +117,7 @@ pub fn start(
             )
         }));
     if mentions(program, outline, settings, Special::Symtab) || mentions(program, outline, settings, Special::Functab) {
-        rt.start_symbol_tables(functions.clone().map(|(name, _)| name));
+        rt.vars.start_symbol_tables(functions.clone().map(|(name, _)| name));
     }
     if mentions(program, outline, settings, Special::Procinfo) {
         let variables =
@@ -122,16 +128,16 @@ pub fn start(
                     None => (global.name.as_str(), "untyped"),
                 }
             });
-        rt.start_procinfo(&settings.arguments, variables.chain(functions));
+        rt.vars.start_procinfo(&settings.arguments, variables.chain(functions));
     }
     if settings.interactive {
-        rt.unbuffer_output();
+        rt.output.unbuffer_output();
     }
     if !outline.libraries.is_empty() {
-        rt.expect_libraries();
+        loading::expect_libraries(rt);
     }
-    settings.assignments.iter().try_for_each(|(name, value)| rt.assign_from_command_line(name, value))?;
-    outline.libraries.iter().try_for_each(|path| rt.load_library(path))
+    settings.assignments.iter().try_for_each(|(name, value)| next_file::assign_from_command_line(rt, name, value))?;
+    outline.libraries.iter().try_for_each(|path| loading::load_library(rt, path))
 }
 
 /// What inference starts from: the values of the globals, and what `arguments` may assign to them.
@@ -139,7 +145,7 @@ pub(super) fn known_kinds(engine: &Engine, rt: &Runtime, arguments: &[Vec<u8>]) 
     let by_anyone = if engine.program.traits.changes_operands { Kinds::STRNUM | Kinds::REGEX } else { Kinds::NONE };
     let mut operands = vec![by_anyone; engine.program.globals.len()];
     for (name, value) in arguments.iter().filter_map(|operand| split_assignment(operand)) {
-        if let Some(index) = rt.symbols.global(name.as_bytes()) {
+        if let Some(index) = rt.vars.symbols.global(name.as_bytes()) {
             operands[index] |= if value.starts_with(b"@/") { Kinds::STRNUM | Kinds::REGEX } else { Kinds::STRNUM };
         }
     }

@@ -8,32 +8,35 @@ use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use jitawk_ir::infer::{Start, Summary};
+use jitawk_ir::analysis::types::{Start, Summary};
 use jitawk_ir::{Block, Function, FunctionId, Program};
 use jitawk_jit::{Code, Listing, Unit, Warmth};
 use jitawk_runtime::Runtime;
-
 use jitawk_runtime::value::Kinds;
 
 use super::Executable;
 use super::background::Background;
-use super::code_cache::{CodeCache, Grant, Premises, Request, Version};
+use super::code_cache::{CodeCache, CompileResult, Premises, Request, Version};
 use crate::settings::{JitMode, Settings};
 
 // Costs, in steps of the interpreter. `docs/performance.md` says how they were chosen.
 /// The first use of the compiler, which is mostly page faults.
 const COST_OF_STARTING: u64 = 300_000;
+
 const COST_OF_A_UNIT: u64 = 40_000;
+
 const COST_PER_COMPILED_INSTRUCTION: u64 = 2_000;
+
 const COST_PER_INFERRED_INSTRUCTION: u64 = 30;
 
 /// Shares of a cost are counted in eighths.
 const WHOLE: u64 = 8;
+
 /// With so many times as much input ahead as has cost an eighth, compiling pays.
 const AMPLE_INPUT: f64 = 10.0;
 
 /// How many times as soon code is handed to another core.
-const HASTE: u64 = 12;
+const BACKGROUND_DIVISOR: u64 = 12;
 
 #[derive(Default)]
 struct Heat {
@@ -64,10 +67,10 @@ pub struct Tiers {
     /// The work of all the code together, which is what pays for that.
     total_work: Cell<u64>,
     /// The share of the cost, in eighths, that is spent interpreting first.
-    patience: Cell<u64>,
+    threshold_eighths: Cell<u64>,
     has_forecast: Cell<bool>,
-    /// [`HASTE`] for as long as another core may do the compiling, and otherwise 1.
-    haste: Cell<u64>,
+    /// [`BACKGROUND_DIVISOR`] for as long as another core may do the compiling, and otherwise 1.
+    threshold_divisor: Cell<u64>,
     background: OnceCell<Option<Background>>,
     /// Whether that has a request in hand.
     is_waiting: Cell<bool>,
@@ -81,7 +84,7 @@ pub struct Tiers {
 
 /// The kind of value that each global holds at this moment.
 pub fn kinds_now(program: &Program, rt: &Runtime) -> Vec<Kinds> {
-    (0..program.globals.len()).map(|index| rt.globals[index].get().kind()).collect()
+    (0..program.globals.len()).map(|index| rt.vars.globals[index].get().kind()).collect()
 }
 
 impl FunctionHeat {
@@ -124,13 +127,13 @@ impl Tiers {
         Tiers {
             setup_cost: Cell::new(COST_OF_STARTING + COST_PER_INFERRED_INSTRUCTION * size as u64),
             total_work: Cell::new(0),
-            haste: Cell::new(if is_alone { 1 } else { HASTE }),
+            threshold_divisor: Cell::new(if is_alone { 1 } else { BACKGROUND_DIVISOR }),
             background: OnceCell::new(),
             is_waiting: Cell::new(false),
             functions,
             enabled: Cell::new(settings.jit == JitMode::Auto),
             fixed_threshold: settings.jit_threshold,
-            patience: Cell::new(WHOLE),
+            threshold_eighths: Cell::new(WHOLE),
             has_forecast: Cell::new(false),
             cache: Arc::clone(&executable.code),
             version: OnceCell::new(),
@@ -148,8 +151,8 @@ impl Tiers {
 
     /// Makes code hot sooner, because megabytes of input are known to be on their way, and every core is busy with them.
     pub fn expect_much_work(&self) {
-        self.haste.set(1);
-        self.patience.set(1);
+        self.threshold_divisor.set(1);
+        self.threshold_eighths.set(1);
         self.has_forecast.set(true);
     }
 
@@ -182,9 +185,12 @@ impl Tiers {
         if let Some(threshold) = self.fixed_threshold {
             return heat.work.get() >= threshold;
         }
-        let haste = self.haste.get();
-        let pays = |work: u64, cost: u64| work * haste >= cost * share * self.patience.get() / (WHOLE * WHOLE);
-        pays(heat.work.get(), heat.cost) && pays(self.total_work.get(), heat.cost + haste * self.setup_cost.get())
+        let threshold_divisor = self.threshold_divisor.get();
+        let pays = |work: u64, cost: u64| {
+            work * threshold_divisor >= cost * share * self.threshold_eighths.get() / (WHOLE * WHOLE)
+        };
+        pays(heat.work.get(), heat.cost)
+            && pays(self.total_work.get(), heat.cost + threshold_divisor * self.setup_cost.get())
     }
 
     /// Counts a call of `function` that has ended, and adds to its work, which is what makes it hot.
@@ -226,7 +232,7 @@ impl Tiers {
     }
 
     #[inline(never)]
-    fn collect(&self, rt: &Runtime, take: impl FnOnce(&Background) -> Option<Result<Grant, String>>) {
+    fn collect(&self, rt: &Runtime, take: impl FnOnce(&Background) -> Option<Result<CompileResult, String>>) {
         if let Some(answer) = self.background.get().and_then(Option::as_ref).and_then(take) {
             self.is_waiting.set(false);
             self.accept(rt, answer);
@@ -270,8 +276,8 @@ impl Tiers {
     #[cold]
     fn forecast(&self, rt: &Runtime) {
         self.has_forecast.set(true);
-        if let Some(times_as_much) = rt.input_ahead() {
-            self.patience.set(if times_as_much >= AMPLE_INPUT { 1 } else { 2 * WHOLE });
+        if let Some(times_as_much) = rt.input.input_ahead(&rt.vars) {
+            self.threshold_eighths.set(if times_as_much >= AMPLE_INPUT { 1 } else { 2 * WHOLE });
         }
     }
 
@@ -287,11 +293,11 @@ impl Tiers {
             let warmth = self.functions.iter().map(|heat| self.warmth(heat)).collect();
             Request { units: vec![unit], now: kinds_now(program, rt), warmth, listing: None }
         };
-        if self.haste.get() == 1 {
+        if self.threshold_divisor.get() == 1 {
             return self.accept(rt, self.version().obtain(program, &request(unit)));
         }
         // The child of a `fork` would be left without the thread.
-        let is_possible = || rt.options.threads.get() > 1 && !rt.may_fork();
+        let is_possible = || rt.options.threads.get() > 1 && !rt.options.may_fork();
         match self
             .background
             .get_or_init(|| is_possible().then(|| Background::start(program, self.version())).flatten())
@@ -300,7 +306,7 @@ impl Tiers {
                 background.ask(request(self.most_rewarding(program, unit)));
                 self.is_waiting.set(true);
             }
-            None => self.haste.set(1),
+            None => self.threshold_divisor.set(1),
         }
     }
 
@@ -335,13 +341,14 @@ impl Tiers {
     /// A callee comes along if it has done a sixteenth of the work that would make it hot. For another core it does not,
     /// since its caller would have to wait for it.
     fn warmth(&self, FunctionHeat { whole, is_one_unit, .. }: &FunctionHeat) -> Warmth {
-        let enough =
-            self.fixed_threshold.map_or(whole.cost * self.patience.get() / (16 * WHOLE), |threshold| threshold / 4);
+        let enough = self
+            .fixed_threshold
+            .map_or(whole.cost * self.threshold_eighths.get() / (16 * WHOLE), |threshold| threshold / 4);
         match whole.work.get() {
             _ if whole.code.get().is_some() => Warmth::Warm,
             _ if !is_one_unit => Warmth::Cold,
             0 => Warmth::Cold,
-            work if work < enough || self.haste.get() > 1 => Warmth::HasRun,
+            work if work < enough || self.threshold_divisor.get() > 1 => Warmth::HasRun,
             _ => Warmth::Warm,
         }
     }
@@ -350,14 +357,14 @@ impl Tiers {
     pub fn compile_all(&self, program: &Program, rt: &Runtime, listing: Option<Listing>) -> Result<String, String> {
         let units: Vec<Unit> = program.function_ids().map(Unit::Function).collect();
         let request = Request { warmth: vec![Warmth::Warm; units.len()], units, now: kinds_now(program, rt), listing };
-        let grant = self.version().obtain(program, &request)?;
-        self.install(rt, &grant);
-        Ok(grant.listing)
+        let result = self.version().obtain(program, &request)?;
+        self.install(rt, &result);
+        Ok(result.listing)
     }
 
-    fn accept(&self, rt: &Runtime, answer: Result<Grant, String>) {
+    fn accept(&self, rt: &Runtime, answer: Result<CompileResult, String>) {
         match answer {
-            Ok(grant) => self.install(rt, &grant),
+            Ok(result) => self.install(rt, &result),
             Err(problem) => {
                 self.enabled.set(false);
                 self.failure.replace(Some(problem));
@@ -365,9 +372,9 @@ impl Tiers {
         }
     }
 
-    fn install(&self, rt: &Runtime, grant: &Grant) {
+    fn install(&self, rt: &Runtime, result: &CompileResult) {
         let mut compiled = self.compiled.borrow_mut();
-        for (&unit, &code) in &grant.units {
+        for (&unit, &code) in &result.units {
             let heat = match unit {
                 Unit::Function(function) => {
                     // SAFETY: the code has been granted to this instance, whose engine keeps its version alive.
@@ -379,7 +386,7 @@ impl Tiers {
             heat.code.set(Some(code));
             compiled.insert(unit);
         }
-        compiled.extend(grant.inlined.iter().copied().map(Unit::Function));
+        compiled.extend(result.inlined.iter().copied().map(Unit::Function));
         self.setup_cost.set(0);
     }
 }

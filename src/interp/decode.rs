@@ -2,21 +2,23 @@
 
 use std::cell::Cell;
 
-use jitawk_ir::lives::Lives;
-use jitawk_ir::{Arithmetic, Block, BlockId, Exit, Function, Inst, Op, Place, Program, Site, Spot, Temp};
+use jitawk_ir::analysis::effects::EffectAnalysis;
+use jitawk_ir::analysis::liveness::Liveness;
+use jitawk_ir::{Arithmetic, Block, BlockId, Function, Inst, Op, Place, Program, Site, SourceLoc, Temp, Terminator};
 use jitawk_runtime::Runtime;
-use jitawk_runtime::instance::builtins::abi::MAX_PARAMETERS;
-use jitawk_runtime::instance::builtins::{Builtin, Type};
 use jitawk_runtime::instance::layout;
-
+use jitawk_runtime::instance::runtime::MAX_PARAMETERS;
+use jitawk_runtime::value::Val;
 use jitawk_runtime::value::word::Raw;
+use jitawk_vocabulary::{Builtin, Type};
 
-use super::location::{Invocation, Location};
+use super::address::{Invocation, WordAddress};
 use super::routine::Routine;
 use super::step::{Calculation, Checked, Step, Target};
 
 /// A temporary is left where its operand lies only if its last use comes within so many instructions.
 const REACH: usize = 32;
+
 const CONSTANTS_PER_CHUNK: usize = 64;
 
 /// What a function is decoded for.
@@ -32,15 +34,15 @@ struct Decoder<'a> {
     program: &'a Program,
     function: &'a Function,
     purpose: Purpose,
-    lives: Lives,
+    liveness: Liveness,
     routine: Routine,
-    locations: Vec<Option<Location>>,
+    locations: Vec<Option<WordAddress>>,
     /// The next word of the frame that is free, and how many have ever been in use.
     next_word: usize,
     frame_len: usize,
-    /// The point of the instruction in hand, and its spot.
+    /// The point of the instruction in hand, and its source location.
     point: usize,
-    spot: Spot,
+    loc: SourceLoc,
 }
 
 /// The routine for `function` in the instance `rt`.
@@ -52,13 +54,13 @@ pub fn decode(rt: &Runtime, program: &Program, function: &Function, purpose: Pur
         program,
         function,
         purpose,
-        lives: Lives::of(function),
+        liveness: Liveness::of(function),
         routine: Routine { frame, ..Routine::default() },
         locations: vec![None; function.types.len()],
         next_word: function.locals.len(),
         frame_len: function.locals.len() + 1,
         point: 0,
-        spot: Spot::NONE,
+        loc: SourceLoc::NONE,
     };
     for (id, block) in function.blocks.iter().enumerate() {
         decoder.block(BlockId::new(id), block);
@@ -86,44 +88,44 @@ fn link(routine: &mut Routine) {
 impl Decoder<'_> {
     fn push(&mut self, step: Step) {
         self.routine.steps.push(step);
-        self.routine.spots.push(self.spot);
+        self.routine.locs.push(self.loc);
     }
 
-    fn constant(&mut self, word: u64) -> Location {
+    fn constant(&mut self, word: u64) -> WordAddress {
         let chunks = &mut self.routine.constants;
         // A chunk never grows, so its words never move.
         if chunks.last().is_none_or(|chunk| chunk.len() == chunk.capacity()) {
             chunks.push(Vec::with_capacity(CONSTANTS_PER_CHUNK));
         }
         let last = chunks.len() - 1;
-        Location::of(chunks[last].push_mut(Cell::new(word)))
+        WordAddress::of(chunks[last].push_mut(Cell::new(word)))
     }
 
     /// Where `temp` lies. One that has no place yet gets a word of the frame.
-    fn location(&mut self, temp: Temp) -> Location {
+    fn location(&mut self, temp: Temp) -> WordAddress {
         *self.locations[temp.index()].get_or_insert_with(|| {
             self.next_word += 1;
             self.frame_len = self.frame_len.max(self.next_word);
-            Location::of(&self.routine.frame[self.next_word - 1])
+            WordAddress::of(&self.routine.frame[self.next_word - 1])
         })
     }
 
-    fn locations(&mut self, temps: &[Temp]) -> Vec<Location> {
+    fn locations(&mut self, temps: &[Temp]) -> Vec<WordAddress> {
         temps.iter().map(|&temp| self.location(temp)).collect()
     }
 
-    fn variable(&self, place: Place) -> Option<Location> {
+    fn variable(&self, place: Place) -> Option<WordAddress> {
         match place {
-            Place::Global(global) => Some(Location::of_global(self.rt, global.index())),
-            Place::Local(local) => Some(Location::of(&self.routine.frame[local.index()])),
+            Place::Global(global) => Some(WordAddress::of_global(self.rt, global.index())),
+            Place::Local(local) => Some(WordAddress::of(&self.routine.frame[local.index()])),
             Place::Element(_) => None,
         }
     }
 
     /// The variable at `place`, if it is sure to hold a scalar whenever the routine runs.
-    fn plain_variable(&self, place: Place) -> Option<Location> {
+    fn plain_variable(&self, place: Place) -> Option<WordAddress> {
         let is_plain = match place {
-            Place::Global(global) => self.rt.globals[global.index()].get().is_scalar(),
+            Place::Global(global) => self.rt.vars.globals[global.index()].get().is_scalar(),
             Place::Local(local) => self.purpose.has_plain_arguments || local.index() >= self.function.parameters,
             Place::Element(_) => false,
         };
@@ -132,10 +134,10 @@ impl Decoder<'_> {
     }
 
     /// A word that holds the slot of `place`.
-    fn slot(&mut self, place: Place) -> Location {
+    fn slot(&mut self, place: Place) -> WordAddress {
         match (place, self.variable(place)) {
             (Place::Element(slot), _) => self.location(slot),
-            (_, variable) => self.constant(variable.map_or(0, Location::slot_word)),
+            (_, variable) => self.constant(variable.map_or(0, WordAddress::slot_word)),
         }
     }
 
@@ -146,15 +148,13 @@ impl Decoder<'_> {
 
     /// The instructions of `later` that come before the last use of `temp`, if that is among them or is their exit.
     fn until_last_use<'i>(&self, temp: Temp, later: &'i [Inst]) -> Option<&'i [Inst]> {
-        later.get(..self.lives.last_use(temp).saturating_sub(self.point + 1)).filter(|between| between.len() < REACH)
+        later.get(..self.liveness.last_use(temp).saturating_sub(self.point + 1)).filter(|between| between.len() < REACH)
     }
 
     /// Makes `result` what `variable`, the one at `place`, holds now. That takes no step unless it changes too soon.
-    fn read(&mut self, result: Temp, place: Place, variable: Location, later: &[Inst]) {
-        let disturbs = |inst: &Inst| match inst.op.written_place() {
-            Some(written) => written == place || (self.program.traits.reflects && matches!(written, Place::Element(_))),
-            None => inst.op.may_write() && matches!(place, Place::Global(_)),
-        };
+    fn read(&mut self, result: Temp, place: Place, variable: WordAddress, later: &[Inst]) {
+        let effects = EffectAnalysis::without_summaries(self.program.traits);
+        let disturbs = |inst: &Inst| effects.writes(&inst.op).includes(place);
         if self.until_last_use(result, later).is_some_and(|between| !between.iter().any(disturbs)) {
             self.locations[result.index()] = Some(variable);
         } else {
@@ -167,12 +167,14 @@ impl Decoder<'_> {
     fn is_converted_by_its_user(&self, result: Temp, later: &[Inst]) -> bool {
         let is_arithmetic =
             |inst: &Inst| matches!(inst.op, Op::Arithmetic(..) | Op::Builtin(Builtin::Divide | Builtin::Remainder, ..));
+        let effects = EffectAnalysis::without_summaries(self.program.traits);
         let is_safe = |between: &[Inst]| {
-            later.get(between.len()).is_some_and(is_arithmetic) && !between.iter().any(|inst| inst.op.may_write())
+            later.get(between.len()).is_some_and(is_arithmetic)
+                && between.iter().all(|inst| effects.writes(&inst.op).is_empty())
         };
         // Warnings about cells must come in their order.
-        self.lives.uses(result) == 1
-            && !self.rt.watches_numbers()
+        self.liveness.uses(result) == 1
+            && !self.rt.output.watches_numbers()
             && self.until_last_use(result, later).is_some_and(is_safe)
     }
 
@@ -185,13 +187,13 @@ impl Decoder<'_> {
         let test = self.test_for_branch(block);
         let mut later = &block.insts[..block.insts.len() - usize::from(test.is_some())];
         let whole = &block.insts[..];
-        self.point = self.lives.start(id);
+        self.point = self.liveness.start(id);
         while let Some(inst) = later.split_off_first() {
-            if self.lives.is_free(self.point) {
+            if self.liveness.is_free(self.point) {
                 self.next_word = self.function.locals.len();
             }
-            self.spot = inst.spot;
-            let position = self.point - self.lives.start(id);
+            self.loc = inst.loc;
+            let position = self.point - self.liveness.start(id);
             let trace = self.trace(id, position);
             let taken = self.inst(inst, &whole[position + 1..]);
             if let Some(Step::Trace { count, .. }) = trace.map(|at| &mut self.routine.steps[at]) {
@@ -203,7 +205,7 @@ impl Decoder<'_> {
         if test.is_some() {
             self.trace(id, whole.len() - 1);
         }
-        self.exit(id, block.exit, test);
+        self.exit(id, block.terminator, test);
     }
 
     /// Has the instruction at `position` shown, if any are. Gives the number of the step that does that.
@@ -217,14 +219,14 @@ impl Decoder<'_> {
     /// The last operation of `block`, if its branch can do that itself.
     fn test_for_branch<'b>(&self, block: &'b Block) -> Option<&'b Op> {
         let last = block.insts.last().filter(|last| matches!(last.op, Op::Compare(..) | Op::ToBool(_)))?;
-        (matches!(block.exit, Exit::Branch(condition, ..) if condition == last.result)
-            && self.lives.uses(last.result) == 1)
+        (matches!(block.terminator, Terminator::Branch(condition, ..) if condition == last.result)
+            && self.liveness.uses(last.result) == 1)
             .then_some(&last.op)
     }
 
-    fn exit(&mut self, id: BlockId, exit: Exit, test: Option<&Op>) {
+    fn exit(&mut self, id: BlockId, exit: Terminator, test: Option<&Op>) {
         let step = match exit {
-            Exit::Jump(target, argument) => {
+            Terminator::Jump(target, argument) => {
                 if let Some((argument, parameter)) = argument.zip(self.function.block(target).parameter) {
                     let (from, to) = (self.location(argument), self.location(parameter));
                     self.push(Step::Copy { to, from });
@@ -234,7 +236,7 @@ impl Decoder<'_> {
                 }
                 Step::Jump(target.0)
             }
-            Exit::Branch(condition, yes, no) => {
+            Terminator::Branch(condition, yes, no) => {
                 let targets = [yes.0, no.0];
                 match test {
                     Some(&Op::Compare(relation, left, right)) => Step::BranchOnComparison {
@@ -247,8 +249,8 @@ impl Decoder<'_> {
                     _ => Step::Branch { condition: self.location(condition), targets },
                 }
             }
-            Exit::Return(value) => Step::Return(self.location(value)),
-            Exit::Never => Step::Never,
+            Terminator::Return(value) => Step::Return(self.location(value)),
+            Terminator::Never => Step::Never,
         };
         self.push(step);
     }
@@ -257,7 +259,7 @@ impl Decoder<'_> {
     fn inst(&mut self, inst: &Inst, later: &[Inst]) -> usize {
         let result = inst.result;
         let lies_at = match inst.op {
-            Op::Immediate(immediate) => self.constant(immediate.word()),
+            Op::Immediate(immediate) => self.constant(Val::from(immediate).word()),
             Op::Text(id) => self.constant(self.rt.text(id.index()).word()),
             Op::Word(word) => self.constant(word),
             Op::ToNumber(value) if self.is_converted_by_its_user(result, later) => self.location(value),
@@ -279,27 +281,29 @@ impl Decoder<'_> {
 
     fn arithmetic(&mut self, inst: &Inst, [left, right]: [Temp; 2], later: &[Inst]) -> usize {
         let variable = match later.first() {
-            Some(&Inst { op: Op::Store(place, value), .. }) if value == inst.result && self.lives.uses(value) == 1 => {
+            Some(&Inst { op: Op::Store(place, value), .. })
+                if value == inst.result && self.liveness.uses(value) == 1 =>
+            {
                 self.plain_variable(place)
             }
             _ => None,
         };
         let (left, right) = (self.location(left), self.location(right));
         let it = Calculation { to: variable.unwrap_or_else(|| self.location(inst.result)), left, right };
-        let (owns, spot) = (variable.is_some(), inst.spot.offset);
+        let (owns, loc) = (variable.is_some(), inst.loc.offset);
         self.push(match inst.op {
             Op::Arithmetic(Arithmetic::Add, ..) => Step::Add { owns, it },
             Op::Arithmetic(Arithmetic::Subtract, ..) => Step::Subtract { owns, it },
             Op::Arithmetic(Arithmetic::Multiply, ..) => Step::Multiply { owns, it },
-            Op::Builtin(Builtin::Divide, ..) => Step::Divide { owns, it, spot },
-            _ => Step::Remainder { owns, it, spot },
+            Op::Builtin(Builtin::Divide, ..) => Step::Divide { owns, it, loc },
+            _ => Step::Remainder { owns, it, loc },
         });
         usize::from(owns)
     }
 
     /// Decodes an instruction that reads or writes `place`.
     fn access(&mut self, inst: &Inst, place: Place, later: &[Inst]) {
-        let (result, spot) = (inst.result, inst.spot.offset);
+        let (result, loc) = (inst.result, inst.loc.offset);
         let step = match (&inst.op, self.plain_variable(place), self.variable(place)) {
             (Op::Load(_) | Op::Peek(_) | Op::Share(_), Some(variable), _) => {
                 return self.read(result, place, variable, later);
@@ -310,16 +314,16 @@ impl Decoder<'_> {
                 self.push(Step::Store { to, from });
                 Step::Copy { to: self.location(result), from: to }
             }
-            (Op::Load(_), ..) => Step::Load { from: self.checked(place), to: self.location(result), spot },
+            (Op::Load(_), ..) => Step::Load { from: self.checked(place), to: self.location(result), loc },
             (&Op::Store(_, value), ..) => {
-                Step::StoreChecked { to: self.checked(place), from: self.location(value), spot }
+                Step::StoreChecked { to: self.checked(place), from: self.location(value), loc }
             }
-            (Op::ArrayOf(_), ..) => Step::ArrayOf { from: self.checked(place), to: self.location(result), spot },
+            (Op::ArrayOf(_), ..) => Step::ArrayOf { from: self.checked(place), to: self.location(result), loc },
             (Op::Peek(_), ..) => Step::Peek { slot: self.slot(place), to: self.location(result) },
             (Op::Join(_, site, parts), plain, _) => {
                 let (target, to) = (self.checked(place), self.location(result));
                 if plain.is_none() {
-                    self.push(Step::Load { to, from: target, spot });
+                    self.push(Step::Load { to, from: target, loc });
                 }
                 let operands = [vec![target.slot], self.locations(parts)].concat();
                 self.builtin(if parts.len() == 2 { Builtin::JoinTwo } else { Builtin::Join }, *site, &operands, to)
@@ -336,7 +340,7 @@ impl Decoder<'_> {
     fn compute(&mut self, inst: &Inst) {
         let mut operands = Vec::new();
         inst.op.each_operand(|temp| operands.push(self.location(temp)));
-        let (to, from) = (self.location(inst.result), operands.first().copied().unwrap_or(Location::ABSENT));
+        let (to, from) = (self.location(inst.result), operands.first().copied().unwrap_or(WordAddress::ABSENT));
         let step = match inst.op {
             Op::ToNumber(_) => Step::ToNumber { to, from },
             Op::ToBool(_) => Step::ToBool { to, from },
@@ -351,11 +355,11 @@ impl Decoder<'_> {
         self.push(step);
     }
 
-    fn builtin(&mut self, builtin: Builtin, site: Site, operands: &[Location], to: Location) -> Step {
-        let (mut arguments, mut list, mut rest) = ([Location::ABSENT; MAX_PARAMETERS], None, operands);
+    fn builtin(&mut self, builtin: Builtin, site: Site, operands: &[WordAddress], to: WordAddress) -> Step {
+        let (mut arguments, mut list, mut rest) = ([WordAddress::ABSENT; MAX_PARAMETERS], None, operands);
         for (argument, parameter) in arguments.iter_mut().zip(builtin.signature().parameters) {
             if parameter.of == Type::Scratch {
-                *argument = self.constant(self.rt.sites.address(site.index()));
+                *argument = self.constant(self.rt.caches.sites.address(site.index()));
             } else if parameter.is_list() {
                 *argument = self.constant(0);
                 list = Some((*argument, rest));
@@ -364,13 +368,15 @@ impl Decoder<'_> {
             }
         }
         let call =
-            Box::new(Invocation::new(builtin, arguments, list.unwrap_or((Location::ABSENT, &[])), self.spot.offset));
+            Box::new(Invocation::new(builtin, arguments, list.unwrap_or((WordAddress::ABSENT, &[])), self.loc.offset));
         match (builtin, operands) {
             (Builtin::ToText, &[from]) => Step::ToText { to, from, call },
-            (Builtin::ToRegex | Builtin::ToFormat, _) => {
-                Step::Compiled { to, source: Location::in_scratch(self.rt, site.index(), layout::SCRATCH_SOURCE), call }
-            }
-            (Builtin::Element, &[_, subscript]) | (Builtin::ElementKept, &[_, _, _, subscript]) => {
+            (Builtin::ToRegex | Builtin::ToFormat, _) => Step::Compiled {
+                to,
+                source: WordAddress::in_scratch(self.rt, site.index(), layout::SCRATCH_SOURCE),
+                call,
+            },
+            (Builtin::Element, &[_, subscript]) | (Builtin::ElementCached, &[_, _, _, subscript]) => {
                 Step::Element { has_list: list.is_some(), to, subscript, call }
             }
             _ if list.is_some() => Step::BuiltinWithList { to, call },

@@ -2,8 +2,8 @@
 //!
 //! It uses no inferred types, so it needs no analysis before it starts, and it is an independent check on the compiler.
 
+mod address;
 mod decode;
-mod location;
 mod routine;
 mod run;
 mod step;
@@ -11,7 +11,7 @@ mod step;
 use std::cell::{Cell, OnceCell};
 
 use jitawk_ir::{FunctionId, Inst, LoopEnd, Program};
-use jitawk_runtime::instance::builtins;
+use jitawk_runtime::builtins::slots;
 use jitawk_runtime::value::{Slot, Val};
 use jitawk_runtime::{Result, Runtime};
 
@@ -71,7 +71,7 @@ impl Interpreter {
         finish: impl FnOnce(),
     ) -> Result<Val<'a>> {
         if stack::pointer() < rt.stack_limit {
-            return Err(builtins::too_deep(rt));
+            return Err(slots::too_deep(rt));
         }
         let program = dispatch.program();
         let function = program.function(id);

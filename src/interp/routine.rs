@@ -5,11 +5,11 @@
 
 use std::cell::{Cell, RefCell};
 
-use jitawk_ir::{Function, Spot};
+use jitawk_ir::{Function, SourceLoc};
 use jitawk_runtime::value::word::{Raw, UNSET};
 use jitawk_runtime::value::{Slot, Val, Value};
 
-use super::location::Location;
+use super::address::WordAddress;
 use super::step::{Step, Target};
 
 /// The steps of a function, and all the words that they point to outside the instance.
@@ -17,7 +17,7 @@ use super::step::{Step, Target};
 pub struct Routine {
     pub steps: Vec<Step>,
     /// Where each comes from.
-    pub spots: Vec<Spot>,
+    pub locs: Vec<SourceLoc>,
     /// The first step of each block.
     pub starts: Vec<Target>,
     /// The locals, and then the temporaries.
@@ -35,7 +35,7 @@ impl Routine {
     pub fn with_local<R>(&self, later: usize, index: usize, visit: impl FnOnce(Slot<'_>) -> R) -> R {
         let mut set_aside = self.set_aside.borrow_mut();
         let at = set_aside.len() - later * self.frame.len() + index;
-        visit(Location::of(if later == 0 { &self.frame[index] } else { Cell::from_mut(&mut set_aside[at]) }).slot())
+        visit(WordAddress::of(if later == 0 { &self.frame[index] } else { Cell::from_mut(&mut set_aside[at]) }).slot())
     }
 
     /// Has `run` carry out one call, with the locals bound for as long as it lasts.
@@ -49,14 +49,14 @@ impl Routine {
         let given = arguments.len().min(function.parameters);
         for (local, &argument) in locals.iter().zip(&arguments[..given]) {
             local.set(UNSET);
-            Location::of(local).slot().set(Value::new(argument));
+            WordAddress::of(local).slot().set(Value::new(argument));
         }
         for (local, variable) in locals.iter().zip(&function.locals).skip(given) {
-            local.set(variable.first_value().value().word());
+            local.set(Val::from(variable.first_value()).word());
         }
         let result = run();
         for local in locals {
-            Location::of(local).slot().set(Value::UNSET);
+            WordAddress::of(local).slot().set(Value::UNSET);
         }
         if was_active {
             let mut set_aside = self.set_aside.borrow_mut();

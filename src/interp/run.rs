@@ -1,14 +1,17 @@
 //! Runs the steps of one call.
 
 use jitawk_ir::{BlockId, FunctionId, LoopEnd};
-use jitawk_runtime::instance::{builtins, layout};
+use jitawk_runtime::builtins::{math, slots};
+use jitawk_runtime::instance::layout;
+use jitawk_runtime::operations::comparison;
+use jitawk_runtime::state::variables::Variables;
 use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::word::Raw;
 use jitawk_runtime::value::{Val, number};
 use jitawk_runtime::{Result, Runtime, Stop};
 
 use super::Dispatch;
-use super::location::{Location, with_values};
+use super::address::{WordAddress, with_values};
 use super::routine::Routine;
 use super::step::{Calculation, Checked, Step};
 
@@ -51,21 +54,21 @@ impl<D: Dispatch> Call<'_, D> {
             match *next.next().unwrap_or(&Step::Never) {
                 Step::Copy { to, from } => to.set(from.word()),
                 Step::Store { to, from } => to.slot().assign(from.value()),
-                Step::Load { to, from, spot } => {
+                Step::Load { to, from, loc } => {
                     let place = from.slot.target();
-                    to.set(if place.value().is_scalar() { place.word() } else { attempt!(load(rt, from, spot)) });
+                    to.set(if place.value().is_scalar() { place.word() } else { attempt!(load(rt, from, loc)) });
                 }
-                Step::StoreChecked { to, from, spot } => {
+                Step::StoreChecked { to, from, loc } => {
                     let place = to.slot.target();
                     if place.is_heap() || from.is_heap() {
-                        attempt!(store(rt, to, from, spot));
+                        attempt!(store(rt, to, from, loc));
                     } else {
                         place.set(from.word());
                     }
                 }
-                Step::ArrayOf { to, from, spot } => {
+                Step::ArrayOf { to, from, loc } => {
                     let place = from.slot.target();
-                    to.set(if place.holds_array() { place.word() } else { attempt!(load_array(rt, from, spot)) });
+                    to.set(if place.holds_array() { place.word() } else { attempt!(load_array(rt, from, loc)) });
                 }
                 Step::Peek { to, slot } => to.set(slot.target().word()),
                 Step::Add { owns, it } => it.finish(owns, it.of(rt, |left, right| left + right, number::add)),
@@ -73,15 +76,15 @@ impl<D: Dispatch> Call<'_, D> {
                     it.finish(owns, it.of(rt, |left, right| left - right, |left, right| left - right))
                 }
                 Step::Multiply { owns, it } => it.finish(owns, it.of(rt, |left, right| left * right, number::multiply)),
-                Step::Divide { owns, it, spot } => {
+                Step::Divide { owns, it, loc } => {
                     let (left, right) = it.numbers(rt);
-                    rt.spot = spot;
-                    it.finish(owns, attempt!(builtins::divide(rt, left, right)));
+                    rt.output.loc = loc;
+                    it.finish(owns, attempt!(math::divide(rt, left, right)));
                 }
-                Step::Remainder { owns, it, spot } => {
+                Step::Remainder { owns, it, loc } => {
                     let (left, right) = it.numbers(rt);
-                    rt.spot = spot;
-                    it.finish(owns, attempt!(builtins::remainder(rt, left, right)));
+                    rt.output.loc = loc;
+                    it.finish(owns, attempt!(math::remainder(rt, left, right)));
                 }
                 Step::Negate { to, from } => to.set((-from.number()).to_bits()),
                 Step::ToNumber { to, from } => to.set(number_at(rt, from).to_bits()),
@@ -101,7 +104,7 @@ impl<D: Dispatch> Call<'_, D> {
                     });
                 }
                 Step::Element { has_list, to, subscript, ref call } => {
-                    to.set(match dense_element(rt, call.arguments[0], subscript) {
+                    to.set(match dense_element(&mut rt.vars, call.arguments[0], subscript) {
                         Some(slot) => slot,
                         None if has_list => attempt!(call.run_with_list(rt)),
                         None => attempt!(call.run(rt)),
@@ -149,7 +152,7 @@ impl<D: Dispatch> Call<'_, D> {
     }
 
     #[inline(never)]
-    fn call(&self, rt: &mut Runtime, callee: FunctionId, arguments: &[Location]) -> Result<u64> {
+    fn call(&self, rt: &mut Runtime, callee: FunctionId, arguments: &[WordAddress]) -> Result<u64> {
         with_values(arguments, |values| self.dispatch.call_function(rt, callee, values).map(Val::word))
     }
 
@@ -167,15 +170,15 @@ impl<D: Dispatch> Call<'_, D> {
     /// Notes the calls in this function that have led to the failure of a step.
     #[cold]
     fn note_calls(&self, rt: &mut Runtime, step: usize) {
-        let (function, spot) = (self.dispatch.program().function(self.id), self.routine.spots[step]);
+        let (function, loc) = (self.dispatch.program().function(self.id), self.routine.locs[step]);
         let first = match self.routine.steps[step] {
-            Step::Call { .. } => Some(spot),
+            Step::Call { .. } => Some(loc),
             // Machine code has noted its own calls. It may have run far from where it was entered.
             Step::Loop { .. } => None,
-            _ => function.caller_of(spot),
+            _ => function.caller_of(loc),
         };
         for call in std::iter::successors(first, |&call| function.caller_of(call)) {
-            rt.trail.add(call.offset);
+            rt.output.trail.add(call.offset);
         }
     }
 }
@@ -209,7 +212,7 @@ impl Calculation {
 }
 
 #[inline(always)]
-fn number_at(rt: &mut Runtime, location: Location) -> f64 {
+fn number_at(rt: &mut Runtime, location: WordAddress) -> f64 {
     #[inline(never)]
     fn convert(rt: &mut Runtime, value: Val) -> f64 {
         rt.number(value)
@@ -218,20 +221,20 @@ fn number_at(rt: &mut Runtime, location: Location) -> f64 {
 }
 
 #[inline(always)]
-fn is_true(rt: &Runtime, location: Location) -> bool {
+fn is_true(rt: &Runtime, location: WordAddress) -> bool {
     #[inline(never)]
     fn in_general(rt: &Runtime, value: Val) -> bool {
-        rt.is_true(value)
+        rt.vars.is_true(value)
     }
     if location.number().is_nan() { in_general(rt, location.value()) } else { location.number() != 0.0 }
 }
 
 #[inline(always)]
-fn compare(rt: &mut Runtime, relation: Relation, left: Location, right: Location) -> bool {
+fn compare(rt: &mut Runtime, relation: Relation, left: WordAddress, right: WordAddress) -> bool {
     #[inline(never)]
     fn in_general(rt: &mut Runtime, relation: Relation, left: Val, right: Val) -> bool {
         if relation.is_equality() {
-            rt.check_equality(left, right);
+            comparison::check_equality(&mut rt.output, left, right);
         }
         rt.compare(relation, left, right)
     }
@@ -244,25 +247,25 @@ fn compare(rt: &mut Runtime, relation: Relation, left: Location, right: Location
 
 /// The slot of an element that the dense part of the array has.
 #[inline(always)]
-fn dense_element(rt: &mut Runtime, array: Location, subscript: Location) -> Option<u64> {
+fn dense_element(vars: &mut Variables, array: WordAddress, subscript: WordAddress) -> Option<u64> {
     let index = number::as_index(subscript.number())?;
-    array.array().edit(&mut rt.arrays).dense_element(index).map(Raw::word)
+    array.array().edit(&mut vars.arrays).dense_element(index).map(Raw::word)
 }
 
 #[cold]
-fn load(rt: &mut Runtime, from: Checked, spot: u32) -> Result<u64> {
-    rt.spot = spot;
-    builtins::as_scalar(rt, from.slot.target().slot(), from.name.text()).map(Raw::word)
+fn load(rt: &mut Runtime, from: Checked, loc: u32) -> Result<u64> {
+    rt.output.loc = loc;
+    slots::as_scalar(rt, from.slot.target().slot(), from.name.text()).map(Raw::word)
 }
 
 #[cold]
-fn load_array(rt: &mut Runtime, from: Checked, spot: u32) -> Result<u64> {
-    rt.spot = spot;
-    builtins::as_array(rt, from.slot.target().slot(), from.name.text()).map(Raw::word)
+fn load_array(rt: &mut Runtime, from: Checked, loc: u32) -> Result<u64> {
+    rt.output.loc = loc;
+    slots::as_array(rt, from.slot.target().slot(), from.name.text()).map(Raw::word)
 }
 
 #[inline(never)]
-fn store(rt: &mut Runtime, to: Checked, from: Location, spot: u32) -> Result<()> {
-    rt.spot = spot;
-    builtins::assign_scalar(rt, to.slot.target().slot(), from.value(), to.name.text())
+fn store(rt: &mut Runtime, to: Checked, from: WordAddress, loc: u32) -> Result<()> {
+    rt.output.loc = loc;
+    slots::assign_scalar(rt, to.slot.target().slot(), from.value(), to.name.text())
 }

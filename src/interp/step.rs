@@ -8,7 +8,7 @@ use std::cell::Cell;
 use jitawk_ir::{BlockId, FunctionId};
 use jitawk_runtime::text::Relation;
 
-use super::location::{Invocation, Location};
+use super::address::{Invocation, WordAddress};
 
 /// The position of a step. While a function is being decoded, that of a block.
 pub type Target = u32;
@@ -16,49 +16,49 @@ pub type Target = u32;
 /// An operation on two scalars that gives a number.
 #[derive(Clone, Copy)]
 pub struct Calculation {
-    pub to: Location,
-    pub left: Location,
-    pub right: Location,
+    pub to: WordAddress,
+    pub left: WordAddress,
+    pub right: WordAddress,
 }
 
 /// A variable or an element that may hold the wrong thing.
 #[derive(Clone, Copy)]
 pub struct Checked {
     /// It holds the slot.
-    pub slot: Location,
+    pub slot: WordAddress,
     /// For the message.
-    pub name: Location,
+    pub name: WordAddress,
 }
 
 /// What the interpreter does at one go. `owns` marks a result that goes straight to a variable.
 pub enum Step {
     Copy {
-        to: Location,
-        from: Location,
+        to: WordAddress,
+        from: WordAddress,
     },
     /// Assigns a variable that is sure to hold a scalar.
     Store {
-        to: Location,
-        from: Location,
+        to: WordAddress,
+        from: WordAddress,
     },
     Load {
-        to: Location,
+        to: WordAddress,
         from: Checked,
-        spot: u32,
+        loc: u32,
     },
     StoreChecked {
         to: Checked,
-        from: Location,
-        spot: u32,
+        from: WordAddress,
+        loc: u32,
     },
     ArrayOf {
-        to: Location,
+        to: WordAddress,
         from: Checked,
-        spot: u32,
+        loc: u32,
     },
     Peek {
-        to: Location,
-        slot: Location,
+        to: WordAddress,
+        slot: WordAddress,
     },
     Add {
         owns: bool,
@@ -75,69 +75,69 @@ pub enum Step {
     Divide {
         owns: bool,
         it: Calculation,
-        spot: u32,
+        loc: u32,
     },
     Remainder {
         owns: bool,
         it: Calculation,
-        spot: u32,
+        loc: u32,
     },
     Negate {
-        to: Location,
-        from: Location,
+        to: WordAddress,
+        from: WordAddress,
     },
     ToNumber {
-        to: Location,
-        from: Location,
+        to: WordAddress,
+        from: WordAddress,
     },
     ToBool {
-        to: Location,
-        from: Location,
+        to: WordAddress,
+        from: WordAddress,
     },
     FromBool {
-        to: Location,
-        from: Location,
+        to: WordAddress,
+        from: WordAddress,
     },
     Not {
-        to: Location,
-        from: Location,
+        to: WordAddress,
+        from: WordAddress,
     },
     Compare {
         relation: Relation,
-        to: Location,
-        left: Location,
-        right: Location,
+        to: WordAddress,
+        left: WordAddress,
+        right: WordAddress,
     },
     /// Each of these three needs no call as a rule, and otherwise makes its own.
     ToText {
-        to: Location,
-        from: Location,
+        to: WordAddress,
+        from: WordAddress,
         call: Box<Invocation>,
     },
     /// A regex or a format, which the scratch has if its `source` is the operand.
     Compiled {
-        to: Location,
-        source: Location,
+        to: WordAddress,
+        source: WordAddress,
         call: Box<Invocation>,
     },
     Element {
         has_list: bool,
-        to: Location,
-        subscript: Location,
+        to: WordAddress,
+        subscript: WordAddress,
         call: Box<Invocation>,
     },
     Builtin {
-        to: Location,
+        to: WordAddress,
         call: Box<Invocation>,
     },
     BuiltinWithList {
-        to: Location,
+        to: WordAddress,
         call: Box<Invocation>,
     },
     Call {
-        to: Location,
+        to: WordAddress,
         callee: FunctionId,
-        arguments: Box<[Location]>,
+        arguments: Box<[WordAddress]>,
     },
     /// The start of a loop or a section, where compiled code may take over.
     Loop {
@@ -146,20 +146,20 @@ pub enum Step {
     },
     Jump(Target),
     Branch {
-        condition: Location,
+        condition: WordAddress,
         targets: [Target; 2],
     },
     BranchOnValue {
-        value: Location,
+        value: WordAddress,
         targets: [Target; 2],
     },
     BranchOnComparison {
         relation: Relation,
-        left: Location,
-        right: Location,
+        left: WordAddress,
+        right: WordAddress,
         targets: [Target; 2],
     },
-    Return(Location),
+    Return(WordAddress),
     /// For `--trace` and the debugger: these instructions come next.
     Trace {
         block: BlockId,

@@ -5,13 +5,14 @@ use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
+use jitawk_runtime::fatal;
 use jitawk_runtime::instance::Registered;
-use jitawk_runtime::instance::table::HeaderLine;
+use jitawk_runtime::state::options::HeaderLine;
+use jitawk_runtime::state::variables::Variables;
 use jitawk_runtime::system::Locale;
 use jitawk_runtime::value::Val;
-use jitawk_runtime::{Runtime, fatal};
 
-use super::{Error, Program, Value};
+use super::Value;
 use crate::settings::{JitMode, Settings};
 
 /// How to compile a [`Program`]. Most of these are options of the command, and mean what they do there.
@@ -25,9 +26,9 @@ use crate::settings::{JitMode, Settings};
 #[derive(Clone)]
 #[must_use]
 pub struct Options {
-    settings: Settings,
+    pub(super) settings: Settings,
     /// It overrides the locale, whichever is chosen first.
-    has_bytes: bool,
+    pub(super) has_bytes: bool,
 }
 
 impl Options {
@@ -146,8 +147,8 @@ impl Options {
     ) -> Options {
         self.settings.registered.retain(|known| known.name != name);
         let called = name.to_owned();
-        let code = move |rt: &Runtime, arguments: &[Val]| {
-            let arguments: Vec<Value> = arguments.iter().map(|&argument| Value::of_scalar(rt, argument)).collect();
+        let code = move |vars: &Variables, arguments: &[Val]| {
+            let arguments: Vec<Value> = arguments.iter().map(|&argument| Value::of_scalar(vars, argument)).collect();
             // Nothing may unwind through machine code.
             let call = AssertUnwindSafe(|| function(&arguments).map_err(|error| error.to_string()));
             match catch_unwind(call) {
@@ -158,15 +159,6 @@ impl Options {
         };
         self.settings.registered.push(Registered { name: name.to_owned(), code: Arc::new(code) });
         self
-    }
-
-    /// Compiles the text of a program. It may nest 1,000 levels deep.
-    pub fn compile(&self, source: impl AsRef<[u8]>) -> Result<Program, Error> {
-        let mut settings = self.settings.clone();
-        if self.has_bytes {
-            settings.use_bytes();
-        }
-        Program::new(source.as_ref(), settings)
     }
 }
 

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use jitawk_runtime::instance::streams::split_assignment;
+use jitawk_runtime::state::variables::operands::split_assignment;
 
-use super::{Error, ErrorKind, Options, Run};
-use crate::session::{self, Compiled, Parsed};
+use super::{Error, ErrorKind, Options};
+use crate::session::{Compiled, Parsed};
 use crate::settings::Settings;
-use crate::stack;
-use crate::syntax::{self, Diagnostic, Input, Sources, ast};
+use crate::syntax::{Diagnostic, Input, Sources, ast};
+use crate::{session, stack, syntax};
 
 /// The tree is dropped on the caller's stack, which may be small.
 const DEEPEST_NESTING: usize = 1000;
@@ -43,11 +43,6 @@ impl Program {
         self.compiled.warnings.iter().map(|warning| warning.describe(&self.compiled.executable.sources)).collect()
     }
 
-    /// Prepares a run. Nothing happens until [`Run::finish`].
-    pub fn run(&self) -> Run<'_> {
-        Run::new(self)
-    }
-
     pub(super) fn new(source: &[u8], mut settings: Settings) -> Result<Program, Error> {
         settings.settle().map_err(|problem| Error::new(ErrorKind::Compile, problem))?;
         if let Some(function) = settings.registered.iter().find(|function| !is_free_name(&function.name)) {
@@ -79,7 +74,7 @@ impl Program {
 }
 
 /// Whether `name` is a name, and one that the language does not use itself.
-pub(super) fn is_free_name(name: &str) -> bool {
+pub fn is_free_name(name: &str) -> bool {
     let is_name = split_assignment(format!("{name}=").as_bytes()).is_some_and(|(_, rest)| rest.is_empty());
     is_name && !syntax::is_reserved(name)
 }
@@ -87,5 +82,16 @@ pub(super) fn is_free_name(name: &str) -> bool {
 impl std::fmt::Debug for Program {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         formatter.debug_struct("Program").finish_non_exhaustive()
+    }
+}
+
+impl Options {
+    /// Compiles the text of a program. It may nest 1,000 levels deep.
+    pub fn compile(&self, source: impl AsRef<[u8]>) -> Result<Program, Error> {
+        let mut settings = self.settings.clone();
+        if self.has_bytes {
+            settings.use_bytes();
+        }
+        Program::new(source.as_ref(), settings)
     }
 }

@@ -8,16 +8,18 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::streams::next_file;
 use jitawk_runtime::system::{Borrowed, Environment, Lent};
 use jitawk_runtime::{Runtime, Stop, fatal};
+use jitawk_vocabulary::Special;
 
 use super::program::is_free_name;
 use super::{Error, Program, Value};
 use crate::parallel::Driver;
 use crate::session::{Compiled, Session};
 use crate::settings::Settings;
-use crate::stack::{self, Stack};
+use crate::stack;
+use crate::stack::Stack;
 
 /// A run that is being prepared. What it is not given, it takes from the process: the standard streams and the
 /// environment.
@@ -199,8 +201,8 @@ fn assign(rt: &mut Runtime, variables: &[(String, Value)]) -> jitawk_runtime::Re
             return Err(fatal!("`{name}` is not a variable that can be assigned"));
         }
         let value = value.to_input().ok_or_else(|| fatal!("cannot assign an array to `{name}`"))?;
-        if let Some(index) = rt.assignable(name)? {
-            rt.assign_global(index, value)?;
+        if let Some(index) = rt.vars.assignable(name)? {
+            next_file::assign_global(rt, index, value)?;
         }
     }
     Ok(())
@@ -230,8 +232,8 @@ impl Outcome {
     /// ```
     pub fn global(&self, name: &str) -> Option<Value> {
         let rt = &self.session.rt;
-        let index = rt.symbols.global(name.as_bytes()).filter(|&index| index != Special::Symtab as usize)?;
-        Value::of(rt, rt.globals[index].get())
+        let index = rt.vars.symbols.global(name.as_bytes()).filter(|&index| index != Special::Symtab as usize)?;
+        Value::of(&rt.vars, rt.vars.globals[index].get())
     }
 }
 
@@ -273,5 +275,12 @@ impl fmt::Debug for Run<'_> {
 impl fmt::Debug for Outcome {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.debug_struct("Outcome").field("status", &self.status()).finish_non_exhaustive()
+    }
+}
+
+impl Program {
+    /// Prepares a run. Nothing happens until [`Run::finish`].
+    pub fn run(&self) -> Run<'_> {
+        Run::new(self)
     }
 }

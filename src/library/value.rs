@@ -3,10 +3,11 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use jitawk_runtime::Runtime;
+use jitawk_runtime::state::variables::Variables;
 use jitawk_runtime::text::format::NumberFormat;
-use jitawk_runtime::value::number::{self, Notation};
-use jitawk_runtime::value::{self as native, Buffer, Kinds, Scratch, Val};
+use jitawk_runtime::value as native;
+use jitawk_runtime::value::number::Notation;
+use jitawk_runtime::value::{Buffer, Kinds, Scratch, Val, number};
 
 /// Copying and dropping recurse on the caller's stack, which may be small.
 const DEEPEST_ARRAY: usize = 100;
@@ -82,31 +83,31 @@ impl Value {
     }
 
     /// Returns `None` for arrays that nest too deeply.
-    pub(super) fn of(rt: &Runtime, value: Val) -> Option<Value> {
-        Value::within(rt, value, DEEPEST_ARRAY)
+    pub(super) fn of(vars: &Variables, value: Val) -> Option<Value> {
+        Value::within(vars, value, DEEPEST_ARRAY)
     }
 
-    fn within(rt: &Runtime, value: Val, depth: usize) -> Option<Value> {
-        let Some(array) = rt.elements(value) else { return Some(Value::of_scalar(rt, value)) };
+    fn within(vars: &Variables, value: Val, depth: usize) -> Option<Value> {
+        let Some(array) = vars.elements(value) else { return Some(Value::of_scalar(vars, value)) };
         let depth = depth.checked_sub(1)?;
         let (mut elements, mut text) = (BTreeMap::new(), Buffer::default());
         for (key, element) in array.iter() {
             text.clear();
             key.write(&mut text);
-            elements.insert(text.to_vec(), Value::within(rt, element, depth)?);
+            elements.insert(text.to_vec(), Value::within(vars, element, depth)?);
         }
         Some(Value { form: Form::Array, elements, ..Value::default() })
     }
 
-    pub(super) fn of_scalar(rt: &Runtime, value: Val) -> Value {
+    pub(super) fn of_scalar(vars: &Variables, value: Val) -> Value {
         let form = match value.as_text() {
-            Some(_) if value.numeric(&rt.notation).is_some() => Form::NumericText,
+            Some(_) if value.numeric(&vars.notation).is_some() => Form::NumericText,
             Some(_) => Form::Text,
             None if value.kind().meets(Kinds::NUMBER | Kinds::BOOL) => Form::Number,
             None => return Value::default(),
         };
-        let bytes = rt.to_text(value, &mut Scratch::default()).to_vec();
-        Value { form, number: value.to_number(&rt.notation), bytes, ..Value::default() }
+        let bytes = vars.to_text(value, &mut Scratch::default()).to_vec();
+        Value { form, number: value.to_number(&vars.notation), bytes, ..Value::default() }
     }
 
     /// The run's own form. Returns `None` for an array.

@@ -1,11 +1,10 @@
 //! Lowers calls of builtins and functions, and `getline`.
 
-use jitawk_ir::{Exit, Immediate, Op, Place, Temp};
-use jitawk_runtime::instance::big_numbers;
-use jitawk_runtime::instance::builtins::{Availability, Builtin, Type};
-use jitawk_runtime::instance::streams::Mode;
+use jitawk_ir::{Immediate, Op, Place, Temp, Terminator};
+use jitawk_runtime::builtins::big_numbers;
 use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::TextKind;
+use jitawk_vocabulary::{Availability, Builtin, Mode, Type};
 
 use super::places::Target;
 use super::{Lowering, Result};
@@ -98,7 +97,7 @@ impl<'a> Lowering<'a, '_> {
     fn if_positive(&mut self, number: Temp, then: impl FnOnce(&mut Self)) {
         let (zero, yes, after) = (self.code.immediate(0.0), self.code.new_block(), self.code.new_block());
         let positive = self.code.push(Op::Compare(Relation::Greater, number, zero), Type::Bool);
-        self.code.end_block(Exit::Branch(positive, yes, after), yes);
+        self.code.end_block(Terminator::Branch(positive, yes, after), yes);
         then(self);
         self.code.fall_into(after);
     }

@@ -1,8 +1,10 @@
 //! What `--lint`, `--profile`, `--timing` and the debugger add to the code. For any other run, these emit nothing.
 
 use jitawk_ir::{Note, Temp};
+use jitawk_runtime::builtins::tools::Suspicion;
 use jitawk_runtime::error::lossy;
-use jitawk_runtime::instance::builtins::{Builtin, Suspicion, TRAILING_RETURN, Type};
+use jitawk_runtime::operations::comparison::TRAILING_RETURN;
+use jitawk_vocabulary::{Builtin, Type};
 
 use super::Lowering;
 use crate::syntax::Span;

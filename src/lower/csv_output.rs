@@ -1,7 +1,7 @@
 //! Writing CSV, as a rewriting of `print`, so that other programs pay nothing for it.
 
-use jitawk_runtime::instance::builtins::Builtin;
-use jitawk_runtime::instance::table::Item;
+use jitawk_runtime::builtins::tables::Item;
+use jitawk_vocabulary::Builtin;
 
 use crate::syntax::ast::{Expr, ExprKind, Program, Stmt, StmtKind};
 

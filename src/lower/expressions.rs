@@ -1,9 +1,10 @@
 //! Lowers operators, assignments and conditions.
 
-use jitawk_ir::{Arithmetic, BlockId, Exit, Op, Temp};
-use jitawk_runtime::instance::builtins::{Builtin, Suspicion, Type};
+use jitawk_ir::{Arithmetic, BlockId, Op, Temp, Terminator};
+use jitawk_runtime::builtins::tools::Suspicion;
 use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::TextKind;
+use jitawk_vocabulary::{Builtin, Type};
 
 use super::places::Target;
 use super::{Lowering, Result};
@@ -201,7 +202,7 @@ impl<'a> Lowering<'a, '_> {
         self.branch(condition, yes, no, yes)?;
         for (truth, next) in [(true, no), (false, join)] {
             let value = arm(self, truth)?;
-            self.code.end_block(Exit::Jump(join, Some(value)), next);
+            self.code.end_block(Terminator::Jump(join, Some(value)), next);
         }
         Ok(self.code.parameter(of))
     }
@@ -218,7 +219,7 @@ impl<'a> Lowering<'a, '_> {
             }
             _ => {
                 let truth = self.typed(condition, Type::Bool)?;
-                self.code.end_block(Exit::Branch(truth, yes, no), next);
+                self.code.end_block(Terminator::Branch(truth, yes, no), next);
                 Ok(())
             }
         }

@@ -2,7 +2,6 @@
 
 mod calls;
 mod checks;
-mod choices;
 mod csv_output;
 mod expressions;
 mod places;
@@ -11,17 +10,19 @@ mod survey;
 
 use std::collections::HashMap;
 
+use jitawk_ir::analysis::traits;
 use jitawk_ir::{
-    BlockId, Builder, ConstantText, Exit, Function, FunctionId, GlobalId, LocalId, Op, Place, Program, Spot, Temp,
-    TextId, Traits, Variable,
+    BlockId, Builder, ConstantText, Function, FunctionId, GlobalId, LocalId, Op, Place, Program, SourceLoc, Temp,
+    Terminator, TextId, Traits, Variable,
 };
-use jitawk_runtime::instance::builtins::{Builtin, Type};
 use jitawk_runtime::value::TextKind;
+use jitawk_vocabulary::{Builtin, Type};
 
-use crate::syntax::ast::{self, When};
-use crate::syntax::{Diagnostic, Sources, Span};
-pub use csv_output::{Quoted, with_quoted_prints};
+use crate::syntax::ast::When;
+use crate::syntax::{Diagnostic, Sources, Span, ast};
 use survey::Survey;
+
+pub use csv_output::{Quoted, with_quoted_prints};
 
 type Result<T> = std::result::Result<T, Box<Diagnostic>>;
 
@@ -133,7 +134,7 @@ pub fn before_passes(tree: &ast::Program, sources: &Sources, options: Features) 
     };
     shared.program.rules = rules;
     shared.program.traits = traits_of_surroundings(tree, options);
-    jitawk_ir::traits::derive(&mut shared.program, tree.loads("rwarray"));
+    traits::derive(&mut shared.program, tree.loads("rwarray"));
     if options.has_stored_variables {
         allow_stored_variables(&mut shared.program);
     }
@@ -205,7 +206,7 @@ impl<'a> Shared<'a> {
         let locals = parameters.iter().map(|name| self.variable(name)).collect();
         let function = Function {
             name: name.to_owned(),
-            spot: Spot { offset: span.spot(), call: None },
+            loc: SourceLoc { offset: span.loc(), call: None },
             parameters: parameters.len(),
             locals,
             ..Function::default()
@@ -230,7 +231,7 @@ impl<'a> Shared<'a> {
 
 impl<'a> Lowering<'a, '_> {
     fn locate(&mut self, span: Span) {
-        self.code.spot = Spot { offset: span.spot(), call: None };
+        self.code.loc = SourceLoc { offset: span.loc(), call: None };
     }
 
     fn text(&mut self, bytes: &'a [u8], kind: TextKind) -> Temp {
@@ -254,15 +255,15 @@ impl<'a> Lowering<'a, '_> {
         }
         let (header, body, done) = (self.code.begin_loop(), self.code.new_block(), self.code.new_block());
         self.next_record = Some(header);
-        let spot = std::mem::take(&mut self.code.spot);
+        let loc = std::mem::take(&mut self.code.loc);
         if self.shared.options.hook == Some(Builtin::Mark) {
             self.hook(false);
         }
         let found = self.code.call(Builtin::NextRecord, &[]);
-        self.code.spot = spot;
-        self.code.end_block(Exit::Branch(found, body, done), body);
+        self.code.loc = loc;
+        self.code.end_block(Terminator::Branch(found, body, done), body);
         rules.try_for_each(|rule| self.rule(rule))?;
-        self.code.end_loop(Exit::Jump(header, None), done);
+        self.code.end_loop(Terminator::Jump(header, None), done);
         Ok(())
     }
 
@@ -282,7 +283,7 @@ impl<'a> Lowering<'a, '_> {
                 let (outside, ends, closes) = (self.code.new_block(), self.code.new_block(), self.code.new_block());
                 let state = self.load(inside);
                 let state = self.code.convert(state, Type::Bool);
-                self.code.end_block(Exit::Branch(state, ends, outside), outside);
+                self.code.end_block(Terminator::Branch(state, ends, outside), outside);
                 self.branch(first, ends, after, ends)?;
                 let one = self.code.immediate(1.0);
                 self.code.push(Op::Store(inside, one), Type::Nothing);

@@ -1,8 +1,8 @@
 //! Lowers what can be assigned: variables, elements, fields and `NF`.
 
 use jitawk_ir::{GlobalId, LocalId, Op, Place, Temp};
-use jitawk_runtime::instance::builtins::{Builtin, Suspicion, Type};
-use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::builtins::tools::Suspicion;
+use jitawk_vocabulary::{Builtin, Special, Type};
 
 use super::{Lowering, Result};
 use crate::syntax::ast::{Expr, ExprKind, Var};

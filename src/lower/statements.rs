@@ -1,11 +1,11 @@
 //! Lowers statements.
 
-use jitawk_ir::{BlockId, Exit, Immediate, LocalId, Op, Place, Temp};
-use jitawk_runtime::instance::builtins::{Builtin, Type};
-use jitawk_runtime::instance::streams::StreamId;
+use jitawk_ir::{BlockId, Immediate, LocalId, Op, Place, Temp, Terminator};
+use jitawk_runtime::state::output::stream_table::StreamId;
 use jitawk_runtime::text::Relation;
+use jitawk_vocabulary::{Builtin, Type};
 
-use super::{Lowering, Result, calls, choices};
+use super::{Lowering, Result, calls};
 use crate::syntax::ast::{Case, Expr, ExprKind, Redirection, Stmt, StmtKind};
 
 impl<'a> Lowering<'a, '_> {
@@ -25,7 +25,7 @@ impl<'a> Lowering<'a, '_> {
                 self.branch(condition, yes, no, yes)?;
                 self.statement(then)?;
                 let after = if otherwise.is_some() { self.code.new_block() } else { no };
-                self.code.end_block(Exit::Jump(after, None), no);
+                self.code.end_block(Terminator::Jump(after, None), no);
                 if let Some(otherwise) = otherwise {
                     self.statement(otherwise)?;
                     self.code.fall_into(after);
@@ -38,7 +38,7 @@ impl<'a> Lowering<'a, '_> {
                 self.loop_body(body, after, test)?;
                 self.hook_at(condition.span);
                 self.branch(condition, again, after, again)?;
-                self.code.end_loop(Exit::Jump(header, None), after);
+                self.code.end_loop(Terminator::Jump(header, None), after);
             }
             StmtKind::For { start, condition, step, body } => {
                 start.iter().try_for_each(|start| self.statement(start))?;
@@ -46,10 +46,10 @@ impl<'a> Lowering<'a, '_> {
             }
             StmtKind::ForIn { key, array, body } => self.for_in(key, array, body)?,
             StmtKind::Switch(subject, cases) => self.switch(subject, cases)?,
-            StmtKind::Break => self.code.leave(Exit::Jump(self.breaks[self.breaks.len() - 1], None)),
-            StmtKind::Continue => self.code.leave(Exit::Jump(self.continues[self.continues.len() - 1], None)),
+            StmtKind::Break => self.code.leave(Terminator::Jump(self.breaks[self.breaks.len() - 1], None)),
+            StmtKind::Continue => self.code.leave(Terminator::Jump(self.continues[self.continues.len() - 1], None)),
             StmtKind::Next => match self.next_record {
-                Some(header) => self.leave_walks(Exit::Jump(header, None)),
+                Some(header) => self.leave_walks(Terminator::Jump(header, None)),
                 None => self.stop(Builtin::Next, None),
             },
             StmtKind::NextFile => self.stop(Builtin::NextFile, None),
@@ -63,7 +63,7 @@ impl<'a> Lowering<'a, '_> {
                     None => self.code.immediate(Immediate::Unset),
                 };
                 self.profile_return();
-                self.leave_walks(Exit::Return(value));
+                self.leave_walks(Terminator::Return(value));
             }
             StmtKind::Delete(target) => {
                 let (root, mut levels) = self.subscripts(target)?;
@@ -83,9 +83,6 @@ impl<'a> Lowering<'a, '_> {
     /// An expression whose value is not used.
     fn effect(&mut self, expr: &'a Expr) -> Result<()> {
         match &expr.kind {
-            ExprKind::Assign(None, target, value) if target.root().is_some() && choices::chooses_text(value) => {
-                self.assign_each_way(target, value, &[])
-            }
             ExprKind::Call(name, arguments) => self.call(name, arguments, expr.span).map(drop),
             _ => self.expression(expr).map(drop),
         }
@@ -93,7 +90,7 @@ impl<'a> Lowering<'a, '_> {
 
     fn stop(&mut self, builtin: Builtin, operand: Option<Temp>) {
         self.code.call(builtin, operand.as_slice());
-        self.code.leave(Exit::Never);
+        self.code.leave(Terminator::Never);
     }
 
     fn on_walk(&mut self, builtin: Builtin, depth: LocalId) -> Temp {
@@ -102,7 +99,7 @@ impl<'a> Lowering<'a, '_> {
     }
 
     /// Takes an exit that leaves every `for (k in a)` in the function.
-    fn leave_walks(&mut self, exit: Exit) {
+    fn leave_walks(&mut self, exit: Terminator) {
         if let Some(outermost) = self.walk {
             self.on_walk(Builtin::EndWalk, outermost);
         }
@@ -129,7 +126,7 @@ impl<'a> Lowering<'a, '_> {
         }
         self.loop_body(body, after, next)?;
         step.into_iter().try_for_each(|step| self.statement(step))?;
-        self.code.end_loop(Exit::Jump(header, None), after);
+        self.code.end_loop(Terminator::Jump(header, None), after);
         Ok(())
     }
 
@@ -143,11 +140,11 @@ impl<'a> Lowering<'a, '_> {
             (self.code.begin_loop(), self.code.new_block(), self.code.new_block(), self.code.new_block());
         self.hook_at(key.span);
         let more = self.on_walk(Builtin::WalkHasKey, depth);
-        self.code.end_block(Exit::Branch(more, inside, after), inside);
+        self.code.end_block(Terminator::Branch(more, inside, after), inside);
         let (value, target) = (self.on_walk(Builtin::WalkKey, depth), self.target(key, true)?);
         self.write(target, value);
         self.loop_body(body, after, next)?;
-        self.code.end_loop(Exit::Jump(header, None), after);
+        self.code.end_loop(Terminator::Jump(header, None), after);
         self.on_walk(Builtin::EndWalk, depth);
         self.walk = outer;
         Ok(())
@@ -163,10 +160,10 @@ impl<'a> Lowering<'a, '_> {
                 _ => self.compare(Relation::Equal, subject, value),
             };
             let next = self.code.new_block();
-            self.code.end_block(Exit::Branch(found, body, next), next);
+            self.code.end_block(Terminator::Branch(found, body, next), next);
         }
         let default = cases.iter().position(|case| case.label.is_none()).unwrap_or(cases.len());
-        self.code.end_block(Exit::Jump(bodies[default], None), bodies[0]);
+        self.code.end_block(Terminator::Jump(bodies[default], None), bodies[0]);
         self.breaks.push(bodies[cases.len()]);
         for (case, &next) in cases.iter().zip(&bodies[1..]) {
             self.profile(case.span);
@@ -183,7 +180,7 @@ impl<'a> Lowering<'a, '_> {
         items: &'a [Expr],
         to: Option<&'a (Redirection, Expr)>,
     ) -> Result<()> {
-        let spot = self.code.spot;
+        let loc = self.code.loc;
         let name = to.map(|(how, name)| self.scalar(name).map(|name| (*how, name))).transpose()?;
         let mut operands = self.scalars(items)?;
         if items.is_empty() {
@@ -194,7 +191,7 @@ impl<'a> Lowering<'a, '_> {
             let record = self.whole_record();
             operands.push(self.read(record));
         }
-        self.code.spot = spot;
+        self.code.loc = loc;
         let stream = match name {
             Some((how, name)) => {
                 let operands =

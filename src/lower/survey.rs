@@ -1,7 +1,7 @@
 //! What must be known of the whole program before any of it is lowered.
 
 use jitawk_ir::Place;
-use jitawk_runtime::instance::variables::Special;
+use jitawk_vocabulary::Special;
 
 use super::Features;
 use crate::syntax::ast::{Expr, ExprKind, Program};

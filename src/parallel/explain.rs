@@ -2,12 +2,11 @@
 
 use std::time::Duration;
 
-use jitawk_ir::split::{Cause, Obstacle, Plan, Role};
 use jitawk_runtime::Runtime;
-use jitawk_runtime::instance::builtins::{Availability, Builtin};
-use jitawk_runtime::instance::parallel::Setback;
-use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::state::worker::AbortReason;
+use jitawk_vocabulary::{Availability, Builtin, Special};
 
+use super::plan::{Cause, Obstacle, Plan, Role};
 use super::run::Progress;
 use super::{Driver, with_role};
 
@@ -73,9 +72,9 @@ impl Driver<'_> {
         }
     }
 
-    fn quote(&self, spot: u32) -> String {
+    fn quote(&self, loc: u32) -> String {
         let sources = &self.engine.sources;
-        let line = sources.line_at(spot);
+        let line = sources.line_at(loc);
         format!("`{}` at {}", sources.excerpt(sources.line_span(line)).trim(), sources.describe(line))
     }
 
@@ -88,7 +87,7 @@ impl Driver<'_> {
         if globals.len() > MOST_NAMES { format!("{named} and {} more", globals.len() - MOST_NAMES) } else { named }
     }
 
-    pub(super) fn describe(&self, Obstacle { spot, cause }: Obstacle) -> String {
+    pub(super) fn describe(&self, Obstacle { loc, cause }: Obstacle) -> String {
         let what = match cause {
             Cause::Builtin(builtin) => describe_builtin(builtin),
             Cause::Setting(special) => format!("changes {}; do that in BEGIN, or with -v", special.name()),
@@ -99,14 +98,14 @@ impl Driver<'_> {
                 format!("may exit or read on, and whether it does depends on earlier records{through}")
             }
         };
-        format!("{} {what}", self.quote(spot.offset))
+        format!("{} {what}", self.quote(loc.offset))
     }
 
     pub(super) fn note_run(&mut self, plan: &Plan, progress: &Progress, records: f64) {
-        let hindrance = match progress.setback {
-            Some(Setback::Obstacle(number)) => Some(self.describe(plan.obstacles[number])),
-            Some(Setback::Trouble(spot @ 1..)) => {
-                Some(format!("{} met an error, a warning or a limit", self.quote(spot)))
+        let hindrance = match progress.abort {
+            Some(AbortReason::Obstacle(number)) => Some(self.describe(plan.obstacles[number])),
+            Some(AbortReason::Trouble(loc @ 1..)) => {
+                Some(format!("{} met an error, a warning or a limit", self.quote(loc)))
             }
             _ => None,
         };
@@ -141,7 +140,7 @@ impl Driver<'_> {
             let hindrance = hindrance.as_deref().unwrap_or("the input was too small or too slow to share");
             return format!("The rules ran on one thread: {hindrance}.");
         }
-        let all = rt.special(Special::Nr).to_number(&rt.notation);
+        let all = rt.vars.special(Special::Nr).to_number(&rt.vars.notation);
         let mut text = format!("The rules ran in parallel on {threads} threads, for {records} of {all} records.");
         if !names.is_empty() {
             let which = if *logs { "" } else { ", for the records that might change something" };

@@ -1,22 +1,24 @@
 //! What a plan may take for granted, given the state of the run and the files that it is for.
 
 use jitawk_ir::GlobalId;
-use jitawk_ir::split::{Content, Facts, Liberty, Operand};
 use jitawk_runtime::Runtime;
-use jitawk_runtime::instance::streams::LaterFile;
-use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::operations::numbers;
 use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::array::{Frozen, Key};
 use jitawk_runtime::value::{Kinds, Val, Value};
+use jitawk_vocabulary::Special;
 
-use super::lessons::Lessons;
+use super::feedback::Feedback;
+use super::later_files::LaterFile;
+use super::plan::{Assumption, Content, Facts, Operand};
+use super::{chunk, main_settings};
 use crate::settings::Settings;
 
 /// The run as it stands when its input is offered.
 pub struct Situation<'a> {
     pub rt: &'a Runtime,
     pub settings: &'a Settings,
-    pub lessons: &'a Lessons,
+    pub feedback: &'a Feedback,
     /// The files that the threads may go on into.
     pub later: &'a [LaterFile],
 }
@@ -29,7 +31,7 @@ fn agreed(mut answers: impl Iterator<Item = Option<bool>>) -> Option<bool> {
 
 impl Situation<'_> {
     fn value(&self, global: GlobalId) -> Val<'_> {
-        self.rt.globals[global.index()].get()
+        self.rt.vars.globals[global.index()].get()
     }
 
     /// The value of `operand` throughout the current file, or throughout a later one.
@@ -38,7 +40,7 @@ impl Situation<'_> {
             Operand::Number(number) => Value::new(number),
             Operand::Text(text) => Value::string(text),
             Operand::Argument(index) => {
-                let operands = self.rt.elements(self.rt.special(Special::Argv))?;
+                let operands = self.rt.vars.elements(self.rt.vars.special(Special::Argv))?;
                 Value::new(operands.get(&Key::integers(&[Key::integer_part(index)?]))?)
             }
             Operand::Global(global) => match (Special::at(global.index()), file) {
@@ -48,7 +50,8 @@ impl Situation<'_> {
                 _ => Value::new(self.value(global)),
             },
         };
-        let is_plain = !value.get().kind().meets(Kinds::ARRAY | Kinds::UNTYPED) && !self.rt.may_misread(value.get());
+        let is_plain = !value.get().kind().meets(Kinds::ARRAY | Kinds::UNTYPED)
+            && !numbers::may_misread(&self.rt.vars, &self.rt.input, &self.rt.output, value.get());
         is_plain.then_some(value)
     }
 
@@ -60,7 +63,10 @@ impl Situation<'_> {
     fn counter(&self, operand: Operand<'_>) -> Option<(f64, bool)> {
         let Operand::Global(global) = operand else { return None };
         let special = Special::at(global.index()).filter(|special| matches!(special, Special::Nr | Special::Fnr))?;
-        Some((self.value(global).to_number(&self.rt.notation) + 1.0, special == Special::Nr || self.later.is_empty()))
+        Some((
+            self.value(global).to_number(&self.rt.vars.notation) + 1.0,
+            special == Special::Nr || self.later.is_empty(),
+        ))
     }
 
     /// A number that a counter has passed for good.
@@ -80,16 +86,21 @@ impl Facts for Situation<'_> {
         let (value, rt) = (self.value(global), self.rt);
         let number = |value: Val| {
             let is_scalar = !value.kind().meets(Kinds::ARRAY | Kinds::UNTYPED);
-            is_scalar.then(|| value.numeric(&rt.notation)).flatten().filter(|_| !rt.may_misread(value))
+            is_scalar
+                .then(|| value.numeric(&rt.vars.notation))
+                .flatten()
+                .filter(|_| !numbers::may_misread(&rt.vars, &rt.input, &rt.output, value))
         };
         let all = |test: fn(f64) -> bool| {
             let passes = |value: Val| number(value).is_some_and(test);
-            rt.elements(value).map_or(passes(value), |array| array.values().all(passes))
+            rt.vars.elements(value).map_or(passes(value), |array| array.values().all(passes))
         };
         match content {
-            Content::Flat => rt.elements(value).is_none_or(Frozen::is_possible),
+            // A worker may set `PROCINFO["errno"]` before it gives up its chunk, so that array is never shared.
+            Content::Flat if global.index() == Special::Procinfo as usize => false,
+            Content::Flat => rt.vars.elements(value).is_none_or(Frozen::is_possible),
             // The first addition to a cell such as `$5` gets a warning, which must come in its place.
-            Content::Addable => !rt.may_misread(value),
+            Content::Addable => !numbers::may_misread(&rt.vars, &rt.input, &rt.output, value),
             Content::Numbers => all(|number| !number.is_nan()),
             Content::Counts => all(|number| number == 0.0 || number >= 1.0),
         }
@@ -105,34 +116,36 @@ impl Facts for Situation<'_> {
             (Some(counter), None) => between(f64::INFINITY, self.passed(counter, right)?),
             (None, Some(counter)) => between(self.passed(counter, left)?, f64::INFINITY),
             (None, None) => agreed(self.files().map(|file| {
-                Some(self.rt.relate(relation, self.fixed(left, file)?.get(), self.fixed(right, file)?.get()))
+                Some(self.rt.vars.relate(relation, self.fixed(left, file)?.get(), self.fixed(right, file)?.get()))
             })),
         }
     }
 
     fn truth(&self, operand: Operand<'_>) -> Option<bool> {
-        agreed(self.files().map(|file| Some(self.fixed(operand, file)?.get().is_true(&self.rt.notation))))
+        agreed(self.files().map(|file| Some(self.fixed(operand, file)?.get().is_true(&self.rt.vars.notation))))
     }
 
     fn is_set_to(&self, special: Special, text: &[u8]) -> bool {
-        self.rt.is_set_to(special, text)
+        main_settings::is_set_to(&self.rt.vars, special, text)
     }
 
     fn may_guess(&self, global: GlobalId) -> bool {
-        self.later.is_empty() && self.lessons.may_guess(global.index()) && self.rt.is_guessable(global.index())
+        self.later.is_empty()
+            && self.feedback.may_guess(global.index())
+            && chunk::is_guessable(&self.rt.vars, global.index())
     }
 
-    fn grants(&self, liberty: Liberty) -> bool {
-        match liberty {
-            Liberty::Walks => !self.rt.sorts_walks(),
-            Liberty::UnseenElements => {
+    fn may_assume(&self, assumption: Assumption) -> bool {
+        match assumption {
+            Assumption::Walks => !self.rt.vars.sorts_walks(),
+            Assumption::UnseenElements => {
                 self.settings.dump_variables.is_none()
                     && self.settings.persist.is_none()
                     && self.settings.surroundings.owns_process
             }
-            Liberty::OneFile => self.later.is_empty(),
-            Liberty::Filters => self.lessons.may_filter,
-            Liberty::BufferedOutput => self.lessons.buffers_output,
+            Assumption::OneFile => self.later.is_empty(),
+            Assumption::Filters => self.feedback.may_filter,
+            Assumption::BufferedOutput => self.feedback.buffers_output,
         }
     }
 }

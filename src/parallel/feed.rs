@@ -5,31 +5,15 @@
 
 use std::time::{Duration, Instant};
 
-use jitawk_runtime::instance::parallel::{Chunk, Setback};
 use jitawk_runtime::io::Cutter;
 use jitawk_runtime::io::filters::drop_returns;
+use jitawk_runtime::state::worker::AbortReason;
 
-use super::files::{Files, Share};
+use super::chunk::Chunk;
+use super::files::Files;
+use super::piece::{ChunkSizes, Piece, Share};
 use super::queue::Queue;
 use super::stream::Stream;
-
-/// A record longer than this many chunks is left to the main thread.
-pub const LONGEST_RECORD: usize = 64;
-
-/// How large a chunk and its lead are, in bytes, and of how many records it has a multiple.
-#[derive(Clone, Copy)]
-pub struct Sizes {
-    pub chunk: usize,
-    pub lead: usize,
-    pub pass: usize,
-}
-
-impl Sizes {
-    /// How much is read beyond a chunk at first, to find its end.
-    pub fn slack(self) -> usize {
-        (self.chunk / 64).max(2)
-    }
-}
 
 /// Where the chunks come from.
 pub enum Supply {
@@ -40,27 +24,11 @@ pub enum Supply {
 /// The input of a parallel run, from which each thread fills its own chunks.
 pub struct Feed {
     pub supply: Supply,
-    pub sizes: Sizes,
+    pub sizes: ChunkSizes,
     pub counts_records: bool,
     /// For a file of CSV or JSON: that its newlines are counted, and whether carriage returns before them are dropped.
     pub counts_newlines: bool,
     pub drops_returns: bool,
-}
-
-/// What part of the input a chunk is.
-#[derive(Clone, Copy)]
-pub struct Piece {
-    pub number: usize,
-    /// When work on it began, and for how long that kept the other threads from the input.
-    pub claimed: Instant,
-    pub in_turn: Duration,
-    pub share: Share,
-    /// How much of the input it covers, and the offset in its file after that, if it has one.
-    pub bytes: usize,
-    pub newlines: usize,
-    pub end: Option<u64>,
-    /// How many records came before it in the run, and in its file, if they are counted.
-    pub before: [usize; 2],
 }
 
 impl Feed {
@@ -69,7 +37,7 @@ impl Feed {
     }
 
     /// Claims a number and fills `chunk`. Gives `None` if the queue has no room.
-    pub fn fill(&self, chunk: &mut Chunk, cutter: &Cutter, queue: &Queue) -> Option<(Piece, Result<(), Setback>)> {
+    pub fn fill(&self, chunk: &mut Chunk, cutter: &Cutter, queue: &Queue) -> Option<(Piece, Result<(), AbortReason>)> {
         chunk.input.clear();
         chunk.lead = 0;
         chunk.start = 0;
@@ -83,12 +51,12 @@ impl Feed {
             }
         };
         let mut piece = Piece { number, claimed, in_turn, share, bytes: 0, newlines: 0, end: None, before: [0; 2] };
-        let mut outcome = if is_usable { Ok(()) } else { Err(Setback::NoInput) };
+        let mut outcome = if is_usable { Ok(()) } else { Err(AbortReason::NoInput) };
         if self.counts_records {
             let records = outcome.map_or(0, |()| cutter.count(chunk.input.padded().skip(chunk.start)));
             piece.before = queue.count(number, share.position, records);
-            outcome =
-                outcome.and_then(|()| self.align(chunk, cutter, piece.before[0], records).ok_or(Setback::ShortLead));
+            outcome = outcome
+                .and_then(|()| self.align(chunk, cutter, piece.before[0], records).ok_or(AbortReason::ShortLead));
         }
         piece.before = piece.before.map(|before| before - before % self.sizes.pass);
         piece.bytes = chunk.input.len().saturating_sub(chunk.start);

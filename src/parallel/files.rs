@@ -8,25 +8,25 @@ use std::fs::File;
 use std::io;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
-use jitawk_runtime::instance::parallel::Chunk;
-use jitawk_runtime::instance::streams::LaterFile;
 use jitawk_runtime::io::Cutter;
 use jitawk_runtime::io::filters::{describe_packed, looks_like_utf16};
 use jitawk_runtime::value::Buffer;
 
-use super::feed::{LONGEST_RECORD, Sizes};
+use super::chunk::Chunk;
+use super::later_files::LaterFile;
+use super::piece::{ChunkSizes, LONGEST_RECORD, Share};
 
 /// A compressed file with more data than this is left to the main thread.
 const MOST_UNPACKED: usize = 12 << 20;
 
 /// The file being read and those that may follow it, with the chunks that fall in each.
 pub struct Files {
-    parts: Vec<Part>,
+    parts: Vec<InputFile>,
     /// It keeps the first open, unless that is compressed.
     _first: Option<Arc<File>>,
 }
 
-struct Part {
+struct InputFile {
     /// `None` for a file that the record loop had begun.
     listed: Option<LaterFile>,
     /// It is open only while some chunk of it is being read.
@@ -38,17 +38,6 @@ struct Part {
     /// Whether the program itself may add to it, which would lengthen a last record that has no separator.
     may_grow: bool,
     chunks: std::ops::Range<usize>,
-}
-
-/// Where a chunk lies.
-#[derive(Clone, Copy, Default)]
-pub struct Share {
-    /// Which of the run's files it is in.
-    pub position: usize,
-    /// The offset in that file of the chunk's buffer, unless the file is compressed or the chunk has no place.
-    pub base: Option<u64>,
-    /// Whether it stops short of the next share, so that no later chunk may follow it.
-    pub is_last: bool,
 }
 
 impl Files {
@@ -69,7 +58,7 @@ impl Files {
             .map(|file| file.metadata().map(|facts| (None, facts.len())))
             .transpose()?;
         let count = later.len() + usize::from(begun.is_some());
-        let mut parts: Vec<Part> = Vec::new();
+        let mut parts: Vec<InputFile> = Vec::new();
         for (listed, len) in
             begun.into_iter().chain(later.into_iter().map(|file| (file.len, file)).map(|(len, file)| (Some(file), len)))
         {
@@ -80,7 +69,7 @@ impl Files {
                 _ => end.map_or(usize::MAX, |end| before + end.saturating_sub(start).div_ceil(size as u64) as usize),
             };
             let opened = first.as_ref().filter(|_| parts.is_empty()).map(Arc::downgrade).unwrap_or_default();
-            parts.push(Part { listed, opened: Mutex::new(opened), start, end, may_grow, chunks: before..after });
+            parts.push(InputFile { listed, opened: Mutex::new(opened), start, end, may_grow, chunks: before..after });
         }
         Ok(Files { parts, _first: first })
     }
@@ -91,7 +80,7 @@ impl Files {
     }
 
     /// Reads chunk `number`. Gives its place, and whether it can be used.
-    pub fn read(&self, number: usize, chunk: &mut Chunk, cutter: &Cutter, sizes: Sizes) -> (Share, bool) {
+    pub fn read(&self, number: usize, chunk: &mut Chunk, cutter: &Cutter, sizes: ChunkSizes) -> (Share, bool) {
         let position = self.parts.partition_point(|part| part.chunks.end <= number);
         let mut share = Share { position, ..Share::default() };
         let Some(part) = self.parts.get(position) else { return (share, false) };
@@ -106,7 +95,7 @@ impl Files {
     }
 }
 
-impl Part {
+impl InputFile {
     fn open(&self) -> io::Result<Arc<File>> {
         let mut opened = self.opened.lock().unwrap_or_else(PoisonError::into_inner);
         let reopen = || self.listed.as_ref().ok_or(io::ErrorKind::NotFound)?.open().map(Arc::new);
@@ -121,7 +110,7 @@ impl Part {
         number: usize,
         chunk: &mut Chunk,
         cutter: &Cutter,
-        sizes: Sizes,
+        sizes: ChunkSizes,
         share: &mut Share,
     ) -> io::Result<bool> {
         let (file, nominal) = (self.open()?, self.start + (number * sizes.chunk) as u64);

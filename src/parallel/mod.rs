@@ -4,63 +4,84 @@
 //! chunks and the main thread commits them in order, and works on chunks itself in between. The run ends at the first
 //! chunk that is not whole and trouble-free, and the record loop goes on from there.
 
+pub mod chunk;
 mod explain;
 mod facts;
 mod feed;
+mod feedback;
 mod files;
-mod lessons;
+pub mod handover;
+pub mod later_files;
+pub mod main_settings;
+pub mod merge;
+pub mod outputs;
 mod payoff;
+pub mod piece;
+pub mod plan;
 mod queue;
 mod run;
 mod stream;
 mod sync;
+pub mod transfer;
 mod worker;
 
 use std::cell::OnceCell;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use jitawk_ir::split::{Plan, Role, Splitter};
 use jitawk_ir::{FunctionId, GlobalId};
-use jitawk_runtime::instance::parallel::{Carried, Portable, Setback};
-use jitawk_runtime::instance::streams::{LaterFile, OfferSchedule};
-use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::io::Cutter;
+use jitawk_runtime::state::input::OfferSchedule;
+use jitawk_runtime::state::worker::AbortReason;
 use jitawk_runtime::value::{Buffer, Kinds};
 use jitawk_runtime::{Result, Runtime};
+use jitawk_vocabulary::Special;
 
 use crate::engine::{Engine, Executable, InputTaker, Outline};
-
 use crate::settings::Settings;
-
+use chunk::Carried;
 use explain::History;
 use facts::Situation;
-use feed::{Feed, Sizes, Supply};
+use feed::{Feed, Supply};
+use feedback::{Feedback, WORTHWHILE};
 use files::Files;
-use lessons::{Lessons, WORTHWHILE};
+use later_files::LaterFile;
 use payoff::Payoff;
+use piece::ChunkSizes;
+use plan::{Plan, Role, Splitter};
 use queue::Queue;
-use run::{Brief, Progress};
+use run::{CommitSetup, Progress};
 use stream::Stream;
+use transfer::Portable;
 use worker::Job;
 
 const CHUNK_SIZE: usize = 256 * 1024;
+
 /// How much of a file is read serially first, which takes care of any header.
 const FIRST_OFFER: u64 = 8 * 1024;
+
 /// How much of a file must be left, or must have come through a pipe, for threads to pay.
 const LEAST_LEFT: u64 = 4 << 20;
+
 const LEAST_STREAMED: u64 = 1 << 20;
+
 /// How many files one parallel run may go on into.
 const MOST_LATER_FILES: usize = 2048;
+
 /// Looking at fewer than so many costs too little to matter, even if nothing comes of it.
 const FEW_LATER_FILES: usize = 8;
+
 /// A larger file gets a plan of its own if that may be better, as it is when `FNR == 1` is past.
 const LARGEST_SHARED_FILE: u64 = 8 << 20;
+
 const MOST_EXECUTABLES: usize = 8;
+
 /// A plan with a replay has its rules compiled twice more, so it needs this much input for each instruction.
 const BYTES_PER_INSTRUCTION: u64 = 4096;
+
 /// After a plan has failed, the next waits until the run has gone on for so many times as long as that took.
 const PLANNING_PAUSE: u32 = 40;
+
 /// Beyond this, adding the records of a chunk at once may round otherwise than adding them one by one.
 const LARGEST_COUNT: f64 = (1u64 << 52) as f64;
 
@@ -73,10 +94,10 @@ pub struct Driver<'a> {
     settings: &'a Settings,
     splitter: OnceCell<Option<Splitter>>,
     history: History,
-    lessons: Lessons,
+    feedback: Feedback,
     payoff: Payoff,
     /// How long finished chunks may wait while the main thread works on a later one.
-    patience: Duration,
+    timeout: Duration,
     /// The programs of recent plans. The plan for the next file is mostly the same, and then so is its code.
     executables: Vec<Executable>,
     /// Whether a run may go on into later files. Looking at them takes time, so this ends once it has not paid.
@@ -90,7 +111,7 @@ fn with_role(plan: &Plan, test: impl Fn(Role) -> bool) -> Vec<usize> {
 }
 
 fn counters(rt: &Runtime) -> [f64; 2] {
-    [Special::Nr, Special::Fnr].map(|counter| rt.special(counter).to_number(&rt.notation))
+    [Special::Nr, Special::Fnr].map(|counter| rt.vars.special(counter).to_number(&rt.vars.notation))
 }
 
 impl<'a> Driver<'a> {
@@ -108,9 +129,9 @@ impl<'a> Driver<'a> {
             settings,
             splitter: OnceCell::new(),
             history: History::default(),
-            lessons: Lessons::new(settings.chunk_size.unwrap_or(CHUNK_SIZE)),
+            feedback: Feedback::new(settings.chunk_size.unwrap_or(CHUNK_SIZE)),
             payoff: Payoff::default(),
-            patience: Duration::from_secs(1),
+            timeout: Duration::from_secs(1),
             executables: Vec::new(),
             spans_files: true,
             next_plan: None,
@@ -127,17 +148,17 @@ impl<'a> Driver<'a> {
     }
 
     fn situation<'b>(&'b self, rt: &'b Runtime, later: &'b [LaterFile]) -> Situation<'b> {
-        Situation { rt, settings: self.settings, lessons: &self.lessons, later }
+        Situation { rt, settings: self.settings, feedback: &self.feedback, later }
     }
 
     /// The plan for the current file and the `later` ones, or what stands in its way.
     fn plan(&self, rt: &Runtime, later: &[LaterFile]) -> std::result::Result<Plan, String> {
-        if rt.cutter()?.only_guesses() && !self.lessons.cuts_blindly {
+        if main_settings::cutter(&rt.vars, &rt.input, &rt.output)?.only_guesses() && !self.feedback.cuts_blindly {
             return Err(
                 "where a JSON record starts cannot be told from the middle of the file; put one on each line".into()
             );
         }
-        if rt.survives_failed_output() {
+        if rt.vars.survives_failed_output() {
             return Err("under NONFATAL, `ERRNO` must tell of a failed write at the same record".into());
         }
         if counters(rt).iter().any(|count| count.abs() > LARGEST_COUNT) {
@@ -145,15 +166,27 @@ impl<'a> Driver<'a> {
         }
         let splitter = self.splitter().ok_or("it reads no input")?;
         let plan = splitter.plan(&self.situation(rt, later)).map_err(|obstacle| self.describe(obstacle))?;
+        let (room, replay) = (rt.room_for_guest(), &plan.replay);
+        if (jitawk_runtime::instance::ConstantArea {
+            start: room.start,
+            texts: replay.texts.len(),
+            sites: replay.sites,
+            inline_caches: 0,
+        })
+        .end()
+            > room.end
+        {
+            return Err("its rules are too large".to_owned());
+        }
         // Chunks are aligned to passes of the rules by counting records, and a count of JSON records is only a guess.
-        if plan.records_per_pass > 1 && rt.cutter()?.only_guesses() {
+        if plan.records_per_pass > 1 && main_settings::cutter(&rt.vars, &rt.input, &rt.output)?.only_guesses() {
             return Err("`getline` takes JSON records in groups, whose starts cannot be told from mid-file".into());
         }
         Ok(plan)
     }
 
-    /// One of a plan's programs, ready to run.
-    fn executable(&mut self, program: &jitawk_ir::Program) -> Executable {
+    /// One of a plan's programs, ready to run with its constants at the offset `start` in an instance's block.
+    fn executable(&mut self, start: usize, program: &jitawk_ir::Program) -> Executable {
         let mut program = program.clone();
         jitawk_ir::finish(&mut program, self.settings.jit_unit_size);
         if let Some(known) = self.executables.iter().find(|known| *known.program == program) {
@@ -162,7 +195,7 @@ impl<'a> Driver<'a> {
         if self.executables.len() == MOST_EXECUTABLES {
             self.executables.remove(0);
         }
-        let executable = Executable::new(program, &self.engine.sources);
+        let executable = Executable::at(start, program, &self.engine.sources);
         self.executables.push(executable.clone());
         executable
     }
@@ -171,10 +204,10 @@ impl<'a> Driver<'a> {
     /// their size.
     fn is_large(&self, rt: &Runtime, later: &[LaterFile], times: u64) -> bool {
         let size = |file: &LaterFile| if file.compression.is_some() { 4 * file.len } else { file.len };
-        let listed: u64 = later.iter().skip(usize::from(rt.is_at_start_of_file())).map(size).sum();
-        match rt.bytes_left() {
+        let listed: u64 = later.iter().skip(usize::from(rt.input.is_at_start_of_file())).map(size).sum();
+        match rt.input.bytes_left() {
             _ if self.is_forced() => true,
-            None if later.is_empty() => rt.bytes_read() >= times * LEAST_STREAMED,
+            None if later.is_empty() => rt.input.bytes_read() >= times * LEAST_STREAMED,
             left => left.unwrap_or(0) + listed >= times * LEAST_LEFT,
         }
     }
@@ -201,12 +234,12 @@ impl<'a> Driver<'a> {
 
     /// The files that a run from here could go on into. The last is sure to have a record.
     fn later_files(&self, rt: &Runtime, cutter: &Cutter) -> Vec<LaterFile> {
-        let is_at_start = rt.is_at_start_of_file();
-        if !self.spans_files || !(is_at_start || rt.bytes_left().is_some()) {
+        let is_at_start = rt.input.is_at_start_of_file();
+        if !self.spans_files || !(is_at_start || rt.input.bytes_left().is_some()) {
             return Vec::new();
         }
-        let fits = |file: &LaterFile| file.compression.is_none() || file.len <= self.lessons.largest_packed;
-        let mut later = rt.later_files(MOST_LATER_FILES, fits);
+        let fits = |file: &LaterFile| file.compression.is_none() || file.len <= self.feedback.largest_packed;
+        let mut later = later_files::later_files(&rt.vars, &rt.input, MOST_LATER_FILES, fits);
         if later.is_empty() || !self.is_large(rt, &later, 1) {
             return later;
         }
@@ -229,12 +262,13 @@ impl<'a> Driver<'a> {
     fn feed(&self, rt: &mut Runtime, plan: &Plan, later: Vec<LaterFile>) -> (Feed, usize) {
         let chunk = self.settings.chunk_size.unwrap_or(CHUNK_SIZE);
         let needs_lead = plan.records_per_pass > 1 || plan.roles.contains(&Role::Guessed);
-        let sizes = Sizes { chunk, lead: if needs_lead { self.lessons.lead } else { 0 }, pass: plan.records_per_pass };
+        let sizes =
+            ChunkSizes { chunk, lead: if needs_lead { self.feedback.lead } else { 0 }, pass: plan.records_per_pass };
         // A chunk is aligned to passes of the rules before its cut is checked, so there the cut must be certain.
-        let cuts_blindly = self.lessons.cuts_blindly && !(rt.options.csv && plan.records_per_pass > 1);
-        let plain = rt.plain_input().filter(|_| cuts_blindly);
+        let cuts_blindly = self.feedback.cuts_blindly && !(rt.options.csv && plan.records_per_pass > 1);
+        let plain = handover::plain_input(&rt.vars, &rt.input).filter(|_| cuts_blindly);
         let newlines = plain.as_ref().map_or(0, |(_, mark)| mark.newlines);
-        let is_listed = rt.is_at_start_of_file() && !later.is_empty();
+        let is_listed = rt.input.is_at_start_of_file() && !later.is_empty();
         let current = plain.map(|(file, mark)| (file, mark.offset));
         let files = (current.is_some() || is_listed)
             .then(|| Files::new(current, is_listed, later, chunk, plan.redirects_output).ok())
@@ -244,8 +278,9 @@ impl<'a> Driver<'a> {
             sizes,
             counts_records: plan.counts_records,
             counts_newlines: is_csv_file || (rt.options.reading.json && files.is_some()),
-            drops_returns: is_csv_file && rt.drops_returns(),
-            supply: files.map_or_else(|| Supply::Stream(Stream::new(rt.lend_input(), cuts_blindly)), Supply::Files),
+            drops_returns: is_csv_file && handover::drops_returns(&rt.vars, &rt.input),
+            supply: files
+                .map_or_else(|| Supply::Stream(Stream::new(rt.input.lend_input(), cuts_blindly)), Supply::Files),
         };
         (feed, newlines)
     }
@@ -256,18 +291,18 @@ impl<'a> Driver<'a> {
             later.iter().filter(|file| file.compression.is_some()).map(|file| (file.position, file.len)).collect();
         let (ordered, guessed) =
             (with_role(plan, |role| role == Role::Ordered), with_role(plan, |role| role == Role::Guessed));
-        let copy = |index: usize| Some((index, Portable::of(rt.globals[index].get(), &rt.arrays)?));
+        let copy = |index: usize| Some((index, Portable::of(rt.vars.globals[index].get(), &rt.vars.arrays)?));
         let copies =
             with_role(plan, |role| matches!(role, Role::Copied | Role::Guessed)).into_iter().filter_map(copy).collect();
-        let (rules, queue) = (self.engine.program.rules, Arc::new(Queue::new(threads, self.patience)));
+        let (rules, queue) = (self.engine.program.rules, Arc::new(Queue::new(threads, self.timeout)));
         let counters = counters(rt);
         let (feed, newlines) = self.feed(rt, plan, later);
         let job = Job {
             settings: self.settings,
-            worker: self.executable(&plan.worker),
-            replay: self.executable(&plan.replay),
-            options: rt.options.clone(),
-            main_settings: rt.main_settings(),
+            worker: self.executable(self.engine.sizes.start, &plan.worker),
+            replay: self.executable(rt.room_for_guest().start, &plan.replay),
+            options: (*rt.options).clone(),
+            main_settings: main_settings::main_settings(&rt.vars, &rt.input, &rt.output),
             plan,
             carried: Carried {
                 private: with_role(plan, |role| matches!(role, Role::Private { .. })),
@@ -276,7 +311,7 @@ impl<'a> Driver<'a> {
             copies,
             tables: with_role(plan, |role| role == Role::Shared)
                 .into_iter()
-                .filter_map(|index| Some((index, rt.freeze(index)?)))
+                .filter_map(|index| Some((index, main_settings::freeze(&rt.vars, index)?)))
                 .collect(),
             counters,
             has_file_rules: rules.begin_file.or(rules.end_file).is_some(),
@@ -295,11 +330,11 @@ impl<'a> Driver<'a> {
             .collect();
         let payoff = is_in_doubt.then_some(&mut self.payoff);
         let (progress, outcome) =
-            run::run(rt, job, Brief { engine: self.engine, payoff, ordered, between_files, threads, newlines });
-        self.patience = queue.patience();
-        self.note_run(plan, &progress, rt.special(Special::Nr).to_number(&rt.notation) - counters[0]);
-        if let Some(&(_, len)) = packed_sizes.iter().find(|&&(position, _)| progress.setback_file == Some(position)) {
-            self.lessons.largest_packed = len / 2;
+            run::run(rt, job, CommitSetup { engine: self.engine, payoff, ordered, between_files, threads, newlines });
+        self.timeout = queue.timeout();
+        self.note_run(plan, &progress, rt.vars.special(Special::Nr).to_number(&rt.vars.notation) - counters[0]);
+        if let Some(&(_, len)) = packed_sizes.iter().find(|&&(position, _)| progress.aborted_file == Some(position)) {
+            self.feedback.largest_packed = len / 2;
         }
         self.schedule_next(rt, &progress, &guessed);
         outcome
@@ -308,14 +343,14 @@ impl<'a> Driver<'a> {
     /// Learns from a run that has ended, and brings the next offer forward if that is promising.
     fn schedule_next(&mut self, rt: &mut Runtime, progress: &Progress, guessed: &[usize]) {
         let was_worthwhile = progress.bytes >= WORTHWHILE * (1 + progress.repeats);
-        let is_promising = |setback: Setback| self.lessons.learn(setback, was_worthwhile, guessed);
-        if progress.setback.is_some_and(is_promising) {
+        let is_promising = |abort: AbortReason| self.feedback.learn(abort, was_worthwhile, guessed);
+        if progress.abort.is_some_and(is_promising) {
             // The record loop must get past the chunk that failed.
-            rt.offer_after(self.settings.chunk_size.unwrap_or(CHUNK_SIZE) as u64);
+            rt.input.offer_after(self.settings.chunk_size.unwrap_or(CHUNK_SIZE) as u64);
         }
         if let Some(gap) = self.payoff.awaited() {
             self.engine.tiers.expect_much_work();
-            rt.offer_after(gap);
+            rt.input.offer_after(gap);
         }
     }
 }
@@ -329,11 +364,12 @@ impl InputTaker for Driver<'_> {
 
     /// Takes up an offer, if that is possible and worthwhile.
     fn consider(&mut self, rt: &mut Runtime) -> Result<()> {
-        if let Some(gap) = self.payoff.refuses(rt.bytes_read_in_all()) {
-            rt.offer_after(gap);
+        if let Some(gap) = self.payoff.refuses(rt.input.bytes_read_in_all()) {
+            rt.input.offer_after(gap);
             return Ok(());
         }
-        let mut later = rt.cutter().map_or(Vec::new(), |cutter| self.later_files(rt, &cutter));
+        let mut later = main_settings::cutter(&rt.vars, &rt.input, &rt.output)
+            .map_or(Vec::new(), |cutter| self.later_files(rt, &cutter));
         let (listed, bytes_before) = (later.len(), self.history.bytes);
         let mut plan = self.worthwhile_plan(rt, &later);
         // `getline` would read on into the next file.
@@ -343,7 +379,7 @@ impl InputTaker for Driver<'_> {
             plan = self.worthwhile_plan(rt, &later);
         }
         match plan {
-            Some(_) if later.is_empty() && rt.is_at_start_of_file() => {}
+            Some(_) if later.is_empty() && rt.input.is_at_start_of_file() => {}
             Some(_) if rt.options.threads.get() < 2 => {
                 self.history.hinder("only one core is available, or too little address space")
             }
@@ -353,7 +389,14 @@ impl InputTaker for Driver<'_> {
         }
         let has_paid = self.history.bytes - bytes_before >= LEAST_LEFT / 2;
         self.spans_files &= has_paid || listed < FEW_LATER_FILES || self.is_forced();
-        rt.set_offers(self.offers());
+        rt.input.set_offers(self.offers());
         Ok(())
     }
+}
+
+/// How many bytes the main instance should set aside for the constants and scratch spaces of a replay. That has copies of
+/// the program's own, and of those of the functions that it inlines. Pages that are never used cost nothing.
+pub fn room_for_replay(executable: &Executable, settings: &Settings) -> usize {
+    let may_use_threads = executable.program.rules.main.is_some() && settings.threads != Some(1);
+    if may_use_threads { (512 << 10) + 2 * (executable.sizes.end() - executable.sizes.start) } else { 0 }
 }

@@ -7,15 +7,18 @@ use std::collections::{HashMap, VecDeque};
 use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 
-use jitawk_runtime::instance::parallel::{Chunk, Setback};
+use jitawk_runtime::state::worker::AbortReason;
 
-use super::feed::Piece;
+use super::chunk::Chunk;
+use super::piece::Piece;
 use super::sync::{Condvar, Mutex, MutexGuard, SPINS, yield_now};
 
 /// How many may always be in flight, and how many spare ones a worker keeps to itself.
 const CHUNKS_PER_WORKER: usize = 3;
+
 /// Lets the other threads work on for some milliseconds when the system pauses one of them.
 const SLACK: usize = 16 << 20;
+
 /// However little they hold, no more than so many windows of chunks are claimed.
 const MOST_WINDOWS: usize = 12;
 
@@ -26,7 +29,7 @@ pub struct Done {
     pub worker: usize,
     /// How long it took to read and go through.
     pub took: Duration,
-    pub outcome: Result<(), Setback>,
+    pub outcome: Result<(), AbortReason>,
 }
 
 /// The running count of records. Whoever posts the count that was missing adds up those after it too.
@@ -66,7 +69,7 @@ struct Ledger {
     cancelled: bool,
     /// Since when the first chunk has been seen to wait, and how long it may.
     held_since: Option<Instant>,
-    patience: Duration,
+    timeout: Duration,
     counts: Counts,
     /// For each worker. Writing to memory that another core wrote last is slow.
     spare: Vec<Vec<Chunk>>,
@@ -82,9 +85,9 @@ pub struct Queue {
 }
 
 impl Queue {
-    /// `patience` is how long finished chunks may wait while the main thread works on a later one.
-    pub fn new(workers: usize, patience: Duration) -> Queue {
-        let state = Ledger { patience, spare: (0..workers).map(|_| Vec::new()).collect(), ..Ledger::default() };
+    /// `timeout` is how long finished chunks may wait while the main thread works on a later one.
+    pub fn new(workers: usize, timeout: Duration) -> Queue {
+        let state = Ledger { timeout, spare: (0..workers).map(|_| Vec::new()).collect(), ..Ledger::default() };
         Queue { state: Mutex::new(state), changed: Condvar::new(), window: CHUNKS_PER_WORKER * workers }
     }
 
@@ -182,14 +185,14 @@ impl Queue {
             Some(Some(_)) => is_main,
             _ => has_guessed,
         };
-        let is_late = is_in_doubt && state.held_since.get_or_insert_with(Instant::now).elapsed() > state.patience;
-        state.patience *= if is_late { 4 } else { 1 };
+        let is_late = is_in_doubt && state.held_since.get_or_insert_with(Instant::now).elapsed() > state.timeout;
+        state.timeout *= if is_late { 4 } else { 1 };
         is_late
     }
 
     /// How long finished chunks may now wait for the main thread, which the next run takes over.
-    pub fn patience(&self) -> Duration {
-        self.lock().patience
+    pub fn timeout(&self) -> Duration {
+        self.lock().timeout
     }
 
     /// Ends the run: no more chunks are claimed, and the threads that wait are woken.

@@ -4,18 +4,22 @@ use std::io;
 use std::time::{Duration, Instant};
 
 use jitawk_runtime::error::describe;
-use jitawk_runtime::instance::Instance;
-use jitawk_runtime::instance::parallel::{Chunk, Merger, Setback};
-use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::instance::Guest;
 use jitawk_runtime::io::Mark;
+use jitawk_runtime::state::worker::AbortReason;
 use jitawk_runtime::system::cores;
 use jitawk_runtime::value::{Arena, Kinds};
 use jitawk_runtime::{Result, Runtime, Stop, fatal};
+use jitawk_vocabulary::Special;
 
+use super::chunk::Chunk;
 use super::feed::Supply;
+use super::merge::Merger;
 use super::payoff::Payoff;
 use super::queue::Done;
 use super::worker::{Job, Worker};
+use super::{chunk, main_settings};
+use super::{handover, later_files};
 use crate::engine::Engine;
 use crate::stack;
 
@@ -24,6 +28,7 @@ const HELPER_STACK: usize = 64 << 20;
 
 /// How often a guess may be wrong before the run ends, for a longer lead or another plan.
 const CHUNKS_PER_MISS: u32 = 8;
+
 const MOST_MISSES_IN_A_ROW: u32 = 4;
 
 /// Where the record loop is to go on in the current file.
@@ -46,8 +51,8 @@ pub struct Progress {
     /// How many chunks were gone through again, after a wrong guess.
     pub repeats: u64,
     /// What ended it, and the place in `ARGV` of the file that this was in, if that is a later one.
-    pub setback: Option<Setback>,
-    pub setback_file: Option<usize>,
+    pub abort: Option<AbortReason>,
+    pub aborted_file: Option<usize>,
     /// Which of the run's files the main thread is in, and how many newlines of it lie behind.
     file: usize,
     newlines: usize,
@@ -57,7 +62,7 @@ pub struct Progress {
 }
 
 /// What the main thread needs beside the job.
-pub struct Brief<'a> {
+pub struct CommitSetup<'a> {
     pub engine: &'a Engine,
     /// It is told of each chunk, if there is any doubt that threads pay.
     pub payoff: Option<&'a mut Payoff>,
@@ -70,7 +75,7 @@ pub struct Brief<'a> {
 }
 
 struct Leader<'a> {
-    brief: Brief<'a>,
+    setup: CommitSetup<'a>,
     merger: Merger,
     progress: Progress,
     /// A wrong guess costs [`CHUNKS_PER_MISS`] of these, and each chunk brings one.
@@ -78,10 +83,10 @@ struct Leader<'a> {
 }
 
 /// Runs `job`. Even a run that ends the program has got somewhere.
-pub fn run(rt: &mut Runtime, job: Job<'_>, brief: Brief<'_>) -> (Progress, Result<()>) {
-    let (threads, progress) = (brief.threads, Progress { newlines: brief.newlines, ..Progress::default() });
+pub fn run(rt: &mut Runtime, job: Job<'_>, setup: CommitSetup<'_>) -> (Progress, Result<()>) {
+    let (threads, progress) = (setup.threads, Progress { newlines: setup.newlines, ..Progress::default() });
     let mut leader =
-        Leader { brief, merger: Merger::new(&job.plan.sums, threads), progress, spare_misses: 2 * CHUNKS_PER_MISS };
+        Leader { setup, merger: Merger::new(&job.plan.sums, threads), progress, spare_misses: 2 * CHUNKS_PER_MISS };
     let outcome = std::thread::scope(|scope| {
         let job = &job;
         // With fewer threads than were wanted, the main one just does more of the work.
@@ -125,47 +130,45 @@ fn hand_back(rt: &mut Runtime, job: Job<'_>, progress: &mut Progress) -> io::Res
         (Supply::Stream(stream), _) => {
             let later = std::iter::from_fn(|| job.queue.take(true)).map(|done| done.chunk);
             let (source, unread) = stream.finish(progress.unused.take().into_iter().chain(later));
-            rt.take_back_input(source, unread, progress.bytes);
+            rt.input.take_back_input(source, unread, progress.bytes);
             Ok(())
         }
         (_, Resumption::WhereItIs) => Ok(()),
-        (_, Resumption::At(mark)) => rt.skip_input_to(Some(mark)),
-        (_, Resumption::AfterIt) => rt.skip_input_to(None),
+        (_, Resumption::At(mark)) => handover::skip_input_to(&rt.vars, &mut rt.input, Some(mark)),
+        (_, Resumption::AfterIt) => handover::skip_input_to(&rt.vars, &mut rt.input, None),
     }
 }
 
 impl Leader<'_> {
-    /// The replay has a runtime of its own, which borrows the program's state.
+    /// Works on chunks as any worker does, and commits each one as soon as its turn has come.
     fn lead(&mut self, rt: &mut Runtime, job: &Job<'_>) -> Result<()> {
         let mut worker = Worker::new(job, 0, rt.stack_limit)?;
-        let (replay, mut ordered) = job.start(&job.replay, rt.stack_limit)?;
-        rt.exchange_state(&mut ordered);
-        ordered.make_current();
-        let outcome = replay.begin(&mut ordered, job.settings, &self.brief.between_files).and_then(|()| {
+        let (engine, image) = job.replay.load(job.settings);
+        engine.tiers.expect_much_work();
+        rt.input.columns.return_to_main();
+        let outcome = rt.with_guest(image, |rt, guest| {
+            guest.run(rt, |rt| engine.begin(rt, job.settings, &self.setup.between_files))?;
             loop {
                 let done = job.queue.take(false).or_else(|| if worker.step() { None } else { job.queue.take(true) });
                 if let Some(done) = done
-                    && let done = self.correct(done, &mut worker, &ordered, job)
-                    && !self.commit(rt, &mut ordered, &replay, job, done)?
+                    && let done = self.correct(done, &mut worker, rt, job)
+                    && !self.commit(rt, guest, &engine, job, done)?
                 {
                     break Ok(());
                 }
             }
         });
-        rt.exchange_state(&mut ordered);
-        rt.spot = ordered.spot;
-        worker.credit(self.brief.engine);
-        rt.make_current();
+        worker.credit(self.setup.engine);
         outcome
     }
 
     /// Checks the guesses of the next chunk. If one is wrong, which must be rare, it goes through the chunk again.
-    fn correct(&mut self, mut done: Done, worker: &mut Worker<'_>, ordered: &Runtime, job: &Job<'_>) -> Done {
-        done.outcome = done.outcome.and_then(|()| ordered.check_guesses(&done.chunk));
+    fn correct(&mut self, mut done: Done, worker: &mut Worker<'_>, rt: &Runtime, job: &Job<'_>) -> Done {
+        done.outcome = done.outcome.and_then(|()| chunk::check_guesses(&rt.vars, &done.chunk));
         self.spare_misses = (self.spare_misses + 1).min(MOST_MISSES_IN_A_ROW * CHUNKS_PER_MISS);
-        if let Err(Setback::WrongGuess(Some(_))) = done.outcome
+        if let Err(AbortReason::WrongGuess(Some(_))) = done.outcome
             && let Some(left) = self.spare_misses.checked_sub(CHUNKS_PER_MISS).filter(|_| job.plan.may_repeat_chunks)
-            && let Some(values) = ordered.true_values(&job.carried.guessed)
+            && let Some(values) = chunk::true_values(&rt.vars, &job.carried.guessed)
         {
             self.spare_misses = left;
             self.progress.repeats += 1;
@@ -178,38 +181,38 @@ impl Leader<'_> {
     fn commit(
         &mut self,
         rt: &mut Runtime,
-        ordered: &mut Instance,
+        guest: &mut Guest,
         replay: &Engine,
         job: &Job<'_>,
         mut done: Done,
     ) -> Result<bool> {
         let (piece, began) = (done.piece, Instant::now());
         // An output is opened after the rules of its file.
-        if done.outcome.is_ok() && !self.reach_file(rt, ordered, job, piece.share.position)? {
+        if done.outcome.is_ok() && !self.reach_file(rt, job, piece.share.position)? {
             return Ok(false);
         }
-        if let Err(setback) = done.outcome.and_then(|()| ordered.open_outputs(&mut done.chunk)) {
+        if let Err(abort) = done.outcome.and_then(|()| chunk::open_outputs(rt, &mut done.chunk)) {
             let file = job.feed.files().and_then(|files| files.listed(piece.share.position));
-            self.progress.setback = Some(setback);
-            self.progress.setback_file = file.map(|file| file.position);
+            self.progress.abort = Some(abort);
+            self.progress.aborted_file = file.map(|file| file.position);
             self.progress.unused = Some(done.chunk);
             return Ok(false);
         }
-        let earlier = ordered.special(Special::Fnr).to_number(&ordered.notation);
+        let earlier = rt.vars.special(Special::Fnr).to_number(&rt.vars.notation);
         let run_replay = |rt: &mut Runtime| replay.run_begin(rt);
-        if let Err(stop) =
-            ordered.commit(&mut done.chunk, &mut self.merger, done.worker, &self.brief.ordered, run_replay)
-        {
-            if let Ok(cutter) = ordered.cutter() {
+        if let Err(stop) = guest.run(rt, |rt| {
+            chunk::commit(rt, &mut done.chunk, &mut self.merger, done.worker, &self.setup.ordered, run_replay)
+        }) {
+            if let Ok(cutter) = main_settings::cutter(&rt.vars, &rt.input, &rt.output) {
                 job.feed.refill(&mut done.chunk, &cutter, piece);
             }
-            rt.take_failure(ordered, &mut done.chunk, earlier);
+            chunk::find_failed_record(rt, &mut done.chunk, earlier);
             return Err(stop);
         }
         self.progress.bytes += piece.bytes as u64;
         self.progress.newlines += piece.newlines;
         if let Some(files) = job.feed.files() {
-            rt.report_bytes(piece.bytes);
+            rt.input.report_bytes(piece.bytes);
             self.progress.resumption = match piece.end {
                 Some(offset) => Resumption::At(Mark { offset, newlines: self.progress.newlines }),
                 None if files.listed(piece.share.position).is_some_and(|file| file.compression.is_some()) => {
@@ -223,31 +226,25 @@ impl Leader<'_> {
         self.progress.serial_work += piece.in_turn + committing;
         job.queue.recycle(done.worker, done.chunk);
         let wants_sample =
-            self.brief.payoff.as_mut().is_some_and(|payoff| payoff.count(piece.bytes, words, committing));
+            self.setup.payoff.as_mut().is_some_and(|payoff| payoff.count(piece.bytes, words, committing));
         Ok(!piece.share.is_last && !wants_sample)
     }
 
     /// Has the program itself pass to the file at `position`, with its rules. Returns false if it ends up elsewhere.
-    fn reach_file(&mut self, rt: &mut Runtime, ordered: &mut Instance, job: &Job<'_>, position: usize) -> Result<bool> {
+    fn reach_file(&mut self, rt: &mut Runtime, job: &Job<'_>, position: usize) -> Result<bool> {
         let file = job.feed.files().and_then(|files| files.listed(position));
         let Some(file) = file.filter(|_| position != self.progress.file) else { return Ok(true) };
         // This also leaves the offset of standard input where one thread would.
         if let Resumption::At(mark) = std::mem::take(&mut self.progress.resumption) {
-            rt.skip_input_to(Some(mark)).map_err(cannot_resume)?;
-            if rt.bytes_left() != Some(0) {
+            handover::skip_input_to(&rt.vars, &mut rt.input, Some(mark)).map_err(cannot_resume)?;
+            if rt.input.bytes_left() != Some(0) {
                 return Ok(false);
             }
         }
         if job.has_file_rules {
-            self.merger.settle(ordered);
+            self.merger.settle(rt);
         }
         self.progress.file = position;
-        rt.exchange_state(ordered);
-        rt.make_current();
-        let outcome = rt.pass_to(file);
-        rt.exchange_state(ordered);
-        ordered.spot = rt.spot;
-        ordered.make_current();
-        outcome
+        later_files::pass_to(rt, file)
     }
 }

@@ -4,14 +4,14 @@ use std::io::{Cursor, Read};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use jitawk_runtime::instance::parallel::Chunk;
 use jitawk_runtime::io::{Cutter, Source};
 use jitawk_runtime::value::Buffer;
 
-use super::feed::{LONGEST_RECORD, Sizes};
+use super::chunk::Chunk;
+use super::piece::{ChunkSizes, LONGEST_RECORD};
 
 /// A pipe that takes longer than this to fill a chunk is slow enough for one thread.
-const PATIENCE: Duration = Duration::from_millis(50);
+const TIMEOUT: Duration = Duration::from_millis(50);
 
 pub struct Stream(Mutex<Turn>);
 
@@ -56,7 +56,7 @@ impl Stream {
 
 impl Turn {
     /// Reads the next chunk, and returns whether it can be used. A read that fails is left for the main thread to repeat.
-    pub fn read(&mut self, chunk: &mut Chunk, cutter: &Cutter, sizes: Sizes) -> bool {
+    pub fn read(&mut self, chunk: &mut Chunk, cutter: &Cutter, sizes: ChunkSizes) -> bool {
         std::mem::swap(&mut chunk.input, &mut self.carried);
         chunk.start = std::mem::take(&mut self.lead);
         let end = if self.has_ended { None } else { self.read_to_cut(chunk, cutter, sizes) };
@@ -82,8 +82,8 @@ impl Turn {
         input.fill(most, |room| self.backlog.read(room)).is_ok()
     }
 
-    fn read_to_cut(&mut self, chunk: &mut Chunk, cutter: &Cutter, sizes: Sizes) -> Option<usize> {
-        let (deadline, start) = (Instant::now() + PATIENCE, chunk.start);
+    fn read_to_cut(&mut self, chunk: &mut Chunk, cutter: &Cutter, sizes: ChunkSizes) -> Option<usize> {
+        let (deadline, start) = (Instant::now() + TIMEOUT, chunk.start);
         let mut wanted = sizes.chunk + sizes.slack();
         while wanted < LONGEST_RECORD * sizes.chunk.max(64) {
             while let Some(missing @ 1..) = (start + wanted).checked_sub(chunk.input.len()) {

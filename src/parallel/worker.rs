@@ -3,17 +3,24 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use jitawk_ir::split::{Plan, Role};
 use jitawk_jit::Unit;
-use jitawk_runtime::instance::parallel::{Carried, Chunk, MainSettings, Portable, Setback};
-use jitawk_runtime::instance::{Instance, RunOptions};
+use jitawk_runtime::instance::block::Instance;
 use jitawk_runtime::io::Cutter;
+use jitawk_runtime::operations::start;
+use jitawk_runtime::state::options::RunOptions;
+use jitawk_runtime::state::worker::AbortReason;
 use jitawk_runtime::value::array::{Frozen, FrozenHandle};
 use jitawk_runtime::value::{Buffer, Kinds, Value};
 use jitawk_runtime::{Result, Runtime, fatal};
 
-use super::feed::{Feed, Piece};
+use super::chunk::{Carried, Chunk};
+use super::feed::Feed;
+use super::main_settings::MainSettings;
+use super::piece::Piece;
+use super::plan::{Plan, Role};
 use super::queue::{Done, Queue};
+use super::transfer::Portable;
+use super::{chunk, later_files, main_settings};
 use crate::engine::{Engine, Executable};
 use crate::settings::Settings;
 
@@ -36,18 +43,6 @@ pub struct Job<'a> {
     pub queue: Arc<Queue>,
 }
 
-impl Job<'_> {
-    /// An engine for one of the plan's programs, and a runtime with the main one's settings.
-    pub fn start(&self, executable: &Executable, stack_limit: usize) -> Result<(Rc<Engine>, Instance)> {
-        let (engine, mut rt) = executable.instantiate(self.settings, self.options.clone());
-        rt.stack_limit = stack_limit;
-        rt.start_variables(b"")?;
-        rt.adopt_settings(&self.main_settings)?;
-        engine.tiers.expect_much_work();
-        Ok((engine, rt))
-    }
-}
-
 /// What one thread needs to work on chunks. Number 0 is the main thread's.
 pub struct Worker<'a> {
     job: &'a Job<'a>,
@@ -68,27 +63,38 @@ impl<'a> Worker<'a> {
     pub fn new(job: &'a Job<'a>, number: usize, stack_limit: usize) -> Result<Worker<'a>> {
         // SAFETY: nothing changes a shared array until the job, which outlives the worker, is over.
         let mut handles: Vec<FrozenHandle> = job.tables.iter().map(|(_, table)| unsafe { table.handle() }).collect();
-        let (engine, mut rt) = job.start(&job.worker, stack_limit)?;
+        let (engine, mut instance) = job.worker.instantiate(job.settings, job.options.clone(), 0);
+        let rt: &mut Runtime = &mut instance;
+        rt.stack_limit = stack_limit;
+        start::start_variables(&mut rt.vars, &mut rt.input, &mut rt.output, &mut rt.caches, b"")?;
+        main_settings::adopt_settings(&mut rt.vars, &mut rt.input, &mut rt.output, &mut rt.caches, &job.main_settings)?;
+        engine.tiers.expect_much_work();
         let (queue, guesses) = (Arc::clone(&job.queue), !job.carried.guessed.is_empty());
-        rt.become_worker(Box::new(move || queue.must_give_up(number == 0, guesses)), &job.plan.sums);
+        chunk::become_worker(
+            &mut rt.input,
+            &mut rt.output,
+            &mut rt.worker,
+            Box::new(move || queue.must_give_up(number == 0, guesses)),
+            &job.plan.sums,
+        );
         for (index, value) in &job.copies {
-            rt.globals[*index] = value.to_value();
+            rt.vars.globals[*index] = value.to_value();
         }
         for ((index, _), handle) in job.tables.iter().zip(&mut handles) {
-            rt.globals[*index] = handle.value();
+            rt.vars.globals[*index] = handle.value();
         }
         // A private scalar is given a number before each chunk.
         let mut reset = Vec::new();
         for &index in &job.carried.private {
             let is_array = job.plan.roles[index] == Role::Private { is_array: true };
-            rt.globals[index] = if is_array { Value::new_array() } else { Value::new(0.0) };
+            rt.vars.globals[index] = if is_array { Value::new_array() } else { Value::new(0.0) };
             reset.extend((!is_array).then_some((index, Kinds::NUMBER)));
         }
         // A guessed one may be set back to what it has now.
-        reset.extend(job.carried.guessed.iter().map(|&index| (index, rt.globals[index].get().kind())));
-        engine.begin(&mut rt, job.settings, &reset)?;
-        let cutter = rt.cutter().map_err(|problem| fatal!("{problem}"))?;
-        Ok(Worker { job, number, file: 0, input: Buffer::default(), cutter, engine, rt, _handles: handles })
+        reset.extend(job.carried.guessed.iter().map(|&index| (index, rt.vars.globals[index].get().kind())));
+        engine.begin(rt, job.settings, &reset)?;
+        let cutter = main_settings::cutter(&rt.vars, &rt.input, &rt.output).map_err(|problem| fatal!("{problem}"))?;
+        Ok(Worker { job, number, file: 0, input: Buffer::default(), cutter, engine, rt: instance, _handles: handles })
     }
 
     /// Has `--explain` count what this worker compiled as compiled in `main`. The two programs number
@@ -126,7 +132,7 @@ impl<'a> Worker<'a> {
     /// Goes through a chunk again, from the true `values` of what was guessed.
     pub fn repeat(&mut self, done: &mut Done, values: &[(usize, Portable)]) {
         for (index, value) in values {
-            self.rt.globals[*index] = value.to_value();
+            self.rt.vars.globals[*index] = value.to_value();
         }
         self.exchange_input(&mut done.chunk);
         if self.job.feed.refill(&mut done.chunk, &self.cutter, done.piece) {
@@ -136,25 +142,25 @@ impl<'a> Worker<'a> {
         self.exchange_input(&mut done.chunk);
     }
 
-    fn work_on(&mut self, chunk: &mut Chunk, piece: Piece) -> std::result::Result<(), Setback> {
+    fn work_on(&mut self, chunk: &mut Chunk, piece: Piece) -> std::result::Result<(), AbortReason> {
         let (job, position) = (self.job, piece.share.position);
         if std::mem::replace(&mut self.file, position) != position {
             if let Some(file) = job.feed.files().and_then(|files| files.listed(position)) {
-                self.rt.name_worker_input(file);
+                later_files::name_worker_input(&mut self.rt.vars, file);
             }
             if job.has_file_rules {
-                self.rt.renumber_keys();
+                chunk::renumber_keys(&mut self.rt.worker);
             }
         }
         let [nr, fnr] = piece.before.map(|before| before as f64);
         let counters = [job.counters[0] + nr, if position == 0 { job.counters[1] + fnr } else { fnr }];
         let carried = if chunk.start < chunk.input.len() { &job.carried } else { &Carried::default() };
-        self.rt.work_on(chunk, counters, carried, |rt: &mut Runtime| self.engine.run_records(rt))?;
+        chunk::work_on(&mut self.rt, chunk, counters, carried, |rt: &mut Runtime| self.engine.run_records(rt))?;
         // Later chunks have been numbered by this count.
         let is_miscounted = job.feed.counts_records
             && self.cutter.only_guesses()
             && self.cutter.count(chunk.input.padded().skip(chunk.start)) != chunk.records();
-        if is_miscounted { Err(Setback::WrongCut) } else { Ok(()) }
+        if is_miscounted { Err(AbortReason::WrongCut) } else { Ok(()) }
     }
 
     /// Lends this worker's buffer to `chunk`, and the second time takes it back. A file can be read again.

@@ -1,7 +1,7 @@
 //! The syntax tree. Variables are already resolved; function names are qualified by namespace.
 
-use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::text::Relation;
+use jitawk_vocabulary::Builtin;
 
 use super::Span;
 

@@ -97,9 +97,9 @@ fn call_len(text: &[u8]) -> usize {
 }
 
 /// The lines that show a [spot](Span::spot) with a caret, and then the `calls` that have led there and a `note`.
-pub fn illustrate(sources: &Sources, spot: u32, calls: &[u32], note: Option<String>) -> String {
-    let start = spot as usize - 1;
-    let rest = sources.text(Span { start, end: sources.line_span(sources.line_at(spot)).end.max(start) });
+pub fn illustrate(sources: &Sources, loc: u32, calls: &[u32], note: Option<String>) -> String {
+    let start = loc as usize - 1;
+    let rest = sources.text(Span { start, end: sources.line_span(sources.line_at(loc)).end.max(start) });
     let sigil = usize::from(matches!(rest.first(), Some(b'$' | b'@')));
     let word = rest[sigil..].iter().take_while(|byte| byte.is_ascii_alphanumeric() || b"_.".contains(byte)).count();
     let shown = Diagnostic::error(Span { start, end: start + sigil + word }, "-").describe(sources);

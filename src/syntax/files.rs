@@ -2,12 +2,13 @@
 
 use std::collections::hash_map::{Entry, HashMap};
 use std::ffi::OsStr;
-use std::io::{self, Read};
+use std::io;
+use std::io::Read;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
-use jitawk_runtime::instance::variables::DEFAULT_AWKPATH;
 use jitawk_runtime::io::filters::{Decoded, looks_like_utf16};
+use jitawk_runtime::operations::commands::DEFAULT_AWKPATH;
 
 const DEFAULT_AWKLIBPATH: &str =
     "/usr/local/lib/gawk:/usr/lib/gawk:/usr/lib64/gawk:/usr/lib/x86_64-linux-gnu/gawk:/usr/lib/aarch64-linux-gnu/gawk";

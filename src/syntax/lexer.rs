@@ -1,10 +1,10 @@
 //! Cuts program text into tokens. Only the parser knows whether a `/` starts a regex, so it asks
 //! for one with [`Lexer::regex`].
 
-use jitawk_runtime::instance::builtins::{Availability, Builtin};
 use jitawk_runtime::text::escape::Dialect;
 use jitawk_runtime::text::{Relation, chars};
 use jitawk_runtime::value::number;
+use jitawk_vocabulary::{Availability, Builtin};
 
 use super::ast::{Operator, When};
 use super::{Diagnostic, Sources, Span};

@@ -1,7 +1,8 @@
 //! What evaluating an expression can change.
 
+use jitawk_vocabulary::Builtin;
+
 use super::ast::{Expr, ExprKind};
-use jitawk_runtime::instance::builtins::Builtin;
 
 impl Expr {
     /// Whether evaluating it assigns nothing, reads no input and calls no function of the program. It

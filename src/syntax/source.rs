@@ -23,7 +23,7 @@ impl Span {
     }
 
     /// Its start as the IR and the runtime count it, from 1.
-    pub fn spot(self) -> u32 {
+    pub fn loc(self) -> u32 {
         u32::try_from(self.start + 1).unwrap_or(0)
     }
 
@@ -83,8 +83,8 @@ impl Sources {
     }
 
     /// The line that a [spot](Span::spot) is on.
-    pub fn line_at(&self, spot: u32) -> u32 {
-        self.line_starts.partition_point(|&start| start < spot.max(1) as usize) as u32
+    pub fn line_at(&self, loc: u32) -> u32 {
+        self.line_starts.partition_point(|&start| start < loc.max(1) as usize) as u32
     }
 
     /// The same files and lines, with nothing of what they say.

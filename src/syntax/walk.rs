@@ -5,8 +5,8 @@ use super::ast::{Expr, ExprKind, Program, Stmt, StmtKind};
 impl Expr {
     /// The expressions directly within this one.
     pub fn children(&self) -> impl Iterator<Item = &Expr> {
-        type Part<'a> = Option<&'a Expr>;
-        let (first, list, last): (Part<'_>, &[Expr], Part<'_>) = match &self.kind {
+        type Child<'a> = Option<&'a Expr>;
+        let (first, list, last): (Child<'_>, &[Expr], Child<'_>) = match &self.kind {
             ExprKind::Number(_) | ExprKind::Var(_) | ExprKind::String(_) | ExprKind::Translated(_) => {
                 Default::default()
             }

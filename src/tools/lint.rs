@@ -3,12 +3,11 @@
 use std::collections::HashSet;
 
 use jitawk_ir::GlobalId;
-use jitawk_ir::infer::{Start, Summary};
+use jitawk_ir::analysis::types::{Start, Summary};
 use jitawk_runtime::error::nearest;
-use jitawk_runtime::instance::builtins::{Availability, Builtin};
-use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::text::format::Format;
 use jitawk_runtime::value::Kinds;
+use jitawk_vocabulary::{Availability, Builtin, Special};
 
 use super::mistakes;
 use crate::syntax::ast::{Binary, Expr, ExprKind, Operator, Program, Redirection, Stmt, StmtKind, When};

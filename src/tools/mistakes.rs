@@ -2,9 +2,9 @@
 
 use std::collections::HashSet;
 
+use jitawk_runtime::builtins::indirect::advice_on_undefined;
 use jitawk_runtime::error::show;
-use jitawk_runtime::instance::builtins::{Availability, Builtin, Type, advice_on_undefined};
-use jitawk_runtime::instance::variables::Special;
+use jitawk_vocabulary::{Availability, Builtin, Special, Type};
 
 use crate::syntax::ast::{Binary, Expr, ExprKind, Program, Redirection, Rule, Stmt, StmtKind, When};
 use crate::syntax::{Diagnostic, Span};

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::text::chars;
+use jitawk_vocabulary::Builtin;
 
 use super::quoted;
 use crate::syntax::ast::{ExprKind, Program};

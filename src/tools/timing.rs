@@ -15,10 +15,11 @@ use jitawk_runtime::{Result, Runtime, fatal};
 use crate::syntax::{Sources, Span, ast};
 
 const INTERVAL: Duration = Duration::from_millis(1);
+
 /// How many lines are shown for one rule or function.
 const MOST_LINES: usize = 3;
 
-/// The thread that takes samples, which gives how often it has seen each spot.
+/// The thread that takes samples, which gives how often it has seen each source location.
 pub struct Sampler {
     is_over: Arc<AtomicBool>,
     thread: JoinHandle<BTreeMap<u32, u64>>,
@@ -31,7 +32,7 @@ impl Sampler {
     /// Starts to follow `rt`.
     pub fn start(rt: &mut Runtime) -> Result<Sampler> {
         let (marker, is_over) = (Arc::new(AtomicU32::new(0)), Arc::new(AtomicBool::new(false)));
-        rt.marker = Some(Arc::clone(&marker));
+        rt.tools.marker = Some(Arc::clone(&marker));
         let must_stop = Arc::clone(&is_over);
         let sample = move || {
             let mut seen = BTreeMap::new();
@@ -85,8 +86,8 @@ impl Sampler {
 /// The samples within `span`, as a count for each line, the greatest first.
 fn by_line(seen: &BTreeMap<u32, u64>, span: Span, sources: &Sources) -> Vec<(u64, u32)> {
     let mut counts = BTreeMap::<u32, u64>::new();
-    for (&spot, &count) in seen.range(span.spot()..span.after().spot().max(span.spot())) {
-        *counts.entry(sources.line_at(spot)).or_default() += count;
+    for (&loc, &count) in seen.range(span.loc()..span.after().loc().max(span.loc())) {
+        *counts.entry(sources.line_at(loc)).or_default() += count;
     }
     let mut lines: Vec<(u64, u32)> = counts.into_iter().map(|(line, count)| (count, line)).collect();
     lines.sort_by_key(|&(count, _)| std::cmp::Reverse(count));

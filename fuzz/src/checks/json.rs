@@ -5,7 +5,7 @@ use std::io::Read;
 use jitawk_runtime::error::lossy;
 use jitawk_runtime::io::Source;
 use jitawk_runtime::io::formats::JsonValues;
-use jitawk_runtime::io::reader::{Format, Reader, Step};
+use jitawk_runtime::io::reader::{Format, Found, Reader};
 use jitawk_runtime::text::json::{Index, Wanted, push_quoted, push_unescaped, whole_value};
 use jitawk_runtime::value::Buffer;
 use serde_json::Value;
@@ -117,10 +117,10 @@ fn records(file: &[u8], read_size: usize) -> (Vec<Vec<u8>>, bool) {
     let (mut values, mut found) = (JsonValues::default(), Vec::new());
     loop {
         match values.step(&mut reader).expect("it has no fatal error") {
-            Step::Record { text, .. } => found.push(reader.text()[text].to_vec()),
-            Step::NeedMore => reader.fill().expect("memory can be read"),
-            Step::End => return (found, true),
-            Step::Malformed(_) => return (found, false),
+            Found::Record { text, .. } => found.push(reader.text()[text].to_vec()),
+            Found::NeedMore => reader.fill().expect("memory can be read"),
+            Found::End => return (found, true),
+            Found::Malformed(_) => return (found, false),
         }
     }
 }

@@ -3,8 +3,8 @@
 use std::ffi::CString;
 
 use jitawk_runtime::text::format::{Format, NumberFormat, Style};
-use jitawk_runtime::value::number::{self, Notation};
-use jitawk_runtime::value::{Buffer, Val};
+use jitawk_runtime::value::number::Notation;
+use jitawk_runtime::value::{Buffer, Val, number};
 
 use crate::Choices;
 

@@ -1,8 +1,9 @@
 //! Any text is either rejected with a message, or becomes valid IR that inference accepts, and
 //! pretty-prints to a text that a second printing leaves alone.
 
-use jitawk::internal::{self, Context, Features, Input, lint, pretty};
-use jitawk_ir::infer::{Start, Summary};
+use jitawk::internal;
+use jitawk::internal::{Context, Features, Input, lint, pretty};
+use jitawk_ir::analysis::types::{Start, Summary};
 use jitawk_runtime::error::show;
 use jitawk_runtime::text::escape::Dialect;
 use jitawk_runtime::value::Kinds;

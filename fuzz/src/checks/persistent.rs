@@ -1,6 +1,7 @@
 //! The reader of persistent files refuses what it cannot read, and what it reads is written as it would be read again.
 
-use jitawk_runtime::instance::persistent::{MAGIC, Memory, decode_value};
+use jitawk_runtime::operations::persistent::values::decode_value;
+use jitawk_runtime::operations::persistent::{MAGIC, Memory};
 use jitawk_runtime::value::number::Notation;
 
 /// Takes `bytes` as a file, as the entries of one whose checksum is right, and as a value.

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::rc::Rc;
 
 use jitawk_runtime::io::filters::{Returns, UnixLineEnds};
-use jitawk_runtime::io::reader::{Reader, Step};
+use jitawk_runtime::io::reader::{Found, Reader};
 use jitawk_runtime::io::record::{CsvFormat, Fields, SplitRules, Splitter};
 use jitawk_runtime::io::{RowRules, Separator, Source};
 use jitawk_runtime::system::scan::{self, ByteSet, CellMarks, FieldSearch, Offsets, RowState, RowSyntax, Scanner};
@@ -264,10 +264,10 @@ fn check_records(text: &[u8], sizes: Vec<usize>) {
         let mut found = Vec::new();
         loop {
             match separator.step(&mut reader, false).expect("the patterns are small") {
-                Step::Record { text, .. } => found.push(reader.text()[text].to_vec()),
-                Step::NeedMore => reader.fill().expect("memory can be read"),
-                Step::Malformed(_) => panic!("any text can be cut at separators"),
-                Step::End => break,
+                Found::Record { text, .. } => found.push(reader.text()[text].to_vec()),
+                Found::NeedMore => reader.fill().expect("memory can be read"),
+                Found::Malformed(_) => panic!("any text can be cut at separators"),
+                Found::End => break,
             }
         }
         assert_eq!(found, expected, "{}", text.escape_ascii());

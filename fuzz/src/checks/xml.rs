@@ -2,7 +2,7 @@
 
 use jitawk_runtime::io::Source;
 use jitawk_runtime::io::formats::xml::{Kind, XmlEvents};
-use jitawk_runtime::io::reader::{Format, Reader, Step};
+use jitawk_runtime::io::reader::{Format, Found, Reader};
 
 use super::json::Trickle;
 use crate::Choices;
@@ -40,7 +40,7 @@ fn events(file: &[u8], read_size: usize) -> Vec<String> {
         let step = events.step(&mut reader).expect("it has no fatal error");
         let event = &events.event;
         match step {
-            Step::Record { text, .. } => {
+            Found::Record { text, .. } => {
                 depth += usize::from(event.kind == Some(Kind::StartElement));
                 assert_eq!(events.depth(), depth);
                 depth -= usize::from(event.kind == Some(Kind::EndElement));
@@ -49,10 +49,10 @@ fn events(file: &[u8], read_size: usize) -> Vec<String> {
                 found.push(format!("{:?} {:?} {attributes:?} {place:?}", event.kind, event.name));
             }
             // What cannot be decoded is lost by the block.
-            Step::NeedMore if reader.fill().is_err() => return Vec::new(),
-            Step::NeedMore => {}
-            Step::Malformed(_) => found.push("fault".to_owned()),
-            Step::End => return found,
+            Found::NeedMore if reader.fill().is_err() => return Vec::new(),
+            Found::NeedMore => {}
+            Found::Malformed(_) => found.push("fault".to_owned()),
+            Found::End => return found,
         }
     }
 }

@@ -3,7 +3,6 @@
 //! Programs end because each loop has a counter that nothing else assigns, a function calls only
 //! earlier ones or itself under a guard, and whatever could double a string is cut short.
 
-use super::reflecting;
 use crate::Choices;
 
 /// Where the code being written will stand, which decides the names and statements that it may use.
@@ -38,7 +37,7 @@ pub struct Generator<'a> {
 /// The text of a whole program. A `portable` one keeps to what gawk must run the same way.
 pub fn program(mut choices: Choices<'_>, portable: bool) -> String {
     let (functions, dynamic, repeats) = (choices.below(3), choices.one_in(5), !choices.one_in(3));
-    let reflects = choices.one_in(4).then(|| choices.below(reflecting::WAYS));
+    let reflects = choices.one_in(4).then(|| choices.below(WAYS));
     let mut generator = Generator {
         reflects,
         choices,
@@ -212,3 +211,6 @@ impl Generator<'_> {
         format!("{name} = {}", self.choices.word(values))
     }
 }
+
+/// How many ways [`Generator::reflecting_statement`] has.
+pub const WAYS: usize = 5;

@@ -1,7 +1,7 @@
 //! Writes statements by which the runtime calls a function or assigns a global that no instruction names: sort
 //! callbacks, indirect calls, `SYMTAB`, and assignments among the operands. Each changes the kind of `x`, `y` or `z`.
 
-use super::generator::{Generator, Scope};
+use super::generator::{Generator, Scope, WAYS};
 
 /// The ways to make `for (k in a)` call `by_key`.
 const SET_CALLBACK: &[&str] = &[
@@ -44,6 +44,3 @@ impl Generator<'_> {
         self.line(text);
     }
 }
-
-/// How many ways [`Generator::reflecting_statement`] has.
-pub const WAYS: usize = 5;

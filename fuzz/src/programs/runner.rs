@@ -66,7 +66,9 @@ fn arguments(options: &str, case: &Case) -> Vec<String> {
     let options = options.split_whitespace().chain(case.format.options().split_whitespace());
     let words = ["-v", &out].into_iter().chain(sandbox).chain(options).chain(["--", &case.program]);
     let operand = |number| if case.standard_input == Some(number) { "-".to_owned() } else { input_file(number) };
-    words.map(str::to_owned).chain((0..case.files).chain(case.standard_input).map(operand)).collect()
+    // What `nextfile` leaves of standard input depends on how far it had been read ahead, as it does in gawk.
+    let again = case.standard_input.filter(|_| !case.program.contains("nextfile"));
+    words.map(str::to_owned).chain((0..case.files).chain(again).map(operand)).collect()
 }
 
 /// What a run has written to files, which are then removed.

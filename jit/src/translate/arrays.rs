@@ -1,14 +1,14 @@
-//! Inline access to the dense part of an array, and to the entry where a kept key or a character was last found.
+//! Inline access to the dense part of an array, and to the entry where an inline cache or a character was last found.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Site, Temp};
-use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::layout;
 use jitawk_runtime::value::Kinds;
-use jitawk_runtime::value::array::{KeptKey, Key};
+use jitawk_runtime::value::array::{InlineCache, Key};
 use jitawk_runtime::value::word::{ABSENT, UNSET, UNTYPED};
+use jitawk_vocabulary::Builtin;
 
 use super::Translator;
 use super::emit::{Address, Frequency};
@@ -62,16 +62,16 @@ impl Translator<'_> {
         Some(self.join(fork, held, |this, path| this.call_with(Builtin::LookUp, Site::default(), operands, path)))
     }
 
-    /// [`Builtin::ElementKept`] or [`Builtin::ContainsKept`].
-    pub fn look_up_kept(&mut self, builtin: Builtin, operands: &[Temp]) -> Value {
-        let wants_slot = builtin == Builtin::ElementKept;
+    /// [`Builtin::ElementCached`] or [`Builtin::ContainsCached`].
+    pub fn look_up_cached(&mut self, builtin: Builtin, operands: &[Temp]) -> Value {
+        let wants_slot = builtin == Builtin::ElementCached;
         let by_builtin = |this: &mut Self, path| this.call_with(builtin, Site::default(), operands, path);
         let [number, is_first] = [1, 2].map(|position| self.temps[operands[position].index()].word);
         match (number, is_first, &operands[3..]) {
             (.., &[only]) if !self.kinds(only).meets(Kinds::TEXT) => {
                 self.look_up(if wants_slot { Builtin::Element } else { Builtin::Contains }, operands[0], only)
             }
-            // Only text makes a kept key, if it stands alone.
+            // Only text makes an inline cache, if it stands alone.
             (.., &[only]) if !self.kinds(only).within(Kinds::TEXT) => {
                 self.dense_or(wants_slot, operands[0], only, by_builtin)
             }
@@ -98,18 +98,18 @@ impl Translator<'_> {
         Address::Register(self.ins().iadd(entries, offset), 0)
     }
 
-    /// The entry of `array` at the position where kept key `number` was last found, going to `otherwise` unless it has
+    /// The entry of `array` at the position where inline cache `number` was last found, going to `otherwise` unless it has
     /// that key.
     fn last_entry(&mut self, array: Temp, number: u64, otherwise: Block) -> Address {
-        let all = self.runtime_word(layout::KEPT_KEYS);
-        let kept = Address::Register(all, (number as usize * size_of::<KeptKey>()) as i32);
+        let all = self.runtime_word(layout::INLINE_CACHES);
+        let kept = Address::Register(all, (number as usize * size_of::<InlineCache>()) as i32);
         let object = self.target_of(self.value(array));
-        let position = self.load(I64, kept.plus(layout::KEPT_POSITION));
+        let position = self.load(I64, kept.plus(layout::CACHED_POSITION));
         let entry = self.entry_at(object, position, otherwise);
         let mut differing = self.constant(0, I64);
         for offset in (0..size_of::<Key>() as i32).step_by(8) {
             let (wanted, held) = (
-                self.load(I64, kept.plus(layout::KEPT_KEY + offset)),
+                self.load(I64, kept.plus(layout::CACHED_KEY + offset)),
                 self.load(I64, entry.plus(layout::ENTRY_KEY + offset)),
             );
             let bits = self.ins().bxor(wanted, held);

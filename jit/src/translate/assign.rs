@@ -4,11 +4,11 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Place, Site};
-use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::layout;
 use jitawk_runtime::value::Kinds;
 use jitawk_runtime::value::string::IMMORTAL;
 use jitawk_runtime::value::word::{ARRAY, FIRST_HEAP, FIRST_TEXT, UNSET};
+use jitawk_vocabulary::Builtin;
 
 use super::Translator;
 use super::emit::{Address, Frequency};

@@ -1,19 +1,22 @@
 //! Calls of builtins and of the program's functions.
 
+use cranelift_codegen::ir as clif;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I8, I32, I64};
-use cranelift_codegen::ir::{self as clif, Block, InstBuilder, SigRef, Value};
+use cranelift_codegen::ir::{Block, InstBuilder, SigRef, Value};
 use cranelift_module::{FuncId, Module};
 use jitawk_ir::{FunctionId, Inst, Op, Site, Temp};
-use jitawk_runtime::instance::builtins::{Builtin, Effects, Type};
+use jitawk_runtime::builtins::bindings::ENTRY_POINTS;
 use jitawk_runtime::instance::layout;
 use jitawk_runtime::system::scan::KernelEntry;
-use jitawk_runtime::value::word::ABSENT;
+use jitawk_runtime::value::Val;
+use jitawk_runtime::value::word::{ABSENT, Raw};
+use jitawk_vocabulary::{Builtin, Effects, Type};
 
 use super::Translator;
 use super::emit::{Address, Frequency};
 use crate::Unit;
-use crate::glue::{Shape, TRUSTED};
+use crate::glue::{CallSignature, TRUSTED};
 
 const RECENT_TRAILS: usize = 8;
 
@@ -24,7 +27,7 @@ fn class_of(of: Type) -> clif::Type {
 impl Translator<'_> {
     /// Where the scratch of `site` lies in the instance.
     pub fn scratch(&self, site: Site) -> Address {
-        self.runtime_field(self.job.context.program.sizes().site_offset(site.index()) as i32)
+        self.runtime_field(self.job.context.sizes.site_offset(site.index()) as i32)
     }
 
     /// Puts a count and then `values` on the stack, and returns their address.
@@ -61,12 +64,14 @@ impl Translator<'_> {
             });
         }
         if signature.can_fail || builtin.effects().has(Effects::WARNS) {
-            self.put_constant(self.runtime_field(layout::SPOT), u64::from(self.spot.offset), I32);
+            self.put_constant(self.runtime_field(layout::LOC), u64::from(self.loc.offset), I32);
         }
         let result = match path {
             Frequency::Plain => {
-                let (imported, address) =
-                    (self.signature_of(builtin), self.constant((signature.native)().addr() as u64, I64));
+                let (imported, address) = (
+                    self.signature_of(builtin),
+                    self.constant((ENTRY_POINTS[builtin as usize].native)().addr() as u64, I64),
+                );
                 let call = self.ins().call_indirect(imported, address, &arguments);
                 self.builder.inst_results(call)[0]
             }
@@ -91,7 +96,7 @@ impl Translator<'_> {
         *self.signatures.entry(builtin).or_insert_with(|| {
             let parameters = builtin.signature().parameters.iter().map(|parameter| class_of(parameter.of)).collect();
             self.builder.import_signature(
-                Shape { parameters, result: class_of(builtin.signature().result) }.signature(self.module),
+                CallSignature { parameters, result: class_of(builtin.signature().result) }.signature(self.module),
             )
         })
     }
@@ -108,7 +113,8 @@ impl Translator<'_> {
             self.put(words.plus(8 * position), argument);
         }
 
-        let given = [self.rt, self.constant(builtin.signature().by_words as usize as u64, I64), self.address(words)];
+        let given =
+            [self.rt, self.constant(ENTRY_POINTS[builtin as usize].by_words as usize as u64, I64), self.address(words)];
         self.call_compiled(self.job.cold_call, &given);
         self.load(class_of(builtin.signature().result), words)
     }
@@ -147,7 +153,7 @@ impl Translator<'_> {
     /// Calls one of the program's functions: directly if it is compiled, and otherwise through the instance's table,
     /// or until that has its address, through the interpreter.
     pub fn call_function(&mut self, inst: &Inst, callee: FunctionId, operands: &[Temp]) -> Value {
-        let shape = Shape::of(self.job.context.summary, callee);
+        let shape = CallSignature::of(self.job.context.summary, callee);
         let result = if let Some(target) = self.job.targets[callee.index()] {
             let arguments = self.arguments(callee, &shape, operands);
             let result = self.call_compiled(target, &arguments)[0];
@@ -174,13 +180,13 @@ impl Translator<'_> {
     }
 
     /// What the machine code of `callee` takes.
-    fn arguments(&mut self, callee: FunctionId, shape: &Shape, operands: &[Temp]) -> Vec<Value> {
+    fn arguments(&mut self, callee: FunctionId, shape: &CallSignature, operands: &[Temp]) -> Vec<Value> {
         let locals = &self.job.context.program.function(callee).locals;
         let mut arguments = vec![self.rt];
         for (position, &class) in shape.parameters.iter().enumerate() {
             arguments.push(match operands.get(position) {
                 Some(&operand) => self.value_as(operand, class),
-                None => self.constant(locals[position].first_value().word(), class),
+                None => self.constant(Val::from(locals[position].first_value()).word(), class),
             });
         }
         arguments

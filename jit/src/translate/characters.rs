@@ -6,12 +6,13 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I16, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Op, Place, Temp, TextId};
-use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::layout;
-use jitawk_runtime::value::array::characters::{HINT_BITS, LAST_WORD, SCATTER};
+use jitawk_runtime::value::array::characters::{HINT_BITS, SCATTER};
+use jitawk_runtime::value::array::key::LAST_WORD;
 use jitawk_runtime::value::string::{ASCII, BLOCK_SIZES, HEADER, KEPT_BY_APPENDING, KEPT_BY_PREPENDING};
 use jitawk_runtime::value::word::{PAYLOAD, Raw, STRING};
 use jitawk_runtime::value::{Kinds, Str};
+use jitawk_vocabulary::Builtin;
 
 use super::emit::{Address, Frequency};
 use super::{Translator, Work};

@@ -4,11 +4,10 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I8, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Site, Temp};
-use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::layout;
-use jitawk_runtime::instance::variables::Special;
 use jitawk_runtime::text::regex::{NOT_FIRST, NOT_LAST};
 use jitawk_runtime::value::word::FIRST_HEAP;
+use jitawk_vocabulary::{Builtin, Special};
 
 use super::Translator;
 use super::emit::Frequency;

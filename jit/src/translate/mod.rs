@@ -7,31 +7,34 @@ mod arrays;
 mod assign;
 mod calls;
 mod characters;
-mod counters;
 mod emit;
+mod induction_variables;
 mod matching;
 mod numbers;
-mod parallel;
+pub mod parallel;
 mod records;
 mod text;
 mod variables;
 
 use std::collections::HashMap;
 
+use cranelift_codegen::ir as clif;
 use cranelift_codegen::ir::types::{F64, I8, I64};
-use cranelift_codegen::ir::{self as clif, Block, FuncRef, InstBuilder, SigRef, StackSlot, Value};
+use cranelift_codegen::ir::{Block, FuncRef, InstBuilder, SigRef, StackSlot, Value};
 use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContext, Variable};
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
-use jitawk_ir::counters::Counters;
-use jitawk_ir::infer::Typing;
-use jitawk_ir::{Arithmetic, BlockId, Exit, Function, Immediate, Inst, Op, Place, Site, Spot, Temp, TextId};
-use jitawk_runtime::instance::builtins::{Builtin, Effects, Type};
+use jitawk_ir::analysis::induction::InductionVariables;
+use jitawk_ir::analysis::types::flow::Typing;
+use jitawk_ir::{Arithmetic, BlockId, Function, Immediate, Inst, Op, Place, Site, SourceLoc, Temp, Terminator, TextId};
 use jitawk_runtime::instance::layout;
-use jitawk_runtime::value::Kinds;
+use jitawk_runtime::instance::runtime::MAX_PARAMETERS;
+use jitawk_runtime::value::word::Raw;
+use jitawk_runtime::value::{Kinds, Val};
+use jitawk_vocabulary::{Builtin, Effects, Type};
 
-use crate::glue::{self, class_of};
-use crate::{Knowledge, RETURNED, Unit};
+use crate::glue::class_of;
+use crate::{Knowledge, RETURNED, Unit, glue};
 use emit::{Address, Frequency};
 use variables::Variables;
 
@@ -42,7 +45,7 @@ pub struct Work<'a> {
     pub unit: Unit,
     pub function: &'a Function,
     pub typing: &'a Typing,
-    pub counters: &'a Counters,
+    pub induction_variables: &'a InductionVariables,
     /// The blocks to compile, the entry first.
     pub order: &'a [BlockId],
     /// The code of each function of the program, unless it is interpreted.
@@ -74,7 +77,7 @@ struct Translator<'a> {
     blocks: Vec<Option<Block>>,
     variables: Variables,
     /// The register in which each counter is an integer.
-    counters: HashMap<Place, Variable>,
+    induction_variables: HashMap<Place, Variable>,
     signatures: HashMap<Builtin, SigRef>,
     callees: HashMap<FuncId, FuncRef>,
     /// Stack space for the list of arguments of one call, and for the words of one cold call.
@@ -84,11 +87,11 @@ struct Translator<'a> {
     leave: Block,
     /// Leaves because the runtime is stopping.
     stop: Block,
-    /// The blocks that note a call on the way there, each with the spot of its call.
-    trails: Vec<(Spot, Block)>,
-    spot: Spot,
+    /// The blocks that note a call on the way there, each with the source location of its call.
+    trails: Vec<(SourceLoc, Block)>,
+    loc: SourceLoc,
     /// The call that a failure here lies within, or is.
-    failing_call: Option<Spot>,
+    failing_call: Option<SourceLoc>,
     /// Whether the block lies in a loop that deals in nothing but numbers, and calls no function.
     is_numeric: bool,
     takes_text_apart: bool,
@@ -109,15 +112,15 @@ pub fn run(job: Work<'_>, module: &mut JITModule, target: &mut clif::Function, c
         temps: vec![Known::default(); job.function.types.len()],
         blocks,
         variables: Variables::default(),
-        counters: HashMap::new(),
+        induction_variables: HashMap::new(),
         signatures: HashMap::new(),
         callees: HashMap::new(),
         list: emit::stack_words(&mut builder, 0),
-        words: emit::stack_words(&mut builder, jitawk_runtime::instance::builtins::abi::MAX_PARAMETERS),
+        words: emit::stack_words(&mut builder, MAX_PARAMETERS),
         leave: builder.create_block(),
         stop: builder.create_block(),
         trails: Vec::new(),
-        spot: job.function.spot,
+        loc: job.function.loc,
         failing_call: None,
         is_numeric: false,
         takes_text_apart: characters::takes_text_apart(job),
@@ -151,7 +154,7 @@ impl<'a> Translator<'a> {
 
     fn value_as(&mut self, temp: Temp, class: clif::Type) -> Value {
         match self.temps[temp.index()].immediate {
-            Some(immediate) => self.constant(immediate.word(), class),
+            Some(immediate) => self.constant(Val::from(immediate).word(), class),
             None => self.cast(self.value(temp), class),
         }
     }
@@ -166,7 +169,7 @@ impl<'a> Translator<'a> {
             }
         }
         self.set_up_variables(given);
-        self.set_up_counters();
+        self.set_up_induction_variables();
         self.check_stack();
         let entry = self.block(self.job.order[0]);
         self.ins().jump(entry, &[]);
@@ -179,15 +182,15 @@ impl<'a> Translator<'a> {
                 self.check_cancellation();
             }
             for inst in &block.insts {
-                self.spot = inst.spot;
+                self.loc = inst.loc;
                 self.failing_call = match inst.op {
-                    Op::Call(..) => Some(inst.spot),
-                    _ => self.job.function.caller_of(inst.spot),
+                    Op::Call(..) => Some(inst.loc),
+                    _ => self.job.function.caller_of(inst.loc),
                 };
                 self.temps[inst.result.index()].value = self.inst(inst);
             }
-            exits.extend(block.exit.successors().filter(|next| self.blocks[next.index()].is_none()));
-            self.exit(block.exit, result_class);
+            exits.extend(block.terminator.successors().filter(|next| self.blocks[next.index()].is_none()));
+            self.terminator(block.terminator, result_class);
         }
         exits.dedup();
         self.failing_call = None;
@@ -220,21 +223,21 @@ impl<'a> Translator<'a> {
         *self.blocks[id.index()].get_or_insert_with(|| self.builder.create_block())
     }
 
-    fn exit(&mut self, exit: Exit, result_class: clif::Type) {
-        match exit {
-            Exit::Jump(target, None) => {
+    fn terminator(&mut self, terminator: Terminator, result_class: clif::Type) {
+        match terminator {
+            Terminator::Jump(target, None) => {
                 let target = self.block(target);
                 self.ins().jump(target, &[]);
             }
-            Exit::Jump(target, Some(argument)) => {
+            Terminator::Jump(target, Some(argument)) => {
                 let target = self.block(target);
                 self.jump(target, self.value(argument));
             }
-            Exit::Branch(condition, yes, no) => {
+            Terminator::Branch(condition, yes, no) => {
                 let (condition, yes, no) = (self.value(condition), self.block(yes), self.block(no));
                 self.ins().brif(condition, yes, &[], no, &[]);
             }
-            Exit::Return(value) => {
+            Terminator::Return(value) => {
                 let (mut result, holder) = (self.value(value), self.runtime_field(layout::RETURNED));
                 let from_loop = matches!(self.job.unit, Unit::Loop(..));
                 if from_loop {
@@ -247,7 +250,7 @@ impl<'a> Translator<'a> {
                 }
                 self.jump(self.leave, result);
             }
-            Exit::Never => {
+            Terminator::Never => {
                 let stop = self.stop;
                 self.ins().jump(stop, &[]);
             }
@@ -259,7 +262,7 @@ impl<'a> Translator<'a> {
         Some(match inst.op {
             Op::Immediate(immediate) => {
                 self.temps[result.index()].immediate = Some(immediate);
-                self.constant(immediate.word(), self.class(result))
+                self.constant(Val::from(immediate).word(), self.class(result))
             }
             Op::Text(id) => {
                 self.temps[result.index()].text = Some(id);
@@ -269,7 +272,9 @@ impl<'a> Translator<'a> {
                 self.temps[result.index()].word = Some(word);
                 self.constant(word, self.class(result))
             }
-            Op::Load(place) if self.job.counters.is_whole(result) => self.load_counter(inst, place),
+            Op::Load(place) if self.job.induction_variables.is_whole(result) => {
+                self.load_induction_variable(inst, place)
+            }
             Op::Load(place) => {
                 self.temps[result.index()].loaded_from = Some(place);
                 self.load_scalar(inst, place)
@@ -344,7 +349,7 @@ impl<'a> Translator<'a> {
             (Builtin::Element | Builtin::Contains, &[array, subscript]) => {
                 Some(self.look_up(builtin, array, subscript))
             }
-            (Builtin::ElementKept | Builtin::ContainsKept, _) => Some(self.look_up_kept(builtin, operands)),
+            (Builtin::ElementCached | Builtin::ContainsCached, _) => Some(self.look_up_cached(builtin, operands)),
             (Builtin::LookUp, _) => self.look_up_shared(operands),
             (Builtin::ToText, &[operand]) => Some(self.text_of(site, operand)),
             (Builtin::ToRegex | Builtin::ToFormat, &[source]) => {

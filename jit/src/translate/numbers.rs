@@ -3,14 +3,14 @@
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I8, I16, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
-use jitawk_ir::counters::BITS_OF_A_COUNT;
+use jitawk_ir::analysis::induction::BITS_OF_A_COUNT;
 use jitawk_ir::{Arithmetic, Site, Temp};
-use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::layout;
 use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::string::SURE;
 use jitawk_runtime::value::word::{FIRST_TAGGED, STRING, STRNUM, UNSET};
 use jitawk_runtime::value::{Kinds, number};
+use jitawk_vocabulary::Builtin;
 
 use super::Translator;
 use super::emit::{Address, Frequency};
@@ -30,7 +30,7 @@ impl Translator<'_> {
 
     /// The value of `temp`, if it is a numeric constant.
     pub fn constant_number(&self, temp: Temp) -> Option<f64> {
-        self.temps[temp.index()].immediate?.value().as_number()
+        self.temps[temp.index()].immediate?.as_number()
     }
 
     /// Defines `result` as a count, which later operations can use without converting it back.

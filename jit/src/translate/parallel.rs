@@ -4,12 +4,11 @@ use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I8, I16, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Site, Temp};
-use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::layout;
-use jitawk_runtime::instance::parallel::{HEADING, LENGTH_BITS, MISSING_FIELD};
-use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::state::output::log::{HEADING, LENGTH_BITS, MISSING_FIELD};
 use jitawk_runtime::value::word::{FIRST_TEXT, PAYLOAD};
 use jitawk_runtime::value::{Kinds, PADDING};
+use jitawk_vocabulary::{Builtin, Special};
 
 use super::Translator;
 use super::emit::{Address, Frequency};

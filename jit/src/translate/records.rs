@@ -4,14 +4,14 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I8, I16, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Inst, Site, Temp};
-use jitawk_runtime::instance::builtins::Builtin;
-use jitawk_runtime::instance::layout::{self, record};
-use jitawk_runtime::instance::streams::LineHolder;
-use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::instance::layout;
+use jitawk_runtime::instance::layout::record;
 use jitawk_runtime::io::record::{Progress, Record};
+use jitawk_runtime::state::input::LineHolder;
 use jitawk_runtime::system::scan;
 use jitawk_runtime::value::TextKind;
 use jitawk_runtime::value::word::ABSENT;
+use jitawk_vocabulary::{Builtin, Special};
 
 use super::Translator;
 use super::emit::{Address, Frequency};
@@ -61,7 +61,7 @@ impl Translator<'_> {
             self.put(self.runtime_field(layout::LAST_LINE_START), start);
             self.put(self.runtime_field(layout::LAST_LINE_END), end);
         } else {
-            let record = self.view_of_input(self.runtime_field(in_record(record::LINE)), start, end);
+            let record = self.view_of_input(in_record(record::LINE), start, end);
             self.put(self.runtime_field(in_record(record::WHOLE)), record);
             self.put_constant(self.runtime_field(in_record(record::PROGRESS)), Progress::Unsplit as u64, I8);
             self.put_constant(self.runtime_field(in_record(record::KNOWN)), 0, I64);
@@ -74,8 +74,10 @@ impl Translator<'_> {
         }))
     }
 
-    /// Makes `header` a view of the main input's buffer, from `start` to `end`.
-    fn view_of_input(&mut self, header: Address, start: Value, end: Value) -> Value {
+    /// Makes a view of the main input's buffer from `start` to `end`, in the header whose address the runtime holds at
+    /// the offset `field`.
+    fn view_of_input(&mut self, field: i32, start: Value, end: Value) -> Value {
+        let header = Address::Register(self.runtime_word(field), 0);
         let (buffer, ascii) =
             (self.runtime_word(layout::READER_BUFFER), self.load(I8, self.runtime_field(layout::READER_ASCII)));
         let view = View {
@@ -93,7 +95,7 @@ impl Translator<'_> {
         let is_in_buffer = self.ins().icmp_imm_u(IntCC::Equal, holder, LineHolder::Buffer as i64);
         self.require(is_in_buffer, fork.slow);
         let (start, end) = (self.runtime_word(layout::LAST_LINE_START), self.runtime_word(layout::LAST_LINE_END));
-        let line = self.view_of_input(self.runtime_field(layout::LAST_LINE_HEADER), start, end);
+        let line = self.view_of_input(layout::LAST_LINE_HEADER, start, end);
         self.join(fork, line, |this, path| this.call(Builtin::LastLine, Site::default(), &[], path))
     }
 

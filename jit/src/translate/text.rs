@@ -4,12 +4,12 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I16, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
 use jitawk_ir::{Site, Temp, TextId};
-use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::instance::layout;
 use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::string::{ASCII, HEADER};
 use jitawk_runtime::value::word::{FIRST_TEXT, Raw};
 use jitawk_runtime::value::{Kinds, Str, TextKind};
+use jitawk_vocabulary::Builtin;
 
 use super::emit::{Address, Frequency};
 use super::{Known, Translator};
@@ -32,7 +32,7 @@ fn first_eight(bytes: &[u8]) -> u64 {
 impl Translator<'_> {
     /// The instance's value of a constant text.
     pub fn constant_text(&mut self, id: TextId) -> Value {
-        let (rt, offset) = (self.rt, self.job.context.program.sizes().text_offset(id.index()));
+        let (rt, offset) = (self.rt, self.job.context.sizes.text_offset(id.index()));
         // It never changes, so a load that only a slow path uses may move there.
         self.ins().load(I64, TRUSTED.with_readonly().with_can_move(), rt, offset as i32)
     }
@@ -48,7 +48,7 @@ impl Translator<'_> {
     /// Fills `header` and returns the text that it then is.
     pub fn make_view(&mut self, header: Address, view: View, kind: TextKind) -> Value {
         let address = self.fill_header(header, view);
-        self.ins().bor_imm_u(address, kind as u64 as i64)
+        self.ins().bor_imm_u(address, jitawk_runtime::value::string::tag_of(kind) as i64)
     }
 
     /// Loads the start and length of the text at `header`, and of its flags only `ASCII`.

@@ -12,16 +12,15 @@ use cranelift_codegen::ir::types::{F64, I8, I64};
 use cranelift_codegen::ir::{InstBuilder, Type, Value};
 use cranelift_frontend::Variable;
 use jitawk_ir::{GlobalId, Inst, LocalId, Op, Place, Site, Temp, TextId};
-use jitawk_runtime::instance::builtins::Builtin;
-use jitawk_runtime::instance::{self, layout};
+use jitawk_runtime::instance;
+use jitawk_runtime::instance::layout;
+use jitawk_runtime::value::word::{ARRAY, FIRST_TEXT, PENDING, Raw, UNSET, UNTYPED};
+use jitawk_runtime::value::{Kinds, Val};
+use jitawk_vocabulary::{Builtin, Special};
 
-use jitawk_runtime::instance::variables::Special;
-use jitawk_runtime::value::Kinds;
-use jitawk_runtime::value::word::{ARRAY, FIRST_TEXT, PENDING, UNSET, UNTYPED};
-
-use super::Translator;
 use super::assign::Assignment;
-use super::emit::{self, Address, Frequency};
+use super::emit::{Address, Frequency};
+use super::{Translator, emit};
 use crate::Unit;
 use crate::glue::class_of;
 
@@ -59,7 +58,7 @@ impl Translator<'_> {
             for inst in &block.insts {
                 match inst.op.place() {
                     Some(Place::Local(local)) => used[local.index()] = true,
-                    _ if self.job.counters.is_whole(inst.result) => {}
+                    _ if self.job.induction_variables.is_whole(inst.result) => {}
                     Some(Place::Global(global)) if block.depth > 0 && class_of(typing.of(inst.result)) == F64 => {
                         *weights.entry(global).or_default() += 1 << (3 * block.depth).min(40);
                     }
@@ -101,14 +100,14 @@ impl Translator<'_> {
             let value = match (in_frame, argument) {
                 (Some(home), _) => self.load(class, home),
                 (_, Some(argument)) => self.cast(argument, class),
-                _ => self.constant(first.word(), class),
+                _ => self.constant(Val::from(first).word(), class),
             };
             let register = self.builder.declare_var(class);
             self.builder.def_var(register, value);
             local.register = Some((register, class));
         } else if in_frame.is_none() {
             let home = *local.home.insert(Address::Stack(emit::stack_words(&mut self.builder, 1), 0));
-            self.put_constant(home, first.word(), I64);
+            self.put_constant(home, Val::from(first).word(), I64);
             if let (Some(argument), Unit::Function(id)) = (argument, self.job.unit) {
                 let new = self.job.context.summary.parameters[id.index()][position];
                 self.assign(Assignment::new(home, argument, Kinds::UNSET, new));
@@ -257,7 +256,7 @@ impl Translator<'_> {
     /// Translates a `Store` or a `Bind`, and for a `Bind` returns what the local then holds.
     pub fn store(&mut self, inst: &Inst, place: Place, temp: Temp) -> Value {
         let (old, new, mut value) = (self.job.typing.found_by(inst), self.kinds(temp), self.value(temp));
-        self.update_counter(place, temp);
+        self.update_induction_variable(place, temp);
         let is_lent = matches!(place, Place::Local(local) if self.variables.locals[local.index()].is_lent);
         if let Some(home) = self.home(place).filter(|_| is_lent) {
             self.put(home, value);

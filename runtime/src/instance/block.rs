@@ -1,231 +1,132 @@
-//! One block of memory that holds a [`Runtime`], then its globals and its constants, then each instruction's scratch.
+//! One block of memory that holds a [`Runtime`] and all that machine code finds at a fixed offset from it.
 //!
-//! Machine code reaches all of them from one register, and the same code serves any instance.
+//! ```text
+//! | Runtime | globals | constants | scratch spaces | room for the constants and scratch spaces of a guest |
+//! ```
+//!
+//! Machine code reaches all of them from one register, so the same code serves any instance. A *guest* is a second program
+//! with the same globals that runs on the same state, as the replay of a parallel run does.
 
 use std::alloc::{Layout, alloc, dealloc, handle_alloc_error};
 use std::cell::Cell;
-use std::ops::{Deref, DerefMut, Index, IndexMut};
+use std::ops::{Deref, DerefMut};
 use std::ptr::slice_from_raw_parts_mut;
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::runtime::{Extensions, Host, Linked};
 use crate::Runtime;
-use crate::instance::variables::Special;
-use crate::instance::{Host, RunOptions, Symbols};
+use crate::state::assumptions::Assumptions;
+use crate::state::caches::Caches;
+use crate::state::input::Input;
+use crate::state::options::{RunOptions, Symbols};
+use crate::state::output::Output;
+use crate::state::output::warnings::SourceMap;
+use crate::state::sections::{Globals, Section, Sites};
+use crate::state::tools::Tools;
+use crate::state::variables::Variables;
+use crate::state::worker::WorkerState;
 use crate::value::array::Arrays;
 use crate::value::{Scratch, Value};
 
-/// One of the arrays that follow the runtime in its block. It is as good as a `Box<[T]>`.
-pub struct Section<T>(*mut [T]);
+/// Where the constants and the scratch spaces of one program lie in a block.
+#[derive(Clone, Copy, PartialEq)]
+pub struct ConstantArea {
+    /// The offset of the first constant.
+    pub start: usize,
+    pub texts: usize,
+    pub sites: usize,
+    /// How many inline caches for keys the program has.
+    pub inline_caches: usize,
+}
 
-impl<T> Deref for Section<T> {
-    type Target = [T];
+impl ConstantArea {
+    /// The offset of the value of a constant text.
+    pub const fn text_offset(self, index: usize) -> usize {
+        self.start + index * size_of::<Value>()
+    }
 
-    #[inline]
-    fn deref(&self) -> &[T] {
-        // SAFETY: the instance that holds this part's runtime holds the items too.
-        unsafe { &*self.0 }
+    /// The offset of an instruction's scratch space.
+    pub const fn site_offset(self, index: usize) -> usize {
+        self.text_offset(self.texts) + index * size_of::<Scratch>()
+    }
+
+    /// The offset just past the last scratch space.
+    pub const fn end(self) -> usize {
+        self.site_offset(self.sites)
     }
 }
 
-impl<T> DerefMut for Section<T> {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut [T] {
-        // SAFETY: as in `deref`.
-        unsafe { &mut *self.0 }
+/// What the runtime needs of a program in order to run it.
+pub struct Image {
+    pub sizes: ConstantArea,
+    pub symbols: Arc<Symbols>,
+    pub host: Rc<dyn Host>,
+    /// The value of each constant text.
+    pub texts: Vec<Value>,
+}
+
+impl Image {
+    /// # Safety
+    /// The block must reach to the end of the sizes, and nothing else may use that range while the results live.
+    unsafe fn load(self, block: *mut u8) -> (Linked, Caches) {
+        let Image { sizes, symbols, host, texts } = self;
+        assert!(texts.len() == sizes.texts && sizes.start.is_multiple_of(align_of::<Value>()));
+        // SAFETY: there is room, as the caller promises, and both offsets are aligned.
+        let (texts, sites) = unsafe {
+            let scratches = (0..sizes.sites).map(|_| Scratch::default());
+            (Section::fill(block.add(sizes.start), texts), Section::fill(block.add(sizes.site_offset(0)), scratches))
+        };
+        let function_addresses = vec![Cell::new(0); symbols.functions.len()].into();
+        let linked = Linked { host, texts, function_addresses, assumptions: Assumptions::default() };
+        (linked, Caches::new(Sites::new(sites), sizes.inline_caches))
     }
 }
 
-/// The values of the global variables, by position. The special ones come first.
-pub struct Globals(Section<Value>);
-
-/// The position of a global.
-pub trait GlobalIndex {
-    fn position(self) -> usize;
-}
-
-impl GlobalIndex for usize {
-    fn position(self) -> usize {
-        self
-    }
-}
-
-impl GlobalIndex for Special {
-    fn position(self) -> usize {
-        self as usize
-    }
-}
-
-impl Globals {
-    /// The address of a global, which stays the same for as long as the instance lives.
-    pub fn address(&self, index: usize) -> *mut Value {
-        assert!(index < self.0.0.len());
-        self.0.0.cast::<Value>().wrapping_add(index)
-    }
-}
-
-impl<I: GlobalIndex> Index<I> for Globals {
-    type Output = Value;
-
-    #[inline]
-    fn index(&self, index: I) -> &Value {
-        &self.0[index.position()]
-    }
-}
-
-impl<I: GlobalIndex> IndexMut<I> for Globals {
-    #[inline]
-    fn index_mut(&mut self, index: I) -> &mut Value {
-        &mut self.0[index.position()]
-    }
-}
-
-/// The scratch of each instruction. Only the instruction that is running has a reference to its own.
-pub struct Sites(*mut [Scratch]);
-
-impl Sites {
-    /// The address of a scratch, to pass to a builtin.
-    #[inline]
-    pub fn address(&self, index: usize) -> u64 {
-        assert!(index < self.0.len());
-        self.0.cast::<Scratch>().wrapping_add(index).expose_provenance() as u64
-    }
-
-    /// The position of `scratch`, unless it is not one of these.
-    pub(crate) fn position_of(&self, scratch: &Scratch) -> Option<usize> {
-        let position = std::ptr::from_ref(scratch).addr().wrapping_sub(self.0.addr()) / size_of::<Scratch>();
-        (position < self.0.len()).then_some(position)
-    }
-
-    /// Makes machine code ask again for what an instruction has cached.
-    pub(crate) fn forget_cached(&mut self, index: usize) {
-        assert!(index < self.0.len());
-        // SAFETY: the scratch is alive, and no view that was made of it covers this word.
-        unsafe { (*self.0.cast::<Scratch>().add(index)).cached = 0 };
-    }
-}
-
-/// What a runtime is given of its block.
-pub(super) struct Sections {
-    pub globals: Globals,
-    pub texts: Section<Value>,
-    pub sites: Sites,
-    pub arrays: Arrays,
-    /// How many keys the program keeps.
-    pub kept_keys: usize,
-}
-
-/// A [`Runtime`], which never moves, with the rest of its block.
+/// A [`Runtime`] with the rest of its block.
 pub struct Instance {
     runtime: *mut Runtime,
     layout: Layout,
 }
 
-/// Where a global is.
-pub const fn global_offset(index: usize) -> usize {
-    size_of::<Runtime>() + index * size_of::<Value>()
-}
-
-/// How many of each part an instance has. It is the same for all instances of a program.
-#[derive(Clone, Copy)]
-pub struct Sizes {
-    pub globals: usize,
-    pub texts: usize,
-    pub sites: usize,
-}
-
-impl Sizes {
-    /// Where the value of a constant text is.
-    pub const fn text_offset(self, index: usize) -> usize {
-        global_offset(self.globals + index)
-    }
-
-    /// Where the scratch of an instruction is.
-    pub const fn site_offset(self, index: usize) -> usize {
-        self.text_offset(self.texts) + index * size_of::<Scratch>()
-    }
-}
-
-const _: () = assert!(align_of::<Runtime>() >= align_of::<Value>() && align_of::<Value>() >= align_of::<Scratch>());
-
-thread_local! {
-    /// The instance whose output is real, on the thread that runs it.
-    static RUNNING: Cell<*const Runtime> = const { Cell::new(std::ptr::null()) };
-}
-
-/// Writes out what the program has printed, without allocating. It is for a process about to end.
-pub fn rescue_output() {
-    // SAFETY: the pointer is null or that of a live instance. Whatever else refers to the runtime is
-    // suspended for good, and has left each buffer whole: growing one replaces it only on success.
-    if let Some(rt) = unsafe { RUNNING.get().as_ref() } {
-        rt.streams.write_all_through();
-    }
-}
-
-impl Runtime {
-    /// Makes this the runtime that [`rescue_output`] serves.
-    pub fn make_current(&self) {
-        RUNNING.set(self);
-    }
-
-    /// Has machine code that was compiled before `function` call that at `address` from now on.
-    ///
-    /// # Safety
-    /// It must be the address of the function's code, which must suit this instance and outlive its run.
-    pub unsafe fn set_function_address(&self, function: usize, address: usize) {
-        if let Some(place) = self.function_addresses.get(function) {
-            place.set(address);
-        }
-    }
-}
-
-/// Writes `items` one after another from `start`.
-///
-/// # Safety
-/// There must be room for them, aligned for their type.
-unsafe fn fill<T>(start: *mut u8, items: impl IntoIterator<Item = T>) -> *mut [T] {
-    let mut len = 0;
-    for item in items {
-        // SAFETY: as the caller promises.
-        unsafe { start.cast::<T>().add(len).write(item) };
-        len += 1;
-    }
-    slice_from_raw_parts_mut(start.cast(), len)
-}
-
 impl Instance {
-    /// Every global starts unset.
-    pub fn new(
-        options: RunOptions,
-        symbols: Arc<Symbols>,
-        host: Rc<dyn Host>,
-        texts: Vec<Value>,
-        sites: usize,
-        kept_keys: usize,
-    ) -> Instance {
-        let sizes = Sizes { globals: symbols.globals.len(), texts: texts.len(), sites };
-        let layout = Layout::from_size_align(sizes.site_offset(sites), 64).expect("a program fits in memory");
+    /// Every global starts unset. `guest_room` is in bytes.
+    pub fn new(options: RunOptions, image: Image, source_map: Rc<dyn SourceMap>, guest_room: usize) -> Instance {
+        let (options, symbols, end) = (Rc::new(options), Arc::clone(&image.symbols), image.sizes.end());
+        assert!(image.sizes.start == global_offset(symbols.globals.len()));
+        let layout = Layout::from_size_align(end + guest_room, 64).expect("a program fits in memory");
+        let cancellation =
+            options.surroundings.cancellation.as_ref().map_or(0, |flag| flag.as_ptr().expose_provenance());
         // SAFETY: an array belongs to one instance at a time, or is frozen and only read.
         let arrays = unsafe { Arrays::new() };
-        // SAFETY: the block is as long as its parts, each of which is aligned, as asserted
-        // above, and is written before anything reads it.
+        // SAFETY: the block is as long as its parts, each of which is aligned and is written before anything reads it.
         unsafe {
             let block = alloc(layout);
             if block.is_null() {
                 handle_alloc_error(layout);
             }
             block.expose_provenance();
-            let globals = fill(block.add(global_offset(0)), std::iter::repeat_n(Value::UNSET, sizes.globals));
-            let texts = fill(block.add(sizes.text_offset(0)), texts);
-            let sites = fill(block.add(sizes.site_offset(0)), (0..sites).map(|_| Scratch::default()));
-            let parts = Sections {
-                globals: Globals(Section(globals)),
-                texts: Section(texts),
-                sites: Sites(sites),
-                arrays,
-                kept_keys,
-            };
-            block.cast::<Runtime>().write(Runtime::new(options, symbols, host, parts));
+            let unset = std::iter::repeat_n(Value::UNSET, symbols.globals.len());
+            let globals = Globals(Section::fill(block.add(global_offset(0)), unset));
+            let (linked, caches) = image.load(block);
+            block.cast::<Runtime>().write(Runtime {
+                stopping: false,
+                stop: None,
+                stack_limit: 0,
+                cancellation,
+                returned: Value::UNSET,
+                exit_status: 0,
+                vars: Variables::new(&options, symbols, globals, arrays),
+                input: Input { options: Rc::clone(&options), ..Input::default() },
+                output: Output::new(&options, source_map),
+                caches,
+                worker: WorkerState::default(),
+                tools: Tools::default(),
+                extensions: Extensions::default(),
+                linked,
+                options,
+                guest_room: Some(slice_from_raw_parts_mut(block.add(end), guest_room)),
+            });
             Instance { runtime: block.cast(), layout }
         }
     }
@@ -250,13 +151,77 @@ impl DerefMut for Instance {
 impl Drop for Instance {
     fn drop(&mut self) {
         RUNNING.set(if RUNNING.get() == self.runtime { std::ptr::null() } else { RUNNING.get() });
-        // SAFETY: `new` initialised each part and allocated the block with this layout.
+        // SAFETY: `new` initialised the runtime, which owns the other parts, and allocated the block with this layout.
         unsafe {
-            self.sites.0.drop_in_place();
-            self.texts.0.drop_in_place();
-            self.globals.0.0.drop_in_place();
             self.runtime.drop_in_place();
             dealloc(self.runtime.cast(), self.layout);
         }
+    }
+}
+
+/// A second program that has been loaded into a block.
+pub struct Guest(Linked, Caches);
+
+impl Guest {
+    /// Makes the guest the program that is running for as long as `body` takes.
+    pub fn run<T>(&mut self, rt: &mut Runtime, body: impl FnOnce(&mut Runtime) -> T) -> T {
+        let mut switch = |rt: &mut Runtime| {
+            std::mem::swap(&mut rt.linked, &mut self.0);
+            std::mem::swap(&mut rt.caches, &mut self.1);
+        };
+        switch(rt);
+        let result = body(rt);
+        switch(rt);
+        result
+    }
+}
+
+impl Runtime {
+    /// The range of offsets that a guest may take up.
+    pub fn room_for_guest(&self) -> std::ops::Range<usize> {
+        let start = self.guest_room.map_or(0, |room| room.addr() - std::ptr::from_ref(self).addr());
+        start..start + self.guest_room.map_or(0, <*mut [u8]>::len)
+    }
+
+    /// Loads a second program for as long as `body` takes.
+    ///
+    /// # Panics
+    /// If the program does not fit, or if there is a guest already.
+    pub fn with_guest<T>(&mut self, image: Image, body: impl FnOnce(&mut Runtime, &mut Guest) -> T) -> T {
+        let offsets = self.room_for_guest();
+        assert!(image.sizes.start == offsets.start && image.sizes.end() <= offsets.end);
+        assert!(image.symbols.globals.len() == self.vars.symbols.globals.len());
+        let room = self.guest_room.take().expect("there is one guest at a time");
+        // SAFETY: the sizes lie within the room, which is taken until the guest has been dropped.
+        let (linked, caches) = unsafe { image.load(room.cast::<u8>().wrapping_sub(offsets.start)) };
+        let result = body(self, &mut Guest(linked, caches));
+        self.guest_room = Some(room);
+        result
+    }
+
+    /// Makes this the runtime that [`rescue_output`] serves.
+    pub fn make_current(&self) {
+        RUNNING.set(self);
+    }
+}
+
+/// Where a global is.
+pub const fn global_offset(index: usize) -> usize {
+    size_of::<Runtime>() + index * size_of::<Value>()
+}
+
+const _: () = assert!(align_of::<Runtime>() >= align_of::<Value>() && align_of::<Value>() >= align_of::<Scratch>());
+
+thread_local! {
+    /// The instance whose output is real, on the thread that runs it.
+    static RUNNING: Cell<*const Runtime> = const { Cell::new(std::ptr::null()) };
+}
+
+/// Writes out what the program has printed, without allocating. It is for a process about to end.
+pub fn rescue_output() {
+    // SAFETY: the pointer is null or that of a live instance. Whatever else refers to the runtime is
+    // suspended for good, and has left each buffer whole: growing one replaces it only on success.
+    if let Some(rt) = unsafe { RUNNING.get().as_ref() } {
+        rt.output.streams.write_all_through();
     }
 }

@@ -1,35 +1,37 @@
 //! The offsets of the fields that machine code reads and writes without a call.
 
-use crate::instance::parallel::sums::Accumulator;
-pub use crate::io::record::offsets as record;
+use crate::Runtime;
+use crate::offsets;
+use crate::state::worker::sums::Accumulator;
 use crate::text::regex::Regex;
 use crate::value::Scratch;
+
+pub use crate::io::record::offsets as record;
 pub use crate::value::array::offsets::*;
 pub use crate::value::array::{ARRAY_REFERENCES, ARRAY_USE};
 pub use crate::value::string::offsets::*;
-use crate::{Runtime, offsets};
 
 offsets! { Runtime:
     STOPPING = stopping;
-    SPOT = spot;
+    LOC = output.loc;
     STACK_LIMIT = stack_limit;
     CANCELLATION = cancellation;
     RETURNED = returned;
-    SUBSTITUTIONS = substitutions;
-    KEPT_KEYS = kept_keys.items;
-    CHARACTER_HINTS = character_hints;
-    FUNCTION_ADDRESSES = function_addresses.items;
-    ACCUMULATORS = parallel.accumulators.items;
-    TICKS = parallel.ticks;
-    LOG_OUTPUT = parallel.output_len;
-    LOG_STORAGE_LEN = parallel.log.words.storage.len;
-    LOG_WORDS = parallel.log.words.storage.items;
-    LOG_TEXT = parallel.log.text.storage.items;
-    LOG_LEN = parallel.log.words.len;
-    REPLAY_ENTRY = parallel.replay.entry;
-    REPLAY_NEXT = parallel.replay.next;
-    IGNORE_CASE = settings.ignore_case;
-    RECORD = record;
+    SUBSTITUTIONS = caches.substitutions;
+    INLINE_CACHES = caches.inline_caches.items;
+    CHARACTER_HINTS = caches.character_hints;
+    FUNCTION_ADDRESSES = linked.function_addresses.items;
+    ACCUMULATORS = worker.accumulators.items;
+    TICKS = worker.ticks;
+    LOG_OUTPUT = output.output_len;
+    LOG_STORAGE_LEN = output.log.words.storage.len;
+    LOG_WORDS = output.log.words.storage.items;
+    LOG_TEXT = output.log.text.storage.items;
+    LOG_LEN = output.log.words.len;
+    REPLAY_ENTRY = output.replay.entry;
+    REPLAY_NEXT = output.replay.next;
+    IGNORE_CASE = vars.settings.ignore_case;
+    RECORD = input.record;
     READER_BUFFER = input.reader.buffer.storage.items;
     READER_START = input.reader.start;
     READER_ENDS = input.reader.ends.storage.items;
@@ -40,7 +42,7 @@ offsets! { Runtime:
     LAST_LINE_HOLDER = input.last_line.holder;
     LAST_LINE_START = input.last_line.place.start;
     LAST_LINE_END = input.last_line.place.end;
-    LAST_LINE_HEADER = input.last_line.header;
+    LAST_LINE_HEADER = input.last_line.header.item;
 }
 
 /// The bytes from one accumulator of a worker's sums to the next.

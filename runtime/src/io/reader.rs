@@ -41,7 +41,7 @@ impl Default for Separator {
 }
 
 /// What a search of the buffer finds.
-pub enum Step {
+pub enum Found {
     /// The record is `text`, and what ended it is `text.end..after`.
     Record {
         text: Range<usize>,
@@ -62,18 +62,18 @@ pub struct Malformed {
 /// A way to cut text into records. They are in [`formats`](super::formats).
 pub trait Format {
     /// Looks for the next record in what `reader` has read, and moves past it.
-    fn step(&mut self, reader: &mut Reader) -> Result<Step>;
+    fn step(&mut self, reader: &mut Reader) -> Result<Found>;
 }
 
 /// A source, the bytes read from it, and the ends of the records found in them so far.
 #[derive(Default)]
 pub struct Reader {
-    pub(crate) buffer: Buffer,
+    pub buffer: Buffer,
     /// The text of the last record, if its format makes that rather than finds it.
     pub(crate) made: Option<Buffer>,
     /// How that is to be split if not by `FS`, and whether by characters.
     pub(crate) fields: Option<(Splitter, bool)>,
-    pub(crate) start: usize,
+    pub start: usize,
     pub(crate) ends: Offsets,
     pub(crate) next: usize,
     pub(crate) stop: usize,
@@ -97,14 +97,16 @@ pub struct Reader {
     pub(super) is_damaged: bool,
     /// Whether a read has failed, after which no more records are given.
     pub(crate) has_given_up: bool,
+    /// Whether the buffer is a piece from the middle of the input, so that its end is not the end of a file.
+    pub(crate) is_chunk: bool,
     /// Whether the file is read as one record, whatever `RS` is.
-    pub(crate) is_one_record: bool,
+    pub is_one_record: bool,
     read_size: usize,
     /// A size for every read, in place of one that grows.
     pub(crate) fixed_read_size: Option<usize>,
     /// How many bytes have been read.
     pub(crate) total: u64,
-    pub(crate) source: Source,
+    pub source: Source,
     tally: Tally,
     pub(super) scanner: &'static Scanner,
 }
@@ -116,8 +118,8 @@ impl Reader {
     }
 
     /// A reader of `buffer[start..]` and nothing more.
-    pub(crate) fn of_chunk(buffer: Buffer, start: usize, rules: RowRules) -> Reader {
-        Reader { buffer, start, searched: start, rules, at_end: true, ..Reader::default() }
+    pub fn of_chunk(buffer: Buffer, start: usize, rules: RowRules) -> Reader {
+        Reader { buffer, start, searched: start, rules, at_end: true, is_chunk: true, ..Reader::default() }
     }
 
     /// Hands over the source, and what has been read from it but not yet used.
@@ -127,7 +129,7 @@ impl Reader {
     }
 
     /// How many bytes have been read and not yet used.
-    pub(crate) fn unread(&self) -> usize {
+    pub fn unread(&self) -> usize {
         self.buffer.len().saturating_sub(self.start)
     }
 
@@ -141,12 +143,12 @@ impl Reader {
     }
 
     /// Whether the last record that it gave ended with a newline.
-    pub(crate) fn follows_newline(&self) -> bool {
+    pub fn follows_newline(&self) -> bool {
         self.start == 0 || self.buffer[self.start - 1] == b'\n'
     }
 
     /// Goes on at `mark` in its file, whose bytes up to there have been read in some other way.
-    pub(crate) fn skip_to(&mut self, mark: Mark, returns: Option<Returns>) -> io::Result<()> {
+    pub fn skip_to(&mut self, mark: Mark, returns: Option<Returns>) -> io::Result<()> {
         self.source.skip_to(mark, returns)?;
         self.total = mark.offset;
         self.buffer.clear();
@@ -157,7 +159,7 @@ impl Reader {
     }
 
     /// Whether the text that it has, read as CSV to its end, leaves a quote open.
-    pub(crate) fn ends_within_quotes(&mut self) -> bool {
+    pub fn ends_within_quotes(&mut self) -> bool {
         while self.rules.syntax.separator.is_some() && self.searched < self.buffer.len() {
             self.index(&Separator::Csv);
         }
@@ -252,7 +254,7 @@ impl Reader {
     }
 
     /// The line, from 1, that an offset in the buffer is on, if lines are being counted.
-    pub(crate) fn line_of(&self, offset: usize) -> Option<usize> {
+    pub fn line_of(&self, offset: usize) -> Option<usize> {
         Some(1 + self.source.newlines?.saturating_sub(memchr::memchr_iter(b'\n', &self.buffer[offset..]).count()))
     }
 
@@ -285,7 +287,7 @@ impl Reader {
     }
 
     /// Takes the record that ends at `terminator`, which was not found in bulk. Gives `None` if it is skipped.
-    pub(super) fn take_record(&mut self, terminator: Range<usize>) -> Option<Step> {
+    pub(super) fn take_record(&mut self, terminator: Range<usize>) -> Option<Found> {
         self.searched = terminator.end;
         self.ascii = false;
         self.is_suspect = true;
@@ -294,7 +296,7 @@ impl Reader {
             return None;
         }
         self.start = terminator.end;
-        Some(Step::Record { text: start..terminator.start, after: terminator.end })
+        Some(Found::Record { text: start..terminator.start, after: terminator.end })
     }
 
     /// Moves on to `start`, which is as far as a search has come.
@@ -306,7 +308,7 @@ impl Reader {
 
     /// What the range of a record refers to.
     #[inline]
-    pub(crate) fn records(&self) -> Padded<'_> {
+    pub fn records(&self) -> Padded<'_> {
         self.made.as_ref().unwrap_or(&self.buffer).padded()
     }
 

@@ -68,7 +68,7 @@ pub struct Mark {
 
 impl Mark {
     /// The later place in `file` that follows so many `newlines` in all.
-    pub(crate) fn advanced_to(mut self, file: &File, newlines: usize) -> Option<Mark> {
+    pub fn advanced_to(mut self, file: &File, newlines: usize) -> Option<Mark> {
         let mut block = vec![0; 64 * 1024];
         while self.newlines < newlines {
             let len = file.read_at(&mut block, self.offset).ok().filter(|&len| len > 0)?;
@@ -86,7 +86,7 @@ pub struct Source {
     /// The regular file that the bytes come from unchanged, which threads can read side by side.
     plain: Option<Arc<File>>,
     /// For CSV: the regular file whose lines it has, and a place there that has been read past.
-    pub(crate) lines: Option<(Arc<File>, Mark)>,
+    pub lines: Option<(Arc<File>, Mark)>,
     /// The facts about the regular file that they come from, when it was opened.
     facts: Option<Box<Metadata>>,
     device: Option<Arc<Device>>,
@@ -238,7 +238,7 @@ impl Source {
         }
     }
 
-    /// Whether more bytes come within `patience`. A filter may have some ready even if not.
+    /// Whether more bytes come within `timeout`. A filter may have some ready even if not.
     pub fn is_ready(&self, patience: Duration) -> bool {
         !self.is_opaque
             && self.device.as_ref().is_none_or(|device| wait_for(device.file.as_raw_fd(), libc::POLLIN, Some(patience)))

@@ -57,14 +57,14 @@ pub enum Mark {
 /// The output that waits for a sink, and when to write it out.
 #[derive(Default)]
 pub struct Writer {
-    pub(crate) buffer: Buffer,
+    pub buffer: Buffer,
     /// The buffer is written out after a statement that leaves it longer than this.
-    pub(crate) limit: usize,
+    pub limit: usize,
     pub(crate) sink: Sink,
     /// Whether each item and separator of a `print` goes through [`Writer::end_piece`].
     pub(crate) takes_pieces: bool,
     /// Whether any output was lost, even under `NONFATAL`.
-    pub(crate) has_failed: bool,
+    pub has_failed: bool,
     pub(crate) mark: Cell<Mark>,
 }
 

@@ -12,11 +12,11 @@ use crate::system::slab::Slab;
 
 /// How many readable bytes follow all text: enough for the widest vector.
 pub const PADDING: usize = 64;
-pub(crate) static ZEROS: [u8; PADDING] = [0; PADDING];
+pub static ZEROS: [u8; PADDING] = [0; PADDING];
 
 /// On AMD's processors a read takes five times as long if its bytes land further into a page than they lie in the file,
 /// but by less than this. A large block from `malloc` starts 16 bytes into its page, so that is the usual case.
-pub(crate) const SLOW_SKEW: usize = 32;
+pub const SLOW_SKEW: usize = 32;
 
 /// For each length, the mask that keeps so many bytes.
 static HEAD_MASKS: [u128; 17] = {

@@ -11,7 +11,7 @@ unsafe extern "C" {
 
 /// A moment, as the parts of a date.
 #[derive(Clone, Copy)]
-pub(crate) struct Date(libc::tm);
+pub struct Date(libc::tm);
 
 impl Date {
     fn blank() -> Date {

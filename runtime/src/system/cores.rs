@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 /// On a machine so busy that a thread takes longer to start, there is no idle core to find.
-const PATIENCE: Duration = Duration::from_millis(2);
+const TIMEOUT: Duration = Duration::from_millis(2);
 
 const MOST_THREADS: usize = 256;
 /// What a thread may take of `ulimit -v` or `-d`: its stack, and the C library's heap for it.
@@ -35,7 +35,7 @@ impl ThreadLimit {
     }
 }
 
-/// What each new thread must do first. Its parent waits, within [`PATIENCE`], while a copy is left.
+/// What each new thread must do first. Its parent waits, within [`TIMEOUT`], while a copy is left.
 #[derive(Clone)]
 pub struct Arrival {
     parent_core: Arc<Option<usize>>,
@@ -56,7 +56,7 @@ impl Arrival {
 pub fn start_elsewhere<T>(spawn: impl FnOnce(Arrival) -> T) -> T {
     let parent_core = Arc::new(affinity::one_to_leave());
     let spawned = spawn(Arrival { parent_core: Arc::clone(&parent_core) });
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     // A thread that slept here could be woken on the very core that another has moved to.
     while parent_core.is_some() && Arc::strong_count(&parent_core) > 1 && Instant::now() < deadline {
         std::thread::yield_now();

@@ -18,20 +18,20 @@ use super::{checked, os_text};
 /// Held during a call that answers in memory which all threads share.
 static TURN: Mutex<()> = Mutex::new(());
 
-pub(crate) fn duplicate(descriptor: RawFd) -> io::Result<File> {
+pub fn duplicate(descriptor: RawFd) -> io::Result<File> {
     // SAFETY: the call fails for a descriptor that is not open, and otherwise returns a new one,
     // which the `File` alone owns.
     unsafe { checked(libc::fcntl(descriptor, libc::F_DUPFD_CLOEXEC, 3)).map(|copy| File::from_raw_fd(copy)) }
 }
 
 /// Changes the descriptor itself, so that commands inherit it too.
-pub(crate) fn make_standard_output(file: &File) -> io::Result<()> {
+pub fn make_standard_output(file: &File) -> io::Result<()> {
     // SAFETY: both descriptors are open, and nothing owns descriptor 1.
     checked(unsafe { libc::dup2(file.as_raw_fd(), libc::STDOUT_FILENO) }).map(drop)
 }
 
 /// Waits for `events` on a descriptor; for ever if there is no `limit`. Returns whether they came.
-pub(crate) fn wait_for(descriptor: RawFd, events: libc::c_short, limit: Option<Duration>) -> bool {
+pub fn wait_for(descriptor: RawFd, events: libc::c_short, limit: Option<Duration>) -> bool {
     let mut request = libc::pollfd { fd: descriptor, events, revents: 0 };
     let start = Instant::now();
     let mut left = limit;
@@ -80,7 +80,7 @@ pub(crate) fn end_writing(file: &File) {
     _ = shutdown(file, Shutdown::Write);
 }
 
-pub(crate) fn port_of(service: &str, protocol: &str) -> Option<u16> {
+pub fn port_of(service: &str, protocol: &str) -> Option<u16> {
     let (service, protocol) = (CString::new(service).ok()?, CString::new(protocol).ok()?);
     let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
     // SAFETY: both are C strings, and the result, null or a valid entry, is read at once.
@@ -89,7 +89,7 @@ pub(crate) fn port_of(service: &str, protocol: &str) -> Option<u16> {
 }
 
 /// The two ends of a pseudo-terminal that neither echoes nor rewrites line ends.
-pub(crate) fn open_terminal() -> io::Result<(File, File)> {
+pub fn open_terminal() -> io::Result<(File, File)> {
     let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
     #[cfg(target_os = "linux")]
     let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;

@@ -236,13 +236,7 @@ impl Numeric {
 }
 
 /// One of C's floating-point conversions, in the "C" locale. Returns how much of `room` it has filled.
-pub(crate) fn format_float(
-    room: &mut [u8],
-    value: f64,
-    conversion: u8,
-    precision: Option<usize>,
-    alternate: bool,
-) -> usize {
+pub fn format_float(room: &mut [u8], value: f64, conversion: u8, precision: Option<usize>, alternate: bool) -> usize {
     static PLAIN: OnceLock<Handle> = OnceLock::new();
     assert!(b"aAeEfFgG".contains(&conversion));
     let format = if alternate { [b'%', b'#', b'.', b'*', conversion, 0] } else { [b'%', b'.', b'*', conversion, 0, 0] };

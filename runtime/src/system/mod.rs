@@ -14,8 +14,8 @@ mod lent;
 pub(crate) mod library;
 pub mod locale;
 pub mod locked;
-pub(crate) mod net;
-pub(crate) mod oversize;
+pub mod net;
+pub mod oversize;
 pub mod process;
 pub mod replacement;
 pub mod scan;
@@ -41,6 +41,6 @@ pub fn os_text(bytes: &[u8]) -> &OsStr {
 }
 
 /// [`os_text`] for the C library.
-pub(crate) fn c_text(bytes: &[u8]) -> CString {
+pub fn c_text(bytes: &[u8]) -> CString {
     CString::new(os_text(bytes).as_bytes()).unwrap_or_default()
 }

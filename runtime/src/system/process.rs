@@ -9,14 +9,14 @@ use libc::c_int;
 use super::{checked, os_text};
 
 /// A shell that will run `text`.
-pub(crate) fn shell(text: &[u8]) -> Command {
+pub fn shell(text: &[u8]) -> Command {
     let mut command = Command::new("/bin/sh");
     command.arg0("sh").arg("-c").arg(os_text(text));
     command
 }
 
 /// Makes the terminal that `command` gets as standard input its own, so that `/dev/tty` names it.
-pub(crate) fn give_terminal(command: &mut Command) {
+pub fn give_terminal(command: &mut Command) {
     let take_over = || {
         // SAFETY: both calls only change the new process, and are safe between `fork` and `exec`.
         unsafe { checked(libc::setsid()).and_then(|_| checked(libc::ioctl(0, libc::TIOCSCTTY as _, 0))).map(drop) }
@@ -27,7 +27,7 @@ pub(crate) fn give_terminal(command: &mut Command) {
 
 /// Runs `wait` while the keyboard's signals do nothing to this process, as C's `system` does. They are
 /// caught and not ignored, so that a command which starts meanwhile still gets them.
-pub(crate) fn without_interrupts<T>(wait: impl FnOnce() -> T) -> T {
+pub fn without_interrupts<T>(wait: impl FnOnce() -> T) -> T {
     extern "C" fn carry_on(_: c_int) {}
     // SAFETY: zeros are a valid action, each pointer is to a live one or null, and the handler does nothing.
     let before = [libc::SIGINT, libc::SIGQUIT].map(|signal| unsafe {
@@ -49,7 +49,7 @@ pub(crate) fn without_interrupts<T>(wait: impl FnOnce() -> T) -> T {
 }
 
 /// The ids of the process, by the names that `PROCINFO` gives them.
-pub(crate) fn ids() -> Vec<(String, u32)> {
+pub fn ids() -> Vec<(String, u32)> {
     let mut groups = vec![0; 256];
     // SAFETY: these calls only read the process's ids, and `groups` is as long as is said.
     let (ids, group_count) = unsafe {

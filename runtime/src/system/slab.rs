@@ -69,3 +69,43 @@ impl<T> Drop for Slab<T> {
         drop(unsafe { Vec::from_raw_parts(self.items, self.len, self.capacity) });
     }
 }
+
+/// A value on the heap that its owner reaches only through a raw pointer.
+///
+/// A `&mut` reference to a struct promises that nothing else touches the struct's bytes, and a `Box` makes the same
+/// promise for its contents. The header of `$0` cannot keep that promise: a builtin may be given both the whole runtime
+/// and a view of `$0`, and reading the view as a number writes to the header. So such a header lives in a `Detached`.
+pub struct Detached<T> {
+    pub(crate) item: *mut T,
+}
+
+impl<T: Default> Default for Detached<T> {
+    fn default() -> Self {
+        Detached { item: Box::into_raw(Box::default()) }
+    }
+}
+
+impl<T> Deref for Detached<T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        // SAFETY: the pointer came from a box, which lives until `drop`.
+        unsafe { &*self.item }
+    }
+}
+
+impl<T> DerefMut for Detached<T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        // SAFETY: as in `deref`, and `self` is the only owner.
+        unsafe { &mut *self.item }
+    }
+}
+
+impl<T> Drop for Detached<T> {
+    fn drop(&mut self) {
+        // SAFETY: the pointer came from a box, and is not used again.
+        drop(unsafe { Box::from_raw(self.item) });
+    }
+}

@@ -141,7 +141,7 @@ fn with_index<R>(text: Str, read: impl FnOnce(&mut Index) -> R) -> R {
 }
 
 /// Forgets every index, because a text that will not be marked as changed may reuse an address.
-pub(crate) fn forget_indexes() {
+pub fn forget_indexes() {
     INDEXES.with_borrow_mut(|indexes| indexes.iter_mut().for_each(|index| index.text = 0));
 }
 

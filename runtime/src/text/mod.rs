@@ -5,6 +5,5 @@ pub mod escape;
 pub mod format;
 pub mod json;
 pub mod regex;
-mod relation;
 
-pub use relation::Relation;
+pub use jitawk_vocabulary::Relation;

@@ -3,8 +3,9 @@
 //! Texts are allocated from a pool that the thread holds, so that a value needs no pointer to its run. Runs on one
 //! thread take turns to put their pool there.
 
-use super::pool::{self, Pool};
-use super::{array, recent};
+use super::owned::recent;
+use super::pool::Pool;
+use super::{array, pool};
 
 /// It is *active* while the thread uses its pool.
 pub struct Arena {

@@ -3,14 +3,14 @@
 use std::collections::HashSet;
 
 use jitawk_runtime::error::{describe, show};
-use jitawk_runtime::instance::is_bundled_extension;
-use jitawk_runtime::instance::variables::Special;
+use jitawk_runtime::extensions::bundled::is_bundled_extension;
+use jitawk_vocabulary::Special;
 
 use super::{Parser, Result};
 use crate::syntax::ast::ExprKind;
-use crate::syntax::files::{self, ProgramFile};
+use crate::syntax::files::ProgramFile;
 use crate::syntax::lexer::Token;
-use crate::syntax::{Diagnostic, Span};
+use crate::syntax::{Diagnostic, Span, files};
 
 /// A function that an earlier run has left.
 #[derive(Clone)]

@@ -1,8 +1,8 @@
 //! Parses expressions, by precedence climbing.
 
-use jitawk_runtime::instance::builtins::Builtin;
 use jitawk_runtime::text::regex::Regex;
 use jitawk_runtime::text::{Relation, escape};
+use jitawk_vocabulary::Builtin;
 
 use super::{Parser, Result};
 use crate::syntax::ast::{Binary, Bytes, Expr, ExprKind, Operator, Redirection, Unary, When};

@@ -2,8 +2,7 @@
 
 use std::collections::HashMap;
 
-use jitawk_runtime::instance::builtins::{Availability, Builtin};
-use jitawk_runtime::instance::variables::Special;
+use jitawk_vocabulary::{Availability, Builtin, Special};
 
 use super::{Parser, Result};
 use crate::syntax::ast::{ExprKind, Global, Var};

@@ -1,7 +1,7 @@
 //! The error for an unexpected token. Where that comes of a usual slip, it names the slip and the way out.
 
 use jitawk_runtime::error::lossy;
-use jitawk_runtime::instance::builtins::{Availability, Builtin};
+use jitawk_vocabulary::{Availability, Builtin};
 
 use super::Parser;
 use crate::syntax::lexer::{Keyword, Token, is_reserved};

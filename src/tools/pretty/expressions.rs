@@ -1,6 +1,6 @@
 //! Writes an expression. The tree keeps the parentheses of the source, so none are needed, but gawk adds some.
 
-use jitawk_runtime::instance::builtins::Builtin;
+use jitawk_vocabulary::Builtin;
 
 use super::lines::Lines;
 use crate::syntax::ast::{Binary, Expr, ExprKind, Operator, Redirection, Unary};

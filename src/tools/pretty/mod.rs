@@ -6,7 +6,7 @@ mod expressions;
 mod lines;
 mod statements;
 
-use jitawk_runtime::instance::profile::Profile;
+use jitawk_runtime::state::tools::Profile;
 use jitawk_runtime::system::clock::local_time;
 
 use crate::syntax::ast::{Function, Program, Rule, When};

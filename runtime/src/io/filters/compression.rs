@@ -98,6 +98,6 @@ pub fn describe_packed(head: &[u8]) -> Option<String> {
 }
 
 /// Whether `head` starts a file of bgzip, whose last member is always empty.
-pub(crate) fn is_bgzip(head: &[u8]) -> bool {
+pub fn is_bgzip(head: &[u8]) -> bool {
     head.starts_with(b"\x1F\x8B\x08\x04") && head.get(12..14) == Some(b"BC")
 }

@@ -11,7 +11,7 @@ use zstd::stream::raw::Operation;
 
 use super::compression::Compression;
 
-pub(super) type Bytes = Box<dyn Read + Send>;
+pub type Bytes = Box<dyn Read + Send>;
 
 /// The decoder of one member, of which a file may have several.
 enum Member {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::Result;
 use crate::io::Separator;
-use crate::io::reader::{Format, Reader, Step};
+use crate::io::reader::{Format, Found, Reader};
 use crate::text::regex::Regex;
 use crate::value::{PADDING, Padded};
 
@@ -28,7 +28,7 @@ struct WholeFile;
 
 impl Separator {
     /// Looks for the next record, in the format that this separator stands for.
-    pub fn step(&self, reader: &mut Reader, ignore_case: bool) -> Result<Step> {
+    pub fn step(&self, reader: &mut Reader, ignore_case: bool) -> Result<Found> {
         match self {
             _ if reader.is_one_record => WholeFile.step(reader),
             Separator::Byte(byte) => Lines(*byte).step(reader),
@@ -40,36 +40,36 @@ impl Separator {
 }
 
 /// What comes when no separator is left. The file's last `trailing` bytes are no part of a record.
-fn rest(reader: &mut Reader, trailing: usize) -> Step {
+fn rest(reader: &mut Reader, trailing: usize) -> Found {
     let len = reader.buffer.len();
     match () {
-        () if !reader.at_end => Step::NeedMore,
-        () if reader.start == len => Step::End,
-        () => reader.take_record(len - trailing..len).unwrap_or(Step::End),
+        () if !reader.at_end => Found::NeedMore,
+        () if reader.start == len => Found::End,
+        () => reader.take_record(len - trailing..len).unwrap_or(Found::End),
     }
 }
 
-fn next_row(reader: &mut Reader, separator: &Separator) -> Step {
+fn next_row(reader: &mut Reader, separator: &Separator) -> Found {
     match reader.next_row(separator) {
-        Some(text) => Step::Record { after: reader.start, text },
+        Some(text) => Found::Record { after: reader.start, text },
         None => rest(reader, 0),
     }
 }
 
 impl Format for Lines {
-    fn step(&mut self, reader: &mut Reader) -> Result<Step> {
+    fn step(&mut self, reader: &mut Reader) -> Result<Found> {
         Ok(next_row(reader, &Separator::Byte(self.0)))
     }
 }
 
 impl Format for CsvRows {
-    fn step(&mut self, reader: &mut Reader) -> Result<Step> {
+    fn step(&mut self, reader: &mut Reader) -> Result<Found> {
         Ok(next_row(reader, &Separator::Csv))
     }
 }
 
 impl Format for Paragraphs {
-    fn step(&mut self, reader: &mut Reader) -> Result<Step> {
+    fn step(&mut self, reader: &mut Reader) -> Result<Found> {
         while let Some(terminator) = find_blank_lines(reader) {
             if let Some(record) = reader.take_record(terminator) {
                 return Ok(record);
@@ -95,7 +95,7 @@ fn find_blank_lines(reader: &mut Reader) -> Option<Range<usize>> {
 }
 
 impl Format for Matches<'_> {
-    fn step(&mut self, reader: &mut Reader) -> Result<Step> {
+    fn step(&mut self, reader: &mut Reader) -> Result<Found> {
         while let Some(terminator) = self.find(reader)? {
             if let Some(record) = reader.take_record(terminator) {
                 return Ok(record);
@@ -121,13 +121,13 @@ impl Matches<'_> {
 }
 
 impl Format for WholeFile {
-    fn step(&mut self, reader: &mut Reader) -> Result<Step> {
+    fn step(&mut self, reader: &mut Reader) -> Result<Found> {
         let len = reader.buffer.len();
         reader.searched = len;
         if !reader.at_end {
-            return Ok(Step::NeedMore);
+            return Ok(Found::NeedMore);
         }
         reader.is_one_record = false;
-        Ok(reader.take_record(len..len).unwrap_or(Step::End))
+        Ok(reader.take_record(len..len).unwrap_or(Found::End))
     }
 }

@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use crate::Result;
-use crate::io::reader::{Format, Malformed, Reader, Step};
+use crate::io::reader::{Format, Found, Malformed, Reader};
 use crate::text::json::{Cause, Fault, SEQUENCE_MARK, Scanner, Wanted, skip_space};
 
 /// A first line that is longer than this, and starts an array, is taken to hold the whole file.
@@ -112,19 +112,19 @@ impl JsonValues {
 
     /// What comes when the text has no more values.
     #[cold]
-    fn pause(&mut self, reader: &mut Reader, place: Place) -> Step {
+    fn pause(&mut self, reader: &mut Reader, place: Place) -> Found {
         let len = reader.text().len();
         if reader.at_end || len - reader.start > LONGEST_GAP {
             reader.pass_to(len);
             self.place = place;
         }
         match place {
-            _ if !reader.at_end => Step::NeedMore,
-            Place::Start | Place::AmongValues | Place::AfterArray => Step::End,
-            _ if self.is_chunk => Step::End,
+            _ if !reader.at_end => Found::NeedMore,
+            Place::Start | Place::AmongValues | Place::AfterArray => Found::End,
+            _ if self.is_chunk => Found::End,
             _ => {
                 let last = reader.text().trim_ascii_end().len();
-                Step::Malformed(Box::new(Malformed { place: last..last, cause: "the array is cut short".to_owned() }))
+                Found::Malformed(Box::new(Malformed { place: last..last, cause: "the array is cut short".to_owned() }))
             }
         }
     }
@@ -147,18 +147,18 @@ impl JsonValues {
     }
 
     #[cold]
-    fn reject(&mut self, reader: &mut Reader, start: usize, limit: usize, fault: Fault) -> Step {
+    fn reject(&mut self, reader: &mut Reader, start: usize, limit: usize, fault: Fault) -> Found {
         let text = &reader.text()[start..limit];
         // The message must not depend on where a read happened to end.
         if limit == reader.text().len() && !reader.at_end && !reader.is_damaged && fault.may_quote_more(text) {
-            return Step::NeedMore;
+            return Found::NeedMore;
         }
         let at = fault.at.min(text.trim_ascii_end().len());
         let malformed = Malformed { place: start..start + at, cause: fault.describe(text) };
         if self.takes_lines {
             reader.pass_to(limit);
         }
-        Step::Malformed(Box::new(malformed))
+        Found::Malformed(Box::new(malformed))
     }
 }
 
@@ -178,16 +178,16 @@ fn holds_all(text: &[u8], at_end: bool) -> Option<bool> {
 
 impl Format for JsonValues {
     #[inline]
-    fn step(&mut self, reader: &mut Reader) -> Result<Step> {
+    fn step(&mut self, reader: &mut Reader) -> Result<Found> {
         let len = reader.text().len();
         let (start, place) = match self.pass_gap(reader) {
-            None => return Ok(Step::NeedMore),
+            None => return Ok(Found::NeedMore),
             Some(Err(fault)) => return Ok(self.reject(reader, fault.at, len, Fault { at: 0, ..fault })),
             Some(Ok((start, place))) if start == len => return Ok(self.pause(reader, place)),
             Some(Ok(found)) => found,
         };
         let limit = match self.takes_lines.then(|| memchr::memchr(b'\n', &reader.text()[start..])) {
-            Some(None) if !reader.at_end => return Ok(Step::NeedMore),
+            Some(None) if !reader.at_end => return Ok(Found::NeedMore),
             line => line.flatten().map_or(len, |line| start + line),
         };
         let (text, may_go_on) = (&reader.text()[start..limit], !reader.at_end && !self.takes_lines);
@@ -195,12 +195,12 @@ impl Format for JsonValues {
         let Some(end) = self.wanted.scan(&mut scanner, 0) else {
             let fault = scanner.fault;
             let must_wait = fault.cause == Cause::CutShort && may_go_on;
-            return Ok(if must_wait { Step::NeedMore } else { self.reject(reader, start, limit, fault) });
+            return Ok(if must_wait { Found::NeedMore } else { self.reject(reader, start, limit, fault) });
         };
         let is_closed = matches!(text[0], b'{' | b'[' | b'"');
         let after = if self.takes_lines { skip_space(text, end) } else { end };
         match text.get(after) {
-            None if !is_closed && may_go_on => return Ok(Step::NeedMore),
+            None if !is_closed && may_go_on => return Ok(Found::NeedMore),
             None => {}
             Some(next) if !self.takes_lines && (is_closed || b" \t\r\n,]\x1E".contains(next)) => {}
             Some(_) => {
@@ -219,6 +219,6 @@ impl Format for JsonValues {
         reader.ascii = ascii;
         reader.is_suspect = !ascii;
         reader.pass_to(start + end);
-        Ok(Step::Record { text: start..start + end, after: start + end })
+        Ok(Found::Record { text: start..start + end, after: start + end })
     }
 }

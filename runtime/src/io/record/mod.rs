@@ -12,16 +12,17 @@ mod long_fields;
 mod rebuild;
 mod splitter;
 
+use crate::system::scan::{ByteSet, FieldSearch, Kernel};
+use crate::system::slab::Detached;
+use crate::value::word::{ABSENT, Raw};
+use crate::value::{Buffer, Padded, Scratch, Str, Text, TextKind, Val, Value};
+use crate::{Result, fatal};
+
 pub use csv::{Cell, CsvFormat};
 pub use fields::Fields;
 pub use long_fields::LongFields;
 pub(crate) use rebuild::quote_from;
 pub use splitter::{SplitRules, Splitter, Width};
-
-use crate::system::scan::{ByteSet, FieldSearch, Kernel};
-use crate::value::word::{ABSENT, Raw};
-use crate::value::{Buffer, Padded, Scratch, Str, Text, TextKind, Val, Value};
-use crate::{Result, fatal};
 
 /// The highest field that may be assigned, and the largest `NF`.
 const MAX_FIELD: usize = 1 << 28;
@@ -46,7 +47,8 @@ struct Edit {
 
 /// `$0` and its fields.
 pub struct Record {
-    line: Text,
+    /// The header that views of `$0` point to.
+    line: Detached<Text>,
     /// `$0` as machine code reads it, or [`ABSENT`] while it waits to be rebuilt.
     whole: u64,
     /// `$0` when that is not text.
@@ -70,7 +72,7 @@ pub struct Record {
     /// The text before it was first rebuilt, if its layout is being kept.
     original: Buffer,
     /// The highest field that recent records were asked for. One pass then finds them all.
-    pub(crate) usual_need: usize,
+    pub usual_need: usize,
     /// Whether `$0`, a number, has been written anew because `CONVFMT` changed.
     pub(crate) follows_settings: bool,
     /// Whether what the runtime knows of the record as JSON is of this text.
@@ -84,7 +86,7 @@ pub struct Record {
 /// Where machine code finds the parts of a record.
 pub mod offsets {
     crate::offsets! { super::Record:
-        LINE = line;
+        LINE = line.item;
         WHOLE = whole;
         PROGRESS = progress;
         KNOWN = known;
@@ -100,7 +102,7 @@ pub mod offsets {
 impl Default for Record {
     fn default() -> Record {
         Record {
-            line: Text::default(),
+            line: Detached::default(),
             whole: Str::missing_field().word(),
             number: Value::UNSET,
             progress: Progress::Unsplit,
@@ -159,9 +161,9 @@ impl Record {
     }
 
     /// Copies whatever the record still borrows from `buffer`, which is about to change.
-    pub(crate) fn detach(&mut self, buffer: &[u8]) {
+    pub fn detach(&mut self, buffer: &[u8]) {
         let is_split = self.is_split();
-        let headers = [Some(&mut self.line), is_split.then_some(&mut self.split_text)];
+        let headers = [Some(&mut *self.line), is_split.then_some(&mut self.split_text)];
         let mut copied = false;
         for header in headers.into_iter().flatten().filter(|header| header.is_within(buffer)) {
             // SAFETY: the bytes lie in `buffer`.
@@ -179,7 +181,7 @@ impl Record {
     /// `$0`, unless it waits to be rebuilt.
     #[inline]
     pub(crate) fn whole(&self) -> Option<Val<'_>> {
-        // SAFETY: the word is that of `line` or of `number`, or points to nothing. A record never moves once it is set.
+        // SAFETY: the word is that of `line` or of `number`, or points to nothing.
         (self.whole != ABSENT).then(|| unsafe { Val::from_word(self.whole) })
     }
 

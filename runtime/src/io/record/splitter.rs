@@ -6,6 +6,7 @@ use super::CsvFormat;
 use crate::error::show;
 use crate::system::scan::ByteSet;
 use crate::text::regex::Regex;
+use crate::value::TextKind;
 use crate::{Result, fatal};
 
 /// A rule for finding fields, as `FS`, `FPAT`, `FIELDWIDTHS` or a CSV format gives it.
@@ -32,6 +33,17 @@ pub struct Width {
 }
 
 impl Splitter {
+    /// The splitter that a value of `FS`, or the third argument of `split`, stands for.
+    #[inline(always)]
+    pub fn of_separator(text: &[u8], kind: TextKind, compile: impl FnOnce() -> Result<Rc<Regex>>) -> Result<Splitter> {
+        Ok(match (text, kind) {
+            ([], _) => Splitter::Characters,
+            (_, TextKind::Regex) | ([_, _, ..], _) => Splitter::Regex(compile()?),
+            ([b' '], _) => Splitter::Blanks,
+            (&[byte], _) => Splitter::Byte(byte),
+        })
+    }
+
     /// Parses `FIELDWIDTHS`. An entry is `width` or `skip:width`, and the last width may be `*`.
     pub fn widths(text: &[u8]) -> Result<Splitter> {
         let number =

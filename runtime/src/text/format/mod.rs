@@ -3,13 +3,13 @@
 mod render;
 mod spec;
 
-pub use render::Style;
-pub use spec::Format;
-
 use crate::system::buffer::Appender;
 use crate::value::bignum::Exact;
-use crate::value::number::{self, Notation};
-use crate::value::{Buffer, Padded, Unpacked, Val};
+use crate::value::number::Notation;
+use crate::value::{Buffer, Padded, Unpacked, Val, number};
+
+pub use render::Style;
+pub use spec::Format;
 
 /// Appends a text or a small count, which no setting bears on. Gives up on any other value.
 #[inline(always)]

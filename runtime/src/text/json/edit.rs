@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::path::{Step, first_steps, readings};
+use super::path::{Segment, first_steps, readings};
 use super::{DEEPEST, Index, push_quoted};
 use crate::value::Buffer;
 
@@ -23,8 +23,8 @@ fn push_nulls(out: &mut Buffer, present: usize, position: isize) -> Result<(), S
 }
 
 /// The plainest way to take a first step: each dot starts a new level.
-fn shortest_step(path: &[u8]) -> (Step<'_>, Option<&[u8]>) {
-    first_steps(path).last().unwrap_or((Step::Key(path.into()), None))
+fn shortest_step(path: &[u8]) -> (Segment<'_>, Option<&[u8]>) {
+    first_steps(path).last().unwrap_or((Segment::Key(path.into()), None))
 }
 
 /// Appends new containers that have `value` at `path`.
@@ -33,13 +33,13 @@ fn push_nested(out: &mut Buffer, mut path: Option<&[u8]>, value: &[u8]) -> Resul
     while let Some((step, rest)) = path.map(shortest_step) {
         match step {
             _ if closers.len() == DEEPEST => return Err(format!("it would nest more than {DEEPEST} levels deep")),
-            Step::Key(key) => {
+            Segment::Key(key) => {
                 out.push(b'{');
                 push_quoted(out, &key);
                 out.push(b':');
                 closers.push(b'}');
             }
-            Step::Position(position) => {
+            Segment::Position(position) => {
                 out.push(b'[');
                 push_nulls(out, 0, position)?;
                 closers.push(b']');
@@ -87,11 +87,11 @@ impl Index {
         new.repeat(b',', usize::from(!members.is_empty()));
         let (step, rest) = shortest_step(left);
         match (step, first) {
-            (Step::Key(key), b'{') => {
+            (Segment::Key(key), b'{') => {
                 push_quoted(&mut new, &key);
                 new.push(b':');
             }
-            (Step::Position(position), b'[') => push_nulls(&mut new, members.len(), position)?,
+            (Segment::Position(position), b'[') => push_nulls(&mut new, members.len(), position)?,
             _ => {
                 let above = String::from_utf8_lossy(&path[..path.len() - left.len()]);
                 let holder = match above.trim_end_matches('.') {

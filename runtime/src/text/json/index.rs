@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use hashbrown::HashMap;
 
-use super::path::{Step, first_steps, readings};
+use super::path::{Segment, first_steps, readings};
 use super::{Name, Scanner, push_unescaped};
 use crate::value::Buffer;
 
@@ -75,10 +75,10 @@ impl Index {
     }
 
     /// The member of the value at `at` that `step` names.
-    pub(super) fn child(&mut self, text: &[u8], at: usize, step: Step<'_>) -> Option<Range<usize>> {
+    pub(super) fn child(&mut self, text: &[u8], at: usize, step: Segment<'_>) -> Option<Range<usize>> {
         let member = match (step, text.get(at)?) {
-            (Step::Key(key), b'{') => self.members(text, at).iter().rfind(|member| member.has_key(text, &key)),
-            (Step::Position(position), b'[') => {
+            (Segment::Key(key), b'{') => self.members(text, at).iter().rfind(|member| member.has_key(text, &key)),
+            (Segment::Position(position), b'[') => {
                 let members = self.members(text, at);
                 members.get(if position < 0 { members.len() } else { 0 }.checked_add_signed(position)?)
             }

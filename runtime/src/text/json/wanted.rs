@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use hashbrown::HashMap;
 
-use super::path::{Step, first_steps, is_boundary, readings};
+use super::path::{Segment, first_steps, is_boundary, readings};
 use super::{Name, Scanner, push_unescaped};
 use crate::value::Buffer;
 
@@ -116,17 +116,17 @@ impl Wanted {
         }
     }
 
-    fn child(&mut self, parent: usize, step: Step<'_>) -> usize {
+    fn child(&mut self, parent: usize, step: Segment<'_>) -> usize {
         let new = self.nodes.len();
         let node = &mut self.nodes[parent];
         match step {
-            Step::Key(ref key) if let Some(known) = node.by_key(key) => return known,
-            Step::Position(position) if let Some(known) = node.by_position(position.unsigned_abs()) => return known,
-            Step::Key(key) => {
+            Segment::Key(ref key) if let Some(known) = node.by_key(key) => return known,
+            Segment::Position(position) if let Some(known) = node.by_position(position.unsigned_abs()) => return known,
+            Segment::Key(key) => {
                 node.signatures |= signature(&key);
                 node.keys.push((key.into(), new));
             }
-            Step::Position(position) => node.positions.push((position.unsigned_abs(), new)),
+            Segment::Position(position) => node.positions.push((position.unsigned_abs(), new)),
         }
         self.nodes.push(Node { parent, ..Node::default() });
         self.stamps.push(Stamp::default());

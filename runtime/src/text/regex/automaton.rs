@@ -62,7 +62,7 @@ impl Longest {
 }
 
 /// The bytes that `hir` matches, if it always matches exactly one.
-pub(super) fn single_byte(hir: &Hir) -> Option<ByteSet> {
+pub fn single_byte(hir: &Hir) -> Option<ByteSet> {
     match hir.kind() {
         HirKind::Literal(literal) if literal.0.len() == 1 => Some(literal.0.iter().copied().collect()),
         HirKind::Class(Class::Bytes(class)) => {

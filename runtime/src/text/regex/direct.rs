@@ -24,14 +24,14 @@ const MOST_WASTE: usize = 50_000;
 
 /// A pattern of bytes, with no shortest-match operator and no edge of a word.
 pub struct Direct {
-    shape: Shape,
+    strategy: Strategy,
     node: Rc<Node>,
     translation: Translation,
     library: OnceCell<Box<Automaton>>,
     is_handed_over: Cell<bool>,
 }
 
-enum Shape {
+enum Strategy {
     Flanked(Flanked),
     /// A match starts where the text does.
     FromStart(RefCell<Dfa>),
@@ -116,18 +116,18 @@ fn arms_at_end(node: &Node, translation: Translation) -> Option<Node> {
     }
 }
 
-impl Shape {
-    fn automaton(node: &Node, translation: Translation) -> Option<Shape> {
+impl Strategy {
+    fn automaton(node: &Node, translation: Translation) -> Option<Strategy> {
         let dfa = Dfa::new(Positions::new(node, translation, false)?);
         if dfa.is_anchored() {
-            return Some(Shape::FromStart(dfa.into()));
+            return Some(Strategy::FromStart(dfa.into()));
         }
         if ends_with_anchor(node) {
-            return Some(Shape::FromEnd(Dfa::new(Positions::new(node, translation, true)?).into()));
+            return Some(Strategy::FromEnd(Dfa::new(Positions::new(node, translation, true)?).into()));
         }
         if let Some(arms) = arms_at_end(node, translation) {
             let backward = Dfa::new(Positions::new(&arms, translation, true)?);
-            return Some(Shape::FromEither(Box::new([dfa.into(), backward.into()])));
+            return Some(Strategy::FromEither(Box::new([dfa.into(), backward.into()])));
         }
         let items = if translation.ignore_case { Vec::new() } else { node.items() };
         let literal = |bytes: Vec<u8>| (bytes.len() > 1).then(|| Literal::new(&bytes));
@@ -135,7 +135,7 @@ impl Shape {
         let runs = items.split(|item| !matches!(item, Node::Literal(_)));
         let longest = runs.max_by_key(|run| run.len()).filter(|_| prefix.is_none());
         let inner = longest.and_then(|run| literal(leading_literal(run).0));
-        Some(Shape::Anywhere(Roamer { dfa: dfa.into(), prefix, inner, after_prefix: Cell::new(None) }))
+        Some(Strategy::Anywhere(Roamer { dfa: dfa.into(), prefix, inner, after_prefix: Cell::new(None) }))
     }
 }
 
@@ -232,12 +232,12 @@ fn from_either(dfas: &[RefCell<Dfa>; 2], text: Padded<'_>, from: usize) -> Resul
 impl Direct {
     /// `flanked` is what [`flanked`] has made of the pattern. Returns `None` if the pattern does not suit.
     pub(super) fn new(node: &Rc<Node>, translation: Translation, flanked: Option<Flanked>) -> Option<Direct> {
-        let shape = match flanked {
-            Some(flanked) if flanked.literal.size() <= 1000 => Shape::Flanked(flanked),
-            _ => Shape::automaton(node, translation)?,
+        let strategy = match flanked {
+            Some(flanked) if flanked.literal.size() <= 1000 => Strategy::Flanked(flanked),
+            _ => Strategy::automaton(node, translation)?,
         };
         let is_handed_over = Cell::new(false);
-        Some(Direct { shape, node: Rc::clone(node), translation, library: OnceCell::new(), is_handed_over })
+        Some(Direct { strategy, node: Rc::clone(node), translation, library: OnceCell::new(), is_handed_over })
     }
 
     /// The library's engine for the same pattern.
@@ -255,9 +255,11 @@ impl Direct {
     /// Whether the pattern matches anywhere in the text.
     #[inline(always)]
     pub fn is_match(&self, text: Padded<'_>) -> bool {
-        match &self.shape {
-            Shape::Anywhere(_) if self.is_handed_over.get() => self.hand_over().is_match(text),
-            Shape::Anywhere(roamer) => roamer.is_match(text).unwrap_or_else(|Overflow| self.hand_over().is_match(text)),
+        match &self.strategy {
+            Strategy::Anywhere(_) if self.is_handed_over.get() => self.hand_over().is_match(text),
+            Strategy::Anywhere(roamer) => {
+                roamer.is_match(text).unwrap_or_else(|Overflow| self.hand_over().is_match(text))
+            }
             _ => self.find(text, 0).is_some(),
         }
     }
@@ -265,25 +267,25 @@ impl Direct {
     /// The leftmost-longest match that starts at `from` or later, which must lie within the text.
     #[inline(always)]
     pub fn find(&self, text: Padded<'_>, from: usize) -> Option<Range<usize>> {
-        let found = match &self.shape {
-            Shape::Flanked(flanked) => return flanked.find(text, from),
+        let found = match &self.strategy {
+            Strategy::Flanked(flanked) => return flanked.find(text, from),
             _ if self.is_handed_over.get() => Err(Overflow),
-            Shape::FromStart(_) if from > 0 => Ok(None),
-            Shape::FromStart(dfa) => from_start(dfa, text).map(|end| Some(0..end?)),
-            Shape::FromEnd(dfa) => from_end(dfa, text, from).map(|start| Some(start?..text.len())),
-            Shape::FromEither(dfas) => from_either(dfas, text, from),
-            Shape::Anywhere(roamer) => roamer.find(text, from),
+            Strategy::FromStart(_) if from > 0 => Ok(None),
+            Strategy::FromStart(dfa) => from_start(dfa, text).map(|end| Some(0..end?)),
+            Strategy::FromEnd(dfa) => from_end(dfa, text, from).map(|start| Some(start?..text.len())),
+            Strategy::FromEither(dfas) => from_either(dfas, text, from),
+            Strategy::Anywhere(roamer) => roamer.find(text, from),
         };
         found.unwrap_or_else(|Overflow| self.hand_over().find(text, from))
     }
 
     /// The bytes that a text which is not empty must start with to match, and those that it must end with.
     pub(super) fn edge_bytes(&self) -> [ByteSet; 2] {
-        match &self.shape {
-            Shape::Flanked(flanked) => flanked.edge_bytes(),
-            Shape::FromStart(dfa) => [dfa.borrow().edge_bytes(), ByteSet::ALL],
-            Shape::FromEnd(dfa) => [ByteSet::ALL, dfa.borrow().edge_bytes()],
-            Shape::FromEither(_) | Shape::Anywhere(_) => [ByteSet::ALL; 2],
+        match &self.strategy {
+            Strategy::Flanked(flanked) => flanked.edge_bytes(),
+            Strategy::FromStart(dfa) => [dfa.borrow().edge_bytes(), ByteSet::ALL],
+            Strategy::FromEnd(dfa) => [ByteSet::ALL, dfa.borrow().edge_bytes()],
+            Strategy::FromEither(_) | Strategy::Anywhere(_) => [ByteSet::ALL; 2],
         }
     }
 }
@@ -321,12 +323,12 @@ mod tests {
         let cases = [("  a b ", Some(0..2)), ("a b  ", Some(3..5)), ("a b", None), ("   ", Some(0..3)), ("", None)];
         for pattern in ["^ +| +$", "( +$|^ +)", "(^ +)|( +$)", "^ |^ +| $| +$"] {
             let direct = direct(pattern);
-            assert!(matches!(direct.shape, Shape::FromEither(_)), "{pattern}");
+            assert!(matches!(direct.strategy, Strategy::FromEither(_)), "{pattern}");
             for (text, expected) in cases.clone() {
                 assert_eq!(find(&direct, text), expected, "{pattern} in {text:?}");
             }
         }
-        assert!(matches!(direct("^ +|a| +$").shape, Shape::Anywhere(_)));
+        assert!(matches!(direct("^ +|a| +$").strategy, Strategy::Anywhere(_)));
     }
 
     #[test]

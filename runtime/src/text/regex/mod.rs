@@ -49,7 +49,7 @@ pub struct Regex {
     pub(crate) edges: [Cell<u8>; 256],
 }
 
-pub(crate) fn excerpt(source: &[u8]) -> String {
+pub fn excerpt(source: &[u8]) -> String {
     if source.len() > 200 { format!("{}...", show(&source[..60])) } else { show(source).into_owned() }
 }
 

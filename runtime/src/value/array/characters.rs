@@ -5,14 +5,13 @@ use crate::value::Val;
 
 /// An array's hints lie around the place that so many high bits of its address, times [`SCATTER`], give.
 pub const HINT_BITS: u32 = 11;
+
 /// See [`HINT_BITS`].
 pub const SCATTER: u64 = 0x9E37_79B9_7F4A_7C15;
-/// The last word of a key of one byte. The first is the byte.
-pub const LAST_WORD: u64 = 1 << 56;
 
 /// A subscript that is one byte, and no digit.
 #[derive(Clone, Copy)]
-pub(crate) struct Character(u8);
+pub struct Character(u8);
 
 impl Character {
     /// `None` for any other subscript, and for one that has not been stored or cut from a text.
@@ -36,7 +35,7 @@ impl Character {
 
 /// For an array and a character, where among the entries that key was last found. A wrong hint costs only time.
 #[repr(transparent)]
-pub(crate) struct CharacterHints([u16; 1 << HINT_BITS]);
+pub struct CharacterHints([u16; 1 << HINT_BITS]);
 
 impl Default for CharacterHints {
     fn default() -> Self {

@@ -12,14 +12,17 @@ use std::hint::black_box;
 use std::rc::Rc;
 
 use super::key::{Key, OwnedKey, Seed};
-use super::{KeptKey, NumberKey, ShortKey};
+use super::{InlineCache, NumberKey, ShortKey};
 use crate::system::slab::Slab;
 use crate::value::{Padded, Text, TextKind, Val, Value};
 
 const FREE: u32 = 0;
+
 const VACATED: u32 = u32::MAX;
+
 /// A table with fewer keys stays in the cache by itself.
 const LARGE: usize = 1 << 16;
+
 /// So many look-ups can be fetched ahead without pushing each other out of the cache.
 pub const GROUP: usize = 512;
 
@@ -31,7 +34,7 @@ pub(super) struct Entry {
 }
 
 /// The key at each position, as it was before one first moved or went. Walks that are under way share it.
-pub(super) type Snapshot = Rc<OnceCell<Vec<OwnedKey>>>;
+pub type Snapshot = Rc<OnceCell<Vec<OwnedKey>>>;
 
 /// Maps keys to values, and walks them in the order of their insertion.
 #[derive(Default)]
@@ -117,13 +120,13 @@ impl Table {
 
     /// [`Table::position`] of a key that has been kept, which takes note of the answer.
     #[inline(always)]
-    pub(super) fn position_of_kept(&self, kept: &mut KeptKey) -> Option<usize> {
-        let key = kept.key;
+    pub(super) fn position_of_cached(&self, cache: &mut InlineCache) -> Option<usize> {
+        let key = cache.key;
         let is_wanted = |held: &Key| held.matches(&key);
-        if !self.entries.get(kept.position).is_some_and(|entry| is_wanted(entry.key.get())) {
-            kept.position = self.find(kept.hash, is_wanted)?;
+        if !self.entries.get(cache.position).is_some_and(|entry| is_wanted(entry.key.get())) {
+            cache.position = self.find(cache.hash, is_wanted)?;
         }
-        Some(kept.position)
+        Some(cache.position)
     }
 
     #[inline(always)]

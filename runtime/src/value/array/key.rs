@@ -12,14 +12,18 @@ use crate::value::{Buffer, Padded, Str, TextKind, Value, number};
 
 /// The byte that `SUBSEP` starts as, `"\034"`.
 pub const DEFAULT_SUBSEP: u8 = 0o34;
+
 /// Integers of this size and above are held as text.
 const INTEGER_LIMIT: i64 = 10i64.pow(15);
-pub(super) const INLINE: usize = 23;
+
+pub const INLINE: usize = 23;
 
 // The top byte of the last word is the length of inline text, or one of these.
-pub(super) const INTEGERS: u64 = 0xF0;
-pub(super) const LONG: u64 = 0xFE;
-pub(super) const DELETED: u64 = 0xFF;
+pub const INTEGERS: u64 = 0xF0;
+
+pub const LONG: u64 = 0xFE;
+
+pub const DELETED: u64 = 0xFF;
 
 /// A subscript. Text too long to be held inline is borrowed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -288,3 +292,6 @@ impl Drop for OwnedKey {
         }
     }
 }
+
+/// The last word of a key of one byte. The first is the byte.
+pub const LAST_WORD: u64 = 1 << 56;

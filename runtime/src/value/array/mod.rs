@@ -6,26 +6,26 @@
 //! first, ascending, and then the other keys in the order of their insertion.
 
 pub mod characters;
-pub(crate) mod hash_table;
-mod key;
+pub mod hash_table;
+pub mod key;
 mod quick_keys;
 mod shared;
+pub mod untyped;
 mod walk;
-
-pub(crate) use characters::{Character, CharacterHints};
-pub use key::{DEFAULT_SUBSEP, Key, OwnedKey};
-pub use quick_keys::{KeptKey, NumberKey, ShortKey};
-pub(crate) use shared::UsedAs;
-pub(super) use shared::free_spares;
-pub use shared::{ARRAY_REFERENCES, ARRAY_USE, Arr, Arrays, Frozen, FrozenHandle};
-
-pub use walk::Walk;
 
 use std::ops::Range;
 
+use super::{Buffer, Padded, Slot, Str, Text, TextKind, Val, Value};
 use crate::system::slab::Slab;
-use crate::value::{Buffer, Padded, Slot, Str, Text, TextKind, Val, Value};
 use hash_table::Table;
+
+pub(crate) use characters::{Character, CharacterHints};
+pub use key::{DEFAULT_SUBSEP, Key, OwnedKey};
+pub use quick_keys::{InlineCache, NumberKey, ShortKey};
+pub(crate) use shared::UsedAs;
+pub(super) use shared::free_spares;
+pub use shared::{ARRAY_REFERENCES, ARRAY_USE, Arr, Arrays, Frozen, FrozenHandle};
+pub use walk::Walk;
 
 /// The elements of an array.
 #[derive(Default)]
@@ -37,10 +37,10 @@ pub struct Array {
     /// Declared after the elements, which may borrow from it, so that it is dropped after them.
     pieces: Option<Box<Pieces>>,
     /// Set whenever all the elements are replaced, which tells a worker that a chunk has used the array.
-    pub(crate) is_replaced: bool,
+    pub is_replaced: bool,
 }
 
-/// Where machine code finds the dense part, the entries of the table, and the parts of a kept key.
+/// Where machine code finds the dense part, the entries of the table, and the parts of an inline cache.
 pub mod offsets {
     crate::offsets! { super::Array:
         DENSE_ITEMS = dense.items;
@@ -53,9 +53,9 @@ pub mod offsets {
         ENTRY_KEY = key;
         ENTRY_VALUE = value;
     }
-    crate::offsets! { super::KeptKey:
-        KEPT_KEY = key;
-        KEPT_POSITION = position;
+    crate::offsets! { super::InlineCache:
+        CACHED_KEY = key;
+        CACHED_POSITION = position;
     }
     /// The bytes from one entry of a table to the next.
     pub const ENTRY_SIZE: usize = size_of::<super::hash_table::Entry>();
@@ -63,7 +63,7 @@ pub mod offsets {
 
 /// Where an element lies, for as long as [`Array::placement`] stays the same and none is removed.
 #[derive(Clone, Copy)]
-pub(crate) enum Position {
+pub enum Position {
     Dense(u32),
     Hashed(u32),
 }
@@ -112,7 +112,7 @@ impl Array {
     }
 
     /// The elements outside the dense part.
-    pub(crate) fn table(&self) -> &Table {
+    pub fn table(&self) -> &Table {
         &self.table
     }
 
@@ -164,7 +164,7 @@ impl Array {
 
     /// The position of an element, which is made unset if it is new.
     #[inline]
-    pub(crate) fn position(&mut self, key: &Key) -> Position {
+    pub fn position(&mut self, key: &Key) -> Position {
         if self.dense_index(key).is_none()
             && let Some(position) = self.table.position(key)
         {
@@ -188,7 +188,7 @@ impl Array {
 
     /// The place of the element at `position`.
     #[inline(always)]
-    pub(crate) fn slot_at(&mut self, position: Position) -> Slot<'_> {
+    pub fn slot_at(&mut self, position: Position) -> Slot<'_> {
         match position {
             Position::Dense(index) => (&mut self.dense[index as usize]).into(),
             Position::Hashed(position) => self.table.value_at(position as usize).into(),
@@ -215,25 +215,25 @@ impl Array {
 
     /// [`Array::slot`] for a key that has been kept.
     #[inline(always)]
-    pub fn slot_of_kept(&mut self, kept: &mut KeptKey, fresh: Val) -> Slot<'_> {
-        if let Some(index) = self.dense_index(&kept.key) {
+    pub fn slot_of_cached(&mut self, cache: &mut InlineCache, fresh: Val) -> Slot<'_> {
+        if let Some(index) = self.dense_index(&cache.key) {
             return self.dense_slot(index, fresh);
         }
-        match self.table.position_of_kept(kept) {
+        match self.table.position_of_cached(cache) {
             Some(position) => self.table.value_at(position).into(),
             None => {
-                kept.position = self.table.entries.len();
-                self.insert(kept.key, fresh)
+                cache.position = self.table.entries.len();
+                self.insert(cache.key, fresh)
             }
         }
     }
 
     /// Whether it has an element with the key that has been kept.
     #[inline(always)]
-    pub fn has_kept(&self, kept: &mut KeptKey) -> bool {
-        match self.dense_index(&kept.key) {
+    pub fn has_cached(&self, cache: &mut InlineCache) -> bool {
+        match self.dense_index(&cache.key) {
             Some(index) => self.dense[index].get() != Val::ABSENT,
-            None => self.table.position_of_kept(kept).is_some(),
+            None => self.table.position_of_cached(cache).is_some(),
         }
     }
 
@@ -333,7 +333,7 @@ impl Array {
     }
 
     /// Changes whenever an element moves, other than when one is removed or the array is cleared.
-    pub(crate) fn placement(&self) -> [usize; 3] {
+    pub fn placement(&self) -> [usize; 3] {
         [self.dense.as_ptr().addr(), self.dense.len() * usize::from(self.table.is_allocated()), self.table.address()]
     }
 

@@ -1,6 +1,6 @@
 //! Forms of [`Key`] about which enough is known to look them up with no call.
 
-use super::key::{DEFAULT_SUBSEP, DELETED, INLINE, INTEGERS, Key, LONG, Seed};
+use super::key::{DEFAULT_SUBSEP, DELETED, INLINE, INTEGERS, Key, LAST_WORD, LONG, Seed};
 use super::{Array, Position};
 use crate::value::word::Raw;
 use crate::value::{Str, Val, number};
@@ -21,7 +21,7 @@ impl ShortKey {
     /// The key of one byte, which must be no digit.
     #[inline(always)]
     pub(super) fn of_byte(byte: u8) -> ShortKey {
-        ShortKey(Key::of([byte.into(), 0, super::characters::LAST_WORD]))
+        ShortKey(Key::of([byte.into(), 0, LAST_WORD]))
     }
 
     /// The key of short texts and small counts joined by the default `SUBSEP`, if one part plainly is no integer.
@@ -107,7 +107,7 @@ impl NumberKey {
 
 /// A key with its hash, kept for the next look-up of the same subscripts.
 #[derive(Clone, Copy)]
-pub struct KeptKey {
+pub struct InlineCache {
     pub(super) key: Key<'static>,
     pub(super) hash: (u64, usize),
     /// Where it was last found among the entries of a table. The same array still has it there, and so has any other that
@@ -115,33 +115,33 @@ pub struct KeptKey {
     pub(super) position: usize,
 }
 
-impl KeptKey {
+impl InlineCache {
     /// No key.
-    pub const NONE: KeptKey = KeptKey { key: Key::DELETED, hash: (0, 0), position: usize::MAX };
+    pub const NONE: InlineCache = InlineCache { key: Key::DELETED, hash: (0, 0), position: usize::MAX };
 
     /// Takes `key`, unless that borrows a long text.
     #[inline(always)]
-    pub fn keep(&mut self, key: &Key, array: &Array) {
+    pub fn fill(&mut self, key: &Key, array: &Array) {
         *self = match key.tag() {
-            LONG => KeptKey::NONE,
-            _ => KeptKey { key: Key::of(key.0), hash: array.table().hash(key), position: usize::MAX },
+            LONG => InlineCache::NONE,
+            _ => InlineCache { key: Key::of(key.0), hash: array.table().hash(key), position: usize::MAX },
         };
     }
 
     /// Takes `key`, and looks it up in `array`.
     #[inline(always)]
-    pub(crate) fn keep_and_find(&mut self, key: ShortKey, array: &Array) -> Option<Position> {
+    pub(crate) fn fill_and_find(&mut self, key: ShortKey, array: &Array) -> Option<Position> {
         let hash = array.table().hash_of_short(key);
         let position = array.table().find(hash, |held| key.matches(held));
-        *self = KeptKey { key: key.0, hash, position: position.unwrap_or(usize::MAX) };
+        *self = InlineCache { key: key.0, hash, position: position.unwrap_or(usize::MAX) };
         position.map(|position| Position::Hashed(position as u32))
     }
 
     /// Takes `key`, which is known to lie at `position` of `array`.
     #[inline(always)]
-    pub(crate) fn keep_found(&mut self, key: ShortKey, array: &Array, position: Position) {
+    pub(crate) fn fill_found(&mut self, key: ShortKey, array: &Array, position: Position) {
         let (Position::Hashed(position) | Position::Dense(position)) = position;
-        *self = KeptKey { key: key.0, hash: array.table().hash_of_short(key), position: position as usize };
+        *self = InlineCache { key: key.0, hash: array.table().hash_of_short(key), position: position as usize };
     }
 
     /// The key, if it is short text.

@@ -34,6 +34,7 @@ struct Counted {
 
 /// Where machine code finds the count of an array's references.
 pub const ARRAY_REFERENCES: i32 = std::mem::offset_of!(Counted, references) as i32;
+
 /// Where it finds a byte that is 0 once the object has been used as an array.
 pub const ARRAY_USE: i32 = std::mem::offset_of!(Counted, used_as) as i32;
 

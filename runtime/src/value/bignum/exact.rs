@@ -2,35 +2,16 @@
 
 use std::cmp::Ordering;
 
-use dashu_int::ops::{BitTest, DivRem, SquareRoot, UnsignedAbs};
+use dashu_float::ops::SquareRoot;
+use dashu_int::ops::BitTest;
+use dashu_int::ops::DivRem;
+use dashu_int::ops::UnsignedAbs;
 use dashu_int::{IBig, UBig};
+
+use crate::value::number::precision::{Precision, Rounding};
 
 /// The most bits that an integer may have, and the largest exponent of a float.
 pub const MAX_BITS: usize = 1 << 30;
-
-/// Where a result goes when it lies between two numbers that can be held, as `ROUNDMODE` says.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Rounding {
-    Nearest,
-    TowardZero,
-    Up,
-    Down,
-    Away,
-}
-
-/// `PREC` and `ROUNDMODE`.
-#[derive(Clone, Copy)]
-pub struct Precision {
-    pub bits: usize,
-    pub rounding: Rounding,
-    /// For an IEEE format that `PREC` names: the greatest [`Exact::magnitude`], which also fixes the least.
-    pub range: Option<isize>,
-}
-
-impl Precision {
-    /// That of a double, with no limit on the exponent.
-    pub const DEFAULT: Precision = Precision { bits: 53, rounding: Rounding::Nearest, range: None };
-}
 
 /// `mantissa * 2^exponent`. An integer has the exponent 0.
 #[derive(Clone)]

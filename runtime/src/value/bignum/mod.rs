@@ -11,12 +11,11 @@ pub(crate) mod text;
 use std::cmp::Ordering;
 
 use dashu_int::IBig;
-pub(crate) use exact::Exact;
-pub use exact::Precision;
-pub(crate) use exact::{MAX_BITS, Rounding};
 
-use crate::value::number::Notation;
-use crate::value::{Scratch, Str, TextKind, Val};
+use super::number::Notation;
+use super::{Scratch, Str, TextKind, Val};
+
+pub(crate) use exact::{Exact, MAX_BITS};
 
 impl Exact {
     /// The number that [`Exact::to_value`] has encoded.

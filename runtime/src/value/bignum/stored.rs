@@ -3,11 +3,13 @@
 //! An integer is a count of bytes, negative if the integer is, and then those bytes, the highest first.
 //! A float is digits in base 62 with an optional point, `@`, a decimal power of 62, and a space.
 
-use dashu_int::ops::{DivRem, UnsignedAbs};
+use dashu_int::ops::DivRem;
+use dashu_int::ops::UnsignedAbs;
 use dashu_int::{IBig, UBig};
 
-use super::exact::{Exact, MAX_BITS, Rounding};
+use super::exact::{Exact, MAX_BITS};
 use crate::value::number::Notation;
+use crate::value::number::precision::Rounding;
 use crate::value::{Scratch, Value};
 
 const DIGITS: &[u8; 62] = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";

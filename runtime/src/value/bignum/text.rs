@@ -3,7 +3,8 @@
 use dashu_int::IBig;
 use dashu_int::ops::UnsignedAbs;
 
-use super::exact::{Exact, MAX_BITS, Precision, Rounding};
+use super::exact::{Exact, MAX_BITS};
+use crate::value::number::precision::{Precision, Rounding};
 use crate::value::number::{Notation, plain_form};
 
 /// The number that `text` starts with. With `any_base`, `0x1F` and `017` are not decimal. Returns

@@ -4,6 +4,7 @@ mod digits;
 mod grouped;
 mod notation;
 mod parse;
+pub mod precision;
 
 pub(crate) use digits::short_digits;
 pub use digits::{

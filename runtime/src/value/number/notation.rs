@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::precision::Precision;
 use crate::system::Locale;
-use crate::value::bignum::Precision;
 
 /// Each instance has one. Text remembers the number that it was read as, so it must not move to another.
 #[derive(Clone)]

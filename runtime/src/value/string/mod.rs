@@ -13,7 +13,7 @@ use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::Deref;
 
-use serde::{Deserialize, Serialize};
+use jitawk_vocabulary::TextKind;
 
 pub(super) use storage::SHORT;
 
@@ -123,7 +123,7 @@ impl Text {
 
     #[inline]
     fn as_str(&self, kind: TextKind) -> Str<'_> {
-        Str::of(std::ptr::from_ref(self).expose_provenance() as u64 | kind as u64)
+        Str::of(std::ptr::from_ref(self).expose_provenance() as u64 | tag_of(kind))
     }
 }
 
@@ -165,23 +165,23 @@ static CHARACTERS: [SharedText; 256] = {
 static EMPTY: SharedText = SharedText(Text::empty(IMMORTAL));
 static MISSING_FIELD: SharedText = SharedText(Text::empty(IMMORTAL));
 
-/// What text stands for.
-#[derive(Clone, Copy, PartialEq, Eq, Debug, Hash, Serialize, Deserialize)]
-#[repr(u64)]
-pub enum TextKind {
-    String = STRING,
-    Strnum = STRNUM,
-    Regex = REGEX,
+/// The tag that a word has if it points to text of this kind.
+#[inline]
+pub const fn tag_of(kind: TextKind) -> u64 {
+    match kind {
+        TextKind::String => STRING,
+        TextKind::Strnum => STRNUM,
+        TextKind::Regex => REGEX,
+    }
 }
 
-impl TextKind {
-    #[inline]
-    pub(crate) fn of_word(word: u64) -> TextKind {
-        match word & !PAYLOAD {
-            STRING => TextKind::String,
-            STRNUM => TextKind::Strnum,
-            _ => TextKind::Regex,
-        }
+/// The inverse of [`tag_of`], for a word that points to text.
+#[inline]
+pub(crate) fn kind_of_word(word: u64) -> TextKind {
+    match word & !PAYLOAD {
+        STRING => TextKind::String,
+        STRNUM => TextKind::Strnum,
+        _ => TextKind::Regex,
     }
 }
 
@@ -251,13 +251,13 @@ impl<'a> Str<'a> {
     /// Whether it is a string, input that may be a number, or a regex. The tag says so, not the header.
     #[inline]
     pub fn kind(self) -> TextKind {
-        TextKind::of_word(self.0)
+        kind_of_word(self.0)
     }
 
     /// The same text under another tag. Nothing is copied.
     #[inline]
     pub fn with_kind(self, kind: TextKind) -> Self {
-        Str::of(self.0 & PAYLOAD | kind as u64)
+        Str::of(self.0 & PAYLOAD | tag_of(kind))
     }
 
     /// [`Str::with_kind`] for the kind of `other`.

@@ -1,6 +1,8 @@
 //! The block of an owned text: how it is made, counted, overwritten and freed.
 
-use super::{ASCII, CONSTANT, HEADER, IMMORTAL, INDEXED, NOT_ASCII, Str, Text, TextKind};
+use jitawk_vocabulary::TextKind;
+
+use super::{ASCII, CONSTANT, HEADER, IMMORTAL, INDEXED, NOT_ASCII, Str, Text};
 use crate::system::scan;
 use crate::value::number::Notation;
 use crate::value::{Padded, pool};
@@ -26,7 +28,7 @@ impl Str<'_> {
         header.flags.set(ASCII);
         // SAFETY: the block is new, aligned, and longer than the header.
         unsafe { block.cast::<Text>().write(header) };
-        Str::of(block.expose_provenance() as u64 | kind as u64)
+        Str::of(block.expose_provenance() as u64 | super::tag_of(kind))
     }
 
     /// A new owned copy of `bytes`. The caller holds its one reference.

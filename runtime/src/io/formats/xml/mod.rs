@@ -19,7 +19,7 @@ use encoding_rs::Encoding;
 pub use event::{Event, Kind};
 
 use crate::Result;
-use crate::io::reader::{Format, Malformed, Reader, Step};
+use crate::io::reader::{Format, Found, Malformed, Reader};
 use crate::value::Buffer;
 use entities::Definitions;
 
@@ -191,21 +191,21 @@ impl XmlEvents {
         self.name_starts.last().map_or(&[], |&start| &self.path[start + 1..])
     }
 
-    fn reject(&mut self, reader: &Reader, place: Range<usize>, cause: String) -> Step {
+    fn reject(&mut self, reader: &Reader, place: Range<usize>, cause: String) -> Found {
         self.locate_after(&reader.text()[place.clone()]);
         self.event.place = 0..0;
         self.give_up();
-        Step::Malformed(Box::new(Malformed { place, cause }))
+        Found::Malformed(Box::new(Malformed { place, cause }))
     }
 }
 
 impl Format for XmlEvents {
-    fn step(&mut self, reader: &mut Reader) -> Result<Step> {
+    fn step(&mut self, reader: &mut Reader) -> Result<Found> {
         if self.event.kind.take() == Some(Kind::EndElement) {
             self.path.truncate(self.name_starts.pop().unwrap_or(0));
         }
         if self.place == Place::Ended {
-            return Ok(Step::End);
+            return Ok(Found::End);
         }
         if self.encoding.is_none() {
             match self.decoding.follow_declaration(reader) {
@@ -213,7 +213,7 @@ impl Format for XmlEvents {
                 Err(cause) => return Ok(self.reject(reader, reader.start..reader.start, cause)),
             }
             if self.encoding.is_none() || reader.text().is_empty() {
-                return Ok(Step::NeedMore);
+                return Ok(Found::NeedMore);
             }
         }
         let (start, searched, mut out) = (reader.start, reader.searched, reader.made.take().unwrap_or_default());
@@ -238,12 +238,12 @@ impl Format for XmlEvents {
                 self.event.place = own;
                 reader.start += len;
                 reader.searched = start + plain.max(len);
-                Step::Record { after: record.end, text: record }
+                Found::Record { after: record.end, text: record }
             }
             Err(Halt::Within(_)) if !reader.at_end => {
                 // Only a search for `<` can go on from where it stopped.
                 reader.searched = start + if self.place == Place::InElement { plain } else { 0 };
-                Step::NeedMore
+                Found::NeedMore
             }
             Err(Halt::Within(what)) => self.reject(reader, start..start, format!("the input ends within {what}")),
             Err(Halt::Fault(at, cause)) => self.reject(reader, start..start + at, cause),

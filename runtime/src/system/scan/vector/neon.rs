@@ -2,7 +2,8 @@
 
 use std::arch::aarch64::*;
 
-use super::{Block, ByteSet, NIBBLE_BITS};
+use super::{Block, NIBBLE_BITS};
+use crate::system::scan::ByteSet;
 
 /// Sixty-four bytes in four 128-bit vectors.
 #[derive(Clone, Copy)]

@@ -2,7 +2,8 @@
 
 use std::arch::x86_64::*;
 
-use super::{Block, ByteSet, Bytewise, NIBBLE_BITS};
+use super::{Block, Bytewise, NIBBLE_BITS};
+use crate::system::scan::ByteSet;
 
 #[inline(always)]
 fn table(bytes: [u8; 16]) -> __m128i {

@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::Visited;
-use super::program::{Bytecode, Cost, Part, Shape, State};
+use super::program::{Bytecode, Cost, Fragment, State, Structure};
 use crate::text::regex::Groups;
 
 /// A way to reach a state. Of two, the lesser is the better.
@@ -37,19 +37,26 @@ pub struct Divider {
 
 impl Divider {
     /// Sets the span of each group within `part`, given that `part` matched `span`.
-    pub fn assign(&mut self, program: &Bytecode, text: &[u8], part: &Part, span: Range<usize>, groups: &mut Groups) {
+    pub fn assign(
+        &mut self,
+        program: &Bytecode,
+        text: &[u8],
+        part: &Fragment,
+        span: Range<usize>,
+        groups: &mut Groups,
+    ) {
         let parts = match &part.shape {
-            Shape::Plain => return,
-            Shape::Group(numbers, inner) => {
+            Structure::Plain => return,
+            Structure::Group(numbers, inner) => {
                 groups[numbers.clone()].fill(None);
                 groups[numbers.start] = Some(span.clone());
                 return self.assign(program, text, inner, span, groups);
             }
-            Shape::Sequence(parts) | Shape::Choice(parts) | Shape::Repeat(parts) => parts,
+            Structure::Sequence(parts) | Structure::Choice(parts) | Structure::Repeat(parts) => parts,
         };
         // A byte of the pattern may have matched within a character, where these states do not look.
         let Some(path) = self.best_path(program, text, part, parts, &span) else { return };
-        if let Shape::Sequence(_) = part.shape {
+        if let Structure::Sequence(_) = part.shape {
             let mut starts = vec![span.end; parts.len() + 1];
             let mut link = path.history;
             for start in starts[..parts.len()].iter_mut().rev() {
@@ -73,8 +80,8 @@ impl Divider {
         &mut self,
         program: &Bytecode,
         text: &[u8],
-        part: &Part,
-        inner: &[Part],
+        part: &Fragment,
+        inner: &[Fragment],
         span: &Range<usize>,
     ) -> Option<Path> {
         self.entries.clear();
@@ -100,7 +107,14 @@ impl Divider {
 
     /// Follows each path that has arrived as far as it goes without a character, the best first. Returns the
     /// best that leaves `part`.
-    fn spread(&mut self, program: &Bytecode, text: &[u8], part: &Part, inner: &[Part], at: usize) -> Option<Path> {
+    fn spread(
+        &mut self,
+        program: &Bytecode,
+        text: &[u8],
+        part: &Fragment,
+        inner: &[Fragment],
+        at: usize,
+    ) -> Option<Path> {
         let mut finished = None;
         self.visited.clear(program.states.len() + 1);
         self.waiting.clear();
@@ -127,9 +141,9 @@ impl Divider {
     }
 
     /// Has `path` enter the part at `position` within `part`, once the paths that are then better have had their turn.
-    fn enter(&mut self, part: &Part, position: usize, mut path: Path, state: usize) {
-        path.rounds = if let Shape::Choice(_) = part.shape { position } else { path.rounds } + 1;
-        if let Shape::Sequence(_) = part.shape {
+    fn enter(&mut self, part: &Fragment, position: usize, mut path: Path, state: usize) {
+        path.rounds = if let Structure::Choice(_) = part.shape { position } else { path.rounds } + 1;
+        if let Structure::Sequence(_) = part.shape {
             self.entries.push((path.entry.0, path.history));
             path.history = self.entries.len() - 1;
         }

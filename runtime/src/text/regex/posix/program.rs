@@ -35,21 +35,21 @@ pub enum State {
 }
 
 /// A piece of the pattern, and the range of states that it became.
-pub struct Part {
+pub struct Fragment {
     pub states: Range<usize>,
-    pub shape: Shape,
+    pub shape: Structure,
 }
 
 /// How a part is made of smaller ones, as far as its groups need.
-pub enum Shape {
+pub enum Structure {
     /// There is no group within it.
     Plain,
     /// With its own number and those of the groups within it.
-    Group(Range<usize>, Box<Part>),
-    Sequence(Vec<Part>),
-    Choice(Vec<Part>),
+    Group(Range<usize>, Box<Fragment>),
+    Sequence(Vec<Fragment>),
+    Choice(Vec<Fragment>),
     /// A copy of the body for each round. If there is no limit, the last repeats.
-    Repeat(Vec<Part>),
+    Repeat(Vec<Fragment>),
 }
 
 #[derive(Default)]
@@ -96,7 +96,7 @@ impl Set {
 pub struct Bytecode {
     /// Reaching the state after the last is a match.
     pub states: Vec<State>,
-    pub whole: Part,
+    pub whole: Fragment,
     pub groups: usize,
     sets: Vec<Set>,
     word: Set,
@@ -111,7 +111,7 @@ impl Bytecode {
         let word = Node::Class(syntax::Class { named: vec![Named::Word], ..Default::default() });
         let mut program = Bytecode {
             states: Vec::new(),
-            whole: Part { states: 0..0, shape: Shape::Plain },
+            whole: Fragment { states: 0..0, shape: Structure::Plain },
             groups: node.last_group() as usize,
             sets: Vec::new(),
             word: Set::default(),
@@ -149,23 +149,23 @@ impl Bytecode {
         }
     }
 
-    fn add(&mut self, node: &Node, cost: Cost) -> Option<Part> {
+    fn add(&mut self, node: &Node, cost: Cost) -> Option<Fragment> {
         let start = Some(self.states.len()).filter(|&start| start < MOST_STATES)?;
         let shape = match node {
             Node::Literal(_) | Node::Class(_) => {
                 self.add_set(node, cost);
-                Shape::Plain
+                Structure::Plain
             }
             Node::Anchor(anchor) => {
                 self.states.push(State::Test(*anchor));
-                Shape::Plain
+                Structure::Plain
             }
             &Node::Group(number, ref inner) => {
-                Shape::Group(number as usize..node.last_group() as usize + 1, Box::new(self.add(inner, cost)?))
+                Structure::Group(number as usize..node.last_group() as usize + 1, Box::new(self.add(inner, cost)?))
             }
             Node::Sequence(nodes) => {
                 let is_marked = node.has_groups();
-                Shape::Sequence(nodes.iter().map(|it| self.add_inner(it, cost, is_marked)).collect::<Option<_>>()?)
+                Structure::Sequence(nodes.iter().map(|it| self.add_inner(it, cost, is_marked)).collect::<Option<_>>()?)
             }
             Node::Choice(nodes) => self.add_choice(nodes, cost, node.has_groups())?,
             &Node::Repeat { ref node, min, max, greedy } => {
@@ -174,15 +174,18 @@ impl Bytecode {
                 self.add_repeat(node, min, max, if greedy { cost } else { cost + weight })?
             }
         };
-        Some(Part { states: start..self.states.len(), shape: if node.has_groups() { shape } else { Shape::Plain } })
+        Some(Fragment {
+            states: start..self.states.len(),
+            shape: if node.has_groups() { shape } else { Structure::Plain },
+        })
     }
 
-    fn add_inner(&mut self, node: &Node, cost: Cost, is_marked: bool) -> Option<Part> {
+    fn add_inner(&mut self, node: &Node, cost: Cost, is_marked: bool) -> Option<Fragment> {
         self.states.extend(is_marked.then_some(State::Enter));
         self.add(node, cost)
     }
 
-    fn add_choice(&mut self, nodes: &[Node], cost: Cost, is_marked: bool) -> Option<Shape> {
+    fn add_choice(&mut self, nodes: &[Node], cost: Cost, is_marked: bool) -> Option<Structure> {
         let (last, others) = nodes.split_last()?;
         let (mut parts, mut jumps) = (Vec::new(), Vec::new());
         for node in others {
@@ -195,19 +198,19 @@ impl Bytecode {
         for jump in jumps {
             self.states[jump] = State::Jump(self.states.len());
         }
-        Some(Shape::Choice(parts))
+        Some(Structure::Choice(parts))
     }
 
-    fn add_repeat(&mut self, body: &Node, min: u32, max: Option<u32>, cost: Cost) -> Option<Shape> {
+    fn add_repeat(&mut self, body: &Node, min: u32, max: Option<u32>, cost: Cost) -> Option<Structure> {
         // gawk divides `x{2,}` as it does `x{2}x*`.
         if min > 1 && max.is_none() {
             let half = |(min, max)| {
                 let start = self.states.len() + 1;
                 self.states.push(State::Enter);
                 let shape = self.add_repeat(body, min, max, cost)?;
-                Some(Part { states: start..self.states.len(), shape })
+                Some(Fragment { states: start..self.states.len(), shape })
             };
-            return [(min, Some(min)), (0, None)].into_iter().map(half).collect::<Option<_>>().map(Shape::Sequence);
+            return [(min, Some(min)), (0, None)].into_iter().map(half).collect::<Option<_>>().map(Structure::Sequence);
         }
         let (mut copies, mut forks) = (Vec::new(), Vec::new());
         for number in 0..max.unwrap_or(min + 1) {
@@ -222,7 +225,7 @@ impl Bytecode {
         for fork in forks {
             self.states[fork] = State::Fork(self.states.len());
         }
-        Some(Shape::Repeat(copies))
+        Some(Structure::Repeat(copies))
     }
 
     /// The character at `at`, and its length. ASCII is given as a byte.

@@ -1,0 +1,144 @@
+//! Derives a program's [`Traits`] from its IR: whether the runtime may call its functions or assign its globals in ways
+//! that no instruction shows.
+//!
+//! `PROCINFO["sorted_in"] = "cmp"` makes each `for (k in a)` call `cmp`, and `ARGV[1] = "x=5"` makes reading a record
+//! assign `x`. So every value that is stored in those two arrays counts, unless it is a constant that cannot have such
+//! an effect. Type inference relies on the result, and the runtime checks it before it does any of these things.
+
+use std::collections::HashMap;
+
+use jitawk_vocabulary::{Builtin, Effects, Special, Type};
+
+use crate::{Function, Op, Place, Program, Temp, Traits};
+
+/// Adds to the traits that `program` has been given. `may_read_all` tells whether `readall` can be called by name.
+pub fn derive(program: &mut Program, may_read_all: bool) {
+    let mut traits = program.traits;
+    for function in &program.functions {
+        Scan { program, definitions: HashMap::default(), traits: &mut traits, may_read_all }.function(function);
+    }
+    traits.calls_by_name |= traits.reflects;
+    program.traits = traits;
+}
+
+struct Scan<'a> {
+    program: &'a Program,
+    definitions: HashMap<Temp, &'a Op, foldhash::fast::FixedState>,
+    traits: &'a mut Traits,
+    may_read_all: bool,
+}
+
+fn special_at(place: Place) -> Option<Special> {
+    if let Place::Global(global) = place { Special::at(global.index()) } else { None }
+}
+
+impl<'a> Scan<'a> {
+    fn function(mut self, function: &'a Function) {
+        for inst in function.insts() {
+            self.traits.reflects |= inst.op.place().and_then(special_at) == Some(Special::Symtab);
+            match inst.op {
+                Op::Store(Place::Element(slot), value) => self.store(slot, value),
+                // The callee may store anything in the array.
+                Op::Share(place) => self.overwrite(special_at(place)),
+                Op::Builtin(builtin, _, ref operands) => self.builtin(builtin, operands),
+                _ => {}
+            }
+            if self.is_of_interest(&inst.op) {
+                self.definitions.insert(inst.result, &inst.op);
+            }
+        }
+    }
+
+    fn is_of_interest(&self, op: &Op) -> bool {
+        match *op {
+            Op::Text(_) => true,
+            Op::ArrayOf(place) | Op::Peek(place) => special_at(place).is_some(),
+            Op::Builtin(builtin, _, ref operands) => {
+                builtin.signature().result == Type::Slot && self.special_array(operands[0]).is_some()
+            }
+            _ => false,
+        }
+    }
+
+    fn special_array(&self, temp: Temp) -> Option<Special> {
+        self.definitions.get(&temp)?.place().and_then(special_at)
+    }
+
+    fn constant(&self, temp: Temp) -> Option<&'a [u8]> {
+        if let Op::Text(id) = **self.definitions.get(&temp)? { Some(&self.program.text(id).bytes) } else { None }
+    }
+
+    /// Whether `order` may be the name of a function, rather than that of a built-in order such as `@val_num_asc`.
+    fn may_name_function(&self, order: Temp) -> bool {
+        !self.constant(order).is_some_and(|name| name.is_empty() || name.starts_with(b"@"))
+    }
+
+    fn overwrite(&mut self, array: Option<Special>) {
+        self.traits.changes_operands |= array == Some(Special::Argv);
+        self.traits.calls_by_name |= array == Some(Special::Procinfo);
+    }
+
+    fn store(&mut self, slot: Temp, value: Temp) {
+        let Some(Op::Builtin(_, _, operands)) = self.definitions.get(&slot) else { return };
+        let array = self.special_array(operands[0]);
+        let is_harmless = match array {
+            Some(Special::Argv) => self.constant(value).is_some_and(|operand| !operand.contains(&b'=')),
+            // `SUBSEP` can be any text, so all that is known of a key is that it ends with its last subscript.
+            _ => {
+                let last = self.constant(operands[operands.len() - 1]);
+                last.is_some_and(|last| !b"sorted_in".ends_with(last)) || !self.may_name_function(value)
+            }
+        };
+        self.overwrite(array.filter(|_| !is_harmless));
+    }
+
+    fn builtin(&mut self, builtin: Builtin, operands: &[Temp]) {
+        let sorts = matches!(builtin, Builtin::Asort | Builtin::Asorti);
+        // The first operand of `typeof` is only looked at.
+        let filled = &operands[usize::from(builtin == Builtin::Typeof)..];
+        for &operand in filled.iter().filter(|_| sorts || builtin.effects().has(Effects::FILLS)) {
+            self.overwrite(self.special_array(operand));
+        }
+        self.traits.calls_by_name |= builtin == Builtin::CallByName
+            || (sorts && operands.get(2).is_some_and(|&order| self.may_name_function(order)));
+        self.traits.reflects |= builtin == Builtin::Readall || (builtin == Builtin::CallByName && self.may_read_all);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Traits;
+    use crate::testing::read;
+
+    /// The traits of a program that stores `value` in an element of `array` with these subscripts.
+    fn after_store(array: &str, [first, second]: [&str; 2], value: &str) -> Traits {
+        let mut program = read(&format!(
+            "function f()
+               b0:
+                 t0 = {first}
+                 t1 = {second}
+                 t2 = {value}
+                 t3 = array {array}
+                 t4 = element_of t3, t0, t1
+                 store *t4, t2
+                 return t2"
+        ));
+        super::derive(&mut program, false);
+        program.traits
+    }
+
+    #[test]
+    fn any_key_that_subsep_could_make_sorted_in_may_set_a_callback() {
+        assert!(after_store("PROCINFO", ["\"sorted\"", "\"in\""], "\"cmp\"").calls_by_name);
+        assert!(after_store("PROCINFO", ["\"s\"", "load key"], "load order").calls_by_name);
+        assert!(!after_store("PROCINFO", ["load command", "\"pty\""], "load wanted").calls_by_name);
+        assert!(!after_store("PROCINFO", ["\"sorted\"", "\"in\""], "\"@ind_num_asc\"").calls_by_name);
+    }
+
+    #[test]
+    fn only_a_constant_without_an_equals_sign_is_a_harmless_operand() {
+        assert!(after_store("ARGV", ["1", "2"], "\"x=5\"").changes_operands);
+        assert!(after_store("ARGV", ["1", "2"], "load name").changes_operands);
+        assert!(!after_store("ARGV", ["1", "2"], "\"data.txt\"").changes_operands);
+    }
+}

@@ -1,0 +1,98 @@
+//! Deletion, `for (k in a)` and sorting.
+
+use super::sort;
+use super::sort::{By, Order};
+use crate::value::array::{Arr, Arrays, Key, Walk, deep_copy};
+use crate::value::{Scratch, Str, Val, Value};
+use crate::{Result, Runtime, fatal};
+
+/// `delete array[subscripts]`.
+pub fn delete(rt: &mut Runtime, array: Arr, subscripts: &[Val]) -> Result<()> {
+    rt.vars.check_writable(array)?;
+    array.edit(&mut rt.vars.arrays).remove(&rt.caches.keys.of(subscripts, &rt.vars.settings, &rt.vars.notation));
+    Ok(())
+}
+
+/// `delete array`.
+pub fn clear(rt: &mut Runtime, array: Arr) -> Result<()> {
+    rt.vars.emptied(array).map(drop)
+}
+
+/// Starts a walk over the keys that `array` has now, and returns its depth among the walks.
+pub fn begin_walk(rt: &mut Runtime, array: Arr) -> Result<f64> {
+    let order = match rt.vars.procinfo("sorted_in") {
+        Some(name) => Order::named(&rt.vars, &rt.vars.to_text(name, &mut Scratch::default()))?,
+        None => Order::Unsorted,
+    };
+    let walk = match order {
+        Order::Unsorted => Walk::of(array, &rt.vars.arrays),
+        _ => Vec::from_iter(sort::sorted(rt, array, order, true)?.into_iter().map(|(key, _)| key)).into(),
+    };
+    rt.vars.walks.push(walk);
+    Ok((rt.vars.walks.len() - 1) as f64)
+}
+
+/// Whether the `for (k in a)` at `depth` has a key left.
+pub fn walk_has_key(rt: &mut Runtime, depth: f64) -> bool {
+    rt.vars.walks.get(depth as i64 as usize).is_some_and(Walk::has_key)
+}
+
+/// Takes the next key of the `for (k in a)` at `depth`, as text.
+pub fn walk_key<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, depth: f64) -> Str<'a> {
+    let out = scratch.start();
+    if let Some(walk) = rt.vars.walks.get_mut(depth as i64 as usize) {
+        walk.write_next(out, &rt.vars.arrays);
+    }
+    scratch.finish(false)
+}
+
+/// Ends the walk at `depth`, and those within it.
+pub fn end_walk(rt: &mut Runtime, depth: f64) {
+    rt.vars.walks.truncate(depth as usize);
+}
+
+/// Emptying one of two arrays must not free, or empty, the other.
+pub fn check_apart(first: Arr, second: Arr, arrays: &Arrays) -> Result<()> {
+    for (outer, inner) in [(first, second), (second, first)] {
+        let mut unvisited = vec![outer];
+        while let Some(array) = unvisited.pop() {
+            if array == inner {
+                return Err(fatal!("two array arguments are the same array, or one lies within the other"));
+            }
+            unvisited.extend(array.read(arrays).values().filter_map(Val::as_array));
+        }
+    }
+    Ok(())
+}
+
+fn sort_into(rt: &mut Runtime, source: Arr, target: Option<Arr>, how: Option<Str>, by: By) -> Result<f64> {
+    let target = target.unwrap_or(source);
+    rt.vars.check_writable(target)?;
+    if target != source {
+        check_apart(source, target, &rt.vars.arrays)?;
+    }
+    let order =
+        how.filter(|how| !how.is_empty()).map_or(Ok(Order::ascending(by)), |how| Order::named(&rt.vars, &how))?;
+    let by_value = by == By::ValueType;
+    let sorted = sort::sorted(rt, source, order, !by_value)?;
+    target.edit(&mut rt.vars.arrays).clear();
+    for (position, (key, value)) in sorted.into_iter().enumerate() {
+        let element: Value = match value.get().as_array() {
+            _ if !by_value => key.to_value(),
+            Some(_) if target != source => deep_copy(value.get(), &mut rt.vars.arrays),
+            _ => value,
+        };
+        target.edit(&mut rt.vars.arrays).set(&Key::index(position + 1), element);
+    }
+    Ok(target.read(&rt.vars.arrays).len() as f64)
+}
+
+/// `asort(source, target, how)`: the values in order, under keys from 1. Returns how many there are.
+pub fn asort(rt: &mut Runtime, source: Arr, target: Option<Arr>, how: Option<Str>) -> Result<f64> {
+    sort_into(rt, source, target, how, By::ValueType)
+}
+
+/// `asorti(source, target, how)`: the keys in order, as values under keys from 1. Returns how many there are.
+pub fn asorti(rt: &mut Runtime, source: Arr, target: Option<Arr>, how: Option<Str>) -> Result<f64> {
+    sort_into(rt, source, target, how, By::IndexText)
+}

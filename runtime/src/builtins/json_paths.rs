@@ -1,0 +1,30 @@
+//! `@"path"` and `@(path)`.
+
+use crate::error::show;
+use crate::operations::json_values::decode;
+use crate::operations::{json_record, json_values};
+use crate::value::{Scratch, Str, Val};
+use crate::{Result, Runtime, fatal};
+
+/// The value at `path` in the record. It is unset if there is none, or if the record is not JSON.
+pub fn get<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch, path: Str) -> Val<'a> {
+    let Some(place) = json_record::find_path(&rt.vars, &mut rt.input, &mut rt.output, scratch, path) else {
+        return Val::UNSET;
+    };
+    let text = rt.input.record.line();
+    decode(text.padded().slice(place), text.known_ascii(), scratch)
+}
+
+/// `@path = value`. An empty record becomes a new value.
+pub fn set(rt: &mut Runtime, path: Str, value: Val) -> Result<()> {
+    let (value, root) =
+        (json_values::encode(&rt.vars, value), json_record::json_root(&rt.vars, &mut rt.input, &mut rt.output));
+    let text = rt.input.record.line();
+    let splice = match root.or(text.is_empty().then_some(0..0)) {
+        Some(root) => rt.input.json.index.set(&text, root, &path, &value),
+        None => Err("the record is not JSON".to_owned()),
+    };
+    let splice = splice.map_err(|cause| fatal!("cannot assign to `{}`: {cause}", show(&path)))?;
+    json_record::splice_record(&mut rt.input, &mut rt.output, splice);
+    Ok(())
+}

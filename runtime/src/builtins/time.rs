@@ -1,0 +1,110 @@
+//! The builtins for clocks and calendars.
+
+use std::time::{Duration, SystemTime};
+
+use jitawk_vocabulary::Special;
+
+use crate::state::variables::Variables;
+use crate::state::variables::procinfo::DEFAULT_FORMAT;
+use crate::streams::flushing;
+use crate::system::clock::Date;
+use crate::system::{c_text, clock, os_text};
+use crate::value::{Scratch, Str, Val};
+use crate::{Result, Runtime};
+
+/// Makes the time zone follow `ENVIRON["TZ"]`. The C library has one for the whole process.
+fn follow_zone(vars: &Variables) {
+    if let Some(environment) =
+        vars.elements(vars.special(Special::Environ)).filter(|_| vars.options.surroundings.owns_process)
+    {
+        let mut scratch = Scratch::default();
+        let zone = environment.get_named("TZ").map(|zone| vars.to_text(zone, &mut scratch));
+        clock::set_zone(zone.as_deref().map(os_text));
+    }
+}
+
+/// `gettimeofday()`: the seconds since 1970, with their fraction.
+pub fn gettimeofday(_: &mut Runtime) -> f64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0.0, |elapsed| elapsed.as_secs_f64())
+}
+
+pub fn whole_seconds(rt: &mut Runtime) -> f64 {
+    gettimeofday(rt).floor()
+}
+
+/// A program that watches the clock may be giving a command time to act.
+pub fn systime(rt: &mut Runtime) -> Result<f64> {
+    let now = whole_seconds(rt);
+    if std::mem::replace(&mut rt.caches.last_second, now) != now {
+        flushing::flush_commands(rt)?;
+    }
+    Ok(now)
+}
+
+/// `strftime(format, time, utc)`, by default for now. A time that has no date gives the empty text.
+pub fn strftime<'a>(
+    rt: &mut Runtime,
+    scratch: &'a mut Scratch,
+    format: Option<Str>,
+    time: Option<f64>,
+    utc: Option<Val>,
+) -> Str<'a> {
+    follow_zone(&rt.vars);
+    let format = match format.map(Val::from).or_else(|| rt.vars.procinfo("strftime")) {
+        Some(format) => c_text(&rt.vars.to_text(format, scratch)),
+        None => c_text(DEFAULT_FORMAT.as_bytes()),
+    };
+    let time = time.unwrap_or_else(|| whole_seconds(rt));
+    let is_utc = utc.is_some_and(|utc| rt.vars.is_true(utc));
+    let Some(date) = Date::at(time as i64, is_utc).filter(|_| !time.is_nan()) else { return Str::empty() };
+    // A result of 0 means either no room or no text, so the room grows only so far.
+    for growth in [8, 1024] {
+        let room = 64 + growth * format.count_bytes();
+        let written = scratch.start().fill::<()>(room, |room| Ok(date.format(room, &format, rt.vars.locale())));
+        if written != Ok(0) {
+            break;
+        }
+    }
+    scratch.finish(false)
+}
+
+/// `mktime("YYYY MM DD HH MM SS [DST]", utc)`: the seconds since 1970, or -1 if a number is missing.
+pub fn mktime(rt: &mut Runtime, text: Str, utc: Option<Val>) -> f64 {
+    follow_zone(&rt.vars);
+    let mut rest = &*text;
+    let mut integers = std::iter::from_fn(|| {
+        rest = rest.trim_ascii_start();
+        let sign = usize::from(matches!(rest.first(), Some(b'+' | b'-')));
+        let len = sign + rest[sign..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+        str::from_utf8(rest.split_off(..len)?).ok()?.parse::<i32>().ok()
+    });
+    let [Some(year), Some(month), Some(day), Some(hour), Some(minute), Some(second)] =
+        [(); 6].map(|()| integers.next())
+    else {
+        return -1.0;
+    };
+    let date = Date::of([year, month, day, hour, minute, second], integers.next().unwrap_or(-1));
+    if utc.is_some_and(|utc| rt.vars.is_true(utc)) {
+        date.seconds(true)
+    } else {
+        date.local_seconds(&mut rt.caches.utc_offset)
+    }
+}
+
+/// `strptime(text, format)`: the seconds since 1970 of a local time, or -1 if the text does not fit.
+pub fn strptime(rt: &mut Runtime, text: Str, format: Str) -> f64 {
+    follow_zone(&rt.vars);
+    let date = Date::parse(&text, &format, rt.vars.locale()).filter(|_| !text.is_empty() && !format.is_empty());
+    date.map_or(-1.0, |date| date.local_seconds(&mut rt.caches.utc_offset))
+}
+
+/// `sleep(seconds)`, after all output is flushed. Returns 0, or -1 if `seconds` is negative or out of range.
+pub fn sleep(rt: &mut Runtime, seconds: f64) -> Result<f64> {
+    let Ok(duration) = Duration::try_from_secs_f64(seconds) else {
+        rt.vars.set_errno(&std::io::Error::other("sleep: argument is negative"));
+        return Ok(-1.0);
+    };
+    flushing::flush_all(rt)?;
+    std::thread::sleep(duration);
+    Ok(0.0)
+}

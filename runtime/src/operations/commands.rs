@@ -1,0 +1,78 @@
+//! Runs shell commands.
+
+use std::fs::File;
+use std::io;
+use std::os::fd::OwnedFd;
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Command, ExitStatus, Stdio};
+
+use jitawk_vocabulary::{Mode, Special};
+
+use crate::state::options::PERSIST_VARIABLE;
+use crate::state::variables::Variables;
+use crate::system::descriptors::open_terminal;
+use crate::system::process::{give_terminal, shell, without_interrupts};
+use crate::system::{Environment, Running, os_text};
+use crate::value::{Buffer, Scratch};
+
+/// A running command, and our ends of its input and output.
+pub struct Spawned {
+    pub child: Running,
+    pub input: Option<File>,
+    pub output: Option<File>,
+}
+
+/// What `system` and `close` return: the exit code, or 256 plus the signal, or 512 plus it after
+/// a core dump.
+pub fn status_number(status: ExitStatus) -> f64 {
+    let by_signal = || status.signal().unwrap_or(0) + if status.core_dumped() { 512 } else { 256 };
+    f64::from(status.code().unwrap_or_else(by_signal))
+}
+
+/// The value of `ENVIRON["AWKPATH"]` when the environment has none.
+pub const DEFAULT_AWKPATH: &str = ".:/usr/local/share/awk:/usr/share/awk";
+
+/// A shell that will run `text`, in the environment that `ENVIRON` describes.
+fn command(vars: &Variables, text: &[u8]) -> Command {
+    let mut command = shell(text);
+    if let Some(environment) = vars.elements(vars.special(Special::Environ)).filter(|_| !vars.dialect.posix) {
+        command.env_clear();
+        for (key, value) in environment.iter() {
+            let (mut name, mut scratch) = (Buffer::default(), Scratch::default());
+            key.write(&mut name);
+            let text = vars.to_text(value, &mut scratch);
+            // A command is left to its own default.
+            if (&*name, &*text) != (b"AWKPATH", DEFAULT_AWKPATH.as_bytes()) {
+                command.env(os_text(&name), os_text(&text));
+            }
+        }
+    } else if let Environment::Given(variables) = &vars.options.surroundings.environment {
+        command.env_clear().envs(variables.iter().cloned());
+    }
+    if vars.options.persists {
+        command.env_remove(PERSIST_VARIABLE);
+    }
+    command
+}
+
+/// Runs a command to its end, as `system` does.
+pub fn run_command(vars: &Variables, text: &[u8]) -> io::Result<ExitStatus> {
+    let run = || vars.options.surroundings.start(command(vars, text), None, None)?.wait();
+    if vars.options.surroundings.owns_process { without_interrupts(run) } else { run() }
+}
+
+pub fn spawn(vars: &Variables, text: &[u8], mode: Mode) -> io::Result<Spawned> {
+    let (mut command, surroundings) = (command(vars, text), &vars.options.surroundings);
+    if mode == Mode::TwoWay && vars.stream_setting(text, "pty").is_some_and(|wanted| wanted.is_true(&vars.notation)) {
+        let (ours, theirs) = open_terminal()?;
+        give_terminal(&mut command);
+        let child = surroundings.start(command, Some(theirs.try_clone()?.into()), Some(theirs.into()))?;
+        return Ok(Spawned { child, input: Some(ours.try_clone()?), output: Some(ours) });
+    }
+    let input = (mode != Mode::FromCommand).then(Stdio::piped);
+    let output = (mode != Mode::ToCommand).then(Stdio::piped);
+    let mut child = surroundings.start(command, input, output)?;
+    let input = child.child.stdin.take().map(|pipe| OwnedFd::from(pipe).into());
+    let output = child.child.stdout.take().map(|pipe| OwnedFd::from(pipe).into());
+    Ok(Spawned { child, input, output })
+}

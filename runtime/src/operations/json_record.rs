@@ -1,0 +1,144 @@
+//! `--json`: the record as a JSON value, with its paths and its members.
+//!
+//! Invariant: while the record [is scanned](crate::io::record::Record::is_scanned), [`Json`] describes its text.
+
+use std::ops::Range;
+
+use super::{json_values, record};
+use crate::state::input::Input;
+use crate::state::output::Output;
+use crate::state::variables::Variables;
+use crate::text::json::{Member, Splice, whole_value};
+use crate::value::{Buffer, Scratch, Str, TextKind, Value};
+use crate::{Result, fatal};
+
+/// What a record has for fields.
+pub enum RecordForm<'a> {
+    Container(Range<usize>, &'a [Member]),
+    Scalar(Range<usize>),
+    Text,
+}
+
+/// How many paths that are computed may join those that each scan looks for.
+const MOST_COMPUTED: usize = 32;
+
+/// Where the value is in the [text](crate::io::record::Record::line) of the record, if that is JSON.
+#[inline]
+pub fn json_root(vars: &Variables, input: &mut Input, output: &mut Output) -> Option<Range<usize>> {
+    record::whole_record(vars, input, output);
+    if !input.record.is_scanned {
+        scan_record(input, output);
+    }
+    input.json.root.clone()
+}
+
+#[inline(never)]
+fn scan_record(input: &mut Input, output: &mut Output) {
+    let text = input.record.line();
+    let root = whole_value(&text, |scanner, at| input.json.values.wanted.scan(scanner, at)).ok();
+    input.json.begin(root);
+    if input.findings.take_in(&mut input.json, &text) {
+        output.note_side_effect(0);
+    }
+    input.record.is_scanned = true;
+}
+
+pub fn splice_record(input: &mut Input, output: &mut Output, Splice { old, mut new }: Splice) {
+    json_values::repair_utf8(output, &mut new);
+    let (text, mut scratch) = (input.record.line(), Scratch::default());
+    let out = scratch.start();
+    for part in [&text[..old.start], &new, &text[old.end..]] {
+        out.extend(part);
+    }
+    let kind = TextKind::Strnum;
+    input.record.copy(scratch.finish(false).with_kind(kind));
+}
+
+pub fn shape<'a>(vars: &'a Variables, input: &'a mut Input, output: &'a mut Output) -> RecordForm<'a> {
+    let Some(root) = json_root(vars, input, output) else { return RecordForm::Text };
+    let text = input.record.line();
+    match text[root.start] {
+        b'{' | b'[' => RecordForm::Container(root.clone(), input.json.index.members(&text, root.start)),
+        b'-' | b'0'..=b'9' => RecordForm::Text,
+        _ => RecordForm::Scalar(root),
+    }
+}
+
+/// `NF`, unless the record is split by `FS`.
+pub fn count_of_members(vars: &Variables, input: &mut Input, output: &mut Output) -> Option<usize> {
+    match shape(vars, input, output) {
+        RecordForm::Container(_, members) => Some(members.len()),
+        RecordForm::Scalar(_) => Some(1),
+        RecordForm::Text => None,
+    }
+}
+
+/// The keys of the record, if it is an object and they are not the `known` ones.
+pub fn keys_unless(
+    vars: &Variables,
+    input: &mut Input,
+    output: &mut Output,
+    known: Option<&[Vec<u8>]>,
+) -> Option<Vec<Vec<u8>>> {
+    let (root, text) = (json_root(vars, input, output)?, input.record.line());
+    let members = input.json.index.members(&text, Some(root.start).filter(|&start| text[start] == b'{')?);
+    let are_same = |known: &[Vec<u8>]| {
+        known.len() == members.len() && members.iter().zip(known).all(|(member, key)| member.has_key(&text, key))
+    };
+    let key = |member: &Member| {
+        let mut name = Buffer::default();
+        member.push_name(&mut name, &text);
+        name.to_vec()
+    };
+    (!known.is_some_and(are_same)).then(|| members.iter().map(key).collect())
+}
+
+/// Gives an array `count` members, of which the last is `value` and the other new ones are `null`.
+pub fn extend_record(
+    input: &mut Input,
+    output: &mut Output,
+    root: Range<usize>,
+    count: usize,
+    value: &[u8],
+) -> Result<()> {
+    let (text, path) = (input.record.line(), format!("[{}]", count - 1));
+    if text[root.start] != b'[' {
+        return Err(fatal!("the record has no member {count}; to add one, assign to its name, as in @\"name\" = 1"));
+    }
+    let splice = input.json.index.set(&text, root, path.as_bytes(), value).map_err(|cause| fatal!("{cause}"))?;
+    splice_record(input, output, splice);
+    Ok(())
+}
+
+/// The number of a path among those that scans look for. The instruction's `scratch` remembers it.
+#[inline(never)]
+fn number_of_path(input: &mut Input, scratch: &mut Scratch, path: Str) -> Option<usize> {
+    let wanted = &mut input.json.values.wanted;
+    let has_room = wanted.count() < input.options.json_paths.len() + MOST_COMPUTED;
+    let number = match wanted.number_of(&path) {
+        None if has_room => wanted.add(&path).inspect(|_| input.record.is_scanned = false)?,
+        known => known?,
+    };
+    if !path.is_view() {
+        scratch.source = Value::new(path);
+        scratch.cached = number as u64;
+    }
+    Some(number)
+}
+
+#[inline(always)]
+pub fn find_path(
+    vars: &Variables,
+    input: &mut Input,
+    output: &mut Output,
+    scratch: &mut Scratch,
+    path: Str,
+) -> Option<Range<usize>> {
+    let is_known = scratch.source.get() == path.into();
+    let number = if is_known { Some(scratch.cached as usize) } else { number_of_path(input, scratch, path) };
+    let root = json_root(vars, input, output)?;
+    match number {
+        Some(number) => input.json.values.wanted.find(number),
+        None => input.json.index.find(&input.record.line(), root.start, &path),
+    }
+}

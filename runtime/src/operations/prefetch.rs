@@ -1,0 +1,146 @@
+//! Brings into the cache the elements that the next records will look up.
+//!
+//! A look-up in a large table waits twice for memory, and the next one cannot start meanwhile. Where
+//! keys are made of fields, those of a whole batch of records can be fetched side by side.
+//!
+//! Invariant: nothing that the program can see is changed. A wrong guess costs only time.
+
+use jitawk_vocabulary::field_keys::{KeyPart, Lookup};
+
+use crate::state::caches::Caches;
+use crate::state::caches::forecast::{Forecast, KeyList};
+use crate::state::input::Input;
+use crate::state::variables::Variables;
+use crate::state::worker::WorkerState;
+use crate::value::array::hash_table::Table;
+use crate::value::{Buffer, TextKind};
+
+/// A shorter batch is not worth timing.
+const LEAST_RECORDS: usize = 64;
+
+const LONGEST_TEXT: usize = 32;
+
+/// A [`KeyPart`], as things stand.
+enum Piece {
+    Text(Buffer),
+    Field(usize),
+}
+
+/// The last batch of records, or the replay of a chunk, is over.
+#[inline]
+pub fn end_batch(caches: &mut Caches) {
+    caches.lookahead.trial.stop();
+}
+
+/// The main input has found the ends of a batch of records.
+pub fn begin_batch(vars: &Variables, input: &mut Input, caches: &mut Caches, worker: &WorkerState) {
+    let records = input.reader.stop - input.reader.next;
+    if records < LEAST_RECORDS {
+        return;
+    }
+    let mut forecast = std::mem::take(&mut caches.lookahead.forecast);
+    for (lookup, keys) in &mut forecast.0 {
+        write_keys(vars, input, caches, *lookup, keys);
+    }
+    caches.lookahead.forecast = forecast;
+    if vars.options.lookups.iter().any(|lookup| is_large(vars, worker, lookup)) && caches.lookahead.trial.start(records)
+    {
+        fetch_batch(vars, input, caches, worker);
+    }
+}
+
+fn fetch_batch(vars: &Variables, input: &mut Input, caches: &mut Caches, worker: &WorkerState) {
+    let (mut keys, mut written) = (std::mem::take(&mut caches.lookahead.keys), None);
+    for (position, lookup) in vars.options.lookups.clone().iter().enumerate() {
+        if !is_large(vars, worker, lookup) {
+            continue;
+        }
+        if written.replace(&lookup.parts) != Some(&lookup.parts) {
+            keys.clear();
+            write_keys(vars, input, caches, position, &mut keys);
+        }
+        with_table(vars, worker, lookup.array, |table| keys.fetch(table));
+    }
+    caches.lookahead.keys = keys;
+}
+
+/// Comes before the replay of a chunk. Leaves in `forecast` a request for those keys of the `arrays`
+/// that are worth having when the chunk's memory is next used.
+pub fn begin_replay(
+    vars: &Variables,
+    caches: &mut Caches,
+    worker: &WorkerState,
+    forecast: &mut Forecast,
+    records: usize,
+    arrays: &[usize],
+) {
+    if records >= LEAST_RECORDS && !forecast.0.is_empty() && caches.lookahead.trial.start(records) {
+        for (lookup, keys) in &forecast.0 {
+            with_table(vars, worker, vars.options.lookups[*lookup].array, |table| keys.fetch(table));
+        }
+    }
+    let lookups = vars.options.lookups.iter().enumerate();
+    let wanted = lookups.filter(|(_, lookup)| arrays.contains(&lookup.array) && is_large(vars, worker, lookup));
+    let mut spare = std::mem::take(&mut forecast.0);
+    forecast.0.extend(wanted.map(|(position, _)| (position, spare.pop().unwrap_or_default().1)));
+}
+
+fn is_large(vars: &Variables, worker: &WorkerState, lookup: &Lookup) -> bool {
+    with_table(vars, worker, lookup.array, Table::is_large) == Some(true)
+}
+
+/// Visits the table that this thread searches for the elements of a global.
+fn with_table<T>(vars: &Variables, worker: &WorkerState, global: usize, visit: impl FnOnce(&Table) -> T) -> Option<T> {
+    match worker.keys_added_to(global) {
+        Some(table) => Some(visit(table)),
+        None => vars.elements(vars.globals[global].get()).map(|array| visit(array.table())),
+    }
+}
+
+fn piece(vars: &Variables, input: &Input, part: &KeyPart) -> Option<Piece> {
+    let text = |text: &[u8]| (text.len() <= LONGEST_TEXT).then(|| Piece::Text(text.into()));
+    match part {
+        KeyPart::Text(bytes) => text(bytes),
+        KeyPart::Global(index) => text(&vars.globals[*index].get().as_text()?),
+        KeyPart::Field(number) => Some(Piece::Field(*number)),
+        KeyPart::FieldAt(index) => {
+            // Reading text as AWK does could raise a warning.
+            let value = vars.globals[*index].get();
+            let written = || str::from_utf8(&value.as_text()?).ok()?.parse().ok();
+            value.as_number().map(|number| number as usize).or_else(written).map(Piece::Field)
+        }
+        KeyPart::Column(name) => input.columns.known_column(name).map(Piece::Field),
+    }
+}
+
+/// Appends the batch's keys. Stops short if the records are not simple to split.
+fn write_keys(
+    vars: &Variables,
+    input: &mut Input,
+    caches: &mut Caches,
+    lookup: usize,
+    keys: &mut KeyList,
+) -> Option<()> {
+    let pieces: Vec<Piece> =
+        vars.options.lookups[lookup].parts.iter().map(|part| piece(vars, input, part)).collect::<Option<_>>()?;
+    let (reader, state) = (&input.reader, &mut caches.lookahead);
+    let wanted = pieces.iter().map(|piece| if let Piece::Field(number) = piece { *number } else { 0 }).max()?;
+    let mut start = reader.start;
+    for &end in &reader.ends[reader.next..reader.stop] {
+        let line = reader.buffer.padded().slice(std::mem::replace(&mut start, end + 1)..end - reader.trim);
+        if wanted > 0 {
+            let line = state.line.view(line, false, TextKind::Strnum);
+            state.fields.split_quickly(input.record.splitter(), line, wanted)?;
+        }
+        for piece in &pieces {
+            match *piece {
+                Piece::Text(ref text) => keys.text.push_text(text.padded()),
+                Piece::Field(0) => keys.text.push_text(line),
+                Piece::Field(number) if number > state.fields.count() => {}
+                Piece::Field(number) => keys.text.push_text(state.fields.get(line, number - 1)),
+            }
+        }
+        keys.ends.push(keys.text.len());
+    }
+    Some(())
+}

@@ -1,0 +1,131 @@
+//! What the options for tables and JSON make a reader do: which filters it gets, and which rules for rows.
+//!
+//! Without such an option it gets none, and sees the bytes as they are.
+
+use std::fs::File;
+use std::io::Seek;
+use std::sync::Arc;
+
+use encoding_rs::Encoding;
+
+use crate::io::filters::{Decoded, Form, Returns, UnixLineEnds};
+use crate::io::reader::Reader;
+use crate::io::{RowRules, Separator, Source};
+use crate::state::input::Input;
+use crate::state::options::RunOptions;
+use crate::state::output::Output;
+use crate::state::output::warnings::Topic;
+use crate::state::variables::Variables;
+use crate::system::scan::RowSyntax;
+
+/// What a reader reads.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Origin {
+    Operand,
+    /// A file that `getline` names.
+    File,
+    /// A command, or a socket that is used both ways.
+    Command,
+}
+
+/// A file of JSON in UTF-8 and with the line ends of Unix, whose lines are counted. One that is so already stays plain.
+fn cleaned_json(mut source: Source, named: Option<&'static Encoding>) -> Source {
+    let is_clean = |file: &Arc<File>| {
+        let offset = (&**file).stream_position().ok()?;
+        Some(Form::of(file, offset, named, None).ok()? == Form::default() && !Form::has_returns(file, offset))
+    };
+    if source.plain_file().and_then(is_clean) != Some(true) {
+        let returns = Returns { are_dropped: true, quoting: None };
+        source = source.filtered(|bytes| UnixLineEnds::new(Decoded::new(bytes, named), returns));
+    }
+    source.newlines = Some(0);
+    source
+}
+
+fn cleans(options: &RunOptions, origin: Origin) -> bool {
+    if origin == Origin::Command { options.csv } else { options.cleans() }
+}
+
+/// Whether a newline ends a record.
+pub fn reads_lines(vars: &Variables) -> bool {
+    matches!(vars.settings.separator, Separator::Csv | Separator::Byte(b'\n'))
+}
+
+/// What is done with a file's carriage returns. Any other `RS` is taken to have them in mind.
+pub fn returns(vars: &Variables, input: &Input) -> Option<Returns> {
+    let is_paragraph = matches!(vars.settings.separator, Separator::Paragraph) && !vars.options.edits_in_place;
+    let quoting = RowSyntax { separator: vars.options.reading.separator, ..input.row_syntax() };
+    (vars.options.cleans() && (reads_lines(vars) || is_paragraph)).then(|| Returns {
+        are_dropped: is_paragraph || !vars.options.trims_returns(),
+        quoting: vars.options.csv.then_some(quoting),
+    })
+}
+
+pub fn reader(
+    vars: &Variables,
+    input: &Input,
+    output: &Output,
+    mut source: Source,
+    name: &[u8],
+    origin: Origin,
+) -> Reader {
+    if source.can_block() {
+        source.set_waiting(vars.read_timeout(name), false);
+    }
+    let named = vars.options.reading.encoding.filter(|_| origin != Origin::Command);
+    if vars.options.reading.json && origin != Origin::Command {
+        return Reader::new(cleaned_json(source, named), row_rules(vars, input, output, origin));
+    }
+    let returns = returns(vars, input).filter(|_| cleans(&vars.options, origin));
+    // A file that stays plain can be read by several threads at once.
+    let is_clean = || {
+        let file = source.plain_file().filter(|_| returns.as_ref().is_none_or(|returns| !returns.are_dropped))?;
+        Some(Form::of(file, (&**file).stream_position().ok()?, named, returns.clone()).ok()? == Form::default())
+    };
+    if (cleans(&vars.options, origin) || named.is_some()) && (vars.options.csv || is_clean() != Some(true)) {
+        if vars.options.csv && origin == Origin::Operand {
+            source.keep_lines();
+        }
+        source = source.filtered(|bytes| Decoded::new(bytes, named));
+        if let Some(returns) = returns {
+            source = source.filtered(|bytes| UnixLineEnds::new(bytes, returns));
+        }
+    }
+    source.newlines = vars.options.csv.then_some(0);
+    let mut reader = Reader::new(source, row_rules(vars, input, output, origin));
+    reader.is_one_record = origin != Origin::Command && vars.reads_whole_files();
+    reader
+}
+
+/// The rules for a reader, as the settings are now. Only the main input has rows skipped.
+pub fn row_rules(vars: &Variables, input: &Input, output: &Output, origin: Origin) -> RowRules {
+    let reading = &vars.options.reading;
+    let has_header = reading.header.is_some();
+    let skips = origin == Origin::Operand && !input.seeks_header;
+    let mut syntax = input.row_syntax();
+    if origin == Origin::Operand && input.seeks_header {
+        syntax.separator = reading.separator;
+    }
+    RowRules {
+        syntax,
+        skips_comments: skips && reading.comment.is_some(),
+        blank: (skips && has_header && reads_lines(vars)).then(|| input.blank_bytes()),
+        trims_return: cleans(&vars.options, origin) && vars.options.trims_returns() && reads_lines(vars),
+        checks_quotes: vars.options.csv && output.may_warn_of(Topic::Quotes),
+        width: input.header.width.filter(|width| {
+            skips && reads_lines(vars) && Some(width.cells) == input.cells() && output.may_warn_of(Topic::Header)
+        }),
+        checks_utf8: (has_header || reading.json)
+            && origin != Origin::Command
+            && vars.utf8()
+            && output.may_warn_of(Topic::Encoding),
+    }
+}
+
+/// Follows a change of the separator of records or of fields.
+pub fn update_row_rules(vars: &Variables, input: &mut Input, output: &Output) {
+    if vars.options.cleans() {
+        let rules = row_rules(vars, input, output, Origin::Operand);
+        input.reader.set_rules(rules);
+    }
+}

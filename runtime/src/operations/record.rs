@@ -1,0 +1,39 @@
+//! `$0`, which is made anew from its fields when it is read after one has been assigned.
+
+use super::rounding;
+use crate::io::record::Splitter;
+use crate::state::input::Input;
+use crate::state::output::Output;
+use crate::state::variables::Variables;
+use crate::text::format::Style;
+use crate::value::{Scratch, Val};
+
+/// `$0`.
+#[inline]
+pub fn whole_record<'a>(vars: &'a Variables, input: &'a mut Input, output: &'a mut Output) -> Val<'a> {
+    if input.record.whole().is_none() {
+        rebuild_record(vars, input, output);
+    }
+    input.record.whole().unwrap_or(Val::UNSET)
+}
+
+/// `$0 = value`.
+pub fn set_whole_record(vars: &Variables, input: &mut Input, value: Val) {
+    match value.as_text() {
+        Some(text) => input.record.copy(text),
+        None => input.record.copy_number(value, vars.to_text(value, &mut Scratch::default())),
+    }
+}
+
+#[inline(never)]
+fn rebuild_record(vars: &Variables, input: &mut Input, output: &mut Output) {
+    rounding::check_assigned_cells(vars, input, output);
+    let keeps_layout = output.keeps_layout();
+    let separator = vars.settings.ofs.padded();
+    let style = Style { utf8: vars.utf8(), convfmt: &vars.settings.convfmt, notation: &vars.notation };
+    input.record.rebuild(|record, out| match *record.splitter() {
+        Splitter::Csv(format) if keeps_layout => record.join_like_original(out, format, style),
+        _ if vars.options.reading.csv_output => record.join_quoted(out, separator, style),
+        _ => record.join(out, separator, style),
+    });
+}

@@ -1,0 +1,76 @@
+//! Gives the special variables their first values.
+
+use std::os::unix::ffi::OsStrExt;
+
+use jitawk_vocabulary::{FirstValue, Special};
+
+use super::commands::DEFAULT_AWKPATH;
+use super::{assignment, csv_output, numbers};
+use crate::Result;
+use crate::io::Separator;
+use crate::state::caches::Caches;
+use crate::state::input::Input;
+use crate::state::output::Output;
+use crate::state::variables::Variables;
+use crate::state::variables::procinfo::numbered;
+use crate::value::Value;
+use crate::value::array::Array;
+
+/// Gives the special variables their first values. `ARGV[0]` is `name`.
+pub fn start_variables(
+    vars: &mut Variables,
+    input: &mut Input,
+    output: &mut Output,
+    caches: &mut Caches,
+    name: &[u8],
+) -> Result<()> {
+    for &special in Special::ALL {
+        match special.first_value() {
+            FirstValue::Number(number) => vars.set_special(special, number),
+            FirstValue::Text(text) => vars.globals[special] = Value::string(text),
+            FirstValue::Array => {}
+        }
+    }
+    let options = std::rc::Rc::clone(&vars.options);
+    let operands = options.operands.iter().map(Vec::as_slice);
+    vars.globals[Special::Argv] = numbered([name].into_iter().chain(operands));
+    vars.set_special(Special::Argc, vars.options.operands.len() + 1);
+    if vars.options.csv {
+        vars.settings.separator = Separator::Csv;
+        vars.globals[Special::Fs] = Value::string(&*input.csv_separator());
+    }
+    if vars.options.reading.json {
+        start_json(vars, input);
+    }
+    numbers::watch_numbers(vars, output);
+    output.warnings.watches_returns = vars.options.advises;
+    if vars.options.reading.csv_output {
+        csv_output::start_csv_output(vars, input, output, caches)?;
+    }
+    if let Some(index) = vars.symbols.global(b"FIELDS").filter(|_| vars.options.reading.has_names()) {
+        vars.globals[index] = Value::new_array();
+    }
+    assignment::update_splitter(vars, input, output, caches)
+}
+
+/// Fills `ENVIRON` from the run's environment, with a default for `AWKPATH`.
+pub fn start_environ(vars: &mut Variables) {
+    let mut environ = Array::default();
+    environ.set_named("AWKPATH", Value::string(DEFAULT_AWKPATH));
+    for (name, value) in vars.options.surroundings.environment.all() {
+        environ.set_named(name.as_bytes(), Value::strnum(value.as_bytes()));
+    }
+    vars.globals[Special::Environ] = environ.into();
+}
+
+/// Follows the start of the variables.
+pub(crate) fn start_json(vars: &mut Variables, input: &mut Input) {
+    vars.globals[Special::Rt] = Value::string("\n");
+    input.json.values.takes_lines = vars.options.reading.skips_bad_lines;
+    for constant in vars.options.json_paths.iter() {
+        let number = input.json.values.wanted.add(&constant.path);
+        if constant.is_expected {
+            input.findings.expect(&constant.path, number);
+        }
+    }
+}

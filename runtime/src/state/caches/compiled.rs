@@ -1,0 +1,183 @@
+//! The regexes and formats that a run has compiled from text.
+//!
+//! In `$0 ~ pattern`, the text of the pattern may differ each time, and compiling it takes microseconds. So the compiled
+//! form is looked for in three places, the cheapest first:
+//!
+//! 1. The inline cache in the instruction's scratch, which machine code tests itself. It serves a pattern that stays in a
+//!    variable.
+//! 2. A small table of the instruction's own, which needs neither a full hash nor a reference count. It serves a loop
+//!    over a list of patterns.
+//! 3. One map for the whole run, which is emptied when it is full.
+
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use crate::Result;
+use crate::state::sections::Sites;
+use crate::text::format::Format;
+use crate::text::regex::Regex;
+use crate::value::{Buffer, Padded, Scratch, Str, Value};
+
+/// How many forms the run's map may hold.
+const MOST_FORMS: usize = 4096;
+
+/// An instruction's table has one place at first, and 2 to this power once it has seen a second text.
+const SITE_BITS: u32 = u8::BITS;
+
+const LONGEST_AT_SITE: usize = 256;
+
+/// The number of the table for scratches that belong to no instruction. Each of those is used only once.
+const SHARED_SITE: u32 = 0;
+
+/// What can be compiled from text.
+pub trait Compile {
+    /// The map keeps nothing that has a longer source.
+    const LONGEST_KEPT: usize;
+}
+
+impl Compile for Regex {
+    const LONGEST_KEPT: usize = usize::MAX;
+}
+
+impl Compile for Format {
+    /// Data is often used as a format, and must not pile up.
+    const LONGEST_KEPT: usize = 1024;
+}
+
+/// A regex or a format, with the text that it was made from.
+pub struct Compiled<T> {
+    /// The first bytes and the length of the source, which tell a short one without following a pointer.
+    head: u128,
+    len: usize,
+    source: Rc<Buffer>,
+    pub form: Rc<T>,
+}
+
+impl<T> Clone for Compiled<T> {
+    fn clone(&self) -> Self {
+        Compiled { source: Rc::clone(&self.source), form: Rc::clone(&self.form), ..*self }
+    }
+}
+
+/// The forms that one instruction has used lately.
+struct SiteTable<T>(Vec<Option<Compiled<T>>>);
+
+impl<T> SiteTable<T> {
+    #[inline(always)]
+    fn place_for(&self, source: Padded<'_>) -> usize {
+        let mask = if source.len() <= LONGEST_AT_SITE { self.0.len().saturating_sub(1) } else { 0 };
+        (source.hash_of_ends() >> (64 - SITE_BITS)) as usize & mask
+    }
+
+    /// The place of the form of `source`, which is either the place that its hash gives or the one beside that.
+    #[inline(always)]
+    fn find(&self, source: Padded<'_>) -> Option<usize> {
+        let place = self.place_for(source);
+        if self.has_at(place, source) { Some(place) } else { self.has_at(place ^ 1, source).then_some(place ^ 1) }
+    }
+
+    #[inline(always)]
+    fn has_at(&self, place: usize, source: Padded<'_>) -> bool {
+        let Some(Some(known)) = self.0.get(place) else { return false };
+        known.head == source.masked_head()
+            && known.len == source.len()
+            && (known.len <= 16 || known.source.padded().skip(16).same(source.skip(16)))
+    }
+
+    /// Returns the place that the form has been given.
+    fn add(&mut self, compiled: Compiled<T>) -> usize {
+        self.0.resize_with(if self.0.is_empty() { 1 } else { 1 << SITE_BITS }, || None);
+        let own = self.place_for(compiled.source.padded());
+        let place = if self.0[own].is_some() && matches!(self.0.get(own ^ 1), Some(None)) { own ^ 1 } else { own };
+        self.0[place] = Some(compiled);
+        place
+    }
+}
+
+/// The compiled forms of one type.
+pub struct Cache<T> {
+    by_source: HashMap<Box<[u8]>, Compiled<T>, foldhash::fast::RandomState>,
+    /// An instruction's scratch is given a position here when it first needs a table.
+    tables: Vec<SiteTable<T>>,
+}
+
+impl<T> Default for Cache<T> {
+    fn default() -> Self {
+        Cache { by_source: HashMap::default(), tables: Vec::new() }
+    }
+}
+
+impl<T: Compile> Cache<T> {
+    /// The form of `source`, which lives until the instruction that owns `scratch` asks for another.
+    #[inline(always)]
+    pub fn at_site(
+        &mut self,
+        sites: &Sites,
+        scratch: &mut Scratch,
+        source: Str,
+        compile: impl FnOnce() -> Result<T>,
+    ) -> Result<&Rc<T>> {
+        let known = scratch.site.map(|(table, last)| (table as usize, usize::from(last)));
+        let (table, place) = match known {
+            Some(known) if scratch.source.get() == source.into() => known,
+            Some((table, _))
+                if source.is_view()
+                    && let Some(place) = self.tables[table].find(source.padded()) =>
+            {
+                (table, place)
+            }
+            _ => self.fill_inline_cache(sites, scratch, source, compile)?,
+        };
+        Ok(self.form(table, place))
+    }
+
+    #[inline(always)]
+    fn form(&self, table: usize, place: usize) -> &Rc<T> {
+        &self.tables[table].0[place].as_ref().expect("the place has been filled").form
+    }
+
+    #[inline(never)]
+    fn fill_inline_cache(
+        &mut self,
+        sites: &Sites,
+        scratch: &mut Scratch,
+        source: Str,
+        compile: impl FnOnce() -> Result<T>,
+    ) -> Result<(usize, usize)> {
+        let table = match scratch.site {
+            Some((table, _)) => table,
+            None if sites.position_of(scratch).is_none() => SHARED_SITE,
+            None => (self.tables.len() as u32).max(SHARED_SITE + 1),
+        } as usize;
+        if table >= self.tables.len() {
+            self.tables.resize_with(table + 1, || SiteTable(Vec::new()));
+        }
+        let place = match self.tables[table].find(source.padded()) {
+            Some(place) => place,
+            None => {
+                let compiled = self.find_or_compile(&source, compile)?;
+                self.tables[table].add(compiled)
+            }
+        };
+        scratch.site = Some((table as u32, place as u8));
+        scratch.cached = Rc::as_ptr(self.form(table, place)).expose_provenance() as u64;
+        scratch.source = if source.is_view() { Value::UNSET } else { Value::new(source) };
+        Ok((table, place))
+    }
+
+    /// The form of `source`, from the run's map or else from `compile`.
+    pub fn find_or_compile(&mut self, source: &[u8], compile: impl FnOnce() -> Result<T>) -> Result<Compiled<T>> {
+        if let Some(known) = self.by_source.get(source) {
+            return Ok(known.clone());
+        }
+        let (form, text) = (Rc::new(compile()?), Buffer::from(source));
+        let compiled = Compiled { head: text.padded().masked_head(), len: source.len(), source: Rc::new(text), form };
+        if source.len() <= T::LONGEST_KEPT {
+            if self.by_source.len() == MOST_FORMS {
+                self.by_source.clear();
+            }
+            self.by_source.insert(source.into(), compiled.clone());
+        }
+        Ok(compiled)
+    }
+}

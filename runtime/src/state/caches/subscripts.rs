@@ -1,0 +1,40 @@
+//! Makes the key that subscripts stand for.
+
+use crate::state::variables::settings::SpecialSettings;
+use crate::value::array::{Key, NumberKey, ShortKey};
+use crate::value::number::Notation;
+use crate::value::{Scratch, Val};
+
+/// Room for the text of one key.
+#[derive(Default)]
+pub struct Keys(pub Scratch);
+
+/// The key of two or three whole numbers, if `SUBSEP` is the default.
+#[inline(always)]
+pub fn numbers(subscripts: &[Val]) -> Option<NumberKey> {
+    match *subscripts {
+        [first, second] => NumberKey::of([first, second]),
+        [first, second, third] => NumberKey::of([first, second, third]),
+        _ => None,
+    }
+}
+
+impl Keys {
+    /// The key for `subscripts`, of which there is at least one.
+    #[inline(always)]
+    pub fn of<'a>(&'a mut self, subscripts: &[Val<'a>], settings: &SpecialSettings, notation: &Notation) -> Key<'a> {
+        let quick = match *subscripts {
+            [only] if let Some(text) = only.as_text() => return Key::text(text),
+            [only] => NumberKey::of([only]).map(NumberKey::key),
+            _ if !settings.default_subsep => None,
+            _ => numbers(subscripts).map(NumberKey::key).or_else(|| ShortKey::joining(subscripts).map(ShortKey::key)),
+        };
+        quick.unwrap_or_else(|| self.joined(subscripts, settings, notation))
+    }
+
+    #[inline(never)]
+    fn joined(&mut self, subscripts: &[Val], settings: &SpecialSettings, notation: &Notation) -> Key<'_> {
+        settings.convfmt.write_joined(self.0.start(), subscripts, settings.subsep.padded(), notation);
+        Key::text(self.0.finish(false))
+    }
+}

@@ -1,0 +1,57 @@
+//! Which field each column name stands for.
+//!
+//! Invariant: a name is looked up in the header of the file that `$0` came from.
+
+use std::sync::Arc;
+
+use crate::state::columns::Columns;
+use crate::value::Val;
+
+#[derive(Default)]
+pub struct ColumnNumbers {
+    /// The numbers of the main input's columns that have been asked for.
+    pub resolved: hashbrown::HashMap<Vec<u8>, usize>,
+    pub foreign: Option<Foreign>,
+}
+
+impl ColumnNumbers {
+    /// The number of a column that the program has already asked for.
+    pub fn known_column(&self, name: &[u8]) -> Option<usize> {
+        self.resolved.get(name).copied()
+    }
+
+    /// Whether `$0` is not from the main input.
+    #[inline]
+    pub fn is_foreign(&self) -> bool {
+        self.foreign.is_some()
+    }
+
+    /// Follows the reading of a record of the main input.
+    #[inline]
+    pub fn return_to_main(&mut self) {
+        if self.is_foreign() {
+            self.foreign = None;
+        }
+    }
+
+    /// Follows the program's assignment of `$0` while that is foreign.
+    #[cold]
+    pub fn reassign(&mut self, record: Val) {
+        let Some(foreign) = &mut self.foreign else { return };
+        foreign.is_reassigned = true;
+        if record.as_text().is_some_and(|text| *text == *foreign.main_record) {
+            self.foreign = None;
+        }
+    }
+}
+
+/// A `$0` that `getline` has read from another file, or from a command.
+pub struct Foreign {
+    /// The file's own header, which `getline` gives as a record like any other.
+    pub header: Option<Arc<[u8]>>,
+    pub columns: Columns,
+    /// What `$0` was before. Assigning that brings the main header back.
+    pub main_record: Vec<u8>,
+    /// Whether the program has assigned `$0` something else, which may be from either file.
+    pub is_reassigned: bool,
+}

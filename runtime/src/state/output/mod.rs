@@ -1,0 +1,123 @@
+//! The output of a run: its streams, and what its messages need.
+
+pub mod deferred;
+pub mod editing;
+pub mod file_edit;
+pub mod header_guard;
+pub mod log;
+pub mod messages;
+pub mod restore;
+pub mod stream_table;
+pub mod warnings;
+
+use std::rc::Rc;
+
+use super::options::RunOptions;
+use crate::io::Sink;
+use file_edit::FileEdit;
+use log::{Log, Replay};
+use stream_table::{StreamId, Streams};
+use warnings::{SourceMap, Trail, Warnings};
+
+/// Everything that a run writes to.
+pub struct Output {
+    /// Streams that `getline` reads are in this table too, because `close` and coprocesses go by the same names.
+    pub streams: Streams,
+    pub csv: CsvOutput,
+    /// The edit in place that standard output goes to, if one is under way.
+    pub edit: Option<FileEdit>,
+    /// The source location that is running, in bytes from 1 through all the program's files, or 0 for none.
+    pub loc: u32,
+    pub trail: Trail,
+    pub warnings: Warnings,
+    pub source_map: Rc<dyn SourceMap>,
+    /// The source location at which the run first did something that no variable shows, such as giving a warning. A
+    /// worker cannot hand that over with its results, so the main thread must then read the chunk again.
+    pub first_side_effect: Option<u32>,
+    /// If this is set, no stream is opened or written. The text is collected for another thread to write.
+    pub deferred: Option<Deferred>,
+    pub log: Log,
+    pub replay: Replay,
+    /// The address of the length of standard output's buffer, which machine code puts in the log.
+    pub output_len: usize,
+    pub options: Rc<RunOptions>,
+}
+
+/// The named streams whose output is being collected.
+#[derive(Default)]
+pub struct Deferred {
+    /// For each, in the order of their first use, whether it appends.
+    pub appends: Vec<bool>,
+    /// How many of them the thread that writes has been told of.
+    pub known: usize,
+}
+
+impl Output {
+    pub(crate) fn new(options: &Rc<RunOptions>, source_map: Rc<dyn SourceMap>) -> Output {
+        Output {
+            streams: Streams::new(&options.surroundings),
+            csv: CsvOutput::default(),
+            edit: None,
+            loc: 0,
+            trail: Trail::default(),
+            warnings: Warnings::default(),
+            source_map,
+            first_side_effect: None,
+            deferred: None,
+            log: Log::default(),
+            replay: Replay::default(),
+            output_len: 0,
+            options: Rc::clone(options),
+        }
+    }
+
+    /// See [`Output::first_side_effect`].
+    #[inline]
+    pub fn note_side_effect(&mut self, loc: u32) {
+        self.first_side_effect.get_or_insert(loc);
+    }
+
+    /// During a replay, passes on what the worker had printed by the time it logged the current entry. This is put off
+    /// until the replay itself prints or warns.
+    pub fn reach_entry(&mut self) {
+        let replay = &mut self.replay;
+        if replay.next == 0 {
+            return;
+        }
+        let heading = self.log.word_at(replay.entry);
+        let start = std::mem::replace(&mut replay.written, (heading >> 32) as usize);
+        self.streams[StreamId::STDOUT].writer.buffer.push_text(replay.output.padded().slice(start..replay.written));
+    }
+
+    /// During a replay, the `FNR` of the record that the current entry was logged for.
+    pub fn replayed_record(&self) -> Option<f64> {
+        let replay = &self.replay;
+        (replay.next != 0).then(|| f64::from_bits(self.log.word_at(replay.entry + 8)) + replay.uncounted)
+    }
+
+    /// Lets what a library prints follow what the program has printed. A failure shows at the next flush.
+    pub fn hand_output_to_stdio(&mut self) {
+        let writer = &mut self.streams[StreamId::STDOUT].writer;
+        if let Sink::Stdio(stream) = writer.sink
+            && !writer.buffer.is_empty()
+            && stream.write(&writer.buffer).is_ok()
+        {
+            writer.buffer.clear();
+        }
+    }
+
+    /// Makes standard output leave after each statement.
+    pub fn unbuffer_output(&mut self) {
+        self.streams[StreamId::STDOUT].writer.limit = 0;
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct CsvOutput {
+    /// Whether the program has assigned `OFS`.
+    pub is_chosen: bool,
+    /// Whether `OFS` has been used, so that a header may no longer change it.
+    pub is_fixed: bool,
+    /// Whether a CSV file is being edited in place.
+    pub is_editing: bool,
+}

@@ -1,0 +1,218 @@
+//! Opens files, commands and sockets for redirections.
+
+use std::io;
+use std::os::fd::RawFd;
+use std::path::PathBuf;
+
+use jitawk_vocabulary::Mode;
+
+use super::{claims, directory, flushing, mirror};
+use crate::error::{describe, show};
+use crate::instance::runtime::Claim;
+use crate::io::filters::Compression;
+use crate::io::{Sink, Source, Writer};
+use crate::operations::readers::Origin;
+use crate::operations::{commands, readers};
+use crate::state::options::RunOptions;
+use crate::state::output::stream_table::{Stream, StreamId, named_descriptor};
+use crate::state::variables::Variables;
+use crate::system::descriptors::duplicate;
+use crate::system::net::SocketName;
+use crate::system::{files, os_text};
+use crate::value::Str;
+use crate::{Result, Runtime, fatal};
+
+/// A path that will name the same file if the program changes its directory.
+fn lasting_path(options: &RunOptions, name: &[u8]) -> PathBuf {
+    let absolute = options.loads("filefuncs").then(|| std::path::absolute(os_text(name)).ok());
+    absolute.flatten().unwrap_or_else(|| os_text(name).into())
+}
+
+/// The other descriptors of a process that the run does not own are not its to use, so their names are just paths.
+fn usable_descriptor(options: &RunOptions, name: &[u8]) -> Option<RawFd> {
+    named_descriptor(name).filter(|&descriptor| descriptor <= 2 || options.surroundings.owns_process)
+}
+
+fn socket_address<'a>(vars: &Variables, name: &'a [u8]) -> Option<SocketName<'a>> {
+    SocketName::parse(name).filter(|_| !vars.dialect.traditional)
+}
+
+/// Opens a file of input, for `getline` or as an operand.
+pub fn open_source(rt: &mut Runtime, name: &[u8], is_operand: bool) -> Result<io::Result<Source>> {
+    flushing::flush_commands(rt)?;
+    let mut opened = open_bytes(rt, name)?;
+    if opened.is_err() && claims::is_read_by_library(rt, name)? {
+        return Ok(Ok(Source::default()));
+    }
+    if let Some(meter) = rt.input.meter.clone().filter(|_| is_operand) {
+        opened = opened.map(|source| source.metered(meter));
+    }
+    Ok(match compression_of(&rt.options, name) {
+        // A child of `fork` would have no such thread.
+        Some(kind) if rt.options.may_fork() => opened.and_then(|source| source.decompressed(kind, 0)),
+        Some(kind) => opened.and_then(|source| source.decompressed(kind, decoding_threads(&rt.options))),
+        None => opened,
+    })
+}
+
+/// Even a run on one thread has one, as a pipe from `zcat` would.
+fn decoding_threads(options: &RunOptions) -> usize {
+    options.threads.get().max(1)
+}
+
+/// What the name of a file says that it should be decompressed from.
+pub fn compression_of(options: &RunOptions, name: &[u8]) -> Option<Compression> {
+    Compression::of_name(name).filter(|_| !options.reading.keeps_compressed)
+}
+
+fn open_bytes(rt: &mut Runtime, name: &[u8]) -> Result<io::Result<Source>> {
+    if let Some(input) = &rt.options.surroundings.input
+        && (name == b"-" || named_descriptor(name) == Some(0))
+    {
+        return Ok(Ok(Source::lent(input.clone())));
+    }
+    flushing::with_descriptors(rt, |rt| {
+        let file = match (usable_descriptor(&rt.options, name), socket_address(&rt.vars, name)) {
+            _ if name == b"-" => duplicate(0)?,
+            (Some(descriptor), _) => duplicate(descriptor)?,
+            (_, Some(_)) if rt.options.sandbox => return Err(io::Error::other("--sandbox allows no sockets")),
+            (_, Some(address)) => address.open(&rt.options.surroundings.environment)?,
+            _ => files::open(os_text(name))?,
+        };
+        Source::file(file).or_else(|error| match error.raw_os_error() {
+            Some(libc::EISDIR) if rt.options.loads("readdir") => directory::listing(name),
+            _ => Err(error),
+        })
+    })
+}
+
+fn open_output_file(rt: &mut Runtime, name: &[u8], append: bool) -> Result<io::Result<Stream>> {
+    let descriptor = usable_descriptor(&rt.options, name).or((name == b"-").then_some(1));
+    if let Some(standard @ (1 | 2)) = descriptor {
+        let alias = if standard == 1 { StreamId::STDOUT } else { StreamId::STDERR };
+        return Ok(Ok(Stream { alias: Some(alias), ..Stream::default() }));
+    }
+    flushing::flush_commands(rt)?;
+    flushing::with_descriptors(rt, |rt| {
+        let (file, by_path) = match (descriptor, socket_address(&rt.vars, name)) {
+            (Some(descriptor), _) => (duplicate(descriptor)?, false),
+            (_, Some(address)) => (address.open(&rt.options.surroundings.environment)?, false),
+            _ => (files::create(os_text(name), append)?, true),
+        };
+        let is_regular = file.metadata()?.is_file();
+        let path = (by_path && is_regular).then(|| lasting_path(&rt.options, name));
+        Ok(Stream { writer: Writer::new(Sink::File(file)), path, can_block: !is_regular, ..Stream::default() })
+    })
+}
+
+fn open_command(rt: &mut Runtime, name: &[u8], mode: Mode) -> Result<io::Result<Stream>> {
+    flushing::flush_all(rt)?;
+    flushing::with_descriptors(rt, |rt| {
+        let (child, input, output) = match socket_address(&rt.vars, name).filter(|_| mode == Mode::TwoWay) {
+            Some(address) => {
+                let socket = address.open(&rt.options.surroundings.environment)?;
+                (None, Some(socket.try_clone()?), Some(socket))
+            }
+            None => commands::spawn(&rt.vars, name, mode)
+                .map(|spawned| (Some(spawned.child), spawned.input, spawned.output))?,
+        };
+        let reader = output
+            .map(Source::file)
+            .transpose()?
+            .map(|source| Box::new(readers::reader(&rt.vars, &rt.input, &rt.output, source, name, Origin::Command)));
+        let mut writer = input.map(|file| Writer::new(Sink::File(file))).unwrap_or_default();
+        if mode == Mode::TwoWay && rt.vars.stream_setting(name, "BUFFERPIPE").is_none() {
+            writer.limit = 0;
+        }
+        Ok(Stream { writer, reader, child, can_block: true, ..Stream::default() })
+    })
+}
+
+/// Opens a redirection. The inner error is one that the program may survive.
+pub fn open_stream(rt: &mut Runtime, name: Str, mode: Mode, append: bool) -> Result<io::Result<StreamId>> {
+    if rt.options.sandbox {
+        return Err(fatal!("--sandbox allows no redirection, so `{}` cannot be opened", show(&name)));
+    }
+    if name.is_empty() {
+        return Err(fatal!("the name in a redirection is empty"));
+    }
+    if rt.output.streams.find_any(&name).is_some() {
+        rt.lint(|| format!("`{}` is open in more than one way", show(&name)))?;
+    }
+    let mut claim = Claim::Unasked;
+    let stream = match mode {
+        Mode::ToFile => {
+            let mut opened = open_output_file(rt, &name, append)?;
+            if let Some((stream, foreign)) = opened.as_mut().ok().zip(rt.extensions.foreign) {
+                foreign.wrap_output(rt, &name, append, stream)?;
+            }
+            opened
+        }
+        Mode::TwoWay
+            if let Some(foreign) = rt.extensions.foreign
+                && let Some((stream, its_claim)) = foreign.coprocess(rt, &name)? =>
+        {
+            claim = its_claim;
+            Ok(stream)
+        }
+        Mode::FromFile => {
+            let source = open_source(rt, &name, false)?;
+            source.map(|source| Stream {
+                reader: Some(Box::new(readers::reader(&rt.vars, &rt.input, &rt.output, source, &name, Origin::File))),
+                ..Stream::default()
+            })
+        }
+        Mode::TwoWay if rt.options.loads("revtwoway") && *name == *b"/magic/mirror" => Ok(mirror::mirror()),
+        _ => {
+            let mut opened = open_command(rt, &name, mode)?;
+            let foreign = rt.extensions.foreign.filter(|_| mode == Mode::TwoWay);
+            if let Some((stream, foreign)) = opened.as_mut().ok().zip(foreign) {
+                foreign.wrap_output(rt, &name, false, stream)?;
+            }
+            opened
+        }
+    };
+    let reversed = mode == Mode::ToFile && rt.vars.reverses_output();
+    Ok(stream.map(|stream| {
+        let id = rt.output.streams.add(Stream { name: (*name).into(), mode, ..stream });
+        *rt.extensions.claim_of(Some(id)) = claim;
+        let target = rt.output.streams[id].alias.unwrap_or(id);
+        rt.output.streams[target].writer.takes_pieces |= reversed;
+        id
+    }))
+}
+
+/// The stream that `print` and `printf` write to.
+#[inline(always)]
+pub fn output_stream(rt: &mut Runtime, name: Str, mode: Mode, append: bool) -> Result<StreamId> {
+    match rt.output.streams.find(name.padded(), mode) {
+        Some(id) if mode != Mode::TwoWay => Ok(rt.output.streams[id].alias.unwrap_or(id)),
+        found => any_output_stream(rt, found, name, mode, append),
+    }
+}
+
+#[inline(never)]
+fn any_output_stream(
+    rt: &mut Runtime,
+    found: Option<StreamId>,
+    name: Str,
+    mode: Mode,
+    append: bool,
+) -> Result<StreamId> {
+    let id = match found {
+        Some(id) if matches!(rt.output.streams[id].writer.sink, Sink::Closed) => {
+            Err(io::Error::from_raw_os_error(libc::EBADF))
+        }
+        Some(id) => Ok(id),
+        None if rt.output.deferred.is_some() => Ok(rt.output.add_deferred_stream(name, mode, append)?),
+        None => open_stream(rt, name, mode, append)?,
+    };
+    match id {
+        Ok(id) => Ok(rt.output.streams[id].alias.unwrap_or(id)),
+        Err(error) if rt.vars.is_nonfatal(&name) => {
+            rt.vars.set_errno(&error);
+            Ok(StreamId::NOWHERE)
+        }
+        Err(error) => Err(fatal!("cannot write to `{}`: {}", show(&name), describe(&error))),
+    }
+}

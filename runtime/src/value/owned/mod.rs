@@ -1,0 +1,359 @@
+//! [`Value`], the owning form of a value, and [`Slot`], the place of one.
+//!
+//! Invariant: a `Value` holds one reference to its text or array. The exception is an element made
+//! by `split`, a view of bytes that its own array keeps alive. No [`Slot`] lets it move out of that array.
+
+pub mod recent;
+
+use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
+
+use super::string::SHORT;
+use super::word::Raw;
+use super::{Padded, Str, TextKind, Val};
+
+/// A value that keeps what it points to alive.
+#[repr(transparent)]
+pub struct Value(pub(super) Val<'static>);
+
+impl Value {
+    /// A scalar that has never been assigned.
+    pub const UNSET: Value = Value(Val::UNSET);
+
+    /// No value at all.
+    pub const ABSENT: Value = Value(Val::ABSENT);
+
+    /// Shares what `value` points to, or copies it if it is a view.
+    #[inline(always)]
+    pub fn new<'a>(value: impl Into<Val<'a>>) -> Value {
+        let value = value.into();
+        match value.as_text() {
+            Some(text) => Value::holding(text.retain()),
+            None if value.is_heap() => Value::sharing(value),
+            None => Value::holding(value),
+        }
+    }
+
+    /// [`Value::new`] of an array or a big number.
+    #[inline(never)]
+    fn sharing(value: Val) -> Value {
+        if let Some(array) = value.array_object() {
+            array.retain();
+        }
+        Value::holding(value.as_big().map_or(value, |big| Val::big(big.retain())))
+    }
+
+    /// Takes over a reference that the caller holds.
+    #[inline]
+    pub(super) fn holding<'a>(value: impl Into<Val<'a>>) -> Value {
+        // SAFETY: the reference keeps it alive, and `get` lends it for no longer than this value lives.
+        Value(unsafe { Val::from_word(value.into().word()) })
+    }
+
+    /// A copy of `bytes`.
+    pub fn text(bytes: &[u8], kind: TextKind) -> Value {
+        Value::holding(Str::allocate(bytes, kind))
+    }
+
+    /// A copy of `bytes`, as a string.
+    pub fn string(bytes: impl AsRef<[u8]>) -> Value {
+        Value::text(bytes.as_ref(), TextKind::String)
+    }
+
+    /// A copy of `bytes`, as input.
+    pub fn strnum(bytes: impl AsRef<[u8]>) -> Value {
+        Value::text(bytes.as_ref(), TextKind::Strnum)
+    }
+
+    /// The text of one byte, which needs no counting.
+    #[inline]
+    pub fn character(byte: u8, kind: TextKind) -> Value {
+        Value::holding(Str::character(byte).with_kind(kind))
+    }
+
+    /// Text that stands in the program, which is therefore checked before the run.
+    pub fn constant(bytes: &[u8], kind: TextKind) -> Value {
+        let text = Str::allocate(bytes, kind);
+        text.mark_constant();
+        Value::holding(text)
+    }
+
+    /// An element that borrows from its own array.
+    ///
+    /// # Safety
+    /// It must be dropped or replaced before the view's header or bytes are.
+    #[inline]
+    pub(super) unsafe fn piece(view: Str) -> Value {
+        Value::holding(view)
+    }
+
+    /// The word of a value whose reference the caller takes over, and gives back with [`Value::from_held`].
+    pub(super) fn into_held(self) -> u64 {
+        ManuallyDrop::new(self).0.word()
+    }
+
+    /// # Safety
+    /// `word` must come from [`Value::into_held`], and be given back only once.
+    pub(super) unsafe fn from_held(word: u64) -> Value {
+        // SAFETY: the word still holds its reference.
+        Value(unsafe { Val::from_word(word) })
+    }
+
+    /// A view of it.
+    #[inline]
+    pub fn get(&self) -> Val<'_> {
+        self.0
+    }
+
+    /// Whether it is a text that another value holds too.
+    pub(crate) fn is_shared_text(&self) -> bool {
+        self.get().as_text().is_some_and(|text| !text.is_unique())
+    }
+
+    /// Its text, or the empty string if it is something else.
+    #[inline]
+    pub fn as_str(&self) -> Str<'_> {
+        self.0.as_text().unwrap_or(Str::empty())
+    }
+
+    /// Stores `new`. A view is copied into the old text's block when it fits.
+    #[inline(always)]
+    pub fn assign<'a>(&mut self, new: impl Into<Val<'a>>) {
+        let new = new.into();
+        if self.0.is_heap() || new.is_heap() {
+            self.assign_heap(new);
+        } else {
+            std::mem::forget(std::mem::replace(self, Value::holding(new)));
+        }
+    }
+
+    #[inline(never)]
+    fn assign_heap(&mut self, new: Val) {
+        self.assign_at_once(new);
+    }
+
+    /// The commonest cases make no call, and so save no registers.
+    #[inline(always)]
+    fn assign_at_once(&mut self, new: Val) {
+        match (new.as_text(), self.0.as_text()) {
+            (Some(text), Some(old)) if text.is_view() && old.overwrite_quickly(text) => {
+                self.0 = old.with_kind_of(text).into()
+            }
+            (Some(text), None)
+                if text.is_view()
+                    && !self.0.is_heap()
+                    && let Some(copy) = text.copied_quickly::<SHORT>() =>
+            {
+                std::mem::forget(std::mem::replace(self, Value::holding(copy)));
+            }
+            (Some(text), _) if !text.is_view() && !text.is_empty() => drop(std::mem::replace(self, Value::new(text))),
+            (None, _) if !new.is_heap() => drop(std::mem::replace(self, Value::holding(new))),
+            _ => self.assign_in_general(new),
+        }
+    }
+
+    #[inline(never)]
+    fn assign_in_general(&mut self, new: Val) {
+        if let Some((old, text)) = self.0.as_text().zip(new.as_text())
+            // A string that is emptied is mostly about to be built again.
+            && (text.is_view() || (text.is_empty() && text.kind() == TextKind::String))
+            && old.can_take(text)
+        {
+            self.0 = old.with_kind_of(text).into();
+            old.overwrite(text);
+        } else {
+            self.assign_anew(new);
+        }
+    }
+
+    #[inline(never)]
+    fn assign_anew(&mut self, new: Val) {
+        drop(std::mem::replace(self, Value::new(new)));
+    }
+
+    /// Its text, followed by `tail`, as a string.
+    #[inline(always)]
+    fn append(&mut self, tail: Padded<'_>, ascii: bool) {
+        match self.0.as_text() {
+            Some(own) if own.extend(tail, ascii) => self.0 = own.with_kind(TextKind::String).into(),
+            _ => self.grow(Padded::EMPTY, tail, ascii),
+        }
+    }
+
+    /// `head`, followed by its text, as a string.
+    #[inline(always)]
+    fn prepend(&mut self, head: Padded<'_>, ascii: bool) {
+        match self.0.as_text() {
+            Some(own) if own.extend_front(head, ascii) => self.0 = own.with_kind(TextKind::String).into(),
+            _ => self.grow(head, Padded::EMPTY, ascii),
+        }
+    }
+
+    /// Becomes a copy with `head` before it or `tail` after it, and with room for more.
+    #[inline(never)]
+    fn grow(&mut self, head: Padded<'_>, tail: Padded<'_>, ascii: bool) {
+        let own = self.as_str();
+        let len = head.len() + own.len() + tail.len();
+        // Arrays of short lists must stay small, whereas a text that starts empty is mostly built in a variable.
+        let spare = match own.len() {
+            _ if !head.is_empty() => len,
+            0 => 16,
+            short @ ..64 => short / 2,
+            long => long,
+        };
+        let grown = Str::with_capacity(len + spare, TextKind::String);
+        let fits = (own.is_empty() || grown.extend(own.padded(), own.known_ascii()))
+            && if head.is_empty() { grown.extend(tail, ascii) } else { grown.extend_front(head, ascii) };
+        debug_assert!(fits);
+        *self = Value::holding(grown);
+    }
+}
+
+impl Default for Value {
+    fn default() -> Value {
+        Value::UNSET
+    }
+}
+
+impl Clone for Value {
+    fn clone(&self) -> Value {
+        Value::new(self.0)
+    }
+}
+
+impl Drop for Value {
+    #[inline(always)]
+    fn drop(&mut self) {
+        match self.0.as_text() {
+            // SAFETY: this value holds a reference, or is a view, for which a release does nothing.
+            Some(text) => unsafe { text.release() },
+            // SAFETY: this value holds a reference.
+            None if self.0.is_heap() => unsafe { release_other(self.0) },
+            None => {}
+        }
+    }
+}
+
+/// # Safety
+/// The caller must hold a reference to the array or the big number, which this gives up.
+#[inline(never)]
+unsafe fn release_other(value: Val) {
+    // SAFETY: as the caller promises.
+    unsafe {
+        if let Some(encoding) = value.as_big() {
+            encoding.release();
+        } else if let Some(array) = value.array_object() {
+            array.release();
+        }
+    }
+}
+
+/// The place of a variable or element. It is a `&mut Value` from which the value cannot be moved out.
+#[repr(transparent)]
+pub struct Slot<'a>(*mut Value, PhantomData<&'a mut Value>);
+
+impl<'a> Slot<'a> {
+    #[inline]
+    pub(super) fn into_value(self) -> &'a mut Value {
+        // SAFETY: the slot stands for a `&'a mut Value`. It is a pointer since an operand may borrow from the same value.
+        unsafe { &mut *self.0 }
+    }
+
+    /// The same place, for a shorter time.
+    #[inline]
+    pub fn reborrow(&mut self) -> Slot<'_> {
+        Slot(self.0, PhantomData)
+    }
+
+    /// What it holds.
+    #[inline]
+    pub fn get(self) -> Val<'a> {
+        self.into_value().get()
+    }
+
+    /// Replaces what it holds.
+    #[inline]
+    pub fn set(self, new: Value) {
+        *self.into_value() = new;
+    }
+
+    /// See [`Value::assign`].
+    #[inline(always)]
+    pub fn assign<'new>(self, new: impl Into<Val<'new>>) {
+        self.into_value().assign(new);
+    }
+
+    /// [`Slot::assign`] with no call, for a caller that does nothing else.
+    #[inline(always)]
+    pub(crate) fn assign_at_once(self, new: Val) {
+        self.into_value().assign_at_once(new);
+    }
+
+    /// [`Slot::assign`] for an element, which shares a short text with others that are the same.
+    #[inline(always)]
+    pub fn assign_element(self, new: Val) {
+        let value = self.into_value();
+        match new.as_text() {
+            Some(text) if !value.0.is_heap() && text.is_view() => {
+                let copy = match text.len() {
+                    // Sharing saves nothing while blocks are freed as fast as they are taken.
+                    2..=16 => text.copied_quickly::<16>().map_or_else(|| recent::copy_of(text), Value::holding),
+                    _ => Value::new(text),
+                };
+                std::mem::forget(std::mem::replace(value, copy));
+            }
+            _ => value.assign_at_once(new),
+        }
+    }
+
+    /// Makes it a string: its text, followed by `tail`. That is done in place if nothing else refers to the text.
+    #[inline(always)]
+    pub fn append(self, tail: Padded<'_>, ascii: bool) {
+        self.into_value().append(tail, ascii);
+    }
+
+    /// Makes it `first` followed by `second`, if one is its own string and the other can be added with no call.
+    #[inline(always)]
+    pub fn join_quickly(self, first: Val, second: Val) -> bool {
+        let held = self.get();
+        let Some(own) = held.as_text().filter(|own| own.kind() == TextKind::String) else { return false };
+        if held == first {
+            return second.as_text().is_some_and(|tail| own.extend_quickly(tail));
+        }
+        held == second && first.as_text().is_some_and(|head| own.extend_front_quickly(head))
+    }
+
+    /// As [`Slot::append`], at the front.
+    #[inline(always)]
+    pub fn prepend(self, head: Padded<'_>, ascii: bool) {
+        self.into_value().prepend(head, ascii);
+    }
+
+    /// Lets go of its text if another value holds that too.
+    #[inline]
+    pub fn vacate(self) {
+        let value = self.into_value();
+        if value.0.as_text().is_some_and(|text| !text.is_unique()) {
+            *value = Value::UNSET;
+        }
+    }
+}
+
+impl<'a> From<&'a mut Value> for Slot<'a> {
+    #[inline]
+    fn from(value: &'a mut Value) -> Slot<'a> {
+        Slot(value, PhantomData)
+    }
+}
+
+impl Raw for Slot<'_> {
+    #[inline]
+    fn word(self) -> u64 {
+        self.0.expose_provenance() as u64
+    }
+
+    #[inline]
+    unsafe fn from_word(word: u64) -> Self {
+        Slot(std::ptr::with_exposed_provenance_mut(word as usize), PhantomData)
+    }
+}

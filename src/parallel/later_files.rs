@@ -1,0 +1,113 @@
+//! Lets threads read on into the next files, while the main thread passes from one to another behind them.
+
+use std::fs::{File, Metadata};
+use std::io;
+use std::io::ErrorKind;
+use std::os::unix::fs::MetadataExt;
+
+use jitawk_runtime::io::Source;
+use jitawk_runtime::io::filters::Compression;
+use jitawk_runtime::state::input::Input;
+use jitawk_runtime::state::output::stream_table::named_descriptor;
+use jitawk_runtime::state::variables::Variables;
+use jitawk_runtime::state::variables::operands::names_file;
+use jitawk_runtime::streams::{next_file, opening};
+use jitawk_runtime::system::net::SocketName;
+use jitawk_runtime::system::{files, os_text};
+use jitawk_runtime::value::array::Key;
+use jitawk_runtime::value::{Buffer, Scratch, TextKind, Value};
+use jitawk_runtime::{Result, Runtime};
+use jitawk_vocabulary::Special;
+
+/// A regular file that is not empty, and that the main input has not begun to read.
+pub struct LaterFile {
+    /// Its place in `ARGV`.
+    pub position: usize,
+    name: Vec<u8>,
+    kind: TextKind,
+    pub len: u64,
+    pub compression: Option<Compression>,
+    stamp: [u64; 5],
+}
+
+/// What differs if a name has come to mean another file, or the file has been written.
+fn stamp(facts: &Metadata) -> [u64; 5] {
+    [facts.dev(), facts.ino(), facts.len(), facts.mtime() as u64, facts.mtime_nsec() as u64]
+}
+
+impl LaterFile {
+    /// Opens the file for reading.
+    pub fn open(&self) -> io::Result<File> {
+        files::open(os_text(&self.name))
+    }
+
+    /// Its `FILENAME`.
+    pub fn name(&self) -> Value {
+        Value::text(&self.name, self.kind)
+    }
+
+    /// Appends its data, decompressed if need be, until that is over `most` bytes. Returns whether it has ended.
+    pub fn read_into(&self, data: &mut Buffer, most: usize) -> io::Result<bool> {
+        let mut source = Source::file(self.open()?)?;
+        if let Some(kind) = self.compression {
+            source = source.decompressed(kind, 0)?;
+        }
+        while data.len() <= most {
+            if data.fill(most.min(1 << 18), |room| source.read(room))? == 0 {
+                return source.sign_of_truncation().map_or(Ok(true), |_| Err(ErrorKind::InvalidData.into()));
+            }
+        }
+        Ok(false)
+    }
+}
+
+/// Up to `most` operands, as long as each is a file that would be read with no filter, and that `suits`. They start
+/// with the current one if none of that has been read.
+pub fn later_files(vars: &Variables, input: &Input, most: usize, suits: impl Fn(&LaterFile) -> bool) -> Vec<LaterFile> {
+    let reading = &vars.options.reading;
+    let has_steps = reading.json || reading.encoding.is_some() || reading.comment.is_some() || input.meter.is_some();
+    if has_steps || vars.options.cleans() || vars.reads_whole_files() {
+        return Vec::new();
+    }
+
+    let count = vars.special(Special::Argc).to_number(&vars.notation) as usize;
+    let positions = input.position + usize::from(!input.is_at_start_of_file())..count;
+    let mut files: Vec<LaterFile> =
+        positions.take(most).map_while(|position| later_file(vars, position).filter(&suits)).collect();
+    if input.is_at_start_of_file() && files.first().is_some_and(|first| !is_reading(input, first)) {
+        files.clear();
+    }
+    files
+}
+
+fn later_file(vars: &Variables, position: usize) -> Option<LaterFile> {
+    let operand = vars.elements(vars.special(Special::Argv))?.get(&Key::index(position))?;
+    let name = vars.to_text(operand, &mut Scratch::default()).to_vec();
+    let is_special = name == b"-" || named_descriptor(&name).is_some() || SocketName::parse(&name).is_some();
+    if is_special || !names_file(&name) {
+        return None;
+    }
+    vars.check_file_allowed(&name).ok()?;
+    let facts = files::regular(os_text(&name)).filter(|facts| facts.len() > 0)?;
+    let (kind, compression) = (vars.kind_of_operand(position), opening::compression_of(&vars.options, &name));
+    Some(LaterFile { position, name, kind, len: facts.len(), compression, stamp: stamp(&facts) })
+}
+
+fn is_reading(input: &Input, file: &LaterFile) -> bool {
+    input.open
+        && input.position == file.position
+        && input.reader.source.facts().is_some_and(|facts| stamp(facts) == file.stamp)
+}
+
+/// Ends the current file and opens the next, with their rules. Returns whether that is `file`, as it was.
+pub fn pass_to(rt: &mut Runtime, file: &LaterFile) -> Result<bool> {
+    next_file::close_file(rt)?;
+
+    Ok(next_file::open_next_file(rt)? && is_reading(&rt.input, file))
+}
+
+/// Gives a worker the `FILENAME` and the `ARGIND` of `file`.
+pub fn name_worker_input(vars: &mut Variables, file: &LaterFile) {
+    vars.globals[Special::Filename] = file.name();
+    vars.set_special(Special::Argind, file.position);
+}

@@ -1,0 +1,273 @@
+//! Divides the steps of the rules into *early* ones, which a worker runs, and *late* ones, which need earlier records.
+//!
+//! A step is late if it uses an ordered variable or a late value, or must run in order. Late steps lie in *regions*,
+//! each with one way in and one way out. A worker runs the early steps of a region straight through, also those that a
+//! branch might pass over, and logs what the late ones take from them. An early step that would do harm where it is not
+//! due is late as well. What a late step changes becomes ordered, so this is repeated until nothing moves.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use jitawk_ir::analysis::accesses::Location;
+use jitawk_ir::analysis::effects::SET_BY_RECORDS;
+use jitawk_ir::analysis::points::Point;
+use jitawk_ir::{GlobalId, Op, Place, Temp, Terminator};
+use jitawk_vocabulary::{Builtin, Effects, Special, Type};
+
+use super::demands::Need;
+use super::{Assumption, Role, Rules};
+
+/// The outcome, by position among the steps.
+pub struct Division<'a> {
+    pub rules: &'a Rules<'a>,
+    pub roles: Vec<Role>,
+    ordered_locals: HashSet<Location>,
+    pub is_late: Vec<bool>,
+    /// Whether a step runs once for each time that its region is entered. Any step outside a region does.
+    pub is_certain: Vec<bool>,
+    /// The least regions that hold the late steps, in order.
+    pub regions: Vec<Range<usize>>,
+    /// Whether the replay needs a record of its own. From `record_is_late` on, only that one is up to date.
+    pub takes_record: bool,
+    record_is_late: usize,
+    changed: bool,
+}
+
+/// Whether the replay can make the value again, and so need not have it logged.
+pub fn is_remade(op: &Op) -> bool {
+    matches!(op, Op::Immediate(_) | Op::Text(_) | Op::Word(_) | Op::Builtin(Builtin::ToRegex | Builtin::ToFormat, ..))
+}
+
+impl<'a> Division<'a> {
+    pub fn new(rules: &'a Rules<'a>, roles: Vec<Role>) -> Division<'a> {
+        let len = rules.summaries.len();
+        let mut division = Division {
+            rules,
+            roles,
+            ordered_locals: HashSet::new(),
+            is_late: vec![false; len],
+            is_certain: vec![true; len],
+            regions: Vec::new(),
+            takes_record: false,
+            record_is_late: len,
+            changed: true,
+        };
+        while std::mem::take(&mut division.changed) {
+            for at in 0..len {
+                if !division.is_late[at] && division.must_be_late(at) {
+                    division.make_late(at);
+                }
+            }
+            division.find_regions();
+        }
+        division
+    }
+
+    fn step(&self, at: usize) -> Point<'a> {
+        self.rules.layout.points[at]
+    }
+
+    pub fn is_ordered(&self, location: Location) -> bool {
+        match location {
+            Location::Global(global) => self.roles[global.index()] == Role::Ordered,
+            _ => self.ordered_locals.contains(&location),
+        }
+    }
+
+    pub fn is_late_value(&self, temp: Temp) -> bool {
+        self.is_late[self.rules.layout.definition(temp)]
+    }
+
+    /// The early value that a load of an ordered variable is known to find, which then takes the load's place.
+    pub fn forwarded(&self, temp: Temp) -> Option<Temp> {
+        let stored = self.rules.numbering.stored(temp).filter(|&stored| !self.is_late_value(stored))?;
+        let location = self.rules.layout.op_of(temp)?.place().and_then(Location::at)?;
+        self.is_ordered(location).then(|| self.resolve(stored))
+    }
+
+    /// The temporary that stands for `temp` in both programs.
+    pub fn resolve(&self, temp: Temp) -> Temp {
+        self.forwarded(temp).unwrap_or(temp)
+    }
+
+    pub fn is_forwarded(&self, at: usize) -> bool {
+        self.step(at).result().is_some_and(|result| self.forwarded(result).is_some())
+    }
+
+    fn is_in_region(&self, at: usize) -> bool {
+        let position = self.regions.partition_point(|region| region.end <= at);
+        self.regions.get(position).is_some_and(|region| region.contains(&at))
+    }
+
+    fn must_be_late(&self, at: usize) -> bool {
+        let (step, summary) = (self.step(at), &self.rules.summaries[at]);
+        if step.operands().into_iter().any(|operand| self.is_late_value(operand)) {
+            return true;
+        }
+        let op = match step {
+            Point::Label(label, Some(_)) => {
+                return self.rules.layout.arrivals(label).iter().any(|&from| self.is_in_region(from));
+            }
+            Point::Inst(inst) if !self.is_forwarded(at) => &inst.op,
+            _ => return false,
+        };
+        // The count of replacements is asked for straight after they are made.
+        if let Op::Builtin(Builtin::Substitutions, ..) = op {
+            return self.is_late[at - 1];
+        }
+        summary.accesses.iter().any(|&(location, _)| self.is_ordered(location))
+            || (at >= self.record_is_late && summary.mentions(Location::Record))
+            || summary.need == Need::Order
+            || (summary.need >= Need::Output && self.is_in_region(at))
+            || (!self.is_certain[at] && !self.is_harmless(at, op))
+    }
+
+    /// Whether running an instruction that is not due changes nothing. If it fails, that only costs the chunk.
+    fn is_harmless(&self, at: usize, op: &Op) -> bool {
+        let (rules, accesses) = (self.rules, &self.rules.summaries[at].accesses);
+        let is_settled = |&(location, _): &(Location, _)| match location {
+            Location::Global(global) => self.roles[global.index()] != Role::Summed,
+            Location::Local(local) => !rules.layout.function.locals[local.index()].flexible,
+            Location::Record => true,
+        };
+        let hides_keys = |&(location, _): &(Location, _)| {
+            matches!(location, Location::Global(global) if !rules.splitter.shows_keys[global.index()])
+                && rules.facts.may_assume(Assumption::UnseenElements)
+        };
+        let is_harmless = match *op {
+            Op::Builtin(Builtin::Element | Builtin::ElementOf, ..) => accesses.iter().all(hides_keys),
+            // A branch is often there to keep these from failing.
+            Op::Builtin(Builtin::Divide | Builtin::Remainder, _, ref operands) => {
+                rules.layout.constant(operands[1]).is_some()
+            }
+            Op::Builtin(builtin, ..) => {
+                builtin.effects().only_computes()
+                    && !builtin.effects().has(Effects::WALKS)
+                    && builtin.signature().result != Type::Nothing
+            }
+            Op::ArrayOf(Place::Element(_)) | Op::Share(_) => false,
+            _ => rules.splitter.demands.effects.writes(op).is_empty(),
+        };
+        is_harmless && accesses.iter().all(is_settled)
+    }
+
+    fn make_late(&mut self, at: usize) {
+        if std::mem::replace(&mut self.is_late[at], true) {
+            return;
+        }
+        self.changed = true;
+        for &(location, _) in &self.rules.summaries[at].accesses {
+            match location {
+                // The replay has the main thread's value of what is only read.
+                Location::Global(global) if self.roles[global.index()] == Role::Copied => {}
+                Location::Global(global) => self.roles[global.index()] = Role::Ordered,
+                Location::Local(_) => _ = self.ordered_locals.insert(location),
+                Location::Record => self.take_record(),
+            }
+        }
+        for operand in self.step(at).operands() {
+            let layout = &self.rules.layout;
+            let is_plain = matches!(layout.type_of(operand), Type::Scalar | Type::Text | Type::Number | Type::Bool);
+            if !is_plain && !layout.op_of(operand).is_some_and(is_remade) {
+                self.make_late(layout.definition(operand));
+            }
+        }
+    }
+
+    /// The replay gets each record as it was read, so from the first change on it must make them all.
+    fn take_record(&mut self) {
+        if std::mem::replace(&mut self.takes_record, true) {
+            return;
+        }
+        let Rules { layout, summaries, .. } = self.rules;
+        if let Some(first) = summaries.iter().position(|summary| summary.writes(Location::Record)) {
+            self.record_is_late = (0..first).find(|&at| layout.loop_end(at) > Some(first)).unwrap_or(first);
+        }
+    }
+
+    fn find_regions(&mut self) {
+        let mut regions: Vec<Range<usize>> = Vec::new();
+        for at in (0..self.is_late.len()).filter(|&at| self.is_late[at]) {
+            if regions.last().is_none_or(|last| last.end <= at) {
+                let region = self.grow(at, &mut regions);
+                regions.push(region);
+            }
+        }
+        for region in &regions {
+            // The end of the furthest branch or loop that is open.
+            let mut open_until = 0;
+            for at in region.clone() {
+                open_until = open_until.max(self.rules.layout.loop_end(at).map_or(0, |end| end + 1));
+                self.is_certain[at] = at >= open_until;
+                open_until = self.rules.layout.targets(at).fold(open_until, usize::max);
+            }
+        }
+        self.changed |= regions != self.regions;
+        self.regions = regions;
+    }
+
+    /// The least region that holds the step at `seed`. It takes in those of the `earlier` ones that it meets.
+    fn grow(&self, seed: usize, earlier: &mut Vec<Range<usize>>) -> Range<usize> {
+        let layout = &self.rules.layout;
+        let (mut wanted, mut seen) = (seed..seed + 1, seed..seed);
+        while seen != wanted {
+            let at = if seen.end < wanted.end { seen.end } else { seen.start - 1 };
+            seen = seen.start.min(at)..seen.end.max(at + 1);
+            let mut include = |part: Range<usize>| wanted = wanted.start.min(part.start)..wanted.end.max(part.end);
+            if let Some(last) = earlier.pop_if(|last| last.contains(&at)) {
+                include(last);
+            }
+            match self.step(at) {
+                Point::Label(label, _) => layout.arrivals(label).iter().for_each(|&from| include(from..from + 1)),
+                Point::Terminator(Terminator::Jump(target, Some(_))) => include(at..layout.label(target) + 1),
+                _ => layout.targets(at).for_each(|target| include(target..target)),
+            }
+            let result = self.step(at).result().filter(|_| self.is_late[at]);
+            if let Some(&last_use) = result.and_then(|result| layout.uses(result).last()) {
+                include(at..last_use + 1);
+            }
+        }
+        wanted
+    }
+
+    /// Whether only a worker, or only the program as written, can run something that the region would have to.
+    pub fn is_blocked(&self, region: &Range<usize>) -> bool {
+        let reads_on = self.rules.summaries.iter().any(|summary| summary.reads_on);
+        let varies = |location: Location| {
+            location.as_special().is_some_and(|special| SET_BY_RECORDS.contains(&special))
+                || (location == Location::Record && reads_on)
+        };
+        region.clone().any(|at| {
+            let summary = &self.rules.summaries[at];
+            let is_beyond_replay =
+                summary.need > Need::Order || summary.accesses.iter().any(|&(location, _)| varies(location));
+            summary.reads_on
+                || matches!(self.step(at), Point::Terminator(Terminator::Never))
+                || (self.is_late[at] && is_beyond_replay)
+        })
+    }
+
+    /// The ordered variables that the late steps of `region` use, some more than once.
+    pub fn locations(&self, region: &Range<usize>) -> impl Iterator<Item = Location> {
+        let late = region.clone().filter(|&at| self.is_late[at]);
+        let locations = late.flat_map(|at| &self.rules.summaries[at].accesses).map(|&(location, _)| location);
+        locations.filter(|&location| self.is_ordered(location))
+    }
+
+    /// The global that best explains why `region` is late.
+    pub fn culprit(&self, region: &Range<usize>) -> Option<GlobalId> {
+        self.locations(region).find_map(|location| match location {
+            Location::Global(global) if Special::at(global.index()).is_none() => Some(global),
+            _ => None,
+        })
+    }
+
+    /// Whether one region can take in both, since only instructions that stay early lie between them.
+    pub fn may_join(&self, first: &Range<usize>, second: &Range<usize>) -> bool {
+        (first.end..second.start).all(|at| match self.step(at) {
+            Point::Label(label, _) => self.rules.layout.arrivals(label).iter().all(|from| first.contains(from)),
+            Point::Inst(_) => self.rules.summaries[at].need == Need::Nothing && !self.rules.summaries[at].reads_on,
+            Point::Terminator(_) => false,
+        })
+    }
+}

@@ -1,0 +1,131 @@
+//! Writes the replay: a loop that takes each entry of the log, and runs the late steps of its region.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use jitawk_ir::Builder;
+use jitawk_ir::Function;
+use jitawk_ir::Immediate;
+use jitawk_ir::analysis::accesses::{Access, Location};
+use jitawk_ir::analysis::points::Point;
+use jitawk_ir::{BlockId, Op, Place, Temp, Terminator};
+use jitawk_runtime::text::Relation;
+use jitawk_vocabulary::{Builtin, Effects, Type};
+
+use super::demands::Need;
+use super::division::{Division, is_remade};
+use super::entries::Entry;
+
+struct Writer<'a> {
+    division: &'a Division<'a>,
+    code: Builder,
+    header: BlockId,
+    /// The locals that a late step reads. Any other need not be assigned.
+    read: HashSet<Location>,
+    /// What the current entry holds.
+    logged: Vec<Temp>,
+}
+
+/// The replay, and for each entry the values that a worker must log. Entries are numbered from 1, and one more brings
+/// the record if the replay needs that.
+pub fn write(division: &Division<'_>, entries: &[Entry]) -> (Function, Vec<Vec<Temp>>) {
+    let summaries = &division.rules.summaries;
+    let late = summaries.iter().zip(&division.is_late).filter(|&(_, &is_late)| is_late);
+    let reads = late.flat_map(|(summary, _)| &summary.accesses).filter(|&&(_, access)| access != Access::Replaces);
+    // A store fails if the local has been bound to an array.
+    let may_be_array = |step: &Point<'_>| match step.op() {
+        Some(&Op::Bind(local, value)) if division.rules.layout.type_of(value) == Type::Any => {
+            Some(Location::Local(local))
+        }
+        _ => None,
+    };
+    let read = reads
+        .map(|&(location, _)| location)
+        .chain(division.rules.layout.points.iter().filter_map(may_be_array))
+        .collect();
+    let mut code = Builder::rewriting(division.rules.layout.function);
+    let (start, header) = (code.new_block(), code.new_block());
+    let mut writer = Writer { division, code, header, read, logged: Vec::new() };
+
+    writer.code.start_block(start, None);
+    writer.code.fall_into(header);
+    let cases: Vec<BlockId> =
+        (0..entries.len() + usize::from(division.takes_record)).map(|_| writer.code.new_block()).collect();
+    let (number, done) = (writer.code.call(Builtin::NextDeferred, &[]), writer.code.new_block());
+    for (position, &case) in cases.iter().enumerate() {
+        let (own, other) = (writer.code.immediate((position + 1) as f64), writer.code.new_block());
+        let is_it = writer.code.push(Op::Compare(Relation::Equal, number, own), Type::Bool);
+        writer.code.end_block(Terminator::Branch(is_it, case, other), other);
+    }
+    writer.code.terminate(Terminator::Jump(done, None));
+
+    let worker_prints = (0..summaries.len()).any(|at| summaries[at].need >= Need::Output && !division.is_late[at]);
+    let logged =
+        entries.iter().zip(&cases).map(|(entry, &case)| writer.case(case, &entry.region, worker_prints)).collect();
+    if let Some(&case) = cases.get(entries.len()) {
+        writer.code.start_block(case, None);
+        let (whole, position) = (writer.code.immediate(0.0), writer.code.count(0));
+        let record = writer.code.call(Builtin::Logged, &[position]);
+        writer.code.call(Builtin::SetField, &[whole, record]);
+        writer.code.terminate(Terminator::Jump(header, None));
+    }
+    writer.code.start_block(done, None);
+    let nothing = writer.code.immediate(Immediate::Unset);
+    writer.code.terminate(Terminator::Return(nothing));
+    (writer.code.finish_rewriting(), logged)
+}
+
+impl Writer<'_> {
+    fn case(&mut self, label: BlockId, region: &Range<usize>, worker_prints: bool) -> Vec<Temp> {
+        let (division, layout) = (self.division, &self.division.rules.layout);
+        let steps = &layout.points;
+        self.code.start_block(label, None);
+        let writes = |at: usize| match steps[at].op() {
+            Some(Op::Builtin(builtin, ..)) if !builtin.effects().has(Effects::SPECIALS) => false,
+            _ => division.rules.summaries[at].need >= Need::Output,
+        };
+        if worker_prints && region.clone().any(writes) {
+            self.code.loc = layout.loc(region.start);
+            self.code.call(Builtin::CatchUp, &[]);
+        }
+        for at in region.clone() {
+            let onward = |target: BlockId| if layout.label(target) == region.end { self.header } else { target };
+            let point = match steps[at] {
+                Point::Inst(inst) if !division.is_late[at] || self.is_dead(&inst.op) => continue,
+                Point::Terminator(terminator) => Point::Terminator(terminator.map(onward, |temp| temp)),
+                point => point,
+            };
+            point.copy_with(&mut self.code, |code, temp| operand(division, code, &mut self.logged, temp));
+        }
+        if !matches!(steps[region.end - 1], Point::Terminator(_)) {
+            self.code.terminate(Terminator::Jump(self.header, None));
+        }
+        std::mem::take(&mut self.logged)
+    }
+
+    fn is_dead(&self, op: &Op) -> bool {
+        let (Op::Store(Place::Local(local), _) | Op::Bind(local, _)) = *op else { return false };
+        !self.read.contains(&Location::Local(local))
+    }
+}
+
+/// `temp` itself if it is late. Otherwise a new temporary with its value, which is read from the log unless it can be
+/// made again. `logged` lists what the current entry holds.
+fn operand(division: &Division<'_>, code: &mut Builder, logged: &mut Vec<Temp>, temp: Temp) -> Temp {
+    let (rules, temp) = (division.rules, division.resolve(temp));
+    let of = code.type_of(temp);
+    if division.is_late_value(temp) {
+        return temp;
+    }
+    if let Some(op) = rules.layout.op_of(temp).filter(|op| is_remade(op)) {
+        let Op::Builtin(builtin, _, operands) = op else { return code.push(op.clone(), of) };
+        let source = operand(division, code, logged, operands[0]);
+        return code.call(*builtin, &[source]);
+    }
+    let known = logged.iter().position(|&other| rules.numbering.get(other) == rules.numbering.get(temp));
+    logged.extend(known.is_none().then_some(temp));
+    let position = code.count(known.unwrap_or(logged.len() - 1));
+    let reader = if matches!(of, Type::Number | Type::Bool) { Builtin::LoggedNumber } else { Builtin::Logged };
+    let value = code.call(reader, &[position]);
+    code.convert(value, of)
+}

@@ -1,0 +1,266 @@
+//! Writes the worker: a record loop with the early steps, which hands over its additions and logs each region.
+
+use std::collections::{HashMap, HashSet};
+
+use jitawk_ir::Builder;
+use jitawk_ir::Function;
+use jitawk_ir::Immediate;
+use jitawk_ir::analysis::accesses::Location;
+use jitawk_ir::analysis::points::Point;
+use jitawk_ir::{Arithmetic, BlockId, GlobalId, Inst, Op, Place, SourceLoc, Temp, Terminator};
+use jitawk_runtime::state::worker::sums::{Merge, Sum};
+use jitawk_vocabulary::{Builtin, Type};
+
+use super::additions::Addition;
+use super::division::{Division, is_remade};
+use super::entries::Entry;
+use super::filter::Filter;
+use super::roles::Use;
+use super::{Role, additions};
+
+/// How many numbered keys are kept in mind.
+const MOST_NUMBERED: usize = 16;
+
+/// A key, and its number in one sum, from the step at `at` on.
+struct Numbered<'a> {
+    key: &'a [Temp],
+    sum: usize,
+    number: Temp,
+    at: usize,
+}
+
+struct Writer<'a> {
+    division: &'a Division<'a>,
+    code: Builder,
+    sums: Vec<Sum>,
+    /// For each step of an addition: the position of its sum, and for the store the addition too.
+    members: HashMap<usize, (usize, Option<&'a Addition<'a>>)>,
+    /// The keys that have been numbered on every way here, and for each sum the one that it follows.
+    numbered: Vec<Numbered<'a>>,
+    leaders: HashMap<usize, usize>,
+}
+
+/// The worker, and what it hands over. `logged` has the values of each entry.
+pub fn write(division: &Division<'_>, uses: &[Use], entries: &[Entry], logged: &[Vec<Temp>]) -> (Function, Vec<Sum>) {
+    let layout = &division.rules.layout;
+    let mut writer = Writer {
+        division,
+        code: Builder::rewriting(layout.function),
+        sums: Vec::new(),
+        members: HashMap::new(),
+        numbered: Vec::new(),
+        leaders: HashMap::new(),
+    };
+    for (index, &role) in division.roles.iter().enumerate() {
+        match role {
+            Role::Summed => writer.add_sum(GlobalId::new(index)),
+            Role::Shared if !uses[index].shows_keys => writer.sums.push(Merge::Reads(index).into()),
+            _ => {}
+        }
+    }
+    let [start, header, body, done] = [(); 4].map(|()| writer.code.new_block());
+    writer.code.start_block(start, None);
+    writer.code.fall_into(header);
+    writer.code.loc = SourceLoc::NONE;
+    let found = writer.code.call(Builtin::NextRecord, &[]);
+    writer.code.end_block(Terminator::Branch(found, body, done), body);
+    if division.takes_record {
+        let whole = writer.code.immediate(0.0);
+        let record = writer.code.call(Builtin::Field, &[whole]);
+        writer.defer(entries.len(), &[record]);
+    }
+    let mut at = 1;
+    for (position, entry) in entries.iter().enumerate() {
+        (at..entry.region.start).for_each(|at| writer.step(at));
+        writer.entry(position, entry, &logged[position]);
+        at = entry.region.end;
+    }
+    (at..=layout.label(layout.last_block())).for_each(|at| writer.step(at));
+    writer.code.end_block(Terminator::Jump(header, None), done);
+    let nothing = writer.code.immediate(Immediate::Unset);
+    writer.code.terminate(Terminator::Return(nothing));
+    (writer.code.finish_rewriting(), writer.sums)
+}
+
+/// Whether running `op` over and over could make a text ever longer.
+pub fn may_grow(op: &Op, types: &[Type]) -> bool {
+    match *op {
+        Op::Store(_, value) => types[value.index()] != Type::Number,
+        Op::Call(..) | Op::Builtin(Builtin::SetField | Builtin::SetJsonMember | Builtin::SetJsonPath, ..) => true,
+        _ => false,
+    }
+}
+
+impl<'a> Writer<'a> {
+    fn add_sum(&mut self, global: GlobalId) {
+        let rules = self.division.rules;
+        let all = &rules.additions[&global];
+        for addition in all {
+            self.members.extend(addition.members.iter().map(|&at| (at, (self.sums.len(), None))));
+            self.members.extend(addition.members.last().map(|&at| (at, (self.sums.len(), Some(addition)))));
+        }
+        let step = additions::common_step(all, &rules.layout);
+        let refuses_nan = all.iter().flat_map(|addition| &addition.amounts).any(|amount| amount.comes_first);
+        let global = global.index();
+        self.sums.push(step.map_or(Merge::Amounts { global, refuses_nan }, |step| Merge::Steps(global, step)).into());
+    }
+
+    fn resolved(&self, temps: &[Temp]) -> Vec<Temp> {
+        temps.iter().map(|&temp| self.division.resolve(temp)).collect()
+    }
+
+    /// The number of `key` in `sum`, for the step at `at`. It is hashed only once for all the sums that have it.
+    fn key_number(&mut self, sum: usize, key: &'a [Temp], at: usize) -> Temp {
+        let rules = self.division.rules;
+        let serves =
+            |earlier: &&Numbered<'_>| rules.numbering.are_equal(earlier.key, key) && rules.layout.lasts(earlier.at, at);
+        if let Some(own) = self.numbered.iter().filter(serves).find(|earlier| earlier.sum == sum) {
+            return own.number;
+        }
+        let leads = |earlier: &&Numbered<'_>| *self.leaders.entry(sum).or_insert(earlier.sum) == earlier.sum;
+        let other = self.numbered.iter().filter(serves).find(leads).map(|earlier| earlier.number);
+        let operands = [vec![self.code.count(sum)], other.into_iter().collect(), self.resolved(key)].concat();
+        let number =
+            self.code.call(if other.is_some() { Builtin::FollowingNumber } else { Builtin::KeyNumber }, &operands);
+        self.numbered.drain(..self.numbered.len().saturating_sub(MOST_NUMBERED));
+        self.numbered.push(Numbered { key, sum, number, at });
+        number
+    }
+
+    /// The shared array that `temp` is or is an element of.
+    fn shared_root(&self, temp: Temp) -> Option<usize> {
+        let (division, at) = (self.division, self.division.rules.layout.definition(temp));
+        match division.rules.summaries[at].accesses[..] {
+            [(Location::Global(global), _)] if division.roles[global.index()] == Role::Shared => Some(global.index()),
+            _ => None,
+        }
+    }
+
+    fn step(&mut self, at: usize) {
+        let (division, layout) = (self.division, &self.division.rules.layout);
+        let step = layout.points[at];
+        if let Point::Inst(inst) = step {
+            self.code.loc = inst.loc;
+            let is_for_replay = is_remade(&inst.op)
+                && matches!(inst.op, Op::Builtin(..))
+                && layout.uses(inst.result).iter().all(|&user| division.is_late[user]);
+            match (self.members.get(&at), &inst.op) {
+                _ if division.is_forwarded(at) || is_for_replay => return,
+                (Some(&(sum, Some(addition))), _) => return self.add(sum, addition, at),
+                (Some(_), _) => return,
+                _ if self.code.type_of(inst.result) == Type::Slot && self.shared_root(inst.result).is_some() => return,
+                (_, &Op::Load(Place::Element(slot))) if let Some(global) = self.shared_root(slot) => {
+                    return self.look_up(inst, global, slot);
+                }
+                _ => {}
+            }
+        }
+        step.copy_with(&mut self.code, |_, operand| division.resolve(operand));
+        if let Some(end) = layout.loop_end(at) {
+            let types = &layout.function.types;
+            let grows = layout.points[at..end].iter().filter_map(|point| point.op()).any(|op| may_grow(op, types));
+            self.code.call(if grows { Builtin::Poll } else { Builtin::Tick }, &[]);
+        }
+    }
+
+    /// Reads an element of a shared array without creating it.
+    fn look_up(&mut self, load: &Inst, global: usize, slot: Temp) {
+        let Some((array, subscripts)) = self.division.rules.layout.look_up(slot) else { return };
+        let sum = self.sums.iter().position(|sum| sum.merge == Merge::Reads(global));
+        let operands = [vec![array, self.code.count(sum.unwrap_or(usize::MAX))], self.resolved(subscripts)].concat();
+        let op = Op::Builtin(Builtin::LookUp, Default::default(), operands.into());
+        self.code.append(Inst { op, ..*load });
+    }
+
+    fn add(&mut self, sum: usize, addition: &Addition<'a>, at: usize) {
+        let is_keyed = !addition.subscripts.is_empty();
+        let takes_steps = matches!(self.sums[sum].merge, Merge::Steps(..));
+        for amount in &addition.amounts {
+            let mut operands = vec![self.code.count(sum)];
+            if amount.is_subtracted && !takes_steps {
+                // Unlike a minus sign, this leaves a NaN as subtracting it would.
+                let zero = self.code.immediate(-0.0);
+                operands.push(self.code.push(Op::Arithmetic(Arithmetic::Subtract, zero, amount.value), Type::Number));
+            } else if !takes_steps {
+                operands.push(amount.value);
+            }
+            operands.extend(is_keyed.then(|| self.key_number(sum, addition.subscripts, at)));
+            let builtin = match (takes_steps, is_keyed) {
+                (true, false) => Builtin::Step,
+                (true, true) => Builtin::StepAt,
+                (false, false) => Builtin::Accumulate,
+                (false, true) => Builtin::AccumulateAt,
+            };
+            self.code.call(builtin, &operands);
+        }
+    }
+
+    fn defer(&mut self, position: usize, values: &[Temp]) {
+        let number = self.code.count(position + 1);
+        self.code.call(Builtin::Defer, &[&[number], values].concat());
+    }
+
+    fn entry(&mut self, position: usize, entry: &'a Entry, logged: &[Temp]) {
+        let (division, steps) = (self.division, &self.division.rules.layout.points);
+        let early: Vec<usize> =
+            entry.region.clone().filter(|&at| !division.is_late[at] && steps[at].op().is_some()).collect();
+        let put_off = entry.filter.as_ref().map(|filter| self.put_off(&early, filter)).unwrap_or_default();
+        early.iter().filter(|at| !put_off.contains(at)).for_each(|&at| self.step(at));
+        let after = self.code.new_block();
+        self.code.loc = division.rules.layout.loc(entry.region.start);
+        if let Some(filter) = &entry.filter {
+            self.test(filter, entry.region.end, after);
+            early.iter().filter(|at| put_off.contains(at)).for_each(|&at| self.step(at));
+        }
+        self.defer(position, logged);
+        self.code.fall_into(after);
+        if let (Point::Terminator(_), &Point::Label(next, _)) = (&steps[entry.region.end - 1], &steps[entry.region.end])
+        {
+            self.code.terminate(Terminator::Jump(next, None));
+        }
+    }
+
+    /// Those of the `early` steps that only an entry in the log needs, and that can wait until one is made.
+    fn put_off(&self, early: &[usize], filter: &Filter) -> HashSet<usize> {
+        let (division, layout) = (self.division, &self.division.rules.layout);
+        let tested = filter.key.iter().copied().chain(filter.candidates.iter().map(|&(candidate, _)| candidate));
+        let mut needed: HashSet<Temp> = tested.map(|temp| division.resolve(temp)).collect();
+        let mut put_off = HashSet::new();
+        for &at in early.iter().rev() {
+            let step = &layout.points[at];
+            if step.op().is_some_and(|op| !division.rules.splitter.demands.effects.writes(op).is_empty()) {
+                break;
+            }
+            // A substitution stays with its count.
+            let is_tied = |at: usize| matches!(layout.points[at].op(), Some(Op::Builtin(Builtin::Substitutions, ..)));
+            if division.is_certain[at]
+                || is_tied(at)
+                || is_tied(at + 1)
+                || step.result().is_some_and(|result| needed.contains(&result))
+            {
+                needed.extend(self.resolved(&step.operands()));
+            } else {
+                put_off.insert(at);
+            }
+        }
+        put_off
+    }
+
+    /// Goes to `after` if the filter, of a region that ends at `at`, stops the record.
+    fn test(&mut self, filter: &'a Filter, at: usize, after: BlockId) {
+        let merge = filter.tally.map_or(Merge::Nothing, |(global, step)| Merge::Steps(global.index(), step));
+        let (position, is_keyed) = (self.sums.len(), !filter.key.is_empty());
+        self.sums.push(Sum { merge, bounds: filter.candidates.iter().map(|&(_, bounds)| bounds).collect() });
+        let number = if is_keyed { self.key_number(position, &filter.key, at - 1) } else { self.code.count(0) };
+        let mut operands = vec![self.code.count(position), number];
+        operands.extend(filter.candidates.iter().map(|&(candidate, _)| candidate));
+        let (is_settled, stops, logs) =
+            (self.code.call(Builtin::IsSettled, &operands), self.code.new_block(), self.code.new_block());
+        self.code.end_block(Terminator::Branch(is_settled, stops, logs), stops);
+        if filter.tally.is_some() {
+            self.code
+                .call(if is_keyed { Builtin::StepAt } else { Builtin::Step }, &operands[..1 + usize::from(is_keyed)]);
+        }
+        self.code.end_block(Terminator::Jump(after, None), logs);
+    }
+}
