@@ -1,12 +1,13 @@
-//! Puts a function's blocks in a new order, and finds its loops.
+//! Puts a function's basic blocks in a new order, and finds its loops.
 //!
-//! Invariant of the IR: a jump to an earlier block closes a loop, and every other edge leads forwards. So each loop is a
-//! range of blocks.
+//! Invariant of the IR: a jump to the same or an earlier block is the back edge of a loop, and every other edge leads
+//! forwards. So each loop is a contiguous range of blocks.
 
 use crate::{Block, BlockId, Function, Loop};
 
 impl Function {
-    /// Keeps only the blocks in `order`, and numbers them in that order. The loops are left to the caller.
+    /// Keeps only the blocks in `order`, and numbers them in that order. Returns the new id of each old block, with
+    /// which the caller must update [`Function::loops`].
     pub(crate) fn renumber_blocks(&mut self, order: &[BlockId]) -> Vec<BlockId> {
         let mut numbers = vec![BlockId::default(); self.blocks.len()];
         for (position, block) in order.iter().enumerate() {
@@ -20,8 +21,8 @@ impl Function {
         numbers
     }
 
-    /// Keeps only the blocks in `order`, in that order, and finds the loops by their jumps backwards. The last block must
-    /// lie outside every loop.
+    /// Keeps only the blocks in `order`, in that order, and finds the loops anew from their back edges. The last block
+    /// must lie outside every loop.
     pub fn rearrange(&mut self, order: &[BlockId]) {
         self.renumber_blocks(order);
         let ends = loop_ends(&self.blocks);
@@ -40,7 +41,8 @@ impl Function {
     }
 }
 
-/// For each loop header, the position just past its loop and all the loops that start within it. For other blocks, 0.
+/// For each loop header, the position just past its loop and past every loop that starts within that loop. For other
+/// blocks, 0.
 fn loop_ends(blocks: &[Block]) -> Vec<usize> {
     let mut ends = vec![0; blocks.len()];
     for (id, block) in blocks.iter().enumerate() {

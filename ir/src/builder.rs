@@ -1,7 +1,7 @@
 //! Builds one function, and inserts the conversions that operands need.
 //!
-//! Invariant: blocks end up numbered in the order in which they were filled. That is the order of
-//! evaluation within an expression, and it makes each loop a range of blocks.
+//! Invariant: basic blocks end up numbered in the order in which they were filled. That order is the order of
+//! evaluation within an expression, and makes each loop a contiguous range of blocks.
 
 use jitawk_vocabulary::{Builtin, Type};
 
@@ -12,7 +12,7 @@ pub struct Builder {
     pub function: Function,
     /// The source location that new instructions get.
     pub loc: SourceLoc,
-    /// How many sites the whole program has used.
+    /// How many [`Site`]s the whole program has used.
     pub sites: usize,
     /// The blocks in the order in which they were entered. The last is being filled.
     order: Vec<BlockId>,
@@ -20,7 +20,7 @@ pub struct Builder {
 }
 
 impl Builder {
-    /// Starts `function` at its entry block. `sites` is how many the program has used so far.
+    /// Starts `function` at its entry block. `sites` is the number of sites that the program has used so far.
     pub fn new(function: Function, sites: usize) -> Builder {
         let mut builder = Builder { loc: function.loc, function, sites, order: Vec::new(), open_loops: Vec::new() };
         let entry = builder.new_block();
@@ -44,24 +44,24 @@ impl Builder {
         Builder { loc: function.loc, function, sites: 0, order: Vec::new(), open_loops: Vec::new() }
     }
 
-    /// Ends a new version of a function, which has only the blocks that have been entered.
+    /// Ends what [`Builder::rewriting`] started. The new function has only the blocks that have been entered.
     pub fn finish_rewriting(mut self) -> Function {
         self.function.rearrange(&self.order);
         self.function
     }
 
-    /// Goes on in `block`, once the current block has its terminator.
+    /// Makes `block` the current block. The previous block must have its terminator.
     pub fn start_block(&mut self, block: BlockId, parameter: Option<Temp>) {
         self.enter(block);
         self.current().parameter = parameter;
     }
 
-    /// Adds an instruction whose result has been made already.
+    /// Adds an instruction whose result temporary exists already.
     pub fn append(&mut self, inst: Inst) {
         self.current().insts.push(inst);
     }
 
-    /// Ends the current block. Another must be started before anything is added.
+    /// Ends the current block. Another block must be started before anything is added.
     pub fn terminate(&mut self, terminator: Terminator) {
         self.current().terminator = terminator;
     }
@@ -81,18 +81,18 @@ impl Builder {
         self.current().depth = self.open_loops.len() as u32;
     }
 
-    /// Ends the current block with `exit`, and goes on in `next`.
+    /// Ends the current block with `terminator`, and continues in `next`.
     pub fn end_block(&mut self, terminator: Terminator, next: BlockId) {
         self.current().terminator = terminator;
         self.enter(next);
     }
 
-    /// Ends the current block with a jump to `next`, and goes on there.
+    /// Ends the current block with a jump to `next`, and continues there.
     pub fn fall_into(&mut self, next: BlockId) {
         self.end_block(Terminator::Jump(next, None), next);
     }
 
-    /// Ends the current block. What follows is unreachable.
+    /// Ends the current block, and continues in a new block that nothing jumps to, as after `return` or `break`.
     pub fn leave(&mut self, terminator: Terminator) {
         let next = self.new_block();
         self.end_block(terminator, next);
@@ -121,7 +121,7 @@ impl Builder {
         header
     }
 
-    /// Ends the innermost loop with `exit`, and goes on in `after`.
+    /// Ends the current block with `terminator`, closes the innermost loop, and continues in `after`.
     pub fn end_loop(&mut self, terminator: Terminator, after: BlockId) {
         if let Some(position) = self.open_loops.pop() {
             self.function.loops[position as usize].end = after;
@@ -141,7 +141,7 @@ impl Builder {
         self.function.types[temp.index()]
     }
 
-    /// Adds a constant, of type `Number` if it is one and otherwise `Scalar`.
+    /// Adds a constant, of type `Number` for a number and otherwise of type `Scalar`.
     pub fn immediate(&mut self, value: impl Into<Immediate>) -> Temp {
         let value = value.into();
         let of = if let Immediate::Number(_) = value { Type::Number } else { Type::Scalar };
@@ -158,13 +158,14 @@ impl Builder {
         self.push(Op::Word(count as u64), Type::Count)
     }
 
-    /// Reserves scratch for one instruction, under a number that no other in the program has.
+    /// Reserves scratch space for one instruction, under a site number that is unique in the program.
     pub fn new_site(&mut self) -> Site {
         self.sites += 1;
         Site::new(self.sites - 1)
     }
 
-    /// Returns `temp` if it will do as `wanted`, and otherwise adds the conversion. Panics if there is none.
+    /// Returns `temp` if its type is accepted as `wanted`, and otherwise adds a conversion. Panics if no such
+    /// conversion exists.
     pub fn convert(&mut self, temp: Temp, wanted: Type) -> Temp {
         let given = self.type_of(temp);
         match wanted {
@@ -182,7 +183,7 @@ impl Builder {
         }
     }
 
-    /// Adds a call of `builtin`, with its operands converted, and with a site if it needs scratch.
+    /// Adds a call of `builtin`, with its operands converted, and with a new site if the builtin needs scratch space.
     pub fn call(&mut self, builtin: Builtin, operands: &[Temp]) -> Temp {
         let parameters = (0..).map_while(|position| builtin.parameter(position));
         let operands =

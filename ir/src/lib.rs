@@ -1,8 +1,25 @@
-//! jitawk's intermediate form, with its printer, verifier, passes and type inference.
+//! Defines jitawk's intermediate representation (IR), with its printer, verifier, analyses and passes.
 //!
-//! Temporaries are in SSA form; variables are places that instructions load and store. Every
-//! temporary is one word, and a number needs no conversion to become a value. So the interpreter
-//! needs no types, and inferred kinds only tell the compiler what it may leave out.
+//! A function is a list of basic blocks. Temporaries (`t0`, `t1`) are in SSA form, while AWK's variables and elements
+//! are *places* that instructions load and store. `--emit=ir` prints `total += $2` like this:
+//!
+//! ```text
+//! t0 = 2
+//! t1 = field t0
+//! t2 = to_number t1
+//! t3 = load total
+//! t4 = to_number t3
+//! t5 = add t4, t2
+//! store total, t5
+//! ```
+//!
+//! Every temporary is one word, and a number needs no conversion to become a value. So the interpreter needs no types,
+//! and inferred kinds only tell the JIT compiler which checks it may leave out.
+//!
+//! Three terms recur. The two *tiers* are the interpreter and machine code. A *view* is a text that borrows its bytes,
+//! as a field does from the record. *On-stack replacement* is the switch from the interpreter to machine code at a loop
+//! header, in the middle of a call.
+//!
 //! This Rust API is internal to jitawk.
 
 pub mod analysis;
@@ -35,7 +52,8 @@ pub fn finish_without_passes(program: &mut Program) {
     debug_assert_eq!(verify::program(program), Ok(()));
 }
 
-/// Runs the passes that serve both tiers, which makes a program that has just been lowered ready to run.
+/// Runs the passes that serve both tiers, which makes a newly lowered program ready to run. `largest_unit` overrides
+/// the size, in instructions, beyond which a function is split into sections.
 pub fn finish(program: &mut Program, largest_unit: Option<usize>) {
     array_candidates::run(program);
     program.functions.iter_mut().for_each(passes::tail_duplication::run);

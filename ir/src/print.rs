@@ -1,4 +1,7 @@
-//! The IR as text, for `--emit=ir`.
+//! Prints the IR as text, for `--emit=ir` and for tests.
+//!
+//! `t1` is a temporary, `b1` a basic block, `*t1` the element that a slot points to, and `#1` a raw word. `g1'` and
+//! `l1'` are a global and a local that the compiler made.
 
 use std::fmt;
 use std::fmt::Write;

@@ -1,6 +1,6 @@
-//! The data types of the IR.
+//! Defines the data types of the IR.
 //!
-//! Invariant: a [`Program`] is plain data. It holds no address and nothing of a thread or a run.
+//! Invariant: a [`Program`] is plain data. It holds no address, and nothing that belongs to a thread or a run.
 
 use jitawk_vocabulary::Relation;
 use jitawk_vocabulary::{Builtin, Type};
@@ -19,7 +19,7 @@ macro_rules! indices {
                 $name(u32::try_from(index).expect("a program has fewer than 2^32 parts"))
             }
 
-            /// The position in the list that it indexes.
+            /// The index as a `usize`.
             #[inline]
             pub fn index(self) -> usize {
                 self.0 as usize
@@ -29,7 +29,8 @@ macro_rules! indices {
 }
 
 indices! {
-    /// The result of an instruction, or a block's parameter. None lives around a loop.
+    /// An SSA temporary: the result of an instruction, or a block's parameter. No temporary is live at the header or
+    /// the end of a loop, so on-stack replacement has only variables to hand over.
     Temp;
     /// A position in [`Function::blocks`].
     BlockId;
@@ -39,7 +40,7 @@ indices! {
     GlobalId;
     /// A position in [`Function::locals`], where the parameters come first.
     LocalId;
-    /// The storage that one call of a builtin has for its result.
+    /// A call site's scratch space, in which one call of a builtin keeps its result.
     Site;
     /// A position in [`Program::texts`].
     TextId;
@@ -51,12 +52,12 @@ impl From<jitawk_vocabulary::Special> for GlobalId {
     }
 }
 
-/// Where an instruction comes from.
+/// The source location of an instruction.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug, Default, Serialize, Deserialize)]
 pub struct SourceLoc {
-    /// In bytes from 1, counted through all the program's files. 0 is nowhere.
+    /// The offset in bytes, counted from 1 through all the program's files. 0 means no location.
     pub offset: u32,
-    /// If it has been inlined, the position of the call in [`Function::inlined_calls`].
+    /// For an inlined instruction, the position of its call in [`Function::inlined_calls`].
     pub call: Option<u32>,
 }
 
@@ -81,7 +82,8 @@ pub enum Arithmetic {
     Multiply,
 }
 
-/// A string or a regex in the program's text, or the name of a variable. Each instance makes its own value of it.
+/// A string or a regex in the program's text, or the name of a variable. Each instance of the program makes its own
+/// run-time value from these bytes.
 #[derive(Clone, PartialEq, Eq, Hash, Debug, Serialize, Deserialize)]
 pub struct ConstantText {
     pub bytes: Box<[u8]>,
@@ -100,33 +102,38 @@ pub enum Op {
     Load(Place),
     /// Assigns a scalar. Fails on an array.
     Store(Place, Temp),
-    /// Replaces whatever a local holds, and yields what it then holds.
+    /// Replaces whatever a local holds, even an array, and yields the local's new value. The local owns that value, so
+    /// binding a view copies its text.
     Bind(LocalId, Temp),
-    /// Reads a place, whatever it holds.
+    /// Reads a place without settling its type, whether it holds a scalar, an array or the untyped value.
     Peek(Place),
-    /// Like `Peek`, and ties an untyped place to the parameter that receives it.
+    /// Like `Peek`, for an argument. An untyped place is tied to the parameter that receives it, so that the callee can
+    /// make both an array.
     Share(Place),
     /// Reads a place as an array. Fails on a scalar.
     ArrayOf(Place),
-    /// Assigns the concatenation of the operands, in place if one is the place's own text. Fails on an array.
+    /// Assigns the concatenation of the operands. If an operand is the place's own text, that text is extended in
+    /// place. Fails on an array.
     Join(Place, Site, Box<[Temp]>),
-    /// Makes a local let go of its text if another value holds that too. It is not read again until it is bound.
+    /// Drops a local's reference to its text if another value also holds that text, so that a `Join` can extend the
+    /// text in place. The local is not read again until it is bound.
     Vacate(LocalId),
     ToNumber(Temp),
     ToBool(Temp),
-    /// 1 or 0.
+    /// Converts a `Bool` to the number 1 or 0.
     FromBool(Temp),
     Not(Temp),
     Negate(Temp),
     Arithmetic(Arithmetic, Temp, Temp),
     Compare(Relation, Temp, Temp),
-    /// Optional operands may be left off the end. The site means nothing unless the builtin needs one.
+    /// Calls a builtin. Optional operands may be left off the end. The site means nothing unless the builtin needs
+    /// scratch space.
     Builtin(Builtin, Site, Box<[Temp]>),
-    /// There are at most as many operands as parameters.
+    /// Calls a function of the program, with at most as many operands as the function has parameters.
     Call(FunctionId, Box<[Temp]>),
 }
 
-/// An instruction: an operation, the temporary that it defines, and its place in the source.
+/// An instruction: an operation, the temporary that it defines, and its source location.
 #[derive(Clone, PartialEq, Debug, Serialize, Deserialize)]
 pub struct Inst {
     pub result: Temp,
@@ -140,38 +147,40 @@ pub enum Terminator {
     Jump(BlockId, Option<Temp>),
     Branch(Temp, BlockId, BlockId),
     Return(Temp),
-    /// The last instruction always stops the code, as `exit` does.
+    /// The end of the block is never reached, since its last instruction always stops the code, as `exit` does.
     #[default]
     Never,
 }
 
-/// Instructions that run in order, then an exit. Its parameter takes the place of a phi.
+/// A basic block: instructions that run in order, then a terminator. The block's parameter takes the place of a phi
+/// node.
 #[derive(Clone, PartialEq, Debug, Default, Serialize, Deserialize)]
 pub struct Block {
     pub parameter: Option<Temp>,
     pub insts: Vec<Inst>,
     pub terminator: Terminator,
-    /// How many loops lie around it.
+    /// How many loops enclose the block.
     pub depth: u32,
     /// The position in [`Function::loops`] of the loop or section that starts here.
     pub starts_loop: Option<u32>,
 }
 
-/// A loop, or a section of a large function. It is the blocks `header..end`, and compiled code may take over at the
-/// first.
+/// A loop, or a [section](crate::passes::region_splitting) of a large function. It consists of the blocks
+/// `header..end`, and on-stack replacement may enter machine code at `header`.
 #[derive(Clone, Copy, PartialEq, Debug, Serialize, Deserialize)]
 pub struct Loop {
     pub header: BlockId,
     pub end: BlockId,
-    /// The position of the loop or section that is compiled for it: the outermost around it, which may be itself.
+    /// The position in [`Function::loops`] of what is compiled when this loop gets hot: the outermost loop or section
+    /// around it, which may be this loop itself.
     pub outermost: u32,
     pub loc: SourceLoc,
     pub is_section: bool,
 }
 
-/// How compiled code that took over in a loop has ended.
+/// How machine code that was entered by on-stack replacement has ended.
 pub enum LoopEnd {
-    /// The interpreter goes on at this block.
+    /// Control left the compiled blocks, and the interpreter resumes at this block.
     Resume(BlockId),
     /// The function returned, and the runtime holds its result.
     Returned,
@@ -180,20 +189,22 @@ pub enum LoopEnd {
 /// A global or a local, as it is declared. Its value lives in an instance or a frame.
 #[derive(Clone, PartialEq, Debug, Default, Serialize, Deserialize)]
 pub struct Variable {
-    /// Empty for one that the compiler made.
+    /// Empty for a hidden variable, which the compiler made.
     pub name: String,
     /// The same name as a constant, for messages.
     pub label: TextId,
-    /// Whether it starts untyped. One that is never an array, nor asked for its type, starts unset.
+    /// Whether the variable starts untyped. A variable that never becomes an array, and is never asked for its type,
+    /// starts unset instead.
     pub flexible: bool,
-    /// The local that it is a copy of, if inlining has made it.
+    /// For a local that inlining has made, the callee's local that it is a copy of.
     pub origin: Option<(FunctionId, LocalId)>,
-    /// Whether it is an inlined parameter that is never assigned, and whose argument stays as it is meanwhile.
+    /// Whether this is an inlined parameter that may borrow its argument: the parameter is never assigned, and the
+    /// argument does not change during the call.
     pub may_borrow: bool,
 }
 
 impl Variable {
-    /// What it holds before it is assigned.
+    /// What the variable holds before it is assigned.
     pub fn first_value(&self) -> Immediate {
         if self.flexible { Immediate::Untyped } else { Immediate::Unset }
     }
@@ -209,12 +220,14 @@ impl Variable {
 pub struct Function {
     pub name: String,
     pub loc: SourceLoc,
-    /// The first so many locals.
+    /// The number of parameters, which are the first entries of `locals`.
     pub parameters: usize,
     pub locals: Vec<Variable>,
     pub blocks: Vec<Block>,
+    /// The type of each temporary.
     pub types: Vec<Type>,
     pub loops: Vec<Loop>,
+    /// The source location of each call that has been inlined here.
     pub inlined_calls: Vec<SourceLoc>,
 }
 
@@ -229,14 +242,14 @@ pub struct Rules {
     pub end: Option<FunctionId>,
 }
 
-/// The features that keep analysis from seeing all that a program does.
+/// The features of a program that keep the analyses from seeing all that it does.
 #[derive(Clone, Copy, PartialEq, Debug, Default, Serialize, Deserialize)]
 pub struct Traits {
     /// Any global may be reached by its name, as through `SYMTAB`.
     pub reflects: bool,
     /// Any function may be called by its name: indirectly, or to sort.
     pub calls_by_name: bool,
-    /// `ARGV` may change, so an operand may assign any global.
+    /// `ARGV` may change, so a command-line operand such as `x=5` may assign any global.
     pub changes_operands: bool,
     /// New elements are untyped, and not just unset.
     pub untyped_elements: bool,
@@ -245,7 +258,7 @@ pub struct Traits {
 /// A warning that `--lint` gives if a check fails while the program runs.
 #[derive(Clone, PartialEq, Debug, Serialize, Deserialize)]
 pub struct Note {
-    /// Offsets in the program's text.
+    /// The range of the program's text that the warning points to.
     pub text: std::ops::Range<usize>,
     pub message: String,
 }
@@ -259,12 +272,13 @@ pub struct Program {
     /// How many of `functions` are the program's own.
     pub named_functions: usize,
     pub rules: Rules,
+    /// How many [`Site`]s the instructions use.
     pub sites: usize,
-    /// How many keys its look-ups keep.
+    /// How many inline caches the program's array look-ups use.
     pub inline_caches: usize,
     pub traits: Traits,
     pub notes: Vec<Note>,
-    /// The first is the empty string.
+    /// The constant texts, of which the first is the empty string.
     pub texts: Vec<ConstantText>,
 }
 
@@ -315,12 +329,12 @@ impl Function {
         self.blocks.iter().flat_map(|block| &block.insts)
     }
 
-    /// How many instructions it has, with each block's exit counted as one.
+    /// The number of instructions, with each block's terminator counted as one.
     pub fn size(&self) -> usize {
         self.blocks.iter().map(|block| block.insts.len() + 1).sum()
     }
 
-    /// Whether it is too large to be compiled whole, and so has sections.
+    /// Whether the function is too large to be compiled whole, and so has been split into sections.
     pub fn is_divided(&self) -> bool {
         self.loops.last().is_some_and(|last| last.is_section)
     }
@@ -331,24 +345,26 @@ impl Function {
         Temp::new(self.types.len() - 1)
     }
 
-    /// Notes that the call at `loc` is being inlined, and gives what its instructions have for their [`SourceLoc::call`].
+    /// Records that the call at `loc` is being inlined, and returns the [`SourceLoc::call`] for the copied
+    /// instructions.
     pub fn add_inlined_call(&mut self, loc: SourceLoc) -> Option<u32> {
         self.inlined_calls.push(loc);
         Some(self.inlined_calls.len() as u32 - 1)
     }
 
-    /// The inlined call that an instruction at `loc` lies within.
+    /// The source location of the inlined call that an instruction at `loc` lies within, if any.
     pub fn caller_of(&self, loc: SourceLoc) -> Option<SourceLoc> {
         loc.call.map(|position| self.inlined_calls[position as usize])
     }
 
-    /// Adds a local after those that there are.
+    /// Adds a local after the existing locals.
     pub fn new_local(&mut self, variable: Variable) -> LocalId {
         self.locals.push(variable);
         LocalId::new(self.locals.len() - 1)
     }
 
-    /// The blocks that `entry` reaches without leaving `within`, each before those it dominates.
+    /// The blocks that `entry` reaches without leaving `within`, in reverse postorder: each comes before the blocks
+    /// that it dominates.
     pub fn reverse_postorder(&self, entry: BlockId, within: impl Fn(BlockId) -> bool) -> Vec<BlockId> {
         let mut seen = vec![false; self.blocks.len()];
         let mut order = Vec::new();
@@ -368,7 +384,7 @@ impl Function {
     }
 }
 
-/// The one list of each operation's operands, for both kinds of reference.
+/// Visits the operands of an operation. It is a macro so that one list serves both shared and mutable references.
 macro_rules! visit_operands {
     ($op:expr, $visit:expr, $iter:ident) => {{
         if let Op::Load(Place::Element(slot))
@@ -403,12 +419,12 @@ macro_rules! visit_operands {
 }
 
 impl Op {
-    /// Visits each temporary that it reads, including the slot of an element.
+    /// Visits each temporary that the operation reads, including the slot of an element.
     pub fn each_operand(&self, mut visit: impl FnMut(Temp)) {
         visit_operands!(self, |temp: &Temp| visit(*temp), iter);
     }
 
-    /// Like [`Op::each_operand`], for a pass that replaces them.
+    /// Like [`Op::each_operand`], for a pass that replaces operands.
     pub fn each_operand_mut(&mut self, mut visit: impl FnMut(&mut Temp)) {
         visit_operands!(self, &mut visit, iter_mut);
     }
@@ -421,8 +437,8 @@ impl Op {
         }
     }
 
-    /// The place that it stores to, binds or vacates. The [effect analysis](crate::analysis::effects) knows what else
-    /// it may write.
+    /// The place that the operation stores to, binds or vacates. The [effect analysis](crate::analysis::effects) knows
+    /// what else an operation may write.
     pub fn written_place(&self) -> Option<Place> {
         match *self {
             Op::Store(place, _) | Op::Join(place, ..) => Some(place),
@@ -452,7 +468,7 @@ impl Terminator {
         blocks.into_iter().flatten()
     }
 
-    /// The temporary that it passes on, tests or returns.
+    /// The temporary that the terminator passes on, tests or returns.
     pub fn operand(self) -> Option<Temp> {
         match self {
             Terminator::Jump(_, argument) => argument,
@@ -467,7 +483,7 @@ impl Terminator {
         self.map(|target| target, |old| operand.unwrap_or(old))
     }
 
-    /// The same exit with its blocks and its temporary renamed.
+    /// The same terminator with its blocks and its temporary renamed.
     pub fn map(self, block: impl Fn(BlockId) -> BlockId, temp: impl Fn(Temp) -> Temp) -> Terminator {
         match self {
             Terminator::Jump(target, argument) => Terminator::Jump(block(target), argument.map(temp)),

@@ -1,7 +1,7 @@
-//! Reads the printer's text back, so that a pass can be tested on IR that a person can write and read.
+//! Parses the printer's text back into IR, so that a pass can be tested on IR that a person can write and read.
 //!
-//! It takes only the instructions that tests need, with temporaries and blocks numbered in order. A name that is no
-//! parameter is a global. It panics on anything else.
+//! The parser takes only the instructions that tests need, with temporaries and blocks numbered in order, and panics on
+//! anything else. A name that is not a parameter is a global.
 
 use jitawk_vocabulary::{Builtin, Kinds, Relation, Special, TextKind, Type};
 
@@ -27,7 +27,7 @@ fn words(line: &str) -> Vec<&str> {
     line.split([' ', ',', '(', ')']).filter(|word| !word.is_empty()).collect()
 }
 
-/// The program that `text` spells.
+/// Parses `text` as a program.
 pub fn read(text: &str) -> Program {
     let lines: Vec<Vec<&str>> = text.lines().map(words).filter(|words| !words.is_empty()).collect();
     let globals = Special::ALL.iter().map(|special| variable(special.name())).collect();

@@ -1,4 +1,7 @@
-//! Checks the rules that the interpreter and the compiler rely on for memory safety.
+//! Checks the invariants of the IR that the interpreter and the JIT compiler rely on for memory safety.
+//!
+//! Each temporary is defined once, before its uses and with the type that they need. None is live at the boundary of a
+//! loop, and none is used after the memory that it borrows has changed.
 
 use jitawk_vocabulary::Type;
 
@@ -15,7 +18,8 @@ pub fn program(program: &Program) -> Result<(), String> {
     }
 }
 
-/// Checks that each temporary is defined once, on every path to its uses, with the type they need.
+/// Checks that each temporary is defined once, that its definition dominates its uses, and that it has the type which
+/// those uses need.
 pub fn function(program: &Program, function: &Function) -> Result<(), String> {
     let order = function.reverse_postorder(BlockId(0), |_| true);
     let dominators = immediate_dominators(function, &order);
@@ -63,7 +67,8 @@ pub fn function(program: &Program, function: &Function) -> Result<(), String> {
     Ok(())
 }
 
-/// Compiled code may take over or hand back wherever a loop or a section starts or ends, with no temporaries.
+/// Checks that no temporary is live where a loop or a section starts or ends. Control may pass between the interpreter
+/// and machine code there, and only variables are handed over.
 fn check_handovers(function: &Function) -> Result<(), String> {
     let liveness = Liveness::of(function);
     match function.loops.iter().flat_map(|found| [found.header, found.end]).find(|&block| !liveness.is_free_at(block)) {
@@ -102,7 +107,7 @@ fn operand_types(program: &Program, function: &Function, op: &Op) -> Result<Vec<
     Ok(types)
 }
 
-/// By Cooper, Harvey and Kennedy's iteration over the reverse postorder.
+/// The immediate dominator of each block, found by Cooper, Harvey and Kennedy's iteration over the reverse postorder.
 fn immediate_dominators(function: &Function, order: &[BlockId]) -> Vec<Option<BlockId>> {
     let mut rank = vec![0; function.blocks.len()];
     for (position, block) in order.iter().enumerate() {

@@ -1,4 +1,5 @@
-//! Drives Cranelift: prepares a unit, compiles it with the functions that it needs, and maps the code.
+//! Drives Cranelift. For each [`Unit`], the compiler inlines small calls, infers types, finds induction variables and
+//! translates the IR. It also compiles the warm functions that the unit calls, and then makes all the code executable.
 
 use std::mem::ManuallyDrop;
 
@@ -24,16 +25,17 @@ use crate::{Code, Unit, glue, translate};
 pub struct Modes {
     pub utf8: bool,
     pub posix: bool,
-    /// Whether the runtime must hear of each record, as it must to set `RT`.
+    /// Whether each record must be read by a call into the runtime, with no inline fast path, as when `RT` has to be
+    /// set.
     pub calls_for_records: bool,
     /// Whether a carriage return may have to be left off a record.
     pub trims_returns: bool,
-    /// Whether each loop and each call must look to see if the run has been cancelled.
+    /// Whether each loop header and each function entry must check if the run has been cancelled.
     pub is_cancellable: bool,
 }
 
 impl Modes {
-    /// Those of a run with these options.
+    /// The modes of a run with these options.
     pub fn of(options: &RunOptions) -> Modes {
         Modes {
             utf8: options.dialect.utf8,
@@ -45,14 +47,14 @@ impl Modes {
     }
 }
 
-/// Text kept for `--emit`.
+/// The form in which compiled code is listed for `--emit`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Listing {
     Clif,
     Assembly,
 }
 
-/// Compiles the units of one program. It owns their machine code, which is freed with it.
+/// Compiles the units of one program. The compiler owns their machine code, and frees that code when it is dropped.
 pub struct Compiler {
     /// Freed when the compiler is dropped.
     module: ManuallyDrop<JITModule>,
@@ -63,6 +65,7 @@ pub struct Compiler {
     /// See [`glue::cold_call`].
     cold_call: FuncId,
     listing: Option<Listing>,
+    /// The listing of all that has been compiled, if a listing was asked for.
     pub text: String,
     /// The functions that have been compiled into their callers.
     pub inlined: Vec<FunctionId>,
@@ -78,12 +81,13 @@ impl Drop for Compiler {
 }
 
 impl Compiler {
-    /// Sets Cranelift up for this processor. Fails if that is not supported, or no memory can be made executable.
+    /// Sets Cranelift up for this processor. Fails if the processor is not supported, or if no memory can be made
+    /// executable.
     pub fn new(program: &Program, listing: Option<Listing>) -> Result<Compiler> {
         if target_lexicon::HOST.pointer_width() != Ok(target_lexicon::PointerWidth::U64) {
             return Err("only 64-bit processors are supported".into());
         }
-        // Cranelift would panic.
+        // Check first, since Cranelift would panic if memory cannot be made executable.
         process::check_executable_memory().map_err(|error| format!("memory cannot be made executable: {error}"))?;
         let mut flags = settings::builder();
         let verify = if cfg!(debug_assertions) { "true" } else { "false" };
@@ -151,7 +155,7 @@ impl Compiler {
         Ok(())
     }
 
-    /// Returns the entry that the interpreter calls.
+    /// Compiles one unit, adds its warm callees to `queue`, and returns the entry point that the interpreter calls.
     fn compile_unit(&mut self, context: Knowledge<'_>, unit: Unit, queue: &mut Vec<Unit>) -> Result<FuncId> {
         let (Unit::Function(id) | Unit::Loop(id, _)) = unit;
         let mut function = context.program.function(id).clone();
@@ -207,7 +211,8 @@ impl Compiler {
         self.define(None, None)
     }
 
-    /// Compiles the function that has been built. One with a `name` goes in the listing.
+    /// Compiles the Cranelift function that has been built in `self.context`. If it has a `name`, it is added to the
+    /// listing.
     fn define(&mut self, declared: Option<FuncId>, name: Option<&str>) -> Result<FuncId> {
         let id = match declared {
             Some(id) => id,

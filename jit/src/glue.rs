@@ -1,4 +1,4 @@
-//! Calling conventions, and the small functions that adapt one to another.
+//! Defines the calling conventions of machine code, and builds the trampolines that adapt one convention to another.
 
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{AbiParam, Function, InstBuilder, MemFlagsData, Signature, Type, Value};
@@ -13,7 +13,8 @@ use jitawk_runtime::value::Kinds;
 /// The flags of a load or store that is aligned and cannot trap.
 pub const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 
-/// The register class for a value. Any word fits either; this one saves moves between them.
+/// The register class for a value of these kinds: floating-point if the value may be a number and never points to
+/// memory, and otherwise integer. Any word fits either class, so the choice only saves moves between the two.
 pub fn class_of(kinds: Kinds) -> Type {
     if kinds.meets(Kinds::NUMBER) && !kinds.meets(Kinds::HEAP) { F64 } else { I64 }
 }
@@ -25,13 +26,13 @@ pub struct CallSignature {
 }
 
 impl CallSignature {
-    /// The shape that follows from the kinds inferred for the parameters and the result of `function`.
+    /// The signature that follows from the kinds inferred for the parameters and the result of `function`.
     pub fn of(summary: &Summary, function: FunctionId) -> CallSignature {
         let parameters = summary.parameters[function.index()].iter().copied().map(class_of).collect();
         CallSignature { parameters, result: class_of(summary.returns[function.index()]) }
     }
 
-    /// Cranelift's signature for it, with the runtime's address as the first parameter.
+    /// The signature in Cranelift's form, with the runtime's address as the first parameter.
     pub fn signature(&self, module: &JITModule) -> Signature {
         let mut signature = module.make_signature();
         signature.params.extend([I64].iter().chain(&self.parameters).map(|&class| AbiParam::new(class)));
@@ -49,9 +50,11 @@ pub fn begin(builder: &mut FunctionBuilder<'_>) -> Vec<Value> {
     builder.block_params(block).to_vec()
 }
 
-/// Builds `cold_call(runtime, builtin, words)`, which runs a builtin's interpreter entry and leaves
-/// the result in the first word. It preserves every register, so that a path which is rarely taken
-/// does not make the loop around it keep its numbers on the stack.
+/// Builds the trampoline `cold_call(runtime, builtin, words)`, through which rare slow paths call a builtin.
+///
+/// An ordinary call may overwrite the floating-point registers. So even a call that is almost never made would force
+/// the loop around it to keep its numbers on the stack. The trampoline preserves every register instead. It runs the
+/// builtin's interpreter entry on the arguments in `words`, and leaves the result in the first word.
 pub fn cold_call(module: &JITModule, function: &mut Function, context: &mut FunctionBuilderContext) {
     function.signature =
         Signature { params: vec![AbiParam::new(I64); 3], returns: Vec::new(), call_conv: CallConv::PreserveAll };

@@ -1,4 +1,4 @@
-//! What the engine tells the compiler of the program and of the run.
+//! Defines what the engine tells the compiler about the program and the run.
 
 use jitawk_ir::Program;
 use jitawk_ir::analysis::types::Summary;
@@ -14,19 +14,20 @@ pub struct Knowledge<'a> {
     /// Where the program's constants and scratch spaces lie.
     pub sizes: ConstantArea,
     pub summary: &'a Summary,
-    /// What each global holds at this moment.
+    /// The kinds of value that each global holds when compilation is requested.
     pub now: &'a [Kinds],
     pub modes: Modes,
     /// How much each function has run.
     pub warmth: &'a [Warmth],
 }
 
-/// How much a function has run, which decides what its caller's compilation does with it.
+/// How much a function has run, which decides what happens to the function when a caller is compiled.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Warmth {
+    /// The function is neither inlined nor compiled with its caller.
     Cold,
-    /// It is inlined if it is small.
+    /// The function is inlined if it is small.
     HasRun,
-    /// It is compiled too.
+    /// The function is inlined if it is small, and is otherwise compiled together with its caller.
     Warm,
 }

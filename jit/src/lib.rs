@@ -1,7 +1,10 @@
 //! Compiles jitawk's IR to machine code. This is the only crate that names Cranelift.
 //!
-//! The code is independent of any one runtime instance, and reports a stop through
-//! [`Runtime::raise`]. This Rust API is internal to jitawk.
+//! The machine code is independent of any one instance of the runtime: it is given the instance's address as its first
+//! argument, so threads and runs can share it. When a builtin stops the program, with an error or as `exit` does, the
+//! reason is recorded by [`Runtime::raise`] and the machine code returns early.
+//!
+//! This Rust API is internal to jitawk.
 
 mod compiler;
 mod glue;
@@ -18,15 +21,17 @@ use jitawk_runtime::{Result, Runtime};
 pub use crate::compiler::{Compiler, Listing, Modes};
 pub use crate::knowledge::{Knowledge, Warmth};
 
-/// A piece of the program that is compiled as one.
+/// A compilation unit: a piece of the program that becomes one function of machine code.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub enum Unit {
     Function(FunctionId),
-    /// The section or the outermost loop around the function's loop at this position, entered at that loop's header.
+    /// A unit for on-stack replacement. The number is the position of a loop in the function's `loops`. The unit is
+    /// entered at that loop's header, and covers the section or the outermost loop around that loop.
     Loop(FunctionId, u32),
 }
 
-/// The result of a compiled loop that ended in `return`.
+/// What a compiled loop returns if it ended in `return`. Any other result is the block at which the interpreter
+/// resumes.
 const RETURNED: u64 = u64::MAX;
 
 /// The entry point of a compiled unit. It must not be called once its [`Compiler`] is dropped.
@@ -54,11 +59,11 @@ impl Code {
         rt.check().map(|()| unsafe { Val::from_word(result) })
     }
 
-    /// Goes on with a loop that the interpreter has run up to its header.
+    /// On-stack replacement: continues a loop that the interpreter has run up to its header.
     ///
     /// # Safety
-    /// The unit must be that loop, `frame` must start with the locals of its function, and `rt`
-    /// must be running the program that the code was compiled from.
+    /// The unit must be that loop, `frame` must start with the locals of the loop's function, and `rt` must be running
+    /// the program that the code was compiled from.
     pub unsafe fn resume(self, rt: &mut Runtime, frame: &[Cell<u64>]) -> Result<LoopEnd> {
         // SAFETY: as the caller promises.
         let result = unsafe { (self.entry)(rt, frame.as_ptr().cast_mut().cast()) };

@@ -1,4 +1,4 @@
-//! Constants that need no memory.
+//! Defines the constants that fit in one word and point to no memory: numbers, and the unset and untyped values.
 
 use serde::{Deserialize, Serialize};
 
@@ -23,7 +23,7 @@ impl Immediate {
         }
     }
 
-    /// The number, if it is one.
+    /// The number, or `None` for the unset and untyped values.
     pub fn as_number(self) -> Option<f64> {
         if let Immediate::Number(bits) = self { Some(f64::from_bits(bits)) } else { None }
     }

@@ -1,11 +1,13 @@
-//! The kinds of value, as a set. Inference works with these sets.
+//! Defines the kinds that a value can have at run time, and sets of those kinds.
+//!
+//! Type inference describes a variable by a set. After `x = c ? 1 : "a"`, for example, `x` is `NUMBER | STRING`.
 
 use std::fmt;
 use std::ops::{BitAnd, BitOr, BitOrAssign, Sub};
 
 use serde::{Deserialize, Serialize};
 
-/// What a text stands for.
+/// The three kinds of value that are stored as text. The constants of [`Kinds`] describe each.
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Hash, Serialize, Deserialize)]
 pub enum TextKind {
     String,
@@ -47,7 +49,7 @@ impl Kinds {
     pub const TEXT: Kinds = Self::STRING.or(Self::STRNUM).or(Self::REGEX);
     /// The kinds that point to memory.
     pub const HEAP: Kinds = Self::TEXT.or(Self::ARRAY);
-    /// Every kind but an array, and the untyped value that may become one.
+    /// Every kind except an array and the untyped value, which may become an array.
     pub const SCALAR: Kinds = Self::TEXT.or(Self::UNSET).or(Self::NUMBER).or(Self::BOOL);
     /// Every kind, for a value of which nothing is known.
     pub const ANY: Kinds = Kinds(u8::MAX);
@@ -67,7 +69,8 @@ impl Kinds {
         self.0 & !other.0 == 0
     }
 
-    /// The kinds that a read in a scalar context yields.
+    /// The kinds that a read in a scalar context yields: untyped becomes unset, and an array yields nothing, since
+    /// reading one is an error.
     pub fn as_scalar(self) -> Kinds {
         let settled = if self.meets(Self::UNTYPED) { Self::UNSET } else { Self::NONE };
         self & Self::SCALAR | settled

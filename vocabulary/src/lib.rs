@@ -1,6 +1,8 @@
-//! The terms that jitawk's compiler and its runtime share: the kinds of value, the special variables, and the name,
-//! signature and effects of each builtin. This crate implements none of them, so the IR can depend on it alone.
-//! Its Rust API is internal to jitawk.
+//! Defines the terms that jitawk's compiler and its runtime share: the kinds of value, the special variables, and the
+//! name, signature and effects of each builtin.
+//!
+//! This crate implements none of those things, so the IR can depend on it without depending on the runtime. Its Rust
+//! API is internal to jitawk.
 
 mod builtins;
 pub mod field_keys;

@@ -1,4 +1,4 @@
-//! The kinds of redirection.
+//! Lists the ways in which `print`, `printf` and `getline` can be redirected.
 
 /// The kind of a redirection. One name may be open in several modes at once.
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
@@ -6,9 +6,13 @@ pub enum Mode {
     /// `>` and `>>`.
     #[default]
     ToFile,
+    /// `print | command`.
     ToCommand,
+    /// `getline < file`.
     FromFile,
+    /// `command | getline`.
     FromCommand,
+    /// `|&`, in either direction.
     TwoWay,
 }
 

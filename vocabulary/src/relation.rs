@@ -1,10 +1,10 @@
-//! The six comparison operators.
+//! Defines the six comparison operators.
 
 use serde::{Deserialize, Serialize};
 
 use std::cmp::Ordering;
 
-/// What a comparison asks.
+/// A comparison operator.
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Serialize, Deserialize)]
 pub enum Relation {
     Less,
@@ -26,7 +26,8 @@ impl Relation {
         Relation::Greater,
     ];
 
-    /// Whether the relation holds. `None` is the order of a NaN.
+    /// Whether the relation holds between two values that compare as `order`. `None` means that they are unordered, as
+    /// with a NaN, and then only `!=` holds.
     #[inline(always)]
     pub fn holds(self, order: Option<Ordering>) -> bool {
         // For each relation, a bit for less, equal and greater.
@@ -34,7 +35,7 @@ impl Relation {
         order.map_or(self == Relation::NotEqual, |order| ORDERS[self as usize] >> (order as i8 + 1) & 1 == 1)
     }
 
-    /// Whether it is `==` or `!=`, which need no order.
+    /// Whether the operator is `==` or `!=`, which need not know which operand is greater.
     pub fn is_equality(self) -> bool {
         matches!(self, Relation::Equal | Relation::NotEqual)
     }

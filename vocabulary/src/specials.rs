@@ -1,4 +1,5 @@
-//! The special variables, such as `NR` and `FS`.
+//! Lists the special variables, such as `NR` and `FS`. Each row gives the name, whether POSIX defines the variable, and
+//! its initial value.
 
 use crate::Kinds;
 
@@ -25,12 +26,12 @@ macro_rules! specials {
                 match self { $(Special::$variant => $name),* }
             }
 
-            /// Whether POSIX has it. The others are ordinary names under `--traditional`.
+            /// Whether POSIX defines the variable. The others are ordinary names under `--traditional`.
             pub fn is_standard(self) -> bool {
                 match self { $(Special::$variant => $standard),* }
             }
 
-            /// What it holds when a run starts.
+            /// What the variable holds when a run starts.
             pub fn first_value(self) -> FirstValue {
                 match self { $(Special::$variant => $first),* }
             }
@@ -77,7 +78,7 @@ impl Special {
         Special::ALL.iter().copied().find(|special| special.name() == name)
     }
 
-    /// The special variable that is the global at `index`, if that is one.
+    /// The special variable at position `index` among the globals, or `None` if that global is an ordinary variable.
     pub fn at(index: usize) -> Option<Special> {
         Special::ALL.get(index).copied()
     }
@@ -92,12 +93,13 @@ impl Special {
         }
     }
 
-    /// Whether it starts as an array, as `ENVIRON` does.
+    /// Whether the variable starts as an array, as `ENVIRON` does.
     pub fn is_array(self) -> bool {
         matches!(self.first_value(), FirstValue::Array)
     }
 
-    /// Whether the runtime must be told of an assignment, as it must for `FS`, which changes how records are split.
+    /// Whether the runtime must be told when the program assigns the variable. Assigning `FS`, for example, changes how
+    /// records are split.
     pub fn has_consequences(self) -> bool {
         use Special::*;
         matches!(

@@ -1,13 +1,17 @@
-//! Which variables each instruction reads and writes, with every element traced back to the array variable that holds it.
+//! Finds which variables each instruction reads and writes, tracing every element back to its array variable.
+//!
+//! The thread planner needs the dependences between instructions. A store to an element names only a slot, so the
+//! [effect analysis](super::effects) can say no more than that some element is written:
 //!
 //! ```text
-//! t1 = array total           names total
-//! t2 = element t1, t0        reads total
-//! store *t2, t3              changes total
+//!                            before                      after
+//! t1 = array total           writes nothing              names total
+//! t2 = element t1, t0        writes nothing        =>    reads total
+//! store *t2, t3              writes some element         changes total
 //! ```
 //!
-//! The [effect analysis](super::effects) says only that the store writes some element. Dependence analysis needs to know
-//! the array, so this module refines that answer within one function, and takes it as it is for calls.
+//! Within one function, each array and slot is followed from the variable that it came from. For a call, the effect
+//! analysis's summary of the callee is used as it is.
 
 use std::collections::HashMap;
 
@@ -16,7 +20,7 @@ use jitawk_vocabulary::{Builtin, Effects, Special, Type};
 use super::effects::{EffectAnalysis, FunctionEffects, specials_set_by};
 use crate::{Function, GlobalId, Inst, LocalId, Op, Place, Temp};
 
-/// Something that holds state. An array counts as one location, with all that lies within it.
+/// A variable or the record. An array counts as one location, together with all its elements and subarrays.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
 pub enum Location {
     Global(GlobalId),
@@ -39,7 +43,7 @@ impl Location {
         }
     }
 
-    /// The special variable that this location is, if it is one.
+    /// The special variable at this location, or `None` for any other location.
     pub fn as_special(self) -> Option<Special> {
         if let Location::Global(global) = self { Special::at(global.index()) } else { None }
     }
@@ -48,12 +52,13 @@ impl Location {
 /// What an instruction does to a location.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug)]
 pub enum Access {
-    /// It takes the variable as an array, for a later instruction to use.
+    /// The instruction only takes the variable as an array, for a later instruction to use.
     Names,
     /// Looking up an element counts as reading, though it may create the element.
     Reads,
+    /// The instruction may modify the location, so the new value may depend on the old value.
     Changes,
-    /// It gives the location a whole new value.
+    /// The instruction gives the location a whole new value.
     Replaces,
 }
 
@@ -76,13 +81,15 @@ fn of_record(effects: Effects) -> Option<(Location, Access)> {
     access.map(|access| (Location::Record, access))
 }
 
-/// Follows arrays from their variables to their uses, through the instructions of one function in their order.
+/// Follows arrays from their variables to their uses. It must be given the instructions of one function in order.
 pub struct Tracer<'a> {
     function: &'a Function,
     effects: &'a EffectAnalysis,
-    /// The variables that a temporary is or lies within, and whether it is the whole of the first of them.
+    /// For each temporary that refers to an array or a part of one: the variables that it comes from, and whether it is
+    /// the whole of the first variable rather than a part.
     roots: HashMap<Temp, (Vec<Location>, bool)>,
-    /// The variables that a local stands for, because it is bound to one or holds the depth of a `for (k in a)` over one.
+    /// For each local, the array variables that it stands for. Either the local is bound to such an array, or it
+    /// identifies the iterator of a `for (k in a)` over the array, by the depth of that loop.
     aliases: HashMap<LocalId, Vec<Location>>,
 }
 
@@ -165,7 +172,7 @@ impl<'a> Tracer<'a> {
             self.roots.insert(result, (self.roots_of(operands[0]), false));
         }
         accesses.extend(of_record(effects));
-        // `match` gives its variables new values, while reading a record counts on from the old ones.
+        // `match` overwrites `RSTART` and `RLENGTH`, while reading a record adds to the old `NR` and `FNR`.
         let access = if builtin == Builtin::Match { Access::Replaces } else { Access::Changes };
         accesses.extend(specials_set_by(builtin).iter().map(|&special| (Location::special(special), access)));
         accesses

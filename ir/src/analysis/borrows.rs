@@ -1,14 +1,19 @@
 //! Finds the temporaries that would be used after the memory that they borrow has changed.
 //!
+//! To avoid copies, a temporary does not own its text: it borrows from the record, a variable or scratch space. If the
+//! owner changes before the temporary's last use, the temporary dangles, and is called *endangered*:
+//!
 //! ```text
-//! t1 = field 1            a view of the record
-//! t2 = get_record         overwrites the record
-//! t3 = concat t1, t2      so t1 is endangered
+//! before                         after
+//! t1 = field 1                   t1 borrows from the record
+//! t2 = get_record         =>     overwrites the record while t1 is live
+//! t3 = concat t1, t2             so t1 is endangered
 //! ```
 //!
-//! This does for the IR what Rust's borrow checker does for the runtime, and memory safety rests on it. It relies on
-//! [`Builder`](crate::Builder)'s order of blocks: a temporary is live at most from its definition to its last use in that
-//! order.
+//! The [`materialise`](crate::passes::materialise) pass then copies each endangered temporary. This analysis does for
+//! the IR what Rust's borrow checker does for the runtime, and memory safety rests on it. It relies on
+//! [`Builder`](crate::Builder)'s order of blocks: a temporary is live at most from its definition to its last use in
+//! that order.
 
 use jitawk_vocabulary::{Effects, Type};
 
@@ -18,14 +23,16 @@ use crate::{Function, Inst, Op, Place, Program, Temp, Terminator};
 /// Something that a temporary borrows from.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Lender {
-    /// A variable, or with [`Place::Element`] any element. `raw` marks a value that may be a pending
-    /// array, which even a read can release.
+    /// A variable, or with [`Place::Element`] any element. `raw` marks a value that was read without settling its type.
+    /// Such a value may be a pending array (the object that ties an untyped argument to its parameter), which even a
+    /// load of the place can release.
     Place {
         place: Place,
         raw: bool,
     },
     Record,
-    /// An instruction's scratch, or the holder of a function's result. Any call may reuse those.
+    /// An instruction's scratch space, or the place where the runtime keeps a function's result. Any call may overwrite
+    /// either.
     Reused,
 }
 
@@ -33,11 +40,12 @@ pub enum Lender {
 pub struct Hazards(EffectAnalysis);
 
 impl Hazards {
-    /// Looks through all the functions.
+    /// Summarises the effects of every function in `program`.
     pub fn new(program: &Program) -> Hazards {
         Hazards(EffectAnalysis::new(program))
     }
 
+    /// Whether running `op` may invalidate a temporary that borrows from `source`.
     fn disturbs(&self, op: &Op, source: Lender) -> bool {
         let writes = self.0.writes(op);
         match source {
@@ -52,7 +60,8 @@ impl Hazards {
         }
     }
 
-    /// Whether `temp`, as `earlier` instructions of `function` define it, is still good after any run of `callee`.
+    /// Whether `temp` stays valid throughout any call of `callee`. The answer is no unless `temp` is defined by one of
+    /// the `earlier` instructions of `function`.
     pub fn outlives(&self, function: &Function, earlier: &[Inst], temp: Temp, callee: &Function) -> bool {
         let Some(position) = earlier.iter().rposition(|inst| inst.result == temp) else { return false };
         let inst = &earlier[position];
@@ -66,7 +75,7 @@ impl Hazards {
         is_safe
     }
 
-    /// The temporaries of `function` that must be copied.
+    /// The temporaries of `function` that must be copied, in ascending order.
     pub fn endangered(&self, function: &Function) -> Vec<Temp> {
         let mut uses_left = vec![0u32; function.types.len()];
         for block in &function.blocks {
@@ -77,8 +86,9 @@ impl Hazards {
                 uses_left[temp.index()] += 1;
             }
         }
-        // What each temporary borrows from, and those that may still be used. Raw ones are listed
-        // apart, so that a long row of plain reads costs nothing.
+        // `sources` has what each temporary borrows from, and the live lists have the temporaries that may still be
+        // used. Only a raw borrow can be disturbed by a load, so raw borrows have a list of their own, and a long run
+        // of loads need not scan the other list.
         let mut sources: Vec<Vec<Lender>> = vec![Vec::new(); function.types.len()];
         let (mut live, mut live_raw, mut endangered) = (Vec::new(), Vec::new(), Vec::new());
         for block in &function.blocks {
@@ -130,6 +140,7 @@ impl Hazards {
     }
 }
 
+/// What the result of `inst` borrows from directly, leaving out what it borrows by way of its operands.
 pub fn own_sources(function: &Function, inst: &Inst) -> Vec<Lender> {
     if !matches!(function.types[inst.result.index()], Type::Scalar | Type::Text | Type::Any | Type::Array) {
         return Vec::new();

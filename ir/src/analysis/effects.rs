@@ -1,15 +1,19 @@
-//! Effect analysis: what an instruction may write, counting all the code that it may run.
+//! Effect analysis: finds what an instruction may write, counting all the code that it may run.
+//!
+//! A call or a builtin can assign variables that the instruction does not name. With no analysis, every call would have
+//! to be taken to write every global. Given `function bump() { n++ }`:
 //!
 //! ```text
-//! function bump() { n++ }        call bump      may write n, but no other global
-//!                                print          may write ERRNO and PROCINFO, which are special variables
-//!                                next_record    may write the record and NR, and any global that BEGINFILE or an
-//!                                               operand such as `x=5` assigns
+//! before                after
+//! call bump             may write n, but no other ordinary global
+//! print          =>     may write special variables, such as ERRNO and PROCINFO
+//! next_record           may write the record and NR, and any global that BEGINFILE or an operand such as `x=5`
+//!                       assigns
 //! ```
 //!
-//! Every pass, type inference, the interpreter and the thread planner ask this one analysis. It combines the effects that
-//! the builtins declare with a summary of each function. Only globals are told apart: code of the program that an
-//! instruction runs is taken to write the record, the special variables and any element.
+//! The analysis combines the effects that the builtins declare with a summary of each function. Only ordinary globals
+//! are told apart: an instruction that runs any code of the program is taken to write the record, the special variables
+//! and any element. The passes, type inference, the interpreter and the thread planner all ask this one analysis.
 
 use jitawk_vocabulary::{Builtin, Effects, Special};
 
@@ -46,14 +50,14 @@ impl GlobalSet {
     }
 }
 
-/// What a function does to the globals, with all the functions that it calls directly.
+/// What a function does to the globals, including what its callees do, except those that are called by name.
 #[derive(Clone, Default)]
 pub struct FunctionEffects {
     pub loaded: GlobalSet,
     pub assigned: GlobalSet,
-    /// The globals that it uses as arrays or passes on, and whose elements it may therefore change.
+    /// The globals that the function uses as arrays or passes as arguments, and whose elements it may therefore change.
     pub arrays: GlobalSet,
-    /// The union of the effects of its builtins.
+    /// The union of the effects of the builtins that the function calls.
     pub flags: Effects,
 }
 
@@ -90,7 +94,8 @@ impl FunctionEffects {
 /// The special variables that reading a record sets.
 pub const SET_BY_RECORDS: [Special; 3] = [Special::Nr, Special::Fnr, Special::Rt];
 
-/// The special variables that it is a builtin's job to set. Many more builtins set `ERRNO` when they fail.
+/// The special variables that `builtin` sets as part of its purpose. `ERRNO`, which many more builtins set when they
+/// fail, is not listed.
 pub fn specials_set_by(builtin: Builtin) -> &'static [Special] {
     match builtin {
         Builtin::Match => &[Special::Rstart, Special::Rlength],
@@ -102,10 +107,11 @@ pub fn specials_set_by(builtin: Builtin) -> &'static [Special] {
 /// The effects of all the code in one program.
 pub struct EffectAnalysis {
     traits: Traits,
-    /// If this is empty, a call is taken to write every global.
+    /// The summary of each function. If the list is empty, a call is taken to write every global.
     functions: Vec<FunctionEffects>,
-    /// The effects of all the functions that can be called by name, and those of the `BEGINFILE` and `ENDFILE` rules.
+    /// The combined effects of all the functions that can be called by name.
     by_name: FunctionEffects,
+    /// The combined effects of the `BEGINFILE` and `ENDFILE` rules.
     file_rules: FunctionEffects,
 }
 
@@ -127,7 +133,8 @@ impl EffectAnalysis {
                     changed |= caller.absorb(callee);
                 }
             }
-            // Going through the calls both ways in turn carries effects quickly up a chain in either order.
+            // Alternating the direction carries effects quickly up a chain of calls, whichever way the chain is
+            // ordered.
             calls.reverse();
         }
         let mut analysis = EffectAnalysis::without_summaries(program.traits);
@@ -198,27 +205,28 @@ impl Writes<'_> {
         self.place.is_none() && self.callee.is_none() && self.flags.only_computes()
     }
 
-    /// Whether it may run code of the program, which may overwrite the scratch space of any instruction.
+    /// Whether the instruction may run code of the program, which may overwrite the scratch space of any instruction.
     pub fn runs_code(self) -> bool {
         self.callee.is_some() || self.calls_by_name(self.flags) || self.flags.has(Effects::OPERANDS)
     }
 
-    /// Whether it may change the record, or a setting such as `CONVFMT` or `SUBSEP`.
+    /// Whether the instruction may change the record, or a setting such as `CONVFMT` or `SUBSEP`.
     pub fn record(self) -> bool {
         self.runs_code() || self.flags.has(Effects::RECORD)
     }
 
-    /// Whether it may set a special variable, or an element of `PROCINFO`, that it does not name.
+    /// Whether the instruction may set a special variable, or an element of `PROCINFO`, without naming it.
     pub fn specials(self) -> bool {
         self.runs_code() || self.flags.has(Effects::SPECIALS)
     }
 
-    /// Whether it may change or remove elements that it does not name, in an array that is not a special variable.
+    /// Whether the instruction may change or remove elements without naming them, in an array that is not a special
+    /// variable.
     pub fn elements(self) -> bool {
         self.runs_code() || self.flags.has(Effects::ARRAYS)
     }
 
-    /// Whether it may write `place`, which for an element means any element.
+    /// Whether the instruction may write `place`. For [`Place::Element`], that means any element.
     pub fn includes(self, place: Place) -> bool {
         self.place.is_some_and(|own| self.analysis.may_alias(own, place))
             || match place {
@@ -228,14 +236,16 @@ impl Writes<'_> {
             }
     }
 
-    /// Whether it may reach the next operand, which can be an assignment to any global.
+    /// Whether the instruction may move on to the next command-line operand, which can assign any global, as `x=5`
+    /// does.
     pub fn assigns_operands(self) -> bool {
         let reached = self.reached();
         reached.has(Effects::OPERANDS)
             || (self.calls_by_name(reached) && self.analysis.by_name.flags.has(Effects::OPERANDS))
     }
 
-    /// Whether a builtin or a statement that it runs may assign `global`. Operands are not counted.
+    /// Whether a builtin or a statement that the instruction runs may assign `global`. Assignments by command-line
+    /// operands are not counted.
     pub fn assigns_unnamed(self, global: GlobalId) -> bool {
         let analysis = self.analysis;
         if analysis.traits.reflects || Special::at(global.index()).is_some() {
@@ -249,7 +259,7 @@ impl Writes<'_> {
                 || (self.assigns_operands() && analysis.file_rules.assigned.contains(global)))
     }
 
-    /// The effects of the builtins that it runs, itself or through direct calls.
+    /// The effects of the builtins that the instruction runs, itself or through direct calls.
     fn reached(self) -> Effects {
         let of_callee = |callee: FunctionId| self.analysis.functions.get(callee.index()).map(|summary| summary.flags);
         self.callee.map_or(self.flags, |callee| of_callee(callee).unwrap_or(Effects::OPERANDS))

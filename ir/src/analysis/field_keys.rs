@@ -1,10 +1,15 @@
 //! Finds the subscripts that the record rules make from fields, so that the runtime can prefetch their elements.
 //!
+//! A look-up in a large array mostly waits for memory. If the runtime knows how the key is made, it can start the
+//! look-ups for a whole batch of records before the rules run, so that the waits overlap:
+//!
 //! ```text
-//! { k = $1 ":" $2; total[k] += $3 }      total is looked up by [field 1, ":", field 2]
+//! before                                        after
+//! { k = $1 ":" $2; total[k] += $3 }      =>     total is looked up by [field 1, ":", field 2]
 //! ```
 //!
-//! These are guesses. Branches and calls are not followed, since a wrong guess costs only time.
+//! Each subscript is traced back through concatenations and assignments to globals. The results are guesses: branches
+//! and calls are not followed, since a wrong guess costs only time.
 
 use std::collections::HashMap;
 
@@ -52,6 +57,7 @@ impl<'a> Finder<'a> {
         }
     }
 
+    /// The look-up that `op` makes, if its array is a global and its subscript can be traced and includes a field.
     fn lookup(&self, op: &Op) -> Option<Lookup> {
         use Builtin::{Contains, ContainsCached, ContainsOf, Element, ElementCached, ElementOf};
         let Op::Builtin(
@@ -69,6 +75,7 @@ impl<'a> Finder<'a> {
         varies.then_some(Lookup { array: array.index(), parts })
     }
 
+    /// The parts of all the `items`, with `separator` between one item and the next.
     fn joined(&self, items: &[Temp], separator: &[KeyPart], depth: usize) -> Option<Vec<KeyPart>> {
         let depth = depth.checked_sub(1).filter(|_| items.len() <= MOST_PARTS)?;
         let each: Vec<Vec<KeyPart>> = items.iter().map(|&item| self.parts(item, depth)).collect::<Option<_>>()?;

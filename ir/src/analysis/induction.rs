@@ -1,35 +1,48 @@
-//! Finds where a variable is sure to hold a small whole number, as the `i` of `for (i = 1; i <= n; i++)` does. Machine
-//! code then keeps it as an integer, which needs no conversion and no check to be a subscript or a position.
+//! Induction variable analysis: finds where a variable is sure to hold a small whole number.
 //!
-//! A *counter* starts as a constant or a count, and changes only by small steps. To outgrow [`BITS_OF_A_COUNTER`] would
-//! take over 10^14 of those.
+//! AWK's numbers are doubles, so using one as a subscript or a position takes a conversion and a check that nothing was
+//! lost. Machine code can keep an induction variable as an integer, which needs neither. For `a[i]` in
+//! `for (i = 1; i <= n; i++)`:
+//!
+//! ```text
+//! before                                            after
+//! index = i converted to an integer                 index = i, which is in an integer register
+//! check that index converts back to i        =>     load the element at index
+//! load the element at index
+//! ```
+//!
+//! An induction variable, or *counter*, starts as a whole constant or a count (such as `NF` or a `length`), and changes
+//! only by adding or subtracting a constant of at most 4. To outgrow [`BITS_OF_A_COUNTER`] would take over 10^14 such
+//! steps, so overflow is not checked. A forward data-flow analysis finds the variables that are counters on every path.
 
 use jitawk_vocabulary::Builtin;
 
 use crate::{Arithmetic, BlockId, Function, GlobalId, Inst, Op, Place, Temp};
 
-/// Nothing that fits in memory has more parts than so many bits can count.
+/// The most bits that a count, such as a length or a number of fields, can need. Nothing that fits in memory has more
+/// parts.
 pub const BITS_OF_A_COUNT: u32 = 48;
 
-/// The size of a counter stays within so many.
+/// The most bits that the magnitude of a counter can need.
 pub const BITS_OF_A_COUNTER: u32 = 51;
 
 const LARGEST_STEP: u64 = 4;
 
-/// One bit for each variable that is followed.
+/// A set of variables, with one bit for each entry of `InductionVariables::followed`.
 type Set = u128;
 
+/// What is known of a temporary's value. Both a counter and a step are whole numbers.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Wholeness {
     Unknown,
     Counter,
-    /// A constant that may be added to a counter, or taken from it.
+    /// A constant that is small enough to be added to a counter or subtracted from one.
     Step,
 }
 
-/// The counters of one unit.
+/// The induction variables of one compilation unit.
 pub struct InductionVariables {
-    /// The variables that the unit loads, those of its deepest loops first.
+    /// The variables that are tracked: up to 128 that the unit loads, those in its deepest loops first.
     followed: Vec<Place>,
     temps: Vec<Wholeness>,
     /// For each block, the variables that are counters at its start.
@@ -37,7 +50,8 @@ pub struct InductionVariables {
 }
 
 impl InductionVariables {
-    /// `unit` has the blocks to be compiled, the entry first. `may_assign` tells what an instruction's callees may do.
+    /// Analyses `unit`, which lists the blocks to be compiled with the entry first. `may_assign` tells whether a call
+    /// or a builtin may assign a global.
     pub fn find(
         function: &Function,
         unit: &[BlockId],
@@ -45,7 +59,8 @@ impl InductionVariables {
     ) -> InductionVariables {
         let (temps, starts) = (vec![Wholeness::Unknown; function.types.len()], vec![None; function.blocks.len()]);
         let mut induction_variables = InductionVariables { followed: loaded_variables(function, unit), temps, starts };
-        // Code that takes over in a loop learns from what led there, unless that means reading all of a large function.
+        // Starting at the function's entry lets a loop that is entered by on-stack replacement see how its counters
+        // were initialised. That would take too long in a function so large that it has sections.
         let order =
             if function.is_divided() { unit.to_vec() } else { function.reverse_postorder(BlockId(0), |_| true) };
         induction_variables.starts[order[0].index()] = Some(0);
@@ -81,7 +96,8 @@ impl InductionVariables {
         self.followed.iter().position(|&followed| followed == place).map_or(0, |position| 1 << position)
     }
 
-    /// Notes what `inst` gives, and returns the variables that are counters after it.
+    /// Records whether the result of `inst` is whole. Takes the variables that are counters before `inst`, and returns
+    /// those that are counters after it.
     fn step(&mut self, inst: &Inst, mut whole: Set, may_assign: impl Fn(&Op, GlobalId) -> bool) -> Set {
         self.temps[inst.result.index()] = self.wholeness(&inst.op, whole);
         match inst.op {
@@ -123,7 +139,7 @@ fn gives_count(builtin: Builtin) -> bool {
 }
 
 fn of_constant(constant: f64) -> Wholeness {
-    // No integer is -0.
+    // An integer cannot represent -0.
     let integer = (constant as i64 as f64 == constant)
         .then_some(constant as i64)
         .filter(|&integer| integer != 0 || constant.is_sign_positive());
@@ -154,7 +170,7 @@ mod tests {
     use super::*;
     use crate::testing;
 
-    /// Whether `i` is a counter in a loop that starts it at `first` and adds `step`, for code that takes over there.
+    /// Whether `i` is a counter in a loop that starts it at `first` and adds `step`, when only the loop is compiled.
     fn is_induction_variable(first: &str, step: &str, call_assigns: bool) -> bool {
         let program = testing::read(&format!(
             "function f(x)

@@ -1,7 +1,20 @@
-//! Where each temporary is used, for the passes and the interpreter.
+//! Liveness analysis: finds how often each temporary is used, and the points at which no temporary is live.
 //!
-//! It relies on [`Builder`](crate::Builder)'s order of blocks: a temporary is live at most between its definition and
-//! its last use in that order. A *point* counts the instructions and exits before it in that order.
+//! The passes and the interpreter may merge an instruction into its user only if there is no other user. And control
+//! can pass between the interpreter and machine code only where no temporary is live. The IR itself shows neither fact:
+//!
+//! ```text
+//! before                     after
+//! t0 = load a                point 0: nothing is live      t0 has one use, at point 2
+//! t1 = load b                point 1: t0 is live           t1 has one use, at point 2
+//! t2 = add t0, t1     =>     point 2: t0, t1 are live      t2 has one use, at point 3
+//! store c, t2                point 3: t2 is live
+//! jump b1                    point 4: nothing is live
+//! ```
+//!
+//! A *point* is a position among the instructions and terminators, counted in [`Builder`](crate::Builder)'s order of
+//! blocks. A temporary is live at most between its definition and its last use in that order, so no iteration to a
+//! fixed point is needed.
 
 use crate::{BlockId, Function, Temp, Terminator};
 
@@ -11,12 +24,12 @@ pub struct Liveness {
     last_uses: Vec<u32>,
     /// The point of each block's first instruction.
     starts: Vec<u32>,
-    /// For each point, whether no temporary is live just before it.
+    /// For each point, whether no temporary is live just before that point.
     is_free: Vec<bool>,
 }
 
 impl Liveness {
-    /// Takes two passes over the function.
+    /// Analyses `function`, in two passes over its instructions.
     pub fn of(function: &Function) -> Liveness {
         let (mut uses, mut last_uses) = (vec![0; function.types.len()], vec![0; function.types.len()]);
         let (mut starts, mut point) = (Vec::with_capacity(function.blocks.len()), 0);
@@ -76,7 +89,7 @@ impl Liveness {
         self.is_free[point]
     }
 
-    /// Whether none is live at the start of `block`, which may be the one after the last.
+    /// Whether no temporary is live at the start of `block`. The id just past the last block is allowed.
     pub fn is_free_at(&self, block: BlockId) -> bool {
         self.starts.get(block.index()).is_none_or(|&point| self.is_free(point as usize))
     }

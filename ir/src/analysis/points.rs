@@ -1,19 +1,25 @@
-//! Numbers the points of a function in order, and indexes its definitions, uses and edges by them.
+//! Flattens a function into one numbered list of *points*, and indexes its definitions, uses and edges by those
+//! numbers.
+//!
+//! The thread planner asks where a temporary is defined and used, and what lies between two instructions. With only a
+//! list of blocks, each such question would take a search. With points, it takes a look-up or a range:
 //!
 //! ```text
-//! 0  b0:
-//! 1    t0 = field_count         t0 is defined at 1, and used at 2
-//! 2    jump b1(t0)
-//! 3  b1(t1):                    b1 is at 3, and has one arrival, from 2
+//! before                       after
+//! b0:                          point 0
+//!   t0 = field_count           point 1: defines t0, which is used at 2
+//!   jump b1(t0)         =>     point 2
+//! b1(t1):                      point 3: defines t1, and has one incoming edge, from 2
 //! ```
 //!
 //! Blocks are in the order of the source, so a statement, a branch with its arms, or a loop is a range of points.
+//! Unlike in [`liveness`](super::liveness), the label of a block counts as a point.
 
 use jitawk_vocabulary::{Builtin, Type};
 
 use crate::{BlockId, Builder, Function, Inst, Op, SourceLoc, Temp, Terminator};
 
-/// The start of a block with its parameter, an instruction, or the end of a block.
+/// The label of a block with its parameter, an instruction, or a terminator.
 #[derive(Clone, Copy, Debug)]
 pub enum Point<'a> {
     Label(BlockId, Option<Temp>),
@@ -22,12 +28,12 @@ pub enum Point<'a> {
 }
 
 impl<'a> Point<'a> {
-    /// The operation, if it is an instruction.
+    /// The operation, if the point is an instruction.
     pub fn op(self) -> Option<&'a Op> {
         if let Point::Inst(inst) = self { Some(&inst.op) } else { None }
     }
 
-    /// The temporary that it defines.
+    /// The temporary that the point defines.
     pub fn result(self) -> Option<Temp> {
         match self {
             Point::Label(_, parameter) => parameter,
@@ -36,7 +42,7 @@ impl<'a> Point<'a> {
         }
     }
 
-    /// The temporaries that it uses.
+    /// The temporaries that the point uses.
     pub fn operands(self) -> Vec<Temp> {
         let mut operands = Vec::new();
         match self {
@@ -47,7 +53,8 @@ impl<'a> Point<'a> {
         operands
     }
 
-    /// Adds a copy to a new version of its function. `replace` gives each operand, and may add instructions to make it.
+    /// Adds a copy of the point to the function that `code` is rewriting. `replace` maps each operand to its
+    /// replacement, and may add instructions to compute the replacement.
     pub fn copy_with(self, code: &mut Builder, mut replace: impl FnMut(&mut Builder, Temp) -> Temp) {
         match self {
             Point::Label(block, parameter) => code.start_block(block, parameter),
@@ -63,13 +70,13 @@ impl<'a> Point<'a> {
         }
     }
 
-    /// Adds an exact copy to a new version of its function.
+    /// Adds an exact copy of the point to the function that `code` is rewriting.
     pub fn copy_to(self, code: &mut Builder) {
         self.copy_with(code, |_, operand| operand);
     }
 }
 
-/// The points of one function. Every position that it takes or gives is an index in `points`.
+/// The points of one function. Every position that a method takes or returns is an index in `points`.
 pub struct Layout<'a> {
     pub function: &'a Function,
     pub points: Vec<Point<'a>>,
@@ -80,7 +87,7 @@ pub struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    /// Takes time in proportion to the function.
+    /// Indexes `function`, in linear time.
     pub fn of(function: &'a Function) -> Layout<'a> {
         let (blocks, temps) = (function.blocks.len(), function.types.len());
         let mut layout = Layout {
@@ -125,14 +132,14 @@ impl<'a> Layout<'a> {
         &self.arrivals[block.index()]
     }
 
-    /// Where the point at `at` leads, if it is a terminator.
+    /// The positions of the labels that the terminator at `at` leads to. Any other point has none.
     pub fn targets(&self, at: usize) -> impl Iterator<Item = usize> {
         let terminator =
             if let Point::Terminator(terminator) = self.points[at] { terminator } else { Terminator::Never };
         terminator.successors().map(|target| self.label(target))
     }
 
-    /// The last jump back to `at`, if a loop starts there.
+    /// The position of the last back edge to `at`, if a loop starts at `at`.
     pub fn loop_end(&self, at: usize) -> Option<usize> {
         let Point::Label(block, _) = self.points[at] else { return None };
         self.arrivals(block).last().copied().filter(|&last| last > at)
@@ -148,8 +155,8 @@ impl<'a> Layout<'a> {
         &self.uses[temp.index()]
     }
 
-    /// Whether a temporary that is defined at `from` may be used at `to`. That is so if every path to `to` leads through
-    /// `from`, and no loop starts or ends between them.
+    /// Whether a temporary that is defined at `from` may be used at `to`. For that, `from` must dominate `to`, and no
+    /// loop may start or end between the two.
     pub fn lasts(&self, from: usize, to: usize) -> bool {
         (from + 1..=to).all(|at| match self.points[at] {
             Point::Label(block, _) => self.arrivals(block).iter().all(|source| (from..at).contains(source)),
@@ -157,7 +164,7 @@ impl<'a> Layout<'a> {
         }) && self.targets(from).all(|target| target > from)
     }
 
-    /// The operation that defines `temp`, unless it is a parameter.
+    /// The operation that defines `temp`, or `None` for a block's parameter.
     pub fn op_of(&self, temp: Temp) -> Option<&'a Op> {
         self.points[self.definition(temp)].op()
     }
@@ -179,7 +186,8 @@ impl<'a> Layout<'a> {
         }
     }
 
-    /// The source location of the first instruction from `at` on in its block, or failing that of the last one before it.
+    /// The source location of the first instruction at or after `at` in the same block, or else of the last instruction
+    /// before `at`.
     pub fn loc(&self, at: usize) -> SourceLoc {
         let loc = |point: &Point<'_>| if let Point::Inst(inst) = point { Some(inst.loc) } else { None };
         let (before, after) = self.points.split_at(at);

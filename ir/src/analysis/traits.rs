@@ -1,9 +1,21 @@
 //! Derives a program's [`Traits`] from its IR: whether the runtime may call its functions or assign its globals in ways
 //! that no instruction shows.
 //!
-//! `PROCINFO["sorted_in"] = "cmp"` makes each `for (k in a)` call `cmp`, and `ARGV[1] = "x=5"` makes reading a record
-//! assign `x`. So every value that is stored in those two arrays counts, unless it is a constant that cannot have such
-//! an effect. Type inference relies on the result, and the runtime checks it before it does any of these things.
+//! Type inference must see every call and every assignment, but a program can cause some indirectly. Assuming that
+//! every program does so would leave little to infer, so this analysis looks for the causes:
+//!
+//! ```text
+//! before                                         after
+//! PROCINFO["sorted_in"] = "cmp"                  calls_by_name: each `for (k in a)` may call cmp
+//! ARGV[1] = "x=5"                         =>     changes_operands: reading a record may assign x
+//! SYMTAB[name] = 1                               reflects: any global may be assigned
+//! PROCINFO["sorted_in"] = "@ind_num_asc"         no trait, since the order is built in
+//! ARGV[1] = "data.txt"                           no trait, since the operand is no assignment
+//! ```
+//!
+//! Every value that is stored in `PROCINFO` or `ARGV` counts, unless a constant key or value shows that the store is
+//! harmless. Indirect calls, sorts that may name a function, and `readall` count too. Type inference relies on the
+//! result, so the runtime checks the traits before it makes any such call or assignment.
 
 use std::collections::HashMap;
 
@@ -11,7 +23,8 @@ use jitawk_vocabulary::{Builtin, Effects, Special, Type};
 
 use crate::{Function, Op, Place, Program, Temp, Traits};
 
-/// Adds to the traits that `program` has been given. `may_read_all` tells whether `readall` can be called by name.
+/// Adds the derived traits to those that `program` already has. `may_read_all` tells whether an indirect call could
+/// reach the `readall` builtin, which assigns globals by name.
 pub fn derive(program: &mut Program, may_read_all: bool) {
     let mut traits = program.traits;
     for function in &program.functions {
@@ -49,6 +62,7 @@ impl<'a> Scan<'a> {
         }
     }
 
+    /// Whether the scan must remember `op`: a constant text, a special array, or a slot in a special array.
     fn is_of_interest(&self, op: &Op) -> bool {
         match *op {
             Op::Text(_) => true,
@@ -73,6 +87,7 @@ impl<'a> Scan<'a> {
         !self.constant(order).is_some_and(|name| name.is_empty() || name.starts_with(b"@"))
     }
 
+    /// Records that anything may be stored in `array`.
     fn overwrite(&mut self, array: Option<Special>) {
         self.traits.changes_operands |= array == Some(Special::Argv);
         self.traits.calls_by_name |= array == Some(Special::Procinfo);
@@ -83,7 +98,7 @@ impl<'a> Scan<'a> {
         let array = self.special_array(operands[0]);
         let is_harmless = match array {
             Some(Special::Argv) => self.constant(value).is_some_and(|operand| !operand.contains(&b'=')),
-            // `SUBSEP` can be any text, so all that is known of a key is that it ends with its last subscript.
+            // `SUBSEP` can be any text, so all that is known of a key is that the key ends with the last subscript.
             _ => {
                 let last = self.constant(operands[operands.len() - 1]);
                 last.is_some_and(|last| !b"sorted_in".ends_with(last)) || !self.may_name_function(value)
@@ -94,7 +109,7 @@ impl<'a> Scan<'a> {
 
     fn builtin(&mut self, builtin: Builtin, operands: &[Temp]) {
         let sorts = matches!(builtin, Builtin::Asort | Builtin::Asorti);
-        // The first operand of `typeof` is only looked at.
+        // `typeof` fills only its second operand, and merely inspects the first.
         let filled = &operands[usize::from(builtin == Builtin::Typeof)..];
         for &operand in filled.iter().filter(|_| sorts || builtin.effects().has(Effects::FILLS)) {
             self.overwrite(self.special_array(operand));

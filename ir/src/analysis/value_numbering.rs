@@ -1,16 +1,20 @@
 //! Value numbering: gives two temporaries the same number if they are sure to hold the same value.
 //!
+//! Instructions that look the same can give different values, since memory may change between them. And instructions
+//! that look different can give the same value. To reuse a result, a pass must know which is the case:
+//!
 //! ```text
-//! t1 = field 1           #1
+//! before                     after
+//! t1 = field 1               #1
 //! store k, t1
-//! t2 = load k            #1    the load finds what was stored
+//! t2 = load k         =>     #1    the load finds what was stored
 //! t3 = next_record
-//! t4 = field 1           #2    the record has a new version
+//! t4 = field 1               #2    the record has a new version
 //! ```
 //!
-//! A number depends on an operation, the numbers of its operands, and the *version* of the memory that it reads. A write
-//! makes a new version, and so does a join of paths that disagree. Equal numbers do not mean that one temporary is
-//! available where the other is defined: that is for a pass to check.
+//! A number depends on an operation, the numbers of its operands, and the *version* of the memory that the operation
+//! reads. A write makes a new version, and so does a join of paths whose versions disagree. Equal numbers do not mean
+//! that one temporary is available where the other is defined: a pass must check availability itself.
 
 use std::collections::HashMap;
 
@@ -20,43 +24,44 @@ use jitawk_vocabulary::{Builtin, Effects, Immediate, Special, Type};
 use super::effects::{EffectAnalysis, Writes};
 use crate::{Arithmetic, Function, GlobalId, Inst, Op, Place, Temp, TextId};
 
-/// So many variables and arrays have a version of their own at one time, which keeps the analysis linear.
+/// The most variables and arrays that have a version of their own at one time. The limit keeps the analysis linear.
 const MOST_CELLS: usize = 32;
-/// A loop with more instructions is taken to write everything, which keeps deep nests linear.
+/// A loop with more instructions than this is taken to write everything, which keeps the analysis of deep nests linear.
 const LARGEST_SCANNED_LOOP: usize = 64;
 
-/// Stands for a value, for a list of values, or for a version of some memory.
+/// A value number. It stands for a value, for a list of values, or for a version of some memory.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug, Default)]
 pub struct Number(u32);
 
-/// The global that an array or a slot belongs to, if that is known. Two globals are never the same array.
+/// The global that an array or a slot belongs to, or `None` if the global is unknown. Two globals are never the same
+/// array.
 #[derive(Clone, Copy, PartialEq, Eq, Default)]
 pub struct Root(Option<GlobalId>);
 
 impl Root {
-    /// Whether the two may be the same array.
+    /// Whether the two roots may be the same array.
     pub fn may_be(self, other: Root) -> bool {
         self.0.zip(other.0).is_none_or(|(first, second)| first == second)
     }
 
-    /// Whether it may be an array that the runtime changes by itself, as it does `PROCINFO`.
+    /// Whether the root may be a special array, such as `PROCINFO`, which the runtime changes by itself.
     pub fn may_be_special(self) -> bool {
         self.0.is_none_or(|global| Special::at(global.index()).is_some())
     }
 }
 
-/// A value that depends on nothing but its parts.
+/// An expression over value numbers. Equal terms get the same number.
 #[derive(PartialEq, Eq, Hash)]
 enum Term {
     Immediate(Immediate),
     Text(TextId),
     Array(GlobalId),
-    /// What a variable holds in a version of its class of variables.
+    /// What a variable that has no [`Cell`] holds, in the given version of its [`Class`].
     Variable(Place, Number),
     ToNumber(Number),
     Arithmetic(Arithmetic, Number, Number),
     Result(Builtin, Number),
-    /// A list, and one more value.
+    /// A list extended by one more value.
     Pair(Number, Number),
 }
 
@@ -68,8 +73,9 @@ enum Class {
     Specials,
     /// The record, and the settings by which numbers and subscripts become text.
     Record,
-    /// The first changes when the elements of an unknown array do, and the second when those of any array do.
+    /// Gets a new version when elements are written in an array whose root is unknown.
     UnknownArrays,
+    /// Gets a new version when elements are written in any array.
     AnyArray,
 }
 
@@ -84,7 +90,8 @@ enum Cell {
 #[derive(Clone, Default)]
 struct Memory {
     classes: [Number; 6],
-    /// The cells that have been written, each with its number and with the temporary that was stored, if one was.
+    /// The cells that have been written. Each has its value number or version, and the temporary that was stored in it,
+    /// if that temporary is known.
     cells: Vec<(Cell, Number, Option<Temp>)>,
 }
 
@@ -94,16 +101,20 @@ impl Memory {
     }
 }
 
+/// What is known of one temporary.
 #[derive(Clone, Copy, Default)]
 struct Facts {
     number: Number,
     root: Root,
     /// For a look-up, the number of its key.
     key: Option<Number>,
+    /// For a load, see [`ValueNumbers::stored`].
     stored: Option<Temp>,
-    /// How many loops have started or ended before its definition.
+    /// Counts the loop boundaries before the definition. Two temporaries with the same count have no boundary between
+    /// them.
     stretch: u32,
-    /// Whether it is a scalar that a load would find unchanged after it has been stored.
+    /// Whether the value is sure to be a scalar and not untyped, so that storing it and loading it back gives the same
+    /// value.
     is_settled: bool,
 }
 
@@ -139,7 +150,8 @@ impl ValueNumbers {
         self.0[temp.index()].key
     }
 
-    /// If `temp` is loaded from a variable: the temporary that every path has stored there, which may take its place.
+    /// If `temp` is loaded from a variable: the temporary that every path has stored in that variable, and that can
+    /// therefore replace `temp`.
     pub fn stored(&self, temp: Temp) -> Option<Temp> {
         self.0[temp.index()].stored
     }
@@ -208,7 +220,7 @@ impl Numbering<'_> {
         self.temps[temp.index()].number
     }
 
-    /// The number of `operands` as they are read in the present version of the record.
+    /// The number of the list `operands`, combined with the current version of the record.
     fn list(&mut self, operands: &[Temp], memory: &Memory) -> Number {
         let start = memory.classes[Class::Record as usize];
         operands.iter().fold(start, |list, &temp| self.term(Term::Pair(list, self.number(temp))))
@@ -278,7 +290,8 @@ impl Numbering<'_> {
         self.write(self.effects.writes(&inst.op), stored, memory);
     }
 
-    /// Gives a new version to all that an instruction `writes`. It may have `stored` a temporary in its own place.
+    /// Gives a new version to all the memory that an instruction `writes`. `stored` is the temporary that the
+    /// instruction stores in the place that it names, if any.
     fn write(&mut self, writes: Writes<'_>, stored: Option<Temp>, memory: &mut Memory) {
         if writes.is_empty() {
             return;

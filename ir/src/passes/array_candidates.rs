@@ -1,8 +1,21 @@
-//! Finds the variables whose type is open until they are first used.
+//! Finds the variables that must start untyped, because their first use decides whether they are arrays.
 //!
-//! Most variables are plainly scalars, and start unset. One that may become an array, here or in a
-//! function that it is passed to, must start untyped and be *shared* with the parameter. So must
-//! one that `typeof` is asked about.
+//! In `f(x)`, where `x` has never been used, the callee may make `x` an array. To allow that, `x` must start untyped
+//! and be *shared* with the parameter, which costs an allocation, and a check on later loads. Most variables are
+//! plainly scalars, and can start unset instead:
+//!
+//! ```text
+//! function fill(a) { a[1] = 1 }
+//! function twice(x) { return x + x }
+//! BEGIN { fill(list); print twice(n) }
+//!
+//! before                                           after
+//! a, list, x and n may all become arrays    =>     a and list start untyped; x and n start unset
+//! ```
+//!
+//! A variable is marked *flexible*, and starts untyped, if it is used as an array, is given to `typeof` or to an
+//! indirect call, or is passed to a flexible parameter. In a program that can reach globals by name, as through
+//! `SYMTAB`, every named global is flexible. No instruction changes.
 
 use std::collections::{HashMap, HashSet};
 

@@ -1,18 +1,29 @@
 //! Common subexpression elimination: computes a field, a conversion or a look-up once, and reuses the result.
 //!
+//! AWK programs tend to repeat an expression rather than name it, as in `$2 * $2`, and each repeat would find the field
+//! and parse the number again:
+//!
 //! ```text
 //! t1 = field 2; t2 = to_number t1             t1 = field 2; t2 = to_number t1
 //! t3 = field 2; t4 = to_number t3      =>     t5 = multiply t2, t2
 //! t5 = multiply t2, t4
 //! ```
 //!
-//! [Value numbering](crate::analysis::value_numbering) says which results are equal, and this pass checks that the earlier
-//! one has been computed on every path. Loads and arithmetic are left alone, since they cost no more to repeat than to keep.
+//! [Value numbering](crate::analysis::value_numbering) says which results are equal, and this pass checks that the
+//! earlier result has been computed on every path. Loads and arithmetic are left alone, since they cost no more to
+//! repeat than to keep.
 //!
-//! `n[k]++; sum[k] += x` looks one key up in two arrays. Such look-ups get an inline cache, through which the key is made
-//! and hashed only once. So does a look-up with a constant key.
+//! `n[k]++; sum[k] += x` looks one key up in two arrays. The results differ, but the look-ups can share an inline
+//! cache, so that the key is made and hashed only once. A look-up whose key is a constant text gets an inline cache
+//! too.
 //!
-//! Nothing is carried into or out of a loop or a section, since compiled code can take over there.
+//! ```text
+//! t2 = element t1, t0      =>     t2 = element_cached t1, #0, #1, t0      fills cache 0
+//! t4 = element t3, t0             t4 = element_cached t3, #0, #0, t0      reuses the key in cache 0
+//! ```
+//!
+//! No result is carried into or out of a loop or a section, since control may pass between the interpreter and machine
+//! code there.
 
 use jitawk_vocabulary::{Builtin, Effects, Type};
 
@@ -20,24 +31,24 @@ use crate::analysis::effects::EffectAnalysis;
 use crate::analysis::value_numbering::{Number, Root, ValueNumbers};
 use crate::{Function, Inst, Op, Program, Temp};
 
-/// Only so many of the newest results are remembered, which keeps the pass linear.
+/// The most results that are remembered at once. The oldest are dropped first. The limit keeps the pass linear.
 const MOST_AVAILABLE: usize = 32;
 
 /// Something that an instruction has computed.
 #[derive(Clone, Copy, PartialEq)]
 enum Computed {
     Value(Number),
-    /// The address of an element, which holds only until its array grows.
+    /// The address of an element, which is valid only until its array grows.
     Slot(Root, Number),
     Key(Number),
 }
 
-/// What every path to this point has computed, each with the temporary that did so.
+/// The available expressions: what every path to a point has computed, each with the temporary that holds it.
 #[derive(Clone, Default)]
 struct Available(Vec<(Computed, Temp)>);
 
 impl Available {
-    /// The temporary that has `computed` this before. If there is none, `temp` is noted as doing so now.
+    /// The temporary that already holds `computed`. If there is none, records `temp` as holding it, and returns `None`.
     fn earlier(&mut self, computed: Computed, temp: Temp) -> Option<Temp> {
         let found = self.0.iter().find(|(known, _)| *known == computed).map(|&(_, earlier)| earlier);
         if found.is_none() {
@@ -52,13 +63,14 @@ impl Available {
     }
 }
 
+/// What the pass has found out about one temporary.
 #[derive(Clone, Copy, Default)]
 struct About {
-    /// The earlier temporary that takes its place.
+    /// The earlier temporary that replaces this temporary.
     replacement: Option<Temp>,
     is_constant_text: bool,
     is_load: bool,
-    /// For a look-up: the number of its inline cache, and whether it is the look-up that fills the cache.
+    /// For a look-up: the number of its inline cache, and whether this look-up fills the cache.
     inline_cache: Option<(usize, bool)>,
 }
 
@@ -70,7 +82,8 @@ struct Pass<'a> {
     inline_caches: &'a mut usize,
 }
 
-/// Rewrites every function. It must come before borrows are materialised, since it makes results live longer.
+/// Rewrites every function. This pass must run before [`materialise`](super::materialise), since it makes results live
+/// longer.
 pub fn run(program: &mut Program) {
     // Through `SYMTAB`, any element may be any global.
     if program.traits.reflects {
@@ -90,7 +103,7 @@ pub fn run(program: &mut Program) {
 
 impl Pass<'_> {
     fn visit(&mut self, function: &mut Function) {
-        // For each block: the earliest block that leads to it, and what is available from all that do.
+        // For each block: its earliest predecessor, and what is available from all its predecessors.
         let mut entries: Vec<Option<(usize, Available)>> = vec![None; function.blocks.len()];
         let depths: Vec<u32> = function.blocks.iter().map(|block| block.depth).collect();
         entries[0] = Some(Default::default());
@@ -124,13 +137,14 @@ impl Pass<'_> {
         self.temps[temp.index()].replacement.unwrap_or(temp)
     }
 
-    /// The earlier temporary that can take the place of the instruction's result, if there is one.
+    /// Updates `available` for `inst`, and returns the earlier temporary that can replace the instruction's result, if
+    /// any.
     fn study(&mut self, inst: &Inst, available: &mut Available) -> Option<Temp> {
         let (result, number) = (inst.result, self.numbers.get(inst.result));
         match inst.op {
             Op::Text(_) => self.temps[result.index()].is_constant_text = true,
             Op::Load(_) => self.temps[result.index()].is_load = true,
-            // Text that is stored remembers its number by itself.
+            // Stored text caches its own numeric value, so converting a loaded value again is cheap.
             Op::ToNumber(value) if !self.temps[value.index()].is_load => {
                 return available.earlier(Computed::Value(number), result);
             }
@@ -139,7 +153,7 @@ impl Pass<'_> {
                 if let Some(earlier) = available.earlier(Computed::Slot(root, number), result) {
                     return Some(earlier);
                 }
-                // A new element may move the others.
+                // The look-up may insert an element, which may move the array's other elements.
                 available.forget_slots(|other| other.may_be(root));
                 available.earlier(Computed::Slot(root, number), result);
                 self.temps[result.index()].inline_cache = self.inline_cache(&operands[1..], result, available);
@@ -167,7 +181,9 @@ impl Pass<'_> {
         *self.inline_caches - 1
     }
 
-    /// The inline cache that already holds the key of the look-up `result`, if there is one.
+    /// Chooses the inline cache for the look-up `result`: a new cache for a constant text, or one shared with an
+    /// earlier look-up of the same key, which is then marked as filling it. Returns `None` for a single numeric
+    /// subscript, and for a key that is not available yet.
     fn inline_cache(&mut self, subscripts: &[Temp], result: Temp, available: &mut Available) -> Option<(usize, bool)> {
         match *subscripts {
             [only] if self.temps[only.index()].is_constant_text => return Some((self.new_inline_cache(), false)),
@@ -184,7 +200,7 @@ impl Pass<'_> {
     }
 }
 
-/// Gives the look-ups that have an inline cache their new form.
+/// Rewrites each look-up that has an inline cache as `element_cached` or `contains_cached`.
 fn add_inline_caches(function: &mut Function, temps: &[About]) {
     let mut blocks = std::mem::take(&mut function.blocks);
     let inline_cache = |inst: &Inst| temps[inst.result.index()].inline_cache;

@@ -1,14 +1,18 @@
 //! Merges a concatenation into the store that takes its result, so that building a long string takes linear time.
 //!
+//! Done in two steps, `s = s $1` copies all of `s` each time, and a loop around the statement takes quadratic time. One
+//! instruction that knows both the parts and the target can append instead:
+//!
 //! ```text
 //! t0 = load s; t1 = field 1               t0 = load s; t1 = field 1
 //! t2 = concat t0, t1              =>      join s, t0, t1
 //! store s, t2
 //! ```
 //!
-//! An [`Op::Join`] sees at run time whether one of its parts is the target's own text, and then adds to that text in place.
-//! So `s = s x`, `s = x s` and `a[1,2] = a[1, 2] x` all benefit, however the target is spelled. A concatenation that is a
-//! part of another is merged into the outer one.
+//! An [`Op::Join`] checks at run time whether one of its parts is the target's own text, and if so extends that text in
+//! place. So `s = s x`, `s = x s` and `a[1,2] = a[1, 2] x` all benefit, however the target is spelled. A concatenation
+//! that is a part of another is merged into the outer concatenation. Only a concatenation with a single use, in the
+//! same basic block, is merged.
 
 use jitawk_vocabulary::{Builtin, Special};
 
@@ -21,13 +25,15 @@ use crate::{Block, Inst, Op, Place, Program, Site, Temp};
 struct Merger {
     /// `None` stands for a concatenation that has been merged into a later instruction.
     insts: Vec<Option<Inst>>,
-    /// The concatenations that have one use and can still be put off until then, each with its position.
+    /// The concatenations that have a single use and can still be delayed until that use, each with its position in
+    /// `insts`.
     pending: Vec<(Temp, usize)>,
-    /// The temporaries that hold an element's value, or a concatenation with one.
+    /// The temporaries that hold an element's value, or a concatenation that includes such a value.
     from_elements: Vec<Temp>,
 }
 
-/// Rewrites every function. It must come before `keep`, since the parts live longer.
+/// Rewrites every function. This pass must run before [`materialise`](super::materialise), since it makes the parts
+/// live longer.
 pub fn run(program: &mut Program) {
     let effects = &EffectAnalysis::new(program);
     let is_concat = |inst: &Inst| matches!(inst.op, Op::Builtin(Builtin::Concat, ..));
@@ -57,11 +63,12 @@ impl Merger {
                         inst.op = Op::Join(place, site, parts);
                     }
                 }
-                // Parts must be copied to outlast a call, which pays only for `a[f(k)] = a[f(k)] x`.
+                // Delaying a concatenation past a call means copying its parts. That pays only if a part is an element,
+                // as in `a[f(k)] = a[f(k)] x`.
                 Op::Call(callee, _) if !effects.may_change_setting(callee, Special::Convfmt) => {
                     self.pending.retain(|(result, _)| self.from_elements.binary_search(result).is_ok())
                 }
-                // It could change `CONVFMT`, by which the parts are written.
+                // The instruction could change `CONVFMT`, which decides how a numeric part becomes text.
                 Op::Call(..) | Op::Builtin(..) if !effects.writes(&inst.op).is_empty() => self.pending.clear(),
                 _ => {}
             }
@@ -70,6 +77,7 @@ impl Merger {
         block.insts = self.insts.into_iter().flatten().collect();
     }
 
+    /// `parts`, with each pending concatenation among them replaced by its own parts.
     fn flatten(&mut self, parts: &[Temp]) -> Box<[Temp]> {
         let mut merged = Vec::with_capacity(parts.len());
         for &part in parts {
@@ -81,7 +89,7 @@ impl Merger {
         merged.into()
     }
 
-    /// Removes the concatenation that defines `temp`, if that is pending, and gives its site and its parts.
+    /// If a pending concatenation defines `temp`, removes that concatenation and returns its site and its parts.
     fn take(&mut self, temp: Temp) -> Option<(Site, Box<[Temp]>)> {
         let (_, position) = self.pending.remove(self.pending.binary_search_by_key(&temp, |&(result, _)| result).ok()?);
         match self.insts[position].take()?.op {

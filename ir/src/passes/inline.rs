@@ -1,15 +1,19 @@
 //! Inlining: replaces a call with a copy of the function's body.
 //!
+//! A call of a small function can cost more than its body. And type inference gives each parameter the kinds that all
+//! the callers pass, while a copy of the body is typed for its own arguments alone.
+//!
 //! ```text
 //! t1 = call twice t0        =>      bind x, t0; jump b1
 //!                                   b1: t2 = load x; t3 = add t2, t2; jump b2(t3)
 //!                                   b2(t4): t1 = bind result, t4; bind x, unset
 //! ```
 //!
-//! Besides saving the call, this lets inference type each copy for its own arguments. New blocks are added at the end, so
-//! the function's own keep their numbers.
+//! The callee's locals become locals of the caller, and are unset after the body to release their values. New blocks
+//! are added at the end, so the caller's own blocks keep their numbers.
 //!
-//! [`expand`] does the copying. [`run`] chooses the calls for the compiler, and the thread planner chooses its own.
+//! [`expand`] does the copying. [`run`] chooses the calls to inline for the JIT compiler, and the thread planner makes
+//! its own choice.
 
 use std::cell::OnceCell;
 
@@ -24,10 +28,11 @@ use crate::{
 /// The largest function that is inlined, in instructions.
 const SMALL: usize = 64;
 
-/// How many instructions inlining may add to one piece of compiled code.
+/// How many instructions inlining may add to one compilation unit.
 const BUDGET: usize = 400;
 
-/// Inlines calls in the blocks for which `within` holds, and returns the functions inlined.
+/// Inlines calls of small, `wanted` functions that do not call themselves, in the blocks for which `within` holds and
+/// in the blocks that inlining adds. Returns the functions that were inlined.
 pub fn run(
     program: &Program,
     function: &mut Function,
@@ -66,7 +71,8 @@ pub fn run(
     inlined
 }
 
-/// The parameters of `callee` that need not own what the call, the last of `insts`, gives them.
+/// The positions of the parameters of `callee` that can borrow their arguments instead of owning them. The call is the
+/// last of `insts`.
 fn borrowers(hazards: &Hazards, function: &Function, insts: &[Inst], callee: &Function) -> Vec<usize> {
     let Some((Inst { op: Op::Call(_, arguments), .. }, earlier)) = insts.split_last() else { return Vec::new() };
     let is_assigned = |position: usize| {
@@ -91,7 +97,7 @@ pub enum Forwarded {
 pub enum Returned {
     /// As a block parameter, which may borrow from the callee's locals. Borrows must be materialised afterwards.
     Borrowed,
-    /// As a block parameter that is copied at once.
+    /// As a block parameter that is at once copied into a hidden local.
     Copied,
     /// Through a local, which also works if the `return` lies within a loop that can be compiled by itself.
     Stored,
@@ -105,8 +111,8 @@ fn push(function: &mut Function, insts: &mut Vec<Inst>, op: Op, of: Type, loc: S
 
 /// Inlines the call at position `at` of `block`. `forwarded` may have an entry for each of the first parameters.
 ///
-/// The callee's locals are added to `function` in their order. So are its blocks, and then one more block with what
-/// followed the call.
+/// The callee's locals and blocks are appended to those of `function`, in their order. One more block then gets the
+/// instructions that followed the call.
 pub fn expand(
     program: &Program,
     function: &mut Function,
@@ -148,7 +154,7 @@ pub fn expand(
             Some(parameter)
         }
     };
-    // The locals let go of their values, since a text can grow in place only while nothing else holds it.
+    // Release the values of the callee's locals, since a text can grow in place only while it has a single reference.
     let unset = push(function, &mut insts, Op::Immediate(Immediate::Unset), Type::Scalar, loc);
     for position in own_locals {
         push(function, &mut insts, Op::Bind(LocalId::new(first_local + position), unset), Type::Any, loc);
@@ -164,7 +170,7 @@ struct Copy<'a> {
     forwarded: &'a [Option<Forwarded>],
     first_local: usize,
     first_block: usize,
-    /// The place that a `return` stores its value in, if it does not pass it to the next block.
+    /// The place in which a `return` stores its value. With `None`, the value is passed as a block parameter.
     stored_in: Option<Place>,
     call: Option<u32>,
 }
@@ -174,7 +180,7 @@ impl Copy<'_> {
         if let Place::Local(local) = place { *self.forwarded.get(local.index())? } else { None }
     }
 
-    /// The new blocks, whose temporaries it adds to `function`.
+    /// Returns the copies of the callee's blocks, and adds their temporaries to `function`.
     fn blocks(&self, function: &mut Function) -> Vec<Block> {
         let mut temps: Vec<Temp> = self.callee.types.iter().map(|&of| function.new_temp(of)).collect();
         let after = BlockId::new(self.first_block + self.callee.blocks.len());
@@ -210,7 +216,8 @@ impl Copy<'_> {
         self.callee.blocks.iter().map(&mut copy).collect()
     }
 
-    /// Makes `op` name the copy of the callee's local that it names, or the variable that is forwarded for that local.
+    /// If `op` names a local of the callee, makes `op` name the caller's copy of that local, or the variable that is
+    /// forwarded for it.
     fn move_place(&self, op: &mut Op) {
         let moved = |local: LocalId| LocalId::new(self.first_local + local.index());
         match op {

@@ -1,10 +1,18 @@
-//! Copies each borrowed temporary whose source may change before its last use.
+//! Materialises borrows: copies each borrowed temporary whose source may change before its last use.
 //!
-//! In `$1 (getline)`, the field is a view that reading the next record would overwrite. This pass
-//! binds such a value to a hidden local, which owns it. Everything else stays a view.
+//! In `$1 (getline)`, the field is a view of the record, and reading the next record would overwrite it before the
+//! concatenation. This pass binds such a value to a hidden local, which owns a copy:
 //!
-//! It relies on [`Builder`](crate::Builder)'s order of blocks: a temporary is live at most between
-//! its definition and its last use in that order.
+//! ```text
+//! t1 = field t0                     t4 = field t0
+//! t2 = get_record           =>      t1 = bind l0', t4
+//! t3 = concat t1, t2                t2 = get_record
+//!                                   t3 = concat t1, t2
+//! ```
+//!
+//! The [borrow analysis](crate::analysis::borrows) says which temporaries need a copy, and all others stay borrowed. It
+//! relies on [`Builder`](crate::Builder)'s order of blocks: a temporary is live at most between its definition and its
+//! last use in that order.
 
 use std::collections::HashMap;
 
@@ -30,7 +38,7 @@ pub fn copy_all(program: &mut Program) {
     });
 }
 
-/// Binds each of the temporaries that `choose` lists, in ascending order, to a new hidden local.
+/// Binds each temporary that `choose` lists to a new hidden local. The list must be in ascending order.
 fn copy(program: &mut Program, choose: impl Fn(&Function) -> Vec<Temp>) {
     for function in &mut program.functions {
         let endangered = choose(function);
@@ -39,9 +47,10 @@ fn copy(program: &mut Program, choose: impl Fn(&Function) -> Vec<Temp>) {
         }
         let liveness = Liveness::of(function);
         let mut blocks = std::mem::take(&mut function.blocks);
-        // The locals that hold a loaded value for one use.
+        // For each copied load that has a single use, the hidden local that holds the copy.
         let mut holders = HashMap::new();
-        // The copy takes over the old temporary, so that no use has to change.
+        // The `bind` defines the old temporary and the original instruction gets a new one, so that no use has to
+        // change.
         let copy = |function: &mut Function, temp: &mut Temp, loc: SourceLoc| {
             endangered.binary_search(temp).ok()?;
             let result = std::mem::replace(temp, function.new_temp(function.types[temp.index()]));
@@ -56,7 +65,8 @@ fn copy(program: &mut Program, choose: impl Fn(&Function) -> Vec<Temp>) {
                 .collect();
             for mut inst in std::mem::take(&mut block.insts) {
                 if let Op::Join(_, _, parts) = &inst.op {
-                    // A part can be added to in place only if the target alone holds it.
+                    // A text can be extended in place only if the target has the only reference, so the hidden locals
+                    // drop their references first.
                     let vacated = parts.iter().filter_map(|part| holders.remove(part));
                     insts.extend(vacated.map(|local| Inst {
                         result: function.new_temp(Type::Nothing),

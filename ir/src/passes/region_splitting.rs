@@ -1,12 +1,24 @@
-//! Divides a large function into sections that are compiled one by one, as each gets hot.
+//! Region splitting: divides a large function into *sections* that are compiled one by one, as each gets hot.
 //!
-//! Cranelift's time grows faster than the code does. The interpreter passes from one section to the next as it enters a
-//! compiled loop, so a section starts only where no temporary is live. A loop that is small enough is not cut.
+//! Cranelift's compile time grows faster than the size of the code, so compiling a huge function whole could take
+//! longer than it saves. With a limit of 6 instructions:
+//!
+//! ```text
+//! b0: t0 = load a; t1 = load b              b0: section
+//!     t2 = add t0, t1; store c, t2              t0 = load a; t1 = load b
+//!     t4 = load c; store d, t4       =>         t2 = add t0, t1; store c, t2; jump b1
+//!     t6 = load d; return t6                b1: section
+//!                                               t4 = load c; store d, t4; jump b2
+//!                                           b2: t6 = load d; return t6
+//! ```
+//!
+//! A section is recorded as a [`Loop`], and the interpreter enters it by on-stack replacement, as it enters a compiled
+//! loop. So a section starts only where no temporary is live. A loop that is small enough is not cut.
 
 use crate::analysis::liveness::Liveness;
 use crate::{Block, BlockId, Function, Loop, SourceLoc, Terminator};
 
-/// Divides `function` if it has more than `largest` instructions. Its parts then have about half as many.
+/// Splits `function` if it has more than `largest` instructions. Each section then has about half of `largest`.
 pub fn run(function: &mut Function, largest: usize) {
     if function.size() > largest {
         split_long_blocks(function, largest / 4);
@@ -14,6 +26,7 @@ pub fn run(function: &mut Function, largest: usize) {
     }
 }
 
+/// Cuts each block after about every `longest` instructions, at points where no temporary is live.
 fn split_long_blocks(function: &mut Function, longest: usize) {
     let liveness = Liveness::of(function);
     let mut pieces: Vec<Vec<Block>> = Vec::new();
@@ -52,7 +65,7 @@ fn split_long_blocks(function: &mut Function, longest: usize) {
     }
 }
 
-/// For each block, the earliest that leads to it, or else itself.
+/// For each block, its earliest predecessor, or the block itself if no earlier block leads to it.
 fn earliest_sources(function: &Function) -> Vec<BlockId> {
     let mut sources: Vec<BlockId> = (0..function.blocks.len()).map(BlockId::new).collect();
     for (id, block) in function.blocks.iter().enumerate() {
@@ -63,17 +76,20 @@ fn earliest_sources(function: &Function) -> Vec<BlockId> {
     sources
 }
 
+/// Groups the blocks into sections of about `size` instructions.
 fn add_sections(function: &mut Function, size: usize) {
     let (liveness, sources) = (Liveness::of(function), earliest_sources(function));
     let distance = |from: BlockId, to: BlockId| liveness.start(to) - liveness.start(from);
-    // The position of the section that is being filled, and the end of the small loop that is being passed.
+    // `open` is the position in `loops` of the section that is being filled. `uncut_until` is the end of the small loop
+    // that the scan is in, within which no section may start.
     let (mut open, mut uncut_until) = (None::<usize>, BlockId(0));
     for id in (0..function.blocks.len()).map(BlockId::new) {
         let own = function.block(id).starts_loop.map(|position| position as usize);
         if id >= uncut_until {
             let small = own.map(|position| function.loops[position]).filter(|found| distance(id, found.end) <= size);
             uncut_until = small.map_or(id, |found| found.end);
-            // Whatever is reached from outside a section needs an entry, and so does a large loop.
+            // A new section is due when the open one is full, at a block that is reached from before the open section,
+            // and at the header of a large loop. The last two need an entry point of their own.
             let is_due = |section: Loop| distance(section.header, id) > size || sources[id.index()] < section.header;
             let starts = open.is_none_or(|open| is_due(function.loops[open])) || own.is_some() && small.is_none();
             if small.is_some() && function.block(id).depth == 1 {

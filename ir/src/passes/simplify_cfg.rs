@@ -1,4 +1,7 @@
-//! Drops the blocks that cannot be reached, and merges a block into the one before it if nothing else leads there.
+//! Simplifies the control-flow graph: drops unreachable blocks, and merges straight-line chains of blocks.
+//!
+//! When the thread planner inlines calls and removes branches that cannot be taken, it leaves dead blocks and needless
+//! jumps behind. Its later steps would have to allow for code that never runs.
 //!
 //! ```text
 //! b0: t0 = 1; jump b2(t0)              b0: t0 = 1; store x, t0; jump b1
@@ -7,7 +10,8 @@
 //! b3: return t0
 //! ```
 //!
-//! The last block always stays a block of its own, so that a caller can still tell where the function ends.
+//! A block is merged into the block before it if that block jumps to it and nothing else does. The last block always
+//! stays a block of its own, so that a caller can still tell where the function ends.
 
 use std::collections::HashMap;
 

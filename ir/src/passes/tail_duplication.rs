@@ -21,7 +21,7 @@ fn is_concat(inst: &Inst) -> bool {
     matches!(inst.op, Op::Builtin(Builtin::Concat, ..))
 }
 
-/// Rewrites `function`. Later blocks come first, so a store travels up through nested conditionals.
+/// Rewrites `function`. Later blocks are handled first, so that a store moves up through nested conditionals.
 pub fn run(function: &mut Function) {
     let mut is_text = vec![false; function.types.len()];
     let mut arms: Vec<(BlockId, usize)> = Vec::new();
@@ -40,7 +40,8 @@ pub fn run(function: &mut Function) {
     }
     arms.sort_unstable();
     let (liveness, count) = (Liveness::of(function), function.types.len());
-    // A copy is made only of a temporary that has all its uses within the tail.
+    // A temporary that this pass makes has no count of uses. It needs none: an instruction is copied only if all the
+    // uses of its result lie within the tail.
     let uses = |temp: Temp| (temp.index() < count).then(|| liveness.uses(temp));
     for arms in arms.chunk_by(|first, second| first.0 == second.0).rev() {
         let join = &mut function.blocks[arms[0].0.index()];
@@ -51,8 +52,9 @@ pub fn run(function: &mut Function) {
     }
 }
 
-/// How many instructions lead up to the store of the block's parameter, or of a concatenation with it. Gives `None` if
-/// there is no such store, or if a later instruction needs one of their results.
+/// The length of the block's *tail*: its first instructions, up to and including the store of its parameter or of a
+/// concatenation that includes the parameter. Returns `None` if there is no such store, or if the parameter or a result
+/// of the tail is used outside the tail.
 fn tail_length(block: &Block, uses: impl Fn(Temp) -> Option<u32>) -> Option<usize> {
     let (parameter, mut text) = (block.parameter?, block.parameter?);
     let len = 1 + block.insts.iter().take(LONGEST_TAIL).position(|inst| {

@@ -1,4 +1,16 @@
-//! Inline access to the dense part of an array, and to the entry where an inline cache or a character was last found.
+//! Emits the fast paths for array look-ups.
+//!
+//! Calling a builtin for each look-up would cost more than a simple look-up does. An array keeps non-negative integer
+//! keys in a *dense part*, which is a plain vector, where it can. So `a[i]` becomes:
+//!
+//! ```text
+//! if i is an integer and 0 <= i < dense_len:   slot = dense_items + 8 * i, which is filled if it is a hole
+//! else:                                        slot = call element(a, i)
+//! ```
+//!
+//! Other keys are in a hash table. An inline cache remembers the position at which its key was last found, so the fast
+//! path compares the key of that one entry, with no hashing. A key of one character has a similar fast path, in
+//! [`characters`](super::characters).
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
@@ -14,13 +26,15 @@ use super::Translator;
 use super::emit::{Address, Frequency};
 
 impl Translator<'_> {
-    /// How often a subscript misses the dense part, or `None` if it always does.
+    /// How often `subscript` is expected to miss the dense part, or `None` if it is never a number and so gets no dense
+    /// fast path.
     fn miss_path(&self, subscript: Temp) -> Option<Frequency> {
         let kinds = self.kinds(subscript);
         kinds.meets(Kinds::NUMBER).then_some(if self.is_numeric { Frequency::Cold } else { Frequency::Plain })
     }
 
-    /// The place in the dense part for `subscript`, going to `otherwise` if there is none.
+    /// The address of the element for `subscript` in the dense part, which may be a hole. Branches to `otherwise`
+    /// unless the subscript is an integer within the dense part.
     fn dense_place(&mut self, array: Address, subscript: Temp, otherwise: Block) -> Address {
         let (index, len) = (self.exact_integer(subscript, otherwise), self.load(I64, array.plus(layout::DENSE_LEN)));
         let inside = self.ins().icmp(IntCC::UnsignedLessThan, index, len);
@@ -29,7 +43,7 @@ impl Translator<'_> {
         self.word_at(items, index)
     }
 
-    /// [`Builtin::Element`] or [`Builtin::Contains`].
+    /// Translates [`Builtin::Element`] or [`Builtin::Contains`].
     pub fn look_up(&mut self, builtin: Builtin, array: Temp, subscript: Temp) -> Value {
         let by_builtin = |this: &mut Self, path| this.call_with(builtin, Site::default(), &[array, subscript], path);
         let wants_slot = builtin == Builtin::Element;
@@ -43,7 +57,8 @@ impl Translator<'_> {
         self.join(fork, found, by_builtin)
     }
 
-    /// [`Builtin::LookUp`], which creates no element. `None` if it has no inline path.
+    /// Translates [`Builtin::LookUp`], a worker's read of a shared array, which creates no element. Returns `None` if
+    /// no fast path applies.
     pub fn look_up_shared(&mut self, operands: &[Temp]) -> Option<Value> {
         let &[array, _, subscript] = operands else { return None };
         let dense_path = self.miss_path(subscript);
@@ -62,7 +77,7 @@ impl Translator<'_> {
         Some(self.join(fork, held, |this, path| this.call_with(Builtin::LookUp, Site::default(), operands, path)))
     }
 
-    /// [`Builtin::ElementCached`] or [`Builtin::ContainsCached`].
+    /// Translates [`Builtin::ElementCached`] or [`Builtin::ContainsCached`].
     pub fn look_up_cached(&mut self, builtin: Builtin, operands: &[Temp]) -> Value {
         let wants_slot = builtin == Builtin::ElementCached;
         let by_builtin = |this: &mut Self, path| this.call_with(builtin, Site::default(), operands, path);
@@ -71,7 +86,7 @@ impl Translator<'_> {
             (.., &[only]) if !self.kinds(only).meets(Kinds::TEXT) => {
                 self.look_up(if wants_slot { Builtin::Element } else { Builtin::Contains }, operands[0], only)
             }
-            // Only text makes an inline cache, if it stands alone.
+            // A single subscript fills its inline cache only if it is text, and this subscript may not be text.
             (.., &[only]) if !self.kinds(only).within(Kinds::TEXT) => {
                 self.dense_or(wants_slot, operands[0], only, by_builtin)
             }
@@ -86,7 +101,7 @@ impl Translator<'_> {
         }
     }
 
-    /// The entry at `position` of the table, going to `otherwise` if there is none.
+    /// The entry at `position` in the array's hash table. Branches to `otherwise` if the table has no such position.
     pub fn entry_at(&mut self, array: Address, position: Value, otherwise: Block) -> Address {
         let len = self.load(I64, array.plus(layout::TABLE_LEN));
         let inside = self.ins().icmp(IntCC::UnsignedLessThan, position, len);
@@ -98,8 +113,8 @@ impl Translator<'_> {
         Address::Register(self.ins().iadd(entries, offset), 0)
     }
 
-    /// The entry of `array` at the position where inline cache `number` was last found, going to `otherwise` unless it has
-    /// that key.
+    /// The entry of `array` at the position where the key of inline cache `number` was last found. Branches to
+    /// `otherwise` unless the entry has that key.
     fn last_entry(&mut self, array: Temp, number: u64, otherwise: Block) -> Address {
         let all = self.runtime_word(layout::INLINE_CACHES);
         let kept = Address::Register(all, (number as usize * size_of::<InlineCache>()) as i32);
@@ -120,7 +135,8 @@ impl Translator<'_> {
         entry
     }
 
-    /// The slot of an element, or whether there is one: from the dense part if `subscript` is there, or else `otherwise`.
+    /// The slot of an element if `wants_slot`, and otherwise whether the element exists. The fast path uses the dense
+    /// part, and `otherwise` builds the slow path.
     fn dense_or(
         &mut self,
         wants_slot: bool,

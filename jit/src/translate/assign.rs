@@ -1,4 +1,15 @@
-//! Replaces what a place holds, and keeps the counts of references right.
+//! Emits assignments, with the reference counting that they need.
+//!
+//! In general an assignment must retain the new value, release the old one, and copy a view. Inference often shows that
+//! most of this work cannot arise. For `x = y`:
+//!
+//! ```text
+//! neither x nor y can point to memory    store y
+//! both are text                          add 1 to y's count; take 1 from x's count; store y
+//! y is a view that has just been made    call assign(x, y), which copies the text
+//! ```
+//!
+//! A fast path falls back to the builtin when text must be copied or memory must be freed.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
@@ -13,28 +24,31 @@ use jitawk_vocabulary::Builtin;
 use super::Translator;
 use super::emit::{Address, Frequency};
 
-/// The replacing of a value of the kinds `old` with one of the kinds `new`.
+/// An assignment of `value` to the memory at `home`. `old` has the kinds that the memory may hold, and `new` has the
+/// kinds of `value`.
 #[derive(Clone, Copy)]
 pub struct Assignment {
     pub home: Address,
     pub value: Value,
     pub old: Kinds,
     pub new: Kinds,
-    /// The place, if it is an element or may hold an array. Finding one there is an error.
+    /// The place, if it must be checked for an array because it is an element or may hold an array. Assigning a scalar
+    /// over an array is an error, whose message names the place.
     pub checked: Option<Place>,
-    /// Whether the value is as a rule a view or empty, and so is copied into the old text's block by a call.
+    /// Whether the value is usually a view or the empty text. The builtin is then always called, and copies the bytes
+    /// into the old text's block.
     pub is_view: bool,
 }
 
 impl Assignment {
-    /// One that replaces whatever is there.
+    /// An assignment that replaces whatever is at `home`, with no check for an array.
     pub fn new(home: Address, value: Value, old: Kinds, new: Kinds) -> Assignment {
         Assignment { home, value, old, new, checked: None, is_view: false }
     }
 }
 
 impl Translator<'_> {
-    /// Needs no call unless something must be copied or freed.
+    /// Emits an assignment. The code needs no call unless something must be copied or freed.
     pub fn assign(&mut self, assignment: Assignment) {
         let Assignment { home, value, old, new, checked, is_view } = assignment;
         if !(old | new).meets(Kinds::HEAP) {
@@ -79,7 +93,7 @@ impl Translator<'_> {
         self.join(fork, self.rt, by_builtin);
     }
 
-    /// Goes to `otherwise` if one of the words points to memory.
+    /// Branches to `otherwise` if either word points to memory.
     fn require_plain(&mut self, words: [(Value, Kinds); 2], otherwise: Block) {
         for (word, _) in words.into_iter().filter(|(_, kinds)| kinds.meets(Kinds::HEAP)) {
             let is_plain = self.test_tag(IntCC::UnsignedLessThan, word, FIRST_HEAP);
@@ -96,7 +110,7 @@ impl Translator<'_> {
         }
     }
 
-    /// Has `build` add code for when `word`, which is no text, is an array, pending or not.
+    /// Has `build` add code that runs if `word` is an array or a pending array. `word` must not be text.
     fn if_array(&mut self, word: Value, kinds: Kinds, build: impl FnOnce(&mut Self)) {
         if kinds == Kinds::ARRAY {
             build(self);
@@ -106,7 +120,7 @@ impl Translator<'_> {
         }
     }
 
-    /// Has `build` add code for when `word` is text. It is given the place of the count of references.
+    /// Has `build` add code that runs if `word` is text. `build` is given the address of the text's reference count.
     fn if_text(&mut self, word: Value, kinds: Kinds, build: impl FnOnce(&mut Self, Address)) {
         let with_count = |this: &mut Self| {
             let header = this.target_of(word);
@@ -120,16 +134,17 @@ impl Translator<'_> {
         }
     }
 
-    /// Counts one more reference, or goes to `otherwise` for a view.
+    /// Increments the reference count at `place`. Branches to `otherwise` for a view, whose count is 0.
     fn retain(&mut self, place: Address, otherwise: Block) {
         let count = self.load(I32, place);
         self.require(count, otherwise);
-        // Threads share what is immortal, so its count is not written.
+        // Threads share immortal text, so its count must not be written. For such text, `more` wraps to 0.
         let more = self.ins().iadd_imm_s(count, i64::from(IMMORTAL.wrapping_neg()));
         self.when(more, |this| this.put(place, more));
     }
 
-    /// Gives up the reference that `home` holds.
+    /// Decrements the reference count at `place`, of the text that `home` holds. The last reference is released by a
+    /// call, which frees the text.
     fn release(&mut self, place: Address, home: Address) {
         let (count, fork) = (self.load(I32, place), self.fork(I64, Frequency::Plain));
         let fewer = self.ins().iadd_imm_s(count, -1);
@@ -150,7 +165,8 @@ impl Translator<'_> {
         self.put(address, count);
     }
 
-    /// Makes `holder` own `value` if that points to memory, and returns the value to use from then on.
+    /// If `value` points to memory, assigns it to `holder`, which keeps it alive. Returns the value to use from then
+    /// on.
     pub fn hold_if_heap(&mut self, holder: Address, value: Value, kinds: Kinds) -> Value {
         let hold = |this: &mut Self, path: Frequency| {
             let slot = this.address(holder);

@@ -1,4 +1,17 @@
-//! Calls of builtins and of the program's functions.
+//! Emits calls of builtins and of the program's functions.
+//!
+//! Machine code does not unwind. A builtin that stops the program sets a flag in the runtime, and each caller tests the
+//! flag and returns early:
+//!
+//! ```text
+//! runtime.loc = the instruction's source location
+//! result = call builtin(runtime, operands...)
+//! if runtime.stopping: release the locals and return
+//! ```
+//!
+//! An error message lists the calls that led to the error, but no call stack is kept while all goes well. Instead, the
+//! way out passes through a *trail*: a cold block that reports the source location of a call, and of each inlined call
+//! around it.
 
 use cranelift_codegen::ir as clif;
 use cranelift_codegen::ir::condcodes::IntCC;
@@ -18,6 +31,7 @@ use super::emit::{Address, Frequency};
 use crate::Unit;
 use crate::glue::{CallSignature, TRUSTED};
 
+/// How many of the newest trails are searched for one to reuse.
 const RECENT_TRAILS: usize = 8;
 
 fn class_of(of: Type) -> clif::Type {
@@ -25,12 +39,12 @@ fn class_of(of: Type) -> clif::Type {
 }
 
 impl Translator<'_> {
-    /// Where the scratch of `site` lies in the instance.
+    /// The address of the scratch space of `site` in the instance.
     pub fn scratch(&self, site: Site) -> Address {
         self.runtime_field(self.job.context.sizes.site_offset(site.index()) as i32)
     }
 
-    /// Puts a count and then `values` on the stack, and returns their address.
+    /// Writes the number of `values` and then the values to the stack, and returns the address of that list.
     fn list(&mut self, values: &[Value]) -> Value {
         let size = &mut self.builder.func.sized_stack_slots[self.list].size;
         *size = (*size).max(8 * (values.len() as u32 + 1));
@@ -48,7 +62,7 @@ impl Translator<'_> {
         self.call(builtin, site, &operands, path)
     }
 
-    /// Calls a builtin, and leaves the unit if it stops the program.
+    /// Calls a builtin, and leaves the unit if the builtin stops the program.
     pub fn call(&mut self, builtin: Builtin, site: Site, mut operands: &[Value], path: Frequency) -> Value {
         let signature = builtin.signature();
         let mut arguments = vec![self.rt];
@@ -83,7 +97,7 @@ impl Translator<'_> {
         if signature.result == Type::Bool { self.cast(result, I8) } else { result }
     }
 
-    /// Calls a scanner's kernel at its own address, with no builtin in between.
+    /// Calls a vector scanning routine directly, with no builtin in between.
     pub fn call_kernel<K>(&mut self, kernel: KernelEntry<K>, state: Value, argument: Value) {
         let mut signature = self.module.make_signature();
         signature.params.extend([clif::AbiParam::new(I64); 2]);
@@ -107,6 +121,7 @@ impl Translator<'_> {
         self.builder.inst_results(call)
     }
 
+    /// Calls a builtin through the trampoline that preserves all registers, [`crate::glue::cold_call`].
     fn call_cold(&mut self, builtin: Builtin, arguments: &[Value]) -> Value {
         let words = Address::Stack(self.words, 0);
         for (&argument, position) in arguments.iter().zip(0..) {
@@ -119,17 +134,18 @@ impl Translator<'_> {
         self.load(class_of(builtin.signature().result), words)
     }
 
-    /// The block that leaves the unit because the instruction in hand has stopped the program.
+    /// The block to jump to if the current instruction stops the program: a trail if there is a call to report, and
+    /// otherwise the unit's `stop` block.
     fn failure(&mut self) -> Block {
         let Some(call) = self.failing_call else { return self.stop };
-        // The instructions of one call come together.
+        // The instructions of one inlined call are translated close together, so only recent trails are searched.
         if let Some(&(_, block)) = self.trails.iter().rev().take(RECENT_TRAILS).find(|(known, _)| *known == call) {
             return block;
         }
         self.trails.push_mut((call, self.builder.create_block())).1
     }
 
-    /// Writes the blocks that note the calls which have led to a failure.
+    /// Emits the body of each trail, which reports the calls that have led to a failure.
     pub fn fill_trails(&mut self) {
         for (call, block) in std::mem::take(&mut self.trails) {
             self.builder.switch_to_block(block);
@@ -150,8 +166,8 @@ impl Translator<'_> {
         self.enter(next);
     }
 
-    /// Calls one of the program's functions: directly if it is compiled, and otherwise through the instance's table,
-    /// or until that has its address, through the interpreter.
+    /// Calls one of the program's functions. A compiled callee is called directly. Any other is called through the
+    /// instance's table of addresses, or through the interpreter for as long as the table has no address for it.
     pub fn call_function(&mut self, inst: &Inst, callee: FunctionId, operands: &[Temp]) -> Value {
         let shape = CallSignature::of(self.job.context.summary, callee);
         let result = if let Some(target) = self.job.targets[callee.index()] {
@@ -179,7 +195,8 @@ impl Translator<'_> {
         result
     }
 
-    /// What the machine code of `callee` takes.
+    /// The arguments for the machine code of `callee`: the runtime, the operands, and the initial value of each omitted
+    /// parameter.
     fn arguments(&mut self, callee: FunctionId, shape: &CallSignature, operands: &[Temp]) -> Vec<Value> {
         let locals = &self.job.context.program.function(callee).locals;
         let mut arguments = vec![self.rt];
@@ -192,7 +209,8 @@ impl Translator<'_> {
         arguments
     }
 
-    /// Only a function that calls compiled code needs this; the interpreter checks for itself.
+    /// Emits a check for stack overflow. Only a function that makes calls needs the check, since the interpreter checks
+    /// for itself.
     pub fn check_stack(&mut self) {
         let calls = self.job.function.insts().any(|inst| matches!(inst.op, Op::Call(..)));
         if calls && matches!(self.job.unit, Unit::Function(_)) {
@@ -203,18 +221,19 @@ impl Translator<'_> {
         }
     }
 
-    /// Leaves the unit if the run has been cancelled. A run that cannot be gets no code for this.
+    /// Leaves the unit if the run has been cancelled. Emits nothing for a run that cannot be cancelled.
     pub fn check_cancellation(&mut self) {
         if self.job.context.modes.is_cancellable {
             let address = self.runtime_word(layout::CANCELLATION);
-            // A plain load could be moved out of the loop.
+            // The load is atomic because Cranelift could hoist a plain load out of the loop.
             let flag = self.ins().atomic_load(I8, TRUSTED, address);
             let goes_on = self.ins().icmp_imm_u(IntCC::Equal, flag, 0);
             self.require_or_fail(goes_on, Builtin::Cancelled, &[]);
         }
     }
 
-    /// Goes on if `condition` holds. Otherwise `builtin` is sure to report an error.
+    /// Continues if `condition` holds. Otherwise calls `builtin`, which must be sure to report an error, and leaves the
+    /// unit.
     pub fn require_or_fail(&mut self, condition: Value, builtin: Builtin, operands: &[Value]) {
         let (failure, next) = (self.builder.create_block(), self.builder.create_block());
         self.builder.set_cold_block(failure);

@@ -1,6 +1,16 @@
-//! Inline paths for code that takes text apart: looking a character up, and adding one to either end of a string.
+//! Emits the fast paths for code that works on single characters: looking a character up in an array, and adding one to
+//! either end of a string.
 //!
-//! They test at run time that they have a character, however it came there. Other units are spared their size.
+//! A loop over characters does so little in each step that calls of builtins would take most of its time:
+//!
+//! ```text
+//! c = substr(s, i, 1)      c is one of 256 constant texts, so its address gives its byte
+//! count[c]++               a table of hints says where in the array that byte was last found, with no hashing
+//! out = out c              if `out` has one reference and room to spare, the byte is written in place
+//! ```
+//!
+//! The fast paths test at run time that a value is a single character, wherever the value came from. To keep code
+//! small, they are emitted only in a unit for which [`takes_text_apart`] holds.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I16, I32, I64};
@@ -45,7 +55,8 @@ impl Translator<'_> {
         self.may_be_character(subscript) && self.temps[subscript.index()].text.is_none()
     }
 
-    /// The place of an element as `CharacterHints::guess` finds it, going to `otherwise` if that does not.
+    /// The address of the element for a one-character `subscript`, found as the runtime's `CharacterHints::guess` finds
+    /// it. Branches to `otherwise` if the subscript is not such a character, or if the hint is wrong.
     pub fn character_place(&mut self, array: Address, subscript: Temp, otherwise: Block) -> Address {
         let header = self.header(subscript, otherwise);
         let header = self.address(header);
@@ -63,6 +74,7 @@ impl Translator<'_> {
         entry.plus(layout::ENTRY_VALUE)
     }
 
+    /// Loads the position in the hash table of `array` at which the key `byte` was last found. The hint may be wrong.
     fn hint(&mut self, array: Address, byte: Value) -> Value {
         let array = self.address(array);
         let scattered = self.ins().imul_imm_u(array, SCATTER as i64);
@@ -73,7 +85,8 @@ impl Translator<'_> {
         self.ins().uload16(I64, TRUSTED, address, layout::CHARACTER_HINTS)
     }
 
-    /// `place = first second`, in place if one is its own string and the other a byte of ASCII, or else `otherwise`.
+    /// Translates `place = first second`. The fast path applies if one part is the place's own string and the other is
+    /// one ASCII byte, and extends the string in place. `otherwise` builds the slow path.
     pub fn join_character_or(
         &mut self,
         place: Place,
@@ -102,7 +115,7 @@ impl Translator<'_> {
         self.join(fork, self.rt, otherwise)
     }
 
-    /// The header of `own`, going to `otherwise` unless that is a string which `place` alone holds.
+    /// The header of `own`. Branches to `otherwise` unless `own` is a string whose only reference is in `place`.
     fn sole_string(&mut self, place: Place, own: Temp, otherwise: Block) -> Address {
         let (held, own) = (self.read(place, I64), self.value_as(own, I64));
         let held = self.cast(held, I64);
@@ -117,7 +130,7 @@ impl Translator<'_> {
         header
     }
 
-    /// The byte that `text` is, going to `otherwise` unless it is one of ASCII.
+    /// The only byte of `text`. Branches to `otherwise` unless `text` is a single ASCII character.
     fn only_byte(&mut self, text: Temp, otherwise: Block) -> Value {
         let header = self.header(text, otherwise);
         let (start, len) =
@@ -130,7 +143,7 @@ impl Translator<'_> {
         byte
     }
 
-    /// The address after the text, going to `otherwise` if its block ends there.
+    /// The address just past the text. Branches to `otherwise` if the text's block has no room there.
     fn room_after(&mut self, header: Address, start: Value, len: Value, otherwise: Block) -> Value {
         let (block, sizes) = (self.address(header), self.constant(BLOCK_SIZES.as_ptr().addr() as u64, I64));
         let class = self.ins().uload16(I64, TRUSTED, block, layout::TEXT_CLASS);
@@ -142,7 +155,8 @@ impl Translator<'_> {
         end
     }
 
-    /// Makes the text start a byte earlier, and gives that address. Goes to `otherwise` if its header lies there.
+    /// Moves the start of the text back by one byte, and returns the new start. Branches to `otherwise` if there is no
+    /// room between the header and the text.
     fn room_before(&mut self, header: Address, start: Value, otherwise: Block) -> Value {
         let storage = self.address(header.plus(HEADER as i32));
         let has_room = self.ins().icmp(IntCC::UnsignedGreaterThan, start, storage);

@@ -1,4 +1,15 @@
-//! Small building blocks: constants, memory, and the shape of a fast path.
+//! Provides the building blocks of the translator: constants, memory accesses, tag tests, and the shape of a fast path.
+//!
+//! Nearly every fast path has the same control flow, which three methods build:
+//!
+//! ```text
+//! fork = fork(class, frequency)       makes a slow block, placed out of line, and a join block
+//! require(condition, fork.slow)       a guard: if the condition fails, branch to the slow block
+//! join(fork, fast_value, slow)        fills the slow block by `slow`, and gives the value of whichever path ran
+//! ```
+//!
+//! Throughout the translator, a parameter `otherwise: Block` is the block that failed guards branch to, and a *class*
+//! is a Cranelift type, such as `F64` or `I64`.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::immediates::Ieee64;
@@ -20,7 +31,7 @@ pub enum Address {
 }
 
 impl Address {
-    /// The address `more` bytes further on. It takes no instruction.
+    /// The address `more` bytes further on. No instruction is emitted.
     pub fn plus(self, more: i32) -> Address {
         match self {
             Address::Register(base, offset) => Address::Register(base, offset + more),
@@ -29,15 +40,16 @@ impl Address {
     }
 }
 
-/// How often a call is expected to run.
+/// How often a call of a builtin is expected to run, which decides how the call is made.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Frequency {
+    /// Often enough for an ordinary call.
     Plain,
-    /// Rarely: it goes through [`crate::glue::cold_call`].
+    /// Rarely, so the call goes through [`crate::glue::cold_call`], which preserves all registers.
     Cold,
 }
 
-/// A fast path under construction, with the block that it falls back to and the one where both meet.
+/// A fast path under construction, with the block of its slow path and the block in which the two paths join.
 #[derive(Clone, Copy)]
 pub struct Fork {
     pub slow: Block,
@@ -57,7 +69,7 @@ impl Translator<'_> {
         if class == F64 { self.ins().f64const(Ieee64::with_bits(word)) } else { self.ins().iconst(class, word as i64) }
     }
 
-    /// The same word, or the same truth, in another class of register.
+    /// The same word, or the same truth value, in another class of register. No number is converted.
     pub fn cast(&mut self, value: Value, class: Type) -> Value {
         match self.builder.func.dfg.value_type(value) {
             given if given == class => value,
@@ -95,7 +107,7 @@ impl Translator<'_> {
         self.ins().bxor(loaded, zero)
     }
 
-    /// Stores `value`, with no regard for what was there.
+    /// Stores `value`, without releasing what the memory held.
     pub fn put(&mut self, address: Address, value: Value) {
         let (base, offset) = self.base_and_offset(address);
         self.ins().store(TRUSTED, value, base, offset);
@@ -126,7 +138,7 @@ impl Translator<'_> {
         self.ins().icmp_imm_u(condition, tag, (tagged >> TAG_SHIFT) as i64)
     }
 
-    /// Compares the bits of `word` with `constant`, even if it is held as a double.
+    /// Compares the bits of `word` with `constant`, even if `word` is held as a double.
     pub fn test(&mut self, condition: IntCC, word: Value, constant: u64) -> Value {
         let word = self.cast(word, I64);
         self.ins().icmp_imm_u(condition, word, constant as i64)
@@ -148,7 +160,7 @@ impl Translator<'_> {
         self.enter(after);
     }
 
-    /// A new block, which is laid out of line if the one in hand is.
+    /// A new block, which is cold (placed out of line) if the current block is cold.
     pub fn block_alike(&mut self) -> Block {
         let block = self.builder.create_block();
         if self.builder.current_block().is_some_and(|current| self.builder.func.layout.is_cold(current)) {
@@ -157,7 +169,7 @@ impl Translator<'_> {
         block
     }
 
-    /// Goes on only if `condition` holds, and otherwise to `elsewhere`.
+    /// Emits a guard: continues in a new block if `condition` holds, and otherwise branches to `elsewhere`.
     pub fn require(&mut self, condition: Value, elsewhere: Block) {
         let next = self.block_alike();
         self.ins().brif(condition, next, &[], elsewhere, &[]);
@@ -170,14 +182,15 @@ impl Translator<'_> {
         self.builder.switch_to_block(block);
     }
 
-    /// Starts a fast path whose result has type `class`. `path` is how often the slow one is taken.
+    /// Starts a fast path whose result has type `class`. `path` says how often the slow path is taken.
     pub fn fork(&mut self, class: Type, path: Frequency) -> Fork {
         let (slow, join) = (self.builder.create_block(), self.block_alike());
         self.builder.set_cold_block(slow);
         Fork { slow, join, result: self.builder.append_block_param(join, class), path }
     }
 
-    /// Ends the fast path with `fast`, builds the slow one, and returns whichever value results.
+    /// Ends the fast path with the value `fast`, has `slow` build the slow path, and returns the value of whichever
+    /// path runs.
     pub fn join(&mut self, fork: Fork, fast: Value, slow: impl FnOnce(&mut Self, Frequency) -> Value) -> Value {
         self.jump(fork.join, fast);
         self.enter(fork.slow);

@@ -1,4 +1,15 @@
-//! Keeps each counter in a register as an integer. Stores still write the double, but no load waits for that.
+//! Keeps each [induction variable](jitawk_ir::analysis::induction) in a register as an integer.
+//!
+//! Using a double as a subscript or a position takes a conversion and a check. So each induction variable gets an
+//! integer register besides its usual place:
+//!
+//! ```text
+//! i++         add 1 to the integer register, and also store the double in the variable
+//! a[i]        index with the integer register
+//! x = i / 2   convert the integer register to a double
+//! ```
+//!
+//! Stores still write the double, so other code finds the variable up to date, but no load has to wait for that store.
 
 use cranelift_codegen::ir::types::{F64, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
@@ -8,7 +19,7 @@ use jitawk_ir::{Inst, Op, Place, Temp};
 use super::Translator;
 
 impl Translator<'_> {
-    /// Gives a register to each variable that the unit loads as a counter.
+    /// Gives an integer register to each variable that the unit loads as an induction variable.
     pub fn set_up_induction_variables(&mut self) {
         let (function, order, induction_variables) = (self.job.function, self.job.order, self.job.induction_variables);
         for inst in order.iter().flat_map(|&id| &function.block(id).insts) {
@@ -27,7 +38,7 @@ impl Translator<'_> {
         }
     }
 
-    /// Translates a `Load` that gives a counter's value.
+    /// Translates a `Load` of an induction variable.
     pub fn load_induction_variable(&mut self, inst: &Inst, place: Place) -> Value {
         let integer = self.builder.use_var(self.induction_variables[&place]);
         self.temps[inst.result.index()].integer = Some((integer, BITS_OF_A_COUNTER));
@@ -35,7 +46,7 @@ impl Translator<'_> {
         self.cast(number, self.class(inst.result))
     }
 
-    /// Follows the storing of `value` in `place`.
+    /// Updates the integer register of `place`, if it has one, when a whole `value` is stored in `place`.
     pub fn update_induction_variable(&mut self, place: Place, value: Temp) {
         if let Some(&register) =
             self.induction_variables.get(&place).filter(|_| self.job.induction_variables.is_whole(value))

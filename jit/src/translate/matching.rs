@@ -1,4 +1,13 @@
-//! Skips the call of a regex builtin where the first or the last byte of the text rules a match out.
+//! Skips the call of a regex builtin when the first or the last byte of the text rules out a match.
+//!
+//! An anchored pattern fails on most texts at the first byte that it looks at, and the call then costs more than the
+//! search. Each compiled regex has a table that says which bytes cannot be the first or the last of a matching text. So
+//! `$0 ~ /^#/` becomes:
+//!
+//! ```text
+//! if the text is not empty, the table rules out its first byte, and IGNORECASE is off:   false
+//! else:                                                                                  call matches(text, regex)
+//! ```
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I8, I64};
@@ -14,7 +23,8 @@ use super::emit::Frequency;
 use crate::glue::TRUSTED;
 
 impl Translator<'_> {
-    /// `~`, `match` or `sub`. `None` if the regex is a constant with no anchor, or `match` is to find groups.
+    /// Translates `~`, `match` or `sub`. Returns `None` if no fast path applies: the regex is a constant with no
+    /// anchor, or `match` is to find groups.
     pub fn search(&mut self, builtin: Builtin, site: Site, operands: &[Temp]) -> Option<Value> {
         let (text, regex, class) = match (builtin, operands) {
             (Builtin::Matches, &[text, regex]) => (text, regex, I8),
@@ -28,7 +38,7 @@ impl Translator<'_> {
         if marks == 0 {
             return None;
         }
-        // Neither way is rare.
+        // Neither path is rare, so neither block is marked cold.
         let (call, done) = (self.block_alike(), self.block_alike());
         let result = self.builder.append_block_param(done, class);
         self.require_ruled_out(text, regex, marks, call);
@@ -48,7 +58,8 @@ impl Translator<'_> {
         Some(result)
     }
 
-    /// Does what `Regex::rules_out` does, for these `marks`, and goes to `otherwise` unless that holds.
+    /// Emits the test of the runtime's `Regex::rules_out`, for the ends of the text that `marks` selects. Branches to
+    /// `otherwise` unless a match is ruled out.
     fn require_ruled_out(&mut self, text: Temp, regex: Temp, marks: u8, otherwise: Block) {
         let header = self.target_of(self.value(text));
         let (start, len) =
@@ -67,7 +78,8 @@ impl Translator<'_> {
         self.require_exact_case(otherwise);
     }
 
-    /// Sets `RSTART` and `RLENGTH`, or goes to `otherwise` if one holds something to release.
+    /// Sets `RSTART` and `RLENGTH` as a failed `match` does, and returns 0. Branches to `otherwise` if either variable
+    /// holds a value that must be released.
     fn note_no_match(&mut self, otherwise: Block) -> Value {
         let settings = [(Special::Rstart, 0.0), (Special::Rlength, -1.0)]
             .map(|(special, value): (_, f64)| (self.global_home(special as usize), value));

@@ -1,7 +1,16 @@
-//! Translates one unit of typed IR into Cranelift's.
+//! Translates one compilation unit from jitawk's IR, with its inferred types, into Cranelift's IR.
 //!
-//! Each operation gets an inline fast path where one pays, and otherwise calls the same builtin
-//! that the interpreter calls. A fast path falls back to that builtin for what it cannot do.
+//! Each operation gets an inline fast path where one pays, and otherwise calls the same builtin that the interpreter
+//! calls. A fast path falls back to that builtin for the cases that it cannot handle. The inferred kinds decide which
+//! tests are needed. For `to_number x`:
+//!
+//! ```text
+//! x is a number              x
+//! x is a number or text      if x is a number: x, else: call to_number(x)
+//! x is a string              call parse_number(x)
+//! ```
+//!
+//! This file walks the blocks and dispatches on each instruction. The submodules emit the fast paths.
 
 mod arrays;
 mod assign;
@@ -53,18 +62,19 @@ pub struct Work<'a> {
     pub cold_call: FuncId,
 }
 
-/// What is known of a temporary.
+/// What is known of a temporary at compile time.
 #[derive(Clone, Copy, Default)]
 struct Known {
     value: Option<Value>,
     immediate: Option<Immediate>,
-    /// The constant that it is, or has been compiled from.
+    /// The constant text that the temporary holds, or that its regex or format was compiled from.
     text: Option<TextId>,
-    /// The same number as an `i64`, and how many bits its size may take.
+    /// The same number as an `i64`, and the most bits that its magnitude can need.
     integer: Option<(Value, u32)>,
     word: Option<u64>,
     loaded_from: Option<Place>,
-    /// Whether it is, as a rule, a view that has just been made, and that has not been read as a number.
+    /// Whether the value is usually a view that has just been made. Such a view must be copied to be stored, and has no
+    /// cached number yet.
     is_new_view: bool,
 }
 
@@ -76,23 +86,26 @@ struct Translator<'a> {
     temps: Vec<Known>,
     blocks: Vec<Option<Block>>,
     variables: Variables,
-    /// The register in which each counter is an integer.
+    /// The integer register of each induction variable.
     induction_variables: HashMap<Place, Variable>,
     signatures: HashMap<Builtin, SigRef>,
     callees: HashMap<FuncId, FuncRef>,
-    /// Stack space for the list of arguments of one call, and for the words of one cold call.
+    /// Stack space for the argument list of a builtin that takes any number of arguments.
     list: StackSlot,
+    /// Stack space for the arguments and the result of a cold call.
     words: StackSlot,
-    /// Releases the locals and returns its parameter.
+    /// The epilogue, which releases the locals and returns the block's parameter.
     leave: Block,
-    /// Leaves because the runtime is stopping.
+    /// The block that leaves the unit when the program is stopping.
     stop: Block,
-    /// The blocks that note a call on the way there, each with the source location of its call.
+    /// The blocks that report a call for an error's trace and then jump to `stop`, each with the source location of its
+    /// call.
     trails: Vec<(SourceLoc, Block)>,
     loc: SourceLoc,
-    /// The call that a failure here lies within, or is.
+    /// The call to report if the current instruction fails: the instruction itself if it is a call, and otherwise the
+    /// inlined call around it.
     failing_call: Option<SourceLoc>,
-    /// Whether the block lies in a loop that deals in nothing but numbers, and calls no function.
+    /// Whether the current block lies in a loop that handles no text and calls no function.
     is_numeric: bool,
     takes_text_apart: bool,
 }
@@ -211,14 +224,15 @@ impl<'a> Translator<'a> {
         self.ins().return_(&[result]);
     }
 
-    /// The depth of the deepest loop that calls a function or handles text, or else 0.
+    /// The depth of the deepest loop that calls a function or handles text, or 0 if no loop does.
     fn deepest_with_calls(&self) -> u32 {
         let calls = |inst: &Inst| matches!(inst.op, Op::Call(..)) || self.kinds(inst.result).meets(Kinds::TEXT);
         let blocks = self.job.order.iter().map(|&id| self.job.function.block(id));
         blocks.filter(|block| block.insts.iter().any(calls)).map(|block| block.depth).max().unwrap_or(0)
     }
 
-    /// The block for `id`. For one outside the unit, that is a way back to the interpreter.
+    /// The Cranelift block for `id`. For a block outside the unit, the result is an exit that returns to the
+    /// interpreter.
     fn block(&mut self, id: BlockId) -> Block {
         *self.blocks[id.index()].get_or_insert_with(|| self.builder.create_block())
     }

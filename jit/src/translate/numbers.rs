@@ -1,4 +1,16 @@
-//! Conversions to numbers, comparisons, and the arithmetic that can fail.
+//! Emits conversions to numbers and truth values, comparisons, and the arithmetic builtins.
+//!
+//! AWK's rules for these depend on the kinds of the operands, but most operands are plain numbers. Values are
+//! NaN-boxed: every word that is not a number is a NaN when read as a double. So one floating-point test checks both
+//! operands. For `x < y`, where either may be a number or a string:
+//!
+//! ```text
+//! if neither word is a NaN:   compare the two doubles
+//! else:                       call compare(<, x, y)
+//! ```
+//!
+//! Input text caches its number once it has been parsed, and the fast paths read that cache. A number that is known to
+//! be whole, such as a length, is also kept as an integer, so that using it as a subscript needs no conversion.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I8, I16, I64};
@@ -17,13 +29,13 @@ use super::emit::{Address, Frequency};
 
 const NUMERIC: Kinds = Kinds::NUMBER.or(Kinds::UNSET).or(Kinds::BOOL);
 
-/// Text is the only slow case that is also common.
+/// How often a value of these kinds is expected to take the slow path. Text is the only slow case that is also common.
 fn path_for(kinds: Kinds) -> Frequency {
     if kinds.meets(Kinds::TEXT) { Frequency::Plain } else { Frequency::Cold }
 }
 
 impl Translator<'_> {
-    /// Every tagged word is a NaN, so a word that is not one is a number.
+    /// Whether neither word is a NaN. Every tagged word is a NaN, so both words are then numbers.
     fn is_ordered(&mut self, left: Value, right: Value) -> Value {
         self.ins().fcmp(FloatCC::Ordered, left, right)
     }
@@ -33,12 +45,14 @@ impl Translator<'_> {
         self.temps[temp.index()].immediate?.as_number()
     }
 
-    /// Defines `result` as a count, which later operations can use without converting it back.
+    /// Returns the count `integer` as a double, and records the integer for `result`, so that later operations need not
+    /// convert the double back.
     pub fn whole_number(&mut self, result: Temp, integer: Value) -> Value {
         self.temps[result.index()].integer = Some((integer, BITS_OF_A_COUNT));
         self.ins().fcvt_from_sint(F64, integer)
     }
 
+    /// `temp` as an integer, with the most bits that its magnitude can need, if it is known to be whole.
     fn sized_integer(&mut self, temp: Temp) -> Option<(Value, u32)> {
         let constant = self.constant_number(temp).and_then(number::as_integer);
         let sized =
@@ -50,7 +64,8 @@ impl Translator<'_> {
         self.sized_integer(temp).map(|(integer, _)| integer)
     }
 
-    /// The result as an integer too, if both operands are and a double is sure to hold it exactly.
+    /// Repeats an operation on integers, if both operands are known to be whole and a double is sure to hold the result
+    /// exactly. Returns the result, and the most bits that its magnitude can need.
     pub fn integer_arithmetic(&mut self, operator: Arithmetic, left: Temp, right: Temp) -> Option<(Value, u32)> {
         self.temps[left.index()].integer.or(self.temps[right.index()].integer)?;
         let ((left, left_bits), (right, right_bits)) = self.sized_integer(left).zip(self.sized_integer(right))?;
@@ -63,7 +78,8 @@ impl Translator<'_> {
         })
     }
 
-    /// The number that the text at `header` remembers, going to `otherwise` unless it is all of the text.
+    /// The number that is cached in the text at `header`. Branches to `otherwise` unless the whole text is known to be
+    /// that number.
     fn remembered_number(&mut self, header: Address, otherwise: Block) -> Value {
         let flags = self.load(I16, header.plus(layout::TEXT_FLAGS));
         let is_sure = self.ins().band_imm_u(flags, i64::from(SURE));
@@ -71,7 +87,7 @@ impl Translator<'_> {
         self.load(F64, header.plus(layout::TEXT_NUMBER))
     }
 
-    /// `temp`, which is no number, as `builtin` converts it. Input that has been read before needs no call.
+    /// Converts `temp`, which is not a plain number, by `builtin`. Input text whose number is cached needs no call.
     fn convert(&mut self, builtin: Builtin, temp: Temp, path: Frequency) -> Value {
         let by_builtin = |this: &mut Self, path| this.call_with(builtin, Site::default(), &[temp], path);
         if !self.kinds(temp).meets(Kinds::STRNUM) || std::mem::take(&mut self.temps[temp.index()].is_new_view) {
@@ -82,7 +98,8 @@ impl Translator<'_> {
         self.join(fork, number, by_builtin)
     }
 
-    /// The number that a comparison uses for `temp`, going to `otherwise` if there is none.
+    /// The number that a comparison uses for `temp`, parsing its text if need be. Branches to `otherwise` if there is
+    /// no such number.
     fn read_input(&mut self, temp: Temp, otherwise: Block) -> Value {
         let number = self.convert(Builtin::Comparable, temp, Frequency::Plain);
         let is_number = self.is_ordered(number, number);
@@ -90,7 +107,8 @@ impl Translator<'_> {
         number
     }
 
-    /// The number of `temp`, going to `otherwise` unless it is input that is known to be one.
+    /// The cached number of `temp`. Branches to `otherwise` unless `temp` is input text that is already known to be a
+    /// number.
     fn input_number(&mut self, temp: Temp, otherwise: Block) -> Value {
         if self.kinds(temp) != Kinds::STRNUM {
             let is_input = self.test_tag(IntCC::Equal, self.value(temp), STRNUM);
@@ -100,7 +118,7 @@ impl Translator<'_> {
         self.remembered_number(header, otherwise)
     }
 
-    /// A number without its fraction. What is too large saturates, and NaN gives 0.
+    /// The number in `temp`, truncated to an integer. A number that is too large saturates, and NaN gives 0.
     pub fn truncated(&mut self, temp: Temp) -> Value {
         self.known_integer(temp).unwrap_or_else(|| {
             let number = self.value_as(temp, F64);
@@ -108,7 +126,8 @@ impl Translator<'_> {
         })
     }
 
-    /// Any value as an integer, going to `otherwise` unless it is exactly that. 2^63 gives `i64::MAX`.
+    /// `temp`, which may be any value, as an integer. Branches to `otherwise` unless the conversion is exact. 2^63
+    /// gives `i64::MAX`.
     pub fn exact_integer(&mut self, temp: Temp, otherwise: Block) -> Value {
         self.known_integer(temp).unwrap_or_else(|| {
             let (number, integer) = (self.value_as(temp, F64), self.truncated(temp));
@@ -165,7 +184,7 @@ impl Translator<'_> {
         self.either(plain, truth, Frequency::Plain, by_builtin)
     }
 
-    /// Whether `temp`, which is as a rule no number, is true. A string and an unset value are tested inline.
+    /// Whether `temp`, which is usually not a number, is true. A string and an unset value are tested inline.
     fn truth_of_other(&mut self, temp: Temp) -> Value {
         let (kinds, fork) = (self.kinds(temp), self.fork(I8, Frequency::Plain));
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::ToBool, Site::default(), &[temp], path);
@@ -184,7 +203,7 @@ impl Translator<'_> {
         self.join(fork, truth, by_builtin)
     }
 
-    /// The number that a comparison uses, or NaN if the builtin must decide.
+    /// The number that a comparison uses for `temp`, or NaN if the `compare` builtin must decide.
     pub fn comparable(&mut self, temp: Temp) -> Value {
         let kinds = self.kinds(temp);
         let by_builtin = |this: &mut Self, path| this.convert(Builtin::Comparable, temp, path);
@@ -231,7 +250,8 @@ impl Translator<'_> {
         };
         if !has_number {
             let fork = self.fork(I8, Frequency::Plain);
-            // A new view has yet to be read, which is worth doing only if the other side is a number.
+            // A new view has no cached number. Parsing it is worthwhile only if the other side is a number, so the
+            // other side is tested first.
             let is_new = [left, right].map(|side| self.temps[side.index()].is_new_view);
             let (left, right) = match is_new {
                 [true, false] => {
@@ -257,7 +277,7 @@ impl Translator<'_> {
         self.join(fork, truth, by_builtin)
     }
 
-    /// Inline code for a numeric builtin, or `None` if this call has none.
+    /// Emits inline code for a numeric builtin. Returns `None` if this call has no fast path.
     pub fn arithmetic_builtin(&mut self, result: Temp, builtin: Builtin, operands: &[Temp]) -> Option<Value> {
         let by_builtin = |this: &mut Self, path| this.call_with(builtin, Site::default(), operands, path);
         Some(match (builtin, operands) {
@@ -305,7 +325,7 @@ impl Translator<'_> {
         })
     }
 
-    /// A number as an integer in `least..limit`, going to `otherwise` if it is not one.
+    /// `temp` as an integer. Branches to `otherwise` unless it is a whole number in `least..limit`.
     fn integer_from(&mut self, temp: Temp, least: i64, limit: i64, otherwise: Block) -> Value {
         let integer = self.exact_integer(temp, otherwise);
         let above = self.ins().iadd_imm_s(integer, -least);

@@ -1,4 +1,18 @@
-//! Inline paths for the programs of a parallel run. `runtime/src/instance/parallel/log.rs` describes the log.
+//! Emits the fast paths for the builtins that the programs of a parallel run call for each record.
+//!
+//! A worker thread cannot update the main thread's variables. It records its updates instead, and the main thread
+//! applies them in order. Each update is so small that a call would cost more than the work:
+//!
+//! ```text
+//! n++                 step             add 1 to a count of steps
+//! n[$1]++             step_at          add 1 to the tally of the key's number
+//! total[$1] += $2     accumulate_at    append the amount and the key's number to two lists
+//! other updates       defer            append an entry to the log, for the main thread to replay
+//! ```
+//!
+//! Each *sum* is a variable or an array that a worker gathers for, and has an *accumulator* in which the worker numbers
+//! the keys that it meets. `runtime/src/state/worker` describes the accumulators, and `runtime/src/state/output/log.rs`
+//! describes the log.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F64, I8, I16, I32, I64};
@@ -21,7 +35,7 @@ impl Translator<'_> {
         Address::Register(self.ins().iadd(all, offset), 0)
     }
 
-    /// Counts one more step of a sum whose steps are all equal.
+    /// Translates [`Builtin::Step`], which counts one more step of a sum whose steps are all equal, as in `n++`.
     pub fn step(&mut self, sum: Temp) -> Value {
         let place = self.accumulator(sum).plus(layout::STEPS);
         let steps = self.load(I64, place);
@@ -30,8 +44,8 @@ impl Translator<'_> {
         steps
     }
 
-    /// The place of item `index` of a list of 32-bit numbers whose address and length are at these offsets, or else goes
-    /// to `otherwise`.
+    /// The address of item `index` in a list of 32-bit numbers. The list's address and length are at the offsets
+    /// `items` and `len` in the accumulator. Branches to `otherwise` if the index is out of range.
     fn item_of(&mut self, accumulator: Address, [items, len]: [i32; 2], index: Value, otherwise: Block) -> Address {
         let len = self.load(I64, accumulator.plus(len));
         let is_inside = self.ins().icmp(IntCC::UnsignedLessThan, index, len);
@@ -40,7 +54,8 @@ impl Translator<'_> {
         Address::Register(self.ins().iadd(items, offset), 0)
     }
 
-    /// Counts a step in the tally, if the key has a place there.
+    /// Translates [`Builtin::StepAt`]. The fast path applies if the accumulator's tally has a counter for the key
+    /// `number`, and that counter does not overflow.
     pub fn step_at(&mut self, sum: Temp, number: Temp) -> Value {
         let (fork, accumulator) = (self.fork(I64, Frequency::Plain), self.accumulator(sum));
         let place = self.item_of(accumulator, [layout::TALLY, layout::TALLY_LEN], self.value(number), fork.slow);
@@ -52,7 +67,8 @@ impl Translator<'_> {
         self.join(fork, nothing, |this, path| this.call_with(Builtin::StepAt, Site::default(), &[sum, number], path))
     }
 
-    /// The number of a key that has been met before, from the one that another sum has for it.
+    /// Translates [`Builtin::FollowingNumber`], which gives a key's number in `sum` from its number `other` in another
+    /// sum. The fast path applies to a key that has been met before, and needs no hashing.
     pub fn following_number(&mut self, sum: Temp, other: Temp, operands: &[Temp]) -> Value {
         let (fork, accumulator) = (self.fork(I64, Frequency::Plain), self.accumulator(sum));
         let place = self.item_of(accumulator, [layout::FOLLOWING, layout::FOLLOWING_LEN], self.value(other), fork.slow);
@@ -63,7 +79,8 @@ impl Translator<'_> {
         self.join(fork, number, |this, path| this.call_with(Builtin::FollowingNumber, Site::default(), operands, path))
     }
 
-    /// Lists an amount, with the number of its key if it has one, if no buffer need grow.
+    /// Translates [`Builtin::Accumulate`] or [`Builtin::AccumulateAt`], which appends an amount to a list, and for an
+    /// array the key's number too. The fast path applies if no buffer has to grow.
     pub fn accumulate(&mut self, builtin: Builtin, operands: &[Temp]) -> Value {
         let (fork, accumulator) = (self.fork(I64, Frequency::Cold), self.accumulator(operands[0]));
         let [start, len, storage_len] = [layout::AMOUNTS, layout::AMOUNTS_LEN, layout::AMOUNTS_STORAGE_LEN]
@@ -85,7 +102,9 @@ impl Translator<'_> {
         self.join(fork, longer, |this, path| this.call_with(builtin, Site::default(), operands, path))
     }
 
-    /// Most keys have been logged, and most candidates are plainly within their bounds.
+    /// Translates [`Builtin::IsSettled`], by which a filter finds that a record need not be logged, as when `$2` cannot
+    /// be a new maximum for its key. The fast path covers the usual case: the key has been logged before, and each of
+    /// the `candidates` lies strictly within the bounds kept for that key.
     pub fn is_settled(&mut self, sum: Temp, number: Temp, candidates: &[Temp], operands: &[Temp]) -> Value {
         let candidates: Vec<Value> = candidates.iter().map(|&candidate| self.comparable(candidate)).collect();
         let (fork, accumulator, number) = (self.fork(I8, Frequency::Plain), self.accumulator(sum), self.value(number));
@@ -110,7 +129,8 @@ impl Translator<'_> {
         self.join(fork, yes, |this, path| this.call_with(Builtin::IsSettled, Site::default(), operands, path))
     }
 
-    /// Counts a turn of a loop. Only one in 65,536 asks whether to stop.
+    /// Translates [`Builtin::Tick`], which counts an iteration of a worker's loop. Only one iteration in 65,536 calls
+    /// the builtin to ask whether to abort.
     pub fn tick(&mut self) -> Value {
         let place = self.runtime_field(layout::TICKS);
         let ticks = self.load(I16, place);
@@ -121,7 +141,8 @@ impl Translator<'_> {
         self.join(fork, nothing, |this, path| this.call(Builtin::Tick, Site::default(), &[], path))
     }
 
-    /// Logs an entry that has no text, if the log need not grow.
+    /// Translates [`Builtin::Defer`], which appends an entry to the log. The fast path applies if the log need not
+    /// grow. Returns `None` if a value may point to memory, or if the entry does not fit the fast path's limits.
     pub fn defer(&mut self, entry: Temp, values: &[Temp], operands: &[Temp]) -> Option<Value> {
         let entry = self.temps[entry.index()].word.filter(|&entry| entry < 1 << 16 && values.len() < 1 << 8)?;
         if values.iter().any(|&value| self.kinds(value).meets(Kinds::HEAP)) {
@@ -152,7 +173,8 @@ impl Translator<'_> {
         Address::Register(self.ins().iadd(words, offset), 0)
     }
 
-    /// Moves to the log's next entry. Yields its statement's number, from 1, or 0 at the end.
+    /// Translates [`Builtin::NextDeferred`], which moves the replay to the log's next entry. The result is the number,
+    /// from 1, of the region of the rules to replay, or 0 at the end of the log.
     pub fn next_deferred(&mut self, result: Temp) -> Value {
         let fork = self.fork(I64, Frequency::Cold);
         let (entry, end) = (self.runtime_word(layout::REPLAY_NEXT), self.runtime_word(layout::LOG_LEN));

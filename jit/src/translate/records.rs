@@ -1,4 +1,15 @@
-//! Inline paths for the record loop: the next record, fields and `NF`.
+//! Emits the fast paths for the record loop: the next record, fields and `NF`.
+//!
+//! A short program does little for each record, so calls for reading and splitting would take much of its time. The
+//! reader has already listed the line ends in its buffer, and a field can be a view, so the usual case copies no text:
+//!
+//! ```text
+//! next_record     take the next line end from the list, point $0 at the line, and add 1 to NR and FNR
+//! field 2         if the record is not split yet, call the vector scanner;
+//!                 then make a view from the offsets of field 2
+//! ```
+//!
+//! The builtins handle the rest, such as refilling the buffer, or a field beyond the last.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I8, I16, I64};
@@ -17,14 +28,14 @@ use super::Translator;
 use super::emit::{Address, Frequency};
 use super::text::View;
 
-/// Where a part of the record is in the runtime.
+/// The offset in the runtime of the part of the record that is at `offset` within the record.
 const fn in_record(offset: i32) -> i32 {
     layout::RECORD + offset
 }
 
 impl Translator<'_> {
-    /// Takes the next line whose end the reader has already found, and counts it. Gives where it starts and ends in the
-    /// reader's buffer, or goes to `otherwise`.
+    /// Takes the next line whose end the reader has already found, and adds 1 to `NR` and `FNR`. Returns the offsets of
+    /// the line's start and end in the reader's buffer. Branches to `otherwise` if no such line is left.
     fn take_line(&mut self, otherwise: Block) -> (Value, Value) {
         let (next, count) = (self.runtime_word(layout::READER_NEXT), self.runtime_word(layout::READER_STOP));
         let available = self.ins().icmp(IntCC::UnsignedLessThan, next, count);
@@ -48,7 +59,8 @@ impl Translator<'_> {
         (start, self.ins().isub(end, trim))
     }
 
-    /// [`Builtin::NextRecord`], [`Builtin::GetRecord`] or [`Builtin::NextLine`].
+    /// Translates [`Builtin::NextRecord`], [`Builtin::GetRecord`] or [`Builtin::NextLine`]. Returns `None` if the run's
+    /// modes require a call for each record.
     pub fn next_record(&mut self, inst: &Inst, builtin: Builtin) -> Option<Value> {
         if self.job.context.modes.calls_for_records {
             return None;
@@ -74,8 +86,8 @@ impl Translator<'_> {
         }))
     }
 
-    /// Makes a view of the main input's buffer from `start` to `end`, in the header whose address the runtime holds at
-    /// the offset `field`.
+    /// Makes a view of the main input's buffer from `start` to `end`. `field` is the offset in the runtime of a pointer
+    /// to the text header that is to be filled.
     fn view_of_input(&mut self, field: i32, start: Value, end: Value) -> Value {
         let header = Address::Register(self.runtime_word(field), 0);
         let (buffer, ascii) =
@@ -88,7 +100,7 @@ impl Translator<'_> {
         self.make_view(header, view, TextKind::Strnum)
     }
 
-    /// [`Builtin::LastLine`], inline for a line that was taken inline.
+    /// Translates [`Builtin::LastLine`]. The fast path applies if the line still lies in the main input's buffer.
     pub fn last_line(&mut self) -> Value {
         let (fork, holder) =
             (self.fork(I64, Frequency::Plain), self.load(I8, self.runtime_field(layout::LAST_LINE_HOLDER)));
@@ -99,7 +111,8 @@ impl Translator<'_> {
         self.join(fork, line, |this, path| this.call(Builtin::LastLine, Site::default(), &[], path))
     }
 
-    /// Goes on once `is_enough` holds, after the record's first split if need be, or else to `otherwise`.
+    /// Continues once the test that `is_enough` emits holds. If the test fails and the record is not split yet, splits
+    /// the record as far as field `wanted` and tests again. Branches to `otherwise` if the test still fails.
     fn split_until(&mut self, wanted: Value, otherwise: Block, is_enough: impl Fn(&mut Self) -> Value) {
         let (short, enough) = (self.builder.create_block(), self.builder.create_block());
         let at_once = is_enough(self);
@@ -143,7 +156,8 @@ impl Translator<'_> {
         self.join(fork, field, by_builtin)
     }
 
-    /// A constant name is looked up once for each header, and found in the site after that.
+    /// Translates [`Builtin::Column`], or returns `None` unless `name` is a constant. The name is looked up once for
+    /// each header line, and the column's number is then cached in the site's scratch space.
     pub fn column(&mut self, result: Temp, site: Site, name: Temp) -> Option<Value> {
         self.temps[name.index()].text?;
         let address = self.scratch(site).plus(layout::SCRATCH_CACHED);
@@ -155,13 +169,14 @@ impl Translator<'_> {
         Some(self.whole_number(result, number))
     }
 
-    /// `NF`, which takes splitting the whole record.
+    /// Translates a read of `NF`, which needs the whole record to be split.
     pub fn field_count(&mut self, result: Temp) -> Value {
         let count = self.count_of_fields();
         self.whole_number(result, count)
     }
 
-    /// `NF` in a program that assigns it, where it may hold something other than the count.
+    /// Translates a read of `NF` in a program that assigns `NF`, where the variable may hold something other than the
+    /// count of fields.
     pub fn given_field_count(&mut self, result: Temp) -> Value {
         let count = self.count_of_fields();
         let count = self.ins().fcvt_from_sint(F64, count);

@@ -1,4 +1,14 @@
-//! Inline paths for text: `length`, `substr`, equality, and compiled regexes and formats.
+//! Emits the fast paths for text: `length`, `substr`, equality, and the caches of compiled regexes and formats.
+//!
+//! Most texts are short and ASCII, so these operations need less work than a call does. A text value points to a
+//! *header*, which has the start, the length and flags. All text is followed by readable padding, so eight bytes can
+//! always be loaded:
+//!
+//! ```text
+//! length(s)         the length in the header, if each character is one byte
+//! substr(s, 2, 3)   a new header that points into s, with no copy
+//! s == "GET"        compare the length with 3, and the first eight bytes, masked to three, with a constant
+//! ```
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I16, I64};
@@ -33,11 +43,11 @@ impl Translator<'_> {
     /// The instance's value of a constant text.
     pub fn constant_text(&mut self, id: TextId) -> Value {
         let (rt, offset) = (self.rt, self.job.context.sizes.text_offset(id.index()));
-        // It never changes, so a load that only a slow path uses may move there.
+        // The constant never changes, so Cranelift may move the load into a slow path that is its only user.
         self.ins().load(I64, TRUSTED.with_readonly().with_can_move(), rt, offset as i32)
     }
 
-    /// Returns the header's address.
+    /// Writes `view` into `header`, and returns the header's address.
     pub fn fill_header(&mut self, header: Address, view: View) -> Value {
         self.put(header.plus(layout::TEXT_START), view.start);
         self.put(header.plus(layout::TEXT_LEN), view.len);
@@ -45,7 +55,7 @@ impl Translator<'_> {
         self.address(header)
     }
 
-    /// Fills `header` and returns the text that it then is.
+    /// Writes `view` into `header`, and returns a text value of this `kind` that points to the header.
     pub fn make_view(&mut self, header: Address, view: View, kind: TextKind) -> Value {
         let address = self.fill_header(header, view);
         self.ins().bor_imm_u(address, jitawk_runtime::value::string::tag_of(kind) as i64)
@@ -61,7 +71,7 @@ impl Translator<'_> {
         }
     }
 
-    /// The header of a value, going to `otherwise` if it is not text.
+    /// The header of the text in `temp`. Branches to `otherwise` if `temp` is not text.
     pub fn header(&mut self, temp: Temp, otherwise: Block) -> Address {
         if !self.kinds(temp).within(Kinds::TEXT) {
             let is_text = self.test_tag(IntCC::UnsignedGreaterThanOrEqual, self.value(temp), FIRST_TEXT);
@@ -70,7 +80,7 @@ impl Translator<'_> {
         self.target_of(self.value(temp))
     }
 
-    /// Like [`Self::header`], for text whose characters are known to be bytes.
+    /// Like [`Self::header`], but also branches to `otherwise` unless each character is known to be one byte.
     fn narrow_header(&mut self, temp: Temp, otherwise: Block) -> Address {
         let header = self.header(temp, otherwise);
         if self.job.context.modes.utf8 {
@@ -81,7 +91,7 @@ impl Translator<'_> {
         header
     }
 
-    /// `temp` as text. What is text already passes with no call.
+    /// `temp` as text. A value that is text already needs no call.
     pub fn text_of(&mut self, site: Site, temp: Temp) -> Value {
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::ToText, site, &[temp], path);
         match self.kinds(temp) {
@@ -99,7 +109,9 @@ impl Translator<'_> {
         }
     }
 
-    /// A regex or a format, which the site has if it was last given the same counted text. `None` if `source` is a view.
+    /// The regex or the format that is compiled from `source`. The site's scratch space is an inline cache, which hits
+    /// if `source` is a constant or the same reference-counted text as last time. Returns `None` if `source` is a new
+    /// view, which cannot hit.
     pub fn compiled(&mut self, builtin: Builtin, site: Site, source: Temp) -> Option<Value> {
         let Known { text, is_new_view, .. } = self.temps[source.index()];
         if is_new_view {
@@ -162,8 +174,9 @@ impl Translator<'_> {
         self.join(fork, text, by_builtin)
     }
 
-    /// `==` or `!=` of two texts, where their lengths and first eight bytes settle it. Padding makes
-    /// those safe to read. Unless `always_text`, both may turn out to be numbers.
+    /// Translates `==` or `!=` of two texts. The fast path applies if their lengths and first eight bytes decide the
+    /// result, and padding makes those bytes safe to read. Unless `always_text`, both sides may turn out to be numbers,
+    /// which must compare as numbers. Returns `None` if no fast path applies.
     pub fn text_equality(
         &mut self,
         relation: Relation,
@@ -192,14 +205,14 @@ impl Translator<'_> {
         Some(self.join(fork, truth, otherwise))
     }
 
-    /// Goes to `otherwise` under `IGNORECASE`.
+    /// Branches to `otherwise` if `IGNORECASE` is on.
     pub fn require_exact_case(&mut self, otherwise: Block) {
         let ignore_case = self.load(I8, self.runtime_field(layout::IGNORE_CASE));
         let exact = self.ins().icmp_imm_u(IntCC::Equal, ignore_case, 0);
         self.require(exact, otherwise);
     }
 
-    /// Whether `temp` is the constant `bytes`, of which there are at most eight.
+    /// Whether `temp` equals the constant `bytes`, which has at most eight bytes.
     fn equals_constant(&mut self, temp: Temp, bytes: &[u8], otherwise: Block) -> Value {
         let (len, word) = self.first_word(temp, otherwise);
         if !bytes.iter().all(|byte| byte.is_ascii() && !byte.is_ascii_alphabetic()) {
@@ -216,12 +229,13 @@ impl Translator<'_> {
         let [(left_len, left_word), (right_len, right_word)] = sides.map(|side| self.first_word(side, otherwise));
         self.require_exact_case(otherwise);
         if !always_text {
-            // Only under `--posix` can a number start with a letter.
+            // A text whose first byte is above `9`, such as a letter, is not a number, so the comparison is of text.
+            // That is untrue only under `--posix`, which does not get this fast path.
             let first = self.ins().band_imm_u(left_word, 0xFF);
             let is_word = self.test(IntCC::UnsignedGreaterThan, first, u64::from(b'9'));
             self.require(is_word, otherwise);
         }
-        // If the two differ, either will do, and a constant saves work.
+        // If the lengths differ, the texts are unequal whichever length is used here, and a constant length saves work.
         let len = if self.temps[sides[0].index()].text.is_some() { left_len } else { right_len };
         let (differing, word_size) = (self.ins().bxor(left_word, right_word), self.constant(8, I64));
         let compared = self.ins().umin(len, word_size);

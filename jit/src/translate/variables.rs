@@ -1,9 +1,16 @@
-//! Where variables live, and how they are read and written.
+//! Decides where variables live, and emits their reads and writes.
 //!
-//! A local that never points to memory lives in a register alone. A numeric global that a loop uses
-//! lives in a register too, and is *written through* to memory: a store costs almost nothing, and
-//! then no call, error or exit needs a write-back. Only code that may assign the global forces a
-//! reload.
+//! Loading a variable from memory at each use is slow, but a global in a register would be out of date in memory for
+//! every call, error and exit. So a numeric global that a loop uses lives in a register and is also *written through*
+//! to memory. For `sum += x`:
+//!
+//! ```text
+//! register = register + x
+//! store register to sum         costs almost nothing, and nothing needs a write-back later
+//! ```
+//!
+//! Only code that may assign the global forces a reload of the register. A local that never points to memory lives in a
+//! register alone. Every other variable lives in memory, at an address that is called its *home*.
 
 use std::collections::HashMap;
 
@@ -24,17 +31,17 @@ use super::{Translator, emit};
 use crate::Unit;
 use crate::glue::class_of;
 
-/// More than this would only be spilled again.
+/// The most globals that get a register. Any more would only be spilled to the stack.
 const MOST_CACHED_GLOBALS: usize = 12;
 
 #[derive(Clone, Copy, Default)]
 struct Local {
     register: Option<(Variable, Type)>,
-    /// Its place in memory. If it has a register too, that place is current only outside the unit.
+    /// The local's address in memory. If the local also has a register, the memory is up to date only outside the unit.
     home: Option<Address>,
-    /// Whether something else will release it: the interpreter's frame, or what holds the argument.
+    /// Whether something else releases the local's value: the interpreter's frame, or the owner of the argument.
     borrowed: bool,
-    /// Whether it is a parameter that does not own its value.
+    /// Whether the local is an inlined parameter that borrows its argument, and so is bound with no reference counting.
     is_lent: bool,
 }
 
@@ -46,7 +53,8 @@ pub struct Variables {
 }
 
 impl Translator<'_> {
-    /// `given` holds a function's arguments, or the address of the interpreter's locals.
+    /// Gives each local that the unit uses a register or a home, and chooses the globals that get a register. `given`
+    /// holds a function's arguments, or for a loop the address of the interpreter's locals.
     pub fn set_up_variables(&mut self, given: &[Value]) {
         let (function, typing) = (self.job.function, self.job.typing);
         let (Unit::Function(id) | Unit::Loop(id, _)) = self.job.unit;
@@ -92,7 +100,8 @@ impl Translator<'_> {
 
     fn set_up_local(&mut self, position: usize, argument: Option<Value>, in_frame: Option<Address>) {
         let (kinds, first) = (self.job.typing.locals[position], self.job.function.locals[position].first_value());
-        // An untyped argument is settled through the parameter, which takes a reference.
+        // A parameter cannot borrow an untyped argument, since settling the type through the parameter needs a
+        // reference of its own.
         let is_lent = self.job.function.locals[position].may_borrow && !self.may_be_bound_untyped(position);
         let mut local = Local { register: None, home: in_frame, borrowed: in_frame.is_some() || is_lent, is_lent };
         if !kinds.meets(Kinds::HEAP) {
@@ -126,7 +135,7 @@ impl Translator<'_> {
         }
     }
 
-    /// Unsets the locals that own their values, so that those are released.
+    /// Releases the values of the locals that own theirs, by unsetting those locals.
     pub fn release_locals(&mut self) {
         for (position, local) in self.variables.locals.clone().into_iter().enumerate() {
             if let Some(home) = local.home.filter(|_| !local.borrowed) {
@@ -151,7 +160,7 @@ impl Translator<'_> {
         }
     }
 
-    /// The memory that holds a place's current value, unless a register alone does.
+    /// The memory that holds a place's current value, or `None` if only a register holds the value.
     fn home(&self, place: Place) -> Option<Address> {
         match place {
             Place::Global(global) => Some(self.global_home(global.index())),
@@ -214,7 +223,7 @@ impl Translator<'_> {
         self.ins().band(typed, no_array)
     }
 
-    /// Reads `place` as a scalar. It checks for an array only where inference allows one.
+    /// Reads `place` as a scalar. The code checks for an array only if inference says that the place may hold one.
     pub fn load_scalar(&mut self, inst: &Inst, place: Place) -> Value {
         if !self.job.typing.found_by(inst).meets(Kinds::ARRAY) {
             return self.read(place, self.class(inst.result));
@@ -224,7 +233,8 @@ impl Translator<'_> {
         self.either(fine, word, Frequency::Cold, |this, path| this.call_on_place(Builtin::AsScalar, place, path))
     }
 
-    /// Reads `place` as an array. Anything else goes to the builtin, which makes one or fails.
+    /// Reads `place` as an array. Any other value goes to the builtin, which makes an untyped place an array and fails
+    /// on a scalar.
     pub fn load_array(&mut self, inst: &Inst, place: Place) -> Value {
         let word = self.read(place, I64);
         if self.job.typing.found_by(inst).within(Kinds::ARRAY) {
@@ -234,7 +244,8 @@ impl Translator<'_> {
         self.either(fine, word, Frequency::Cold, |this, path| this.call_on_place(Builtin::AsArray, place, path))
     }
 
-    /// Reads `place` as an argument, and ties it to the parameter if it is untyped.
+    /// Reads `place` as an argument. An untyped place is tied to the parameter, so that the callee can make it an
+    /// array.
     pub fn share(&mut self, inst: &Inst, place: Place) -> Value {
         let word = self.read(place, self.class(inst.result));
         if !self.job.typing.found_by(inst).meets(Kinds::UNTYPED) {
@@ -243,7 +254,8 @@ impl Translator<'_> {
         let typed = self.test(IntCC::NotEqual, word, UNTYPED);
         let fork = self.fork(self.builder.func.dfg.value_type(word), Frequency::Cold);
         self.require(typed, fork.slow);
-        // What an earlier callee has made an array gets its tag, so that later ones need not ask.
+        // If an earlier callee has turned a pending array into a real one, the builtin gives the place the array tag,
+        // so that later callees take their fast paths.
         let is_pending = self.test_tag(IntCC::Equal, word, PENDING);
         self.when(is_pending, |this| {
             let object = this.target_of(word);

@@ -1,4 +1,4 @@
-//! What is known of a builtin without running it.
+//! Defines a builtin's declaration, which is all that the compiler knows of a builtin without running it.
 
 use super::effects::Effects;
 use super::signature::Signature;
@@ -7,12 +7,12 @@ use crate::Kinds;
 /// When a program can call a builtin by name.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Availability {
-    /// Never: the compiler uses it for an operator or a statement.
+    /// Never: only the compiler emits calls of the builtin, as for an operator or a statement.
     Internal,
     Posix,
     /// Unless `--traditional` or `--posix` is given.
     Gawk,
-    /// Once this extension is loaded.
+    /// Once the extension with this name is loaded.
     Extension(&'static str),
 }
 
@@ -21,7 +21,7 @@ pub struct Declaration {
     pub name: &'static str,
     pub availability: Availability,
     pub signature: Signature,
-    /// What a result that is a value may be.
+    /// The kinds that the result may have. The set is empty if the result is no AWK value, as a slot or a flag is not.
     pub kinds: Kinds,
     pub effects: Effects,
 }

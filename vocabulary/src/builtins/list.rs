@@ -1,13 +1,17 @@
-//! The one list of builtins. For example, this row says that `substr` is standard, that it takes scratch space, a text, a
-//! number and optionally another number, and that its result is a string which may borrow from the text:
+//! Declares every builtin, in one list. A row has the variant, the name, the availability, the signature, the kinds of
+//! the result and the effects:
 //!
 //! ```text
 //! Substr "substr" Posix, (Scratch Text Number [Number]) -> Text, STRING, [FROM_OPERANDS REPEATS];
 //! ```
 //!
-//! `| Stop` after the result marks a builtin that can stop the program. The runtime binds each row to a Rust function,
-//! and does not compile unless the function's type agrees with the row. Nothing can check the effects, and memory safety
-//! rests on them: a builtin that changes something which a view may borrow from must say so here.
+//! This row says that `substr` is standard, and that it takes scratch space, a text, a number and optionally another
+//! number. Its result is a string which may borrow from the text, and which can be reused for the same operands.
+//! `| Stop` after the result type marks a builtin that can stop the program.
+//!
+//! The runtime binds each row to a Rust function, and does not compile unless the function's type agrees with the row.
+//! Nothing can check the effects, and memory safety rests on them: a builtin that changes something which a view may
+//! borrow from must say so here.
 
 use serde::{Deserialize, Serialize};
 
@@ -70,6 +74,7 @@ macro_rules! builtins {
 }
 
 builtins! {
+    // Strings.
     Length "length" Posix, (Any) -> Number, NUMBER, [WARNS];
     Substr "substr" Posix, (Scratch Text Number [Number]) -> Text, STRING, [FROM_OPERANDS REPEATS];
     Index "index" Posix, (Text Text) -> Number, NUMBER, [REPEATS];
@@ -81,6 +86,7 @@ builtins! {
     Join "join" Internal, (Scratch Slot Scalars) -> Nothing, NONE, [READS_FIRST];
     JoinTwo "join_two" Internal, (Scratch Slot Scalar Scalar) -> Nothing, NONE, [READS_FIRST];
 
+    // Regexes and splitting.
     Sub "sub" Posix, (Scratch Regex Text [Text]) -> Text | Stop, STRING | REGEX, [FROM_OPERANDS];
     Gsub "gsub" Posix, (Scratch Regex Text [Text]) -> Text | Stop, STRING | REGEX, [];
     Substitutions "substitutions" Internal, () -> Number, NUMBER, [];
@@ -90,6 +96,7 @@ builtins! {
     Split "split" Posix, (Scratch Text Array [Pattern] [Array]) -> Number | Stop, NUMBER, [FILLS];
     Patsplit "patsplit" Gawk, (Scratch Text Array [Pattern] [Array]) -> Number | Stop, NUMBER, [FILLS];
 
+    // Arithmetic.
     Int "int" Posix, (Number) -> Number, NUMBER, [];
     Sqrt "sqrt" Posix, (Number) -> Number, NUMBER, [WARNS];
     Exp "exp" Posix, (Number) -> Number, NUMBER, [];
@@ -109,14 +116,17 @@ builtins! {
     Remainder "remainder" Internal, (Number Number) -> Number | Stop, NUMBER, [];
     Power "power" Internal, (Number Number) -> Number, NUMBER, [];
 
+    // Time.
     Systime "systime" Gawk, () -> Number | Stop, NUMBER, [SPECIALS WORLD];
     Strftime "strftime" Gawk, (Scratch [Text] [Number] [Scalar]) -> Text, STRING, [WORLD];
     Mktime "mktime" Gawk, (Text [Scalar]) -> Number, NUMBER, [WORLD];
 
+    // Translated messages.
     Bindtextdomain "bindtextdomain" Gawk, (Scratch Text [Text]) -> Text | Stop, STRING, [WORLD];
     Dcgettext "dcgettext" Gawk, (Scratch Text [Text] [Text]) -> Text | Stop, STRING, [WORLD];
     Dcngettext "dcngettext" Gawk, (Scratch Text Text Number [Text] [Text]) -> Text | Stop, STRING, [WORLD];
 
+    // Types, conversions and comparisons.
     Typeof "typeof" Gawk, (Scratch Any [Array]) -> Text | Stop, STRING, [FILLS READS_FIRST];
     Isarray "isarray" Gawk, (Any) -> Number, NUMBER, [];
     Mkbool "mkbool" Gawk, (Bool) -> Scalar, BOOL, [];
@@ -129,6 +139,7 @@ builtins! {
     Comparable "comparable" Internal, (Scalar) -> Number, NUMBER, [];
     Compare "compare" Internal, (Count Scalar Scalar) -> Bool, NONE, [];
 
+    // Arrays. A walk is the iterator of a `for (k in a)` loop.
     Asort "asort" Gawk, (Array [Array] [Text]) -> Number | Stop, NUMBER, [ARRAYS CALLS];
     Asorti "asorti" Gawk, (Array [Array] [Text]) -> Number | Stop, NUMBER, [ARRAYS CALLS];
     Element "element" Internal, (Array Scalar) -> Slot, NONE, [];
@@ -145,6 +156,7 @@ builtins! {
     WalkKey "walk_key" Internal, (Scratch Number) -> Text, STRING, [WALKS];
     EndWalk "end_walk" Internal, (Number) -> Nothing, NONE, [WALKS];
 
+    // Variables and calls.
     Assign "assign" Internal, (Slot Any) -> Nothing, NONE, [READS_FIRST];
     Vacate "vacate" Internal, (Slot) -> Nothing, NONE, [READS_FIRST];
     AssignScalar "assign_scalar" Internal, (Slot Scalar Text) -> Nothing | Stop, NONE, [READS_FIRST];
@@ -160,6 +172,7 @@ builtins! {
     Undefined "undefined" Internal, (Text) -> Nothing | Stop, NONE, [];
     TooDeep "too_deep" Internal, () -> Nothing | Stop, NONE, [];
 
+    // Records and fields, and the statements that leave the rules.
     NextRecord "next_record" Internal, () -> Bool | Stop, NONE, [RECORD SPECIALS OPERANDS WORLD];
     GetRecord "get_record" Internal, () -> Number | Stop, NUMBER, [RECORD SPECIALS OPERANDS WORLD];
     NextLine "next_line" Internal, () -> Number | Stop, NUMBER, [RECORD SPECIALS OPERANDS WORLD];
@@ -186,6 +199,7 @@ builtins! {
     NextFile "nextfile" Internal, () -> Nothing | Stop, NONE, [];
     Exit "exit" Internal, ([Number]) -> Nothing | Stop, NONE, [];
 
+    // Output and commands.
     Output "output" Internal, (Count Bool Text) -> Stream | Stop, NONE, [SPECIALS IN_ORDER];
     Print "print" Internal, (Stream Scalars) -> Nothing | Stop, NONE, [SPECIALS READS_FIRST PRINTS];
     Printf "printf" Internal, (Stream Format Scalars) -> Nothing | Stop, NONE, [SPECIALS READS_FIRST PRINTS];
@@ -196,6 +210,7 @@ builtins! {
     Fflush "fflush" Posix, ([Text]) -> Number | Stop, NUMBER, [SPECIALS IN_ORDER];
     System "system" Posix, (Text) -> Number | Stop, NUMBER, [SPECIALS WORLD];
 
+    // Parallel runs: what the workers gather and log, and the main thread's replay of the log.
     Abandon "abandon" Internal, (Count) -> Nothing | Stop, NONE, [];
     Poll "poll" Internal, () -> Nothing | Stop, NONE, [];
     Tick "tick" Internal, () -> Nothing | Stop, NONE, [];
@@ -213,6 +228,7 @@ builtins! {
     LoggedNumber "logged_number" Internal, (Count) -> Number, NUMBER, [REPEATS];
     CatchUp "catch_up" Internal, () -> Nothing | Stop, NONE, [SPECIALS];
 
+    // Call traces for errors, the tools (such as the debugger and `--lint`), and `--bignum`.
     NoteCall "note_call" Internal, (Count) -> Nothing, NONE, [];
     Pause "pause" Internal, (Bool) -> Nothing | Stop, NONE, [CALLS RECORD ARRAYS SPECIALS OPERANDS WORLD];
     Mark "mark" Internal, (Bool) -> Nothing, NONE, [WARNS];
@@ -228,6 +244,7 @@ builtins! {
     BigCompare "big_compare" Internal, (Count Scalar Scalar) -> Bool, NONE, [];
     BigFunction "big_function" Internal, (Scratch Count Scalars) -> Scalar | Stop, NUMBER, [];
 
+    // The bundled extensions.
     Ord "ord" Extension("ordchr"), (Text) -> Number, NUMBER, [];
     Chr "chr" Extension("ordchr"), (Scratch Number) -> Text, STRING, [];
     Intdiv "intdiv" Extension("intdiv"), (Scalar Scalar Array) -> Number | Stop, NUMBER, [FILLS];

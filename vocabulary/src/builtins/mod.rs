@@ -1,4 +1,4 @@
-//! The builtins: everything that AWK code can ask of the runtime, by name or through an operator.
+//! Declares the builtins, which are everything that AWK code can ask of the runtime, by name or through an operator.
 
 pub mod declaration;
 pub mod effects;

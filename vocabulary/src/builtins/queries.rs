@@ -1,20 +1,20 @@
-//! Questions about a builtin that follow from its declaration.
+//! Answers the questions about a builtin that follow from its declaration.
 
 use crate::{Availability, Builtin, Effects, Parameter, Signature, Type};
 
 impl Builtin {
-    /// The name in its row. An internal builtin has one too, though no program can call it.
+    /// The builtin's name. An internal builtin has a name too, for printing the IR, though no program can call it.
     pub fn name(self) -> &'static str {
         self.declaration().name
     }
 
-    /// What it takes and returns.
+    /// What the builtin takes and returns.
     #[inline]
     pub const fn signature(self) -> &'static Signature {
         &self.declaration().signature
     }
 
-    /// What it may change, and what its result may borrow from.
+    /// What the builtin may change, and what its result may borrow from.
     #[inline]
     pub fn effects(self) -> Effects {
         self.declaration().effects
@@ -27,7 +27,7 @@ impl Builtin {
         Builtin::ALL.iter().copied().find(is_it)
     }
 
-    /// The parameters that are operands in the IR.
+    /// The parameters that are operands in the IR, which are all but the scratch space.
     pub fn parameters(self) -> impl Iterator<Item = Parameter> + Clone {
         self.signature().parameters.iter().copied().filter(|parameter| parameter.of != Type::Scratch)
     }
@@ -37,12 +37,13 @@ impl Builtin {
         self.parameters().nth(position).or_else(|| self.parameters().last().filter(|last| last.is_list()))
     }
 
-    /// Whether commands must have their input before it is called. The standard builtins see to that themselves.
+    /// Whether output that is buffered for commands must be flushed before the builtin is called. This applies only to
+    /// extensions, since the standard builtins flush for themselves.
     pub fn may_await_commands(self) -> bool {
         matches!(self.declaration().availability, Availability::Extension(_)) && self.effects().has(Effects::WORLD)
     }
 
-    /// Whether each instruction that calls it needs scratch space of its own.
+    /// Whether each instruction that calls the builtin needs scratch space of its own.
     pub fn needs_scratch(self) -> bool {
         self.signature().parameters.iter().any(|parameter| parameter.of == Type::Scratch)
     }
@@ -53,7 +54,7 @@ impl Builtin {
         required..=if self.parameters().any(Parameter::is_list) { usize::MAX } else { self.parameters().count() }
     }
 
-    /// The message for a call with `given` arguments, if that is too few or too many.
+    /// The error message for a call with `given` arguments, or `None` if the builtin accepts that number.
     pub fn arity_error(self, given: usize) -> Option<String> {
         let wanted = match self.arity().into_inner() {
             (least, most) if (least..=most).contains(&given) => return None,

@@ -1,4 +1,4 @@
-//! What a builtin takes and returns.
+//! Defines the types of what a builtin takes and returns. The IR uses the same types for its temporaries.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Serialize, Deserialize)]
 pub enum Type {
     Nothing,
-    /// The calling instruction's own scratch space, which is no operand in the IR.
+    /// The calling instruction's own scratch space, in which a builtin can build its result without allocating. It is
+    /// not an operand in the IR.
     Scratch,
     Scalar,
     Text,
@@ -16,21 +17,24 @@ pub enum Type {
     /// A small count or code that the compiler supplies.
     Count,
     Array,
+    /// The address of a variable or an element.
     Slot,
     Stream,
+    /// A compiled regex.
     Regex,
+    /// A compiled `printf` format.
     Format,
     /// A scalar, where `/re/` means the regex itself and not `$0 ~ /re/`.
     Pattern,
-    /// A scalar, an array, or something that is neither yet.
+    /// A scalar, an array, or an untyped value that may become either.
     Any,
     /// All remaining operands, each a scalar.
     Scalars,
-    /// All remaining operands, each as for a user function.
+    /// All remaining operands, each passed as to a user function, and so possibly an array.
     Arguments,
 }
 
-/// What a builtin takes in one position, after the runtime.
+/// One parameter of a builtin. The runtime, which every builtin takes first, is not counted as a parameter.
 #[derive(Clone, Copy, Debug)]
 pub struct Parameter {
     pub of: Type,
@@ -38,7 +42,7 @@ pub struct Parameter {
     pub optional: bool,
 }
 impl Parameter {
-    /// Whether it takes any number of arguments, as one slice.
+    /// Whether the parameter takes any number of arguments, as one slice.
     pub fn is_list(self) -> bool {
         matches!(self.of, Type::Scalars | Type::Arguments)
     }
@@ -49,7 +53,7 @@ impl Parameter {
 pub struct Signature {
     pub parameters: &'static [Parameter],
     pub result: Type,
-    /// Whether it can stop the program, with an error or as `exit` does.
+    /// Whether the builtin can stop the program, with an error or as `exit` does.
     pub can_fail: bool,
 }
 

@@ -1,29 +1,47 @@
-//! Sorts array variables into classes, such that two which may be the same array share one.
+//! Alias analysis: groups array variables into classes, so that two variables which may be the same array share a
+//! class.
+//!
+//! Arrays are passed by reference, so a store through one name changes what a load through another finds. With one
+//! element type for all arrays, a single string would spoil every numeric array. So inference keeps an element type for
+//! each class:
+//!
+//! ```text
+//! before                               after
+//! function fill(a) { a[1] = 1 }        class {a, p, q}: elements are number, string or unset
+//! BEGIN {                       =>     class {r}:       elements are number or unset
+//!     fill(p); fill(q)
+//!     q[2] = "text"; r[1] = 2
+//! }
+//! ```
+//!
+//! The analysis is by unification, as in Steensgaard's: each argument is united with its parameter, whatever the
+//! control flow. The subarrays of a class form a class of their own.
 
 use jitawk_vocabulary::{Builtin, Effects, Kinds, Special, Type};
 
 use crate::{Function, FunctionId, Op, Place, Program};
 
-/// A set of variables that may name the same array, by the number of one of them.
+/// A set of variables that may name the same array, identified by its root node in [`Aliases`].
 #[derive(Clone, Copy, PartialEq, Eq, Default)]
 pub struct Class(pub usize);
 
 impl Class {
-    /// The arrays that the runtime fills. Their elements may hold anything.
+    /// The arrays that inference cannot follow, such as those that the runtime fills. Their elements may hold anything.
     pub const UNKNOWN: Class = Class(0);
 }
 
 /// A union-find forest over the unknown class, the globals, each function's locals, and the subarrays of each class.
 pub struct Aliases {
     parents: Vec<usize>,
-    /// For each root, the node of its subarrays, if it may have any.
+    /// For each root, the node that stands for the subarrays of its class, if the class may have any.
     inner: Vec<Option<usize>>,
-    /// For each function, where its locals start; then the end.
+    /// For each function, the node of its first local. One more entry marks the end of the last function's locals.
     first_locals: Vec<usize>,
 }
 
 impl Aliases {
-    /// Unites each argument with its parameter. An array that may be reached unseen goes in [`Class::UNKNOWN`].
+    /// Unites each argument with its parameter. An array that may be reached in a way that no instruction shows goes in
+    /// [`Class::UNKNOWN`]. `at_start` has the kinds of the globals before the program starts.
     pub fn new(program: &Program, at_start: &[Kinds]) -> Aliases {
         let mut first_locals = vec![1 + program.globals.len()];
         first_locals.extend(program.functions.iter().scan(first_locals[0], |next, function| {
@@ -54,13 +72,14 @@ impl Aliases {
     }
 
     fn follow(&mut self, program: &Program, id: FunctionId, function: &Function) {
-        // The node of each array, and for a slot that of the array that it lies in.
+        // For each temporary that holds an array, the array's node. For a slot, the node of the array that contains the
+        // slot.
         let mut origins: Vec<Option<usize>> = vec![None; function.types.len()];
         for inst in function.insts() {
             match &inst.op {
                 &(Op::Peek(place) | Op::Share(place) | Op::ArrayOf(place)) => {
                     origins[inst.result.index()] = Some(match place {
-                        // A function that sorts is given the subarrays of any array.
+                        // A comparison function that a sort calls by name may be given the subarrays of any array.
                         Place::Element(_) if program.traits.calls_by_name => Class::UNKNOWN.0,
                         Place::Element(slot) => self.inner_node(origins[slot.index()].unwrap_or(Class::UNKNOWN.0)),
                         _ => self.node(id, place),
@@ -111,7 +130,7 @@ impl Aliases {
         self.parents.len()
     }
 
-    /// A hidden local that inlining added has no node, and counts as unknown.
+    /// The node of a variable. A hidden local that inlining added has no node, and counts as unknown.
     fn node(&self, function: FunctionId, place: Place) -> usize {
         match place {
             Place::Global(global) => 1 + global.index(),
@@ -131,7 +150,7 @@ impl Aliases {
         node
     }
 
-    /// Unites their subarrays too.
+    /// Unites the classes of two nodes, and then the classes of their subarrays, at every depth.
     fn unite(&mut self, first: usize, second: usize) {
         let mut next = Some((first, second));
         while let Some((first, second)) = next {

@@ -1,4 +1,19 @@
-//! The flow-sensitive analysis of one function.
+//! Infers the kinds of value at each point of one function, by a forward data-flow analysis.
+//!
+//! The [`Summary`] has one set of kinds for each global, which must cover the whole run. That is too coarse for a
+//! variable that is used in several ways, since a given load often sees only one kind:
+//!
+//! ```text
+//!                         before (summary)                after
+//! x = 1
+//! y = x                   x: number, string or unset  =>  x: number
+//! if (c) x = "a"
+//! print x                 x: number, string or unset      x: number or string
+//! ```
+//!
+//! A *state* has a set of kinds for each tracked variable. A store replaces the variable's set, a call adds what the
+//! callee may assign, and a join of paths takes the union. The blocks are revisited until no state grows. Elements and
+//! special variables are not tracked, and get their kinds from the summary.
 
 use std::collections::HashMap;
 
@@ -8,16 +23,17 @@ use super::aliases::Class;
 use super::{Summary, widen, with_futures};
 use crate::{BlockId, Function, FunctionId, GlobalId, Inst, Op, Place, Program, Temp, Terminator};
 
-/// The most bytes of state, over all blocks. Variables beyond that get only what the summary says.
+/// The most bytes of state, over all blocks. A variable that does not fit is not tracked, and gets one set of kinds for
+/// the whole function.
 const STATE_BUDGET: usize = 1 << 20;
 
 /// What inference found in one function.
 pub struct Typing {
     temps: Vec<Kinds>,
-    /// For each instruction that has a place, by its result: what the place held before it.
+    /// For each instruction that names a place, indexed by its result: what the place may hold before the instruction.
     found: Vec<Kinds>,
     classes: Vec<Class>,
-    /// All that each local ever holds.
+    /// For each local, every kind that it holds at any point.
     pub locals: Vec<Kinds>,
     pub reachable: Vec<bool>,
 }
@@ -44,7 +60,7 @@ struct Analysis<'a> {
     id: FunctionId,
     function: &'a Function,
     now: &'a [Kinds],
-    /// The position in a state of each variable that is followed.
+    /// For each tracked variable, its position in a state.
     followed: HashMap<Place, usize, foldhash::fast::FixedState>,
     globals: Vec<(GlobalId, usize)>,
     typing: Typing,
@@ -52,8 +68,8 @@ struct Analysis<'a> {
 }
 
 impl Summary {
-    /// Types `function`, which is `id` or a copy with calls inlined, for when the globals hold what
-    /// they hold `now` or have been assigned since.
+    /// Infers the kinds in `function`, which is function `id` or a copy of it with calls inlined. The result is valid
+    /// as long as each global holds a kind from `now`, or a kind that the program may assign to it.
     pub fn analyse(&self, program: &Program, id: FunctionId, function: &Function, now: &[Kinds]) -> Typing {
         let mut analysis = self.prepare(program, id, function, now);
         let entry = analysis.choose_variables();
@@ -61,8 +77,8 @@ impl Summary {
         analysis.typing
     }
 
-    /// Like [`Summary::analyse`], for code that takes over at `header` in a call that is under way.
-    /// Variables may then hold copies of what the globals held at any time since the start.
+    /// Like [`Summary::analyse`], for on-stack replacement at `header`. The call is then already under way, so its
+    /// variables may hold copies of what the globals held at any time since the start of the run.
     pub fn analyse_from(
         &self,
         program: &Program,
@@ -111,7 +127,7 @@ impl Summary {
 }
 
 impl Analysis<'_> {
-    /// Picks the variables to follow, those in the deepest loops first. Returns the state at entry.
+    /// Picks the variables to track, those in the deepest loops first. Returns the state at the function's entry.
     fn choose_variables(&mut self) -> Vec<Kinds> {
         let mut blocks: Vec<_> = self.function.blocks.iter().collect();
         blocks.sort_by_key(|block| std::cmp::Reverse(block.depth));
@@ -136,7 +152,8 @@ impl Analysis<'_> {
         entry
     }
 
-    /// `also` is the state of another way in. Returns the state at each block, one after another.
+    /// Iterates to a fixed point. `also` is a second entry, for on-stack replacement: a block and its state. Returns
+    /// the states at the start of all the blocks, concatenated.
     fn solve(&mut self, entry: Vec<Kinds>, also: Option<(BlockId, Vec<Kinds>)>) -> Vec<Kinds> {
         let order = self.function.reverse_postorder(BlockId(0), |_| true);
         let width = entry.len();

@@ -1,8 +1,21 @@
-//! Type inference: which kinds of value each variable, element and temporary can hold.
+//! Type inference: finds which kinds of value each variable, element and temporary can hold.
 //!
-//! A [`Summary`] holds what is true throughout the program. It is the fixed point of a
-//! flow-sensitive analysis of each function, which in turn reads the summary for whatever crosses
-//! a call. Nothing is guessed: what cannot be proved keeps every kind.
+//! AWK declares no types, so without inference machine code would test a value's tag at every use. If a value is known
+//! to be a number, it needs no test and no reference count, and can stay in a register:
+//!
+//! ```text
+//! function twice(x) { return x + x }
+//! { n++; print twice(n) }
+//!
+//! before                              after
+//! n may be anything                   n is a number or unset
+//! x may be anything            =>     x is a number, so `x + x` is one addition
+//! twice returns any scalar            twice returns a number
+//! ```
+//!
+//! A [`Summary`] holds what is true throughout the program. The [flow-sensitive analysis](flow) of each function reads
+//! the summary for whatever crosses a call, and its results widen the summary in turn, until a fixed point is reached.
+//! Nothing is guessed: a value of which nothing can be proved keeps every kind.
 
 pub mod aliases;
 pub mod flow;
@@ -19,7 +32,7 @@ use flow::Typing;
 pub struct Start {
     /// What each global holds.
     pub globals: Vec<Kinds>,
-    /// What `name=value` operands may assign to each.
+    /// What `name=value` operands on the command line may assign to each global.
     pub operands: Vec<Kinds>,
 }
 
@@ -33,6 +46,7 @@ pub struct Summary {
     pub returns: Vec<Kinds>,
     /// For each class of arrays, what their elements may hold.
     elements: Vec<Kinds>,
+    /// What a field may hold.
     fields: Kinds,
     /// What `NF` may hold.
     field_counts: Kinds,
@@ -43,18 +57,20 @@ pub struct Summary {
     changed: bool,
 }
 
-/// An untyped place may become anything at any time, by way of a parameter that shares it.
+/// Adds to `kinds` what an untyped value may turn into. An untyped place can become unset or an array at any time,
+/// through a parameter that shares it.
 fn with_futures(kinds: Kinds) -> Kinds {
     if kinds.meets(Kinds::UNTYPED) { kinds | Kinds::UNSET | Kinds::ARRAY } else { kinds }
 }
 
+/// Adds `more` to `kinds`, and returns whether the set grew.
 fn widen(kinds: &mut Kinds, more: Kinds) -> bool {
     let wider = *kinds | with_futures(more);
     std::mem::replace(kinds, wider) != wider
 }
 
 impl Summary {
-    /// Analyses every function, over and over, until nothing more is learnt.
+    /// Analyses every function repeatedly, until the summary reaches a fixed point.
     pub fn new(program: &Program, start: &Start) -> Summary {
         let traits = program.traits;
         let assigned = (0..program.globals.len()).map(|index| match Special::at(index) {
@@ -95,7 +111,7 @@ impl Summary {
         with_futures(now[global.index()]) | self.assigned[global.index()]
     }
 
-    /// What has been put in the elements of a variable.
+    /// The kinds that the elements of the array in `variable` may hold.
     pub fn elements_of(&self, function: FunctionId, variable: Place) -> Kinds {
         self.elements[self.aliases.class_of(function, variable).0]
     }
@@ -106,7 +122,7 @@ impl Summary {
         writes.assigns_unnamed(global) || (self.operands[global.index()] != Kinds::NONE && writes.assigns_operands())
     }
 
-    /// Adds what one function does to the rest of the program.
+    /// Widens the summary by what one function stores, passes and returns.
     fn learn(&mut self, program: &Program, id: FunctionId, typing: &Typing) {
         let function = program.function(id);
         for block in
