@@ -1,4 +1,4 @@
-//! What jitawk itself writes, as opposed to the program: messages, and the results of its tools.
+//! Writes jitawk's own output, as opposed to the AWK program's: messages, and the results of the tools.
 
 use std::io::{IsTerminal, Write};
 

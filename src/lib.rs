@@ -43,7 +43,8 @@ mod tools;
 pub use library::{Cancellation, Error, ErrorKind, Options, Outcome, Program, Run, Value};
 pub use settings::JitMode;
 
-/// No part of the interface: it is for the command's own `main`, and for the fuzzers. It may change at any time.
+/// Not part of the public interface: this module is for the command's own `main` and for the fuzzers, and may change at
+/// any time.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::cli::main;

@@ -1,7 +1,7 @@
-//! The `jitawk` command. Only this file ends the process, but for SIGHUP under `--profile`.
+//! The entry point of the `jitawk` command. Only this file ends the process, except on SIGHUP under `--profile`.
 //!
-//! It has a C `main`, because Rust's own start-up takes a tenth of a one-liner's time, and would let
-//! writes to a closed standard output succeed.
+//! The command has a C `main`, because Rust's own start-up takes a tenth of a one-liner's time, and would let writes to
+//! a closed standard output succeed.
 
 #![no_main]
 
@@ -9,7 +9,8 @@ mod memory;
 
 use std::ffi::{CStr, c_char, c_int};
 
-// The standard library names the unwinder, and loading that as a shared library takes a twentieth of a one-liner's time.
+// Links the unwinder statically. The standard library depends on it, and loading it as a shared library takes a
+// twentieth of a one-liner's time.
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 #[link(name = "gcc_eh", kind = "static", modifiers = "-bundle,+whole-archive")]
 unsafe extern "C" {}
@@ -17,7 +18,7 @@ unsafe extern "C" {}
 #[global_allocator]
 static ALLOCATOR: memory::Allocator = memory::Allocator;
 
-/// Ends the run from within the allocator, so it must not allocate.
+/// Ends the process when memory has run out. The allocator calls this function, so it must not allocate.
 #[cold]
 fn out_of_memory() -> ! {
     const MESSAGE: &[u8] = b"jitawk: error: out of memory\n";
@@ -29,8 +30,8 @@ fn out_of_memory() -> ! {
     }
 }
 
-/// Fills each closed standard descriptor with one that fails when it is used, so that no file that
-/// the program opens can take its place.
+/// Opens `/dev/null` on each closed standard descriptor, so that no file that the program opens can take its number. It
+/// is opened in the wrong direction, so that using the descriptor still fails.
 fn plug_closed_descriptors() {
     for (descriptor, mode) in [(0, libc::O_WRONLY), (1, libc::O_RDONLY), (2, libc::O_RDONLY)] {
         // SAFETY: asking after a descriptor is harmless, and the path is a C string. `open` takes the
@@ -43,8 +44,8 @@ fn plug_closed_descriptors() {
     }
 }
 
-/// A parent such as `xargs` tells this from any exit status, and stops. If the signal is blocked, this
-/// returns what a shell would report for it.
+/// Ends the process by SIGPIPE, because a parent such as `xargs` distinguishes that from any exit status, and stops. If
+/// the signal is blocked, returns the status that a shell would report for it.
 fn end_by_broken_pipe() -> c_int {
     // SAFETY: neither call touches memory.
     unsafe {
@@ -59,8 +60,8 @@ fn end_by_broken_pipe() -> c_int {
 // SAFETY: nothing else in the program has this name.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn main(count: c_int, arguments: *const *const c_char) -> c_int {
-    // A closed pipe, and a file that outgrows `ulimit -f`, then give errors. Unlike ignoring a signal,
-    // a handler is not passed on to commands.
+    // With an empty handler, writing to a closed pipe or beyond `ulimit -f` gives an error instead of ending the
+    // process. Ignoring the signals would do that too, but child commands would inherit it.
     extern "C" fn carry_on(_: c_int) {}
     for signal in [libc::SIGPIPE, libc::SIGXFSZ] {
         // SAFETY: the handler does nothing.

@@ -10,7 +10,7 @@ use jitawk_runtime::system::huge_pages;
 /// The global allocator of the command. A program that uses the library keeps its own.
 pub struct Allocator;
 
-/// Has the kernel supply the pages that every run uses in one call, and not in a fault for each.
+/// Has the kernel supply the heap pages that every run uses in one system call, instead of one page fault each.
 #[cfg(target_os = "linux")]
 pub fn prepare_heap() {
     const SIZE: usize = 96 << 10;

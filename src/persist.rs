@@ -1,4 +1,6 @@
-//! `--persist` and `GAWK_PERSIST_FILE`: holds the file from before the program is parsed until the run is over.
+//! Loads and saves the file of `--persist` or `GAWK_PERSIST_FILE`, which keeps globals and functions between runs.
+//!
+//! The file stays locked from before the program is parsed until the run is over.
 
 use std::path::Path;
 
@@ -19,7 +21,8 @@ pub struct Store {
     name: String,
     file: LockedFile,
     pub memory: Memory,
-    /// The process that may save it, which the child of a `fork` is not.
+    /// The ID of the process that opened the file. Only that process saves the file, and the child of a `fork` does
+    /// not.
     process: u32,
 }
 
@@ -27,7 +30,7 @@ fn read(file: &LockedFile) -> std::io::Result<Memory> {
     if file.is_blank()? {
         return Ok(Memory::default());
     }
-    // Someone else's file may be very large.
+    // Check the magic number first, since a file that is not a persistent file may be very large.
     let mut bytes = file.read(MAGIC.len() as u64)?;
     if bytes == MAGIC {
         bytes = file.read(u64::MAX)?;
@@ -60,7 +63,7 @@ fn update(memory: &mut Memory, rt: &Runtime, functions: &[ast::Function], source
 }
 
 impl Store {
-    /// Waits for the file that `settings` name, if they name one.
+    /// Locks and reads the persistent file that `settings` name, if any. It waits while another run holds the lock.
     pub fn open(settings: &Settings) -> Result<Option<Store>> {
         let Some(path) = &settings.persist else { return Ok(None) };
         let name = show(path).into_owned();
@@ -70,7 +73,7 @@ impl Store {
         Ok(Some(Store { name, file, memory, process: std::process::id() }))
     }
 
-    /// Tells the parser what there is.
+    /// Gives the parser the stored functions, and the names of the stored variables.
     pub fn introduce(&self, context: &mut Context) {
         let functions = self.memory.functions.iter();
         context.stored_functions =
@@ -78,7 +81,7 @@ impl Store {
         context.stored_variables = self.memory.variables.keys().cloned().collect();
     }
 
-    /// Fails before the run if the file cannot be replaced, unless the run is one that only reads it.
+    /// Fails before the run starts if the file cannot be replaced, unless the run will only read the file.
     pub fn check_saving(
         &mut self,
         rt: &Runtime,

@@ -1,4 +1,5 @@
-//! The steps from a program's text to the end of a run. The library takes them, for its callers and the command.
+//! The steps from a program's text to the end of a run: [`parse`], lower to a [`Compiled`] program, and run that in a
+//! [`Session`]. The library takes these steps, both for its own callers and for the command.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -19,7 +20,8 @@ use crate::stack::Stack;
 use crate::syntax::{Diagnostic, Sources, ast};
 use crate::{lower, status, syntax};
 
-/// How many more globals, constants and sites an instance has under the debugger, for what is evaluated there.
+/// How many spare globals, constants and scratch sites an instance has under the debugger, for the code that the user
+/// types there.
 pub const SPARE: usize = 8192;
 
 /// What the parser has made of the text.
@@ -29,7 +31,7 @@ pub struct Parsed {
     pub warnings: Vec<Diagnostic>,
 }
 
-/// What `settings` tell the parser. The program may nest `max_depth` levels deep.
+/// The parser's context for `settings`. The program may nest `max_depth` levels deep.
 pub fn context(settings: &Settings, max_depth: usize) -> syntax::Context {
     syntax::Context {
         dialect: settings.dialect,
@@ -57,16 +59,16 @@ pub fn parse(settings: &Settings, mut context: syntax::Context) -> Parsed {
 
 /// A program that is ready to run. It never changes, and any number of threads may run it at once.
 pub struct Compiled {
-    /// The tree as the user wrote it. That of a stand-alone program is empty.
+    /// The syntax tree as the user wrote it. It is empty for a stand-alone program.
     pub written: ast::Program,
-    /// The same with the `print` statements that write CSV, if there are any.
+    /// A copy of `written` whose `print` statements have been rewritten to write CSV, if the run needs that.
     quoting: Option<ast::Program>,
-    /// A stand-alone program as it was before the passes.
+    /// For a stand-alone program, the IR from before the passes.
     lowered: Option<jitawk_ir::Program>,
     pub features: lower::Features,
     pub outline: Outline,
     pub executable: Executable,
-    /// What the parser has warned of, which a run does not repeat.
+    /// The parser's warnings, which a run does not repeat.
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -105,7 +107,7 @@ impl Compiled {
         Ok(Compiled { written, quoting, lowered: None, features, outline, executable, warnings })
     }
 
-    /// A stand-alone program.
+    /// Builds a stand-alone program from its stored IR, by running the passes on that IR.
     pub fn of_lowered(
         mut lowered: jitawk_ir::Program,
         outline: Outline,
@@ -128,7 +130,7 @@ impl Compiled {
         }
     }
 
-    /// The program as it was before the passes, which is what the split for threads starts from.
+    /// The IR from before the passes, which is what the plan for threads starts from.
     pub fn before_passes(&self) -> Option<jitawk_ir::Program> {
         let lower = || lower::before_passes(self.tree(), &self.executable.sources, self.features).ok();
         self.lowered.clone().or_else(lower)
@@ -165,7 +167,8 @@ impl Session {
         Session { engine, rt, arena }
     }
 
-    /// Gives the variables their first values, among them those that `restore` gives, and lets `assign` change them.
+    /// Gives the variables their first values, including the stored values that `restore` loads. Then `assign` may
+    /// change them.
     pub fn start(
         &mut self,
         compiled: &Compiled,
@@ -179,7 +182,8 @@ impl Session {
         Ok(())
     }
 
-    /// Lets go of the input and of the thread, after [`Session::conclude`]. The variables may then only be read.
+    /// Closes the input and deactivates the run's arena, so that the thread can do other work while the variables stay
+    /// readable. It is called after [`Session::conclude`], and the variables may then only be read.
     pub fn set_aside(&mut self) {
         let rt: &mut Runtime = &mut self.rt;
         field_count::update_field_count(&mut rt.vars, &mut rt.input, &mut rt.output);
@@ -189,8 +193,10 @@ impl Session {
         unsafe { self.arena.set_active(false) };
     }
 
-    /// Closes the output of a run that has come to `outcome`, and then calls `afterwards`. `report` hears at once of
-    /// each failure, of which there may be two. The message of a fatal one then has its place in it.
+    /// Closes the output of a run that has ended with `outcome`, and then calls `afterwards`.
+    ///
+    /// `report` is called at once for each failure. There may be two: the run's own, and one while closing. The message
+    /// of a fatal error is given its source location first.
     pub fn conclude(
         &mut self,
         outcome: Result<()>,

@@ -1,4 +1,4 @@
-//! The choices that make up a run, whoever made them. The command line is one source.
+//! The settings of a run, whether they come from the command line or from the library's options.
 
 use std::sync::Arc;
 
@@ -15,12 +15,12 @@ use crate::tools::lint::Lint;
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
 #[non_exhaustive]
 pub enum JitMode {
-    /// Each part, once it has run for long enough to repay that.
+    /// Each function or loop is compiled once it has run for long enough to repay the cost.
     #[default]
     Auto,
-    /// All of it, before it starts. The run fails where memory cannot be made executable.
+    /// The whole program is compiled before it starts. The run fails where memory cannot be made executable.
     Always,
-    /// Never: it is interpreted.
+    /// Nothing is compiled: the whole program is interpreted.
     Never,
 }
 
@@ -54,7 +54,8 @@ pub struct Settings {
     pub thousands: bool,
     pub progress: bool,
     pub sandbox: bool,
-    /// The library's sandbox goes further than gawk's, since a message may show a file's text.
+    /// Whether reading program files is refused. The library's sandbox goes further than gawk's in this, since an error
+    /// message may show a file's text.
     pub forbids_includes: bool,
     pub non_decimal_data: bool,
     pub locale_numbers: bool,
@@ -65,14 +66,14 @@ pub struct Settings {
     pub skips_passes: bool,
     pub threads: Option<usize>,
     pub chunk_size: Option<usize>,
-    /// Where the report goes: to this file, or to standard error if it has no name.
+    /// `--explain`: the file for the report. An empty name means standard error.
     pub explain: Option<Vec<u8>>,
     pub emit: Option<Stage>,
     pub lint: Option<Lint>,
     pub lint_old: bool,
     /// Whether likely mistakes are reported unasked.
     pub advises: bool,
-    /// The files that these tools write.
+    /// The output files of `--pretty-print`, `--profile` and `--dump-variables`, in this field and the next two.
     pub pretty_print: Option<Vec<u8>>,
     pub profile: Option<Vec<u8>>,
     pub dump_variables: Option<Vec<u8>>,
@@ -80,13 +81,15 @@ pub struct Settings {
     pub trace: bool,
     pub bignum: bool,
     pub timing: bool,
-    /// The debugger's file of commands, which has no name if they come from standard input.
+    /// `--debug`: the file of debugger commands. An empty name means standard input.
     pub debug: Option<Vec<u8>>,
-    /// The file that keeps the globals and the functions, and whether it is made if it is not there.
+    /// The persistent file, which keeps the globals and the functions between runs.
     pub persist: Option<Vec<u8>>,
+    /// Whether the persistent file is created if it does not exist.
     pub creates_state: bool,
-    /// The stand-alone program to write, and the options that it is to have, each by its long name.
+    /// `--compile`: the name of the stand-alone program to write.
     pub compile: Option<Vec<u8>>,
+    /// The options to build into the stand-alone program, each as its long name and its value.
     pub built_in_options: Vec<(String, Vec<u8>)>,
     /// Whether the run only loads its libraries, for `--version`.
     pub shows_versions: bool,
@@ -95,7 +98,7 @@ pub struct Settings {
 }
 
 impl Settings {
-    /// Takes the characters from `locale`, and whatever else is later asked of a locale.
+    /// Takes the character encoding from `locale`, and keeps `locale` for whatever else is later asked of one.
     pub fn use_locale(&mut self, locale: Locale) {
         self.dialect.utf8 = locale.is_utf8();
         self.dialect.single_bytes = locale.single_bytes();
@@ -124,13 +127,13 @@ impl Settings {
             || self.emit.is_some()
     }
 
-    /// Makes the choices that follow from others. Fails if some cannot go together.
+    /// Derives the settings that other settings imply. Fails if some cannot be used together.
     pub fn settle(&mut self) -> Result<(), &'static str> {
         self.dialect.traditional |= self.dialect.posix;
         self.locale_numbers |= self.dialect.posix;
         self.non_decimal_data &= !self.dialect.traditional;
         if self.bignum || self.trace || self.debug.is_some() || self.skips_passes {
-            // Machine code knows no big numbers, and has no instructions to show.
+            // Machine code supports no big numbers, and has no IR instructions to trace or step through.
             self.jit = JitMode::Never;
         }
         let is_table =

@@ -1,4 +1,5 @@
-//! A stack large enough for deep recursion. Its pages cost nothing until they are touched.
+//! Runs code on a separate stack that is large enough for deep recursion. Its pages cost nothing until they are
+//! touched.
 
 use corosensei::stack::{DefaultStack, Stack as _};
 use jitawk_runtime::system::process::address_space;
@@ -27,7 +28,7 @@ impl Stack {
     }
 }
 
-/// About where the stack pointer is, to compare with a limit.
+/// The approximate value of the stack pointer, for comparing with [`Stack::limit`].
 #[inline(always)]
 pub fn pointer() -> usize {
     let marker = 0u8;

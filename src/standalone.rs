@@ -1,7 +1,12 @@
-//! `--compile`: a stand-alone program is a copy of this executable, with a lowered program after its end.
+//! Writes and reads the stand-alone programs of `--compile`. Each is a copy of this executable with a lowered program,
+//! the [`Payload`], appended:
 //!
-//! The copy differs in [`MARKER`] too, so the command itself learns that it has no such program without opening a file.
-//! Only the code that it was written with ever reads it, so its form may change at any time.
+//! ```text
+//! [ jitawk's executable, with the payload's length in MARKER ][ payload ][ CRC-32 ]
+//! ```
+//!
+//! The length in [`MARKER`] is 0 in the ordinary command, which thus learns that it has no payload without opening a
+//! file. A payload is only ever read by the build of jitawk that wrote it, so its format may change at any time.
 
 use std::io::{self, Write};
 use std::os::unix::fs::{FileExt, MetadataExt};
@@ -16,25 +21,27 @@ use serde::{Deserialize, Serialize};
 use crate::engine::Outline;
 use crate::syntax::Sources;
 
-/// Sixteen bytes that occur nowhere else, and then the length of the program, which is 0 in the command.
+/// Sixteen bytes that occur nowhere else in the executable, and then the length of the payload with its checksum. The
+/// length is 0 in the ordinary command.
 #[used]
 static MARKER: [u8; 24] = *b"\xF1jitawk\x8Apayload\xC7\0\0\0\0\0\0\0\0";
 
 /// All that a stand-alone program needs.
 #[derive(Serialize, Deserialize)]
 pub struct Payload {
-    /// It has been through no pass, since the split for threads starts from there.
+    /// The IR from before the passes, since the plan for threads starts from that form.
     pub program: jitawk_ir::Program,
     pub outline: Outline,
-    /// For the names and lines in messages. It has no text.
+    /// The file names and line offsets, for messages. The program's text is left out.
     pub sources: Sources,
-    /// Each by its long name, with its value.
+    /// The built-in options, each as its long name and its value.
     pub options: Vec<(String, Vec<u8>)>,
 }
 
-/// The two parts of the marker, as the file has it.
+/// The sixteen identifying bytes of [`MARKER`] and the length, as they are in the running executable.
 fn marker() -> ([u8; 16], u64) {
-    // SAFETY: the pointer comes from a reference. The read is volatile since the compiler would assume the first value.
+    // SAFETY: the pointer comes from a reference. The read is volatile since the compiler would otherwise assume the
+    // value in the source.
     let marker = unsafe { std::ptr::read_volatile(&raw const MARKER) };
     (std::array::from_fn(|at| marker[at]), u64::from_le_bytes(std::array::from_fn(|at| marker[16 + at])))
 }

@@ -6,6 +6,5 @@ pub const SYNTAX: i32 = 1;
 pub const FATAL: i32 = 2;
 /// SIGHUP has ended a run under `--profile`.
 pub const HUNG_UP: i32 = 1;
-/// The reader of the output has gone. It is no status that a program can give, and the process is to
-/// end by the signal.
+/// The reader of the output has gone. No program can give this status: it tells `main` to end the process by SIGPIPE.
 pub const OUTPUT_CLOSED: i32 = -libc::SIGPIPE;

@@ -13,7 +13,7 @@ const STACK_SIZE: usize = 8 << 20;
 
 type Answer = Result<CompileResult, String>;
 
-/// Dropping it waits for the request in hand.
+/// A handle to the compiling thread. Dropping the handle waits for any compilation that is under way.
 pub struct Background {
     requests: Option<Sender<Request>>,
     answers: Receiver<Answer>,
@@ -57,7 +57,7 @@ impl Background {
         }
     }
 
-    /// Waits for that answer.
+    /// Waits for the answer to the oldest request.
     pub fn wait(&self) -> Answer {
         self.answers.recv().unwrap_or_else(|_| has_failed())
     }
@@ -67,7 +67,7 @@ impl Drop for Background {
     fn drop(&mut self) {
         self.requests = None;
         if let Some(thread) = self.thread.take() {
-            // A panic there has been reported, and has only left the program interpreted.
+            // A panic on the thread has already been reported, and has only left the program interpreted.
             thread.join().unwrap_or_default();
         }
     }

@@ -1,10 +1,24 @@
-//! The machine code of one program, which all its instances share.
+//! The code cache holds the machine code of one program, which all instances of the program share.
 //!
-//! Code is filed under what it takes for granted. Some of that is fixed before a run: the [`Premises`]. The rest
-//! is what each global could still come to hold when the code was compiled, which narrows as a run goes on.
+//! Machine code is specialised to the settings of a run and to the kinds of value in its globals, so code compiled for
+//! one instance may be wrong for another. The cache therefore files code under its assumptions, at two levels:
 //!
-//! Invariant: within a [`Module`], each batch allows no more than the one before. Code calls that of earlier
-//! batches directly, so an instance that may use a batch may use all that it calls.
+//! - The [`Premises`] are fixed before a run starts. Each distinct set has its own [`Version`].
+//! - Each compilation, or [`Batch`], records the kinds that each global held then or could still come to hold. Those
+//!   sets narrow as a run goes on.
+//!
+//! For example, suppose that `total` starts unset, and is only ever assigned numbers:
+//!
+//! ```text
+//! batch 0, compiled while total is unset       allows total: unset or number
+//! batch 1, compiled once total is a number     allows total: number
+//! ```
+//!
+//! An instance whose `total` is a number may use both batches. An instance whose `total` is still unset may use only
+//! batch 0, and any further code that it needs at that point goes into another [`Module`].
+//!
+//! Invariant: within a [`Module`], each batch allows no more kinds than the batch before it. Code calls the code of
+//! earlier batches directly, so an instance that may use a batch may also use everything that the batch calls.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -14,10 +28,11 @@ use jitawk_ir::{FunctionId, GlobalId, Program};
 use jitawk_jit::{Code, Compiler, Knowledge, Listing, Modes, Unit, Warmth};
 use jitawk_runtime::value::Kinds;
 
-/// Beyond so many, the oldest is forgotten, and freed once its instances have ended.
+/// The most versions that a cache keeps. To make room the oldest is dropped, and is freed once its instances have
+/// ended.
 const MOST_VERSIONS: usize = 16;
 
-/// What holds for the whole of a run.
+/// The assumptions of machine code that hold for the whole of a run.
 #[derive(PartialEq)]
 pub struct Premises {
     pub start: Start,
@@ -38,7 +53,7 @@ pub struct Version {
     modules: Mutex<Vec<Module>>,
 }
 
-/// One compiler, and all that it has made.
+/// One compiler, and the batches of code that it has produced, oldest first.
 struct Module {
     compiler: Compiler,
     batches: Vec<Batch>,
@@ -57,8 +72,9 @@ struct Batch {
 /// What an instance wants compiled.
 pub struct Request {
     pub units: Vec<Unit>,
-    /// What each of its globals holds at this moment.
+    /// The kind of value that each of the instance's globals holds at this moment.
     pub now: Vec<Kinds>,
+    /// For each function, whether it is worth inlining, or compiling along with a caller.
     pub warmth: Vec<Warmth>,
     pub listing: Option<Listing>,
 }
@@ -67,14 +83,14 @@ pub struct Request {
 #[derive(Default)]
 pub struct CompileResult {
     pub units: HashMap<Unit, Code>,
-    /// The functions that are compiled into their callers.
+    /// The functions that have been inlined into their callers.
     pub inlined: Vec<FunctionId>,
     /// The listing of what was compiled for this request.
     pub listing: String,
 }
 
 impl CodeCache {
-    /// The version for these premises, which is new and empty unless an earlier instance had them too.
+    /// The version for `premises`. It is new and empty unless an earlier instance had the same premises.
     pub fn version(&self, premises: Premises) -> Arc<Version> {
         let mut versions = self.versions.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = versions.iter().find(|version| version.premises == premises) {
@@ -96,7 +112,8 @@ impl Batch {
 }
 
 impl Module {
-    /// All the code that suits an instance whose globals hold what they do `now`.
+    /// All the code that is valid for an instance whose globals hold the kinds in `now`. By the invariant, the valid
+    /// batches are a prefix of the list.
     fn result(&self, now: &[Kinds]) -> CompileResult {
         let mut result = CompileResult::default();
         for batch in &self.batches[..self.batches.partition_point(|batch| batch.allows(now))] {
@@ -106,13 +123,14 @@ impl Module {
         result
     }
 
+    /// Whether a batch compiled for the kinds in `now` can be appended without breaking the invariant.
     fn can_grow_for(&self, now: &[Kinds]) -> bool {
         !self.is_broken && self.batches.last().is_none_or(|last| last.allows(now))
     }
 }
 
 impl Version {
-    /// What inference finds. The first instance to ask waits for it.
+    /// The results of type inference, which the first instance to ask has to wait for.
     pub fn summary(&self, program: &Program) -> &Summary {
         self.summary.get_or_init(|| Summary::new(program, &self.premises.start))
     }
@@ -122,7 +140,8 @@ impl Version {
         self.summary.get().is_some()
     }
 
-    /// Finds the code, or else compiles it. Other instances that ask meanwhile wait, since they mostly want the same.
+    /// Finds the requested code in the cache, or else compiles it. Other instances that ask meanwhile are blocked,
+    /// since they mostly want the same code.
     pub fn obtain(&self, program: &Program, request: &Request) -> Result<CompileResult, String> {
         let Request { ref units, ref now, ref warmth, listing } = *request;
         let summary = self.summary(program);
@@ -138,7 +157,7 @@ impl Version {
         let module = &mut modules[position];
         let context =
             Knowledge { program, sizes: self.premises.sizes, summary, now, modes: self.premises.modes, warmth };
-        // It stays so if the compiler fails or panics.
+        // The flag stays set if the compiler fails or panics.
         module.is_broken = true;
         let units = module.compiler.compile(context, units)?;
         module.is_broken = false;

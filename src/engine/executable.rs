@@ -14,7 +14,7 @@ use super::code_cache::CodeCache;
 use crate::settings::Settings;
 use crate::syntax::Sources;
 
-/// All that the instances of a program share. A clone shares it too.
+/// Everything that the instances of a program share. A clone shares the same IR and the same code cache.
 #[derive(Clone)]
 pub struct Executable {
     pub program: Arc<Program>,
@@ -30,7 +30,8 @@ impl Executable {
         Executable::at(global_offset(program.globals.len()), program, sources)
     }
 
-    /// A program whose constants start at the offset `start` in an instance's block, as those of a guest do.
+    /// Like [`Executable::new`], but the constants start at the offset `start` in an instance's block. This is for a
+    /// guest: a second program that is loaded into the block of another, as the replay of a threaded run is.
     pub fn at(start: usize, program: Program, sources: &Arc<Sources>) -> Executable {
         let sizes = ConstantArea {
             start,
@@ -59,7 +60,8 @@ impl Executable {
         (engine.clone(), Image { sizes: self.sizes, symbols: Arc::clone(&self.symbols), host: engine, texts })
     }
 
-    /// A new instance for this thread, with the engine that runs it. Its globals are unset.
+    /// A new instance for this thread, with the engine that runs it. Its globals are unset. `guest_room` is the number
+    /// of bytes to reserve for a guest program.
     pub fn instantiate(&self, settings: &Settings, options: RunOptions, guest_room: usize) -> (Rc<Engine>, Instance) {
         let (engine, image) = self.load(settings);
         (engine.clone(), Instance::new(options, image, engine, guest_room))

@@ -1,4 +1,4 @@
-//! `--explain`: what inference found and what was compiled, in AWK's terms.
+//! Writes the report of `--explain`: the types that inference found and the code that was compiled, in AWK's terms.
 
 use std::fmt::Write;
 
@@ -24,7 +24,7 @@ impl Engine {
         }
     }
 
-    /// Each variable, with all that is put in it or read from it.
+    /// A row for each variable and each function's result, with all the kinds of value that are stored or read there.
     fn types(&self) -> Vec<(String, String)> {
         let (program, start) = (&self.program, self.tiers.start());
         let summary = self.tiers.summary(program);

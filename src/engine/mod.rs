@@ -1,4 +1,8 @@
-//! Runs a program: its rules in order, each in whichever tier has it.
+//! The engine runs a program's rules in order: `BEGIN`, the record loop, and `END`.
+//!
+//! There are two tiers, the interpreter and machine code. The interpreter reports each call, and from time to time a
+//! loop header, to the engine, which asks [`tiers`] whether there is machine code to run instead. The runtime calls
+//! back into the engine too, through [`Host`] and [`SourceMap`].
 
 mod background;
 mod code_cache;
@@ -51,20 +55,21 @@ pub struct Engine {
     in_file_rule: Cell<bool>,
 }
 
-/// Something that may take records away from the record loop, as threads do.
+/// A consumer that may take records away from the record loop, as a run on several threads does. The record loop pauses
+/// at scheduled points to *offer* it the rest of the input.
 pub trait InputTaker {
     /// When the record loop is to offer its input, if ever.
     fn offers(&self) -> Option<OfferSchedule>;
 
-    /// Runs the rules on as many of the next records as it likes.
+    /// Answers an offer, by running the rules on any number of the next records, or on none.
     fn consider(&mut self, rt: &mut Runtime) -> Result<()>;
 }
 
-/// Something that follows an interpreted run and may stop it, as the debugger does.
+/// An observer of an interpreted run that may pause it, as the debugger does.
 pub trait Watcher {
-    /// Interprets a call, whose result it leaves with the runtime.
+    /// Interprets a call, and leaves its result in `rt.returned`.
     fn call(&self, engine: &Engine, rt: &mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<()>;
-    /// Comes before a statement or after a call, where anything may be changed.
+    /// Called before each statement and after a function call. The watcher may change any variable here.
     fn pause(&self, engine: &Engine, rt: &mut Runtime, follows_call: bool) -> Result<()>;
     /// See [`Dispatch::reach_instructions`].
     fn reach_instructions(&self, engine: &Engine, rt: &mut Runtime, insts: &[Inst]) -> Result<()>;
@@ -89,7 +94,8 @@ impl Engine {
         })
     }
 
-    /// Notes what holds now, before any rule has run, which inference starts from if it is ever needed.
+    /// Records the kinds of value that the globals hold before any rule has run, and that `operands` may assign to
+    /// them. Type inference starts from these kinds, if it is ever needed.
     pub fn fix_premises(&self, rt: &mut Runtime, operands: &[Vec<u8>]) {
         self.assume(rt, setup::known_kinds(self, rt, operands));
     }
@@ -105,8 +111,8 @@ impl Engine {
         self.tiers.begin(Premises { start, modes: Modes::of(&rt.options), sizes: self.sizes });
     }
 
-    /// Gets ready to run without operands, once the globals have their first values. `outside` has what may be put in
-    /// them other than by the program.
+    /// Prepares a worker or a replay, which has no operands, once its globals have their first values. `outside` lists
+    /// the globals that are also assigned from outside the program, each with the kinds of value that it may be given.
     pub fn begin(&self, rt: &mut Runtime, settings: &Settings, outside: &[(usize, Kinds)]) -> Result<()> {
         let mut start = setup::known_kinds(self, rt, &[]);
         for &(global, kinds) in outside {
@@ -125,7 +131,7 @@ impl Engine {
         Ok(())
     }
 
-    /// The program in the form of `stage`.
+    /// The text that `--emit` prints for `stage`.
     pub fn emit(&self, rt: &Runtime, tree: &ast::Program, stage: Stage) -> Result<String> {
         let program = &self.program;
         match stage {
@@ -144,7 +150,7 @@ impl Engine {
         }
     }
 
-    /// Runs all the rules. `after_input` is called before those of `END`.
+    /// Runs all the rules. `after_input` is called just before the `END` rules.
     pub fn execute(&self, rt: &mut Runtime, taker: &mut dyn InputTaker, after_input: impl Fn()) -> Result<()> {
         match self.run_begin(rt).and_then(|()| self.read_input(rt, taker)) {
             Ok(()) | Err(Stop::Exit) => rt.unwind(),
@@ -159,7 +165,7 @@ impl Engine {
         outcome
     }
 
-    /// Calls function `id` by its `code`.
+    /// Calls `code`, the machine code of function `id`. Parameters that have no argument get their initial values.
     #[inline(never)]
     fn call_code<'a>(&self, rt: &'a mut Runtime, id: FunctionId, code: Code, arguments: &[Val]) -> Result<Val<'a>> {
         let function = self.program.function(id);
@@ -180,7 +186,8 @@ impl Engine {
         self.run_rules(rt, self.program.rules.begin)
     }
 
-    /// Runs rules that have no record to leave.
+    /// Runs the `BEGIN`, `END`, `BEGINFILE` or `ENDFILE` rules. They have no record to skip, so `next` in a function
+    /// that they call is an error, and so is `nextfile` except under `BEGINFILE`.
     fn run_rules(&self, rt: &mut Runtime, rules: Option<FunctionId>) -> Result<()> {
         let Some(id) = rules else { return Ok(()) };
         let misplaced =

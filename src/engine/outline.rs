@@ -1,4 +1,6 @@
-//! What a run must know of a program besides its IR. A stand-alone program has this in place of the tree.
+//! Collects the few facts about a program that a run needs besides the IR.
+//!
+//! Most come from the syntax tree. A stand-alone program (`--compile`) has no tree, so it stores these facts instead.
 
 use std::collections::BTreeSet;
 
@@ -18,14 +20,15 @@ pub struct Outline {
     mentioned: Vec<bool>,
     pub extensions: Vec<String>,
     pub libraries: Vec<Vec<u8>>,
-    /// These are as in [`RunOptions`](jitawk_runtime::instance::RunOptions).
+    /// This field and the next three are copied to the fields of the same names in
+    /// [`RunOptions`](jitawk_runtime::state::options::RunOptions).
     pub mixes_headers: bool,
     pub begin_uses_ofs: bool,
     pub lookups: Vec<Lookup>,
     pub json_paths: Vec<ConstantPath>,
 }
 
-/// The paths that the program names by constants.
+/// The JSON paths that the program names by string constants, as in `@"user.name"`.
 fn json_paths(tree: &ast::Program) -> Vec<ConstantPath> {
     let (mut paths, mut assigned) = (BTreeSet::new(), BTreeSet::new());
     let constant = |expr: &ast::Expr| Some(expr.column_name()?.ungrouped().literal()?.to_vec());
@@ -36,6 +39,7 @@ fn json_paths(tree: &ast::Program) -> Vec<ConstantPath> {
     paths.into_iter().map(|path| ConstantPath { is_expected: !assigned.contains(&path), path }).collect()
 }
 
+/// Whether some `getline` reads `$0` from a file or a command, and not from the main input.
 fn reads_record_elsewhere(tree: &ast::Program) -> bool {
     let mut found = false;
     tree.walk_expressions(&mut |expr| found |= matches!(expr.kind, ExprKind::Getline { from: Some(_), target: None }));
@@ -66,7 +70,7 @@ impl Outline {
         self.mentioned[special as usize]
     }
 
-    /// Whether it loads the bundled extension of this name.
+    /// Whether the program loads the bundled extension of this name.
     pub fn loads(&self, extension: &str) -> bool {
         self.extensions.iter().any(|loaded| loaded == extension)
     }

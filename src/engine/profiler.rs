@@ -1,6 +1,8 @@
-//! `--profile`: writes the profile at the end, and on SIGUSR1 and SIGHUP.
+//! Writes the profile of `--profile` at the end of a run, and also on SIGUSR1 and SIGHUP.
 //!
-//! The program answers a signal before its next statement. A thread answers too, in case it is waiting.
+//! A signal handler only sets a flag. The running program sees the flag before its next statement, and writes the
+//! profile. The program may be blocked, on input for instance, so a watcher thread answers the signal too, and
+//! whichever of the two comes first does the writing.
 
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -18,8 +20,8 @@ use crate::tools::pretty;
 use crate::tools::pretty::Layout;
 use crate::{stack, status};
 
-/// How long after SIGHUP the program has to stop by itself, and write out what it has printed. One that
-/// is waiting has written that already.
+/// How long after SIGHUP the program has to stop by itself and flush its output, before the process is ended. A program
+/// that is blocked has flushed its output already.
 const GRACE: Duration = Duration::from_millis(500);
 
 /// The counts of a run, with the program that they are printed beside and the file that they go to.
@@ -34,11 +36,13 @@ pub struct Profiler {
     written: Mutex<Written>,
 }
 
+/// What has been written to the profile's file so far.
 #[derive(Clone, Copy, PartialEq)]
 enum Written {
     Nothing,
-    /// The next is appended.
+    /// At least one profile, so the next profile is appended.
     Some,
+    /// The final profile, after which nothing more is written.
     Last,
 }
 
@@ -56,7 +60,7 @@ impl Profiler {
         })
     }
 
-    /// Takes over the two signals for the rest of the process.
+    /// Installs handlers for SIGUSR1 and SIGHUP for the rest of the process, and starts the watcher thread.
     pub fn listen(self: &Arc<Self>) -> Result<()> {
         let register = || -> io::Result<_> {
             signal_hook::flag::register(SIGHUP, Arc::clone(&self.is_hung_up))?;
@@ -69,7 +73,7 @@ impl Profiler {
         let profiler = Arc::clone(self);
         let watch = move || {
             for signal in signals.forever() {
-                // If this fails it is still wanted, so the program will fail too, and report it.
+                // If writing fails, `is_wanted` stays set, so the program will try too, and report the error.
                 drop(stack::on_large_stack(stack::FOR_THE_PROGRAM, |_| profiler.answer()));
                 if signal == SIGHUP {
                     std::thread::sleep(GRACE);
@@ -95,8 +99,8 @@ impl Profiler {
         Ok(())
     }
 
-    /// Writes the profile and the running functions, if a signal is still waiting for that. After SIGHUP,
-    /// it stops the program.
+    /// Writes the profile and the call stack, if a signal has not been answered yet. After SIGHUP, it returns
+    /// [`Stop::HungUp`] to stop the program.
     pub fn answer(&self) -> Result<()> {
         let mut written = self.written.lock().unwrap_or_else(PoisonError::into_inner);
         if !self.profile.is_wanted.load(Ordering::SeqCst) {

@@ -1,4 +1,6 @@
-//! Prepares a runtime for a program. Only what the program mentions is built.
+//! Prepares a runtime for a program: works out its options, and gives the variables their first values.
+//!
+//! Costly special variables, such as `ENVIRON` and `PROCINFO`, are filled only if the run can observe them.
 
 use std::sync::Arc;
 
@@ -23,7 +25,8 @@ use crate::lower::Quoted;
 use crate::settings::Settings;
 use crate::syntax::ast;
 
-/// Whether anything can look at a special variable.
+/// Whether the run can observe `special`: because the program names it or reaches globals by name, or because the
+/// variables are dumped at the end.
 fn mentions(program: &Program, outline: &Outline, settings: &Settings, special: Special) -> bool {
     program.traits.reflects || settings.dump_variables.is_some() || outline.mentions(special)
 }
@@ -80,7 +83,8 @@ fn notation(outline: &Outline, settings: &Settings) -> Notation {
     }
 }
 
-/// Gives the variables their first values. Those that `restore` gives may yet be overridden.
+/// Gives the variables their first values. `restore` loads those of a persistent file, and runs early so that later
+/// steps, such as `-v`, can override them.
 pub fn start(
     program: &Program,
     rt: &mut Runtime,
@@ -140,7 +144,8 @@ pub fn start(
     outline.libraries.iter().try_for_each(|path| loading::load_library(rt, path))
 }
 
-/// What inference starts from: the values of the globals, and what `arguments` may assign to them.
+/// What type inference starts from: the kinds of value in the globals, and the kinds that `name=value` operands among
+/// `arguments` may assign. A program that can change its operands may assign any global in that way.
 pub(super) fn known_kinds(engine: &Engine, rt: &Runtime, arguments: &[Vec<u8>]) -> Start {
     let by_anyone = if engine.program.traits.changes_operands { Kinds::STRNUM | Kinds::REGEX } else { Kinds::NONE };
     let mut operands = vec![by_anyone; engine.program.globals.len()];

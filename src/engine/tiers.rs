@@ -1,8 +1,43 @@
-//! Decides when code is hot, and keeps track of the compiled code that one instance uses.
+//! Tiering: decides when a function or a loop is hot enough to compile, and records the machine code that one instance
+//! uses.
 //!
-//! Code is compiled once interpreting it has cost a fraction of what compiling it will. Whatever
-//! happens next, the time lost against the better choice is then bounded. For the rules, the size of
-//! the files tells what will happen next. Where another core can do the compiling, it starts sooner.
+//! Compiling takes longer than the whole of a short run, and nobody knows in advance how long a run will be. So all
+//! code starts in the interpreter, and is compiled once interpreting it has cost about as much as compiling it will.
+//! Whatever happens next, the time lost against the better choice is then bounded.
+//!
+//! A *unit* is what is compiled at one go: a function, or a nest of loops. Its *work* is the number of interpreter
+//! steps spent in it, and its *cost* is an estimate of the time to compile it, also in steps. The first compilation has
+//! a *setup cost* as well, for starting the compiler and inferring the program's types.
+//!
+//! # Example
+//!
+//! `BEGIN { for (i = 0; i < n; i++) total += i }` has 17 temporaries. Its loop has 14 IR instructions, and takes 5
+//! steps for each iteration.
+//!
+//! ```text
+//! cost of the loop    40,000 + 30 * 17 + 2,000 * 14  =   68,510 steps
+//! setup cost         300,000 + 30 * 17               =  300,510 steps
+//! threshold                                             369,020 steps, or about 74,000 iterations
+//! ```
+//!
+//! With `--threads 1` and `n` = 1,000, nothing is inferred or compiled. With `n` = 1,000,000, the loop is compiled
+//! after about 74,000 iterations, and the interpreter enters the machine code at the loop's header (on-stack
+//! replacement). The setup cost has then been paid, so a later loop of the same cost needs only 68,510 steps.
+//!
+//! # The rule
+//!
+//! A unit is hot when its own work has reached its cost, and the work of the whole program has reached that cost plus
+//! any unpaid setup cost. Three things move the threshold:
+//!
+//! - A background thread. If another core can compile while interpreting goes on, the unit's cost is divided by
+//!   [`BACKGROUND_DIVISOR`], though the setup cost is not. The loop above is handed over after about 61,000 iterations.
+//! - A forecast. When the record loop has reached an eighth of its threshold, the sizes of the input files tell how
+//!   much work is still to come. If at least [`AMPLE_INPUT`] times as much input is ahead as has been read, all
+//!   thresholds fall to an eighth, and otherwise they double. Input of unknown size, such as a pipe, changes nothing.
+//! - A better entry point. An inner loop waits a little for its outermost loop, and a loop waits much longer if its
+//!   function is likely to be compiled whole. See [`Tiers::loop_code`].
+//!
+//! `--jit-threshold` replaces all of this by a fixed amount of work.
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::HashSet;
@@ -29,53 +64,59 @@ const COST_PER_COMPILED_INSTRUCTION: u64 = 2_000;
 
 const COST_PER_INFERRED_INSTRUCTION: u64 = 30;
 
-/// Shares of a cost are counted in eighths.
+/// A whole cost, in the eighths by which thresholds are scaled.
 const WHOLE: u64 = 8;
 
-/// With so many times as much input ahead as has cost an eighth, compiling pays.
+/// The forecast finds compiling worthwhile if the input ahead is at least this many times the input already read.
 const AMPLE_INPUT: f64 = 10.0;
 
-/// How many times as soon code is handed to another core.
+/// What a unit's cost is divided by when a background thread does the compiling.
 const BACKGROUND_DIVISOR: u64 = 12;
 
+/// The counters of one function or loop, and its machine code once it has any.
 #[derive(Default)]
 struct Heat {
+    /// The steps interpreted so far. All the loops of a nest add to the counter of the outermost.
     work: Cell<u64>,
-    /// How much of that had been done when something was last handed to another core.
+    /// The value of `work` at the last request to the background thread. The difference is the recent work.
     earlier_work: Cell<u64>,
-    /// What compiling it would cost.
+    /// The estimated cost of compiling the function or the nest, in steps.
     cost: u64,
     code: Cell<Option<Code>>,
 }
 
 struct FunctionHeat {
     whole: Heat,
+    /// One entry for each loop, by its position in the function. An inner loop uses only its `code`.
     loops: Vec<Heat>,
-    /// Whether it may be compiled as a function. The record loop is compiled as a loop, and so is each section.
+    /// Whether the function may be compiled whole. The record loop is compiled as a loop instead, and so is each
+    /// section of a function that region splitting has cut up.
     is_one_unit: bool,
-    /// How many of its calls have been interpreted to their end.
+    /// How many calls of the function have been interpreted to their end.
     returns: Cell<u64>,
 }
 
-/// How much each function and loop of one instance has been interpreted, and the code that it has got.
+/// How much each function and loop of one instance has been interpreted, and the machine code that each has.
 pub struct Tiers {
     functions: Vec<FunctionHeat>,
     enabled: Cell<bool>,
+    /// `--jit-threshold`: the work at which any unit is hot, whatever its cost.
     fixed_threshold: Option<u64>,
-    /// What must be paid once before anything is compiled, and then 0.
+    /// The one-off cost of starting the compiler and inferring types. It is 0 once that cost has been paid.
     setup_cost: Cell<u64>,
-    /// The work of all the code together, which is what pays for that.
+    /// The work of all functions and loops together, which is what pays for `setup_cost`.
     total_work: Cell<u64>,
-    /// The share of the cost, in eighths, that is spent interpreting first.
+    /// Scales every threshold, in eighths: 8 at first, 1 if much work is expected, and 16 if little is.
     threshold_eighths: Cell<u64>,
     has_forecast: Cell<bool>,
-    /// [`BACKGROUND_DIVISOR`] for as long as another core may do the compiling, and otherwise 1.
+    /// [`BACKGROUND_DIVISOR`] for as long as a background thread may do the compiling, and otherwise 1.
     threshold_divisor: Cell<u64>,
+    /// The background thread, which is started when first needed. It is `None` if none can be used.
     background: OnceCell<Option<Background>>,
-    /// Whether that has a request in hand.
+    /// Whether the background thread has a request whose answer has not been collected. There is at most one.
     is_waiting: Cell<bool>,
     cache: Arc<CodeCache>,
-    /// It keeps the code in `functions` alive.
+    /// This instance's entry in the code cache. Holding it keeps the machine code in `functions` alive.
     version: OnceCell<Arc<Version>>,
     /// What has been compiled, and why compiling was given up, for `--explain`.
     pub compiled: RefCell<HashSet<Unit>>,
@@ -88,13 +129,14 @@ pub fn kinds_now(program: &Program, rt: &Runtime) -> Vec<Kinds> {
 }
 
 impl FunctionHeat {
-    /// Whether a loop is better left until its function is compiled, as that is called again and again.
+    /// Whether to compile the whole function in preference to its loop `nest`. That is so if the function is called
+    /// repeatedly, and costs at most three times as much to compile as the nest.
     fn serves_for(&self, nest: &Heat) -> bool {
         self.is_one_unit && self.returns.get() > 1 && self.whole.cost <= 3 * nest.cost
     }
 
     fn new(function: &Function, is_record_loop: bool) -> FunctionHeat {
-        // Each unit has the whole of its function inferred again.
+        // Compiling any unit infers the types of its whole function again.
         let overhead = COST_OF_A_UNIT + COST_PER_INFERRED_INSTRUCTION * function.types.len() as u64;
         let heat = |blocks: &[Block]| {
             let size: usize = blocks.iter().map(|block| block.insts.len()).sum();
@@ -142,14 +184,16 @@ impl Tiers {
         }
     }
 
-    /// Chooses the code that this instance may use.
+    /// Selects the version of the cached code that matches `premises`. If another instance has already inferred that
+    /// version's types, there is no setup cost to pay.
     pub fn begin(&self, premises: Premises) {
         if self.version.get_or_init(|| self.cache.version(premises)).is_inferred() {
             self.setup_cost.set(0);
         }
     }
 
-    /// Makes code hot sooner, because megabytes of input are known to be on their way, and every core is busy with them.
+    /// Lowers the thresholds to an eighth of the costs, and stops using the background thread. This is for a run on
+    /// several threads: megabytes of input are known to be on their way, and every core is busy with them.
     pub fn expect_much_work(&self) {
         self.threshold_divisor.set(1);
         self.threshold_eighths.set(1);
@@ -165,18 +209,19 @@ impl Tiers {
         self.version.get().expect("`begin` comes before the program runs")
     }
 
-    /// What the code takes for granted about the globals at the start of the run.
+    /// What the machine code assumes about the globals at the start of the run.
     pub fn start(&self) -> &Start {
         &self.version().premises.start
     }
 
-    /// What inference proves of the program. It is worked out when first asked for.
+    /// What type inference proves about the program. Inference runs on the first call.
     pub fn summary(&self, program: &Program) -> &Summary {
         self.version().summary(program)
     }
 
-    /// Whether the work done has reached `share` eighths of what compiling waits for. Each unit pays for itself, and all
-    /// pay for the setup, so a program whose work is spread over many functions waits no longer than any other.
+    /// Whether the work in `heat` has reached `share` eighths of its threshold. Each unit pays its own cost, but all
+    /// units together pay the setup cost, so a program whose work is spread over many functions waits no longer than
+    /// any other.
     #[inline]
     fn is_hot(&self, heat: &Heat, share: u64) -> bool {
         if !self.enabled.get() {
@@ -193,7 +238,7 @@ impl Tiers {
             && pays(self.total_work.get(), heat.cost + threshold_divisor * self.setup_cost.get())
     }
 
-    /// Counts a call of `function` that has ended, and adds to its work, which is what makes it hot.
+    /// Records that an interpreted call of `function` has ended, and adds `work` steps to the function's work.
     #[inline]
     pub fn count_work(&self, function: FunctionId, work: u64) {
         let heat = &self.functions[function.index()];
@@ -215,7 +260,7 @@ impl Tiers {
         whole.code.get()
     }
 
-    /// Takes the code that another core has finished. Returns whether none is being compiled.
+    /// Installs any code that the background thread has finished. Returns whether no compilation is under way.
     #[inline]
     fn is_idle(&self, rt: &Runtime) -> bool {
         if self.is_waiting.get() {
@@ -224,7 +269,7 @@ impl Tiers {
         !self.is_waiting.get()
     }
 
-    /// Waits for the code that another core is compiling.
+    /// Waits for any code that the background thread is compiling, and installs it.
     pub fn settle(&self, rt: &Runtime) {
         if self.is_waiting.get() {
             self.collect(rt, |background| Some(background.wait()));
@@ -239,7 +284,8 @@ impl Tiers {
         }
     }
 
-    /// Charges loop `position` with `work`, and gives its code if it has any.
+    /// Adds `work` steps to the nest that contains loop `position` of `function`, and has the nest compiled if it is
+    /// hot. Returns the machine code that is entered at this loop's header, if there is any yet.
     #[inline]
     pub fn loop_code(
         &self,
@@ -258,7 +304,8 @@ impl Tiers {
         if !self.has_forecast.get() && program.rules.main == Some(function) && self.is_hot(nest, 1) {
             self.forecast(rt);
         }
-        // Code entered at the outer header is better, so an inner one waits a little for it.
+        // If the function is likely to be compiled whole, its loops wait 8 times as long. Code entered at the outermost
+        // header is better than code entered at an inner one, so an inner loop waits a quarter longer.
         let share = if heat.serves_for(nest) {
             8 * WHOLE
         } else if position == outermost {
@@ -272,7 +319,8 @@ impl Tiers {
         entry.code.get()
     }
 
-    /// Once an eighth of the cost has been spent, judges whether the rest of the input will repay it.
+    /// Judges from the size of the remaining input whether compiling will pay, and scales the thresholds to suit. It is
+    /// called once, when the record loop has reached an eighth of its threshold.
     #[cold]
     fn forecast(&self, rt: &Runtime) {
         self.has_forecast.set(true);
@@ -281,7 +329,9 @@ impl Tiers {
         }
     }
 
-    /// Compiles `unit`, or has another core compile what is most worth it.
+    /// Compiles `unit` on this thread, or else asks the background thread for the [most
+    /// rewarding](Self::most_rewarding) unit. If there can be no such thread, `unit` has to reach the undivided
+    /// threshold first.
     #[cold]
     fn compile_hot(&self, program: &Arc<Program>, rt: &Runtime, unit: Unit) {
         let request = |unit: Unit| {
@@ -320,8 +370,9 @@ impl Tiers {
         }
     }
 
-    /// Of `hot` and the functions, the one that has lately done the most work for its cost. A large unit would
-    /// otherwise keep a small and much hotter one waiting.
+    /// Chooses what the background thread compiles next: of `hot` and the other hot functions, the unit that has done
+    /// the most work for its cost since the last request. A large unit would otherwise keep a small and much hotter one
+    /// waiting.
     fn most_rewarding(&self, program: &Program, hot: Unit) -> Unit {
         let reward = |heat: &Heat| heat.work.get().saturating_sub(heat.earlier_work.get()) as f64 / heat.cost as f64;
         let (mut best, mut most) = (hot, reward(self.heat_of(program, hot)));
@@ -338,8 +389,11 @@ impl Tiers {
         best
     }
 
-    /// A callee comes along if it has done a sixteenth of the work that would make it hot. For another core it does not,
-    /// since its caller would have to wait for it.
+    /// Tells the compiler how to treat a function that is called from the unit being compiled.
+    ///
+    /// A callee that has run may be inlined. It is compiled along with its caller if it has done a sixteenth of the
+    /// work that would make it hot, or a quarter of a fixed threshold. The background thread does not compile callees
+    /// on those grounds, since the caller's code would have to wait for them.
     fn warmth(&self, FunctionHeat { whole, is_one_unit, .. }: &FunctionHeat) -> Warmth {
         let enough = self
             .fixed_threshold
@@ -362,6 +416,7 @@ impl Tiers {
         Ok(result.listing)
     }
 
+    /// Installs the compiled code. After a failure, nothing more is compiled and the interpreter carries on.
     fn accept(&self, rt: &Runtime, answer: Result<CompileResult, String>) {
         match answer {
             Ok(result) => self.install(rt, &result),
@@ -377,7 +432,8 @@ impl Tiers {
         for (&unit, &code) in &result.units {
             let heat = match unit {
                 Unit::Function(function) => {
-                    // SAFETY: the code has been granted to this instance, whose engine keeps its version alive.
+                    // SAFETY: the cache has found the code valid for this instance, whose engine keeps its version
+                    // alive.
                     unsafe { rt.set_function_address(function.index(), code.direct_address()) };
                     &self.functions[function.index()].whole
                 }

@@ -1,8 +1,10 @@
-//! Where the interpreter's words lie.
+//! The interpreter's operands: raw addresses of the 64-bit words that hold variables, temporaries and constants. This
+//! file holds the unsafe code that reads and writes those words, and that passes them to builtins.
 //!
-//! Invariant: a location is within the instance or a [`Routine`](super::routine::Routine), and is used only by steps
-//! that the decoder has made for those two. It holds a word of its temporary's type, which is good whenever it is read.
-//! The IR's verifier checks both, and that is what makes the conversions here sound.
+//! Invariant: a [`WordAddress`] points into the instance or into a [`Routine`](super::routine::Routine), and is used
+//! only by steps that were decoded for that instance and that routine. The word has the IR type of its temporary, and
+//! is valid whenever it is read. The IR's verifier checks the types and the validity, which is what makes the
+//! conversions here sound.
 
 use std::cell::Cell;
 
@@ -35,13 +37,13 @@ impl WordAddress {
         WordAddress(std::ptr::with_exposed_provenance_mut(rt.caches.sites.address(site) as usize + offset as usize))
     }
 
-    /// Another field of the same scratch.
+    /// The address `offset` bytes further on, which must be another field of the same scratch space.
     #[inline(always)]
     pub fn plus(self, offset: i32) -> WordAddress {
         WordAddress(self.0.wrapping_byte_offset(offset as isize))
     }
 
-    /// The word of the slot that this variable is.
+    /// This variable's address, as the word of a [`Slot`].
     pub fn slot_word(self) -> u64 {
         self.0.expose_provenance() as u64
     }
@@ -52,14 +54,15 @@ impl WordAddress {
         unsafe { self.0.read() }
     }
 
-    /// Writes a temporary, or a variable that points to no memory.
+    /// Overwrites the word without touching any reference count. It is for a temporary, or for a variable whose old and
+    /// new values point to no memory.
     #[inline(always)]
     pub fn set(self, word: u64) {
         // SAFETY: by the invariant.
         unsafe { self.0.write(word) }
     }
 
-    /// Any value that is no number gives a NaN.
+    /// Reads the word as a double. Values are NaN-boxed, so any value that is not a number gives a NaN.
     #[inline(always)]
     pub fn number(self) -> f64 {
         f64::from_bits(self.word())
@@ -96,24 +99,24 @@ impl WordAddress {
         self.view()
     }
 
-    /// What the slot that this temporary holds points to.
+    /// For a word that holds a [`Slot`], the address of the variable or element that the slot points to.
     #[inline(always)]
     pub fn target(self) -> WordAddress {
         WordAddress(std::ptr::with_exposed_provenance_mut(self.word() as usize))
     }
 
-    /// This variable or element.
+    /// The variable or element at this address, as a [`Slot`].
     #[inline(always)]
     pub fn slot<'a>(self) -> Slot<'a> {
-        // SAFETY: by the invariant, it holds a `Value`.
+        // SAFETY: by the invariant, the word holds a `Value`.
         unsafe { Slot::from_word(self.slot_word()) }
     }
 }
 
-/// So many arguments are passed with no allocation.
+/// The longest list of arguments that is passed without allocating.
 const SHORT_LIST: usize = 11;
 
-/// Gives `work` the number of `locations`, followed by their words.
+/// Calls `work` with a pointer to a list: the number of `locations`, followed by the word at each.
 #[inline(always)]
 fn with_list<R>(locations: &[WordAddress], work: impl FnOnce(*const u64) -> R) -> R {
     let mut short = [std::mem::MaybeUninit::<u64>::uninit(); 1 + SHORT_LIST];
@@ -124,11 +127,11 @@ fn with_list<R>(locations: &[WordAddress], work: impl FnOnce(*const u64) -> R) -
         long = Vec::with_capacity(1 + locations.len());
         long.as_mut_ptr()
     };
-    // SAFETY: either has room for the count and the words.
+    // SAFETY: both buffers have room for the count and the words.
     unsafe {
         start.write(locations.len() as u64);
         for (position, location) in locations.iter().enumerate() {
-            // Written one by one, since vector code would take longer to start than this takes.
+            // A volatile write keeps the loop scalar. Vector code would take longer to start than the loop takes.
             start.add(1 + position).write_volatile(location.word());
         }
     }
@@ -142,18 +145,20 @@ pub fn with_values<R>(locations: &[WordAddress], work: impl FnOnce(&[Val]) -> R)
     with_list(locations, |list| work(unsafe { std::slice::from_raw_parts(list.add(1).cast(), locations.len()) }))
 }
 
-/// A call of a builtin, with where its arguments are.
+/// A decoded call of a builtin: its entry point, and the addresses of its arguments.
 pub struct Invocation {
     entry: unsafe extern "C" fn(&mut Runtime, &Addresses) -> u64,
     pub arguments: [WordAddress; MAX_PARAMETERS],
-    /// The operands that go in a list, and the argument that is to point to it.
+    /// The operands of a builtin that takes a variable number. Each call copies their words into a list.
     list: Box<[WordAddress]>,
+    /// The argument that receives the pointer to the copied list.
     list_address: WordAddress,
     loc: u32,
 }
 
 impl Invocation {
-    /// There must be an argument of the right type for each parameter. One that takes a list must be `list_address`.
+    /// `arguments` must have an argument of the right type for each parameter. For a parameter that takes a list, the
+    /// argument must be `list_address`.
     pub fn new(
         builtin: Builtin,
         arguments: [WordAddress; MAX_PARAMETERS],
@@ -173,12 +178,12 @@ impl Invocation {
     #[inline(always)]
     pub fn run(&self, rt: &mut Runtime) -> Result<u64> {
         rt.output.loc = self.loc;
-        // SAFETY: a location is an address, and by the invariant each argument has its parameter's type.
+        // SAFETY: a `WordAddress` is a bare pointer, and by the invariant each argument has its parameter's type.
         let result = unsafe { (self.entry)(rt, &*(&raw const self.arguments).cast()) };
         rt.check().map(|()| result)
     }
 
-    /// Calls one that does.
+    /// Calls a builtin that takes a list.
     #[inline(never)]
     pub fn run_with_list(&self, rt: &mut Runtime) -> Result<u64> {
         with_list(&self.list, |list| {

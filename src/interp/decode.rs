@@ -1,4 +1,27 @@
-//! Turns a function's IR into [steps](super::step), when it is first called.
+//! Decodes a function's IR into [steps](super::step), when the function is first called.
+//!
+//! Dispatching on each IR instruction would be slow, and most instructions only load, convert or store a value. The
+//! decoder gives every temporary an address, and folds those instructions into the steps that use them. The loop
+//! `for (i = 0; i < n; i++) total += i` has 14 instructions and 3 terminators, but only 5 steps:
+//!
+//! ```text
+//! t2 = load i; t3 = load n                          Loop
+//! t4 = compare < t2, t3; branch t4           =>     BranchOnComparison i < n
+//!
+//! t5 = load i; t6 = to_number t5
+//! t7 = load total; t8 = to_number t7
+//! t9 = add t8, t6; store total, t9; jump     =>     Add total = total + i
+//!
+//! t11 = 1; t12 = load i; t13 = to_number t12
+//! t14 = add t13, t11; store i, t14           =>     Add i = i + 1
+//! jump                                              Jump
+//! ```
+//!
+//! - A constant needs no step. Nor does a load of a *plain* variable, which is one that is sure to hold a scalar,
+//!   unless the variable may change before the loaded value's last use.
+//! - Arithmetic converts its own operands, and writes its result straight to a plain variable.
+//! - A comparison or a truth test is merged with the branch that uses it.
+//! - A jump to the next basic block is dropped.
 
 use std::cell::Cell;
 
@@ -16,15 +39,16 @@ use super::address::{Invocation, WordAddress};
 use super::routine::Routine;
 use super::step::{Calculation, Checked, Step, Target};
 
-/// A temporary is left where its operand lies only if its last use comes within so many instructions.
+/// A temporary shares the address of the variable or operand that it comes from only if its last use is within this
+/// many instructions. The limit bounds the search for writes in between.
 const REACH: usize = 32;
 
 const CONSTANTS_PER_CHUNK: usize = 64;
 
-/// What a function is decoded for.
+/// The conditions that a routine is specialised to.
 #[derive(Clone, Copy)]
 pub struct Purpose {
-    /// Whether each parameter that is not flexible has been given a scalar.
+    /// Whether every parameter that is expected to be a scalar (is not `flexible`) has been passed a scalar.
     pub has_plain_arguments: bool,
     pub traces: bool,
 }
@@ -37,10 +61,11 @@ struct Decoder<'a> {
     liveness: Liveness,
     routine: Routine,
     locations: Vec<Option<WordAddress>>,
-    /// The next word of the frame that is free, and how many have ever been in use.
+    /// The index of the next free word of the frame. Words are reused from any point at which no temporary is live.
     next_word: usize,
+    /// The most words of the frame that have been in use at once.
     frame_len: usize,
-    /// The point of the instruction in hand, and its source location.
+    /// The position of the current instruction, as [`Liveness`] numbers it.
     point: usize,
     loc: SourceLoc,
 }
@@ -71,7 +96,8 @@ pub fn decode(rt: &Runtime, program: &Program, function: &Function, purpose: Pur
     Box::new(routine)
 }
 
-/// Makes each target that of a step, and one that is no mere jump.
+/// Turns each jump target from a block number into a step number. A target that is itself a jump is replaced by that
+/// jump's destination, up to three times (jump threading).
 fn link(routine: &mut Routine) {
     let follow = |&start: &Target| {
         let jump = |&at: &Target| {
@@ -101,7 +127,7 @@ impl Decoder<'_> {
         WordAddress::of(chunks[last].push_mut(Cell::new(word)))
     }
 
-    /// Where `temp` lies. One that has no place yet gets a word of the frame.
+    /// The address of `temp`. A temporary that has no address yet is given a word of the frame.
     fn location(&mut self, temp: Temp) -> WordAddress {
         *self.locations[temp.index()].get_or_insert_with(|| {
             self.next_word += 1;
@@ -146,12 +172,14 @@ impl Decoder<'_> {
         Checked { slot: self.slot(place), name: self.constant(name) }
     }
 
-    /// The instructions of `later` that come before the last use of `temp`, if that is among them or is their exit.
+    /// The instructions of `later`, the rest of the block, that come before the last use of `temp`. Returns `None`
+    /// unless that use is in `later` or in the block's terminator, and is within [`REACH`].
     fn until_last_use<'i>(&self, temp: Temp, later: &'i [Inst]) -> Option<&'i [Inst]> {
         later.get(..self.liveness.last_use(temp).saturating_sub(self.point + 1)).filter(|between| between.len() < REACH)
     }
 
-    /// Makes `result` what `variable`, the one at `place`, holds now. That takes no step unless it changes too soon.
+    /// Decodes a load into `result` of the variable `place`, whose address is `variable`. The result simply shares that
+    /// address, unless the variable may change before the result's last use, in which case it is copied.
     fn read(&mut self, result: Temp, place: Place, variable: WordAddress, later: &[Inst]) {
         let effects = EffectAnalysis::without_summaries(self.program.traits);
         let disturbs = |inst: &Inst| effects.writes(&inst.op).includes(place);
@@ -172,7 +200,7 @@ impl Decoder<'_> {
             later.get(between.len()).is_some_and(is_arithmetic)
                 && between.iter().all(|inst| effects.writes(&inst.op).is_empty())
         };
-        // Warnings about cells must come in their order.
+        // Deferring the conversion could reorder the warnings about table cells that are misread as numbers.
         self.liveness.uses(result) == 1
             && !self.rt.output.watches_numbers()
             && self.until_last_use(result, later).is_some_and(is_safe)
@@ -208,7 +236,8 @@ impl Decoder<'_> {
         self.exit(id, block.terminator, test);
     }
 
-    /// Has the instruction at `position` shown, if any are. Gives the number of the step that does that.
+    /// If the routine is traced, adds a step that reports the instruction at `position`, and returns that step's
+    /// number.
     fn trace(&mut self, block: BlockId, position: usize) -> Option<usize> {
         self.purpose.traces.then(|| {
             self.push(Step::Trace { block, first: position as u32, count: 1 });
@@ -216,7 +245,8 @@ impl Decoder<'_> {
         })
     }
 
-    /// The last operation of `block`, if its branch can do that itself.
+    /// The last operation of `block`, if it is a comparison or a truth test that only the block's branch uses. The two
+    /// then become one step.
     fn test_for_branch<'b>(&self, block: &'b Block) -> Option<&'b Op> {
         let last = block.insts.last().filter(|last| matches!(last.op, Op::Compare(..) | Op::ToBool(_)))?;
         (matches!(block.terminator, Terminator::Branch(condition, ..) if condition == last.result)
@@ -224,6 +254,7 @@ impl Decoder<'_> {
             .then_some(&last.op)
     }
 
+    /// Decodes the terminator of block `id`, merged with `test` if there is one.
     fn exit(&mut self, id: BlockId, exit: Terminator, test: Option<&Op>) {
         let step = match exit {
             Terminator::Jump(target, argument) => {
@@ -255,7 +286,8 @@ impl Decoder<'_> {
         self.push(step);
     }
 
-    /// Decodes `inst`, and returns how many of the `later` instructions of its block that has dealt with too.
+    /// Decodes `inst`. `later` is the rest of its block. Returns how many of those instructions were merged into the
+    /// step.
     fn inst(&mut self, inst: &Inst, later: &[Inst]) -> usize {
         let result = inst.result;
         let lies_at = match inst.op {
@@ -279,6 +311,7 @@ impl Decoder<'_> {
         0
     }
 
+    /// Decodes arithmetic. Returns 1 if the step also does the store that comes next, and otherwise 0.
     fn arithmetic(&mut self, inst: &Inst, [left, right]: [Temp; 2], later: &[Inst]) -> usize {
         let variable = match later.first() {
             Some(&Inst { op: Op::Store(place, value), .. })

@@ -1,4 +1,4 @@
-//! The interpreter: runs a decoded form of the IR, and counts the work done so that hot code can be compiled.
+//! The interpreter runs a decoded form of the IR, and counts the steps that it takes so that hot code can be compiled.
 //!
 //! It uses no inferred types, so it needs no analysis before it starts, and it is an independent check on the compiler.
 
@@ -20,17 +20,19 @@ use decode::Purpose;
 use routine::Routine;
 use run::Call;
 
-/// As a rule, the loop that is running is charged once for so many steps.
+/// How many steps normally pass between reports to [`Dispatch::reach_loop`]. All of them are charged to the loop whose
+/// header is reached next, which is cheaper than reporting every iteration.
 const QUANTUM: u64 = 256;
 
-/// What the interpreter asks of whoever knows which code has been compiled.
+/// The interpreter's interface to the engine, which knows what has been compiled.
 pub trait Dispatch {
     /// The program that is being run.
     fn program(&self) -> &Program;
-    /// Calls a function in whichever tier has it.
+    /// Calls a function: its machine code if it has any, and otherwise the interpreter.
     fn call_function<'a>(&self, rt: &'a mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val<'a>>;
-    /// Charges loop `position` with `work` steps, on reaching its header. If the loop has been compiled, runs it on the
-    /// call's `frame`, which starts with the locals.
+    /// Called at the header of loop `position`, to charge that loop with `work` steps. If the loop has been compiled,
+    /// runs the machine code on the call's `frame`, which starts with the locals (on-stack replacement), and returns
+    /// how the code ended. `None` means to go on interpreting.
     fn reach_loop(
         &self,
         rt: &mut Runtime,
@@ -41,26 +43,30 @@ pub trait Dispatch {
     ) -> Result<Option<LoopEnd>>;
     /// Counts the steps that no loop has been charged with, on leaving a function.
     fn count_work(&self, id: FunctionId, work: u64);
-    /// Comes before each instruction, or a few that are done as one, if the interpreter traces. It must change no value.
+    /// If the interpreter traces, called before each instruction, or each group of instructions that is run as one
+    /// step. It must change no value.
     fn reach_instructions(&self, rt: &mut Runtime, id: FunctionId, insts: &[Inst]) -> Result<()>;
 }
 
-/// The functions that have been decoded. They point into one instance, so it must be used with no other.
+/// The functions that have been decoded. Their steps point into one instance, so an interpreter must not be used with
+/// any other instance.
 pub struct Interpreter {
-    /// For each function, a routine for calls with an array where it expects a scalar, and one for all others.
+    /// Two routines for each function: index 0 for calls that pass something else, such as an array, where a scalar is
+    /// expected, and index 1 for all other calls.
     routines: Vec<[OnceCell<Box<Routine>>; 2]>,
     traces: bool,
     quantum: u64,
 }
 
 impl Interpreter {
-    /// If it `traces`, it reports each instruction before running it. If it `is_prompt`, it reports every loop header.
+    /// With `traces`, the interpreter reports each instruction before running it. With `is_prompt`, it reports every
+    /// arrival at a loop header, instead of one for each [`QUANTUM`].
     pub fn new(program: &Program, traces: bool, is_prompt: bool) -> Interpreter {
         let routines = program.functions.iter().map(|_| Default::default()).collect();
         Interpreter { routines, traces, quantum: if is_prompt { 0 } else { QUANTUM } }
     }
 
-    /// Interprets one call. `finish` sees the locals at its end.
+    /// Interprets one call. If the call succeeds, `finish` runs at its end, while the locals still have their values.
     #[inline]
     pub fn call<'a>(
         &self,
@@ -84,8 +90,9 @@ impl Interpreter {
         routine.with_frame(function, arguments, || call.run(rt).map(|()| finish())).map(|()| rt.returned.get())
     }
 
-    /// Gives `visit` a parameter of a call that is under way, within which there are so many `later` calls of the same
-    /// function. All its parameters must be flexible, since it may put anything there.
+    /// For the debugger: gives `visit` parameter `index` of an active call of function `id`. `later` selects the call,
+    /// by the number of more recent calls of the same function that are active, so 0 is the innermost. All the
+    /// function's parameters must be flexible, since `visit` may store any value.
     pub fn with_parameter<R>(
         &self,
         id: FunctionId,

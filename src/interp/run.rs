@@ -1,4 +1,6 @@
-//! Runs the steps of one call.
+//! The interpreter's dispatch loop, which runs the steps of one call.
+//!
+//! The fast paths, such as arithmetic on two numbers, are inline. The slow paths call the runtime.
 
 use jitawk_ir::{BlockId, FunctionId, LoopEnd};
 use jitawk_runtime::builtins::{math, slots};
@@ -25,7 +27,7 @@ pub struct Call<'a, D> {
 }
 
 impl<D: Dispatch> Call<'_, D> {
-    /// Leaves the result with the runtime.
+    /// Runs the call to its end, and leaves the result in `rt.returned`.
     pub fn run(&self, rt: &mut Runtime) -> Result<()> {
         let steps = &self.routine.steps[..];
         let mut next = steps.iter();
@@ -39,7 +41,8 @@ impl<D: Dispatch> Call<'_, D> {
                 }
             };
         }
-        // A branch, unlike a conditional move, lets the processor go on before the condition is known.
+        // `black_box` forces a real branch. Unlike a conditional move, a branch lets the processor run ahead before the
+        // condition is known.
         macro_rules! branch {
             ($condition:expr, $targets:expr) => {
                 if $condition {
@@ -167,13 +170,14 @@ impl<D: Dispatch> Call<'_, D> {
         self.dispatch.reach_instructions(rt, self.id, &insts[first..first + count])
     }
 
-    /// Notes the calls in this function that have led to the failure of a step.
+    /// After a fatal error in `step`, adds the calls within this function that led to it, including inlined calls, to
+    /// the backtrace.
     #[cold]
     fn note_calls(&self, rt: &mut Runtime, step: usize) {
         let (function, loc) = (self.dispatch.program().function(self.id), self.routine.locs[step]);
         let first = match self.routine.steps[step] {
             Step::Call { .. } => Some(loc),
-            // Machine code has noted its own calls. It may have run far from where it was entered.
+            // Machine code has recorded its own calls, and may have failed far from where it was entered.
             Step::Loop { .. } => None,
             _ => function.caller_of(loc),
         };
@@ -189,7 +193,9 @@ impl Calculation {
         (number_at(rt, self.left), number_at(rt, self.right))
     }
 
-    /// A value that is no number is a NaN, and so makes `quick` give one. `exact` also knows which of two NaNs to keep.
+    /// Computes the result. The fast path applies `quick` to the raw words: any value that is not a number is boxed as
+    /// a NaN, and so makes the result a NaN. Only then are the operands converted and given to `exact`, which also
+    /// knows which of two real NaNs to keep.
     #[inline(always)]
     fn of(self, rt: &mut Runtime, quick: impl Fn(f64, f64) -> f64, exact: impl Fn(f64, f64) -> f64) -> f64 {
         let result = quick(self.left.number(), self.right.number());
@@ -200,6 +206,7 @@ impl Calculation {
         exact(left, right)
     }
 
+    /// Stores the result. If the destination is a variable (`owns`), any heap value that it held is released.
     #[inline(always)]
     fn finish(self, owns: bool, result: f64) {
         if owns && self.to.is_heap() {
@@ -245,7 +252,7 @@ fn compare(rt: &mut Runtime, relation: Relation, left: WordAddress, right: WordA
     relation.holds(Some((first > second).cmp(&(first < second))))
 }
 
-/// The slot of an element that the dense part of the array has.
+/// The fast path for `array[subscript]`: the element's slot, if it is in the array's dense, integer-indexed part.
 #[inline(always)]
 fn dense_element(vars: &mut Variables, array: WordAddress, subscript: WordAddress) -> Option<u64> {
     let index = number::as_index(subscript.number())?;

@@ -1,7 +1,8 @@
-//! The decoded form of the IR. One step does the work of several instructions.
+//! Steps are the decoded form of the IR, which the interpreter runs. One step does the work of several instructions;
+//! [`decode`](super::decode) has an example.
 //!
-//! An operand is the address of its word, so constants and plain variables need no step to load them. An *arithmetic*
-//! operand may be any scalar, so it needs none to convert it either.
+//! An operand is the address of its word, so no step is needed to load a constant, or a variable that is sure to hold a
+//! scalar. An *arithmetic* operand may be any scalar, so no step is needed to convert it either.
 
 use std::cell::Cell;
 
@@ -10,7 +11,7 @@ use jitawk_runtime::text::Relation;
 
 use super::address::{Invocation, WordAddress};
 
-/// The position of a step. While a function is being decoded, that of a block.
+/// The index of the step to jump to. While a function is being decoded, it is the index of a basic block instead.
 pub type Target = u32;
 
 /// An operation on two scalars that gives a number.
@@ -21,16 +22,18 @@ pub struct Calculation {
     pub right: WordAddress,
 }
 
-/// A variable or an element that may hold the wrong thing.
+/// A variable or an element whose contents must be checked, because it may be an array where a scalar is needed, or the
+/// reverse.
 #[derive(Clone, Copy)]
 pub struct Checked {
-    /// It holds the slot.
+    /// A word that holds the address of the variable or element.
     pub slot: WordAddress,
-    /// For the message.
+    /// A word that holds the name for the error message.
     pub name: WordAddress,
 }
 
-/// What the interpreter does at one go. `owns` marks a result that goes straight to a variable.
+/// One operation of the interpreter. In arithmetic, `owns` means that the result goes straight to a variable, whose old
+/// value must be released.
 pub enum Step {
     Copy {
         to: WordAddress,
@@ -108,13 +111,15 @@ pub enum Step {
         left: WordAddress,
         right: WordAddress,
     },
-    /// Each of these three needs no call as a rule, and otherwise makes its own.
+    /// Converts to text. This step, `Compiled` and `Element` each have an inline fast path, and make their `call` only
+    /// when that path does not apply.
     ToText {
         to: WordAddress,
         from: WordAddress,
         call: Box<Invocation>,
     },
-    /// A regex or a format, which the scratch has if its `source` is the operand.
+    /// Gives the compiled regex or format for a text. The instruction's scratch space is an inline cache: if the word
+    /// at `source` equals the operand, the cached result is used.
     Compiled {
         to: WordAddress,
         source: WordAddress,
@@ -139,7 +144,7 @@ pub enum Step {
         callee: FunctionId,
         arguments: Box<[WordAddress]>,
     },
-    /// The start of a loop or a section, where compiled code may take over.
+    /// The header of a loop or of a section, where machine code may be entered (on-stack replacement).
     Loop {
         position: u32,
         is_compiled: Cell<bool>,
@@ -166,14 +171,14 @@ pub enum Step {
         first: u32,
         count: u32,
     },
-    /// The step before has stopped the code.
+    /// Unreachable: the step before always stops the call, as `exit` does.
     Never,
 }
 
 const _: () = assert!(size_of::<Step>() <= 32);
 
 impl Step {
-    /// Where it may go other than to the next step; for a branch, the true way first.
+    /// The jump targets of the step. For a branch, the target for true comes first.
     pub fn targets_mut(&mut self) -> &mut [Target] {
         match self {
             Step::Jump(target) => std::slice::from_mut(target),

@@ -23,7 +23,8 @@ pub fn mode(redirection: Redirection) -> Mode {
 }
 
 impl<'a> Lowering<'a, '_> {
-    /// An argument that may be an array, or not yet anything. `read` is `Peek` or `Share`.
+    /// Lowers an argument that may be an array or still untyped, and so must not be forced to a scalar. `read` is
+    /// `Op::Peek` or `Op::Share`.
     fn argument(&mut self, expr: &'a Expr, read: fn(Place) -> Op) -> Result<Temp> {
         if expr.ungrouped().root().is_none() {
             return self.scalar(expr);
@@ -55,7 +56,8 @@ impl<'a> Lowering<'a, '_> {
                 _ => self.scalar(argument)?,
             };
             self.check_argument(builtin, wanted, argument.span, value);
-            // Conversions that borrow wait until every argument has been evaluated.
+            // Only numbers are converted here. Other conversions borrow from their operand, so they wait until every
+            // argument has been evaluated.
             operands.push(if wanted == Some(Type::Number) && !is_big {
                 self.code.convert(value, Type::Number)
             } else {
@@ -129,7 +131,7 @@ impl<'a> Lowering<'a, '_> {
         self.locate(span);
         let Some(callee) = callee else {
             let name = self.text(name.as_bytes(), TextKind::String);
-            // A library tells of its functions only when it is loaded.
+            // A C extension declares its functions only when it is loaded, so the name is looked up at run time.
             if !self.shared.tree.libraries.is_empty() {
                 operands.insert(0, name);
                 return Ok(self.code.call(Builtin::CallByName, &operands));

@@ -1,4 +1,5 @@
-//! What `--lint`, `--profile`, `--timing` and the debugger add to the code. For any other run, these emit nothing.
+//! Adds the instrumentation for `--lint`, `--profile`, `--timing` and the debugger. In any other run, these methods
+//! emit nothing.
 
 use jitawk_ir::{Note, Temp};
 use jitawk_runtime::builtins::tools::Suspicion;
@@ -10,7 +11,8 @@ use super::Lowering;
 use crate::syntax::Span;
 
 impl Lowering<'_, '_> {
-    /// The position of a new note about `span`, if the program is being checked.
+    /// Under lint, registers a warning about `span` that the run may give later, and returns a constant with its index.
+    /// `message` is given the source text of `span`.
     fn note(&mut self, span: Span, message: impl FnOnce(&str) -> String) -> Option<Temp> {
         self.shared.options.lint.then(|| {
             let message = message(&lossy(self.shared.sources.text(span)));
@@ -19,6 +21,7 @@ impl Lowering<'_, '_> {
         })
     }
 
+    /// Under lint, emits a run-time check of `values`, which warns about `span` if `suspicion` proves true.
     pub(super) fn suspect(&mut self, suspicion: Suspicion, span: Span, values: &[Temp]) {
         let message = |text: &str| match suspicion {
             Suspicion::Unset => format!("`{text}` is read before it has been set"),
@@ -49,14 +52,15 @@ impl Lowering<'_, '_> {
         }
     }
 
-    /// `operands` are those of the `delete`.
+    /// Under lint, emits a check that the element to be deleted exists. `operands` are the array and the subscripts.
     pub(super) fn check_delete(&mut self, span: Span, operands: &[Temp]) {
         if let Some(note) = self.note(span, |text| format!("`{text}` is deleted, but does not exist")) {
             self.code.call(Builtin::LintDelete, &[&[note], operands].concat());
         }
     }
 
-    /// Comes before a statement, or after a call whose result is used.
+    /// Emits the hook of the debugger or of `--timing`. It goes before a statement, or after a call whose result is
+    /// used.
     pub(super) fn hook(&mut self, follows_call: bool) {
         if let Some(builtin) = self.shared.options.hook {
             let follows_call = self.code.flag(follows_call);
@@ -64,13 +68,13 @@ impl Lowering<'_, '_> {
         }
     }
 
-    /// Comes before a pattern or a condition.
+    /// Emits the hook before the pattern or the condition at `span`.
     pub(super) fn hook_at(&mut self, span: Span) {
         self.locate(span);
         self.hook(false);
     }
 
-    /// Starts the function at this position.
+    /// Under `--profile`, records entry to the function with index `function`.
     pub(super) fn profile_call(&mut self, function: usize) {
         if self.shared.options.profile {
             let function = self.code.count(function);
@@ -84,7 +88,8 @@ impl Lowering<'_, '_> {
         }
     }
 
-    /// Counts each run of what starts at `span`. The count of a rule with no pattern is its action's.
+    /// Under `--profile`, counts each execution of the code that starts at `span`. A rule with no pattern has only its
+    /// action's count.
     pub(super) fn profile(&mut self, span: Span) {
         if self.shared.options.profile {
             let offset = self.code.count(span.start);

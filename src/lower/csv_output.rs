@@ -1,4 +1,11 @@
-//! Writing CSV, as a rewriting of `print`, so that other programs pay nothing for it.
+//! Implements CSV output by rewriting `print` statements in the syntax tree, so that other programs pay nothing for it.
+//!
+//! ```text
+//! print $1, x      =>    print csv_field($1), csv_field(x)
+//! print            =>    print csv_record()
+//! ```
+//!
+//! `printf`, and a `print` to `/dev/stderr`, are left alone.
 
 use jitawk_runtime::builtins::tables::Item;
 use jitawk_vocabulary::Builtin;
@@ -8,13 +15,15 @@ use crate::syntax::ast::{Expr, ExprKind, Program, Stmt, StmtKind};
 /// Which `print` statements write CSV.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Quoted {
-    /// `--csv-output`.
+    /// Every `print`, for `--csv-output`.
     All,
-    /// Those that could write several fields to a file that is edited in place. A lone item is a whole row.
+    /// For editing CSV in place: only a `print` with several items and no redirection. A lone item is taken to be a
+    /// whole row already.
     Lists,
 }
 
-/// A copy in which each item of those statements is a field of CSV, and `$0` a row of them.
+/// A copy of `program` in which the statements that `quoted` selects print each item as a CSV field, and `$0` as a CSV
+/// row.
 pub fn with_quoted_prints(program: &Program, quoted: Quoted) -> Program {
     let mut program = program.clone();
     let print = |span| Stmt { kind: StmtKind::Print { formatted: false, items: Vec::new(), to: None }, span };

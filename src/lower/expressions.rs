@@ -29,7 +29,7 @@ impl<'a> Lowering<'a, '_> {
         exprs.iter().map(|expr| self.scalar(expr)).collect()
     }
 
-    /// A scalar in a place where `/re/` is the regex itself.
+    /// Lowers an operand where a regex is expected. There `/re/` means the regex itself, and not `$0 ~ /re/`.
     pub(super) fn pattern(&mut self, expr: &'a Expr) -> Result<Temp> {
         match &expr.ungrouped().kind {
             ExprKind::Regex(pattern) => Ok(self.text(&pattern.0, TextKind::Regex)),
@@ -37,7 +37,7 @@ impl<'a> Lowering<'a, '_> {
         }
     }
 
-    /// The result has whichever type comes naturally.
+    /// Lowers `expr` without converting the result: a comparison gives a boolean, a sum a number, and so on.
     pub(super) fn expression(&mut self, expr: &'a Expr) -> Result<Temp> {
         Ok(match &expr.kind {
             ExprKind::Number(number)
@@ -147,7 +147,7 @@ impl<'a> Lowering<'a, '_> {
         value
     }
 
-    /// A scalar as arithmetic takes it. Big numbers are not doubles, so they stay scalars.
+    /// Converts a scalar to an operand of arithmetic. Big numbers are not doubles, so they stay scalars.
     fn operand(&mut self, value: Temp) -> Temp {
         if self.shared.options.bignum { value } else { self.code.convert(value, Type::Number) }
     }
@@ -176,7 +176,7 @@ impl<'a> Lowering<'a, '_> {
         self.code.push(Op::Arithmetic(plain, left, right), Type::Number)
     }
 
-    /// Reads, changes and writes a target with one look-up. Returns its old and new numbers.
+    /// Lowers `target += amount` and its like, with only one look-up of the target. Returns the old and the new number.
     fn update(&mut self, target: &'a Expr, operator: Operator, amount: Temp) -> Result<(Temp, Temp)> {
         let (span, target) = (target.span, self.target(target, true)?);
         let old = self.checked_read(target, span);
@@ -191,7 +191,8 @@ impl<'a> Lowering<'a, '_> {
         Ok((old, new))
     }
 
-    /// The value that `arm` gives for whether `condition` holds.
+    /// Lowers a choice between two values of type `of`. `arm` lowers the value for when `condition` is true, or false,
+    /// and the result is the parameter of the block where the two paths join.
     fn choose(
         &mut self,
         condition: &'a Expr,
@@ -207,7 +208,8 @@ impl<'a> Lowering<'a, '_> {
         Ok(self.code.parameter(of))
     }
 
-    /// Goes to `yes` or `no` as `condition` says, and then fills `next`.
+    /// Lowers `condition` as control flow to `yes` or `no`, with `&&`, `||` and `!` as branches. Lowering then
+    /// continues in the block `next`.
     pub(super) fn branch(&mut self, condition: &'a Expr, yes: BlockId, no: BlockId, next: BlockId) -> Result<()> {
         match &condition.ungrouped().kind {
             ExprKind::Unary(Unary::Not, operand) => self.branch(operand, no, yes, next),

@@ -1,4 +1,16 @@
-//! From the syntax tree to the IR. The order of evaluation is gawk's.
+//! Lowers the syntax tree to the IR. The order of evaluation is gawk's.
+//!
+//! Each AWK function becomes an IR function, and so do all the rules of one kind together, such as the `BEGIN` rules.
+//! The record rules become the body of an ordinary loop. In outline, `$1 > 2 { print $3 }` becomes:
+//!
+//! ```text
+//! b1: t0 = next_record;                      branch t0, b2, b4
+//! b2: t1 = field 1; t2 = compare > t1, 2;    branch t2, b3, b1
+//! b3: t3 = field 3; print t3;                jump b1
+//! b4: return
+//! ```
+//!
+//! Temporaries are in SSA form, but AWK's variables are not: they are places that instructions load and store.
 
 mod calls;
 mod checks;
@@ -34,11 +46,12 @@ pub struct Features {
     pub bignum: bool,
     /// Whether fields and names are the members and the paths of JSON.
     pub json: bool,
-    /// What is called before each statement and after each call: [`Builtin::Pause`] or [`Builtin::Mark`].
+    /// The builtin to call before each statement and after each call: [`Builtin::Pause`] for the debugger, or
+    /// [`Builtin::Mark`] for `--timing`.
     pub hook: Option<Builtin>,
     /// Whether arrays may have been filled before the program starts.
     pub has_stored_variables: bool,
-    /// The size beyond which a function is compiled in sections, if not the usual one.
+    /// Overrides the size beyond which a function is compiled in sections.
     pub largest_unit: Option<usize>,
     /// `--no-passes`.
     pub skips_passes: bool,
@@ -62,21 +75,24 @@ struct Shared<'a> {
     program: Program,
 }
 
+/// The state of lowering one function.
 struct Lowering<'a, 'b> {
     shared: &'b mut Shared<'a>,
     code: Builder,
     /// Where `break` and `continue` go.
     breaks: Vec<BlockId>,
     continues: Vec<BlockId>,
-    /// The local that holds the depth of the outermost `for (k in a)` around the statement.
+    /// Within `for (k in a)` loops, the hidden local that holds the outermost loop's index in the runtime's stack of
+    /// array iterations ("walks"). `next` and `return` use it to end all of those loops at once.
     walk: Option<LocalId>,
-    /// The slots that may be those of `SYMTAB`, in ascending order.
+    /// The temporaries that may point to an element of `SYMTAB`, in ascending order. A store through one may change a
+    /// special variable, so the runtime is told of it.
     guarded_slots: Vec<Temp>,
-    /// The start of the record loop, within the rules.
+    /// The header of the record loop, where `next` jumps. It is `None` outside the record rules.
     next_record: Option<BlockId>,
 }
 
-/// The program, ready to run.
+/// Lowers `tree` and runs the passes, which gives a program that is ready to run.
 pub fn lower(tree: &ast::Program, sources: &Sources, options: Features) -> Result<Program> {
     let mut program = before_passes(tree, sources, options)?;
     if options.skips_passes {
@@ -87,8 +103,9 @@ pub fn lower(tree: &ast::Program, sources: &Sources, options: Features) -> Resul
     Ok(program)
 }
 
-/// For the debugger: `function`, to run in an instance of the program itself. It comes last, after an empty function
-/// for each of the tree's. Its globals, constants and sites come after those that `used` has.
+/// Lowers `function`, which the debugger has made of what the user typed, to run in an instance of the program being
+/// debugged. In the result it comes last, after an empty placeholder for each function of `tree`. Its globals,
+/// constants and sites are numbered after those that `used` already has.
 pub fn one_more_function(
     tree: &ast::Program,
     function: &ast::Function,
@@ -106,7 +123,8 @@ pub fn one_more_function(
     Ok(shared.program)
 }
 
-/// Makes a function of each of the program's own, and one of each kind of rule that it has.
+/// Lowers `tree` without running the passes. There is an IR function for each AWK function, and for each kind of rule
+/// that the program has.
 pub fn before_passes(tree: &ast::Program, sources: &Sources, options: Features) -> Result<Program> {
     let mut shared = Shared::new(tree, sources, options);
     shared.text(b"", TextKind::String);
@@ -145,7 +163,7 @@ pub fn before_passes(tree: &ast::Program, sources: &Sources, options: Features) 
 fn traits_of_surroundings(tree: &ast::Program, options: Features) -> Traits {
     Traits {
         reflects: tree.loads("xml") || !tree.libraries.is_empty() || options.debugs(),
-        // These may put arrays within arrays, though the program never does.
+        // These extensions may put arrays within arrays, even if the program itself never does.
         untyped_elements: ["filefuncs", "json", "rwarray"].iter().any(|name| tree.loads(name)),
         ..Traits::default()
     }
@@ -174,7 +192,7 @@ impl<'a> Shared<'a> {
         }
     }
 
-    /// Adds those of the tree that the program lacks.
+    /// Adds the globals of the tree that the IR program does not have yet.
     fn add_globals(&mut self) {
         for global in &self.tree.globals[self.program.globals.len()..] {
             let variable = self.variable(&global.name);
@@ -267,6 +285,7 @@ impl<'a> Lowering<'a, '_> {
         Ok(())
     }
 
+    /// Lowers one rule. A range pattern keeps its state in a hidden global, which is 1 while the range is open.
     fn rule(&mut self, rule: &'a ast::Rule) -> Result<()> {
         self.locate(rule.span);
         if !rule.patterns.is_empty() {

@@ -1,4 +1,8 @@
 //! Lowers what can be assigned: variables, elements, fields and `NF`.
+//!
+//! The address of an element is valid only until its array next changes. In `getline a[f()]`, `f` must be called once,
+//! before the read, but the read may run code that changes `a`. So a target is lowered in two stages.
+//! [`Lowering::path`] evaluates its subscripts, and [`Lowering::resolve`] looks the element up just before it is used.
 
 use jitawk_ir::{GlobalId, LocalId, Op, Place, Temp};
 use jitawk_runtime::builtins::tools::Suspicion;
@@ -7,25 +11,27 @@ use jitawk_vocabulary::{Builtin, Special, Type};
 use super::{Lowering, Result};
 use crate::syntax::ast::{Expr, ExprKind, Var};
 
-/// A target whose subscripts have been evaluated. No element is looked up until it is resolved,
-/// because any code that runs in between could move it.
+/// A target whose subscripts have been evaluated, but whose element has not been looked up, because any code that runs
+/// before its use could move the element.
 pub enum Path {
     Variable(Place, Vec<Vec<Temp>>),
     Field(Temp),
     FieldCount,
-    /// A top-level member of a JSON record by its number, and any member by its path.
+    /// A top-level member of a JSON record by its number.
     Member(Temp),
+    /// Any member of a JSON record by its path.
     Named(Temp),
 }
 
-/// The left side of an assignment, with its subscripts or field number already evaluated.
+/// A target that is ready to be read or written: any element in it has been looked up.
 #[derive(Clone, Copy)]
 pub enum Target {
     Place(Place),
     Field(Temp),
     FieldCount,
-    /// A top-level member of a JSON record by its number, and any member by its path.
+    /// A top-level member of a JSON record by its number.
     Member(Temp),
+    /// Any member of a JSON record by its path.
     Named(Temp),
 }
 
@@ -72,6 +78,7 @@ impl<'a> Lowering<'a, '_> {
         }
     }
 
+    /// Looks up one element for each level of subscripts, starting from the variable `root`, and returns the last.
     pub(super) fn place(&mut self, root: Place, levels: &[Vec<Temp>], writing: bool) -> Place {
         let is_guarded = self.shared.survey.may_be_symbol_table(root);
         levels.iter().enumerate().fold(root, |place, (level, subscripts)| {
@@ -91,7 +98,7 @@ impl<'a> Lowering<'a, '_> {
         })
     }
 
-    /// A variable or an element, as an array.
+    /// Lowers a variable or an element that is used as an array.
     pub(super) fn array(&mut self, expr: &'a Expr) -> Result<Temp> {
         let (root, levels) = self.subscripts(expr)?;
         let place = self.place(root, &levels, false);

@@ -11,7 +11,7 @@ use crate::syntax::ast::{Case, Expr, ExprKind, Redirection, Stmt, StmtKind};
 impl<'a> Lowering<'a, '_> {
     pub(super) fn statement(&mut self, stmt: &'a Stmt) -> Result<()> {
         self.locate(stmt.span);
-        // These loops have theirs at their conditions.
+        // A block needs no hook, and `while` and `do` have their hooks at their conditions.
         if !matches!(stmt.kind, StmtKind::Block(_) | StmtKind::While(..) | StmtKind::Do(..)) {
             self.hook(false);
         }
@@ -80,7 +80,7 @@ impl<'a> Lowering<'a, '_> {
         Ok(())
     }
 
-    /// An expression whose value is not used.
+    /// Lowers an expression whose value is not used. A call needs no hook after it here.
     fn effect(&mut self, expr: &'a Expr) -> Result<()> {
         match &expr.kind {
             ExprKind::Call(name, arguments) => self.call(name, arguments, expr.span).map(drop),
@@ -98,7 +98,7 @@ impl<'a> Lowering<'a, '_> {
         self.code.call(builtin, &[depth])
     }
 
-    /// Takes an exit that leaves every `for (k in a)` in the function.
+    /// Ends every `for (k in a)` that is under way in the function, and then ends the block with the terminator `exit`.
     fn leave_walks(&mut self, exit: Terminator) {
         if let Some(outermost) = self.walk {
             self.on_walk(Builtin::EndWalk, outermost);

@@ -1,4 +1,4 @@
-//! What must be known of the whole program before any of it is lowered.
+//! Scans the whole program for the facts that must be known before any of it is lowered.
 
 use jitawk_ir::Place;
 use jitawk_vocabulary::Special;
@@ -6,12 +6,12 @@ use jitawk_vocabulary::Special;
 use super::Features;
 use crate::syntax::ast::{Expr, ExprKind, Program};
 
-/// The rare things that a program may do, for which other programs get cheaper instructions. Memory safety rests on
-/// neither of them.
+/// Two rare things that a program may do. A program that does not do them gets cheaper instructions. Memory safety
+/// rests on neither flag.
 pub struct Survey {
     /// Whether `SYMTAB` or `FUNCTAB` is passed to a function.
     passes_symbol_table: bool,
-    /// Whether `NF` may hold something other than the count.
+    /// Whether `NF` may be assigned, and so may hold something other than the number of fields.
     pub assigns_field_count: bool,
 }
 

@@ -24,7 +24,7 @@ pub enum Var {
     Local(usize),
 }
 
-/// An arithmetic operator, alone or as part of an assignment or a step.
+/// An arithmetic operator, alone or as part of a compound assignment, `++` or `--`.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Operator {
     Add,
@@ -179,7 +179,7 @@ pub struct Rule {
     /// None, one, or the two ends of a range.
     pub patterns: Vec<Expr>,
     pub action: Option<Stmt>,
-    /// The one that it was written in; empty for `awk`.
+    /// The namespace that the code was written in; empty for `awk`.
     pub namespace: String,
     pub span: Span,
 }
@@ -190,7 +190,7 @@ pub struct Function {
     pub name: String,
     pub parameters: Vec<String>,
     pub body: Stmt,
-    /// The one that it was written in; empty for `awk`.
+    /// The namespace that the code was written in; empty for `awk`.
     pub namespace: String,
     pub name_span: Span,
     pub span: Span,
@@ -211,24 +211,25 @@ pub struct Program {
     pub functions: Vec<Function>,
     /// The special variables come first.
     pub globals: Vec<Global>,
-    /// The bundled extensions that it loads, and the paths of those in C.
+    /// The names of the bundled extensions that the program loads.
     pub extensions: Vec<String>,
+    /// The paths of the C extensions that the program loads.
     pub libraries: Vec<Vec<u8>>,
-    /// The names of the Rust functions that it may call. One of its own hides one of these.
+    /// The names of the Rust functions that the program may call. An AWK function of the same name takes precedence.
     pub registered: Vec<String>,
     /// The depth of the tree, or a little more.
     pub nesting: usize,
-    /// For the tools, in the order of the text: comments, `@namespace` lines, and the ends of files
-    /// that lack a last newline.
+    /// This field and the next two are for the tools, and are in the order of the text. They hold the comments, the
+    /// `@namespace` lines, and the ends of files that lack a last newline.
     pub comments: Vec<Span>,
     pub namespaces: Vec<(String, Span)>,
     pub unended_files: Vec<Span>,
-    /// The files that were included once more, to no effect, each with the directive if there was one.
+    /// The files that were included again, to no effect, each with the span of its `@include` if it had one.
     pub repeated_includes: Vec<(String, Option<Span>)>,
 }
 
 impl Operator {
-    /// The character that it is written with; `^` for a power.
+    /// The operator's character; `^` for a power.
     pub fn symbol(self) -> u8 {
         b"+-*/%^"[self as usize]
     }
@@ -242,7 +243,7 @@ impl When {
 }
 
 impl Expr {
-    /// Whether it is a variable, a field or an element, with no parentheses around it.
+    /// Whether the expression is a variable, a field or an element, with no parentheses around it.
     pub fn is_assignable(&self) -> bool {
         matches!(self.kind, ExprKind::Var(_) | ExprKind::Field(_) | ExprKind::Element(..))
     }
@@ -270,12 +271,12 @@ impl Expr {
         if let ExprKind::String(text) = &self.kind { Some(&text.0) } else { None }
     }
 
-    /// The position of the global that this is, within any parentheses.
+    /// If the expression is a global variable, within any parentheses, its position in [`Program::globals`].
     pub fn as_global(&self) -> Option<usize> {
         if let ExprKind::Var(Var::Global(index)) = self.ungrouped().kind { Some(index) } else { None }
     }
 
-    /// The variable that this is, or is an element of.
+    /// The variable at the root of a variable or an element: `a` for both `a` and `a[i][j]`.
     pub fn root(&self) -> Option<Var> {
         match &self.kind {
             ExprKind::Var(var) => Some(*var),
@@ -286,7 +287,7 @@ impl Expr {
 }
 
 impl Program {
-    /// Whether it loads the bundled extension of this name.
+    /// Whether the program loads the bundled extension of this name.
     pub fn loads(&self, extension: &str) -> bool {
         self.extensions.iter().any(|loaded| loaded == extension)
     }

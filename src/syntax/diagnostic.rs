@@ -21,7 +21,7 @@ pub struct Diagnostic {
     pub level: Level,
     pub message: String,
     pub span: Option<Span>,
-    /// What to do about it, shown beside the caret.
+    /// How to fix the problem, shown beside the caret.
     pub advice: String,
 }
 
@@ -36,7 +36,7 @@ impl Diagnostic {
         Diagnostic { level: Level::Warning, ..*Diagnostic::error(span, message) }
     }
 
-    /// A warning with what to do about it.
+    /// A warning with advice on how to fix the problem.
     pub fn advice(span: Span, message: impl Into<String>, advice: impl Into<String>) -> Diagnostic {
         Diagnostic { advice: advice.into(), ..Diagnostic::warning(span, message) }
     }
@@ -52,7 +52,7 @@ impl Diagnostic {
         self
     }
 
-    /// As the command shows it.
+    /// The diagnostic as the command prints it, with `jitawk: ` in front.
     pub fn render(&self, sources: &Sources) -> String {
         format!("jitawk: {}", self.describe(sources))
     }
@@ -96,7 +96,8 @@ fn call_len(text: &[u8]) -> usize {
     text.iter().position(closes).map_or(text.len(), |at| at + 1)
 }
 
-/// The lines that show a [spot](Span::spot) with a caret, and then the `calls` that have led there and a `note`.
+/// The lines that follow a run-time error: the source at the [source location](Span::loc) `loc` with a caret, then the
+/// `calls` that led there, and then any `note`.
 pub fn illustrate(sources: &Sources, loc: u32, calls: &[u32], note: Option<String>) -> String {
     let start = loc as usize - 1;
     let rest = sources.text(Span { start, end: sources.line_span(sources.line_at(loc)).end.max(start) });

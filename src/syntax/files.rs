@@ -17,17 +17,18 @@ const DEFAULT_AWKLIBPATH: &str =
 #[derive(Clone)]
 pub struct ProgramFile {
     pub name: String,
-    /// The same for two names of one file.
+    /// The canonical path, which is the same for two names of one file.
     pub identity: PathBuf,
     pub text: Vec<u8>,
 }
 
-/// The program files that have been read, by the names that were given. A pipe cannot be read a second time.
+/// A cache of the program files that have been read, by the names that were given. It is needed because a pipe cannot
+/// be read a second time.
 #[derive(Default)]
 pub struct ReadFiles(HashMap<Vec<u8>, ProgramFile>);
 
 impl ReadFiles {
-    /// Reads the file, unless that has been done.
+    /// Reads the file, unless it is in the cache.
     pub fn get(&mut self, name: &[u8]) -> io::Result<ProgramFile> {
         Ok(match self.0.entry(name.to_vec()) {
             Entry::Occupied(known) => known.get().clone(),
@@ -47,7 +48,8 @@ pub fn cleaned(bytes: &[u8]) -> io::Result<Vec<u8>> {
     Ok(kept.map(|(_, &byte)| if byte == b'\r' && !has_newlines { b'\n' } else { byte }).collect())
 }
 
-/// Where the forms of one name may be, along the folders that `variable` lists.
+/// The paths to try for a file: each of its two `names`, in each folder that the environment variable `variable` lists,
+/// or else `default`. A name with a slash is tried only as it stands.
 fn candidates(names: &[Vec<u8>; 2], variable: &str, default: &str) -> Vec<PathBuf> {
     let search = std::env::var_os(variable).filter(|path| !path.is_empty()).unwrap_or_else(|| default.into());
     let folders: Vec<PathBuf> =
@@ -74,7 +76,7 @@ fn read(name: &[u8]) -> io::Result<ProgramFile> {
     })
 }
 
-/// The library that comes with jitawk under this name. A file of gawk's would do the same job.
+/// The AWK library of this name that is built into jitawk, if any. It stands in for the file that gawk installs.
 pub fn built_in(name: &[u8]) -> Option<ProgramFile> {
     matches!(name, b"inplace" | b"inplace.awk").then(|| ProgramFile {
         name: "inplace.awk".to_owned(),
@@ -83,8 +85,8 @@ pub fn built_in(name: &[u8]) -> Option<ProgramFile> {
     })
 }
 
-/// Finds the C extension that `-l` or `@load` names. A name with no slash is looked for along `AWKLIBPATH`, and any name
-/// may leave off `.so`.
+/// Finds the C extension that `-l` or `@load` names. A name with no slash is looked for along `AWKLIBPATH`, and any
+/// name may leave off `.so`.
 pub fn find_library(name: &[u8]) -> Option<Vec<u8>> {
     let names = [name.to_vec(), [name, b".so"].concat()];
     let found = candidates(&names, "AWKLIBPATH", DEFAULT_AWKLIBPATH).into_iter().find(|path| path.is_file())?;

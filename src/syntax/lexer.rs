@@ -24,6 +24,7 @@ pub enum Token {
     When(When),
     Operator(Operator),
     Assign(Option<Operator>),
+    /// `++` or `--`.
     Step(Operator),
     Relation(Relation),
     /// Any other punctuation.
@@ -185,7 +186,7 @@ impl Lexer {
         }
     }
 
-    /// `$_` is a field, even with a string right after it.
+    /// Whether a `$` comes just before. In `$_"x"`, `$_` is a field, and `_"x"` is not a translated string.
     fn follows_dollar(&self, sources: &Sources) -> bool {
         sources.text(Span { start: 0, end: self.rest.start }).ends_with(b"$")
     }
@@ -253,7 +254,7 @@ impl Lexer {
         self.rest.start = start;
         let text = sources.text(self.rest);
         let (mut pattern, mut len) = (Vec::new(), 1);
-        // Within brackets: the position of the first member, where a `]` does not close them.
+        // Within a bracket expression, the position of its first member. A `]` there is literal, as in `[]a]`.
         let mut bracket: Option<usize> = None;
         loop {
             let rest = &text[len..];

@@ -1,4 +1,4 @@
-//! From program text to a syntax tree. This layer knows nothing of the IR.
+//! Turns program text into a syntax tree. This layer knows nothing of the IR.
 
 pub mod ast;
 mod diagnostic;
@@ -19,7 +19,7 @@ pub use source::{Sources, Span};
 /// A part of the program, as the command line names it.
 #[derive(Clone)]
 pub enum Input {
-    /// Messages call it by `name`.
+    /// Program text that is given directly. Messages refer to it by `name`.
     Text {
         name: &'static str,
         text: Vec<u8>,

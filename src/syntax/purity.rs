@@ -1,15 +1,15 @@
-//! What evaluating an expression can change.
+//! Tells whether an expression has side effects, for lint.
 
 use jitawk_vocabulary::Builtin;
 
 use super::ast::{Expr, ExprKind};
 
 impl Expr {
-    /// Whether evaluating it assigns nothing, reads no input and calls no function of the program. It
-    /// may still create elements.
+    /// Whether evaluating the expression assigns nothing, reads no input and calls no function of the program. It may
+    /// still create array elements.
     pub fn is_inert(&self) -> bool {
         !self.any(&|expr| match &expr.kind {
-            // Their results are stored by separate instructions, so their effects do not show it.
+            // A separate instruction assigns the target of these two, so their declared effects omit the assignment.
             ExprKind::Builtin(Builtin::Sub | Builtin::Gsub, _) => true,
             ExprKind::Builtin(builtin, _) => !builtin.effects().only_computes(),
             ExprKind::Call(..) | ExprKind::IndirectCall(..) | ExprKind::Getline { .. } => true,

@@ -1,6 +1,7 @@
-//! The text of a program, which may come from several files.
+//! Holds the text of a program, which may come from several files.
 //!
-//! Offsets and lines are counted through all the files, so that one number names a place.
+//! The files are laid end to end, and offsets and lines are counted through all of them, so that one number names a
+//! place. If `a.awk` has 10 lines, counting any empty one after its last newline, then line 12 is `b.awk:2`.
 
 use std::fmt;
 use std::ops::Range;
@@ -9,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use jitawk_runtime::error::lossy;
 
-/// A range of bytes in [`Sources`], without its end.
+/// A range of bytes in [`Sources`]. `end` is exclusive.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default)]
 pub struct Span {
     pub start: usize,
@@ -22,7 +23,8 @@ impl Span {
         Span { start: self.end, end: self.end }
     }
 
-    /// Its start as the IR and the runtime count it, from 1.
+    /// The span's start as a source location, the form that the IR and the runtime use: the offset plus 1, so that 0
+    /// can mean no location.
     pub fn loc(self) -> u32 {
         u32::try_from(self.start + 1).unwrap_or(0)
     }
@@ -42,7 +44,7 @@ impl fmt::Debug for Span {
 /// The program's files end to end, and where each file and line starts.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Sources {
-    /// It is empty in a stand-alone program.
+    /// The text of all the files. It is empty in a stand-alone program.
     text: Vec<u8>,
     line_starts: Vec<usize>,
     /// The name of each file, and how many lines come before it.
@@ -72,7 +74,7 @@ impl Sources {
         self.text.get(span.start..span.end).unwrap_or_default()
     }
 
-    /// The start of a span's text, to name it by.
+    /// The first line of a span's text, cut to 48 characters, to identify the span in a message.
     pub fn excerpt(&self, span: Span) -> String {
         lossy(self.text(span)).lines().next().unwrap_or_default().chars().take(48).collect()
     }
@@ -82,12 +84,12 @@ impl Sources {
         self.line_starts.partition_point(|&start| start <= span.start) as u32
     }
 
-    /// The line that a [spot](Span::spot) is on.
+    /// The line that a [source location](Span::loc) is on.
     pub fn line_at(&self, loc: u32) -> u32 {
         self.line_starts.partition_point(|&start| start < loc.max(1) as usize) as u32
     }
 
-    /// The same files and lines, with nothing of what they say.
+    /// A copy with the file names and line offsets, but without the text.
     pub fn without_text(&self) -> Sources {
         Sources { text: Vec::new(), ..self.clone() }
     }
@@ -97,7 +99,7 @@ impl Sources {
         !self.text.is_empty()
     }
 
-    /// Each file's name, and its lines. The empty one after its last newline is not among them.
+    /// Each file's name and its range of lines, not counting the empty line after a last newline.
     pub fn files(&self) -> impl Iterator<Item = (&str, Range<u32>)> {
         let ends = self.files.iter().skip(1).map(|(_, before)| *before).chain([self.line_starts.len()]);
         self.files.iter().zip(ends).map(|((name, before), last)| {

@@ -51,7 +51,7 @@ impl Stmt {
     }
 }
 
-/// The one account of which statements lie within which, for both kinds of reference.
+/// Defines `inner` and `inner_mut` from a single list of which statements lie within which.
 macro_rules! inner_statements {
     ($inner:ident, $iter:ident, $($mutable:tt)?) => {
         impl Stmt {

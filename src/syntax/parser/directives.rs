@@ -1,4 +1,5 @@
-//! What brings more into a program: `@include`, `@load`, and the functions of a persistent file.
+//! Parses the directives, and brings in code from elsewhere: `@include`, `@load`, and the functions of a persistent
+//! file.
 
 use std::collections::HashSet;
 
@@ -12,14 +13,14 @@ use crate::syntax::files::ProgramFile;
 use crate::syntax::lexer::Token;
 use crate::syntax::{Diagnostic, Span, files};
 
-/// A function that an earlier run has left.
+/// A function that an earlier run has saved in the persistent file.
 #[derive(Clone)]
 pub struct StoredFunction {
     pub name: String,
     pub text: Vec<u8>,
 }
 
-/// An error in a directive, or with no span a fatal one in the option that does the same.
+/// A syntax error in the directive at `span`. With no span, a fatal error in the equivalent command-line option.
 fn failure(span: Option<Span>, message: String) -> Box<Diagnostic> {
     span.map_or_else(|| Diagnostic::fatal(None, &message), |span| Diagnostic::error(span, &message))
 }
@@ -49,7 +50,8 @@ impl Parser<'_> {
         }
     }
 
-    /// A bundled name means the extension that is built in, and so does a path to it that leads nowhere.
+    /// Handles `@load` and `-l`. The name of a bundled extension means the built-in one, and so does a path that ends
+    /// in such a name but leads to no file.
     pub(super) fn load(&mut self, name: &[u8], span: Option<Span>) -> Result<()> {
         let given = show(name);
         let base = given.rsplit('/').next().unwrap_or(&given).trim_end_matches(".so");
@@ -75,7 +77,7 @@ impl Parser<'_> {
             };
             return Err(failure(span, format!("`{given}` is not a bundled extension, and {more}")));
         }
-        // These count even if only the command line sets them.
+        // The extension reads these variables, so they must exist even if only the command line sets them.
         for setting in ["XMLMODE", "XMLCHARSET"].into_iter().filter(|_| base == "xml") {
             self.global(setting.to_owned());
         }
@@ -124,8 +126,9 @@ impl Parser<'_> {
         }
     }
 
-    /// Adds the stored functions that the program could reach and does not define itself. If it can reach any variable,
-    /// it gets all the stored ones.
+    /// Adds the functions of the persistent file that the program could call and does not define itself. An added
+    /// function may call others, so this repeats until no more are wanted. If the program can reach variables by name,
+    /// through `SYMTAB` or a C extension, all the stored variables are declared too.
     pub(super) fn take_stored(&mut self) -> Result<()> {
         let mut stored = std::mem::take(&mut self.context.stored_functions);
         stored.retain(|function| self.program.functions.iter().all(|own| own.name != function.name));

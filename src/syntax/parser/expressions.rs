@@ -1,4 +1,7 @@
 //! Parses expressions, by precedence climbing.
+//!
+//! [`Parser::binary`] reads an operand, and then each operator that binds at least as tightly as a given [`Level`]. In
+//! `a + b * c - d`, the right side of `+` is parsed at `Level::Product`, so it takes `b * c` and leaves the `-`.
 
 use jitawk_runtime::text::regex::Regex;
 use jitawk_runtime::text::{Relation, escape};
@@ -44,7 +47,7 @@ impl Parser<'_> {
         Ok(list)
     }
 
-    /// A list between brackets, in which `>` compares even within a `print`.
+    /// Parses a list between brackets. Inside them `>` is a comparison and not a redirection, even within a `print`.
     fn enclosed(&mut self, open: &'static str, close: &'static str, may_be_empty: bool) -> Result<Vec<Expr>> {
         self.expect(open)?;
         let in_print = std::mem::take(&mut self.in_print);
@@ -53,7 +56,8 @@ impl Parser<'_> {
         self.expect(close).map(|()| list)
     }
 
-    /// The level of the current token as an infix operator. Concatenation is written as no token.
+    /// The level of the current token as an infix operator. Concatenation has no token of its own, so the first token
+    /// of another operand counts as that operator.
     fn infix_level(&self) -> Option<Level> {
         Some(match self.token {
             Token::Symbol("?") => Level::Conditional,
@@ -135,8 +139,8 @@ impl Parser<'_> {
         Ok(ExprKind::Binary(operator, Box::new(left), Box::new(self.binary(right)?)))
     }
 
-    /// A primary with its unary operators. An assignment is taken as soon as its target is seen, so
-    /// that `a && b = c` means what it does in other AWKs.
+    /// Parses a primary expression with its unary operators. An assignment is parsed as soon as its target is seen, so
+    /// that `a && b = c` means `a && (b = c)`, as it does in other AWKs.
     fn operand(&mut self, least: Level) -> Result<Expr> {
         let start = self.span;
         let unary = match self.token {

@@ -20,7 +20,7 @@ pub use directives::StoredFunction;
 
 type Result<T> = std::result::Result<T, Box<Diagnostic>>;
 
-/// What parsing depends on and what it leaves, whether or not it succeeds.
+/// The parser's options, and the sources and warnings that it collects, which are kept even if parsing fails.
 #[derive(Default)]
 pub struct Context {
     pub dialect: Dialect,
@@ -29,11 +29,12 @@ pub struct Context {
     pub allows_libraries: bool,
     /// Whether `@include` needs no quotes, as in igawk.
     pub includes_bare_names: bool,
-    /// What a persistent file has.
+    /// The functions in the persistent file.
     pub stored_functions: Vec<StoredFunction>,
+    /// The names of the variables in the persistent file.
     pub stored_variables: Vec<String>,
     pub persists: bool,
-    /// What the command line assigns.
+    /// The names of the variables that the command line assigns.
     pub assigned_variables: Vec<String>,
     /// Whether columns have names.
     pub has_names: bool,
@@ -59,12 +60,14 @@ struct Parser<'a> {
     /// The kind of rule being parsed, or `None` in a function.
     when: Option<When>,
     parameters: Vec<String>,
-    /// How many loops, and how many loops or switches, lie around the statement.
+    /// How many loops enclose the current statement.
     loops: usize,
+    /// How many loops and switches enclose the current statement.
     breakable: usize,
     /// Whether `>` and `|` would redirect a `print`.
     in_print: bool,
-    /// Where the items of the last `print` start. Only there may a list stand in parentheses.
+    /// The offset at which the items of the latest `print` start. Only there may a list stand in parentheses without
+    /// `in` after it, as in `print (a, b) > file`.
     print_start: usize,
     /// The brackets that are open, the innermost last.
     brackets: Vec<Span>,
@@ -146,7 +149,7 @@ impl<'a> Parser<'a> {
         Ok(self.last)
     }
 
-    /// The token after the current one, as it would read if no regex starts there.
+    /// The token after the current one, assuming that no regex starts there.
     fn peek(&self) -> Token {
         self.lexer.clone().next(&self.context.sources).map_or(Token::End, |(token, _)| token)
     }
@@ -191,7 +194,8 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    /// Parses a whole file, and then goes back to where the parser was. Returns the place of its end.
+    /// Parses a whole file, and then restores the parser's position, so that `@include` can nest. Returns the span of
+    /// the file's end.
     fn source(&mut self, name: String, text: &[u8], namespace: &str) -> Result<Span> {
         let outer = (
             self.lexer,

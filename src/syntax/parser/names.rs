@@ -46,8 +46,8 @@ impl Parser<'_> {
         }
     }
 
-    /// The builtin that the current name stands for. Those that gawk adds give way to a parameter,
-    /// and belong to the `awk` namespace.
+    /// The builtin that the current name stands for, if any. The builtins that gawk adds to POSIX can be shadowed by a
+    /// parameter, and belong to the `awk` namespace.
     pub(super) fn builtin(&self) -> Option<Builtin> {
         let word = self.word();
         let builtin = Builtin::named(word.strip_prefix("awk::").unwrap_or(&word))?;
@@ -72,7 +72,8 @@ impl Parser<'_> {
         })
     }
 
-    /// Declares what the command line assigns, if that can show though the program does not name it.
+    /// Declares the variables that the command line assigns, if they can be observed without being named in the
+    /// program: through `SYMTAB`, or in a persistent file.
     pub(super) fn declare_assigned(&mut self) {
         if self.context.persists || self.program.globals[Special::Symtab as usize].first_use.is_some() {
             for name in std::mem::take(&mut self.context.assigned_variables) {

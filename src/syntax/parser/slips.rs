@@ -1,4 +1,9 @@
-//! The error for an unexpected token. Where that comes of a usual slip, it names the slip and the way out.
+//! Builds the error for an unexpected token. If a common mistake is the cause, the error names the mistake and its fix:
+//!
+//! ```text
+//! length = 1          `length` is a built-in function, so it cannot be a name
+//! if (x { print }     this `(` is not closed
+//! ```
 
 use jitawk_runtime::error::lossy;
 use jitawk_vocabulary::{Availability, Builtin};
@@ -7,7 +12,7 @@ use super::Parser;
 use crate::syntax::lexer::{Keyword, Token, is_reserved};
 use crate::syntax::{Diagnostic, Span};
 
-/// How to get back a word that gawk has taken, if it is one that other AWKs leave free.
+/// The option that makes `word` an ordinary name, if it is a word that gawk reserves and other AWKs do not.
 fn option_to_free(word: &str) -> Option<&'static str> {
     let is_builtin =
         Builtin::named(word).is_some_and(|builtin| builtin.declaration().availability == Availability::Gawk);
@@ -91,7 +96,8 @@ impl Parser<'_> {
         Some(error.advising(format!("{or_call}{}", renaming_advice(&name))))
     }
 
-    /// The error at the innermost bracket, if this token shows that it will not be closed.
+    /// An error that points at the innermost open bracket, if the current token shows that the bracket will not be
+    /// closed.
     fn unclosed_bracket(&self, wanted: &str, found: &str) -> Option<Box<Diagnostic>> {
         let opening = *self.brackets.last()?;
         let (open, close) =

@@ -156,7 +156,7 @@ impl Parser<'_> {
         self.expect("}").map(|()| StmtKind::Switch(subject, cases))
     }
 
-    /// A statement that needs a terminator.
+    /// Parses a statement that must be followed by `;`, a newline or `}`.
     fn terminated(&mut self) -> Result<Stmt> {
         use Keyword::{Break, Continue, Exit, Next, NextFile, Return};
         let Token::Keyword(keyword @ (Break | Continue | Next | NextFile | Exit | Return)) = self.token else {
@@ -242,7 +242,8 @@ impl Parser<'_> {
     }
 }
 
-/// The text of a label, or `None` if it is no constant. Only regexes may be repeated in a switch.
+/// The text by which duplicate `case` labels are detected, or `None` if the label is not a constant. Only regexes may
+/// be repeated in a switch.
 fn case_identity(label: &Expr) -> Option<Vec<u8>> {
     match &label.kind {
         ExprKind::Number(number) => Some(number.to_string().into()),
