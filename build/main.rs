@@ -1,4 +1,4 @@
-//! Makes the man page's text.
+//! The build script. It generates the part of the man page that comes from `docs/`.
 
 mod manual;
 

@@ -1,4 +1,4 @@
-//! Turns the pages of `docs/` that the man page has into roff.
+//! Converts some Markdown pages of `docs/` to roff, for the man page that `src/cli/generate.rs` assembles.
 
 use std::path::Path;
 
@@ -6,12 +6,13 @@ use pulldown_cmark::{Event, HeadingLevel, Options, Parser, Tag, TagEnd};
 
 const PAGES: [&str; 3] = ["docs/language.md", "docs/data.md", "docs/tools.md"];
 
-/// The page so far, and what must be known of the table that it is in.
+/// The roff output so far, and the state of the table that is being converted.
 #[derive(Default)]
 struct Roff {
     text: String,
-    /// Where the cell that is being written starts, and how many come before it in its row.
+    /// The offset in `text` at which the current cell starts.
     cell_start: usize,
+    /// The current cell's column, counted from 0.
     column: usize,
     /// The table's headings, once its first row has ended.
     headings: Vec<String>,
@@ -19,6 +20,7 @@ struct Roff {
 }
 
 impl Roff {
+    /// Appends `request`, starting a new line first if necessary, since a roff request must begin a line.
     fn request(&mut self, request: &str) {
         if !self.text.is_empty() && !self.text.ends_with('\n') {
             self.text.push('\n');
@@ -26,6 +28,7 @@ impl Roff {
         self.text += request;
     }
 
+    /// Appends ordinary text, and escapes the characters that roff would interpret or change.
     fn words(&mut self, words: &str) {
         for character in words.chars() {
             match character {
@@ -43,7 +46,8 @@ impl Roff {
         }
     }
 
-    /// A row becomes a paragraph under its first cell. Where there are several more, each has its heading.
+    /// Finishes a table cell. A row becomes a paragraph that is tagged with its first cell. In a table of more than two
+    /// columns, each further cell is labelled with its column's heading.
     fn end_cell(&mut self) {
         let cell = self.text.split_off(self.cell_start);
         match self.headings.get(self.column) {
@@ -88,7 +92,7 @@ impl Roff {
     }
 }
 
-/// Writes `manual.roff` in Cargo's folder for what a build makes.
+/// Writes `manual.roff` to Cargo's `OUT_DIR`.
 pub fn write() -> std::io::Result<()> {
     let mut roff = Roff::default();
     for page in PAGES {

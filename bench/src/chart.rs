@@ -4,7 +4,7 @@
 pub struct Bar<'a> {
     pub name: &'a str,
     pub is_records: bool,
-    /// On one thread, and with no option.
+    /// The speed-ups with `--threads=1` (`one`) and with the default of all cores (`all`).
     pub one: f64,
     pub all: f64,
 }

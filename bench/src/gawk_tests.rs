@@ -1,7 +1,7 @@
 //! Runs the tests that gawk's `test/Maketests` lists, from a source tree that the user supplies.
 //!
-//! Diagnostics may differ in wording, and the lines of an unsorted `for (k in a)` in order. The tests of the debugger,
-//! of the network and of Japanese and Russian locales are left out.
+//! A test still passes if its diagnostics differ in wording, or if the lines of an unsorted `for (k in a)` differ in
+//! order. The tests of the debugger, of the network and of Japanese and Russian locales are left out.
 
 use std::fs::File;
 use std::path::Path;
@@ -9,21 +9,23 @@ use std::process::{Command, Stdio};
 
 use crate::{Options, Result};
 
-/// These expect gawk's `rand`, a locale that groups digits, or diagnostics that cannot be told from the output.
+/// Tests that are skipped. They expect gawk's `rand`, a locale that groups digits, or diagnostics that cannot be
+/// separated from the output.
 const LEFT_OUT: [&str; 7] = ["rand", "commas", "clos1way2", "clos1way3", "clos1way4", "clos1way6", "printfbad1"];
 
 struct Test<'a> {
     name: &'a str,
-    /// What follows `-f NAME.awk`.
+    /// The arguments that follow `-f NAME.awk`.
     options: Vec<String>,
     locale: &'static str,
 }
 
-/// Each byte as one character, since many of the files are not UTF-8.
+/// Reads a file with each byte as one character, since many of the files are not UTF-8.
 fn read(path: &Path) -> Result<String> {
     Ok(std::fs::read(path)?.into_iter().map(char::from).collect())
 }
 
+/// Parses one rule of `Maketests`. Returns `None` if it is not a test of the usual form, or is left out.
 fn test_of(rule: &str) -> Option<Test<'_>> {
     let (name, recipe) = rule.split_once(":\n\t")?;
     let (_, rest) = recipe.split_once("$(AWK) -f $@.awk")?;
@@ -69,7 +71,7 @@ impl Test<'_> {
     }
 }
 
-/// Prints how many pass in each tier. They run in a copy of the folder, since some write files.
+/// Prints how many tests pass in each tier. The tests run in a copy of their folder, since some write files.
 pub fn run(options: &Options) -> Result<()> {
     let tree = options.gawk_tree.as_ref().ok_or("gawk-tests needs --gawk-tree")?;
     let (folder, jitawk) = (options.data.join("gawk-tests"), Path::new(&options.jitawk).canonicalize()?);

@@ -1,12 +1,14 @@
-//! What programs cost at sizes that few reach, and whether that grows in proportion.
+//! The `limits` suite measures time and memory at extreme sizes. Each case also runs at a tenth of its size, to show
+//! whether the time grows linearly.
 
 use std::process::Command;
 
 use crate::measure::{Words, heading, words};
 use crate::{Options, Result, measure};
 
-/// What each shows, its full size, a program that writes the file that it reads, and its own arguments. Both programs
-/// get the size as `n`. `FILE` stands for that file, and `STATE` for an empty one.
+/// Each case has a title, a full size, an AWK program that generates its input, and the arguments of the run to time.
+/// Both runs get the size as the variable `n`. In the arguments, `FILE` stands for the generated input, and `STATE` for
+/// an empty file.
 const CASES: &[(&str, u64, &str, &[&str])] = &[
     ("`length($0)` and `$2` of one 1 GB record", 10_000_000, ONE_RECORD, &["{ print length($0), $2 }", "FILE"]),
     ("The same record under `RS = \"x+y\"`", 10_000_000, ONE_RECORD, &["-vRS=x+y", "{ print length($0) }", "FILE"]),
@@ -63,7 +65,7 @@ const CASES: &[(&str, u64, &str, &[&str])] = &[
 
 const ONE_RECORD: &str = r#"BEGIN { while (i++ < n) printf "%99s ", "a" }"#;
 
-/// Each case is run once before it is timed, which must succeed.
+/// Prints the table. Each case is run once before it is timed, and the result says whether those runs succeeded.
 pub fn run(options: &Options) -> Result<bool> {
     heading(&["Case", "A tenth", "Full size", "Memory at full size"]);
     std::fs::create_dir_all(&options.data)?;

@@ -1,4 +1,4 @@
-//! Times commands side by side, and sums up what they print.
+//! Times commands side by side, and hashes their output so that it can be compared.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{BufRead, BufReader};
@@ -13,7 +13,7 @@ pub const UTF8: &str = "C.UTF-8";
 /// A command: the program, then its arguments.
 pub type Words = Vec<String>;
 
-/// What a run took: its time by the clock, and its peak resident memory.
+/// The wall-clock time and the peak resident memory of a run.
 #[derive(Clone, Copy)]
 pub struct Cost {
     pub seconds: f64,
@@ -31,7 +31,7 @@ fn command(words: &Words) -> Command {
     command
 }
 
-/// A digest of the output, or `None` if the command fails.
+/// Runs a command and hashes its output, ignoring the order of the lines if `unordered`. `None` if the command fails.
 pub fn digest(words: &Words, unordered: bool, locale: &str) -> Result<Option<u64>> {
     let mut child = command(words).env("LC_ALL", locale).stdout(Stdio::piped()).spawn()?;
     let (mut output, mut line, mut digest) = (BufReader::new(child.stdout.take().ok_or("no pipe")?), Vec::new(), 0u64);
@@ -57,8 +57,8 @@ fn cost(words: &Words) -> Result<Cost> {
     Ok(Cost { seconds: started.elapsed().as_secs_f64(), megabytes: usage.ru_maxrss as f64 * unit / 1e6 })
 }
 
-/// The best run of each command. They take turns, so that a slow spell of the machine hits them all,
-/// and in a changing order, because each leaves the caches warmer for some than for others.
+/// The cost of each command's fastest run. The commands take turns, so that a slow spell of the machine affects them
+/// all. Their order is shuffled, because each leaves the caches warmer for some successors than for others.
 pub fn best(commands: &[Words], runs: usize) -> Result<Vec<Cost>> {
     let mut best = vec![Cost { seconds: f64::INFINITY, megabytes: 0.0 }; commands.len()];
     let mut order: Vec<usize> = (0..commands.len()).collect();
@@ -71,12 +71,12 @@ pub fn best(commands: &[Words], runs: usize) -> Result<Vec<Cost>> {
     Ok(best)
 }
 
-/// The mean in which twice as fast and half as fast cancel out.
+/// The geometric mean, in which twice as fast and half as fast cancel out.
 pub fn geometric_mean(ratios: &[f64]) -> f64 {
     (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp()
 }
 
-/// Starts a table.
+/// Prints the heading of a Markdown table.
 pub fn heading(columns: &[impl AsRef<str>]) {
     println!("| {} |", columns.iter().map(AsRef::as_ref).collect::<Vec<_>>().join(" | "));
     println!("| --- |{}", " ---: |".repeat(columns.len() - 1));

@@ -1,11 +1,12 @@
-//! Compares jitawk with tools that are no AWKs, each on all the cores.
+//! The `peers` suite compares jitawk with tools that are not AWKs: DuckDB, jq and bgzip. Each may use all the cores.
 
 use std::process::Command;
 
 use crate::measure::{Words, heading, words};
 use crate::{Options, Result, data, home, is_installed, measure};
 
-/// A workload with its options and input, and the same in SQL over a table `t`.
+/// An AWK workload with its options and input, and the equivalent SQL query over a table `t`. `reading` holds the
+/// arguments of DuckDB's `read_csv`.
 struct Query {
     name: &'static str,
     workload: &'static str,
@@ -49,14 +50,14 @@ const TSV: &str = r"delim = '\t', quote = '', names = ['c0', 'c1', 'c2', 'c3', '
 
 const CSV: &str = "delim = ',', names = ['c0', 'c1', 'c2', 'c3', 'c4', 'c5']";
 
-/// `more` is any options, and then any input.
+/// The command that runs jitawk on `workload`. `more` holds any options, followed by any input files.
 fn jitawk(options: &Options, workload: &str, more: &[&str]) -> Words {
     let path = home().join(format!("workloads/{workload}.awk")).display().to_string();
     let (flags, inputs) = more.split_at(more.iter().take_while(|word| word.starts_with("--")).count());
     words(&[&[&*options.jitawk], flags, &["-f", &path], inputs].concat(), &[])
 }
 
-/// How many lines a command prints, if it succeeds. The peers round sums differently, so no more is compared.
+/// How many lines a command prints, if it succeeds. The peers round sums differently, so only this count is compared.
 fn lines(command: &Words) -> Result<Option<usize>> {
     let output = Command::new(&command[0]).args(&command[1..]).output()?;
     Ok(output.status.success().then(|| output.stdout.iter().filter(|&&byte| byte == b'\n').count()))
@@ -70,7 +71,7 @@ fn compare(name: &str, commands: [Words; 2], options: &Options) -> Result<bool> 
     Ok(expected.is_some() && expected == lines(&commands[0])?)
 }
 
-/// A sum for each value of a nested key.
+/// Compares with DuckDB and jq on JSON, by summing a price for each value of a nested key.
 fn compare_on_json(options: &Options) -> Result<bool> {
     let path = data::input(options, "events.jsonl", options.megabytes * 1_000_000)?;
     let sql = format!("select customer.region, sum(price) from read_json('{path}') group by 1");
@@ -85,7 +86,7 @@ fn compare_on_json(options: &Options) -> Result<bool> {
     })
 }
 
-/// Returns whether each pair gave as many lines.
+/// Prints the table. Returns whether jitawk printed as many lines as the other tool in every comparison.
 pub fn run(options: &Options) -> Result<bool> {
     let input = |name: &str| data::input(options, name, options.megabytes * 1_000_000);
     heading(&["Query", "jitawk", "The other", "Speed-up"]);

@@ -1,10 +1,11 @@
-//! The comparisons. Each prints a Markdown table, and returns whether jitawk's outputs were right.
+//! Dispatches the benchmark suites by name, and implements the ones without a file of their own. Each suite prints a
+//! Markdown table, and most also check jitawk's output.
 
 use crate::measure::{Words, heading, words};
 use crate::workload::Workload;
 use crate::{Options, Result, chart, data, gawk_tests, limits, measure, peers, threads};
 
-/// Runs the suite called `name`. One that compares no outputs counts as right.
+/// Runs the suite called `name`, and returns whether jitawk's outputs were right. A suite that checks none gives true.
 pub fn run(name: &str, options: &Options) -> Result<bool> {
     println!();
     match name {
@@ -21,14 +22,15 @@ pub fn run(name: &str, options: &Options) -> Result<bool> {
     }
 }
 
-/// Speed-ups over the first of `others`. Outputs are checked against gawk's, or else against its.
+/// Times the workloads in `folder`, as speed-ups over the first AWK of `others`. Outputs are checked against gawk's if
+/// it is among `others`, and otherwise against the first AWK's.
 fn against(folder: &str, others: &[String], options: &Options) -> Result<bool> {
     let starts: Vec<Vec<&str>> = [vec![&*options.jitawk, "--threads=1"], vec![&options.jitawk]]
         .into_iter()
         .chain(others.iter().map(|awk| vec![&**awk]))
         .collect();
     let (baseline, judge) = (2, 2 + others.iter().position(|awk| awk == "gawk").unwrap_or(0));
-    // Not every AWK knows characters from bytes, so only gawk can judge in UTF-8.
+    // Not every AWK distinguishes characters from bytes, so outputs are compared in UTF-8 only against gawk.
     let locale = if others[judge - 2] == "gawk" { measure::UTF8 } else { "C" };
     let memory = [format!("MB: jitawk, {}", others[0])];
     heading(&[&["Workload", "jitawk, one thread", "jitawk"].map(str::to_owned)[..], others, &memory].concat());
@@ -86,6 +88,7 @@ fn against(folder: &str, others: &[String], options: &Options) -> Result<bool> {
     Ok(is_right)
 }
 
+/// The `data` suite: CSV against TSV, and reading gzip directly against `zcat` piped into another AWK.
 fn formats(options: &Options) -> Result<bool> {
     let input = |name: &str| data::input(options, name, options.megabytes * 1_000_000);
     let (tsv, csv, gzip, other) =
@@ -102,7 +105,7 @@ fn formats(options: &Options) -> Result<bool> {
                 [ours(&[threads, &tsv]), ours(&[threads, "--csv", &csv]), ours(&[threads, &gzip]), piped.clone()];
             let digest = |command: &Words| measure::digest(command, true, "C");
             let from_tsv = digest(&piped)?;
-            // Few AWKs read CSV, so the interpreter is the judge of that.
+            // Few AWKs read CSV, so jitawk's own interpreter provides the expected output.
             let from_csv = digest(&ours(&["--jit=never", "--threads=1", "--csv", &csv]))?;
             is_right &= from_csv.is_some()
                 && from_tsv.is_some()
@@ -141,7 +144,7 @@ fn growth(options: &Options) -> Result<()> {
     Ok(())
 }
 
-/// Many rules and functions, of which a record reaches few.
+/// Generates a program of many rules and functions, of which each record reaches only a few.
 fn long_program() -> String {
     let part = |n: usize| {
         let function = format!(

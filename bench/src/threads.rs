@@ -1,11 +1,12 @@
-//! What threads gain for each way in which a program may keep state or read its input.
+//! The `threads` suite measures the speed-up from threads, for each way in which a program may keep state between
+//! records or read its input.
 
 use std::process::{Command, Stdio};
 
 use crate::measure::{Words, heading, words};
 use crate::{Options, Result, data, measure};
 
-/// What each shows, its input, and its arguments.
+/// Each case has a title, which mostly names the state that is kept, an input file, and jitawk's arguments.
 const CASES: &[(&str, &str, &[&str])] = &[
     ("None", "access.log", &["{ print $1, $7, $9 }"]),
     ("None, but `NR` is read", "reads.fastq", &["NR % 4 == 2 { print length($0) }"]),
@@ -28,7 +29,7 @@ const CASES: &[(&str, &str, &[&str])] = &[
     ("Whole sums, from gzip", "sales.tsv.gz", &["-F\t", "{ s[$4] += $5 }"]),
 ];
 
-/// The percentage that `--explain` gives.
+/// The percentage of the work that only one thread at a time could do, as `--explain` reports it.
 fn serial_share(command: &Words) -> Result<Option<f64>> {
     let output = Command::new(&command[0]).arg("--explain").args(&command[1..]).stdout(Stdio::null()).output()?;
     let report = String::from_utf8(output.stderr)?;
@@ -36,7 +37,7 @@ fn serial_share(command: &Words) -> Result<Option<f64>> {
     Ok(line.split(' ').find_map(|word| word.strip_suffix('%')?.parse().ok()))
 }
 
-/// Returns whether the outputs were the same as on one thread.
+/// Prints the table. Returns whether every output on all cores was the same as on one thread.
 pub fn run(options: &Options) -> Result<bool> {
     heading(&["State", "One thread", "Speed-up", "Serial share"]);
     let mut is_right = true;

@@ -1,4 +1,4 @@
-//! The programs in `workloads/`. A first line `# input: NAME...` names what one reads.
+//! Loads the AWK programs in `workloads/`. A program names its input files in a first line `# input: NAME...`.
 
 use crate::{Options, Result, data, home};
 
@@ -30,18 +30,18 @@ impl Workload {
         Ok(workloads)
     }
 
-    /// Whether it has any input, or only computes.
+    /// Whether the workload reads input, as opposed to only computing.
     pub fn reads_records(&self) -> bool {
         !self.inputs.is_empty()
     }
 
-    /// Whether the order of its lines is for each AWK to choose.
+    /// Whether the workload has an unsorted `for (k in a)`, so that AWKs may print its lines in different orders.
     pub fn is_unordered(&self) -> bool {
         let is_walk = |rest: &str| rest.split(' ').nth(1) == Some("in");
         self.source.split("for (").skip(1).any(is_walk) && !self.source.contains("sorted_in")
     }
 
-    /// What follows the name of an AWK to run it on inputs of `size` bytes.
+    /// The arguments with which any AWK runs this workload on inputs of `size` bytes. Missing inputs are generated.
     pub fn arguments(&self, options: &Options, size: u64) -> Result<Vec<String>> {
         let inputs = self.inputs.iter().map(|name| data::input(options, name, size));
         [Ok("-f".to_owned()), Ok(self.path.clone())].into_iter().chain(inputs).collect()

@@ -1,8 +1,9 @@
-//! Decisions drawn from a string of bytes, which a fuzzer or a seed supplies.
+//! Turns a string of bytes, from a fuzzer or a seed, into a sequence of decisions. The same bytes always give the same
+//! decisions.
 
 use arbitrary::Unstructured;
 
-/// Once the bytes run out, every choice is the first one.
+/// A source of decisions. Once the bytes run out, every choice is the first option.
 pub struct Choices<'a>(Unstructured<'a>);
 
 /// Random bytes that are the same for the same seed.
@@ -43,7 +44,7 @@ impl<'a> Choices<'a> {
         self.0.arbitrary().unwrap_or(0)
     }
 
-    /// Fewer than `limit` pieces, joined.
+    /// Concatenates fewer than `limit` picks from `pieces`.
     pub fn text(&mut self, pieces: &[impl AsRef<[u8]>], limit: usize) -> Vec<u8> {
         (0..self.below(limit)).flat_map(|_| pieces[self.below(pieces.len())].as_ref().to_vec()).collect()
     }

@@ -1,4 +1,6 @@
-//! The man page and the shell completions, made from the table of options. `build/manual.rs` adds the docs to the former.
+//! Generates the man page and the shell completions from the table of options, for `--generate`.
+//!
+//! The man page also includes some pages of `docs/`, which `build/manual.rs` converts to roff at build time.
 
 use super::help::EXAMPLES;
 use super::options::{Entry, OPTIONS, Takes};
@@ -44,6 +46,7 @@ If the reader of standard output has gone, SIGPIPE ends the run, which a shell r
 The pages in share/doc/jitawk also have recipes, the limits, and the differences from gawk and mawk.
 ";
 
+/// Escapes the characters of `text` that roff would interpret or change.
 fn roff(text: &str) -> String {
     text.replace('\\', r"\e").replace('-', r"\-").replace('\'', r"\(aq")
 }
@@ -74,13 +77,13 @@ impl Entry {
         if let Takes::Value(name) | Takes::Optional(name) = self.takes { Some(name) } else { None }
     }
 
-    /// The values that it takes, with spaces between, if they are a fixed list.
+    /// The option's possible values, separated by spaces, if they are a fixed list such as `auto|always|never`.
     fn choices(&self) -> Option<String> {
         self.value_name().filter(|name| name.contains('|')).map(|name| name.replace('|', " "))
     }
 }
 
-/// The completion script for bash: long options, and the values of those with a fixed set.
+/// The completion script for bash. It completes long options, and the values of options that have a fixed list.
 pub fn bash() -> String {
     let names: Vec<String> = OPTIONS.iter().map(|entry| format!("--{}", entry.long)).collect();
     let cases =

@@ -1,13 +1,13 @@
-//! The texts that describe the command, made from the table of options.
+//! Builds the texts for `-h`, `--help`, `--version` and `--copyright`. The help comes from the table of options.
 
 use super::options::{Entry, OPTIONS};
 
-/// The two forms of the command line, with no last newline.
+/// The two forms of the command line, without a final newline.
 pub const USAGE: &str = "\
 Usage: jitawk [OPTION]... 'PROGRAM' [FILE | NAME=VALUE]...
        jitawk [OPTION]... -f PROGRAM-FILE [FILE | NAME=VALUE]...";
 
-/// Each is a command and what it does.
+/// The examples in the help and the man page, as pairs of a command and its purpose.
 pub const EXAMPLES: [(&str, &str); 3] = [
     ("jitawk '$9 >= 500 { print $7 }' access.log", "Print one field of the matching lines"),
     ("jitawk -F'\\t' '{ s[$3] += $6 } END { for (k in s) print k, s[k] }' sales.tsv", "Sum a column by group"),
@@ -24,7 +24,7 @@ pub fn copyright() -> String {
     version() + "Licensed under the MIT licence or the Apache License 2.0, at your option. There is no warranty.\n"
 }
 
-/// A line for each option, or two if it is a long one.
+/// Formats one line of help for each option, or two lines if its synopsis is too wide for the first column.
 fn describe<'a>(entries: impl Iterator<Item = &'a Entry>) -> String {
     const WIDTH: usize = 28;
     let lines = entries.map(|entry| match entry.synopsis() {

@@ -1,8 +1,16 @@
-//! Decides whether an option that follows `-f` or `-e` is ours or the script's.
+//! Decides whether an option that follows `-f` or `-e` is meant for jitawk or for the AWK script.
 //!
-//! `jitawk -f prog.awk --json file` could mean JSON input, or it could pass `--json` to the script in `ARGV`, as gawk
-//! would. The option is ours only if the second reading is sure to fail: the script cannot see `ARGV`, and so would
-//! try to read a file named `--json`, which does not exist.
+//! gawk passes an option that it does not know to the script, in `ARGV`, and scripts rely on that. An option that
+//! jitawk has added, and marked `Origin::Later`, therefore gives a command line two readings:
+//!
+//! ```text
+//! jitawk -f prog.awk --json file
+//! plain reading:     the operands are `--json` and `file`, as in gawk
+//! extended reading:  `--json` selects JSON input, and the only operand is `file`
+//! ```
+//!
+//! The extended reading is chosen only if the plain one is sure to fail. Typically the script cannot see `ARGV`, and so
+//! would try to read a file named `--json`, which does not exist.
 
 use jitawk_runtime::system::{files, os_text};
 use jitawk_vocabulary::Special;
@@ -13,7 +21,7 @@ use crate::syntax::ast::{Program, StmtKind, When};
 use crate::{session, syntax};
 
 /// Chooses between the `plain` reading of the command line, and the `extended` one in which more words are options.
-/// Also gives the program files that it has read to decide.
+/// Also returns the program files that were read in order to decide, so that they need not be read again.
 pub fn choose(plain: Settings, extended: Settings, max_depth: usize) -> (Settings, ReadFiles) {
     let is_file = plain.operands.first().is_some_and(|name| files::facts(os_text(name), false).is_ok());
     // A persistent file may hold functions that look at `ARGV`.
@@ -27,6 +35,7 @@ pub fn choose(plain: Settings, extended: Settings, max_depth: usize) -> (Setting
     (if is_ours { extended } else { plain }, context.files)
 }
 
+/// Whether the program could inspect its operands: through `ARGV`, `ARGC`, `SYMTAB` or a C extension.
 fn sees_operands(tree: &Program) -> bool {
     let mentions = |special: Special| tree.globals[special as usize].first_use.is_some();
     [Special::Argv, Special::Argc, Special::Symtab].into_iter().any(mentions) || !tree.libraries.is_empty()
@@ -47,7 +56,7 @@ fn opens_first_operand(tree: &Program) -> bool {
     reads_input && !may_skip
 }
 
-/// Whether the program has `@"name"`, which is a syntax error without an option for it.
+/// Whether the program uses `@"name"`, which is a syntax error without an option such as `--header` or `--json`.
 fn uses_names(tree: &Program) -> bool {
     let mut found = false;
     tree.walk_expressions(&mut |expr| found |= expr.column_name().is_some());

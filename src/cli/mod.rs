@@ -1,4 +1,5 @@
-//! The command line: raw words first, then the [`Settings`] that they resolve to.
+//! Parses the command line, in two steps. `raw` splits the words into options and operands, and this file then checks
+//! each option's value and applies it to the [`Settings`]. `run` carries out the result.
 
 mod generate;
 mod help;
@@ -30,15 +31,18 @@ use options::{Entry, Flag};
 
 pub use run::main;
 
+/// What the command line asks for.
 enum Request {
     Run(Box<Settings>),
     /// The command line has a plain and an extended reading, and [the program decides](later_options) which holds.
     RunEither(Box<[Settings; 2]>),
-    /// The executable carries its program.
+    /// This is a stand-alone executable made by `--compile`, which carries its own program.
     RunCarried(Box<Settings>, Box<Payload>),
+    /// Print this text and exit, as for `--help`.
     Print(String),
 }
 
+/// An error in the command line, with the exit status that it causes.
 struct Problem {
     message: String,
     status: i32,
@@ -80,6 +84,7 @@ fn or_default(name: Vec<u8>, default: &str) -> Vec<u8> {
     if name.is_empty() { default.into() } else { name }
 }
 
+/// Splits the value of `-v` into a variable's name and its value, and checks the name.
 fn assignment(entry: &Entry, text: &[u8]) -> Result<(String, Vec<u8>), Problem> {
     match (split_assignment(text), text.iter().position(|&byte| byte == b'=')) {
         (Some((name, _)), _) if crate::syntax::is_reserved(name) => {
@@ -96,6 +101,7 @@ fn assignment(entry: &Entry, text: &[u8]) -> Result<(String, Vec<u8>), Problem> 
 }
 
 impl Settings {
+    /// Parses the value of `--header`: nothing for the first line, a line number, or a `/regex/`.
     fn header_line(&self, entry: &Entry, value: &[u8]) -> Result<HeaderLine, Problem> {
         match value {
             [] => Ok(HeaderLine::Number(1)),
@@ -107,7 +113,8 @@ impl Settings {
         }
     }
 
-    /// A space after the character stands for any number of them. Returns `None` if `value` will not do.
+    /// Selects CSV with the separator `value`, which is one character. If a space follows that character, any spaces
+    /// after a separator in the input are skipped. Returns `None` if `value` is not valid.
     fn set_separator(&mut self, value: &[u8]) -> Option<()> {
         let value = escape::unescape(value, self.dialect, |_| {});
         let mut characters = str::from_utf8(&value).ok()?.chars();
@@ -121,7 +128,7 @@ impl Settings {
         Some(())
     }
 
-    /// Returns the text to print, for an option that asks for nothing else.
+    /// Applies one option. For an option that only prints a text, such as `--help`, returns that text.
     fn apply(&mut self, entry: &Entry, value: Vec<u8>) -> Result<Option<String>, Problem> {
         match entry.flag {
             Flag::FieldSeparator => self.assignments.push(("FS".to_owned(), value)),
@@ -236,11 +243,12 @@ impl Settings {
     }
 }
 
+/// The persistent file that the environment names, if any.
 fn persistent_file() -> Option<Vec<u8>> {
     std::env::var_os(PERSIST_VARIABLE).map(OsString::into_encoded_bytes).filter(|name| !name.is_empty())
 }
 
-/// The option that the command's name stands for, as a word of the command line.
+/// The option that is implied by the name under which jitawk was started, such as `--profile` for `pgawk`.
 fn implied_option(command: &[u8]) -> Option<Vec<u8>> {
     match command {
         b"pgawk" => Some(b"--profile".to_vec()),
@@ -257,14 +265,15 @@ impl Settings {
         settings
     }
 
-    /// For `--version` with `-l`: an empty program that loads the libraries, so that those can give their versions.
+    /// The settings for `--version` with `-l`: an empty program that loads the libraries, so that they can report their
+    /// own versions.
     fn for_versions(arguments: Vec<Vec<u8>>, options: Vec<(&Entry, Option<Vec<u8>>)>) -> Settings {
         let loaded = options.into_iter().filter(|(entry, _)| entry.flag == Flag::Load).filter_map(|(_, name)| name);
         let program = loaded.map(Input::Extension).collect();
         Settings { program, shows_versions: true, ..Settings::of_command(arguments, Vec::new()) }
     }
 
-    /// Follows the last option.
+    /// Completes and checks the settings, once every option has been applied.
     fn conclude_options(&mut self) -> Result<(), Problem> {
         if self.persist.is_none() && self.compile.is_none() {
             self.persist = persistent_file();
@@ -279,7 +288,8 @@ impl Settings {
     }
 }
 
-/// A stand-alone program has the options that it was compiled with, and all its arguments are operands.
+/// The request for a stand-alone executable. Its options are the ones that it was compiled with, and all its arguments
+/// are operands.
 fn of_payload(arguments: Vec<Vec<u8>>, mut payload: Payload) -> Result<Request, Problem> {
     let operands = arguments.get(1..).unwrap_or_default().to_vec();
     let mut settings = Settings::of_command(arguments, operands);
@@ -309,7 +319,7 @@ fn parse(arguments: Vec<Vec<u8>>) -> Result<Request, Problem> {
     })
 }
 
-/// One reading of the command line. See [`raw::split`] for `is_extended`.
+/// Interprets the command line in either its plain or its extended reading. See [`raw::split`] for `is_extended`.
 fn read(arguments: Vec<Vec<u8>>, is_extended: bool) -> Result<Request, Problem> {
     let command = arguments.first().and_then(|path| path.rsplit(|&byte| byte == b'/').next()).unwrap_or_default();
     let posix = std::env::var_os("POSIXLY_CORRECT").map(|_| b"--posix".to_vec());

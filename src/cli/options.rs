@@ -1,6 +1,7 @@
-//! The one list of options.
+//! Declares every command-line option, in one table. The parser, the help, the man page and the shell completions are
+//! all driven by this table.
 
-/// Whether an option has a value, and what the help calls it.
+/// Whether an option takes a value, and the name of that value in the help.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Takes {
     Nothing,
@@ -9,14 +10,16 @@ pub enum Takes {
     Optional(&'static str),
 }
 
-/// Where an option comes from, which settles an abbreviation that fits several.
+/// Where an option comes from. This decides which option is meant by an abbreviation that fits several.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Origin {
-    /// gawk has it too, so an abbreviation prefers it to any of ours.
+    /// gawk has the option too. An abbreviation prefers these, so that it means what it does in gawk.
     Gawk,
+    /// jitawk has had the option since its first release.
     Jitawk,
-    /// It came after the first release, so an abbreviation prefers any other, and after `-f` or `-e` it may be
-    /// [left for the program](super::later_options).
+    /// The option was added after the first release, and must not change what an older command line means. An
+    /// abbreviation therefore prefers any other option, and after `-f` or `-e` this one may be [left for the
+    /// program](super::later_options).
     Later,
 }
 
@@ -27,13 +30,14 @@ pub struct Entry {
     pub long: &'static str,
     pub takes: Takes,
     pub origin: Origin,
-    /// The heading that it comes under.
+    /// The heading under which the help lists the option.
     pub group: &'static str,
-    /// Whether `-h` describes it.
+    /// Whether the short help, `-h`, lists the option.
     pub common: bool,
     pub help: &'static str,
 }
 
+/// Defines `Flag` and `OPTIONS`. A row holds: flag, short name, long name, value, origin, whether `-h` lists it, help.
 macro_rules! options {
     ($($group:literal { $($flag:ident $short:expr, $long:literal $takes:expr, $origin:ident $common:literal $help:literal;)* })*) => {
         #[derive(Clone, Copy, PartialEq, Eq, Debug)]

@@ -1,4 +1,7 @@
-//! `--progress`: a bar on standard error, if that is a terminal.
+//! Draws the bar of `--progress` on standard error, if that is a terminal.
+//!
+//! The program's own output may go to the same terminal, where the bar would garble it. Each write therefore erases the
+//! bar first, and the bar returns only after a pause in the output.
 //!
 //! Invariant: the bar is not on the screen while anything else is written there, nor after an unfinished line.
 
@@ -28,22 +31,23 @@ fn total_size(settings: &Settings) -> Option<u64> {
     names.into_iter().map(|name| facts(name).ok().filter(std::fs::Metadata::is_file).map(|facts| facts.len())).sum()
 }
 
-/// The bar comes back once the terminal has been quiet for so long.
+/// How long the terminal must go without output before the bar is drawn again.
 const PAUSE: Duration = Duration::from_millis(200);
 
-/// It counts bytes as they are on disk, and so compressed ones.
+/// The progress bar. It counts bytes as they are on disk, so a compressed file counts by its compressed size.
 pub struct Bar {
     drawing: ProgressBar,
     screen: Mutex<Screen>,
 }
 
+/// What the run has last written to the terminal, which decides whether the bar may be drawn.
 #[derive(Default)]
 struct Screen {
     last_write: Option<Instant>,
     is_mid_line: bool,
 }
 
-/// One of the run's outputs, which goes to the bar's terminal.
+/// Wraps an output of the run that goes to the bar's terminal, and erases the bar before each write.
 struct Beside<W>(Arc<Bar>, W);
 
 impl<W: Write> Write for Beside<W> {
@@ -61,7 +65,7 @@ impl<W: Write> Write for Beside<W> {
 }
 
 impl Bar {
-    /// The bar that `settings` ask for, if it can be seen.
+    /// Creates the bar, if `settings` ask for one and standard error is a terminal.
     pub fn new(settings: &Settings) -> Option<Arc<Bar>> {
         if !settings.progress || !io::stderr().is_terminal() {
             return None;
@@ -78,7 +82,8 @@ impl Bar {
         }))
     }
 
-    /// Has what `run` writes to the terminal clear the bar first. Some extensions need the process's own output.
+    /// Wraps the outputs of `run` that go to the terminal, so that they erase the bar before they write. They are left
+    /// unwrapped if the program loads `inplace`, `fork` or a C extension, which need the process's own output.
     pub fn share_terminal<'a>(self: &Arc<Bar>, run: Run<'a>, outline: &Outline) -> Run<'a> {
         if outline.loads("inplace") || outline.loads("fork") || !outline.libraries.is_empty() {
             return run;
@@ -98,7 +103,7 @@ impl Bar {
         }
     }
 
-    /// Counts so many more bytes.
+    /// Advances the bar by `bytes`, and shows it again if the terminal has been quiet for long enough.
     pub fn advance(&self, bytes: usize) {
         let screen = self.screen();
         let is_quiet = !screen.is_mid_line && screen.last_write.is_none_or(|time| time.elapsed() > PAUSE);
@@ -108,7 +113,7 @@ impl Bar {
         self.drawing.inc(bytes as u64);
     }
 
-    /// Clears it for good.
+    /// Erases the bar permanently.
     pub fn finish(&self) {
         let _screen = self.screen();
         self.hide();

@@ -11,7 +11,7 @@ pub struct RawArguments {
     pub operands: Vec<Vec<u8>>,
 }
 
-/// The `-W` options of mawk that gawk lacks, with the option that each stands for, if any.
+/// The `-W` options of mawk that gawk lacks, each with the equivalent long option, or `None` if it is ignored.
 const FROM_MAWK: [(&str, Option<&str>); 7] = [
     ("interactive", Some("interactive")),
     ("usage", Some("help")),
@@ -26,7 +26,7 @@ fn usage(message: String) -> Problem {
     Problem { message: format!("{message}\nTry `jitawk --help`."), status: status::SYNTAX }
 }
 
-/// The option that `name` spells or abbreviates.
+/// The option that `name` spells or abbreviates. Options of [`Origin::Later`] are considered only with `takes_later`.
 fn by_name(name: &str, takes_later: bool) -> Result<Option<&'static Entry>, Problem> {
     let known = || OPTIONS.iter().filter(|entry| takes_later || entry.origin != Origin::Later);
     if let Some(exact) = known().find(|entry| entry.long == name) {
@@ -61,6 +61,7 @@ fn name_and_value(text: &[u8]) -> (String, Option<&[u8]>) {
     (show(parts.next().unwrap_or(text)).into_owned(), parts.next())
 }
 
+/// The state of the split: the words that remain, and the options found so far.
 struct Scanner {
     rest: std::collections::VecDeque<Vec<u8>>,
     options: Vec<(&'static Entry, Option<Vec<u8>>)>,
@@ -76,10 +77,12 @@ impl Scanner {
         self.has(&[Flag::File, Flag::Source])
     }
 
+    /// Whether options of [`Origin::Later`] are recognised at this point of the command line.
     fn takes_later(&self) -> bool {
         self.is_extended || !self.has_program()
     }
 
+    /// The value of `option`: the text attached to it, or else the next word.
     fn value(&mut self, option: &str, attached: Option<&[u8]>) -> Result<Vec<u8>, Problem> {
         attached
             .map(<[u8]>::to_vec)
@@ -97,7 +100,7 @@ impl Scanner {
         Ok(())
     }
 
-    /// `name` or `name=value`, after `--`. Returns the option if it is unknown.
+    /// Parses a long option, `name` or `name=value`, without its `--`. Returns the option's spelling if it is unknown.
     fn long(&mut self, text: &[u8]) -> Result<Option<String>, Problem> {
         let (name, attached) = name_and_value(text);
         match by_name(&name, self.takes_later())? {
@@ -106,13 +109,13 @@ impl Scanner {
         }
     }
 
-    /// What follows `-W`: one of gawk's options, or as in mawk several, with commas between them.
-    /// Returns the first that is unknown.
+    /// Parses the value of `-W`: one of gawk's long options or, as in mawk, several options separated by commas.
+    /// Returns the spelling of the first unknown option.
     fn after_w(&mut self, mut text: &[u8]) -> Result<Option<String>, Problem> {
         loop {
             let end = text.iter().position(|&byte| byte == b',').unwrap_or(text.len());
             let (name, attached) = name_and_value(&text[..end]);
-            // gawk would take these two for "include" and "dump-variables".
+            // `i` and `dump` keep their meanings from mawk. gawk would take them for "include" and "dump-variables".
             let ours = by_name(&name, self.takes_later())
                 .ok()
                 .flatten()
@@ -131,7 +134,7 @@ impl Scanner {
         }
     }
 
-    /// A word that starts with one dash. Returns the option if it is unknown.
+    /// Parses a group of short options, without its dash. Returns the spelling of the first unknown option.
     fn short(&mut self, mut letters: &[u8]) -> Result<Option<String>, Problem> {
         while let Some(&letter) = letters.split_off_first() {
             let attached = Some(letters).filter(|rest| !rest.is_empty());
@@ -156,8 +159,9 @@ impl Scanner {
     }
 }
 
-/// Takes options up to the first operand, `--` or `--exec`. Once there is a program, an unknown one ends them too.
-/// Unless the reading `is_extended`, those of [`Origin::Later`] then count as unknown.
+/// Takes options up to the first operand, `--` or `--exec`. After `-f` or `-e` has given a program, an unknown option
+/// ends the options too, and becomes the first operand. From that point the options of [`Origin::Later`] also count as
+/// unknown, unless `is_extended` is set.
 pub fn split(arguments: impl Iterator<Item = Vec<u8>>, is_extended: bool) -> Result<RawArguments, Problem> {
     let mut scanner = Scanner { rest: arguments.collect(), options: Vec::new(), is_extended };
     while !scanner.has(&[Flag::Exec])
@@ -170,7 +174,7 @@ pub fn split(arguments: impl Iterator<Item = Vec<u8>>, is_extended: bool) -> Res
             None => scanner.short(&word[1..])?,
         };
         if let Some(option) = unknown_option {
-            // Once there is a program, an option that is not ours is taken to be the program's.
+            // After `-f` or `-e`, an unknown option is passed to the AWK program as an operand.
             if !scanner.has_program() {
                 return Err(unknown(&option));
             }

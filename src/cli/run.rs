@@ -24,8 +24,9 @@ use crate::tools::pretty;
 use crate::tools::timing::Sampler;
 use crate::{console, debugger, session, stack, status, tools};
 
-/// Runs a command line, whose first word is the command's name, and returns the exit status. The run owns the
-/// process. With `ends_process`, its memory is left for the system to take back.
+/// Runs a command line, whose first word is the command's name, and returns the exit status. The run owns the process.
+/// Set `ends_process` if the process exits straight afterwards: the run's memory is then left for the operating system
+/// to reclaim.
 ///
 /// # Safety
 /// The caller makes the promises of [`Run::own_process`](crate::Run::own_process): the process has no other thread that
@@ -51,18 +52,20 @@ pub unsafe fn main(arguments: Vec<Vec<u8>>, ends_process: bool) -> i32 {
     }
 }
 
-/// Shows a fatal error that has come outside a run, and gives the exit status.
+/// Reports a fatal error that occurred outside a run, and returns the exit status.
 fn fail(stop: Stop) -> i32 {
     console::report(&stop);
     status::FATAL
 }
 
+/// Runs the program that a stand-alone executable carries.
 fn run_carried(settings: Settings, payload: Payload, stack: Stack, ends_process: bool) -> i32 {
     let compiled = Compiled::of_lowered(payload.program, payload.outline, payload.sources, &settings);
     let program = Program { compiled: Arc::new(compiled), settings: Arc::new(settings) };
     Store::open(&program.settings).map_or_else(fail, |store| run_program(program, store, stack, ends_process))
 }
 
+/// `--compile`: writes the program and its options to the executable `name`.
 fn write_standalone(Program { compiled, settings }: &Program, name: &[u8]) -> Result<()> {
     let payload = Payload {
         program: compiled.before_passes().ok_or_else(|| fatal!("cannot compile the program"))?,
@@ -73,6 +76,8 @@ fn write_standalone(Program { compiled, settings }: &Program, name: &[u8]) -> Re
     payload.write(name)
 }
 
+/// Parses the program's text, and then runs it or hands it to the tool that `settings` select. `files` holds the
+/// program files that have been read already.
 fn run_text(settings: Settings, files: ReadFiles, stack: Stack, ends_process: bool) -> i32 {
     let mut context = Context { files, ..session::context(&settings, stack.max_nesting()) };
     let store = match Store::open(&settings) {
@@ -142,7 +147,7 @@ fn run_program(program: Program, store: Option<Store>, stack: Stack, ends_proces
     status
 }
 
-/// What the options add to a run.
+/// The tools that options attach to a run. Each starts and reports at the stages that [`Attendant`] defines.
 struct Tools<'a> {
     program: &'a Program,
     bar: Option<Arc<Bar>>,
@@ -191,7 +196,7 @@ impl Attendant for Tools<'_> {
         if settings.lint.is_some() || settings.lint_old {
             let inferred = (engine.tiers.summary(&engine.program), engine.tiers.start());
             let warnings = report_lint(&compiled.written, sources, Some(inferred), settings)?;
-            // The run would find again that a variable is never set.
+            // Suppress the run-time warnings that would repeat a static one, such as that a variable is never set.
             for (position, note) in engine.program.notes.iter().enumerate() {
                 let span = Span { start: note.text.start, end: note.text.end };
                 if warnings.iter().any(|warning| warning.span == Some(span)) {

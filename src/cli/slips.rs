@@ -1,4 +1,11 @@
-//! Slips on the command line, which show in what was taken for the program's text.
+//! Recognises common mistakes in typing the command line, from the text that was taken as the program.
+//!
+//! ```text
+//! jitawk report.awk data      `-f` is missing, so the file's name is parsed as a program
+//! jitawk "{ print $1 }"       the shell has expanded `$1`, which leaves `{ print  }`
+//! ```
+//!
+//! Some of these cause a syntax error, to which [`explain`] adds advice. Others parse, and [`suspect`] warns of them.
 
 use jitawk_runtime::error::show;
 use jitawk_runtime::system::{files, os_text};
@@ -13,13 +20,14 @@ fn only_text(settings: &Settings) -> Option<&[u8]> {
     if let [Input::Text { text, .. }] = &settings.program[..] { Some(text) } else { None }
 }
 
+/// Advises `-f`, if the program's text looks like the name of a file.
 fn file_advice(text: &[u8]) -> Option<String> {
     let is_like_name = text.len() < 1024 && !text.iter().any(|byte| b"{$\n".contains(byte));
     let is_file = is_like_name && (text.ends_with(b".awk") || files::regular(os_text(text)).is_some());
     is_file.then(|| format!("to run the program in the file `{0}`, give `-f {0}`", show(text)))
 }
 
-/// The way out of a syntax error, if it lies on the command line.
+/// Advice for a syntax error, if its likely cause is a missing `-f` or the shell's expansion of `$1`.
 pub fn explain(error: &Diagnostic, sources: &Sources, settings: &Settings) -> Option<String> {
     let text = only_text(settings)?;
     let span = error.span?;
@@ -30,7 +38,7 @@ pub fn explain(error: &Diagnostic, sources: &Sources, settings: &Settings) -> Op
     file_advice(text).or_else(|| lacks_operand.then(|| SINGLE_QUOTES.to_owned()))
 }
 
-/// The warning for such a slip in a program that has parsed.
+/// A warning for a program that has parsed, but seems to be a file's name or to have lost a `$1` to the shell.
 pub fn suspect(settings: &Settings) -> Option<String> {
     let text = only_text(settings)?;
     let has = |part: &[u8]| memchr::memmem::find(text, part).is_some();
@@ -38,7 +46,7 @@ pub fn suspect(settings: &Settings) -> Option<String> {
         let what = if text.is_empty() { "the program is empty" } else { "`print` has nothing to print" };
         return Some(format!("{what}; {SINGLE_QUOTES}"));
     }
-    // `awk 1 file` and `awk NF file` are common, and so is a file of such a name.
+    // Programs such as `1` and `NF` are common, and a file may well have the same name, so those get no warning.
     let has_lower_case = text.iter().any(u8::is_ascii_lowercase);
     file_advice(text)
         .filter(|_| has_lower_case)

@@ -1,4 +1,5 @@
-//! Shows the warnings that need no run: those that `--lint` asks for, and those that a terminal gets unasked.
+//! Shows the warnings that are found without running the program: the ones that `--lint` asks for, and the likely
+//! mistakes that are reported by default when standard error is a terminal.
 
 use jitawk_ir::analysis::types::{Start, Summary};
 use jitawk_runtime::{Result, fatal};
@@ -10,7 +11,8 @@ use crate::syntax::{Diagnostic, Sources, ast};
 use crate::tools::lint::Lint;
 use crate::tools::{lint, mistakes};
 
-/// Tells someone at a terminal what cannot have been meant. Under `--lint`, the mistakes come with the other warnings.
+/// Warns of likely mistakes that the user has not asked about, mostly only at a terminal. Under `--lint`,
+/// [`report_lint`] shows the results of [`mistakes::find`] instead, with its other warnings.
 pub fn advise(tree: &ast::Program, sources: &Sources, settings: &Settings) {
     let is_wanted = settings.advises || settings.lint.is_some_and(|lint| lint != Lint::Invalid);
     if let Some(slip) = is_wanted.then(|| slips::suspect(settings)).flatten() {

@@ -1,4 +1,5 @@
-//! The one list of the debugger's commands, and the loop that reads them.
+//! Declares the debugger's commands in one table, and has the loop that reads and dispatches them. The table also
+//! drives `help` and Tab completion.
 
 use std::sync::atomic::Ordering;
 
@@ -9,7 +10,7 @@ use super::{Answer, Debugger, Departure, Live, Phase, say};
 use crate::status;
 
 struct Command {
-    /// The full name, and then the others.
+    /// The full name, followed by any aliases.
     names: &'static [&'static str],
     run: fn(&mut Debugger, &mut Live<'_>, &mut Words<'_>) -> Answer,
     arguments: &'static str,
@@ -65,10 +66,10 @@ commands! {
     "watch" "w" watch "VARIABLE|$N [\"CONDITION\"]" "stop when it changes";
 }
 
-/// An empty line repeats these, without their arguments.
+/// The commands that an empty line repeats, without their arguments.
 const REPEATED: [&str; 6] = ["continue", "list", "next", "nexti", "step", "stepi"];
 
-/// The command that `word` names, or is the start of.
+/// The command that `word` names, or is an unambiguous prefix of.
 fn find(word: &str) -> Answer<&'static Command> {
     let exact = COMMANDS.iter().find(|command| command.names.contains(&word));
     let mut longer = COMMANDS.iter().filter(|command| command.names[0].starts_with(word));
@@ -79,7 +80,7 @@ fn find(word: &str) -> Answer<&'static Command> {
 }
 
 impl Debugger {
-    /// Carries out commands, until one lets the program go on.
+    /// Reads and runs commands, until one of them resumes the program, restarts it or quits.
     pub(super) fn converse(&mut self, live: &mut Live<'_>) {
         self.resumes = false;
         while !self.resumes {
@@ -162,11 +163,11 @@ impl Debugger {
     }
 }
 
-/// What Tab completes, besides the commands and their fixed arguments.
+/// The program's names that Tab completes, in addition to the commands and their fixed arguments.
 #[derive(Default)]
 pub struct Vocabulary {
     variables: Vec<String>,
-    /// The functions and the files.
+    /// The names of the functions and the source files.
     places: Vec<String>,
 }
 

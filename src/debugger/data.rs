@@ -1,4 +1,5 @@
-//! The variables, elements and fields that a command names, and the commands that show and set them.
+//! Parses and reads the variables, elements and fields that a debugger command names, and implements the commands that
+//! show and set them: `print`, `printf`, `set`, `display` and `undisplay`.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -16,17 +17,18 @@ use crate::console::answer;
 use crate::tools;
 use crate::tools::quoted;
 
+/// What an [`Item`] refers to, before any subscripts are applied.
 #[derive(Clone, PartialEq)]
 enum Root {
     Global,
-    /// The position of a call among the frames, and of a parameter among the call's.
+    /// A parameter: the position of its call in the stack of frames, and its index among that call's parameters.
     Parameter(usize, usize),
     Field(usize),
-    /// `@"name"`.
+    /// A column by its name, `@"name"`.
     Column(Vec<u8>),
 }
 
-/// A variable or a field, with any subscripts. It is shown as AWK would have it.
+/// A variable or a field, with any subscripts, such as `total["a"]` or `$2`. It is displayed in AWK's syntax.
 #[derive(Clone)]
 pub struct Item {
     name: String,
@@ -55,7 +57,7 @@ impl Item {
     }
 }
 
-/// What is shown at each stop.
+/// The items that `display` has registered, which are shown each time the program stops.
 #[derive(Default)]
 pub struct Displays {
     by_number: BTreeMap<usize, Item>,
@@ -63,6 +65,7 @@ pub struct Displays {
 }
 
 impl Displays {
+    /// Removes the displays of the parameters of the call at `position`, which has returned.
     pub fn forget_parameters(&mut self, position: usize) {
         self.by_number.retain(|_, item| !item.is_parameter_of(position));
     }
@@ -85,7 +88,7 @@ fn no_symbol(name: &str) -> String {
     format!("no symbol `{name}' in current context")
 }
 
-/// Shows each element, those of subarrays too, in the order of their subscripts as text.
+/// Prints each element of `array` and of its subarrays, sorted by subscript as text.
 fn print_elements(rt: &Runtime, label: String, array: Val) {
     let mut unvisited = vec![(label, array)];
     while let Some((label, value)) = unvisited.pop() {
@@ -112,7 +115,7 @@ impl Debugger {
         self.evaluator.tree.globals.iter().position(|global| global.name == name)
     }
 
-    /// A parameter of the selected frame, or else a global.
+    /// Resolves `name` to a parameter of the selected frame, or else to a global.
     pub(super) fn variable(&self, name: &str) -> Answer<Item> {
         let parameter = self.parameter_names().iter().position(|parameter| parameter == name);
         let name = name.strip_prefix("awk::").unwrap_or(name);
@@ -123,7 +126,7 @@ impl Debugger {
         Ok(Item { name: name.to_owned(), root, subscripts: Vec::new() })
     }
 
-    /// Takes an item, whose subscripts are constants.
+    /// Parses an item. Its subscripts must be constants.
     pub(super) fn item(&self, words: &mut Words<'_>) -> Answer<Item> {
         if words.eat("$") {
             let number = words.count()?.ok_or("a field needs its number")?;
@@ -147,7 +150,7 @@ impl Debugger {
         Ok(item)
     }
 
-    /// Its value, or what stands in the way. This makes no element.
+    /// The value of `item`, or a message that says why it has none. Unlike AWK, this never creates a missing element.
     fn read(&self, live: &mut Live<'_>, item: &Item) -> Answer<Value> {
         let mut value = match item.root {
             Root::Field(number) => {
@@ -188,7 +191,7 @@ impl Debugger {
         }
     }
 
-    /// How a watched item reads. It has changed if this has.
+    /// The value of a watched item as text. A watchpoint detects a change by comparing these texts.
     pub(super) fn watched_value(&self, live: &mut Live<'_>, item: &Item) -> String {
         match self.read(live, item) {
             Ok(value) if matches!(value.get().unpack(), Unpacked::Unset) => describe_value(live.rt, Val::UNTYPED),

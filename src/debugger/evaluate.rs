@@ -1,7 +1,16 @@
-//! Runs the AWK that the user types: for `eval`, `set`, `printf`, `return` and conditions.
+//! Runs the AWK that the user types, for `eval`, `set`, `printf`, `return` and conditions.
 //!
-//! The text becomes one more function, whose parameters are those of the selected frame. It runs in the program's own
-//! instance, which has spare globals, constants and sites for it.
+//! The text must see the variables of the stopped program, which was lowered before the text existed. The text is
+//! therefore wrapped in one more function, whose parameters are those of the selected frame. While `f(a, b)` is
+//! selected:
+//!
+//! ```text
+//! eval "a = b + n"     =>     function evaluated__(a, b) { a = b + n }
+//! ```
+//!
+//! The function is interpreted in the program's own instance, so it shares the globals. It is called with the frame's
+//! values, and any parameter that it changes is copied back. Under the debugger an instance has [`SPARE`] extra
+//! globals, constants and sites (the scratch spaces of instructions) for such functions to use.
 
 use std::cell::Cell;
 use std::collections::HashMap;
@@ -22,23 +31,24 @@ use crate::session::SPARE;
 use crate::syntax::ast;
 use crate::{lower, session, syntax};
 
-/// A text that is ready to run in the present instance.
+/// A piece of typed AWK that has been lowered, and is ready to run in the current instance.
 struct Snippet {
-    /// The text is its last function.
+    /// The IR, in which the last function is the typed text.
     code: jitawk_ir::Program,
     interpreter: Interpreter,
 }
 
-/// What has been evaluated in the present instance.
+/// The snippets that have been lowered for the current instance, and the spare room that they have used.
 pub struct Evaluator {
-    /// The program, with an entry for each global that is in use.
+    /// The program's syntax tree, with an entry for each global in use, including any that snippets have added.
     pub tree: ast::Program,
     pub max_depth: usize,
     context: syntax::Context,
     /// The program's globals, constants and sites, with the spare ones that have been used, and no functions.
     used: jitawk_ir::Program,
     snippets: HashMap<Vec<u8>, Rc<Snippet>>,
-    /// What parameters have held before they were assigned. A call that is under way may still borrow from these.
+    /// The old values of parameters that a snippet has assigned. They are kept alive because an active call may still
+    /// borrow from them.
     replaced: Vec<Value>,
 }
 
@@ -58,6 +68,7 @@ impl Evaluator {
         Evaluator { tree, max_depth, context, used, snippets: HashMap::new(), replaced: Vec::new() }
     }
 
+    /// Parses and lowers the function in `text`, or finds it in the cache. Fails if the spare room has run out.
     fn prepare(&mut self, program: &Program, rt: &mut Runtime, text: Vec<u8>) -> Answer<Rc<Snippet>> {
         if let Some(snippet) = self.snippets.get(&text) {
             return Ok(Rc::clone(snippet));
@@ -116,7 +127,8 @@ fn is_same(old: Val, new: Val) -> bool {
 }
 
 impl Debugger {
-    /// Runs `statements`, which have the parameters of the selected frame and also `locals`. Gives what they return.
+    /// Runs `statements`, which can use the parameters of the selected frame and also `locals`. Returns the value of
+    /// their `return` statement.
     pub(super) fn evaluate(&mut self, live: &mut Live<'_>, locals: &[&str], statements: &[u8]) -> Answer<Value> {
         match self.attempt(live, locals, statements)? {
             Ok(result) => Ok(result),
@@ -125,7 +137,8 @@ impl Debugger {
         }
     }
 
-    /// Takes a condition in quotes, if there is one. It must parse, though its names are looked up only when it is tested.
+    /// Parses an optional condition in quotes. Its syntax is checked here, but its names are resolved only when it is
+    /// tested.
     pub(super) fn condition(&self, words: &mut Words<'_>) -> Answer<Option<Vec<u8>>> {
         let Some(condition) = words.string()? else { return Ok(None) };
         let text = [b"function evaluated__() { return ", &condition[..], b"\n}"].concat();
@@ -134,7 +147,8 @@ impl Debugger {
         Ok(Some(condition))
     }
 
-    /// Fails if the text is refused, and otherwise gives the outcome of running it.
+    /// Like `evaluate`, but keeps two kinds of failure apart. The outer result fails if the text cannot be run at all,
+    /// and the inner one is the outcome of running it.
     fn attempt(&mut self, live: &mut Live<'_>, locals: &[&str], statements: &[u8]) -> Answer<Result<Value>> {
         self.check_changeable()?;
         let (call, names) = (self.calls.position().unwrap_or(0), self.parameter_names());
@@ -184,7 +198,7 @@ impl Debugger {
         words.end()?;
         match self.attempt(live, &locals, &statements)? {
             Ok(_) => {}
-            // What it has done so far should not be part of a run that has yet to start.
+            // The program has not started, and must not start with the partial effects of the failed statements.
             Err(Stop::Fatal(message)) if self.phase == Phase::Ready => {
                 complain(format_args!("jitawk: error: {message}"));
                 say("fatal error during eval, need to restart.");

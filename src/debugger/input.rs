@@ -1,4 +1,5 @@
-//! Where the debugger's commands come from: files, the lists of breakpoints, and standard input.
+//! Supplies the debugger's command lines. They come from files, from the command lists of breakpoints, and from
+//! standard input.
 
 use std::collections::VecDeque;
 use std::fs::File;
@@ -16,26 +17,27 @@ use super::commands::Vocabulary;
 
 const HISTORY_FILE: &str = ".gawk_history";
 
-/// Lines that are read before any that are typed.
+/// Queued lines, which are read before any that are typed.
 struct Script {
-    /// The file, or `None` for the list of a breakpoint.
+    /// The file's name, or `None` for the command list of a breakpoint or watchpoint.
     name: Option<Vec<u8>>,
     lines: VecDeque<String>,
 }
 
 enum Keyboard {
     Terminal(Box<Editor<Vocabulary, DefaultHistory>>),
-    /// It is read a byte at a time, since the program may read what follows.
+    /// Standard input that is not a terminal. It is read one byte at a time, because the AWK program may read the lines
+    /// that follow a command.
     Plain(File),
-    /// All the commands are in a file.
+    /// All the commands are in the file given to `--debug`, so standard input is not read.
     Absent,
 }
 
-/// The sources of commands, the innermost last.
+/// The sources of commands: a stack of scripts, of which the last is read first, and then the keyboard.
 pub struct Input {
     scripts: Vec<Script>,
     keyboard: Keyboard,
-    /// What has come from standard input, for `save`.
+    /// The lines that have come from standard input, for `save`.
     pub typed: Vec<String>,
 }
 
@@ -48,7 +50,7 @@ fn read_plain_line(file: &mut File) -> Option<String> {
 }
 
 impl Input {
-    /// Reads the file `name`, or standard input if that is empty.
+    /// Takes commands from the file `name`, or from standard input if `name` is empty.
     pub fn new(name: &[u8]) -> Answer<Input> {
         let mut input = Input { scripts: Vec::new(), keyboard: Keyboard::Absent, typed: Vec::new() };
         if !name.is_empty() {
@@ -74,7 +76,7 @@ impl Input {
         !matches!(self.keyboard, Keyboard::Absent) && self.scripts.iter().all(|script| script.lines.is_empty())
     }
 
-    /// Has the lines of a file come next.
+    /// Queues the lines of a file, to be read next.
     pub fn add_file(&mut self, name: &[u8]) -> Answer {
         if self.scripts.iter().any(|script| script.name.as_deref() == Some(name)) {
             return Err(format!("source `{}': already sourced", lossy(name)));
@@ -86,24 +88,24 @@ impl Input {
         Ok(())
     }
 
-    /// Has the list of a breakpoint come next.
+    /// Queues the command list of a breakpoint or watchpoint, to be read next.
     pub fn add_list(&mut self, lines: &[String]) {
         self.scripts.push(Script { name: None, lines: lines.iter().cloned().collect() });
     }
 
-    /// Drops what is left of such lists, since the program goes on.
+    /// Discards the unread rest of any command lists, when the program resumes.
     pub fn drop_lists(&mut self) {
         self.scripts.retain(|script| script.name.is_some());
     }
 
-    /// Gives Tab the words to complete.
+    /// Sets the words that Tab completes.
     pub fn offer(&mut self, vocabulary: impl FnOnce() -> Vocabulary) {
         if let Keyboard::Terminal(editor) = &mut self.keyboard {
             editor.set_helper(Some(vocabulary()));
         }
     }
 
-    /// The next line, or `None` at the end of all.
+    /// The next line, or `None` once every source is exhausted.
     pub fn line(&mut self, prompt: &str) -> Option<String> {
         while let Some(script) = self.scripts.last_mut() {
             match script.lines.pop_front() {
@@ -129,7 +131,7 @@ impl Input {
         Some(line)
     }
 
-    /// The lines up to `end`. An `eval` among them that has no string has an `end` of its own.
+    /// Reads the lines up to `end`. A nested `eval` without a string opens a block too, and so has its own `end`.
     pub fn block(&mut self, prompt: &str) -> Answer<Vec<String>> {
         let (mut lines, mut is_nested) = (Vec::new(), false);
         loop {
@@ -142,7 +144,7 @@ impl Input {
         }
     }
 
-    /// Asks a question at the terminal. Anywhere else the answer is yes.
+    /// Asks a yes-or-no question at the terminal. If commands are not being typed at one, the answer is yes.
     pub fn confirms(&mut self, question: &str) -> bool {
         let is_typed = self.is_typed();
         let (Keyboard::Terminal(editor), true) = (&mut self.keyboard, is_typed) else { return true };
@@ -152,7 +154,7 @@ impl Input {
         }
     }
 
-    /// Writes the last lines that were typed at a terminal, up to `most` of them, if the folder allows it.
+    /// Saves up to `most` of the latest lines typed at a terminal to the history file. A failure to write is ignored.
     pub fn save_history(&mut self, most: usize) {
         use rustyline::history::History;
         if let Keyboard::Terminal(editor) = &mut self.keyboard {

@@ -1,4 +1,7 @@
-//! Lines and files as the user names them, and the commands that show the program: `list`, `info` and `dump`.
+//! Implements the commands that show the program, `list`, `info` and `dump`, and resolves the lines, files and
+//! functions that the user names.
+//!
+//! A `line` here is numbered through all the source files, as if they were one. The user's numbers are within one file.
 
 use std::ops::Range;
 
@@ -13,18 +16,18 @@ use crate::settings::Stage;
 use crate::syntax::Input;
 use crate::tools;
 
-/// What the next `list`, or an empty line, goes on from. Lines are counted through all the files.
+/// Where the next `list` continues from, and the command that an empty line repeats.
 #[derive(Default)]
 pub struct Position {
     /// A line of the current file, or 0 for the first file.
     line: u32,
-    /// What has been listed since the last stop.
+    /// The lines that `list` showed last, if it has been used since the program stopped.
     listed: Option<Range<u32>>,
     pub repeated: &'static str,
 }
 
 impl Debugger {
-    /// The name and the lines of the file that has `line`.
+    /// The name and the range of lines of the file that contains `line`.
     pub(super) fn file_of(&self, line: u32) -> (&str, Range<u32>) {
         self.sources().files().take_while(|(_, lines)| lines.start <= line.max(1)).last().unwrap_or_default()
     }
@@ -43,13 +46,13 @@ impl Debugger {
         first.filter(|_| self.listing.line == 0).unwrap_or_else(|| self.file_of(self.listing.line))
     }
 
-    /// ``file `name', line N``.
+    /// Formats `line` as ``file `name', line N``.
     pub(super) fn describe_line(&self, line: u32) -> String {
         let (file, line) = self.sources().locate(line);
         format!("file `{file}', line {line}")
     }
 
-    /// Takes `[FILE:]LINE` or `[FILE:]FUNCTION`. Gives the line, and the function if one was named.
+    /// Parses `[FILE:]LINE` or `[FILE:]FUNCTION`. Returns the line, and the function if one was named.
     pub(super) fn line_or_function(&self, words: &mut Words<'_>) -> Answer<(u32, Option<FunctionId>)> {
         let (file, lines) = match words.file_prefix() {
             Some(name) => self.named_file(name).ok_or_else(|| format!("cannot find source file named `{name}'"))?,
@@ -78,7 +81,7 @@ impl Debugger {
         self.listing.listed = None;
     }
 
-    /// The lines that `list` is asked for, and a line of their file.
+    /// Parses the argument of `list`. Returns the lines to show, and a line that identifies their file.
     fn wanted_lines(&self, words: &mut Words<'_>) -> Answer<(Range<u32>, u32)> {
         let (size, file) = (self.options.list_size as u32, self.current_file().1);
         let around = |line: u32| {
@@ -157,7 +160,8 @@ impl Debugger {
         Ok(())
     }
 
-    /// The parameters that have been given arguments, or the others.
+    /// Prints the selected frame's parameters: with `are_given` the ones that were passed arguments, and otherwise the
+    /// rest, which serve as locals.
     fn list_parameters(&self, live: &mut Live<'_>, are_given: bool) -> Answer {
         let (given, names) = (self.calls.selected_frame()?.given, self.parameter_names());
         let (arguments, locals) = names.split_at(given.min(names.len()));

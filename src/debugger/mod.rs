@@ -1,7 +1,17 @@
-//! `--debug`: gawk's debugger, over the interpreter. This file has its state, and its part in each run.
+//! Implements `--debug`, a debugger with gawk's commands that runs the program in the interpreter. This file holds the
+//! debugger's state, and starts and ends each run.
 //!
-//! Invariant: the program may be changed only at a pause, which comes before a statement or after a call. Anywhere else
-//! its temporaries may borrow from any value, so it may only be looked at.
+//! Under the debugger, lowering inserts a `pause` instruction before each statement and after each call of a function:
+//!
+//! ```text
+//! x = f(1)     =>     pause; t1 = call f 1; pause; store x, t1
+//! ```
+//!
+//! At each pause `watcher` checks the watchpoints, the breakpoints and the current stepping command, and may prompt for
+//! commands. Each `run` gets a fresh instance of the program, while breakpoints and displays are kept.
+//!
+//! Invariant: the program's variables may be changed only at a pause. Anywhere else, as after `stepi`, a temporary may
+//! borrow from any value, so variables may only be read.
 
 mod commands;
 mod data;
@@ -35,25 +45,26 @@ use crate::{console, status};
 use input::Input;
 use motion::Motion;
 
-/// A command's result, or why it was refused.
+/// A command's result, or the error message to show.
 type Answer<T = ()> = Result<T, String>;
 
-/// The instance that commands work on.
+/// The current instance of the program, which commands work on.
 struct Live<'a> {
     engine: &'a Engine,
     rt: &'a mut Runtime,
 }
 
+/// How far the current instance has run.
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
     Ready,
     Running,
-    /// Stopped within a statement.
+    /// Stopped within a statement and not at a pause, so nothing may be changed.
     Midway,
     Ended,
 }
 
-/// Why the present instance is given up.
+/// Why the current instance is being abandoned. After a restart with `runs`, the program starts without a prompt.
 #[derive(Clone, Copy, PartialEq)]
 enum Departure {
     Restart { runs: bool },
@@ -71,18 +82,20 @@ struct Debugger {
     calls: stack::Calls,
     phase: Phase,
     motion: Motion,
-    /// Whether the command that has just been carried out ends the dialogue.
+    /// Set by a command to end the loop that reads commands.
     resumes: bool,
     departure: Option<Departure>,
     is_interrupted: Arc<AtomicBool>,
 }
 
-/// Writes a line of the debugger's own output. If nobody reads it, the program's output will find that out.
+/// Writes a line of the debugger's own output. A failed write is ignored here: if the reader has gone, the program's
+/// next write will detect that.
 fn say(text: impl std::fmt::Display) {
     answer(format!("{text}\n"));
 }
 
-/// Debugs `program` until the user quits, and returns the exit status. Each run starts from `store`, and none changes it.
+/// Debugs `program` until the user quits, and returns the exit status. Each run starts from the persistent variables in
+/// `store`, and no run saves to it.
 pub fn run(program: &Program, store: Option<&Store>, stack: Stack) -> i32 {
     let debugger = match Debugger::new(program, stack) {
         Ok(debugger) => Rc::new(Shared(RefCell::new(debugger))),
@@ -107,10 +120,11 @@ pub fn run(program: &Program, store: Option<&Store>, stack: Stack) -> i32 {
     }
 }
 
-/// It is borrowed while a command is carried out, so what that evaluates is not followed.
+/// The debugger, as the engine's watcher. The cell is borrowed while a command runs. AWK code that the command
+/// evaluates finds it borrowed, and so runs without being tracked or stopped.
 struct Shared(RefCell<Debugger>);
 
-/// One instance of the program, from its first prompt to its last.
+/// Attaches the debugger to one run, from the prompt before the program starts to the prompt after it has ended.
 struct Attempt<'a> {
     debugger: &'a Rc<Shared>,
     store: Option<&'a Store>,
@@ -160,7 +174,7 @@ impl Attendant for Attempt<'_> {
             debugger.phase = Phase::Ended;
             debugger.converse(&mut Live { engine: &session.engine, rt: &mut session.rt });
         }
-        // These hold values, which must not outlive the instance.
+        // The motion and the evaluator hold AWK values, which must not outlive the instance.
         debugger.motion = Motion::Continue;
         debugger.evaluator = evaluate::Evaluator::new(&debugger.program, debugger.evaluator.max_depth);
         Ok(())

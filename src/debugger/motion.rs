@@ -1,4 +1,5 @@
-//! The commands that let the program go on, and how far each lets it go.
+//! Implements the commands that resume the program, such as `continue`, `step` and `finish`. Each sets a [`Motion`],
+//! which says where the program stops next.
 
 use jitawk_runtime::value::Value;
 
@@ -9,26 +10,30 @@ use super::{Answer, Debugger, Live, say};
 /// How far the program is to run, unless a breakpoint or a watchpoint stops it first. A depth is that of a [`Frame`].
 pub enum Motion {
     Continue,
-    /// To the next pause.
+    /// Stop at the next pause.
     Halt,
-    /// To another line, `count` times.
+    /// `step` and `next`: run until the line has changed `count` times. `line` and `depth` are the last position
+    /// counted.
     Lines {
         count: usize,
         enters_calls: bool,
         line: u32,
         depth: usize,
     },
+    /// `stepi` and `nexti`: run `count` instructions, not counting any in calls deeper than `deepest`.
     Instructions {
         count: usize,
         deepest: usize,
     },
-    /// To `goal`, or with none past `line`, or out of the call.
+    /// `until`: run to the source location `goal` or, without one, to a line after `line` in the same call. Stop in any
+    /// case once the call at `depth` has returned.
     Until {
         goal: Option<u32>,
         line: u32,
         depth: usize,
     },
-    /// Until the call at this position returns. It does so at once if there is a `result` for it.
+    /// `finish` and `return`: run until the call at `position` in the stack returns. With a `result`, the call is made
+    /// to return that value at once.
     Finish {
         position: usize,
         result: Option<Value>,
@@ -36,7 +41,7 @@ pub enum Motion {
 }
 
 impl Motion {
-    /// Whether it ends at this pause, which is on `now`.
+    /// Whether the motion ends at this pause, which is on line `now`. Also counts the steps of `Lines`.
     pub fn ends_at_pause(&mut self, frame: Frame, now: u32, follows_call: bool) -> bool {
         match self {
             Motion::Halt => true,
@@ -57,7 +62,7 @@ impl Motion {
         }
     }
 
-    /// Whether it ends before an instruction of this call.
+    /// Whether the motion ends before the next instruction of `frame`. Also counts the steps of `Instructions`.
     pub fn ends_at_instruction(&mut self, frame: Frame) -> bool {
         match self {
             Motion::Instructions { count, deepest } if frame.depth <= *deepest => {
@@ -117,7 +122,7 @@ impl Debugger {
         self.resume(Motion::Until { goal, line: self.line_of(frame), depth: frame.depth })
     }
 
-    /// The position of the selected frame, which must be that of a function.
+    /// The position in the stack of the selected frame, which must be a function's and not a rule's.
     fn selected_call(&self, command: &str) -> Answer<usize> {
         let is_named = self.calls.selected_frame()?.function.index() < self.code().named_functions;
         let position = self.calls.position().filter(|_| is_named);

@@ -1,4 +1,5 @@
-//! The debugger's `option` command, and the files in which a terminal's preferences are kept.
+//! Implements the debugger's `option` and `trace` commands. At a terminal, it also loads and saves the options in
+//! `.gawkrc`.
 
 use jitawk_runtime::Stop;
 use jitawk_runtime::error::{describe, lossy};
@@ -102,7 +103,7 @@ impl Debugger {
         self.options.set("trace", words)
     }
 
-    /// Sends the program's output where `outfile` says.
+    /// Redirects the program's output to the file that the `outfile` option names.
     pub(super) fn divert_output(&mut self, live: &mut Live<'_>) -> Answer {
         let name = &self.options.output;
         let file = (name != STANDARD_OUTPUT).then(|| files::create(os_text(name), false)).transpose();
@@ -112,7 +113,8 @@ impl Debugger {
         Ok(())
     }
 
-    /// Anyone may have left the file in this folder, so it can set only the options that do no harm.
+    /// Loads the options from `.gawkrc` in the current folder, at a terminal. Anyone may have left that file there, so
+    /// it cannot run other commands, nor set `outfile`, which would overwrite a file.
     pub(super) fn load_preferences(&mut self) {
         let text = self.input.is_terminal().then(|| files::contents(PREFERENCES_FILE).ok()).flatten();
         for line in lossy(&text.unwrap_or_default()).lines() {

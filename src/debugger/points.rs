@@ -1,4 +1,5 @@
-//! Breakpoints and watchpoints, which share their numbers, their conditions and their lists of commands.
+//! Keeps the breakpoints and watchpoints, implements the commands that manage them, and tests whether one has
+//! triggered. Both kinds share one sequence of numbers, and each may have a condition and a list of commands.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -10,11 +11,11 @@ use super::data::Item;
 use super::words::{Words, chosen};
 use super::{Answer, Debugger, Live, say};
 
-/// Where the program can stop.
+/// The place of a breakpoint: the source location of a pause.
 #[derive(Clone, Copy, PartialEq)]
 pub struct StopPoint {
     pub loc: u32,
-    /// Whether it counts only as the first statement of a call.
+    /// Whether the breakpoint was set on a function, and so triggers only at the first pause of a call.
     is_entry: bool,
 }
 
@@ -31,7 +32,7 @@ enum Trigger {
         location: StopPoint,
         disposition: Disposition,
     },
-    /// With how the item has read last.
+    /// A watchpoint. `value` is the text of the item's value when it was last checked.
     Watch {
         item: Item,
         value: String,
@@ -51,13 +52,15 @@ struct Point {
 pub struct Points {
     by_number: BTreeMap<usize, Point>,
     last_number: usize,
-    /// The breakpoint at which the program stands.
+    /// The number of the breakpoint at which the program is stopped.
     pub present: Option<usize>,
     /// The source location of each statement, pattern and condition, with its function.
     pauses: BTreeMap<u32, FunctionId>,
 }
 
 impl Points {
+    /// Starts with no points, and collects from `code` the pauses at which a breakpoint can be set. A pause that
+    /// follows a call is not one of them.
     pub fn new(code: &jitawk_ir::Program) -> Points {
         let mut pauses = BTreeMap::new();
         for (id, function) in code.function_ids().zip(&code.functions) {
@@ -101,7 +104,8 @@ impl Points {
 }
 
 impl Debugger {
-    /// The first statement of a function, or the first from a line on. With no argument, it is the selected frame's.
+    /// Parses the place of a breakpoint. A function means its first statement, and a line means the first statement on
+    /// or after it. With no argument, the place is the current statement of the selected frame.
     pub(super) fn location(&self, words: &mut Words<'_>) -> Answer<StopPoint> {
         if words.is_empty() || words.peek().starts_with('"') {
             let here = self.calls.selected_frame()?.loc;
@@ -194,7 +198,7 @@ impl Debugger {
         Ok(())
     }
 
-    /// For `continue COUNT`.
+    /// For `continue COUNT`: ignores the next `count` hits of the breakpoint at which the program is stopped.
     pub(super) fn ignore_present(&mut self, count: usize) {
         let number = self.points.present.unwrap_or(0);
         let Ok(point) = self.points.get(number) else { return say("Not stopped at any breakpoint; argument ignored.") };
@@ -237,7 +241,7 @@ impl Debugger {
         Ok(())
     }
 
-    /// Takes the present values for the old ones, at the start of a run.
+    /// At the start of a run, resets the hit counts and records each watched item's current value.
     pub(super) fn reset_watches(&mut self, live: &mut Live<'_>) {
         let mut points = std::mem::take(&mut self.points.by_number);
         for point in points.values_mut() {
@@ -249,7 +253,7 @@ impl Debugger {
         self.points.by_number = points;
     }
 
-    /// Drops what follows a parameter of the call that was at `position`.
+    /// Deletes the displays and watchpoints on the parameters of the call at `position`, which has returned.
     pub(super) fn forget_parameters(&mut self, position: usize) {
         self.displays.forget_parameters(position);
         let is_leaving = self.departure.is_some();
@@ -262,7 +266,8 @@ impl Debugger {
         });
     }
 
-    /// One that cannot be evaluated counts as true, so that the user can mend it.
+    /// Whether the condition of point `number` holds, or it has none. A condition that cannot be evaluated counts as
+    /// true, so that the program stops and the user can mend it.
     fn meets_condition(&mut self, live: &mut Live<'_>, number: usize) -> bool {
         let Some(condition) = self.points.by_number[&number].condition.clone() else { return true };
         match self.evaluate(live, &[], &[b"return ", &condition[..]].concat()) {
@@ -274,7 +279,8 @@ impl Debugger {
         }
     }
 
-    /// The first watchpoint whose value has changed. Within a statement, only the growth of a subarray counts.
+    /// Finds the first watchpoint whose value has changed and whose condition holds. Within a statement (`is_midway`),
+    /// only the growth of a subarray counts, and only for a watchpoint with no condition or commands.
     pub(super) fn changed_watch(&mut self, live: &mut Live<'_>, is_midway: bool) -> Option<Cause> {
         let watches: Vec<(usize, Item)> = self.points.watches().map(|(number, item)| (number, item.clone())).collect();
         for (number, item) in watches {
@@ -298,7 +304,8 @@ impl Debugger {
         None
     }
 
-    /// The breakpoint that stops the program at `loc`, which may be the first of its call.
+    /// Finds the breakpoint, if any, that stops the program at `loc`, and counts its hit. `is_first` says whether this
+    /// is the first pause of the call.
     pub(super) fn reached_breakpoint(&mut self, live: &mut Live<'_>, loc: u32, is_first: bool) -> Option<Cause> {
         let is_here = |location: &StopPoint| location.loc == loc && (is_first || !location.is_entry);
         let here: Vec<_> = self.points.breakpoints().filter(|(_, location)| is_here(location)).collect();
@@ -371,9 +378,10 @@ impl Point {
 /// Why the program stops, as the user is told.
 #[derive(Default)]
 pub struct Cause {
-    /// What comes before the frame. With nothing here, that is shown only if it has changed.
+    /// The text to print before the description of the frame. If it is empty, the frame is described only if it has
+    /// changed since the last stop.
     pub heading: String,
     pub commands: Vec<String>,
-    /// The instruction, if the stop is at one.
+    /// The text of the next instruction, if `stepi` or `nexti` caused the stop.
     pub instruction: Option<String>,
 }

@@ -1,4 +1,7 @@
-//! The calls that are under way, and the commands that choose among them.
+//! Keeps the debugger's call stack, and implements `backtrace`, `frame`, `up` and `down`.
+//!
+//! A frame is identified in two ways. Its *position* counts from the outermost frame, and is stable while the call
+//! lasts. Its *number*, which the user sees, counts from the innermost.
 
 use jitawk_ir::FunctionId;
 use jitawk_runtime::value::Slot;
@@ -6,31 +9,32 @@ use jitawk_runtime::value::Slot;
 use super::words::Words;
 use super::{Answer, Debugger, Live, say};
 
-/// A call of a function, or of the rules of one kind.
+/// An active call of a function, or of the rules of one kind, such as all the `BEGIN` rules.
 #[derive(Clone, Copy)]
 pub struct Frame {
     pub function: FunctionId,
-    /// Where it has paused last, or 0 before its first statement.
+    /// The source location of the call's latest pause, or 0 before its first statement.
     pub loc: u32,
-    /// How many arguments it was given.
+    /// How many arguments the call was passed.
     pub given: usize,
-    /// How many of the calls up to it are of the program's own functions.
+    /// How many calls of user-defined functions are on the stack, up to and including this frame.
     pub depth: usize,
 }
 
 #[derive(Default)]
 pub struct Calls {
-    /// The outermost first.
+    /// The active calls, the outermost first.
     pub frames: Vec<Frame>,
-    /// The number of the selected one, where 0 is the innermost.
+    /// The number of the selected frame, where 0 is the innermost.
     pub selected: usize,
-    /// The rules, and the innermost call, in which the program has stopped last.
+    /// The rules in which the program last stopped. A stop announces the rules only if they have changed.
     pub last_rules: Option<FunctionId>,
+    /// The function and the depth of the innermost call at the last stop.
     pub last_call: Option<(FunctionId, usize)>,
 }
 
 impl Calls {
-    /// The position in `frames` of the selected one.
+    /// The position in `frames` of the selected frame.
     pub fn position(&self) -> Option<usize> {
         self.frames.len().checked_sub(self.selected + 1)
     }
@@ -39,7 +43,7 @@ impl Calls {
         self.position().map(|position| self.frames[position]).ok_or_else(|| "program not running".to_owned())
     }
 
-    /// Gives `visit` a parameter of the call at `position`.
+    /// Calls `visit` with the slot of parameter `index` of the call at `position`.
     pub fn with_parameter<R>(
         &self,
         live: &Live<'_>,
@@ -54,7 +58,7 @@ impl Calls {
 }
 
 impl Debugger {
-    /// The frames that have numbers, the innermost first. The last is that of the running rules.
+    /// The frames that the user can see and select, the innermost first. The last is the frame of the running rules.
     pub(super) fn numbered_frames(&self) -> Vec<Frame> {
         let is_of_rules = |frame: &Frame| frame.function.index() >= self.code().named_functions;
         let first = self.calls.frames.iter().rposition(is_of_rules).unwrap_or(0);
@@ -66,12 +70,12 @@ impl Debugger {
         function.locals[..function.parameters].iter().map(|local| local.name.clone()).collect()
     }
 
-    /// Those of the selected frame.
+    /// The names of the selected frame's parameters.
     pub(super) fn parameter_names(&self) -> Vec<String> {
         self.calls.selected_frame().map(|frame| self.parameters_of(frame.function)).unwrap_or_default()
     }
 
-    /// Such as `f(a, b)`. All rules are `main()`.
+    /// The function's name and parameters, such as `f(a, b)`. All rules are shown as `main()`.
     pub(super) fn signature(&self, function: FunctionId) -> String {
         let is_named = function.index() < self.code().named_functions;
         let name = if is_named { &self.code().function(function).name } else { "main" };
@@ -82,13 +86,13 @@ impl Debugger {
         self.sources().line_at(if frame.loc == 0 { self.code().function(frame.function).loc.offset } else { frame.loc })
     }
 
-    /// Such as ``f(a) at `file':3``.
+    /// The frame's signature and place, such as ``f(a) at `file':3``.
     pub(super) fn describe_frame(&self, frame: Frame) -> String {
         let (file, line) = self.sources().locate(self.line_of(frame));
         format!("{} at `{file}':{line}", self.signature(frame.function))
     }
 
-    /// The same after its number, if there is such a frame.
+    /// Describes the frame with the given `number` as a line of `backtrace`, if there is such a frame.
     pub(super) fn describe_numbered(&self, number: usize) -> Option<String> {
         let frame = *self.calls.frames.iter().rev().nth(number)?;
         Some(format!("#{number}\t{} {}", if number == 0 { "" } else { "in" }, self.describe_frame(frame)))

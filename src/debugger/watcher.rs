@@ -1,4 +1,5 @@
-//! Follows the running program, and stops it.
+//! Receives the interpreter's hooks for calls, pauses and instructions. It keeps the debugger's call stack up to date,
+//! and decides when to stop the program and prompt for commands.
 
 use std::sync::atomic::Ordering;
 
@@ -32,7 +33,8 @@ impl Watcher for Shared {
     }
 }
 
-/// Whether the instruction before this one may have made a subarray, or given one an element.
+/// Whether `inst` stores to or looks up an element, so that the instruction before it may have created a subarray or
+/// added an element to one.
 fn follows_growth(inst: &Inst) -> bool {
     matches!(inst.op, Op::Store(Place::Element(_), _) | Op::Builtin(Builtin::Element | Builtin::ElementOf, ..))
 }
@@ -44,6 +46,8 @@ impl Debugger {
         self.calls.frames.push(Frame { function, loc: 0, given, depth });
     }
 
+    /// Pops the frame of a call that has ended with `outcome`. If `finish` or `return` was waiting for this call, the
+    /// program stops at the next pause. For `return`, the user's value replaces the outcome.
     fn leave(&mut self, rt: &mut Runtime, mut outcome: Result<()>) -> Result<()> {
         self.calls.frames.pop();
         let left = self.calls.frames.len();
@@ -114,7 +118,8 @@ impl Debugger {
         outcome
     }
 
-    /// Tells the user where the program is, and takes commands. It fails to make the program leave its calls.
+    /// Tells the user where the program has stopped, and takes commands. Returns `Stop::Cancelled` to unwind the
+    /// program's calls, for a restart, `quit` or `return`.
     fn stop(&mut self, live: &mut Live<'_>, mut cause: Cause) -> Result<()> {
         let loc = live.rt.output.loc;
         live.rt.output.flush_before_message();

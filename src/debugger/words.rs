@@ -1,4 +1,4 @@
-//! Cuts the arguments of a command into words.
+//! Tokenises a debugger command on demand: each command asks for the kind of argument that it expects next.
 
 use std::ops::RangeInclusive;
 
@@ -7,7 +7,7 @@ use jitawk_runtime::text::escape::Dialect;
 
 use super::Answer;
 
-/// What is left of a command's line.
+/// The part of a command's line that has not been consumed yet.
 pub struct Words<'a>(&'a str);
 
 fn is_in_name(character: char) -> bool {
@@ -30,17 +30,17 @@ impl<'a> Words<'a> {
         (len > 0).then(|| self.take(len))
     }
 
-    /// All that is left, which stays.
+    /// The rest of the line, without consuming it.
     pub fn peek(&self) -> &'a str {
         self.0
     }
 
-    /// Takes all that is left.
+    /// Consumes the rest of the line.
     pub fn rest(&mut self) -> &'a str {
         self.take(self.0.len())
     }
 
-    /// Whether nothing is left, but perhaps a comment.
+    /// Whether the rest of the line is empty or a comment.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty() || self.0.starts_with('#')
     }
@@ -69,13 +69,13 @@ impl<'a> Words<'a> {
         digits.map(|digits| digits.parse().map_err(|_| format!("{digits} is too large"))).transpose()
     }
 
-    /// The only argument, which is a count, or else `default`.
+    /// Consumes a final count, or returns `default` if there is none. Fails if anything else is left.
     pub fn last_count(&mut self, default: usize) -> Answer<usize> {
         let count = self.count()?.unwrap_or(default);
         self.end().map(|()| count)
     }
 
-    /// All the rest, as numbers and ranges such as `2-5`.
+    /// Consumes the rest of the line as numbers and ranges such as `2-5`.
     pub fn ranges(&mut self) -> Answer<Vec<RangeInclusive<usize>>> {
         let mut ranges = Vec::new();
         while let Some(first) = self.count()? {
@@ -86,7 +86,7 @@ impl<'a> Words<'a> {
         self.end().map(|()| ranges)
     }
 
-    /// A string in double quotes, with its escapes carried out.
+    /// A string in double quotes, with its escape sequences decoded.
     pub fn string(&mut self) -> Answer<Option<Vec<u8>>> {
         let Some(inside) = self.0.strip_prefix('"') else { return Ok(None) };
         let mut is_escaped = false;
@@ -119,7 +119,8 @@ impl<'a> Words<'a> {
     }
 }
 
-/// Those of `numbers` that the rest of the command names, or all if it names none.
+/// Filters `numbers` by the numbers and ranges in the rest of the command, or keeps them all if there are none. Fails
+/// if a range matches nothing, with a message that calls the things `what`.
 pub fn chosen(numbers: impl Iterator<Item = usize>, words: &mut Words<'_>, what: &str) -> Answer<Vec<usize>> {
     let (ranges, mut numbers) = (words.ranges()?, numbers.collect::<Vec<_>>());
     let is_idle = |range: &RangeInclusive<usize>| !numbers.iter().any(|number| range.contains(number));

@@ -1,4 +1,4 @@
-//! Why a program could not be compiled, or did not run to its end.
+//! Defines the error that says why a program could not be compiled, or did not run to its end.
 
 use std::fmt;
 
@@ -20,22 +20,22 @@ pub struct Error {
     message: String,
 }
 
-/// The sorts of [`Error`].
+/// The kinds of [`Error`].
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 #[non_exhaustive]
 pub enum ErrorKind {
     /// The program's text or the options have a mistake.
     Compile,
-    /// The run has met what the command would end with status 2 for. What it printed before has been written.
+    /// The run had a fatal error, for which the command would exit with status 2. Its earlier output has been written.
     Run,
     /// A write to the run's output or errors has failed with [`std::io::ErrorKind::BrokenPipe`].
     OutputClosed,
-    /// The run's [`Cancellation`](crate::Cancellation) has been used.
+    /// The run was stopped through its [`Cancellation`](crate::Cancellation).
     Cancelled,
 }
 
 impl Error {
-    /// Which sort of failure it is.
+    /// The kind of this failure.
     pub fn kind(&self) -> ErrorKind {
         self.kind
     }

@@ -1,4 +1,7 @@
-//! The public interface. Whatever is exported from here is released, and keeps working.
+//! The public API for embedding jitawk. `Options` compile a `Program`, a `Run` executes it once, and the `Outcome`
+//! gives the `Value`s of its globals.
+//!
+//! Invariant: everything that is publicly exported from here has been released, and must stay compatible.
 
 mod error;
 mod options;

@@ -1,4 +1,4 @@
-//! The choices that are fixed when a program is compiled.
+//! Defines the builder for the choices that are fixed when a program is compiled.
 
 use std::ffi::OsStr;
 use std::num::NonZeroUsize;
@@ -15,7 +15,7 @@ use jitawk_runtime::value::Val;
 use super::Value;
 use crate::settings::{JitMode, Settings};
 
-/// How to compile a [`Program`]. Most of these are options of the command, and mean what they do there.
+/// How to compile a [`Program`](crate::Program). Most methods match an option of the command, and mean the same.
 ///
 /// ```
 /// let program = jitawk::Options::new().csv().header().decimal_comma().compile(r#"{ total += @"Price" }"#)?;
@@ -27,12 +27,13 @@ use crate::settings::{JitMode, Settings};
 #[must_use]
 pub struct Options {
     pub(super) settings: Settings,
-    /// It overrides the locale, whichever is chosen first.
+    /// Whether `bytes` was called. It is applied at compile time, so that it overrides `locale` in either order of
+    /// calls.
     pub(super) has_bytes: bool,
 }
 
 impl Options {
-    /// gawk's language, on text in UTF-8, and otherwise in the "C" locale.
+    /// The defaults: gawk's language, text in UTF-8, and the "C" locale for everything else.
     pub fn new() -> Options {
         let mut settings = Settings { locale: Arc::new(Locale::named("C")), ..Settings::default() };
         settings.dialect.utf8 = true;
@@ -40,7 +41,7 @@ impl Options {
     }
 
     /// Takes characters, collation, the names of months and the like from a locale of the C library, such as
-    /// `de_DE.UTF-8`. An empty name stands for the one that the process's environment names. One that is not
+    /// `de_DE.UTF-8`. An empty name selects the locale that the process's environment names. A locale that is not
     /// installed behaves as "C", in which each byte is a character.
     pub fn locale(mut self, name: impl AsRef<OsStr>) -> Options {
         self.settings.use_locale(Locale::named(name));
@@ -118,16 +119,16 @@ impl Options {
         self
     }
 
-    /// `--threads`: how many threads one run may share a large file among. The default is one for each core.
+    /// `--threads`: the most threads among which one run may divide a large file. The default is one for each core.
     pub fn threads(mut self, most: NonZeroUsize) -> Options {
         self.settings.threads = Some(most.get());
         self
     }
 
-    /// Lets the program call `function` by `name`, unless it has a function of that name itself.
+    /// Lets the AWK program call `function` by `name`, unless the program defines a function of that name itself.
     ///
-    /// It gets scalars and must return one. A run calls it in the program's order, on the thread that called
-    /// [`Run::finish`](crate::Run::finish). An error or a panic ends the run.
+    /// The function receives scalars and must return a scalar. A run makes the calls in program order, on the thread
+    /// that called [`Run::finish`](crate::Run::finish). An error or a panic in the function ends the run.
     ///
     /// ```
     /// use jitawk::{Options, Value};
@@ -149,7 +150,7 @@ impl Options {
         let called = name.to_owned();
         let code = move |vars: &Variables, arguments: &[Val]| {
             let arguments: Vec<Value> = arguments.iter().map(|&argument| Value::of_scalar(vars, argument)).collect();
-            // Nothing may unwind through machine code.
+            // A panic must not unwind through compiled AWK code.
             let call = AssertUnwindSafe(|| function(&arguments).map_err(|error| error.to_string()));
             match catch_unwind(call) {
                 Ok(Ok(result)) => result.to_scalar().ok_or_else(|| fatal!("`{called}` has returned an array")),

@@ -1,4 +1,4 @@
-//! A compiled program.
+//! Compiles the text of an AWK program into a [`Program`], which any number of runs can share.
 
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ use crate::settings::Settings;
 use crate::syntax::{Diagnostic, Input, Sources, ast};
 use crate::{session, stack, syntax};
 
-/// The tree is dropped on the caller's stack, which may be small.
+/// The limit on a program's nesting. Dropping the syntax tree recurses on the caller's stack, which may be small.
 const DEEPEST_NESTING: usize = 1000;
 
 /// An AWK program, ready to run. It can be shared among threads, and a clone is cheap and shares its machine code.
@@ -28,7 +28,7 @@ const DEEPEST_NESTING: usize = 1000;
 #[derive(Clone)]
 pub struct Program {
     pub(crate) compiled: Arc<Compiled>,
-    /// What all its runs start from.
+    /// The settings that each run starts from.
     pub(crate) settings: Arc<Settings>,
 }
 
@@ -38,7 +38,7 @@ impl Program {
         Options::new().compile(source)
     }
 
-    /// What is doubtful in the text, though it has compiled.
+    /// The parser's warnings about the program's text.
     pub fn warnings(&self) -> Vec<String> {
         self.compiled.warnings.iter().map(|warning| warning.describe(&self.compiled.executable.sources)).collect()
     }
@@ -60,7 +60,7 @@ impl Program {
         })
     }
 
-    /// Compiles what has been parsed. The command starts here, since it has tools that work on the tree.
+    /// Compiles a parsed program. The command enters here, because its tools need the syntax tree first.
     pub(crate) fn of_tree(
         tree: ast::Program,
         sources: &Arc<Sources>,
@@ -73,7 +73,7 @@ impl Program {
     }
 }
 
-/// Whether `name` is a name, and one that the language does not use itself.
+/// Whether `name` is a valid identifier that the language does not reserve.
 pub fn is_free_name(name: &str) -> bool {
     let is_name = split_assignment(format!("{name}=").as_bytes()).is_some_and(|(_, rest)| rest.is_empty());
     is_name && !syntax::is_reserved(name)

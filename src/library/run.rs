@@ -1,4 +1,5 @@
-//! One run of a program: what it is given, and what it leaves.
+//! Prepares and executes one run of a program. A [`Run`] collects the streams, variables and operands, and an
+//! [`Outcome`] holds the results. The command and the debugger run their programs through here too.
 
 use std::ffi::{OsStr, OsString};
 use std::fmt;
@@ -21,8 +22,7 @@ use crate::settings::Settings;
 use crate::stack;
 use crate::stack::Stack;
 
-/// A run that is being prepared. What it is not given, it takes from the process: the standard streams and the
-/// environment.
+/// A run that is being prepared. Unless it is given others, it uses the process's standard streams and environment.
 #[must_use = "nothing is run until `finish` is called"]
 pub struct Run<'a> {
     program: &'a Program,
@@ -39,21 +39,22 @@ impl<'a> Run<'a> {
         Run { program, settings, variables: Vec::new(), input: None, output: None, errors: None }
     }
 
-    /// The standard input, which is read if no operand names a file. It needs no buffer. The run may read further
-    /// than it uses, and the commands that it starts get none of it.
+    /// Sets the standard input, which is read if no operand names a file. The reader need not be buffered. The run may
+    /// read more than it uses, and commands that the program starts get none of this input.
     pub fn input(mut self, reader: impl Read + Send + 'a) -> Run<'a> {
         self.input = Some(Box::new(reader));
         self
     }
 
-    /// The standard output. It needs no buffer. It also gets what commands write, so a command is waited for until
-    /// all that it has started have closed their output.
+    /// Sets the standard output. The writer need not be buffered. It also receives the output of commands that the
+    /// program starts, so the run waits for a command until all the command's own children have closed their output.
     pub fn output(mut self, writer: impl Write + Send + 'a) -> Run<'a> {
         self.output = Some(Box::new(writer));
         self
     }
 
-    /// The standard error, for warnings, `/dev/stderr` and commands. The error that ends a run is returned instead.
+    /// Sets the standard error, which receives warnings, `/dev/stderr` and the errors of commands. The error that ends
+    /// a run is not written there, but returned.
     pub fn errors(mut self, writer: impl Write + Send + 'a) -> Run<'a> {
         self.errors = Some(Box::new(writer));
         self
@@ -66,14 +67,15 @@ impl<'a> Run<'a> {
         self
     }
 
-    /// Adds an element to `ARGV`: a file to read, `-` for the standard input, or an assignment `name=value`. To
-    /// keep a file's name from being taken for one of the others, start it with `/` or `./`.
+    /// Adds an element to `ARGV`: a file to read, `-` for the standard input, or an assignment `name=value`. To keep a
+    /// file's name from being taken for `-` or an assignment, start it with `/` or `./`.
     pub fn operand(mut self, operand: impl AsRef<OsStr>) -> Run<'a> {
         self.settings.operands.push(operand.as_ref().as_bytes().to_vec());
         self
     }
 
-    /// All of `ENVIRON`, which commands get too. The locale and the time zone do not follow it.
+    /// Replaces all of `ENVIRON`, which is also the environment of the commands that the program starts. The locale and
+    /// the time zone are not affected.
     pub fn environment(
         mut self,
         variables: impl IntoIterator<Item = (impl Into<OsString>, impl Into<OsString>)>,
@@ -89,9 +91,10 @@ impl<'a> Run<'a> {
         self
     }
 
-    /// Lets the run do what the command may: `chdir`, `fork`, `wait`, `bindtextdomain` and editing in place, which
-    /// otherwise fail. `ENVIRON["TZ"]` then sets the time zone, `/dev/fd/3` is that descriptor and not a path,
-    /// and `system` holds off SIGINT and SIGQUIT. Forking and editing in place also need the process's own output.
+    /// Lets the run change the whole process, as the `jitawk` command may: `chdir`, `fork`, `wait`, `bindtextdomain`
+    /// and editing in place, which otherwise fail. `ENVIRON["TZ"]` then sets the time zone, `/dev/fd/3` means
+    /// descriptor 3 and not a path, and `system` holds off SIGINT and SIGQUIT. Forking and editing in place also need
+    /// the run to use the process's own output.
     ///
     /// # Safety
     /// The process must have no other thread during the run. Nothing may own a descriptor that the program names.
@@ -101,7 +104,7 @@ impl<'a> Run<'a> {
         self
     }
 
-    /// Runs the program on this thread, to its end. A status given to `exit` is no error.
+    /// Runs the program to its end, on this thread. A non-zero status given to `exit` is not an error.
     pub fn finish(self) -> Result<Outcome, Error> {
         stack::on_large_stack(stack::FOR_THE_PROGRAM, |stack| {
             let (mut outcome, failure) = self.finish_with(&mut (), stack);
@@ -113,7 +116,8 @@ impl<'a> Run<'a> {
         })
     }
 
-    /// Runs the program on `stack`, which is the present one. Returns what it has left, and its first failure.
+    /// Runs the program, calling `attendant` at each stage. `stack` must describe the stack that is in use. Returns the
+    /// outcome, and the run's first failure if it had one.
     pub(crate) fn finish_with(self, attendant: &mut impl Attendant, stack: Stack) -> (Outcome, Option<Stop>) {
         let Run { program, mut settings, variables, mut input, mut output, mut errors } = self;
         let streams = [
@@ -130,30 +134,31 @@ impl<'a> Run<'a> {
     }
 }
 
-/// Takes part in the stages of a run. The command has its tools and messages here; a caller of the library has none.
+/// Hooks into the stages of a run. The command and the debugger attach their tools and messages through these. A run
+/// that a user of the library starts has `()`, whose hooks do nothing.
 pub(crate) trait Attendant {
-    /// The globals are about to get their first values.
+    /// Called while the globals get their first values, to restore persistent ones.
     fn restore(&self, _: &mut Runtime) -> jitawk_runtime::Result<()> {
         Ok(())
     }
 
-    /// The globals have their first values. Returns whether the rules are to run.
+    /// Called once the globals have their first values. Returns whether the rules should run.
     fn begin(&mut self, _: &mut Session) -> jitawk_runtime::Result<bool> {
         Ok(true)
     }
 
-    /// No more of the main input will be read. It may be called twice.
+    /// Called when no more of the main input will be read. It may be called twice.
     fn end_input(&self) {}
 
-    /// All output has been closed.
+    /// Called after all output has been closed.
     fn end_output(&self, _: &mut Runtime) -> jitawk_runtime::Result<()> {
         Ok(())
     }
 
-    /// The run has failed, as it can twice.
+    /// Called for each failure. A run can fail more than once: in its rules, and again when its output is closed.
     fn report(&self, _: &Stop) {}
 
-    /// The run is over, with its first failure if it had one.
+    /// Called last, with the run's first failure if it had one.
     fn review(&mut self, _: &mut Session, _: &Driver<'_>, _: Option<&Stop>) -> jitawk_runtime::Result<()> {
         Ok(())
     }
@@ -208,7 +213,8 @@ fn assign(rt: &mut Runtime, variables: &[(String, Value)]) -> jitawk_runtime::Re
     Ok(())
 }
 
-/// What a run has left. It holds all the run's variables until it is dropped, and stays on the run's thread.
+/// The results of a finished run. It holds all the run's variables until it is dropped, and cannot be sent to another
+/// thread.
 pub struct Outcome {
     session: Session,
 }
@@ -239,8 +245,8 @@ impl Outcome {
 
 /// A way to stop runs from another thread. A clone stops the same runs.
 ///
-/// A run stops at its next loop or call, also in machine code. It writes what it has printed, and runs no `END`
-/// rule. A builtin that is under way finishes first, as does a read, a write or a command that is waiting.
+/// A run stops at its next loop iteration or call, even in compiled code. It flushes what it has printed, and runs no
+/// `END` rule. A builtin that is under way finishes first, as does a read, a write or a command that is waiting.
 ///
 /// ```
 /// use jitawk::{Cancellation, ErrorKind, Program};
@@ -255,12 +261,12 @@ impl Outcome {
 pub struct Cancellation(Arc<AtomicBool>);
 
 impl Cancellation {
-    /// One that has not been used.
+    /// Creates a handle that has not been cancelled.
     pub fn new() -> Cancellation {
         Cancellation::default()
     }
 
-    /// Stops every run that has been given this, now or later.
+    /// Stops every run that has been given this handle, and any run that is given it later.
     pub fn cancel(&self) {
         self.0.store(true, Ordering::Relaxed);
     }

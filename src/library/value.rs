@@ -1,4 +1,4 @@
-//! Copies of AWK's values, which belong to no run.
+//! Defines the library's [`Value`]: an owned copy of an AWK value, which is independent of any run.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -9,7 +9,7 @@ use jitawk_runtime::value as native;
 use jitawk_runtime::value::number::Notation;
 use jitawk_runtime::value::{Buffer, Kinds, Scratch, Val, number};
 
-/// Copying and dropping recurse on the caller's stack, which may be small.
+/// The limit on the nesting of arrays. Copying and dropping recurse on the caller's stack, which may be small.
 const DEEPEST_ARRAY: usize = 100;
 
 /// A value of an AWK program. As in AWK, a scalar can be read both as a number and as text. The default is unset.
@@ -41,13 +41,13 @@ enum Form {
 }
 
 impl Value {
-    /// What arithmetic would make of it, as the nearest double. An array gives 0.
+    /// The value as AWK's arithmetic would see it, rounded to the nearest double. An array gives 0.
     pub fn number(&self) -> f64 {
         self.number
     }
 
-    /// What concatenation would make of it, so a number from a run follows that run's `CONVFMT`. An array gives
-    /// nothing.
+    /// The value as AWK's concatenation would see it, so a number from a run is formatted by that run's `CONVFMT`. An
+    /// array gives no bytes.
     pub fn bytes(&self) -> &[u8] {
         &self.bytes
     }
@@ -57,17 +57,17 @@ impl Value {
         String::from_utf8_lossy(&self.bytes)
     }
 
-    /// Whether it has never been assigned.
+    /// Whether the value is that of a variable that has never been assigned.
     pub fn is_unset(&self) -> bool {
         self.form == Form::Unset
     }
 
-    /// Whether it is a number, or input of a run that looks like one.
+    /// Whether the value is a number, or text from a run's input that looks like a number.
     pub fn is_numeric(&self) -> bool {
         matches!(self.form, Form::Number | Form::NumericText)
     }
 
-    /// Whether it is an array, even an empty one.
+    /// Whether the value is an array, even an empty one.
     pub fn is_array(&self) -> bool {
         self.form == Form::Array
     }
@@ -82,7 +82,7 @@ impl Value {
         self.elements.iter().map(|(key, value)| (key.as_slice(), value))
     }
 
-    /// Returns `None` for arrays that nest too deeply.
+    /// Copies a value out of a run. Returns `None` for arrays that nest too deeply.
     pub(super) fn of(vars: &Variables, value: Val) -> Option<Value> {
         Value::within(vars, value, DEEPEST_ARRAY)
     }
@@ -110,11 +110,11 @@ impl Value {
         Value { form, number: value.to_number(&vars.notation), bytes, ..Value::default() }
     }
 
-    /// The run's own form. Returns `None` for an array.
+    /// Converts to the runtime's representation. Returns `None` for an array.
     pub(super) fn to_scalar(&self) -> Option<native::Value> {
         match self.form {
             Form::Unset => Some(native::Value::UNSET),
-            // Other NaNs are the tags of other values.
+            // Values are NaN-boxed, so a NaN with any other payload could be mistaken for a tagged value.
             Form::Number if self.number.is_nan() => Some(native::Value::new(f64::NAN.copysign(self.number))),
             Form::Number => Some(native::Value::new(self.number)),
             Form::NumericText => Some(native::Value::strnum(&self.bytes)),

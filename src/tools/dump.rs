@@ -1,4 +1,4 @@
-//! `--dump-variables`: the last value of each global, by name.
+//! Formats the final value of each global, for `--dump-variables` and the debugger's `info variables`.
 
 use jitawk_runtime::Runtime;
 use jitawk_runtime::operations::field_count;

@@ -1,4 +1,7 @@
-//! `--lint` and `--lint-old`: the warnings that need no run. `lower::checks` adds those that do.
+//! Finds the warnings of `--lint` and `--lint-old` that need no run, by walking the syntax tree. `lower::checks` adds
+//! the checks that are made at run time.
+//!
+//! Every warning is collected with its category, and the options then select the categories to show.
 
 use std::collections::HashSet;
 
@@ -18,9 +21,9 @@ use crate::syntax::{Diagnostic, Sources, Span};
 pub enum Lint {
     All,
     Fatal,
-    /// Only what is sure to be an error.
+    /// Only the warnings about definite errors.
     Invalid,
-    /// All but the use of gawk's extensions.
+    /// All warnings except those about the use of gawk's extensions.
     NoExtensions,
 }
 
@@ -31,12 +34,13 @@ impl Lint {
     }
 }
 
+/// The category of a warning.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Sort {
     Invalid,
     Doubtful,
     Extension,
-    /// The original awk lacks it.
+    /// A feature that the original awk lacks, for `--lint-old`.
     New,
 }
 
@@ -46,8 +50,9 @@ struct Linter<'a> {
     found: Vec<(Sort, Diagnostic)>,
 }
 
-/// The warnings in the order of the text. `inferred` is there if the program is about to run. The command line
-/// assigns the variables that are `given`.
+/// Returns the warnings in source order, without repeats. `inferred` holds the results of type inference, which exist
+/// only if the program is about to run. `old` is `--lint-old`, and `given` names the variables that the command line
+/// assigns.
 pub fn check(
     program: &Program,
     sources: &Sources,
@@ -151,6 +156,7 @@ impl Linter<'_> {
         }
     }
 
+    /// Warns of each global that the program reads, but that type inference shows to be always unset.
     fn never_set(&mut self, summary: &Summary, start: &Start) {
         let mut arrays = HashSet::new();
         self.program.walk_expressions(&mut |expr| match &expr.kind {
@@ -213,6 +219,7 @@ impl Linter<'_> {
         }
     }
 
+    /// Checks a constant format of `printf` or `sprintf`, and the number of arguments that follow it.
     fn format(&mut self, arguments: &[Expr]) {
         let Some(Expr { kind: ExprKind::String(text), span }) = arguments.first().map(Expr::ungrouped) else { return };
         match Format::parse(&text.0) {

@@ -1,4 +1,14 @@
-//! Finds what runs, but cannot mean what it says. A terminal is told of these unasked, so a false alarm must be rare.
+//! Finds code that is valid AWK, but almost certainly not what its author meant:
+//!
+//! ```text
+//! begin { n = 1 }           `begin` is an unset variable, so the rule never runs
+//! { FS = ":"; print $1 }    the first record was split before `FS` was set
+//! { print $"name" }         "name" converts to 0, so this prints `$0`
+//! /\bword\b/                `\b` is a backspace; the edge of a word is `\y`
+//! { print $1 > 5 }          this writes to a file named 5
+//! ```
+//!
+//! These warnings are shown by default at a terminal, so false alarms must be rare.
 
 use std::collections::HashSet;
 
@@ -9,10 +19,10 @@ use jitawk_vocabulary::{Availability, Builtin, Special, Type};
 use crate::syntax::ast::{Binary, Expr, ExprKind, Program, Redirection, Rule, Stmt, StmtKind, When};
 use crate::syntax::{Diagnostic, Span};
 
-/// What the program does with each global, as far as its text shows.
+/// How one global is assigned, as far as the program's text shows.
 #[derive(Clone, Copy, Default)]
 struct Use {
-    /// How many places may assign it, and how many of those assign a constant number.
+    /// How many places may assign the global, and how many of those places assign a constant number.
     assignments: usize,
     numbers: usize,
 }
@@ -45,7 +55,8 @@ fn uses(program: &Program, given: &[&str]) -> Vec<Use> {
     uses
 }
 
-/// The mistakes, other than [`undefined_calls`]. The command line assigns the variables that are `given`.
+/// Finds the mistakes, other than [`undefined_calls`] and [`json_keyword`]. `given` names the variables that the
+/// command line assigns.
 pub fn find(program: &Program, given: &[&str]) -> Vec<Diagnostic> {
     let (uses, mut found) = (uses(program, given), Vec::new());
     for rule in program.rules.iter().filter(|rule| rule.when == When::Record) {
@@ -62,7 +73,7 @@ pub fn find(program: &Program, given: &[&str]) -> Vec<Diagnostic> {
     found
 }
 
-/// The first use of `true`, `false` or `null` as if it were JSON's. In AWK each is a variable, which is unset.
+/// Finds the first use of `true`, `false` or `null` as if it were a JSON literal. In AWK each is an unset variable.
 pub fn json_keyword(program: &Program, given: &[&str]) -> Option<Diagnostic> {
     let (uses, mut found) = (uses(program, given), None);
     let word = |expr: &Expr| {
@@ -97,6 +108,7 @@ pub fn json_keyword(program: &Program, given: &[&str]) -> Option<Diagnostic> {
     ))
 }
 
+/// Finds a pattern such as `begin` or `End`, which is an unset variable and not the keyword.
 fn lower_case_keyword(program: &Program, rule: &Rule, uses: &[Use]) -> Option<Diagnostic> {
     let [pattern] = &rule.patterns[..] else { return None };
     let index = pattern.as_global().filter(|&index| uses[index].assignments == 0)?;
@@ -106,7 +118,8 @@ fn lower_case_keyword(program: &Program, rule: &Rule, uses: &[Use]) -> Option<Di
     Some(Diagnostic::advice(pattern.span, message, format!("write `{keyword}`")))
 }
 
-/// The program's only assignment to `FS`, if every record comes to it and is not split again.
+/// Finds an assignment to `FS` that comes too late for the first record. It is reported only if it is the program's one
+/// assignment to `FS`, every record reaches it, and the rule does not split the record again.
 fn late_separator(rule: &Rule, uses: &[Use]) -> Option<Diagnostic> {
     let assigns_separator = |expr: &&Expr| {
         matches!(&expr.kind, ExprKind::Assign(None, target, value)
@@ -135,6 +148,7 @@ fn late_separator(rule: &Rule, uses: &[Use]) -> Option<Diagnostic> {
     ))
 }
 
+/// Finds `$"name"`, which is `$0` and not the column of that name.
 fn field_by_text(expr: &Expr) -> Option<Diagnostic> {
     let ExprKind::Field(number) = &expr.kind else { return None };
     let name =
@@ -143,7 +157,7 @@ fn field_by_text(expr: &Expr) -> Option<Diagnostic> {
     Some(Diagnostic::advice(expr.span, format!("`$\"{name}\"` is `$0`, since that text is the number 0"), advice))
 }
 
-/// The text of the regex that `expr` is, or that it is given as a string.
+/// The pattern and span of `expr` if it is a regex constant, or of a string constant that `expr` uses as a regex.
 fn pattern_of(expr: &Expr) -> Option<(&[u8], Span)> {
     let operand = match &expr.kind {
         ExprKind::Regex(text) | ExprKind::TypedRegex(text) => return Some((&text.0, expr.span)),
@@ -158,7 +172,8 @@ fn pattern_of(expr: &Expr) -> Option<(&[u8], Span)> {
     Some((operand.literal()?, operand.span))
 }
 
-/// `\b` beside a word. After `.` or `_`, or in brackets, it is how overstruck text is matched.
+/// Finds `\b` beside a word in a regex, where a word boundary was probably meant. `\b` in brackets or after `.` or `_`
+/// is not reported, because that is how overstruck text is matched.
 fn backspace(expr: &Expr) -> Option<Diagnostic> {
     let (pattern, span) = pattern_of(expr)?;
     let (mut at, mut is_in_brackets) = (0, false);
@@ -183,7 +198,7 @@ fn backspace(expr: &Expr) -> Option<Diagnostic> {
     None
 }
 
-/// `print a > b`, where `b` is nothing but a constant number.
+/// Finds `print a > b` where `b` is a constant number, or a variable that is only ever assigned constant numbers.
 fn print_to_number(stmt: &Stmt, uses: &[Use]) -> Option<Diagnostic> {
     let StmtKind::Print { items, to: Some((Redirection::Truncate, name)), .. } = &stmt.kind else { return None };
     let is_constant = |index: usize| uses[index].numbers > 0 && uses[index].numbers == uses[index].assignments;
@@ -196,7 +211,8 @@ fn print_to_number(stmt: &Stmt, uses: &[Use]) -> Option<Diagnostic> {
     ))
 }
 
-/// The first call of each function that is defined nowhere. A C extension could define any.
+/// Finds the first call of each undefined function. Reports none if the program loads a C extension, which could define
+/// any function.
 pub fn undefined_calls(program: &Program) -> Vec<Diagnostic> {
     let own = || program.functions.iter().map(|function| function.name.as_str());
     let (mut known, mut found): (HashSet<&str>, _) = (own().collect(), Vec::new());

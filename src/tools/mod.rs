@@ -1,4 +1,5 @@
-//! The tools: `--lint`, `--pretty-print`, `--profile`, `--timing`, `--dump-variables` and `--gen-pot`.
+//! The tools that inspect a program or a run: `--lint`, `--pretty-print`, `--profile`, `--timing`, `--dump-variables`
+//! and `--gen-pot`. This file has the escaping of strings that they share.
 
 mod dump;
 pub mod lint;
@@ -10,7 +11,8 @@ pub mod timing;
 pub use dump::{describe_value, variables};
 pub use pot::template;
 
-/// `text` with an escape for each of the `special` bytes, and for each that is not printable.
+/// Escapes the `special` bytes of `text`, and the bytes that are not printable. With `keeps_utf8`, valid UTF-8 beyond
+/// ASCII is kept as it is, and otherwise it is written in octal.
 fn escaped(text: &[u8], special: &[u8], keeps_utf8: bool) -> Vec<u8> {
     let mut out = Vec::new();
     for chunk in text.utf8_chunks() {
@@ -29,7 +31,7 @@ fn escaped(text: &[u8], special: &[u8], keeps_utf8: bool) -> Vec<u8> {
     out
 }
 
-/// `text` as a string constant.
+/// `text` as an AWK string constant, with its quotes.
 pub fn quoted(text: &[u8], keeps_utf8: bool) -> Vec<u8> {
     [b"\"", &escaped(text, b"\"\\", keeps_utf8)[..], b"\""].concat()
 }

@@ -1,4 +1,5 @@
-//! `--gen-pot`: a gettext template of the strings that the program has translated.
+//! Implements `--gen-pot`, which writes a gettext template. It lists the strings marked `_"text"`, and the constant
+//! messages passed to `dcgettext` and `dcngettext`.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -9,13 +10,13 @@ use super::quoted;
 use crate::syntax::ast::{ExprKind, Program};
 use crate::syntax::{Sources, Span};
 
-/// Where a message stands, and its plural.
+/// The places where a message occurs, and its plural form if it has one.
 type Uses<'a> = (BTreeSet<Span>, Option<&'a [u8]>);
 
 /// How many bytes of a message a line holds, the first quote included.
 const WIDTH: usize = 70;
 
-/// A message as a string on several lines, if it is long. No escape and no character is cut in two.
+/// Quotes a message, over several lines if it is long. A line never breaks within an escape or a character.
 fn wrapped(message: &[u8]) -> Vec<u8> {
     let text = quoted(message, true);
     let (mut out, mut at, mut line_start) = (Vec::new(), 0, 0);
@@ -35,7 +36,7 @@ fn wrapped(message: &[u8]) -> Vec<u8> {
     out
 }
 
-/// A message that stands in several places is listed once, as `msgfmt` requires.
+/// The text of the template. A message that occurs in several places is listed once, as `msgfmt` requires.
 pub fn template(program: &Program, sources: &Sources) -> Vec<u8> {
     let mut messages: BTreeMap<&[u8], Uses<'_>> = BTreeMap::new();
     program.walk_expressions(&mut |expr| {

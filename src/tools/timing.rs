@@ -1,6 +1,14 @@
-//! `--timing`: where a run spends its time, in whichever tier.
+//! Implements `--timing`, a sampling profiler that works in the interpreter and in machine code alike.
 //!
-//! Each statement stores its place in one word, and another thread reads that word every millisecond.
+//! Reading a clock at each statement would distort the times. Instead, lowering inserts a `mark` before each statement
+//! and after each call, which only stores its source location in one shared word:
+//!
+//! ```text
+//! x = f(1)     =>     mark; t1 = call f 1; mark; store x, t1
+//! ```
+//!
+//! Another thread reads that word every millisecond, and counts how often it sees each location. The location 0 stands
+//! for reading the input.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
@@ -19,17 +27,17 @@ const INTERVAL: Duration = Duration::from_millis(1);
 /// How many lines are shown for one rule or function.
 const MOST_LINES: usize = 3;
 
-/// The thread that takes samples, which gives how often it has seen each source location.
+/// Owns the sampling thread, whose result is the number of samples at each source location.
 pub struct Sampler {
     is_over: Arc<AtomicBool>,
     thread: JoinHandle<BTreeMap<u32, u64>>,
     start: Instant,
-    /// The process that has the thread, which the child of a `fork` does not.
+    /// The ID of the process that started the thread. The child of a `fork` inherits this struct, but not the thread.
     process: u32,
 }
 
 impl Sampler {
-    /// Starts to follow `rt`.
+    /// Starts sampling the run of `rt`.
     pub fn start(rt: &mut Runtime) -> Result<Sampler> {
         let (marker, is_over) = (Arc::new(AtomicU32::new(0)), Arc::new(AtomicBool::new(false)));
         rt.tools.marker = Some(Arc::clone(&marker));
@@ -47,8 +55,8 @@ impl Sampler {
         Ok(Sampler { is_over, thread, start: Instant::now(), process: std::process::id() })
     }
 
-    /// Stops, and gives the share of each rule and function, without those that it calls, and of its slowest lines.
-    /// The child of a `fork` has no samples, and so no report.
+    /// Stops sampling, and reports the share of the time in each rule and function, excluding the functions that it
+    /// calls, with its slowest lines. The child of a `fork` has no samples, and so gets no report.
     pub fn report(self, tree: &ast::Program, sources: &Sources) -> Option<String> {
         if std::process::id() != self.process {
             std::mem::forget(self.thread);
@@ -83,7 +91,7 @@ impl Sampler {
     }
 }
 
-/// The samples within `span`, as a count for each line, the greatest first.
+/// The samples within `span`, as pairs of a count and a line, the greatest count first.
 fn by_line(seen: &BTreeMap<u32, u64>, span: Span, sources: &Sources) -> Vec<(u64, u32)> {
     let mut counts = BTreeMap::<u32, u64>::new();
     for (&loc, &count) in seen.range(span.loc()..span.after().loc().max(span.loc())) {

@@ -1,4 +1,4 @@
-//! Made-up sequencing data, in FASTQ, FASTA and VCF.
+//! Generates synthetic sequencing data, in FASTQ, FASTA and VCF.
 
 use std::fmt::Write;
 
@@ -12,7 +12,7 @@ fn letters(rng: &mut Rng, alphabet: &str, len: usize) -> String {
     (0..len).map(|_| char::from(alphabet.as_bytes()[rng.usize(..alphabet.len())])).collect()
 }
 
-/// Reads of 80 to 151 bases, in which one base in 200 is unknown.
+/// FASTQ: reads of 80 to 151 bases, in which about one base in 200 is unknown.
 pub fn reads(mut rng: Rng) -> Lines {
     let bases = "ACGT".repeat(50) + "N";
     Box::new(move |out, n| {
@@ -22,7 +22,7 @@ pub fn reads(mut rng: Rng) -> Lines {
     })
 }
 
-/// Sequences of up to 200 lines.
+/// FASTA: sequences of up to 200 lines.
 pub fn contigs(mut rng: Rng) -> Lines {
     Box::new(move |out, n| {
         writeln!(out, ">contig{}", n + 1)?;
@@ -30,7 +30,7 @@ pub fn contigs(mut rng: Rng) -> Lines {
     })
 }
 
-/// Variants, each with a call for every sample.
+/// VCF: variants, each with a genotype call for every sample.
 pub fn calls(mut rng: Rng) -> Lines {
     Box::new(move |out, n| {
         let rng = &mut rng;

@@ -1,4 +1,5 @@
-//! Writes the inputs. The same size gives the same bytes.
+//! Generates the benchmarks' input files, and keeps them on disk. The seed is fixed, so the same name and size always
+//! give the same bytes.
 
 mod genomes;
 mod text;
@@ -14,7 +15,7 @@ use fastrand::Rng;
 use crate::{Options, Result};
 use text::{CUSTOMERS, access_log, events, prose, sales, weather};
 
-/// Appends record number `n`, from 0.
+/// A generator, which appends the record with the given number, counted from 0, to a string.
 type Lines = Box<dyn FnMut(&mut String, usize) -> std::fmt::Result>;
 
 fn pick<'a>(rng: &mut Rng, options: &[&'a str]) -> &'a str {

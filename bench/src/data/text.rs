@@ -1,4 +1,4 @@
-//! Made-up logs, tables and prose.
+//! Generates synthetic logs, tables, JSON and prose.
 
 use std::fmt::Write;
 
@@ -24,7 +24,7 @@ fn normal(rng: &mut Rng) -> f64 {
     (-2.0 * (1.0 - rng.f64()).ln()).sqrt() * (std::f64::consts::TAU * rng.f64()).cos()
 }
 
-/// An item, the one of rank `r` with odds of about `1 / r`.
+/// Picks an item by Zipf's law: the chance of the item of rank `r` is roughly proportional to `1 / r`.
 fn zipf<'a>(rng: &mut Rng, items: &'a [String]) -> &'a str {
     &items[((items.len() as f64 + 1.0).powf(rng.f64()) as usize - 1).min(items.len() - 1)]
 }
@@ -75,7 +75,7 @@ pub fn access_log(mut rng: Rng) -> Lines {
     })
 }
 
-/// The same rows with either separator. In CSV, a note of several words is quoted.
+/// A table of sales, with the same rows for either separator. In CSV, a note of several words is quoted.
 pub fn sales(mut rng: Rng, separator: &'static str) -> Lines {
     let products: Vec<String> =
         vocabulary(&mut rng, 2000).iter().enumerate().map(|(n, word)| format!("{word}-{n}")).collect();

@@ -1,4 +1,4 @@
-//! Compares the tiers on a range of generated programs.
+//! Runs the generated programs for a range of seeds, and reports each on which jitawk's tiers, or gawk, disagree.
 
 use std::process::ExitCode;
 
@@ -10,7 +10,8 @@ Without --binary, jitawk runs within this process, so a crash ends the whole run
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
-    // This is how the runner starts an AWK, so this binary can stand in for jitawk.
+    // The runner starts every AWK with `-v` first. Given that, this binary acts as jitawk, so the reducer can start it
+    // as a child process.
     if arguments.first().is_some_and(|first| first == "-v") {
         // SAFETY: this is the process's only thread, and it has opened nothing.
         let status = unsafe { jitawk::internal::main(std::env::args().map(Into::into).collect(), true) };

@@ -1,4 +1,5 @@
-//! An array behaves as a list of distinct text keys does, in its contents and in its order.
+//! Checks the runtime's `Array` against a model, which is a plain list of distinct text keys. After the same random
+//! insertions and deletions, both must have the same contents and the same order of iteration.
 
 use jitawk_runtime::value::array::{Array, Key, OwnedKey};
 use jitawk_runtime::value::number::Notation;
@@ -22,7 +23,7 @@ fn key(choices: &mut Choices<'_>, counter: &mut usize) -> String {
     }
 }
 
-/// Its place in a walk: keys that are non-negative integers come first.
+/// The sort key for the order of iteration: non-negative integers in ascending order, and then all other keys.
 fn rank(key: &str) -> u64 {
     key.parse().ok().filter(|number: &u64| number.to_string() == key && key.len() < 16).unwrap_or(u64::MAX)
 }

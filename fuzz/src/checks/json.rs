@@ -1,4 +1,5 @@
-//! The JSON scanner, its paths and its edits against `serde_json`, and the reader of records at any size of read.
+//! Checks the JSON scanner, path look-ups and edits against `serde_json`. Also checks that the reader finds the same
+//! records whatever the size of its reads.
 
 use std::io::Read;
 
@@ -45,7 +46,7 @@ fn damage(choices: &mut Choices, text: &mut Vec<u8>) {
     }
 }
 
-/// What a path means, said of a tree.
+/// The reference implementation of a path: follows `path` through a tree parsed by `serde_json`.
 fn follow<'a>(value: &'a Value, path: &str) -> Option<&'a Value> {
     descend(value, path).or_else(|| descend(value, path.strip_prefix('.').filter(|rest| !rest.is_empty())?))
 }
@@ -78,7 +79,7 @@ fn check_paths(choices: &mut Choices, text: &[u8], tree: &Value) {
     let paths: Vec<Vec<u8>> = (0..6).map(|_| choices.text(&STEPS, 5)).collect();
     let mut wanted = Wanted::default();
     let numbers: Vec<Option<usize>> = paths.iter().map(|path| wanted.add(path)).collect();
-    // What an earlier record had must not show through.
+    // Scan another record first, to check that none of its results leak into the next scan.
     whole_value(br#"{"a":{"b":[1,2],"a":3},"b":[[4]]}"#, |scanner, at| wanted.scan(scanner, at)).expect("it is valid");
     let root = whole_value(text, |scanner, at| wanted.scan(scanner, at)).expect("it has been checked");
     for (path, number) in paths.iter().zip(numbers) {
@@ -100,7 +101,7 @@ fn check_paths(choices: &mut Choices, text: &[u8], tree: &Value) {
     }
 }
 
-/// Gives its bytes a few at a time.
+/// A reader that returns at most the given number of bytes from each read.
 pub struct Trickle(pub std::io::Cursor<Vec<u8>>, pub usize);
 
 impl Read for Trickle {
@@ -110,7 +111,7 @@ impl Read for Trickle {
     }
 }
 
-/// The records of a file, and whether it ends without a fault.
+/// The records of a file, and whether it was read to its end without malformed JSON.
 fn records(file: &[u8], read_size: usize) -> (Vec<Vec<u8>>, bool) {
     let mut reader =
         Reader::new(Source::memory(Trickle(std::io::Cursor::new(file.to_vec()), read_size)), Default::default());
@@ -125,7 +126,7 @@ fn records(file: &[u8], read_size: usize) -> (Vec<Vec<u8>>, bool) {
     }
 }
 
-/// Makes a text of `bytes`, or takes them as they are, and panics where `serde_json` disagrees.
+/// Generates a JSON text from `bytes`, perhaps damaged, or uses the bytes themselves. Panics if `serde_json` disagrees.
 pub fn check(bytes: &[u8]) {
     let (mut choices, mut text) = (Choices::new(bytes), Vec::new());
     match choices.below(8) {
@@ -148,7 +149,7 @@ pub fn check(bytes: &[u8]) {
             assert_eq!(whole.0.iter().map(|record| parse(record)).collect::<Vec<_>>(), expected);
             check_paths(&mut choices, &text, &tree);
         }
-        // These are allowed by the grammar, though `serde_json` has no value for them.
+        // JSON's grammar allows these texts, but `serde_json` cannot represent them.
         Err(error)
             if ["surrogate", "hex escape", "unicode", "recursion"].iter().any(|it| error.to_string().contains(it)) => {}
         Err(_) if text.starts_with(b"\x1E") || ["NaN", "Infinity"].iter().any(|it| lossy(&text).contains(it)) => {}

@@ -1,4 +1,5 @@
-//! Each `check` takes any bytes, and panics if the part it tests gives a wrong answer for them.
+//! Fuzz checks of single components. Each module's `check` takes arbitrary bytes, and panics if the component gives a
+//! wrong answer for the test that they choose.
 
 pub mod arrays;
 pub mod json;

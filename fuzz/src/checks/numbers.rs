@@ -1,4 +1,4 @@
-//! Number conversion and `printf` agree with the C library.
+//! Checks number parsing, number formatting and `printf` against the C library.
 
 use std::ffi::CString;
 
@@ -30,7 +30,7 @@ fn some_number(choices: &mut Choices<'_>) -> f64 {
     }
 }
 
-/// `format` must take a `long long` if `integer` is given, and otherwise a double.
+/// Formats with the C library's `snprintf`. `format` must take a `long long` if `integer` is given, and else a double.
 fn with_libc(format: &str, value: f64, integer: Option<i64>) -> String {
     let (format, mut out) = (CString::new(format).expect("a format has no NUL"), vec![0u8; 1024]);
     let (room, format) = (out.as_mut_ptr().cast(), format.as_ptr());
@@ -125,7 +125,7 @@ pub fn check(bytes: &[u8]) {
     check_parsing(&mut choices);
     let (left, right) = (some_number(&mut choices), some_number(&mut choices));
     assert!(right == 0.0 || number::remainder(left, right).to_bits() == (left % right).to_bits(), "{left} % {right}");
-    // Any bytes at all are a format or an error.
+    // Arbitrary bytes must give a format or an error, and never a panic.
     if let Ok(format) = Format::parse(&bytes.iter().copied().filter(|byte| !byte.is_ascii_digit()).collect::<Vec<u8>>())
     {
         format

@@ -1,5 +1,5 @@
-//! Any text is either rejected with a message, or becomes valid IR that inference accepts, and
-//! pretty-prints to a text that a second printing leaves alone.
+//! Checks the front end on arbitrary text. The text must either be rejected with a message, or lower to valid IR that
+//! type inference accepts. Pretty-printing must be idempotent: printing the printed program changes nothing.
 
 use jitawk::internal;
 use jitawk::internal::{Context, Features, Input, lint, pretty};

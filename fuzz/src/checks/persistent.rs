@@ -1,17 +1,18 @@
-//! The reader of persistent files refuses what it cannot read, and what it reads is written as it would be read again.
+//! Checks the decoder of persistent files. It must reject damaged files without a panic, and whatever it accepts must
+//! survive a round trip through the encoder.
 
 use jitawk_runtime::operations::persistent::values::decode_value;
 use jitawk_runtime::operations::persistent::{MAGIC, Memory};
 use jitawk_runtime::value::number::Notation;
 
-/// Takes `bytes` as a file, as the entries of one whose checksum is right, and as a value.
+/// Decodes `bytes` in three ways: as a whole file, as the entries of a file with a valid checksum, and as one value.
 pub fn check(bytes: &[u8]) {
     let mut sealed = [MAGIC, &[0, 0, 0, 1], bytes].concat();
     sealed.extend(crc32fast::hash(&sealed).to_be_bytes());
     for memory in [bytes, &sealed].into_iter().filter_map(|file| Memory::decode(file).ok()) {
         assert_eq!(Memory::decode(&memory.encode()), Ok(memory));
     }
-    // Small numbers and tags make it likely that random bytes nest.
+    // Mapping the bytes to small numbers and valid tags makes nested values likely.
     let likely: Vec<u8> = bytes.iter().map(|&byte| b"\0\x01\x01\x02aaasirtfu?nIR"[usize::from(byte) % 17]).collect();
     for value in [bytes, &likely] {
         let is_whole = |len: &usize| decode_value(&value[..*len], &Notation::default()).is_ok();

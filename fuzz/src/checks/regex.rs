@@ -1,4 +1,5 @@
-//! A regex finds the match that trying every start and every end would.
+//! Checks the regex engines against a naive matcher. A random pattern is generated as a tree, and the naive matcher
+//! walks that tree from every start to find the leftmost longest match.
 
 use std::collections::BTreeSet;
 
@@ -9,7 +10,7 @@ use jitawk_runtime::value::Buffer;
 use crate::Choices;
 
 enum Node {
-    /// Its spelling, and which of the letters it matches.
+    /// One character from a set: the set's spelling in a pattern, and which of the `LETTERS` it matches.
     Set(&'static str, &'static str),
     Anchor(&'static str),
     Repeat(Box<Node>, usize, Option<usize>),
@@ -60,7 +61,7 @@ fn generate(choices: &mut Choices<'_>, depth: usize) -> Node {
     }
 }
 
-/// `node` or a literal, with the anchors and the `.*` that have matchers of their own.
+/// Surrounds `node` or a literal with optional anchors, `.*` and letters. Such shapes have specialised matchers.
 fn with_flanks(choices: &mut Choices<'_>, node: Node) -> Node {
     let letter = |choices: &mut Choices<'_>| {
         let (spelling, members) = choices.pick(&SETS[..5]);
@@ -144,7 +145,7 @@ impl Node {
 /// Tries `bytes` as a pattern, then checks the matches of a pattern that they choose. Panics on a wrong one.
 pub fn check(bytes: &[u8]) {
     let dialect = Dialect { utf8: true, ..Dialect::default() };
-    // Any bytes at all are a pattern or an error.
+    // Arbitrary bytes must give a regex or an error, and never a panic.
     drop(Regex::new(bytes, dialect));
     let mut choices = Choices::new(bytes);
     let mut node = generate(&mut choices, 3);

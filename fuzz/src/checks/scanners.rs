@@ -1,5 +1,5 @@
-//! The vector searches, the field splitters and the record reader agree with scalar code, however
-//! the input is cut into reads.
+//! Checks the vector searches, the field splitters and the record reader against naive scalar code, however the input
+//! is cut into reads.
 
 use std::io::{self, Read};
 use std::rc::Rc;
@@ -101,7 +101,7 @@ fn check_searches(text: Padded<'_>, set: &ByteSet) {
     }
 }
 
-/// The count of cells agrees with a count that is made row by row.
+/// Checks `are_even`, which tests whether all rows have equally many cells, against a count made row by row.
 fn check_widths(text: Padded<'_>, scanner: &Scanner) {
     let ends: Vec<usize> = (0..text.len()).filter(|&at| text[at] == b'\n').collect();
     let Some(&last) = ends.last() else { return };
@@ -186,7 +186,8 @@ fn check_fields(text: Padded<'_>, wanted: usize) {
     }
 }
 
-/// A row made of the words of `text`, with quotes around some, is simple; one quote more makes it not so.
+/// Builds a CSV row from the words of `text`, with quotes around some. The vector splitter must accept the row as
+/// simple, and must reject it once a stray quote is inserted.
 fn check_simple_cells(text: &[u8], stray: usize) {
     let (mut row, mut separators) = (Vec::new(), Vec::new());
     for word in text.split(|byte| b" \"".contains(byte)) {
@@ -209,7 +210,7 @@ fn check_simple_cells(text: &[u8], stray: usize) {
     check_fields(row.padded(), usize::MAX);
 }
 
-/// Gives out its bytes in reads of the listed sizes, over and over.
+/// A reader whose reads cycle through the listed sizes.
 struct ShortReads(io::Cursor<Vec<u8>>, std::iter::Cycle<std::vec::IntoIter<usize>>);
 
 impl Read for ShortReads {
@@ -219,7 +220,7 @@ impl Read for ShortReads {
     }
 }
 
-/// `separator` gives the length of the one at an offset, or 0.
+/// Splits `text` into records. `separator` returns the length of the separator at an offset, or 0 if there is none.
 fn naive_records(text: &[u8], separator: impl Fn(usize) -> usize) -> Vec<Vec<u8>> {
     let (mut records, mut start, mut at) = (Vec::new(), 0, 0);
     while at < text.len() {

@@ -1,4 +1,4 @@
-//! Any bytes give the same events of XML, and the same fault, at any size of read.
+//! Checks that the XML reader gives the same events, and fails at the same point, whatever the size of its reads.
 
 use jitawk_runtime::io::Source;
 use jitawk_runtime::io::formats::xml::{Kind, XmlEvents};
@@ -48,7 +48,7 @@ fn events(file: &[u8], read_size: usize) -> Vec<String> {
                 let place = [event.row, event.column, events.len_in_file(&reader), text.len()];
                 found.push(format!("{:?} {:?} {attributes:?} {place:?}", event.kind, event.name));
             }
-            // What cannot be decoded is lost by the block.
+            // A decoding error loses a whole block, so the events depend on the size of reads and cannot be compared.
             Found::NeedMore if reader.fill().is_err() => return Vec::new(),
             Found::NeedMore => {}
             Found::Malformed(_) => found.push("fault".to_owned()),
@@ -57,7 +57,7 @@ fn events(file: &[u8], read_size: usize) -> Vec<String> {
     }
 }
 
-/// Makes a document of `bytes`, or takes them as they are.
+/// Generates a document from `bytes`, perhaps damaged, or uses the bytes themselves. Panics if two readings differ.
 pub fn check(bytes: &[u8]) {
     let mut choices = Choices::new(bytes);
     let mut text = bytes.get(1..).unwrap_or_default().to_vec();

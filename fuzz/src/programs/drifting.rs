@@ -1,13 +1,21 @@
-//! Writes statements that mostly copy values, and show what kind each has.
+//! Generates statements that test type inference: they mostly copy values, and print what kind each has.
 //!
-//! In a general program most variables may hold anything, so inference proves little and has little
-//! to get wrong. Here a program draws on two sources of values, and they arrive late, around the
-//! time that compiled code takes over.
+//! In a general random program most variables may hold anything, so inference proves little and has little to get
+//! wrong. Here a program draws on only two sources of values. They arrive late, around the time of on-stack
+//! replacement, when the run moves from the interpreter to compiled code:
+//!
+//! ```text
+//! x = late0                              # copies the unset value
+//! late0 = "10"
+//! for (i0 = 0; i0 < 3; i0++) { ... }     # compiled code may be entered here
+//! print "[" x "]", (x == 0), (x < 9)     # x must still behave as unset
+//! ```
 
 use super::generator::{Generator, Scope};
 
 const SOURCES: [&str; 8] = ["10", "0.5", "NR", "(x + 1)", "\"10\"", "$1", "substr($0, 1, 2)", "never"];
 
+/// A `print` whose output reveals whether `holder` is a number, a string or unset.
 fn shown(holder: &str) -> String {
     format!("print \"[\" {holder} \"]\", ({holder} == 0), ({holder} < 9)")
 }
@@ -18,6 +26,7 @@ impl Generator<'_> {
         self.sources = Some([(); 2].map(|()| self.choices.pick(&SOURCES)));
     }
 
+    /// A variable or an array element to copy from or to.
     fn holder(&mut self) -> String {
         // gawk often gets an unset element wrong once it has been copied or printed.
         if !self.portable && self.choices.one_in(3) {
@@ -57,7 +66,7 @@ impl Generator<'_> {
         format!("late{which} = {}", sources[which])
     }
 
-    /// Writes a statement that brings in, copies or shows a value. Others nest in it up to `depth` deep.
+    /// Writes a statement that introduces, copies or prints a value. Other statements may nest in it, `depth` deep.
     pub fn drifting_statement(&mut self, sources: [&str; 2], depth: usize) {
         let text = match self.choices.below(if depth == 0 { 10 } else { 16 }) {
             0..=2 => format!("{} = {}", self.holder(), self.carried(sources)),
@@ -80,7 +89,7 @@ impl Generator<'_> {
                 return self.block(&heading, depth - 1);
             }
             _ => {
-                // A copy that is made before a loop, and outlives it.
+                // Make a copy before a loop, and print it after the loop.
                 let (holder, value) = (self.holder(), self.carried(sources));
                 let arrival = self.arrival(sources);
                 self.line(format!("{holder} = {value}\n{arrival}"));

@@ -1,4 +1,4 @@
-//! Writes expressions, rich in what a typed compiler could get wrong.
+//! Generates expressions, favouring the values and conversions that a compiler with type inference could get wrong.
 
 use super::generator::{Generator, Scope};
 
@@ -63,12 +63,13 @@ impl Generator<'_> {
         if guard == "d - 1" { format!("(d > 0 ? {call} : p)") } else { call }
     }
 
-    /// gawk adds a field past `NF` that is named as a target, even if it is then left alone.
+    /// A target for `gsub` or `getline`. A portable program avoids `$2`, because gawk creates a target field beyond
+    /// `NF` even if nothing is then assigned to it.
     fn changeable(&mut self) -> &'static str {
         self.choices.word(if self.portable { "x y $0 a[1]" } else { "x y $0 a[1] $2" })
     }
 
-    /// An expression that changes something.
+    /// An expression with a side effect.
     pub fn effect(&mut self, depth: usize) -> String {
         match self.choices.below(12) {
             0..=2 => format!("({})", self.assignment(depth)),

@@ -1,7 +1,7 @@
-//! Writes rules, functions and statements.
+//! Generates the rules, functions and statements of a random AWK program.
 //!
-//! Programs end because each loop has a counter that nothing else assigns, a function calls only
-//! earlier ones or itself under a guard, and whatever could double a string is cut short.
+//! Invariant: every program terminates. Each loop has a counter that nothing else assigns, a function calls only
+//! earlier functions or itself under a guard on the depth, and any result that could double a string is truncated.
 
 use crate::Choices;
 
@@ -14,7 +14,7 @@ pub enum Scope {
     Function(usize),
 }
 
-/// A program in the writing: its text so far, and what the next part may use.
+/// The state of the generator: the program's text so far, and what the next part may use.
 pub struct Generator<'a> {
     pub choices: Choices<'a>,
     pub portable: bool,
@@ -24,17 +24,17 @@ pub struct Generator<'a> {
     pub effects: bool,
     /// Whether the program has arrays of arrays and asks for types.
     pub dynamic: bool,
-    /// Whether it is rich in what can be done once, or in place.
+    /// Whether the program favours repeated look-ups and in-place changes of text, as `repeating` generates them.
     pub repeats: bool,
-    /// Where values come from, in a program that mostly copies them.
+    /// The two sources of values, in a program that mostly copies values, as `drifting` generates it.
     pub sources: Option<[&'static str; 2]>,
-    /// The way in which it mostly lets the runtime reach functions and globals by name, if it does.
+    /// If the program has the runtime reach functions and globals by name, the way that it mostly uses, below [`WAYS`].
     pub reflects: Option<usize>,
     pub loops: usize,
     pub text: String,
 }
 
-/// The text of a whole program. A `portable` one keeps to what gawk must run the same way.
+/// Generates the text of a whole program. A `portable` program uses only what gawk must run the same way.
 pub fn program(mut choices: Choices<'_>, portable: bool) -> String {
     let (functions, dynamic, repeats) = (choices.below(3), choices.one_in(5), !choices.one_in(3));
     let reflects = choices.one_in(4).then(|| choices.below(WAYS));
@@ -58,7 +58,7 @@ pub fn program(mut choices: Choices<'_>, portable: bool) -> String {
         0 | 1 => generator.general_program(),
         2 | 3 => {
             generator.streaming_program();
-            // Rules that only the first records reach, or none, are missing from the workers' program.
+            // Add rules that only the first records reach, or none. The workers' program in a parallel run omits them.
             if generator.choices.one_in(4) {
                 let later = generator.choices.word("NR==FNR NR>1 FNR>3");
                 generator.line(format!("{later} {{ next }}"));
@@ -212,5 +212,5 @@ impl Generator<'_> {
     }
 }
 
-/// How many ways [`Generator::reflecting_statement`] has.
+/// How many kinds of statement [`Generator::reflecting_statement`] can write.
 pub const WAYS: usize = 5;

@@ -1,4 +1,4 @@
-//! The input of a generated program, in one of the formats that jitawk reads.
+//! Generates the input of a random program, in one of the formats that jitawk reads.
 
 use crate::Choices;
 
@@ -17,14 +17,14 @@ pub enum Format {
 }
 
 impl Format {
-    /// Mostly words. A `portable` case gets a format that gawk reads.
+    /// Picks a format, most often `Words`. A `portable` case gets a format that gawk reads.
     pub fn choose(choices: &mut Choices<'_>, portable: bool) -> Format {
         let others: &[Format] =
             if portable { &[Format::Csv] } else { &[Format::Csv, Format::Table, Format::Json, Format::NoisyJson] };
         if choices.one_in(if portable { 6 } else { 2 }) { choices.pick(others) } else { Format::Words }
     }
 
-    /// The options that read it.
+    /// The command-line options that select this format.
     pub fn options(self) -> &'static str {
         match self {
             Format::Words => "",
@@ -40,7 +40,8 @@ impl Format {
         if self == Format::Table { "a,b,c\n" } else { "" }
     }
 
-    /// Some records, each with its newline. Half the inputs have a few keys and then numbers.
+    /// Generates records, each with its newline. In half the inputs, a record starts with one of a few keys and a
+    /// number.
     pub fn records(self, choices: &mut Choices<'_>) -> Vec<String> {
         let has_keys = choices.one_in(2);
         let count = choices.below(if has_keys { 40 } else { 14 });
@@ -62,7 +63,7 @@ impl Format {
                 if self == Format::Table && !choices.one_in(30) {
                     words.resize(3, "5");
                 }
-                // A cut within a quoted cell may take the lines of that for rows.
+                // If a parallel run cuts a chunk inside this quoted cell, it may mistake the cell's lines for rows.
                 let cell = |word: &str| match choices.below(12) {
                     0 => format!("\"{word}\na,1\nb,2\nend\""),
                     _ if word.contains(',') => format!("\"{word}\""),

@@ -1,8 +1,15 @@
-//! Writes the statements of a streaming program that keep state from one record to the next, in many spellings.
+//! Generates the statements of a streaming program that keep state from one record to the next. The planner of parallel
+//! runs must handle such state in any spelling, so each idiom comes in many.
+//!
+//! The statements are templates, in which a lone `K` stands for a key and `V` for a value:
+//!
+//! ```text
+//! if (V > highs[K]) ...     =>     if (($2) > highs[($1)]) ...
+//! ```
 
 use super::generator::Generator;
 
-/// What those statements may call.
+/// The functions that the templates may call, one on each line.
 const FUNCTIONS: &str = "\
 function add(into, key, amount) { into[key] += amount }
 function least(one, other) { return one < other ? one : other }
@@ -12,7 +19,7 @@ function skip(truth) { if (truth) next; return 1 }
 function down(depth) { calls++; return depth > 0 ? down(depth - 1) + 1 : 0 }
 function bump() { return ++count }";
 
-/// What shows all that they have kept.
+/// The statements for `END` that print the state which the templates keep.
 pub const REPORT: &str = "\
 print previous, inside, run, calls, widest, ring[0], ring[1], ring[2], fields[1], fields[2]
 for (k in lows) print k, lows[k], highs[k], (lows[k] < 10), seen[k], best[k]
@@ -20,6 +27,7 @@ for (k in highs) print k, highs[k]
 for (k in seen) print k, seen[k]
 for (k in lists) print k, lists[k]";
 
+/// Templates that keep state for each key: extremes, first occurrences, counts and lists.
 const BY_KEY: &[&str] = &[
     "if (!(K in seen)) { lows[K] = highs[K] = V }\nif (V < lows[K]) lows[K] = V\nif (V > highs[K]) highs[K] = V\nseen[K]++",
     "if (!(K in lows) || V < lows[K]) lows[K] = V",
@@ -44,6 +52,7 @@ const BY_KEY: &[&str] = &[
     "n[K] = n[K] + (V > 2 ? 2 : 1)",
 ];
 
+/// Templates that mostly depend on the order of the records: running totals, the previous record, flags.
 const IN_SEQUENCE: &[&str] = &[
     "if (V > widest) widest = V",
     "widest = V > widest ? V : widest",
@@ -67,6 +76,7 @@ const IN_SEQUENCE: &[&str] = &[
     "OFS = \"-\"; print K, V",
 ];
 
+/// Templates that redirect output, read more input, or depend on the current file.
 const WITH_THE_WORLD: &[&str] = &[
     "print K, V > (out NF % 3)",
     "printf \"%s %s\\n\", K, ++count >> (out 0)",
@@ -94,7 +104,7 @@ const FILE_RULES: &[&str] = &[
 ];
 
 impl Generator<'_> {
-    /// A statement, or a few, that depends on earlier records or on the world.
+    /// Writes one template, with a key and a value filled in.
     pub fn keeping_statement(&mut self) {
         let (key, value) =
             (self.choices.word("$1 $1 $1 NF $3 substr($1,1,1)"), self.choices.word("$2 $2 $2+0 NF length($0) -$2"));
@@ -115,7 +125,7 @@ impl Generator<'_> {
         self.line(template.char_indices().map(spell).collect::<String>());
     }
 
-    /// Those of the functions that the program calls.
+    /// Writes the definition of each of the `FUNCTIONS` that the program calls.
     pub fn called_functions(&mut self) {
         for definition in FUNCTIONS.lines() {
             let call = definition.split_inclusive([' ', '(']).nth(1).unwrap_or_default();
@@ -125,7 +135,7 @@ impl Generator<'_> {
         }
     }
 
-    /// Now and then a `BEGINFILE` or an `ENDFILE` rule, or another `RS`.
+    /// Sometimes writes `BEGINFILE` or `ENDFILE` rules, or a `BEGIN` that changes `RS`.
     pub fn file_rules(&mut self) {
         while self.choices.one_in(5) {
             let rule = self.choices.pick(FILE_RULES);

@@ -1,4 +1,5 @@
-//! Generated programs, and the comparison of what each tier makes of them.
+//! Differential testing: generates random AWK programs with their input, and checks that every tier and every number of
+//! threads gives the same result.
 
 mod drifting;
 mod expressions;
@@ -15,26 +16,28 @@ pub use runner::Runner;
 use crate::{Choices, seeded_bytes};
 use input::Format;
 
-/// A valid program that ends, with its input. It uses no command or socket, and writes only to files whose names start
-/// with the variable `out`.
+/// A valid program that terminates, with its input and the settings of its runs. The program uses no command or socket,
+/// and writes only to files whose names start with the variable `out`.
 #[derive(Clone)]
 pub struct Case {
-    /// One simple statement or one brace to a line, so that removing lines makes it smaller.
+    /// The text, with one simple statement or one brace on each line, so that the reducer can remove lines.
     pub program: String,
     pub records: Vec<String>,
     pub format: Format,
-    /// Over how many files the input is spread. With none it is standard input.
+    /// How many files the input is spread over. With 0, it all comes from standard input.
     pub files: usize,
-    /// The one of those that is given as standard input. That is then named again as the last operand.
+    /// The number of the file, if any, that is given as standard input through the operand `-`. A second `-` then
+    /// follows as the last operand.
     pub standard_input: Option<usize>,
-    /// Whether it is also run on so much input that the default tiering compiles it.
+    /// Whether the program is also run on enough input for the default tiering to compile it.
     pub has_long_run: bool,
-    /// When the run that changes tiers does so, and the chunk size of the parallel run.
+    /// The `--jit-threshold` of the run that changes tiers.
     pub threshold: usize,
+    /// The number from which the `--chunk-size` and the tier of each parallel run are derived.
     pub chunk: usize,
-    /// In the first of those, a larger function is divided.
+    /// The `--jit-unit-size` of the run that changes tiers: a larger function is split into regions.
     pub unit_size: usize,
-    /// Whether gawk defines all that the program does.
+    /// Whether gawk defines all that the program does, so that its output can be compared with gawk's.
     pub portable: bool,
 }
 
@@ -44,7 +47,7 @@ impl Case {
         Case::from_bytes(&seeded_bytes(seed, 4096))
     }
 
-    /// Whether it writes to anything but standard output.
+    /// Whether the program redirects any output.
     pub fn redirects(&self) -> bool {
         self.program.contains("(out ") || self.program.contains("\"/dev/")
     }

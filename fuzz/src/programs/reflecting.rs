@@ -1,5 +1,8 @@
-//! Writes statements by which the runtime calls a function or assigns a global that no instruction names: sort
-//! callbacks, indirect calls, `SYMTAB`, and assignments among the operands. Each changes the kind of `x`, `y` or `z`.
+//! Generates statements that make the runtime call a function or assign a global that no instruction names: sort
+//! callbacks, indirect calls, `SYMTAB`, and assignments among the operands.
+//!
+//! Type inference must allow for these hidden assignments. Each can change the kind of `x`, `y` or `z`, as
+//! `SYMTAB["x"] = "abc"` does, so compiled code that overlooked one gives a different result.
 
 use super::generator::{Generator, Scope, WAYS};
 
@@ -13,7 +16,8 @@ const SET_CALLBACK: &[&str] = &[
 ];
 
 impl Generator<'_> {
-    /// The functions that those statements need. The result of `by_key` does not depend on how often it is called.
+    /// Writes the functions that `reflecting_statement` needs. The effect of `by_key` does not depend on how often a
+    /// sort calls it.
     pub fn reflected_functions(&mut self) {
         let (variable, value) = (self.choices.word("x y z"), self.choices.word("1.5 \"text\" 7 \"\" $1"));
         self.line(format!("function by_key(k1, v1, k2, v2) {{ {variable} = {value}; return k1 \"\" < k2 \"\" ? -1 : k1 \"\" > k2 \"\" }}"));
@@ -21,7 +25,8 @@ impl Generator<'_> {
         self.line("function retype(v) { y = y == 0 ? \"zero\" : length(y); return v }");
     }
 
-    /// One such statement. A program mostly uses only one of the ways, so that no other hides a missing check.
+    /// Writes one statement with a hidden call or assignment. A program mostly keeps to one `way`, because the
+    /// allowance that inference makes for another way could hide a missing check.
     pub fn reflecting_statement(&mut self, way: usize) {
         let (global, value, array) = (self.choices.word("x y z"), self.short_value(1), self.array());
         let text = match if self.choices.one_in(8) { self.choices.below(WAYS) } else { way } {

@@ -1,5 +1,13 @@
-//! Writes the shapes that are optimised: the same key, element or field twice, text that is added to or cut down in
-//! place, counters, and loops over characters or patterns. In between comes something that may or may not spoil them.
+//! Generates the patterns that the optimiser looks for: the same key, element or field used twice, text that is
+//! extended or shortened in place, induction variables, and loops over characters or regexes.
+//!
+//! Between two uses comes a random statement, which may or may not invalidate the optimisation:
+//!
+//! ```text
+//! a[$1]++
+//! delete a        # the element found above is gone
+//! a[$1]++
+//! ```
 
 use super::generator::{Generator, Scope};
 
@@ -28,6 +36,7 @@ impl Generator<'_> {
         }
     }
 
+    /// A statement that reads or updates an element under `key`, or reads fields beside it.
     fn use_of(&mut self, key: &str) -> String {
         let (array, value) = (self.array(), self.expression(0));
         let element =
@@ -43,6 +52,7 @@ impl Generator<'_> {
         }
     }
 
+    /// A statement that mostly changes the string in `text`, in a way that might be done in place.
     fn change_of(&mut self, text: &str) -> String {
         let piece = format!("substr({}, 1, {})", self.expression(1), self.choices.word("1 1 3 20"));
         let pattern = self.choices.word(PATTERNS);
@@ -67,8 +77,8 @@ impl Generator<'_> {
         }
     }
 
-    /// Writes a loop that is, or nearly is, over a counter. `turns` ends it whatever becomes of that, and is a local
-    /// in each function, so that no callee sets it back.
+    /// Writes a loop whose counter is, or just fails to be, an induction variable. The extra variable `turns` ends the
+    /// loop whatever happens to the counter. It is a local in each function, so that no callee resets it.
     fn counting_loop(&mut self, holders: &'static str) {
         let counter = self.choices.word(if let Scope::Function(_) = self.scope { "p y" } else { "x y" });
         let first = self.choices.word("0 1 1 1 -2 NF length($0) index($0,\"a\") (NR>2) -0 0.5 \"1\" $1 2^53");

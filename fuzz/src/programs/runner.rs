@@ -1,4 +1,7 @@
-//! Runs a case in every way, and reduces one that fails.
+//! Runs a generated case in every mode, compares the results, and reduces a failing case to a small one.
+//!
+//! The reference is the interpreter under `--no-passes`. Every other combination of tier and threads must give the same
+//! output, errors and exit status. A portable case must also give gawk's output and exit status.
 
 use std::fs::File;
 use std::io::{self, Read, Seek};
@@ -8,22 +11,22 @@ use std::process::{Command, Stdio};
 
 use super::Case;
 
-/// A run that takes longer has lost its loop counter to the reducer, or has hung.
+/// The CPU limit of a child process. A run that exceeds it has hung, or the reducer has removed its loop counter.
 const CPU_SECONDS: libc::rlim_t = 10;
 
 const ADDRESS_SPACE: libc::rlim_t = 8 << 30;
 
-/// So much input can be written to a pipe before anything reads it.
+/// How many bytes can safely be written to a pipe before anything reads it.
 const PIPE_SIZE: u64 = 4096;
-/// With so many records, most programs are compiled in the background and switch tiers in mid-file.
+/// Enough records for most programs to be compiled in the background and to switch tiers in mid-file.
 const RECORDS_OF_A_LONG_RUN: usize = 4000;
 
 /// The AWKs that a case is run with.
 pub struct Runner {
-    /// With none, jitawk runs within this process, which is several times as fast. That takes over
-    /// the standard descriptors while it lasts.
+    /// The jitawk binary. With `None`, jitawk runs within this process, which is several times as fast, but redirects
+    /// this process's standard descriptors during each run.
     pub jitawk: Option<PathBuf>,
-    /// A portable case must agree with one of these, if there are any. Releases of gawk differ.
+    /// The gawk binaries, if any. Releases of gawk differ, so a portable case need agree with only one of them.
     pub gawks: Vec<PathBuf>,
 }
 
@@ -46,7 +49,8 @@ fn input_file(number: usize) -> String {
     path(format!("in{number}"))
 }
 
-/// Spreads the input over its files, or puts it in one that stands for a pipe. The second lacks its last newline.
+/// Spreads the input over the case's files, or writes it to one file that will feed standard input. The second file
+/// lacks its last newline.
 fn write_input(case: &Case) -> io::Result<()> {
     let (records, files) = (&case.records, case.files.max(1));
     (0..files).try_for_each(|number| {
@@ -71,7 +75,7 @@ fn arguments(options: &str, case: &Case) -> Vec<String> {
     words.map(str::to_owned).chain((0..case.files).chain(again).map(operand)).collect()
 }
 
-/// What a run has written to files, which are then removed.
+/// Returns the contents of the files that a run has written, and removes the files.
 fn take_written(case: &Case) -> String {
     let take = |number: usize| {
         let name = path(format!("out{number}"));
@@ -107,7 +111,7 @@ fn run(awk: &PathBuf, options: &str, case: &Case) -> Outcome {
     Outcome { status: done.status.code(), output: text(&done.stdout) + &take_written(case), errors: text(&done.stderr) }
 }
 
-/// Runs `run` with standard input, output and error in `files`.
+/// Calls `run` with standard input, output and error redirected to `files`.
 fn redirected(files: [&File; 3], run: impl FnOnce() -> i32) -> i32 {
     // SAFETY: the descriptors are open, and the copies are ours to close.
     unsafe {
@@ -147,12 +151,13 @@ impl Runner {
         )
     }
 
-    /// What is wrong, if any two runs differ or one crashes.
+    /// Describes the problem, if any two runs of `case` differ or one crashes.
     pub fn disagreement(&self, case: &Case) -> Option<String> {
         self.compare_modes(case).or_else(|| self.compare_long_runs(case))
     }
 
-    /// Runs `case` with no passes, and then in each of the `ways`. Gives the outcome, if they all agree.
+    /// Runs `case` under `--no-passes`, and then with each string of options in `ways`. Returns the outcome if all
+    /// agree.
     fn compare(&self, case: &Case, ways: impl IntoIterator<Item = String>) -> Result<Outcome, String> {
         write_input(case).expect("temporary files can be written");
         let expected = self.run("--no-passes", case);
@@ -168,7 +173,8 @@ impl Runner {
         Ok(expected)
     }
 
-    /// Repeats the input, for the default tiering.
+    /// If the case has a long run, repeats its input until the default tiering compiles the program, and compares that
+    /// run.
     fn compare_long_runs(&self, case: &Case) -> Option<String> {
         let records = case.records.iter().cycle().take(RECORDS_OF_A_LONG_RUN).cloned().collect();
         let long = case.has_long_run.then(|| Case { records, ..case.clone() })?;
@@ -204,7 +210,7 @@ impl Runner {
         problem
     }
 
-    /// Removes lines of the program and of the input for as long as the runs still differ.
+    /// Removes lines of the program and of the input, for as long as the same kind of disagreement remains.
     pub fn reduce(&self, mut case: Case) -> Case {
         let kind = |case: &Case| {
             self.disagreement(case).and_then(|problem| problem.split([' ', '=']).next().map(str::to_owned))
@@ -231,8 +237,8 @@ impl Runner {
         case
     }
 
-    /// Checks the case of one seed. An error describes the reduced case. `reducer` should have a binary,
-    /// because a program with lines missing may never end.
+    /// Checks the case of one seed. An error describes the reduced case. `reducer` should run jitawk as a child
+    /// process, which has a CPU limit, because a program with lines removed may never end.
     pub fn check_seed(&self, seed: u64, reducer: &Runner) -> Result<(), String> {
         let case = Case::from_seed(seed);
         let Some(first) = self.disagreement(&case) else { return Ok(()) };

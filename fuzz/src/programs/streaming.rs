@@ -1,4 +1,5 @@
-//! Writes programs of the kind that can run in parallel, and ones that just miss being so.
+//! Generates programs that process records in ways that can run in parallel, and programs that narrowly fail to
+//! qualify.
 
 use super::generator::{Generator, Scope};
 use super::keeping;

@@ -1,4 +1,5 @@
-//! Writes an expression. The tree keeps the parentheses of the source, so none are needed, but gawk adds some.
+//! Pretty-prints expressions. The syntax tree keeps the parentheses of the source, so precedence needs no more. gawk
+//! adds some all the same, and this file adds them too: `a b + 1` is printed as `a (b + 1)`.
 
 use jitawk_vocabulary::Builtin;
 
@@ -6,18 +7,18 @@ use super::lines::Lines;
 use crate::syntax::ast::{Binary, Expr, ExprKind, Operator, Redirection, Unary};
 use crate::tools::{escaped, quoted};
 
-/// The operator, with a space on each side.
+/// The operator of a redirection, with a space on each side.
 pub fn redirection(how: Redirection) -> &'static [u8] {
     [" < ", " | ", " > ", " >> ", " | ", " |& "][how as usize].as_bytes()
 }
 
-/// Whether it has an operator between two operands.
+/// Whether `expr` is a binary operation, a concatenation, a conditional, an `in`, an assignment or a `getline`.
 pub fn is_compound(expr: &Expr) -> bool {
     is_loose(expr)
         || matches!(expr.kind, ExprKind::Binary(..) | ExprKind::Concat(_) | ExprKind::Conditional(_) | ExprKind::In(..))
 }
 
-/// Whether it gets parentheses as the operand of any operator.
+/// Whether `expr` is an assignment or a `getline`, which gets parentheses as an operand, as in `1 + (getline)`.
 fn is_loose(expr: &Expr) -> bool {
     matches!(expr.kind, ExprKind::Assign(..) | ExprKind::Getline { .. })
 }
@@ -41,7 +42,7 @@ impl Lines<'_> {
     pub fn text(&self, expr: &Expr) -> Vec<u8> {
         let (written, keeps_utf8) = (self.sources.text(expr.span), self.style.keeps_utf8);
         match &expr.kind {
-            // A name is written as it was, because the namespace that it was written in is restored.
+            // A name keeps its spelling, which stays valid because the printer restores the `@namespace` around it.
             ExprKind::Number(_) | ExprKind::Var(_) => written.to_vec(),
             ExprKind::String(text) => quoted(&text.0, keeps_utf8),
             ExprKind::Translated(text) => [b"_", &quoted(&text.0, keeps_utf8)[..]].concat(),
@@ -99,7 +100,8 @@ impl Lines<'_> {
         }
     }
 
-    /// The pattern keeps its own escapes, and gets one for each byte that cannot be seen.
+    /// Prints a regex constant. The pattern keeps its own escapes, and unprintable bytes are escaped, unless one of
+    /// them already follows a backslash.
     fn regex(&self, pattern: &[u8]) -> Vec<u8> {
         let is_safe = !pattern.windows(2).any(|pair| pair[0] == b'\\' && !matches!(pair[1], b' '..=b'~'));
         [b"/", &if is_safe { escaped(pattern, b"", self.style.keeps_utf8) } else { pattern.to_vec() }[..], b"/"]
@@ -135,7 +137,8 @@ impl Lines<'_> {
             .join(&b' ')
     }
 
-    /// The last argument that a builtin takes when it is given only so many.
+    /// The text of the default last argument of `builtin`, when a call has only `given` arguments. gawk prints it, so
+    /// that `length` becomes `length($0)`.
     fn implied(&self, builtin: Builtin, given: usize) -> &'static str {
         match (builtin, given) {
             (Builtin::Length, 0) => "$0",

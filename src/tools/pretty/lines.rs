@@ -1,7 +1,16 @@
-//! Puts out lines: the margin for counts, the indentation, and the comments that belong there.
+//! Writes the pretty-printer's lines: the margin for a profile's counts, the indentation, and the comments.
 //!
-//! Comments are not in the tree. They are taken from a list in the order of the text, each as soon
-//! as the printing passes its place.
+//! Comments are not in the syntax tree, so they must be merged back in. They are kept in a list in source order, and
+//! each is written as soon as the printing passes its offset. A comment that followed code stays at the end of a line,
+//! and any other gets a line of its own:
+//!
+//! ```text
+//! { n++ # count            {
+//! # show            =>         n++    # count
+//! print }                      # show
+//!                              print
+//!                          }
+//! ```
 
 use super::Layout;
 use crate::syntax::{Sources, Span};
@@ -11,18 +20,18 @@ pub struct Lines<'a> {
     pub sources: &'a Sources,
     pub out: Vec<u8>,
     pub depth: usize,
-    /// The comments of the current rule or function that are still to come.
+    /// The comments of the current rule or function that have not been written yet.
     pub comments: &'a [Span],
     pub style: Layout<'a>,
 }
 
 impl Lines<'_> {
-    /// How often the code at `offset` ran. `None` if it never did, or there is no profile.
+    /// How often the code at `offset` ran. `None` if it never ran, or there is no profile.
     pub fn count(&self, offset: usize) -> Option<u64> {
         Some(self.style.profile?.count_at(offset)).filter(|&count| count > 0)
     }
 
-    /// Starts a line, with the count of what starts at `counted`.
+    /// Starts a line. In a profile, the margin shows the execution count of the code at the offset `counted`.
     pub fn begin(&mut self, counted: Option<usize>) {
         let count = counted.and_then(|offset| self.count(offset));
         match count {
@@ -37,7 +46,7 @@ impl Lines<'_> {
         self.out.extend(text.as_ref());
     }
 
-    /// Puts out a whole line, indented and with no count.
+    /// Writes a whole line, indented and with no count.
     pub fn whole(&mut self, text: impl AsRef<[u8]>) {
         self.begin(None);
         self.put(text);
@@ -49,7 +58,7 @@ impl Lines<'_> {
         !self.sources.text(Span { start: line.start, end: comment.start }).trim_ascii().is_empty()
     }
 
-    /// Ends a line, with the next comment if that comes before `next` and followed code on its line.
+    /// Ends a line. The next comment is appended if it starts before the offset `next` and followed code in the source.
     pub fn end(&mut self, next: usize) {
         if let Some(&comment) =
             self.comments.first().filter(|comment| comment.start < next && self.follows_code(**comment))
@@ -61,13 +70,13 @@ impl Lines<'_> {
         self.put("\n");
     }
 
-    /// Whether nothing but blank lines lies between two comments.
+    /// Whether two comments are separated by one or more blank lines, and by nothing else.
     pub fn is_gap(&self, first: Span, second: Span) -> bool {
         self.sources.line(second) > self.sources.line(first) + 1
             && self.sources.text(Span { start: first.end, end: second.start }).trim_ascii().is_empty()
     }
 
-    /// Puts each comment that comes before `next` on a line of its own. Returns whether there was one.
+    /// Writes each comment that starts before the offset `next` on a line of its own. Returns whether there were any.
     pub fn comments_before(&mut self, next: usize) -> bool {
         let (due, rest) = self.comments.split_at(self.comments.partition_point(|comment| comment.start < next));
         self.comments = rest;

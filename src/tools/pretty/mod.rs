@@ -1,6 +1,7 @@
-//! `--pretty-print` and `--profile`: the program in gawk's layout, with its comments or with counts.
+//! Prints a program in gawk's layout: with its comments for `--pretty-print`, or with execution counts for `--profile`.
 //!
-//! Rules come by kind, then functions by name. Included files are written out in place.
+//! The rules come first, grouped by kind from `BEGIN` to `END`, and then the functions, sorted by name. The contents of
+//! included files are printed as part of the program.
 
 mod expressions;
 mod lines;
@@ -13,14 +14,14 @@ use crate::syntax::ast::{Function, Program, Rule, When};
 use crate::syntax::{Sources, Span};
 use lines::Lines;
 
-/// What the text depends on, besides the program.
+/// The settings that affect the printed text.
 #[derive(Clone, Copy, Default)]
 pub struct Layout<'a> {
-    /// With these counts it is a profile, which has no comments.
+    /// The execution counts to show. If they are given, the text is a profile, which has no comments.
     pub profile: Option<&'a Profile>,
     /// Whether characters beyond ASCII are written as they are, and not in octal.
     pub keeps_utf8: bool,
-    /// Under `--csv`, `split` with no separator differs from `split` with `FS`.
+    /// Whether `--csv` is on. `split(s, a)` then differs from `split(s, a, FS)`, so the `FS` must not be added.
     pub is_csv: bool,
 }
 
@@ -72,14 +73,15 @@ pub fn print(program: &Program, sources: &Sources, style: Layout<'_>) -> Vec<u8>
 }
 
 impl<'a> Printer<'a> {
+    /// Adds a blank line, unless the output is empty or already ends in one.
     fn separate(&mut self) {
         if !self.lines.out.is_empty() && !self.lines.out.ends_with(b"\n\n") {
             self.lines.put("\n");
         }
     }
 
-    /// Comments that open the file stay at its top. Before a function, those after the last blank
-    /// line are the function's own.
+    /// Writes the comments that open the file, and then the `@load` lines. `first` is the first rule or function. If it
+    /// is a function that directly follows the comments, the ones after the last blank line stay with the function.
     fn header(&mut self, first: Span) {
         let limit = self.program.namespaces.first().map_or(first.start, |(_, span)| span.start.min(first.start));
         let mut leading = &self.comments[..self.comments.partition_point(|comment| comment.start < limit)];
@@ -107,7 +109,8 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// Makes the comments from the end of the item before, through `item`, the ones to come.
+    /// Queues the comments from the end of the previous rule or function to the end of `item`. Returns the offset at
+    /// which that stretch starts.
     fn take_comments(&mut self, item: Span) -> usize {
         let before = self.ends[..self.ends.partition_point(|&end| end <= item.start)].last();
         let (start, all) = (before.copied().unwrap_or(0).max(self.header_end), self.comments);
@@ -116,14 +119,14 @@ impl<'a> Printer<'a> {
         start
     }
 
-    /// Writes the `@namespace` lines that come before `item`, and leaves its own comments to come.
+    /// Writes the `@namespace` lines that come before `item`, and leaves the comments of `item` itself queued.
     fn enter(&mut self, item: Span, namespace: &'a str) {
         let start = self.take_comments(item);
         let directives: Vec<_> =
             self.program.namespaces.iter().filter(|(_, span)| (start..item.start).contains(&span.start)).collect();
         let (comments, sources) = (self.lines.comments, self.lines.sources);
         for (position, (name, span)) in directives.iter().enumerate() {
-            // A directive is repeated only to carry a comment of its own.
+            // A directive from the source is copied here only if it has a comment on its line.
             let next = directives.get(position + 1).map_or(item.start, |(_, next)| next.start);
             if !comments.iter().any(|&comment| comment.start < next && sources.line(comment) == sources.line(*span)) {
                 continue;
@@ -147,7 +150,7 @@ impl<'a> Printer<'a> {
         self.namespace = namespace;
     }
 
-    /// The first of its kind has a `title`.
+    /// Writes a rule. The first rule of each kind is given a `title`, which a profile shows as a heading.
     fn rule(&mut self, rule: &'a Rule, title: Option<&String>) {
         self.enter(rule.span, &rule.namespace);
         if self.lines.style.profile.is_none() {

@@ -1,4 +1,4 @@
-//! Writes statements. Every body gets braces.
+//! Pretty-prints statements. Every body gets braces, whether or not the source had them.
 
 use super::expressions;
 use super::lines::Lines;
@@ -12,7 +12,7 @@ fn flattened(body: &[Stmt]) -> Vec<&Stmt> {
 }
 
 impl Lines<'_> {
-    /// In a profile, the count of what starts at `counted` follows the brace.
+    /// Writes `{`. In a profile, the execution count of the code at the offset `counted` follows as a comment.
     pub fn open_brace(&mut self, counted: Option<usize>) {
         self.put("{");
         if let Some(count) = counted.and_then(|offset| self.count(offset)) {
@@ -20,7 +20,7 @@ impl Lines<'_> {
         }
     }
 
-    /// Ends the current line, and writes `body` indented. It runs up to the offset `end`.
+    /// Ends the current line, and writes `body` indented, with its comments up to the offset `end`.
     pub fn indented(&mut self, body: &[Stmt], end: usize) {
         self.end(flattened(body).first().map_or(end, |stmt| stmt.span.start));
         self.statements(body, end);
@@ -39,8 +39,8 @@ impl Lines<'_> {
         self.depth -= 1;
     }
 
-    /// Opens a brace on the current line, and leaves the line of the closing one open. With `counted`,
-    /// a profile shows after the brace how often the body ran.
+    /// Writes `body` in braces, starting on the current line, and does not end the line of the closing brace. With
+    /// `counted`, a profile shows after the opening brace how often the body ran.
     pub fn braced(&mut self, body: &Stmt, counted: bool, next: usize) {
         self.open_body(body, counted, next);
         self.begin(None);
@@ -61,9 +61,9 @@ impl Lines<'_> {
         self.put([keyword.as_bytes(), b" (", inside, b") "].concat());
     }
 
-    /// `next` is where whatever follows the statement starts.
+    /// Writes one statement. `next` is the offset of whatever follows it in the source.
     fn statement(&mut self, stmt: &Stmt, next: usize) {
-        // A loop is counted by its passes.
+        // The count shown for a loop is the number of its iterations.
         let counted = match &stmt.kind {
             StmtKind::While(_, body)
             | StmtKind::Do(body, _)
@@ -157,7 +157,8 @@ impl Lines<'_> {
                 let mut text = match &items[..] {
                     [] => keyword.to_vec(),
                     [Expr { kind: ExprKind::Group(_), .. }] if to.is_some() => [keyword, &all].concat(),
-                    // This is read back as a group, so it is spaced as one.
+                    // The added parentheses parse as a group, so they get a group's spacing: printing twice then
+                    // changes nothing.
                     [item] if to.is_none() && expressions::looks_redirected(item) => {
                         [keyword, b" (", &all, b")"].concat()
                     }
