@@ -1,9 +1,20 @@
-//! Finds where records start in the middle of the input, so that threads can take it in chunks.
+//! Finds where a record starts in the middle of the input, so that threads can take the input in chunks.
 //!
-//! A search for `RS` that starts at a byte which no separator can hold is in step with one from the start of the file.
-//! In CSV there is no such byte. There the quotes after a newline suggest whether it ends a row, and the chunk before it
-//! shows whether it did.
-//! Nor is there in JSON, where a record is taken to start at each [`Gap`] like those that have been seen.
+//! A search for `RS` that starts at an arbitrary offset can find a separator that a serial read would not:
+//!
+//! ```text
+//! RS = "--"        a---b--c
+//! serial read       ^^  ^^       the records are "a", "-b" and "c"
+//! from offset 2      ^^          wrong: it makes a record start at "b"
+//! from "b"              ^^       right
+//! ```
+//!
+//! The rule is to start at a byte that no separator can contain. From there on, the search agrees with a search from
+//! the start of the file.
+//!
+//! CSV and JSON have no such byte, so their cuts are guesses, which reading the preceding chunk confirms or refutes. In
+//! CSV, the quotes after a newline suggest whether the newline ends a row. In JSON, a record is assumed to start
+//! wherever the bytes match the [`Gap`] seen between earlier records.
 
 use std::ops::Range;
 
@@ -12,22 +23,23 @@ use super::{RowRules, Separator};
 use crate::system::scan::{ByteSet, Offsets, RowState, Scanner};
 use crate::value::Padded;
 
-/// How far after a newline of CSV the quotes are looked at.
+/// How many bytes after a newline in CSV are examined for quotes.
 const QUOTES_AHEAD: usize = 256;
 
-/// How one thread cuts the input.
+/// The rules by which one thread finds and counts records in a part of the input.
 pub struct Cutter {
     separator: Separator,
     rules: RowRules,
     ignore_case: bool,
-    /// The bytes that a separator of several can hold.
+    /// The bytes that can occur in a separator, for a regex `RS` or paragraph mode.
     alphabet: ByteSet,
-    /// In JSON: what takes the place of all that, and whether a record must fill its line.
+    /// For JSON: the gap between records, which is used instead of the fields above, and whether each record must be
+    /// exactly one line.
     json: Option<(Gap, bool)>,
 }
 
 impl Cutter {
-    /// Gives `None` if no cut can be proved.
+    /// Returns `None` if no cut can be proved right, as when a regex `RS` has an anchor or can match nearly any byte.
     pub fn new(separator: &Separator, rules: RowRules, ignore_case: bool) -> Option<Cutter> {
         let alphabet = match separator {
             Separator::Regex(regex) => {
@@ -38,13 +50,15 @@ impl Cutter {
         Some(Cutter { separator: separator.clone(), rules, ignore_case, alphabet, json: None })
     }
 
-    /// For JSON whose records meet as in `gap`.
+    /// A cutter for JSON whose records are separated by `gap`. With `takes_lines`, each record must be exactly one
+    /// line.
     pub fn of_json(gap: Gap, takes_lines: bool) -> Cutter {
         let (separator, rules, alphabet) = (Separator::default(), RowRules::default(), [].into_iter().collect());
         Cutter { separator, rules, ignore_case: false, alphabet, json: Some((gap, takes_lines)) }
     }
 
-    /// Whether its cuts and counts can only be guessed, even from the start of a record.
+    /// Whether cuts and counts are only guesses, even in a text that is known to begin at a record. That is so for
+    /// JSON.
     pub fn only_guesses(&self) -> bool {
         self.json.is_some()
     }
@@ -59,7 +73,7 @@ impl Cutter {
         }
     }
 
-    /// The first separator from `from` on, where the search is known to be in step.
+    /// The first separator at or after `from`. A search from `from` must be known to agree with a serial read.
     fn separator_from(&self, text: Padded<'_>, from: usize) -> Option<Range<usize>> {
         match &self.separator {
             Separator::Regex(regex) => regex.engine(self.ignore_case, || false).ok()?.find_nonempty(text, from),
@@ -71,7 +85,8 @@ impl Cutter {
         }
     }
 
-    /// A place after `from` where a record starts, found without looking before `from`. More text never moves it.
+    /// An offset after `from` at which a record starts, found without looking before `from`. Returns `None` if `text`
+    /// is too short to tell. Appending to `text` never changes an offset that has been returned.
     pub fn next_start(&self, text: Padded<'_>, from: usize) -> Option<usize> {
         if let Some((gap, _)) = &self.json {
             return Some(from + memchr::memmem::find(text.get(from..)?, &gap.sign)?);
@@ -92,7 +107,9 @@ impl Cutter {
         outside(end).map(|_| end)
     }
 
-    /// Whether the quotes of CSV from `start` on suggest that one is open there. Gives `None` if more text could tell.
+    /// Guesses whether the offset `start` in CSV is inside a quoted field, from the quotes that follow it. A quote as
+    /// in `x",` looks like a closing quote, and one as in `,"x` like an opening quote. Returns `None` if more text is
+    /// needed.
     fn seems_quoted(&self, text: &[u8], start: usize) -> Option<bool> {
         let is_edge = |byte: u8| self.rules.syntax.is_separator(byte) || b"\r\n".contains(&byte);
         let is_plain = |byte: u8| !is_edge(byte) && byte != b'"';
@@ -101,16 +118,17 @@ impl Cutter {
             let (opens, closes) = (is_edge(bytes[0]) && is_plain(bytes[2]), is_plain(bytes[0]) && is_edge(bytes[2]));
             (opens || closes).then_some(closes == earlier.is_multiple_of(2))
         });
-        // Quotes that are data, as in `36"`, contradict one another.
+        // A second quote must not contradict the first, as quotes that are data, such as in `36"`, tend to do.
         Some(verdicts.next() == Some(true) && verdicts.next() != Some(false))
     }
 
-    /// Whether [`Cutter::next_start`] finds any separator as soon as it has been read.
+    /// Whether [`Cutter::next_start`] needs no lookahead, and so finds a separator as soon as the separator has been
+    /// read.
     pub fn is_prompt(&self) -> bool {
         matches!(self.separator, Separator::Byte(_)) && self.json.is_none()
     }
 
-    /// Whether a record is sure to start in `text`, which follows a separator and may stop anywhere.
+    /// Whether a record is sure to start in `text`. The text must follow a separator, and may be cut off anywhere.
     pub fn has_record(&self, text: Padded<'_>) -> bool {
         match self.separator {
             _ if let Some((gap, takes_lines)) = &self.json => gap.leads_to_record(&text, *takes_lines),
@@ -120,12 +138,13 @@ impl Cutter {
         }
     }
 
-    /// The separator, if each of its bytes ends a record.
+    /// The separator byte, if every occurrence of that byte ends a record: there are no quotes, and no rows are
+    /// skipped.
     fn plain_byte(&self) -> Option<u8> {
         self.byte().filter(|_| !matches!(self.separator, Separator::Csv) && !self.rules.skips_rows())
     }
 
-    /// Where each record of `text` starts that has a separator after it. A row starts at the start of `text`.
+    /// The start of each record in `text` that is ended by a separator. `text` must begin at the start of a row.
     fn starts(&self, text: Padded<'_>) -> Vec<usize> {
         let (scanner, mut ends) = (<&Scanner>::default(), Offsets::default());
         let separators: Vec<Range<usize>> = match self.separator {
@@ -144,7 +163,7 @@ impl Cutter {
         records.map(|row| row.start).collect()
     }
 
-    /// How many records `text` has, which ends with a separator or with its file.
+    /// The number of records in `text`, which must end with a separator or at the end of its file.
     pub fn count(&self, text: Padded<'_>) -> usize {
         if let Some((gap, _)) = &self.json {
             return memchr::memmem::find_iter(&text, &gap.sign).count();
@@ -158,7 +177,8 @@ impl Cutter {
         starts.len() + usize::from(!matches!(self.separator, Separator::Csv) && self.has_record(text.skip(rest)))
     }
 
-    /// Where the last `count` records of `text` start, of those that are sure to be records. `text` starts with a row.
+    /// The offset at which the last `count` records of `text` start, counting only what is sure to be a record. `text`
+    /// must begin at the start of a row.
     pub fn start_of_last(&self, text: Padded<'_>, count: usize) -> Option<usize> {
         let Some(earlier) = count.checked_sub(1) else { return Some(text.len()) };
         if let Some((gap, takes_lines)) = &self.json {

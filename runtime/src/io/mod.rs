@@ -1,4 +1,9 @@
-//! The fourth layer: sources of bytes and their decoders, records and fields, and buffered output.
+//! Reads and writes data, with no knowledge of AWK's variables: sources of bytes and their filters, records and fields,
+//! and buffered output.
+//!
+//! ```text
+//! Source -> filters -> Reader's buffer -> a Format finds a record -> Record splits it into fields
+//! ```
 
 mod cutter;
 pub mod filters;

@@ -1,8 +1,16 @@
-//! Holds what has been read from a source, for a [`Format`] to cut into records.
+//! Buffers the bytes of a source, for a [`Format`] to cut into records.
 //!
-//! Invariants: `buffer[start..]` is what has not been handed out. `ends[next..]` are the offsets
-//! of the next one-byte separators in it, found in bulk. Machine code takes the records of
-//! `ends[next..stop]` without a call: none of them is skipped or has a flaw, and all end alike.
+//! Searching for one separator at a time would cost a call for every short line. So one vector pass lists a batch of
+//! one-byte separators in `ends`, and taking a record only advances an index:
+//!
+//! ```text
+//! buffer = "ab\ncd\nef"    ends = [2, 5]    start = 0, next = 0, stop = 2
+//! after taking "ab"                         start = 3, next = 1
+//! ```
+//!
+//! Invariants: `buffer[start..]` has not been handed out yet. `ends[next..]` are the offsets of the next one-byte
+//! separators in the buffer. Machine code takes the records of `ends[next..stop]` without a call, so none of those
+//! records may need skipping or a check for flaws, and all must have the same line ending.
 
 use std::io::{self, Read};
 use std::ops::Range;
@@ -18,7 +26,7 @@ use crate::system::scan::{Offsets, RowState, Scanner, Tally};
 use crate::text::regex::Regex;
 use crate::value::{Buffer, Padded};
 
-/// Large enough to make the cost of a system call small, and small enough for the L2 cache.
+/// The size that reads grow to: large enough to amortise the system call, and small enough for the L2 cache.
 const LARGEST_READ: usize = 256 * 1024;
 const FIRST_READ: usize = 8 * 1024;
 /// How many separators are found at a time.
@@ -40,9 +48,9 @@ impl Default for Separator {
     }
 }
 
-/// What a search of the buffer finds.
+/// The result of looking for the next record in the buffer.
 pub enum Found {
-    /// The record is `text`, and what ended it is `text.end..after`.
+    /// A record at the range `text` of [`Reader::records`]. Its terminator is at `text.end..after`.
     Record {
         text: Range<usize>,
         after: usize,
@@ -59,9 +67,9 @@ pub struct Malformed {
     pub cause: String,
 }
 
-/// A way to cut text into records. They are in [`formats`](super::formats).
+/// A way to cut text into records. The implementations are in [`formats`](super::formats).
 pub trait Format {
-    /// Looks for the next record in what `reader` has read, and moves past it.
+    /// Looks for the next record in the bytes that `reader` has buffered, and moves the reader past the record.
     fn step(&mut self, reader: &mut Reader) -> Result<Found>;
 }
 
@@ -69,9 +77,9 @@ pub trait Format {
 #[derive(Default)]
 pub struct Reader {
     pub buffer: Buffer,
-    /// The text of the last record, if its format makes that rather than finds it.
+    /// The text of the last record, if the format generates that text instead of finding it in `buffer`, as XML does.
     pub(crate) made: Option<Buffer>,
-    /// How that is to be split if not by `FS`, and whether by characters.
+    /// The splitter for the last record, if the format overrides `FS`, and whether it counts characters, not bytes.
     pub(crate) fields: Option<(Splitter, bool)>,
     pub start: usize,
     pub(crate) ends: Offsets,
@@ -80,29 +88,29 @@ pub struct Reader {
     /// 1 if the records of `ends[next..stop]` have a carriage return before their newline, and else 0.
     pub(crate) trim: usize,
     rules: RowRules,
-    /// Whether a row in `ends` may have a flaw.
+    /// Whether a row in `ends` may have a [`Flaw`], so that the rows must be checked one by one.
     pub(super) is_suspect: bool,
-    /// The rows that have been skipped, with their line ends, if someone wants them.
+    /// If it is `Some`, collects the skipped rows with their line ends, so that editing in place can keep them.
     pub(crate) skipped: Option<Vec<u8>>,
     /// Whether the records in `ends` are all ASCII.
     pub(crate) ascii: bool,
     /// No separator starts in `start..searched`, other than those in `ends`.
     pub(super) searched: usize,
-    /// Where `searched` is in a row of CSV.
+    /// The state of CSV quoting at the offset `searched`.
     row_state: RowState,
-    /// Which value of `RS` the search was for.
+    /// The generation number of the `RS` that `ends` was found for. A different number means that the search is stale.
     pub(crate) generation: u64,
     pub(super) at_end: bool,
-    /// Whether what follows the buffer is damaged, so that no more will come.
+    /// Whether the input after the buffered bytes is corrupt, so that no more bytes will come.
     pub(super) is_damaged: bool,
-    /// Whether a read has failed, after which no more records are given.
+    /// Whether a read has failed, after which the reader yields no more records.
     pub(crate) has_given_up: bool,
     /// Whether the buffer is a piece from the middle of the input, so that its end is not the end of a file.
     pub(crate) is_chunk: bool,
     /// Whether the file is read as one record, whatever `RS` is.
     pub is_one_record: bool,
     read_size: usize,
-    /// A size for every read, in place of one that grows.
+    /// If set, the size of every read. Otherwise the size grows as reading goes on.
     pub(crate) fixed_read_size: Option<usize>,
     /// How many bytes have been read.
     pub(crate) total: u64,
@@ -122,7 +130,7 @@ impl Reader {
         Reader { buffer, start, searched: start, rules, at_end: true, is_chunk: true, ..Reader::default() }
     }
 
-    /// Hands over the source, and what has been read from it but not yet used.
+    /// Hands over the source and the buffered bytes that have not been used, so that threads can read on from here.
     pub(crate) fn lend(&mut self) -> (Source, Buffer) {
         self.total -= self.unread() as u64;
         (std::mem::take(&mut self.source), self.buffer[self.start..].into())
@@ -133,7 +141,8 @@ impl Reader {
         self.buffer.len().saturating_sub(self.start)
     }
 
-    /// Takes back the source, and what is to come before the rest of it. `used` bytes came before that.
+    /// Takes the source back after [`Reader::lend`]. `unread` holds bytes already taken from the source, which are to
+    /// be read first, and `used` is how many bytes the borrower consumed.
     pub(crate) fn take_back(&mut self, source: Source, unread: Buffer, used: u64) {
         self.total += used + unread.len() as u64;
         self.source = source;
@@ -142,12 +151,12 @@ impl Reader {
         self.restart_search();
     }
 
-    /// Whether the last record that it gave ended with a newline.
+    /// Whether the last record handed out ended with a newline, or no record has been handed out from this buffer.
     pub fn follows_newline(&self) -> bool {
         self.start == 0 || self.buffer[self.start - 1] == b'\n'
     }
 
-    /// Goes on at `mark` in its file, whose bytes up to there have been read in some other way.
+    /// Resumes reading at `mark` in the file, whose bytes up to there have been read in some other way.
     pub fn skip_to(&mut self, mark: Mark, returns: Option<Returns>) -> io::Result<()> {
         self.source.skip_to(mark, returns)?;
         self.total = mark.offset;
@@ -158,7 +167,7 @@ impl Reader {
         Ok(())
     }
 
-    /// Whether the text that it has, read as CSV to its end, leaves a quote open.
+    /// Whether the buffered text, read as CSV to its end, leaves a quote open.
     pub fn ends_within_quotes(&mut self) -> bool {
         while self.rules.syntax.separator.is_some() && self.searched < self.buffer.len() {
             self.index(&Separator::Csv);
@@ -166,12 +175,12 @@ impl Reader {
         self.row_state.is_quoted
     }
 
-    /// What has been read.
+    /// The buffered bytes, including any that have already been handed out.
     pub fn text(&self) -> &[u8] {
         &self.buffer
     }
 
-    /// Forgets the separators found so far, because `RS` has changed.
+    /// Forgets the separators found so far, as is needed when `RS`, the rules or the buffer's contents change.
     pub(crate) fn restart_search(&mut self) {
         self.ends.clear();
         self.next = 0;
@@ -191,7 +200,7 @@ impl Reader {
         }
     }
 
-    /// Has the reader stop looking for flaws of this kind.
+    /// Stops checking for flaws of the same kind as `flaw`.
     pub(crate) fn overlook(&mut self, flaw: Flaw) {
         match flaw {
             Flaw::NotUtf8 => self.rules.checks_utf8 = false,
@@ -205,7 +214,8 @@ impl Reader {
         usize::from(self.rules.trims_return && row.last() == Some(&b'\r'))
     }
 
-    /// Passes over the row that ends at `end`, if it is no record. The next one starts at `after`.
+    /// Skips the current row, which ends at `end`, if the rules say that it is not a record. The next row starts at
+    /// `after`. Returns whether the row was skipped.
     fn skip(&mut self, end: usize, after: usize) -> bool {
         if !self.rules.skips(&self.buffer[self.start..end]) {
             return false;
@@ -217,7 +227,7 @@ impl Reader {
         true
     }
 
-    /// Finds the next run of records that can be taken one after another.
+    /// Sets `next..stop` to the next run of records that the fast path can take without any check.
     fn find_run(&mut self, separator: &Separator) {
         loop {
             while let Some(&end) = self.ends.get(self.next)
@@ -247,7 +257,7 @@ impl Reader {
         }
     }
 
-    /// The flaw of a record that [`Reader::step`] has just given, with its offset in the buffer.
+    /// The flaw, if any, of a record that [`Format::step`] has just returned, with the flaw's offset in the buffer.
     pub(crate) fn flaw(&self, record: &Range<usize>) -> Option<(Flaw, usize)> {
         let (flaw, offset) = self.is_suspect.then(|| self.rules.flaw(self.buffer.padded().slice(record.clone())))??;
         Some((flaw, record.start + offset))
@@ -258,7 +268,7 @@ impl Reader {
         Some(1 + self.source.newlines?.saturating_sub(memchr::memchr_iter(b'\n', &self.buffer[offset..]).count()))
     }
 
-    /// The next record, if its end is already known.
+    /// The fast path: takes the next record if its end is already in `ends[next..stop]`.
     #[inline]
     pub(crate) fn next_indexed(&mut self) -> Option<Range<usize>> {
         let end = *self.ends.room().get(self.next).filter(|_| self.next < self.stop)?;
@@ -266,19 +276,19 @@ impl Reader {
         Some(std::mem::replace(&mut self.start, end + 1)..end - self.trim)
     }
 
-    /// The record that [`Reader::next_indexed`] gave last, unless that was the first in `ends`.
+    /// The record that [`Reader::next_indexed`] returned last, or `None` if that record was the first in `ends`.
     pub(crate) fn last_indexed(&self) -> Option<Range<usize>> {
         let &[before, end] = self.ends.get(..self.next)?.last_chunk()?;
         Some(before + 1..end - self.trim)
     }
 
-    /// Ends the file after a failed read. A record that had begun is dropped.
+    /// Ends the file after a failed read. A partly read record is dropped.
     pub(crate) fn give_up(&mut self) {
         self.has_given_up = true;
         self.restart_search();
     }
 
-    /// The next record that ends with `separator`, which is one byte or that of CSV.
+    /// Takes the next record that ends with `separator`, which must be [`Separator::Byte`] or [`Separator::Csv`].
     pub(super) fn next_row(&mut self, separator: &Separator) -> Option<Range<usize>> {
         if self.next == self.stop {
             self.find_run(separator);
@@ -286,7 +296,8 @@ impl Reader {
         self.next_indexed()
     }
 
-    /// Takes the record that ends at `terminator`, which was not found in bulk. Gives `None` if it is skipped.
+    /// Takes the record that ends at `terminator`, for a separator that is not listed in `ends`. Returns `None` if the
+    /// row is skipped.
     pub(super) fn take_record(&mut self, terminator: Range<usize>) -> Option<Found> {
         self.searched = terminator.end;
         self.ascii = false;
@@ -299,26 +310,26 @@ impl Reader {
         Some(Found::Record { text: start..terminator.start, after: terminator.end })
     }
 
-    /// Moves on to `start`, which is as far as a search has come.
+    /// Consumes the buffer up to the offset `start`, where the next search will begin.
     #[inline]
     pub(super) fn pass_to(&mut self, start: usize) {
         self.start = start;
         self.searched = start;
     }
 
-    /// What the range of a record refers to.
+    /// The text that the range of a record indexes: the generated text if there is any, or else the buffer.
     #[inline]
     pub fn records(&self) -> Padded<'_> {
         self.made.as_ref().unwrap_or(&self.buffer).padded()
     }
 
-    /// Has all that has not been handed out, and all that is still to come, pass through `filter`.
+    /// Passes the rest of the input through `filter`, including the buffered bytes that have not been handed out.
     pub(crate) fn add_filter<R: Read + Send + 'static>(&mut self, filter: impl FnOnce(Box<dyn Read + Send>) -> R) {
         let unread = io::Cursor::new(self.take_unread().to_vec());
         self.source = std::mem::take(&mut self.source).filtered(|rest| filter(Box::new(unread.chain(rest))));
     }
 
-    /// Takes out all that has been read and not handed out, which the source is to give again in another form.
+    /// Removes and returns the buffered bytes that have not been handed out, so that a filter can supply them again.
     pub(crate) fn take_unread(&mut self) -> Buffer {
         let (source, unread) = self.lend();
         self.take_back(source, Buffer::default(), 0);
@@ -326,6 +337,8 @@ impl Reader {
         unread
     }
 
+    /// Refills `ends` with the next batch of separators, and notes whether the batch's rows are ASCII or may have
+    /// flaws.
     fn index(&mut self, separator: &Separator) {
         self.ends.clear();
         self.next = 0;
@@ -341,11 +354,12 @@ impl Reader {
         self.is_suspect = (self.rules.checks_quotes && self.row_state.is_irregular)
             || (self.rules.checks_utf8 && !self.ascii && !is_utf8(&self.buffer[self.start..last]));
         self.is_suspect |= self.has_wrong_width();
-        // What was irregular may be in the row that has not ended yet.
+        // Keep the flag if the irregular quote may belong to the row that has not ended yet.
         self.row_state.is_irregular &= self.buffer[last..self.searched].contains(&b'"');
     }
 
-    /// Whether a row in `ends` has another width than the header. Only a group that a vector search cannot clear is split.
+    /// Whether some row in `ends` has a different number of cells from the header. A vector search counts the
+    /// separators in a group of rows at once, and only a group that fails this test is split into cells.
     fn has_wrong_width(&mut self) -> bool {
         const GROUP: usize = 128;
         let Some(width) = self.rules.width else { return false };
@@ -362,8 +376,8 @@ impl Reader {
         })
     }
 
-    /// The next `count` lines, or those that have come if it may not `wait`. It may call [`Reader::fill`].
-    /// A read that fails is left to fail again.
+    /// Returns the next `count` lines without consuming them. Without `wait`, it returns only the lines that can be had
+    /// without blocking. It may call [`Reader::fill`]. A read error is ignored here, and recurs on the next read.
     pub(crate) fn peek(&mut self, count: usize, wait: bool) -> &[u8] {
         self.restart_search();
         loop {
@@ -379,14 +393,16 @@ impl Reader {
         }
     }
 
-    /// Reads more. The buffer's contents move, so nothing may still borrow from it.
+    /// Reads more input into the buffer. The buffer's contents move, so nothing may still borrow from the buffer.
     pub fn fill(&mut self) -> io::Result<()> {
-        // Some bytes stay, so that `^` and word boundaries in `RS` see what came before, and so that the read is quick.
+        // Some consumed bytes are kept, so that `^` and word boundaries in `RS` see what came before, and so that the
+        // read avoids the slow alignment that `SLOW_SKEW` describes.
         let done = self.start.saturating_sub(SLOW_SKEW);
         self.buffer.consume(done);
         self.start -= done;
         self.searched -= done;
-        // Text that must be searched again is first allowed to double, to keep the cost linear.
+        // An unfinished record may have to be searched again from its start after each read. If it is long, reading
+        // goes on until it has doubled, which keeps the total cost linear.
         let again = self.buffer.len() - self.searched;
         let patience = Duration::from_millis((again >> 20) as u64);
         let mut added = 0;
@@ -394,7 +410,8 @@ impl Reader {
         {
             let size = self.fixed_read_size.unwrap_or(self.read_size).max(2);
             let read = match self.buffer.fill(size, |room| self.source.read(room)) {
-                // The records that were waiting to see more come first. The next read fails again.
+                // Hold the error back, so that records that were waiting for lookahead come out first. The next read
+                // fails again.
                 Err(error) if error.kind() == io::ErrorKind::InvalidData && !self.is_damaged => {
                     self.is_damaged = true;
                     return Ok(());

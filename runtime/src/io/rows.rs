@@ -1,6 +1,6 @@
-//! Which lines of a table are records, and which deserve a warning.
+//! Decides which rows of a table are records, and which rows deserve a warning.
 //!
-//! The reader and the threads' feed both go by these rules, so they agree on every record.
+//! The reader and the code that cuts chunks for threads both use these rules, so they agree on every record.
 
 use std::ops::RangeInclusive;
 
@@ -8,17 +8,18 @@ use crate::io::record::CsvFormat;
 use crate::system::scan::{ByteSet, CellMarks, RowState, RowSyntax};
 use crate::value::Padded;
 
-/// What a reader does besides finding the ends of records. The default is nothing.
+/// What a reader skips, trims and checks, besides finding the ends of records. By default it does none of these.
 #[derive(Clone, Default, PartialEq)]
 pub struct RowRules {
     pub syntax: RowSyntax,
-    /// Whether a record that starts with the comment's prefix is skipped.
+    /// Whether a row that starts with the comment prefix is skipped.
     pub skips_comments: bool,
     /// A row that has only these bytes is skipped.
     pub blank: Option<ByteSet>,
     /// Whether a carriage return before a newline belongs to the line's end.
     pub trims_return: bool,
-    /// Whether to look out for each [`Flaw`].
+    /// Which kinds of [`Flaw`] to check for: this field is for quotes, and the next two are for UTF-8 and for the
+    /// width.
     pub checks_quotes: bool,
     pub checks_utf8: bool,
     pub width: Option<Width>,
@@ -36,13 +37,14 @@ pub enum Cells {
 #[derive(Clone, Copy, PartialEq)]
 pub struct Width {
     pub cells: Cells,
-    /// The number of the header's cells, and that of its last one that has a name.
+    /// The number of cells in the header.
     pub count: usize,
+    /// The fewest cells that a row may have: the header's count without the unnamed cells at its end.
     pub least: usize,
 }
 
-/// The number of cells with these `sizes`, unless it is `expected`. Empty cells beyond those, which a separator at the
-/// end of a row makes, do not matter.
+/// Given the size of each cell in a row, returns the number of cells if that number is outside `expected`. Extra cells
+/// that are empty, such as a separator at the end of a row makes, are allowed.
 pub fn misfit(sizes: impl Iterator<Item = usize>, expected: RangeInclusive<usize>) -> Option<usize> {
     let (mut all, mut filled) = (0, 0);
     for size in sizes {
@@ -53,7 +55,8 @@ pub fn misfit(sizes: impl Iterator<Item = usize>, expected: RangeInclusive<usize
 }
 
 impl Width {
-    /// What a vector search can count to clear most rows, unless the separator has several bytes.
+    /// What a vector search must count to confirm the width of most rows without splitting them. Returns `None` if the
+    /// separator has several bytes.
     pub fn marks(self) -> Option<CellMarks> {
         let (separator, has_quotes) = match self.cells {
             Cells::Blanks => (None, false),
@@ -63,7 +66,7 @@ impl Width {
         Some(CellMarks { separator, has_quotes, in_each_row: self.count - usize::from(separator.is_some()) })
     }
 
-    /// The number of cells in `row`, if that is wrong.
+    /// The number of cells in `row`, or `None` if the row has an acceptable number.
     fn misfit(self, row: Padded<'_>) -> Option<usize> {
         let (size, expected) = (|cell: &[u8]| cell.trim_ascii().len(), self.least..=self.count);
         match self.cells {
@@ -76,18 +79,19 @@ impl Width {
     }
 }
 
-/// A sign that a row is not read as it was meant.
+/// A sign that a row is not being read as its author meant.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Flaw {
-    /// A quote that starts no field joins lines, or follows spaces and so does not hide a separator.
+    /// A quote in the middle of a field joins two lines. Or a quote follows spaces, as in `a, "b,c"`, and so does not
+    /// protect the separator after it.
     StrayQuote,
-    /// A field runs over lines, to a quote that does not end it.
+    /// A quoted field spans lines, and the quote that closes it is not at the end of a field.
     RunawayQuote,
     UnclosedQuote,
     /// Quotes within a field are escaped as `\"`, and not doubled.
     BackslashQuote,
     NotUtf8,
-    /// The row has so many cells, and the header another number.
+    /// The row has this number of cells, which does not fit the header.
     Width(usize),
 }
 
@@ -97,23 +101,23 @@ impl RowRules {
         self.skips_comments || self.blank.is_some()
     }
 
-    /// Whether `row` starts with the comment's prefix.
+    /// Whether `row` starts with the comment prefix.
     #[inline]
     pub fn is_comment(&self, row: &[u8]) -> bool {
         self.syntax.comment.as_ref().is_some_and(|prefix| row.first() == prefix.first() && row.starts_with(prefix))
     }
 
-    /// Whether `row`, without its newline, is no record.
+    /// Whether `row`, given without its newline, is skipped as blank or as a comment.
     #[inline(always)]
     pub fn skips(&self, row: &[u8]) -> bool {
-        // The first byte settles it for most rows, and the first two for most that start with a quote.
+        // The first byte shows that most rows are not blank. For a row that starts with a quote, two bytes mostly do.
         let may_be_blank =
             |blank: &ByteSet| row.first().is_none_or(|&it| blank.contains(it)) || row.starts_with(b"\"\"");
         self.blank.as_ref().is_some_and(|blank| may_be_blank(blank) && self.is_blank(row, blank))
             || (self.skips_comments && self.is_comment(row))
     }
 
-    /// Whether `row` holds nothing, as a spreadsheet's empty row does.
+    /// Whether `row` has no data, like a spreadsheet's empty row `,,,`.
     #[inline(never)]
     pub fn is_blank(&self, row: &[u8], blank: &ByteSet) -> bool {
         match row {
@@ -132,7 +136,7 @@ impl RowRules {
         quotes.or_else(|| self.checks_utf8.then(encoding)?).or(width)
     }
 
-    /// The number of cells in `row`, if it is a record and the header has another number.
+    /// The number of cells in `row`, if the row is not skipped and that number does not fit the header.
     pub fn wrong_width(&self, row: Padded<'_>) -> Option<usize> {
         self.width.filter(|_| !self.skips(&row))?.misfit(row)
     }
@@ -141,7 +145,7 @@ impl RowRules {
         let format = CsvFormat::strict(self.syntax.separator?);
         let mut state = RowState::default();
         let (mut flaw, mut first_escaped) = (None, None);
-        // Of the last pair of quotes: where it opened, and how.
+        // These describe the latest pair of quotes.
         let (mut opening, mut is_stray, mut follows_spaces, mut has_newline) = (0, false, false, false);
         for (at, &byte) in row.iter().enumerate() {
             let before = state;
@@ -166,13 +170,13 @@ impl RowRules {
             }
         }
         match flaw {
-            // In a row that is otherwise in order, this is a cell such as `"C:\dir\"`.
+            // `\"` is reported only if something else is wrong too. Otherwise it ends a cell such as `"C:\dir\"`.
             _ if let Some(at) = first_escaped
                 && (state.is_irregular || state.is_quoted || flaw.is_some() || has_wrong_width) =>
             {
                 Some((Flaw::BackslashQuote, at))
             }
-            // Every later quote pairs up wrongly, so the first pair that looks wrong is at fault.
+            // After an unclosed quote every later quote pairs up wrongly, so the first suspicious pair is blamed.
             Some((Flaw::RunawayQuote, first)) if state.is_quoted => Some((Flaw::UnclosedQuote, first)),
             None if state.is_quoted => Some((Flaw::UnclosedQuote, opening)),
             flaw => flaw,

@@ -1,4 +1,4 @@
-//! Where a reader's bytes come from.
+//! Supplies a reader's bytes from a file, a device or memory, through any filters, and knows whether a read can block.
 
 use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
@@ -12,7 +12,7 @@ use super::filters::{Compression, HEAD_LEN, Returns, UnixLineEnds, decompress, i
 use crate::system::Lent;
 use crate::system::descriptors::wait_for;
 
-/// A function that is told how many bytes each read has brought.
+/// A callback that is given the number of bytes in each read.
 pub type Meter = Arc<dyn Fn(usize) + Send + Sync>;
 
 struct Metered(Box<dyn Read + Send>, Meter);
@@ -27,13 +27,14 @@ impl Read for Metered {
 struct Device {
     file: File,
     is_terminal: bool,
-    /// In milliseconds; 0 for none.
+    /// The read timeout in milliseconds, or 0 for none.
     timeout: AtomicU64,
     /// Whether a read that finds nothing on a non-blocking descriptor fails, so that the program can try again.
     retries: AtomicBool,
 }
 
-/// The time limit applies here, beneath the filters, so that it never holds back what they have ready.
+/// Reads a [`Device`]. The timeout applies here, beneath the filters, so that it never delays data that a filter has
+/// ready.
 struct DeviceReader(Arc<Device>);
 
 impl Read for DeviceReader {
@@ -59,7 +60,8 @@ impl Read for DeviceReader {
     }
 }
 
-/// A place in a file. The newlines before it are counted only in CSV and JSON.
+/// A position in a file: a byte offset, and the number of newlines before it. Newlines are counted only in CSV and
+/// JSON.
 #[derive(Clone, Copy, Default)]
 pub struct Mark {
     pub offset: u64,
@@ -67,7 +69,8 @@ pub struct Mark {
 }
 
 impl Mark {
-    /// The later place in `file` that follows so many `newlines` in all.
+    /// Reads on in `file` to the position that has a total of `newlines` newlines before it. Returns `None` if the file
+    /// ends first, or cannot be read.
     pub fn advanced_to(mut self, file: &File, newlines: usize) -> Option<Mark> {
         let mut block = vec![0; 64 * 1024];
         while self.newlines < newlines {
@@ -83,14 +86,15 @@ impl Mark {
 /// A stream of bytes, and what is known of the file or device behind it.
 pub struct Source {
     bytes: Box<dyn Read + Send>,
-    /// The regular file that the bytes come from unchanged, which threads can read side by side.
+    /// The underlying regular file, if no filter changes its bytes. Threads can read such a file in parallel.
     plain: Option<Arc<File>>,
-    /// For CSV: the regular file whose lines it has, and a place there that has been read past.
+    /// For CSV whose filters keep its lines (see [`Source::keep_lines`]): the underlying regular file, and a position
+    /// in that file which reading has already reached.
     pub lines: Option<(Arc<File>, Mark)>,
-    /// The facts about the regular file that they come from, when it was opened.
+    /// The metadata of the underlying regular file, taken when the file was opened.
     facts: Option<Box<Metadata>>,
     device: Option<Arc<Device>>,
-    /// Whether there is no telling if a read will block.
+    /// Whether it is impossible to tell if a read will block.
     is_opaque: bool,
     /// How many newlines have been read, if they are being counted.
     pub newlines: Option<usize>,
@@ -122,7 +126,8 @@ impl Source {
         }
     }
 
-    /// The reader that a run has been given. It is taken to block, so output is flushed before each read.
+    /// A source for the reader that the caller of a run supplied. Its reads are assumed to block, so output is flushed
+    /// before each read.
     pub fn lent(reader: Lent) -> Source {
         Source { is_opaque: true, ..Source::memory(reader) }
     }
@@ -148,19 +153,20 @@ impl Source {
         Source { bytes: Box::new(filter(self.bytes)), plain: None, ..self }
     }
 
-    /// Has `meter` told of the bytes that are read, before any filter.
+    /// Reports the size of each read to `meter`. Filters that are added later do not affect the counts.
     pub fn metered(self, meter: Meter) -> Source {
         Source { bytes: Box::new(Metered(self.bytes, Arc::clone(&meter))), meter: Some(meter), ..self }
     }
 
-    /// Tells the meter of bytes that were read from the plain file in some other way.
+    /// Reports to the meter `bytes` bytes that were read from the plain file without going through this source.
     pub fn count(&self, bytes: usize) {
         if let Some(meter) = &self.meter {
             meter(bytes);
         }
     }
 
-    /// Decompresses the bytes, if they start as their kind does. A file may have so many other `threads` do that.
+    /// Adds decompression, if the first bytes agree with the format `kind`. Unless the source is a device, up to
+    /// `threads` background threads do the work.
     pub fn decompressed(mut self, kind: Compression, threads: usize) -> io::Result<Source> {
         let mut head = Vec::new();
         self.bytes.by_ref().take(HEAD_LEN as u64).read_to_end(&mut head)?;
@@ -177,7 +183,7 @@ impl Source {
         Ok(whole)
     }
 
-    /// Why a compressed file that has ended with no error may still have been cut short.
+    /// A reason to suspect that a compressed file was truncated, although it ended without an error.
     pub fn sign_of_truncation(&self) -> Option<&'static str> {
         if self.lacks_end_block.as_ref().is_some_and(|lacks| lacks.load(Ordering::Relaxed)) {
             return Some("lacks the end block of bgzip");
@@ -185,22 +191,23 @@ impl Source {
         self.is_empty_archive.then_some("has no bytes at all, not even the header of a compressed file")
     }
 
-    /// The regular file that the bytes come from unchanged, which threads can read side by side.
+    /// The underlying regular file, if no filter changes its bytes. Threads can read such a file in parallel.
     pub fn plain_file(&self) -> Option<&Arc<File>> {
         self.plain.as_ref()
     }
 
-    /// The descriptor that the bytes come from, unless that is a file behind a filter.
+    /// The underlying file descriptor. There is none for memory, or for a regular file behind a filter.
     pub fn descriptor(&self) -> Option<RawFd> {
         self.plain.as_deref().or(self.device.as_ref().map(|device| &device.file)).map(File::as_raw_fd)
     }
 
-    /// The facts about the regular file behind it, when that was opened.
+    /// The metadata of the underlying regular file, taken when the file was opened.
     pub fn facts(&self) -> Option<&Metadata> {
         self.facts.as_deref()
     }
 
-    /// Goes on at `mark`, if this is a plain file or has the lines of one. `returns` is for the latter.
+    /// Seeks to `mark`. The source must be a plain file, or must have kept its file in `lines`. In the second case,
+    /// `returns` configures a new filter for the line ends.
     pub fn skip_to(&mut self, mark: Mark, returns: Option<Returns>) -> io::Result<()> {
         let file = self.plain.as_ref().or(self.lines.as_ref().map(|(file, _)| file)).ok_or(ErrorKind::NotSeekable)?;
         (&**file).seek(SeekFrom::Start(mark.offset))?;
@@ -217,7 +224,8 @@ impl Source {
         Ok(())
     }
 
-    /// Notes that the filters to come will leave the lines of this file as they are, but for their ends.
+    /// Records the plain file in `lines`. Call it before adding filters that change nothing in the lines but their
+    /// ends.
     pub fn keep_lines(&mut self) {
         let start = |file: &Arc<File>| {
             Some((Arc::clone(file), Mark { offset: (&**file).stream_position().ok()?, newlines: 0 }))
@@ -225,12 +233,13 @@ impl Source {
         self.lines = self.plain.as_ref().and_then(start);
     }
 
-    /// Whether it reads a pipe, a terminal or another device, which may keep it waiting.
+    /// Whether the source is a pipe, a terminal or another device, whose reads can block.
     pub fn can_block(&self) -> bool {
         self.device.is_some()
     }
 
-    /// Limits how long a read may wait. If the program `retries`, a non-blocking descriptor is not waited for.
+    /// Sets the read timeout. With `retries`, a read that finds nothing on a non-blocking descriptor fails instead of
+    /// waiting, so that the AWK program can try again.
     pub fn set_waiting(&self, timeout: Option<Duration>, retries: bool) {
         if let Some(device) = &self.device {
             device.retries.store(retries, Ordering::Relaxed);
@@ -238,13 +247,14 @@ impl Source {
         }
     }
 
-    /// Whether more bytes come within `timeout`. A filter may have some ready even if not.
+    /// Whether the source can be read without blocking, after waiting up to `patience`. Even if the answer is no, a
+    /// filter may have bytes ready.
     pub fn is_ready(&self, patience: Duration) -> bool {
         !self.is_opaque
             && self.device.as_ref().is_none_or(|device| wait_for(device.file.as_raw_fd(), libc::POLLIN, Some(patience)))
     }
 
-    /// Reads what is there, and waits only if nothing is.
+    /// Reads the bytes that are available, and blocks only if there are none.
     pub fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
         let len = loop {
             match self.bytes.read(room) {

@@ -1,4 +1,4 @@
-//! A buffered output, and where its bytes go.
+//! Buffers output, and writes it to a sink: a file, a standard stream, the embedding program or an extension.
 
 use std::cell::Cell;
 use std::collections::VecDeque;
@@ -24,15 +24,15 @@ pub enum Sink {
     File(File),
     /// Standard output or standard error, which are never closed.
     Standard(RawFd),
-    /// What the run has been given in place of one of those.
+    /// A writer that the caller of a run supplied in place of standard output or standard error.
     Lent(Lent),
-    /// A file that gave up its descriptor, and is reopened for appending when it must be.
+    /// A file that was closed to free its descriptor, and is reopened for appending when it is next needed.
     Evicted,
-    /// Where output goes when opening failed and `NONFATAL` is set.
+    /// Discards output. It is used when opening failed and `NONFATAL` is set.
     Nowhere,
     /// The `revtwoway` extension: each line comes back reversed.
     Mirror(Arc<Mutex<VecDeque<u8>>>),
-    /// Standard output, where C extensions write to it too.
+    /// Standard output through C's `stdio`, for when C extensions write to standard output too.
     Stdio(Stdio),
     Outlet(Box<dyn Outlet>),
 }
@@ -50,15 +50,15 @@ pub enum Mark {
     #[default]
     NotAskedFor,
     Wanted,
-    /// Something has been written.
+    /// Output has already been written, so a mark can no longer be added.
     TooLate,
 }
 
-/// The output that waits for a sink, and when to write it out.
+/// An output buffer, its sink, and the threshold at which it is flushed.
 #[derive(Default)]
 pub struct Writer {
     pub buffer: Buffer,
-    /// The buffer is written out after a statement that leaves it longer than this.
+    /// The buffer is flushed after any statement that leaves it longer than this many bytes.
     pub limit: usize,
     pub(crate) sink: Sink,
     /// Whether each item and separator of a `print` goes through [`Writer::end_piece`].
@@ -82,7 +82,8 @@ fn write_all(descriptor: RawFd, mut bytes: &[u8]) -> io::Result<()> {
 }
 
 impl Writer {
-    /// A writer that buffers a file, standard output or a lent output, unless it is a terminal.
+    /// A writer for `sink`. Files, standard output and lent outputs are buffered. Terminals and all other sinks are
+    /// flushed after every statement.
     pub fn new(sink: Sink) -> Writer {
         let immediate = match &sink {
             Sink::File(file) => file.is_terminal(),
@@ -93,12 +94,12 @@ impl Writer {
         Writer { limit: if immediate { 0 } else { BUFFER_SIZE }, sink, ..Writer::default() }
     }
 
-    /// Whether it has a sink now, which an evicted one has not.
+    /// Whether the sink is open. An evicted file counts as not open.
     pub fn is_open(&self) -> bool {
         !matches!(self.sink, Sink::Closed | Sink::Evicted)
     }
 
-    /// Has the first write start with a byte-order mark, unless it adds to a file.
+    /// Requests a byte-order mark before the first write. None is written to a file that already has contents.
     pub fn start_with_mark(&mut self) {
         if self.mark.get() == Mark::NotAskedFor {
             self.mark.set(Mark::Wanted);
@@ -144,7 +145,8 @@ impl Writer {
         }
     }
 
-    /// Hands the buffer from `start` on to an outlet. Any other sink gets it backwards, as under `revoutput`.
+    /// Finishes one item or separator of a `print`, which is `buffer[start..]`. An outlet is sent the buffer at once.
+    /// For any other sink the piece is reversed in place, which implements the `revoutput` extension.
     pub fn end_piece(&mut self, start: usize) -> io::Result<()> {
         let Sink::Outlet(outlet) = &self.sink else {
             self.buffer[start..].reverse();
@@ -155,7 +157,7 @@ impl Writer {
         written
     }
 
-    /// Empties the buffer, even if writing fails, so that one failure is reported once.
+    /// Writes the buffer out. The buffer is emptied even if writing fails, so that each failure is reported once.
     pub fn flush(&mut self) -> io::Result<()> {
         let result = self.write_through(&self.buffer);
         self.buffer.clear();
@@ -163,7 +165,7 @@ impl Writer {
         result
     }
 
-    /// Flushes and closes, leaving `next` as the sink. Some file systems report errors only now.
+    /// Flushes and closes the sink, and replaces it with `next`. Some file systems report write errors only on closing.
     pub fn close(&mut self, next: Sink) -> io::Result<()> {
         let flushed = self.flush();
         match std::mem::replace(&mut self.sink, next) {

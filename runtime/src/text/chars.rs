@@ -1,4 +1,6 @@
-//! Characters in UTF-8 text. A byte that is not part of a valid sequence counts as one character.
+//! Decodes, counts, indexes and changes the case of the characters in UTF-8 text.
+//!
+//! A byte that is not part of a valid sequence counts as one character.
 
 use std::cell::{Cell, RefCell};
 
@@ -12,7 +14,7 @@ use crate::value::{Buffer, Padded, Str};
 pub fn decode(text: &[u8]) -> Option<char> {
     let tail = |at: usize| text.get(at).filter(|&&byte| byte & 0xC0 == 0x80).map(|&byte| u32::from(byte & 0x3F));
     let first = u32::from(*text.first()?);
-    // The least value of each length rules out a sequence that is longer than it need be.
+    // A code below the least value for its length is an overlong encoding, which is invalid.
     let (code, least) = match first {
         ..0x80 => (first, 0),
         0xC0..0xE0 => ((first & 0x1F) << 6 | tail(1)?, 0x80),
@@ -36,7 +38,8 @@ pub fn push(out: &mut Buffer, character: char) {
     out.push_prefix(bytes, len);
 }
 
-/// [`ascii_prefix`], without the search where it would find none, as in most of a Russian text.
+/// The length of the ASCII prefix of `text`. It skips the vector search of [`ascii_prefix`] if the first byte is not
+/// ASCII, as in most of a Russian text.
 #[inline]
 fn ascii_run(text: Padded<'_>) -> usize {
     if text.head::<1>()[0].is_ascii() { ascii_prefix(text) } else { 0 }
@@ -49,7 +52,7 @@ pub struct Count {
     pub is_valid: bool,
 }
 
-/// Counts the characters and checks them, in one pass.
+/// Counts the characters of `text` and validates its UTF-8, in one pass.
 pub fn count(mut text: Padded<'_>) -> Count {
     let (mut characters, mut is_valid) = (0, true);
     loop {
@@ -64,7 +67,7 @@ pub fn count(mut text: Padded<'_>) -> Count {
     }
 }
 
-/// The offset just past the first `characters`, or the length if there are fewer.
+/// The byte offset at which the first `characters` characters of `text` end, or the length of `text` if it has fewer.
 pub fn advance(text: Padded<'_>, mut characters: usize) -> usize {
     let mut at = 0;
     loop {
@@ -79,7 +82,8 @@ pub fn advance(text: Padded<'_>, mut characters: usize) -> usize {
     }
 }
 
-/// The offset of `wanted`, which may hold parts of characters, where it starts and ends on a boundary.
+/// The offset of the first occurrence of `wanted` that starts and ends on a character boundary of `text`. `wanted` may
+/// hold parts of characters, so a plain search for bytes could match inside a character.
 pub fn find_whole(text: &[u8], wanted: &[u8]) -> Option<usize> {
     let boundaries =
         |from: usize| std::iter::successors(Some(from), |&at| (at < text.len()).then(|| at + width(&text[at..])));
@@ -89,21 +93,30 @@ pub fn find_whole(text: &[u8], wanted: &[u8]) -> Option<usize> {
 
 const STRIDE: usize = 32;
 
-/// Where every [`STRIDE`]th character of one text starts. It makes `length` and `substr`
-/// cost the same at any position, so that a loop over the characters is linear.
+/// A cache of the character count and the character offsets of one text.
+///
+/// Finding character `i` in UTF-8 means scanning from the start, which would make this loop quadratic:
+///
+/// ```text
+/// for (i = 1; i <= length(s); i++) c = substr(s, i, 1)
+/// ```
+///
+/// The index records where every [`STRIDE`]th character starts, and where the last look-up ended. `length` and `substr`
+/// then cost the same at any position, and the loop is linear.
 #[derive(Default)]
 struct Index {
+    /// The identity of the indexed text, or 0 for none.
     text: u64,
-    /// How many bytes the text had. It may since have been appended to.
+    /// The text's length in bytes when the index was last used. The text may since have been appended to.
     len: usize,
     count: Option<Count>,
     offsets: Vec<usize>,
-    /// The character that was asked for last, and its offset.
+    /// The number of the character that was looked up last, and its byte offset.
     cursor: (usize, usize),
 }
 
 impl Index {
-    /// Allows for what has been appended, which may complete the character that was last.
+    /// Updates the index after bytes have been appended to the text. The new bytes may complete the old last character.
     fn catch_up(&mut self, text: Padded<'_>) {
         let tail = text.skip(self.len);
         self.count = self.count.filter(|_| tail.first().is_some_and(|first| first & 0xC0 != 0x80)).map(|old| {
@@ -120,6 +133,7 @@ thread_local! { static INDEXES: RefCell<[Index; 4]> = RefCell::default();
     static OLDEST: Cell<usize> = const { Cell::new(0) };
 }
 
+/// Calls `read` with an up-to-date index of `text`. Each thread keeps four indexes, and replaces the oldest.
 fn with_index<R>(text: Str, read: impl FnOnce(&mut Index) -> R) -> R {
     INDEXES.with_borrow_mut(|indexes| {
         let identity = text.identity();
@@ -140,12 +154,13 @@ fn with_index<R>(text: Str, read: impl FnOnce(&mut Index) -> R) -> R {
     })
 }
 
-/// Forgets every index, because a text that will not be marked as changed may reuse an address.
+/// Drops this thread's indexes. Call it when another text may appear at an indexed address without being marked as
+/// changed.
 pub fn forget_indexes() {
     INDEXES.with_borrow_mut(|indexes| indexes.iter_mut().for_each(|index| index.text = 0));
 }
 
-/// [`count`], remembered for long text.
+/// Like [`count`], but caches the result for a long text.
 pub fn length(text: Str) -> Count {
     if text.len() <= 2 * STRIDE {
         return count(text.padded());
@@ -153,7 +168,7 @@ pub fn length(text: Str) -> Count {
     with_index(text, |index| *index.count.get_or_insert_with(|| count(text.padded())))
 }
 
-/// [`advance`], remembered far into a text.
+/// Like [`advance`], but uses the text's cached index for all but the first few characters.
 pub fn offset(text: Str, characters: usize) -> usize {
     if characters >= text.len() {
         return text.len();
@@ -176,7 +191,7 @@ pub fn offset(text: Str, characters: usize) -> usize {
     })
 }
 
-/// A character whose upper case is several characters stays as it is.
+/// Converts a character to upper or lower case. One whose upper case is several characters, such as `ß`, is unchanged.
 pub fn in_case(character: char, upper: bool) -> char {
     let mapped = if upper {
         Some(character.to_uppercase()).filter(|all| all.len() == 1).and_then(|mut all| all.next())
@@ -186,7 +201,7 @@ pub fn in_case(character: char, upper: bool) -> char {
     mapped.unwrap_or(character)
 }
 
-/// Writes `text` in one case.
+/// Appends `text` in upper or lower case. With `ascii_only`, only ASCII letters change, 16 bytes at a time.
 #[inline(always)]
 fn push_cased<const UPPER: bool>(out: &mut Buffer, text: Padded<'_>, ascii_only: bool) {
     let map = |byte: u8| if UPPER { byte.to_ascii_uppercase() } else { byte.to_ascii_lowercase() };
@@ -224,7 +239,7 @@ fn push_cased_bytes(out: &mut Buffer, text: &[u8], locale: &SingleBytes, upper: 
     }
 }
 
-/// Writes `text` in one case, by the rules of the dialect's locale.
+/// Appends `text` in upper or lower case, by the rules of the dialect's locale.
 #[inline(always)]
 pub fn push_in_case<const UPPER: bool>(out: &mut Buffer, text: Str, dialect: Dialect) {
     match dialect.single_bytes {

@@ -1,18 +1,18 @@
-//! Backslash escapes, as strings, regexes and command-line values share them.
+//! Decodes the backslash escapes that strings, regexes and command-line values have in common.
 
 /// What the lexer and the regex parser need to know of the run's options.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub struct Dialect {
     pub utf8: bool,
-    /// The letters of a locale such as ISO-8859-1.
+    /// The character classes and case mappings of a single-byte locale, such as ISO-8859-1.
     pub single_bytes: Option<&'static crate::system::locale::SingleBytes>,
     pub posix: bool,
     /// `--traditional`, which `--posix` implies.
     pub traditional: bool,
 }
 
-/// Decodes the escape that `text`, which follows a backslash, starts with, if it is one that
-/// stands for a character. Appends that character to `out` and returns the length used.
+/// Decodes an escape that stands for a character, such as `\n` or `\101`. `text` starts just after the backslash.
+/// Appends the character to `out` and returns how many bytes of `text` were used, or `None` for any other escape.
 pub fn decode(text: &[u8], dialect: Dialect, out: &mut Vec<u8>) -> Option<usize> {
     let digits = |text: &[u8], radix: u32, most: usize| {
         let digits = text.iter().take(most).map_while(|&byte| char::from(byte).to_digit(radix));
@@ -40,8 +40,8 @@ pub fn decode(text: &[u8], dialect: Dialect, out: &mut Vec<u8>) -> Option<usize>
     Some(used)
 }
 
-/// The value of a string written as `text`. `unknown` hears of each backslash that is dropped
-/// from before an ordinary character.
+/// Decodes all the escapes in the body of a string literal. The backslash of an unknown escape such as `\q` is dropped,
+/// and `unknown` is called with the byte after the backslash.
 pub fn unescape(mut text: &[u8], dialect: Dialect, mut unknown: impl FnMut(u8)) -> Vec<u8> {
     let mut out = Vec::with_capacity(text.len());
     while let Some((&byte, rest)) = text.split_first() {

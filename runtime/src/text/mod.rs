@@ -1,4 +1,4 @@
-//! The third layer: characters, escapes, regexes, `printf` and JSON.
+//! Works on text, with no knowledge of records: characters, escapes, regexes, `printf` and JSON.
 
 pub mod chars;
 pub mod escape;

@@ -1,4 +1,4 @@
-//! Tells a compressed file by its name and by its first bytes.
+//! Recognises a compressed file by its name and by its first bytes.
 
 /// A format that can be decompressed.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -9,7 +9,7 @@ pub enum Compression {
     Bzip2,
 }
 
-/// How many bytes tell any format.
+/// How many bytes at the start of a file are enough to identify any of these formats.
 pub const HEAD_LEN: usize = 16;
 
 const ENDINGS: [(&str, Compression); 6] = [
@@ -21,7 +21,7 @@ const ENDINGS: [(&str, Compression); 6] = [
     (".bz2", Compression::Bzip2),
 ];
 
-/// Formats that can be named, but not read.
+/// The magic numbers of formats that cannot be read, but are recognised so that a warning can name them.
 const OTHERS: [(&[u8], &str); 9] = [
     (b"PAR1\x15", "a Parquet file"),
     (b"ARROW1\0\0", "an Arrow or Feather file"),
@@ -35,18 +35,18 @@ const OTHERS: [(&[u8], &str); 9] = [
 ];
 
 impl Compression {
-    /// What a file's name says that it is.
+    /// The format that the extension of a file's name implies.
     pub fn of_name(name: &[u8]) -> Option<Compression> {
         let name = name.to_ascii_lowercase();
         ENDINGS.into_iter().find(|(ending, _)| name.ends_with(ending.as_bytes())).map(|(_, kind)| kind)
     }
 
-    /// What a file's first bytes say that it is. No text starts so.
+    /// The format whose magic number `head` starts with. No text file starts with any of these.
     fn of_head(head: &[u8]) -> Option<Compression> {
         match head {
             [0x1F, 0x8B, 0x08, ..] => Some(Compression::Gzip),
             [0x28, 0xB5, 0x2F, 0xFD, ..] => Some(Compression::Zstd),
-            // This is a frame to be skipped, with which pzstd starts.
+            // A skippable frame, which pzstd writes first.
             [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => Some(Compression::Zstd),
             [0xFD, b'7', b'z', b'X', b'Z', 0, ..] => Some(Compression::Xz),
             [b'B', b'Z', b'h', b'1'..=b'9', rest @ ..] => {
@@ -56,12 +56,13 @@ impl Compression {
         }
     }
 
-    /// Whether `byte` can be the first of a member.
+    /// Whether `byte` can start a member, which is one of the compressed streams that are concatenated in a file.
     pub(super) fn may_start_with(self, byte: u8) -> bool {
         self.is_borne_out(&[byte]) || (self == Compression::Zstd && matches!(byte, 0x50..=0x5F))
     }
 
-    /// Whether a file's first bytes agree. A file that is cut off within them does too.
+    /// Whether a file's first bytes, `head`, agree with this format. A file that is cut off within the magic number
+    /// counts as agreeing.
     pub fn is_borne_out(self, head: &[u8]) -> bool {
         let magic: &[u8] = match self {
             Compression::Gzip => b"\x1F\x8B",
@@ -73,7 +74,7 @@ impl Compression {
         starts_so || Compression::of_head(head) == Some(self)
     }
 
-    /// The command that makes it, and the usual ending of its files.
+    /// The command that writes this format, and the usual extension of its files.
     fn names(self) -> (&'static str, &'static str) {
         match self {
             Compression::Gzip => ("gzip", ".gz"),
@@ -84,7 +85,8 @@ impl Compression {
     }
 }
 
-/// If `head` starts packed data and not text: what it is, and what to do about it.
+/// If `head` is the start of a known binary format and not of text, returns words for a warning that name the format
+/// and, where possible, a remedy.
 pub fn describe_packed(head: &[u8]) -> Option<String> {
     if let Some((command, ending)) = Compression::of_head(head).map(Compression::names) {
         return Some(format!(
@@ -97,7 +99,7 @@ pub fn describe_packed(head: &[u8]) -> Option<String> {
     OTHERS.iter().find(|(magic, _)| head.starts_with(magic)).map(|(_, what)| format!("{what}, but is read as text"))
 }
 
-/// Whether `head` starts a file of bgzip, whose last member is always empty.
+/// Whether `head` is the start of a bgzip file. A complete bgzip file always ends with an empty member.
 pub fn is_bgzip(head: &[u8]) -> bool {
     head.starts_with(b"\x1F\x8B\x08\x04") && head.get(12..14) == Some(b"BC")
 }

@@ -1,4 +1,4 @@
-//! Turns input into UTF-8, and drops its byte-order mark.
+//! Decodes input to UTF-8, and drops its byte-order mark.
 
 use std::io::{self, ErrorKind, Read};
 
@@ -10,24 +10,26 @@ use super::describe_packed;
 pub(crate) const UTF8_MARK: &[u8] = "\u{FEFF}".as_bytes();
 const MARKS: [&[u8]; 3] = [UTF8_MARK, b"\xFF\xFE", b"\xFE\xFF"];
 
-/// A reader that yields the text of another as UTF-8.
+/// A reader that decodes the text of an inner reader to UTF-8.
 pub struct Decoded<R> {
     inner: R,
-    /// What to assume if there is no mark. With neither, bytes pass through unchanged.
+    /// The encoding to assume if the input has no byte-order mark. With no mark and no encoding, bytes pass unchanged.
     named: Option<&'static Encoding>,
     has_started: bool,
     has_mark: bool,
     decoder: Option<Decoder>,
-    /// Bytes read and not yet decoded, and text decoded and not yet handed out.
+    /// Bytes that have been read but not yet decoded.
     input: Vec<u8>,
+    /// Text that has been decoded but not yet handed out.
     output: io::Cursor<Vec<u8>>,
-    /// The bytes that the decoder has taken and has made no text of: the start of a character, or all from a fault on.
+    /// Bytes that the decoder has consumed without producing text: an incomplete character, or everything from a
+    /// malformed sequence on. [`Decoded::switch`] decodes them again.
     undecoded: Vec<u8>,
     has_ended: bool,
     is_malformed: bool,
 }
 
-/// Whether a file that starts with `head` is most likely UTF-16: it has the mark, or is ASCII with a
+/// Whether a file that starts with `head` is most likely UTF-16: it has a UTF-16 byte-order mark, or is ASCII with a
 /// NUL in every other byte.
 pub fn looks_like_utf16(head: &[u8]) -> bool {
     let pairs = head[..head.len().min(32)].as_chunks::<2>().0;
@@ -72,8 +74,11 @@ pub fn encoding_named(name: &[u8]) -> Option<&'static Encoding> {
     Encoding::for_label_no_replacement(label.as_bytes())
 }
 
-/// The last bytes of `input` that are only the start of a character, given the `text` that has been made of it and of
-/// the `earlier` such bytes. `>` is never a part of another character, so the two are in step at the last one.
+/// Returns the bytes at the end of `input` that form an incomplete character.
+///
+/// The decoder does not reveal the bytes that it holds back. So `text`, its output for `earlier` (the previous result
+/// of this function) followed by `input`, is encoded again, and the input beyond that length is the answer. Only the
+/// part from the last `>` on is compared: `>` is never part of another character, so input and text line up there.
 fn unfinished(encoding: &'static Encoding, earlier: &[u8], input: &[u8], text: &[u8]) -> Vec<u8> {
     if encoding.is_single_byte() || !encoding.is_ascii_compatible() {
         return Vec::new();
@@ -109,8 +114,8 @@ impl<R: Read> Decoded<R> {
         Ok(())
     }
 
-    /// Chooses the encoding. It reads on only while what has come could still be a mark, so that a short
-    /// first line is not held up.
+    /// Chooses the encoding. It reads more only while the bytes so far could still be the start of a byte-order mark,
+    /// so that a short first line is not delayed.
     pub(super) fn start(&mut self) -> io::Result<()> {
         while !self.has_ended && MARKS.iter().any(|mark| mark.len() > self.input.len() && mark.starts_with(&self.input))
         {
@@ -125,7 +130,7 @@ impl<R: Read> Decoded<R> {
                 self.has_mark = true;
                 Some(marked)
             }
-            // Left as they are, these bytes get the warning that names their format.
+            // A binary format is left undecoded, so that a later warning can recognise and name it.
             None if describe_packed(&self.input).is_some() => None,
             // The name `utf-16` gives no byte order.
             None if self.named == Some(UTF_16LE) && looks_like_utf16(&self.input) && self.input[0] == 0 => {
@@ -141,7 +146,8 @@ impl<R: Read> Decoded<R> {
         Ok(())
     }
 
-    /// Goes on in another encoding, from the start of the `unread` text that it has handed out last.
+    /// Changes to another encoding in mid-stream. `unread` is the end of the text already handed out, which the caller
+    /// has not used. That text and any pending text are turned back into bytes, and decoded again as `encoding`.
     pub(crate) fn switch(&mut self, encoding: &'static Encoding, unread: &[u8]) {
         let output = std::mem::take(&mut self.output);
         let text = [unread, &output.get_ref()[output.position() as usize..]].concat();
@@ -154,7 +160,7 @@ impl<R: Read> Decoded<R> {
         (self.named, self.has_started, self.is_malformed) = (Some(encoding), false, false);
     }
 
-    /// What is being decoded, once that has been chosen.
+    /// The encoding being decoded. It is `None` before the choice is made, and when bytes pass unchanged.
     pub(super) fn encoding(&self) -> Option<&'static Encoding> {
         self.decoder.as_ref().map(Decoder::encoding)
     }

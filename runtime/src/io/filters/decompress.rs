@@ -1,7 +1,8 @@
-//! Decompresses a stream.
+//! Decompresses a gzip, zstd, xz or bzip2 stream. A file may hold several compressed streams in a row, called
+//! *members*.
 //!
-//! Invariant: every byte that a decoder has made is handed out before its failure is. The libraries'
-//! own readers drop the bytes of the call that fails, so this drives their decoders directly.
+//! Invariant: every byte that a decoder has produced is handed out before the decoder's error is. The libraries' own
+//! readers drop the output of the call that fails, so this module drives their decoders directly.
 
 use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 use std::sync::Arc;
@@ -16,7 +17,7 @@ pub type Bytes = Box<dyn Read + Send>;
 /// The decoder of one member, of which a file may have several.
 enum Member {
     Gzip(flate2::Decompress),
-    /// With how much input it asks for. Given more, it would lose good blocks along with a bad one.
+    /// The number is how much input the decoder asks for next. Given more, it would lose good blocks with a bad one.
     Zstd(zstd::stream::raw::Decoder<'static>, usize),
     Xz(liblzma::stream::Stream),
     Bzip2(bzip2::Decompress),
@@ -26,7 +27,7 @@ enum Member {
 struct Progress {
     read: usize,
     written: usize,
-    /// Whether the member has ended, or what is wrong with it.
+    /// Whether the member has ended, or the decoder's error message.
     outcome: Result<bool, String>,
 }
 
@@ -44,7 +45,7 @@ impl Member {
         })
     }
 
-    /// How much has gone in and come out, for the decoders that keep count.
+    /// The total bytes consumed and produced so far. The zstd decoder keeps no totals, and gives zeros.
     fn totals(&self) -> (u64, u64) {
         match self {
             Member::Gzip(decoder) => (decoder.total_in(), decoder.total_out()),
@@ -70,7 +71,7 @@ impl Member {
                 .map(|status| status == bzip2::Status::StreamEnd)
                 .map_err(|error| error.to_string()),
             Member::Zstd(decoder, wanted) => {
-                // The count includes the three bytes that head the next block.
+                // The amount that zstd asks for includes the three-byte header of the next block, which is held back.
                 let len = wanted.saturating_sub(3).max(1).min(input.len());
                 return match decoder.run_on_buffers(&input[..len], room) {
                     Ok(status) => {
@@ -87,13 +88,13 @@ impl Member {
     }
 }
 
-/// The data of all the members of a file.
+/// A reader that yields the decompressed data of all the members of a file.
 struct Decompressed {
     kind: Compression,
     input: BufReader<Bytes>,
     member: Member,
     is_between_members: bool,
-    /// Whether the decoder filled the last room, and so may hold more.
+    /// Whether the last call filled its output buffer, so that the decoder may hold more output.
     may_hold_more: bool,
     has_member_data: bool,
     /// For bgzip: set if the file ends without its empty member.
@@ -102,14 +103,16 @@ struct Decompressed {
 }
 
 impl Decompressed {
-    /// Returns false at the end of the file, which may have zeros or white space after its last member.
+    /// Prepares to decode the next member. Returns false at the end of the file, which may have zeros or white space
+    /// after its last member.
     fn start_member(&mut self) -> io::Result<bool> {
         let mut is_padded = false;
         while matches!(self.input.fill_buf()?.first(), Some(0 | b' ' | b'\t' | b'\r' | b'\n')) {
             self.input.consume(1);
             is_padded = true;
         }
-        // Zeros may pad the members on a tape, but zstd and bgzip never write them, so there data has been wiped.
+        // Zeros may pad the members on a tape. But zstd and bgzip never write padding, so in their files a gap means
+        // that data has been wiped.
         let allows_padding = self.kind != Compression::Zstd && self.lacks_end_block.is_none();
         self.failure = match self.input.buffer().first() {
             Some(_) if is_padded && !allows_padding => {
@@ -124,7 +127,7 @@ impl Decompressed {
             }
             return Ok(false);
         }
-        // That of zstd goes on by itself, and is costly to make.
+        // The zstd decoder goes on to the next member by itself, and is costly to create, so it is reused.
         if self.kind != Compression::Zstd && self.member.totals().0 > 0 {
             self.member = Member::new(self.kind)?;
         }
@@ -162,7 +165,8 @@ impl Read for Decompressed {
     }
 }
 
-/// The data in `compressed`. For bgzip, `lacks_end_block` is set at the end if its last member was not empty.
+/// A reader that decompresses `compressed`. For bgzip, `lacks_end_block` is set at the end of the file if the last
+/// member was not empty.
 pub fn decompressed(
     kind: Compression,
     compressed: Bytes,
@@ -172,7 +176,7 @@ pub fn decompressed(
         kind,
         input: BufReader::with_capacity(64 * 1024, compressed),
         member: Member::new(kind)?,
-        // A batch of a file may start at a gap.
+        // A batch from `read_ahead` may start with the padding between two members.
         is_between_members: true,
         may_hold_more: false,
         has_member_data: false,

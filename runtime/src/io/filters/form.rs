@@ -1,4 +1,4 @@
-//! How a file has been saved, as far as the filters would undo it.
+//! Detects how a file was saved, in the respects that the filters hide: its encoding, byte-order mark and line ends.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -10,7 +10,8 @@ use super::{Decoded, Returns, UnixLineEnds};
 
 const LONGEST_FIRST_LINE: u64 = 64 * 1024;
 
-/// The default is UTF-8, or bytes that are left alone, in lines that end in newlines.
+/// How a file was saved. The default is UTF-8, or bytes that are not decoded, with no byte-order mark and with lines
+/// that end in newlines.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Form {
     pub encoding: Option<&'static Encoding>,
@@ -34,7 +35,7 @@ impl Form {
         bytes.map_while(Result::ok).find(|byte| b"\r\n".contains(byte)) == Some(b'\r')
     }
 
-    /// Runs the filters over the first line of `file` from `offset`, and asks them what they found.
+    /// Detects the form of `file` by running the filters over its first line from `offset`.
     pub fn of(
         file: &File,
         offset: u64,

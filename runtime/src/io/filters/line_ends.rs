@@ -1,46 +1,53 @@
-//! Gives a table the line ends of Unix.
+//! Converts the line ends of a table to newlines.
 //!
-//! A lone carriage return is data, as it is to gawk, unless it is what ends the file's first line; then
-//! every one is a line end.
+//! A lone carriage return, one with no newline after it, may be data or an old Macintosh line end. The file's first
+//! line decides. If a lone carriage return ends that line, lone carriage returns end lines throughout. Otherwise they
+//! are data, as they are to gawk.
+//!
+//! ```text
+//! "a\rb\rc"    =>    "a\nb\nc"
+//! "a\nb\rc"    =>    "a\nb\rc"
+//! ```
 
 use std::io::{self, Read};
 
 use crate::system::scan::{RowState, RowSyntax};
 
-/// What is done with carriage returns.
+/// How carriage returns are treated.
 #[derive(Clone, Default)]
 pub struct Returns {
-    /// Whether one before a newline is dropped, even within quotes, as gawk's `--csv` does. If not, it is
-    /// left for the reader, and those within quotes are data, so that the text can be written out again.
+    /// Whether a carriage return before a newline is dropped, even within quotes, as gawk's `--csv` does. If not, it is
+    /// left for the reader to trim, and carriage returns within quotes are data, so that the text can be written out
+    /// again.
     pub are_dropped: bool,
-    /// How quotes are told, in CSV.
+    /// For CSV, the syntax by which quoted fields are recognised.
     pub quoting: Option<RowSyntax>,
 }
 
-/// A reader that yields the text of another with newlines for its line ends.
+/// A reader that converts the line ends of an inner reader to newlines.
 pub struct UnixLineEnds<R> {
     inner: R,
     returns: Returns,
-    /// Whether lone carriage returns end lines, once the first line has ended.
+    /// Whether lone carriage returns end lines. It is `None` until the first line has ended.
     lone_returns: Option<bool>,
-    /// It is followed only while it matters.
+    /// The state of CSV quoting. It is tracked only while it can affect the treatment of a carriage return.
     state: RowState,
-    /// Whether a carriage return has been read, and waits for what follows it.
+    /// Whether the last read ended with a carriage return, which is held back until the next byte is known.
     holds_return: bool,
 }
 
 impl<R> UnixLineEnds<R> {
-    /// Wraps `inner`, of which nothing is read yet. `returns` says how to treat its carriage returns.
+    /// Wraps `inner`, which must be at the start of its file. `returns` says how to treat carriage returns.
     pub fn new(inner: R, returns: Returns) -> Self {
         UnixLineEnds { inner, returns, lone_returns: None, state: RowState::default(), holds_return: false }
     }
 
-    /// For the rest of a file whose first line ended with a newline.
+    /// Wraps `inner`, which is in the middle of a file whose first line ended with a newline.
     pub fn past_first_line(inner: R, returns: Returns) -> Self {
         UnixLineEnds { lone_returns: Some(false), ..UnixLineEnds::new(inner, returns) }
     }
 
-    /// `None` until the first line has ended.
+    /// Whether lone carriage returns end lines, or `None` until the first line has ended.
     pub fn has_lone_returns(&self) -> Option<bool> {
         self.lone_returns
     }
@@ -49,7 +56,8 @@ impl<R> UnixLineEnds<R> {
         self.lone_returns == Some(false) && !self.returns.are_dropped
     }
 
-    /// Follows the quotes through `text`, in which no carriage return ends a line.
+    /// Tracks the quotes through `text`, and notes if a newline in it ends the first line. No carriage return in `text`
+    /// may be a line end.
     fn pass(&mut self, text: &[u8]) {
         for &byte in text {
             if self.lone_returns.is_some_and(|lone| !lone || self.returns.are_dropped) {
@@ -62,7 +70,7 @@ impl<R> UnixLineEnds<R> {
         }
     }
 
-    /// What a carriage return becomes, if anything.
+    /// The byte that replaces a carriage return, or `None` if the carriage return is dropped.
     fn replacement(&mut self, is_before_newline: bool) -> Option<u8> {
         if !self.state.is_quoted && !is_before_newline {
             self.lone_returns.get_or_insert(true);
@@ -98,7 +106,7 @@ impl<R> UnixLineEnds<R> {
     }
 }
 
-/// Drops each carriage return of `lines` that comes before a newline, and returns their new length.
+/// Drops, in place, each carriage return in `lines` that comes before a newline. Returns the new length.
 pub fn drop_returns(lines: &mut [u8]) -> usize {
     UnixLineEnds::past_first_line((), Returns { are_dropped: true, quoting: None }).rewrite(lines)
 }

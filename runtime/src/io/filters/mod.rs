@@ -1,7 +1,8 @@
-//! What may stand between a file and its reader: decompression, then decoding, then line ends.
+//! The filters that may stand between a file and its reader, in order: decompression, decoding to UTF-8, and conversion
+//! of line ends.
 //!
-//! Invariant: a filter that has failed keeps failing, so that an error is never taken for the end. One
-//! whose source has timed out can go on.
+//! Invariant: a filter that has failed keeps failing, so that an error is never mistaken for the end of the input. The
+//! exception is a timeout of the source, after which the filter can go on.
 
 mod compression;
 mod decode;

@@ -1,7 +1,16 @@
-//! Decompresses a file on other threads, ahead of its reader.
+//! Decompresses a file on background threads, ahead of its reader.
 //!
-//! Where the size of each member can be told without decoding it, as in bgzip and zstd, the threads take *batches* of
-//! whole members in turn. The rest of the file, from the first member for which that fails, is the last batch.
+//! One compressed stream can only be decoded serially. But bgzip and zstd files may consist of many members whose sizes
+//! can be read without decoding them, so several threads can take *batches* of whole members in turn:
+//!
+//! ```text
+//! file       | members 1-3 | members 4-6 | a member of unknown size, and all the rest |
+//! threads      batch 1       batch 2       the last batch
+//! ```
+//!
+//! Each batch has its own channel of decompressed blocks, and the reader drains the channels in the order of the file.
+//! From the first member whose size cannot be found, the rest of the file is the last batch. A file in any other format
+//! is a single batch.
 
 use std::io::{self, Cursor, Read};
 use std::sync::atomic::AtomicBool;
@@ -12,15 +21,16 @@ use super::compression::{Compression, is_bgzip};
 use super::decompress::{self, Bytes};
 
 const BLOCK: usize = 256 * 1024;
-/// How many blocks of the last batch may wait, and of another. A whole frame of pzstd fits.
+/// How many decompressed blocks of the last batch may be queued.
 const BLOCKS_AHEAD: usize = 4;
+/// How many decompressed blocks of any other batch may be queued. A whole frame of pzstd fits.
 const BLOCKS_OF_BATCH: usize = 36;
-/// In compressed bytes.
+/// The least size of a batch other than the last, in compressed bytes.
 const LEAST_BATCH: usize = 128 * 1024;
 const LARGEST_MEMBER: usize = 6 << 20;
 const MOST_THREADS: usize = 8;
 
-/// The data of a batch, and then any failure for as long as it is asked for.
+/// The channel for one batch's decompressed blocks. After a failure, the error is repeated for as long as it is read.
 type Blocks = Receiver<io::Result<Vec<u8>>>;
 
 /// The part of the file that no thread has taken.
@@ -28,13 +38,13 @@ struct Rest {
     kind: Compression,
     is_divisible: bool,
     read: Vec<u8>,
-    /// `None` once the last batch has been taken.
+    /// The compressed input beyond the bytes in `read`. It is `None` once the last batch has been taken.
     unread: Option<Bytes>,
     lacks_end_block: Option<Arc<AtomicBool>>,
 }
 
 impl Rest {
-    /// The size of the member at the start of `bytes`, if that can be told.
+    /// The compressed size of the member at the start of `bytes`, if the size can be found without decoding.
     fn member_size(&self, bytes: &[u8]) -> Option<usize> {
         match self.kind {
             Compression::Zstd => zstd::zstd_safe::find_frame_compressed_size(bytes).ok(),
@@ -45,7 +55,8 @@ impl Rest {
         }
     }
 
-    /// The length of the next batch, unless that is the last. A failed read is left to fail again.
+    /// The compressed length of the next batch, or `None` if the rest of the file must be the last batch. A read error
+    /// is ignored here, and recurs when the last batch is read.
     fn cut(&mut self) -> Option<usize> {
         let mut len = 0;
         while len < LEAST_BATCH {
@@ -61,7 +72,7 @@ impl Rest {
         Some(len)
     }
 
-    /// The data of the next batch, and whether it is the last.
+    /// Takes the next batch. Returns a reader of its decompressed data, and whether the batch is the last.
     fn take(&mut self) -> Option<(io::Result<Bytes>, bool)> {
         if let Some(len) = self.is_divisible.then(|| self.cut()).flatten() {
             let later = self.read.split_off(len);
@@ -88,7 +99,7 @@ fn work(rest: &Mutex<Rest>, batches: &SyncSender<Blocks>) -> Option<()> {
     }
 }
 
-/// Gives `None` once nobody is listening.
+/// Sends all of `data` in blocks. Returns `None` if the receiver has been dropped.
 fn send_blocks(mut data: Bytes, sender: &SyncSender<io::Result<Vec<u8>>>) -> Option<()> {
     loop {
         let mut block = vec![0; BLOCK];
@@ -110,7 +121,7 @@ fn send_blocks(mut data: Bytes, sender: &SyncSender<io::Result<Vec<u8>>>) -> Opt
     }
 }
 
-/// The data of all the batches, in order.
+/// A reader that yields the decompressed data of all the batches, in order.
 struct Received {
     batches: Receiver<Blocks>,
     batch: Option<Blocks>,
@@ -130,7 +141,7 @@ impl Read for Received {
     }
 }
 
-/// A file for which no thread is started until it is read.
+/// A reader that starts the threads on its first read. If no thread can be started, it decompresses the file itself.
 struct Unstarted {
     rest: Arc<Mutex<Rest>>,
     threads: usize,
@@ -162,8 +173,8 @@ impl Read for Unstarted {
     }
 }
 
-/// The data in `compressed`, which starts with `head` and whose reads never block. `lacks_end_block` is set at the end of a
-/// file of bgzip that has been cut between two of its blocks.
+/// A reader that decompresses `compressed` on up to `threads` threads. `compressed` must start with `head`, and its
+/// reads must never block. `lacks_end_block` is set at the end of a bgzip file that was truncated between two blocks.
 pub fn decompressed(
     kind: Compression,
     head: &[u8],

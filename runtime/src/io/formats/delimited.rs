@@ -1,4 +1,4 @@
-//! The formats in which something ends each record: lines, CSV, paragraphs, matches of a regex, and whole files.
+//! Reads records that end at a delimiter: lines, CSV rows, paragraphs, matches of a regex `RS`, and whole files.
 
 use std::ops::Range;
 use std::time::Duration;
@@ -18,12 +18,12 @@ struct Lines(u8);
 struct CsvRows;
 /// Records that end with blank lines.
 struct Paragraphs;
-/// Records that end with a match.
+/// Records that end with a match of a regex `RS`.
 struct Matches<'a> {
     regex: &'a Regex,
     ignore_case: bool,
 }
-/// One record, even if the file is empty.
+/// The whole file as one record, even if the file is empty.
 struct WholeFile;
 
 impl Separator {
@@ -39,7 +39,8 @@ impl Separator {
     }
 }
 
-/// What comes when no separator is left. The file's last `trailing` bytes are no part of a record.
+/// Handles a buffer with no separator left: asks for more input, or at the end of the file returns the unterminated
+/// last record. The file's last `trailing` bytes are left out of that record.
 fn rest(reader: &mut Reader, trailing: usize) -> Found {
     let len = reader.buffer.len();
     match () {
@@ -106,6 +107,8 @@ impl Format for Matches<'_> {
 }
 
 impl Matches<'_> {
+    /// Finds the next separator, or returns `None` if there is none or more input could change it. For example, with
+    /// `RS = "-+"`, a buffer that ends in `--` may be followed by another `-`.
     fn find(&self, reader: &mut Reader) -> Result<Option<Range<usize>>> {
         let engine = self.regex.engine(self.ignore_case, || false)?;
         let Some(found) = engine.find_nonempty(reader.buffer.padded(), reader.searched) else {

@@ -1,6 +1,12 @@
-//! Records that are JSON values: one after another, or the elements of an array that holds them all.
+//! Reads records that are JSON values: either values that follow one another, or the elements of a top-level array.
 //!
-//! Invariant: after a record, the reader stands just past its value, and before the gap that leads to the next.
+//! ```text
+//! {"id":1} {"id":2}      two records
+//! [{"id":1},{"id":2}]    the same two records
+//! ```
+//!
+//! Invariant: after a record, the reader stands just past the record's value, before the *gap* (the white space and
+//! punctuation) that leads to the next record.
 
 use std::sync::Arc;
 
@@ -8,10 +14,11 @@ use crate::Result;
 use crate::io::reader::{Format, Found, Malformed, Reader};
 use crate::text::json::{Cause, Fault, SEQUENCE_MARK, Scanner, Wanted, skip_space};
 
-/// A first line that is longer than this, and starts an array, is taken to hold the whole file.
+/// A first line that starts an array and is longer than this many bytes is assumed to hold the whole file.
 const LONGEST_FIRST_ARRAY: usize = 1 << 20;
-/// A longer gap is passed without waiting for the value after it.
+/// A gap of more than this many bytes is consumed without waiting for the value after it.
 const LONGEST_GAP: usize = 4096;
+/// The most bytes that [`Gap::sign`] takes from between two records, and the most that it takes from the second record.
 const LONGEST_SIGN: usize = 64;
 
 /// Where the reader is among the records.
@@ -26,17 +33,26 @@ enum Place {
     AfterArray,
 }
 
-/// How two records of a file have been seen to meet. Threads cut where they find the same bytes, and the chunk before
-/// each cut shows whether it was right.
+/// The bytes seen at the boundary between two records of a file, which let threads guess where other records start.
+///
+/// In the middle of a file, a `{` may open a record or a nested value. But records tend to be separated alike:
+///
+/// ```text
+/// {"id":1}\n{"id":2}     sign: \n{
+/// [{"id":1},{"id":2}]    sign: ,{"id":
+/// ```
+///
+/// Threads cut the input where they find the same bytes. Reading the chunk before a cut shows whether the cut was
+/// right.
 #[derive(Clone)]
 pub struct Gap {
-    /// From the comma or the newline between them, into the second.
+    /// The bytes to search for: from the comma or newline between two records to the opening of the second record.
     pub sign: Arc<[u8]>,
     place: Place,
 }
 
 impl Gap {
-    /// Whether `text`, which starts with such a gap, goes on with a whole record.
+    /// Whether `text`, which starts with this gap, goes on with a complete record.
     pub fn leads_to_record(&self, text: &[u8], takes_lines: bool) -> bool {
         let start = skip_space(text, usize::from(text.starts_with(b",")));
         let start = start + usize::from(text.get(start) == Some(&SEQUENCE_MARK));
@@ -49,13 +65,14 @@ impl Gap {
 #[derive(Default)]
 pub struct JsonValues {
     pub wanted: Wanted,
-    /// Whether each line is to hold one value, so that reading can go on after one that does not.
+    /// Whether each line must hold exactly one value, as under `--skip-bad-lines`. Reading can then resume after a bad
+    /// line.
     pub takes_lines: bool,
-    /// Whether the text is a chunk, which may end within the array.
+    /// Whether the text is a thread's chunk, which may end in the middle of the top-level array.
     is_chunk: bool,
     place: Place,
     count: u64,
-    /// Whether the first record had the mark of RFC 7464 before it.
+    /// Whether the first record was preceded by the record separator byte of RFC 7464.
     pub is_sequence: bool,
     pub gap: Option<Gap>,
 }
@@ -75,7 +92,7 @@ impl JsonValues {
         self.place = self.gap.as_ref().map_or(Place::Start, |gap| gap.place);
     }
 
-    /// Whether the reader stands where such a gap may come.
+    /// Whether the reader is in the state in which the learnt [`Gap`] was seen, so that such a gap may come next.
     pub fn is_before_gap(&self) -> bool {
         self.gap.as_ref().is_some_and(|gap| gap.place == self.place)
     }
@@ -85,8 +102,9 @@ impl JsonValues {
         !matches!(self.place, Place::Start | Place::AmongValues)
     }
 
-    /// Passes the brackets and commas from `at` on. Gives the offset and the place that this leads to, which is either
-    /// the end of the text or a record. Gives `None` if only more text can tell.
+    /// Skips the white space, brackets and commas before the next record. Returns the offset reached, which is the
+    /// start of a record or the end of the text, and the [`Place`] there. Returns `None` if more text is needed to
+    /// decide.
     #[inline]
     fn pass_gap(&self, reader: &Reader) -> Option<std::result::Result<(usize, Place), Fault>> {
         let (text, mut place) = (reader.text(), self.place);
@@ -110,7 +128,7 @@ impl JsonValues {
         Some(Ok((at, place)))
     }
 
-    /// What comes when the text has no more values.
+    /// Handles a buffer with no value left: asks for more input, ends the file, or reports an unclosed array.
     #[cold]
     fn pause(&mut self, reader: &mut Reader, place: Place) -> Found {
         let len = reader.text().len();
@@ -129,7 +147,7 @@ impl JsonValues {
         }
     }
 
-    /// Notes what lies between the last record and the one at `start`.
+    /// Learns the [`Gap`] from the bytes between the previous record and the record at `start..end`.
     #[cold]
     fn learn_gap(&mut self, reader: &Reader, start: usize, end: usize, place: Place) {
         let (between, value) = (&reader.text()[reader.start..start], &reader.text()[start..end]);
@@ -138,7 +156,8 @@ impl JsonValues {
             _ => between.iter().rposition(|&byte| byte == b'\n').or((!self.takes_lines).then_some(0)),
         };
         let Some(between) = from.map(|from| &between[from..]) else { return };
-        // A record's own members are indented further. Where there are no lines, its first key must tell it from them.
+        // After a newline the opening bracket is enough, because nested values are indented further. Without a newline,
+        // the first key must distinguish a record from a nested value.
         let first_key = || value.iter().take(LONGEST_SIGN).position(|&byte| byte == b':').map(|colon| colon + 1);
         let opening = if between.contains(&b'\n') { Some(1) } else { first_key() };
         if let Some(opening) = opening.filter(|_| matches!(value[0], b'{' | b'[') && between.len() <= LONGEST_SIGN) {
@@ -162,8 +181,8 @@ impl JsonValues {
     }
 }
 
-/// Whether the array that starts a file holds its records, rather than being the first of many lines that each hold
-/// an array. Gives `None` if only more text can tell.
+/// Whether the elements of the array that starts a file are the records. The alternative is a file of many lines that
+/// each hold an array. Returns `None` if more text is needed to decide.
 #[cold]
 fn holds_all(text: &[u8], at_end: bool) -> Option<bool> {
     let head = &text[..text.len().min(LONGEST_FIRST_ARRAY)];

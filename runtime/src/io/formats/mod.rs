@@ -1,4 +1,4 @@
-//! The formats of records. Each implements [`Format`](super::reader::Format).
+//! The input formats, each of which cuts bytes into records by implementing [`Format`](super::reader::Format).
 
 mod delimited;
 mod json;

@@ -1,4 +1,4 @@
-//! The cells of one row of CSV.
+//! Splits one row of CSV into cells, and removes their quoting.
 
 use std::ops::Range;
 
@@ -9,8 +9,8 @@ use crate::value::{Buffer, Padded};
 #[derive(Clone, Copy, PartialEq)]
 pub struct CsvFormat {
     pub separator: Delimiter,
-    /// Whether spaces may stand around quotes, and quotes within a cell that has none around it. If not,
-    /// the rules are gawk's.
+    /// Whether spaces may surround a quoted cell, as in `a, "b" ,c`, and a cell may start with a quote without being
+    /// quoted, as in `"Big" Joe`. If not, the rules are gawk's.
     pub is_lenient: bool,
     /// Whether the spaces at the start of any cell are dropped.
     pub skips_spaces: bool,
@@ -18,9 +18,9 @@ pub struct CsvFormat {
 
 /// The place of a cell in its row.
 pub struct Cell {
-    /// All that lies between the separators.
+    /// The whole cell between its separators, with any quotes and spaces.
     pub whole: Range<usize>,
-    /// The text, in which quotes are doubled if it `is_quoted`.
+    /// The cell without its outer quotes. If `is_quoted`, the quotes within this range are still doubled.
     pub content: Range<usize>,
     pub is_quoted: bool,
 }
@@ -41,12 +41,12 @@ impl Cell {
 }
 
 impl CsvFormat {
-    /// The format that gawk reads, but for the separator.
+    /// The format that gawk's `--csv` reads, but with any separator.
     pub fn strict(separator: Delimiter) -> CsvFormat {
         CsvFormat { separator, is_lenient: false, skips_spaces: false }
     }
 
-    /// The cells of `row`. An empty row has one.
+    /// The cells of `row`. An empty row has one cell.
     #[inline]
     pub fn cells(self, row: Padded<'_>) -> impl Iterator<Item = Cell> {
         let mut start = 0;
@@ -80,7 +80,7 @@ impl CsvFormat {
         if row.get(first) != Some(&b'"') {
             return unquoted(first);
         }
-        // A quote closes the cell only before a separator or the end. As in gawk, one elsewhere is text.
+        // A quote closes the cell only before a separator or the end of the row. As in gawk, any other quote is text.
         let mut at = first + 1;
         let mut first_stray = None;
         while let Some(quote) = crate::system::scan::find_byte(row.skip(at), b'"').map(|len| at + len) {

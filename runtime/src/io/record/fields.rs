@@ -10,10 +10,17 @@ use crate::text::chars;
 use crate::text::regex::Searcher;
 use crate::value::{Buffer, Padded, Str};
 
-/// Where the fields of one text are.
+/// The positions of the fields of one text.
+///
+/// A search for a one-byte separator yields a list of separators, and other searches yield a start and an end for each
+/// field. One formula reads both lists, so neither needs converting, and machine code needs no branch:
+///
+/// ```text
+/// "a,bc" split at ","      offsets = [-1, 1, 4]      shift = 0, skip = 1      (-1 is usize::MAX)
+/// "a  bc" split at blanks  offsets = [0, 1, 3, 5]    shift = 1, skip = 0
+/// ```
 ///
 /// Invariant: field `i`, from 0, is `text[offsets[i << shift] + skip .. offsets[(i << shift) + 1]]`.
-/// The one formula covers both a list of separators and a list of starts and ends.
 #[derive(Default)]
 pub struct Fields {
     pub(super) offsets: Offsets,
@@ -24,7 +31,7 @@ pub struct Fields {
     is_unquoted: bool,
     /// CSV text with its doubled quotes undone.
     unquoted: Buffer,
-    /// Where each cell of a CSV row ends, with its quote.
+    /// Scratch space for the end of each cell of a CSV row, including any closing quote.
     cell_ends: Offsets,
     scanner: &'static Scanner,
 }
@@ -55,7 +62,7 @@ impl Fields {
         self.ranges_from(0)
     }
 
-    /// [`Fields::ranges`], without the `first` so many.
+    /// Like [`Fields::ranges`], but starts at the field with index `first`.
     #[inline]
     pub fn ranges_from(&self, first: usize) -> impl ExactSizeIterator<Item = Range<usize>> {
         let (offsets, stride, skip) = (self.offsets.room(), 1 << self.shift, self.skip);
@@ -71,7 +78,7 @@ impl Fields {
         self.text(source).slice(self.range(index))
     }
 
-    /// Finds at least `wanted` fields, if there are so many. Returns whether it found them all.
+    /// Finds at least the first `wanted` fields, or all of them if there are fewer. Returns whether it reached the end.
     #[inline(always)]
     pub fn split(&mut self, splitter: &Splitter, source: Str, wanted: usize, rules: SplitRules) -> Result<bool> {
         match (self.split_quickly(splitter, source, wanted), splitter) {
@@ -89,8 +96,8 @@ impl Fields {
         self.split_simply(self.scanner, splitter, source, wanted)
     }
 
-    /// Like [`Fields::split`] where one search does it, and `None` elsewhere. CSV is split only up to
-    /// its first quote.
+    /// The fast path of [`Fields::split`], for splitters that need only one vector search. Returns `None` for any other
+    /// splitter. CSV is split only up to its first quote.
     #[inline(always)]
     pub(super) fn split_simply(
         &mut self,
@@ -130,6 +137,7 @@ impl Fields {
         &self.offsets
     }
 
+    /// Marks `offsets` as holding a start and an end for each field.
     #[inline]
     fn take_pairs(&mut self) {
         self.shift = 1;
@@ -143,7 +151,8 @@ impl Fields {
         self.offsets.push(range.end);
     }
 
-    /// Fields between the one-byte separators that `search` finds.
+    /// Records the fields between the one-byte separators that `search` finds. Returns whether the search reached the
+    /// end.
     #[inline(always)]
     fn between(&mut self, text: Padded<'_>, wanted: usize, search: impl FnOnce(usize, &mut Offsets) -> bool) -> bool {
         self.offsets.push(usize::MAX);
@@ -233,7 +242,8 @@ impl Fields {
         Ok(whole)
     }
 
-    /// Finds the cells where they lie, if each quote is around a whole cell. Returns whether it did.
+    /// The fast path for CSV in which every quote opens or closes a whole cell, so that no text needs copying. Returns
+    /// false if the row has any other quote.
     #[inline]
     fn split_simply_quoted(&mut self, text: Padded<'_>, separator: u8) -> bool {
         self.cell_ends.clear();
@@ -253,7 +263,7 @@ impl Fields {
         true
     }
 
-    /// CSV with quotes, or with spaces to drop.
+    /// Splits a whole row of CSV that has quotes, or spaces to drop. It always returns true, as all fields are found.
     #[inline(never)]
     fn split_quoted(&mut self, text: Padded<'_>, format: CsvFormat) -> bool {
         if !format.skips_spaces && format.separator.as_byte().is_some_and(|byte| self.split_simply_quoted(text, byte)) {

@@ -1,15 +1,22 @@
-//! Lets what is found out about a long field outlast the view of it.
+//! Caches the text headers of long fields, so that what is known about a field survives from one use to the next.
 //!
-//! Each `$2` is a new view, which does not know whether it is ASCII or where its characters start. A loop over the
-//! characters of a field would find that out again each time round.
+//! Each evaluation of `$2` makes a new view, whose header does not know whether the field is ASCII or where its
+//! characters start. This loop would scan the field again in every iteration, and so be quadratic:
+//!
+//! ```text
+//! for (i = 1; i <= length($2); i++) c = substr($2, i, 1)
+//! ```
+//!
+//! So a view of a long part of the record is exchanged for a cached header of the same bytes. The cache is emptied when
+//! it is first used on another record.
 
 use super::Record;
 use crate::value::{Str, Text};
 
-/// Below this length, finding out again is quick.
+/// A field of fewer bytes than this is quick to scan again, and is not cached.
 const LONG: usize = 200;
 
-/// Headers for the long parts of the present record that were used last.
+/// The cached headers for up to four long parts of the current record. The oldest is replaced first.
 #[derive(Default)]
 pub struct LongFields {
     headers: [Text; 4],
@@ -17,7 +24,7 @@ pub struct LongFields {
 }
 
 impl LongFields {
-    /// `text`, with a lasting header if it is a long part of `record`.
+    /// Returns `text` with a cached header if it is a long part of `record`, and otherwise unchanged.
     #[inline]
     pub(crate) fn lasting<'a>(&'a mut self, record: &Record, text: Str<'a>) -> Str<'a> {
         if text.len() < LONG || text.known_ascii() { text } else { self.look_up(record, text) }
@@ -29,7 +36,7 @@ impl LongFields {
         if !line.as_ptr_range().contains(&text.as_ptr()) || record.whole() == Some(text.into()) {
             return text;
         }
-        // The mark is lost when the next record is split.
+        // Splitting a new record clears the mark, so an unmarked text means that the cached headers are stale.
         if !line.mark_indexed() {
             *self = LongFields::default();
         }

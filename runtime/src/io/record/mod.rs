@@ -1,10 +1,19 @@
-//! The current record: `$0`, its fields, and assignments to them.
+//! Holds the current record: `$0`, its fields, and assignments to them.
 //!
-//! The record is a view of the reader's buffer, and is split only as far as the program looks.
-//! Assigned fields are kept beside the original ones, and `$0` is rebuilt when it is next read.
+//! Most programs use only a few fields, so all work is lazy. The record is a view of the reader's buffer, and is split
+//! only as far as the program looks. Assigned fields are kept beside the original fields, and `$0` is rebuilt only when
+//! it is next read:
 //!
-//! Invariants: fields `1..=known` can be read straight from `fields`, which machine code does. `line`, and once the
-//! record has been split `split_text`, describe bytes that are still there: the record's own, or those lent to it.
+//! ```text
+//! read a line    Unsplit     nothing is copied or split
+//! x = $2         Partial     the split may stop after field 2
+//! $3 = "new"     Edited      the split is completed, the value goes to `edits`, and `$0` is marked as stale
+//! print          Edited      `$0` is rebuilt from the fields and the edits
+//! ```
+//!
+//! Invariants: fields `1..=known` can be read straight from `fields`, which machine code does. `line` always points to
+//! live bytes, and so does `split_text` once the record has been split. Those bytes are either the record's own, or
+//! borrowed from a reader.
 
 mod csv;
 mod fields;
@@ -33,14 +42,15 @@ const MAX_FIELD: usize = 1 << 28;
 pub enum Progress {
     Unsplit,
     Partial,
-    /// The fields have been counted, but not found.
+    /// The fields have been counted, but their offsets have not been recorded.
     Counted,
     Complete,
     Edited,
 }
 
+/// The value assigned to one field, which counts only if `assigned` is set.
 struct Edit {
-    /// Kept from one record to the next, for its memory.
+    /// It is kept from one record to the next, so that its allocation can be reused.
     value: Value,
     assigned: bool,
 }
@@ -51,33 +61,35 @@ pub struct Record {
     line: Detached<Text>,
     /// `$0` as machine code reads it, or [`ABSENT`] while it waits to be rebuilt.
     whole: u64,
-    /// `$0` when that is not text.
+    /// The value of `$0` when `$0` has been assigned something other than text.
     number: Value,
     progress: Progress,
     known: usize,
     fields: Fields,
     /// The text that `fields` lie in.
     split_text: Text,
-    /// `NF`, once the record is complete.
+    /// `NF`, once the fields have been counted or completely split.
     count: usize,
-    /// What `NF` was assigned, such as 2.5, if that is not just the count. It lasts until the count changes.
+    /// The value assigned to `NF`, such as 2.5, if it differs from `count`. It is valid until the count changes.
     given_count: Value,
     has_given_count: bool,
     edits: Vec<Edit>,
-    /// How many of `edits` may be assigned.
+    /// Only `edits[..edited]` may have `assigned` set.
     edited: usize,
-    /// The text, when no reader holds it.
+    /// The record's own copy of its text, for when the text is not in a reader's buffer.
     own: Buffer,
     rebuilt: Buffer,
-    /// The text before it was first rebuilt, if its layout is being kept.
+    /// The text of the record before its first rebuild, if the layout of a CSV row is being preserved.
     original: Buffer,
-    /// The highest field that recent records were asked for. One pass then finds them all.
+    /// The highest field that recent records were asked for. The first split of a record goes this far, so that
+    /// `{ print $2, $9 }` needs one pass over each record and not two.
     pub usual_need: usize,
-    /// Whether `$0`, a number, has been written anew because `CONVFMT` changed.
+    /// Whether `$0` is a number that has been converted to text again because `CONVFMT` changed.
     pub(crate) follows_settings: bool,
-    /// Whether what the runtime knows of the record as JSON is of this text.
+    /// Whether the runtime's cached JSON scan describes the current text of the record.
     pub(crate) is_scanned: bool,
-    /// Whether any record has been asked for a field. Until then, `NF` only counts.
+    /// Whether a record whose fields were only counted has later had to be split. Until then, machine code that needs
+    /// `NF` under the default `FS` counts the fields without recording their offsets.
     wants_fields: bool,
     splitter: Splitter,
     rules: SplitRules,
@@ -139,7 +151,7 @@ impl Record {
         self.known = 0;
     }
 
-    /// Starts a record with a copy of `text`, which may be part of the present one.
+    /// Starts a record with a copy of `text`, which may be part of the current record.
     pub(crate) fn copy(&mut self, text: Str) {
         if self.own.as_ptr_range().contains(&text.as_ptr()) {
             std::mem::swap(&mut self.own, &mut self.rebuilt);
@@ -152,7 +164,7 @@ impl Record {
         self.known = 0;
     }
 
-    /// Starts a record that is not text, and whose fields are those of `written`.
+    /// Starts a record whose `$0` is `value`, which is not text. The fields come from `written`, the value as text.
     pub(crate) fn copy_number(&mut self, value: Val, written: Str) {
         self.copy(written);
         self.number.assign(value);
@@ -169,7 +181,7 @@ impl Record {
             // SAFETY: the bytes lie in `buffer`.
             let text = unsafe { header.last_view(TextKind::String) };
             let ascii = text.known_ascii();
-            // When both borrow, they are the same text.
+            // If `line` and `split_text` both borrow from the buffer, they are the same text, so one copy serves both.
             if !std::mem::replace(&mut copied, true) {
                 self.own.clear();
                 self.own.extend(&text);
@@ -185,7 +197,7 @@ impl Record {
         (self.whole != ABSENT).then(|| unsafe { Val::from_word(self.whole) })
     }
 
-    /// Makes `$0` what `write` writes, and leaves the fields as they are.
+    /// Replaces the text of `$0` with the output of `write`, and leaves the fields as they are.
     #[inline]
     pub(crate) fn rebuild(&mut self, write: impl FnOnce(&mut Record, &mut Buffer)) {
         let mut out = std::mem::take(&mut self.rebuilt);
@@ -227,9 +239,9 @@ impl Record {
         &self.splitter
     }
 
-    /// Changes how later records are split. The present one keeps the fields it has.
+    /// Changes how later records are split. The current record is first split completely under the old rules.
     pub(crate) fn set_splitter(&mut self, splitter: Splitter, rules: SplitRules) -> Result<()> {
-        // A record that is a number has no text of its own yet, and follows the newest settings.
+        // The exception is an unsplit `$0` that is a number: it has no fixed text yet, and follows the newest settings.
         if self.progress != Progress::Unsplit
             || !self.follows_settings
             || self.whole().and_then(Val::as_number).is_none()
@@ -255,14 +267,16 @@ impl Record {
         self.split_by(|fields, splitter, line| fields.split(splitter, line, wanted, rules).map(Some))
     }
 
-    /// Splits a record that has just started in another way than usual, if there is one: by characters, or by bytes.
+    /// Splits a new record with the splitter in `way`, if there is one, instead of the usual splitter. The flag in
+    /// `way` says whether widths count characters, not bytes.
     pub(crate) fn split_as(&mut self, way: Option<&(Splitter, bool)>) -> Result<()> {
         let Some((splitter, by_characters)) = way else { return Ok(()) };
         let rules = SplitRules { utf8: self.rules.utf8 && *by_characters, ..self.rules };
         self.split_by(|fields, _, line| fields.split(splitter, line, usize::MAX, rules).map(Some))
     }
 
-    /// Takes note of the fields that `search` finds. It returns whether those are all, or `None` if it has found none.
+    /// Runs `search` on the record and updates the progress. `search` returns whether it found all the fields, or
+    /// `None` if it could not split the record at all.
     #[inline(always)]
     fn split_by(&mut self, search: impl FnOnce(&mut Fields, &Splitter, Str) -> Result<Option<bool>>) -> Result<()> {
         // SAFETY: by the invariant.
@@ -277,7 +291,7 @@ impl Record {
         Ok(())
     }
 
-    /// `NF`.
+    /// Splits the whole record, and returns `NF`.
     #[inline]
     pub(crate) fn complete(&mut self) -> Result<usize> {
         self.split(usize::MAX)?;
@@ -379,8 +393,8 @@ impl Record {
     }
 }
 
-/// The first split of a record, which machine code calls directly. It may fall short of field
-/// `wanted`, and then the builtin takes over.
+/// The first split of a record, which machine code calls directly. It may stop short of field `wanted`, and machine
+/// code then falls back to the builtin.
 impl Kernel for Record {
     #[inline(always)]
     fn run(&mut self, search: impl FieldSearch, wanted: usize) {

@@ -1,10 +1,10 @@
-//! Joins the fields of a record, with the quotes that CSV needs.
+//! Joins the fields of a record to rebuild `$0`, either plainly or with the quotes that CSV needs.
 
 use super::{CsvFormat, Record};
 use crate::text::format::{Style, push_simple};
 use crate::value::{Buffer, Padded};
 
-/// Puts quotes around `out[start..]`.
+/// Puts quotes around `out[start..]`, and doubles the quotes within it.
 fn add_quotes(out: &mut Buffer, start: usize) {
     let field = out[start..].to_vec();
     out.truncate(start);
@@ -16,10 +16,11 @@ fn add_quotes(out: &mut Buffer, start: usize) {
     out.push(b'"');
 }
 
-/// Quotes the field that is `out[start..]`, if it needs it. So does an empty one `alone` on its line.
+/// Quotes the field `out[start..]` if CSV requires that. An empty field is quoted if it is `alone` on its line, so that
+/// the line is not blank.
 #[inline]
 pub fn quote_from(out: &mut Buffer, start: usize, separator: Padded<'_>, alone: bool) {
-    // The first byte of a character beyond ASCII is shared by many others.
+    // Many non-ASCII characters share a first byte, so a non-ASCII separator is searched for whole.
     let (first, is_wide) =
         (separator.first().copied().filter(u8::is_ascii).unwrap_or(b'"'), separator.first() > Some(&0x7F));
     if out[start..].iter().any(|&byte| matches!(byte, b'"' | b'\n' | b'\r') || byte == first)
@@ -37,7 +38,7 @@ impl Record {
         (0..count).filter_map(|index| self.assigned(index)?.as_number())
     }
 
-    /// Appends field `index`, from 0, of a record that is complete.
+    /// Appends field `index`, counted from 0. The record must be completely split.
     #[inline(always)]
     fn push_field(&self, out: &mut Buffer, index: usize, style: Style<'_>) {
         match self.assigned(index).filter(|_| self.is_edited()) {
@@ -49,8 +50,9 @@ impl Record {
         }
     }
 
-    /// Appends the fields from `first` on, each with `separator` after it, for as long as that takes no call. Returns the
-    /// index of the first that it has left out.
+    /// The fast path of [`Record::join`]: appends the fields from index `first` on, each followed by `separator`, until
+    /// one needs a call, as for formatting a fraction or growing the buffer. Returns the index of the first field not
+    /// written.
     #[inline(never)]
     fn push_fields_quickly(&self, out: &mut Buffer, first: usize, separator: Padded<'_>) -> usize {
         let text = self.split_text().padded();
@@ -75,7 +77,7 @@ impl Record {
         index
     }
 
-    /// Writes the fields of a record that is complete.
+    /// Appends all the fields, with `separator` between them. The record must be completely split.
     pub(crate) fn join(&self, out: &mut Buffer, separator: Padded<'_>, style: Style<'_>) {
         let mut index = self.push_fields_quickly(out, 0, separator);
         while index < self.count {
@@ -86,7 +88,8 @@ impl Record {
         out.truncate(out.len().saturating_sub(separator.len()));
     }
 
-    /// [`Record::join`], where `finish` may change each field, and is told where it starts.
+    /// Like [`Record::join`], but calls `finish` after writing each field, with the field's offset in `out`, so that
+    /// `finish` can rewrite the field.
     #[inline(never)]
     pub(crate) fn join_with(
         &self,
@@ -109,8 +112,14 @@ impl Record {
         self.join_with(out, separator, style, |out, start| quote_from(out, start, separator, self.count == 1));
     }
 
-    /// Writes a row of CSV in which each cell that has its old value has its old bytes. Another keeps its
-    /// quotes and the spaces around them, and a new one has quotes if all the old ones do.
+    /// Writes the record as a row of CSV that differs as little as possible from the original row.
+    ///
+    /// ```text
+    /// "a", "b",c    with $2 = "x"    =>    "a", "x",c
+    /// ```
+    ///
+    /// An unchanged cell keeps its exact bytes. A changed cell keeps its quotes and its leading spaces. A new cell is
+    /// quoted if all the old cells were, or if its text requires quotes.
     pub(crate) fn join_like_original(&mut self, out: &mut Buffer, format: CsvFormat, style: Style<'_>) {
         if self.original.is_empty() {
             self.original = Buffer::from(&*self.line());

@@ -1,4 +1,4 @@
-//! The ways to cut text into fields, shared by records, `split` and `patsplit`.
+//! Describes the ways to cut text into fields, which records, `split` and `patsplit` share.
 
 use std::rc::Rc;
 

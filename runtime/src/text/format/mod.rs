@@ -1,4 +1,4 @@
-//! `printf`, and the conversion of numbers by `CONVFMT` and `OFMT`.
+//! Implements `printf` formats, and the conversion of numbers to text by `CONVFMT` and `OFMT`.
 
 mod render;
 mod spec;
@@ -11,7 +11,8 @@ use crate::value::{Buffer, Padded, Unpacked, Val, number};
 pub use render::Style;
 pub use spec::Format;
 
-/// Appends a text or a small count, which no setting bears on. Gives up on any other value.
+/// The fast path for writing a value whose text depends on no setting: a text, the unset value, or a small non-negative
+/// integer. Returns `None` for any other value, or if `out` cannot take the bytes.
 #[inline(always)]
 pub fn push_simple(out: &mut Appender<'_>, value: Val) -> Option<()> {
     match value.as_text() {
@@ -41,18 +42,18 @@ impl NumberFormat {
         Ok(NumberFormat(Some(format)))
     }
 
-    /// Whether it is `%.6g`.
+    /// Whether the format is the default, `%.6g`.
     #[inline]
     pub fn is_default(&self) -> bool {
         self.0.is_none()
     }
 
-    /// Whether it has a `%s` conversion.
+    /// Whether the format has a `%s` conversion.
     pub fn is_for_text(&self) -> bool {
         self.0.iter().flat_map(|format| &format.pieces).any(|(_, spec)| spec.conversion == b's')
     }
 
-    /// Writes `value`: as an integer if it is one, or else in this format.
+    /// Writes a whole number as an integer, and any other number in this format.
     #[inline(always)]
     pub fn write(&self, out: &mut Buffer, value: f64, notation: &Notation) {
         match number::as_integer(value) {
@@ -99,7 +100,7 @@ impl NumberFormat {
     }
 
     fn write_in(format: &Format, out: &mut Buffer, value: Val, notation: &Notation) {
-        // `new` ruled out the only errors: too few arguments, and a count beyond the limit.
+        // `NumberFormat::new` has ruled out the only errors: too few arguments, and too large a width or precision.
         format.write(out, &[value], &Style { utf8: false, convfmt: &NumberFormat(None), notation }).unwrap_or_default();
     }
 

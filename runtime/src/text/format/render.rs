@@ -1,4 +1,14 @@
-//! Writes values as a parsed format says.
+//! Writes the arguments of `printf` according to a parsed [`Format`].
+//!
+//! The general code must handle every flag, and may move digits that it has already written in order to pad them. Most
+//! conversions need none of that, so each one takes the first of these paths that applies:
+//!
+//! ```text
+//! %s of a text                     copied by `Format::write` itself
+//! %d, %5d of a small integer       `write_count`: digits and padding are assembled in one register
+//! %-10s, %08x, %8.2f               `write_plain`: the length is known first, so each byte is written once
+//! anything else, such as %+*.3e    `write_any`
+//! ```
 
 use super::NumberFormat;
 use super::spec::{Count, Flags, Format, Spec};
@@ -19,7 +29,7 @@ pub struct Style<'a> {
     pub notation: &'a Notation,
 }
 
-/// A conversion whose width and precision are known.
+/// A conversion whose width and precision are known, with any `*` replaced by its argument.
 #[derive(Clone, Copy)]
 struct Field<'a> {
     notation: &'a Notation,
@@ -35,7 +45,8 @@ impl Format {
         self.pieces.iter().all(|(_, spec)| bounded(spec.width) && bounded(spec.precision))
     }
 
-    /// [`Format::write`] for a format of nothing but `%s`, if each argument is a short text. Returns whether it has written.
+    /// The fast path of [`Format::write`], for a format whose conversions are all a bare `%s` and whose arguments are
+    /// all short texts. Returns false, having written nothing, in any other case.
     #[inline(always)]
     pub fn try_write_texts(&self, out: &mut Buffer, arguments: &[Val]) -> bool {
         self.takes_only_texts
@@ -50,7 +61,7 @@ impl Format {
             })
     }
 
-    /// Appends the formatted text to `out`. After an error, part of it may be there.
+    /// Appends the formatted text to `out`. After an error, `out` may hold part of the text.
     #[inline(always)]
     pub fn write(&self, out: &mut Buffer, arguments: &[Val], style: &Style<'_>) -> Result<()> {
         if arguments.len() < self.arguments {
@@ -79,7 +90,8 @@ fn too_few(needed: usize, given: usize) -> Stop {
     fatal!("the format needs {needed} argument(s), but got {given}")
 }
 
-/// `%d` of up to eight digits, padded in a register. Returns false, having written nothing, for anything else.
+/// The fast path for `%d` of a non-negative integer of up to eight digits, which is padded in a register. Returns
+/// false, having written nothing, for anything else.
 #[inline(always)]
 fn write_count(out: &mut Buffer, spec: &Spec, value: Val, notation: &Notation) -> bool {
     let Some((width @ ..=8, _)) = spec.plain.filter(|_| spec.conversion == b'd' && !spec.flags.left) else {
@@ -97,7 +109,8 @@ fn write_count(out: &mut Buffer, spec: &Spec, value: Val, notation: &Notation) -
     true
 }
 
-/// Pads first and writes each byte once. Returns false, having written nothing, if it cannot.
+/// The fast path for the common conversions of [`Spec::plain`]. It works out the padding first, and so writes each byte
+/// once. Returns false, having written nothing, if the conversion or the value needs the general code.
 #[inline(never)]
 fn write_plain(out: &mut Buffer, spec: &Spec, value: Val, style: &Style<'_>) -> bool {
     let Some((width, places)) = spec.plain.filter(|_| !style.notation.is_big()) else { return false };
@@ -152,7 +165,7 @@ fn write_plain(out: &mut Buffer, spec: &Spec, value: Val, style: &Style<'_>) -> 
     true
 }
 
-/// Appends the digits of `integer`, each of which stands for so many `bits`.
+/// Appends `integer` in octal or hexadecimal. `bits` is the number of bits in one digit: 3 or 4.
 #[inline]
 fn push_in_base(out: &mut Buffer, integer: u64, bits: u32, alphabet: &[u8; 16]) {
     for place in (0..=(integer | 1).ilog2() / bits).rev() {
@@ -197,7 +210,7 @@ fn resolve<'a>(spec: &Spec, arguments: &[Val], notation: &'a Notation) -> Result
     Ok(Field { notation, conversion: spec.conversion, flags, width, precision })
 }
 
-/// Puts `count` copies of `byte` before `out[at..]`.
+/// Inserts `count` copies of `byte` before `out[at..]`.
 #[inline]
 fn insert(out: &mut Buffer, at: usize, byte: u8, count: usize) {
     let len = out.len() - at;
@@ -220,7 +233,8 @@ impl Field<'_> {
         out.repeat(b' ', if self.flags.left { gap } else { 0 });
     }
 
-    /// Brings `out[start..]` to the field's width. Zeros, if wanted, go at `digits`.
+    /// Pads `out[start..]` to the field's width. Under the `0` flag, zeros are inserted at the offset `digits`, which
+    /// is after any sign or prefix. If `digits` is `None`, the padding is always spaces.
     #[inline]
     fn pad(&self, out: &mut Buffer, start: usize, digits: Option<usize>) {
         if self.width == 0 {
@@ -298,8 +312,9 @@ impl Field<'_> {
         }
     }
 
-    /// Returns false for what is written as a double is: zeros, what is not finite, `%a`, and a
-    /// negative number without a sign.
+    /// Writes `value` with arbitrary precision. Returns false, having written nothing, for the cases that are left to
+    /// the code for doubles: zero, a value that is not finite, `%a`, and a negative number under an unsigned
+    /// conversion.
     #[cold]
     fn big(&self, out: &mut Buffer, value: Val) -> bool {
         let (is_integer, is_unsigned) = (b"diouxX".contains(&self.conversion), b"ouxX".contains(&self.conversion));
@@ -389,7 +404,8 @@ impl Field<'_> {
     }
 }
 
-/// The `'` flag: writes the number at `out[digits..]` with the locale's separators.
+/// Implements the `'` flag: rewrites the number at `out[digits..]` with the locale's thousands separators and decimal
+/// point.
 #[cold]
 fn group(out: &mut Buffer, digits: usize, notation: &Notation) {
     let conventions = notation.locale.numeric();

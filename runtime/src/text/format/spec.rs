@@ -1,4 +1,8 @@
-//! Parses a `printf` format, once, into literal text and conversions.
+//! Parses a `printf` format into literal text and conversions, so that it need not be parsed again for each use.
+//!
+//! ```text
+//! "%-5s = %d\n"    =>    pieces: [("", %-5s), (" = ", %d)]    tail: "\n"
+//! ```
 
 use crate::value::Buffer;
 
@@ -31,10 +35,10 @@ pub struct Spec {
     pub width: Count,
     pub precision: Count,
     pub argument: usize,
-    /// Whether it is `%s` and no more.
+    /// Whether the conversion is a `%s` with no width or precision, so that a text is simply copied.
     pub is_bare_text: bool,
-    /// The width and the precision, for one of the commonest forms: `%s`, `%d`, `%x` or `%f`, with no `*` and no flag
-    /// but `-` or `0`.
+    /// The width and the precision, if the conversion has a fast path: `%s`, `%d`, `%i`, `%x` or `%f`, with no `*`, no
+    /// flag but `-` or `0`, a width below 1000, and a precision only for `%f`.
     pub plain: Option<(usize, usize)>,
 }
 
@@ -60,12 +64,13 @@ impl Spec {
 /// A parsed `printf` format.
 #[derive(Default)]
 pub struct Format {
-    /// Each conversion, with the text that comes before it.
+    /// Each conversion, with the literal text that comes before it.
     pub(super) pieces: Vec<(Buffer, Spec)>,
+    /// The literal text after the last conversion.
     pub(super) tail: Buffer,
     /// How many arguments the format needs.
     pub(super) arguments: usize,
-    /// Whether each conversion is `%s` and no more.
+    /// Whether every conversion is a bare `%s`.
     pub(super) takes_only_texts: bool,
     has_stray_percent: bool,
 }
@@ -73,7 +78,7 @@ pub struct Format {
 struct Parser<'a> {
     rest: &'a [u8],
     next_argument: usize,
-    /// How many arguments were named with `n$`, at most.
+    /// The highest `n` in any `n$` so far, or 0.
     highest_named: usize,
 }
 
@@ -88,7 +93,7 @@ impl Parser<'_> {
         Some(digits.iter().fold(0usize, |sum, digit| sum.saturating_mul(10).saturating_add(usize::from(digit - b'0'))))
     }
 
-    /// An `n$`, as a position from 0.
+    /// Parses an `n$` if one comes next, and returns the argument's position counted from 0.
     fn position(&mut self) -> Result<Option<usize>, &'static str> {
         let start = self.rest;
         match self.number() {
@@ -118,7 +123,7 @@ impl Parser<'_> {
         Ok(self.number().map_or(Count::None, Count::Fixed))
     }
 
-    /// What follows a `%`. Returns `None` if that is no conversion.
+    /// Parses what follows a `%`. Returns `None` if the text there is not a conversion.
     fn spec(&mut self) -> Result<Option<Spec>, &'static str> {
         let position = self.position()?;
         let mut spec = Spec::default();
@@ -159,7 +164,7 @@ impl Parser<'_> {
 }
 
 impl Format {
-    /// How many arguments the format needs, with those for `*`.
+    /// How many arguments the format needs, including those for `*`.
     pub fn arguments(&self) -> usize {
         self.arguments
     }
@@ -174,7 +179,8 @@ impl Format {
         self.has_stray_percent
     }
 
-    /// Where each conversion of a format ends, if each takes the next argument and no other.
+    /// The offset just past each conversion in the format `text`. Returns `None` if the format has a stray `%`, a `*`
+    /// or an `n$`, so that conversions and arguments do not pair up in order.
     pub fn conversion_ends(text: &[u8]) -> Option<Vec<usize>> {
         let (mut parser, mut ends) = (Parser { rest: text, next_argument: 0, highest_named: 0 }, Vec::new());
         while let Some(percent) = memchr::memchr(b'%', parser.rest) {

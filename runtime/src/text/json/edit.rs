@@ -1,4 +1,11 @@
-//! Changes or adds one member of a valid text, and leaves the other bytes alone.
+//! Changes or adds one member of a valid JSON text, and leaves all other bytes as they are.
+//!
+//! Containers that the path needs are created, and an array is filled with `null`s up to a new position:
+//!
+//! ```text
+//! {"a": 1}    set a    to 2    =>    {"a": 2}
+//! {"a": 1}    set b[1] to 2    =>    {"a": 1,"b":[null,2]}
+//! ```
 
 use std::ops::Range;
 
@@ -6,7 +13,7 @@ use super::path::{Segment, first_steps, readings};
 use super::{DEEPEST, Index, push_quoted};
 use crate::value::Buffer;
 
-/// How many `null`s may be added to reach a position.
+/// The most `null`s that may be added to an array to reach a position.
 const WIDEST_GAP: usize = 1 << 24;
 
 /// A change to a text: `new` takes the place of the bytes at `old`.
@@ -22,12 +29,12 @@ fn push_nulls(out: &mut Buffer, present: usize, position: isize) -> Result<(), S
     Ok(())
 }
 
-/// The plainest way to take a first step: each dot starts a new level.
+/// The first step of `path`, and the rest, when every dot or bracket is taken to start a new level.
 fn shortest_step(path: &[u8]) -> (Segment<'_>, Option<&[u8]>) {
     first_steps(path).last().unwrap_or((Segment::Key(path.into()), None))
 }
 
-/// Appends new containers that have `value` at `path`.
+/// Appends `value`, wrapped in the new containers that put it at `path`. For example, `a[0]` gives `{"a":[value]}`.
 fn push_nested(out: &mut Buffer, mut path: Option<&[u8]>, value: &[u8]) -> Result<(), String> {
     let mut closers = Vec::new();
     while let Some((step, rest)) = path.map(shortest_step) {
@@ -64,7 +71,8 @@ fn describe(first: u8) -> &'static str {
 }
 
 impl Index {
-    /// What puts `value` at `path` from the value at `place`, which is made anew if it is `null` or empty.
+    /// Works out the splice that stores `value` at `path`, relative to the JSON value at `text[place]`. If that JSON
+    /// value is `null` or its range is empty, a new container replaces it.
     pub fn set(&mut self, text: &[u8], place: Range<usize>, path: &[u8], value: &[u8]) -> Result<Splice, String> {
         if let Some(old) = self.find(text, place.start, path) {
             return Ok(Splice { old, new: value.into() });

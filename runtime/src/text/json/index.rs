@@ -1,6 +1,10 @@
-//! Finds any path in a valid text. Each container is listed when it is first asked of, so a loop over one is linear.
+//! Looks up any path in a valid JSON text.
 //!
-//! This is the definition of what a path means. Of equal keys, the last counts.
+//! Scanning an array from its start for each of `a[0]`, `a[1]`, ... would be quadratic. So the members of a container
+//! are listed on the first look-up in it, and the list is cached, which makes such a loop linear.
+//!
+//! This code defines what a path means, and [`Wanted`](super::Wanted) must agree with it. If an object has duplicate
+//! keys, the last one counts.
 
 use std::ops::Range;
 
@@ -26,7 +30,7 @@ impl Member {
         }
     }
 
-    /// Whether its key, with the escapes undone, is the `wanted` one.
+    /// Whether the member's key, once its escapes are decoded, equals `wanted`.
     pub fn has_key(&self, text: &[u8], wanted: &[u8]) -> bool {
         match &self.name {
             Name::Key(key, false) => text[key.clone()] == *wanted,
@@ -40,11 +44,12 @@ impl Member {
     }
 }
 
-/// The members of the containers of one text that have been asked of. It must be cleared when the text changes.
+/// A cache of the members of each container that has been searched in one text. It must be cleared when the text
+/// changes.
 #[derive(Default)]
 pub struct Index {
     members: Vec<Member>,
-    /// Which of those each container has, by its offset.
+    /// Maps the offset of a container in the text to its range in `members`.
     containers: HashMap<usize, Range<usize>>,
 }
 
@@ -87,7 +92,7 @@ impl Index {
         member.map(|member| member.value.clone())
     }
 
-    /// Where `path` leads from the value at `at`.
+    /// The byte range of the value that `path` names, relative to the value at offset `at`.
     pub fn find(&mut self, text: &[u8], at: usize, path: &[u8]) -> Option<Range<usize>> {
         readings(path).find_map(|path| self.follow(text, at, path))
     }

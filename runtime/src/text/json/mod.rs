@@ -1,4 +1,6 @@
-//! JSON as text. No tree is built: a value is the range of its bytes, and a change is a splice.
+//! Validates, searches and edits JSON text.
+//!
+//! No tree is built. A value is represented by the range of its bytes, and an edit replaces one range of bytes.
 
 mod edit;
 mod index;

@@ -1,4 +1,14 @@
-//! What a path such as `customer.orders[0]` can mean. A key may hold dots and brackets, so there are several ways.
+//! Parses paths such as `customer.orders[0]`.
+//!
+//! A JSON key may itself hold dots and brackets, so a path is ambiguous. The functions here list every reading, in
+//! order of preference, and a look-up takes the first that exists in the text. The path `a.b[0]` can start in three
+//! ways:
+//!
+//! ```text
+//! key "a.b[0]"    with nothing left
+//! key "a.b"       with `[0]` left
+//! key "a"         with `b[0]` left
+//! ```
 
 use std::borrow::Cow;
 
@@ -9,7 +19,7 @@ use crate::value::Buffer;
 #[derive(Clone, PartialEq)]
 pub enum Segment<'a> {
     Key(Cow<'a, [u8]>),
-    /// From 0, or from the end if it is negative.
+    /// An array index, counted from 0, or from the end if it is negative.
     Position(isize),
 }
 
@@ -18,7 +28,7 @@ pub fn is_boundary(byte: u8) -> bool {
     byte == b'.' || byte == b'['
 }
 
-/// What follows a step that ends at `end`, if anything does.
+/// The rest of `path` after a step that ends at `end`, without the separating dot. It is `None` after the last step.
 fn rest(path: &[u8], end: usize) -> Option<&[u8]> {
     path.get(end).map(|&byte| &path[end + usize::from(byte == b'.')..])
 }
@@ -48,7 +58,7 @@ fn quoted_key(path: &[u8]) -> Option<(Segment<'_>, Option<&[u8]>)> {
     is_closed.then(|| (Segment::Key(key), rest(path, end + 1)))
 }
 
-/// What a whole path is taken for, in order: itself, and then itself without the leading dot that jq would have.
+/// The spellings to try for a whole path, in order: the path as given, and then without a leading dot as jq writes it.
 pub fn readings(path: &[u8]) -> impl Iterator<Item = &[u8]> {
     [path].into_iter().chain(path.strip_prefix(b".").filter(|rest| !rest.is_empty()))
 }

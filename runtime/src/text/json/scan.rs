@@ -1,17 +1,18 @@
-//! Checks JSON against the grammar of RFC 8259, and finds where its values end. It also takes `NaN`, `Infinity` and
-//! `-Infinity`, which Python and DuckDB write.
+//! Checks JSON against the grammar of RFC 8259, and finds where its values end. It also accepts `NaN`, `Infinity` and
+//! `-Infinity`, which Python and DuckDB write. Bytes beyond ASCII are not checked.
 //!
-//! Each step takes the offset of a token and gives the offset after it. On failure it gives `None`, and leaves the
-//! reason in the scanner, which keeps the results in registers. Bytes beyond ASCII are not checked.
+//! Each scanning method takes the offset of a token and returns the offset just past it. On failure it returns `None`
+//! and stores the reason in [`Scanner::fault`], so that the return value is small enough to stay in registers. Strings
+//! and digits are read eight bytes at a time, in a `u64`.
 
 use std::ops::Range;
 
-/// How many objects and arrays may lie within one another.
+/// The greatest nesting depth of objects and arrays.
 pub const DEEPEST: usize = 1000;
 
-/// What comes before each value of an RFC 7464 sequence.
+/// The byte that comes before each value of an RFC 7464 sequence.
 pub const SEQUENCE_MARK: u8 = 0x1E;
-/// How many bytes a message may quote from the place of a fault.
+/// The most bytes that an error message quotes from the place of a fault.
 const LONGEST_EXCERPT: usize = 64;
 
 const ONES: u64 = u64::from_le_bytes([1; 8]);
@@ -20,16 +21,16 @@ const HIGH_BITS: u64 = ONES * 0x80;
 /// What is wrong with a text.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Cause {
-    /// More text could still make it right.
+    /// The text ends too early, and more input could still make it valid.
     CutShort,
-    /// This was expected, and something else was found.
+    /// Something other than the token described here was found.
     Expected(&'static str),
     Control,
     Escape,
     TooDeep,
 }
 
-/// The first thing that is wrong with a text, and its offset.
+/// The first error in a text, and its offset.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub struct Fault {
     pub at: usize,
@@ -43,7 +44,7 @@ impl Fault {
         rest.len() < LONGEST_EXCERPT && rest.iter().all(|&byte| byte >= b' ')
     }
 
-    /// The cause in words, with what `text` has in that place.
+    /// Describes the fault for an error message, quoting what `text` has at the fault's offset.
     pub fn describe(self, text: &[u8]) -> String {
         let rest = text.get(self.at..).unwrap_or_default();
         let found = |most: usize| {
@@ -64,7 +65,7 @@ impl Fault {
     }
 }
 
-/// What a member of a container is known by.
+/// What identifies a member within its container: a key in an object, or an index in an array.
 #[derive(Clone)]
 pub enum Name {
     /// The bytes between the quotes, and whether they hold an escape.
@@ -72,18 +73,18 @@ pub enum Name {
     Position(usize),
 }
 
-/// A pass over one text.
+/// The state of one validating pass over a text.
 pub struct Scanner<'a> {
     pub text: &'a [u8],
     /// Why the last step failed.
     pub fault: Fault,
     /// The offset of the last backslash.
     last_escape: usize,
-    /// The union of the words that strings were read in.
+    /// The bitwise OR of all the words read while scanning strings. Its high bits show whether any byte was not ASCII.
     bits: u64,
 }
 
-/// The first offset from `at` on that holds no white space.
+/// The first offset, at or after `at`, whose byte is not white space.
 #[inline]
 pub fn skip_space(text: &[u8], mut at: usize) -> usize {
     while let Some(b' ' | b'\n' | b'\r' | b'\t') = text.get(at) {
@@ -97,7 +98,8 @@ pub fn is_number(text: &[u8]) -> bool {
     Scanner::new(text).number(0) == Some(text.len()) && text.last().is_some_and(u8::is_ascii_digit)
 }
 
-/// The place of the one value that `text` holds. `scan` is given a scanner and the start, and finds the end.
+/// Checks that `text` holds exactly one value, and returns the value's range. `scan` is called with a scanner and the
+/// value's start, and must return the value's end.
 pub fn whole_value(
     text: &[u8],
     scan: impl FnOnce(&mut Scanner<'_>, usize) -> Option<usize>,
@@ -116,13 +118,13 @@ impl<'a> Scanner<'a> {
         Scanner { text, fault: Fault { at: 0, cause: Cause::CutShort }, last_escape: 0, bits: 0 }
     }
 
-    /// Whether all that has been passed is known to be ASCII.
+    /// Whether all the text scanned so far is known to be ASCII.
     #[inline]
     pub fn is_ascii(&self) -> bool {
         self.bits & HIGH_BITS == 0
     }
 
-    /// The byte at `at`. Past the end it is 0, which is allowed nowhere.
+    /// The byte at `at`, or 0 past the end of the text. JSON allows a 0 nowhere, so callers need no test for the end.
     #[inline(always)]
     pub fn byte(&self, at: usize) -> u8 {
         self.text.get(at).copied().unwrap_or(0)
@@ -134,7 +136,7 @@ impl<'a> Scanner<'a> {
         None
     }
 
-    /// The first token from `at` on, and its first byte.
+    /// Skips white space from `at`, and returns the offset and the first byte of the next token.
     #[inline(always)]
     fn token(&self, at: usize) -> (usize, u8) {
         match self.byte(at) {
@@ -160,7 +162,7 @@ impl<'a> Scanner<'a> {
         u64::from_le_bytes(std::array::from_fn(|offset| self.byte(at + offset)))
     }
 
-    /// A value that lies within `depth` containers.
+    /// Scans the value at `at`, which is nested in `depth` containers.
     #[inline(always)]
     pub fn value(&mut self, at: usize, depth: usize) -> Option<usize> {
         match self.byte(at) {
@@ -176,7 +178,8 @@ impl<'a> Scanner<'a> {
         self.container(at, depth, |scanner, _, start| scanner.value(start, depth + 1))
     }
 
-    /// The object or array at `at`. `member` is given the start of each value, and finds its end.
+    /// Scans the object or array at `at`. `member` is called with each member's name and the start of its value, and
+    /// must return the end of that value.
     #[inline(always)]
     pub fn container(
         &mut self,
@@ -208,7 +211,7 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// A key and its colon. Also gives the start of the value.
+    /// Scans a key and its colon. Returns the key and the start of the value.
     #[inline(always)]
     fn key(&mut self, at: usize) -> Option<(Name, usize)> {
         if self.byte(at) != b'"' {
@@ -228,8 +231,9 @@ impl<'a> Scanner<'a> {
         loop {
             let word = self.word(at);
             self.bits |= word;
-            // A subtraction borrows from the lowest byte that is less. Flipping one bit makes the quote the byte that
-            // follows the controls, so that one test finds them all.
+            // Finds the first quote, backslash or control character of the eight bytes. Subtracting n from every byte
+            // sets the high bit of the first byte that is below n. Flipping bit 1 turns the quote (0x22) into 0x20,
+            // just above the control characters, so that one subtraction finds the quote and the controls.
             let flipped = word ^ (ONES * 0x02);
             let backslashes = word ^ (ONES * u64::from(b'\\'));
             let stops = (flipped.wrapping_sub(ONES * 0x21) | backslashes.wrapping_sub(ONES)) & !word & HIGH_BITS;
@@ -246,7 +250,7 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// What a string holds other than plain bytes.
+    /// Scans the escape at `at` in a string, or fails if the byte there is a control character.
     #[inline(never)]
     fn escape(&mut self, at: usize) -> Option<usize> {
         if self.byte(at) != b'\\' {
@@ -264,7 +268,7 @@ impl<'a> Scanner<'a> {
         self.fail(if wrong < self.text.len() { at } else { wrong }, Cause::Escape)
     }
 
-    /// One digit or more.
+    /// Scans one or more digits.
     #[inline(always)]
     fn digits(&mut self, start: usize) -> Option<usize> {
         let mut at = start;
@@ -308,7 +312,7 @@ impl<'a> Scanner<'a> {
         self.one_of(at, &["true", "false", "null", "NaN", "Infinity"], "a value")
     }
 
-    /// What follows a minus sign, if no digit does.
+    /// Scans what follows a minus sign when no digit does. Only `Infinity` is valid there.
     #[cold]
     fn negative_word(&mut self, at: usize) -> Option<usize> {
         self.one_of(at, &["Infinity"], "a digit")

@@ -1,14 +1,15 @@
-//! The escapes of JSON's strings, in both directions.
+//! Decodes and encodes the escapes in JSON strings.
 
 use crate::text::chars;
 use crate::value::Buffer;
 
-/// The code in the `\uXXXX` that `text` starts with.
+/// The UTF-16 code unit of the `\uXXXX` that `text` starts with.
 fn unit(text: &[u8]) -> Option<u16> {
     u16::from_str_radix(str::from_utf8(text.strip_prefix(br"\u")?.get(..4)?).ok()?, 16).ok()
 }
 
-/// Appends what the bytes between the quotes of a valid string stand for. Half a surrogate pair becomes U+FFFD.
+/// Appends `content`, the bytes between the quotes of a valid string, with its escapes decoded. Half a surrogate pair
+/// becomes U+FFFD.
 pub fn push_unescaped(out: &mut Buffer, mut content: &[u8]) {
     while let Some(at) = memchr::memchr(b'\\', content) {
         out.extend(&content[..at]);
@@ -34,7 +35,7 @@ pub fn push_unescaped(out: &mut Buffer, mut content: &[u8]) {
     out.extend(content);
 }
 
-/// Appends `text` as a string, with its quotes.
+/// Appends `text` as a JSON string, escaped and in quotes.
 pub fn push_quoted(out: &mut Buffer, mut text: &[u8]) {
     out.push(b'"');
     while let Some(at) = text.iter().position(|&byte| matches!(byte, ..b' ' | b'"' | b'\\')) {

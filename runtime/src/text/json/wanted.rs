@@ -1,7 +1,16 @@
-//! Finds a set of paths in the one pass that checks a value. It gives the answers of [`Index::find`](super::Index::find).
+//! Finds a known set of paths during the pass that validates a JSON value, so that reading them needs no second pass.
+//! The results are the same as those of [`Index::find`](super::Index::find).
 //!
-//! Every way to read each path is a branch of one tree. A scan stamps each node that it meets with the place of its
-//! value, counted through all scans, so nothing is cleared between them: a stamp holds only if it follows its parent's.
+//! Every reading of every path is a branch of one trie. The path `a.b` has two readings:
+//!
+//! ```text
+//! root --"a.b"--> node 1                    preferred
+//! root --"a"----> node 2 --"b"--> node 3
+//! ```
+//!
+//! A scan walks the trie along with the text, and *stamps* each node that it reaches with the position of the node's
+//! value. Positions keep growing from one scan to the next, as if all the texts were joined, so the stamps never need
+//! clearing. A stamp is current only if it is later than its parent's stamp, and the parent's is current too.
 
 use std::ops::Range;
 
@@ -11,19 +20,21 @@ use super::path::{Segment, first_steps, is_boundary, readings};
 use super::{Name, Scanner, push_unescaped};
 use crate::value::Buffer;
 
-/// Each boundary doubles the ways to read a path.
+/// The most dots and opening brackets that a path may have. Each can double the number of readings.
 const MOST_BOUNDARIES: usize = 6;
 const ROOT: usize = 0;
 
+/// A node of the trie. `keys` and `positions` map a member's name to the index of a child node.
 #[derive(Default)]
 struct Node {
     parent: usize,
     keys: Vec<(Box<[u8]>, usize)>,
     positions: Vec<(usize, usize)>,
-    /// A bit for the [`signature`] of each key, which rules out most others.
+    /// The union of the [`signature`]s of `keys`: a one-word Bloom filter that rejects most other keys.
     signatures: u64,
 }
 
+/// Where a node's value was last seen. `start` is the offset in the text plus the base of that scan.
 #[derive(Clone, Copy, Default)]
 struct Stamp {
     start: u64,
@@ -34,11 +45,12 @@ struct Stamp {
 pub struct Wanted {
     nodes: Vec<Node>,
     stamps: Vec<Stamp>,
-    /// For each path, the nodes that it may end at, the preferred first.
+    /// For each path, the nodes at which its readings end, in order of preference.
     ends: Vec<Vec<usize>>,
     numbers: HashMap<Box<[u8]>, usize>,
-    /// What the offsets of the last scan were counted from, and what those of the next will be.
+    /// The base that the last scan added to the offsets in its stamps.
     base: u64,
+    /// The base for the next scan, which is beyond every existing stamp.
     next_base: u64,
 }
 
@@ -49,6 +61,7 @@ impl Default for Wanted {
     }
 }
 
+/// Hashes the length and the first byte of `key` to one bit of a word.
 #[inline(always)]
 fn signature(key: &[u8]) -> u64 {
     1 << ((key.len() + 7 * usize::from(key.first().copied().unwrap_or(0))) % 64)
@@ -91,7 +104,8 @@ impl Wanted {
         self.numbers.get(path).copied()
     }
 
-    /// Has later scans look for `path`, and gives its number. One that is deep, or counts from an end, gets none.
+    /// Adds `path` to the paths that later scans look for, and returns its number. Returns `None` if the path has too
+    /// many levels, or has a negative index.
     pub fn add(&mut self, path: &[u8]) -> Option<usize> {
         let boundaries = path.iter().filter(|&&byte| is_boundary(byte)).count();
         if boundaries > MOST_BOUNDARIES || path.windows(2).any(|pair| pair == b"[-") {
@@ -133,7 +147,7 @@ impl Wanted {
         new
     }
 
-    /// [`Scanner::value`], which also notes where the paths are.
+    /// Scans a value as [`Scanner::value`] does, and also records where the wanted paths are.
     #[inline]
     pub fn scan(&mut self, scanner: &mut Scanner<'_>, at: usize) -> Option<usize> {
         self.base = self.next_base;
@@ -142,7 +156,7 @@ impl Wanted {
         Scan { nodes: &self.nodes, stamps: &mut self.stamps, base: self.base }.value(scanner, ROOT, at, 0)
     }
 
-    /// Where the last scan found the path of this number.
+    /// The byte range at which the last scan found path `number`.
     #[inline]
     pub fn find(&self, number: usize) -> Option<Range<usize>> {
         let is_current = |mut node: usize| {

@@ -1,16 +1,26 @@
-//! Proves that the library's answer for a pattern is gawk's.
+//! Decides whether `regex-automata` (the library) gives the same match and groups for a pattern as gawk does.
 //!
-//! The library tries each way in a fixed order, left before right and more before less, and takes the
-//! first that succeeds. [`super::posix`] says what gawk takes. Every test here may say no when unsure.
+//! The library follows Perl: it tries the ways to match in a fixed order, left alternative before right and more
+//! repetitions before fewer, and takes the first that succeeds. gawk follows the rules in [`super::posix`]. The two can
+//! differ:
+//!
+//! ```text
+//! /(http|https)(.*)/ on "https://x"    library: "http", "s://x"    gawk: "https", "://x"
+//! /(https|http)(.*)/ on "https://x"    both:    "https", "://x"
+//! ```
+//!
+//! Our own matcher has gawk's rules but is several times slower, so a pattern stays with the library whenever the tests
+//! here prove that the two agree. Every test is conservative: it may answer no when it is unsure.
 
 use super::syntax::{Named, Node, Symbol};
 
-/// A set of ASCII characters without their case, in which bit 0 stands for NUL and all others.
+/// A set of characters, with case ignored, as one bit for each ASCII code. Bit 0 stands for NUL and for everything
+/// beyond ASCII.
 type Letters = u128;
 
 fn letter(unit: Symbol) -> Letters {
     match unit {
-        // Beyond ASCII, `İ`, `ı`, `K` and `ſ` are other cases of these.
+        // These three letters also have case variants beyond ASCII: `İ`, `ı`, `K` and `ſ`.
         Symbol::Char(character @ ('i' | 'I' | 'k' | 'K' | 's' | 'S')) => {
             1 | 1 << (character as u8).to_ascii_lowercase()
         }
@@ -19,7 +29,7 @@ fn letter(unit: Symbol) -> Letters {
     }
 }
 
-/// What a match may start with, and whether it may be empty.
+/// The FIRST set of `node`: the characters that a match may start with. Also returns whether a match may be empty.
 fn first(node: &Node) -> (Letters, bool) {
     match node {
         Node::Literal(unit) => (letter(*unit), false),
@@ -55,7 +65,7 @@ fn first(node: &Node) -> (Letters, bool) {
     }
 }
 
-/// How many characters every match has, if that is always the same.
+/// The length in characters of every match of `node`, or `None` if the length varies.
 fn width(node: &Node) -> Option<usize> {
     match node {
         Node::Literal(_) | Node::Class(_) => Some(1),
@@ -69,12 +79,13 @@ fn width(node: &Node) -> Option<usize> {
     }
 }
 
-/// Whether `node` repeats one character, and takes as many as it can or as few.
+/// Whether `node` is a *run*, a repetition of a single character such as `[0-9]+`, whose greediness is `is_greedy`.
 fn is_run(node: &Node, is_greedy: bool) -> bool {
     matches!(node, Node::Repeat { node, greedy, .. } if *greedy == is_greedy && width(node) == Some(1))
 }
 
-/// Whether the next character always tells which way to go, if what comes after starts with `follow`.
+/// Whether one character of lookahead settles every choice in `node`, as in an LL(1) grammar. `follow` holds the
+/// characters that may come after `node`.
 fn is_deterministic(node: &Node, follow: Letters) -> bool {
     match node {
         Node::Literal(_) | Node::Class(_) | Node::Anchor(_) => true,
@@ -106,7 +117,7 @@ fn are_deterministic<'a>(nodes: impl DoubleEndedIterator<Item = &'a Node>, mut f
     })
 }
 
-/// The words, if `node` is a choice of some such as `GET|POST|PUT`.
+/// The alternatives of `node`, if it is a choice of plain words such as `GET|POST|PUT`.
 fn words(node: &Node) -> Option<Vec<Vec<Letters>>> {
     let spelling = |node: &Node| {
         let all = node.items();
@@ -118,12 +129,13 @@ fn words(node: &Node) -> Option<Vec<Vec<Letters>>> {
     }
 }
 
-/// Whether `short` may match the start of `long`, and leave some of it.
+/// Whether the word `short` may match a proper prefix of the word `long`.
 fn may_start(short: &[Letters], long: &[Letters]) -> bool {
     short.len() < long.len() && short.iter().zip(long).all(|(first, second)| first & second != 0)
 }
 
-/// Whether `node` is a choice of words, none of which starts a later one.
+/// Whether `node` is a choice of words in which no word is a proper prefix of a later word. `https|http` is such a
+/// choice, and `http|https` is not.
 fn is_word_list(node: &Node) -> bool {
     let is_in_order = |words: Vec<Vec<Letters>>| {
         words.iter().enumerate().all(|(at, word)| !words[at..].iter().any(|later| may_start(word, later)))
@@ -131,10 +143,11 @@ fn is_word_list(node: &Node) -> bool {
     words(node).is_some_and(is_in_order)
 }
 
-/// Whether the library tries the longer matches of these parts, one after another, before the shorter.
+/// Whether the library tries the longer matches of the sequence `parts` before the shorter matches.
 fn are_longest_first(parts: &[&Node]) -> bool {
     let rest = &parts[parts.iter().take_while(|part| width(part).is_some()).count()..];
-    // Of two ways through runs and parts of a fixed width, the later end of each part makes a way too.
+    // With only greedy runs and parts of a fixed width, any two ways to match can be merged into a third by taking the
+    // later end of each part. So the greedy way is also the longest.
     rest.iter().all(|part| width(part).is_some() || is_run(part, true))
         || matches!(rest, [only] if is_word_list(only))
         || matches!(rest, [Node::Repeat { node, min: 0, max: Some(1), .. }] if is_longest_first(node))
@@ -146,8 +159,8 @@ fn is_longest_first(node: &Node) -> bool {
     are_longest_first(&parts)
 }
 
-/// Whether, if one match of `node` lies strictly within another, there is one from the inner's start to the
-/// outer's end. `before` is what comes before each.
+/// Whether, when one match of `node` lies strictly within another, `node` also matches from the start of the inner
+/// match to the end of the outer. `before` is the part of the pattern that precedes `node`.
 fn can_stretch(node: &Node, before: &Node) -> bool {
     let parts = node.items();
     let has_inner_word = |words: Vec<Vec<Letters>>| {
@@ -159,7 +172,8 @@ fn can_stretch(node: &Node, before: &Node) -> bool {
         || (is_character(before) && !node.any(&|inner| is_character(inner) && first(inner).0 & first(before).0 != 0))
 }
 
-/// Whether one way through `nodes` has the latest end for each of them at once, and the library finds it.
+/// Whether a match of the sequence `nodes` can be divided so that every part ends as late as it can, all at once, and
+/// the library finds that division.
 fn has_latest_way(nodes: &[Node]) -> bool {
     let mut follows = vec![0; nodes.len()];
     for at in (1..nodes.len()).rev() {
@@ -167,13 +181,15 @@ fn has_latest_way(nodes: &[Node]) -> bool {
         follows[at - 1] = if may_be_empty { letters | follows[at] } else { letters };
     }
     let is_settled = |&at: &usize| width(&nodes[at]).is_some() || is_deterministic(&nodes[at], follows[at]);
-    // The first part that has a choice of ends has none of starts, and the last part has none of ends.
+    // The first part whose end can vary has a fixed start, so it need not stretch. The last part has a fixed end, so it
+    // needs no test.
     let open = (0..nodes.len()).take_while(is_settled).count();
     (open..nodes.len().saturating_sub(1))
         .all(|at| is_longest_first(&nodes[at]) && (at == open || can_stretch(&nodes[at], &nodes[at - 1])))
 }
 
-/// Whether the library divides a given match of `node`, which has no shortest-match operator, as gawk does.
+/// Whether the library divides a given match of `node` among the groups as gawk does. `node` must have no
+/// shortest-match operator.
 fn divides_alike(node: &Node) -> bool {
     match node {
         _ if !node.has_groups() => true,
@@ -181,7 +197,7 @@ fn divides_alike(node: &Node) -> bool {
         Node::Choice(nodes) => nodes.iter().all(divides_alike),
         Node::Sequence(nodes) => nodes.iter().all(divides_alike) && has_latest_way(nodes),
         Node::Repeat { node, max: Some(1), .. } => !first(node).1 && divides_alike(node),
-        // The library lets an inner group keep its value from an earlier round.
+        // In `((a)|b)*` on "ab", the library lets the inner group keep "a" from the first iteration. gawk clears it.
         Node::Repeat { node: body, .. } => {
             let is_one_group = matches!(&**body, Node::Group(_, inner) if !inner.has_groups());
             is_one_group && (width(body) > Some(0) || is_deterministic(node, 0))
@@ -194,17 +210,17 @@ fn is_lazy(node: &Node) -> bool {
     node.any(&|node| matches!(node, Node::Repeat { greedy: false, .. }))
 }
 
-/// Which match of a pattern is gawk's, of those that start leftmost.
+/// Which of the matches that start leftmost gawk chooses for a pattern.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Wanted {
     Longest,
-    /// The one that the library finds, as for `<.*?>`.
+    /// The first match that the library finds, as for `<.*?>`.
     First,
-    /// It takes our own matcher to tell.
+    /// The library cannot be trusted with the pattern, which needs the matcher in [`super::posix`].
     Other,
 }
 
-/// With `captures`, the groups must be right too.
+/// Classifies a pattern by the match that gawk chooses. With `captures`, the groups must agree with gawk's too.
 pub fn wanted(node: &Node, captures: bool) -> Wanted {
     if !is_lazy(node) {
         return if !captures || divides_alike(node) { Wanted::Longest } else { Wanted::Other };

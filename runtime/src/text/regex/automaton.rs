@@ -1,7 +1,12 @@
-//! Leftmost-longest matching on top of `regex-automata`, whose searches are leftmost-first.
+//! Implements leftmost-longest matching on top of `regex-automata` (the library), whose searches are leftmost-first.
 //!
-//! Both rules agree on where a match starts. So the library finds the start, and an anchored
-//! search that does not stop at the first match finds the end.
+//! ```text
+//! /a|ab/ on "xab"    leftmost-first: "a"    leftmost-longest: "ab"
+//! ```
+//!
+//! Both rules agree on where a match starts. So an ordinary search finds the start, and a second search, which is
+//! anchored there and does not stop at the first match, finds the end. The second search is skipped if the first match
+//! is sure to be the longest.
 
 use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
@@ -31,7 +36,7 @@ pub struct Automaton {
     longest: OnceCell<Option<Longest>>,
 }
 
-/// The searches that run on past a match.
+/// The engines that run on past the first match to find the longest: a lazy DFA, and a PikeVM as its fallback.
 struct Longest {
     dfa: Option<(DFA, RefCell<dfa::Cache>)>,
     vm: PikeVM,
@@ -75,8 +80,8 @@ pub fn single_byte(hir: &Hir) -> Option<ByteSet> {
     }
 }
 
-/// Whether the first match is sure to be the longest. It is when the pattern is a row of byte
-/// classes in which no repetition can take a byte that something after it wants.
+/// Whether the first match is sure to be the longest. That holds if the pattern is a sequence of byte classes in which
+/// no repetition can take a byte that a following item needs. `[a-z]+[0-9]*` passes this test, and `a?[ab]` does not.
 fn is_deterministic(hir: &Hir) -> bool {
     let items = if let HirKind::Concat(items) = hir.kind() { &items[..] } else { std::slice::from_ref(hir) };
     let mut open: Vec<ByteSet> = Vec::new();
@@ -98,13 +103,14 @@ fn is_deterministic(hir: &Hir) -> bool {
 }
 
 impl Automaton {
-    /// For a pattern whose longest match is wanted. Returns `None` if it is too big.
+    /// Compiles a pattern whose longest match is wanted. Returns `None` if the pattern is too big.
     pub fn for_longest(hir: Hir) -> Option<Automaton> {
         let ambiguous = !is_deterministic(&hir);
         Automaton::new(hir, ambiguous)
     }
 
-    /// Returns `None` if the pattern is too big.
+    /// Compiles a pattern. With `ambiguous`, each match is extended to the longest by a second search. Returns `None`
+    /// if the pattern is too big.
     pub fn new(hir: Hir, ambiguous: bool) -> Option<Automaton> {
         let captures = hir.properties().explicit_captures_len() > 0;
         let config = meta::Regex::config()
@@ -133,7 +139,7 @@ impl Automaton {
         self.openers.as_ref().map_or(Some(from), |openers| openers.skip(text, from))
     }
 
-    /// Whether the pattern matches anywhere. It stops as soon as that is known.
+    /// Whether the pattern matches anywhere in `text`. The search stops as soon as the answer is known.
     pub fn is_match(&self, text: Padded<'_>) -> bool {
         self.skip(text, 0).is_some_and(|from| {
             let input = Input::new(&*text).range(from..).earliest(true);
@@ -189,7 +195,8 @@ impl Automaton {
                 _ => return true,
             }
         }
-        // A match shows one byte late, so a state that only reports it dies on the byte after.
+        // The DFA reports a match one byte late, so a state may be live only to report a match, and die on any next
+        // byte. The pattern's maximum length can still show that the match is complete.
         !state.is_some_and(|state| state.is_dead())
             && self
                 .hir

@@ -1,64 +1,78 @@
-//! A deterministic automaton for a small pattern. Each state is worked out when the text first leads to it.
+//! Runs a small pattern as a lazy DFA, whose transitions are computed when the text first reaches each state.
 //!
-//! A state is a set of [positions](super::positions). Running on until none is left gives the longest match.
+//! A state is the set of [positions](super::positions) that may match the next byte. For `ab+c`:
+//!
+//! ```text
+//! {a} --a--> {b} --b--> {b, c} --c--> {ACCEPT}        and {b, c} --b--> {b, c}
+//! ```
+//!
+//! Running until no position is left, and remembering the last accepting offset, gives the longest match. Where a state
+//! loops on many bytes, as in `[^,]*`, a vector search skips to the first byte that leaves the state.
+//!
+//! "The edge" is the end of the text at which reading starts: the start, or the end for a DFA that reads backwards.
 
 use super::positions::{self, ACCEPT, MOST_POSITIONS, Positions, Set};
 use crate::system::scan::{ByteSet, Scanner};
 use crate::value::Padded;
 
-/// In a set, marks that a new match may also start at each byte.
+/// A flag in a [`Set`] that makes the search unanchored: a new match may also start at every byte.
 const ROAMING: Set = 1 << MOST_POSITIONS;
 
-/// The position of a state. These four come first.
+/// The index of a state. The four states below always come first.
 pub type StateId = u8;
 const DEAD: StateId = 0;
+/// The start state of a match at the edge of the text, where the anchor for that edge holds.
 const AT_EDGE: StateId = 1;
+/// The start state of a match anywhere else.
 const INSIDE: StateId = 2;
-/// Roaming, with no match under way.
+/// The state of an unanchored search in which no match is under way.
 const IDLE: StateId = 3;
 
-/// The pattern needs more states than there may be.
+/// The search must be left to `regex-automata`: the DFA needs more than 256 states, or has wasted too many steps.
 pub struct Overflow;
 
-/// What is true of a state, one bit for each fact.
+/// The properties of a state, as bit flags. Those from [`SKIPS`] upwards end the inner loop of [`Dfa::go_on`].
 type Facts = u8;
 const ACCEPTS: Facts = 1;
-/// It accepts if the text ends here.
+/// The state accepts if the text ends here.
 const ACCEPTS_AT_EDGE: Facts = 2;
-/// Some bytes lead back to it.
+/// Some bytes lead from the state back to itself.
 const LOOPS: Facts = 4;
-/// Most do, so a vector search finds the first that does not.
+/// Most bytes lead from the state back to itself, so a vector search finds the first that does not.
 const SKIPS: Facts = 8;
+/// The state has no position left, so the match cannot go on.
 const STOPS: Facts = 16;
-/// Its row has yet to be worked out.
+/// The state's row of transitions has not been computed yet.
 const UNKNOWN: Facts = 32;
 
-/// The states that have been met so far.
+/// A lazy DFA, with the states that have been reached so far.
 pub struct Dfa {
-    /// For each state: its facts, the state that each byte leads to, its set, and the bytes that lead to another.
+    /// The flags of each state.
     facts: [Facts; 256],
+    /// For each state, the next state for each byte.
     rows: Vec<[StateId; 256]>,
+    /// For each state, its set of positions and the bytes that lead to a different state.
     sets: Vec<(Set, ByteSet)>,
     positions: Positions,
     scanner: &'static Scanner,
-    /// The bytes that a match can start with, away from the edge, and those that can come next. If the first may repeat,
-    /// as in `[0-9]+%`, the next is the one after them all.
+    /// A prefilter for matches away from the edge: the bytes that can come first, and the bytes that can come second.
+    /// If the first byte may repeat, as in `[0-9]+%`, "second" means the byte after the whole run.
     openers: [ByteSet; 2],
-    /// Whether each such match has a next byte, and most bytes cannot be that.
+    /// Whether to search for both `openers` as a pair. Every match must have a second byte, and few bytes may qualify.
     has_pairs: bool,
     opens_with_run: bool,
     matches_empty_text: bool,
-    /// How many steps it has taken in vain: before a match, or for one that failed.
+    /// How many steps have been wasted, in looking for the start of a match or on an attempt that failed.
     pub waste: usize,
 }
 
-/// What a vector search costs, in steps.
+/// The cost of one vector search, measured in DFA steps.
 const COST_OF_SKIPPING: usize = 4;
-/// After so many steps, a run of any bytes is taken to be long enough for a vector search.
+/// After this many steps of a match, a vector search is used in any state that loops, because the run is probably long.
 const STRIDE: usize = 16;
 
 impl Dfa {
-    /// It has only the states that a search starts in.
+    /// A DFA that has only the dead state and the start states so far.
     pub fn new(positions: Positions) -> Dfa {
         let Positions { first, near, far, .. } = positions;
         let second = positions::members(first & !(near | far)).fold(0, |all, at| all | positions.steps[at].1);
@@ -87,13 +101,13 @@ impl Dfa {
         self.sets[usize::from(INSIDE)].0 == 0
     }
 
-    /// Whether some match can start only there.
+    /// Whether the pattern has an anchor for the edge of the text, so that some matches can start only there.
     #[inline]
     pub fn has_anchor(&self) -> bool {
         self.positions.near != 0
     }
 
-    /// The bytes at the edge of a text that is not empty which allow a match to start there.
+    /// The bytes that a non-empty text may have at its edge if a match is to start there.
     pub fn edge_bytes(&self) -> ByteSet {
         let set = self.sets[usize::from(AT_EDGE)].0;
         if set & ACCEPT == 0 { self.positions.bytes_of(set) } else { ByteSet::ALL }
@@ -122,7 +136,7 @@ impl Dfa {
         Ok(id)
     }
 
-    /// Sorts the bytes by the set that they lead to from `set`.
+    /// Partitions the 256 bytes by the set of positions that each leads to from `set`.
     fn partition(&self, set: Set) -> Vec<(ByteSet, Set)> {
         let mut parts = Vec::with_capacity(8);
         parts.push((ByteSet::ALL, set & ROAMING));
@@ -140,6 +154,7 @@ impl Dfa {
         parts
     }
 
+    /// Computes the transitions of state `id`, and adds any new states that they lead to.
     #[cold]
     fn work_out(&mut self, id: StateId) -> Result<(), Overflow> {
         let mut parts = self.partition(self.sets[usize::from(id)].0);
@@ -177,7 +192,7 @@ impl Dfa {
             .map_or(text.len(), |skipped| at + skipped)
     }
 
-    /// The state that `bytes` lead to, away from the edge.
+    /// The state reached by reading `bytes` as the start of a match that is not at the edge of the text.
     pub fn after(&mut self, bytes: &[u8]) -> Result<StateId, Overflow> {
         bytes.iter().try_fold(INSIDE, |id, &byte| {
             if self.facts[usize::from(id)] & UNKNOWN != 0 {
@@ -196,7 +211,7 @@ impl Dfa {
         self.go_on(text, if start == 0 { AT_EDGE } else { INSIDE }, start)
     }
 
-    /// The end of the longest match that is in state `id` at `start`.
+    /// Continues a match from state `id` at offset `start`, and returns the end of the longest match.
     #[inline(always)]
     pub fn go_on(&mut self, text: Padded<'_>, mut id: StateId, start: usize) -> Result<Option<usize>, Overflow> {
         let (mut at, mut end) = (start, usize::MAX);
@@ -209,7 +224,7 @@ impl Dfa {
             if facts & SKIPS != 0 || (facts & LOOPS != 0 && at - start >= STRIDE) {
                 at = self.skip(id, text, at);
             }
-            // No branch here depends on the text, other than the one that leaves.
+            // The only branch in this loop that depends on the text is the exit, so there is little to mispredict.
             let (rows, stretch) = (&self.rows[..], &text[at..text.len().min(at + STRIDE)]);
             for &byte in stretch {
                 end = std::hint::select_unpredictable(facts & ACCEPTS != 0, at, end);
@@ -233,7 +248,8 @@ impl Dfa {
         Ok(Some(end))
     }
 
-    /// For an automaton that reads backwards: the least start, from `from` on, of a match that ends with the text.
+    /// For a DFA that reads backwards: the earliest start, at or after `from`, of a match that ends at the end of the
+    /// text.
     #[inline(always)]
     pub fn start_before_end(&mut self, text: Padded<'_>, from: usize) -> Result<Option<usize>, Overflow> {
         if text.is_empty() {
@@ -255,7 +271,7 @@ impl Dfa {
         }
     }
 
-    /// The first offset from `at` on where a match that needs no `^` could start.
+    /// The first candidate start at or after `at`, by the prefilter. Matches that need `^` are not considered.
     #[inline(always)]
     pub fn opening(&mut self, text: Padded<'_>, at: usize) -> Option<usize> {
         if self.has_pairs {
@@ -276,8 +292,9 @@ impl Dfa {
         }
     }
 
-    /// Reads from `at` until a match that needs no `^` ends, and gives an offset that no such match starts before.
-    /// `opening` stands in for [`Dfa::opening`].
+    /// Runs an unanchored search from `at` until some match ends, leaving out matches that need `^`. Returns a lower
+    /// bound for the start of the leftmost match, or `None` if there is no match. `opening` finds the next candidate
+    /// start, as [`Dfa::opening`] does.
     #[inline(always)]
     pub fn roam(
         &mut self,

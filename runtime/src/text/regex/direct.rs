@@ -1,7 +1,17 @@
-//! Matches small patterns without `regex-automata`, which is slow to build an engine and to start a search.
+//! Matches small patterns without `regex-automata` (the library), which is slow to build an engine and to start a
+//! search. The shape of the pattern decides the strategy:
 //!
-//! The library still does better where a search passes over much text, and it is linear where trying one start after
-//! another is not. So it takes over a pattern that proves wasteful here.
+//! ```text
+//! ^abc    abc.*     Flanked       a literal comparison or search, with no automaton
+//! ^[a-z]+           FromStart     a DFA, run once from the start of the text
+//! [0-9]+$           FromEnd       a DFA, run backwards from the end of the text
+//! ^ +| +$           FromEither    both of those DFAs
+//! [0-9]+%           Anywhere      a prefilter finds candidate starts, and a DFA tries each
+//! ```
+//!
+//! The library is still faster where a search passes over much text, and it stays linear where trying one start after
+//! another is quadratic, as for `a[ab]*c|d` on a long run of `a`. So wasted steps are counted, and a pattern that
+//! wastes too many, or needs too many states, is handed over to the library for good.
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::ops::Range;
@@ -16,13 +26,13 @@ use super::translate::Translation;
 use crate::system::scan::ByteSet;
 use crate::value::Padded;
 
-/// What the library takes to tell whether there is a match, and to find it, in steps of the automaton.
+/// The cost of a search by the library, measured in DFA steps: to test for a match, and to find its bounds.
 const COST_OF_TESTING: usize = 48;
 const COST_OF_FINDING: usize = 120;
-/// So many more steps than that are worth building the library's engine for.
+/// The threshold of wasted steps, beyond what the library would have cost, at which its engine is worth building.
 const MOST_WASTE: usize = 50_000;
 
-/// A pattern of bytes, with no shortest-match operator and no edge of a word.
+/// The engine for a small pattern that is matched byte by byte, and has no shortest-match operator or word boundary.
 pub struct Direct {
     strategy: Strategy,
     node: Rc<Node>,
@@ -33,26 +43,28 @@ pub struct Direct {
 
 enum Strategy {
     Flanked(Flanked),
-    /// A match starts where the text does.
+    /// Every match starts at the start of the text.
     FromStart(RefCell<Dfa>),
-    /// A match ends where the text does, so the text is read backwards.
+    /// Every match ends at the end of the text, so the text is read backwards.
     FromEnd(RefCell<Dfa>),
-    /// A match does one or the other, as in `^ +| +$`. The first automaton is for the whole pattern, and the second
-    /// for the arms that end with `$`.
+    /// Every match touches the start or the end of the text, as in `^ +| +$`. The first DFA is for the whole pattern,
+    /// and the second reads backwards for the alternatives that end with `$`.
     FromEither(Box<[RefCell<Dfa>; 2]>),
     Anywhere(Roamer),
 }
 
+/// An unanchored search: a DFA, and literals that serve as prefilters.
 struct Roamer {
     dfa: RefCell<Dfa>,
-    /// Text that every match starts with, or else has within it.
+    /// A literal that every match starts with.
     prefix: Option<Literal>,
+    /// A literal that every match contains. It is used only if there is no prefix.
     inner: Option<Literal>,
-    /// The state that the prefix leads to, once it has been found.
+    /// The DFA's state after reading the prefix, cached on first use.
     after_prefix: Cell<Option<StateId>>,
 }
 
-/// The bytes of the literals that `items` start with, and how many items that is.
+/// The bytes of the literal characters at the start of `items`, and the number of items that they cover.
 fn leading_literal(items: &[&Node]) -> (Vec<u8>, usize) {
     let mut bytes = Vec::with_capacity(items.len());
     for (count, item) in items.iter().enumerate() {
@@ -65,7 +77,7 @@ fn leading_literal(items: &[&Node]) -> (Vec<u8>, usize) {
     (bytes, items.len())
 }
 
-/// The pattern as a literal with its flanks, if it is that.
+/// Recognises a pattern that is one literal, with at most `^`, `$` and `.*` around it.
 pub(super) fn flanked(mut items: &[&Node], translation: Translation) -> Option<Flanked> {
     let takes_all = |item: &Node| match item {
         Node::Repeat { node, min: 0, max: None, greedy: true } => translation.one_byte(node) == Some(ByteSet::ALL),
@@ -102,7 +114,8 @@ fn ends_with_anchor(node: &Node) -> bool {
     }
 }
 
-/// If `node` is a choice in which each arm has `^` at its start or `$` at its end: the choice of the latter.
+/// If every alternative of the choice `node` starts with `^` or ends with `$`, returns a choice of just the
+/// alternatives that end with `$`.
 fn arms_at_end(node: &Node, translation: Translation) -> Option<Node> {
     match node {
         Node::Group(_, inner) => arms_at_end(inner, translation),
@@ -148,7 +161,7 @@ impl Roamer {
         }
     }
 
-    /// The end of the longest match at `start`, which is an opening or the start of the text.
+    /// The end of the longest match at `start`, which must be a result of [`Roamer::opening`] or the start of the text.
     #[inline(always)]
     fn end_from(&self, dfa: &mut Dfa, text: Padded<'_>, start: usize) -> Result<Option<usize>, Overflow> {
         let Some(prefix) = self.prefix.as_ref().filter(|_| !dfa.has_anchor()) else { return dfa.end_from(text, start) };
@@ -162,7 +175,8 @@ impl Roamer {
         self.inner.as_ref().is_some_and(|inner| inner.find(text).is_none())
     }
 
-    /// Runs a search that would take the library `cost` steps. Fails once too many have been wasted.
+    /// Runs `search`, after taking `cost`, the library's cost for the same search, off the count of wasted steps. Fails
+    /// instead if the count is still above [`MOST_WASTE`].
     #[inline(always)]
     fn on_account<T>(&self, cost: usize, search: impl FnOnce(&mut Dfa) -> Result<T, Overflow>) -> Result<T, Overflow> {
         let dfa = &mut *self.dfa.borrow_mut();
@@ -189,7 +203,8 @@ impl Roamer {
             if self.is_ruled_out(text.skip(from)) {
                 return Ok(None);
             }
-            // The first place that could start a match mostly does.
+            // The first candidate start usually matches, so it is tried at once. If it fails, one unanchored pass
+            // checks that there is a match at all before more candidates are tried.
             let mut next = if from == 0 && dfa.has_anchor() { Some(0) } else { self.opening(dfa, text, from) };
             let mut is_certain = false;
             while let Some(start) = next {
@@ -230,7 +245,7 @@ fn from_either(dfas: &[RefCell<Dfa>; 2], text: Padded<'_>, from: usize) -> Resul
 }
 
 impl Direct {
-    /// `flanked` is what [`flanked`] has made of the pattern. Returns `None` if the pattern does not suit.
+    /// `flanked` is the result of [`flanked`] for the pattern. Returns `None` if no strategy here suits the pattern.
     pub(super) fn new(node: &Rc<Node>, translation: Translation, flanked: Option<Flanked>) -> Option<Direct> {
         let strategy = match flanked {
             Some(flanked) if flanked.literal.size() <= 1000 => Strategy::Flanked(flanked),
@@ -240,7 +255,7 @@ impl Direct {
         Some(Direct { strategy, node: Rc::clone(node), translation, library: OnceCell::new(), is_handed_over })
     }
 
-    /// The library's engine for the same pattern.
+    /// The library's engine for the same pattern, built on first use.
     pub(super) fn library(&self) -> &Automaton {
         let build = || Automaton::for_longest(self.translation.of(&self.node)).expect("the pattern is small");
         self.library.get_or_init(|| Box::new(build()))
@@ -264,7 +279,7 @@ impl Direct {
         }
     }
 
-    /// The leftmost-longest match that starts at `from` or later, which must lie within the text.
+    /// The leftmost-longest match that starts at `from` or later. `from` must not be beyond the end of the text.
     #[inline(always)]
     pub fn find(&self, text: Padded<'_>, from: usize) -> Option<Range<usize>> {
         let found = match &self.strategy {
@@ -279,7 +294,7 @@ impl Direct {
         found.unwrap_or_else(|Overflow| self.hand_over().find(text, from))
     }
 
-    /// The bytes that a text which is not empty must start with to match, and those that it must end with.
+    /// The bytes that a non-empty text must start with in order to match, and the bytes that it must end with.
     pub(super) fn edge_bytes(&self) -> [ByteSet; 2] {
         match &self.strategy {
             Strategy::Flanked(flanked) => flanked.edge_bytes(),

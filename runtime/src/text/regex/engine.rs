@@ -1,4 +1,13 @@
-//! Chooses the cheapest way to match a pattern. Literals and classes need no automaton.
+//! Chooses the cheapest engine that can match a pattern correctly. Literals and single classes need no automaton.
+//!
+//! ```text
+//! error                       Literal      a substring search
+//! [,;]    [0-9]+              Class        a vector search for a set of bytes
+//! [^a-z] on non-ASCII text    WideClass    the same for UTF-8 characters
+//! ^[a-z]+=                    Direct       our own small DFA, which is quick to build
+//! large, or with captures     Automaton    `regex-automata`
+//! what that would get wrong   Posix        our own NFA simulation, with gawk's rules
+//! ```
 
 use std::ops::Range;
 use std::rc::Rc;
@@ -43,7 +52,7 @@ impl Searcher {
         Searcher::Class { set, repeated, scanner: Default::default() }
     }
 
-    /// The search for `hir`, or for a run of it, if it is one class.
+    /// A searcher for `hir`, or with `repeated` for a run of `hir`, if `hir` is a single class.
     fn of_class(hir: &Hir, repeated: bool) -> Option<Searcher> {
         match (single_byte(hir), hir.kind()) {
             (Some(set), _) => Some(Searcher::class(set, repeated)),
@@ -54,7 +63,7 @@ impl Searcher {
         }
     }
 
-    /// One of the engines that cost next to nothing to build.
+    /// Tries the engines that cost next to nothing to build: `Class`, `Literal` and `Direct`.
     fn bytewise(node: &Rc<Node>, translation: Translation) -> Option<Searcher> {
         let items = node.items();
         let class = match items[..] {
@@ -124,7 +133,7 @@ impl Searcher {
         }
     }
 
-    /// Like [`Searcher::find`], passing over empty matches.
+    /// Like [`Searcher::find`], but skips empty matches.
     pub fn find_nonempty(&self, text: Padded<'_>, mut from: usize) -> Option<Range<usize>> {
         loop {
             let found = self.find(text, from)?;
@@ -143,12 +152,13 @@ impl Searcher {
             Searcher::WideClass(class) => class.could_extend(&text[found.end..]),
             Searcher::Direct(direct) => direct.library().could_extend(text, found.start),
             Searcher::Automaton(automaton) => automaton.could_extend(text, found.start),
-            // The edge of a word depends on the character after it.
+            // A word boundary at the end of the text depends on the character that comes next.
             Searcher::Posix(matcher) => found.end == text.len() || matcher.outline.could_extend(text, found.start),
         }
     }
 
-    /// How far back from the end of a text without a match one could begin, once more text comes.
+    /// If a text has no match and more text is appended, a match may start in the old text. Returns how many bytes
+    /// before the old end it can start, or `None` if there is no limit.
     pub fn reach(&self) -> Option<usize> {
         match self {
             Searcher::Literal(literal) => Some(literal.size()),

@@ -9,12 +9,12 @@ use memchr::memmem::{self, Finder};
 use crate::system::scan::{ByteSet, Scanner};
 use crate::value::{Buffer, Padded};
 
-/// Up to this length, the library's search costs more to start than ours takes. Ours compares this many bytes at once,
-/// so for so short a literal it is linear in any text.
+/// In a text of up to this length, `memchr`'s search costs more to start than our own search takes in all.
 const SHORT_TEXT: usize = 256;
+/// Our own search compares this many bytes at once, so for a literal of up to this length it is linear in any text.
 const SHORT_LITERAL: usize = 16;
 
-/// Text to search for, which is not empty.
+/// A non-empty text to search for.
 pub struct Literal {
     bytes: Buffer,
     /// The offsets of the two bytes that are likely to be rarest.
@@ -30,18 +30,18 @@ impl Literal {
         Literal { bytes: bytes.into(), rare, scanner: Default::default(), finder: OnceCell::new() }
     }
 
-    /// The text itself.
+    /// The bytes of the literal.
     pub fn bytes(&self) -> &[u8] {
         &self.bytes
     }
 
-    /// How many bytes it has.
+    /// The length of the literal in bytes.
     #[inline]
     pub fn size(&self) -> usize {
         self.bytes.len()
     }
 
-    /// The offset of its first occurrence.
+    /// The offset of the literal's first occurrence in `text`.
     #[inline(always)]
     pub fn find(&self, text: Padded<'_>) -> Option<usize> {
         if text.len() <= SHORT_TEXT || self.size() <= SHORT_LITERAL {
@@ -75,12 +75,12 @@ impl Literal {
     }
 }
 
-/// What stands on one side of a literal.
+/// What the pattern has on one side of its literal.
 #[derive(Clone, Copy, Default)]
 pub struct Flank {
-    /// `^` or `$`.
+    /// Whether this side has `^` or `$`.
     pub is_anchored: bool,
-    /// `.*`, between the literal and any anchor.
+    /// Whether this side has `.*`, between the literal and any anchor.
     pub takes_all: bool,
 }
 
@@ -99,7 +99,7 @@ pub struct Flanked {
 }
 
 impl Flanked {
-    /// The bytes that a text must start with to match, and those that it must end with.
+    /// The bytes that a text must start with in order to match, and the bytes that it must end with.
     pub fn edge_bytes(&self) -> [ByteSet; 2] {
         let bytes = self.literal.bytes();
         [(self.before, bytes.first()), (self.after, bytes.last())]

@@ -1,6 +1,8 @@
-//! AWK's regular expressions: POSIX extended, with gawk's operators, matched leftmost-longest.
+//! Implements AWK's regular expressions: POSIX extended syntax with gawk's operators, matched leftmost-longest.
 //!
-//! A pattern is parsed at once, so that errors show early. Its engines are built on first use.
+//! A pattern is parsed at once, so that errors show early. Its engines are built on first use, and `engine.rs` chooses
+//! them. In this module, "the library" is the `regex-automata` crate, and a "shortest-match operator" is a non-greedy
+//! repetition such as `*?`.
 
 mod ambiguity;
 mod automaton;
@@ -31,9 +33,9 @@ use translate::Translation;
 /// The span of each group of a match, with the whole match first.
 pub type Groups = Vec<Option<Range<usize>>>;
 
-/// A text that starts with such a byte has no match if case counts.
+/// A flag in `Regex::edges`: no text that starts with this byte matches, unless case is ignored.
 pub const NOT_FIRST: u8 = 1;
-/// Nor has one that ends with such a byte.
+/// A flag in `Regex::edges`: no text that ends with this byte matches, unless case is ignored.
 pub const NOT_LAST: u8 = 2;
 
 /// A parsed pattern, and the engines that have been built for it so far.
@@ -41,14 +43,16 @@ pub struct Regex {
     source: Box<[u8]>,
     parsed: Syntax,
     dialect: Dialect,
-    /// Whether characters beyond ASCII need the wide translation even when case counts.
+    /// Whether text that is not ASCII needs an engine for whole UTF-8 characters ([`Translation::wide`]) even when case
+    /// is not ignored, as it does for `.` or `[[:alpha:]]`.
     needs_wide: bool,
-    /// One engine for each [`Translation`].
+    /// One engine for each [`Translation`], at the index `ignore_case | wide << 1 | captures << 2`.
     engines: [OnceCell<Box<Searcher>>; 8],
-    /// For each byte, [`NOT_FIRST`] and [`NOT_LAST`]. They are found when the first engine is built.
+    /// The [`NOT_FIRST`] and [`NOT_LAST`] flags of each byte. They are all clear until `engines[0]` is built.
     pub(crate) edges: [Cell<u8>; 256],
 }
 
+/// A pattern as an error message shows it, shortened if it is long.
 pub fn excerpt(source: &[u8]) -> String {
     if source.len() > 200 { format!("{}...", show(&source[..60])) } else { show(source).into_owned() }
 }
@@ -78,7 +82,7 @@ impl Regex {
         })
     }
 
-    /// What is probably a mistake in the pattern.
+    /// A warning for each probable mistake in the pattern.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         let escapes = self.parsed.needless_escapes.iter();
         let bare = "a class name such as `[:alpha:]` needs a second pair of brackets: `[[:alpha:]]`";
@@ -94,7 +98,8 @@ impl Regex {
             .chain(self.parsed.bare_class_name.then(|| bare.to_owned()))
     }
 
-    /// The bytes that a match may hold, or some more. `None` if that is nearly all, or if the text around a match counts.
+    /// A superset of the bytes that can occur in a match. Returns `None` if the pattern has `.` or a negated class,
+    /// which allow nearly every byte, or an anchor, which makes a match depend on the text around it.
     pub fn alphabet(&self, ignore_case: bool) -> Option<ByteSet> {
         let may_hold = |byte: u8| {
             let is_it = |byte: u8| {
@@ -131,7 +136,7 @@ impl Regex {
         let engine = engine.ok_or_else(|| fatal!("the regex /{}/ is too big", excerpt(&self.source)))?;
         if let (0, Searcher::Direct(direct)) = (position, &engine) {
             for (allowed, mark) in direct.edge_bytes().into_iter().zip([NOT_FIRST, NOT_LAST]) {
-                // This engine knows nothing of the characters beyond ASCII.
+                // This engine works on bytes and knows nothing of wider characters, so only ASCII bytes are flagged.
                 (!allowed).each_member(|byte| {
                     self.edges[usize::from(byte)].update(|marks| if byte.is_ascii() { marks | mark } else { marks })
                 });
@@ -140,8 +145,8 @@ impl Regex {
         Ok(self.engines[position].get_or_init(|| Box::new(engine)))
     }
 
-    /// Whether the first or the last byte of `text` shows that it has no match. That settles most searches for an
-    /// anchored pattern.
+    /// Whether the first or the last byte of `text` proves that there is no match. That settles most searches for an
+    /// anchored pattern: `/^#/` rejects a line by one look-up of the line's first byte.
     #[inline(always)]
     pub fn rules_out(&self, text: Padded<'_>, ignore_case: bool) -> bool {
         let marks = |byte: u8| self.edges[usize::from(byte)].get();
@@ -149,13 +154,15 @@ impl Regex {
         marks(first) & NOT_FIRST | marks(last) & NOT_LAST != 0 && !ignore_case
     }
 
-    /// The engine for a text of which `is_ascii` tells, if asked.
+    /// The engine for searching a text, which is built if need be. `is_ascii` says whether the text is all ASCII, and
+    /// is called only if the answer matters.
     #[inline(always)]
     pub fn engine(&self, ignore_case: bool, is_ascii: impl Fn() -> bool) -> Result<&Searcher> {
         self.usual_engine(ignore_case, &is_ascii).map_or_else(|| self.variant(ignore_case, false, &is_ascii), Ok)
     }
 
-    /// [`Regex::engine`], if that is the one for most texts and has been built.
+    /// The fast path of [`Regex::engine`]: the case-sensitive engine for bytes, if it suits the text and is already
+    /// built.
     #[inline(always)]
     pub fn usual_engine(&self, ignore_case: bool, is_ascii: impl Fn() -> bool) -> Option<&Searcher> {
         self.engines[0].get().filter(|_| !ignore_case && (!self.needs_wide || is_ascii())).map(Box::as_ref)

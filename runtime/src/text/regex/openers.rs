@@ -1,12 +1,14 @@
-//! The bytes that a match can start with. On a short text, looking for those first costs a tenth of
-//! starting an automaton, and often settles it.
+//! A prefilter for `regex-automata`: looks for the bytes that a match can start with.
+//!
+//! A match of `(GET|POST) /` must start with `G` or `P`, so a text with neither byte needs no automaton. On a short
+//! text, this search costs a tenth of starting an automaton, and often shows that there is no match.
 
 use regex_syntax::hir::{Class, Hir, HirKind, Look};
 
 use crate::system::scan::{ByteSet, Scanner};
 use crate::value::Padded;
 
-/// In a longer text, the automaton's own ways to skip ahead do better.
+/// The longest text on which the prefilter is used. In a longer text, the automaton's own prefilters do better.
 const SHORT: usize = 128;
 
 /// The bytes that a pattern's matches can start with, and a scanner to look for them.
@@ -17,7 +19,7 @@ pub struct Openers {
     scanner: &'static Scanner,
 }
 
-/// Adds the first bytes of `hir` to `bytes`. Returns whether it may match the empty text.
+/// Marks in `bytes` each byte that a match of `hir` can start with. Returns whether `hir` may match the empty text.
 fn collect(hir: &Hir, bytes: &mut [bool; 256]) -> bool {
     let mut add = |first: u8, last: u8| bytes[usize::from(first)..=usize::from(last)].fill(true);
     match hir.kind() {
@@ -47,7 +49,7 @@ fn collect(hir: &Hir, bytes: &mut [bool; 256]) -> bool {
 }
 
 impl Openers {
-    /// Returns `None` if a match may be empty.
+    /// The prefilter for `hir`, or `None` if a match may be empty.
     pub fn of(hir: &Hir) -> Option<Openers> {
         let mut bytes = [false; 256];
         (!collect(hir, &mut bytes)).then(|| Openers {
@@ -57,7 +59,7 @@ impl Openers {
         })
     }
 
-    /// An offset from `from` on that no match starts before, or `None` if there is no match.
+    /// The offset, at or after `from`, at which the automaton should start, or `None` if there can be no match.
     #[inline]
     pub fn skip(&self, text: Padded<'_>, from: usize) -> Option<usize> {
         if self.is_anchored {

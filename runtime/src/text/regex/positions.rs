@@ -1,33 +1,42 @@
-//! A small pattern as Glushkov's automaton: a *position* for each byte or anchor in it, and which may follow which.
+//! Builds the Glushkov automaton of a small pattern, which is the NFA behind [`super::dfa`].
 //!
-//! A set of positions is one integer, which makes this quick to build.
+//! Each byte, class or anchor in the pattern is a *position*, and the automaton records which positions may follow each
+//! position. For `ab+c`:
+//!
+//! ```text
+//! position       0: a    1: b      2: c
+//! followed by    {1}     {1, 2}    {ACCEPT}        first = {0}
+//! ```
+//!
+//! A set of positions is one integer, which makes the automaton quick to build.
 
 use super::syntax::{Anchor, Node, Symbol};
 use super::translate::Translation;
 use crate::system::scan::ByteSet;
 
-/// The positions that may come next, one bit for each.
+/// A set of positions, with one bit for each.
 pub type Set = u128;
 
-/// In a set, marks that the match may end here.
+/// A flag in a [`Set`]: the match may end here.
 pub const ACCEPT: Set = 1 << 127;
-/// The bits from here on are not positions.
+/// The most positions that a pattern may have. The two higher bits of a [`Set`] are flags.
 pub const MOST_POSITIONS: usize = 126;
-/// Bounds the copying of repetitions that have no position.
+/// The most nodes that are visited. It bounds the copying of a repetition that has no positions, such as `(){9999}`.
 const MOST_NODES: usize = 1000;
 
 /// The automaton, for reading the text forwards or backwards.
 #[derive(Default)]
 pub struct Positions {
-    /// For each position, the bytes that it takes, which for an anchor are none, and what may follow it.
+    /// For each position, the bytes that it matches (none for an anchor) and the positions that may follow it.
     pub steps: Vec<(ByteSet, Set)>,
     pub first: Set,
-    /// The anchors that hold at the edge of the text where reading starts, and those that hold at the other.
+    /// The positions of the anchors for the edge where reading starts: `^` when reading forwards, or `$` backwards.
     pub near: Set,
+    /// The positions of the anchors for the opposite edge.
     pub far: Set,
 }
 
-/// A piece of the pattern whose inner links have been made.
+/// A subpattern whose inner transitions have been added, with the positions that can start and end its matches.
 #[derive(Clone, Copy)]
 struct Piece {
     first: Set,
@@ -48,7 +57,7 @@ pub fn members(set: Set) -> impl Iterator<Item = usize> {
 }
 
 impl Positions {
-    /// Returns `None` if the pattern is too big, or has a shortest-match operator or the edge of a word.
+    /// Returns `None` if the pattern is too big, or has a shortest-match operator or a word boundary.
     pub fn new(node: &Node, translation: Translation, is_backward: bool) -> Option<Positions> {
         let mut builder = Builder { positions: Positions::default(), translation, is_backward, nodes: 0 };
         let whole = builder.add(node)?;
@@ -56,12 +65,13 @@ impl Positions {
         Some(builder.positions)
     }
 
-    /// The bytes that the positions of `set` take.
+    /// The bytes that any position of `set` matches.
     pub fn bytes_of(&self, set: Set) -> ByteSet {
         members(set).fold(ByteSet::default(), |all, position| all | self.steps[position].0)
     }
 
-    /// `set`, and all that it leads to through the `anchors`.
+    /// The closure of `set`: adds every position that can be reached by passing only through the positions in
+    /// `anchors`.
     pub fn through(&self, mut set: Set, anchors: Set) -> Set {
         loop {
             let wider = members(set & anchors).fold(set, |wider, anchor| wider | self.steps[anchor].1);
@@ -92,7 +102,7 @@ impl Builder {
         }
     }
 
-    /// `earlier` and then `later`, in the order of reading.
+    /// Concatenates two pieces that are given in the order of reading.
     fn then(&mut self, earlier: Piece, later: Piece) -> Piece {
         self.link(earlier.last, later.first);
         Piece {
@@ -102,7 +112,7 @@ impl Builder {
         }
     }
 
-    /// `left` and then `right`, in the order of the text.
+    /// Concatenates two pieces that are given in the order of the text, which reading backwards reverses.
     fn beside(&mut self, left: Piece, right: Piece) -> Piece {
         if self.is_backward { self.then(right, left) } else { self.then(left, right) }
     }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use crate::text::chars;
 use crate::text::escape::{self, Dialect};
 
-/// Groups and repetitions may nest this deep.
+/// The greatest nesting depth of groups and repetitions.
 const MAX_DEPTH: usize = 1000;
 const MAX_COUNT: u32 = 32767;
 
@@ -35,7 +35,7 @@ pub enum Named {
 }
 
 impl Named {
-    /// False only if the class surely lacks this byte of ASCII.
+    /// Whether the class may contain this ASCII byte. The answer errs towards true.
     pub fn may_hold(self, byte: u8) -> bool {
         match self {
             Named::Blank | Named::Cntrl | Named::Space => byte == b' ' || byte.is_ascii_control(),
@@ -55,7 +55,7 @@ pub struct Class {
     pub named: Vec<Named>,
 }
 
-/// A test of a position, which takes no text: `^`, `$`, `\y`, `\B`, `\<` or `\>`.
+/// A zero-width assertion: `^`, `$`, `\y`, `\B`, `\<` or `\>`.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Anchor {
     Start,
@@ -79,7 +79,8 @@ pub enum Node {
 }
 
 impl Node {
-    /// The parts of a sequence, within any groups. Any other node is its own one part.
+    /// Flattens nested sequences and groups into a list of items: `a(bc)d*` gives `a`, `b`, `c` and `d*`. Any other
+    /// node gives a list of just itself.
     pub fn items(&self) -> Vec<&Node> {
         let mut all = Vec::with_capacity(16);
         self.push_items(&mut all);
@@ -98,7 +99,7 @@ impl Node {
         }
     }
 
-    /// The highest number of a group in it, or 0.
+    /// The highest group number within this node, or 0 if it has no group.
     pub fn last_group(&self) -> u32 {
         match self {
             Node::Group(number, inner) => inner.last_group().max(*number),
@@ -108,12 +109,12 @@ impl Node {
         }
     }
 
-    /// Whether it is a group, or has one at any depth.
+    /// Whether this node is a group, or contains a group at any depth.
     pub fn has_groups(&self) -> bool {
         self.any(&|node| matches!(node, Node::Group(..)))
     }
 
-    /// Whether it has `\y`, `\B`, `\<` or `\>`.
+    /// Whether this node contains a word-boundary anchor: `\y`, `\B`, `\<` or `\>`.
     pub fn has_word_edges(&self) -> bool {
         self.any(&|node| matches!(node, Node::Anchor(anchor) if !matches!(anchor, Anchor::Start | Anchor::End)))
     }
@@ -150,8 +151,8 @@ pub fn parse(pattern: &[u8], dialect: Dialect) -> Result<Syntax> {
     Ok(Syntax { node, groups: parser.groups, needless_escapes, bare_class_name: parser.bare_class_name })
 }
 
-/// Replaces the escapes that stand for characters. This comes first because several of them may
-/// spell one UTF-8 character, and because gawk lets one spell an operator.
+/// Replaces the escapes that stand for characters, such as `\t` and `\303`. That is done before parsing because several
+/// escapes may spell one UTF-8 character, and because gawk lets an escape spell an operator: `\52` acts as `*`.
 fn decode_escapes(mut pattern: &[u8], dialect: Dialect, needless: &mut Vec<u8>) -> Vec<u8> {
     const OPERATORS: &[u8] = b"\\^$.[]|()*+?{}";
     let mut text = Vec::with_capacity(pattern.len());
@@ -209,7 +210,7 @@ impl Parser<'_> {
         while self.rest.first().is_some_and(|&next| next != b'|' && (next != b')' || depth == 0)) {
             let mut node = self.atom(depth)?;
             let mut nesting = depth;
-            // `^*` would match anything, and those who write it mean an asterisk.
+            // As a repetition, `^*` would match any text. Whoever writes it means a literal asterisk.
             while !(matches!(node, Node::Anchor(Anchor::Start)) && self.rest.starts_with(b"*"))
                 && let Some((min, max)) = self.repetition()?
             {
@@ -292,7 +293,8 @@ impl Parser<'_> {
         })
     }
 
-    /// The text between `[x` and `x]`, if a `[x` comes next.
+    /// Parses an item such as `[:alpha:]`, for which `mark` is `:`, if one comes next. Returns the text between the
+    /// marks.
     fn delimited(&mut self, mark: u8) -> Result<Option<Vec<u8>>> {
         let Some(body) = self.rest.strip_prefix(&[b'[', mark]) else { return Ok(None) };
         let len = body.windows(2).position(|pair| pair == [mark, b']']).ok_or("unmatched `[`")?;
@@ -357,7 +359,7 @@ const CLASS_NAMES: [(&str, Named); 12] = [
 ];
 
 impl Named {
-    /// What stands between `[:` and `:]`. It is empty for `\w`.
+    /// The name that is written between `[:` and `:]`. It is empty for `\w`, which has no such name.
     pub fn name(self) -> &'static str {
         CLASS_NAMES.iter().find(|(_, named)| *named == self).map_or("", |(name, _)| name)
     }

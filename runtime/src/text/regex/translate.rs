@@ -10,29 +10,30 @@ use crate::system::locale::SingleBytes;
 use crate::system::scan::ByteSet;
 use crate::text::chars;
 
-/// The choices that make one pattern into different engines.
+/// The options under which a pattern is compiled. Each combination gets its own engine.
 #[derive(Clone, Copy)]
 pub struct Translation {
     pub ignore_case: bool,
-    /// Classes match whole UTF-8 characters. Otherwise they match bytes, which is also right, and
-    /// far quicker to build and to run, for UTF-8 text that is all ASCII.
+    /// Whether classes match whole UTF-8 characters. Otherwise they match bytes, which is far quicker to build and to
+    /// run, and is also right for UTF-8 text that is all ASCII.
     pub wide: bool,
     pub captures: bool,
     pub single_bytes: Option<&'static SingleBytes>,
 }
 
 impl Translation {
-    /// The library's words are ours only in ASCII.
+    /// Whether the word boundaries of `regex-automata` agree with ours, which they do only for ASCII.
     fn knows_words(self) -> bool {
         !self.wide && self.single_bytes.is_none()
     }
 
-    /// Whether [`Translation::of`] matches nothing that `node` does not.
+    /// Whether [`Translation::of`] matches exactly what `node` does. If it has to drop word boundaries, it matches
+    /// more.
     pub fn is_exact_for(self, node: &Node) -> bool {
         self.knows_words() || !node.has_word_edges()
     }
 
-    /// Whether [`Translation::one_byte`] may be used.
+    /// Whether the simple engines that work on bytes, and [`Translation::one_byte`], may be used.
     pub fn is_bytewise(self) -> bool {
         self.knows_words() && !self.captures
     }
@@ -71,7 +72,7 @@ impl Translation {
         Some(set)
     }
 
-    /// The node as the tree that `regex-automata` compiles, under these choices.
+    /// Translates `node`, under these options, to the tree that `regex-automata` compiles.
     pub fn of(self, node: &Node) -> Hir {
         match node {
             Node::Literal(unit) if self.ignore_case && self.single_bytes.is_some() => {
@@ -201,7 +202,7 @@ pub(super) fn is_ascii_member(named: Named, byte: u8) -> bool {
     }
 }
 
-/// The Unicode properties that glibc's UTF-8 locales build each class from.
+/// The non-ASCII members of a named class, from the Unicode properties that glibc's UTF-8 locales build the class from.
 fn members_beyond_ascii(named: Named) -> ClassUnicode {
     const SPACES: &str = r"[\p{Zs}--[\xA0\u2007\u202F]]";
     const UNPRINTABLE: &str = r"\p{Cc}\p{Cn}\p{Zl}\p{Zp}";

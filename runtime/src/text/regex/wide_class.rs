@@ -1,4 +1,7 @@
-//! Searches UTF-8 text for a class that has members beyond ASCII, as `.` and `[^a-z]` do. A stray byte is no member.
+//! Searches UTF-8 text for a class that has members beyond ASCII, as `.` and `[^a-z]` do.
+//!
+//! A vector search finds a byte that can start a member, and only that character is decoded and tested. A byte that is
+//! not valid UTF-8 is never a member.
 
 use std::ops::Range;
 
@@ -8,12 +11,13 @@ use crate::system::scan::{ByteSet, Scanner};
 use crate::text::chars;
 use crate::value::Padded;
 
-/// One character of a class, or a run of them.
+/// A searcher for one character of a class, or for a run of such characters.
 pub struct WideClass {
     /// The first and the last character of each range, in order.
     ranges: Box<[(char, char)]>,
-    /// The members in ASCII, and with them the bytes that another may start with.
+    /// The members that are ASCII.
     ascii: ByteSet,
+    /// The bytes that any member may start with.
     openers: ByteSet,
     is_repeated: bool,
     scanner: &'static Scanner,
@@ -33,7 +37,7 @@ impl WideClass {
         }
     }
 
-    /// The length of the member that `text` starts with, if it does.
+    /// The length in bytes of the first character of `text`, if that character is in the class.
     #[inline]
     fn member_len(&self, text: &[u8]) -> Option<usize> {
         let &first = text.first()?;
@@ -45,7 +49,7 @@ impl WideClass {
         (least <= character).then(|| character.len_utf8())
     }
 
-    /// The first member from `at` on.
+    /// The byte range of the first member at or after `at`.
     pub fn first(&self, text: Padded<'_>, mut at: usize) -> Option<Range<usize>> {
         loop {
             if !self.openers.contains(*text.get(at)?) {
@@ -69,7 +73,8 @@ impl WideClass {
         Some(found)
     }
 
-    /// Whether more text could lengthen a match that only `rest` follows, which may be part of a character.
+    /// Whether more text could lengthen a match. `rest` is all the text after the match, and may be an incomplete
+    /// character.
     pub fn could_extend(&self, rest: &[u8]) -> bool {
         let is_unfinished = match str::from_utf8(&rest[..rest.len().min(char::MAX_LEN_UTF8)]) {
             Ok(next) => next.is_empty(),

@@ -1,4 +1,4 @@
-//! The characters that XML 1.0 allows in text and in names.
+//! Checks for the characters that XML 1.0 allows in text and in names.
 
 use super::{Halt, fault};
 use crate::text::chars;
@@ -13,7 +13,7 @@ pub fn spaces(text: &[u8]) -> usize {
     text.iter().take_while(|byte| matches!(byte, b' ' | b'\t' | b'\r' | b'\n')).count()
 }
 
-/// How many bytes `text` starts with that are allowed characters, and none of which `is_stop`.
+/// The length in bytes of the prefix of `text` that has only allowed characters, and no byte for which `is_stop` holds.
 #[inline]
 pub fn allowed_len(text: &[u8], is_stop: impl Fn(u8) -> bool) -> usize {
     let mut at = 0;
@@ -27,7 +27,7 @@ pub fn allowed_len(text: &[u8], is_stop: impl Fn(u8) -> bool) -> usize {
     at
 }
 
-/// Why `text` cannot start as it does.
+/// The error message for a `text` that starts with a forbidden character or with invalid UTF-8.
 pub fn refusal(text: &[u8]) -> String {
     match chars::decode(text) {
         Some(character) => format!("the character U+{:04X} is not allowed", u32::from(character)),
@@ -35,7 +35,7 @@ pub fn refusal(text: &[u8]) -> String {
     }
 }
 
-/// Fails unless all of `text` is allowed.
+/// Fails at the first character of `text` that XML does not allow.
 pub fn check(text: &[u8]) -> Result<(), Halt> {
     match allowed_len(text, |_| false) {
         len if len < text.len() => fault(len, refusal(&text[len..])),
@@ -53,7 +53,7 @@ pub fn name_len(text: &[u8]) -> usize {
         .count()
 }
 
-/// Appends `text` with a newline for each end of a line.
+/// Appends `text`, with each `\r\n` or lone `\r` replaced by a newline.
 pub fn push_lines(out: &mut Buffer, mut text: &[u8]) {
     while let Some(at) = memchr::memchr(b'\r', text) {
         out.extend(&text[..at]);

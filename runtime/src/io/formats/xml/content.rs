@@ -1,4 +1,4 @@
-//! The events of tags, text, comments and instructions.
+//! Parses tags, text, CDATA, comments and processing instructions into events.
 
 use std::collections::HashSet;
 
@@ -14,10 +14,10 @@ use crate::value::Buffer;
 
 const CDATA: &[u8] = b"<![CDATA[";
 const DOCTYPE: &[u8] = b"<!DOCTYPE";
-/// More attributes than this are hashed, to find one that is given twice.
+/// A tag with more attributes than this is checked for duplicates with a hash set, instead of pair by pair.
 const FEW_ATTRIBUTES: usize = 8;
 
-/// Whether `text` starts with `<?xml`, and not with an instruction whose name starts so.
+/// Whether `text` starts with the XML declaration `<?xml`, and not with an instruction such as `<?xml-stylesheet`.
 pub fn is_declaration(text: &[u8]) -> bool {
     text.strip_prefix(b"<?").is_some_and(|rest| rest.starts_with(b"xml") && name_len(rest) == 3)
 }
@@ -58,7 +58,7 @@ fn attribute_fault(error: AttrError) -> Halt {
 }
 
 impl XmlEvents {
-    /// What starts with `<`.
+    /// Makes the event for the markup at the start of `text`, whose first byte is `<`.
     pub(super) fn markup(&mut self, text: &[u8], out: &mut Buffer) -> Outcome {
         let is_begun = |word: &[u8]| word.len() > text.len() && word.starts_with(text);
         match self.place {
@@ -121,7 +121,7 @@ impl XmlEvents {
         Ok(Kind::Declaration)
     }
 
-    /// The record is the names of the attributes.
+    /// Makes the event for a start tag. The record, written to `out`, is the attributes' names separated by spaces.
     fn start_element(&mut self, tag: &BytesStart<'_>, place: Place, out: &mut Buffer) -> Result<Kind, Halt> {
         let name = tag.name();
         let name = check_name(name.as_ref())?;
@@ -168,7 +168,8 @@ impl XmlEvents {
         self.event.of(Kind::EndElement, len)
     }
 
-    /// All of `text`, which holds no `<`, up to a fault or an entity. Entities that come first are an event themselves.
+    /// Makes a `Text` event of `text`, which holds no `<`, stopping early at an error or at a reference to a defined
+    /// entity. If `text` starts with such references, they become an `Unparsed` event instead.
     pub(super) fn text(&mut self, text: &[u8], may_go_on: bool, out: &mut Buffer) -> Outcome {
         if may_go_on {
             return Err(Halt::Within("text"));

@@ -1,4 +1,5 @@
-//! The document type, and the declarations within it. Of those, only entities and lists of attributes have an effect.
+//! Parses `<!DOCTYPE ...>` and the declarations in its internal subset, of which only `ENTITY` and `ATTLIST` have an
+//! effect.
 
 use super::characters::{check, name_len, push_lines, spaces};
 use super::{Halt, Kind, Outcome, Place, XmlEvents, fault};
@@ -13,7 +14,8 @@ enum Word<'a> {
     Quoted(&'a [u8]),
 }
 
-/// The words of `text` from `at` up to one of the `closers`, and the offset of that. A group in brackets is one word.
+/// Splits `text` into words, from `at` up to the first of the bytes `closers`. Returns the words and the offset of the
+/// closer. A group in parentheses is one word.
 fn words<'a>(text: &'a [u8], mut at: usize, closers: &[u8]) -> Result<(Vec<Word<'a>>, usize), Halt> {
     let mut words = Vec::new();
     loop {
@@ -40,7 +42,8 @@ fn words<'a>(text: &'a [u8], mut at: usize, closers: &[u8]) -> Result<(Vec<Word<
 }
 
 impl XmlEvents {
-    /// The start of the document type, whose keyword ends at `from`. The event is the `[` or the `>` that follows.
+    /// Parses the start of the document type, whose keyword ends at `from`. The event's position is that of the `[` or
+    /// `>` which ends the start.
     pub(super) fn doctype(&mut self, text: &[u8], from: usize) -> Outcome {
         let (words, end) = words(text, from, b"[>")?;
         let (name, public, system) = match words[..] {
@@ -65,7 +68,8 @@ impl XmlEvents {
         Ok(self.event.of(Kind::StartDoctype, end + 1))
     }
 
-    /// A comment, an instruction, the end of the document type, or all the declarations up to one of those.
+    /// Makes the next event in the internal subset: a comment, an instruction, the end of the document type, or one
+    /// `Unparsed` event for all the declarations up to the next of those three.
     pub(super) fn within_subset(&mut self, text: &[u8], out: &mut Buffer) -> Outcome {
         let (mut at, mut declarations) = (0, Vec::new());
         loop {

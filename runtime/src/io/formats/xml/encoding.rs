@@ -1,4 +1,4 @@
-//! Has a reader decode its input as the start of the document says.
+//! Detects a document's encoding from its byte-order mark or XML declaration, and makes the reader decode it.
 
 use std::io::{self, Read};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -25,7 +25,7 @@ fn declared(head: &[u8]) -> Result<&'static Encoding, String> {
     }
 }
 
-/// The filter of a reader, on which [`Decoding`] keeps a handle.
+/// A decoder that is shared between the reader, which reads from it, and [`Decoding`], which switches its encoding.
 #[derive(Clone)]
 struct Filter(Arc<Mutex<Decoded<Box<dyn Read + Send>>>>);
 
@@ -38,20 +38,21 @@ impl Read for Filter {
 /// How a file is being decoded. Each of its documents may have another encoding.
 #[derive(Default)]
 pub struct Decoding {
-    /// `None` stands for UTF-8.
+    /// The current encoding. `None` stands for UTF-8.
     current: Option<&'static Encoding>,
-    /// It is added when a document first needs it.
+    /// The decoder, which is added to the reader when a document first needs one.
     filter: Option<Filter>,
 }
 
 impl Decoding {
-    /// Whether a later document's declaration can be read as it is being decoded now, which is not so in UTF-16.
+    /// Whether a later document may switch the encoding. Its declaration must be readable under the current decoding,
+    /// which rules out UTF-16.
     pub fn may_change(&self) -> bool {
         self.current.is_none_or(Encoding::is_ascii_compatible)
     }
 
-    /// Follows the start of a document. Gives its encoding, or `None` if only more input can tell. The reader may then
-    /// have to read again.
+    /// Detects the encoding at the start of a document, and switches `reader` to that encoding. Returns the encoding,
+    /// or `None` if more input is needed. A switch empties the reader's buffer, which must then be filled again.
     pub fn follow_declaration(&mut self, reader: &mut Reader) -> Result<Option<&'static Encoding>, String> {
         let text = &reader.text()[reader.start..];
         let head = &text[..text.len().min(LONGEST_DECLARATION)];

@@ -1,7 +1,14 @@
-//! References, and what the document type defines: entities, and the defaults of attributes.
+//! Resolves references such as `&lt;`, and holds what the document type defines: entities and attribute defaults.
 //!
-//! An entity is expanded only in the value of an attribute. All that is added so is paid for from a credit, which the
-//! bytes of the input earn, so a small file cannot ask for much time or memory.
+//! An entity is expanded only in the value of an attribute. Nested entities can grow exponentially (the "billion
+//! laughs" attack):
+//!
+//! ```text
+//! <!ENTITY a "ha">    <!ENTITY b "&a;&a;&a;">    <!ENTITY c "&b;&b;&b;">    ...
+//! ```
+//!
+//! So every byte that an entity or a default adds is charged to a budget of [`MOST_CREDIT`] bytes, and every byte of
+//! input refunds [`CREDIT_PER_BYTE`]. A small file therefore cannot demand much time or memory.
 
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
@@ -50,35 +57,37 @@ impl Reference<'_> {
     }
 }
 
-/// What is declared of the attributes of one element.
+/// What the document type declares about the attributes of one element.
 #[derive(Default)]
 struct AttributeList {
-    /// For each, whether its value is a list of words, which loses its extra spaces.
+    /// For each attribute, whether its value is a list of words (any type but `CDATA`), whose extra spaces are removed.
     are_words: HashMap<Vec<u8>, bool>,
     defaults: Vec<(Vec<u8>, Buffer)>,
 }
 
 #[derive(Default)]
 pub struct Definitions {
-    /// The text of each entity, unless it is external.
+    /// The replacement text of each entity, or `None` for an external entity.
     entities: HashMap<Vec<u8>, Option<Rc<[u8]>>>,
     lists: HashMap<Vec<u8>, AttributeList>,
     pub is_standalone: bool,
-    /// Whether there are declarations that are not read, and whether those could override the ones to come.
+    /// Whether the document refers to declarations that are never read: an external DTD, or a parameter entity.
     pub has_unread: bool,
-    /// An entity that has been left out of an attribute's value, since only an unread declaration can define it.
+    /// An entity that was omitted from an attribute's value, because only an unread declaration could define it.
     pub left_out: Option<Vec<u8>>,
+    /// Whether further declarations are ignored, because an unread declaration could override them.
     is_closed: bool,
+    /// How many bytes of the expansion budget are used up.
     spent: usize,
 }
 
 impl Definitions {
-    /// Follows the end of a document.
+    /// Drops all definitions at the end of a document. The expansion budget carries over.
     pub fn forget(&mut self) {
         *self = Definitions { spent: self.spent, ..Definitions::default() };
     }
 
-    /// Follows so many bytes of the input.
+    /// Refunds the expansion budget for `len` bytes of input.
     pub fn earn(&mut self, len: usize) {
         self.spent = self.spent.saturating_sub(len.saturating_mul(CREDIT_PER_BYTE));
     }
@@ -88,13 +97,14 @@ impl Definitions {
         if *spent > MOST_CREDIT { Err("entities and defaults expand to too much text".to_owned()) } else { Ok(()) }
     }
 
-    /// Follows a reference such as `%name;`.
+    /// Notes a reference to a parameter entity, such as `%name;`, which is never expanded.
     pub fn pass_parameter(&mut self) {
         self.has_unread = true;
         self.is_closed |= !self.is_standalone;
     }
 
-    /// Only the first definition of a name counts. References to characters by number are replaced at once.
+    /// Defines an entity, which is external if `literal` is `None`. Only the first definition of a name counts. Numeric
+    /// character references in `literal` are replaced at once.
     pub fn define_entity(&mut self, name: &[u8], literal: Option<&[u8]>) -> Result<(), String> {
         let (mut text, mut rest) = (Buffer::default(), literal.unwrap_or_default());
         while let Some(at) = memchr::memchr(b'&', rest) {
@@ -131,13 +141,14 @@ impl Definitions {
         Ok(())
     }
 
-    /// Fails if there can be no such entity.
+    /// Fails if the entity `name` is not defined, unless an unread declaration could define it.
     pub fn check_reference(&self, name: &[u8]) -> Result<(), String> {
         let may_exist = self.entities.contains_key(name) || (self.has_unread && !self.is_standalone);
         if may_exist { Ok(()) } else { Err(format!("the entity `&{};` is not defined", show(name))) }
     }
 
-    /// Appends what `literal` means as the value of the attribute `name` of `element`.
+    /// Appends the value of the attribute `name` of `element`: `literal`, with references expanded and spaces
+    /// normalised.
     pub fn push_value(&mut self, out: &mut Buffer, element: &[u8], name: &[u8], literal: &[u8]) -> Result<(), String> {
         let start = out.len();
         self.expand(out, literal, 0)?;
@@ -181,7 +192,7 @@ impl Definitions {
         }
     }
 
-    /// Gives the start of `element` the attributes that it lacks and that have defaults.
+    /// Adds to `event`, the start tag of `element`, the default of each attribute that the tag does not give.
     pub fn add_defaults(&mut self, element: &[u8], event: &mut Event) -> Result<(), String> {
         let Some(list) = self.lists.get(element).filter(|list| !list.defaults.is_empty()) else { return Ok(()) };
         let given: HashSet<Vec<u8>> = event.attributes().map(|(name, _)| name.to_vec()).collect();

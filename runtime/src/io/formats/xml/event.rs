@@ -1,4 +1,4 @@
-//! One thing that is met in a document.
+//! Describes one event of an XML document, such as a start tag, a run of text or a comment.
 
 use std::ops::Range;
 
@@ -17,25 +17,27 @@ pub enum Kind {
     StartCdata,
     EndCdata,
     Comment,
-    /// Space outside the root, declarations in the document type, and references to the entities that those define.
+    /// White space outside the root, declarations in the document type, or references to the entities declared there.
     Unparsed,
     EndDocument,
 }
 
-/// An event, but for its text, which is the record.
+/// Everything about an event except its text, which becomes the record.
 #[derive(Default)]
 pub struct Event {
     pub kind: Option<Kind>,
-    /// That of an element, an instruction or the document type.
+    /// The name of the element, the processing instruction or the document type.
     pub name: Vec<u8>,
-    /// Where it is, from 1.
+    /// The event's line, and below it the event's column, both counted from 1.
     pub row: usize,
     pub column: usize,
-    /// Its bytes in the reader's buffer, and how many were passed with it before those.
+    /// The range of the event's bytes in the reader's buffer.
     pub(super) place: Range<usize>,
+    /// How many bytes before `place` were consumed along with the event.
     pub(super) lead: usize,
-    /// The names and the values of its attributes in turn, and where each ends.
+    /// The names and values of the attributes, concatenated: name, value, name, value.
     pub(super) attribute_text: Buffer,
+    /// For each attribute, the offsets in `attribute_text` at which its name and its value end.
     attribute_ends: Vec<[usize; 2]>,
 }
 
@@ -47,7 +49,7 @@ impl Event {
         self.attribute_ends.clear();
     }
 
-    /// Sets the kind, and hands on the length.
+    /// Sets the event's kind and returns `len` unchanged, so that a parser can do both in its last expression.
     pub(super) fn of(&mut self, kind: Kind, len: usize) -> usize {
         self.kind = Some(kind);
         len

@@ -1,9 +1,14 @@
-//! Records that are the events of an XML document, as gawkextlib's extension gives them.
+//! Reads an XML document as a series of events, one for each record, as gawkextlib's XML extension does.
 //!
-//! `quick-xml` reads the markup. The rest is what a well-formed document needs besides, and text, which is read here so
-//! that it can be one event. Nothing outside the input is ever opened.
+//! ```text
+//! <a x="1">hi</a>    =>    StartElement a (x = "1"), Text "hi", EndElement a, EndDocument
+//! ```
 //!
-//! Invariant: an event changes the state only once all its bytes have come, so a step can be tried again.
+//! `quick-xml` parses the markup. This module adds the other checks that a well-formed document needs, and reads text
+//! itself so that a run of text can be one event. Nothing outside the input is ever opened.
+//!
+//! Invariant: an event changes the state only once all its bytes have been read, so a step can be retried with more
+//! input.
 
 mod characters;
 mod content;
@@ -23,18 +28,18 @@ use crate::io::reader::{Format, Found, Malformed, Reader};
 use crate::value::Buffer;
 use entities::Definitions;
 
-/// How many elements may lie within one another.
+/// The greatest nesting depth of elements.
 const DEEPEST: usize = 20_000;
 
 /// Why there is no event yet.
 enum Halt {
-    /// The text ends within something, which is an error only at the end of the input.
+    /// The buffered text ends inside the construct named here. That is an error only at the end of the input.
     Within(&'static str),
-    /// There is a fault so far into the text.
+    /// A syntax error: its offset in the text, and a message.
     Fault(usize, String),
 }
 
-/// The length of an event, once it has been made.
+/// The number of input bytes that an event consumed, or the reason why no event was made.
 type Outcome = std::result::Result<usize, Halt>;
 
 fn fault<T>(at: usize, cause: impl Into<String>) -> std::result::Result<T, Halt> {
@@ -52,7 +57,7 @@ enum Place {
     AtDoctypeEnd,
     BeforeRoot,
     InElement,
-    /// After a tag such as `<a/>`, whose end has not been told.
+    /// After a tag such as `<a/>`, whose `EndElement` event is still to come.
     InEmptyElement,
     InCdata,
     AfterRoot,
@@ -62,7 +67,7 @@ enum Place {
 /// The state of one file of XML.
 #[derive(Default)]
 pub struct XmlEvents {
-    /// The last event. After a fault, it has the place of that.
+    /// The last event. After a syntax error, its row and column are those of the error.
     pub event: Event,
     /// The names of the open elements, each after a slash. An element is open during its own events.
     pub path: Vec<u8>,
@@ -70,14 +75,15 @@ pub struct XmlEvents {
     place: Place,
     /// Whether another document may follow the first.
     allows_several: bool,
-    /// What the input is decoded from, once that has been chosen.
+    /// The encoding of the input, once it has been chosen.
     encoding: Option<&'static Encoding>,
-    /// Whether each document chooses its own, as it does unless the user has named one.
+    /// Whether each document declares its own encoding, which is the case unless the user has named an encoding.
     follows_declarations: bool,
     decoding: encoding::Decoding,
     definitions: Definitions,
-    /// How many lines lie behind, and how many characters of this one.
+    /// How many complete lines have been consumed.
     lines: usize,
+    /// How many characters of the current line have been consumed.
     characters: usize,
 }
 
@@ -97,22 +103,22 @@ impl XmlEvents {
         self.name_starts.len()
     }
 
-    /// How many bytes the event has in the file. It must still be in `reader`.
+    /// The length of the last event in the file, before decoding. The event's bytes must still be in `reader`.
     pub fn len_in_file(&self, reader: &Reader) -> usize {
         encoding::original_len(&reader.text()[self.event.place.clone()], self.encoding)
     }
 
-    /// Whether the last event is a reference to an entity, which stands in place of a part of an element's text.
+    /// Whether the last event is an unexpanded entity reference within an element's text.
     pub fn is_at_reference(&self) -> bool {
         self.event.kind == Some(Kind::Unparsed) && self.place == Place::InElement
     }
 
-    /// The name of an entity that has been left out of an attribute since this was last asked.
+    /// The name of an undefined entity that was omitted from an attribute's value since the last call, if there is one.
     pub fn take_left_out(&mut self) -> Option<Vec<u8>> {
         self.definitions.left_out.take()
     }
 
-    /// Ends the file, as a fault does.
+    /// Ends the file early, as a syntax error does.
     pub fn give_up(&mut self) {
         self.place = Place::Ended;
     }
@@ -128,14 +134,16 @@ impl XmlEvents {
         }
     }
 
-    /// Passes `text`, and gives the event the place after it.
+    /// Counts the lines and characters of `text`, and sets the event's row and column to the position just after
+    /// `text`.
     fn locate_after(&mut self, text: &[u8]) {
         self.pass(text);
         self.event.row = self.lines + 1;
         self.event.column = self.characters + 1;
     }
 
-    /// Makes the event that `text` starts with, whose own text goes to `out`. `plain` bytes are known to hold no `<`.
+    /// Parses the event at the start of `text`, and writes the record's text to `out`. The first `plain` bytes of
+    /// `text` are known to hold no `<`.
     fn next(&mut self, text: &[u8], plain: usize, at_end: bool, out: &mut Buffer) -> Outcome {
         match self.place {
             Place::InEmptyElement => Ok(self.end_element(0)),
@@ -228,7 +236,8 @@ impl Format for XmlEvents {
             Ok(len) => {
                 let own = start + self.event.lead..start + len;
                 self.locate_after(&reader.text()[start..own.start]);
-                // The document type may start and end at the same byte.
+                // With no internal subset, one `>` is both the `StartDoctype` and the `EndDoctype` event, so it is not
+                // consumed yet.
                 let len = if self.place == Place::AtDoctypeEnd { self.event.lead } else { len };
                 self.pass(&reader.text()[own.start..start + len]);
                 if self.place == Place::Start && self.event.kind != Some(Kind::EndDocument) {
@@ -241,7 +250,7 @@ impl Format for XmlEvents {
                 Found::Record { after: record.end, text: record }
             }
             Err(Halt::Within(_)) if !reader.at_end => {
-                // Only a search for `<` can go on from where it stopped.
+                // Only the search for `<` can resume where it stopped. Anything else is parsed again from its start.
                 reader.searched = start + if self.place == Place::InElement { plain } else { 0 };
                 Found::NeedMore
             }

@@ -1,8 +1,16 @@
-//! Divides a match among the groups, from the outside in.
+//! Divides a match whose bounds are known among the groups, from the outside in.
 //!
-//! For a part whose span is known, one pass follows every path through it, and notes where each enters
-//! the parts directly within. Where two paths meet, the better goes on. That takes time in proportion to
-//! the text, the pattern and its depth.
+//! Which text a group gets depends on how every enclosing part of the pattern was divided, so each level is settled
+//! before the next:
+//!
+//! ```text
+//! (a|ab)(bc|c) matched "abc"    the sequence is divided:    (a|ab) gets "ab", and (bc|c) gets "c"
+//! (a|ab) matched "ab"           the group is set, and any groups within it are divided in the same way
+//! ```
+//!
+//! For a part whose span is known, one pass follows every path through its states, and records where each path enters
+//! the part's children. Where two paths reach the same state, only the better goes on. The time is proportional to the
+//! length of the text, the size of the pattern and its nesting depth.
 
 use std::cmp::Reverse;
 use std::ops::Range;
@@ -11,25 +19,27 @@ use super::Visited;
 use super::program::{Bytecode, Cost, Fragment, State, Structure};
 use crate::text::regex::Groups;
 
-/// A way to reach a state. Of two, the lesser is the better.
+/// One way to reach a state. Paths are compared field by field, and the lesser path is the better.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Path {
     cost: Cost,
-    /// How many inner parts it has entered. In a choice, it is the number of the one taken.
+    /// How many children the path has entered. In a choice, it is the number of the alternative taken, from 1.
     rounds: usize,
-    /// Where it entered the last.
+    /// The offset at which the path entered its latest child. A later offset is better.
     entry: Reverse<usize>,
-    /// In a sequence: the position in `entries` of that.
+    /// In a sequence, the index in [`Divider::entries`] of the path's latest entry into a child.
     history: usize,
 }
 
-/// Memory that is kept from one match to the next.
+/// Working memory for dividing matches, which is reused from one match to the next.
 #[derive(Default)]
 pub struct Divider {
-    /// The states that are still to be spread from, the best last, and those that wait for a character.
+    /// The paths, each with its state, whose empty transitions have yet to be followed. The best is last.
     arrived: Vec<(Path, usize)>,
+    /// The paths whose state consumes a character next.
     waiting: Vec<(Path, usize)>,
-    /// Each offset at which a path entered a part of a sequence, with the position here of the one before.
+    /// Linked lists of the offsets at which paths entered the children of a sequence. Each item is an offset and the
+    /// index of the same path's previous item.
     entries: Vec<(usize, usize)>,
     unvisited: Vec<usize>,
     visited: Visited,
@@ -54,7 +64,8 @@ impl Divider {
             }
             Structure::Sequence(parts) | Structure::Choice(parts) | Structure::Repeat(parts) => parts,
         };
-        // A byte of the pattern may have matched within a character, where these states do not look.
+        // There may be no path: a byte of the pattern may have matched inside a character, and this NFA steps over
+        // whole characters.
         let Some(path) = self.best_path(program, text, part, parts, &span) else { return };
         if let Structure::Sequence(_) = part.shape {
             let mut starts = vec![span.end; parts.len() + 1];
@@ -66,16 +77,17 @@ impl Divider {
                 self.assign(program, text, part, bounds[0]..bounds[1], groups);
             }
         } else if path.rounds > 0 {
-            // Only the last round of a repetition gives its groups their values.
+            // In a repetition, only the last iteration sets the groups. In a choice, `rounds` names the alternative.
             self.assign(program, text, &parts[path.rounds.min(parts.len()) - 1], path.entry.0..span.end, groups);
         } else if let Some(first) = parts.first()
             && self.best_path(program, text, first, &[], &span).is_some()
         {
-            // An empty round is better than none.
+            // If the body can match the empty text, one empty iteration is preferred to none.
             self.assign(program, text, first, span, groups);
         }
     }
 
+    /// The best path through `part` that matches exactly `span`. `inner` holds the children whose entries are recorded.
     fn best_path(
         &mut self,
         program: &Bytecode,
@@ -105,8 +117,8 @@ impl Divider {
         }
     }
 
-    /// Follows each path that has arrived as far as it goes without a character, the best first. Returns the
-    /// best that leaves `part`.
+    /// Computes the epsilon closure: follows each path in `arrived`, the best first, as far as it goes without
+    /// consuming a character. Returns the best path that reaches the end of `part`.
     fn spread(
         &mut self,
         program: &Bytecode,
@@ -140,7 +152,8 @@ impl Divider {
         finished
     }
 
-    /// Has `path` enter the part at `position` within `part`, once the paths that are then better have had their turn.
+    /// Records that `path` enters child number `position` of `part`. That changes the path's rank, so the path is
+    /// queued again, behind any that are then better.
     fn enter(&mut self, part: &Fragment, position: usize, mut path: Path, state: usize) {
         path.rounds = if let Structure::Choice(_) = part.shape { position } else { path.rounds } + 1;
         if let Structure::Sequence(_) = part.shape {

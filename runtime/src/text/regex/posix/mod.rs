@@ -1,12 +1,18 @@
-//! A matcher of our own, for what `regex-automata` would answer otherwise than gawk does: POSIX's groups,
-//! the shortest-match operators, and the edges of words beyond ASCII.
+//! Our own matcher, for the cases in which `regex-automata` would disagree with gawk: POSIX's rules for groups, the
+//! shortest-match operators, and word boundaries beyond ASCII.
 //!
-//! Of the matches that start leftmost, those count in which the shortest-match operators take the fewest
-//! characters, and of those the longest. Within it, as gawk reads POSIX, a sequence gives as much as it can
-//! to all but its last part, and so on leftward. A repetition takes as few rounds as it can, and a choice its
-//! first alternative.
+//! It first finds the bounds of the match ([`search`]). Among the matches that start leftmost, it prefers those in
+//! which the shortest-match operators consume the fewest characters, and among those the longest.
 //!
-//! It is several times slower than the library, so [`super::ambiguity`] keeps it from most patterns.
+//! It then divides the match among the groups ([`groups`]), as gawk reads POSIX. In a sequence, the last part starts as
+//! late as it can, then the part before that, and so on leftward. A repetition makes as few iterations as it can, and a
+//! choice takes its first alternative that fits.
+//!
+//! ```text
+//! /(a|ab)(bc|c)/ on "abc"    =>    "ab", "c"        (`regex-automata` gives "a", "bc")
+//! ```
+//!
+//! This matcher is several times slower than `regex-automata`, so [`super::ambiguity`] spares most patterns from it.
 
 mod groups;
 mod program;
@@ -22,7 +28,7 @@ use super::translate::Translation;
 use crate::value::Padded;
 use program::Bytecode;
 
-/// A set of states that can be emptied at once.
+/// A set of states that is cleared in constant time. A state is a member if its entry equals the current `round`.
 #[derive(Default)]
 struct Visited {
     rounds: Vec<u64>,
@@ -35,17 +41,18 @@ impl Visited {
         self.round += 1;
     }
 
-    /// Returns whether the state is new.
+    /// Adds `state`, and returns whether it was absent before.
     #[inline]
     fn insert(&mut self, state: usize) -> bool {
         std::mem::replace(&mut self.rounds[state], self.round) != self.round
     }
 }
 
-/// A pattern as states of our own, with an automaton that rules out text where it cannot match.
+/// A pattern compiled to our own NFA, with a faster automaton that rules out text where the pattern cannot match.
 pub struct Matcher {
     program: Bytecode,
-    /// It matches wherever the pattern does, and perhaps elsewhere too.
+    /// The prefilter. It matches wherever the pattern does, and perhaps elsewhere too, because it may lack the
+    /// pattern's word boundaries.
     pub(super) outline: Automaton,
     is_outline_exact: bool,
     searcher: RefCell<search::Searcher>,

@@ -1,7 +1,12 @@
-//! A pattern as a list of states, and the tree of its parts.
+//! Compiles a pattern to a Thompson NFA, stored as a list of states, and to a tree that gives the states of each part
+//! of the pattern. For `a|b*`:
 //!
-//! Invariant: a part is a range of states. It is entered only at the first, and left only to the one
-//! after the last.
+//! ```text
+//! 0: Fork 3    1: Take a    2: Jump 6    3: Fork 6    4: Take b    5: Jump 3    (6 is the match)
+//! ```
+//!
+//! Invariant: the states of a part are contiguous. A part is entered only at its first state, and is left only to the
+//! state after its last.
 
 use std::ops::Range;
 
@@ -14,53 +19,53 @@ use crate::text::regex::translate::Translation;
 
 const MOST_STATES: usize = 1 << 22;
 
-/// What the shortest-match operators have taken. A character within two of them counts for both, but any
-/// number of them within the inner one matter less than one within the outer.
+/// A weighted count of the characters consumed within shortest-match operators. Lower is better. A character costs
+/// `1 << 32` for the outermost such operator around it and 1 for each nested one, so the outermost always dominates.
 pub type Cost = u64;
 
 /// One step of a compiled pattern.
 #[derive(Clone, Copy)]
 pub enum State {
-    /// Takes a character of the set at this position, at this cost, and goes on to the next state.
+    /// Consumes a character of the set with the given index, adds the given cost, and goes on to the next state.
     Take(usize, Cost),
     /// Goes on to the next state if the anchor holds.
     Test(Anchor),
-    /// Comes before each part of a sequence, a choice or a repetition, if there are groups in that.
+    /// Marks the entry to a child of a sequence, a choice or a repetition that contains groups.
     Enter,
     /// Starts a repetition with a shortest-match operator.
     Shorten,
-    /// Goes on to the next state, or to this one.
+    /// Goes on both to the next state and to the given state.
     Fork(usize),
     Jump(usize),
 }
 
-/// A piece of the pattern, and the range of states that it became.
+/// A part of the pattern, and the range of states that it was compiled to.
 pub struct Fragment {
     pub states: Range<usize>,
     pub shape: Structure,
 }
 
-/// How a part is made of smaller ones, as far as its groups need.
+/// How a part is made of smaller parts, in as much detail as is needed to assign its groups.
 pub enum Structure {
-    /// There is no group within it.
+    /// A part that contains no group.
     Plain,
-    /// With its own number and those of the groups within it.
+    /// A group. The range covers its own number and the numbers of the groups nested in it.
     Group(Range<usize>, Box<Fragment>),
     Sequence(Vec<Fragment>),
     Choice(Vec<Fragment>),
-    /// A copy of the body for each round. If there is no limit, the last repeats.
+    /// A copy of the body for each iteration. If the repetition has no upper limit, the last copy loops.
     Repeat(Vec<Fragment>),
 }
 
 #[derive(Default)]
 struct Set {
-    /// ASCII, and bytes that are no part of a character.
+    /// The members that are single bytes: ASCII, and bytes that are not part of a character.
     bytes: ByteSet,
     characters: Vec<(char, char)>,
 }
 
 impl Set {
-    /// `hir` must match one byte or one character.
+    /// The set that `hir` matches. `hir` must match exactly one byte or one character.
     fn of(hir: &Hir, is_wide: bool) -> Set {
         let (mut bytes, mut characters) = (Vec::new(), Vec::new());
         for item in if let HirKind::Alternation(items) = hir.kind() { items } else { std::slice::from_ref(hir) } {
@@ -101,7 +106,7 @@ pub struct Bytecode {
     sets: Vec<Set>,
     word: Set,
     translation: Translation,
-    /// The position in `sets` of each node's, so that the copies of a repetition share them.
+    /// Maps a literal or class node to its index in `sets`, so that the copies of a repetition's body share their sets.
     set_of_node: hashbrown::HashMap<*const Node, usize>,
 }
 
@@ -202,7 +207,7 @@ impl Bytecode {
     }
 
     fn add_repeat(&mut self, body: &Node, min: u32, max: Option<u32>, cost: Cost) -> Option<Structure> {
-        // gawk divides `x{2,}` as it does `x{2}x*`.
+        // gawk assigns the groups of `x{2,}` as if it were written `x{2}x*`.
         if min > 1 && max.is_none() {
             let half = |(min, max)| {
                 let start = self.states.len() + 1;

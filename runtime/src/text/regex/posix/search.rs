@@ -1,39 +1,45 @@
-//! Finds a match by following every path through the states at once.
+//! Finds the bounds of a match by simulating the NFA, as a Pike VM does.
+//!
+//! Backtracking can take exponential time. Here all paths advance together, one character at a time, and where two
+//! reach the same state only the better is kept, so the time is linear in the text. For `<.*?>` on `<a><b>`, one path
+//! matches `<a>` after consuming one character in `.*?`. A path that goes on to `<a><b>` costs more, and is dropped.
 
 use std::ops::Range;
 
 use super::Visited;
 use super::program::{Bytecode, Cost, State};
 
-/// A way to reach a state. Of two, the one that starts earlier is the better, and then the cheaper.
+/// One way to reach a state. Of two paths, the one that starts earlier is better, and on a tie the one that costs less.
 #[derive(Clone, Copy)]
 struct Path {
     start: usize,
     cost: Cost,
-    /// Whether it has met a shortest-match operator.
+    /// Whether the path has entered a shortest-match operator.
     is_short: bool,
 }
 
 impl Path {
-    /// Whether a match by this path would replace an earlier one. As in gawk, one that has met no
-    /// shortest-match operator gives way to any longer one, so that `(b+?)?` takes a `b`.
+    /// Whether a match by this path would replace the match already found by `earlier`. As in gawk, a match that
+    /// entered no shortest-match operator gives way to any longer match, so that `(b+?)?` takes a `b`.
     fn beats(self, earlier: Path) -> bool {
         self.start < earlier.start || (self.start == earlier.start && (!earlier.is_short || self.cost <= earlier.cost))
     }
 }
 
-/// Memory that is kept from one search to the next.
+/// Working memory for searches, which is reused from one search to the next.
 #[derive(Default)]
 pub struct Searcher {
-    /// The states that the last character led to, and those that wait for the next.
+    /// The paths, each with its state, that the last character led to.
     arrived: Vec<(Path, usize)>,
+    /// The paths whose state consumes a character next.
     waiting: Vec<(Path, usize)>,
     unvisited: Vec<(Path, usize)>,
     visited: Visited,
 }
 
 impl Searcher {
-    /// `candidate` gives the first stretch from an offset on in which a match may start.
+    /// Finds the best match at or after `from`. `candidate` is the prefilter: given an offset, it returns the first
+    /// range from there on in which a match may start.
     pub fn find(
         &mut self,
         program: &Bytecode,
@@ -45,7 +51,7 @@ impl Searcher {
         let (mut at, mut candidate_end) = (from, from);
         self.arrived.clear();
         loop {
-            // No stretch is searched twice for a candidate, which keeps the cost linear.
+            // The prefilter runs again only beyond its last range, which keeps the total cost linear.
             if best.is_none() && self.arrived.is_empty() && at >= candidate_end {
                 Range { start: at, end: candidate_end } = candidate(at)?;
             }
@@ -74,7 +80,8 @@ impl Searcher {
         best.map(|(path, end)| path.start..end)
     }
 
-    /// Follows each path that has arrived as far as it goes without a character. Returns the best that matches.
+    /// Computes the epsilon closure: follows each path in `arrived` as far as it goes without consuming a character.
+    /// Returns the best path that reaches a match.
     fn spread(&mut self, program: &Bytecode, text: &[u8], at: usize) -> Option<Path> {
         let mut matched = None;
         self.visited.clear(program.states.len() + 1);
@@ -90,7 +97,7 @@ impl Searcher {
                 Some(State::Test(_) | State::Enter) => self.unvisited.push((path, state + 1)),
                 Some(State::Shorten) => self.unvisited.push((Path { is_short: true, ..path }, state + 1)),
                 Some(&State::Fork(other)) => self.unvisited.extend([(path, other), (path, state + 1)]),
-                // After an empty round the loop's fork has been visited, so the way out is taken from here.
+                // After an empty iteration the loop's fork is already visited, so the loop's exit is taken from here.
                 Some(&State::Jump(fork)) if fork < state => self.unvisited.extend([(path, state + 1), (path, fork)]),
                 Some(&State::Jump(target)) => self.unvisited.push((path, target)),
             }
