@@ -1,11 +1,19 @@
 //! Derives how to call a builtin from the type of its Rust function.
 //!
-//! Each function gets a C entry point for machine code, and two that call that one: with a list of words, and for the
-//! interpreter with a list of their addresses. All take the runtime first, and report an error through
-//! [`Runtime::raise`].
+//! A builtin is written with Rust types, but the interpreter and machine code hold every value as a bare 64-bit word.
+//! The traits here generate the glue between the two, so that none is written by hand:
 //!
-//! Here words become views. A function must take views of any lifetime, so it can keep none. That each stays good
-//! for the call is up to the caller, who knows from the function's [effects](super::Effects) what it may change.
+//! ```text
+//! fn f(rt: &mut Runtime, text: Str, x: f64) -> Result<bool>       the builtin
+//! extern "C" fn(rt: &mut Runtime, text: u64, x: f64) -> u64       its entry point for machine code
+//! ```
+//!
+//! Two more entry points wrap the C one. `by_words` takes a list of words, and `by_addresses`, for the interpreter,
+//! takes a list of their addresses. All three take the runtime first, and report an error through [`Runtime::raise`].
+//!
+//! This is where words become borrowed Rust values (views). A builtin must accept views of any lifetime, so it cannot
+//! keep one after it returns. The caller must see to it that each view stays valid during the call, and knows what the
+//! builtin may change from its declared [effects](jitawk_vocabulary::Effects).
 
 use jitawk_vocabulary::{Builtin, Parameter, Signature, Type};
 
@@ -30,7 +38,7 @@ pub struct Any<'a>(pub Val<'a>);
 #[derive(Clone, Copy)]
 pub struct Arguments<'a>(pub &'a [Val<'a>]);
 
-/// A word as a register holds it.
+/// The type in which the C entry point passes a word: `f64` for a number, and `u64` for anything else.
 pub trait Register: Raw {}
 
 impl Register for u64 {}
@@ -57,7 +65,7 @@ impl Raw for f64 {
     }
 }
 
-/// What a builtin can take, if it is good for `'a`.
+/// A type that a builtin may take as a parameter, and how it is made from a word. It may borrow for `'a`.
 pub trait Argument<'a> {
     type Register: Register;
     const PARAMETER: Parameter;
@@ -194,7 +202,7 @@ macro_rules! functions {
             {
                 // SAFETY: `entry_points_of` checked that `F` has no size, so it has just one value. The
                 // caller passes words of the parameters' types.
-                // The runtime is lent to it only until its result has become a word.
+                // The runtime is lent to the builtin only until its result has become a word.
                 unsafe {
                     let result = std::mem::zeroed::<F>()(&mut *&raw mut *rt, $($parameter::receive($name.word())),*);
                     R::Register::from_word(result.into_word().unwrap_or_else(|stop| {
@@ -249,7 +257,7 @@ functions! {
     six: a A 0, b B 1, c C 2, d D 3, e E 4, g G 5;
 }
 
-/// An argument of [`Signature::call`].
+/// An argument that [`call`] passes to a builtin.
 pub enum Operand<'a> {
     Absent,
     Scratch(&'a mut Scratch),
@@ -260,15 +268,15 @@ pub enum Operand<'a> {
     List(Vec<Val<'a>>),
 }
 
-/// The entry points of `builtin`, which `F` implements. The caller is generic over `'a`, so that the function cannot ask
-/// for views that live longer than the call.
+/// The entry points of `builtin`, which `F` implements. The caller is generic over `'a`, so that `F` cannot ask for
+/// views that live longer than the call.
 pub const fn entry_points_of<'a, F: Function<'a, P>, P>(_: F, builtin: Builtin) -> EntryPoints {
     assert!(size_of::<F>() == 0, "a builtin is a plain function");
     assert!(F::SIGNATURE.is_same_as(builtin.signature()), "a builtin's function has another type than is declared");
     F::ENTRY_POINTS
 }
 
-/// Calls the builtin, which must give a value.
+/// Calls a builtin that is chosen at run time, and checks each operand's type. The builtin must return a scalar.
 ///
 /// # Panics
 /// If an operand does not suit its parameter.

@@ -1,11 +1,15 @@
-//! One block of memory that holds a [`Runtime`] and all that machine code finds at a fixed offset from it.
+//! Allocates an instance: one block of memory that holds a [`Runtime`] and the variables and constants of its program.
+//!
+//! Several threads and runs share the same machine code, so the code cannot hold the address of a global. Instead it
+//! keeps the start of the block in one register, and finds everything at a fixed offset from there:
 //!
 //! ```text
 //! | Runtime | globals | constants | scratch spaces | room for the constants and scratch spaces of a guest |
 //! ```
 //!
-//! Machine code reaches all of them from one register, so the same code serves any instance. A *guest* is a second program
-//! with the same globals that runs on the same state, as the replay of a parallel run does.
+//! A *scratch space* ([`Scratch`]) holds the result and the inline cache of one instruction. A *guest* is a second
+//! program that has the same globals and runs on the same state. The replay of a parallel run is a guest on the main
+//! thread.
 
 use std::alloc::{Layout, alloc, dealloc, handle_alloc_error};
 use std::cell::Cell;
@@ -34,7 +38,9 @@ use crate::value::{Scratch, Value};
 pub struct ConstantArea {
     /// The offset of the first constant.
     pub start: usize,
+    /// How many constant texts the program has.
     pub texts: usize,
+    /// How many scratch spaces the program has.
     pub sites: usize,
     /// How many inline caches for keys the program has.
     pub inline_caches: usize,
@@ -67,8 +73,10 @@ pub struct Image {
 }
 
 impl Image {
+    /// Writes the program's constants and empty scratch spaces into `block`.
+    ///
     /// # Safety
-    /// The block must reach to the end of the sizes, and nothing else may use that range while the results live.
+    /// The block must reach to `sizes.end()`, and nothing else may use the range of `sizes` while the results live.
     unsafe fn load(self, block: *mut u8) -> (Linked, Caches) {
         let Image { sizes, symbols, host, texts } = self;
         assert!(texts.len() == sizes.texts && sizes.start.is_multiple_of(align_of::<Value>()));
@@ -83,14 +91,14 @@ impl Image {
     }
 }
 
-/// A [`Runtime`] with the rest of its block.
+/// Owns a block, and dereferences to the [`Runtime`] at its start.
 pub struct Instance {
     runtime: *mut Runtime,
     layout: Layout,
 }
 
 impl Instance {
-    /// Every global starts unset. `guest_room` is in bytes.
+    /// Allocates a block for the program `image`, with `guest_room` bytes spare for a guest. Every global starts unset.
     pub fn new(options: RunOptions, image: Image, source_map: Rc<dyn SourceMap>, guest_room: usize) -> Instance {
         let (options, symbols, end) = (Rc::new(options), Arc::clone(&image.symbols), image.sizes.end());
         assert!(image.sizes.start == global_offset(symbols.globals.len()));
@@ -163,7 +171,7 @@ impl Drop for Instance {
 pub struct Guest(Linked, Caches);
 
 impl Guest {
-    /// Makes the guest the program that is running for as long as `body` takes.
+    /// Runs `body` with the guest's constants and caches swapped in for those of the main program.
     pub fn run<T>(&mut self, rt: &mut Runtime, body: impl FnOnce(&mut Runtime) -> T) -> T {
         let mut switch = |rt: &mut Runtime| {
             std::mem::swap(&mut rt.linked, &mut self.0);
@@ -183,7 +191,7 @@ impl Runtime {
         start..start + self.guest_room.map_or(0, <*mut [u8]>::len)
     }
 
-    /// Loads a second program for as long as `body` takes.
+    /// Loads `image` as a guest for the duration of `body`.
     ///
     /// # Panics
     /// If the program does not fit, or if there is a guest already.
@@ -199,13 +207,13 @@ impl Runtime {
         result
     }
 
-    /// Makes this the runtime that [`rescue_output`] serves.
+    /// Registers this runtime as the one whose output [`rescue_output`] writes, when called on the current thread.
     pub fn make_current(&self) {
         RUNNING.set(self);
     }
 }
 
-/// Where a global is.
+/// The offset of a global from the start of the block.
 pub const fn global_offset(index: usize) -> usize {
     size_of::<Runtime>() + index * size_of::<Value>()
 }
@@ -213,11 +221,11 @@ pub const fn global_offset(index: usize) -> usize {
 const _: () = assert!(align_of::<Runtime>() >= align_of::<Value>() && align_of::<Value>() >= align_of::<Scratch>());
 
 thread_local! {
-    /// The instance whose output is real, on the thread that runs it.
+    /// The runtime that [`Runtime::make_current`] has registered on this thread, or null.
     static RUNNING: Cell<*const Runtime> = const { Cell::new(std::ptr::null()) };
 }
 
-/// Writes out what the program has printed, without allocating. It is for a process about to end.
+/// Writes out the program's buffered output without allocating, for a process that is about to end abruptly.
 pub fn rescue_output() {
     // SAFETY: the pointer is null or that of a live instance. Whatever else refers to the runtime is
     // suspended for good, and has left each buffer whole: growing one replaces it only on success.

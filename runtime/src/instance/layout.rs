@@ -1,4 +1,6 @@
-//! The offsets of the fields that machine code reads and writes without a call.
+//! Lists the offsets of the fields that machine code reads and writes directly, without calling the runtime.
+//!
+//! The Rust compiler computes each offset, so none of the structures needs a C layout.
 
 use crate::Runtime;
 use crate::offsets;
@@ -45,7 +47,7 @@ offsets! { Runtime:
     LAST_LINE_HEADER = input.last_line.header.item;
 }
 
-/// The bytes from one accumulator of a worker's sums to the next.
+/// The size of an [`Accumulator`], by which machine code indexes a worker's list of them.
 pub const ACCUMULATOR_SIZE: usize = size_of::<Accumulator>();
 
 offsets! { Accumulator:

@@ -1,4 +1,5 @@
-//! The [`Runtime`] that holds the parts of the state, its memory, and how machine code reaches it.
+//! An instance is the memory of one run, or of one worker thread. This module defines the [`Runtime`] that holds the
+//! parts of the state, the block that the runtime lives in, and how machine code reaches its fields and calls builtins.
 
 pub mod abi;
 pub mod block;

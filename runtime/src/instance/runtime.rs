@@ -1,4 +1,9 @@
-//! [`Runtime`], which holds the parts of a run's state, and the traits through which it calls the layers above it.
+//! Defines [`Runtime`], which holds the parts of a run's state, and the traits through which the lower layers call the
+//! engine ([`Host`]) and the extensions.
+//!
+//! Machine code cannot receive a `Result`. A builtin's entry point therefore records an error with [`Runtime::raise`]
+//! and returns normally. The calling code tests the `stopping` flag and returns too, until Rust code turns the error
+//! back into a `Result` with [`Runtime::check`].
 
 use std::any::Any;
 use std::cell::Cell;
@@ -28,9 +33,9 @@ pub struct Runtime {
     /// Whether `stop` holds something. Machine code tests this after a call that can fail.
     pub(crate) stopping: bool,
     pub(super) stop: Option<Stop>,
-    /// A function may not start with the stack pointer below this.
+    /// The lowest stack pointer at which an AWK function may start. This turns runaway recursion into an error.
     pub stack_limit: usize,
-    /// The address of the flag that cancels the run, or 0, for machine code.
+    /// The address of the flag that cancels the run, which machine code polls. It is 0 if there is no such flag.
     pub(crate) cancellation: usize,
     /// Holds the result of the function that returned last.
     pub returned: Value,
@@ -44,11 +49,11 @@ pub struct Runtime {
     pub tools: Tools,
     pub extensions: Extensions,
     pub linked: Linked,
-    /// The end of the block, while no guest is using it.
+    /// The room for a guest program at the end of the instance's block. It is `None` while a guest is loaded.
     pub(super) guest_room: Option<*mut [u8]>,
 }
 
-/// What ties the state to the program that is running on it.
+/// The parts of the runtime that belong to the running program, and are swapped when a [guest](super::Guest) runs.
 pub struct Linked {
     pub(super) host: Rc<dyn Host>,
     /// The values of the program's constant texts.
@@ -60,7 +65,7 @@ pub struct Linked {
 
 /// Runs the program's code on behalf of the runtime.
 pub trait Host {
-    /// Calls a function. Arguments that are left out are unset.
+    /// Calls the AWK function with this index. Arguments that are left out are unset.
     fn call<'a>(&self, rt: &'a mut Runtime, function: usize, arguments: &[Val]) -> Result<Val<'a>>;
     /// Runs the `BEGINFILE` or `ENDFILE` rules.
     fn run_file_rule(&self, rt: &mut Runtime, rule: FileRule) -> Result<()>;
@@ -85,12 +90,13 @@ pub struct EntryPoints {
 
 /// What extensions have attached to a run.
 pub struct Extensions {
-    /// Those that may want to read a file in their own way. The first to claim a file gets it.
+    /// The extensions that may want to read a file in their own way. The first to claim a file gets it.
     pub(crate) claimants: Vec<Rc<dyn Claimant>>,
-    /// Who reads the main input, and then who reads each stream.
+    /// Which extension, if any, reads each input. The main input is at index 0, and a stream at its id plus 1.
     claims: Vec<Claim>,
-    /// The interface for C extensions if the program loads any, and the state that only that interface understands.
+    /// The hooks into the interface for C extensions, if the program loads any.
     pub(crate) foreign: Option<&'static dyn ForeignHooks>,
+    /// The private state of the interface for C extensions.
     pub(crate) foreign_state: Box<dyn Any>,
     pub registered: Vec<Registered>,
 }
@@ -114,7 +120,7 @@ impl Extensions {
         !self.claimants.is_empty()
     }
 
-    /// Who reads a stream, or the main input.
+    /// Which extension, if any, reads `stream`. `None` stands for the main input.
     pub(crate) fn claim_of(&mut self, stream: Option<StreamId>) -> &mut Claim {
         let position = stream.map_or(0, |id| id.0 + 1);
         self.claims.resize_with(self.claims.len().max(position + 1), Claim::default);
@@ -124,19 +130,19 @@ impl Extensions {
 
 /// An extension that may read files in its own way, as `xml` does.
 pub trait Claimant {
-    /// Is asked before the first read of each stream.
+    /// Returns a producer if the extension wants to read `stream`. It is called before the first read of each stream.
     fn claim(&self, rt: &mut Runtime, stream: Option<StreamId>) -> Result<Option<Box<dyn Producer>>>;
 }
 
-/// What the streams ask of C extensions.
+/// The calls that the code for streams makes to C extensions. A *library* is a loaded C extension.
 pub trait ForeignHooks {
-    /// Does `work`, during which a library may be called and may use the runtime.
+    /// Runs `work` with the runtime lent to the libraries, so that a library which `work` calls can use the API.
     fn lend(&self, rt: &mut Runtime, work: &mut dyn FnMut()) -> Result<()>;
     /// Whether a library would read a name that cannot be opened as a file.
     fn has_parser_for(&self, rt: &mut Runtime, name: &[u8]) -> Result<bool>;
     /// Lets a library take over a stream that has just been opened for writing.
     fn wrap_output(&self, rt: &mut Runtime, name: &[u8], appends: bool, stream: &mut Stream) -> Result<()>;
-    /// The stream of a library that stands in for the coprocess of this name, if one does.
+    /// A stream that a library supplies in place of the coprocess `name`, if any library wants to.
     fn coprocess(&self, rt: &mut Runtime, name: &[u8]) -> Result<Option<(Stream, Claim)>>;
     /// Tells the libraries that a record is being read without them.
     fn note_plain_read(&self, rt: &mut Runtime);
@@ -159,23 +165,25 @@ pub struct Registered {
     pub code: Arc<RegisteredCode>,
 }
 
-/// An extension's way through one file.
+/// An extension's reader of one file, which produces its records one at a time.
 pub trait Producer {
     /// Puts the next record in the [`made`](crate::io::reader::Reader::made) text of the reader, and sets the variables
     /// that go with it. Gives false at the end.
     fn produce(&mut self, rt: &mut Runtime, stream: Option<StreamId>) -> Result<io::Result<bool>>;
 
-    /// Whether it sets variables other than the special ones.
+    /// Whether [`Producer::produce`] may set variables other than the special ones.
     fn assigns_globals(&self) -> bool {
         false
     }
 }
 
-/// Who reads a file.
+/// Whether an extension reads a file.
 #[derive(Default)]
 pub enum Claim {
+    /// The extensions have not been asked yet.
     #[default]
     Unasked,
+    /// No extension wants the file, so it is read in the usual way.
     Nobody,
     By(Box<dyn Producer>),
 }
@@ -186,7 +194,7 @@ pub const MAX_PARAMETERS: usize = 6;
 /// The arguments of a call, one word for each parameter.
 pub type Words = [u64; MAX_PARAMETERS];
 
-/// Where each of those words is.
+/// The arguments of a call, as the address of one word for each parameter.
 pub type Addresses = [*const u64; MAX_PARAMETERS];
 
 impl Runtime {
@@ -196,7 +204,8 @@ impl Runtime {
         self.linked.texts[index].get()
     }
 
-    /// Gives a value to a constant that the program has kept spare, before any code refers to it.
+    /// Fills a spare slot among the program's constants, before any code refers to it. The debugger does this for the
+    /// constants in what the user types.
     pub fn set_spare_text(&mut self, index: usize, value: Value) {
         self.linked.texts[index] = value;
     }
@@ -235,7 +244,8 @@ impl Runtime {
         matches!(self.stop, Some(Stop::Fatal(_)))
     }
 
-    /// Calls a function of the program for a builtin, whose spot is then one of those that an error comes through.
+    /// Calls an AWK function from within a builtin, as a sort does. If the function fails, the builtin's source
+    /// location is added to the error's call trace.
     pub(crate) fn call_back(&mut self, function: usize, arguments: &[Val]) -> Result<Val<'_>> {
         self.linked.assumptions.check_call_by_name()?;
         let loc = self.output.loc;
@@ -252,7 +262,7 @@ impl Runtime {
         Ok(self.returned.get())
     }
 
-    /// Takes back what [`Runtime::raise`] recorded, if anything.
+    /// Returns and clears the error or other stop that [`Runtime::raise`] has recorded, if any.
     #[inline]
     pub fn check(&mut self) -> Result<()> {
         if !self.stopping {
@@ -262,7 +272,7 @@ impl Runtime {
         self.stop.take().map_or(Ok(()), Err)
     }
 
-    /// Ends the `for (k in a)` loops and the calls that an early stop has left.
+    /// Discards the `for (k in a)` loops and the profiler's call stack, which an early stop has left unfinished.
     pub fn unwind(&mut self) {
         self.vars.walks.clear();
         if let Some(profile) = &self.tools.profile {
@@ -270,10 +280,11 @@ impl Runtime {
         }
     }
 
-    /// Has machine code that was compiled before `function` call that at `address` from now on.
+    /// Enters the address of a newly compiled `function` in the table of functions, so that machine code which was
+    /// compiled earlier calls it directly.
     ///
     /// # Safety
-    /// It must be the address of the function's code, which must suit this instance and outlive its run.
+    /// `address` must be that of the function's machine code, which must suit this instance and outlive its run.
     pub unsafe fn set_function_address(&self, function: usize, address: usize) {
         if let Some(place) = self.linked.function_addresses.get(function) {
             place.set(address);

@@ -1,4 +1,5 @@
-//! The operations that most builtins need, as methods. Each only picks the parts of the state to pass on.
+//! Offers the operations that most builtins need as methods of [`Runtime`]. Each method only passes the right parts of
+//! the state to the function that does the work.
 
 use std::fmt::Display;
 
@@ -20,7 +21,7 @@ impl Runtime {
         numbers::number(&self.vars, &self.input, &mut self.output, value)
     }
 
-    /// Whether `left` stands in the relation to `right`, with the same warning.
+    /// Evaluates a comparison, with a warning if an operand is a cell that only seems to be a number.
     #[inline(always)]
     pub fn compare(&mut self, relation: Relation, left: Val, right: Val) -> bool {
         comparison::compare(&self.vars, &self.input, &mut self.output, relation, left, right)
@@ -36,7 +37,7 @@ impl Runtime {
         self.output.warn_once(&self.vars, message);
     }
 
-    /// Shows a warning once, if `LINT` asks for warnings about what is only doubtful.
+    /// Shows a warning about doubtful code once, if `LINT` asks for such warnings. Fails if `LINT` is `"fatal"`.
     pub fn lint(&mut self, message: impl FnOnce() -> String) -> Result<()> {
         self.output.lint(&self.vars, message)
     }

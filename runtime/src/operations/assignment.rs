@@ -1,7 +1,8 @@
-//! What follows from assigning a special variable. For example, assigning `FS` changes how later records are split.
+//! Applies the side effects of assigning a special variable. For example, assigning `FS` changes how later records are
+//! split.
 //!
-//! Invariant: the settings and the splitter always reflect the variables, because [`special_changed`] follows every
-//! assignment to one of them.
+//! Invariant: the settings and the splitter always reflect the variables, because [`special_changed`] is called after
+//! every assignment to a special variable.
 
 use jitawk_vocabulary::Special;
 
@@ -20,6 +21,7 @@ use crate::value::number::precision::{Precision, Rounding};
 use crate::value::{Kinds, Scratch, Val, Value};
 use crate::{Result, fatal};
 
+/// Brings the state into line with the value that `special` has just been assigned.
 pub fn special_changed(
     vars: &mut Variables,
     input: &mut Input,
@@ -95,6 +97,7 @@ pub fn special_changed(
     Ok(())
 }
 
+/// Applies a new value of `RS`.
 fn update_separator(vars: &mut Variables, input: &mut Input, output: &mut Output, caches: &mut Caches) -> Result<()> {
     let is_regex = vars.special(Special::Rs).kind() == Kinds::REGEX;
     let separator = match vars.special_bytes(Special::Rs)[..] {
@@ -115,6 +118,7 @@ fn update_separator(vars: &mut Variables, input: &mut Input, output: &mut Output
     Ok(())
 }
 
+/// Makes the record's splitter from the CSV options, or from whichever of `FS`, `FPAT` and `FIELDWIDTHS` is in force.
 pub fn update_splitter(
     vars: &mut Variables,
     input: &mut Input,
@@ -140,6 +144,7 @@ pub fn update_splitter(
     Ok(())
 }
 
+/// Applies a new value of `PREC` or `ROUNDMODE`. Without `--bignum` it does nothing.
 pub(crate) fn update_precision(vars: &mut Variables, output: &mut Output, changed: Special) {
     let Some(mut precision) = vars.notation.precision else { return };
     let text = vars.special_bytes(changed).to_ascii_lowercase();

@@ -1,4 +1,4 @@
-//! Columns by name: `@"name"`, `@(name)` and `FIELDS`.
+//! Finds the column that `@"name"` or `@(name)` stands for, or words the error if there is none.
 //!
 //! Invariant: a name is looked up in the header of the file that `$0` came from.
 
@@ -18,7 +18,8 @@ use crate::system::scan::{RowSyntax, USUAL_SEPARATORS};
 use crate::value::{Scratch, Value};
 use crate::{Result, fatal};
 
-/// Comes before a redirected `getline` replaces `$0`.
+/// Switches to the header of the stream that a redirected `getline` has just read, and remembers the main input's
+/// record. It must be called before the new line replaces `$0`.
 #[cold]
 pub fn leave_main_record(
     vars: &Variables,
@@ -50,6 +51,8 @@ pub fn leave_main_record(
     Ok(())
 }
 
+/// The number of the column `name` while `$0` is from a redirected `getline`. If the program has assigned `$0` since,
+/// either file's header may supply the name, and it is an error if the two disagree.
 pub fn find_foreign_column(input: &Input, foreign: &Foreign, name: &[u8]) -> Result<usize> {
     let main = input.header.columns.as_ref().filter(|_| foreign.is_reassigned);
     match (foreign.columns.number_of(name), main.and_then(|main| Some((main, main.number_of(name).ok()?)))) {
@@ -69,7 +72,7 @@ pub fn find_foreign_column(input: &Input, foreign: &Foreign, name: &[u8]) -> Res
     }
 }
 
-/// The line after the header, counted from the start of the file, that has a cell of this name.
+/// The line number of the first sampled row that has `name` as a cell, and so may be the real header.
 fn later_line_with(input: &Input, name: &[u8]) -> Option<usize> {
     let header = &input.header;
     let has_name = |row: &[u8]| {
@@ -85,6 +88,7 @@ fn later_line_with(input: &Input, name: &[u8]) -> Option<usize> {
     Some(header.line + 1 + position?)
 }
 
+/// The number of the column `name` in the main input, including the columns that `BEGINFILE` has added.
 pub fn find_column(input: &Input, name: &[u8]) -> Result<usize> {
     let Some(columns) = &input.header.columns else {
         return Err(fatal!("the column `{}` is used before a header has been read", show(name)));

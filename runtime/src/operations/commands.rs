@@ -41,7 +41,7 @@ fn command(vars: &Variables, text: &[u8]) -> Command {
             let (mut name, mut scratch) = (Buffer::default(), Scratch::default());
             key.write(&mut name);
             let text = vars.to_text(value, &mut scratch);
-            // A command is left to its own default.
+            // jitawk's default for `AWKPATH` is not passed on, so that a command uses its own.
             if (&*name, &*text) != (b"AWKPATH", DEFAULT_AWKPATH.as_bytes()) {
                 command.env(os_text(&name), os_text(&text));
             }
@@ -61,6 +61,7 @@ pub fn run_command(vars: &Variables, text: &[u8]) -> io::Result<ExitStatus> {
     if vars.options.surroundings.owns_process { without_interrupts(run) } else { run() }
 }
 
+/// Starts the command of a redirection, with the pipes or the pseudo-terminal that `mode` calls for.
 pub fn spawn(vars: &Variables, text: &[u8], mode: Mode) -> io::Result<Spawned> {
     let (mut command, surroundings) = (command(vars, text), &vars.options.surroundings);
     if mode == Mode::TwoWay && vars.stream_setting(text, "pty").is_some_and(|wanted| wanted.is_true(&vars.notation)) {

@@ -1,4 +1,4 @@
-//! Comparisons in the program, which also warn of operands that are probably misread.
+//! Evaluates the program's comparisons, and warns of operands that are probably misread.
 
 use std::cmp::Ordering;
 
@@ -11,23 +11,24 @@ use crate::state::variables::compare::as_numbers;
 use crate::text::Relation;
 use crate::value::{Str, TextKind, Val, number};
 
-/// Whether `text` plainly is no number. Only under `--posix` can input that starts with a letter be one.
+/// Whether `text` plainly is not a number. The caller must rule out `--posix`, under which input that starts with a
+/// letter can be a number.
 #[inline(always)]
 fn is_word(text: Str) -> bool {
     text.kind() != TextKind::Strnum || text.first().is_some_and(|&first| first > b'9')
 }
 
-/// What is said of a [`Suspicion::Return`].
+/// The warning for a comparison that fails only because of a carriage return.
 pub const TRAILING_RETURN: &str = "a comparison fails only because the input's lines end in CRLF; give -v RS='\\r?\\n', or --csv or --header for a table";
 
-/// Whether one of the two is input that would equal the other, but for a carriage return at its end.
+/// Whether one of the two values is input that would equal the other, but for a carriage return at its end.
 pub fn differ_by_return(left: Val, right: Val) -> bool {
     let is_longer =
         |input: Str, other: Str| input.kind() == TextKind::Strnum && input.strip_suffix(b"\r") == Some(&other);
     left.as_text().zip(right.as_text()).is_some_and(|(left, right)| is_longer(left, right) || is_longer(right, left))
 }
 
-/// A comparison in the program: [`Runtime::relate`], with a warning if a cell of a table only seems to be a number.
+/// A comparison in the program: [`Variables::relate`], with a warning if a cell of a table only seems to be a number.
 #[inline(always)]
 pub fn compare(
     vars: &Variables,
@@ -61,8 +62,8 @@ fn compare_any(
     vars.relate(relation, left, right)
 }
 
-/// Tells apart two inputs, such as 64-bit ids, that round to the same double. If one side is a double already, its
-/// digits are gone, and the user is warned.
+/// Orders two integers that round to the same double, such as the ids 9007199254740992 and 9007199254740993, by their
+/// digits. If one side is a double already, its digits are gone: a mismatch then gives a warning and `None`.
 #[inline]
 fn order_long_integers(vars: &Variables, output: &mut Output, left: Val, right: Val) -> Option<Ordering> {
     as_numbers(left, right, &vars.notation)
@@ -84,7 +85,8 @@ fn order_long_integers(vars: &Variables, output: &mut Output, left: Val, right: 
     Some(first.cmp(&second))
 }
 
-/// How `left` compares with `right`, if they plainly compare as bytes, nothing is to be checked, and it takes no call.
+/// The fast path: how `left` compares with `right`, if they plainly compare as bytes, no warning is possible, and the
+/// answer can be found without a call.
 #[inline(always)]
 fn order_quickly(vars: &Variables, output: &Output, left: Val, right: Val) -> Option<Ordering> {
     let [left, right] = [left, right].map(|value| value.as_text().or((value == Val::UNSET).then(Str::missing_field)));
@@ -96,7 +98,8 @@ fn order_quickly(vars: &Variables, output: &Output, left: Val, right: Val) -> Op
     left.padded().order_quickly(right.padded())
 }
 
-/// Follows an interpreted test for equality, which is enough to tell a terminal of CRLF and costs machine code nothing.
+/// Warns if a test for equality fails only because of a carriage return. Only the interpreter calls this, which is
+/// enough to tell a user at a terminal of CRLF, and costs machine code nothing.
 #[inline]
 pub fn check_equality(output: &mut Output, left: Val, right: Val) {
     if output.warnings.watches_returns && differ_by_return(left, right) {

@@ -1,4 +1,5 @@
-//! Writing CSV: for `--csv-output`, and for a CSV file that is edited in place.
+//! Chooses the separator of CSV output, and warns when rows with different columns are written to the same stream. It
+//! serves `--csv-output`, and CSV files that are edited in place.
 
 use std::sync::Arc;
 
@@ -16,7 +17,7 @@ use crate::state::variables::Variables;
 use crate::system::scan::Delimiter;
 use crate::value::Value;
 
-/// Sets `OFS`, unless the program has.
+/// Sets `OFS` to `separator`, unless the program has assigned `OFS` itself.
 pub fn separate_output_by(
     vars: &mut Variables,
     input: &mut Input,
@@ -48,7 +49,8 @@ pub fn start_csv_output(
     separate_output_by(vars, input, output, caches, input.csv_separator())
 }
 
-/// Follows the reading of a header. All the rows of a run share one separator.
+/// After a header has been read, makes the file's separator that of `--csv-output`, unless one is fixed already. All
+/// the rows of a run share one separator.
 pub fn separate_output_like_first_file(
     vars: &mut Variables,
     input: &mut Input,
@@ -61,12 +63,14 @@ pub fn separate_output_like_first_file(
     Ok(())
 }
 
-/// Whether the rows that `stream` has had are known to have the columns of the current file.
+/// Whether the records that were last printed to `stream` are known to have the columns of the current file.
 pub fn has_own_columns(input: &Input, output: &Output, stream: StreamId) -> bool {
     let pair = output.streams[stream].copied_columns.as_ref().zip(input.header.columns.as_ref());
     pair.map_or(input.header.columns.is_none(), |(copied, own)| Arc::ptr_eq(copied, own))
 }
 
+/// Notes that a record with the current columns is printed to `stream`. Warns if the stream's earlier records had other
+/// columns.
 #[cold]
 pub fn copy_columns_to(input: &mut Input, output: &mut Output, stream: StreamId) {
     let own = input.header.columns.clone();
@@ -89,7 +93,7 @@ pub fn copy_columns_to(input: &mut Input, output: &mut Output, stream: StreamId)
     output.warn_of_data(Topic::Other(message.clone()), message);
 }
 
-/// Makes the keys of a JSON record the columns that [`start_row`] compares with those of its stream.
+/// Makes the keys of a JSON record the current columns, which [`copy_columns_to`] compares with those of a stream.
 pub fn take_keys_as_columns(vars: &Variables, input: &mut Input, output: &mut Output) {
     let known = input.header.columns.take();
     let names = json_record::keys_unless(vars, input, output, known.as_ref().map(|columns| &columns.names[..]));

@@ -1,7 +1,9 @@
-//! Where a fatal error has happened: in the program, in the calls that led there, and in the input.
+//! Adds to the message of a fatal error where it happened: in the program, in the calls that led there, and in the
+//! input.
 //!
 //! Invariant: a message does not depend on the number of threads. So it quotes the record as it was read, since only a
-//! worker may have seen the rules change it, and a failed write has no place, since buffers fill at other records.
+//! worker may have seen the rules change the record. And a failed write has no location, since with threads the buffers
+//! fill at other records.
 
 use std::fmt::Display;
 
@@ -14,7 +16,7 @@ use crate::value::Scratch;
 
 const MOST_CHARACTERS: usize = 60;
 
-/// The start of `text` in quotes, with an escape for whatever could not be seen.
+/// The start of `text` in quotes, with escapes for unprintable characters and invalid bytes.
 fn excerpt(text: &[u8]) -> String {
     let text = &text[..text.len().min(4 * MOST_CHARACTERS + 4)];
     let mut characters = text.utf8_chunks().flat_map(|chunk| {

@@ -1,4 +1,4 @@
-//! Reading and assigning `NF`, which counts either fields or the members of a JSON record.
+//! Reads and assigns `NF`, which counts either fields or the members of a JSON record.
 
 use jitawk_vocabulary::Special;
 
@@ -11,7 +11,7 @@ use crate::text::json::{Member, Splice};
 use crate::value::{Buffer, Val};
 use crate::{Result, fatal};
 
-/// Brings the global `NF` up to date. Code reads the count from the record, not from there.
+/// Brings the global `NF` up to date, for access by name. Ordinary code reads the count from the record instead.
 pub fn update_field_count(vars: &mut Variables, input: &mut Input, output: &mut Output) {
     let members = vars.options.reading.json.then(|| json_record::count_of_members(vars, input, output)).flatten();
     let count = members.unwrap_or_else(|| input.record.complete().unwrap_or(0));
@@ -26,7 +26,7 @@ pub fn set_field_count(vars: &Variables, input: &mut Input, output: &mut Output,
     }
 }
 
-/// `NF = value`, which drops members, or adds them to an array.
+/// `NF = value` under `--json`, which drops members, or adds `null` members to an array.
 pub fn set_member_count(vars: &Variables, input: &mut Input, output: &mut Output, value: Val) -> Result<()> {
     let number = numbers::number(vars, input, output, value);
     let count = number as usize;

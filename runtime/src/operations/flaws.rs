@@ -1,4 +1,4 @@
-//! Warnings about input that is probably not read as it was meant.
+//! Warns about input that is probably not read as it was meant, such as compressed data, UTF-16 or unbalanced quotes.
 
 use std::ops::Range;
 
@@ -13,7 +13,7 @@ use crate::state::output::stream_table::StreamId;
 use crate::state::output::warnings::Topic;
 use crate::state::variables::Variables;
 
-/// Follows the first read of a file.
+/// After the first read of a stream, warns if its data look compressed, binary or in UTF-16.
 pub fn check_start(vars: &Variables, input: &mut Input, output: &mut Output, stream: Option<StreamId>) {
     let is_file = stream.is_none_or(|id| output.streams[id].mode == Mode::FromFile);
     let may_be_packed = is_file && !vars.options.reading.keeps_compressed;
@@ -30,13 +30,13 @@ pub fn check_start(vars: &Variables, input: &mut Input, output: &mut Output, str
     } else {
         return;
     }
-    // Whatever else looks wrong with it has the same cause.
+    // Any other flaw in this input would have the same cause, so it gets no warning.
     for topic in [Topic::Encoding, Topic::Quotes, Topic::Header] {
         output.warnings.close(topic);
     }
 }
 
-/// Follows the reading of a record that may have a flaw.
+/// Warns if the reader has found a flaw in the record that it has just read.
 pub fn check_record(
     vars: &Variables,
     input: &mut Input,
@@ -75,7 +75,7 @@ pub fn check_record(
     output.warnings.close(Topic::Header);
 }
 
-/// Follows the end of a file.
+/// At the end of a stream, warns if there is a sign that it was truncated.
 pub fn check_end(vars: &Variables, input: &mut Input, output: &mut Output, stream: Option<StreamId>) {
     if let Some(sign) = naming::reader_of(input, output, stream).source.sign_of_truncation() {
         let name = naming::described(vars, output, stream);

@@ -17,9 +17,10 @@ use crate::value::array::Key;
 use crate::value::{Buffer, Scratch, Str, Value};
 use crate::{Result, fatal};
 
-/// How many lines after the header choose its separator, and how many are searched for a better header.
+/// How many lines after the header are used to choose its separator, and to tell whether it is only a title.
 pub const DECIDING_LINES: usize = 20;
 
+/// How many lines after the header are kept as a sample, in which a better header can be sought.
 pub const SAMPLE_LINES: usize = 100;
 
 /// Advances a `search` for the header by the file's next `row`.
@@ -54,7 +55,8 @@ pub fn consider_row(
     Ok(())
 }
 
-/// An empty file may lack a header, and so may one with only empty lines or comments.
+/// Decides whether it is an error that a file has ended after `lines` lines with no header found. An empty file may
+/// lack a header, and so may a file with only empty lines or comments, unless an option says where the header is.
 pub fn check_no_header(vars: &Variables, lines: usize) -> Result<()> {
     let name = vars.file_name();
     match &vars.options.reading.header {
@@ -69,7 +71,7 @@ pub fn check_no_header(vars: &Variables, lines: usize) -> Result<()> {
     }
 }
 
-/// On a pipe, this waits for rows only if the header leaves a doubt.
+/// Guesses the separator of a CSV file. On a pipe, this waits for further rows only if the header leaves a doubt.
 pub fn choose_separator(vars: &Variables, input: &mut Input, header: &[u8]) -> Option<u8> {
     let syntax = input.row_syntax();
     match separator::candidates(header)[..] {
@@ -80,6 +82,7 @@ pub fn choose_separator(vars: &Variables, input: &mut Input, header: &[u8]) -> O
     }
 }
 
+/// Makes `header` that of the main input, and updates the splitter, since the header may bring another separator.
 pub fn adopt_header(
     vars: &mut Variables,
     input: &mut Input,
@@ -91,7 +94,7 @@ pub fn adopt_header(
     assignment::update_splitter(vars, input, output, caches)
 }
 
-/// Names the columns after the fields of the header.
+/// Makes the header `$0`, and names the columns after its fields.
 pub fn split_header(vars: &mut Variables, input: &mut Input, caches: &mut Caches) -> Result<()> {
     let text = input.header.text.as_deref().map(Value::strnum);
     record::set_whole_record(vars, input, text.as_ref().map_or(Str::empty().into(), Value::get));
@@ -101,8 +104,11 @@ pub fn split_header(vars: &mut Variables, input: &mut Input, caches: &mut Caches
     Ok(())
 }
 
-/// The names in a `header`. Its first cell may be only a marker, such as `#` or `#fields`. It is taken for one if
-/// the first row of the `sample` that is no comment has one cell fewer, or with no such row by its spelling.
+/// The column names in `header`.
+///
+/// A first cell that starts with `#` may be only a marker, as in `#fields a b` over the row `1 2`. The cell is dropped
+/// if the first row of `sample` that is not a comment has one cell fewer than the header. With no such row, it is
+/// dropped if it is a usual marker, such as `#fields`.
 pub fn names_in(
     vars: &Variables,
     input: &mut Input,
@@ -122,7 +128,8 @@ pub fn names_in(
     Ok(names)
 }
 
-/// Follows `BEGINFILE`, which may have added cells to the header in `$0`, as in `$(NF + 1) = "total"`.
+/// After the `BEGINFILE` rules, notes any cells that they have added to the header in `$0`, as in
+/// `$(NF + 1) = "total"`.
 pub fn name_added_columns(vars: &Variables, input: &mut Input, caches: &mut Caches) -> Result<()> {
     if !vars.options.has_begin_file_rules || input.columns.is_foreign() {
         return Ok(());
@@ -137,7 +144,7 @@ pub fn name_added_columns(vars: &Variables, input: &mut Input, caches: &mut Cach
     Ok(())
 }
 
-/// The fields of `text`, as `splitter` or else the present one cuts it.
+/// The fields of `text`, split by `splitter` if one is given, and otherwise by the record's splitter.
 pub fn fields_of(
     vars: &Variables,
     input: &mut Input,
@@ -151,7 +158,7 @@ pub fn fields_of(
     Ok((0..caches.pieces.count()).map(|index| caches.pieces.get(text.as_str().padded(), index).to_vec()).collect())
 }
 
-/// Makes these the columns of the main input.
+/// Makes `columns` those of the main input: fills `FIELDS`, and forgets every cached column number.
 pub(crate) fn name_columns(vars: &mut Variables, input: &mut Input, caches: &mut Caches, columns: Columns) {
     if let Some(array) = vars.symbols.global(b"FIELDS").and_then(|index| vars.global_elements_mut(index)) {
         array.clear();

@@ -1,4 +1,8 @@
-//! Keeps what the program does not see of a file that it edits in place, such as titles and line ends.
+//! Starts an in-place edit, and preserves the parts of the file that the program does not see.
+//!
+//! With the options for tables, the reader hides comments, blank rows, title lines above the header, and carriage
+//! returns. The program cannot print what it never sees. So the hidden lines are copied to the replacement as the
+//! reader passes them, and the line ends are noted in a [`Restoration`].
 
 use std::fs::File;
 use std::io;
@@ -38,6 +42,7 @@ fn reads_tables(options: &RunOptions) -> bool {
         || reading.csv_output
 }
 
+/// Creates a replacement for the file `original`, and redirects the process's standard output to it.
 pub fn start_edit(vars: &Variables, input: &Input, output: &Output, original: &Path) -> io::Result<FileEdit> {
     let reading = &vars.options.reading;
     let mut form = Form::default();
@@ -66,7 +71,7 @@ pub fn start_edit(vars: &Variables, input: &Input, output: &Output, original: &P
     Ok(edit)
 }
 
-/// Copies lines that the program does not see, each with its own end.
+/// Copies lines that the program does not see to the replacement, each with its own line end.
 pub fn copy_lines(vars: &Variables, output: &mut Output, lines: &[u8]) {
     let start = output.edit_offset();
     let needs_end = readers::reads_lines(vars) && !lines.ends_with(b"\n");
@@ -80,8 +85,11 @@ pub fn copy_lines(vars: &Variables, output: &mut Output, lines: &[u8]) {
     }
 }
 
-/// Follows each step of the main input that is not within a run of records which end alike. `end_len`
-/// is the length of what ended the record, if there is one.
+/// Copies the rows that the main reader has skipped, and notes how the record just read ends. `end_len` is the length
+/// of the record's terminator, or `None` if no record was found.
+///
+/// It is called on the slow path of reading only. That is enough, since the records of the fast path all end alike, and
+/// none is skipped.
 pub fn follow_edited_input(vars: &Variables, input: &mut Input, output: &mut Output, end_len: Option<usize>) {
     let skipped = input.reader.skipped.replace(Vec::new()).unwrap_or_default();
     copy_lines(vars, output, &skipped);
@@ -95,7 +103,7 @@ pub fn follow_edited_input(vars: &Variables, input: &mut Input, output: &mut Out
     }
 }
 
-/// Follows the `BEGINFILE` rules.
+/// After the `BEGINFILE` rules, sets up the header guard with the offset at which the output for records starts.
 pub fn mark_first_record(vars: &Variables, input: &Input, output: &mut Output) {
     let offset = output.edit_offset();
     let guard = header_guard(vars, input, output);

@@ -1,6 +1,10 @@
-//! `--json`: the record as a JSON value, with its paths and its members.
+//! Treats the record as a JSON value under `--json`: finds its paths and members, and edits its text.
 //!
-//! Invariant: while the record [is scanned](crate::io::record::Record::is_scanned), [`Json`] describes its text.
+//! No tree is built. The scan that validates a record also notes where the values of the program's paths lie: for
+//! `@"user.id"` and `{"user":{"id":7}}`, the range of the `7`. The scan looks for the constant paths and for the first
+//! few computed ones. Any other path is found by listing the members of each container on its way.
+//!
+//! Invariant: while the record [is scanned](crate::io::record::Record::is_scanned), `input.json` describes its text.
 
 use std::ops::Range;
 
@@ -12,14 +16,17 @@ use crate::text::json::{Member, Splice, whole_value};
 use crate::value::{Buffer, Scratch, Str, TextKind, Value};
 use crate::{Result, fatal};
 
-/// What a record has for fields.
+/// What the fields of a record are under `--json`.
 pub enum RecordForm<'a> {
+    /// An object or an array, whose members are the fields.
     Container(Range<usize>, &'a [Member]),
+    /// A value other than a container or a number, which is the only field.
     Scalar(Range<usize>),
+    /// A number, or text that is not JSON. It is split by `FS`.
     Text,
 }
 
-/// How many paths that are computed may join those that each scan looks for.
+/// How many computed paths each scan may look for, besides the constant ones.
 const MOST_COMPUTED: usize = 32;
 
 /// Where the value is in the [text](crate::io::record::Record::line) of the record, if that is JSON.
@@ -43,6 +50,7 @@ fn scan_record(input: &mut Input, output: &mut Output) {
     input.record.is_scanned = true;
 }
 
+/// Replaces the range `old` of the record's text by `new`.
 pub fn splice_record(input: &mut Input, output: &mut Output, Splice { old, mut new }: Splice) {
     json_values::repair_utf8(output, &mut new);
     let (text, mut scratch) = (input.record.line(), Scratch::default());
@@ -64,7 +72,7 @@ pub fn shape<'a>(vars: &'a Variables, input: &'a mut Input, output: &'a mut Outp
     }
 }
 
-/// `NF`, unless the record is split by `FS`.
+/// The value of `NF` for a JSON record, or `None` if the record is split by `FS`.
 pub fn count_of_members(vars: &Variables, input: &mut Input, output: &mut Output) -> Option<usize> {
     match shape(vars, input, output) {
         RecordForm::Container(_, members) => Some(members.len()),
@@ -93,7 +101,7 @@ pub fn keys_unless(
     (!known.is_some_and(are_same)).then(|| members.iter().map(key).collect())
 }
 
-/// Gives an array `count` members, of which the last is `value` and the other new ones are `null`.
+/// Extends a record that is an array to `count` members. The last is `value`, and the other new members are `null`.
 pub fn extend_record(
     input: &mut Input,
     output: &mut Output,
@@ -110,7 +118,8 @@ pub fn extend_record(
     Ok(())
 }
 
-/// The number of a path among those that scans look for. The instruction's `scratch` remembers it.
+/// The number of `path` among the paths that scans look for, to which it is added if there is room. The number is kept
+/// in the inline cache in `scratch`, unless `path` is a view.
 #[inline(never)]
 fn number_of_path(input: &mut Input, scratch: &mut Scratch, path: Str) -> Option<usize> {
     let wanted = &mut input.json.values.wanted;
@@ -126,6 +135,7 @@ fn number_of_path(input: &mut Input, scratch: &mut Scratch, path: Str) -> Option
     Some(number)
 }
 
+/// Where the value at `path` lies in the text of the record, if the record has one.
 #[inline(always)]
 pub fn find_path(
     vars: &Variables,

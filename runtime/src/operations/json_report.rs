@@ -1,4 +1,4 @@
-//! Errors and warnings about JSON input.
+//! Reports malformed JSON input, paths that no record has, and in-place edits that would lose part of a JSON file.
 
 use std::ops::Range;
 
@@ -13,6 +13,8 @@ use crate::state::variables::Variables;
 use crate::value::Value;
 use crate::{Result, Stop, fatal};
 
+/// The slow path after a JSON record is read: checks it for flaws, for paths that are still missing, and for a lossy
+/// edit.
 #[inline(never)]
 pub fn look_at_record(vars: &Variables, input: &mut Input, output: &mut Output, place: &Range<usize>) -> Result<()> {
     flaws::check_record(vars, input, output, None, place);
@@ -22,6 +24,7 @@ pub fn look_at_record(vars: &Variables, input: &mut Input, output: &mut Output, 
     refuse_lossy_edit(vars, input, output)
 }
 
+/// Fails if the file is being edited in place and has JSON syntax between its records, which the program cannot print.
 pub fn refuse_lossy_edit(vars: &Variables, input: &Input, output: &Output) -> Result<()> {
     let lost = match () {
         () if !output.is_editing() => return Ok(()),
@@ -32,7 +35,7 @@ pub fn refuse_lossy_edit(vars: &Variables, input: &Input, output: &Output) -> Re
     Err(fatal!("cannot edit `{}` in place: {lost} would be lost", vars.file_name()))
 }
 
-/// Fails, unless the line may be skipped.
+/// Handles malformed JSON: fails, or counts the line if it may be skipped. A worker abandons its chunk instead.
 #[cold]
 pub fn reject(
     vars: &mut Variables,
@@ -64,7 +67,7 @@ pub fn reject(
     Ok(())
 }
 
-/// Comes after the last rule has run.
+/// After the last rule has run, warns of the paths that no record had, and of the lines that were skipped.
 pub fn report_on_json(input: &mut Input, output: &mut Output) {
     let findings = std::mem::take(&mut input.findings);
     let known = findings.paths();

@@ -1,4 +1,4 @@
-//! Between the text of a JSON value and a scalar of AWK.
+//! Converts between the text of a JSON value and an AWK scalar.
 
 use std::borrow::Cow;
 
@@ -32,7 +32,8 @@ pub fn decode<'a>(value: Padded<'a>, ascii: bool, scratch: &'a mut Scratch) -> V
     }
 }
 
-/// Whether input text is put into JSON as it is, which is what [`decode`] has given as such.
+/// Whether input text goes into JSON unquoted. That holds for a valid number, object or array, which are the values
+/// that [`decode`] returns as input text.
 fn is_verbatim(text: &[u8]) -> bool {
     match text.first() {
         Some(b'{' | b'[') => whole_value(text, |scanner, at| scanner.value(at, 0)).is_ok(),
@@ -40,8 +41,8 @@ fn is_verbatim(text: &[u8]) -> bool {
     }
 }
 
-/// Rounds away the last digits, where binary arithmetic leaves its errors: `9.6 * 1.5` is 14.399999999999999. That keeps
-/// 15 digits, or 16 from 10^9 on, which a time in seconds needs for its microseconds.
+/// Rounds away the last digits, where binary arithmetic leaves its errors: `9.6 * 1.5` is 14.399999999999999, and
+/// becomes 14.4. The result has 15 digits, or 16 from 10^9 on, which a time in seconds needs for its microseconds.
 fn without_noise(number: f64) -> f64 {
     let decimals = if number.abs() < 1e9 { 14 } else { 15 };
     format!("{number:.decimals$e}").parse().unwrap_or(number)
@@ -57,7 +58,7 @@ pub fn push_exactly(out: &mut Buffer, number: f64) {
     out.extend(text.as_bytes());
 }
 
-/// A scalar as JSON. A number is written by `CONVFMT` only if the program has set that.
+/// A scalar as JSON. A fraction is written by `CONVFMT` only if the program has assigned `CONVFMT`.
 pub fn encode(vars: &Variables, value: Val) -> Buffer {
     let mut out = Buffer::default();
     match value.unpack() {

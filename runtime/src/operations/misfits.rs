@@ -44,7 +44,7 @@ pub fn check_header(vars: &Variables, input: &mut Input, output: &mut Output, ca
     Ok(())
 }
 
-/// Only a regex can tell where the cells are, so just the first rows are checked.
+/// Checks the widths of the sampled rows only, for a splitter such as a regex, whose cells the reader cannot count.
 fn check_sampled_widths(
     vars: &Variables,
     input: &mut Input,
@@ -66,7 +66,7 @@ fn check_sampled_widths(
     Ok(())
 }
 
-/// Tells of a `row` that has so many cells, which is not as many as the header has.
+/// Warns that `row` has `found` cells, which differs from the number in the header.
 pub fn warn_of_width(vars: &Variables, input: &mut Input, output: &mut Output, row: impl Display, found: usize) {
     let count = input.header.columns.as_ref().map_or(0, |columns| columns.names.len());
     let advice = match input.cells() {
@@ -82,6 +82,7 @@ pub fn warn_of_width(vars: &Variables, input: &mut Input, output: &mut Output, r
     output.warn_of_data(Topic::Header, message);
 }
 
+/// A warning if the header seems to be a title, because most of the sampled rows have more cells than it has names.
 fn title_misfit(vars: &Variables, input: &Input, own: Delimiter) -> Option<String> {
     let header = &input.header;
     let names = &header.columns.as_ref()?.names;
@@ -110,7 +111,7 @@ fn title_misfit(vars: &Variables, input: &Input, own: Delimiter) -> Option<Strin
     ))
 }
 
-/// `a, b` over `1, x` is a file with spaces after its commas, where `x` would keep its space.
+/// A warning if a CSV file has spaces after its separators. With `a, b` over `1, x`, the cell `x` would keep its space.
 fn space_misfit(vars: &Variables, input: &Input, separator: Delimiter) -> Option<String> {
     let text = input.header.text.as_ref().filter(|_| vars.options.csv && !vars.options.reading.skips_spaces)?;
     let is_spaced = separator.split(text).iter().skip(1).all(|name| name.starts_with(b" "));

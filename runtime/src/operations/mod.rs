@@ -1,4 +1,4 @@
-//! Operations that need several parts of the state. Each takes the parts that it uses.
+//! These operations need several parts of the [state](crate::state). Each is a function that takes the parts it uses.
 //!
 //! None of them runs code of the program or of an extension, so what an operation can change shows in its signature.
 

@@ -36,6 +36,7 @@ pub fn origin_of(output: &Output, stream: Option<StreamId>) -> Origin {
     }
 }
 
+/// The name of a stream as a message gives it: in backquotes, or as "standard input".
 pub fn described(vars: &Variables, output: &Output, stream: Option<StreamId>) -> String {
     match name_of(vars, output, stream) {
         name if name == "-" => "standard input".to_owned(),

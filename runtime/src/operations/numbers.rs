@@ -1,6 +1,7 @@
-//! Warns of a cell such as `1,200.50` or `$5` that is used as a number.
+//! Converts the program's values to numbers, and warns of a table's cell such as `1,200.50` or `$5` that is misread.
 //!
-//! Reading text as a number finds out anyway whether all of it was one, so a clean file pays nothing.
+//! AWK reads as much of a text as looks like a number, so those two cells silently count as 1 and 0. The conversion
+//! finds out anyway whether the whole text was a number, so the check costs a clean file nothing.
 
 use crate::error::{lossy, show};
 use crate::state::input::Input;
@@ -22,7 +23,7 @@ fn unsure_cell<'a>(value: Val<'a>, notation: &Notation) -> Option<Str<'a>> {
     value.as_text().filter(|text| text.kind() == TextKind::Strnum && text.read(notation).1 != Fit::Whole)
 }
 
-/// Starts watching, if the options suggest a table.
+/// Turns on the warnings about misread numbers and about lost digits, if the options suggest a table.
 pub fn watch_numbers(vars: &Variables, output: &mut Output) {
     let reading = &vars.options.reading;
     let is_table = reading.header.is_some() || reading.separator == Some(b';'.into()) || vars.notation.decimal_comma;
@@ -40,7 +41,7 @@ pub fn number(vars: &Variables, input: &Input, output: &mut Output, value: Val) 
     }
 }
 
-/// [`Runtime::number`] of text that is no regex.
+/// [`number()`] for text that is not a regex.
 #[inline(always)]
 pub fn number_in(vars: &Variables, input: &Input, output: &mut Output, text: Str) -> f64 {
     text.read_quickly(&vars.notation).unwrap_or_else(|| unusual_number_in(vars, input, output, text))
@@ -55,7 +56,7 @@ fn unusual_number_in(vars: &Variables, input: &Input, output: &mut Output, text:
     number
 }
 
-/// Comes before arithmetic that does not read its operands as doubles.
+/// Checks the operands of arithmetic that does not convert them with [`number()`], as under `--bignum`.
 pub fn check_numbers(vars: &Variables, input: &Input, output: &mut Output, operands: &[Val]) {
     if output.watches_numbers() {
         for &operand in operands {
@@ -64,7 +65,7 @@ pub fn check_numbers(vars: &Variables, input: &Input, output: &mut Output, opera
     }
 }
 
-/// Comes before a comparison.
+/// Checks whether either operand of a comparison is a misread cell.
 #[inline(always)]
 pub fn check_comparison(
     vars: &Variables,
@@ -85,7 +86,8 @@ fn check_both_sides(vars: &Variables, input: &Input, output: &mut Output, relati
     check_against(vars, input, output, relation, right, left);
 }
 
-/// Two cells may be tested for being the same, whatever they hold.
+/// Warns if `value` is a doubtful cell and `other` is a number. Testing two texts for equality gets no warning, since
+/// that makes sense whatever they hold.
 #[inline]
 fn check_against(vars: &Variables, input: &Input, output: &mut Output, relation: Relation, value: Val, other: Val) {
     let is_number = match other.as_text() {
@@ -98,7 +100,7 @@ fn check_against(vars: &Variables, input: &Input, output: &mut Output, relation:
     }
 }
 
-/// Comes before `printf` or `sprintf`.
+/// Checks the arguments that `printf` or `sprintf` is about to format as numbers.
 #[inline]
 pub fn check_formatted(vars: &Variables, input: &Input, output: &mut Output, format: &Format, arguments: &[Val]) {
     if output.watches_numbers() {
@@ -117,7 +119,8 @@ pub fn may_misread(vars: &Variables, input: &Input, output: &Output, value: Val)
         && vars.elements(value).map_or(is_misread(value), |array| array.values().any(is_misread))
 }
 
-/// What to do about a cell, unless it is plainly no number, as `n/a` is not.
+/// Advice on how to read `cell` as a number. It is `None` if no warning is due, as for `n/a`, which plainly is no
+/// number.
 fn advice_for(vars: &Variables, input: &Input, cell: Str) -> Option<&'static str> {
     let notation = &vars.notation;
     if cell.read(&vars.notation).1 == Fit::Ambiguous {

@@ -1,7 +1,16 @@
-//! Brings into the cache the elements that the next records will look up.
+//! Prefetches into the processor's cache the array elements that the next records will look up.
 //!
-//! A look-up in a large table waits twice for memory, and the next one cannot start meanwhile. Where
-//! keys are made of fields, those of a whole batch of records can be fetched side by side.
+//! A look-up in a large hash table waits twice for memory, and the next look-up cannot start meanwhile. But in
+//! `total[$1] += $2` the key is made of fields, so it can be worked out before the rules run. The reader finds records
+//! in batches, and the keys of a whole batch can be fetched together, so that the waits overlap:
+//!
+//! ```text
+//! without:  wait, rule 1, wait, rule 2, wait, rule 3, ...
+//! with:     fetch the elements for records 1, 2, 3, ...; rule 1, rule 2, rule 3, ...
+//! ```
+//!
+//! A [trial](crate::state::caches::trial) measures whether this pays. In a parallel run the main thread does not see
+//! the records, so the workers write the keys for its replay in a [`Forecast`].
 //!
 //! Invariant: nothing that the program can see is changed. A wrong guess costs only time.
 
@@ -20,19 +29,20 @@ const LEAST_RECORDS: usize = 64;
 
 const LONGEST_TEXT: usize = 32;
 
-/// A [`KeyPart`], as things stand.
+/// A [`KeyPart`] with its variables and column names replaced by their current values.
 enum Piece {
     Text(Buffer),
     Field(usize),
 }
 
-/// The last batch of records, or the replay of a chunk, is over.
+/// Stops the trial's clock, at the end of a batch of records or of the replay of a chunk.
 #[inline]
 pub fn end_batch(caches: &mut Caches) {
     caches.lookahead.trial.stop();
 }
 
-/// The main input has found the ends of a batch of records.
+/// Starts a batch of records whose ends the main reader has just found. Writes the keys that a forecast asks for, and
+/// prefetches if some table is large and the trial says so.
 pub fn begin_batch(vars: &Variables, input: &mut Input, caches: &mut Caches, worker: &WorkerState) {
     let records = input.reader.stop - input.reader.next;
     if records < LEAST_RECORDS {
@@ -64,8 +74,10 @@ fn fetch_batch(vars: &Variables, input: &mut Input, caches: &mut Caches, worker:
     caches.lookahead.keys = keys;
 }
 
-/// Comes before the replay of a chunk. Leaves in `forecast` a request for those keys of the `arrays`
-/// that are worth having when the chunk's memory is next used.
+/// Before the replay of a chunk, prefetches the keys that its worker has written in `forecast`.
+///
+/// Then turns `forecast` into a request for the keys of those `arrays` that are large. The worker that next reuses the
+/// chunk's memory fills it.
 pub fn begin_replay(
     vars: &Variables,
     caches: &mut Caches,
@@ -113,7 +125,8 @@ fn piece(vars: &Variables, input: &Input, part: &KeyPart) -> Option<Piece> {
     }
 }
 
-/// Appends the batch's keys. Stops short if the records are not simple to split.
+/// Appends to `keys` the key of one look-up for each record of the batch. Stops short if a record is not simple to
+/// split.
 fn write_keys(
     vars: &Variables,
     input: &mut Input,

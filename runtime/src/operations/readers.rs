@@ -1,6 +1,7 @@
-//! What the options for tables and JSON make a reader do: which filters it gets, and which rules for rows.
+//! Sets up a reader as the options for tables and JSON ask: with filters for its encoding and line ends, and with rules
+//! for skipping and checking rows.
 //!
-//! Without such an option it gets none, and sees the bytes as they are.
+//! Without such an option a reader gets no filter, and sees the bytes as they are.
 
 use std::fs::File;
 use std::io::Seek;
@@ -28,7 +29,8 @@ pub enum Origin {
     Command,
 }
 
-/// A file of JSON in UTF-8 and with the line ends of Unix, whose lines are counted. One that is so already stays plain.
+/// Converts a source of JSON to UTF-8 with Unix line ends, and has its lines counted. A plain file that is in that form
+/// already gets no filter. `named` is the encoding that the user has given.
 fn cleaned_json(mut source: Source, named: Option<&'static Encoding>) -> Source {
     let is_clean = |file: &Arc<File>| {
         let offset = (&**file).stream_position().ok()?;
@@ -51,7 +53,8 @@ pub fn reads_lines(vars: &Variables) -> bool {
     matches!(vars.settings.separator, Separator::Csv | Separator::Byte(b'\n'))
 }
 
-/// What is done with a file's carriage returns. Any other `RS` is taken to have them in mind.
+/// How a file's carriage returns are to be handled. It is `None`, which leaves them alone, unless a table is read by
+/// lines or paragraphs: a program with any other `RS` is taken to allow for them.
 pub fn returns(vars: &Variables, input: &Input) -> Option<Returns> {
     let is_paragraph = matches!(vars.settings.separator, Separator::Paragraph) && !vars.options.edits_in_place;
     let quoting = RowSyntax { separator: vars.options.reading.separator, ..input.row_syntax() };
@@ -61,6 +64,7 @@ pub fn returns(vars: &Variables, input: &Input) -> Option<Returns> {
     })
 }
 
+/// Makes the reader for `source`, which has been opened under `name`.
 pub fn reader(
     vars: &Variables,
     input: &Input,
@@ -122,7 +126,7 @@ pub fn row_rules(vars: &Variables, input: &Input, output: &Output, origin: Origi
     }
 }
 
-/// Follows a change of the separator of records or of fields.
+/// Gives the main reader new rules, after the record separator or the field separator has changed.
 pub fn update_row_rules(vars: &Variables, input: &mut Input, output: &Output) {
     if vars.options.cleans() {
         let rules = row_rules(vars, input, output, Origin::Operand);

@@ -1,4 +1,4 @@
-//! `$0`, which is made anew from its fields when it is read after one has been assigned.
+//! Reads and assigns `$0`. Assigning a field does not rebuild `$0`: that is put off until `$0` is next read.
 
 use super::rounding;
 use crate::io::record::Splitter;

@@ -1,7 +1,8 @@
 //! Warns when a number loses digits on its way into a table.
 //!
-//! `@"price" *= 2` makes 24691.34 of 12345.67, and AWK's default format, `%.6g`, then writes 24691.3. The result stays
-//! as AWK defines it, but the user is told once. A ratio such as 1/3 has to be rounded somewhere, and gets no warning.
+//! `@"price" *= 2` turns 12345.67 into 24691.34, and AWK's default format, `%.6g`, then writes 24691.3. The result
+//! stays as AWK defines it, but the user is told once. A ratio such as 1/3 has to be rounded somewhere, and gets no
+//! warning.
 
 use jitawk_vocabulary::Special;
 
@@ -13,7 +14,8 @@ use crate::state::variables::Variables;
 use crate::text::format::NumberFormat;
 use crate::value::{Scratch, Val};
 
-/// Whether six significant digits cut a decimal that has at most twelve, or change any number by half a cent or more.
+/// Whether rounding to six significant digits deserves a warning: it shortens a decimal that has at most twelve digits,
+/// or it changes the number by 0.005 (half a cent) or more.
 fn is_cut(number: f64) -> bool {
     let size = number.abs();
     if size as i64 as f64 == size || !(1e-9..1e18).contains(&size) {
@@ -29,7 +31,7 @@ fn is_cut(number: f64) -> bool {
     lost > 1e-7 && (distance_from_whole(size * scale * 1e6) < 0.002 || lost / scale >= 0.005)
 }
 
-/// Comes before the fields of the record are joined.
+/// Checks the numbers that were assigned to fields, before `CONVFMT` formats them to rebuild the record.
 #[inline]
 pub fn check_assigned_cells(vars: &Variables, input: &mut Input, output: &mut Output) {
     if output.warnings.watches_rounding && !vars.settings.has_own_convfmt {
@@ -38,7 +40,7 @@ pub fn check_assigned_cells(vars: &Variables, input: &mut Input, output: &mut Ou
     }
 }
 
-/// Follows the writing of an item of `print` as a cell.
+/// Checks an item of `print` that `OFMT` has formatted as a cell.
 #[inline]
 pub fn check_printed_cell(vars: &Variables, output: &mut Output, value: Val) {
     if let Some(number) = value.as_number()

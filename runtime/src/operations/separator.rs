@@ -1,4 +1,8 @@
 //! Chooses the separator of a CSV file from its first rows.
+//!
+//! The header alone may leave a doubt: `Item;Price, net` can be cut at `;` or at `,`. Each candidate is therefore tried
+//! on the rows that follow, and the one under which most rows are as wide as the header wins. Ties go by which
+//! separator is likelier.
 
 use crate::io::record::{Cell, CsvFormat};
 use crate::system::scan::{Delimiter, RowSyntax, USUAL_SEPARATORS};
@@ -50,8 +54,8 @@ pub fn choose(header: &[u8], candidates: &[u8], sample: &[u8], syntax: &RowSynta
         let share = |count: usize| 1000 * count / widths.len().max(1);
         let fitting = share(widths.iter().filter(|&&width| width == columns).count());
         let cut = share(widths.iter().filter(|&&width| width > 1).count());
-        // Where the rows tell nothing, a comma is likeliest. Where they fit two, it is likelier to be in
-        // a name and in a number, as in `Item;Price, net` and `nut;2,5`, than a semicolon or a tab is.
+        // If no row fits, a comma is the likeliest separator. If the rows fit two candidates, a comma is likelier than
+        // a semicolon or a tab to be part of a name and of a number, as in `Item;Price, net` and `nut;2,5`.
         let preference = b"|,\t;".iter().position(|&other| other == separator);
         (fitting, cut, fitting == 0 && separator == b',', separator != b'|', columns, preference)
     };

@@ -63,7 +63,7 @@ pub fn start_environ(vars: &mut Variables) {
     vars.globals[Special::Environ] = environ.into();
 }
 
-/// Follows the start of the variables.
+/// Prepares for `--json`: sets `RT`, and registers the program's constant paths with the scanner.
 pub(crate) fn start_json(vars: &mut Variables, input: &mut Input) {
     vars.globals[Special::Rt] = Value::string("\n");
     input.json.values.takes_lines = vars.options.reading.skips_bad_lines;

@@ -1,14 +1,15 @@
-//! What compiled code assumes that the runtime will not do behind its back.
+//! Checks at run time that the runtime makes no assignment which type inference has ruled out.
 //!
 //! Machine code omits the tag test for a variable that inference has found to be always a number. That is sound only if
-//! inference has seen every assignment, and the runtime can make three kinds that no instruction names: it can call a
-//! function by name, assign a command-line operand such as `x=5`, and reach a global by name. Each of those is checked
-//! here first, so a mistake in the analysis ends the run with a message and cannot corrupt memory.
+//! inference has seen every assignment, but the runtime can cause assignments that no instruction names, in three ways:
+//! it can call a function by name, assign a command-line operand such as `x=5`, and reach a global by name, as in
+//! `SYMTAB[name] = "text"`. The compiler works out which of the three a program can cause. The runtime checks here
+//! before it does any of them, so a mistake in the analysis ends the run with a message and cannot corrupt memory.
 
 use crate::value::Kinds;
 use crate::{Result, fatal};
 
-/// The default assumes nothing, which is right until the program starts.
+/// What the compiler has ruled out. The default rules out nothing, which is right until the program starts.
 #[derive(Default)]
 pub struct Assumptions {
     /// No function is called by its name, either indirectly or to sort.
@@ -25,19 +26,19 @@ fn violation(what: &str) -> Result<()> {
 }
 
 impl Assumptions {
-    /// Comes before the runtime calls a function of the program.
+    /// Must be called before the runtime calls an AWK function.
     #[inline]
     pub fn check_call_by_name(&self) -> Result<()> {
         if self.no_calls_by_name { violation("a function is called by its name") } else { Ok(()) }
     }
 
-    /// Comes before the runtime lets anything reach the globals by their names.
+    /// Must be called before the runtime lets anything reach the globals by their names.
     #[inline]
     pub fn check_global_by_name(&self) -> Result<()> {
         if self.no_globals_by_name { violation("a variable is reached by its name") } else { Ok(()) }
     }
 
-    /// Comes before an operand assigns a value of this `kind` to a `global`.
+    /// Must be called before a command-line operand assigns a value of this `kind` to a `global`.
     pub fn check_operand(&self, global: usize, kind: Kinds) -> Result<()> {
         match &self.operand_kinds {
             Some(allowed) if self.no_globals_by_name && !kind.within(allowed[global]) => {

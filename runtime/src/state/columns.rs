@@ -1,4 +1,4 @@
-//! The header of a table, and the names of its columns.
+//! Holds the header of a table, and matches a name in the program to one of the header's columns.
 
 use std::sync::Arc;
 
@@ -13,8 +13,8 @@ pub struct Columns {
 }
 
 impl Columns {
-    /// The number of the column that has this name exactly, or else when both are [`relaxed`]. The error
-    /// says how many do.
+    /// The number, from 1, of the column called `name`. An exact match is preferred to one of the [`relaxed`] names.
+    /// Unless exactly one column matches, the error is the number of matches.
     pub fn number_of(&self, name: &[u8]) -> std::result::Result<usize, usize> {
         let numbers = |is_it: &dyn Fn(&[u8]) -> bool| {
             (1..=self.names.len()).filter(|number| is_it(&self.names[number - 1])).collect::<Vec<_>>()
@@ -31,11 +31,12 @@ impl Columns {
         if let [only] = found[..] { Ok(only) } else { Err(found.len()) }
     }
 
+    /// The column name to suggest in place of `wanted`.
     pub fn nearest(&self, wanted: &[u8]) -> Option<&[u8]> {
         nearest_name(wanted, &self.names)
     }
 
-    /// Whether both have the same names in the same order, apart from case and the spaces around them.
+    /// Whether both headers have the same names in the same order, apart from case and the spaces around the names.
     pub fn are_like(&self, other: &Columns) -> bool {
         self.names.iter().map(|name| relaxed(name)).eq(other.names.iter().map(|name| relaxed(name)))
     }
@@ -46,6 +47,7 @@ impl Columns {
         if listed.is_empty() { "none".to_owned() } else { listed.join(", ") }
     }
 
+    /// The fatal error for a `name` that matches `count` columns instead of one.
     pub fn error(&self, name: &[u8], count: usize, advice: &str) -> Stop {
         let problem = if count == 0 { "no column is" } else { "more than one column is" };
         let nearest = self.nearest(name).filter(|_| count == 0);
@@ -55,12 +57,12 @@ impl Columns {
     }
 }
 
-/// A name without its case and the spaces around it.
+/// `name` in lower case, without any white space or byte-order mark around it.
 pub fn relaxed(name: &[u8]) -> String {
     lossy(name).trim_matches(|character: char| character.is_whitespace() || character == '\u{FEFF}').to_lowercase()
 }
 
-/// The one of `names` that `wanted` is most likely a slip for, or a part of.
+/// The name among `names` of which `wanted` is most likely a misspelling, or a longer or shorter form.
 pub fn nearest_name<'a>(wanted: &[u8], names: &'a [Vec<u8>]) -> Option<&'a [u8]> {
     let wanted = relaxed(wanted);
     let distance = |name: &'_ Vec<u8>| {
@@ -75,28 +77,32 @@ pub fn nearest_name<'a>(wanted: &[u8], names: &'a [Vec<u8>]) -> Option<&'a [u8]>
     names.iter().filter_map(|name| Some((distance(name)?, &name[..]))).min().map(|(_, name)| name)
 }
 
-/// What the header of the current file has told.
+/// What is known about the current file from its header.
 #[derive(Clone, Default)]
 pub struct Header {
-    /// `None` if the file is empty.
+    /// The text of the header, or `None` if the file is empty.
     pub text: Option<Arc<[u8]>>,
-    /// Its line, from 1.
+    /// The header's line number, from 1.
     pub line: usize,
     /// `None` until a header has been read.
     pub columns: Option<Arc<Columns>>,
     /// The names of the cells that `BEGINFILE` has added after the file's own.
     pub added: Arc<[Vec<u8>]>,
-    /// What the reader checks each row against.
+    /// The number of cells that the reader expects in each row.
     pub width: Option<Width>,
+    /// The CSV separator that the file has announced, or that its first rows suggest.
     pub separator: Option<u8>,
-    /// Some of the lines after it.
+    /// Some of the lines after the header.
     pub sample: Arc<[u8]>,
 }
 
 /// How far the search for a file's header has come.
 #[derive(Default)]
 pub struct HeaderSearch {
+    /// How many lines have been considered.
     pub lines: usize,
+    /// The separator that a first line such as `sep=;` has named.
     pub announced: Option<u8>,
+    /// The text of the header, once it is found.
     pub found: Option<Arc<[u8]>>,
 }

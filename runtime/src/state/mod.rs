@@ -1,4 +1,5 @@
-//! The state of a run, in parts. None of them knows the [`Runtime`](crate::Runtime) that holds them all.
+//! The state of a run is kept in parts, so that a function can take only the parts that it needs. No part knows the
+//! [`Runtime`](crate::Runtime) that holds them all.
 //!
 //! | Part | Holds |
 //! | --- | --- |
@@ -6,7 +7,7 @@
 //! | [`output::Output`] | The open streams, and what messages need |
 //! | [`input::Input`] | The main input, the current record, and the header or JSON structure that names its values |
 //! | [`caches::Caches`] | Working storage and inline caches, on which no result depends |
-//! | [`worker::WorkerState`] | The partial sums of a worker thread |
+//! | [`worker::WorkerState`] | What a worker thread gathers for the main thread to merge |
 //! | [`tools::Tools`] | What `--profile` and `--timing` record |
 
 pub mod assumptions;

@@ -1,4 +1,4 @@
-//! What is fixed for a run before it starts.
+//! Defines the options of a run and the names in its program. All are fixed before the run starts.
 
 use std::sync::Arc;
 
@@ -20,13 +20,14 @@ pub struct RunOptions {
     pub csv: bool,
     pub reading: Reading,
     pub sandbox: bool,
-    /// Whether the run holds a persistent file, which a command would wait for in vain.
+    /// Whether the run has locked a persistent file. Its commands are then not told of the file, since they would wait
+    /// for the lock for ever.
     pub persists: bool,
     /// The operands on the command line.
     pub operands: Vec<Vec<u8>>,
     /// Whether an operand is a file even if it looks like an assignment.
     pub operands_are_files: bool,
-    /// Whether the program can read `RT`. If not, it is never set.
+    /// Whether the program can read `RT`. If it cannot, the readers do not set `RT`.
     pub keeps_terminator: bool,
     pub has_begin_file_rules: bool,
     pub has_end_file_rules: bool,
@@ -36,17 +37,19 @@ pub struct RunOptions {
     pub mixes_headers: bool,
     /// Whether a `BEGIN` rule may read `OFS`, which a header then does not change.
     pub begin_uses_ofs: bool,
-    /// Whether the program can tell a new element from an unset one.
+    /// Whether the program can tell a new, untyped array element from an unset one.
     pub untyped_elements: bool,
     pub threads: ThreadLimit,
+    /// The array look-ups whose keys are made of fields, and so can be [prefetched](crate::operations::prefetch).
     pub lookups: Arc<[Lookup]>,
     pub json_paths: Arc<[ConstantPath]>,
     /// Whether the program mentions `ERRNO`, and so may deal with bad input itself.
     pub reads_errno: bool,
-    /// The bundled extensions that the program loads, and whether it loads any that is written in C.
+    /// The bundled extensions that the program loads.
     pub extensions: Vec<String>,
+    /// Whether the program loads any extension that is written in C.
     pub has_libraries: bool,
-    /// Whether someone at a terminal is yet to be told of a comparison that a carriage return has spoilt.
+    /// Whether to advise a user at a terminal when a comparison fails only because of a carriage return.
     pub advises: bool,
 }
 
@@ -56,7 +59,7 @@ impl RunOptions {
         self.extensions.iter().any(|loaded| loaded == extension)
     }
 
-    /// Whether the process may be copied, which leaves the copy without its other threads.
+    /// Whether the program may fork. The child process would have none of the other threads.
     pub fn may_fork(&self) -> bool {
         self.loads("fork") || self.has_libraries
     }
@@ -65,7 +68,8 @@ impl RunOptions {
 /// The names in a program.
 #[derive(Clone, Default)]
 pub struct Symbols {
-    /// By position; the special variables come first. One that the program cannot name is empty.
+    /// The names of the globals, by index, with the special variables first. A global that the program cannot name has
+    /// an empty name.
     pub globals: Vec<String>,
     pub functions: Vec<String>,
 }
@@ -90,27 +94,28 @@ impl Symbols {
 /// Which line of a file names the columns.
 #[derive(Clone)]
 pub enum HeaderLine {
-    /// The first from this one on, counted from 1, that is neither empty nor a comment.
+    /// The first line that is neither empty nor a comment, from this line number on. Lines are counted from 1.
     Number(usize),
-    /// The first that matches this regex.
+    /// The first line that matches this regex.
     Matching(Vec<u8>),
 }
 
 /// How data is read and written, beyond what AWK's own variables say.
 #[derive(Clone, Default)]
 pub struct Reading {
-    /// Whether the records of the main input are JSON values, and whether a line that is not one is passed over.
+    /// Whether the records of the main input are JSON values.
     pub json: bool,
+    /// Whether a line that is not valid JSON is skipped, instead of being an error.
     pub skips_bad_lines: bool,
     pub header: Option<HeaderLine>,
-    /// `--separator`. With none, CSV has commas unless its first rows show otherwise.
+    /// `--separator`. Without that option, CSV has commas unless its first rows show otherwise.
     pub separator: Option<Delimiter>,
     /// Whether the spaces after a separator belong to it.
     pub skips_spaces: bool,
-    /// What starts a line that is skipped. It is not empty.
+    /// The prefix of comment lines, which are skipped. It is never empty.
     pub comment: Option<Arc<[u8]>>,
     pub csv_output: bool,
-    /// Whether that output is for a spreadsheet to open.
+    /// Whether the CSV output is for a spreadsheet to open.
     pub is_for_spreadsheet: bool,
     pub encoding: Option<&'static encoding_rs::Encoding>,
     pub keeps_compressed: bool,
@@ -125,25 +130,25 @@ impl Reading {
     }
 }
 
-/// A path that the program names by a constant.
+/// A JSON path that the program names by a constant.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct ConstantPath {
     pub path: Vec<u8>,
-    /// Whether the program only reads it, so that the input should have it somewhere.
+    /// Whether the program only reads the path, so that some record is expected to have it.
     pub is_expected: bool,
 }
 
 impl RunOptions {
-    /// Whether files are decoded, and get the line ends of Unix.
+    /// Whether input files are decoded to UTF-8 and given Unix line ends.
     pub fn cleans(&self) -> bool {
         self.csv || self.reading.header.is_some()
     }
 
-    /// Whether it is the reader, and not a filter, that drops a carriage return before a newline.
+    /// Whether the reader, rather than a filter in front of the reader, drops a carriage return before a newline.
     pub fn trims_returns(&self) -> bool {
         self.cleans() && (!self.csv || self.reading.csv_output || self.edits_in_place)
     }
 }
 
-/// The variable of the environment that names the file.
+/// The environment variable that names the persistent file.
 pub const PERSIST_VARIABLE: &str = "GAWK_PERSIST_FILE";

@@ -1,4 +1,5 @@
-//! The arrays that follow the runtime in its block of memory: the globals, the constants and the scratch spaces.
+//! Gives safe access to the slices that follow the runtime in its [block of memory](crate::instance::block): the
+//! globals, the constants and the scratch spaces.
 
 use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut, Index, IndexMut};
@@ -8,7 +9,7 @@ use jitawk_vocabulary::Special;
 
 use crate::value::{Scratch, Value};
 
-/// One of the arrays that follow the runtime in its block. It owns its items as a `Box<[T]>` does, but not their memory.
+/// A slice within an instance's block. It owns its items as a `Box<[T]>` does, but does not own their memory.
 pub struct Section<T>(*mut [T]);
 
 impl<T> Section<T> {
@@ -96,7 +97,8 @@ impl GlobalIndex for Special {
     }
 }
 
-/// The scratch of each instruction. Only the instruction that is running has a reference to its own.
+/// The scratch spaces of a program's instructions. A *site* is an instruction that has one. There is a reference to a
+/// scratch only while its instruction is running.
 pub struct Sites {
     items: *mut [Scratch],
     /// The positions of the scratches in which the number of a column is cached.
@@ -104,7 +106,7 @@ pub struct Sites {
 }
 
 impl Sites {
-    /// Takes over the scratches, which only raw pointers reach from now on.
+    /// Takes ownership of the scratches, which are afterwards reached only through raw pointers.
     pub(crate) fn new(scratches: Section<Scratch>) -> Sites {
         Sites { items: ManuallyDrop::new(scratches).0, with_columns: Vec::new() }
     }
@@ -129,7 +131,7 @@ impl Sites {
         }
     }
 
-    /// Empties those inline caches, because another header applies from now on.
+    /// Empties the inline caches of all `@"name"` instructions, when another header comes to apply.
     pub(crate) fn forget_columns(&mut self) {
         for index in self.with_columns.drain(..) {
             // SAFETY: the position is that of a live scratch, and no view of a scratch covers this word.

@@ -1,4 +1,5 @@
-//! Lets an extension read a file in its own way. It is asked at the first read, and so after `BEGINFILE`.
+//! Lets an extension *claim* a file, and then read it in its own way, as `xml` does. The extensions are asked at the
+//! first read of the file, and so after `BEGINFILE`.
 
 use std::io;
 use std::ops::Range;
@@ -12,7 +13,8 @@ use crate::state::variables::Variables;
 use crate::value::{Buffer, Str};
 use crate::{Result, Runtime};
 
-/// Does `work` on a reader or a writer that has been taken out of the runtime, and that may call a C extension back.
+/// Runs `work`, which may call a C extension that in turn uses the runtime. The reader or writer that `work` uses must
+/// therefore have been taken out of the runtime first.
 pub fn with_callbacks<R>(rt: &mut Runtime, work: impl FnOnce() -> R) -> Result<R> {
     let Some(foreign) = rt.extensions.foreign else { return Ok(work()) };
     let (mut work, mut result) = (Some(work), None);
@@ -25,13 +27,14 @@ pub fn is_read_by_library(rt: &mut Runtime, name: &[u8]) -> Result<bool> {
     rt.extensions.foreign.map_or(Ok(false), |foreign| foreign.has_parser_for(rt, name))
 }
 
-/// What a producer gives for a file that it cannot go on with. The main input goes on with the next.
+/// Sets `ERRNO`, and gives the result for a producer that cannot go on with its file. A redirection gets the error,
+/// while the main input sees the end of the file and goes on to the next.
 pub fn fail_to_read(vars: &mut Variables, stream: Option<StreamId>, error: io::Error) -> Result<io::Result<bool>> {
     vars.set_errno(&error);
     Ok(if stream.is_some() { Err(error) } else { Ok(false) })
 }
 
-/// [`Runtime::read`], if an extension reads this file.
+/// Does the work of [`read`](super::reading::read) if an extension claims this file, and otherwise returns `None`.
 pub fn read_by_extension(
     rt: &mut Runtime,
     stream: Option<StreamId>,

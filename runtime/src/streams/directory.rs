@@ -1,4 +1,4 @@
-//! A directory as input: one record `inode/name/type` for each entry.
+//! Reads a directory as input, for the `readdir` extension. Each entry becomes one record, `inode/name/type`.
 
 use std::fs::FileType;
 use std::io;
@@ -27,7 +27,7 @@ pub fn records(name: &[u8]) -> io::Result<Vec<Vec<u8>>> {
     Ok(records)
 }
 
-/// The records as lines.
+/// A source that has the records of the directory `name`, one to a line.
 pub fn listing(name: &[u8]) -> io::Result<Source> {
     let mut lines = records(name)?.join(&b'\n');
     lines.push(b'\n');

@@ -1,4 +1,8 @@
 //! Flushes and closes streams, and decides what a failed write means.
+//!
+//! A program may write to more files than the process can have open, as `print > $1` does. When descriptors run out,
+//! the least recently used file is *evicted*: its descriptor is closed, but its stream stays in the table. The file is
+//! reopened for appending when it next has output to write.
 
 use std::io;
 use std::io::{ErrorKind, IsTerminal};
@@ -15,14 +19,15 @@ use crate::state::variables::Variables;
 use crate::system::{Running, descriptors, files};
 use crate::{Result, Runtime, Stop, fatal};
 
-/// A command may stop reading. That is an error only for a statement that is writing to it.
+/// Ignores a broken pipe, except on standard output. A command may stop reading, which is an error only for a statement
+/// that is writing to the command.
 fn ignoring_closed_pipe(id: StreamId, result: io::Result<()>) -> io::Result<()> {
     result.or_else(
         |error| if id != StreamId::STDOUT && error.kind() == ErrorKind::BrokenPipe { Ok(()) } else { Err(error) },
     )
 }
 
-/// Runs `open`, closing output files for as long as it fails for want of descriptors.
+/// Runs `open`. For as long as that fails for want of descriptors, evicts an output file and tries again.
 pub fn with_descriptors<T>(rt: &mut Runtime, open: impl Fn(&Runtime) -> io::Result<T>) -> Result<io::Result<T>> {
     loop {
         let outcome = open(rt);
@@ -36,7 +41,7 @@ pub fn with_descriptors<T>(rt: &mut Runtime, open: impl Fn(&Runtime) -> io::Resu
     }
 }
 
-/// Gives an evicted file its descriptor back.
+/// Reopens an evicted file for appending.
 pub(crate) fn revive(rt: &mut Runtime, id: StreamId) -> Result<io::Result<()>> {
     // The file may have been moved meanwhile, as a log is when it is rotated.
     let path = rt.output.streams[id].path.clone().unwrap_or_default();
@@ -66,7 +71,7 @@ fn write_buffer(rt: &mut Runtime, id: StreamId) -> Result<io::Result<()>> {
     Ok(revived.and(with_writer(rt, id, Writer::flush)?))
 }
 
-/// Does `work` on the writer of a stream, during which a C extension that wraps it may use the API.
+/// Runs `work` on the writer of a stream. A C extension that wraps the writer may use the API meanwhile.
 pub fn with_writer<R>(rt: &mut Runtime, id: StreamId, work: impl FnOnce(&mut Writer) -> R) -> Result<R> {
     if !matches!(rt.output.streams[id].writer.sink, Sink::Outlet(_)) {
         return Ok(work(&mut rt.output.streams[id].writer));
@@ -77,6 +82,7 @@ pub fn with_writer<R>(rt: &mut Runtime, id: StreamId, work: impl FnOnce(&mut Wri
     outcome
 }
 
+/// Writes out the buffer of a stream. Returns false after a failure that is not fatal.
 #[inline(never)]
 pub fn flush(rt: &mut Runtime, id: StreamId) -> Result<bool> {
     if rt.output.streams[id].can_block {
@@ -86,7 +92,7 @@ pub fn flush(rt: &mut Runtime, id: StreamId) -> Result<bool> {
     check_write(&mut rt.vars, &mut rt.output, id, result)
 }
 
-/// Ends a `print` or `printf`.
+/// Ends a `print` or `printf`, by flushing the stream if its buffer is over the limit.
 #[inline]
 pub fn finish_write(rt: &mut Runtime, id: StreamId) -> Result<()> {
     let writer = &rt.output.streams[id].writer;
@@ -101,8 +107,8 @@ pub fn flush_all(rt: &mut Runtime) -> Result<bool> {
     flush_each(rt, rt.output.streams.open_ids())
 }
 
-/// Gives commands what has been printed to them. gawk does that after each statement. Here it is put
-/// off until the program looks at the world, and so could be waiting for what a command does.
+/// Sends the commands what has been printed to them. gawk does that after each statement. jitawk puts it off until the
+/// program observes the outside world, as by reading a file, and so could be waiting for what a command does.
 pub fn flush_commands(rt: &mut Runtime) -> Result<()> {
     flush_commands_but(rt, None)
 }
@@ -113,7 +119,7 @@ fn flush_commands_but(rt: &mut Runtime, excepted: Option<StreamId>) -> Result<()
     if waiting.is_empty() { Ok(()) } else { flush_each(rt, waiting).map(drop) }
 }
 
-/// Standard output goes first, so that what a command writes follows what was printed before.
+/// Flushes `streams`. Standard output goes first, so that what a command writes follows what was printed before.
 fn flush_each(rt: &mut Runtime, streams: Vec<StreamId>) -> Result<bool> {
     let mut fine = true;
     for id in [StreamId::STDOUT].into_iter().chain(streams) {
@@ -138,7 +144,7 @@ fn close_writer(rt: &mut Runtime, id: StreamId) -> Result<io::Result<()>> {
     Ok(ignoring_closed_pipe(rt.output.streams[id].alias.unwrap_or(id), flushed.and(closed)))
 }
 
-/// What `close` does, beyond [`Runtime::close_stream`].
+/// Does the work of AWK's `close` on the chosen ends of a stream, and returns its result.
 pub fn close_named(rt: &mut Runtime, id: StreamId, writing: bool, reading: bool) -> Result<f64> {
     // What the command writes as it ends should follow what was printed before.
     flush(rt, StreamId::STDOUT)?;
@@ -149,7 +155,7 @@ pub fn close_named(rt: &mut Runtime, id: StreamId, writing: bool, reading: bool)
     let is_file = matches!(stream.mode, Mode::ToFile | Mode::FromFile);
     let descriptor = named_descriptor(&stream.name).filter(|&descriptor| is_file && descriptor > 2);
     let status = close_stream(rt, id, writing, reading)?;
-    // The stream had a copy, and the other end of a pipe waits for the original too.
+    // The stream had a duplicate of the descriptor, and the other end of a pipe waits for the original to close too.
     if let Some(descriptor) = descriptor.filter(|_| rt.options.surroundings.owns_process) {
         descriptors::close_inherited(descriptor);
     }

@@ -1,4 +1,8 @@
 //! Reads the main input, for the record loop and for plain `getline`.
+//!
+//! The reader finds the ends of records in batches. The fast path takes the next record of the batch. The slow path,
+//! `search_main`, does everything else: it reads more bytes, moves on to the next file, and offers the input to
+//! threads.
 
 use std::ops::Range;
 
@@ -14,8 +18,9 @@ use crate::{Result, Runtime, Stop, fatal};
 #[derive(Clone, Copy, PartialEq)]
 pub enum Asker {
     RecordLoop,
-    /// A `getline` into `$0`, and one into a variable.
+    /// A `getline` into `$0`.
     Getline,
+    /// A `getline` into a variable.
     GetlineInto,
 }
 
@@ -51,7 +56,7 @@ fn search_main(rt: &mut Runtime, asker: Asker) -> Result<Option<Range<usize>>> {
                     prefetch::begin_batch(&rt.vars, &mut rt.input, &mut rt.caches, &rt.worker);
                 }
                 if rt.input.is_offer_due() {
-                    // The record loop makes it, when it next comes here.
+                    // Turning off the fast path brings the record loop back here, to make the offer.
                     rt.input.reader.stop = rt.input.reader.next;
                 }
                 rt.input.searched = (text.clone(), rt.input.reader.start);
@@ -89,7 +94,7 @@ pub fn next_record(rt: &mut Runtime, asker: Asker) -> Result<bool> {
         None => {
             // SAFETY: whatever refills, lends or drops the main reader's buffer detaches the record first.
             unsafe { rt.input.record.borrow(reader.buffer.padded().slice(text), reader.ascii) };
-            // Only JSON asks, and its records are scanned as they are read.
+            // The flag matters only under `--json`, where records are scanned as they are read.
             rt.input.record.is_scanned = true;
         }
     }
@@ -102,7 +107,7 @@ pub fn get_record(rt: &mut Runtime) -> Result<f64> {
     Ok(if next_record(rt, Asker::Getline)? { 1.0 } else { rt.input.status })
 }
 
-/// Makes the next record of the main input the line read last. Returns `getline`'s result.
+/// Reads a record for `getline variable`, and notes where it lies in `input.last_line`. Returns `getline`'s result.
 pub fn next_line(rt: &mut Runtime) -> Result<f64> {
     let Some(text) = read_main(rt, Asker::GetlineInto)? else { return Ok(rt.input.status) };
     rt.input.note_line(None, text);

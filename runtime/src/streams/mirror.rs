@@ -1,4 +1,4 @@
-//! The coprocess of the `revtwoway` extension, which gives each line back reversed.
+//! Implements the coprocess of the `revtwoway` extension, which gives each line back reversed.
 
 use std::collections::VecDeque;
 use std::io;
@@ -17,7 +17,7 @@ impl Read for Mirrored {
     }
 }
 
-/// The coprocess of `revtwoway`.
+/// A stream whose writer puts reversed lines in a queue, and whose reader takes them out.
 pub fn mirror() -> Stream {
     let queue = Arc::default();
     let reader = Some(Box::new(Reader::new(Source::memory(Mirrored(Arc::clone(&queue))), Default::default())));

@@ -1,6 +1,6 @@
-//! Opening, reading, flushing and closing streams.
+//! Opens, reads, flushes and closes streams.
 //!
-//! These functions take the whole runtime, because any of them may run other code: a `BEGINFILE` rule, or an extension
+//! Most of these functions take the whole runtime, because they may run other code: a `BEGINFILE` rule, or an extension
 //! that reads or writes the stream in its own way.
 
 pub mod claims;

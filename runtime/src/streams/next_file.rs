@@ -14,7 +14,7 @@ use crate::value::array::Key;
 use crate::value::{Scratch, Str, TextKind, Val, Value};
 use crate::{Result, Runtime, Stop, fatal};
 
-/// Leaves the current file, as its end and `nextfile` do.
+/// Closes the current file and runs the `ENDFILE` rules, at the end of the file or for `nextfile`.
 pub fn close_file(rt: &mut Runtime) -> Result<()> {
     if !std::mem::take(&mut rt.input.open) {
         return Ok(());
@@ -74,6 +74,8 @@ fn start_reading(rt: &mut Runtime, source: Source, name: &[u8]) {
     rt.vars.clear_errno();
 }
 
+/// Opens the next file of the main input, reads its header if there is one, and runs the `BEGINFILE` rules. Returns
+/// false if no file is left.
 pub fn open_next_file(rt: &mut Runtime) -> Result<bool> {
     while !rt.input.open {
         let Some(name) = next_file_name(rt)? else { return Ok(false) };
@@ -125,7 +127,7 @@ pub fn open_next_file(rt: &mut Runtime) -> Result<bool> {
     Ok(true)
 }
 
-/// Carries out `-v name=value`, or such an operand.
+/// Carries out `-v name=value`, or an operand of the form `name=value`.
 pub fn assign_from_command_line(rt: &mut Runtime, name: &str, text: &[u8]) -> Result<()> {
     let index = rt.vars.assignable(name)?;
     if index.is_none() && !rt.options.has_libraries {

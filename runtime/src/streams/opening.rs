@@ -28,7 +28,8 @@ fn lasting_path(options: &RunOptions, name: &[u8]) -> PathBuf {
     absolute.flatten().unwrap_or_else(|| os_text(name).into())
 }
 
-/// The other descriptors of a process that the run does not own are not its to use, so their names are just paths.
+/// The descriptor that a name such as `/dev/fd/3` stands for, if the run may use it. A run that does not own the
+/// process may use only the three standard descriptors, and the names of the others are just paths.
 fn usable_descriptor(options: &RunOptions, name: &[u8]) -> Option<RawFd> {
     named_descriptor(name).filter(|&descriptor| descriptor <= 2 || options.surroundings.owns_process)
 }
@@ -48,19 +49,19 @@ pub fn open_source(rt: &mut Runtime, name: &[u8], is_operand: bool) -> Result<io
         opened = opened.map(|source| source.metered(meter));
     }
     Ok(match compression_of(&rt.options, name) {
-        // A child of `fork` would have no such thread.
+        // No thread decompresses here, since a forked child would not inherit it.
         Some(kind) if rt.options.may_fork() => opened.and_then(|source| source.decompressed(kind, 0)),
         Some(kind) => opened.and_then(|source| source.decompressed(kind, decoding_threads(&rt.options))),
         None => opened,
     })
 }
 
-/// Even a run on one thread has one, as a pipe from `zcat` would.
+/// How many threads decompress a file. Even a run on one thread gets one for this, as a pipe from `zcat` would give it.
 fn decoding_threads(options: &RunOptions) -> usize {
     options.threads.get().max(1)
 }
 
-/// What the name of a file says that it should be decompressed from.
+/// The compression that a file's name implies, unless the run keeps files compressed.
 pub fn compression_of(options: &RunOptions, name: &[u8]) -> Option<Compression> {
     Compression::of_name(name).filter(|_| !options.reading.keeps_compressed)
 }
@@ -182,7 +183,7 @@ pub fn open_stream(rt: &mut Runtime, name: Str, mode: Mode, append: bool) -> Res
     }))
 }
 
-/// The stream that `print` and `printf` write to.
+/// The stream that a redirected `print` or `printf` writes to. It is opened if this is its first use.
 #[inline(always)]
 pub fn output_stream(rt: &mut Runtime, name: Str, mode: Mode, append: bool) -> Result<StreamId> {
     match rt.output.streams.find(name.padded(), mode) {

@@ -19,7 +19,8 @@ use crate::state::variables::Variables;
 use crate::value::{Text, TextKind};
 use crate::{Result, Runtime, fatal};
 
-/// The place in its reader's buffer of the next record. Sets `RT`.
+/// Reads the next record of `stream`, or of the main input for `None`, and sets `RT`. Returns the record's range in its
+/// reader, or `None` at the end. The inner error is one that the program may survive.
 pub fn read(rt: &mut Runtime, stream: Option<StreamId>) -> Result<io::Result<Option<Range<usize>>>> {
     if naming::reader_of(&mut rt.input, &mut rt.output, stream).has_given_up {
         return Ok(Ok(None));
@@ -71,7 +72,7 @@ pub fn read(rt: &mut Runtime, stream: Option<StreamId>) -> Result<io::Result<Opt
     }
 }
 
-/// The place in the reader's buffer of the next record, which it has scanned.
+/// [`read`] for the main input under `--json`. The record is scanned as it is read.
 #[inline]
 pub(crate) fn read_json(rt: &mut Runtime) -> Result<io::Result<Option<Range<usize>>>> {
     rt.input.record.is_scanned = false;
@@ -113,7 +114,7 @@ fn note_terminator(
     }
     if vars.options.keeps_terminator {
         let reader = naming::reader_of(input, output, stream);
-        // A carriage return that is trimmed is no more seen than one that a filter has dropped.
+        // `RT` leaves out a trimmed carriage return, just as it lacks one that a filter has dropped.
         if reader.rules().trims_return && place.len() == 2 {
             place.start += 1;
         }
@@ -123,6 +124,7 @@ fn note_terminator(
     }
 }
 
+/// Reads more bytes into a reader's buffer. Output to commands is flushed first, and all output if the read may wait.
 pub fn read_more(rt: &mut Runtime, stream: Option<StreamId>) -> Result<io::Result<()>> {
     let reader = naming::reader_of(&mut rt.input, &mut rt.output, stream);
     let (is_ready, total) = (reader.source.is_ready(Duration::ZERO), reader.total);
@@ -154,7 +156,7 @@ pub fn read_more(rt: &mut Runtime, stream: Option<StreamId>) -> Result<io::Resul
     }
 }
 
-/// [`Reader::fill`], during which a C extension that supplies the bytes may use the API.
+/// Fills a reader's buffer. A C extension that supplies the bytes may use the API meanwhile.
 fn fill(rt: &mut Runtime, stream: Option<StreamId>) -> Result<io::Result<()>> {
     if !rt.options.has_libraries {
         return Ok(naming::reader_of(&mut rt.input, &mut rt.output, stream).fill());
@@ -165,8 +167,8 @@ fn fill(rt: &mut Runtime, stream: Option<StreamId>) -> Result<io::Result<()>> {
     outcome
 }
 
-/// Sets `ERRNO` after a failed read, and gives the result of `getline`. That is -2 if the program has asked to try
-/// again. Otherwise it is -1, and the file ends here.
+/// Sets `ERRNO` after a failed read, and gives the result of `getline`. The result is -2 if the error is temporary and
+/// the program has asked to retry. Otherwise it is -1, and the file ends here.
 #[cold]
 pub fn note_failed_read(
     vars: &mut Variables,

@@ -11,7 +11,7 @@ use crate::state::output::stream_table::StreamId;
 use crate::value::{Str, Value};
 use crate::{Result, Runtime, fatal};
 
-/// Makes the next record of a redirection the line read last. Returns `getline`'s result.
+/// Reads the next record of a redirection, and notes where it lies in `input.last_line`. Returns `getline`'s result.
 #[inline]
 pub fn next_redirected_line(rt: &mut Runtime, name: Str, mode: Mode, wants_fields: bool) -> Result<f64> {
     let id = rt.output.streams.find(name.padded(), mode);
@@ -31,7 +31,7 @@ pub fn next_redirected_line(rt: &mut Runtime, name: Str, mode: Mode, wants_field
 
 #[inline(never)]
 fn search_redirected(rt: &mut Runtime, name: Str, mode: Mode, id: Option<StreamId>) -> Result<f64> {
-    // The name may be the line read last, which reading moves.
+    // The name may be a view of the line that was read last, which a further read can move, so it is copied.
     let kept = Value::new(name);
     let name = kept.as_str();
     let outcome = match id.map_or_else(|| opening::open_stream(rt, name, mode, false), |id| Ok(Ok(id)))? {

@@ -1,4 +1,4 @@
-//! Persistent memory: the variables and functions that outlive a run, and their file. `docs/tools.md` has the format.
+//! Saves and restores the variables and functions that outlive a run. `docs/tools.md` has the format of their file.
 //!
 //! Invariant: what a program does not mention is carried over as bytes, without being decoded.
 
@@ -13,7 +13,7 @@ use crate::value::Unpacked;
 use crate::{Result, fatal};
 use values::{decode_value, encode_value, put_bytes, take_bytes};
 
-/// How every such file starts.
+/// How every persistent file starts.
 pub const MAGIC: &[u8] = b"jitawk state";
 
 const VERSION: u32 = 1;
@@ -22,12 +22,12 @@ const VARIABLE: u8 = b'V';
 
 const FUNCTION: u8 = b'F';
 
-/// What a file holds, by name.
+/// What a persistent file holds, by name.
 #[derive(Default, PartialEq, Debug)]
 pub struct Memory {
-    /// Each as [`decode_value`] reads it.
+    /// The value of each variable, in the encoding that [`decode_value`] reads.
     pub variables: BTreeMap<String, Vec<u8>>,
-    /// Each as source.
+    /// The source text of each function.
     pub functions: BTreeMap<String, Vec<u8>>,
 }
 
@@ -60,7 +60,7 @@ impl Memory {
         Ok(memory)
     }
 
-    /// The whole file.
+    /// The bytes of the whole file, with its checksum.
     pub fn encode(&self) -> Vec<u8> {
         let mut file = [MAGIC, &VERSION.to_be_bytes()].concat();
         for (tag, entries) in [(VARIABLE, &self.variables), (FUNCTION, &self.functions)] {
@@ -76,7 +76,8 @@ impl Memory {
     }
 }
 
-/// The globals that persist, each with its position. Those of `inplace` tell of the run's own files.
+/// The globals that persist, each with its position. The variables of `inplace` are left out, since they describe the
+/// files of one run.
 fn persistent_globals(vars: &Variables) -> Vec<(usize, String)> {
     let all = vars.symbols.globals.iter().cloned().enumerate().skip(Special::ALL.len());
     all.filter(|(_, name)| !name.is_empty() && !name.starts_with("inplace::")).collect()
@@ -93,7 +94,8 @@ pub fn restore_variables(vars: &mut Variables, memory: &Memory) -> Result<()> {
     Ok(())
 }
 
-/// Puts the globals that have values in `memory`. Returns whether that has changed it.
+/// Puts the globals that have values in `memory`, and removes those that have none. Returns whether `memory` has
+/// changed.
 pub fn store_variables(vars: &Variables, memory: &mut Memory) -> bool {
     let mut has_changed = false;
     for (index, name) in persistent_globals(vars) {

@@ -1,4 +1,4 @@
-//! Values as a persistent file has them. Neither direction recurses, so arrays may nest to any depth.
+//! Encodes values for a persistent file, and decodes them. Neither direction recurses, so arrays may nest to any depth.
 
 use dashu_int::IBig;
 
@@ -7,7 +7,7 @@ use crate::value::bignum::{Exact, MAX_BITS};
 use crate::value::number::Notation;
 use crate::value::{Buffer, Scratch, TextKind, Unpacked, Val, Value};
 
-/// Seven bits to a byte, the lowest first. The high bit says that more follow.
+/// Appends `count` in LEB128: seven bits to a byte, the lowest first, with the high bit set if more bytes follow.
 fn put_count(out: &mut Vec<u8>, mut count: usize) {
     while count >= 0x80 {
         out.push(count as u8 | 0x80);
@@ -65,7 +65,7 @@ fn put_scalar(out: &mut Vec<u8>, value: Val, notation: &Notation) {
     }
 }
 
-/// The bytes of `value`, with all that it holds.
+/// The encoding of `value`. That of an array includes its elements and subarrays.
 pub fn encode_value(value: Val, arrays: &Arrays, notation: &Notation) -> Vec<u8> {
     let (mut out, mut subscript) = (Vec::new(), Buffer::default());
     let (mut value, mut unfinished) = (value, Vec::new());
@@ -112,7 +112,7 @@ fn take_scalar(tag: u8, input: &mut &[u8], notation: &Notation, needs_bignum: &m
             if notation.is_big() {
                 return Some(Value::new(exact.to_value(&mut Scratch::default())));
             }
-            // Rounding it would lose digits from the file, even in a run that only reads.
+            // Rounding the number to a double would lose digits from the file, even in a run that only reads it.
             let double = exact.to_f64();
             *needs_bignum = !double.is_finite() || Exact::of(double).compare(&exact).is_ne();
             (!*needs_bignum).then(|| Value::new(double))?
@@ -130,12 +130,13 @@ fn take_scalar(tag: u8, input: &mut &[u8], notation: &Notation, needs_bignum: &m
 /// An array that is being read.
 struct Unfinished<'a> {
     array: Array,
+    /// How many elements are still to be read.
     missing: usize,
     /// The subscript of the element that comes next.
     subscript: &'a [u8],
 }
 
-/// The value that `input` is, or what is wrong with it.
+/// Decodes all of `input` as one value, or says what is wrong with it.
 pub fn decode_value(mut input: &[u8], notation: &Notation) -> Result<Value, &'static str> {
     let mut needs_bignum = false;
     let value = take_value(&mut input, notation, &mut needs_bignum).filter(|_| input.is_empty());

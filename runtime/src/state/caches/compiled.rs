@@ -1,12 +1,12 @@
-//! The regexes and formats that a run has compiled from text.
+//! Caches the regexes and formats that a run compiles from text.
 //!
-//! In `$0 ~ pattern`, the text of the pattern may differ each time, and compiling it takes microseconds. So the compiled
-//! form is looked for in three places, the cheapest first:
+//! In `$0 ~ pattern`, the text of the pattern may differ each time, and compiling it takes microseconds. So the
+//! compiled *form* of a text is looked for in three places, the cheapest first:
 //!
-//! 1. The inline cache in the instruction's scratch, which machine code tests itself. It serves a pattern that stays in a
-//!    variable.
-//! 2. A small table of the instruction's own, which needs neither a full hash nor a reference count. It serves a loop
-//!    over a list of patterns.
+//! 1. The inline cache in the instruction's scratch space, which machine code tests itself. It serves a pattern that
+//!    stays in a variable.
+//! 2. A small table that belongs to the instruction (the *site*), and needs neither a full hash nor a change of
+//!    reference count. It serves a loop over a list of patterns, as in `for (i in patterns) if ($0 ~ patterns[i])`.
 //! 3. One map for the whole run, which is emptied when it is full.
 
 use std::collections::HashMap;
@@ -21,17 +21,18 @@ use crate::value::{Buffer, Padded, Scratch, Str, Value};
 /// How many forms the run's map may hold.
 const MOST_FORMS: usize = 4096;
 
-/// An instruction's table has one place at first, and 2 to this power once it has seen a second text.
+/// An instruction's table has one slot at first, and `1 << SITE_BITS` slots once it has seen a second text.
 const SITE_BITS: u32 = u8::BITS;
 
+/// Sources longer than this all hash to slot 0 of an instruction's table, so that few of them are kept.
 const LONGEST_AT_SITE: usize = 256;
 
-/// The number of the table for scratches that belong to no instruction. Each of those is used only once.
+/// The index of the table that is shared by scratches which belong to no instruction. Such a scratch is used only once.
 const SHARED_SITE: u32 = 0;
 
 /// What can be compiled from text.
 pub trait Compile {
-    /// The map keeps nothing that has a longer source.
+    /// The length of the longest source that the run's map keeps.
     const LONGEST_KEPT: usize;
 }
 
@@ -46,7 +47,7 @@ impl Compile for Format {
 
 /// A regex or a format, with the text that it was made from.
 pub struct Compiled<T> {
-    /// The first bytes and the length of the source, which tell a short one without following a pointer.
+    /// The first 16 bytes of the source. With `len`, they identify a short source without following a pointer.
     head: u128,
     len: usize,
     source: Rc<Buffer>,
@@ -69,7 +70,7 @@ impl<T> SiteTable<T> {
         (source.hash_of_ends() >> (64 - SITE_BITS)) as usize & mask
     }
 
-    /// The place of the form of `source`, which is either the place that its hash gives or the one beside that.
+    /// The slot that holds the form of `source`: either the slot that its hash gives, or the other slot of that pair.
     #[inline(always)]
     fn find(&self, source: Padded<'_>) -> Option<usize> {
         let place = self.place_for(source);
@@ -84,7 +85,7 @@ impl<T> SiteTable<T> {
             && (known.len <= 16 || known.source.padded().skip(16).same(source.skip(16)))
     }
 
-    /// Returns the place that the form has been given.
+    /// Stores a form, evicting another if both of its slots are taken. Returns the slot.
     fn add(&mut self, compiled: Compiled<T>) -> usize {
         self.0.resize_with(if self.0.is_empty() { 1 } else { 1 << SITE_BITS }, || None);
         let own = self.place_for(compiled.source.padded());
@@ -97,7 +98,7 @@ impl<T> SiteTable<T> {
 /// The compiled forms of one type.
 pub struct Cache<T> {
     by_source: HashMap<Box<[u8]>, Compiled<T>, foldhash::fast::RandomState>,
-    /// An instruction's scratch is given a position here when it first needs a table.
+    /// The tables of the instructions. An instruction gets one on first use, and keeps the index in its scratch.
     tables: Vec<SiteTable<T>>,
 }
 

@@ -1,4 +1,4 @@
-//! The keys whose elements are being prefetched.
+//! Holds the keys whose array elements are being [prefetched](crate::operations::prefetch).
 
 use super::trial::Trial;
 use crate::io::record::Fields;
@@ -18,17 +18,19 @@ impl KeyList {
         self.ends.clear();
     }
 
+    /// Prefetches the entries that `table` has for these keys.
     pub fn fetch(&self, table: &Table) {
         table.fetch_texts(self.text.padded().pieces(0, &self.ends));
     }
 }
 
-/// The keys that a worker writes for the main thread's replay, with the position of each one's [`Lookup`].
+/// The keys that a worker writes out so that the main thread can prefetch their elements before a replay. Each list
+/// comes with the index of its [`Lookup`](jitawk_vocabulary::field_keys::Lookup).
 #[derive(Default)]
 pub struct Forecast(pub Vec<(usize, KeyList)>);
 
 impl Forecast {
-    /// About how many bytes its keys take.
+    /// About how many bytes the keys take.
     pub fn size(&self) -> usize {
         self.0.iter().map(|(_, keys)| keys.text.len() + size_of_val(&*keys.ends)).sum()
     }
@@ -41,6 +43,7 @@ impl Forecast {
     }
 }
 
+/// The state and the working storage of prefetching.
 #[derive(Default)]
 pub struct Lookahead {
     pub trial: Trial,

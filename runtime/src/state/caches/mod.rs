@@ -1,4 +1,6 @@
-//! Working storage and inline caches. Emptying any of them between two statements would change no result.
+//! Holds working storage and inline caches.
+//!
+//! Invariant: emptying any of them between two statements would change no result.
 
 pub mod compiled;
 pub mod forecast;
@@ -23,10 +25,10 @@ use compiled::Cache;
 use forecast::Lookahead;
 use subscripts::Keys;
 
-/// What one program's instructions reuse from one run of theirs to the next.
+/// What the instructions of one program reuse from one execution to the next.
 pub struct Caches {
     pub sites: Sites,
-    /// The inline caches for keys that the program looks up more than once, by the numbers that its instructions give.
+    /// The inline caches for keys that the program looks up more than once. Instructions refer to them by index.
     pub inline_caches: Slab<InlineCache>,
     pub character_hints: CharacterHints,
     pub regexes: Cache<Regex>,
@@ -35,14 +37,15 @@ pub struct Caches {
     pub lookahead: Lookahead,
     /// Working storage for `split` and `gsub`.
     pub pieces: Fields,
-    /// Working storage for subscripts, and for the groups of a match.
+    /// Working storage for subscripts.
     pub keys: Keys,
+    /// Working storage for the groups of a regex match.
     pub groups: Groups,
     /// How many replacements the last `sub` or `gsub` has made, until the next instruction reads it.
     pub substitutions: usize,
     /// What `systime` returned last.
     pub last_second: f64,
-    /// By how many seconds the local time that was last converted was ahead of UTC.
+    /// The offset from UTC, in seconds, of the local time that was converted last. It is the first guess for the next.
     pub utc_offset: f64,
 }
 
@@ -65,7 +68,7 @@ impl Caches {
         }
     }
 
-    /// The regex that `source` stands for. It lives until the instruction that owns `scratch` asks for another.
+    /// The compiled regex for `source`. It lives until the instruction that owns `scratch` asks for another.
     #[inline(always)]
     pub(crate) fn regex_at(
         &mut self,
@@ -85,7 +88,7 @@ impl Caches {
         self.formats.at_site(&self.sites, scratch, source, parse)
     }
 
-    /// The regex that `source` stands for, when no instruction is asking.
+    /// The compiled regex for `source`, for a caller that has no scratch, such as the assignment of `FS`.
     pub(crate) fn regex(&mut self, vars: &Variables, output: &mut Output, source: &[u8]) -> Result<Rc<Regex>> {
         Ok(self.regexes.find_or_compile(source, || compile_regex(output, vars, source))?.form)
     }

@@ -1,4 +1,5 @@
-//! Makes the key that subscripts stand for.
+//! Turns the subscripts in `a[i]` or `a[i, j]` into an array key. Several subscripts are joined by `SUBSEP`, but fast
+//! paths avoid formatting small integers and short texts.
 
 use crate::state::variables::settings::SpecialSettings;
 use crate::value::array::{Key, NumberKey, ShortKey};
@@ -9,7 +10,7 @@ use crate::value::{Scratch, Val};
 #[derive(Default)]
 pub struct Keys(pub Scratch);
 
-/// The key of two or three whole numbers, if `SUBSEP` is the default.
+/// The packed key for two or three small whole numbers. The caller must check that `SUBSEP` has its default value.
 #[inline(always)]
 pub fn numbers(subscripts: &[Val]) -> Option<NumberKey> {
     match *subscripts {

@@ -1,14 +1,19 @@
-//! Measures whether looking ahead is faster than not.
+//! Measures whether [prefetching](crate::operations::prefetch) (looking ahead) makes a run faster.
 //!
-//! That depends on the cache, on how often keys repeat, and on how many records reach the look-up.
-//! So now and then, batches are timed in pairs, one each way, and most wins decide.
+//! The answer depends on the processor's cache, on how often keys repeat, and on how many records reach the look-up. So
+//! each period starts with a *trial*, which times batches of records in pairs, one with prefetching and one without:
+//!
+//! ```text
+//! batch      1    2    3    4   ...  13   14  | 15 to the end of the period
+//! prefetch   yes  no   yes  no  ...  yes  no  | yes, if that was faster in at least 4 of the 7 pairs
+//! ```
 
 use std::time::Instant;
 
 const PAIRS: usize = 7;
 
-/// How many batches pass from the start of one trial to that of the next. It starts short and doubles,
-/// because a table that has only just become large will soon be much larger.
+/// The number of batches from the start of one trial to the start of the next. The period starts short and doubles up
+/// to `PERIOD`, because a table that has only just become large will soon be much larger.
 const FIRST_PERIOD: usize = 32;
 
 const PERIOD: usize = 256;
@@ -16,13 +21,14 @@ const PERIOD: usize = 256;
 /// The timings that decide whether to look ahead, and when to time again.
 #[derive(Default)]
 pub struct Trial {
-    /// The place in the period of the batch that is under way, from 1.
+    /// The number of the current batch within the period, from 1.
     batch: usize,
     period: usize,
     /// When a batch that is being timed began, and how many records it has.
     timing: Option<(Instant, usize)>,
-    /// Seconds a record, in the first of the pair.
+    /// The seconds per record in the first batch of the current pair.
     with_lookahead: f64,
+    /// In how many pairs of this trial looking ahead was faster.
     wins: usize,
 }
 
@@ -63,7 +69,8 @@ impl Trial {
 mod tests {
     use super::*;
 
-    /// In how many batches it looks ahead, when that takes `cost` times as long.
+    /// In how many of `batches` the trial chooses to look ahead, if looking ahead makes a batch take `cost` times as
+    /// long.
     fn batches_with_lookahead(trial: &mut Trial, cost: f64, batches: usize) -> usize {
         let batch = |_: &usize| {
             let looks_ahead = trial.start(1);

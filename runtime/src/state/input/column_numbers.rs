@@ -1,4 +1,7 @@
-//! Which field each column name stands for.
+//! Remembers which field each column name stands for, and which file `$0` came from.
+//!
+//! After `getline < "other.csv"`, `@"price"` must use the header of `other.csv`, not that of the main input. Such a
+//! `$0` is called *foreign*.
 //!
 //! Invariant: a name is looked up in the header of the file that `$0` came from.
 
@@ -26,7 +29,7 @@ impl ColumnNumbers {
         self.foreign.is_some()
     }
 
-    /// Follows the reading of a record of the main input.
+    /// Notes that `$0` is from the main input again.
     #[inline]
     pub fn return_to_main(&mut self) {
         if self.is_foreign() {
@@ -34,7 +37,8 @@ impl ColumnNumbers {
         }
     }
 
-    /// Follows the program's assignment of `$0` while that is foreign.
+    /// Notes that the program has assigned `record` to a foreign `$0`. If `record` is the main input's record, as after
+    /// `saved = $0; getline < file; $0 = saved`, the main header applies again.
     #[cold]
     pub fn reassign(&mut self, record: Val) {
         let Some(foreign) = &mut self.foreign else { return };
@@ -50,7 +54,7 @@ pub struct Foreign {
     /// The file's own header, which `getline` gives as a record like any other.
     pub header: Option<Arc<[u8]>>,
     pub columns: Columns,
-    /// What `$0` was before. Assigning that brings the main header back.
+    /// The last `$0` of the main input. Assigning the same text to `$0` brings the main header back.
     pub main_record: Vec<u8>,
     /// Whether the program has assigned `$0` something else, which may be from either file.
     pub is_reassigned: bool,

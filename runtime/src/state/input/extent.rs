@@ -1,4 +1,5 @@
-//! How much of the main input has been read and how much is left. It guides speed, never results.
+//! Estimates how much of the main input has been read and how much is left. The estimates guide when to compile and
+//! when to start threads, and never affect results.
 
 use std::io::Seek;
 
@@ -11,7 +12,7 @@ use crate::system::{files, os_text};
 use crate::value::Scratch;
 use crate::value::array::Key;
 
-/// Operands beyond so many are taken to be like those before them.
+/// How many of the later operands have their size looked up. The rest are taken to have the same average size.
 const MOST_LOOKED_AT: usize = 16;
 
 impl Input {
@@ -20,19 +21,19 @@ impl Input {
         self.reader.total.saturating_sub(self.reader.unread() as u64)
     }
 
-    /// The same for all the files so far, but for some that threads have read.
+    /// How many bytes of all the files so far the record loop has gone through, except for some that threads have read.
     pub fn bytes_read_in_all(&self) -> u64 {
         self.earlier_bytes + self.bytes_read()
     }
 
-    /// How much of the current file has not been read, if it is a plain one.
+    /// How many bytes of the current file have not been read, if it is a plain file.
     pub fn bytes_left(&self) -> Option<u64> {
         let source = &self.reader.source;
         let mut file = &**source.plain_file().or(source.lines.as_ref().map(|(file, _)| file))?;
         Some(file.metadata().ok()?.len().saturating_sub(file.stream_position().ok()?))
     }
 
-    /// How many times as much input is ahead as is behind, if all that is ahead is in plain files.
+    /// The ratio of the input that is left to the input that has been used, if all that is left is in plain files.
     pub fn input_ahead(&self, vars: &Variables) -> Option<f64> {
         let reader = &self.reader;
         let unused = reader.unread() as u64;
@@ -40,6 +41,7 @@ impl Input {
         Some(((self.bytes_left()? + unused) as f64 + self.later_bytes(vars)?) / (behind + 1) as f64)
     }
 
+    /// The estimated total size of the files that `ARGV` names after the current one.
     fn later_bytes(&self, vars: &Variables) -> Option<f64> {
         let (operands, first) = (vars.elements(vars.special(Special::Argv))?, self.position + 1);
         let count = (vars.special(Special::Argc).to_number(&vars.notation) as usize).saturating_sub(first);

@@ -1,4 +1,8 @@
-//! What is known of the JSON in the current record, and what the records so far have shown.
+//! Holds what is known of the JSON in the current record, and what the records so far have shown.
+//!
+//! A misspelt path such as `@"user.nmae"` is no error, since any record may lack a member. So [`Findings`] tracks the
+//! constant paths that no record has had yet, and keeps the first records as samples. At the end of the run, the user
+//! is warned of each path that is still missing, with the most similar path in the samples.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -7,7 +11,7 @@ use crate::io::formats::JsonValues;
 use crate::text::json::{Index, Name};
 use crate::value::Buffer;
 
-/// The first records are kept until they hold so many bytes, to suggest paths from. Threads start later than that.
+/// Records are kept as samples until they total this many bytes. Threads start later in the input than that.
 const SAMPLED: usize = 4096;
 
 const LARGEST_SAMPLE: usize = 1 << 20;
@@ -17,16 +21,19 @@ const MOST_SUGGESTED: usize = 10_000;
 /// What the records so far have shown.
 #[derive(Clone, Default)]
 pub struct Findings {
-    /// The constant paths that none has had, each with its number if scans look for it.
+    /// The constant paths that no record has had. A path that the scanner looks for comes with its number there.
     pub missing: Vec<(Arc<[u8]>, Option<usize>)>,
     samples: Vec<Arc<[u8]>>,
+    /// The total size of the records that have been sampled.
     pub sampled: usize,
+    /// How many lines `--skip-bad-lines` has skipped.
     pub skipped: usize,
     /// The place and the fault of the first line that was skipped.
     pub first_skipped: String,
 }
 
 impl Findings {
+    /// Adds a path that some record should have.
     pub fn expect(&mut self, path: &[u8], number: Option<usize>) {
         self.missing.push((path.into(), number));
     }
@@ -37,7 +44,8 @@ impl Findings {
         !self.missing.is_empty()
     }
 
-    /// Looks at a `text` that has just been scanned. Returns whether it has a path that was missing.
+    /// Strikes off the missing paths that a newly scanned record has, and may keep its `text` as a sample. Returns
+    /// whether any path was struck off.
     pub fn take_in(&mut self, json: &mut Json, text: &[u8]) -> bool {
         let (Some(root), before) = (json.root.clone(), self.missing.len()) else { return false };
         self.missing.retain(|(path, number)| match number {
@@ -51,7 +59,7 @@ impl Findings {
         self.missing.len() < before
     }
 
-    /// The paths in the samples, the shallowest of each first.
+    /// The paths in the samples. Those of each sample are in breadth-first order.
     pub fn paths(&self) -> Vec<Vec<u8>> {
         let mut paths = Vec::new();
         for text in &self.samples {
@@ -71,7 +79,7 @@ impl Findings {
     }
 }
 
-/// What is known of the main input and of the record.
+/// The state of the JSON reader of the main input, and the structure of the current record.
 #[derive(Default)]
 pub struct Json {
     pub values: JsonValues,
@@ -85,7 +93,7 @@ pub struct Json {
 }
 
 impl Json {
-    /// Follows the scan of a new text.
+    /// Forgets the previous record, after a new one has been scanned and its value found at `root`.
     #[inline]
     pub fn begin(&mut self, root: Option<Range<usize>>) {
         self.root = root;

@@ -1,4 +1,4 @@
-//! The input of a run: the reader of the main input, and the current record.
+//! Holds the input of a run: the reader of the main input, and the current record.
 
 pub mod column_numbers;
 pub mod extent;
@@ -20,26 +20,29 @@ use crate::value::{Buffer, Str, Text, TextKind};
 use column_numbers::ColumnNumbers;
 use json::{Findings, Json};
 
-/// The current record, the reader of the files that `ARGV` names, and how far that has come among them.
+/// The current record, the reader of the files that `ARGV` names, and the progress through those files.
 #[derive(Default)]
 pub struct Input {
     pub record: Record,
     pub reader: Reader,
+    /// Whether a file of the main input is open.
     pub open: bool,
     /// The position in `ARGV` of the operand looked at last.
     pub position: usize,
-    /// The size of the files that have been left.
+    /// How many bytes were read from the files before the current one.
     pub earlier_bytes: u64,
+    /// Whether any file has been started. If the operands name none, standard input is read.
     pub had_file: bool,
-    /// The length of what ended the last record that had to be searched for.
+    /// The length of the terminator of the last record that was read on the slow path.
     pub(crate) end_len: usize,
-    /// Where that record is in the reader's buffer, and where the reader then stood.
+    /// Where the last record that was read on the slow path is in the reader's buffer, and the reader's position just
+    /// after reading it.
     pub searched: (Range<usize>, usize),
     /// What `getline` gives for the read that last found no record: 0 at the end, or -1 or -2 after an error.
     pub status: f64,
     pub offers: Offers,
     pub(crate) last_line: LastLine,
-    /// Whether the record that is being read is to become `$0`, which an input parser is told.
+    /// Whether the record that is being read is to become `$0`. The input parser of a C extension is told this.
     pub wants_fields: bool,
     pub header: Header,
     /// Whether the main input is being read up to its header.
@@ -49,13 +52,13 @@ pub struct Input {
     pub columns: ColumnNumbers,
     pub json: Json,
     pub findings: Findings,
-    /// Is told of each run of bytes that is read from an operand, for `--progress`.
+    /// Counts the bytes that are read from operands, for `--progress`.
     pub meter: Option<crate::io::Meter>,
     pub options: Rc<RunOptions>,
 }
 
 impl LastLine {
-    /// The line, which must not have been followed by another read. `main` is the reader of the main input.
+    /// A view of the line, which is valid only if there has been no read since. `main` is the reader of the main input.
     #[inline]
     pub(crate) fn view<'a>(&'a mut self, main: &'a Reader, streams: &'a Streams) -> Str<'a> {
         let is_redirected = self.holder == LineHolder::Redirection;
@@ -74,6 +77,7 @@ impl Input {
         }
     }
 
+    /// Notes where the line that `getline` has just read lies, in the reader of `stream` or else of the main input.
     #[inline]
     pub fn note_line(&mut self, stream: Option<StreamId>, place: Range<usize>) {
         self.last_line.holder = if stream.is_some() { LineHolder::Redirection } else { LineHolder::Main };
@@ -86,9 +90,9 @@ impl Input {
 #[derive(Clone, Copy, PartialEq, Default)]
 #[repr(u8)]
 pub enum LineHolder {
-    /// The main input's buffer, from which machine code has taken it.
+    /// The main input's buffer. Machine code has taken the line from there on its fast path.
     Buffer,
-    /// The main input's reader, which may have made it of other text.
+    /// The main input's reader, which has the line either in its buffer or as text that an extension has produced.
     #[default]
     Main,
     Redirection,
@@ -98,37 +102,40 @@ pub enum LineHolder {
 #[derive(Default)]
 pub(crate) struct LastLine {
     pub holder: LineHolder,
-    /// The redirection, if it is from one.
+    /// The id of the stream, if the line is from a redirection.
     stream: usize,
     pub place: Range<usize>,
     pub header: Detached<Text>,
 }
 
-/// When offers are wanted.
+/// When the record loop is to [offer](offers) its input to the threads.
 #[derive(Clone, Copy)]
 pub struct OfferSchedule {
-    /// How much of a file is read before the first.
+    /// How many bytes of a file are read before the first offer.
     pub after: u64,
-    /// Whether there is also one at the very start of each file but the first.
+    /// Whether the first offer comes at the very start of each file but the first.
     pub at_starts: bool,
-    /// The size of every read, which lets tests bring on an offer within a small file.
+    /// A fixed size for every read, which lets tests bring on an offer within a small file.
     pub read_size: Option<usize>,
 }
 
+/// When the next [`offers`] are due.
 #[derive(Default)]
 pub struct Offers {
     schedule: Option<OfferSchedule>,
-    /// How much of the current file must have been read before the next, and how much more before the one after.
+    /// How many bytes of the current file must have been read before the next offer.
     next: u64,
+    /// How many bytes lie between the next offer and the one after.
     pub gap: u64,
 }
 
 impl Input {
+    /// The CSV separator: that of `--separator`, or else the one found with the header, or else a comma.
     pub fn csv_separator(&self) -> Delimiter {
         self.options.reading.separator.unwrap_or(self.header.separator.unwrap_or(b',').into())
     }
 
-    /// How records are being split, if that is in a way whose cells the reader can count.
+    /// How records are being split, if the way is simple enough for the reader to count the cells of a row.
     pub fn cells(&self) -> Option<Cells> {
         match *self.record.splitter() {
             Splitter::Blanks => Some(Cells::Blanks),
@@ -156,7 +163,7 @@ impl Input {
         }
     }
 
-    /// The bytes of which an empty row may be made: white space, and those of the separator.
+    /// The bytes that a row may contain and still count as empty: white space, and the bytes of the field separator.
     pub fn blank_bytes(&self) -> ByteSet {
         let mut bytes = b" \t\r".to_vec();
         match self.record.splitter() {

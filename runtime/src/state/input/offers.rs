@@ -1,4 +1,12 @@
-//! When the record loop offers its input to the threads, and how it lends that and takes it back.
+//! Decides when the record loop offers its input to the threads, and lends them the input.
+//!
+//! Every run starts on one thread, since threads pay only on a large input. After a set number of bytes, the record
+//! loop makes an *offer*: it stops with [`Stop::InputOffered`], so that the engine can start a parallel run. If the
+//! engine declines, the loop goes on, and the gap between offers doubles:
+//!
+//! ```text
+//! bytes read, with a first offer after n:    n    2n    4n    8n ...
+//! ```
 
 use std::time::Duration;
 
@@ -15,14 +23,14 @@ impl Input {
         }
     }
 
-    /// Has the next offer come after `gap` more bytes.
+    /// Schedules the next offer for when `gap` more bytes have been read.
     pub fn offer_after(&mut self, gap: u64) {
         self.offers.next = self.bytes_read() + gap;
-        // Each comes twice as late, so those that come to nothing cost little.
+        // The gap doubles each time, so that declined offers cost little.
         self.offers.gap = 2 * gap;
     }
 
-    /// Follows the making of a new reader for the main input.
+    /// Schedules the first offer of a file. It is called when the main input gets a new reader.
     pub fn schedule_offers(&mut self) {
         let Offers { schedule: Some(schedule), next, gap } = &mut self.offers else { return };
         *next = if schedule.at_starts && self.earlier_bytes > 0 { 0 } else { schedule.after };
@@ -30,6 +38,7 @@ impl Input {
         self.reader.fixed_read_size = schedule.read_size;
     }
 
+    /// Whether to make an offer now. If the source has no data ready, as an idle pipe has not, the offer is put off.
     pub fn is_offer_due(&mut self) -> bool {
         let Some(schedule) = self.offers.schedule.filter(|_| self.bytes_read() >= self.offers.next) else {
             return false;
@@ -54,13 +63,14 @@ impl Input {
         self.reader.source.count(bytes);
     }
 
-    /// Hands over the main input, and what has been read from it but not yet used.
+    /// Lends the threads the source of the main input, and the bytes that have been read from it but not yet used.
     pub fn lend_input(&mut self) -> (Source, Buffer) {
         self.record.detach(&self.reader.buffer);
         self.reader.lend()
     }
 
-    /// Gives the main reader its source back, with `unread` to come before the rest of it. `used` bytes have gone.
+    /// Gives the main reader its source back, after the threads have consumed `used` bytes. The reader goes through
+    /// `unread` before it reads more from the source.
     pub fn take_back_input(&mut self, source: Source, unread: Buffer, used: u64) {
         self.reader.take_back(source, unread, used);
         self.offer_after(self.offers.gap);

@@ -1,4 +1,8 @@
-//! Output that is only collected. A worker thread prints into buffers, which the main thread writes in their turn.
+//! Collects the output of a worker thread instead of writing it.
+//!
+//! Workers run ahead of each other, but output must appear in the order of the input. So in a worker, `print > "a.txt"`
+//! opens no file and only appends to a buffer for that name. The main thread opens the file and writes the buffer when
+//! it commits the chunk.
 
 use jitawk_vocabulary::Mode;
 
@@ -10,13 +14,13 @@ use crate::value::Str;
 use crate::{Result, Stop};
 
 impl Output {
-    /// Collects all output from now on, and drops messages.
+    /// Makes every stream collect its output in a buffer, and discards messages.
     pub fn defer(&mut self) {
         self.streams[StreamId::STDOUT].writer = Writer { limit: MOST_PER_CHUNK, ..Writer::default() };
         self.reset_deferred_streams();
     }
 
-    /// Drops the named streams, with what they hold.
+    /// Drops the named streams, with the text in their buffers.
     pub fn forget_deferred_streams(&mut self) {
         if self.deferred.as_ref().is_some_and(|deferred| !deferred.appends.is_empty()) {
             self.reset_deferred_streams();
@@ -32,7 +36,7 @@ impl Output {
         self.note_output_address();
     }
 
-    /// Takes the place of opening a stream.
+    /// Adds a stream that only collects text, in place of opening one. Abandons the chunk if there are too many.
     pub(crate) fn add_deferred_stream(&mut self, name: Str, mode: Mode, appends: bool) -> Result<StreamId> {
         let deferred = self.deferred.as_mut().filter(|deferred| deferred.appends.len() < MOST_STREAMS);
         deferred.ok_or(Stop::Abandon)?.appends.push(appends);
@@ -43,7 +47,7 @@ impl Output {
         Ok(id)
     }
 
-    /// Must follow any change to the table of streams, which may move them.
+    /// Updates [`Output::output_len`]. It must be called after any change to the table, which may move the streams.
     fn note_output_address(&mut self) {
         self.output_len = (&raw const self.streams[StreamId::STDOUT].writer.buffer.len).expose_provenance();
     }

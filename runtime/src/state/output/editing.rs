@@ -1,4 +1,4 @@
-//! Questions about the file that is being edited in place.
+//! Answers questions about the file that is being edited in place, and gives up an unfinished edit.
 
 use std::io::Seek;
 
@@ -17,13 +17,13 @@ impl Output {
         self.edit.as_ref().is_some_and(|edit| edit.follows_input)
     }
 
-    /// How much has been written to the replacement, or is about to be.
+    /// The length of the replacement file so far, including output that is still buffered.
     pub fn edit_offset(&self) -> u64 {
         let written = self.edit.as_ref().and_then(|edit| (&edit.written.file).stream_position().ok());
         written.unwrap_or(0) + self.streams[StreamId::STDOUT].writer.buffer.len() as u64
     }
 
-    /// Follows the end of an operand. The edit stays open for the `ENDFILE` rules.
+    /// Notes that the main input has left the edited file. The edit stays open for the `ENDFILE` rules.
     pub fn leave_edited_input(&mut self) {
         if let Some(edit) = &mut self.edit {
             edit.follows_input = false;
@@ -44,6 +44,7 @@ impl Output {
         self.csv.is_editing && !self.csv.is_chosen
     }
 
+    /// Whether `print` quotes its items as CSV cells.
     pub fn quotes_output(&self) -> bool {
         self.options.reading.csv_output || self.keeps_layout()
     }

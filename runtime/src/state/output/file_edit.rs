@@ -1,4 +1,4 @@
-//! The state of an edit in place.
+//! Holds the state of an in-place edit, during which standard output goes to a replacement for the input file.
 
 use std::fs::File;
 use std::path::PathBuf;
@@ -17,6 +17,7 @@ pub struct FileEdit {
     pub guard: Option<HeaderGuard>,
     /// Whether the main input is the original, and may have rows skipped or line ends changed.
     pub follows_input: bool,
+    /// The real standard output. It is put back when the edit ends, with the two settings of its writer that follow.
     pub real_output: File,
     pub real_limit: usize,
     pub real_mark: Mark,

@@ -1,6 +1,14 @@
-//! Tells from what a program wrote whether a table that it edits still has a header.
+//! Tells from what a program wrote whether a table that it edits in place still has a header.
 //!
-//! The program may have renamed, added, dropped or moved columns, so the test cannot be for equality.
+//! Under `--header` the rules never see the header, so a program that prints only records would drop it from the file.
+//! The program may have renamed, added, dropped or moved columns, so the test cannot be for equality:
+//!
+//! ```text
+//! old header    first row written
+//! id,name       name,id,total        a header: it has most of the old names
+//! id,name       key,label            a header only if BEGINFILE wrote it
+//! id,name       1,bolt               data, if a record rule wrote it: the header is lost
+//! ```
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Seek, SeekFrom};
@@ -11,7 +19,7 @@ use crate::io::RowRules;
 use crate::io::record::Splitter;
 use crate::state::columns::{Columns, relaxed};
 
-/// So many of the rows that `BEGINFILE` wrote are looked at.
+/// At most this many of the written rows are looked at.
 const MOST_ROWS: usize = 100;
 
 /// The header of a table that is being edited, and what it takes to read the rows written in its place.
@@ -20,8 +28,9 @@ pub struct HeaderGuard {
     pub splitter: Splitter,
     pub rules: RowRules,
     pub row_end: u8,
-    /// Where the program's own output starts, after the titles, and where that of the record rules does.
+    /// The offset at which the program's own output starts, after the title lines that were copied.
     pub start: u64,
+    /// The offset at which the output of the record rules starts, after that of `BEGINFILE`.
     pub records_start: u64,
 }
 
@@ -34,7 +43,7 @@ fn has_word(text: &str, name: &str) -> bool {
 }
 
 impl HeaderGuard {
-    /// The rows that `BEGINFILE` wrote and two more, each with whether it is one of the former.
+    /// The rows that `BEGINFILE` wrote and the next two, each with whether `BEGINFILE` wrote it.
     fn first_rows(&self, mut written: &File) -> Vec<(Vec<u8>, bool)> {
         let mut offset = written.seek(SeekFrom::Start(self.start)).unwrap_or(0);
         let mut rows: Vec<(Vec<u8>, bool)> = Vec::new();
@@ -52,8 +61,10 @@ impl HeaderGuard {
         rows
     }
 
-    /// A row is a header if it has most of the old names, or if most of its cells are old names. One that
-    /// `BEGINFILE` wrote need only be as wide as the old header, or as the row after it.
+    /// Whether the file `written` has a header among the rows of `BEGINFILE` or as the first row after them.
+    ///
+    /// A row is a header if it has most of the old names, or if most of its cells are old names. A row that `BEGINFILE`
+    /// wrote need only be as wide as the old header, or as the row after it.
     pub fn is_kept_in(&self, written: &File, mut split: impl FnMut(&[u8]) -> Result<Vec<Vec<u8>>>) -> Result<bool> {
         let names: Vec<String> =
             self.columns.names.iter().map(|name| relaxed(name)).filter(|name| !name.is_empty()).collect();

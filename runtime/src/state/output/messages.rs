@@ -1,4 +1,4 @@
-//! Messages on standard error.
+//! Writes warnings and other messages on standard error, and sees to it that most are shown only once.
 
 use std::fmt::Display;
 
@@ -31,7 +31,7 @@ impl Output {
         }
     }
 
-    /// Sends standard output to `file`, or back to the process's own. It leaves after each statement.
+    /// Sends standard output to `file`, or back to the process's own. Either way it is flushed after each statement.
     pub fn divert_output(&mut self, file: Option<std::fs::File>) {
         self.flush_before_message();
         self.streams[StreamId::STDOUT].writer.sink = file.map_or(Sink::Standard(libc::STDOUT_FILENO), Sink::File);
@@ -52,11 +52,12 @@ impl Output {
         }
     }
 
+    /// Whether [`Output::warn_of_data`] would still show a warning on this topic.
     pub fn may_warn_of(&self, topic: Topic) -> bool {
         !self.options.reading.is_quiet && !self.warnings.closed.contains(&topic)
     }
 
-    /// The one warning on a topic of the input, which no line of the program is to blame for.
+    /// Shows a warning about the data, without a source location, unless its topic has had one or `--quiet` is given.
     pub fn warn_of_data(&mut self, topic: Topic, message: impl Display) {
         if self.options.reading.is_quiet || !self.warnings.close(topic) {
             return;
@@ -88,13 +89,13 @@ impl Output {
         if place.is_empty() { message.to_string() } else { format!("{message}\n --> {}", place.join(" ")) }
     }
 
-    /// Sees to it that nothing with the words of the program's note is shown later. Returns whether they are new.
+    /// Marks the first line of a lint note as shown, so that no later warning repeats it. Returns whether it is new.
     pub fn pass_note(&mut self, note: usize) -> bool {
         let text = self.source_map.describe_note(note);
         self.mark_warned(text.lines().next().unwrap_or_default().to_owned())
     }
 
-    /// Gives a warning, once, if `LINT` asks for those about what is only doubtful.
+    /// Shows a warning about doubtful code once, if `LINT` asks for such warnings. Fails if `LINT` is `"fatal"`.
     pub fn lint(&mut self, vars: &Variables, message: impl FnOnce() -> String) -> Result<()> {
         let setting = vars.special(Special::Lint).is_true(&vars.notation).then(|| vars.special_bytes(Special::Lint));
         let Some(setting) = setting.filter(|setting| setting != b"invalid") else { return Ok(()) };
@@ -108,7 +109,7 @@ impl Output {
         self.warnings.numbers_left > 0
     }
 
-    /// A count is a guess if the text was not UTF-8.
+    /// Returns the number of characters in `count`, with a warning if the counted text was not valid UTF-8.
     #[inline]
     pub fn warn_unless_valid(&mut self, vars: &Variables, count: Count) -> usize {
         if !count.is_valid {

@@ -1,4 +1,4 @@
-//! The output of a run: its streams, and what its messages need.
+//! Holds the output of a run: its streams, and what is needed to word its warnings and errors.
 
 pub mod deferred;
 pub mod editing;
@@ -26,19 +26,20 @@ pub struct Output {
     pub csv: CsvOutput,
     /// The edit in place that standard output goes to, if one is under way.
     pub edit: Option<FileEdit>,
-    /// The source location that is running, in bytes from 1 through all the program's files, or 0 for none.
+    /// The source location of the running instruction: a byte offset, from 1, through all the program's files. 0 means
+    /// none.
     pub loc: u32,
     pub trail: Trail,
     pub warnings: Warnings,
     pub source_map: Rc<dyn SourceMap>,
-    /// The source location at which the run first did something that no variable shows, such as giving a warning. A
-    /// worker cannot hand that over with its results, so the main thread must then read the chunk again.
+    /// The source location at which the run first had an effect that no variable shows, such as giving a warning. A
+    /// worker cannot hand such an effect over with its results, so the main thread must then read the chunk again.
     pub first_side_effect: Option<u32>,
     /// If this is set, no stream is opened or written. The text is collected for another thread to write.
     pub deferred: Option<Deferred>,
     pub log: Log,
     pub replay: Replay,
-    /// The address of the length of standard output's buffer, which machine code puts in the log.
+    /// The address of the length of standard output's buffer. Machine code reads the length there for each log entry.
     pub output_len: usize,
     pub options: Rc<RunOptions>,
 }
@@ -46,9 +47,9 @@ pub struct Output {
 /// The named streams whose output is being collected.
 #[derive(Default)]
 pub struct Deferred {
-    /// For each, in the order of their first use, whether it appends.
+    /// For each stream, in the order of first use, whether it was named with `>>`.
     pub appends: Vec<bool>,
-    /// How many of them the thread that writes has been told of.
+    /// How many of the streams the main thread has been told of.
     pub known: usize,
 }
 
@@ -77,8 +78,8 @@ impl Output {
         self.first_side_effect.get_or_insert(loc);
     }
 
-    /// During a replay, passes on what the worker had printed by the time it logged the current entry. This is put off
-    /// until the replay itself prints or warns.
+    /// During a replay, copies to standard output what the worker had printed by the time it logged the current entry.
+    /// The copying is put off until the replay itself prints or warns.
     pub fn reach_entry(&mut self) {
         let replay = &mut self.replay;
         if replay.next == 0 {
@@ -95,7 +96,8 @@ impl Output {
         (replay.next != 0).then(|| f64::from_bits(self.log.word_at(replay.entry + 8)) + replay.uncounted)
     }
 
-    /// Lets what a library prints follow what the program has printed. A failure shows at the next flush.
+    /// Moves buffered standard output into C's stdio, so that what a C extension prints comes after it. A failure shows
+    /// at the next flush.
     pub fn hand_output_to_stdio(&mut self) {
         let writer = &mut self.streams[StreamId::STDOUT].writer;
         if let Sink::Stdio(stream) = writer.sink
@@ -106,12 +108,13 @@ impl Output {
         }
     }
 
-    /// Makes standard output leave after each statement.
+    /// Has standard output flushed after each statement.
     pub fn unbuffer_output(&mut self) {
         self.streams[StreamId::STDOUT].writer.limit = 0;
     }
 }
 
+/// What decides the separator and the quoting of CSV output.
 #[derive(Clone, Copy, Default)]
 pub struct CsvOutput {
     /// Whether the program has assigned `OFS`.

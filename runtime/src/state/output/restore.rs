@@ -1,4 +1,11 @@
-//! Gives the text that a program wrote the encoding, byte-order mark and line ends of the original.
+//! Gives a file that is edited in place the encoding, byte-order mark and line ends of the original.
+//!
+//! The readers hide those details from the program, so writing its output back unchanged would convert the file:
+//!
+//! ```text
+//! original               what the program writes        restored
+//! UTF-16, BOM, CRLF  =>  UTF-8, no BOM, LF          =>  UTF-16, BOM, CRLF
+//! ```
 
 use std::fs::File;
 use std::io;
@@ -10,10 +17,10 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use crate::io::filters::{Form, UTF8_MARK};
 use crate::system::scan::{RowState, RowSyntax};
 
-/// Offsets are in what the program wrote.
+/// How to convert the program's output to the form of the original. All offsets are in that output.
 pub struct Restoration {
     form: Form,
-    /// For CSV, where a newline within quotes is data.
+    /// The syntax of the rows if the file is CSV, in which a newline within quotes is data and is left alone.
     quoting: Option<RowSyntax>,
     /// From each of these offsets on, whether a line ends in CRLF. A file may have both kinds.
     line_ends: Vec<(u64, bool)>,
@@ -23,6 +30,7 @@ pub struct Restoration {
     pub unended_from: Option<u64>,
 }
 
+/// Writes a UTF-8 `line` in `encoding`. The inner error says why the line cannot be encoded.
 fn encode(line: &[u8], encoding: &'static Encoding, out: &mut impl Write) -> io::Result<Result<(), String>> {
     let Ok(text) = str::from_utf8(line) else { return Ok(Err("has bytes that are not text".to_owned())) };
     if encoding == UTF_16LE || encoding == UTF_16BE {
@@ -46,7 +54,7 @@ impl Restoration {
         Restoration { form, quoting, line_ends: Vec::new(), copied: Vec::new(), unended_from: None }
     }
 
-    /// What was written before the first line was read ends as that does.
+    /// Notes whether lines end in CRLF from `offset` on. The first call also covers all output before `offset`.
     pub fn end_lines_from(&mut self, offset: u64, is_crlf: bool) {
         match self.line_ends.last() {
             None => self.line_ends.push((0, is_crlf)),
@@ -65,7 +73,7 @@ impl Restoration {
         self.form != Form::default() || self.unended_from.is_some() || self.line_ends.iter().any(|&(_, crlf)| crlf)
     }
 
-    /// What the newline at `offset` stands for.
+    /// The line end to write for the newline at `offset`.
     fn line_end_at(&self, offset: u64) -> &'static [u8] {
         let later = self.line_ends.partition_point(|&(start, _)| start <= offset);
         let is_copied = self.copied[..self.copied.partition_point(|stretch| stretch.start <= offset)]
@@ -78,7 +86,7 @@ impl Restoration {
         }
     }
 
-    /// Fails if the encoding cannot hold a character.
+    /// Copies `written` to `target` in the original's form. Fails if the encoding cannot hold a character.
     pub fn copy(&self, mut written: &File, target: &File) -> io::Result<()> {
         let len = written.metadata()?.len();
         written.rewind()?;

@@ -1,4 +1,7 @@
-//! The table of open redirections.
+//! Holds the table of open redirections, and finds a stream by its name and mode.
+//!
+//! `print > ($1 ".txt")` looks up a name for every record. So a look-up first tries a hint, which needs only a quick
+//! hash of the name's two ends, and searches the hash table only if the hint is wrong.
 //!
 //! Invariant: a stream keeps its [`StreamId`] until it is closed.
 
@@ -41,15 +44,18 @@ pub struct Stream {
     pub child: Option<Running>,
     /// The standard stream that this is another name for.
     pub alias: Option<StreamId>,
-    /// The file, if closing and reopening it for appending would go unnoticed.
+    /// The file's path, if closing it and reopening it for appending would go unnoticed. Only such a file can be
+    /// evicted when descriptors run out.
     pub path: Option<PathBuf>,
-    /// Whether writing to it may have to wait for another process.
+    /// Whether a write may have to wait for another process.
     pub can_block: bool,
-    /// Under `--header`: the header of what is read, and that of the rows which were last copied to it.
+    /// Under `--header`, the search for the header of a stream that `getline` reads.
     pub(crate) header: HeaderSearch,
+    /// The columns of the record that was last printed whole to this stream as CSV.
     pub copied_columns: Option<Arc<Columns>>,
-    /// When it was opened, and when last used, by the table's clock. 0 marks a free place.
+    /// When the stream was opened, by the table's clock. It is 0 for a free slot and for the standard streams.
     pub opened: u64,
+    /// When the stream was last looked up, by the same clock.
     pub used: u64,
 }
 
@@ -68,9 +74,9 @@ pub struct Streams {
     free: Vec<StreamId>,
     by_name: HashTable<StreamId>,
     hasher: foldhash::fast::RandomState,
-    /// By a quick hash of a name, the stream that last had it. Most look-ups end here.
+    /// For each quick hash of a name, the stream that was last found under it. Most look-ups end here.
     hints: Box<[u16; 1 << HINT_BITS]>,
-    /// Those that write to a command.
+    /// The streams that write to a command.
     commands: Vec<StreamId>,
     /// For each mode, the stream found last.
     recent: [StreamId; 5],
@@ -181,7 +187,7 @@ impl Streams {
         }
     }
 
-    /// The file whose descriptor is the best to give up.
+    /// The file to evict when descriptors run out: the least recently used of those that can be reopened.
     pub fn least_recently_used(&self) -> Option<StreamId> {
         let holds_file = |&id: &StreamId| self[id].path.is_some() && matches!(self[id].writer.sink, Sink::File(_));
         self.by_name.iter().copied().filter(holds_file).min_by_key(|&id| self[id].used)

@@ -1,4 +1,4 @@
-//! Globals that are reached by name: from the command line, through `SYMTAB`, or by a C extension.
+//! Finds the globals that are reached by name: from the command line, through `SYMTAB`, or by a C extension.
 
 use jitawk_vocabulary::Special;
 
@@ -8,7 +8,7 @@ use crate::value::{Val, Value};
 use crate::{Result, Stop, fatal};
 
 impl Variables {
-    /// The position of the scalar of this name, unless the program never mentions it.
+    /// The position of the global `name`, or `None` if the program never mentions it. Fails for a function or an array.
     pub fn assignable(&self, name: &str) -> Result<Option<usize>> {
         if self.symbols.function(name.as_bytes()).is_some() {
             return Err(fatal!("cannot assign to `{name}`, which is a function"));
@@ -21,7 +21,7 @@ impl Variables {
         }
     }
 
-    /// The global at a position, which may be one that only a library has made.
+    /// The global at a position, which may be one that the program does not mention and only C extensions use.
     pub fn variable(&mut self, position: usize) -> Option<&mut Value> {
         match position.checked_sub(self.symbols.globals.len()) {
             Some(further) => self.foreign.values.get_mut(further),
@@ -29,7 +29,7 @@ impl Variables {
         }
     }
 
-    /// [`Runtime::variable`], for reading.
+    /// [`Variables::variable`], for reading.
     pub fn value_of_variable(&self, position: usize) -> Option<Val<'_>> {
         match position.checked_sub(self.symbols.globals.len()) {
             Some(further) => self.foreign.values.get(further).map(Value::get),
@@ -53,7 +53,8 @@ impl Variables {
         })
     }
 
-    /// Keeps what the command line gives to a variable that the program does not mention.
+    /// Keeps a value that the command line assigns to a variable which the program does not mention, in case a C
+    /// extension asks for it.
     pub fn assign_for_libraries(&mut self, name: &str, value: Value) {
         let position = self.declare(name.trim_start_matches("awk::").as_bytes());
         if let Some(variable) = self.variable(position).filter(|variable| variable.get().as_array().is_none()) {
@@ -61,7 +62,8 @@ impl Variables {
         }
     }
 
-    /// `SYMTAB` maps each name to its position, which [`crate::instance::builtins`] follows to the variable.
+    /// Fills `SYMTAB` and `FUNCTAB`. An element of `SYMTAB` holds the position of its variable, not the value, and the
+    /// builtins for elements follow the position to the variable.
     pub fn start_symbol_tables<'a>(&mut self, functions: impl Iterator<Item = &'a str>) {
         let variables = self.symbols.globals.iter().enumerate();
         let listed = variables.filter(|(_, name)| !matches!(name.as_str(), "" | "SYMTAB" | "FUNCTAB"));
@@ -69,11 +71,13 @@ impl Variables {
         self.globals[Special::Functab] = Array::named(functions.map(|name| (name, Value::string(name)))).into();
     }
 
+    /// Whether `array` is the special array `table`, such as `SYMTAB`.
     #[inline]
     pub fn is_table(&self, array: Arr, table: Special) -> bool {
         self.special(table) == array.into()
     }
 
+    /// Fails if `array` is `SYMTAB` or `FUNCTAB`.
     #[inline(always)]
     pub fn check_writable(&self, array: Arr) -> Result<()> {
         #[cold]
@@ -95,6 +99,7 @@ impl Variables {
         Ok(elements)
     }
 
+    /// Whether the `revoutput` extension is loaded and switched on by `REVOUT`.
     pub fn reverses_output(&self) -> bool {
         self.options.loads("revoutput")
             && self.symbols.global(b"REVOUT").is_some_and(|index| self.globals[index].get().is_true(&self.notation))

@@ -1,4 +1,4 @@
-//! AWK's comparisons: by number when both sides are numeric, and otherwise by text.
+//! Compares values as AWK does: as numbers when both sides are numeric, and otherwise as text.
 
 use std::cmp::Ordering;
 
@@ -8,6 +8,7 @@ use crate::value::array::Key;
 use crate::value::number::Notation;
 use crate::value::{Scratch, Str, TextKind, Unpacked, Val, number};
 
+/// Both values as numbers, if they compare as numbers.
 #[inline(always)]
 pub fn as_numbers(left: Val, right: Val, notation: &Notation) -> Option<(f64, f64)> {
     // A string on the right spares reading the left as a number.
@@ -17,7 +18,7 @@ pub fn as_numbers(left: Val, right: Val, notation: &Notation) -> Option<(f64, f6
     Some((left.numeric(notation)?, right.numeric(notation)?))
 }
 
-/// The text of a value, if no setting bears on it.
+/// The text of a value, unless it depends on a setting such as `CONVFMT`.
 #[inline(always)]
 fn plain_text<'a>(value: Val<'a>, digits: &'a mut itoa::Buffer) -> Option<&'a [u8]> {
     match value.unpack() {
@@ -52,7 +53,7 @@ impl Variables {
         }
     }
 
-    /// `left == right`. Unlike [`Runtime::order`], it never goes by the locale's collation.
+    /// `left == right`. Unlike [`Variables::order`], it never goes by the locale's collation.
     #[inline(always)]
     pub fn equal(&self, left: Val, right: Val) -> bool {
         match (as_numbers(left, right, &self.notation), left.as_text(), right.as_text()) {

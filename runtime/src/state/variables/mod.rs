@@ -1,4 +1,4 @@
-//! The variables of a run, and the conversions that depend on them.
+//! Holds the variables of a run, and does the conversions that depend on them.
 
 pub mod by_name;
 pub mod compare;
@@ -40,13 +40,14 @@ pub struct Variables {
     pub settings: SpecialSettings,
     /// How numbers are read and written. It starts as the options say, and follows `PREC` and `ROUNDMODE`.
     pub notation: Notation,
-    /// A copy from the options, which saves the busiest builtins a load.
+    /// A copy of the options' dialect, which saves the busiest builtins a load.
     pub dialect: Dialect,
-    /// What a new element holds.
+    /// The value of a newly created array element: untyped if the program can tell that from unset, and otherwise
+    /// unset.
     pub fresh_element: Val<'static>,
     /// The keys that each running `for (k in a)` has yet to visit.
     pub walks: Vec<Walk>,
-    /// The special variable that was last reached through `SYMTAB`.
+    /// The special variable that was last reached through `SYMTAB`, so that an assignment to it can take effect.
     pub special_by_name: Option<Special>,
     pub big_numbers: BigNumbers,
     pub random: Random,
@@ -146,7 +147,7 @@ impl Variables {
         SplitRules { utf8: self.utf8(), ignore_case: self.settings.ignore_case }
     }
 
-    /// The characters of `text[span]`.
+    /// Counts the characters of `text[span]`.
     #[inline]
     pub fn characters(&self, text: Str, span: Range<usize>) -> Count {
         if text.known_ascii() || !self.utf8() {
@@ -156,12 +157,13 @@ impl Variables {
         }
     }
 
-    /// Has the program's constants keep the precision that is in force now.
+    /// Fixes the precision of the program's constants at the current one, whatever is assigned to `PREC` later.
     pub fn fix_precision_of_constants(&mut self) {
         self.big_numbers.of_constants = self.notation.precision;
     }
 
-    /// Takes over the value of `NR` or `FNR` if a double cannot count on from it. Returns whether it did.
+    /// Handles the assignment of `value` to `NR` or `FNR` under `--bignum`. The counters are doubles, so a big number
+    /// is kept apart, as a base to add to the counter. Returns whether `value` became the base; if not, the base is 0.
     pub fn set_counter_base(&mut self, counter: Special, value: Val) -> bool {
         let base = value.as_big().and_then(Exact::decode).map(|exact| exact.truncated().mantissa);
         let is_taken = base.is_some();
@@ -170,7 +172,7 @@ impl Variables {
     }
 }
 
-/// The globals that the program does not mention. Their positions follow those of its own.
+/// The globals that only C extensions use. Their positions follow those of the globals that the program mentions.
 #[derive(Default)]
 pub struct ForeignGlobals {
     positions: HashMap<Vec<u8>, usize>,

@@ -1,4 +1,4 @@
-//! The operands in `ARGV`, each of which is a file or an assignment.
+//! Classifies the operands in `ARGV`, each of which is a file or an assignment, and checks them under `--sandbox`.
 
 use jitawk_vocabulary::Special;
 

@@ -1,4 +1,4 @@
-//! What a run under `--bignum` keeps.
+//! Holds the state and the limits of arithmetic under `--bignum`.
 
 use dashu_int::IBig;
 
@@ -10,11 +10,11 @@ use crate::value::number::precision::Precision;
 pub struct BigNumbers {
     /// The precision of the program's constants, which is fixed before it starts.
     pub of_constants: Option<Precision>,
-    /// What `NR` and `FNR` count on from, when that is too large for a double.
+    /// The bases that are added to `NR` and `FNR`, when the program has assigned them a number too large for a double.
     pub counter_bases: [IBig; 2],
 }
 
-/// The IEEE formats, each with its bits and its greatest exponent.
+/// The IEEE formats that `PREC` can name, each with its bits of precision and its greatest exponent.
 pub const FORMATS: [(&str, usize, isize); 5] =
     [("half", 11, 16), ("single", 24, 128), ("double", 53, 1024), ("quad", 113, 16_384), ("oct", 237, 262_144)];
 

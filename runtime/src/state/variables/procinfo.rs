@@ -1,4 +1,4 @@
-//! `PROCINFO` and `ERRNO`.
+//! Fills `PROCINFO`, reads the settings that a program makes in it, and sets `ERRNO`.
 
 use std::ffi::c_int;
 use std::io;
@@ -13,6 +13,7 @@ use crate::system::process;
 use crate::value::array::{Array, Key};
 use crate::value::{Scratch, Str, Val, Value};
 
+/// An array of `items`, indexed from 0, as `ARGV` is.
 pub fn numbered<'a>(items: impl IntoIterator<Item = &'a [u8]>) -> Value {
     let mut list = Array::default();
     for (index, item) in items.into_iter().enumerate() {
@@ -24,6 +25,7 @@ pub fn numbered<'a>(items: impl IntoIterator<Item = &'a [u8]>) -> Value {
 /// The format of `strftime` when neither an argument nor `PROCINFO["strftime"]` gives one.
 pub const DEFAULT_FORMAT: &str = "%a %b %e %H:%M:%S %Z %Y";
 
+/// The major and minor version of gawk's extension API that jitawk implements.
 pub const API_VERSION: [c_int; 2] = [4, 1];
 
 impl Variables {
@@ -57,6 +59,7 @@ impl Variables {
         result.inspect_err(|error| self.set_errno(error)).map_or(-1.0, |()| 0.0)
     }
 
+    /// Whether `PROCINFO` asks for errors on the stream `name` to set `ERRNO`, rather than end the run.
     pub fn is_nonfatal(&self, name: &[u8]) -> bool {
         self.stream_setting(name, "NONFATAL").is_some() || self.procinfo("NONFATAL").is_some()
     }
@@ -74,7 +77,7 @@ impl Variables {
         }
     }
 
-    /// `identifiers` gives each name in the program with what it is.
+    /// Creates `PROCINFO`. `identifiers` pairs each name in the program with its entry in `PROCINFO["identifiers"]`.
     pub fn start_procinfo<'a>(&mut self, arguments: &[Vec<u8>], identifiers: impl Iterator<Item = (&'a str, &'a str)>) {
         self.globals[Special::Procinfo] = Value::new_array();
         self.note_process_ids();

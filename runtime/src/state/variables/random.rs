@@ -1,4 +1,4 @@
-//! The state of `rand`.
+//! Holds the state of `rand` and `srand`.
 
 /// The generator behind `rand`, and the seed that `srand` will report.
 pub struct Random {

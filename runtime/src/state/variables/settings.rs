@@ -1,4 +1,5 @@
-//! The special variables in the form that the runtime uses.
+//! Holds the values of special variables such as `OFS`, `RS` and `CONVFMT` in a form that is ready to use, so that they
+//! are not converted or parsed at each use. [`crate::operations::assignment`] keeps them up to date.
 
 use jitawk_vocabulary::Special;
 
@@ -12,14 +13,16 @@ pub struct SpecialSettings {
     pub ofs: Buffer,
     pub ors: Buffer,
     pub subsep: Buffer,
+    /// Whether `SUBSEP` has its default value, which the fast paths for keys need.
     pub default_subsep: bool,
     pub convfmt: NumberFormat,
-    /// Whether the program has assigned `CONVFMT`, even if only its first value.
+    /// Whether the program has assigned `CONVFMT`, even if it assigned the default value.
     pub has_own_convfmt: bool,
     pub ofmt: NumberFormat,
     pub ignore_case: bool,
+    /// What ends a record, as `RS` says.
     pub separator: Separator,
-    /// Counts the changes of `separator`.
+    /// Counts the changes of `separator`, so that a reader can tell that the record ends it has found are stale.
     pub separator_generation: u64,
     /// Counts the changes of the record's splitter.
     pub splitter_generation: u64,

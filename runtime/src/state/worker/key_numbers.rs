@@ -1,14 +1,21 @@
-//! A worker numbers the keys that it meets and sends each once, so the main thread does no hashing for a record.
+//! Numbers the array keys that a worker meets, so that the main thread does no hashing for a record.
+//!
+//! For `total[$1] += $2`, the worker sends the text of each key only once, and otherwise its number:
+//!
+//! ```text
+//! keys of the records    bolt  nut  bolt  bolt
+//! numbers sent           0     1    0     0         with the new keys "bolt" and "nut"
+//! ```
 
 use crate::system::slab::Slab;
 use crate::value::array::hash_table::Table;
 use crate::value::array::{Key, ShortKey};
 use crate::value::{Buffer, Val, Value, number};
 
-/// Whole keys below this are numbered without hashing, as one thread finds them in the dense part of an array.
+/// Integer keys below this are numbered without hashing, just as a serial run finds them in the dense part of an array.
 const SMALL_KEYS: usize = 1 << 16;
 
-/// What a filter that is resting gives for a number.
+/// Stands in for a key's number while a [filter](super::bounds) is resting.
 pub const NO_NUMBER: usize = u32::MAX as usize;
 
 /// Keys, one after another, and where each ends.
@@ -18,13 +25,15 @@ pub struct NewKeys {
     pub ends: Vec<usize>,
 }
 
-/// The keys of one sum.
+/// The numbers that a worker has given to the keys of one [sum](super::sums::Sum).
 #[derive(Default)]
 pub struct KeyNumbers {
     /// A key's number is its position here.
     pub table: Table,
-    /// One more than a key's number, or 0: for each small key, and for each number that another sum has for a key.
+    /// Indexed by a small integer key: the key's number plus 1, or 0 if it has none.
     small: Vec<u32>,
+    /// Indexed by the number that another sum has for a key: the key's number here plus 1, or 0 if that is not known.
+    /// It lets `count[$1]++; total[$1] += $2` hash the key only once.
     pub following: Slab<u32>,
 }
 
@@ -44,7 +53,7 @@ impl KeyNumbers {
         (*self.small.get(index)? as usize).checked_sub(1)
     }
 
-    /// The number of a short or small key, if it has one that can be found with no call.
+    /// The fast path: the number of a short text or a small integer, if it has one that can be found without a call.
     #[inline(always)]
     pub fn of_plain(&self, subscript: Val) -> Option<usize> {
         match ShortKey::of(subscript) {
@@ -53,7 +62,7 @@ impl KeyNumbers {
         }
     }
 
-    /// The number of `key`. A new one is added to `new_keys`, if there are such.
+    /// The number of `key`. A new key gets the next number, and is appended to `new_keys` if that is given.
     #[inline(always)]
     pub fn number_of(&mut self, key: &Key, new_keys: Option<&mut NewKeys>) -> usize {
         let known = match key.as_index() {

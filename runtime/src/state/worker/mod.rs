@@ -1,4 +1,5 @@
-//! What a worker thread gathers while it runs the rules on a chunk of the input. On the main thread this part stays empty.
+//! Holds what a worker thread gathers while it runs the rules on a chunk of the input. On the main thread this part of
+//! the state stays empty.
 
 pub mod bounds;
 pub mod key_numbers;
@@ -8,40 +9,46 @@ use crate::system::slab::Slab;
 use crate::value::array::hash_table::Table;
 use sums::Accumulator;
 
-/// Why a chunk has no results.
+/// Why a worker has abandoned a chunk, or why the chunk's results cannot be used.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum AbortReason {
     /// The input has ended or paused, or is not as the workers need it.
     NoInput,
-    /// The worker met the obstacle of this number.
+    /// The worker reached code that cannot run in parallel. The number is an index among the plan's obstacles.
     Obstacle(usize),
-    /// It met an error, a warning or a limit at this spot, or at none if that is 0.
+    /// The worker met an error, a warning or a limit at this source location, which is 0 if there is none.
     Trouble(u32),
     /// A filter was given something other than a number.
     NotANumber,
-    /// The records before the chunk did not give the right value of this global, or of any if there is none.
+    /// Running the records just before the chunk did not give the right starting value for this global. `None` means
+    /// that running them failed altogether.
     WrongGuess(Option<usize>),
-    /// A pass of the rules starts further before the chunk than has been read.
+    /// The chunk starts in the middle of a pass of the rules, as it can with `getline`, and too little of the input
+    /// before the chunk has been read to find the start of the pass.
     ShortLead,
-    /// It printed to a stream that is written at once, or that cannot be opened.
+    /// The worker printed to a stream that is unbuffered, or that cannot be opened.
     Unbuffered,
-    /// The chunk ends within quotes or within a JSON value, or has another number of records than it seemed to.
+    /// The chunk ends within quotes or within a JSON value, or its number of records differs from the first count.
     WrongCut,
 }
 
 #[derive(Default)]
 pub struct WorkerState {
-    /// In a worker: whether to give up the chunk.
+    /// In a worker: tells whether the chunk should be abandoned. Loops poll it, since a loop may never end on a record
+    /// that a serial run would not have reached.
     pub must_stop: Option<Box<dyn Fn() -> bool>>,
+    /// Counts loop iterations. `must_stop` is polled each time that the count wraps to 0.
     pub ticks: u16,
     pub abort: Option<AbortReason>,
+    /// One accumulator for each [sum](sums::Sum) of the plan.
     pub accumulators: Slab<Accumulator>,
-    /// These take what is added while a worker goes through the records before its chunk.
+    /// Spare accumulators, whose contents are discarded. They are swapped in while a worker runs the records before its
+    /// chunk to guess starting values.
     pub idle_accumulators: Slab<Accumulator>,
 }
 
 impl WorkerState {
-    /// In a worker: the keys that it has met of an array that it only adds to.
+    /// In a worker: the keys met so far of the array `global`, if the rules only add to that array.
     pub fn keys_added_to(&self, global: usize) -> Option<&Table> {
         self.accumulators.iter().find_map(|accumulator| accumulator.keys_of(global))
     }

@@ -1,7 +1,18 @@
-//! A worker's side of the variables and arrays that the rules only add to.
+//! Gathers a worker's additions to the variables and arrays that the rules only add to.
 //!
-//! A floating-point sum depends on its order, so a worker lists what it adds, for the main thread to
-//! [merge](super::merge). It also sums the list if that has only whole numbers.  Equal steps are only counted.
+//! A floating-point sum depends on the order of its terms, so adding up one partial sum per worker could differ from a
+//! serial run. A worker therefore lists what it adds, and the main thread merges the lists in the order of the input:
+//!
+//! ```text
+//! records                           a 1.5    b 2    a 0.25
+//! total[$1] += $2    key numbers    0        1      0
+//!                    amounts        1.5      2      0.25
+//! count[$1]++        tally          2 steps for key 0, and 1 for key 1
+//! ```
+//!
+//! Two cases need less work. A *step* always adds the same whole number, as `++` does, so steps are only counted, in a
+//! *tally* with a counter for each key. And if all the amounts are whole, the worker also sums them for each key, and
+//! the main thread can use those subtotals when nothing would be rounded.
 
 use super::bounds::{Bounds, Watch};
 use super::key_numbers::{KeyNumbers, NewKeys};
@@ -15,27 +26,30 @@ use crate::{Result, Stop};
 /// A worker starts numbering anew once it knows this many keys, which bounds its memory.
 const MOST_KEYS: usize = 1 << 19;
 
-/// A chunk that lists more for the elements of one array is abandoned, which bounds its memory.
+/// A chunk that lists more additions than this for one array is abandoned, which bounds its memory.
 const MOST_LISTED: usize = MOST_PER_CHUNK / 16;
 
-/// A tally has at most so many places for each step, beyond which a list is cheaper to merge.
+/// A tally has at most this many counters for each step taken. Beyond that, a list of the steps is cheaper to merge.
 const PLACES_PER_STEP: usize = 2;
 
-/// With fewer amounts than this for each key, the list is merged as it is.
+/// With fewer amounts than this per key, no subtotals are made.
 const AMOUNTS_PER_SUBTOTAL: usize = 4;
 
 /// What the main thread does with what a worker has gathered.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Merge {
-    /// It adds amounts to a global, or to its elements. The worker may have to abandon a chunk that has a NaN.
+    /// Add the listed amounts to `global`, or to its elements. With `refuses_nan`, the worker abandons a chunk in which
+    /// an amount is NaN.
     Amounts {
         global: usize,
         refuses_nan: bool,
     },
-    /// It adds the same whole number to this global, many times.
+    /// Add this whole number to this global, or to an element of it, once for each step.
     Steps(usize, f64),
-    /// This array is shared and only read, but a read of a missing key must create it in the end.
+    /// Create the keys that were missing from this array. The workers share the array and only read it, but in AWK
+    /// reading an element creates it.
     Reads(usize),
+    /// Nothing is merged: the keys are numbered only for a filter.
     Nothing,
 }
 
@@ -43,7 +57,7 @@ pub enum Merge {
 #[derive(Clone, PartialEq, Debug)]
 pub struct Sum {
     pub merge: Merge,
-    /// For a [filter](super::bounds): those of each candidate.
+    /// For a [filter](super::bounds), the bounds of each candidate. Otherwise it is empty.
     pub bounds: Vec<Bounds>,
 }
 
@@ -60,23 +74,24 @@ pub struct Additions {
     pub renumbered: bool,
     /// The keys that are new to the worker.
     pub keys: NewKeys,
-    /// The steps of a scalar.
+    /// How many steps a scalar has taken.
     pub steps: u64,
-    /// The steps of each of the keys that were met first, which tend to be the common ones. It starts as
-    /// long as the last chunk's steps warrant, and grows when this one's do.
+    /// The count of steps by key number. It covers only the keys that were met first, which tend to be the common ones.
+    /// Its length starts at what the last chunk's steps warrant, and grows when this chunk's steps warrant more.
     pub tally: Slab<u32>,
-    /// The number of the key for each amount, or for each step that is not in the tally. The first `listed` count.
+    /// The key number for each amount, or for each step that is not in the tally. Only the first `listed` are in use.
     pub numbers: Slab<u32>,
     pub listed: usize,
-    /// Eight bytes for each.
+    /// The amounts, as doubles of eight bytes each.
     pub amounts: Buffer,
-    /// If all the amounts are whole: their sum for each number of a key, or for the scalar, and that of their sizes.
+    /// The sum of the amounts for each key number, or one sum for a scalar. It is empty unless all amounts are whole.
     pub subtotals: Vec<f64>,
+    /// The sum of the amounts' absolute values, from which the main thread tells whether the subtotals are exact.
     pub size_of_amounts: f64,
 }
 
 impl Additions {
-    /// About how many bytes it holds.
+    /// About how many bytes the additions take.
     pub fn size(&self) -> usize {
         self.keys.text.len()
             + self.amounts.len()
@@ -93,7 +108,7 @@ impl Additions {
         self.amounts.as_chunks().0.iter().map(|&bytes| f64::from_ne_bytes(bytes))
     }
 
-    /// Fills `subtotals`, if that saves the main thread work.
+    /// Fills `subtotals`, if all the amounts are whole and there are enough of them to save the main thread work.
     fn sum_whole_amounts(&mut self, keys: usize) {
         // Adding `ROUNDER` and taking it away rounds to a whole number, for sizes below `ROUNDED_LIMIT`.
         const ROUNDED_LIMIT: f64 = (1u64 << 51) as f64;
@@ -133,6 +148,7 @@ impl Additions {
         }
     }
 
+    /// Appends a key number to `numbers`. Abandons the chunk if the list is full.
     #[inline(always)]
     pub fn list_number(&mut self, number: usize) -> Result<()> {
         if self.listed >= MOST_LISTED {
@@ -147,6 +163,8 @@ impl Additions {
     }
 }
 
+/// A worker's state for one [`Sum`]. The key numbers and the filter last from chunk to chunk, and `pending` is for the
+/// current chunk.
 pub struct Accumulator {
     merge: Merge,
     pub watch: Watch,
@@ -165,7 +183,7 @@ impl Accumulator {
         }
     }
 
-    /// The keys that this worker has numbered, if it is `global` that it adds to.
+    /// The keys that this worker has numbered, if the accumulator adds to `global`.
     pub fn keys_of(&self, global: usize) -> Option<&Table> {
         matches!(self.merge, Merge::Amounts { global: own, .. } | Merge::Steps(own, _) if own == global)
             .then_some(&self.keys.table)
@@ -176,7 +194,7 @@ impl Accumulator {
         self.keys.number_of(key, (self.merge != Merge::Nothing).then_some(&mut self.pending.keys))
     }
 
-    /// Takes a step that the tally had no room for.
+    /// Lists a step that the tally had no room for, and grows the tally if enough steps have been listed.
     #[inline(never)]
     pub fn step_beyond_tally(&mut self, number: usize) -> Result<()> {
         let pending = &mut self.pending;
@@ -186,7 +204,7 @@ impl Accumulator {
         pending.list_number(number)
     }
 
-    /// Whether it knows so many keys that numbering should start anew.
+    /// Whether there are so many keys that numbering should start anew.
     pub fn is_full(&self) -> bool {
         self.keys.len() > MOST_KEYS
     }
@@ -199,7 +217,8 @@ impl Accumulator {
         self.watch.forget();
     }
 
-    /// Swaps what is pending into `additions`, and reuses their memory. Fails if it has a NaN that it may not.
+    /// Ends a chunk: swaps the pending additions into `additions`, whose old memory is reused for the next chunk. Fails
+    /// if an amount is NaN and the merge refuses that.
     pub fn hand_over(&mut self, additions: &mut Additions) -> Result<()> {
         let next = &mut self.pending;
         std::mem::swap(next, additions);
