@@ -1,9 +1,11 @@
-//! Reasons to leave the running code early. They travel as values; nothing unwinds.
+//! Defines [`Stop`], the reasons to leave the running code early, and helpers for writing error messages.
+//!
+//! A `Stop` travels as an ordinary return value; nothing unwinds.
 
 use std::borrow::Cow;
 use std::io;
 
-/// Why the running code is left early: an error, a statement such as `next`, or a request from outside it.
+/// Why the running code is left early: an error, a statement such as `next`, or a request from outside the program.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Stop {
     /// An error that ends the run with status 2.
@@ -13,11 +15,11 @@ pub enum Stop {
     NextFile,
     /// The record loop has much input ahead, which the engine may want to share among threads.
     InputOffered,
-    /// A worker has met something that only the main thread may do, on this line.
+    /// A worker thread has met something that only the main thread may do, so it gives up its chunk of input.
     Abandon,
-    /// Whoever read standard output has gone, so the run ends without a message.
+    /// The reader of standard output has gone, as in `jitawk ... | head`, so the run ends without a message.
     OutputClosed,
-    /// SIGHUP has come under `--profile`.
+    /// The process has received SIGHUP under `--profile`.
     HungUp,
     /// Whoever started the run has asked it to stop.
     Cancelled,
@@ -32,7 +34,7 @@ macro_rules! fatal {
     ($($message:tt)*) => { $crate::Stop::Fatal(format!($($message)*)) };
 }
 
-/// The system's words for an error, without Rust's "(os error N)".
+/// The system's description of an error, without Rust's "(os error N)".
 pub fn describe(error: &io::Error) -> String {
     let text = error.to_string();
     text.split(" (os error").next().unwrap_or(&text).to_owned()
@@ -43,7 +45,8 @@ pub fn lossy(bytes: &[u8]) -> Cow<'_, str> {
     String::from_utf8_lossy(bytes)
 }
 
-/// Bytes from the program or its input, fit for a message: they cannot break its line or command a terminal.
+/// Bytes from the program or its input, made safe for a message: control characters are escaped, so that they cannot
+/// break the message's line or command a terminal.
 pub fn show(bytes: &[u8]) -> Cow<'_, str> {
     escape_controls(lossy(bytes), "")
 }

@@ -1,9 +1,11 @@
 //! The run-time library of jitawk. It knows no syntax and no IR, and its Rust API is internal to jitawk.
 //!
-//! Each layer imports only those before it: [`system`], [`value`], [`text`], [`io`], [`state`], [`operations`],
-//! [`instance`], [`streams`], [`extensions`] and [`builtins`]. Both tiers reach the runtime through the builtins. Machine
-//! code also reads and writes the fields that [`instance::layout`] lists, and calls [`system::scan::kernel`] to split a
-//! record.
+//! The crate is a stack of layers, and each imports only those before it in this list: [`error`], [`system`],
+//! [`value`], [`text`], [`io`], [`state`], [`operations`], [`instance`], [`streams`], [`extensions`] and [`builtins`].
+//!
+//! The interpreter and compiled code both reach the runtime by calling builtins. Machine code also reads and writes the
+//! fields that [`instance::layout`] lists, and splits a record by calling the function that [`system::scan::kernel`]
+//! returns.
 
 pub mod builtins;
 pub mod error;

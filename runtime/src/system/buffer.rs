@@ -1,4 +1,15 @@
-//! Bytes that can be read in whole words and vectors without a check on their length.
+//! Provides byte strings that can be read in whole words and vectors without a check on their length.
+//!
+//! Most texts in an AWK program are a few bytes long, so a loop over their bytes, or a call to `memcpy`, would cost
+//! more than the work itself. If the bytes after a text may be read too, one load of a fixed size does instead:
+//!
+//! ```text
+//! memory            b o l t ? ? ? ? ? ? ? ? ? ? ? ?     "bolt", and whatever follows it
+//! to compare        load 16 bytes, and mask out all but the first 4
+//! to append         store 32 bytes, and add 4 to the length
+//! ```
+//!
+//! [`Padded`] is the borrowed form of such a text, and [`Buffer`] the growable form.
 //!
 //! Invariant: [`PADDING`] readable bytes, of any content, follow every [`Padded`] slice.
 
@@ -14,11 +25,12 @@ use crate::system::slab::Slab;
 pub const PADDING: usize = 64;
 pub static ZEROS: [u8; PADDING] = [0; PADDING];
 
-/// On AMD's processors a read takes five times as long if its bytes land further into a page than they lie in the file,
-/// but by less than this. A large block from `malloc` starts 16 bytes into its page, so that is the usual case.
+/// The *skew* of a read is its address in memory minus its offset in the file, modulo the page size. On AMD's
+/// processors a read takes five times as long if the skew is above 0 and below this limit. That is the usual case,
+/// since a large block from `malloc` starts 16 bytes into its page.
 pub const SLOW_SKEW: usize = 32;
 
-/// For each length, the mask that keeps so many bytes.
+/// Entry `n` is the mask that keeps the low `n` bytes.
 static HEAD_MASKS: [u128; 17] = {
     let (mut masks, mut len) = ([0; 17], 1);
     while len <= 16 {
@@ -79,13 +91,14 @@ impl<'a> Padded<'a> {
         self.slice(count..self.len)
     }
 
-    /// The texts that lie one after another in it, from `start` up to each of the `ends`.
+    /// Cuts the bytes into consecutive texts. The first runs from `start` to `ends[0]`, the next to `ends[1]`, and so
+    /// on.
     #[inline]
     pub fn pieces(self, mut start: usize, ends: &[usize]) -> impl Iterator<Item = Self> {
         ends.iter().map(move |&end| self.slice(std::mem::replace(&mut start, end)..end))
     }
 
-    /// The first `N` bytes. Those past the end have no meaning.
+    /// The first `N` bytes. Any that lie past the end of the text are padding, and have no meaning.
     #[inline]
     pub fn head<const N: usize>(self) -> [u8; N] {
         const { assert!(N <= PADDING) };
@@ -93,16 +106,18 @@ impl<'a> Padded<'a> {
         unsafe { self.start.cast::<[u8; N]>().read() }
     }
 
-    /// The order by bytes.
+    /// Compares two texts byte by byte.
     #[inline]
     pub fn order(self, other: Padded<'_>) -> Ordering {
         self.order_quickly(other).unwrap_or_else(|| self.bytes().cmp(other.bytes()))
     }
 
-    /// [`Padded::order`] with no call, if the texts differ or one ends within 16 bytes.
+    /// The fast path of [`Padded::order`], which makes no call. Returns `None` if both texts are longer than 16 bytes
+    /// and agree in the first 16.
     #[inline(always)]
     pub fn order_quickly(self, other: Padded<'_>) -> Option<Ordering> {
-        // The zeros after a short text put it before any longer one that it is the start of, or level with that.
+        // Padded with zeros, a short text sorts before, or level with, any longer text that starts with it. The lengths
+        // break the tie.
         match self.masked_head().swap_bytes().cmp(&other.masked_head().swap_bytes()) {
             Ordering::Equal => (self.len.min(other.len) <= 16).then(|| self.len.cmp(&other.len)),
             order => Some(order),
@@ -118,20 +133,21 @@ impl<'a> Padded<'a> {
         (self.len == other.len) & other.has_head(self)
     }
 
-    /// Whether its bytes, and then its padding, start with those of `short`. Panics if those are more than 16.
+    /// Whether the text starts with `short`. If the text is the shorter of the two, its padding is compared too. Panics
+    /// if `short` has more than 16 bytes.
     #[inline(always)]
     pub fn has_head(self, short: Padded<'_>) -> bool {
         (u128::from_le_bytes(self.head()) ^ u128::from_le_bytes(short.head())) & HEAD_MASKS[short.len] == 0
     }
 
-    /// The first 16 bytes, with zeros after the last.
+    /// The first 16 bytes, with zeros in place of any padding.
     #[inline(always)]
     pub fn masked_head(self) -> u128 {
         u128::from_le_bytes(self.head()) & HEAD_MASKS[self.len.min(16)]
     }
 
-    /// A quick hash of both ends, which is where the names and patterns that a program builds differ. Its high bits are
-    /// the good ones.
+    /// A quick hash of the first 16 bytes and the last 8, since the names and patterns that a program builds mostly
+    /// differ at their ends. Use the high bits of the result, which are the best mixed.
     #[inline(always)]
     pub fn hash_of_ends(self) -> u64 {
         let head = self.masked_head();
@@ -210,7 +226,8 @@ impl Buffer {
         Ok(used)
     }
 
-    /// Appends up to `len` bytes of `file` from `offset` on, and returns their number.
+    /// Appends up to `len` bytes of `file` from `offset` on, and returns their number. A read that would be slow (see
+    /// [`SLOW_SKEW`]) goes a little further into the buffer, and its bytes are then moved back.
     pub fn fill_from(&mut self, file: &File, offset: u64, len: usize) -> io::Result<usize> {
         self.fill(len + SLOW_SKEW, |room| {
             let skew = room.as_ptr().addr().wrapping_sub(offset as usize) % 4096;
@@ -241,7 +258,8 @@ impl Buffer {
     /// Appends padded text. Up to 32 bytes usually take one copy of a fixed size.
     #[inline(always)]
     pub fn push_text(&mut self, text: Padded<'_>) {
-        // With the call to grow out of the way, the bytes go straight from a load to a store.
+        // Checking for room first removes the call to `grow` from this path, so the bytes go straight from a load to a
+        // store.
         if text.len <= 32 && self.has_room(32) {
             self.push_prefix(text.head::<32>(), text.len);
         } else {
@@ -258,8 +276,8 @@ impl Buffer {
         }
     }
 
-    /// Appends what `write` pushes, or nothing if that gives up. Returns whether it has. It makes no call, which spares a
-    /// caller that tries this first the saving of registers.
+    /// Appends what `write` pushes, or nothing if `write` returns `None`. Returns whether it appended. The buffer never
+    /// grows here, so there is no call, and a caller that uses this as its fast path need not save registers.
     #[inline(always)]
     pub fn try_push(&mut self, write: impl FnOnce(&mut Appender<'_>) -> Option<()>) -> bool {
         let Some(limit) = self.storage.len().checked_sub(PADDING) else { return false };
@@ -298,24 +316,25 @@ impl Buffer {
     }
 }
 
-/// The end of a buffer, in registers. See [`Buffer::try_push`].
+/// A cursor for appending to a buffer without growing it, small enough to stay in registers. See [`Buffer::try_push`].
 pub struct Appender<'a> {
     start: *mut u8,
     len: usize,
-    /// The most that the length may be. [`PADDING`] bytes of storage follow that.
+    /// The greatest length allowed. [`PADDING`] more bytes of storage follow this limit.
     limit: usize,
     buffer: std::marker::PhantomData<&'a mut Buffer>,
 }
 
 impl Appender<'_> {
-    /// Beyond this, `memcpy` repays its call.
+    /// The longest text that is copied inline. For a longer one, `memcpy` is worth the cost of its call.
     const LONGEST: usize = 272;
 
     /// Appends `text`, unless it is long or the buffer would have to grow.
     #[inline(always)]
     pub fn push(&mut self, text: Padded<'_>) -> Option<()> {
         let end = Some(self.len + text.len).filter(|&end| end <= self.limit)?;
-        // SAFETY: each block starts within the text and its place, and both are followed by `PADDING` bytes.
+        // SAFETY: each load starts within the text, and each store within the buffer's limit. Both are followed by
+        // `PADDING` bytes.
         unsafe {
             let target = self.start.add(self.len);
             target.cast::<[u8; 16]>().write(text.head());
@@ -334,7 +353,7 @@ impl Appender<'_> {
         Some(())
     }
 
-    /// Appends what `write` pushes, or nothing if that gives up.
+    /// Appends what `write` pushes, or nothing if `write` returns `None`.
     #[inline(always)]
     pub fn push_whole(&mut self, write: impl FnOnce(&mut Self) -> Option<()>) -> Option<()> {
         let before = self.len;
@@ -349,7 +368,7 @@ impl Appender<'_> {
     #[inline(always)]
     pub fn push_prefix(&mut self, word: [u8; 8], used: usize) -> Option<()> {
         let end = Some(self.len + used.min(8)).filter(|&end| end <= self.limit)?;
-        // SAFETY: the place lies within the limit, which `PADDING` bytes follow.
+        // SAFETY: the store starts within the limit, which `PADDING` bytes follow.
         unsafe { self.start.add(self.len).cast::<[u8; 8]>().write(word) };
         self.len = end;
         Some(())

@@ -1,4 +1,4 @@
-//! Translation of messages through `.mo` catalogues, which the C library finds and reads.
+//! Translates messages through gettext's `.mo` catalogues, which the C library finds and reads.
 
 use std::ffi::{CStr, c_char, c_int, c_ulong};
 
@@ -78,11 +78,11 @@ impl Catalogue<'_> {
     /// The translation of `text`, or else the text itself.
     pub fn translate(&self, text: &[u8]) -> Vec<u8> {
         let (domain, text, category) = (c_text(self.domain), c_text(text), self.category.number());
-        // SAFETY: the arguments are C strings. The result is one of them or a catalogue's, copied at once.
+        // SAFETY: the arguments are C strings. The result is `text` or a string in a catalogue, and is copied at once.
         self.locale.using(self.category, || unsafe { copy(c::dcgettext(domain.as_ptr(), text.as_ptr(), category)) })
     }
 
-    /// The form of a message that goes with `count`.
+    /// The translation in the plural form that suits `count`. Without a translation, the result is `one` or `many`.
     pub fn translate_plural(&self, one: &[u8], many: &[u8], count: u64) -> Vec<u8> {
         let (domain, one, many) = (c_text(self.domain), c_text(one), c_text(many));
         let category = self.category.number();

@@ -1,4 +1,4 @@
-//! Calendars and time zones.
+//! Converts between times, calendar dates and their text, through the C library.
 
 use std::ffi::{CStr, OsStr};
 
@@ -19,7 +19,7 @@ impl Date {
         Date(unsafe { std::mem::zeroed() })
     }
 
-    /// Returns `None` for a time whose year would not fit.
+    /// The date at `seconds` since 1970, in UTC or in local time. Returns `None` if the year would not fit.
     pub fn at(seconds: i64, is_utc: bool) -> Option<Date> {
         let (seconds, mut date) = (seconds as libc::time_t, Date::blank());
         let convert = if is_utc { libc::gmtime_r } else { libc::localtime_r };
@@ -28,7 +28,8 @@ impl Date {
         (!filled.is_null()).then_some(date)
     }
 
-    /// The parts may be out of their ranges. `summer` is positive, 0, or negative to have it found out.
+    /// A date from its parts, which may be out of their ranges. `summer` is C's `tm_isdst`: positive for summer time, 0
+    /// for standard time, or negative to let the C library decide.
     pub fn of([year, month, day, hour, minute, second]: [i32; 6], summer: i32) -> Date {
         Date(libc::tm {
             tm_year: year.saturating_sub(1900),
@@ -52,7 +53,7 @@ impl Date {
         (!rest.is_null()).then_some(Date(parts))
     }
 
-    /// The time since 1970, or -1.
+    /// The seconds since 1970, or -1 if the date cannot be converted.
     pub fn seconds(mut self, is_utc: bool) -> f64 {
         let convert = if is_utc { libc::timegm } else { libc::mktime };
         // SAFETY: the pointer is to a live structure.
@@ -64,8 +65,11 @@ impl Date {
         [date.tm_year, date.tm_mon, date.tm_mday, date.tm_hour, date.tm_min, date.tm_sec]
     }
 
-    /// [`Date::seconds`] of a local time. `offset` is how far the last such time was ahead of UTC, and is brought up to
-    /// date. C's `mktime` tries that first too, but makes a system call each time to see whether the zone has changed.
+    /// A faster [`Date::seconds`] for a local time. It guesses that the date is as far ahead of UTC as the last one
+    /// was, and checks the guess by converting back. `offset` holds that distance in seconds, and is updated after a
+    /// wrong guess.
+    ///
+    /// C's `mktime` makes the same guess, but also a system call each time, to see whether the zone has changed.
     pub fn local_seconds(self, offset: &mut f64) -> f64 {
         let as_utc = self.seconds(true);
         let guess = as_utc - *offset;
@@ -77,7 +81,7 @@ impl Date {
         seconds
     }
 
-    /// C's `strftime`. Returns how much of `room` it has filled, which is nothing if that is too small.
+    /// C's `strftime`. Returns how many bytes of `room` it has filled, or 0 if `room` is too small.
     pub fn format(&self, room: &mut [u8], format: &CStr, locale: &Locale) -> usize {
         // SAFETY: the length is the room's, the format is a C string, and the date is a live structure.
         let write =

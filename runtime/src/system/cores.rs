@@ -1,17 +1,26 @@
-//! Says how many threads there may be, and starts them on other cores.
+//! Decides how many threads a run may have, and starts new threads on other cores than their parent's.
 //!
-//! Linux often queues a new thread behind the one that made it, though a core is idle, and can leave both
-//! there for 30 ms. So the new thread moves itself, once, and is then the scheduler's again.
-//! That can cost the parent a millisecond, so it suits only threads that have much work ahead.
+//! Linux often queues a new thread behind its parent although a core is idle, and can leave both on one core for 30 ms.
+//! So the new thread moves itself, once, and is then left to the scheduler again:
+//!
+//! ```text
+//! parent, on core 0                 new thread, queued on core 0
+//! spawns the thread, and yields
+//!                                   removes core 0 from its affinity mask, and so is moved to core 1
+//!                                   restores the mask, and drops its `Arrival`
+//! goes on                           does its work
+//! ```
+//!
+//! The wait can cost the parent a millisecond, so this suits only threads that have much work ahead.
 
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-/// On a machine so busy that a thread takes longer to start, there is no idle core to find.
+/// How long a parent waits for its new threads. A machine so busy that they take longer to start has no idle core.
 const TIMEOUT: Duration = Duration::from_millis(2);
 
 const MOST_THREADS: usize = 256;
-/// What a thread may take of `ulimit -v` or `-d`: its stack, and the C library's heap for it.
+/// How much of `ulimit -v` or `-d` one thread may use up, for its stack and for the heap that the C library gives it.
 const ADDRESS_SPACE_PER_THREAD: usize = 512 << 20;
 
 /// How many threads a run may have at once.
@@ -22,12 +31,12 @@ pub struct ThreadLimit {
 }
 
 impl ThreadLimit {
-    /// With no number `wanted`, there is one for each core.
+    /// If `wanted` is `None`, the limit is one thread for each core.
     pub fn new(wanted: Option<usize>) -> ThreadLimit {
         ThreadLimit { wanted, found: OnceLock::new() }
     }
 
-    /// The limit. Finding it out reads some files, the first time.
+    /// The limit. The first call may read some system files to count the cores.
     pub fn get(&self) -> usize {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let affordable = || super::process::address_space() / ADDRESS_SPACE_PER_THREAD;
@@ -35,7 +44,8 @@ impl ThreadLimit {
     }
 }
 
-/// What each new thread must do first. Its parent waits, within [`TIMEOUT`], while a copy is left.
+/// A token on which each new thread must first call [`Arrival::then`]. The parent waits until every clone of the token
+/// has been dropped, or until [`TIMEOUT`] has passed.
 #[derive(Clone)]
 pub struct Arrival {
     parent_core: Arc<Option<usize>>,
@@ -52,12 +62,12 @@ impl Arrival {
     }
 }
 
-/// Has `spawn` make threads, and gives way to them until they have arrived.
+/// Calls `spawn` to make threads, and yields the processor until each has called [`Arrival::then`] or time runs out.
 pub fn start_elsewhere<T>(spawn: impl FnOnce(Arrival) -> T) -> T {
     let parent_core = Arc::new(affinity::one_to_leave());
     let spawned = spawn(Arrival { parent_core: Arc::clone(&parent_core) });
     let deadline = Instant::now() + TIMEOUT;
-    // A thread that slept here could be woken on the very core that another has moved to.
+    // The parent yields and does not sleep, since it could be woken on the very core that a new thread has moved to.
     while parent_core.is_some() && Arc::strong_count(&parent_core) > 1 && Instant::now() < deadline {
         std::thread::yield_now();
     }
@@ -73,7 +83,8 @@ mod affinity {
         (rustix::thread::secure_computing_mode() == Ok(SecureComputingMode::Disabled)).then(sched_getcpu)
     }
 
-    /// Moves this thread off `core`, if it is there and may run on another. A call that fails changes nothing.
+    /// Moves this thread off `core`, if it is there and may run on another core. A system call that fails changes
+    /// nothing.
     pub fn leave(core: usize) {
         if core < CpuSet::MAX_CPU
             && let Ok(allowed) = sched_getaffinity(None)

@@ -1,4 +1,4 @@
-//! Files, pipes, sockets and terminals, where the standard library falls short.
+//! Works on files, pipes, sockets and terminals in the ways that the standard library does not offer.
 
 use std::ffi::CString;
 use std::fs::File;
@@ -15,7 +15,7 @@ use rustix::termios::{LocalModes, OptionalActions, OutputModes, tcgetattr, tcset
 
 use super::{checked, os_text};
 
-/// Held during a call that answers in memory which all threads share.
+/// Held during a C call, such as `getservbyname`, that returns its result in memory which all threads share.
 static TURN: Mutex<()> = Mutex::new(());
 
 pub fn duplicate(descriptor: RawFd) -> io::Result<File> {
@@ -24,7 +24,7 @@ pub fn duplicate(descriptor: RawFd) -> io::Result<File> {
     unsafe { checked(libc::fcntl(descriptor, libc::F_DUPFD_CLOEXEC, 3)).map(|copy| File::from_raw_fd(copy)) }
 }
 
-/// Changes the descriptor itself, so that commands inherit it too.
+/// Redirects standard output to `file`. Descriptor 1 itself is changed, so that commands inherit the redirection.
 pub fn make_standard_output(file: &File) -> io::Result<()> {
     // SAFETY: both descriptors are open, and nothing owns descriptor 1.
     checked(unsafe { libc::dup2(file.as_raw_fd(), libc::STDOUT_FILENO) }).map(drop)
@@ -54,15 +54,15 @@ pub(crate) fn write(descriptor: RawFd, bytes: &[u8]) -> io::Result<usize> {
     usize::try_from(written).map_err(|_| io::Error::last_os_error())
 }
 
-/// Unlike dropping the file, this reports an error.
+/// Closes the file. Unlike dropping it, this reports an error.
 pub(crate) fn close(file: File) -> io::Result<()> {
     // SAFETY: `into_raw_fd` handed the descriptor over, so it is closed exactly once.
     checked(unsafe { libc::close(file.into_raw_fd()) }).map(drop)
 }
 
-/// Closes a descriptor that the process was started with. One of its own is left alone.
+/// Closes a descriptor if the process inherited it from its parent. A descriptor that the process opened is left alone.
 pub(crate) fn close_inherited(descriptor: RawFd) {
-    // SAFETY: every descriptor that a `File` owns is marked to close on exec, so nothing owns one that is not.
+    // SAFETY: every descriptor that a `File` owns is marked close-on-exec, so one without that mark has no owner.
     unsafe {
         if libc::fcntl(descriptor, libc::F_GETFD) == 0 {
             libc::close(descriptor);
@@ -70,7 +70,7 @@ pub(crate) fn close_inherited(descriptor: RawFd) {
     }
 }
 
-/// Whether a descriptor is of a regular file that has something in it.
+/// Whether a descriptor refers to a regular file that is not empty.
 pub(crate) fn has_contents(descriptor: RawFd) -> bool {
     duplicate(descriptor).and_then(|file| file.metadata()).is_ok_and(|facts| facts.is_file() && facts.len() > 0)
 }
@@ -80,6 +80,7 @@ pub(crate) fn end_writing(file: &File) {
     _ = shutdown(file, Shutdown::Write);
 }
 
+/// The port number of a service name, such as 80 for `http`.
 pub fn port_of(service: &str, protocol: &str) -> Option<u16> {
     let (service, protocol) = (CString::new(service).ok()?, CString::new(protocol).ok()?);
     let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
@@ -88,7 +89,7 @@ pub fn port_of(service: &str, protocol: &str) -> Option<u16> {
     entry.map(|entry| u16::from_be(entry.s_port as u16))
 }
 
-/// The two ends of a pseudo-terminal that neither echoes nor rewrites line ends.
+/// Opens a pseudo-terminal that neither echoes nor rewrites line ends. Returns our end, and then the end for a command.
 pub fn open_terminal() -> io::Result<(File, File)> {
     let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
     #[cfg(target_os = "linux")]
@@ -108,7 +109,7 @@ pub fn open_terminal() -> io::Result<(File, File)> {
     Ok((ours, theirs))
 }
 
-/// The facts about the file system that holds `path`, by the names that gawk gives them.
+/// The `statvfs` figures of the file system that holds `path`, under the names that gawk gives them.
 pub(crate) fn file_system_facts(path: &[u8]) -> io::Result<[(&'static str, f64); 11]> {
     let facts = rustix::fs::statvfs(os_text(path))?;
     Ok([

@@ -1,14 +1,14 @@
-//! The environment variables that a run sees.
+//! Provides the environment variables that a run sees: the process's own, or a list that its caller supplies.
 
 use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
 
-/// The default is that of the process, which is read only when it is asked for.
+/// A run's environment. The default is the process's environment, which is read only when a variable is asked for.
 #[derive(Clone, Default)]
 pub enum Environment {
     #[default]
     OfProcess,
-    /// Of two with one name, the later counts.
+    /// Names and values. If a name occurs twice, the later value counts.
     Given(Arc<[(OsString, OsString)]>),
 }
 

@@ -1,4 +1,4 @@
-//! The file system, by name.
+//! Opens, lists and examines files by their paths.
 
 use std::ffi::OsString;
 use std::fs::{self, File, FileType, Metadata};
@@ -21,12 +21,12 @@ pub fn contents(path: impl AsRef<Path>) -> io::Result<Vec<u8>> {
     fs::read(path)
 }
 
-/// The facts about a file. Those of a symbolic link are its own, unless it is to be `follow`ed.
+/// A file's metadata. For a symbolic link, that is the target's if `follow` is set, and otherwise the link's own.
 pub fn facts(path: impl AsRef<Path>, follow: bool) -> io::Result<Metadata> {
     if follow { fs::metadata(path) } else { fs::symlink_metadata(path) }
 }
 
-/// The facts about a file, if it is there and is a regular one.
+/// A file's metadata, if the file exists and is a regular one.
 pub fn regular(path: impl AsRef<Path>) -> Option<Metadata> {
     facts(path, true).ok().filter(Metadata::is_file)
 }
@@ -51,7 +51,7 @@ pub(crate) fn list(path: &Path) -> io::Result<impl Iterator<Item = io::Result<Li
     }))
 }
 
-/// Changes the directory of the whole process.
+/// Changes the working directory of the whole process.
 pub(crate) fn change_directory(path: impl AsRef<Path>) -> io::Result<()> {
     std::env::set_current_dir(path)
 }

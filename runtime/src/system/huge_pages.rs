@@ -1,17 +1,25 @@
-//! Large blocks of memory, each mapped on a huge-page boundary. That takes most page faults and TLB misses out of big
-//! arrays.
+//! Maps large blocks of memory for the process's allocator, each on a huge-page boundary.
+//!
+//! A big array in ordinary 4 KB pages takes a page fault for each page, and a TLB miss on most look-ups. Huge pages of
+//! 2 MB avoid most of both, but the kernel uses them only for aligned memory. So [`map`] asks for one huge page too
+//! many, and unmaps the two ends:
+//!
+//! ```text
+//! | unmapped | the block, from a 2 MB boundary on | unmapped |
+//! ```
 
 use std::alloc::Layout;
 use std::ptr::null_mut;
 
 const HUGE_PAGE: usize = 2 << 20;
 
-/// Whether a block gets a mapping of its own, as those of half a huge page or more do.
+/// Whether a block should come from this module, which is the case from half a huge page upwards.
 pub fn serves(layout: Layout) -> bool {
     layout.size() >= HUGE_PAGE / 2 && layout.align() <= HUGE_PAGE
 }
 
-/// The length of a block's mapping. Its last huge page is made whole only if that wastes at most an eighth.
+/// The length of a block's mapping. It is rounded up to whole huge pages only if the waste is at most an eighth of
+/// `size`.
 fn rounded(size: usize) -> usize {
     /// A multiple of every size of ordinary page.
     const PAGE: usize = 64 << 10;
@@ -19,7 +27,7 @@ fn rounded(size: usize) -> usize {
     if whole - size <= size / 8 { whole } else { size.next_multiple_of(PAGE) }
 }
 
-/// Zeroed memory, or null.
+/// Maps `size` bytes of zeroed memory. Returns null on failure.
 pub fn map(size: usize) -> *mut u8 {
     let (size, access) = (rounded(size), libc::PROT_READ | libc::PROT_WRITE);
     // SAFETY: a new anonymous mapping disturbs nothing, and only its own two ends are unmapped.
@@ -43,7 +51,8 @@ pub unsafe fn unmap(block: *mut u8, size: usize) {
     unsafe { libc::munmap(block.cast(), rounded(size)) };
 }
 
-/// Moves the pages, not the bytes.
+/// Resizes a block from `old` to `new` bytes. If it must move, its pages are remapped and no bytes are copied. Returns
+/// null on failure.
 ///
 /// # Safety
 /// As for [`unmap`].

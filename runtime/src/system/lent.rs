@@ -1,4 +1,13 @@
-//! A reader or a writer that the caller of a run owns, in a form that the run can keep and share.
+//! Lets a run keep and share a reader or a writer that its caller owns.
+//!
+//! A caller of the library may supply `&mut output` as standard output. The run wants a handle with no lifetime, which
+//! it can store and give to threads. [`Lent::scope`] makes such handles, and takes the reference back when the scope
+//! ends:
+//!
+//! ```text
+//! Lent::scope([Some(Borrowed::Writer(&mut output))], |[handle]| ...)     writes reach `output`
+//! a clone of `handle`, used after the scope                              writes fail with EBADF
+//! ```
 //!
 //! Invariant: a [`Lent`] reaches its stream only under its lock, and only until the loan has ended.
 
@@ -6,7 +15,7 @@ use std::io::{self, Read, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, PoisonError};
 
-/// What is lent.
+/// The caller's reader or writer.
 pub enum Borrowed<'a> {
     Reader(&'a mut (dyn Read + Send)),
     Writer(&'a mut (dyn Write + Send)),
@@ -26,14 +35,14 @@ impl Drop for Loan {
 }
 
 impl Lent {
-    /// Lends each of the `streams` that is there for as long as `body` runs.
+    /// Runs `body` with a handle for each of the `streams` that is present. The loans end when `body` does.
     pub fn scope<T, const N: usize>(
         streams: [Option<Borrowed<'_>>; N],
         body: impl FnOnce([Option<Lent>; N]) -> T,
     ) -> T {
         let lend = |stream: Borrowed<'_>| {
-            // SAFETY: only the lifetime changes. The loan takes the reference back before this function is left in
-            // any way, and waits for the lock if another thread is using it.
+            // SAFETY: only the lifetime changes. However this function is left, the `Loan` first takes the reference
+            // back, and waits for the lock if another thread is using the stream.
             let stream = unsafe { std::mem::transmute::<Borrowed<'_>, Borrowed<'static>>(stream) };
             Loan(Lent(Arc::new(Mutex::new(Some(stream)))))
         };
@@ -41,7 +50,8 @@ impl Lent {
         body(loans.each_ref().map(|loan| loan.as_ref().map(|loan| loan.0.clone())))
     }
 
-    /// A panic becomes an error, because nothing may unwind through machine code.
+    /// Runs `action` on the stream, under the lock. A panic becomes an error, because nothing may unwind through
+    /// machine code.
     fn with<T>(&self, action: impl FnOnce(&mut Borrowed<'_>) -> Option<io::Result<T>>) -> io::Result<T> {
         let mut stream = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         match catch_unwind(AssertUnwindSafe(|| stream.as_mut().and_then(action))) {
@@ -65,7 +75,7 @@ impl Read for Lent {
             Borrowed::Reader(reader) => Some(reader.read(room)),
             Borrowed::Writer(_) => None,
         })?;
-        // Buffers trust this count.
+        // The runtime's buffers trust this count, and the caller's reader could return a wrong one.
         if len > room.len() {
             Err(io::Error::other("the reader claims more bytes than it had room for"))
         } else {

@@ -1,4 +1,5 @@
-/* What Rust cannot offer to a C extension: functions with variable arguments, and one that does not return. */
+/* Defines the functions for C extensions that Rust cannot: those with variable arguments, and one that leaves by
+   `longjmp`. See library.rs. */
 
 #include <setjmp.h>
 #include <stdarg.h>
@@ -13,7 +14,8 @@ struct reporter {
 
 enum { WARNING, LINT, ERROR, FATAL };
 
-/* That of the run which called an extension last. gawk ignores the id that an extension passes, which may be null. */
+/* The reporter of the run that called an extension last. The id that an extension passes cannot serve to find the
+   reporter: gawk ignores the id, so it may be null. */
 static struct reporter *current;
 
 struct reporter *jitawk_current_reporter(void) { return current; }

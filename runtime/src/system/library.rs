@@ -1,4 +1,14 @@
-//! Shared libraries, and the C library's own streams, which those write to.
+//! Loads the shared libraries of C extensions, receives their messages, and wraps the C streams that they write to.
+//!
+//! An extension reports through functions like `printf`, and expects the one for fatal errors not to return. Rust can
+//! define neither, so `library.c` does:
+//!
+//! ```text
+//! Reporter::guard     calls `setjmp`, and then the extension
+//! the extension       calls jitawk_fatal(id, "bad size %d", 3)
+//! jitawk_fatal        formats the message, passes it to the reporter, and calls `longjmp`
+//! Reporter::guard     returns `None`
+//! ```
 
 use std::cell::Cell;
 use std::ffi::{CStr, c_char, c_int, c_void};
@@ -8,7 +18,7 @@ use std::os::fd::IntoRawFd;
 
 use super::c_text;
 
-/// How grave a library's message is.
+/// The severity of a library's message.
 #[derive(Clone, Copy, PartialEq)]
 #[repr(C)]
 #[allow(dead_code, reason = "only C makes one")]
@@ -19,7 +29,7 @@ pub enum Gravity {
     Fatal,
 }
 
-/// Takes a library's messages. The functions of `library.c` know its layout.
+/// Receives a library's messages. The layout must match `struct reporter` in `library.c`.
 #[repr(C)]
 pub struct Reporter {
     tell: unsafe extern "C" fn(*const Reporter, Gravity, *const c_char),
@@ -45,11 +55,11 @@ impl Reporter {
         Reporter { tell, escape: Cell::new(std::ptr::null_mut()) }
     }
 
-    /// Makes `call` into a library. Gives `None` if that ends in a fatal message, which jumps back to here. Being `Copy`,
-    /// the closure holds nothing that the jump would fail to drop.
+    /// Runs `call`, which calls into a library. Returns `None` if the library reports a fatal error, which jumps back
+    /// to here. Being `Copy`, the closure holds nothing that the jump would fail to drop.
     pub fn guard<R, F: FnOnce() -> R + Copy>(&self, call: F) -> Option<R> {
         unsafe extern "C" fn run<R, F: FnOnce() -> R + Copy>(data: *mut c_void) {
-            // SAFETY: this is the pair below, which outlives the call.
+            // SAFETY: `data` points to `pair` below, which outlives the call.
             let (call, result) = unsafe { &mut *data.cast::<(F, Option<R>)>() };
             *result = Some((*call)());
         }
@@ -60,8 +70,8 @@ impl Reporter {
     }
 }
 
-/// Loads a library for good, and gives the address of `symbol` in it. The process then takes on the user's locale, but
-/// for numbers, as libraries expect.
+/// Loads a library, which is never unloaded, and returns the address of `symbol` in it. The whole process is switched
+/// to the user's locale, as libraries expect, except that `LC_NUMERIC` stays "C".
 ///
 /// # Safety
 /// Loading runs the library's code. The process must have no other thread that uses the locale.
@@ -94,7 +104,7 @@ impl Stdio {
         self.0
     }
 
-    /// Adds to its buffer.
+    /// Writes `bytes` to the stream's buffer.
     pub fn write(self, bytes: &[u8]) -> io::Result<()> {
         // SAFETY: the stream is open, and the pointer and the length are those of a slice.
         let written = unsafe { libc::fwrite(bytes.as_ptr().cast(), 1, bytes.len(), self.0) };
@@ -107,15 +117,15 @@ impl Stdio {
     }
 }
 
-/// A stream of the C library that takes over `file`, or null.
+/// A C stream for writing, which takes ownership of `file`. Returns null on failure.
 pub fn stream_of(file: File) -> *mut libc::FILE {
     // SAFETY: the descriptor is ours to give, and the mode is a C string.
     unsafe { libc::fdopen(file.into_raw_fd(), c"w".as_ptr()) }
 }
 
-/// A stream of the C library, with no buffer, on a descriptor that stays its owner's. It must never be closed.
+/// An unbuffered C stream for writing, on a descriptor that something else owns. The stream must never be closed.
 pub fn stream_of_descriptor(descriptor: c_int) -> *mut libc::FILE {
-    // SAFETY: the mode is a C string, and only a stream that has been made is given no buffer.
+    // SAFETY: the mode is a C string, and `setvbuf` is called only on a stream that is not null.
     unsafe {
         let stream = libc::fdopen(descriptor, c"w".as_ptr());
         if !stream.is_null() {

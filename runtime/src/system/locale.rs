@@ -1,7 +1,10 @@
-//! What the C library knows of a locale.
+//! Asks the C library about a locale: its character classes, its collation and its way of writing numbers.
 //!
-//! Invariant: the process's own locale is never read or changed. A call that depends on one is made while the
-//! thread uses ours, and each category is loaded only when it is needed.
+//! Runs in one process may have different locales, so none can rely on `setlocale`. A C call that depends on the locale
+//! is wrapped instead: `uselocale` switches this thread to the run's locale, and back again after the call. Each
+//! category is loaded only when it is first needed.
+//!
+//! Invariant: this module never reads or changes the process's global locale.
 
 use std::cmp::Ordering;
 use std::ffi::{CStr, CString, c_int};
@@ -22,7 +25,7 @@ pub enum Category {
     Time,
 }
 
-/// For each [`Category`]: its name, its number, and its bit.
+/// For each [`Category`], in order: its name, its number in C, and its mask for `newlocale`.
 const CATEGORIES: [(&str, Category, c_int, c_int); 6] = [
     ("LC_CTYPE", Category::Characters, libc::LC_CTYPE, libc::LC_CTYPE_MASK),
     ("LC_COLLATE", Category::Collation, libc::LC_COLLATE, libc::LC_COLLATE_MASK),
@@ -33,7 +36,7 @@ const CATEGORIES: [(&str, Category, c_int, c_int); 6] = [
 ];
 
 impl Category {
-    /// The one that has a name such as `LC_TIME`.
+    /// The category with a name such as `LC_TIME`.
     pub fn named(name: &[u8]) -> Option<Category> {
         CATEGORIES.iter().find(|known| known.0.as_bytes() == name).map(|known| known.1)
     }
@@ -52,9 +55,10 @@ unsafe impl Send for Handle {}
 unsafe impl Sync for Handle {}
 
 impl Handle {
-    /// The "C" locale, but for the categories in `masks`, each of which is loaded if it can be.
+    /// The "C" locale, with each category in `masks` replaced by that of the locale `name`, if it can be loaded.
     fn new(name: &CStr, masks: &[c_int]) -> Handle {
-        // SAFETY: the names are C strings. A call that succeeds uses up its base, and one that fails leaves it alone.
+        // SAFETY: the names are C strings. `newlocale` consumes its base locale if it succeeds, and leaves it alone if
+        // it fails.
         unsafe {
             let mut handle = libc::newlocale(libc::LC_ALL_MASK, c"C".as_ptr(), std::ptr::null_mut());
             for &mask in masks {
@@ -67,12 +71,12 @@ impl Handle {
         }
     }
 
-    /// `call` must not unwind.
+    /// Runs `call`, which must not unwind, with this thread switched to the locale.
     fn using<T>(&self, call: impl FnOnce() -> T) -> T {
-        // SAFETY: the object lives until the thread has its own back. Null changes nothing.
+        // SAFETY: the object lives until the thread's earlier locale is restored below. Null changes nothing.
         let before = unsafe { libc::uselocale(self.0) };
         let result = call();
-        // SAFETY: it is what the thread was using.
+        // SAFETY: `before` is the locale that the thread was using.
         unsafe { libc::uselocale(before) };
         result
     }
@@ -87,17 +91,18 @@ impl Drop for Handle {
     }
 }
 
-/// The default is the one that the process's environment names.
+/// A locale, loaded on demand. The default is the locale that the process's environment names.
 #[derive(Default)]
 pub struct Locale {
     /// If empty, each category has the name that the environment gives it.
     name: CString,
-    /// For each category, the locale with that one and the characters loaded.
+    /// For each category, a locale object with that category and `LC_CTYPE` loaded.
     handles: [OnceLock<Handle>; CATEGORIES.len()],
     numeric: OnceLock<Numeric>,
 }
 
-/// The classes and cases of a locale in which bytes beyond ASCII are characters.
+/// The character classes and case mappings of a single-byte locale, such as Latin-1, in which bytes beyond ASCII are
+/// characters.
 #[derive(PartialEq, Eq, Debug)]
 pub struct SingleBytes {
     classes: [(&'static str, ByteSet); 12],
@@ -106,7 +111,7 @@ pub struct SingleBytes {
 }
 
 impl SingleBytes {
-    /// The bytes of the class that has this name in a regex.
+    /// The bytes of the class that a regex writes as `[:name:]`.
     pub fn members(&self, name: &str) -> ByteSet {
         self.classes.iter().find(|(known, _)| *known == name).map(|&(_, members)| members).unwrap_or_default()
     }
@@ -127,19 +132,19 @@ pub struct Numeric {
 }
 
 impl Locale {
-    /// One that is not installed behaves as "C".
+    /// The locale of this name. A locale that is not installed behaves as "C".
     pub fn named(name: impl AsRef<std::ffi::OsStr>) -> Locale {
         Locale { name: c_text(name.as_ref().as_bytes()), ..Locale::default() }
     }
 
-    /// Makes a call to the C library that depends on `category`. It must not unwind.
+    /// Runs `call`, a call to the C library that depends on `category`, in this locale. `call` must not unwind.
     pub(super) fn using<T>(&self, category: Category, call: impl FnOnce() -> T) -> T {
         let masks = [libc::LC_CTYPE_MASK, CATEGORIES[category as usize].3];
         let masks = &masks[usize::from(category == Category::Characters)..];
         self.handles[category as usize].get_or_init(|| Handle::new(&self.name, masks)).using(call)
     }
 
-    /// Whether its characters are UTF-8.
+    /// Whether the locale's encoding is UTF-8.
     pub fn is_utf8(&self) -> bool {
         self.using(Category::Characters, || {
             // SAFETY: `nl_langinfo` always returns a C string, which is read at once.
@@ -147,7 +152,7 @@ impl Locale {
         })
     }
 
-    /// Returns `None` if it gives bytes beyond ASCII no meaning, as "C" and UTF-8 do not.
+    /// The tables of a single-byte locale. Returns `None` if no byte beyond ASCII is a letter, as in "C" and in UTF-8.
     pub fn single_bytes(&self) -> Option<&'static SingleBytes> {
         /// Each different table is made once and kept, so that a reference to it can be copied freely.
         static KNOWN: Mutex<Vec<&SingleBytes>> = Mutex::new(Vec::new());
@@ -163,12 +168,12 @@ impl Locale {
         known.iter().copied().find(|&other| *other == tables)
     }
 
-    /// How it writes numbers.
+    /// The locale's decimal point and digit grouping.
     pub fn numeric(&self) -> &Numeric {
         self.numeric.get_or_init(|| self.using(Category::Numbers, Numeric::current))
     }
 
-    /// Its order, which `--posix` uses for `<` and `>`.
+    /// Compares two texts in the locale's collation order, which `--posix` uses for `<` and `>`.
     pub fn collate(&self, left: &[u8], right: &[u8]) -> Ordering {
         let parts = |text: &[u8]| text.split(|&byte| byte == 0).filter_map(|part| CString::new(part).ok()).collect();
         let (left, right): (Vec<CString>, Vec<CString>) = (parts(left), parts(right));
@@ -187,7 +192,7 @@ impl Locale {
 }
 
 impl SingleBytes {
-    /// Those of the locale that the thread is using.
+    /// The tables of the locale that the thread is using, unless no byte beyond ASCII is a letter there.
     fn current() -> Option<SingleBytes> {
         type Function = unsafe extern "C" fn(c_int) -> c_int;
         // SAFETY: each of these functions takes any value of a byte, and only reads the locale.
@@ -217,7 +222,7 @@ impl SingleBytes {
 }
 
 impl Numeric {
-    /// That of the locale that the thread is using.
+    /// The number format of the locale that the thread is using.
     fn current() -> Numeric {
         /// `localeconv` fills one structure for all threads.
         static TURN: Mutex<()> = Mutex::new(());

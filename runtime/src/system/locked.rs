@@ -1,7 +1,10 @@
-//! A file that one process at a time may read and replace.
+//! Provides a file that one process at a time may read and replace. `--persist` keeps its state in such a file.
 //!
-//! Invariant: the path always names a whole file, the old one or the new. The lock is on the file, not on its name, so
-//! whoever has waited for it checks that it has not been replaced meanwhile.
+//! The lock is on the file, not on its name. While process B waits for the lock, process A may rename a new file over
+//! the old one, and B then gets a lock on a file that has no name. So B checks, once it has the lock, that the path
+//! still names the file that it opened, and otherwise starts again.
+//!
+//! Invariant: the path always names a complete file, the old one or the new.
 
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, Write};
@@ -13,7 +16,7 @@ use rustix::io::Errno;
 
 use super::replacement::Replacement;
 
-/// It is locked until it is dropped, or the process ends.
+/// An open file that stays locked until this value is dropped, or the process ends.
 pub struct LockedFile {
     path: PathBuf,
     file: File,
@@ -32,7 +35,8 @@ fn is_mount_point(_: &File) -> bool {
 }
 
 impl LockedFile {
-    /// Waits for the file, which must be a regular one that we may write. One that this `creates` is private.
+    /// Opens the file and waits for its lock. It must be a regular file that we may write. With `creates`, a missing
+    /// file is made, with access for its owner only.
     pub fn open(name: &Path, creates: bool) -> io::Result<LockedFile> {
         loop {
             let mut options = File::options();
@@ -51,7 +55,7 @@ impl LockedFile {
         }
     }
 
-    /// Whether it has nothing but zero bytes. Holes are not read.
+    /// Whether the file has nothing but zero bytes. The holes of a sparse file are not read.
     pub fn is_blank(&self) -> io::Result<bool> {
         let mut block = vec![0; 1 << 16];
         let mut offset = 0;
@@ -70,7 +74,7 @@ impl LockedFile {
         }
     }
 
-    /// Its first bytes, up to `most` of them.
+    /// The file's first bytes, up to `most` of them.
     pub fn read(&self, most: u64) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::with_capacity(self.file.metadata()?.len().min(most) as usize);
         (&self.file).rewind()?;
@@ -78,7 +82,7 @@ impl LockedFile {
         Ok(bytes)
     }
 
-    /// Fails if [`LockedFile::replace`] is sure to, however little it writes.
+    /// Fails if [`LockedFile::replace`] is certain to fail, however few bytes it is given.
     pub fn check_replaceable(&self) -> io::Result<()> {
         let folder = self.path.with_file_name("");
         if is_mount_point(&self.file) {
@@ -94,12 +98,14 @@ impl LockedFile {
         })
     }
 
-    /// Gives the name to a file of these bytes, with the same owner and permissions, and waits until the disk has it.
+    /// Replaces the file by one that holds `bytes` and has the same owner and permissions, and waits until that is on
+    /// disk.
     pub fn replace(self, bytes: &[u8]) -> io::Result<()> {
         let mut replacement = Replacement::of_locked(&self.path, &self.file)?;
         replacement.file.write_all(bytes)?;
         replacement.replace(&self.path, b"")?;
-        // Not every folder can be opened, and either file is whole without this.
+        // A failure is ignored: not every folder can be opened, and without this sync the path still names a complete
+        // file.
         File::open(self.path.with_file_name("")).and_then(|folder| folder.sync_all()).unwrap_or_default();
         Ok(())
     }

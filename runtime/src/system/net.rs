@@ -1,4 +1,4 @@
-//! Sockets named `/inet/PROTOCOL/LOCAL-PORT/HOST/REMOTE-PORT`, and likewise `/inet4` and `/inet6`.
+//! Opens the sockets that gawk names `/inet/PROTOCOL/LOCAL-PORT/HOST/REMOTE-PORT`, and likewise `/inet4` and `/inet6`.
 
 use std::fs::File;
 use std::io::{self, ErrorKind};
@@ -57,7 +57,7 @@ impl<'a> SocketName<'a> {
         Ok(socket)
     }
 
-    /// Waits for one peer.
+    /// Acts as a server, and waits for one peer.
     fn serve(&self) -> io::Result<Socket> {
         let socket = self.bound(self.ipv6 == Some(true))?;
         if self.protocol == "tcp" {

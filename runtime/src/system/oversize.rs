@@ -1,5 +1,8 @@
-//! Tells a worker that it has made a very long text. Its record may be one that a serial run never
-//! reaches, so it must stop before memory runs out.
+//! Tells a worker thread that it has made a very long text.
+//!
+//! A worker runs ahead of the main thread, so it may be on a record that a serial run never reaches, such as one after
+//! an `exit`. Such a record must not use up all memory. So code that allocates text calls [`note`], and the worker
+//! polls [`take`] and abandons its chunk.
 
 use std::cell::Cell;
 
@@ -16,7 +19,7 @@ pub fn note(size: usize) {
     }
 }
 
-/// Whether there has been one on this thread since this was last asked.
+/// Whether this thread has noted a size over the limit since the last call. Clears the flag.
 #[inline]
 pub fn take() -> bool {
     IS_PASSED.take()

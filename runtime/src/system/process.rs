@@ -1,4 +1,4 @@
-//! This process and its children: ids, limits, signals and memory.
+//! Deals with this process and its children: their ids, limits, signals and memory.
 
 use std::io;
 use std::os::unix::process::CommandExt;
@@ -15,7 +15,7 @@ pub fn shell(text: &[u8]) -> Command {
     command
 }
 
-/// Makes the terminal that `command` gets as standard input its own, so that `/dev/tty` names it.
+/// Makes the standard input of `command`, a terminal, its controlling terminal, so that `/dev/tty` names it.
 pub fn give_terminal(command: &mut Command) {
     let take_over = || {
         // SAFETY: both calls only change the new process, and are safe between `fork` and `exec`.
@@ -25,8 +25,8 @@ pub fn give_terminal(command: &mut Command) {
     unsafe { command.pre_exec(take_over) };
 }
 
-/// Runs `wait` while the keyboard's signals do nothing to this process, as C's `system` does. They are
-/// caught and not ignored, so that a command which starts meanwhile still gets them.
+/// Runs `wait` while SIGINT and SIGQUIT do nothing to this process, as C's `system` does. The signals are caught and
+/// not ignored, so that a command which starts meanwhile still gets them.
 pub fn without_interrupts<T>(wait: impl FnOnce() -> T) -> T {
     extern "C" fn carry_on(_: c_int) {}
     // SAFETY: zeros are a valid action, each pointer is to a live one or null, and the handler does nothing.
@@ -51,7 +51,7 @@ pub fn without_interrupts<T>(wait: impl FnOnce() -> T) -> T {
 /// The ids of the process, by the names that `PROCINFO` gives them.
 pub fn ids() -> Vec<(String, u32)> {
     let mut groups = vec![0; 256];
-    // SAFETY: these calls only read the process's ids, and `groups` is as long as is said.
+    // SAFETY: these calls only read the process's ids, and `getgroups` is given the true length of `groups`.
     let (ids, group_count) = unsafe {
         let ids = [
             ("pid", libc::getpid() as u32),
@@ -71,7 +71,7 @@ pub fn ids() -> Vec<(String, u32)> {
 /// Returns the child's id in the parent, and 0 in the child. The child has only the calling thread, so the
 /// process should have no other.
 pub(crate) fn fork() -> io::Result<c_int> {
-    // SAFETY: only a run that owns its process gets here, and one that can fork starts no thread.
+    // SAFETY: only a run that owns its process gets here, and a run that can fork starts no thread.
     checked(unsafe { libc::fork() })
 }
 
@@ -87,7 +87,8 @@ pub(crate) fn wait_for_child() -> io::Result<c_int> {
     checked(unsafe { libc::wait(std::ptr::null_mut()) })
 }
 
-/// What `ulimit -v` and `ulimit -d` allow. A stack counts against both, so it takes only a share.
+/// The lesser of `ulimit -v` and `ulimit -d`, in bytes. A stack counts against both, so it must take only a share of
+/// this.
 pub fn address_space() -> usize {
     let allowed = |resource| {
         let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: libc::RLIM_INFINITY };
@@ -98,7 +99,7 @@ pub fn address_space() -> usize {
     allowed(libc::RLIMIT_AS).min(allowed(libc::RLIMIT_DATA))
 }
 
-/// Whether memory can be made executable. It is tried on one page.
+/// Fails if the system refuses to make memory executable, which is tried on one page.
 pub fn check_executable_memory() -> io::Result<()> {
     let (protection, flags) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
     // SAFETY: the page is new, nothing else knows of it, and it is never read or run.

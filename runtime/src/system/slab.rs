@@ -1,6 +1,8 @@
-//! A vector whose address and length machine code can read, which `Vec` does not promise.
+//! Provides two containers with a raw pointer in a known field: [`Slab`], a vector, and [`Detached`], a box.
 //!
-//! Invariant: the three fields are the raw parts of a `Vec<T>` that this value owns.
+//! Machine code reads a vector's address and length directly, and `Vec` does not promise where it keeps them.
+//!
+//! Invariant: the three fields of a [`Slab`] are the raw parts of a `Vec<T>` that the slab owns.
 
 use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
@@ -16,7 +18,7 @@ pub struct Slab<T> {
 unsafe impl<T: Send> Send for Slab<T> {}
 
 impl<T> Slab<T> {
-    /// Changes the contents as a `Vec`. Until that is done, the slab keeps its old address.
+    /// Lets `change` edit the contents as a `Vec`. Until `change` returns, the slab's field keeps the old address.
     #[inline]
     pub fn edit<R>(&mut self, change: impl FnOnce(&mut Vec<T>) -> R) -> R {
         // SAFETY: the parts came from a `Vec`. Should `change` panic, `ManuallyDrop` leaks the

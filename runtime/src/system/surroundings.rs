@@ -1,4 +1,5 @@
-//! What a run is given of the world: its standard streams and its environment.
+//! Holds what a run is given of the outside world, such as its standard streams and its environment, and starts
+//! commands with those streams.
 
 use std::io::{self, Read, Write};
 use std::process::{Child, Command, ExitStatus, Stdio};
@@ -8,17 +9,17 @@ use std::thread::JoinHandle;
 
 use super::{Environment, Lent};
 
-/// The default is what the process has, though the run does not own the process.
+/// By default a run has the process's streams and environment, but does not own the process.
 #[derive(Clone, Default)]
 pub struct Surroundings {
-    /// Each of these, if it is there, takes the place of one of the process's standard streams.
+    /// `input`, `output` and `errors`, where present, take the place of the process's standard streams.
     pub input: Option<Lent>,
     pub output: Option<Lent>,
     pub errors: Option<Lent>,
     pub environment: Environment,
     /// Whether the run may change the directory, the signals, the time zone and the descriptors, or fork.
     pub owns_process: bool,
-    /// The run stops soon after this is set.
+    /// The run stops soon after this flag is set.
     pub cancellation: Option<Arc<AtomicBool>>,
 }
 
@@ -39,8 +40,8 @@ impl Surroundings {
         written.unwrap_or_default();
     }
 
-    /// Starts `command`, with the run's standard streams but for the `input` and the `output` that are given. It
-    /// gets nothing of a reader that was lent, since it might take more than it uses.
+    /// Starts `command` with the run's standard streams, except where `input` or `output` is given. If the run's input
+    /// is a lent reader, the command gets empty input instead, since it might take more from the reader than it uses.
     pub fn start(&self, mut command: Command, input: Option<Stdio>, output: Option<Stdio>) -> io::Result<Running> {
         let relayed_output = self.output.clone().filter(|_| output.is_none());
         let piped_if = |lent: &Option<Lent>| if lent.is_some() { Stdio::piped() } else { Stdio::inherit() };
@@ -58,7 +59,8 @@ impl Surroundings {
     }
 }
 
-/// If there is no thread, or a write fails, the pipe is closed, and the command finds that out as it would anyway.
+/// Starts a thread that copies a command's output to a lent writer. If no thread can be started, or a write fails, the
+/// pipe is closed, and the command sees an ordinary broken pipe.
 fn relay(mut from: impl Read + Send + 'static, mut to: Lent) -> Option<JoinHandle<()>> {
     std::thread::Builder::new().spawn(move || drop(io::copy(&mut from, &mut to))).ok()
 }

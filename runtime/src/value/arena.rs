@@ -1,15 +1,23 @@
-//! The memory of one run's texts, which is given back all at once.
+//! Owns the memory of one run's texts, and frees it all at once when the run ends.
 //!
-//! Texts are allocated from a pool that the thread holds, so that a value needs no pointer to its run. Runs on one
-//! thread take turns to put their pool there.
+//! A value is a single word, with no room for a pointer to its run. So texts are allocated from a thread-local pool,
+//! and runs on one thread take turns to swap their own pool into that place:
+//!
+//! ```text
+//!                           the thread's pool      the arena holds
+//! Arena::enter()            the run's              the earlier pool
+//! set_active(false)         the earlier pool       the run's
+//! set_active(true)          the run's              the earlier pool
+//! drop                      the earlier pool       (the run's is freed)
+//! ```
 
 use super::owned::recent;
 use super::pool::Pool;
 use super::{array, pool};
 
-/// It is *active* while the thread uses its pool.
+/// The owner of one run's pool. An arena is *active* while the thread allocates from that pool.
 pub struct Arena {
-    /// The pool of whatever was running before, while it is active, and otherwise its own.
+    /// While the arena is active, the pool that the thread used before. Otherwise, the arena's own pool.
     other: Pool,
     is_active: bool,
 }
@@ -18,22 +26,24 @@ impl Arena {
     /// A new arena, which is active.
     ///
     /// # Safety
-    /// A text that is made while it is active may be dropped only while it is, and is not to be used once the arena
-    /// has been dropped. Arenas must stop being active in the reverse of the order in which they started.
+    /// A text that is made while the arena is active may be dropped only while the arena is active, and must not be
+    /// used once the arena has been dropped. Arenas must stop being active in the reverse of the order in which they
+    /// started.
     pub unsafe fn enter() -> Arena {
         let mut arena = Arena { other: Pool::new(), is_active: false };
         arena.switch(true);
         arena
     }
 
-    /// Runs `work` in an arena of its own. No value is `Send`, so none can get in or out.
+    /// Runs `work` in an arena of its own. No AWK value is `Send`, so the bounds keep values from getting in or out.
     pub fn scope<R: Send>(work: impl FnOnce() -> R + Send) -> R {
-        // SAFETY: by the bounds above, and the arena is dropped before any that it lies within goes on.
+        // SAFETY: the `Send` bounds keep texts inside, and this arena is dropped before any enclosing arena is used
+        // again.
         let _arena = unsafe { Arena::enter() };
         work()
     }
 
-    /// Takes the thread's pool over, or gives it back.
+    /// Makes the arena's pool the thread's, or restores the pool that the thread used before.
     ///
     /// # Safety
     /// As for [`Arena::enter`].
@@ -43,7 +53,8 @@ impl Arena {
 
     fn switch(&mut self, is_active: bool) {
         if self.is_active != is_active {
-            // These belong to the pool that is leaving, and remember numbers as its run reads them.
+            // The recently stored strings belong to the outgoing pool, and cache numbers that were read in its run's
+            // notation.
             recent::clear();
             self.other.exchange();
             self.is_active = is_active;

@@ -1,10 +1,11 @@
-//! The second layer: AWK's values. Each is one 64-bit word: a double, or a tag and a payload hidden in a NaN.
+//! The second layer defines AWK's values. Each value is one NaN-boxed 64-bit word: a double, or a tag and a payload
+//! hidden in a NaN. [`word`] gives the encoding.
 //!
 //! [`Value`] owns what it points to. [`Val`], [`Str`], [`Arr`](array::Arr) and [`Slot`] borrow, and carry the lifetime
-//! of what they borrow from. Machine code and the interpreter hold bare words instead, and the IR's `keep` pass does for
-//! them what the borrow checker does here. [`word::Raw`] is the one way between the two.
+//! of what they borrow from. Machine code and the interpreter hold bare words instead, and the IR's `materialise` pass
+//! does for those words what the borrow checker does here. [`word::Raw`] is the only conversion between the two forms.
 //!
-//! A view may be used while its owner stays as it is:
+//! A borrowed value may be used while its owner stays unchanged:
 //!
 //! ```
 //! # use jitawk_runtime::value::Value;
@@ -14,7 +15,7 @@
 //! name.assign(1.0);
 //! ```
 //!
-//! And no longer:
+//! It may not be used after the owner has changed:
 //!
 //! ```compile_fail,E0502
 //! # use jitawk_runtime::value::Value;
@@ -94,7 +95,7 @@ impl<'a> Val<'a> {
         Val(word, PhantomData)
     }
 
-    /// A NaN that would pass for a tag loses its payload.
+    /// A number. A NaN whose bits would be mistaken for a tag is replaced by the plain negative NaN.
     #[inline]
     pub const fn number(number: f64) -> Self {
         Val::of(if number.to_bits() < FIRST_TAGGED { number.to_bits() } else { (-f64::NAN).to_bits() })
@@ -106,7 +107,7 @@ impl<'a> Val<'a> {
         (word < FIRST_HEAP).then_some(Val::of(word))
     }
 
-    /// The same value for good, unless it points to memory.
+    /// The same value with a `'static` lifetime, or `None` if it points to memory.
     #[inline]
     pub fn detached(self) -> Option<Val<'static>> {
         Val::from_plain_word(self.0)
@@ -141,7 +142,7 @@ impl<'a> Val<'a> {
         (self.0 & !PAYLOAD == BIG).then(|| unsafe { Str::from_word(self.0 & PAYLOAD | STRING) })
     }
 
-    /// The array object of an array, or of a pending one.
+    /// The array object that the word points to, even if the object is pending. See [`PENDING`].
     #[inline]
     pub fn array_object(self) -> Option<Arr<'a>> {
         // SAFETY: both tags in this range point to an array object.
@@ -154,7 +155,7 @@ impl<'a> Val<'a> {
         self.array_object().filter(|array| !array.is_pending())
     }
 
-    /// Whether it is neither an array nor free to become one.
+    /// Whether the value is neither an array nor free to become one.
     #[inline(always)]
     pub fn is_scalar(self) -> bool {
         self.0 != UNTYPED && !(ARRAY..FIRST_TEXT).contains(&self.0)
@@ -166,7 +167,7 @@ impl<'a> Val<'a> {
         self.0 >= FIRST_HEAP
     }
 
-    /// The value as an enum to match on. An argument that may become an array shows as what it is so far.
+    /// The value as an enum to match on. A pending array object shows as what it has been used as so far.
     #[inline]
     pub fn unpack(self) -> Unpacked<'a> {
         if let Some(number) = self.as_number() {
@@ -215,7 +216,8 @@ impl<'a> Val<'a> {
         }
     }
 
-    /// One too small for a double still counts as not zero.
+    /// A big number as a double. A number too small for a double gives the least double of its sign, so that it is not
+    /// taken for zero.
     #[cold]
     fn big_as_double(self) -> f64 {
         let double = self.as_big().and_then(Exact::decode).filter(|exact| !exact.is_zero()).map(|exact| exact.to_f64());
@@ -232,7 +234,7 @@ impl<'a> Val<'a> {
         }
     }
 
-    /// The value as a condition: a numeric one is true unless it is 0, and other text unless it is empty.
+    /// The value as a condition: a number or numeric input is true unless it is 0, and other text unless it is empty.
     #[inline(always)]
     pub fn is_true(self, notation: &Notation) -> bool {
         match self.numeric(notation) {

@@ -1,8 +1,17 @@
-//! Memory for owned strings, in size classes.
+//! Allocates the memory of owned strings, in size classes with free lists.
 //!
-//! Invariant: [`PADDING`] readable bytes follow every block. Small blocks are cut from shared
-//! chunks, so that their neighbours serve as the padding and cost nothing. Debug builds give every
-//! block its own allocation, which lets valgrind see each one.
+//! Programs make and drop many short strings, and each needs [`PADDING`] readable bytes after it. A general allocator
+//! would be slow, and the padding would take more memory than the string. So small blocks, of up to 256 bytes, are cut
+//! from shared chunks, where their neighbours serve as the padding at no cost:
+//!
+//! ```text
+//! a chunk:  | link | 48 bytes: header, "bolt" | 64 bytes: free | 48 bytes: header, "nut" | not yet used | padding |
+//! ```
+//!
+//! A freed small block goes on the free list of its class, and is the next one to be handed out. A larger block has an
+//! allocation of its own. So has every block in a debug build, which lets valgrind see each one.
+//!
+//! Invariant: [`PADDING`] readable bytes follow every block.
 
 use std::alloc::{Layout, alloc_zeroed, dealloc, handle_alloc_error};
 use std::cell::{Cell, RefCell};
@@ -13,29 +22,33 @@ use super::PADDING;
 
 const STEP: usize = 16;
 const LAST_SMALL: usize = 16;
-/// One freed block of each class up to this one, of 128 KB, is kept for the next string that grows through them.
+/// The class of 128 KB. One freed block of each large class up to this one is kept, for the next string that grows
+/// through those sizes.
 const LAST_KEPT: usize = 52;
 const CHUNK: usize = 32 * 1024;
-/// With its padding, it fills a huge page. A run that has needed that much goes on in these, and takes few page faults.
+/// A chunk that, with its padding, fills a huge page. A run whose ordinary chunks add up to about this size goes on in
+/// large chunks, and so takes few page faults.
 const LARGE_CHUNK: usize = (2 << 20) - PADDING;
 const POOLED: bool = !cfg!(debug_assertions);
 
-/// The blocks of one run's strings: those that are free, and the chunks that small ones are cut from.
+/// The memory of one run's strings: the free blocks, and the chunks that small blocks are cut from.
 pub struct Pool {
-    /// For each small class, a list of free blocks linked through their first word. For a larger one, a single block.
+    /// For each small class, a list of free blocks linked through their first word. For each large class, at most one
+    /// block.
     free: [Cell<*mut u8>; LAST_KEPT + 1],
+    /// The unused rest of the newest chunk, which is `fresh_len` bytes long.
     fresh: Cell<*mut u8>,
     fresh_len: Cell<usize>,
-    /// The newest chunk. The first word of each points to the one before.
+    /// The newest chunk. The first word of each chunk points to the previous chunk.
     chunks: Cell<*mut u8>,
     chunk_count: Cell<usize>,
-    /// The blocks with an allocation of their own that nothing will free one by one. Having no destructor keeps the
-    /// pool cheap to reach, and in reach while its thread ends.
+    /// The blocks that [`adopt`] has left for [`release_all`] to free. `ManuallyDrop` spares the pool a destructor,
+    /// which keeps the thread-local cheap to reach, and usable while its thread ends.
     adopted: ManuallyDrop<RefCell<Vec<(*mut u8, u16)>>>,
 }
 
 thread_local! {
-    /// The pool in use. An [`Arena`](super::Arena) puts its own here.
+    /// The pool in use. An [`Arena`](super::Arena) swaps its own pool in here.
     static POOL: Pool = const { Pool::new() };
 }
 
@@ -52,7 +65,7 @@ impl Pool {
         }
     }
 
-    /// Changes places with the pool in use.
+    /// Swaps the contents of this pool with those of the pool in use.
     pub fn exchange(&self) {
         POOL.with(|used| {
             for (ours, theirs) in self.free.iter().zip(&used.free) {
@@ -67,7 +80,8 @@ impl Pool {
     }
 }
 
-/// The size of each class. Small ones rise by 16 bytes, and large ones by a quarter of a power of two.
+/// The block size of each class. Small classes rise by 16 bytes up to 256, and large ones by a quarter of a power of
+/// two: 320, 384, 448, 512, 640 and so on.
 pub static BLOCK_SIZES: [usize; 256] = {
     let (mut sizes, mut class) = ([0; 256], 0);
     while class < sizes.len() {
@@ -111,7 +125,7 @@ fn from_system(size: usize) -> *mut u8 {
     block
 }
 
-/// The size of the chunk that comes after so many.
+/// The size of a pool's next chunk, when the pool has `earlier` chunks already.
 fn chunk_size(earlier: usize) -> usize {
     if earlier < LARGE_CHUNK / CHUNK { CHUNK } else { LARGE_CHUNK }
 }
@@ -122,7 +136,7 @@ pub fn allocate(class: u16) -> *mut u8 {
     reuse(class).unwrap_or_else(|| allocate_anew(class.into()))
 }
 
-/// [`allocate`], if a small block of the class has been freed.
+/// The fast path of [`allocate`]: takes a block from the free list of a small class, if the list has one.
 #[inline(always)]
 pub fn reuse(class: u16) -> Option<*mut u8> {
     let class = Some(usize::from(class)).filter(|&class| POOLED && class <= LAST_SMALL)?;
@@ -172,7 +186,7 @@ unsafe fn free_large(block: *mut u8, class: u16) {
     let exchange = |pool: &Pool| pool.free.get(usize::from(class)).map_or(block, |kept| kept.replace(block));
     let unwanted = if POOLED { POOL.with(exchange) } else { block };
     if !unwanted.is_null() {
-        // SAFETY: `from_system` allocated it with this layout.
+        // SAFETY: `from_system` allocated the block with this layout.
         unsafe { dealloc(unwanted, layout(size_of_class(class))) };
     }
 }
@@ -187,7 +201,7 @@ pub unsafe fn adopt(block: *mut u8, class: u16) {
     }
 }
 
-/// Gives back all the chunks of the pool in use, and the blocks that it has adopted.
+/// Frees all the chunks of the pool in use, and the blocks that the pool has adopted.
 ///
 /// # Safety
 /// No text from that pool may be used again.
@@ -201,7 +215,7 @@ pub unsafe fn release_all() {
             list.set(null_mut());
         }
         for class in LAST_SMALL + 1..=LAST_KEPT {
-            // SAFETY: null takes the place of the block that is kept, if there is one, and that is freed.
+            // SAFETY: passing null only swaps out the class's kept block, if there is one, and frees that block.
             unsafe { free_large(null_mut(), class as u16) };
         }
         pool.fresh_len.set(0);

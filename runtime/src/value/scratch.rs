@@ -1,20 +1,25 @@
-//! Storage for the result of one instruction, reused each time that instruction runs.
+//! Provides storage for the result of one instruction, which is reused each time the instruction runs.
 //!
-//! This is why a temporary needs no allocation and no reference count.
+//! In `print toupper($1)`, the upper-case text is needed only until it is printed. So `toupper` builds the text in its
+//! instruction's scratch and returns a view, which the next record's result overwrites. A temporary thus needs no
+//! allocation and no reference count.
 
 use super::{Buffer, Padded, Str, Text, TextKind, Val, Value};
 
-/// The space of one instruction: the text of its last result, and what it has compiled.
+/// The storage of one instruction: the text of its last result, and an inline cache for what it has compiled or looked
+/// up.
 #[derive(Default)]
 pub struct Scratch {
     pub(crate) header: Text,
     pub(crate) buffer: Buffer,
-    /// Where the runtime keeps the regexes or formats that the instruction has used, and the place of `source`'s there.
+    /// The number of the instruction's table of compiled regexes or formats, and the index there of the entry used
+    /// last.
     pub(crate) site: Option<(u32, u8)>,
-    /// The text that one of those was made from, unless that was a view. Holding it keeps it from changing, so the same
-    /// word means the same text.
+    /// The key of the inline cache: the text that `cached` was made from, or unset if that text was a view. Holding a
+    /// reference keeps the text from changing, so the same word means the same text.
     pub(crate) source: Value,
-    /// The address of the compiled form, or a column's number, or 0. Both tiers read it, if `source` is the text.
+    /// The value of the inline cache: the address of a compiled form, the number of a column or of a JSON path, or 0.
+    /// Both tiers read it directly. A compiled form or a path's number applies only if `source` is the text at hand.
     pub(crate) cached: u64,
 }
 
@@ -47,7 +52,7 @@ impl Scratch {
         }
     }
 
-    /// A view of `bytes`. `ascii` may be false for want of knowledge.
+    /// A view of `bytes`. `ascii` says that they are known to be ASCII; false is always safe.
     #[inline]
     pub fn view<'a>(&'a mut self, bytes: Padded<'a>, ascii: bool, kind: TextKind) -> Str<'a> {
         self.header.view(bytes, ascii, kind)

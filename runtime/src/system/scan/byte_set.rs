@@ -1,11 +1,22 @@
-//! A set of bytes, in the form that vector code can test 64 bytes against.
+//! Defines a set of bytes, in a form against which vector code can test 64 bytes at once.
+//!
+//! Vector instructions cannot index a table of 256 entries cheaply, but a shuffle indexes a table of 16. So the set's
+//! 256 bits are laid out by the two nibbles of a byte:
+//!
+//! ```text
+//! 'A' = 0x41 = 0 100 0001        member if bit 4 of rows[0][1] is set
+//!              |  |   `--------- low nibble: which entry of the row
+//!              |  `------------- rest of the high nibble: which bit of the entry
+//!              `---------------- top bit: which row
+//! ```
 
 use std::ops::{BitAnd, BitOr, Not};
 
 /// A set of bytes, laid out for a look-up by nibbles.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub struct ByteSet {
-    /// For the bytes below 128 and for the rest: by low nibble, a bit for each high nibble.
+    /// One row for the bytes below 128, and one for the rest. A row is indexed by the low nibble, and each entry has a
+    /// bit for each of the row's eight high nibbles.
     pub(super) rows: [[u8; 16]; 2],
 }
 
@@ -34,13 +45,13 @@ impl ByteSet {
         self.rows[usize::from(byte >> 7)][usize::from(byte & 15)] |= 1 << (byte >> 4 & 7);
     }
 
-    /// Whether no byte is in it.
+    /// Whether the set has no members.
     #[inline]
     pub fn is_empty(&self) -> bool {
         *self == ByteSet::default()
     }
 
-    /// How many bytes are in it.
+    /// The number of members.
     pub fn len(&self) -> usize {
         self.halves().iter().map(|half| half.count_ones() as usize).sum()
     }

@@ -1,4 +1,4 @@
-//! What separates the cells of a row of CSV.
+//! Defines the delimiter between the cells of a CSV row, which may be any one character.
 
 use std::ops::Deref;
 
@@ -36,19 +36,19 @@ impl Deref for Delimiter {
 }
 
 impl Delimiter {
-    /// Its byte, if it has only one.
+    /// The delimiter's byte, if it has only one.
     #[inline]
     pub fn as_byte(self) -> Option<u8> {
         (self.len == 1).then_some(self.bytes[0])
     }
 
-    /// Whether `text` starts with it.
+    /// Whether `text` starts with the delimiter.
     #[inline]
     pub fn starts(self, text: &[u8]) -> bool {
         text.first() == Some(&self.bytes[0]) && (self.len == 1 || text.starts_with(&self))
     }
 
-    /// Its first offset in `text`.
+    /// The offset of the first delimiter in `text`.
     #[inline]
     pub fn find_in(self, text: Padded<'_>) -> Option<usize> {
         match self.as_byte() {
@@ -57,7 +57,7 @@ impl Delimiter {
         }
     }
 
-    /// The parts of `text` between its occurrences, whatever quotes there are.
+    /// Splits `text` at every delimiter, even within quotes.
     pub fn split(self, text: &[u8]) -> Vec<&[u8]> {
         let mut start = 0;
         let ends = memchr::memmem::find_iter(text, &*self).chain([text.len()]);

@@ -1,7 +1,16 @@
-//! Finds separators, 64 bytes at a time.
+//! Finds separators and other bytes in text, 64 bytes at a time.
 //!
-//! Each search is compiled for every instruction set, and a [`Scanner`] holds the versions that this
-//! processor can run.
+//! Testing a byte at a time would mispredict a branch at each separator. So a search compares a whole block of 64 bytes
+//! at once, which gives a mask with one bit for each byte, and then lists the positions of the set bits:
+//!
+//! ```text
+//! text       bolt,12,m8
+//! mask       0000100100        the bytes that equal ','
+//! offsets    4, 7
+//! ```
+//!
+//! The searches are written once, in `searches`, over the block operations of `vector`. Each search is compiled for
+//! every instruction set, and a [`Scanner`] holds the versions for one instruction set that this processor can run.
 
 mod byte_set;
 mod delimiter;
@@ -18,8 +27,8 @@ use crate::system::slab::Slab;
 use searches::Inline;
 use vector::Block;
 
-/// The first offsets of a list are stored for every record, a vector at a time. Their alignment keeps those
-/// stores within one page: across two, they make splitting three times as slow.
+/// The unit of storage of [`Offsets`]. The first offsets of a list are stored for every record, a vector at a time. The
+/// alignment keeps those stores within one page: across two pages, they make splitting three times as slow.
 #[derive(Clone)]
 #[repr(C, align(1024))]
 pub(crate) struct Stretch([usize; STRETCH]);
@@ -35,13 +44,13 @@ pub struct Offsets {
 }
 
 impl Offsets {
-    /// Drops the offsets, and keeps their room.
+    /// Empties the list, and keeps its memory.
     #[inline]
     pub fn clear(&mut self) {
         self.len = 0;
     }
 
-    /// Appends one offset, and grows the room if it is full.
+    /// Appends one offset.
     #[inline]
     pub fn push(&mut self, offset: usize) {
         if self.len >= self.room().len() {
@@ -57,7 +66,7 @@ impl Offsets {
         self.storage.items.cast()
     }
 
-    /// The offsets, and what follows them.
+    /// The whole storage: the offsets, and the spare room after them.
     #[inline(always)]
     pub(crate) fn room(&self) -> &[usize] {
         // SAFETY: a stretch is its offsets and nothing more, as asserted above.
@@ -87,34 +96,36 @@ pub struct Searched {
     pub ascii: bool,
 }
 
-/// What is counted to tell how many cells a row has, without splitting it.
+/// Says which bytes, or *marks*, are counted to tell how many cells a row has, without splitting the row.
 #[derive(Clone, Copy)]
 pub struct CellMarks {
-    /// With none, the starts of the runs of bytes that are not blank are counted.
+    /// The byte to count. With `None`, the first byte of each run of non-blank bytes is counted.
     pub separator: Option<u8>,
-    /// Whether a separator after an odd number of quotes is passed over.
+    /// Whether a separator within quotes, that is, after an odd number of them, is left out of the count.
     pub has_quotes: bool,
+    /// How many marks each row should have.
     pub in_each_row: usize,
 }
 
-/// Working storage for [`Scanner::are_even`]: the marks in each block, and how many come before it.
+/// Working storage for [`Scanner::are_even`]: for each block, the mask of its marks and the number of earlier marks.
 #[derive(Default)]
 pub struct Tally(Vec<(u64, usize)>);
 
-/// The searches that split most records. Each appends to `out`, may stop once that holds `enough`,
-/// and returns whether it reached the end of the text.
+/// The searches that split most records into fields. Each appends offsets to `out`, may stop once `out` holds `enough`
+/// of them, and returns whether it reached the end of the text.
 pub trait FieldSearch: Copy {
     /// Each offset of `byte`.
     fn bytes(self, text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> bool;
-    /// Each offset of `byte` before the first double quote. With a quote, the end is never reached.
+    /// Each offset of `byte` before the first double quote. If the text has a quote, the result is false.
     fn bytes_before_quote(self, text: Padded<'_>, byte: u8, enough: usize, out: &mut Offsets) -> bool;
     /// The start and the end of each run of members of `set`.
     fn runs(self, text: Padded<'_>, set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
-    /// How many such runs there are. This one appends nothing.
+    /// The number of runs of members of `set`. Unlike the other searches, this appends nothing.
     fn count_runs(self, text: Padded<'_>, set: &ByteSet) -> usize;
 }
 
-/// Work that is so short and so frequent that it is compiled, searches and all, for each instruction set.
+/// Work that is too short and too frequent to pay for an indirect call to a [`Scanner`], such as the first split of a
+/// record. The whole of `run` is compiled once for each instruction set, with its searches inlined.
 pub trait Kernel {
     fn run(&mut self, search: impl FieldSearch, argument: usize);
 }
@@ -169,7 +180,7 @@ macro_rules! compile_for {
             $(#[$features])?
             /// Runs a kernel with its searches inlined. The processor must have this instruction set.
             pub unsafe extern "C" fn kernel<K: Kernel>(state: &mut K, argument: usize) {
-                // SAFETY: this is given out only if `available` has detected the instruction set.
+                // SAFETY: this function is given out only if `available` has detected the instruction set.
                 state.run(unsafe { Inline::<$block>::new() }, argument);
             }
         }
@@ -180,7 +191,7 @@ macro_rules! compile_for {
     (@search $block:ty, [$(#[$features:meta])?], $name:ident($($parameter:ident: $of:ty),*) -> $result:ty) => {
         $(#[$features])?
         unsafe fn $name(text: Padded<'_>, $($parameter: $of),*) -> $result {
-            // SAFETY: this is given out only if `available` has detected the instruction set.
+            // SAFETY: this function is given out only if `available` has detected the instruction set.
             unsafe { Inline::<$block>::new() }.$name(text, $($parameter),*)
         }
     };
@@ -193,10 +204,10 @@ compile_for!(avx2, vector::x86::Avx2, #[target_feature(enable = "avx2,bmi1,bmi2,
 compile_for!(baseline, vector::Baseline,);
 compile_for!(portable, vector::Bytewise,);
 
-/// The searches that need no detection, and so can be inlined anywhere.
+/// The searches in the baseline instruction set, which needs no detection, and so can be inlined anywhere.
 #[inline(always)]
 fn inlined() -> Inline<vector::Baseline> {
-    // SAFETY: every processor of the target has these instructions.
+    // SAFETY: every processor of the target has the baseline instruction set.
     unsafe { Inline::new() }
 }
 
@@ -289,7 +300,7 @@ impl Scanner {
 
     /// Appends `base` plus each offset of `byte`, which is expected to be rare.
     ///
-    /// Like the other searches, it may stop once `out` holds `enough`.
+    /// Like the other searches, it may stop once `out` holds `enough` offsets.
     #[inline]
     pub fn lines(&self, text: Padded<'_>, byte: u8, base: usize, enough: usize, out: &mut Offsets) -> Searched {
         // SAFETY: `available` detected the instruction set.
@@ -312,16 +323,17 @@ impl Scanner {
         unsafe { (self.rows)(text, syntax, state, base, enough, out) }
     }
 
-    /// Appends the offset of each separator outside quotes in a row of CSV. Returns whether the row is simple:
-    /// each quote is the first or the last byte of a cell that has just those two. If not, the offsets mean nothing.
+    /// Appends the offset of each separator outside quotes in a row of CSV. Returns whether the row is *simple*: each
+    /// cell has no quote at all, or just two, as its first and last bytes. If the row is not simple, the offsets mean
+    /// nothing.
     #[inline]
     pub fn cells(&self, row: Padded<'_>, separator: u8, out: &mut Offsets) -> bool {
         // SAFETY: `available` detected the instruction set.
         unsafe { (self.cells)(row, separator, out) }
     }
 
-    /// Whether each row of `text` has as many `marks` as it should. The rows end at `ends`, which are counted from
-    /// `base`, and the last of which is the end of the text.
+    /// Whether each row of `text` has exactly `marks.in_each_row` marks. Each of the `ends`, minus `base`, is the
+    /// offset at which a row ends, and the last row ends with the text.
     #[inline]
     pub fn are_even(&self, text: Padded<'_>, marks: CellMarks, base: usize, ends: &[usize], tally: &mut Tally) -> bool {
         // SAFETY: `available` detected the instruction set.
@@ -342,15 +354,15 @@ impl Scanner {
         unsafe { (self.first_member)(text, set) }
     }
 
-    /// The offset of the first byte that is in the first set, and is followed by one that is in the second.
+    /// The offset of the first byte that is in `sets[0]` and is followed by a byte in `sets[1]`.
     #[inline]
     pub fn first_pair(&self, text: Padded<'_>, sets: &[ByteSet; 2]) -> Option<usize> {
         // SAFETY: `available` detected the instruction set.
         unsafe { (self.first_pair)(text, sets) }
     }
 
-    /// The first offset of `wanted`. Its two bytes at the `telling` offsets pick the places to compare, so at worst
-    /// the time is the product of the lengths.
+    /// The first offset of the substring `wanted`. `telling` holds the offsets of two bytes of `wanted`, ideally rare
+    /// ones, and the whole is compared only where both match. At worst the time is the product of the two lengths.
     #[inline]
     pub fn find(&self, text: Padded<'_>, wanted: Padded<'_>, telling: [usize; 2]) -> Option<usize> {
         // SAFETY: `available` detected the instruction set.

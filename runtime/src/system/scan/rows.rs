@@ -1,7 +1,14 @@
-//! The rules for where a row of CSV ends, one byte at a time.
+//! Defines where a row of CSV ends, as a state machine that takes one byte at a time.
 //!
-//! This is the definition. The vector search handles the blocks in which counting quotes gives the
-//! same answer, and comes here for the others.
+//! A newline within quotes does not end a row, but not every quote opens a quoted field:
+//!
+//! ```text
+//! a,"b⏎c"⏎        one row
+//! a,5" nail⏎      one row if the syntax is lenient; otherwise the quote is still open after the newline
+//! ```
+//!
+//! This file is the reference. The vector search handles the blocks in which counting quotes gives the same answer, and
+//! falls back on this state machine for the other blocks.
 
 use std::sync::Arc;
 
@@ -15,24 +22,25 @@ pub const USUAL_SEPARATORS: [u8; 4] = *b",;\t|";
 pub struct RowSyntax {
     /// `None` stands for any of [`USUAL_SEPARATORS`], until the file's own is known.
     pub separator: Option<Delimiter>,
-    /// Whether a quote opens a field only at its start, or after spaces there. If not, any quote does.
+    /// Whether a quote opens a quoted field only at the field's start, or after leading spaces. If not, any quote opens
+    /// one.
     pub is_lenient: bool,
-    /// What starts a line in which quotes mean nothing. It is not empty.
+    /// The prefix of a comment line, in which quotes mean nothing. The prefix is not empty.
     pub comment: Option<Arc<[u8]>>,
 }
 
-/// Where a search stands in a row. The default is at its start.
+/// The state of a search within a row. The default is the state at the start of a row.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub struct RowState {
     pub is_quoted: bool,
     /// Whether the last byte closed a pair of quotes, which a second quote would open again.
     pub follows_quote: bool,
     pub starts_field: bool,
-    /// How many bytes the row has had, as long as all agree with the comment's prefix.
+    /// How many bytes of the comment prefix the row has matched so far, or `None` once the row cannot be a comment.
     pub prefix_len: Option<usize>,
-    /// How many bytes of a separator that has several have just been passed.
+    /// How many bytes of a multi-byte separator have been matched so far.
     pub separator_len: u8,
-    /// Whether there has been a quote in mid-field, or text after a closing one. Only the caller clears it.
+    /// Whether a quote has opened in mid-field, or text has followed a closing quote. Only the caller clears this flag.
     pub is_irregular: bool,
 }
 
@@ -50,7 +58,7 @@ impl Default for RowState {
 }
 
 impl RowSyntax {
-    /// Whether `byte` parts two fields, or is one of several bytes that do.
+    /// Whether `byte` is the separator, or one of the bytes of a multi-byte separator.
     #[inline]
     pub fn is_separator(&self, byte: u8) -> bool {
         self.separator.map_or_else(|| USUAL_SEPARATORS.contains(&byte), |separator| separator.contains(&byte))
@@ -67,7 +75,7 @@ impl RowSyntax {
         is_whole
     }
 
-    /// Moves `state` past `byte`. Returns whether that ends a row.
+    /// Moves `state` past `byte`. Returns whether the byte ends a row.
     #[inline]
     pub fn step(&self, state: &mut RowState, byte: u8) -> bool {
         if state.is_quoted {
@@ -103,7 +111,7 @@ impl RowSyntax {
         false
     }
 
-    /// A bit for each of at most 64 `bytes` that ends a row.
+    /// Steps through at most 64 `bytes`, and returns a mask with a bit for each one that ends a row.
     #[inline(never)]
     pub(super) fn ends_among(&self, state: &mut RowState, bytes: &[u8]) -> u64 {
         let mut ends = 0;

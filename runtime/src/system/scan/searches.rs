@@ -1,5 +1,19 @@
-//! The searches, each written once for every instruction set. [`Scanner`](super::Scanner) says what
-//! each one finds.
+//! Implements the searches once, generically over the instruction set. [`Scanner`](super::Scanner) says what each
+//! finds.
+//!
+//! Each search turns a block of 64 bytes into masks, with one bit for each byte, and combines the masks without a
+//! branch. For CSV, a running parity of the quotes (a prefix XOR) tells which bytes are within quotes:
+//!
+//! ```text
+//! text                  a,"b,c",d
+//! quotes                001000100
+//! inside                001111000        an odd number of quotes so far
+//! commas                010010010
+//! commas & !inside      010000010        the real separators
+//! ```
+//!
+//! The first byte is the lowest bit, so `mask << 1` marks the bytes that follow those of `mask`. A *carry* passes the
+//! top bit on to the next block.
 
 use std::marker::PhantomData;
 
@@ -7,8 +21,8 @@ use super::vector::Block;
 use super::{ByteSet, CellMarks, FieldSearch, Offsets, RowState, RowSyntax, Searched, Tally};
 use crate::system::buffer::Padded;
 
-/// The searches in the instructions of `B`, inlined wherever they are used. Having one is proof that
-/// the processor has those instructions.
+/// The searches in the instruction set of `B`, inlined wherever they are used. A value of this type is proof that the
+/// processor has that instruction set.
 #[derive(Clone, Copy)]
 pub struct Inline<B>(PhantomData<B>);
 
@@ -20,9 +34,11 @@ impl<B: Block> Inline<B> {
         Inline(PhantomData)
     }
 
-    /// Appends the offsets that `marks` picks from each block, until `out` holds `enough` or the text
-    /// ends. `marks` also gets the mask of the block's bytes that are within the text. Returns the
-    /// length searched.
+    /// Appends `base` plus the offset of each bit that `marks` sets for each block, until `out` holds `enough` offsets
+    /// or the text ends. `marks` also gets the mask of the block's bytes that are within the text. Returns the length
+    /// searched, which exceeds the text's length if the end was reached.
+    ///
+    /// `BURST` is how many offsets are written at a time: 2 for rare marks such as newlines, and 8 for common ones.
     #[inline(always)]
     fn collect<const BURST: usize>(
         self,
@@ -33,7 +49,8 @@ impl<B: Block> Inline<B> {
         mut marks: impl FnMut(B, u64) -> u64,
     ) -> usize {
         let (mut at, mut count) = (0, out.len);
-        // Rare marks lie in long texts. Those go two whole blocks at a time, for as long as nothing needs checking.
+        // Rare marks are sought in long texts. This loop takes two whole blocks at a time, for as long as neither the
+        // end of the text nor the end of `out` is near.
         if BURST == 2 {
             let most = enough.min(out.room().len().saturating_sub(128));
             while count < most && at + 128 <= text.len() {
@@ -58,7 +75,8 @@ impl<B: Block> Inline<B> {
             // 64. `self` vouches for the instruction set.
             let (found, written) = unsafe {
                 let mask = marks(B::load(text.start().add(at)), within);
-                // A search for rare marks goes on later from where it stopped, so it must leave none out.
+                // A search for rare marks is resumed after the last block searched, so it must list all of that block's
+                // marks.
                 let wanted = if BURST == 2 { usize::MAX } else { enough.saturating_sub(count) };
                 (mask.count_ones() as usize, B::flatten::<BURST>(mask, base + at, out.start().add(count), wanted))
             };
@@ -96,7 +114,7 @@ impl<B: Block> Inline<B> {
         self.first(text, |block| block.members(set))
     }
 
-    /// The offset of the first byte that is in the first set, and is followed by one that is in the second.
+    /// The offset of the first byte that is in `sets[0]` and is followed by a byte in `sets[1]`.
     #[inline(always)]
     pub fn first_pair(self, text: Padded<'_>, sets: &[ByteSet; 2]) -> Option<usize> {
         let mut at = 0;
@@ -113,7 +131,7 @@ impl<B: Block> Inline<B> {
         None
     }
 
-    /// The first offset of `wanted`, which is compared wherever its bytes at the `telling` offsets are.
+    /// The first offset of `wanted`, which is compared in full only where its two bytes at the `telling` offsets match.
     #[inline(always)]
     pub fn find(self, text: Padded<'_>, wanted: Padded<'_>, telling: [usize; 2]) -> Option<usize> {
         self.find_by(text, wanted, telling, |rest| rest.starts_with(&wanted))
@@ -216,7 +234,7 @@ impl<B: Block> Inline<B> {
     /// Appends the offset of each separator outside quotes. Returns whether the row is simple.
     #[inline(always)]
     pub fn cells(self, row: Padded<'_>, separator: u8, out: &mut Offsets) -> bool {
-        // Each is what the last byte of the block before passes on.
+        // The carries: what the last byte of the previous block passes on to this block.
         let (mut is_quoted, mut follows_closing, mut starts_cell) = (0, 0, 1);
         let mut misplaced = 0;
         self.collect::<8>(row, 0, usize::MAX, out, |block, within| {
@@ -234,15 +252,17 @@ impl<B: Block> Inline<B> {
         misplaced | is_quoted == 0
     }
 
-    /// Whether each row of `text` has so many `marks`. The rows end at `ends`, which are counted from `base`.
+    /// Whether each row of `text` has exactly `marks.in_each_row` marks. Each of the `ends`, minus `base`, ends a row.
     #[inline(always)]
     pub fn are_even(self, text: Padded<'_>, marks: CellMarks, base: usize, ends: &[usize], tally: &mut Tally) -> bool {
-        // First each block's marks and the count before it, so that the loop over the rows has no branch to mispredict.
+        // A first pass records each block's marks and the number of earlier marks. The loop over the rows then has no
+        // branch to mispredict.
         let (mut count, mut carry) = (0, 0);
         tally.0.clear();
         tally.0.extend((0..=text.len()).step_by(64).map(|_| (0, 0)));
         for (entry, at) in tally.0.iter_mut().zip((0..).step_by(64)) {
-            // SAFETY: `at` is at most the length, and 64 bytes of padding follow. `self` vouches for the instruction set.
+            // SAFETY: `at` is at most the length, and 64 bytes of padding follow. `self` vouches for the
+            // instruction set.
             let block = unsafe { B::load(text.start().add(at)) };
             let mask = match marks.separator {
                 Some(separator) if marks.has_quotes => {
@@ -278,11 +298,11 @@ impl<B: Block> Inline<B> {
 /// A [`RowState`] as the masks that one block passes to the next, which stay in registers.
 #[derive(Clone, Copy)]
 struct Carry {
-    /// All bits, or none.
+    /// All ones within quotes, and otherwise 0.
     is_quoted: u64,
     follows_quote: u64,
     starts_field: u64,
-    /// One more than [`RowState::prefix_len`], or 0.
+    /// One more than [`RowState::prefix_len`], or 0 for `None`.
     prefix: u64,
 }
 
@@ -306,8 +326,9 @@ impl Carry {
     }
 }
 
-/// The row ends in a whole block, if every quote is where RFC 4180 puts it and no row may be a comment.
-/// Then a newline is within quotes just when an odd number of them come before it.
+/// The fast path for a whole block: the mask of the newlines that end rows. It applies if every quote is where RFC 4180
+/// puts it and no row may be a comment, since a newline is then within quotes just when an odd number of quotes come
+/// before it. Otherwise, or if the separator is not one known byte, it returns `None` and leaves `carry` alone.
 #[inline(always)]
 fn regular_row_ends(block: impl Block, syntax: &RowSyntax, carry: &mut Carry) -> Option<u64> {
     let separator = syntax.separator?.as_byte()?;
@@ -324,7 +345,8 @@ fn regular_row_ends(block: impl Block, syntax: &RowSyntax, carry: &mut Carry) ->
     let mut field_starts = (delimiters & !inside) << 1 | carry.starts_field;
     let mut next_starts_field = (delimiters & !inside) >> 63;
     if syntax.is_lenient {
-        // Adding a bit at the start of a run of spaces carries it to the byte after them.
+        // A quote may follow leading spaces. Adding a bit at the start of a run of spaces carries it to the byte after
+        // them.
         let spaces = block.equal(b' ') & !delimiters;
         let (carried, overflows) = spaces.overflowing_add(field_starts & spaces);
         field_starts |= carried & !spaces;

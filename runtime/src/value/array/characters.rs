@@ -1,12 +1,24 @@
-//! Finds the element for a single character with no hashing. A loop over a text looks up little else.
+//! Finds the element for a one-character subscript without hashing the key.
+//!
+//! A loop over a text, such as `count[substr(s, i, 1)]++`, looks up little else than single characters. So a small
+//! table of *hints* remembers where each array last had each character:
+//!
+//! ```text
+//! hint = hints[scatter(address of count) ^ 'e']        say, 4
+//! if entry 4 of count has the key "e"                  that is the element
+//! otherwise                                            do a full look-up, and store its position as the hint
+//! ```
+//!
+//! All arrays share the table, and nothing invalidates it, since every hint is checked before it is used.
 
 use super::{Array, Position, ShortKey};
 use crate::value::Val;
 
-/// An array's hints lie around the place that so many high bits of its address, times [`SCATTER`], give.
+/// The table has 2 to this power hints. The index of a hint is the top `HINT_BITS` bits of the array's address times
+/// [`SCATTER`], XORed with the character.
 pub const HINT_BITS: u32 = 11;
 
-/// See [`HINT_BITS`].
+/// The multiplier that hashes an array's address. See [`HINT_BITS`].
 pub const SCATTER: u64 = 0x9E37_79B9_7F4A_7C15;
 
 /// A subscript that is one byte, and no digit.
@@ -14,7 +26,8 @@ pub const SCATTER: u64 = 0x9E37_79B9_7F4A_7C15;
 pub struct Character(u8);
 
 impl Character {
-    /// `None` for any other subscript, and for one that has not been stored or cut from a text.
+    /// Returns `None` unless the subscript is one of the shared one-byte texts of `Str::character`, and no digit. A
+    /// byte becomes such a text when it is stored, or cut from a longer text.
     #[inline(always)]
     pub fn of(subscript: Val) -> Option<Character> {
         subscript.as_text()?.as_character().filter(|byte| !byte.is_ascii_digit()).map(Character)
@@ -33,7 +46,8 @@ impl Character {
     }
 }
 
-/// For an array and a character, where among the entries that key was last found. A wrong hint costs only time.
+/// For an array and a character, the position among the array's entries at which that key was last found. A wrong hint
+/// costs only time.
 #[repr(transparent)]
 pub struct CharacterHints([u16; 1 << HINT_BITS]);
 
@@ -51,7 +65,7 @@ impl CharacterHints {
         array.table().has_at(hint.into(), character.key()).then_some(Position::Hashed(hint.into()))
     }
 
-    /// The position of the element, if there is one. It is the hint from then on.
+    /// The position of the element, if there is one. The position is stored as the hint for next time.
     #[inline(always)]
     pub fn find(&mut self, array: &Array, character: Character) -> Option<Position> {
         if let Some(position) = self.guess(array, character) {

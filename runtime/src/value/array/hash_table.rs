@@ -1,11 +1,21 @@
-//! A hash table that keeps its entries in the order of their insertion.
+//! Implements the hash table of an array, which keeps its entries in the order of their insertion.
 //!
-//! The index holds one `u32` per place: an entry's position in its low bits, and more of its hash
-//! in the rest. A look-up therefore touches two cache lines, one fewer than with separate control
-//! bytes.
+//! The entries lie in a vector, oldest first, and a separate *index* with open addressing leads from a hash to an
+//! entry. A *place* is a slot of the index, and a *position* is a slot of the vector. Each place holds one `u32`: the
+//! position plus 1 in its low bits, and more bits of the key's hash in the rest.
 //!
-//! Invariant: the index is empty, or has a power of two places, and if small one more that stays free. At most half of it is in use, counting
-//! deleted entries.
+//! ```text
+//! index      | free | hash bits, 2 | free | hash bits, 1 | ...      the hash picks the first place to probe
+//! entries    | "bolt" => 12 | "nut" => 7 |
+//! ```
+//!
+//! A probe rejects most wrong entries by the hash bits alone, so a look-up touches two cache lines: one fewer than in a
+//! table with separate control bytes. A removal leaves a tombstone in both the index and the entries, until the next
+//! rebuild.
+//!
+//! Invariant: the index is empty, or its number of places is a power of two. A small index has one extra place, always
+//! free, so that any place can be read together with the next. At most half of the index is in use, counting
+//! tombstones.
 
 use std::cell::{Cell, OnceCell};
 use std::hint::black_box;
@@ -18,22 +28,24 @@ use crate::value::{Padded, Text, TextKind, Val, Value};
 
 const FREE: u32 = 0;
 
+/// The tombstone of a place whose entry has been removed. A probe goes on past it.
 const VACATED: u32 = u32::MAX;
 
-/// A table with fewer keys stays in the cache by itself.
+/// A table with fewer keys than this stays in the processor's cache without prefetching.
 const LARGE: usize = 1 << 16;
 
-/// So many look-ups can be fetched ahead without pushing each other out of the cache.
+/// How many look-ups can be prefetched together without evicting each other from the processor's cache.
 pub const GROUP: usize = 512;
 
-/// Aligned so that it never straddles two cache lines.
+/// A key and its value, aligned so that an entry never straddles two cache lines.
 #[repr(align(32))]
 pub(super) struct Entry {
     pub key: OwnedKey,
     pub value: Value,
 }
 
-/// The key at each position, as it was before one first moved or went. Walks that are under way share it.
+/// A copy of the key at each position, shared by the `for (k in a)` loops that are under way. It is filled in only when
+/// a key is about to move or be removed.
 pub type Snapshot = Rc<OnceCell<Vec<OwnedKey>>>;
 
 /// Maps keys to values, and walks them in the order of their insertion.
@@ -43,46 +55,46 @@ pub struct Table {
     pub(super) entries: Slab<Entry>,
     pub(super) snapshot: Cell<Option<Snapshot>>,
     live: usize,
-    /// How many keys could be positions in a dense array.
+    /// How many keys are non-negative integers, which could move to the array's dense part.
     indexes: usize,
-    /// None of those is less, if there are any.
+    /// A lower bound on the non-negative integer keys, if there are any.
     least_index: usize,
     rebuilds: usize,
     seed: Seed,
 }
 
 impl Table {
-    /// How many keys it holds, not counting those removed.
+    /// The number of keys, not counting removed ones.
     pub fn len(&self) -> usize {
         self.live
     }
 
-    /// Whether it has too many keys to stay in the cache by itself.
+    /// Whether the table has too many keys to stay in the processor's cache without prefetching.
     pub fn is_large(&self) -> bool {
         self.live >= LARGE
     }
 
-    /// How many of its keys could be positions in a dense array.
+    /// How many keys are non-negative integers.
     pub fn indexes(&self) -> usize {
         self.indexes
     }
 
-    /// False only if no key is a position in a dense array of this length.
+    /// Whether some key may be an integer in `0..len`. A false answer is certain, and a true one is not.
     pub fn may_have_index_below(&self, len: usize) -> bool {
         self.indexes > 0 && self.least_index < len
     }
 
-    /// Whether it has an index yet. It may have one and hold no key.
+    /// Whether the table has an index. It may have one and hold no key.
     pub fn is_allocated(&self) -> bool {
         !self.index.is_empty()
     }
 
-    /// Changes whenever the entries move.
+    /// A fingerprint that changes whenever the entries move.
     pub fn address(&self) -> usize {
         self.entries.as_ptr().addr() ^ self.rebuilds << 48
     }
 
-    /// The position of a key among the entries. It is fixed for as long as none is removed.
+    /// The position of a key among the entries. Positions stay valid as long as no entry is removed.
     #[inline(always)]
     pub fn position(&self, key: &Key) -> Option<usize> {
         self.find(key.hash(&self.seed), |held| held.matches(key))
@@ -118,7 +130,8 @@ impl Table {
         key.hash(&self.seed)
     }
 
-    /// [`Table::position`] of a key that has been kept, which takes note of the answer.
+    /// [`Table::position`] of the key in an inline cache. The cached position is tried first, and is updated if the key
+    /// is found elsewhere.
     #[inline(always)]
     pub(super) fn position_of_cached(&self, cache: &mut InlineCache) -> Option<usize> {
         let key = cache.key;
@@ -129,6 +142,7 @@ impl Table {
         Some(cache.position)
     }
 
+    /// Follows the probe sequence up to the first free place. Returns the place and the position of the wanted entry.
     #[inline(always)]
     fn probe(&self, (hash, step): (u64, usize), is_wanted: impl Fn(&Key) -> bool) -> Option<(usize, usize)> {
         let mask = self.mask();
@@ -143,8 +157,9 @@ impl Table {
         }
     }
 
-    /// The entry that the first two places of a probe point to, if that has the key. The branch that picks between them
-    /// would be mispredicted for each key that has collided.
+    /// The fast path of a look-up: the position that one of the first two places points to, if that entry has the key.
+    /// A branch to pick between the two would be mispredicted for each key that has collided, so the lesser position is
+    /// taken: a place with the wrong hash bits gives one that is out of range.
     #[inline(always)]
     fn find_quickly(&self, hash: u64, is_wanted: impl Fn(&Key) -> bool) -> Option<usize> {
         let mask = self.mask();
@@ -153,7 +168,7 @@ impl Table {
         is_wanted(self.entries.get(likelier)?.key.get()).then_some(likelier)
     }
 
-    /// The position that [`Table::probe`] gives.
+    /// The position that [`Table::probe`] gives, found by the fast path where possible.
     #[inline(always)]
     pub(super) fn find(&self, (hash, step): (u64, usize), is_wanted: impl Fn(&Key) -> bool) -> Option<usize> {
         if step == 1
@@ -170,7 +185,8 @@ impl Table {
         Some(self.probe(key.hash_of_integers(&self.seed), |held| key.has_same_words(held))?.1)
     }
 
-    /// The position of the key's entry, if it has one and that is where most are.
+    /// The position of the key's entry, if the first two places of its probe lead to it, as they do for most keys.
+    /// `None` does not prove that the key is absent.
     #[inline(always)]
     pub fn likely_position(&self, key: ShortKey) -> Option<usize> {
         self.find_quickly(self.hash_of_short(key).0, |held| key.matches(held))
@@ -197,7 +213,7 @@ impl Table {
         self.position(key).map(|position| &self.entries[position].value)
     }
 
-    /// Reads what looking up these keys will read. No branch depends on what is read, so the processor
+    /// Prefetches the memory that looking up these keys will read. No branch depends on what is read, so the processor
     /// waits for many cache lines at once.
     #[inline]
     pub fn fetch<'a>(&self, keys: impl Iterator<Item = Key<'a>>) {
@@ -223,7 +239,7 @@ impl Table {
         };
         let positions: Vec<usize> = hashes.iter().map(likeliest).collect();
         let values: Vec<Val<'_>> = positions.iter().map(|&position| self.entries[position].value.get()).collect();
-        // A text is about to be read or added to.
+        // A value that is text is about to be read or appended to, so its header and its last byte are fetched too.
         let texts = || values.iter().filter_map(|value| value.as_text());
         black_box(texts().fold(0, |all, text| all ^ text.len()));
         black_box(texts().fold(0, |all, text| all ^ text.last().unwrap_or(&0)));
@@ -253,6 +269,7 @@ impl Table {
         &mut self.entries[position].value
     }
 
+    /// Drops the tombstones, and builds a new index of a size that suits the keys that are left.
     #[cold]
     fn rebuild(&mut self) {
         self.rebuilds += 1;
@@ -295,7 +312,8 @@ impl Table {
         self.indexes -= usize::from(key.as_index().is_some());
         let vacant = Entry { key: OwnedKey::new(Key::DELETED), value: Value::ABSENT };
         let removed = std::mem::replace(&mut self.entries[position], vacant);
-        // A walk should cost what is left, not what there once was.
+        // Compact the entries, so that a walk takes time for the keys that are left, and not for all that were ever
+        // added.
         if self.entries.len() > 64 + 8 * self.live {
             self.rebuild();
         }
@@ -323,7 +341,7 @@ impl Table {
         self.indexes = 0;
     }
 
-    /// Copies the keys for the walks that are under way, since one is about to move or go.
+    /// Fills in the snapshot for any walks that are under way, because a key is about to move or be removed.
     #[inline]
     fn serve_walks(&mut self) {
         if let Some(snapshot) = self.snapshot.take().filter(|snapshot| Rc::strong_count(snapshot) > 1) {
@@ -346,12 +364,14 @@ impl Drop for Table {
     }
 }
 
-/// The hash bits cancel if they are equal, which leaves a position within the entries.
+/// The position that the word `held` from the index stands for. If its hash bits equal those of `hash`, they cancel. If
+/// they differ, the result lies beyond the entries, so one bounds check tests both.
 #[inline(always)]
 fn position_in(held: u32, hash: u64, mask: usize) -> usize {
     ((held ^ ((hash >> 32) as u32 & !(mask as u32))) as usize).wrapping_sub(1)
 }
 
+/// Records an entry's position in the first free or vacated place of its probe sequence.
 #[inline]
 fn link(index: &mut [u32], (hash, step): (u64, usize), position: usize) {
     let mask = (index.len() & !1) - 1;

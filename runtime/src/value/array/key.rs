@@ -1,8 +1,19 @@
-//! Subscripts, in a form that is compared and hashed as three words.
+//! Encodes subscripts as keys of three words, which are quick to compare and to hash.
 //!
-//! Invariant: each subscript has exactly one form. Text that spells one to three integers, joined
-//! by the default `SUBSEP`, is always held as those integers, so `a[1, 2]` needs no string and
-//! still meets `a["1\0342"]`.
+//! To AWK every subscript is a string, but formatting the numbers of `a[i, j]`, or allocating for a short text, would
+//! cost more than the look-up. So a key has one of three forms, which the top byte of its last word, the *tag*, tells
+//! apart:
+//!
+//! ```text
+//! subscript              word 0             word 1             word 2
+//! a["bolt"]              the text inline: up to 23 bytes, padded with zeros     tag: the length, 4
+//! a[1, 2]                2                  1                  0                tag: INTEGERS + 2
+//! a longer text          its hash           its `Str`          0                tag: LONG
+//! ```
+//!
+//! Invariant: each subscript has exactly one form. Text that spells one to three integers, joined by the default
+//! `SUBSEP`, is always held as those integers, so `a[1, 2]` needs no string and is still the same element as
+//! `a["1\0342"]`.
 
 use std::hash::{BuildHasher, Hasher};
 use std::marker::PhantomData;
@@ -16,9 +27,10 @@ pub const DEFAULT_SUBSEP: u8 = 0o34;
 /// Integers of this size and above are held as text.
 const INTEGER_LIMIT: i64 = 10i64.pow(15);
 
+/// The most bytes of text that a key holds inline.
 pub const INLINE: usize = 23;
 
-// The top byte of the last word is the length of inline text, or one of these.
+// A key's tag is the length of its inline text, `INTEGERS` plus its number of integers, `LONG` or `DELETED`.
 pub const INTEGERS: u64 = 0xF0;
 
 pub const LONG: u64 = 0xFE;
@@ -30,7 +42,8 @@ pub const DELETED: u64 = 0xFF;
 #[repr(transparent)]
 pub struct Key<'a>(pub(super) [u64; 3], Borrow<'a>);
 
-/// Random numbers that keep input from choosing its collisions.
+/// Random numbers that are mixed into every hash, so that input cannot be crafted to collide. One seed serves the
+/// process.
 #[derive(Clone, Copy)]
 pub struct Seed([u64; 4]);
 
@@ -94,7 +107,7 @@ impl<'a> Key<'a> {
     /// One to three integers, each below [`INTEGER_LIMIT`] in size.
     #[inline(always)]
     pub fn integers(parts: &[i64]) -> Self {
-        // The last integer comes first, where the hash gives neighbours neighbouring places.
+        // The last integer goes in the first word, where the hash gives consecutive values neighbouring places.
         let part = |back: usize| parts.len().checked_sub(back).map_or(0, |at| parts[at] as u64);
         Key::of([part(1), part(2), part(3) << 8 >> 8 | (INTEGERS + parts.len() as u64) << 56])
     }
@@ -108,16 +121,17 @@ impl<'a> Key<'a> {
     /// `number` as a part of [`Key::integers`], if it can be one.
     #[inline(always)]
     pub fn integer_part(number: f64) -> Option<i64> {
-        // Around this number, the low bits of a double count in ones.
+        // Doubles near this constant are spaced 1 apart, so adding it leaves the integer in the low bits of the sum.
         const MIDDLE: f64 = (3u64 << 51) as f64;
         let shifted = number + MIDDLE;
         let integer = shifted.to_bits().wrapping_sub(MIDDLE.to_bits()) as i64;
         (shifted - MIDDLE == number && (1 - INTEGER_LIMIT..INTEGER_LIMIT).contains(&integer)).then_some(integer)
     }
 
+    /// A quick test that is true for every text that spells integers, and false for most others.
     #[inline(always)]
     pub(super) fn may_be_integers(bytes: Padded<'_>) -> bool {
-        // Dates and addresses start as integers do.
+        // The first byte is not enough to tell, since dates and IP addresses start as integers do.
         bytes.head::<1>()[0].wrapping_sub(b'-') <= b'9' - b'-'
             && number::first_non_digit(bytes).is_none_or(|byte| byte == DEFAULT_SUBSEP)
     }
@@ -129,7 +143,7 @@ impl<'a> Key<'a> {
         Key::of([word(0), word(1), word(2) | (len as u64) << 56])
     }
 
-    /// The key of a text, held as integers if it spells them. A long text is borrowed, not copied.
+    /// The key of a text, which is held as integers if the text spells integers. A long text is borrowed, not copied.
     #[inline(always)]
     pub fn text(text: Str<'a>) -> Self {
         let bytes = text.padded();
@@ -184,7 +198,7 @@ impl<'a> Key<'a> {
         (self.tag() == INTEGERS + 1).then_some(self.0[0] as i64)
     }
 
-    /// The key as a position in a dense array.
+    /// The integer, if the key is a single non-negative one, which could index the dense part of an array.
     #[inline]
     pub fn as_index(&self) -> Option<usize> {
         self.as_integer().and_then(|integer| usize::try_from(integer).ok())
@@ -192,8 +206,8 @@ impl<'a> Key<'a> {
 
     /// The hash, and the step between probes.
     ///
-    /// Eight consecutive integers get eight consecutive places, so that a loop over `a[i, j]`
-    /// stays within a cache line. Their step of nine then clears such a run in one probe.
+    /// The eight integers from a multiple of 8 on get eight adjacent places, so that a loop over `a[i, j]` stays within
+    /// a cache line. Integers probe in steps of nine, so after a collision one step leaves such a run of places.
     #[inline(always)]
     pub(super) fn hash(&self, seed: &Seed) -> (u64, usize) {
         match self.tag() {
@@ -208,7 +222,7 @@ impl<'a> Key<'a> {
         (seed.mix(self.0[0] >> 3, self) ^ (self.0[0] & 7), 9)
     }
 
-    /// Equality, for a key that is not long.
+    /// Equality, where at least one of the keys is not a long text.
     #[inline(always)]
     pub(super) fn has_same_words(&self, other: &Key) -> bool {
         (self.0[0] ^ other.0[0]) | (self.0[1] ^ other.0[1]) | (self.0[2] ^ other.0[2]) == 0
@@ -269,7 +283,7 @@ impl OwnedKey {
         OwnedKey::new(Key::text(Value::string(bytes).as_str()))
     }
 
-    /// A view of it.
+    /// Borrows the key.
     #[inline(always)]
     pub fn get(&self) -> &Key<'_> {
         &self.0
@@ -293,5 +307,5 @@ impl Drop for OwnedKey {
     }
 }
 
-/// The last word of a key of one byte. The first is the byte.
+/// The last word of the key of a one-byte text. The first word of such a key is the byte, and the second is 0.
 pub const LAST_WORD: u64 = 1 << 56;

@@ -1,9 +1,20 @@
-//! Associative arrays: a vector for small non-negative integer keys, and a hash table for the rest.
+//! Implements associative arrays, as a vector for small non-negative integer keys and a hash table for the rest.
 //!
-//! Invariant: a key below `dense.len()` is never in the table.
+//! Many AWK arrays are really lists, and indexing a vector is far cheaper than hashing. So an integer key goes to the
+//! vector, the *dense part*, unless that would leave the vector mostly holes:
 //!
-//! The order of a walk does not depend on which part holds a key: non-negative integers come
-//! first, ascending, and then the other keys in the order of their insertion.
+//! ```text
+//! a[1]; a[3]; a["x"]; a[1000000]; a[-1]
+//!
+//! dense part     | hole | a[1] | hole | a[3] | hole ...
+//! hash table     "x", 1000000, -1
+//! walk order     1, 3, 1000000, "x", -1
+//! ```
+//!
+//! A *walk* is the iteration of `for (k in a)`. Its order does not depend on which part holds a key: non-negative
+//! integers come first, ascending, and then the other keys in the order of their insertion.
+//!
+//! Invariant: an integer key in `0..dense.len()` is never in the hash table.
 
 pub mod characters;
 pub mod hash_table;
@@ -32,9 +43,11 @@ pub use walk::Walk;
 pub struct Array {
     /// Holes hold [`Value::ABSENT`].
     dense: Slab<Value>,
+    /// How many elements of `dense` are not holes.
     dense_count: usize,
     table: Table,
-    /// Declared after the elements, which may borrow from it, so that it is dropped after them.
+    /// The storage of the elements that `split` has made. It is declared after the elements, which may borrow from it,
+    /// so that it is dropped after them.
     pieces: Option<Box<Pieces>>,
     /// Set whenever all the elements are replaced, which tells a worker that a chunk has used the array.
     pub is_replaced: bool,
@@ -61,14 +74,15 @@ pub mod offsets {
     pub const ENTRY_SIZE: usize = size_of::<super::hash_table::Entry>();
 }
 
-/// Where an element lies, for as long as [`Array::placement`] stays the same and none is removed.
+/// Where an element lies. It stays valid as long as [`Array::placement`] stays the same and no element is removed.
 #[derive(Clone, Copy)]
 pub enum Position {
     Dense(u32),
     Hashed(u32),
 }
 
-/// What the elements made by `split` are views of.
+/// The storage that the elements made by `split` are views of: one copy of the whole text, and a header for each
+/// element.
 #[derive(Default)]
 struct Pieces {
     text: Buffer,
@@ -84,7 +98,7 @@ impl Pieces {
     }
 }
 
-/// Out of line, so that the loop around it keeps its registers.
+/// Stores `new` in an element. It is out of line, so that the loop around the call keeps its values in registers.
 #[inline(never)]
 fn replace(element: &mut Value, new: Value) {
     *element = new;
@@ -100,13 +114,13 @@ impl Array {
         array
     }
 
-    /// How many elements it has, in both parts together.
+    /// The number of elements, in both parts together.
     #[inline]
     pub fn len(&self) -> usize {
         self.dense_count + self.table.len()
     }
 
-    /// Whether it has no element in either part.
+    /// Whether the array has no elements.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
@@ -136,7 +150,8 @@ impl Array {
         self.table.position_of_short(key).is_some()
     }
 
-    /// The position in the table of the element that has this key, if it has one and that can be found at once.
+    /// The position of the element that has this key, if the fast path finds it. `None` does not prove that it is
+    /// absent.
     #[inline(always)]
     pub(crate) fn find_short(&self, key: ShortKey) -> Option<Position> {
         self.table.likely_position(key).map(|position| Position::Hashed(position as u32))
@@ -151,7 +166,7 @@ impl Array {
         }
     }
 
-    /// The position of the element that has this key, if there is one and a [`Position`] can say where.
+    /// The position of the element that has this key, if there is one and its index fits in a [`Position`].
     #[inline(always)]
     pub(crate) fn find_numbers(&self, key: NumberKey) -> Option<Position> {
         match self.dense_index(&key.key()) {
@@ -162,7 +177,7 @@ impl Array {
         }
     }
 
-    /// The position of an element, which is made unset if it is new.
+    /// The position of an element. A missing element is created, unset.
     #[inline]
     pub fn position(&mut self, key: &Key) -> Position {
         if self.dense_index(key).is_none()
@@ -186,7 +201,7 @@ impl Array {
         }
     }
 
-    /// The place of the element at `position`.
+    /// The slot of the element at `position`.
     #[inline(always)]
     pub fn slot_at(&mut self, position: Position) -> Slot<'_> {
         match position {
@@ -195,7 +210,7 @@ impl Array {
         }
     }
 
-    /// The place of an element, which is made to hold `fresh` if it is new.
+    /// The slot of an element. A missing element is created with the value `fresh`.
     #[inline(always)]
     pub fn slot(&mut self, key: &Key, fresh: Val) -> Slot<'_> {
         if let Some(index) = self.dense_index(key) {
@@ -207,13 +222,13 @@ impl Array {
         }
     }
 
-    /// The place of the element at `index` of the dense part, if that has one.
+    /// The slot of the element at `index` of the dense part, if that element exists.
     #[inline(always)]
     pub fn dense_element(&mut self, index: usize) -> Option<Slot<'_>> {
         self.dense.get_mut(index).filter(|value| value.get() != Val::ABSENT).map(Slot::from)
     }
 
-    /// [`Array::slot`] for a key that has been kept.
+    /// [`Array::slot`] for the key in an inline cache.
     #[inline(always)]
     pub fn slot_of_cached(&mut self, cache: &mut InlineCache, fresh: Val) -> Slot<'_> {
         if let Some(index) = self.dense_index(&cache.key) {
@@ -228,7 +243,7 @@ impl Array {
         }
     }
 
-    /// Whether it has an element with the key that has been kept.
+    /// `key in array`, for the key in an inline cache.
     #[inline(always)]
     pub fn has_cached(&self, cache: &mut InlineCache) -> bool {
         match self.dense_index(&cache.key) {
@@ -249,7 +264,8 @@ impl Array {
 
     #[inline(never)]
     fn insert(&mut self, key: Key, fresh: Val) -> Slot<'_> {
-        // A table entry takes about six times the memory of a dense one.
+        // A table entry takes about six times the memory of a dense one, so the dense part pays if about a sixth of it
+        // is used.
         match key.as_index().filter(|&index| index < 32 + 6 * (self.dense_count + self.table.indexes())) {
             Some(index) => {
                 self.grow_dense(index + 1);
@@ -259,6 +275,7 @@ impl Array {
         }
     }
 
+    /// Grows the dense part to at least `needed` slots, and moves the keys that it then covers out of the hash table.
     fn grow_dense(&mut self, needed: usize) {
         let old = self.dense.len();
         let new = needed.max(old + (old / 2).clamp(8, 2048));
@@ -326,19 +343,22 @@ impl Array {
         self.is_replaced = true;
     }
 
-    /// Whether it has little memory in reserve.
+    /// Whether the array holds so little memory that it may be kept for reuse.
     fn is_small(&mut self) -> bool {
         self.dense.edit(|dense| dense.capacity()) <= 256
             && self.pieces.as_ref().is_none_or(|pieces| pieces.text.storage.len() <= 4096)
     }
 
-    /// Changes whenever an element moves, other than when one is removed or the array is cleared.
+    /// A fingerprint that changes whenever an element moves, other than by a removal or by clearing the array.
     pub fn placement(&self) -> [usize; 3] {
         [self.dense.as_ptr().addr(), self.dense.len() * usize::from(self.table.is_allocated()), self.table.address()]
     }
 
-    /// Replaces the contents with the `ranges` of `whole`, numbered from 1. It makes one copy of the text, and no
-    /// allocation once the array has held as much before.
+    /// Replaces the contents with the `ranges` of `whole`, numbered from 1, as `split` does.
+    ///
+    /// A string for each element would cost an allocation each. So `whole` is copied once, and the elements are views
+    /// of the copy: after `split("ab:c", a, ":")`, `a[1]` points to bytes 0 to 1 of the copy, and `a[2]` to byte 3.
+    /// Nothing is allocated once the array has held as much before.
     #[inline(always)]
     pub fn set_pieces(&mut self, whole: Padded<'_>, ascii: bool, ranges: impl ExactSizeIterator<Item = Range<usize>>) {
         let count = ranges.len();
@@ -358,7 +378,7 @@ impl Array {
         self.dense[0].assign(Val::ABSENT);
         for ((element, header), range) in self.dense[1..].iter_mut().zip(&mut pieces.headers).zip(ranges) {
             let piece = header.view(text.slice(range), ascii, TextKind::Strnum);
-            // After an earlier `split`, the element is this very view already.
+            // After an earlier `split`, the element often points to this header already, and needs no store.
             if element.get() != piece.into() {
                 // SAFETY: only this function changes `pieces`, and it replaces every element as it does.
                 replace(element, unsafe { Value::piece(piece) });
@@ -372,7 +392,8 @@ impl Array {
         self.pieces.get_or_insert_default();
     }
 
-    /// Replaces the contents with each byte of `text`, which may be one of the elements, numbered from 1.
+    /// Replaces the contents with the bytes of `text`, one to an element, numbered from 1. `text` may be one of the
+    /// elements.
     pub fn set_characters(&mut self, text: Padded<'_>) {
         let pieces = self.pieces.get_or_insert_default();
         pieces.text.clear();

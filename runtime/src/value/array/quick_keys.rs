@@ -1,12 +1,21 @@
-//! Forms of [`Key`] about which enough is known to look them up with no call.
+//! Provides special forms of [`Key`] for the fast paths of a look-up.
+//!
+//! A general key may be inline text, integers or a long text, so hashing and comparing it takes branches and calls. A
+//! look-up needs neither if the form is known beforehand:
+//!
+//! ```text
+//! a["bolt"], a["bolt", 7]       ShortKey        inline text
+//! a[3], a[i, j]                 NumberKey       integers
+//! n[k]++; sum[k] += x           InlineCache     one key, made and hashed once for both look-ups
+//! ```
 
 use super::key::{DEFAULT_SUBSEP, DELETED, INLINE, INTEGERS, Key, LAST_WORD, LONG, Seed};
 use super::{Array, Position};
 use crate::value::word::Raw;
 use crate::value::{Str, Val, number};
 
-/// Text that is a key as it stands, being short and unlike any integer. Most text is, and looking it
-/// up takes no call and no stack.
+/// The key of a text that is short enough to be held inline, and cannot spell integers. Most texts are such, and
+/// looking one up takes no call and no stack.
 #[derive(Clone, Copy)]
 pub struct ShortKey(Key<'static>);
 
@@ -24,10 +33,12 @@ impl ShortKey {
         ShortKey(Key::of([byte.into(), 0, LAST_WORD]))
     }
 
-    /// The key of short texts and small counts joined by the default `SUBSEP`, if one part plainly is no integer.
+    /// The key of a subscript such as `a["bolt", 7]`: short texts and small non-negative integers, joined by the
+    /// default `SUBSEP`. Returns `None` unless the whole fits inline, and at least one part plainly is no integer.
     #[inline(always)]
     pub fn joining(parts: &[Val]) -> Option<ShortKey> {
-        // The bytes are gathered in registers. Words that are read back from smaller stores would have to wait for those.
+        // The bytes are gathered in registers, since loading a word from several smaller stores would stall until they
+        // finish.
         let (mut low, mut high, mut len, mut has_word) = (0u128, 0u64, 0, false);
         for (position, part) in parts.iter().enumerate() {
             let (bytes, size) = match part.as_text().map(Str::padded) {
@@ -73,7 +84,7 @@ impl ShortKey {
     }
 }
 
-/// A key of integers, made from numbers. Looking it up takes no call either.
+/// A key that is known to be held as integers. Looking it up takes no call.
 #[derive(Clone, Copy)]
 pub struct NumberKey(pub(super) Key<'static>);
 
@@ -83,7 +94,7 @@ impl NumberKey {
     pub fn of<const N: usize>(subscripts: [Val; N]) -> Option<NumberKey> {
         let mut parts = [0; N];
         for (part, subscript) in parts.iter_mut().zip(subscripts) {
-            // Any other value is a NaN.
+            // The word of a value that is no number is a NaN, which `integer_part` rejects.
             *part = Key::integer_part(f64::from_bits(subscript.word()))?;
         }
         Some(NumberKey(Key::integers(&parts)))
@@ -105,21 +116,21 @@ impl NumberKey {
     }
 }
 
-/// A key with its hash, kept for the next look-up of the same subscripts.
+/// An inline cache: a key with its hash and its last position, saved for the next look-up of the same subscripts.
 #[derive(Clone, Copy)]
 pub struct InlineCache {
     pub(super) key: Key<'static>,
     pub(super) hash: (u64, usize),
-    /// Where it was last found among the entries of a table. The same array still has it there, and so has any other that
-    /// was given the same keys in the same order.
+    /// Where the key was last found among the entries of a table. The position is checked before use. It is usually
+    /// still right for the same array, and for any other array that was given the same keys in the same order.
     pub(super) position: usize,
 }
 
 impl InlineCache {
-    /// No key.
+    /// An empty cache.
     pub const NONE: InlineCache = InlineCache { key: Key::DELETED, hash: (0, 0), position: usize::MAX };
 
-    /// Takes `key`, unless that borrows a long text.
+    /// Caches `key` and its hash. A key that borrows a long text cannot be cached, and empties the cache instead.
     #[inline(always)]
     pub fn fill(&mut self, key: &Key, array: &Array) {
         *self = match key.tag() {
@@ -128,7 +139,7 @@ impl InlineCache {
         };
     }
 
-    /// Takes `key`, and looks it up in `array`.
+    /// Caches `key`, and looks it up in `array`.
     #[inline(always)]
     pub(crate) fn fill_and_find(&mut self, key: ShortKey, array: &Array) -> Option<Position> {
         let hash = array.table().hash_of_short(key);
@@ -137,7 +148,7 @@ impl InlineCache {
         position.map(|position| Position::Hashed(position as u32))
     }
 
-    /// Takes `key`, which is known to lie at `position` of `array`.
+    /// Caches `key`, which is known to lie at `position` of `array`.
     #[inline(always)]
     pub(crate) fn fill_found(&mut self, key: ShortKey, array: &Array, position: Position) {
         let (Position::Hashed(position) | Position::Dense(position)) = position;
@@ -150,7 +161,7 @@ impl InlineCache {
         (self.key.tag() < INTEGERS).then_some(ShortKey(self.key))
     }
 
-    /// Whether it holds a key.
+    /// Whether the cache holds a key.
     #[inline(always)]
     pub fn is_some(&self) -> bool {
         self.key.tag() != DELETED

@@ -1,7 +1,15 @@
-//! [`Arr`], a pointer to a counted array, and [`Arrays`], the right to look into one.
+//! Defines how arrays are shared: [`Arr`] points to a reference-counted array, and [`Arrays`] is the token that grants
+//! access to its elements. [`Frozen`] shares a read-only array among threads.
 //!
-//! Several names may stand for one array. So its elements are borrowed not from any of them alone, but also from the
-//! run's one [`Arrays`], and the borrow checker keeps readers and a writer apart at no cost.
+//! Several names may stand for one array, as both parameters do in the call `f(a, a)`. Borrowing the elements from one
+//! name would not stop a write through the other, and a `RefCell` would cost a check at run time. So the elements are
+//! also borrowed from the run's one token, and the borrow checker keeps readers and a writer apart at no cost:
+//!
+//! ```text
+//! let elements = first.read(&arrays);
+//! second.edit(&mut arrays).clear();        does not compile, since `elements` still borrows `arrays`
+//! elements.len()
+//! ```
 
 use std::cell::{Cell, RefCell, UnsafeCell};
 use std::marker::PhantomData;
@@ -22,20 +30,20 @@ pub(crate) enum UsedAs {
     Scalar,
 }
 
-/// An array object.
+/// An array object: the elements, with their reference count.
 #[derive(Default)]
 #[repr(C)]
 struct Counted {
-    /// First, so that machine code finds them where the object is.
+    /// The first field, so that machine code finds the elements at the object's own address.
     elements: UnsafeCell<Array>,
     references: Cell<usize>,
     used_as: Cell<UsedAs>,
 }
 
-/// Where machine code finds the count of an array's references.
+/// The offset at which machine code finds an array object's reference count.
 pub const ARRAY_REFERENCES: i32 = std::mem::offset_of!(Counted, references) as i32;
 
-/// Where it finds a byte that is 0 once the object has been used as an array.
+/// The offset at which machine code finds a byte that is 0 once the object has been used as an array.
 pub const ARRAY_USE: i32 = std::mem::offset_of!(Counted, used_as) as i32;
 
 /// A borrowed array.
@@ -43,20 +51,20 @@ pub const ARRAY_USE: i32 = std::mem::offset_of!(Counted, used_as) as i32;
 #[repr(transparent)]
 pub struct Arr<'a>(*mut Counted, Borrow<'a>);
 
-/// The right to read the arrays of a run, or through `&mut` to change them.
+/// A token that grants the right to read the arrays of a run, or through `&mut` to change them.
 pub struct Arrays(Borrow<'static>);
 
 impl Arrays {
-    /// The right to all the arrays that it will be used with.
+    /// A new token, which covers all the arrays that it will be used with.
     ///
     /// # Safety
-    /// No array may be reached through two of these at the same time.
+    /// No array may be reached through two tokens at the same time.
     pub unsafe fn new() -> Arrays {
         Arrays(PhantomData)
     }
 }
 
-// These have no destructors, since a run may be dropped while its thread ends.
+// These thread-locals have no destructors, since a run may be dropped while its thread ends.
 thread_local! {
     /// Arrays waiting to be freed, so that freeing deeply nested ones needs no recursion.
     static DOOMED: RefCell<ManuallyDrop<Vec<*mut Counted>>> = const { RefCell::new(ManuallyDrop::new(Vec::new())) };
@@ -93,17 +101,17 @@ impl<'a> Arr<'a> {
         unsafe { &*self.0 }
     }
 
-    /// Its elements.
+    /// The array's elements.
     #[inline]
     pub fn read(self, _: &'a Arrays) -> &'a Array {
-        // SAFETY: changing them would take the same `Arrays`, mutably.
+        // SAFETY: changing the elements would take the same `Arrays`, mutably.
         unsafe { &*self.object().elements.get() }
     }
 
-    /// Its elements, to change them.
+    /// The array's elements, for changing.
     #[inline]
     pub fn edit(self, _: &'a mut Arrays) -> &'a mut Array {
-        // SAFETY: any other reference to them would borrow the same `Arrays`.
+        // SAFETY: any other reference to the elements would borrow the same `Arrays`.
         unsafe { &mut *self.object().elements.get() }
     }
 
@@ -117,7 +125,7 @@ impl<'a> Arr<'a> {
         self.object().used_as.set(used_as);
     }
 
-    /// Whether it is not, or not yet, an array to the program.
+    /// Whether the object has not been used as an array: it is still undecided, or has been used as a scalar.
     #[inline]
     pub fn is_pending(self) -> bool {
         self.used_as() != UsedAs::Array
@@ -173,7 +181,8 @@ impl Raw for Arr<'_> {
     }
 }
 
-/// An array whose keys and values are all constants, so that reading it writes nothing.
+/// An array that threads may read at once. Its texts are immortal and have every fact cached, so reading them writes
+/// nothing, not even a reference count.
 pub struct Frozen(Value);
 
 // SAFETY: other threads reach the array only through `Frozen::handle`, whose contract covers them.
@@ -183,12 +192,12 @@ unsafe impl Sync for Frozen {}
 pub struct FrozenHandle(Box<ManuallyDrop<Counted>>);
 
 impl Frozen {
-    /// Whether `array` can be frozen, which it cannot if it holds arrays or anything untyped.
+    /// Whether `array` can be frozen, which requires that it holds no arrays and nothing untyped.
     pub fn is_possible(array: &Array) -> bool {
         array.values().all(|value| value.array_object().is_none() && value != Val::UNTYPED)
     }
 
-    /// The array's texts are then freed only with the run's [`Arena`](crate::value::Arena).
+    /// Freezes `array`. From then on its texts are freed only with the run's [`Arena`](crate::value::Arena).
     pub fn new(array: Arr, arrays: &Arrays, notation: &Notation) -> Frozen {
         let elements = array.read(arrays);
         for text in elements.long_keys().chain(elements.values().filter_map(Val::as_text)) {
@@ -205,7 +214,7 @@ impl Frozen {
     pub unsafe fn handle(&self) -> FrozenHandle {
         // SAFETY: `new` was given an array. The copy is never dropped, and is only read.
         let elements = unsafe { Arr::from_word(self.0.get().word()).object().elements.get().read() };
-        // Each thread has its own walks.
+        // The copy must not share the original's snapshot of keys, since each thread has its own walks.
         std::mem::forget(elements.table.snapshot.take());
         let copy = Counted { elements: elements.into(), references: 1.into(), used_as: UsedAs::Array.into() };
         FrozenHandle(Box::new(ManuallyDrop::new(copy)))
@@ -213,7 +222,7 @@ impl Frozen {
 }
 
 impl FrozenHandle {
-    /// The array as a value. The handle keeps one reference, so that it is never freed.
+    /// The array as a value. The handle keeps one reference, so that dropping the value never frees the array.
     pub fn value(&mut self) -> Value {
         Value::new(Arr(&raw mut **self.0, PhantomData))
     }

@@ -1,7 +1,12 @@
-//! How an untyped variable or element becomes an array or a scalar.
+//! Decides whether an untyped variable or element becomes an array or a scalar.
 //!
-//! In `f(x)`, where `x` has never been used, the function decides what `x` is. So the argument and the parameter share a
-//! *pending* array object, which records whether either of them has been used as an array or as a scalar.
+//! ```text
+//! function f(p) { p[1] = 1 }
+//! BEGIN { f(x); print length(x) }        prints 1: the function has made `x` an array
+//! ```
+//!
+//! In `f(x)`, where `x` has never been used, the function decides what `x` is. So the argument and the parameter share
+//! a *pending* array object, which records whether either of them has been used as an array or as a scalar.
 
 use super::{Arr, Array, UsedAs};
 use crate::value::Val;
@@ -63,7 +68,7 @@ impl<'a> Slot<'a> {
         if value.0 == Val::UNTYPED {
             *value = Value::holding(Arr::allocate(UsedAs::Open));
         } else if let Some(array) = value.0.array_object().filter(|array| array.used_as() == UsedAs::Array) {
-            // An earlier callee may have settled it, which the tag is to say from now on.
+            // An earlier callee may have made a pending object an array, so the tag is brought up to date.
             value.0 = array.into();
         }
         value.get()

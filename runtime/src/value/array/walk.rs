@@ -1,6 +1,14 @@
-//! The keys that `for (k in a)` has yet to visit, which are those that the array had when the loop began.
+//! Tracks the keys that `for (k in a)` has yet to visit, which are the keys that the array had when the loop began.
 //!
-//! The keys of the table are read where they lie, and copied only if one of them is about to move or go.
+//! Copying every key at the start would be slow, and most loops never need the copy. So the keys of the hash table are
+//! read where they lie, and copied only when one of them is about to move or be removed:
+//!
+//! ```text
+//! for (k in a) print k          reads the table's own entries
+//! for (k in a) delete a[k]      the first removal from the table copies its keys, and the loop reads the copy
+//! ```
+//!
+//! The keys of the dense part are noted at the start, in a bitmap.
 
 use std::rc::Rc;
 
@@ -8,13 +16,15 @@ use super::hash_table::Snapshot;
 use super::{Arr, Arrays, Key, OwnedKey};
 use crate::value::{Buffer, Val, Value};
 
-/// It takes the keys from each of three sources in turn.
+/// The state of one loop. It takes keys from three sources in turn: `dense`, `listed`, and the array's hash table.
 #[derive(Default)]
 pub struct Walk {
     left: usize,
-    /// A bit for each key of the dense part, and the first word of them that may not be 0.
+    /// A bit for each unvisited key of the dense part. The words before `word` are all 0.
     dense: Vec<u64>,
     word: usize,
+    /// Keys that were copied at the start: the table's non-negative integers in ascending order, or a list that was
+    /// given.
     listed: std::vec::IntoIter<OwnedKey>,
     /// The array, and the next position in its table.
     array: Value,

@@ -1,4 +1,5 @@
-//! Numbers of any size as an integer times a power of two, and their correctly rounded arithmetic.
+//! Represents numbers of any size as an integer times a power of two, and implements their correctly rounded
+//! arithmetic.
 
 use std::cmp::Ordering;
 
@@ -22,7 +23,7 @@ pub struct Exact {
 }
 
 impl Rounding {
-    /// `dividend / divisor` as a whole number.
+    /// `dividend / divisor`, rounded to a whole number in this mode.
     pub fn quotient(self, dividend: &IBig, divisor: &UBig) -> IBig {
         let (quotient, remainder) = dividend.unsigned_abs().div_rem(divisor);
         let negative = *dividend < IBig::ZERO;
@@ -65,19 +66,19 @@ impl Exact {
         if float.exponent >= 0 { float.truncated() } else { float }
     }
 
-    /// The nearest double, or an infinity if it is too large for one.
+    /// The nearest double, or an infinity if the number is too large for a double.
     pub fn to_f64(&self) -> f64 {
         let near = self.rounded(Precision { range: Some(1024), ..Precision::DEFAULT });
         let exponent = near.exponent.clamp(-2000, 2000) as i32;
         near.mantissa.to_f64().value() * 2f64.powi(exponent / 2) * 2f64.powi(exponent - exponent / 2)
     }
 
-    /// Whether it is zero, which has no sign here.
+    /// Whether the number is zero. There is no negative zero in this form.
     pub fn is_zero(&self) -> bool {
         self.mantissa.is_zero()
     }
 
-    /// Whether it is below zero.
+    /// Whether the number is below zero.
     pub fn is_negative(&self) -> bool {
         self.mantissa < IBig::ZERO
     }
@@ -87,7 +88,7 @@ impl Exact {
         (&self.mantissa).unsigned_abs().bit_len()
     }
 
-    /// The `n` for which the size is at least `2^(n - 1)` and below `2^n`.
+    /// The `n` for which the absolute value is at least `2^(n - 1)` and below `2^n`.
     pub fn magnitude(&self) -> isize {
         self.bits() as isize + self.exponent
     }
@@ -97,12 +98,13 @@ impl Exact {
         Exact { mantissa: -&self.mantissa, ..*self }
     }
 
-    /// What overflows gets an exponent beyond [`MAX_BITS`], and so becomes an infinity.
+    /// The number rounded to `precision`. A result that overflows to infinity gets a magnitude beyond [`MAX_BITS`],
+    /// which becomes an infinity when it is made a value.
     pub fn rounded(&self, precision: Precision) -> Exact {
         let bits = precision.bits as isize;
         let least_exponent = precision.range.map_or(isize::MIN, |greatest| 3 - greatest - bits);
         let exponent = self.exponent.max(self.magnitude() - bits).max(least_exponent);
-        // Beyond all the bits, a longer shift rounds the same way.
+        // Once every bit has been shifted out, a longer shift would round the same way.
         let excess = ((exponent - self.exponent) as usize).min(self.bits() + 1);
         let near = Exact::float(precision.rounding.quotient(&self.mantissa, &(UBig::ONE << excess)), exponent);
         let Some(greatest) = precision.range.filter(|&greatest| near.magnitude() > greatest) else { return near };
@@ -114,7 +116,7 @@ impl Exact {
         }
     }
 
-    /// `self * 10^places` as a whole number.
+    /// `self * 10^places`, rounded to a whole number.
     pub fn scaled(&self, places: isize, rounding: Rounding) -> IBig {
         let (up, down) = (|power: isize| power.max(0).unsigned_abs(), |power: isize| power.min(0).unsigned_abs());
         let dividend = (&self.mantissa << up(self.exponent)) * IBig::from(10).pow(up(places));
@@ -126,7 +128,7 @@ impl Exact {
         Exact::integer(self.scaled(0, Rounding::TowardZero))
     }
 
-    /// The two mantissas over one exponent.
+    /// Both mantissas, shifted to a common exponent, and that exponent.
     fn aligned(&self, other: &Exact) -> (IBig, IBig, isize) {
         let least = self.exponent.min(other.exponent);
         (
@@ -152,7 +154,8 @@ impl Exact {
         })
     }
 
-    /// An exact result of two operands: an integer if both are, and otherwise rounded.
+    /// Finishes an operation on `self` and `other` whose exact result is `mantissa * 2^exponent`. The result is an
+    /// integer if both operands are, and is otherwise rounded.
     fn result(&self, other: &Exact, mantissa: IBig, exponent: isize, precision: Precision) -> Exact {
         if self.is_integer && other.is_integer {
             Exact::integer(mantissa)
@@ -164,7 +167,8 @@ impl Exact {
     /// The sum: exact for two integers, and otherwise rounded to `precision`.
     pub fn plus(&self, other: &Exact, precision: Precision) -> Exact {
         let (large, small) = if self.magnitude() >= other.magnitude() { (self, other) } else { (other, self) };
-        // An addend far below the last bit only decides the rounding, so a nearer one does as well.
+        // An addend far below the last bit only decides the rounding. So a larger stand-in of the same sign does as
+        // well, and spares a huge shift.
         let floor = large.exponent.min(large.magnitude() - precision.bits as isize) - 4;
         let is_negligible = !large.is_zero() && small.magnitude() < floor && !(self.is_integer && other.is_integer);
         let (left, right, exponent) =
@@ -177,12 +181,13 @@ impl Exact {
         self.result(other, &self.mantissa * &other.mantissa, self.exponent + other.exponent, precision)
     }
 
-    /// `whole`, or a little more if it is not exact, rounded. It must have bits to spare.
+    /// Rounds `whole * 2^exponent`, where `whole` has been truncated unless `is_exact`. A sticky bit stands for the
+    /// lost part, so `whole` must have more bits than the precision.
     pub fn inexact(whole: IBig, is_exact: bool, exponent: isize, precision: Precision) -> Exact {
         Exact::float((&whole << 1) + whole.signum() * u8::from(!is_exact), exponent - 1).rounded(precision)
     }
 
-    /// `other` must not be zero.
+    /// The quotient: exact if two integers divide evenly, and otherwise rounded. `other` must not be zero.
     pub fn divided(&self, other: &Exact, precision: Precision) -> Exact {
         if self.is_integer && other.is_integer && (&self.mantissa % &other.mantissa).is_zero() {
             return Exact::integer(&self.mantissa / &other.mantissa);
@@ -192,7 +197,7 @@ impl Exact {
         Exact::inexact(quotient, remainder.is_zero(), self.exponent - other.exponent - shift as isize, precision)
     }
 
-    /// `other` must not be zero.
+    /// The remainder, with the sign of `self`. `other` must not be zero.
     pub fn remainder(&self, other: &Exact, precision: Precision) -> Exact {
         let (left, right, exponent) = self.aligned(other);
         self.result(other, left % right, exponent, precision)
@@ -205,7 +210,7 @@ impl Exact {
         (odd.exponent % 2 == 0 && &root * &root == odd.mantissa).then(|| Exact::float(root, odd.exponent / 2))
     }
 
-    /// `self` must not be negative.
+    /// The square root, rounded to `precision`. `self` must not be negative.
     pub fn square_root(&self, precision: Precision) -> Exact {
         let shift = 2 * (precision.bits + 2) + (self.exponent & 1) as usize;
         let square = (&self.mantissa << shift).unsigned_abs();

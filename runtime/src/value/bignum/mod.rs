@@ -1,8 +1,13 @@
-//! `--bignum`: integers of any size, and floats of `PREC` bits rounded by `ROUNDMODE`.
+//! Implements `--bignum`: integers of any size, and floats of `PREC` bits rounded by `ROUNDMODE`.
 //!
-//! A program run this way is lowered to call builtins in place of its arithmetic, so other
-//! programs pay nothing. A big number is a value of its own kind, held as bytes as text is. A plain
-//! double still stands for a small integer, -0, an infinity or a NaN.
+//! A program run this way is lowered to call builtins in place of its arithmetic, so other programs pay nothing. A big
+//! number is a value with a tag of its own. It is encoded as bytes, and stored as a text is:
+//!
+//! ```text
+//! | 1 byte: 1 for an integer, 0 for a float | the exponent, as an `isize` | the mantissa, lowest byte first |
+//! ```
+//!
+//! A plain double still stands for a small integer, -0, an infinity or a NaN.
 
 mod exact;
 pub(crate) mod stored;
@@ -37,6 +42,8 @@ impl Exact {
         parsed.or_else(|| Some(value.to_number(notation)).filter(|number| number.is_finite()).map(Exact::of))
     }
 
+    /// The number as a value: a double for an integer of up to 53 bits or a float out of range, and otherwise a big
+    /// number encoded in `scratch`.
     pub(crate) fn to_value<'a>(&self, scratch: &'a mut Scratch) -> Val<'a> {
         if (self.is_integer && self.bits() <= 53) || (!self.is_integer && self.magnitude().unsigned_abs() > MAX_BITS) {
             return self.to_f64().into();

@@ -1,7 +1,7 @@
-//! Big numbers as gawk's `rwarray` stores them, which is as GMP and MPFR write them.
+//! Reads and writes big numbers as gawk's `rwarray` stores them, which is in the formats of GMP and MPFR.
 //!
-//! An integer is a count of bytes, negative if the integer is, and then those bytes, the highest first.
-//! A float is digits in base 62 with an optional point, `@`, a decimal power of 62, and a space.
+//! An integer is a count of bytes, negated for a negative integer, and then that many bytes, the highest first. A float
+//! is digits in base 62 with an optional point, then `@`, a power of 62 written in decimal, and a space.
 
 use dashu_int::ops::DivRem;
 use dashu_int::ops::UnsignedAbs;
@@ -15,7 +15,7 @@ use crate::value::{Scratch, Value};
 const DIGITS: &[u8; 62] = b"0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
 
 impl Exact {
-    /// Without `--bignum`, this is the nearest double.
+    /// The number as an owned value. Without `--bignum`, the value is the nearest double.
     fn to_owned_value(&self, notation: &Notation) -> Value {
         if notation.is_big() { Value::new(self.to_value(&mut Scratch::default())) } else { Value::new(self.to_f64()) }
     }
@@ -27,7 +27,8 @@ impl Exact {
             let count = if self.is_negative() { -(bytes.len() as i32) } else { bytes.len() as i32 };
             return [&count.to_be_bytes()[..], &bytes].concat();
         }
-        // Each digit holds between five bits and six, so these are enough to tell it from its neighbours.
+        // Each digit holds between five bits and six, so `wanted` digits are enough to tell the number from its
+        // neighbours.
         let wanted = (self.bits().max(notation.precision_or_default().bits) / 5 + 3) as isize;
         let places = wanted - (self.magnitude() as f64 / 62f64.log2()) as isize;
         let (up, down) = (|power: isize| power.max(0).unsigned_abs(), |power: isize| power.min(0).unsigned_abs());
@@ -70,7 +71,7 @@ pub(crate) fn read_float(input: &mut &[u8], notation: &Notation) -> Option<Value
     for (at, byte) in digits.iter().enumerate() {
         match DIGITS.iter().position(|digit| digit == byte) {
             Some(digit) => size = size * 62 + digit,
-            // The point is that of the writer's locale.
+            // The point is a `.` or a `,`, depending on the locale of the program that wrote the file.
             None if matches!(byte, b'.' | b',') => power = power.checked_sub((digits.len() - at - 1) as isize)?,
             None => return None,
         }

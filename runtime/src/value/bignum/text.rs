@@ -1,4 +1,4 @@
-//! Big numbers from text and to text.
+//! Parses big numbers from text, and formats them for `printf`.
 
 use dashu_int::IBig;
 use dashu_int::ops::UnsignedAbs;
@@ -7,8 +7,8 @@ use super::exact::{Exact, MAX_BITS};
 use crate::value::number::precision::{Precision, Rounding};
 use crate::value::number::{Notation, plain_form};
 
-/// The number that `text` starts with. With `any_base`, `0x1F` and `017` are not decimal. Returns
-/// `None` for what is left to the reader of doubles: no number, an infinity or a NaN.
+/// The number that `text` starts with. With `any_base`, `0x1F` is hexadecimal and `017` is octal. Returns `None` for
+/// what is left to the parser of doubles, such as no number at all, an infinity, a NaN or -0.
 pub fn parse(text: &[u8], any_base: bool, precision: Precision, notation: &Notation) -> Option<Exact> {
     let digits = |text: &[u8], radix: u32| text.iter().take_while(|&&byte| char::from(byte).is_digit(radix)).count();
     let integer = |digits: &[u8], radix: u32| IBig::from_str_radix(str::from_utf8(digits).ok()?, radix).ok();
@@ -57,7 +57,8 @@ fn with_point(digits: String, places: usize, keeps_point: bool, point: char) -> 
     text
 }
 
-/// Beyond this, exact arithmetic would take minutes, and the digits shown cannot be near enough to a tie to need it.
+/// For a binary exponent beyond this, exact conversion to decimal would take minutes, so a rounded power of ten is
+/// used. The digits shown cannot be near enough to a tie for the rounding to matter.
 const LARGEST_EXACT_EXPONENT: usize = 1 << 16;
 
 fn power_of_ten(power: usize, precision: Precision) -> Exact {
@@ -71,9 +72,9 @@ fn power_of_ten(power: usize, precision: Precision) -> Exact {
     product
 }
 
-/// The first `places + 1` digits, and the power of ten of the first.
+/// The first `places + 1` significant digits, and the power of ten of the first digit.
 fn significant(value: &Exact, places: usize, rounding: Rounding) -> (String, isize) {
-    // This is the power, or a little less.
+    // An estimate of the power of ten, which may be a little too low.
     let mut power = if value.is_zero() {
         0
     } else {

@@ -1,4 +1,13 @@
-//! Number to text. The fast paths use exact integer arithmetic, so they agree with libc.
+//! Formats numbers as text.
+//!
+//! C's `snprintf` is slow, and most numbers that programs print have few digits. A double is an integer times a power
+//! of two, so the fast paths scale it to a whole number in exact integer arithmetic, and print that:
+//!
+//! ```text
+//! %.2f of 12.375      12.375 * 10^2 = 1237.5      rounded half to even: 1238      12.38
+//! ```
+//!
+//! Being exact, the fast paths agree with the C library, which handles the numbers that they cannot.
 
 use crate::system::locale::format_float;
 use crate::value::Buffer;
@@ -24,7 +33,8 @@ fn eight_digits(value: u64) -> u64 {
     high | (pairs - high * 10) << 8
 }
 
-/// The number in decimal, with the first digit in the lowest byte, and how many digits that is, unless it is over eight.
+/// The number in ASCII decimal, with the first digit in the lowest byte, and the count of digits. Returns `None` if
+/// there are more than eight.
 #[inline(always)]
 pub(crate) fn short_digits(value: u64) -> Option<(u64, usize)> {
     let digits = (value < TENS[8]).then(|| eight_digits(value))?;
@@ -109,13 +119,13 @@ pub struct Fixed {
 }
 
 impl Fixed {
-    /// `|value|`, rounded, unless that takes the slow path.
+    /// `|value|` rounded to `places` decimals, or `None` if the fast path cannot compute that.
     #[inline]
     pub fn rounded(value: f64, places: usize) -> Option<Fixed> {
         scaled(value, places).map(|scaled| Fixed { scaled, places })
     }
 
-    /// `|value|` without its fraction, unless that takes the slow path.
+    /// `|value|` without its fraction, or `None` if it is too large for the fast path.
     #[inline]
     pub fn truncated(value: f64) -> Option<Fixed> {
         (value.abs() < 1e18).then(|| Fixed { scaled: value.abs() as i64 as u64, places: 0 })

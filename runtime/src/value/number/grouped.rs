@@ -1,4 +1,6 @@
-//! Numbers as spreadsheets export them: with a decimal comma, or with their digits in groups.
+//! Reads numbers as spreadsheets export them: with a decimal comma, or with their digits in groups.
+//!
+//! Such a number is rewritten in plain form, as `1.234,5` is to `1234.5`, and then goes to the ordinary parser.
 
 use super::Notation;
 
@@ -9,7 +11,8 @@ fn digits(text: &[u8]) -> usize {
     text.iter().take_while(|byte| byte.is_ascii_digit()).count()
 }
 
-/// The length of the digits that `text` starts with, if `mark` parts them into proper groups.
+/// The length of the number that `text` starts with, if `mark` divides its digits into proper groups, as in
+/// `1,234,567`.
 fn grouped_len(text: &[u8], mark: &[u8]) -> Option<usize> {
     let first = digits(text);
     let mut len = first;
@@ -30,7 +33,8 @@ pub(super) fn is_ambiguous(text: &[u8], notation: &Notation) -> bool {
     notation.decimal_comma && !notation.thousands && text.len() <= 7 && grouped_len(text, b".") == Some(text.len())
 }
 
-/// `text`, which is unsigned, without its groups' marks and with a decimal point, if it has either to change.
+/// Rewrites the unsigned `text` without its group marks, and with a point for its decimal comma. Returns `None` if
+/// there is nothing to change.
 pub fn plain_form(text: &[u8], notation: &Notation) -> Option<Vec<u8>> {
     if !notation.decimal_comma && !notation.thousands {
         return None;

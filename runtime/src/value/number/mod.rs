@@ -1,4 +1,4 @@
-//! Conversions between numbers and text, and the arithmetic that is more than one instruction.
+//! Converts between numbers and text, and implements the arithmetic that takes more than one machine instruction.
 
 mod digits;
 mod grouped;
@@ -15,7 +15,7 @@ pub use notation::Notation;
 pub use parse::{Fit, parse, parse_any_base, parse_decimal};
 pub(crate) use parse::{first_non_digit, parse_general, parse_long, parse_short, short_whole};
 
-/// A double holds every integer below this, which is 2^53, and from here on only some.
+/// 2^53. A double can hold every integer below this limit, but only some of the larger ones.
 pub const EXACT_LIMIT: f64 = (1u64 << 53) as f64;
 
 /// `number` as an integer, if it is one and lies where every `i64` conversion is exact.
@@ -25,10 +25,10 @@ pub fn as_integer(number: f64) -> Option<i64> {
     (integer as f64 == number && integer != i64::MAX).then_some(integer)
 }
 
-/// `number` as a position, if it is whole, not negative and below 2^52.
+/// `number` as an index, if it is whole, not negative and below 2^52.
 #[inline(always)]
 pub fn as_index(number: f64) -> Option<usize> {
-    // From 2^52 on, the low bits of a double count in ones.
+    // Doubles from 2^52 to 2^53 are spaced 1 apart, so adding 2^52 leaves the integer in the low bits of the sum.
     const WHOLE: f64 = (1u64 << 52) as f64;
     let shifted = number + WHOLE;
     let index = shifted.to_bits().wrapping_sub(WHOLE.to_bits());

@@ -1,11 +1,12 @@
-//! How one run reads and writes numbers.
+//! Holds the settings that decide how one run reads and writes numbers.
 
 use std::sync::Arc;
 
 use super::precision::Precision;
 use crate::system::Locale;
 
-/// Each instance has one. Text remembers the number that it was read as, so it must not move to another.
+/// The number settings of one instance. A text caches the number that it was read as, so it must not move to an
+/// instance with another notation.
 #[derive(Clone)]
 pub struct Notation {
     /// The decimal point that is read, and the one that is written.
@@ -21,14 +22,14 @@ pub struct Notation {
     pub thousands: bool,
     /// Whether input of 2^53 or more is [ambiguous](super::Fit::Ambiguous), so that a comparison looks at its digits.
     pub keeps_long_integers: bool,
-    /// `--bignum`: the present `PREC` and `ROUNDMODE`.
+    /// Under `--bignum`, the current `PREC` and `ROUNDMODE`.
     pub precision: Option<Precision>,
-    /// It has the separators for the `'` flag of `printf`.
+    /// The locale, which supplies the group separators for the `'` flag of `printf`.
     pub locale: Arc<Locale>,
 }
 
 impl Default for Notation {
-    /// That of AWK with no options.
+    /// The notation of AWK with no options.
     fn default() -> Notation {
         Notation {
             point: b'.',

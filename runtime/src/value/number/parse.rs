@@ -1,4 +1,16 @@
-//! Text to number. Every path gives the correctly rounded value.
+//! Parses numbers from text. Every path gives the correctly rounded value.
+//!
+//! Most numeric fields are short, and a loop over their digits would mispredict its end. So a text of up to eight bytes
+//! is loaded as one word, and all its digits are converted together:
+//!
+//! ```text
+//! the text                        -12.5
+//! aligned to the word's end    000-12.5
+//! without its sign and point   00000125
+//! three multiplications give 125, one division gives 12.5, and the sign bit is set
+//! ```
+//!
+//! A plain decimal of up to 19 bytes takes a simple loop, and anything else goes to [`parse_general`].
 
 use super::{EXACT_LIMIT, Notation, grouped};
 use crate::value::Padded;
@@ -6,10 +18,12 @@ use crate::value::Padded;
 /// How much of a text, blanks aside, was a number.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Fit {
+    /// All of the text.
     Whole,
-    /// All of it, but it may have been meant as another.
+    /// All of the text, but the writer may have meant another number: `1.234` among decimal commas, or an integer too
+    /// long for a double.
     Ambiguous,
-    /// Its start, or nothing.
+    /// Only the start of the text, or none of it.
     Partial,
 }
 
@@ -25,19 +39,20 @@ const POWERS: [f64; 20] =
     [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19];
 const ONES: u64 = u64::from_le_bytes([1; 8]);
 
-/// The number that `text` starts with, and how much of the text that is.
+/// The number that `text` starts with, and how much of the text the number covers.
 #[inline(always)]
 pub fn parse(text: Padded<'_>, notation: &Notation) -> (f64, Fit) {
     parse_short(text, notation).map_or_else(|| parse_long(text, notation), |value| (value, Fit::Whole))
 }
 
-/// The first step of [`parse`]: the number, if `text` is nothing but a short one.
+/// The fast path of [`parse`]: the number, if `text` is nothing but a decimal of up to eight bytes.
 #[inline(always)]
 pub(crate) fn parse_short(text: Padded<'_>, notation: &Notation) -> Option<f64> {
     if notation.any_base { None } else { short_decimal(text, notation.point) }
 }
 
-/// Up to eight digits, a point and a minus sign, all at once, so that no branch depends on their count or the sign.
+/// Parses up to eight bytes of digits, with an optional point and minus sign, all in one word, so that no branch
+/// depends on the count of digits or on the sign.
 #[inline(always)]
 fn short_decimal(text: Padded<'_>, point: u8) -> Option<f64> {
     let len = text.len();
@@ -68,7 +83,7 @@ fn short_decimal(text: Padded<'_>, point: u8) -> Option<f64> {
     Some(f64::from_bits(size.to_bits() | sign << 63))
 }
 
-/// The top bit of each byte that is over 9.
+/// Sets the top bit of each byte that is over 9. After an XOR with `'0'`, those are the bytes that were no digits.
 #[inline(always)]
 fn non_digits(digits: u64) -> u64 {
     (digits.wrapping_add(ONES * 0x76) | digits) & (ONES * 0x80)
@@ -82,7 +97,7 @@ pub(crate) fn short_whole(text: Padded<'_>) -> Option<u32> {
     (non_digits(digits) == 0).then(|| eight_digits(digits))
 }
 
-/// The first byte of `text` that is no digit, not counting the very first, if that is among its first eight.
+/// The first byte that is no digit among bytes 1 to 7 of `text`. Byte 0, which may be a sign, is skipped.
 #[inline(always)]
 pub(crate) fn first_non_digit(text: Padded<'_>) -> Option<u8> {
     let word = u64::from_le_bytes(text.head()) >> 8;
@@ -98,7 +113,7 @@ fn eight_digits(digits: u64) -> u32 {
     (quads.wrapping_mul(10_000 << 32 | 1) >> 32) as u32
 }
 
-/// The second step of [`parse`].
+/// The slow path of [`parse`].
 #[inline(never)]
 pub(crate) fn parse_long(text: Padded<'_>, notation: &Notation) -> (f64, Fit) {
     match text.first() {
@@ -118,7 +133,8 @@ pub(crate) fn parse_long(text: Padded<'_>, notation: &Notation) -> (f64, Fit) {
     parse_general(&text, notation)
 }
 
-/// Digits and a point whose integer is exact in a double, so that one division rounds correctly.
+/// Parses 9 to 19 bytes of digits with an optional point, if the digits make an integer that a double holds exactly.
+/// One division by a power of ten then rounds correctly.
 fn exact_decimal(text: &[u8], point: u8) -> Option<f64> {
     if !(9..=19).contains(&text.len()) {
         return None;

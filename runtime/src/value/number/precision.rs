@@ -1,4 +1,4 @@
-//! The precision and the rounding of floats under `--bignum`.
+//! Defines the precision and the rounding of floats under `--bignum`.
 
 /// Where a result goes when it lies between two numbers that can be held, as `ROUNDMODE` says.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -15,11 +15,11 @@ pub enum Rounding {
 pub struct Precision {
     pub bits: usize,
     pub rounding: Rounding,
-    /// For an IEEE format that `PREC` names: the greatest [`Exact::magnitude`], which also fixes the least.
+    /// The exponent range, if `PREC` names an IEEE format: the greatest `Exact::magnitude`, which also fixes the least.
     pub range: Option<isize>,
 }
 
 impl Precision {
-    /// That of a double, with no limit on the exponent.
+    /// The precision of a double, with no limit on the exponent.
     pub const DEFAULT: Precision = Precision { bits: 53, rounding: Rounding::Nearest, range: None };
 }

@@ -1,7 +1,16 @@
-//! [`Value`], the owning form of a value, and [`Slot`], the place of one.
+//! Defines [`Value`], the owning form of a value, and [`Slot`], the place of a variable or element.
 //!
-//! Invariant: a `Value` holds one reference to its text or array. The exception is an element made
-//! by `split`, a view of bytes that its own array keeps alive. No [`Slot`] lets it move out of that array.
+//! Allocating a new string for each assignment would dominate many programs. So a value that holds the only reference
+//! to its text changes the text's block in place, if there is room:
+//!
+//! ```text
+//! prev = $1       copies the field's bytes over the old text of `prev`
+//! s = s $1        writes the field's bytes after the text of `s`
+//! t = s           shares the text, so the next change to `s` or `t` takes a new block
+//! ```
+//!
+//! Invariant: a `Value` holds one reference to its text or array. The exception is an element made by `split`, which is
+//! a view of bytes that its own array keeps alive. No [`Slot`] lets such an element move out of its array.
 
 pub mod recent;
 
@@ -43,10 +52,10 @@ impl Value {
         Value::holding(value.as_big().map_or(value, |big| Val::big(big.retain())))
     }
 
-    /// Takes over a reference that the caller holds.
+    /// Takes ownership of a reference that the caller holds.
     #[inline]
     pub(super) fn holding<'a>(value: impl Into<Val<'a>>) -> Value {
-        // SAFETY: the reference keeps it alive, and `get` lends it for no longer than this value lives.
+        // SAFETY: the reference keeps the text or array alive, and `get` lends it for no longer than this value lives.
         Value(unsafe { Val::from_word(value.into().word()) })
     }
 
@@ -60,18 +69,19 @@ impl Value {
         Value::text(bytes.as_ref(), TextKind::String)
     }
 
-    /// A copy of `bytes`, as input.
+    /// A copy of `bytes`, as text from input, which compares as a number if it looks like one.
     pub fn strnum(bytes: impl AsRef<[u8]>) -> Value {
         Value::text(bytes.as_ref(), TextKind::Strnum)
     }
 
-    /// The text of one byte, which needs no counting.
+    /// The text of one byte, which is static and needs no reference count.
     #[inline]
     pub fn character(byte: u8, kind: TextKind) -> Value {
         Value::holding(Str::character(byte).with_kind(kind))
     }
 
-    /// Text that stands in the program, which is therefore checked before the run.
+    /// A copy of `bytes`, marked as a literal of the program. A literal format has been checked before the run, so the
+    /// mark spares it a second warning.
     pub fn constant(bytes: &[u8], kind: TextKind) -> Value {
         let text = Str::allocate(bytes, kind);
         text.mark_constant();
@@ -81,13 +91,13 @@ impl Value {
     /// An element that borrows from its own array.
     ///
     /// # Safety
-    /// It must be dropped or replaced before the view's header or bytes are.
+    /// The value must be dropped or replaced before the view's header or bytes are.
     #[inline]
     pub(super) unsafe fn piece(view: Str) -> Value {
         Value::holding(view)
     }
 
-    /// The word of a value whose reference the caller takes over, and gives back with [`Value::from_held`].
+    /// The value's word, which keeps the reference until the caller gives it back with [`Value::from_held`].
     pub(super) fn into_held(self) -> u64 {
         ManuallyDrop::new(self).0.word()
     }
@@ -99,18 +109,18 @@ impl Value {
         Value(unsafe { Val::from_word(word) })
     }
 
-    /// A view of it.
+    /// Borrows the value.
     #[inline]
     pub fn get(&self) -> Val<'_> {
         self.0
     }
 
-    /// Whether it is a text that another value holds too.
+    /// Whether the value is a text of which it is not the sole owner.
     pub(crate) fn is_shared_text(&self) -> bool {
         self.get().as_text().is_some_and(|text| !text.is_unique())
     }
 
-    /// Its text, or the empty string if it is something else.
+    /// The value's text, or the empty string if the value is not text.
     #[inline]
     pub fn as_str(&self) -> Str<'_> {
         self.0.as_text().unwrap_or(Str::empty())
@@ -132,7 +142,7 @@ impl Value {
         self.assign_at_once(new);
     }
 
-    /// The commonest cases make no call, and so save no registers.
+    /// The body of an assignment. Its commonest cases make no call, and so need not save registers.
     #[inline(always)]
     fn assign_at_once(&mut self, new: Val) {
         match (new.as_text(), self.0.as_text()) {
@@ -155,7 +165,7 @@ impl Value {
     #[inline(never)]
     fn assign_in_general(&mut self, new: Val) {
         if let Some((old, text)) = self.0.as_text().zip(new.as_text())
-            // A string that is emptied is mostly about to be built again.
+            // A string that is emptied is usually about to be built again, so it keeps its block.
             && (text.is_view() || (text.is_empty() && text.kind() == TextKind::String))
             && old.can_take(text)
         {
@@ -171,7 +181,7 @@ impl Value {
         drop(std::mem::replace(self, Value::new(new)));
     }
 
-    /// Its text, followed by `tail`, as a string.
+    /// Makes the value a string: its own text, followed by `tail`.
     #[inline(always)]
     fn append(&mut self, tail: Padded<'_>, ascii: bool) {
         match self.0.as_text() {
@@ -180,7 +190,7 @@ impl Value {
         }
     }
 
-    /// `head`, followed by its text, as a string.
+    /// Makes the value a string: `head`, followed by its own text.
     #[inline(always)]
     fn prepend(&mut self, head: Padded<'_>, ascii: bool) {
         match self.0.as_text() {
@@ -189,12 +199,13 @@ impl Value {
         }
     }
 
-    /// Becomes a copy with `head` before it or `tail` after it, and with room for more.
+    /// Moves the text to a new block, with `head` before it or `tail` after it, and with room for more.
     #[inline(never)]
     fn grow(&mut self, head: Padded<'_>, tail: Padded<'_>, ascii: bool) {
         let own = self.as_str();
         let len = head.len() + own.len() + tail.len();
-        // Arrays of short lists must stay small, whereas a text that starts empty is mostly built in a variable.
+        // Short texts get little spare room, since an array may hold many of them. A text that starts empty gets 16
+        // bytes, since it is usually being built in a variable.
         let spare = match own.len() {
             _ if !head.is_empty() => len,
             0 => 16,
@@ -255,7 +266,8 @@ pub struct Slot<'a>(*mut Value, PhantomData<&'a mut Value>);
 impl<'a> Slot<'a> {
     #[inline]
     pub(super) fn into_value(self) -> &'a mut Value {
-        // SAFETY: the slot stands for a `&'a mut Value`. It is a pointer since an operand may borrow from the same value.
+        // SAFETY: the slot stands for a `&'a mut Value`. It is held as a pointer only because an operand may borrow
+        // from the same value.
         unsafe { &mut *self.0 }
     }
 
@@ -265,13 +277,13 @@ impl<'a> Slot<'a> {
         Slot(self.0, PhantomData)
     }
 
-    /// What it holds.
+    /// The value in the slot.
     #[inline]
     pub fn get(self) -> Val<'a> {
         self.into_value().get()
     }
 
-    /// Replaces what it holds.
+    /// Replaces the value in the slot.
     #[inline]
     pub fn set(self, new: Value) {
         *self.into_value() = new;
@@ -283,20 +295,22 @@ impl<'a> Slot<'a> {
         self.into_value().assign(new);
     }
 
-    /// [`Slot::assign`] with no call, for a caller that does nothing else.
+    /// [`Slot::assign`] with its fast paths inlined, for a caller that does nothing else.
     #[inline(always)]
     pub(crate) fn assign_at_once(self, new: Val) {
         self.into_value().assign_at_once(new);
     }
 
-    /// [`Slot::assign`] for an element, which shares a short text with others that are the same.
+    /// [`Slot::assign`] for an array element. A short text may be shared with other elements that hold the same bytes;
+    /// see [`recent`].
     #[inline(always)]
     pub fn assign_element(self, new: Val) {
         let value = self.into_value();
         match new.as_text() {
             Some(text) if !value.0.is_heap() && text.is_view() => {
                 let copy = match text.len() {
-                    // Sharing saves nothing while blocks are freed as fast as they are taken.
+                    // A freed block is used first, since sharing saves nothing while blocks are freed as fast as they
+                    // are taken.
                     2..=16 => text.copied_quickly::<16>().map_or_else(|| recent::copy_of(text), Value::holding),
                     _ => Value::new(text),
                 };
@@ -306,13 +320,15 @@ impl<'a> Slot<'a> {
         }
     }
 
-    /// Makes it a string: its text, followed by `tail`. That is done in place if nothing else refers to the text.
+    /// Makes the slot hold a string: its own text, followed by `tail`. The text grows in place if nothing else refers
+    /// to it and its block has room.
     #[inline(always)]
     pub fn append(self, tail: Padded<'_>, ascii: bool) {
         self.into_value().append(tail, ascii);
     }
 
-    /// Makes it `first` followed by `second`, if one is its own string and the other can be added with no call.
+    /// The fast path of `s = s x` and `s = x s`. Stores `first` followed by `second`, if one of them is the slot's own
+    /// string and the other can be added to it with no call. Returns whether it has done so.
     #[inline(always)]
     pub fn join_quickly(self, first: Val, second: Val) -> bool {
         let held = self.get();
@@ -329,7 +345,8 @@ impl<'a> Slot<'a> {
         self.into_value().prepend(head, ascii);
     }
 
-    /// Lets go of its text if another value holds that too.
+    /// Unsets the slot if it is not the sole owner of its text, so that the remaining owner may change the text in
+    /// place.
     #[inline]
     pub fn vacate(self) {
         let value = self.into_value();

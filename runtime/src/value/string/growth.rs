@@ -1,11 +1,23 @@
-//! Adds to either end of a text that has one reference, within its block. Building a text piece by piece is thus linear.
+//! Adds bytes to either end of a text, within its block.
+//!
+//! If each `s = s x` or `s = x s` copied `s`, building a text piece by piece would take quadratic time. So a text that
+//! has one reference grows into the spare room of its block, and the whole takes linear time:
+//!
+//! ```text
+//!                  | header | . . . b o l t . . . . |
+//! s = s "s"        | header | . . . b o l t s . . . |
+//! s = "8 " s       | header | . 8   b o l t s . . . |
+//! ```
+//!
+//! Each function returns false if it cannot add the bytes in place, and the text is then unchanged.
 
 use super::{ASCII, KEPT_BY_APPENDING, KEPT_BY_PREPENDING, Str};
 use crate::system::scan;
 use crate::value::Padded;
 
 impl Str<'_> {
-    /// Forgets all but `kept`, and what adding `added` makes untrue of those.
+    /// Updates the header after `added` has been added: the length grows, and the flags are cleared except for `kept`.
+    /// The ASCII flag also stays if `added` is ASCII, which is known without a scan if `ascii` is set.
     #[inline(always)]
     fn note_addition(self, added: Padded<'_>, ascii: bool, kept: u16) {
         let kept = kept | if ascii || scan::is_ascii(added) { ASCII } else { 0 };
@@ -13,7 +25,8 @@ impl Str<'_> {
         self.header().len.update(|len| len + added.len());
     }
 
-    /// [`Str::extend`] by up to a line's worth of bytes that are known to be ASCII, if that takes no call.
+    /// The fast path of [`Str::extend`], which makes no call. It takes a `tail` of up to 128 bytes that is known to be
+    /// ASCII.
     #[inline(always)]
     pub(in crate::value) fn extend_quickly(self, tail: Str) -> bool {
         let used = self.offset_of(self.padded()).wrapping_add(self.len());
@@ -34,7 +47,7 @@ impl Str<'_> {
         true
     }
 
-    /// [`Str::extend_front`] by one character of ASCII, if that takes no call.
+    /// The fast path of [`Str::extend_front`], which makes no call. It takes a `head` of one ASCII character.
     #[inline(always)]
     pub(in crate::value) fn extend_front_quickly(self, head: Str) -> bool {
         let has_room = self.is_unique() && self.offset_of(self.padded()) > 0;
@@ -69,7 +82,7 @@ impl Str<'_> {
             return false;
         }
         let start = self.storage().wrapping_add(self.offset_of(self.padded()) - head.len());
-        // SAFETY: so many bytes of the block lie before the text, and `head` is not among them.
+        // SAFETY: at least `head.len()` spare bytes of the block lie before the text, and `head` is not among them.
         unsafe {
             match *head {
                 [byte] => start.write(byte),
@@ -81,7 +94,8 @@ impl Str<'_> {
         true
     }
 
-    /// Moves the text within its block to make room for `head`, and for enough more to repay the move.
+    /// Moves the text towards the end of its block, to make room for `head` and for enough later additions to repay the
+    /// move. Fails if the block would be over three quarters full, or if `head` lies in the block.
     #[inline(never)]
     fn move_back(self, head: Padded<'_>, capacity: usize) -> bool {
         let needed = head.len() + self.len();
@@ -89,7 +103,7 @@ impl Str<'_> {
             return false;
         }
         let start = self.storage().wrapping_add(capacity - (capacity - needed) / 8 - self.len());
-        // SAFETY: the text is the one reference's to change, and its new place lies within the block.
+        // SAFETY: the text has one reference, so it may be changed, and its new place lies within the block.
         unsafe { start.copy_from(self.padded().start(), self.len()) };
         self.header().start.set(start);
         true

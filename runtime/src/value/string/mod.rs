@@ -1,10 +1,20 @@
-//! Text: a header that describes bytes, and [`Str`], a tagged pointer to such a header.
+//! Defines text: [`Text`] is a header that describes bytes, and [`Str`] is a tagged pointer to such a header.
 //!
-//! A header with no references is a *view* of bytes that something else owns; keeping one makes a
-//! copy. An owned header has its bytes later in the same block, perhaps with room on both sides.
+//! Most texts, such as fields, are used once and never stored, so copying them would be waste. A header's reference
+//! count therefore tells three kinds of text apart:
 //!
-//! Invariants: the bytes are padded (see [`Padded`]), and they change only while there is a single
-//! reference, together with the facts cached in `flags`.
+//! ```text
+//! count        kind        the bytes
+//! 0            view        belong to something else, such as the input buffer; storing a view copies them
+//! 1 or more    owned       follow the header in the same block, perhaps with spare room on both sides
+//! IMMORTAL     immortal    are static, or shared among threads; references are not counted
+//! ```
+//!
+//! A header also caches *facts* about its bytes in `flags`, such as whether they are ASCII and what number they spell,
+//! so each fact is computed at most once.
+//!
+//! Invariants: the bytes are padded (see [`Padded`]). They change only while there is a single reference, and the
+//! cached facts change with them.
 
 mod growth;
 mod storage;
@@ -27,29 +37,31 @@ use crate::value::number::{self, Fit, Notation};
 /// Every byte is known to be below 128.
 pub const ASCII: u16 = 1;
 const NOT_ASCII: u16 = 2;
+/// The text has been read as a number, and the header's `number` holds the result.
 const PARSED: u16 = 4;
 /// The whole text, blanks aside, is a number.
 const NUMERIC: u16 = 8;
-/// The text has been read as a number, is all of one, and could be no other.
+/// The text has been read as a number, and the fit was [`Fit::Whole`]: all of the text, with no ambiguity.
 pub const SURE: u16 = 32;
-/// The character cursor in [`crate::text::chars`] that names this header describes its present bytes, or the
-/// first of them.
+/// A character cursor in [`crate::text::chars`] that names this header is still valid: it describes the present bytes,
+/// or a prefix of them.
 const INDEXED: u16 = 16;
-/// The text stands in the program.
+/// The text is a literal of the program.
 const CONSTANT: u16 = 64;
-/// The facts that stay true when something is added at the end, besides [`ASCII`] if that is.
+/// The flags that stay true when bytes are added at the end. [`ASCII`] also stays true if the added bytes are ASCII.
 pub const KEPT_BY_APPENDING: u16 = NOT_ASCII | INDEXED;
-/// The same, at the front.
+/// The flags that stay true when bytes are added at the front, with the same rule for [`ASCII`].
 pub const KEPT_BY_PREPENDING: u16 = NOT_ASCII;
-/// The count of text that threads share, which is never freed by a release.
+/// The reference count of text that threads share. It never changes, and a release never frees such text.
 pub const IMMORTAL: u32 = u32::MAX;
 
-/// A header. One that stands alone serves to make views.
+/// The header of a text. A header outside a pool block serves to make views, with [`Text::view`].
 pub struct Text {
     start: Cell<*const u8>,
     len: Cell<usize>,
     references: Cell<u32>,
     flags: Cell<u16>,
+    /// The pool's size class of the block, if the text is owned.
     class: u16,
     number: Cell<f64>,
 }
@@ -87,7 +99,7 @@ impl Text {
         }
     }
 
-    /// Makes this header a view of `bytes`. `ascii` may be false for want of knowledge.
+    /// Makes this header a view of `bytes`. `ascii` says that they are known to be ASCII; false is always safe.
     #[inline]
     pub fn view<'a>(&'a mut self, bytes: Padded<'a>, ascii: bool, kind: TextKind) -> Str<'a> {
         self.start.set(bytes.start());
@@ -96,26 +108,27 @@ impl Text {
         self.as_str(kind)
     }
 
-    /// Like [`Text::view`], for bytes that have not changed if it has been a view of them. It keeps what it knew.
+    /// Like [`Text::view`], but keeps the cached facts if the header is a view of `bytes` already. In that case the
+    /// bytes must not have changed.
     pub(crate) fn view_again<'a>(&'a mut self, bytes: Padded<'a>, kind: TextKind) -> Str<'a> {
         if self.is_view_of(bytes) { self.as_str(kind) } else { self.view(bytes, false, kind) }
     }
 
-    /// Whether the view that it was made last is of bytes in the same place.
+    /// Whether the header's latest view has the same address and length as `bytes`.
     pub(crate) fn is_view_of(&self, bytes: Padded<'_>) -> bool {
         self.start.get() == bytes.start() && self.len.get() == bytes.len()
     }
 
-    /// The view that it was made last.
+    /// The header's latest view.
     ///
     /// # Safety
-    /// Those bytes must still be there, and stay unchanged while the result is used.
+    /// The bytes of that view must still be there, and stay unchanged while the result is used.
     #[inline]
     pub(crate) unsafe fn last_view(&self, kind: TextKind) -> Str<'_> {
         self.as_str(kind)
     }
 
-    /// Whether the view that it was made last lies in `buffer`.
+    /// Whether the header's latest view starts within `buffer`, or at its end.
     pub(crate) fn is_within(&self, buffer: &[u8]) -> bool {
         let addresses = buffer.as_ptr_range();
         (addresses.start..=addresses.end).contains(&self.start.get())
@@ -132,7 +145,7 @@ struct SharedText(Text);
 // SAFETY: these headers are immortal and have every fact cached, so nothing writes to them.
 unsafe impl Sync for SharedText {}
 
-/// Each byte, and padding.
+/// Every byte value in order, and then padding: the bytes that `CHARACTERS` describes.
 static BYTES: [u8; 256 + PADDING] = {
     let mut bytes = [0; 256 + PADDING];
     let mut byte = 0;
@@ -143,7 +156,8 @@ static BYTES: [u8; 256 + PADDING] = {
     bytes
 };
 
-/// Every text of one byte, so that taking text apart allocates and counts nothing.
+/// An immortal header for every text of one byte, so that taking a text apart needs no allocation and no reference
+/// count.
 static CHARACTERS: [SharedText; 256] = {
     let mut headers = [const { SharedText(Text::empty(IMMORTAL)) }; 256];
     let mut byte = 0;
@@ -226,13 +240,13 @@ impl<'a> Str<'a> {
         MISSING_FIELD.0.as_str(TextKind::Strnum)
     }
 
-    /// Whether it is [`Str::missing_field`].
+    /// Whether the text is [`Str::missing_field`].
     #[inline]
     pub fn is_missing_field(self) -> bool {
         self.0 == Str::missing_field().0
     }
 
-    /// Tells it from every other text that is alive.
+    /// The address of the header, which differs from that of every other live text.
     pub(crate) fn identity(self) -> u64 {
         self.0 & PAYLOAD
     }
@@ -248,7 +262,7 @@ impl<'a> Str<'a> {
         unsafe { &*self.block().cast() }
     }
 
-    /// Whether it is a string, input that may be a number, or a regex. The tag says so, not the header.
+    /// Whether the text is a string, input that may be a number, or a regex. The kind is in the tag, not in the header.
     #[inline]
     pub fn kind(self) -> TextKind {
         kind_of_word(self.0)
@@ -266,7 +280,7 @@ impl<'a> Str<'a> {
         Str::of(self.0 & PAYLOAD | other.0 & !PAYLOAD)
     }
 
-    /// The byte, if it is a [`Str::character`]. Other texts may be one byte long too.
+    /// The byte, if the text is one of the static texts of [`Str::character`]. Other one-byte texts give `None`.
     #[inline(always)]
     pub fn as_character(self) -> Option<u8> {
         u8::try_from(self.identity().wrapping_sub(Str::character(0).identity()) / HEADER as u64).ok()
@@ -309,7 +323,8 @@ impl<'a> Str<'a> {
         self.note(if scan::is_ascii(self.padded()) { ASCII } else { NOT_ASCII });
     }
 
-    /// Returns whether the text was marked before, and has not changed since.
+    /// Sets the `INDEXED` flag. Returns whether it was set already, which means that the text has at most been appended
+    /// to since an earlier call.
     pub(crate) fn mark_indexed(self) -> bool {
         let marked = self.has(INDEXED);
         if !marked {
@@ -318,13 +333,13 @@ impl<'a> Str<'a> {
         marked
     }
 
-    /// The number that the text starts with, or 0, and how much of the text that is.
+    /// The number that the text starts with, or 0, and how much of the text the number covers. The header caches both.
     #[inline(always)]
     pub fn read(self, notation: &Notation) -> (f64, Fit) {
         self.read_quickly(notation).map_or_else(|| self.read_slowly(notation), |value| (value, Fit::Whole))
     }
 
-    /// The first step of [`Str::read`], which calls nothing: the number, if it is plainly all of the text.
+    /// The fast path of [`Str::read`], which makes no call: the number, if it is plainly all of the text.
     #[inline(always)]
     pub(crate) fn read_quickly(self, notation: &Notation) -> Option<f64> {
         if self.has(PARSED) {
@@ -336,7 +351,7 @@ impl<'a> Str<'a> {
         Some(value)
     }
 
-    /// The second step of [`Str::read`].
+    /// The slow path of [`Str::read`].
     #[inline(always)]
     pub(crate) fn read_slowly(self, notation: &Notation) -> (f64, Fit) {
         if !self.has(PARSED) {

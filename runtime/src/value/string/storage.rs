@@ -1,4 +1,6 @@
-//! The block of an owned text: how it is made, counted, overwritten and freed.
+//! Manages the block of an owned text: its allocation, its reference count, overwriting it and freeing it.
+//!
+//! A block comes from the run's pool, and holds the header and then the *storage* for the bytes.
 
 use jitawk_vocabulary::TextKind;
 
@@ -7,7 +9,7 @@ use crate::system::scan;
 use crate::value::number::Notation;
 use crate::value::{Padded, pool};
 
-/// So many bytes are copied with no loop and no call.
+/// A text of up to this many bytes is copied by one move of a fixed size, with no loop and no call.
 pub(in crate::value) const SHORT: usize = 32;
 
 impl Str<'_> {
@@ -55,8 +57,8 @@ impl Str<'_> {
         }
     }
 
-    /// A copy of a view of up to `N` bytes, in a block that has been freed, which takes no call. The caller holds its one
-    /// reference.
+    /// The fast path of copying a view, which makes no call. Returns `None` unless the view has at most `N` bytes and
+    /// the pool has a freed block for `N`. The caller holds the copy's one reference.
     #[inline(always)]
     pub(in crate::value) fn copied_quickly<const N: usize>(self) -> Option<Self> {
         let class = pool::class_for(HEADER + N);
@@ -69,10 +71,11 @@ impl Str<'_> {
         }
     }
 
-    /// [`Str::overwrite`] with a short text, if that takes no call.
+    /// The fast path of [`Str::overwrite`], for a short `source`, which makes no call. Returns whether it has
+    /// overwritten.
     #[inline(always)]
     pub(in crate::value) fn overwrite_quickly(self, source: Str) -> bool {
-        // SAFETY: it has one reference, and the capacity.
+        // SAFETY: the text has one reference, and enough capacity.
         unsafe {
             match self.capacity() {
                 Some(SHORT..=1024) if source.len() <= SHORT => self.fill_from::<SHORT>(source),
@@ -84,7 +87,7 @@ impl Str<'_> {
     }
 
     /// # Safety
-    /// As for [`Str::fill`], with capacity for `N` bytes, and no more than that in `source`.
+    /// As for [`Str::fill`]. The text must have capacity for `N` bytes, and `source` must have at most `N`.
     #[inline(always)]
     unsafe fn fill_from<const N: usize>(self, source: Str) {
         // SAFETY: as the caller promises. The bytes are read before any is written.
@@ -113,11 +116,11 @@ impl Str<'_> {
     /// Puts the bytes of `source`, which may be a view of this very text, at the start of the block.
     ///
     /// # Safety
-    /// The text must be owned, with one reference and with capacity for them.
+    /// The text must be owned, with one reference and with capacity for the bytes of `source`.
     #[inline(always)]
     unsafe fn fill(self, source: Str) {
         let (bytes, storage) = (source.padded(), self.storage());
-        // The copy comes last, so that nothing has to outlive its call.
+        // The copy comes last, so that no register has to be saved across its call to `memmove`.
         self.describe_as(source);
         // SAFETY: as the caller promises, and a capacity is a multiple of 16. Each copy reads before it writes.
         unsafe {
@@ -135,8 +138,8 @@ impl Str<'_> {
         self.header().number.set(source.header().number.get());
     }
 
-    /// Lets threads share text, with every fact cached so that nothing writes to its header again.
-    /// Owned text then lives as long as its thread's pool; a view stays a view.
+    /// Prepares the text for threads to share, by caching every fact so that nothing writes to its header again. Owned
+    /// text then lives as long as its thread's pool; a view stays a view.
     pub(crate) fn immortalise(self, notation: &Notation) {
         self.is_ascii();
         self.number(notation);
@@ -160,49 +163,52 @@ impl Str<'_> {
         }
     }
 
-    /// Where an owned text may have its bytes.
+    /// The start of an owned text's storage, just after the header.
     #[inline(always)]
     pub(super) fn storage(self) -> *mut u8 {
         self.block().wrapping_add(HEADER)
     }
 
-    /// How many bytes its block can hold, if they may be changed: that takes exactly one reference.
+    /// How many bytes the block can hold, or `None` unless the text has exactly one reference and so may be changed.
     #[inline(always)]
     pub(super) fn capacity(self) -> Option<usize> {
         self.is_unique().then(|| pool::size_of_class(self.header().class) - HEADER)
     }
 
-    /// Whether it is owned, and by one value alone.
+    /// Whether the text is owned, and by one value alone.
     #[inline(always)]
     pub(in crate::value) fn is_unique(self) -> bool {
         self.header().references.get() == 1
     }
 
-    /// How far after the start of this owned text's storage `bytes` start. For bytes elsewhere it is beyond the capacity.
+    /// The offset of `bytes` in this owned text's storage. For bytes that lie elsewhere, the result is beyond the
+    /// capacity.
     #[inline(always)]
     pub(super) fn offset_of(self, bytes: Padded<'_>) -> usize {
         bytes.start().addr().wrapping_sub(self.storage().addr())
     }
 
-    /// Whether it can take the bytes of `source` with no allocation and little waste.
+    /// Whether the text may be overwritten with `source`: it has one reference, and its block is large enough without
+    /// wasting much.
     #[inline(always)]
     pub(in crate::value) fn can_take(self, source: Str) -> bool {
         self.capacity().is_some_and(|capacity| (source.len()..=4 * source.len() + 1024).contains(&capacity))
     }
 
-    /// Replaces the bytes with those of `source`. Panics unless it [`Str::can_take`] them.
+    /// Replaces the bytes with those of `source`. Panics unless [`Str::can_take`] holds.
     #[inline(always)]
     pub(in crate::value) fn overwrite(self, source: Str) {
         let capacity = self.capacity().filter(|_| self.can_take(source)).expect("the caller has asked");
         if source.len() > 32 && self.offset_of(source.padded()) < capacity {
             self.narrow_to(source);
         } else {
-            // SAFETY: it has one reference, and the capacity.
+            // SAFETY: the text has one reference, and enough capacity.
             unsafe { self.fill(source) };
         }
     }
 
-    /// Keeps only `part`, a view of itself, where that lies. Eating a text from the front is thus linear.
+    /// Shrinks the text to `part`, a view of its own bytes, without moving them. A loop that consumes a text by
+    /// `s = substr(s, 2)` thus takes linear time.
     #[inline(never)]
     fn narrow_to(self, part: Str) {
         let (whole, kept) = (self.padded(), part.padded());

@@ -1,4 +1,6 @@
-//! Sixty-four bytes at a time, in each instruction set. A mask has one bit for each byte.
+//! Defines [`Block`], the operations on 64 bytes that each instruction set implements.
+//!
+//! A test of a block gives a `u64` mask with one bit for each byte, the first byte in the lowest bit.
 
 #[cfg(target_arch = "aarch64")]
 mod neon;
@@ -11,7 +13,8 @@ use super::ByteSet;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 const NIBBLE_BITS: [u8; 16] = [1, 2, 4, 8, 16, 32, 64, 128, 1, 2, 4, 8, 16, 32, 64, 128];
 
-/// Only `load` makes one, so having a block is proof that the processor has its instruction set.
+/// Sixty-four bytes in vector registers. Only `load` makes a block, so having one is proof that the processor has its
+/// instruction set.
 pub trait Block: Copy {
     /// # Safety
     /// The processor must have the instruction set, and 64 bytes must be readable at `at`.
@@ -20,17 +23,18 @@ pub trait Block: Copy {
     fn non_ascii(self) -> u64;
     fn members(self, set: &ByteSet) -> u64;
 
-    /// Sets each bit that has an odd number of bits at or below it.
+    /// The prefix XOR of `mask`: sets each bit at or below which `mask` has an odd number of set bits.
     #[inline(always)]
     fn prefix_parity(self, mask: u64) -> u64 {
         [1, 2, 4, 8, 16, 32].iter().fold(mask, |mask, shift| mask ^ mask << shift)
     }
 
-    /// Writes `base` plus the position of each bit of `mask` at `out`. The first `BURST` are written
-    /// whether or not they exist, to spare a branch. It may stop after `wanted`, and returns how many it has written.
+    /// Writes `base` plus the position of each set bit of `mask` to `out`. To spare branches, offsets are written
+    /// `BURST` at a time, so meaningless ones may follow the real ones. It may stop after `wanted` offsets. Returns how
+    /// many it has written, which may include the meaningless ones.
     ///
     /// # Safety
-    /// The processor must have the instruction set, and `out` must have room for 64.
+    /// The processor must have the instruction set, and `out` must have room for 64 offsets.
     #[inline(always)]
     unsafe fn flatten<const BURST: usize>(mut mask: u64, base: usize, out: *mut usize, wanted: usize) -> usize {
         let mut written = 0;
@@ -41,7 +45,8 @@ pub trait Block: Copy {
                 written += 1;
                 mask &= mask.wrapping_sub(1);
             }
-            // Records differ in how many there are, but not in how many are wanted, so that is asked first.
+            // `wanted` is tested first because that branch is predictable: records differ in how many separators they
+            // have, but not in how many the program needs.
             if written >= wanted || mask == 0 {
                 return written;
             }
@@ -49,7 +54,7 @@ pub trait Block: Copy {
     }
 }
 
-/// What every processor of the target has.
+/// The block that every processor of this architecture can run.
 #[cfg(target_arch = "x86_64")]
 pub type Baseline = x86::Sse2;
 /// The block that every processor of this architecture can run.

@@ -1,4 +1,4 @@
-//! Blocks in NEON, which every 64-bit Arm processor has.
+//! Implements [`Block`] in NEON, which every 64-bit Arm processor has.
 
 use std::arch::aarch64::*;
 
@@ -16,8 +16,9 @@ fn table(bytes: [u8; 16]) -> uint8x16_t {
 }
 
 impl Neon {
-    /// `test` gives all ones or all zeros for each byte. NEON cannot gather one bit of each, so each
-    /// keeps the bit of its place, and neighbours are added until eight have become one.
+    /// The mask of the bytes for which `test` gives all ones; it must give all zeros for the others. NEON has no
+    /// instruction that gathers one bit from each byte. So byte `n` keeps only bit `n % 8`, and neighbours are added in
+    /// pairs until every eight bytes have become one.
     #[inline(always)]
     fn mask(self, test: impl Fn(uint8x16_t) -> uint8x16_t) -> u64 {
         // SAFETY: the target has NEON.

@@ -1,4 +1,4 @@
-//! Blocks in SSE2, AVX2 and AVX-512.
+//! Implements [`Block`] in SSE2, AVX2 and AVX-512.
 
 use std::arch::x86_64::*;
 
@@ -11,6 +11,7 @@ fn table(bytes: [u8; 16]) -> __m128i {
     unsafe { std::mem::transmute(bytes) }
 }
 
+/// The prefix XOR of `mask`, which is its carry-less product with all ones.
 #[inline]
 #[target_feature(enable = "pclmulqdq")]
 fn parity_by_multiplying(mask: u64) -> u64 {
