@@ -1,4 +1,18 @@
-//! A piece of the input: how a worker goes through it, and how the main thread commits the results.
+//! A chunk of the input: how a worker runs the rules on it, and how the main thread commits the results.
+//!
+//! A chunk carries its records to a worker, and carries back all that the worker did: its output, its log, its
+//! additions, and the last values of its variables.
+//!
+//! A guessed variable, such as `last` in `$1 != last { print } { last = $1 }`, needs a value at the start of the chunk
+//! before the previous chunk is done. So the worker first runs the rules on the *lead*, the few records before its
+//! chunk, and drops every other result of those:
+//!
+//! ```text
+//! input:   ... a a b | b b c c ...
+//!              lead  | chunk            after the lead, last = "b", which is the guess
+//! ```
+//!
+//! Before the commit, the main thread checks the guess against the value that the previous chunk left.
 
 use jitawk_runtime::io::reader::Reader;
 use jitawk_runtime::operations::readers::Origin;
@@ -26,43 +40,44 @@ use super::transfer::Portable;
 /// What a private variable holds until the chunk assigns it: a NaN that no arithmetic gives.
 const UNTOUCHED: Val<'static> = Val::number(f64::from_bits(0x7FF8_0000_5EED_0001));
 
-/// A guess is copied and compared for each chunk, so it may have only so many elements or bytes.
+/// A guessed value is copied and compared for each chunk, so its elements and its bytes are limited.
 const MOST_GUESSED_ELEMENTS: usize = 2048;
 
 const LONGEST_GUESS: usize = 1 << 20;
 
-/// The globals that a worker assigns, and whose last values the main thread takes over.
+/// The globals that a worker assigns, and whose last values the commit copies to the main thread.
 #[derive(Default)]
 pub struct Carried {
     pub private: Vec<usize>,
     pub guessed: Vec<usize>,
 }
 
-/// A piece of the input, and what a worker made of it. It is reused for its memory.
+/// A piece of the input, and a worker's results for it. Chunks are recycled, to reuse their buffers.
 #[derive(Default)]
 pub struct Chunk {
-    /// Whole records, from `lead` on. Those before `start` belong to earlier chunks.
+    /// Whole records. `input[lead..start]` is the lead, which belongs to earlier chunks, and the chunk's own follow.
     pub input: Buffer,
     pub lead: usize,
     pub start: usize,
     /// How many records the lead has, if they are counted.
     pub lead_records: usize,
-    /// The worker's `FNR` before its first record, which is right only if they are.
+    /// The worker's `FNR` before the chunk's first record. It is the true `FNR` only if records are counted.
     first_record: f64,
     records: f64,
     output: Buffer,
     named_outputs: Vec<NamedOutput>,
     log: Log,
+    /// The keys whose elements the replay can prefetch.
     forecast: Forecast,
     additions: Vec<Additions>,
-    /// What the guessed variables were taken to be at its start.
+    /// The values that the guessed globals were taken to have at the start of the chunk.
     guesses: Vec<(usize, Portable)>,
-    /// The last value of each variable that it assigned.
+    /// The last value of each guessed global, and of each private one that the chunk assigned.
     results: Vec<(usize, Portable)>,
 }
 
 impl Chunk {
-    /// About how many bytes it holds.
+    /// About how many bytes the chunk holds, in input and results.
     pub fn size(&self) -> usize {
         self.input.len()
             + self.output.len()
@@ -72,18 +87,19 @@ impl Chunk {
             + self.additions.iter().map(Additions::size).sum::<usize>()
     }
 
-    /// How many records its worker has read.
+    /// How many records the worker read from the chunk.
     pub fn records(&self) -> usize {
         self.records as usize
     }
 
-    /// About how many words it has logged.
+    /// About how many words the chunk's log has.
     pub fn logged_words(&self) -> usize {
         self.log.words.len() / 8
     }
 }
 
-/// Has `run` go through `log`, and writes the worker's `output` around what that prints.
+/// Calls `run` to replay `log`, and interleaves the worker's `output` with what the replay prints, in record order.
+/// `uncounted` is what must be added to the worker's `FNR` to give the true one.
 pub fn replay_log(
     rt: &mut Runtime,
     log: &mut Log,
@@ -124,14 +140,14 @@ pub fn become_worker<'a>(
     input.open = true;
 }
 
-/// Has a worker forget the keys that it has met. Nothing may be pending.
+/// Has a worker forget its key numbers. All its additions must have been handed over.
 pub fn renumber_keys(worker: &mut WorkerState) {
     for accumulator in worker.accumulators.iter_mut() {
         accumulator.renumber();
     }
 }
 
-/// Has `run` go through the records of `chunk`, which follow those counted in `NR` and `FNR`.
+/// Calls `run` on the records of `chunk`, and stores the results in it. `counters` are `NR` and `FNR` before the first.
 pub fn work_on(
     rt: &mut Runtime,
     chunk: &mut Chunk,
@@ -183,7 +199,7 @@ pub fn work_on(
     Ok(())
 }
 
-/// Goes through the lead, for nothing but the values that it leaves in the `guessed` globals.
+/// Runs the rules on the lead, only for the values that this leaves in the `guessed` globals.
 fn guess(
     rt: &mut Runtime,
     chunk: &mut Chunk,
@@ -242,7 +258,7 @@ fn read_through(
     let failure = run(rt).err().map(|_| AbortReason::Trouble(rt.output.loc));
     exchange_results(&mut rt.output, &mut rt.caches, chunk);
     rt.input.record.detach(&rt.input.reader.buffer);
-    // After an abort the worker's variables are of no use, so it keeps that for good.
+    // After an abort the worker's variables are unreliable, so the reason is never cleared, and later chunks abort too.
     let side_effect = rt.output.first_side_effect.map(AbortReason::Trouble);
     rt.worker.abort = rt.worker.abort.or(side_effect).or(failure);
     let is_cut_wrongly = match rt.options.reading.json {
@@ -253,6 +269,7 @@ fn read_through(
     (std::mem::take(&mut rt.input.reader.buffer), abort.map_or(Ok(()), Err))
 }
 
+/// Swaps the chunk's result buffers with the runtime's: once before the rules run, and once after.
 fn exchange_results(output: &mut Output, caches: &mut Caches, chunk: &mut Chunk) {
     std::mem::swap(&mut chunk.output, &mut output.streams[StreamId::STDOUT].writer.buffer);
     std::mem::swap(&mut chunk.log, &mut output.log);
@@ -274,7 +291,8 @@ pub fn true_values(vars: &Variables, guessed: &[usize]) -> Option<Vec<(usize, Po
     guessed.iter().map(|&index| Some((index, copy_of_guess(vars, index).ok()?))).collect()
 }
 
-/// Opens the streams that the next chunk prints to. After an abort, the record loop finds those before it open.
+/// Opens the streams that the next chunk prints to. If one cannot be opened or is unbuffered, the chunk is aborted, and
+/// the streams opened so far stay open for the record loop.
 pub fn open_outputs(rt: &mut Runtime, chunk: &mut Chunk) -> std::result::Result<(), AbortReason> {
     chunk
         .named_outputs
@@ -309,7 +327,7 @@ pub fn commit(
     replay: impl FnOnce(&mut Runtime) -> Result<()>,
 ) -> Result<()> {
     let [nr, fnr] = [Special::Nr, Special::Fnr].map(|counter| rt.vars.special(counter).to_number(&rt.vars.notation));
-    // A key is written for every record, which pays only if most of them are logged.
+    // To let the replay prefetch, a worker writes a key for every record. That pays only if most records are logged.
     let is_busy = chunk.log.words.len() >= HEADING * chunk.records as usize;
     prefetch::begin_replay(
         &rt.vars,

@@ -1,4 +1,4 @@
-//! What `--explain` says of threads.
+//! Writes the part of the `--explain` report that says how threads were used, or why they were not.
 
 use std::time::Duration;
 
@@ -12,7 +12,7 @@ use super::{Driver, with_role};
 
 const MOST_NAMES: usize = 8;
 
-/// What the parallel runs have come to.
+/// The totals of all parallel runs so far.
 #[derive(Default)]
 pub struct History {
     records: f64,
@@ -20,8 +20,9 @@ pub struct History {
     threads: usize,
     work: Duration,
     serial_work: Duration,
-    /// Of the last run: the globals that were replayed, and whether for most records.
+    /// The globals that the last run replayed.
     ordered: Vec<usize>,
+    /// Whether the last run had a log entry without a filter.
     logs: bool,
     /// What last kept the rules on one thread.
     hindrance: Option<String>,

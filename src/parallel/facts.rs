@@ -1,4 +1,7 @@
-//! What a plan may take for granted, given the state of the run and the files that it is for.
+//! Answers the planner's questions ([`Facts`]) from the state of the run.
+//!
+//! An answer must hold for every record that the plan will be used on. For example, `FNR == 1` is false for the rest of
+//! the current file, but is undecided if the threads may go on into later files. `NR == 1` is false in both cases.
 
 use jitawk_ir::GlobalId;
 use jitawk_runtime::Runtime;
@@ -14,7 +17,7 @@ use super::plan::{Assumption, Content, Facts, Operand};
 use super::{chunk, main_settings};
 use crate::settings::Settings;
 
-/// The run as it stands when its input is offered.
+/// The state of the run at the moment when its input is offered to the threads.
 pub struct Situation<'a> {
     pub rt: &'a Runtime,
     pub settings: &'a Settings,
@@ -23,7 +26,7 @@ pub struct Situation<'a> {
     pub later: &'a [LaterFile],
 }
 
-/// The answer, if it is the same for all.
+/// The common answer, if all the `answers` are known and equal.
 fn agreed(mut answers: impl Iterator<Item = Option<bool>>) -> Option<bool> {
     let first = answers.next()??;
     answers.all(|answer| answer == Some(first)).then_some(first)
@@ -34,7 +37,7 @@ impl Situation<'_> {
         self.rt.vars.globals[global.index()].get()
     }
 
-    /// The value of `operand` throughout the current file, or throughout a later one.
+    /// The value that `operand` has throughout the later `file`, or throughout the current file for `None`.
     fn fixed(&self, operand: Operand<'_>, file: Option<&LaterFile>) -> Option<Value> {
         let value = match operand {
             Operand::Number(number) => Value::new(number),
@@ -69,7 +72,7 @@ impl Situation<'_> {
         ))
     }
 
-    /// A number that a counter has passed for good.
+    /// The value of `limit`, if it is a fixed number that the counter will exceed for every remaining record.
     fn passed(&self, (next, rises): (f64, bool), limit: Operand<'_>) -> Option<f64> {
         let limit = self.fixed(limit, None).filter(|_| self.later.is_empty() || matches!(limit, Operand::Number(_)))?;
         limit.get().as_number().filter(|&limit| limit < if rises { next } else { next.min(1.0) })
@@ -78,7 +81,7 @@ impl Situation<'_> {
 
 impl Facts for Situation<'_> {
     fn kind(&self, global: GlobalId) -> Kinds {
-        // An array that a function has made of its argument is still marked as one that might not have been.
+        // A variable that became an array inside a function may still be tagged as pending, so its kind is not enough.
         if self.value(global).as_array().is_some() { Kinds::ARRAY } else { self.value(global).kind() }
     }
 
@@ -99,7 +102,8 @@ impl Facts for Situation<'_> {
             // A worker may set `PROCINFO["errno"]` before it gives up its chunk, so that array is never shared.
             Content::Flat if global.index() == Special::Procinfo as usize => false,
             Content::Flat => rt.vars.elements(value).is_none_or(Frozen::is_possible),
-            // The first addition to a cell such as `$5` gets a warning, which must come in its place.
+            // The first addition to text that may be misread as a number, such as the amount "$5", gives a warning.
+            // That must come at the right record.
             Content::Addable => !numbers::may_misread(&rt.vars, &rt.input, &rt.output, value),
             Content::Numbers => all(|number| !number.is_nan()),
             Content::Counts => all(|number| number == 0.0 || number >= 1.0),

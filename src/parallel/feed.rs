@@ -26,8 +26,10 @@ pub struct Feed {
     pub supply: Supply,
     pub sizes: ChunkSizes,
     pub counts_records: bool,
-    /// For a file of CSV or JSON: that its newlines are counted, and whether carriage returns before them are dropped.
+    /// Whether newlines are counted, as they are in a file of CSV or JSON, so that the reader can resume with the right
+    /// line number.
     pub counts_newlines: bool,
+    /// Whether carriage returns before newlines are dropped, as they may be in a file of CSV.
     pub drops_returns: bool,
 }
 
@@ -36,7 +38,7 @@ impl Feed {
         if let Supply::Files(files) = &self.supply { Some(files) } else { None }
     }
 
-    /// Claims a number and fills `chunk`. Gives `None` if the queue has no room.
+    /// Claims the next chunk number, and fills `chunk` with its records. Returns `None` if the queue has no room.
     pub fn fill(&self, chunk: &mut Chunk, cutter: &Cutter, queue: &Queue) -> Option<(Piece, Result<(), AbortReason>)> {
         chunk.input.clear();
         chunk.lead = 0;
@@ -70,7 +72,8 @@ impl Feed {
         Some((piece, outcome))
     }
 
-    /// Gives a chunk its records again, if it has not kept them. Returns whether that worked.
+    /// Reads a chunk's records again if they came from a file, since such a chunk does not keep them. Returns whether
+    /// the chunk has its records.
     pub fn refill(&self, chunk: &mut Chunk, cutter: &Cutter, piece: Piece) -> bool {
         let Some(files) = self.files() else { return true };
         chunk.input.clear();
@@ -88,11 +91,13 @@ impl Feed {
         true
     }
 
-    /// Moves the edges of a chunk, and of its lead, back to where passes of the rules start.
+    /// Moves the edges of a chunk, and of its lead, back to where passes through the rules start. With
+    /// `{ getline; print }`, each edge must come after an even number of records. The chunk has `records` records, and
+    /// `before` precede it. Returns `None` if the lead is too short.
     fn align(&self, chunk: &mut Chunk, cutter: &Cutter, before: usize, records: usize) -> Option<()> {
         let (text, pass) = (chunk.input.padded().skip(chunk.lead), self.sizes.pass);
         chunk.lead_records = 0;
-        // A share in which no record starts has no place, and so no edges.
+        // If no record starts in this share of the file, the chunk is empty and has no edges to move.
         if chunk.input.is_empty() {
             return Some(());
         }

@@ -1,23 +1,32 @@
-//! What one parallel run that ends too soon teaches the next. It changes only the speed, never a result.
+//! Adapts the next parallel run to whatever ended the last one early. This changes only the speed, never a result.
+//!
+//! Plans are optimistic, and the same plan would fail in the same way again. So each kind of abort turns down one
+//! optimisation. After a wrong guess, for example, the lead becomes four times as long, and after three the variable is
+//! replayed instead of guessed.
 
 use std::collections::HashMap;
 
 use jitawk_runtime::state::worker::AbortReason;
 
-/// A run that gets this far, and as far again for each chunk that it repeats, has paid for its start, whatever ends it.
+/// A run has paid for its start, whatever ends it, if it commits this many bytes, and as many again for each chunk that
+/// it repeats.
 pub const WORTHWHILE: u64 = 4 << 20;
 
-/// The lead is the text before a chunk that is read with it, if need be. Each miss makes it four times as long.
+/// The lead is the text before a chunk that is read with it, if need be. It starts as the chunk size divided by this,
+/// and each miss makes it four times as long.
 const LEADS_PER_CHUNK: usize = 64;
 
 const LONGEST_LEAD: usize = 64 * 1024;
 
+/// A global is not guessed again once wrong guesses of it have ended this many runs.
 const MOST_MISSES: u32 = 3;
 
-/// The size of a compressed file that one worker takes whole.
+/// The size of the largest compressed file that a worker takes whole, as one chunk.
 const LARGEST_PACKED: u64 = 2 << 20;
 
+/// The choices that later plans and runs start from.
 pub struct Feedback {
+    /// The length of a chunk's lead, in bytes.
     pub lead: usize,
     /// How often each global has been guessed wrongly.
     misses: HashMap<usize, u32>,
@@ -46,10 +55,11 @@ impl Feedback {
         self.misses.get(&global).is_none_or(|&misses| misses < MOST_MISSES)
     }
 
-    /// Takes in what ended a run. `guessed` are the globals that it guessed. Returns whether the next may do better.
+    /// Adapts to the `abort` that ended a run, which guessed the globals `guessed`. Returns whether the next run may do
+    /// better.
     pub fn learn(&mut self, abort: AbortReason, was_worthwhile: bool, guessed: &[usize]) -> bool {
         match abort {
-            // The replay is about to store it, and then no bound holds.
+            // A filter's candidate was not a number. Once the rules have stored such a value, no bound holds.
             AbortReason::NotANumber => self.may_filter = false,
             _ if was_worthwhile => {}
             AbortReason::Unbuffered => self.buffers_output = false,

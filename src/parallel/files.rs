@@ -1,8 +1,18 @@
-//! The regular files of one parallel run, which threads read side by side, each cut into shares of one size.
+//! The regular files of one parallel run, which threads read side by side.
 //!
-//! Chunk numbers run on from each file to the next. A file that another follows ends at the length that it had when
-//! the run began, so that all threads agree on its last record. If it has grown when the main thread comes to leave it,
-//! the run ends there. A compressed file is one share.
+//! Threads must agree on where chunks start without waiting for each other. So a file is divided into *shares* of a
+//! fixed number of bytes, and each chunk runs from the first record that starts in its share to the first that starts
+//! in a later one. The two threads on either side of an edge find the same cut there.
+//!
+//! ```text
+//! shares:   |0           |1           |2
+//! file:     aaaa.bbbb.cccccc.dddd.eeeeeee.ff        (a dot is a newline)
+//! chunks:   |0               |1           |2
+//! ```
+//!
+//! Chunk numbers run on from each file to the next. A file that another follows ends at the length that it had when the
+//! run began, so that all threads agree on its last record. If it has grown when the main thread comes to leave it, the
+//! run ends there. A compressed file is one share.
 
 use std::fs::File;
 use std::io;
@@ -22,27 +32,28 @@ const MOST_UNPACKED: usize = 12 << 20;
 /// The file being read and those that may follow it, with the chunks that fall in each.
 pub struct Files {
     parts: Vec<InputFile>,
-    /// It keeps the first open, unless that is compressed.
+    /// Keeps the first file open, unless that file is compressed.
     _first: Option<Arc<File>>,
 }
 
 struct InputFile {
     /// `None` for a file that the record loop had begun.
     listed: Option<LaterFile>,
-    /// It is open only while some chunk of it is being read.
+    /// The file, which is open only while some chunk of it is being read.
     opened: Mutex<Weak<File>>,
-    /// Where its first share starts.
+    /// The offset at which the file's first share starts.
     start: u64,
-    /// Its length if another file follows, and the numbers of its chunks.
+    /// The file's length, if another file follows it.
     end: Option<u64>,
-    /// Whether the program itself may add to it, which would lengthen a last record that has no separator.
+    /// Whether the program itself may append to the file, which would lengthen a last record that has no separator.
     may_grow: bool,
+    /// The numbers of the file's chunks.
     chunks: std::ops::Range<usize>,
 }
 
 impl Files {
-    /// Numbers the shares, of `size` bytes each. `current` is the file being read with the offset of its next record, and
-    /// is the first of the `later` ones too if `is_listed`. The last of those must have a record.
+    /// Numbers the shares, of `size` bytes each. `current` is the file being read, with the offset of its next record.
+    /// If `is_listed`, that file is also the first of `later`. The last of `later` must have a record.
     pub fn new(
         current: Option<(Arc<File>, u64)>,
         is_listed: bool,
@@ -79,7 +90,7 @@ impl Files {
         self.parts.get(position)?.listed.as_ref()
     }
 
-    /// Reads chunk `number`. Gives its place, and whether it can be used.
+    /// Reads chunk `number`. Returns where it lies, and whether it can be used.
     pub fn read(&self, number: usize, chunk: &mut Chunk, cutter: &Cutter, sizes: ChunkSizes) -> (Share, bool) {
         let position = self.parts.partition_point(|part| part.chunks.end <= number);
         let mut share = Share { position, ..Share::default() };
@@ -88,7 +99,7 @@ impl Files {
             Some(file) if file.compression.is_some() => file.read_into(&mut chunk.input, MOST_UNPACKED),
             _ => part.read_share(number - part.chunks.start, chunk, cutter, sizes, &mut share),
         };
-        // The main thread has the warnings about a file that is not text.
+        // A file that does not look like text is left to the main thread, which gives the warning.
         let starts_file = number == part.chunks.start && part.start == 0;
         let is_odd = starts_file && (describe_packed(&chunk.input).is_some() || looks_like_utf16(&chunk.input));
         (share, outcome.unwrap_or(false) && !is_odd)
@@ -104,7 +115,8 @@ impl InputFile {
         Ok(file)
     }
 
-    /// A chunk reaches from the cut that is found at the start of its share to the one found at the start of the next.
+    /// Reads the chunk for this file's share `number`, from the cut found at the start of that share to the cut found
+    /// at the start of the next. Returns whether the chunk can be used.
     fn read_share(
         &self,
         number: usize,

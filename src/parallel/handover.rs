@@ -1,4 +1,4 @@
-//! Finds the place in the current file at which threads take over, and at which the record loop resumes.
+//! Finds the place in the current file at which the threads start, and moves the record loop to where they stopped.
 
 use std::fs::File;
 use std::io;

@@ -1,4 +1,9 @@
 //! Lets threads read on into the next files, while the main thread passes from one to another behind them.
+//!
+//! With `awk '...' *.log` each file may be too small for threads, though together they are large. So the operands are
+//! examined ahead of time, and workers open them on their own. The main thread still opens each file in its turn, with
+//! `ENDFILE` and `BEGINFILE`, and the run ends if that file is not the one that was examined, or has been written
+//! since.
 
 use std::fs::{File, Metadata};
 use std::io;
@@ -21,7 +26,7 @@ use jitawk_vocabulary::Special;
 
 /// A regular file that is not empty, and that the main input has not begun to read.
 pub struct LaterFile {
-    /// Its place in `ARGV`.
+    /// The file's index in `ARGV`.
     pub position: usize,
     name: Vec<u8>,
     kind: TextKind,
@@ -30,7 +35,7 @@ pub struct LaterFile {
     stamp: [u64; 5],
 }
 
-/// What differs if a name has come to mean another file, or the file has been written.
+/// A fingerprint that changes if the name has come to mean another file, or the file has been written.
 fn stamp(facts: &Metadata) -> [u64; 5] {
     [facts.dev(), facts.ino(), facts.len(), facts.mtime() as u64, facts.mtime_nsec() as u64]
 }
@@ -41,12 +46,13 @@ impl LaterFile {
         files::open(os_text(&self.name))
     }
 
-    /// Its `FILENAME`.
+    /// The value of `FILENAME` for this file.
     pub fn name(&self) -> Value {
         Value::text(&self.name, self.kind)
     }
 
-    /// Appends its data, decompressed if need be, until that is over `most` bytes. Returns whether it has ended.
+    /// Appends the file's contents to `data`, decompressed if need be, until `data` has over `most` bytes. Returns
+    /// whether the end of the file was reached.
     pub fn read_into(&self, data: &mut Buffer, most: usize) -> io::Result<bool> {
         let mut source = Source::file(self.open()?)?;
         if let Some(kind) = self.compression {
@@ -61,8 +67,8 @@ impl LaterFile {
     }
 }
 
-/// Up to `most` operands, as long as each is a file that would be read with no filter, and that `suits`. They start
-/// with the current one if none of that has been read.
+/// The next operands, up to `most`, for as long as each is a regular file that needs no input filter and passes
+/// `suits`. The list starts with the current file if nothing of that has been read.
 pub fn later_files(vars: &Variables, input: &Input, most: usize, suits: impl Fn(&LaterFile) -> bool) -> Vec<LaterFile> {
     let reading = &vars.options.reading;
     let has_steps = reading.json || reading.encoding.is_some() || reading.comment.is_some() || input.meter.is_some();
@@ -99,7 +105,8 @@ fn is_reading(input: &Input, file: &LaterFile) -> bool {
         && input.reader.source.facts().is_some_and(|facts| stamp(facts) == file.stamp)
 }
 
-/// Ends the current file and opens the next, with their rules. Returns whether that is `file`, as it was.
+/// Ends the current file and opens the next, running `ENDFILE` and `BEGINFILE`. Returns whether the file that was
+/// opened is `file`, unchanged.
 pub fn pass_to(rt: &mut Runtime, file: &LaterFile) -> Result<bool> {
     next_file::close_file(rt)?;
 

@@ -1,4 +1,4 @@
-//! What the runtimes of a parallel run take over from the main one.
+//! Copies the main runtime's settings, such as `FS`, `OFS` and the header, to the workers' runtimes.
 
 use std::sync::Arc;
 
@@ -34,7 +34,7 @@ pub struct MainSettings {
     gap: Option<Gap>,
 }
 
-/// What cuts the main input into chunks, or else why it cannot be cut.
+/// The cutter that finds record boundaries in the main input, or else the reason why the input cannot be cut.
 pub fn cutter(vars: &Variables, input: &Input, output: &Output) -> std::result::Result<Cutter, &'static str> {
     match () {
         () if vars.options.loads("revoutput") => Err("`revoutput` is loaded"),
@@ -65,10 +65,11 @@ pub fn is_set_to(vars: &Variables, special: Special, text: &[u8]) -> bool {
         && vars.special(special).as_text().is_some_and(is_text)
 }
 
-/// Lets threads share a global, if it is an array.
+/// Makes a global array read-only, so that threads can share it. Returns `None` if the global is not an array.
 pub fn freeze(vars: &Variables, global: usize) -> Option<Frozen> {
     let frozen = Frozen::new(vars.globals[global].get().as_array()?, &vars.arrays, &vars.notation);
-    // Each of its texts is now marked as indexed, and may lie where a text that has an index once did.
+    // Freezing marks each text of the array as having a character index. A text may lie at the address of an earlier
+    // one whose index is still cached, so the cached indexes must go.
     chars::forget_indexes();
     Some(frozen)
 }
@@ -92,7 +93,7 @@ pub fn main_settings(vars: &Variables, input: &Input, output: &Output) -> MainSe
     }
 }
 
-/// Takes on the settings of the main runtime. The special variables must have been started.
+/// Gives a worker's runtime the settings of the main one. Its special variables must have been initialised.
 pub fn adopt_settings(
     vars: &mut Variables,
     input: &mut Input,
@@ -100,7 +101,7 @@ pub fn adopt_settings(
     caches: &mut Caches,
     main_settings: &MainSettings,
 ) -> Result<()> {
-    // Only the interpreter gives the advice about carriage returns, so it is not worth a chunk.
+    // Only the interpreter gives the advice about carriage returns, so it is not worth aborting a chunk for.
     output.warnings = Warnings { watches_returns: false, ..main_settings.warnings.clone() };
     input.findings.clone_from(&main_settings.findings);
     input.json.values.gap.clone_from(&main_settings.gap);

@@ -1,7 +1,19 @@
-//! The main thread's side of the [sums](super::sums).
+//! Merges the workers' [sums](jitawk_runtime::state::worker::sums) into the main thread's variables.
 //!
-//! Keys are created and amounts are added chunk by chunk, because their order shows. That of equal steps
-//! does not, so they are counted and taken at the end. Nothing reads a sum before then.
+//! The result must be that of a serial run, but floating-point addition is not associative, and `for (k in a)` shows
+//! the order in which keys were created. So a worker sends lists, and they are applied chunk by chunk, in order. It
+//! sends each key only once, and from then on its number for the key, which spares the main thread the hashing:
+//!
+//! ```text
+//! rule:       { s[$1] += $2 }
+//! records:    a 0.1,  b 0.2,  a 0.3
+//! worker:     new keys [a, b], key numbers [0, 1, 0], amounts [0.1, 0.2, 0.3]
+//! merge:      link 0 to s["a"] and 1 to s["b"], then add the amounts in order
+//! ```
+//!
+//! If all the amounts are whole and nothing can be rounded, the worker's subtotals are added instead. *Steps*, which
+//! are equal increments as in `n[$1]++`, have no order that shows, so they are counted and applied at the end. Nothing
+//! reads a sum before then.
 
 use std::cell::Cell;
 use std::hint::{black_box, cold_path};
@@ -13,38 +25,39 @@ use jitawk_runtime::value::array::{Array, Key, OwnedKey, Position};
 use jitawk_runtime::value::number::{EXACT_LIMIT, Notation};
 use jitawk_runtime::value::{Text, TextKind, Val, number};
 
-/// Where an element was when its array had this placement.
+/// The cached position of an element. It is valid while `epoch` equals that of the [`Target`].
 #[derive(Clone, Copy)]
 struct Link {
     position: Position,
     epoch: u32,
 }
 
-/// What the numbers of one worker stand for.
+/// What one worker's key numbers stand for. Each list is indexed by key number.
 #[derive(Default)]
 struct Numbering {
     keys: Vec<OwnedKey>,
     links: Vec<Link>,
-    /// The steps that are still to be taken.
+    /// How many increments have been counted for each key, and not yet applied.
     steps: Vec<u64>,
 }
 
+/// The main thread's state for one sum, with a numbering for each worker.
 struct Target {
     merge: Merge,
     numberings: Vec<Numbering>,
-    /// Counts the changes of `placement`.
+    /// Counts the changes of `placement`, each of which means that elements have moved and the links are stale.
     epoch: u32,
     placement: [usize; 3],
-    /// The steps that a scalar is still to take.
+    /// How many increments have been counted for a scalar, and not yet applied.
     steps: u64,
-    /// The keys that were read and missing, in the order in which that happened.
+    /// For a shared array: the keys that workers looked up and did not find, in the order of the records.
     missing: Array,
 }
 
 /// Applies the workers' additions to the main thread's variables, with one target for each sum.
 pub struct Merger(Vec<Target>);
 
-/// Whether adding whole numbers, whose sizes come to `size`, to `total` rounds nothing, whatever their order.
+/// Whether adding whole numbers, whose magnitudes come to `size`, to `total` rounds nothing, whatever their order.
 fn stays_exact(total: f64, size: f64) -> bool {
     total as i64 as f64 == total && total.abs() + size < EXACT_LIMIT
 }
@@ -55,7 +68,7 @@ fn after_steps(total: f64, step: f64, count: u64) -> f64 {
     if stays_exact(total, distance.abs()) { total + distance } else { (0..count).fold(total, |total, _| total + step) }
 }
 
-/// Has `visit` look up each new key in `array`.
+/// Calls `visit` with `array` and each new key of `additions`. If the array is large, keys are prefetched in groups.
 fn each_key(additions: &Additions, array: &mut Array, mut visit: impl FnMut(&mut Array, Key)) {
     let mut header = Text::default();
     let mut start = 0;
@@ -72,7 +85,7 @@ fn each_key(additions: &Additions, array: &mut Array, mut visit: impl FnMut(&mut
 }
 
 impl Numbering {
-    /// Has `change` give a new total to the element of each of the `numbers`, with the next of the `operands`.
+    /// Sets the element for each of the key `numbers` to `change(total, operand)`, with the next of the `operands`.
     #[inline(never)]
     fn update<T>(
         &mut self,
@@ -106,7 +119,7 @@ impl Numbering {
         }
     }
 
-    /// Brings links and their elements into the cache, in loops short enough for many misses to overlap.
+    /// Prefetches links and their elements, in loops short enough for many cache misses to overlap.
     #[inline(never)]
     fn fetch(&self, array: &mut Array, epoch: u32, numbers: &[u32]) {
         let numbers = numbers.iter().map(|&number| number as usize);
@@ -165,7 +178,8 @@ impl Target {
         if let Merge::Steps(..) = self.merge {
             return numbering.count_steps(additions);
         }
-        // A key that this chunk has not met adds -0, which changes no number. An earlier chunk has made it one.
+        // A key that this chunk has not met has the subtotal -0, which changes no number. An earlier chunk has already
+        // made its element a number.
         let all: Vec<u32> = (0..additions.subtotals.len() as u32).collect();
         let are_exact = Cell::new(!all.is_empty());
         let check = |total: f64, ()| {
@@ -185,7 +199,7 @@ impl Target {
         self.epoch += u32::from(std::mem::replace(&mut self.placement, placement) != placement);
     }
 
-    /// Takes the steps counted under a worker's numbering, and then forgets the numbering.
+    /// Applies the increments counted under a worker's numbering, and then forgets the numbering.
     fn forget_numbering(&mut self, rt: &mut Runtime, worker: usize) {
         if let Merge::Steps(global, step) = self.merge
             && !self.numberings[worker].steps.is_empty()
@@ -194,7 +208,7 @@ impl Target {
             let array = array.edit(&mut rt.vars.arrays);
             self.note_placement(array);
             let counts = std::mem::take(&mut self.numberings[worker].steps);
-            // A filter numbers keys that never take a step.
+            // A filter also numbers keys that are never incremented.
             let numbers: Vec<u32> = (0..counts.len() as u32).filter(|&number| counts[number as usize] > 0).collect();
             let counts = counts.into_iter().filter(|&count| count > 0);
             let change = |total, count| after_steps(total, step, count);
@@ -235,14 +249,16 @@ impl Merger {
         }
     }
 
-    /// Takes the steps, so that the program may look at its sums. Each worker must number its keys anew afterwards.
+    /// Applies the counted increments, so that the program may look at its sums. Each worker must number its keys anew
+    /// afterwards.
     pub fn settle(&mut self, rt: &mut Runtime) {
         for target in &mut self.0 {
             target.settle(rt);
         }
     }
 
-    /// Takes the steps, and creates the keys that were read and missing. No worker may still be running.
+    /// Applies the counted increments, and creates the elements of shared arrays that were looked up and missing. No
+    /// worker may still be running.
     pub fn finish(mut self, rt: &mut Runtime) {
         self.settle(rt);
         for target in self.0 {

@@ -1,8 +1,18 @@
 //! Runs the record rules on several threads, with every result the same as on one.
 //!
-//! The record loop offers its input once it has read enough. If the rules can be [split](jitawk_ir::split), workers take
-//! chunks and the main thread commits them in order, and works on chunks itself in between. The run ends at the first
-//! chunk that is not whole and trouble-free, and the record loop goes on from there.
+//! A program starts on one thread. Once its record loop has read enough, the loop *offers* the rest of the input to the
+//! [`Driver`]. If the rules can be [split](plan) into a worker and a replay, a *parallel run* begins. Workers each take
+//! a *chunk* of whole records and buffer all their results. The main thread *commits* the chunks in input order, and
+//! works on chunks itself in between.
+//!
+//! ```text
+//! helper thread:   work on 1    work on 3             work on 4: meets `exit`, and is aborted
+//! main thread:     work on 0    commit 0, 1    work on 2    commit 2, 3    serial again, from the start of chunk 4
+//! ```
+//!
+//! Invariant: nothing that a worker does can be seen until its chunk is committed. The run ends at the first chunk that
+//! is aborted or incomplete, and the record loop goes on from the start of that chunk, so errors, warnings and `exit`
+//! need no parallel form.
 
 pub mod chunk;
 mod explain;
@@ -68,18 +78,19 @@ const LEAST_STREAMED: u64 = 1 << 20;
 /// How many files one parallel run may go on into.
 const MOST_LATER_FILES: usize = 2048;
 
-/// Looking at fewer than so many costs too little to matter, even if nothing comes of it.
+/// Examining fewer later files than this costs too little to matter, even if no run comes of it.
 const FEW_LATER_FILES: usize = 8;
 
 /// A larger file gets a plan of its own if that may be better, as it is when `FNR == 1` is past.
 const LARGEST_SHARED_FILE: u64 = 8 << 20;
 
+/// How many programs of recent plans are cached, with their machine code.
 const MOST_EXECUTABLES: usize = 8;
 
 /// A plan with a replay has its rules compiled twice more, so it needs this much input for each instruction.
 const BYTES_PER_INSTRUCTION: u64 = 4096;
 
-/// After a plan has failed, the next waits until the run has gone on for so many times as long as that took.
+/// After planning has failed, the next attempt waits for this many times as long as the failed one took.
 const PLANNING_PAUSE: u32 = 40;
 
 /// Beyond this, adding the records of a chunk at once may round otherwise than adding them one by one.
@@ -89,7 +100,7 @@ const LARGEST_COUNT: f64 = (1u64 << 52) as f64;
 pub struct Driver<'a> {
     engine: &'a Engine,
     outline: &'a Outline,
-    /// Gives the program as it was before the passes.
+    /// Lowers the program again, which gives the IR from before the passes.
     lower: &'a dyn Fn() -> Option<jitawk_ir::Program>,
     settings: &'a Settings,
     splitter: OnceCell<Option<Splitter>>,
@@ -98,9 +109,9 @@ pub struct Driver<'a> {
     payoff: Payoff,
     /// How long finished chunks may wait while the main thread works on a later one.
     timeout: Duration,
-    /// The programs of recent plans. The plan for the next file is mostly the same, and then so is its code.
+    /// A cache of the programs of recent plans. The next file's plan is mostly the same, and then reuses their code.
     executables: Vec<Executable>,
-    /// Whether a run may go on into later files. Looking at them takes time, so this ends once it has not paid.
+    /// Whether a run may go on into later files. Examining them takes time, so this is turned off once it has not paid.
     spans_files: bool,
     /// When another plan may be tried, after one has failed.
     next_plan: Option<Instant>,
@@ -200,8 +211,8 @@ impl<'a> Driver<'a> {
         executable
     }
 
-    /// Whether `times` as much input is in sight as a small program needs. Compressed files are taken to hold four times
-    /// their size.
+    /// Whether the input in sight is `times` the least for which threads pay. Compressed files are taken to hold four
+    /// times their size.
     fn is_large(&self, rt: &Runtime, later: &[LaterFile], times: u64) -> bool {
         let size = |file: &LaterFile| if file.compression.is_some() { 4 * file.len } else { file.len };
         let listed: u64 = later.iter().skip(usize::from(rt.input.is_at_start_of_file())).map(size).sum();
@@ -258,7 +269,7 @@ impl<'a> Driver<'a> {
         later
     }
 
-    /// Takes over the input. Also gives how many newlines lie behind, if those are counted.
+    /// Hands the rest of the input to a [`Feed`]. Also returns how many newlines have been read, if those are counted.
     fn feed(&self, rt: &mut Runtime, plan: &Plan, later: Vec<LaterFile>) -> (Feed, usize) {
         let chunk = self.settings.chunk_size.unwrap_or(CHUNK_SIZE);
         let needs_lead = plan.records_per_pass > 1 || plan.roles.contains(&Role::Guessed);
@@ -285,6 +296,7 @@ impl<'a> Driver<'a> {
         (feed, newlines)
     }
 
+    /// Does one parallel run of `plan`, and records what it shows for the next.
     fn run(&mut self, rt: &mut Runtime, plan: &Plan, later: Vec<LaterFile>, threads: usize) -> Result<()> {
         let changed = self.splitter().map(|splitter| splitter.changed_between_files(&self.situation(rt, &later)));
         let packed_sizes: Vec<(usize, u64)> =
@@ -394,8 +406,8 @@ impl InputTaker for Driver<'_> {
     }
 }
 
-/// How many bytes the main instance should set aside for the constants and scratch spaces of a replay. That has copies of
-/// the program's own, and of those of the functions that it inlines. Pages that are never used cost nothing.
+/// How many bytes the main instance should set aside for the constants and scratch spaces of a replay. A replay has
+/// copies of the program's own, and of those of the functions that it inlines. Pages that are never used cost nothing.
 pub fn room_for_replay(executable: &Executable, settings: &Settings) -> usize {
     let may_use_threads = executable.program.rules.main.is_some() && settings.threads != Some(1);
     if may_use_threads { (512 << 10) + 2 * (executable.sizes.end() - executable.sizes.start) } else { 0 }

@@ -1,7 +1,9 @@
-//! What a worker prints to named streams. It is buffered for each, and opened and written at the commit.
+//! Carries what a worker prints to named streams, as in `print > ($1 ".txt")`, to the main thread.
 //!
-//! That keeps the order within each stream, and the order in which they are opened. The order between two shows only
-//! if one is written at once, and such a stream is left to the replay.
+//! A worker may not open a file, since its chunk may be dropped. It keeps a buffer for each name instead, and the
+//! commit opens the streams and writes the buffers. That keeps the order within each stream, and the order in which
+//! streams are opened. The order of writes between two streams shows only if one is unbuffered, and such a stream is
+//! left to the replay.
 
 use jitawk_runtime::state::output::Output;
 use jitawk_runtime::state::output::stream_table::StreamId;
@@ -10,7 +12,7 @@ use jitawk_runtime::value::{Buffer, Scratch};
 use jitawk_runtime::{Result, Runtime};
 use jitawk_vocabulary::Mode;
 
-/// A worker that has more streams than this forgets them after its chunk, and one that needs far more gives up.
+/// A worker that has more streams than this forgets them after its chunk. One that needs far more abandons the chunk.
 const FEW_STREAMS: usize = 256;
 
 const FIRST_NAMED: usize = StreamId::NOWHERE.0 + 1;
@@ -57,6 +59,8 @@ pub fn hand_over_outputs(output: &mut Output, outputs: &mut Vec<NamedOutput>) {
     }
 }
 
+/// Opens the main thread's stream for `output`. Fails if it cannot, or if there is text and the stream is unbuffered or
+/// is standard output.
 pub fn open_named(rt: &mut Runtime, output: &mut NamedOutput) -> std::result::Result<(), ()> {
     output.target = opening::output_stream(rt, Scratch::default().copy(&*output.name), output.mode, output.appends)
         .map_err(drop)?;
@@ -68,7 +72,7 @@ pub fn write_named(rt: &mut Runtime, output: &NamedOutput) -> Result<()> {
     write_out(rt, output.target, &output.text)
 }
 
-/// Adds `text` to a stream. A long one is not copied.
+/// Adds `text` to a stream. A long text is written directly, and not copied to the stream's buffer.
 pub fn write_out(rt: &mut Runtime, id: StreamId, text: &[u8]) -> Result<()> {
     let writer = &mut rt.output.streams[id].writer;
     if text.len() <= writer.limit / 4 || writer.buffer.len() + text.len() <= writer.limit || !writer.is_open() {

@@ -1,40 +1,49 @@
-//! Measures whether replaying is faster than running the rules on one thread.
+//! Measures whether a parallel run with a replay is faster than running the rules on one thread.
 //!
-//! Logging a value and reading it back costs about as much as a simple statement does, so no rule of thumb tells. If the
-//! replay holds the workers up, or an entry is a large part of a record's cost, a serial sample is taken to compare.
+//! Logging a value and reading it back costs about as much as a simple statement does, so a rule such as
+//! `{ total += $2; print total }` may gain or lose, and no rule of thumb tells which. Chunks are therefore timed. If
+//! the replay holds the workers up, or logging is a large part of a record's cost, the run stops and a serial sample is
+//! timed:
+//!
+//! ```text
+//! Parallel --in doubt--> WarmingUp --> Sampling --threads are 1.2 times as fast--> Parallel
+//!                                               --otherwise--> Lost --after 256 MB, doubling each time--> Parallel
+//! ```
+//!
 //! The answer changes only the speed of a run, never its results.
 
 use std::time::{Duration, Instant};
 
 /// The first chunks of a run are not timed, as the code is being compiled.
 const WARM_CHUNKS: u32 = 6;
-/// How many are timed together at first. Once threads have won, it takes a longer stretch to lose.
+/// How many chunks are timed together at first. Once threads have won, it takes a longer stretch to lose.
 const FIRST_WINDOW: u32 = 12;
 const LATER_WINDOW: u32 = 96;
-/// The share of the time that the main thread must spend committing, or the nanoseconds for each word of the log below
-/// which logging may cost as much as the rules.
+/// Threads are in doubt if the main thread spends more than this share of the time committing.
 const BUSY: f64 = 0.6;
+/// They are also in doubt if the run takes fewer nanoseconds than this for each word of the log, since logging may then
+/// cost as much as the rules.
 const LIGHT: f64 = 6.0;
-/// How much is read on one thread before a sample, in it, and after threads have lost.
+/// How many bytes are read on one thread before a sample, during it, and after threads have first lost.
 const SERIAL_WARM_UP: u64 = 256 << 10;
 const SERIAL_SAMPLE: u64 = 2 << 20;
 const FIRST_RETRY: u64 = 256 << 20;
-/// How much faster threads must be. Samples this short vary by as much, and one thread leaves a core to others.
+/// How many times as fast threads must be. Samples this short vary by as much, and one thread leaves a core to others.
 const MARGIN: f64 = 1.2;
 
-/// A count of bytes is that of all the input so far.
+/// The state of the measurement. A position is a count of all the input bytes read so far.
 #[derive(Clone, Copy, Default)]
 enum Stage {
     #[default]
     Parallel,
     WarmingUp,
-    /// Since then, and from there.
+    /// The serial sample began at this time and position.
     Sampling(Instant, u64),
-    /// Until there.
+    /// Threads have lost, and are not tried again before this position.
     Lost(u64),
 }
 
-/// Some chunks in a row.
+/// The totals of consecutive chunks that are timed together.
 #[derive(Default)]
 struct Window {
     began: Option<Instant>,
@@ -44,7 +53,7 @@ struct Window {
     committing: Duration,
 }
 
-/// Speeds are in bytes a second.
+/// Decides whether threads pay. Speeds are in bytes a second.
 #[derive(Default)]
 pub struct Payoff {
     stage: Stage,
@@ -55,7 +64,8 @@ pub struct Payoff {
 }
 
 impl Payoff {
-    /// Is told of an offer, after `read` bytes. To refuse it, returns how much is to be read before the next.
+    /// Advances the measurement when input is offered, after `read` bytes in all. To refuse the offer, returns how many
+    /// bytes are to be read before the next.
     pub fn refuses(&mut self, read: u64) -> Option<u64> {
         self.stage = match self.stage {
             Stage::WarmingUp => Stage::Sampling(Instant::now(), read),

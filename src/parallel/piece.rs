@@ -1,11 +1,11 @@
-//! How large chunks are, and what part of the input each one is.
+//! Describes how large chunks are, and which part of the input each one covers.
 
 use std::time::{Duration, Instant};
 
 /// A record longer than this many chunks is left to the main thread.
 pub const LONGEST_RECORD: usize = 64;
 
-/// How large a chunk and its lead are, in bytes, and of how many records it has a multiple.
+/// The sizes of a chunk and its lead, in bytes. A chunk's number of records must be a multiple of `pass`.
 #[derive(Clone, Copy)]
 pub struct ChunkSizes {
     pub chunk: usize,
@@ -24,25 +24,27 @@ impl ChunkSizes {
 #[derive(Clone, Copy)]
 pub struct Piece {
     pub number: usize,
-    /// When work on it began, and for how long that kept the other threads from the input.
+    /// When work on the chunk began.
     pub claimed: Instant,
+    /// For how long reading the chunk kept the other threads from the input.
     pub in_turn: Duration,
     pub share: Share,
-    /// How much of the input it covers, and the offset in its file after that, if it has one.
+    /// How many bytes of the input the chunk covers.
     pub bytes: usize,
     pub newlines: usize,
+    /// The offset in the file just after the chunk, if `share.base` is known.
     pub end: Option<u64>,
-    /// How many records came before it in the run, and in its file, if they are counted.
+    /// How many records came before the chunk in the run, and in its file, if records are counted.
     pub before: [usize; 2],
 }
 
 /// Where a chunk lies.
 #[derive(Clone, Copy, Default)]
 pub struct Share {
-    /// Which of the run's files it is in.
+    /// The index of the chunk's file among the run's files.
     pub position: usize,
-    /// The offset in that file of the chunk's buffer, unless the file is compressed or the chunk has no place.
+    /// The offset in the file of the chunk's buffer. It is `None` for a stream, a compressed file, or an empty share.
     pub base: Option<u64>,
-    /// Whether it stops short of the next share, so that no later chunk may follow it.
+    /// Whether the chunk stops short of the next share, so that no later chunk may follow it.
     pub is_last: bool,
 }

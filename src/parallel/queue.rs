@@ -1,7 +1,15 @@
-//! Numbers the chunks, and holds the finished ones until their turn.
+//! Numbers the chunks, and holds the finished ones until their turn to be committed.
 //!
-//! Invariant: beyond `window` chunks, another is claimed only while the finished ones hold less than
-//! [`SLACK`]. That bounds memory however slowly the output is consumed.
+//! Workers finish out of order, but the main thread must commit in order. So each chunk claims a slot in a queue, and
+//! only the front slot can be taken:
+//!
+//! ```text
+//! chunk:    4          5          6          7
+//! slot:     claimed    finished   finished   claimed        5 and 6 wait until 4 has been finished and taken
+//! ```
+//!
+//! Invariant: beyond `window` chunks, another is claimed only while the finished ones hold less than [`SLACK`] bytes.
+//! That bounds memory however slowly the output is consumed.
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::PoisonError;
@@ -13,34 +21,39 @@ use super::chunk::Chunk;
 use super::piece::Piece;
 use super::sync::{Condvar, Mutex, MutexGuard, SPINS, yield_now};
 
-/// How many may always be in flight, and how many spare ones a worker keeps to itself.
+/// How many chunks for each worker may always be in flight, and how many spare ones a worker keeps to itself.
 const CHUNKS_PER_WORKER: usize = 3;
 
-/// Lets the other threads work on for some milliseconds when the system pauses one of them.
+/// How many bytes finished chunks may hold. It lets the other threads work on for some milliseconds when the system
+/// pauses one of them.
 const SLACK: usize = 16 << 20;
 
-/// However little they hold, no more than so many windows of chunks are claimed.
+/// However little the chunks hold, no more than this many windows of them are claimed at once.
 const MOST_WINDOWS: usize = 12;
 
-/// A chunk that a worker is through with, whether or not it got to the end.
+/// A chunk that a worker has finished or aborted.
 pub struct Done {
     pub chunk: Chunk,
     pub piece: Piece,
     pub worker: usize,
-    /// How long it took to read and go through.
+    /// How long the worker took to read the chunk and run the rules on it.
     pub took: Duration,
     pub outcome: Result<(), AbortReason>,
 }
 
-/// The running count of records. Whoever posts the count that was missing adds up those after it too.
+/// The prefix sums of the chunks' record counts, which give each worker its `NR` and `FNR`. Counts are posted in any
+/// order, and the thread that posts the first missing one also adds up those that follow it.
 #[derive(Default)]
 struct Counts {
-    /// By chunk: its file and its records, until the chunks before it are in, and then how many records those have.
+    /// By chunk number: the file and the record count of each chunk that still waits for an earlier count.
     posted: HashMap<usize, (usize, usize)>,
+    /// By chunk number: how many records precede the chunk in the run and in its file, until its worker collects that.
     before: HashMap<usize, [usize; 2]>,
-    /// The first chunk that is not in, the file of the last that is, and the records so far in the run and in that file.
+    /// The first chunk that has not been added up.
     next: usize,
+    /// The file of the last chunk that has been added up.
     file: usize,
+    /// The records added up so far, in the run and in `file`.
     totals: [usize; 2],
 }
 
@@ -58,6 +71,7 @@ impl Counts {
     }
 }
 
+/// The queue's state, behind its mutex.
 #[derive(Default)]
 struct Ledger {
     /// The number of the first chunk in `claimed`.
@@ -67,11 +81,11 @@ struct Ledger {
     held: usize,
     closed: bool,
     cancelled: bool,
-    /// Since when the first chunk has been seen to wait, and how long it may.
+    /// When [`Queue::must_give_up`] first found that the front chunk may be held up. `timeout` counts from then.
     held_since: Option<Instant>,
     timeout: Duration,
     counts: Counts,
-    /// For each worker. Writing to memory that another core wrote last is slow.
+    /// Used chunks, kept apart for each worker because writing to memory that another core wrote last is slow.
     spare: Vec<Vec<Chunk>>,
     /// How many threads are waiting, which spares a system call when none is.
     waiting: usize,
@@ -131,8 +145,8 @@ impl Queue {
         Some(state.first + state.claimed.len() - 1)
     }
 
-    /// Posts the records of chunk `number`, and returns how many came before them in the run and in their `file`. It
-    /// waits only for the earlier chunks to be read.
+    /// Posts the record count of chunk `number`, and returns how many records precede it in the run and in its `file`.
+    /// This waits only until the earlier chunks have been read, not until they have been worked on.
     pub fn count(&self, number: usize, file: usize, records: usize) -> [usize; 2] {
         let mut state = self.lock();
         state.counts.post(number, file, records);
@@ -154,7 +168,7 @@ impl Queue {
         self.lock().spare[worker].push(chunk);
     }
 
-    /// Hands in a chunk. After a last or an unfinished one, no more are claimed.
+    /// Hands in a chunk. After the last chunk, or an aborted one, no more are claimed.
     pub fn finish(&self, done: Done) {
         let mut state = self.lock();
         state.closed |= done.piece.share.is_last || done.outcome.is_err();
@@ -175,8 +189,13 @@ impl Queue {
         Some(done)
     }
 
-    /// Whether a worker should give up its chunk, since a loop in it need never end. That is so if an earlier chunk may
-    /// end the run, or if the worker has `guessed`. Patience grows, so that honest long work still gets done.
+    /// Whether a worker that is in a loop should abandon its chunk. The loop may never end, if the worker is on a
+    /// record that a serial run would not reach, or has started from a wrong guess.
+    ///
+    /// The answer is yes at once if the run is cancelled, or if the main thread asks while an aborted chunk is at the
+    /// front. It is yes after the timeout if the main thread keeps a finished chunk waiting, or if the worker
+    /// `has_guessed` and the front chunk is unfinished. Each expiry makes the timeout four times as long, so that work
+    /// which is merely slow still gets done.
     pub fn must_give_up(&self, is_main: bool, has_guessed: bool) -> bool {
         let mut state = self.lock();
         let is_in_doubt = match state.claimed.front() {
@@ -190,7 +209,7 @@ impl Queue {
         is_late
     }
 
-    /// How long finished chunks may now wait for the main thread, which the next run takes over.
+    /// The current timeout, which the next run starts with.
     pub fn timeout(&self) -> Duration {
         self.lock().timeout
     }

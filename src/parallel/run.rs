@@ -23,10 +23,11 @@ use super::{handover, later_files};
 use crate::engine::Engine;
 use crate::stack;
 
-/// A helper that recurses deeper than this allows abandons its chunk.
+/// The stack size of a helper thread. A worker that recurses deeper than this allows abandons its chunk.
 const HELPER_STACK: usize = 64 << 20;
 
-/// How often a guess may be wrong before the run ends, for a longer lead or another plan.
+/// A guess may be wrong once in this many chunks. If it is wrong more often the run ends, so that the next can use a
+/// longer lead or another plan.
 const CHUNKS_PER_MISS: u32 = 8;
 
 const MOST_MISSES_IN_A_ROW: u32 = 4;
@@ -50,10 +51,11 @@ pub struct Progress {
     pub serial_work: Duration,
     /// How many chunks were gone through again, after a wrong guess.
     pub repeats: u64,
-    /// What ended it, and the place in `ARGV` of the file that this was in, if that is a later one.
+    /// The abort that ended the run, if one did.
     pub abort: Option<AbortReason>,
+    /// The index in `ARGV` of the aborted chunk's file, if that is one of the later files.
     pub aborted_file: Option<usize>,
-    /// Which of the run's files the main thread is in, and how many newlines of it lie behind.
+    /// Which of the run's files the main thread is in, and (in `newlines`) how many newlines it has passed.
     file: usize,
     newlines: usize,
     resumption: Resumption,
@@ -64,25 +66,27 @@ pub struct Progress {
 /// What the main thread needs beside the job.
 pub struct CommitSetup<'a> {
     pub engine: &'a Engine,
-    /// It is told of each chunk, if there is any doubt that threads pay.
+    /// Is told of each committed chunk. It is `None` if there is no doubt that threads pay.
     pub payoff: Option<&'a mut Payoff>,
+    /// The globals that the replay uses.
     pub ordered: Vec<usize>,
-    /// What `BEGINFILE` and `ENDFILE` may put in those.
+    /// The kinds of value that `BEGINFILE` and `ENDFILE` may put in the ordered globals.
     pub between_files: Vec<(usize, Kinds)>,
     pub threads: usize,
-    /// How many lines lie behind, if those are counted.
+    /// How many lines were read before the run, if lines are counted.
     pub newlines: usize,
 }
 
+/// The main thread's side of a run.
 struct Leader<'a> {
     setup: CommitSetup<'a>,
     merger: Merger,
     progress: Progress,
-    /// A wrong guess costs [`CHUNKS_PER_MISS`] of these, and each chunk brings one.
+    /// The budget for wrong guesses. Each chunk adds 1 to it, and each wrong guess costs [`CHUNKS_PER_MISS`].
     spare_misses: u32,
 }
 
-/// Runs `job`. Even a run that ends the program has got somewhere.
+/// Runs `job`. The progress is returned even if the run ends with an error.
 pub fn run(rt: &mut Runtime, job: Job<'_>, setup: CommitSetup<'_>) -> (Progress, Result<()>) {
     let (threads, progress) = (setup.threads, Progress { newlines: setup.newlines, ..Progress::default() });
     let mut leader =
@@ -113,6 +117,7 @@ fn cannot_resume(error: io::Error) -> Stop {
     fatal!("cannot go on reading the input: {}", describe(&error))
 }
 
+/// The body of a helper thread: works on chunks until no more are wanted.
 fn help(job: &Job<'_>, number: usize) {
     stack::on_large_stack(HELPER_STACK, |stack| {
         // If this fails, so does the main thread's worker, which reports it.
@@ -162,7 +167,8 @@ impl Leader<'_> {
         outcome
     }
 
-    /// Checks the guesses of the next chunk. If one is wrong, which must be rare, it goes through the chunk again.
+    /// Checks the guesses of the next chunk. If one is wrong, and the budget and the plan allow, the main thread's
+    /// worker runs the chunk again from the true values.
     fn correct(&mut self, mut done: Done, worker: &mut Worker<'_>, rt: &Runtime, job: &Job<'_>) -> Done {
         done.outcome = done.outcome.and_then(|()| chunk::check_guesses(&rt.vars, &done.chunk));
         self.spare_misses = (self.spare_misses + 1).min(MOST_MISSES_IN_A_ROW * CHUNKS_PER_MISS);
@@ -177,7 +183,7 @@ impl Leader<'_> {
         done
     }
 
-    /// Returns whether the run goes on.
+    /// Commits the next chunk, or records why it was aborted. Returns whether the run goes on.
     fn commit(
         &mut self,
         rt: &mut Runtime,
@@ -187,7 +193,7 @@ impl Leader<'_> {
         mut done: Done,
     ) -> Result<bool> {
         let (piece, began) = (done.piece, Instant::now());
-        // An output is opened after the rules of its file.
+        // A chunk's output streams must be opened after the `BEGINFILE` of its file has run.
         if done.outcome.is_ok() && !self.reach_file(rt, job, piece.share.position)? {
             return Ok(false);
         }
@@ -230,7 +236,8 @@ impl Leader<'_> {
         Ok(!piece.share.is_last && !wants_sample)
     }
 
-    /// Has the program itself pass to the file at `position`, with its rules. Returns false if it ends up elsewhere.
+    /// Moves the main input on to the run's file at `position`, running `ENDFILE` and `BEGINFILE`. Returns false if the
+    /// current file has grown, or if the next is not the one that the workers read.
     fn reach_file(&mut self, rt: &mut Runtime, job: &Job<'_>, position: usize) -> Result<bool> {
         let file = job.feed.files().and_then(|files| files.listed(position));
         let Some(file) = file.filter(|_| position != self.progress.file) else { return Ok(true) };

@@ -1,4 +1,8 @@
-//! Input that threads must read in turn: a pipe, or a file behind a filter.
+//! Cuts into chunks the input that threads must take turns to read: a pipe, or a file behind a filter.
+//!
+//! Such input cannot be read at an offset, or read twice. So one thread at a time reads a little more than a chunk,
+//! cuts it at a record boundary, and leaves the rest for the next thread. When the run ends, all that was read but not
+//! committed is handed back to the record loop.
 
 use std::io::{Cursor, Read};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -20,7 +24,7 @@ pub struct Turn {
     /// What an earlier run had read ahead, which comes before the rest of the source. It may be many chunks long.
     backlog: Cursor<Vec<u8>>,
     source: Source,
-    /// What has been read beyond the last chunk. It starts with the last `lead` bytes of that.
+    /// What has been read beyond the last chunk. It starts with that chunk's last `lead` bytes, the next chunk's lead.
     carried: Buffer,
     lead: usize,
     has_ended: bool,
@@ -55,7 +59,8 @@ impl Stream {
 }
 
 impl Turn {
-    /// Reads the next chunk, and returns whether it can be used. A read that fails is left for the main thread to repeat.
+    /// Reads the next chunk, and returns whether it can be used. A read that fails is left for the main thread to
+    /// repeat.
     pub fn read(&mut self, chunk: &mut Chunk, cutter: &Cutter, sizes: ChunkSizes) -> bool {
         std::mem::swap(&mut chunk.input, &mut self.carried);
         chunk.start = std::mem::take(&mut self.lead);
@@ -82,6 +87,8 @@ impl Turn {
         input.fill(most, |room| self.backlog.read(room)).is_ok()
     }
 
+    /// Reads until the chunk can be cut, and returns the offset of the cut. Returns `None` if the input ends, fails or
+    /// is too slow, or if a record is too long.
     fn read_to_cut(&mut self, chunk: &mut Chunk, cutter: &Cutter, sizes: ChunkSizes) -> Option<usize> {
         let (deadline, start) = (Instant::now() + TIMEOUT, chunk.start);
         let mut wanted = sizes.chunk + sizes.slack();

@@ -1,9 +1,9 @@
-//! How small values cross threads: as copies.
+//! Passes small values between threads as deep copies, since a value's memory and reference count belong to one thread.
 
 use jitawk_runtime::value::array::{Array, Arrays, Key};
 use jitawk_runtime::value::{Buffer, Str, TextKind, Unpacked, Val, Value};
 
-/// A copy of a value that refers to nothing.
+/// A copy of a value that owns all its data, and so can be sent to another thread.
 #[derive(PartialEq)]
 pub struct Portable(Copied);
 
@@ -20,7 +20,7 @@ enum Copied {
 }
 
 impl Portable {
-    /// Returns `None` for a big number, a pending array, or one that holds arrays.
+    /// Copies `value`. Returns `None` for a big number, a pending array, or an array that has subarrays.
     pub fn of(value: Val, arrays: &Arrays) -> Option<Portable> {
         let element = |(key, value): (Key, Val)| {
             let mut text = Buffer::default();
@@ -47,7 +47,7 @@ impl Portable {
         }))
     }
 
-    /// A value of this thread.
+    /// Makes a value of the copy, in the calling thread's memory.
     pub fn to_value(&self) -> Value {
         match &self.0 {
             Copied::Number(bits) => Value::new(f64::from_bits(*bits)),
@@ -60,7 +60,7 @@ impl Portable {
         }
     }
 
-    /// An array is refilled, not replaced, since other names may refer to it.
+    /// Stores the copy in `target`. An array is refilled, not replaced, since other names may refer to it.
     pub fn assign_to(&self, target: &mut Value, arrays: &mut Arrays) {
         let Copied::Array(elements) = &self.0 else {
             *target = self.to_value();

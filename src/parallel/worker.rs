@@ -1,4 +1,4 @@
-//! One thread's instance of the worker program.
+//! One thread's instance of the worker program, which takes chunks from the feed and hands them to the queue.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -34,7 +34,9 @@ pub struct Job<'a> {
     pub main_settings: MainSettings,
     pub plan: &'a Plan,
     pub carried: Carried,
+    /// The starting values of the copied and the guessed globals.
     pub copies: Vec<(usize, Portable)>,
+    /// The shared arrays, by the index of their globals.
     pub tables: Vec<(usize, Frozen)>,
     /// `NR` and `FNR` before the first chunk.
     pub counters: [f64; 2],
@@ -47,14 +49,15 @@ pub struct Job<'a> {
 pub struct Worker<'a> {
     job: &'a Job<'a>,
     number: usize,
-    /// Which of the run's files its last chunk was in.
+    /// Which of the run's files this worker's last chunk was in.
     file: usize,
-    /// Where a file is read to. Using the same memory each time keeps it in this core's cache.
+    /// The buffer that files are read into. Using the same memory each time keeps it in this core's cache.
     input: Buffer,
     cutter: Cutter,
     engine: Rc<Engine>,
     rt: Instance,
-    /// Declared after the runtime, which refers to them, so that they are dropped after it.
+    /// The handles of the shared arrays. The runtime refers to them, so they are declared after it, to be dropped after
+    /// it.
     _handles: Vec<FrozenHandle>,
 }
 
@@ -90,7 +93,8 @@ impl<'a> Worker<'a> {
             rt.vars.globals[index] = if is_array { Value::new_array() } else { Value::new(0.0) };
             reset.extend((!is_array).then_some((index, Kinds::NUMBER)));
         }
-        // A guessed one may be set back to what it has now.
+        // `Worker::repeat` assigns a guessed global from outside the program, perhaps to the kind of value that it has
+        // here.
         reset.extend(job.carried.guessed.iter().map(|&index| (index, rt.vars.globals[index].get().kind())));
         engine.begin(rt, job.settings, &reset)?;
         let cutter = main_settings::cutter(&rt.vars, &rt.input, &rt.output).map_err(|problem| fatal!("{problem}"))?;
@@ -129,7 +133,7 @@ impl<'a> Worker<'a> {
         outcome.is_some()
     }
 
-    /// Goes through a chunk again, from the true `values` of what was guessed.
+    /// Runs a chunk again, starting from the true `values` of the guessed globals.
     pub fn repeat(&mut self, done: &mut Done, values: &[(usize, Portable)]) {
         for (index, value) in values {
             self.rt.vars.globals[*index] = value.to_value();
@@ -156,14 +160,15 @@ impl<'a> Worker<'a> {
         let counters = [job.counters[0] + nr, if position == 0 { job.counters[1] + fnr } else { fnr }];
         let carried = if chunk.start < chunk.input.len() { &job.carried } else { &Carried::default() };
         chunk::work_on(&mut self.rt, chunk, counters, carried, |rt: &mut Runtime| self.engine.run_records(rt))?;
-        // Later chunks have been numbered by this count.
+        // The `NR` of later chunks rests on the cutter's count, which for JSON is only a guess.
         let is_miscounted = job.feed.counts_records
             && self.cutter.only_guesses()
             && self.cutter.count(chunk.input.padded().skip(chunk.start)) != chunk.records();
         if is_miscounted { Err(AbortReason::WrongCut) } else { Ok(()) }
     }
 
-    /// Lends this worker's buffer to `chunk`, and the second time takes it back. A file can be read again.
+    /// Lends this worker's input buffer to `chunk`, and on the second call takes it back. That is done only for files,
+    /// which can be read again if the records are needed later.
     fn exchange_input(&mut self, chunk: &mut Chunk) {
         if self.job.feed.files().is_some() {
             std::mem::swap(&mut self.input, &mut chunk.input);

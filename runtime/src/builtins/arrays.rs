@@ -1,4 +1,6 @@
-//! Deletion, `for (k in a)` and sorting.
+//! The builtins that work on whole arrays: `delete`, `for (k in a)`, `asort` and `asorti`.
+//!
+//! A *walk* is the iterator of one `for (k in a)`. The walks in progress form a stack, and each is named by its depth.
 
 use super::sort;
 use super::sort::{By, Order};
@@ -46,12 +48,13 @@ pub fn walk_key<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, depth: f64) -> S
     scratch.finish(false)
 }
 
-/// Ends the walk at `depth`, and those within it.
+/// Ends the walk at `depth`, and the walks nested within it.
 pub fn end_walk(rt: &mut Runtime, depth: f64) {
     rt.vars.walks.truncate(depth as usize);
 }
 
-/// Emptying one of two arrays must not free, or empty, the other.
+/// Fails if two array arguments are the same, or one is a subarray of the other, since emptying one would then empty or
+/// free the other.
 pub fn check_apart(first: Arr, second: Arr, arrays: &Arrays) -> Result<()> {
     for (outer, inner) in [(first, second), (second, first)] {
         let mut unvisited = vec![outer];

@@ -15,17 +15,17 @@ use crate::value::number::precision::Precision;
 use crate::value::{Scratch, Str, Val, bignum, number};
 use crate::{Result, Runtime, Stop, fatal};
 
-/// Bits beyond `PREC` that the library computes, so that its result can be rounded once more.
+/// Guard bits: how many bits beyond `PREC` `dashu_float` computes, so that its result can be rounded once more.
 const GUARD: usize = 64;
 
 fn too_large() -> Stop {
     fatal!("an integer may have {MAX_BITS} bits at most")
 }
 
-/// What the library's `function` gives at this precision, or `None` if that is not finite.
+/// The result of a `function` of the `dashu_float` library at this precision, or `None` if the result is not finite.
 ///
-/// The library computes more and more bits until it knows which way to round. For a result that is exact
-/// it would never know, unless the result is 0 or 1, so such a case must not get here.
+/// The library computes more and more bits until it knows which way to round. For a result that is exact it would never
+/// know, unless the result is 0 or 1, so such a case must not get here.
 fn by_library(
     operands: &[Exact],
     precision: Precision,
@@ -42,7 +42,7 @@ fn by_library(
     Some(Exact::inexact(cut.mantissa << spare, is_exact, cut.exponent - spare as isize, precision))
 }
 
-/// The same power with a whole exponent, if the root that the exponent asks for is exact.
+/// Rewrites a power to have a whole exponent, as `9 ^ 1.5` to `3 ^ 3`, if the root that this takes is exact.
 fn without_root(base: &Exact, exponent: &Exact) -> Option<(Exact, Exact)> {
     let mut root = base.clone();
     for _ in exponent.exponent..0 {
@@ -51,6 +51,7 @@ fn without_root(base: &Exact, exponent: &Exact) -> Option<(Exact, Exact)> {
     Some((root, Exact::float(exponent.mantissa.clone(), 0)))
 }
 
+/// `base ^ exponent`, or `None` if the result is not finite. Exact results are computed here, and not by the library.
 fn power(base: &Exact, exponent: &Exact, precision: Precision) -> Result<Option<Exact>> {
     let count = (exponent.is_whole() && exponent.magnitude() < 62)
         .then(|| i64::try_from(exponent.truncated().mantissa).ok())
@@ -103,7 +104,7 @@ fn unsigned_nan(number: f64) -> Val<'static> {
     Val::number(if number.is_nan() { f64::NAN } else { number })
 }
 
-/// `operator` is the byte that spells it.
+/// A binary arithmetic operation. `operator` is the byte that spells it, such as `b'+'`.
 pub fn arithmetic<'a>(
     rt: &mut Runtime,
     scratch: &'a mut Scratch,
@@ -131,7 +132,7 @@ pub fn arithmetic<'a>(
     if let Some(exact) = exact {
         return Ok(exact.to_value(scratch));
     }
-    // What is not finite, and division by zero, are as they are with doubles.
+    // Infinities, NaNs and division by zero behave as they do with doubles.
     let (left, right) = (left.to_number(&rt.vars.notation), right.to_number(&rt.vars.notation));
     Ok(unsigned_nan(match operator {
         b'+' => left + right,
@@ -155,19 +156,19 @@ pub fn sign<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, negate: bool, value:
     }
 }
 
-/// A number in the program, which the lexer read as `double`.
+/// A numeric constant of the program, parsed from the text as `written`. The fallback is `double`, the lexer's value.
 pub fn constant<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, written: Str, double: f64) -> Val<'a> {
     let precision = rt.vars.big_numbers.of_constants.unwrap_or(rt.vars.notation.precision_or_default());
     text::parse(&written, true, precision, &rt.vars.notation).map_or(double.into(), |exact| exact.to_value(scratch))
 }
 
-/// `NR` or `FNR`, by its position among the globals.
+/// The value of `NR` or `FNR` as a big integer. `special` is the variable's index among the globals.
 pub fn counter<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, special: usize) -> Val<'a> {
     let count = IBig::from(rt.vars.globals[special].get().to_number(&rt.vars.notation) as i64);
     Exact::integer(&rt.vars.big_numbers.counter_bases[special] + count).to_value(scratch)
 }
 
-/// `relation` is the number of a [`Relation`].
+/// Compares two values, exactly if both are numeric. `relation` is an index in [`Relation::ALL`].
 pub fn compare(rt: &mut Runtime, relation: usize, left: Val, right: Val) -> bool {
     numbers::check_comparison(&rt.vars, &mut rt.input, &mut rt.output, Relation::ALL[relation], left, right);
     match left.numeric(&rt.vars.notation).and(right.numeric(&rt.vars.notation)) {
@@ -199,7 +200,7 @@ fn bitwise(builtin: Builtin, operands: &[Exact]) -> Result<Option<Exact>> {
     Ok(Some(Exact::integer(if builtin == Builtin::Compl { !all } else { all })))
 }
 
-/// `builtin` is its position in [`Builtin::ALL`].
+/// Calls the arbitrary-precision form of a numeric builtin. `builtin` is an index in [`Builtin::ALL`].
 pub fn function<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, builtin: usize, arguments: &[Val]) -> Result<Val<'a>> {
     let builtin = Builtin::ALL[builtin];
     if builtin != Builtin::Strtonum {
@@ -207,7 +208,7 @@ pub fn function<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, builtin: usize, 
     }
     let operands: Option<Vec<Exact>> =
         arguments.iter().map(|&argument| Exact::from_value(argument, &rt.vars.notation)).collect();
-    // As in gawk, a function of an integer has the bits of that, and at least 64.
+    // As in gawk, a function of an integer is computed with at least as many bits as the integer has, and at least 64.
     let mut own = rt.vars.notation.precision_or_default();
     if let Some([only]) = operands.as_deref().filter(|all| all[0].is_integer) {
         own.bits = own.bits.max(64).max(Exact::float(only.mantissa.clone(), 0).bits());
@@ -251,7 +252,7 @@ pub fn function<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, builtin: usize, 
     };
     match exact {
         Some(exact) => Ok(exact.to_value(scratch)),
-        // The ordinary builtin has the special values, the warnings and the errors.
+        // The ordinary builtin deals with the special values, the warnings and the errors.
         None => dynamic::call_builtin(rt, builtin, arguments)
             .map(|result| unsigned_nan(result.get().to_number(&rt.vars.notation))),
     }

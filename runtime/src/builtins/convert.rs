@@ -1,4 +1,4 @@
-//! Conversions, comparisons and questions about a value's type.
+//! The builtins that convert and compare values, and that ask for a value's type.
 
 use std::rc::Rc;
 
@@ -62,7 +62,7 @@ pub fn mkbool(_: &mut Runtime, truth: bool) -> Val<'static> {
     Val::boolean(truth)
 }
 
-/// The value where a number is needed.
+/// Converts a value to a number.
 pub fn to_number(rt: &mut Runtime, value: Val) -> f64 {
     rt.number(value)
 }
@@ -72,12 +72,12 @@ pub fn parse_number(rt: &mut Runtime, text: Str) -> f64 {
     numbers::number_in(&rt.vars, &mut rt.input, &mut rt.output, text)
 }
 
-/// The value as a condition.
+/// Converts a value to a condition.
 pub fn to_bool(rt: &mut Runtime, value: Val) -> bool {
     value.is_true(&rt.vars.notation)
 }
 
-/// The value where text is needed. A number is written into `scratch`.
+/// Converts a value to text. A number is written into `scratch`.
 pub fn to_text<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, value: Val<'a>) -> Str<'a> {
     rt.vars.to_text(value, scratch)
 }
@@ -93,17 +93,18 @@ pub fn to_format<'a>(rt: &'a mut Runtime, scratch: &mut Scratch, source: Str) ->
     Ok(checked_format(rt, scratch, source)?)
 }
 
+/// Parses a format, or finds it in the cache, and gives the lint warning for a stray `%`.
 #[inline(always)]
 pub fn checked_format<'a>(rt: &'a mut Runtime, scratch: &mut Scratch, source: Str) -> Result<&'a Rc<Format>> {
     let format = rt.caches.format_at(scratch, source)?;
-    // A constant has been checked before the run.
+    // A constant format has been checked before the run.
     if format.has_stray_percent() && !source.is_constant() {
         rt.output.lint(&rt.vars, || format!("a `%` in the format `{}` starts no conversion", source.escape_ascii()))?;
     }
     Ok(format)
 }
 
-/// The number that a comparison would use, or NaN if that takes more thought.
+/// The number that a comparison would use for `value`, or NaN if machine code must leave the comparison to [`compare`].
 pub fn comparable(rt: &mut Runtime, value: Val) -> f64 {
     match value.as_text() {
         Some(text) if text.kind() != TextKind::Strnum => f64::NAN,
@@ -113,7 +114,7 @@ pub fn comparable(rt: &mut Runtime, value: Val) -> f64 {
     }
 }
 
-/// `relation` is the number of a [`Relation`].
+/// Compares two values by AWK's rules. `relation` is an index in [`Relation::ALL`].
 #[inline(always)]
 pub fn compare(rt: &mut Runtime, relation: usize, left: Val, right: Val) -> bool {
     rt.compare(Relation::ALL[relation], left, right)

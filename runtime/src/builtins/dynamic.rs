@@ -12,7 +12,7 @@ use crate::instance::runtime::MAX_PARAMETERS;
 use crate::value::{Scratch, Val, Value};
 use crate::{Result, Runtime, fatal};
 
-/// An argument for a parameter of `function` that takes a scalar.
+/// Checks an argument for a scalar parameter of `function`. An untyped value becomes unset, and an array is an error.
 pub fn as_scalar<'a>(function: &str, value: Val<'a>) -> Result<Val<'a>> {
     match Value::new(value).scalar() {
         Some(_) if value.array_object().is_some() || value == Val::UNTYPED => Ok(Val::UNSET),
@@ -21,11 +21,11 @@ pub fn as_scalar<'a>(function: &str, value: Val<'a>) -> Result<Val<'a>> {
     }
 }
 
-/// Does at run time the conversions that the compiler puts before a direct call.
+/// Converts each argument to the type that the signature of `builtin` asks for, and calls it.
 pub fn call_builtin(rt: &mut Runtime, builtin: Builtin, arguments: &[Val]) -> Result<Value> {
     let signature = builtin.signature();
     let mut scratches: [[Scratch; 2]; MAX_PARAMETERS] = Default::default();
-    // No builtin takes two of either.
+    // No builtin takes two regexes or two formats.
     let (regex, format) = (OnceCell::new(), OnceCell::new());
     let mut operands = Vec::new();
     let mut remaining = arguments.iter().copied();

@@ -1,4 +1,20 @@
-//! Finds elements. Each builtin first tries the commonest kinds of key, in code that makes no call.
+//! The builtins that look up array elements: `a[k]`, `a[i, j]` and `k in a`.
+//!
+//! The general look-up converts the subscripts to a key, hashes that, and may insert an element. Code that can do all
+//! this must save registers and set up a stack frame, which is slow next to finding a short key. So each builtin first
+//! tries a fast path that makes no call, and leaves the rest to a function that is never inlined:
+//!
+//! ```text
+//! a[c]          one character           a table of hints gives the likely position, with no hashing
+//! a["bolt"]     short text              a `ShortKey`, which is built and compared in registers
+//! a[3, 4]       whole numbers           a `NumberKey`, which packs them without formatting them
+//! the rest, and any new element         the general look-up
+//! ```
+//!
+//! `n[$1]++; sum[$1] += $2` looks up the same key twice. Common subexpression elimination gives such look-ups one
+//! *inline cache*, which holds the key, its hash, and the position where it was last found. The `_cached` builtins get
+//! the cache's index as `number`. The look-up with `is_first` fills the cache, and the others reuse the key. A constant
+//! key has a cache of its own, which is filled on first use.
 
 use jitawk_vocabulary::Special;
 
@@ -10,7 +26,7 @@ use crate::value::array::{Arr, Character, NumberKey, Position, ShortKey};
 use crate::value::{Scratch, Slot, Val};
 use crate::{Result, Runtime, fatal};
 
-/// The element at `position` if it has been found, and otherwise the one that `subscripts` name.
+/// The element at `position` if a fast path has found one, and otherwise the result of the general look-up.
 #[inline(always)]
 fn found_or_any<'a>(rt: &'a mut Runtime, array: Arr<'a>, position: Option<Position>, subscripts: &[Val]) -> Slot<'a> {
     match position {
@@ -19,18 +35,20 @@ fn found_or_any<'a>(rt: &'a mut Runtime, array: Arr<'a>, position: Option<Positi
     }
 }
 
+/// The general look-up, which takes any subscripts, and creates the element if it is missing.
 #[inline(never)]
 fn any_element<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscripts: &[Val]) -> Slot<'a> {
     let key = rt.caches.keys.of(subscripts, &rt.vars.settings, &rt.vars.notation);
     array.edit(&mut rt.vars.arrays).slot(&key, rt.vars.fresh_element)
 }
 
+/// The general form of `in`, which takes any subscripts.
 #[inline(never)]
 fn contains_any(rt: &mut Runtime, array: Arr, subscripts: &[Val]) -> bool {
     array.read(&rt.vars.arrays).get(&rt.caches.keys.of(subscripts, &rt.vars.settings, &rt.vars.notation)).is_some()
 }
 
-/// `array[subscript]`, which is made if it is new.
+/// `array[subscript]`. The element is created if it is missing.
 #[inline(always)]
 pub fn element<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscript: Val) -> Slot<'a> {
     let position = match Character::of(subscript) {
@@ -43,6 +61,8 @@ pub fn element<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscript: Val) -> Slot<
     }
 }
 
+/// The slow path of [`element`]. It tries a character whose hint was wrong, or a whole number, before the general
+/// look-up.
 #[inline(never)]
 fn other_element<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscript: Val) -> Slot<'a> {
     let position = match Character::of(subscript) {
@@ -61,6 +81,7 @@ pub fn element_of<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscripts: &[Val]) -
     }
 }
 
+/// The slow path of [`element_of`]. It tries to join the subscripts into a short key before the general look-up.
 #[inline(never)]
 fn joined_element<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscripts: &[Val]) -> Slot<'a> {
     let key = if rt.vars.settings.default_subsep { ShortKey::joining(subscripts) } else { None };
@@ -89,7 +110,7 @@ pub fn contains_of(rt: &mut Runtime, array: Arr, subscripts: &[Val]) -> bool {
     }
 }
 
-/// [`element_of`] for subscripts that are looked up again and again, and so have an inline cache.
+/// [`element_of`] through the inline cache `number`. `is_first` is set for the first of the look-ups that share it.
 #[inline(always)]
 pub fn element_cached<'a>(
     rt: &'a mut Runtime,
@@ -104,6 +125,7 @@ pub fn element_cached<'a>(
     }
 }
 
+/// The slow path of [`element_cached`]. Here `is_first` is false if the fast path has already filled the cache.
 #[inline(never)]
 fn any_element_cached<'a>(
     rt: &'a mut Runtime,
@@ -122,7 +144,7 @@ fn any_element_cached<'a>(
     array.edit(&mut rt.vars.arrays).slot_of_cached(&mut rt.caches.inline_caches[number], rt.vars.fresh_element)
 }
 
-/// [`contains_of`], as for [`element_cached`].
+/// [`contains_of`] through an inline cache, with the operands of [`element_cached`].
 #[inline(always)]
 pub fn contains_cached(rt: &mut Runtime, array: Arr, number: usize, is_first: bool, subscripts: &[Val]) -> bool {
     match find_short_key(&rt.vars, &mut rt.caches, number, is_first, subscripts, array) {
@@ -139,7 +161,8 @@ fn contains_any_cached(rt: &mut Runtime, array: Arr, number: usize, is_first: bo
     array.read(&rt.vars.arrays).has_cached(&mut rt.caches.inline_caches[number])
 }
 
-/// [`element_of`] for a program in which an array may turn out to be `SYMTAB` or `FUNCTAB`.
+/// [`element_of`] for a program in which an array may turn out to be `SYMTAB` or `FUNCTAB`. An element of `SYMTAB`
+/// holds the index of a global, and the result is then the slot of that global. Neither array can gain an element.
 pub fn guarded_element<'a>(rt: &'a mut Runtime, array: Arr<'a>, writing: bool, subscripts: &[Val]) -> Result<Slot<'a>> {
     rt.vars.special_by_name = None;
     let Some(table) = [Special::Symtab, Special::Functab].into_iter().find(|&table| rt.vars.is_table(array, table))
@@ -170,7 +193,8 @@ pub fn guarded_element<'a>(rt: &'a mut Runtime, array: Arr<'a>, writing: bool, s
     rt.vars.variable(index).map(Slot::from).ok_or_else(|| fatal!("SYMTAB has been damaged"))
 }
 
-/// The position of the element in the table, if there is one, where the key is short or has been kept already.
+/// The fast path of a cached look-up, for one subscript that is a character or short text. It updates the cache.
+/// Returns `None` if the fast path does not apply, and `Some(None)` if the array has no such element.
 #[inline(always)]
 fn find_short_key(
     vars: &Variables,
@@ -192,8 +216,8 @@ fn find_short_key(
     Some(cache.fill_and_find(key, elements))
 }
 
-/// Whether inline cache `number` is that of `subscripts`. The look-up that `is_first` of those that share it makes it so,
-/// unless the key is long or the one subscript is no text.
+/// Fills the inline cache `number` from `subscripts`, if this look-up `is_first` or the cache is empty. Returns whether
+/// the cache holds their key. It does not if the key is long, or if a lone subscript is not text.
 #[inline(always)]
 fn fill_cache(
     vars: &Variables,

@@ -1,4 +1,4 @@
-//! Calls whose target is chosen at run time.
+//! The builtins for calls whose target is found at run time, such as `@name(...)`, and the errors if there is none.
 
 use jitawk_vocabulary::{Availability, Builtin};
 
@@ -22,7 +22,7 @@ pub fn call_by_number<'a>(
     rt.host().call(rt, function, arguments)
 }
 
-/// Calls the function at `position` among those that have been registered.
+/// Calls a Rust function that the embedding program has registered. `position` is its index among those.
 pub fn call_registered<'a>(
     rt: &mut Runtime,
     scratch: &'a mut Scratch,
@@ -33,7 +33,7 @@ pub fn call_registered<'a>(
     Ok(scratch.keep(result.get()))
 }
 
-/// Machine code has seen that the run is cancelled.
+/// Stops the run. Machine code calls this when it sees the cancellation flag.
 pub fn cancelled(_: &mut Runtime) -> Result<()> {
     Err(Stop::Cancelled)
 }
@@ -66,7 +66,8 @@ pub fn advice_on_undefined<'a>(
     nearest(name, own.chain(builtins)).map(|near| format!("did you mean `{near}`?"))
 }
 
-/// `@name(arguments)`.
+/// `@name(arguments)`. The name is sought in C extensions, the program, the registered functions and the builtins, in
+/// that order.
 pub fn call_by_name<'a>(rt: &'a mut Runtime, name: Str, Arguments(arguments): Arguments<'_>) -> Result<Val<'a>> {
     if let Some(result) = loading::call_library(rt, name.strip_prefix(b"awk::").unwrap_or(&name), arguments) {
         rt.returned = result?;

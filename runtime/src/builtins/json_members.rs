@@ -1,6 +1,7 @@
-//! `$n`, `NF` and `FIELDS`, which are the top-level members of the record.
+//! The builtins for `$n`, `NF` and `FIELDS` on JSON input, where the fields are the top-level members of the record.
 //!
-//! A string, a boolean or `null` is its own only member. Any other record that is no container is split by `FS`.
+//! In `{"id": 7, "tags": [1, 2]}`, `NF` is 2 and `$1` is 7. A string, a boolean or `null` is its own only member. Any
+//! other record that is not an object or an array is split by `FS`.
 
 use super::records;
 use crate::operations::json_record::RecordForm;
@@ -54,7 +55,7 @@ pub fn set_count(rt: &mut Runtime, value: Val) -> Result<()> {
     field_count::set_member_count(&rt.vars, &mut rt.input, &mut rt.output, value)
 }
 
-/// Comes before each use of `FIELDS`, and gives it the path of each member.
+/// Fills `FIELDS` with the path of each member, once for each record. It is called before each use of `FIELDS`.
 pub fn name(rt: &mut Runtime, names: Arr) -> Result<()> {
     let root = json_record::json_root(&rt.vars, &mut rt.input, &mut rt.output);
     if std::mem::replace(&mut rt.input.json.has_names, true) {

@@ -1,4 +1,4 @@
-//! `@"path"` and `@(path)`.
+//! The builtins that read and assign `@"path"` and `@(path)` in a JSON record.
 
 use crate::error::show;
 use crate::operations::json_values::decode;

@@ -52,6 +52,7 @@ pub fn match_(rt: &mut Runtime, text: Str, regex: &Regex, groups: Option<Arr>) -
     locate(rt, text, regex, groups)
 }
 
+/// The slow path of [`match_`], which runs the search.
 #[inline(never)]
 fn locate(rt: &mut Runtime, text: Str, regex: &Regex, groups: Option<Arr>) -> Result<f64> {
     let found = regex.engine(rt.vars.settings.ignore_case, || text.is_ascii())?.find(text.padded(), 0);
@@ -67,6 +68,7 @@ fn locate(rt: &mut Runtime, text: Str, regex: &Regex, groups: Option<Arr>) -> Re
     Ok(start)
 }
 
+/// Fills the third argument of `match` with the text, the start and the length of each group.
 #[inline(never)]
 fn fill_groups(rt: &mut Runtime, text: Str, regex: &Regex, found: Option<Range<usize>>, array: Arr) -> Result<()> {
     rt.vars.emptied(array)?;
@@ -143,7 +145,7 @@ fn push_replacement(out: &mut Buffer, mut template: &[u8], matched: Padded<'_>, 
 #[derive(Clone, Copy)]
 enum Replacement<'a> {
     Fixed(Padded<'a>),
-    /// The match, between these two.
+    /// The matched text between a prefix and a suffix, as for `"<&>"`.
     Around(Padded<'a>, Padded<'a>),
     Template {
         template: Padded<'a>,
@@ -164,7 +166,7 @@ impl<'a> Replacement<'a> {
         }
     }
 
-    /// Appends `text` from `copied` up to the match, and then what replaces that.
+    /// Appends `text` from `copied` up to the match, and then the replacement of the match.
     #[inline(always)]
     fn push(self, out: &mut Buffer, text: Padded<'_>, copied: usize, found: Range<usize>) {
         out.push_text(text.slice(copied..found.start));
@@ -180,8 +182,9 @@ impl<'a> Replacement<'a> {
     }
 }
 
-/// Replaces the bytes at `offsets`, or with `paired` the spans between them. Returns where the last
-/// one ends, and how many there are.
+/// `gsub` for a character class, whose matches a vector scan has listed. Each of the `offsets` is a match of one byte,
+/// or with `paired` they are the start and the end of each match. Returns where the last match ends, and how many there
+/// are.
 #[inline(never)]
 fn replace_spans(
     out: &mut Buffer,
@@ -199,7 +202,7 @@ fn replace_spans(
     (copied, offsets.len() >> usize::from(paired))
 }
 
-/// The kind of what `sub` and `gsub` make of `target`.
+/// The kind of text that `sub` and `gsub` make of `target`: a typed regex stays one, and all else becomes a string.
 #[inline]
 fn kind_after_change(target: Str) -> TextKind {
     if target.kind() == TextKind::Regex { TextKind::Regex } else { TextKind::String }
@@ -237,8 +240,8 @@ fn substitute<'a>(
     Ok(scratch.finish(ascii).with_kind(kind_after_change(target)))
 }
 
-/// Returns the new text, which means nothing if [`substitutions`] is then 0. The compiler always
-/// supplies the target, and stores the result.
+/// `sub(regex, template, target)`. Returns the new text, which is meaningless if [`substitutions`] is then 0. Lowering
+/// always supplies the target, and stores the result in it.
 #[inline(always)]
 pub fn sub<'a>(
     rt: &mut Runtime,
@@ -267,7 +270,7 @@ fn replace_first<'a>(
     let (engine, text) = (regex.engine(rt.vars.settings.ignore_case, || target.is_ascii())?, target.padded());
     let found = engine.find(text, 0);
     rt.caches.substitutions = usize::from(found.is_some());
-    // What is left when one end is cut off is a view, which can be stored without a copy.
+    // Deleting a prefix or a suffix leaves a view of the target, which can be stored without a copy.
     let left = match found {
         None => return Ok(Str::empty()),
         Some(found) if template.is_empty() && found.start == 0 => text.skip(found.end),

@@ -19,7 +19,7 @@ pub fn sqrt(rt: &mut Runtime, value: f64) -> f64 {
     value.sqrt()
 }
 
-/// `exp(value)`: e to that power.
+/// `exp(value)`: e to the power of `value`.
 pub fn exp(_: &mut Runtime, value: f64) -> f64 {
     value.exp()
 }
@@ -78,7 +78,7 @@ fn bits(name: &str, value: f64) -> Result<u64> {
     if value < 0.0 { Err(fatal!("`{name}` does not take a negative value such as {value}")) } else { Ok(value as u64) }
 }
 
-/// As gawk does, drops the high bits that a double cannot hold together with the low ones.
+/// Converts bits to a number. As in gawk, high bits that a double cannot hold together with the low ones are dropped.
 #[inline]
 fn from_bits(bits: u64) -> f64 {
     let zeros = (bits | 1 << 11).trailing_zeros();

@@ -22,7 +22,7 @@ fn look_up(
 ) -> Result<Vec<u8>> {
     let domain = &domain_or_default(vars, domain);
     match category.as_deref().unwrap_or(b"LC_MESSAGES") {
-        // No catalogue is filed under this one.
+        // No catalogue is filed under `LC_ALL`, so the text stays untranslated.
         b"LC_ALL" => Ok(translate(Catalogue { domain, category: Category::Messages, locale: &Locale::named("C") })),
         name => {
             let category = Category::named(name).ok_or_else(|| fatal!("`{}` is not a locale category", show(name)))?;
@@ -31,7 +31,8 @@ fn look_up(
     }
 }
 
-/// An empty `folder` asks for the present one.
+/// `bindtextdomain(folder, domain)`: sets and returns the folder of the domain's catalogues. An empty `folder` only
+/// asks for the current one.
 pub fn bindtextdomain<'a>(
     rt: &mut Runtime,
     scratch: &'a mut Scratch,

@@ -1,4 +1,7 @@
-//! `print`, `printf`, and the builtins that manage streams and commands.
+//! The builtins for `print` and `printf`, and those that manage streams and commands.
+//!
+//! `print` and `printf` first try a fast path that copies simple items straight into the stream's buffer. The functions
+//! whose names end in `_any` handle every other case.
 
 use std::io;
 use std::os::unix::process::ExitStatusExt;
@@ -15,16 +18,16 @@ use crate::text::format::{Format, Style, push_simple};
 use crate::value::{Buffer, Scratch, Str, Val};
 use crate::{Result, Runtime, fatal};
 
-/// `mode` is the number of a [`Mode`].
+/// Finds or opens the stream of a redirection, such as `> name`. `mode` is an index in [`Mode::ALL`].
 #[inline(always)]
 pub fn output(rt: &mut Runtime, mode: usize, append: bool, name: Str) -> Result<StreamId> {
     opening::output_stream(rt, name, Mode::ALL[mode], append)
 }
 
-/// Has an extension see each item and each separator by itself.
+/// `print` to a stream that an extension writes, which must get each item and each separator as a separate write.
 #[cold]
 fn print_in_pieces(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<()> {
-    // All are formatted first, because the extension may assign the variables that the items borrow from.
+    // All the pieces are formatted first, because the extension may assign the variables that the items borrow from.
     let mut pieces = Vec::new();
     for (&item, number) in items.iter().zip(1..) {
         rt.vars.settings.ofmt.write_value(pieces.push_mut(Buffer::default()), item, &rt.vars.notation);
@@ -40,7 +43,7 @@ fn print_in_pieces(rt: &mut Runtime, stream: StreamId, items: &[Val]) -> Result<
     end_pieces(rt, stream, written)
 }
 
-/// A coprocess gets each statement's output at once.
+/// Ends a statement whose output was `written` in pieces. A coprocess gets each statement's output at once.
 fn end_pieces(rt: &mut Runtime, stream: StreamId, written: io::Result<()>) -> Result<()> {
     flushing::check_write(&mut rt.vars, &mut rt.output, stream, written)?;
     if rt.output.streams[stream].mode == Mode::TwoWay {
@@ -100,12 +103,12 @@ fn printf_any(rt: &mut Runtime, stream: StreamId, format: &Format, arguments: &[
     flushing::finish_write(rt, stream)
 }
 
-/// `printf` with no format, which the original awk passes over.
+/// `printf` with no format. It is an error, except under `--traditional`, since the original awk ignores it.
 pub fn bare_printf(rt: &mut Runtime) -> Result<()> {
     if rt.vars.dialect.traditional { Ok(()) } else { Err(fatal!("`printf` needs a format")) }
 }
 
-/// Comes before a function of an extension that looks at the world.
+/// Gives commands what has been printed to them. It is called before an extension function that could see what they do.
 pub fn flush_commands(rt: &mut Runtime) -> Result<()> {
     flushing::flush_commands(rt)
 }

@@ -1,4 +1,4 @@
-//! Fields, `getline`, and the statements that leave a record.
+//! The builtins for fields, `getline`, and the statements that leave a record: `next`, `nextfile` and `exit`.
 
 use jitawk_vocabulary::Mode;
 
@@ -13,7 +13,7 @@ pub fn next_record(rt: &mut Runtime) -> Result<bool> {
     main_input::next_record(rt, Asker::RecordLoop)
 }
 
-/// [`next_record`] for `getline`, with the result of that.
+/// [`next_record`] for a plain `getline`. Returns `getline`'s result.
 pub fn get_record(rt: &mut Runtime) -> Result<f64> {
     main_input::get_record(rt)
 }
@@ -33,6 +33,7 @@ pub fn last_line(rt: &mut Runtime) -> Str<'_> {
     rt.input.last_line.view(&rt.input.reader, &rt.output.streams)
 }
 
+/// Converts the `n` of `$n` to an index, dropping any fraction. A number of -1 or less, or a NaN, is fatal.
 #[inline(always)]
 pub fn field_number(number: f64) -> Result<usize> {
     number::as_index(number).map_or_else(|| unusual_field_number(number), Ok)
@@ -75,7 +76,7 @@ pub fn field_count(rt: &mut Runtime) -> Result<f64> {
     Ok(rt.input.record.complete()? as i64 as f64)
 }
 
-/// `NF` in a program that assigns it.
+/// `NF` in a program that assigns it, where it may hold the assigned value and not just a count.
 pub fn given_field_count(rt: &mut Runtime) -> Result<Val<'_>> {
     let count = field_count(rt)?;
     Ok(rt.input.record.given_count().unwrap_or(count.into()))
@@ -86,12 +87,12 @@ pub fn set_field_count(rt: &mut Runtime, value: Val) -> Result<()> {
     field_count::set_field_count(&rt.vars, &mut rt.input, &mut rt.output, value)
 }
 
-/// `next`, which travels as [`Stop::Next`].
+/// `next`, which unwinds to the record loop as the error [`Stop::Next`].
 pub fn next(_: &mut Runtime) -> Result<()> {
     Err(Stop::Next)
 }
 
-/// `nextfile`, which travels as [`Stop::NextFile`].
+/// `nextfile`, which unwinds as the error [`Stop::NextFile`].
 pub fn next_file(_: &mut Runtime) -> Result<()> {
     Err(Stop::NextFile)
 }

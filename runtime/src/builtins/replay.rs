@@ -1,4 +1,15 @@
 //! The builtins by which a worker logs values, and the main thread's replay reads them.
+//!
+//! In a parallel run, the parts of the rules that depend on earlier records, called *regions*, cannot run on a worker.
+//! The worker logs the values that a region needs, and the main thread later *replays* the region on them, in order:
+//!
+//! ```text
+//! rules:    { total += $2; print $1, total }
+//! worker:   defer(1, $2 + 0, $1)
+//! replay:   while (next_deferred() == 1) { total += logged_number(0); print logged(1), total }
+//! ```
+//!
+//! [`crate::state::output::log`] gives the layout of an entry.
 
 use jitawk_vocabulary::Special;
 
@@ -9,7 +20,7 @@ use crate::value::word::{FIRST_TEXT, PAYLOAD, Raw};
 use crate::value::{Scratch, Str, Val};
 use crate::{Result, Runtime, Stop};
 
-/// Logs an entry. Abandons the chunk if the log grows too large.
+/// Logs an entry with the `values` for `region`. Abandons the chunk if the log or the entry grows too large.
 #[inline]
 pub fn defer(rt: &mut Runtime, region: usize, values: &[Val]) -> Result<()> {
     let (record, written) =
@@ -43,7 +54,7 @@ pub fn next_deferred(rt: &mut Runtime) -> f64 {
     f64::from((heading >> 16) as u16)
 }
 
-/// A value of the current entry.
+/// The value at `position` in the current entry. A text is a view of the log.
 #[inline]
 pub fn logged<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch, position: usize) -> Val<'a> {
     let log = &rt.output.log;
@@ -64,7 +75,8 @@ pub fn logged_number(rt: &mut Runtime, position: usize) -> f64 {
     f64::from_bits(rt.output.log.word_at(rt.output.replay.entry + HEADING + 8 * position))
 }
 
-/// Comes before a region that may print, if the worker may too.
+/// Writes what the worker had printed before it logged the current entry. If the worker prints too, this is called
+/// before each region that may print, which keeps the output in order.
 pub fn catch_up(rt: &mut Runtime) -> Result<()> {
     rt.output.reach_entry();
     flushing::finish_write(rt, StreamId::STDOUT)

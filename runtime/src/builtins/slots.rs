@@ -1,6 +1,7 @@
-//! Reads and writes of variables and elements, where the type may be wrong or may have to be settled.
+//! The builtins that read and write variables and elements, where the type may be wrong or may have to be settled.
 //!
-//! Each `name` is that of the variable, or is empty for an element.
+//! A [`Slot`] is a reference to a variable or an element. Each `name` is that of the variable, for the error message,
+//! or is empty for an element.
 
 use jitawk_vocabulary::Special;
 
@@ -22,12 +23,12 @@ pub fn assign(_: &mut Runtime, slot: Slot, Any(value): Any) {
     slot.assign_at_once(value);
 }
 
-/// Lets go of the slot's text if another value holds that too.
+/// Unsets the slot if its text has other references, so that the remaining holder may append to the text in place.
 pub fn vacate(_: &mut Runtime, slot: Slot) {
     slot.vacate();
 }
 
-/// Stores `value` in an element, or in a variable that may be an array. Fails if the slot holds one.
+/// Stores `value` in an element, or in a variable that may be an array. Fails if the slot holds an array.
 #[inline(always)]
 pub fn assign_scalar(rt: &mut Runtime, mut slot: Slot, value: Val, name: Str) -> Result<()> {
     as_scalar(rt, slot.reborrow(), name)?;
@@ -52,21 +53,21 @@ pub fn share<'a>(_: &mut Runtime, slot: Slot<'a>) -> Any<'a> {
     Any(slot.share())
 }
 
-/// `special` is the variable's position.
+/// Applies an assignment to a special variable such as `FS`. `special` is the variable's index among the globals.
 pub fn special_changed(rt: &mut Runtime, special: usize) -> Result<()> {
     Special::at(special).map_or(Ok(()), |special| {
         assignment::special_changed(&mut rt.vars, &mut rt.input, &mut rt.output, &mut rt.caches, special)
     })
 }
 
-/// Follows an assignment to an element that may have been one of `SYMTAB`.
+/// Is called after an assignment to an element. If that was a special variable reached through `SYMTAB`, applies it.
 pub fn symtab_changed(rt: &mut Runtime) -> Result<()> {
     rt.vars.special_by_name.take().map_or(Ok(()), |special| {
         assignment::special_changed(&mut rt.vars, &mut rt.input, &mut rt.output, &mut rt.caches, special)
     })
 }
 
-/// The error for calls that nest deeper than the stack allows. Its place is that of the last call.
+/// The error for calls that nest deeper than the stack allows. Its source location is that of the last call.
 #[cold]
 pub fn too_deep(rt: &mut Runtime) -> Stop {
     rt.output.loc = 0;

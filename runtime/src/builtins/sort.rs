@@ -1,4 +1,20 @@
-//! The orders of `PROCINFO["sorted_in"]`, `asort` and `asorti`.
+//! Sorts the elements of an array, in the orders of `PROCINFO["sorted_in"]`, `asort` and `asorti`.
+//!
+//! Comparing two AWK values means checking their types and perhaps converting them, which is too slow to do for every
+//! comparison of a sort. So a built-in order first reduces each element to an integer sort key: a *class*, which orders
+//! the types, and a *lead*, which is the number or the first 8 bytes of the text. Under `@val_type_asc`:
+//!
+//! ```text
+//! value             class    lead
+//! unset             0        0
+//! 42                1        the bits of 42, mapped so that they sort as the numbers do
+//! "watermelon"      2        "watermel"
+//! "watermelons"     2        "watermel"        a tie, which the full texts settle
+//! a subarray        4        0
+//! ```
+//!
+//! Only elements that tie on both are compared in full, and then by their keys. An order that is a function of the
+//! program uses a merge sort instead.
 
 use std::cmp::Ordering;
 
@@ -58,7 +74,7 @@ impl Order {
     }
 }
 
-/// An element with what its comparisons need. Most are settled by `class` and `lead` alone.
+/// The sort key of the element at `position`. Most comparisons are settled by `class` and `lead` alone.
 struct Ranked {
     class: u8,
     /// The number, or the first bytes of the text, as an integer in the same order.
@@ -75,11 +91,12 @@ fn number_lead(number: f64) -> u64 {
     }
 }
 
+/// The first 8 bytes of `text`, padded with zeros, as an integer that sorts as they do.
 fn text_lead(text: Str) -> u64 {
     u64::from_be_bytes(text.padded().head()) & !u64::MAX.checked_shr(8 * text.len().min(8) as u32).unwrap_or(0)
 }
 
-/// Room for one text.
+/// Scratch space for one text: as it is, and folded to lower case.
 type Room = [Scratch; 2];
 
 struct Sorter<'a> {
@@ -133,7 +150,8 @@ impl Sorter<'_> {
         }
     }
 
-    /// Whether a lead may be only the nearest double to the number that counts.
+    /// Whether the leads of this class may be big numbers rounded to doubles, so that equal leads need not be equal
+    /// numbers.
     fn has_rounded_leads(&self, class: u8) -> bool {
         self.vars.notation.is_big() && self.by != By::IndexText && self.by != By::ValueText && class < 2
     }
@@ -168,7 +186,8 @@ impl Sorter<'_> {
         items.iter().all(|item| is_same(self.value(item)))
     }
 
-    /// Sorts elements by their keys' text, each of which it mostly writes just once.
+    /// Sorts elements by the text of their keys. It makes new leads of the keys, so most are converted to text only
+    /// once.
     fn sort_by_keys(&self, items: &mut [Ranked], rooms: &mut [Room; 2]) {
         for item in items.iter_mut() {
             item.lead = text_lead(self.text(item.position, true, &mut rooms[0]));

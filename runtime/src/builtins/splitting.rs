@@ -1,4 +1,4 @@
-//! `split` and `patsplit`.
+//! The builtins `split` and `patsplit`, which cut a text into the elements of an array.
 
 use std::rc::Rc;
 
@@ -29,6 +29,7 @@ pub fn split(
     }
 }
 
+/// The slow path of [`split`], for anything but an explicit separator of one byte with no `gaps`.
 #[inline(never)]
 fn split_any(
     rt: &mut Runtime,
@@ -81,6 +82,7 @@ pub fn patsplit(
     split_into(rt, &splitter, text, array, gaps)
 }
 
+/// Fills `array` with the pieces of `text`, and `gaps` with the separators. Returns the number of pieces.
 #[inline(always)]
 fn split_into(rt: &mut Runtime, splitter: &Splitter, text: Str, array: Arr, gaps: Option<Arr>) -> Result<f64> {
     rt.vars.check_writable(array)?;

@@ -1,4 +1,4 @@
-//! Builtins that make and measure strings.
+//! The builtins that make and measure strings.
 
 use std::ops::Range;
 
@@ -63,6 +63,7 @@ pub fn substr<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, text: Str<'a>, sta
     }
 }
 
+/// The byte range of the `wanted` characters, in text that may have multibyte characters.
 #[inline(never)]
 fn span_of_characters(rt: &mut Runtime, text: Str, wanted: Range<usize>) -> Range<usize> {
     let text = rt.caches.long_fields.lasting(&rt.input.record, text);
@@ -70,7 +71,8 @@ fn span_of_characters(rt: &mut Runtime, text: Str, wanted: Range<usize>) -> Rang
         return wanted.start.min(text.len())..wanted.end.min(text.len());
     }
     let start = chars::offset(text, wanted.start);
-    // Leaving the cursor at the start serves a loop that looks at each place more than once.
+    // `chars::offset` remembers where it last was. For a short range it is left at the start, which serves a loop that
+    // looks at each place more than once.
     if wanted.len() <= 8 {
         return start..start + chars::advance(text.padded().skip(start), wanted.len());
     }
@@ -125,7 +127,8 @@ pub fn toupper<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, text: Str) -> Str
     in_case::<true>(rt, scratch, text)
 }
 
-/// Input that looks like a decimal number is one already, even if it starts with a zero.
+/// `strtonum(value)`, which also reads octal and hexadecimal text. Input that looks like a decimal number is read as
+/// decimal, even if it starts with a zero.
 pub fn strtonum(rt: &mut Runtime, value: Val) -> f64 {
     match value.as_text().as_deref() {
         Some(text @ [b'0', ..]) if value.numeric(&rt.vars.notation).is_none() => number::parse_any_base(text).0,
@@ -163,8 +166,10 @@ fn concat_any<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, parts: &[Val]) -> 
     scratch.finish(ascii)
 }
 
-/// `target = parts...`, where the target holds a scalar. If one part is the target's own text, the others are added to
-/// that in place, which keeps building a long string linear.
+/// `target = parts...`, where the target holds a scalar.
+///
+/// Copying `s` for each `s = s $1` would take quadratic time. So if one part is the target's own text, the others are
+/// appended or prepended to it in place, which keeps building a long string linear.
 #[inline(never)]
 pub fn join(rt: &mut Runtime, scratch: &mut Scratch, mut target: Slot, parts: &[Val]) {
     let held = target.reborrow().get();

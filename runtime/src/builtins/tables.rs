@@ -37,13 +37,13 @@ pub fn take_line(rt: &mut Runtime, mode: usize) -> Result<()> {
     rt.input.record.split_as(reader.and_then(|reader| reader.fields.as_ref()))
 }
 
-/// How an item stands in its `print`.
+/// How an item stands in its `print`, which decides whether an empty one is quoted.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Item {
     OneOfSeveral,
-    /// If it is empty it needs quotes, or the row would be a blank line.
+    /// The only item. If it is empty it needs quotes, or the row would be a blank line.
     Alone,
-    /// `print ""` is meant as a blank line.
+    /// The only item, and a constant. `print ""` is meant as a blank line, so it gets no quotes for being empty.
     LoneConstant,
 }
 
@@ -67,7 +67,7 @@ fn disarm(out: &mut Buffer, start: usize, notation: &Notation) {
     }
 }
 
-/// An item of `print`. `item` is the number of an [`Item`].
+/// Formats an item of `print` as a cell, with quotes if it needs them. `item` is the number of an [`Item`].
 pub fn field<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, value: Val, item: usize) -> Str<'a> {
     rt.vars.settings.ofmt.write_value(scratch.start(), value, &rt.vars.notation);
     rounding::check_printed_cell(&rt.vars, &mut rt.output, value);
@@ -81,11 +81,12 @@ pub fn field<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, value: Val, item: u
     scratch.finish(false)
 }
 
-/// `$0` as an item of `print`: as it stands if it is a row of the output's kind already.
+/// Formats `$0` as an item of `print`. It is left as it stands if it is already a row in the output's format.
 pub fn record<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch) -> Result<Val<'a>> {
     rt.output.csv.is_fixed = true;
     if !rt.options.reading.json && !csv_output::has_own_columns(&rt.input, &rt.output, StreamId::STDOUT) {
-        // A worker's row may be printed in the replay, which cannot tell that the row is a copy of the record.
+        // A worker's row may be printed in the replay, which cannot tell that the row is a copy of the record. Noting a
+        // side effect makes the main thread read the chunk itself.
         rt.output.note_side_effect(0);
     }
     if rt.options.reading.json
@@ -131,7 +132,8 @@ fn members<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, count: usize) -> Resu
     Ok(scratch.finish(false).into())
 }
 
-/// Comes before a `print` of CSV that is redirected, or that `copies` the record.
+/// Prepares `stream` for a `print` of CSV that is redirected, or that `copies` the record. A file for a spreadsheet
+/// gets a byte-order mark, and a stream that gets copies takes on the input's columns.
 pub fn start_row(rt: &mut Runtime, stream: StreamId, copies: bool) {
     if rt.options.reading.is_for_spreadsheet
         && stream != StreamId::STDERR
@@ -144,7 +146,7 @@ pub fn start_row(rt: &mut Runtime, stream: StreamId, copies: bool) {
     }
 }
 
-/// `@"name"`.
+/// A copy of the value of `@"name"`, for the debugger.
 pub fn copy_of_named(rt: &mut Runtime, name: &[u8]) -> Result<Value> {
     let (name, mut scratch) = (Value::string(name), Scratch::default());
     if rt.options.reading.json {
@@ -154,7 +156,7 @@ pub fn copy_of_named(rt: &mut Runtime, name: &[u8]) -> Result<Value> {
     records::field(rt, &mut scratch, number).map(Value::new)
 }
 
-/// `$number`, unless the record has no such field.
+/// A copy of `$number`, for the debugger, or `None` if the record has no such field.
 pub fn copy_of_field(rt: &mut Runtime, number: usize) -> Option<Value> {
     field_count::update_field_count(&mut rt.vars, &mut rt.input, &mut rt.output);
     if number as f64 > rt.vars.special(Special::Nf).to_number(&rt.vars.notation) {

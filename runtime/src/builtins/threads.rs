@@ -1,4 +1,16 @@
-//! The builtins that only a worker's program calls.
+//! The builtins that only a worker's program calls, in a parallel run.
+//!
+//! A worker may not change the main thread's variables, so it collects its additions in *sums*, which are merged when
+//! its chunk of the input is committed. The operand `sum` is the index of such an accumulator. Each sum numbers the
+//! keys that it meets, so that a key is sent to the main thread only once:
+//!
+//! ```text
+//! total += $2                   add(sum, $2)
+//! n[$1]++                       step_at(sum, key_number(sum, $1))
+//! if ($2 > max) max = $2        if (!is_settled(sum, 0, $2)) log $2 for the replay
+//! ```
+//!
+//! To *abandon* a chunk is to drop its results, so that the main thread reads it again serially.
 
 use crate::operations::numbers;
 use crate::state::output::log::MOST_PER_CHUNK;
@@ -9,12 +21,14 @@ use crate::value::Val;
 use crate::value::array::{Arr, Character, ShortKey};
 use crate::{Result, Runtime, Stop};
 
+/// Abandons the chunk, before something that a worker may not do. `obstacle` is the plan's index for the reason.
 pub fn abandon(rt: &mut Runtime, obstacle: usize) -> Result<()> {
     rt.worker.abort.get_or_insert(AbortReason::Obstacle(obstacle));
     Err(Stop::Abandon)
 }
 
-/// Ends a loop that runs on a record which a serial run would never have reached.
+/// Is called in each loop, and on every 65,536th call checks whether to abandon the chunk. The worker may be on a
+/// record that a serial run would never have reached, where the loop may never end.
 #[inline]
 pub fn tick(rt: &mut Runtime) -> Result<()> {
     rt.worker.ticks = rt.worker.ticks.wrapping_add(1);
@@ -22,7 +36,7 @@ pub fn tick(rt: &mut Runtime) -> Result<()> {
     if must_stop { Err(Stop::Abandon) } else { Ok(()) }
 }
 
-/// [`tick`] for a loop that could also use up memory.
+/// [`tick`] for a loop that could also use up memory. It abandons the chunk once a very long text has been made.
 #[inline]
 pub fn poll(rt: &mut Runtime) -> Result<()> {
     if oversize::take() { Err(Stop::Abandon) } else { tick(rt) }
@@ -37,7 +51,8 @@ fn number_of_any(rt: &mut Runtime, sum: usize, subscripts: &[Val]) -> usize {
     accumulator.number_of(&rt.caches.keys.of(subscripts, &rt.vars.settings, &rt.vars.notation))
 }
 
-/// The number that `sum` has for a key.
+/// The number that `sum` has for a key. A new key gets the next number, or [`NO_NUMBER`] while the sum's filter is
+/// taking no new keys.
 #[inline(always)]
 pub fn key_number(rt: &mut Runtime, sum: usize, subscripts: &[Val]) -> usize {
     let known = match (rt.worker.accumulators.get(sum), subscripts) {
@@ -47,7 +62,8 @@ pub fn key_number(rt: &mut Runtime, sum: usize, subscripts: &[Val]) -> usize {
     known.unwrap_or_else(|| number_of_any(rt, sum, subscripts))
 }
 
-/// [`key_number`] for a key that has the number `other` in the one sum that this one follows.
+/// [`key_number`] for a key that already has the number `other` in another sum, as in `n[$1]++; s[$1] += $2`. A table
+/// from that sum's numbers to this one's saves hashing the key again.
 pub fn following_number(rt: &mut Runtime, sum: usize, other: usize, subscripts: &[Val]) -> usize {
     if let Some(&known @ 1..) = rt.worker.accumulators[sum].keys.following.get(other) {
         return known as usize - 1;
@@ -76,12 +92,12 @@ pub fn add_at(rt: &mut Runtime, sum: usize, amount: f64, number: usize) -> Resul
     pending.list_number(number)
 }
 
-/// Counts one equal step of a scalar, as in `n++`.
+/// Counts one constant increment of a scalar, as in `n++`.
 pub fn step(rt: &mut Runtime, sum: usize) {
     rt.worker.accumulators[sum].pending.steps += 1;
 }
 
-/// Counts one equal step of the element whose key has this number, as in `n[$1]++`.
+/// Counts one constant increment of the element whose key has this number, as in `n[$1]++`.
 pub fn step_at(rt: &mut Runtime, sum: usize, number: usize) -> Result<()> {
     let accumulator = &mut rt.worker.accumulators[sum];
     match accumulator.pending.tally.get_mut(number) {
@@ -91,8 +107,9 @@ pub fn step_at(rt: &mut Runtime, sum: usize, number: usize) -> Result<()> {
     Ok(())
 }
 
-/// An element of a shared array. `sum` is the [`Merge::Reads`] that takes note of a missing key; with
-/// none, creating the key would matter at once, and the chunk is abandoned.
+/// Reads an element of an array that threads share, without creating it. A missing key is noted in `sum`, a
+/// [`Merge::Reads`](crate::state::worker::sums::Merge::Reads), and is created when the run ends. If there is no such
+/// sum, the rules could see the new key at once, so the chunk is abandoned.
 #[inline(always)]
 pub fn look_up<'a>(rt: &'a mut Runtime, array: Arr<'a>, sum: usize, subscripts: &[Val]) -> Result<Val<'a>> {
     let (hints, elements) = (&mut rt.caches.character_hints, array.read(&rt.vars.arrays));
@@ -117,7 +134,8 @@ fn look_up_any<'a>(rt: &'a mut Runtime, array: Arr<'a>, sum: usize, subscripts: 
     Ok(Val::UNSET)
 }
 
-/// A candidate as a number. Comparisons of anything else are not transitive with those of numbers.
+/// A filter's candidate as a number. Anything else abandons the chunk, since comparisons that mix texts and numbers are
+/// not transitive.
 #[inline(always)]
 fn candidate(rt: &mut Runtime, value: Val) -> Result<f64> {
     let number = if value == Val::UNSET || value == Val::UNTYPED { None } else { value.numeric(&rt.vars.notation) };
@@ -129,7 +147,9 @@ fn candidate(rt: &mut Runtime, value: Val) -> Result<f64> {
         })
 }
 
-/// Whether a region would change nothing but a count, given its key's number and its candidates. If not, it must be logged.
+/// The test of a filter: whether replaying this record would change nothing but a count, so that it need not be logged.
+/// That is so if the key with this `number` has been logged before, and each of the `candidates`, the values that the
+/// rules compare, lies within the bounds of those logged for the key. The bounds are widened to include them.
 pub fn is_settled(rt: &mut Runtime, sum: usize, number: usize, candidates: &[Val]) -> Result<bool> {
     let watch = &mut rt.worker.accumulators[sum].watch;
     let mut is_settled = number < watch.logged;

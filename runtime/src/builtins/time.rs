@@ -32,7 +32,8 @@ pub fn whole_seconds(rt: &mut Runtime) -> f64 {
     gettimeofday(rt).floor()
 }
 
-/// A program that watches the clock may be giving a command time to act.
+/// `systime()`: the whole seconds since 1970. A program that watches the clock may be giving a command time to act, so
+/// output to commands is flushed whenever the second has changed.
 pub fn systime(rt: &mut Runtime) -> Result<f64> {
     let now = whole_seconds(rt);
     if std::mem::replace(&mut rt.caches.last_second, now) != now {
@@ -57,7 +58,7 @@ pub fn strftime<'a>(
     let time = time.unwrap_or_else(|| whole_seconds(rt));
     let is_utc = utc.is_some_and(|utc| rt.vars.is_true(utc));
     let Some(date) = Date::at(time as i64, is_utc).filter(|_| !time.is_nan()) else { return Str::empty() };
-    // A result of 0 means either no room or no text, so the room grows only so far.
+    // A length of 0 means either that the buffer is too small or that the result is empty, so only two sizes are tried.
     for growth in [8, 1024] {
         let room = 64 + growth * format.count_bytes();
         let written = scratch.start().fill::<()>(room, |room| Ok(date.format(room, &format, rt.vars.locale())));

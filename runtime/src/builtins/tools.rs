@@ -1,4 +1,5 @@
-//! What the tools add to a program, and what a failure adds to its message. Otherwise none of this is called.
+//! The builtins that lint, the profiler, the debugger and `--timing` add to a program, and the one that records the
+//! calls around an error. A run that uses no tool and does not fail calls none of them.
 
 use std::sync::atomic::Ordering;
 
@@ -17,10 +18,10 @@ pub enum Suspicion {
     Unset,
     NotNumber,
     NotText,
-    /// It is text that is no number, and so is the other operand.
+    /// The value is text that is not a number, and so is the other operand.
     BothText,
     EmptySubscript,
-    /// It would equal the other operand, but for a carriage return.
+    /// The value would equal the other operand, but for a carriage return.
     Return,
 }
 
@@ -35,8 +36,8 @@ impl Suspicion {
     ];
 }
 
-/// Shows the program's note at this position, if `LINT` asks for warnings and it has not been shown.
-/// `LINT = "invalid"` asks only for those about what `is_invalid`.
+/// Shows the lint warning with the index `note`, if `LINT` asks for warnings and it has not been shown.
+/// `LINT = "invalid"` asks only for the warnings that have `is_invalid`.
 fn show_note(rt: &mut Runtime, note: usize, is_invalid: bool) -> Result<()> {
     let setting = rt.vars.special_bytes(Special::Lint);
     if !rt.vars.special(Special::Lint).is_true(&rt.vars.notation)
@@ -51,7 +52,7 @@ fn show_note(rt: &mut Runtime, note: usize, is_invalid: bool) -> Result<()> {
     if setting == b"fatal" { Err(Stop::Fatal("lint warnings are fatal".to_owned())) } else { Ok(()) }
 }
 
-/// `suspicion` is the number of a [`Suspicion`].
+/// Shows the lint warning `note` if `value` has the suspected fault. `suspicion` is the number of a [`Suspicion`].
 pub fn lint(rt: &mut Runtime, note: usize, suspicion: usize, Any(value): Any, other: Option<Val>) -> Result<()> {
     let is_word = |value: Val| value.as_text().is_some() && value.numeric(&rt.vars.notation).is_none();
     let is_borne_out = match Suspicion::ALL[suspicion] {
@@ -67,12 +68,12 @@ pub fn lint(rt: &mut Runtime, note: usize, suspicion: usize, Any(value): Any, ot
     if is_borne_out { show_note(rt, note, Suspicion::ALL[suspicion] == Suspicion::Unset) } else { Ok(()) }
 }
 
-/// Comes before a `delete` of an element.
+/// Shows the lint warning `note` if the element that is about to be deleted does not exist.
 pub fn lint_delete(rt: &mut Runtime, note: usize, array: Arr, subscripts: &[Val]) -> Result<()> {
     if elements::contains_of(rt, array, subscripts) { Ok(()) } else { show_note(rt, note, false) }
 }
 
-/// Counts a run of what starts at this offset in the program's text.
+/// Counts for the profile one execution of the code that starts at this offset in the program's text.
 pub fn count(rt: &mut Runtime, offset: usize) -> Result<()> {
     let Some(profile) = &rt.tools.profile else { return Ok(()) };
     if profile.is_wanted.load(Ordering::SeqCst) {
@@ -89,14 +90,14 @@ pub fn enter(rt: &mut Runtime, function: usize) {
     }
 }
 
-/// Comes before each `return`.
+/// Notes for the profile that the current function is about to return.
 pub fn leave(rt: &mut Runtime) {
     if let Some(profile) = &rt.tools.profile {
         profile.calls().pop();
     }
 }
 
-/// Machine code is leaving because of what has happened within the call at `loc`.
+/// Adds the inlined call at the source location `loc` to the backtrace, if machine code is unwinding for an error.
 pub fn note_call(rt: &mut Runtime, loc: usize) {
     if rt.is_failing() {
         rt.output.trail.add(loc as u32);
@@ -108,7 +109,7 @@ pub fn pause(rt: &mut Runtime, follows_call: bool) -> Result<()> {
     rt.host().pause(rt, follows_call)
 }
 
-/// Shows whoever takes samples where the program is.
+/// Publishes the current source location for the thread that samples it under `--timing`.
 pub fn mark(rt: &mut Runtime, _follows_call: bool) {
     if let Some(marker) = &rt.tools.marker {
         marker.store(rt.output.loc, Ordering::Relaxed);

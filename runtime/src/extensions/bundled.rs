@@ -1,4 +1,7 @@
-//! The extensions that come with gawk, and two of gawkextlib, built in. `@load` only makes their names available.
+//! Lists and loads the built-in extensions, which are those that come with gawk and two of gawkextlib's. The small
+//! ones, `ordchr` and `intdiv`, are implemented here too.
+//!
+//! No library is opened for these: `@load` only makes their names available, and sets up their variables.
 
 use super::readdir::Directories;
 use super::{files, system, xml};
@@ -62,7 +65,7 @@ pub fn intdiv(rt: &mut Runtime, dividend: Val, divisor: Val, result: Arr) -> Res
     Ok(0.0)
 }
 
-/// The whole quotient and the remainder, unless the divisor is zero or either is not finite.
+/// The quotient and the remainder as big integers, unless the divisor is zero or an operand is not finite.
 pub fn divide_whole(dividend: Val, divisor: Val, notation: &Notation) -> Option<[Value; 2]> {
     let [dividend, divisor] =
         [dividend, divisor].map(|value| Some(Exact::from_value(value, notation)?.truncated().mantissa));

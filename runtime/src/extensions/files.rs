@@ -1,4 +1,4 @@
-//! The `filefuncs` and `readfile` extensions.
+//! The `filefuncs` extension (`chdir`, `stat` and `fts`) and the `readfile` extension.
 
 use std::fs::Metadata;
 use std::io;
@@ -25,6 +25,7 @@ pub fn readfile<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, path: Str) -> St
     scratch.copy(files::contents(os_text(&path)).inspect_err(|error| rt.vars.set_errno(error)).unwrap_or_default())
 }
 
+/// The nine permission letters of `mode`, as `ls -l` shows them.
 fn permissions(mode: u32) -> impl Iterator<Item = char> {
     (0..9).map(move |at| {
         let (granted, special) = (mode & (0o400 >> at) != 0, at % 3 == 2 && mode & (0o4000 >> (at / 3)) != 0);
@@ -37,6 +38,7 @@ fn permissions(mode: u32) -> impl Iterator<Item = char> {
     })
 }
 
+/// Fills `array` with the elements that `stat` gives for a file.
 fn describe_file(path: &Path, facts: &Metadata, array: &mut Array) {
     let (kind, letter) = type_names(facts.file_type());
     let mut numbers = vec![
@@ -69,7 +71,8 @@ fn describe_file(path: &Path, facts: &Metadata, array: &mut Array) {
     }
 }
 
-/// A third argument, whatever its value, makes it follow a symbolic link.
+/// `stat(path, array, follow)`. A third argument, whatever its value, makes it follow a symbolic link. Returns 0, or -1
+/// with `ERRNO` set.
 pub fn stat(rt: &mut Runtime, path: Str, array: Arr, follow: Option<Val>) -> Result<f64> {
     let array = rt.vars.emptied(array)?;
     let path = Path::new(os_text(&path));
@@ -105,7 +108,8 @@ fn last_part(path: &[u8]) -> &[u8] {
     path.rsplit(|&byte| byte == b'/').next().unwrap_or(path)
 }
 
-/// What `fts` says of one file. `above` identifies the directories that lead to it.
+/// The array that `fts` gives for one file or directory tree. `above` has the device and inode of each directory that
+/// leads to it, by which cycles are found.
 fn tree(path: &Path, flags: u32, descend: bool, above: &mut Vec<(u64, u64)>) -> Value {
     let follow = flags & LOGICAL != 0 || (above.is_empty() && flags & COMFOLLOW != 0);
     let mut entry = Array::named([("path", Value::string(path.as_os_str().as_bytes())), ("stat", Value::new_array())]);
@@ -160,7 +164,8 @@ pub fn fts(rt: &mut Runtime, paths: Arr, flags: f64, result: Arr) -> Result<f64>
         .collect();
     let result = rt.vars.emptied(result)?;
     for path in paths {
-        // gawk files `dir/` under the empty name, where a second such path replaces the first.
+        // gawk stores `dir/` under the empty name, where a second such path replaces the first. Here the path is the
+        // name.
         let name = Some(last_part(&path)).filter(|name| !name.is_empty()).unwrap_or(&path);
         result.set_named(name, tree(Path::new(os_text(&path)), flags, true, &mut Vec::new()));
     }

@@ -20,7 +20,7 @@ use crate::system::{files, os_text};
 use crate::value::Str;
 use crate::{Result, Runtime, fatal};
 
-/// `inplace::begin(name, suffix)`: diverts standard output. Warns and returns -1 if it is not a regular file.
+/// `inplace::begin(name, suffix)`: diverts standard output. Warns and returns -1 if `name` is not a regular file.
 pub fn begin(rt: &mut Runtime, name: Str, _suffix: Str) -> Result<f64> {
     rt.check_owns_process("inplace::begin")?;
     if rt.options.surroundings.output.is_some() {

@@ -1,4 +1,4 @@
-//! The `json` extension: between JSON text and arrays of arrays, with the interface of gawkextlib's.
+//! The `json` extension, which converts between JSON text and arrays of arrays. Its interface is that of gawkextlib's.
 
 use std::io;
 
@@ -13,7 +13,8 @@ use crate::value::number::{EXACT_LIMIT, Notation};
 use crate::value::{Buffer, Padded, Scratch, Str, TextKind, Unpacked, Val, Value};
 use crate::{Result, Runtime};
 
-/// Whether the JSON number `text` can be written again from its double. If not, it is kept as a strnum.
+/// Whether the JSON number `text` can be written again from its double, `number`. If not, as for an ID of 20 digits, it
+/// is kept as a strnum.
 fn is_held_by(text: &[u8], number: f64) -> bool {
     let mantissa = text.split(|byte| byte | 0x20 == b'e').next().unwrap_or(text);
     let digits = mantissa.iter().filter(|byte| byte.is_ascii_digit()).skip_while(|&&digit| digit == b'0').count();
@@ -25,7 +26,7 @@ fn is_held_by(text: &[u8], number: f64) -> bool {
     }
 }
 
-/// What reading one text needs.
+/// The state for reading one JSON text into arrays.
 struct Importer<'a> {
     text: Padded<'a>,
     notation: &'a Notation,
@@ -46,6 +47,7 @@ impl Importer<'_> {
         }
     }
 
+    /// Reads the object or array at the offset `at` into `array`. Returns where it ends, or `None` if it is malformed.
     fn fill(&mut self, scanner: &mut Scanner<'_>, at: usize, depth: usize, array: &mut Array) -> Option<usize> {
         scanner.container(at, depth, |scanner, name, start| {
             let (value, end) = if matches!(scanner.byte(start), b'{' | b'[') {
@@ -105,7 +107,7 @@ fn push_scalar(vars: &Variables, out: &mut Buffer, value: Val) {
     }
 }
 
-/// Fails if arrays nest too deeply.
+/// Appends `array` as JSON. Returns `None` if arrays nest too deeply.
 fn push_array(vars: &Variables, out: &mut Buffer, array: &Array, keeps_lists: bool, depth: usize) -> Option<()> {
     let push_value = |out: &mut Buffer, value: Val| {
         match vars.elements(value) {
@@ -137,8 +139,8 @@ fn push_array(vars: &Variables, out: &mut Buffer, array: &Array, keeps_lists: bo
     Some(())
 }
 
-/// `json::to_json(array [, keeps_lists])`. With the flag, an array whose keys are 1 to N is written as one. Gives the
-/// empty text, with `ERRNO` set, if it fails.
+/// `json::to_json(array [, keeps_lists])`. With the flag, an array whose keys are 1 to N is written as a JSON array,
+/// and not as an object. Gives the empty text, with `ERRNO` set, if it fails.
 pub fn to_json<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, Any(array): Any, keeps_lists: Option<f64>) -> Str<'a> {
     let keeps_lists = keeps_lists.is_some_and(|flag| flag != 0.0);
     let problem =

@@ -1,4 +1,4 @@
-//! Extensions: the ones that are built in, and the interface for those that are written in C.
+//! The extensions that `@load` names: those that are built in, and the interface for those that are written in C.
 
 pub mod bundled;
 pub mod files;

@@ -12,7 +12,7 @@ use crate::streams::directory::records;
 use crate::value::Value;
 use crate::{Result, Runtime};
 
-/// Records that have their three fields whatever `FS` is.
+/// The records of one directory. Each is split at its slashes, whatever `FS` is.
 struct Entries(std::vec::IntoIter<Vec<u8>>);
 
 impl Producer for Entries {

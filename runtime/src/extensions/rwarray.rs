@@ -1,10 +1,10 @@
-//! The `rwarray` extension: arrays in files, in the format of gawk's, version 4.1.
+//! The `rwarray` extension, which saves arrays in files and loads them. The format is that of gawk's, version 4.1.
 //!
-//! After the magic line and two version numbers comes an array: a count, then for each element a
-//! counted key, a type code and a value. Integers are 32 bits, big-endian.
+//! After the magic line and two version numbers comes an array: a count, then for each element a key with its length
+//! before it, a type code and a value. Integers are 32 bits, big-endian.
 //!
-//! `writeall` stores the array of all variables by name. In jitawk 0.1 it stored an array of namespaces,
-//! each an array of variables, and `readall` reads both.
+//! `writeall` stores one array of all variables, by name. `readall` also accepts the files of jitawk 0.1, which hold an
+//! array of namespaces, each an array of variables.
 
 use std::io;
 use std::io::{ErrorKind, Write};
@@ -54,7 +54,7 @@ fn write_bytes(out: &mut Buffer, bytes: &[u8]) -> io::Result<()> {
     write_count(out, bytes.len()).map(|()| out.extend(bytes))
 }
 
-/// It has no decimal point, since gawk would look for that of its locale.
+/// A number as text with no decimal point, such as `+15e-1` for 1.5, since gawk would expect the point of its locale.
 fn number_text(number: f64) -> String {
     let sign = if number.is_sign_negative() { '-' } else { '+' };
     let text = format!("{:e}", number.abs()).to_lowercase();
@@ -63,7 +63,7 @@ fn number_text(number: f64) -> String {
     format!("{sign}{whole}{fraction}e{}", power.parse::<i32>().unwrap_or(0) - fraction.len() as i32)
 }
 
-/// gawk writes the decimal point of its locale.
+/// Parses a stored number. gawk writes the decimal point of its locale, so any point is accepted.
 fn read_number(text: &[u8]) -> Option<f64> {
     let text = String::from_utf8_lossy(text.strip_suffix(b"\0").unwrap_or(text));
     let is_point = |character: char| !character.is_ascii_alphanumeric() && !"+-".contains(character);
@@ -179,7 +179,8 @@ pub fn reada(rt: &mut Runtime, path: Str, array: Arr) -> Result<f64> {
     Ok(1.0 + rt.vars.status_of(outcome))
 }
 
-/// Of the special variables only the scalars are saved, which keeps the environment out of the file.
+/// `writeall(path)`: saves all globals. Of the special variables only the scalars are saved, which keeps the
+/// environment out of the file. Returns 1, or 0 with `ERRNO` set.
 pub fn writeall(rt: &mut Runtime, path: Str) -> f64 {
     field_count::update_field_count(&mut rt.vars, &mut rt.input, &mut rt.output);
     let mut variables = Array::default();
@@ -191,12 +192,12 @@ pub fn writeall(rt: &mut Runtime, path: Str) -> f64 {
     1.0 + rt.vars.status_of(save(rt, path, &variables))
 }
 
-/// Gives a saved value to each variable that has none yet.
+/// `readall(path)`: gives its saved value to each variable that has none yet. Returns 1, or 0 with `ERRNO` set.
 pub fn readall(rt: &mut Runtime, path: Str) -> Result<f64> {
     rt.linked.assumptions.check_global_by_name()?;
     let mut saved = Array::default();
     let status = 1.0 + rt.vars.status_of(load(path, &mut saved, &rt.vars.notation));
-    // A file of all variables has `NR`, so one with nothing but arrays may be of namespaces.
+    // A file of all variables has the scalar `NR`, so a file with nothing but arrays may be one of namespaces.
     let may_have_namespaces = saved.values().all(|value| value.as_array().is_some());
     let has_namespaces = may_have_namespaces && saved.get_named("awk").is_some();
     for (index, name) in rt.vars.symbols.globals.iter().enumerate().skip(Special::ALL.len()) {

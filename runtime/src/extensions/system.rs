@@ -1,4 +1,4 @@
-//! Extension functions that are thin covers for the C library: `fork`, `wait`, `fnmatch`, `statvfs`.
+//! The extension functions that are thin wrappers of the C library: `fork`, `wait`, `waitpid`, `fnmatch` and `statvfs`.
 
 use std::io;
 
@@ -28,7 +28,7 @@ pub fn fork(rt: &mut Runtime) -> Result<f64> {
     Ok(child)
 }
 
-/// As in gawk, this does not block.
+/// `waitpid(child)`. As in gawk, it does not block.
 pub fn waitpid(rt: &mut Runtime, child: f64) -> Result<f64> {
     rt.check_owns_process("waitpid")?;
     Ok(checked(&mut rt.vars, process::poll_child(child as i32)))

@@ -1,5 +1,14 @@
-//! The `xml` extension: gives each event of a document to the variables of gawkextlib's. Only those that the program
-//! mentions exist.
+//! The `xml` extension, which reads a document as one record for each parser event, as gawkextlib's does.
+//!
+//! Each event is described in global variables:
+//!
+//! ```text
+//! <a id="1">      XMLEVENT = "STARTELEM", XMLSTARTELEM = "a", XMLATTR["id"] = 1
+//! hello           XMLEVENT = "CHARDATA",  XMLCHARDATA = 1,    $0 = "hello"
+//! </a>            XMLEVENT = "ENDELEM",   XMLENDELEM = "a"
+//! ```
+//!
+//! Only the variables that the program mentions exist, and the values of the others are never computed.
 
 use std::borrow::Cow;
 use std::io;
@@ -20,7 +29,8 @@ use crate::streams::{claims, reading};
 use crate::value::{Scratch, Val, Value};
 use crate::{Result, Runtime, fatal};
 
-/// Each kind of event, in the order of [`Kind`], by its name in `XMLEVENT`. Its own variable is `XML` and that.
+/// The name in `XMLEVENT` of each kind of event, in the order of [`Kind`]. With `XML` before it, the name is that of
+/// the event's own variable.
 const EVENTS: [&str; 12] = [
     "DECLARATION",
     "STARTDOCT",
@@ -36,13 +46,13 @@ const EVENTS: [&str; 12] = [
     "ENDDOCUMENT",
 ];
 
-/// A global by its position, if the program mentions it.
+/// The index of a global, or `None` if the program does not mention it.
 type Variable = Option<usize>;
 
 /// Where the extension's variables are.
 struct XmlVariables {
     by_kind: [Variable; EVENTS.len()],
-    /// The values of `event`.
+    /// The values of `XMLEVENT`, made once.
     labels: [Value; EVENTS.len()],
     event: Variable,
     name: Variable,
@@ -55,14 +65,15 @@ struct XmlVariables {
     error: Variable,
     mode: Variable,
     charset: Variable,
-    /// Whether the program looks for the event that a reference to an entity comes as.
+    /// Whether the program looks for `UNPARSED` events, which is how it gets references to entities.
     sees_unparsed: bool,
 }
 
+/// One XML file that is being read.
 struct Document {
     variables: Rc<XmlVariables>,
     events: XmlEvents,
-    /// What its text is given to the program in.
+    /// The encoding in which the program gets the document's text, from `XMLCHARSET`.
     charset: &'static Encoding,
 }
 
@@ -100,7 +111,7 @@ fn set(rt: &mut Runtime, variable: Variable, value: impl FnOnce(&mut Runtime) ->
 }
 
 impl XmlVariables {
-    /// Those that each read sets anew.
+    /// The scalar variables that each event sets anew.
     fn scalars(&self) -> impl Iterator<Item = usize> {
         let others = [self.event, self.name, self.path, self.depth, self.row, self.column, self.len, self.error];
         self.by_kind.into_iter().chain(others).flatten()
@@ -117,6 +128,7 @@ impl XmlVariables {
 }
 
 impl Document {
+    /// Converts UTF-8 text to `charset`. Fails if a character cannot be represented.
     #[inline]
     fn convert<'a>(&self, text: &'a [u8]) -> std::result::Result<Cow<'a, [u8]>, String> {
         let Some(text) = Some(text).filter(|_| self.charset != UTF_8).and_then(|text| str::from_utf8(text).ok()) else {
@@ -140,6 +152,7 @@ impl Document {
         set(rt, variables.path, |_| Value::string(self.convert(&events.path).unwrap_or_default()));
     }
 
+    /// Sets the variables that describe the current event. Fails if its text cannot be converted.
     fn tell_event(
         &self,
         rt: &mut Runtime,
@@ -188,7 +201,8 @@ impl Document {
         );
     }
 
-    /// The main input goes on with the next file, if the program can learn of the fault.
+    /// Reports malformed XML. In the main input that is fatal, unless the program can learn of it from `XMLERROR` or
+    /// `ERRNO`, and then reading goes on with the next file.
     fn tell_fault(
         &mut self,
         rt: &mut Runtime,
@@ -239,7 +253,7 @@ impl Producer for Document {
     }
 }
 
-/// Finds the variables, and gives the first values of those that have one.
+/// Starts the extension: finds its variables, and has it claim input files. Returns the variables' initial values.
 pub fn start_xml(rt: &mut Runtime) -> Vec<(&'static str, Value)> {
     let find = |name: &str| rt.vars.symbols.global(format!("XML{name}").as_bytes());
     let variables = XmlVariables {

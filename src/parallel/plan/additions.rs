@@ -1,4 +1,19 @@
-//! Finds the globals that the rules only add to, however that is spelled.
+//! Finds the globals that the rules only add to (reductions), however the addition is spelled.
+//!
+//! `total += $2` reads the value that the previous record left, which would seem to force the records into order. But
+//! if nothing else in the rules looks at `total`, a worker need only collect the amounts, for the main thread to add
+//! later.
+//!
+//! ```text
+//! n[$1]++                         the amount 1, under the key $1
+//! s = $2 + s                      the amount $2
+//! t[$1] = t[$1] - $2 + 1          the amounts -$2 and 1, under the key $1
+//! sum += $2; print sum            does not qualify, since `print` sees the running total
+//! ```
+//!
+//! From each store, the search follows the stored value back through `+` and `-` to a load of the same variable or
+//! element. Each value on the way must have no other use. A global qualifies if every access to it is part of such an
+//! addition.
 
 use std::collections::HashMap;
 
@@ -14,7 +29,8 @@ use super::demands::EffectSummary;
 pub struct Amount {
     pub value: Temp,
     pub is_subtracted: bool,
-    /// Whether it is the left operand, whose NaN then wins over that of the total.
+    /// Whether the amount is the left operand, as in `s = $2 + s`. If both are NaN, the amount's NaN is then the
+    /// result.
     pub comes_first: bool,
 }
 
@@ -22,11 +38,11 @@ pub struct Amount {
 pub struct Addition<'a> {
     pub subscripts: &'a [Temp],
     pub amounts: Vec<Amount>,
-    /// The positions of its instructions, in order. The store is the last.
+    /// The points of the addition's instructions, in order. The store is the last.
     pub members: Vec<usize>,
 }
 
-/// For each global that has no other use in the rules, its additions.
+/// The additions to each global that the rules use in no other way.
 pub type Additions<'a> = HashMap<GlobalId, Vec<Addition<'a>>>;
 
 struct Finder<'a, 'b> {
@@ -58,12 +74,12 @@ pub fn find<'a>(layout: &Layout<'a>, summaries: &[EffectSummary], numbering: &Va
 }
 
 impl<'a> Finder<'a, '_> {
-    /// What defines `temp`, if that has only one use.
+    /// The operation that defines `temp`, if `temp` has exactly one use.
     fn sole(&self, temp: Temp) -> Option<&'a Op> {
         self.layout.op_of(temp).filter(|_| self.layout.uses(temp).len() == 1)
     }
 
-    /// The global that `place` is or lies in, and its subscripts. Notes the instructions that find it.
+    /// The global that `place` is or is an element of, and the subscripts. Adds the look-up's points to `members`.
     fn locate(&self, place: Place, members: &mut Vec<usize>) -> Option<(GlobalId, &'a [Temp])> {
         let slot = match place {
             Place::Global(global) => return Some((global, &[])),
@@ -95,7 +111,8 @@ impl<'a> Finder<'a, '_> {
             .then_some((global, addition))
     }
 
-    /// Follows `total` back to the load of its place, through at most `depth` amounts. On failure nothing is noted.
+    /// Follows `total` back to the load of the place being stored, through at most `depth` amounts, and records the
+    /// amounts and the points in `addition`. On failure `addition` is unchanged.
     fn follow(&self, total: Temp, global: GlobalId, addition: &mut Addition<'a>, depth: usize) -> Option<()> {
         match *self.sole(total)? {
             Op::ToNumber(loaded) => {
@@ -135,7 +152,7 @@ pub fn common_step(additions: &[Addition<'_>], layout: &Layout<'_>) -> Option<f6
     steps.all(|step| step == Some(first)).then_some(first)
 }
 
-/// Whether adding `step` many times can be done by counting.
+/// Whether `step` is a whole increment, as in `n++`, for which a worker need only count how often it is added.
 pub fn is_step(step: f64) -> bool {
     step.fract() == 0.0 && (1.0..1e9).contains(&step.abs())
 }

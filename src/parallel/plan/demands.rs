@@ -1,5 +1,17 @@
-//! On which threads each instruction may run. For example, `length` may run anywhere, `rand` only in the order of the
-//! records, and `system` only on the main thread while no worker is ahead of it.
+//! Works out on which threads each instruction may run, and which variables it accesses.
+//!
+//! A worker runs ahead of the committed input, and its results may be dropped, so it must do nothing that can be seen
+//! from outside. Each instruction therefore gets a [`Need`]:
+//!
+//! ```text
+//! length($1)          Nothing       any thread
+//! print $1            Output        any thread, since the text is buffered and written at the commit
+//! rand()              Order         only in the order of the records, and so in the replay
+//! system("date")      MainThread    only in the original program, while no worker is ahead
+//! FS = ","            MainThread    because it changes how later records are read
+//! ```
+//!
+//! A call needs the most that any instruction of the callee does, which is found by iterating to a fixed point.
 
 use jitawk_ir::analysis::accesses::{self, Access, Accesses, Location, Tracer};
 use jitawk_ir::analysis::effects::EffectAnalysis;
@@ -12,22 +24,22 @@ pub enum Need {
     /// On any thread.
     #[default]
     Nothing,
-    /// On any thread, as long as its output comes in its place.
+    /// On any thread, as long as its output ends up in the order of the records.
     Output,
-    /// In the replay.
+    /// In the order of the records, and so in the replay.
     Order,
-    /// It leaves the file, and so a worker stops short of it.
+    /// The instruction is `nextfile`, so a worker abandons its chunk before it.
     NextFile,
     /// In the program as it was written, with no worker ahead of it.
     MainThread,
 }
 
-/// What an instruction does, or a function with all that it calls.
+/// The effects of one instruction, or of a function with all that it calls.
 #[derive(Clone, Default, PartialEq)]
 pub struct EffectSummary {
     pub accesses: Accesses,
     pub need: Need,
-    /// Whether it may read the main input.
+    /// Whether the instruction may read the main input, as a plain `getline` does.
     pub reads_on: bool,
 }
 
@@ -75,7 +87,7 @@ impl Demands {
         &self.functions[id.index()]
     }
 
-    /// Gives the summary of each instruction of `function`, which must be passed to it in their order.
+    /// Returns a closure that gives the summary of each instruction of `function`. It must be called on them in order.
     pub fn within<'a>(&'a self, function: &'a Function) -> impl FnMut(&Inst) -> EffectSummary + 'a {
         let mut tracer = Tracer::new(function, &self.effects);
         move |inst| {
@@ -98,7 +110,7 @@ impl Demands {
         match builtin {
             Builtin::NextFile => Need::NextFile,
             Builtin::Next | Builtin::Exit | Builtin::GuardedElement => Need::MainThread,
-            // Given a time, these read only the zone, which cannot change while a worker runs.
+            // Given a time, `mktime` and `strftime` read only the time zone, which cannot change while a worker runs.
             Builtin::Mktime => Need::Nothing,
             Builtin::Strftime if operands > 1 => Need::Nothing,
             _ if effects.has(Effects::CALLS) && self.calls_by_name => Need::MainThread,

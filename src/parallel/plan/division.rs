@@ -1,9 +1,23 @@
-//! Divides the steps of the rules into *early* ones, which a worker runs, and *late* ones, which need earlier records.
+//! Divides the instructions of the rules into *early* ones, which a worker runs, and *late* ones, which the replay
+//! runs.
 //!
-//! A step is late if it uses an ordered variable or a late value, or must run in order. Late steps lie in *regions*,
-//! each with one way in and one way out. A worker runs the early steps of a region straight through, also those that a
-//! branch might pass over, and logs what the late ones take from them. An early step that would do harm where it is not
-//! due is late as well. What a late step changes becomes ordered, so this is repeated until nothing moves.
+//! The replay is serial, so it should get only what really depends on earlier records. In
+//! `{ total += $2; if (total > 100) print toupper($1) }`, where `total` is [ordered](Role::Ordered):
+//!
+//! ```text
+//! x = $2 + 0                early
+//! total = total + x         late: it uses an ordered variable
+//! if (total > 100)          late
+//!     y = toupper($1)       early: the worker computes it speculatively, whether or not the branch is taken
+//!     print y               late: it has an effect, under a late branch
+//! ```
+//!
+//! An instruction is late if it uses an ordered variable or a late value, or must run in order. Late instructions lie
+//! in *regions*, which are ranges of points with a single entry and a single exit. A worker ignores the branches of a
+//! region, runs its early instructions straight through, and logs the values that the late ones use (here `x` and `y`).
+//! So an instruction that is not safe to run speculatively is late as well. A variable that a late instruction uses
+//! becomes ordered, unless it is a scalar that is only read. That can make more instructions late, so the analysis
+//! iterates to a fixed point.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -17,28 +31,31 @@ use jitawk_vocabulary::{Builtin, Effects, Special, Type};
 use super::demands::Need;
 use super::{Assumption, Role, Rules};
 
-/// The outcome, by position among the steps.
+/// The result of the division. `is_late` and `is_certain` are indexed by point.
 pub struct Division<'a> {
     pub rules: &'a Rules<'a>,
     pub roles: Vec<Role>,
     ordered_locals: HashSet<Location>,
     pub is_late: Vec<bool>,
-    /// Whether a step runs once for each time that its region is entered. Any step outside a region does.
+    /// Whether a point runs exactly once each time that its region is entered, being in no branch or loop of the
+    /// region. It is true of every point outside the regions.
     pub is_certain: Vec<bool>,
-    /// The least regions that hold the late steps, in order.
+    /// The smallest regions that hold the late points, in order.
     pub regions: Vec<Range<usize>>,
-    /// Whether the replay needs a record of its own. From `record_is_late` on, only that one is up to date.
+    /// Whether a late instruction uses the record, so that each `$0` is logged and the replay has a copy of its own.
     pub takes_record: bool,
+    /// From this point on only the replay's copy of the record is up to date, so every use of the record is late.
     record_is_late: usize,
     changed: bool,
 }
 
-/// Whether the replay can make the value again, and so need not have it logged.
+/// Whether the replay rematerialises the result of `op`, which then need not be logged.
 pub fn is_remade(op: &Op) -> bool {
     matches!(op, Op::Immediate(_) | Op::Text(_) | Op::Word(_) | Op::Builtin(Builtin::ToRegex | Builtin::ToFormat, ..))
 }
 
 impl<'a> Division<'a> {
+    /// Divides `rules`, starting from `roles`, in which more globals may become ordered.
     pub fn new(rules: &'a Rules<'a>, roles: Vec<Role>) -> Division<'a> {
         let len = rules.summaries.len();
         let mut division = Division {
@@ -78,7 +95,8 @@ impl<'a> Division<'a> {
         self.is_late[self.rules.layout.definition(temp)]
     }
 
-    /// The early value that a load of an ordered variable is known to find, which then takes the load's place.
+    /// Store-to-load forwarding: if `temp` loads an ordered variable to which an early value has just been stored,
+    /// returns that value. In `last = $1; print last`, the `print` can then stay early.
     pub fn forwarded(&self, temp: Temp) -> Option<Temp> {
         let stored = self.rules.numbering.stored(temp).filter(|&stored| !self.is_late_value(stored))?;
         let location = self.rules.layout.op_of(temp)?.place().and_then(Location::at)?;
@@ -111,7 +129,7 @@ impl<'a> Division<'a> {
             Point::Inst(inst) if !self.is_forwarded(at) => &inst.op,
             _ => return false,
         };
-        // The count of replacements is asked for straight after they are made.
+        // The count of a `sub` or `gsub` is read by the very next instruction, so the two must stay together.
         if let Op::Builtin(Builtin::Substitutions, ..) = op {
             return self.is_late[at - 1];
         }
@@ -122,7 +140,8 @@ impl<'a> Division<'a> {
             || (!self.is_certain[at] && !self.is_harmless(at, op))
     }
 
-    /// Whether running an instruction that is not due changes nothing. If it fails, that only costs the chunk.
+    /// Whether the instruction can be run speculatively, because it changes nothing that the program can see. It may
+    /// still fail, which only abandons the chunk.
     fn is_harmless(&self, at: usize, op: &Op) -> bool {
         let (rules, accesses) = (self.rules, &self.rules.summaries[at].accesses);
         let is_settled = |&(location, _): &(Location, _)| match location {
@@ -136,7 +155,7 @@ impl<'a> Division<'a> {
         };
         let is_harmless = match *op {
             Op::Builtin(Builtin::Element | Builtin::ElementOf, ..) => accesses.iter().all(hides_keys),
-            // A branch is often there to keep these from failing.
+            // A branch often guards against division by zero, so only a constant divisor is safe.
             Op::Builtin(Builtin::Divide | Builtin::Remainder, _, ref operands) => {
                 rules.layout.constant(operands[1]).is_some()
             }
@@ -151,6 +170,8 @@ impl<'a> Division<'a> {
         is_harmless && accesses.iter().all(is_settled)
     }
 
+    /// Makes a point late, and the variables that it uses ordered. An operand that cannot be logged, such as an array
+    /// or a stream, becomes late too.
     fn make_late(&mut self, at: usize) {
         if std::mem::replace(&mut self.is_late[at], true) {
             return;
@@ -174,7 +195,8 @@ impl<'a> Division<'a> {
         }
     }
 
-    /// The replay gets each record as it was read, so from the first change on it must make them all.
+    /// Gives the replay its own record. The record is logged as it was read, so from the rules' first change to it on,
+    /// every use of it must be late.
     fn take_record(&mut self) {
         if std::mem::replace(&mut self.takes_record, true) {
             return;
@@ -185,6 +207,7 @@ impl<'a> Division<'a> {
         }
     }
 
+    /// Recomputes `regions` and `is_certain` from `is_late`.
     fn find_regions(&mut self) {
         let mut regions: Vec<Range<usize>> = Vec::new();
         for at in (0..self.is_late.len()).filter(|&at| self.is_late[at]) {
@@ -206,7 +229,8 @@ impl<'a> Division<'a> {
         self.regions = regions;
     }
 
-    /// The least region that holds the step at `seed`. It takes in those of the `earlier` ones that it meets.
+    /// The smallest region that holds the point `seed` and all uses of its own late values. Any of the `earlier`
+    /// regions that it overlaps are removed and merged into it.
     fn grow(&self, seed: usize, earlier: &mut Vec<Range<usize>>) -> Range<usize> {
         let layout = &self.rules.layout;
         let (mut wanted, mut seen) = (seed..seed + 1, seed..seed);
@@ -230,7 +254,8 @@ impl<'a> Division<'a> {
         wanted
     }
 
-    /// Whether only a worker, or only the program as written, can run something that the region would have to.
+    /// Whether the replay cannot run `region`. That is so if the region reads the main input or abandons the chunk, or
+    /// if a late instruction in it needs the main thread or uses state that the replay lacks, such as `NR`.
     pub fn is_blocked(&self, region: &Range<usize>) -> bool {
         let reads_on = self.rules.summaries.iter().any(|summary| summary.reads_on);
         let varies = |location: Location| {
@@ -247,7 +272,7 @@ impl<'a> Division<'a> {
         })
     }
 
-    /// The ordered variables that the late steps of `region` use, some more than once.
+    /// The ordered variables that the late instructions of `region` use, some more than once.
     pub fn locations(&self, region: &Range<usize>) -> impl Iterator<Item = Location> {
         let late = region.clone().filter(|&at| self.is_late[at]);
         let locations = late.flat_map(|at| &self.rules.summaries[at].accesses).map(|&(location, _)| location);
@@ -262,7 +287,8 @@ impl<'a> Division<'a> {
         })
     }
 
-    /// Whether one region can take in both, since only instructions that stay early lie between them.
+    /// Whether two regions can be merged, because only straight-line code with no output or `getline` lies between
+    /// them.
     pub fn may_join(&self, first: &Range<usize>, second: &Range<usize>) -> bool {
         (first.end..second.start).all(|at| match self.step(at) {
             Point::Label(label, _) => self.rules.layout.arrivals(label).iter().all(|from| first.contains(from)),

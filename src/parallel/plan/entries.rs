@@ -1,4 +1,15 @@
-//! Joins neighbouring regions, so that a record makes as few entries in the log as it can.
+//! Merges neighbouring regions, so that a record makes as few entries in the log as it can.
+//!
+//! Each entry costs a heading in the log and a dispatch in the replay, and the division makes regions as small as
+//! possible.
+//!
+//! ```text
+//! { a += $1; b += $2; print a, b }                              several regions, but one entry
+//! $2 > max { max = $2 } { total += $2; print total }            two entries, as the first has a filter
+//! ```
+//!
+//! Neighbours that share a variable are merged first, and each result is offered to [`filter`]. Neighbours that get no
+//! filter are then merged too. A region with a filter stays apart, so that most records can skip its entry.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -9,13 +20,13 @@ use super::division::Division;
 use super::filter;
 use super::filter::Filter;
 
-/// A region that is logged as one, unless its filter says that it need not be.
+/// A region whose values are logged together, for each record that its filter, if it has one, lets through.
 pub struct Entry {
     pub region: Range<usize>,
     pub filter: Option<Filter>,
 }
 
-/// The entries, in order.
+/// Chooses the entries, in the order of their regions.
 pub fn choose(division: &Division<'_>) -> Vec<Entry> {
     let mut entries: Vec<Entry> = Vec::new();
     for chain in division.regions.chunk_by(|first, second| division.may_join(first, second)) {
@@ -31,7 +42,8 @@ pub fn choose(division: &Division<'_>) -> Vec<Entry> {
     entries
 }
 
-/// Joins the regions of `chain` that share a variable, with those between them. A filter needs to see all its uses.
+/// Merges the regions of `chain` that share a variable, with any regions between them, because a filter must see every
+/// use of its variables.
 fn clusters(division: &Division<'_>, chain: &[Range<usize>]) -> Vec<Range<usize>> {
     let mut clusters: Vec<(Range<usize>, HashSet<Location>)> = Vec::new();
     for region in chain {

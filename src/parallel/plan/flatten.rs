@@ -1,12 +1,14 @@
 //! Makes one function of the body of the record loop, with its calls inlined.
 //!
+//! The planner assigns single instructions to the worker or the replay, and must know which array each one uses. A call
+//! hides both, so calls are inlined, and an array parameter is replaced by the variable that was passed:
+//!
 //! ```text
 //! function add(a, k, x) { a[k] += x }      =>      total[$1] += $2
 //! { add(total, $1, $2) }
 //! ```
 //!
-//! Array parameters become the variables that they stand for, so the planner sees the same code however it was spelled.
-//! The last block of the result is empty, and stands for the end of the record.
+//! The last basic block of the result is empty, and stands for the end of the record.
 
 use std::collections::{HashMap, HashSet};
 
@@ -53,6 +55,7 @@ pub fn rules(program: &Program, main: &Function, facts: &dyn Facts) -> (Function
     (rules, flattener.inlined)
 }
 
+/// The body of the record loop, in which each jump back to the loop's header goes to an empty last block instead.
 fn body_of(main: &Function) -> Function {
     let (header, end, mut body) = (main.loops[0].header, main.loops[0].end, main.clone());
     body.blocks[end.index()] = Block::default();
@@ -125,7 +128,7 @@ impl Flattener<'_> {
         }
     }
 
-    /// Makes a plain load of each argument that is sure to be a scalar.
+    /// Turns each `Share` or `Peek` of a place that is sure to hold a scalar into a plain `Load`.
     fn settle_arguments(&mut self) {
         let mut blocks = std::mem::take(&mut self.rules.blocks);
         for inst in blocks.iter_mut().flat_map(|block| &mut block.insts) {
@@ -139,7 +142,7 @@ impl Flattener<'_> {
         self.rules.blocks = blocks;
     }
 
-    /// Inlines the calls that the rules have now, but not the calls within those. Returns whether there were any.
+    /// Inlines one level of calls, leaving the calls within the callees. Returns whether any call was inlined.
     fn inline_calls(&mut self) -> bool {
         let (calls, spilled) = self.choose_calls();
         let shared = |inst: &Inst| if let Op::Share(place) = inst.op { Some((inst.result, place)) } else { None };
@@ -161,7 +164,8 @@ impl Flattener<'_> {
         !calls.is_empty()
     }
 
-    /// The positions of the calls to inline, and the temporaries that would then live around a loop.
+    /// The positions of the calls to inline, and the temporaries to spill because they would be live across a callee's
+    /// loop.
     fn choose_calls(&mut self) -> (Vec<(BlockId, usize)>, HashSet<Temp>) {
         let (mut calls, mut spilled) = (Vec::new(), HashSet::new());
         let (liveness, mut live) = (Liveness::of(&self.rules), Vec::<(Temp, bool)>::new());
@@ -187,7 +191,8 @@ impl Flattener<'_> {
         (calls, spilled)
     }
 
-    /// Inlines one call. `shared` has the arguments that are arrays in variables. Returns those that are no longer used.
+    /// Inlines one call. `shared` maps each argument that is an array to its variable. Returns the arguments that
+    /// inlining leaves unused.
     fn inline(&mut self, block: BlockId, at: usize, shared: &HashMap<Temp, Place>) -> Vec<Temp> {
         let Op::Call(id, arguments) = self.rules.block(block).insts[at].op.clone() else { return Vec::new() };
         let (callee, first_local) = (self.program.function(id), self.rules.locals.len());
@@ -222,8 +227,8 @@ impl Flattener<'_> {
     }
 }
 
-/// Keeps each of the `spilled` temporaries in a local, or makes it again if it is a constant, since no temporary may live
-/// around a loop.
+/// Keeps each of the `spilled` temporaries in a local, or rematerialises it if it is a constant, since the IR lets no
+/// temporary be live across a loop.
 fn with_spills(rules: &Function, spilled: &HashSet<Temp>) -> Function {
     let (layout, mut code, mut locals) = (Layout::of(rules), Builder::rewriting(rules), HashMap::new());
     let constant = |temp: Temp| layout.op_of(temp).filter(|op| is_constant(op));

@@ -1,4 +1,17 @@
-//! Has the worker format the early items of a late `print`, `printf` or `sprintf`, so that the replay only copies them.
+//! Moves the formatting of a late `print`, `printf` or `sprintf` to the worker, as far as its items are early.
+//!
+//! Formatting is slow, and one late item would otherwise put all of a statement's formatting on the serial replay. Here
+//! only `total` is late:
+//!
+//! ```text
+//! before:   printf "%-10s %5d %8.2f\n", $1, $2, total
+//!
+//! after:    t = sprintf("%-10s %5d", $1, $2)            early
+//!           printf "%s %8.2f\n", t, total               late, and only copies t
+//! ```
+//!
+//! Each run of early items is formatted into one text. A format with late arguments is split only if it is a constant
+//! that has one conversion for each argument.
 
 use jitawk_ir::Builder;
 use jitawk_ir::Function;
@@ -16,7 +29,7 @@ struct Rewriter<'a> {
     texts: &'a mut Vec<ConstantText>,
 }
 
-/// The rules with that done. New formats are added to `texts`.
+/// Returns the rules with the formatting of early items hoisted. New formats are added to `texts`.
 pub fn hoist(division: &Division<'_>, texts: &mut Vec<ConstantText>) -> Function {
     let layout = &division.rules.layout;
     let mut rewriter = Rewriter { division, code: Builder::rewriting(layout.function), texts };
@@ -32,7 +45,7 @@ pub fn hoist(division: &Division<'_>, texts: &mut Vec<ConstantText>) -> Function
 }
 
 impl Rewriter<'_> {
-    /// Adds the instructions that format the early items of `inst`, and gives what is left for it to do.
+    /// Emits the instructions that format the early items of `inst`, and returns the operation that replaces it.
     fn hoisted(&mut self, inst: &Inst) -> Option<Op> {
         let Op::Builtin(builtin, site, ref operands) = inst.op else { return None };
         self.code.loc = inst.loc;
@@ -49,6 +62,8 @@ impl Rewriter<'_> {
         !self.division.is_late_value(temp)
     }
 
+    /// The new items of a `print`, with each run of early items joined into one. A lone item is formatted only if it is
+    /// an early number.
     fn items(&mut self, items: &[Temp]) -> Vec<Temp> {
         let runs: Vec<&[Temp]> =
             items.chunk_by(|&first, &second| self.is_early(first) && self.is_early(second)).collect();
@@ -59,13 +74,14 @@ impl Rewriter<'_> {
         runs.into_iter().map(joined).collect()
     }
 
+    /// Emits a new constant format.
     fn format(&mut self, bytes: &[u8]) -> Temp {
         self.texts.push(ConstantText { bytes: bytes.into(), kind: TextKind::String });
         let text = self.code.push(Op::Text(TextId::new(self.texts.len() - 1)), Type::Text);
         self.code.call(Builtin::ToFormat, &[text])
     }
 
-    /// A new format, and its arguments.
+    /// The new format of a `printf` or `sprintf`, followed by its arguments, or `None` if the format cannot be split.
     fn formatted(&mut self, format: Temp, arguments: &[Temp]) -> Option<Vec<Temp>> {
         if self.is_early(format) && arguments.iter().all(|&argument| self.is_early(argument)) {
             let whole = self.code.call(Builtin::Sprintf, &[&[format], arguments].concat());

@@ -1,8 +1,31 @@
-//! Splits the record rules into a *worker*, which needs only its own records, and a *replay*, which needs earlier ones.
+//! Plans a parallel run: splits the record rules into two programs, a *worker* and a *replay*.
 //!
-//! A plan is made late, when `BEGIN` and the first records have run, and holds until the threads next stop. The rules
-//! are [flattened](flatten) and [pruned](prune), each global gets a [role](roles), and the steps are
-//! [divided](division) by what they depend on. Nothing here knows how the program was spelled.
+//! Threads take the input in chunks, but a rule may depend on earlier records, which are in another thread's chunk. So
+//! the worker, which runs on every thread, does all that needs only its own records, and writes to a *log* the values
+//! that the rest of the rules need. When the main thread *commits* a chunk, in input order, it runs the replay over
+//! that log.
+//!
+//! ```text
+//! rules:    { n[$1]++; total += $2; print toupper($1), total }
+//!
+//! worker:   count one for n[$1]; log($2 + 0, toupper($1))       the counts are merged at the commit
+//! replay:   total += logged[0]; print logged[1], total
+//! ```
+//!
+//! A worker that reaches something which neither program can do, such as `exit`, *abandons* its chunk. Its results are
+//! dropped, and the main thread reads that chunk again with the original program.
+//!
+//! A plan is made at run time, once `BEGIN` and the first records have run, so it can use the values of the globals. It
+//! holds until the threads next stop. The planner works on the IR alone, so it does not matter how the program was
+//! spelled. A *point* is a position in the rules: a label, an instruction or a terminator. The stages are:
+//!
+//! - [`flatten`] makes one function of the rules, with their calls inlined.
+//! - [`prune`] drops the branches that cannot be taken, and marks where a worker must abandon its chunk.
+//! - [`roles`] gives each global a [`Role`], with the help of [`additions`].
+//! - [`division`] decides which instructions are *early* (in the worker) and which are *late* (in the replay), and
+//!   groups the late ones into *regions*. [`formats`] then moves what formatting it can to the worker.
+//! - [`entries`] decides what goes into each log entry, and [`filter`] proves that some records need none.
+//! - [`replay`] and [`worker`] generate the two functions, and [`programs`] makes a whole program of each.
 
 pub mod additions;
 pub mod demands;
@@ -36,7 +59,7 @@ use demands::{Demands, EffectSummary, Need};
 use division::Division;
 use roles::Use;
 
-/// What a global is to the workers.
+/// How a parallel run treats a global. See [`roles`] for an example of each.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Role {
     Unused,
@@ -44,19 +67,21 @@ pub enum Role {
     Copied,
     /// An array that the rules only read.
     Shared,
-    /// Each record gives it a new value before using it.
+    /// Each record gives the global a whole new value before using it, so each worker can have its own.
     Private {
         is_array: bool,
     },
-    /// Only added to.
+    /// The rules only add to the global, so workers collect their additions and the commit merges them.
     Summed,
-    /// A worker finds its value from the records just before its chunk, and the commit checks that.
+    /// A worker finds the global's value by running the rules on the records just before its chunk. The commit checks
+    /// that value against the true one.
     Guessed,
-    /// Only the replay uses it.
+    /// The global depends on earlier records, and only the replay uses it.
     Ordered,
 }
 
-/// Something that may be compared, and that no record changes, other than by counting.
+/// An operand of a condition that [`Facts`] may be able to decide. The rules never assign it, though reading a record
+/// advances `NR` and `FNR`.
 #[derive(Clone, Copy)]
 pub enum Operand<'a> {
     Number(f64),
@@ -66,10 +91,10 @@ pub enum Operand<'a> {
     Argument(f64),
 }
 
-/// What a scalar, or each element of an array, may have to be.
+/// A property that a plan may require of a scalar, or of every element of an array.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Content {
-    /// A scalar whose type is settled.
+    /// A scalar whose type is settled: neither a subarray nor untyped.
     Flat,
     /// Something that can be added to without a warning.
     Addable,
@@ -79,29 +104,32 @@ pub enum Content {
     Counts,
 }
 
-/// What a plan may take for granted.
+/// What the planner may ask about the state of the run, and then rely on until the threads stop.
 pub trait Facts {
     /// What `global` holds now.
     fn kind(&self, global: GlobalId) -> Kinds;
+    /// Whether `global`, or each of its elements, is as `content` requires.
     fn holds(&self, global: GlobalId, content: Content) -> bool;
     /// What a comparison or a condition gives for every record that the plan is for, if that is known.
     fn relate(&self, relation: Relation, left: Operand<'_>, right: Operand<'_>) -> Option<bool>;
     fn truth(&self, operand: Operand<'_>) -> Option<bool>;
     /// Whether assigning `text` to `special` would change nothing.
     fn is_set_to(&self, special: Special, text: &[u8]) -> bool;
+    /// Whether `global` may be given [`Role::Guessed`].
     fn may_guess(&self, global: GlobalId) -> bool;
     fn may_assume(&self, assumption: Assumption) -> bool;
 }
 
-/// Something that a plan may do, or count on, in some runs only.
+/// An assumption or an optimisation that is valid in some runs only.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Assumption {
     /// `for (k in a)` is not sorted.
     Walks,
-    /// Nothing but the program will look at its variables.
+    /// Nothing but the program will look at its variables, so an extra element that the program cannot see is harmless.
     UnseenElements,
     /// The threads stop at the end of the file.
     OneFile,
+    /// A [`filter`] may keep records out of the log.
     Filters,
     /// The named streams are expected to be buffered ones.
     BufferedOutput,
@@ -110,17 +138,20 @@ pub enum Assumption {
 /// Why a worker cannot go on.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Cause {
-    /// Only the main thread may call this.
+    /// The rules call this builtin, which only the main thread may do.
     Builtin(Builtin),
-    /// This is assigned.
+    /// The rules assign this special variable.
     Setting(Special),
+    /// The rules have a `for (k in a)` while `PROCINFO["sorted_in"]` asks for an order.
     SortedWalk,
-    /// What only the main thread may do depends on earlier records, through this variable if one is to blame.
+    /// Something that the replay cannot do depends on earlier records, as in `if (++n > 10) exit`. The global is the
+    /// one that carries the dependence, if there is one to blame.
     Steered(Option<GlobalId>),
 }
 
 impl Cause {
-    /// Why a worker must stop short of an instruction, if it must. It stops within a function that it calls.
+    /// Why a worker must abandon its chunk before `inst`, if it must. `is_barred` says whether the instruction needs
+    /// more than a worker can give. A call is never a cause, since the worker stops inside the callee instead.
     fn of(inst: &Inst, summary: &EffectSummary, is_barred: bool, facts: &dyn Facts) -> Option<Cause> {
         match inst.op {
             Op::Builtin(Builtin::BeginWalk, ..) if !facts.may_assume(Assumption::Walks) => Some(Cause::SortedWalk),
@@ -142,40 +173,46 @@ pub struct Obstacle {
     pub cause: Cause,
 }
 
-/// The worker's program and the replay's, and what passes between them. Neither has been through [`crate::finish`].
+/// The worker's program and the replay's, and what passes between them. Neither has been through [`jitawk_ir::finish`].
 pub struct Plan {
     pub worker: Program,
-    /// Its one rule is a `BEGIN`.
+    /// The replay's program, whose one rule is a `BEGIN`.
     pub replay: Program,
+    /// The role of each global.
     pub roles: Vec<Role>,
+    /// What each of a worker's accumulators collects: additions, missing keys, or the bounds of a filter.
     pub sums: Vec<Sum>,
-    /// By the number that `abandon` is given.
+    /// The places where a worker abandons its chunk, indexed by the operand of `abandon`.
     pub obstacles: Vec<Obstacle>,
     /// The functions that have become a part of the two programs.
     pub inlined: Vec<FunctionId>,
-    /// Whether something is logged for every record that reaches it, and whether something is unless a filter stops it.
+    /// Whether some log entry has no filter, and so is made for every record that reaches it.
     pub logs: bool,
+    /// Whether some log entry has a filter.
     pub filters: bool,
     /// Whether a worker must know how many records came before its chunk.
     pub counts_records: bool,
-    /// A chunk must hold a multiple of so many records.
+    /// How many records one pass through the rules reads, counting `getline`s. A chunk must hold a multiple of this.
     pub records_per_pass: usize,
+    /// Whether the rules read the main input with `getline`.
     pub reads_on: bool,
     /// Whether the program may print to a file or a command, and so may add to the file that it is reading.
     pub redirects_output: bool,
-    /// Whether a chunk can be done again. It cannot if a worker counts on what it has told of in earlier ones.
+    /// Whether a chunk can be run again after a wrong guess. It cannot if workers remember keys from chunk to chunk,
+    /// since later chunks rely on what the discarded one reported.
     pub may_repeat_chunks: bool,
 }
 
-/// A program, and what is known of it whatever its variables hold.
+/// Makes the plans for one program. It holds the analyses that do not depend on the values of the variables.
 pub struct Splitter {
     program: Program,
     main: FunctionId,
     demands: Demands,
+    /// For each global, the answer of [`roles::showing_keys`].
     shows_keys: Vec<bool>,
 }
 
-/// The flattened rules, and what is known of their steps.
+/// The flattened rules with their analyses. `summaries` has the effects of each point.
 pub struct Rules<'a> {
     splitter: &'a Splitter,
     facts: &'a dyn Facts,
@@ -199,7 +236,8 @@ impl<'a> Rules<'a> {
         Rules { splitter, facts, layout, summaries, numbering, additions }
     }
 
-    /// Guesses what it may, but for what a filter covers. That cannot be wrong, and so is better.
+    /// Gives the globals their roles, and divides the rules. A global that could be guessed is ordered instead if a
+    /// filter would then cover it, because a guess can be wrong and a filter cannot.
     fn divide(&'a self, uses: &[Use]) -> Division<'a> {
         let mut roles: Vec<Role> =
             uses.iter().zip(0..).map(|(&found, index)| roles::role(self, GlobalId(index), found)).collect();
@@ -224,7 +262,7 @@ impl Splitter {
         Some(Splitter { main: program.rules.main?, program, demands, shows_keys })
     }
 
-    /// What `BEGINFILE` and `ENDFILE` do, if they run while the threads do.
+    /// The effects of `BEGINFILE` and `ENDFILE`, or none if the threads stop at the end of the file.
     fn file_rules(&self, facts: &dyn Facts) -> impl Iterator<Item = &EffectSummary> {
         let rules = [self.program.rules.begin_file, self.program.rules.end_file];
         let rules = if facts.may_assume(Assumption::OneFile) { [None; 2] } else { rules };
@@ -259,11 +297,12 @@ impl Splitter {
             || is_read(Special::Fnr)
     }
 
-    /// Fails if workers would be sure to abandon their chunks.
+    /// Makes the plan for the state that `facts` describes. Fails if workers would be sure to abandon their chunks.
     pub fn plan(&self, facts: &dyn Facts) -> Result<Plan, Obstacle> {
         let (mut code, inlined) = flatten::rules(&self.program, self.program.function(self.main), facts);
         let obstacles = prune::prune(self, &mut code, facts);
-        // The replay could close a stream, or fail, between two records of a chunk.
+        // Workers may buffer output to named streams only if there is no replay, since a replay could close a stream,
+        // or fail, between two records of a chunk.
         let buffering = (facts.may_assume(Assumption::BufferedOutput) && prune::may_buffer_output(&code))
             .then(|| self.split(code.clone(), obstacles.clone(), facts, true));
         let plan = match buffering {
@@ -273,6 +312,8 @@ impl Splitter {
         Ok(Plan { inlined, ..plan })
     }
 
+    /// Divides the rules repeatedly: until no region is left that the replay cannot run, and once more after formatting
+    /// has been hoisted.
     fn split(
         &self,
         mut code: Function,
@@ -298,6 +339,7 @@ impl Splitter {
         }
     }
 
+    /// Generates the two programs from the final division.
     fn write(
         &self,
         division: &Division<'_>,
@@ -360,7 +402,8 @@ fn without_blocked(division: &Division<'_>, obstacles: &mut Vec<Obstacle>) -> Fu
     rules
 }
 
-/// What stops the records that get furthest. If nothing does, a loop reads them all.
+/// The obstacle to report when no record can reach the end of the rules: the last `abandon` in them. If there is none,
+/// a `getline` loop must be reading all the input.
 fn last_obstacle(layout: &Layout<'_>, obstacles: &[Obstacle]) -> Obstacle {
     let obstacle = |step: &Point<'_>| match step.op()? {
         Op::Builtin(Builtin::Abandon, _, operands) if let Op::Word(number) = *layout.op_of(operands[0])? => {

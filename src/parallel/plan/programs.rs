@@ -1,4 +1,15 @@
-//! Makes whole programs of the worker and the replay, with the functions that they still call.
+//! Makes a whole program of the worker's function or the replay's, with the functions that it still calls.
+//!
+//! A call that was not inlined, such as a recursive one, runs the callee's own code on a worker, where
+//! [`prune`](super::prune) has not guarded it. [`confine`] adds the guards:
+//!
+//! ```text
+//! function f(n) {                         function f(n) {
+//!                                             tick or poll            stops if the chunk is not wanted
+//!     if (n < 0) system("date")    =>         if (n < 0) { abandon; system("date") }
+//!     return n > 1 ? f(n - 1) : 1             return n > 1 ? f(n - 1) : 1
+//! }                                       }
+//! ```
 
 use jitawk_ir::{
     Block, ConstantText, Function, FunctionId, Immediate, Inst, Op, Program, Rules, Site, SourceLoc, Terminator, Traits,
@@ -8,7 +19,8 @@ use jitawk_vocabulary::{Builtin, Type};
 use super::demands::Need;
 use super::{Cause, Facts, Obstacle, Splitter, worker};
 
-/// The program of which `code` is the one rule. It is the last function, and the others keep their numbers.
+/// The program whose one rule is `own`, which becomes its last function. The named functions keep their numbers, and
+/// those that are never called lose their bodies. `rules` says which kind of rule `own` is.
 pub fn around(
     splitter: &Splitter,
     own: Function,
@@ -58,7 +70,8 @@ fn without_body(function: &Function) -> Function {
     empty
 }
 
-/// Makes the functions that a worker calls abandon the chunk where they must, and heed a request to stop.
+/// Makes the functions that a worker calls abandon the chunk before anything that a worker may not do. They also check
+/// for a request to stop: in each loop, and on entry if they make calls.
 pub fn confine(splitter: &Splitter, program: &mut Program, facts: &dyn Facts, obstacles: &mut Vec<Obstacle>) {
     for function in &mut program.functions[..program.named_functions] {
         let original = function.clone();

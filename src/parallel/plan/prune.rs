@@ -1,5 +1,18 @@
 //! Removes from the rules what cannot run before the threads next stop, and has a worker abandon its chunk where only
 //! the main thread may go on.
+//!
+//! Many programs have code that would rule out threads, but that runs only for the header or hardly ever. When the plan
+//! is made the first records are past and the options are known, so such branches can be folded:
+//!
+//! ```text
+//! NR == 1 { FS = ","; next }              (dropped, since NR is already past 1)
+//! debug { system("date") }         =>     (dropped, if `debug` is false and the rules never assign it)
+//! $1 == "END" { exit }                    $1 == "END" { abandon }
+//! { total += $2 }                         { total += $2 }
+//! ```
+//!
+//! A branch is folded if [`Facts`] gives its condition the same value for every record that the plan is for. Dropping
+//! code may drop a variable's only assignment, so folding repeats until nothing changes.
 
 use std::collections::HashSet;
 
@@ -15,7 +28,7 @@ use jitawk_vocabulary::{Builtin, Mode, Special, Type};
 use super::demands::{EffectSummary, Need};
 use super::{Cause, Facts, Obstacle, Operand, Splitter};
 
-/// The conduct of each step.
+/// The effect summary of each point. That of a label or a terminator is empty.
 pub fn summaries(splitter: &Splitter, layout: &Layout<'_>) -> Vec<EffectSummary> {
     let mut trace = splitter.demands.within(layout.function);
     let summary =
@@ -27,11 +40,13 @@ struct Folder<'a> {
     splitter: &'a Splitter,
     facts: &'a dyn Facts,
     layout: Layout<'a>,
-    /// What may be assigned while the threads run. A special variable cannot be.
+    /// What may be assigned while the threads run. Of the special variables only `RSTART` and `RLENGTH` count, since a
+    /// worker abandons its chunk rather than assign another.
     written: HashSet<Location>,
 }
 
-/// Folds branches until none is left to fold, and then bars what a worker may not do. Returns each place that is barred.
+/// Folds branches until none is left to fold, and then puts `abandon` before whatever needs the main thread. Returns
+/// the obstacle for each `abandon`.
 pub fn prune(splitter: &Splitter, rules: &mut Function, facts: &dyn Facts) -> Vec<Obstacle> {
     loop {
         let layout = Layout::of(rules);
@@ -50,7 +65,8 @@ pub fn prune(splitter: &Splitter, rules: &mut Function, facts: &dyn Facts) -> Ve
 }
 
 impl<'a> Folder<'a> {
-    /// The rules without the branches and the assignments that the facts decide, unless there are none.
+    /// The rules without the branches that the facts decide and the assignments that change nothing, or `None` if there
+    /// are none of either.
     fn fold(&self) -> Option<Function> {
         let (mut code, mut has_changed) = (Builder::rewriting(self.layout.function), false);
         for (at, &point) in self.layout.points.iter().enumerate() {
@@ -60,7 +76,8 @@ impl<'a> Folder<'a> {
                 {
                     code.terminate(Terminator::Jump(if truth { yes } else { no }, None));
                 }
-                // The store of a setting is followed by the setting's number, and then by the call that heeds it.
+                // A store to a special variable is followed by the variable's number and a call of `special_changed`. A
+                // redundant store is dropped together with that call.
                 Point::Inst(_) if self.keeps_setting(at) || at >= 2 && self.keeps_setting(at - 2) => {}
                 _ => {
                     point.copy_to(&mut code);
@@ -72,13 +89,15 @@ impl<'a> Folder<'a> {
         has_changed.then(|| code.finish_rewriting())
     }
 
-    /// Whether the step gives a special variable the value that it has, as `{ OFS = "," }` does for every record.
+    /// Whether the instruction at `at` gives a special variable the value that it already has, as `{ OFS = "," }` does
+    /// for every record but the first.
     fn keeps_setting(&self, at: usize) -> bool {
         let Some(&Op::Store(Place::Global(global), value)) = self.layout.points[at].op() else { return false };
         let special = Special::at(global.index()).filter(|special| special.has_consequences());
         matches!((special, self.operand(value)), (Some(special), Some(Operand::Text(text))) if self.facts.is_set_to(special, text))
     }
 
+    /// `temp` as an operand that [`Facts`] can be asked about, if it is one.
     fn operand(&self, temp: Temp) -> Option<Operand<'a>> {
         match *self.layout.op_of(temp)? {
             Op::Immediate(Immediate::Number(bits)) => Some(Operand::Number(f64::from_bits(bits))),
@@ -102,6 +121,7 @@ impl<'a> Folder<'a> {
         }
     }
 
+    /// The value of `condition`, if it is known and is the same for every record.
     fn truth(&self, condition: Temp) -> Option<bool> {
         match *self.layout.op_of(condition)? {
             Op::Word(word) => Some(word != 0),
@@ -115,7 +135,7 @@ impl<'a> Folder<'a> {
     }
 }
 
-/// Drops what the folded branches tested, so that `NR == 1` does not make the workers count records.
+/// Dead code elimination for the conditions of folded branches, so that `NR == 1` does not make workers count records.
 fn drop_unused(rules: &mut Function) {
     let layout = Layout::of(rules);
     let is_number = |temp: Temp| match layout.op_of(temp) {
@@ -138,7 +158,7 @@ fn drop_unused(rules: &mut Function) {
     rules.blocks.iter_mut().for_each(|block| block.insts.retain(|inst| !dropped.contains(&inst.result)));
 }
 
-/// Ends the current block so that a worker gives up its chunk there. What is added next cannot be reached.
+/// Ends the current basic block with a call of `abandon`, and records the obstacle. Code added next is unreachable.
 pub fn abandon(code: &mut Builder, obstacles: &mut Vec<Obstacle>, obstacle: Obstacle) {
     code.loc = obstacle.loc;
     let number = code.count(obstacles.len());
@@ -147,6 +167,7 @@ pub fn abandon(code: &mut Builder, obstacles: &mut Vec<Obstacle>, obstacle: Obst
     obstacles.push(obstacle);
 }
 
+/// Puts `abandon` before each instruction that neither a worker nor the replay may run. Returns the obstacles.
 fn bar(splitter: &Splitter, rules: &mut Function, facts: &dyn Facts) -> Vec<Obstacle> {
     let (layout, mut code, mut obstacles) = (Layout::of(rules), Builder::rewriting(rules), Vec::new());
     for (&point, summary) in layout.points.iter().zip(summaries(splitter, &layout)) {
@@ -162,7 +183,8 @@ fn bar(splitter: &Splitter, rules: &mut Function, facts: &dyn Facts) -> Vec<Obst
     obstacles
 }
 
-/// How many records each pass of the rules reads, if that is always the same, and otherwise 1.
+/// How many records one pass through the rules reads, if that is the same on every path, and otherwise 1. It is 2 for
+/// `{ getline; print }`.
 pub fn records_per_pass(layout: &Layout<'_>, summaries: &[EffectSummary]) -> usize {
     let (mut at_labels, mut count) = (vec![None; summaries.len()], 1);
     for (at, summary) in summaries.iter().enumerate() {

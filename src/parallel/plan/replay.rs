@@ -1,4 +1,15 @@
-//! Writes the replay: a loop that takes each entry of the log, and runs the late steps of its region.
+//! Generates the replay: a loop that takes each entry of the log, and runs the late instructions of the entry's region.
+//!
+//! The replay runs after the worker has moved on, so it has neither the worker's temporaries nor its fields. Each early
+//! operand of a late instruction is read from the log instead. For `{ total += $2; print toupper($1), total }`:
+//!
+//! ```text
+//! while ((entry = next_deferred()) != 0)
+//!     if (entry == 1) { total += logged_number(0); print logged(1), total }
+//! ```
+//!
+//! Generating the replay shows which values it reads, so it comes before the [worker](super::worker), which must log
+//! them. Constants are not logged, and values with the same value number are logged once.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -20,19 +31,19 @@ struct Writer<'a> {
     division: &'a Division<'a>,
     code: Builder,
     header: BlockId,
-    /// The locals that a late step reads. Any other need not be assigned.
+    /// The variables that a late instruction reads. A store to any other local is dead, and is left out.
     read: HashSet<Location>,
-    /// What the current entry holds.
+    /// The values that the entry being generated reads from the log, in their order there.
     logged: Vec<Temp>,
 }
 
-/// The replay, and for each entry the values that a worker must log. Entries are numbered from 1, and one more brings
-/// the record if the replay needs that.
+/// Returns the replay, and for each entry the values that a worker must log. Entries are numbered from 1. If the replay
+/// needs its own record, an extra entry with the last number carries `$0`.
 pub fn write(division: &Division<'_>, entries: &[Entry]) -> (Function, Vec<Vec<Temp>>) {
     let summaries = &division.rules.summaries;
     let late = summaries.iter().zip(&division.is_late).filter(|&(_, &is_late)| is_late);
     let reads = late.flat_map(|(summary, _)| &summary.accesses).filter(|&&(_, access)| access != Access::Replaces);
-    // A store fails if the local has been bound to an array.
+    // A store fails if the local has been bound to an array, so stores to such a local are never dead.
     let may_be_array = |step: &Point<'_>| match step.op() {
         Some(&Op::Bind(local, value)) if division.rules.layout.type_of(value) == Type::Any => {
             Some(Location::Local(local))
@@ -76,6 +87,8 @@ pub fn write(division: &Division<'_>, entries: &[Entry]) -> (Function, Vec<Vec<T
 }
 
 impl Writer<'_> {
+    /// Generates the code for one entry, and returns the values that it reads from the log. If the worker prints too, a
+    /// region that may print first catches up with the worker's output.
     fn case(&mut self, label: BlockId, region: &Range<usize>, worker_prints: bool) -> Vec<Temp> {
         let (division, layout) = (self.division, &self.division.rules.layout);
         let steps = &layout.points;
@@ -109,8 +122,8 @@ impl Writer<'_> {
     }
 }
 
-/// `temp` itself if it is late. Otherwise a new temporary with its value, which is read from the log unless it can be
-/// made again. `logged` lists what the current entry holds.
+/// The replay's temporary for the operand `temp`: `temp` itself if it is late, and otherwise a new one that is
+/// rematerialised or read from the log. `logged` lists the values of the current entry, and may grow.
 fn operand(division: &Division<'_>, code: &mut Builder, logged: &mut Vec<Temp>, temp: Temp) -> Temp {
     let (rules, temp) = (division.rules, division.resolve(temp));
     let of = code.type_of(temp);

@@ -1,4 +1,19 @@
-//! Gives each global the cheapest role that its own uses allow. The [division](super::division) may yet make it ordered.
+//! Gives each global the cheapest [`Role`] that its own uses allow.
+//!
+//! Any global could be left to the replay, but the replay is serial. Most globals are used in a way that needs no
+//! order:
+//!
+//! ```text
+//! $2 > limit                              limit   Copied    a scalar that is only read
+//! print price[$1]                         price   Shared    an array that is only read
+//! x = $2 * 2; print x                     x       Private   assigned before each use, on every path
+//! total += $2                             total   Summed    only added to
+//! $1 != last { print } { last = $1 }      last    Guessed   depends on the last few records only
+//! total += $2; print total                total   Ordered   anything else
+//! ```
+//!
+//! [`survey`] finds the uses in one forward pass, and [`role`] chooses from them. The [division](super::division) may
+//! still make a global ordered, if a late instruction uses it.
 
 use std::collections::{HashMap, HashSet};
 
@@ -17,19 +32,21 @@ pub struct Use {
     pub as_scalar: bool,
     pub as_array: bool,
     pub is_written: bool,
-    /// Whether a record may use it before having given it a whole new value.
+    /// Whether the rules may use the global before giving it a whole new value, and so see an earlier record's.
     pub is_inherited: bool,
-    /// Whether the rules can tell which keys it has.
+    /// Whether the rules can tell which keys the array has, as with `in` or `length`.
     pub shows_keys: bool,
-    /// Whether it has subarrays, or is passed to a function, so that its uses cannot all be seen.
+    /// Whether the array has subarrays, or is passed to a function, so that its uses cannot all be seen.
     pub escapes: bool,
-    /// Whether an element is used other than by loading or storing it.
+    /// Whether an element is used other than by loading or storing it, as by `typeof`, which can tell untyped from
+    /// unset.
     pub shows_untyped: bool,
 }
 
-/// The use of each global.
+/// Finds how the rules use each global.
 pub fn survey(rules: &Rules<'_>) -> Vec<Use> {
     let mut uses = vec![Use::default(); rules.splitter.program.globals.len()];
+    // `replaced` has the globals that every path to this point has assigned, and `arriving` the same for later labels.
     let (mut replaced, mut arriving) = (HashSet::new(), HashMap::<usize, HashSet<GlobalId>>::new());
     for (at, step) in rules.layout.points.iter().enumerate() {
         if let Some(entry) = arriving.remove(&at) {
@@ -55,6 +72,7 @@ pub fn survey(rules: &Rules<'_>) -> Vec<Use> {
     uses
 }
 
+/// Adds to `found` the way in which one instruction uses `global`.
 fn note(found: &mut Use, rules: &Rules<'_>, step: Point<'_>, global: GlobalId) {
     let Some(op) = step.op() else { return };
     let own = Place::Global(global);
@@ -78,7 +96,7 @@ fn note(found: &mut Use, rules: &Rules<'_>, step: Point<'_>, global: GlobalId) {
     }
 }
 
-/// The role of `global`. One that is [`Role::Guessed`] here may as well be ordered.
+/// The role of `global`. The caller is free to replace [`Role::Guessed`] by [`Role::Ordered`].
 pub fn role(rules: &Rules<'_>, global: GlobalId, found: Use) -> Role {
     let (facts, kind, location) = (rules.facts, rules.facts.kind(global), Location::Global(global));
     let is_array = found.as_array || kind == Kinds::ARRAY;
@@ -110,7 +128,8 @@ pub fn role(rules: &Rules<'_>, global: GlobalId, found: Use) -> Role {
     }
 }
 
-/// Whether the variable looks as if it forgets old records. A wrong answer costs only time.
+/// A heuristic for whether the variable depends on recent records only, and so is worth guessing. `last = $1` and
+/// `ring[NR % 3] = $1` pass, and `s = s $1` does not. A wrong answer costs only time.
 fn may_heal(rules: &Rules<'_>, location: Location) -> bool {
     let steps = rules.layout.points.iter().zip(&rules.summaries);
     let mut writes = steps.filter(|(_, summary)| summary.writes(location)).filter_map(|(step, _)| step.op());
@@ -136,7 +155,7 @@ fn may_heal(rules: &Rules<'_>, location: Location) -> bool {
     })
 }
 
-/// Whether `temp` is computed, in a few instructions, from one that passes `test`.
+/// Whether `temp` is computed from an operation that passes `test`. At most 64 definitions are searched.
 fn derives_from(rules: &Rules<'_>, temp: Temp, test: &dyn Fn(&Op) -> bool) -> bool {
     let mut unvisited = vec![temp];
     for _ in 0..64 {
@@ -160,7 +179,8 @@ pub fn showing_keys(program: &Program) -> Vec<bool> {
     shows
 }
 
-/// With `untyped_elements`, a new element can become an array, and one that has been read as a scalar cannot.
+/// Sets `shows` for each global array whose keys `function` can observe. With `untyped_elements` that includes an array
+/// whose elements may become subarrays: a new element can, but one that has been read as a scalar cannot.
 fn mark_shown(function: &Function, untyped_elements: bool, shows: &mut [bool]) {
     let (mut arrays, mut slots) = (HashMap::new(), HashMap::<Temp, GlobalId>::new());
     for inst in function.insts() {

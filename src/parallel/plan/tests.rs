@@ -1,4 +1,4 @@
-//! The split, on IR text. Whole programs are in `tests/cases/parallel.cases`.
+//! Tests of the planner, on rules written as IR text. Whole programs are tested in `tests/cases/parallel.cases`.
 
 use jitawk_ir::testing::{read, typed_lines};
 use jitawk_ir::{BlockId, Loop, SourceLoc, finish};
@@ -9,7 +9,7 @@ use jitawk_vocabulary::Special;
 
 use super::*;
 
-/// Names that start with `a` are arrays, and the others numbers. Nothing is known of their values.
+/// Facts in which globals whose names start with `a` are arrays, and the others numbers. No condition can be decided.
 struct Plain<'a>(&'a Program);
 
 impl Facts for Plain<'_> {

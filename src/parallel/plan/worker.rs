@@ -1,4 +1,18 @@
-//! Writes the worker: a record loop with the early steps, which hands over its additions and logs each region.
+//! Generates the worker: a record loop that runs the early instructions, collects additions, and logs each region.
+//!
+//! A worker may change nothing that another thread can see, so every use of shared state is rewritten:
+//!
+//! ```text
+//! n[$1]++                     k = key_number($1); step_at(k)                      counted, and merged at the commit
+//! sum += $2                   accumulate($2)                                      listed, and added at the commit
+//! print price[$1]             print look_up(price, $1)                            creates no element
+//! t += $2; print t            defer($2)                                           logged for the replay
+//! if ($2 > max) max = $2      if (!is_settled($2)) defer($2)                      logged, unless the filter stops it
+//! ```
+//!
+//! A *sum* is one of the worker's accumulators, and each numbers the keys that it meets. Each loop also gets a `tick`
+//! or a `poll`, since a worker may be running on a record that a serial run would never reach, where the loop may never
+//! end.
 
 use std::collections::{HashMap, HashSet};
 
@@ -18,10 +32,10 @@ use super::filter::Filter;
 use super::roles::Use;
 use super::{Role, additions};
 
-/// How many numbered keys are kept in mind.
+/// How many earlier key numbers are remembered for reuse.
 const MOST_NUMBERED: usize = 16;
 
-/// A key, and its number in one sum, from the step at `at` on.
+/// A temporary, `number`, that holds the number of `key` in one sum from the point `at` on.
 struct Numbered<'a> {
     key: &'a [Temp],
     sum: usize,
@@ -33,14 +47,15 @@ struct Writer<'a> {
     division: &'a Division<'a>,
     code: Builder,
     sums: Vec<Sum>,
-    /// For each step of an addition: the position of its sum, and for the store the addition too.
+    /// For each point that is part of an addition: the index of its sum, and for the final store the addition too.
     members: HashMap<usize, (usize, Option<&'a Addition<'a>>)>,
-    /// The keys that have been numbered on every way here, and for each sum the one that it follows.
+    /// The most recently computed key numbers, which later instructions may reuse.
     numbered: Vec<Numbered<'a>>,
+    /// For each sum, the one other sum whose key numbers it may translate into its own.
     leaders: HashMap<usize, usize>,
 }
 
-/// The worker, and what it hands over. `logged` has the values of each entry.
+/// Returns the worker, and the sums that it collects. `logged` has the values to log for each entry.
 pub fn write(division: &Division<'_>, uses: &[Use], entries: &[Entry], logged: &[Vec<Temp>]) -> (Function, Vec<Sum>) {
     let layout = &division.rules.layout;
     let mut writer = Writer {
@@ -92,6 +107,7 @@ pub fn may_grow(op: &Op, types: &[Type]) -> bool {
 }
 
 impl<'a> Writer<'a> {
+    /// Adds the sum for a summed global, and marks the instructions of its additions to be replaced.
     fn add_sum(&mut self, global: GlobalId) {
         let rules = self.division.rules;
         let all = &rules.additions[&global];
@@ -109,7 +125,8 @@ impl<'a> Writer<'a> {
         temps.iter().map(|&temp| self.division.resolve(temp)).collect()
     }
 
-    /// The number of `key` in `sum`, for the step at `at`. It is hashed only once for all the sums that have it.
+    /// The number of `key` in `sum`, for use at the point `at`. In `n[$1]++; s[$1] += $2` the key is hashed only once:
+    /// the second sum finds its number from the first one's, with `following_number`.
     fn key_number(&mut self, sum: usize, key: &'a [Temp], at: usize) -> Temp {
         let rules = self.division.rules;
         let serves =
@@ -136,6 +153,7 @@ impl<'a> Writer<'a> {
         }
     }
 
+    /// Emits the worker's form of the early point `at`.
     fn step(&mut self, at: usize) {
         let (division, layout) = (self.division, &self.division.rules.layout);
         let step = layout.points[at];
@@ -172,13 +190,14 @@ impl<'a> Writer<'a> {
         self.code.append(Inst { op, ..*load });
     }
 
+    /// Emits the calls that count or list the amounts of `addition`, in place of its store.
     fn add(&mut self, sum: usize, addition: &Addition<'a>, at: usize) {
         let is_keyed = !addition.subscripts.is_empty();
         let takes_steps = matches!(self.sums[sum].merge, Merge::Steps(..));
         for amount in &addition.amounts {
             let mut operands = vec![self.code.count(sum)];
             if amount.is_subtracted && !takes_steps {
-                // Unlike a minus sign, this leaves a NaN as subtracting it would.
+                // Negating would flip the sign of a NaN. `-0 - amount` leaves a NaN as `total - amount` would.
                 let zero = self.code.immediate(-0.0);
                 operands.push(self.code.push(Op::Arithmetic(Arithmetic::Subtract, zero, amount.value), Type::Number));
             } else if !takes_steps {
@@ -195,11 +214,14 @@ impl<'a> Writer<'a> {
         }
     }
 
+    /// Emits the call that logs `values` for the entry at `position`.
     fn defer(&mut self, position: usize, values: &[Temp]) {
         let number = self.code.count(position + 1);
         self.code.call(Builtin::Defer, &[&[number], values].concat());
     }
 
+    /// Emits the early instructions of an entry's region without its branches, then its filter, then the call that
+    /// logs.
     fn entry(&mut self, position: usize, entry: &'a Entry, logged: &[Temp]) {
         let (division, steps) = (self.division, &self.division.rules.layout.points);
         let early: Vec<usize> =
@@ -220,7 +242,7 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// Those of the `early` steps that only an entry in the log needs, and that can wait until one is made.
+    /// The `early` points that can be sunk below the filter's test, so that a record which is not logged skips them.
     fn put_off(&self, early: &[usize], filter: &Filter) -> HashSet<usize> {
         let (division, layout) = (self.division, &self.division.rules.layout);
         let tested = filter.key.iter().copied().chain(filter.candidates.iter().map(|&(candidate, _)| candidate));
@@ -231,7 +253,7 @@ impl<'a> Writer<'a> {
             if step.op().is_some_and(|op| !division.rules.splitter.demands.effects.writes(op).is_empty()) {
                 break;
             }
-            // A substitution stays with its count.
+            // A `sub` or `gsub` stays with the instruction that reads its count.
             let is_tied = |at: usize| matches!(layout.points[at].op(), Some(Op::Builtin(Builtin::Substitutions, ..)));
             if division.is_certain[at]
                 || is_tied(at)
@@ -246,7 +268,7 @@ impl<'a> Writer<'a> {
         put_off
     }
 
-    /// Goes to `after` if the filter, of a region that ends at `at`, stops the record.
+    /// Emits the filter's test, which jumps to `after` if the record need not be logged. The region ends at `at`.
     fn test(&mut self, filter: &'a Filter, at: usize, after: BlockId) {
         let merge = filter.tally.map_or(Merge::Nothing, |(global, step)| Merge::Steps(global.index(), step));
         let (position, is_keyed) = (self.sums.len(), !filter.key.is_empty());

@@ -1,6 +1,7 @@
-//! The layout of what passes between a run and a library built for gawk's API 4.1.
+//! The C layouts of what passes between a run and a library built for gawk's API 4.1. The names such as `awk_value_t`
+//! are those in `gawkapi.h`.
 //!
-//! A pointer that comes from a library is taken to be what the API says, as any host of C code must.
+//! A pointer that comes from a library is trusted to be what the API says, as it must be by any host of C code.
 
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::fs::File;
@@ -16,18 +17,18 @@ use crate::value::{TextKind, Value};
 pub struct CText(*const c_char);
 
 impl CText {
-    /// It is for a library to read, while `text` lasts.
+    /// A pointer to `text` for a library to read. It is valid only while `text` lives.
     pub fn of(text: &CStr) -> CText {
         CText(text.as_ptr())
     }
 
     pub fn bytes(&self) -> &[u8] {
-        // SAFETY: by the API, it is a C string unless it is null.
+        // SAFETY: by the API, the pointer is to a C string unless it is null.
         if self.0.is_null() { &[] } else { unsafe { CStr::from_ptr(self.0) }.to_bytes() }
     }
 }
 
-/// Bytes by their address and their number.
+/// `awk_string_t`: a pointer and a length.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Bytes {
@@ -39,12 +40,12 @@ impl Bytes {
     pub const NONE: Bytes = Bytes { start: std::ptr::null_mut(), len: 0 };
 
     pub fn get(&self) -> &[u8] {
-        // SAFETY: by the API, so many bytes are there unless the address is null.
+        // SAFETY: by the API, `len` bytes are there unless the address is null.
         if self.start.is_null() { &[] } else { unsafe { std::slice::from_raw_parts(self.start.cast(), self.len) } }
     }
 }
 
-/// The types of value.
+/// `awk_valtype_t`: the types of value.
 pub mod tag {
     use std::ffi::c_int;
 
@@ -54,17 +55,19 @@ pub mod tag {
     pub const REGEX: c_int = 3;
     pub const STRNUM: c_int = 4;
     pub const ARRAY: c_int = 5;
-    /// A handle on a variable, and one on a value that has been made beforehand.
+    /// A handle on a variable, which gawk calls a scalar cookie.
     pub const SCALAR: c_int = 6;
+    /// A handle on a value that has been made beforehand, which gawk calls a value cookie.
     pub const PREPARED: c_int = 7;
     pub const BOOL: c_int = 8;
 }
 
+/// `awk_number_t`.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Number {
     pub double: f64,
-    /// It is 0 unless the number is one of GMP's or MPFR's.
+    /// 0 for a double, and otherwise the number is one of GMP's or MPFR's.
     pub form: c_int,
     pub big: *mut c_void,
 }
@@ -78,6 +81,7 @@ pub union Payload {
     pub truth: c_int,
 }
 
+/// `awk_value_t`: a tagged union of any value.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct CValue {
@@ -86,7 +90,7 @@ pub struct CValue {
 }
 
 impl CValue {
-    /// All its bytes are zero, so that it reads as 0 and as no text.
+    /// The undefined value. All its bytes are zero, so that it reads as 0 and as no text.
     pub const UNDEFINED: CValue = CValue::number(tag::UNDEFINED, 0.0);
 
     pub const fn number(tag: c_int, double: f64) -> CValue {
@@ -136,7 +140,7 @@ impl CValue {
 /// What a [`CValue`] that is no array holds.
 pub enum Scalar {
     Undefined,
-    /// It may be any NaN.
+    /// A double, which may be a NaN with any bits.
     Number(f64),
     /// One of GMP's or MPFR's numbers.
     Big,
@@ -153,13 +157,14 @@ pub enum Scalar {
 pub struct Descriptor(c_int);
 
 impl Descriptor {
-    /// Takes the offer up.
+    /// Takes ownership of the descriptor, if there is one.
     pub fn adopt(self) -> Option<File> {
         // SAFETY: by the API, a descriptor that is used becomes ours.
         (self.0 >= 0).then(|| unsafe { File::from_raw_fd(self.0) })
     }
 }
 
+/// `awk_element_t`: one element of a flattened array.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Element {
@@ -170,13 +175,14 @@ pub struct Element {
     pub value: CValue,
 }
 
-/// The elements follow it.
+/// `awk_flat_array_t`: the header of a flattened array. In memory, `count` [`Element`]s follow it.
 #[repr(C)]
 pub struct FlatArray {
     pub private: [usize; 2],
     pub count: usize,
 }
 
+/// `awk_ext_func_t`: a function that a library adds, with the most and the least arguments that it takes.
 #[repr(C)]
 pub struct Function {
     pub name: CText,
@@ -187,7 +193,8 @@ pub struct Function {
     pub data: *mut c_void,
 }
 
-/// For each field, how much to skip and then its length follow it.
+/// `awk_fieldwidth_info_t`: how an input parser has split a record. In memory it is followed by a pair for each field:
+/// how much to skip, and the length.
 #[repr(C)]
 pub struct Widths {
     pub counts_characters: c_int,
@@ -203,6 +210,7 @@ pub type GetRecord = unsafe extern "C" fn(
     *mut *const Widths,
 ) -> c_int;
 
+/// `awk_input_buf_t`: a file that a library may read.
 #[repr(C)]
 pub struct Input {
     pub name: CText,
@@ -216,6 +224,7 @@ pub struct Input {
 
 pub type OnStream = unsafe extern "C" fn(*mut libc::FILE, *mut c_void) -> c_int;
 
+/// `awk_output_buf_t`: a file that a library may write.
 #[repr(C)]
 pub struct Output {
     pub name: CText,
@@ -229,7 +238,8 @@ pub struct Output {
     pub close: OnStream,
 }
 
-/// What offers to read or to write files in its own way. `T` is [`Input`] or [`Output`].
+/// An input parser (`T` is [`Input`]) or an output wrapper (`T` is [`Output`]): a library's offer to read or write
+/// files in its own way.
 #[repr(C)]
 pub struct Taker<T> {
     pub name: CText,
@@ -237,7 +247,7 @@ pub struct Taker<T> {
     pub takes: unsafe extern "C" fn(*mut T) -> c_int,
 }
 
-/// What offers to stand for a coprocess.
+/// A two-way processor: a library's offer to act as a coprocess.
 #[repr(C)]
 pub struct TwoWayTaker {
     pub name: CText,
@@ -247,6 +257,7 @@ pub struct TwoWayTaker {
 
 pub type AtExit = unsafe extern "C" fn(*mut c_void, c_int);
 
+/// The handle by which a library knows `array`, which is its address.
 pub fn handle_of(array: Arr) -> usize {
     (array.word() & PAYLOAD) as usize
 }

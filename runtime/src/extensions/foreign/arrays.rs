@@ -1,4 +1,5 @@
-//! Arrays, as a library sees them. A handle is an array's address, and is good for as long as the array is there.
+//! Implements the API's functions on arrays. A library knows an array by a *handle*, which is the array's address, and
+//! is valid for as long as the array exists.
 
 use std::ffi::c_int;
 
@@ -13,7 +14,7 @@ use crate::value::array::{Arr, Array, OwnedKey};
 use crate::value::word::Raw;
 use crate::value::{Scratch, Unpacked, Value};
 
-/// A list of an array's elements that a library is going through.
+/// A flattened array: a C list of an array's elements, which a library is going through.
 struct Flattened {
     /// A [`FlatArray`], and then the elements.
     block: Vec<Element>,
@@ -22,11 +23,13 @@ struct Flattened {
     _originals: Vec<Value>,
 }
 
+/// The arrays and lists that are kept alive on the libraries' behalf.
 #[derive(Default)]
 pub struct Handles {
     /// The arrays that a library has made, and has not yet put anywhere.
     loose: HashMap<usize, Value>,
-    /// Those that last only for a call, each with the array that its handle stands for.
+    /// The arrays that last only for the current call, each with the handle of the array that its own handle stands
+    /// for.
     lent: Vec<(Value, usize)>,
     flattened: HashMap<usize, Flattened>,
 }
@@ -44,6 +47,7 @@ impl Handles {
         self.loose.remove(&handle)
     }
 
+    /// Keeps a temporary array alive until the current call ends.
     pub fn lend(&mut self, array: Value) {
         self.lent.extend(array.get().as_array().map(handle_of).map(|handle| (array, handle)));
     }
@@ -52,6 +56,7 @@ impl Handles {
         self.lent.len()
     }
 
+    /// Frees the lent arrays, but for the first `kept`.
     pub fn recall(&mut self, kept: usize) {
         self.lent.truncate(kept);
     }
@@ -69,7 +74,7 @@ fn read_array<R>(rt: &mut Runtime, handle: usize, read: impl FnOnce(&Array) -> R
     rt.vars.elements(array.get()).map(read)
 }
 
-/// A library may not change the special arrays, but for `PROCINFO`.
+/// Calls `edit` on an array, unless it is `ARGV`, `ENVIRON`, `SYMTAB` or `FUNCTAB`, which a library may not change.
 pub fn edit_array<R>(rt: &mut Runtime, handle: usize, edit: impl FnOnce(&mut Array) -> R) -> Option<R> {
     let array = foreign::libraries(rt).arrays.array(handle)?;
     let guarded = [Special::Argv, Special::Environ, Special::Symtab, Special::Functab];
@@ -77,8 +82,10 @@ pub fn edit_array<R>(rt: &mut Runtime, handle: usize, edit: impl FnOnce(&mut Arr
     Some(edit(array.get().as_array().filter(|_| is_free)?.edit(&mut rt.vars.arrays)))
 }
 
-/// Gives the elements of a new array to one that several names share, and that is not anything yet. The handle of
-/// the first stands for the second until the call ends, and that of the second is returned.
+/// Makes an untyped variable or argument, `pending`, into the array `handle` that a library has made.
+///
+/// Several names may share the pending array object, so it cannot be replaced, and the elements are moved into it. The
+/// old `handle` stands for it until the call ends. Returns its own handle.
 pub fn become_array(rt: &mut Runtime, mut pending: Value, handle: usize) -> Option<usize> {
     if !matches!(pending.get().unpack(), Unpacked::Untyped) {
         return None;
@@ -143,7 +150,7 @@ pub fn flatten(rt: &mut Runtime, handle: usize, wanted: [c_int; 2]) -> Option<*m
     Some(head)
 }
 
-/// Deletes the elements that have been marked.
+/// Frees a flattened array, and deletes from the real one the elements that the library has marked.
 pub fn release_flattened(rt: &mut Runtime, handle: usize, head: *mut FlatArray) -> Option<()> {
     let list = foreign::libraries(rt).arrays.flattened.remove(&head.addr())?;
     for (_, key) in list.block[1..].iter().zip(&list.keys).filter(|(element, _)| element.flags & 1 != 0) {

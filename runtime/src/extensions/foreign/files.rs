@@ -1,4 +1,5 @@
-//! Shows a library the descriptors of the program's own streams, and opens those if need be.
+//! Implements the API's `get_file`, which gives a library the descriptors of the program's own streams, and opens a
+//! stream if need be.
 
 use std::ffi::c_int;
 use std::fs::File;
@@ -24,7 +25,8 @@ use crate::{Result, Runtime};
 /// Where a library finds the two ends of a stream. Either may be null.
 pub type Ends = (*const Input, *const Output);
 
-/// What has been shown, by the name and the descriptor of each stream. A library may keep the addresses.
+/// The C structures that libraries have been given, by the name and the descriptor of each stream. They are kept
+/// because a library may keep their addresses.
 #[derive(Default)]
 pub struct Views {
     inputs: HashMap<(Vec<u8>, c_int), Pinned<Input>>,
@@ -43,7 +45,7 @@ impl Views {
     }
 }
 
-/// The file that the main input is in, which is opened if it is between two.
+/// The current file of the main input. Between two files, the next is opened.
 pub fn show_main_input(rt: &mut Runtime) -> Result<Option<Ends>> {
     if !next_file::open_next_file(rt)? {
         return Ok(None);
@@ -73,8 +75,8 @@ fn stream_on(rt: &Runtime, name: &[u8], mode: Mode, file: File) -> io::Result<St
     })
 }
 
-/// The stream that has this name and is redirected by the operator `how`. If it is not open, it is opened, on the
-/// file that `adopt` gives if that gives one.
+/// The stream that has this name and is redirected by the operator `how`, such as `>>`. If it is not open it is opened,
+/// on the library's own descriptor if `adopt` gives one.
 pub fn show_stream(
     rt: &mut Runtime,
     name: &[u8],
@@ -101,7 +103,7 @@ pub fn show_stream(
         None => opening::open_stream(rt, text.as_str(), mode, how == b">>")?,
     };
     let Ok(id) = opened.inspect_err(|error| rt.vars.set_errno(error)) else { return Ok(None) };
-    // The library's descriptor must stay open, and what it writes must follow what the program has.
+    // The library's descriptor must stay open, and what the library writes must follow what the program has written.
     rt.output.streams[id].path = None;
     let id = rt.output.streams[id].alias.unwrap_or(id);
     flushing::flush(rt, id)?;

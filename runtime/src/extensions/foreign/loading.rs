@@ -21,7 +21,7 @@ use crate::system::library::{Reporter, Stdio};
 use crate::value::{Val, Value};
 use crate::{Result, Runtime, fatal};
 
-/// How the streams reach the libraries.
+/// The callbacks by which the stream code reaches the libraries.
 struct Hooks;
 
 impl ForeignHooks for Hooks {
@@ -52,7 +52,8 @@ impl Claimant for Hooks {
     }
 }
 
-/// Comes before the command line assigns anything, since a library may ask for a variable that the program does not.
+/// Sets up the run's state for libraries. It must be called before the command line assigns anything, since a library
+/// may ask for a variable that the program does not mention.
 pub fn expect_libraries(rt: &mut Runtime) {
     extern "C" fn rescue() {
         rescue_output();
@@ -99,14 +100,14 @@ pub fn load_library(rt: &mut Runtime, path: &[u8]) -> Result<()> {
     Ok(())
 }
 
-/// Calls what the libraries want called at the end, the latest first.
+/// Calls the libraries' exit callbacks, the latest first.
 pub fn end_libraries(rt: &mut Runtime, status: i32) -> Result<()> {
     if !rt.options.has_libraries {
         return Ok(());
     }
     next_file::close_reader(rt)?;
     while let Some((callback, data)) = foreign::libraries(rt).at_exit.pop() {
-        // SAFETY: the library has registered the two together.
+        // SAFETY: the library has registered the callback together with its data.
         foreign::enter(rt, move || unsafe { callback(data, status) })?;
     }
     flushing::flush(rt, StreamId::STDOUT).map(drop)

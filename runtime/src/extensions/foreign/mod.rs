@@ -1,7 +1,17 @@
-//! C extensions: shared libraries that were built for gawk.
+//! Hosts C extensions: shared libraries that were built for gawk.
 //!
-//! Invariant: a library reaches the runtime only through the [`Link`], and only while a call that has lent it is under way.
-//! A program that loads one is compiled as one that uses `SYMTAB` is, so no code takes a global for granted.
+//! A library calls back into its host, to read an argument or set a variable, through C functions that cannot take a
+//! `&mut Runtime`. So the runtime is *lent* for the length of each call into a library:
+//!
+//! ```text
+//! enter(rt, call)               stores a pointer to the runtime in the `Link`
+//!     the library's function
+//!         get_argument(...)     an API function: `Link::with` takes the pointer out, uses it, and puts it back
+//! back in `enter`               withdraws the pointer, and returns any fatal error that the link holds
+//! ```
+//!
+//! Invariant: a library reaches the runtime only through the [`Link`], and only while the runtime is lent. A program
+//! that loads a library is compiled like one that uses `SYMTAB`, so no code assumes anything about a global.
 
 pub mod abi;
 pub mod arrays;
@@ -30,13 +40,13 @@ use files::Views;
 use table::Table;
 use values::Values;
 
-/// What a library has for its id.
+/// The connection between a run and its libraries. A library gets its address as the API's extension ID.
 #[repr(C)]
 pub struct Link {
     reporter: Reporter,
     /// The runtime while it is lent, and otherwise null.
     rt: Cell<*mut Runtime>,
-    /// What is to stop the program once the library has returned.
+    /// A pending error, which stops the program once the library has returned.
     failure: RefCell<Option<Stop>>,
     table: Table,
 }
@@ -59,6 +69,8 @@ pub struct Libraries {
     views: Views,
 }
 
+/// Reports a library's warning or error. A fatal one is left pending in the link.
+///
 /// # Safety
 /// `id` must be the start of a [`Link`], and `message` a C string.
 unsafe extern "C" fn tell(id: *const Reporter, gravity: Gravity, message: *const c_char) {
@@ -83,7 +95,8 @@ unsafe extern "C" fn tell(id: *const Reporter, gravity: Gravity, message: *const
     }
 }
 
-/// Stands for the calls that make a number of GMP or MPFR. A library would write through the result, so it is left.
+/// Stands for the API functions that make a number of GMP or MPFR. A library would write through the result, so this
+/// does not return, and leaves the library with a fatal error.
 extern "C" fn refuse_big_number(_id: *const c_void) {
     Link::current().fail(values::needs_gmp());
     // SAFETY: the format takes no argument, and nothing here needs dropping.
@@ -93,12 +106,12 @@ extern "C" fn refuse_big_number(_id: *const c_void) {
 impl Link {
     /// The link of the run whose library is calling the API.
     fn current() -> &'static Link {
-        // SAFETY: a library gets the API only within a guard. The reporter of that is the start of a link, which
-        // `load_library` has leaked.
+        // SAFETY: a library calls the API only within `Reporter::guard`. The guard's reporter is the first field of a
+        // link, which `load_library` has leaked.
         unsafe { &*library::jitawk_current_reporter().cast() }
     }
 
-    /// Does a library's `work` on the runtime, if that is lent.
+    /// Runs `work` on the runtime, for a library that has called the API. Returns `None` if the runtime is not lent.
     fn with<R>(&self, work: impl FnOnce(&mut Runtime) -> Option<R>) -> Option<R> {
         let lent = self.rt.replace(std::ptr::null_mut());
         // SAFETY: whoever lent the runtime is waiting for the library, and no one else can take it meanwhile.
@@ -111,11 +124,13 @@ impl Link {
         result
     }
 
+    /// Leaves `stop` pending, unless an earlier error is.
     fn fail(&self, stop: Stop) {
         self.failure.borrow_mut().get_or_insert(stop);
     }
 
-    /// Makes a `call` into a library. Gives `None` if that ends in a fatal error, or if one is already waiting.
+    /// Makes a `call` into a library. Returns `None` if the call ends in a fatal error, or if an error is already
+    /// pending.
     fn call<R>(&self, call: impl FnOnce() -> R + Copy) -> Option<R> {
         let has_failed = self.failure.borrow().is_some();
         if has_failed { None } else { self.reporter.guard(call) }
@@ -144,7 +159,7 @@ fn lend<R>(rt: &mut Runtime, work: impl FnOnce() -> R) -> Result<R> {
     link.failure.take().map_or(Ok(result), Err)
 }
 
-/// Runs `work`, and then frees what a library has been lent meanwhile and may no longer use.
+/// Runs `work`, and then frees the temporary arrays and strings that a library was lent meanwhile and may not keep.
 fn with_loans<R>(rt: &mut Runtime, work: impl FnOnce(&mut Runtime) -> R) -> R {
     let arrays = libraries(rt).arrays.loans();
     libraries(rt).values.texts.begin_call();

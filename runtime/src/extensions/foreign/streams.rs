@@ -1,4 +1,8 @@
-//! Files that a library reads or writes in its own way.
+//! Lets a library read or write files in its own way, through the API's input parsers, output wrappers and two-way
+//! processors.
+//!
+//! Each file is offered to the registered handlers in turn. The first that wants it fills in the function pointers of
+//! an [`Input`] or an [`Output`], and the stream then goes through those.
 
 use std::ffi::{CString, c_int, c_void};
 use std::fs::File;
@@ -51,8 +55,9 @@ impl<T> Drop for Pinned<T> {
     }
 }
 
+/// A new [`Input`] for a descriptor, which is read with the C library's `read` until a library changes that.
 pub fn input(name: &[u8], descriptor: c_int) -> Pinned<Input> {
-    // SAFETY: zeros are valid facts, which `fstat` replaces if the descriptor is open.
+    // SAFETY: all zeros are a valid `stat`, which `fstat` replaces if the descriptor is open.
     let facts = unsafe {
         let mut facts = std::mem::zeroed();
         libc::fstat(descriptor, &raw mut facts);
@@ -63,7 +68,7 @@ pub fn input(name: &[u8], descriptor: c_int) -> Pinned<Input> {
     Pinned::new(name, |name| Input { name, descriptor, private, get_record: None, read, close: None, facts })
 }
 
-/// Its functions start as those of the C library.
+/// A new [`Output`] for `stream`. Its functions are those of the C library until a library changes them.
 pub fn output(name: &[u8], appends: bool, stream: *mut libc::FILE) -> Pinned<Output> {
     macro_rules! plain {
         ($function:path, $result:ty $(, $before:ident: $of:ty)*) => {{
@@ -87,7 +92,7 @@ pub fn output(name: &[u8], appends: bool, stream: *mut libc::FILE) -> Pinned<Out
     })
 }
 
-/// Stands for a library's fatal error, which the link holds until [`Runtime::with_callbacks`] reports it.
+/// An I/O error that stands for a library's fatal error. The link holds the real one until `foreign::lend` reports it.
 fn left_early() -> io::Error {
     io::Error::other("an extension has failed")
 }
@@ -123,8 +128,10 @@ impl Read for Parsed {
     }
 }
 
+/// The splitter for the field widths that an input parser has given, and whether they count characters.
+///
 /// # Safety
-/// It must be null, or be followed by as many pairs as it says.
+/// `widths` must be null, or be followed by as many pairs as its `count` says.
 unsafe fn splitter_of(widths: *const Widths) -> Option<(Splitter, bool)> {
     // SAFETY: as the caller promises.
     unsafe {
@@ -256,7 +263,8 @@ pub fn has_parser_for(rt: &mut Runtime, name: &[u8]) -> Result<bool> {
     Ok(find_taker(rt, parsers, parsed.input.raw)?.is_some())
 }
 
-/// What reads a file of which nothing has been read, if a library takes it. One may also just supply its bytes.
+/// Offers a file, of which nothing has been read, to the input parsers, and returns the producer of its records if one
+/// takes it. A parser may supply only bytes instead: it then becomes the reader's source, and the result is `None`.
 pub fn library_producer(rt: &mut Runtime, stream: Option<StreamId>) -> Result<Option<Box<dyn Producer>>> {
     let parsers = foreign::libraries(rt).parsers.clone();
     if parsers.is_empty() {
@@ -301,13 +309,14 @@ pub fn wrap_output(rt: &mut Runtime, name: &[u8], appends: bool, stream: &mut St
     if is_taken {
         *stream = Stream { writer, alias: None, path: None, ..std::mem::take(stream) };
     } else {
-        // Only a copy is closed, with nothing in it.
+        // No wrapper wants the file. This closes only the duplicate that was offered, to which nothing has been
+        // written.
         writer.close(Sink::Closed).unwrap_or_default();
     }
     Ok(())
 }
 
-/// The coprocess that a library stands for under this name, if one does.
+/// The stream for `|& name`, if a library's two-way processor takes that name.
 pub fn library_coprocess(rt: &mut Runtime, name: &[u8]) -> Result<Option<(Stream, Claim)>> {
     let (parsed, output) =
         (parsed(rt, name, Err(io::ErrorKind::NotFound.into())), output(name, false, std::ptr::null_mut()));

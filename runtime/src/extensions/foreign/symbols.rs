@@ -1,4 +1,5 @@
-//! The globals, as a library sees them. It may make its own, which the program then cannot name.
+//! Implements the API's functions on globals, and its registration of functions. A library may make globals of its own,
+//! which the program then cannot name.
 
 use std::ffi::c_int;
 
@@ -13,13 +14,13 @@ use crate::state::variables::operands::split_assignment;
 use crate::value::array::Array;
 use crate::value::{Kinds, Val, Value};
 
-/// The name as the program would write it, if it is one.
+/// The qualified name as the program would write it, or `None` if it is not a valid name.
 pub fn full_name(namespace: &[u8], name: &[u8]) -> Option<Vec<u8>> {
     let full = if matches!(namespace, b"" | b"awk") { name.to_vec() } else { [namespace, b"::", name].concat() };
     split_assignment(&[&full[..], b"="].concat()).is_some_and(|(_, rest)| rest.is_empty()).then_some(full)
 }
 
-/// The values that `SYMTAB` stands for, as they are now.
+/// A temporary array with the current value of each variable in `SYMTAB`, whose own elements hold only indexes.
 fn copy_of_symbol_table(rt: &mut Runtime) -> Value {
     field_count::update_field_count(&mut rt.vars, &mut rt.input, &mut rt.output);
     let mut copy = Array::default();
@@ -32,6 +33,7 @@ fn copy_of_symbol_table(rt: &mut Runtime) -> Value {
     copy
 }
 
+/// Writes the global at `position` to `out`, as the type that is `wanted`. A scalar cookie is 1 more than the position.
 pub fn give_variable(rt: &mut Runtime, position: usize, wanted: c_int, out: &mut CValue) -> Option<()> {
     *out = CValue::UNDEFINED;
     let value = match Special::at(position) {
@@ -58,7 +60,8 @@ pub fn look_up(rt: &mut Runtime, name: &[u8], wanted: c_int, out: &mut CValue) -
     give_variable(rt, position, wanted, out)
 }
 
-/// A special variable is not for a library to change, and an array can only take the place of nothing.
+/// Assigns `value` to the global at `position`. A library may not change a special variable, and may store an array
+/// only in a variable that is still untyped.
 pub fn update_variable(rt: &mut Runtime, position: usize, value: &mut CValue) -> Option<()> {
     let old = rt.vars.variable(position).filter(|_| Special::at(position).is_none())?.clone();
     let new = match value.as_array() {

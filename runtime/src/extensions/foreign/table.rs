@@ -1,4 +1,5 @@
-//! The functions that a library can call, in the order of the API. Each hands on to a method of the runtime.
+//! The table of functions that a library can call, in the order of the API. Each is a thin C wrapper, which gets the
+//! runtime from the [`Link`] and leaves most of the work to the neighbouring modules.
 
 use std::cell::Cell;
 use std::ffi::{c_char, c_int, c_void};
@@ -14,9 +15,11 @@ use crate::state::variables::procinfo::API_VERSION;
 use crate::system::library::{Telling, jitawk_error, jitawk_fatal, jitawk_lint, jitawk_warning};
 use crate::value::array::Array;
 
-/// A library that was compiled with GMP and MPFR refuses to start without a later version of each, even if it uses neither.
+/// The major and minor versions of GMP and MPFR that are claimed. A library that was compiled with those refuses to
+/// start without a later version of each, even if it uses neither.
 const GMP_AND_MPFR: [c_int; 4] = [6, 99, 4, 99];
 
+/// gawk's `gawk_api_t`, which each library gets when it is loaded.
 #[repr(C)]
 pub struct Table {
     version: [c_int; 2],
@@ -28,7 +31,7 @@ pub struct Table {
     functions: [*const (); 37],
 }
 
-/// Makes a function for C of each body, which gets the runtime and gives `None` for false.
+/// Makes an `extern "C"` function of each body. A body gets the runtime, and returns `None` for the API's false.
 macro_rules! calls {
     ($($name:ident($rt:ident $(, $parameter:ident: $of:ty)*) $body:block)*) => {$(
         extern "C" fn $name(_id: *const c_void $(, $parameter: $of)*) -> c_int {

@@ -1,15 +1,21 @@
-//! The C strings that libraries have been lent.
+//! Keeps alive the C strings that libraries have been lent.
 //!
 //! gawk hands out a pointer into the value itself, so a library may keep it for as long as the variable or the element
-//! is unchanged. Our texts have no NUL at their end, so a library gets a copy instead. The copy holds a reference to its
-//! original, and is freed some time after that has become the last one.
+//! is unchanged. Our texts have no NUL at their end, so a library gets a copy instead, and the copy must last as long.
+//! It holds a reference to its original, and is freed by a later sweep once that is the only reference left:
+//!
+//! ```text
+//! x = $1 $2; f(x)        `f` gets a copy; `x` and the copy both refer to the original
+//! f(x)                   `f` gets the same copy
+//! x = 0                  only the copy refers to the original, so the next sweep frees both
+//! ```
 
 use hashbrown::HashMap;
 
 use super::abi::Bytes;
 use crate::value::Value;
 
-/// Copies are not looked through for unused ones until they hold so many bytes.
+/// No sweep is made until at least this many bytes have been lent since the last.
 const LEAST_SWEPT: usize = 1 << 16;
 
 /// About what a copy costs beyond its bytes.
@@ -22,7 +28,7 @@ enum Origin {
     Text(usize),
     /// The number that the variable at this position holds.
     Variable(usize),
-    /// Any other number, by the order of the loans.
+    /// Any other number, or a copy that has been replaced, by the serial number of the loan.
     Number(usize),
 }
 
@@ -35,7 +41,7 @@ struct Copy {
 pub struct LentTexts {
     copies: HashMap<Origin, Copy>,
     loans: usize,
-    /// How much has been lent since the last sweep, and how much that left.
+    /// How many bytes have been lent since the last sweep, and (in `kept`) how many that sweep left.
     added: usize,
     kept: usize,
     /// How many calls into libraries are under way. Until none is, every copy may be in use.
@@ -43,7 +49,8 @@ pub struct LentTexts {
 }
 
 impl LentTexts {
-    /// A C string with the `text` of `original`, which is the value of the `variable` at that position if there is one.
+    /// A C string with `text`, which is `original` as text. `variable` is the index of the global that holds it, if one
+    /// does.
     pub fn lend(&mut self, original: &Value, text: &[u8], variable: Option<usize>) -> Bytes {
         self.loans += 1;
         let origin = match original.get().as_text() {
@@ -66,7 +73,7 @@ impl LentTexts {
         self.users += 1;
     }
 
-    /// Frees the copies whose originals are gone, if enough may have piled up.
+    /// Ends a call. If enough has been lent since the last sweep, frees the copies whose originals nothing else holds.
     pub fn end_call(&mut self) {
         self.users -= 1;
         if self.users > 0 || self.added < self.kept.max(LEAST_SWEPT) {

@@ -1,4 +1,4 @@
-//! Scalars on their way to a library and back.
+//! Converts scalars between jitawk's values and the API's, on their way to a library and back.
 
 use std::ffi::c_int;
 
@@ -17,7 +17,7 @@ pub fn needs_gmp() -> Stop {
 #[derive(Default)]
 pub struct Values {
     pub texts: LentTexts,
-    /// The values that have been made beforehand. A handle is 1 more than a position.
+    /// The values that libraries have made beforehand, for reuse (value cookies). A handle is 1 more than an index.
     prepared: Vec<Value>,
     free: Vec<usize>,
 }
@@ -42,7 +42,7 @@ pub fn scalar_of(rt: &mut Runtime, value: &CValue) -> Result<Value> {
     let scalar = match value.take_scalar() {
         Some(Scalar::Undefined) => Some(Value::UNSET),
         Some(Scalar::Big) => return Err(needs_gmp()),
-        // The bits of any other NaN could be taken for those of a pointer.
+        // Values are NaN-boxed, so a NaN with other bits than the standard ones could be taken for a pointer.
         Some(Scalar::Number(number)) if number.is_nan() => Some(Value::new(f64::NAN.copysign(number))),
         Some(Scalar::Number(number)) => Some(Value::new(number)),
         Some(Scalar::Bool(truth)) => Some(Value::new(Val::boolean(truth))),
@@ -56,7 +56,7 @@ pub fn scalar_of(rt: &mut Runtime, value: &CValue) -> Result<Value> {
     scalar.ok_or_else(|| fatal!("an extension has given something else where a scalar is needed"))
 }
 
-/// [`Runtime::scalar_of`] within a call of the API, where a failure must wait.
+/// [`scalar_of`] within a call of the API, where an error is left pending until the library returns.
 pub fn take_value(rt: &mut Runtime, value: &CValue) -> Option<Value> {
     scalar_of(rt, value).map_err(|stop| foreign::libraries(rt).link.fail(stop)).ok()
 }
@@ -73,8 +73,8 @@ fn tag_of(vars: &Variables, value: Val) -> c_int {
     }
 }
 
-/// Writes `value` to `out` as the type that is `wanted`. If it cannot be that, `out` only gets its own type.
-/// `variable` is the position of the variable that holds the value, if one does.
+/// Writes `held` to `out` as the type that is `wanted`. If it cannot be converted, `out` gets only the tag of its
+/// actual type, and the result is `None`. `variable` is the index of the global that holds the value, if one does.
 pub fn give_value(
     rt: &mut Runtime,
     held: &Value,
@@ -114,7 +114,8 @@ pub fn give_value(
     Some(())
 }
 
-/// An argument that is not anything yet becomes what is wanted.
+/// Writes an argument of the running function to `out`. An untyped argument becomes an array or a scalar, as is
+/// `wanted`.
 pub fn give_argument(rt: &mut Runtime, position: usize, wanted: c_int, out: &mut CValue) -> Option<()> {
     *out = CValue::UNDEFINED;
     let argument = foreign::libraries(rt).arguments.get_mut(position)?;

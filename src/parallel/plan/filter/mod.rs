@@ -1,9 +1,23 @@
-//! Proves that a worker can tell, from records that it has logged before, that a region will change nothing.
+//! Proves that a worker can tell, from the records that it has already logged, that a region will change nothing.
 //!
-//! That covers extremes, best rows and first sightings, for a scalar or for each key. The proof looks for *facts* about
-//! the cells that every [path](paths) makes true and none undoes, such as "it exists" or "it is no more than the
-//! candidate". Given those, and a candidate within the bounds that the worker has seen for the key, every path must be
-//! quiet. A count that goes up by one step on each of them is left to the worker's tally.
+//! In `$2 > max[$1] { max[$1] = $2 }` the array is ordered, so every record would go through the serial replay, though
+//! few change anything. A worker cannot see `max`. But once it has logged the value 5 for a key, it knows that the
+//! element will be at least 5 when the replay reaches any later record:
+//!
+//! ```text
+//! a 5      logged: the key is new to this worker
+//! a 3      not logged: it is no more than 5
+//! a 9      logged, and the bound for `a` becomes 9
+//! ```
+//!
+//! Such a test is a *filter*. It also covers minima, best rows and first sightings (`!seen[$1]++`), for a scalar or for
+//! each key. A *cell* is an ordered scalar or element that only the region uses, here `max[$1]`. A *candidate* is an
+//! early number that is compared with a cell or stored in one, here `$2`.
+//!
+//! The proof lists every [path](paths) through the region, and looks for *facts* about the cells that every path makes
+//! true and none undoes, such as "the cell exists" or "the cell is at least the candidate". Given those facts, and a
+//! candidate within the bounds that the worker has logged for the key, every possible path must change nothing. There
+//! is one exception: a count that all those paths raise by the same constant, which the worker then tallies as a sum.
 
 pub mod paths;
 
@@ -27,20 +41,21 @@ use paths::{Path, Question, Value};
 pub struct Filter {
     /// The subscripts; none for scalars.
     pub key: Vec<Temp>,
-    /// The values that must be numbers, and the side on which each must be within bounds.
+    /// The candidates, which must be numbers, each with the sides on which it must lie within the logged bounds.
     pub candidates: Vec<(Temp, Bounds)>,
-    /// The count that a record which is not logged adds to, and its step.
+    /// The count that a record still adds to when it is not logged, and the amount that it adds.
     pub tally: Option<(GlobalId, f64)>,
+    /// The ordered globals that the filter covers.
     pub cells: Vec<GlobalId>,
 }
 
-/// A region, and the state that only it uses.
+/// The subject of a proof: a region, with the ordered globals (the cells) and locals that only it uses.
 pub struct Subject<'a> {
     division: &'a Division<'a>,
     region: Range<usize>,
     cells: Vec<GlobalId>,
     locals: Vec<LocalId>,
-    /// The last step that uses a cell.
+    /// The last point that uses a cell.
     last_use: usize,
 }
 
@@ -48,10 +63,14 @@ pub struct Subject<'a> {
 #[derive(Clone, Copy, PartialEq)]
 enum Fact {
     Exists,
+    /// The cell is not unset.
     IsSet,
+    /// The cell is a count of at least 1.
     IsPositive,
+    /// The cell holds this constant.
     Is(Value),
-    /// It lies on this side of each candidate that the region has run on, or is equal.
+    /// The cell is at least (`Greater`) or at most (`Less`) every value that this candidate has had for the key. The
+    /// candidate is named by its value number.
     Beyond(Ordering, Number),
 }
 
@@ -79,6 +98,7 @@ impl<'a> Subject<'a> {
         subject
     }
 
+    /// Whether the point is a use that paths can model: a load, a store, or a look-up under the region's `key`.
     fn is_plain_use(&self, at: usize, key: &[Temp]) -> bool {
         let rules = self.division.rules;
         match rules.layout.points[at].op() {
@@ -88,7 +108,7 @@ impl<'a> Subject<'a> {
         }
     }
 
-    /// Whether using it can neither fail nor settle its type, and nothing changes it between files.
+    /// Whether `global` can be a cell: its `uses` can neither fail nor settle its type, and no file rule changes it.
     fn may_be_cell(&self, global: GlobalId, uses: &[usize]) -> bool {
         let (rules, location) = (self.division.rules, Location::Global(global));
         let is_array = rules.facts.kind(global) == Kinds::ARRAY;
@@ -105,7 +125,7 @@ impl<'a> Subject<'a> {
             && (!may_nest || rules.facts.holds(global, Content::Flat))
     }
 
-    /// The same for a value and for that value as a number.
+    /// The value number of `temp`, looking through conversions to a number, so that `$2` and `$2 + 0` get the same.
     fn base_of(&self, temp: Temp) -> Number {
         let rules = self.division.rules;
         match rules.layout.op_of(temp) {
@@ -144,7 +164,8 @@ impl<'a> Subject<'a> {
         }
     }
 
-    /// Whether `path` leaves `cell` on the same side of earlier candidates.
+    /// Whether `path` keeps [`Fact::Beyond`] true of earlier candidates: it leaves `cell` alone, or moves it only
+    /// further towards `side`.
     fn preserves(&self, path: &Path, cell: usize, side: Ordering, candidate: Number) -> bool {
         match path.cells[cell].0 {
             Value::Held(own, None | Some(0.0)) => own == cell,
@@ -155,8 +176,8 @@ impl<'a> Subject<'a> {
         }
     }
 
-    /// Checks that `cell` only ever holds what the questions about it take for granted. Adds what it is given to
-    /// `candidates`, if it must hold numbers.
+    /// Checks that `cell` holds, now and after every path, what the questions about it assume: a count, or a number. If
+    /// it must hold numbers, each early value that is stored in it is added to `candidates`.
     fn check_content(&self, paths: &[Path], cell: usize, candidates: &mut Vec<Temp>) -> Option<()> {
         let questions = || paths.iter().flat_map(|path| &path.answers).map(|&(question, _)| question);
         let is_count = questions().any(|question| question == Question::IsPositive(cell));
@@ -212,7 +233,7 @@ pub fn prove(division: &Division<'_>, region: &Range<usize>) -> Option<Filter> {
     let paths = (!subject.cells.is_empty()).then(|| paths::all(&subject))??;
     let mut candidates: Vec<Temp> = paths.iter().flat_map(|path| &path.candidates).copied().collect();
     (0..subject.cells.len()).try_for_each(|cell| subject.check_content(&paths, cell, &mut candidates))?;
-    // Where the text of a number is used as well, it is the text that must be a number.
+    // If both `$2` and `$2 + 0` are candidates, `$2` is kept, since the text itself must then be numeric.
     candidates.sort_by_key(|&temp| (division.rules.numbering.get(temp) != subject.base_of(temp), temp));
     let mut seen = HashSet::new();
     candidates.retain(|&temp| seen.insert(subject.base_of(temp)));
@@ -255,7 +276,9 @@ fn find_facts(subject: &Subject<'_>, paths: &[Path], candidates: &[Number]) -> V
     facts
 }
 
-/// If each of the `later` paths that a candidate within bounds can take is quiet: the cell that they all step, if any.
+/// Checks that a record whose candidates are within bounds changes nothing but one count. `later` are the paths that
+/// are possible once the region has run for the key. Returns `None` if the check fails, and otherwise the cell of the
+/// count with its increment, if there is a count.
 fn quiet_tally(later: &[&Path], facts: &[(usize, Fact)], allows_ties: bool) -> Option<Option<(usize, f64)>> {
     let is_within_bounds = |path: &&&Path| {
         facts.iter().all(|&(cell, fact)| {
@@ -280,7 +303,7 @@ fn quiet_tally(later: &[&Path], facts: &[(usize, Fact)], allows_ties: bool) -> O
         (!path.has_effect).then_some(tally)
     });
     let tally = tallies.next()??;
-    // The replay sees a count without the steps that are still in a tally.
+    // The replay sees the count without the increments that workers have tallied, so no path may need its exact value.
     let is_blind = |path: &&Path| {
         let Some((cell, step)) = tally else { return true };
         let is_compared = path

@@ -1,7 +1,17 @@
-//! Runs a region on every answer to the questions that its late steps ask of the ordered state.
+//! Symbolic execution of a region: lists every path through its late instructions, for the [filter's proof](super).
 //!
-//! The state is a few *cells*, each a scalar or the element of an array under the region's one key. Anything else that
-//! a path does, or that is not modelled here, counts as an effect.
+//! The ordered state is unknown when the plan is made. So wherever the region depends on it, the walk asks a
+//! *question*, and tries each possible answer in turn, by backtracking. `if ($2 > max[$1]) max[$1] = $2` has one
+//! question and three paths:
+//!
+//! ```text
+//! max[$1] <  $2        the cell ends up holding $2
+//! max[$1] == $2        the cell is unchanged
+//! max[$1] >  $2        the cell is unchanged
+//! ```
+//!
+//! The state is a few *cells*, each a scalar or the element of an array under the region's one key, and named by its
+//! index. Anything else that a path does, or that is not modelled here, counts as an effect.
 
 use std::cmp::Ordering;
 use std::collections::HashMap;
@@ -17,7 +27,8 @@ use super::Subject;
 
 const MOST_PATHS: usize = 20_000;
 
-/// A path with effects is followed through so many branches that have nothing to do with the cells.
+/// A path that has an effect is followed through at most this many branches that have nothing to do with the cells.
+/// After that it is cut short, once the last use of a cell is behind it.
 const MOST_FREE_CHOICES: usize = 4;
 
 /// What a temporary or a cell holds on one path.
@@ -25,9 +36,9 @@ const MOST_FREE_CHOICES: usize = 4;
 pub enum Value {
     Number(f64),
     Text(TextId),
-    /// It comes from the worker.
+    /// A value that the worker computes.
     Early(Temp),
-    /// What the cell held on entry, perhaps as a number with something added.
+    /// What the cell held on entry to the region. With `Some`, it has been converted to a number, and that much added.
     Held(usize, Option<f64>),
     Truth(bool),
     /// The array or the element of the cell.
@@ -35,7 +46,7 @@ pub enum Value {
     Unknown,
 }
 
-/// Something that a path depends on. A cell is as it was on entry.
+/// Something that a path depends on. A question about a cell is about its value on entry to the region.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Question {
     Exists(usize),
@@ -44,12 +55,13 @@ pub enum Question {
     IsPositive(usize),
     /// How a cell or a constant compares with a candidate, which is an early number.
     Order(Value, Number),
-    /// An early condition, or a late one at this position that is not modelled.
+    /// Whether the early condition with this value number is true.
     Early(Number),
+    /// Whether the branch at this point is taken, when its late condition is not modelled.
     Late(usize),
 }
 
-/// One way through the region. A yes is `Greater`, and a no is `Less`.
+/// One path through the region. In `answers`, a yes is `Greater` and a no is `Less`.
 #[derive(Default)]
 pub struct Path {
     pub answers: Vec<(Question, Ordering)>,
@@ -74,7 +86,7 @@ impl Path {
 
 struct Walker<'a> {
     subject: &'a Subject<'a>,
-    /// The answers still open to each question that has been asked. The last of each is taken.
+    /// The backtracking stack: for each question asked so far, the answers not yet finished. This walk takes the last.
     choices: &'a mut Vec<&'static [Ordering]>,
     asked: usize,
     temps: HashMap<Temp, Value>,
@@ -137,6 +149,7 @@ impl Walker<'_> {
         Some(self.path)
     }
 
+    /// The answer to `question` on this path. A new question gets one of the `possible` answers.
     fn choose(&mut self, question: Question, possible: &'static [Ordering]) -> Ordering {
         if let Some(answer) = self.path.answer(question) {
             return answer;
@@ -150,6 +163,7 @@ impl Walker<'_> {
         open[open.len() - 1]
     }
 
+    /// Answers a yes-or-no question. A cell that does not exist is unset, and is not positive.
     fn ask(&mut self, question: Question) -> bool {
         match question {
             Question::IsUnset(cell) if self.path.says(Question::Exists(cell), false) => {
@@ -178,6 +192,7 @@ impl Walker<'_> {
         }
     }
 
+    /// Treats the instruction at `at` as an effect, which may depend on the exact value of any cell that it is given.
     fn effect(&mut self, at: usize) -> Value {
         self.path.has_effect = true;
         for operand in self.subject.division.rules.layout.points[at].operands() {
@@ -269,7 +284,8 @@ impl Walker<'_> {
         (first == second).then_some(first)
     }
 
-    /// The least and the greatest way in which `left` may compare with `right`, if they differ by one at most.
+    /// The lowest and the highest ordering that `left` may have against `right` on this path, which are equal or
+    /// adjacent. Returns `None` if the comparison is not modelled.
     fn orders(&mut self, left: Value, right: Value) -> Option<[Ordering; 2]> {
         let is_empty = |id: TextId| {
             self.subject.division.rules.splitter.program.texts.get(id.index()).is_some_and(|text| text.bytes.is_empty())
