@@ -335,7 +335,7 @@ impl Function {
     }
 
     /// Whether the function is too large to be compiled whole, and so has been split into sections.
-    pub fn is_divided(&self) -> bool {
+    pub fn has_sections(&self) -> bool {
         self.loops.last().is_some_and(|last| last.is_section)
     }
 

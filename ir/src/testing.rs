@@ -89,14 +89,22 @@ fn read_op(program: &mut Program, function: &Function, words: &[&str]) -> (Op, T
         ["array", name] => (Op::ArrayOf(place(program, function, name)), Type::Array),
         ["to_bool", value] => (Op::ToBool(temp(value)), Type::Bool),
         ["stdout"] => (Op::Word(0), Type::Stream),
-        ["compare", ">", left, right] => (Op::Compare(Relation::Greater, temp(left), temp(right)), Type::Bool),
+        ["from_bool", value] => (Op::FromBool(temp(value)), Type::Number),
+        ["not", value] => (Op::Not(temp(value)), Type::Bool),
+        ["negate", value] => (Op::Negate(temp(value)), Type::Number),
+        ["compare", symbol, left, right] if let Some(&it) = Relation::ALL.iter().find(|it| it.symbol() == symbol) => {
+            (Op::Compare(it, temp(left), temp(right)), Type::Bool)
+        }
+        ["subtract", left, right] => (Op::Arithmetic(Arithmetic::Subtract, temp(left), temp(right)), Type::Number),
+        ["multiply", left, right] => (Op::Arithmetic(Arithmetic::Multiply, temp(left), temp(right)), Type::Number),
         ["add", left, right] => (Op::Arithmetic(Arithmetic::Add, temp(left), temp(right)), Type::Number),
         ["call", name, ..] => {
             let callee = program.functions.iter().position(|function| function.name == name).unwrap();
             (Op::Call(FunctionId::new(callee), temps(&words[2..])), Type::Scalar)
         }
         _ => {
-            let builtin = *Builtin::ALL.iter().find(|builtin| builtin.name() == words[0]).unwrap();
+            let builtin = Builtin::ALL.iter().find(|builtin| builtin.name() == words[0]);
+            let builtin = *builtin.unwrap_or_else(|| panic!("`read_op` does not know {words:?}; add an arm for it"));
             program.sites += 1;
             (Op::Builtin(builtin, Site::new(program.sites - 1), temps(&words[1..])), builtin.signature().result)
         }

@@ -72,7 +72,7 @@ pub fn function(program: &Program, function: &Function) -> Result<(), String> {
 fn check_handovers(function: &Function) -> Result<(), String> {
     let liveness = Liveness::of(function);
     match function.loops.iter().flat_map(|found| [found.header, found.end]).find(|&block| !liveness.is_free_at(block)) {
-        Some(block) => Err(format!("{}, b{}: a temporary liveness across the edge of a loop", function.name, block.0)),
+        Some(block) => Err(format!("{}, b{}: a temporary lives across the edge of a loop", function.name, block.0)),
         None => Ok(()),
     }
 }

@@ -12,40 +12,12 @@ use cranelift_module::{FuncId, Module};
 use jitawk_ir::analysis::induction::InductionVariables;
 use jitawk_ir::passes::inline;
 use jitawk_ir::{BlockId, FunctionId, Op, Program, verify};
-use jitawk_runtime::state::options::RunOptions;
 use jitawk_runtime::system::process;
 
 use crate::glue::CallSignature;
 use crate::knowledge::{Knowledge, Warmth};
 use crate::translate::Work;
 use crate::{Code, Unit, glue, translate};
-
-/// The settings of a run that its machine code takes for granted.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Modes {
-    pub utf8: bool,
-    pub posix: bool,
-    /// Whether each record must be read by a call into the runtime, with no inline fast path, as when `RT` has to be
-    /// set.
-    pub calls_for_records: bool,
-    /// Whether a carriage return may have to be left off a record.
-    pub trims_returns: bool,
-    /// Whether each loop header and each function entry must check if the run has been cancelled.
-    pub is_cancellable: bool,
-}
-
-impl Modes {
-    /// The modes of a run with these options.
-    pub fn of(options: &RunOptions) -> Modes {
-        Modes {
-            utf8: options.dialect.utf8,
-            posix: options.dialect.posix,
-            calls_for_records: options.keeps_terminator || options.mixes_headers || options.reading.json,
-            trims_returns: options.trims_returns(),
-            is_cancellable: options.surroundings.cancellation.is_some(),
-        }
-    }
-}
 
 /// The form in which compiled code is listed for `--emit`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -197,17 +169,17 @@ impl Compiler {
             targets: &self.targets,
             cold_call: self.cold_call,
         };
-        let shape = match unit {
+        let call_signature = match unit {
             Unit::Function(_) => CallSignature::of(context.summary, id),
             Unit::Loop(..) => CallSignature { parameters: vec![I64], result: I64 },
         };
-        self.context.func.signature = shape.signature(&self.module);
+        self.context.func.signature = call_signature.signature(&self.module);
         translate::run(job, &mut self.module, &mut self.context.func, &mut self.builder);
         let (Unit::Function(_), Some(declared)) = (unit, self.targets[id.index()]) else {
             return self.define(None, Some(&function.name));
         };
         self.define(Some(declared), Some(&function.name))?;
-        glue::entry(&mut self.module, &mut self.context.func, &mut self.builder, declared, &shape);
+        glue::entry(&mut self.module, &mut self.context.func, &mut self.builder, declared, &call_signature);
         self.define(None, None)
     }
 

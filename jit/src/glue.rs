@@ -74,7 +74,7 @@ pub fn entry(
     function: &mut Function,
     context: &mut FunctionBuilderContext,
     target: FuncId,
-    shape: &CallSignature,
+    call_signature: &CallSignature,
 ) {
     function.signature = CallSignature { parameters: vec![I64], result: I64 }.signature(module);
     let target = module.declare_func_in_func(target, function);
@@ -82,7 +82,7 @@ pub fn entry(
     let given = begin(&mut builder);
     let mut arguments = vec![given[0]];
     arguments.extend(
-        shape
+        call_signature
             .parameters
             .iter()
             .zip(0..)
@@ -90,7 +90,7 @@ pub fn entry(
     );
     let call = builder.ins().call(target, &arguments);
     let mut result = builder.inst_results(call)[0];
-    if shape.result == F64 {
+    if call_signature.result == F64 {
         result = builder.ins().bitcast(I64, MemFlagsData::new(), result);
     }
     builder.ins().return_(&[result]);

@@ -3,9 +3,8 @@
 use jitawk_ir::Program;
 use jitawk_ir::analysis::types::Summary;
 use jitawk_runtime::instance::ConstantArea;
+use jitawk_runtime::state::options::RunOptions;
 use jitawk_runtime::value::Kinds;
-
-use crate::compiler::Modes;
 
 /// What the compiler knows of the program and of the run so far.
 #[derive(Clone, Copy)]
@@ -30,4 +29,31 @@ pub enum Warmth {
     HasRun,
     /// The function is inlined if it is small, and is otherwise compiled together with its caller.
     Warm,
+}
+
+/// The settings of a run that its machine code takes for granted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Modes {
+    pub utf8: bool,
+    pub posix: bool,
+    /// Whether each record must be read by a call into the runtime, with no inline fast path, as when `RT` has to be
+    /// set.
+    pub calls_for_records: bool,
+    /// Whether a carriage return may have to be left off a record.
+    pub trims_returns: bool,
+    /// Whether each loop header and each function entry must check if the run has been cancelled.
+    pub is_cancellable: bool,
+}
+
+impl Modes {
+    /// The modes of a run with these options.
+    pub fn of(options: &RunOptions) -> Modes {
+        Modes {
+            utf8: options.dialect.utf8,
+            posix: options.dialect.posix,
+            calls_for_records: options.keeps_terminator || options.mixes_headers || options.reading.json,
+            trims_returns: options.trims_returns(),
+            is_cancellable: options.surroundings.cancellation.is_some(),
+        }
+    }
 }

@@ -8,8 +8,10 @@
 
 mod compiler;
 mod glue;
-pub mod knowledge;
-pub mod translate;
+mod knowledge;
+#[cfg(test)]
+mod tests;
+mod translate;
 
 use std::cell::Cell;
 
@@ -18,8 +20,8 @@ use jitawk_runtime::value::Val;
 use jitawk_runtime::value::word::Raw;
 use jitawk_runtime::{Result, Runtime};
 
-pub use crate::compiler::{Compiler, Listing, Modes};
-pub use crate::knowledge::{Knowledge, Warmth};
+pub use crate::compiler::{Compiler, Listing};
+pub use crate::knowledge::{Knowledge, Modes, Warmth};
 
 /// A compilation unit: a piece of the program that becomes one function of machine code.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]

@@ -37,7 +37,7 @@ enum Request {
     /// The command line has a plain and an extended reading, and [the program decides](later_options) which holds.
     RunEither(Box<[Settings; 2]>),
     /// This is a stand-alone executable made by `--compile`, which carries its own program.
-    RunCarried(Box<Settings>, Box<Payload>),
+    RunStandalone(Box<Settings>, Box<Payload>),
     /// Print this text and exit, as for `--help`.
     Print(String),
 }
@@ -299,7 +299,7 @@ fn of_payload(arguments: Vec<Vec<u8>>, mut payload: Payload) -> Result<Request, 
         }
     }
     settings.conclude_options()?;
-    Ok(Request::RunCarried(Box::new(settings), Box::new(payload)))
+    Ok(Request::RunStandalone(Box::new(settings), Box::new(payload)))
 }
 
 fn parse(arguments: Vec<Vec<u8>>) -> Result<Request, Problem> {

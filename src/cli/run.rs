@@ -12,7 +12,7 @@ use super::warnings::{advise, report_lint};
 use super::{Request, help, later_options, slips};
 use crate::console::{announce_file, answer, complain, write_file};
 use crate::engine::profiler::Profiler;
-use crate::library::{Attendant, Program};
+use crate::library::{Program, RunHooks};
 use crate::parallel::Driver;
 use crate::persist::Store;
 use crate::session::{Compiled, Parsed, Session};
@@ -41,7 +41,7 @@ pub unsafe fn main(arguments: Vec<Vec<u8>>, ends_process: bool) -> i32 {
             let (settings, files) = later_options::choose(plain, extended, stack.max_nesting());
             run_text(settings, files, stack, ends_process)
         }),
-        Ok(Request::RunCarried(settings, payload)) => {
+        Ok(Request::RunStandalone(settings, payload)) => {
             stack::on_large_stack(stack::FOR_THE_PROGRAM, |stack| run_carried(*settings, *payload, stack, ends_process))
         }
         Ok(Request::Print(text)) => answer(text),
@@ -147,7 +147,7 @@ fn run_program(program: Program, store: Option<Store>, stack: Stack, ends_proces
     status
 }
 
-/// The tools that options attach to a run. Each starts and reports at the stages that [`Attendant`] defines.
+/// The tools that options attach to a run. Each starts and reports at the stages that [`RunHooks`] defines.
 struct Tools<'a> {
     program: &'a Program,
     bar: Option<Arc<Bar>>,
@@ -157,7 +157,7 @@ struct Tools<'a> {
     ends_process: bool,
 }
 
-impl Attendant for Tools<'_> {
+impl RunHooks for Tools<'_> {
     fn restore(&self, rt: &mut Runtime) -> Result<()> {
         self.store.as_ref().map_or(Ok(()), |store| persistent::restore_variables(&mut rt.vars, &store.memory))
     }
@@ -200,7 +200,7 @@ impl Attendant for Tools<'_> {
             for (position, note) in engine.program.notes.iter().enumerate() {
                 let span = Span { start: note.text.start, end: note.text.end };
                 if warnings.iter().any(|warning| warning.span == Some(span)) {
-                    rt.output.pass_note(position);
+                    rt.output.mark_note_shown(position);
                 }
             }
         }

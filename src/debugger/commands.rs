@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering;
 use rustyline::completion::Completer;
 
 use super::words::Words;
-use super::{Answer, Debugger, Departure, Live, Phase, say};
+use super::{Answer, Debugger, ExitReason, Live, Phase, say};
 use crate::status;
 
 struct Command {
@@ -81,7 +81,7 @@ fn find(word: &str) -> Answer<&'static Command> {
 
 impl Debugger {
     /// Reads and runs commands, until one of them resumes the program, restarts it or quits.
-    pub(super) fn converse(&mut self, live: &mut Live<'_>) {
+    pub(super) fn command_loop(&mut self, live: &mut Live<'_>) {
         self.resumes = false;
         while !self.resumes {
             let vocabulary = self.input.is_terminal().then(|| self.vocabulary());
@@ -89,7 +89,7 @@ impl Debugger {
             let is_typed = self.input.is_typed();
             let Some(mut line) = self.input.line(&self.options.prompt) else {
                 let is_abrupt = is_typed && !self.input.is_terminal();
-                return self.depart(Departure::Quit(if is_abrupt { status::FATAL } else { live.rt.exit_status }));
+                return self.depart(ExitReason::Quit(if is_abrupt { status::FATAL } else { live.rt.exit_status }));
             };
             if line.trim().is_empty() && is_typed {
                 line = self.listing.repeated.to_owned();
@@ -125,7 +125,7 @@ impl Debugger {
         if self.phase == Phase::Ready {
             self.resumes = true;
         } else if self.phase == Phase::Ended || self.input.confirms("Program already running. Restart from beginning") {
-            self.depart(Departure::Restart { runs: true });
+            self.depart(ExitReason::Restart { runs: true });
         }
         Ok(())
     }
@@ -133,7 +133,7 @@ impl Debugger {
     fn quit(&mut self, live: &mut Live<'_>, words: &mut Words<'_>) -> Answer {
         words.end()?;
         if self.check_running().is_err() || self.input.confirms("The program is running. Exit anyway") {
-            self.depart(Departure::Quit(live.rt.exit_status));
+            self.depart(ExitReason::Quit(live.rt.exit_status));
         }
         Ok(())
     }

@@ -7,6 +7,7 @@ use std::fmt;
 use jitawk_runtime::builtins::tables;
 use jitawk_runtime::error::lossy;
 use jitawk_runtime::operations::field_count;
+use jitawk_runtime::value::array::key::DEFAULT_SUBSEP;
 use jitawk_runtime::value::{Buffer, Scratch, Unpacked, Val, Value};
 use jitawk_runtime::{Runtime, Stop};
 use jitawk_vocabulary::Special;
@@ -33,13 +34,15 @@ enum Root {
 pub struct Item {
     name: String,
     root: Root,
-    subscripts: Vec<Vec<u8>>,
+    /// For each pair of brackets, the parts between its commas.
+    subscripts: Vec<Vec<Vec<u8>>>,
 }
 
 impl fmt::Display for Item {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(&self.name)?;
-        self.subscripts.iter().try_for_each(|subscript| write!(out, "[{}]", lossy(&quoted(subscript, true))))
+        let shown = |parts: &[Vec<u8>]| quoted(&parts.join(&DEFAULT_SUBSEP), true);
+        self.subscripts.iter().try_for_each(|parts| write!(out, "[{}]", lossy(&shown(parts))))
     }
 }
 
@@ -145,7 +148,7 @@ impl Debugger {
             if !words.eat("]") {
                 return Err("`]' is missing".to_owned());
             }
-            item.subscripts.push(parts.join(&b'\x1C'));
+            item.subscripts.push(parts);
         }
         Ok(item)
     }
@@ -174,7 +177,8 @@ impl Debugger {
                 Value::new(live.rt.vars.globals[index].get())
             }
         };
-        for (depth, subscript) in item.subscripts.iter().enumerate() {
+        for (depth, parts) in item.subscripts.iter().enumerate() {
+            let subscript = &parts.join(&*live.rt.vars.settings.subsep);
             let outer = || Item { subscripts: item.subscripts[..depth].to_vec(), ..item.clone() };
             let array = live.rt.vars.elements(value.get()).ok_or_else(|| format!("`{}' is not an array", outer()))?;
             let missing = || format!("subscript \"{}\" is not in array `{}'", lossy(subscript), outer());

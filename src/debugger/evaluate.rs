@@ -22,7 +22,7 @@ use jitawk_runtime::value::{Val, Value};
 use jitawk_runtime::{Result, Runtime, Stop};
 
 use super::words::Words;
-use super::{Answer, Debugger, Departure, Live, Phase, say};
+use super::{Answer, Debugger, ExitReason, Live, Phase, say};
 use crate::console::complain;
 use crate::engine::Engine;
 use crate::interp::{Dispatch, Interpreter};
@@ -76,7 +76,7 @@ impl Evaluator {
         let mut tree = self.tree.clone();
         let function = syntax::parse_function(&mut tree, &text, &mut self.context).map_err(|error| error.message)?;
         let features = lower::Features { lint: false, ..program.compiled.features };
-        let code = lower::one_more_function(&tree, &function, &self.context.sources, features, self.used.clone());
+        let code = lower::lower_debugger_function(&tree, &function, &self.context.sources, features, self.used.clone());
         let code = code.map_err(|error| error.message)?;
         let room = program.compiled.executable.sizes;
         if code.globals.len() > program.compiled.executable.program.globals.len()
@@ -202,7 +202,7 @@ impl Debugger {
             Err(Stop::Fatal(message)) if self.phase == Phase::Ready => {
                 complain(format_args!("jitawk: error: {message}"));
                 say("fatal error during eval, need to restart.");
-                self.depart(Departure::Restart { runs: false });
+                self.depart(ExitReason::Restart { runs: false });
             }
             Err(Stop::Fatal(message)) => return Err(message),
             Err(_) => return Err(format!("`{}' cannot leave the rules from here", show(&statements))),

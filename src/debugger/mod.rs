@@ -35,7 +35,7 @@ use jitawk_runtime::{Runtime, Stop};
 
 use crate::console::{answer, complain};
 use crate::engine::Engine;
-use crate::library::{Attendant, Program};
+use crate::library::{Program, RunHooks};
 use crate::parallel::Driver;
 use crate::persist::Store;
 use crate::session::Session;
@@ -66,7 +66,7 @@ enum Phase {
 
 /// Why the current instance is being abandoned. After a restart with `runs`, the program starts without a prompt.
 #[derive(Clone, Copy, PartialEq)]
-enum Departure {
+enum ExitReason {
     Restart { runs: bool },
     Quit(i32),
 }
@@ -84,7 +84,7 @@ struct Debugger {
     motion: Motion,
     /// Set by a command to end the loop that reads commands.
     resumes: bool,
-    departure: Option<Departure>,
+    departure: Option<ExitReason>,
     is_interrupted: Arc<AtomicBool>,
 }
 
@@ -110,8 +110,8 @@ pub fn run(program: &Program, store: Option<&Store>, stack: Stack) -> i32 {
         drop(outcome);
         let mut debugger = debugger.0.borrow_mut();
         match debugger.departure {
-            Some(Departure::Restart { .. }) => say("Restarting ..."),
-            Some(Departure::Quit(status)) => {
+            Some(ExitReason::Restart { .. }) => say("Restarting ..."),
+            Some(ExitReason::Quit(status)) => {
                 debugger.save_preferences();
                 return status;
             }
@@ -131,9 +131,9 @@ struct Attempt<'a> {
     has_begun: bool,
 }
 
-impl Attendant for Attempt<'_> {
+impl RunHooks for Attempt<'_> {
     fn restore(&self, rt: &mut Runtime) -> jitawk_runtime::Result<()> {
-        self.debugger.0.borrow_mut().departure.take_if(|departure| *departure == Departure::Restart { runs: false });
+        self.debugger.0.borrow_mut().departure.take_if(|departure| *departure == ExitReason::Restart { runs: false });
         self.store.map_or(Ok(()), |store| persistent::restore_variables(&mut rt.vars, &store.memory))
     }
 
@@ -144,7 +144,7 @@ impl Attendant for Attempt<'_> {
         debugger.phase = Phase::Ready;
         debugger.divert_output(live).unwrap_or_else(|problem| say(format_args!("error: {problem}")));
         if debugger.departure.take().is_none() {
-            debugger.converse(live);
+            debugger.command_loop(live);
         }
         if debugger.departure.is_some() {
             return Ok(false);
@@ -172,7 +172,7 @@ impl Attendant for Attempt<'_> {
             let how = if failure.is_some() || session.rt.exit_status != 0 { "abnormally" } else { "normally" };
             say(format_args!("Program exited {how} with exit value: {}", session.rt.exit_status));
             debugger.phase = Phase::Ended;
-            debugger.converse(&mut Live { engine: &session.engine, rt: &mut session.rt });
+            debugger.command_loop(&mut Live { engine: &session.engine, rt: &mut session.rt });
         }
         // The motion and the evaluator hold AWK values, which must not outlive the instance.
         debugger.motion = Motion::Continue;
@@ -230,7 +230,7 @@ impl Debugger {
         Ok(())
     }
 
-    fn depart(&mut self, departure: Departure) {
+    fn depart(&mut self, departure: ExitReason) {
         self.departure = Some(departure);
         self.resumes = true;
     }

@@ -341,7 +341,7 @@ impl Debugger {
         match (self.points.by_number.values().any(is_wanted), of_watches) {
             (false, _) => say(if of_watches { "No watchpoints." } else { "No breakpoints." }),
             (true, true) => say("Watch variables:\n"),
-            (true, false) => say("Number  Disp  Enabled  StopPoint\n"),
+            (true, false) => say("Number  Disp  Enabled  Location\n"),
         }
         for (number, point) in self.points.by_number.iter().filter(|(_, point)| is_wanted(point)) {
             match &point.trigger {

@@ -131,7 +131,7 @@ impl Debugger {
         }
         self.input.add_list(&cause.commands);
         self.motion = Motion::Continue;
-        self.converse(live);
+        self.command_loop(live);
         self.points.present = None;
         self.calls.selected = 0;
         live.rt.output.loc = loc;

@@ -166,3 +166,50 @@ impl Version {
         Ok(CompileResult { listing: std::mem::take(&mut module.compiler.text), ..module.result(now) })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use jitawk_ir::testing::read;
+    use jitawk_runtime::instance::{ConstantArea, global_offset};
+
+    use super::*;
+
+    fn program() -> Program {
+        read("function f()\nb0:\nt0 = load total\nt1 = to_number t0\nstore total, t1\nreturn t1")
+    }
+
+    fn premises(program: &Program, utf8: bool) -> Premises {
+        let globals = program.globals.len();
+        Premises {
+            start: Start { globals: vec![Kinds::UNSET; globals], operands: vec![Kinds::NONE; globals] },
+            modes: Modes { utf8, posix: false, calls_for_records: false, trims_returns: false, is_cancellable: false },
+            sizes: ConstantArea { start: global_offset(globals), texts: 0, sites: 0, inline_caches: 0 },
+        }
+    }
+
+    /// The address of the code for the function, for an instance in which `total` holds `held`.
+    fn address(version: &Version, program: &Program, held: Kinds) -> usize {
+        let (unit, mut now) = (Unit::Function(FunctionId(0)), vec![Kinds::UNSET; program.globals.len()]);
+        *now.last_mut().unwrap() = held;
+        let request = Request { units: vec![unit], now, warmth: vec![Warmth::Warm], listing: None };
+        version.obtain(program, &request).unwrap().units[&unit].direct_address()
+    }
+
+    #[test]
+    fn code_is_shared_with_an_instance_that_has_narrower_kinds_but_not_with_one_that_has_wider() {
+        let program = program();
+        let is_shared = |first: Kinds, second: Kinds| {
+            let version = CodeCache::default().version(premises(&program, true));
+            address(&version, &program, first) == address(&version, &program, second)
+        };
+        assert!(is_shared(Kinds::UNSET, Kinds::NUMBER));
+        assert!(!is_shared(Kinds::NUMBER, Kinds::UNSET));
+    }
+
+    #[test]
+    fn each_set_of_premises_has_one_version() {
+        let (program, cache) = (program(), CodeCache::default());
+        let [first, other, again] = [true, false, true].map(|utf8| cache.version(premises(&program, utf8)));
+        assert!(Arc::ptr_eq(&first, &again) && !Arc::ptr_eq(&first, &other));
+    }
+}

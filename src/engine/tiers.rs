@@ -131,7 +131,7 @@ pub fn kinds_now(program: &Program, rt: &Runtime) -> Vec<Kinds> {
 impl FunctionHeat {
     /// Whether to compile the whole function in preference to its loop `nest`. That is so if the function is called
     /// repeatedly, and costs at most three times as much to compile as the nest.
-    fn serves_for(&self, nest: &Heat) -> bool {
+    fn is_preferred_to(&self, nest: &Heat) -> bool {
         self.is_one_unit && self.returns.get() > 1 && self.whole.cost <= 3 * nest.cost
     }
 
@@ -153,7 +153,7 @@ impl FunctionHeat {
             whole: heat(&function.blocks),
             loops: loops.collect(),
             returns: Cell::new(0),
-            is_one_unit: !is_record_loop && !function.is_divided(),
+            is_one_unit: !is_record_loop && !function.has_sections(),
         }
     }
 }
@@ -306,7 +306,7 @@ impl Tiers {
         }
         // If the function is likely to be compiled whole, its loops wait 8 times as long. Code entered at the outermost
         // header is better than code entered at an inner one, so an inner loop waits a quarter longer.
-        let share = if heat.serves_for(nest) {
+        let share = if heat.is_preferred_to(nest) {
             8 * WHOLE
         } else if position == outermost {
             WHOLE

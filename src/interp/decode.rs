@@ -233,7 +233,7 @@ impl Decoder<'_> {
         if test.is_some() {
             self.trace(id, whole.len() - 1);
         }
-        self.exit(id, block.terminator, test);
+        self.terminator(id, block.terminator, test);
     }
 
     /// If the routine is traced, adds a step that reports the instruction at `position`, and returns that step's
@@ -255,7 +255,7 @@ impl Decoder<'_> {
     }
 
     /// Decodes the terminator of block `id`, merged with `test` if there is one.
-    fn exit(&mut self, id: BlockId, exit: Terminator, test: Option<&Op>) {
+    fn terminator(&mut self, id: BlockId, exit: Terminator, test: Option<&Op>) {
         let step = match exit {
             Terminator::Jump(target, argument) => {
                 if let Some((argument, parameter)) = argument.zip(self.function.block(target).parameter) {

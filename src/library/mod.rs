@@ -12,6 +12,6 @@ mod value;
 pub use error::{Error, ErrorKind};
 pub use options::Options;
 pub use program::Program;
-pub(crate) use run::Attendant;
+pub(crate) use run::RunHooks;
 pub use run::{Cancellation, Outcome, Run};
 pub use value::Value;

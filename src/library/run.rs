@@ -118,7 +118,7 @@ impl<'a> Run<'a> {
 
     /// Runs the program, calling `attendant` at each stage. `stack` must describe the stack that is in use. Returns the
     /// outcome, and the run's first failure if it had one.
-    pub(crate) fn finish_with(self, attendant: &mut impl Attendant, stack: Stack) -> (Outcome, Option<Stop>) {
+    pub(crate) fn finish_with(self, attendant: &mut impl RunHooks, stack: Stack) -> (Outcome, Option<Stop>) {
         let Run { program, mut settings, variables, mut input, mut output, mut errors } = self;
         let streams = [
             input.as_mut().map(|reader| Borrowed::Reader(reader.as_mut())),
@@ -136,7 +136,7 @@ impl<'a> Run<'a> {
 
 /// Hooks into the stages of a run. The command and the debugger attach their tools and messages through these. A run
 /// that a user of the library starts has `()`, whose hooks do nothing.
-pub(crate) trait Attendant {
+pub(crate) trait RunHooks {
     /// Called while the globals get their first values, to restore persistent ones.
     fn restore(&self, _: &mut Runtime) -> jitawk_runtime::Result<()> {
         Ok(())
@@ -164,13 +164,13 @@ pub(crate) trait Attendant {
     }
 }
 
-impl Attendant for () {}
+impl RunHooks for () {}
 
 fn execute(
     compiled: &Compiled,
     settings: &Settings,
     variables: &[(String, Value)],
-    attendant: &mut impl Attendant,
+    attendant: &mut impl RunHooks,
     stack: Stack,
 ) -> (Outcome, Option<Stop>) {
     let mut session = Session::new(compiled, settings, stack);

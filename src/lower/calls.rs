@@ -72,7 +72,7 @@ impl<'a> Lowering<'a, '_> {
             operands.push(self.read(record));
         }
         self.locate(span);
-        if builtin.may_await_commands() {
+        if builtin.needs_commands_flushed() {
             self.code.call(Builtin::FlushCommands, &[]);
         }
         if is_big {

@@ -106,7 +106,7 @@ pub fn lower(tree: &ast::Program, sources: &Sources, options: Features) -> Resul
 /// Lowers `function`, which the debugger has made of what the user typed, to run in an instance of the program being
 /// debugged. In the result it comes last, after an empty placeholder for each function of `tree`. Its globals,
 /// constants and sites are numbered after those that `used` already has.
-pub fn one_more_function(
+pub fn lower_debugger_function(
     tree: &ast::Program,
     function: &ast::Function,
     sources: &Sources,

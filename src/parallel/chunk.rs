@@ -113,7 +113,7 @@ pub fn replay_log(
         rt.output.replay = Replay { output: std::mem::take(output), uncounted, ..Replay::default() };
         let outcome = run(rt);
         if let Some(record) = rt.output.replayed_record().filter(|_| outcome.is_err()) {
-            rt.output.reach_entry();
+            rt.output.copy_output_up_to_entry();
             rt.vars.set_special(Special::Fnr, record);
         }
         std::mem::swap(&mut rt.output.log, log);
@@ -135,7 +135,7 @@ pub fn become_worker<'a>(
     let accumulators = || sums.iter().map(Accumulator::new).collect::<Vec<_>>().into();
     worker.must_stop = Some(must_stop);
     worker.accumulators = accumulators();
-    worker.idle_accumulators = accumulators();
+    worker.discarded_accumulators = accumulators();
     output.defer();
     input.open = true;
 }
@@ -179,7 +179,7 @@ pub fn work_on(
     chunk.records = rt.vars.special(Special::Fnr).to_number(&rt.vars.notation) - counters[1];
     chunk.additions.resize_with(rt.worker.accumulators.len(), Default::default);
     for (accumulator, additions) in rt.worker.accumulators.iter_mut().zip(&mut chunk.additions) {
-        accumulator.hand_over(additions).map_err(|_| AbortReason::Trouble(0))?;
+        accumulator.hand_over(additions).map_err(|_| AbortReason::ErrorAt(0))?;
     }
     if rt.worker.accumulators.iter().any(Accumulator::is_full) {
         renumber_keys(&mut rt.worker);
@@ -190,7 +190,7 @@ pub fn work_on(
         if value != UNTOUCHED && rt.vars.elements(value).is_none_or(|array| array.is_replaced) {
             chunk
                 .results
-                .push((index, Portable::of(value, &rt.vars.arrays).ok_or(AbortReason::Trouble(rt.output.loc))?));
+                .push((index, Portable::of(value, &rt.vars.arrays).ok_or(AbortReason::ErrorAt(rt.output.loc))?));
         }
     }
     for &index in &carried.guessed {
@@ -209,13 +209,13 @@ fn guess(
 ) -> std::result::Result<(), AbortReason> {
     let (lead, counters) =
         (chunk.input[chunk.lead..chunk.start].into(), counters.map(|counter| counter - chunk.lead_records as f64));
-    std::mem::swap(&mut rt.worker.accumulators, &mut rt.worker.idle_accumulators);
+    std::mem::swap(&mut rt.worker.accumulators, &mut rt.worker.discarded_accumulators);
     let (_, outcome) = read_through(rt, chunk, lead, 0, counters, run);
     for accumulator in rt.worker.accumulators.iter_mut() {
         _ = accumulator.hand_over(&mut Additions::default());
         accumulator.renumber();
     }
-    std::mem::swap(&mut rt.worker.accumulators, &mut rt.worker.idle_accumulators);
+    std::mem::swap(&mut rt.worker.accumulators, &mut rt.worker.discarded_accumulators);
     rt.output.forget_deferred_streams();
     outcome.map_err(|_| AbortReason::WrongGuess(None))?;
     for &index in guessed {
@@ -255,11 +255,11 @@ fn read_through(
     chunk.log.clear();
     chunk.forecast.clear();
     exchange_results(&mut rt.output, &mut rt.caches, chunk);
-    let failure = run(rt).err().map(|_| AbortReason::Trouble(rt.output.loc));
+    let failure = run(rt).err().map(|_| AbortReason::ErrorAt(rt.output.loc));
     exchange_results(&mut rt.output, &mut rt.caches, chunk);
     rt.input.record.detach(&rt.input.reader.buffer);
     // After an abort the worker's variables are unreliable, so the reason is never cleared, and later chunks abort too.
-    let side_effect = rt.output.first_side_effect.map(AbortReason::Trouble);
+    let side_effect = rt.output.first_side_effect.map(AbortReason::ErrorAt);
     rt.worker.abort = rt.worker.abort.or(side_effect).or(failure);
     let is_cut_wrongly = match rt.options.reading.json {
         true => rt.input.json.is_cut_short || (failure.is_none() && !rt.input.json.values.is_before_gap()),

@@ -93,7 +93,7 @@ impl Driver<'_> {
             Cause::Builtin(builtin) => describe_builtin(builtin),
             Cause::Setting(special) => format!("changes {}; do that in BEGIN, or with -v", special.name()),
             Cause::SortedWalk => r#"walks an array in sorted order; set PROCINFO["sorted_in"] in END"#.to_owned(),
-            Cause::Steered(global) => {
+            Cause::DependsOnEarlierRecords(global) => {
                 let through =
                     global.map(|global| format!(", through {}", self.names(&[global.index()]))).unwrap_or_default();
                 format!("may exit or read on, and whether it does depends on earlier records{through}")
@@ -105,7 +105,7 @@ impl Driver<'_> {
     pub(super) fn note_run(&mut self, plan: &Plan, progress: &Progress, records: f64) {
         let hindrance = match progress.abort {
             Some(AbortReason::Obstacle(number)) => Some(self.describe(plan.obstacles[number])),
-            Some(AbortReason::Trouble(loc @ 1..)) => {
+            Some(AbortReason::ErrorAt(loc @ 1..)) => {
                 Some(format!("{} met an error, a warning or a limit", self.quote(loc)))
             }
             _ => None,

@@ -71,8 +71,8 @@ impl LaterFile {
 /// `suits`. The list starts with the current file if nothing of that has been read.
 pub fn later_files(vars: &Variables, input: &Input, most: usize, suits: impl Fn(&LaterFile) -> bool) -> Vec<LaterFile> {
     let reading = &vars.options.reading;
-    let has_steps = reading.json || reading.encoding.is_some() || reading.comment.is_some() || input.meter.is_some();
-    if has_steps || vars.options.cleans() || vars.reads_whole_files() {
+    let has_filters = reading.json || reading.encoding.is_some() || reading.comment.is_some() || input.meter.is_some();
+    if has_filters || vars.options.cleans() || vars.reads_whole_files() {
         return Vec::new();
     }
 

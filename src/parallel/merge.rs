@@ -159,7 +159,7 @@ impl Target {
         } else if !additions.amounts.is_empty() {
             let total = rt.vars.globals[global].get().to_number(&rt.vars.notation);
             rt.vars.globals[global].assign(match additions.subtotals[..] {
-                [subtotal] if stays_exact(total, additions.size_of_amounts) => total + subtotal,
+                [subtotal] if stays_exact(total, additions.sum_of_magnitudes) => total + subtotal,
                 _ => additions.each_amount().fold(total, number::add),
             });
         }
@@ -183,7 +183,7 @@ impl Target {
         let all: Vec<u32> = (0..additions.subtotals.len() as u32).collect();
         let are_exact = Cell::new(!all.is_empty());
         let check = |total: f64, ()| {
-            are_exact.set(are_exact.get() && stays_exact(total, additions.size_of_amounts));
+            are_exact.set(are_exact.get() && stays_exact(total, additions.sum_of_magnitudes));
             total
         };
         numbering.update(array, self.epoch, &all, std::iter::repeat(()), check, notation);

@@ -385,7 +385,7 @@ impl InputTaker for Driver<'_> {
         let (listed, bytes_before) = (later.len(), self.history.bytes);
         let mut plan = self.worthwhile_plan(rt, &later);
         // `getline` would read on into the next file.
-        if listed > 0 && plan.as_ref().is_some_and(|plan| !plan.as_ref().is_ok_and(|plan| !plan.reads_on)) {
+        if listed > 0 && plan.as_ref().is_some_and(|plan| !plan.as_ref().is_ok_and(|plan| !plan.reads_main_input)) {
             later.clear();
             self.spans_files = false;
             plan = self.worthwhile_plan(rt, &later);

@@ -123,7 +123,7 @@ fn help(job: &Job<'_>, number: usize) {
         // If this fails, so does the main thread's worker, which reports it.
         if let Ok(mut worker) = Worker::new(job, number, stack.limit) {
             while job.queue.wait_for_room() {
-                worker.step();
+                worker.work_on_next_chunk();
             }
         }
     });
@@ -154,7 +154,10 @@ impl Leader<'_> {
         let outcome = rt.with_guest(image, |rt, guest| {
             guest.run(rt, |rt| engine.begin(rt, job.settings, &self.setup.between_files))?;
             loop {
-                let done = job.queue.take(false).or_else(|| if worker.step() { None } else { job.queue.take(true) });
+                let done = job
+                    .queue
+                    .take(false)
+                    .or_else(|| if worker.work_on_next_chunk() { None } else { job.queue.take(true) });
                 if let Some(done) = done
                     && let done = self.correct(done, &mut worker, rt, job)
                     && !self.commit(rt, guest, &engine, job, done)?

@@ -118,7 +118,7 @@ impl<'a> Worker<'a> {
     }
 
     /// Works on one chunk. Returns false if there was no room for another.
-    pub fn step(&mut self) -> bool {
+    pub fn work_on_next_chunk(&mut self) -> bool {
         let (job, mut chunk) = (self.job, self.job.queue.spare_chunk(self.number));
         self.exchange_input(&mut chunk);
         let filled = job.feed.fill(&mut chunk, &self.cutter, &job.queue);

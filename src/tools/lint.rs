@@ -88,7 +88,7 @@ pub fn check(
 
 fn has_effect(expr: &Expr) -> bool {
     // Naming an element creates it.
-    !expr.is_inert() || expr.any(&|expr| matches!(expr.kind, ExprKind::Element(..)))
+    !expr.has_no_side_effects() || expr.any(&|expr| matches!(expr.kind, ExprKind::Element(..)))
 }
 
 impl Linter<'_> {
@@ -305,7 +305,7 @@ impl Linter<'_> {
             ExprKind::TypedRegex(_) => self.extension(span, "a typed regex"),
             ExprKind::IndirectCall(..) => self.extension(span, "an indirect call"),
             ExprKind::Getline { from: Some((Redirection::Coprocess, _)), .. } => self.extension(span, "`|&`"),
-            ExprKind::Number(_) if self.sources.text(span).starts_with(b"0x") => {
+            ExprKind::Number(_) if matches!(self.sources.text(span), [b'0', b'x' | b'X', ..]) => {
                 self.extension(span, "a hexadecimal constant")
             }
             _ => {}

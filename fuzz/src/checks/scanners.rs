@@ -101,7 +101,7 @@ fn check_searches(text: Padded<'_>, set: &ByteSet) {
     }
 }
 
-/// Checks `are_even`, which tests whether all rows have equally many cells, against a count made row by row.
+/// Checks `rows_have_width`, which tests whether all rows have equally many cells, against a count made row by row.
 fn check_widths(text: Padded<'_>, scanner: &Scanner) {
     let ends: Vec<usize> = (0..text.len()).filter(|&at| text[at] == b'\n').collect();
     let Some(&last) = ends.last() else { return };
@@ -111,8 +111,8 @@ fn check_widths(text: Padded<'_>, scanner: &Scanner) {
     for separator in [Some(b','), None] {
         let counts: Vec<usize> = rows().map(|row| if separator.is_some() { commas(row) } else { words(row) }).collect();
         let marks = CellMarks { separator, has_quotes: false, in_each_row: counts[0] };
-        let are_even = scanner.are_even(text.slice(0..last), marks, 0, &ends, &mut Default::default());
-        assert_eq!(are_even, counts.iter().all(|&count| count == counts[0]), "{}", text.escape_ascii());
+        let rows_have_width = scanner.rows_have_width(text.slice(0..last), marks, 0, &ends, &mut Default::default());
+        assert_eq!(rows_have_width, counts.iter().all(|&count| count == counts[0]), "{}", text.escape_ascii());
     }
 }
 

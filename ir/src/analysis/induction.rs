@@ -62,7 +62,7 @@ impl InductionVariables {
         // Starting at the function's entry lets a loop that is entered by on-stack replacement see how its counters
         // were initialised. That would take too long in a function so large that it has sections.
         let order =
-            if function.is_divided() { unit.to_vec() } else { function.reverse_postorder(BlockId(0), |_| true) };
+            if function.has_sections() { unit.to_vec() } else { function.reverse_postorder(BlockId(0), |_| true) };
         induction_variables.starts[order[0].index()] = Some(0);
         let mut has_changed = true;
         while std::mem::take(&mut has_changed) {

@@ -81,7 +81,7 @@ pub struct Layout<'a> {
     pub function: &'a Function,
     pub points: Vec<Point<'a>>,
     labels: Vec<usize>,
-    arrivals: Vec<Vec<usize>>,
+    incoming_edges: Vec<Vec<usize>>,
     definitions: Vec<usize>,
     uses: Vec<Vec<usize>>,
 }
@@ -94,7 +94,7 @@ impl<'a> Layout<'a> {
             function,
             points: Vec::with_capacity(function.size() + blocks),
             labels: Vec::with_capacity(blocks),
-            arrivals: vec![Vec::new(); blocks],
+            incoming_edges: vec![Vec::new(); blocks],
             definitions: vec![0; temps],
             uses: vec![Vec::new(); temps],
         };
@@ -102,7 +102,10 @@ impl<'a> Layout<'a> {
             layout.labels.push(layout.points.len());
             layout.points.push(Point::Label(BlockId::new(id), block.parameter));
             layout.points.extend(block.insts.iter().map(Point::Inst));
-            block.terminator.successors().for_each(|target| layout.arrivals[target.index()].push(layout.points.len()));
+            block
+                .terminator
+                .successors()
+                .for_each(|target| layout.incoming_edges[target.index()].push(layout.points.len()));
             layout.points.push(Point::Terminator(block.terminator));
         }
         for (at, point) in layout.points.iter().enumerate() {
@@ -128,8 +131,8 @@ impl<'a> Layout<'a> {
     }
 
     /// The terminators that lead to `block`, in order.
-    pub fn arrivals(&self, block: BlockId) -> &[usize] {
-        &self.arrivals[block.index()]
+    pub fn incoming_edges(&self, block: BlockId) -> &[usize] {
+        &self.incoming_edges[block.index()]
     }
 
     /// The positions of the labels that the terminator at `at` leads to. Any other point has none.
@@ -142,7 +145,7 @@ impl<'a> Layout<'a> {
     /// The position of the last back edge to `at`, if a loop starts at `at`.
     pub fn loop_end(&self, at: usize) -> Option<usize> {
         let Point::Label(block, _) = self.points[at] else { return None };
-        self.arrivals(block).last().copied().filter(|&last| last > at)
+        self.incoming_edges(block).last().copied().filter(|&last| last > at)
     }
 
     /// Where `temp` is defined.
@@ -157,9 +160,9 @@ impl<'a> Layout<'a> {
 
     /// Whether a temporary that is defined at `from` may be used at `to`. For that, `from` must dominate `to`, and no
     /// loop may start or end between the two.
-    pub fn lasts(&self, from: usize, to: usize) -> bool {
+    pub fn is_available_at(&self, from: usize, to: usize) -> bool {
         (from + 1..=to).all(|at| match self.points[at] {
-            Point::Label(block, _) => self.arrivals(block).iter().all(|source| (from..at).contains(source)),
+            Point::Label(block, _) => self.incoming_edges(block).iter().all(|source| (from..at).contains(source)),
             _ => self.targets(at).all(|target| target > at),
         }) && self.targets(from).all(|target| target > from)
     }

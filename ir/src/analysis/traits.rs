@@ -96,7 +96,7 @@ impl<'a> Scan<'a> {
     fn store(&mut self, slot: Temp, value: Temp) {
         let Some(Op::Builtin(_, _, operands)) = self.definitions.get(&slot) else { return };
         let array = self.special_array(operands[0]);
-        let is_harmless = match array {
+        let can_speculate = match array {
             Some(Special::Argv) => self.constant(value).is_some_and(|operand| !operand.contains(&b'=')),
             // `SUBSEP` can be any text, so all that is known of a key is that the key ends with the last subscript.
             _ => {
@@ -104,7 +104,7 @@ impl<'a> Scan<'a> {
                 last.is_some_and(|last| !b"sorted_in".ends_with(last)) || !self.may_name_function(value)
             }
         };
-        self.overwrite(array.filter(|_| !is_harmless));
+        self.overwrite(array.filter(|_| !can_speculate));
     }
 
     fn builtin(&mut self, builtin: Builtin, operands: &[Temp]) {

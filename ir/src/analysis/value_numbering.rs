@@ -112,7 +112,7 @@ struct Facts {
     stored: Option<Temp>,
     /// Counts the loop boundaries before the definition. Two temporaries with the same count have no boundary between
     /// them.
-    stretch: u32,
+    loop_epoch: u32,
     /// Whether the value is sure to be a scalar and not untyped, so that storing it and loading it back gives the same
     /// value.
     is_settled: bool,
@@ -125,7 +125,7 @@ impl ValueNumbers {
     /// The blocks of `function` must be in the order that [`Builder`](crate::Builder) gives them.
     pub fn of(function: &Function, effects: &EffectAnalysis) -> ValueNumbers {
         let temps = vec![Facts::default(); function.types.len()];
-        let mut numbering = Numbering { function, effects, temps, terms: HashMap::default(), count: 0, stretch: 0 };
+        let mut numbering = Numbering { function, effects, temps, terms: HashMap::default(), count: 0, loop_epoch: 0 };
         numbering.visit_blocks();
         ValueNumbers(numbering.temps)
     }
@@ -163,7 +163,7 @@ struct Numbering<'a> {
     temps: Vec<Facts>,
     terms: HashMap<Term, Number, FixedState>,
     count: u32,
-    stretch: u32,
+    loop_epoch: u32,
 }
 
 impl Numbering<'_> {
@@ -173,7 +173,7 @@ impl Numbering<'_> {
         let mut depth = 0;
         for (id, block) in function.blocks.iter().enumerate() {
             let mut memory = entries[id].take().unwrap_or_else(|| self.unknown_memory());
-            self.stretch +=
+            self.loop_epoch +=
                 u32::from(std::mem::replace(&mut depth, block.depth) != depth || block.starts_loop.is_some());
             if let Some(found) = block.starts_loop.map(|position| function.loops[position as usize]) {
                 let body =
@@ -204,7 +204,7 @@ impl Numbering<'_> {
 
     fn new_facts(&mut self, temp: Temp) -> Facts {
         let is_settled = self.function.types[temp.index()] != Type::Any;
-        Facts { number: self.fresh(), stretch: self.stretch, is_settled, ..Facts::default() }
+        Facts { number: self.fresh(), loop_epoch: self.loop_epoch, is_settled, ..Facts::default() }
     }
 
     fn unknown_memory(&mut self) -> Memory {
@@ -263,7 +263,7 @@ impl Numbering<'_> {
             Op::Load(place) | Op::ArrayOf(place) => {
                 let (number, stored) = self.variable(place, memory);
                 // No temporary may be carried into or out of a loop.
-                facts.stored = stored.filter(|stored| self.temps[stored.index()].stretch == self.stretch);
+                facts.stored = stored.filter(|stored| self.temps[stored.index()].loop_epoch == self.loop_epoch);
                 number
             }
             Op::ToNumber(value) => self.term(Term::ToNumber(self.number(value))),

@@ -65,7 +65,7 @@ impl Available {
 
 /// What the pass has found out about one temporary.
 #[derive(Clone, Copy, Default)]
-struct About {
+struct TempInfo {
     /// The earlier temporary that replaces this temporary.
     replacement: Option<Temp>,
     is_constant_text: bool,
@@ -78,7 +78,7 @@ struct Pass<'a> {
     types: &'a [Type],
     effects: &'a EffectAnalysis,
     numbers: ValueNumbers,
-    temps: Vec<About>,
+    temps: Vec<TempInfo>,
     inline_caches: &'a mut usize,
 }
 
@@ -91,7 +91,7 @@ pub fn run(program: &mut Program) {
     }
     let effects = &EffectAnalysis::new(program);
     for function in &mut program.functions {
-        let (numbers, temps) = (ValueNumbers::of(function, effects), vec![About::default(); function.types.len()]);
+        let (numbers, temps) = (ValueNumbers::of(function, effects), vec![TempInfo::default(); function.types.len()]);
         let types = std::mem::take(&mut function.types);
         let mut pass = Pass { types: &types, effects, numbers, temps, inline_caches: &mut program.inline_caches };
         pass.visit(function);
@@ -118,7 +118,7 @@ impl Pass<'_> {
             let mut available = entry.map(|(_, available)| available).unwrap_or_default();
             block.insts.retain_mut(|inst| {
                 inst.op.each_operand_mut(|temp| *temp = self.current(*temp));
-                let replacement = self.study(inst, &mut available);
+                let replacement = self.find_replacement(inst, &mut available);
                 self.temps[inst.result.index()].replacement = replacement;
                 replacement.is_none()
             });
@@ -139,7 +139,7 @@ impl Pass<'_> {
 
     /// Updates `available` for `inst`, and returns the earlier temporary that can replace the instruction's result, if
     /// any.
-    fn study(&mut self, inst: &Inst, available: &mut Available) -> Option<Temp> {
+    fn find_replacement(&mut self, inst: &Inst, available: &mut Available) -> Option<Temp> {
         let (result, number) = (inst.result, self.numbers.get(inst.result));
         match inst.op {
             Op::Text(_) => self.temps[result.index()].is_constant_text = true,
@@ -201,7 +201,7 @@ impl Pass<'_> {
 }
 
 /// Rewrites each look-up that has an inline cache as `element_cached` or `contains_cached`.
-fn add_inline_caches(function: &mut Function, temps: &[About]) {
+fn add_inline_caches(function: &mut Function, temps: &[TempInfo]) {
     let mut blocks = std::mem::take(&mut function.blocks);
     let inline_cache = |inst: &Inst| temps[inst.result.index()].inline_cache;
     for block in blocks.iter_mut().filter(|block| block.insts.iter().any(|inst| inline_cache(inst).is_some())) {

@@ -19,11 +19,11 @@ use crate::{BlockId, Function, Terminator};
 
 /// Rewrites `function`, and finds its loops anew.
 pub fn run(function: &mut Function) {
-    let (mut arrivals, last) = (vec![0; function.blocks.len()], function.blocks.len() - 1);
+    let (mut incoming_edges, last) = (vec![0; function.blocks.len()], function.blocks.len() - 1);
     let mut reached = Vec::new();
     for (id, block) in function.blocks.iter().enumerate() {
-        if id == 0 || id == last || arrivals[id] > 0 {
-            block.terminator.successors().for_each(|target| arrivals[target.index()] += 1);
+        if id == 0 || id == last || incoming_edges[id] > 0 {
+            block.terminator.successors().for_each(|target| incoming_edges[target.index()] += 1);
             reached.push(BlockId::new(id));
         }
     }
@@ -34,7 +34,7 @@ pub fn run(function: &mut Function) {
         let before = order
             .last()
             .copied()
-            .filter(|before| id.index() != last && arrivals[id.index()] == 1 && leads_here(before));
+            .filter(|before| id.index() != last && incoming_edges[id.index()] == 1 && leads_here(before));
         arguments.extend(before.and_then(|before| block.parameter.zip(function.block(before).terminator.operand())));
         let current = |temp| arguments.get(&temp).copied().unwrap_or(temp);
         block.insts.iter_mut().for_each(|inst| inst.op.each_operand_mut(|operand| *operand = current(*operand)));

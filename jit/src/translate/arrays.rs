@@ -30,7 +30,7 @@ impl Translator<'_> {
     /// fast path.
     fn miss_path(&self, subscript: Temp) -> Option<Frequency> {
         let kinds = self.kinds(subscript);
-        kinds.meets(Kinds::NUMBER).then_some(if self.is_numeric { Frequency::Cold } else { Frequency::Plain })
+        kinds.meets(Kinds::NUMBER).then_some(if self.is_numeric { Frequency::Cold } else { Frequency::Common })
     }
 
     /// The address of the element for `subscript` in the dense part, which may be a hole. Branches to `otherwise`
@@ -51,7 +51,7 @@ impl Translator<'_> {
             return self.dense_or(wants_slot, array, subscript, by_builtin);
         }
         let (fork, object) =
-            (self.fork(if wants_slot { I64 } else { I8 }, Frequency::Plain), self.target_of(self.value(array)));
+            (self.fork(if wants_slot { I64 } else { I8 }, Frequency::Common), self.target_of(self.value(array)));
         let place = self.character_place(object, subscript, fork.slow);
         let found = if wants_slot { self.address(place) } else { self.constant(1, I8) };
         self.join(fork, found, by_builtin)
@@ -66,7 +66,7 @@ impl Translator<'_> {
             return None;
         }
         let (fork, object) =
-            (self.fork(I64, dense_path.unwrap_or(Frequency::Plain)), self.target_of(self.value(array)));
+            (self.fork(I64, dense_path.unwrap_or(Frequency::Common)), self.target_of(self.value(array)));
         let place = match dense_path {
             Some(_) => self.dense_place(object, subscript, fork.slow),
             None => self.character_place(object, subscript, fork.slow),
@@ -91,13 +91,13 @@ impl Translator<'_> {
                 self.dense_or(wants_slot, operands[0], only, by_builtin)
             }
             (Some(number), Some(0), _) => {
-                let fork = self.fork(if wants_slot { I64 } else { I8 }, Frequency::Plain);
+                let fork = self.fork(if wants_slot { I64 } else { I8 }, Frequency::Common);
                 let entry = self.last_entry(operands[0], number, fork.slow);
                 let found =
                     if wants_slot { self.address(entry.plus(layout::ENTRY_VALUE)) } else { self.constant(1, I8) };
                 self.join(fork, found, by_builtin)
             }
-            _ => by_builtin(self, Frequency::Plain),
+            _ => by_builtin(self, Frequency::Common),
         }
     }
 
@@ -117,14 +117,14 @@ impl Translator<'_> {
     /// `otherwise` unless the entry has that key.
     fn last_entry(&mut self, array: Temp, number: u64, otherwise: Block) -> Address {
         let all = self.runtime_word(layout::INLINE_CACHES);
-        let kept = Address::Register(all, (number as usize * size_of::<InlineCache>()) as i32);
+        let cache = Address::Register(all, (number as usize * size_of::<InlineCache>()) as i32);
         let object = self.target_of(self.value(array));
-        let position = self.load(I64, kept.plus(layout::CACHED_POSITION));
+        let position = self.load(I64, cache.plus(layout::CACHED_POSITION));
         let entry = self.entry_at(object, position, otherwise);
         let mut differing = self.constant(0, I64);
         for offset in (0..size_of::<Key>() as i32).step_by(8) {
             let (wanted, held) = (
-                self.load(I64, kept.plus(layout::CACHED_KEY + offset)),
+                self.load(I64, cache.plus(layout::CACHED_KEY + offset)),
                 self.load(I64, entry.plus(layout::ENTRY_KEY + offset)),
             );
             let bits = self.ins().bxor(wanted, held);
@@ -144,7 +144,7 @@ impl Translator<'_> {
         subscript: Temp,
         otherwise: impl FnOnce(&mut Self, Frequency) -> Value,
     ) -> Value {
-        let Some(path) = self.miss_path(subscript) else { return otherwise(self, Frequency::Plain) };
+        let Some(path) = self.miss_path(subscript) else { return otherwise(self, Frequency::Common) };
         let fork = self.fork(if wants_slot { I64 } else { I8 }, path);
         let object = self.target_of(self.value(array));
         let place = self.dense_place(object, subscript, fork.slow);

@@ -66,11 +66,11 @@ impl Translator<'_> {
             this.rt
         };
         if is_view {
-            by_builtin(self, Frequency::Plain);
+            by_builtin(self, Frequency::Common);
             return;
         }
         let mostly_numbers = new == Kinds::NUMBER && old.meets(Kinds::NUMBER);
-        let fork = self.fork(I64, if mostly_numbers { Frequency::Cold } else { Frequency::Plain });
+        let fork = self.fork(I64, if mostly_numbers { Frequency::Cold } else { Frequency::Common });
         let held = self.load(I64, home);
         let has_text = (old | new).meets(Kinds::TEXT);
         if !mostly_numbers && !has_text && checked.is_none() {
@@ -146,7 +146,7 @@ impl Translator<'_> {
     /// Decrements the reference count at `place`, of the text that `home` holds. The last reference is released by a
     /// call, which frees the text.
     fn release(&mut self, place: Address, home: Address) {
-        let (count, fork) = (self.load(I32, place), self.fork(I64, Frequency::Plain));
+        let (count, fork) = (self.load(I32, place), self.fork(I64, Frequency::Common));
         let fewer = self.ins().iadd_imm_s(count, -1);
         self.require(fewer, fork.slow);
         let is_counted = self.ins().icmp_imm_u(IntCC::UnsignedLessThan, fewer, i64::from(IMMORTAL - 1));
@@ -174,9 +174,9 @@ impl Translator<'_> {
             this.load(I64, holder)
         };
         if kinds.within(Kinds::HEAP) {
-            return hold(self, Frequency::Plain);
+            return hold(self, Frequency::Common);
         }
         let plain = self.test_tag(IntCC::UnsignedLessThan, value, FIRST_HEAP);
-        self.either(plain, value, Frequency::Plain, hold)
+        self.either(plain, value, Frequency::Common, hold)
     }
 }

@@ -81,7 +81,7 @@ impl Translator<'_> {
             self.put_constant(self.runtime_field(layout::LOC), u64::from(self.loc.offset), I32);
         }
         let result = match path {
-            Frequency::Plain => {
+            Frequency::Common => {
                 let (imported, address) = (
                     self.signature_of(builtin),
                     self.constant((ENTRY_POINTS[builtin as usize].native)().addr() as u64, I64),
@@ -169,19 +169,21 @@ impl Translator<'_> {
     /// Calls one of the program's functions. A compiled callee is called directly. Any other is called through the
     /// instance's table of addresses, or through the interpreter for as long as the table has no address for it.
     pub fn call_function(&mut self, inst: &Inst, callee: FunctionId, operands: &[Temp]) -> Value {
-        let shape = CallSignature::of(self.job.context.summary, callee);
+        let call_signature = CallSignature::of(self.job.context.summary, callee);
         let result = if let Some(target) = self.job.targets[callee.index()] {
-            let arguments = self.arguments(callee, &shape, operands);
+            let arguments = self.arguments(callee, &call_signature, operands);
             let result = self.call_compiled(target, &arguments)[0];
             self.leave_if_stopping();
             result
         } else {
             let (fork, table) =
-                (self.fork(shape.result, Frequency::Plain), self.runtime_word(layout::FUNCTION_ADDRESSES));
+                (self.fork(call_signature.result, Frequency::Common), self.runtime_word(layout::FUNCTION_ADDRESSES));
             let address = self.load(I64, Address::Register(table, 8 * callee.0 as i32));
             self.require(address, fork.slow);
-            let (arguments, signature) =
-                (self.arguments(callee, &shape, operands), self.builder.import_signature(shape.signature(self.module)));
+            let (arguments, signature) = (
+                self.arguments(callee, &call_signature, operands),
+                self.builder.import_signature(call_signature.signature(self.module)),
+            );
             let call = self.ins().call_indirect(signature, address, &arguments);
             let result = self.builder.inst_results(call)[0];
             self.leave_if_stopping();
@@ -197,10 +199,10 @@ impl Translator<'_> {
 
     /// The arguments for the machine code of `callee`: the runtime, the operands, and the initial value of each omitted
     /// parameter.
-    fn arguments(&mut self, callee: FunctionId, shape: &CallSignature, operands: &[Temp]) -> Vec<Value> {
+    fn arguments(&mut self, callee: FunctionId, call_signature: &CallSignature, operands: &[Temp]) -> Vec<Value> {
         let locals = &self.job.context.program.function(callee).locals;
         let mut arguments = vec![self.rt];
-        for (position, &class) in shape.parameters.iter().enumerate() {
+        for (position, &class) in call_signature.parameters.iter().enumerate() {
             arguments.push(match operands.get(position) {
                 Some(&operand) => self.value_as(operand, class),
                 None => self.constant(Val::from(locals[position].first_value()).word(), class),

@@ -96,13 +96,13 @@ impl Translator<'_> {
         let is_own = |part: Temp| self.temps[part.index()].loaded_from == Some(place);
         let (own, added) = if is_own(first) { (first, second) } else { (second, first) };
         if !is_own(own) || !self.may_be_character(added) {
-            return otherwise(self, Frequency::Plain);
+            return otherwise(self, Frequency::Common);
         }
-        let fork = self.fork(I64, Frequency::Plain);
+        let fork = self.fork(I64, Frequency::Common);
         let (header, byte) = (self.sole_string(place, own, fork.slow), self.only_byte(added, fork.slow));
         let (start, len) =
             (self.load(I64, header.plus(layout::TEXT_START)), self.load(I64, header.plus(layout::TEXT_LEN)));
-        let (target, kept) = if own == first {
+        let (target, cache) = if own == first {
             (self.room_after(header, start, len, fork.slow), KEPT_BY_APPENDING)
         } else {
             (self.room_before(header, start, fork.slow), KEPT_BY_PREPENDING)
@@ -110,7 +110,7 @@ impl Translator<'_> {
         self.put(Address::Register(target, 0), byte);
         let (len, flags) = (self.ins().iadd_imm_s(len, 1), self.load(I16, header.plus(layout::TEXT_FLAGS)));
         self.put(header.plus(layout::TEXT_LEN), len);
-        let flags = self.ins().band_imm_u(flags, i64::from(kept | ASCII));
+        let flags = self.ins().band_imm_u(flags, i64::from(cache | ASCII));
         self.put(header.plus(layout::TEXT_FLAGS), flags);
         self.join(fork, self.rt, otherwise)
     }

@@ -44,7 +44,7 @@ impl Address {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Frequency {
     /// Often enough for an ordinary call.
-    Plain,
+    Common,
     /// Rarely, so the call goes through [`crate::glue::cold_call`], which preserves all registers.
     Cold,
 }

@@ -52,7 +52,7 @@ impl Translator<'_> {
         };
         self.jump(done, missed);
         self.enter(call);
-        let found = self.call_with(builtin, site, operands, Frequency::Plain);
+        let found = self.call_with(builtin, site, operands, Frequency::Common);
         self.jump(done, found);
         self.enter(done);
         Some(result)

@@ -20,7 +20,7 @@ mod emit;
 mod induction_variables;
 mod matching;
 mod numbers;
-pub mod parallel;
+mod parallel;
 mod records;
 mod text;
 mod variables;
@@ -257,7 +257,7 @@ impl<'a> Translator<'a> {
                 if from_loop {
                     result = self.cast(result, I64);
                     let slot = self.address(holder);
-                    self.call(Builtin::Assign, Site::default(), &[slot, result], Frequency::Plain);
+                    self.call(Builtin::Assign, Site::default(), &[slot, result], Frequency::Common);
                     result = self.constant(RETURNED, result_class);
                 } else if self.kinds(value).meets(Kinds::HEAP) {
                     result = self.hold_if_heap(holder, result, self.kinds(value));
@@ -380,7 +380,7 @@ impl<'a> Translator<'a> {
             _ => self.arithmetic_builtin(inst.result, builtin, operands),
         };
         inline.unwrap_or_else(|| {
-            let result = self.call_with(builtin, site, operands, Frequency::Plain);
+            let result = self.call_with(builtin, site, operands, Frequency::Common);
             self.refresh_after(&inst.op);
             result
         })

@@ -31,7 +31,7 @@ const NUMERIC: Kinds = Kinds::NUMBER.or(Kinds::UNSET).or(Kinds::BOOL);
 
 /// How often a value of these kinds is expected to take the slow path. Text is the only slow case that is also common.
 fn path_for(kinds: Kinds) -> Frequency {
-    if kinds.meets(Kinds::TEXT) { Frequency::Plain } else { Frequency::Cold }
+    if kinds.meets(Kinds::TEXT) { Frequency::Common } else { Frequency::Cold }
 }
 
 impl Translator<'_> {
@@ -101,7 +101,7 @@ impl Translator<'_> {
     /// The number that a comparison uses for `temp`, parsing its text if need be. Branches to `otherwise` if there is
     /// no such number.
     fn read_input(&mut self, temp: Temp, otherwise: Block) -> Value {
-        let number = self.convert(Builtin::Comparable, temp, Frequency::Plain);
+        let number = self.convert(Builtin::Comparable, temp, Frequency::Common);
         let is_number = self.is_ordered(number, number);
         self.require(is_number, otherwise);
         number
@@ -148,10 +148,10 @@ impl Translator<'_> {
             return self.value_as(temp, F64);
         }
         if kinds.within(Kinds::STRING | Kinds::STRNUM) {
-            return self.convert(Builtin::ParseNumber, temp, Frequency::Plain);
+            return self.convert(Builtin::ParseNumber, temp, Frequency::Common);
         }
         if !kinds.meets(Kinds::NUMBER) {
-            return self.convert(Builtin::ToNumber, temp, Frequency::Plain);
+            return self.convert(Builtin::ToNumber, temp, Frequency::Common);
         }
         let number = self.value_as(temp, F64);
         let plain = self.is_ordered(number, number);
@@ -172,7 +172,7 @@ impl Translator<'_> {
             return self.test(IntCC::NotEqual, integer, 0);
         }
         if !kinds.meets(Kinds::NUMBER) {
-            return by_builtin(self, Frequency::Plain);
+            return by_builtin(self, Frequency::Common);
         }
         let number = if kinds.within(NUMERIC) { self.number_of(temp) } else { self.value_as(temp, F64) };
         let zero = self.constant(0, F64);
@@ -181,12 +181,12 @@ impl Translator<'_> {
             return truth;
         }
         let plain = self.is_ordered(number, number);
-        self.either(plain, truth, Frequency::Plain, by_builtin)
+        self.either(plain, truth, Frequency::Common, by_builtin)
     }
 
     /// Whether `temp`, which is usually not a number, is true. A string and an unset value are tested inline.
     fn truth_of_other(&mut self, temp: Temp) -> Value {
-        let (kinds, fork) = (self.kinds(temp), self.fork(I8, Frequency::Plain));
+        let (kinds, fork) = (self.kinds(temp), self.fork(I8, Frequency::Common));
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::ToBool, Site::default(), &[temp], path);
         if kinds.meets(Kinds::UNSET) {
             let (is_set, next) = (self.test(IntCC::NotEqual, self.value(temp), UNSET), self.block_alike());
@@ -211,14 +211,14 @@ impl Translator<'_> {
             return self.number_of(temp);
         }
         if !kinds.meets(Kinds::NUMBER) {
-            return by_builtin(self, Frequency::Plain);
+            return by_builtin(self, Frequency::Common);
         }
         let number = self.value_as(temp, F64);
         if !kinds.meets(Kinds::STRNUM) {
             return number;
         }
         let plain = self.is_ordered(number, number);
-        self.either(plain, number, Frequency::Plain, by_builtin)
+        self.either(plain, number, Frequency::Common, by_builtin)
     }
 
     /// Compares two scalars by AWK's rules. Equality of text has a fast path of its own.
@@ -227,7 +227,7 @@ impl Translator<'_> {
         let in_general = |this: &mut Self, _| this.compare_in_general(relation, left, right, always_text);
         let inline =
             relation.is_equality().then(|| self.text_equality(relation, [left, right], always_text, in_general));
-        inline.flatten().unwrap_or_else(|| in_general(self, Frequency::Plain))
+        inline.flatten().unwrap_or_else(|| in_general(self, Frequency::Common))
     }
 
     fn compare_in_general(&mut self, relation: Relation, left: Temp, right: Temp, always_text: bool) -> Value {
@@ -238,7 +238,7 @@ impl Translator<'_> {
         };
         let has_number = (first | second).meets(Kinds::NUMBER);
         if always_text || !(has_number || (first & second).meets(Kinds::STRNUM)) {
-            return by_builtin(self, Frequency::Plain);
+            return by_builtin(self, Frequency::Common);
         }
         let (on_floats, on_integers) = match relation {
             Relation::Less => (FloatCC::LessThan, IntCC::SignedLessThan),
@@ -249,7 +249,7 @@ impl Translator<'_> {
             Relation::Greater => (FloatCC::GreaterThan, IntCC::SignedGreaterThan),
         };
         if !has_number {
-            let fork = self.fork(I8, Frequency::Plain);
+            let fork = self.fork(I8, Frequency::Common);
             // A new view has no cached number. Parsing it is worthwhile only if the other side is a number, so the
             // other side is tested first.
             let is_new = [left, right].map(|side| self.temps[side.index()].is_new_view);
@@ -271,7 +271,7 @@ impl Translator<'_> {
         if (first | second).within(NUMERIC) {
             return self.ins().fcmp(on_floats, left, right);
         }
-        let (fork, ordered) = (self.fork(I8, Frequency::Plain), self.is_ordered(left, right));
+        let (fork, ordered) = (self.fork(I8, Frequency::Common), self.is_ordered(left, right));
         self.require(ordered, fork.slow);
         let truth = self.ins().fcmp(on_floats, left, right);
         self.join(fork, truth, by_builtin)

@@ -57,7 +57,7 @@ impl Translator<'_> {
     /// Translates [`Builtin::StepAt`]. The fast path applies if the accumulator's tally has a counter for the key
     /// `number`, and that counter does not overflow.
     pub fn step_at(&mut self, sum: Temp, number: Temp) -> Value {
-        let (fork, accumulator) = (self.fork(I64, Frequency::Plain), self.accumulator(sum));
+        let (fork, accumulator) = (self.fork(I64, Frequency::Common), self.accumulator(sum));
         let place = self.item_of(accumulator, [layout::TALLY, layout::TALLY_LEN], self.value(number), fork.slow);
         let steps = self.load(I32, place);
         let steps = self.ins().iadd_imm_u(steps, 1);
@@ -70,7 +70,7 @@ impl Translator<'_> {
     /// Translates [`Builtin::FollowingNumber`], which gives a key's number in `sum` from its number `other` in another
     /// sum. The fast path applies to a key that has been met before, and needs no hashing.
     pub fn following_number(&mut self, sum: Temp, other: Temp, operands: &[Temp]) -> Value {
-        let (fork, accumulator) = (self.fork(I64, Frequency::Plain), self.accumulator(sum));
+        let (fork, accumulator) = (self.fork(I64, Frequency::Common), self.accumulator(sum));
         let place = self.item_of(accumulator, [layout::FOLLOWING, layout::FOLLOWING_LEN], self.value(other), fork.slow);
         let known = self.load(I32, place);
         self.require(known, fork.slow);
@@ -107,7 +107,7 @@ impl Translator<'_> {
     /// the `candidates` lies strictly within the bounds kept for that key.
     pub fn is_settled(&mut self, sum: Temp, number: Temp, candidates: &[Temp], operands: &[Temp]) -> Value {
         let candidates: Vec<Value> = candidates.iter().map(|&candidate| self.comparable(candidate)).collect();
-        let (fork, accumulator, number) = (self.fork(I8, Frequency::Plain), self.accumulator(sum), self.value(number));
+        let (fork, accumulator, number) = (self.fork(I8, Frequency::Common), self.accumulator(sum), self.value(number));
         let logged = self.load(I64, accumulator.plus(layout::WATCH_LOGGED));
         let is_known = self.ins().icmp(IntCC::UnsignedLessThan, number, logged);
         self.require(is_known, fork.slow);

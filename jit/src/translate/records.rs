@@ -103,7 +103,7 @@ impl Translator<'_> {
     /// Translates [`Builtin::LastLine`]. The fast path applies if the line still lies in the main input's buffer.
     pub fn last_line(&mut self) -> Value {
         let (fork, holder) =
-            (self.fork(I64, Frequency::Plain), self.load(I8, self.runtime_field(layout::LAST_LINE_HOLDER)));
+            (self.fork(I64, Frequency::Common), self.load(I8, self.runtime_field(layout::LAST_LINE_HOLDER)));
         let is_in_buffer = self.ins().icmp_imm_u(IntCC::Equal, holder, LineHolder::Buffer as i64);
         self.require(is_in_buffer, fork.slow);
         let (start, end) = (self.runtime_word(layout::LAST_LINE_START), self.runtime_word(layout::LAST_LINE_END));
@@ -134,9 +134,9 @@ impl Translator<'_> {
         if self.constant_number(number) == Some(0.0) {
             let whole = self.runtime_word(in_record(record::WHOLE));
             let current = self.test(IntCC::NotEqual, whole, ABSENT);
-            return self.either(current, whole, Frequency::Plain, by_builtin);
+            return self.either(current, whole, Frequency::Common, by_builtin);
         }
-        let fork = self.fork(I64, Frequency::Plain);
+        let fork = self.fork(I64, Frequency::Common);
         let number = self.truncated(number);
         let index = self.ins().iadd_imm_s(number, -1);
         self.split_until(number, fork.slow, |this| {
@@ -190,7 +190,7 @@ impl Translator<'_> {
     }
 
     fn count_of_fields(&mut self) -> Value {
-        let (fork, all) = (self.fork(I64, Frequency::Plain), self.constant(u64::MAX, I64));
+        let (fork, all) = (self.fork(I64, Frequency::Common), self.constant(u64::MAX, I64));
         self.split_until(all, fork.slow, |this| {
             let progress = this.load(I8, this.runtime_field(in_record(record::PROGRESS)));
             this.ins().icmp_imm_u(IntCC::UnsignedGreaterThanOrEqual, progress, Progress::Counted as i64)

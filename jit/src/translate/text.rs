@@ -96,13 +96,13 @@ impl Translator<'_> {
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::ToText, site, &[temp], path);
         match self.kinds(temp) {
             kinds if kinds.within(Kinds::TEXT) => self.value(temp),
-            kinds if !kinds.meets(Kinds::TEXT) => by_builtin(self, Frequency::Plain),
+            kinds if !kinds.meets(Kinds::TEXT) => by_builtin(self, Frequency::Common),
             kinds => {
                 let is_text = self.test_tag(IntCC::UnsignedGreaterThanOrEqual, self.value(temp), FIRST_TEXT);
                 self.either(
                     is_text,
                     self.value(temp),
-                    if kinds.meets(Kinds::NUMBER) { Frequency::Plain } else { Frequency::Cold },
+                    if kinds.meets(Kinds::NUMBER) { Frequency::Common } else { Frequency::Cold },
                     by_builtin,
                 )
             }
@@ -125,7 +125,7 @@ impl Translator<'_> {
         let (known, given) =
             (self.load(I64, self.scratch(site).plus(layout::SCRATCH_SOURCE)), self.value_as(source, I64));
         let is_same = self.ins().icmp(IntCC::Equal, known, given);
-        Some(self.either(is_same, compiled, Frequency::Plain, by_builtin))
+        Some(self.either(is_same, compiled, Frequency::Common, by_builtin))
     }
 
     /// `length`, inline where each character is one byte. `None` if `temp` is never text.
@@ -133,7 +133,7 @@ impl Translator<'_> {
         if !self.kinds(temp).meets(Kinds::TEXT) {
             return None;
         }
-        let fork = self.fork(I64, Frequency::Plain);
+        let fork = self.fork(I64, Frequency::Common);
         let header = self.narrow_header(temp, fork.slow);
         let len = self.load(I64, header.plus(layout::TEXT_LEN));
         let len = self.join(fork, len, |this, path| {
@@ -145,7 +145,7 @@ impl Translator<'_> {
 
     /// `substr`, inline as a view where each character is one byte and the start lies within the text.
     pub fn substr(&mut self, site: Site, operands: &[Temp]) -> Value {
-        let fork = self.fork(I64, Frequency::Plain);
+        let fork = self.fork(I64, Frequency::Common);
         let by_builtin = |this: &mut Self, path| this.call_with(Builtin::Substr, site, operands, path);
         let header = self.narrow_header(operands[0], fork.slow);
         let whole = self.view_of(header);
@@ -189,7 +189,7 @@ impl Translator<'_> {
         {
             return None;
         }
-        let fork = self.fork(I8, Frequency::Plain);
+        let fork = self.fork(I8, Frequency::Common);
         let constant = |side: Temp| {
             let bytes = &self.job.context.program.text(self.temps[side.index()].text?).bytes;
             (bytes.len() <= 8).then_some(&bytes[..])
@@ -218,8 +218,8 @@ impl Translator<'_> {
         if !bytes.iter().all(|byte| byte.is_ascii() && !byte.is_ascii_alphabetic()) {
             self.require_exact_case(otherwise);
         }
-        let kept = self.ins().band_imm_u(word, u64::MAX.unbounded_shr(64 - 8 * bytes.len() as u32) as i64);
-        let other_bytes = self.ins().bxor_imm_u(kept, first_eight(bytes) as i64);
+        let cache = self.ins().band_imm_u(word, u64::MAX.unbounded_shr(64 - 8 * bytes.len() as u32) as i64);
+        let other_bytes = self.ins().bxor_imm_u(cache, first_eight(bytes) as i64);
         let other_len = self.ins().bxor_imm_u(len, bytes.len() as i64);
         let differing = self.ins().bor(other_bytes, other_len);
         self.test(IntCC::Equal, differing, 0)

@@ -301,7 +301,7 @@ impl Translator<'_> {
             [first, second] => self.join_character_or(place, [first, second], |this, path| {
                 this.call(Builtin::JoinTwo, site, &arguments, path)
             }),
-            _ => self.call(Builtin::Join, site, &arguments, Frequency::Plain),
+            _ => self.call(Builtin::Join, site, &arguments, Frequency::Common),
         };
         self.refresh(place);
         nothing
@@ -313,6 +313,6 @@ impl Translator<'_> {
             .typing
             .found_by(inst)
             .meets(Kinds::TEXT)
-            .then(|| self.call_on_place(Builtin::Vacate, place, Frequency::Plain))
+            .then(|| self.call_on_place(Builtin::Vacate, place, Frequency::Common))
     }
 }

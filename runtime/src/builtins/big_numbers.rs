@@ -112,7 +112,7 @@ pub fn arithmetic<'a>(
     left: Val,
     right: Val,
 ) -> Result<Val<'a>> {
-    numbers::check_numbers(&rt.vars, &mut rt.input, &mut rt.output, &[left, right]);
+    numbers::check_numbers(&rt.vars, &rt.input, &mut rt.output, &[left, right]);
     let (operator, precision, operands) = (
         operator as u8,
         rt.vars.notation.precision_or_default(),
@@ -146,7 +146,7 @@ pub fn arithmetic<'a>(
 
 /// Unary plus, or minus.
 pub fn sign<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, negate: bool, value: Val) -> Val<'a> {
-    numbers::check_numbers(&rt.vars, &mut rt.input, &mut rt.output, &[value]);
+    numbers::check_numbers(&rt.vars, &rt.input, &mut rt.output, &[value]);
     match Exact::from_value(value, &rt.vars.notation).filter(|exact| !exact.is_zero() || (!negate && !exact.is_integer))
     {
         Some(exact) => if negate { exact.negated() } else { exact }.to_value(scratch),
@@ -170,7 +170,7 @@ pub fn counter<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, special: usize) -
 
 /// Compares two values, exactly if both are numeric. `relation` is an index in [`Relation::ALL`].
 pub fn compare(rt: &mut Runtime, relation: usize, left: Val, right: Val) -> bool {
-    numbers::check_comparison(&rt.vars, &mut rt.input, &mut rt.output, Relation::ALL[relation], left, right);
+    numbers::check_comparison(&rt.vars, &rt.input, &mut rt.output, Relation::ALL[relation], left, right);
     match left.numeric(&rt.vars.notation).and(right.numeric(&rt.vars.notation)) {
         Some(_) => Relation::ALL[relation].holds(bignum::order(left, right, &rt.vars.notation)),
         None => rt.vars.relate(Relation::ALL[relation], left, right),
@@ -204,7 +204,7 @@ fn bitwise(builtin: Builtin, operands: &[Exact]) -> Result<Option<Exact>> {
 pub fn function<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, builtin: usize, arguments: &[Val]) -> Result<Val<'a>> {
     let builtin = Builtin::ALL[builtin];
     if builtin != Builtin::Strtonum {
-        numbers::check_numbers(&rt.vars, &mut rt.input, &mut rt.output, arguments);
+        numbers::check_numbers(&rt.vars, &rt.input, &mut rt.output, arguments);
     }
     let operands: Option<Vec<Exact>> =
         arguments.iter().map(|&argument| Exact::from_value(argument, &rt.vars.notation)).collect();

@@ -69,7 +69,7 @@ pub fn to_number(rt: &mut Runtime, value: Val) -> f64 {
 
 /// [`to_number`] of text that is known to be no regex.
 pub fn parse_number(rt: &mut Runtime, text: Str) -> f64 {
-    numbers::number_in(&rt.vars, &mut rt.input, &mut rt.output, text)
+    numbers::number_in(&rt.vars, &rt.input, &mut rt.output, text)
 }
 
 /// Converts a value to a condition.

@@ -87,7 +87,7 @@ pub fn call_by_name<'a>(rt: &'a mut Runtime, name: Str, Arguments(arguments): Ar
     if let Some(problem) = builtin.arity_error(arguments.len()) {
         return Err(fatal!("{problem}"));
     }
-    if builtin.may_await_commands() {
+    if builtin.needs_commands_flushed() {
         flushing::flush_commands(rt)?;
     }
     let result = match (builtin, arguments) {

@@ -19,12 +19,12 @@ pub fn matches(rt: &mut Runtime, text: Str, regex: &Regex) -> Result<bool> {
     match regex.usual_engine(rt.vars.settings.ignore_case, || text.known_ascii()) {
         Some(Searcher::Literal(literal)) => Ok(literal.find(text.padded()).is_some()),
         _ if regex.rules_out(text.padded(), rt.vars.settings.ignore_case) => Ok(false),
-        _ => search(&mut rt.vars, text, regex),
+        _ => search(&rt.vars, text, regex),
     }
 }
 
 #[inline(never)]
-fn search(vars: &mut Variables, text: Str, regex: &Regex) -> Result<bool> {
+fn search(vars: &Variables, text: Str, regex: &Regex) -> Result<bool> {
     Ok(regex.engine(vars.settings.ignore_case, || text.is_ascii())?.is_match(text.padded()))
 }
 

@@ -91,7 +91,7 @@ pub fn printf(rt: &mut Runtime, stream: StreamId, format: &Format, arguments: &[
 
 #[inline(never)]
 fn printf_any(rt: &mut Runtime, stream: StreamId, format: &Format, arguments: &[Val]) -> Result<()> {
-    numbers::check_formatted(&rt.vars, &mut rt.input, &mut rt.output, format, arguments);
+    numbers::check_formatted(&rt.vars, &rt.input, &mut rt.output, format, arguments);
     let style = Style { utf8: rt.vars.utf8(), convfmt: &rt.vars.settings.convfmt, notation: &rt.vars.notation };
     let writer = &mut rt.output.streams[stream].writer;
     let start = writer.buffer.len();

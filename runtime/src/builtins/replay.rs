@@ -78,6 +78,6 @@ pub fn logged_number(rt: &mut Runtime, position: usize) -> f64 {
 /// Writes what the worker had printed before it logged the current entry. If the worker prints too, this is called
 /// before each region that may print, which keeps the output in order.
 pub fn catch_up(rt: &mut Runtime) -> Result<()> {
-    rt.output.reach_entry();
+    rt.output.copy_output_up_to_entry();
     flushing::finish_write(rt, StreamId::STDOUT)
 }

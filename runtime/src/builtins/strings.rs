@@ -106,7 +106,7 @@ pub fn index(rt: &mut Runtime, text: Str, wanted: Str) -> f64 {
 
 /// `sprintf(format, arguments)`, written into `scratch`.
 pub fn sprintf<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, format: &Format, arguments: &[Val]) -> Result<Str<'a>> {
-    numbers::check_formatted(&rt.vars, &mut rt.input, &mut rt.output, format, arguments);
+    numbers::check_formatted(&rt.vars, &rt.input, &mut rt.output, format, arguments);
     format.write(scratch.start(), arguments, &rt.vars.style())?;
     Ok(scratch.finish(false))
 }

@@ -48,7 +48,7 @@ pub enum Item {
 }
 
 /// Puts an apostrophe before the text `out[start..]` if a spreadsheet would take it for a formula.
-fn disarm(out: &mut Buffer, start: usize, notation: &Notation) {
+fn escape_formula(out: &mut Buffer, start: usize, notation: &Notation) {
     let cell = out.padded().skip(start);
     let is_number = || {
         let (number, fit) = number::parse(cell, notation);
@@ -73,7 +73,7 @@ pub fn field<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, value: Val, item: u
     rounding::check_printed_cell(&rt.vars, &mut rt.output, value);
     rt.output.csv.is_fixed |= item == Item::OneOfSeveral as usize;
     if rt.options.reading.is_for_spreadsheet {
-        disarm(&mut scratch.buffer, 0, &rt.vars.notation);
+        escape_formula(&mut scratch.buffer, 0, &rt.vars.notation);
     }
     if rt.output.quotes_output() {
         quote_from(&mut scratch.buffer, 0, rt.vars.settings.ofs.padded(), item == Item::Alone as usize);
@@ -109,7 +109,7 @@ pub fn record<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch) -> Result<Val<'
     let separator = rt.vars.settings.ofs.padded();
     rt.input.record.join_with(scratch.start(), separator, rt.vars.style(), |out, start| {
         if rt.options.reading.is_for_spreadsheet {
-            disarm(out, start, &rt.vars.notation);
+            escape_formula(out, start, &rt.vars.notation);
         }
         quote_from(out, start, separator, alone);
     });
@@ -125,7 +125,7 @@ fn members<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, count: usize) -> Resu
         let start = out.len();
         rt.vars.push_value(out, member.get());
         if rt.options.reading.is_for_spreadsheet {
-            disarm(out, start, &rt.vars.notation);
+            escape_formula(out, start, &rt.vars.notation);
         }
         quote_from(out, start, rt.vars.settings.ofs.padded(), count == 1);
     }

@@ -43,7 +43,7 @@ fn show_note(rt: &mut Runtime, note: usize, is_invalid: bool) -> Result<()> {
     if !rt.vars.special(Special::Lint).is_true(&rt.vars.notation)
         || (setting == b"invalid" && !is_invalid)
         || !rt.output.mark_warned(format!("note {note}"))
-        || !rt.output.pass_note(note)
+        || !rt.output.mark_note_shown(note)
     {
         return Ok(());
     }
@@ -55,7 +55,7 @@ fn show_note(rt: &mut Runtime, note: usize, is_invalid: bool) -> Result<()> {
 /// Shows the lint warning `note` if `value` has the suspected fault. `suspicion` is the number of a [`Suspicion`].
 pub fn lint(rt: &mut Runtime, note: usize, suspicion: usize, Any(value): Any, other: Option<Val>) -> Result<()> {
     let is_word = |value: Val| value.as_text().is_some() && value.numeric(&rt.vars.notation).is_none();
-    let is_borne_out = match Suspicion::ALL[suspicion] {
+    let matches_magic = match Suspicion::ALL[suspicion] {
         Suspicion::Unset => {
             matches!(value.unpack(), Unpacked::Unset | Unpacked::Untyped) || value == Str::missing_field().into()
         }
@@ -65,7 +65,7 @@ pub fn lint(rt: &mut Runtime, note: usize, suspicion: usize, Any(value): Any, ot
         Suspicion::Return => other.is_some_and(|other| differ_by_return(value, other)),
         Suspicion::BothText => is_word(value) && other.is_some_and(is_word),
     };
-    if is_borne_out { show_note(rt, note, Suspicion::ALL[suspicion] == Suspicion::Unset) } else { Ok(()) }
+    if matches_magic { show_note(rt, note, Suspicion::ALL[suspicion] == Suspicion::Unset) } else { Ok(()) }
 }
 
 /// Shows the lint warning `note` if the element that is about to be deleted does not exist.

@@ -38,7 +38,7 @@ pub fn begin(rt: &mut Runtime, name: Str, _suffix: Str) -> Result<f64> {
     let mut head = Vec::new();
     if let Some(kind) = opening::compression_of(&rt.options, &name)
         && files::open(path).and_then(|file| file.take(HEAD_LEN as u64).read_to_end(&mut head)).is_ok()
-        && kind.is_borne_out(&head)
+        && kind.matches_magic(&head)
     {
         return Err(fatal!("`{}` is compressed, so it cannot be edited in place", show(&name)));
     }

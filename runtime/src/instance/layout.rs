@@ -25,7 +25,7 @@ offsets! { Runtime:
     FUNCTION_ADDRESSES = linked.function_addresses.items;
     ACCUMULATORS = worker.accumulators.items;
     TICKS = worker.ticks;
-    LOG_OUTPUT = output.output_len;
+    LOG_OUTPUT = output.stdout_len_address;
     LOG_STORAGE_LEN = output.log.words.storage.len;
     LOG_WORDS = output.log.words.storage.items;
     LOG_TEXT = output.log.text.storage.items;

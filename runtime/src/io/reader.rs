@@ -70,6 +70,10 @@ pub struct Malformed {
 /// A way to cut text into records. The implementations are in [`formats`](super::formats).
 pub trait Format {
     /// Looks for the next record in the bytes that `reader` has buffered, and moves the reader past the record.
+    ///
+    /// Move the reader with `take_record`, or with `pass_to` if the record has a prefix to drop; never set `start`
+    /// alone. After [`Found::NeedMore`] the buffer may move, so keep no offset into it. Once the reader is `at_end`,
+    /// do not ask for more. Set the reader's `ascii` flag only for a record that is all ASCII.
     fn step(&mut self, reader: &mut Reader) -> Result<Found>;
 }
 
@@ -367,8 +371,9 @@ impl Reader {
         self.ends.chunks(GROUP).any(|ends| {
             let last = ends[ends.len() - 1];
             let mut start = std::mem::replace(&mut next, last + 1);
-            let are_even = |marks| self.scanner.are_even(text.slice(start..last), marks, start, ends, &mut self.tally);
-            if width.marks().is_some_and(are_even) {
+            let rows_have_width =
+                |marks| self.scanner.rows_have_width(text.slice(start..last), marks, start, ends, &mut self.tally);
+            if width.marks().is_some_and(rows_have_width) {
                 return false;
             }
             let mut rows = ends.iter().map(|&end| text.slice(std::mem::replace(&mut start, end + 1)..end));
@@ -404,10 +409,9 @@ impl Reader {
         // An unfinished record may have to be searched again from its start after each read. If it is long, reading
         // goes on until it has doubled, which keeps the total cost linear.
         let again = self.buffer.len() - self.searched;
-        let patience = Duration::from_millis((again >> 20) as u64);
+        let timeout = Duration::from_millis((again >> 20) as u64);
         let mut added = 0;
-        while !self.at_end && (added == 0 || (added < again && again > LARGEST_READ && self.source.is_ready(patience)))
-        {
+        while !self.at_end && (added == 0 || (added < again && again > LARGEST_READ && self.source.is_ready(timeout))) {
             let size = self.fixed_read_size.unwrap_or(self.read_size).max(2);
             let read = match self.buffer.fill(size, |room| self.source.read(room)) {
                 // Hold the error back, so that records that were waiting for lookahead come out first. The next read

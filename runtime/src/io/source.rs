@@ -172,7 +172,7 @@ impl Source {
         self.bytes.by_ref().take(HEAD_LEN as u64).read_to_end(&mut head)?;
         let mut whole = self.filtered(|rest| io::Cursor::new(head.clone()).chain(rest));
         whole.is_empty_archive = head.is_empty();
-        if kind.is_borne_out(&head) {
+        if kind.matches_magic(&head) {
             let lacks_end_block = Arc::clone(whole.lacks_end_block.insert(Arc::default()));
             whole.bytes = if threads > 0 && whole.device.is_none() {
                 read_ahead::decompressed(kind, &head, whole.bytes, lacks_end_block, threads)
@@ -247,11 +247,11 @@ impl Source {
         }
     }
 
-    /// Whether the source can be read without blocking, after waiting up to `patience`. Even if the answer is no, a
+    /// Whether the source can be read without blocking, after waiting up to `timeout`. Even if the answer is no, a
     /// filter may have bytes ready.
-    pub fn is_ready(&self, patience: Duration) -> bool {
+    pub fn is_ready(&self, timeout: Duration) -> bool {
         !self.is_opaque
-            && self.device.as_ref().is_none_or(|device| wait_for(device.file.as_raw_fd(), libc::POLLIN, Some(patience)))
+            && self.device.as_ref().is_none_or(|device| wait_for(device.file.as_raw_fd(), libc::POLLIN, Some(timeout)))
     }
 
     /// Reads the bytes that are available, and blocks only if there are none.

@@ -67,8 +67,10 @@ pub fn spawn(vars: &Variables, text: &[u8], mode: Mode) -> io::Result<Spawned> {
     if mode == Mode::TwoWay && vars.stream_setting(text, "pty").is_some_and(|wanted| wanted.is_true(&vars.notation)) {
         let (ours, theirs) = open_terminal()?;
         give_terminal(&mut command);
+        // The caller tries again if descriptors run out, so nothing may fail once the command has started.
+        let (input, output) = (Some(ours.try_clone()?), Some(ours));
         let child = surroundings.start(command, Some(theirs.try_clone()?.into()), Some(theirs.into()))?;
-        return Ok(Spawned { child, input: Some(ours.try_clone()?), output: Some(ours) });
+        return Ok(Spawned { child, input, output });
     }
     let input = (mode != Mode::FromCommand).then(Stdio::piped);
     let output = (mode != Mode::ToCommand).then(Stdio::piped);

@@ -10,7 +10,7 @@ use std::fmt::Display;
 use super::record;
 use crate::state::input::Input;
 use crate::state::output::Output;
-use crate::state::output::warnings::Trail;
+use crate::state::output::warnings::ErrorTrace;
 use crate::state::variables::Variables;
 use crate::value::Scratch;
 
@@ -33,7 +33,7 @@ fn excerpt(text: &[u8]) -> String {
 
 /// The message of a fatal error, with the source, the calls and the record.
 pub fn explain_failure(vars: &Variables, input: &mut Input, output: &mut Output, message: impl Display) -> String {
-    let Trail { mut calls, record, has_no_place, has_no_record } = std::mem::take(&mut output.trail);
+    let ErrorTrace { mut calls, record, has_no_place, has_no_record } = std::mem::take(&mut output.trail);
     let loc = match output.loc {
         _ if has_no_place => return message.to_string(),
         0 if calls.is_empty() => return output.with_place(vars, message),

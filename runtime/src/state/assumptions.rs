@@ -39,6 +39,7 @@ impl Assumptions {
     }
 
     /// Must be called before a command-line operand assigns a value of this `kind` to a `global`.
+    /// If globals can be reached by name, inference lets each hold anything, so there is nothing to check.
     pub fn check_operand(&self, global: usize, kind: Kinds) -> Result<()> {
         match &self.operand_kinds {
             Some(allowed) if self.no_globals_by_name && !kind.within(allowed[global]) => {

@@ -42,7 +42,7 @@ pub fn with_descriptors<T>(rt: &mut Runtime, open: impl Fn(&Runtime) -> io::Resu
 }
 
 /// Reopens an evicted file for appending.
-pub(crate) fn revive(rt: &mut Runtime, id: StreamId) -> Result<io::Result<()>> {
+pub(crate) fn reopen_evicted(rt: &mut Runtime, id: StreamId) -> Result<io::Result<()>> {
     // The file may have been moved meanwhile, as a log is when it is rotated.
     let path = rt.output.streams[id].path.clone().unwrap_or_default();
     let opened = with_descriptors(rt, |_| files::create(&path, true))?;
@@ -66,8 +66,11 @@ pub fn check_write(vars: &mut Variables, output: &mut Output, id: StreamId, resu
 
 fn write_buffer(rt: &mut Runtime, id: StreamId) -> Result<io::Result<()>> {
     let writer = &rt.output.streams[id].writer;
-    let revived =
-        if matches!(writer.sink, Sink::Evicted) && !writer.buffer.is_empty() { revive(rt, id)? } else { Ok(()) };
+    let revived = if matches!(writer.sink, Sink::Evicted) && !writer.buffer.is_empty() {
+        reopen_evicted(rt, id)?
+    } else {
+        Ok(())
+    };
     Ok(revived.and(with_writer(rt, id, Writer::flush)?))
 }
 

@@ -62,7 +62,10 @@ pub fn read(rt: &mut Runtime, stream: Option<StreamId>) -> Result<io::Result<Opt
                 flaws::check_end(&rt.vars, &mut rt.input, &mut rt.output, stream);
                 return Ok(Ok(None));
             }
-            Found::Malformed(malformed) => return Ok(Err(io::Error::other(malformed.cause))),
+            Found::Malformed(malformed) => {
+                let name = naming::name_of(&rt.vars, &rt.output, stream);
+                return Err(fatal!("cannot read `{name}`: {}", malformed.cause));
+            }
             Found::NeedMore => {
                 if let Err(error) = read_more(rt, stream)? {
                     return Ok(Err(error));

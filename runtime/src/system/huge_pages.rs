@@ -66,6 +66,9 @@ pub unsafe fn remap(block: *mut u8, old: usize, new: usize) -> *mut u8 {
         let target = map(new);
         let flags = libc::MREMAP_MAYMOVE | if target.is_null() { 0 } else { libc::MREMAP_FIXED };
         let moved = libc::mremap(block.cast(), old, new, flags, target);
+        if moved == libc::MAP_FAILED && !target.is_null() {
+            unmap(target, new);
+        }
         if moved == libc::MAP_FAILED { null_mut() } else { moved.cast() }
     }
 }

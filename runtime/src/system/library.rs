@@ -22,7 +22,7 @@ use super::c_text;
 #[derive(Clone, Copy, PartialEq)]
 #[repr(C)]
 #[allow(dead_code, reason = "only C makes one")]
-pub enum Gravity {
+pub enum Severity {
     Warning,
     Lint,
     Error,
@@ -32,12 +32,12 @@ pub enum Gravity {
 /// Receives a library's messages. The layout must match `struct reporter` in `library.c`.
 #[repr(C)]
 pub struct Reporter {
-    tell: unsafe extern "C" fn(*const Reporter, Gravity, *const c_char),
+    tell: unsafe extern "C" fn(*const Reporter, Severity, *const c_char),
     escape: Cell<*mut c_void>,
 }
 
 /// A function like `printf`, by which a library gives a message.
-pub type Telling = unsafe extern "C" fn(*const Reporter, *const c_char, ...);
+pub type MessageFn = unsafe extern "C" fn(*const Reporter, *const c_char, ...);
 
 unsafe extern "C" {
     pub fn jitawk_warning(id: *const Reporter, format: *const c_char, ...);
@@ -51,7 +51,7 @@ unsafe extern "C" {
 }
 
 impl Reporter {
-    pub fn new(tell: unsafe extern "C" fn(*const Reporter, Gravity, *const c_char)) -> Reporter {
+    pub fn new(tell: unsafe extern "C" fn(*const Reporter, Severity, *const c_char)) -> Reporter {
         Reporter { tell, escape: Cell::new(std::ptr::null_mut()) }
     }
 

@@ -33,6 +33,8 @@ mod owned;
 mod pool;
 mod scratch;
 pub mod string;
+#[cfg(test)]
+mod tests;
 pub mod word;
 
 use std::marker::PhantomData;

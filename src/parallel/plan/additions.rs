@@ -104,7 +104,7 @@ impl<'a> Finder<'a, '_> {
         let within = addition.members[0]..at;
         let stays = |at: usize| self.layout.targets(at).all(|target| within.contains(&target));
         let has_no_label_before = |at: usize| match self.layout.points[at] {
-            Point::Label(label, _) => self.layout.arrivals(label).iter().all(|from| within.contains(from)),
+            Point::Label(label, _) => self.layout.incoming_edges(label).iter().all(|from| within.contains(from)),
             _ => true,
         };
         (!addition.amounts.is_empty() && within.clone().all(|at| stays(at) && has_no_label_before(at)))

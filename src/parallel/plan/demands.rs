@@ -40,7 +40,7 @@ pub struct EffectSummary {
     pub accesses: Accesses,
     pub need: Need,
     /// Whether the instruction may read the main input, as a plain `getline` does.
-    pub reads_on: bool,
+    pub reads_main_input: bool,
 }
 
 impl EffectSummary {
@@ -75,7 +75,7 @@ impl Demands {
         while std::mem::take(&mut changed) {
             for (position, function) in program.functions.iter().enumerate() {
                 let summaries = function.insts().map(demands.within(function));
-                let need = summaries.map(|it| if it.reads_on { Need::MainThread } else { it.need }).max();
+                let need = summaries.map(|it| if it.reads_main_input { Need::MainThread } else { it.need }).max();
                 let need = need.unwrap_or_default();
                 changed |= std::mem::replace(&mut demands.functions[position].need, need) != need;
             }
@@ -91,16 +91,17 @@ impl Demands {
     pub fn within<'a>(&'a self, function: &'a Function) -> impl FnMut(&Inst) -> EffectSummary + 'a {
         let mut tracer = Tracer::new(function, &self.effects);
         move |inst| {
-            let (need, reads_on) = match inst.op {
+            let (need, reads_main_input) = match inst.op {
                 Op::Builtin(builtin, _, ref operands) => {
                     (self.need(builtin, operands.len()), builtin.effects().has(Effects::OPERANDS))
                 }
                 Op::Call(callee, _) => (self.of_function(callee).need, false),
                 _ => (Need::Nothing, false),
             };
-            let summary = EffectSummary { accesses: tracer.trace(inst), need, reads_on };
+            let summary = EffectSummary { accesses: tracer.trace(inst), need, reads_main_input };
             let is_setting = |special: Special| !matches!(special, Special::Rstart | Special::Rlength);
-            let changes_settings = !reads_on && summary.written().filter_map(Location::as_special).any(is_setting);
+            let changes_settings =
+                !reads_main_input && summary.written().filter_map(Location::as_special).any(is_setting);
             EffectSummary { need: if changes_settings { Need::MainThread } else { need }, ..summary }
         }
     }

@@ -31,7 +31,7 @@ use jitawk_vocabulary::{Builtin, Effects, Special, Type};
 use super::demands::Need;
 use super::{Assumption, Role, Rules};
 
-/// The result of the division. `is_late` and `is_certain` are indexed by point.
+/// The result of the division. `is_late` and `is_unconditional` are indexed by point.
 pub struct Division<'a> {
     pub rules: &'a Rules<'a>,
     pub roles: Vec<Role>,
@@ -39,7 +39,7 @@ pub struct Division<'a> {
     pub is_late: Vec<bool>,
     /// Whether a point runs exactly once each time that its region is entered, being in no branch or loop of the
     /// region. It is true of every point outside the regions.
-    pub is_certain: Vec<bool>,
+    pub is_unconditional: Vec<bool>,
     /// The smallest regions that hold the late points, in order.
     pub regions: Vec<Range<usize>>,
     /// Whether a late instruction uses the record, so that each `$0` is logged and the replay has a copy of its own.
@@ -50,7 +50,7 @@ pub struct Division<'a> {
 }
 
 /// Whether the replay rematerialises the result of `op`, which then need not be logged.
-pub fn is_remade(op: &Op) -> bool {
+pub fn is_rematerialised(op: &Op) -> bool {
     matches!(op, Op::Immediate(_) | Op::Text(_) | Op::Word(_) | Op::Builtin(Builtin::ToRegex | Builtin::ToFormat, ..))
 }
 
@@ -63,7 +63,7 @@ impl<'a> Division<'a> {
             roles,
             ordered_locals: HashSet::new(),
             is_late: vec![false; len],
-            is_certain: vec![true; len],
+            is_unconditional: vec![true; len],
             regions: Vec::new(),
             takes_record: false,
             record_is_late: len,
@@ -80,7 +80,7 @@ impl<'a> Division<'a> {
         division
     }
 
-    fn step(&self, at: usize) -> Point<'a> {
+    fn point(&self, at: usize) -> Point<'a> {
         self.rules.layout.points[at]
     }
 
@@ -109,7 +109,7 @@ impl<'a> Division<'a> {
     }
 
     pub fn is_forwarded(&self, at: usize) -> bool {
-        self.step(at).result().is_some_and(|result| self.forwarded(result).is_some())
+        self.point(at).result().is_some_and(|result| self.forwarded(result).is_some())
     }
 
     fn is_in_region(&self, at: usize) -> bool {
@@ -118,13 +118,13 @@ impl<'a> Division<'a> {
     }
 
     fn must_be_late(&self, at: usize) -> bool {
-        let (step, summary) = (self.step(at), &self.rules.summaries[at]);
-        if step.operands().into_iter().any(|operand| self.is_late_value(operand)) {
+        let (point, summary) = (self.point(at), &self.rules.summaries[at]);
+        if point.operands().into_iter().any(|operand| self.is_late_value(operand)) {
             return true;
         }
-        let op = match step {
+        let op = match point {
             Point::Label(label, Some(_)) => {
-                return self.rules.layout.arrivals(label).iter().any(|&from| self.is_in_region(from));
+                return self.rules.layout.incoming_edges(label).iter().any(|&from| self.is_in_region(from));
             }
             Point::Inst(inst) if !self.is_forwarded(at) => &inst.op,
             _ => return false,
@@ -137,12 +137,12 @@ impl<'a> Division<'a> {
             || (at >= self.record_is_late && summary.mentions(Location::Record))
             || summary.need == Need::Order
             || (summary.need >= Need::Output && self.is_in_region(at))
-            || (!self.is_certain[at] && !self.is_harmless(at, op))
+            || (!self.is_unconditional[at] && !self.can_speculate(at, op))
     }
 
     /// Whether the instruction can be run speculatively, because it changes nothing that the program can see. It may
     /// still fail, which only abandons the chunk.
-    fn is_harmless(&self, at: usize, op: &Op) -> bool {
+    fn can_speculate(&self, at: usize, op: &Op) -> bool {
         let (rules, accesses) = (self.rules, &self.rules.summaries[at].accesses);
         let is_settled = |&(location, _): &(Location, _)| match location {
             Location::Global(global) => self.roles[global.index()] != Role::Summed,
@@ -153,7 +153,7 @@ impl<'a> Division<'a> {
             matches!(location, Location::Global(global) if !rules.splitter.shows_keys[global.index()])
                 && rules.facts.may_assume(Assumption::UnseenElements)
         };
-        let is_harmless = match *op {
+        let can_speculate = match *op {
             Op::Builtin(Builtin::Element | Builtin::ElementOf, ..) => accesses.iter().all(hides_keys),
             // A branch often guards against division by zero, so only a constant divisor is safe.
             Op::Builtin(Builtin::Divide | Builtin::Remainder, _, ref operands) => {
@@ -167,7 +167,7 @@ impl<'a> Division<'a> {
             Op::ArrayOf(Place::Element(_)) | Op::Share(_) => false,
             _ => rules.splitter.demands.effects.writes(op).is_empty(),
         };
-        is_harmless && accesses.iter().all(is_settled)
+        can_speculate && accesses.iter().all(is_settled)
     }
 
     /// Makes a point late, and the variables that it uses ordered. An operand that cannot be logged, such as an array
@@ -186,10 +186,10 @@ impl<'a> Division<'a> {
                 Location::Record => self.take_record(),
             }
         }
-        for operand in self.step(at).operands() {
+        for operand in self.point(at).operands() {
             let layout = &self.rules.layout;
             let is_plain = matches!(layout.type_of(operand), Type::Scalar | Type::Text | Type::Number | Type::Bool);
-            if !is_plain && !layout.op_of(operand).is_some_and(is_remade) {
+            if !is_plain && !layout.op_of(operand).is_some_and(is_rematerialised) {
                 self.make_late(layout.definition(operand));
             }
         }
@@ -207,7 +207,7 @@ impl<'a> Division<'a> {
         }
     }
 
-    /// Recomputes `regions` and `is_certain` from `is_late`.
+    /// Recomputes `regions` and `is_unconditional` from `is_late`.
     fn find_regions(&mut self) {
         let mut regions: Vec<Range<usize>> = Vec::new();
         for at in (0..self.is_late.len()).filter(|&at| self.is_late[at]) {
@@ -221,7 +221,7 @@ impl<'a> Division<'a> {
             let mut open_until = 0;
             for at in region.clone() {
                 open_until = open_until.max(self.rules.layout.loop_end(at).map_or(0, |end| end + 1));
-                self.is_certain[at] = at >= open_until;
+                self.is_unconditional[at] = at >= open_until;
                 open_until = self.rules.layout.targets(at).fold(open_until, usize::max);
             }
         }
@@ -241,12 +241,12 @@ impl<'a> Division<'a> {
             if let Some(last) = earlier.pop_if(|last| last.contains(&at)) {
                 include(last);
             }
-            match self.step(at) {
-                Point::Label(label, _) => layout.arrivals(label).iter().for_each(|&from| include(from..from + 1)),
+            match self.point(at) {
+                Point::Label(label, _) => layout.incoming_edges(label).iter().for_each(|&from| include(from..from + 1)),
                 Point::Terminator(Terminator::Jump(target, Some(_))) => include(at..layout.label(target) + 1),
                 _ => layout.targets(at).for_each(|target| include(target..target)),
             }
-            let result = self.step(at).result().filter(|_| self.is_late[at]);
+            let result = self.point(at).result().filter(|_| self.is_late[at]);
             if let Some(&last_use) = result.and_then(|result| layout.uses(result).last()) {
                 include(at..last_use + 1);
             }
@@ -257,17 +257,17 @@ impl<'a> Division<'a> {
     /// Whether the replay cannot run `region`. That is so if the region reads the main input or abandons the chunk, or
     /// if a late instruction in it needs the main thread or uses state that the replay lacks, such as `NR`.
     pub fn is_blocked(&self, region: &Range<usize>) -> bool {
-        let reads_on = self.rules.summaries.iter().any(|summary| summary.reads_on);
+        let reads_main_input = self.rules.summaries.iter().any(|summary| summary.reads_main_input);
         let varies = |location: Location| {
             location.as_special().is_some_and(|special| SET_BY_RECORDS.contains(&special))
-                || (location == Location::Record && reads_on)
+                || (location == Location::Record && reads_main_input)
         };
         region.clone().any(|at| {
             let summary = &self.rules.summaries[at];
             let is_beyond_replay =
                 summary.need > Need::Order || summary.accesses.iter().any(|&(location, _)| varies(location));
-            summary.reads_on
-                || matches!(self.step(at), Point::Terminator(Terminator::Never))
+            summary.reads_main_input
+                || matches!(self.point(at), Point::Terminator(Terminator::Never))
                 || (self.is_late[at] && is_beyond_replay)
         })
     }
@@ -290,9 +290,11 @@ impl<'a> Division<'a> {
     /// Whether two regions can be merged, because only straight-line code with no output or `getline` lies between
     /// them.
     pub fn may_join(&self, first: &Range<usize>, second: &Range<usize>) -> bool {
-        (first.end..second.start).all(|at| match self.step(at) {
-            Point::Label(label, _) => self.rules.layout.arrivals(label).iter().all(|from| first.contains(from)),
-            Point::Inst(_) => self.rules.summaries[at].need == Need::Nothing && !self.rules.summaries[at].reads_on,
+        (first.end..second.start).all(|at| match self.point(at) {
+            Point::Label(label, _) => self.rules.layout.incoming_edges(label).iter().all(|from| first.contains(from)),
+            Point::Inst(_) => {
+                self.rules.summaries[at].need == Need::Nothing && !self.rules.summaries[at].reads_main_input
+            }
             Point::Terminator(_) => false,
         })
     }

@@ -146,7 +146,7 @@ pub enum Cause {
     SortedWalk,
     /// Something that the replay cannot do depends on earlier records, as in `if (++n > 10) exit`. The global is the
     /// one that carries the dependence, if there is one to blame.
-    Steered(Option<GlobalId>),
+    DependsOnEarlierRecords(Option<GlobalId>),
 }
 
 impl Cause {
@@ -157,7 +157,9 @@ impl Cause {
             Op::Builtin(Builtin::BeginWalk, ..) if !facts.may_assume(Assumption::Walks) => Some(Cause::SortedWalk),
             Op::Call(..) => None,
             _ if !is_barred => None,
-            _ if let Some(special) = summary.written().find_map(Location::as_special).filter(|_| !summary.reads_on) => {
+            _ if let Some(special) =
+                summary.written().find_map(Location::as_special).filter(|_| !summary.reads_main_input) =>
+            {
                 Some(Cause::Setting(special))
             }
             Op::Builtin(builtin, ..) => Some(Cause::Builtin(builtin)),
@@ -195,7 +197,7 @@ pub struct Plan {
     /// How many records one pass through the rules reads, counting `getline`s. A chunk must hold a multiple of this.
     pub records_per_pass: usize,
     /// Whether the rules read the main input with `getline`.
-    pub reads_on: bool,
+    pub reads_main_input: bool,
     /// Whether the program may print to a file or a command, and so may add to the file that it is reading.
     pub redirects_output: bool,
     /// Whether a chunk can be run again after a wrong guess. It cannot if workers remember keys from chunk to chunk,
@@ -226,8 +228,8 @@ impl<'a> Rules<'a> {
     fn study(splitter: &'a Splitter, code: &'a Function, facts: &'a dyn Facts, buffers_output: bool) -> Rules<'a> {
         let layout = Layout::of(code);
         let mut summaries = prune::summaries(splitter, &layout);
-        for (step, summary) in layout.points.iter().zip(&mut summaries) {
-            if buffers_output && matches!(step.op(), Some(Op::Builtin(Builtin::Output, ..))) {
+        for (point, summary) in layout.points.iter().zip(&mut summaries) {
+            if buffers_output && matches!(point.op(), Some(Op::Builtin(Builtin::Output, ..))) {
                 summary.need = Need::Output;
             }
         }
@@ -324,7 +326,7 @@ impl Splitter {
         let (mut texts, mut has_hoisted) = (self.program.texts.clone(), false);
         loop {
             let rules = Rules::study(self, &code, facts, buffers_output);
-            if rules.layout.arrivals(rules.layout.last_block()).is_empty() {
+            if rules.layout.incoming_edges(rules.layout.last_block()).is_empty() {
                 return Err(last_obstacle(&rules.layout, &obstacles));
             }
             let uses = roles::survey(&rules);
@@ -357,7 +359,7 @@ impl Splitter {
         let is_counter = |&(location, access): &(Location, Access)| {
             matches!(location.as_special(), Some(Special::Nr | Special::Fnr)) && access != Access::Replaces
         };
-        let mut others = rules.summaries.iter().filter(|summary| !summary.reads_on);
+        let mut others = rules.summaries.iter().filter(|summary| !summary.reads_main_input);
         let remembers = |inst: &Inst| match inst.op {
             Op::Builtin(Builtin::LookUp, ..) => sums.iter().any(|sum| matches!(sum.merge, Merge::Reads(_))),
             ref op => matches!(op, Op::Builtin(Builtin::KeyNumber | Builtin::IsSettled, ..)),
@@ -380,7 +382,7 @@ impl Splitter {
             records_per_pass,
             redirects_output: (self.program.functions.iter().flat_map(Function::insts))
                 .any(|inst| matches!(inst.op, Op::Builtin(Builtin::Output, ..))),
-            reads_on: rules.summaries.iter().any(|summary| summary.reads_on),
+            reads_main_input: rules.summaries.iter().any(|summary| summary.reads_main_input),
         }
     }
 }
@@ -390,12 +392,16 @@ fn without_blocked(division: &Division<'_>, obstacles: &mut Vec<Obstacle>) -> Fu
     let layout = &division.rules.layout;
     let mut code = Builder::rewriting(layout.function);
     let mut blocked = division.regions.iter().filter(|region| division.is_blocked(region)).peekable();
-    for (at, step) in layout.points.iter().enumerate() {
+    for (at, point) in layout.points.iter().enumerate() {
         if let Some(region) = blocked.next_if(|region| region.start == at) {
             let loc = layout.loc(region.clone().find(|&at| division.is_late[at]).unwrap_or(at));
-            prune::abandon(&mut code, obstacles, Obstacle { loc, cause: Cause::Steered(division.culprit(region)) });
+            prune::abandon(
+                &mut code,
+                obstacles,
+                Obstacle { loc, cause: Cause::DependsOnEarlierRecords(division.culprit(region)) },
+            );
         }
-        step.copy_to(&mut code);
+        point.copy_to(&mut code);
     }
     let mut rules = code.finish_rewriting();
     simplify_cfg::run(&mut rules);
@@ -405,7 +411,7 @@ fn without_blocked(division: &Division<'_>, obstacles: &mut Vec<Obstacle>) -> Fu
 /// The obstacle to report when no record can reach the end of the rules: the last `abandon` in them. If there is none,
 /// a `getline` loop must be reading all the input.
 fn last_obstacle(layout: &Layout<'_>, obstacles: &[Obstacle]) -> Obstacle {
-    let obstacle = |step: &Point<'_>| match step.op()? {
+    let obstacle = |point: &Point<'_>| match point.op()? {
         Op::Builtin(Builtin::Abandon, _, operands) if let Op::Word(number) = *layout.op_of(operands[0])? => {
             Some(obstacles[number as usize])
         }

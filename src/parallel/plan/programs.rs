@@ -91,7 +91,7 @@ pub fn confine(splitter: &Splitter, program: &mut Program, facts: &dyn Facts, ob
             }
             for inst in &block.insts {
                 let summary = trace(inst);
-                let is_barred = summary.need >= Need::Order || summary.reads_on;
+                let is_barred = summary.need >= Need::Order || summary.reads_main_input;
                 if let Some(cause) = Cause::of(inst, &summary, is_barred, facts) {
                     let count = Type::Count;
                     let number = add(&mut insts, Op::Word(obstacles.len() as u64), count, inst.loc);

@@ -143,8 +143,8 @@ fn drop_unused(rules: &mut Function) {
         _ => layout.type_of(temp) == Type::Number,
     };
     let mut is_dropped = vec![false; layout.points.len()];
-    for (at, step) in layout.points.iter().enumerate().rev() {
-        let Point::Inst(inst) = step else { continue };
+    for (at, point) in layout.points.iter().enumerate().rev() {
+        let Point::Inst(inst) = point else { continue };
         let is_idle = match inst.op {
             Op::Immediate(_) | Op::Text(_) | Op::Word(_) | Op::Not(_) | Op::FromBool(_) | Op::ToBool(_) => true,
             Op::Load(_) => is_number(inst.result),
@@ -188,7 +188,7 @@ fn bar(splitter: &Splitter, rules: &mut Function, facts: &dyn Facts) -> Vec<Obst
 pub fn records_per_pass(layout: &Layout<'_>, summaries: &[EffectSummary]) -> usize {
     let (mut at_labels, mut count) = (vec![None; summaries.len()], 1);
     for (at, summary) in summaries.iter().enumerate() {
-        count = at_labels[at].unwrap_or(count) + usize::from(summary.reads_on);
+        count = at_labels[at].unwrap_or(count) + usize::from(summary.reads_main_input);
         for target in layout.targets(at) {
             if *at_labels[target].get_or_insert(count) != count {
                 return 1;
@@ -202,7 +202,7 @@ pub fn records_per_pass(layout: &Layout<'_>, summaries: &[EffectSummary]) -> usi
 pub fn may_buffer_output(code: &Function) -> bool {
     let layout = Layout::of(code);
     let builtins = || {
-        layout.points.iter().filter_map(|step| match step.op()? {
+        layout.points.iter().filter_map(|point| match point.op()? {
             Op::Builtin(builtin @ (Builtin::Output | Builtin::StartRow), _, operands) => Some((*builtin, operands[0])),
             _ => None,
         })

@@ -24,7 +24,7 @@ use jitawk_runtime::text::Relation;
 use jitawk_vocabulary::{Builtin, Effects, Type};
 
 use super::demands::Need;
-use super::division::{Division, is_remade};
+use super::division::{Division, is_rematerialised};
 use super::entries::Entry;
 
 struct Writer<'a> {
@@ -44,7 +44,7 @@ pub fn write(division: &Division<'_>, entries: &[Entry]) -> (Function, Vec<Vec<T
     let late = summaries.iter().zip(&division.is_late).filter(|&(_, &is_late)| is_late);
     let reads = late.flat_map(|(summary, _)| &summary.accesses).filter(|&&(_, access)| access != Access::Replaces);
     // A store fails if the local has been bound to an array, so stores to such a local are never dead.
-    let may_be_array = |step: &Point<'_>| match step.op() {
+    let may_be_array = |point: &Point<'_>| match point.op() {
         Some(&Op::Bind(local, value)) if division.rules.layout.type_of(value) == Type::Any => {
             Some(Location::Local(local))
         }
@@ -91,9 +91,9 @@ impl Writer<'_> {
     /// region that may print first catches up with the worker's output.
     fn case(&mut self, label: BlockId, region: &Range<usize>, worker_prints: bool) -> Vec<Temp> {
         let (division, layout) = (self.division, &self.division.rules.layout);
-        let steps = &layout.points;
+        let points = &layout.points;
         self.code.start_block(label, None);
-        let writes = |at: usize| match steps[at].op() {
+        let writes = |at: usize| match points[at].op() {
             Some(Op::Builtin(builtin, ..)) if !builtin.effects().has(Effects::SPECIALS) => false,
             _ => division.rules.summaries[at].need >= Need::Output,
         };
@@ -103,14 +103,14 @@ impl Writer<'_> {
         }
         for at in region.clone() {
             let onward = |target: BlockId| if layout.label(target) == region.end { self.header } else { target };
-            let point = match steps[at] {
+            let point = match points[at] {
                 Point::Inst(inst) if !division.is_late[at] || self.is_dead(&inst.op) => continue,
                 Point::Terminator(terminator) => Point::Terminator(terminator.map(onward, |temp| temp)),
                 point => point,
             };
             point.copy_with(&mut self.code, |code, temp| operand(division, code, &mut self.logged, temp));
         }
-        if !matches!(steps[region.end - 1], Point::Terminator(_)) {
+        if !matches!(points[region.end - 1], Point::Terminator(_)) {
             self.code.terminate(Terminator::Jump(self.header, None));
         }
         std::mem::take(&mut self.logged)
@@ -130,7 +130,7 @@ fn operand(division: &Division<'_>, code: &mut Builder, logged: &mut Vec<Temp>, 
     if division.is_late_value(temp) {
         return temp;
     }
-    if let Some(op) = rules.layout.op_of(temp).filter(|op| is_remade(op)) {
+    if let Some(op) = rules.layout.op_of(temp).filter(|op| is_rematerialised(op)) {
         let Op::Builtin(builtin, _, operands) = op else { return code.push(op.clone(), of) };
         let source = operand(division, code, logged, operands[0]);
         return code.call(*builtin, &[source]);

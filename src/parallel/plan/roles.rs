@@ -48,7 +48,7 @@ pub fn survey(rules: &Rules<'_>) -> Vec<Use> {
     let mut uses = vec![Use::default(); rules.splitter.program.globals.len()];
     // `replaced` has the globals that every path to this point has assigned, and `arriving` the same for later labels.
     let (mut replaced, mut arriving) = (HashSet::new(), HashMap::<usize, HashSet<GlobalId>>::new());
-    for (at, step) in rules.layout.points.iter().enumerate() {
+    for (at, point) in rules.layout.points.iter().enumerate() {
         if let Some(entry) = arriving.remove(&at) {
             replaced = entry;
         }
@@ -62,7 +62,7 @@ pub fn survey(rules: &Rules<'_>) -> Vec<Use> {
             found.is_mentioned = true;
             found.is_written |= access >= Access::Changes;
             found.is_inherited |= matches!(access, Access::Reads | Access::Changes) && !replaced.contains(&global);
-            note(found, rules, *step, global);
+            note(found, rules, *point, global);
         }
         replaced.extend(globals.filter(|&(_, access)| access == Access::Replaces).map(|(global, _)| global));
         for target in rules.layout.targets(at).filter(|&target| target > at) {
@@ -73,8 +73,8 @@ pub fn survey(rules: &Rules<'_>) -> Vec<Use> {
 }
 
 /// Adds to `found` the way in which one instruction uses `global`.
-fn note(found: &mut Use, rules: &Rules<'_>, step: Point<'_>, global: GlobalId) {
-    let Some(op) = step.op() else { return };
+fn note(found: &mut Use, rules: &Rules<'_>, point: Point<'_>, global: GlobalId) {
+    let Some(op) = point.op() else { return };
     let own = Place::Global(global);
     match *op {
         Op::Load(place) | Op::Store(place, _) => found.as_scalar |= place == own,
@@ -119,7 +119,7 @@ pub fn role(rules: &Rules<'_>, global: GlobalId, found: Use) -> Role {
         _ if is_summed() => Role::Summed,
         // Reading an untyped variable settles its type, which is a change like any other.
         _ if kind == Kinds::UNTYPED || changes_between_files => Role::Ordered,
-        _ if found.is_written && facts.may_guess(global) && may_heal(rules, location) => Role::Guessed,
+        _ if found.is_written && facts.may_guess(global) && is_worth_guessing(rules, location) => Role::Guessed,
         _ if found.is_written => Role::Ordered,
         _ if !is_array => Role::Copied,
         _ if found.shows_untyped || file_rules().any(|summary| summary.mentions(location)) => Role::Ordered,
@@ -130,9 +130,9 @@ pub fn role(rules: &Rules<'_>, global: GlobalId, found: Use) -> Role {
 
 /// A heuristic for whether the variable depends on recent records only, and so is worth guessing. `last = $1` and
 /// `ring[NR % 3] = $1` pass, and `s = s $1` does not. A wrong answer costs only time.
-fn may_heal(rules: &Rules<'_>, location: Location) -> bool {
-    let steps = rules.layout.points.iter().zip(&rules.summaries);
-    let mut writes = steps.filter(|(_, summary)| summary.writes(location)).filter_map(|(step, _)| step.op());
+fn is_worth_guessing(rules: &Rules<'_>, location: Location) -> bool {
+    let points = rules.layout.points.iter().zip(&rules.summaries);
+    let mut writes = points.filter(|(_, summary)| summary.writes(location)).filter_map(|(point, _)| point.op());
     let is_own_load = |op: &Op| matches!(*op, Op::Load(place) if Location::at(place) == Some(location));
     let is_remainder = |op: &Op| matches!(op, Op::Builtin(Builtin::Remainder, ..));
     let varies = |op: &Op| match *op {
@@ -162,9 +162,10 @@ fn derives_from(rules: &Rules<'_>, temp: Temp, test: &dyn Fn(&Op) -> bool) -> bo
         let Some(temp) = unvisited.pop() else { break };
         match &rules.layout.points[rules.layout.definition(temp)] {
             Point::Inst(inst) if test(&inst.op) => return true,
-            &Point::Label(label, _) => unvisited
-                .extend(rules.layout.arrivals(label).iter().flat_map(|&from| rules.layout.points[from].operands())),
-            step => unvisited.extend(step.operands().into_iter().chain(rules.numbering.stored(temp))),
+            &Point::Label(label, _) => unvisited.extend(
+                rules.layout.incoming_edges(label).iter().flat_map(|&from| rules.layout.points[from].operands()),
+            ),
+            point => unvisited.extend(point.operands().into_iter().chain(rules.numbering.stored(temp))),
         }
     }
     false

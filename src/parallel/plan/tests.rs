@@ -174,7 +174,7 @@ fn an_exit_that_earlier_records_steer_names_the_variable() {
             exit
             jump b1";
     let cause = plan("", body).err().unwrap().cause;
-    assert_eq!(cause, Cause::Steered(Some(GlobalId::new(Special::ALL.len()))));
+    assert_eq!(cause, Cause::DependsOnEarlierRecords(Some(GlobalId::new(Special::ALL.len()))));
 }
 
 #[test]

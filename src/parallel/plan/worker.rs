@@ -26,7 +26,7 @@ use jitawk_runtime::state::worker::sums::{Merge, Sum};
 use jitawk_vocabulary::{Builtin, Type};
 
 use super::additions::Addition;
-use super::division::{Division, is_remade};
+use super::division::{Division, is_rematerialised};
 use super::entries::Entry;
 use super::filter::Filter;
 use super::roles::Use;
@@ -86,11 +86,11 @@ pub fn write(division: &Division<'_>, uses: &[Use], entries: &[Entry], logged: &
     }
     let mut at = 1;
     for (position, entry) in entries.iter().enumerate() {
-        (at..entry.region.start).for_each(|at| writer.step(at));
+        (at..entry.region.start).for_each(|at| writer.copy_point(at));
         writer.entry(position, entry, &logged[position]);
         at = entry.region.end;
     }
-    (at..=layout.label(layout.last_block())).for_each(|at| writer.step(at));
+    (at..=layout.label(layout.last_block())).for_each(|at| writer.copy_point(at));
     writer.code.end_block(Terminator::Jump(header, None), done);
     let nothing = writer.code.immediate(Immediate::Unset);
     writer.code.terminate(Terminator::Return(nothing));
@@ -129,8 +129,9 @@ impl<'a> Writer<'a> {
     /// the second sum finds its number from the first one's, with `following_number`.
     fn key_number(&mut self, sum: usize, key: &'a [Temp], at: usize) -> Temp {
         let rules = self.division.rules;
-        let serves =
-            |earlier: &&Numbered<'_>| rules.numbering.are_equal(earlier.key, key) && rules.layout.lasts(earlier.at, at);
+        let serves = |earlier: &&Numbered<'_>| {
+            rules.numbering.are_equal(earlier.key, key) && rules.layout.is_available_at(earlier.at, at)
+        };
         if let Some(own) = self.numbered.iter().filter(serves).find(|earlier| earlier.sum == sum) {
             return own.number;
         }
@@ -154,12 +155,12 @@ impl<'a> Writer<'a> {
     }
 
     /// Emits the worker's form of the early point `at`.
-    fn step(&mut self, at: usize) {
+    fn copy_point(&mut self, at: usize) {
         let (division, layout) = (self.division, &self.division.rules.layout);
         let step = layout.points[at];
         if let Point::Inst(inst) = step {
             self.code.loc = inst.loc;
-            let is_for_replay = is_remade(&inst.op)
+            let is_for_replay = is_rematerialised(&inst.op)
                 && matches!(inst.op, Op::Builtin(..))
                 && layout.uses(inst.result).iter().all(|&user| division.is_late[user]);
             match (self.members.get(&at), &inst.op) {
@@ -226,13 +227,13 @@ impl<'a> Writer<'a> {
         let (division, steps) = (self.division, &self.division.rules.layout.points);
         let early: Vec<usize> =
             entry.region.clone().filter(|&at| !division.is_late[at] && steps[at].op().is_some()).collect();
-        let put_off = entry.filter.as_ref().map(|filter| self.put_off(&early, filter)).unwrap_or_default();
-        early.iter().filter(|at| !put_off.contains(at)).for_each(|&at| self.step(at));
+        let sinkable = entry.filter.as_ref().map(|filter| self.sinkable(&early, filter)).unwrap_or_default();
+        early.iter().filter(|at| !sinkable.contains(at)).for_each(|&at| self.copy_point(at));
         let after = self.code.new_block();
         self.code.loc = division.rules.layout.loc(entry.region.start);
         if let Some(filter) = &entry.filter {
             self.test(filter, entry.region.end, after);
-            early.iter().filter(|at| put_off.contains(at)).for_each(|&at| self.step(at));
+            early.iter().filter(|at| sinkable.contains(at)).for_each(|&at| self.copy_point(at));
         }
         self.defer(position, logged);
         self.code.fall_into(after);
@@ -243,11 +244,11 @@ impl<'a> Writer<'a> {
     }
 
     /// The `early` points that can be sunk below the filter's test, so that a record which is not logged skips them.
-    fn put_off(&self, early: &[usize], filter: &Filter) -> HashSet<usize> {
+    fn sinkable(&self, early: &[usize], filter: &Filter) -> HashSet<usize> {
         let (division, layout) = (self.division, &self.division.rules.layout);
         let tested = filter.key.iter().copied().chain(filter.candidates.iter().map(|&(candidate, _)| candidate));
         let mut needed: HashSet<Temp> = tested.map(|temp| division.resolve(temp)).collect();
-        let mut put_off = HashSet::new();
+        let mut sinkable = HashSet::new();
         for &at in early.iter().rev() {
             let step = &layout.points[at];
             if step.op().is_some_and(|op| !division.rules.splitter.demands.effects.writes(op).is_empty()) {
@@ -255,17 +256,17 @@ impl<'a> Writer<'a> {
             }
             // A `sub` or `gsub` stays with the instruction that reads its count.
             let is_tied = |at: usize| matches!(layout.points[at].op(), Some(Op::Builtin(Builtin::Substitutions, ..)));
-            if division.is_certain[at]
+            if division.is_unconditional[at]
                 || is_tied(at)
                 || is_tied(at + 1)
                 || step.result().is_some_and(|result| needed.contains(&result))
             {
                 needed.extend(self.resolved(&step.operands()));
             } else {
-                put_off.insert(at);
+                sinkable.insert(at);
             }
         }
-        put_off
+        sinkable
     }
 
     /// Emits the filter's test, which jumps to `after` if the record need not be logged. The region ends at `at`.

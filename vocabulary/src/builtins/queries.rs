@@ -39,7 +39,7 @@ impl Builtin {
 
     /// Whether output that is buffered for commands must be flushed before the builtin is called. This applies only to
     /// extensions, since the standard builtins flush for themselves.
-    pub fn may_await_commands(self) -> bool {
+    pub fn needs_commands_flushed(self) -> bool {
         matches!(self.declaration().availability, Availability::Extension(_)) && self.effects().has(Effects::WORLD)
     }
 

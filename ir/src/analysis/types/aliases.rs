@@ -126,7 +126,7 @@ impl Aliases {
     }
 
     /// The length of a table that any class can index.
-    pub fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.parents.len()
     }
 

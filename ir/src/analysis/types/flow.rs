@@ -20,7 +20,7 @@ use std::collections::HashMap;
 use jitawk_vocabulary::{Builtin, Kinds, Special, Type};
 
 use super::aliases::Class;
-use super::{Summary, widen, with_futures};
+use super::{Summary, widen, with_settled_kinds};
 use crate::{BlockId, Function, FunctionId, GlobalId, Inst, Op, Place, Program, Temp, Terminator};
 
 /// The most bytes of state, over all blocks. A variable that does not fit is not tracked, and gets one set of kinds for
@@ -111,7 +111,7 @@ impl Summary {
         let at_entry = function.locals.iter().enumerate().map(|(position, local)| {
             match self.parameters[id.index()].get(position) {
                 Some(&passed) => passed,
-                None => with_futures(local.first_kind()),
+                None => with_settled_kinds(local.first_kind()),
             }
         });
         let typing = Typing {
@@ -235,7 +235,7 @@ impl Analysis<'_> {
             Op::Join(..) => (Kinds::NONE, Kinds::STRING),
             Op::Vacate(_) => (Kinds::NONE, found | Kinds::UNSET),
             Op::Bind(_, value) => {
-                let kinds = with_futures(self.typing.of(value));
+                let kinds = with_settled_kinds(self.typing.of(value));
                 self.typing.classes[inst.result.index()] = self.typing.class(value);
 
                 (kinds, kinds)

@@ -17,7 +17,7 @@
 //! the summary for whatever crosses a call, and its results widen the summary in turn, until a fixed point is reached.
 //! Nothing is guessed: a value of which nothing can be proved keeps every kind.
 
-pub mod aliases;
+mod aliases;
 pub mod flow;
 
 use jitawk_vocabulary::{Builtin, Effects, Kinds, Special};
@@ -59,13 +59,13 @@ pub struct Summary {
 
 /// Adds to `kinds` what an untyped value may turn into. An untyped place can become unset or an array at any time,
 /// through a parameter that shares it.
-fn with_futures(kinds: Kinds) -> Kinds {
+fn with_settled_kinds(kinds: Kinds) -> Kinds {
     if kinds.meets(Kinds::UNTYPED) { kinds | Kinds::UNSET | Kinds::ARRAY } else { kinds }
 }
 
 /// Adds `more` to `kinds`, and returns whether the set grew.
 fn widen(kinds: &mut Kinds, more: Kinds) -> bool {
-    let wider = *kinds | with_futures(more);
+    let wider = *kinds | with_settled_kinds(more);
     std::mem::replace(kinds, wider) != wider
 }
 
@@ -80,8 +80,10 @@ impl Summary {
         });
         let from_callers = if traits.calls_by_name { Kinds::ANY } else { Kinds::NONE };
         let aliases = Aliases::new(program, &start.globals);
-        let mut elements =
-            vec![with_futures(if traits.untyped_elements { Kinds::UNTYPED } else { Kinds::UNSET }); aliases.len()];
+        let mut elements = vec![
+            with_settled_kinds(if traits.untyped_elements { Kinds::UNTYPED } else { Kinds::UNSET });
+            aliases.len()
+        ];
         elements[Class::UNKNOWN.0] = Kinds::ANY;
         let mut summary = Summary {
             start: start.globals.clone(),
@@ -108,7 +110,7 @@ impl Summary {
 
     /// What a global may hold from now on, given what it holds `now`.
     pub fn global(&self, global: GlobalId, now: &[Kinds]) -> Kinds {
-        with_futures(now[global.index()]) | self.assigned[global.index()]
+        with_settled_kinds(now[global.index()]) | self.assigned[global.index()]
     }
 
     /// The kinds that the elements of the array in `variable` may hold.

@@ -30,7 +30,7 @@ use std::rc::Rc;
 use hashbrown::HashMap;
 use jitawk_vocabulary::Special;
 
-use crate::system::library::{Gravity, Reporter};
+use crate::system::library::{Reporter, Severity};
 use crate::system::{Surroundings, library};
 use crate::value::Value;
 use crate::{Result, Runtime, Stop};
@@ -73,15 +73,15 @@ pub struct Libraries {
 ///
 /// # Safety
 /// `id` must be the start of a [`Link`], and `message` a C string.
-unsafe extern "C" fn tell(id: *const Reporter, gravity: Gravity, message: *const c_char) {
+unsafe extern "C" fn tell(id: *const Reporter, gravity: Severity, message: *const c_char) {
     // SAFETY: as the caller promises.
     let (link, message) = unsafe { (&*id.cast::<Link>(), CStr::from_ptr(message).to_string_lossy().into_owned()) };
     let told = link.with(|rt| {
         match gravity {
-            Gravity::Fatal => return None,
-            Gravity::Lint if rt.vars.special_bytes(Special::Lint) == b"fatal" => return None,
-            Gravity::Warning | Gravity::Lint => rt.warn(&message),
-            Gravity::Error => {
+            Severity::Fatal => return None,
+            Severity::Lint if rt.vars.special_bytes(Special::Lint) == b"fatal" => return None,
+            Severity::Warning | Severity::Lint => rt.warn(&message),
+            Severity::Error => {
                 rt.output.flush_before_message();
                 rt.output.complain(format_args!("jitawk: error: {}", rt.output.with_place(&rt.vars, &message)));
             }
@@ -89,7 +89,7 @@ unsafe extern "C" fn tell(id: *const Reporter, gravity: Gravity, message: *const
         Some(())
     });
     match (told, gravity) {
-        (None, Gravity::Fatal | Gravity::Lint) => link.fail(Stop::Fatal(message)),
+        (None, Severity::Fatal | Severity::Lint) => link.fail(Stop::Fatal(message)),
         (None, _) => Surroundings::default().complain(format_args!("jitawk: warning: {message}")),
         _ => {}
     }

@@ -12,7 +12,7 @@ use crate::error::lossy;
 use crate::extensions::foreign;
 use crate::state::options::RunOptions;
 use crate::state::variables::procinfo::API_VERSION;
-use crate::system::library::{Telling, jitawk_error, jitawk_fatal, jitawk_lint, jitawk_warning};
+use crate::system::library::{MessageFn, jitawk_error, jitawk_fatal, jitawk_lint, jitawk_warning};
 use crate::value::array::Array;
 
 /// The major and minor versions of GMP and MPFR that are claimed. A library that was compiled with those refuses to
@@ -120,7 +120,7 @@ extern "C" fn create_array(_id: *const c_void) -> usize {
 
 impl Table {
     pub fn new(options: &RunOptions) -> Table {
-        let [fatal, warning, lint, error]: [Telling; 4] = [jitawk_fatal, jitawk_warning, jitawk_lint, jitawk_error];
+        let [fatal, warning, lint, error]: [MessageFn; 4] = [jitawk_fatal, jitawk_warning, jitawk_lint, jitawk_error];
         macro_rules! addresses {
             ($($function:path),*) => { [$($function as *const ()),*] };
         }

@@ -58,12 +58,12 @@ impl Compression {
 
     /// Whether `byte` can start a member, which is one of the compressed streams that are concatenated in a file.
     pub(super) fn may_start_with(self, byte: u8) -> bool {
-        self.is_borne_out(&[byte]) || (self == Compression::Zstd && matches!(byte, 0x50..=0x5F))
+        self.matches_magic(&[byte]) || (self == Compression::Zstd && matches!(byte, 0x50..=0x5F))
     }
 
     /// Whether a file's first bytes, `head`, agree with this format. A file that is cut off within the magic number
     /// counts as agreeing.
-    pub fn is_borne_out(self, head: &[u8]) -> bool {
+    pub fn matches_magic(self, head: &[u8]) -> bool {
         let magic: &[u8] = match self {
             Compression::Gzip => b"\x1F\x8B",
             Compression::Zstd => b"\x28\xB5\x2F\xFD",

@@ -24,7 +24,7 @@ impl Output {
     /// Writes out standard output, so that a message follows what was printed before it. A
     /// failure is left for the next write to meet.
     pub fn flush_before_message(&mut self) {
-        self.reach_entry();
+        self.copy_output_up_to_entry();
         let writer = &mut self.streams[StreamId::STDOUT].writer;
         if writer.write_through(&writer.buffer).is_ok() {
             writer.buffer.clear();
@@ -90,7 +90,7 @@ impl Output {
     }
 
     /// Marks the first line of a lint note as shown, so that no later warning repeats it. Returns whether it is new.
-    pub fn pass_note(&mut self, note: usize) -> bool {
+    pub fn mark_note_shown(&mut self, note: usize) -> bool {
         let text = self.source_map.describe_note(note);
         self.mark_warned(text.lines().next().unwrap_or_default().to_owned())
     }

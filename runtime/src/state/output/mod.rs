@@ -17,7 +17,7 @@ use crate::io::Sink;
 use file_edit::FileEdit;
 use log::{Log, Replay};
 use stream_table::{StreamId, Streams};
-use warnings::{SourceMap, Trail, Warnings};
+use warnings::{ErrorTrace, SourceMap, Warnings};
 
 /// Everything that a run writes to.
 pub struct Output {
@@ -29,7 +29,7 @@ pub struct Output {
     /// The source location of the running instruction: a byte offset, from 1, through all the program's files. 0 means
     /// none.
     pub loc: u32,
-    pub trail: Trail,
+    pub trail: ErrorTrace,
     pub warnings: Warnings,
     pub source_map: Rc<dyn SourceMap>,
     /// The source location at which the run first had an effect that no variable shows, such as giving a warning. A
@@ -40,7 +40,7 @@ pub struct Output {
     pub log: Log,
     pub replay: Replay,
     /// The address of the length of standard output's buffer. Machine code reads the length there for each log entry.
-    pub output_len: usize,
+    pub stdout_len_address: usize,
     pub options: Rc<RunOptions>,
 }
 
@@ -60,14 +60,14 @@ impl Output {
             csv: CsvOutput::default(),
             edit: None,
             loc: 0,
-            trail: Trail::default(),
+            trail: ErrorTrace::default(),
             warnings: Warnings::default(),
             source_map,
             first_side_effect: None,
             deferred: None,
             log: Log::default(),
             replay: Replay::default(),
-            output_len: 0,
+            stdout_len_address: 0,
             options: Rc::clone(options),
         }
     }
@@ -80,7 +80,7 @@ impl Output {
 
     /// During a replay, copies to standard output what the worker had printed by the time it logged the current entry.
     /// The copying is put off until the replay itself prints or warns.
-    pub fn reach_entry(&mut self) {
+    pub fn copy_output_up_to_entry(&mut self) {
         let replay = &mut self.replay;
         if replay.next == 0 {
             return;

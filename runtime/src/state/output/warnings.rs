@@ -54,7 +54,7 @@ const MOST_CALLS: usize = 8;
 
 /// What is gathered about a fatal error while it propagates out of the calls.
 #[derive(Default)]
-pub struct Trail {
+pub struct ErrorTrace {
     /// The source locations of the calls that led to the error, the innermost first. A recursive call is listed once.
     pub calls: Vec<u32>,
     /// The record at fault, if the main reader does not have it because a worker has read it.
@@ -65,7 +65,7 @@ pub struct Trail {
     pub(crate) has_no_record: bool,
 }
 
-impl Trail {
+impl ErrorTrace {
     #[cold]
     pub fn add(&mut self, loc: u32) {
         if self.calls.len() < MOST_CALLS && !self.calls.contains(&loc) {

@@ -38,7 +38,7 @@ pub struct KeyNumbers {
 }
 
 impl KeyNumbers {
-    pub fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.table.len()
     }
 

@@ -17,7 +17,7 @@ pub enum AbortReason {
     /// The worker reached code that cannot run in parallel. The number is an index among the plan's obstacles.
     Obstacle(usize),
     /// The worker met an error, a warning or a limit at this source location, which is 0 if there is none.
-    Trouble(u32),
+    ErrorAt(u32),
     /// A filter was given something other than a number.
     NotANumber,
     /// Running the records just before the chunk did not give the right starting value for this global. `None` means
@@ -44,7 +44,7 @@ pub struct WorkerState {
     pub accumulators: Slab<Accumulator>,
     /// Spare accumulators, whose contents are discarded. They are swapped in while a worker runs the records before its
     /// chunk to guess starting values.
-    pub idle_accumulators: Slab<Accumulator>,
+    pub discarded_accumulators: Slab<Accumulator>,
 }
 
 impl WorkerState {

@@ -40,10 +40,7 @@ const AMOUNTS_PER_SUBTOTAL: usize = 4;
 pub enum Merge {
     /// Add the listed amounts to `global`, or to its elements. With `refuses_nan`, the worker abandons a chunk in which
     /// an amount is NaN.
-    Amounts {
-        global: usize,
-        refuses_nan: bool,
-    },
+    Amounts { global: usize, refuses_nan: bool },
     /// Add this whole number to this global, or to an element of it, once for each step.
     Steps(usize, f64),
     /// Create the keys that were missing from this array. The workers share the array and only read it, but in AWK
@@ -87,7 +84,7 @@ pub struct Additions {
     /// The sum of the amounts for each key number, or one sum for a scalar. It is empty unless all amounts are whole.
     pub subtotals: Vec<f64>,
     /// The sum of the amounts' absolute values, from which the main thread tells whether the subtotals are exact.
-    pub size_of_amounts: f64,
+    pub sum_of_magnitudes: f64,
 }
 
 impl Additions {
@@ -135,8 +132,8 @@ impl Additions {
                 return;
             }
         }
-        self.size_of_amounts = sizes.iter().sum();
-        if self.size_of_amounts >= ROUNDED_LIMIT {
+        self.sum_of_magnitudes = sizes.iter().sum();
+        if self.sum_of_magnitudes >= ROUNDED_LIMIT {
             return;
         }
         self.subtotals.resize(keys.max(1), -0.0);

@@ -107,7 +107,7 @@ pub struct CellMarks {
     pub in_each_row: usize,
 }
 
-/// Working storage for [`Scanner::are_even`]: for each block, the mask of its marks and the number of earlier marks.
+/// Working storage for [`Scanner::rows_have_width`]: for each block, the mask of its marks and the number of earlier marks.
 #[derive(Default)]
 pub struct Tally(Vec<(u64, usize)>);
 
@@ -142,7 +142,7 @@ pub struct Scanner {
     bytes: ByByte,
     bytes_before_quote: ByByte,
     cells: unsafe fn(Padded<'_>, u8, &mut Offsets) -> bool,
-    are_even: unsafe fn(Padded<'_>, CellMarks, usize, &[usize], &mut Tally) -> bool,
+    rows_have_width: unsafe fn(Padded<'_>, CellMarks, usize, &[usize], &mut Tally) -> bool,
     members: BySet,
     runs: BySet,
     count_runs: unsafe fn(Padded<'_>, &ByteSet) -> usize,
@@ -164,7 +164,7 @@ macro_rules! compile_for {
                 bytes(byte: u8, enough: usize, out: &mut Offsets) -> bool;
                 bytes_before_quote(byte: u8, enough: usize, out: &mut Offsets) -> bool;
                 cells(separator: u8, out: &mut Offsets) -> bool;
-                are_even(marks: CellMarks, base: usize, ends: &[usize], tally: &mut Tally) -> bool;
+                rows_have_width(marks: CellMarks, base: usize, ends: &[usize], tally: &mut Tally) -> bool;
                 members(set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
                 runs(set: &ByteSet, enough: usize, out: &mut Offsets) -> bool;
                 first_member(set: &ByteSet) -> Option<usize>;
@@ -175,7 +175,7 @@ macro_rules! compile_for {
             }
 
             /// The searches in this instruction set.
-            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, are_even, members, runs, count_runs, first_member, find, find_short, first_pair };
+            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, rows_have_width, members, runs, count_runs, first_member, find, find_short, first_pair };
 
             $(#[$features])?
             /// Runs a kernel with its searches inlined. The processor must have this instruction set.
@@ -335,9 +335,16 @@ impl Scanner {
     /// Whether each row of `text` has exactly `marks.in_each_row` marks. Each of the `ends`, minus `base`, is the
     /// offset at which a row ends, and the last row ends with the text.
     #[inline]
-    pub fn are_even(&self, text: Padded<'_>, marks: CellMarks, base: usize, ends: &[usize], tally: &mut Tally) -> bool {
+    pub fn rows_have_width(
+        &self,
+        text: Padded<'_>,
+        marks: CellMarks,
+        base: usize,
+        ends: &[usize],
+        tally: &mut Tally,
+    ) -> bool {
         // SAFETY: `available` detected the instruction set.
-        unsafe { (self.are_even)(text, marks, base, ends, tally) }
+        unsafe { (self.rows_have_width)(text, marks, base, ends, tally) }
     }
 
     /// Appends the offset of each member of `set`. Returns whether the search reached the end.

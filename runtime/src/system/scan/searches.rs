@@ -254,7 +254,14 @@ impl<B: Block> Inline<B> {
 
     /// Whether each row of `text` has exactly `marks.in_each_row` marks. Each of the `ends`, minus `base`, ends a row.
     #[inline(always)]
-    pub fn are_even(self, text: Padded<'_>, marks: CellMarks, base: usize, ends: &[usize], tally: &mut Tally) -> bool {
+    pub fn rows_have_width(
+        self,
+        text: Padded<'_>,
+        marks: CellMarks,
+        base: usize,
+        ends: &[usize],
+        tally: &mut Tally,
+    ) -> bool {
         // A first pass records each block's marks and the number of earlier marks. The loop over the rows then has no
         // branch to mispredict.
         let (mut count, mut carry) = (0, 0);

@@ -18,7 +18,7 @@ use regex_automata::util::captures::Captures;
 use regex_automata::{Anchored, Input, MatchKind, meta};
 use regex_syntax::hir::{Class, Hir, HirKind};
 
-use super::openers::Openers;
+use super::openers::FirstBytePrefilter;
 use crate::system::scan::ByteSet;
 use crate::value::Padded;
 
@@ -28,7 +28,7 @@ const CACHE_SIZE: usize = 8 << 20;
 /// A pattern compiled by `regex-automata`, with what it takes to find the longest match.
 pub struct Automaton {
     hir: Hir,
-    openers: Option<Openers>,
+    openers: Option<FirstBytePrefilter>,
     first: meta::Regex,
     first_cache: RefCell<meta::Cache>,
     /// Whether the first match may be shorter than the longest.
@@ -121,7 +121,7 @@ impl Automaton {
             .which_captures(if captures { WhichCaptures::All } else { WhichCaptures::Implicit });
         let first = meta::Regex::builder().configure(config).build_from_hir(&hir).ok()?;
         Some(Automaton {
-            openers: Openers::of(&hir),
+            openers: FirstBytePrefilter::of(&hir),
             hir,
             first_cache: RefCell::new(first.create_cache()),
             first,

@@ -156,7 +156,7 @@ impl Dfa {
 
     /// Computes the transitions of state `id`, and adds any new states that they lead to.
     #[cold]
-    fn work_out(&mut self, id: StateId) -> Result<(), Overflow> {
+    fn compute_transitions(&mut self, id: StateId) -> Result<(), Overflow> {
         let mut parts = self.partition(self.sets[usize::from(id)].0);
         parts.sort_unstable_by_key(|(members, _)| std::cmp::Reverse(members.len()));
         let (mut next, mut exits) = ([DEAD; 256], ByteSet::ALL);
@@ -196,7 +196,7 @@ impl Dfa {
     pub fn after(&mut self, bytes: &[u8]) -> Result<StateId, Overflow> {
         bytes.iter().try_fold(INSIDE, |id, &byte| {
             if self.facts[usize::from(id)] & UNKNOWN != 0 {
-                self.work_out(id)?;
+                self.compute_transitions(id)?;
             }
             Ok(self.rows[usize::from(id)][usize::from(byte)])
         })
@@ -218,7 +218,7 @@ impl Dfa {
         loop {
             let mut facts = self.facts[usize::from(id)];
             if facts & UNKNOWN != 0 {
-                self.work_out(id)?;
+                self.compute_transitions(id)?;
                 continue;
             }
             if facts & SKIPS != 0 || (facts & LOOPS != 0 && at - start >= STRIDE) {
@@ -259,7 +259,7 @@ impl Dfa {
         loop {
             let facts = self.facts[usize::from(id)];
             if facts & UNKNOWN != 0 {
-                self.work_out(id)?;
+                self.compute_transitions(id)?;
                 continue;
             }
             start = if facts & ACCEPTS != 0 { Some(at) } else { start };
@@ -309,7 +309,7 @@ impl Dfa {
                 break Some(start);
             }
             if facts & UNKNOWN != 0 {
-                self.work_out(id)?;
+                self.compute_transitions(id)?;
                 continue;
             }
             steps += COST_OF_SKIPPING;

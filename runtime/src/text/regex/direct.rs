@@ -50,11 +50,11 @@ enum Strategy {
     /// Every match touches the start or the end of the text, as in `^ +| +$`. The first DFA is for the whole pattern,
     /// and the second reads backwards for the alternatives that end with `$`.
     FromEither(Box<[RefCell<Dfa>; 2]>),
-    Anywhere(Roamer),
+    Anywhere(Unanchored),
 }
 
 /// An unanchored search: a DFA, and literals that serve as prefilters.
-struct Roamer {
+struct Unanchored {
     dfa: RefCell<Dfa>,
     /// A literal that every match starts with.
     prefix: Option<Literal>,
@@ -148,11 +148,11 @@ impl Strategy {
         let runs = items.split(|item| !matches!(item, Node::Literal(_)));
         let longest = runs.max_by_key(|run| run.len()).filter(|_| prefix.is_none());
         let inner = longest.and_then(|run| literal(leading_literal(run).0));
-        Some(Strategy::Anywhere(Roamer { dfa: dfa.into(), prefix, inner, after_prefix: Cell::new(None) }))
+        Some(Strategy::Anywhere(Unanchored { dfa: dfa.into(), prefix, inner, after_prefix: Cell::new(None) }))
     }
 }
 
-impl Roamer {
+impl Unanchored {
     #[inline(always)]
     fn opening(&self, dfa: &mut Dfa, text: Padded<'_>, at: usize) -> Option<usize> {
         match &self.prefix {
@@ -161,7 +161,7 @@ impl Roamer {
         }
     }
 
-    /// The end of the longest match at `start`, which must be a result of [`Roamer::opening`] or the start of the text.
+    /// The end of the longest match at `start`, which must be a result of [`Unanchored::opening`] or the start of the text.
     #[inline(always)]
     fn end_from(&self, dfa: &mut Dfa, text: Padded<'_>, start: usize) -> Result<Option<usize>, Overflow> {
         let Some(prefix) = self.prefix.as_ref().filter(|_| !dfa.has_anchor()) else { return dfa.end_from(text, start) };
@@ -178,7 +178,11 @@ impl Roamer {
     /// Runs `search`, after taking `cost`, the library's cost for the same search, off the count of wasted steps. Fails
     /// instead if the count is still above [`MOST_WASTE`].
     #[inline(always)]
-    fn on_account<T>(&self, cost: usize, search: impl FnOnce(&mut Dfa) -> Result<T, Overflow>) -> Result<T, Overflow> {
+    fn within_budget<T>(
+        &self,
+        cost: usize,
+        search: impl FnOnce(&mut Dfa) -> Result<T, Overflow>,
+    ) -> Result<T, Overflow> {
         let dfa = &mut *self.dfa.borrow_mut();
         dfa.waste = dfa.waste.saturating_sub(cost);
         if dfa.waste > MOST_WASTE { Err(Overflow) } else { search(dfa) }
@@ -186,7 +190,7 @@ impl Roamer {
 
     #[inline(never)]
     fn is_match(&self, text: Padded<'_>) -> Result<bool, Overflow> {
-        self.on_account(COST_OF_TESTING, |dfa| {
+        self.within_budget(COST_OF_TESTING, |dfa| {
             if self.is_ruled_out(text) {
                 return Ok(false);
             }
@@ -199,14 +203,14 @@ impl Roamer {
 
     #[inline(never)]
     fn find(&self, text: Padded<'_>, from: usize) -> Result<Option<Range<usize>>, Overflow> {
-        self.on_account(COST_OF_FINDING, |dfa| {
+        self.within_budget(COST_OF_FINDING, |dfa| {
             if self.is_ruled_out(text.skip(from)) {
                 return Ok(None);
             }
             // The first candidate start usually matches, so it is tried at once. If it fails, one unanchored pass
             // checks that there is a match at all before more candidates are tried.
             let mut next = if from == 0 && dfa.has_anchor() { Some(0) } else { self.opening(dfa, text, from) };
-            let mut is_certain = false;
+            let mut is_unconditional = false;
             while let Some(start) = next {
                 if let Some(end) = self.end_from(dfa, text, start)? {
                     return Ok(Some(start..end));
@@ -214,10 +218,10 @@ impl Roamer {
                 next = match start + 1 {
                     _ if dfa.waste > 2 * MOST_WASTE => return Err(Overflow),
                     at if at > text.len() => None,
-                    at if is_certain => self.opening(dfa, text, at),
+                    at if is_unconditional => self.opening(dfa, text, at),
                     at => dfa.roam(text, at, |dfa, at| self.opening(dfa, text, at))?,
                 };
-                is_certain = true;
+                is_unconditional = true;
             }
             Ok(None)
         })

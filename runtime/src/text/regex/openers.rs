@@ -12,7 +12,7 @@ use crate::value::Padded;
 const SHORT: usize = 128;
 
 /// The bytes that a pattern's matches can start with, and a scanner to look for them.
-pub struct Openers {
+pub struct FirstBytePrefilter {
     set: ByteSet,
     /// Whether a match can start only where the text does.
     is_anchored: bool,
@@ -48,11 +48,11 @@ fn collect(hir: &Hir, bytes: &mut [bool; 256]) -> bool {
     false
 }
 
-impl Openers {
+impl FirstBytePrefilter {
     /// The prefilter for `hir`, or `None` if a match may be empty.
-    pub fn of(hir: &Hir) -> Option<Openers> {
+    pub fn of(hir: &Hir) -> Option<FirstBytePrefilter> {
         let mut bytes = [false; 256];
-        (!collect(hir, &mut bytes)).then(|| Openers {
+        (!collect(hir, &mut bytes)).then(|| FirstBytePrefilter {
             set: (0..=u8::MAX).filter(|&byte| bytes[usize::from(byte)]).collect(),
             is_anchored: hir.properties().look_set_prefix().contains(Look::Start),
             scanner: Default::default(),

@@ -65,7 +65,7 @@ pub struct Table {
 
 impl Table {
     /// The number of keys, not counting removed ones.
-    pub fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.live
     }
 
@@ -274,7 +274,7 @@ impl Table {
     fn rebuild(&mut self) {
         self.rebuilds += 1;
         if self.live < self.entries.len() {
-            self.serve_walks();
+            self.snapshot_keys();
             self.entries.edit(|entries| entries.retain(|entry| *entry.key.get() != Key::DELETED));
         }
         // Small tables grow faster: a sparser index costs them little and saves probes.
@@ -306,7 +306,7 @@ impl Table {
     /// Takes the key out and returns its value. The other entries keep their order, but may move.
     pub fn remove(&mut self, key: &Key) -> Option<Value> {
         let (place, position) = self.locate(key)?;
-        self.serve_walks();
+        self.snapshot_keys();
         self.index[place] = VACATED;
         self.live -= 1;
         self.indexes -= usize::from(key.as_index().is_some());
@@ -330,7 +330,7 @@ impl Table {
 
     #[inline(never)]
     fn remove_all(&mut self) {
-        self.serve_walks();
+        self.snapshot_keys();
         if self.index.len() > 1025 {
             self.index = Vec::new();
             self.entries = Slab::default();
@@ -343,7 +343,7 @@ impl Table {
 
     /// Fills in the snapshot for any walks that are under way, because a key is about to move or be removed.
     #[inline]
-    fn serve_walks(&mut self) {
+    fn snapshot_keys(&mut self) {
         if let Some(snapshot) = self.snapshot.take().filter(|snapshot| Rc::strong_count(snapshot) > 1) {
             snapshot.get_or_init(|| self.entries.iter().map(|entry| OwnedKey::new(*entry.key.get())).collect());
         }
@@ -360,7 +360,7 @@ impl Table {
 
 impl Drop for Table {
     fn drop(&mut self) {
-        self.serve_walks();
+        self.snapshot_keys();
     }
 }
 

@@ -78,7 +78,7 @@ impl Str<'_> {
     #[inline(always)]
     pub(in crate::value) fn extend_front(self, head: Padded<'_>, ascii: bool) -> bool {
         let Some(capacity) = self.capacity() else { return false };
-        if head.len() > self.offset_of(self.padded()) && !self.move_back(head, capacity) {
+        if head.len() > self.offset_of(self.padded()) && !self.make_front_room(head, capacity) {
             return false;
         }
         let start = self.storage().wrapping_add(self.offset_of(self.padded()) - head.len());
@@ -97,7 +97,7 @@ impl Str<'_> {
     /// Moves the text towards the end of its block, to make room for `head` and for enough later additions to repay the
     /// move. Fails if the block would be over three quarters full, or if `head` lies in the block.
     #[inline(never)]
-    fn move_back(self, head: Padded<'_>, capacity: usize) -> bool {
+    fn make_front_room(self, head: Padded<'_>, capacity: usize) -> bool {
         let needed = head.len() + self.len();
         if self.offset_of(head) < capacity || needed > capacity - capacity / 4 {
             return false;
