@@ -140,13 +140,6 @@ impl Linter<'_> {
                 }
             }
         }
-        for (index, global) in self.program.globals.iter().enumerate() {
-            if let Some(span) =
-                global.first_use.filter(|_| Special::at(index).is_some_and(|special| !special.is_standard()))
-            {
-                self.extension(span, &format!("`{}`", global.name));
-            }
-        }
         for (name, span) in &self.program.repeated_includes {
             let warning = Diagnostic::warning(Span::default(), format!("`{name}` has been included already"));
             self.found.push((Sort::Doubtful, Diagnostic { span: *span, ..warning }));

@@ -30,7 +30,7 @@ struct Device {
     /// The read timeout in milliseconds, or 0 for none.
     timeout: AtomicU64,
     /// Whether a read that finds nothing on a non-blocking descriptor fails, so that the program can try again.
-    retries: AtomicBool,
+    never_waits: AtomicBool,
 }
 
 /// Reads a [`Device`]. The timeout applies here, beneath the filters, so that it never delays data that a filter has
@@ -47,7 +47,7 @@ impl Read for DeviceReader {
                 return Err(io::Error::from_raw_os_error(libc::ETIMEDOUT));
             }
             match (&device.file).read(room) {
-                Err(error) if error.kind() == ErrorKind::WouldBlock && device.retries.load(Ordering::Relaxed) => {
+                Err(error) if error.kind() == ErrorKind::WouldBlock && device.never_waits.load(Ordering::Relaxed) => {
                     return Err(error);
                 }
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
@@ -143,8 +143,8 @@ impl Source {
             let file = Arc::new(file);
             return Ok(Source { plain: Some(Arc::clone(&file)), facts: Some(Box::new(facts)), ..Source::memory(file) });
         }
-        let (timeout, retries) = (AtomicU64::new(0), AtomicBool::new(false));
-        let device = Arc::new(Device { is_terminal: file.is_terminal(), file, timeout, retries });
+        let (timeout, never_waits) = (AtomicU64::new(0), AtomicBool::new(false));
+        let device = Arc::new(Device { is_terminal: file.is_terminal(), file, timeout, never_waits });
         Ok(Source { device: Some(Arc::clone(&device)), ..Source::memory(DeviceReader(device)) })
     }
 
@@ -238,11 +238,11 @@ impl Source {
         self.device.is_some()
     }
 
-    /// Sets the read timeout. With `retries`, a read that finds nothing on a non-blocking descriptor fails instead of
+    /// Sets the read timeout. With `never_waits`, a read that finds nothing on a non-blocking descriptor fails instead of
     /// waiting, so that the AWK program can try again.
-    pub fn set_waiting(&self, timeout: Option<Duration>, retries: bool) {
+    pub fn set_waiting(&self, timeout: Option<Duration>, never_waits: bool) {
         if let Some(device) = &self.device {
-            device.retries.store(retries, Ordering::Relaxed);
+            device.never_waits.store(never_waits, Ordering::Relaxed);
             device.timeout.store(timeout.map_or(0, |timeout| timeout.as_millis() as u64), Ordering::Relaxed);
         }
     }

@@ -139,7 +139,9 @@ pub fn read_more(rt: &mut Runtime, stream: Option<StreamId>) -> Result<io::Resul
         if can_block {
             let name = naming::bytes_of_name(&rt.vars, &rt.output, stream);
             let (timeout, retries) = (rt.vars.read_timeout(&name), rt.vars.stream_setting(&name, "RETRY").is_some());
-            naming::reader_of(&mut rt.input, &mut rt.output, stream).source.set_waiting(timeout, retries);
+            // Only a C extension can make a redirection non-blocking, and then a read that would block is an error.
+            let never_waits = retries || (rt.options.has_libraries && stream.is_some());
+            naming::reader_of(&mut rt.input, &mut rt.output, stream).source.set_waiting(timeout, never_waits);
         }
     }
     if stream.is_none() {
