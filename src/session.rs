@@ -157,7 +157,7 @@ impl Session {
         // is set aside or dropped before the one that it runs within goes on.
         let arena = unsafe { Arena::enter() };
         let options = setup::options(&compiled.executable.program, &compiled.outline, settings);
-        let guest_room = parallel::room_for_replay(&compiled.executable, settings);
+        let guest_room = parallel::room_for_replay(&compiled.executable);
         let (engine, mut rt) = compiled.executable.instantiate(settings, options, guest_room);
         rt.stack_limit = stack.limit;
         rt.make_current();

@@ -107,7 +107,8 @@ impl Crate {
     }
 }
 
-/// The edges that lie on or between cycles, which are left when those at the ends of chains are taken away over and over.
+/// The edges that lie on or between cycles, which are left when those at the ends of chains are taken away over and
+/// over.
 fn cyclic<T: Ord + Clone>(mut edges: BTreeSet<(T, T)>) -> BTreeSet<(T, T)> {
     loop {
         let (sources, targets): (BTreeSet<T>, BTreeSet<T>) = edges.iter().cloned().unzip();

@@ -141,6 +141,23 @@ fn records_before_damage_are_processed() {
 }
 
 #[test]
+fn a_long_gzip_stream_gives_the_same_records_and_errors_on_more_threads() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let text: String = (0..1_000_000).map(|_| format!("{}\n", random.u64(..))).collect();
+    let whole = gzip(text.as_bytes());
+    assert!(whole.len() > 9 << 20, "too short for the parallel decoder");
+    let mut wrong_checksum = whole.clone();
+    wrong_checksum[whole.len() - 6] ^= 1;
+    let padded = [&whole[..], &[0; 100]].concat();
+    for (bytes, status) in [(&whole[..], 0), (&padded, 0), (&wrong_checksum, 2), (&whole[..whole.len() - 9999], 2)] {
+        let script = "{ awk 1 f.gz 2>&1; echo $? >&2; } 2> status | cksum; cat status";
+        let [serial, parallel] = ["--threads=1", "--threads=4"].map(|threads| run("f.gz", bytes, threads, script));
+        assert_eq!(serial, parallel);
+        assert!(serial.ends_with(&format!("\n{status}\n")), "{serial}");
+    }
+}
+
+#[test]
 fn bgzip_without_its_end_block_gets_a_warning() {
     let output = run("f.vcf.gz", &bgzip_block(b"a\nb\n"), "", "awk 'END { print NR }' f.vcf.gz 2>&1; echo $?");
     let (warning, rest) = output.split_once('\n').unwrap();

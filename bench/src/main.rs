@@ -1,5 +1,6 @@
 //! Compares jitawk with other AWKs: makes the data, checks the outputs, and prints the tables.
 
+mod big;
 mod chart;
 mod data;
 mod gawk_tests;
@@ -26,7 +27,8 @@ Suites (default: everyday)
   gawk      gawk's extensions, against gawk
   data      CSV against TSV, and gzip against `zcat | mawk`
   threads   what all cores gain for each kind of state, and the share of the work that is serial
-  peers     against DuckDB, jq and bgzip, if they are installed
+  big       14 queries on one table, most with many keys, against DuckDB; --size 1000 needs 8 GB of memory
+  peers     JSON and bgzip, against DuckDB, jq and bgzip, if they are installed
   growth    how time and memory grow with ten times the input
   startup   start-up time, and --jit=auto against never and always on small inputs
   limits    time and memory at extreme sizes; it needs 2 GB of disk

@@ -71,6 +71,20 @@ pub fn best(commands: &[Words], runs: usize) -> Result<Vec<Cost>> {
     Ok(best)
 }
 
+/// The share of a jitawk command's work that only one thread at a time could do: the median of what `--explain`
+/// reports.
+pub fn serial_share(jitawk: &Words, runs: usize) -> Result<String> {
+    let mut shares: Vec<f64> = Vec::new();
+    for _ in 0..runs {
+        let output = Command::new(&jitawk[0]).arg("--explain").args(&jitawk[1..]).stdout(Stdio::null()).output()?;
+        let report = String::from_utf8(output.stderr)?;
+        let line = report.lines().find(|line| line.starts_with("Only one thread")).unwrap_or_default();
+        shares.extend(line.split(' ').find_map(|word| word.strip_suffix('%')?.parse::<f64>().ok()));
+    }
+    shares.sort_by(f64::total_cmp);
+    Ok(shares.get(shares.len() / 2).map_or("no threads".to_owned(), |share| format!("{share:.1}%")))
+}
+
 /// The geometric mean, in which twice as fast and half as fast cancel out.
 pub fn geometric_mean(ratios: &[f64]) -> f64 {
     (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp()

@@ -1,54 +1,9 @@
-//! The `peers` suite compares jitawk with tools that are not AWKs: DuckDB, jq and bgzip. Each may use all the cores.
+//! The `peers` suite compares jitawk with other tools on other formats than CSV. Each may use all the cores.
 
 use std::process::Command;
 
 use crate::measure::{Words, heading, words};
 use crate::{Options, Result, data, home, is_installed, measure};
-
-/// An AWK workload with its options and input, and the equivalent SQL query over a table `t`. `reading` holds the
-/// arguments of DuckDB's `read_csv`.
-struct Query {
-    name: &'static str,
-    workload: &'static str,
-    options: &'static [&'static str],
-    input: &'static str,
-    reading: &'static str,
-    select: &'static str,
-}
-
-const GROUP: &str = "select c2, count(*), sum(c4 * c5) from t group by c2";
-
-const QUERIES: &[Query] = &[
-    Query {
-        name: "Minimum, mean and maximum",
-        workload: "everyday/weather",
-        options: &[],
-        input: "weather.txt",
-        reading: "delim = ';', columns = {'c0': 'varchar', 'c1': 'double'}",
-        select: "select c0, min(c1), avg(c1), max(c1) from t group by c0",
-    },
-    Query { name: "Group by", workload: "core/group", options: &[], input: "sales.tsv", reading: TSV, select: GROUP },
-    Query {
-        name: "Distinct count",
-        workload: "core/distinct",
-        options: &[],
-        input: "sales.tsv",
-        reading: TSV,
-        select: "select count(*) from (select distinct c1, c3 from t)",
-    },
-    Query {
-        name: "Group by, CSV",
-        workload: "core/group",
-        options: &["--csv"],
-        input: "sales.csv",
-        reading: CSV,
-        select: GROUP,
-    },
-];
-
-const TSV: &str = r"delim = '\t', quote = '', names = ['c0', 'c1', 'c2', 'c3', 'c4', 'c5']";
-
-const CSV: &str = "delim = ',', names = ['c0', 'c1', 'c2', 'c3', 'c4', 'c5']";
 
 /// The command that runs jitawk on `workload`. `more` holds any options, followed by any input files.
 fn jitawk(options: &Options, workload: &str, more: &[&str]) -> Words {
@@ -90,15 +45,7 @@ fn compare_on_json(options: &Options) -> Result<bool> {
 pub fn run(options: &Options) -> Result<bool> {
     let input = |name: &str| data::input(options, name, options.megabytes * 1_000_000);
     heading(&["Query", "jitawk", "The other", "Speed-up"]);
-    let mut is_right = true;
-    for query in QUERIES.iter().filter(|_| is_installed("duckdb")) {
-        let path = input(query.input)?;
-        let sql = format!("with t as (from read_csv('{path}', header = false, {})) {}", query.reading, query.select);
-        let ours = jitawk(options, query.workload, &[query.options, &[&path]].concat());
-        let theirs = words(&["duckdb", "-list", "-noheader", "-c", &sql], &[]);
-        is_right &= compare(&format!("{}: DuckDB", query.name), [ours, theirs], options)?;
-    }
-    is_right &= compare_on_json(options)?;
+    let mut is_right = compare_on_json(options)?;
     if is_installed("bgzip") {
         let (plain, cores) = (input("sales.tsv")?, std::thread::available_parallelism()?);
         let packed = format!("{plain}.bgz");

@@ -13,6 +13,7 @@ pub fn run(name: &str, options: &Options) -> Result<bool> {
         "gawk" => against(name, &["gawk".to_owned()], options),
         "data" => formats(options),
         "threads" => threads::run(options),
+        "big" => crate::big::run(options),
         "peers" => peers::run(options),
         "limits" => limits::run(options),
         "gawk-tests" => gawk_tests::run(options).map(|()| true),

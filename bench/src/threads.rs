@@ -1,9 +1,7 @@
 //! The `threads` suite measures the speed-up from threads, for each way in which a program may keep state between
 //! records or read its input.
 
-use std::process::{Command, Stdio};
-
-use crate::measure::{Words, heading, words};
+use crate::measure::{heading, words};
 use crate::{Options, Result, data, measure};
 
 /// Each case has a title, which mostly names the state that is kept, an input file, and jitawk's arguments.
@@ -29,14 +27,6 @@ const CASES: &[(&str, &str, &[&str])] = &[
     ("Whole sums, from gzip", "sales.tsv.gz", &["-F\t", "{ s[$4] += $5 }"]),
 ];
 
-/// The percentage of the work that only one thread at a time could do, as `--explain` reports it.
-fn serial_share(command: &Words) -> Result<Option<f64>> {
-    let output = Command::new(&command[0]).arg("--explain").args(&command[1..]).stdout(Stdio::null()).output()?;
-    let report = String::from_utf8(output.stderr)?;
-    let line = report.lines().find(|line| line.starts_with("Only one thread")).unwrap_or_default();
-    Ok(line.split(' ').find_map(|word| word.strip_suffix('%')?.parse().ok()))
-}
-
 /// Prints the table. Returns whether every output on all cores was the same as on one thread.
 pub fn run(options: &Options) -> Result<bool> {
     heading(&["State", "One thread", "Speed-up", "Serial share"]);
@@ -48,10 +38,7 @@ pub fn run(options: &Options) -> Result<bool> {
         let expected = measure::digest(&commands[0], false, measure::UTF8)?;
         is_right &= expected.is_some() && expected == measure::digest(&commands[1], false, measure::UTF8)?;
         let costs = measure::best(&commands, options.runs)?;
-        let mut shares: Vec<f64> =
-            (0..options.runs).filter_map(|_| serial_share(&commands[1]).transpose()).collect::<Result<_>>()?;
-        shares.sort_by(f64::total_cmp);
-        let share = shares.get(shares.len() / 2).map_or("no threads".to_owned(), |share| format!("{share:.1}%"));
+        let share = measure::serial_share(&commands[1], options.runs)?;
         println!("| {name} | {:.3} s | {:.2}x | {share} |", costs[0].seconds, costs[0].seconds / costs[1].seconds);
     }
     Ok(is_right)

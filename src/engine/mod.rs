@@ -8,6 +8,7 @@ mod background;
 mod code_cache;
 mod executable;
 mod explain;
+mod offering;
 mod outline;
 pub mod profiler;
 pub mod setup;
@@ -18,7 +19,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use jitawk_ir::analysis::types::Start;
-use jitawk_ir::{FunctionId, Inst, LoopEnd, Program, print, verify};
+use jitawk_ir::{FunctionId, Inst, LoopEnd, Program, SourceLoc, print, verify};
 use jitawk_jit::{Code, Listing, Modes};
 use jitawk_runtime::builtins::bindings::ENTRY_POINTS;
 use jitawk_runtime::builtins::slots;
@@ -38,6 +39,7 @@ use crate::settings::{JitMode, Settings, Stage};
 use crate::stack;
 use crate::syntax::{Diagnostic, Sources, Span, ast, illustrate};
 use code_cache::Premises;
+use offering::Offering;
 use tiers::Tiers;
 
 pub use executable::Executable;
@@ -63,6 +65,10 @@ pub trait InputTaker {
 
     /// Answers an offer, by running the rules on any number of the next records, or on none.
     fn consider(&mut self, rt: &mut Runtime) -> Result<()>;
+
+    /// Is told that the outermost loop of `END` at `loc` is at its header. If that is a `for (k in a)`, the taker may
+    /// run its body on any number of the next keys.
+    fn consider_walk(&mut self, rt: &mut Runtime, loc: SourceLoc) -> Result<()>;
 }
 
 /// An observer of an interpreted run that may pause it, as the debugger does.
@@ -81,7 +87,9 @@ fn cannot_compile(problem: String) -> Stop {
 
 impl Engine {
     fn new(executable: &Executable, settings: &Settings) -> Rc<Engine> {
-        let is_prompt = settings.jit_threshold.is_some() || settings.surroundings.cancellation.is_some();
+        let is_prompt = settings.jit_threshold.is_some()
+            || settings.chunk_size.is_some()
+            || settings.surroundings.cancellation.is_some();
         Rc::new(Engine {
             program: Arc::clone(&executable.program),
             sources: Arc::clone(&executable.sources),
@@ -158,7 +166,7 @@ impl Engine {
         }
         rt.input.set_offers(None);
         after_input();
-        let outcome = self.run_rules(rt, self.program.rules.end);
+        let outcome = self.run_end(rt, taker);
         if matches!(outcome, Ok(()) | Err(Stop::Exit)) {
             json_report::report_on_json(&mut rt.input, &mut rt.output);
         }
@@ -189,13 +197,28 @@ impl Engine {
     /// Runs the `BEGIN`, `END`, `BEGINFILE` or `ENDFILE` rules. They have no record to skip, so `next` in a function
     /// that they call is an error, and so is `nextfile` except under `BEGINFILE`.
     fn run_rules(&self, rt: &mut Runtime, rules: Option<FunctionId>) -> Result<()> {
-        let Some(id) = rules else { return Ok(()) };
+        rules.map_or(Ok(()), |id| self.check_leaving(id, self.call_function(rt, id, &[]).map(drop)))
+    }
+
+    /// Runs the `END` rules, and lets `taker` have the keys of their loops.
+    fn run_end(&self, rt: &mut Runtime, taker: &mut dyn InputTaker) -> Result<()> {
+        let Some(id) = self.program.rules.end else { return Ok(()) };
+        let is_interpreted = self.watcher.get().is_none() && self.tiers.function_code(&self.program, rt, id).is_none();
+        if !is_interpreted || taker.offers().is_none() {
+            return self.run_rules(rt, Some(id));
+        }
+        rt.check_cancellation()?;
+        self.check_leaving(id, self.interpreter.call(&Offering::new(self, taker), rt, id, &[], || {}).map(drop))
+    }
+
+    /// Turns the `outcome` of the rules `id` into an error if they have tried to leave a record.
+    fn check_leaving(&self, id: FunctionId, outcome: Result<()>) -> Result<()> {
         let misplaced =
             |word: &str| fatal!("`{word}` cannot be used in a function called from {}", self.program.function(id).name);
-        match self.call_function(rt, id, &[]) {
+        match outcome {
             Err(Stop::Next) => Err(misplaced("next")),
-            Err(Stop::NextFile) if rules != self.program.rules.begin_file => Err(misplaced("nextfile")),
-            outcome => outcome.map(drop),
+            Err(Stop::NextFile) if Some(id) != self.program.rules.begin_file => Err(misplaced("nextfile")),
+            outcome => outcome,
         }
     }
 

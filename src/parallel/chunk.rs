@@ -21,6 +21,7 @@ use jitawk_runtime::state::caches::Caches;
 use jitawk_runtime::state::caches::forecast::Forecast;
 use jitawk_runtime::state::input::Input;
 use jitawk_runtime::state::output::Output;
+use jitawk_runtime::state::output::forwarding::{self, Forwarded};
 use jitawk_runtime::state::output::log::{HEADING, Log, Replay};
 use jitawk_runtime::state::output::stream_table::StreamId;
 use jitawk_runtime::state::variables::Variables;
@@ -67,6 +68,8 @@ pub struct Chunk {
     output: Buffer,
     named_outputs: Vec<NamedOutput>,
     log: Log,
+    /// The entries for each shard.
+    pub parcels: Vec<Parcel>,
     /// The keys whose elements the replay can prefetch.
     forecast: Forecast,
     additions: Vec<Additions>,
@@ -76,13 +79,37 @@ pub struct Chunk {
     results: Vec<(usize, Portable)>,
 }
 
+/// The entries of one chunk for one shard, and what the shard forwards from them.
+#[derive(Default)]
+pub struct Parcel {
+    pub log: Log,
+    pub forwarded: Forwarded,
+}
+
+impl Parcel {
+    pub fn is_empty(&self) -> bool {
+        self.log.words.is_empty()
+    }
+}
+
 impl Chunk {
+    /// Moves what the shards have forwarded into the log for the replay. `spare` is an empty log.
+    pub fn gather_parcels(&mut self, spare: &mut Log) {
+        forwarding::merge(&mut self.log, spare, self.parcels.iter_mut().map(|parcel| &mut parcel.forwarded).collect());
+    }
+
+    /// How many bytes the log for the replay has.
+    pub fn log_size(&self) -> usize {
+        self.log.size()
+    }
+
     /// About how many bytes the chunk holds, in input and results.
     pub fn size(&self) -> usize {
         self.input.len()
             + self.output.len()
             + self.named_outputs.iter().map(NamedOutput::size).sum::<usize>()
             + self.log.size()
+            + self.parcels.iter().map(|parcel| parcel.log.size()).sum::<usize>()
             + self.forecast.size()
             + self.additions.iter().map(Additions::size).sum::<usize>()
     }
@@ -92,9 +119,9 @@ impl Chunk {
         self.records as usize
     }
 
-    /// About how many words the chunk's log has.
+    /// About how many words the chunk's logs have.
     pub fn logged_words(&self) -> usize {
-        self.log.words.len() / 8
+        (self.log.words.len() + self.parcels.iter().map(|parcel| parcel.log.words.len()).sum::<usize>()) / 8
     }
 }
 
@@ -109,8 +136,9 @@ pub fn replay_log(
 ) -> Result<()> {
     let mut written = 0;
     if !log.words.is_empty() {
+        rt.output.replay =
+            Replay { output: std::mem::take(output), uncounted, end: log.words.len(), ..Replay::default() };
         std::mem::swap(&mut rt.output.log, log);
-        rt.output.replay = Replay { output: std::mem::take(output), uncounted, ..Replay::default() };
         let outcome = run(rt);
         if let Some(record) = rt.output.replayed_record().filter(|_| outcome.is_err()) {
             rt.output.copy_output_up_to_entry();
@@ -254,14 +282,17 @@ fn read_through(
     chunk.output.clear();
     chunk.log.clear();
     chunk.forecast.clear();
-    exchange_results(&mut rt.output, &mut rt.caches, chunk);
+    chunk.parcels.resize_with(rt.worker.router.logs.len(), Parcel::default);
+    chunk.parcels.iter_mut().for_each(|parcel| parcel.log.clear());
+    rt.worker.router.routed = 0;
+    exchange_results(&mut rt.output, &mut rt.caches, &mut rt.worker, chunk);
     let failure = run(rt).err().map(|_| AbortReason::ErrorAt(rt.output.loc));
-    exchange_results(&mut rt.output, &mut rt.caches, chunk);
+    exchange_results(&mut rt.output, &mut rt.caches, &mut rt.worker, chunk);
     rt.input.record.detach(&rt.input.reader.buffer);
     // After an abort the worker's variables are unreliable, so the reason is never cleared, and later chunks abort too.
     let side_effect = rt.output.first_side_effect.map(AbortReason::ErrorAt);
     rt.worker.abort = rt.worker.abort.or(side_effect).or(failure);
-    let is_cut_wrongly = match rt.options.reading.json {
+    let is_cut_wrongly = match rt.options.reading.json && !rt.input.reader.buffer.is_empty() {
         true => rt.input.json.is_cut_short || (failure.is_none() && !rt.input.json.values.is_before_gap()),
         false => rt.input.reader.ends_within_quotes(),
     };
@@ -270,7 +301,10 @@ fn read_through(
 }
 
 /// Swaps the chunk's result buffers with the runtime's: once before the rules run, and once after.
-fn exchange_results(output: &mut Output, caches: &mut Caches, chunk: &mut Chunk) {
+fn exchange_results(output: &mut Output, caches: &mut Caches, worker: &mut WorkerState, chunk: &mut Chunk) {
+    for (parcel, log) in chunk.parcels.iter_mut().zip(&mut worker.router.logs) {
+        std::mem::swap(&mut parcel.log, log);
+    }
     std::mem::swap(&mut chunk.output, &mut output.streams[StreamId::STDOUT].writer.buffer);
     std::mem::swap(&mut chunk.log, &mut output.log);
     std::mem::swap(&mut chunk.forecast, &mut caches.lookahead.forecast);

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use jitawk_runtime::Runtime;
 use jitawk_runtime::state::worker::AbortReason;
+use jitawk_runtime::system::{clock, cores};
 use jitawk_vocabulary::{Availability, Builtin, Special};
 
 use super::plan::{Cause, Obstacle, Plan, Role};
@@ -18,8 +19,11 @@ pub struct History {
     records: f64,
     pub bytes: u64,
     threads: usize,
-    work: Duration,
-    serial_work: Duration,
+    /// How many keys of loops in `END` the threads have taken.
+    pub keys: u64,
+    in_turn: Duration,
+    /// The arrays that the last run partitioned.
+    partitioned: Vec<usize>,
     /// The globals that the last run replayed.
     ordered: Vec<usize>,
     /// Whether the last run had a log entry without a filter.
@@ -57,7 +61,6 @@ impl Driver<'_> {
     /// What rules out threads for the whole run.
     pub(super) fn standing_hindrance(&self) -> Option<&'static str> {
         match () {
-            () if self.settings.threads == Some(1) => Some("--threads is 1"),
             () if self.settings.bignum
                 || self.settings.trace
                 || self.settings.profile.is_some()
@@ -114,8 +117,9 @@ impl Driver<'_> {
             records: self.history.records + records,
             bytes: self.history.bytes + progress.bytes,
             threads: self.history.threads.max(progress.threads),
-            work: self.history.work + progress.work,
-            serial_work: self.history.serial_work + progress.serial_work,
+            keys: self.history.keys,
+            in_turn: self.history.in_turn + progress.in_turn,
+            partitioned: with_role(plan, |role| role == Role::Partitioned),
             ordered: with_role(plan, |role| role == Role::Ordered),
             logs: plan.logs,
             hindrance,
@@ -135,21 +139,31 @@ impl Driver<'_> {
             }
             () => self.history.hindrance.clone(),
         };
-        if *records == 0.0 {
-            let hindrance =
-                self.standing_hindrance().map(str::to_owned).or(hindrance).or_else(|| self.plan(rt, &[]).err());
+        let mut notes = String::new();
+        if !self.history.partitioned.is_empty() {
+            notes += &format!("\nThe elements of {} were partitioned by key.", self.names(&self.history.partitioned));
+        }
+        if self.history.keys > 0 {
+            notes += &format!("\nIn END, `for (k in a)` ran in parallel for {} keys.", self.history.keys);
+        }
+        if *records == 0.0 || *threads < 2 {
+            let standing =
+                if self.settings.threads == Some(1) { Some("--threads is 1") } else { self.standing_hindrance() };
+            let hindrance = standing.map(str::to_owned).or(hindrance).or_else(|| self.plan(rt, &[]).err());
             let hindrance = hindrance.as_deref().unwrap_or("the input was too small or too slow to share");
-            return format!("The rules ran on one thread: {hindrance}.");
+            return format!("The rules ran on one thread: {hindrance}.{notes}");
         }
         let all = rt.vars.special(Special::Nr).to_number(&rt.vars.notation);
-        let mut text = format!("The rules ran in parallel on {threads} threads, for {records} of {all} records.");
+        let mut text =
+            format!("The rules ran in parallel on {threads} threads, for {records} of {all} records.{notes}");
         if !names.is_empty() {
             let which = if *logs { "" } else { ", for the records that might change something" };
             text += &format!("\nWhat uses {names} ran in order, on one of them{which}.");
         }
         if !self.is_forced() {
-            let share = 100.0 * self.history.serial_work.div_duration_f64(self.history.work);
-            text += &format!("\nOnly one thread at a time could do {share:.1}% of that work.");
+            let serial = cores::serial_time() + self.history.in_turn;
+            let share = 100.0 * serial.div_duration_f64(clock::process_time());
+            text += &format!("\nOnly one thread at a time could do {share:.1}% of the whole run's work.");
         }
         text + &hindrance.map(|hindrance| format!("\nThe rest ran on one thread: {hindrance}.")).unwrap_or_default()
     }

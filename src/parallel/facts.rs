@@ -3,7 +3,10 @@
 //! An answer must hold for every record that the plan will be used on. For example, `FNR == 1` is false for the rest of
 //! the current file, but is undecided if the threads may go on into later files. `NR == 1` is false in both cases.
 
-use jitawk_ir::GlobalId;
+use std::cell::RefCell;
+use std::collections::HashMap;
+
+use jitawk_ir::{GlobalId, SourceLoc};
 use jitawk_runtime::Runtime;
 use jitawk_runtime::operations::numbers;
 use jitawk_runtime::text::Relation;
@@ -13,7 +16,7 @@ use jitawk_vocabulary::Special;
 
 use super::feedback::Feedback;
 use super::later_files::LaterFile;
-use super::plan::{Assumption, Content, Facts, Operand};
+use super::plan::{Assumption, Content, Facts, Operand, Size};
 use super::{chunk, main_settings};
 use crate::settings::Settings;
 
@@ -24,6 +27,10 @@ pub struct Situation<'a> {
     pub feedback: &'a Feedback,
     /// The files that the threads may go on into.
     pub later: &'a [LaterFile],
+    /// See [`Facts::walk`].
+    pub walk: Option<SourceLoc>,
+    /// Which arrays have been found to be [flat](Content::Flat), or not to be. That takes a look at every element.
+    pub flat: RefCell<HashMap<GlobalId, bool>>,
 }
 
 /// The common answer, if all the `answers` are known and equal.
@@ -64,7 +71,7 @@ impl Situation<'_> {
 
     /// The value of `NR` or `FNR` for the next record, and whether it only rises from there.
     fn counter(&self, operand: Operand<'_>) -> Option<(f64, bool)> {
-        let Operand::Global(global) = operand else { return None };
+        let (Operand::Global(global), None) = (operand, self.walk) else { return None };
         let special = Special::at(global.index()).filter(|special| matches!(special, Special::Nr | Special::Fnr))?;
         Some((
             self.value(global).to_number(&self.rt.vars.notation) + 1.0,
@@ -101,7 +108,9 @@ impl Facts for Situation<'_> {
         match content {
             // A worker may set `PROCINFO["errno"]` before it gives up its chunk, so that array is never shared.
             Content::Flat if global.index() == Special::Procinfo as usize => false,
-            Content::Flat => rt.vars.elements(value).is_none_or(Frozen::is_possible),
+            Content::Flat => *self.flat.borrow_mut().entry(global).or_insert_with(|| {
+                rt.vars.elements(value).is_none_or(|array| Frozen::is_possible(array, rt.options.threads.get()))
+            }),
             // The first addition to text that may be misread as a number, such as the amount "$5", gives a warning.
             // That must come at the right record.
             Content::Addable => !numbers::may_misread(&rt.vars, &rt.input, &rt.output, value),
@@ -135,8 +144,24 @@ impl Facts for Situation<'_> {
 
     fn may_guess(&self, global: GlobalId) -> bool {
         self.later.is_empty()
+            && self.walk.is_none()
             && self.feedback.may_guess(global.index())
             && chunk::is_guessable(&self.rt.vars, global.index())
+    }
+
+    fn size(&self, array: GlobalId) -> Size {
+        self.rt.vars.elements(self.value(array)).map_or_else(Size::default, |array| Size {
+            has_many_keys: array.len() > self.feedback.many_keys,
+            is_dense: 2 * array.dense_count() > array.len(),
+        })
+    }
+
+    fn separator(&self) -> Option<u8> {
+        self.rt.vars.settings.subsep_byte
+    }
+
+    fn walk(&self) -> Option<SourceLoc> {
+        self.walk
     }
 
     fn may_assume(&self, assumption: Assumption) -> bool {
@@ -146,6 +171,13 @@ impl Facts for Situation<'_> {
                 self.settings.dump_variables.is_none()
                     && self.settings.persist.is_none()
                     && self.settings.surroundings.owns_process
+            }
+            // After a fatal error, the shards may be ahead of the record at fault.
+            Assumption::Partitions => {
+                self.feedback.may_partition
+                    && self.walk.is_none()
+                    && self.settings.dump_variables.is_none()
+                    && self.settings.persist.is_none()
             }
             Assumption::OneFile => self.later.is_empty(),
             Assumption::Filters => self.feedback.may_filter,

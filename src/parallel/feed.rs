@@ -3,11 +3,13 @@
 //! The last record is never put in a chunk. The main thread reads it, so that `$0` and `NF` are
 //! right in `END`, and so that a file which grows or a pipe which pauses is read as it always is.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use jitawk_runtime::io::Cutter;
 use jitawk_runtime::io::filters::drop_returns;
 use jitawk_runtime::state::worker::AbortReason;
+use jitawk_runtime::system::clock;
+use jitawk_runtime::value::array::Frozen;
 
 use super::chunk::Chunk;
 use super::files::Files;
@@ -19,6 +21,9 @@ use super::stream::Stream;
 pub enum Supply {
     Files(Files),
     Stream(Stream),
+    /// The keys of a `for (k in a)`: the array, and the ordinals of the keys that are left. A chunk has `sizes.chunk`
+    /// of them, each of which counts as one byte.
+    Keys(Frozen, Vec<u32>),
 }
 
 /// The input of a parallel run, from which each thread fills its own chunks.
@@ -38,21 +43,38 @@ impl Feed {
         if let Supply::Files(files) = &self.supply { Some(files) } else { None }
     }
 
+    /// The ordinals of the keys of chunk `number`, if the chunks are keys.
+    pub fn keys_of(&self, number: usize) -> Option<&[u32]> {
+        let Supply::Keys(_, ordinals) = &self.supply else { return None };
+        Some(ordinals.chunks(self.sizes.chunk).nth(number).unwrap_or_default())
+    }
+
+    /// [`Feed::fill`] for a chunk of keys.
+    pub fn claim_keys(&self, queue: &Queue) -> Option<(Piece, Result<(), AbortReason>)> {
+        let number = queue.claim()?;
+        let bytes = self.keys_of(number)?.len();
+        let share = Share { is_last: self.keys_of(number + 1)?.is_empty(), ..Share::default() };
+        Some((Piece { number, in_turn: Duration::ZERO, share, bytes, newlines: 0, end: None, before: [0; 2] }, Ok(())))
+    }
+
     /// Claims the next chunk number, and fills `chunk` with its records. Returns `None` if the queue has no room.
     pub fn fill(&self, chunk: &mut Chunk, cutter: &Cutter, queue: &Queue) -> Option<(Piece, Result<(), AbortReason>)> {
         chunk.input.clear();
         chunk.lead = 0;
         chunk.start = 0;
         let turn = if let Supply::Stream(stream) = &self.supply { Some(stream.wait_for_turn()) } else { None };
-        let (number, claimed) = (queue.claim()?, Instant::now());
+        let number = queue.claim()?;
         let (share, is_usable, in_turn) = match (turn, self.files()) {
-            (Some(mut turn), _) => (Share::default(), turn.read(chunk, cutter, self.sizes), claimed.elapsed()),
+            (Some(mut turn), _) => {
+                let began = clock::thread_time();
+                (Share::default(), turn.read(chunk, cutter, self.sizes), clock::thread_time() - began)
+            }
             (None, files) => {
                 let (share, is_usable) = files?.read(number, chunk, cutter, self.sizes);
                 (share, is_usable, Duration::ZERO)
             }
         };
-        let mut piece = Piece { number, claimed, in_turn, share, bytes: 0, newlines: 0, end: None, before: [0; 2] };
+        let mut piece = Piece { number, in_turn, share, bytes: 0, newlines: 0, end: None, before: [0; 2] };
         let mut outcome = if is_usable { Ok(()) } else { Err(AbortReason::NoInput) };
         if self.counts_records {
             let records = outcome.map_or(0, |()| cutter.count(chunk.input.padded().skip(chunk.start)));

@@ -24,6 +24,9 @@ const MOST_MISSES: u32 = 3;
 /// The size of the largest compressed file that a worker takes whole, as one chunk.
 const LARGEST_PACKED: u64 = 2 << 20;
 
+/// Sums and filters pay while a chunk meets each key several times: while it has this many bytes for each key.
+const BYTES_PER_KEY: usize = 16;
+
 /// The choices that later plans and runs start from.
 pub struct Feedback {
     /// The length of a chunk's lead, in bytes.
@@ -31,6 +34,11 @@ pub struct Feedback {
     /// How often each global has been guessed wrongly.
     misses: HashMap<usize, u32>,
     pub may_filter: bool,
+    pub may_partition: bool,
+    /// With more keys than this, an array is better partitioned than summed or filtered.
+    pub many_keys: usize,
+    /// How many more runs may end because a worker has met more keys than that, in all its sums together.
+    pub growths_left: u32,
     pub buffers_output: bool,
     /// Whether a newline in CSV is taken to end a row, and a gap in JSON to start a record.
     pub cuts_blindly: bool,
@@ -45,6 +53,9 @@ impl Feedback {
             lead,
             misses: HashMap::new(),
             may_filter: true,
+            may_partition: true,
+            many_keys: (chunk / BYTES_PER_KEY).max(4),
+            growths_left: 4,
             buffers_output: true,
             cuts_blindly: true,
             largest_packed: LARGEST_PACKED,
@@ -61,6 +72,10 @@ impl Feedback {
         match abort {
             // A filter's candidate was not a number. Once the rules have stored such a value, no bound holds.
             AbortReason::NotANumber => self.may_filter = false,
+            AbortReason::ManyKeys(largest) => {
+                self.growths_left -= 1;
+                self.many_keys = self.many_keys.min((largest / 2).max(self.many_keys / 16));
+            }
             _ if was_worthwhile => {}
             AbortReason::Unbuffered => self.buffers_output = false,
             AbortReason::WrongCut => self.cuts_blindly = false,

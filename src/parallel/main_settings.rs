@@ -67,7 +67,8 @@ pub fn is_set_to(vars: &Variables, special: Special, text: &[u8]) -> bool {
 
 /// Makes a global array read-only, so that threads can share it. Returns `None` if the global is not an array.
 pub fn freeze(vars: &Variables, global: usize) -> Option<Frozen> {
-    let frozen = Frozen::new(vars.globals[global].get().as_array()?, &vars.arrays, &vars.notation);
+    let frozen =
+        Frozen::new(vars.globals[global].get().as_array()?, &vars.arrays, &vars.notation, vars.options.threads.get());
     // Freezing marks each text of the array as having a character index. A text may lie at the address of an earlier
     // one whose index is still cached, so the cached indexes must go.
     chars::forget_indexes();

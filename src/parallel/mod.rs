@@ -30,16 +30,19 @@ pub mod piece;
 pub mod plan;
 mod queue;
 mod run;
+mod shard;
 mod stream;
 mod sync;
 pub mod transfer;
+mod walks;
 mod worker;
 
 use std::cell::OnceCell;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use jitawk_ir::{FunctionId, GlobalId};
+use jitawk_ir::{FunctionId, GlobalId, SourceLoc};
+use jitawk_runtime::instance::ConstantArea;
 use jitawk_runtime::io::Cutter;
 use jitawk_runtime::state::input::OfferSchedule;
 use jitawk_runtime::state::worker::AbortReason;
@@ -58,7 +61,7 @@ use files::Files;
 use later_files::LaterFile;
 use payoff::Payoff;
 use piece::ChunkSizes;
-use plan::{Plan, Role, Splitter};
+use plan::{Assumption, Facts, Plan, Role, Splitter};
 use queue::Queue;
 use run::{CommitSetup, Progress};
 use stream::Stream;
@@ -75,6 +78,9 @@ const LEAST_LEFT: u64 = 4 << 20;
 
 const LEAST_STREAMED: u64 = 1 << 20;
 
+/// Shards that forward their records need this many times that much, divided by the square of the number of threads.
+const FORWARDING_INPUT: u64 = 64;
+
 /// How many files one parallel run may go on into.
 const MOST_LATER_FILES: usize = 2048;
 
@@ -85,7 +91,7 @@ const FEW_LATER_FILES: usize = 8;
 const LARGEST_SHARED_FILE: u64 = 8 << 20;
 
 /// How many programs of recent plans are cached, with their machine code.
-const MOST_EXECUTABLES: usize = 8;
+const MOST_EXECUTABLES: usize = 12;
 
 /// A plan with a replay has its rules compiled twice more, so it needs this much input for each instruction.
 const BYTES_PER_INSTRUCTION: u64 = 4096;
@@ -119,6 +125,13 @@ pub struct Driver<'a> {
 
 fn with_role(plan: &Plan, test: impl Fn(Role) -> bool) -> Vec<usize> {
     (0..plan.roles.len()).filter(|&index| test(plan.roles[index])).collect()
+}
+
+/// Whether the constants and the scratch spaces of the plan's replay fit in the main instance.
+fn replay_fits(rt: &Runtime, Plan { replay, .. }: &Plan) -> bool {
+    let room = rt.room_for_guest();
+    ConstantArea { start: room.start, texts: replay.texts.len(), sites: replay.sites, inline_caches: 0 }.end()
+        <= room.end
 }
 
 fn counters(rt: &Runtime) -> [f64; 2] {
@@ -159,7 +172,7 @@ impl<'a> Driver<'a> {
     }
 
     fn situation<'b>(&'b self, rt: &'b Runtime, later: &'b [LaterFile]) -> Situation<'b> {
-        Situation { rt, settings: self.settings, feedback: &self.feedback, later }
+        Situation { rt, settings: self.settings, feedback: &self.feedback, later, walk: None, flat: Default::default() }
     }
 
     /// The plan for the current file and the `later` ones, or what stands in its way.
@@ -177,16 +190,7 @@ impl<'a> Driver<'a> {
         }
         let splitter = self.splitter().ok_or("it reads no input")?;
         let plan = splitter.plan(&self.situation(rt, later)).map_err(|obstacle| self.describe(obstacle))?;
-        let (room, replay) = (rt.room_for_guest(), &plan.replay);
-        if (jitawk_runtime::instance::ConstantArea {
-            start: room.start,
-            texts: replay.texts.len(),
-            sites: replay.sites,
-            inline_caches: 0,
-        })
-        .end()
-            > room.end
-        {
+        if !replay_fits(rt, &plan) {
             return Err("its rules are too large".to_owned());
         }
         // Chunks are aligned to passes of the rules by counting records, and a count of JSON records is only a guess.
@@ -232,7 +236,9 @@ impl<'a> Driver<'a> {
         let times = |plan: &Plan| {
             let size =
                 |program: &jitawk_ir::Program, id: Option<FunctionId>| id.map_or(0, |id| program.function(id).size());
-            let size = size(&plan.worker, plan.worker.rules.main) + size(&plan.replay, plan.replay.rules.begin);
+            let size = size(&plan.worker, plan.worker.rules.main)
+                + size(&plan.replay, plan.replay.rules.begin)
+                + plan.shards.as_ref().map_or(0, |it| size(&it.program, it.program.rules.begin));
             if plan.logs { size as u64 * BYTES_PER_INSTRUCTION / LEAST_LEFT + 1 } else { 1 }
         };
         let plan = Some(self.plan(rt, later))
@@ -296,59 +302,95 @@ impl<'a> Driver<'a> {
         (feed, newlines)
     }
 
-    /// Does one parallel run of `plan`, and records what it shows for the next.
-    fn run(&mut self, rt: &mut Runtime, plan: &Plan, later: Vec<LaterFile>, threads: usize) -> Result<()> {
-        let changed = self.splitter().map(|splitter| splitter.changed_between_files(&self.situation(rt, &later)));
-        let packed_sizes: Vec<(usize, u64)> =
-            later.iter().filter(|file| file.compression.is_some()).map(|file| (file.position, file.len)).collect();
-        let (ordered, guessed) =
-            (with_role(plan, |role| role == Role::Ordered), with_role(plan, |role| role == Role::Guessed));
+    /// Whether an array to which `plan` gives one of the `roles` has many keys.
+    fn has_many_keys(&self, rt: &Runtime, plan: &Plan, roles: &[Role]) -> bool {
+        let mut globals = with_role(plan, |role| roles.contains(&role)).into_iter();
+        globals.any(|index| self.situation(rt, &[]).size(GlobalId::new(index)).has_many_keys)
+    }
+
+    /// Why `plan`, which partitions an array with many keys, would be slower than one thread, if it would.
+    ///
+    /// Routing a record to its shard costs as much as one look-up does. So cells that share a look-up pay even on one
+    /// thread, and a lone cell needs two. If the record must also go on to the replay, as in `!seen[$0]++`, a lone cell
+    /// needs more threads, or enough input for the table to outgrow the cache.
+    fn why_not_partition(&self, rt: &Runtime, plan: &Plan, later: &[LaterFile]) -> Option<&'static str> {
+        let (shards, threads) = (plan.shards.as_ref()?, rt.options.threads.get().max(1) as u64);
+        let is_lone = !self.is_forced() && shards.tables.iter().all(|table| table.members.len() == 1);
+        let is_small = || shards.forwards && !self.is_large(rt, later, FORWARDING_INPUT / (threads * threads));
+        (is_lone && (threads == 1 || is_small())).then_some("the input was too small to share by key")
+    }
+
+    /// All that the threads need to run `plan` on the chunks of `feed`. The main thread must leave the shared and the
+    /// partitioned arrays alone while the job lasts.
+    fn job<'b>(&mut self, rt: &Runtime, plan: &'b Plan, feed: Feed, threads: usize) -> Job<'b>
+    where
+        'a: 'b,
+    {
         let copy = |index: usize| Some((index, Portable::of(rt.vars.globals[index].get(), &rt.vars.arrays)?));
-        let copies =
-            with_role(plan, |role| matches!(role, Role::Copied | Role::Guessed)).into_iter().filter_map(copy).collect();
-        let (rules, queue) = (self.engine.program.rules, Arc::new(Queue::new(threads, self.timeout)));
-        let counters = counters(rt);
-        let (feed, newlines) = self.feed(rt, plan, later);
-        let job = Job {
+        let freeze = |index: usize| Some((index, main_settings::freeze(&rt.vars, index)?));
+        // An array that has many keys already, and is not partitioned, cannot be.
+        let may_grow_into_shards = self.feedback.growths_left > 0
+            && feed.keys_of(0).is_none()
+            && self.situation(rt, &[]).may_assume(Assumption::Partitions)
+            && !self.has_many_keys(rt, plan, &[Role::Summed, Role::Ordered]);
+        let (rules, start) = (self.engine.program.rules, self.engine.sizes.start);
+        Job {
             settings: self.settings,
-            worker: self.executable(self.engine.sizes.start, &plan.worker),
+            worker: self.executable(start, &plan.worker),
+            shard: plan.shards.as_ref().map(|shards| self.executable(start, &shards.program)),
             replay: self.executable(rt.room_for_guest().start, &plan.replay),
             options: (*rt.options).clone(),
             main_settings: main_settings::main_settings(&rt.vars, &rt.input, &rt.output),
             plan,
             carried: Carried {
                 private: with_role(plan, |role| matches!(role, Role::Private { .. })),
-                guessed: guessed.clone(),
+                guessed: with_role(plan, |role| role == Role::Guessed),
             },
-            copies,
-            tables: with_role(plan, |role| role == Role::Shared)
+            copies: with_role(plan, |role| matches!(role, Role::Copied | Role::Guessed))
                 .into_iter()
-                .filter_map(|index| Some((index, main_settings::freeze(&rt.vars, index)?)))
+                .filter_map(copy)
                 .collect(),
-            counters,
+            tables: with_role(plan, |role| role == Role::Shared).into_iter().filter_map(freeze).collect(),
+            // SAFETY: neither the replay nor `BEGINFILE` and `ENDFILE` mention a partitioned array.
+            bases: unsafe { shard::bases(rt, plan) },
+            threads: OnceLock::new(),
+            most_keys: if may_grow_into_shards { self.feedback.many_keys } else { usize::MAX },
+            counters: counters(rt),
             has_file_rules: rules.begin_file.or(rules.end_file).is_some(),
             feed,
-            queue: Arc::clone(&queue),
-        };
+            queue: Arc::new(Queue::new(threads, self.timeout)),
+        }
+    }
+
+    /// Does one parallel run of `plan`, and records what it shows for the next.
+    fn run(&mut self, rt: &mut Runtime, plan: &Plan, later: Vec<LaterFile>, threads: usize) -> Result<()> {
+        let changed = self.splitter().map(|splitter| splitter.changed_between_files(&self.situation(rt, &later)));
+        let packed_sizes: Vec<(usize, u64)> =
+            later.iter().filter(|file| file.compression.is_some()).map(|file| (file.position, file.len)).collect();
+        let (ordered, [records_before, _]) = (with_role(plan, |role| role == Role::Ordered), counters(rt));
+        let (feed, newlines) = self.feed(rt, plan, later);
+        let job = self.job(rt, plan, feed, threads);
+        let queue = Arc::clone(&job.queue);
         self.payoff.restart();
-        let is_in_doubt = (plan.logs || plan.filters) && !self.is_forced();
-        let is_replayed = |index: &usize| ordered.contains(index);
-        let between_files = changed
-            .into_iter()
-            .flatten()
-            .map(GlobalId::index)
-            .filter(is_replayed)
-            .map(|index| (index, Kinds::ANY))
-            .collect();
+        let is_in_doubt =
+            (plan.logs || plan.filters) && !self.is_forced() && !self.has_many_keys(rt, plan, &[Role::Partitioned]);
+        let replayed = changed.into_iter().flatten().map(GlobalId::index).filter(|index| ordered.contains(index));
+        let between_files = replayed.map(|index| (index, Kinds::ANY)).collect();
         let payoff = is_in_doubt.then_some(&mut self.payoff);
-        let (progress, outcome) =
+        let (mut progress, outcome) =
             run::run(rt, job, CommitSetup { engine: self.engine, payoff, ordered, between_files, threads, newlines });
         self.timeout = queue.timeout();
-        self.note_run(plan, &progress, rt.vars.special(Special::Nr).to_number(&rt.vars.notation) - counters[0]);
+        self.note_run(plan, &progress, counters(rt)[0] - records_before);
         if let Some(&(_, len)) = packed_sizes.iter().find(|&&(position, _)| progress.aborted_file == Some(position)) {
             self.feedback.largest_packed = len / 2;
         }
-        self.schedule_next(rt, &progress, &guessed);
+        self.feedback.may_partition &= !progress.is_flooded;
+        // One thread would look up a large array no faster than the shards do, so no sample is needed.
+        if self.payoff.awaited().is_some() && self.has_many_keys(rt, plan, &[Role::Partitioned]) {
+            self.payoff.dismiss();
+            progress.abort.get_or_insert(AbortReason::NoInput);
+        }
+        self.schedule_next(rt, &progress, &with_role(plan, |role| role == Role::Guessed));
         outcome
     }
 
@@ -376,6 +418,10 @@ impl InputTaker for Driver<'_> {
 
     /// Takes up an offer, if that is possible and worthwhile.
     fn consider(&mut self, rt: &mut Runtime) -> Result<()> {
+        let has_many_keys = |index| self.situation(rt, &[]).size(GlobalId::new(index)).has_many_keys;
+        if self.settings.threads == Some(1) && !(0..self.engine.program.globals.len()).any(has_many_keys) {
+            return Ok(());
+        }
         if let Some(gap) = self.payoff.refuses(rt.input.bytes_read_in_all()) {
             rt.input.offer_after(gap);
             return Ok(());
@@ -392,6 +438,12 @@ impl InputTaker for Driver<'_> {
         }
         match plan {
             Some(_) if later.is_empty() && rt.input.is_at_start_of_file() => {}
+            Some(Ok(plan)) if self.has_many_keys(rt, &plan, &[Role::Partitioned]) => {
+                match self.why_not_partition(rt, &plan, &later) {
+                    Some(reason) => self.history.hinder(reason),
+                    None => self.run(rt, &plan, later, rt.options.threads.get().max(1))?,
+                }
+            }
             Some(_) if rt.options.threads.get() < 2 => {
                 self.history.hinder("only one core is available, or too little address space")
             }
@@ -404,11 +456,18 @@ impl InputTaker for Driver<'_> {
         rt.input.set_offers(self.offers());
         Ok(())
     }
+
+    fn consider_walk(&mut self, rt: &mut Runtime, loc: SourceLoc) -> Result<()> {
+        self.share_walk(rt, loc)
+    }
 }
 
 /// How many bytes the main instance should set aside for the constants and scratch spaces of a replay. A replay has
 /// copies of the program's own, and of those of the functions that it inlines. Pages that are never used cost nothing.
-pub fn room_for_replay(executable: &Executable, settings: &Settings) -> usize {
-    let may_use_threads = executable.program.rules.main.is_some() && settings.threads != Some(1);
-    if may_use_threads { (512 << 10) + 2 * (executable.sizes.end() - executable.sizes.start) } else { 0 }
+pub fn room_for_replay(executable: &Executable) -> usize {
+    if executable.program.rules.main.is_some() {
+        (512 << 10) + 2 * (executable.sizes.end() - executable.sizes.start)
+    } else {
+        0
+    }
 }

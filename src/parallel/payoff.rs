@@ -94,6 +94,11 @@ impl Payoff {
         self.window = Window::default();
     }
 
+    /// Drops the wish for a sample, because the next plan will be another.
+    pub fn dismiss(&mut self) {
+        self.stage = Stage::Parallel;
+    }
+
     /// Counts a chunk that has been committed. Returns whether the run should end, for a sample.
     pub fn count(&mut self, bytes: usize, words: usize, committing: Duration) -> bool {
         let window = &mut self.window;

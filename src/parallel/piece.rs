@@ -1,6 +1,6 @@
 //! Describes how large chunks are, and which part of the input each one covers.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// A record longer than this many chunks is left to the main thread.
 pub const LONGEST_RECORD: usize = 64;
@@ -24,9 +24,7 @@ impl ChunkSizes {
 #[derive(Clone, Copy)]
 pub struct Piece {
     pub number: usize,
-    /// When work on the chunk began.
-    pub claimed: Instant,
-    /// For how long reading the chunk kept the other threads from the input.
+    /// For how much processor time reading the chunk kept the other threads from the input.
     pub in_turn: Duration,
     pub share: Share,
     /// How many bytes of the input the chunk covers.

@@ -8,6 +8,11 @@
 //! slot:     claimed    finished   finished   claimed        5 and 6 wait until 4 has been finished and taken
 //! ```
 //!
+//! If arrays are partitioned, a finished chunk has a *parcel* of entries for each thread's shard. A shard cannot take
+//! back what it has done, so the parcels are *released* only when the chunk is sure to be committed: when it and all
+//! earlier chunks have finished without an abort, and the main thread has reached their file. Each thread gets its
+//! parcels in the order of the chunks, and a chunk can be taken once all its parcels are back.
+//!
 //! Invariant: beyond `window` chunks, another is claimed only while the finished ones hold less than [`SLACK`] bytes.
 //! That bounds memory however slowly the output is consumed.
 
@@ -17,7 +22,7 @@ use std::time::{Duration, Instant};
 
 use jitawk_runtime::state::worker::AbortReason;
 
-use super::chunk::Chunk;
+use super::chunk::{Chunk, Parcel};
 use super::piece::Piece;
 use super::sync::{Condvar, Mutex, MutexGuard, SPINS, yield_now};
 
@@ -36,8 +41,6 @@ pub struct Done {
     pub chunk: Chunk,
     pub piece: Piece,
     pub worker: usize,
-    /// How long the worker took to read the chunk and run the rules on it.
-    pub took: Duration,
     pub outcome: Result<(), AbortReason>,
 }
 
@@ -71,12 +74,34 @@ impl Counts {
     }
 }
 
+/// The place of a chunk that has been claimed.
+#[derive(Default)]
+struct Slot {
+    /// The chunk, unless a thread is working on it.
+    done: Option<Done>,
+    /// How many bytes it had when it was handed in.
+    size: usize,
+    /// How many of its parcels the shards have.
+    parcels_out: usize,
+}
+
+impl Slot {
+    fn is_ready(&self) -> bool {
+        self.done.is_some() && self.parcels_out == 0
+    }
+}
+
 /// The queue's state, behind its mutex.
 #[derive(Default)]
 struct Ledger {
     /// The number of the first chunk in `claimed`.
     first: usize,
-    claimed: VecDeque<Option<Done>>,
+    claimed: VecDeque<Slot>,
+    /// For each shard: the parcels that have been released to it, with the numbers of their chunks.
+    inboxes: Vec<VecDeque<(usize, Parcel)>>,
+    /// The first chunk that has not been released, and the file whose chunks may be. No file follows the last chunk.
+    unreleased: usize,
+    open_file: Option<usize>,
     /// The bytes in the finished chunks of `claimed`.
     held: usize,
     closed: bool,
@@ -91,6 +116,32 @@ struct Ledger {
     waiting: usize,
 }
 
+impl Ledger {
+    fn has_parcel(&self, thread: usize) -> bool {
+        self.inboxes.get(thread).is_some_and(|inbox| !inbox.is_empty())
+    }
+
+    /// Puts a chunk in its slot, and releases the parcels of all the chunks that are now sure to be committed.
+    fn hand_in(&mut self, done: Done) {
+        let (size, position) = (done.chunk.size(), done.piece.number - self.first);
+        self.held = self.held + size - self.claimed[position].size;
+        self.claimed[position] = Slot { done: Some(done), size, parcels_out: 0 };
+        while !self.inboxes.is_empty()
+            && let Some(Slot { done: Some(done), parcels_out, .. }) =
+                self.unreleased.checked_sub(self.first).and_then(|position| self.claimed.get_mut(position))
+            && done.outcome.is_ok()
+            && self.open_file == Some(done.piece.share.position)
+        {
+            for (parcel, inbox) in done.chunk.parcels.iter_mut().zip(&mut self.inboxes).filter(|it| !it.0.is_empty()) {
+                inbox.push_back((self.unreleased, std::mem::take(parcel)));
+                *parcels_out += 1;
+            }
+            self.open_file.take_if(|_| done.piece.share.is_last);
+            self.unreleased += 1;
+        }
+    }
+}
+
 /// Where the threads meet: workers claim and finish chunks, and the main thread takes them in order.
 pub struct Queue {
     state: Mutex<Ledger>,
@@ -101,7 +152,12 @@ pub struct Queue {
 impl Queue {
     /// `timeout` is how long finished chunks may wait while the main thread works on a later one.
     pub fn new(workers: usize, timeout: Duration) -> Queue {
-        let state = Ledger { timeout, spare: (0..workers).map(|_| Vec::new()).collect(), ..Ledger::default() };
+        let state = Ledger {
+            timeout,
+            open_file: Some(0),
+            spare: (0..workers).map(|_| Vec::new()).collect(),
+            ..Ledger::default()
+        };
         Queue { state: Mutex::new(state), changed: Condvar::new(), window: CHUNKS_PER_WORKER * workers }
     }
 
@@ -133,15 +189,58 @@ impl Queue {
         state.claimed.len() < self.window * if state.held < SLACK { MOST_WINDOWS } else { 1 }
     }
 
-    /// Waits for room for another chunk. Returns false if no more are wanted.
-    pub fn wait_for_room(&self) -> bool {
-        !self.wait_until(|state| state.closed || self.has_room(state)).closed
+    /// Gives each of the first `threads` threads a shard. It must come before any chunk is finished.
+    pub fn add_shards(&self, threads: usize) {
+        self.lock().inboxes.resize_with(threads, VecDeque::new);
+    }
+
+    /// Waits until a helper `thread` has a parcel, or there is room for another chunk. Returns false if it is needed no
+    /// longer.
+    pub fn wait_for_work(&self, thread: usize) -> bool {
+        let is_over = |state: &Ledger| state.cancelled || (state.closed && state.inboxes.is_empty());
+        let has_work = |state: &Ledger| state.has_parcel(thread) || (!state.closed && self.has_room(state));
+        !is_over(&self.wait_until(|state| is_over(state) || has_work(state)))
+    }
+
+    /// The next parcel for the shard of `thread`, with the number of its chunk.
+    pub fn next_parcel(&self, thread: usize) -> Option<(usize, Parcel)> {
+        self.lock().inboxes.get_mut(thread)?.pop_front()
+    }
+
+    /// Takes a parcel back. If it is the chunk's last, calls `gather` on the chunk, which can then be taken.
+    pub fn return_parcel(&self, number: usize, thread: usize, parcel: Parcel, gather: impl FnOnce(&mut Chunk)) {
+        let mut state = self.lock();
+        let position = number - state.first;
+        let Slot { done, parcels_out, .. } = &mut state.claimed[position];
+        done.as_mut().expect("a chunk stays in its slot while it has parcels out").chunk.parcels[thread] = parcel;
+        *parcels_out -= 1;
+        if let Some(mut done) = done.take_if(|_| *parcels_out == 0) {
+            drop(state);
+            gather(&mut done.chunk);
+            self.finish(done);
+        }
+    }
+
+    /// Whether a chunk that has been taken still has to go to the shards, because it starts another file.
+    pub fn awaits_shards(&self, done: &Done) -> bool {
+        let state = self.lock();
+        !state.inboxes.is_empty() && done.piece.number >= state.unreleased
+    }
+
+    /// Puts such a chunk back, once the main thread has reached its file.
+    pub fn open_file(&self, done: Done) {
+        let mut state = self.lock();
+        state.open_file = Some(done.piece.share.position);
+        state.claimed.push_front(Slot::default());
+        state.first -= 1;
+        state.hand_in(done);
+        self.announce(state);
     }
 
     /// The number for a new chunk, if there is room.
     pub fn claim(&self) -> Option<usize> {
         let mut state = Some(self.lock()).filter(|state| !state.closed && self.has_room(state))?;
-        state.claimed.push_back(None);
+        state.claimed.push_back(Slot::default());
         Some(state.first + state.claimed.len() - 1)
     }
 
@@ -172,35 +271,59 @@ impl Queue {
     pub fn finish(&self, done: Done) {
         let mut state = self.lock();
         state.closed |= done.piece.share.is_last || done.outcome.is_err();
-        state.held += done.chunk.size();
-        let position = done.piece.number - state.first;
-        state.claimed[position] = Some(done);
+        state.hand_in(done);
         self.announce(state);
     }
 
-    /// The next chunk in order, if it is finished. With `wait`, waits for one that has been claimed.
+    /// The next chunk in order, if it is ready. With `wait`, waits for one that has been claimed, but no longer than
+    /// until the main thread has a parcel.
     pub fn take(&self, wait: bool) -> Option<Done> {
-        let mut state = self.wait_until(|state| !wait || state.claimed.front().is_none_or(Option::is_some));
-        let done = state.claimed.pop_front_if(|done| done.is_some())??;
-        state.held -= done.chunk.size();
+        let is_ready = |state: &Ledger| state.claimed.front().is_none_or(Slot::is_ready) || state.has_parcel(0);
+        let mut state = self.wait_until(|state| !wait || is_ready(state));
+        let slot = state.claimed.pop_front_if(|slot| slot.is_ready())?;
+        state.held -= slot.size;
         state.first += 1;
         state.held_since = None;
         self.announce(state);
-        Some(done)
+        slot.done
+    }
+
+    /// Lets no more chunks be claimed. The run ends when those that have been are committed.
+    pub fn close(&self) {
+        let mut state = self.lock();
+        state.closed = true;
+        self.announce(state);
+    }
+
+    /// Whether the queue has been closed, and every chunk has been taken.
+    pub fn is_drained(&self) -> bool {
+        let state = self.lock();
+        state.closed && state.claimed.is_empty()
+    }
+
+    /// The chunks that have not been taken, in order. All helpers must have ended.
+    pub fn take_rest(&self) -> Vec<Done> {
+        self.lock().claimed.drain(..).filter_map(|slot| slot.done).collect()
+    }
+
+    /// Whether the run has been cancelled.
+    pub fn is_cancelled(&self) -> bool {
+        self.lock().cancelled
     }
 
     /// Whether a worker that is in a loop should abandon its chunk. The loop may never end, if the worker is on a
     /// record that a serial run would not reach, or has started from a wrong guess.
     ///
     /// The answer is yes at once if the run is cancelled, or if the main thread asks while an aborted chunk is at the
-    /// front. It is yes after the timeout if the main thread keeps a finished chunk waiting, or if the worker
+    /// front. It is yes after the timeout if the thread keeps a finished chunk or a parcel waiting, or if the worker
     /// `has_guessed` and the front chunk is unfinished. Each expiry makes the timeout four times as long, so that work
     /// which is merely slow still gets done.
-    pub fn must_give_up(&self, is_main: bool, has_guessed: bool) -> bool {
-        let mut state = self.lock();
-        let is_in_doubt = match state.claimed.front() {
+    pub fn must_give_up(&self, thread: usize, has_guessed: bool) -> bool {
+        let (mut state, is_main) = (self.lock(), thread == 0);
+        let is_in_doubt = match state.claimed.front().map(|slot| &slot.done) {
             _ if state.cancelled => return true,
             Some(Some(first)) if is_main && first.outcome.is_err() => return true,
+            _ if state.has_parcel(thread) => true,
             Some(Some(_)) => is_main,
             _ => has_guessed,
         };

@@ -2,6 +2,7 @@
 //! give the same bytes.
 
 mod genomes;
+mod groups;
 mod text;
 
 use std::fmt::Write as _;
@@ -47,6 +48,8 @@ pub fn input(options: &Options, name: &str, size: u64) -> Result<String> {
             "reads.fastq" => (genomes::reads(rng), size, usize::MAX),
             "contigs.fasta" => (genomes::contigs(rng), size, usize::MAX),
             "calls.vcf" => (genomes::calls(rng), size, usize::MAX),
+            "groups.csv" => (groups::table(rng, size), size, usize::MAX),
+            "weights.csv" => (groups::weights(rng), size, groups::many(size) / 2),
             "customers.tsv" => {
                 let line = move |out: &mut String, n: usize| {
                     writeln!(out, "C{:07}\t{}", 2 * n, pick(&mut rng, &["gold", "silver", "basic"]))

@@ -17,6 +17,7 @@ function fill(text, into,    i, n) { n = split(text, into); for (i = 1; i <= n; 
 function note(into, key, value) { if (!(key in into) || value > into[key]) into[key] = value }
 function skip(truth) { if (truth) next; return 1 }
 function down(depth) { calls++; return depth > 0 ? down(depth - 1) + 1 : 0 }
+function tally(into, key, value) { into[key, \"n\"]++; into[key, \"sum\"] += value; return into[key, \"n\"] }
 function bump() { return ++count }";
 
 /// The statements for `END` that print the state which the templates keep.
@@ -25,7 +26,11 @@ print previous, inside, run, calls, widest, ring[0], ring[1], ring[2], fields[1]
 for (k in lows) print k, lows[k], highs[k], (lows[k] < 10), seen[k], best[k]
 for (k in highs) print k, highs[k]
 for (k in seen) print k, seen[k]
-for (k in lists) print k, lists[k]";
+for (k in lists) print k, lists[k]
+for (k in rows) print k, rows[k]
+for (k in runners) { if (k in highs) print k, highs[k] - runners[k]; shown++ }
+for (k in nested) for (j in nested[k]) print k, j, nested[k][j]
+print k, shown, key, value, gap";
 
 /// Templates that keep state for each key: extremes, first occurrences, counts and lists.
 const BY_KEY: &[&str] = &[
@@ -50,6 +55,36 @@ const BY_KEY: &[&str] = &[
     "add(total, K, V); add(n, K, 1)",
     "total[K] = V + total[K] - 1",
     "n[K] = n[K] + (V > 2 ? 2 : 1)",
+];
+
+/// Templates that only partitioning can run on threads. Some fail, exit or delete in mid-file. `L` is a second key.
+const PARTITIONED: &[&str] = &[
+    "if (!(K in highs)) highs[K] = V; else if (V > highs[K]) { runners[K] = highs[K]; highs[K] = V } else if (!(K in runners) || V > runners[K]) runners[K] = V",
+    "if (K in last) print K, NR - last[K]; last[K] = NR",
+    "gap = V - last[K]; last[K] = V; if (gap > 1) print gap, $0",
+    "gap = V - last[K]; last[K] = V; total[K] += gap * gap",
+    "if (V > 2) total[K] += V / 3; else n[K]++",
+    "rows[K, \"n\"]++; rows[K, \"sum\"] += V; if (V > rows[K, \"max\"]) rows[K, \"max\"] = V",
+    "rows[\"low\", K] = V; rows[\"all\", K] = rows[\"all\", K] V",
+    "rows[K, ++n[K]] = V",
+    "rows[K, L] += V; if (!seen[K, L]++) n[K]++",
+    "if (tally(rows, K, V) == 2) print K",
+    "nested[K][\"n\"]++; nested[K][\"sum\"] += V",
+    "nested[K][++n[K]] = V",
+    "if (!(L in nested[K])) print K, L; nested[K][L] = NR",
+    "if (length(nested[K]) > 1) delete nested[K]; nested[K][L]",
+    "lists[K] = lists[K] L; best[L] = best[L] K; seen[L]++",
+    "lists[K] = lists[K] V; if (length(lists[K]) > 4) { print lists[K]; delete lists[K] }",
+    "if (K in seen) delete seen[K]; else seen[K] = NR",
+    "last[K] = V; if (NR % 7 == 0) delete last",
+    "last[K] = last[L] V",
+    "if (++seen[K] > 3) exit seen[K]",
+    "total[K] += 1 / (3 - ++seen[K])",
+    "if (++seen[K] == 3) print substr(V, log(-seen[K]))",
+    "if (seen[K]++ == 2) nested[K] = V; else nested[K][1] = V",
+    "for (i = 1; i <= NF; i++) if (!seen[$i]++) print $i, NR",
+    "for (i = 0; i < seen[K] % 3; i++) lists[K] = lists[K] i; seen[K]++",
+    "sub(/^.?/, V, lists[K]); printf \"%s %4s\\n\", K, lists[K]",
 ];
 
 /// Templates that mostly depend on the order of the records: running totals, the previous record, flags.
@@ -108,7 +143,9 @@ impl Generator<'_> {
     pub fn keeping_statement(&mut self) {
         let (key, value) =
             (self.choices.word("$1 $1 $1 NF $3 substr($1,1,1)"), self.choices.word("$2 $2 $2+0 NF length($0) -$2"));
-        let template = match self.choices.below(7) {
+        let other = self.choices.word("$2 $3 NF NR%5 $1$2 $0\"-with-a-tail-that-makes-it-long\"");
+        let template = match self.choices.below(10) {
+            7.. => self.choices.pick(PARTITIONED),
             0 if !self.portable => "if (rand() < 0.5) sum += V; else print K",
             0..3 => self.choices.pick(BY_KEY),
             3..5 => self.choices.pick(IN_SEQUENCE),
@@ -119,6 +156,7 @@ impl Generator<'_> {
         let spell = |(at, character): (usize, char)| match character {
             _ if is_capital(at.checked_sub(1)) || is_capital(Some(at + 1)) => character.to_string(),
             'K' => format!("({key})"),
+            'L' => format!("({other})"),
             'V' => format!("({value})"),
             _ => character.to_string(),
         };

@@ -194,7 +194,7 @@ impl Runner {
         };
         let on_one = ["--jit=never", "--jit=always", &switching].map(|jit| format!("{jit} --threads=1"));
         let expected =
-            match self.compare(case, on_one.into_iter().chain([2, 3, 16].into_iter().zip(0..).map(on_threads))) {
+            match self.compare(case, on_one.into_iter().chain([2, 3, 16, 1].into_iter().zip(0..).map(on_threads))) {
                 Ok(outcome) => outcome,
                 Err(problem) => return Some(problem),
             };

@@ -275,6 +275,14 @@ impl Numbering<'_> {
                 facts.root = self.temps[operands[0].index()].root;
                 self.term(Term::Pair(self.number(operands[0]), key))
             }
+            Op::Builtin(Builtin::WalkKey, ..) => {
+                facts.key = Some(self.term(Term::Pair(memory.classes[Class::Record as usize], facts.number)));
+                facts.number
+            }
+            Op::Builtin(Builtin::LookUp, _, ref operands) => {
+                facts.key = Some(self.list(&operands[2..], memory));
+                facts.number
+            }
             Op::Builtin(Builtin::Contains | Builtin::ContainsOf, _, ref operands) => {
                 facts.key = Some(self.list(&operands[1..], memory));
                 facts.number

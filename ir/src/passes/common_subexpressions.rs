@@ -161,6 +161,12 @@ impl Pass<'_> {
             Op::Builtin(Builtin::Contains | Builtin::ContainsOf, _, ref operands) => {
                 self.temps[result.index()].inline_cache = self.inline_cache(&operands[1..], result, available);
             }
+            Op::Builtin(Builtin::LookUp, _, ref operands) => {
+                self.temps[result.index()].inline_cache = self.inline_cache(&operands[2..], result, available);
+            }
+            Op::Builtin(Builtin::WalkKey, ..) => {
+                _ = available.earlier(Computed::Key(self.numbers.key(result)?), result)
+            }
             Op::Builtin(builtin, ..) if builtin.effects().has(Effects::REPEATS) => {
                 return available.earlier(Computed::Value(number), result);
             }
@@ -212,9 +218,14 @@ fn add_inline_caches(function: &mut Function, temps: &[TempInfo]) {
                     block.insts.push(Inst { result, op: Op::Word(word), loc: inst.loc });
                     result
                 });
-                let finds_slot = builtin.signature().result == Type::Slot;
-                *builtin = if finds_slot { Builtin::ElementCached } else { Builtin::ContainsCached };
-                *operands = [&operands[..1], &added, &operands[1..]].concat().into();
+                let (cached, added) = match builtin {
+                    Builtin::WalkKey => (Builtin::WalkKeyCached, &added[..1]),
+                    Builtin::LookUp => (Builtin::LookUpCached, &added[..]),
+                    Builtin::Element | Builtin::ElementOf => (Builtin::ElementCached, &added[..]),
+                    _ => (Builtin::ContainsCached, &added[..]),
+                };
+                *builtin = cached;
+                *operands = [&operands[..1], added, &operands[1..]].concat().into();
             }
             block.insts.push(inst);
         }

@@ -57,24 +57,33 @@ impl Translator<'_> {
         self.join(fork, found, by_builtin)
     }
 
-    /// Translates [`Builtin::LookUp`], a worker's read of a shared array, which creates no element. Returns `None` if
-    /// no fast path applies.
-    pub fn look_up_shared(&mut self, operands: &[Temp]) -> Option<Value> {
-        let &[array, _, subscript] = operands else { return None };
-        let dense_path = self.miss_path(subscript);
-        if dense_path.is_none() && !self.may_look_up_character(subscript) {
+    /// [`Builtin::LookUp`] or [`Builtin::LookUpCached`], which create no element. `None` if there is no inline path.
+    pub fn look_up_shared(&mut self, builtin: Builtin, operands: &[Temp]) -> Option<Value> {
+        let (array, subscript, filled_cache) = match (builtin, operands) {
+            (Builtin::LookUp, &[array, _, subscript]) => (array, subscript, None),
+            (Builtin::LookUpCached, &[array, number, is_first, _, subscript]) => {
+                let is_filled = self.temps[is_first.index()].word == Some(0);
+                (array, subscript, self.temps[number.index()].word.filter(|_| is_filled))
+            }
+            _ => return None,
+        };
+        let (dense_path, cache) =
+            (self.miss_path(subscript), filled_cache.filter(|_| self.kinds(subscript).within(Kinds::TEXT)));
+        let is_character = builtin == Builtin::LookUp && self.may_look_up_character(subscript);
+        if dense_path.is_none() && cache.is_none() && !is_character {
             return None;
         }
         let (fork, object) =
             (self.fork(I64, dense_path.unwrap_or(Frequency::Common)), self.target_of(self.value(array)));
-        let place = match dense_path {
-            Some(_) => self.dense_place(object, subscript, fork.slow),
-            None => self.character_place(object, subscript, fork.slow),
+        let place = match (dense_path, cache) {
+            (Some(_), _) => self.dense_place(object, subscript, fork.slow),
+            (_, Some(number)) => self.last_entry(array, number, fork.slow).plus(layout::ENTRY_VALUE),
+            _ => self.character_place(object, subscript, fork.slow),
         };
         let held = self.load(I64, place);
         let present = self.test(IntCC::NotEqual, held, ABSENT);
         self.require(present, fork.slow);
-        Some(self.join(fork, held, |this, path| this.call_with(Builtin::LookUp, Site::default(), operands, path)))
+        Some(self.join(fork, held, |this, path| this.call_with(builtin, Site::default(), operands, path)))
     }
 
     /// Translates [`Builtin::ElementCached`] or [`Builtin::ContainsCached`].

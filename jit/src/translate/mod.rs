@@ -364,7 +364,9 @@ impl<'a> Translator<'a> {
                 Some(self.look_up(builtin, array, subscript))
             }
             (Builtin::ElementCached | Builtin::ContainsCached, _) => Some(self.look_up_cached(builtin, operands)),
-            (Builtin::LookUp, _) => self.look_up_shared(operands),
+            (Builtin::LookUp | Builtin::LookUpCached, _) => self.look_up_shared(builtin, operands),
+            (Builtin::EntryRow, []) => Some(self.entry_row()),
+            (Builtin::Cell | Builtin::HasCell, &[_, row, cell]) => self.cell(builtin, row, cell, operands),
             (Builtin::ToText, &[operand]) => Some(self.text_of(site, operand)),
             (Builtin::ToRegex | Builtin::ToFormat, &[source]) => {
                 self.temps[inst.result.index()].text = self.temps[source.index()].text;

@@ -19,8 +19,11 @@ use cranelift_codegen::ir::types::{F64, I8, I16, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Site, Temp};
 use jitawk_runtime::instance::layout;
-use jitawk_runtime::state::output::log::{HEADING, LENGTH_BITS, MISSING_FIELD};
-use jitawk_runtime::value::word::{FIRST_TEXT, PAYLOAD};
+use jitawk_runtime::state::output::log::{APART, HEADING, LENGTH_BITS};
+use jitawk_runtime::state::worker::shard::ROW;
+use jitawk_runtime::value::array::partition::MOST_CELLS;
+use jitawk_runtime::value::array::partition::rows::KEY_WORDS;
+use jitawk_runtime::value::word::{ABSENT, FIRST_TEXT, PAYLOAD};
 use jitawk_runtime::value::{Kinds, PADDING};
 use jitawk_vocabulary::{Builtin, Special};
 
@@ -177,7 +180,7 @@ impl Translator<'_> {
     /// from 1, of the region of the rules to replay, or 0 at the end of the log.
     pub fn next_deferred(&mut self, result: Temp) -> Value {
         let fork = self.fork(I64, Frequency::Cold);
-        let (entry, end) = (self.runtime_word(layout::REPLAY_NEXT), self.runtime_word(layout::LOG_LEN));
+        let (entry, end) = (self.runtime_word(layout::REPLAY_NEXT), self.runtime_word(layout::REPLAY_END));
         let is_inside = self.ins().icmp(IntCC::UnsignedLessThan, entry, end);
         self.require(is_inside, fork.slow);
         let heading = self.log_at(entry);
@@ -204,6 +207,29 @@ impl Translator<'_> {
         self.load(F64, place)
     }
 
+    /// The row of the key of a shard's current entry.
+    pub fn entry_row(&mut self) -> Value {
+        let entry = self.runtime_word(layout::REPLAY_ENTRY);
+        let place = self.log_at(entry).plus((HEADING + 8 * ROW) as i32);
+        self.load(I64, place)
+    }
+
+    /// [`Builtin::HasCell`], or [`Builtin::Cell`] for an element that exists.
+    pub fn cell(&mut self, builtin: Builtin, row: Temp, cell: Temp, operands: &[Temp]) -> Option<Value> {
+        let (cell, all) = (self.temps[cell.index()].word? as usize, self.runtime_word(layout::PARTITIONS));
+        let partition = Address::Register(all, (cell / MOST_CELLS * layout::PARTITION_SIZE) as i32);
+        let words = self.load(I64, partition.plus(layout::PARTITION_WORDS));
+        let place = self.word_at(words, self.value(row)).plus(8 * (KEY_WORDS + cell % MOST_CELLS) as i32);
+        let held = self.load(I64, place);
+        let exists = self.test(IntCC::NotEqual, held, ABSENT);
+        if builtin == Builtin::HasCell {
+            return Some(exists);
+        }
+        let slot = self.address(place);
+        let create = |this: &mut Self, path| this.call_with(builtin, Site::default(), operands, path);
+        Some(self.either(exists, slot, Frequency::Common, create))
+    }
+
     /// A value of the log's current entry. Text comes as a view of the log.
     pub fn logged(&mut self, site: Site, position: Temp) -> Value {
         let place = self.logged_at(position);
@@ -213,15 +239,13 @@ impl Translator<'_> {
         let text = self.builder.create_block();
         self.ins().brif(is_text, text, &[], fork.join, &[word.into()]);
         self.enter(text);
-        let is_present = self.test(IntCC::NotEqual, word, MISSING_FIELD);
-        self.require(is_present, fork.slow);
+        // The word of a missing field has the same mark as that of a text which is kept apart.
+        let len = self.ins().band_imm_u(word, APART as i64);
+        let is_in_log = self.test(IntCC::NotEqual, len, APART);
+        self.require(is_in_log, fork.slow);
         let (payload, all) = (self.ins().band_imm_u(word, PAYLOAD as i64), self.runtime_word(layout::LOG_TEXT));
         let skipped = self.ins().ushr_imm_u(payload, i64::from(LENGTH_BITS));
-        let view = View {
-            start: self.ins().iadd(all, skipped),
-            len: self.ins().band_imm_u(word, (1 << LENGTH_BITS) - 1),
-            flags: self.constant(0, I16),
-        };
+        let view = View { start: self.ins().iadd(all, skipped), len, flags: self.constant(0, I16) };
         let header = self.fill_header(self.scratch(site).plus(layout::SCRATCH_HEADER), view);
         let tag = self.ins().bxor(word, payload);
         let text = self.ins().bor(header, tag);

@@ -2,9 +2,11 @@
 //!
 //! A *walk* is the iterator of one `for (k in a)`. The walks in progress form a stack, and each is named by its depth.
 
+use jitawk_vocabulary::Special;
+
 use super::sort;
 use super::sort::{By, Order};
-use crate::value::array::{Arr, Arrays, Key, Walk, deep_copy};
+use crate::value::array::{Arr, Arrays, deep_copy};
 use crate::value::{Scratch, Str, Val, Value};
 use crate::{Result, Runtime, fatal};
 
@@ -26,24 +28,35 @@ pub fn begin_walk(rt: &mut Runtime, array: Arr) -> Result<f64> {
         Some(name) => Order::named(&rt.vars, &rt.vars.to_text(name, &mut Scratch::default()))?,
         None => Order::Unsorted,
     };
-    let walk = match order {
-        Order::Unsorted => Walk::of(array, &rt.vars.arrays),
-        _ => Vec::from_iter(sort::sorted(rt, array, order, true)?.into_iter().map(|(key, _)| key)).into(),
-    };
+    let walk = sort::walk(rt, array, order)?;
     rt.vars.walks.push(walk);
     Ok((rt.vars.walks.len() - 1) as f64)
 }
 
 /// Whether the `for (k in a)` at `depth` has a key left.
 pub fn walk_has_key(rt: &mut Runtime, depth: f64) -> bool {
-    rt.vars.walks.get(depth as i64 as usize).is_some_and(Walk::has_key)
+    rt.vars.walks.get(depth as i64 as usize).is_some_and(|walk| walk.left() > 0)
 }
 
 /// Takes the next key of the `for (k in a)` at `depth`, as text.
 pub fn walk_key<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, depth: f64) -> Str<'a> {
-    let out = scratch.start();
-    if let Some(walk) = rt.vars.walks.get_mut(depth as i64 as usize) {
-        walk.write_next(out, &rt.vars.arrays);
+    walk_key_cached(rt, scratch, depth, usize::MAX)
+}
+
+/// [`walk_key`], which also fills the inline cache `number` with the key as it is stored, and with its position. So
+/// `a[k]` in the loop neither hashes the text nor searches for it, in any array that has the same keys in the same
+/// order.
+#[inline(always)]
+pub fn walk_key_cached<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, depth: f64, number: usize) -> Str<'a> {
+    let (out, depth, vars) = (scratch.start(), depth as i64 as usize, &mut rt.vars);
+    if vars.walks.get(depth).is_some_and(|walk| walk.unsorted.is_some() && walk.listed().is_empty()) {
+        sort::sort_more(vars, depth, false);
+    }
+    if let Some((key, position)) = vars.walks.get_mut(depth).and_then(|walk| walk.next_key(&vars.arrays)) {
+        key.write(out);
+        if let Some(cache) = rt.caches.inline_caches.get_mut(number) {
+            cache.fill(&key, position);
+        }
     }
     scratch.finish(false)
 }
@@ -77,15 +90,19 @@ fn sort_into(rt: &mut Runtime, source: Arr, target: Option<Arr>, how: Option<Str
     let order =
         how.filter(|how| !how.is_empty()).map_or(Ok(Order::ascending(by)), |how| Order::named(&rt.vars, &how))?;
     let by_value = by == By::ValueType;
-    let sorted = sort::sorted(rt, source, order, !by_value)?;
-    target.edit(&mut rt.vars.arrays).clear();
-    for (position, (key, value)) in sorted.into_iter().enumerate() {
-        let element: Value = match value.get().as_array() {
-            _ if !by_value => key.to_value(),
-            Some(_) if target != source => deep_copy(value.get(), &mut rt.vars.arrays),
-            _ => value,
-        };
-        target.edit(&mut rt.vars.arrays).set(&Key::index(position + 1), element);
+    if let Order::Builtin { by: By::ValueType | By::ValueNumber, descending } = order
+        && by_value
+        && !rt.vars.is_table(source, Special::Symtab)
+        && let Some(numbers) = sort::sorted_numbers(&rt.vars, source.read(&rt.vars.arrays))
+    {
+        let (target, values) = (target.edit(&mut rt.vars.arrays), numbers.map(Value::new));
+        if descending { target.set_list(values.rev()) } else { target.set_list(values) }
+    } else {
+        let mut sorted = sort::sorted(rt, source, order, !by_value)?;
+        for value in sorted.iter_mut().filter(|value| target != source && value.get().as_array().is_some()) {
+            *value = deep_copy(value.get(), &mut rt.vars.arrays);
+        }
+        target.edit(&mut rt.vars.arrays).set_list(sorted.into_iter());
     }
     Ok(target.read(&rt.vars.arrays).len() as f64)
 }

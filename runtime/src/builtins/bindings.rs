@@ -4,7 +4,7 @@ use jitawk_vocabulary::Builtin;
 
 use super::{
     arrays, big_numbers, convert, elements, indirect, json_members, json_paths, matching, math, messages, printing,
-    records, replay, slots, splitting, strings, tables, threads, time, tools,
+    records, replay, shards, slots, splitting, strings, tables, threads, time, tools,
 };
 use crate::extensions::{bundled, files, in_place, json_arrays, rwarray, system};
 use crate::instance::abi;
@@ -111,6 +111,7 @@ bindings! {
     BeginWalk => arrays::begin_walk,
     WalkHasKey => arrays::walk_has_key,
     WalkKey => arrays::walk_key,
+    WalkKeyCached => arrays::walk_key_cached,
     EndWalk => arrays::end_walk,
 
     Assign => slots::assign,
@@ -174,12 +175,23 @@ bindings! {
     Step => threads::step,
     StepAt => threads::step_at,
     LookUp => threads::look_up,
+    LookUpCached => threads::look_up_cached,
     IsSettled => threads::is_settled,
     Defer => replay::defer,
     NextDeferred => replay::next_deferred,
     Logged => replay::logged,
     LoggedNumber => replay::logged_number,
     CatchUp => replay::catch_up,
+    Route => shards::route,
+    CheckSubscripts => shards::check_subscripts,
+    EntryRow => shards::entry_row,
+    FindRow => shards::find_row,
+    Cell => shards::cell,
+    HasCell => shards::has_cell,
+    DeleteCell => shards::delete_cell,
+    Stamp => shards::stamp,
+    Forward => shards::forward,
+    GiveMessage => shards::give_message,
 
     NoteCall => tools::note_call,
     Pause => tools::pause,

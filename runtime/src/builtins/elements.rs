@@ -84,7 +84,7 @@ pub fn element_of<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscripts: &[Val]) -
 /// The slow path of [`element_of`]. It tries to join the subscripts into a short key before the general look-up.
 #[inline(never)]
 fn joined_element<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscripts: &[Val]) -> Slot<'a> {
-    let key = if rt.vars.settings.default_subsep { ShortKey::joining(subscripts) } else { None };
+    let key = rt.vars.settings.subsep_byte.and_then(|separator| ShortKey::joining(subscripts, separator));
     found_or_any(rt, array, key.and_then(|key| array.read(&rt.vars.arrays).find_short(key)), subscripts)
 }
 
@@ -134,7 +134,7 @@ fn any_element_cached<'a>(
     is_first: bool,
     subscripts: &[Val],
 ) -> Slot<'a> {
-    if !fill_cache(&rt.vars, &mut rt.caches, number, is_first, subscripts, array) {
+    if !fill_cache(&rt.vars, &mut rt.caches, number, is_first, subscripts) {
         return if let [only] = *subscripts {
             other_element(rt, array, only)
         } else {
@@ -155,10 +155,25 @@ pub fn contains_cached(rt: &mut Runtime, array: Arr, number: usize, is_first: bo
 
 #[inline(never)]
 fn contains_any_cached(rt: &mut Runtime, array: Arr, number: usize, is_first: bool, subscripts: &[Val]) -> bool {
-    if !fill_cache(&rt.vars, &mut rt.caches, number, is_first, subscripts, array) {
+    if !fill_cache(&rt.vars, &mut rt.caches, number, is_first, subscripts) {
         return contains_any(rt, array, subscripts);
     }
-    array.read(&rt.vars.arrays).has_cached(&mut rt.caches.inline_caches[number])
+    array.read(&rt.vars.arrays).find_cached(&mut rt.caches.inline_caches[number]).is_some()
+}
+
+/// Finds an element of a shared array through an inline cache, and creates none.
+#[inline(always)]
+pub(super) fn find_cached(
+    rt: &mut Runtime,
+    array: Arr,
+    number: usize,
+    is_first: bool,
+    subscripts: &[Val],
+) -> Option<Position> {
+    find_short_key(&rt.vars, &mut rt.caches, number, is_first, subscripts, array).unwrap_or_else(|| {
+        fill_cache(&rt.vars, &mut rt.caches, number, is_first, subscripts).then_some(())?;
+        array.read(&rt.vars.arrays).find_cached(&mut rt.caches.inline_caches[number])
+    })
 }
 
 /// [`element_of`] for a program in which an array may turn out to be `SYMTAB` or `FUNCTAB`. An element of `SYMTAB`
@@ -213,26 +228,22 @@ fn find_short_key(
     }
     let (cache, elements) = (&mut caches.inline_caches[number], array.read(&vars.arrays));
     let key = if is_first { ShortKey::of(only)? } else { only.as_text().and(cache.short())? };
+    if !is_first && let Some(position) = cache.still_at(key, elements) {
+        return Some(Some(position));
+    }
     Some(cache.fill_and_find(key, elements))
 }
 
 /// Fills the inline cache `number` from `subscripts`, if this look-up `is_first` or the cache is empty. Returns whether
-/// the cache holds their key. It does not if the key is long, or if a lone subscript is not text.
+/// the cache holds their key. It does not if a lone subscript is not text.
 #[inline(always)]
-fn fill_cache(
-    vars: &Variables,
-    caches: &mut Caches,
-    number: usize,
-    is_first: bool,
-    subscripts: &[Val],
-    array: Arr,
-) -> bool {
+fn fill_cache(vars: &Variables, caches: &mut Caches, number: usize, is_first: bool, subscripts: &[Val]) -> bool {
     if matches!(subscripts, [only] if only.as_text().is_none()) {
         return false;
     }
     let cache = &mut caches.inline_caches[number];
     if is_first || !cache.is_some() {
-        cache.fill(&caches.keys.of(subscripts, &vars.settings, &vars.notation), array.read(&vars.arrays));
+        cache.fill(&caches.keys.of(subscripts, &vars.settings, &vars.notation), usize::MAX);
     }
-    cache.is_some()
+    true
 }

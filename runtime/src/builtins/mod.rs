@@ -15,6 +15,7 @@ pub mod messages;
 pub mod printing;
 pub mod records;
 pub mod replay;
+pub mod shards;
 pub mod slots;
 pub mod sort;
 pub mod splitting;

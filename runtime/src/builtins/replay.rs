@@ -13,39 +13,35 @@
 
 use jitawk_vocabulary::Special;
 
-use crate::state::output::log::{HEADING, LENGTH_BITS, MISSING_FIELD, MOST_PER_CHUNK};
+use crate::state::output::log::MESSAGE_ENTRY;
+use crate::state::output::log::{HEADING, MISSING_FIELD, MOST_PER_CHUNK};
 use crate::state::output::stream_table::StreamId;
 use crate::streams::flushing;
-use crate::value::word::{FIRST_TEXT, PAYLOAD, Raw};
+use crate::value::string::kind_of_word;
+use crate::value::word::{FIRST_TEXT, Raw};
 use crate::value::{Scratch, Str, Val};
 use crate::{Result, Runtime, Stop};
+
+/// The heading of a new entry of `size` bytes for `region`. Abandons the chunk if those do not fit.
+#[inline(always)]
+pub(super) fn heading(rt: &Runtime, region: usize, size: usize) -> Result<[u64; 2]> {
+    let written = rt.output.streams[StreamId::STDOUT].writer.buffer.len();
+    let heading = [(written << 32 | region << 16 | size) as u64, rt.vars.special(Special::Fnr).word()];
+    if (size | region) < MESSAGE_ENTRY { Ok(heading) } else { Err(Stop::Abandon) }
+}
 
 /// Logs an entry with the `values` for `region`. Abandons the chunk if the log or the entry grows too large.
 #[inline]
 pub fn defer(rt: &mut Runtime, region: usize, values: &[Val]) -> Result<()> {
-    let (record, written) =
-        (rt.vars.special(Special::Fnr).word(), rt.output.streams[StreamId::STDOUT].writer.buffer.len());
-    let (log, size) = (&mut rt.output.log, HEADING + size_of_val(values));
-    log.push((written << 32 | region << 16 | size) as u64);
-    log.push(record);
-    for &value in values {
-        match value.as_text() {
-            Some(text) if text.is_missing_field() => log.push(MISSING_FIELD),
-            Some(text) => {
-                let place = (log.text.len() as u64) << LENGTH_BITS | text.len() as u64;
-                log.text.push_text(text.padded());
-                log.push(value.word() & !PAYLOAD | place & PAYLOAD);
-            }
-            None => log.push(value.word()),
-        }
-    }
-    if log.size() >= MOST_PER_CHUNK || (size | region) >> 16 != 0 { Err(Stop::Abandon) } else { Ok(()) }
+    let (heading, log) = (heading(rt, region, HEADING + size_of_val(values))?, &mut rt.output.log);
+    log.push_entry(heading, values);
+    if log.size() >= MOST_PER_CHUNK { Err(Stop::Abandon) } else { Ok(()) }
 }
 
 /// Moves to the next entry. Returns its region's number, from 1, or 0 at the end.
 pub fn next_deferred(rt: &mut Runtime) -> f64 {
     let replay = &mut rt.output.replay;
-    if replay.next == rt.output.log.words.len() {
+    if replay.next == replay.end {
         return 0.0;
     }
     let heading = rt.output.log.word_at(replay.next);
@@ -60,12 +56,7 @@ pub fn logged<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch, position: usize
     let log = &rt.output.log;
     match log.word_at(rt.output.replay.entry + HEADING + 8 * position) {
         MISSING_FIELD => Str::missing_field().into(),
-        word @ FIRST_TEXT.. => {
-            let (start, len) = (((word & PAYLOAD) >> LENGTH_BITS) as usize, word as usize & ((1 << LENGTH_BITS) - 1));
-            scratch
-                .view(log.text.padded().slice(start..start + len), false, crate::value::string::kind_of_word(word))
-                .into()
-        }
+        word @ FIRST_TEXT.. => scratch.view(log.text_of(word), false, kind_of_word(word)).into(),
         word => Val::from_plain_word(word).unwrap_or(Val::UNSET),
     }
 }

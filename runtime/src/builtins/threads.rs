@@ -12,6 +12,7 @@
 //!
 //! To *abandon* a chunk is to drop its results, so that the main thread reads it again serially.
 
+use super::elements;
 use crate::operations::numbers;
 use crate::state::output::log::MOST_PER_CHUNK;
 use crate::state::worker::AbortReason;
@@ -119,6 +120,22 @@ pub fn look_up<'a>(rt: &'a mut Runtime, array: Arr<'a>, sum: usize, subscripts: 
         _ => None,
     };
     match position {
+        Some(position) => Ok(array.read(&rt.vars.arrays).at(position)),
+        None => look_up_any(rt, array, sum, subscripts),
+    }
+}
+
+/// [`look_up`] through an inline cache, with the operands of [`elements::element_cached`].
+#[inline(always)]
+pub fn look_up_cached<'a>(
+    rt: &'a mut Runtime,
+    array: Arr<'a>,
+    number: usize,
+    is_first: bool,
+    sum: usize,
+    subscripts: &[Val],
+) -> Result<Val<'a>> {
+    match elements::find_cached(rt, array, number, is_first, subscripts) {
         Some(position) => Ok(array.read(&rt.vars.arrays).at(position)),
         None => look_up_any(rt, array, sum, subscripts),
     }

@@ -10,6 +10,7 @@ use crate::value::Scratch;
 
 pub use crate::io::record::offsets as record;
 pub use crate::value::array::offsets::*;
+pub use crate::value::array::partition::offsets::*;
 pub use crate::value::array::{ARRAY_REFERENCES, ARRAY_USE};
 pub use crate::value::string::offsets::*;
 
@@ -25,6 +26,7 @@ offsets! { Runtime:
     FUNCTION_ADDRESSES = linked.function_addresses.items;
     ACCUMULATORS = worker.accumulators.items;
     TICKS = worker.ticks;
+    PARTITIONS = worker.shard.partitions.items;
     LOG_OUTPUT = output.stdout_len_address;
     LOG_STORAGE_LEN = output.log.words.storage.len;
     LOG_WORDS = output.log.words.storage.items;
@@ -32,6 +34,7 @@ offsets! { Runtime:
     LOG_LEN = output.log.words.len;
     REPLAY_ENTRY = output.replay.entry;
     REPLAY_NEXT = output.replay.next;
+    REPLAY_END = output.replay.end;
     IGNORE_CASE = vars.settings.ignore_case;
     RECORD = input.record;
     READER_BUFFER = input.reader.buffer.storage.items;

@@ -8,12 +8,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
-use super::filters::{Compression, HEAD_LEN, Returns, UnixLineEnds, decompress, is_bgzip, read_ahead};
+use super::filters::{Compression, HEAD_LEN, Returns, UnixLineEnds, decompress, is_bgzip, parallel_gzip, read_ahead};
 use crate::system::Lent;
 use crate::system::descriptors::wait_for;
 
-/// A callback that is given the number of bytes in each read.
-pub type Meter = Arc<dyn Fn(usize) + Send + Sync>;
+pub use parallel_gzip::Meter;
 
 struct Metered(Box<dyn Read + Send>, Meter);
 
@@ -170,6 +169,9 @@ impl Source {
     pub fn decompressed(mut self, kind: Compression, threads: usize) -> io::Result<Source> {
         let mut head = Vec::new();
         self.bytes.by_ref().take(HEAD_LEN as u64).read_to_end(&mut head)?;
+        let is_from_start = |file: &Arc<File>| (&**file).stream_position().is_ok_and(|at| at == head.len() as u64);
+        let one_stream =
+            self.plain.clone().filter(|it| kind == Compression::Gzip && !is_bgzip(&head) && is_from_start(it));
         let mut whole = self.filtered(|rest| io::Cursor::new(head.clone()).chain(rest));
         whole.is_empty_archive = head.is_empty();
         if kind.matches_magic(&head) {
@@ -179,6 +181,9 @@ impl Source {
             } else {
                 decompress::decompressed(kind, whole.bytes, is_bgzip(&head).then_some(lacks_end_block))?
             };
+            if let Some(file) = one_stream {
+                whole.bytes = parallel_gzip::decompressed(file, whole.meter.clone(), threads, whole.bytes);
+            }
         }
         Ok(whole)
     }
@@ -238,8 +243,8 @@ impl Source {
         self.device.is_some()
     }
 
-    /// Sets the read timeout. With `never_waits`, a read that finds nothing on a non-blocking descriptor fails instead of
-    /// waiting, so that the AWK program can try again.
+    /// Sets the read timeout. With `never_waits`, a read that finds nothing on a non-blocking descriptor fails instead
+    /// of waiting, so that the AWK program can try again.
     pub fn set_waiting(&self, timeout: Option<Duration>, never_waits: bool) {
         if let Some(device) = &self.device {
             device.never_waits.store(never_waits, Ordering::Relaxed);

@@ -75,6 +75,10 @@ pub fn special_changed(
         Special::Subsep => {
             vars.settings.subsep = (*vars.to_text(value, &mut scratch)).into();
             vars.settings.default_subsep = *vars.settings.subsep == [DEFAULT_SUBSEP];
+            vars.settings.subsep_byte = match *vars.settings.subsep {
+                [byte] if !byte.is_ascii_digit() && byte != b'-' => Some(byte),
+                _ => None,
+            };
         }
         Special::Convfmt | Special::Ofmt => {
             let text = vars.to_text(value, &mut scratch);

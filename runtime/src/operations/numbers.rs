@@ -6,6 +6,7 @@
 use crate::error::{lossy, show};
 use crate::state::input::Input;
 use crate::state::output::Output;
+use crate::state::output::log::Message;
 use crate::state::output::warnings::Topic;
 use crate::state::variables::Variables;
 use crate::text::Relation;
@@ -146,8 +147,14 @@ fn advice_for(vars: &Variables, input: &Input, cell: Str) -> Option<&'static str
 }
 
 #[cold]
-fn report_number(vars: &Variables, input: &Input, output: &mut Output, cell: Str, is_compared_as_text: bool) {
+pub fn report_number(vars: &Variables, input: &Input, output: &mut Output, cell: Str, is_compared_as_text: bool) {
     let Some(advice) = advice_for(vars, input, cell).filter(|_| cell.kind() == TextKind::Strnum) else { return };
+    if output.forward_message(|| Message::Misread { cell: cell.to_vec(), is_compared_as_text }) {
+        // One record may report the same cell twice, so a shard counts records, each of which is worth a warning.
+        let record = output.record_number(vars).to_bits();
+        output.warnings.numbers_left -= u8::from(output.warnings.close(Topic::Other(format!("{record}"))));
+        return;
+    }
     let mut shown: String = show(&cell).chars().take(LONGEST_SHOWN).collect();
     shown += if show(&cell).chars().count() > LONGEST_SHOWN { "...`" } else { "`" };
     let row = output.record_number(vars);

@@ -146,6 +146,12 @@ impl<'a> Padded<'a> {
         u128::from_le_bytes(self.head()) & HEAD_MASKS[self.len.min(16)]
     }
 
+    /// The first eight bytes, filled up with zeros, as an integer that sorts as the bytes do.
+    #[inline]
+    pub fn sort_prefix(self) -> u64 {
+        u64::from_be_bytes(self.head()) & !u64::MAX.checked_shr(8 * self.len().min(8) as u32).unwrap_or(0)
+    }
+
     /// A quick hash of the first 16 bytes and the last 8, since the names and patterns that a program builds mostly
     /// differ at their ends. Use the high bits of the result, which are the best mixed.
     #[inline(always)]
@@ -224,6 +230,16 @@ impl Buffer {
         let used = fill(&mut self.storage[self.len..self.len + room])?.min(room);
         self.len += used;
         Ok(used)
+    }
+
+    /// Appends `count` words of any content, for the caller to overwrite.
+    #[inline(always)]
+    pub fn push_words(&mut self, count: usize) -> &mut [[u8; 8]] {
+        self.reserve(8 * count);
+        let start = self.len;
+        self.len += 8 * count;
+        // SAFETY: `reserve` left that many bytes after `start`, and all the storage is initialised.
+        unsafe { std::slice::from_raw_parts_mut(self.storage.items.add(start).cast(), count) }
     }
 
     /// Appends up to `len` bytes of `file` from `offset` on, and returns their number. A read that would be slow (see

@@ -114,3 +114,20 @@ pub fn local_time() -> String {
         Date::at(now, false).map_or(0, |date| date.format(&mut text, c"%a %b %e %H:%M:%S %Y", &Locale::named("C")));
     String::from_utf8_lossy(&text[..len]).into_owned()
 }
+
+fn processor_time(clock: libc::clockid_t) -> std::time::Duration {
+    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
+    // SAFETY: the pointer is to a live structure. If the call fails, the time stays 0.
+    unsafe { libc::clock_gettime(clock, &raw mut time) };
+    std::time::Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+}
+
+/// How much processor time the calling thread has used.
+pub fn thread_time() -> std::time::Duration {
+    processor_time(libc::CLOCK_THREAD_CPUTIME_ID)
+}
+
+/// How much processor time all the threads of the process have used.
+pub fn process_time() -> std::time::Duration {
+    processor_time(libc::CLOCK_PROCESS_CPUTIME_ID)
+}

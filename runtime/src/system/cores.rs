@@ -13,7 +13,9 @@
 //!
 //! The wait can cost the parent a millisecond, so this suits only threads that have much work ahead.
 
-use std::sync::{Arc, OnceLock};
+use std::cell::Cell;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 /// How long a parent waits for its new threads. A machine so busy that they take longer to start has no idle core.
@@ -72,6 +74,100 @@ pub fn start_elsewhere<T>(spawn: impl FnOnce(Arrival) -> T) -> T {
         std::thread::yield_now();
     }
     spawned
+}
+
+thread_local! {
+    /// The total of [`add_shared_time`].
+    static SHARED: Cell<Duration> = const { Cell::new(Duration::ZERO) };
+}
+
+/// The nanoseconds of [`add_serial_time`].
+static SERIAL: AtomicU64 = AtomicU64::new(0);
+
+/// How much processor time has gone on work that only one thread at a time could do. The caller is the main thread.
+pub fn serial_time() -> Duration {
+    super::clock::thread_time().saturating_sub(SHARED.get()) + Duration::from_nanos(SERIAL.load(Ordering::Relaxed))
+}
+
+/// Notes that a background thread has spent `time` on work that no other could share.
+pub fn add_serial_time(time: Duration) {
+    SERIAL.fetch_add(time.as_nanos() as u64, Ordering::Relaxed);
+}
+
+/// Notes that this thread has spent `time` on work that more threads could have shared.
+pub fn add_shared_time(time: Duration) {
+    SHARED.set(SHARED.get() + time);
+}
+
+/// Applies `work` to each of the `tasks`, on up to `threads` threads, of which the caller's is one. The results are in
+/// no particular order.
+pub fn map<T: Send, R: Send>(threads: usize, tasks: Vec<T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
+    let helpers = threads.min(tasks.len()).saturating_sub(1);
+    if helpers == 0 {
+        return tasks.into_iter().map(work).collect();
+    }
+    let (began, tasks) = (super::clock::thread_time(), Mutex::new(tasks.into_iter()));
+    let next = || tasks.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let work_on_all = || std::iter::from_fn(next).map(&work).collect::<Vec<R>>();
+    let results = std::thread::scope(|scope| {
+        let started: Vec<_> = start_elsewhere(|arrival| {
+            let spawn = |arrival: Arrival| {
+                std::thread::Builder::new().spawn_scoped(scope, move || arrival.then(work_on_all)).ok()
+            };
+            std::iter::repeat_n(arrival, helpers).map_while(spawn).collect()
+        });
+        let mut results = work_on_all();
+        for helper in started {
+            results.extend(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        }
+        results
+    });
+    add_shared_time(super::clock::thread_time() - began);
+    results
+}
+
+/// An unstable sort that uses several threads if there are many `items`.
+pub fn sort_by_key<T: Send, K: Ord>(threads: &ThreadLimit, items: &mut [T], key: impl Fn(&T) -> K + Sync) {
+    const LEAST_SHARE: usize = 1 << 15;
+    if items.len() < 2 * LEAST_SHARE {
+        return items.sort_unstable_by_key(key);
+    }
+    let (threads, mut parts) = (threads.get(), vec![items]);
+    while parts.len() < threads && parts[0].len() >= 2 * LEAST_SHARE {
+        let halves = map(threads, parts, |part| {
+            part.select_nth_unstable_by_key(part.len() / 2, &key);
+            <[&mut [T]; 2]>::from(part.split_at_mut(part.len() / 2))
+        });
+        parts = halves.into_iter().flatten().collect();
+    }
+    map(threads, parts, |part| part.sort_unstable_by_key(&key));
+}
+
+/// Asks the processor to bring the memory at `address` into its cache, and does not wait. Any address is allowed.
+#[inline(always)]
+pub fn prefetch(address: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch neither reads nor faults, and every x86-64 processor has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(std::ptr::without_provenance(address));
+    }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch neither reads nor faults.
+    unsafe {
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+}
+
+/// [`prefetch`] for memory that is about to be written, and that another core may hold.
+#[inline(always)]
+pub fn prefetch_to_write(address: usize) {
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
+    // SAFETY: a prefetch neither writes nor faults, and an x86-64 processor that lacks this one ignores it.
+    unsafe {
+        std::arch::asm!("prefetchw [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
+    #[cfg(not(all(target_arch = "x86_64", not(miri))))]
+    prefetch(address);
 }
 
 #[cfg(target_os = "linux")]

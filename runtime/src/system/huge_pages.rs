@@ -11,7 +11,8 @@
 use std::alloc::Layout;
 use std::ptr::null_mut;
 
-const HUGE_PAGE: usize = 2 << 20;
+/// The size of a huge page.
+pub const HUGE_PAGE: usize = 2 << 20;
 
 /// Whether a block should come from this module, which is the case from half a huge page upwards.
 pub fn serves(layout: Layout) -> bool {

@@ -11,8 +11,11 @@
 //! drop                      the earlier pool       (the run's is freed)
 //! ```
 
+use std::sync::PoisonError;
+
+use super::array::partition::merge::RunMemory;
 use super::owned::recent;
-use super::pool::Pool;
+use super::pool::{Depot, Pool};
 use super::{array, pool};
 
 /// The owner of one run's pool. An arena is *active* while the thread allocates from that pool.
@@ -70,5 +73,30 @@ impl Drop for Arena {
         // SAFETY: as the caller of `enter` has promised.
         unsafe { pool::release_all() };
         self.switch(false);
+    }
+}
+
+/// Lets other threads make texts that belong to the run of this thread, and that therefore outlive those threads.
+pub struct Annex(Depot);
+
+impl Annex {
+    /// The annex of the active arena.
+    pub fn of_this_run() -> Annex {
+        Annex(pool::depot())
+    }
+}
+
+impl RunMemory for Annex {
+    unsafe fn scope<R>(&self, work: impl FnOnce() -> R) -> R {
+        let pools = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let pool = pools().pop().unwrap_or_else(Pool::new);
+        recent::clear();
+        pool.exchange();
+        let result = work();
+        recent::clear();
+        array::free_spares();
+        pool.exchange();
+        pools().push(pool);
+        result
     }
 }

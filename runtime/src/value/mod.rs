@@ -50,7 +50,7 @@ use word::{
 };
 
 pub use crate::system::buffer::{Buffer, PADDING, Padded};
-pub use arena::Arena;
+pub use arena::{Annex, Arena};
 pub use jitawk_vocabulary::{Kinds, TextKind};
 pub use owned::{Slot, Value};
 pub use scratch::Scratch;

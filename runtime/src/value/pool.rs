@@ -17,6 +17,7 @@ use std::alloc::{Layout, alloc_zeroed, dealloc, handle_alloc_error};
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::ptr::null_mut;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use super::PADDING;
 
@@ -45,6 +46,28 @@ pub struct Pool {
     /// The blocks that [`adopt`] has left for [`release_all`] to free. `ManuallyDrop` spares the pool a destructor,
     /// which keeps the thread-local cheap to reach, and usable while its thread ends.
     adopted: ManuallyDrop<RefCell<Vec<(*mut u8, u16)>>>,
+    /// The pools that other threads use to make texts for the same run.
+    lent: ManuallyDrop<RefCell<Option<Depot>>>,
+}
+
+// SAFETY: a pool owns its blocks, and holds nothing of the thread that made it.
+unsafe impl Send for Pool {}
+
+/// Pools that no thread is using, but whose chunks hold texts of a run. They are freed with that run's own pool.
+pub type Depot = Arc<Mutex<Vec<Pool>>>;
+
+/// The depot of the pool in use.
+///
+/// A block that one thread has allocated may be freed by another, and then joins that thread's list. The run's own
+/// thread frees the most. So each call passes its lists on to one of the depot's pools, and the blocks are used again.
+pub fn depot() -> Depot {
+    POOL.with(|own| {
+        let depot = Arc::clone(own.lent.borrow_mut().get_or_insert_default());
+        if let [first, ..] = &mut **depot.lock().unwrap_or_else(PoisonError::into_inner) {
+            own.free.iter().zip(&first.free).for_each(|(ours, theirs)| ours.swap(theirs));
+        }
+        depot
+    })
 }
 
 thread_local! {
@@ -62,6 +85,7 @@ impl Pool {
             chunks: Cell::new(null_mut()),
             chunk_count: Cell::new(0),
             adopted: ManuallyDrop::new(RefCell::new(Vec::new())),
+            lent: ManuallyDrop::new(RefCell::new(None)),
         }
     }
 
@@ -76,6 +100,7 @@ impl Pool {
             self.chunks.swap(&used.chunks);
             self.chunk_count.swap(&used.chunk_count);
             self.adopted.swap(&used.adopted);
+            self.lent.swap(&used.lent);
         });
     }
 }
@@ -206,6 +231,14 @@ pub unsafe fn adopt(block: *mut u8, class: u16) {
 /// # Safety
 /// No text from that pool may be used again.
 pub unsafe fn release_all() {
+    if let Some(depot) = POOL.with(|pool| pool.lent.take()) {
+        for lent in depot.lock().unwrap_or_else(PoisonError::into_inner).drain(..) {
+            lent.exchange();
+            // SAFETY: the texts of a lent pool belong to the same run.
+            unsafe { release_all() };
+            lent.exchange();
+        }
+    }
     for (block, class) in POOL.with(|pool| pool.adopted.take()) {
         // SAFETY: as the callers of `adopt` and of this function promise.
         unsafe { free(block, class) };

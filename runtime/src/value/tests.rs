@@ -1,9 +1,12 @@
 //! Drives the unsafe code of values, strings and arrays through its safe interface. The tests are small and call no C
 //! function, so that Miri can run them; `docs/testing.md` has the command.
 
-use super::array::{Array, Arrays, Frozen, Key, OwnedKey, Walk, deep_copy};
+use super::array::key::Seed;
+use super::array::partition::merge::merge;
+use super::array::partition::{Member, Partition, Schema};
+use super::array::{Array, Arrays, Frozen, Key, OwnedKey, ReadOnly, Walk, deep_copy};
 use super::number::Notation;
-use super::{Arena, Buffer, Slot, Text, TextKind, Val, Value};
+use super::{Annex, Arena, Buffer, Slot, Text, TextKind, Val, Value};
 
 const ROUNDS: usize = if cfg!(miri) { 200 } else { 20_000 };
 
@@ -94,11 +97,9 @@ fn a_walk_keeps_its_keys_when_the_array_is_emptied() {
         let mut walk = Walk::of(array, arrays);
         array.edit(arrays).clear();
         for name in names {
-            let mut text = Buffer::default();
-            walk.write_next(&mut text, arrays);
-            assert_eq!(&*text, name.as_bytes());
+            assert_eq!(text_of(&walk.next_key(arrays).unwrap().0), name.as_bytes());
         }
-        assert!(!walk.has_key());
+        assert_eq!(walk.left(), 0);
     });
 }
 
@@ -132,7 +133,7 @@ fn threads_read_and_copy_from_a_frozen_array_without_a_race() {
     with_arrays(|arrays| {
         let name = "a key that is too long to be held inline";
         let value = Value::from(Array::named([(name, Value::strnum("12.5"))]));
-        let frozen = Frozen::new(value.get().as_array().unwrap(), arrays, &Notation::default());
+        let frozen = Frozen::new(value.get().as_array().unwrap(), arrays, &Notation::default(), 1);
         let read = |arrays: &mut Arrays| {
             // SAFETY: the array stays as it is until the scope ends, and `shared` is dropped before the handle.
             let mut handle = unsafe { frozen.handle() };
@@ -142,5 +143,48 @@ fn threads_read_and_copy_from_a_frozen_array_without_a_race() {
             assert_eq!(element.to_number(&Notation::default()), 12.5);
         };
         std::thread::scope(|scope| [(); 2].map(|()| scope.spawn(|| with_arrays(read))).map(|it| it.join().unwrap()));
+    });
+}
+
+#[test]
+fn partitions_merge_into_the_array_that_one_thread_would_have_made() {
+    with_arrays(|arrays| {
+        let (mut random, seed) = (fastrand::Rng::with_seed(4), Seed::default());
+        let names: Vec<Vec<u8>> = (0..40).map(|_| random_bytes(&mut random)).collect();
+        let (mut real, mut model) = (Array::default(), Array::default());
+        for name in &names[..10] {
+            real.set_named(name, Value::string(name));
+            model.set_named(name, Value::string(name));
+        }
+        let members = vec![Member { array: 0, prefix: Vec::new(), suffix: Vec::new() }];
+        let schema = Schema { globals: vec![0], members };
+        // SAFETY: `real` does not change until the partitions are finished.
+        let mut shares = [(); 2].map(|()| Partition::new(&schema, vec![Some(unsafe { ReadOnly::new(&real) })]));
+        for stamp in 0..ROUNDS as u64 {
+            let (key, value) = (OwnedKey::from_bytes(&names[random.usize(..40)]), Value::string(stamp.to_string()));
+            let hash = key.get().scatter(&seed);
+            let share = &mut shares[hash as usize % 2];
+            share.collect_garbage();
+            let row = share.find(key.get(), hash, share.rows.guess(hash), arrays);
+            assert_eq!(share.has(row, 0), model.get(key.get()).is_some());
+            if random.u8(..4) == 0 {
+                share.delete(row, 0);
+                model.remove(key.get());
+            } else {
+                share.slot(row, 0, Val::UNSET, stamp).set(value.clone());
+                model.set(key.get(), value);
+            }
+        }
+        let mut merged = [real];
+        // SAFETY: everything has been made on this thread, in the arena that the annex belongs to.
+        unsafe { merge(shares.map(|share| share.finish()).into(), &mut merged, 1, &Annex::of_this_run()) };
+        let listed = |array: &Array| {
+            Vec::from_iter(array.iter().map(|(key, value)| (text_of(&key), value.as_text().unwrap().to_vec())))
+        };
+        assert_eq!(listed(&merged[0]), listed(&model));
+        // The first look-ups search the entries, and the later ones use the index.
+        for name in &names {
+            assert_eq!(merged[0].get_named(name).is_some(), model.get_named(name).is_some());
+        }
     });
 }

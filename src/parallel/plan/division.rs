@@ -46,6 +46,9 @@ pub struct Division<'a> {
     pub takes_record: bool,
     /// From this point on only the replay's copy of the record is up to date, so every use of the record is late.
     record_is_late: usize,
+    /// In the second division of a [partitioned](super::partition) plan: which points were late in the first, and so
+    /// would run in a shard unless they are late again. Otherwise this is empty.
+    beyond_worker: Vec<bool>,
     changed: bool,
 }
 
@@ -57,6 +60,21 @@ pub fn is_rematerialised(op: &Op) -> bool {
 impl<'a> Division<'a> {
     /// Divides `rules`, starting from `roles`, in which more globals may become ordered.
     pub fn new(rules: &'a Rules<'a>, roles: Vec<Role>) -> Division<'a> {
+        Division::starting_with(rules, roles, Vec::new(), &[])
+    }
+
+    /// Divides the late points of this division again, into those that shards can run, which come out early, and those
+    /// that only the replay can. `seeds` are points that are known to be of the second kind.
+    pub fn divide_again(&self, roles: Vec<Role>, seeds: &[usize]) -> Division<'a> {
+        Division::starting_with(self.rules, roles, self.is_late.clone(), seeds)
+    }
+
+    fn starting_with(
+        rules: &'a Rules<'a>,
+        roles: Vec<Role>,
+        beyond_worker: Vec<bool>,
+        seeds: &[usize],
+    ) -> Division<'a> {
         let len = rules.summaries.len();
         let mut division = Division {
             rules,
@@ -67,8 +85,10 @@ impl<'a> Division<'a> {
             regions: Vec::new(),
             takes_record: false,
             record_is_late: len,
+            beyond_worker,
             changed: true,
         };
+        seeds.iter().for_each(|&at| division.make_late(at));
         while std::mem::take(&mut division.changed) {
             for at in 0..len {
                 if !division.is_late[at] && division.must_be_late(at) {
@@ -99,6 +119,7 @@ impl<'a> Division<'a> {
     /// returns that value. In `last = $1; print last`, the `print` can then stay early.
     pub fn forwarded(&self, temp: Temp) -> Option<Temp> {
         let stored = self.rules.numbering.stored(temp).filter(|&stored| !self.is_late_value(stored))?;
+        (!self.is_beyond_worker(self.rules.layout.definition(stored))).then_some(())?;
         let location = self.rules.layout.op_of(temp)?.place().and_then(Location::at)?;
         self.is_ordered(location).then(|| self.resolve(stored))
     }
@@ -112,9 +133,25 @@ impl<'a> Division<'a> {
         self.point(at).result().is_some_and(|result| self.forwarded(result).is_some())
     }
 
-    fn is_in_region(&self, at: usize) -> bool {
+    fn is_beyond_worker(&self, at: usize) -> bool {
+        self.beyond_worker.get(at) == Some(&true)
+    }
+
+    fn region_of(&self, at: usize) -> Option<&Range<usize>> {
         let position = self.regions.partition_point(|region| region.end <= at);
-        self.regions.get(position).is_some_and(|region| region.contains(&at))
+        self.regions.get(position).filter(|region| region.contains(&at))
+    }
+
+    fn is_in_region(&self, at: usize) -> bool {
+        self.region_of(at).is_some()
+    }
+
+    /// Whether a shard would have to run the point when it is not due, or ahead of some output. A shard cannot take
+    /// back an error or a warning, so it may do neither.
+    fn is_premature_in_shard(&self, at: usize) -> bool {
+        let has_output =
+            |region: &Range<usize>| (region.start..at).any(|at| self.rules.summaries[at].need > Need::Nothing);
+        self.is_beyond_worker(at) && (!self.is_unconditional[at] || self.region_of(at).is_some_and(has_output))
     }
 
     fn must_be_late(&self, at: usize) -> bool {
@@ -136,6 +173,7 @@ impl<'a> Division<'a> {
         summary.accesses.iter().any(|&(location, _)| self.is_ordered(location))
             || (at >= self.record_is_late && summary.mentions(Location::Record))
             || summary.need == Need::Order
+            || self.is_premature_in_shard(at)
             || (summary.need >= Need::Output && self.is_in_region(at))
             || (!self.is_unconditional[at] && !self.can_speculate(at, op))
     }

@@ -15,6 +15,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use jitawk_ir::analysis::accesses::Location;
+use jitawk_ir::{GlobalId, Temp};
 
 use super::division::Division;
 use super::filter;
@@ -24,18 +25,34 @@ use super::filter::Filter;
 pub struct Entry {
     pub region: Range<usize>,
     pub filter: Option<Filter>,
+    /// The subscripts by which the entry is routed to a shard. It is empty for an entry that goes to the replay.
+    pub key: Vec<Temp>,
 }
 
 /// Chooses the entries, in the order of their regions.
 pub fn choose(division: &Division<'_>) -> Vec<Entry> {
+    choose_with_keys(division, &[], |_| Vec::new())
+}
+
+/// [`choose`] for a plan with `partitioned` arrays. `key_of` gives the [`Entry::key`] of a region, and only neighbours
+/// with the same key are merged.
+pub fn choose_with_keys(
+    division: &Division<'_>,
+    partitioned: &[GlobalId],
+    key_of: impl Fn(&Range<usize>) -> Vec<Temp>,
+) -> Vec<Entry> {
     let mut entries: Vec<Entry> = Vec::new();
     for chain in division.regions.chunk_by(|first, second| division.may_join(first, second)) {
         let first = entries.len();
-        for region in clusters(division, chain) {
-            let filter = filter::prove(division, &region);
+        for region in clusters(division, chain, partitioned) {
+            let key = key_of(&region);
+            let filter = if key.is_empty() { filter::prove(division, &region) } else { None };
+            let has_same_key = |last: &Entry| division.rules.numbering.are_equal(&last.key, &key);
             match entries[first..].last_mut() {
-                Some(last) if last.filter.is_none() && filter.is_none() => last.region.end = region.end,
-                _ => entries.push(Entry { region, filter }),
+                Some(last) if last.filter.is_none() && filter.is_none() && has_same_key(last) => {
+                    last.region.end = region.end
+                }
+                _ => entries.push(Entry { region, filter, key }),
             }
         }
     }
@@ -43,11 +60,12 @@ pub fn choose(division: &Division<'_>) -> Vec<Entry> {
 }
 
 /// Merges the regions of `chain` that share a variable, with any regions between them, because a filter must see every
-/// use of its variables.
-fn clusters(division: &Division<'_>, chain: &[Range<usize>]) -> Vec<Range<usize>> {
+/// use of its variables, and so must a shard. A `partitioned` array does not count: each region may have its own key.
+fn clusters(division: &Division<'_>, chain: &[Range<usize>], partitioned: &[GlobalId]) -> Vec<Range<usize>> {
     let mut clusters: Vec<(Range<usize>, HashSet<Location>)> = Vec::new();
     for region in chain {
         let (mut region, mut locations) = (region.clone(), division.locations(region).collect::<HashSet<_>>());
+        locations.retain(|&location| !partitioned.iter().any(|&array| location == Location::Global(array)));
         let first = clusters.iter().position(|(_, others)| !others.is_disjoint(&locations));
         for (earlier, others) in clusters.drain(first.unwrap_or(clusters.len())..) {
             region.start = region.start.min(earlier.start);

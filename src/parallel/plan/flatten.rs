@@ -17,7 +17,8 @@ use jitawk_ir::analysis::points::Layout;
 use jitawk_ir::passes::inline::{self, Forwarded, Returned};
 use jitawk_ir::passes::simplify_cfg;
 use jitawk_ir::{
-    Block, BlockId, Builder, Function, FunctionId, Inst, LocalId, Op, Place, Program, Temp, Terminator, Variable,
+    Block, BlockId, Builder, Function, FunctionId, Inst, LocalId, Loop, Op, Place, Program, SourceLoc, Temp,
+    Terminator, Variable,
 };
 use jitawk_vocabulary::{Builtin, Kinds, Type};
 
@@ -38,11 +39,10 @@ struct Flattener<'a> {
     arrays: HashSet<LocalId>,
 }
 
-/// The flattened body of the record loop `main`, and the functions that have been inlined in it.
-pub fn rules(program: &Program, main: &Function, facts: &dyn Facts) -> (Function, Vec<FunctionId>) {
+/// Flattens `body`, which has been made by [`body_of`]. Also returns the functions that have been inlined in it.
+pub fn rules(program: &Program, body: Function, facts: &dyn Facts) -> (Function, Vec<FunctionId>) {
     let (scalars, arrays) = Default::default();
-    let mut flattener =
-        Flattener { program, facts, rules: body_of(main), budget: BUDGET, inlined: Vec::new(), scalars, arrays };
+    let mut flattener = Flattener { program, facts, rules: body, budget: BUDGET, inlined: Vec::new(), scalars, arrays };
     flattener.settle_arguments();
     for _ in 0..DEEPEST {
         if !flattener.inline_calls() {
@@ -50,14 +50,30 @@ pub fn rules(program: &Program, main: &Function, facts: &dyn Facts) -> (Function
         }
         flattener.settle_arguments();
     }
-    let mut rules = with_jumps_for_next(&flattener.rules);
+    // In `END`, `next` is an error, which is left for the main thread.
+    let mut rules = if facts.walk().is_some() { flattener.rules } else { with_jumps_for_next(&flattener.rules) };
     simplify_cfg::run(&mut rules);
     (rules, flattener.inlined)
 }
 
-/// The body of the record loop, in which each jump back to the loop's header goes to an empty last block instead.
-fn body_of(main: &Function) -> Function {
-    let (header, end, mut body) = (main.loops[0].header, main.loops[0].end, main.clone());
+/// The body of the outermost `for (k in a)` of `end` that lies at `loc`, unless the loop can be left early.
+pub fn body_of_walk(end: &Function, loc: SourceLoc) -> Option<Function> {
+    let found = end.loops.iter().find(|found| found.loc == loc && end.block(found.header).depth == 1)?;
+    let header = end.block(found.header);
+    header.insts.last().filter(|inst| matches!(inst.op, Op::Builtin(Builtin::WalkHasKey, ..)))?;
+    let mut blocks = end.blocks[found.header.index() + 1..found.end.index()].iter();
+    blocks.all(|block| block.terminator.successors().all(|next| next < found.end)).then_some(())?;
+    // The header loads the walk's depth from a local of `END`. In a worker, too, the walk is the outermost.
+    let mut body = body_of(end, found);
+    for inst in body.blocks.iter_mut().flat_map(|block| &mut block.insts).filter(|inst| inst.op == header.insts[0].op) {
+        inst.op = Op::Immediate(0.0.into());
+    }
+    Some(body)
+}
+
+/// The body of a loop of `function`, in which each jump back to the loop's header goes to an empty last block instead.
+pub fn body_of(function: &Function, &Loop { header, end, .. }: &Loop) -> Function {
+    let mut body = function.clone();
     body.blocks[end.index()] = Block::default();
     for block in &mut body.blocks {
         block.terminator = block.terminator.map(|target| if target == header { end } else { target }, |temp| temp);

@@ -25,7 +25,11 @@
 //! - [`division`] decides which instructions are *early* (in the worker) and which are *late* (in the replay), and
 //!   groups the late ones into *regions*. [`formats`] then moves what formatting it can to the worker.
 //! - [`entries`] decides what goes into each log entry, and [`filter`] proves that some records need none.
-//! - [`replay`] and [`worker`] generate the two functions, and [`programs`] makes a whole program of each.
+//! - [`partition`] finds the arrays that can be dealt out to the threads by key. What uses them then runs in *shards*,
+//!   a third program between the worker and the replay.
+//! - [`replay`], [`shard`] and [`worker`] generate the functions, and [`programs`] makes a whole program of each.
+//!
+//! A long `for (k in a)` in `END` is planned in the same way, with the keys in place of the records.
 
 pub mod additions;
 pub mod demands;
@@ -34,10 +38,12 @@ pub mod entries;
 pub mod filter;
 pub mod flatten;
 pub mod formats;
+pub mod partition;
 pub mod programs;
 pub mod prune;
 pub mod replay;
 pub mod roles;
+pub mod shard;
 #[cfg(test)]
 mod tests;
 pub mod worker;
@@ -52,11 +58,13 @@ use jitawk_ir::{ConstantText, Function, FunctionId, GlobalId, Inst, Op, Place, P
 use jitawk_runtime::state::worker::sums::{Merge, Sum};
 use jitawk_runtime::text::Relation;
 use jitawk_runtime::value::Kinds;
+use jitawk_runtime::value::array::partition::Schema;
 use jitawk_vocabulary::{Builtin, Special};
 
 use additions::Additions;
 use demands::{Demands, EffectSummary, Need};
 use division::Division;
+use partition::Stages;
 use roles::Use;
 
 /// How a parallel run treats a global. See [`roles`] for an example of each.
@@ -78,6 +86,21 @@ pub enum Role {
     Guessed,
     /// The global depends on earlier records, and only the replay uses it.
     Ordered,
+    /// An array whose elements the shards have, each those of its own keys.
+    Partitioned,
+    /// A private global that depends on a partitioned array, so that each shard has its own.
+    InShard {
+        is_array: bool,
+    },
+}
+
+/// How large an array is.
+#[derive(Clone, Copy, Default)]
+pub struct Size {
+    /// Whether it has too many keys for each worker to number them all.
+    pub has_many_keys: bool,
+    /// Whether most of its keys are small integers.
+    pub is_dense: bool,
 }
 
 /// An operand of a condition that [`Facts`] may be able to decide. The rules never assign it, though reading a record
@@ -118,6 +141,11 @@ pub trait Facts {
     /// Whether `global` may be given [`Role::Guessed`].
     fn may_guess(&self, global: GlobalId) -> bool;
     fn may_assume(&self, assumption: Assumption) -> bool;
+    fn size(&self, array: GlobalId) -> Size;
+    /// `SUBSEP`, if it is one byte that cannot be part of an integer.
+    fn separator(&self) -> Option<u8>;
+    /// Where the `for (k in a)` of `END` is, if the plan is for such a loop and not for the record rules.
+    fn walk(&self) -> Option<SourceLoc>;
 }
 
 /// An assumption or an optimisation that is valid in some runs only.
@@ -133,6 +161,8 @@ pub enum Assumption {
     Filters,
     /// The named streams are expected to be buffered ones.
     BufferedOutput,
+    /// Arrays may be [partitioned](partition).
+    Partitions,
 }
 
 /// Why a worker cannot go on.
@@ -180,6 +210,7 @@ pub struct Plan {
     pub worker: Program,
     /// The replay's program, whose one rule is a `BEGIN`.
     pub replay: Program,
+    pub shards: Option<Shards>,
     /// The role of each global.
     pub roles: Vec<Role>,
     /// What each of a worker's accumulators collects: additions, missing keys, or the bounds of a filter.
@@ -188,8 +219,10 @@ pub struct Plan {
     pub obstacles: Vec<Obstacle>,
     /// The functions that have become a part of the two programs.
     pub inlined: Vec<FunctionId>,
-    /// Whether some log entry has no filter, and so is made for every record that reaches it.
+    /// Whether some entry, for the replay or a shard, has no filter, and so is made for every record that reaches it.
     pub logs: bool,
+    /// Whether the rules print.
+    pub prints: bool,
     /// Whether some log entry has a filter.
     pub filters: bool,
     /// Whether a worker must know how many records came before its chunk.
@@ -203,6 +236,19 @@ pub struct Plan {
     /// Whether a chunk can be run again after a wrong guess. It cannot if workers remember keys from chunk to chunk,
     /// since later chunks rely on what the discarded one reported.
     pub may_repeat_chunks: bool,
+}
+
+/// The part of a plan that is for partitioned arrays.
+pub struct Shards {
+    /// The shards' program, whose one rule is a `BEGIN`.
+    pub program: Program,
+    pub tables: Vec<Schema>,
+    /// By the number of an entry: the table in which its key is looked up, if any.
+    pub table_of_entry: Vec<Option<usize>>,
+    /// See [`shard::Written::watched`].
+    pub watched: Vec<usize>,
+    /// Whether the shards pass entries on to the replay.
+    pub forwards: bool,
 }
 
 /// Makes the plans for one program. It holds the analyses that do not depend on the values of the variables.
@@ -238,9 +284,9 @@ impl<'a> Rules<'a> {
         Rules { splitter, facts, layout, summaries, numbering, additions }
     }
 
-    /// Gives the globals their roles, and divides the rules. A global that could be guessed is ordered instead if a
-    /// filter would then cover it, because a guess can be wrong and a filter cannot.
-    fn divide(&'a self, uses: &[Use]) -> Division<'a> {
+    /// Gives the globals their roles. A global that could be guessed is ordered instead if a filter would then cover
+    /// it, because a guess can be wrong and a filter cannot.
+    fn roles(&'a self, uses: &[Use]) -> Vec<Role> {
         let mut roles: Vec<Role> =
             uses.iter().zip(0..).map(|(&found, index)| roles::role(self, GlobalId(index), found)).collect();
         if roles.contains(&Role::Guessed) {
@@ -252,7 +298,7 @@ impl<'a> Rules<'a> {
                 }
             }
         }
-        Division::new(self, roles)
+        roles
     }
 }
 
@@ -301,7 +347,21 @@ impl Splitter {
 
     /// Makes the plan for the state that `facts` describes. Fails if workers would be sure to abandon their chunks.
     pub fn plan(&self, facts: &dyn Facts) -> Result<Plan, Obstacle> {
-        let (mut code, inlined) = flatten::rules(&self.program, self.program.function(self.main), facts);
+        let main = self.program.function(self.main);
+        self.plan_body(flatten::body_of(main, &main.loops[0]), facts)
+    }
+
+    /// Makes the plan for the loop that [`Facts::walk`] names, if its keys can be shared out as records are.
+    pub fn plan_walk(&self, facts: &dyn Facts) -> Option<Plan> {
+        let body = flatten::body_of_walk(self.program.function(self.program.rules.end?), facts.walk()?)?;
+        // A worker has no record in `END`.
+        let uses_input = |summary: EffectSummary| summary.reads_main_input || summary.mentions(Location::Record);
+        (!body.insts().map(self.demands.within(&body)).any(uses_input)).then_some(())?;
+        self.plan_body(body, facts).ok()
+    }
+
+    fn plan_body(&self, body: Function, facts: &dyn Facts) -> Result<Plan, Obstacle> {
+        let (mut code, inlined) = flatten::rules(&self.program, body, facts);
         let obstacles = prune::prune(self, &mut code, facts);
         // Workers may buffer output to named streams only if there is no replay, since a replay could close a stream,
         // or fail, between two records of a chunk.
@@ -314,8 +374,8 @@ impl Splitter {
         Ok(Plan { inlined, ..plan })
     }
 
-    /// Divides the rules repeatedly: until no region is left that the replay cannot run, and once more after formatting
-    /// has been hoisted.
+    /// Divides the rules repeatedly: until no region is left that the replay cannot run, and again after formatting has
+    /// been hoisted into the worker, and into the shards.
     fn split(
         &self,
         mut code: Function,
@@ -323,35 +383,74 @@ impl Splitter {
         facts: &dyn Facts,
         buffers_output: bool,
     ) -> Result<Plan, Obstacle> {
-        let (mut texts, mut has_hoisted) = (self.program.texts.clone(), false);
+        let (mut texts, mut hoists) = (self.program.texts.clone(), 0);
         loop {
             let rules = Rules::study(self, &code, facts, buffers_output);
             if rules.layout.incoming_edges(rules.layout.last_block()).is_empty() {
                 return Err(last_obstacle(&rules.layout, &obstacles));
             }
             let uses = roles::survey(&rules);
-            let division = rules.divide(&uses);
-            code = if division.regions.iter().any(|region| division.is_blocked(region)) {
-                without_blocked(&division, &mut obstacles)
-            } else if !std::mem::replace(&mut has_hoisted, true) {
-                formats::hoist(&division, &mut texts)
-            } else {
-                return Ok(self.write(&division, &uses, &texts, obstacles));
+            let roles = rules.roles(&uses);
+            let usual = Division::new(&rules, roles.clone());
+            if usual.regions.iter().any(|region| usual.is_blocked(region)) {
+                code = without_blocked(&usual, &mut obstacles);
+                continue;
+            }
+            let stages = partition::find(&usual, &roles, &uses);
+            hoists += 1;
+            code = match (hoists, &stages) {
+                (1, None) => formats::hoist(&usual, &mut texts),
+                (1, Some(stages)) => formats::hoist(&stages.first, &mut texts),
+                (2, Some(stages)) => formats::hoist(&stages.second, &mut texts),
+                _ => return Ok(self.write(&usual, stages.as_ref(), &uses, &texts, obstacles)),
             };
         }
     }
 
-    /// Generates the two programs from the final division.
+    /// Generates the programs from the final `stages`, or from the `usual` division if no array is partitioned.
     fn write(
         &self,
-        division: &Division<'_>,
+        usual: &Division<'_>,
+        stages: Option<&Stages<'_>>,
         uses: &[Use],
         texts: &[ConstantText],
         mut obstacles: Vec<Obstacle>,
     ) -> Plan {
-        let (rules, entries) = (division.rules, entries::choose(division));
-        let (replay, logged) = replay::write(division, &entries);
-        let (worker, sums) = worker::write(division, uses, &entries, &logged);
+        let own_entries = if stages.is_none() { entries::choose(usual) } else { Vec::new() };
+        let (first, division, entries) =
+            stages.map_or((usual, usual, &own_entries), |it| (&it.first, &it.second, &it.entries));
+        let rules = division.rules;
+        let regions_of = |entry: &entries::Entry| match entry.key[..] {
+            [] => vec![entry.region.clone()],
+            _ => division.regions.iter().filter(|inner| entry.region.contains(&inner.start)).cloned().collect(),
+        };
+        let replayed: Vec<_> = entries.iter().flat_map(regions_of).collect();
+        let (replay, values) = replay::write(division, &replayed, stages.is_some());
+        let shard = stages.map(|stages| shard::write(stages, &replayed, &values));
+        let routes = |entry: &entries::Entry| {
+            let all = stages.into_iter().flat_map(|stages| &stages.routes);
+            Vec::from_iter(all.filter(|(at, _)| entry.region.contains(at)).map(|(_, route)| *route))
+        };
+        let logging = entries.iter().enumerate().map(|(position, entry)| {
+            let (position, values) = match &shard {
+                Some(shard) if !entry.key.is_empty() => (position, &shard.logged),
+                _ => (replayed.partition_point(|region| region.start < entry.region.start), &values),
+            };
+            let checks_key = routes(entry).iter().any(|route| route.is_open);
+            worker::Logging { number: position + 1, values: values[position].clone(), checks_key }
+        });
+        let (worker, sums) = worker::write(first, uses, entries, &logging.collect::<Vec<_>>());
+        let as_begin = |function| {
+            programs::around(self, function, texts, |id| jitawk_ir::Rules { begin: Some(id), ..Default::default() })
+        };
+        let table_of = |entry| routes(entry).iter().find(|route| !route.is_open).map(|route| route.table);
+        let shards = stages.zip(shard).map(|(stages, shard)| Shards {
+            program: as_begin(shard.function),
+            tables: stages.tables.clone(),
+            table_of_entry: [None].into_iter().chain(entries.iter().map(table_of)).collect(),
+            watched: shard.watched,
+            forwards: entries.iter().any(|entry| !entry.key.is_empty() && !regions_of(entry).is_empty()),
+        });
         let mut worker =
             programs::around(self, worker, texts, |id| jitawk_ir::Rules { main: Some(id), ..Default::default() });
         programs::confine(self, &mut worker, rules.facts, &mut obstacles);
@@ -368,15 +467,14 @@ impl Splitter {
         Plan {
             may_repeat_chunks,
             worker,
-            replay: programs::around(self, replay, texts, |id| jitawk_ir::Rules {
-                begin: Some(id),
-                ..Default::default()
-            }),
+            replay: as_begin(replay),
+            shards,
             roles: division.roles.clone(),
             sums,
             obstacles,
             inlined: Vec::new(),
             logs: division.takes_record || entries.iter().any(|entry| entry.filter.is_none()),
+            prints: rules.summaries.iter().any(|summary| summary.need == Need::Output),
             filters: entries.iter().any(|entry| entry.filter.is_some()),
             counts_records: records_per_pass > 1 || others.any(|summary| summary.accesses.iter().any(is_counter)),
             records_per_pass,

@@ -19,13 +19,13 @@ use jitawk_ir::Function;
 use jitawk_ir::Immediate;
 use jitawk_ir::analysis::accesses::{Access, Location};
 use jitawk_ir::analysis::points::Point;
-use jitawk_ir::{BlockId, Op, Place, Temp, Terminator};
+use jitawk_ir::{BlockId, Op, Place, SourceLoc, Temp, Terminator};
+use jitawk_runtime::state::output::log::MESSAGE_ENTRY;
 use jitawk_runtime::text::Relation;
 use jitawk_vocabulary::{Builtin, Effects, Type};
 
 use super::demands::Need;
 use super::division::{Division, is_rematerialised};
-use super::entries::Entry;
 
 struct Writer<'a> {
     division: &'a Division<'a>,
@@ -37,9 +37,10 @@ struct Writer<'a> {
     logged: Vec<Temp>,
 }
 
-/// Returns the replay, and for each entry the values that a worker must log. Entries are numbered from 1. If the replay
-/// needs its own record, an extra entry with the last number carries `$0`.
-pub fn write(division: &Division<'_>, entries: &[Entry]) -> (Function, Vec<Vec<Temp>>) {
+/// Returns the replay, and for each of the `regions` the values that its entry must hold. Entries are numbered from 1.
+/// If the replay needs its own record, an extra entry with the last number carries `$0`. If the plan `has_shards`, one
+/// carries their messages instead.
+pub fn write(division: &Division<'_>, regions: &[Range<usize>], has_shards: bool) -> (Function, Vec<Vec<Temp>>) {
     let summaries = &division.rules.summaries;
     let late = summaries.iter().zip(&division.is_late).filter(|&(_, &is_late)| is_late);
     let reads = late.flat_map(|(summary, _)| &summary.accesses).filter(|&&(_, access)| access != Access::Replaces);
@@ -54,36 +55,62 @@ pub fn write(division: &Division<'_>, entries: &[Entry]) -> (Function, Vec<Vec<T
         .map(|&(location, _)| location)
         .chain(division.rules.layout.points.iter().filter_map(may_be_array))
         .collect();
-    let mut code = Builder::rewriting(division.rules.layout.function);
-    let (start, header) = (code.new_block(), code.new_block());
+    let extra = (division.takes_record.then_some(regions.len() + 1)).or(has_shards.then_some(MESSAGE_ENTRY));
+    let numbers: Vec<usize> = (1..=regions.len()).chain(extra).collect();
+    let EntryLoop { code, header, cases, done } = EntryLoop::begin(division.rules.layout.function, &numbers);
     let mut writer = Writer { division, code, header, read, logged: Vec::new() };
-
-    writer.code.start_block(start, None);
-    writer.code.fall_into(header);
-    let cases: Vec<BlockId> =
-        (0..entries.len() + usize::from(division.takes_record)).map(|_| writer.code.new_block()).collect();
-    let (number, done) = (writer.code.call(Builtin::NextDeferred, &[]), writer.code.new_block());
-    for (position, &case) in cases.iter().enumerate() {
-        let (own, other) = (writer.code.immediate((position + 1) as f64), writer.code.new_block());
-        let is_it = writer.code.push(Op::Compare(Relation::Equal, number, own), Type::Bool);
-        writer.code.end_block(Terminator::Branch(is_it, case, other), other);
-    }
-    writer.code.terminate(Terminator::Jump(done, None));
-
     let worker_prints = (0..summaries.len()).any(|at| summaries[at].need >= Need::Output && !division.is_late[at]);
-    let logged =
-        entries.iter().zip(&cases).map(|(entry, &case)| writer.case(case, &entry.region, worker_prints)).collect();
-    if let Some(&case) = cases.get(entries.len()) {
+    let logged = regions.iter().zip(&cases).map(|(region, &case)| writer.case(case, region, worker_prints)).collect();
+    if let Some(&case) = cases.get(regions.len()) {
         writer.code.start_block(case, None);
-        let (whole, position) = (writer.code.immediate(0.0), writer.code.count(0));
-        let record = writer.code.call(Builtin::Logged, &[position]);
-        writer.code.call(Builtin::SetField, &[whole, record]);
+        if has_shards {
+            writer.code.loc = SourceLoc::NONE;
+            writer.code.call(Builtin::GiveMessage, &[]);
+        } else {
+            let (whole, position) = (writer.code.immediate(0.0), writer.code.count(0));
+            let record = writer.code.call(Builtin::Logged, &[position]);
+            writer.code.call(Builtin::SetField, &[whole, record]);
+        }
         writer.code.terminate(Terminator::Jump(header, None));
     }
-    writer.code.start_block(done, None);
-    let nothing = writer.code.immediate(Immediate::Unset);
-    writer.code.terminate(Terminator::Return(nothing));
-    (writer.code.finish_rewriting(), logged)
+    (EntryLoop::end(writer.code, done), logged)
+}
+
+/// A function that is being built around a loop over a log's entries.
+pub struct EntryLoop {
+    pub code: Builder,
+    /// Where each case goes when it is finished.
+    pub header: BlockId,
+    /// The block for each number of an entry, which has not been started.
+    pub cases: Vec<BlockId>,
+    pub done: BlockId,
+}
+
+impl EntryLoop {
+    /// Starts a new version of `rules` with a loop that tells entries with these `numbers` apart.
+    pub fn begin(rules: &Function, numbers: &[usize]) -> EntryLoop {
+        let mut code = Builder::rewriting(rules);
+        let (start, header) = (code.new_block(), code.new_block());
+        code.start_block(start, None);
+        code.fall_into(header);
+        let cases: Vec<BlockId> = numbers.iter().map(|_| code.new_block()).collect();
+        let (found, done) = (code.call(Builtin::NextDeferred, &[]), code.new_block());
+        for (&number, &case) in numbers.iter().zip(&cases) {
+            let (own, other) = (code.immediate(number as f64), code.new_block());
+            let is_it = code.push(Op::Compare(Relation::Equal, found, own), Type::Bool);
+            code.end_block(Terminator::Branch(is_it, case, other), other);
+        }
+        code.terminate(Terminator::Jump(done, None));
+        EntryLoop { code, header, cases, done }
+    }
+
+    /// Ends the function, once every case has been written.
+    pub fn end(mut code: Builder, done: BlockId) -> Function {
+        code.start_block(done, None);
+        let nothing = code.immediate(Immediate::Unset);
+        code.terminate(Terminator::Return(nothing));
+        code.finish_rewriting()
+    }
 }
 
 impl Writer<'_> {
@@ -108,7 +135,7 @@ impl Writer<'_> {
                 Point::Terminator(terminator) => Point::Terminator(terminator.map(onward, |temp| temp)),
                 point => point,
             };
-            point.copy_with(&mut self.code, |code, temp| operand(division, code, &mut self.logged, temp));
+            point.copy_with(&mut self.code, |code, temp| operand(division, code, &mut self.logged, 0, temp));
         }
         if !matches!(points[region.end - 1], Point::Terminator(_)) {
             self.code.terminate(Terminator::Jump(self.header, None));
@@ -123,8 +150,9 @@ impl Writer<'_> {
 }
 
 /// The replay's temporary for the operand `temp`: `temp` itself if it is late, and otherwise a new one that is
-/// rematerialised or read from the log. `logged` lists the values of the current entry, and may grow.
-fn operand(division: &Division<'_>, code: &mut Builder, logged: &mut Vec<Temp>, temp: Temp) -> Temp {
+/// rematerialised or read from the log. `logged` lists the values of the current entry, and may grow. The
+/// entry has `first` other words before them.
+pub fn operand(division: &Division<'_>, code: &mut Builder, logged: &mut Vec<Temp>, first: usize, temp: Temp) -> Temp {
     let (rules, temp) = (division.rules, division.resolve(temp));
     let of = code.type_of(temp);
     if division.is_late_value(temp) {
@@ -132,12 +160,12 @@ fn operand(division: &Division<'_>, code: &mut Builder, logged: &mut Vec<Temp>, 
     }
     if let Some(op) = rules.layout.op_of(temp).filter(|op| is_rematerialised(op)) {
         let Op::Builtin(builtin, _, operands) = op else { return code.push(op.clone(), of) };
-        let source = operand(division, code, logged, operands[0]);
+        let source = operand(division, code, logged, first, operands[0]);
         return code.call(*builtin, &[source]);
     }
     let known = logged.iter().position(|&other| rules.numbering.get(other) == rules.numbering.get(temp));
     logged.extend(known.is_none().then_some(temp));
-    let position = code.count(known.unwrap_or(logged.len() - 1));
+    let position = code.count(first + known.unwrap_or(logged.len() - 1));
     let reader = if matches!(of, Type::Number | Type::Bool) { Builtin::LoggedNumber } else { Builtin::Logged };
     let value = code.call(reader, &[position]);
     code.convert(value, of)

@@ -156,7 +156,7 @@ fn is_worth_guessing(rules: &Rules<'_>, location: Location) -> bool {
 }
 
 /// Whether `temp` is computed from an operation that passes `test`. At most 64 definitions are searched.
-fn derives_from(rules: &Rules<'_>, temp: Temp, test: &dyn Fn(&Op) -> bool) -> bool {
+pub fn derives_from(rules: &Rules<'_>, temp: Temp, test: &dyn Fn(&Op) -> bool) -> bool {
     let mut unvisited = vec![temp];
     for _ in 0..64 {
         let Some(temp) = unvisited.pop() else { break };

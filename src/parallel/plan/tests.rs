@@ -38,7 +38,19 @@ impl Facts for Plain<'_> {
     }
 
     fn may_assume(&self, assumption: Assumption) -> bool {
-        assumption == Assumption::Filters
+        matches!(assumption, Assumption::Filters | Assumption::Partitions)
+    }
+
+    fn size(&self, array: GlobalId) -> Size {
+        Size { has_many_keys: self.0.globals[array.index()].name.ends_with("_many"), is_dense: false }
+    }
+
+    fn separator(&self) -> Option<u8> {
+        Some(b',')
+    }
+
+    fn walk(&self) -> Option<SourceLoc> {
+        None
     }
 }
 
@@ -156,9 +168,38 @@ fn a_maximum_for_each_key_gets_a_filter() {
 }
 
 #[test]
-fn storing_another_value_than_was_compared_gets_none() {
-    let (plan, _) = keeping_the_greater("t2");
-    assert!(plan.logs && !plan.filters);
+fn storing_another_value_than_was_compared_is_partitioned_instead() {
+    let planned = keeping_the_greater("t2");
+    assert_eq!(role(&planned, "all"), Role::Partitioned);
+    assert!(!planned.0.filters);
+}
+
+/// Adds 1 to the element of `array` for `subscripts`, in the temporaries from `first` on.
+fn counting(array: &str, subscripts: &str, first: usize) -> String {
+    let [name, slot, old, number, sum] = [0, 1, 2, 3, 4].map(|offset| format!("t{}", first + offset));
+    let element = if subscripts.contains(',') { "element_of" } else { "element" };
+    format!(
+        "{name} = array {array}\n {slot} = {element} {name}, {subscripts}\n {old} = load *{slot}
+        {number} = to_number {old}\n {sum} = add {number}, t1\n store *{slot}, {sum}\n"
+    )
+}
+
+fn cells_of_tables(statements: &[(&str, &str)]) -> Vec<usize> {
+    let code = statements.iter().zip((5..).step_by(6)).map(|(&(array, key), first)| counting(array, key, first));
+    let (plan, _) = plan("", &(code.collect::<String>() + "jump b1")).unwrap();
+    plan.shards.iter().flat_map(|shards| &shards.tables).map(|table| table.members.len()).collect()
+}
+
+#[test]
+fn arrays_with_one_key_share_a_table_once_any_has_many_keys() {
+    assert_eq!(cells_of_tables(&[("a_few", "t2"), ("a_some", "t2")]), [0; 0]);
+    assert_eq!(cells_of_tables(&[("a_many", "t2"), ("a_few", "t2")]), [2]);
+    assert_eq!(cells_of_tables(&[("a_many", "t2"), ("also_many", "t4")]), [1, 1]);
+}
+
+#[test]
+fn constant_subscripts_after_the_key_are_cells_of_one_row() {
+    assert_eq!(cells_of_tables(&[("a_many", "t2, t1"), ("a_many", "t2, t3")]), [2]);
 }
 
 #[test]

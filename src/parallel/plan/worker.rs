@@ -7,6 +7,7 @@
 //! sum += $2                   accumulate($2)                                      listed, and added at the commit
 //! print price[$1]             print look_up(price, $1)                            creates no element
 //! t += $2; print t            defer($2)                                           logged for the replay
+//! last[$1] = $2               route($1, $2)                                       logged for the key's shard
 //! if ($2 > max) max = $2      if (!is_settled($2)) defer($2)                      logged, unless the filter stops it
 //! ```
 //!
@@ -55,8 +56,17 @@ struct Writer<'a> {
     leaders: HashMap<usize, usize>,
 }
 
-/// Returns the worker, and the sums that it collects. `logged` has the values to log for each entry.
-pub fn write(division: &Division<'_>, uses: &[Use], entries: &[Entry], logged: &[Vec<Temp>]) -> (Function, Vec<Sum>) {
+/// What a worker writes for one entry.
+pub struct Logging {
+    /// The entry's number in the replay, or in the shards' program if the entry has a key.
+    pub number: usize,
+    pub values: Vec<Temp>,
+    /// Whether the subscripts of the key must not contain `SUBSEP`.
+    pub checks_key: bool,
+}
+
+/// Returns the worker, and the sums that it collects.
+pub fn write(division: &Division<'_>, uses: &[Use], entries: &[Entry], logging: &[Logging]) -> (Function, Vec<Sum>) {
     let layout = &division.rules.layout;
     let mut writer = Writer {
         division,
@@ -77,17 +87,22 @@ pub fn write(division: &Division<'_>, uses: &[Use], entries: &[Entry], logged: &
     writer.code.start_block(start, None);
     writer.code.fall_into(header);
     writer.code.loc = SourceLoc::NONE;
-    let found = writer.code.call(Builtin::NextRecord, &[]);
+    let found = if division.rules.facts.walk().is_some() {
+        let depth = writer.code.immediate(0.0);
+        writer.code.call(Builtin::WalkHasKey, &[depth])
+    } else {
+        writer.code.call(Builtin::NextRecord, &[])
+    };
     writer.code.end_block(Terminator::Branch(found, body, done), body);
     if division.takes_record {
         let whole = writer.code.immediate(0.0);
         let record = writer.code.call(Builtin::Field, &[whole]);
-        writer.defer(entries.len(), &[record]);
+        writer.defer(entries.len() + 1, &[record]);
     }
     let mut at = 1;
-    for (position, entry) in entries.iter().enumerate() {
+    for (entry, logging) in entries.iter().zip(logging) {
         (at..entry.region.start).for_each(|at| writer.copy_point(at));
-        writer.entry(position, entry, &logged[position]);
+        writer.entry(entry, logging);
         at = entry.region.end;
     }
     (at..=layout.label(layout.last_block())).for_each(|at| writer.copy_point(at));
@@ -215,15 +230,25 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// Emits the call that logs `values` for the entry at `position`.
-    fn defer(&mut self, position: usize, values: &[Temp]) {
-        let number = self.code.count(position + 1);
+    /// Emits the call that logs `values` for the replay's entry of this `number`.
+    fn defer(&mut self, number: usize, values: &[Temp]) {
+        let number = self.code.count(number);
         self.code.call(Builtin::Defer, &[&[number], values].concat());
+    }
+
+    /// Emits the call that logs an entry for the shard that has `key`.
+    fn route(&mut self, key: &[Temp], logging: &Logging) {
+        let key = self.resolved(key);
+        if logging.checks_key {
+            self.code.call(Builtin::CheckSubscripts, &key);
+        }
+        let counts = [logging.number, key.len()].map(|count| self.code.count(count));
+        self.code.call(Builtin::Route, &[&counts, &key[..], &logging.values].concat());
     }
 
     /// Emits the early instructions of an entry's region without its branches, then its filter, then the call that
     /// logs.
-    fn entry(&mut self, position: usize, entry: &'a Entry, logged: &[Temp]) {
+    fn entry(&mut self, entry: &'a Entry, logging: &Logging) {
         let (division, steps) = (self.division, &self.division.rules.layout.points);
         let early: Vec<usize> =
             entry.region.clone().filter(|&at| !division.is_late[at] && steps[at].op().is_some()).collect();
@@ -235,7 +260,11 @@ impl<'a> Writer<'a> {
             self.test(filter, entry.region.end, after);
             early.iter().filter(|at| sinkable.contains(at)).for_each(|&at| self.copy_point(at));
         }
-        self.defer(position, logged);
+        if entry.key.is_empty() {
+            self.defer(logging.number, &logging.values)
+        } else {
+            self.route(&entry.key, logging)
+        }
         self.code.fall_into(after);
         if let (Point::Terminator(_), &Point::Label(next, _)) = (&steps[entry.region.end - 1], &steps[entry.region.end])
         {

@@ -154,6 +154,7 @@ builtins! {
     BeginWalk "begin_walk" Internal, (Array) -> Number | Stop, NUMBER, [CALLS READS_FIRST WALKS];
     WalkHasKey "walk_has_key" Internal, (Number) -> Bool, NONE, [WALKS];
     WalkKey "walk_key" Internal, (Scratch Number) -> Text, STRING, [WALKS];
+    WalkKeyCached "walk_key_cached" Internal, (Scratch Number Count) -> Text, STRING, [WALKS];
     EndWalk "end_walk" Internal, (Number) -> Nothing, NONE, [WALKS];
 
     // Variables and calls.
@@ -221,12 +222,23 @@ builtins! {
     Step "step" Internal, (Count) -> Nothing, NONE, [];
     StepAt "step_at" Internal, (Count Count) -> Nothing | Stop, NONE, [];
     LookUp "look_up" Internal, (Array Count Scalars) -> Scalar | Stop, SCALAR, [];
+    LookUpCached "look_up_cached" Internal, (Array Count Bool Count Scalars) -> Scalar | Stop, SCALAR, [];
     IsSettled "is_settled" Internal, (Count Count Scalars) -> Bool | Stop, NONE, [];
     Defer "defer" Internal, (Count Scalars) -> Nothing | Stop, NONE, [];
     NextDeferred "next_deferred" Internal, () -> Number, NUMBER, [RECORD];
     Logged "logged" Internal, (Scratch Count) -> Scalar, SCALAR, [REPEATS];
     LoggedNumber "logged_number" Internal, (Count) -> Number, NUMBER, [REPEATS];
     CatchUp "catch_up" Internal, () -> Nothing | Stop, NONE, [SPECIALS];
+    Route "route" Internal, (Count Count Scalars) -> Nothing | Stop, NONE, [];
+    CheckSubscripts "check_subscripts" Internal, (Scalars) -> Nothing | Stop, NONE, [];
+    EntryRow "entry_row" Internal, () -> Count, NONE, [];
+    FindRow "find_row" Internal, (Count Scalars) -> Count, NONE, [];
+    Cell "cell" Internal, (Array Count Count) -> Slot, NONE, [];
+    HasCell "has_cell" Internal, (Array Count Count) -> Bool, NONE, [];
+    DeleteCell "delete_cell" Internal, (Array Count Count) -> Nothing, NONE, [ARRAYS];
+    Stamp "stamp" Internal, (Count) -> Nothing, NONE, [];
+    Forward "forward" Internal, (Count Scalars) -> Nothing, NONE, [];
+    GiveMessage "give_message" Internal, () -> Nothing | Stop, NONE, [SPECIALS];
 
     // Call traces for errors, the tools (such as the debugger and `--lint`), and `--bignum`.
     NoteCall "note_call" Internal, (Count) -> Nothing, NONE, [];

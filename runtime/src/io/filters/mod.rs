@@ -9,6 +9,7 @@ mod decode;
 pub(super) mod decompress;
 mod form;
 mod line_ends;
+pub(crate) mod parallel_gzip;
 pub(crate) mod read_ahead;
 
 pub(crate) use compression::is_bgzip;

@@ -1,7 +1,8 @@
 //! Decompresses a file on background threads, ahead of its reader.
 //!
-//! One compressed stream can only be decoded serially. But bgzip and zstd files may consist of many members whose sizes
-//! can be read without decoding them, so several threads can take *batches* of whole members in turn:
+//! One compressed stream is decoded serially, unless [`parallel_gzip`](super::parallel_gzip) takes it. But bgzip and
+//! zstd files may consist of many members whose sizes can be read without decoding them, so several threads can take
+//! *batches* of whole members in turn:
 //!
 //! ```text
 //! file       | members 1-3 | members 4-6 | a member of unknown size, and all the rest |
@@ -19,6 +20,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::compression::{Compression, is_bgzip};
 use super::decompress::{self, Bytes};
+use crate::system::{clock, cores};
 
 const BLOCK: usize = 256 * 1024;
 /// How many decompressed blocks of the last batch may be queued.
@@ -93,15 +95,16 @@ fn work(rest: &Mutex<Rest>, batches: &SyncSender<Blocks>) -> Option<()> {
         batches.send(blocks).ok()?;
         drop(rest);
         match data {
-            Ok(data) => send_blocks(data, &sender)?,
+            Ok(data) => send_blocks(data, &sender, is_last)?,
             Err(error) => sender.send(Err(error)).ok()?,
         }
     }
 }
 
 /// Sends all of `data` in blocks. Returns `None` if the receiver has been dropped.
-fn send_blocks(mut data: Bytes, sender: &SyncSender<io::Result<Vec<u8>>>) -> Option<()> {
+fn send_blocks(mut data: Bytes, sender: &SyncSender<io::Result<Vec<u8>>>, is_last: bool) -> Option<()> {
     loop {
+        let began = clock::thread_time();
         let mut block = vec![0; BLOCK];
         let mut len = 0;
         let mut failure = None;
@@ -113,6 +116,9 @@ fn send_blocks(mut data: Bytes, sender: &SyncSender<io::Result<Vec<u8>>>) -> Opt
             }
         }
         block.truncate(len);
+        if is_last {
+            cores::add_serial_time(clock::thread_time() - began);
+        }
         let has_ended = len < BLOCK && failure.is_none();
         [Ok(block)].into_iter().chain(failure.map(Err)).try_for_each(|result| sender.send(result).ok())?;
         if has_ended {

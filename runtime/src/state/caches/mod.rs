@@ -53,7 +53,7 @@ impl Caches {
     pub(crate) fn new(sites: Sites, inline_caches: usize) -> Caches {
         Caches {
             sites,
-            inline_caches: vec![InlineCache::NONE; inline_caches].into(),
+            inline_caches: Vec::from_iter((0..inline_caches).map(|_| InlineCache::empty())).into(),
             character_hints: CharacterHints::default(),
             regexes: Cache::default(),
             formats: Cache::default(),

@@ -27,8 +27,12 @@ impl Keys {
         let quick = match *subscripts {
             [only] if let Some(text) = only.as_text() => return Key::text(text),
             [only] => NumberKey::of([only]).map(NumberKey::key),
-            _ if !settings.default_subsep => None,
-            _ => numbers(subscripts).map(NumberKey::key).or_else(|| ShortKey::joining(subscripts).map(ShortKey::key)),
+            _ if settings.default_subsep
+                && let Some(key) = numbers(subscripts) =>
+            {
+                Some(key.key())
+            }
+            _ => settings.subsep_byte.and_then(|byte| ShortKey::joining(subscripts, byte)).map(ShortKey::key),
         };
         quick.unwrap_or_else(|| self.joined(subscripts, settings, notation))
     }

@@ -47,7 +47,8 @@ impl Output {
         Ok(id)
     }
 
-    /// Updates [`Output::stdout_len_address`]. It must be called after any change to the table, which may move the streams.
+    /// Updates [`Output::stdout_len_address`]. It must be called after any change to the table, which may move the
+    /// streams.
     fn note_output_address(&mut self) {
         self.stdout_len_address = (&raw const self.streams[StreamId::STDOUT].writer.buffer.len).expose_provenance();
     }

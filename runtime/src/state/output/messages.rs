@@ -5,6 +5,7 @@ use std::fmt::Display;
 use jitawk_vocabulary::Special;
 
 use super::Output;
+use super::log::Message;
 use super::stream_table::StreamId;
 use super::warnings::Topic;
 use crate::error::show;
@@ -40,14 +41,21 @@ impl Output {
 
     /// Shows a warning, with its place in the program and in the input.
     pub fn warn(&mut self, vars: &Variables, message: impl Display) {
-        self.note_side_effect(self.loc);
+        let loc = self.loc;
+        if self.forward_message(|| Message::Warning { loc, text: message.to_string(), is_once: false }) {
+            return;
+        }
+        self.note_side_effect(loc);
         self.flush_before_message();
         self.complain(format_args!("jitawk: warning: {}", self.with_place(vars, message)));
     }
 
     /// Shows a warning, unless the same message has been shown already.
     pub fn warn_once(&mut self, vars: &Variables, message: String) {
-        if self.mark_warned(message.clone()) {
+        let loc = self.loc;
+        if self.mark_warned(message.clone())
+            && !self.forward_message(|| Message::Warning { loc, text: message.clone(), is_once: true })
+        {
             self.warn(vars, message);
         }
     }
@@ -59,7 +67,10 @@ impl Output {
 
     /// Shows a warning about the data, without a source location, unless its topic has had one or `--quiet` is given.
     pub fn warn_of_data(&mut self, topic: Topic, message: impl Display) {
-        if self.options.reading.is_quiet || !self.warnings.close(topic) {
+        if self.options.reading.is_quiet
+            || !self.warnings.close(topic.clone())
+            || self.forward_message(|| Message::OfData(topic, message.to_string()))
+        {
             return;
         }
         self.note_side_effect(0);

@@ -3,6 +3,7 @@
 pub mod deferred;
 pub mod editing;
 pub mod file_edit;
+pub mod forwarding;
 pub mod header_guard;
 pub mod log;
 pub mod messages;
@@ -15,6 +16,7 @@ use std::rc::Rc;
 use super::options::RunOptions;
 use crate::io::Sink;
 use file_edit::FileEdit;
+use forwarding::Forwarded;
 use log::{Log, Replay};
 use stream_table::{StreamId, Streams};
 use warnings::{ErrorTrace, SourceMap, Warnings};
@@ -39,6 +41,8 @@ pub struct Output {
     pub deferred: Option<Deferred>,
     pub log: Log,
     pub replay: Replay,
+    /// In a shard: what it passes on to the main thread, its messages included.
+    pub forwarded: Option<Forwarded>,
     /// The address of the length of standard output's buffer. Machine code reads the length there for each log entry.
     pub stdout_len_address: usize,
     pub options: Rc<RunOptions>,
@@ -67,6 +71,7 @@ impl Output {
             deferred: None,
             log: Log::default(),
             replay: Replay::default(),
+            forwarded: None,
             stdout_len_address: 0,
             options: Rc::clone(options),
         }

@@ -15,6 +15,8 @@ pub struct SpecialSettings {
     pub subsep: Buffer,
     /// Whether `SUBSEP` has its default value, which the fast paths for keys need.
     pub default_subsep: bool,
+    /// `SUBSEP`, if it is one byte that cannot be part of an integer.
+    pub subsep_byte: Option<u8>,
     pub convfmt: NumberFormat,
     /// Whether the program has assigned `CONVFMT`, even if it assigned the default value.
     pub has_own_convfmt: bool,
@@ -37,6 +39,7 @@ impl Default for SpecialSettings {
             ors: b"\n"[..].into(),
             subsep: [DEFAULT_SUBSEP][..].into(),
             default_subsep: true,
+            subsep_byte: Some(DEFAULT_SUBSEP),
             convfmt: NumberFormat::default(),
             has_own_convfmt: false,
             ofmt: NumberFormat::default(),

@@ -3,10 +3,12 @@
 
 pub mod bounds;
 pub mod key_numbers;
+pub mod shard;
 pub mod sums;
 
 use crate::system::slab::Slab;
 use crate::value::array::hash_table::Table;
+use shard::{Router, Shard};
 use sums::Accumulator;
 
 /// Why a worker has abandoned a chunk, or why the chunk's results cannot be used.
@@ -20,6 +22,9 @@ pub enum AbortReason {
     ErrorAt(u32),
     /// A filter was given something other than a number.
     NotANumber,
+    /// The sums and filters have met so many keys that their arrays had better be partitioned. The largest has this
+    /// many.
+    ManyKeys(usize),
     /// Running the records just before the chunk did not give the right starting value for this global. `None` means
     /// that running them failed altogether.
     WrongGuess(Option<usize>),
@@ -45,6 +50,9 @@ pub struct WorkerState {
     /// Spare accumulators, whose contents are discarded. They are swapped in while a worker runs the records before its
     /// chunk to guess starting values.
     pub discarded_accumulators: Slab<Accumulator>,
+    /// The two ends of the way that an entry takes to the thread which has its key.
+    pub router: Router,
+    pub shard: Shard,
 }
 
 impl WorkerState {

@@ -206,6 +206,16 @@ impl Accumulator {
         self.keys.len() > MOST_KEYS
     }
 
+    /// How many keys it has met, weighted by what a key costs the commit. Steps without a filter are only counted, and
+    /// reads not even that.
+    pub fn merged_keys(&self) -> usize {
+        match self.merge {
+            Merge::Reads(_) => 0,
+            Merge::Steps(..) if self.watch.logged == 0 => self.keys.len() / 8,
+            _ => self.keys.len(),
+        }
+    }
+
     /// Forgets the keys. Nothing may be pending.
     pub fn renumber(&mut self) {
         self.pending.renumbered = true;

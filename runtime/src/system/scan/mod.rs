@@ -107,7 +107,8 @@ pub struct CellMarks {
     pub in_each_row: usize,
 }
 
-/// Working storage for [`Scanner::rows_have_width`]: for each block, the mask of its marks and the number of earlier marks.
+/// Working storage for [`Scanner::rows_have_width`]: for each block, the mask of its marks and the number of earlier
+/// marks.
 #[derive(Default)]
 pub struct Tally(Vec<(u64, usize)>);
 

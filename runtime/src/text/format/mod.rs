@@ -25,32 +25,44 @@ pub fn push_simple(out: &mut Appender<'_>, value: Val) -> Option<()> {
     }
 }
 
-/// The parsed value of `CONVFMT` or `OFMT`. `None` stands for the default, `%.6g`.
-#[derive(Default)]
-pub struct NumberFormat(Option<Format>);
+/// The parsed value of `CONVFMT` or `OFMT`.
+pub enum NumberFormat {
+    /// `%.Ng` with this precision, as the default and most other values are.
+    General(usize),
+    Other(Format),
+}
+
+impl Default for NumberFormat {
+    fn default() -> NumberFormat {
+        NumberFormat::General(6)
+    }
+}
 
 impl NumberFormat {
     /// Parses a value of `CONVFMT` or `OFMT`, which may take one argument at most.
     pub fn new(text: &[u8]) -> Result<NumberFormat, &'static str> {
-        if text == b"%.6g" {
-            return Ok(NumberFormat(None));
+        let digit = |byte: u8| usize::from(byte - b'0');
+        match *text {
+            [b'%', b'.', ones @ b'1'..=b'9', b'g'] => return Ok(NumberFormat::General(digit(ones))),
+            [b'%', b'.', b'1', ones @ b'0'..=b'9', b'g'] => return Ok(NumberFormat::General(10 + digit(ones))),
+            _ => {}
         }
         let format = Format::parse(text)?;
         if format.arguments > 1 || !format.has_bounded_counts() {
             return Err("a format for numbers takes one argument, and no huge width or precision");
         }
-        Ok(NumberFormat(Some(format)))
+        Ok(NumberFormat::Other(format))
     }
 
     /// Whether the format is the default, `%.6g`.
     #[inline]
     pub fn is_default(&self) -> bool {
-        self.0.is_none()
+        matches!(self, NumberFormat::General(6))
     }
 
     /// Whether the format has a `%s` conversion.
     pub fn is_for_text(&self) -> bool {
-        self.0.iter().flat_map(|format| &format.pieces).any(|(_, spec)| spec.conversion == b's')
+        matches!(self, NumberFormat::Other(format) if format.pieces.iter().any(|(_, spec)| spec.conversion == b's'))
     }
 
     /// Writes a whole number as an integer, and any other number in this format.
@@ -92,16 +104,19 @@ impl NumberFormat {
     #[cold]
     fn write_big(&self, out: &mut Buffer, value: Val, notation: &Notation) {
         let Some(exact) = Exact::from_value(value, notation) else { return };
-        if let Some(format) = self.0.as_ref().filter(|_| !exact.is_whole()) {
-            return NumberFormat::write_in(format, out, value, notation);
-        }
+        let (conversion, precision) = match self {
+            _ if exact.is_whole() => (b'd', None),
+            &NumberFormat::General(precision) => (b'g', Some(precision)),
+            NumberFormat::Other(format) => return NumberFormat::write_in(format, out, value, notation),
+        };
         out.push_prefix([b'-'], usize::from(exact.is_negative()));
-        out.extend(exact.digits(if exact.is_whole() { b'd' } else { b'g' }, None, false, notation).as_bytes());
+        out.extend(exact.digits(conversion, precision, false, notation).as_bytes());
     }
 
     fn write_in(format: &Format, out: &mut Buffer, value: Val, notation: &Notation) {
         // `NumberFormat::new` has ruled out the only errors: too few arguments, and too large a width or precision.
-        format.write(out, &[value], &Style { utf8: false, convfmt: &NumberFormat(None), notation }).unwrap_or_default();
+        let style = Style { utf8: false, convfmt: &NumberFormat::General(6), notation };
+        format.write(out, &[value], &style).unwrap_or_default();
     }
 
     /// Writes `values` with `separator` between them.
@@ -121,12 +136,15 @@ impl NumberFormat {
             return number::push_non_finite(out, value);
         }
         // Every double this large is whole.
-        let whole = value.abs() >= 1e18;
-        if let Some(format) = self.0.as_ref().filter(|_| !whole) {
-            return NumberFormat::write_in(format, out, value.into(), notation);
-        }
+        let precision = match self {
+            _ if value.abs() >= 1e18 => None,
+            &NumberFormat::General(precision) => Some(precision),
+            NumberFormat::Other(format) => return NumberFormat::write_in(format, out, value.into(), notation),
+        };
         out.push_prefix([b'-'], usize::from(value < 0.0));
-        let point = notation.written_point;
-        if whole { number::push_fixed(out, value, 0, point) } else { number::push_general(out, value, 6, point) }
+        match precision {
+            Some(precision) => number::push_general(out, value, precision, notation.written_point),
+            None => number::push_fixed(out, value, 0, notation.written_point),
+        }
     }
 }

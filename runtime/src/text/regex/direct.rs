@@ -161,7 +161,8 @@ impl Unanchored {
         }
     }
 
-    /// The end of the longest match at `start`, which must be a result of [`Unanchored::opening`] or the start of the text.
+    /// The end of the longest match at `start`, which must be a result of [`Unanchored::opening`] or the start of the
+    /// text.
     #[inline(always)]
     fn end_from(&self, dfa: &mut Dfa, text: Padded<'_>, start: usize) -> Result<Option<usize>, Overflow> {
         let Some(prefix) = self.prefix.as_ref().filter(|_| !dfa.has_anchor()) else { return dfa.end_from(text, start) };

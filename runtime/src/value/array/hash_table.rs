@@ -13,6 +13,9 @@
 //! table with separate control bytes. A removal leaves a tombstone in both the index and the entries, until the next
 //! rebuild.
 //!
+//! The entries of a [partitioned](super::partition) array arrive all at once, and the program may only walk them. So
+//! such a table answers its first few look-ups by a linear search, and gets an index only if more follow.
+//!
 //! Invariant: the index is empty, or its number of places is a power of two. A small index has one extra place, always
 //! free, so that any place can be read together with the next. At most half of the index is in use, counting
 //! tombstones.
@@ -20,9 +23,12 @@
 use std::cell::{Cell, OnceCell};
 use std::hint::black_box;
 use std::rc::Rc;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::key::{Key, OwnedKey, Seed};
 use super::{InlineCache, NumberKey, ShortKey};
+use crate::system::cores::prefetch;
 use crate::system::slab::Slab;
 use crate::value::{Padded, Text, TextKind, Val, Value};
 
@@ -36,6 +42,16 @@ const LARGE: usize = 1 << 16;
 
 /// How many look-ups can be prefetched together without evicting each other from the processor's cache.
 pub const GROUP: usize = 512;
+
+/// So many linear searches take about as long as building the index does.
+const MOST_SEARCHES: u32 = 4;
+
+/// An index that has been put off. Any thread that shares the table may build it.
+#[derive(Default)]
+struct LazyIndex {
+    built: OnceLock<Vec<u32>>,
+    searches: AtomicU32,
+}
 
 /// A key and its value, aligned so that an entry never straddles two cache lines.
 #[repr(align(32))]
@@ -52,6 +68,8 @@ pub type Snapshot = Rc<OnceCell<Vec<OwnedKey>>>;
 #[derive(Default)]
 pub struct Table {
     index: Vec<u32>,
+    /// Takes the place of an empty `index` while the table has entries.
+    lazy_index: Option<Box<LazyIndex>>,
     pub(super) entries: Slab<Entry>,
     pub(super) snapshot: Cell<Option<Snapshot>>,
     live: usize,
@@ -86,7 +104,7 @@ impl Table {
 
     /// Whether the table has an index. It may have one and hold no key.
     pub fn is_allocated(&self) -> bool {
-        !self.index.is_empty()
+        !self.index.is_empty() || self.lazy_index.is_some()
     }
 
     /// A fingerprint that changes whenever the entries move.
@@ -124,12 +142,6 @@ impl Table {
         self.entries.get(position).is_some_and(|entry| key.matches(entry.key.get()))
     }
 
-    /// The hash of a key, which is the same for every table.
-    #[inline(always)]
-    pub(super) fn hash(&self, key: &Key) -> (u64, usize) {
-        key.hash(&self.seed)
-    }
-
     /// [`Table::position`] of the key in an inline cache. The cached position is tried first, and is updated if the key
     /// is found elsewhere.
     #[inline(always)]
@@ -145,10 +157,13 @@ impl Table {
     /// Follows the probe sequence up to the first free place. Returns the place and the position of the wanted entry.
     #[inline(always)]
     fn probe(&self, (hash, step): (u64, usize), is_wanted: impl Fn(&Key) -> bool) -> Option<(usize, usize)> {
-        let mask = self.mask();
+        let Some(index) = self.lazy_index.as_deref().map_or(Some(&self.index), |lazy| self.build_lazily(lazy)) else {
+            return self.entries.iter().position(|entry| is_wanted(entry.key.get())).map(|position| (0, position));
+        };
+        let mask = (index.len() & !1).wrapping_sub(1);
         let mut place = hash as usize & mask;
         loop {
-            let held = *self.index.get(place).filter(|&&held| held != FREE)?;
+            let held = *index.get(place).filter(|&&held| held != FREE)?;
             let position = position_in(held, hash, mask);
             if self.entries.get(position).is_some_and(|entry| is_wanted(entry.key.get())) {
                 return Some((place, position));
@@ -220,6 +235,17 @@ impl Table {
         self.fetch_hashes(&keys.map(|key| key.hash(&self.seed)).collect::<Vec<_>>());
     }
 
+    /// Prefetches all that a look-up reads, if the table is tiny.
+    #[inline(always)]
+    pub(super) fn prefetch_start(&self) {
+        if self.live > 0 {
+            for start in [self.index.as_ptr().addr(), self.entries.as_ptr().addr()] {
+                prefetch(start);
+                prefetch(start + 64);
+            }
+        }
+    }
+
     /// [`Table::fetch`] for the keys that these texts spell.
     #[inline]
     pub fn fetch_texts<'a>(&self, texts: impl Iterator<Item = Padded<'a>>) {
@@ -229,10 +255,10 @@ impl Table {
     }
 
     fn fetch_hashes(&self, hashes: &[(u64, usize)]) {
-        let Some(last) = self.entries.len().checked_sub(1) else { return };
+        let Some(last) = self.entries.len().checked_sub(1).filter(|_| !self.index.is_empty()) else { return };
         let mask = self.mask();
         let held = |place: usize| self.index[place & mask];
-        self.fetch_places(hashes);
+        fetch_places(&self.index, hashes);
         let likeliest = |&(hash, step): &(u64, usize)| {
             let at = |probe: usize| position_in(held((hash as usize).wrapping_add(probe * step)), hash, mask);
             at(0).min(at(1)).min(at(2)).min(last)
@@ -245,20 +271,13 @@ impl Table {
         black_box(texts().fold(0, |all, text| all ^ text.last().unwrap_or(&0)));
     }
 
-    #[inline]
-    fn fetch_places(&self, hashes: &[(u64, usize)]) {
-        let mask = self.mask();
-        black_box(hashes.iter().fold(0, |all, &(hash, _)| all ^ self.index[hash as usize & mask]));
-    }
-
     /// Adds a key that is not present.
     #[inline]
     pub fn insert(&mut self, key: &Key, value: Value) -> &mut Value {
-        if self.entries.len() >= self.index.len() / 2 {
-            self.rebuild();
+        if self.entries.len() < self.index.len() / 2 || self.make_room() {
+            link(&mut self.index, key.hash(&self.seed), self.entries.len());
         }
         let position = self.entries.len();
-        link(&mut self.index, key.hash(&self.seed), position);
         self.live += 1;
         if let Some(index) = key.as_index() {
             self.least_index = if self.indexes == 0 { index } else { self.least_index.min(index) };
@@ -269,26 +288,51 @@ impl Table {
         &mut self.entries[position].value
     }
 
+    /// Makes the index large enough for one more entry. Returns false if the index is still put off.
+    #[cold]
+    fn make_room(&mut self) -> bool {
+        self.adopt_index();
+        if self.lazy_index.is_none() && self.entries.len() >= self.index.len() / 2 {
+            self.rebuild();
+        }
+        self.lazy_index.is_none()
+    }
+
     /// Drops the tombstones, and builds a new index of a size that suits the keys that are left.
     #[cold]
     fn rebuild(&mut self) {
+        self.drop_tombstones();
+        let mut index = std::mem::take(&mut self.index);
+        self.fill_index(&mut index);
+        self.index = index;
+    }
+
+    /// Also frees the memory of a table that has shrunk.
+    fn drop_tombstones(&mut self) {
         self.rebuilds += 1;
         if self.live < self.entries.len() {
             self.snapshot_keys();
-            self.entries.edit(|entries| entries.retain(|entry| *entry.key.get() != Key::DELETED));
+            self.entries.edit(|entries| {
+                entries.retain(|entry| *entry.key.get() != Key::DELETED);
+                entries.shrink_to(4 * entries.len() + GROUP);
+            });
         }
+    }
+
+    /// Makes `index` that of the entries, among which there must be no tombstone.
+    fn fill_index(&self, index: &mut Vec<u32>) {
         // Small tables grow faster: a sparser index costs them little and saves probes.
         let size = (self.live * if self.live <= 4096 { 6 } else { 3 }).next_power_of_two().max(16);
         // In a large index, the extra place would seldom help, and could cost a huge page.
         let places = size + usize::from(size < LARGE);
-        if places != self.index.len() {
-            self.index = Vec::new();
+        if places != index.len() {
+            *index = Vec::new();
         }
-        self.index.clear();
-        self.index.resize(places, FREE);
+        index.clear();
+        index.resize(places, FREE);
         if self.entries.len() <= GROUP {
             for (position, entry) in self.entries.iter().enumerate() {
-                link(&mut self.index, entry.key.get().hash(&self.seed), position);
+                link(index, entry.key.get().hash(&self.seed), position);
             }
             return;
         }
@@ -296,15 +340,60 @@ impl Table {
         for (group, first) in self.entries.chunks(GROUP).zip((0..).step_by(GROUP)) {
             hashes.clear();
             hashes.extend(group.iter().map(|entry| entry.key.get().hash(&self.seed)));
-            self.fetch_places(&hashes);
+            fetch_places(index, &hashes);
             for (&hash, position) in hashes.iter().zip(first..) {
-                link(&mut self.index, hash, position);
+                link(index, hash, position);
             }
         }
     }
 
+    /// The index, unless this look-up should be a linear search.
+    #[cold]
+    fn build_lazily<'a>(&self, lazy: &'a LazyIndex) -> Option<&'a Vec<u32>> {
+        let build = || {
+            let mut index = Vec::new();
+            self.fill_index(&mut index);
+            index
+        };
+        let is_due = || lazy.searches.fetch_add(1, Ordering::Relaxed) >= MOST_SEARCHES;
+        lazy.built.get().or_else(|| is_due().then(|| lazy.built.get_or_init(build)))
+    }
+
+    /// Makes a lazy index that has been built the ordinary one, which the fast paths use and which can be changed.
+    #[inline(always)]
+    pub(super) fn adopt_index(&mut self) {
+        #[cold]
+        fn adopt(table: &mut Table) {
+            if let Some(index) = table.lazy_index.as_mut().and_then(|lazy| lazy.built.take()) {
+                (table.index, table.lazy_index) = (index, None);
+            }
+        }
+        if self.lazy_index.is_some() {
+            adopt(self);
+        }
+    }
+
+    /// Takes all the entries out, without tombstones.
+    pub(super) fn take_entries(&mut self) -> Vec<Entry> {
+        self.drop_tombstones();
+        self.snapshot_keys();
+        (self.index, self.lazy_index, self.live, self.indexes) = (Vec::new(), None, 0, 0);
+        self.entries.edit(std::mem::take)
+    }
+
+    /// Gives an empty table these entries, whose keys must differ. `indexes` of the keys are non-negative integers.
+    pub(super) fn put_entries(&mut self, entries: Vec<Entry>, indexes: usize) {
+        self.lazy_index = (!entries.is_empty()).then(Box::default);
+        (self.index, self.live, self.indexes, self.least_index) = (Vec::new(), entries.len(), indexes, 0);
+        self.entries = entries.into();
+    }
+
     /// Takes the key out and returns its value. The other entries keep their order, but may move.
     pub fn remove(&mut self, key: &Key) -> Option<Value> {
+        self.adopt_index();
+        if self.lazy_index.take().is_some() {
+            self.rebuild();
+        }
         let (place, position) = self.locate(key)?;
         self.snapshot_keys();
         self.index[place] = VACATED;
@@ -331,7 +420,7 @@ impl Table {
     #[inline(never)]
     fn remove_all(&mut self) {
         self.snapshot_keys();
-        if self.index.len() > 1025 {
+        if self.lazy_index.take().is_some() || self.index.len() > 1025 {
             self.index = Vec::new();
             self.entries = Slab::default();
         }
@@ -343,7 +432,7 @@ impl Table {
 
     /// Fills in the snapshot for any walks that are under way, because a key is about to move or be removed.
     #[inline]
-    fn snapshot_keys(&mut self) {
+    fn snapshot_keys(&self) {
         if let Some(snapshot) = self.snapshot.take().filter(|snapshot| Rc::strong_count(snapshot) > 1) {
             snapshot.get_or_init(|| self.entries.iter().map(|entry| OwnedKey::new(*entry.key.get())).collect());
         }
@@ -380,4 +469,11 @@ fn link(index: &mut [u32], (hash, step): (u64, usize), position: usize) {
         place = (place + step) & mask;
     }
     index[place] = (hash >> 32) as u32 & !(mask as u32) | (position as u32 + 1);
+}
+
+/// Reads the first place of each probe, so that the cache misses overlap.
+#[inline]
+fn fetch_places(index: &[u32], hashes: &[(u64, usize)]) {
+    let mask = (index.len() & !1) - 1;
+    black_box(hashes.iter().fold(0, |all, &(hash, _)| all ^ index[hash as usize & mask]));
 }

@@ -8,7 +8,7 @@
 //! subscript              word 0             word 1             word 2
 //! a["bolt"]              the text inline: up to 23 bytes, padded with zeros     tag: the length, 4
 //! a[1, 2]                2                  1                  0                tag: INTEGERS + 2
-//! a longer text          its hash           its `Str`          0                tag: LONG
+//! a longer text          its hash           its address        its length       tag: LONG
 //! ```
 //!
 //! Invariant: each subscript has exactly one form. Text that spells one to three integers, joined by the default
@@ -17,9 +17,10 @@
 
 use std::hash::{BuildHasher, Hasher};
 use std::marker::PhantomData;
+use std::sync::atomic::{AtomicU32, Ordering};
 
-use crate::value::word::{Borrow, Raw};
-use crate::value::{Buffer, Padded, Str, TextKind, Value, number};
+use crate::value::word::Borrow;
+use crate::value::{Buffer, Padded, Str, Value, number, pool};
 
 /// The byte that `SUBSEP` starts as, `"\034"`.
 pub const DEFAULT_SUBSEP: u8 = 0o34;
@@ -36,6 +37,11 @@ pub const INTEGERS: u64 = 0xF0;
 pub const LONG: u64 = 0xFE;
 
 pub const DELETED: u64 = 0xFF;
+
+/// Marks the address of a long text that lies in the block of an [`OwnedKey`], just after the count of references.
+const COUNTED: u64 = 1 << 63;
+
+const COUNT_SIZE: usize = size_of::<AtomicU32>();
 
 /// A subscript. Text too long to be held inline is borrowed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -152,7 +158,7 @@ impl<'a> Key<'a> {
         {
             return key;
         }
-        if bytes.len() > INLINE { Key::long(text) } else { Key::inline(bytes) }
+        if bytes.len() > INLINE { Key::long(bytes) } else { Key::inline(bytes) }
     }
 
     #[inline(always)]
@@ -175,10 +181,10 @@ impl<'a> Key<'a> {
     }
 
     #[inline(never)]
-    fn long(text: Str<'a>) -> Self {
+    fn long(text: Padded<'a>) -> Self {
         let mut hasher = foldhash::fast::FixedState::with_seed(Seed::default().0[3]).build_hasher();
         hasher.write(&text);
-        Key::of([hasher.finish(), text.word(), LONG << 56])
+        Key::of([hasher.finish(), text.start().expose_provenance() as u64, text.len() as u64 | LONG << 56])
     }
 
     #[inline]
@@ -187,9 +193,47 @@ impl<'a> Key<'a> {
     }
 
     #[inline]
-    pub(crate) fn long_text(&self) -> Option<Str<'a>> {
-        // SAFETY: `Key::long` put the word there, and its text outlives the key.
-        (self.tag() == LONG).then(|| unsafe { Str::from_word(self.0[1]) })
+    pub(crate) fn long_text(&self) -> Option<Padded<'a>> {
+        let start = std::ptr::with_exposed_provenance((self.0[1] & !COUNTED) as usize);
+        // SAFETY: the words of a long key describe padded bytes, which outlive the key.
+        (self.tag() == LONG).then(|| unsafe { Padded::from_raw(start, (self.0[2] << 8 >> 8) as usize) })
+    }
+
+    /// The words of the key in a form that holds no address. A long text is appended to `texts`.
+    #[inline(always)]
+    pub fn pack(&self, texts: &mut Buffer) -> [u64; 3] {
+        let Some(text) = self.long_text() else { return self.0 };
+        let offset = texts.len() as u64;
+        texts.push_text(text);
+        [self.0[0], offset, self.0[2]]
+    }
+
+    /// The key that [`Key::pack`] has turned into `words` and `texts`.
+    #[inline(always)]
+    pub fn unpack(mut words: [u64; 3], texts: Padded<'a>) -> Self {
+        if words[2] >> 56 == LONG {
+            let (start, len) = (words[1] as usize, (words[2] << 8 >> 8) as usize);
+            words[1] = texts.slice(start..start + len).start().expose_provenance() as u64;
+        }
+        Key::of(words)
+    }
+
+    /// A hash in which all 64 bits depend on the whole key. Unlike [`Key::hash`], it does not keep neighbours together.
+    #[inline(always)]
+    pub fn scatter(&self, seed: &Seed) -> u64 {
+        if self.tag() == LONG { self.0[0] } else { seed.mix(self.0[0], self) }
+    }
+
+    /// The bytes of the key's text from `offset` on, at most eight, as an integer that sorts as they do. Also returns
+    /// the length of the whole text. `room` is used to format integers.
+    #[inline]
+    pub fn prefix_at(&self, offset: usize, room: &mut Buffer) -> (u64, usize) {
+        let text = self.long_text().unwrap_or_else(|| {
+            room.clear();
+            self.write(room);
+            room.padded()
+        });
+        (text.skip(offset.min(text.len())).sort_prefix(), text.len())
     }
 
     /// The integer, if the key is held as a single one.
@@ -238,7 +282,7 @@ impl<'a> Key<'a> {
 
     #[inline(never)]
     fn same_long_text(first: Key, second: Key) -> bool {
-        first.long_text().zip(second.long_text()).is_some_and(|(first, second)| *first == *second)
+        first.long_text().zip(second.long_text()).is_some_and(|(first, second)| first.same(second))
     }
 
     /// Appends the subscript as text, with the default `SUBSEP` between integers.
@@ -250,7 +294,7 @@ impl<'a> Key<'a> {
                 bytes[..24].copy_from_slice(self.0.map(u64::to_le_bytes).as_flattened());
                 out.push_prefix(bytes, len as usize);
             }
-            LONG => out.push_text(self.long_text().map_or(Padded::EMPTY, Str::padded)),
+            LONG => out.push_text(self.long_text().unwrap_or(Padded::EMPTY)),
             tag => {
                 let parts = [(self.0[2] << 8) as i64 >> 8, self.0[1] as i64, self.0[0] as i64];
                 for &part in &parts[3 - (tag - INTEGERS) as usize..2] {
@@ -263,19 +307,34 @@ impl<'a> Key<'a> {
     }
 }
 
-/// A key that holds a reference to its long text.
+/// A key that owns its long text. The text lies in a block of its own, after a count of references and nothing else, so
+/// a key of 40 bytes takes 48. Arrays with the same keys share the blocks. The count is atomic, since threads copy keys
+/// from arrays that they share.
 #[repr(transparent)]
 pub struct OwnedKey(Key<'static>);
 
 impl OwnedKey {
-    /// Shares the key's long text, or copies it if it is a view.
+    /// Shares the key's long text if another `OwnedKey` has it, and otherwise copies the text.
     #[inline]
     pub fn new(key: Key) -> OwnedKey {
-        let mut words = key.0;
-        if let Some(text) = key.long_text() {
-            words[1] = Value::new(text.with_kind(TextKind::String)).into_held();
+        OwnedKey(Key::of(key.long_text().map_or(key.0, |text| [key.0[0], OwnedKey::retain(key, text), key.0[2]])))
+    }
+
+    /// The second word of an owned copy of `key`, whose long text is `text`.
+    #[inline(never)]
+    fn retain(key: Key, text: Padded<'_>) -> u64 {
+        if key.0[1] & COUNTED != 0 {
+            // SAFETY: the key borrows from an `OwnedKey`.
+            unsafe { count_of(text) }.fetch_add(1, Ordering::Relaxed);
+            return key.0[1];
         }
-        OwnedKey(Key::of(words))
+        let block = pool::allocate(pool::class_for(COUNT_SIZE + text.len()));
+        // SAFETY: the block is new and aligned, and has room for the count and the text.
+        unsafe {
+            block.cast::<AtomicU32>().write(AtomicU32::new(1));
+            block.add(COUNT_SIZE).copy_from_nonoverlapping(text.start(), text.len());
+        }
+        (block.expose_provenance() + COUNT_SIZE) as u64 | COUNTED
     }
 
     /// The key that `bytes` spell.
@@ -297,13 +356,29 @@ impl OwnedKey {
     }
 }
 
+/// # Safety
+/// `text` must be that of an [`OwnedKey`].
+#[inline]
+unsafe fn count_of(text: Padded<'_>) -> &AtomicU32 {
+    // SAFETY: the count lies just before the text, in the same block.
+    unsafe { &*std::ptr::with_exposed_provenance(text.start().addr() - COUNT_SIZE) }
+}
+
 impl Drop for OwnedKey {
     #[inline]
     fn drop(&mut self) {
-        if self.0.tag() == LONG {
-            // SAFETY: `new` took this word from `into_held`.
-            drop(unsafe { Value::from_held(self.0.0[1]) });
+        #[inline(never)]
+        fn release(text: Padded<'_>) {
+            // SAFETY: the text is an owned key's. After the last reference, the block goes back under its own class.
+            unsafe {
+                let count = count_of(text);
+                if count.load(Ordering::Acquire) == 1 || count.fetch_sub(1, Ordering::AcqRel) == 1 {
+                    let block = std::ptr::with_exposed_provenance_mut(text.start().addr() - COUNT_SIZE);
+                    pool::free(block, pool::class_for(COUNT_SIZE + text.len()));
+                }
+            }
         }
+        self.0.long_text().into_iter().for_each(release);
     }
 }
 

@@ -19,6 +19,7 @@
 pub mod characters;
 pub mod hash_table;
 pub mod key;
+pub mod partition;
 mod quick_keys;
 mod shared;
 pub mod untyped;
@@ -26,7 +27,7 @@ mod walk;
 
 use std::ops::Range;
 
-use super::{Buffer, Padded, Slot, Str, Text, TextKind, Val, Value};
+use super::{Buffer, Padded, Slot, Text, TextKind, Val, Value};
 use crate::system::slab::Slab;
 use hash_table::Table;
 
@@ -35,7 +36,7 @@ pub use key::{DEFAULT_SUBSEP, Key, OwnedKey};
 pub use quick_keys::{InlineCache, NumberKey, ShortKey};
 pub(crate) use shared::UsedAs;
 pub(super) use shared::free_spares;
-pub use shared::{ARRAY_REFERENCES, ARRAY_USE, Arr, Arrays, Frozen, FrozenHandle};
+pub use shared::{ARRAY_REFERENCES, ARRAY_USE, Arr, Arrays, Frozen, FrozenHandle, ReadOnly};
 pub use walk::Walk;
 
 /// The elements of an array.
@@ -102,6 +103,13 @@ impl Pieces {
 #[inline(never)]
 fn replace(element: &mut Value, new: Value) {
     *element = new;
+}
+
+/// How long the dense part may be if the array has `count` non-negative integer keys. An entry of the table takes about
+/// six times the memory of a dense one.
+#[inline]
+fn most_dense(count: usize) -> usize {
+    32 + 6 * count
 }
 
 impl Array {
@@ -216,6 +224,7 @@ impl Array {
         if let Some(index) = self.dense_index(key) {
             return self.dense_slot(index, fresh);
         }
+        self.table.adopt_index();
         match self.table.position(key) {
             Some(position) => self.table.value_at(position).into(),
             None => self.insert(*key, fresh),
@@ -234,6 +243,7 @@ impl Array {
         if let Some(index) = self.dense_index(&cache.key) {
             return self.dense_slot(index, fresh);
         }
+        self.table.adopt_index();
         match self.table.position_of_cached(cache) {
             Some(position) => self.table.value_at(position).into(),
             None => {
@@ -243,12 +253,12 @@ impl Array {
         }
     }
 
-    /// `key in array`, for the key in an inline cache.
+    /// The position of the element with the key in an inline cache, if there is one.
     #[inline(always)]
-    pub fn has_cached(&self, cache: &mut InlineCache) -> bool {
+    pub fn find_cached(&self, cache: &mut InlineCache) -> Option<Position> {
         match self.dense_index(&cache.key) {
-            Some(index) => self.dense[index].get() != Val::ABSENT,
-            None => self.table.position_of_cached(cache).is_some(),
+            Some(index) => (self.dense[index].get() != Val::ABSENT).then_some(Position::Dense(index as u32)),
+            None => self.table.position_of_cached(cache).map(|position| Position::Hashed(position as u32)),
         }
     }
 
@@ -264,9 +274,7 @@ impl Array {
 
     #[inline(never)]
     fn insert(&mut self, key: Key, fresh: Val) -> Slot<'_> {
-        // A table entry takes about six times the memory of a dense one, so the dense part pays if about a sixth of it
-        // is used.
-        match key.as_index().filter(|&index| index < 32 + 6 * (self.dense_count + self.table.indexes())) {
+        match key.as_index().filter(|&index| index < most_dense(self.dense_count + self.table.indexes())) {
             Some(index) => {
                 self.grow_dense(index + 1);
                 self.dense_slot(index, fresh)
@@ -435,9 +443,16 @@ impl Array {
             .filter(|&value| value != Val::ABSENT)
     }
 
-    /// The keys that are too long to be held inline.
-    pub(crate) fn long_keys(&self) -> impl Iterator<Item = Str<'_>> {
-        self.table.iter().filter_map(|(key, _)| key.long_text())
+    /// How many elements are in the dense part.
+    pub fn dense_count(&self) -> usize {
+        self.dense_count
+    }
+
+    /// Replaces the contents with `values`, numbered from 1.
+    pub fn set_list(&mut self, values: impl Iterator<Item = Value>) {
+        self.clear();
+        self.dense.edit(|dense| dense.extend([Value::ABSENT].into_iter().chain(values)));
+        self.dense_count = self.dense.len() - 1;
     }
 
     /// A copy of every key, in the order of a walk.
@@ -450,13 +465,19 @@ impl Array {
 
 /// A copy of `value` that shares no array with it.
 pub fn deep_copy(value: Val, arrays: &mut Arrays) -> Value {
+    copy_with(value, arrays, |scalar| Value::new(scalar))
+}
+
+/// [`deep_copy`], with `copy_scalar` for everything but arrays.
+fn copy_with(value: Val, arrays: &mut Arrays, copy_scalar: impl Fn(Val) -> Value) -> Value {
     let without_elements = |value: Val| match value.array_object() {
+        Some(array) if array.used_as() == UsedAs::Scalar => Value::UNSET,
         Some(array) if array.is_pending() => Value::new(Val::UNTYPED),
         Some(_) => Value::new_array(),
-        None => Value::new(value),
+        None => copy_scalar(value),
     };
     let top = without_elements(value);
-    let mut unfilled = vec![(Value::new(value), top.clone())];
+    let mut unfilled = Vec::from_iter(value.as_array().map(|_| (Value::new(value), top.clone())));
     while let Some((source, target)) = unfilled.pop() {
         let Some((source, target)) = source.get().as_array().zip(target.get().as_array()) else { continue };
         let mut elements = Array::default();

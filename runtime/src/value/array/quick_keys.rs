@@ -9,7 +9,7 @@
 //! n[k]++; sum[k] += x           InlineCache     one key, made and hashed once for both look-ups
 //! ```
 
-use super::key::{DEFAULT_SUBSEP, DELETED, INLINE, INTEGERS, Key, LAST_WORD, LONG, Seed};
+use super::key::{DEFAULT_SUBSEP, DELETED, INLINE, INTEGERS, Key, LAST_WORD, LONG, OwnedKey, Seed};
 use super::{Array, Position};
 use crate::value::word::Raw;
 use crate::value::{Str, Val, number};
@@ -33,13 +33,14 @@ impl ShortKey {
         ShortKey(Key::of([byte.into(), 0, LAST_WORD]))
     }
 
-    /// The key of a subscript such as `a["bolt", 7]`: short texts and small non-negative integers, joined by the
-    /// default `SUBSEP`. Returns `None` unless the whole fits inline, and at least one part plainly is no integer.
+    /// The key of a subscript such as `a["bolt", 7]`: short texts and small non-negative integers, joined by
+    /// `separator`, which must be no digit and no minus sign. Returns `None` unless the whole fits inline, and plainly
+    /// spells no integers. There must be two parts or more.
     #[inline(always)]
-    pub fn joining(parts: &[Val]) -> Option<ShortKey> {
+    pub fn joining(parts: &[Val], separator: u8) -> Option<ShortKey> {
         // The bytes are gathered in registers, since loading a word from several smaller stores would stall until they
         // finish.
-        let (mut low, mut high, mut len, mut has_word) = (0u128, 0u64, 0, false);
+        let (mut low, mut high, mut len, mut has_word) = (0u128, 0u64, 0, separator != DEFAULT_SUBSEP);
         for (position, part) in parts.iter().enumerate() {
             let (bytes, size) = match part.as_text().map(Str::padded) {
                 Some(text) if text.len() > 15 => return None,
@@ -53,7 +54,7 @@ impl ShortKey {
                 }
             };
             let (bytes, size) =
-                if position == 0 { (bytes, size) } else { (bytes << 8 | u128::from(DEFAULT_SUBSEP), size + 1) };
+                if position == 0 { (bytes, size) } else { (bytes << 8 | u128::from(separator), size + 1) };
             match len {
                 _ if len + size > INLINE => return None,
                 ..16 => {
@@ -117,8 +118,10 @@ impl NumberKey {
 }
 
 /// An inline cache: a key with its hash and its last position, saved for the next look-up of the same subscripts.
-#[derive(Clone, Copy)]
 pub struct InlineCache {
+    /// Keeps the text of `key` alive, if that is long.
+    owner: OwnedKey,
+    seed: Seed,
     pub(super) key: Key<'static>,
     pub(super) hash: (u64, usize),
     /// Where the key was last found among the entries of a table. The position is checked before use. It is usually
@@ -128,15 +131,30 @@ pub struct InlineCache {
 
 impl InlineCache {
     /// An empty cache.
-    pub const NONE: InlineCache = InlineCache { key: Key::DELETED, hash: (0, 0), position: usize::MAX };
+    pub fn empty() -> InlineCache {
+        InlineCache {
+            owner: OwnedKey::new(Key::DELETED),
+            seed: Seed::default(),
+            key: Key::DELETED,
+            hash: (0, 0),
+            position: usize::MAX,
+        }
+    }
 
-    /// Caches `key` and its hash. A key that borrows a long text cannot be cached, and empties the cache instead.
     #[inline(always)]
-    pub fn fill(&mut self, key: &Key, array: &Array) {
-        *self = match key.tag() {
-            LONG => InlineCache::NONE,
-            _ => InlineCache { key: Key::of(key.0), hash: array.table().hash(key), position: usize::MAX },
-        };
+    fn set(&mut self, key: Key<'static>, hash: (u64, usize), position: usize) {
+        (self.key, self.hash, self.position) = (key, hash, position);
+    }
+
+    /// Caches `key` and its hash, with the `position` at which to look for it first.
+    #[inline(always)]
+    pub fn fill(&mut self, key: &Key, position: usize) {
+        let mut words = key.0;
+        if key.tag() == LONG {
+            self.owner = OwnedKey::new(*key);
+            words = self.owner.get().0;
+        }
+        self.set(Key::of(words), key.hash(&self.seed), position);
     }
 
     /// Caches `key`, and looks it up in `array`.
@@ -144,15 +162,21 @@ impl InlineCache {
     pub(crate) fn fill_and_find(&mut self, key: ShortKey, array: &Array) -> Option<Position> {
         let hash = array.table().hash_of_short(key);
         let position = array.table().find(hash, |held| key.matches(held));
-        *self = InlineCache { key: key.0, hash, position: position.unwrap_or(usize::MAX) };
+        self.set(key.0, hash, position.unwrap_or(usize::MAX));
         position.map(|position| Position::Hashed(position as u32))
+    }
+
+    /// The cached position, if `array` has `key` there.
+    #[inline(always)]
+    pub(crate) fn still_at(&self, key: ShortKey, array: &Array) -> Option<Position> {
+        array.table().has_at(self.position, key).then_some(Position::Hashed(self.position as u32))
     }
 
     /// Caches `key`, which is known to lie at `position` of `array`.
     #[inline(always)]
     pub(crate) fn fill_found(&mut self, key: ShortKey, array: &Array, position: Position) {
         let (Position::Hashed(position) | Position::Dense(position)) = position;
-        *self = InlineCache { key: key.0, hash: array.table().hash_of_short(key), position: position as usize };
+        self.set(key.0, array.table().hash_of_short(key), position as usize);
     }
 
     /// The key, if it is short text.

@@ -16,8 +16,9 @@ use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 
 use super::Array;
+use crate::system::cores;
 use crate::value::number::Notation;
-use crate::value::word::{ARRAY, Borrow, PAYLOAD, PENDING, Raw};
+use crate::value::word::{ARRAY, Borrow, FIRST_HEAP, FIRST_TEXT, PAYLOAD, PENDING, Raw, UNTYPED};
 use crate::value::{Val, Value};
 
 /// What an array object has turned out to stand for. See [`PENDING`].
@@ -192,16 +193,21 @@ unsafe impl Sync for Frozen {}
 pub struct FrozenHandle(Box<ManuallyDrop<Counted>>);
 
 impl Frozen {
-    /// Whether `array` can be frozen, which requires that it holds no arrays and nothing untyped.
-    pub fn is_possible(array: &Array) -> bool {
-        array.values().all(|value| value.array_object().is_none() && value != Val::UNTYPED)
+    /// Whether `array` can be frozen, which requires that it holds no array, no big number and nothing untyped.
+    pub fn is_possible(array: &Array, threads: usize) -> bool {
+        !any_word(array, threads, |word| word == UNTYPED || (FIRST_HEAP..FIRST_TEXT).contains(&word))
+    }
+
+    /// Shares `array` with threads that will read only its keys.
+    pub fn keys_of(array: Arr) -> Frozen {
+        Frozen(Value::new(array))
     }
 
     /// Freezes `array`. From then on its texts are freed only with the run's [`Arena`](crate::value::Arena).
-    pub fn new(array: Arr, arrays: &Arrays, notation: &Notation) -> Frozen {
+    pub fn new(array: Arr, arrays: &Arrays, notation: &Notation, threads: usize) -> Frozen {
         let elements = array.read(arrays);
-        for text in elements.long_keys().chain(elements.values().filter_map(Val::as_text)) {
-            text.immortalise(notation);
+        if any_word(elements, threads, |word| word >= FIRST_TEXT) {
+            elements.values().filter_map(Val::as_text).for_each(|text| text.immortalise(notation));
         }
         Frozen(Value::new(array))
     }
@@ -232,4 +238,41 @@ impl Drop for FrozenHandle {
     fn drop(&mut self) {
         self.0.elements.get_mut().table.snapshot.take();
     }
+}
+
+/// The address of an array that does not change for a while, so that other threads may read it.
+#[derive(Clone, Copy)]
+pub struct ReadOnly(*const Array);
+
+// SAFETY: the contract of `new` covers other threads.
+unsafe impl Send for ReadOnly {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for ReadOnly {}
+
+impl ReadOnly {
+    /// # Safety
+    /// The array must stay alive and unchanged while the result is used. A thread other than the array's own may read
+    /// the bytes of its texts, but must leave their headers alone. Each subarray may be used by one thread only.
+    pub unsafe fn new(array: &Array) -> ReadOnly {
+        ReadOnly(array)
+    }
+
+    #[inline]
+    pub(super) fn get(&self) -> &Array {
+        // SAFETY: as the caller of `new` has promised.
+        unsafe { &*self.0 }
+    }
+}
+
+/// Whether the word of any value in `array` passes `test`. Several threads scan a large array.
+fn any_word(array: &Array, threads: usize, test: impl Fn(u64) -> bool + Sync) -> bool {
+    const SHARE: usize = 1 << 18;
+    // SAFETY: the array is borrowed until the threads have ended, and they read only the words of its values.
+    let shared = unsafe { ReadOnly::new(array) };
+    let in_table = |start: usize| {
+        let entries = shared.get().table.entries[start..].iter().take(SHARE);
+        entries.fold(false, |found, entry| found | test(entry.value.get().word()))
+    };
+    let starts = (0..array.table.entries.len()).step_by(SHARE).collect();
+    array.dense.iter().any(|value| test(value.get().word())) || cores::map(threads, starts, in_table).contains(&true)
 }

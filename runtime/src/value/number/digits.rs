@@ -99,6 +99,17 @@ fn push_scaled(out: &mut Buffer, scaled: u64, places: usize, trim: bool, point: 
 
 #[inline(never)]
 fn push_long_scaled(out: &mut Buffer, scaled: u64, places: usize, trim: bool, point: u8) {
+    if scaled < TENS[16] && places < 16 {
+        let zero_digits = u128::from(ZEROS) << 64 | u128::from(ZEROS);
+        let digits = u128::from(eight_digits(scaled % TENS[8])) << 64 | u128::from(eight_digits(scaled / TENS[8]));
+        let whole = 16 - places;
+        let zeros = (digits | 1 << (8 * (whole - 1))).trailing_zeros() as usize / 8;
+        out.push_prefix(((digits | zero_digits) >> (8 * zeros)).to_le_bytes(), whole - zeros);
+        let fraction = digits >> (8 * whole);
+        let shown = if trim { 16 - fraction.leading_zeros() as usize / 8 } else { places };
+        let text = (fraction | zero_digits) << 8 | u128::from(point);
+        return out.push_prefix(text.to_le_bytes(), shown + usize::from(shown > 0));
+    }
     push_unsigned(out, scaled / TENS[places]);
     let fraction = scaled % TENS[places];
     if trim && fraction == 0 {

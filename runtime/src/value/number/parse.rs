@@ -10,7 +10,8 @@
 //! three multiplications give 125, one division gives 12.5, and the sign bit is set
 //! ```
 //!
-//! A plain decimal of up to 19 bytes takes a simple loop, and anything else goes to [`parse_general`].
+//! A plain decimal of up to 16 bytes is converted in the same way from two words, and one of up to 19 takes a simple
+//! loop. Anything else goes to [`parse_general`].
 
 use super::{EXACT_LIMIT, Notation, grouped};
 use crate::value::Padded;
@@ -122,8 +123,10 @@ pub(crate) fn parse_long(text: Padded<'_>, notation: &Notation) -> (f64, Fit) {
         Some(&first) if !notation.any_base => {
             let negative = first == b'-';
             let unsigned = text.skip(usize::from(negative));
-            let short = short_decimal(unsigned, notation.point).filter(|value| value.is_sign_positive());
-            let plain = short.or_else(|| exact_decimal(&unsigned, notation.point));
+            let plain = match unsigned.len() {
+                1..=16 => two_word_decimal(unsigned, notation.point),
+                _ => exact_decimal(&unsigned, notation.point),
+            };
             if let Some(value) = plain {
                 return (f64::from_bits(value.to_bits() | u64::from(negative) << 63), Fit::Whole);
             }
@@ -133,10 +136,28 @@ pub(crate) fn parse_long(text: Padded<'_>, notation: &Notation) -> (f64, Fit) {
     parse_general(&text, notation)
 }
 
-/// Parses 9 to 19 bytes of digits with an optional point, if the digits make an integer that a double holds exactly.
+/// [`exact_decimal`] for 1 to 16 bytes, without a loop.
+#[inline(always)]
+fn two_word_decimal(text: Padded<'_>, point: u8) -> Option<f64> {
+    let both = |low: u64, high: u64| u128::from(low) | u128::from(high) << 64;
+    let mut digits = (u128::from_le_bytes(text.head()) ^ both(ONES * 0x30, ONES * 0x30)) << (128 - 8 * text.len());
+    let (others, mut places) = (both(non_digits(digits as u64), non_digits((digits >> 64) as u64)), 0);
+    if others != 0 {
+        let shift = others.trailing_zeros() - 7;
+        if others & (others - 1) != 0 || (digits >> shift) as u8 != point ^ 0x30 || text.len() == 1 {
+            return None;
+        }
+        digits = digits & !(others << 1).wrapping_sub(1) | (digits & ((others >> 7) - 1)) << 8;
+        places = 15 - shift as usize / 8;
+    }
+    let integer = u64::from(eight_digits(digits as u64)) * 100_000_000 + u64::from(eight_digits((digits >> 64) as u64));
+    (integer <= 1 << 53).then(|| integer as i64 as f64 / POWERS[places & 15])
+}
+
+/// Parses up to 19 bytes of digits with an optional point, if the digits make an integer that a double holds exactly.
 /// One division by a power of ten then rounds correctly.
 fn exact_decimal(text: &[u8], point: u8) -> Option<f64> {
-    if !(9..=19).contains(&text.len()) {
+    if !(2..=19).contains(&text.len()) {
         return None;
     }
     let (mut integer, mut places) = (0u64, None);

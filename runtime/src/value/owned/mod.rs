@@ -15,7 +15,6 @@
 pub mod recent;
 
 use std::marker::PhantomData;
-use std::mem::ManuallyDrop;
 
 use super::string::SHORT;
 use super::word::Raw;
@@ -95,18 +94,6 @@ impl Value {
     #[inline]
     pub(super) unsafe fn piece(view: Str) -> Value {
         Value::holding(view)
-    }
-
-    /// The value's word, which keeps the reference until the caller gives it back with [`Value::from_held`].
-    pub(super) fn into_held(self) -> u64 {
-        ManuallyDrop::new(self).0.word()
-    }
-
-    /// # Safety
-    /// `word` must come from [`Value::into_held`], and be given back only once.
-    pub(super) unsafe fn from_held(word: u64) -> Value {
-        // SAFETY: the word still holds its reference.
-        Value(unsafe { Val::from_word(word) })
     }
 
     /// Borrows the value.
