@@ -37,7 +37,7 @@ pub fn context(settings: &Settings, max_depth: usize) -> syntax::Context {
         dialect: settings.dialect,
         sandbox: settings.sandbox,
         forbids_includes: settings.forbids_includes,
-        allows_libraries: settings.surroundings.owns_process,
+        owns_process: settings.surroundings.owns_process,
         includes_bare_names: settings.includes_bare_names,
         // These two tools only rewrite the text, and so need not know what the input is.
         has_names: settings.reading.has_names() || settings.pretty_print.is_some() || settings.gen_pot,

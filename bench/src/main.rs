@@ -22,6 +22,7 @@ Usage: cargo run --release -p jitawk-bench -- [OPTION]... [SUITE]...
 
 Suites (default: everyday)
   everyday  28 idioms from real jobs, against mawk and any other AWK that is installed
+  cliffs    27 idioms that were chosen because they gain little, likewise
   core      25 short programs that each do one thing, likewise
   more      10 workloads of other kinds, likewise
   gawk      gawk's extensions, against gawk

@@ -9,7 +9,7 @@ use crate::{Options, Result, chart, data, gawk_tests, limits, measure, peers, th
 pub fn run(name: &str, options: &Options) -> Result<bool> {
     println!();
     match name {
-        "everyday" | "core" | "more" => against(name, &options.against, options),
+        "everyday" | "cliffs" | "core" | "more" => against(name, &options.against, options),
         "gawk" => against(name, &["gawk".to_owned()], options),
         "data" => formats(options),
         "threads" => threads::run(options),
@@ -170,7 +170,8 @@ fn startup(options: &Options) -> Result<()> {
     std::fs::write(&long, long_program())?;
     let workloads = Workload::all("core", options)?;
     println!();
-    heading(&["Input", "auto / the better of never and always: mean", "Worst", "4,500 lines: never", "always", "auto"]);
+    let (ratio, other) = ("auto / the better of never and always: mean", &options.against[0]);
+    heading(&["Input", ratio, "Worst", "4,500 lines: never", "always", "auto", other]);
     for (label, size) in [("1 KB", 1_000), ("100 KB", 100_000), ("10 MB", 10_000_000)] {
         let in_modes = |arguments: &[String], runs: usize| {
             let commands = ["--jit=never", "--jit=always", "--jit=auto"]
@@ -188,14 +189,12 @@ fn startup(options: &Options) -> Result<()> {
             .into_iter()
             .max_by(|first, second| first.0.total_cmp(&second.0))
             .ok_or("no workload reads records")?;
-        let times = in_modes(
-            &words(&["-F\t", "-f", &long.display().to_string(), &data::input(options, "sales.tsv", size)?], &[]),
-            options.runs,
-        )?;
-        println!(
-            "| {label} | {mean:.2} | {worst:.2} ({name}) | {:.0} ms | {:.0} ms | {:.0} ms |",
-            times[0], times[1], times[2]
-        );
+        let arguments =
+            words(&["-F\t", "-f", &long.display().to_string(), &data::input(options, "sales.tsv", size)?], &[]);
+        let mut times = in_modes(&arguments, options.runs)?;
+        times.push(1e3 * measure::best(&[words(&[other], &arguments)], options.runs)?[0].seconds);
+        let cells: Vec<String> = times.iter().map(|time| format!("{time:.0} ms")).collect();
+        println!("| {label} | {mean:.2} | {worst:.2} ({name}) | {} |", cells.join(" | "));
     }
     Ok(())
 }

@@ -43,7 +43,13 @@ const LARGEST_UNIT: usize = 8000;
 /// Makes a program ready to run with no analysis at all, as a reference for testing the passes. Every variable may
 /// become an array, anything may be reached by name, and every borrowed value is copied at once.
 pub fn finish_without_passes(program: &mut Program) {
-    program.traits = Traits { reflects: true, calls_by_name: true, changes_operands: true, untyped_elements: true };
+    program.traits = Traits {
+        reflects: true,
+        reflects_anywhere: true,
+        calls_by_name: true,
+        changes_operands: true,
+        untyped_elements: true,
+    };
     let locals = program.functions.iter_mut().flat_map(|function| &mut function.locals);
     for variable in program.globals.iter_mut().chain(locals).filter(|variable| !variable.name.is_empty()) {
         variable.flexible = true;

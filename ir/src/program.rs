@@ -198,8 +198,8 @@ pub struct Variable {
     pub flexible: bool,
     /// For a local that inlining has made, the callee's local that it is a copy of.
     pub origin: Option<(FunctionId, LocalId)>,
-    /// Whether this is an inlined parameter that may borrow its argument: the parameter is never assigned, and the
-    /// argument does not change during the call.
+    /// Whether this is a parameter that may borrow its argument in machine code: the parameter is never assigned, and
+    /// the argument does not change during the call.
     pub may_borrow: bool,
 }
 
@@ -247,6 +247,9 @@ pub struct Rules {
 pub struct Traits {
     /// Any global may be reached by its name, as through `SYMTAB`.
     pub reflects: bool,
+    /// That may happen where no instruction shows it, and to the elements of arrays too, as in a C extension. Otherwise
+    /// only scalars are reached, and only through a `guarded_element`.
+    pub reflects_anywhere: bool,
     /// Any function may be called by its name: indirectly, or to sort.
     pub calls_by_name: bool,
     /// `ARGV` may change, so a command-line operand such as `x=5` may assign any global.
@@ -327,6 +330,11 @@ impl Function {
     /// Every instruction, block by block.
     pub fn insts(&self) -> impl Iterator<Item = &Inst> {
         self.blocks.iter().flat_map(|block| &block.insts)
+    }
+
+    /// Whether some instruction stores to, binds or vacates `local`.
+    pub fn writes(&self, local: LocalId) -> bool {
+        self.insts().any(|inst| inst.op.written_place() == Some(Place::Local(local)))
     }
 
     /// The number of instructions, with each block's terminator counted as one.

@@ -10,7 +10,7 @@ use cranelift_frontend::FunctionBuilderContext;
 use cranelift_jit::{ArenaMemoryProvider, JITBuilder, JITModule};
 use cranelift_module::{FuncId, Module};
 use jitawk_ir::analysis::induction::InductionVariables;
-use jitawk_ir::passes::inline;
+use jitawk_ir::passes::{inline, lend_arguments};
 use jitawk_ir::{BlockId, FunctionId, Op, Program, verify};
 use jitawk_runtime::system::process;
 
@@ -109,7 +109,9 @@ impl Compiler {
             let entry = self.module.get_finalized_function(entry);
             // SAFETY: every entry was built with this signature.
             let entry = unsafe { std::mem::transmute::<*const u8, unsafe extern "C" fn(&mut _, _) -> _>(entry) };
-            (unit, Code { entry, direct_address })
+            let borrowed = |id| lend_arguments::borrowed(context.program, context.summary, id);
+            let borrows = matches!(unit, Unit::Function(id) if borrowed(id).count() > 0);
+            (unit, Code { entry, direct_address, borrows })
         };
         Ok(queue.into_iter().zip(entries).map(code).collect())
     }
@@ -141,11 +143,15 @@ impl Compiler {
             }
         };
         let within = |block: BlockId| region.contains(&block) || block >= own_blocks;
-        self.inlined.extend(inline::run(context.program, &mut function, within, |callee| {
+        self.inlined.extend(inline::run(context.program, context.summary.effects(), &mut function, within, |callee| {
             context.warmth[callee.index()] > Warmth::Cold
         }));
-        debug_assert_eq!(verify::function(context.program, &function), Ok(()));
         let order = function.reverse_postorder(entry, within);
+        lend_arguments::run(context.program, context.summary, &mut function, &order);
+        debug_assert_eq!(verify::function(context.program, &function), Ok(()));
+        for position in lend_arguments::borrowed(context.program, context.summary, id) {
+            function.locals[position].may_borrow = matches!(unit, Unit::Function(_));
+        }
         for inst in order.iter().flat_map(|&block| &function.block(block).insts) {
             if let Op::Call(callee, _) = inst.op
                 && context.warmth[callee.index()] == Warmth::Warm
@@ -164,6 +170,7 @@ impl Compiler {
             unit,
             function: &function,
             typing: &typing,
+            likely: &context.summary.guess(context.program, id, &function, context.now, context.observed),
             induction_variables: &induction_variables,
             order: &order,
             targets: &self.targets,

@@ -2,6 +2,7 @@
 
 use jitawk_ir::Program;
 use jitawk_ir::analysis::types::Summary;
+use jitawk_ir::analysis::types::observed::Observed;
 use jitawk_runtime::instance::ConstantArea;
 use jitawk_runtime::state::options::RunOptions;
 use jitawk_runtime::value::Kinds;
@@ -15,6 +16,7 @@ pub struct Knowledge<'a> {
     pub summary: &'a Summary,
     /// The kinds of value that each global holds when compilation is requested.
     pub now: &'a [Kinds],
+    pub observed: &'a Observed,
     pub modes: Modes,
     /// How much each function has run.
     pub warmth: &'a [Warmth],

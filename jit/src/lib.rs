@@ -16,8 +16,8 @@ mod translate;
 use std::cell::Cell;
 
 use jitawk_ir::{BlockId, FunctionId, LoopEnd};
-use jitawk_runtime::value::Val;
 use jitawk_runtime::value::word::Raw;
+use jitawk_runtime::value::{Val, Value};
 use jitawk_runtime::{Result, Runtime};
 
 pub use crate::compiler::{Compiler, Listing};
@@ -41,6 +41,8 @@ const RETURNED: u64 = u64::MAX;
 pub struct Code {
     entry: unsafe extern "C" fn(&mut Runtime, *mut u64) -> u64,
     direct_address: usize,
+    /// Whether the code is a function's that borrows some of its arguments.
+    borrows: bool,
 }
 
 impl Code {
@@ -55,6 +57,13 @@ impl Code {
     /// The unit must be a function, `arguments` must hold a value for each parameter, and `rt` must
     /// be running the program that the code was compiled from.
     pub unsafe fn call<'a>(self, rt: &'a mut Runtime, arguments: &[Val]) -> Result<Val<'a>> {
+        if self.borrows && arguments.iter().any(|argument| argument.is_heap()) {
+            // The function may change what the arguments borrow from.
+            let held: Vec<Value> = arguments.iter().map(|&argument| Value::new(argument)).collect();
+            let arguments: Vec<Val> = held.iter().map(Value::get).collect();
+            // SAFETY: as the caller promises.
+            return unsafe { Code { borrows: false, ..self }.call(rt, &arguments) };
+        }
         // SAFETY: as the caller promises. The code only reads the arguments.
         let result = unsafe { (self.entry)(rt, arguments.as_ptr().cast_mut().cast()) };
         // SAFETY: code that did not stop returns a value, which the runtime holds if it points to memory.

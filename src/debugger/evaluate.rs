@@ -16,6 +16,7 @@ use std::cell::Cell;
 use std::collections::HashMap;
 use std::rc::Rc;
 
+use jitawk_ir::analysis::types::observed::Observed;
 use jitawk_ir::{FunctionId, Inst, LoopEnd};
 use jitawk_runtime::error::show;
 use jitawk_runtime::value::{Val, Value};
@@ -105,6 +106,10 @@ struct Evaluation<'a> {
 impl Dispatch for Evaluation<'_> {
     fn program(&self) -> &jitawk_ir::Program {
         self.code
+    }
+
+    fn observed(&self) -> &Observed {
+        self.engine.observed()
     }
 
     fn call_function<'a>(&self, rt: &'a mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val<'a>> {

@@ -23,6 +23,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use jitawk_ir::analysis::types::observed::Observed;
 use jitawk_ir::analysis::types::{Start, Summary};
 use jitawk_ir::{FunctionId, GlobalId, Program};
 use jitawk_jit::{Code, Compiler, Knowledge, Listing, Modes, Unit, Warmth};
@@ -74,6 +75,8 @@ pub struct Request {
     pub units: Vec<Unit>,
     /// The kind of value that each of the instance's globals holds at this moment.
     pub now: Vec<Kinds>,
+    /// The kinds that the instance's interpreter has seen. Code suits any instance whatever they were.
+    pub observed: Observed,
     /// For each function, whether it is worth inlining, or compiling along with a caller.
     pub warmth: Vec<Warmth>,
     pub listing: Option<Listing>,
@@ -143,7 +146,7 @@ impl Version {
     /// Finds the requested code in the cache, or else compiles it. Other instances that ask meanwhile are blocked,
     /// since they mostly want the same code.
     pub fn obtain(&self, program: &Program, request: &Request) -> Result<CompileResult, String> {
-        let Request { ref units, ref now, ref warmth, listing } = *request;
+        let Request { ref units, ref now, ref observed, ref warmth, listing } = *request;
         let summary = self.summary(program);
         let mut modules = self.modules.lock().unwrap_or_else(PoisonError::into_inner);
         let is_enough = |result: &CompileResult| units.iter().all(|unit| result.units.contains_key(unit));
@@ -155,8 +158,15 @@ impl Version {
             modules.push(Module { compiler: Compiler::new(program, listing)?, batches: Vec::new(), is_broken: false });
         }
         let module = &mut modules[position];
-        let context =
-            Knowledge { program, sizes: self.premises.sizes, summary, now, modes: self.premises.modes, warmth };
+        let context = Knowledge {
+            program,
+            sizes: self.premises.sizes,
+            summary,
+            now,
+            observed,
+            modes: self.premises.modes,
+            warmth,
+        };
         // The flag stays set if the compiler fails or panics.
         module.is_broken = true;
         let units = module.compiler.compile(context, units)?;
@@ -191,7 +201,13 @@ mod tests {
     fn address(version: &Version, program: &Program, held: Kinds) -> usize {
         let (unit, mut now) = (Unit::Function(FunctionId(0)), vec![Kinds::UNSET; program.globals.len()]);
         *now.last_mut().unwrap() = held;
-        let request = Request { units: vec![unit], now, warmth: vec![Warmth::Warm], listing: None };
+        let request = Request {
+            units: vec![unit],
+            now,
+            observed: Observed::default(),
+            warmth: vec![Warmth::Warm],
+            listing: None,
+        };
         version.obtain(program, &request).unwrap().units[&unit].direct_address()
     }
 

@@ -40,10 +40,10 @@ impl Executable {
             inline_caches: program.inline_caches,
         };
         let functions = &program.functions[..program.named_functions];
-        let symbols = Symbols {
-            globals: program.globals.iter().map(|global| global.name.clone()).collect(),
-            functions: functions.iter().map(|function| function.name.clone()).collect(),
-        };
+        let symbols = Symbols::new(
+            program.globals.iter().map(|global| global.name.clone()).collect(),
+            functions.iter().map(|function| function.name.clone()).collect(),
+        );
         Executable {
             sizes,
             program: Arc::new(program),

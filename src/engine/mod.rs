@@ -19,6 +19,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use jitawk_ir::analysis::types::Start;
+use jitawk_ir::analysis::types::observed::Observed;
 use jitawk_ir::{FunctionId, Inst, LoopEnd, Program, SourceLoc, print, verify};
 use jitawk_jit::{Code, Listing, Modes};
 use jitawk_runtime::builtins::bindings::ENTRY_POINTS;
@@ -251,6 +252,11 @@ impl Dispatch for Engine {
     #[inline]
     fn program(&self) -> &Program {
         &self.program
+    }
+
+    #[inline]
+    fn observed(&self) -> &Observed {
+        &self.tiers.observed
     }
 
     fn call_function<'a>(&self, rt: &'a mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val<'a>> {

@@ -6,6 +6,7 @@
 
 use std::cell::{Cell, RefCell};
 
+use jitawk_ir::analysis::types::observed::Observed;
 use jitawk_ir::{FunctionId, Inst, LoopEnd, Program};
 use jitawk_runtime::value::Val;
 use jitawk_runtime::{Result, Runtime};
@@ -29,6 +30,10 @@ impl<'a> Offering<'a> {
 impl Dispatch for Offering<'_> {
     fn program(&self) -> &Program {
         &self.engine.program
+    }
+
+    fn observed(&self) -> &Observed {
+        self.engine.observed()
     }
 
     fn call_function<'a>(&self, rt: &'a mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val<'a>> {

@@ -37,12 +37,16 @@
 //! - A better entry point. An inner loop waits a little for its outermost loop, and a loop waits much longer if its
 //!   function is likely to be compiled whole. See [`Tiers::loop_code`].
 //!
+//! A forecast can be wrong, as when the program exits early. So the run itself waits for the compiler ahead of time
+//! only within its *credit*: an [`ALLOWANCE`] plus the work done so far, less the cost of all that has been compiled.
+//!
 //! `--jit-threshold` replaces all of this by a fixed amount of work.
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use jitawk_ir::analysis::types::observed::Observed;
 use jitawk_ir::analysis::types::{Start, Summary};
 use jitawk_ir::{Block, Function, FunctionId, Program};
 use jitawk_jit::{Code, Listing, Unit, Warmth};
@@ -63,6 +67,9 @@ const COST_OF_A_UNIT: u64 = 40_000;
 const COST_PER_COMPILED_INSTRUCTION: u64 = 2_000;
 
 const COST_PER_INFERRED_INSTRUCTION: u64 = 30;
+
+/// How much may be spent on compiling before any work has paid for it. It is about five milliseconds.
+const ALLOWANCE: u64 = 1_500_000;
 
 /// A whole cost, in the eighths by which thresholds are scaled.
 const WHOLE: u64 = 8;
@@ -99,6 +106,7 @@ struct FunctionHeat {
 /// How much each function and loop of one instance has been interpreted, and the machine code that each has.
 pub struct Tiers {
     functions: Vec<FunctionHeat>,
+    pub observed: Observed,
     enabled: Cell<bool>,
     /// `--jit-threshold`: the work at which any unit is hot, whatever its cost.
     fixed_threshold: Option<u64>,
@@ -106,6 +114,8 @@ pub struct Tiers {
     setup_cost: Cell<u64>,
     /// The work of all functions and loops together, which is what pays for `setup_cost`.
     total_work: Cell<u64>,
+    /// The cost of all the units that have been compiled.
+    spent: Cell<u64>,
     /// Scales every threshold, in eighths: 8 at first, 1 if much work is expected, and 16 if little is.
     threshold_eighths: Cell<u64>,
     has_forecast: Cell<bool>,
@@ -168,7 +178,9 @@ impl Tiers {
         let is_alone = settings.threads == Some(1) || settings.jit_threshold.is_some();
         Tiers {
             setup_cost: Cell::new(COST_OF_STARTING + COST_PER_INFERRED_INSTRUCTION * size as u64),
+            observed: Observed::default(),
             total_work: Cell::new(0),
+            spent: Cell::new(0),
             threshold_divisor: Cell::new(if is_alone { 1 } else { BACKGROUND_DIVISOR }),
             background: OnceCell::new(),
             is_waiting: Cell::new(false),
@@ -219,6 +231,10 @@ impl Tiers {
         self.version().summary(program)
     }
 
+    fn credit(&self) -> u64 {
+        (ALLOWANCE + self.total_work.get()).saturating_sub(self.spent.get())
+    }
+
     /// Whether the work in `heat` has reached `share` eighths of its threshold. Each unit pays its own cost, but all
     /// units together pay the setup cost, so a program whose work is spread over many functions waits no longer than
     /// any other.
@@ -236,6 +252,7 @@ impl Tiers {
         };
         pays(heat.work.get(), heat.cost)
             && pays(self.total_work.get(), heat.cost + threshold_divisor * self.setup_cost.get())
+            && (threshold_divisor > 1 || share < WHOLE || heat.cost <= heat.work.get().max(self.credit()))
     }
 
     /// Records that an interpreted call of `function` has ended, and adds `work` steps to the function's work.
@@ -340,8 +357,15 @@ impl Tiers {
                 nest.work.set(0);
                 nest.earlier_work.set(0);
             }
-            let warmth = self.functions.iter().map(|heat| self.warmth(heat)).collect();
-            Request { units: vec![unit], now: kinds_now(program, rt), warmth, listing: None }
+            let mut credit = self.credit().saturating_sub(self.heat_of(program, unit).cost);
+            let warmth = self.functions.iter().map(|heat| self.warmth(heat, &mut credit)).collect();
+            Request {
+                units: vec![unit],
+                now: kinds_now(program, rt),
+                observed: self.observed.clone(),
+                warmth,
+                listing: None,
+            }
         };
         if self.threshold_divisor.get() == 1 {
             return self.accept(rt, self.version().obtain(program, &request(unit)));
@@ -392,9 +416,10 @@ impl Tiers {
     /// Tells the compiler how to treat a function that is called from the unit being compiled.
     ///
     /// A callee that has run may be inlined. It is compiled along with its caller if it has done a sixteenth of the
-    /// work that would make it hot, or a quarter of a fixed threshold. The background thread does not compile callees
-    /// on those grounds, since the caller's code would have to wait for them.
-    fn warmth(&self, FunctionHeat { whole, is_one_unit, .. }: &FunctionHeat) -> Warmth {
+    /// work that would make it hot, or a quarter of a fixed threshold, for as long as the `credit` lasts. The
+    /// background thread does not compile callees on those grounds, since the caller's code would have to wait for
+    /// them.
+    fn warmth(&self, FunctionHeat { whole, is_one_unit, .. }: &FunctionHeat, credit: &mut u64) -> Warmth {
         let enough = self
             .fixed_threshold
             .map_or(whole.cost * self.threshold_eighths.get() / (16 * WHOLE), |threshold| threshold / 4);
@@ -403,14 +428,24 @@ impl Tiers {
             _ if !is_one_unit => Warmth::Cold,
             0 => Warmth::Cold,
             work if work < enough || self.threshold_divisor.get() > 1 => Warmth::HasRun,
-            _ => Warmth::Warm,
+            work if self.fixed_threshold.is_none() && whole.cost > work.max(*credit) => Warmth::HasRun,
+            _ => {
+                *credit = credit.saturating_sub(whole.cost);
+                Warmth::Warm
+            }
         }
     }
 
     /// Compiles every function. Returns the listing, if one is wanted.
     pub fn compile_all(&self, program: &Program, rt: &Runtime, listing: Option<Listing>) -> Result<String, String> {
         let units: Vec<Unit> = program.function_ids().map(Unit::Function).collect();
-        let request = Request { warmth: vec![Warmth::Warm; units.len()], units, now: kinds_now(program, rt), listing };
+        let request = Request {
+            warmth: vec![Warmth::Warm; units.len()],
+            units,
+            now: kinds_now(program, rt),
+            observed: Observed::default(),
+            listing,
+        };
         let result = self.version().obtain(program, &request)?;
         self.install(rt, &result);
         Ok(result.listing)
@@ -439,7 +474,9 @@ impl Tiers {
                 }
                 Unit::Loop(function, position) => &self.functions[function.index()].loops[position as usize],
             };
-            heat.code.set(Some(code));
+            if heat.code.replace(Some(code)).is_none() {
+                self.spent.update(|spent| spent + heat.cost);
+            }
             compiled.insert(unit);
         }
         compiled.extend(result.inlined.iter().copied().map(Unit::Function));

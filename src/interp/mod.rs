@@ -10,6 +10,7 @@ mod step;
 
 use std::cell::{Cell, OnceCell};
 
+use jitawk_ir::analysis::types::observed::Observed;
 use jitawk_ir::{FunctionId, Inst, LoopEnd, Program};
 use jitawk_runtime::builtins::slots;
 use jitawk_runtime::value::{Slot, Val};
@@ -28,6 +29,8 @@ const QUANTUM: u64 = 256;
 pub trait Dispatch {
     /// The program that is being run.
     fn program(&self) -> &Program;
+    /// Where to record the kinds of value that are seen.
+    fn observed(&self) -> &Observed;
     /// Calls a function: its machine code if it has any, and otherwise the interpreter.
     fn call_function<'a>(&self, rt: &'a mut Runtime, id: FunctionId, arguments: &[Val]) -> Result<Val<'a>>;
     /// Called at the header of loop `position`, to charge that loop with `work` steps. If the loop has been compiled,
@@ -86,6 +89,9 @@ impl Interpreter {
         let purpose = Purpose { has_plain_arguments, traces: self.traces };
         let routine = self.routines[id.index()][usize::from(has_plain_arguments)]
             .get_or_init(|| decode::decode(rt, program, function, purpose));
+        for (argument, offset) in arguments.iter().zip(function.loc.offset..) {
+            dispatch.observed().note(offset, argument.kinds_of_tag());
+        }
         let call = Call { dispatch, id, routine, quantum: self.quantum };
         routine.with_frame(function, arguments, || call.run(rt).map(|()| finish())).map(|()| rt.returned.get())
     }

@@ -60,6 +60,7 @@ impl<D: Dispatch> Call<'_, D> {
                 Step::Load { to, from, loc } => {
                     let place = from.slot.target();
                     to.set(if place.value().is_scalar() { place.word() } else { attempt!(load(rt, from, loc)) });
+                    self.dispatch.observed().note(loc, to.value().kinds_of_tag());
                 }
                 Step::StoreChecked { to, from, loc } => {
                     let place = to.slot.target();
@@ -115,7 +116,11 @@ impl<D: Dispatch> Call<'_, D> {
                 }
                 Step::Builtin { to, ref call } => to.set(attempt!(call.run(rt))),
                 Step::BuiltinWithList { to, ref call } => to.set(attempt!(call.run_with_list(rt))),
-                Step::Call { to, callee, ref arguments } => to.set(attempt!(self.call(rt, callee, arguments))),
+                Step::Call { to, callee, ref arguments } => {
+                    to.set(attempt!(self.call(rt, callee, arguments)));
+                    let loc = self.routine.locs[steps.len() - next.len() - 1];
+                    self.dispatch.observed().note(loc.offset, to.value().kinds_of_tag());
+                }
                 Step::Loop { position, ref is_compiled } => {
                     if work >= self.quantum || is_compiled.get() {
                         earlier = 0;

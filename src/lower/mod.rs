@@ -20,8 +20,7 @@ mod places;
 mod statements;
 mod survey;
 
-use std::collections::HashMap;
-
+use foldhash::{HashMap, HashMapExt};
 use jitawk_ir::analysis::traits;
 use jitawk_ir::{
     BlockId, Builder, ConstantText, Function, FunctionId, GlobalId, LocalId, Op, Place, Program, SourceLoc, Temp,
@@ -162,7 +161,7 @@ pub fn before_passes(tree: &ast::Program, sources: &Sources, options: Features) 
 /// What the debugger and the extensions may do to a program, which its own instructions do not show.
 fn traits_of_surroundings(tree: &ast::Program, options: Features) -> Traits {
     Traits {
-        reflects: tree.loads("xml") || !tree.libraries.is_empty() || options.debugs(),
+        reflects_anywhere: tree.loads("xml") || !tree.libraries.is_empty() || options.debugs(),
         // These extensions may put arrays within arrays, even if the program itself never does.
         untyped_elements: ["filefuncs", "json", "rwarray"].iter().any(|name| tree.loads(name)),
         ..Traits::default()

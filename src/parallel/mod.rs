@@ -99,6 +99,12 @@ const BYTES_PER_INSTRUCTION: u64 = 4096;
 /// After planning has failed, the next attempt waits for this many times as long as the failed one took.
 const PLANNING_PAUSE: u32 = 40;
 
+/// About how long planning takes, for each temporary of the program.
+const PLANNING_TIME: Duration = Duration::from_micros(4);
+
+/// Planning waits until the run has taken as long as planning will, less this. A program may exit at any record.
+const PLANNING_ALLOWANCE: Duration = Duration::from_millis(3);
+
 /// Beyond this, adding the records of a chunk at once may round otherwise than adding them one by one.
 const LARGEST_COUNT: f64 = (1u64 << 52) as f64;
 
@@ -121,6 +127,8 @@ pub struct Driver<'a> {
     spans_files: bool,
     /// When another plan may be tried, after one has failed.
     next_plan: Option<Instant>,
+    /// When the first plan may be made.
+    first_plan: Instant,
 }
 
 fn with_role(plan: &Plan, test: impl Fn(Role) -> bool) -> Vec<usize> {
@@ -146,6 +154,7 @@ impl<'a> Driver<'a> {
         lower: &'a dyn Fn() -> Option<jitawk_ir::Program>,
         settings: &'a Settings,
     ) -> Driver<'a> {
+        let size: usize = engine.program.functions.iter().map(|function| function.types.len()).sum();
         Driver {
             engine,
             outline,
@@ -159,6 +168,7 @@ impl<'a> Driver<'a> {
             executables: Vec::new(),
             spans_files: true,
             next_plan: None,
+            first_plan: Instant::now() + (PLANNING_TIME * size as u32).saturating_sub(PLANNING_ALLOWANCE),
         }
     }
 
@@ -418,6 +428,9 @@ impl InputTaker for Driver<'_> {
 
     /// Takes up an offer, if that is possible and worthwhile.
     fn consider(&mut self, rt: &mut Runtime) -> Result<()> {
+        if Instant::now() < self.first_plan && !self.is_forced() {
+            return Ok(());
+        }
         let has_many_keys = |index| self.situation(rt, &[]).size(GlobalId::new(index)).has_many_keys;
         if self.settings.threads == Some(1) && !(0..self.engine.program.globals.len()).any(has_many_keys) {
             return Ok(());

@@ -206,7 +206,7 @@ impl<'a> Worker<'a> {
         let carried = if is_empty { &Carried::default() } else { &job.carried };
         chunk::work_on(&mut self.rt, chunk, counters, carried, |rt: &mut Runtime| {
             if let Some((array, ordinals)) = self.walked.get().as_array().zip(job.feed.keys_of(piece.number)) {
-                rt.vars.walks.push(Walk::over(array, &rt.vars.arrays, ordinals.to_vec()));
+                rt.vars.walks.edit(|walks| walks.push(Walk::over(array, &rt.vars.arrays, ordinals.to_vec())));
             }
             self.engine.run_records(rt)
         })?;

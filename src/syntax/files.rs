@@ -43,6 +43,9 @@ pub fn cleaned(bytes: &[u8]) -> io::Result<Vec<u8>> {
     let unmarked = if bytes.first() == Some(&0) { encoding_rs::UTF_16BE } else { encoding_rs::UTF_16LE };
     let mut text = Vec::new();
     Decoded::new(bytes, looks_like_utf16(bytes).then_some(unmarked)).read_to_end(&mut text)?;
+    if !text.contains(&b'\r') {
+        return Ok(text);
+    }
     let has_newlines = text.contains(&b'\n');
     let kept = text.iter().enumerate().filter(|&(at, &byte)| byte != b'\r' || text.get(at + 1) != Some(&b'\n'));
     Ok(kept.map(|(_, &byte)| if byte == b'\r' && !has_newlines { b'\n' } else { byte }).collect())

@@ -101,6 +101,28 @@ pub fn name_len(text: &[u8]) -> usize {
     if text.first().is_some_and(u8::is_ascii_digit) { 0 } else { len }
 }
 
+/// The punctuation that `text` starts with, unless that is an arithmetic operator, and its length.
+fn symbol(text: &[u8]) -> Option<(Token, usize)> {
+    const SINGLES: &str = "{}()[];,$!~?:|@";
+    let relation = |relation: Relation| Some((Token::Relation(relation), relation.symbol().len()));
+    let spelling = match text {
+        [b'&', b'&', ..] => "&&",
+        [b'|', b'|', ..] => "||",
+        [b'!', b'~', ..] => "!~",
+        [b'>', b'>', ..] => ">>",
+        [b'|', b'&', ..] => "|&",
+        [b'<', b'=', ..] => return relation(Relation::LessOrEqual),
+        [b'>', b'=', ..] => return relation(Relation::GreaterOrEqual),
+        [b'=', b'=', ..] => return relation(Relation::Equal),
+        [b'!', b'=', ..] => return relation(Relation::NotEqual),
+        [b'<', ..] => return relation(Relation::Less),
+        [b'>', ..] => return relation(Relation::Greater),
+        [b'=', ..] => return Some((Token::Assign(None), 1)),
+        _ => SINGLES.bytes().position(|single| Some(&single) == text.first()).map(|at| &SINGLES[at..=at])?,
+    };
+    Some((Token::Symbol(spelling), spelling.len()))
+}
+
 fn punctuation(text: &[u8], posix: bool) -> Option<(Token, usize)> {
     let (operator, len) = match text {
         [b'+', b'+', ..] => return Some((Token::Step(Operator::Add), 2)),
@@ -112,21 +134,7 @@ fn punctuation(text: &[u8], posix: bool) -> Option<(Token, usize)> {
         [b'/', ..] => (Operator::Divide, 1),
         [b'%', ..] => (Operator::Remainder, 1),
         [b'^', ..] => (Operator::Power, 1),
-        _ => {
-            const SYMBOLS: [&str; 20] = [
-                "&&", "||", "!~", ">>", "|&", "{", "}", "(", ")", "[", "]", ";", ",", "$", "!", "~", "?", ":", "|", "@",
-            ];
-            let relations = Relation::ALL.into_iter().map(|relation| (Token::Relation(relation), relation.symbol()));
-            let all = SYMBOLS
-                .into_iter()
-                .map(|symbol| (Token::Symbol(symbol), symbol))
-                .chain(relations)
-                .chain([(Token::Assign(None), "=")]);
-            let matching = all.filter(|(_, spelling)| {
-                text.first() == spelling.as_bytes().first() && text.starts_with(spelling.as_bytes())
-            });
-            return matching.map(|(token, spelling)| (token, spelling.len())).max_by_key(|(_, len)| *len);
-        }
+        _ => return symbol(text),
     };
     Some(if text.get(len) == Some(&b'=') {
         (Token::Assign(Some(operator)), len + 1)

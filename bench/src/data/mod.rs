@@ -14,7 +14,7 @@ use std::process::Command;
 use fastrand::Rng;
 
 use crate::{Options, Result};
-use text::{CUSTOMERS, access_log, events, prose, sales, weather};
+use text::{CUSTOMERS, access_log, events, prose, sales, weather, world};
 
 /// A generator, which appends the record with the given number, counted from 0, to a string.
 type Lines = Box<dyn FnMut(&mut String, usize) -> std::fmt::Result>;
@@ -43,6 +43,7 @@ pub fn input(options: &Options, name: &str, size: u64) -> Result<String> {
             "sales.tsv" => (sales(rng, "\t"), size, usize::MAX),
             "sales.csv" => (sales(rng, ","), size, usize::MAX),
             "prose.txt" => (prose(rng), size, usize::MAX),
+            "world.txt" => (world(rng), size, usize::MAX),
             "weather.txt" => (weather(rng), size, usize::MAX),
             "events.jsonl" => (events(rng), size, usize::MAX),
             "reads.fastq" => (genomes::reads(rng), size, usize::MAX),

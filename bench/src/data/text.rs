@@ -116,6 +116,25 @@ pub fn prose(mut rng: Rng) -> Lines {
     Box::new(move |out, _| writeln!(out, "{}", phrase(&mut rng, &words, 18)))
 }
 
+/// Lines of made-up words, each line in the Cyrillic, Greek, Chinese, accented Latin or plain Latin script.
+pub fn world(mut rng: Rng) -> Lines {
+    let alphabets: [Vec<char>; 5] = [
+        ('а'..='я').collect(),
+        ('α'..='ω').collect(),
+        ('一'..).take(900).collect(),
+        ('a'..='z').chain("éèàçüöäñ".chars()).collect(),
+        ('a'..='z').collect(),
+    ];
+    let languages = alphabets.map(|letters| {
+        let mut word = |_| (0..rng.usize(2..9)).map(|_| letters[rng.usize(..letters.len())]).collect::<String>();
+        (0..6000).map(&mut word).collect::<Vec<_>>()
+    });
+    Box::new(move |out, _| {
+        let words = &languages[rng.usize(..languages.len())];
+        writeln!(out, "{}.", phrase(&mut rng, words, 14))
+    })
+}
+
 /// A station's name and a temperature.
 pub fn weather(mut rng: Rng) -> Lines {
     let mut stations = vocabulary(&mut rng, 413);

@@ -3,6 +3,7 @@
 
 use std::collections::BTreeSet;
 
+use jitawk_runtime::system::scan::Offsets;
 use jitawk_runtime::text::escape::Dialect;
 use jitawk_runtime::text::regex::Regex;
 use jitawk_runtime::value::Buffer;
@@ -158,7 +159,10 @@ pub fn check(bytes: &[u8]) {
         _ => {}
     }
     let pattern = node.spell();
-    let regex = Regex::new(pattern.as_bytes(), dialect).unwrap_or_else(|problem| panic!("/{pattern}/: {problem}"));
+    let mut regex = Regex::new(pattern.as_bytes(), dialect).unwrap_or_else(|problem| panic!("/{pattern}/: {problem}"));
+    if choices.one_in(3) {
+        regex.treat_as_one_of_many();
+    }
     for _ in 0..4 {
         let letters = &LETTERS[..if choices.one_in(2) { 4 } else { LETTERS.len() }];
         let text = String::from_utf8_lossy(&choices.text(letters, 12)).repeat(if choices.one_in(8) { 9 } else { 1 });
@@ -172,5 +176,12 @@ pub fn check(bytes: &[u8]) {
             assert!(from > 0 || engine.is_match(padded.padded()) == expected.is_some(), "/{pattern}/ in {text:?}");
             assert!(expected.is_none() || !regex.rules_out(padded.padded(), false), "/{pattern}/ in {text:?}");
         }
+        let (mut listed, mut one_by_one, mut from) = (Offsets::default(), Vec::new(), 0);
+        while let Some(found) = (from < text.len()).then(|| engine.find(padded.padded(), from)).flatten() {
+            from = if found.is_empty() { text.ceil_char_boundary(found.end + 1) } else { found.end };
+            one_by_one.extend([found.start, found.end].into_iter().filter(|_| !found.is_empty()));
+        }
+        assert!(engine.list(padded.padded(), 0, usize::MAX, &mut listed));
+        assert_eq!(listed[..], one_by_one, "the list of /{pattern}/ in {text:?}");
     }
 }

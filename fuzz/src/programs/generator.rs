@@ -85,6 +85,9 @@ impl Generator<'_> {
         if self.reflects.is_some() {
             self.reflected_functions();
         }
+        if self.repeats {
+            self.passing_functions();
+        }
         for number in 0..self.functions {
             self.scope = Scope::Function(number);
             self.block(&format!("function f{number}(d, p, r, q, u, w, i0, i1, i2, turns)"), 1);
@@ -138,6 +141,9 @@ impl Generator<'_> {
         }
         if let Some(sources) = self.sources {
             return self.drifting_statement(sources, depth);
+        }
+        if self.repeats && self.choices.one_in(6) {
+            return self.dispatching_statements();
         }
         if self.repeats && self.choices.one_in(2) {
             return self.repeating_statements();

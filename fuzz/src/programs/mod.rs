@@ -1,6 +1,7 @@
 //! Differential testing: generates random AWK programs with their input, and checks that every tier and every number of
 //! threads gives the same result.
 
+mod dispatching;
 mod drifting;
 mod expressions;
 mod generator;

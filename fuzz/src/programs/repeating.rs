@@ -14,13 +14,14 @@ use super::generator::{Generator, Scope};
 const KEYS: &str =
     "$1 $2 x y \"k\" \"10\" $1,$2 x,\"k\" NR%3,\"kind\" \"v\",NR%2,$1 $1\"-\"$2 $0$0$0 NR%4 NF-1 a[1] substr($1,1,1)";
 const PATTERNS: &str = "/^./ /.$/ /^[a-z0-9]+/ /[0-9]+$/ /b.*/ /.*b/ /^.*1/ /^(a|1)b?/ /^[^b]*/ /(ab|0)+$/ /^$/ /^[a1]+|[b0]+$/ /[^a-z]+/ /[éb]/ /1.?0|é/ /[a-z]+1/ /(ab|[0-9]+)[.b]/ \"^\"substr($1,1,0)\"a\"";
+const TEMPLATES: &str = r"- <&> & && \\&amp; é& &-&";
 const MANY_PATTERNS: &str = r#"split("a ^b 1$ [0-9]+ a.*b", patterns, " ")
 print ($0 ~ patterns[turns]), match($0, char == "a" ? "a+" : "b")"#;
 const LONG: &str = "\"a text that is too long to be copied at one go, 1 + 10 ab\"";
 
 impl Generator<'_> {
     /// A statement that changes something which a look-up, a field or a conversion may depend on, or else nothing.
-    fn disturbance(&mut self) -> String {
+    pub fn disturbance(&mut self) -> String {
         match self.choices.below(16) {
             0 => format!("delete {}", self.array()),
             1 => format!("delete {}[{}]", self.array(), self.choices.word(KEYS)),
@@ -37,7 +38,7 @@ impl Generator<'_> {
     }
 
     /// A statement that reads or updates an element under `key`, or reads fields beside it.
-    fn use_of(&mut self, key: &str) -> String {
+    pub fn use_of(&mut self, key: &str) -> String {
         let (array, value) = (self.array(), self.expression(0));
         let element =
             if self.dynamic && self.choices.one_in(3) { format!("t[$1][{key}]") } else { format!("{array}[{key}]") };
@@ -72,7 +73,11 @@ impl Generator<'_> {
             }
             11 => format!("{text} = {text} substr({}, 1, 4)", self.call(0)),
             12 => format!("if (match({text}, {pattern})) print RSTART, RLENGTH, substr({text}, RSTART, 1) == \"a\""),
-            13 => format!("if (length({text}) < 99) gsub({pattern}, \"{}\", {text})", self.choices.word("- <&> & &&")),
+            13 => {
+                let (pattern, template) =
+                    (self.choices.pick(&[pattern, "/a|10|é/", "/b*/"]), self.choices.word(TEMPLATES));
+                format!("if (length({text}) < 99) gsub({pattern}, \"{template}\", {text})")
+            }
             _ => format!("printf \"%03d|%-4d|%x|%.2e\\n\", length({text}), NR, NF, length({text}) / 7"),
         }
     }

@@ -37,14 +37,10 @@ pub enum Lender {
 }
 
 /// What the code of a program may do to the things that temporaries borrow from.
-pub struct Hazards(EffectAnalysis);
+#[derive(Clone, Copy)]
+pub struct Hazards<'a>(pub &'a EffectAnalysis);
 
-impl Hazards {
-    /// Summarises the effects of every function in `program`.
-    pub fn new(program: &Program) -> Hazards {
-        Hazards(EffectAnalysis::new(program))
-    }
-
+impl Hazards<'_> {
     /// Whether running `op` may invalidate a temporary that borrows from `source`.
     fn disturbs(&self, op: &Op, source: Lender) -> bool {
         let writes = self.0.writes(op);
@@ -156,6 +152,6 @@ pub fn own_sources(function: &Function, inst: &Inst) -> Vec<Lender> {
 
 /// The first temporary, in any function, that may be used after its source has changed.
 pub fn first_endangered(program: &Program) -> Option<(&Function, Temp)> {
-    let context = Hazards::new(program);
-    program.functions.iter().find_map(|function| Some((function, *context.endangered(function).first()?)))
+    let effects = EffectAnalysis::new(program);
+    program.functions.iter().find_map(|function| Some((function, *Hazards(&effects).endangered(function).first()?)))
 }

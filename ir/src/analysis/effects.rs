@@ -210,6 +210,11 @@ impl Writes<'_> {
         self.callee.is_some() || self.calls_by_name(self.flags) || self.flags.has(Effects::OPERANDS)
     }
 
+    /// Whether the instruction may assign an ordinary global without naming it.
+    pub fn globals(self) -> bool {
+        self.runs_code() || self.flags.has(Effects::GLOBALS)
+    }
+
     /// Whether the instruction may change the record, or a setting such as `CONVFMT` or `SUBSEP`.
     pub fn record(self) -> bool {
         self.runs_code() || self.flags.has(Effects::RECORD)
@@ -248,15 +253,18 @@ impl Writes<'_> {
     /// operands are not counted.
     pub fn assigns_unnamed(self, global: GlobalId) -> bool {
         let analysis = self.analysis;
-        if analysis.traits.reflects || Special::at(global.index()).is_some() {
+        if analysis.traits.reflects_anywhere || Special::at(global.index()).is_some() {
             return self.specials();
         }
         let by_callee = |callee: FunctionId| analysis.of_function(callee).assigned.contains(global);
-        self.runs_code()
+        self.globals()
             && (analysis.functions.is_empty()
+                || self.reached().has(Effects::GLOBALS)
                 || self.callee.is_some_and(by_callee)
                 || (self.calls_by_name(self.reached()) && analysis.by_name.assigned.contains(global))
-                || (self.assigns_operands() && analysis.file_rules.assigned.contains(global)))
+                || (self.assigns_operands()
+                    && (analysis.file_rules.assigned.contains(global)
+                        || analysis.file_rules.flags.has(Effects::GLOBALS))))
     }
 
     /// The effects of the builtins that the instruction runs, itself or through direct calls.

@@ -8,14 +8,16 @@
 //! before                                         after
 //! PROCINFO["sorted_in"] = "cmp"                  calls_by_name: each `for (k in a)` may call cmp
 //! ARGV[1] = "x=5"                         =>     changes_operands: reading a record may assign x
-//! SYMTAB[name] = 1                               reflects: any global may be assigned
+//! SYMTAB[name] = 1                               reflects: this statement may assign any global
+//! SYMTAB[name][1] = 1                            reflects_anywhere: any array may be changed, even PROCINFO
 //! PROCINFO["sorted_in"] = "@ind_num_asc"         no trait, since the order is built in
 //! ARGV[1] = "data.txt"                           no trait, since the operand is no assignment
 //! ```
 //!
 //! Every value that is stored in `PROCINFO` or `ARGV` counts, unless a constant key or value shows that the store is
 //! harmless. Indirect calls, sorts that may name a function, and `readall` count too. Type inference relies on the
-//! result, so the runtime checks the traits before it makes any such call or assignment.
+//! result, so the runtime checks the traits before it makes any such call or assignment. A function that can never be
+//! called does not count.
 
 use std::collections::HashMap;
 
@@ -27,10 +29,22 @@ use crate::{Function, Op, Place, Program, Temp, Traits};
 /// reach the `readall` builtin, which assigns globals by name.
 pub fn derive(program: &mut Program, may_read_all: bool) {
     let mut traits = program.traits;
-    for function in &program.functions {
-        Scan { program, definitions: HashMap::default(), traits: &mut traits, may_read_all }.function(function);
+    let mut unscanned: Vec<usize> = (program.named_functions..program.functions.len()).collect();
+    let mut is_found: Vec<bool> = (0..program.functions.len()).map(|index| index >= program.named_functions).collect();
+    while let Some(index) = unscanned.pop() {
+        let mut scan =
+            Scan { program, definitions: HashMap::default(), traits: &mut traits, may_read_all, callees: Vec::new() };
+        scan.function(&program.functions[index]);
+        let mut callees = scan.callees;
+        if unscanned.is_empty() && (traits.calls_by_name || traits.reflects_anywhere) {
+            callees.extend(0..program.named_functions);
+        }
+        unscanned.extend(callees.into_iter().filter(|&callee| !std::mem::replace(&mut is_found[callee], true)));
     }
-    traits.calls_by_name |= traits.reflects;
+    // A function that a sort calls is given the elements of `SYMTAB`, arrays included.
+    traits.reflects_anywhere |= traits.reflects && traits.calls_by_name;
+    traits.reflects |= traits.reflects_anywhere;
+    traits.calls_by_name |= traits.reflects_anywhere;
     program.traits = traits;
 }
 
@@ -39,6 +53,8 @@ struct Scan<'a> {
     definitions: HashMap<Temp, &'a Op, foldhash::fast::FixedState>,
     traits: &'a mut Traits,
     may_read_all: bool,
+    /// The functions that are called directly.
+    callees: Vec<usize>,
 }
 
 fn special_at(place: Place) -> Option<Special> {
@@ -46,11 +62,15 @@ fn special_at(place: Place) -> Option<Special> {
 }
 
 impl<'a> Scan<'a> {
-    fn function(mut self, function: &'a Function) {
+    fn function(&mut self, function: &'a Function) {
         for inst in function.insts() {
             self.traits.reflects |= inst.op.place().and_then(special_at) == Some(Special::Symtab);
             match inst.op {
                 Op::Store(Place::Element(slot), value) => self.store(slot, value),
+                Op::ArrayOf(Place::Element(slot)) | Op::Share(Place::Element(slot)) => {
+                    self.traits.reflects_anywhere |= self.may_be_global(slot);
+                }
+                Op::Call(callee, _) => self.callees.push(callee.index()),
                 // The callee may store anything in the array.
                 Op::Share(place) => self.overwrite(special_at(place)),
                 Op::Builtin(builtin, _, ref operands) => self.builtin(builtin, operands),
@@ -62,10 +82,15 @@ impl<'a> Scan<'a> {
         }
     }
 
-    /// Whether the scan must remember `op`: a constant text, a special array, or a slot in a special array.
+    /// Whether the element in `slot` may be one of `SYMTAB`.
+    fn may_be_global(&self, slot: Temp) -> bool {
+        matches!(self.definitions.get(&slot), Some(Op::Builtin(Builtin::GuardedElement, ..)))
+    }
+
+    /// Whether the scan must remember `op`: a constant text, a special array, or a slot that may be in one.
     fn is_of_interest(&self, op: &Op) -> bool {
         match *op {
-            Op::Text(_) => true,
+            Op::Text(_) | Op::Builtin(Builtin::GuardedElement, ..) => true,
             Op::ArrayOf(place) | Op::Peek(place) => special_at(place).is_some(),
             Op::Builtin(builtin, _, ref operands) => {
                 builtin.signature().result == Type::Slot && self.special_array(operands[0]).is_some()
@@ -116,7 +141,8 @@ impl<'a> Scan<'a> {
         }
         self.traits.calls_by_name |= builtin == Builtin::CallByName
             || (sorts && operands.get(2).is_some_and(|&order| self.may_name_function(order)));
-        self.traits.reflects |= builtin == Builtin::Readall || (builtin == Builtin::CallByName && self.may_read_all);
+        self.traits.reflects_anywhere |=
+            builtin == Builtin::Readall || (builtin == Builtin::CallByName && self.may_read_all);
     }
 }
 
@@ -138,6 +164,8 @@ mod tests {
                  store *t4, t2
                  return t2"
         ));
+        // This makes the function a rule, which runs without being called.
+        program.named_functions = 0;
         super::derive(&mut program, false);
         program.traits
     }

@@ -308,7 +308,7 @@ impl Numbering<'_> {
         let root =
             if let Some(Place::Element(slot)) = writes.place { Some(self.temps[slot.index()].root) } else { None };
         let changes = [
-            (Class::Globals, writes.runs_code()),
+            (Class::Globals, writes.globals()),
             (Class::Specials, writes.specials()),
             (Class::Record, writes.record()),
             (Class::UnknownArrays, writes.elements() || root == Some(Root(None))),

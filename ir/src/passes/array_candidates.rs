@@ -17,8 +17,7 @@
 //! indirect call, or is passed to a flexible parameter. In a program that can reach globals by name, as through
 //! `SYMTAB`, every named global is flexible. No instruction changes.
 
-use std::collections::{HashMap, HashSet};
-
+use foldhash::{HashMap, HashMapExt, HashSet, HashSetExt};
 use jitawk_vocabulary::Builtin;
 
 use crate::{FunctionId, LocalId, Op, Place, Program};

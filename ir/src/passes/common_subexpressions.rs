@@ -22,6 +22,9 @@
 //! t4 = element t3, t0             t4 = element_cached t3, #0, #0, t0      reuses the key in cache 0
 //! ```
 //!
+//! `for (k in a)` fills an inline cache with each key as the array stores it. The look-ups of `k` that share this cache
+//! lose their subscript, so that the key's text need not be made for their sake.
+//!
 //! No result is carried into or out of a loop or a section, since control may pass between the interpreter and machine
 //! code there.
 
@@ -72,6 +75,8 @@ struct TempInfo {
     is_load: bool,
     /// For a look-up: the number of its inline cache, and whether this look-up fills the cache.
     inline_cache: Option<(usize, bool)>,
+    /// Whether the temporary is the key of a `for (k in a)`, or a look-up that shares the inline cache of such a key.
+    is_walked: bool,
 }
 
 struct Pass<'a> {
@@ -85,12 +90,19 @@ struct Pass<'a> {
 /// Rewrites every function. This pass must run before [`materialise`](super::materialise), since it makes results live
 /// longer.
 pub fn run(program: &mut Program) {
-    // Through `SYMTAB`, any element may be any global.
-    if program.traits.reflects {
+    if program.traits.reflects_anywhere {
         return;
     }
     let effects = &EffectAnalysis::new(program);
-    for function in &mut program.functions {
+    // Through `SYMTAB`, an element may be any global.
+    let (reflects, is_guarded) =
+        (program.traits.reflects, |inst: &Inst| matches!(inst.op, Op::Builtin(Builtin::GuardedElement, ..)));
+    let runs_once = [program.rules.begin, program.rules.end];
+    for (id, function) in program.function_ids().zip(&mut program.functions) {
+        let is_futile = runs_once.contains(&Some(id)) && function.loops.iter().all(|found| found.is_section);
+        if is_futile || (reflects && function.insts().any(is_guarded)) {
+            continue;
+        }
         let (numbers, temps) = (ValueNumbers::of(function, effects), vec![TempInfo::default(); function.types.len()]);
         let types = std::mem::take(&mut function.types);
         let mut pass = Pass { types: &types, effects, numbers, temps, inline_caches: &mut program.inline_caches };
@@ -165,7 +177,8 @@ impl Pass<'_> {
                 self.temps[result.index()].inline_cache = self.inline_cache(&operands[2..], result, available);
             }
             Op::Builtin(Builtin::WalkKey, ..) => {
-                _ = available.earlier(Computed::Key(self.numbers.key(result)?), result)
+                self.temps[result.index()].is_walked = true;
+                available.earlier(Computed::Key(self.numbers.key(result)?), result);
             }
             Op::Builtin(builtin, ..) if builtin.effects().has(Effects::REPEATS) => {
                 return available.earlier(Computed::Value(number), result);
@@ -202,6 +215,7 @@ impl Pass<'_> {
             None => self.new_inline_cache(),
         };
         self.temps[first.index()].inline_cache = Some((number, true));
+        self.temps[result.index()].is_walked = self.temps[first.index()].is_walked;
         Some((number, false))
     }
 }
@@ -224,8 +238,9 @@ fn add_inline_caches(function: &mut Function, temps: &[TempInfo]) {
                     Builtin::Element | Builtin::ElementOf => (Builtin::ElementCached, &added[..]),
                     _ => (Builtin::ContainsCached, &added[..]),
                 };
+                let is_walked = temps[inst.result.index()].is_walked && cached != Builtin::LookUpCached;
                 *builtin = cached;
-                *operands = [&operands[..1], added, &operands[1..]].concat().into();
+                *operands = [&operands[..1], added, if is_walked { &[] } else { &operands[1..] }].concat().into();
             }
             block.insts.push(inst);
         }

@@ -15,11 +15,10 @@
 //! [`expand`] does the copying. [`run`] chooses the calls to inline for the JIT compiler, and the thread planner makes
 //! its own choice.
 
-use std::cell::OnceCell;
-
 use jitawk_vocabulary::Type;
 
 use crate::analysis::borrows::Hazards;
+use crate::analysis::effects::EffectAnalysis;
 use crate::{
     Block, BlockId, Function, FunctionId, Immediate, Inst, LocalId, Op, Place, Program, SourceLoc, Temp, Terminator,
     Variable,
@@ -35,11 +34,12 @@ const BUDGET: usize = 400;
 /// in the blocks that inlining adds. Returns the functions that were inlined.
 pub fn run(
     program: &Program,
+    effects: &EffectAnalysis,
     function: &mut Function,
     within: impl Fn(BlockId) -> bool,
     wanted: impl Fn(FunctionId) -> bool,
 ) -> Vec<FunctionId> {
-    let (own, hazards) = (function.blocks.len(), OnceCell::new());
+    let own = function.blocks.len();
     let (mut budget, mut inlined, mut next) = (BUDGET, Vec::new(), 0);
     let suits = |callee: FunctionId, budget: usize| {
         let body = program.function(callee);
@@ -54,12 +54,8 @@ pub fn run(
         if let Some((at, callee)) = found.clone().find(|&(_, callee)| suits(callee, budget)) {
             budget -= program.function(callee).size();
             let first_local = function.locals.len();
-            let borrowers = borrowers(
-                hazards.get_or_init(|| Hazards::new(program)),
-                function,
-                &function.blocks[next].insts[..=at],
-                program.function(callee),
-            );
+            let borrowers =
+                borrowers(Hazards(effects), function, &function.blocks[next].insts[..=at], program.function(callee));
             expand(program, function, BlockId::new(next), at, &[], Returned::Copied);
             for position in borrowers {
                 function.locals[first_local + position].may_borrow = true;
@@ -73,11 +69,9 @@ pub fn run(
 
 /// The positions of the parameters of `callee` that can borrow their arguments instead of owning them. The call is the
 /// last of `insts`.
-fn borrowers(hazards: &Hazards, function: &Function, insts: &[Inst], callee: &Function) -> Vec<usize> {
+fn borrowers(hazards: Hazards<'_>, function: &Function, insts: &[Inst], callee: &Function) -> Vec<usize> {
     let Some((Inst { op: Op::Call(_, arguments), .. }, earlier)) = insts.split_last() else { return Vec::new() };
-    let is_assigned = |position: usize| {
-        callee.insts().any(|inst| inst.op.written_place() == Some(Place::Local(LocalId::new(position))))
-    };
+    let is_assigned = |position: usize| callee.writes(LocalId::new(position));
     let may_borrow =
         |&position: &usize| !is_assigned(position) && hazards.outlives(function, earlier, arguments[position], callee);
     (0..arguments.len()).filter(may_borrow).collect()
@@ -249,7 +243,7 @@ mod tests {
         let mut program = read(text);
         let last = program.functions.len() - 1;
         let mut function = program.functions[last].clone();
-        let count = run(&program, &mut function, |_| true, |_| is_wanted).len();
+        let count = run(&program, &EffectAnalysis::new(&program), &mut function, |_| true, |_| is_wanted).len();
         program.functions[last] = function;
         (program, count)
     }

@@ -19,13 +19,14 @@ use std::collections::HashMap;
 use jitawk_vocabulary::Type;
 
 use crate::analysis::borrows::{Hazards, own_sources};
+use crate::analysis::effects::EffectAnalysis;
 use crate::analysis::liveness::Liveness;
 use crate::{Function, Inst, Op, Program, SourceLoc, Temp, Variable};
 
 /// Adds the copies to every function of `program`.
 pub fn run(program: &mut Program) {
-    let context = Hazards::new(program);
-    copy(program, |function| context.endangered(function));
+    let effects = EffectAnalysis::new(program);
+    copy(program, |function| Hazards(&effects).endangered(function));
 }
 
 /// Copies every borrowed temporary, whether or not its source may change.

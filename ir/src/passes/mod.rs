@@ -19,6 +19,7 @@ pub mod array_candidates;
 pub mod common_subexpressions;
 pub mod in_place_concat;
 pub mod inline;
+pub mod lend_arguments;
 pub mod materialise;
 pub mod region_splitting;
 pub mod simplify_cfg;

@@ -18,7 +18,8 @@ use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Site, Temp};
 use jitawk_runtime::instance::layout;
 use jitawk_runtime::value::Kinds;
-use jitawk_runtime::value::array::{InlineCache, Key};
+use jitawk_runtime::value::array::InlineCache;
+use jitawk_runtime::value::array::key::INTEGERS;
 use jitawk_runtime::value::word::{ABSENT, UNSET, UNTYPED};
 use jitawk_vocabulary::Builtin;
 
@@ -26,17 +27,26 @@ use super::Translator;
 use super::emit::{Address, Frequency};
 
 impl Translator<'_> {
-    /// How often `subscript` is expected to miss the dense part, or `None` if it is never a number and so gets no dense
-    /// fast path.
+    /// How often `subscript` is expected to miss the dense part, or `None` if it is not likely to be a number and so
+    /// gets no dense fast path.
     fn miss_path(&self, subscript: Temp) -> Option<Frequency> {
-        let kinds = self.kinds(subscript);
-        kinds.meets(Kinds::NUMBER).then_some(if self.is_numeric { Frequency::Cold } else { Frequency::Common })
+        self.is_likely(subscript, Kinds::NUMBER).then_some(if self.is_numeric {
+            Frequency::Cold
+        } else {
+            Frequency::Common
+        })
     }
 
     /// The address of the element for `subscript` in the dense part, which may be a hole. Branches to `otherwise`
     /// unless the subscript is an integer within the dense part.
     fn dense_place(&mut self, array: Address, subscript: Temp, otherwise: Block) -> Address {
-        let (index, len) = (self.exact_integer(subscript, otherwise), self.load(I64, array.plus(layout::DENSE_LEN)));
+        let index = self.exact_integer(subscript, otherwise);
+        self.dense_place_at(array, index, otherwise)
+    }
+
+    /// [`Self::dense_place`] for an integer.
+    fn dense_place_at(&mut self, array: Address, index: Value, otherwise: Block) -> Address {
+        let len = self.load(I64, array.plus(layout::DENSE_LEN));
         let inside = self.ins().icmp(IntCC::UnsignedLessThan, index, len);
         self.require(inside, otherwise);
         let items = self.load(I64, array.plus(layout::DENSE_ITEMS));
@@ -53,7 +63,7 @@ impl Translator<'_> {
         let (fork, object) =
             (self.fork(if wants_slot { I64 } else { I8 }, Frequency::Common), self.target_of(self.value(array)));
         let place = self.character_place(object, subscript, fork.slow);
-        let found = if wants_slot { self.address(place) } else { self.constant(1, I8) };
+        let found = self.found(wants_slot, place);
         self.join(fork, found, by_builtin)
     }
 
@@ -91,7 +101,11 @@ impl Translator<'_> {
         let wants_slot = builtin == Builtin::ElementCached;
         let by_builtin = |this: &mut Self, path| this.call_with(builtin, Site::default(), operands, path);
         let [number, is_first] = [1, 2].map(|position| self.temps[operands[position].index()].word);
+        if let Some(found) = self.probe_cached(wants_slot, number, is_first == Some(1), operands) {
+            return found;
+        }
         match (number, is_first, &operands[3..]) {
+            (Some(number), _, []) => self.look_up_walked(wants_slot, operands[0], number, by_builtin),
             (.., &[only]) if !self.kinds(only).meets(Kinds::TEXT) => {
                 self.look_up(if wants_slot { Builtin::Element } else { Builtin::Contains }, operands[0], only)
             }
@@ -102,12 +116,47 @@ impl Translator<'_> {
             (Some(number), Some(0), _) => {
                 let fork = self.fork(if wants_slot { I64 } else { I8 }, Frequency::Common);
                 let entry = self.last_entry(operands[0], number, fork.slow);
-                let found =
-                    if wants_slot { self.address(entry.plus(layout::ENTRY_VALUE)) } else { self.constant(1, I8) };
+                let found = self.found(wants_slot, entry.plus(layout::ENTRY_VALUE));
                 self.join(fork, found, by_builtin)
             }
             _ => by_builtin(self, Frequency::Common),
         }
+    }
+
+    /// Looks up the key that `for (k in a)` has put in inline cache `number`. `otherwise` builds the slow path.
+    fn look_up_walked(
+        &mut self,
+        wants_slot: bool,
+        array: Temp,
+        number: u64,
+        otherwise: impl FnOnce(&mut Self, Frequency) -> Value,
+    ) -> Value {
+        let (fork, dense) = (self.fork(if wants_slot { I64 } else { I8 }, Frequency::Common), self.block_alike());
+        let entry = self.last_entry(array, number, dense);
+        let found = self.found(wants_slot, entry.plus(layout::ENTRY_VALUE));
+        self.jump(fork.join, found);
+        self.enter(dense);
+        let key = self.inline_cache(number).plus(layout::CACHED_KEY);
+        let (index, last_word) = (self.load(I64, key), self.load(I64, key.plus(16)));
+        let is_integer = self.test(IntCC::Equal, last_word, (INTEGERS + 1) << 56);
+        self.require(is_integer, fork.slow);
+        let object = self.target_of(self.value(array));
+        let place = self.dense_place_at(object, index, fork.slow);
+        let held = self.load(I64, place);
+        let is_present = self.test(IntCC::NotEqual, held, ABSENT);
+        self.require(is_present, fork.slow);
+        let found = self.found(wants_slot, place);
+        self.join(fork, found, otherwise)
+    }
+
+    /// The result of a look-up that has found its element at `place`: the slot if `wants_slot`, and otherwise true.
+    pub fn found(&mut self, wants_slot: bool, place: Address) -> Value {
+        if wants_slot { self.address(place) } else { self.constant(1, I8) }
+    }
+
+    /// The address of the inline cache with this number.
+    pub fn inline_cache(&mut self, number: u64) -> Address {
+        Address::Register(self.runtime_word(layout::INLINE_CACHES), (number as usize * size_of::<InlineCache>()) as i32)
     }
 
     /// The entry at `position` in the array's hash table. Branches to `otherwise` if the table has no such position.
@@ -125,23 +174,24 @@ impl Translator<'_> {
     /// The entry of `array` at the position where the key of inline cache `number` was last found. Branches to
     /// `otherwise` unless the entry has that key.
     fn last_entry(&mut self, array: Temp, number: u64, otherwise: Block) -> Address {
-        let all = self.runtime_word(layout::INLINE_CACHES);
-        let cache = Address::Register(all, (number as usize * size_of::<InlineCache>()) as i32);
-        let object = self.target_of(self.value(array));
+        let (cache, object) = (self.inline_cache(number), self.target_of(self.value(array)));
         let position = self.load(I64, cache.plus(layout::CACHED_POSITION));
         let entry = self.entry_at(object, position, otherwise);
+        let key = [0, 8, 16].map(|offset| self.load(I64, cache.plus(layout::CACHED_KEY + offset)));
+        self.require_key(entry, key, otherwise);
+        entry
+    }
+
+    /// Branches to `otherwise` unless the key of `entry` has these words.
+    pub fn require_key(&mut self, entry: Address, key: [Value; 3], otherwise: Block) {
         let mut differing = self.constant(0, I64);
-        for offset in (0..size_of::<Key>() as i32).step_by(8) {
-            let (wanted, held) = (
-                self.load(I64, cache.plus(layout::CACHED_KEY + offset)),
-                self.load(I64, entry.plus(layout::ENTRY_KEY + offset)),
-            );
+        for (wanted, offset) in key.into_iter().zip([0, 8, 16]) {
+            let held = self.load(I64, entry.plus(layout::ENTRY_KEY + offset));
             let bits = self.ins().bxor(wanted, held);
             differing = self.ins().bor(differing, bits);
         }
         let is_same = self.test(IntCC::Equal, differing, 0);
         self.require(is_same, otherwise);
-        entry
     }
 
     /// The slot of an element if `wants_slot`, and otherwise whether the element exists. The fast path uses the dense

@@ -38,19 +38,21 @@ pub struct Assignment {
     /// Whether the value is usually a view or the empty text. The builtin is then always called, and copies the bytes
     /// into the old text's block.
     pub is_view: bool,
+    /// Whether the value may point to memory, but has not been observed to.
+    pub is_plain: bool,
 }
 
 impl Assignment {
     /// An assignment that replaces whatever is at `home`, with no check for an array.
     pub fn new(home: Address, value: Value, old: Kinds, new: Kinds) -> Assignment {
-        Assignment { home, value, old, new, checked: None, is_view: false }
+        Assignment { home, value, old, new, checked: None, is_view: false, is_plain: false }
     }
 }
 
 impl Translator<'_> {
     /// Emits an assignment. The code needs no call unless something must be copied or freed.
     pub fn assign(&mut self, assignment: Assignment) {
-        let Assignment { home, value, old, new, checked, is_view } = assignment;
+        let Assignment { home, value, old, new, checked, is_view, is_plain } = assignment;
         if !(old | new).meets(Kinds::HEAP) {
             return self.put(home, value);
         }
@@ -82,7 +84,7 @@ impl Translator<'_> {
                 this.add_references(held, -1);
             });
             self.if_array(value, new, |this| this.add_references(value, 1));
-        } else if mostly_numbers || !has_text {
+        } else if mostly_numbers || is_plain || !has_text {
             self.require_plain([(value, new), (held, old)], fork.slow);
         } else {
             self.require_no_array([(value, new), (held, old)], fork.slow);

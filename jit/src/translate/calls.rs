@@ -12,13 +12,15 @@
 //! An error message lists the calls that led to the error, but no call stack is kept while all goes well. Instead, the
 //! way out passes through a *trail*: a cold block that reports the source location of a call, and of each inlined call
 //! around it.
+//!
+//! `next` within a function stops the code in the same way. The record loop catches it, and goes straight on.
 
 use cranelift_codegen::ir as clif;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I8, I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, SigRef, Value};
 use cranelift_module::{FuncId, Module};
-use jitawk_ir::{FunctionId, Inst, Op, Site, Temp};
+use jitawk_ir::{BlockId, Function, FunctionId, Inst, Op, Site, Temp, Terminator};
 use jitawk_runtime::builtins::bindings::ENTRY_POINTS;
 use jitawk_runtime::instance::layout;
 use jitawk_runtime::system::scan::KernelEntry;
@@ -137,6 +139,11 @@ impl Translator<'_> {
     /// The block to jump to if the current instruction stops the program: a trail if there is a call to report, and
     /// otherwise the unit's `stop` block.
     fn failure(&mut self) -> Block {
+        let trail = self.trail();
+        self.after_storing_key(trail)
+    }
+
+    fn trail(&mut self) -> Block {
         let Some(call) = self.failing_call else { return self.stop };
         // The instructions of one inlined call are translated close together, so only recent trails are searched.
         if let Some(&(_, block)) = self.trails.iter().rev().take(RECENT_TRAILS).find(|(known, _)| *known == call) {
@@ -162,8 +169,36 @@ impl Translator<'_> {
     fn leave_if_stopping(&mut self) {
         let stopping = self.load(I8, self.runtime_field(layout::STOPPING));
         let (stop, next) = (self.failure(), self.block_alike());
-        self.ins().brif(stopping, stop, &[], next, &[]);
+        let Some(restart) = self.restart.filter(|_| self.may_run_next) else {
+            self.ins().brif(stopping, stop, &[], next, &[]);
+            return self.enter(next);
+        };
+        let catch = self.builder.create_block();
+        self.builder.set_cold_block(catch);
+        self.ins().brif(stopping, catch, &[], next, &[]);
+        self.enter(catch);
+        let is_next = self.call(Builtin::CatchNext, Site::default(), &[], Frequency::Common);
+        self.ins().brif(is_next, restart, &[], stop, &[]);
         self.enter(next);
+    }
+
+    /// The header of the record loop, if the unit has that loop, and a function of the program may run `next`.
+    pub fn header_for_next(&self) -> Option<BlockId> {
+        let (program, entry, Unit::Function(id) | Unit::Loop(id, _)) =
+            (self.job.context.program, self.job.function.block(BlockId(0)), self.job.unit);
+        let Terminator::Jump(header, None) = entry.terminator else { return None };
+        let runs_next =
+            |function: &Function| function.insts().any(|inst| matches!(inst.op, Op::Builtin(Builtin::Next, ..)));
+        let has_loop = program.rules.main == Some(id) && entry.insts.is_empty() && self.job.order.contains(&header);
+        (has_loop && program.functions.iter().any(runs_next)).then_some(header)
+    }
+
+    /// Emits the block `restart`, which goes on at `header` in the state that a new call of the rules would have there.
+    pub fn fill_restart(&mut self, restart: Block, header: BlockId) {
+        self.builder.switch_to_block(restart);
+        self.reset_variables();
+        let header = self.block(header);
+        self.ins().jump(header, &[]);
     }
 
     /// Calls one of the program's functions. A compiled callee is called directly. Any other is called through the

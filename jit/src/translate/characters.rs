@@ -19,7 +19,7 @@ use jitawk_ir::{Op, Place, Temp, TextId};
 use jitawk_runtime::instance::layout;
 use jitawk_runtime::value::array::characters::{HINT_BITS, SCATTER};
 use jitawk_runtime::value::array::key::LAST_WORD;
-use jitawk_runtime::value::string::{ASCII, BLOCK_SIZES, HEADER, KEPT_BY_APPENDING, KEPT_BY_PREPENDING};
+use jitawk_runtime::value::string::{ASCII, BLOCK_SIZES, HEADER, KEPT_BY_APPENDING, KEPT_BY_PREPENDING, PREFIX_CLASS};
 use jitawk_runtime::value::word::{PAYLOAD, Raw, STRING};
 use jitawk_runtime::value::{Kinds, Str};
 use jitawk_vocabulary::Builtin;
@@ -41,13 +41,11 @@ pub fn takes_text_apart(job: Work<'_>) -> bool {
 }
 
 impl Translator<'_> {
-    fn may_be_character(&self, temp: Temp) -> bool {
+    /// Whether `temp` is likely enough to be one character for a fast path to pay.
+    pub fn may_be_character(&self, temp: Temp) -> bool {
         let known = self.temps[temp.index()];
         let fits = |id| self.job.context.program.text(id).bytes.len() == 1;
-        self.takes_text_apart
-            && self.kinds(temp).meets(Kinds::TEXT)
-            && !known.is_new_view
-            && known.text.is_none_or(fits)
+        self.takes_text_apart && self.is_likely(temp, Kinds::TEXT) && !known.is_new_view && known.text.is_none_or(fits)
     }
 
     /// Whether it is worth trying [`Self::character_place`].
@@ -127,6 +125,9 @@ impl Translator<'_> {
         let references = self.load(I32, header.plus(layout::TEXT_REFERENCES));
         let is_unique = self.ins().icmp_imm_u(IntCC::Equal, references, 1);
         self.require(is_unique, otherwise);
+        let class = self.load(I16, header.plus(layout::TEXT_CLASS));
+        let has_own_bytes = self.ins().icmp_imm_u(IntCC::NotEqual, class, i64::from(PREFIX_CLASS));
+        self.require(has_own_bytes, otherwise);
         header
     }
 

@@ -8,13 +8,15 @@
 //! if the text is not empty, the table rules out its first byte, and IGNORECASE is off:   false
 //! else:                                                                                  call matches(text, regex)
 //! ```
+//!
+//! The same table remembers whether the text of each single byte matches, which serves `substr(s, i, 1) ~ /[CG]/`.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I8, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use jitawk_ir::{Site, Temp};
 use jitawk_runtime::instance::layout;
-use jitawk_runtime::text::regex::{NOT_FIRST, NOT_LAST};
+use jitawk_runtime::text::regex::{MATCHES_ALONE, NOT_FIRST, NOT_LAST, TRIED_ALONE};
 use jitawk_runtime::value::word::FIRST_HEAP;
 use jitawk_vocabulary::{Builtin, Special};
 
@@ -23,13 +25,39 @@ use super::emit::Frequency;
 use crate::glue::TRUSTED;
 
 impl Translator<'_> {
-    /// Translates `~`, `match` or `sub`. Returns `None` if no fast path applies: the regex is a constant with no
-    /// anchor, or `match` is to find groups.
+    /// Translates `text ~ regex` for a text that may be one byte.
+    fn match_character(&mut self, text: Temp, regex: Temp) -> Value {
+        let (fork, header) = (self.fork(I8, Frequency::Common), self.target_of(self.value(text)));
+        let len = self.load(I64, header.plus(layout::TEXT_LEN));
+        let is_one = self.test(IntCC::Equal, len, 1);
+        self.require(is_one, fork.slow);
+        self.require_exact_case(fork.slow);
+        let start = self.load(I64, header.plus(layout::TEXT_START));
+        let marks = self.marks_of_byte(regex, start, 0);
+        let is_known = self.ins().band_imm_u(marks, i64::from(TRIED_ALONE));
+        self.require(is_known, fork.slow);
+        let found = self.ins().band_imm_u(marks, i64::from(MATCHES_ALONE));
+        let found = self.test(IntCC::NotEqual, found, 0);
+        self.join(fork, found, |this, path| this.call_with(Builtin::Matches, Site::default(), &[text, regex], path))
+    }
+
+    /// The flags that `regex` has for the byte at `offset` from the address `place`.
+    fn marks_of_byte(&mut self, regex: Temp, place: Value, offset: i32) -> Value {
+        let (byte, regex) = (self.ins().uload8(I64, TRUSTED, place, offset), self.value(regex));
+        let entry = self.ins().iadd(regex, byte);
+        self.ins().uload8(I64, TRUSTED, entry, layout::REGEX_EDGES)
+    }
+
+    /// Translates `~`, `match`, `sub` or `gsub`. Returns `None` if no fast path applies: the regex is a constant with
+    /// no anchor, or `match` is to find groups.
     pub fn search(&mut self, builtin: Builtin, site: Site, operands: &[Temp]) -> Option<Value> {
         let (text, regex, class) = match (builtin, operands) {
+            (Builtin::Matches, &[text, regex]) if self.may_be_character(text) => {
+                return Some(self.match_character(text, regex));
+            }
             (Builtin::Matches, &[text, regex]) => (text, regex, I8),
             (Builtin::Match, &[text, regex]) => (text, regex, F64),
-            (Builtin::Sub, &[regex, _, text]) => (text, regex, I64),
+            (Builtin::Sub | Builtin::Gsub, &[regex, _, text]) => (text, regex, I64),
             _ => return None,
         };
         let source = self.temps[regex.index()].text.map(|id| &self.job.context.program.text(id).bytes);
@@ -43,7 +71,7 @@ impl Translator<'_> {
         let result = self.builder.append_block_param(done, class);
         self.require_ruled_out(text, regex, marks, call);
         let missed = match builtin {
-            Builtin::Sub => {
+            Builtin::Sub | Builtin::Gsub => {
                 self.put_constant(self.runtime_field(layout::SUBSTITUTIONS), 0, I64);
                 self.value(text)
             }
@@ -68,9 +96,7 @@ impl Translator<'_> {
         let mut found = self.constant(0, I64);
         for mark in [NOT_FIRST, NOT_LAST].into_iter().filter(|mark| marks & mark != 0) {
             let (place, offset) = if mark == NOT_FIRST { (start, 0) } else { (self.ins().iadd(start, len), -1) };
-            let (byte, regex) = (self.ins().uload8(I64, TRUSTED, place, offset), self.value(regex));
-            let entry = self.ins().iadd(regex, byte);
-            let entry = self.ins().uload8(I64, TRUSTED, entry, layout::REGEX_EDGES);
+            let entry = self.marks_of_byte(regex, place, offset);
             let entry = self.ins().band_imm_u(entry, i64::from(mark));
             found = self.ins().bor(found, entry);
         }

@@ -10,20 +10,25 @@
 //! x is a string              call parse_number(x)
 //! ```
 //!
+//! Where several kinds are possible, only those that the interpreter has observed get an inline path.
+//!
 //! This file walks the blocks and dispatches on each instruction. The submodules emit the fast paths.
 
 mod arrays;
 mod assign;
 mod calls;
+mod chains;
 mod characters;
 mod emit;
 mod induction_variables;
 mod matching;
 mod numbers;
 mod parallel;
+mod probes;
 mod records;
 mod text;
 mod variables;
+mod walks;
 
 use std::collections::HashMap;
 
@@ -34,6 +39,7 @@ use cranelift_frontend::{FuncInstBuilder, FunctionBuilder, FunctionBuilderContex
 use cranelift_jit::JITModule;
 use cranelift_module::{FuncId, Module};
 use jitawk_ir::analysis::induction::InductionVariables;
+use jitawk_ir::analysis::liveness::Liveness;
 use jitawk_ir::analysis::types::flow::Typing;
 use jitawk_ir::{Arithmetic, BlockId, Function, Immediate, Inst, Op, Place, Site, SourceLoc, Temp, Terminator, TextId};
 use jitawk_runtime::instance::layout;
@@ -46,6 +52,7 @@ use crate::glue::class_of;
 use crate::{Knowledge, RETURNED, Unit, glue};
 use emit::{Address, Frequency};
 use variables::Variables;
+use walks::{LazyKeys, Unstored};
 
 /// A unit to translate, with what inference knows of it and the code that it may call.
 #[derive(Clone, Copy)]
@@ -54,6 +61,8 @@ pub struct Work<'a> {
     pub unit: Unit,
     pub function: &'a Function,
     pub typing: &'a Typing,
+    /// The kinds that the interpreter's observations make likely. They choose among paths, and prove nothing.
+    pub likely: &'a Typing,
     pub induction_variables: &'a InductionVariables,
     /// The blocks to compile, the entry first.
     pub order: &'a [BlockId],
@@ -108,6 +117,18 @@ struct Translator<'a> {
     /// Whether the current block lies in a loop that handles no text and calls no function.
     is_numeric: bool,
     takes_text_apart: bool,
+    liveness: Liveness,
+    lazy_keys: LazyKeys,
+    /// The blocks that store a key on the way out, each after its key and the block that it leads to.
+    key_stores: Vec<(Unstored, Block, Block)>,
+    /// The inline caches whose look-ups all probe the table instead.
+    unfilled_caches: Vec<u64>,
+    /// For each block, whether a jump table leads to it.
+    is_in_chain: Vec<bool>,
+    /// The block that goes on to the next record after a function has run `next`, if the unit needs one.
+    restart: Option<Block>,
+    /// Whether the current instruction may stop the code by `next`.
+    may_run_next: bool,
 }
 
 /// Writes the body of `target`, whose signature is already set.
@@ -118,7 +139,15 @@ pub fn run(job: Work<'_>, module: &mut JITModule, target: &mut clif::Function, c
     for id in job.order {
         blocks[id.index()] = Some(builder.create_block());
     }
+    let liveness = Liveness::of(job.function);
     let mut translator = Translator {
+        lazy_keys: LazyKeys::find(job, &liveness),
+        liveness,
+        key_stores: Vec::new(),
+        unfilled_caches: Vec::new(),
+        is_in_chain: vec![false; job.function.blocks.len()],
+        restart: None,
+        may_run_next: false,
         job,
         module,
         rt: given[0],
@@ -151,6 +180,12 @@ impl<'a> Translator<'a> {
 
     fn kinds(&self, temp: Temp) -> Kinds {
         self.job.typing.of(temp)
+    }
+
+    /// Whether `temp` has one of these kinds often enough for an inline path to pay.
+    fn is_likely(&self, temp: Temp, kinds: Kinds) -> bool {
+        let likely = self.job.likely.of(temp) & self.kinds(temp);
+        if likely == Kinds::NONE { self.kinds(temp) } else { likely }.meets(kinds)
     }
 
     fn class(&self, temp: Temp) -> clif::Type {
@@ -187,10 +222,13 @@ impl<'a> Translator<'a> {
         let entry = self.block(self.job.order[0]);
         self.ins().jump(entry, &[]);
         let (mut exits, deepest_with_calls) = (Vec::new(), self.deepest_with_calls());
+        let header_for_next = self.header_for_next();
+        self.restart = header_for_next.map(|_| self.builder.create_block());
         for &id in self.job.order {
             let (block, translated) = (self.job.function.block(id), self.block(id));
             self.builder.switch_to_block(translated);
             self.is_numeric = block.depth > deepest_with_calls;
+            self.lazy_keys.enter(id);
             if block.starts_loop.is_some() || id == BlockId(0) {
                 self.check_cancellation();
             }
@@ -200,20 +238,33 @@ impl<'a> Translator<'a> {
                     Op::Call(..) => Some(inst.loc),
                     _ => self.job.function.caller_of(inst.loc),
                 };
-                self.temps[inst.result.index()].value = self.inst(inst);
+                self.may_run_next =
+                    matches!(inst.op, Op::Call(..) | Op::Builtin(Builtin::Next | Builtin::CallByName, ..));
+                if !self.handle_lazy_key(inst) {
+                    self.temps[inst.result.index()].value = self.inst(inst);
+                }
             }
+            self.may_run_next = false;
             exits.extend(block.terminator.successors().filter(|next| self.blocks[next.index()].is_none()));
-            self.terminator(block.terminator, result_class);
+            if !self.dispatch(id) {
+                self.terminator(block.terminator, result_class);
+            }
         }
         exits.dedup();
         self.failing_call = None;
         for id in exits {
             let block = self.block(id);
             self.builder.switch_to_block(block);
+            self.lazy_keys.enter(id);
+            self.store_key();
             self.hand_back_locals();
             let resume = self.constant(u64::from(id.0), I64);
             self.jump(self.leave, resume);
         }
+        if let Some((restart, header)) = self.restart.zip(header_for_next) {
+            self.fill_restart(restart, header);
+        }
+        self.fill_key_stores();
         self.fill_trails();
         self.builder.switch_to_block(self.stop);
         self.builder.set_cold_block(self.stop);
@@ -346,6 +397,7 @@ impl<'a> Translator<'a> {
             (Builtin::LastLine, []) => Some(self.last_line()),
             (Builtin::Field, &[number]) => Some(self.record_field(site, number)),
             (Builtin::Column, &[name]) => self.column(inst.result, site, name),
+            (Builtin::WalkHasKey, &[depth]) => Some(self.walk_has_key(depth)),
             (Builtin::Tick, []) => Some(self.tick()),
             (Builtin::Defer, &[entry, ref values @ ..]) => self.defer(entry, values, operands),
             (Builtin::LoggedNumber, &[position]) => Some(self.logged_number(position)),
@@ -363,6 +415,7 @@ impl<'a> Translator<'a> {
             (Builtin::Element | Builtin::Contains, &[array, subscript]) => {
                 Some(self.look_up(builtin, array, subscript))
             }
+            (Builtin::ElementOf | Builtin::ContainsOf, _) => Some(self.probe(builtin == Builtin::ElementOf, operands)),
             (Builtin::ElementCached | Builtin::ContainsCached, _) => Some(self.look_up_cached(builtin, operands)),
             (Builtin::LookUp | Builtin::LookUpCached, _) => self.look_up_shared(builtin, operands),
             (Builtin::EntryRow, []) => Some(self.entry_row()),
@@ -372,7 +425,9 @@ impl<'a> Translator<'a> {
                 self.temps[inst.result.index()].text = self.temps[source.index()].text;
                 self.compiled(builtin, site, source)
             }
-            (Builtin::Matches | Builtin::Match | Builtin::Sub, _) => self.search(builtin, site, operands),
+            (Builtin::Matches | Builtin::Match | Builtin::Sub | Builtin::Gsub, _) => {
+                self.search(builtin, site, operands)
+            }
             (Builtin::Length, &[operand]) => self.length(inst.result, operand),
             (Builtin::Substr, _) => Some(self.substr(site, operands)),
             (Builtin::Substitutions, []) => {

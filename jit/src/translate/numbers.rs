@@ -90,7 +90,7 @@ impl Translator<'_> {
     /// Converts `temp`, which is not a plain number, by `builtin`. Input text whose number is cached needs no call.
     fn convert(&mut self, builtin: Builtin, temp: Temp, path: Frequency) -> Value {
         let by_builtin = |this: &mut Self, path| this.call_with(builtin, Site::default(), &[temp], path);
-        if !self.kinds(temp).meets(Kinds::STRNUM) || std::mem::take(&mut self.temps[temp.index()].is_new_view) {
+        if !self.is_likely(temp, Kinds::STRNUM) || std::mem::take(&mut self.temps[temp.index()].is_new_view) {
             return by_builtin(self, path);
         }
         let fork = self.fork(F64, path);
@@ -181,7 +181,12 @@ impl Translator<'_> {
             return truth;
         }
         let plain = self.is_ordered(number, number);
-        self.either(plain, truth, Frequency::Common, by_builtin)
+        self.either(plain, truth, Frequency::Common, |this, path| {
+            match this.is_likely(temp, Kinds::STRING | Kinds::UNSET) {
+                true => by_builtin(this, path),
+                false => this.call_with(Builtin::ToBool, Site::default(), &[temp], path),
+            }
+        })
     }
 
     /// Whether `temp`, which is usually not a number, is true. A string and an unset value are tested inline.
@@ -214,7 +219,7 @@ impl Translator<'_> {
             return by_builtin(self, Frequency::Common);
         }
         let number = self.value_as(temp, F64);
-        if !kinds.meets(Kinds::STRNUM) {
+        if !self.is_likely(temp, Kinds::STRNUM) {
             return number;
         }
         let plain = self.is_ordered(number, number);
@@ -224,20 +229,21 @@ impl Translator<'_> {
     /// Compares two scalars by AWK's rules. Equality of text has a fast path of its own.
     pub fn compare(&mut self, relation: Relation, left: Temp, right: Temp) -> Value {
         let always_text = [left, right].iter().any(|&side| self.kinds(side).within(Kinds::STRING | Kinds::REGEX));
-        let in_general = |this: &mut Self, _| this.compare_in_general(relation, left, right, always_text);
+        let is_mostly_text = [left, right].iter().any(|&side| !self.is_likely(side, NUMERIC | Kinds::STRNUM));
+        let in_general = |this: &mut Self, _| this.compare_in_general(relation, left, right, is_mostly_text);
         let inline =
             relation.is_equality().then(|| self.text_equality(relation, [left, right], always_text, in_general));
         inline.flatten().unwrap_or_else(|| in_general(self, Frequency::Common))
     }
 
-    fn compare_in_general(&mut self, relation: Relation, left: Temp, right: Temp, always_text: bool) -> Value {
+    fn compare_in_general(&mut self, relation: Relation, left: Temp, right: Temp, is_mostly_text: bool) -> Value {
         let (first, second) = (self.kinds(left), self.kinds(right));
         let by_builtin = |this: &mut Self, path| {
             let operands = [this.constant(relation as u64, I64), this.value(left), this.value(right)];
             this.call(Builtin::Compare, Site::default(), &operands, path)
         };
         let has_number = (first | second).meets(Kinds::NUMBER);
-        if always_text || !(has_number || (first & second).meets(Kinds::STRNUM)) {
+        if is_mostly_text || !(has_number || (first & second).meets(Kinds::STRNUM)) {
             return by_builtin(self, Frequency::Common);
         }
         let (on_floats, on_integers) = match relation {
@@ -299,12 +305,7 @@ impl Translator<'_> {
             (Builtin::Divide, &[dividend, divisor]) => self.divide(dividend, divisor),
             (Builtin::Remainder, &[dividend, divisor]) => {
                 let fork = self.fork(F64, Frequency::Cold);
-                let [left, right] = [(dividend, 0), (divisor, 1)]
-                    .map(|(operand, least)| self.integer_from(operand, least, 1 << 62, fork.slow));
-                let (remainder, signed) = (self.ins().urem(left, right), self.value_as(dividend, F64));
-                let remainder = self.ins().fcvt_from_sint(F64, remainder);
-                // The remainder of -0 is -0.
-                let remainder = self.ins().fcopysign(remainder, signed);
+                let remainder = self.remainder(dividend, divisor, fork.slow);
                 self.join(fork, remainder, by_builtin)
             }
             (Builtin::And | Builtin::Or | Builtin::Xor | Builtin::Rshift, &[left, right]) => {
@@ -326,12 +327,33 @@ impl Translator<'_> {
     }
 
     /// `temp` as an integer. Branches to `otherwise` unless it is a whole number in `least..limit`.
-    fn integer_from(&mut self, temp: Temp, least: i64, limit: i64, otherwise: Block) -> Value {
+    pub fn integer_from(&mut self, temp: Temp, least: i64, limit: i64, otherwise: Block) -> Value {
         let integer = self.exact_integer(temp, otherwise);
         let above = self.ins().iadd_imm_s(integer, -least);
         let within = self.test(IntCC::UnsignedLessThan, above, (limit - least) as u64);
         self.require(within, otherwise);
         integer
+    }
+
+    /// `dividend % divisor`. Branches to `otherwise` unless the divisor is a positive integer, and both are below 2^62
+    /// in size. The remainder of the dividend's whole part, plus its fraction, is exact.
+    fn remainder(&mut self, dividend: Temp, divisor: Temp, otherwise: Block) -> Value {
+        let (right, signed) = (self.integer_from(divisor, 1, 1 << 62, otherwise), self.value_as(dividend, F64));
+        let (left, fraction) = match self.known_integer(dividend) {
+            Some(integer) => (self.ins().iabs(integer), None),
+            None => {
+                let (size, limit) = (self.ins().fabs(signed), self.constant(((1u64 << 62) as f64).to_bits(), F64));
+                let fits = self.ins().fcmp(FloatCC::LessThan, size, limit);
+                self.require(fits, otherwise);
+                let left = self.ins().fcvt_to_sint_sat(I64, size);
+                let whole = self.ins().fcvt_from_sint(F64, left);
+                (left, Some(self.ins().fsub(size, whole)))
+            }
+        };
+        let remainder = self.ins().urem(left, right);
+        let remainder = self.ins().fcvt_from_sint(F64, remainder);
+        let remainder = fraction.map_or(remainder, |fraction| self.ins().fadd(remainder, fraction));
+        self.ins().fcopysign(remainder, signed)
     }
 
     fn divide(&mut self, dividend: Temp, divisor: Temp) -> Value {

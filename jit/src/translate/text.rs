@@ -35,7 +35,7 @@ pub struct View {
 }
 
 /// The first eight bytes, with zeros after the last.
-fn first_eight(bytes: &[u8]) -> u64 {
+pub fn first_eight(bytes: &[u8]) -> u64 {
     u64::from_le_bytes(std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(0)))
 }
 
@@ -184,7 +184,7 @@ impl Translator<'_> {
         always_text: bool,
         otherwise: impl FnOnce(&mut Self, Frequency) -> Value,
     ) -> Option<Value> {
-        if !sides.iter().all(|&side| self.kinds(side).meets(Kinds::TEXT))
+        if !sides.iter().all(|&side| self.is_likely(side, Kinds::TEXT))
             || (!always_text && self.job.context.modes.posix)
         {
             return None;
@@ -251,7 +251,7 @@ impl Translator<'_> {
     }
 
     /// The length of a text and its first eight bytes.
-    fn first_word(&mut self, temp: Temp, otherwise: Block) -> (Value, Value) {
+    pub fn first_word(&mut self, temp: Temp, otherwise: Block) -> (Value, Value) {
         if let Some(id) = self.temps[temp.index()].text {
             let bytes = &self.job.context.program.text(id).bytes;
 

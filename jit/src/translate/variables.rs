@@ -41,7 +41,7 @@ struct Local {
     home: Option<Address>,
     /// Whether something else releases the local's value: the interpreter's frame, or the owner of the argument.
     borrowed: bool,
-    /// Whether the local is an inlined parameter that borrows its argument, and so is bound with no reference counting.
+    /// Whether the local is a parameter that borrows its argument, and so is bound with no reference counting.
     is_lent: bool,
 }
 
@@ -83,7 +83,7 @@ impl Translator<'_> {
         let context = self.job.context;
         weights.retain(|&global, _| {
             let settled = !context.summary.global(global, context.now).meets(Kinds::UNTYPED);
-            settled && !context.program.traits.reflects && Special::at(global.index()).is_none()
+            settled && !context.program.traits.reflects_anywhere && Special::at(global.index()).is_none()
         });
         let mut chosen: Vec<(GlobalId, u64)> = weights.into_iter().collect();
         chosen.sort_unstable_by_key(|&(global, weight)| (std::cmp::Reverse(weight), global));
@@ -117,7 +117,9 @@ impl Translator<'_> {
         } else if in_frame.is_none() {
             let home = *local.home.insert(Address::Stack(emit::stack_words(&mut self.builder, 1), 0));
             self.put_constant(home, Val::from(first).word(), I64);
-            if let (Some(argument), Unit::Function(id)) = (argument, self.job.unit) {
+            if let Some(argument) = argument.filter(|_| is_lent) {
+                self.put(home, argument);
+            } else if let (Some(argument), Unit::Function(id)) = (argument, self.job.unit) {
                 let new = self.job.context.summary.parameters[id.index()][position];
                 self.assign(Assignment::new(home, argument, Kinds::UNSET, new));
             }
@@ -142,6 +144,23 @@ impl Translator<'_> {
                 let unset = self.constant(UNSET, I64);
                 self.assign(Assignment::new(home, unset, self.job.typing.locals[position], Kinds::UNSET));
             }
+        }
+    }
+
+    /// Gives each local its first value again, and reloads the globals that are in registers.
+    pub fn reset_variables(&mut self) {
+        for (position, local) in self.variables.locals.clone().into_iter().enumerate() {
+            let first = Val::from(self.job.function.locals[position].first_value()).word();
+            if let Some((register, class)) = local.register {
+                let first = self.constant(first, class);
+                self.builder.def_var(register, first);
+            } else if let Some(home) = local.home {
+                let (first, old) = (self.constant(first, I64), self.job.typing.locals[position]);
+                self.assign(Assignment::new(home, first, if local.is_lent { Kinds::UNSET } else { old }, Kinds::UNSET));
+            }
+        }
+        for (global, _) in self.variables.cached.clone() {
+            self.refresh(Place::Global(global));
         }
     }
 
@@ -278,7 +297,8 @@ impl Translator<'_> {
                 (is_store && (old.meets(Kinds::ARRAY) || matches!(place, Place::Element(_)))).then_some(place);
             let known = self.temps[temp.index()];
             let is_view = known.is_new_view || (known.text == Some(TextId::default()) && old.meets(Kinds::TEXT));
-            self.assign(Assignment { checked, is_view, ..Assignment::new(home, value, old, new) });
+            let is_plain = new.meets(Kinds::HEAP) && !self.is_likely(temp, Kinds::HEAP);
+            self.assign(Assignment { checked, is_view, is_plain, ..Assignment::new(home, value, old, new) });
             if new.meets(Kinds::HEAP) && (!is_store || self.register(place).is_some()) {
                 value = self.load(I64, home);
             }

@@ -6,8 +6,8 @@ use jitawk_vocabulary::Special;
 
 use super::sort;
 use super::sort::{By, Order};
-use crate::value::array::{Arr, Arrays, deep_copy};
-use crate::value::{Scratch, Str, Val, Value};
+use crate::value::array::{Arr, Arrays, Walk, deep_copy};
+use crate::value::{Scratch, Slot, Str, Val, Value};
 use crate::{Result, Runtime, fatal};
 
 /// `delete array[subscripts]`.
@@ -29,7 +29,7 @@ pub fn begin_walk(rt: &mut Runtime, array: Arr) -> Result<f64> {
         None => Order::Unsorted,
     };
     let walk = sort::walk(rt, array, order)?;
-    rt.vars.walks.push(walk);
+    rt.vars.walks.edit(|walks| walks.push(walk));
     Ok((rt.vars.walks.len() - 1) as f64)
 }
 
@@ -48,22 +48,39 @@ pub fn walk_key<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, depth: f64) -> S
 /// order.
 #[inline(always)]
 pub fn walk_key_cached<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, depth: f64, number: usize) -> Str<'a> {
-    let (out, depth, vars) = (scratch.start(), depth as i64 as usize, &mut rt.vars);
-    if vars.walks.get(depth).is_some_and(|walk| walk.unsorted.is_some() && walk.listed().is_empty()) {
+    if rt.vars.walks.get(depth as i64 as usize).is_some_and(Walk::needs_refill) {
+        refill_walk(rt, depth);
+    }
+    let Some(walk) = rt.vars.walks.get_mut(depth as i64 as usize) else { return Str::empty() };
+    walk.take(rt.caches.inline_caches.get_mut(number));
+    // The batch moves if another loop begins, so the text must not be a view of it.
+    walk.last_key().to_text(scratch)
+}
+
+/// Gives the walk at `depth` its next batch of keys.
+#[inline(never)]
+pub fn refill_walk(rt: &mut Runtime, depth: f64) {
+    let (vars, depth) = (&mut rt.vars, depth as i64 as usize);
+    if vars.walks[depth].unsorted.is_some() && vars.walks[depth].listed().is_empty() {
         sort::sort_more(vars, depth, false);
     }
-    if let Some((key, position)) = vars.walks.get_mut(depth).and_then(|walk| walk.next_key(&vars.arrays)) {
-        key.write(out);
-        if let Some(cache) = rt.caches.inline_caches.get_mut(number) {
-            cache.fill(&key, position);
-        }
+    vars.walks[depth].refill(&vars.arrays);
+}
+
+/// Stores in `variable` the key that machine code has taken last from the innermost walk, unless it has been stored.
+#[inline(always)]
+pub fn store_key(rt: &mut Runtime, scratch: &mut Scratch, mut variable: Slot) {
+    if let Some(walk) = rt.vars.walks.last_mut()
+        && std::mem::take(&mut walk.is_unstored)
+        && !walk.last_key().as_index().is_some_and(|index| variable.reborrow().spell_in_place(index))
+    {
+        variable.assign_at_once(walk.last_text(scratch).into());
     }
-    scratch.finish(false)
 }
 
 /// Ends the walk at `depth`, and the walks nested within it.
 pub fn end_walk(rt: &mut Runtime, depth: f64) {
-    rt.vars.walks.truncate(depth as usize);
+    rt.vars.walks.edit(|walks| walks.truncate(depth as usize));
 }
 
 /// Fails if two array arguments are the same, or one is a subarray of the other, since emptying one would then empty or

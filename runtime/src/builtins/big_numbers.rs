@@ -12,7 +12,7 @@ use crate::operations::numbers;
 use crate::text::Relation;
 use crate::value::bignum::{Exact, MAX_BITS, text};
 use crate::value::number::precision::Precision;
-use crate::value::{Scratch, Str, Val, bignum, number};
+use crate::value::{Scratch, Str, Val, Value, bignum, number};
 use crate::{Result, Runtime, Stop, fatal};
 
 /// Guard bits: how many bits beyond `PREC` `dashu_float` computes, so that its result can be rounded once more.
@@ -104,8 +104,40 @@ fn unsigned_nan(number: f64) -> Val<'static> {
     Val::number(if number.is_nan() { f64::NAN } else { number })
 }
 
+/// The fast path of [`arithmetic`], for integers whose result is an integer too, and which all fit in 128 bits.
+#[inline(always)]
+fn small_arithmetic(operator: u8, left: i128, right: i128) -> Option<i128> {
+    // A division is much quicker in 64 bits.
+    let narrow = i64::try_from(left).ok().zip(i64::try_from(right).ok());
+    let remainder =
+        || narrow.and_then(|(left, right)| left.checked_rem(right).map(i128::from)).or_else(|| left.checked_rem(right));
+    match operator {
+        b'+' => left.checked_add(right),
+        b'-' => left.checked_sub(right),
+        b'*' => left.checked_mul(right),
+        b'%' => remainder(),
+        b'/' => (remainder()? == 0).then(|| left / right),
+        _ => None,
+    }
+}
+
 /// A binary arithmetic operation. `operator` is the byte that spells it, such as `b'+'`.
 pub fn arithmetic<'a>(
+    rt: &mut Runtime,
+    scratch: &'a mut Scratch,
+    operator: usize,
+    left: Val,
+    right: Val,
+) -> Result<Val<'a>> {
+    let small = bignum::small_integer(left).zip(bignum::small_integer(right));
+    match small.and_then(|(left, right)| small_arithmetic(operator as u8, left, right)) {
+        Some(result) => Ok(bignum::of_small_integer(result, scratch)),
+        None => any_arithmetic(rt, scratch, operator, left, right),
+    }
+}
+
+#[inline(never)]
+fn any_arithmetic<'a>(
     rt: &mut Runtime,
     scratch: &'a mut Scratch,
     operator: usize,
@@ -158,8 +190,13 @@ pub fn sign<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, negate: bool, value:
 
 /// A numeric constant of the program, parsed from the text as `written`. The fallback is `double`, the lexer's value.
 pub fn constant<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, written: Str, double: f64) -> Val<'a> {
-    let precision = rt.vars.big_numbers.of_constants.unwrap_or(rt.vars.notation.precision_or_default());
-    text::parse(&written, true, precision, &rt.vars.notation).map_or(double.into(), |exact| exact.to_value(scratch))
+    let fixed = rt.vars.big_numbers.of_constants;
+    if scratch.source.get() == Val::UNSET || fixed.is_none() {
+        let exact =
+            text::parse(&written, true, fixed.unwrap_or(rt.vars.notation.precision_or_default()), &rt.vars.notation);
+        scratch.source = Value::new(exact.map_or(double.into(), |exact| exact.to_value(scratch)));
+    }
+    scratch.source.get()
 }
 
 /// The value of `NR` or `FNR` as a big integer. `special` is the variable's index among the globals.
@@ -170,6 +207,9 @@ pub fn counter<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, special: usize) -
 
 /// Compares two values, exactly if both are numeric. `relation` is an index in [`Relation::ALL`].
 pub fn compare(rt: &mut Runtime, relation: usize, left: Val, right: Val) -> bool {
+    if let Some((left, right)) = left.as_number().zip(right.as_number()) {
+        return Relation::ALL[relation].holds(left.partial_cmp(&right));
+    }
     numbers::check_comparison(&rt.vars, &rt.input, &mut rt.output, Relation::ALL[relation], left, right);
     match left.numeric(&rt.vars.notation).and(right.numeric(&rt.vars.notation)) {
         Some(_) => Relation::ALL[relation].holds(bignum::order(left, right, &rt.vars.notation)),

@@ -4,7 +4,7 @@ use jitawk_vocabulary::Builtin;
 
 use super::{
     arrays, big_numbers, convert, elements, indirect, json_members, json_paths, matching, math, messages, printing,
-    records, replay, shards, slots, splitting, strings, tables, threads, time, tools,
+    records, replay, shards, slots, splitting, strings, substitution, tables, threads, time, tools,
 };
 use crate::extensions::{bundled, files, in_place, json_arrays, rwarray, system};
 use crate::instance::abi;
@@ -49,10 +49,10 @@ bindings! {
     Join => strings::join,
     JoinTwo => strings::join_two,
 
-    Sub => matching::sub,
-    Gsub => matching::gsub,
-    Substitutions => matching::substitutions,
-    Gensub => matching::gensub,
+    Sub => substitution::substitute::<false>,
+    Gsub => substitution::substitute::<true>,
+    Substitutions => substitution::substitutions,
+    Gensub => substitution::gensub,
     Match => matching::match_,
     Matches => matching::matches,
     Split => splitting::split,
@@ -112,6 +112,8 @@ bindings! {
     WalkHasKey => arrays::walk_has_key,
     WalkKey => arrays::walk_key,
     WalkKeyCached => arrays::walk_key_cached,
+    RefillWalk => arrays::refill_walk,
+    StoreKey => arrays::store_key,
     EndWalk => arrays::end_walk,
 
     Assign => slots::assign,
@@ -124,6 +126,7 @@ bindings! {
     SymtabChanged => slots::symtab_changed,
     CallByName => indirect::call_by_name,
     CallRegistered => indirect::call_registered,
+    CatchNext => indirect::catch_next,
     Cancelled => indirect::cancelled,
     CallByNumber => indirect::call_by_number,
     Undefined => indirect::undefined,

@@ -7,14 +7,15 @@
 //! ```text
 //! a[c]          one character           a table of hints gives the likely position, with no hashing
 //! a["bolt"]     short text              a `ShortKey`, which is built and compared in registers
-//! a[3, 4]       whole numbers           a `NumberKey`, which packs them without formatting them
+//! a[3, 4]       numbers and members     a `NumberKey`, which packs them without formatting them
 //! the rest, and any new element         the general look-up
 //! ```
 //!
 //! `n[$1]++; sum[$1] += $2` looks up the same key twice. Common subexpression elimination gives such look-ups one
 //! *inline cache*, which holds the key, its hash, and the position where it was last found. The `_cached` builtins get
 //! the cache's index as `number`. The look-up with `is_first` fills the cache, and the others reuse the key. A constant
-//! key has a cache of its own, which is filled on first use.
+//! key has a cache of its own, which is filled on first use. `for (k in a)` fills a cache too, and the look-ups of `k`
+//! that share it have no subscript at all.
 
 use jitawk_vocabulary::Special;
 
@@ -22,7 +23,7 @@ use crate::error::show;
 use crate::operations::field_count;
 use crate::state::caches::{Caches, subscripts};
 use crate::state::variables::{Variables, compare};
-use crate::value::array::{Arr, Character, NumberKey, Position, ShortKey};
+use crate::value::array::{Arr, Character, Key, NumberKey, Position, ShortKey};
 use crate::value::{Scratch, Slot, Val};
 use crate::{Result, Runtime, fatal};
 
@@ -84,8 +85,9 @@ pub fn element_of<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscripts: &[Val]) -
 /// The slow path of [`element_of`]. It tries to join the subscripts into a short key before the general look-up.
 #[inline(never)]
 fn joined_element<'a>(rt: &'a mut Runtime, array: Arr<'a>, subscripts: &[Val]) -> Slot<'a> {
-    let key = rt.vars.settings.subsep_byte.and_then(|separator| ShortKey::joining(subscripts, separator));
-    found_or_any(rt, array, key.and_then(|key| array.read(&rt.vars.arrays).find_short(key)), subscripts)
+    let key = rt.vars.settings.subsep_byte.and_then(|separator| Key::joining(subscripts, separator));
+    let position = key.and_then(|key| array.read(&rt.vars.arrays).table().position(&key));
+    found_or_any(rt, array, position.map(|position| Position::Hashed(position as u32)), subscripts)
 }
 
 /// `subscript in array`.
@@ -121,8 +123,15 @@ pub fn element_cached<'a>(
 ) -> Slot<'a> {
     match find_short_key(&rt.vars, &mut rt.caches, number, is_first, subscripts, array) {
         Some(Some(position)) => array.edit(&mut rt.vars.arrays).slot_at(position),
+        _ if subscripts.is_empty() => walked_element(rt, array, number),
         found => any_element_cached(rt, array, number, is_first && found.is_none(), subscripts),
     }
+}
+
+/// [`element_cached`] for the key of a `for (k in a)`.
+#[inline(never)]
+fn walked_element<'a>(rt: &'a mut Runtime, array: Arr<'a>, number: usize) -> Slot<'a> {
+    array.edit(&mut rt.vars.arrays).slot_of_cached(&mut rt.caches.inline_caches[number], rt.vars.fresh_element)
 }
 
 /// The slow path of [`element_cached`]. Here `is_first` is false if the fast path has already filled the cache.
@@ -220,11 +229,13 @@ fn find_short_key(
     array: Arr,
 ) -> Option<Option<Position>> {
     let &[only] = subscripts else { return None };
-    if let Some(character) = Character::of(only)
-        && let Some(position) = caches.character_hints.find(array.read(&vars.arrays), character)
-    {
-        caches.inline_caches[number].fill_found(character.key(), array.read(&vars.arrays), position);
-        return Some(Some(position));
+    if let Some(character) = Character::of(only) {
+        let found = caches.character_hints.find(array.read(&vars.arrays), character);
+        match found {
+            Some(position) => caches.inline_caches[number].fill_found(character.key(), position),
+            None => caches.inline_caches[number].fill_missing(character.key()),
+        }
+        return Some(found);
     }
     let (cache, elements) = (&mut caches.inline_caches[number], array.read(&vars.arrays));
     let key = if is_first { ShortKey::of(only)? } else { only.as_text().and(cache.short())? };
@@ -242,7 +253,7 @@ fn fill_cache(vars: &Variables, caches: &mut Caches, number: usize, is_first: bo
         return false;
     }
     let cache = &mut caches.inline_caches[number];
-    if is_first || !cache.is_some() {
+    if !cache.is_some() || (is_first && !cache.holds_joined(subscripts, vars.settings.subsep.padded())) {
         cache.fill(&caches.keys.of(subscripts, &vars.settings, &vars.notation), usize::MAX);
     }
     true

@@ -3,7 +3,7 @@
 use jitawk_vocabulary::{Availability, Builtin};
 
 use super::dynamic::{as_scalar, call_builtin};
-use super::{big_numbers, matching};
+use super::{big_numbers, substitution};
 use crate::error::{nearest, show};
 use crate::extensions::foreign::loading;
 use crate::instance::abi::Arguments;
@@ -31,6 +31,12 @@ pub fn call_registered<'a>(
 ) -> Result<Val<'a>> {
     let result = (rt.extensions.registered[position].code)(&rt.vars, arguments)?;
     Ok(scratch.keep(result.get()))
+}
+
+/// Whether the code is stopping because a function has run `next`. If so, the stop is over, and the caller must go on
+/// to the next record.
+pub fn catch_next(rt: &mut Runtime) -> bool {
+    rt.catch_next()
 }
 
 /// Stops the run. Machine code calls this when it sees the cancellation flag.
@@ -69,7 +75,9 @@ pub fn advice_on_undefined<'a>(
 /// `@name(arguments)`. The name is sought in C extensions, the program, the registered functions and the builtins, in
 /// that order.
 pub fn call_by_name<'a>(rt: &'a mut Runtime, name: Str, Arguments(arguments): Arguments<'_>) -> Result<Val<'a>> {
-    if let Some(result) = loading::call_library(rt, name.strip_prefix(b"awk::").unwrap_or(&name), arguments) {
+    if rt.options.has_libraries
+        && let Some(result) = loading::call_library(rt, name.strip_prefix(b"awk::").unwrap_or(&name), arguments)
+    {
         rt.returned = result?;
         return Ok(rt.returned.get());
     }
@@ -97,7 +105,7 @@ pub fn call_by_name<'a>(rt: &'a mut Runtime, name: Str, Arguments(arguments): Ar
             if rt.caches.substitutions > 0 {
                 record::set_whole_record(&rt.vars, &mut rt.input, changed.get());
             }
-            Value::new(matching::substitutions(rt))
+            Value::new(substitution::substitutions(rt))
         }
         (Builtin::Sub | Builtin::Gsub, _) => {
             return Err(fatal!("`{name}` can be called indirectly only with two arguments"));

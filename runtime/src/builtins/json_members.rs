@@ -5,7 +5,6 @@
 
 use super::records;
 use crate::operations::json_record::RecordForm;
-use crate::operations::json_values::decode;
 use crate::operations::{field_count, json_record, json_values};
 use crate::text::json::Splice;
 use crate::value::array::{Arr, Key};
@@ -15,13 +14,16 @@ use crate::{Result, Runtime};
 /// `$number`.
 pub fn get<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch, number: f64) -> Result<Val<'a>> {
     let Some(index) = records::field_number(number)?.checked_sub(1) else { return Ok(rt.whole_record()) };
-    let place = match json_record::shape(&rt.vars, &mut rt.input, &mut rt.output) {
+    let place = match json_record::shape_before_splices(&rt.vars, &mut rt.input, &mut rt.output) {
         RecordForm::Container(_, members) => members.get(index).map(|member| member.value.clone()),
         RecordForm::Scalar(root) => (index == 0).then_some(root),
         RecordForm::Text => return records::field(rt, scratch, number),
     };
-    let text = rt.input.record.line();
-    Ok(place.map_or(Val::UNSET, |place| decode(text.padded().slice(place), text.known_ascii(), scratch)))
+    if place.as_ref().is_some_and(|place| json_record::is_stale(&rt.input, place)) {
+        rt.whole_record();
+        return get(rt, scratch, number);
+    }
+    Ok(place.map_or(Val::UNSET, |place| json_record::value_at(&rt.input, place, scratch)))
 }
 
 /// `$number = value`.
@@ -32,6 +34,14 @@ pub fn set(rt: &mut Runtime, number: f64, value: Val) -> Result<()> {
     // Finding the shape may rebuild the record that the value is a view of.
     let value = Value::new(value);
     let new = json_values::encode(&rt.vars, value.get());
+    if let RecordForm::Container(_, members) =
+        json_record::shape_before_splices(&rt.vars, &mut rt.input, &mut rt.output)
+        && let Some(old) = members.get(index).map(|member| member.value.clone())
+        && json_record::can_wait(&rt.input, &old, &new)
+    {
+        json_record::put_off(&mut rt.input, &mut rt.output, Splice { old, new });
+        return Ok(());
+    }
     let old = match json_record::shape(&rt.vars, &mut rt.input, &mut rt.output) {
         RecordForm::Container(_, members) if let Some(member) = members.get(index) => member.value.clone(),
         RecordForm::Scalar(root) if index == 0 => root,
@@ -57,7 +67,7 @@ pub fn set_count(rt: &mut Runtime, value: Val) -> Result<()> {
 
 /// Fills `FIELDS` with the path of each member, once for each record. It is called before each use of `FIELDS`.
 pub fn name(rt: &mut Runtime, names: Arr) -> Result<()> {
-    let root = json_record::json_root(&rt.vars, &mut rt.input, &mut rt.output);
+    let root = json_record::root_before_splices(&rt.vars, &mut rt.input, &mut rt.output);
     if std::mem::replace(&mut rt.input.json.has_names, true) {
         return Ok(());
     }

@@ -20,6 +20,7 @@ pub mod slots;
 pub mod sort;
 pub mod splitting;
 pub mod strings;
+pub mod substitution;
 pub mod tables;
 pub mod threads;
 pub mod time;

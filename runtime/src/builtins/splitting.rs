@@ -23,6 +23,8 @@ pub fn split(
 ) -> Result<f64> {
     let one_byte = by.and_then(|Pattern(by)| by.as_text()).filter(|by| by.len() == 1 && by.kind() != TextKind::Regex);
     match one_byte.filter(|_| gaps.is_none()).map(|by| by[0]) {
+        // This is the usual way to empty an array.
+        _ if text.is_empty() && by.is_none() => rt.vars.emptied(array).map(|_| 0.0),
         Some(b' ') => split_into(rt, &Splitter::Blanks, text, array, None),
         Some(byte) => split_into(rt, &Splitter::Byte(byte), text, array, None),
         None => split_any(rt, scratch, text, array, by, gaps),

@@ -12,6 +12,9 @@ use crate::text::format::{Format, push_simple};
 use crate::value::{Buffer, Scratch, Slot, Str, TextKind, Unpacked, Val, number};
 use crate::{Result, Runtime};
 
+/// A text of up to this length is quicker to copy than to extend on both sides.
+const SHORTEST_PREPENDED: usize = 32;
+
 /// `length(value)`: the characters of a scalar, or the elements of an array.
 #[inline(always)]
 pub fn length(rt: &mut Runtime, Any(value): Any) -> f64 {
@@ -82,15 +85,25 @@ fn span_of_characters(rt: &mut Runtime, text: Str, wanted: Range<usize>) -> Rang
 /// `index(text, wanted)`, in characters from 1, or 0 if it is not there. It follows `IGNORECASE`.
 pub fn index(rt: &mut Runtime, text: Str, wanted: Str) -> f64 {
     if rt.vars.settings.ignore_case {
-        let text = chars::folded(text, rt.vars.dialect);
-        let found = memchr::memmem::find(&text, &chars::folded(wanted, rt.vars.dialect));
-        return found
-            .map_or(0, |at| 1 + if rt.vars.utf8() { chars::count(text.padded().slice(0..at)).characters } else { at })
-            as f64;
+        let [mut whole, mut part] = std::mem::take(&mut rt.caches.folded);
+        let position = position_of(rt, lowered(rt, &mut whole, text), lowered(rt, &mut part, wanted));
+        rt.caches.folded = [whole, part];
+        return position;
     }
+    position_of(rt, text, wanted)
+}
+
+#[inline(never)]
+fn lowered<'a>(rt: &Runtime, scratch: &'a mut Scratch, text: Str) -> Str<'a> {
+    in_case::<false>(rt, scratch, text)
+}
+
+/// [`index`] in exact case.
+#[inline(always)]
+fn position_of(rt: &Runtime, text: Str, wanted: Str) -> f64 {
     let found = match *wanted {
         [] => Some(0),
-        _ if rt.vars.utf8() && !wanted.is_ascii() && str::from_utf8(&wanted).is_err() => {
+        _ if !wanted.is_ascii() && rt.vars.utf8() && !chars::count(wanted.padded()).is_valid => {
             chars::find_whole(&text, &wanted)
         }
         [byte] if text.len() <= 256 => scan::find_byte(text.padded(), byte),
@@ -107,8 +120,9 @@ pub fn index(rt: &mut Runtime, text: Str, wanted: Str) -> f64 {
 /// `sprintf(format, arguments)`, written into `scratch`.
 pub fn sprintf<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, format: &Format, arguments: &[Val]) -> Result<Str<'a>> {
     numbers::check_formatted(&rt.vars, &rt.input, &mut rt.output, format, arguments);
-    format.write(scratch.start(), arguments, &rt.vars.style())?;
-    Ok(scratch.finish(false))
+    let head = format.leading_text(arguments).filter(|head| head.is_worth_sharing());
+    format.write_from(usize::from(head.is_some()), scratch.start(), arguments, &rt.vars.style())?;
+    Ok(if let Some(head) = head { scratch.finish_after(head, false) } else { scratch.finish(false) })
 }
 
 #[inline]
@@ -162,8 +176,9 @@ pub fn concat<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, parts: &[Val]) -> 
 
 #[inline(never)]
 fn concat_any<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, parts: &[Val]) -> Str<'a> {
-    let ascii = push_parts(&rt.vars, scratch.start(), parts);
-    scratch.finish(ascii)
+    let head = parts.first().and_then(|first| first.as_text()).filter(|head| head.is_worth_sharing());
+    let ascii = push_parts(&rt.vars, scratch.start(), &parts[usize::from(head.is_some())..]);
+    if let Some(head) = head { scratch.finish_after(head, ascii) } else { scratch.finish(ascii) }
 }
 
 /// `target = parts...`, where the target holds a scalar.
@@ -173,7 +188,10 @@ fn concat_any<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, parts: &[Val]) -> 
 #[inline(never)]
 pub fn join(rt: &mut Runtime, scratch: &mut Scratch, mut target: Slot, parts: &[Val]) {
     let held = target.reborrow().get();
-    let Some(own) = held.as_text().and_then(|_| parts.iter().position(|&part| part == held)) else {
+    let own = held.as_text().and_then(|text| {
+        parts.iter().position(|&part| part == held).filter(|&own| own == 0 || text.len() > SHORTEST_PREPENDED)
+    });
+    let Some(own) = own else {
         return target.assign_at_once(concat(rt, scratch, parts).into());
     };
     if own == 0 {

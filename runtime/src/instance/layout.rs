@@ -11,6 +11,7 @@ use crate::value::Scratch;
 pub use crate::io::record::offsets as record;
 pub use crate::value::array::offsets::*;
 pub use crate::value::array::partition::offsets::*;
+pub use crate::value::array::walk::offsets::*;
 pub use crate::value::array::{ARRAY_REFERENCES, ARRAY_USE};
 pub use crate::value::string::offsets::*;
 
@@ -36,6 +37,9 @@ offsets! { Runtime:
     REPLAY_NEXT = output.replay.next;
     REPLAY_END = output.replay.end;
     IGNORE_CASE = vars.settings.ignore_case;
+    DEFAULT_SUBSEP = vars.settings.default_subsep;
+    WALKS = vars.walks.items;
+    WALKS_LEN = vars.walks.len;
     RECORD = input.record;
     READER_BUFFER = input.reader.buffer.storage.items;
     READER_START = input.reader.start;

@@ -272,9 +272,21 @@ impl Runtime {
         self.stop.take().map_or(Ok(()), Err)
     }
 
+    /// Clears what [`Runtime::raise`] has recorded if that is `next`, and then [unwinds](Runtime::unwind). Returns
+    /// whether it was.
+    #[inline]
+    pub(crate) fn catch_next(&mut self) -> bool {
+        let is_next = self.stop.take_if(|stop| matches!(stop, Stop::Next)).is_some();
+        if is_next {
+            self.stopping = false;
+            self.unwind();
+        }
+        is_next
+    }
+
     /// Discards the `for (k in a)` loops and the profiler's call stack, which an early stop has left unfinished.
     pub fn unwind(&mut self) {
-        self.vars.walks.clear();
+        self.vars.walks.edit(Vec::clear);
         if let Some(profile) = &self.tools.profile {
             profile.calls().clear();
         }

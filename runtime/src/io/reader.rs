@@ -77,6 +77,36 @@ pub trait Format {
     fn step(&mut self, reader: &mut Reader) -> Result<Found>;
 }
 
+/// A batch of the matches of a regex `RS`, which are found together as one-byte separators are.
+#[derive(Default)]
+pub(crate) struct Separators {
+    /// The start and the end of each match. Those from position `next` on have not been used.
+    pub(super) offsets: Offsets,
+    pub(super) next: usize,
+    /// How many offsets the next batch is to have. It grows, so that a program which keeps changing `RS` wastes little.
+    pub(super) wanted: usize,
+    /// Whether the matches were found with case ignored.
+    pub(super) ignore_case: bool,
+    /// Whether the records are all ASCII, and whether none of them needs skipping or a check for flaws.
+    pub(super) ascii: bool,
+    pub(super) are_plain: bool,
+}
+
+impl Separators {
+    /// The matches that the fast path has yet to take.
+    fn unused(&self) -> &[[usize; 2]] {
+        self.offsets.get(self.next..).filter(|_| self.are_plain).unwrap_or_default().as_chunks().0
+    }
+
+    /// Takes the next match, if one is left that was found under the same `ignore_case`.
+    #[inline(always)]
+    pub(super) fn take(&mut self, ignore_case: bool) -> Option<Range<usize>> {
+        let &[start, end] = self.offsets.get(self.next..)?.first_chunk().filter(|_| self.ignore_case == ignore_case)?;
+        self.next += 2;
+        Some(start..end)
+    }
+}
+
 /// A source, the bytes read from it, and the ends of the records found in them so far.
 #[derive(Default)]
 pub struct Reader {
@@ -91,6 +121,7 @@ pub struct Reader {
     pub(crate) stop: usize,
     /// 1 if the records of `ends[next..stop]` have a carriage return before their newline, and else 0.
     pub(crate) trim: usize,
+    pub(super) separators: Separators,
     rules: RowRules,
     /// Whether a row in `ends` may have a [`Flaw`], so that the rows must be checked one by one.
     pub(super) is_suspect: bool,
@@ -189,6 +220,8 @@ impl Reader {
         self.ends.clear();
         self.next = 0;
         self.stop = 0;
+        self.separators.offsets.clear();
+        self.separators.wanted = 0;
         self.searched = self.start;
         self.row_state = RowState::default();
     }
@@ -278,6 +311,29 @@ impl Reader {
         let end = *self.ends.room().get(self.next).filter(|_| self.next < self.stop)?;
         self.next += 1;
         Some(std::mem::replace(&mut self.start, end + 1)..end - self.trim)
+    }
+
+    /// The fast path for a regex `RS`: takes the next record if its terminator has been found already, and the record
+    /// needs no check. The terminator then lies between the record and `start`.
+    #[inline(always)]
+    pub(crate) fn next_separated(&mut self, ignore_case: bool) -> Option<Range<usize>> {
+        let terminator = self.separators.are_plain.then(|| self.separators.take(ignore_case))??;
+        let text = self.start..terminator.start;
+        self.ascii = self.separators.ascii;
+        self.pass_to(terminator.end);
+        Some(text)
+    }
+
+    /// How many records the fast paths can take before the reader has to search again.
+    pub(crate) fn batch_len(&self) -> usize {
+        self.stop - self.next + self.separators.unused().len()
+    }
+
+    /// The range of each of those records.
+    pub(crate) fn batch(&self) -> impl Iterator<Item = Range<usize>> {
+        let lines = self.ends[self.next..self.stop].iter().map(|&end| [end - self.trim, end + 1]);
+        let terminators = lines.chain(self.separators.unused().iter().copied());
+        terminators.scan(self.start, |start, [end, after]| Some(std::mem::replace(start, after)..end))
     }
 
     /// The record that [`Reader::next_indexed`] returned last, or `None` if that record was the first in `ends`.

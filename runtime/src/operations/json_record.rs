@@ -4,6 +4,9 @@
 //! `@"user.id"` and `{"user":{"id":7}}`, the range of the `7`. The scan looks for the constant paths and for the first
 //! few computed ones. Any other path is found by listing the members of each container on its way.
 //!
+//! Rewriting and scanning a large record for each assignment would be quadratic. But a scalar that takes the place of
+//! another changes no path. So such a splice is only noted, and all are applied together when the text is needed.
+//!
 //! Invariant: while the record [is scanned](crate::io::record::Record::is_scanned), `input.json` describes its text.
 
 use std::ops::Range;
@@ -13,7 +16,7 @@ use crate::state::input::Input;
 use crate::state::output::Output;
 use crate::state::variables::Variables;
 use crate::text::json::{Member, Splice, whole_value};
-use crate::value::{Buffer, Scratch, Str, TextKind, Value};
+use crate::value::{Buffer, Scratch, Str, Val, Value};
 use crate::{Result, fatal};
 
 /// What the fields of a record are under `--json`.
@@ -33,6 +36,15 @@ const MOST_COMPUTED: usize = 32;
 #[inline]
 pub fn json_root(vars: &Variables, input: &mut Input, output: &mut Output) -> Option<Range<usize>> {
     record::whole_record(vars, input, output);
+    root_before_splices(vars, input, output)
+}
+
+/// [`json_root`], for a caller that reads values only by [`value_at`]. Splices that have been put off stay so.
+#[inline]
+pub fn root_before_splices(vars: &Variables, input: &mut Input, output: &mut Output) -> Option<Range<usize>> {
+    if input.record.is_edited() {
+        record::whole_record(vars, input, output);
+    }
     if !input.record.is_scanned {
         scan_record(input, output);
     }
@@ -50,20 +62,57 @@ fn scan_record(input: &mut Input, output: &mut Output) {
     input.record.is_scanned = true;
 }
 
-/// Replaces the range `old` of the record's text by `new`.
-pub fn splice_record(input: &mut Input, output: &mut Output, Splice { old, mut new }: Splice) {
-    json_values::repair_utf8(output, &mut new);
-    let (text, mut scratch) = (input.record.line(), Scratch::default());
-    let out = scratch.start();
-    for part in [&text[..old.start], &new, &text[old.end..]] {
-        out.extend(part);
-    }
-    let kind = TextKind::Strnum;
-    input.record.copy(scratch.finish(false).with_kind(kind));
+fn is_container(value: &[u8]) -> bool {
+    matches!(value.first(), Some(b'{' | b'['))
 }
 
+/// Whether the value at `place` may have changed within, so that [`json_root`] must be called before it is used.
+#[inline(always)]
+pub fn is_stale(input: &Input, place: &Range<usize>) -> bool {
+    input.record.awaits_splices() && is_container(&input.record.line()[place.clone()])
+}
+
+/// The value that was found at `place`, which must not be [stale](is_stale).
+#[inline(always)]
+pub fn value_at<'a>(input: &'a Input, place: Range<usize>, scratch: &'a mut Scratch) -> Val<'a> {
+    let text = input.record.line();
+    match input.record.awaits_splices().then(|| input.json.splices.get(&place.start)).flatten() {
+        Some(splice) => json_values::decode(splice.new.padded(), false, scratch),
+        None => json_values::decode(text.padded().slice(place), text.known_ascii(), scratch),
+    }
+}
+
+/// Whether assigning `new` over the value at `old` can be put off, since both are scalars within a container.
+pub fn can_wait(input: &Input, old: &Range<usize>, new: &[u8]) -> bool {
+    let is_member = input.json.root.as_ref().is_some_and(|root| root.start < old.start);
+    is_member && !input.record.is_edited() && !is_container(&input.record.line()[old.clone()]) && !is_container(new)
+}
+
+/// Notes a splice that [can wait](can_wait).
+pub fn put_off(input: &mut Input, output: &mut Output, mut splice: Splice) {
+    json_values::repair_utf8(output, &mut splice.new);
+    if !input.record.awaits_splices() {
+        input.json.splices.clear();
+        input.record.await_splices();
+    }
+    input.json.splices.insert(splice.old.start, splice);
+}
+
+/// Replaces the range `old` of the record's text by `new`. No splice may be waiting.
+pub fn splice_record(input: &mut Input, output: &mut Output, Splice { old, mut new }: Splice) {
+    json_values::repair_utf8(output, &mut new);
+    input.record.splice(std::iter::once((old, new.padded())));
+}
+
+/// What the fields of the record are.
 pub fn shape<'a>(vars: &'a Variables, input: &'a mut Input, output: &'a mut Output) -> RecordForm<'a> {
-    let Some(root) = json_root(vars, input, output) else { return RecordForm::Text };
+    record::whole_record(vars, input, output);
+    shape_before_splices(vars, input, output)
+}
+
+/// [`shape`], on the terms of [`root_before_splices`].
+pub fn shape_before_splices<'a>(vars: &'a Variables, input: &'a mut Input, output: &'a mut Output) -> RecordForm<'a> {
+    let Some(root) = root_before_splices(vars, input, output) else { return RecordForm::Text };
     let text = input.record.line();
     match text[root.start] {
         b'{' | b'[' => RecordForm::Container(root.clone(), input.json.index.members(&text, root.start)),
@@ -74,7 +123,7 @@ pub fn shape<'a>(vars: &'a Variables, input: &'a mut Input, output: &'a mut Outp
 
 /// The value of `NF` for a JSON record, or `None` if the record is split by `FS`.
 pub fn count_of_members(vars: &Variables, input: &mut Input, output: &mut Output) -> Option<usize> {
-    match shape(vars, input, output) {
+    match shape_before_splices(vars, input, output) {
         RecordForm::Container(_, members) => Some(members.len()),
         RecordForm::Scalar(_) => Some(1),
         RecordForm::Text => None,
@@ -135,7 +184,7 @@ fn number_of_path(input: &mut Input, scratch: &mut Scratch, path: Str) -> Option
     Some(number)
 }
 
-/// Where the value at `path` lies in the text of the record, if the record has one.
+/// Where the value at `path` lies in the text of the record, if the record has one. The place is not [stale](is_stale).
 #[inline(always)]
 pub fn find_path(
     vars: &Variables,
@@ -146,9 +195,15 @@ pub fn find_path(
 ) -> Option<Range<usize>> {
     let is_known = scratch.source.get() == path.into();
     let number = if is_known { Some(scratch.cached as usize) } else { number_of_path(input, scratch, path) };
-    let root = json_root(vars, input, output)?;
-    match number {
-        Some(number) => input.json.values.wanted.find(number),
-        None => input.json.index.find(&input.record.line(), root.start, &path),
+    loop {
+        let root = root_before_splices(vars, input, output)?;
+        let place = match number {
+            Some(number) => input.json.values.wanted.find(number),
+            None => input.json.index.find(&input.record.line(), root.start, &path),
+        }?;
+        if !is_stale(input, &place) {
+            return Some(place);
+        }
+        record::whole_record(vars, input, output);
     }
 }

@@ -44,7 +44,7 @@ pub fn end_batch(caches: &mut Caches) {
 /// Starts a batch of records whose ends the main reader has just found. Writes the keys that a forecast asks for, and
 /// prefetches if some table is large and the trial says so.
 pub fn begin_batch(vars: &Variables, input: &mut Input, caches: &mut Caches, worker: &WorkerState) {
-    let records = input.reader.stop - input.reader.next;
+    let records = input.reader.batch_len();
     if records < LEAST_RECORDS {
         return;
     }
@@ -138,9 +138,7 @@ fn write_keys(
         vars.options.lookups[lookup].parts.iter().map(|part| piece(vars, input, part)).collect::<Option<_>>()?;
     let (reader, state) = (&input.reader, &mut caches.lookahead);
     let wanted = pieces.iter().map(|piece| if let Piece::Field(number) = piece { *number } else { 0 }).max()?;
-    let mut start = reader.start;
-    for &end in &reader.ends[reader.next..reader.stop] {
-        let line = reader.buffer.padded().slice(std::mem::replace(&mut start, end + 1)..end - reader.trim);
+    for line in reader.batch().map(|record| reader.buffer.padded().slice(record)) {
         if wanted > 0 {
             let line = state.line.view(line, false, TextKind::Strnum);
             state.fields.split_quickly(input.record.splitter(), line, wanted)?;

@@ -27,6 +27,9 @@ pub fn set_whole_record(vars: &Variables, input: &mut Input, value: Val) {
 
 #[inline(never)]
 fn rebuild_record(vars: &Variables, input: &mut Input, output: &mut Output) {
+    if input.record.awaits_splices() {
+        return input.record.splice(input.json.splices.values().map(|it| (it.old.clone(), it.new.padded())));
+    }
     rounding::check_assigned_cells(vars, input, output);
     let keeps_layout = output.keeps_layout();
     let separator = vars.settings.ofs.padded();

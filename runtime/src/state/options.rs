@@ -1,6 +1,6 @@
 //! Defines the options of a run and the names in its program. All are fixed before the run starts.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use jitawk_vocabulary::field_keys::Lookup;
 use serde::{Deserialize, Serialize};
@@ -72,22 +72,26 @@ pub struct Symbols {
     /// an empty name.
     pub globals: Vec<String>,
     pub functions: Vec<String>,
+    /// The index of each function by its name. It is made on first use.
+    function_indexes: OnceLock<hashbrown::HashMap<Box<[u8]>, usize>>,
 }
 
 impl Symbols {
-    fn position(names: &[String], name: &[u8]) -> Option<usize> {
-        let name = name.strip_prefix(b"awk::").unwrap_or(name);
-        names.iter().position(|known| known.as_bytes() == name && !name.is_empty())
+    /// The names of a program's globals and functions, by index.
+    pub fn new(globals: Vec<String>, functions: Vec<String>) -> Symbols {
+        Symbols { globals, functions, function_indexes: OnceLock::new() }
     }
 
     /// The index of the global with this name, which may start with `awk::`.
     pub fn global(&self, name: &[u8]) -> Option<usize> {
-        Symbols::position(&self.globals, name)
+        let name = name.strip_prefix(b"awk::").unwrap_or(name);
+        self.globals.iter().position(|known| known.as_bytes() == name && !name.is_empty())
     }
 
     /// The index of the function with this name, which may start with `awk::`.
     pub fn function(&self, name: &[u8]) -> Option<usize> {
-        Symbols::position(&self.functions, name)
+        let by_name = || self.functions.iter().map(|name| name.as_bytes().into()).zip(0..).collect();
+        self.function_indexes.get_or_init(by_name).get(name.strip_prefix(b"awk::").unwrap_or(name)).copied()
     }
 }
 

@@ -28,7 +28,8 @@ pub enum Asker {
 #[inline]
 fn read_main(rt: &mut Runtime, asker: Asker) -> Result<Option<Range<usize>>> {
     let indexed = if rt.options.keeps_terminator { None } else { rt.input.reader.next_indexed() };
-    let text = if indexed.is_some() { indexed } else { search_main(rt, asker)? };
+    let listed = indexed.or_else(|| reading::read_separated(rt));
+    let text = if listed.is_some() { listed } else { search_main(rt, asker)? };
     if text.is_some() {
         for counter in [Special::Nr, Special::Fnr] {
             let count = rt.vars.special(counter);
@@ -40,7 +41,7 @@ fn read_main(rt: &mut Runtime, asker: Asker) -> Result<Option<Range<usize>>> {
 
 #[inline(never)]
 fn search_main(rt: &mut Runtime, asker: Asker) -> Result<Option<Range<usize>>> {
-    let is_between_batches = rt.input.reader.next == rt.input.reader.stop;
+    let is_between_batches = rt.input.reader.batch_len() == 0;
     if is_between_batches {
         prefetch::end_batch(&mut rt.caches);
     }

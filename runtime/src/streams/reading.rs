@@ -75,6 +75,17 @@ pub fn read(rt: &mut Runtime, stream: Option<StreamId>) -> Result<io::Result<Opt
     }
 }
 
+/// The fast path of [`read`] for the main input, if `RS` is a regex.
+#[inline(always)]
+pub(super) fn read_separated(rt: &mut Runtime) -> Option<Range<usize>> {
+    let is_watched = rt.extensions.may_read() || rt.output.edit_follows_input();
+    let text = (!is_watched).then(|| rt.input.reader.next_separated(rt.vars.settings.ignore_case))??;
+    let after = rt.input.reader.start;
+    note_terminator(&mut rt.vars, &mut rt.input, &mut rt.output, None, text.end..after);
+    rt.input.searched = (text.clone(), after);
+    Some(text)
+}
+
 /// [`read`] for the main input under `--json`. The record is scanned as it is read.
 #[inline]
 pub(crate) fn read_json(rt: &mut Runtime) -> Result<io::Result<Option<Range<usize>>>> {

@@ -135,3 +135,24 @@ pub fn own_path() -> io::Result<std::path::PathBuf> {
 pub fn own_path() -> io::Result<std::path::PathBuf> {
     std::env::current_exe()
 }
+
+/// Has the kernel supply the next `size` bytes of the heap in a few system calls, which is several times as quick as a
+/// fault for each page. It does nothing for a small size, and leaves one block allocated for good.
+pub fn prefault_heap(size: usize) {
+    /// The C library takes a block of this size from the heap, and does not map it by itself.
+    const BLOCK: usize = 120 << 10;
+    const MOST_BLOCKS: usize = 256;
+    #[cfg(target_os = "linux")]
+    if size > 2 * BLOCK {
+        let mut blocks: Vec<Vec<u8>> =
+            (0..(size / BLOCK).min(MOST_BLOCKS)).map(|_| Vec::with_capacity(BLOCK)).collect();
+        for block in &mut blocks {
+            let first_page = block.as_mut_ptr().map_addr(|address| address & !4095);
+            // SAFETY: the pages are mapped, and this changes none of their bytes. An old kernel refuses, which does no
+            // harm.
+            unsafe { libc::madvise(first_page.cast(), BLOCK, libc::MADV_POPULATE_WRITE) };
+        }
+        // A block at the top of the heap keeps the C library from giving the free ones back to the kernel.
+        std::mem::forget(blocks.pop());
+    }
+}

@@ -2,7 +2,10 @@
 //!
 //! A byte that is not part of a valid sequence counts as one character.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
+use std::sync::atomic::{AtomicU16, Ordering};
+
+use hashbrown::HashMap;
 
 use crate::system::locale::SingleBytes;
 use crate::system::scan::ascii_prefix;
@@ -52,34 +55,68 @@ pub struct Count {
     pub is_valid: bool,
 }
 
+const HIGH_BITS: u64 = u64::from_le_bytes([0x80; 8]);
+
+/// Measures the run of whole, valid characters among the first eight bytes of `text`, without decoding them. Returns
+/// its length in bytes, and a word with the top bit set in each byte that starts a character. The run ends early at a
+/// character of four bytes, and at the few of three whose validity depends on their second byte.
+#[inline(always)]
+fn plain_run(text: Padded<'_>) -> (usize, u64) {
+    let within = |len: usize| !u64::MAX.unbounded_shl(8 * len as u32);
+    let word = u64::from_le_bytes(text.head()) & within(text.len().min(8));
+    let has_any = |word: u64, bits: u8| (word & u64::from_le_bytes([bits; 8])) + !HIGH_BITS;
+    let (leads, tails) = (word & word << 1 & HIGH_BITS, word & !(word << 1) & HIGH_BITS);
+    let pairs = leads & !(word << 2) & has_any(word, 0x1E);
+    let triples =
+        leads & word << 2 & !(word << 3) & has_any(word, 0x0F) & has_any(word ^ u64::from_le_bytes([0x0D; 8]), 0x0F);
+    let complete = (pairs | triples & tails >> 16) & tails >> 8;
+    let odd = leads & !complete | tails & !((pairs | triples) << 8 | triples << 16);
+    let len = (odd.trailing_zeros() as usize / 8).min(text.len());
+    (len, HIGH_BITS & !tails & within(len))
+}
+
+/// How many characters the `starts` from [`plain_run`] stand for.
+#[inline(always)]
+fn count_starts(starts: u64) -> usize {
+    ((starts >> 7).wrapping_mul(u64::from_le_bytes([1; 8])) >> 56) as usize
+}
+
 /// Counts the characters of `text` and validates its UTF-8, in one pass.
 pub fn count(mut text: Padded<'_>) -> Count {
     let (mut characters, mut is_valid) = (0, true);
-    loop {
-        let ascii = ascii_run(text);
-        if ascii == text.len() {
-            return Count { characters: characters + ascii, is_valid };
-        }
-        let len = width(&text[ascii..]);
-        is_valid &= len > 1;
-        text = text.skip(ascii + len);
-        characters = characters + ascii + 1;
+    while !text.is_empty() {
+        let (len, passed) = match plain_run(text) {
+            (_, HIGH_BITS) if text.len() > 24 => [ascii_prefix(text); 2].into(),
+            (0, _) => (width(&text), 1),
+            (len, starts) => (len, count_starts(starts)),
+        };
+        is_valid &= len > 1 || text[0].is_ascii();
+        characters += passed;
+        text = text.skip(len);
     }
+    Count { characters, is_valid }
 }
 
 /// The byte offset at which the first `characters` characters of `text` end, or the length of `text` if it has fewer.
 pub fn advance(text: Padded<'_>, mut characters: usize) -> usize {
     let mut at = 0;
-    loop {
-        let most = characters.min(text.len() - at);
-        let ascii = ascii_run(text.slice(at..at + most));
-        at += ascii;
-        if ascii == most {
-            return at;
-        }
-        at = at + width(&text[at..]);
-        characters = characters - ascii - 1;
+    while characters > 0 && at < text.len() {
+        let rest = text.skip(at);
+        let (len, passed) = match plain_run(rest) {
+            (_, HIGH_BITS) if characters > 24 => [ascii_prefix(rest.slice(0..rest.len().min(characters))); 2].into(),
+            (0, _) => (width(&rest), 1),
+            (_, starts) if count_starts(starts) > characters => {
+                // Each byte of the product has the number of starts up to that byte.
+                let ones = u64::from_le_bytes([1; 8]);
+                let is_beyond = ((starts >> 7).wrapping_mul(ones) + (0x7F - characters as u64) * ones) & HIGH_BITS;
+                return at + is_beyond.trailing_zeros() as usize / 8;
+            }
+            (len, starts) => (len, count_starts(starts)),
+        };
+        at += len;
+        characters -= passed;
     }
+    at
 }
 
 /// The offset of the first occurrence of `wanted` that starts and ends on a character boundary of `text`. `wanted` may
@@ -129,18 +166,54 @@ impl Index {
     }
 }
 
-thread_local! { static INDEXES: RefCell<[Index; 4]> = RefCell::default();
-    static OLDEST: Cell<usize> = const { Cell::new(0) };
+/// The indexes of the texts that one thread has used lately. There are few at first. One is added whenever a text comes
+/// back after it has lost its index, so a loop over any number of texts in turn soon has an index for each.
+#[derive(Default)]
+struct Indexes {
+    all: Vec<Index>,
+    /// Maps the identity of a text to the position of its index.
+    positions: HashMap<u64, usize>,
+    /// The position of the index that was used last.
+    last: usize,
+    /// The position of the index that is next to be replaced.
+    oldest: usize,
 }
 
-/// Calls `read` with an up-to-date index of `text`. Each thread keeps four indexes, and replaces the oldest.
+const FEWEST_INDEXES: usize = 4;
+const MOST_INDEXES: usize = 1 << 16;
+
+impl Indexes {
+    /// The position of the index for the text with this `identity`. The index there may still be another text's.
+    fn position_for(&mut self, identity: u64, is_returning: bool) -> usize {
+        if let Some(&position) = self.positions.get(&identity) {
+            return position;
+        }
+        let position = if self.all.len() < if is_returning { MOST_INDEXES } else { FEWEST_INDEXES } {
+            self.all.push(Index::default());
+            self.all.len() - 1
+        } else {
+            self.oldest = (self.oldest + 1) % self.all.len();
+            self.positions.remove(&self.all[self.oldest].text);
+            self.oldest
+        };
+        self.positions.insert(identity, position);
+        position
+    }
+}
+
+thread_local! {
+    static INDEXES: RefCell<Indexes> = RefCell::default();
+}
+
+/// Calls `read` with an up-to-date index of `text`.
 fn with_index<R>(text: Str, read: impl FnOnce(&mut Index) -> R) -> R {
     INDEXES.with_borrow_mut(|indexes| {
-        let identity = text.identity();
-        let unchanged = text.mark_indexed();
-        let known = indexes.iter().position(|index| index.text == identity);
-        let index = &mut indexes[known.unwrap_or_else(|| OLDEST.replace((OLDEST.get() + 1) % 4))];
-        if !unchanged || known.is_none() {
+        let (identity, unchanged) = (text.identity(), text.mark_indexed());
+        if indexes.all.get(indexes.last).is_none_or(|last| last.text != identity) {
+            indexes.last = indexes.position_for(identity, unchanged);
+        }
+        let index = &mut indexes.all[indexes.last];
+        if !unchanged || index.text != identity {
             index.text = identity;
             index.count = None;
             index.cursor = (0, 0);
@@ -157,7 +230,7 @@ fn with_index<R>(text: Str, read: impl FnOnce(&mut Index) -> R) -> R {
 /// Drops this thread's indexes. Call it when another text may appear at an indexed address without being marked as
 /// changed.
 pub fn forget_indexes() {
-    INDEXES.with_borrow_mut(|indexes| indexes.iter_mut().for_each(|index| index.text = 0));
+    INDEXES.take();
 }
 
 /// Like [`count`], but caches the result for a long text.
@@ -192,7 +265,21 @@ pub fn offset(text: Str, characters: usize) -> usize {
 }
 
 /// Converts a character to upper or lower case. One whose upper case is several characters, such as `ß`, is unchanged.
+#[inline]
 pub fn in_case(character: char, upper: bool) -> char {
+    /// The results so far for the characters of up to two bytes, or 0. Unicode's own tables take a binary search.
+    static KNOWN: [[AtomicU16; 0x800]; 2] = [const { [const { AtomicU16::new(0) }; 0x800] }; 2];
+    let known = KNOWN[usize::from(upper)].get(character as usize);
+    let code = known.map_or(0, |known| known.load(Ordering::Relaxed));
+    char::from_u32(code.into()).filter(|_| code != 0).unwrap_or_else(|| {
+        let mapped = look_up_case(character, upper);
+        known.inspect(|known| known.store(u16::try_from(mapped).unwrap_or(0), Ordering::Relaxed));
+        mapped
+    })
+}
+
+#[inline(never)]
+fn look_up_case(character: char, upper: bool) -> char {
     let mapped = if upper {
         Some(character.to_uppercase()).filter(|all| all.len() == 1).and_then(|mut all| all.next())
     } else {
@@ -253,4 +340,44 @@ pub fn folded(text: Str, dialect: Dialect) -> Buffer {
     let mut out = Buffer::default();
     push_in_case::<false>(&mut out, text, dialect);
     out
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn counting_by_words_agrees_with_decoding() {
+        let pieces: [&[u8]; 14] = [
+            b"a",
+            b"abcdefghijklmnopqrstuvwxyz",
+            "é".as_bytes(),
+            "€".as_bytes(),
+            "𝄞".as_bytes(),
+            "\u{800}".as_bytes(),
+            "\u{D7FF}".as_bytes(),
+            b"\xED\xA0\x80",
+            b"\xE0\x80\x80",
+            b"\xC0\x80",
+            b"\x80",
+            b"\xE2",
+            b"\xC3",
+            b"\0",
+        ];
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..20_000 {
+            let choices = &pieces[..if rng.bool() { 7 } else { 14 }];
+            let all =
+                Buffer::from(&(0..12).flat_map(|_| *rng.choice(choices).unwrap()).copied().collect::<Vec<_>>()[..]);
+            let text = all.padded().slice(0..rng.usize(..=all.len()));
+            let starts = std::iter::successors(Some(0), |&at| (at < text.len()).then(|| at + width(&text[at..])));
+            let starts: Vec<usize> = starts.collect();
+            assert_eq!(
+                (count(text).characters, count(text).is_valid),
+                (starts.len() - 1, str::from_utf8(&text).is_ok())
+            );
+            let wanted = rng.usize(..starts.len() + 2);
+            assert_eq!(advance(text, wanted), starts[wanted.min(starts.len() - 1)], "{wanted} of {:?}", &*text);
+        }
+    }
 }

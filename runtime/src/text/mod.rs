@@ -7,3 +7,4 @@ pub mod json;
 pub mod regex;
 
 pub use jitawk_vocabulary::Relation;
+pub mod template;

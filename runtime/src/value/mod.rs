@@ -205,6 +205,24 @@ impl<'a> Val<'a> {
         }
     }
 
+    /// The kinds that the value's tag allows. It is quicker than [`Val::kind`], and has no branch.
+    #[inline(always)]
+    pub fn kinds_of_tag(self) -> Kinds {
+        const CONSTANT: Kinds = Kinds::UNSET.or(Kinds::UNTYPED).or(Kinds::BOOL);
+        const UNSETTLED: Kinds = Kinds::ARRAY.or(Kinds::UNTYPED).or(Kinds::UNSET);
+        const BY_TAG: [Kinds; 8] = [
+            Kinds::NUMBER,
+            CONSTANT,
+            Kinds::NUMBER,
+            Kinds::ARRAY,
+            UNSETTLED,
+            Kinds::STRING,
+            Kinds::STRNUM,
+            Kinds::REGEX,
+        ];
+        BY_TAG[(self.0 >> word::TAG_SHIFT).saturating_sub(0xFFF8) as usize]
+    }
+
     /// The value in a numeric context.
     #[inline]
     pub fn to_number(self, notation: &Notation) -> f64 {

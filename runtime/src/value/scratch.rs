@@ -16,7 +16,8 @@ pub struct Scratch {
     /// last.
     pub(crate) site: Option<(u32, u8)>,
     /// The key of the inline cache: the text that `cached` was made from, or unset if that text was a view. Holding a
-    /// reference keeps the text from changing, so the same word means the same text.
+    /// reference keeps the text from changing, so the same word means the same text. An instruction that has no inline
+    /// cache may keep its result alive here.
     pub(crate) source: Value,
     /// The value of the inline cache: the address of a compiled form, the number of a column or of a JSON path, or 0.
     /// Both tiers read it directly. A compiled form or a path's number applies only if `source` is the text at hand.
@@ -35,6 +36,12 @@ impl Scratch {
     #[inline]
     pub fn finish(&mut self, ascii: bool) -> Str<'_> {
         self.header.view(self.buffer.padded(), ascii, TextKind::String)
+    }
+
+    /// The string of `head` followed by the buffer, for a `head` that [is worth sharing](Str::is_worth_sharing).
+    pub fn finish_after(&mut self, head: Str, ascii: bool) -> Str<'_> {
+        self.source = Value::holding(head.followed_by(self.buffer.padded(), ascii));
+        self.source.as_str()
     }
 
     /// Makes a copy of the bytes the result, in place of the last one.

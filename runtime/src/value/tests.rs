@@ -6,7 +6,7 @@ use super::array::partition::merge::merge;
 use super::array::partition::{Member, Partition, Schema};
 use super::array::{Array, Arrays, Frozen, Key, OwnedKey, ReadOnly, Walk, deep_copy};
 use super::number::Notation;
-use super::{Annex, Arena, Buffer, Slot, Text, TextKind, Val, Value};
+use super::{Annex, Arena, Buffer, Scratch, Slot, Text, TextKind, Val, Value};
 
 const ROUNDS: usize = if cfg!(miri) { 200 } else { 20_000 };
 
@@ -35,7 +35,14 @@ fn texts_that_are_shared_and_changed_in_place_agree_with_vectors() {
             let (target, other, bytes) = (random.usize(..4), random.usize(..4), random_bytes(&mut random));
             let (buffer, mut header) = (Buffer::from(&bytes[..]), Text::default());
             let view = header.view(buffer.padded(), false, TextKind::Strnum);
-            model[target] = match random.usize(..5) {
+            model[target] = match random.usize(..6) {
+                5 if values[other].as_str().is_worth_sharing() && model[other].len() < 2000 => {
+                    let mut room = Scratch::default();
+                    room.start().extend(&bytes);
+                    let longer = Value::new(room.finish_after(values[other].as_str(), true));
+                    values[target] = longer;
+                    [&model[other][..], &bytes].concat()
+                }
                 0 => {
                     values[target] = values[other].clone();
                     model[other].clone()
@@ -97,7 +104,11 @@ fn a_walk_keeps_its_keys_when_the_array_is_emptied() {
         let mut walk = Walk::of(array, arrays);
         array.edit(arrays).clear();
         for name in names {
-            assert_eq!(text_of(&walk.next_key(arrays).unwrap().0), name.as_bytes());
+            if walk.needs_refill() {
+                walk.refill(arrays);
+            }
+            walk.take(None);
+            assert_eq!(walk.last_text(&mut Scratch::default()).to_vec(), name.as_bytes());
         }
         assert_eq!(walk.left(), 0);
     });

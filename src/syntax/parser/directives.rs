@@ -62,7 +62,7 @@ impl Parser<'_> {
                 format!("{option} allows no extensions, so `{base}` cannot be loaded"),
             ));
         }
-        let may_be_file = self.context.allows_libraries && (given.contains('/') || !is_bundled_extension(base));
+        let may_be_file = self.context.owns_process && (given.contains('/') || !is_bundled_extension(base));
         if let Some(path) = may_be_file.then(|| files::find_library(name)).flatten() {
             if !self.program.libraries.contains(&path) {
                 self.program.libraries.push(path);
@@ -71,7 +71,7 @@ impl Parser<'_> {
         }
         if !is_bundled_extension(base) {
             let more = match () {
-                () if !self.context.allows_libraries => "only the command can load C extensions",
+                () if !self.context.owns_process => "only the command can load C extensions",
                 () if given.contains('/') => "there is no such file",
                 () => "no folder in AWKLIBPATH has it",
             };

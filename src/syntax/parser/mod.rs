@@ -7,10 +7,12 @@ mod names;
 mod slips;
 mod statements;
 
-use std::collections::HashMap;
 use std::path::PathBuf;
 
+use foldhash::{HashMap, HashMapExt};
+
 use jitawk_runtime::error::lossy;
+use jitawk_runtime::system::process;
 use jitawk_runtime::text::escape::Dialect;
 
 use super::ast::{Function, Program, Rule, When};
@@ -20,13 +22,17 @@ pub use directives::StoredFunction;
 
 type Result<T> = std::result::Result<T, Box<Diagnostic>>;
 
+/// About how much memory the tree, the IR and the decoded steps of a program take, for each byte of its text.
+const MEMORY_PER_BYTE: usize = 48;
+
 /// The parser's options, and the sources and warnings that it collects, which are kept even if parsing fails.
 #[derive(Default)]
 pub struct Context {
     pub dialect: Dialect,
     pub sandbox: bool,
     pub forbids_includes: bool,
-    pub allows_libraries: bool,
+    /// Whether the program may load C libraries, and the parser may prepare the heap for it.
+    pub owns_process: bool,
     /// Whether `@include` needs no quotes, as in igawk.
     pub includes_bare_names: bool,
     /// The functions in the persistent file.
@@ -203,6 +209,9 @@ impl<'a> Parser<'a> {
             self.span,
             std::mem::replace(&mut self.namespace, namespace.to_owned()),
         );
+        if self.context.owns_process {
+            process::prefault_heap(MEMORY_PER_BYTE * text.len());
+        }
         self.lexer.rest = self.context.sources.add(name, text);
         self.span = Span { end: self.lexer.rest.start, ..self.lexer.rest };
         self.advance()?;

@@ -1,7 +1,6 @@
 //! Resolves names: parameters, globals, namespaces and builtins.
 
-use std::collections::HashMap;
-
+use foldhash::{HashMap, HashMapExt};
 use jitawk_vocabulary::{Availability, Builtin, Special};
 
 use super::{Parser, Result};
@@ -31,7 +30,7 @@ impl Parser<'_> {
     /// The full form of the current name. Names in the `awk` namespace have no prefix.
     pub(super) fn qualified_name(&self) -> Result<String> {
         let word = self.word();
-        let Some((namespace, name)) = word.split_once("::") else {
+        let Some((namespace, name)) = word.contains(':').then(|| word.split_once("::")).flatten() else {
             let is_global = self.namespace.is_empty() || word.bytes().all(|byte| byte.is_ascii_uppercase());
             return Ok(if is_global { word } else { format!("{}::{word}", self.namespace) });
         };
@@ -49,13 +48,15 @@ impl Parser<'_> {
     /// The builtin that the current name stands for, if any. The builtins that gawk adds to POSIX can be shadowed by a
     /// parameter, and belong to the `awk` namespace.
     pub(super) fn builtin(&self) -> Option<Builtin> {
-        let word = self.word();
-        let builtin = Builtin::named(word.strip_prefix("awk::").unwrap_or(&word))?;
+        let word = str::from_utf8(self.text(self.span)).ok()?;
+        let builtin = Builtin::named(word.strip_prefix("awk::").unwrap_or(word))?;
         let is_visible = self.namespace.is_empty() || word.contains(':');
         match builtin.declaration().availability {
             Availability::Posix => (!word.contains(':')).then_some(builtin),
             Availability::Gawk
-                if !self.context.dialect.traditional && !self.parameters.contains(&word) && is_visible =>
+                if !self.context.dialect.traditional
+                    && !self.parameters.iter().any(|name| name == word)
+                    && is_visible =>
             {
                 Some(builtin)
             }
@@ -86,8 +87,8 @@ impl Parser<'_> {
 
     /// Reads the current name as a variable.
     pub(super) fn variable(&mut self) -> Result<Var> {
-        let word = self.word();
-        let var = match self.parameters.iter().position(|parameter| *parameter == word) {
+        let word = self.text(self.span);
+        let var = match self.parameters.iter().position(|parameter| parameter.as_bytes() == word) {
             Some(position) => Var::Local(position),
             None => {
                 let position = self.global(self.qualified_name()?);

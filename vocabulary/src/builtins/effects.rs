@@ -6,7 +6,7 @@
 
 /// A set of effects, one bit for each.
 #[derive(Clone, Copy, PartialEq, Eq, Debug, Default)]
-pub struct Effects(u16);
+pub struct Effects(u32);
 
 impl Effects {
     /// The empty set, for a builtin whose row lists no effect.
@@ -45,6 +45,8 @@ impl Effects {
     /// Like [`Effects::WORLD`], which it implies, but the builtin cannot notice that input has been read beyond the
     /// current record. So a parallel run can allow the call, if the calls are made in the order of the records.
     pub const IN_ORDER: Effects = Effects(1 << 15 | Self::WORLD.0);
+    /// Marks a point at which any global may just have been assigned through `SYMTAB`.
+    pub const GLOBALS: Effects = Effects(1 << 16);
 
     /// The effects of both sets together.
     pub const fn and(self, other: Effects) -> Effects {

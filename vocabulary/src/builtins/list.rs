@@ -64,6 +64,14 @@ macro_rules! builtins {
             /// Every builtin, in the order of the list.
             pub const ALL: &[Builtin] = &[$(Builtin::$variant),*];
 
+            /// The builtin whose row has this name, even if it is internal.
+            pub(super) fn declared_as(name: &str) -> Option<Builtin> {
+                match name {
+                    $($name => Some(Builtin::$variant),)*
+                    _ => None,
+                }
+            }
+
             /// The builtin's row in the list.
             #[inline]
             pub const fn declaration(self) -> &'static Declaration {
@@ -88,7 +96,7 @@ builtins! {
 
     // Regexes and splitting.
     Sub "sub" Posix, (Scratch Regex Text [Text]) -> Text | Stop, STRING | REGEX, [FROM_OPERANDS];
-    Gsub "gsub" Posix, (Scratch Regex Text [Text]) -> Text | Stop, STRING | REGEX, [];
+    Gsub "gsub" Posix, (Scratch Regex Text [Text]) -> Text | Stop, STRING | REGEX, [FROM_OPERANDS];
     Substitutions "substitutions" Internal, () -> Number, NUMBER, [];
     Gensub "gensub" Gawk, (Scratch Regex Text Scalar [Text]) -> Text | Stop, STRING, [WARNS];
     Match "match" Posix, (Text Regex [Array]) -> Number | Stop, NUMBER, [SPECIALS FILLS];
@@ -155,6 +163,8 @@ builtins! {
     WalkHasKey "walk_has_key" Internal, (Number) -> Bool, NONE, [WALKS];
     WalkKey "walk_key" Internal, (Scratch Number) -> Text, STRING, [WALKS];
     WalkKeyCached "walk_key_cached" Internal, (Scratch Number Count) -> Text, STRING, [WALKS];
+    RefillWalk "refill_walk" Internal, (Number) -> Nothing, NONE, [WALKS];
+    StoreKey "store_key" Internal, (Scratch Slot) -> Nothing, NONE, [WALKS READS_FIRST];
     EndWalk "end_walk" Internal, (Number) -> Nothing, NONE, [WALKS];
 
     // Variables and calls.
@@ -165,9 +175,10 @@ builtins! {
     AsArray "as_array" Internal, (Slot Text) -> Array | Stop, NONE, [];
     Share "share" Internal, (Slot) -> Any, ANY, [];
     SpecialChanged "special_changed" Internal, (Count) -> Nothing | Stop, NONE, [RECORD SPECIALS];
-    SymtabChanged "symtab_changed" Internal, () -> Nothing | Stop, NONE, [RECORD SPECIALS];
+    SymtabChanged "symtab_changed" Internal, () -> Nothing | Stop, NONE, [RECORD SPECIALS GLOBALS];
     CallByName "call_by_name" Internal, (Text Arguments) -> Scalar | Stop, SCALAR, [CALLS RECORD FILLS SPECIALS WORLD];
     CallRegistered "call_registered" Internal, (Scratch Count Scalars) -> Scalar | Stop, NUMBER | STRING | STRNUM | UNSET, [WORLD];
+    CatchNext "catch_next" Internal, () -> Bool, NONE, [WALKS];
     Cancelled "cancelled" Internal, () -> Nothing | Stop, NONE, [];
     CallByNumber "call_by_number" Internal, (Count Arguments) -> Scalar | Stop, SCALAR, [CALLS];
     Undefined "undefined" Internal, (Text) -> Nothing | Stop, NONE, [];

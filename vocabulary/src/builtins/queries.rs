@@ -22,9 +22,7 @@ impl Builtin {
 
     /// The builtin that a program calls `name`, whether or not it is available.
     pub fn named(name: &str) -> Option<Builtin> {
-        let is_it =
-            |builtin: &Builtin| builtin.name() == name && builtin.declaration().availability != Availability::Internal;
-        Builtin::ALL.iter().copied().find(is_it)
+        Builtin::declared_as(name).filter(|builtin| builtin.declaration().availability != Availability::Internal)
     }
 
     /// The parameters that are operands in the IR, which are all but the scratch space.

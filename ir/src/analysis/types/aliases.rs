@@ -52,7 +52,7 @@ impl Aliases {
         let mut aliases = Aliases { parents: (0..count).collect(), inner: vec![None; count], first_locals };
         aliases.inner[Class::UNKNOWN.0] = Some(Class::UNKNOWN.0);
         for (index, kinds) in at_start.iter().enumerate() {
-            if program.traits.reflects || Special::at(index).is_some() || kinds.meets(Kinds::ARRAY) {
+            if program.traits.reflects_anywhere || Special::at(index).is_some() || kinds.meets(Kinds::ARRAY) {
                 aliases.unite(Class::UNKNOWN.0, 1 + index);
             }
         }

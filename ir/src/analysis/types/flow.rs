@@ -20,6 +20,7 @@ use std::collections::HashMap;
 use jitawk_vocabulary::{Builtin, Kinds, Special, Type};
 
 use super::aliases::Class;
+use super::observed::Observed;
 use super::{Summary, widen, with_settled_kinds};
 use crate::{BlockId, Function, FunctionId, GlobalId, Inst, Op, Place, Program, Temp, Terminator};
 
@@ -60,6 +61,8 @@ struct Analysis<'a> {
     id: FunctionId,
     function: &'a Function,
     now: &'a [Kinds],
+    /// If it is given, the analysis finds the kinds that are likely, and proves nothing.
+    observed: Option<&'a Observed>,
     /// For each tracked variable, its position in a state.
     followed: HashMap<Place, usize, foldhash::fast::FixedState>,
     globals: Vec<(GlobalId, usize)>,
@@ -72,6 +75,25 @@ impl Summary {
     /// as long as each global holds a kind from `now`, or a kind that the program may assign to it.
     pub fn analyse(&self, program: &Program, id: FunctionId, function: &Function, now: &[Kinds]) -> Typing {
         let mut analysis = self.prepare(program, id, function, now);
+        let entry = analysis.choose_variables();
+        analysis.solve(entry, None);
+        analysis.typing
+    }
+
+    /// The kinds that are likely in `function`, if it goes on as it has been `observed` to. They are only a guess.
+    pub fn guess(
+        &self,
+        program: &Program,
+        id: FunctionId,
+        function: &Function,
+        now: &[Kinds],
+        observed: &Observed,
+    ) -> Typing {
+        let mut analysis = self.prepare(program, id, function, now);
+        analysis.observed = Some(observed);
+        for (kinds, offset) in analysis.typing.locals[..function.parameters].iter_mut().zip(function.loc.offset..) {
+            *kinds = observed.narrow(offset, *kinds);
+        }
         let entry = analysis.choose_variables();
         analysis.solve(entry, None);
         analysis.typing
@@ -122,7 +144,18 @@ impl Summary {
             reachable: vec![false; function.blocks.len()],
         };
         let followed = Default::default();
-        Analysis { summary: self, program, id, function, now, followed, globals: Vec::new(), typing, changed: true }
+        Analysis {
+            summary: self,
+            program,
+            id,
+            function,
+            now,
+            observed: None,
+            followed,
+            globals: Vec::new(),
+            typing,
+            changed: true,
+        }
     }
 }
 
@@ -134,7 +167,9 @@ impl Analysis<'_> {
         let mut entry = Vec::new();
         for place in blocks.iter().flat_map(|block| &block.insts).filter_map(|inst| inst.op.place()) {
             let eligible = match place {
-                Place::Global(global) => !self.program.traits.reflects && Special::at(global.index()).is_none(),
+                Place::Global(global) => {
+                    !self.program.traits.reflects_anywhere && Special::at(global.index()).is_none()
+                }
                 Place::Local(_) => true,
                 Place::Element(_) => false,
             };
@@ -219,7 +254,10 @@ impl Analysis<'_> {
             Some(place) => self.access(inst, place, state),
             None => self.compute(inst, state),
         };
-        self.typing.temps[inst.result.index()] |= kinds;
+        self.typing.temps[inst.result.index()] |= match (self.observed, &inst.op) {
+            (Some(observed), Op::Load(Place::Element(_)) | Op::Call(..)) => observed.narrow(inst.loc.offset, kinds),
+            _ => kinds,
+        };
     }
 
     fn access(&mut self, inst: &Inst, place: Place, state: &mut [Kinds]) -> Kinds {
@@ -252,7 +290,7 @@ impl Analysis<'_> {
     }
 
     fn compute(&mut self, inst: &Inst, state: &mut [Kinds]) -> Kinds {
-        if self.summary.effects.writes(&inst.op).runs_code() {
+        if self.summary.effects.writes(&inst.op).globals() {
             for &(global, position) in
                 self.globals.iter().filter(|(global, _)| self.summary.may_assign(&inst.op, *global))
             {

@@ -19,6 +19,7 @@
 
 mod aliases;
 pub mod flow;
+pub mod observed;
 
 use jitawk_vocabulary::{Builtin, Effects, Kinds, Special};
 
@@ -75,7 +76,7 @@ impl Summary {
         let traits = program.traits;
         let assigned = (0..program.globals.len()).map(|index| match Special::at(index) {
             Some(special @ (Special::Nr | Special::Fnr)) => special.kind(),
-            _ if traits.reflects => Kinds::ANY,
+            _ if traits.reflects_anywhere => Kinds::ANY,
             special => start.operands[index] | special.map(Special::kind).unwrap_or_default(),
         });
         let from_callers = if traits.calls_by_name { Kinds::ANY } else { Kinds::NONE };
@@ -108,6 +109,11 @@ impl Summary {
         summary
     }
 
+    /// The effects of the program's code.
+    pub fn effects(&self) -> &EffectAnalysis {
+        &self.effects
+    }
+
     /// What a global may hold from now on, given what it holds `now`.
     pub fn global(&self, global: GlobalId, now: &[Kinds]) -> Kinds {
         with_settled_kinds(now[global.index()]) | self.assigned[global.index()]
@@ -127,13 +133,25 @@ impl Summary {
     /// Widens the summary by what one function stores, passes and returns.
     fn learn(&mut self, program: &Program, id: FunctionId, typing: &Typing) {
         let function = program.function(id);
+        // What has been stored last. A `symtab_changed` follows each store that may have reached a global.
+        let mut stored = Kinds::NONE;
         for block in
             function.blocks.iter().zip(&typing.reachable).filter_map(|(block, &reachable)| reachable.then_some(block))
         {
             for inst in &block.insts {
                 match &inst.op {
-                    Op::Store(place, value) => self.learn_store(*place, typing.of(*value), typing),
-                    Op::Join(place, ..) => self.learn_store(*place, Kinds::STRING, typing),
+                    Op::Store(place, value) => stored = self.learn_store(*place, typing.of(*value), typing),
+                    Op::Join(place, ..) => stored = self.learn_store(*place, Kinds::STRING, typing),
+                    Op::Builtin(Builtin::SymtabChanged, ..) if program.traits.reflects => {
+                        for global in (0..program.globals.len()).map(GlobalId::new) {
+                            let is_counter = matches!(Special::at(global.index()), Some(Special::Nr | Special::Fnr));
+                            self.learn_store(
+                                Place::Global(global),
+                                if is_counter { Kinds::NONE } else { stored },
+                                typing,
+                            );
+                        }
+                    }
                     Op::Call(callee, arguments) => {
                         for (position, kinds) in self.parameters[callee.index()].iter_mut().enumerate() {
                             let omitted = || program.function(*callee).locals[position].first_kind();
@@ -151,12 +169,14 @@ impl Summary {
         }
     }
 
-    fn learn_store(&mut self, place: Place, kinds: Kinds, typing: &Typing) {
+    /// Returns `kinds`.
+    fn learn_store(&mut self, place: Place, kinds: Kinds, typing: &Typing) -> Kinds {
         self.changed |= match place {
             Place::Global(global) => widen(&mut self.assigned[global.index()], kinds),
             Place::Element(slot) => widen(&mut self.elements[typing.class(slot).0], kinds),
             Place::Local(_) => false,
         };
+        kinds
     }
 
     fn learn_builtin(&mut self, builtin: Builtin, operands: &[Temp], typing: &Typing) {

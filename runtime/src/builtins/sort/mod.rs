@@ -139,7 +139,7 @@ pub fn sort_more(vars: &mut Variables, depth: usize, is_all: bool) {
     let more = if is_all { ranking.take_all(vars, walk, true) } else { ranking.take_batch(vars, walk) };
     let walk = &mut vars.walks[depth];
     walk.list([walk.listed(), &more].concat());
-    if walk.listed().len() < walk.left() {
+    if walk.listed().len() < walk.unbatched() {
         walk.unsorted = Some(ranking);
     }
 }

@@ -6,11 +6,15 @@ use std::time::Duration;
 use crate::Result;
 use crate::io::Separator;
 use crate::io::reader::{Format, Found, Reader};
-use crate::text::regex::Regex;
+use crate::system::scan;
+use crate::text::regex::{Regex, Searcher};
 use crate::value::{PADDING, Padded};
 
 /// How much text must follow a regex match in a file before it is trusted to be the leftmost.
 const LOOKAHEAD: usize = 4096;
+
+/// The most offsets of a regex's matches that are listed at a time.
+const BATCH: usize = 1024;
 
 /// Records that end with this byte.
 struct Lines(u8);
@@ -110,6 +114,10 @@ impl Matches<'_> {
     /// Finds the next separator, or returns `None` if there is none or more input could change it. For example, with
     /// `RS = "-+"`, a buffer that ends in `--` may be followed by another `-`.
     fn find(&self, reader: &mut Reader) -> Result<Option<Range<usize>>> {
+        if let Some(found) = reader.separators.take(self.ignore_case) {
+            return Ok(Some(found));
+        }
+        reader.separators.offsets.clear();
         let engine = self.regex.engine(self.ignore_case, || false)?;
         let Some(found) = engine.find_nonempty(reader.buffer.padded(), reader.searched) else {
             let safe = engine.reach().map_or(0, |reach| reader.buffer.len().saturating_sub(reach));
@@ -119,7 +127,29 @@ impl Matches<'_> {
         let near_end = !reader.at_end && !reader.is_damaged && found.end + LOOKAHEAD > reader.buffer.len();
         let is_unsure =
             near_end && (reader.source.is_ready(Duration::ZERO) || engine.could_extend(&reader.buffer, &found));
+        if !near_end {
+            self.find_batch(engine, reader, found.end);
+        }
         Ok((!is_unsure).then_some(found))
+    }
+
+    /// Lists the separators from the offset `from` on, as far as they are sure.
+    fn find_batch(&self, engine: &Searcher, reader: &mut Reader, from: usize) {
+        let rules = reader.rules();
+        let (needs_checks, checks_utf8) =
+            (rules.skips_rows() || rules.checks_quotes || rules.width.is_some(), rules.checks_utf8);
+        let (text, batch) = (reader.buffer.padded(), &mut reader.separators);
+        batch.wanted = (2 * batch.wanted + 1).min(BATCH);
+        // A lone match is found as cheaply when it is needed.
+        if batch.wanted > 2 {
+            engine.list(text, from, batch.wanted, &mut batch.offsets);
+        }
+        let limit = if reader.at_end { text.len() } else { text.len().saturating_sub(LOOKAHEAD) };
+        let sure = batch.offsets.as_chunks::<2>().0.partition_point(|&[_, end]| end <= limit);
+        batch.offsets.rebase(0, 2 * sure, 0);
+        let records = text.slice(from..batch.offsets.last().copied().unwrap_or(from));
+        (batch.next, batch.ignore_case, batch.ascii) = (0, self.ignore_case, scan::is_ascii(records));
+        batch.are_plain = !needs_checks && (batch.ascii || !checks_utf8);
     }
 }
 

@@ -128,13 +128,19 @@ impl Fields {
         })
     }
 
-    /// The offset of each member of `set` in `text`, or with `repeated` the start and end of each run.
+    /// The offset of each member of `set` in `text`.
     #[inline]
-    pub fn members(&mut self, text: Padded<'_>, set: &ByteSet, repeated: bool) -> &[usize] {
+    pub fn members(&mut self, text: Padded<'_>, set: &ByteSet) -> &[usize] {
         self.offsets.clear();
-        let search = if repeated { FieldSearch::runs } else { Scanner::members };
-        search(self.scanner, text, set, usize::MAX, &mut self.offsets);
+        self.scanner.members(text, set, usize::MAX, &mut self.offsets);
         &self.offsets
+    }
+
+    /// The list of offsets, emptied, for use as working storage.
+    #[inline]
+    pub fn emptied(&mut self) -> &mut Offsets {
+        self.offsets.clear();
+        &mut self.offsets
     }
 
     /// Marks `offsets` as holding a start and an end for each field.
@@ -143,12 +149,6 @@ impl Fields {
         self.shift = 1;
         self.skip = 0;
         self.count = self.offsets.len / 2;
-    }
-
-    #[inline]
-    fn push_pair(&mut self, range: Range<usize>) {
-        self.offsets.push(range.start);
-        self.offsets.push(range.end);
     }
 
     /// Records the fields between the one-byte separators that `search` finds. Returns whether the search reached the
@@ -184,21 +184,11 @@ impl Fields {
             Splitter::AnyOf(set) => return Ok(self.split_at_members(text, set, wanted)),
             Splitter::Regex(regex) => match regex.engine(rules.ignore_case, || source.is_ascii())? {
                 Searcher::Class { set, repeated: false, .. } => return Ok(self.split_at_members(text, set, wanted)),
-                Searcher::Class { set, repeated: true, .. } => {
+                engine => {
                     self.offsets.push(0);
-                    whole = self.scanner.runs(text, set, wanted.saturating_mul(2), &mut self.offsets);
+                    whole = engine.list(text, 0, wanted.saturating_mul(2), &mut self.offsets);
                     if whole {
                         self.offsets.push(text.len());
-                    }
-                }
-                engine => {
-                    while whole && let Some(found) = engine.find_nonempty(text, at) {
-                        self.push_pair(at..found.start);
-                        at = found.end;
-                        whole = self.offsets.len / 2 < wanted;
-                    }
-                    if whole {
-                        self.push_pair(at..text.len());
                     }
                 }
             },
@@ -212,7 +202,7 @@ impl Fields {
                     }
                     let Some(found) = found else { break };
                     at = found.end;
-                    self.push_pair(found);
+                    self.offsets.push_pair(found);
                 }
             }
             Splitter::Widths(widths) => {
@@ -222,19 +212,19 @@ impl Fields {
                     }
                     let start = advance(at, width.skip);
                     at = advance(start, width.len);
-                    self.push_pair(start..at);
+                    self.offsets.push_pair(start..at);
                 }
             }
             _ if !rules.utf8 || source.is_ascii() => {
                 for start in 0..text.len() {
-                    self.push_pair(start..start + 1);
+                    self.offsets.push_pair(start..start + 1);
                 }
             }
             _ => {
                 while at < text.len() {
                     let start = at;
                     at = advance(start, 1);
-                    self.push_pair(start..at);
+                    self.offsets.push_pair(start..at);
                 }
             }
         }
@@ -274,7 +264,7 @@ impl Fields {
         for cell in format.cells(text) {
             let start = self.unquoted.len();
             cell.write(text, &mut self.unquoted);
-            self.push_pair(start..self.unquoted.len());
+            self.offsets.push_pair(start..self.unquoted.len());
         }
         self.is_unquoted = true;
         self.take_pairs();

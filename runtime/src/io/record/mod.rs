@@ -21,6 +21,8 @@ mod long_fields;
 mod rebuild;
 mod splitter;
 
+use std::ops::Range;
+
 use crate::system::scan::{ByteSet, FieldSearch, Kernel};
 use crate::system::slab::Detached;
 use crate::value::word::{ABSENT, Raw};
@@ -206,6 +208,35 @@ impl Record {
         self.rebuilt = out;
         self.is_scanned = false;
         self.whole = self.line.view(self.rebuilt.padded(), false, TextKind::String).word();
+    }
+
+    /// Marks `$0` as waiting for [`Record::splice`]. No field may have been assigned.
+    pub(crate) fn await_splices(&mut self) {
+        self.whole = ABSENT;
+    }
+
+    /// Whether `$0` waits for [`Record::splice`].
+    #[inline]
+    pub(crate) fn awaits_splices(&self) -> bool {
+        self.whole == ABSENT && !self.is_edited()
+    }
+
+    /// Starts a record that is the present text with each range replaced. The ranges must be in order. Views of the
+    /// present text stay valid.
+    pub(crate) fn splice<'a>(&mut self, splices: impl Iterator<Item = (Range<usize>, Padded<'a>)>) {
+        if self.line.is_within(&self.own) {
+            std::mem::swap(&mut self.own, &mut self.rebuilt);
+        }
+        let (mut out, text, mut copied) = (std::mem::take(&mut self.own), self.line().padded(), 0);
+        out.clear();
+        for (old, new) in splices {
+            out.push_text(text.slice(std::mem::replace(&mut copied, old.end)..old.start));
+            out.push_text(new);
+        }
+        out.push_text(text.skip(copied));
+        self.own = out;
+        self.whole = self.line.view(self.own.padded(), false, TextKind::Strnum).word();
+        (self.is_scanned, self.progress, self.known) = (false, Progress::Unsplit, 0);
     }
 
     /// The text of `$0`, as it was when it was last set or rebuilt.

@@ -7,9 +7,11 @@
 //!    stays in a variable.
 //! 2. A small table that belongs to the instruction (the *site*), and needs neither a full hash nor a change of
 //!    reference count. It serves a loop over a list of patterns, as in `for (i in patterns) if ($0 ~ patterns[i])`.
-//! 3. One map for the whole run, which is emptied when it is full.
+//! 3. One map for the whole run, which is emptied when it is full. From then on it admits only a text that has been
+//!    compiled before, since a program that makes a new pattern for each record would just churn it.
 
 use std::collections::HashMap;
+use std::hash::BuildHasher;
 use std::rc::Rc;
 
 use crate::Result;
@@ -20,6 +22,9 @@ use crate::value::{Buffer, Padded, Scratch, Str, Value};
 
 /// How many forms the run's map may hold.
 const MOST_FORMS: usize = 4096;
+
+/// After this many forms, a run counts as having many.
+const MANY: usize = 12;
 
 /// An instruction's table has one slot at first, and `1 << SITE_BITS` slots once it has seen a second text.
 const SITE_BITS: u32 = u8::BITS;
@@ -34,10 +39,17 @@ const SHARED_SITE: u32 = 0;
 pub trait Compile {
     /// The length of the longest source that the run's map keeps.
     const LONGEST_KEPT: usize;
+
+    /// Is called on a new form if the run has compiled many others.
+    fn note_many(&mut self) {}
 }
 
 impl Compile for Regex {
     const LONGEST_KEPT: usize = usize::MAX;
+
+    fn note_many(&mut self) {
+        self.treat_as_one_of_many();
+    }
 }
 
 impl Compile for Format {
@@ -100,11 +112,15 @@ pub struct Cache<T> {
     by_source: HashMap<Box<[u8]>, Compiled<T>, foldhash::fast::RandomState>,
     /// The tables of the instructions. An instruction gets one on first use, and keeps the index in its scratch.
     tables: Vec<SiteTable<T>>,
+    /// How many forms have been compiled.
+    compiled: usize,
+    /// Once the map has been full, some bits of the hash of each recent source, at a place that other bits give.
+    seen: Vec<u16>,
 }
 
 impl<T> Default for Cache<T> {
     fn default() -> Self {
-        Cache { by_source: HashMap::default(), tables: Vec::new() }
+        Cache { by_source: HashMap::default(), tables: Vec::new(), compiled: 0, seen: Vec::new() }
     }
 }
 
@@ -171,11 +187,21 @@ impl<T: Compile> Cache<T> {
         if let Some(known) = self.by_source.get(source) {
             return Ok(known.clone());
         }
-        let (form, text) = (Rc::new(compile()?), Buffer::from(source));
+        let mut form = compile()?;
+        self.compiled += 1;
+        if self.compiled > MANY {
+            form.note_many();
+        }
+        let (form, text) = (Rc::new(form), Buffer::from(source));
         let compiled = Compiled { head: text.padded().masked_head(), len: source.len(), source: Rc::new(text), form };
-        if source.len() <= T::LONGEST_KEPT {
+        let hash = self.by_source.hasher().hash_one(source);
+        let seen = self.seen.get_mut((hash >> 16) as usize % (4 * MOST_FORMS));
+        if source.len() <= T::LONGEST_KEPT
+            && seen.is_none_or(|seen| std::mem::replace(seen, hash as u16) == hash as u16)
+        {
             if self.by_source.len() == MOST_FORMS {
                 self.by_source.clear();
+                self.seen.resize(4 * MOST_FORMS, 0);
             }
             self.by_source.insert(source.into(), compiled.clone());
         }

@@ -17,7 +17,8 @@ use crate::io::record::{Fields, LongFields};
 use crate::system::slab::Slab;
 use crate::text::format::Format;
 use crate::text::regex;
-use crate::text::regex::{Groups, Regex};
+use crate::text::regex::{Groups, Regex, Trigrams};
+use crate::text::template::Template;
 use crate::value::array::{CharacterHints, InlineCache};
 use crate::value::{Scratch, Str};
 use crate::{Result, fatal};
@@ -37,6 +38,11 @@ pub struct Caches {
     pub lookahead: Lookahead,
     /// Working storage for `split` and `gsub`.
     pub pieces: Fields,
+    /// Working storage for the replacement of `sub` and `gsub`.
+    pub template: Template,
+    /// Working storage for two texts in lower case.
+    pub folded: [Scratch; 2],
+    pub trigrams: Trigrams,
     /// Working storage for subscripts.
     pub keys: Keys,
     /// Working storage for the groups of a regex match.
@@ -60,6 +66,9 @@ impl Caches {
             long_fields: LongFields::default(),
             lookahead: Lookahead::default(),
             pieces: Fields::default(),
+            template: Template::default(),
+            folded: Default::default(),
+            trigrams: Trigrams::default(),
             keys: Keys::default(),
             groups: Vec::new(),
             substitutions: 0,

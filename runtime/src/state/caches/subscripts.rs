@@ -2,7 +2,7 @@
 //! paths avoid formatting small integers and short texts.
 
 use crate::state::variables::settings::SpecialSettings;
-use crate::value::array::{Key, NumberKey, ShortKey};
+use crate::value::array::{Key, NumberKey};
 use crate::value::number::Notation;
 use crate::value::{Scratch, Val};
 
@@ -10,11 +10,12 @@ use crate::value::{Scratch, Val};
 #[derive(Default)]
 pub struct Keys(pub Scratch);
 
-/// The packed key for two or three small whole numbers. The caller must check that `SUBSEP` has its default value.
+/// The packed key for two or three small whole numbers, or for one and the name of a member. The caller must check that
+/// `SUBSEP` has its default value.
 #[inline(always)]
 pub fn numbers(subscripts: &[Val]) -> Option<NumberKey> {
     match *subscripts {
-        [first, second] => NumberKey::of([first, second]),
+        [first, second] => NumberKey::of([first, second]).or_else(|| NumberKey::of_member(first, second)),
         [first, second, third] => NumberKey::of([first, second, third]),
         _ => None,
     }
@@ -32,7 +33,7 @@ impl Keys {
             {
                 Some(key.key())
             }
-            _ => settings.subsep_byte.and_then(|byte| ShortKey::joining(subscripts, byte)).map(ShortKey::key),
+            _ => settings.subsep_byte.and_then(|byte| Key::joining(subscripts, byte)),
         };
         quick.unwrap_or_else(|| self.joined(subscripts, settings, notation))
     }

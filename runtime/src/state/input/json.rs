@@ -4,11 +4,12 @@
 //! constant paths that no record has had yet, and keeps the first records as samples. At the end of the run, the user
 //! is warned of each path that is still missing, with the most similar path in the samples.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
 use crate::io::formats::JsonValues;
-use crate::text::json::{Index, Name};
+use crate::text::json::{Index, Name, Splice};
 use crate::value::Buffer;
 
 /// Records are kept as samples until they total this many bytes. Threads start later in the input than that.
@@ -86,6 +87,9 @@ pub struct Json {
     pub index: Index,
     /// Where the record's value is, unless the record is not JSON.
     pub root: Option<Range<usize>>,
+    /// The scalars that have been assigned over other scalars, by the offset of the old value. They apply only while
+    /// the record [awaits them](crate::io::record::Record::awaits_splices).
+    pub splices: BTreeMap<usize, Splice>,
     /// Whether `FIELDS` has the names of this record.
     pub has_names: bool,
     /// Whether a chunk has ended within a value, and so was not cut between two records.

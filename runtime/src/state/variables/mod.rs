@@ -20,6 +20,7 @@ use super::sections::{GlobalIndex, Globals};
 use crate::error::show;
 use crate::io::record::SplitRules;
 use crate::system::Locale;
+use crate::system::slab::Slab;
 use crate::text::chars;
 use crate::text::chars::Count;
 use crate::text::escape::Dialect;
@@ -46,7 +47,7 @@ pub struct Variables {
     /// unset.
     pub fresh_element: Val<'static>,
     /// The keys that each running `for (k in a)` has yet to visit.
-    pub walks: Vec<Walk>,
+    pub walks: Slab<Walk>,
     /// The special variable that was last reached through `SYMTAB`, so that an assignment to it can take effect.
     pub special_by_name: Option<Special>,
     pub big_numbers: BigNumbers,
@@ -65,7 +66,7 @@ impl Variables {
             notation: options.notation.clone(),
             dialect: options.dialect,
             fresh_element: if options.untyped_elements { Val::UNTYPED } else { Val::UNSET },
-            walks: Vec::new(),
+            walks: Slab::default(),
             special_by_name: None,
             big_numbers: BigNumbers::default(),
             random: Random::default(),

@@ -24,6 +24,9 @@ impl ByteSet {
     /// Every byte.
     pub const ALL: ByteSet = ByteSet { rows: [[u8::MAX; 16]; 2] };
 
+    /// The bytes from 128 on.
+    pub const NOT_ASCII: ByteSet = ByteSet { rows: [[0; 16], [u8::MAX; 16]] };
+
     /// Every byte but space, tab and newline.
     pub const NOT_BLANK: ByteSet = {
         let mut rows = ByteSet::ALL.rows;

@@ -17,10 +17,12 @@ mod delimiter;
 mod rows;
 mod searches;
 mod vector;
+mod words;
 
 pub use byte_set::ByteSet;
 pub use delimiter::Delimiter;
 pub use rows::{RowState, RowSyntax, USUAL_SEPARATORS};
+pub use words::Words;
 
 use crate::system::buffer::Padded;
 use crate::system::slab::Slab;
@@ -59,6 +61,26 @@ impl Offsets {
         // SAFETY: the length never exceeds the room, so the room now exceeds the length.
         unsafe { self.start().add(self.len).write(offset) };
         self.len += 1;
+    }
+
+    /// Appends the start and the end of `range`.
+    #[inline(always)]
+    pub fn push_pair(&mut self, range: std::ops::Range<usize>) {
+        if self.len + 2 > self.room().len() {
+            self.grow();
+        }
+        // SAFETY: the length never exceeds the room, and growing adds more than two.
+        unsafe { self.start().add(self.len).cast::<[usize; 2]>().write([range.start, range.end]) };
+        self.len += 2;
+    }
+
+    /// Keeps the first `len` offsets, and adds `base` to those from position `first` on.
+    #[inline]
+    pub fn rebase(&mut self, first: usize, len: usize, base: usize) {
+        self.len = self.len.min(len);
+        // SAFETY: that many offsets are in the storage, and `self` is borrowed mutably.
+        let all = unsafe { std::slice::from_raw_parts_mut(self.start(), self.len) };
+        all[first..].iter_mut().for_each(|offset| *offset += base);
     }
 
     #[inline(always)]
@@ -151,6 +173,8 @@ pub struct Scanner {
     find: unsafe fn(Padded<'_>, Padded<'_>, [usize; 2]) -> Option<usize>,
     find_short: unsafe fn(Padded<'_>, Padded<'_>, usize, usize) -> Option<usize>,
     first_pair: unsafe fn(Padded<'_>, &[ByteSet; 2]) -> Option<usize>,
+    first_word: unsafe fn(Padded<'_>, &Words) -> Option<usize>,
+    words: unsafe fn(Padded<'_>, &Words, usize, usize, &mut Offsets) -> bool,
 }
 
 /// Makes a module with the scanner and the kernel entry of one instruction set.
@@ -173,10 +197,12 @@ macro_rules! compile_for {
                 find(wanted: Padded<'_>, telling: [usize; 2]) -> Option<usize>;
                 find_short(wanted: Padded<'_>, first: usize, second: usize) -> Option<usize>;
                 first_pair(sets: &[ByteSet; 2]) -> Option<usize>;
+                first_word(words: &Words) -> Option<usize>;
+                words(words: &Words, from: usize, enough: usize, out: &mut Offsets) -> bool;
             }
 
             /// The searches in this instruction set.
-            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, rows_have_width, members, runs, count_runs, first_member, find, find_short, first_pair };
+            pub static SCANNER: Scanner = Scanner { lines, rows, bytes, bytes_before_quote, cells, rows_have_width, members, runs, count_runs, first_member, find, find_short, first_pair, first_word, words };
 
             $(#[$features])?
             /// Runs a kernel with its searches inlined. The processor must have this instruction set.
@@ -367,6 +393,21 @@ impl Scanner {
     pub fn first_pair(&self, text: Padded<'_>, sets: &[ByteSet; 2]) -> Option<usize> {
         // SAFETY: `available` detected the instruction set.
         unsafe { (self.first_pair)(text, sets) }
+    }
+
+    /// The first offset at which one of the `words` starts.
+    #[inline]
+    pub fn first_word(&self, text: Padded<'_>, words: &Words) -> Option<usize> {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.first_word)(text, words) }
+    }
+
+    /// Appends the start and the end of each of the `words` from the offset `from` on that overlaps no earlier one.
+    /// Returns whether the search reached the end.
+    #[inline]
+    pub fn words(&self, text: Padded<'_>, words: &Words, from: usize, enough: usize, out: &mut Offsets) -> bool {
+        // SAFETY: `available` detected the instruction set.
+        unsafe { (self.words)(text, words, from, enough, out) }
     }
 
     /// The first offset of the substring `wanted`. `telling` holds the offsets of two bytes of `wanted`, ideally rare

@@ -18,7 +18,8 @@
 use std::marker::PhantomData;
 
 use super::vector::Block;
-use super::{ByteSet, CellMarks, FieldSearch, Offsets, RowState, RowSyntax, Searched, Tally};
+use super::words::Test;
+use super::{ByteSet, CellMarks, FieldSearch, Offsets, RowState, RowSyntax, Searched, Tally, Words};
 use crate::system::buffer::Padded;
 
 /// The searches in the instruction set of `B`, inlined wherever they are used. A value of this type is proof that the
@@ -129,6 +130,58 @@ impl<B: Block> Inline<B> {
             at += 63;
         }
         None
+    }
+
+    /// The mask of the offsets from `at` on at which one of the `words` starts, or `None` if no word fits there.
+    #[inline(always)]
+    fn word_starts(self, text: Padded<'_>, words: &Words, at: usize) -> Option<u64> {
+        let spare = text.len().checked_sub(at + words.len)?;
+        let mut starts = 0;
+        for word in &words.words {
+            let mut left = u64::MAX >> (63 - spare.min(63));
+            for (offset, test) in word {
+                // SAFETY: a word fits at `at`, so the block starts within the text, and 64 bytes of padding follow.
+                // `self` vouches for the instruction set.
+                let block = unsafe { B::load(text.start().add(at + offset)) };
+                left &= match test {
+                    Test::Equal(byte) => block.equal(*byte),
+                    Test::Member(set) => block.members(set),
+                };
+            }
+            starts |= left;
+        }
+        Some(starts)
+    }
+
+    /// The first offset at which one of the `words` starts.
+    #[inline(always)]
+    pub fn first_word(self, text: Padded<'_>, words: &Words) -> Option<usize> {
+        let mut at = 0;
+        loop {
+            match self.word_starts(text, words, at)? {
+                0 => at += 64,
+                starts => return Some(at + starts.trailing_zeros() as usize),
+            }
+        }
+    }
+
+    /// Appends the start and the end of each of the `words` from `at` on that overlaps no earlier one.
+    #[inline(always)]
+    pub fn words(self, text: Padded<'_>, words: &Words, mut at: usize, enough: usize, out: &mut Offsets) -> bool {
+        while let Some(mut starts) = self.word_starts(text, words, at) {
+            let mut end = 0;
+            while starts != 0 {
+                let start = starts.trailing_zeros() as usize;
+                end = start + words.len;
+                out.push_pair(at + start..at + end);
+                starts &= u64::MAX.unbounded_shl(end as u32);
+            }
+            if out.len >= enough {
+                return false;
+            }
+            at += end.max(64);
+        }
+        true
     }
 
     /// The first offset of `wanted`, which is compared in full only where its two bytes at the `telling` offsets match.

@@ -15,7 +15,7 @@ use super::spec::{Count, Flags, Format, Spec};
 use crate::text::chars;
 use crate::value::bignum::Exact;
 use crate::value::number::{Fixed, Notation};
-use crate::value::{Buffer, Padded, TextKind, Val, number};
+use crate::value::{Buffer, Padded, Str, TextKind, Val, number};
 use crate::{Result, Stop, fatal};
 
 /// The largest width or precision.
@@ -64,10 +64,23 @@ impl Format {
     /// Appends the formatted text to `out`. After an error, `out` may hold part of the text.
     #[inline(always)]
     pub fn write(&self, out: &mut Buffer, arguments: &[Val], style: &Style<'_>) -> Result<()> {
+        self.write_from(0, out, arguments, style)
+    }
+
+    /// The argument that the output starts with, if the format starts with a bare `%s` and that argument is text.
+    #[inline(always)]
+    pub fn leading_text<'a>(&self, arguments: &[Val<'a>]) -> Option<Str<'a>> {
+        let (_, spec) = self.pieces.first().filter(|(literal, spec)| literal.is_empty() && spec.is_bare_text)?;
+        arguments.get(spec.argument)?.as_text()
+    }
+
+    /// [`Format::write`], without the first `skipped` conversions and the text before them.
+    #[inline(always)]
+    pub fn write_from(&self, skipped: usize, out: &mut Buffer, arguments: &[Val], style: &Style<'_>) -> Result<()> {
         if arguments.len() < self.arguments {
             return Err(too_few(self.arguments, arguments.len()));
         }
-        for (literal, spec) in &self.pieces {
+        for (literal, spec) in &self.pieces[skipped..] {
             if !literal.is_empty() {
                 out.push_text(literal.padded());
             }

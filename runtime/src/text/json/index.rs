@@ -1,7 +1,8 @@
 //! Looks up any path in a valid JSON text.
 //!
 //! Scanning an array from its start for each of `a[0]`, `a[1]`, ... would be quadratic. So the members of a container
-//! are listed on the first look-up in it, and the list is cached, which makes such a loop linear.
+//! are listed on the first look-up in it, and the list is cached, which makes such a loop linear. The keys of a wide
+//! object are hashed too, once it has been searched many times.
 //!
 //! This code defines what a path means, and [`Wanted`](super::Wanted) must agree with it. If an object has duplicate
 //! keys, the last one counts.
@@ -13,6 +14,9 @@ use hashbrown::HashMap;
 use super::path::{Segment, first_steps, readings};
 use super::{Name, Scanner, push_unescaped};
 use crate::value::Buffer;
+
+/// An object's keys are hashed if it has more members than this, and has been searched more often than this.
+const MANY: usize = 32;
 
 /// One value in an object or an array.
 #[derive(Clone)]
@@ -51,6 +55,15 @@ pub struct Index {
     members: Vec<Member>,
     /// Maps the offset of a container in the text to its range in `members`.
     containers: HashMap<usize, Range<usize>>,
+    /// Maps the offset of a wide object to its keys.
+    wide: HashMap<usize, Keys>,
+}
+
+#[derive(Default)]
+struct Keys {
+    searches: usize,
+    /// The range of each key's value. It is empty until there have been [`MANY`] searches.
+    values: HashMap<Box<[u8]>, Range<usize>>,
 }
 
 impl Index {
@@ -59,6 +72,7 @@ impl Index {
         if !self.containers.is_empty() {
             self.members.clear();
             self.containers.clear();
+            self.wide.clear();
         }
     }
 
@@ -79,17 +93,37 @@ impl Index {
         &self.members[listed.clone()]
     }
 
+    /// The value that the object at `at` has under `key`.
+    fn value_of(&mut self, text: &[u8], at: usize, key: &[u8]) -> Option<Range<usize>> {
+        let search = |members: &[Member]| Some(members.iter().rfind(|member| member.has_key(text, key))?.value.clone());
+        let members = self.members(text, at);
+        if members.len() <= MANY {
+            return search(members);
+        }
+        let (members, keys) = (&self.members[self.containers[&at].clone()], self.wide.entry(at).or_default());
+        keys.searches += 1;
+        if keys.searches == MANY {
+            let mut name = Buffer::default();
+            for member in members {
+                name.clear();
+                member.push_name(&mut name, text);
+                keys.values.insert(name[..].into(), member.value.clone());
+            }
+        }
+        if keys.searches < MANY { search(members) } else { keys.values.get(key).cloned() }
+    }
+
     /// The member of the value at `at` that `step` names.
     pub(super) fn child(&mut self, text: &[u8], at: usize, step: Segment<'_>) -> Option<Range<usize>> {
-        let member = match (step, text.get(at)?) {
-            (Segment::Key(key), b'{') => self.members(text, at).iter().rfind(|member| member.has_key(text, &key)),
+        match (step, text.get(at)?) {
+            (Segment::Key(key), b'{') => self.value_of(text, at, &key),
             (Segment::Position(position), b'[') => {
                 let members = self.members(text, at);
-                members.get(if position < 0 { members.len() } else { 0 }.checked_add_signed(position)?)
+                let position = if position < 0 { members.len() } else { 0 }.checked_add_signed(position)?;
+                Some(members.get(position)?.value.clone())
             }
             _ => None,
-        };
-        member.map(|member| member.value.clone())
+        }
     }
 
     /// The byte range of the value that `path` names, relative to the value at offset `at`.

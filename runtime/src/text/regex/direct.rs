@@ -41,6 +41,7 @@ pub struct Direct {
     is_handed_over: Cell<bool>,
 }
 
+#[expect(clippy::large_enum_variant, reason = "`Direct` is boxed, and a second box would cost a load for each search")]
 enum Strategy {
     Flanked(Flanked),
     /// Every match starts at the start of the text.
@@ -270,6 +271,15 @@ impl Direct {
     fn hand_over(&self) -> &Automaton {
         self.is_handed_over.set(true);
         self.library()
+    }
+
+    /// Whether every match starts at the start of the text.
+    #[inline]
+    pub(super) fn is_anchored(&self) -> bool {
+        matches!(
+            self.strategy,
+            Strategy::FromStart(_) | Strategy::Flanked(Flanked { before: Flank { is_anchored: true, .. }, .. })
+        )
     }
 
     /// Whether the pattern matches anywhere in the text.

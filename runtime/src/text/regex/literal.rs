@@ -6,13 +6,15 @@ use std::ops::Range;
 use memchr::arch::all::packedpair::Pair;
 use memchr::memmem::{self, Finder};
 
-use crate::system::scan::{ByteSet, Scanner};
+use crate::system::scan::{ByteSet, Scanner, Words};
 use crate::value::{Buffer, Padded};
 
 /// In a text of up to this length, `memchr`'s search costs more to start than our own search takes in all.
 const SHORT_TEXT: usize = 256;
 /// Our own search compares this many bytes at once, so for a literal of up to this length it is linear in any text.
 const SHORT_LITERAL: usize = 16;
+/// A literal of up to this length is cheap to test byte by byte against a whole block of text.
+const SHORT_WORD: usize = 4;
 
 /// A non-empty text to search for.
 pub struct Literal {
@@ -21,13 +23,26 @@ pub struct Literal {
     rare: [usize; 2],
     scanner: &'static Scanner,
     finder: OnceCell<Box<Finder<'static>>>,
+    words: OnceCell<Option<Words>>,
 }
 
 impl Literal {
     /// Prepares to search for `bytes`.
     pub fn new(bytes: &[u8]) -> Literal {
         let rare = Pair::new(bytes).map_or([0, 0], |pair| [pair.index1(), pair.index2()].map(usize::from));
-        Literal { bytes: bytes.into(), rare, scanner: Default::default(), finder: OnceCell::new() }
+        Literal {
+            bytes: bytes.into(),
+            rare,
+            scanner: Default::default(),
+            finder: OnceCell::new(),
+            words: OnceCell::new(),
+        }
+    }
+
+    /// The literal in the form whose search lists many matches at once, if it is short enough to have many.
+    pub fn as_words(&self) -> Option<&Words> {
+        let word = || self.bytes.iter().map(|&byte| ByteSet::from_iter([byte])).collect();
+        self.words.get_or_init(|| (self.size() <= SHORT_WORD).then(|| Words::new(&[word()]))?).as_ref()
     }
 
     /// The bytes of the literal.

@@ -6,27 +6,32 @@
 
 mod ambiguity;
 mod automaton;
+mod backtrack;
 mod dfa;
 mod direct;
 mod engine;
+mod fixed;
 mod literal;
 mod openers;
 mod positions;
 mod posix;
 mod syntax;
 mod translate;
+mod trigrams;
 mod wide_class;
 
 use std::cell::{Cell, OnceCell};
 use std::ops::Range;
 
 pub use engine::Searcher;
+pub use trigrams::Trigrams;
 
 use crate::error::show;
 use crate::system::scan::ByteSet;
 use crate::text::escape::Dialect;
 use crate::value::{Padded, Str};
 use crate::{Result, fatal};
+use engine::Provisional;
 use syntax::{Anchor, Node, Symbol, Syntax};
 use translate::Translation;
 
@@ -37,6 +42,13 @@ pub type Groups = Vec<Option<Range<usize>>>;
 pub const NOT_FIRST: u8 = 1;
 /// A flag in `Regex::edges`: no text that ends with this byte matches, unless case is ignored.
 pub const NOT_LAST: u8 = 2;
+/// A flag in `Regex::edges`: the text of just this byte has been searched, in exact case.
+pub const TRIED_ALONE: u8 = 4;
+/// A flag in `Regex::edges`: the text of just this byte matches.
+pub const MATCHES_ALONE: u8 = 8;
+
+/// The longest pattern that may be matched by backtracking.
+const LONGEST_BACKTRACKED: usize = 200;
 
 /// A parsed pattern, and the engines that have been built for it so far.
 pub struct Regex {
@@ -48,7 +60,12 @@ pub struct Regex {
     needs_wide: bool,
     /// One engine for each [`Translation`], at the index `ignore_case | wide << 1 | captures << 2`.
     engines: [OnceCell<Box<Searcher>>; 8],
-    /// The [`NOT_FIRST`] and [`NOT_LAST`] flags of each byte. They are all clear until `engines[0]` is built.
+    may_match_nothing: bool,
+    is_one_of_many: bool,
+    /// Stands in for `engines[0]` in the first searches, if the pattern is one of many.
+    backtracker: Option<Searcher>,
+    trigrams: OnceCell<Option<trigrams::Needed>>,
+    /// The flags of each byte. [`NOT_FIRST`] and [`NOT_LAST`] are clear until `engines[0]` is built.
     pub(crate) edges: [Cell<u8>; 256],
 }
 
@@ -74,12 +91,56 @@ impl Regex {
             });
         Ok(Regex {
             source: source.into(),
+            may_match_nothing: parsed.node.may_match_nothing(),
+            is_one_of_many: false,
+            backtracker: None,
+            trigrams: OnceCell::new(),
             parsed,
             dialect,
             needs_wide,
             engines: Default::default(),
             edges: [const { Cell::new(0) }; 256],
         })
+    }
+
+    /// Expects that the run has many patterns, so that this one may be used only once, or be tried on the same texts as
+    /// the others. No result changes.
+    pub fn treat_as_one_of_many(&mut self) {
+        let translation =
+            Translation { ignore_case: false, wide: false, captures: false, single_bytes: self.dialect.single_bytes };
+        self.is_one_of_many = true;
+        if self.source.len() <= LONGEST_BACKTRACKED && translation.is_bytewise() {
+            self.backtracker = Provisional::searcher(&self.parsed.node, translation);
+        }
+    }
+
+    /// Whether [`Regex::treat_as_one_of_many`] has been called.
+    #[inline]
+    pub fn is_one_of_many(&self) -> bool {
+        self.is_one_of_many
+    }
+
+    /// Whether a match may be empty. The answer errs towards true.
+    #[inline]
+    pub fn may_match_nothing(&self) -> bool {
+        self.may_match_nothing
+    }
+
+    #[inline]
+    fn trigrams(&self) -> Option<trigrams::Needed> {
+        *self.trigrams.get_or_init(|| trigrams::needed(&self.parsed.node))
+    }
+
+    /// Whether the text of just `byte` matches in exact case. `search` finds that out, and is called once for each
+    /// byte.
+    #[inline]
+    pub fn matches_alone(&self, byte: u8, search: impl FnOnce() -> Result<bool>) -> Result<bool> {
+        let marks = &self.edges[usize::from(byte)];
+        if marks.get() & TRIED_ALONE == 0 {
+            let found = if search()? { MATCHES_ALONE } else { 0 };
+            marks.update(|marks| marks | TRIED_ALONE | found);
+        }
+        Ok(marks.get() & MATCHES_ALONE != 0)
     }
 
     /// A warning for each probable mistake in the pattern.
@@ -115,7 +176,8 @@ impl Regex {
             };
             !byte.is_ascii() || is_it(byte) || (ignore_case && byte.is_ascii_alphabetic())
         };
-        let is_open = |node: &Node| matches!(node, Node::Anchor(_) | Node::Class(syntax::Class { negated: true, .. }));
+        let is_open =
+            |node: &Node| matches!(node, Node::Anchor(_)) || matches!(node, Node::Class(class) if class.negated);
         (!self.parsed.node.any(&is_open)).then(|| (0..=u8::MAX).filter(|&byte| may_hold(byte)).collect())
     }
 
@@ -123,9 +185,12 @@ impl Regex {
     fn variant(&self, ignore_case: bool, captures: bool, is_ascii: impl FnOnce() -> bool) -> Result<&Searcher> {
         let wide = (self.needs_wide || (ignore_case && self.dialect.utf8)) && !is_ascii();
         let position = usize::from(ignore_case) | usize::from(wide) << 1 | usize::from(captures) << 2;
-        match self.engines[position].get() {
-            Some(engine) => Ok(engine),
-            None => self
+        match (self.engines[position].get(), &self.backtracker) {
+            (Some(engine), _) => Ok(engine),
+            (None, Some(engine @ Searcher::Backtrack(first))) if position == 0 && first.backtracker.is_fresh() => {
+                Ok(engine)
+            }
+            (None, _) => self
                 .build(position, Translation { ignore_case, wide, captures, single_bytes: self.dialect.single_bytes }),
         }
     }

@@ -70,7 +70,7 @@ pub enum Anchor {
 #[derive(Clone, Debug)]
 pub enum Node {
     Literal(Symbol),
-    Class(Class),
+    Class(Box<Class>),
     Anchor(Anchor),
     Group(u32, Box<Node>),
     Repeat { node: Box<Node>, min: u32, max: Option<u32>, greedy: bool },
@@ -117,6 +117,18 @@ impl Node {
     /// Whether this node contains a word-boundary anchor: `\y`, `\B`, `\<` or `\>`.
     pub fn has_word_edges(&self) -> bool {
         self.any(&|node| matches!(node, Node::Anchor(anchor) if !matches!(anchor, Anchor::Start | Anchor::End)))
+    }
+
+    /// Whether a match of this node can be empty, if each anchor in it holds.
+    pub fn may_match_nothing(&self) -> bool {
+        match self {
+            Node::Literal(_) | Node::Class(_) => false,
+            Node::Anchor(_) => true,
+            Node::Group(_, inner) => inner.may_match_nothing(),
+            Node::Repeat { node, min, .. } => *min == 0 || node.may_match_nothing(),
+            Node::Sequence(nodes) => nodes.iter().all(Node::may_match_nothing),
+            Node::Choice(nodes) => nodes.iter().any(Node::may_match_nothing),
+        }
     }
 
     /// Whether `test` holds for this node or one within it.
@@ -206,8 +218,16 @@ impl Parser<'_> {
     }
 
     fn sequence(&mut self, depth: usize) -> Result<Node> {
-        let mut nodes = Vec::with_capacity(self.rest.len().min(16));
+        let mut nodes = Vec::with_capacity(self.rest.len().min(32));
         while self.rest.first().is_some_and(|&next| next != b'|' && (next != b')' || depth == 0)) {
+            if let [first, second, ..] = *self.rest
+                && first.is_ascii_alphanumeric()
+                && !matches!(second, b'*' | b'+' | b'?' | b'{')
+            {
+                nodes.push(Node::Literal(Symbol::Char(first.into())));
+                self.rest = &self.rest[1..];
+                continue;
+            }
             let mut node = self.atom(depth)?;
             let mut nesting = depth;
             // As a repetition, `^*` would match any text. Whoever writes it means a literal asterisk.
@@ -262,8 +282,8 @@ impl Parser<'_> {
         Ok(match self.unit().ok_or("unexpected end")? {
             Symbol::Char('^') => Node::Anchor(Anchor::Start),
             Symbol::Char('$') => Node::Anchor(Anchor::End),
-            Symbol::Char('.') => Node::Class(Class { negated: true, ..Class::default() }),
-            Symbol::Char('[') => Node::Class(self.bracket()?),
+            Symbol::Char('.') => Node::Class(Box::new(Class { negated: true, ..Class::default() })),
+            Symbol::Char('[') => Node::Class(Box::new(self.bracket()?)),
             Symbol::Char('\\') => self.escaped()?,
             Symbol::Char('(') => {
                 self.groups += 1;
@@ -278,7 +298,7 @@ impl Parser<'_> {
     }
 
     fn escaped(&mut self) -> Result<Node> {
-        let named = |named, negated| Node::Class(Class { negated, ranges: Vec::new(), named: vec![named] });
+        let named = |named, negated| Node::Class(Box::new(Class { negated, ranges: Vec::new(), named: vec![named] }));
         Ok(match self.unit().ok_or("trailing backslash")? {
             unit if self.dialect.traditional => Node::Literal(unit),
             Symbol::Char('y') => Node::Anchor(Anchor::WordEdge),

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use regex_syntax::hir::ClassUnicode;
 
-use crate::system::scan::{ByteSet, Scanner};
+use crate::system::scan::{ByteSet, Offsets, Scanner};
 use crate::text::chars;
 use crate::value::Padded;
 
@@ -19,6 +19,8 @@ pub struct WideClass {
     ascii: ByteSet,
     /// The bytes that any member may start with.
     openers: ByteSet,
+    /// The least character from which on all are members, but for the surrogates, which no text has.
+    all_from: u32,
     is_repeated: bool,
     scanner: &'static Scanner,
 }
@@ -32,24 +34,43 @@ impl WideClass {
             ranges: class.iter().map(|range| (range.start(), range.end())).collect(),
             ascii: leads().filter(u8::is_ascii).collect(),
             openers: leads().collect(),
+            all_from: class.ranges().iter().rfold(0x11_0000, |from, range| {
+                let is_adjacent = range.end() as u32 + 1 == from || (range.end(), from) == ('\u{D7FF}', 0xE000);
+                if is_adjacent { range.start() as u32 } else { from }
+            }),
             is_repeated,
             scanner: Default::default(),
         }
     }
 
+    /// The bytes of the members, if every character beyond ASCII is one, as in `[^a-z]`. In valid UTF-8, a run of those
+    /// bytes is a run of members.
+    pub fn as_bytes(&self) -> Option<ByteSet> {
+        (self.all_from <= 0x80).then(|| self.ascii | ByteSet::NOT_ASCII)
+    }
+
+    /// Whether a match is a whole run of members.
+    pub fn is_repeated(&self) -> bool {
+        self.is_repeated
+    }
+
     /// The length in bytes of the first character of `text`, if that character is in the class.
-    #[inline]
+    #[inline(always)]
     fn member_len(&self, text: &[u8]) -> Option<usize> {
         let &first = text.first()?;
         if first.is_ascii() {
             return self.ascii.contains(first).then_some(1);
         }
         let character = chars::decode(text)?;
+        if character as u32 >= self.all_from {
+            return Some(character.len_utf8());
+        }
         let &(least, _) = self.ranges.get(self.ranges.partition_point(|&(_, last)| last < character))?;
         (least <= character).then(|| character.len_utf8())
     }
 
     /// The byte range of the first member at or after `at`.
+    #[inline(always)]
     pub fn first(&self, text: Padded<'_>, mut at: usize) -> Option<Range<usize>> {
         loop {
             if !self.openers.contains(*text.get(at)?) {
@@ -71,6 +92,26 @@ impl WideClass {
             found.end += len;
         }
         Some(found)
+    }
+
+    /// See [`Searcher::list`](super::Searcher::list).
+    pub fn list(&self, text: Padded<'_>, mut from: usize, enough: usize, out: &mut Offsets) -> bool {
+        while let Some(mut found) = self.first(text, from) {
+            while let Some(len) = self.member_len(&text[found.end..]).filter(|_| self.is_repeated || out.len() < enough)
+            {
+                if !self.is_repeated {
+                    out.push_pair(found.clone());
+                    found.start = found.end;
+                }
+                found.end += len;
+            }
+            from = found.end;
+            out.push_pair(found);
+            if out.len() >= enough {
+                return false;
+            }
+        }
+        true
     }
 
     /// Whether more text could lengthen a match. `rest` is all the text after the match, and may be an incomplete

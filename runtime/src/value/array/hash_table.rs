@@ -32,7 +32,8 @@ use crate::system::cores::prefetch;
 use crate::system::slab::Slab;
 use crate::value::{Padded, Text, TextKind, Val, Value};
 
-const FREE: u32 = 0;
+/// A place that has never been used. A probe ends there.
+pub const FREE: u32 = 0;
 
 /// The tombstone of a place whose entry has been removed. A probe goes on past it.
 const VACATED: u32 = u32::MAX;
@@ -42,6 +43,9 @@ const LARGE: usize = 1 << 16;
 
 /// How many look-ups can be prefetched together without evicting each other from the processor's cache.
 pub const GROUP: usize = 512;
+
+/// The most places that an index may have, to be kept when its table is cleared.
+const MOST_KEPT: usize = 8193;
 
 /// So many linear searches take about as long as building the index does.
 const MOST_SEARCHES: u32 = 4;
@@ -67,7 +71,7 @@ pub type Snapshot = Rc<OnceCell<Vec<OwnedKey>>>;
 /// Maps keys to values, and walks them in the order of their insertion.
 #[derive(Default)]
 pub struct Table {
-    index: Vec<u32>,
+    pub(super) index: Slab<u32>,
     /// Takes the place of an empty `index` while the table has entries.
     lazy_index: Option<Box<LazyIndex>>,
     pub(super) entries: Slab<Entry>,
@@ -149,7 +153,7 @@ impl Table {
         let key = cache.key;
         let is_wanted = |held: &Key| held.matches(&key);
         if !self.entries.get(cache.position).is_some_and(|entry| is_wanted(entry.key.get())) {
-            cache.position = self.find(cache.hash, is_wanted)?;
+            cache.position = self.find(cache.hash(), is_wanted)?;
         }
         Some(cache.position)
     }
@@ -157,7 +161,8 @@ impl Table {
     /// Follows the probe sequence up to the first free place. Returns the place and the position of the wanted entry.
     #[inline(always)]
     fn probe(&self, (hash, step): (u64, usize), is_wanted: impl Fn(&Key) -> bool) -> Option<(usize, usize)> {
-        let Some(index) = self.lazy_index.as_deref().map_or(Some(&self.index), |lazy| self.build_lazily(lazy)) else {
+        let Some(index) = self.lazy_index.as_deref().map_or(Some(&self.index[..]), |lazy| self.build_lazily(lazy))
+        else {
             return self.entries.iter().position(|entry| is_wanted(entry.key.get())).map(|position| (0, position));
         };
         let mask = (index.len() & !1).wrapping_sub(1);
@@ -274,8 +279,14 @@ impl Table {
     /// Adds a key that is not present.
     #[inline]
     pub fn insert(&mut self, key: &Key, value: Value) -> &mut Value {
+        self.insert_hashed(key, key.hash(&self.seed), value)
+    }
+
+    /// [`Table::insert`] for a key whose hash is known.
+    #[inline(always)]
+    pub(super) fn insert_hashed(&mut self, key: &Key, hash: (u64, usize), value: Value) -> &mut Value {
         if self.entries.len() < self.index.len() / 2 || self.make_room() {
-            link(&mut self.index, key.hash(&self.seed), self.entries.len());
+            link(&mut self.index, hash, self.entries.len());
         }
         let position = self.entries.len();
         self.live += 1;
@@ -302,9 +313,9 @@ impl Table {
     #[cold]
     fn rebuild(&mut self) {
         self.drop_tombstones();
-        let mut index = std::mem::take(&mut self.index);
+        let mut index = self.index.edit(std::mem::take);
         self.fill_index(&mut index);
-        self.index = index;
+        self.index = index.into();
     }
 
     /// Also frees the memory of a table that has shrunk.
@@ -349,14 +360,14 @@ impl Table {
 
     /// The index, unless this look-up should be a linear search.
     #[cold]
-    fn build_lazily<'a>(&self, lazy: &'a LazyIndex) -> Option<&'a Vec<u32>> {
+    fn build_lazily<'a>(&self, lazy: &'a LazyIndex) -> Option<&'a [u32]> {
         let build = || {
             let mut index = Vec::new();
             self.fill_index(&mut index);
             index
         };
         let is_due = || lazy.searches.fetch_add(1, Ordering::Relaxed) >= MOST_SEARCHES;
-        lazy.built.get().or_else(|| is_due().then(|| lazy.built.get_or_init(build)))
+        lazy.built.get().or_else(|| is_due().then(|| lazy.built.get_or_init(build))).map(Vec::as_slice)
     }
 
     /// Makes a lazy index that has been built the ordinary one, which the fast paths use and which can be changed.
@@ -365,7 +376,7 @@ impl Table {
         #[cold]
         fn adopt(table: &mut Table) {
             if let Some(index) = table.lazy_index.as_mut().and_then(|lazy| lazy.built.take()) {
-                (table.index, table.lazy_index) = (index, None);
+                (table.index, table.lazy_index) = (index.into(), None);
             }
         }
         if self.lazy_index.is_some() {
@@ -377,14 +388,14 @@ impl Table {
     pub(super) fn take_entries(&mut self) -> Vec<Entry> {
         self.drop_tombstones();
         self.snapshot_keys();
-        (self.index, self.lazy_index, self.live, self.indexes) = (Vec::new(), None, 0, 0);
+        (self.index, self.lazy_index, self.live, self.indexes) = (Slab::default(), None, 0, 0);
         self.entries.edit(std::mem::take)
     }
 
     /// Gives an empty table these entries, whose keys must differ. `indexes` of the keys are non-negative integers.
     pub(super) fn put_entries(&mut self, entries: Vec<Entry>, indexes: usize) {
         self.lazy_index = (!entries.is_empty()).then(Box::default);
-        (self.index, self.live, self.indexes, self.least_index) = (Vec::new(), entries.len(), indexes, 0);
+        (self.index, self.live, self.indexes, self.least_index) = (Slab::default(), entries.len(), indexes, 0);
         self.entries = entries.into();
     }
 
@@ -409,7 +420,7 @@ impl Table {
         Some(removed.value)
     }
 
-    /// Removes every key. Only a small table keeps its memory.
+    /// Removes every key. A table keeps its memory only if that is little, or is moderate and was well used.
     #[inline(always)]
     pub fn clear(&mut self) {
         if !self.entries.is_empty() {
@@ -420,8 +431,8 @@ impl Table {
     #[inline(never)]
     fn remove_all(&mut self) {
         self.snapshot_keys();
-        if self.lazy_index.take().is_some() || self.index.len() > 1025 {
-            self.index = Vec::new();
+        if self.lazy_index.take().is_some() || self.index.len() > (32 * self.entries.len()).clamp(1025, MOST_KEPT) {
+            self.index = Slab::default();
             self.entries = Slab::default();
         }
         self.index.fill(FREE);

@@ -1,42 +1,53 @@
 //! Encodes subscripts as keys of three words, which are quick to compare and to hash.
 //!
 //! To AWK every subscript is a string, but formatting the numbers of `a[i, j]`, or allocating for a short text, would
-//! cost more than the look-up. So a key has one of three forms, which the top byte of its last word, the *tag*, tells
+//! cost more than the look-up. So a key has one of four forms, which the top byte of its last word, the *tag*, tells
 //! apart:
 //!
 //! ```text
 //! subscript              word 0             word 1             word 2
 //! a["bolt"]              the text inline: up to 23 bytes, padded with zeros     tag: the length, 4
 //! a[1, 2]                2                  1                  0                tag: INTEGERS + 2
+//! a[7, "name"]           7                  the member: up to 15 bytes          tag: MEMBER + 4
 //! a longer text          its hash           its address        its length       tag: LONG
 //! ```
 //!
 //! Invariant: each subscript has exactly one form. Text that spells one to three integers, joined by the default
 //! `SUBSEP`, is always held as those integers, so `a[1, 2]` needs no string and is still the same element as
-//! `a["1\0342"]`.
+//! `a["1\0342"]`. Any other text that is an integer, the default `SUBSEP` and a short rest is held as a *member*, which
+//! is how programs spell the fields of a record.
 
 use std::hash::{BuildHasher, Hasher};
 use std::marker::PhantomData;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use crate::value::word::Borrow;
-use crate::value::{Buffer, Padded, Str, Value, number, pool};
+use crate::value::{Buffer, Padded, Scratch, Str, Value, number, pool};
 
 /// The byte that `SUBSEP` starts as, `"\034"`.
 pub const DEFAULT_SUBSEP: u8 = 0o34;
 
 /// Integers of this size and above are held as text.
-const INTEGER_LIMIT: i64 = 10i64.pow(15);
+pub const INTEGER_LIMIT: i64 = 10i64.pow(15);
 
 /// The most bytes of text that a key holds inline.
 pub const INLINE: usize = 23;
 
-// A key's tag is the length of its inline text, `INTEGERS` plus its number of integers, `LONG` or `DELETED`.
+/// The most bytes that the name of a member may have.
+pub(super) const LONGEST_MEMBER: usize = 15;
+
+// A key's tag is the length of its inline text, `MEMBER` plus the length of the member's name, `INTEGERS` plus its
+// number of integers, `LONG` or `DELETED`.
+pub const MEMBER: u64 = 0xE0;
+
 pub const INTEGERS: u64 = 0xF0;
 
 pub const LONG: u64 = 0xFE;
 
 pub const DELETED: u64 = 0xFF;
+
+/// The step between the probes for integers and members. See [`Key::hash`].
+pub const INTEGER_STEP: usize = 9;
 
 /// Marks the address of a long text that lies in the block of an [`OwnedKey`], just after the count of references.
 const COUNTED: u64 = 1 << 63;
@@ -64,6 +75,11 @@ impl Default for Seed {
 }
 
 impl Seed {
+    /// The numbers that [`Seed::mix`] uses, for machine code that hashes a key itself.
+    pub fn words(&self) -> [u64; 3] {
+        [self.0[0], self.0[1], self.0[2]]
+    }
+
     /// The hash of `key`, with `first` for its first word.
     #[inline(always)]
     pub(super) fn mix(&self, first: u64, key: &Key) -> u64 {
@@ -91,7 +107,7 @@ static MASKS: [[u64; 3]; INLINE + 1] = {
 
 /// The integer that `text` starts with, if it is written the one way that AWK prints it.
 #[inline]
-fn leading_integer(text: &[u8]) -> Option<(i64, &[u8])> {
+pub(super) fn leading_integer(text: &[u8]) -> Option<(i64, &[u8])> {
     let (sign, digits) = text.strip_prefix(b"-").map_or((1, text), |digits| (-1, digits));
     let (mut value, mut len) = (0, 0);
     while let Some(digit @ b'0'..=b'9') = digits.get(len).filter(|_| len < 15) {
@@ -118,6 +134,19 @@ impl<'a> Key<'a> {
         Key::of([part(1), part(2), part(3) << 8 >> 8 | (INTEGERS + parts.len() as u64) << 56])
     }
 
+    /// The key of `a[id, name]`. The `len` bytes of the name lie in `name`, the first lowest, with zeros after them.
+    #[inline(always)]
+    pub(super) fn member(id: i64, name: u128, len: usize) -> Self {
+        Key::of([id as u64, name as u64, (name >> 64) as u64 | (MEMBER + len as u64) << 56])
+    }
+
+    /// The second and third words of the key of `a[id, name]`, which are the same for every integer `id`. The first
+    /// word is `id`. Returns `None` if the name is too long for that.
+    pub fn words_after_id(name: &[u8]) -> Option<[u64; 2]> {
+        let key = Key::spelled_integers(&[&[b'0', DEFAULT_SUBSEP], name].concat())?;
+        (MEMBER..INTEGERS).contains(&key.tag()).then_some([key.0[1], key.0[2]])
+    }
+
     /// The key of a non-negative integer.
     #[inline]
     pub fn index(index: usize) -> Self {
@@ -134,7 +163,7 @@ impl<'a> Key<'a> {
         (shifted - MIDDLE == number && (1 - INTEGER_LIMIT..INTEGER_LIMIT).contains(&integer)).then_some(integer)
     }
 
-    /// A quick test that is true for every text that spells integers, and false for most others.
+    /// A quick test that is true for every text that spells integers or a member, and false for most others.
     #[inline(always)]
     pub(super) fn may_be_integers(bytes: Padded<'_>) -> bool {
         // The first byte is not enough to tell, since dates and IP addresses start as integers do.
@@ -149,7 +178,7 @@ impl<'a> Key<'a> {
         Key::of([word(0), word(1), word(2) | (len as u64) << 56])
     }
 
-    /// The key of a text, which is held as integers if the text spells integers. A long text is borrowed, not copied.
+    /// The key of a text, in whichever form the text spells. A long text is borrowed, not copied.
     #[inline(always)]
     pub fn text(text: Str<'a>) -> Self {
         let bytes = text.padded();
@@ -166,18 +195,22 @@ impl<'a> Key<'a> {
         number::short_whole(text).filter(|_| text[0] != b'0' || text.len() == 1).map(|index| Key::index(index as usize))
     }
 
+    /// The key of a text that spells integers or a member.
     #[inline(never)]
-    fn spelled_integers(mut text: &[u8]) -> Option<Self> {
-        let mut parts = [0; 3];
-        for count in 1..=3 {
-            (parts[count - 1], text) = leading_integer(text)?;
-            match text {
-                [] => return Some(Key::integers(&parts[..count])),
-                [DEFAULT_SUBSEP, rest @ ..] => text = rest,
-                _ => break,
+    fn spelled_integers(text: &[u8]) -> Option<Self> {
+        let (id, name) = match leading_integer(text)? {
+            (only, []) => return Some(Key::integers(&[only])),
+            (id, [DEFAULT_SUBSEP, name @ ..]) => (id, name),
+            _ => return None,
+        };
+        match leading_integer(name) {
+            Some((second, [])) => Some(Key::integers(&[id, second])),
+            Some((second, [DEFAULT_SUBSEP, rest @ ..])) if let Some((third, [])) = leading_integer(rest) => {
+                Some(Key::integers(&[id, second, third]))
             }
+            _ if name.len() > LONGEST_MEMBER => None,
+            _ => Some(Key::member(id, name.iter().rfold(0, |later, &byte| later << 8 | u128::from(byte)), name.len())),
         }
-        None
     }
 
     #[inline(never)]
@@ -255,7 +288,7 @@ impl<'a> Key<'a> {
     #[inline(always)]
     pub(super) fn hash(&self, seed: &Seed) -> (u64, usize) {
         match self.tag() {
-            ..INTEGERS => (seed.mix(self.0[0], self), 1),
+            ..MEMBER => (seed.mix(self.0[0], self), 1),
             LONG => (self.0[0], 1),
             _ => self.hash_of_integers(seed),
         }
@@ -263,7 +296,7 @@ impl<'a> Key<'a> {
 
     #[inline(always)]
     pub(super) fn hash_of_integers(&self, seed: &Seed) -> (u64, usize) {
-        (seed.mix(self.0[0] >> 3, self) ^ (self.0[0] & 7), 9)
+        (seed.mix(self.0[0] >> 3, self) ^ (self.0[0] & 7), INTEGER_STEP)
     }
 
     /// Equality, where at least one of the keys is not a long text.
@@ -285,14 +318,41 @@ impl<'a> Key<'a> {
         first.long_text().zip(second.long_text()).is_some_and(|(first, second)| first.same(second))
     }
 
-    /// Appends the subscript as text, with the default `SUBSEP` between integers.
-    #[inline]
+    /// The length of the text, if it is held inline.
+    #[inline(always)]
+    pub(super) fn inline_len(&self) -> Option<usize> {
+        (self.tag() < MEMBER).then_some(self.tag() as usize)
+    }
+
+    /// Whether the key's words alone show that its text is ASCII.
+    #[inline(always)]
+    pub(super) fn is_plainly_ascii(&self) -> bool {
+        (self.0[0] | self.0[1] | self.0[2]) & u64::from_le_bytes([0x80; 8]) == 0
+            || (INTEGERS..LONG).contains(&self.tag())
+    }
+
+    /// The subscript as a string in `room`, with the facts about it that the key's form shows.
+    #[inline(always)]
+    pub fn to_text<'r>(&self, room: &'r mut Scratch) -> Str<'r> {
+        self.write(room.start());
+        let text = room.finish(self.is_plainly_ascii());
+        self.as_integer().into_iter().for_each(|integer| text.note_number(integer as f64));
+        text
+    }
+
+    /// Appends the subscript as text, with the default `SUBSEP` after each integer but the last.
+    #[inline(always)]
     pub fn write(&self, out: &mut Buffer) {
         match self.tag() {
-            len @ ..INTEGERS => {
+            len @ ..MEMBER => {
                 let mut bytes = [0; 32];
                 bytes[..24].copy_from_slice(self.0.map(u64::to_le_bytes).as_flattened());
                 out.push_prefix(bytes, len as usize);
+            }
+            tag @ ..INTEGERS => {
+                number::push_integer(out, self.0[0] as i64);
+                let name = u128::from(self.0[2]) << 64 | u128::from(self.0[1]);
+                out.push_prefix((name << 8 | u128::from(DEFAULT_SUBSEP)).to_le_bytes(), 1 + (tag - MEMBER) as usize);
             }
             LONG => out.push_text(self.long_text().unwrap_or(Padded::EMPTY)),
             tag => {

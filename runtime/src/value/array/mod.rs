@@ -23,7 +23,7 @@ pub mod partition;
 mod quick_keys;
 mod shared;
 pub mod untyped;
-mod walk;
+pub mod walk;
 
 use std::ops::Range;
 
@@ -62,6 +62,8 @@ pub mod offsets {
         DENSE_COUNT = dense_count;
         TABLE_ENTRIES = table.entries.items;
         TABLE_LEN = table.entries.len;
+        INDEX_PLACES = table.index.items;
+        INDEX_LEN = table.index.len;
     }
     crate::offsets! { super::hash_table::Entry:
         ENTRY_KEY = key;
@@ -70,6 +72,7 @@ pub mod offsets {
     crate::offsets! { super::InlineCache:
         CACHED_KEY = key;
         CACHED_POSITION = position;
+        CACHED_STEP = step;
     }
     /// The bytes from one entry of a table to the next.
     pub const ENTRY_SIZE: usize = size_of::<super::hash_table::Entry>();
@@ -245,10 +248,16 @@ impl Array {
         }
         self.table.adopt_index();
         match self.table.position_of_cached(cache) {
-            Some(position) => self.table.value_at(position).into(),
+            Some(position) => {
+                cache.share_with(self.table.entries[position].key.get());
+                self.table.value_at(position).into()
+            }
             None => {
                 cache.position = self.table.entries.len();
-                self.insert(cache.key, fresh)
+                match (cache.key.as_index(), cache.hash()) {
+                    (None, hash) => self.table.insert_hashed(&cache.key, hash, Value::new(fresh)).into(),
+                    _ => self.insert(cache.key, fresh),
+                }
             }
         }
     }

@@ -10,18 +10,57 @@
 //!
 //! An *ordinal* names an element as the array was at the start: the dense part is numbered first, and then the entries
 //! of the table. A sorted loop is a list of ordinals.
+//!
+//! Whatever their source, the next few keys are put in a *batch*, from which machine code takes them without a call.
 
 use std::any::Any;
 use std::rc::Rc;
 
 use super::hash_table::Snapshot;
-use super::{Arr, Arrays, Key};
-use crate::value::{Val, Value};
+use super::key::DELETED;
+use super::{Arr, Arrays, InlineCache, Key};
+use crate::value::{PADDING, Padded, Scratch, Str, TextKind, Val, Value};
+
+/// How many keys a batch holds.
+pub const BATCH: usize = 8;
+
+/// A key that is about to be visited. A long text is kept alive by the table, or else by the walk's snapshot.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+pub struct Upcoming {
+    key: [u64; 3],
+    /// The position in the table at which the key probably is: its ordinal, less the length of the dense part.
+    position: usize,
+}
+
+/// Where machine code finds the parts of a walk.
+pub mod offsets {
+    crate::offsets! { super::Walk:
+        WALK_LEFT = left;
+        WALK_BATCH = batch;
+        WALK_NEXT = next;
+        WALK_END = end;
+        WALK_IS_UNSTORED = is_unstored;
+    }
+    crate::offsets! { super::Upcoming:
+        UPCOMING_KEY = key;
+        UPCOMING_POSITION = position;
+    }
+    /// The bytes from one key of a batch to the next.
+    pub const UPCOMING_SIZE: usize = size_of::<super::Upcoming>();
+}
 
 /// The state of one loop. It takes keys from three sources in turn: `dense`, `listed`, and the array's hash table.
 #[derive(Default)]
 pub struct Walk {
+    /// How many keys are left, including those in the batch.
     left: usize,
+    /// `batch[next..end]` are the next keys. The entries after the first [`BATCH`] only pad the text of the last key.
+    batch: [Upcoming; BATCH + PADDING.div_ceil(offsets::UPCOMING_SIZE)],
+    next: usize,
+    end: usize,
+    /// Whether the text of the key that was taken last has yet to be stored in the loop's variable.
+    pub is_unstored: bool,
     /// A bit for each unvisited key of the dense part. The words before `word` are all 0.
     dense: Vec<u64>,
     word: usize,
@@ -44,13 +83,17 @@ impl Walk {
         elements.table.snapshot.set(Some(Rc::clone(&snapshot)));
         Walk {
             left: elements.len(),
+            array: Value::new(array),
+            dense_len: elements.dense.len(),
+            snapshot,
+            batch: Default::default(),
+            next: 0,
+            end: 0,
+            is_unstored: false,
             dense: Vec::new(),
             word: 0,
             listed: Default::default(),
             unsorted: None,
-            array: Value::new(array),
-            dense_len: elements.dense.len(),
-            snapshot,
             position: 0,
         }
     }
@@ -99,6 +142,18 @@ impl Walk {
         self.left
     }
 
+    /// How many of the keys that are left are not in the batch.
+    #[inline]
+    pub fn unbatched(&self) -> usize {
+        self.left - (self.end - self.next)
+    }
+
+    /// Whether [`Walk::refill`] must be called before the next key is taken.
+    #[inline]
+    pub fn needs_refill(&self) -> bool {
+        self.next == self.end
+    }
+
     /// The key that had this ordinal when the walk began.
     #[inline(always)]
     pub fn key<'a>(&'a self, ordinal: usize, arrays: &'a Arrays) -> Key<'a> {
@@ -130,7 +185,6 @@ impl Walk {
     /// Moves on to the next key, and returns its ordinal. One must be left.
     #[inline(always)]
     fn advance(&mut self, arrays: &Arrays) -> usize {
-        self.left -= 1;
         while let Some(bits) = self.dense.get_mut(self.word) {
             if *bits != 0 {
                 let index = 64 * self.word + bits.trailing_zeros() as usize;
@@ -152,11 +206,63 @@ impl Walk {
         }
     }
 
-    /// Takes the next key, if one is left. Also returns the position in the table at which the key probably is.
+    /// Fills the batch, which must be empty. If a sort has been put off, it must have listed some ordinals.
+    pub fn refill(&mut self, arrays: &Arrays) {
+        let count = BATCH.min(if self.unsorted.is_some() { self.listed.len() } else { self.left });
+        (self.next, self.end) = (0, 0);
+        if self.word == self.dense.len() && self.listed.len() == 0 && self.snapshot.get().is_none() {
+            self.refill_from_table(arrays, count);
+        }
+        for at in self.end..count {
+            let ordinal = self.advance(arrays);
+            self.batch[at] =
+                Upcoming { key: self.key(ordinal, arrays).0, position: ordinal.wrapping_sub(self.dense_len) };
+        }
+        self.end = count;
+    }
+
+    /// The fast path of [`Walk::refill`], once only keys of the table are left and none of them has moved.
     #[inline(always)]
-    pub fn next_key<'a>(&'a mut self, arrays: &'a Arrays) -> Option<(Key<'a>, usize)> {
-        let ordinal = (self.left > 0).then(|| self.advance(arrays))?;
-        Some((self.key(ordinal, arrays), ordinal.wrapping_sub(self.dense_len)))
+    fn refill_from_table(&mut self, arrays: &Arrays, count: usize) {
+        let Some(array) = self.array.get().as_array() else { return };
+        let (entries, mut end, mut position) = (&array.read(arrays).table.entries[..], 0, self.position);
+        while end < count {
+            let key = entries[position].key.get();
+            self.batch[end] = Upcoming { key: key.0, position };
+            end += usize::from(key.tag() != DELETED && key.as_index().is_none());
+            position += 1;
+        }
+        (self.end, self.position) = (end, position);
+    }
+
+    /// Takes the next key of the batch, if it has one. `cache` is filled with the key and its likely position.
+    #[inline(always)]
+    pub fn take(&mut self, cache: Option<&mut InlineCache>) {
+        if let Some(upcoming) = self.batch[..self.end].get(self.next) {
+            cache.into_iter().for_each(|cache| cache.fill(&Key::of(upcoming.key), upcoming.position));
+            self.next += 1;
+            self.left -= 1;
+        }
+    }
+
+    /// The key that was taken last.
+    #[inline(always)]
+    pub fn last_key(&self) -> Key<'_> {
+        Key::of(self.batch[self.next.wrapping_sub(1) % BATCH].key)
+    }
+
+    /// The text of the key that was taken last. An inline text is a view of the batch.
+    #[inline(always)]
+    pub fn last_text<'a>(&'a self, room: &'a mut Scratch) -> Str<'a> {
+        let (taken, key) = (self.next.wrapping_sub(1) % BATCH, self.last_key());
+        match key.inline_len().filter(|_| cfg!(target_endian = "little")) {
+            Some(len) => {
+                // SAFETY: the entry starts with the text, and the batch goes on for more than `PADDING` bytes after it.
+                let text = unsafe { Padded::from_raw(self.batch.as_ptr().add(taken).cast(), len) };
+                room.view(text, key.is_plainly_ascii(), TextKind::String)
+            }
+            None => key.to_text(room),
+        }
     }
 
     /// Lists all the ordinals that are left, so that threads can share them out. Returns false, and does nothing, if
@@ -166,14 +272,16 @@ impl Walk {
         if self.snapshot.get().is_some() || array.dense.len() != self.dense_len {
             return false;
         }
-        let (left, table) = (self.left, &array.table);
+        let (left, table) = (self.unbatched(), &array.table);
+        let batched = self.batch[self.next..self.end].iter().map(|it| it.position.wrapping_add(self.dense_len) as u32);
+        let mut ordinals: Vec<u32> = batched.collect();
         let has_no_gaps = self.dense_len == 0 && table.indexes() == 0 && table.len() == table.entries.len();
-        let ordinals = match self.listed.len() {
-            listed if listed == left => return true,
-            0 if has_no_gaps => (self.position..self.position + left).map(|ordinal| ordinal as u32).collect(),
-            _ => (0..left).map(|_| self.advance(arrays) as u32).collect(),
-        };
-        self.left = left;
+        match self.listed.len() {
+            listed if listed == left => ordinals.extend(self.listed()),
+            0 if has_no_gaps => ordinals.extend((self.position..self.position + left).map(|ordinal| ordinal as u32)),
+            _ => ordinals.extend((0..left).map(|_| self.advance(arrays) as u32)),
+        }
+        self.end = self.next;
         self.list(ordinals);
         true
     }

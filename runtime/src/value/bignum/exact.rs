@@ -7,7 +7,7 @@ use dashu_float::ops::SquareRoot;
 use dashu_int::ops::BitTest;
 use dashu_int::ops::DivRem;
 use dashu_int::ops::UnsignedAbs;
-use dashu_int::{IBig, UBig};
+use dashu_int::{IBig, UBig, Word};
 
 use crate::value::number::precision::{Precision, Rounding};
 
@@ -85,7 +85,8 @@ impl Exact {
 
     /// The length of the mantissa in bits, without its sign.
     pub fn bits(&self) -> usize {
-        (&self.mantissa).unsigned_abs().bit_len()
+        let (_, words) = self.mantissa.as_sign_words();
+        words.last().map_or(0, |top| words.len() * Word::BITS as usize - top.leading_zeros() as usize)
     }
 
     /// The `n` for which the absolute value is at least `2^(n - 1)` and below `2^n`.
@@ -106,7 +107,8 @@ impl Exact {
         let exponent = self.exponent.max(self.magnitude() - bits).max(least_exponent);
         // Once every bit has been shifted out, a longer shift would round the same way.
         let excess = ((exponent - self.exponent) as usize).min(self.bits() + 1);
-        let near = Exact::float(precision.rounding.quotient(&self.mantissa, &(UBig::ONE << excess)), exponent);
+        let quotient = || precision.rounding.quotient(&self.mantissa, &(UBig::ONE << excess));
+        let near = Exact::float(if excess == 0 { self.mantissa.clone() } else { quotient() }, exponent);
         let Some(greatest) = precision.range.filter(|&greatest| near.magnitude() > greatest) else { return near };
         let sign = self.mantissa.signum();
         let rounds_outward = !precision.rounding.quotient(&(&sign * 3), &UBig::from(4u8)).is_zero();
@@ -125,7 +127,7 @@ impl Exact {
 
     /// The integer part, rounded toward zero.
     pub fn truncated(&self) -> Exact {
-        Exact::integer(self.scaled(0, Rounding::TowardZero))
+        if self.is_integer { self.clone() } else { Exact::integer(self.scaled(0, Rounding::TowardZero)) }
     }
 
     /// Both mantissas, shifted to a common exponent, and that exponent.
@@ -166,11 +168,14 @@ impl Exact {
 
     /// The sum: exact for two integers, and otherwise rounded to `precision`.
     pub fn plus(&self, other: &Exact, precision: Precision) -> Exact {
+        if self.is_integer && other.is_integer {
+            return Exact::integer(&self.mantissa + &other.mantissa);
+        }
         let (large, small) = if self.magnitude() >= other.magnitude() { (self, other) } else { (other, self) };
         // An addend far below the last bit only decides the rounding. So a larger stand-in of the same sign does as
         // well, and spares a huge shift.
         let floor = large.exponent.min(large.magnitude() - precision.bits as isize) - 4;
-        let is_negligible = !large.is_zero() && small.magnitude() < floor && !(self.is_integer && other.is_integer);
+        let is_negligible = !large.is_zero() && small.magnitude() < floor;
         let (left, right, exponent) =
             large.aligned(&if is_negligible { Exact::float(small.mantissa.signum(), floor) } else { small.clone() });
         self.result(other, left + right, exponent, precision)

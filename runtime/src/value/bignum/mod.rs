@@ -17,10 +17,34 @@ use std::cmp::Ordering;
 
 use dashu_int::IBig;
 
-use super::number::Notation;
+use super::number::{self, Notation};
 use super::{Scratch, Str, TextKind, Val};
 
 pub(crate) use exact::{Exact, MAX_BITS};
+
+/// The bytes that the encoding of an integer starts with.
+const INTEGER_HEAD: [u8; 9] = [1, 0, 0, 0, 0, 0, 0, 0, 0];
+
+/// The value, if it is a number that is an integer and fits in 128 bits. Most arithmetic needs no [`Exact`].
+#[inline(always)]
+pub(crate) fn small_integer(value: Val) -> Option<i128> {
+    let Some(encoding) = value.as_big() else { return number::as_integer(value.as_number()?).map(i128::from) };
+    let mantissa = encoding.starts_with(&INTEGER_HEAD).then(|| encoding.padded().skip(INTEGER_HEAD.len()))?;
+    let spare = 8 * 16usize.checked_sub(mantissa.len()).filter(|&spare| spare < 16)?;
+    Some(i128::from_le_bytes(mantissa.head()) << spare >> spare)
+}
+
+/// [`Exact::to_value`] for an integer that fits in 128 bits.
+#[inline(always)]
+pub(crate) fn of_small_integer(integer: i128, scratch: &mut Scratch) -> Val<'_> {
+    if integer.unsigned_abs() < 1 << f64::MANTISSA_DIGITS {
+        return (integer as i64 as f64).into();
+    }
+    let out = scratch.start();
+    out.push_prefix(INTEGER_HEAD, INTEGER_HEAD.len());
+    out.push_prefix(integer.to_le_bytes(), 16);
+    Val::big(scratch.finish(false))
+}
 
 impl Exact {
     /// The number that [`Exact::to_value`] has encoded.
@@ -36,6 +60,9 @@ impl Exact {
         if let Some(encoding) = value.as_big() {
             return Exact::decode(encoding);
         }
+        if let Some(integer) = value.as_number().and_then(number::as_integer) {
+            return Some(Exact::integer(integer));
+        }
         let written = value.as_text().filter(|text| text.kind() != TextKind::Regex);
         let precision = notation.precision_or_default();
         let parsed = written.and_then(|written| text::parse(&written, notation.any_base, precision, notation));
@@ -45,7 +72,12 @@ impl Exact {
     /// The number as a value: a double for an integer of up to 53 bits or a float out of range, and otherwise a big
     /// number encoded in `scratch`.
     pub(crate) fn to_value<'a>(&self, scratch: &'a mut Scratch) -> Val<'a> {
-        if (self.is_integer && self.bits() <= 53) || (!self.is_integer && self.magnitude().unsigned_abs() > MAX_BITS) {
+        if self.is_integer
+            && let Ok(small) = i128::try_from(&self.mantissa)
+        {
+            return of_small_integer(small, scratch);
+        }
+        if !self.is_integer && self.magnitude().unsigned_abs() > MAX_BITS {
             return self.to_f64().into();
         }
         let out = scratch.start();

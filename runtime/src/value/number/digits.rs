@@ -7,7 +7,8 @@
 //! %.2f of 12.375      12.375 * 10^2 = 1237.5      rounded half to even: 1238      12.38
 //! ```
 //!
-//! Being exact, the fast paths agree with the C library, which handles the numbers that they cannot.
+//! Being exact, the fast paths agree with the C library, which handles the numbers that they cannot. A very small or
+//! very large number is scaled in floating point instead, which serves unless the result is too near a tie.
 
 use crate::system::locale::format_float;
 use crate::value::Buffer;
@@ -200,15 +201,31 @@ fn push_any_general(out: &mut Buffer, size: f64, precision: usize, point: u8) {
     }
 }
 
-/// The digits of `%.{places}e` of the finite `|value|`, and its exponent, if exact arithmetic can give them.
+/// `size * 10^shift`, rounded to a whole number, if the rounding errors of floating point cannot change that.
+fn scaled_roughly(size: f64, shift: i64) -> Option<u64> {
+    const LARGE_TENS: [f64; 20] = [
+        1e0, 1e16, 1e32, 1e48, 1e64, 1e80, 1e96, 1e112, 1e128, 1e144, 1e160, 1e176, 1e192, 1e208, 1e224, 1e240, 1e256,
+        1e272, 1e288, 1e304,
+    ];
+    let count = shift.unsigned_abs() as usize;
+    let (large, small) = (*LARGE_TENS.get(count / 16)?, TENS[count % 16] as i64 as f64);
+    let rough = if shift < 0 { size / large / small } else { size * large * small };
+    // The large power and the two operations each err by at most 2^-53 of the result, and 1e-15 is nine times that.
+    let whole = rough as i64;
+    let past_half = rough - whole as f64 - 0.5;
+    (rough < 1e14 && past_half.abs() > rough * 1e-15).then_some(whole as u64 + u64::from(past_half > 0.0))
+}
+
+/// The digits of `%.{places}e` of the finite `|value|`, and its exponent, if a fast path can be sure of them.
 fn scientific(value: f64, places: usize) -> Option<(u64, i64)> {
-    let size = Some(value.abs()).filter(|size| size.is_normal() && *size < 1e18 && places <= 16)?;
+    let size = Some(value.abs()).filter(|size| size.is_normal() && places <= 16)?;
     // The binary exponent times log10(2) is the decimal exponent, or one less. Rounding may add one too.
-    let guess = (((size.to_bits() >> 52) as i64 - 1023) * 1233) >> 12;
+    let guess = (((size.to_bits() >> 52) as i64 - 1023) * 78913) >> 18;
     for exponent in guess..guess + 3 {
         let digits = match usize::try_from(places as i64 - exponent) {
-            Ok(shift) => scaled(size, shift)?,
-            Err(_) => {
+            Ok(shift) if shift < TENS.len() => scaled(size, shift)?,
+            _ if !(1.0..1e18).contains(&size) => scaled_roughly(size, places as i64 - exponent)?,
+            _ => {
                 let (whole, unit) = (size as u64, TENS[exponent as usize - places]);
                 let is_past_half = whole as f64 != size || (whole / unit) % 2 == 1;
                 (whole + unit / 2 - u64::from(!is_past_half)) / unit
@@ -230,10 +247,11 @@ pub fn push_scientific(out: &mut Buffer, value: f64, places: usize, point: u8) {
     push_exponent(out, exponent);
 }
 
-/// Appends an exponent that [`scientific`] has given, and which therefore has two digits at most.
+/// Appends an exponent as C does, with a sign and two digits at least.
 fn push_exponent(out: &mut Buffer, exponent: i64) {
-    let size = exponent.unsigned_abs() as u8;
-    out.push_prefix([b'e', if exponent < 0 { b'-' } else { b'+' }, b'0' + size / 10, b'0' + size % 10], 4);
+    let size = exponent.unsigned_abs();
+    out.push_prefix([b'e', if exponent < 0 { b'-' } else { b'+' }, b'0'], 2 + usize::from(size < 10));
+    push_unsigned(out, size);
 }
 
 /// One of C's floating-point conversions of `|value|`.

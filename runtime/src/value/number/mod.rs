@@ -79,6 +79,12 @@ pub fn power(base: f64, exponent: f64) -> f64 {
 pub fn remainder(dividend: f64, divisor: f64) -> f64 {
     match (as_integer(dividend), as_integer(divisor)) {
         (Some(left), Some(right @ 1..)) => ((left % right) as f64).copysign(dividend),
+        // The quotient is the true one or one more, and the fused operation and the correction are both exact.
+        _ if (1.0..1e15).contains(&(dividend / divisor).abs()) => {
+            let (size, step) = (dividend.abs(), divisor.abs());
+            let rest = (-((size / step) as i64 as f64)).mul_add(step, size);
+            (if rest < 0.0 { rest + step } else { rest }).copysign(dividend)
+        }
         _ => dividend % divisor,
     }
 }

@@ -190,6 +190,12 @@ impl Value {
     #[inline(never)]
     fn grow(&mut self, head: Padded<'_>, tail: Padded<'_>, ascii: bool) {
         let own = self.as_str();
+        if head.is_empty()
+            && let Some(longer) = own.followed_in_place(tail, ascii)
+        {
+            *self = Value::holding(longer);
+            return;
+        }
         let len = head.len() + own.len() + tail.len();
         // Short texts get little spare room, since an array may hold many of them. A text that starts empty gets 16
         // bytes, since it is usually being built in a variable.
@@ -324,6 +330,13 @@ impl<'a> Slot<'a> {
             return second.as_text().is_some_and(|tail| own.extend_quickly(tail));
         }
         held == second && first.as_text().is_some_and(|head| own.extend_front_quickly(head))
+    }
+
+    /// The fast path for storing the digits of `index` as a string, over a string that the slot alone holds. Returns
+    /// whether it has done so.
+    #[inline(always)]
+    pub fn spell_in_place(self, index: usize) -> bool {
+        self.get().as_text().is_some_and(|own| own.kind() == TextKind::String && own.overwrite_with_digits(index))
     }
 
     /// As [`Slot::append`], at the front.

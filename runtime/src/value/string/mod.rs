@@ -6,7 +6,8 @@
 //! ```text
 //! count        kind        the bytes
 //! 0            view        belong to something else, such as the input buffer; storing a view copies them
-//! 1 or more    owned       follow the header in the same block, perhaps with spare room on both sides
+//! 1 or more    owned       follow the header in the same block, perhaps with spare room on both sides,
+//!                          or else are a prefix of another owned text: see `prefix.rs`
 //! IMMORTAL     immortal    are static, or shared among threads; references are not counted
 //! ```
 //!
@@ -17,6 +18,7 @@
 //! cached facts change with them.
 
 mod growth;
+mod prefix;
 mod storage;
 
 use std::cell::Cell;
@@ -25,6 +27,7 @@ use std::ops::Deref;
 
 use jitawk_vocabulary::TextKind;
 
+pub use prefix::PREFIX_CLASS;
 pub(super) use storage::SHORT;
 
 pub use super::pool::BLOCK_SIZES;
@@ -333,6 +336,13 @@ impl<'a> Str<'a> {
         marked
     }
 
+    /// Records that the text, which is not shared, spells `number` and nothing else.
+    #[inline(always)]
+    pub(super) fn note_number(self, number: f64) {
+        self.header().number.set(number);
+        self.note(PARSED | NUMERIC | SURE);
+    }
+
     /// The number that the text starts with, or 0, and how much of the text the number covers. The header caches both.
     #[inline(always)]
     pub fn read(self, notation: &Notation) -> (f64, Fit) {
@@ -346,8 +356,7 @@ impl<'a> Str<'a> {
             return self.has(SURE).then(|| self.header().number.get());
         }
         let value = number::parse_short(self.padded(), notation)?;
-        self.header().number.set(value);
-        self.note(PARSED | NUMERIC | SURE);
+        self.note_number(value);
         Some(value)
     }
 

@@ -4,9 +4,9 @@
 
 use jitawk_vocabulary::TextKind;
 
-use super::{ASCII, CONSTANT, HEADER, IMMORTAL, INDEXED, NOT_ASCII, Str, Text};
+use super::{ASCII, CONSTANT, HEADER, IMMORTAL, INDEXED, NOT_ASCII, PREFIX_CLASS, Str, Text, prefix};
 use crate::system::scan;
-use crate::value::number::Notation;
+use crate::value::number::{self, Notation};
 use crate::value::{Padded, pool};
 
 /// A text of up to this many bytes is copied by one move of a fixed size, with no loop and no call.
@@ -86,6 +86,20 @@ impl Str<'_> {
         true
     }
 
+    /// Replaces the bytes with the digits of `index`, if it has at most eight and the text may be changed. Returns
+    /// whether it has done so.
+    #[inline(always)]
+    pub(in crate::value) fn overwrite_with_digits(self, index: usize) -> bool {
+        let Some((digits, len)) = number::short_digits(index as u64).filter(|_| self.is_unique()) else { return false };
+        // SAFETY: the text has one reference, and no block has room for fewer than 16 bytes.
+        unsafe { self.storage().cast::<[u8; 8]>().write(digits.to_le_bytes()) };
+        self.header().start.set(self.storage());
+        self.header().len.set(len);
+        self.header().flags.set(ASCII);
+        self.note_number(index as i64 as f64);
+        true
+    }
+
     /// # Safety
     /// As for [`Str::fill`]. The text must have capacity for `N` bytes, and `source` must have at most `N`.
     #[inline(always)]
@@ -144,10 +158,13 @@ impl Str<'_> {
         self.is_ascii();
         self.number(notation);
         self.mark_indexed();
-        if !self.is_view() && self.header().references.get() != IMMORTAL {
-            self.header().references.set(IMMORTAL);
-            // SAFETY: `allocate` made the block, and no release frees it from now on.
-            unsafe { pool::adopt(self.block(), self.header().class) };
+        for text in [Some(self), self.whole()].into_iter().flatten() {
+            if !text.is_view() && text.header().references.get() != IMMORTAL {
+                text.header().references.set(IMMORTAL);
+                let class = text.whole().map_or(text.header().class, |_| prefix::block_class());
+                // SAFETY: `allocate` made the block, and no release frees it from now on.
+                unsafe { pool::adopt(text.block(), class) };
+            }
         }
     }
 
@@ -157,6 +174,8 @@ impl Str<'_> {
     pub(in crate::value) unsafe fn release(self) {
         match self.header().references.get() {
             0 | IMMORTAL => {}
+            // SAFETY: that was the last reference to a prefix.
+            1 if self.header().class == PREFIX_CLASS => unsafe { self.free_prefix() },
             // SAFETY: that was the last reference to a block that `allocate` made.
             1 => unsafe { pool::free(self.block(), self.header().class) },
             count => self.header().references.set(count - 1),
@@ -175,10 +194,10 @@ impl Str<'_> {
         self.is_unique().then(|| pool::size_of_class(self.header().class) - HEADER)
     }
 
-    /// Whether the text is owned, and by one value alone.
+    /// Whether one value alone owns the text and its bytes.
     #[inline(always)]
     pub(in crate::value) fn is_unique(self) -> bool {
-        self.header().references.get() == 1
+        self.header().references.get() == 1 && self.header().class != PREFIX_CLASS
     }
 
     /// The offset of `bytes` in this owned text's storage. For bytes that lie elsewhere, the result is beyond the

@@ -113,7 +113,7 @@ pub struct Bytecode {
 impl Bytecode {
     /// Returns `None` if the pattern is too big.
     pub fn new(node: &Node, translation: Translation) -> Option<Bytecode> {
-        let word = Node::Class(syntax::Class { named: vec![Named::Word], ..Default::default() });
+        let word = Node::Class(Box::new(syntax::Class { named: vec![Named::Word], ..Default::default() }));
         let mut program = Bytecode {
             states: Vec::new(),
             whole: Fragment { states: 0..0, shape: Structure::Plain },
