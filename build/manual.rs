@@ -4,7 +4,7 @@ use std::path::Path;
 
 use pulldown_cmark::{Event, HeadingLevel, Options, Parser, Tag, TagEnd};
 
-const PAGES: [&str; 3] = ["docs/language.md", "docs/data.md", "docs/tools.md"];
+const PAGES: [&str; 4] = ["docs/language.md", "docs/extensions.md", "docs/data.md", "docs/tools.md"];
 
 /// The roff output so far, and the state of the table that is being converted.
 #[derive(Default)]

@@ -12,7 +12,7 @@
 //! # Ok::<(), jitawk::Error>(())
 //! ```
 //!
-//! [`Options`] chooses the dialect, reads CSV, sandboxes a program, and lets it call Rust functions. [`Run`]
+//! [`Options`] chooses the dialect and the formats, sandboxes a program, and lets it call Rust functions. [`Run`]
 //! gives one run its streams, variables, files and environment, and a way to cancel it.
 //!
 //! # What a run leaves alone
@@ -40,6 +40,8 @@ mod status;
 mod syntax;
 mod tools;
 
+pub use jitawk_runtime::io::row_writer::OutputFormat;
+pub use jitawk_runtime::state::options::InputFormat;
 pub use library::{Cancellation, Error, ErrorKind, Options, Outcome, Program, Run, Value};
 pub use settings::JitMode;
 

@@ -8,6 +8,7 @@ use crate::parallel;
 use jitawk_runtime::extensions::foreign::loading;
 use jitawk_runtime::instance::block::Instance;
 use jitawk_runtime::operations::{failure, field_count};
+use jitawk_runtime::state::options::InputFormat;
 use jitawk_runtime::streams::flushing;
 use jitawk_runtime::streams::next_file;
 use jitawk_runtime::value::Arena;
@@ -39,8 +40,11 @@ pub fn context(settings: &Settings, max_depth: usize) -> syntax::Context {
         forbids_includes: settings.forbids_includes,
         owns_process: settings.surroundings.owns_process,
         includes_bare_names: settings.includes_bare_names,
-        // These two tools only rewrite the text, and so need not know what the input is.
-        has_names: settings.reading.has_names() || settings.pretty_print.is_some() || settings.gen_pot,
+        // These tools only look at the text, and so need not know what the input is.
+        has_names: settings.reading.has_names()
+            || settings.pretty_print.is_some()
+            || settings.gen_pot
+            || settings.checks,
         max_depth,
         assigned_variables: settings.assigned_names().map(|name| name.trim_start_matches("awk::").to_owned()).collect(),
         persists: settings.persist.is_some(),
@@ -75,29 +79,46 @@ pub struct Compiled {
 impl Compiled {
     /// Lowers the tree. Machine code is made later, by the runs that need it.
     pub fn new(
-        written: ast::Program,
+        mut written: ast::Program,
         sources: &Arc<Sources>,
         warnings: Vec<Diagnostic>,
         settings: &Settings,
     ) -> std::result::Result<Compiled, Box<Diagnostic>> {
+        let reading = &settings.reading;
+        if let Some(problem) = settings.conflict_with_editing().filter(|_| written.loads("inplace")) {
+            return Err(Diagnostic::fatal(None, problem));
+        }
+        // `-v` may name the columns of the output in a program that never mentions the variable.
+        if reading.output.is_some()
+            && settings.assigned_names().any(|name| name == lower::OUTPUT_NAMES)
+            && written.globals.iter().all(|global| global.name != lower::OUTPUT_NAMES)
+        {
+            written.globals.push(ast::Global { name: lower::OUTPUT_NAMES.to_owned(), first_use: None });
+        }
         let quoting =
             setup::quoted_prints(&written, settings).map(|quoted| lower::with_quoted_prints(&written, quoted));
         let tree = quoting.as_ref().unwrap_or(&written);
         let lint = settings.lint.is_some()
             || settings.assigned_names().any(|name| name == Special::Lint.name())
             || tree.globals[Special::Lint as usize].first_use.is_some();
+        let is_auto = reading.is(InputFormat::Auto);
+        let json = reading.json || is_auto || (settings.checks && !reading.has_names());
+        let edits_columns = reading.has_names() && lower::edits_names(tree, reading.output.is_some());
         let features = lower::Features {
             lint,
             profile: settings.profile.is_some(),
             bignum: settings.bignum,
-            json: settings.reading.json,
+            json,
+            looks_up_names: json || edits_columns || reading.is(InputFormat::Logfmt),
+            mixes_formats: is_auto && tree.uses_names(),
+            output: reading.output,
             hook: settings.debug.as_ref().map(|_| Builtin::Pause).or(settings.timing.then_some(Builtin::Mark)),
             has_stored_variables: settings.persist.is_some(),
             largest_unit: settings.jit_unit_size,
             skips_passes: settings.skips_passes,
         };
         let mut program = lower::lower(tree, sources, features)?;
-        let outline = Outline::of(tree, &program, settings);
+        let outline = Outline::of(tree, &program, settings, edits_columns);
         if settings.debug.is_some() {
             program.sites += SPARE;
             program.globals.extend(vec![jitawk_ir::Variable { flexible: true, ..Default::default() }; SPARE]);
@@ -211,6 +232,7 @@ impl Session {
             Err(stop @ (Stop::HungUp | Stop::OutputClosed | Stop::Cancelled)) => report(stop),
             _ => {}
         };
+        let outcome = self.rt.output.end_strictness().and(outcome);
         let status = if matches!(outcome, Err(Stop::Fatal(_))) { status::FATAL } else { self.rt.exit_status };
         judge(&mut self.rt, outcome);
         self.rt.output.loc = 0;

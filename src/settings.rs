@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use jitawk_runtime::instance::Registered;
-use jitawk_runtime::state::options::Reading;
+use jitawk_runtime::state::options::{BadLines, InputFormat, Reading};
 use jitawk_runtime::state::variables::operands::split_assignment;
 use jitawk_runtime::system::{Locale, Surroundings};
 use jitawk_runtime::text::escape::Dialect;
@@ -78,6 +78,8 @@ pub struct Settings {
     pub profile: Option<Vec<u8>>,
     pub dump_variables: Option<Vec<u8>>,
     pub gen_pot: bool,
+    /// Whether the program is only parsed and linted.
+    pub checks: bool,
     pub trace: bool,
     pub bignum: bool,
     pub timing: bool,
@@ -124,7 +126,23 @@ impl Settings {
             || self.lint.is_some()
             || self.lint_old
             || self.gen_pot
+            || self.checks
             || self.emit.is_some()
+    }
+
+    /// Why a file could not be edited in place with these settings, if it could not.
+    pub fn conflict_with_editing(&self) -> Option<&'static str> {
+        let reading = &self.reading;
+        match () {
+            () if reading.output.is_some() => {
+                Some("--output cannot edit a file in place; use --csv-output for a table")
+            }
+            () if reading.escape.is_some() => Some("a file that needs --escape cannot be edited in place"),
+            () if reading.is(InputFormat::Parquet) || reading.is(InputFormat::Auto) => {
+                Some("a file cannot be edited in place under --input=parquet or --input=auto")
+            }
+            () => None,
+        }
     }
 
     /// Derives the settings that other settings imply. Fails if some cannot be used together.
@@ -136,12 +154,32 @@ impl Settings {
             // Machine code supports no big numbers, and has no IR instructions to trace or step through.
             self.jit = JitMode::Never;
         }
-        let is_table =
-            self.csv || self.reading.header.is_some() || self.reading.comment.is_some() || self.decimal_comma;
+        self.csv |= self.reading.apply_format();
+        let reading = &self.reading;
+        let is_auto = reading.is(InputFormat::Auto);
+        let is_table = self.csv || reading.header.is_some() || reading.comment.is_some() || self.decimal_comma;
+        let (is_json, is_parquet) = (reading.json || is_auto, reading.is(InputFormat::Parquet));
+        let has_json_options = reading.json_path.is_some() || reading.bad_lines != BadLines::Refused;
         match () {
+            () if reading.is(InputFormat::Logfmt) && (self.csv || reading.header.is_some() || reading.json) => {
+                Err("--input=logfmt cannot be used with the options that read tables or JSON")
+            }
+            () if reading.is(InputFormat::Aligned) && self.csv => Err("--input=aligned cannot be used with CSV"),
+            () if is_parquet && (is_table || has_json_options || reading.encoding.is_some()) => {
+                Err("--input=parquet cannot be used with the options that read text")
+            }
+            () if reading.escape.is_some() && !self.csv && !is_auto => Err("--escape needs CSV, as with --input=csv"),
+            () if reading.output.is_some() && reading.csv_output => Err("--output cannot be used with --csv-output"),
+            () if reading.is_strict && reading.is_quiet => Err("--strict cannot be used with --quiet"),
             () if self.csv && self.dialect.posix => Err("--csv cannot be used with --posix"),
-            () if self.reading.json && is_table => Err("--json cannot be used with the options that read tables"),
-            () if self.reading.skips_bad_lines && !self.reading.json => Err("--skip-bad-lines needs --json"),
+            () if reading.json && is_table && !is_auto => {
+                Err("--json cannot be used with the options that read tables")
+            }
+            () if self.reading.bad_lines == BadLines::Skipped && !is_json => Err("--skip-bad-lines needs --json"),
+            () if self.reading.bad_lines == BadLines::Kept && !is_json => Err("--keep-bad-lines needs --json"),
+            () if self.reading.bad_lines != BadLines::Refused && self.reading.json_path.is_some() => {
+                Err("--json=PATH does not read by lines, so it cannot skip or keep bad ones")
+            }
             () if self.compile.is_some() && self.uses_source() => {
                 Err("--compile cannot be used with a tool, or with --persist")
             }

@@ -41,11 +41,35 @@ fn compare_on_json(options: &Options) -> Result<bool> {
     })
 }
 
+/// Compares with DuckDB on converting the table of sales, and compares a sum over that table as Parquet and as CSV.
+fn compare_on_conversions(options: &Options) -> Result<bool> {
+    let plain = data::input(options, "sales.tsv", options.megabytes * 1_000_000)?;
+    let [csv, json, parquet] = ["csv", "jsonl", "parquet"].map(|ending| format!("{plain}.{ending}"));
+    let duckdb = |sql: &str| words(&["duckdb", "-c", sql], &[]);
+    let copy = |file: &String| format!("copy (from read_csv('{plain}', header = false)) to '{file}';");
+    let mut is_right = lines(&duckdb(&[&csv, &json, &parquet].map(copy).concat()))?.is_some();
+    for (name, file, flags, format) in [
+        ("CSV to JSON Lines: DuckDB", &csv, ["--input=csv", "--output=jsonl"], "json"),
+        ("JSON Lines to CSV: DuckDB", &json, ["--input=json", "--output=csv"], "csv"),
+    ] {
+        let ours = words(&[&options.jitawk, flags[0], flags[1], "1", file], &[]);
+        let theirs = duckdb(&format!("copy (from '{file}') to '/dev/stdout' (format {format})"));
+        is_right &= compare(name, [ours, theirs], options)?;
+    }
+    let program = r#"{ s[@"column2"] += @"column4" } END { for (k in s) print k, s[k] }"#;
+    let sums = [("--input=parquet", &parquet), ("--input=csv", &csv)];
+    let sums = sums.map(|(flag, file)| words(&[&options.jitawk, flag, program, file], &[]));
+    Ok(compare("Group by, Parquet: jitawk on the same table as CSV", sums, options)? && is_right)
+}
+
 /// Prints the table. Returns whether jitawk printed as many lines as the other tool in every comparison.
 pub fn run(options: &Options) -> Result<bool> {
     let input = |name: &str| data::input(options, name, options.megabytes * 1_000_000);
     heading(&["Query", "jitawk", "The other", "Speed-up"]);
     let mut is_right = compare_on_json(options)?;
+    if is_installed("duckdb") {
+        is_right &= compare_on_conversions(options)?;
+    }
     if is_installed("bgzip") {
         let (plain, cores) = (input("sales.tsv")?, std::thread::available_parallelism()?);
         let packed = format!("{plain}.bgz");

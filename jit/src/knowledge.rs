@@ -53,8 +53,8 @@ impl Modes {
         Modes {
             utf8: options.dialect.utf8,
             posix: options.dialect.posix,
-            calls_for_records: options.keeps_terminator || options.mixes_headers || options.reading.json,
-            trims_returns: options.trims_returns(),
+            calls_for_records: options.needs_call_for_each_record(),
+            trims_returns: options.trims_returns() && !options.needs_call_for_each_record(),
             is_cancellable: options.surroundings.cancellation.is_some(),
         }
     }

@@ -30,7 +30,7 @@ pub fn choose(plain: Settings, extended: Settings, max_depth: usize) -> (Setting
     }
     let mut context = session::context(&extended, max_depth);
     let is_ours = syntax::parse(&extended.program, &mut context).map_or(true, |tree| {
-        !sees_operands(&tree) && (opens_first_operand(&tree) || (uses_names(&tree) && !plain.reading.has_names()))
+        !sees_operands(&tree) && (opens_first_operand(&tree) || (tree.uses_names() && !plain.reading.has_names()))
     });
     (if is_ours { extended } else { plain }, context.files)
 }
@@ -54,11 +54,4 @@ fn opens_first_operand(tree: &Program) -> bool {
         reads_input |= matches!(expr.kind, syntax::ast::ExprKind::Getline { from: None, .. });
     });
     reads_input && !may_skip
-}
-
-/// Whether the program uses `@"name"`, which is a syntax error without an option such as `--header` or `--json`.
-fn uses_names(tree: &Program) -> bool {
-    let mut found = false;
-    tree.walk_expressions(&mut |expr| found |= expr.column_name().is_some());
-    found
 }

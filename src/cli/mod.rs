@@ -16,9 +16,11 @@ use std::io::IsTerminal;
 
 use jitawk_runtime::error::{describe, show};
 use jitawk_runtime::io::filters::encoding_named;
-use jitawk_runtime::state::options::{HeaderLine, PERSIST_VARIABLE};
+use jitawk_runtime::io::row_writer::OutputFormat;
+use jitawk_runtime::state::options::{BadLines, HeaderLine, InputFormat, PERSIST_VARIABLE};
 use jitawk_runtime::state::variables::operands::split_assignment;
 use jitawk_runtime::system::Locale;
+use jitawk_runtime::system::scan::Delimiter;
 use jitawk_runtime::text::escape;
 use jitawk_runtime::text::regex::Regex;
 
@@ -30,6 +32,26 @@ use crate::tools::lint::Lint;
 use options::{Entry, Flag};
 
 pub use run::main;
+
+const INPUT_FORMATS: [(&str, InputFormat); 8] = [
+    ("csv", InputFormat::Csv),
+    ("tsv", InputFormat::Tsv),
+    ("json", InputFormat::Json),
+    ("jsonl", InputFormat::Json),
+    ("logfmt", InputFormat::Logfmt),
+    ("aligned", InputFormat::Aligned),
+    ("parquet", InputFormat::Parquet),
+    ("auto", InputFormat::Auto),
+];
+
+const OUTPUT_FORMATS: [(&str, OutputFormat); 6] = [
+    ("csv", OutputFormat::Csv),
+    ("tsv", OutputFormat::Tsv),
+    ("jsonl", OutputFormat::JsonLines),
+    ("json", OutputFormat::Json),
+    ("table", OutputFormat::Table),
+    ("markdown", OutputFormat::Markdown),
+];
 
 /// What the command line asks for.
 enum Request {
@@ -113,18 +135,15 @@ impl Settings {
         }
     }
 
-    /// Selects CSV with the separator `value`, which is one character. If a space follows that character, any spaces
-    /// after a separator in the input are skipped. Returns `None` if `value` is not valid.
+    /// Selects CSV with the separator `value`. If that ends in a space after something else, any spaces after a
+    /// separator in the input are skipped. Returns `None` if `value` is not valid.
     fn set_separator(&mut self, value: &[u8]) -> Option<()> {
         let value = escape::unescape(value, self.dialect, |_| {});
-        let mut characters = str::from_utf8(&value).ok()?.chars();
-        let separator = characters.next().filter(|character| !"\"\r\n".contains(*character))?;
-        if !matches!(characters.as_str(), "" | " ") || value == b"  " {
-            return None;
-        }
+        let text = str::from_utf8(&value).ok().filter(|text| !text.contains(['"', '\r', '\n']))?;
+        let spaced = text.strip_suffix(' ').filter(|rest| !rest.trim_matches(' ').is_empty());
         self.csv = true;
-        self.reading.separator = Some(separator.into());
-        self.reading.skips_spaces = characters.as_str() == " ";
+        self.reading.separator = Some(Delimiter::new(spaced.unwrap_or(text).as_bytes())?);
+        self.reading.skips_spaces = spaced.is_some();
         Some(())
     }
 
@@ -140,13 +159,27 @@ impl Settings {
             Flag::Source => self.program.push(program_text(value)),
             Flag::Include => self.program.push(Input::Include(value)),
             Flag::Load => self.program.push(Input::Extension(value)),
+            Flag::Input => self.reading.format = Some(choice(entry, &value, &INPUT_FORMATS)?),
+            Flag::Output => self.reading.output = Some(choice(entry, &value, &OUTPUT_FORMATS)?),
+            Flag::Escape => match value[..] {
+                [b'"'] => self.reading.escape = None,
+                [byte @ b'!'..=b'~'] | [byte @ b'\\', b'\\'] => self.reading.escape = Some(byte),
+                _ => return Err(invalid_because(entry, &value, "it must be one ASCII character")),
+            },
+            Flag::Strict => self.reading.is_strict = true,
             Flag::Csv => self.csv = true,
-            Flag::Json => self.reading.json = true,
-            Flag::SkipBadLines => self.reading.skips_bad_lines = true,
+            Flag::Json => (self.reading.json, self.reading.json_path) = (true, Some(value).filter(|it| !it.is_empty())),
+            Flag::SkipBadLines => self.reading.bad_lines = BadLines::Skipped,
+            Flag::KeepBadLines => self.reading.bad_lines = BadLines::Kept,
+            Flag::Columns if value.is_empty() => return Err(invalid(entry, &value)),
+            Flag::Columns => {
+                let names = value.split(|&byte| byte == b',').map(|name| name.trim_ascii().to_vec());
+                self.reading.header = Some(HeaderLine::Given(names.collect()));
+            }
             Flag::Tsv => self.set_separator(b"\t").ok_or_else(|| invalid(entry, &value))?,
             Flag::Header => self.reading.header = Some(self.header_line(entry, &value)?),
             Flag::Separator => self.set_separator(&value).ok_or_else(|| {
-                invalid_because(entry, &value, "it must be one character of UTF-8, and not a quote or a line end")
+                invalid_because(entry, &value, "it must be 1 to 12 bytes of UTF-8, with no quote or line end")
             })?,
             Flag::Comment if value.is_empty() || value.iter().any(|byte| b"\"\r\n".contains(byte)) => {
                 return Err(invalid(entry, &value));
@@ -162,7 +195,10 @@ impl Settings {
                 self.reading.encoding = Some(encoding_named(&value).ok_or_else(|| invalid(entry, &value))?)
             }
             Flag::Quiet => self.reading.is_quiet = true,
-            Flag::NoDecompress => self.reading.keeps_compressed = true,
+            Flag::Decompress | Flag::NoDecompress => {
+                self.reading.decompresses_all = entry.flag == Flag::Decompress;
+                self.reading.keeps_compressed = entry.flag == Flag::NoDecompress;
+            }
             Flag::Progress => self.progress = true,
             Flag::Bytes => self.use_bytes(),
             Flag::Traditional => self.dialect.traditional = true,
@@ -215,6 +251,10 @@ impl Settings {
                 )?;
                 self.lint = Some(lint);
                 self.assignments.push(("LINT".to_owned(), lint.setting().into()));
+            }
+            Flag::Check => {
+                self.checks = true;
+                self.lint.get_or_insert(Lint::NoExtensions);
             }
             Flag::LintOld => self.lint_old = true,
             Flag::PrettyPrint => self.pretty_print = Some(or_default(value, "awkprof.out")),
@@ -275,7 +315,7 @@ impl Settings {
 
     /// Completes and checks the settings, once every option has been applied.
     fn conclude_options(&mut self) -> Result<(), Problem> {
-        if self.persist.is_none() && self.compile.is_none() {
+        if self.persist.is_none() && self.compile.is_none() && !self.checks {
             self.persist = persistent_file();
         }
         if self.dialect.traditional && !self.dialect.posix {

@@ -65,19 +65,26 @@ options! {
         Compile None, "compile" Value("FILE"), Later false "Write the program and these options as a stand-alone executable";
     }
     "Data" {
+        Input None, "input" Value("csv|tsv|json|logfmt|aligned|parquet|auto"), Later true "Read records with named values, for @\"name\"";
+        Output None, "output" Value("csv|tsv|jsonl|json|table|markdown"), Later true "Make each print write a row, under a header";
         Csv Some('k'), "csv" Nothing, Gawk true "Read CSV, with quoted fields";
-        Tsv None, "tsv" Nothing, Later true "Read CSV whose fields are separated by tabs";
-        Separator None, "separator" Value("CHAR"), Jitawk false "Read CSV whose fields are separated by CHAR";
+        Tsv None, "tsv" Nothing, Later false "Read CSV whose fields are separated by tabs";
+        Separator None, "separator" Value("TEXT"), Jitawk false "Read CSV whose fields are separated by TEXT";
+        Escape None, "escape" Value("CHAR"), Later false "Read CSV in which CHAR escapes a quote";
         Header None, "header" Optional("LINE or /REGEX/"), Jitawk true "Take column names from each file's first line, for @\"name\"";
+        Columns None, "columns" Value("NAME,..."), Later false "Name the columns of files that have no header";
         Comment None, "comment" Value("PREFIX"), Later false "Skip the lines that start with PREFIX";
-        Json None, "json" Nothing, Later true "Read JSON: each value is a record, with paths such as @\"customer.name\"";
+        Json None, "json" Optional("PATH"), Later true "Read JSON values, or the elements of the array at PATH, for @\"customer.name\"";
         SkipBadLines None, "skip-bad-lines" Nothing, Later false "With --json, skip and count the lines that are not one value";
-        CsvOutput None, "csv-output" Optional("spreadsheet"), Jitawk true "Make print write CSV, with quotes where they are needed";
+        KeepBadLines None, "keep-bad-lines" Nothing, Later false "With --json, read the lines that are not one value as text";
+        CsvOutput None, "csv-output" Optional("spreadsheet"), Jitawk false "Make print write CSV, with quotes where they are needed";
         DecimalComma None, "decimal-comma" Nothing, Jitawk false "Read 2,5 as a number";
         Thousands None, "thousands" Nothing, Later false "Read 1,200.50 and 1 000 as numbers";
         Encoding None, "encoding" Value("NAME"), Jitawk false "Decode the input from NAME, such as utf-16 or windows-1252";
+        Decompress None, "decompress" Nothing, Later false "Decompress pipes too, and files of any name";
         NoDecompress None, "no-decompress" Nothing, Jitawk false "Read compressed files as they are";
         Quiet None, "quiet" Nothing, Later false "Give no warnings about the data";
+        Strict None, "strict" Nothing, Later false "Make each warning about the data an error";
         Progress None, "progress" Nothing, Jitawk true "Show how far the input has been read";
         Interactive None, "interactive" Nothing, Jitawk false "Write output after each statement, as mawk -W interactive does";
     }
@@ -92,6 +99,7 @@ options! {
     }
     "Tools" {
         Lint Some('L'), "lint" Optional("fatal|invalid|no-ext"), Gawk true "Warn of likely mistakes";
+        Check None, "check" Nothing, Later true "Report the program's errors and likely mistakes, and do not run it";
         LintOld Some('t'), "lint-old" Nothing, Gawk false "Warn of what the original awk lacks";
         Debug Some('D'), "debug" Optional("FILE"), Gawk false "Debug the program, with commands from FILE or standard input";
         PrettyPrint Some('o'), "pretty-print" Optional("FILE"), Gawk false "Write the program, formatted, to FILE (awkprof.out), and do not run it";

@@ -100,6 +100,11 @@ fn run_text(settings: Settings, files: ReadFiles, stack: Stack, ends_process: bo
         Err(_) => {}
     }
     let outcome = tree.and_then(|tree| match (&settings.pretty_print, &settings.profile) {
+        _ if settings.checks => {
+            let linted = report_lint(&tree, &sources, None, &settings);
+            // Lowering finds the remaining errors.
+            Program::of_tree(tree, &sources, warnings, settings).map(|_| linted.map_or_else(fail, |_| 0))
+        }
         _ if settings.gen_pot => Ok(answer(tools::template(&tree, &sources))),
         (Some(file), None) => Ok(pretty_print(&tree, &sources, &settings, file).map_or_else(fail, |()| 0)),
         _ => {

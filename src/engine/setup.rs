@@ -10,7 +10,7 @@ use jitawk_runtime::builtins::indirect;
 use jitawk_runtime::extensions::bundled;
 use jitawk_runtime::extensions::foreign::loading;
 use jitawk_runtime::operations::start;
-use jitawk_runtime::state::options::RunOptions;
+use jitawk_runtime::state::options::{InputFormat, RunOptions};
 use jitawk_runtime::state::variables::operands::split_assignment;
 use jitawk_runtime::streams::next_file;
 use jitawk_runtime::system::cores::ThreadLimit;
@@ -41,7 +41,7 @@ pub fn quoted_prints(tree: &ast::Program, settings: &Settings) -> Option<Quoted>
 
 /// What the runtime must know of the settings and of the program.
 pub fn options(program: &Program, outline: &Outline, settings: &Settings) -> RunOptions {
-    RunOptions {
+    let options = RunOptions {
         dialect: settings.dialect,
         notation: notation(outline, settings),
         surroundings: settings.surroundings.clone(),
@@ -64,8 +64,14 @@ pub fn options(program: &Program, outline: &Outline, settings: &Settings) -> Run
         threads: ThreadLimit::new(settings.threads),
         lookups: outline.lookups[..].into(),
         json_paths: outline.json_paths[..].into(),
+        reads_only_paths: outline.reads_only_paths,
+        edits_columns: outline.edits_columns,
+        prints_rows_to_stdout: outline.prints_rows_to_stdout && settings.emit.is_none(),
+        given_reading: settings.reading.is(InputFormat::Auto).then(|| Arc::new(settings.reading.clone())),
         reads_errno: outline.mentions(Special::Errno),
-    }
+    };
+    // Until a file is opened, its format is not known.
+    options.for_file(b"").unwrap_or(options)
 }
 
 fn notation(outline: &Outline, settings: &Settings) -> Notation {
@@ -105,8 +111,10 @@ pub fn start(
     if mentions(program, outline, settings, Special::Environ) {
         start::start_environ(&mut rt.vars);
     }
-    let builtins: Vec<Builtin> =
-        Builtin::ALL.iter().copied().filter(|&builtin| indirect::is_available(&rt.vars, builtin)).collect();
+    let is_listed = |&builtin: &Builtin| {
+        indirect::is_available(&rt.vars, builtin) && builtin.declaration().availability != Availability::Added
+    };
+    let builtins: Vec<Builtin> = Builtin::ALL.iter().copied().filter(is_listed).collect();
     let functions = program.functions[..program.named_functions]
         .iter()
         .map(|function| (function.name.as_str(), "user"))

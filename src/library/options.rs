@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use jitawk_runtime::fatal;
 use jitawk_runtime::instance::Registered;
-use jitawk_runtime::state::options::HeaderLine;
+use jitawk_runtime::io::row_writer::OutputFormat;
+use jitawk_runtime::state::options::{HeaderLine, InputFormat};
 use jitawk_runtime::state::variables::Variables;
 use jitawk_runtime::system::Locale;
 use jitawk_runtime::value::Val;
@@ -63,6 +64,34 @@ impl Options {
     /// `--bignum`: integers of any size, and floats of `PREC` bits.
     pub fn bignum(mut self) -> Options {
         self.settings.bignum = true;
+        self
+    }
+
+    /// `--input`: records have named values, which `@"name"` reads.
+    pub fn input_format(mut self, format: InputFormat) -> Options {
+        self.settings.reading.format = Some(format);
+        self
+    }
+
+    /// `--output`: each `print` writes a row.
+    ///
+    /// ```
+    /// use jitawk::{InputFormat, Options, OutputFormat};
+    ///
+    /// let options = Options::new().input_format(InputFormat::Csv).output_format(OutputFormat::JsonLines);
+    /// let mut output = Vec::new();
+    /// options.compile("1")?.run().input(&b"zip,n\n02134,1\n"[..]).output(&mut output).finish()?;
+    /// assert_eq!(output, b"{\"zip\":\"02134\",\"n\":1}\n");
+    /// # Ok::<(), jitawk::Error>(())
+    /// ```
+    pub fn output_format(mut self, format: OutputFormat) -> Options {
+        self.settings.reading.output = Some(format);
+        self
+    }
+
+    /// `--strict`: each warning about the data is an error.
+    pub fn strict(mut self) -> Options {
+        self.settings.reading.is_strict = true;
         self
     }
 

@@ -25,7 +25,7 @@ pub fn mode(redirection: Redirection) -> Mode {
 impl<'a> Lowering<'a, '_> {
     /// Lowers an argument that may be an array or still untyped, and so must not be forced to a scalar. `read` is
     /// `Op::Peek` or `Op::Share`.
-    fn argument(&mut self, expr: &'a Expr, read: fn(Place) -> Op) -> Result<Temp> {
+    pub(super) fn argument(&mut self, expr: &'a Expr, read: fn(Place) -> Op) -> Result<Temp> {
         if expr.ungrouped().root().is_none() {
             return self.scalar(expr);
         }
@@ -50,6 +50,9 @@ impl<'a> Lowering<'a, '_> {
                     ));
                 }
                 Some(Type::Count) if let ExprKind::Number(count) = argument.kind => self.code.count(count as usize),
+                Some(Type::Any) if matches!(builtin, Builtin::Min | Builtin::Max) && arguments.len() > 1 => {
+                    self.scalar(argument)?
+                }
                 Some(Type::Any) => self.argument(argument, Op::Peek)?,
                 Some(Type::Regex | Type::Pattern) => self.pattern(argument)?,
                 Some(Type::Bool) => self.typed(argument, Type::Bool)?,
@@ -115,10 +118,16 @@ impl<'a> Lowering<'a, '_> {
             self.locate(span);
             return Ok(self.code.call(Builtin::CallRegistered, &operands));
         }
-        let is_loaded = |builtin: &Builtin| matches!(builtin.declaration().availability, Availability::Extension(needed) if self.shared.tree.loads(needed));
-        if callee.is_none()
-            && let Some(builtin) = Builtin::named(name).filter(is_loaded)
-        {
+        let builtin = Builtin::named(name).filter(|&builtin| callee.is_none() && self.shared.tree.has_builtin(builtin));
+        let availability = builtin.map(|builtin| builtin.declaration().availability);
+        // A C extension may define the name of an added builtin. And a call with the wrong number of arguments must fail
+        // only if it is made, as it did while the function was undefined. Both are left to run time.
+        let is_added = availability == Some(Availability::Added);
+        let is_direct = |builtin: &Builtin| match is_added {
+            true => self.shared.tree.libraries.is_empty() && builtin.arity().contains(&arguments.len()),
+            false => matches!(availability, Some(Availability::Extension(_))),
+        };
+        if let Some(builtin) = builtin.filter(is_direct) {
             if let Some(problem) =
                 builtin.arity_error(arguments.len()).filter(|_| arguments.len() < *builtin.arity().start())
             {
@@ -132,7 +141,7 @@ impl<'a> Lowering<'a, '_> {
         let Some(callee) = callee else {
             let name = self.text(name.as_bytes(), TextKind::String);
             // A C extension declares its functions only when it is loaded, so the name is looked up at run time.
-            if !self.shared.tree.libraries.is_empty() {
+            if is_added || !self.shared.tree.libraries.is_empty() {
                 operands.insert(0, name);
                 return Ok(self.code.call(Builtin::CallByName, &operands));
             }
@@ -163,6 +172,10 @@ impl<'a> Lowering<'a, '_> {
 
     pub(super) fn getline(&mut self, from: Option<(Redirection, &'a Expr)>, target: Option<&'a Expr>) -> Result<Temp> {
         let name = from.map(|(how, name)| self.scalar(name).map(|name| (mode(how), name))).transpose()?;
+        if let Some((_, name)) = from.filter(|_| target.is_none() && self.shared.options.mixes_formats) {
+            let advice = "give the file as an operand, or read into a variable";
+            return Err(Diagnostic::error(name.span, format!("--input=auto reads only operands by format; {advice}")));
+        }
         let Some(target) = target else { return Ok(self.getline_record(name)) };
         let path = self.path(target)?;
         if matches!(target.kind, ExprKind::Element(..)) {

@@ -48,7 +48,7 @@ fn statement(stmt: &mut Stmt, quoted: Quoted) {
     for item in items.iter_mut() {
         let span = item.span;
         let place = match &item.ungrouped().kind {
-            ExprKind::Field(number) if matches!(number.ungrouped().kind, ExprKind::Number(0.0)) => {
+            _ if item.is_whole_record() => {
                 *item = record(span);
                 continue;
             }

@@ -8,8 +8,8 @@ use jitawk_vocabulary::{Builtin, Type};
 
 use super::places::Target;
 use super::{Lowering, Result};
-use crate::syntax::Span;
 use crate::syntax::ast::{Binary, Expr, ExprKind, Operator, Unary};
+use crate::syntax::{Diagnostic, Span};
 
 impl<'a> Lowering<'a, '_> {
     pub(super) fn typed(&mut self, expr: &'a Expr, wanted: Type) -> Result<Temp> {
@@ -60,6 +60,9 @@ impl<'a> Lowering<'a, '_> {
                 let record = self.whole_record();
                 let operands = [self.read(record), self.pattern(expr)?];
                 self.code.call(Builtin::Matches, &operands)
+            }
+            _ if expr.is_whole_record() && self.shared.saved_rows.is_saved(expr.ungrouped().span) => {
+                self.code.call(Builtin::RecordToSave, &[])
             }
             ExprKind::Var(_) | ExprKind::Field(_) | ExprKind::Element(..) => {
                 let target = self.target(expr, false)?;
@@ -123,6 +126,9 @@ impl<'a> Lowering<'a, '_> {
                 self.choose(&parts[0], Type::Scalar, |this, truth| this.scalar(&parts[if truth { 1 } else { 2 }]))?
             }
             ExprKind::Concat(parts) => self.scalars(parts).map(|parts| self.code.call(Builtin::Concat, &parts))?,
+            ExprKind::In(_, array) if array.column_name().is_some() => {
+                return Err(Diagnostic::error(expr.span, "`in` cannot test a path, and takes one only in `for`"));
+            }
             ExprKind::In(subscripts, array) => {
                 let mut operands = self.scalars(subscripts)?;
                 operands.insert(0, self.array(array)?);

@@ -16,7 +16,10 @@ mod calls;
 mod checks;
 mod csv_output;
 mod expressions;
+mod names;
 mod places;
+mod rows;
+mod saved_rows;
 mod statements;
 mod survey;
 
@@ -26,14 +29,18 @@ use jitawk_ir::{
     BlockId, Builder, ConstantText, Function, FunctionId, GlobalId, LocalId, Op, Place, Program, SourceLoc, Temp,
     Terminator, TextId, Traits, Variable,
 };
+use jitawk_runtime::io::row_writer::OutputFormat;
 use jitawk_runtime::value::TextKind;
 use jitawk_vocabulary::{Builtin, Type};
 
 use crate::syntax::ast::When;
 use crate::syntax::{Diagnostic, Sources, Span, ast};
+use saved_rows::SavedRows;
 use survey::Survey;
 
 pub use csv_output::{Quoted, with_quoted_prints};
+pub use rows::OUTPUT_NAMES;
+pub use survey::edits_names;
 
 type Result<T> = std::result::Result<T, Box<Diagnostic>>;
 
@@ -43,8 +50,14 @@ pub struct Features {
     pub lint: bool,
     pub profile: bool,
     pub bignum: bool,
-    /// Whether fields and names are the members and the paths of JSON.
+    /// Whether fields may be the members of a JSON record.
     pub json: bool,
+    /// Whether a name is looked up in each record. Otherwise it stands for the same field throughout a file.
+    pub looks_up_names: bool,
+    /// Whether names are used on files of several formats.
+    pub mixes_formats: bool,
+    /// The format in which `print` writes rows.
+    pub output: Option<OutputFormat>,
     /// The builtin to call before each statement and after each call: [`Builtin::Pause`] for the debugger, or
     /// [`Builtin::Mark`] for `--timing`.
     pub hook: Option<Builtin>,
@@ -69,6 +82,7 @@ struct Shared<'a> {
     sources: &'a Sources,
     options: Features,
     survey: Survey,
+    saved_rows: SavedRows,
     functions: HashMap<&'a str, FunctionId>,
     texts: HashMap<(&'a [u8], TextKind), TextId>,
     program: Program,
@@ -187,6 +201,7 @@ impl<'a> Shared<'a> {
             texts: HashMap::new(),
             program: Program { named_functions: tree.functions.len(), ..Program::default() },
             survey,
+            saved_rows: options.output.map(|_| SavedRows::of(tree)).unwrap_or_default(),
             options,
         }
     }

@@ -19,7 +19,7 @@ pub enum Path {
     FieldCount,
     /// A top-level member of a JSON record by its number.
     Member(Temp),
-    /// Any member of a JSON record by its path.
+    /// A value of the record by its name or its path.
     Named(Temp),
 }
 
@@ -31,7 +31,7 @@ pub enum Target {
     FieldCount,
     /// A top-level member of a JSON record by its number.
     Member(Temp),
-    /// Any member of a JSON record by its path.
+    /// A value of the record by its name or its path.
     Named(Temp),
 }
 
@@ -39,7 +39,9 @@ impl<'a> Lowering<'a, '_> {
     pub(super) fn path(&mut self, expr: &'a Expr) -> Result<Path> {
         Ok(match &expr.kind {
             ExprKind::Var(Var::Global(index)) if *index == Special::Nf as usize => Path::FieldCount,
-            ExprKind::Field(_) if let Some(name) = expr.column_name().filter(|_| self.shared.options.json) => {
+            ExprKind::Field(_)
+                if let Some(name) = expr.column_name().filter(|_| self.shared.options.looks_up_names) =>
+            {
                 Path::Named(self.scalar(name)?)
             }
             ExprKind::Field(number) if self.shared.options.json && !matches!(number.kind, ExprKind::Number(0.0)) => {
@@ -136,7 +138,7 @@ impl<'a> Lowering<'a, '_> {
             Target::Place(place) => self.load(place),
             Target::Field(number) => self.code.call(Builtin::Field, &[number]),
             Target::Member(number) => self.code.call(Builtin::JsonMember, &[number]),
-            Target::Named(path) => self.code.call(Builtin::JsonPath, &[path]),
+            Target::Named(path) => self.code.call(Builtin::Named, &[path]),
             Target::FieldCount if self.shared.options.json => self.code.call(Builtin::JsonCount, &[]),
             Target::FieldCount if self.shared.survey.assigns_field_count => {
                 self.code.call(Builtin::GivenFieldCount, &[])
@@ -154,7 +156,7 @@ impl<'a> Lowering<'a, '_> {
             }
             Target::Field(number) => _ = self.code.call(Builtin::SetField, &[number, value]),
             Target::Member(number) => _ = self.code.call(Builtin::SetJsonMember, &[number, value]),
-            Target::Named(path) => _ = self.code.call(Builtin::SetJsonPath, &[path, value]),
+            Target::Named(path) => _ = self.code.call(Builtin::SetNamed, &[path, value]),
             Target::FieldCount if self.shared.options.json => _ = self.code.call(Builtin::SetJsonCount, &[value]),
             Target::FieldCount => _ = self.code.call(Builtin::SetFieldCount, &[value]),
         }

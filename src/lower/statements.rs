@@ -1,6 +1,7 @@
 //! Lowers statements.
 
 use jitawk_ir::{BlockId, Immediate, LocalId, Op, Place, Temp, Terminator};
+use jitawk_runtime::io::row_writer::OutputFormat;
 use jitawk_runtime::state::output::stream_table::StreamId;
 use jitawk_runtime::text::Relation;
 use jitawk_vocabulary::{Builtin, Type};
@@ -44,7 +45,10 @@ impl<'a> Lowering<'a, '_> {
                 start.iter().try_for_each(|start| self.statement(start))?;
                 self.for_loop(condition.as_ref(), step.as_deref(), body)?;
             }
-            StmtKind::ForIn { key, array, body } => self.for_in(key, array, body)?,
+            StmtKind::ForIn { key, array, body } => match array.column_name() {
+                Some(path) => self.for_members(key, path, body)?,
+                None => self.for_in(key, array, body)?,
+            },
             StmtKind::Switch(subject, cases) => self.switch(subject, cases)?,
             StmtKind::Break => self.code.leave(Terminator::Jump(self.breaks[self.breaks.len() - 1], None)),
             StmtKind::Continue => self.code.leave(Terminator::Jump(self.continues[self.continues.len() - 1], None)),
@@ -65,6 +69,7 @@ impl<'a> Lowering<'a, '_> {
                 self.profile_return();
                 self.leave_walks(Terminator::Return(value));
             }
+            StmtKind::Delete(target) if let Some(path) = target.column_name() => self.delete_member(path)?,
             StmtKind::Delete(target) => {
                 let (root, mut levels) = self.subscripts(target)?;
                 let subscripts = levels.pop();
@@ -84,6 +89,14 @@ impl<'a> Lowering<'a, '_> {
     fn effect(&mut self, expr: &'a Expr) -> Result<()> {
         match &expr.kind {
             ExprKind::Call(name, arguments) => self.call(name, arguments, expr.span).map(drop),
+            ExprKind::Assign(None, target, value)
+                if let Some(path) = target.column_name().filter(|path| path.has_no_side_effects())
+                    && self.shared.options.looks_up_names
+                    && value.root().is_some()
+                    && value.has_no_side_effects() =>
+            {
+                self.assign_member(path, value)
+            }
             _ => self.expression(expr).map(drop),
         }
     }
@@ -107,7 +120,7 @@ impl<'a> Lowering<'a, '_> {
     }
 
     /// Lowers `body` and goes on in `next`, which is where `continue` leads.
-    fn loop_body(&mut self, body: &'a Stmt, after: BlockId, next: BlockId) -> Result<()> {
+    pub(super) fn loop_body(&mut self, body: &'a Stmt, after: BlockId, next: BlockId) -> Result<()> {
         self.breaks.push(after);
         self.continues.push(next);
         self.statement(body)?;
@@ -182,8 +195,13 @@ impl<'a> Lowering<'a, '_> {
     ) -> Result<()> {
         let loc = self.code.loc;
         let name = to.map(|(how, name)| self.scalar(name).map(|name| (*how, name))).transpose()?;
-        let mut operands = self.scalars(items)?;
-        if items.is_empty() {
+        let is_message = to.is_some_and(|(_, name)| name.literal() == Some(b"/dev/stderr"));
+        let format = self.shared.options.output.filter(|_| !is_message);
+        let (builtin, mut operands) = match format {
+            Some(_) if !formatted => self.row(items)?,
+            _ => (if formatted { Builtin::Printf } else { Builtin::Print }, self.scalars(items)?),
+        };
+        if operands.is_empty() {
             if formatted {
                 self.code.call(Builtin::BarePrintf, &[]);
                 return Ok(());
@@ -192,7 +210,7 @@ impl<'a> Lowering<'a, '_> {
             operands.push(self.read(record));
         }
         self.code.loc = loc;
-        let stream = match name {
+        let mut stream = match name {
             Some((how, name)) => {
                 let operands =
                     [self.code.count(calls::mode(how) as usize), self.code.flag(how == Redirection::Append), name];
@@ -206,8 +224,12 @@ impl<'a> Lowering<'a, '_> {
             let copies_row = self.code.flag(copies_row);
             self.code.call(Builtin::StartRow, &[stream, copies_row]);
         }
+        if format == Some(OutputFormat::Table) {
+            let releases = self.code.flag(formatted);
+            stream = self.code.call(Builtin::TableStream, &[stream, releases]);
+        }
         operands.insert(0, stream);
-        self.code.call(if formatted { Builtin::Printf } else { Builtin::Print }, &operands);
+        self.code.call(builtin, &operands);
         Ok(())
     }
 }

@@ -4,7 +4,7 @@ use jitawk_ir::Place;
 use jitawk_vocabulary::Special;
 
 use super::Features;
-use crate::syntax::ast::{Expr, ExprKind, Program};
+use crate::syntax::ast::{Expr, ExprKind, Program, StmtKind};
 
 /// Two rare things that a program may do. A program that does not do them gets cheaper instructions. Memory safety
 /// rests on neither flag.
@@ -35,6 +35,20 @@ impl Survey {
             _ => self.passes_symbol_table,
         }
     }
+}
+
+/// Whether `program` deletes a name or loops over names, or, if that `adds` a column, assigns to a name.
+pub fn edits_names(program: &Program, adds: bool) -> bool {
+    let mut found = false;
+    program.walk_expressions(&mut |expr| found |= adds && expr.target().and_then(Expr::column_name).is_some());
+    for body in program.bodies() {
+        body.walk(&mut |stmt| {
+            if let StmtKind::Delete(named) | StmtKind::ForIn { array: named, .. } = &stmt.kind {
+                found |= named.column_name().is_some();
+            }
+        });
+    }
+    found
 }
 
 fn is_symbol_table(global: usize) -> bool {

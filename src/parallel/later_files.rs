@@ -56,7 +56,7 @@ impl LaterFile {
     pub fn read_into(&self, data: &mut Buffer, most: usize) -> io::Result<bool> {
         let mut source = Source::file(self.open()?)?;
         if let Some(kind) = self.compression {
-            source = source.decompressed(kind, 0)?;
+            source = source.decompressed(Some(kind), 0)?;
         }
         while data.len() <= most {
             if data.fill(most.min(1 << 18), |room| source.read(room))? == 0 {
@@ -72,7 +72,7 @@ impl LaterFile {
 pub fn later_files(vars: &Variables, input: &Input, most: usize, suits: impl Fn(&LaterFile) -> bool) -> Vec<LaterFile> {
     let reading = &vars.options.reading;
     let has_filters = reading.json || reading.encoding.is_some() || reading.comment.is_some() || input.meter.is_some();
-    if has_filters || vars.options.cleans() || vars.reads_whole_files() {
+    if has_filters || vars.options.cleans() || vars.options.given_reading.is_some() || vars.reads_whole_files() {
         return Vec::new();
     }
 
@@ -90,7 +90,8 @@ fn later_file(vars: &Variables, position: usize) -> Option<LaterFile> {
     let operand = vars.elements(vars.special(Special::Argv))?.get(&Key::index(position))?;
     let name = vars.to_text(operand, &mut Scratch::default()).to_vec();
     let is_special = name == b"-" || named_descriptor(&name).is_some() || SocketName::parse(&name).is_some();
-    if is_special || !names_file(&name) {
+    // Under `--decompress`, the name does not tell how the file is read.
+    if is_special || !names_file(&name) || vars.options.reading.decompresses_all {
         return None;
     }
     vars.check_file_allowed(&name).ok()?;

@@ -5,12 +5,14 @@ use std::sync::Arc;
 use jitawk_runtime::Result;
 use jitawk_runtime::io::Cutter;
 use jitawk_runtime::io::formats::Gap;
+use jitawk_runtime::io::row_writer::RowWriter;
 use jitawk_runtime::operations::readers::Origin;
 use jitawk_runtime::operations::{assignment, header, readers};
 use jitawk_runtime::state::caches::Caches;
 use jitawk_runtime::state::columns::{Columns, Header};
 use jitawk_runtime::state::input::Input;
 use jitawk_runtime::state::input::json::Findings;
+use jitawk_runtime::state::input::shapes::SavedForm;
 use jitawk_runtime::state::output::Output;
 use jitawk_runtime::state::output::stream_table::StreamId;
 use jitawk_runtime::state::output::warnings::Warnings;
@@ -29,6 +31,8 @@ pub struct MainSettings {
     has_own_convfmt: bool,
     header: Header,
     copied_columns: Option<Arc<Columns>>,
+    rows: Box<RowWriter>,
+    saved_forms: Vec<SavedForm>,
     warnings: Warnings,
     findings: Findings,
     gap: Option<Gap>,
@@ -43,7 +47,7 @@ pub fn cutter(vars: &Variables, input: &Input, output: &Output) -> std::result::
         () if vars.options.reading.json => {
             let gap = input.json.values.gap.clone().filter(|_| input.json.values.is_before_gap());
             let gap = gap.ok_or("the JSON records are not objects or arrays that meet in one way")?;
-            Ok(Cutter::of_json(gap, vars.options.reading.skips_bad_lines))
+            Ok(Cutter::of_json(gap, input.json.values.takes_lines))
         }
         () => Cutter::new(
             &vars.settings.separator,
@@ -88,6 +92,9 @@ pub fn main_settings(vars: &Variables, input: &Input, output: &Output) -> MainSe
         has_own_convfmt: vars.settings.has_own_convfmt,
         header: input.header.clone(),
         copied_columns: output.streams[StreamId::STDOUT].copied_columns.clone(),
+        // The rows that a table holds may be many, and no worker adds to them.
+        rows: Some(&output.streams[StreamId::STDOUT].rows).filter(|it| !it.holds_rows()).cloned().unwrap_or_default(),
+        saved_forms: input.saved_forms.clone(),
         warnings: output.warnings.clone(),
         findings: input.findings.clone(),
         gap: input.json.values.gap.clone(),
@@ -108,6 +115,8 @@ pub fn adopt_settings(
     input.json.values.gap.clone_from(&main_settings.gap);
     input.json.values.start_chunk();
     output.streams[StreamId::STDOUT].copied_columns.clone_from(&main_settings.copied_columns);
+    output.streams[StreamId::STDOUT].rows.clone_from(&main_settings.rows);
+    input.saved_forms.clone_from(&main_settings.saved_forms);
     for (special, value) in &main_settings.scalars {
         vars.globals[*special] = value.to_value();
     }

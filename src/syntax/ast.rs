@@ -1,7 +1,7 @@
 //! The syntax tree. Variables are already resolved; function names are qualified by namespace.
 
 use jitawk_runtime::text::Relation;
-use jitawk_vocabulary::Builtin;
+use jitawk_vocabulary::{Availability, Builtin};
 
 use super::Span;
 
@@ -217,6 +217,8 @@ pub struct Program {
     pub libraries: Vec<Vec<u8>>,
     /// The names of the Rust functions that the program may call. An AWK function of the same name takes precedence.
     pub registered: Vec<String>,
+    /// Whether the program was parsed without gawk's extensions, and so without jitawk's.
+    pub is_traditional: bool,
     /// The depth of the tree, or a little more.
     pub nesting: usize,
     /// This field and the next two are for the tools, and are in the order of the text. They hold the comments, the
@@ -266,6 +268,11 @@ impl Expr {
         }
     }
 
+    /// Whether the expression is `$0`, within any parentheses.
+    pub fn is_whole_record(&self) -> bool {
+        matches!(&self.ungrouped().kind, ExprKind::Field(it) if matches!(it.ungrouped().kind, ExprKind::Number(0.0)))
+    }
+
     /// The text, if this is a string constant.
     pub fn literal(&self) -> Option<&[u8]> {
         if let ExprKind::String(text) = &self.kind { Some(&text.0) } else { None }
@@ -290,6 +297,16 @@ impl Program {
     /// Whether the program loads the bundled extension of this name.
     pub fn loads(&self, extension: &str) -> bool {
         self.extensions.iter().any(|loaded| loaded == extension)
+    }
+
+    /// Whether the program can call `builtin` by name, provided that it has no function of that name itself.
+    pub fn has_builtin(&self, builtin: Builtin) -> bool {
+        match builtin.declaration().availability {
+            Availability::Internal => false,
+            Availability::Posix => true,
+            Availability::Gawk | Availability::Added => !self.is_traditional,
+            Availability::Extension(extension) => self.loads(extension),
+        }
     }
 }
 

@@ -28,8 +28,17 @@ pub struct ProgramFile {
 pub struct ReadFiles(HashMap<Vec<u8>, ProgramFile>);
 
 impl ReadFiles {
-    /// Reads the file, unless it is in the cache.
-    pub fn get(&mut self, name: &[u8]) -> io::Result<ProgramFile> {
+    /// Reads the file, unless it is in the cache. If it is not found otherwise, it is sought in the folder `beside`.
+    pub fn get(&mut self, name: &[u8], beside: Option<&Path>) -> io::Result<ProgramFile> {
+        match (self.cached(name), beside) {
+            (Err(error), Some(folder)) if error.kind() == io::ErrorKind::NotFound => {
+                self.cached(folder.join(OsStr::from_bytes(name)).as_os_str().as_bytes())
+            }
+            (file, _) => file,
+        }
+    }
+
+    fn cached(&mut self, name: &[u8]) -> io::Result<ProgramFile> {
         Ok(match self.0.entry(name.to_vec()) {
             Entry::Occupied(known) => known.get().clone(),
             Entry::Vacant(place) => place.insert(read(name)?).clone(),

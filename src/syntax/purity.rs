@@ -1,4 +1,4 @@
-//! Tells whether an expression has side effects, for lint.
+//! Tells whether an expression has side effects.
 
 use jitawk_vocabulary::Builtin;
 

@@ -118,6 +118,13 @@ impl Program {
             .chain(self.functions.iter().map(|function| &function.body))
     }
 
+    /// Whether the program has an `@"name"` or an `@(name)`.
+    pub fn uses_names(&self) -> bool {
+        let mut found = false;
+        self.walk_expressions(&mut |expr| found |= expr.column_name().is_some());
+        found
+    }
+
     /// Visits every expression of the program: first the patterns, then the actions and functions.
     pub fn walk_expressions<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
         for pattern in self.rules.iter().flat_map(|rule| &rule.patterns) {

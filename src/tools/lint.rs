@@ -295,6 +295,12 @@ impl Linter<'_> {
             ExprKind::Builtin(builtin, _) if builtin.declaration().availability == Availability::Gawk => {
                 self.extension(span, &format!("`{}`", builtin.name()))
             }
+            ExprKind::Call(name, _)
+                if Builtin::named(name).is_some_and(|it| it.declaration().availability == Availability::Added)
+                    && self.program.functions.iter().all(|function| function.name != *name) =>
+            {
+                self.warn(Sort::Extension, span, format!("`{name}` is a jitawk extension"), "")
+            }
             ExprKind::TypedRegex(_) => self.extension(span, "a typed regex"),
             ExprKind::IndirectCall(..) => self.extension(span, "an indirect call"),
             ExprKind::Getline { from: Some((Redirection::Coprocess, _)), .. } => self.extension(span, "`|&`"),

@@ -211,23 +211,23 @@ fn print_to_number(stmt: &Stmt, uses: &[Use]) -> Option<Diagnostic> {
     ))
 }
 
-/// Finds the first call of each undefined function. Reports none if the program loads a C extension, which could define
-/// any function.
+/// Finds the first call of each undefined function, and calls of added builtins with the wrong number of arguments.
+/// Reports none if the program loads a C extension, which could define any function.
 pub fn undefined_calls(program: &Program) -> Vec<Diagnostic> {
     let own = || program.functions.iter().map(|function| function.name.as_str());
     let (mut known, mut found): (HashSet<&str>, _) = (own().collect(), Vec::new());
     program.walk_expressions(&mut |expr| {
-        let ExprKind::Call(name, _) = &expr.kind else { return };
-        if !program.libraries.is_empty() || !known.insert(name) {
+        let ExprKind::Call(name, arguments) = &expr.kind else { return };
+        let is_available = |builtin: Builtin| program.has_builtin(builtin);
+        if !program.libraries.is_empty() || known.contains(name.as_str()) {
             return;
         }
-        let is_available = |builtin: Builtin| match builtin.declaration().availability {
-            Availability::Extension(extension) => program.loads(extension),
-            availability => availability != Availability::Internal,
-        };
-        if Builtin::named(name).is_some_and(is_available) {
-            return;
+        if let Some(builtin) = Builtin::named(name).filter(|&builtin| is_available(builtin)) {
+            let problem = builtin.arity_error(arguments.len());
+            let problem = problem.filter(|_| builtin.declaration().availability == Availability::Added);
+            return found.extend(problem.map(|problem| Diagnostic::advice(expr.span, problem, "")));
         }
+        known.insert(name);
         let advice = advice_on_undefined(name, own(), is_available).unwrap_or_default();
         found.push(Diagnostic::advice(expr.span, format!("the function `{name}` is not defined"), advice));
     });

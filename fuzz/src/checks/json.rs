@@ -5,9 +5,10 @@ use std::io::Read;
 
 use jitawk_runtime::error::lossy;
 use jitawk_runtime::io::Source;
+use jitawk_runtime::io::filters::ArraysAt;
 use jitawk_runtime::io::formats::JsonValues;
 use jitawk_runtime::io::reader::{Format, Found, Reader};
-use jitawk_runtime::text::json::{Index, Wanted, push_quoted, push_unescaped, whole_value};
+use jitawk_runtime::text::json::{Index, Segment, Wanted, push_quoted, push_unescaped, steps, whole_value};
 use jitawk_runtime::value::Buffer;
 use serde_json::Value;
 
@@ -98,6 +99,31 @@ fn check_paths(choices: &mut Choices, text: &[u8], tree: &Value) {
             let edited = parse(&[&text[..splice.old.start], &splice.new, &text[splice.old.end..]].concat());
             assert_eq!(follow(&edited, name), Some(&parse(b"77")), "{context}");
         }
+        let extent = Index::default().extent(text, root.start, path);
+        assert_eq!(extent.is_some(), follow(tree, name).is_some(), "{context}");
+        extent.into_iter().for_each(|(old, _)| drop(parse(&[&text[..old.start], &text[old.end..]].concat())));
+        let mut lines = Buffer::default();
+        Index::default().push_member_paths(&mut lines, text, root.start, path);
+        assert!(lossy(&lines).lines().all(|member| follow(tree, member).is_some()), "{context}");
+        check_arrays_at(text, path, tree, 1 + choices.below(9));
+    }
+}
+
+/// Checks the filter of `--json=PATH`. It also keeps the arrays under a repeated key, so only its last is compared.
+fn check_arrays_at(text: &[u8], path: &[u8], tree: &Value, read_size: usize) {
+    let mut kept = Vec::new();
+    let outcome = ArraysAt::new(Trickle(std::io::Cursor::new(text.to_vec()), read_size), path).read_to_end(&mut kept);
+    let expected = steps(path).iter().try_fold(tree, |value, step| match step {
+        Segment::Key(key) => value.get(&*lossy(key)),
+        &Segment::Position(position) => value.get(usize::try_from(position).ok()?),
+    });
+    let last =
+        serde_json::Deserializer::from_slice(&kept).into_iter::<Value>().map(|it| it.expect("it is valid")).last();
+    let context = format!("{} in {}", path.escape_ascii(), text.escape_ascii());
+    match (expected.filter(|value| value.is_array()), outcome) {
+        (Some(_), Ok(_)) => assert_eq!(last.as_ref(), expected, "{context}"),
+        (Some(_), Err(error)) => assert!(error.to_string().contains("is not an array"), "{context}: {error}"),
+        (None, _) => assert!(last.is_none_or(|value| value.is_array()), "{context}"),
     }
 }
 

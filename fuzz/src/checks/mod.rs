@@ -2,6 +2,7 @@
 //! wrong answer for the test that they choose.
 
 pub mod arrays;
+pub mod formats;
 pub mod json;
 pub mod numbers;
 pub mod parser;
@@ -26,6 +27,11 @@ mod tests {
     #[test]
     fn json_agrees_with_serde() {
         run(super::json::check, 30_000, 400);
+    }
+
+    #[test]
+    fn formats_give_back_what_was_written() {
+        run(super::formats::check, 20_000, 120);
     }
 
     #[test]

@@ -26,6 +26,9 @@ pub fn check(text: &[u8]) {
         assert!(warning.render(&context.sources).starts_with("jitawk: warning: "));
     }
     let options = Features {
+        looks_up_names: true,
+        mixes_formats: false,
+        output: text.len().is_multiple_of(3).then_some(jitawk::OutputFormat::Table),
         json: text.len() & 8 == 0,
         hook: None,
         has_stored_variables: false,

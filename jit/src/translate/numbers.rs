@@ -292,6 +292,15 @@ impl Translator<'_> {
                 let number = self.value_as(operand, F64);
                 self.ins().trunc(number)
             }
+            (Builtin::Abs, &[operand]) => {
+                let number = self.value_as(operand, F64);
+                self.ins().fabs(number)
+            }
+            (Builtin::Floor | Builtin::Ceil, &[operand]) => {
+                let (number, zero) = (self.value_as(operand, F64), self.constant(0, F64));
+                let whole = if builtin == Builtin::Floor { self.ins().floor(number) } else { self.ins().ceil(number) };
+                self.ins().fadd(whole, zero)
+            }
             (Builtin::Sqrt, &[operand]) => {
                 let (number, zero) = (self.value_as(operand, F64), self.constant(0, F64));
                 let (fine, root) =

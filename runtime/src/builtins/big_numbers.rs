@@ -11,7 +11,7 @@ use super::{dynamic, math};
 use crate::operations::numbers;
 use crate::text::Relation;
 use crate::value::bignum::{Exact, MAX_BITS, text};
-use crate::value::number::precision::Precision;
+use crate::value::number::precision::{Precision, Rounding};
 use crate::value::{Scratch, Str, Val, Value, bignum, number};
 use crate::{Result, Runtime, Stop, fatal};
 
@@ -219,8 +219,22 @@ pub fn compare(rt: &mut Runtime, relation: usize, left: Val, right: Val) -> bool
 
 /// Whether [`function`] stands in for `builtin`.
 pub fn has_big_form(builtin: Builtin) -> bool {
-    use Builtin::{And, Atan2, Compl, Cos, Exp, Int, Log, Lshift, Or, Rshift, Sin, Sqrt, Strtonum, Xor};
-    matches!(builtin, Int | Sqrt | Exp | Log | Sin | Cos | Atan2 | And | Or | Xor | Compl | Lshift | Rshift | Strtonum)
+    use Builtin::*;
+    matches!(builtin, Int | Abs | Floor | Ceil | Round | Sqrt | Exp | Log | Sin | Cos | Atan2)
+        || matches!(builtin, And | Or | Xor | Compl | Lshift | Rshift | Strtonum)
+}
+
+/// `value` to this many decimal places, with halves going away from zero.
+fn rounded_to(value: &Exact, places: isize, precision: Precision) -> Exact {
+    // Rounding at a place beyond all the bits of the number gives the same result as at the last such place.
+    let places = places.clamp(-value.magnitude().max(0) - 1, (-value.exponent).max(0));
+    let tenths = value.scaled(places + 1, Rounding::TowardZero);
+    let (whole, scale) = ((&tenths + 5 * tenths.signum()) / IBig::from(10), IBig::from(10).pow(places.unsigned_abs()));
+    if places > 0 {
+        Exact::float(whole, 0).divided(&Exact::integer(scale), precision)
+    } else {
+        Exact::integer(whole * scale)
+    }
 }
 
 fn bitwise(builtin: Builtin, operands: &[Exact]) -> Result<Option<Exact>> {
@@ -263,6 +277,12 @@ pub fn function<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, builtin: usize, 
         (_, None) => None,
         (Builtin::Strtonum, Some([x])) => Some(x.clone()),
         (Builtin::Int, Some([x])) => Some(x.truncated()),
+        (Builtin::Abs, Some([x])) => Some(if x.is_negative() { x.negated() } else { x.clone() }),
+        (Builtin::Floor, Some([x])) => Some(Exact::integer(x.scaled(0, Rounding::Down))),
+        (Builtin::Ceil, Some([x])) => Some(Exact::integer(x.scaled(0, Rounding::Up))),
+        (Builtin::Round, Some([x, places @ ..])) => {
+            Some(rounded_to(x, places.first().map_or(0, |places| places.to_f64() as isize), own))
+        }
         (Builtin::Sqrt | Builtin::Log, Some([x])) if x.is_negative() || x.is_zero() => None,
         (Builtin::Sqrt, Some([x])) => Some(x.square_root(own)),
         (Builtin::Exp, Some([x])) if x.magnitude() > 30 => None,

@@ -3,8 +3,8 @@
 use jitawk_vocabulary::Builtin;
 
 use super::{
-    arrays, big_numbers, convert, elements, indirect, json_members, json_paths, matching, math, messages, printing,
-    records, replay, shards, slots, splitting, strings, substitution, tables, threads, time, tools,
+    arrays, big_numbers, convert, elements, indirect, json_members, matching, math, messages, names, printing, records,
+    replay, rows, shards, slots, splitting, strings, substitution, summaries, tables, threads, time, tools,
 };
 use crate::extensions::{bundled, files, in_place, json_arrays, rwarray, system};
 use crate::instance::abi;
@@ -48,6 +48,7 @@ bindings! {
     Concat => strings::concat,
     Join => strings::join,
     JoinTwo => strings::join_two,
+    Trim => strings::trim,
 
     Sub => substitution::substitute::<false>,
     Gsub => substitution::substitute::<true>,
@@ -58,7 +59,20 @@ bindings! {
     Split => splitting::split,
     Patsplit => splitting::patsplit,
 
+    Min => summaries::min,
+    Max => summaries::max,
+    Sum => summaries::sum,
+    Mean => summaries::mean,
+    Median => summaries::median,
+    Percentile => summaries::percentile,
+    Stddev => summaries::stddev,
+    JoinValues => summaries::join,
+
     Int => math::int,
+    Abs => math::abs,
+    Floor => math::floor,
+    Ceil => math::ceil,
+    Round => math::round,
     Sqrt => math::sqrt,
     Exp => math::exp,
     Log => math::log,
@@ -80,6 +94,7 @@ bindings! {
     Systime => time::systime,
     Strftime => time::strftime,
     Mktime => time::mktime,
+    Parsetime => time::parsetime,
 
     Bindtextdomain => messages::bindtextdomain,
     Dcgettext => messages::dcgettext,
@@ -144,8 +159,17 @@ bindings! {
     GivenFieldCount => records::given_field_count,
     SetFieldCount => records::set_field_count,
     Column => tables::column,
-    JsonPath => json_paths::get,
-    SetJsonPath => json_paths::set,
+    Named => names::get,
+    SetNamed => names::set,
+    DeleteNamed => names::delete,
+    ListNames => names::list,
+    EndOfListed => names::end_of_listed,
+    Listed => names::listed,
+    Label => rows::label,
+    RecordToSave => rows::record_to_save,
+    TableStream => rows::table_stream,
+    PrintRow => rows::print,
+    PrintRecordRow => rows::print,
     JsonMember => json_members::get,
     SetJsonMember => json_members::set,
     JsonCount => json_members::count,

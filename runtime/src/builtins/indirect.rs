@@ -131,7 +131,7 @@ pub fn is_available(vars: &Variables, builtin: Builtin) -> bool {
     match builtin.declaration().availability {
         Availability::Internal => false,
         Availability::Posix => true,
-        Availability::Gawk => !vars.dialect.traditional,
+        Availability::Gawk | Availability::Added => !vars.dialect.traditional,
         Availability::Extension(name) => vars.options.loads(name),
     }
 }

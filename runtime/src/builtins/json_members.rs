@@ -68,7 +68,7 @@ pub fn set_count(rt: &mut Runtime, value: Val) -> Result<()> {
 /// Fills `FIELDS` with the path of each member, once for each record. It is called before each use of `FIELDS`.
 pub fn name(rt: &mut Runtime, names: Arr) -> Result<()> {
     let root = json_record::root_before_splices(&rt.vars, &mut rt.input, &mut rt.output);
-    if std::mem::replace(&mut rt.input.json.has_names, true) {
+    if !rt.options.reading.json || std::mem::replace(&mut rt.input.json.has_names, true) {
         return Ok(());
     }
     rt.vars.emptied(names)?;

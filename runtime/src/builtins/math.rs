@@ -11,6 +11,34 @@ pub fn int(_: &mut Runtime, value: f64) -> f64 {
     value.trunc()
 }
 
+/// `abs(value)`.
+pub fn abs(_: &mut Runtime, value: f64) -> f64 {
+    value.abs()
+}
+
+/// `floor(value)`. Here and in [`ceil`] and [`round`], adding 0 turns a result of -0 into 0.
+pub fn floor(_: &mut Runtime, value: f64) -> f64 {
+    value.floor() + 0.0
+}
+
+/// `ceil(value)`.
+pub fn ceil(_: &mut Runtime, value: f64) -> f64 {
+    value.ceil() + 0.0
+}
+
+/// `round(value, places)`, with halves going away from zero. Negative `places` round to tens, hundreds and so on.
+pub fn round(_: &mut Runtime, value: f64, places: Option<f64>) -> f64 {
+    let places = places.map_or(0, |places| places as i32);
+    let scale = 10f64.powi(places.saturating_abs().min(f64::MAX_10_EXP));
+    let rounded = match value * scale {
+        _ if places < 0 => (value / scale).round() * scale,
+        // A double has no digits beyond this, and scaling back could change the ones that it has.
+        scaled if scaled.abs() >= number::EXACT_LIMIT => value,
+        scaled => scaled.round() / scale,
+    };
+    rounded + 0.0
+}
+
 /// `sqrt(value)`. A negative value gives a warning and NaN.
 pub fn sqrt(rt: &mut Runtime, value: f64) -> f64 {
     if value < 0.0 {

@@ -134,6 +134,7 @@ pub fn close(rt: &mut Runtime, name: Str, end: Option<Str>) -> Result<f64> {
 
 /// `fflush(name)`. Without a name, or with an empty one, it flushes all output. Returns 0, or -1 if it cannot.
 pub fn fflush(rt: &mut Runtime, name: Option<Str>) -> Result<f64> {
+    rt.output.release_rows(name.as_deref().filter(|name| !name.is_empty()));
     let flushed = match name.as_deref() {
         None | Some(b"") => flushing::flush_all(rt)?,
         Some(b"/dev/stdout") => flushing::flush(rt, StreamId::STDOUT)?,
@@ -154,6 +155,7 @@ pub fn system(rt: &mut Runtime, command: Str) -> Result<f64> {
     if rt.options.sandbox {
         return Err(fatal!("--sandbox does not allow `system`"));
     }
+    rt.output.release_rows(None);
     flushing::flush_all(rt)?;
     if command.is_empty() {
         return Ok(0.0);

@@ -42,7 +42,9 @@ fn split_any(
     gaps: Option<Arr>,
 ) -> Result<f64> {
     let splitter = match (by, rt.input.record.splitter()) {
-        (None, splitter @ (Splitter::Blanks | Splitter::Byte(_) | Splitter::Csv(_))) => splitter.clone(),
+        (None, splitter @ (Splitter::Blanks | Splitter::Byte(_))) => splitter.clone(),
+        // With gawk's `--csv`, the default for `split` is CSV too. `--input` is about the input alone.
+        (None, splitter @ Splitter::Csv(_)) if rt.options.reading.format.is_none() => splitter.clone(),
         (Some(Pattern(by)), _) if let Some(by) = by.as_text() => splitter_for(rt, scratch, by)?,
         _ => {
             let by = by.map_or_else(|| rt.vars.globals[Special::Fs].clone(), |Pattern(by)| Value::new(by));

@@ -66,6 +66,13 @@ pub fn substr<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, text: Str<'a>, sta
     }
 }
 
+/// `trim(text)`: a view of `text` without the white space at its ends. Like a field, it may compare as a number.
+pub fn trim<'a>(_: &mut Runtime, scratch: &'a mut Scratch, text: Str<'a>) -> Val<'a> {
+    let start = text.len() - text.trim_ascii_start().len();
+    let part = text.padded().slice(start..start + text.trim_ascii().len());
+    scratch.view(part, text.known_ascii(), TextKind::Strnum).into()
+}
+
 /// The byte range of the `wanted` characters, in text that may have multibyte characters.
 #[inline(never)]
 fn span_of_characters(rt: &mut Runtime, text: Str, wanted: Range<usize>) -> Range<usize> {

@@ -2,7 +2,7 @@
 
 use jitawk_vocabulary::{Mode, Special};
 
-use super::{json_members, json_paths, records};
+use super::{json_members, names, records};
 use crate::io::record::{Splitter, quote_from};
 use crate::operations::{column_lookup, csv_output, field_count, json_record, rounding};
 use crate::state::output::stream_table::StreamId;
@@ -32,6 +32,7 @@ pub fn take_line(rt: &mut Runtime, mode: usize) -> Result<()> {
     if rt.options.mixes_headers {
         column_lookup::leave_main_record(&rt.vars, &mut rt.input, &mut rt.output, &mut rt.caches, Mode::ALL[mode])?;
     }
+    rt.input.columns.shapes.start_record();
     rt.input.record.copy(rt.input.last_line.view(&rt.input.reader, &rt.output.streams));
     let reader = rt.output.streams[rt.output.streams.found_last(Mode::ALL[mode])].reader.as_ref();
     rt.input.record.split_as(reader.and_then(|reader| reader.fields.as_ref()))
@@ -149,11 +150,7 @@ pub fn start_row(rt: &mut Runtime, stream: StreamId, copies: bool) {
 /// A copy of the value of `@"name"`, for the debugger.
 pub fn copy_of_named(rt: &mut Runtime, name: &[u8]) -> Result<Value> {
     let (name, mut scratch) = (Value::string(name), Scratch::default());
-    if rt.options.reading.json {
-        return Ok(Value::new(json_paths::get(rt, &mut scratch, name.as_str())));
-    }
-    let number = column(rt, &mut scratch, name.as_str())?;
-    records::field(rt, &mut scratch, number).map(Value::new)
+    names::get(rt, &mut scratch, name.as_str()).map(Value::new)
 }
 
 /// A copy of `$number`, for the debugger, or `None` if the record has no such field.

@@ -4,11 +4,15 @@ use std::time::{Duration, SystemTime};
 
 use jitawk_vocabulary::Special;
 
+use crate::error::show;
+use crate::state::output::warnings::Topic;
 use crate::state::variables::Variables;
 use crate::state::variables::procinfo::DEFAULT_FORMAT;
 use crate::streams::flushing;
 use crate::system::clock::Date;
 use crate::system::{c_text, clock, os_text};
+use crate::text::timestamp;
+use crate::text::timestamp::Moment;
 use crate::value::{Scratch, Str, Val};
 use crate::{Result, Runtime};
 
@@ -89,6 +93,29 @@ pub fn mktime(rt: &mut Runtime, text: Str, utc: Option<Val>) -> f64 {
         date.seconds(true)
     } else {
         date.local_seconds(&mut rt.caches.utc_offset)
+    }
+}
+
+/// `parsetime(text, format)`: the seconds since 1970, with their fraction. A text that is not a time gives the unset
+/// value, and the first such text gets a warning. An empty text is only a missing time, and gets none.
+pub fn parsetime(rt: &mut Runtime, text: Str, format: Option<Str>) -> Val<'static> {
+    match format.map_or_else(|| timestamp::parse(&text), |format| timestamp::parse_as(&text, &format)) {
+        Some(Moment::Absolute(seconds)) => Val::number(seconds),
+        Some(Moment::Local(parts, fraction)) => {
+            follow_zone(&rt.vars);
+            Val::number(Date::of(parts, -1).local_seconds(&mut rt.caches.utc_offset) + fraction)
+        }
+        None => {
+            if !text.is_empty() && rt.output.may_warn_of(Topic::Times) {
+                let shown: String = show(&text).chars().take(60).collect();
+                let place = rt.output.place_in_input(&rt.vars).map(|place| format!(" {place}")).unwrap_or_default();
+                let why =
+                    format.map_or("give its format".to_owned(), |format| format!("it is not `{}`", show(&format)));
+                let message = format_args!("`parsetime` cannot read `{shown}`{place}, so the result is unset; {why}");
+                rt.output.warn_of_data(Topic::Times, message);
+            }
+            Val::UNSET
+        }
     }
 }
 

@@ -4,7 +4,7 @@ use std::io;
 
 use crate::instance::abi::Any;
 use crate::operations::json_values;
-use crate::operations::json_values::{decode, push_exactly};
+use crate::operations::json_values::{decode, push_array, push_exactly};
 use crate::state::output::Output;
 use crate::state::variables::Variables;
 use crate::text::json::{DEEPEST, Name, Scanner, is_number, push_quoted, push_unescaped, whole_value};
@@ -107,51 +107,23 @@ fn push_scalar(vars: &Variables, out: &mut Buffer, value: Val) {
     }
 }
 
-/// Appends `array` as JSON. Returns `None` if arrays nest too deeply.
-fn push_array(vars: &Variables, out: &mut Buffer, array: &Array, keeps_lists: bool, depth: usize) -> Option<()> {
-    let push_value = |out: &mut Buffer, value: Val| {
-        match vars.elements(value) {
-            Some(inner) => {
-                push_array(vars, out, inner, keeps_lists, Some(depth + 1).filter(|&depth| depth < DEEPEST)?)?
-            }
-            None => push_scalar(vars, out, value),
-        }
-        out.push(b',');
-        Some(())
-    };
-    let listed = || (1..=array.len()).map(|index| array.get(&Key::index(index)));
-    let is_list = keeps_lists && listed().all(|value| value.is_some());
-    out.push(if is_list { b'[' } else { b'{' });
-    if is_list {
-        listed().try_for_each(|value| push_value(out, value?))?;
-    } else {
-        let mut name = Buffer::default();
-        for (key, value) in array.iter() {
-            name.clear();
-            key.write(&mut name);
-            push_quoted(out, &name);
-            out.push(b':');
-            push_value(out, value)?;
-        }
-    }
-    out.truncate(out.len() - usize::from(!array.is_empty()));
-    out.push(if is_list { b']' } else { b'}' });
-    Some(())
-}
-
 /// `json::to_json(array [, keeps_lists])`. With the flag, an array whose keys are 1 to N is written as a JSON array,
 /// and not as an object. Gives the empty text, with `ERRNO` set, if it fails.
 pub fn to_json<'a>(rt: &mut Runtime, scratch: &'a mut Scratch, Any(array): Any, keeps_lists: Option<f64>) -> Str<'a> {
     let keeps_lists = keeps_lists.is_some_and(|flag| flag != 0.0);
-    let problem =
-        match rt.vars.elements(array).map(|array| push_array(&rt.vars, scratch.start(), array, keeps_lists, 0)) {
-            Some(Some(())) => {
-                json_values::repair_utf8(&mut rt.output, &mut scratch.buffer);
-                return scratch.finish(false);
-            }
-            Some(None) => format!("arrays nest more than {DEEPEST} levels deep"),
-            None => "the first argument is not an array".to_owned(),
-        };
+    let scalar = |out: &mut Buffer, value: Val| push_scalar(&rt.vars, out, value);
+    let problem = match rt
+        .vars
+        .elements(array)
+        .map(|array| push_array(&rt.vars, scratch.start(), array, keeps_lists, &scalar, 0))
+    {
+        Some(Some(())) => {
+            json_values::repair_utf8(&mut rt.output, &mut scratch.buffer);
+            return scratch.finish(false);
+        }
+        Some(None) => format!("arrays nest more than {DEEPEST} levels deep"),
+        None => "the first argument is not an array".to_owned(),
+    };
     rt.warn(format_args!("json::to_json: {problem}"));
     fail_with(&mut rt.vars, &mut rt.output, problem);
     Str::empty()

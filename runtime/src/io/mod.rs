@@ -10,6 +10,7 @@ pub mod filters;
 pub mod formats;
 pub mod reader;
 pub mod record;
+pub mod row_writer;
 mod rows;
 mod source;
 pub(crate) mod writer;

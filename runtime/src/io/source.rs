@@ -164,11 +164,17 @@ impl Source {
         }
     }
 
-    /// Adds decompression, if the first bytes agree with the format `kind`. Unless the source is a device, up to
-    /// `threads` background threads do the work.
-    pub fn decompressed(mut self, kind: Compression, threads: usize) -> io::Result<Source> {
+    /// Adds decompression, if the first bytes agree with the format `named`, or with any format for `None`. Unless the
+    /// source is a device, up to `threads` background threads do the work.
+    pub fn decompressed(mut self, named: Option<Compression>, threads: usize) -> io::Result<Source> {
         let mut head = Vec::new();
         self.bytes.by_ref().take(HEAD_LEN as u64).read_to_end(&mut head)?;
+        let Some(kind) = named.or_else(|| Compression::of_head(&head)) else {
+            return match &self.plain {
+                Some(file) => (&**file).seek_relative(-(head.len() as i64)).map(|()| self),
+                None => Ok(self.filtered(|rest| io::Cursor::new(head).chain(rest))),
+            };
+        };
         let is_from_start = |file: &Arc<File>| (&**file).stream_position().is_ok_and(|at| at == head.len() as u64);
         let one_stream =
             self.plain.clone().filter(|it| kind == Compression::Gzip && !is_bgzip(&head) && is_from_start(it));

@@ -102,9 +102,15 @@ pub fn special_changed(
 }
 
 /// Applies a new value of `RS`.
-fn update_separator(vars: &mut Variables, input: &mut Input, output: &mut Output, caches: &mut Caches) -> Result<()> {
+pub(crate) fn update_separator(
+    vars: &mut Variables,
+    input: &mut Input,
+    output: &mut Output,
+    caches: &mut Caches,
+) -> Result<()> {
     let is_regex = vars.special(Special::Rs).kind() == Kinds::REGEX;
     let separator = match vars.special_bytes(Special::Rs)[..] {
+        _ if vars.options.csv => Separator::Csv,
         [] => Separator::Paragraph,
         [byte] if !is_regex => Separator::Byte(byte),
         [byte, ..] if vars.dialect.posix => Separator::Byte(byte),
@@ -134,6 +140,7 @@ pub fn update_splitter(
     let text = vars.special_bytes(vars.settings.split_by);
     let splitter = match vars.settings.split_by {
         _ if vars.options.csv => Splitter::Csv(input.csv_format()),
+        _ if let Some(positions) = &input.header.positions => Splitter::Aligned(positions.clone()),
         Special::Fpat => Splitter::Pattern(caches.regex(vars, output, &text)?),
         Special::Fieldwidths => Splitter::widths(&text)?,
         _ => match Splitter::of_separator(&text, kind, || caches.regex(vars, output, &text))? {

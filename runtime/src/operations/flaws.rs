@@ -60,7 +60,7 @@ pub fn check_record(
         }
         Flaw::BackslashQuote => format!(
             "{quote} is escaped with a backslash, but CSV doubles a quote, so cells may be cut wrongly; \
-             pipe the file through `sed 's/\\\\\"/\"\"/g'`"
+             give --escape='\\'"
         ),
         Flaw::StrayQuote => format!(
             "{quote} is not at the start of a field, so rows or fields may be cut wrongly, as in gawk; \

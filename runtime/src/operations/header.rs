@@ -1,6 +1,7 @@
 //! Finds the header of a file, and the names in it.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::readers::Origin;
 use super::{assignment, readers, record, separator};
@@ -49,7 +50,7 @@ pub fn consider_row(
         Some(HeaderLine::Matching(pattern)) => {
             caches.regex(vars, output, &pattern)?.engine(false, || row.is_ascii())?.is_match(Buffer::from(row).padded())
         }
-        None => false,
+        Some(HeaderLine::Given(_)) | None => false,
     };
     search.found = is_header.then(|| row.into());
     Ok(())
@@ -82,6 +83,20 @@ pub fn choose_separator(vars: &Variables, input: &mut Input, header: &[u8]) -> O
     }
 }
 
+/// Waits for the first row after an aligned header, and briefly for more, since they show where its columns are.
+pub fn await_aligned_rows(input: &mut Input) {
+    input.reader.peek(1, true);
+    for _ in 0..DECIDING_LINES {
+        if !input.reader.source.can_block() {
+            input.reader.peek(SAMPLE_LINES, true);
+        } else if input.reader.source.is_ready(Duration::from_millis(100)) {
+            input.reader.peek(SAMPLE_LINES, false);
+            continue;
+        }
+        break;
+    }
+}
+
 /// Makes `header` that of the main input, and updates the splitter, since the header may bring another separator.
 pub fn adopt_header(
     vars: &mut Variables,
@@ -91,6 +106,7 @@ pub fn adopt_header(
     header: Header,
 ) -> Result<()> {
     input.header = header;
+    input.columns.shapes.of_header = None;
     assignment::update_splitter(vars, input, output, caches)
 }
 
@@ -104,7 +120,7 @@ pub fn split_header(vars: &mut Variables, input: &mut Input, caches: &mut Caches
     Ok(())
 }
 
-/// The column names in `header`.
+/// The column names in `header`, unless `--columns` gives others.
 ///
 /// A first cell that starts with `#` may be only a marker, as in `#fields a b` over the row `1 2`. The cell is dropped
 /// if the first row of `sample` that is not a comment has one cell fewer than the header. With no such row, it is
@@ -116,6 +132,9 @@ pub fn names_in(
     header: &[u8],
     sample: &[u8],
 ) -> Result<Vec<Vec<u8>>> {
+    if let Some(HeaderLine::Given(names)) = &vars.options.reading.header {
+        return Ok(names.clone());
+    }
     let mut names = fields_of(vars, input, caches, header, None)?;
     let Some(word) = names.first().and_then(|first| first.strip_prefix(b"#")) else { return Ok(names) };
     let is_usual = matches!(&*word.to_ascii_lowercase(), b"fields" | b"fields:")
@@ -141,6 +160,7 @@ pub fn name_added_columns(vars: &Variables, input: &mut Input, caches: &mut Cach
         added.push(vars.to_text(input.record.field(number, field)?, text).to_vec());
     }
     input.header.added = added.into();
+    input.columns.shapes.of_header = None;
     Ok(())
 }
 
@@ -168,6 +188,7 @@ pub(crate) fn name_columns(vars: &mut Variables, input: &mut Input, caches: &mut
     }
     input.header.columns = Some(Arc::new(columns));
     input.columns.resolved.clear();
+    input.columns.shapes.of_header = None;
     caches.sites.forget_columns();
     input.columns.return_to_main();
 }

@@ -45,6 +45,9 @@ pub fn root_before_splices(vars: &Variables, input: &mut Input, output: &mut Out
     if input.record.is_edited() {
         record::whole_record(vars, input, output);
     }
+    if !vars.options.reading.json {
+        return None;
+    }
     if !input.record.is_scanned {
         scan_record(input, output);
     }

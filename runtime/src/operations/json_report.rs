@@ -7,6 +7,7 @@ use crate::error::show;
 use crate::io::reader::Malformed;
 use crate::state::columns::nearest_name;
 use crate::state::input::Input;
+use crate::state::options::BadLines;
 use crate::state::output::Output;
 use crate::state::output::warnings::Topic;
 use crate::state::variables::Variables;
@@ -28,7 +29,7 @@ pub fn look_at_record(vars: &Variables, input: &mut Input, output: &mut Output, 
 pub fn refuse_lossy_edit(vars: &Variables, input: &Input, output: &Output) -> Result<()> {
     let lost = match () {
         () if !output.is_editing() => return Ok(()),
-        () if input.json.values.is_array() => "the array around its records",
+        () if input.json.values.is_array() || input.json.values.takes_elements => "the array around its records",
         () if input.json.values.is_sequence => "the separators of its JSON sequence",
         () => return Ok(()),
     };
@@ -49,7 +50,7 @@ pub fn reject(
         output.loc = 0;
         return Err(Stop::Abandon);
     }
-    let is_skipped = vars.options.reading.skips_bad_lines && !output.is_editing();
+    let is_skipped = vars.options.reading.bad_lines == BadLines::Skipped && !output.is_editing();
     if !is_skipped || input.findings.skipped == 0 {
         let [first, last] = [place.start, place.end].map(|offset| reader.line_of(offset).unwrap_or(0));
         let start = if first < last { format!(", in the value that starts on line {first}") } else { String::new() };

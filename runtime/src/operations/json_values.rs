@@ -1,4 +1,4 @@
-//! Converts between the text of a JSON value and an AWK scalar.
+//! Converts between the text of a JSON value and an AWK value.
 
 use std::borrow::Cow;
 
@@ -7,7 +7,8 @@ use crate::state::output::Output;
 use crate::state::output::warnings::Topic;
 use crate::state::variables::Variables;
 use crate::system::scan::find_byte;
-use crate::text::json::{is_number, push_quoted, push_unescaped, whole_value};
+use crate::text::json::{DEEPEST, is_number, push_quoted, push_unescaped, whole_value};
+use crate::value::array::{Array, Key};
 use crate::value::{Buffer, Padded, Scratch, TextKind, Unpacked, Val};
 
 /// The scalar that a valid value stands for. An object or an array stays text.
@@ -34,7 +35,7 @@ pub fn decode<'a>(value: Padded<'a>, ascii: bool, scratch: &'a mut Scratch) -> V
 
 /// Whether input text goes into JSON unquoted. That holds for a valid number, object or array, which are the values
 /// that [`decode`] returns as input text.
-fn is_verbatim(text: &[u8]) -> bool {
+pub fn is_verbatim(text: &[u8]) -> bool {
     match text.first() {
         Some(b'{' | b'[') => whole_value(text, |scanner, at| scanner.value(at, 0)).is_ok(),
         _ => is_number(text),
@@ -58,6 +59,17 @@ pub fn push_exactly(out: &mut Buffer, number: f64) {
     out.extend(text.as_bytes());
 }
 
+/// Appends a number that is not an integer, [without its noise](without_noise).
+fn push_fraction(out: &mut Buffer, number: f64) {
+    let start = out.len();
+    push_exactly(out, number);
+    // A text this short has no more than 15 digits.
+    if out.len() - start > 16 {
+        out.truncate(start);
+        push_exactly(out, without_noise(number));
+    }
+}
+
 /// A scalar as JSON. A fraction is written by `CONVFMT` only if the program has assigned `CONVFMT`.
 pub fn encode(vars: &Variables, value: Val) -> Buffer {
     let mut out = Buffer::default();
@@ -66,10 +78,10 @@ pub fn encode(vars: &Variables, value: Val) -> Buffer {
         Unpacked::Text(text) => push_quoted(&mut out, &text),
         Unpacked::Bool(truth) => out.extend(if truth { b"true" } else { b"false" }),
         Unpacked::Number(number) if !vars.settings.has_own_convfmt && number.fract() != 0.0 => {
-            push_exactly(&mut out, without_noise(number));
+            push_fraction(&mut out, number);
         }
         Unpacked::Big if !vars.settings.has_own_convfmt && value.to_number(&vars.notation).fract() != 0.0 => {
-            push_exactly(&mut out, without_noise(value.to_number(&vars.notation)));
+            push_fraction(&mut out, value.to_number(&vars.notation));
         }
         Unpacked::Number(_) | Unpacked::Big => {
             vars.push_value(&mut out, value);
@@ -81,6 +93,45 @@ pub fn encode(vars: &Variables, value: Val) -> Buffer {
         _ => out.extend(b"null"),
     }
     out
+}
+
+/// Appends `array` as a JSON object, or with `keeps_lists` as a JSON array if its keys are 1 to N. `push_scalar` writes
+/// the scalars. Returns `None` if arrays nest too deeply.
+pub fn push_array(
+    vars: &Variables,
+    out: &mut Buffer,
+    array: &Array,
+    keeps_lists: bool,
+    push_scalar: &dyn Fn(&mut Buffer, Val),
+    depth: usize,
+) -> Option<()> {
+    let push_value = |out: &mut Buffer, value: Val| {
+        match vars.elements(value) {
+            Some(_) if depth + 1 == DEEPEST => return None,
+            Some(inner) => push_array(vars, out, inner, keeps_lists, push_scalar, depth + 1)?,
+            None => push_scalar(out, value),
+        }
+        out.push(b',');
+        Some(())
+    };
+    let listed = || (1..=array.len()).map(|index| array.get(&Key::index(index)));
+    let is_list = keeps_lists && listed().all(|value| value.is_some());
+    out.push(if is_list { b'[' } else { b'{' });
+    if is_list {
+        listed().try_for_each(|value| push_value(out, value?))?;
+    } else {
+        let mut name = Buffer::default();
+        for (key, value) in array.iter() {
+            name.clear();
+            key.write(&mut name);
+            push_quoted(out, &name);
+            out.push(b':');
+            push_value(out, value)?;
+        }
+    }
+    out.truncate(out.len() - usize::from(!array.is_empty()));
+    out.push(if is_list { b']' } else { b'}' });
+    Some(())
 }
 
 /// Replaces each sequence in `json` that is not UTF-8 by U+FFFD, with one warning.

@@ -52,7 +52,7 @@ fn check_sampled_widths(
     caches: &mut Caches,
     count: usize,
 ) -> Result<()> {
-    if matches!(input.record.splitter(), Splitter::Widths(_) | Splitter::Characters) {
+    if matches!(input.record.splitter(), Splitter::Widths(_) | Splitter::Characters | Splitter::Aligned(_)) {
         return Ok(());
     }
     let (sample, rules) = (input.header.sample.clone(), readers::row_rules(vars, input, output, Origin::Operand));
@@ -85,7 +85,7 @@ pub fn warn_of_width(vars: &Variables, input: &mut Input, output: &mut Output, r
 /// A warning if the header seems to be a title, because most of the sampled rows have more cells than it has names.
 fn title_misfit(vars: &Variables, input: &Input, own: Delimiter) -> Option<String> {
     let header = &input.header;
-    let names = &header.columns.as_ref()?.names;
+    let names = &header.columns.as_ref().filter(|_| header.text.is_some())?.names;
     // A spreadsheet pads a title with empty cells.
     let is_title = names.iter().skip(1).all(|name| name.trim_ascii().is_empty());
     let columns = if is_title { 1 } else { names.len() };

@@ -3,6 +3,7 @@
 //! None of them runs code of the program or of an extension, so what an operation can change shows in its signature.
 
 pub mod assignment;
+pub mod column_edits;
 pub mod column_lookup;
 pub mod commands;
 pub mod comparison;
@@ -15,6 +16,7 @@ pub mod in_place_edit;
 pub mod json_record;
 pub mod json_report;
 pub mod json_values;
+pub mod logfmt_record;
 pub mod misfits;
 pub mod naming;
 pub mod numbers;
@@ -23,5 +25,6 @@ pub mod prefetch;
 pub mod readers;
 pub mod record;
 pub mod rounding;
+pub mod rows;
 pub mod separator;
 pub mod start;

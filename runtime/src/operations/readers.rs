@@ -9,11 +9,11 @@ use std::sync::Arc;
 
 use encoding_rs::Encoding;
 
-use crate::io::filters::{Decoded, Form, Returns, UnixLineEnds};
+use crate::io::filters::{ArraysAt, Decoded, Form, Returns, Unescaped, UnixLineEnds};
 use crate::io::reader::Reader;
 use crate::io::{RowRules, Separator, Source};
 use crate::state::input::Input;
-use crate::state::options::RunOptions;
+use crate::state::options::{HeaderLine, InputFormat, RunOptions};
 use crate::state::output::Output;
 use crate::state::output::warnings::Topic;
 use crate::state::variables::Variables;
@@ -42,6 +42,34 @@ fn cleaned_json(mut source: Source, named: Option<&'static Encoding>) -> Source 
     }
     source.newlines = Some(0);
     source
+}
+
+/// How many threads decode a file. Even a run on one thread gets one for this, as a pipe from `zcat` would give it. But
+/// a forked child would not inherit them.
+pub fn decoding_threads(options: &RunOptions) -> usize {
+    if options.may_fork() { 0 } else { options.threads.get().max(1) }
+}
+
+/// The rows of a Parquet file as JSON Lines, with only the columns that the program can see.
+#[cfg(feature = "parquet")]
+fn parquet_rows(source: Source, options: &RunOptions) -> Source {
+    use crate::io::filters::parquet::{Request, Rows};
+    let paths = options.reads_only_paths.then(|| options.json_paths.iter().map(|it| it.path.clone()).collect());
+    let request =
+        Request { paths, threads: decoding_threads(options), owns_process: options.surroundings.owns_process };
+    let file = source.plain_file().cloned();
+    source.filtered(|bytes| Rows::new(bytes, file, request))
+}
+
+#[cfg(not(feature = "parquet"))]
+fn parquet_rows(source: Source, _: &RunOptions) -> Source {
+    struct Refusal;
+    impl std::io::Read for Refusal {
+        fn read(&mut self, _: &mut [u8]) -> std::io::Result<usize> {
+            Err(std::io::Error::new(std::io::ErrorKind::InvalidData, "jitawk was built without its `parquet` feature"))
+        }
+    }
+    source.filtered(|_| Refusal)
 }
 
 fn cleans(options: &RunOptions, origin: Origin) -> bool {
@@ -77,8 +105,15 @@ pub fn reader(
         source.set_waiting(vars.read_timeout(name), false);
     }
     let named = vars.options.reading.encoding.filter(|_| origin != Origin::Command);
+    if vars.options.reading.is(InputFormat::Parquet) && origin == Origin::Operand {
+        return Reader::new(parquet_rows(source, &vars.options), row_rules(vars, input, output, origin));
+    }
     if vars.options.reading.json && origin != Origin::Command {
-        return Reader::new(cleaned_json(source, named), row_rules(vars, input, output, origin));
+        source = cleaned_json(source, named);
+        if let Some(path) = vars.options.reading.json_path.as_ref().filter(|_| origin == Origin::Operand) {
+            source = source.filtered(|bytes| ArraysAt::new(bytes, path));
+        }
+        return Reader::new(source, row_rules(vars, input, output, origin));
     }
     let returns = returns(vars, input).filter(|_| cleans(&vars.options, origin));
     // A file that stays plain can be read by several threads at once.
@@ -87,10 +122,16 @@ pub fn reader(
         Some(Form::of(file, (&**file).stream_position().ok()?, named, returns.clone()).ok()? == Form::default())
     };
     if (cleans(&vars.options, origin) || named.is_some()) && (vars.options.csv || is_clean() != Some(true)) {
-        if vars.options.csv && origin == Origin::Operand {
+        let reading = &vars.options.reading;
+        if vars.options.csv && origin == Origin::Operand && reading.escape.is_none() {
             source.keep_lines();
         }
         source = source.filtered(|bytes| Decoded::new(bytes, named));
+        if let Some(escape) = reading.escape {
+            let is_guessed = matches!(reading.header, Some(HeaderLine::Number(_) | HeaderLine::Matching(_)));
+            let separator = reading.separator.or((!is_guessed).then(|| b','.into()));
+            source = source.filtered(|bytes| Unescaped::new(bytes, escape, separator));
+        }
         if let Some(returns) = returns {
             source = source.filtered(|bytes| UnixLineEnds::new(bytes, returns));
         }
@@ -104,7 +145,7 @@ pub fn reader(
 /// The rules for a reader, as the settings are now. Only the main input has rows skipped.
 pub fn row_rules(vars: &Variables, input: &Input, output: &Output, origin: Origin) -> RowRules {
     let reading = &vars.options.reading;
-    let has_header = reading.header.is_some();
+    let has_names = reading.header.is_some() || reading.is(InputFormat::Logfmt);
     let skips = origin == Origin::Operand && !input.seeks_header;
     let mut syntax = input.row_syntax();
     if origin == Origin::Operand && input.seeks_header {
@@ -113,13 +154,13 @@ pub fn row_rules(vars: &Variables, input: &Input, output: &Output, origin: Origi
     RowRules {
         syntax,
         skips_comments: skips && reading.comment.is_some(),
-        blank: (skips && has_header && reads_lines(vars)).then(|| input.blank_bytes()),
+        blank: (skips && has_names && reads_lines(vars)).then(|| input.blank_bytes()),
         trims_return: cleans(&vars.options, origin) && vars.options.trims_returns() && reads_lines(vars),
         checks_quotes: vars.options.csv && output.may_warn_of(Topic::Quotes),
         width: input.header.width.filter(|width| {
             skips && reads_lines(vars) && Some(width.cells) == input.cells() && output.may_warn_of(Topic::Header)
         }),
-        checks_utf8: (has_header || reading.json)
+        checks_utf8: (has_names || reading.json)
             && origin != Origin::Command
             && vars.utf8()
             && output.may_warn_of(Topic::Encoding),

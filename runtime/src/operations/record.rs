@@ -6,7 +6,7 @@ use crate::state::input::Input;
 use crate::state::output::Output;
 use crate::state::variables::Variables;
 use crate::text::format::Style;
-use crate::value::{Scratch, Val};
+use crate::value::{Buffer, Scratch, Val};
 
 /// `$0`.
 #[inline]
@@ -36,6 +36,13 @@ fn rebuild_record(vars: &Variables, input: &mut Input, output: &mut Output) {
     let style = Style { utf8: vars.utf8(), convfmt: &vars.settings.convfmt, notation: &vars.notation };
     input.record.rebuild(|record, out| match *record.splitter() {
         Splitter::Csv(format) if keeps_layout => record.join_like_original(out, format, style),
+        // Under `--output`, the record stays a row of its input, which `sub` can change and have split again.
+        Splitter::Csv(format) if vars.options.reading.output.is_some() => {
+            record.join_quoted(out, Buffer::from(&*format.separator).padded(), style)
+        }
+        Splitter::Byte(byte) if vars.options.reading.output.is_some() => {
+            record.join(out, Buffer::from(&[byte][..]).padded(), style)
+        }
         _ if vars.options.reading.csv_output => record.join_quoted(out, separator, style),
         _ => record.join(out, separator, style),
     });

@@ -1,5 +1,6 @@
 //! Holds the header of a table, and matches a name in the program to one of the header's columns.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::error::{lossy, show};
@@ -80,7 +81,7 @@ pub fn nearest_name<'a>(wanted: &[u8], names: &'a [Vec<u8>]) -> Option<&'a [u8]>
 /// What is known about the current file from its header.
 #[derive(Clone, Default)]
 pub struct Header {
-    /// The text of the header, or `None` if the file is empty.
+    /// The text of the header, or `None` if the file is empty or `--columns` gives the names.
     pub text: Option<Arc<[u8]>>,
     /// The header's line number, from 1.
     pub line: usize,
@@ -92,6 +93,8 @@ pub struct Header {
     pub width: Option<Width>,
     /// The CSV separator that the file has announced, or that its first rows suggest.
     pub separator: Option<u8>,
+    /// Under `--input=aligned`, the position of each name in the header.
+    pub positions: Option<Arc<[Range<usize>]>>,
     /// Some of the lines after the header.
     pub sample: Arc<[u8]>,
 }

@@ -5,6 +5,8 @@ use std::sync::{Arc, OnceLock};
 use jitawk_vocabulary::field_keys::Lookup;
 use serde::{Deserialize, Serialize};
 
+use crate::io::filters::Compression;
+use crate::io::row_writer::OutputFormat;
 use crate::system::Surroundings;
 use crate::system::cores::ThreadLimit;
 use crate::system::scan::Delimiter;
@@ -43,6 +45,14 @@ pub struct RunOptions {
     /// The array look-ups whose keys are made of fields, and so can be [prefetched](crate::operations::prefetch).
     pub lookups: Arc<[Lookup]>,
     pub json_paths: Arc<[ConstantPath]>,
+    /// Whether the program sees nothing of a record but the values at `json_paths`.
+    pub reads_only_paths: bool,
+    /// Whether the program may add or drop columns of a table.
+    pub edits_columns: bool,
+    /// Whether a `print` may write rows to standard output.
+    pub prints_rows_to_stdout: bool,
+    /// Under `--input=auto`, the options for data as the user gave them. `reading` then has those of the current file.
+    pub given_reading: Option<Arc<Reading>>,
     /// Whether the program mentions `ERRNO`, and so may deal with bad input itself.
     pub reads_errno: bool,
     /// The bundled extensions that the program loads.
@@ -102,15 +112,68 @@ pub enum HeaderLine {
     Number(usize),
     /// The first line that matches this regex.
     Matching(Vec<u8>),
+    /// No line does, and these are the names.
+    Given(Vec<Vec<u8>>),
+}
+
+/// What becomes of a line that is not valid JSON.
+#[derive(Clone, Copy, PartialEq, Default)]
+pub enum BadLines {
+    /// It is an error. Only in this case may a value take several lines.
+    #[default]
+    Refused,
+    Skipped,
+    /// It is a record, which has no paths.
+    Kept,
+}
+
+/// A format whose records have named values, which `@"name"` reads.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[non_exhaustive]
+pub enum InputFormat {
+    /// Comma-separated values under a header. Another usual separator is detected.
+    Csv,
+    /// CSV with tabs for commas.
+    Tsv,
+    /// JSON values, or the elements of one JSON array.
+    Json,
+    /// Lines of `key=value` pairs.
+    Logfmt,
+    /// Columns that are aligned with spaces under a header, as `ps` prints them.
+    Aligned,
+    /// Apache Parquet. It needs the `parquet` feature, which is on by default.
+    Parquet,
+    /// For each file, the format that its name implies. Any other file is plain text.
+    Auto,
+}
+
+impl InputFormat {
+    /// The format that the extension of a file's name implies, under any compression.
+    pub(crate) fn of_name(name: &[u8]) -> Option<InputFormat> {
+        let name = Compression::without_ending(name).to_ascii_lowercase();
+        match &name[memchr::memrchr(b'.', &name)? + 1..] {
+            b"csv" => Some(InputFormat::Csv),
+            b"tsv" | b"tab" => Some(InputFormat::Tsv),
+            b"json" | b"jsonl" | b"ndjson" => Some(InputFormat::Json),
+            b"logfmt" => Some(InputFormat::Logfmt),
+            b"parquet" | b"pq" => Some(InputFormat::Parquet),
+            _ => None,
+        }
+    }
 }
 
 /// How data is read and written, beyond what AWK's own variables say.
 #[derive(Clone, Default)]
 pub struct Reading {
+    /// `--input`. Most formats are only other names for the fields below, which [`Reading::apply_format`] sets.
+    pub format: Option<InputFormat>,
+    /// `--output`.
+    pub output: Option<OutputFormat>,
     /// Whether the records of the main input are JSON values.
     pub json: bool,
-    /// Whether a line that is not valid JSON is skipped, instead of being an error.
-    pub skips_bad_lines: bool,
+    /// The path of the array whose elements are the records, if one is given.
+    pub json_path: Option<Vec<u8>>,
+    pub bad_lines: BadLines,
     pub header: Option<HeaderLine>,
     /// `--separator`. Without that option, CSV has commas unless its first rows show otherwise.
     pub separator: Option<Delimiter>,
@@ -118,19 +181,44 @@ pub struct Reading {
     pub skips_spaces: bool,
     /// The prefix of comment lines, which are skipped. It is never empty.
     pub comment: Option<Arc<[u8]>>,
+    /// The character that escapes a quote in CSV, if there is one besides the quote itself.
+    pub escape: Option<u8>,
     pub csv_output: bool,
     /// Whether the CSV output is for a spreadsheet to open.
     pub is_for_spreadsheet: bool,
     pub encoding: Option<&'static encoding_rs::Encoding>,
     pub keeps_compressed: bool,
+    /// Whether compressed data is recognised by its first bytes alone, whatever its name.
+    pub decompresses_all: bool,
     /// Whether there are no warnings about data.
     pub is_quiet: bool,
+    /// Whether a warning about data is an error.
+    pub is_strict: bool,
 }
 
 impl Reading {
     /// Whether a record's values have names, which `@"name"` reads.
     pub fn has_names(&self) -> bool {
-        self.header.is_some() || self.json
+        self.header.is_some() || self.json || self.format.is_some()
+    }
+
+    /// Whether `--input`, or the name of the current file, has chosen `format`.
+    #[inline]
+    pub fn is(&self, format: InputFormat) -> bool {
+        self.format == Some(format)
+    }
+
+    /// Sets the options that [`Reading::format`] stands for. Returns whether the format is CSV.
+    pub fn apply_format(&mut self) -> bool {
+        let is_csv = self.is(InputFormat::Csv) || self.is(InputFormat::Tsv);
+        if is_csv || self.is(InputFormat::Aligned) {
+            self.header.get_or_insert(HeaderLine::Number(1));
+        }
+        if self.is(InputFormat::Tsv) {
+            self.separator.get_or_insert(b'\t'.into());
+        }
+        self.json |= self.is(InputFormat::Json) || self.is(InputFormat::Parquet);
+        is_csv
     }
 }
 
@@ -143,14 +231,34 @@ pub struct ConstantPath {
 }
 
 impl RunOptions {
+    /// Under `--input=auto`, the options for reading the file `name`. Those that do not suit its format are left out.
+    pub fn for_file(&self, name: &[u8]) -> Option<RunOptions> {
+        let format = InputFormat::of_name(name);
+        let mut reading = Reading { format, json: false, ..Reading::clone(self.given_reading.as_ref()?) };
+        let csv = reading.apply_format();
+        if !csv {
+            reading = Reading { header: None, separator: None, comment: None, escape: None, ..reading };
+        }
+        if !reading.is(InputFormat::Json) {
+            reading = Reading { json_path: None, bad_lines: BadLines::Refused, ..reading };
+        }
+        Some(RunOptions { csv, reading, ..self.clone() })
+    }
+
+    /// Whether the reader must be called for each record, so that machine code cannot take records on its own.
+    pub fn needs_call_for_each_record(&self) -> bool {
+        let has_state_for_each = self.mixes_headers || self.edits_columns || self.reading.json;
+        self.keeps_terminator || has_state_for_each || self.given_reading.is_some()
+    }
+
     /// Whether input files are decoded to UTF-8 and given Unix line ends.
     pub fn cleans(&self) -> bool {
-        self.csv || self.reading.header.is_some()
+        self.csv || self.reading.header.is_some() || self.reading.is(InputFormat::Logfmt)
     }
 
     /// Whether the reader, rather than a filter in front of the reader, drops a carriage return before a newline.
     pub fn trims_returns(&self) -> bool {
-        self.cleans() && (!self.csv || self.reading.csv_output || self.edits_in_place)
+        self.cleans() && (!self.csv || self.reading.csv_output || self.reading.output.is_some() || self.edits_in_place)
     }
 }
 

@@ -65,6 +65,7 @@ pub fn check_write(vars: &mut Variables, output: &mut Output, id: StreamId, resu
 }
 
 fn write_buffer(rt: &mut Runtime, id: StreamId) -> Result<io::Result<()>> {
+    rt.output.check_strictness()?;
     let writer = &rt.output.streams[id].writer;
     let revived = if matches!(writer.sink, Sink::Evicted) && !writer.buffer.is_empty() {
         reopen_evicted(rt, id)?
@@ -117,6 +118,7 @@ pub fn flush_commands(rt: &mut Runtime) -> Result<()> {
 }
 
 fn flush_commands_but(rt: &mut Runtime, excepted: Option<StreamId>) -> Result<()> {
+    rt.output.check_strictness()?;
     let mut waiting = rt.output.streams.waiting_commands();
     waiting.retain(|&id| Some(id) != excepted);
     if waiting.is_empty() { Ok(()) } else { flush_each(rt, waiting).map(drop) }
@@ -132,8 +134,21 @@ fn flush_each(rt: &mut Runtime, streams: Vec<StreamId>) -> Result<bool> {
     Ok(fine)
 }
 
+/// Writes what must follow the rows of a stream under `--output`.
+fn finish_rows(rt: &mut Runtime, id: StreamId) {
+    if let Some(format) = rt.options.reading.output {
+        let stream = &mut rt.output.streams[id];
+        stream.rows.finish(
+            &mut stream.writer.buffer,
+            format,
+            id == StreamId::STDOUT && rt.options.prints_rows_to_stdout,
+        );
+    }
+}
+
 /// Closes the writing end of a stream, so that its reader sees the end of input.
 fn close_writer(rt: &mut Runtime, id: StreamId) -> Result<io::Result<()>> {
+    finish_rows(rt, id);
     let flushed = write_buffer(rt, rt.output.streams[id].alias.unwrap_or(id))?;
     let stream = &mut rt.output.streams[id];
     if let (Mode::TwoWay, Sink::File(file)) = (stream.mode, &stream.writer.sink) {
@@ -189,10 +204,11 @@ fn close_stream(rt: &mut Runtime, id: StreamId, writing: bool, reading: bool) ->
 /// Ends all output. Every stream is closed, and the first error is returned.
 pub fn close_all(rt: &mut Runtime) -> Result<()> {
     let mut outcome = Ok(());
+    [StreamId::STDOUT, StreamId::STDERR].into_iter().for_each(|id| finish_rows(rt, id));
     for id in rt.output.streams.open_ids() {
         outcome = outcome.and(close_stream(rt, id, true, true).map(drop));
     }
-    let outcome = outcome.and(flush(rt, StreamId::STDOUT).map(drop));
+    let outcome = outcome.and(flush(rt, StreamId::STDOUT).map(drop)).and(finish_write(rt, StreamId::STDERR));
     rt.output.abandon_in_place_edit();
     outcome
 }

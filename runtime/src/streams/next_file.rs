@@ -7,7 +7,7 @@ use crate::error::{describe, show};
 use crate::instance::FileRule;
 use crate::io::Source;
 use crate::operations::readers::Origin;
-use crate::operations::{assignment, header, in_place_edit, misfits, readers, record};
+use crate::operations::{assignment, header, in_place_edit, misfits, readers, record, start};
 use crate::state::variables::operands::split_assignment;
 use crate::text::escape;
 use crate::value::array::Key;
@@ -81,6 +81,10 @@ pub fn open_next_file(rt: &mut Runtime) -> Result<bool> {
         let Some(name) = next_file_name(rt)? else { return Ok(false) };
         rt.input.had_file = true;
         name_input(rt, rt.input.position, &name)?;
+        if let Some(options) = rt.options.for_file(&name) {
+            rt.options = options.into();
+            start::start_format(&mut rt.vars, &mut rt.input, &mut rt.output, &mut rt.caches, &rt.options)?;
+        }
         let error = match opening::open_source(rt, &name, true)? {
             Ok(source) => {
                 start_reading(rt, source, &name);

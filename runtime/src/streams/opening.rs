@@ -1,26 +1,31 @@
 //! Opens files, commands and sockets for redirections.
 
-use std::io;
+use std::io::{self, Read};
 use std::os::fd::RawFd;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use jitawk_vocabulary::Mode;
 
 use super::{claims, directory, flushing, mirror};
 use crate::error::{describe, show};
 use crate::instance::runtime::Claim;
-use crate::io::filters::Compression;
+use crate::io::filters::{Compression, UTF8_MARK};
+use crate::io::row_writer::{OutputFormat, RowWriter};
 use crate::io::{Sink, Source, Writer};
 use crate::operations::readers::Origin;
-use crate::operations::{commands, readers};
+use crate::operations::{commands, readers, rows, separator};
 use crate::state::options::RunOptions;
 use crate::state::output::stream_table::{Stream, StreamId, named_descriptor};
 use crate::state::variables::Variables;
 use crate::system::descriptors::duplicate;
 use crate::system::net::SocketName;
+use crate::system::scan::{Delimiter, RowSyntax};
 use crate::system::{files, os_text};
 use crate::value::Str;
 use crate::{Result, Runtime, fatal};
+
+/// How much of a file is searched for its header, before rows are appended.
+const LONGEST_HEADER: u64 = 64 * 1024;
 
 /// A path that will name the same file if the program changes its directory.
 fn lasting_path(options: &RunOptions, name: &[u8]) -> PathBuf {
@@ -48,17 +53,13 @@ pub fn open_source(rt: &mut Runtime, name: &[u8], is_operand: bool) -> Result<io
     if let Some(meter) = rt.input.meter.clone().filter(|_| is_operand) {
         opened = opened.map(|source| source.metered(meter));
     }
-    Ok(match compression_of(&rt.options, name) {
-        // No thread decompresses here, since a forked child would not inherit it.
-        Some(kind) if rt.options.may_fork() => opened.and_then(|source| source.decompressed(kind, 0)),
-        Some(kind) => opened.and_then(|source| source.decompressed(kind, decoding_threads(&rt.options))),
-        None => opened,
-    })
-}
-
-/// How many threads decompress a file. Even a run on one thread gets one for this, as a pipe from `zcat` would give it.
-fn decoding_threads(options: &RunOptions) -> usize {
-    options.threads.get().max(1)
+    // An edit in place would write the file back uncompressed.
+    let goes_by_bytes = rt.options.reading.decompresses_all && !rt.options.edits_in_place;
+    let named = compression_of(&rt.options, name).filter(|_| !goes_by_bytes);
+    if named.is_none() && !goes_by_bytes {
+        return Ok(opened);
+    }
+    Ok(opened.and_then(|source| source.decompressed(named, readers::decoding_threads(&rt.options))))
 }
 
 /// The compression that a file's name implies, unless the run keeps files compressed.
@@ -87,6 +88,20 @@ fn open_bytes(rt: &mut Runtime, name: &[u8]) -> Result<io::Result<Source>> {
     })
 }
 
+/// Under `--output`, the writer that adds rows to those in the file at `path`, if that has any. It writes no second
+/// header, and matches CSV and TSV to the one that is there.
+fn resumed_rows(rt: &Runtime, path: &Path) -> Option<RowWriter> {
+    let format = rt.options.reading.output.filter(|it| !it.is_json() && *it != OutputFormat::Table)?;
+    let mut head = Vec::new();
+    files::open(path).ok()?.take(LONGEST_HEADER).read_to_end(&mut head).ok().filter(|&len| len > 0)?;
+    let separator =
+        Delimiter::new(&rows::style(&rt.vars, format).separator).filter(|_| format != OutputFormat::Markdown);
+    let syntax = RowSyntax { separator, is_lenient: true, comment: None };
+    let first = syntax.rows(head.strip_prefix(UTF8_MARK).unwrap_or(&head)).next().unwrap_or_default();
+    let names = separator.map(|separator| separator::cells(first.strip_suffix(b"\r").unwrap_or(first), separator));
+    Some(RowWriter::resuming(names.iter().flatten().map(|name| name.to_vec()).collect()))
+}
+
 fn open_output_file(rt: &mut Runtime, name: &[u8], append: bool) -> Result<io::Result<Stream>> {
     let descriptor = usable_descriptor(&rt.options, name).or((name == b"-").then_some(1));
     if let Some(standard @ (1 | 2)) = descriptor {
@@ -102,7 +117,8 @@ fn open_output_file(rt: &mut Runtime, name: &[u8], append: bool) -> Result<io::R
         };
         let is_regular = file.metadata()?.is_file();
         let path = (by_path && is_regular).then(|| lasting_path(&rt.options, name));
-        Ok(Stream { writer: Writer::new(Sink::File(file)), path, can_block: !is_regular, ..Stream::default() })
+        let rows = Box::new(path.as_deref().filter(|_| append).and_then(|it| resumed_rows(rt, it)).unwrap_or_default());
+        Ok(Stream { writer: Writer::new(Sink::File(file)), rows, path, can_block: !is_regular, ..Stream::default() })
     })
 }
 

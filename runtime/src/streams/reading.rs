@@ -9,15 +9,20 @@ use jitawk_vocabulary::Special;
 
 use super::{claims, flushing};
 use crate::io::reader::{Format, Found};
+use crate::io::record::aligned;
 use crate::operations::header::SAMPLE_LINES;
 use crate::operations::{csv_output, flaws, header, in_place_edit, json_report, naming, readers};
 use crate::state::columns::{Header, HeaderSearch};
 use crate::state::input::Input;
+use crate::state::options::{HeaderLine, InputFormat};
 use crate::state::output::Output;
 use crate::state::output::stream_table::StreamId;
 use crate::state::variables::Variables;
 use crate::value::{Text, TextKind};
 use crate::{Result, Runtime, fatal};
+
+/// The rows that `--output=table` is holding are written once the input has paused for this long.
+const LONGEST_HOLD: Duration = Duration::from_secs(1);
 
 /// Reads the next record of `stream`, or of the main input for `None`, and sets `RT`. Returns the record's range in its
 /// reader, or `None` at the end. The inner error is one that the program may survive.
@@ -93,7 +98,8 @@ pub(crate) fn read_json(rt: &mut Runtime) -> Result<io::Result<Option<Range<usiz
     loop {
         match rt.input.json.values.step(&mut rt.input.reader)? {
             Found::Record { text, .. } => {
-                rt.input.json.begin(Some(0..text.len()));
+                let is_json = !std::mem::take(&mut rt.input.json.values.has_bad_line);
+                rt.input.json.begin(is_json.then_some(0..text.len()));
                 if !rt.input.reader.ascii || rt.input.findings.is_searching() || rt.options.edits_in_place {
                     json_report::look_at_record(&rt.vars, &mut rt.input, &mut rt.output, &text)?;
                 }
@@ -146,6 +152,12 @@ pub fn read_more(rt: &mut Runtime, stream: Option<StreamId>) -> Result<io::Resul
     if is_ready {
         flushing::flush_commands(rt)?;
     } else {
+        if can_block && rt.output.streams[StreamId::STDOUT].rows.holds_rows() {
+            flushing::flush_all(rt)?;
+            if !naming::reader_of(&mut rt.input, &mut rt.output, stream).source.is_ready(LONGEST_HOLD) {
+                rt.output.release_rows(None);
+            }
+        }
         flushing::flush_all(rt)?;
         if can_block {
             let name = naming::bytes_of_name(&rt.vars, &rt.output, stream);
@@ -219,7 +231,12 @@ pub fn read_header(rt: &mut Runtime) -> Result<io::Result<()>> {
             // Only a row can tell whether the first word is a name.
             rt.input.reader.peek(1, true);
         }
+        let is_aligned = rt.options.reading.is(InputFormat::Aligned);
+        if is_aligned {
+            header::await_aligned_rows(&mut rt.input);
+        }
         header.sample = rt.input.reader.peek(SAMPLE_LINES, false).into();
+        header.positions = is_aligned.then(|| aligned::find_columns(&text, &header.sample).into());
         header.text = Some(text);
     }
     header::adopt_header(&mut rt.vars, &mut rt.input, &mut rt.output, &mut rt.caches, header)?;
@@ -232,6 +249,9 @@ pub fn read_header(rt: &mut Runtime) -> Result<io::Result<()>> {
 fn find_header(rt: &mut Runtime) -> Result<io::Result<HeaderSearch>> {
     let mut search = HeaderSearch::default();
     rt.input.titles.clear();
+    if let Some(HeaderLine::Given(_)) = rt.options.reading.header {
+        return Ok(Ok(search));
+    }
     rt.input.seeks_header = true;
     readers::update_row_rules(&rt.vars, &mut rt.input, &rt.output);
     while search.found.is_none() {

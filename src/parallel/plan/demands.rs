@@ -111,8 +111,8 @@ impl Demands {
         match builtin {
             Builtin::NextFile => Need::NextFile,
             Builtin::Next | Builtin::Exit | Builtin::GuardedElement => Need::MainThread,
-            // Given a time, `mktime` and `strftime` read only the time zone, which cannot change while a worker runs.
-            Builtin::Mktime => Need::Nothing,
+            // Given a time, these read only the time zone, which cannot change while a worker runs.
+            Builtin::Mktime | Builtin::Parsetime => Need::Nothing,
             Builtin::Strftime if operands > 1 => Need::Nothing,
             _ if effects.has(Effects::CALLS) && self.calls_by_name => Need::MainThread,
             _ if effects.has(Effects::IN_ORDER) => Need::Order,

@@ -203,7 +203,12 @@ pub fn may_buffer_output(code: &Function) -> bool {
     let layout = Layout::of(code);
     let builtins = || {
         layout.points.iter().filter_map(|point| match point.op()? {
-            Op::Builtin(builtin @ (Builtin::Output | Builtin::StartRow), _, operands) => Some((*builtin, operands[0])),
+            // What a row looks like depends on the rows that its stream has had, which only the main thread knows.
+            Op::Builtin(
+                builtin @ (Builtin::Output | Builtin::StartRow | Builtin::PrintRow | Builtin::PrintRecordRow),
+                _,
+                operands,
+            ) => Some((*builtin, operands[0])),
             _ => None,
         })
     };

@@ -116,7 +116,7 @@ pub fn write(division: &Division<'_>, uses: &[Use], entries: &[Entry], logging: 
 pub fn may_grow(op: &Op, types: &[Type]) -> bool {
     match *op {
         Op::Store(_, value) => types[value.index()] != Type::Number,
-        Op::Call(..) | Op::Builtin(Builtin::SetField | Builtin::SetJsonMember | Builtin::SetJsonPath, ..) => true,
+        Op::Call(..) | Op::Builtin(Builtin::SetField | Builtin::SetJsonMember | Builtin::SetNamed, ..) => true,
         _ => false,
     }
 }

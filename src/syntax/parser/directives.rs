@@ -30,10 +30,12 @@ impl Parser<'_> {
         if self.context.forbids_includes {
             return Err(failure(span, "a sandboxed program cannot include a file".to_owned()));
         }
-        let file = files::built_in(name).filter(|_| included).map_or_else(|| self.context.files.get(name), Ok);
+        let mut read = || self.context.files.get(name, self.folder.as_deref());
+        let file = files::built_in(name).filter(|_| included).map_or_else(&mut read, Ok);
         let ProgramFile { name, identity, text } = file.map_err(|error| {
             failure(span, format!("cannot read the program file `{}`: {}", show(name), describe(&error)))
         })?;
+        let folder = identity.parent().filter(|folder| folder.is_absolute()).map(ToOwned::to_owned);
         match self.files.insert(identity, included) {
             Some(true) if included => {
                 self.program.repeated_includes.push((name, span));
@@ -43,7 +45,9 @@ impl Parser<'_> {
                 Err(Diagnostic::fatal(span, format!("`{name}` cannot be both included and a program file")))
             }
             _ => {
+                let outer = std::mem::replace(&mut self.folder, folder);
                 let end = self.source(name, &text, namespace)?;
+                self.folder = outer;
                 self.program.unended_files.extend(text.last().is_some_and(|&last| last != b'\n').then_some(end));
                 Ok(())
             }

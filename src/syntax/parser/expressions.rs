@@ -124,7 +124,7 @@ impl Parser<'_> {
                 }
                 return Ok(ExprKind::Conditional(Box::new([left, then, self.expression()?])));
             }
-            Token::Keyword(_) => return Ok(ExprKind::In(vec![left], Box::new(self.array()?))),
+            Token::Keyword(_) => return Ok(ExprKind::In(vec![left], Box::new(self.array_or_path()?))),
             Token::Symbol("|") => return self.getline(Some((Redirection::FromCommand, Box::new(left)))),
             Token::Symbol("|&") => return self.getline(Some((Redirection::Coprocess, Box::new(left)))),
             Token::Symbol("||") => (Binary::Or, Level::And),
@@ -264,6 +264,12 @@ impl Parser<'_> {
         Ok(expr)
     }
 
+    /// What `delete` and `for (k in ...)` work on: an [array](Parser::array), or `@"path"`.
+    pub(super) fn array_or_path(&mut self) -> Result<Expr> {
+        let is_path = self.at("@") && matches!(self.peek(), Token::String | Token::Symbol("("));
+        if is_path { self.primary() } else { self.array() }
+    }
+
     fn after_at(&mut self) -> Result<ExprKind> {
         self.advance()?;
         match self.token {
@@ -282,7 +288,7 @@ impl Parser<'_> {
                 if !self.context.has_names {
                     return Err(Diagnostic::error(
                         start.to(self.last),
-                        "columns have names only with --header or --json",
+                        "columns have names only with --input, --header or --json",
                     ));
                 }
                 Ok(ExprKind::Field(Box::new(self.finish(start, ExprKind::Builtin(Builtin::Column, vec![name])))))

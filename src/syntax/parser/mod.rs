@@ -63,6 +63,8 @@ struct Parser<'a> {
     globals: HashMap<String, usize>,
     /// The files read so far, and whether each was included.
     files: HashMap<PathBuf, bool>,
+    /// The folder of the file that is being parsed, if the text comes from a file.
+    folder: Option<PathBuf>,
     /// The kind of rule being parsed, or `None` in a function.
     when: Option<When>,
     parameters: Vec<String>,
@@ -82,7 +84,8 @@ struct Parser<'a> {
 
 /// Parses `inputs` in order into one program, up to the first error. Texts and warnings go to `context`.
 pub fn parse(inputs: &[Input], context: &mut Context) -> Result<Program> {
-    let mut parser = Parser::new(Program::default(), context);
+    let mut parser =
+        Parser::new(Program { is_traditional: context.dialect.traditional, ..Program::default() }, context);
     parser.declare_specials();
     for input in inputs {
         match input {
@@ -124,6 +127,7 @@ impl<'a> Parser<'a> {
             last: Span::default(),
             namespace: String::new(),
             files: HashMap::new(),
+            folder: None,
             when: None,
             parameters: Vec::new(),
             loops: 0,

@@ -170,10 +170,14 @@ impl Parser<'_> {
                     ));
                 }
                 None if self.globals.contains_key(name) && outcome.is_ok() => {
-                    outcome = Err(Diagnostic::error(
-                        expr.span,
-                        format!("`{name}` is a variable, but is called as a function"),
-                    ));
+                    let error =
+                        Diagnostic::error(expr.span, format!("`{name}` is a variable, but is called as a function"));
+                    let hides_builtin = Builtin::named(name).is_some_and(|builtin| self.program.has_builtin(builtin));
+                    outcome = Err(if hides_builtin {
+                        error.advising("rename the variable, which hides the builtin")
+                    } else {
+                        error
+                    });
                 }
                 _ => {}
             }

@@ -195,7 +195,7 @@ impl Parser<'_> {
             Token::Keyword(Keyword::Delete) => {
                 self.advance()?;
                 let parenthesised = self.eat("(")?;
-                let target = self.array()?;
+                let target = self.array_or_path()?;
                 if parenthesised {
                     self.expect(")")?;
                 }

@@ -12,6 +12,9 @@ pub enum Availability {
     Posix,
     /// Unless `--traditional` or `--posix` is given.
     Gawk,
+    /// Unless `--traditional` or `--posix` is given, or the program has a function of the same name. jitawk has added
+    /// the builtin since its first release, so the name is not reserved, and is not in `FUNCTAB`.
+    Added,
     /// Once the extension with this name is loaded.
     Extension(&'static str),
 }

@@ -15,7 +15,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::declaration::Availability::{Extension, Gawk, Internal, Posix};
+use super::declaration::Availability::{Added, Extension, Gawk, Internal, Posix};
 use super::declaration::Declaration;
 use super::effects::Effects;
 use super::signature::{Parameter, Signature, Type};
@@ -91,8 +91,9 @@ builtins! {
     Toupper "toupper" Posix, (Scratch Text) -> Text, STRING, [REPEATS];
     Strtonum "strtonum" Gawk, (Scalar) -> Number, NUMBER, [];
     Concat "concat" Internal, (Scratch Scalars) -> Text, STRING, [REPEATS];
-    Join "join" Internal, (Scratch Slot Scalars) -> Nothing, NONE, [READS_FIRST];
-    JoinTwo "join_two" Internal, (Scratch Slot Scalar Scalar) -> Nothing, NONE, [READS_FIRST];
+    Join "join_into" Internal, (Scratch Slot Scalars) -> Nothing, NONE, [READS_FIRST];
+    JoinTwo "join_two_into" Internal, (Scratch Slot Scalar Scalar) -> Nothing, NONE, [READS_FIRST];
+    Trim "trim" Added, (Scratch Text) -> Scalar, STRNUM, [FROM_OPERANDS REPEATS];
 
     // Regexes and splitting.
     Sub "sub" Posix, (Scratch Regex Text [Text]) -> Text | Stop, STRING | REGEX, [FROM_OPERANDS];
@@ -106,6 +107,10 @@ builtins! {
 
     // Arithmetic.
     Int "int" Posix, (Number) -> Number, NUMBER, [];
+    Abs "abs" Added, (Number) -> Number, NUMBER, [];
+    Floor "floor" Added, (Number) -> Number, NUMBER, [];
+    Ceil "ceil" Added, (Number) -> Number, NUMBER, [];
+    Round "round" Added, (Number [Number]) -> Number, NUMBER, [];
     Sqrt "sqrt" Posix, (Number) -> Number, NUMBER, [WARNS];
     Exp "exp" Posix, (Number) -> Number, NUMBER, [];
     Log "log" Posix, (Number) -> Number, NUMBER, [WARNS];
@@ -124,10 +129,21 @@ builtins! {
     Remainder "remainder" Internal, (Number Number) -> Number | Stop, NUMBER, [];
     Power "power" Internal, (Number Number) -> Number, NUMBER, [];
 
+    // Summaries of an array.
+    Min "min" Added, (Scratch Any Scalars) -> Scalar | Stop, SCALAR, [];
+    Max "max" Added, (Scratch Any Scalars) -> Scalar | Stop, SCALAR, [];
+    Sum "sum" Added, (Scratch Any) -> Scalar | Stop, NUMBER, [];
+    Mean "mean" Added, (Any) -> Scalar | Stop, NUMBER | UNSET, [];
+    Median "median" Added, (Any) -> Scalar | Stop, NUMBER | UNSET, [];
+    Percentile "percentile" Added, (Any Number) -> Scalar | Stop, NUMBER | UNSET, [];
+    Stddev "stddev" Added, (Any) -> Scalar | Stop, NUMBER | UNSET, [];
+    JoinValues "join" Added, (Scratch Any [Text]) -> Text | Stop, STRING, [];
+
     // Time.
     Systime "systime" Gawk, () -> Number | Stop, NUMBER, [SPECIALS WORLD];
     Strftime "strftime" Gawk, (Scratch [Text] [Number] [Scalar]) -> Text, STRING, [WORLD];
     Mktime "mktime" Gawk, (Text [Scalar]) -> Number, NUMBER, [WORLD];
+    Parsetime "parsetime" Added, (Text [Text]) -> Scalar, NUMBER | UNSET, [WORLD];
 
     // Translated messages.
     Bindtextdomain "bindtextdomain" Gawk, (Scratch Text [Text]) -> Text | Stop, STRING, [WORLD];
@@ -197,8 +213,12 @@ builtins! {
     GivenFieldCount "given_field_count" Internal, () -> Scalar | Stop, NUMBER, [FROM_RECORD];
     SetFieldCount "set_field_count" Internal, (Scalar) -> Nothing | Stop, NONE, [RECORD READS_FIRST];
     Column "column" Internal, (Scratch Text) -> Number | Stop, NUMBER, [REPEATS];
-    JsonPath "json_path" Internal, (Scratch Text) -> Scalar, NUMBER | STRING | STRNUM | BOOL | UNSET, [FROM_RECORD REPEATS];
-    SetJsonPath "set_json_path" Internal, (Text Scalar) -> Nothing | Stop, NONE, [RECORD];
+    Named "named" Internal, (Scratch Text) -> Scalar | Stop, NUMBER | STRING | STRNUM | BOOL | UNSET, [FROM_RECORD REPEATS];
+    SetNamed "set_named" Internal, (Text Any) -> Nothing | Stop, NONE, [RECORD];
+    DeleteNamed "delete_named" Internal, (Text) -> Nothing | Stop, NONE, [RECORD];
+    ListNames "list_names" Internal, (Scratch Text) -> Text, STRING, [READS_RECORD];
+    EndOfListed "end_of_listed" Internal, (Text Number) -> Number, NUMBER, [];
+    Listed "listed" Internal, (Scratch Text Number Number) -> Text, STRING, [FROM_OPERANDS];
     JsonMember "json_member" Internal, (Scratch Number) -> Scalar | Stop, SCALAR, [FROM_RECORD REPEATS];
     SetJsonMember "set_json_member" Internal, (Number Scalar) -> Nothing | Stop, NONE, [RECORD READS_FIRST];
     JsonCount "json_count" Internal, () -> Number | Stop, NUMBER, [READS_RECORD REPEATS];
@@ -215,6 +235,11 @@ builtins! {
     Output "output" Internal, (Count Bool Text) -> Stream | Stop, NONE, [SPECIALS IN_ORDER];
     Print "print" Internal, (Stream Scalars) -> Nothing | Stop, NONE, [SPECIALS READS_FIRST PRINTS];
     Printf "printf" Internal, (Stream Format Scalars) -> Nothing | Stop, NONE, [SPECIALS READS_FIRST PRINTS];
+    PrintRow "print_row" Internal, (Stream Any Scalars) -> Nothing | Stop, NONE, [SPECIALS READS_FIRST PRINTS];
+    PrintRecordRow "print_record_row" Internal, (Stream Any Scalars) -> Nothing | Stop, NONE, [SPECIALS READS_FIRST PRINTS READS_RECORD];
+    Label "label" Internal, (Scratch Scalar Count) -> Text, STRING, [READS_RECORD];
+    RecordToSave "record_to_save" Internal, (Scratch) -> Scalar, SCALAR, [FROM_RECORD];
+    TableStream "table_stream" Internal, (Stream Bool) -> Stream, NONE, [IN_ORDER];
     JoinItems "join_items" Internal, (Scratch Scalars) -> Text, STRING, [];
     BarePrintf "bare_printf" Internal, () -> Nothing | Stop, NONE, [];
     FlushCommands "flush_commands" Internal, () -> Nothing | Stop, NONE, [SPECIALS WORLD];

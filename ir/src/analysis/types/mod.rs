@@ -185,6 +185,10 @@ impl Summary {
                 self.changed |= widen(&mut self.fields, typing.of(operands[1]));
                 return;
             }
+            Builtin::SetNamed => {
+                self.changed |= widen(&mut self.fields, (typing.of(operands[1]) & Kinds::SCALAR) | Kinds::UNSET);
+                return;
+            }
             Builtin::SetFieldCount => {
                 self.changed |= widen(&mut self.field_counts, typing.of(operands[0]));
                 return;

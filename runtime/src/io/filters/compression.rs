@@ -23,7 +23,7 @@ const ENDINGS: [(&str, Compression); 6] = [
 
 /// The magic numbers of formats that cannot be read, but are recognised so that a warning can name them.
 const OTHERS: [(&[u8], &str); 9] = [
-    (b"PAR1\x15", "a Parquet file"),
+    (b"PAR1\x15", "a Parquet file, which needs --input=parquet"),
     (b"ARROW1\0\0", "an Arrow or Feather file"),
     (b"Obj\x01", "an Avro file"),
     (b"SQLite format 3\0", "an SQLite database"),
@@ -41,8 +41,14 @@ impl Compression {
         ENDINGS.into_iter().find(|(ending, _)| name.ends_with(ending.as_bytes())).map(|(_, kind)| kind)
     }
 
+    /// `name` without the extension that implies a format of compression.
+    pub fn without_ending(name: &[u8]) -> &[u8] {
+        let dot = Compression::of_name(name).and_then(|_| memchr::memrchr(b'.', name));
+        &name[..dot.unwrap_or(name.len())]
+    }
+
     /// The format whose magic number `head` starts with. No text file starts with any of these.
-    fn of_head(head: &[u8]) -> Option<Compression> {
+    pub fn of_head(head: &[u8]) -> Option<Compression> {
         match head {
             [0x1F, 0x8B, 0x08, ..] => Some(Compression::Gzip),
             [0x28, 0xB5, 0x2F, 0xFD, ..] => Some(Compression::Zstd),

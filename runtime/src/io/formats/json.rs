@@ -68,6 +68,12 @@ pub struct JsonValues {
     /// Whether each line must hold exactly one value, as under `--skip-bad-lines`. Reading can then resume after a bad
     /// line.
     pub takes_lines: bool,
+    /// Whether a line that is not one value is a record too.
+    pub keeps_bad_lines: bool,
+    /// Whether the last record was such a line. The caller clears it.
+    pub has_bad_line: bool,
+    /// Whether a top-level array is never a record itself, as under `--json=PATH`.
+    pub takes_elements: bool,
     /// Whether the text is a thread's chunk, which may end in the middle of the top-level array.
     is_chunk: bool,
     place: Place,
@@ -112,7 +118,9 @@ impl JsonValues {
         while let Some(&byte) = text.get(at) {
             let unexpected = |what| Some(Err(Fault { at, cause: Cause::Expected(what) }));
             place = match (place, byte) {
-                (Place::Start, b'[') if !self.takes_lines && holds_all(&text[at..], reader.at_end)? => {
+                (Place::Start, b'[')
+                    if self.takes_elements || (!self.takes_lines && holds_all(&text[at..], reader.at_end)?) =>
+                {
                     Place::BeforeFirstElement
                 }
                 (Place::Start | Place::AmongValues, SEQUENCE_MARK) => Place::AmongValues,
@@ -167,6 +175,13 @@ impl JsonValues {
 
     #[cold]
     fn reject(&mut self, reader: &mut Reader, start: usize, limit: usize, fault: Fault) -> Found {
+        if self.keeps_bad_lines {
+            let indent = reader.text()[reader.start..start].iter().rev().take_while(|&&byte| byte != b'\n').count();
+            (self.has_bad_line, self.place) = (true, Place::AmongValues);
+            (reader.ascii, reader.is_suspect) = (false, true);
+            reader.pass_to(limit);
+            return Found::Record { text: start - indent..limit, after: limit };
+        }
         let text = &reader.text()[start..limit];
         // The message must not depend on where a read happened to end.
         if limit == reader.text().len() && !reader.at_end && !reader.is_damaged && fault.may_quote_more(text) {

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::CsvFormat;
 use super::splitter::{SplitRules, Splitter};
+use super::{CsvFormat, aligned};
 use crate::Result;
 use crate::system::scan::{ByteSet, FieldSearch, Offsets, Scanner};
 use crate::text::chars;
@@ -204,6 +204,10 @@ impl Fields {
                     at = found.end;
                     self.offsets.push_pair(found);
                 }
+            }
+            Splitter::Aligned(_) if text.is_empty() => {}
+            Splitter::Aligned(columns) => {
+                aligned::cells(&text, columns).into_iter().for_each(|cell| self.offsets.push_pair(cell))
             }
             Splitter::Widths(widths) => {
                 for width in widths.iter() {

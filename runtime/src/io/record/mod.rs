@@ -15,6 +15,7 @@
 //! live bytes, and so does `split_text` once the record has been split. Those bytes are either the record's own, or
 //! borrowed from a reader.
 
+pub mod aligned;
 mod csv;
 mod fields;
 mod long_fields;
@@ -405,6 +406,16 @@ impl Record {
         self.count = self.count.max(number);
         self.edited = self.edited.max(number);
         Ok(())
+    }
+
+    /// Removes field `number`, from 1, and moves the later fields down.
+    pub(crate) fn remove_field(&mut self, number: usize) -> Result<()> {
+        let (count, mut scratch, mut moved) = (self.complete()?, Scratch::default(), Value::UNSET);
+        for later in number + 1..=count {
+            moved.assign(self.field(later, &mut scratch)?);
+            self.set_field(later - 1, moved.get())?;
+        }
+        if number <= count { self.set_count(count - 1, (count - 1).into()) } else { Ok(()) }
     }
 
     pub(crate) fn given_count(&mut self) -> Option<Val<'_>> {

@@ -2,7 +2,7 @@
 
 use super::{CsvFormat, Record};
 use crate::text::format::{Style, push_simple};
-use crate::value::{Buffer, Padded};
+use crate::value::{Buffer, Padded, Val};
 
 /// Puts quotes around `out[start..]`, and doubles the quotes within it.
 fn add_quotes(out: &mut Buffer, start: usize) {
@@ -36,6 +36,16 @@ impl Record {
     pub(crate) fn assigned_numbers(&self) -> impl Iterator<Item = f64> {
         let count = if self.is_edited() { self.edited } else { 0 };
         (0..count).filter_map(|index| self.assigned(index)?.as_number())
+    }
+
+    /// Each field, as the value that was assigned to it or else as its text. The record must be completely split.
+    #[inline]
+    pub(crate) fn all_fields(&self) -> impl ExactSizeIterator<Item = Result<Val<'_>, &[u8]>> {
+        let text = self.split_text().padded().bytes();
+        (0..self.count).map(move |index| {
+            let assigned = self.is_edited().then(|| self.assigned(index)).flatten();
+            assigned.ok_or_else(|| if index < self.fields.count() { &text[self.fields.range(index)] } else { &[] })
+        })
     }
 
     /// Appends field `index`, counted from 0. The record must be completely split.

@@ -1,6 +1,8 @@
 //! Describes the ways to cut text into fields, which records, `split` and `patsplit` share.
 
+use std::ops::Range;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::CsvFormat;
 use crate::error::show;
@@ -23,6 +25,8 @@ pub enum Splitter {
     Pattern(Rc<Regex>),
     Widths(Rc<[Width]>),
     Csv(CsvFormat),
+    /// Fields stand under the names of a header, which are at these positions.
+    Aligned(Arc<[Range<usize>]>),
 }
 
 /// One entry of `FIELDWIDTHS`, in characters.

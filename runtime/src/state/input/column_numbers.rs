@@ -7,6 +7,7 @@
 
 use std::sync::Arc;
 
+use super::shapes::Shapes;
 use crate::state::columns::Columns;
 use crate::value::Val;
 
@@ -15,6 +16,7 @@ pub struct ColumnNumbers {
     /// The numbers of the main input's columns that have been asked for.
     pub resolved: hashbrown::HashMap<Vec<u8>, usize>,
     pub foreign: Option<Foreign>,
+    pub shapes: Shapes,
 }
 
 impl ColumnNumbers {
@@ -29,9 +31,12 @@ impl ColumnNumbers {
         self.foreign.is_some()
     }
 
-    /// Notes that `$0` is from the main input again.
+    /// Notes that `$0` is a new record of the main input.
     #[inline]
     pub fn return_to_main(&mut self) {
+        if self.shapes.edited.is_some() {
+            self.shapes.start_record();
+        }
         if self.is_foreign() {
             self.foreign = None;
         }

@@ -4,6 +4,7 @@ pub mod column_numbers;
 pub mod extent;
 pub mod json;
 pub mod offers;
+pub mod shapes;
 
 use std::ops::Range;
 use std::rc::Rc;
@@ -19,6 +20,7 @@ use crate::system::slab::Detached;
 use crate::value::{Buffer, Str, Text, TextKind};
 use column_numbers::ColumnNumbers;
 use json::{Findings, Json};
+use shapes::{SavedForm, ShapeId};
 
 /// The current record, the reader of the files that `ARGV` names, and the progress through those files.
 #[derive(Default)]
@@ -50,6 +52,8 @@ pub struct Input {
     /// The lines that came before the header, with their ends, if the file may be edited in place.
     pub titles: Vec<u8>,
     pub columns: ColumnNumbers,
+    /// The forms of the records that the program has saved, and may print under `--output`.
+    pub saved_forms: Vec<SavedForm>,
     pub json: Json,
     pub findings: Findings,
     /// Counts the bytes that are read from operands, for `--progress`.
@@ -142,6 +146,21 @@ impl Input {
             Splitter::Byte(separator) => Some(Cells::Byte(separator)),
             Splitter::Csv(format) => Some(Cells::Csv(format)),
             _ => None,
+        }
+    }
+
+    /// The column names of the current record. It has none unless it is a row under a header.
+    #[inline]
+    pub fn shape(&mut self) -> ShapeId {
+        let ColumnNumbers { foreign, shapes, .. } = &mut self.columns;
+        match (shapes.edited, foreign, shapes.of_header) {
+            (Some(shape), ..) | (_, None, Some(shape)) => shape,
+            (_, Some(foreign), _) => shapes.intern(&foreign.columns.names),
+            _ => {
+                let own = self.header.columns.as_ref().map_or(&[][..], |columns| &columns.names);
+                let shape = shapes.intern(&[own, &self.header.added].concat());
+                *shapes.of_header.insert(shape)
+            }
         }
     }
 

@@ -25,6 +25,9 @@ impl Output {
     /// Writes out standard output, so that a message follows what was printed before it. A
     /// failure is left for the next write to meet.
     pub fn flush_before_message(&mut self) {
+        if self.refusal.is_some() {
+            return;
+        }
         self.copy_output_up_to_entry();
         let writer = &mut self.streams[StreamId::STDOUT].writer;
         if writer.write_through(&writer.buffer).is_ok() {
@@ -75,6 +78,9 @@ impl Output {
         }
         self.note_side_effect(0);
         self.flush_before_message();
+        if self.options.reading.is_strict {
+            return self.refuse(format!("{message}\nUnder --strict, this is an error."));
+        }
         self.complain(format_args!("jitawk: warning: {message}"));
     }
 

@@ -9,16 +9,18 @@ pub mod log;
 pub mod messages;
 pub mod restore;
 pub mod stream_table;
+mod strictness;
 pub mod warnings;
 
 use std::rc::Rc;
 
 use super::options::RunOptions;
 use crate::io::Sink;
+use crate::io::row_writer::OutputFormat;
 use file_edit::FileEdit;
 use forwarding::Forwarded;
 use log::{Log, Replay};
-use stream_table::{StreamId, Streams};
+use stream_table::{Stream, StreamId, Streams};
 use warnings::{ErrorTrace, SourceMap, Warnings};
 
 /// Everything that a run writes to.
@@ -33,6 +35,7 @@ pub struct Output {
     pub loc: u32,
     pub trail: ErrorTrace,
     pub warnings: Warnings,
+    refusal: Option<Box<strictness::Refusal>>,
     pub source_map: Rc<dyn SourceMap>,
     /// The source location at which the run first had an effect that no variable shows, such as giving a warning. A
     /// worker cannot hand such an effect over with its results, so the main thread must then read the chunk again.
@@ -66,6 +69,7 @@ impl Output {
             loc: 0,
             trail: ErrorTrace::default(),
             warnings: Warnings::default(),
+            refusal: None,
             source_map,
             first_side_effect: None,
             deferred: None,
@@ -110,6 +114,14 @@ impl Output {
             && stream.write(&writer.buffer).is_ok()
         {
             writer.buffer.clear();
+        }
+    }
+
+    /// Moves the rows that `--output=table` is holding to the buffers: those of the stream `name`, or of every stream.
+    pub fn release_rows(&mut self, name: Option<&[u8]>) {
+        if self.options.reading.output == Some(OutputFormat::Table) && self.refusal.is_none() {
+            let chosen = self.streams.iter_mut().filter(|stream| name.is_none_or(|name| *stream.name == *name));
+            chosen.for_each(Stream::release_rows);
         }
     }
 

@@ -15,6 +15,7 @@ use hashbrown::HashTable;
 use jitawk_vocabulary::Mode;
 
 use crate::io::reader::Reader;
+use crate::io::row_writer::RowWriter;
 use crate::io::{Sink, Writer};
 use crate::state::columns::{Columns, HeaderSearch};
 use crate::system::{Lent, Running, Surroundings};
@@ -40,6 +41,8 @@ pub struct Stream {
     pub name: Buffer,
     pub mode: Mode,
     pub writer: Writer,
+    /// What `print` has written under `--output`.
+    pub rows: Box<RowWriter>,
     pub reader: Option<Box<Reader>>,
     pub child: Option<Running>,
     /// The standard stream that this is another name for.
@@ -60,6 +63,11 @@ pub struct Stream {
 }
 
 impl Stream {
+    /// Moves the rows that `--output=table` is holding to the buffer.
+    pub fn release_rows(&mut self) {
+        self.rows.release(&mut self.writer.buffer);
+    }
+
     #[inline(always)]
     fn is_open_as(&self, name: Padded<'_>, mode: Mode) -> bool {
         self.opened != 0 && self.mode == mode && self.name.padded().same(name)
@@ -166,6 +174,11 @@ impl Streams {
         self.free.push(id);
         self.commands.retain(|&other| other != id);
         std::mem::take(&mut self[id])
+    }
+
+    /// Every stream, by position, including free places.
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Stream> {
+        self.slots.iter_mut()
     }
 
     /// The redirections, the newest first.

@@ -27,6 +27,8 @@ pub enum Topic {
     /// JSON records that are written as rows, and whose keys differ.
     Keys,
     Entities,
+    /// A text that `parsetime` cannot read.
+    Times,
     Other(String),
 }
 

@@ -1,26 +1,26 @@
-//! Defines the delimiter between the cells of a CSV row, which may be any one character.
+//! Defines the delimiter between the cells of a CSV row, which may be any short text.
 
 use std::ops::Deref;
 
 use super::find_byte;
 use crate::system::buffer::Padded;
 
-/// One character, as its bytes in UTF-8. The vector searches serve only a delimiter of one byte.
+/// From 1 to [`Delimiter::LONGEST`] bytes. The vector searches serve only a delimiter of one byte.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub struct Delimiter {
-    bytes: [u8; 4],
+    bytes: [u8; Delimiter::LONGEST],
     len: u8,
 }
 
 impl From<u8> for Delimiter {
     fn from(byte: u8) -> Delimiter {
-        Delimiter { bytes: [byte, 0, 0, 0], len: 1 }
+        Delimiter { bytes: std::array::from_fn(|at| if at == 0 { byte } else { 0 }), len: 1 }
     }
 }
 
 impl From<char> for Delimiter {
     fn from(character: char) -> Delimiter {
-        let mut bytes = [0; 4];
+        let mut bytes = [0; Delimiter::LONGEST];
         let len = character.encode_utf8(&mut bytes).len() as u8;
         Delimiter { bytes, len }
     }
@@ -36,6 +36,23 @@ impl Deref for Delimiter {
 }
 
 impl Delimiter {
+    pub const LONGEST: usize = 12;
+
+    /// The delimiter `text`, unless that is empty or too long.
+    pub fn new(text: &[u8]) -> Option<Delimiter> {
+        let mut bytes = [0; Delimiter::LONGEST];
+        bytes.get_mut(..text.len()).filter(|_| !text.is_empty())?.copy_from_slice(text);
+        Some(Delimiter { bytes, len: text.len() as u8 })
+    }
+
+    /// How many bytes of the delimiter end a text, if `len` did before `byte` was added to it.
+    #[inline]
+    pub fn matched_after(self, len: u8, byte: u8) -> u8 {
+        let len = usize::from(len);
+        let fits = |&shorter: &usize| self[shorter] == byte && self[..shorter] == self[len - shorter..len];
+        (0..=len).rev().find(fits).map_or(0, |shorter| shorter as u8 + 1)
+    }
+
     /// The delimiter's byte, if it has only one.
     #[inline]
     pub fn as_byte(self) -> Option<u8> {

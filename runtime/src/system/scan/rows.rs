@@ -68,8 +68,7 @@ impl RowSyntax {
     #[inline]
     fn ends_separator(&self, state: &mut RowState, byte: u8) -> bool {
         let Some(separator) = self.separator else { return self.is_separator(byte) };
-        let continues = separator[usize::from(state.separator_len)] == byte;
-        let len = if continues { state.separator_len + 1 } else { u8::from(separator[0] == byte) };
+        let len = separator.matched_after(state.separator_len, byte);
         let is_whole = usize::from(len) == separator.len();
         state.separator_len = if is_whole { 0 } else { len };
         is_whole

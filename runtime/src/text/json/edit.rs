@@ -1,4 +1,4 @@
-//! Changes or adds one member of a valid JSON text, and leaves all other bytes as they are.
+//! Changes, adds or removes one member of a valid JSON text, and leaves all other bytes as they are.
 //!
 //! Containers that the path needs are created, and an array is filled with `null`s up to a new position:
 //!
@@ -9,8 +9,8 @@
 
 use std::ops::Range;
 
-use super::path::{Segment, first_steps, readings};
-use super::{DEEPEST, Index, push_quoted};
+use super::path::{Segment, first_steps, readings, shortest_step};
+use super::{DEEPEST, Index, Member, Name, push_quoted};
 use crate::value::Buffer;
 
 /// The most `null`s that may be added to an array to reach a position.
@@ -27,11 +27,6 @@ fn push_nulls(out: &mut Buffer, present: usize, position: isize) -> Result<(), S
     let gap = gap.filter(|&gap| gap <= WIDEST_GAP).ok_or(format!("position {position} is too far from its array"))?;
     (0..gap).for_each(|_| out.extend(b"null,"));
     Ok(())
-}
-
-/// The first step of `path`, and the rest, when every dot or bracket is taken to start a new level.
-fn shortest_step(path: &[u8]) -> (Segment<'_>, Option<&[u8]>) {
-    first_steps(path).last().unwrap_or((Segment::Key(path.into()), None))
 }
 
 /// Appends `value`, wrapped in the new containers that put it at `path`. For example, `a[0]` gives `{"a":[value]}`.
@@ -71,6 +66,27 @@ fn describe(first: u8) -> &'static str {
 }
 
 impl Index {
+    /// The bytes to remove in order to drop the member at `path`, with one of its commas, and whether it has a key.
+    pub fn extent(&mut self, text: &[u8], mut at: usize, path: &[u8]) -> Option<(Range<usize>, bool)> {
+        let value = self.find(text, at, path)?;
+        let start =
+            |member: &Member| if let Name::Key(key, _) = &member.name { key.start - 1 } else { member.value.start };
+        loop {
+            let members = self.members(text, at);
+            let position = members.partition_point(|member| member.value.end < value.end);
+            let member = &members[position];
+            if member.value == value {
+                let extent = match (members[..position].last(), members.get(position + 1)) {
+                    (_, Some(next)) => start(member)..start(next),
+                    (Some(previous), None) => previous.value.end..value.end,
+                    (None, None) => start(member)..value.end,
+                };
+                return Some((extent, matches!(member.name, Name::Key(..))));
+            }
+            at = member.value.start;
+        }
+    }
+
     /// Works out the splice that stores `value` at `path`, relative to the JSON value at `text[place]`. If that JSON
     /// value is `null` or its range is empty, a new container replaces it.
     pub fn set(&mut self, text: &[u8], place: Range<usize>, path: &[u8], value: &[u8]) -> Result<Splice, String> {

@@ -11,8 +11,8 @@ use std::ops::Range;
 
 use hashbrown::HashMap;
 
-use super::path::{Segment, first_steps, readings};
-use super::{Name, Scanner, push_unescaped};
+use super::path::{Segment, first_steps, is_boundary, is_root, readings};
+use super::{Name, Scanner, push_quoted, push_unescaped};
 use crate::value::Buffer;
 
 /// An object's keys are hashed if it has more members than this, and has been searched more often than this.
@@ -129,6 +129,35 @@ impl Index {
     /// The byte range of the value that `path` names, relative to the value at offset `at`.
     pub fn find(&mut self, text: &[u8], at: usize, path: &[u8]) -> Option<Range<usize>> {
         readings(path).find_map(|path| self.follow(text, at, path))
+    }
+
+    /// Appends a line for each member of the container at `path`, with a path that [`Index::find`] takes to that member.
+    /// A key goes in brackets if it could be misread after a dot, and a member that a repeated key hides is left out.
+    pub fn push_member_paths(&mut self, out: &mut Buffer, text: &[u8], root: usize, path: &[u8]) {
+        let path = if is_root(path) { &[] } else { path };
+        let at = if path.is_empty() { Some(root) } else { self.find(text, root, path).map(|place| place.start) };
+        let (Some(at), mut key) = (at.filter(|_| !path.contains(&b'\n')), Buffer::default()) else { return };
+        for position in 0..self.members(text, at).len() {
+            let (member, start) = (self.members(text, at)[position].clone(), out.len());
+            key.clear();
+            member.push_name(&mut key, text);
+            let has_key = matches!(member.name, Name::Key(..));
+            let is_plain = !has_key || !(key.is_empty() || key.iter().any(|&byte| is_boundary(byte) || byte < b' '));
+            out.extend(path);
+            out.repeat(b'.', usize::from(has_key && !path.is_empty()));
+            out.extend(&key);
+            if has_key && !(is_plain && self.find(text, root, &out[start..]) == Some(member.value.clone())) {
+                out.truncate(start + path.len());
+                out.push(b'[');
+                push_quoted(out, &key);
+                out.push(b']');
+                if self.find(text, root, &out[start..]) != Some(member.value) {
+                    out.truncate(start);
+                    continue;
+                }
+            }
+            out.push(b'\n');
+        }
     }
 
     fn follow(&mut self, text: &[u8], at: usize, path: &[u8]) -> Option<Range<usize>> {

@@ -11,6 +11,7 @@ mod wanted;
 
 pub use edit::Splice;
 pub use index::{Index, Member};
+pub use path::{Segment, is_root, steps};
 pub use scan::{Cause, DEEPEST, Fault, Name, SEQUENCE_MARK, Scanner, is_number, skip_space, whole_value};
-pub use strings::{push_quoted, push_unescaped};
+pub use strings::{push_quoted, push_strictly, push_unescaped};
 pub use wanted::Wanted;

@@ -70,3 +70,26 @@ pub fn first_steps(path: &[u8]) -> impl Iterator<Item = (Segment<'_>, Option<&[u
     let keys = (0..=path.len()).rev().filter(ends_key).map(|end| (Segment::Key(path[..end].into()), rest(path, end)));
     keys.chain(position(path).or_else(|| quoted_key(path)))
 }
+
+/// The first step of `path`, and the rest, when every dot or bracket is taken to start a new level.
+pub fn shortest_step(path: &[u8]) -> (Segment<'_>, Option<&[u8]>) {
+    first_steps(path).last().unwrap_or((Segment::Key(path.into()), None))
+}
+
+/// Whether `path` stands for the whole value, where that makes sense.
+pub fn is_root(path: &[u8]) -> bool {
+    matches!(path, b"" | b".")
+}
+
+/// All the [shortest steps](shortest_step) of `path`, for a search that cannot try several readings.
+pub fn steps(path: &[u8]) -> Vec<Segment<'static>> {
+    let (mut left, mut steps) = (readings(path).last().filter(|path| !is_root(path)), Vec::new());
+    while let Some((step, rest)) = left.map(shortest_step) {
+        steps.push(match step {
+            Segment::Key(key) => Segment::Key(key.into_owned().into()),
+            Segment::Position(position) => Segment::Position(position),
+        });
+        left = rest;
+    }
+    steps
+}

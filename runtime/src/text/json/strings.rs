@@ -1,5 +1,6 @@
-//! Decodes and encodes the escapes in JSON strings.
+//! Decodes and encodes the escapes in JSON strings, and copies values to JSON output.
 
+use super::Scanner;
 use crate::text::chars;
 use crate::value::Buffer;
 
@@ -36,6 +37,7 @@ pub fn push_unescaped(out: &mut Buffer, mut content: &[u8]) {
 }
 
 /// Appends `text` as a JSON string, escaped and in quotes.
+#[inline]
 pub fn push_quoted(out: &mut Buffer, mut text: &[u8]) {
     out.push(b'"');
     while let Some(at) = text.iter().position(|&byte| matches!(byte, ..b' ' | b'"' | b'\\')) {
@@ -53,4 +55,25 @@ pub fn push_quoted(out: &mut Buffer, mut text: &[u8]) {
     }
     out.extend(text);
     out.push(b'"');
+}
+
+/// Appends a value that the scanner accepts, on one line and in the form that RFC 8259 allows: `NaN` and the infinities
+/// become `null`.
+#[inline]
+pub fn push_strictly(out: &mut Buffer, mut value: &[u8]) {
+    let is_plain = |byte| memchr::memchr3(byte, b'N', b'I', value).is_none();
+    if value.first() == Some(&b'"') || (is_plain(b'\n') && (value.len() < 3 || is_plain(b'\r'))) {
+        return out.extend(value);
+    }
+    let drops_spaces = memchr::memchr2(b'\n', b'\r', value).is_some();
+    while let Some(&byte) = value.first() {
+        let is_token = matches!(value, [b'"' | b'N' | b'I', ..] | [b'-', b'I', ..]);
+        let len = if is_token { Scanner::new(value).value(0, 0).unwrap_or(value.len()) } else { 1 };
+        match byte {
+            b'N' | b'I' | b'-' if is_token => out.extend(b"null"),
+            ..=b' ' if drops_spaces => {}
+            _ => out.extend(&value[..len]),
+        }
+        value = &value[len..];
+    }
 }

@@ -1,0 +1,185 @@
+//! Writes the scalars of Parquet as JSON. Dates and times become strings in ISO 8601, and decimals keep their digits.
+
+use std::fmt::Display;
+
+use dashu_int::IBig;
+use jiff::Timestamp;
+use jiff::tz::Offset;
+use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
+use parquet::data_type::Int96;
+use parquet::schema::types::ColumnDescriptor;
+
+use crate::text::json::{push_quoted, push_strictly, whole_value};
+use crate::value::Buffer;
+
+/// Lengths of time, in nanoseconds.
+const MICROSECOND: i128 = 1000;
+const MILLISECOND: i128 = 1_000_000;
+const DAY: i128 = 86_400_000 * MILLISECOND;
+/// The Julian day of 1970-01-01.
+const UNIX_DAY: i128 = 2_440_588;
+/// The most decimal places that are written out, and not as an exponent.
+const MOST_PLACES: usize = 100;
+
+/// What the integers or the bytes of a column stand for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Meaning {
+    Plain,
+    Unsigned,
+    Decimal {
+        places: usize,
+    },
+    Date,
+    /// A `unit` is a number of nanoseconds.
+    Time {
+        unit: i128,
+    },
+    Timestamp {
+        unit: i128,
+        is_utc: bool,
+    },
+    Interval,
+    Uuid,
+    HalfFloat,
+    Json,
+}
+
+fn push_string(out: &mut Buffer, text: impl Display) {
+    out.extend(format!("\"{text}\"").as_bytes());
+}
+
+/// Appends the time that is `nanoseconds` after 1970 began, as `write` formats it.
+fn push_time(out: &mut Buffer, nanoseconds: i128, write: impl Fn(jiff::civil::DateTime) -> String) {
+    let is_in_range = (Timestamp::MIN.as_nanosecond()..=Timestamp::MAX.as_nanosecond()).contains(&nanoseconds);
+    match is_in_range.then(|| Timestamp::from_nanosecond(nanoseconds)) {
+        Some(Ok(time)) => push_string(out, write(Offset::UTC.to_datetime(time))),
+        // A timestamp ends a day short of the year 10000, but the last day is a common stand-in for "never".
+        _ if (0..Timestamp::MAX.as_nanosecond() + 2 * DAY).contains(&nanoseconds)
+            && let Ok(earlier) = Timestamp::from_nanosecond(nanoseconds - 2 * DAY)
+            && let Ok(time) = Offset::UTC.to_datetime(earlier).checked_add(jiff::Span::new().days(2)) =>
+        {
+            push_string(out, write(time))
+        }
+        _ => push_string(out, if nanoseconds < 0 { "-infinity" } else { "infinity" }),
+    }
+}
+
+/// Appends the integer `digits` divided by 10 to the power `places`.
+fn push_decimal(out: &mut Buffer, digits: &str, places: usize) {
+    if places == 0 || places > MOST_PLACES {
+        return out.extend(if places == 0 { digits.to_owned() } else { format!("{digits}e-{places}") }.as_bytes());
+    }
+    let (sign, digits) = digits.as_bytes().split_at(usize::from(digits.starts_with('-')));
+    let (whole, fraction) = digits.split_at(digits.len().saturating_sub(places));
+    out.extend(sign);
+    out.extend(if whole.is_empty() { b"0" } else { whole });
+    out.push(b'.');
+    out.repeat(b'0', places - fraction.len());
+    out.extend(fraction);
+}
+
+/// Appends the fewest digits that give `number` back.
+#[inline]
+pub fn push_float(out: &mut Buffer, number: impl ryu::Float) {
+    let mut digits = ryu::Buffer::new();
+    out.extend(match digits.format(number) {
+        "inf" => b"Infinity",
+        "-inf" => b"-Infinity",
+        text => text.as_bytes(),
+    });
+}
+
+/// Appends a timestamp in the older form, which is the nanoseconds of the day and then the Julian day.
+pub fn push_julian_time(out: &mut Buffer, time: &Int96) {
+    let [low, high, day] = [0, 1, 2].map(|word| i128::from(time.data()[word]));
+    push_time(out, (day - UNIX_DAY) * DAY + (high << 32 | low), |time| time.to_string());
+}
+
+fn half_float(bits: u16) -> f32 {
+    let (exponent, fraction) = (i32::from(bits >> 10 & 0x1F), f32::from(bits & 0x3FF));
+    let size = match exponent {
+        0 => fraction * 2f32.powi(-24),
+        0x1F if fraction == 0.0 => f32::INFINITY,
+        0x1F => f32::NAN,
+        _ => (1024.0 + fraction) * 2f32.powi(exponent - 25),
+    };
+    if bits >> 15 == 1 { -size } else { size }
+}
+
+impl Meaning {
+    /// The meaning by a column's logical type, or else by the converted type that older writers give.
+    pub fn of(column: &ColumnDescriptor) -> Meaning {
+        let unit = |unit: &TimeUnit| match unit {
+            TimeUnit::MILLIS => MILLISECOND,
+            TimeUnit::MICROS => MICROSECOND,
+            TimeUnit::NANOS => 1,
+        };
+        match (column.logical_type_ref(), column.converted_type()) {
+            (Some(LogicalType::Time(time)), _) => Meaning::Time { unit: unit(&time.unit) },
+            (Some(LogicalType::Timestamp(time)), _) => {
+                Meaning::Timestamp { unit: unit(&time.unit), is_utc: time.is_adjusted_to_u_t_c }
+            }
+            (Some(LogicalType::Uuid), _) => Meaning::Uuid,
+            (Some(LogicalType::Float16), _) => Meaning::HalfFloat,
+            (_, ConvertedType::DECIMAL) => Meaning::Decimal { places: column.type_scale().max(0) as usize },
+            (_, ConvertedType::DATE) => Meaning::Date,
+            (_, ConvertedType::TIME_MILLIS) => Meaning::Time { unit: MILLISECOND },
+            (_, ConvertedType::TIME_MICROS) => Meaning::Time { unit: MICROSECOND },
+            (_, ConvertedType::TIMESTAMP_MILLIS) => Meaning::Timestamp { unit: MILLISECOND, is_utc: true },
+            (_, ConvertedType::TIMESTAMP_MICROS) => Meaning::Timestamp { unit: MICROSECOND, is_utc: true },
+            (_, ConvertedType::UINT_32 | ConvertedType::UINT_64) => Meaning::Unsigned,
+            (_, ConvertedType::INTERVAL) => Meaning::Interval,
+            (_, ConvertedType::JSON) => Meaning::Json,
+            _ => Meaning::Plain,
+        }
+    }
+
+    #[inline]
+    pub fn push_integer(self, out: &mut Buffer, number: i64) {
+        let (mut digits, wide) = (itoa::Buffer::new(), i128::from(number));
+        match self {
+            Meaning::Unsigned => out.extend(digits.format(number as u64).as_bytes()),
+            Meaning::Decimal { places } => push_decimal(out, digits.format(number), places),
+            Meaning::Date => push_time(out, wide * DAY, |time| time.date().to_string()),
+            Meaning::Time { unit } if wide * unit == DAY => push_string(out, "24:00:00"),
+            Meaning::Time { unit } => push_time(out, wide * unit, |time| time.time().to_string()),
+            Meaning::Timestamp { .. } if number.unsigned_abs() >= i64::MAX as u64 => {
+                push_string(out, if number < 0 { "-infinity" } else { "infinity" })
+            }
+            Meaning::Timestamp { unit, is_utc } => {
+                push_time(out, wide * unit, |time| format!("{time}{}", if is_utc { "Z" } else { "" }))
+            }
+            _ => out.extend(digits.format(number).as_bytes()),
+        }
+    }
+
+    /// Appends a value that is stored as bytes. In a string, a byte that is not UTF-8 is written as the text `\xFF`.
+    #[inline]
+    pub fn push_bytes(self, out: &mut Buffer, bytes: &[u8]) {
+        match (self, bytes) {
+            (Meaning::Plain, _) if bytes.is_ascii() => push_quoted(out, bytes),
+            (Meaning::Decimal { places }, _) => push_decimal(out, &IBig::from_be_bytes(bytes).to_string(), places),
+            (Meaning::HalfFloat, &[low, high]) => push_float(out, half_float(u16::from_le_bytes([low, high]))),
+            (Meaning::Uuid, _) if let Ok(bytes) = bytes.try_into() => {
+                let mut digits = format!("{:032x}", u128::from_be_bytes(bytes));
+                [20, 16, 12, 8].into_iter().for_each(|at| digits.insert(at, '-'));
+                push_string(out, digits)
+            }
+            (Meaning::Interval, _) if let &[months, days, milliseconds] = bytes.as_chunks().0 => {
+                let [months, days, milliseconds] = [months, days, milliseconds].map(u32::from_le_bytes);
+                push_string(out, format_args!("P{months}M{days}DT{}S", f64::from(milliseconds) / 1e3))
+            }
+            (Meaning::Json, _) if let Ok(value) = whole_value(bytes, |scanner, at| scanner.value(at, 1)) => {
+                push_strictly(out, &bytes[value])
+            }
+            _ => {
+                let mut text = String::new();
+                for chunk in bytes.utf8_chunks() {
+                    text += chunk.valid();
+                    text.extend(chunk.invalid().iter().map(|byte| format!("\\x{byte:02X}")));
+                }
+                push_quoted(out, text.as_bytes())
+            }
+        }
+    }
+}
