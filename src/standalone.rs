@@ -8,8 +8,7 @@
 //! The length in [`MARKER`] is 0 in the ordinary command, which thus learns that it has no payload without opening a
 //! file. A payload is only ever read by the build of jitawk that wrote it, so its format may change at any time.
 
-use std::io::{self, Write};
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::io::{self, Read, Write};
 use std::path::Path;
 
 use jitawk_runtime::error::{describe, show};
@@ -57,7 +56,7 @@ impl Payload {
         let file = files::open(process::own_path()?)?;
         let start = file.metadata()?.len().checked_sub(len).ok_or_else(damaged)?;
         let mut bytes = vec![0; len as usize];
-        file.read_exact_at(&mut bytes, start)?;
+        files::ReadFrom(&file, start).read_exact(&mut bytes)?;
         match bytes.split_last_chunk() {
             Some((body, &checksum)) if crc32fast::hash(body) == u32::from_le_bytes(checksum) => {
                 postcard::from_bytes(body).map(Some).map_err(|_| damaged())
@@ -73,9 +72,13 @@ impl Payload {
     }
 
     fn write_to(&self, path: &Path) -> io::Result<()> {
+        if let Some(reason) = process::NO_STANDALONE {
+            return Err(io::Error::other(reason));
+        }
         if let Ok(output) = files::facts(path, true) {
             let is_output = |name: &str| {
-                files::regular(name).is_some_and(|other| (other.dev(), other.ino()) == (output.dev(), output.ino()))
+                files::regular(name)
+                    .is_some_and(|other| files::identity(name.as_ref(), &other) == files::identity(path, &output))
             };
             if !output.is_file() {
                 return Err(io::Error::other("it is not a regular file"));

@@ -188,6 +188,17 @@ fn only_the_system_layer_opens_files_and_starts_commands() {
 }
 
 #[test]
+fn only_the_system_layer_knows_the_platform() {
+    let names = ["os::unix", "os::fd", "os::windows", "libc::", "rustix", "windows_sys", "signal_hook"];
+    let conditions = ["(unix)", "(windows)", "target_os", "target_env", "target_family"];
+    for file in files_with(&PRODUCT, &[&names[..], &conditions].concat()) {
+        // Only a binary can choose how it is linked.
+        let only_links = file == "src/main.rs" && !files_with(&["src"], &names).contains(&file);
+        assert!(file.starts_with("runtime/src/system/") || only_links, "{file}");
+    }
+}
+
+#[test]
 fn only_what_talks_to_machine_code_handles_raw_words() {
     let allowed = [
         "runtime/src/value/",

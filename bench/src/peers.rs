@@ -56,7 +56,7 @@ fn compare_on_conversions(options: &Options) -> Result<bool> {
         let theirs = duckdb(&format!("copy (from '{file}') to '/dev/stdout' (format {format})"));
         is_right &= compare(name, [ours, theirs], options)?;
     }
-    let program = r#"{ s[@"column2"] += @"column4" } END { for (k in s) print k, s[k] }"#;
+    let program = r#"{ s[@"column03"] += @"column04" } END { for (k in s) print k, s[k] }"#;
     let sums = [("--input=parquet", &parquet), ("--input=csv", &csv)];
     let sums = sums.map(|(flag, file)| words(&[&options.jitawk, flag, program, file], &[]));
     Ok(compare("Group by, Parquet: jitawk on the same table as CSV", sums, options)? && is_right)

@@ -45,6 +45,22 @@ pub struct Compiler {
 
 type Result<T> = std::result::Result<T, String>;
 
+/// Defines [`ROUNDING`], with a C function for each name that calls the method of `f64`.
+macro_rules! rounding {
+    ($($name:ident $method:ident),*) => {
+        [$((stringify!($name), {
+            extern "C" fn $name(number: f64) -> f64 {
+                number.$method()
+            }
+            $name
+        })),*]
+    };
+}
+
+/// The functions of the C library that Cranelift may call.
+const ROUNDING: [(&str, extern "C" fn(f64) -> f64); 4] =
+    rounding!(floor floor, ceil ceil, trunc trunc, nearbyint round_ties_even);
+
 impl Drop for Compiler {
     fn drop(&mut self) {
         // SAFETY: the module is not used again, and neither is its code, as `Code` requires.
@@ -68,9 +84,17 @@ impl Compiler {
         {
             flags.set(name, value).map_err(|error| error.to_string())?;
         }
+        if process::NEEDS_STACK_PROBES {
+            flags
+                .enable("enable_probestack")
+                .and(flags.set("probestack_strategy", "inline"))
+                .map_err(|error| error.to_string())?;
+        }
         let isa =
             cranelift_native::builder()?.finish(settings::Flags::new(flags)).map_err(|error| error.to_string())?;
         let mut builder = JITBuilder::with_isa(isa, cranelift_module::default_libcall_names());
+        // A processor without SSE4.1 rounds by a call, and a static executable cannot look the C function up by name.
+        builder.symbols(ROUNDING.map(|(name, function)| (name, function as *const u8)));
         // One reservation keeps all code within reach of a relative call.
         let size = (4096 * program.functions.iter().map(|function| function.types.len() + 16).sum::<usize>())
             .clamp(4 << 20, 1 << 30);

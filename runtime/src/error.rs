@@ -34,8 +34,12 @@ macro_rules! fatal {
     ($($message:tt)*) => { $crate::Stop::Fatal(format!($($message)*)) };
 }
 
-/// The system's description of an error, without Rust's "(os error N)".
+/// The system's description of an error, without Rust's "(os error N)". Programs compare `ERRNO` with the words for a
+/// missing file, so those are the same everywhere.
 pub fn describe(error: &io::Error) -> String {
+    if error.kind() == io::ErrorKind::NotFound && error.raw_os_error().is_some() {
+        return "No such file or directory".to_owned();
+    }
     let text = error.to_string();
     text.split(" (os error").next().unwrap_or(&text).to_owned()
 }

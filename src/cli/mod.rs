@@ -19,8 +19,8 @@ use jitawk_runtime::io::filters::encoding_named;
 use jitawk_runtime::io::row_writer::OutputFormat;
 use jitawk_runtime::state::options::{BadLines, HeaderLine, InputFormat, PERSIST_VARIABLE};
 use jitawk_runtime::state::variables::operands::split_assignment;
-use jitawk_runtime::system::Locale;
 use jitawk_runtime::system::scan::Delimiter;
+use jitawk_runtime::system::{Locale, files};
 use jitawk_runtime::text::escape;
 use jitawk_runtime::text::regex::Regex;
 
@@ -361,7 +361,7 @@ fn parse(arguments: Vec<Vec<u8>>) -> Result<Request, Problem> {
 
 /// Interprets the command line in either its plain or its extended reading. See [`raw::split`] for `is_extended`.
 fn read(arguments: Vec<Vec<u8>>, is_extended: bool) -> Result<Request, Problem> {
-    let command = arguments.first().and_then(|path| path.rsplit(|&byte| byte == b'/').next()).unwrap_or_default();
+    let command = arguments.first().map(|path| files::command_name(path)).unwrap_or_default();
     let posix = std::env::var_os("POSIXLY_CORRECT").map(|_| b"--posix".to_vec());
     let words = implied_option(command).into_iter().chain(posix).chain(arguments.iter().skip(1).cloned());
     let raw = raw::split(words, is_extended)?;

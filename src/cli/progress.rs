@@ -5,16 +5,14 @@
 //!
 //! Invariant: the bar is not on the screen while anything else is written there, nor after an unfinished line.
 
-use std::fs::File;
 use std::io;
 use std::io::{IsTerminal, Write};
-use std::os::fd::AsFd;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use jitawk_runtime::state::variables::operands::names_file;
-use jitawk_runtime::system::{files, os_text};
+use jitawk_runtime::system::{descriptors, files, os_text};
 
 use crate::engine::Outline;
 use crate::library::Run;
@@ -25,10 +23,10 @@ fn total_size(settings: &Settings) -> Option<u64> {
     let mut names: Vec<&[u8]> = settings.operands.iter().map(Vec::as_slice).filter(|name| names_file(name)).collect();
     names.extend(names.is_empty().then_some(&b"-"[..]));
     let facts = |name: &[u8]| match name {
-        b"-" => File::from(std::io::stdin().as_fd().try_clone_to_owned()?).metadata(),
-        _ => files::facts(os_text(name), true),
+        b"-" => files::facts_of(&descriptors::duplicate(descriptors::STDIN).ok()?).ok()?,
+        _ => files::regular(os_text(name)),
     };
-    names.into_iter().map(|name| facts(name).ok().filter(std::fs::Metadata::is_file).map(|facts| facts.len())).sum()
+    names.into_iter().map(|name| facts(name).map(|facts| facts.len())).sum()
 }
 
 /// How long the terminal must go without output before the bar is drawn again.

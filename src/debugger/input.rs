@@ -4,10 +4,9 @@
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{IsTerminal, Read};
-use std::os::fd::AsFd;
 
 use jitawk_runtime::error::{describe, lossy};
-use jitawk_runtime::system::{files, os_text};
+use jitawk_runtime::system::{descriptors, files, os_text};
 use rustyline::error::ReadlineError;
 use rustyline::history::DefaultHistory;
 use rustyline::{CompletionType, Config, Editor};
@@ -61,8 +60,8 @@ impl Input {
             editor.load_history(HISTORY_FILE).unwrap_or_default();
             input.keyboard = Keyboard::Terminal(Box::new(editor));
         } else {
-            let descriptor = std::io::stdin().as_fd().try_clone_to_owned().map_err(|error| describe(&error))?;
-            input.keyboard = Keyboard::Plain(descriptor.into());
+            let file = descriptors::duplicate(descriptors::STDIN).map_err(|error| describe(&error))?;
+            input.keyboard = Keyboard::Plain(file);
         }
         Ok(input)
     }

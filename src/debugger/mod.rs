@@ -186,8 +186,7 @@ impl Debugger {
         let input = Input::new(program.settings.debug.as_deref().unwrap_or_default())?;
         let is_interrupted = Arc::new(AtomicBool::new(false));
         if input.is_terminal() {
-            signal_hook::flag::register(libc::SIGINT, Arc::clone(&is_interrupted))
-                .map_err(|error| error.to_string())?;
+            jitawk_runtime::system::process::catch_interrupts(&is_interrupted).map_err(|error| error.to_string())?;
         }
         let mut debugger = Debugger {
             program: program.clone(),

@@ -4,15 +4,14 @@
 //! profile. The program may be blocked, on input for instance, so a watcher thread answers the signal too, and
 //! whichever of the two comes first does the writing.
 
-use std::io;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use jitawk_runtime::error::describe;
 use jitawk_runtime::state::tools::Profile;
+use jitawk_runtime::system::process;
 use jitawk_runtime::{Result, Stop, fatal};
-use signal_hook::consts::{SIGHUP, SIGUSR1};
 
 use crate::console::write_file;
 use crate::syntax::{Sources, ast};
@@ -62,20 +61,14 @@ impl Profiler {
 
     /// Installs handlers for SIGUSR1 and SIGHUP for the rest of the process, and starts the watcher thread.
     pub fn listen(self: &Arc<Self>) -> Result<()> {
-        let register = || -> io::Result<_> {
-            signal_hook::flag::register(SIGHUP, Arc::clone(&self.is_hung_up))?;
-            for signal in [SIGUSR1, SIGHUP] {
-                signal_hook::flag::register(signal, Arc::clone(&self.profile.is_wanted))?;
-            }
-            signal_hook::iterator::Signals::new([SIGUSR1, SIGHUP])
-        };
-        let mut signals = register().map_err(|error| fatal!("cannot watch for signals: {}", describe(&error)))?;
+        let signals = process::catch_requests(&self.profile.is_wanted, &self.is_hung_up)
+            .map_err(|error| fatal!("cannot watch for signals: {}", describe(&error)))?;
         let profiler = Arc::clone(self);
         let watch = move || {
-            for signal in signals.forever() {
+            for is_hang_up in signals {
                 // If writing fails, `is_wanted` stays set, so the program will try too, and report the error.
                 drop(stack::on_large_stack(stack::FOR_THE_PROGRAM, |_| profiler.answer()));
-                if signal == SIGHUP {
+                if is_hang_up {
                     std::thread::sleep(GRACE);
                     std::process::exit(status::HUNG_UP);
                 }

@@ -14,6 +14,7 @@ use jitawk_runtime::state::options::{InputFormat, RunOptions};
 use jitawk_runtime::state::variables::operands::split_assignment;
 use jitawk_runtime::streams::next_file;
 use jitawk_runtime::system::cores::ThreadLimit;
+use jitawk_runtime::system::files;
 use jitawk_runtime::value::number::Notation;
 use jitawk_runtime::value::number::precision::Precision;
 use jitawk_runtime::value::{Kinds, Val, Value};
@@ -103,7 +104,7 @@ pub fn start(
     }
     rt.extensions.registered.clone_from(&settings.registered);
     restore(rt)?;
-    let command = settings.arguments.first().and_then(|path| path.rsplit(|&byte| byte == b'/').next());
+    let command = settings.arguments.first().map(|path| files::command_name(path));
     start::start_variables(&mut rt.vars, &mut rt.input, &mut rt.output, &mut rt.caches, command.unwrap_or(b"jitawk"))?;
     for name in &outline.extensions {
         bundled::load_extension(rt, name);
@@ -149,6 +150,7 @@ pub fn start(
         loading::expect_libraries(rt);
     }
     settings.assignments.iter().try_for_each(|(name, value)| next_file::assign_from_command_line(rt, name, value))?;
+    rt.output.set_standard_line_ends(&rt.vars);
     outline.libraries.iter().try_for_each(|path| loading::load_library(rt, path))
 }
 

@@ -4,7 +4,6 @@
 use std::ffi::{OsStr, OsString};
 use std::fmt;
 use std::io::{Read, Write};
-use std::os::unix::ffi::OsStrExt;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -70,7 +69,7 @@ impl<'a> Run<'a> {
     /// Adds an element to `ARGV`: a file to read, `-` for the standard input, or an assignment `name=value`. To keep a
     /// file's name from being taken for `-` or an assignment, start it with `/` or `./`.
     pub fn operand(mut self, operand: impl AsRef<OsStr>) -> Run<'a> {
-        self.settings.operands.push(operand.as_ref().as_bytes().to_vec());
+        self.settings.operands.push(operand.as_ref().as_encoded_bytes().to_vec());
         self
     }
 

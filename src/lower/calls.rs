@@ -120,8 +120,8 @@ impl<'a> Lowering<'a, '_> {
         }
         let builtin = Builtin::named(name).filter(|&builtin| callee.is_none() && self.shared.tree.has_builtin(builtin));
         let availability = builtin.map(|builtin| builtin.declaration().availability);
-        // A C extension may define the name of an added builtin. And a call with the wrong number of arguments must fail
-        // only if it is made, as it did while the function was undefined. Both are left to run time.
+        // A C extension may define the name of an added builtin. And a call with the wrong number of arguments must
+        // fail only if it is made, as it did while the function was undefined. Both are left to run time.
         let is_added = availability == Some(Availability::Added);
         let is_direct = |builtin: &Builtin| match is_added {
             true => self.shared.tree.libraries.is_empty() && builtin.arity().contains(&arguments.len()),

@@ -5,10 +5,9 @@
 //! `ENDFILE` and `BEGINFILE`, and the run ends if that file is not the one that was examined, or has been written
 //! since.
 
-use std::fs::{File, Metadata};
+use std::fs::File;
 use std::io;
 use std::io::ErrorKind;
-use std::os::unix::fs::MetadataExt;
 
 use jitawk_runtime::io::Source;
 use jitawk_runtime::io::filters::Compression;
@@ -33,11 +32,6 @@ pub struct LaterFile {
     pub len: u64,
     pub compression: Option<Compression>,
     stamp: [u64; 5],
-}
-
-/// A fingerprint that changes if the name has come to mean another file, or the file has been written.
-fn stamp(facts: &Metadata) -> [u64; 5] {
-    [facts.dev(), facts.ino(), facts.len(), facts.mtime() as u64, facts.mtime_nsec() as u64]
 }
 
 impl LaterFile {
@@ -72,7 +66,12 @@ impl LaterFile {
 pub fn later_files(vars: &Variables, input: &Input, most: usize, suits: impl Fn(&LaterFile) -> bool) -> Vec<LaterFile> {
     let reading = &vars.options.reading;
     let has_filters = reading.json || reading.encoding.is_some() || reading.comment.is_some() || input.meter.is_some();
-    if has_filters || vars.options.cleans() || vars.options.given_reading.is_some() || vars.reads_whole_files() {
+    if has_filters
+        || vars.reads_text()
+        || vars.options.cleans()
+        || vars.options.given_reading.is_some()
+        || vars.reads_whole_files()
+    {
         return Vec::new();
     }
 
@@ -97,13 +96,13 @@ fn later_file(vars: &Variables, position: usize) -> Option<LaterFile> {
     vars.check_file_allowed(&name).ok()?;
     let facts = files::regular(os_text(&name)).filter(|facts| facts.len() > 0)?;
     let (kind, compression) = (vars.kind_of_operand(position), opening::compression_of(&vars.options, &name));
-    Some(LaterFile { position, name, kind, len: facts.len(), compression, stamp: stamp(&facts) })
+    Some(LaterFile { position, name, kind, len: facts.len(), compression, stamp: files::stamp(&facts) })
 }
 
 fn is_reading(input: &Input, file: &LaterFile) -> bool {
     input.open
         && input.position == file.position
-        && input.reader.source.facts().is_some_and(|facts| stamp(facts) == file.stamp)
+        && input.reader.source.facts().is_some_and(|facts| files::stamp(facts) == file.stamp)
 }
 
 /// Ends the current file and opens the next, running `ENDFILE` and `BEGINFILE`. Returns whether the file that was

@@ -1,14 +1,13 @@
 //! Finds and reads program files.
 
 use std::collections::hash_map::{Entry, HashMap};
-use std::ffi::OsStr;
 use std::io;
 use std::io::Read;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
 use jitawk_runtime::io::filters::{Decoded, looks_like_utf16};
-use jitawk_runtime::operations::commands::DEFAULT_AWKPATH;
+use jitawk_runtime::system::files::{self, DEFAULT_AWKPATH};
+use jitawk_runtime::system::{Failure, os_text};
 
 const DEFAULT_AWKLIBPATH: &str =
     "/usr/local/lib/gawk:/usr/lib/gawk:/usr/lib64/gawk:/usr/lib/x86_64-linux-gnu/gawk:/usr/lib/aarch64-linux-gnu/gawk";
@@ -32,7 +31,7 @@ impl ReadFiles {
     pub fn get(&mut self, name: &[u8], beside: Option<&Path>) -> io::Result<ProgramFile> {
         match (self.cached(name), beside) {
             (Err(error), Some(folder)) if error.kind() == io::ErrorKind::NotFound => {
-                self.cached(folder.join(OsStr::from_bytes(name)).as_os_str().as_bytes())
+                self.cached(folder.join(os_text(name)).as_os_str().as_encoded_bytes())
             }
             (file, _) => file,
         }
@@ -64,9 +63,12 @@ pub fn cleaned(bytes: &[u8]) -> io::Result<Vec<u8>> {
 /// or else `default`. A name with a slash is tried only as it stands.
 fn candidates(names: &[Vec<u8>; 2], variable: &str, default: &str) -> Vec<PathBuf> {
     let search = std::env::var_os(variable).filter(|path| !path.is_empty()).unwrap_or_else(|| default.into());
-    let folders: Vec<PathBuf> =
-        if names[0].contains(&b'/') { vec![PathBuf::new()] } else { std::env::split_paths(&search).collect() };
-    names.iter().flat_map(|name| folders.iter().map(|folder| folder.join(OsStr::from_bytes(name)))).collect()
+    let folders: Vec<PathBuf> = if names[0].iter().any(files::is_separator) {
+        vec![PathBuf::new()]
+    } else {
+        std::env::split_paths(&search).collect()
+    };
+    names.iter().flat_map(|name| folders.iter().map(|folder| folder.join(os_text(name)))).collect()
 }
 
 /// Reads a file named by `-f`, `-i` or `@include`. A name with no slash is looked for along
@@ -80,10 +82,10 @@ fn read(name: &[u8]) -> io::Result<ProgramFile> {
     let candidates = candidates(&[name.to_vec(), [name, b".awk"].concat()], "AWKPATH", DEFAULT_AWKPATH);
     let existing = || candidates.iter().filter(|path| path.exists());
     let found = existing().find(|path| !path.is_dir()).or_else(|| existing().next()).cloned();
-    let path = found.ok_or_else(|| io::Error::from_raw_os_error(libc::ENOENT))?;
+    let path = found.ok_or(Failure::NotFound)?;
     Ok(ProgramFile {
         name: path.strip_prefix(".").unwrap_or(&path).display().to_string(),
-        text: cleaned(&jitawk_runtime::system::files::contents(&path)?)?,
+        text: cleaned(&files::contents(&path)?)?,
         identity: path.canonicalize().unwrap_or(path),
     })
 }
@@ -102,5 +104,5 @@ pub fn built_in(name: &[u8]) -> Option<ProgramFile> {
 pub fn find_library(name: &[u8]) -> Option<Vec<u8>> {
     let names = [name.to_vec(), [name, b".so"].concat()];
     let found = candidates(&names, "AWKLIBPATH", DEFAULT_AWKLIBPATH).into_iter().find(|path| path.is_file())?;
-    Some(found.canonicalize().ok()?.into_os_string().into_vec())
+    Some(found.canonicalize().ok()?.into_os_string().into_encoded_bytes())
 }

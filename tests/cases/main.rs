@@ -5,6 +5,9 @@
 //! block, with no `> `; those of one block share a folder.
 //!
 //! In `parallel.cases`, each run of `awk` that is given threads must also have used them.
+//!
+//! `JITAWK_PLATFORM` names the platform of the binary, if that is not this one. The cases that `inapplicable.txt` lists
+//! for it are then ignored. `windows.cases` runs only for Windows.
 
 #[path = "../support.rs"]
 mod support;
@@ -70,7 +73,37 @@ fn check_threads_were_used(folder: &Path) -> Result<(), String> {
     Ok(())
 }
 
-fn trial(name: String, steps: Vec<Command>, with_samples: bool) -> Trial {
+/// A case that cannot apply on some platforms.
+struct Exception {
+    platforms: Vec<String>,
+    /// The name of a case, or a part of a command in the docs.
+    case: String,
+}
+
+impl Exception {
+    fn names(&self, name: &str, steps: &[Command]) -> bool {
+        match self.case.strip_prefix("docs:") {
+            Some(part) => name.starts_with("docs::") && steps.iter().any(|step| step.command.contains(part.trim())),
+            None => name.strip_prefix("cases::") == Some(&self.case),
+        }
+    }
+}
+
+/// Reads `inapplicable.txt`, where a line `PLATFORM ...: REASON` stands over the indented cases that it applies to.
+fn exceptions() -> Vec<Exception> {
+    let text = std::fs::read_to_string(format!("{ROOT}/tests/cases/inapplicable.txt")).unwrap();
+    let (mut found, mut platforms) = (Vec::new(), Vec::new());
+    for line in text.lines().filter(|line| !line.is_empty() && !line.starts_with('#')) {
+        match line.strip_prefix("  ") {
+            Some(case) => found.push(Exception { platforms: platforms.clone(), case: case.to_owned() }),
+            None => platforms = line.split_once(": ").expect("a reason").0.split(' ').map(str::to_owned).collect(),
+        }
+    }
+    found
+}
+
+fn trial(name: String, steps: Vec<Command>) -> Trial {
+    let with_samples = name.starts_with("docs::");
     let needs_threads = name.starts_with("cases::parallel:");
     Trial::test(name, move || {
         // A command that does not call `awk` chooses its own mode.
@@ -104,15 +137,21 @@ fn trial(name: String, steps: Vec<Command>, with_samples: bool) -> Trial {
 }
 
 fn main() {
-    let mut trials = Vec::new();
-    for (name, text) in files("tests/cases", "cases") {
-        trials
-            .extend(cases(&text).into_iter().map(|(case, steps)| trial(format!("cases::{name}:{case}"), steps, false)));
+    let (platform, exceptions) = (std::env::var("JITAWK_PLATFORM").unwrap_or_default(), exceptions());
+    let mut all = Vec::new();
+    for (name, text) in files("tests/cases", "cases").into_iter().filter(|it| it.0 != "windows" || platform == it.0) {
+        all.extend(cases(&text).into_iter().map(|(case, steps)| (format!("cases::{name}:{case}"), steps)));
     }
     for (name, text) in [files("docs", "md"), files(".", "md")].concat() {
-        trials.extend(
-            examples(&text).into_iter().map(|(line, steps)| trial(format!("docs::{name}:{line}"), steps, true)),
-        );
+        all.extend(examples(&text).into_iter().map(|(line, steps)| (format!("docs::{name}:{line}"), steps)));
     }
+    for exception in &exceptions {
+        assert!(all.iter().any(|(name, steps)| exception.names(name, steps)), "no case is `{}`", exception.case);
+    }
+    let trial = |(name, steps): (String, Vec<Command>)| {
+        let is_ignored = exceptions.iter().any(|it| it.platforms.contains(&platform) && it.names(&name, &steps));
+        trial(name, steps).with_ignored_flag(is_ignored)
+    };
+    let trials = all.into_iter().map(trial).collect();
     libtest_mimic::run(&libtest_mimic::Arguments::from_args(), trials).exit();
 }

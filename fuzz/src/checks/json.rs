@@ -8,7 +8,7 @@ use jitawk_runtime::io::Source;
 use jitawk_runtime::io::filters::ArraysAt;
 use jitawk_runtime::io::formats::JsonValues;
 use jitawk_runtime::io::reader::{Format, Found, Reader};
-use jitawk_runtime::text::json::{Index, Segment, Wanted, push_quoted, push_unescaped, steps, whole_value};
+use jitawk_runtime::text::json::{Index, Segment, Wanted, is_root, push_quoted, push_unescaped, steps, whole_value};
 use jitawk_runtime::value::Buffer;
 use serde_json::Value;
 
@@ -104,7 +104,15 @@ fn check_paths(choices: &mut Choices, text: &[u8], tree: &Value) {
         extent.into_iter().for_each(|(old, _)| drop(parse(&[&text[..old.start], &text[old.end..]].concat())));
         let mut lines = Buffer::default();
         Index::default().push_member_paths(&mut lines, text, root.start, path);
-        assert!(lossy(&lines).lines().all(|member| follow(tree, member).is_some()), "{context}");
+        let members: Vec<&Value> = match if is_root(path) { Some(tree) } else { follow(tree, name) } {
+            Some(Value::Object(object)) => object.values().collect(),
+            Some(Value::Array(array)) => array.iter().collect(),
+            _ => Vec::new(),
+        };
+        for member in lossy(&lines).lines() {
+            let place = Index::default().find(text, root.start, member.as_bytes()).expect("a listed path exists");
+            assert!(members.contains(&&parse(&text[place])), "{member}: {context}");
+        }
         check_arrays_at(text, path, tree, 1 + choices.below(9));
     }
 }

@@ -68,7 +68,11 @@ fn check_printf(choices: &mut Choices<'_>) {
         value,
         is_integer.then_some(value as i64),
     );
-    assert_eq!(String::from_utf8_lossy(&out), expected, "{start}{conversion} of {value:e}");
+    // Under `%#g`, glibc drops the zeros that C requires if rounding has carried into a new digit, as for 999999.9.
+    let has_lost_zeros = "gG".contains(conversion) && expected.to_ascii_lowercase().contains("1.e+");
+    if !has_lost_zeros {
+        assert_eq!(String::from_utf8_lossy(&out), expected, "{start}{conversion} of {value:e}");
+    }
 
     out.clear();
     NumberFormat::default().write(&mut out, value, &Notation::default());

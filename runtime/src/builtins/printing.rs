@@ -4,16 +4,15 @@
 //! whose names end in `_any` handle every other case.
 
 use std::io;
-use std::os::unix::process::ExitStatusExt;
 
 use jitawk_vocabulary::Mode;
 
 use crate::error::show;
 use crate::io::Sink;
-use crate::operations::commands::status_number;
 use crate::operations::{commands, numbers};
 use crate::state::output::stream_table::StreamId;
 use crate::streams::{flushing, opening};
+use crate::system::process::{raw_status, status_number};
 use crate::text::format::{Format, Style, push_simple};
 use crate::value::{Buffer, Scratch, Str, Val};
 use crate::{Result, Runtime, fatal};
@@ -161,7 +160,7 @@ pub fn system(rt: &mut Runtime, command: Str) -> Result<f64> {
         return Ok(0.0);
     }
     match flushing::with_descriptors(rt, |rt| commands::run_command(&rt.vars, &command))? {
-        Ok(status) if rt.vars.dialect.posix => Ok(f64::from(status.into_raw())),
+        Ok(status) if rt.vars.dialect.posix => Ok(raw_status(status)),
         Ok(status) => Ok(status_number(status)),
         Err(error) => {
             rt.vars.set_errno(&error);

@@ -1,14 +1,10 @@
 //! The `filefuncs` extension (`chdir`, `stat` and `fts`) and the `readfile` extension.
 
 use std::fs::Metadata;
-use std::io;
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use crate::error::describe;
-use crate::streams::directory::type_names;
-use crate::system::{descriptors, files, os_text};
+use crate::system::{Failure, files, os_text};
 use crate::value::array::{Arr, Array};
 use crate::value::{Scratch, Str, Val, Value};
 use crate::{Result, Runtime};
@@ -40,34 +36,18 @@ fn permissions(mode: u32) -> impl Iterator<Item = char> {
 
 /// Fills `array` with the elements that `stat` gives for a file.
 fn describe_file(path: &Path, facts: &Metadata, array: &mut Array) {
-    let (kind, letter) = type_names(facts.file_type());
-    let mut numbers = vec![
-        ("dev", facts.dev() as f64),
-        ("ino", facts.ino() as f64),
-        ("mode", f64::from(facts.mode())),
-        ("nlink", facts.nlink() as f64),
-        ("uid", f64::from(facts.uid())),
-        ("gid", f64::from(facts.gid())),
-        ("size", facts.size() as f64),
-        ("blocks", facts.blocks() as f64),
-        ("atime", facts.atime() as f64),
-        ("mtime", facts.mtime() as f64),
-        ("ctime", facts.ctime() as f64),
-        ("blksize", facts.blksize() as f64),
-        ("devbsize", 512.0),
-    ];
-    if matches!(letter, 'b' | 'c') {
-        let (major, minor) = descriptors::device_numbers(facts.rdev());
-        numbers.extend([("rdev", facts.rdev() as f64), ("major", major), ("minor", minor)]);
-    }
-    array.set_named("name", Value::string(path.as_os_str().as_bytes()));
+    let ((kind, letter), mode) = (files::type_names(facts.file_type()), files::mode(facts));
+    let (device, inode) = files::identity(path, facts);
+    let numbers = [("dev", device as f64), ("ino", inode as f64), ("mode", f64::from(mode))];
+    let numbers = numbers.into_iter().chain(files::status_numbers(facts));
+    array.set_named("name", Value::string(path.as_os_str().as_encoded_bytes()));
     for (key, number) in numbers {
         array.set_named(key, Value::new(number));
     }
-    array.set_named("pmode", Value::string([letter].into_iter().chain(permissions(facts.mode())).collect::<String>()));
+    array.set_named("pmode", Value::string([letter].into_iter().chain(permissions(mode)).collect::<String>()));
     array.set_named("type", Value::string(kind));
     if let Some(target) = files::link_target(path).ok().filter(|_| letter == 'l') {
-        array.set_named("linkval", Value::string(target.as_os_str().as_bytes()));
+        array.set_named("linkval", Value::string(target.as_os_str().as_encoded_bytes()));
     }
 }
 
@@ -105,14 +85,15 @@ pub fn fts_flags() -> Vec<(&'static str, Value)> {
 }
 
 fn last_part(path: &[u8]) -> &[u8] {
-    path.rsplit(|&byte| byte == b'/').next().unwrap_or(path)
+    path.rsplit(files::is_separator).next().unwrap_or(path)
 }
 
 /// The array that `fts` gives for one file or directory tree. `above` has the device and inode of each directory that
 /// leads to it, by which cycles are found.
 fn tree(path: &Path, flags: u32, descend: bool, above: &mut Vec<(u64, u64)>) -> Value {
     let follow = flags & LOGICAL != 0 || (above.is_empty() && flags & COMFOLLOW != 0);
-    let mut entry = Array::named([("path", Value::string(path.as_os_str().as_bytes())), ("stat", Value::new_array())]);
+    let mut entry =
+        Array::named([("path", Value::string(path.as_os_str().as_encoded_bytes())), ("stat", Value::new_array())]);
     let facts = match files::facts(path, follow).or_else(|_| files::facts(path, false)) {
         Ok(facts) => facts,
         Err(error) => {
@@ -122,21 +103,22 @@ fn tree(path: &Path, flags: u32, descend: bool, above: &mut Vec<(u64, u64)>) -> 
     };
     let mut stat = Array::default();
     describe_file(path, &facts, &mut stat);
-    stat.set_named("name", Value::string(last_part(path.as_os_str().as_bytes())));
+    stat.set_named("name", Value::string(last_part(path.as_os_str().as_encoded_bytes())));
     entry.set_named("stat", stat.into());
     if !facts.is_dir() || !descend {
         return entry.into();
     }
     // The directory's own entry comes first, but is not complete until it has been read.
     let mut directory = Array::named([(".", Value::UNSET)]);
-    let identity = (facts.dev(), facts.ino());
+    let identity = files::identity(path, &facts);
     let elsewhere = flags & XDEV != 0 && above.first().is_some_and(|top| top.0 != identity.0);
     if !elsewhere && !above.contains(&identity) {
         above.push(identity);
         match files::list(path) {
             Ok(children) => {
                 for child in children.flatten() {
-                    directory.set_named(child.name.as_bytes(), tree(&path.join(&child.name), flags, true, above));
+                    directory
+                        .set_named(child.name.as_encoded_bytes(), tree(&path.join(&child.name), flags, true, above));
                 }
             }
             Err(error) => entry.set_named("error", Value::string(describe(&error))),
@@ -155,7 +137,7 @@ pub fn fts(rt: &mut Runtime, paths: Arr, flags: f64, result: Arr) -> Result<f64>
     rt.vars.check_writable(result)?;
     let flags = flags as u32;
     if (flags & LOGICAL == 0) == (flags & PHYSICAL == 0) {
-        return Ok(rt.vars.status_of(Err(io::Error::from_raw_os_error(libc::EINVAL))));
+        return Ok(rt.vars.status_of(Err(Failure::InvalidArgument.into())));
     }
     let paths: Vec<Vec<u8>> = paths
         .read(&rt.vars.arrays)

@@ -49,6 +49,7 @@ pub fn begin(rt: &mut Runtime, name: Str, _suffix: Str) -> Result<f64> {
     let output = &mut rt.output.streams[StreamId::STDOUT];
     output.copied_columns = None;
     output.writer.limit = writer::BUFFER_SIZE;
+    output.writer.adds_returns = false;
     output.writer.mark.set(Mark::TooLate);
     if rt.output.edit_follows_input() {
         in_place_edit::copy_lines(&rt.vars, &mut rt.output, &rt.input.titles.clone());
@@ -88,6 +89,7 @@ fn finish_edit(rt: &mut Runtime, edit: FileEdit, suffix: &[u8]) -> Result<io::Re
         return Ok(Err(io::Error::other("part of the output was lost")));
     }
     output.limit = edit.real_limit;
+    output.adds_returns = edit.real_adds_returns;
     output.mark.set(edit.real_mark);
     if let Some(guard) = &edit.guard
         && !guard.is_kept_in(&edit.written.file, |row| {

@@ -4,14 +4,17 @@ use std::io;
 
 use crate::state::variables::Variables;
 use crate::streams::flushing;
-use crate::system::{descriptors, process};
+use crate::system::{files, locale, os_text, process};
 use crate::value::array::{Arr, Array};
 use crate::value::{Str, Value};
 use crate::{Result, Runtime, fatal};
 
-/// The id of a process, or -1 with `ERRNO` set.
-fn checked(vars: &mut Variables, id: io::Result<i32>) -> f64 {
-    id.inspect_err(|error| vars.set_errno(error)).map_or(-1.0, f64::from)
+/// The id of a process, or -1 with `ERRNO` set. It is an error if the platform has no such call.
+fn checked(vars: &mut Variables, id: io::Result<i32>) -> Result<f64> {
+    match id {
+        Err(error) if error.kind() == io::ErrorKind::Unsupported => Err(fatal!("{error}")),
+        id => Ok(id.inspect_err(|error| vars.set_errno(error)).map_or(-1.0, f64::from)),
+    }
 }
 
 /// `fork()`, after all output is flushed. Returns the child's process ID, or 0 in the child.
@@ -21,7 +24,7 @@ pub fn fork(rt: &mut Runtime) -> Result<f64> {
         return Err(fatal!("a run that has been given its own output cannot fork"));
     }
     flushing::flush_all(rt)?;
-    let child = checked(&mut rt.vars, process::fork());
+    let child = checked(&mut rt.vars, process::fork())?;
     if child == 0.0 {
         rt.vars.note_process_ids();
     }
@@ -31,30 +34,21 @@ pub fn fork(rt: &mut Runtime) -> Result<f64> {
 /// `waitpid(child)`. As in gawk, it does not block.
 pub fn waitpid(rt: &mut Runtime, child: f64) -> Result<f64> {
     rt.check_owns_process("waitpid")?;
-    Ok(checked(&mut rt.vars, process::poll_child(child as i32)))
+    checked(&mut rt.vars, process::poll_child(child as i32))
 }
 
 /// `wait()`: waits for any child process to end.
 pub fn wait(rt: &mut Runtime) -> Result<f64> {
     rt.check_owns_process("wait")?;
-    Ok(checked(&mut rt.vars, process::wait_for_child()))
+    checked(&mut rt.vars, process::wait_for_child())
 }
 
 /// The array `FNM` of flags, and `FNM_NOMATCH`, with their values.
 pub fn fnmatch_variables() -> Vec<(&'static str, Value)> {
-    const LEADING_DIR: libc::c_int = 8;
-    let flags = [
-        ("CASEFOLD", libc::FNM_CASEFOLD),
-        ("FILE_NAME", libc::FNM_PATHNAME),
-        ("LEADING_DIR", LEADING_DIR),
-        ("NOESCAPE", libc::FNM_NOESCAPE),
-        ("PATHNAME", libc::FNM_PATHNAME),
-        ("PERIOD", libc::FNM_PERIOD),
-    ];
-    let number = |flag: libc::c_int| Value::new(f64::from(flag));
+    let number = |flag: i32| Value::new(f64::from(flag));
     vec![
-        ("FNM", Array::named(flags.map(|(name, flag)| (name, number(flag)))).into()),
-        ("FNM_NOMATCH", number(libc::FNM_NOMATCH)),
+        ("FNM", Array::named(locale::MATCH_FLAGS.map(|(name, flag)| (name, number(flag)))).into()),
+        ("FNM_NOMATCH", number(locale::NO_MATCH)),
     ]
 }
 
@@ -65,7 +59,7 @@ pub fn fnmatch(rt: &mut Runtime, pattern: Str, text: Str, flags: f64) -> f64 {
 
 /// `statvfs(path, array)`: the facts of the file system that holds `path`. Returns 0, or -1 with `ERRNO` set.
 pub fn statvfs(rt: &mut Runtime, path: Str, array: Arr) -> Result<f64> {
-    let facts = descriptors::file_system_facts(&path);
+    let facts = files::file_system_facts(os_text(&path).as_ref());
     let array = rt.vars.emptied(array)?;
     for &(key, number) in facts.iter().flatten() {
         array.set_named(key, Value::new(number));

@@ -2,15 +2,13 @@
 
 use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind, IsTerminal, Read, Seek, SeekFrom};
-use std::os::fd::{AsRawFd, RawFd};
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
 use super::filters::{Compression, HEAD_LEN, Returns, UnixLineEnds, decompress, is_bgzip, parallel_gzip, read_ahead};
-use crate::system::Lent;
-use crate::system::descriptors::wait_for;
+use crate::system::descriptors::{self, Descriptor, wait_to_read};
+use crate::system::{Failure, Lent, files};
 
 pub use parallel_gzip::Meter;
 
@@ -42,17 +40,15 @@ impl Read for DeviceReader {
         let timeout = Some(Duration::from_millis(device.timeout.load(Ordering::Relaxed))).filter(|it| !it.is_zero());
         let mut must_wait = timeout.is_some();
         loop {
-            if must_wait && !wait_for(device.file.as_raw_fd(), libc::POLLIN, timeout) {
-                return Err(io::Error::from_raw_os_error(libc::ETIMEDOUT));
+            if must_wait && !wait_to_read(&device.file, timeout) {
+                return Err(Failure::TimedOut.into());
             }
-            match (&device.file).read(room) {
+            match descriptors::read(&device.file, device.is_terminal, room) {
                 Err(error) if error.kind() == ErrorKind::WouldBlock && device.never_waits.load(Ordering::Relaxed) => {
                     return Err(error);
                 }
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
                 Err(error) if error.kind() == ErrorKind::WouldBlock => must_wait = true,
-                // A pseudo-terminal reports its end as an error.
-                Err(error) if device.is_terminal && error.raw_os_error() == Some(libc::EIO) => return Ok(0),
                 outcome => return outcome,
             }
         }
@@ -73,7 +69,7 @@ impl Mark {
     pub fn advanced_to(mut self, file: &File, newlines: usize) -> Option<Mark> {
         let mut block = vec![0; 64 * 1024];
         while self.newlines < newlines {
-            let len = file.read_at(&mut block, self.offset).ok().filter(|&len| len > 0)?;
+            let len = files::read_at(file, &mut block, self.offset).ok().filter(|&len| len > 0)?;
             let last = memchr::memchr_iter(b'\n', &block[..len]).take(newlines - self.newlines).enumerate().last();
             self.newlines += last.map_or(0, |(earlier, _)| earlier + 1);
             self.offset += last.map_or(len, |(_, end)| end + 1) as u64;
@@ -133,12 +129,10 @@ impl Source {
 
     /// A source for an open file, pipe or device. A directory is an error.
     pub fn file(file: File) -> io::Result<Source> {
-        let facts = file.metadata()?;
-        let kind = facts.file_type();
-        if kind.is_dir() {
-            return Err(io::Error::from_raw_os_error(libc::EISDIR));
-        }
-        if kind.is_file() {
+        if let Some(facts) = files::facts_of(&file)? {
+            if facts.is_dir() {
+                return Err(Failure::IsDirectory.into());
+            }
             let file = Arc::new(file);
             return Ok(Source { plain: Some(Arc::clone(&file)), facts: Some(Box::new(facts)), ..Source::memory(file) });
         }
@@ -208,8 +202,8 @@ impl Source {
     }
 
     /// The underlying file descriptor. There is none for memory, or for a regular file behind a filter.
-    pub fn descriptor(&self) -> Option<RawFd> {
-        self.plain.as_deref().or(self.device.as_ref().map(|device| &device.file)).map(File::as_raw_fd)
+    pub fn descriptor(&self) -> Option<Descriptor> {
+        self.plain.as_deref().or(self.device.as_ref().map(|device| &device.file)).map(descriptors::number_of)
     }
 
     /// The metadata of the underlying regular file, taken when the file was opened.
@@ -261,8 +255,7 @@ impl Source {
     /// Whether the source can be read without blocking, after waiting up to `timeout`. Even if the answer is no, a
     /// filter may have bytes ready.
     pub fn is_ready(&self, timeout: Duration) -> bool {
-        !self.is_opaque
-            && self.device.as_ref().is_none_or(|device| wait_for(device.file.as_raw_fd(), libc::POLLIN, Some(timeout)))
+        !self.is_opaque && self.device.as_ref().is_none_or(|device| wait_to_read(&device.file, Some(timeout)))
     }
 
     /// Reads the bytes that are available, and blocks only if there are none.

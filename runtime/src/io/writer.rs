@@ -3,14 +3,13 @@
 use std::cell::Cell;
 use std::collections::VecDeque;
 use std::fs::File;
-use std::io::{self, ErrorKind, IsTerminal};
-use std::os::fd::{AsRawFd, RawFd};
+use std::io::{self, IsTerminal};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::io::filters::UTF8_MARK;
-use crate::system::Lent;
-use crate::system::descriptors::{self, wait_for};
+use crate::system::descriptors::{self, Descriptor, STDOUT, Target};
 use crate::system::library::Stdio;
+use crate::system::{Failure, Lent};
 use crate::value::Buffer;
 
 /// How many bytes a buffered output holds before they are written out.
@@ -23,7 +22,7 @@ pub enum Sink {
     Closed,
     File(File),
     /// Standard output or standard error, which are never closed.
-    Standard(RawFd),
+    Standard(Descriptor),
     /// A writer that the caller of a run supplied in place of standard output or standard error.
     Lent(Lent),
     /// A file that was closed to free its descriptor, and is reopened for appending when it is next needed.
@@ -66,19 +65,25 @@ pub struct Writer {
     /// Whether any output was lost, even under `NONFATAL`.
     pub has_failed: bool,
     pub(crate) mark: Cell<Mark>,
+    /// Whether a file or a standard stream gets CRLF for each newline, as text does on Windows.
+    pub(crate) adds_returns: bool,
 }
 
-fn write_all(descriptor: RawFd, mut bytes: &[u8]) -> io::Result<()> {
-    while !bytes.is_empty() {
-        match descriptors::write(descriptor, bytes) {
-            Ok(0) => return Err(ErrorKind::WriteZero.into()),
-            Ok(written) => bytes = &bytes[written..],
-            Err(error) if error.kind() == ErrorKind::Interrupted => {}
-            Err(error) if error.kind() == ErrorKind::WouldBlock => drop(wait_for(descriptor, libc::POLLOUT, None)),
-            Err(error) => return Err(error),
+/// Writes `bytes` with a carriage return before each newline that lacks one. It does not allocate, since it may be
+/// rescuing output after memory has run out.
+fn write_with_returns(target: Target<'_>, bytes: &[u8]) -> io::Result<()> {
+    let (mut block, mut len, mut last) = ([0; 16 * 1024], 0, 0);
+    for &byte in bytes {
+        // A block ends between two characters, because the console is given whole ones.
+        if len + 8 > block.len() && (byte & 0xC0 != 0x80 || len + 2 > block.len()) {
+            target.write_all(&block[..std::mem::take(&mut len)])?;
         }
+        block[len] = b'\r';
+        len += usize::from(byte == b'\n' && last != b'\r');
+        block[len] = byte;
+        (len, last) = (len + 1, byte);
     }
-    Ok(())
+    target.write_all(&block[..len])
 }
 
 impl Writer {
@@ -87,7 +92,7 @@ impl Writer {
     pub fn new(sink: Sink) -> Writer {
         let immediate = match &sink {
             Sink::File(file) => file.is_terminal(),
-            Sink::Standard(libc::STDOUT_FILENO) => io::stdout().is_terminal(),
+            Sink::Standard(STDOUT) => io::stdout().is_terminal(),
             Sink::Lent(_) => false,
             _ => true,
         };
@@ -111,18 +116,18 @@ impl Writer {
         !bytes.is_empty() && self.mark.replace(Mark::TooLate) == Mark::Wanted && !bytes.starts_with(UTF8_MARK)
     }
 
-    fn write_marked(&self, descriptor: RawFd, bytes: &[u8]) -> io::Result<()> {
-        if self.takes_mark(bytes) && !descriptors::has_contents(descriptor) {
-            write_all(descriptor, UTF8_MARK)?;
+    fn write_marked(&self, target: Target<'_>, bytes: &[u8]) -> io::Result<()> {
+        if self.takes_mark(bytes) && !target.has_contents() {
+            target.write_all(UTF8_MARK)?;
         }
-        write_all(descriptor, bytes)
+        if self.adds_returns { write_with_returns(target, bytes) } else { target.write_all(bytes) }
     }
 
     /// Writes `bytes`, bypassing the buffer.
     pub fn write_through(&self, bytes: &[u8]) -> io::Result<()> {
         match &self.sink {
-            Sink::File(file) => self.write_marked(file.as_raw_fd(), bytes),
-            Sink::Standard(descriptor) => self.write_marked(*descriptor, bytes),
+            Sink::File(file) => self.write_marked(Target::File(file), bytes),
+            Sink::Standard(descriptor) => self.write_marked(Target::Standard(*descriptor), bytes),
             Sink::Lent(_) if bytes.is_empty() => Ok(()),
             Sink::Lent(lent) if self.takes_mark(bytes) => lent.send(&[UTF8_MARK, bytes].concat()),
             Sink::Lent(lent) => lent.send(bytes),
@@ -141,7 +146,7 @@ impl Writer {
             Sink::Outlet(outlet) => outlet.write(bytes).and(outlet.flush()),
             Sink::Nowhere => Ok(()),
             Sink::Closed | Sink::Evicted if bytes.is_empty() => Ok(()),
-            Sink::Closed | Sink::Evicted => Err(io::Error::from_raw_os_error(libc::EBADF)),
+            Sink::Closed | Sink::Evicted => Err(Failure::BadDescriptor.into()),
         }
     }
 

@@ -2,15 +2,14 @@
 
 use std::fs::File;
 use std::io;
-use std::os::fd::OwnedFd;
-use std::os::unix::process::ExitStatusExt;
-use std::process::{Command, ExitStatus, Stdio};
+use std::process::{Command, ExitStatus};
 
 use jitawk_vocabulary::{Mode, Special};
 
 use crate::state::options::PERSIST_VARIABLE;
 use crate::state::variables::Variables;
-use crate::system::descriptors::open_terminal;
+use crate::system::descriptors::{open_terminal, pipe};
+use crate::system::files::DEFAULT_AWKPATH;
 use crate::system::process::{give_terminal, shell, without_interrupts};
 use crate::system::{Environment, Running, os_text};
 use crate::value::{Buffer, Scratch};
@@ -21,16 +20,6 @@ pub struct Spawned {
     pub input: Option<File>,
     pub output: Option<File>,
 }
-
-/// What `system` and `close` return: the exit code, or 256 plus the signal, or 512 plus it after
-/// a core dump.
-pub fn status_number(status: ExitStatus) -> f64 {
-    let by_signal = || status.signal().unwrap_or(0) + if status.core_dumped() { 512 } else { 256 };
-    f64::from(status.code().unwrap_or_else(by_signal))
-}
-
-/// The value of `ENVIRON["AWKPATH"]` when the environment has none.
-pub const DEFAULT_AWKPATH: &str = ".:/usr/local/share/awk:/usr/share/awk";
 
 /// A shell that will run `text`, in the environment that `ENVIRON` describes.
 fn command(vars: &Variables, text: &[u8]) -> Command {
@@ -72,10 +61,8 @@ pub fn spawn(vars: &Variables, text: &[u8], mode: Mode) -> io::Result<Spawned> {
         let child = surroundings.start(command, Some(theirs.try_clone()?.into()), Some(theirs.into()))?;
         return Ok(Spawned { child, input, output });
     }
-    let input = (mode != Mode::FromCommand).then(Stdio::piped);
-    let output = (mode != Mode::ToCommand).then(Stdio::piped);
-    let mut child = surroundings.start(command, input, output)?;
-    let input = child.child.stdin.take().map(|pipe| OwnedFd::from(pipe).into());
-    let output = child.child.stdout.take().map(|pipe| OwnedFd::from(pipe).into());
+    let (its_input, input) = (mode != Mode::FromCommand).then(pipe).transpose()?.unzip();
+    let (output, its_output) = (mode != Mode::ToCommand).then(pipe).transpose()?.unzip();
+    let child = surroundings.start(command, its_input.map(Into::into), its_output.map(Into::into))?;
     Ok(Spawned { child, input, output })
 }

@@ -5,8 +5,7 @@
 //! reader passes them, and the line ends are noted in a [`Restoration`].
 
 use std::fs::File;
-use std::io;
-use std::os::unix::fs::FileExt;
+use std::io::{self, Read};
 use std::path::Path;
 
 use super::readers;
@@ -21,14 +20,14 @@ use crate::state::output::header_guard::HeaderGuard;
 use crate::state::output::restore::Restoration;
 use crate::state::output::stream_table::StreamId;
 use crate::state::variables::Variables;
-use crate::system::descriptors::{duplicate, make_standard_output};
+use crate::system::descriptors::{STDOUT, duplicate, make_standard_output};
 use crate::system::files;
 use crate::system::replacement::Replacement;
 
 /// Whether a file of JSON has a last newline, which in UTF-16 may have a zero byte after it.
 fn ends_with_newline(file: &File) -> io::Result<bool> {
     let (mut tail, len) = ([b'\n'; 2], file.metadata()?.len());
-    file.read_exact_at(&mut tail[..len.min(2) as usize], len.saturating_sub(2))?;
+    files::ReadFrom(file, len.saturating_sub(2)).read_exact(&mut tail[..len.min(2) as usize])?;
     Ok(len == 0 || matches!(tail[..len.min(2) as usize], [.., b'\n'] | [b'\n', 0]))
 }
 
@@ -58,14 +57,18 @@ pub fn start_edit(vars: &Variables, input: &Input, output: &Output, original: &P
         restoration: Restoration::new(form, vars.options.csv.then(|| input.row_syntax())),
         guard: None,
         follows_input: vars.options.cleans() || reads_tables(&vars.options),
-        real_output: duplicate(libc::STDOUT_FILENO)?,
+        real_output: duplicate(STDOUT)?,
         real_limit: output.limit,
         real_mark: output.mark.get(),
+        real_adds_returns: output.adds_returns,
     };
     if reading.json {
         let file = files::open(original)?;
         edit.restoration.end_lines_from(0, Form::has_returns(&file, 0));
         edit.restoration.unended_from = (!ends_with_newline(&file)?).then_some(0);
+    }
+    if vars.reads_text() && !vars.options.cleans() {
+        edit.restoration.end_lines_from(0, Form::has_returns(&files::open(original)?, 0));
     }
     make_standard_output(&edit.written.file)?;
     Ok(edit)
@@ -94,6 +97,10 @@ pub fn follow_edited_input(vars: &Variables, input: &mut Input, output: &mut Out
     let skipped = input.reader.skipped.replace(Vec::new()).unwrap_or_default();
     copy_lines(vars, output, &skipped);
     let Some(end_len) = end_len.filter(|_| readers::reads_lines(vars)) else { return };
+    // In text mode a filter has hidden the line ends, so all lines end as the first did.
+    if end_len > 0 && vars.reads_text() && !vars.options.cleans() {
+        return;
+    }
     let keeps_unended = reads_tables(&vars.options) && !vars.options.reading.is_for_spreadsheet;
     let offset = output.edit_offset();
     match &mut output.edit {

@@ -116,7 +116,9 @@ fn space_misfit(vars: &Variables, input: &Input, separator: Delimiter) -> Option
     let text = input.header.text.as_ref().filter(|_| vars.options.csv && !vars.options.reading.skips_spaces)?;
     let is_spaced = separator.split(text).iter().skip(1).all(|name| name.starts_with(b" "));
     let is_spaced_text = |cell: &Buffer| {
-        cell.starts_with(b" ") && !cell.trim_ascii().is_empty() && !parse(cell.padded(), &vars.notation).1.is_whole()
+        // A space does a number no harm, unless `--output` copies the cell.
+        let is_harmless = || vars.options.reading.output.is_none() && parse(cell.padded(), &vars.notation).1.is_whole();
+        cell.starts_with(b" ") && !cell.trim_ascii().is_empty() && !is_harmless()
     };
     let has_one = |row: &Vec<u8>| separator::cells(row, separator).iter().skip(1).any(is_spaced_text);
     (is_spaced && sample_rows(input, separator).iter().any(has_one)).then(|| {

@@ -116,6 +116,7 @@ pub fn reader(
         return Reader::new(source, row_rules(vars, input, output, origin));
     }
     let returns = returns(vars, input).filter(|_| cleans(&vars.options, origin));
+    let is_cleaned = returns.is_some();
     // A file that stays plain can be read by several threads at once.
     let is_clean = || {
         let file = source.plain_file().filter(|_| returns.as_ref().is_none_or(|returns| !returns.are_dropped))?;
@@ -135,6 +136,10 @@ pub fn reader(
         if let Some(returns) = returns {
             source = source.filtered(|bytes| UnixLineEnds::new(bytes, returns));
         }
+    }
+    if vars.reads_text() && !is_cleaned {
+        let returns = Returns { are_dropped: true, quoting: None };
+        source = source.filtered(|bytes| UnixLineEnds::past_first_line(bytes, returns));
     }
     source.newlines = vars.options.csv.then_some(0);
     let mut reader = Reader::new(source, row_rules(vars, input, output, origin));

@@ -1,11 +1,9 @@
 //! Gives the special variables their first values.
 
-use std::os::unix::ffi::OsStrExt;
 use std::rc::Rc;
 
 use jitawk_vocabulary::{FirstValue, Special};
 
-use super::commands::DEFAULT_AWKPATH;
 use super::{assignment, csv_output, header, numbers, record};
 use crate::Result;
 use crate::io::Separator;
@@ -16,6 +14,7 @@ use crate::state::options::{BadLines, RunOptions};
 use crate::state::output::Output;
 use crate::state::variables::Variables;
 use crate::state::variables::procinfo::numbered;
+use crate::system::files::DEFAULT_AWKPATH;
 use crate::value::Value;
 use crate::value::array::Array;
 
@@ -64,7 +63,7 @@ pub fn start_environ(vars: &mut Variables) {
     let mut environ = Array::default();
     environ.set_named("AWKPATH", Value::string(DEFAULT_AWKPATH));
     for (name, value) in vars.options.surroundings.environment.all() {
-        environ.set_named(name.as_bytes(), Value::strnum(value.as_bytes()));
+        environ.set_named(name.as_encoded_bytes(), Value::strnum(value.as_encoded_bytes()));
     }
     vars.globals[Special::Environ] = environ.into();
 }

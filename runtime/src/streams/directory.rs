@@ -3,8 +3,6 @@
 use std::fs::FileType;
 use std::io;
 use std::io::Cursor;
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::Path;
 
 use crate::io::Source;
@@ -12,17 +10,17 @@ use crate::system::{files, os_text};
 
 pub fn records(name: &[u8]) -> io::Result<Vec<Vec<u8>>> {
     let record = |inode: u64, name: &[u8], kind: FileType| {
-        let letter = if kind.is_file() { 'f' } else { type_names(kind).1 };
+        let letter = if kind.is_file() { 'f' } else { files::type_names(kind).1 };
         [format!("{inode}/").as_bytes(), name, format!("/{letter}").as_bytes()].concat()
     };
     let (path, mut records) = (Path::new(os_text(name)), Vec::new());
     for dots in [".", ".."] {
         let facts = files::facts(path.join(dots), true)?;
-        records.push(record(facts.ino(), dots.as_bytes(), facts.file_type()));
+        records.push(record(files::identity(&path.join(dots), &facts).1, dots.as_bytes(), facts.file_type()));
     }
     for entry in files::list(path)? {
         let entry = entry?;
-        records.push(record(entry.inode, entry.name.as_bytes(), entry.kind));
+        records.push(record(entry.inode, entry.name.as_encoded_bytes(), entry.kind));
     }
     Ok(records)
 }
@@ -32,18 +30,4 @@ pub fn listing(name: &[u8]) -> io::Result<Source> {
     let mut lines = records(name)?.join(&b'\n');
     lines.push(b'\n');
     Ok(Source::memory(Cursor::new(lines)))
-}
-
-/// The name of a type of file, and its letter in `ls -l`.
-pub fn type_names(kind: FileType) -> (&'static str, char) {
-    let types = [
-        (kind.is_file(), "file", '-'),
-        (kind.is_dir(), "directory", 'd'),
-        (kind.is_symlink(), "symlink", 'l'),
-        (kind.is_block_device(), "blockdev", 'b'),
-        (kind.is_char_device(), "chardev", 'c'),
-        (kind.is_fifo(), "fifo", 'p'),
-        (kind.is_socket(), "socket", 's'),
-    ];
-    types.into_iter().find(|(is, ..)| *is).map_or(("unknown", '?'), |(_, name, letter)| (name, letter))
 }

@@ -12,10 +12,10 @@ use jitawk_vocabulary::Mode;
 use super::claims;
 use crate::error::{describe, show};
 use crate::io::{Sink, Writer};
-use crate::operations::commands::status_number;
 use crate::state::output::Output;
 use crate::state::output::stream_table::{StreamId, named_descriptor};
 use crate::state::variables::Variables;
+use crate::system::process::status_number;
 use crate::system::{Running, descriptors, files};
 use crate::{Result, Runtime, Stop, fatal};
 
@@ -31,8 +31,7 @@ fn ignoring_closed_pipe(id: StreamId, result: io::Result<()>) -> io::Result<()> 
 pub fn with_descriptors<T>(rt: &mut Runtime, open: impl Fn(&Runtime) -> io::Result<T>) -> Result<io::Result<T>> {
     loop {
         let outcome = open(rt);
-        let exhausted =
-            matches!(outcome.as_ref().map_err(io::Error::raw_os_error), Err(Some(libc::EMFILE | libc::ENFILE)));
+        let exhausted = outcome.as_ref().is_err_and(descriptors::is_exhaustion);
         let Some(victim) = exhausted.then(|| rt.output.streams.least_recently_used()).flatten() else {
             return Ok(outcome);
         };

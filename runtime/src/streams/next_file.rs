@@ -110,7 +110,7 @@ pub fn open_next_file(rt: &mut Runtime) -> Result<bool> {
             (_, Some(_)) if claims::is_read_by_library(rt, &name)? => {
                 start_reading(rt, Source::default(), &name);
             }
-            (_, Some(error)) if error.raw_os_error() == Some(libc::EISDIR) && !rt.vars.dialect.traditional => {
+            (_, Some(error)) if error.kind() == std::io::ErrorKind::IsADirectory && !rt.vars.dialect.traditional => {
                 rt.warn(format_args!("`{}` is a directory, so it is skipped", show(&name)));
             }
             (_, Some(error)) => {

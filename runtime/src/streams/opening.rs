@@ -1,7 +1,6 @@
 //! Opens files, commands and sockets for redirections.
 
 use std::io::{self, Read};
-use std::os::fd::RawFd;
 use std::path::{Path, PathBuf};
 
 use jitawk_vocabulary::Mode;
@@ -17,10 +16,10 @@ use crate::operations::{commands, readers, rows, separator};
 use crate::state::options::RunOptions;
 use crate::state::output::stream_table::{Stream, StreamId, named_descriptor};
 use crate::state::variables::Variables;
-use crate::system::descriptors::duplicate;
+use crate::system::descriptors::{Descriptor, duplicate};
 use crate::system::net::SocketName;
 use crate::system::scan::{Delimiter, RowSyntax};
-use crate::system::{files, os_text};
+use crate::system::{Failure, files, os_text};
 use crate::value::Str;
 use crate::{Result, Runtime, fatal};
 
@@ -35,7 +34,7 @@ fn lasting_path(options: &RunOptions, name: &[u8]) -> PathBuf {
 
 /// The descriptor that a name such as `/dev/fd/3` stands for, if the run may use it. A run that does not own the
 /// process may use only the three standard descriptors, and the names of the others are just paths.
-fn usable_descriptor(options: &RunOptions, name: &[u8]) -> Option<RawFd> {
+fn usable_descriptor(options: &RunOptions, name: &[u8]) -> Option<Descriptor> {
     named_descriptor(name).filter(|&descriptor| descriptor <= 2 || options.surroundings.owns_process)
 }
 
@@ -75,14 +74,14 @@ fn open_bytes(rt: &mut Runtime, name: &[u8]) -> Result<io::Result<Source>> {
     }
     flushing::with_descriptors(rt, |rt| {
         let file = match (usable_descriptor(&rt.options, name), socket_address(&rt.vars, name)) {
-            _ if name == b"-" => duplicate(0)?,
-            (Some(descriptor), _) => duplicate(descriptor)?,
+            _ if name == b"-" => duplicate(0),
+            (Some(descriptor), _) => duplicate(descriptor),
             (_, Some(_)) if rt.options.sandbox => return Err(io::Error::other("--sandbox allows no sockets")),
-            (_, Some(address)) => address.open(&rt.options.surroundings.environment)?,
-            _ => files::open(os_text(name))?,
+            (_, Some(address)) => address.open(&rt.options.surroundings.environment),
+            _ => files::open(os_text(name)),
         };
-        Source::file(file).or_else(|error| match error.raw_os_error() {
-            Some(libc::EISDIR) if rt.options.loads("readdir") => directory::listing(name),
+        file.and_then(Source::file).or_else(|error| match error.kind() {
+            io::ErrorKind::IsADirectory if rt.options.loads("readdir") => directory::listing(name),
             _ => Err(error),
         })
     })
@@ -115,7 +114,7 @@ fn open_output_file(rt: &mut Runtime, name: &[u8], append: bool) -> Result<io::R
             (_, Some(address)) => (address.open(&rt.options.surroundings.environment)?, false),
             _ => (files::create(os_text(name), append)?, true),
         };
-        let is_regular = file.metadata()?.is_file();
+        let is_regular = files::facts_of(&file)?.is_some();
         let path = (by_path && is_regular).then(|| lasting_path(&rt.options, name));
         let rows = Box::new(path.as_deref().filter(|_| append).and_then(|it| resumed_rows(rt, it)).unwrap_or_default());
         Ok(Stream { writer: Writer::new(Sink::File(file)), rows, path, can_block: !is_regular, ..Stream::default() })
@@ -192,6 +191,7 @@ pub fn open_stream(rt: &mut Runtime, name: Str, mode: Mode, append: bool) -> Res
     let reversed = mode == Mode::ToFile && rt.vars.reverses_output();
     Ok(stream.map(|stream| {
         let id = rt.output.streams.add(Stream { name: (*name).into(), mode, ..stream });
+        rt.output.streams[id].writer.adds_returns = rt.vars.writes_text() && socket_address(&rt.vars, &name).is_none();
         *rt.extensions.claim_of(Some(id)) = claim;
         let target = rt.output.streams[id].alias.unwrap_or(id);
         rt.output.streams[target].writer.takes_pieces |= reversed;
@@ -217,9 +217,7 @@ fn any_output_stream(
     append: bool,
 ) -> Result<StreamId> {
     let id = match found {
-        Some(id) if matches!(rt.output.streams[id].writer.sink, Sink::Closed) => {
-            Err(io::Error::from_raw_os_error(libc::EBADF))
-        }
+        Some(id) if matches!(rt.output.streams[id].writer.sink, Sink::Closed) => Err(Failure::BadDescriptor.into()),
         Some(id) => Ok(id),
         None if rt.output.deferred.is_some() => Ok(rt.output.add_deferred_stream(name, mode, append)?),
         None => open_stream(rt, name, mode, append)?,

@@ -1,13 +1,12 @@
 //! Reads a file or a command for a redirected `getline`.
 
-use std::io;
-
 use jitawk_vocabulary::Mode;
 
 use super::{flushing, opening, reading};
 use crate::error::show;
 use crate::operations::header;
 use crate::state::output::stream_table::StreamId;
+use crate::system::Failure;
 use crate::value::{Str, Value};
 use crate::{Result, Runtime, fatal};
 
@@ -39,7 +38,7 @@ fn search_redirected(rt: &mut Runtime, name: Str, mode: Mode, id: Option<StreamI
             if !rt.vars.is_nonfatal(&name) {
                 return Err(fatal!("cannot read from `{}`: its reading end is closed", show(&name)));
             }
-            Err(io::Error::from_raw_os_error(libc::EBADF))
+            Err(Failure::BadDescriptor.into())
         }
         Ok(id) => match reading::read(rt, Some(id))? {
             Ok(text) => Ok(text.map(|text| (id, text))),

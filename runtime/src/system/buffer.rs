@@ -17,7 +17,6 @@ use std::cmp::Ordering;
 use std::fs::File;
 use std::io;
 use std::ops::{Deref, DerefMut, Range};
-use std::os::unix::fs::FileExt;
 
 use crate::system::slab::Slab;
 
@@ -248,9 +247,9 @@ impl Buffer {
         self.fill(len + SLOW_SKEW, |room| {
             let skew = room.as_ptr().addr().wrapping_sub(offset as usize) % 4096;
             if !(1..SLOW_SKEW).contains(&skew) {
-                return file.read_at(&mut room[..len], offset);
+                return super::files::read_at(file, &mut room[..len], offset);
             }
-            let count = file.read_at(&mut room[SLOW_SKEW..], offset)?;
+            let count = super::files::read_at(file, &mut room[SLOW_SKEW..], offset)?;
             room.copy_within(SLOW_SKEW..SLOW_SKEW + count, 0);
             Ok(count)
         })

@@ -11,8 +11,7 @@
 use std::alloc::Layout;
 use std::ptr::null_mut;
 
-/// The size of a huge page.
-pub const HUGE_PAGE: usize = 2 << 20;
+use super::HUGE_PAGE;
 
 /// Whether a block should come from this module, which is the case from half a huge page upwards.
 pub fn serves(layout: Layout) -> bool {

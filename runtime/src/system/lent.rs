@@ -55,7 +55,7 @@ impl Lent {
     fn with<T>(&self, action: impl FnOnce(&mut Borrowed<'_>) -> Option<io::Result<T>>) -> io::Result<T> {
         let mut stream = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         match catch_unwind(AssertUnwindSafe(|| stream.as_mut().and_then(action))) {
-            Ok(outcome) => outcome.unwrap_or_else(|| Err(io::Error::from_raw_os_error(libc::EBADF))),
+            Ok(outcome) => outcome.unwrap_or_else(|| Err(super::Failure::BadDescriptor.into())),
             Err(_) => Err(io::Error::other("the stream has panicked")),
         }
     }

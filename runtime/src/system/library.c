@@ -6,6 +6,15 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+/* On some Unix systems, only the forms with an underscore leave the signal mask alone. */
+#ifdef _WIN32
+#define mark setjmp
+#define leave longjmp
+#else
+#define mark _setjmp
+#define leave _longjmp
+#endif
+
 /* `Reporter` in library.rs. */
 struct reporter {
     void (*tell)(struct reporter *, int gravity, const char *message);
@@ -40,7 +49,7 @@ void jitawk_fatal(void *id, const char *format, ...) {
     /* An extension's own `atexit` handler has no call to return from. */
     if (!current->escape)
         _Exit(2);
-    _longjmp(*current->escape, 1);
+    leave(*current->escape, 1);
 }
 
 /* Calls `run`, which `jitawk_fatal` may leave early. */
@@ -48,7 +57,7 @@ void jitawk_guard(struct reporter *id, void (*run)(void *), void *data) {
     jmp_buf here, *outer = id->escape;
     current = id;
     id->escape = &here;
-    if (!_setjmp(here))
+    if (!mark(here))
         run(data);
     id->escape = outer;
 }

@@ -14,9 +14,30 @@ use std::cell::Cell;
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::fs::File;
 use std::io;
-use std::os::fd::IntoRawFd;
 
-use super::c_text;
+/// The parts of the C library that gawk's interface for extensions is made of.
+pub mod c {
+    #[cfg(unix)]
+    pub use libc::read;
+    pub use libc::{FILE, calloc, close, fclose, ferror, fflush, free, fstat, fwrite, malloc, realloc, stat};
+
+    /// C's `read`, with the types that it has on Unix.
+    ///
+    /// # Safety
+    /// `room` must have `len` bytes.
+    #[cfg(windows)]
+    pub unsafe extern "C" fn read(descriptor: libc::c_int, room: *mut libc::c_void, len: usize) -> isize {
+        // SAFETY: as the caller promises.
+        unsafe { libc::read(descriptor, room, len.min(i32::MAX as usize) as u32) as isize }
+    }
+}
+
+/// Why this build cannot load C extensions, if it cannot.
+pub const NO_LOADING: Option<&str> = match () {
+    () if cfg!(windows) => Some("C extensions cannot be loaded on Windows"),
+    () if cfg!(target_feature = "crt-static") => Some("a static build cannot load C extensions"),
+    () => None,
+};
 
 /// The severity of a library's message.
 #[derive(Clone, Copy, PartialEq)]
@@ -75,12 +96,13 @@ impl Reporter {
 ///
 /// # Safety
 /// Loading runs the library's code. The process must have no other thread that uses the locale.
+#[cfg(unix)]
 pub unsafe fn load(path: &[u8], symbol: &CStr) -> Result<*mut c_void, String> {
     // SAFETY: the names are C strings, and so is what `dlerror` gives after a failure. The rest the caller promises.
     unsafe {
         libc::setlocale(libc::LC_ALL, c"".as_ptr());
         libc::setlocale(libc::LC_NUMERIC, c"C".as_ptr());
-        let library = libc::dlopen(c_text(path).as_ptr(), libc::RTLD_LAZY);
+        let library = libc::dlopen(super::c_text(path).as_ptr(), libc::RTLD_LAZY);
         if library.is_null() {
             return Err(CStr::from_ptr(libc::dlerror()).to_string_lossy().into_owned());
         }
@@ -88,6 +110,15 @@ pub unsafe fn load(path: &[u8], symbol: &CStr) -> Result<*mut c_void, String> {
             .filter(|address| !address.is_null())
             .ok_or("it is not an extension for gawk".to_owned())
     }
+}
+
+/// Fails, since extensions for Windows are built against one C library, which may not be this program's.
+///
+/// # Safety
+/// None is needed.
+#[cfg(windows)]
+pub unsafe fn load(_: &[u8], _: &CStr) -> Result<*mut c_void, String> {
+    Err(NO_LOADING.unwrap_or_default().to_owned())
 }
 
 /// One of the C library's standard streams, which are never closed.
@@ -120,7 +151,7 @@ impl Stdio {
 /// A C stream for writing, which takes ownership of `file`. Returns null on failure.
 pub fn stream_of(file: File) -> *mut libc::FILE {
     // SAFETY: the descriptor is ours to give, and the mode is a C string.
-    unsafe { libc::fdopen(file.into_raw_fd(), c"w".as_ptr()) }
+    unsafe { libc::fdopen(super::descriptors::into_number(file), c"w".as_ptr()) }
 }
 
 /// An unbuffered C stream for writing, on a descriptor that something else owns. The stream must never be closed.

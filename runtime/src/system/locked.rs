@@ -8,12 +8,9 @@
 
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, Write};
-use std::os::unix::fs::{FileExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use rustix::fs::{SeekFrom, seek};
-use rustix::io::Errno;
-
+use super::files;
 use super::replacement::Replacement;
 
 /// An open file that stays locked until this value is dropped, or the process ends.
@@ -22,34 +19,19 @@ pub struct LockedFile {
     file: File,
 }
 
-#[cfg(target_os = "linux")]
-fn is_mount_point(file: &File) -> bool {
-    use rustix::fs::{AtFlags, StatxAttributes, StatxFlags, statx};
-    let facts = statx(file, "", AtFlags::EMPTY_PATH, StatxFlags::empty());
-    facts.is_ok_and(|facts| facts.stx_attributes.contains(StatxAttributes::MOUNT_ROOT))
-}
-
-#[cfg(not(target_os = "linux"))]
-fn is_mount_point(_: &File) -> bool {
-    false
-}
-
 impl LockedFile {
     /// Opens the file and waits for its lock. It must be a regular file that we may write. With `creates`, a missing
     /// file is made, with access for its owner only.
     pub fn open(name: &Path, creates: bool) -> io::Result<LockedFile> {
         loop {
             let mut options = File::options();
-            options.read(true).write(true).create(creates).mode(0o600).custom_flags(libc::O_NONBLOCK);
-            let file = options.open(name)?;
-            let held = file.metadata()?;
-            if !held.is_file() {
+            let file = files::open_with(files::with_mode(options.read(true).write(true).create(creates), 0o600), name)?;
+            if !files::facts_of(&file)?.is_some_and(|facts| facts.is_file()) {
                 return Err(io::Error::other("it is not a regular file"));
             }
             file.lock()?;
             let path = name.canonicalize()?;
-            let named = fs::metadata(&path)?;
-            if (named.dev(), named.ino()) == (held.dev(), held.ino()) {
+            if files::identity(&path, &fs::metadata(&path)?) == files::identity_of(&file)? {
                 return Ok(LockedFile { path, file });
             }
         }
@@ -59,19 +41,14 @@ impl LockedFile {
     pub fn is_blank(&self) -> io::Result<bool> {
         let mut block = vec![0; 1 << 16];
         let mut offset = 0;
-        loop {
-            match seek(&self.file, SeekFrom::Data(offset)) {
-                Ok(data) => offset = data,
-                Err(Errno::NXIO) => return Ok(true),
-                // The file system cannot tell where the holes are.
-                Err(_) => {}
-            }
-            match self.file.read_at(&mut block, offset)? {
+        while let Some(data) = files::next_data(&self.file, offset) {
+            match files::read_at(&self.file, &mut block, data)? {
                 0 => return Ok(true),
                 len if block[..len].iter().any(|&byte| byte != 0) => return Ok(false),
-                len => offset += len as u64,
+                len => offset = data + len as u64,
             }
         }
+        Ok(true)
     }
 
     /// The file's first bytes, up to `most` of them.
@@ -84,15 +61,7 @@ impl LockedFile {
 
     /// Fails if [`LockedFile::replace`] is certain to fail, however few bytes it is given.
     pub fn check_replaceable(&self) -> io::Result<()> {
-        let folder = self.path.with_file_name("");
-        if is_mount_point(&self.file) {
-            return Err(io::Error::other("it is mounted by itself; mount its folder instead"));
-        }
-        let (user, facts) = (rustix::process::geteuid(), fs::metadata(&folder)?);
-        let is_sticky = facts.mode() & 0o1000 != 0;
-        if is_sticky && !user.is_root() && ![facts.uid(), self.file.metadata()?.uid()].contains(&user.as_raw()) {
-            return Err(io::Error::other("it is another user's file, in a folder where only its owner may replace it"));
-        }
+        files::check_renaming_over(&self.file, &self.path.with_file_name(""))?;
         Replacement::of_locked(&self.path, &self.file).map(drop).map_err(|error| {
             io::Error::other(format!("no file can be made in its folder: {}", crate::error::describe(&error)))
         })

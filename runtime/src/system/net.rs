@@ -4,13 +4,12 @@ use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::mem::MaybeUninit;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
-use std::os::fd::OwnedFd;
 use std::time::Duration;
 
 use socket2::{Domain, Socket, Type};
 
 use super::Environment;
-use super::descriptors::port_of;
+use super::descriptors::{file_of_socket, port_of};
 
 /// The parts of a socket's name, not yet resolved to addresses.
 pub struct SocketName<'a> {
@@ -92,7 +91,7 @@ impl<'a> SocketName<'a> {
                     tries -= 1;
                     std::thread::sleep(Duration::from_millis(environment.parsed("GAWK_MSEC_SLEEP").unwrap_or(1)));
                 }
-                outcome => return outcome.map(|socket| OwnedFd::from(socket).into()),
+                outcome => return outcome.map(file_of_socket),
             }
         }
     }

@@ -2,12 +2,9 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::{Path, PathBuf};
 
-use rustix::fs::{XattrFlags, fgetxattr, flistxattr, fremovexattr, fsetxattr};
-
-use super::os_text;
+use super::{files, os_text};
 
 /// A temporary file beside the original. Dropping it removes the file, unless [`Replacement::replace`] has succeeded.
 pub struct Replacement {
@@ -19,33 +16,10 @@ fn beside(original: &Path) -> PathBuf {
     original.with_file_name(format!(".jitawk-{:016x}", fastrand::u64(..)))
 }
 
-/// Gives `target` the extended attributes of `original`, among which Linux keeps the access control list. Only a
-/// failure to copy that list is an error: without the list, the mode would give the group all the rights of the list's
-/// mask.
-fn copy_attributes(original: &File, target: &File) -> io::Result<()> {
-    const ACCESS_LIST: &[u8] = b"system.posix_acl_access";
-    /// The most that Linux allows, for the list of names and for one value.
-    const ROOM: usize = 1 << 16;
-    // A new file inherits an access control list from its folder, and the original may have none.
-    fremovexattr(target, ACCESS_LIST).unwrap_or_default();
-    let (mut names, mut value) = (vec![0; ROOM], vec![0; ROOM]);
-    let len = flistxattr(original, &mut names[..]).unwrap_or(0);
-    // The kernel computes `security.ima` and `security.evm` from the file itself.
-    let is_copied = |name: &&[u8]| !matches!(*name, b"" | b"security.ima" | b"security.evm");
-    for name in names[..len].split(|&byte| byte == 0).filter(is_copied) {
-        let copied = fgetxattr(original, name, &mut value[..])
-            .and_then(|len| fsetxattr(target, name, &value[..len], XattrFlags::empty()));
-        if name == ACCESS_LIST {
-            copied?;
-        }
-    }
-    Ok(())
-}
-
 impl Replacement {
     /// An empty replacement, with the owner, the permissions and the extended attributes of the original.
     pub fn new(original: &Path) -> io::Result<Replacement> {
-        Replacement::create(beside(original), 0o600)?.resembling(&File::open(original)?)
+        Replacement::create(beside(original), 0o600)?.resembling(&File::open(original)?, original)
     }
 
     /// [`Replacement::new`] for a locked file. The temporary name is always the same for a given original, so runs that
@@ -54,7 +28,7 @@ impl Replacement {
         let name = original.file_name().unwrap_or_default().as_encoded_bytes();
         let path = original.with_file_name(format!(".jitawk-state-{:08x}", crc32fast::hash(name)));
         fs::remove_file(&path).unwrap_or_default();
-        Replacement::create(path, 0o600)?.resembling(file)
+        Replacement::create(path, 0o600)?.resembling(file, original)
     }
 
     /// An empty replacement that is executable. The original need not exist.
@@ -63,20 +37,13 @@ impl Replacement {
     }
 
     fn create(path: PathBuf, mode: u32) -> io::Result<Replacement> {
-        let file = File::options().read(true).write(true).create_new(true).mode(mode).open(&path)?;
+        let file = files::with_mode(File::options().read(true).write(true).create_new(true), mode).open(&path)?;
         Ok(Replacement { file, path: Some(path) })
     }
 
     /// Copies the owner, the extended attributes and the permissions of `original`.
-    fn resembling(self, original: &File) -> io::Result<Replacement> {
-        let facts = original.metadata()?;
-        // A failure is ignored: only a privileged user may give a file away, and editing should work for other users
-        // too.
-        fchown(&self.file, Some(facts.uid()), Some(facts.gid()))
-            .or_else(|_| fchown(&self.file, None, Some(facts.gid())))
-            .unwrap_or_default();
-        copy_attributes(original, &self.file)?;
-        self.file.set_permissions(facts.permissions())?;
+    fn resembling(self, original: &File, path: &Path) -> io::Result<Replacement> {
+        self.path.iter().try_for_each(|own| files::copy_access((original, path), (&self.file, own)))?;
         Ok(self)
     }
 
@@ -92,7 +59,7 @@ impl Replacement {
             fs::hard_link(original, &backup).or_else(|_| fs::copy(original, &backup).map(drop))?;
         }
         if let Some(path) = &self.path {
-            fs::rename(path, original)?;
+            files::rename_over(path, original)?;
         }
         self.path = None;
         Ok(())

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 
 use jitawk_runtime::error::{describe, show};
 use jitawk_runtime::extensions::bundled::is_bundled_extension;
+use jitawk_runtime::system::library::NO_LOADING;
 use jitawk_vocabulary::Special;
 
 use super::{Parser, Result};
@@ -66,7 +67,8 @@ impl Parser<'_> {
                 format!("{option} allows no extensions, so `{base}` cannot be loaded"),
             ));
         }
-        let may_be_file = self.context.owns_process && (given.contains('/') || !is_bundled_extension(base));
+        let may_be_file =
+            self.context.owns_process && NO_LOADING.is_none() && (given.contains('/') || !is_bundled_extension(base));
         if let Some(path) = may_be_file.then(|| files::find_library(name)).flatten() {
             if !self.program.libraries.contains(&path) {
                 self.program.libraries.push(path);
@@ -76,6 +78,7 @@ impl Parser<'_> {
         if !is_bundled_extension(base) {
             let more = match () {
                 () if !self.context.owns_process => "only the command can load C extensions",
+                () if let Some(reason) = NO_LOADING => reason,
                 () if given.contains('/') => "there is no such file",
                 () => "no folder in AWKLIBPATH has it",
             };

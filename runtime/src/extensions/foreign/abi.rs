@@ -5,8 +5,8 @@
 
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::fs::File;
-use std::os::fd::FromRawFd;
 
+use crate::system::library::c;
 use crate::value::array::Arr;
 use crate::value::word::{PAYLOAD, Raw};
 use crate::value::{TextKind, Value};
@@ -118,7 +118,7 @@ impl CValue {
         unsafe {
             let text = |kind: TextKind| {
                 let copy = Value::text(self.payload.text.get(), kind);
-                libc::free(self.payload.text.start.cast());
+                c::free(self.payload.text.start.cast());
                 Scalar::Text(copy)
             };
             Some(match self.tag {
@@ -160,7 +160,7 @@ impl Descriptor {
     /// Takes ownership of the descriptor, if there is one.
     pub fn adopt(self) -> Option<File> {
         // SAFETY: by the API, a descriptor that is used becomes ours.
-        (self.0 >= 0).then(|| unsafe { File::from_raw_fd(self.0) })
+        (self.0 >= 0).then(|| unsafe { crate::system::descriptors::from_number(self.0) })?
     }
 }
 
@@ -219,20 +219,20 @@ pub struct Input {
     pub get_record: Option<GetRecord>,
     pub read: Option<unsafe extern "C" fn(c_int, *mut c_void, usize) -> isize>,
     pub close: Option<unsafe extern "C" fn(*mut Input)>,
-    pub facts: libc::stat,
+    pub facts: c::stat,
 }
 
-pub type OnStream = unsafe extern "C" fn(*mut libc::FILE, *mut c_void) -> c_int;
+pub type OnStream = unsafe extern "C" fn(*mut c::FILE, *mut c_void) -> c_int;
 
 /// `awk_output_buf_t`: a file that a library may write.
 #[repr(C)]
 pub struct Output {
     pub name: CText,
     pub mode: CText,
-    pub stream: *mut libc::FILE,
+    pub stream: *mut c::FILE,
     pub is_redirected: c_int,
     pub private: *mut c_void,
-    pub write: unsafe extern "C" fn(*const c_void, usize, usize, *mut libc::FILE, *mut c_void) -> usize,
+    pub write: unsafe extern "C" fn(*const c_void, usize, usize, *mut c::FILE, *mut c_void) -> usize,
     pub flush: OnStream,
     pub has_failed: OnStream,
     pub close: OnStream,

@@ -4,7 +4,6 @@
 use std::ffi::c_int;
 use std::fs::File;
 use std::io;
-use std::os::fd::AsRawFd;
 
 use hashbrown::HashMap;
 use jitawk_vocabulary::{Mode, Special};
@@ -109,7 +108,7 @@ pub fn show_stream(
     flushing::flush(rt, id)?;
     let read = rt.output.streams[id].reader.as_ref().map(|reader| reader.source.descriptor().unwrap_or(-1));
     let written = match &rt.output.streams[id].writer.sink {
-        Sink::File(file) => Some(file.as_raw_fd()),
+        Sink::File(file) => Some(crate::system::descriptors::number_of(file)),
         _ => [StreamId::STDOUT, StreamId::STDERR].contains(&id).then_some(id.0 as c_int + 1),
     };
     let views = &mut foreign::libraries(rt).views;

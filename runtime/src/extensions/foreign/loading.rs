@@ -59,7 +59,7 @@ pub fn expect_libraries(rt: &mut Runtime) {
         rescue_output();
     }
     library::at_exit(rescue);
-    rt.output.streams[StreamId::STDOUT].writer.sink = Sink::Stdio(Stdio::standard(libc::STDOUT_FILENO));
+    rt.output.streams[StreamId::STDOUT].writer.sink = Sink::Stdio(Stdio::standard(crate::system::descriptors::STDOUT));
     let table = Table::new(&rt.options);
     let link = Link { reporter: Reporter::new(tell), rt: Cell::default(), failure: RefCell::default(), table };
     rt.extensions.foreign = Some(&Hooks);

@@ -8,7 +8,6 @@ use std::ffi::{CString, c_int, c_void};
 use std::fs::File;
 use std::io;
 use std::io::Read;
-use std::os::fd::IntoRawFd;
 use std::rc::Rc;
 
 use jitawk_vocabulary::Special;
@@ -25,6 +24,7 @@ use crate::operations::readers::Origin;
 use crate::operations::{naming, readers};
 use crate::state::output::stream_table::{Stream, StreamId};
 use crate::streams::{claims, flushing};
+use crate::system::library::c;
 use crate::system::library::{Stdio, stream_of};
 use crate::system::{c_text, descriptors, files, os_text};
 use crate::value::Value;
@@ -60,19 +60,19 @@ pub fn input(name: &[u8], descriptor: c_int) -> Pinned<Input> {
     // SAFETY: all zeros are a valid `stat`, which `fstat` replaces if the descriptor is open.
     let facts = unsafe {
         let mut facts = std::mem::zeroed();
-        libc::fstat(descriptor, &raw mut facts);
+        c::fstat(descriptor, &raw mut facts);
         facts
     };
     let private = std::ptr::null_mut();
-    let read = Some(libc::read as _);
+    let read = Some(c::read as _);
     Pinned::new(name, |name| Input { name, descriptor, private, get_record: None, read, close: None, facts })
 }
 
 /// A new [`Output`] for `stream`. Its functions are those of the C library until a library changes them.
-pub fn output(name: &[u8], appends: bool, stream: *mut libc::FILE) -> Pinned<Output> {
+pub fn output(name: &[u8], appends: bool, stream: *mut c::FILE) -> Pinned<Output> {
     macro_rules! plain {
         ($function:path, $result:ty $(, $before:ident: $of:ty)*) => {{
-            unsafe extern "C" fn plain($($before: $of,)* stream: *mut libc::FILE, _: *mut c_void) -> $result {
+            unsafe extern "C" fn plain($($before: $of,)* stream: *mut c::FILE, _: *mut c_void) -> $result {
                 // SAFETY: the caller gives what the C library's function takes.
                 if stream.is_null() { 0 } else { unsafe { $function($($before,)* stream) } }
             }
@@ -85,10 +85,10 @@ pub fn output(name: &[u8], appends: bool, stream: *mut libc::FILE) -> Pinned<Out
         stream,
         is_redirected: 0,
         private: std::ptr::null_mut(),
-        write: plain!(libc::fwrite, usize, start: *const c_void, size: usize, count: usize),
-        flush: plain!(libc::fflush, c_int),
-        has_failed: plain!(libc::ferror, c_int),
-        close: plain!(libc::fclose, c_int),
+        write: plain!(c::fwrite, usize, start: *const c_void, size: usize, count: usize),
+        flush: plain!(c::fflush, c_int),
+        has_failed: plain!(c::ferror, c_int),
+        close: plain!(c::fclose, c_int),
     })
 }
 
@@ -114,13 +114,13 @@ impl Drop for Parsed {
             self.link.call(move || unsafe { close(raw) });
         }
         // SAFETY: the descriptor is ours unless the library has made it -1, which closes nothing.
-        unsafe { libc::close(self.input.get().descriptor) };
+        unsafe { c::close(self.input.get().descriptor) };
     }
 }
 
 impl Read for Parsed {
     fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
-        let (read, descriptor) = (self.input.get().read.unwrap_or(libc::read), self.input.get().descriptor);
+        let (read, descriptor) = (self.input.get().read.unwrap_or(c::read), self.input.get().descriptor);
         let (start, len) = (room.as_mut_ptr().cast(), room.len());
         // SAFETY: the function is one like `read`, and the pointer and the length are those of a slice.
         let count = self.link.call(move || unsafe { read(descriptor, start, len) }).ok_or_else(left_early)?;
@@ -254,7 +254,10 @@ fn offer<T>(rt: &mut Runtime, takers: Vec<&'static Taker<T>>, raw: *mut T) -> Re
 }
 
 fn parsed(rt: &mut Runtime, name: &[u8], file: io::Result<File>) -> Parsed {
-    Parsed { input: input(name, file.map_or(-1, File::into_raw_fd)), link: Rc::clone(&foreign::libraries(rt).link) }
+    Parsed {
+        input: input(name, file.map_or(-1, crate::system::descriptors::into_number)),
+        link: Rc::clone(&foreign::libraries(rt).link),
+    }
 }
 
 /// Whether a library would read a name that cannot be opened as a file.

@@ -12,6 +12,7 @@ use crate::error::lossy;
 use crate::extensions::foreign;
 use crate::state::options::RunOptions;
 use crate::state::variables::procinfo::API_VERSION;
+use crate::system::library::c;
 use crate::system::library::{MessageFn, jitawk_error, jitawk_fatal, jitawk_lint, jitawk_warning};
 use crate::value::array::Array;
 
@@ -130,7 +131,7 @@ impl Table {
             set_errno, describe_errno, clear_errno,
             get_argument, set_argument, look_up, update, look_up_scalar, update_scalar, prepare_value, release_value,
             count_elements, get_element, set_element, delete_element, create_array, clear_array, flatten, release_flattened,
-            libc::malloc, libc::calloc, libc::realloc, libc::free,
+            c::malloc, c::calloc, c::realloc, c::free,
             refuse_big_number, refuse_big_number, get_file, destroy_array
         };
         let flags = [options.dialect.traditional, false, options.sandbox, false, false, options.csv].map(c_int::from);

@@ -2,11 +2,11 @@
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::os::unix::fs::FileExt;
 
 use encoding_rs::Encoding;
 
 use super::{Decoded, Returns, UnixLineEnds};
+use crate::system::files::ReadFrom;
 
 const LONGEST_FIRST_LINE: u64 = 64 * 1024;
 
@@ -19,19 +19,10 @@ pub struct Form {
     pub has_lone_returns: bool,
 }
 
-/// Reads a file without moving its position.
-struct Ahead<'a>(&'a File, u64);
-
-impl Read for Ahead<'_> {
-    fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
-        self.0.read_at(room, self.1).inspect(|&len| self.1 += len as u64)
-    }
-}
-
 impl Form {
     /// Whether the first line of `file` from `offset` ends with a carriage return.
     pub fn has_returns(file: &File, offset: u64) -> bool {
-        let bytes = io::BufReader::new(Ahead(file, offset).take(LONGEST_FIRST_LINE)).bytes();
+        let bytes = io::BufReader::new(ReadFrom(file, offset).take(LONGEST_FIRST_LINE)).bytes();
         bytes.map_while(Result::ok).find(|byte| b"\r\n".contains(byte)) == Some(b'\r')
     }
 
@@ -42,7 +33,7 @@ impl Form {
         named: Option<&'static Encoding>,
         returns: Option<Returns>,
     ) -> io::Result<Form> {
-        let mut decoded = Decoded::new(Ahead(file, offset), named);
+        let mut decoded = Decoded::new(ReadFrom(file, offset), named);
         decoded.start()?;
         let mut form = Form { encoding: decoded.encoding(), has_mark: decoded.has_mark(), has_lone_returns: false };
         if let Some(returns) = returns {

@@ -41,7 +41,7 @@ impl ReadAt for Compressed {
     }
 
     fn read_at(&self, offset: u64, room: &mut [u8]) -> io::Result<usize> {
-        let len = self.file.read_at(offset, room)?;
+        let len = crate::system::files::read_at(&self.file, room, offset)?;
         let end = offset + len as u64;
         let new = end.saturating_sub(self.furthest.fetch_max(end, Ordering::Relaxed));
         self.meter.iter().for_each(|meter| meter(new as usize));

@@ -16,10 +16,31 @@ fn add_quotes(out: &mut Buffer, start: usize) {
     out.push(b'"');
 }
 
+/// Whether `field` may have a quote, a line end or the byte `other`. It looks at eight bytes at a time: subtracting n
+/// from every byte sets the high bit of the first byte that is below n.
+#[inline(always)]
+fn may_be_special(field: Padded<'_>, other: u8) -> bool {
+    const ONES: u64 = u64::from_le_bytes([1; 8]);
+    let below = |word: u64, limit: u8| word.wrapping_sub(ONES * u64::from(limit)) & !word & (ONES * 0x80);
+    (0..field.len()).step_by(8).any(|at| {
+        let word = u64::from_le_bytes(field.skip(at).head());
+        let equal = |byte: u8| below(word ^ (ONES * u64::from(byte)), 1);
+        let found = below(word, b'\r' + 1) | equal(b'"') | equal(other);
+        found != 0 && at + found.trailing_zeros() as usize / 8 < field.len()
+    })
+}
+
 /// Quotes the field `out[start..]` if CSV requires that. An empty field is quoted if it is `alone` on its line, so that
 /// the line is not blank.
-#[inline]
+#[inline(always)]
 pub fn quote_from(out: &mut Buffer, start: usize, separator: Padded<'_>, alone: bool) {
+    if alone || may_be_special(out.padded().skip(start), separator.first().copied().unwrap_or(b'"')) {
+        quote_if_needed(out, start, separator, alone);
+    }
+}
+
+#[inline(never)]
+fn quote_if_needed(out: &mut Buffer, start: usize, separator: Padded<'_>, alone: bool) {
     // Many non-ASCII characters share a first byte, so a non-ASCII separator is searched for whole.
     let (first, is_wide) =
         (separator.first().copied().filter(u8::is_ascii).unwrap_or(b'"'), separator.first() > Some(&0x7F));

@@ -23,6 +23,24 @@ pub struct Cell<'a> {
     pub kind: CellKind,
 }
 
+impl Cell<'_> {
+    /// The text for a flat format, unless it is a JSON string with escapes.
+    #[inline]
+    pub(super) fn plain_text(&self) -> Option<&[u8]> {
+        plain_text(&self.text, self.kind)
+    }
+}
+
+/// See [`Cell::plain_text`].
+#[inline]
+pub(super) fn plain_text(text: &[u8], kind: CellKind) -> Option<&[u8]> {
+    match (kind, text) {
+        (CellKind::Json, [b'"', content @ .., _]) => content.iter().all(|&byte| byte != b'\\').then_some(content),
+        (CellKind::Json, b"null") => Some(b""),
+        _ => Some(text),
+    }
+}
+
 /// What one `print` writes.
 #[derive(Default)]
 pub struct Row<'a> {
@@ -36,15 +54,17 @@ pub struct Row<'a> {
 }
 
 /// The key at `name` in the JSON `text`, without its escapes. It is empty for an element of an array.
-#[inline]
+#[inline(always)]
 pub(super) fn key_of<'a>(text: &'a [u8], name: &Name) -> Cow<'a, [u8]> {
+    #[cold]
+    fn unescaped(key: &[u8]) -> Vec<u8> {
+        let mut plain = Buffer::default();
+        push_unescaped(&mut plain, key);
+        plain.to_vec()
+    }
     match name {
         Name::Key(key, false) => text[key.clone()].into(),
-        Name::Key(key, true) => {
-            let mut plain = Buffer::default();
-            push_unescaped(&mut plain, &text[key.clone()]);
-            plain.to_vec().into()
-        }
+        Name::Key(key, true) => unescaped(&text[key.clone()]).into(),
         Name::Position(_) => Cow::default(),
     }
 }

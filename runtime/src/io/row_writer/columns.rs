@@ -12,7 +12,7 @@ use std::ops::Range;
 
 use hashbrown::HashMap;
 
-use super::cell::{CellKind, Row, for_each_member, key_of};
+use super::cell::{CellKind, Row, for_each_member, key_of, plain_text};
 use crate::text::json::{Name, push_unescaped};
 use crate::value::Buffer;
 
@@ -48,15 +48,13 @@ impl Line {
     #[inline]
     fn put(&mut self, column: usize, text: &[u8], kind: CellKind) {
         let start = self.text.len();
-        match (kind, text) {
-            (CellKind::Json, [b'"', content @ .., _]) if content.contains(&b'\\') => {
+        match plain_text(text, kind) {
+            Some(text) => self.text.extend(text),
+            None => {
                 let mut plain = Buffer::default();
-                push_unescaped(&mut plain, content);
+                push_unescaped(&mut plain, &text[1..text.len() - 1]);
                 self.text.extend(&*plain);
             }
-            (CellKind::Json, [b'"', content @ .., _]) => self.text.extend(content),
-            (CellKind::Json, b"null") => {}
-            _ => self.text.extend(text),
         }
         if column == self.places.len() {
             self.places.push(None);

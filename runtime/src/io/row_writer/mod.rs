@@ -85,6 +85,10 @@ impl RowWriter {
             self.write_json(out, style.format, row);
             return Ok(());
         }
+        let is_delimited = matches!(style.format, OutputFormat::Csv | OutputFormat::Tsv);
+        if is_delimited && self.has_begun && self.try_in_order(out, style, row) {
+            return Ok(());
+        }
         self.arrange(out, style, row)?;
         match style.format {
             OutputFormat::Table => self.held.push(self.line.cells()),
@@ -92,6 +96,26 @@ impl RowWriter {
             _ => push_delimited(out, style, self.line.cells()),
         }
         Ok(())
+    }
+
+    /// The fast path for CSV and TSV, if `row` has exactly the columns of the header, in their order, and no escapes.
+    #[inline]
+    fn try_in_order(&self, out: &mut Buffer, style: RowStyle<'_>, row: &Row<'_>) -> bool {
+        let (start, names) = (out.len(), self.columns.header().unwrap_or_default());
+        let push = |(cell, name): (&Cell<'_>, &Vec<u8>)| {
+            let text = cell.plain_text().filter(|_| *cell.name == **name)?;
+            let start = out.len();
+            out.extend(text);
+            quote_from(out, start, style.separator, names.len() == 1);
+            out.push_text(style.separator);
+            Some(())
+        };
+        let is_done = !names.is_empty()
+            && names.len() == row.cells.len()
+            && row.cells.iter().zip(names).try_for_each(push).is_some();
+        out.truncate(if is_done { out.len() - style.separator.len() } else { start });
+        out.extend(if is_done { style.line_end } else { b"" });
+        is_done
     }
 
     /// Appends the header that `row` would get, unless the stream has one, and leaves out the row itself.

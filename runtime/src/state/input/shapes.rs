@@ -81,7 +81,8 @@ impl Shapes {
         id
     }
 
-    /// Gives the current record the shape that follows `from` when column `number` is added with a `name`, or is dropped.
+    /// Gives the current record the shape that follows `from` when column `number` is added with a `name`, or is
+    /// dropped.
     pub fn change(&mut self, from: ShapeId, number: usize, name: Option<&[u8]>) {
         let mut recent = self[from].transitions.iter().rev().take(8);
         let known = recent.find(|known| known.0 == number && known.1.as_deref() == name).map(|known| known.2);

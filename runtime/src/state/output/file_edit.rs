@@ -17,8 +17,9 @@ pub struct FileEdit {
     pub guard: Option<HeaderGuard>,
     /// Whether the main input is the original, and may have rows skipped or line ends changed.
     pub follows_input: bool,
-    /// The real standard output. It is put back when the edit ends, with the two settings of its writer that follow.
+    /// The real standard output. It is put back when the edit ends, with the settings of its writer that follow.
     pub real_output: File,
     pub real_limit: usize,
     pub real_mark: Mark,
+    pub real_adds_returns: bool,
 }

@@ -11,6 +11,7 @@ use super::warnings::Topic;
 use crate::error::show;
 use crate::io::writer::Sink;
 use crate::state::variables::Variables;
+use crate::system::descriptors::STDOUT;
 use crate::text::chars::Count;
 use crate::{Result, Stop, error};
 
@@ -35,10 +36,17 @@ impl Output {
         }
     }
 
+    /// Gives the standard streams the line ends that `BINMODE` asks for. As in gawk, this is done once, after `-v`.
+    pub fn set_standard_line_ends(&mut self, vars: &Variables) {
+        for id in [StreamId::STDOUT, StreamId::STDERR] {
+            self.streams[id].writer.adds_returns = vars.writes_text();
+        }
+    }
+
     /// Sends standard output to `file`, or back to the process's own. Either way it is flushed after each statement.
     pub fn divert_output(&mut self, file: Option<std::fs::File>) {
         self.flush_before_message();
-        self.streams[StreamId::STDOUT].writer.sink = file.map_or(Sink::Standard(libc::STDOUT_FILENO), Sink::File);
+        self.streams[StreamId::STDOUT].writer.sink = file.map_or(Sink::Standard(STDOUT), Sink::File);
         self.unbuffer_output();
     }
 

@@ -7,7 +7,6 @@
 
 use std::hash::BuildHasher;
 use std::ops::{Index, IndexMut};
-use std::os::fd::RawFd;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -18,6 +17,7 @@ use crate::io::reader::Reader;
 use crate::io::row_writer::RowWriter;
 use crate::io::{Sink, Writer};
 use crate::state::columns::{Columns, HeaderSearch};
+use crate::system::descriptors::{Descriptor, STDERR, STDOUT};
 use crate::system::{Lent, Running, Surroundings};
 use crate::value::{Buffer, Padded};
 
@@ -99,8 +99,8 @@ impl Streams {
             |lent: &Option<Lent>, descriptor| Writer::new(lent.clone().map_or(Sink::Standard(descriptor), Sink::Lent));
         Streams {
             slots: vec![
-                standard("/dev/stdout", writer(&surroundings.output, libc::STDOUT_FILENO)),
-                standard("/dev/stderr", Writer { limit: 0, ..writer(&surroundings.errors, libc::STDERR_FILENO) }),
+                standard("/dev/stdout", writer(&surroundings.output, STDOUT)),
+                standard("/dev/stderr", Writer { limit: 0, ..writer(&surroundings.errors, STDERR) }),
                 standard("", Writer::new(Sink::Nowhere)),
             ],
             free: Vec::new(),
@@ -224,7 +224,7 @@ impl IndexMut<StreamId> for Streams {
 }
 
 /// The descriptor that a name such as `/dev/stderr` or `/dev/fd/3` stands for.
-pub fn named_descriptor(name: &[u8]) -> Option<RawFd> {
+pub fn named_descriptor(name: &[u8]) -> Option<Descriptor> {
     match name {
         b"/dev/stdin" => Some(0),
         b"/dev/stdout" => Some(1),

@@ -1,5 +1,6 @@
 //! Holds the variables of a run, and does the conversions that depend on them.
 
+mod binary_mode;
 pub mod by_name;
 pub mod compare;
 pub mod operands;

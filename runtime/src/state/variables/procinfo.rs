@@ -85,7 +85,7 @@ impl Variables {
         for (key, text) in [
             ("version", "5.4.1"),
             ("jitawk", env!("CARGO_PKG_VERSION")),
-            ("platform", "posix"),
+            ("platform", process::PLATFORM),
             ("FS", "FS"),
             ("strftime", time_format),
         ] {

@@ -408,7 +408,7 @@ impl Field<'_> {
             b'f' | b'F' if !self.flags.alternate => number::push_fixed(out, value, self.precision.unwrap_or(6), point),
             b'g' if !self.flags.alternate => number::push_general(out, value, self.precision.unwrap_or(6), point),
             b'e' if !self.flags.alternate => number::push_scientific(out, value, self.precision.unwrap_or(6), point),
-            other => number::push_with_libc(out, value, other, self.precision, self.flags.alternate, point),
+            other => number::push_in_general(out, value, other, self.precision, self.flags.alternate, point),
         }
         if self.flags.group {
             group(out, digits, self.notation);

@@ -131,8 +131,9 @@ impl Index {
         readings(path).find_map(|path| self.follow(text, at, path))
     }
 
-    /// Appends a line for each member of the container at `path`, with a path that [`Index::find`] takes to that member.
-    /// A key goes in brackets if it could be misread after a dot, and a member that a repeated key hides is left out.
+    /// Appends a line for each member of the container at `path`, with a path that [`Index::find`] takes to that
+    /// member. A key goes in brackets if it could be misread after a dot, and a member that a repeated key hides is
+    /// left out.
     pub fn push_member_paths(&mut self, out: &mut Buffer, text: &[u8], root: usize, path: &[u8]) {
         let path = if is_root(path) { &[] } else { path };
         let at = if path.is_empty() { Some(root) } else { self.find(text, root, path).map(|place| place.start) };

@@ -7,10 +7,10 @@
 //! %.2f of 12.375      12.375 * 10^2 = 1237.5      rounded half to even: 1238      12.38
 //! ```
 //!
-//! Being exact, the fast paths agree with the C library, which handles the numbers that they cannot. A very small or
+//! Being exact, the fast paths agree with [`general`], which handles the numbers that they cannot. A very small or
 //! very large number is scaled in floating point instead, which serves unless the result is too near a tie.
 
-use crate::system::locale::format_float;
+use super::general;
 use crate::value::Buffer;
 
 const ZEROS: u64 = u64::from_le_bytes([b'0'; 8]);
@@ -163,7 +163,7 @@ impl Fixed {
 pub fn push_fixed(out: &mut Buffer, value: f64, places: usize, point: u8) {
     match Fixed::rounded(value, places) {
         Some(fixed) => fixed.push(out, point),
-        None => push_with_libc(out, value, b'f', Some(places), false, point),
+        None => push_in_general(out, value, b'f', Some(places), false, point),
     }
 }
 
@@ -197,7 +197,7 @@ fn push_any_general(out: &mut Buffer, size: f64, precision: usize, point: u8) {
             push_exponent(out, exponent);
         }
         None if size == 0.0 => out.push(b'0'),
-        None => push_with_libc(out, size, b'g', Some(precision), false, point),
+        None => push_in_general(out, size, b'g', Some(precision), false, point),
     }
 }
 
@@ -241,7 +241,7 @@ fn scientific(value: f64, places: usize) -> Option<(u64, i64)> {
 /// `%.{places}e` of the finite `|value|`.
 pub fn push_scientific(out: &mut Buffer, value: f64, places: usize, point: u8) {
     let Some((digits, exponent)) = scientific(value, places) else {
-        return push_with_libc(out, value, b'e', Some(places), false, point);
+        return push_in_general(out, value, b'e', Some(places), false, point);
     };
     push_scaled(out, digits, places, false, point);
     push_exponent(out, exponent);
@@ -256,7 +256,7 @@ fn push_exponent(out: &mut Buffer, exponent: i64) {
 
 /// One of C's floating-point conversions of `|value|`.
 #[inline(never)]
-pub fn push_with_libc(
+pub fn push_in_general(
     out: &mut Buffer,
     value: f64,
     conversion: u8,
@@ -265,9 +265,7 @@ pub fn push_with_libc(
     point: u8,
 ) {
     let start = out.len();
-    let Ok(_) = out.fill::<std::convert::Infallible>(precision.unwrap_or(0).min(1 << 30) + 330, |room| {
-        Ok(format_float(room, value.abs(), conversion, precision, alternate))
-    });
+    out.extend(general::format(value.abs(), conversion, precision.map(|it| it.min(1 << 30)), alternate).as_bytes());
     if let Some(written) = out[start..].iter_mut().find(|byte| **byte == b'.') {
         *written = point;
     }

@@ -1,6 +1,7 @@
 //! Converts between numbers and text, and implements the arithmetic that takes more than one machine instruction.
 
 mod digits;
+mod general;
 mod grouped;
 mod notation;
 mod parse;
@@ -8,7 +9,7 @@ pub mod precision;
 
 pub(crate) use digits::short_digits;
 pub use digits::{
-    Fixed, push_fixed, push_general, push_integer, push_non_finite, push_scientific, push_unsigned, push_with_libc,
+    Fixed, push_fixed, push_general, push_in_general, push_integer, push_non_finite, push_scientific, push_unsigned,
 };
 pub(crate) use grouped::plain_form;
 pub use notation::Notation;

@@ -1,8 +1,7 @@
 //! Decodes every n-th row group of a Parquet file to blocks of JSON Lines.
 
 use std::fs::File;
-use std::io::{self, BufReader, Read};
-use std::os::unix::fs::FileExt;
+use std::io::{BufReader, Read};
 use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
@@ -11,6 +10,7 @@ use parquet::file::reader::{ChunkReader, FileReader, Length, SerializedFileReade
 
 use super::column::Column;
 use super::tree::Tree;
+use crate::system::files::ReadFrom;
 use crate::value::Buffer;
 
 /// A block ends with the row that takes it past this size.
@@ -24,15 +24,6 @@ pub enum Contents {
     /// A file, and its length.
     File(Arc<File>, u64),
     Memory(Bytes),
-}
-
-/// Reads a file from an offset on, without moving the file's own position.
-struct Onward(Arc<File>, u64);
-
-impl Read for Onward {
-    fn read(&mut self, room: &mut [u8]) -> io::Result<usize> {
-        self.0.read_at(room, self.1).inspect(|&len| self.1 += len as u64)
-    }
 }
 
 impl Length for Contents {
@@ -49,7 +40,7 @@ impl ChunkReader for Contents {
 
     fn get_read(&self, start: u64) -> Result<Box<dyn Read>> {
         Ok(match self {
-            Contents::File(file, _) => Box::new(BufReader::new(Onward(Arc::clone(file), start))),
+            Contents::File(file, _) => Box::new(BufReader::new(ReadFrom(Arc::clone(file), start))),
             Contents::Memory(bytes) => Box::new(bytes.slice(start.min(self.len()) as usize..).reader()),
         })
     }
@@ -61,7 +52,7 @@ impl ChunkReader for Contents {
         match self {
             Contents::File(file, _) => {
                 let mut bytes = vec![0; len];
-                Onward(Arc::clone(file), start).read_exact(&mut bytes)?;
+                ReadFrom(&**file, start).read_exact(&mut bytes)?;
                 Ok(bytes.into())
             }
             Contents::Memory(bytes) => Ok(bytes.slice(start as usize..start as usize + len)),

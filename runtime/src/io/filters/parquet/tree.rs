@@ -1,8 +1,8 @@
 //! Assembles a row from the leaf columns of a Parquet file, as JSON.
 //!
-//! Parquet stores only leaves, and gives each entry of a leaf two levels. The *definition level* counts the optional and
-//! repeated ancestors that are present. The *repetition level* says which of the enclosing lists gains an element, and
-//! is 0 at the start of a row. For an optional list of optional numbers:
+//! Parquet stores only leaves, and gives each entry of a leaf two levels. The *definition level* counts the optional
+//! and repeated ancestors that are present. The *repetition level* says which of the enclosing lists gains an element,
+//! and is 0 at the start of a row. For an optional list of optional numbers:
 //!
 //! ```text
 //! row            entries as (repetition, definition, value)

@@ -14,8 +14,8 @@
 
 use std::mem::ManuallyDrop;
 
+use crate::system::HUGE_PAGE;
 use crate::system::cores::prefetch;
-use crate::system::huge_pages::HUGE_PAGE;
 use crate::system::slab::Slab;
 use crate::value::Value;
 use crate::value::array::{Arrays, Key, OwnedKey};

@@ -1,8 +1,9 @@
-//! Works on files, pipes, sockets and terminals in the ways that the standard library does not offer.
+//! Descriptors, pipes, sockets and terminals on Unix.
 
 use std::ffi::CString;
 use std::fs::File;
-use std::io;
+use std::io::{self, Read};
+pub(super) use std::os::fd::OwnedFd as Owned;
 use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, RawFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::sync::{Mutex, PoisonError};
@@ -13,11 +14,13 @@ use rustix::net::{Shutdown, shutdown};
 use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
 use rustix::termios::{LocalModes, OptionalActions, OutputModes, tcgetattr, tcsetattr};
 
-use super::{checked, os_text};
+use super::Target;
+use crate::system::{checked, os_text};
 
 /// Held during a C call, such as `getservbyname`, that returns its result in memory which all threads share.
 static TURN: Mutex<()> = Mutex::new(());
 
+/// Another handle on an open descriptor.
 pub fn duplicate(descriptor: RawFd) -> io::Result<File> {
     // SAFETY: the call fails for a descriptor that is not open, and otherwise returns a new one,
     // which the `File` alone owns.
@@ -31,7 +34,7 @@ pub fn make_standard_output(file: &File) -> io::Result<()> {
 }
 
 /// Waits for `events` on a descriptor; for ever if there is no `limit`. Returns whether they came.
-pub fn wait_for(descriptor: RawFd, events: libc::c_short, limit: Option<Duration>) -> bool {
+fn wait_for(descriptor: RawFd, events: libc::c_short, limit: Option<Duration>) -> bool {
     let mut request = libc::pollfd { fd: descriptor, events, revents: 0 };
     let start = Instant::now();
     let mut left = limit;
@@ -48,20 +51,69 @@ pub fn wait_for(descriptor: RawFd, events: libc::c_short, limit: Option<Duration
     }
 }
 
-pub(crate) fn write(descriptor: RawFd, bytes: &[u8]) -> io::Result<usize> {
+/// Waits until `file` can be read without blocking; for ever if there is no `limit`. Returns whether it can.
+pub fn wait_to_read(file: &File, limit: Option<Duration>) -> bool {
+    wait_for(file.as_raw_fd(), libc::POLLIN, limit)
+}
+
+/// Reads from a pipe, a socket or a device, which may be a terminal.
+pub fn read(mut file: &File, is_terminal: bool, room: &mut [u8]) -> io::Result<usize> {
+    // A pseudo-terminal reports its end as an error.
+    file.read(room)
+        .or_else(|error| if is_terminal && error.raw_os_error() == Some(libc::EIO) { Ok(0) } else { Err(error) })
+}
+
+/// Writes some of `bytes`. If there is no room for any, it waits for room and then fails, to be called again.
+pub(super) fn write(target: Target<'_>, bytes: &[u8]) -> io::Result<usize> {
+    let descriptor = match target {
+        Target::File(file) => file.as_raw_fd(),
+        Target::Standard(descriptor) => descriptor,
+    };
     // SAFETY: the pointer and the length are those of a slice.
     let written = unsafe { libc::write(descriptor, bytes.as_ptr().cast(), bytes.len()) };
-    usize::try_from(written).map_err(|_| io::Error::last_os_error())
+    usize::try_from(written).map_err(|_| io::Error::last_os_error()).inspect_err(|error| {
+        if error.kind() == io::ErrorKind::WouldBlock {
+            wait_for(descriptor, libc::POLLOUT, None);
+        }
+    })
+}
+
+/// Whether `error` says that the process or the system has too many open files.
+pub fn is_exhaustion(error: &io::Error) -> bool {
+    matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE))
+}
+
+/// The number of a file's descriptor, for a C extension, or -1 if it has none.
+pub fn number_of(file: &File) -> RawFd {
+    file.as_raw_fd()
+}
+
+/// Hands the file's descriptor over to C code.
+pub fn into_number(file: File) -> RawFd {
+    file.into_raw_fd()
+}
+
+/// Takes a descriptor over from C code.
+///
+/// # Safety
+/// The descriptor must be open, and nothing else may close it.
+pub unsafe fn from_number(descriptor: RawFd) -> Option<File> {
+    // SAFETY: as the caller promises.
+    Some(unsafe { File::from_raw_fd(descriptor) })
+}
+
+pub fn file_of_socket(socket: socket2::Socket) -> File {
+    Owned::from(socket).into()
 }
 
 /// Closes the file. Unlike dropping it, this reports an error.
-pub(crate) fn close(file: File) -> io::Result<()> {
+pub fn close(file: File) -> io::Result<()> {
     // SAFETY: `into_raw_fd` handed the descriptor over, so it is closed exactly once.
     checked(unsafe { libc::close(file.into_raw_fd()) }).map(drop)
 }
 
 /// Closes a descriptor if the process inherited it from its parent. A descriptor that the process opened is left alone.
-pub(crate) fn close_inherited(descriptor: RawFd) {
+pub fn close_inherited(descriptor: RawFd) {
     // SAFETY: every descriptor that a `File` owns is marked close-on-exec, so one without that mark has no owner.
     unsafe {
         if libc::fcntl(descriptor, libc::F_GETFD) == 0 {
@@ -70,13 +122,8 @@ pub(crate) fn close_inherited(descriptor: RawFd) {
     }
 }
 
-/// Whether a descriptor refers to a regular file that is not empty.
-pub(crate) fn has_contents(descriptor: RawFd) -> bool {
-    duplicate(descriptor).and_then(|file| file.metadata()).is_ok_and(|facts| facts.is_file() && facts.len() > 0)
-}
-
 /// Tells the other end of a socket that no more is coming. Any other file is left alone.
-pub(crate) fn end_writing(file: &File) {
+pub fn end_writing(file: &File) {
     _ = shutdown(file, Shutdown::Write);
 }
 
@@ -107,28 +154,4 @@ pub fn open_terminal() -> io::Result<(File, File)> {
     settings.output_modes.remove(OutputModes::OPOST);
     tcsetattr(&theirs, OptionalActions::Now, &settings)?;
     Ok((ours, theirs))
-}
-
-/// The `statvfs` figures of the file system that holds `path`, under the names that gawk gives them.
-pub(crate) fn file_system_facts(path: &[u8]) -> io::Result<[(&'static str, f64); 11]> {
-    let facts = rustix::fs::statvfs(os_text(path))?;
-    Ok([
-        ("bsize", facts.f_bsize as f64),
-        ("frsize", facts.f_frsize as f64),
-        ("blocks", facts.f_blocks as f64),
-        ("bfree", facts.f_bfree as f64),
-        ("bavail", facts.f_bavail as f64),
-        ("files", facts.f_files as f64),
-        ("ffree", facts.f_ffree as f64),
-        ("favail", facts.f_favail as f64),
-        ("fsid", facts.f_fsid as f64),
-        ("flag", facts.f_flag.bits() as f64),
-        ("namemax", facts.f_namemax as f64),
-    ])
-}
-
-/// The major and the minor number of a device.
-pub(crate) fn device_numbers(device: u64) -> (f64, f64) {
-    let device = device as libc::dev_t;
-    (f64::from(libc::major(device)), f64::from(libc::minor(device)))
 }

@@ -8,41 +8,35 @@
 
 use std::cmp::Ordering;
 use std::ffi::{CStr, CString, c_int};
-use std::os::unix::ffi::OsStrExt;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use super::c_text;
-use crate::system::scan::ByteSet;
+use super::{Category, Numeric, SingleBytes};
+use crate::system::c_text;
 
-/// A part of a locale, which can be chosen by itself.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Category {
-    Characters,
-    Collation,
-    Messages,
-    Money,
-    Numbers,
-    Time,
-}
-
-/// For each [`Category`], in order: its name, its number in C, and its mask for `newlocale`.
-const CATEGORIES: [(&str, Category, c_int, c_int); 6] = [
-    ("LC_CTYPE", Category::Characters, libc::LC_CTYPE, libc::LC_CTYPE_MASK),
-    ("LC_COLLATE", Category::Collation, libc::LC_COLLATE, libc::LC_COLLATE_MASK),
-    ("LC_MESSAGES", Category::Messages, libc::LC_MESSAGES, libc::LC_MESSAGES_MASK),
-    ("LC_MONETARY", Category::Money, libc::LC_MONETARY, libc::LC_MONETARY_MASK),
-    ("LC_NUMERIC", Category::Numbers, libc::LC_NUMERIC, libc::LC_NUMERIC_MASK),
-    ("LC_TIME", Category::Time, libc::LC_TIME, libc::LC_TIME_MASK),
+/// For each [`Category`], in order: its number in C, and its mask for `newlocale`.
+const CATEGORIES: [(c_int, c_int); 6] = [
+    (libc::LC_CTYPE, libc::LC_CTYPE_MASK),
+    (libc::LC_COLLATE, libc::LC_COLLATE_MASK),
+    (libc::LC_MESSAGES, libc::LC_MESSAGES_MASK),
+    (libc::LC_MONETARY, libc::LC_MONETARY_MASK),
+    (libc::LC_NUMERIC, libc::LC_NUMERIC_MASK),
+    (libc::LC_TIME, libc::LC_TIME_MASK),
 ];
 
-impl Category {
-    /// The category with a name such as `LC_TIME`.
-    pub fn named(name: &[u8]) -> Option<Category> {
-        CATEGORIES.iter().find(|known| known.0.as_bytes() == name).map(|known| known.1)
-    }
+/// The flags of [`Locale::match_file_name`], by their names in C without `FNM_`.
+pub const MATCH_FLAGS: [(&str, c_int); 6] = [
+    ("CASEFOLD", libc::FNM_CASEFOLD),
+    ("FILE_NAME", libc::FNM_PATHNAME),
+    ("LEADING_DIR", 8),
+    ("NOESCAPE", libc::FNM_NOESCAPE),
+    ("PATHNAME", libc::FNM_PATHNAME),
+    ("PERIOD", libc::FNM_PERIOD),
+];
+pub const NO_MATCH: c_int = libc::FNM_NOMATCH;
 
-    pub(super) fn number(self) -> c_int {
-        CATEGORIES[self as usize].2
+impl Category {
+    pub(in crate::system) fn number(self) -> c_int {
+        CATEGORIES[self as usize].0
     }
 }
 
@@ -101,45 +95,15 @@ pub struct Locale {
     numeric: OnceLock<Numeric>,
 }
 
-/// The character classes and case mappings of a single-byte locale, such as Latin-1, in which bytes beyond ASCII are
-/// characters.
-#[derive(PartialEq, Eq, Debug)]
-pub struct SingleBytes {
-    classes: [(&'static str, ByteSet); 12],
-    /// The lower case of each byte, and the upper.
-    cases: [[u8; 256]; 2],
-}
-
-impl SingleBytes {
-    /// The bytes of the class that a regex writes as `[:name:]`.
-    pub fn members(&self, name: &str) -> ByteSet {
-        self.classes.iter().find(|(known, _)| *known == name).map(|&(_, members)| members).unwrap_or_default()
-    }
-
-    /// The byte in upper or lower case, as the locale has it.
-    #[inline]
-    pub fn in_case(&self, byte: u8, upper: bool) -> u8 {
-        self.cases[usize::from(upper)][usize::from(byte)]
-    }
-}
-
-/// How a locale writes numbers.
-pub struct Numeric {
-    pub point: u8,
-    pub thousands: Vec<u8>,
-    /// The sizes of the digit groups from the right; the last one repeats.
-    pub grouping: Vec<u8>,
-}
-
 impl Locale {
     /// The locale of this name. A locale that is not installed behaves as "C".
     pub fn named(name: impl AsRef<std::ffi::OsStr>) -> Locale {
-        Locale { name: c_text(name.as_ref().as_bytes()), ..Locale::default() }
+        Locale { name: c_text(name.as_ref().as_encoded_bytes()), ..Locale::default() }
     }
 
     /// Runs `call`, a call to the C library that depends on `category`, in this locale. `call` must not unwind.
-    pub(super) fn using<T>(&self, category: Category, call: impl FnOnce() -> T) -> T {
-        let masks = [libc::LC_CTYPE_MASK, CATEGORIES[category as usize].3];
+    pub(in crate::system) fn using<T>(&self, category: Category, call: impl FnOnce() -> T) -> T {
+        let masks = [libc::LC_CTYPE_MASK, CATEGORIES[category as usize].1];
         let masks = &masks[usize::from(category == Category::Characters)..];
         self.handles[category as usize].get_or_init(|| Handle::new(&self.name, masks)).using(call)
     }
@@ -238,16 +202,4 @@ impl Numeric {
             }
         }
     }
-}
-
-/// One of C's floating-point conversions, in the "C" locale. Returns how much of `room` it has filled.
-pub fn format_float(room: &mut [u8], value: f64, conversion: u8, precision: Option<usize>, alternate: bool) -> usize {
-    static PLAIN: OnceLock<Handle> = OnceLock::new();
-    assert!(b"aAeEfFgG".contains(&conversion));
-    let format = if alternate { [b'%', b'#', b'.', b'*', conversion, 0] } else { [b'%', b'.', b'*', conversion, 0, 0] };
-    let precision = precision.map_or(-1, |digits| digits.min(1 << 30) as c_int);
-    // SAFETY: the format ends in NUL and takes an int and a double, and the length is the room's.
-    let write =
-        || unsafe { libc::snprintf(room.as_mut_ptr().cast(), room.len(), format.as_ptr().cast(), precision, value) };
-    PLAIN.get_or_init(|| Handle::new(c"C", &[])).using(write).max(0) as usize
 }

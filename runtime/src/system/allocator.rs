@@ -1,30 +1,32 @@
-//! The allocator: the system's, with two changes.
+//! The command's allocator: the system's, with two changes.
 //!
-//! Large blocks get huge pages, and running out of memory ends the run with a message, not with a signal.
+//! Large blocks get huge pages, and running out of memory ends the run with a message, not with a signal. musl's own
+//! allocator is slow and has one lock for all threads, so there mimalloc stands in for it.
 
-use std::alloc::{GlobalAlloc, Layout, System};
+#[cfg(not(target_env = "musl"))]
+use std::alloc::System;
+use std::alloc::{GlobalAlloc, Layout};
+
+#[cfg(target_env = "musl")]
+use mimalloc::MiMalloc as System;
 
 #[cfg(target_os = "linux")]
-use jitawk_runtime::system::huge_pages;
+use super::huge_pages;
 
 /// The global allocator of the command. A program that uses the library keeps its own.
-pub struct Allocator;
-
-/// Has the kernel supply the heap pages that every run uses in one system call, instead of one page fault each.
-#[cfg(target_os = "linux")]
-pub fn prepare_heap() {
-    const SIZE: usize = 96 << 10;
-    let mut block = Vec::<u8>::with_capacity(SIZE);
-    let first_page = block.as_mut_ptr().map_addr(|address| address & !4095);
-    // SAFETY: the pages are mapped, and this changes none of their bytes. An old kernel refuses, which does no harm.
-    unsafe { libc::madvise(first_page.cast(), SIZE, libc::MADV_POPULATE_WRITE) };
+pub struct Allocator {
+    /// Ends the process. It must not allocate.
+    pub out_of_memory: fn() -> !,
 }
 
-fn checked(block: *mut u8) -> *mut u8 {
-    if block.is_null() {
-        crate::out_of_memory();
+impl Allocator {
+    #[inline]
+    fn checked(&self, block: *mut u8) -> *mut u8 {
+        if block.is_null() {
+            (self.out_of_memory)();
+        }
+        block
     }
-    block
 }
 
 // SAFETY: a block goes back to whichever of the two sources gave it, because that depends only on
@@ -34,20 +36,20 @@ unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         #[cfg(target_os = "linux")]
         if huge_pages::serves(layout) {
-            return checked(huge_pages::map(layout.size()));
+            return self.checked(huge_pages::map(layout.size()));
         }
         // SAFETY: the caller's promises are passed on.
-        checked(unsafe { System.alloc(layout) })
+        self.checked(unsafe { System.alloc(layout) })
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         #[cfg(target_os = "linux")]
         if huge_pages::serves(layout) {
-            return checked(huge_pages::map(layout.size()));
+            return self.checked(huge_pages::map(layout.size()));
         }
         // SAFETY: the caller's promises are passed on.
-        checked(unsafe { System.alloc_zeroed(layout) })
+        self.checked(unsafe { System.alloc_zeroed(layout) })
     }
 
     #[inline]
@@ -69,7 +71,7 @@ unsafe impl GlobalAlloc for Allocator {
                 let new = Layout::from_size_align_unchecked(size, old.align());
                 // A debug build copies instead, because valgrind may take the new end of a moved mapping for unmapped.
                 if huge_pages::serves(old) && huge_pages::serves(new) && !cfg!(debug_assertions) {
-                    return checked(huge_pages::remap(block, old.size(), size));
+                    return self.checked(huge_pages::remap(block, old.size(), size));
                 }
                 if huge_pages::serves(old) || huge_pages::serves(new) {
                     let moved = self.alloc(new);
@@ -78,7 +80,7 @@ unsafe impl GlobalAlloc for Allocator {
                     return moved;
                 }
             }
-            checked(System.realloc(block, old, size))
+            self.checked(System.realloc(block, old, size))
         }
     }
 }

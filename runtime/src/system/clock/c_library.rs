@@ -2,8 +2,8 @@
 
 use std::ffi::{CStr, OsStr};
 
-use super::locale::Category;
-use super::{Locale, c_text};
+use crate::system::locale::Category;
+use crate::system::{Locale, c_text};
 
 unsafe extern "C" {
     fn tzset();
@@ -91,7 +91,7 @@ impl Date {
 }
 
 /// Changes the time zone of the whole process. Only a run that owns its process may do this.
-pub(crate) fn set_zone(zone: Option<&OsStr>) {
+pub fn set_zone(zone: Option<&OsStr>) {
     if zone == std::env::var_os("TZ").as_deref() {
         return;
     }
@@ -104,30 +104,4 @@ pub(crate) fn set_zone(zone: Option<&OsStr>) {
         }
         tzset();
     }
-}
-
-/// The local time as C's `ctime` writes it, without the newline.
-pub fn local_time() -> String {
-    let now = std::time::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_secs() as i64);
-    let mut text = [0; 64];
-    let len =
-        Date::at(now, false).map_or(0, |date| date.format(&mut text, c"%a %b %e %H:%M:%S %Y", &Locale::named("C")));
-    String::from_utf8_lossy(&text[..len]).into_owned()
-}
-
-fn processor_time(clock: libc::clockid_t) -> std::time::Duration {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the pointer is to a live structure. If the call fails, the time stays 0.
-    unsafe { libc::clock_gettime(clock, &raw mut time) };
-    std::time::Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
-}
-
-/// How much processor time the calling thread has used.
-pub fn thread_time() -> std::time::Duration {
-    processor_time(libc::CLOCK_THREAD_CPUTIME_ID)
-}
-
-/// How much processor time all the threads of the process have used.
-pub fn process_time() -> std::time::Duration {
-    processor_time(libc::CLOCK_PROCESS_CPUTIME_ID)
 }
