@@ -111,6 +111,7 @@ impl Compiled {
             json,
             looks_up_names: json || edits_columns || reading.is(InputFormat::Logfmt),
             mixes_formats: is_auto && tree.uses_names(),
+            follows_saved_rows: reading.output.is_some() || (edits_columns && !reading.json),
             output: reading.output,
             hook: settings.debug.as_ref().map(|_| Builtin::Pause).or(settings.timing.then_some(Builtin::Mark)),
             has_stored_variables: settings.persist.is_some(),

@@ -70,8 +70,12 @@ impl<'a> Lowering<'a, '_> {
             }
             ExprKind::Group(inner) => self.expression(&inner[0])?,
             ExprKind::Assign(None, target, value) => {
+                let is_restored = self.shared.saved_rows.is_restored(target.span);
                 let (value, target) = (self.scalar(value)?, self.target(target, true)?);
                 self.write(target, value);
+                if is_restored {
+                    self.code.call(Builtin::RestoreNames, &[]);
+                }
                 value
             }
             ExprKind::Assign(Some(operator), target, value) => {

@@ -56,6 +56,8 @@ pub struct Features {
     pub looks_up_names: bool,
     /// Whether names are used on files of several formats.
     pub mixes_formats: bool,
+    /// Whether a saved `$0` keeps its column names.
+    pub follows_saved_rows: bool,
     /// The format in which `print` writes rows.
     pub output: Option<OutputFormat>,
     /// The builtin to call before each statement and after each call: [`Builtin::Pause`] for the debugger, or
@@ -201,7 +203,7 @@ impl<'a> Shared<'a> {
             texts: HashMap::new(),
             program: Program { named_functions: tree.functions.len(), ..Program::default() },
             survey,
-            saved_rows: options.output.map(|_| SavedRows::of(tree)).unwrap_or_default(),
+            saved_rows: if options.follows_saved_rows { SavedRows::of(tree) } else { SavedRows::default() },
             options,
         }
     }

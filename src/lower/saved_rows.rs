@@ -1,4 +1,5 @@
-//! Finds where a saved `$0` may reach a `print`, which under `--output` writes it as a row and not as one cell.
+//! Finds where a saved `$0` may reach a `print`, which under `--output` writes it as a row and not as one cell, or may
+//! be assigned back to `$0`, which then gets its old column names.
 //!
 //! ```text
 //! { best[$1] = $0 }  END { for (k in best) print k, best[k] }          $0 -> the elements of best -> the second item
@@ -24,6 +25,8 @@ enum Node {
     Record(u32),
     /// An item of `print`, by its source location.
     Item(u32),
+    /// A `$0` that is assigned, by its source location.
+    Target(u32),
     Scalar(Variable),
     /// All the elements, or all the keys, of an array and its subarrays.
     Elements(Variable),
@@ -31,7 +34,7 @@ enum Node {
     Result(usize),
 }
 
-/// The places at both ends of the paths from a `$0` to a `print`.
+/// The places at both ends of the paths from a `$0` to a `print`, or to another `$0`.
 #[derive(Default)]
 pub struct SavedRows(HashSet<Node>);
 
@@ -72,6 +75,9 @@ impl Graph<'_> {
 
     fn visit_expression(&mut self, expr: &Expr) {
         match &expr.kind {
+            ExprKind::Assign(None, target, value) if target.is_whole_record() && !value.is_whole_record() => {
+                self.flow(value, Some(Node::Target(target.span.loc())))
+            }
             ExprKind::Assign(None, target, value) => self.flow(value, self.holder(target)),
             ExprKind::Element(array, keys) if let [key] = &keys[..] => {
                 self.flow(key, self.variable(array).map(Node::Keys))
@@ -136,7 +142,8 @@ impl SavedRows {
             graph.function = Some(index);
             function.body.walk(&mut |stmt| graph.visit_statement(stmt));
         }
-        let (is_record, is_item) = (|it: &Node| matches!(it, Node::Record(_)), |it: &Node| matches!(it, Node::Item(_)));
+        let (is_record, is_item) =
+            (|it: &Node| matches!(it, Node::Record(_)), |it: &Node| matches!(it, Node::Item(_) | Node::Target(_)));
         let items = reach(graph.edges.iter().copied(), is_record).into_iter().filter(is_item);
         let records = reach(graph.edges.iter().map(|&(from, to)| (to, from)), is_item).into_iter().filter(is_record);
         SavedRows(items.chain(records).collect())
@@ -145,6 +152,16 @@ impl SavedRows {
     /// Whether the `$0` at `span` may be printed later.
     pub fn is_saved(&self, span: Span) -> bool {
         self.0.contains(&Node::Record(span.loc()))
+    }
+
+    /// Whether the `$0` at `span` may be assigned a saved one.
+    pub fn is_restored(&self, span: Span) -> bool {
+        self.0.contains(&Node::Target(span.loc()))
+    }
+
+    /// Whether any `$0` may be assigned a saved one.
+    pub fn restores(&self) -> bool {
+        self.0.iter().any(|node| matches!(node, Node::Target(_)))
     }
 
     /// Whether the item of `print` at `span` may be a saved `$0`.

@@ -4,6 +4,7 @@ use jitawk_ir::Place;
 use jitawk_vocabulary::Special;
 
 use super::Features;
+use super::saved_rows::SavedRows;
 use crate::syntax::ast::{Expr, ExprKind, Program, StmtKind};
 
 /// Two rare things that a program may do. A program that does not do them gets cheaper instructions. Memory safety
@@ -37,10 +38,11 @@ impl Survey {
     }
 }
 
-/// Whether `program` deletes a name or loops over names, or, if that `adds` a column, assigns to a name.
-pub fn edits_names(program: &Program, adds: bool) -> bool {
-    let mut found = false;
-    program.walk_expressions(&mut |expr| found |= adds && expr.target().and_then(Expr::column_name).is_some());
+/// Whether `program` may give a record other names than its header's, or loops over names. Assigning to a name can add
+/// a column only under `--output`, and only there is it enough to assign a saved record to `$0`.
+pub fn edits_names(program: &Program, has_output: bool) -> bool {
+    let mut found = has_output && SavedRows::of(program).restores();
+    program.walk_expressions(&mut |expr| found |= has_output && expr.target().and_then(Expr::column_name).is_some());
     for body in program.bodies() {
         body.walk(&mut |stmt| {
             if let StmtKind::Delete(named) | StmtKind::ForIn { array: named, .. } = &stmt.kind {

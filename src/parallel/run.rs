@@ -179,7 +179,7 @@ impl Leader<'_> {
         let (engine, image) = job.replay.load(job.settings);
         engine.tiers.expect_much_work();
         if job.feed.keys_of(0).is_none() {
-            rt.input.columns.return_to_main();
+            rt.input.columns.foreign = None;
         }
         let outcome = rt.with_guest(image, |rt, guest| {
             guest.run(rt, |rt| engine.begin(rt, job.settings, &self.setup.between_files))?;

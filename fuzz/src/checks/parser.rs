@@ -28,6 +28,7 @@ pub fn check(text: &[u8]) {
     let options = Features {
         looks_up_names: true,
         mixes_formats: false,
+        follows_saved_rows: true,
         output: text.len().is_multiple_of(3).then_some(jitawk::OutputFormat::Table),
         json: text.len() & 8 == 0,
         hook: None,

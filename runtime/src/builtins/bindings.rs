@@ -167,6 +167,8 @@ bindings! {
     Listed => names::listed,
     Label => rows::label,
     RecordToSave => rows::record_to_save,
+    RestoreNames => rows::restore_names,
+    TakeLoggedRecord => replay::take_logged_record,
     TableStream => rows::table_stream,
     PrintRow => rows::print,
     PrintRecordRow => rows::print,

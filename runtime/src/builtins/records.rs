@@ -2,7 +2,7 @@
 
 use jitawk_vocabulary::Mode;
 
-use crate::operations::{field_count, record};
+use crate::operations::{column_edits, field_count, record};
 use crate::streams::main_input::Asker;
 use crate::streams::{main_input, redirected};
 use crate::value::{Scratch, Str, Val, number};
@@ -57,18 +57,19 @@ pub fn field<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch, number: f64) -> 
 #[inline(always)]
 pub fn set_field(rt: &mut Runtime, number: f64, value: Val) -> Result<()> {
     match field_number(number)? {
-        0 => set_record(rt, value),
+        0 => set_record(rt, value)?,
         number => rt.input.record.set_field(number, value)?,
     }
     Ok(())
 }
 
 #[inline(never)]
-fn set_record(rt: &mut Runtime, value: Val) {
+fn set_record(rt: &mut Runtime, value: Val) -> Result<()> {
     if rt.input.columns.is_foreign() {
         rt.input.columns.reassign(value);
     }
     record::set_whole_record(&rt.vars, &mut rt.input, value);
+    if rt.input.columns.shapes.edited.is_some() { column_edits::fit_new_text(&mut rt.input) } else { Ok(()) }
 }
 
 /// `NF`, for which the record is split to its end.

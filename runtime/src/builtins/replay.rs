@@ -61,6 +61,12 @@ pub fn logged<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch, position: usize
     }
 }
 
+/// Makes a logged `record` the replay's `$0`, with the columns of the header.
+pub fn take_logged_record(rt: &mut Runtime, record: Val) -> Result<()> {
+    rt.input.columns.return_to_main();
+    super::records::set_field(rt, 0.0, record)
+}
+
 /// [`logged`] for a value that is known to be a number.
 pub fn logged_number(rt: &mut Runtime, position: usize) -> f64 {
     f64::from_bits(rt.output.log.word_at(rt.output.replay.entry + HEADING + 8 * position))

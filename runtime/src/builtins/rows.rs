@@ -6,7 +6,6 @@ use crate::error::show;
 use crate::instance::abi::Any;
 use crate::io::row_writer::{OutputFormat, Row, make_names_distinct};
 use crate::operations::json_record::RecordForm;
-use crate::operations::rows::Prepared;
 use crate::operations::{column_edits, json_record, json_values, rows};
 use crate::state::output::stream_table::StreamId;
 use crate::streams::flushing;
@@ -82,6 +81,11 @@ pub fn record_to_save<'a>(rt: &'a mut Runtime, scratch: &'a mut Scratch) -> Val<
     }
 }
 
+/// Follows `$0 = text`, where the text may be a saved record.
+pub fn restore_names(rt: &mut Runtime) -> Result<()> {
+    rows::restore_names(&rt.vars, &mut rt.input, &mut rt.caches)
+}
+
 /// Comes before each output statement under `--output=table`, and gives its `stream` back. Rows are held until their
 /// widths are known, so only the main thread may print. Before `printf`, the builtin `releases` them.
 pub fn table_stream(rt: &mut Runtime, stream: StreamId, releases: bool) -> StreamId {
@@ -109,6 +113,20 @@ pub fn print(rt: &mut Runtime, stream: StreamId, Any(declared): Any, items: &[Va
             (None, _) => {}
         }
     }
+    // In `BEGINFILE`, the record is the header itself, or is empty if the format has none.
+    let is_header = record.is_some()
+        && rt.vars.special(Special::Fnr).as_number() == Some(0.0)
+        && rt.output.replayed_record().is_none()
+        && !rt.input.columns.is_foreign();
+    if is_header
+        && rt.input.open
+        && rt.input.header.text.is_none()
+        && rt.input.record.line().is_empty()
+        && !rt.input.record.is_edited()
+    {
+        return Ok(());
+    }
+    let is_header = is_header && rt.input.header.text.is_some();
     let needs_distinct_names = format.is_json() && (items.len() > 1 || !saved.is_empty() || !declared.is_empty());
     let (mut row, mut saved) = (Row::default(), saved.into_iter());
     row.cells.reserve(if is_whole_json && rt.options.reading.json { 0 } else { 16 });
@@ -133,12 +151,6 @@ pub fn print(rt: &mut Runtime, stream: StreamId, Any(declared): Any, items: &[Va
     if !rt.output.streams[stream].rows.is_settled(format) {
         rt.output.note_side_effect(0);
     }
-    // In `BEGINFILE`, the record is the header itself.
-    let is_header = matches!(record, Some(Prepared::Fields(_)))
-        && rt.vars.special(Special::Fnr).as_number() == Some(0.0)
-        && rt.input.header.text.is_some()
-        && rt.output.replayed_record().is_none()
-        && !rt.input.columns.is_foreign();
     let (own, style) = (&mut rt.output.streams[stream], rows::style(&rt.vars, format));
     let (start, out) = (own.writer.buffer.len(), &mut own.writer.buffer);
     match is_header {

@@ -61,3 +61,13 @@ pub fn delete(vars: &Variables, input: &mut Input, name: &[u8]) -> Result<()> {
     input.columns.shapes.change(shape, number, None);
     input.record.remove_field(number)
 }
+
+/// After `$0` has been assigned in a record whose columns were changed: keeps their names, as after a `sub`, unless
+/// only the header has the width of the new text.
+#[cold]
+pub fn fit_new_text(input: &mut Input) -> Result<()> {
+    let (count, edited) = (input.record.complete()?, input.columns.shapes.edited.take());
+    let (header, shapes) = (input.shape(), &mut input.columns.shapes);
+    shapes.edited = edited.filter(|&edited| shapes[edited].names.len() == count || shapes[header].names.len() != count);
+    Ok(())
+}

@@ -108,6 +108,9 @@ pub fn find_column(input: &Input, name: &[u8]) -> Result<usize> {
         } else if count == 0 && columns.nearest(name).is_none() {
             advice += "\nIf the header is not on the first line, give its line with --header=LINE.";
         }
+        if input.options.reading.format.is_some() && input.options.reading.output.is_none() && count == 0 {
+            advice += "\nA column can be added only under --output.";
+        }
         if columns.names.iter().flatten().any(|byte| USUAL_SEPARATORS.contains(byte)) {
             advice += match input.options.csv {
                 true => "\nIf the separator is wrong, give it with --separator=CHAR.",

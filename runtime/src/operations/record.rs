@@ -32,14 +32,14 @@ fn rebuild_record(vars: &Variables, input: &mut Input, output: &mut Output) {
     }
     rounding::check_assigned_cells(vars, input, output);
     let keeps_layout = output.keeps_layout();
-    let separator = vars.settings.ofs.padded();
+    let (separator, reading) = (vars.settings.ofs.padded(), &vars.options.reading);
+    // Under `--output`, and under `--input` unless `OFS` is set, the record stays a row that can be split again.
+    let stays_row =
+        reading.output.is_some() || (reading.format.is_some() && !reading.csv_output && *separator == *b" ");
     let style = Style { utf8: vars.utf8(), convfmt: &vars.settings.convfmt, notation: &vars.notation };
     input.record.rebuild(|record, out| match *record.splitter() {
         Splitter::Csv(format) if keeps_layout => record.join_like_original(out, format, style),
-        // Under `--output`, the record stays a row of its input, which `sub` can change and have split again.
-        Splitter::Csv(format) if vars.options.reading.output.is_some() => {
-            record.join_quoted(out, Buffer::from(&*format.separator).padded(), style)
-        }
+        Splitter::Csv(format) if stays_row => record.join_quoted(out, Buffer::from(&*format.separator).padded(), style),
         Splitter::Byte(byte) if vars.options.reading.output.is_some() => {
             record.join(out, Buffer::from(&[byte][..]).padded(), style)
         }

@@ -170,6 +170,63 @@ pub fn note_saved(vars: &Variables, input: &mut Input, output: &mut Output, out:
     is_written
 }
 
+/// The saved form that `text` has, if any, and its cells if it is a row of a table.
+fn form_of(
+    vars: &Variables,
+    input: &mut Input,
+    caches: &mut Caches,
+    text: &[u8],
+) -> Result<Option<(SavedForm, Vec<Vec<u8>>)>> {
+    let forms = &input.saved_forms;
+    if forms.contains(&SavedForm::Json)
+        && let Ok(root) = whole_value(text, |scanner, at| scanner.value(at, 0))
+        && (matches!(text[root.start], b'{' | b'[') || forms.len() == 1)
+    {
+        return Ok(Some((SavedForm::Json, Vec::new())));
+    }
+    let mut tables = Vec::new();
+    for form in forms.clone() {
+        if let SavedForm::Cells(names, format) = &form {
+            let cells = header::fields_of(vars, input, caches, text, format.map(Splitter::Csv).as_ref())?;
+            tables.push((Names::clone(names), cells, form));
+        }
+    }
+    // A row may be shorter or longer than its header. If no header has its width, the only one that can cut it will do.
+    let has_fit = tables.iter().any(|(names, cells, _)| names.len() == cells.len());
+    if !has_fit
+        && input.saved_forms.contains(&SavedForm::Logfmt)
+        && logfmt::pairs(text).any(|pair| pair.value.is_some())
+    {
+        return Ok(Some((SavedForm::Logfmt, Vec::new())));
+    }
+    tables.retain(|(names, cells, _)| if has_fit { names.len() == cells.len() } else { cells.len() > 1 });
+    tables.dedup_by(|first, second| (&first.0, &first.1) == (&second.0, &second.1));
+    if tables.len() > 1 {
+        return Err(fatal!(
+            "the saved row `{}` fits more than one of the headers that rows were saved under; save its columns by name",
+            show(text)
+        ));
+    }
+    Ok(tables.pop().map(|(_, cells, form)| (form, cells)))
+}
+
+/// After a text that may be a saved record has been assigned to `$0`, gives the record the names that it was saved
+/// with.
+pub fn restore_names(vars: &Variables, input: &mut Input, caches: &mut Caches) -> Result<()> {
+    let (text, reading) = (input.record.line().to_vec(), &vars.options.reading);
+    let is_table = !reading.json && !reading.is(InputFormat::Logfmt);
+    match form_of(vars, input, caches, &text)? {
+        Some((SavedForm::Cells(names, format), _)) if is_table => {
+            input.columns.shapes.edited = Some(input.columns.shapes.intern(&names));
+            input.record.split_as(format.map(|format| (Splitter::Csv(format), true)).as_ref())
+        }
+        Some((SavedForm::Json, _)) if reading.json => Ok(()),
+        Some((SavedForm::Logfmt, _)) if reading.is(InputFormat::Logfmt) => Ok(()),
+        Some(_) => Err(fatal!("`$0` is assigned a row that was saved from another format; save its values by name")),
+        None => Ok(()),
+    }
+}
+
 /// The cells of `text`, if it has the form of a record that the program has saved.
 pub fn saved_row<'a>(
     vars: &Variables,
@@ -178,36 +235,14 @@ pub fn saved_row<'a>(
     text: &'a [u8],
     is_whole_json: bool,
 ) -> Result<Option<Row<'a>>> {
-    let (mut row, mut tables) = (Row::default(), Vec::new());
-    if input.saved_forms.contains(&SavedForm::Json)
-        && let Ok(root) = whole_value(text, |scanner, at| scanner.value(at, 0))
-        && (matches!(text[root.start], b'{' | b'[') || input.saved_forms.len() == 1)
-    {
-        push_json(&mut row, &text[root], is_whole_json);
-        return Ok(Some(row));
-    }
-    for position in 0..input.saved_forms.len() {
-        if let SavedForm::Cells(names, format) = input.saved_forms[position].clone() {
-            tables.push((header::fields_of(vars, input, caches, text, format.map(Splitter::Csv).as_ref())?, names));
+    let (Some((form, cells)), mut row) = (form_of(vars, input, caches, text)?, Row::default()) else { return Ok(None) };
+    let SavedForm::Cells(names, _) = form else {
+        match whole_value(text, |scanner, at| scanner.value(at, 0)) {
+            Ok(root) if form == SavedForm::Json => push_json(&mut row, &text[root], is_whole_json),
+            _ => push_pairs(&mut row, text),
         }
-    }
-    // A row may be shorter or longer than its header. If no header has its width, the only one that can cut it will do.
-    let fits = |(cells, names): &(Vec<Vec<u8>>, Names)| cells.len() == names.len();
-    let has_fit = tables.iter().any(fits);
-    let is_pairs = || logfmt::pairs(text).any(|pair| pair.value.is_some());
-    if !has_fit && input.saved_forms.contains(&SavedForm::Logfmt) && is_pairs() {
-        push_pairs(&mut row, text);
         return Ok(Some(row));
-    }
-    tables.retain(|table| if has_fit { fits(table) } else { table.0.len() > 1 });
-    tables.dedup();
-    let Some((cells, names)) = tables.pop() else { return Ok(None) };
-    if !tables.is_empty() {
-        return Err(fatal!(
-            "the saved row `{}` fits more than one of the headers that rows were saved under; save its columns by name",
-            show(text)
-        ));
-    }
+    };
     let mut own = names.iter().cloned();
     let cell = |text: Vec<u8>| Cell {
         name: own.next().unwrap_or_default().into(),
@@ -239,6 +274,12 @@ pub fn declared_names<'a>(vars: &'a Variables, declared: Val<'a>) -> Vec<Cow<'a,
 /// Applies the `declared` names. If the cells already have such names, or come in no fixed order, the names are the
 /// header that the cells are matched to. Otherwise they name the cells by position.
 pub fn apply_names<'a>(row: &mut Row<'a>, declared: Vec<Cow<'a, [u8]>>, has_record: bool) -> Result<()> {
+    // As in `@"name"`, case does not matter if nothing else fits.
+    for cell in row.cells.iter_mut().filter(|cell| !declared.contains(&cell.name)) {
+        if let Some(name) = declared.iter().find(|name| name.eq_ignore_ascii_case(&cell.name)) {
+            cell.name = name.clone();
+        }
+    }
     let stranger = row.cells.iter().find(|cell| !declared.contains(&cell.name));
     match stranger {
         Some(cell) if has_record && !row.is_keyed && !cell.name.is_empty() && row.cells.len() > declared.len() => {

@@ -67,9 +67,9 @@ pub fn write(division: &Division<'_>, regions: &[Range<usize>], has_shards: bool
             writer.code.loc = SourceLoc::NONE;
             writer.code.call(Builtin::GiveMessage, &[]);
         } else {
-            let (whole, position) = (writer.code.immediate(0.0), writer.code.count(0));
+            let position = writer.code.count(0);
             let record = writer.code.call(Builtin::Logged, &[position]);
-            writer.code.call(Builtin::SetField, &[whole, record]);
+            writer.code.call(Builtin::TakeLoggedRecord, &[record]);
         }
         writer.code.terminate(Terminator::Jump(header, None));
     }

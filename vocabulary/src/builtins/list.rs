@@ -239,6 +239,7 @@ builtins! {
     PrintRecordRow "print_record_row" Internal, (Stream Any Scalars) -> Nothing | Stop, NONE, [SPECIALS READS_FIRST PRINTS READS_RECORD];
     Label "label" Internal, (Scratch Scalar Count) -> Text, STRING, [READS_RECORD];
     RecordToSave "record_to_save" Internal, (Scratch) -> Scalar, SCALAR, [FROM_RECORD];
+    RestoreNames "restore_names" Internal, () -> Nothing | Stop, NONE, [RECORD];
     TableStream "table_stream" Internal, (Stream Bool) -> Stream, NONE, [IN_ORDER];
     JoinItems "join_items" Internal, (Scratch Scalars) -> Text, STRING, [];
     BarePrintf "bare_printf" Internal, () -> Nothing | Stop, NONE, [];
@@ -262,6 +263,7 @@ builtins! {
     IsSettled "is_settled" Internal, (Count Count Scalars) -> Bool | Stop, NONE, [];
     Defer "defer" Internal, (Count Scalars) -> Nothing | Stop, NONE, [];
     NextDeferred "next_deferred" Internal, () -> Number, NUMBER, [RECORD];
+    TakeLoggedRecord "take_logged_record" Internal, (Scalar) -> Nothing | Stop, NONE, [RECORD READS_FIRST];
     Logged "logged" Internal, (Scratch Count) -> Scalar, SCALAR, [REPEATS];
     LoggedNumber "logged_number" Internal, (Count) -> Number, NUMBER, [REPEATS];
     CatchUp "catch_up" Internal, () -> Nothing | Stop, NONE, [SPECIALS];

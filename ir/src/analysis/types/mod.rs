@@ -185,6 +185,10 @@ impl Summary {
                 self.changed |= widen(&mut self.fields, typing.of(operands[1]));
                 return;
             }
+            Builtin::TakeLoggedRecord => {
+                self.changed |= widen(&mut self.fields, typing.of(operands[0]));
+                return;
+            }
             Builtin::SetNamed => {
                 self.changed |= widen(&mut self.fields, (typing.of(operands[1]) & Kinds::SCALAR) | Kinds::UNSET);
                 return;

@@ -8,6 +8,8 @@ use parquet::schema::types::ColumnDescriptor;
 use super::scalars::{self, Meaning};
 use crate::value::Buffer;
 
+const MOST_EMPTY_PAGES: usize = 10_000;
+
 /// The entries of a column for some rows. A kind of level that the column cannot have is left empty.
 #[derive(Default)]
 struct Batch {
@@ -29,8 +31,13 @@ impl Batch {
         let mut values = Vec::with_capacity(rows);
         self.definitions.clear();
         self.repetitions.clear();
-        let (found, ..) =
-            reader.read_records(rows, Some(&mut self.definitions), Some(&mut self.repetitions), &mut values)?;
+        let (mut found, mut idle) = (0, 0);
+        // The reader stops at an empty page as it does at the end, so only many empty results in a row mean the end.
+        while found < rows && idle < MOST_EMPTY_PAGES {
+            let (definitions, repetitions) = (Some(&mut self.definitions), Some(&mut self.repetitions));
+            let (more, _, entries) = reader.read_records(rows - found, definitions, repetitions, &mut values)?;
+            (found, idle) = (found + more, if more + entries == 0 { idle + 1 } else { 0 });
+        }
         self.text.clear();
         self.offsets.clear();
         self.offsets.push(0);

@@ -4,6 +4,7 @@ use std::fmt::Display;
 
 use dashu_int::IBig;
 use jiff::Timestamp;
+use jiff::civil::Time;
 use jiff::tz::Offset;
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
 use parquet::data_type::Int96;
@@ -48,20 +49,19 @@ fn push_string(out: &mut Buffer, text: impl Display) {
     out.extend(format!("\"{text}\"").as_bytes());
 }
 
-/// Appends the time that is `nanoseconds` after 1970 began, as `write` formats it.
-fn push_time(out: &mut Buffer, nanoseconds: i128, write: impl Fn(jiff::civil::DateTime) -> String) {
-    let is_in_range = (Timestamp::MIN.as_nanosecond()..=Timestamp::MAX.as_nanosecond()).contains(&nanoseconds);
-    match is_in_range.then(|| Timestamp::from_nanosecond(nanoseconds)) {
-        Some(Ok(time)) => push_string(out, write(Offset::UTC.to_datetime(time))),
-        // A timestamp ends a day short of the year 10000, but the last day is a common stand-in for "never".
-        _ if (0..Timestamp::MAX.as_nanosecond() + 2 * DAY).contains(&nanoseconds)
-            && let Ok(earlier) = Timestamp::from_nanosecond(nanoseconds - 2 * DAY)
-            && let Ok(time) = Offset::UTC.to_datetime(earlier).checked_add(jiff::Span::new().days(2)) =>
-        {
-            push_string(out, write(time))
-        }
-        _ => push_string(out, if nanoseconds < 0 { "-infinity" } else { "infinity" }),
-    }
+/// The date and the time of day that are `nanoseconds` after 1970 began. The calendar repeats every 400 years, so any
+/// year can be found from one that `jiff` has.
+fn civil(nanoseconds: i128) -> (String, Time) {
+    const CYCLE: i128 = 146_097 * DAY;
+    let time = Offset::UTC.to_datetime(Timestamp::from_nanosecond(nanoseconds.rem_euclid(CYCLE)).unwrap_or_default());
+    let (year, month, day) = (i128::from(time.year()) + 400 * nanoseconds.div_euclid(CYCLE), time.month(), time.day());
+    let year = if (0..=9999).contains(&year) { format!("{year:04}") } else { format!("{year:+07}") };
+    (format!("{year}-{month:02}-{day:02}"), time.time())
+}
+
+fn push_timestamp(out: &mut Buffer, nanoseconds: i128, is_utc: bool) {
+    let (date, time) = civil(nanoseconds);
+    push_string(out, format_args!("{date}T{time}{}", if is_utc { "Z" } else { "" }));
 }
 
 /// Appends the integer `digits` divided by 10 to the power `places`.
@@ -92,7 +92,7 @@ pub fn push_float(out: &mut Buffer, number: impl ryu::Float) {
 /// Appends a timestamp in the older form, which is the nanoseconds of the day and then the Julian day.
 pub fn push_julian_time(out: &mut Buffer, time: &Int96) {
     let [low, high, day] = [0, 1, 2].map(|word| i128::from(time.data()[word]));
-    push_time(out, (day - UNIX_DAY) * DAY + (high << 32 | low), |time| time.to_string());
+    push_timestamp(out, (day - UNIX_DAY) * DAY + (high << 32 | low), false);
 }
 
 fn half_float(bits: u16) -> f32 {
@@ -137,18 +137,17 @@ impl Meaning {
     #[inline]
     pub fn push_integer(self, out: &mut Buffer, number: i64) {
         let (mut digits, wide) = (itoa::Buffer::new(), i128::from(number));
+        let infinity = if number < 0 { "-infinity" } else { "infinity" };
         match self {
             Meaning::Unsigned => out.extend(digits.format(number as u64).as_bytes()),
             Meaning::Decimal { places } => push_decimal(out, digits.format(number), places),
-            Meaning::Date => push_time(out, wide * DAY, |time| time.date().to_string()),
+            // DuckDB and PostgreSQL store the infinities as the extreme integers.
+            Meaning::Date if number.unsigned_abs() >= i32::MAX as u64 => push_string(out, infinity),
+            Meaning::Timestamp { .. } if number.unsigned_abs() >= i64::MAX as u64 => push_string(out, infinity),
+            Meaning::Date => push_string(out, civil(wide * DAY).0),
             Meaning::Time { unit } if wide * unit == DAY => push_string(out, "24:00:00"),
-            Meaning::Time { unit } => push_time(out, wide * unit, |time| time.time().to_string()),
-            Meaning::Timestamp { .. } if number.unsigned_abs() >= i64::MAX as u64 => {
-                push_string(out, if number < 0 { "-infinity" } else { "infinity" })
-            }
-            Meaning::Timestamp { unit, is_utc } => {
-                push_time(out, wide * unit, |time| format!("{time}{}", if is_utc { "Z" } else { "" }))
-            }
+            Meaning::Time { unit } => push_string(out, civil(wide * unit).1),
+            Meaning::Timestamp { unit, is_utc } => push_timestamp(out, wide * unit, is_utc),
             _ => out.extend(digits.format(number).as_bytes()),
         }
     }
