@@ -24,6 +24,8 @@ pub const MODES: [(&str, &str); 4] = [
 /// SIGSEGV, SIGXCPU, SIGXFSZ and SIGSYS.
 const CRASHES: [i32; 9] = [132, 133, 134, 135, 136, 139, 152, 153, 159];
 
+const RUN_BUILT: &str = r#"type run-built > /dev/null 2>&1 || run-built() { "$@"; }"#;
+
 /// Writes a script that runs jitawk with `options`. If it `watches`, it notes a crash in the file `crashes` beside it,
 /// which nothing in a pipeline can hide. Otherwise jitawk takes over its process.
 fn write_shim(tools: &Path, name: &str, options: &str, watches: bool) {
@@ -43,6 +45,8 @@ fn write_shim(tools: &Path, name: &str, options: &str, watches: bool) {
 
 /// What a bash command writes to standard output. It runs in `folder`, in a UTF-8 locale and UTC.
 /// `awk` is jitawk with `options`, and `jitawk` is jitawk with none. It panics if either of them crashes.
+/// `run-built ./FILE` runs what `--compile` has made. For another platform, the folder `JITAWK_TOOLS` has its own
+/// `run-built` and `cc`.
 pub fn shell(command: &str, options: &str, folder: &Path) -> String {
     let tools = tempfile::tempdir().unwrap();
     // A command that sends signals needs the process's own id, and one that links to the binary needs its name.
@@ -53,12 +57,13 @@ pub fn shell(command: &str, options: &str, folder: &Path) -> String {
     } else {
         std::os::unix::fs::symlink(&*JITAWK, tools.path().join("jitawk")).unwrap();
     }
-    let output = Command::new("bash")
-        .args(["-c", &format!("ulimit -t 60; {command}")])
+    let folders: Vec<_> = ["JITAWK_TOOLS", "PATH"].into_iter().flat_map(std::env::var).collect();
+    let output = Command::new("timeout")
+        .args(["--signal=KILL", "120", "bash", "-c", &format!("ulimit -t 60; {RUN_BUILT}; {command}")])
         .current_dir(folder)
         .env_clear()
         .envs([("LC_ALL", "C.UTF-8"), ("TZ", "UTC"), ("ROOT", ROOT)])
-        .env("PATH", format!("{}:{}", tools.path().display(), std::env::var("PATH").unwrap()))
+        .env("PATH", format!("{}:{}", tools.path().display(), folders.join(":")))
         .stdin(Stdio::null())
         .output()
         .unwrap();

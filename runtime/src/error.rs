@@ -3,7 +3,8 @@
 //! A `Stop` travels as an ordinary return value; nothing unwinds.
 
 use std::borrow::Cow;
-use std::io;
+
+pub use crate::system::describe;
 
 /// Why the running code is left early: an error, a statement such as `next`, or a request from outside the program.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -32,16 +33,6 @@ pub type Result<T> = std::result::Result<T, Stop>;
 #[macro_export]
 macro_rules! fatal {
     ($($message:tt)*) => { $crate::Stop::Fatal(format!($($message)*)) };
-}
-
-/// The system's description of an error, without Rust's "(os error N)". Programs compare `ERRNO` with the words for a
-/// missing file, so those are the same everywhere.
-pub fn describe(error: &io::Error) -> String {
-    if error.kind() == io::ErrorKind::NotFound && error.raw_os_error().is_some() {
-        return "No such file or directory".to_owned();
-    }
-    let text = error.to_string();
-    text.split(" (os error").next().unwrap_or(&text).to_owned()
 }
 
 /// Bytes as text, with U+FFFD for each sequence that is not UTF-8.

@@ -149,7 +149,10 @@ pub fn start(
     if !outline.libraries.is_empty() {
         loading::expect_libraries(rt);
     }
-    settings.assignments.iter().try_for_each(|(name, value)| next_file::assign_from_command_line(rt, name, value))?;
+    for (name, value) in &settings.assignments {
+        next_file::assign_from_command_line(rt, name, value)?;
+        rt.vars.note_assignment_option(name, value);
+    }
     rt.output.set_standard_line_ends(&rt.vars);
     outline.libraries.iter().try_for_each(|path| loading::load_library(rt, path))
 }

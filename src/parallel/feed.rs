@@ -67,7 +67,7 @@ impl Feed {
         let (share, is_usable, in_turn) = match (turn, self.files()) {
             (Some(mut turn), _) => {
                 let began = clock::thread_time();
-                (Share::default(), turn.read(chunk, cutter, self.sizes), clock::thread_time() - began)
+                (Share::default(), turn.read(chunk, cutter, self.sizes), clock::thread_time_since(began))
             }
             (None, files) => {
                 let (share, is_usable) = files?.read(number, chunk, cutter, self.sizes);

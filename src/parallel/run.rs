@@ -129,7 +129,7 @@ pub fn run(rt: &mut Runtime, job: Job<'_>, setup: CommitSetup<'_>) -> (Progress,
         (outcome, others.chain([own]).flatten().collect())
     });
     let Leader { merger, mut progress, committing, .. } = leader;
-    cores::add_shared_time((clock::thread_time() - began).saturating_sub(committing));
+    cores::add_shared_time(clock::thread_time_since(began).saturating_sub(committing));
     // SAFETY: the helpers have ended, and their shards ran in this annex.
     unsafe { shard::merge_results(rt, job.plan, results, &annex) };
     merger.finish(rt);
@@ -272,7 +272,7 @@ impl Leader<'_> {
                 None => self.progress.resumption,
             };
         }
-        let (words, committing) = (done.chunk.logged_words(), clock::thread_time() - began);
+        let (words, committing) = (done.chunk.logged_words(), clock::thread_time_since(began));
         self.committing += committing;
         self.progress.in_turn += piece.in_turn;
         self.progress.is_flooded |= job.shard.is_some() && done.chunk.log_size() > MOST_FORWARDED;

@@ -30,11 +30,14 @@ pub fn ceil(_: &mut Runtime, value: f64) -> f64 {
 pub fn round(_: &mut Runtime, value: f64, places: Option<f64>) -> f64 {
     let places = places.map_or(0, |places| places as i32);
     let scale = 10f64.powi(places.saturating_abs().min(f64::MAX_10_EXP));
+    // MinGW's `round` adds a half, which takes the double just under a half to 1.
+    let nearest = |value: f64| value.trunc() + (2.0 * value.fract()).trunc();
     let rounded = match value * scale {
-        _ if places < 0 => (value / scale).round() * scale,
+        _ if !value.is_finite() => value,
+        _ if places < 0 => nearest(value / scale) * scale,
         // A double has no digits beyond this, and scaling back could change the ones that it has.
         scaled if scaled.abs() >= number::EXACT_LIMIT => value,
-        scaled => scaled.round() / scale,
+        scaled => nearest(scaled) / scale,
     };
     rounded + 0.0
 }

@@ -1,7 +1,8 @@
 //! The `filefuncs` extension (`chdir`, `stat` and `fts`) and the `readfile` extension.
 
+use std::ffi::OsStr;
 use std::fs::Metadata;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::error::describe;
 use crate::system::{Failure, files, os_text};
@@ -114,17 +115,23 @@ fn tree(path: &Path, flags: u32, descend: bool, above: &mut Vec<(u64, u64)>) -> 
     let elsewhere = flags & XDEV != 0 && above.first().is_some_and(|top| top.0 != identity.0);
     if !elsewhere && !above.contains(&identity) {
         above.push(identity);
+        // `Path::join` would write a backslash on Windows.
+        let inner = |name: &OsStr| {
+            let mut inner = path.as_os_str().to_owned();
+            let has_separator = inner.as_encoded_bytes().last().is_some_and(files::is_separator);
+            inner.extend([OsStr::new(if has_separator { "" } else { "/" }), name]);
+            PathBuf::from(inner)
+        };
         match files::list(path) {
             Ok(children) => {
                 for child in children.flatten() {
-                    directory
-                        .set_named(child.name.as_encoded_bytes(), tree(&path.join(&child.name), flags, true, above));
+                    directory.set_named(child.name.as_encoded_bytes(), tree(&inner(&child.name), flags, true, above));
                 }
             }
             Err(error) => entry.set_named("error", Value::string(describe(&error))),
         }
         if flags & SEEDOT != 0 {
-            directory.set_named("..", tree(&path.join(".."), flags, false, above));
+            directory.set_named("..", tree(&inner("..".as_ref()), flags, false, above));
         }
         above.pop();
     }

@@ -122,7 +122,7 @@ pub fn map<T: Send, R: Send>(threads: usize, tasks: Vec<T>, work: impl Fn(T) -> 
         }
         results
     });
-    add_shared_time(super::clock::thread_time() - began);
+    add_shared_time(super::clock::thread_time_since(began));
     results
 }
 

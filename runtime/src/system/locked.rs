@@ -17,12 +17,14 @@ use super::replacement::Replacement;
 pub struct LockedFile {
     path: PathBuf,
     file: File,
+    _name_lock: Option<File>,
 }
 
 impl LockedFile {
     /// Opens the file and waits for its lock. It must be a regular file that we may write. With `creates`, a missing
     /// file is made, with access for its owner only.
     pub fn open(name: &Path, creates: bool) -> io::Result<LockedFile> {
+        let name_lock = files::lock_name(name)?;
         loop {
             let mut options = File::options();
             let file = files::open_with(files::with_mode(options.read(true).write(true).create(creates), 0o600), name)?;
@@ -32,7 +34,7 @@ impl LockedFile {
             file.lock()?;
             let path = name.canonicalize()?;
             if files::identity(&path, &fs::metadata(&path)?) == files::identity_of(&file)? {
-                return Ok(LockedFile { path, file });
+                return Ok(LockedFile { path, file, _name_lock: name_lock });
             }
         }
     }

@@ -12,6 +12,7 @@ pub mod clock;
 pub mod cores;
 pub mod descriptors;
 mod environment;
+mod failure;
 pub mod files;
 #[cfg(target_os = "linux")]
 mod huge_pages;
@@ -31,6 +32,7 @@ use std::ffi::{CString, OsStr, c_int};
 use std::io;
 
 pub use environment::Environment;
+pub use failure::{Failure, describe};
 pub use lent::{Borrowed, Lent};
 pub use locale::Locale;
 pub use surroundings::{Running, Surroundings};
@@ -55,29 +57,6 @@ pub fn os_text(bytes: &[u8]) -> &OsStr {
 /// [`os_text`] as a C string.
 pub fn c_text(bytes: &[u8]) -> CString {
     CString::new(before_nul(bytes)).unwrap_or_default()
-}
-
-/// An error that jitawk reports itself, in the words and with the number that the C library has for it.
-#[derive(Clone, Copy)]
-pub enum Failure {
-    NotFound,
-    IsDirectory,
-    BadDescriptor,
-    InvalidArgument,
-    TimedOut,
-}
-
-impl From<Failure> for io::Error {
-    fn from(failure: Failure) -> io::Error {
-        let (number, kind, words) = match failure {
-            Failure::NotFound => (libc::ENOENT, io::ErrorKind::NotFound, "No such file or directory"),
-            Failure::IsDirectory => (libc::EISDIR, io::ErrorKind::IsADirectory, "Is a directory"),
-            Failure::BadDescriptor => (libc::EBADF, io::ErrorKind::Other, "Bad file descriptor"),
-            Failure::InvalidArgument => (libc::EINVAL, io::ErrorKind::InvalidInput, "Invalid argument"),
-            Failure::TimedOut => (libc::ETIMEDOUT, io::ErrorKind::TimedOut, "Connection timed out"),
-        };
-        if cfg!(unix) { io::Error::from_raw_os_error(number) } else { io::Error::new(kind, words) }
-    }
 }
 
 /// The error for a `feature` that Windows lacks.

@@ -117,7 +117,7 @@ fn send_blocks(mut data: Bytes, sender: &SyncSender<io::Result<Vec<u8>>>, is_las
         }
         block.truncate(len);
         if is_last {
-            cores::add_serial_time(clock::thread_time() - began);
+            cores::add_serial_time(clock::thread_time_since(began));
         }
         let has_ended = len < BLOCK && failure.is_none();
         [Ok(block)].into_iter().chain(failure.map(Err)).try_for_each(|result| sender.send(result).ok())?;

@@ -5,6 +5,7 @@ use jitawk_vocabulary::Special;
 
 use super::Variables;
 use crate::system::files::HAS_TEXT_MODE;
+use crate::value::Value;
 
 impl Variables {
     fn binary_mode(&self) -> u8 {
@@ -13,6 +14,14 @@ impl Variables {
             b"w" => 2,
             [first, ..] if !first.is_ascii_digit() && *first != b'-' => 3,
             _ => self.special(Special::Binmode).to_number(&self.notation).clamp(0.0, 3.0) as u8,
+        }
+    }
+
+    /// Takes note of `-v name=value`. Under `--posix` and `--traditional`, `BINMODE` is an ordinary variable to the
+    /// program, but the option still counts, since there is no other way to keep the bytes as they are.
+    pub fn note_assignment_option(&mut self, name: &str, value: &[u8]) {
+        if HAS_TEXT_MODE && self.dialect.traditional && name == Special::Binmode.name() {
+            self.globals[Special::Binmode] = Value::string(value);
         }
     }
 

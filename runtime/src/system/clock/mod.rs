@@ -15,6 +15,11 @@ pub use c_library::{Date, set_zone};
 #[cfg(any(windows, target_env = "musl"))]
 pub use portable::{Date, set_zone};
 
+/// The processor time that this thread has used since [`thread_time`] gave `began`. A reading that fails counts as 0.
+pub fn thread_time_since(began: std::time::Duration) -> std::time::Duration {
+    thread_time().saturating_sub(began)
+}
+
 /// The local time as C's `ctime` writes it, without the newline.
 pub fn local_time() -> String {
     let now = std::time::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_secs() as i64);

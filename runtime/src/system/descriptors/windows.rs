@@ -10,7 +10,9 @@ use std::ptr::null_mut;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use windows_sys::Win32::Foundation::{CloseHandle, ERROR_BROKEN_PIPE, ERROR_TOO_MANY_OPEN_FILES};
+use windows_sys::Win32::Foundation::{
+    CloseHandle, ERROR_BROKEN_PIPE, ERROR_PIPE_NOT_CONNECTED, ERROR_TOO_MANY_OPEN_FILES,
+};
 use windows_sys::Win32::Networking::WinSock::{SD_SEND, getservbyname, shutdown};
 use windows_sys::Win32::System::Console::{GetConsoleMode, STD_OUTPUT_HANDLE, SetStdHandle, WriteConsoleW};
 use windows_sys::Win32::System::Pipes::PeekNamedPipe;
@@ -84,7 +86,11 @@ pub fn read(mut file: &File, is_terminal: bool, room: &mut [u8]) -> io::Result<u
 /// The console is given UTF-16, so that its code page does not matter.
 fn write_to(mut file: &File, bytes: &[u8]) -> io::Result<usize> {
     if bytes.is_ascii() || !is_console(file) {
-        return file.write(bytes);
+        let is_closed = |error: &io::Error| error.raw_os_error() == Some(ERROR_PIPE_NOT_CONNECTED as i32);
+        return file.write(bytes).map_err(|error| match is_closed(&error) {
+            true => io::Error::from_raw_os_error(ERROR_BROKEN_PIPE as i32),
+            false => error,
+        });
     }
     let units: Vec<u16> = String::from_utf8_lossy(bytes).encode_utf16().collect();
     let mut rest = &units[..];

@@ -184,3 +184,9 @@ pub fn check_renaming_over(file: &File, folder: &Path) -> io::Result<()> {
     }
     Ok(())
 }
+
+/// Waits for a lock on a name, where [`rename_over`] may leave the name without a file for a moment. A process that
+/// came then would create the file anew. Here the rename is atomic, so no lock is needed.
+pub fn lock_name(_: &Path) -> io::Result<Option<File>> {
+    Ok(None)
+}

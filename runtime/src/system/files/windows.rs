@@ -26,7 +26,8 @@ pub fn name_of(bytes: &[u8]) -> &OsStr {
 
 pub fn open_with(options: &OpenOptions, path: &Path) -> io::Result<File> {
     let path = match path.to_str() {
-        Some("/dev/null") => Path::new("NUL"),
+        // A device cannot be emptied, as `options` may ask.
+        Some("/dev/null") => return File::options().read(true).write(true).open("NUL"),
         Some("/dev/tty") => Path::new("CON"),
         _ => path,
     };
@@ -47,10 +48,11 @@ pub fn read_at(mut file: &File, room: &mut [u8], offset: u64) -> io::Result<usiz
     file.seek(SeekFrom::Start(position)).and(len)
 }
 
+/// Some devices claim to be on a disk, and then have no metadata.
 pub fn facts_of(file: &File) -> io::Result<Option<Metadata>> {
     // SAFETY: the handle is open.
     let is_on_disk = unsafe { GetFileType(file.as_raw_handle()) } == FILE_TYPE_DISK;
-    is_on_disk.then(|| file.metadata()).transpose()
+    Ok(is_on_disk.then(|| file.metadata().ok()).flatten())
 }
 
 pub fn identity(path: &Path, _: &Metadata) -> (u64, u64) {
@@ -133,6 +135,14 @@ pub fn rename_over(new: &Path, old: &Path) -> io::Result<()> {
         fs::remove_file(&aside).unwrap_or_default();
         Ok(())
     })
+}
+
+/// The lock is on an empty file in the folder for temporary files.
+pub fn lock_name(path: &Path) -> io::Result<Option<File>> {
+    let name = std::path::absolute(path)?.to_string_lossy().to_lowercase();
+    let lock = std::env::temp_dir().join(format!("jitawk-{:08x}.lock", crc32fast::hash(name.as_bytes())));
+    let file = File::options().write(true).create(true).truncate(false).open(lock)?;
+    file.lock().map(|()| Some(file))
 }
 
 pub fn check_renaming_over(_: &File, _: &Path) -> io::Result<()> {

@@ -54,7 +54,7 @@ impl Handle {
         // SAFETY: the names are C strings. `newlocale` consumes its base locale if it succeeds, and leaves it alone if
         // it fails.
         unsafe {
-            let mut handle = libc::newlocale(libc::LC_ALL_MASK, c"C".as_ptr(), std::ptr::null_mut());
+            let mut handle = libc::newlocale(libc::LC_CTYPE_MASK, c"C".as_ptr(), std::ptr::null_mut());
             for &mask in masks {
                 let loaded = libc::newlocale(mask, name.as_ptr(), handle);
                 if !loaded.is_null() {
