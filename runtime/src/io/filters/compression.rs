@@ -96,7 +96,7 @@ impl Compression {
 pub fn describe_packed(head: &[u8]) -> Option<String> {
     if let Some((command, ending)) = Compression::of_head(head).map(Compression::names) {
         return Some(format!(
-            "compressed with {command}, but is read as it is; pipe it through `{command} -dc`, or give a file named *{ending}"
+            "compressed with {command}, but is read as it is; give --decompress, or a file named *{ending}"
         ));
     }
     if matches!(head.get(257..263), Some(b"ustar\0" | b"ustar ")) && head[..257].contains(&0) {
