@@ -102,9 +102,9 @@ impl Value {
         self.0
     }
 
-    /// Whether the value is a text of which it is not the sole owner.
+    /// Whether the value is a text that something else holds too.
     pub(crate) fn is_shared_text(&self) -> bool {
-        self.get().as_text().is_some_and(|text| !text.is_unique())
+        self.get().as_text().is_some_and(Str::has_several_references)
     }
 
     /// The value's text, or the empty string if the value is not text.
@@ -345,12 +345,12 @@ impl<'a> Slot<'a> {
         self.into_value().prepend(head, ascii);
     }
 
-    /// Unsets the slot if it is not the sole owner of its text, so that the remaining owner may change the text in
-    /// place.
+    /// Unsets the slot if another value keeps its text alive, so that the other may change the text in place. The text
+    /// is never freed here, because a temporary still borrows it.
     #[inline]
     pub fn vacate(self) {
         let value = self.into_value();
-        if value.0.as_text().is_some_and(|text| !text.is_unique()) {
+        if value.0.as_text().is_some_and(Str::has_several_references) {
             *value = Value::UNSET;
         }
     }

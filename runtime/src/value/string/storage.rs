@@ -194,6 +194,13 @@ impl Str<'_> {
         self.is_unique().then(|| pool::size_of_class(self.header().class) - HEADER)
     }
 
+    /// Whether the text would outlive one of its references. A prefix may have a single reference and still not be
+    /// [unique](Str::is_unique), since its bytes belong to another text.
+    #[inline(always)]
+    pub(in crate::value) fn has_several_references(self) -> bool {
+        self.header().references.get() > 1
+    }
+
     /// Whether one value alone owns the text and its bytes.
     #[inline(always)]
     pub(in crate::value) fn is_unique(self) -> bool {
