@@ -34,6 +34,16 @@ impl Member {
         }
     }
 
+    /// Appends the step from the container to this member as `[0]` or `["key"]`.
+    fn push_bracketed(&self, out: &mut Buffer, text: &[u8]) {
+        let Name::Key(key, _) = &self.name else { return self.push_name(out, text) };
+        let mut plain = Buffer::default();
+        push_unescaped(&mut plain, &text[key.clone()]);
+        out.push(b'[');
+        push_quoted(out, &plain);
+        out.push(b']');
+    }
+
     /// Whether the member's key, once its escapes are decoded, equals `wanted`.
     pub fn has_key(&self, text: &[u8], wanted: &[u8]) -> bool {
         match &self.name {
@@ -132,33 +142,52 @@ impl Index {
     }
 
     /// Appends a line for each member of the container at `path`, with a path that [`Index::find`] takes to that
-    /// member. A key goes in brackets if it could be misread after a dot, and a member that a repeated key hides is
-    /// left out.
+    /// member. The first of `a.b`, `a["b"]` and `["a"]["b"]` that cannot be misread is chosen. A member that a repeated
+    /// key hides is left out.
     pub fn push_member_paths(&mut self, out: &mut Buffer, text: &[u8], root: usize, path: &[u8]) {
         let path = if is_root(path) { &[] } else { path };
         let at = if path.is_empty() { Some(root) } else { self.find(text, root, path).map(|place| place.start) };
         let (Some(at), mut key) = (at.filter(|_| !path.contains(&b'\n')), Buffer::default()) else { return };
+        let mut bracketed_path = None;
         for position in 0..self.members(text, at).len() {
             let (member, start) = (self.members(text, at)[position].clone(), out.len());
+            let end_if_right = |index: &mut Index, out: &mut Buffer| {
+                let is_right = index.find(text, root, &out[start..]) == Some(member.value.clone());
+                if is_right {
+                    out.push(b'\n')
+                } else {
+                    out.truncate(start)
+                }
+                is_right
+            };
             key.clear();
             member.push_name(&mut key, text);
-            let has_key = matches!(member.name, Name::Key(..));
-            let is_plain = !has_key || !(key.is_empty() || key.iter().any(|&byte| is_boundary(byte) || byte < b' '));
-            out.extend(path);
-            out.repeat(b'.', usize::from(has_key && !path.is_empty()));
-            out.extend(&key);
-            if has_key && !(is_plain && self.find(text, root, &out[start..]) == Some(member.value.clone())) {
-                out.truncate(start + path.len());
-                out.push(b'[');
-                push_quoted(out, &key);
-                out.push(b']');
-                if self.find(text, root, &out[start..]) != Some(member.value) {
-                    out.truncate(start);
+            if !key.is_empty() && !key.iter().any(|&byte| is_boundary(byte) || byte < b' ') {
+                out.extend(path);
+                out.repeat(b'.', usize::from(!path.is_empty()));
+                out.extend(&key);
+                if end_if_right(self, out) {
                     continue;
                 }
             }
-            out.push(b'\n');
+            out.extend(path);
+            member.push_bracketed(out, text);
+            if !end_if_right(self, out) {
+                out.extend(bracketed_path.get_or_insert_with(|| self.bracketed_path(text, root, at)));
+                member.push_bracketed(out, text);
+                end_if_right(self, out);
+            }
         }
+    }
+
+    /// The path from the value at `at` to the value at `target` within it, with every step in brackets.
+    fn bracketed_path(&mut self, text: &[u8], mut at: usize, target: usize) -> Buffer {
+        let mut path = Buffer::default();
+        while let Some(member) = self.members(text, at).iter().find(|member| member.value.contains(&target)) {
+            member.push_bracketed(&mut path, text);
+            at = member.value.start;
+        }
+        path
     }
 
     fn follow(&mut self, text: &[u8], at: usize, path: &[u8]) -> Option<Range<usize>> {
