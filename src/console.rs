@@ -2,8 +2,8 @@
 
 use std::io::{IsTerminal, Write};
 
-use jitawk_runtime::error::{describe, show};
-use jitawk_runtime::system::{Surroundings, files, os_text};
+use jitawk_runtime::error::show;
+use jitawk_runtime::system::{Surroundings, describe, files, os_text};
 use jitawk_runtime::{Result, Stop, fatal};
 
 use crate::status;

@@ -5,11 +5,11 @@
 use std::path::Path;
 
 use jitawk_ir::{Function, Op, Place, Program};
-use jitawk_runtime::error::{describe, show};
+use jitawk_runtime::error::show;
 use jitawk_runtime::operations::persistent;
 use jitawk_runtime::operations::persistent::{MAGIC, Memory};
 use jitawk_runtime::system::locked::LockedFile;
-use jitawk_runtime::system::os_text;
+use jitawk_runtime::system::{describe, os_text};
 use jitawk_runtime::{Result, Runtime, fatal};
 use jitawk_vocabulary::{Effects, Special};
 

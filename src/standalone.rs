@@ -11,9 +11,9 @@
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use jitawk_runtime::error::{describe, show};
+use jitawk_runtime::error::show;
 use jitawk_runtime::system::replacement::Replacement;
-use jitawk_runtime::system::{files, os_text, process};
+use jitawk_runtime::system::{describe, files, os_text, process};
 use jitawk_runtime::{Result, fatal};
 use serde::{Deserialize, Serialize};
 

@@ -4,8 +4,6 @@
 
 use std::borrow::Cow;
 
-pub use crate::system::describe;
-
 /// Why the running code is left early: an error, a statement such as `next`, or a request from outside the program.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Stop {

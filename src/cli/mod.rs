@@ -14,13 +14,13 @@ mod warnings;
 use std::ffi::OsString;
 use std::io::IsTerminal;
 
-use jitawk_runtime::error::{describe, show};
+use jitawk_runtime::error::show;
 use jitawk_runtime::io::filters::encoding_named;
 use jitawk_runtime::io::row_writer::OutputFormat;
 use jitawk_runtime::state::options::{BadLines, HeaderLine, InputFormat, PERSIST_VARIABLE};
 use jitawk_runtime::state::variables::operands::split_assignment;
 use jitawk_runtime::system::scan::Delimiter;
-use jitawk_runtime::system::{Locale, files};
+use jitawk_runtime::system::{Locale, describe, files};
 use jitawk_runtime::text::escape;
 use jitawk_runtime::text::regex::Regex;
 

@@ -5,8 +5,8 @@ use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{IsTerminal, Read};
 
-use jitawk_runtime::error::{describe, lossy};
-use jitawk_runtime::system::{descriptors, files, os_text};
+use jitawk_runtime::error::lossy;
+use jitawk_runtime::system::{describe, descriptors, files, os_text};
 use rustyline::error::ReadlineError;
 use rustyline::history::DefaultHistory;
 use rustyline::{CompletionType, Config, Editor};

@@ -2,8 +2,8 @@
 //! `.gawkrc`.
 
 use jitawk_runtime::Stop;
-use jitawk_runtime::error::{describe, lossy};
-use jitawk_runtime::system::{files, os_text};
+use jitawk_runtime::error::lossy;
+use jitawk_runtime::system::{describe, files, os_text};
 
 use super::words::Words;
 use super::{Answer, Debugger, Live, say};

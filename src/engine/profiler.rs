@@ -8,9 +8,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use jitawk_runtime::error::describe;
 use jitawk_runtime::state::tools::Profile;
-use jitawk_runtime::system::process;
+use jitawk_runtime::system::{describe, process};
 use jitawk_runtime::{Result, Stop, fatal};
 
 use crate::console::write_file;

@@ -3,13 +3,12 @@
 use std::io;
 use std::time::Duration;
 
-use jitawk_runtime::error::describe;
 use jitawk_runtime::instance::Guest;
 use jitawk_runtime::io::Mark;
 use jitawk_runtime::state::output::stream_table::StreamId;
 use jitawk_runtime::state::worker::AbortReason;
 use jitawk_runtime::streams::flushing;
-use jitawk_runtime::system::{clock, cores};
+use jitawk_runtime::system::{clock, cores, describe};
 use jitawk_runtime::value::array::partition::merge::RunMemory;
 use jitawk_runtime::value::{Annex, Arena, Kinds};
 use jitawk_runtime::{Result, Runtime, Stop, fatal};

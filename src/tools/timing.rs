@@ -17,7 +17,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use jitawk_runtime::error::describe;
+use jitawk_runtime::system::describe;
 use jitawk_runtime::{Result, Runtime, fatal};
 
 use crate::syntax::{Sources, Span, ast};

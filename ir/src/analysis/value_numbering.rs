@@ -178,7 +178,8 @@ impl Numbering<'_> {
             if let Some(found) = block.starts_loop.map(|position| function.loops[position as usize]) {
                 let body =
                     function.blocks[found.header.index()..found.end.index()].iter().flat_map(|block| &block.insts);
-                if body.clone().nth(LARGEST_SCANNED_LOOP).is_some() {
+                // A section may start at the header of a loop that goes on beyond the section.
+                if found.is_section || body.clone().nth(LARGEST_SCANNED_LOOP).is_some() {
                     memory = self.unknown_memory();
                 } else {
                     body.for_each(|inst| self.write(self.effects.writes(&inst.op), None, &mut memory));

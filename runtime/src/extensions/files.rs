@@ -4,8 +4,7 @@ use std::ffi::OsStr;
 use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 
-use crate::error::describe;
-use crate::system::{Failure, files, os_text};
+use crate::system::{Failure, describe, files, os_text};
 use crate::value::array::{Arr, Array};
 use crate::value::{Scratch, Str, Val, Value};
 use crate::{Result, Runtime};

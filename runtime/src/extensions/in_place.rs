@@ -6,7 +6,7 @@ use std::io;
 use std::io::Read;
 use std::path::Path;
 
-use crate::error::{describe, show};
+use crate::error::show;
 use crate::io::filters::HEAD_LEN;
 use crate::io::writer;
 use crate::io::writer::Mark;
@@ -16,7 +16,7 @@ use crate::state::output::stream_table::StreamId;
 use crate::streams::{flushing, opening};
 use crate::system::descriptors::make_standard_output;
 use crate::system::replacement::Replacement;
-use crate::system::{files, os_text};
+use crate::system::{describe, files, os_text};
 use crate::value::Str;
 use crate::{Result, Runtime, fatal};
 

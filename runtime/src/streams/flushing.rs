@@ -10,13 +10,13 @@ use std::io::{ErrorKind, IsTerminal};
 use jitawk_vocabulary::Mode;
 
 use super::claims;
-use crate::error::{describe, show};
+use crate::error::show;
 use crate::io::{Sink, Writer};
 use crate::state::output::Output;
 use crate::state::output::stream_table::{StreamId, named_descriptor};
 use crate::state::variables::Variables;
 use crate::system::process::status_number;
-use crate::system::{Running, descriptors, files};
+use crate::system::{Running, describe, descriptors, files};
 use crate::{Result, Runtime, Stop, fatal};
 
 /// Ignores a broken pipe, except on standard output. A command may stop reading, which is an error only for a statement

@@ -9,8 +9,8 @@ use std::ops::Range;
 use jitawk_vocabulary::Special;
 
 use super::{next_file, reading};
-use crate::error::describe;
 use crate::operations::prefetch;
+use crate::system::describe;
 use crate::value::{Text, TextKind};
 use crate::{Result, Runtime, Stop, fatal};
 

@@ -3,12 +3,13 @@
 use jitawk_vocabulary::Special;
 
 use super::{claims, opening, reading};
-use crate::error::{describe, show};
+use crate::error::show;
 use crate::instance::FileRule;
 use crate::io::Source;
 use crate::operations::readers::Origin;
 use crate::operations::{assignment, header, in_place_edit, misfits, readers, record, start};
 use crate::state::variables::operands::split_assignment;
+use crate::system::describe;
 use crate::text::escape;
 use crate::value::array::Key;
 use crate::value::{Scratch, Str, TextKind, Val, Value};

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use jitawk_vocabulary::Mode;
 
 use super::{claims, directory, flushing, mirror};
-use crate::error::{describe, show};
+use crate::error::show;
 use crate::instance::runtime::Claim;
 use crate::io::filters::{Compression, UTF8_MARK};
 use crate::io::row_writer::{OutputFormat, RowWriter};
@@ -19,7 +19,7 @@ use crate::state::variables::Variables;
 use crate::system::descriptors::{Descriptor, duplicate};
 use crate::system::net::SocketName;
 use crate::system::scan::{Delimiter, RowSyntax};
-use crate::system::{Failure, files, os_text};
+use crate::system::{Failure, describe, files, os_text};
 use crate::value::Str;
 use crate::{Result, Runtime, fatal};
 

@@ -65,7 +65,7 @@ impl LockedFile {
     pub fn check_replaceable(&self) -> io::Result<()> {
         files::check_renaming_over(&self.file, &self.path.with_file_name(""))?;
         Replacement::of_locked(&self.path, &self.file).map(drop).map_err(|error| {
-            io::Error::other(format!("no file can be made in its folder: {}", crate::error::describe(&error)))
+            io::Error::other(format!("no file can be made in its folder: {}", crate::system::describe(&error)))
         })
     }
 

@@ -3,8 +3,9 @@
 
 use std::collections::HashSet;
 
-use jitawk_runtime::error::{describe, show};
+use jitawk_runtime::error::show;
 use jitawk_runtime::extensions::bundled::is_bundled_extension;
+use jitawk_runtime::system::describe;
 use jitawk_runtime::system::library::NO_LOADING;
 use jitawk_vocabulary::Special;
 

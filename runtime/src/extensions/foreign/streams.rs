@@ -14,7 +14,7 @@ use jitawk_vocabulary::Special;
 
 use super::Link;
 use super::abi::{Bytes, CText, Input, Output, Taker, Widths};
-use crate::error::{describe, show};
+use crate::error::show;
 use crate::extensions::foreign;
 use crate::instance::runtime::{Claim, Producer};
 use crate::io::record::{Splitter, Width};
@@ -26,7 +26,7 @@ use crate::state::output::stream_table::{Stream, StreamId};
 use crate::streams::{claims, flushing};
 use crate::system::library::c;
 use crate::system::library::{Stdio, stream_of};
-use crate::system::{c_text, descriptors, files, os_text};
+use crate::system::{c_text, describe, descriptors, files, os_text};
 use crate::value::Value;
 use crate::{Result, Runtime, fatal};
 

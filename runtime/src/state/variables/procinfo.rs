@@ -8,8 +8,7 @@ use jitawk_vocabulary::Special;
 
 use super::precision::PRECISIONS;
 use super::{Variables, compare};
-use crate::error::describe;
-use crate::system::process;
+use crate::system::{describe, process};
 use crate::value::array::{Array, Key};
 use crate::value::{Scratch, Str, Val, Value};
 
