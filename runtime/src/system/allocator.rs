@@ -13,18 +13,16 @@ use mimalloc::MiMalloc as System;
 #[cfg(target_os = "linux")]
 use super::huge_pages;
 
-/// Under `ulimit -v` or `-d`, keeps mimalloc from reserving a gigabyte at once, which would leave no room for the stack
+/// Keeps mimalloc from reserving a gigabyte at once, which under `ulimit -v` or `-d` would leave no room for the stack
 /// or for large blocks. It must be called before anything is allocated.
 #[cfg(target_env = "musl")]
-pub(super) fn respect_limits() {
+pub(super) fn reserve_nothing() {
     const ARENA_RESERVE: std::ffi::c_int = 23;
     unsafe extern "C" {
         fn mi_option_set(option: std::ffi::c_int, value: std::ffi::c_long);
     }
-    if super::process::address_space() < usize::MAX {
-        // SAFETY: this is the option's number in `mimalloc.h`, and 0 means that no memory is reserved ahead.
-        unsafe { mi_option_set(ARENA_RESERVE, 0) };
-    }
+    // SAFETY: this is the option's number in `mimalloc.h`, and 0 means that no memory is reserved ahead.
+    unsafe { mi_option_set(ARENA_RESERVE, 0) };
 }
 
 /// The global allocator of the command. A program that uses the library keeps its own.

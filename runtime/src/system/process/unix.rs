@@ -23,7 +23,9 @@ pub const NO_STANDALONE: Option<&str> =
 /// `arguments` must point to `count` C strings.
 pub unsafe fn start(count: c_int, arguments: *const *const c_char) -> Vec<Vec<u8>> {
     #[cfg(target_env = "musl")]
-    crate::system::allocator::respect_limits();
+    if address_space() < usize::MAX {
+        crate::system::allocator::reserve_nothing();
+    }
     // With an empty handler, writing to a closed pipe or beyond `ulimit -f` gives an error instead of ending the
     // process. Ignoring the signals would do that too, but child commands would inherit it.
     for signal in [libc::SIGPIPE, libc::SIGXFSZ] {
