@@ -135,11 +135,8 @@ impl Decoder {
             Some(group) => group,
             None if self.next_group >= file.num_row_groups() => return Ok(Output::End),
             unstarted => {
-                let (reader, schema) = (file.get_row_group(self.next_group)?, file.metadata().file_metadata());
-                let column = |&leaf: &usize| {
-                    Ok(Column::new(&schema.schema_descr().column(leaf), reader.get_column_reader(leaf)?))
-                };
-                let columns = tree.leaves.iter().map(column).collect::<Result<_>>()?;
+                let reader = file.get_row_group(self.next_group)?;
+                let columns = tree.leaves.iter().map(|&leaf| Column::new(&*reader, leaf)).collect::<Result<_>>()?;
                 self.next_group += self.stride;
                 unstarted.insert(Group {
                     columns,

@@ -11,7 +11,9 @@
 
 mod column;
 mod decoder;
+mod dictionary;
 mod scalars;
+mod times;
 mod tree;
 
 use std::cell::RefCell;

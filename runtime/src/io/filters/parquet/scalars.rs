@@ -1,24 +1,16 @@
 //! Writes the scalars of Parquet as JSON. Dates and times become strings in ISO 8601, and decimals keep their digits.
 
-use std::fmt::Display;
-
 use dashu_int::IBig;
-use jiff::Timestamp;
-use jiff::civil::Time;
-use jiff::tz::Offset;
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit};
 use parquet::data_type::Int96;
 use parquet::schema::types::ColumnDescriptor;
 
+use super::times::{DAY, MICROSECOND, MILLISECOND, push_date, push_time, push_timestamp};
 use crate::text::json::{push_quoted, push_strictly, whole_value};
 use crate::value::Buffer;
 
-/// Lengths of time, in nanoseconds.
-const MICROSECOND: i128 = 1000;
-const MILLISECOND: i128 = 1_000_000;
-const DAY: i128 = 86_400_000 * MILLISECOND;
 /// The Julian day of 1970-01-01.
-const UNIX_DAY: i128 = 2_440_588;
+const UNIX_DAY: i64 = 2_440_588;
 /// The most decimal places that are written out, and not as an exponent.
 const MOST_PLACES: usize = 100;
 
@@ -33,10 +25,10 @@ pub enum Meaning {
     Date,
     /// A `unit` is a number of nanoseconds.
     Time {
-        unit: i128,
+        unit: i64,
     },
     Timestamp {
-        unit: i128,
+        unit: i64,
         is_utc: bool,
     },
     Interval,
@@ -45,23 +37,11 @@ pub enum Meaning {
     Json,
 }
 
-fn push_string(out: &mut Buffer, text: impl Display) {
-    out.extend(format!("\"{text}\"").as_bytes());
-}
-
-/// The date and the time of day that are `nanoseconds` after 1970 began. The calendar repeats every 400 years, so any
-/// year can be found from one that `jiff` has.
-fn civil(nanoseconds: i128) -> (String, Time) {
-    const CYCLE: i128 = 146_097 * DAY;
-    let time = Offset::UTC.to_datetime(Timestamp::from_nanosecond(nanoseconds.rem_euclid(CYCLE)).unwrap_or_default());
-    let (year, month, day) = (i128::from(time.year()) + 400 * nanoseconds.div_euclid(CYCLE), time.month(), time.day());
-    let year = if (0..=9999).contains(&year) { format!("{year:04}") } else { format!("{year:+07}") };
-    (format!("{year}-{month:02}-{day:02}"), time.time())
-}
-
-fn push_timestamp(out: &mut Buffer, nanoseconds: i128, is_utc: bool) {
-    let (date, time) = civil(nanoseconds);
-    push_string(out, format_args!("{date}T{time}{}", if is_utc { "Z" } else { "" }));
+/// Appends what `write` pushes, which must need no escapes, as a string.
+fn in_quotes(out: &mut Buffer, write: impl FnOnce(&mut Buffer)) {
+    out.push(b'"');
+    write(out);
+    out.push(b'"');
 }
 
 /// Appends the integer `digits` divided by 10 to the power `places`.
@@ -91,8 +71,8 @@ pub fn push_float(out: &mut Buffer, number: impl ryu::Float) {
 
 /// Appends a timestamp in the older form, which is the nanoseconds of the day and then the Julian day.
 pub fn push_julian_time(out: &mut Buffer, time: &Int96) {
-    let [low, high, day] = [0, 1, 2].map(|word| i128::from(time.data()[word]));
-    push_timestamp(out, (day - UNIX_DAY) * DAY + (high << 32 | low), false);
+    let [low, high, day] = [0, 1, 2].map(|word| i64::from(time.data()[word]));
+    in_quotes(out, |out| push_timestamp(out, day - UNIX_DAY, high << 32 | low, 1));
 }
 
 fn half_float(bits: u16) -> f32 {
@@ -136,18 +116,21 @@ impl Meaning {
 
     #[inline]
     pub fn push_integer(self, out: &mut Buffer, number: i64) {
-        let (mut digits, wide) = (itoa::Buffer::new(), i128::from(number));
-        let infinity = if number < 0 { "-infinity" } else { "infinity" };
+        let mut digits = itoa::Buffer::new();
+        let infinity: &[u8] = if number < 0 { b"-infinity" } else { b"infinity" };
         match self {
             Meaning::Unsigned => out.extend(digits.format(number as u64).as_bytes()),
             Meaning::Decimal { places } => push_decimal(out, digits.format(number), places),
             // DuckDB and PostgreSQL store the infinities as the extreme integers.
-            Meaning::Date if number.unsigned_abs() >= i32::MAX as u64 => push_string(out, infinity),
-            Meaning::Timestamp { .. } if number.unsigned_abs() >= i64::MAX as u64 => push_string(out, infinity),
-            Meaning::Date => push_string(out, civil(wide * DAY).0),
-            Meaning::Time { unit } if wide * unit == DAY => push_string(out, "24:00:00"),
-            Meaning::Time { unit } => push_string(out, civil(wide * unit).1),
-            Meaning::Timestamp { unit, is_utc } => push_timestamp(out, wide * unit, is_utc),
+            Meaning::Date if number.unsigned_abs() >= i32::MAX as u64 => push_quoted(out, infinity),
+            Meaning::Timestamp { .. } if number.unsigned_abs() >= i64::MAX as u64 => push_quoted(out, infinity),
+            Meaning::Date => in_quotes(out, |out| push_date(out, number)),
+            Meaning::Time { unit } if number == DAY / unit => push_quoted(out, b"24:00:00"),
+            Meaning::Time { unit } => in_quotes(out, |out| push_time(out, number.rem_euclid(DAY / unit) * unit)),
+            Meaning::Timestamp { unit, is_utc } => in_quotes(out, |out| {
+                push_timestamp(out, 0, number, unit);
+                out.repeat(b'Z', usize::from(is_utc));
+            }),
             _ => out.extend(digits.format(number).as_bytes()),
         }
     }
@@ -162,11 +145,11 @@ impl Meaning {
             (Meaning::Uuid, _) if let Ok(bytes) = bytes.try_into() => {
                 let mut digits = format!("{:032x}", u128::from_be_bytes(bytes));
                 [20, 16, 12, 8].into_iter().for_each(|at| digits.insert(at, '-'));
-                push_string(out, digits)
+                push_quoted(out, digits.as_bytes())
             }
             (Meaning::Interval, _) if let &[months, days, milliseconds] = bytes.as_chunks().0 => {
                 let [months, days, milliseconds] = [months, days, milliseconds].map(u32::from_le_bytes);
-                push_string(out, format_args!("P{months}M{days}DT{}S", f64::from(milliseconds) / 1e3))
+                push_quoted(out, format!("P{months}M{days}DT{}S", f64::from(milliseconds) / 1e3).as_bytes())
             }
             (Meaning::Json, _) if let Ok(value) = whole_value(bytes, |scanner, at| scanner.value(at, 1)) => {
                 push_strictly(out, &bytes[value])
