@@ -76,12 +76,29 @@ fn parse(text: &[u8]) -> Value {
     serde_json::from_slice(text).unwrap_or_else(|error| panic!("{error}: {}", text.escape_ascii()))
 }
 
+/// Scans `text` and then slight changes of it, so that the cached keys partly fit. Each scan must give what a scan
+/// without a cache gives, for a fault too.
+fn check_cached_keys(choices: &mut Choices, wanted: &mut Wanted, paths: &[Vec<u8>], text: &[u8]) {
+    for changes in [0, 0, 1, 1, 2, 0] {
+        // The cache is not used near the end of a text.
+        let mut text = [text, &[b' '; 40]].concat();
+        (0..changes).for_each(|_| damage(choices, &mut text));
+        let root = whole_value(&text, |scanner, at| wanted.scan(scanner, at));
+        assert_eq!(root, whole_value(&text, |scanner, at| scanner.value(at, 0)), "{}", text.escape_ascii());
+        let Ok(root) = root else { continue };
+        for (path, number) in paths.iter().filter_map(|path| Some((path, wanted.number_of(path)?))) {
+            assert_eq!(wanted.find(number), Index::default().find(&text, root.start, path), "{}", text.escape_ascii());
+        }
+    }
+}
+
 fn check_paths(choices: &mut Choices, text: &[u8], tree: &Value) {
     let paths: Vec<Vec<u8>> = (0..6).map(|_| choices.text(&STEPS, 5)).collect();
     let mut wanted = Wanted::default();
     let numbers: Vec<Option<usize>> = paths.iter().map(|path| wanted.add(path)).collect();
     // Scan another record first, to check that none of its results leak into the next scan.
     whole_value(br#"{"a":{"b":[1,2],"a":3},"b":[[4]]}"#, |scanner, at| wanted.scan(scanner, at)).expect("it is valid");
+    check_cached_keys(choices, &mut wanted, &paths, text);
     let root = whole_value(text, |scanner, at| wanted.scan(scanner, at)).expect("it has been checked");
     for (path, number) in paths.iter().zip(numbers) {
         let context = format!("{} in {}", path.escape_ascii(), text.escape_ascii());

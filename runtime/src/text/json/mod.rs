@@ -4,6 +4,7 @@
 
 mod edit;
 mod index;
+mod key_cache;
 mod path;
 mod scan;
 mod strings;
@@ -12,6 +13,6 @@ mod wanted;
 pub use edit::Splice;
 pub use index::{Index, Member};
 pub use path::{Segment, is_root, steps};
-pub use scan::{Cause, DEEPEST, Fault, Name, SEQUENCE_MARK, Scanner, is_number, skip_space, whole_value};
+pub use scan::{Cause, DEEPEST, Fault, Name, Next, SEQUENCE_MARK, Scanner, is_number, skip_space, whole_value};
 pub use strings::{push_quoted, push_strictly, push_unescaped};
 pub use wanted::Wanted;

@@ -73,6 +73,14 @@ pub enum Name {
     Position(usize),
 }
 
+/// What follows an opening bracket, or the value of a member.
+pub enum Next {
+    /// A member, and the offset at which its value starts.
+    Member(Name, usize),
+    /// The closing bracket, and the offset just past it.
+    End(usize),
+}
+
 /// The state of one validating pass over a text.
 pub struct Scanner<'a> {
     pub text: &'a [u8],
@@ -191,24 +199,29 @@ impl<'a> Scanner<'a> {
             return self.fail(at, Cause::TooDeep);
         }
         let is_object = self.byte(at) == b'{';
-        let closer = if is_object { b'}' } else { b']' };
-        let (mut at, first) = self.token(at + 1);
-        if first == closer {
-            return Some(at + 1);
-        }
-        let mut position = 0;
+        let (mut at, mut position) = (at + 1, 0);
         loop {
-            let (name, start) = if is_object { self.key(at)? } else { (Name::Position(position), at) };
-            let end = member(self, name, start)?;
-            match self.token(end) {
-                (comma, b',') => at = self.token(comma + 1).0,
-                (last, byte) if byte == closer => return Some(last + 1),
-                (other, _) => {
-                    return self.fail(other, Cause::Expected(if is_object { "`,` or `}`" } else { "`,` or `]`" }));
-                }
+            match self.next_member(at, position, is_object)? {
+                Next::Member(name, start) => at = member(self, name, start)?,
+                Next::End(end) => return Some(end),
             }
             position += 1;
         }
+    }
+
+    /// Scans as far as the value of the member at `position`. `at` is just past the value of the member before, or past
+    /// the opening bracket.
+    #[inline(always)]
+    pub fn next_member(&mut self, at: usize, position: usize, is_object: bool) -> Option<Next> {
+        let closer = if is_object { b'}' } else { b']' };
+        let start = match self.token(at) {
+            (last, byte) if byte == closer => return Some(Next::End(last + 1)),
+            (first, _) if position == 0 => first,
+            (comma, b',') => self.token(comma + 1).0,
+            (other, _) => self.fail(other, Cause::Expected(if is_object { "`,` or `}`" } else { "`,` or `]`" }))?,
+        };
+        let (name, start) = if is_object { self.key(start)? } else { (Name::Position(position), start) };
+        Some(Next::Member(name, start))
     }
 
     /// Scans a key and its colon. Returns the key and the start of the value.

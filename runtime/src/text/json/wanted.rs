@@ -16,8 +16,9 @@ use std::ops::Range;
 
 use hashbrown::HashMap;
 
+use super::key_cache::KeyCache;
 use super::path::{Segment, first_steps, is_boundary, readings};
-use super::{Name, Scanner, push_unescaped};
+use super::{Name, Next, Scanner, push_unescaped};
 use crate::value::Buffer;
 
 /// The most dots and opening brackets that a path may have. Each can double the number of readings.
@@ -45,6 +46,8 @@ struct Stamp {
 pub struct Wanted {
     nodes: Vec<Node>,
     stamps: Vec<Stamp>,
+    /// For each node, the keys of the last objects that were found there.
+    caches: Vec<KeyCache>,
     /// For each path, the nodes at which its readings end, in order of preference.
     ends: Vec<Vec<usize>>,
     numbers: HashMap<Box<[u8]>, usize>,
@@ -56,8 +59,8 @@ pub struct Wanted {
 
 impl Default for Wanted {
     fn default() -> Wanted {
-        let (nodes, stamps) = (vec![Node::default()], vec![Stamp::default()]);
-        Wanted { nodes, stamps, ends: Vec::new(), numbers: HashMap::new(), base: 0, next_base: 1 }
+        let (nodes, stamps, caches) = (vec![Node::default()], vec![Stamp::default()], vec![KeyCache::default()]);
+        Wanted { nodes, stamps, caches, ends: Vec::new(), numbers: HashMap::new(), base: 0, next_base: 1 }
     }
 }
 
@@ -86,6 +89,16 @@ impl Node {
     #[inline(always)]
     fn by_position(&self, position: usize) -> Option<usize> {
         self.positions.iter().find(|&&(known, _)| known == position).map(|&(_, child)| child)
+    }
+
+    /// The child for the member of `text` that has `name`.
+    #[inline(always)]
+    fn by_name(&self, text: &[u8], name: Name) -> Option<usize> {
+        match name {
+            Name::Key(key, false) => self.by_key(&text[key]),
+            Name::Key(key, true) => self.by_escaped_key(&text[key]),
+            Name::Position(position) => self.by_position(position),
+        }
     }
 
     fn is_leaf(&self) -> bool {
@@ -144,6 +157,8 @@ impl Wanted {
         }
         self.nodes.push(Node { parent, ..Node::default() });
         self.stamps.push(Stamp::default());
+        self.caches.push(KeyCache::default());
+        self.caches[parent] = KeyCache::default();
         new
     }
 
@@ -153,7 +168,7 @@ impl Wanted {
         self.base = self.next_base;
         self.next_base += scanner.text.len() as u64 + 1;
         self.stamps[ROOT].start = self.base;
-        Scan { nodes: &self.nodes, stamps: &mut self.stamps, base: self.base }.value(scanner, ROOT, at, 0)
+        self.value(scanner, ROOT, at, 0)
     }
 
     /// The byte range at which the last scan found path `number`.
@@ -169,37 +184,50 @@ impl Wanted {
         let start = (stamp.start - self.base) as usize;
         Some(start..start + stamp.len)
     }
-}
 
-struct Scan<'a> {
-    nodes: &'a [Node],
-    stamps: &'a mut [Stamp],
-    base: u64,
-}
-
-impl Scan<'_> {
     #[inline(always)]
     fn value(&mut self, scanner: &mut Scanner<'_>, node: usize, at: usize, depth: usize) -> Option<usize> {
-        if matches!(scanner.byte(at), b'{' | b'[') && !self.nodes[node].is_leaf() {
-            self.container(scanner, node, at, depth)
-        } else {
-            scanner.value(at, depth)
+        match scanner.byte(at) {
+            b'{' if !self.nodes[node].is_leaf() => self.object(scanner, node, at, depth),
+            b'[' if !self.nodes[node].is_leaf() => self.array(scanner, node, at, depth),
+            _ => scanner.value(at, depth),
         }
     }
 
+    /// Scans the value of a member at `start`, and stamps the member's node if it has one.
+    #[inline(always)]
+    fn member(&mut self, scanner: &mut Scanner<'_>, node: Option<usize>, start: usize, depth: usize) -> Option<usize> {
+        let Some(node) = node else { return scanner.value(start, depth) };
+        let end = self.value(scanner, node, start, depth)?;
+        self.stamps[node] = Stamp { start: self.base + start as u64, len: end - start };
+        Some(end)
+    }
+
     #[inline(never)]
-    fn container(&mut self, scanner: &mut Scanner<'_>, node: usize, at: usize, depth: usize) -> Option<usize> {
-        let node = &self.nodes[node];
+    fn array(&mut self, scanner: &mut Scanner<'_>, node: usize, at: usize, depth: usize) -> Option<usize> {
         scanner.container(at, depth, |scanner, name, start| {
-            let child = match name {
-                Name::Key(key, false) => node.by_key(&scanner.text[key]),
-                Name::Key(key, true) => node.by_escaped_key(&scanner.text[key]),
-                Name::Position(position) => node.by_position(position),
-            };
-            let Some(child) = child else { return scanner.value(start, depth + 1) };
-            let end = self.value(scanner, child, start, depth + 1)?;
-            self.stamps[child] = Stamp { start: self.base + start as u64, len: end - start };
-            Some(end)
+            self.member(scanner, self.nodes[node].by_name(scanner.text, name), start, depth + 1)
         })
+    }
+
+    /// The trie has few levels, so `depth` needs no check here.
+    #[inline(never)]
+    fn object(&mut self, scanner: &mut Scanner<'_>, node: usize, at: usize, depth: usize) -> Option<usize> {
+        let (mut at, mut position) = (at + 1, 0);
+        loop {
+            let (child, start) = match self.caches[node].get(position, scanner.text, at) {
+                Some(hit) => hit,
+                None => match scanner.next_member(at, position, true)? {
+                    Next::End(end) => return Some(end),
+                    Next::Member(name, start) => {
+                        let child = self.nodes[node].by_name(scanner.text, name);
+                        self.caches[node].set(position, scanner.text, at..start, child);
+                        (child, start)
+                    }
+                },
+            };
+            at = self.member(scanner, child, start, depth + 1)?;
+            position += 1;
+        }
     }
 }
