@@ -161,10 +161,12 @@ impl Translation {
 
 /// Adds the upper and the lower case of each member. As in gawk, `ς` thus matches `Σ` but not `σ`.
 fn add_other_cases(class: &mut ClassUnicode) {
+    let mut cased = class.clone();
+    // A class may have a million members, but only about 3,000 characters have another case.
     if class.iter().map(ClassUnicodeRange::len).sum::<usize>() > 4096 {
-        return class.case_fold_simple();
+        cased.intersect(&parse_class(r"\p{Changes_When_Casemapped}"));
     }
-    let members = class.iter().flat_map(|range| range.start()..=range.end());
+    let members = cased.iter().flat_map(|range| range.start()..=range.end());
     let others = members.flat_map(|member| [chars::in_case(member, true), chars::in_case(member, false)]);
     let others = ClassUnicode::new(others.map(|other| ClassUnicodeRange::new(other, other)));
     class.union(&others);
@@ -218,8 +220,13 @@ fn members_beyond_ascii(named: Named) -> ClassUnicode {
         Named::Space => format!(r"[{SPACES}\p{{Zl}}\p{{Zp}}]"),
         Named::Upper => r"[\p{Uppercase}\p{Lt}]".to_owned(),
     };
-    match regex_syntax::parse(&format!(r"[{members}--\x00-\x7F]")).map(Hir::into_kind) {
+    parse_class(&format!(r"[{members}--\x00-\x7F]"))
+}
+
+/// The members of a class that is written with Unicode properties, in the syntax of `regex-syntax`.
+fn parse_class(class: &str) -> ClassUnicode {
+    match regex_syntax::parse(class).map(Hir::into_kind) {
         Ok(HirKind::Class(HirClass::Unicode(class))) => class,
-        _ => unreachable!("the properties above are compiled in"),
+        _ => unreachable!("the properties that this file names are compiled in"),
     }
 }
