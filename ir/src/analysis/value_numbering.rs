@@ -79,6 +79,16 @@ enum Class {
     AnyArray,
 }
 
+impl Class {
+    /// The class of the variable in `place`.
+    fn of(place: Place) -> Class {
+        match place {
+            Place::Global(global) => Special::at(global.index()).map_or(Class::Globals, |_| Class::Specials),
+            _ => Class::Locals,
+        }
+    }
+}
+
 /// Memory that has a version of its own: a variable, or the elements of a global.
 #[derive(Clone, Copy, PartialEq)]
 enum Cell {
@@ -87,6 +97,9 @@ enum Cell {
 }
 
 /// The versions at one point of a function.
+///
+/// Invariant: whenever a cell is dropped, its class gets a new version. Otherwise the cell's memory would seem to hold
+/// again what it held before it was written.
 #[derive(Clone, Default)]
 struct Memory {
     classes: [Number; 6],
@@ -228,11 +241,7 @@ impl Numbering<'_> {
     }
 
     fn variable(&mut self, place: Place, memory: &Memory) -> (Number, Option<Temp>) {
-        let class = match place {
-            Place::Global(global) => Special::at(global.index()).map_or(Class::Globals, |_| Class::Specials),
-            _ => Class::Locals,
-        };
-        let version = memory.classes[class as usize];
+        let version = memory.classes[Class::of(place) as usize];
         memory.get(Cell::Variable(place)).unwrap_or_else(|| (self.term(Term::Variable(place, version)), None))
     }
 
@@ -318,7 +327,13 @@ impl Numbering<'_> {
         for (class, _) in changes.into_iter().filter(|&(_, is_changed)| is_changed) {
             memory.classes[class as usize] = version;
         }
-        memory.cells.retain(|&(cell, ..)| !matches!(cell, Cell::Variable(place) if writes.includes(place)));
+        memory.cells.retain(|&(cell, ..)| match cell {
+            Cell::Variable(place) if writes.place != Some(place) && writes.includes(place) => {
+                memory.classes[Class::of(place) as usize] = version;
+                false
+            }
+            _ => true,
+        });
         match (writes.place, root, stored.filter(|stored| self.temps[stored.index()].is_settled)) {
             (_, Some(Root(Some(global))), _) => self.set(memory, (Cell::Elements(global), version, None)),
             (None, ..) | (_, Some(_), _) => {}
@@ -331,7 +346,6 @@ impl Numbering<'_> {
     fn set(&mut self, memory: &mut Memory, entry: (Cell, Number, Option<Temp>)) {
         memory.cells.retain(|known| known.0 != entry.0);
         if memory.cells.len() >= MOST_CELLS {
-            // A cell that is dropped must not seem to have the value that it had before it was written.
             memory.cells.drain(..MOST_CELLS / 4);
             for class in [Class::Locals, Class::Globals, Class::Specials, Class::UnknownArrays] {
                 memory.classes[class as usize] = self.fresh();
@@ -398,5 +412,24 @@ mod tests {
         let last = Temp(MOST_CELLS as u32 + 3);
         let text = format!("function f()\nb0:\nt0 = 1\nt1 = load v0\n{stores}t{} = load v0\nreturn t0", last.0);
         assert_ne!(numbers(&text).get(Temp(1)), numbers(&text).get(last));
+    }
+
+    #[test]
+    fn a_variable_that_an_element_may_be_does_not_get_its_old_number_back() {
+        let mut program = read(
+            "function f()
+               b0:
+                 t0 = load n
+                 t1 = 1
+                 store n, t1
+                 t3 = array a
+                 t4 = element t3, t1
+                 store *t4, t1
+                 t6 = load n
+                 return t6",
+        );
+        program.traits.reflects = true;
+        let numbers = ValueNumbers::of(&program.functions[0], &EffectAnalysis::new(&program));
+        assert_ne!(numbers.get(Temp(0)), numbers.get(Temp(6)));
     }
 }
