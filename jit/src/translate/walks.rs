@@ -14,6 +14,8 @@
 //!
 //! `store_key` does nothing if the key has been stored already, so it is put wherever a key *may* be unstored: before
 //! each use of `k`, before other code runs, and on every way out of the unit.
+//!
+//! Invariant: at each instruction, at most one key may be unstored, and that is the key of the innermost walk.
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I8, I64};
@@ -47,6 +49,9 @@ fn needs_key(inst: &Inst, Unstored(variable, _): Unstored, liveness: &Liveness) 
     match inst.op {
         Op::Load(place) => place == variable && liveness.uses(inst.result) > 0,
         Op::Call(..) | Op::Builtin(Builtin::EndWalk | Builtin::Next, ..) => true,
+        // In the replay of a parallel run, a loop and its `end_walk` may belong to different entries of the log. The
+        // paths from all such loops then meet where the next entry is taken.
+        Op::Builtin(Builtin::NextDeferred, ..) => true,
         Op::Builtin(builtin, ..) => builtin.effects().has(Effects::CALLS) || builtin.effects().has(Effects::WORLD),
         ref op => op.place() == Some(variable),
     }
