@@ -216,6 +216,10 @@ impl Runner {
             self.disagreement(case).and_then(|problem| problem.split([' ', '=']).next().map(str::to_owned))
         };
         let wanted = kind(&case);
+        // A failure that this runner cannot repeat is reported whole, since every smaller case would seem to match.
+        if wanted.is_none() {
+            return case;
+        }
         for (in_program, len) in [8, 4, 3, 2, 1, 2, 1].into_iter().flat_map(|len| [(true, len), (false, len)]) {
             let parts = |case: &Case| match in_program {
                 true => case.program.split_inclusive('\n').map(str::to_owned).collect(),
