@@ -6,8 +6,9 @@
 //!
 //! ```text
 //! value             class    lead
-//! unset             0        0
+//! untyped variable  0        0                 only in `SYMTAB`
 //! 42                1        the bits of 42, mapped so that they sort as the numbers do
+//! unset             1        those of 0
 //! "watermelon"      2        "watermel"
 //! "watermelons"     2        "watermel"        a tie, which the full texts settle
 //! a subarray        4        0
@@ -199,7 +200,9 @@ impl Sorter<'_> {
     /// The element whose value in the array is `held`.
     #[inline(always)]
     fn item(&self, ordinal: u32, held: Val, room: &mut Room) -> Ranked {
-        let value = if let Values::Saved(_) = self.rule.values { self.value(ordinal) } else { held };
+        // Until the sort keys have been made, only the variables of `SYMTAB` are saved.
+        let is_variable = matches!(self.rule.values, Values::Saved(_));
+        let value = if is_variable { self.value(ordinal) } else { held };
         let (class, lead) = match self.rule.by {
             By::IndexText => (0, self.text(ordinal, true, room).padded().sort_prefix()),
             By::IndexNumber => match self.walk.key(ordinal as usize, &self.vars.arrays).as_integer() {
@@ -210,7 +213,7 @@ impl Sorter<'_> {
             By::ValueText => (0, self.text(ordinal, false, room).padded().sort_prefix()),
             By::ValueNumber => (0, number_lead(value.to_number(&self.vars.notation))),
             By::ValueType => match value.numeric(&self.vars.notation) {
-                Some(_) if value.kind().meets(Kinds::UNSET | Kinds::UNTYPED) => (0, 0),
+                Some(_) if is_variable && value.kind().meets(Kinds::UNTYPED) => (0, 0),
                 Some(number) => (1, number_lead(number)),
                 None => (2, self.text(ordinal, false, room).padded().sort_prefix()),
             },
