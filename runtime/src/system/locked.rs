@@ -11,7 +11,7 @@ use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use super::files;
-use super::replacement::Replacement;
+use super::replacement::{Replacement, recover_locked};
 
 /// An open file that stays locked until this value is dropped, or the process ends.
 pub struct LockedFile {
@@ -25,6 +25,7 @@ impl LockedFile {
     /// file is made, with access for its owner only.
     pub fn open(name: &Path, creates: bool) -> io::Result<LockedFile> {
         let name_lock = files::lock_name(name)?;
+        recover_locked(name)?;
         loop {
             let mut options = File::options();
             let file = files::open_with(files::with_mode(options.read(true).write(true).create(creates), 0o600), name)?;

@@ -16,6 +16,16 @@ fn beside(original: &Path) -> PathBuf {
     original.with_file_name(format!(".jitawk-{:016x}", fastrand::u64(..)))
 }
 
+fn beside_locked(original: &Path) -> PathBuf {
+    let name = original.file_name().unwrap_or_default().as_encoded_bytes();
+    original.with_file_name(format!(".jitawk-state-{:08x}", crc32fast::hash(name)))
+}
+
+/// Puts a locked file back under its name, if a process died while replacing it. The caller holds the name's lock.
+pub(super) fn recover_locked(original: &Path) -> io::Result<()> {
+    files::undo_partial_rename(&beside_locked(original), original)
+}
+
 impl Replacement {
     /// An empty replacement, with the owner, the permissions and the extended attributes of the original.
     pub fn new(original: &Path) -> io::Result<Replacement> {
@@ -25,8 +35,7 @@ impl Replacement {
     /// [`Replacement::new`] for a locked file. The temporary name is always the same for a given original, so runs that
     /// are killed leave no more than one file behind.
     pub(super) fn of_locked(original: &Path, file: &File) -> io::Result<Replacement> {
-        let name = original.file_name().unwrap_or_default().as_encoded_bytes();
-        let path = original.with_file_name(format!(".jitawk-state-{:08x}", crc32fast::hash(name)));
+        let path = beside_locked(original);
         fs::remove_file(&path).unwrap_or_default();
         Replacement::create(path, 0o600)?.resembling(file, original)
     }

@@ -160,6 +160,11 @@ pub fn rename_over(new: &Path, old: &Path) -> io::Result<()> {
     fs::rename(new, old)
 }
 
+/// Puts `old` back if a process died within [`rename_over`]. Here the rename is atomic, so there is nothing to do.
+pub fn undo_partial_rename(_new: &Path, _old: &Path) -> io::Result<()> {
+    Ok(())
+}
+
 #[cfg(target_os = "linux")]
 fn is_mount_point(file: &File) -> bool {
     use rustix::fs::{AtFlags, StatxAttributes, StatxFlags, statx};

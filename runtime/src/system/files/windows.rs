@@ -128,13 +128,23 @@ pub fn copy_access((_, original): (&File, &Path), (_, target): (&File, &Path)) -
 /// Only NTFS on Windows 10 and later replaces a file that is open. Elsewhere the old file is first moved aside.
 pub fn rename_over(new: &Path, old: &Path) -> io::Result<()> {
     fs::rename(new, old).or_else(|error| {
-        let aside = new.with_extension("old");
+        let aside = aside_for(new);
         fs::rename(old, &aside).map_err(|_| error)?;
         fs::rename(new, old).inspect_err(|_| drop(fs::rename(&aside, old)))?;
         // The edit is complete even if the old file cannot be removed.
         fs::remove_file(&aside).unwrap_or_default();
         Ok(())
     })
+}
+
+fn aside_for(new: &Path) -> std::path::PathBuf {
+    new.with_extension("old")
+}
+
+/// A file may also be left aside by a rename that was complete. Then `new` is gone, and the file must stay aside.
+pub fn undo_partial_rename(new: &Path, old: &Path) -> io::Result<()> {
+    let aside = aside_for(new);
+    if aside.exists() && new.exists() && !old.try_exists()? { fs::rename(aside, old) } else { Ok(()) }
 }
 
 /// The lock is on an empty file in the folder for temporary files.
