@@ -5,6 +5,7 @@
 //! still names the file that it opened, and otherwise starts again.
 //!
 //! Invariant: the path always names a complete file, the old one or the new.
+//! On some Windows volumes a kill can leave the path without a file, and the next process to open the path restores it.
 
 use std::fs::{self, File};
 use std::io::{self, Read, Seek, Write};

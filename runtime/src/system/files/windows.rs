@@ -141,7 +141,8 @@ fn aside_for(new: &Path) -> std::path::PathBuf {
     new.with_extension("old")
 }
 
-/// A file may also be left aside by a rename that was complete. Then `new` is gone, and the file must stay aside.
+/// Puts `old` back if a process died between the two renames of [`rename_over`]. If `new` is gone, both renames were
+/// made, so the file that is aside is out of date and is not restored.
 pub fn undo_partial_rename(new: &Path, old: &Path) -> io::Result<()> {
     let aside = aside_for(new);
     if aside.exists() && new.exists() && !old.try_exists()? { fs::rename(aside, old) } else { Ok(()) }
